@@ -1,0 +1,1 @@
+"""Bytes to validated rows: MQTT, payload formats, files and the simulator."""

@@ -1,0 +1,1 @@
+"""Storage, wiring, HTTP, notices and the command line."""

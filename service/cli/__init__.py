@@ -1,0 +1,1 @@
+"""The `windwatch` command, one module for each subcommand."""

@@ -1,0 +1,38 @@
+"""The entry point. Only the subcommand that is called gets imported, so that each starts quickly."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from stream_calc.errors import InputError
+
+COMMANDS: tuple[str, ...] = ()
+"""Each is the function of that name in the module of that name; a dash stands for an underscore."""
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"windwatch {version('windwatch')}")
+        raise typer.Exit
+
+
+def _windwatch(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Live monitor for wind-turbine performance tests."""
+
+
+def main() -> None:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_windwatch)
+    for command in [each for each in COMMANDS if each in sys.argv[1:2]] or COMMANDS:
+        name = command.replace("-", "_")
+        app.command(command)(getattr(import_module(f"service.cli.{name}"), name))
+    try:
+        app(prog_name="windwatch")
+    except InputError as error:
+        sys.exit(f"windwatch: {error}")

@@ -1,0 +1,44 @@
+"""What a source sent, before any mapping: the one shape that files, messages and storage share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Value: TypeAlias = float | int | bool | str | None
+Column: TypeAlias = NDArray[Any]
+"""float64 with NaN for no value; or, if any value is text, objects with None for no value."""
+
+
+class Row(NamedTuple):
+    """One row of a message: its stamp in Unix milliseconds, and its other fields under the sender's names."""
+
+    time_ms: int
+    fields: Mapping[str, Value]
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """Rows of one source as columns, in order of arrival. Stamps may repeat and need not ascend."""
+
+    source: str
+    time_ms: NDArray[np.int64]
+    fields: Mapping[str, Column]
+
+    @classmethod
+    def of(cls, source: str, rows: Sequence[Row]) -> "Rows":
+        names = dict.fromkeys(name for row in rows for name in row.fields)
+        fields = {name: column_of([row.fields.get(name) for row in rows]) for name in names}
+        return cls(source, np.array([row.time_ms for row in rows], dtype=np.int64), fields)
+
+    def __len__(self) -> int:
+        return len(self.time_ms)
+
+    def take(self, which: NDArray[Any] | slice) -> "Rows":
+        return Rows(self.source, self.time_ms[which], {name: each[which] for name, each in self.fields.items()})
+
+
+def column_of(values: Sequence[Value]) -> Column:
+    return np.array(values, dtype=object if str in set(map(type, values)) else np.float64)
