@@ -11,6 +11,7 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, suppres
 settings.load_profile("repeatable")
 
 pytest.register_assert_rewrite("tests.support")
+pytest_plugins = ["tests.support.mosquitto", "tests.support.postgres"]
 
 
 @pytest.hookimpl(wrapper=True)
