@@ -1,0 +1,180 @@
+"""One time stamp, however it is spelled. `ingest.files.time_column` reads whole columns by the same spellings."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+from stream_calc.errors import InputError
+
+EARLIEST_MS = 347_155_200_000  # 1981: a logger that has lost its clock starts again in 1970 or 1980
+LATEST_MS = 4_102_444_800_000  # 2100
+EXAMPLE = "2026-03-14T10:20:00Z"
+
+_MONTHS = (
+    "jan january januar janvier janv ene enero",
+    "feb february februar février févr febrero",
+    "mar march mär mrz märz mars mrt marzo",
+    "apr april avr avril abr abril",
+    "may mai mei maj mayo",
+    "jun june juni juin junio",
+    "jul july juli juil juillet julio",
+    "aug august août ago agosto",
+    "sep sept september septembre septiembre",
+    "oct october okt oktober octobre octubre",
+    "nov november novembre noviembre",
+    "dec december dez dezember déc décembre dic diciembre",
+)
+MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_ZONE = r"(?:\s*\(?(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?\)?)"
+_SECONDS = r"(?P<second>\d\d?)(?:[.,](?P<fraction>\d{1,9}))?"
+_CLOCK = rf"(?:(?:[t_]|,?\s+(?:at\s+)?)(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?"
+_CLOCK += rf"(?:\s*(?P<half>[ap])\.?m\.?)?{_ZONE})?"
+_SPELLINGS = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        _WEEKDAY + r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _CLOCK,
+        _WEEKDAY + r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)" + _CLOCK,
+        _WEEKDAY + rf"{_DAY}[-/ ]?{_NAME}[-/, ]*(?P<year>\d{{4}}|\d\d)" + _CLOCK,
+        _WEEKDAY + rf"{_NAME}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})" + _CLOCK,
+        rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)" + _CLOCK,
+        r"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)[t_ ]?(?P<hour>\d\d):?(?P<minute>\d\d)"
+        r"(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?" + _ZONE,
+    )
+)
+ORDERS = {"dmy": ("day", "month", "year"), "mdy": ("month", "day", "year"), "ymd": ("year", "month", "day")}
+"""What the first, middle and last number of a date such as 03/04/26 mean."""
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+def read_stamp(value: object, zone: tzinfo = UTC, date_order: str | None = None, near_ms: int | None = None) -> int:
+    """Unix milliseconds of a date and time, or of a Unix time in s, ms, us or ns.
+
+    `zone` is that of a stamp that carries none. In the hour that a clock change doubles, the reading closer to
+    `near_ms` (the time of arrival) is taken, or else the first.
+    """
+    if isinstance(value, str):
+        time_ms = _text_ms(value, zone, date_order, near_ms)
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        time_ms = unix_ms(value)
+    else:
+        raise unreadable(value)
+    if not EARLIEST_MS <= time_ms < LATEST_MS:
+        raise out_of_range(value)
+    return time_ms
+
+
+def unix_ms(number: float) -> int:
+    """Between 1981 and 2100 the four units do not overlap, so the size tells the unit."""
+    if not 0 <= number < 1e19:
+        return 0
+    if number < 1e11:
+        return round(number * 1000)
+    return int(number if number < 1e14 else number // 1000 if number < 1e17 else number // 1_000_000)
+
+
+def spelling_of(text: str) -> re.Match[str] | None:
+    for spelling in _SPELLINGS:
+        match = spelling.fullmatch(text)
+        if match and (match.groupdict().get("name") or "jan").lower() in MONTH_NUMBERS:
+            return match
+    return None
+
+
+def unreadable(value: object) -> InputError:
+    return InputError(f"{str(value)[:60]!r} is not a date and time. Write it like {EXAMPLE}, or as a Unix time.")
+
+
+def out_of_range(value: object) -> InputError:
+    return InputError(f"the time {str(value)[:60]!r} is not between 1981 and 2100. Check the logger's clock.")
+
+
+def ambiguous(text: str, setting: str = "date_order") -> InputError:
+    return InputError(f'{text!r} could have the day or the month first. Set {setting} to "dmy" or "mdy" (or "ymd").')
+
+
+def skipped_by_the_clock(text: str, zone: tzinfo) -> InputError:
+    return InputError(
+        f"{text!r} does not exist in {zone}, where the clocks went forward then. If the logger keeps winter time "
+        'all year, set time_zone to its fixed offset, such as "UTC+01:00".'
+    )
+
+
+def readings_ms(wall: datetime, zone: tzinfo) -> tuple[int, ...]:
+    """The instants that a wall clock's time can mean: one, two when clocks go back, none when they go forward."""
+    first, second = ((wall.replace(tzinfo=zone, fold=fold) - _EPOCH) // _MILLISECOND for fold in (0, 1))
+    if first <= second:
+        return (first,) if first == second else (first, second)
+    ends_the_old_time = readings_ms(wall - _MILLISECOND, zone) if _on_the_hour(wall) else ()
+    return (first,) if ends_the_old_time else ()  # 02:00 may stamp the end of the last period before the change
+
+
+def _on_the_hour(wall: datetime) -> bool:
+    return not (wall.minute or wall.second or wall.microsecond)
+
+
+def _text_ms(text: str, zone: tzinfo, date_order: str | None, near_ms: int | None) -> int:
+    try:
+        moment = datetime.fromisoformat(text) if text[4:5] == "-" and len(text) > 15 else None
+    except ValueError:
+        moment = None
+    if moment is None:
+        match = spelling_of(text.strip())
+        if not match or not match["hour"]:
+            return _number_ms(text)
+        moment = _moment(match, date_order)
+    if moment.tzinfo is not None:
+        return (moment - _EPOCH) // _MILLISECOND
+    if not 1980 <= moment.year <= 2100:
+        raise out_of_range(text)
+    readings = readings_ms(moment, zone)
+    if not readings:
+        raise skipped_by_the_clock(text, zone)
+    return readings[0] if near_ms is None else min(readings, key=lambda each: abs(each - near_ms))
+
+
+def _number_ms(text: str) -> int:
+    try:
+        return unix_ms(float(text))
+    except ValueError:
+        raise unreadable(text) from None
+
+
+def _moment(match: re.Match[str], date_order: str | None) -> datetime:
+    parts = match.groupdict()
+    if "first" not in parts:
+        candidates = [parts]
+    else:
+        numbers = match.group("first", "middle", "last")
+        orders = [date_order] if date_order else ["dmy"] if match["mark"] == "." else ORDERS
+        candidates = [parts | dict(zip(ORDERS[order], numbers, strict=True)) for order in orders]
+    moments = {moment for each in candidates if (moment := _assemble(each))}
+    if len(moments) != 1:
+        raise ambiguous(match.string) if moments else unreadable(match.string)
+    return moments.pop()
+
+
+def _assemble(parts: dict[str, str]) -> datetime | None:
+    def number(name: str) -> int:
+        return int(parts.get(name) or 0)
+
+    year = number("year") + (0 if len(parts["year"]) == 4 else 1900 if number("year") > 68 else 2000)
+    month = MONTH_NUMBERS[parts["name"].lower()] if "name" in parts else number("month")
+    hour = number("hour")
+    if half := parts.get("half"):
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    ends_the_day = (hour, number("minute"), number("second")) == (24, 0, 0)
+    offset = timedelta(hours=number("zone_hour"), minutes=number("zone_minute")) * (-1 if parts["sign"] == "-" else 1)
+    microsecond = int((parts["fraction"] or "").ljust(6, "0")[:6])
+    try:
+        zone = timezone(offset) if parts["utc"] or parts["sign"] else None
+        clock = (0 if ends_the_day else hour, number("minute"), number("second"), microsecond)
+        return datetime(year, month, number("day"), *clock, tzinfo=zone) + timedelta(days=ends_the_day)
+    except (ValueError, OverflowError):
+        return None
