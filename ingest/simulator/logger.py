@@ -54,7 +54,8 @@ def _readings(
         return white(scenario.seed, name, time_ms)
 
     def cup(name: str, gain: Floats | float) -> Floats:
-        return np.maximum(mast_mps * gain + cup_noise_mps * noise(name), _CUP_OFFSET_MPS)
+        read_mps: Floats = mast_mps * gain + cup_noise_mps * noise(name)
+        return read_mps.clip(min=_CUP_OFFSET_MPS)
 
     off_wake = np.minimum(np.abs(air.direction_deg - WAKE_DEG) / WAKE_HALF_WIDTH_DEG, 1)
     mast_mps = wind_mps * (1 - _WAKE_DEFICIT * np.cos(off_wake * np.pi / 2) ** 2)

@@ -19,13 +19,16 @@ def uniform(seed: int, name: str, index: NDArray[np.int64]) -> Floats:
     state = index.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(_key(seed, name))
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
-    return (((state ^ (state >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52
+    bits = (state ^ (state >> np.uint64(31))) >> np.uint64(12)
+    share: Floats = (bits + 0.5) / 2.0**52
+    return share
 
 
 def white(seed: int, name: str, index: NDArray[np.int64]) -> Floats:
     """An independent standard normal value for each index (Box-Muller)."""
     radius = np.sqrt(-2 * np.log(uniform(seed, f"{name} radius", index)))
-    return radius * np.cos(2 * np.pi * uniform(seed, f"{name} angle", index))
+    normal: Floats = radius * np.cos(2 * np.pi * uniform(seed, f"{name} angle", index))
+    return normal
 
 
 def smooth(seed: int, name: str, time_s: Floats, shortest_s: float, longest_s: float) -> Floats:
