@@ -1,0 +1,127 @@
+"""An alert, and the table of its kinds."""
+
+from datetime import UTC, datetime, timedelta
+from hashlib import sha256
+from typing import Literal, NamedTuple, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Kind: TypeAlias = Literal[
+    "anemometer_disagreement",
+    "anemometer_drift",
+    "icing",
+    "dead_sensor",
+    "stuck_sensor",
+    "spikes",
+    "clipping",
+    "meter_disagreement",
+    "low_battery",
+    "low_availability",
+    "degradation",
+    "silence",
+    "clock",
+    "calibration_due",
+]
+State: TypeAlias = Literal["open", "acknowledged", "resolved", "retracted"]
+
+
+class Wording(NamedTuple):
+    title: str
+    advice: str
+
+
+WORDING: dict[Kind, Wording] = {
+    "anemometer_disagreement": Wording(
+        "The anemometers disagree",
+        "Inspect the low anemometer. If the mast shades it from this direction, agree an invalid sector.",
+    ),
+    "anemometer_drift": Wording(
+        "An anemometer has drifted", "Check the bearings of the low anemometer, and have both recalibrated."
+    ),
+    "icing": Wording(
+        "The wind sensors are probably iced",
+        "Check the sensors' heating, and agree or withdraw the rejection proposed in the logbook.",
+    ),
+    "dead_sensor": Wording("A sensor gives no signal", "Check the sensor, its cable and its logger input."),
+    "stuck_sensor": Wording(
+        "A sensor is stuck", "Free or replace the sensor, and agree or withdraw the rejection proposed in the logbook."
+    ),
+    "spikes": Wording("A sensor gives spikes", "Look for a loose contact or electrical noise on the sensor's cable."),
+    "clipping": Wording("A sensor is clipping", "Check the measuring range of the sensor and of its logger input."),
+    "meter_disagreement": Wording(
+        "The energy meter disagrees with the power signal", "Check the scaling of the meter and the power transducer."
+    ),
+    "low_battery": Wording("The logger's battery is low", "Check the battery and its charger before the logger stops."),
+    "low_availability": Wording("Availability is under its limit", "Review the stops and their time classes."),
+    "degradation": Wording(
+        "Performance has changed past its limit", "Compare the monthly ratios, then inspect the blades and anemometers."
+    ),
+    "silence": Wording("A device is silent", "Check the logger's power and its link, then back-fill the gap."),
+    "clock": Wording(
+        "A device's clock is far from the server's",
+        "Set the logger's clock, and log a clock shift for the readings that it stamped wrongly.",
+    ),
+    "calibration_due": Wording("A calibration is due", "Have the instrument recalibrated, and update the plan."),
+}
+
+
+class Alert(BaseModel):
+    """One fault, from its opening to its end."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    kind: Kind
+    channel: str | None = Field(description="The channel at fault, if it is one channel.")
+    state: State
+    opened: datetime = Field(description="When there was enough evidence.")
+    resolved: datetime | None
+    cause: str = Field(description="The likely cause, as a code such as `icing`, `mast_shadow` or `dead_sensor`.")
+    since: datetime = Field(description="When the first sign of the fault began.")
+    until: datetime | None = Field(description="When its last sign ended; null while the alert is open.")
+    title: str
+    evidence: str = Field(description="The readings that point to the cause.")
+    advice: str
+
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+def moment(time_ms: int) -> datetime:
+    return _EPOCH + time_ms * _MILLISECOND
+
+
+def milliseconds(time: datetime) -> int:
+    return (time - _EPOCH) // _MILLISECOND
+
+
+class Finding(NamedTuple):
+    """What a detector says of a fault, before it has a name and words."""
+
+    kind: Kind
+    channel: str | None
+    cause: str
+    evidence: str
+    since_ms: int
+    opened_ms: int
+    until_ms: int | None = None
+    resolved_ms: int | None = None
+
+    def alert(self, turbine_id: str) -> Alert:
+        """The id follows from the data alone, so a restart or a replay gives the same one."""
+        identity = f"{turbine_id}\n{self.kind}\n{self.channel}\n{self.opened_ms}"
+        return Alert(
+            id=sha256(identity.encode()).hexdigest()[:16],
+            kind=self.kind,
+            channel=self.channel,
+            state="open" if self.resolved_ms is None else "resolved",
+            opened=moment(self.opened_ms),
+            resolved=None if self.resolved_ms is None else moment(self.resolved_ms),
+            cause=self.cause,
+            since=moment(self.since_ms),
+            until=None if self.until_ms is None else moment(self.until_ms),
+            title=WORDING[self.kind].title,
+            evidence=self.evidence,
+            advice=WORDING[self.kind].advice,
+        )
