@@ -1,0 +1,129 @@
+"""The whole plan, and the checks that span its tables."""
+
+from datetime import datetime, tzinfo
+from math import inf
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
+from stream_calc.errors import InputError
+from stream_calc.plan.base import Table, suggestion, zone_of
+from stream_calc.plan.duration import Duration
+from stream_calc.plan.rules import DERIVED_QUANTITIES, Rules
+from stream_calc.plan.setting import Agreement, Reference, Site, Turbine
+from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
+from stream_calc.times import FOREVER_MS, MINUTE_MS, Span, to_ms
+from stream_calc.units import UNITS, conversion
+
+
+class Plan(Table):
+    """What the parties agreed. It needs no other file, and reads back from `model_dump_json()`."""
+
+    turbine: Turbine
+    test: Agreement = Field(default_factory=Agreement)
+    site: Site = Field(default_factory=Site)
+    reference: Reference = Field(default_factory=Reference)
+    rules: Rules = Field(default_factory=Rules)
+    duration: Duration = Field(default_factory=Duration)
+    sources: tuple[Source, ...] = Field(
+        default_factory=lambda: tuple(map(Source.model_validate, DEFAULT_SOURCES)), min_length=1
+    )
+    channels: tuple[ExtraChannel, ...] = ()
+    instruments: tuple[Instrument, ...] = ()
+
+    @property
+    def zone(self) -> tzinfo:
+        return zone_of(self.site.time_zone)
+
+    @property
+    def segment_ms(self) -> int:
+        return self.rules.segment_minutes * MINUTE_MS
+
+    @property
+    def segment_offset_ms(self) -> int:
+        return self.rules.segment_offset_minutes * MINUTE_MS
+
+    @property
+    def test_span(self) -> Span:
+        start, end = self.test.start, self.test.end
+        return Span(self.time_ms(start) if start else -FOREVER_MS, self.time_ms(end) if end else FOREVER_MS)
+
+    @property
+    def known_channels(self) -> dict[str, Channel]:
+        return CHANNELS | {each.name: _as_channel(each) for each in self.channels}
+
+    def time_ms(self, moment: datetime) -> int:
+        """A time of the plan; one without a zone is the site's time."""
+        return to_ms(moment, self.zone)
+
+    def source(self, name: str | None = None) -> Source:
+        """The source of that name; by default the first."""
+        for source in self.sources:
+            if name in (None, source.name):
+                return source
+        raise InputError(f'The plan has no source "{name}"; {suggestion(str(name), (s.name for s in self.sources))}')
+
+    def topic(self, source: Source) -> str:
+        return source.topic or f"wind/{self.turbine.id}/{source.name}"
+
+    def mapping(self, source: Source) -> dict[str, ChannelMap]:
+        """The source's `channels`; without any, every channel and statistic under its own name."""
+        suffixes = ("", *STATISTICS) if source.kind == "segments" else ("",)
+        return source.channels or {
+            name + suffix: ChannelMap(column=name + suffix) for name in self.known_channels for suffix in suffixes
+        }
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        if self.test_span.from_ms >= self.test_span.to_ms:
+            raise ValueError("test.end must be after test.start")
+        if self.site.barometer_height_m is not None and self.turbine.hub_height_m is None:
+            raise ValueError("site.barometer_height_m needs turbine.hub_height_m")
+        _check_distinct([source.name for source in self.sources], "sources: two are named")
+        _check_distinct([*CHANNELS, *(each.name for each in self.channels)], "channels: there is already a channel")
+        for each in self.channels:
+            if split_statistic(each.name)[1] or each.name in (*DERIVED_QUANTITIES, "time", "start", "state", "reasons"):
+                raise ValueError(f'channels: the name "{each.name}" has another meaning; choose another')
+        for source in self.sources:
+            self._check_source(source)
+        for limit in self.rules.limits:
+            if limit.channel not in DERIVED_QUANTITIES:
+                self._channel(split_statistic(limit.channel)[0], "rules.limits")
+        for instrument in self.instruments:
+            self._channel(instrument.channel, "instruments")
+        starts = [f"{each.channel} from {each.from_ or 'the start'}" for each in self.instruments]
+        _check_distinct(starts, "instruments: give each its own `from`; two serve")
+        return self
+
+    def _channel(self, name: str, place: str) -> Channel:
+        known = self.known_channels
+        if name not in known:
+            raise ValueError(
+                f'{place}: "{name}" is no channel (add your own in [[channels]]); {suggestion(name, known)}'
+            )
+        return known[name]
+
+    def _check_source(self, source: Source) -> None:
+        place = f'source "{source.name}"'
+        if source.kind == "samples" and source.sample_seconds * 1000 > self.segment_ms:
+            raise ValueError(f"{place}: sample_seconds is longer than a segment")
+        for name, mapped in source.channels.items():
+            base, statistic = split_statistic(name)
+            channel = self._channel(base, place)
+            if statistic and source.kind == "samples":
+                raise ValueError(f'{place}: samples have no "{name}"; for a logger\'s averages, set kind = "segments"')
+            if mapped.unit is not None and conversion(mapped.unit, channel.unit) is None:
+                choices = suggestion(mapped.unit, UNITS.get(channel.unit, [channel.unit]))
+                raise ValueError(f'{place}: "{mapped.unit}" is no unit of {name}; {choices}')
+
+
+def _as_channel(extra: ExtraChannel) -> Channel:
+    lowest, highest = {"scalar": (-inf, inf), "direction": (-180, 540), "status": (0, 1)}[extra.kind]
+    lowest, highest = lowest if extra.min is None else extra.min, highest if extra.max is None else extra.max
+    return Channel(extra.name, extra.label or extra.name, extra.unit, extra.kind, lowest, highest)
+
+
+def _check_distinct(names: list[str], complaint: str) -> None:
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f'{complaint} "{twice[0]}"')

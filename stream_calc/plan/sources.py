@@ -1,0 +1,119 @@
+"""[[sources]], [[channels]] and [[instruments]]: how rows become readings."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from stream_calc.plan.base import Moment, Name, NotNegative, Table, ZoneName
+
+
+def _not_zero(slope: float) -> float:
+    if slope == 0:
+        raise ValueError("a slope of 0 would erase every reading")
+    return slope
+
+
+Slope: TypeAlias = Annotated[float, AfterValidator(_not_zero)]
+
+
+class ChannelMap(Table):
+    """A channel is `column * slope + offset`, in `unit`. The column is by default the channel's own name."""
+
+    column: str
+    unit: str | None = None
+    slope: Slope = 1
+    offset: float = 0
+
+
+class StatusCodes(Table):
+    """The time class of each code, number or text, in a column. A code that is not listed is `otherwise`."""
+
+    column: str
+    operational: tuple[str, ...] = ()
+    non_operational: tuple[str, ...] = ()
+    excluded: tuple[str, ...] = ()
+    unknown: tuple[str, ...] = ()
+    otherwise: Literal["unknown", "operational", "non_operational", "excluded"] = "unknown"
+
+    @model_validator(mode="after")
+    def _one_class_each(self) -> Self:
+        codes = [code.casefold() for code in (*self.operational, *self.non_operational, *self.excluded, *self.unknown)]
+        if twice := [code for code in codes if codes.count(code) > 1]:
+            raise ValueError(f'the code "{twice[0]}" is listed twice')
+        return self
+
+
+class Source(Table):
+    name: Name
+    kind: Literal["samples", "segments"] = "samples"
+    stamp: Literal["start", "end"] = "start"
+    sample_seconds: float = Field(1, ge=0.001, le=3600)
+    hold_minutes: float = Field(0, ge=0, le=31 * 1440)
+    topic: str | None = Field(None, min_length=1)
+    format: str | None = None
+    time_column: str = "time"
+    time_zone: ZoneName | None = None
+    """Of stamps that carry none. None leaves it to the file's header, and then to UTC."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    missing: tuple[float | str, ...] = ()
+    where: dict[str, str] = Field(default_factory=dict)
+    channels: dict[str, ChannelMap] = Field(default_factory=dict)
+    status_codes: StatusCodes | None = None
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _spell_out(cls, channels: Any) -> Any:
+        if not isinstance(channels, dict):
+            return channels
+        short = {name: {"column": each} if isinstance(each, str) else each for name, each in channels.items()}
+        return {name: {"column": name} | each if isinstance(each, dict) else each for name, each in short.items()}
+
+
+DEFAULT_SOURCES = ({"name": "samples"}, {"name": "segments", "kind": "segments"})
+
+
+class ExtraChannel(Table):
+    """A channel of the plan's own. A value outside [min, max] is impossible, and so missing."""
+
+    name: str = Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")
+    label: str | None = None
+    unit: str = ""
+    kind: Literal["scalar", "direction", "status"] = "scalar"
+    min: float | None = None
+    max: float | None = None
+
+
+class PostTestCalibration(Table):
+    """The calibration found after the test. `use` says which one corrects the readings."""
+
+    slope: Slope = 1
+    offset: float = 0
+    calibrated: Moment | None = None
+    use: Literal["pre", "post", "mean"] = "pre"
+
+
+class Instrument(Table):
+    """It serves its channel from `from` until the next one's. `accuracy` is in the channel's unit; for power
+    and energy, in percent."""
+
+    channel: str
+    serial: str | None = None
+    description: str | None = None
+    from_: Moment | None = Field(None, alias="from")
+    slope: Slope = 1
+    offset: float = 0
+    accuracy: NotNegative | None = None
+    calibrated: Moment | None = None
+    due: Moment | None = None
+    post_test: PostTestCalibration | None = None
+
+    @property
+    def correction(self) -> tuple[float, float]:
+        """The slope and offset that are applied."""
+        if self.post_test is None:
+            return self.slope, self.offset
+        weight = {"pre": 0.0, "mean": 0.5, "post": 1.0}[self.post_test.use]
+        return (
+            (1 - weight) * self.slope + weight * self.post_test.slope,
+            (1 - weight) * self.offset + weight * self.post_test.offset,
+        )
