@@ -1,0 +1,194 @@
+"""Opening SQLite or PostgreSQL, and transactions that behave alike on both."""
+
+import sqlite3
+import threading
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import orjson
+from filelock import FileLock, Timeout
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, make_url, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
+
+from service.storage import migrations
+from service.storage.schema import identity
+from stream_calc.errors import InputError
+
+DEFAULT_URL = "sqlite:///windwatch.db"
+
+DATABASE_ERRORS = (SQLAlchemyError, sqlite3.Error)
+"""What a database that is down, locked or full raises."""
+
+_BUSY_TIMEOUT_S = 5
+_POSTGRES_TIMEOUTS = {  # a cut link is noticed in about 20 s
+    "connect_timeout": 10,
+    "keepalives_idle": 10,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,
+}
+
+
+class Store:
+    """An open database. Any thread may use it."""
+
+    def __init__(self, url: str) -> None:
+        """Connect only. `Store.open` also takes a SQLite file for this process and brings the schema up to date."""
+        self.url = _parse_url(url)
+        self.file = Path(self.url.database or "") if self.url.get_backend_name() == "sqlite" else None
+        self.name = str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
+        self.engine = _sqlite_engine(self.url) if self.file else _postgres_engine(self.url)
+        self.uuid = ""
+        self._turn_to_write = threading.Lock()
+        self._held = ExitStack()
+
+    @classmethod
+    def open(cls, url: str) -> Self:
+        store = cls(url)
+        try:
+            with store.explaining_errors():
+                store.take_file()
+                store._prepare()
+        except BaseException:
+            store.close()
+            raise
+        return store
+
+    def close(self) -> None:
+        self.engine.dispose()
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A transaction that sees one moment of the database and blocks nobody."""
+        with self.engine.connect() as connection:
+            if self.file:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction that commits on leaving. Keep it short: on SQLite, acknowledgements wait for it."""
+        with self.engine.connect() as connection, self.writing_on(connection):
+            yield connection
+
+    @contextmanager
+    def writing_on(self, connection: Connection) -> Iterator[None]:
+        with self.turn_to_write(), connection.begin():
+            if self.file:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield
+
+    def turn_to_write(self) -> AbstractContextManager[object]:
+        """SQLite has one writer at a time. Waiting on a lock is quicker than its own sleeping and polling."""
+        return self._turn_to_write if self.file else ExitStack()
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (*DATABASE_ERRORS, OSError) as error:
+            raise InputError(f"cannot use the database {self.name}: {cause_of(error)}. Check --db.") from None
+
+    def take_file(self) -> None:
+        """The system frees the lock when the process ends, however it ends."""
+        if not self.file:
+            return
+        try:
+            self._held.enter_context(FileLock(f"{self.file.resolve()}.lock", timeout=0, thread_local=False))
+        except Timeout:
+            raise InputError(
+                f"{self.name} is in use by another windwatch process. Stop that one, or give another --db. "
+                "Several workers need PostgreSQL."
+            ) from None
+
+    def _prepare(self) -> None:
+        with self.reading() as connection:
+            is_current = migrations.is_current(connection, self.name)
+        if self.file:
+            with self.engine.connect() as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        with self.writing() as connection:
+            if not self.file:  # workers that start together take turns
+                connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 0)")
+            if not is_current:
+                migrations.upgrade(connection)
+            self.uuid = connection.scalar(select(identity.c.uuid)) or ""
+            if not self.uuid:
+                self.uuid = str(uuid.uuid4())
+                connection.execute(identity.insert(), {"uuid": self.uuid})
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert rows. Where the primary key is already there, set the given columns instead."""
+    if not rows:
+        return
+    insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    keys = table.primary_key.columns.keys()
+    changes = {name: insert.excluded[name] for name in rows[0] if name not in keys}
+    connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changes), rows)
+
+
+def cause_of(error: BaseException) -> str:
+    """The driver's own first line, without the statement or its data."""
+    cause = error.orig if isinstance(error, DBAPIError) else error
+    return (str(cause).strip() or type(cause).__name__).splitlines()[0]
+
+
+def _parse_url(text: str) -> URL:
+    mend = "Give sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
+    try:
+        url = make_url(text if "://" in text else f"sqlite:///{text}")
+    except (ArgumentError, ValueError):
+        raise InputError(f"--db is not a database URL. {mend}") from None
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise InputError(f"--db names {url.get_backend_name()}, which is not supported. {mend}")
+    if url.database in (None, "", ":memory:"):
+        raise InputError(f"--db names a database in memory, which would lose acknowledged rows. {mend}")
+    return url.set(drivername="sqlite")
+
+
+def _engine(url: URL, **options: Any) -> Engine:
+    return create_engine(
+        url,
+        hide_parameters=True,
+        json_serializer=lambda value: orjson.dumps(value, option=orjson.OPT_NON_STR_KEYS).decode(),
+        json_deserializer=orjson.loads,
+        pool_size=8,
+        pool_use_lifo=True,
+        **options,
+    )
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    engine = _engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S, "isolation_level": None}, max_overflow=-1)
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: sqlite3.Connection, _: object) -> None:
+        connection.execute("PRAGMA synchronous = FULL")  # a commit outlives a power cut
+        connection.execute("PRAGMA secure_delete = OFF")  # some builds would write every freed page again
+        connection.execute("PRAGMA journal_size_limit = 16777216")
+
+    return engine
+
+
+def _postgres_engine(url: URL) -> Engine:
+    timeouts = {name: value for name, value in _POSTGRES_TIMEOUTS.items() if name not in url.query}
+    try:
+        return _engine(url, connect_args=timeouts, pool_pre_ping=True, max_overflow=16)
+    except ImportError:
+        raise InputError("PostgreSQL needs its driver. Install it with: pip install 'psycopg[binary]'") from None

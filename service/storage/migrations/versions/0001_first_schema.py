@@ -1,0 +1,119 @@
+"""The first schema."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "blocks",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("day", sa.Integer(), nullable=False),
+        sa.Column("first_ms", sa.BigInteger(), nullable=False),
+        sa.Column("last_ms", sa.BigInteger(), nullable=False),
+        sa.Column("rows", sa.Integer(), nullable=False),
+        sa.Column("import_id", sa.BigInteger(), nullable=False),
+        sa.Column("withdrawn", sa.Boolean(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("blocks_pk")),
+        comment="Raw rows of one source, UTC day and import (0 for messages), as compressed columns",
+    )
+    op.create_index(
+        op.f("blocks_turbine_day_last_ms_first_ms_ix"),
+        "blocks",
+        ["turbine", "day", "last_ms", "first_ms"],
+        unique=False,
+    )
+    op.create_table(
+        "bookmarks",
+        sa.Column("worker", sa.Text(), nullable=False),
+        sa.Column("through", sa.BigInteger(), nullable=False),
+        sa.Column("unpacked", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("worker", name=op.f("bookmarks_pk")),
+        comment="Whose rows in a worker's journal, up to a number, are not yet in blocks",
+    )
+    op.create_table(
+        "conflict_days",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("day", sa.Integer(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("conflicts", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", "day", "source", name=op.f("conflict_days_pk")),
+        comment="Where to look for conflicting rows",
+    )
+    op.create_table(
+        "identity",
+        sa.Column("uuid", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("uuid", name=op.f("identity_pk")),
+    )
+    op.create_table(
+        "imports",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("author", sa.Text(), nullable=True),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.Column("received_ms", sa.BigInteger(), nullable=False),
+        sa.Column("touched_ms", sa.BigInteger(), nullable=False),
+        sa.Column("first_ms", sa.BigInteger(), nullable=True),
+        sa.Column("last_ms", sa.BigInteger(), nullable=True),
+        sa.Column("total", sa.BigInteger(), nullable=True),
+        sa.Column("new", sa.BigInteger(), nullable=False),
+        sa.Column("merged", sa.BigInteger(), nullable=False),
+        sa.Column("repeated", sa.BigInteger(), nullable=False),
+        sa.Column("conflicting", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("imports_pk")),
+        comment="Uploaded files",
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("imports_turbine_ix"), "imports", ["turbine"], unique=False)
+    op.create_table(
+        "journal",
+        sa.Column("worker", sa.Text(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
+        sa.Column("messages", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("worker", "number", name=op.f("journal_pk")),
+        comment="The messages of one commit, kept until all their rows are in blocks",
+    )
+    op.create_table(
+        "ledgers",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("rows", sa.BigInteger(), nullable=False),
+        sa.Column("duplicates", sa.BigInteger(), nullable=False),
+        sa.Column("conflicts", sa.BigInteger(), nullable=False),
+        sa.Column("refused", sa.BigInteger(), nullable=False),
+        sa.Column("arrivals", sa.BigInteger(), nullable=False),
+        sa.Column("newest_ms", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", name=op.f("ledgers_pk")),
+        comment="A turbine's running counts, and the newest stamp in the blocks of each source",
+    )
+    op.create_table(
+        "refusals",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("received_ms", sa.BigInteger(), nullable=False),
+        sa.Column("topic", sa.Text(), nullable=False),
+        sa.Column("payload", sa.LargeBinary(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", "number", name=op.f("refusals_pk")),
+        comment="The newest messages that could not be read",
+    )
+    op.create_table(
+        "stale_spans",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("from_ms", sa.BigInteger(), nullable=False),
+        sa.Column("to_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("stale_spans_pk")),
+        comment="Stamps whose segments have to be calculated again",
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("stale_spans_turbine_ix"), "stale_spans", ["turbine"], unique=False)

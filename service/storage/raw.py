@@ -1,0 +1,75 @@
+"""Reading the raw record. Times are the senders' own stamps, and spans are `[from, to)`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from service.storage.arrivals import DAY_MS, Arrivals, joined
+from service.storage.packing import unpack
+from service.storage.schema import blocks
+
+END_MS = 2**46
+"""Later than any stamp."""
+
+_COUNTING = (blocks.c.turbine == bindparam("turbine")) & ~blocks.c.withdrawn
+_OVERLAPPING = (
+    _COUNTING
+    & blocks.c.day.between(bindparam("first_day"), bindparam("last_day"))
+    & (blocks.c.last_ms >= bindparam("from_ms"))
+    & (blocks.c.first_ms < bindparam("to_ms"))
+)
+_BLOCKS = select(*blocks.c["source", "import_id", "packed"]).where(_OVERLAPPING)
+_BLOCKS_OF_SOURCE = _BLOCKS.where(blocks.c.source == bindparam("source"))
+_DAYS = select(blocks.c.day, func.sum(blocks.c.rows)).where(_OVERLAPPING).group_by(blocks.c.day).order_by(blocks.c.day)
+_FIRST = select(blocks.c.first_ms).where(_COUNTING).order_by(blocks.c.day, blocks.c.first_ms).limit(1)
+_LAST = select(blocks.c.last_ms).where(_COUNTING).order_by(blocks.c.day.desc(), blocks.c.last_ms.desc()).limit(1)
+
+
+class Extent(NamedTuple):
+    first_ms: int
+    last_ms: int
+
+
+def read_arrivals(
+    connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS, source: str | None = None
+) -> list[Arrivals]:
+    """One item for each source that has rows in the span, its rows in order of arrival."""
+    wanted = _span(turbine, from_ms, to_ms) | {"source": source}
+    parts = defaultdict(list)
+    for name, import_id, packed in connection.execute(_BLOCKS if source is None else _BLOCKS_OF_SOURCE, wanted):
+        if part := unpack(packed, name, import_id).between(from_ms, to_ms):
+            parts[name].append(part)
+    return sorted(map(joined, parts.values()), key=lambda each: each.order[0])
+
+
+def stream_arrivals(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> Iterator[Arrivals]:
+    """The same, a few days at a time, for spans too long to hold."""
+    for span in windows(connection, turbine, from_ms, to_ms):
+        yield from read_arrivals(connection, turbine, *span)
+
+
+def windows(
+    connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS, most_rows: int = 50_000
+) -> Iterator[tuple[int, int]]:
+    """Spans that together hold all the rows, each of one day or of as many days as `most_rows` allows."""
+    start_ms, held = from_ms, 0
+    for day, rows in connection.execute(_DAYS, _span(turbine, from_ms, to_ms)).all():
+        if held and held + rows > most_rows:
+            yield start_ms, day * DAY_MS
+            start_ms, held = day * DAY_MS, 0
+        held += rows
+    if held:
+        yield start_ms, to_ms
+
+
+def extent(connection: Connection, turbine: str) -> Extent | None:
+    first_ms, last_ms = (connection.scalar(query, {"turbine": turbine}) for query in (_FIRST, _LAST))
+    return None if first_ms is None or last_ms is None else Extent(first_ms, last_ms)
+
+
+def _span(turbine: str, from_ms: int, to_ms: int) -> dict[str, object]:
+    from_ms, to_ms = (min(max(int(each), -END_MS), END_MS) for each in (from_ms, to_ms))
+    days = {"first_day": from_ms // DAY_MS, "last_day": (to_ms - 1) // DAY_MS}
+    return {"turbine": turbine, "from_ms": from_ms, "to_ms": to_ms, **days}

@@ -1,0 +1,38 @@
+"""Marks that say which stamps' segments are out of date. Each is committed with the change that causes it."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, select
+
+from service.storage.schema import stale_spans
+
+_INSERT = stale_spans.insert()
+_SELECT = select(*stale_spans.c["id", "from_ms", "to_ms"]).where(stale_spans.c.turbine == bindparam("turbine"))
+_DELETE = stale_spans.delete().where(stale_spans.c.id == bindparam("mark"))
+
+
+class StaleMark(NamedTuple):
+    id: int
+    from_ms: int
+    to_ms: int
+
+
+def mark_stale(connection: Connection, turbine: str, spans_ms: Iterable[tuple[int, int]]) -> None:
+    """Spans are `[from, to)`."""
+    if marks := [{"turbine": turbine, "from_ms": from_ms, "to_ms": to_ms} for from_ms, to_ms in spans_ms]:
+        connection.execute(_INSERT, marks)
+
+
+def stale_turbines(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(stale_spans.c.turbine).distinct()))
+
+
+def stale_marks(connection: Connection, turbine: str) -> list[StaleMark]:
+    return [StaleMark(*row) for row in connection.execute(_SELECT, {"turbine": turbine})]
+
+
+def clear_marks(connection: Connection, marks: Sequence[StaleMark]) -> None:
+    """Only those that were read before the calculation: one that came meanwhile stays."""
+    if marks:
+        connection.execute(_DELETE, [{"mark": mark.id} for mark in marks])
