@@ -1,0 +1,254 @@
+"""One device's connection to the built-in listener."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias, cast
+
+from ingest.mqtt import packets
+from ingest.mqtt.inbox import Inbox
+from ingest.mqtt.packets import Fields, PeerError, Reason
+from ingest.mqtt.topics import TopicTree, has_wildcard
+
+Permit: TypeAlias = Callable[[str], bool]
+"""Whether a device may publish to a topic."""
+Admit: TypeAlias = Callable[[str | None, bytes | None], Permit | None]
+"""A device's permit, from its user name and password; None turns it away."""
+
+MAX_CONNECT_BYTES = 16 * 1024
+MAX_PACKET_BYTES = 16 * 1024 * 1024
+"""Well over the largest payload that is read, so that a message somewhat too large is still acknowledged and kept as
+refused. A device whose connection is closed instead would send it again for ever."""
+MAX_TOPIC_BYTES = 1024
+MAX_SUBSCRIPTIONS = 100
+CONNECT_WITHIN_S = 30
+_REMEMBERED_TOPICS = 20_000
+_ACKNOWLEDGEMENTS = (b"", bytes([packets.PUBACK, 2]), bytes([packets.PUBREC, 2]))  # by QoS
+
+log = logging.getLogger(__name__)
+
+
+class Connection(asyncio.Protocol):
+    _transport: asyncio.Transport
+
+    def __init__(self, inbox: Inbox, admit: Admit, connections: set["Connection"], limit: int) -> None:
+        self._inbox, self._admit, self._connections, self._limit = inbox, admit, connections, limit
+        self._permit: Permit | None = None
+        self._version = 4
+        self._topics: dict[bytes, str] = {}  # those found valid and permitted
+        self._subscriptions: set[str] = set()
+        self._partial = bytearray()
+        self._wanted = 0  # the size of the packet that `_partial` begins, where known
+        self._holds: set[str] = set()  # the reasons for not reading
+        self._uncommitted_reads = 0
+        self._silent_s = 0
+        self._patience_s: float = CONNECT_WITHIN_S
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        if len(self._connections) >= self._limit:
+            log.warning("Turned away an MQTT connection: %d are open, which is the limit", self._limit)
+            self._transport.abort()
+        else:
+            self._connections.add(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._connections.discard(self)
+        self._partial = bytearray()
+
+    def data_received(self, data: bytes) -> None:
+        if "ending" in self._holds:
+            return
+        if self._partial:
+            self._partial += data
+            if len(self._partial) < self._wanted:
+                self._silent_s *= self._permit is None  # a slow link is alive, but a CONNECT may not take for ever
+                return
+            data, self._partial = bytes(self._partial), bytearray()
+        replies: list[bytes] = []
+        try:
+            self._read_packets(data, replies)
+        except PeerError as error:
+            log.warning("Closed the MQTT connection from %s: %s", self._peer, error)
+            replies.append(self._farewell(error.reason))
+            self.hold("ending")
+        if self._inbox.full:
+            self.hold("inbox")
+        if replies or self._holds:
+            self._uncommitted_reads += 1
+            self._inbox.after_commit(partial(self._committed, b"".join(replies)))
+
+    def eof_received(self) -> bool:
+        """Stay open for the acknowledgements still owed to a device that has only finished sending."""
+        self._holds.add("ending")
+        return self._uncommitted_reads > 0 and self._transport.get_extra_info("sslcontext") is None
+
+    def pause_writing(self) -> None:
+        self.hold("peer")
+
+    def resume_writing(self) -> None:
+        self._release("peer")
+
+    def hold(self, reason: str) -> None:
+        if not self._holds and not self._transport.is_closing():
+            self._transport.pause_reading()
+        self._holds.add(reason)
+
+    def count_second(self) -> None:
+        """Drop a silent peer. Time in which storage keeps it waiting is not its silence."""
+        if not self._uncommitted_reads:
+            self._silent_s += 1
+            if self._silent_s > self._patience_s:
+                self._transport.abort()
+
+    def offer(self, topic: str, payload: bytes) -> None:
+        """Send a message of the service's own at QoS 0, if the device has subscribed to it."""
+        if self._subscriptions and TopicTree((each, each) for each in self._subscriptions).matching(topic):
+            self._write(packets.packet(packets.PUBLISH, packets.binary(topic.encode()) + self._no_properties + payload))
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def _committed(self, replies: bytes) -> None:
+        self._uncommitted_reads -= 1
+        self._write(replies)
+        if not self._uncommitted_reads and self._holds:
+            if "ending" in self._holds:
+                self._transport.close()
+            else:
+                self._release("inbox")
+
+    def _release(self, reason: str) -> None:
+        if self._holds == {reason} and not self._transport.is_closing():
+            self._transport.resume_reading()
+        self._holds.discard(reason)
+
+    def _write(self, data: bytes) -> None:
+        if data and not self._transport.is_closing():
+            self._transport.write(data)
+
+    def _read_packets(self, data: bytes, replies: list[bytes]) -> None:
+        at, size = 0, len(data)
+        self._wanted = 0
+        while size - at >= 2:
+            kind, length, start = data[at], data[at + 1], at + 2
+            if self._permit is None and kind != packets.CONNECT:
+                raise PeerError("it did not begin with CONNECT (TLS at one end only?)")
+            if length >= 0x80:
+                if start < size and data[start] < 0x80:  # two bytes, as for most rows
+                    length, start = length & 0x7F | data[start] << 7, start + 1
+                elif found := packets.read_length(data, at + 1):
+                    length, start = found
+                    self._check_size(length)
+                else:
+                    break
+            end = start + length
+            if end > size:
+                self._wanted = end - at
+                break
+            if kind & 0xF0 == packets.PUBLISH:
+                self._on_publish(kind >> 1 & 3, data, start, end, replies)
+            elif kind == packets.DISCONNECT:
+                self.hold("ending")
+                return
+            else:
+                self._write(self._answer(kind, data[start:end]))
+            at = end
+        if self._permit:
+            self._silent_s = 0
+        if at < size:
+            self._partial += data[at:]
+
+    def _check_size(self, length: int) -> None:
+        limit = MAX_PACKET_BYTES if self._permit else MAX_CONNECT_BYTES
+        if length > limit:
+            raise PeerError(f"a packet of {length} bytes is over the limit of {limit}", Reason.TOO_LARGE)
+
+    def _on_publish(self, qos: int, data: bytes, start: int, end: int, replies: list[bytes]) -> None:
+        if end - start < 2 or qos == 3:
+            raise PeerError("a PUBLISH is malformed")
+        topic_end = start + 2 + (data[start] << 8 | data[start + 1])
+        at = topic_end + 2 if qos else topic_end
+        if at > end:
+            raise PeerError("a PUBLISH ends inside its topic")
+        if self._version == 5:
+            at = at + 1 if at < end and not data[at] else packets.after_properties(data, at, end)
+        encoded = data[start + 2 : topic_end]
+        topic = self._topics.get(encoded) or self._vet(encoded)
+        if topic:
+            self._inbox.take(topic, data[at:end], False)  # it comes from the device itself, so it is never old
+            if qos:
+                replies.append(_ACKNOWLEDGEMENTS[qos] + data[topic_end : topic_end + 2])
+        elif qos and self._version == 5:
+            refusal = data[topic_end : topic_end + 2] + bytes([Reason.NOT_AUTHORIZED])
+            replies.append(packets.packet(_ACKNOWLEDGEMENTS[qos][0], refusal))
+        else:  # there is no other way to say no
+            raise PeerError(f"it may not publish to {encoded.decode()!r}", Reason.NOT_AUTHORIZED)
+
+    def _vet(self, encoded: bytes) -> str | None:
+        topic = packets.text_of(encoded)
+        if not 0 < len(encoded) <= MAX_TOPIC_BYTES or has_wildcard(topic) or "\0" in topic:
+            raise PeerError(
+                f"a topic is empty, holds a wildcard or is over {MAX_TOPIC_BYTES} bytes", Reason.INVALID_TOPIC
+            )
+        if not (self._permit and self._permit(topic)):
+            return None
+        if len(self._topics) >= _REMEMBERED_TOPICS:
+            self._topics.clear()
+        self._topics[encoded] = topic
+        return topic
+
+    def _answer(self, kind: int, body: bytes) -> bytes:
+        """The reply to any packet but PUBLISH. None of these promises that anything is stored."""
+        match kind:
+            case packets.CONNECT if self._permit is None:
+                return self._on_connect(packets.read_connect(body))
+            case packets.PINGREQ:
+                return packets.packet(packets.PINGRESP)
+            case packets.PUBREL:
+                return packets.packet(packets.PUBCOMP, Fields(body).take(2))
+            case packets.SUBSCRIBE | packets.UNSUBSCRIBE:
+                return self._on_subscription(Fields(body), adding=kind == packets.SUBSCRIBE)
+        raise PeerError(f"a packet of type {kind:#04x} is out of place", Reason.PROTOCOL_ERROR)
+
+    def _on_connect(self, request: packets.Connect) -> bytes:
+        self._version = request.version
+        self._permit = self._admit(request.username, request.password)
+        if self._permit is None:
+            raise PeerError("its user name or password is wrong", Reason.BAD_PASSWORD)
+        self._patience_s = 1.5 * request.keep_alive_s + 1 if request.keep_alive_s else float("inf")
+        return packets.connack(
+            self._version, Reason.SUCCESS, b"" if request.client_id else secrets.token_hex(8).encode()
+        )
+
+    def _on_subscription(self, fields: Fields, *, adding: bool) -> bytes:
+        packet_id, codes = fields.take(2), bytearray()
+        if self._version == 5:
+            fields.skip_properties()
+        while fields:
+            topic_filter = fields.text()
+            if adding:
+                codes.append(min(fields.number(1) & 3, 2))
+                if len(self._subscriptions) < MAX_SUBSCRIPTIONS and len(topic_filter) <= MAX_TOPIC_BYTES:
+                    self._subscriptions.add(topic_filter)
+            else:
+                codes += bytes([Reason.SUCCESS]) if self._version == 5 else b""
+                self._subscriptions.discard(topic_filter)
+        return packets.packet(packets.SUBACK if adding else packets.UNSUBACK, packet_id + self._no_properties + codes)
+
+    def _farewell(self, reason: Reason) -> bytes:
+        if reason in (Reason.UNSUPPORTED_VERSION, Reason.BAD_PASSWORD):
+            self._write(packets.connack(self._version, reason))  # at once: this need not wait for storage
+        elif self._permit and self._version == 5:
+            return packets.packet(packets.DISCONNECT, bytes([reason, 0]))
+        return b""
+
+    @property
+    def _no_properties(self) -> bytes:
+        return b"\0" if self._version == 5 else b""
+
+    @property
+    def _peer(self) -> str:
+        return str((self._transport.get_extra_info("peername") or ["an unknown address"])[0])

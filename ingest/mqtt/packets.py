@@ -1,0 +1,152 @@
+"""MQTT's wire format, as far as taking and sending publishes needs it. No I/O.
+
+Section numbers are those of OASIS MQTT 5.0; version 3.1.1 is the same without properties and reason codes.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+CONNECT, CONNACK, PUBLISH, PUBACK, PUBREC, PUBREL, PUBCOMP = 0x10, 0x20, 0x30, 0x40, 0x50, 0x62, 0x70
+SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK, PINGREQ, PINGRESP, DISCONNECT = 0x82, 0x90, 0xA2, 0xB0, 0xC0, 0xD0, 0xE0
+
+_VERSIONS = {(b"MQIsdp", 3), (b"MQTT", 4), (b"MQTT", 5)}
+_USERNAME, _PASSWORD, _WILL, _CLEAN_START, _RESERVED = 0x80, 0x40, 0x04, 0x02, 0x01
+_ASSIGNED_CLIENT_ID = b"\x12"
+
+
+class Reason(IntEnum):
+    """Reason codes, 2.4."""
+
+    SUCCESS = 0x00
+    MALFORMED = 0x81
+    PROTOCOL_ERROR = 0x82
+    UNSUPPORTED_VERSION = 0x84
+    BAD_PASSWORD = 0x86
+    NOT_AUTHORIZED = 0x87
+    INVALID_TOPIC = 0x90
+    TOO_LARGE = 0x95
+
+
+_RETURN_CODES_BEFORE_5 = {Reason.SUCCESS: 0, Reason.UNSUPPORTED_VERSION: 1, Reason.BAD_PASSWORD: 4}
+
+
+class PeerError(Exception):
+    """The other end broke the protocol or a limit, which ends its connection."""
+
+    def __init__(self, what: str, reason: Reason = Reason.MALFORMED) -> None:
+        super().__init__(what)
+        self.reason = reason
+
+
+class Connect(NamedTuple):
+    version: int
+    keep_alive_s: int
+    client_id: bytes
+    username: str | None
+    password: bytes | None
+
+
+class Fields:
+    """Reads the fields of one packet's body in turn."""
+
+    def __init__(self, body: bytes) -> None:
+        self._body = body
+        self._at = 0
+
+    def __bool__(self) -> bool:
+        return self._at < len(self._body)
+
+    def take(self, count: int) -> bytes:
+        self._at += count
+        if self._at > len(self._body):
+            raise PeerError("a packet ends inside a field")
+        return self._body[self._at - count : self._at]
+
+    def number(self, size: int) -> int:
+        return int.from_bytes(self.take(size))
+
+    def binary(self) -> bytes:
+        return self.take(self.number(2))
+
+    def text(self) -> str:
+        return text_of(self.binary())
+
+    def skip_properties(self) -> None:
+        self._at = after_properties(self._body, self._at, len(self._body))
+
+
+def read_length(data: bytes, at: int) -> tuple[int, int] | None:
+    """A variable byte integer (1.5.5) and the place after it; None if `data` ends first."""
+    length = 0
+    for index, byte in enumerate(data[at : at + 4]):
+        length |= (byte & 0x7F) << 7 * index
+        if byte < 0x80:
+            return length, at + index + 1
+    if len(data) >= at + 4:
+        raise PeerError("a length runs over four bytes")
+    return None
+
+
+def after_properties(data: bytes, at: int, end: int) -> int:
+    found = read_length(data, at)
+    if found is None or sum(found) > end:
+        raise PeerError("a packet ends inside its properties")
+    return sum(found)
+
+
+def text_of(encoded: bytes) -> str:
+    try:
+        return encoded.decode()
+    except UnicodeDecodeError:
+        raise PeerError("a name is not UTF-8") from None
+
+
+def read_connect(body: bytes) -> Connect:
+    fields = Fields(body)
+    protocol, version = fields.binary(), fields.number(1)
+    if (protocol, version) not in _VERSIONS:
+        raise PeerError("it speaks neither MQTT 3.1, 3.1.1 nor 5", Reason.UNSUPPORTED_VERSION)
+    flags, keep_alive_s = fields.number(1), fields.number(2)
+    if flags & _RESERVED:
+        raise PeerError("CONNECT sets a reserved flag")
+    if version == 5:
+        fields.skip_properties()
+    client_id = fields.binary()
+    if flags & _WILL:  # a will is for other subscribers, and we forward nothing
+        if version == 5:
+            fields.skip_properties()
+        fields.binary()
+        fields.binary()
+    username = fields.text() if flags & _USERNAME else None
+    return Connect(version, keep_alive_s, client_id, username, fields.binary() if flags & _PASSWORD else None)
+
+
+def packet(kind: int, body: bytes = b"") -> bytes:
+    header, length = bytearray([kind]), len(body)
+    while length >= 0x80:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    header.append(length)
+    return bytes(header) + body
+
+
+def binary(value: bytes) -> bytes:
+    return len(value).to_bytes(2) + value
+
+
+def connect(client_id: str, keep_alive_s: int, username: str | None, password: str | None) -> bytes:
+    """An MQTT 3.1.1 CONNECT for a clean session."""
+    flags, fields = _CLEAN_START, [client_id]
+    if username is not None:
+        flags, fields = flags | _USERNAME, [*fields, username]
+    if password is not None:
+        flags, fields = flags | _PASSWORD, [*fields, password]
+    header = binary(b"MQTT") + bytes([4, flags]) + keep_alive_s.to_bytes(2)
+    return packet(CONNECT, header + b"".join(binary(each.encode()) for each in fields))
+
+
+def connack(version: int, reason: Reason, assigned_id: bytes = b"") -> bytes:
+    if version < 5:
+        return packet(CONNACK, bytes([0, _RETURN_CODES_BEFORE_5[reason]]))
+    properties = _ASSIGNED_CLIENT_ID + binary(assigned_id) if assigned_id else b""
+    return packet(CONNACK, bytes([0, reason, len(properties)]) + properties)

@@ -1,0 +1,159 @@
+"""One connection to a broker through aiomqtt, acknowledged by hand.
+
+aiomqtt 2 acknowledges a message as it arrives, and spends a task on each. So this module, and no other, reaches the
+paho client inside it, to take messages straight from the socket and acknowledge them after the commit.
+"""
+
+import asyncio
+import logging
+import ssl
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Self
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from ingest.mqtt.broker import Broker
+from ingest.mqtt.inbox import Inbox
+
+RECEIVE_MAXIMUM = 20_000
+"""Messages that the broker may have in flight. At Mosquitto's own 20, every commit would stall the stream."""
+KEEP_ALIVE_S = 20
+_NEVER_EXPIRES = 0xFFFF_FFFF
+_MESSAGES_PER_READ = 250
+_FILTERS_PER_REQUEST = 100
+
+_quiet = logging.Logger(__name__, logging.CRITICAL)  # failures come as exceptions, and the subscriber reports them
+
+
+class Session:
+    def __init__(self, inbox: Inbox, broker: Broker, client_id: str, version: aiomqtt.ProtocolVersion) -> None:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = _NEVER_EXPIRES
+        properties.ReceiveMaximum = RECEIVE_MAXIMUM
+        is_5 = version == aiomqtt.ProtocolVersion.V5
+        self._client = aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls,
+            identifier=client_id,
+            protocol=version,
+            keepalive=KEEP_ALIVE_S,
+            timeout=KEEP_ALIVE_S,
+            logger=_quiet,
+            clean_session=None if is_5 else False,
+            clean_start=False if is_5 else 3,  # paho insists on its default before MQTT 5
+            properties=properties if is_5 else None,
+        )
+        self._paho = self._client._client
+        self._paho.manual_ack_set(True)
+        self._paho.on_message = self._on_message
+        self._paho.disable_logger()
+        self._inbox = inbox
+        self._loop = asyncio.get_running_loop()
+        self._taken: list[tuple[int, int]] = []  # packet id and QoS, since the last hand-over
+        self._uncommitted_reads = 0
+        self._reading = True
+        self._stopped = False
+        self._catching_up = True
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._client.__aenter__()
+        except BaseException:
+            self._paho._sock_close()  # aiomqtt leaves it open when no CONNACK comes
+            raise
+        self._set_reading(self._reading)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._stopped = True
+        try:
+            with suppress(aiomqtt.MqttError):
+                await self._client.__aexit__(None, None, None)
+        finally:
+            self._paho._sock_close()
+
+    async def subscribe(self, filters: Sequence[str]) -> list[str]:
+        """Subscribe at QoS 1, and return the filters for which the broker did not grant that."""
+        refused = []
+        for start in range(0, len(filters), _FILTERS_PER_REQUEST):
+            some = filters[start : start + _FILTERS_PER_REQUEST]
+            granted = await self._client.subscribe([(each, 1) for each in some], timeout=float("inf"))
+            refused += [each for each, code in zip(some, granted, strict=False) if code != 1]
+        self._catching_up = False
+        return refused
+
+    async def unsubscribe(self, filters: Sequence[str]) -> None:
+        if filters:
+            await self._client.unsubscribe(list(filters), timeout=float("inf"))
+
+    async def until_lost(self) -> None:
+        """Raises MqttError when the connection ends. No message reaches aiomqtt's own queue."""
+        await anext(self._client.messages)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._paho.publish(topic, payload)
+
+    def stop_reading(self) -> None:
+        self._stopped = True
+        self._set_reading(False)
+        self._hand_over()
+
+    def _read(self) -> None:
+        for _ in range(_MESSAGES_PER_READ):
+            taken = len(self._taken)
+            try:
+                self._paho.loop_read()
+            except Exception as error:  # paho raises all sorts on a malformed packet
+                if not self._client._disconnected.done():
+                    self._client._disconnected.set_exception(error)
+                self._paho._sock_close()
+            if len(self._taken) == taken:
+                break
+        self._hand_over()
+        self._read_decrypted()
+
+    def _read_decrypted(self) -> None:
+        """Bytes that TLS has already taken from the socket do not make it readable again."""
+        sock = self._paho.socket()
+        if self._reading and isinstance(sock, ssl.SSLSocket) and sock.pending():
+            self._loop.call_soon(self._read)
+
+    def _on_message(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
+        if not self._taken:
+            self._loop.call_soon(self._hand_over)  # aiomqtt reads the first packets itself
+        # What comes before our subscriptions are confirmed was queued while we were away.
+        self._inbox.take(message.topic, bytes(message.payload), bool(message.retain) or self._catching_up)
+        self._taken.append((message.mid, message.qos))
+
+    def _hand_over(self) -> None:
+        if self._taken:
+            taken, self._taken = self._taken, []
+            self._uncommitted_reads += 1
+            if self._inbox.full:
+                self._set_reading(False)
+            self._inbox.after_commit(partial(self._committed, taken))
+
+    def _committed(self, taken: list[tuple[int, int]]) -> None:
+        self._uncommitted_reads -= 1
+        if self._paho.is_connected():  # otherwise the broker sends these again, to the next connection
+            for packet_id, qos in taken:
+                self._paho.ack(packet_id, qos)
+            if not (self._reading or self._uncommitted_reads or self._stopped):
+                self._set_reading(True)
+
+    def _set_reading(self, reading: bool) -> None:
+        self._reading = reading
+        if sock := self._paho.socket():
+            if reading:
+                self._loop.add_reader(sock.fileno(), self._read)
+                self._read_decrypted()
+            else:
+                self._loop.remove_reader(sock.fileno())

@@ -1,0 +1,48 @@
+"""Topic filters, with their wildcards `+` (one level) and `#` (all the rest)."""
+
+from collections.abc import Iterable
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class TopicTree(Generic[T]):
+    """Items filed under filters. A look-up costs by the depth of the topic, not by the number of filters."""
+
+    __slots__ = ("_branches", "_items")
+
+    def __init__(self, filed: Iterable[tuple[str, T]] = ()) -> None:
+        self._branches: dict[str, TopicTree[T]] = {}
+        self._items: list[T] = []
+        for topic_filter, item in filed:
+            node = self
+            for level in topic_filter.split("/"):
+                node = node._branches.setdefault(level, TopicTree())
+            node._items.append(item)
+
+    def matching(self, topic: str) -> list[T]:
+        """The items whose filter takes this topic or, given a filter, every topic that it stands for."""
+        found: list[T] = []
+        nodes = [self]
+        for level in topic.split("/"):
+            found += _items_under("#", nodes)
+            names = () if level == "#" else {level, "+"}
+            nodes = [node._branches[name] for node in nodes for name in names if name in node._branches]
+            if not nodes:
+                return found
+        return found + _items_under("#", nodes) + [item for node in nodes for item in node._items]
+
+
+def _items_under(level: str, nodes: list[TopicTree[T]]) -> list[T]:
+    return [item for node in nodes if level in node._branches for item in node._branches[level]._items]
+
+
+def widest(filters: Iterable[str]) -> list[str]:
+    """The filters that no other covers. A broker may deliver a message once for each subscription that matches."""
+    distinct = sorted(set(filters))
+    tree = TopicTree((each, each) for each in distinct)
+    return [each for each in distinct if tree.matching(each) == [each]]
+
+
+def has_wildcard(topic: str) -> bool:
+    return "+" in topic or "#" in topic
