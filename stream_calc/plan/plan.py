@@ -13,6 +13,7 @@ from stream_calc.plan.duration import Duration
 from stream_calc.plan.rules import DERIVED_QUANTITIES, Rules
 from stream_calc.plan.setting import Agreement, Reference, Site, Turbine
 from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
+from stream_calc.plan.standards import Astm, Correlation, CurveFit, Guarantee, Iec, Shear, Uncertainty
 from stream_calc.times import FOREVER_MS, MINUTE_MS, Span, to_ms
 from stream_calc.units import UNITS, conversion
 
@@ -26,6 +27,13 @@ class Plan(Table):
     reference: Reference = Field(default_factory=Reference)
     rules: Rules = Field(default_factory=Rules)
     duration: Duration = Field(default_factory=Duration)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    curve: CurveFit = Field(default_factory=CurveFit)
+    correlation: Correlation | None = None
+    shear: Shear | None = None
+    iec: Iec = Field(default_factory=Iec)
+    astm: Astm = Field(default_factory=Astm)
+    guarantee: Guarantee = Field(default_factory=Guarantee)
     sources: tuple[Source, ...] = Field(
         default_factory=lambda: tuple(map(Source.model_validate, DEFAULT_SOURCES)), min_length=1
     )
@@ -90,6 +98,10 @@ class Plan(Table):
         for limit in self.rules.limits:
             if limit.channel not in DERIVED_QUANTITIES:
                 self._channel(split_statistic(limit.channel)[0], "rules.limits")
+        for name in self.shear.heights_m if self.shear else ():
+            self._channel(name, "shear.heights_m")
+        for name in self.astm.noise_channels or ():
+            self._channel(name, "astm.noise_channels")
         for instrument in self.instruments:
             self._channel(instrument.channel, "instruments")
         starts = [f"{each.channel} from {each.from_ or 'the start'}" for each in self.instruments]

@@ -28,8 +28,8 @@ class ReferencePower:
         """One column serves any density; several serve those between them."""
         if len(self.densities_kgm3) == 1:
             return np.isfinite(density_kgm3)
-        density_kgm3 = np.round(density_kgm3, 9)
-        return (density_kgm3 >= self.densities_kgm3[0]) & (density_kgm3 <= self.densities_kgm3[-1])
+        rounded = np.round(density_kgm3, 9)
+        return (rounded >= float(self.densities_kgm3[0])) & (rounded <= float(self.densities_kgm3[-1]))
 
     def power_kw(self, wind_mps: Floats, density_kgm3: Floats | float) -> Floats:
         """NaN where an input is. A density beyond the columns continues the nearest two: see `covers`."""

@@ -1,0 +1,1 @@
+"""ASTM E1240: the performance test of a small turbine."""

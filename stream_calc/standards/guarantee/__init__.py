@@ -1,0 +1,1 @@
+"""The guaranteed mean power of the NASA report by D. A. Spera."""
