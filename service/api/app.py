@@ -1,0 +1,28 @@
+"""The HTTP application: the API's routers, the pages and the documentation."""
+
+from fastapi import APIRouter, FastAPI
+
+from service.api import docs
+from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
+from service.state import Service
+
+ROUTERS: tuple[APIRouter, ...] = (
+    # One line for each module of routes under /api/v1.
+)
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="windwatch",
+        summary="Live monitor for wind-turbine performance tests.",
+        version="1",
+        docs_url=None,
+        redoc_url=None,
+        responses=PROBLEM_RESPONSES,
+    )
+    app.state.service = service
+    answer_errors_as_problems(app)
+    for router in ROUTERS:
+        app.include_router(router, prefix="/api/v1")
+    docs.mount_docs(app)
+    return app

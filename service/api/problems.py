@@ -1,0 +1,76 @@
+"""Every error of the API is an RFC 9457 problem."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from stream_calc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class ProblemDetails(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+
+
+class Problem(HTTPException):
+    """Raise it in a route: `Problem(404, "what is wrong, and the mend")`."""
+
+
+PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
+    statuses: {"description": text, "content": {MEDIA_TYPE: {"schema": ProblemDetails.model_json_schema()}}}
+    for statuses, text in (("4XX", "The request was refused."), ("5XX", "The service cannot answer now."))
+}
+
+
+def problem_response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    printable = detail.encode(errors="backslashreplace").decode()
+    details = ProblemDetails(title=HTTPStatus(status).phrase, status=status, detail=printable)
+    return Response(details.model_dump_json(), status, headers, MEDIA_TYPE)
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    kinds = (
+        HTTPException,
+        RequestValidationError,
+        InputError,
+        OperationalError,
+        InterfaceError,
+        PoolTimeout,
+        Exception,
+    )
+    for kind in kinds:
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    match error:
+        case HTTPException():
+            return problem_response(error.status_code, str(error.detail), error.headers)
+        case RequestValidationError():
+            return problem_response(422, "; ".join(map(_describe, error.errors()[:10])))
+        case InputError():
+            return problem_response(422, str(error))
+        case OperationalError() | InterfaceError() | PoolTimeout():
+            log.warning("The database did not answer a request: %s", getattr(error, "orig", error))
+            return problem_response(503, "The database does not answer. Try again shortly.", {"Retry-After": "5"})
+    return problem_response(500, "A fault in windwatch. The service's log has the details.")
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
+    return f"{place}: {fault['msg'].removeprefix('Value error, ')}"

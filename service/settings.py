@@ -1,0 +1,29 @@
+"""How the service is set up. Each field is an option of `serve` and a WINDWATCH_ variable."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    """A field that may hold a secret has `repr=False`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    host: str = Field("127.0.0.1", min_length=1, description="The address for HTTP and the MQTT listener.")
+    port: int = Field(8000, ge=0, le=65535, description="The HTTP port.")
+    db: str = Field("sqlite:///windwatch.db", repr=False, description="The database, as a SQLAlchemy URL.")
+    mqtt_port: int = Field(1883, ge=0, le=65535, description="The port of the built-in MQTT listener.")
+    broker: str | None = Field(
+        None, repr=False, description="Subscribe to mqtt[s]://[user:password@]host:port instead of listening."
+    )
+    worker: str = Field(
+        "main",
+        pattern=r"^\w[\w.-]{0,63}$",
+        description="This process's name in a fleet. A second process of the same name stands by.",
+    )
+    log_format: Literal["text", "json"] = Field("text", description="How log lines are written.")
+
+    token: str | None = Field(None, repr=False, description="The bearer token that may read and write.")
+    viewer_token: str | None = Field(None, repr=False, description="The bearer token that may only read.")
+    mqtt_password: str | None = Field(None, repr=False, description="The password of the built-in MQTT listener.")
