@@ -1,0 +1,66 @@
+"""InfluxDB line protocol, Telegraf's default: `measurement,tag=text field=1.5,other=2i 1773483600000000000`."""
+
+import math
+import re
+
+from ingest.payloads.records import Contents, Record, Stamp, check_row_count
+from stream_calc.errors import InputError
+from stream_calc.rows import Value
+
+_NAME = r"(?:[^\\,=\s]|\\.)++"
+_VALUE = r'"(?:[^"\\]|\\.)*+"|[^\s,"]++'
+_PAIR = re.compile(rf"({_NAME})=({_VALUE})")
+_TAG = re.compile(rf",({_NAME})=({_NAME})")
+_LINE = re.compile(
+    rf"(?P<name>(?:[^\\,\s]|\\.)++)(?P<tags>(?:,{_NAME}={_NAME})*+) ++"
+    rf"(?P<fields>{_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(?P<stamp>-?\d{{1,19}}))?"
+)
+_INTEGER = re.compile(r"-?\d{1,20}[iu]")
+_FLOAT = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)", re.IGNORECASE)
+_TRUTHS = {"t": True, "true": True, "f": False, "false": False}
+
+
+def read_lines(text: str) -> Contents | None:
+    """None if no line is line protocol. A bad line among good ones is reported, and the good ones are kept."""
+    lines = text.rstrip().split("\n")
+    check_row_count(lines)
+    records: list[Record] = []
+    problem = None
+    for number, line in enumerate(map(str.strip, lines), 1):
+        if line and not line.startswith("#"):
+            try:
+                records.append(_record(line))
+            except InputError as error:
+                problem = problem or f"line {number}: {error}"
+    return Contents(records, problem=problem) if records else None
+
+
+def _record(line: str) -> Record:
+    match = _LINE.fullmatch(line)
+    if not match:
+        raise InputError(f"{line[:60]!r} is not line protocol")
+    fields: dict[str, Value] = {"name": _unescaped(match["name"])}
+    fields |= {_unescaped(name): _unescaped(text) for name, text in _TAG.findall(match["tags"])}
+    fields |= {_unescaped(name): _value(text) for name, text in _PAIR.findall(match["fields"])}
+    return int(match["stamp"]) if match["stamp"] else Stamp.ON_ARRIVAL, fields
+
+
+def _unescaped(name: str) -> str:
+    return re.sub(r"\\([,= ])", r"\1", name) if "\\" in name else name
+
+
+def _value(text: str) -> Value:
+    if text.startswith('"'):
+        return re.sub(r'\\(["\\])', r"\1", text[1:-1])
+    if _INTEGER.fullmatch(text):
+        return int(text[:-1]) if len(text) < 19 else float(text[:-1])
+    if text.lower() in _TRUTHS:
+        return _TRUTHS[text.lower()]
+    return read_number(text)
+
+
+def read_number(text: str) -> float | None:
+    """A decimal number; None for NaN and the infinities."""
+    if not _FLOAT.fullmatch(text):
+        raise InputError(f"{text[:60]!r} is not a number")
+    return number if math.isfinite(number := float(text)) else None

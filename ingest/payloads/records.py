@@ -1,0 +1,42 @@
+"""What a payload holds before any plan is applied to it, and the limits on that."""
+
+from collections.abc import Mapping, Sized
+from enum import Enum, auto
+from typing import Any, NamedTuple, TypeAlias
+
+from stream_calc.errors import InputError
+
+MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
+MAX_ROWS = 20_000
+MAX_NESTING = 8
+MAX_FIELDS = 1000
+MAX_NAME_LENGTH = 200
+MAX_TEXT_LENGTH = 4000
+
+
+class Stamp(Enum):
+    """Where to find the time of a record whose format gives it no place of its own."""
+
+    IN_A_FIELD = auto()
+    ON_ARRIVAL = auto()
+
+
+Record: TypeAlias = tuple[object, Any]
+"""A stamp as it was sent, or a `Stamp`; and what should be the row's fields. Neither is validated yet."""
+
+
+class Contents(NamedTuple):
+    records: list[Record]
+    units: Mapping[str, str] | None = None
+    """The units that the message states for its fields."""
+    problem: str | None = None
+    """Why a part of the message is not among the records."""
+
+
+def check_row_count(rows: Sized) -> None:
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"the message has {len(rows)} rows, and the limit is {MAX_ROWS}. Send fewer at a time.")
+
+
+def excerpt(payload: bytes) -> str:
+    return repr(payload[:60].decode(errors="replace"))

@@ -1,0 +1,165 @@
+"""Sparkplug B. A birth names a node's or a device's metrics; later messages may give only their aliases."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from google.protobuf.message import DecodeError
+
+from ingest.payloads.records import Contents, check_row_count
+from ingest.payloads.sparkplug_schema import Payload
+from stream_calc.errors import InputError
+from stream_calc.rows import Value
+
+PREFIX = "spBv1.0/"
+REBIRTH_PAUSE_MS = 5000
+LONG_SILENCE_MS = 10_000
+_MAX_NODES = 50_000
+_SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # Int8 to Int64 travel as unsigned two's complement
+_BOOLEAN = 11
+_GOOD_QUALITY = 192
+_HOUSEKEEPING = ("bdSeq", "Node Control/", "Device Control/")
+
+
+def source_filter(topic: str) -> str:
+    """Whichever message type a plan names, its source takes both the births and the data."""
+    levels = topic.split("/")
+    return "/".join([*levels[:2], "+", *levels[3:]]) if len(levels) > 3 else topic
+
+
+def node_filter(topic: str) -> str:
+    """Every message of the source's edge node, whose births and sequence numbers span all its devices."""
+    levels = topic.split("/")
+    return (
+        "/".join([*levels[:2], "+", levels[3], "#"]) if len(levels) > 3 and levels[3] != "#" else source_filter(topic)
+    )
+
+
+class _Born(NamedTuple):
+    name: str
+    datatype: int
+    unit: str | None
+
+
+@dataclass(slots=True)
+class _Node:
+    metrics: dict[str, dict[int | bytes, _Born]] = field(default_factory=dict)
+    """By device ("" for the node itself), then by both alias and name."""
+    birth_number: int | None = None
+    last_seq: int | None = None
+    heard_ms: int = 0
+    asked_ms: int = 0
+
+
+class Sparkplug:
+    def __init__(self, publish: Callable[[str, bytes], None]) -> None:
+        self._publish = publish
+        self._nodes: defaultdict[tuple[str, str], _Node] = defaultdict(_Node)
+
+    def read(self, topic: str, payload: bytes, received_ms: int) -> Contents | None:
+        """None for a message that holds no readings, such as a death or a command."""
+        _, group, kind, node_id, device, *_ = [*topic.split("/"), "", "", ""]
+        if kind not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH"):
+            return None
+        try:
+            message = Payload.FromString(payload)
+        except DecodeError:
+            raise InputError("the payload is not Sparkplug B's protobuf") from None
+        if len(self._nodes) > _MAX_NODES:
+            self._nodes.clear()
+        node = self._nodes[group, node_id]
+        if kind == "NDEATH":
+            if _birth_number(message) == node.birth_number:  # or else it is the will of an earlier connection
+                node.metrics.clear()
+            return None
+        in_sequence = _follow(node, message, kind, received_ms)
+        if kind.endswith("BIRTH"):
+            node.metrics[device] = _declared(message)
+        contents = _contents(message, node.metrics.get(device, {}))
+        if (contents.problem or not in_sequence) and received_ms - node.asked_ms >= REBIRTH_PAUSE_MS:
+            node.asked_ms = received_ms
+            self._publish(f"{PREFIX}{group}/NCMD/{node_id}", _rebirth_request(received_ms))
+        return contents if contents.records or contents.problem else None
+
+
+def _follow(node: _Node, message: Any, kind: str, received_ms: int) -> bool:
+    """Whether no message of this node has been missed since the last one."""
+    in_sequence = kind == "NBIRTH" or node.last_seq is None or (message.seq - node.last_seq) % 256 <= 1
+    if kind == "NBIRTH":
+        node.metrics.clear()
+        node.birth_number = _birth_number(message)
+    elif not in_sequence and received_ms - node.heard_ms > LONG_SILENCE_MS:
+        node.metrics.clear()  # a birth may be among what we missed, and an old alias would name the wrong metric
+    node.last_seq, node.heard_ms = message.seq, received_ms
+    return in_sequence
+
+
+def _birth_number(message: Any) -> int | None:
+    return next((each.long_value or each.int_value for each in message.metrics if each.name == b"bdSeq"), None)
+
+
+def _declared(birth: Any) -> dict[int | bytes, _Born]:
+    metrics: dict[int | bytes, _Born] = {}
+    for metric in birth.metrics:
+        if metric.name:
+            unit = _property(metric, b"engUnit")
+            metrics[metric.name] = _Born(_text(metric.name), metric.datatype, unit and _text(unit.string_value))
+            if metric.HasField("alias"):
+                metrics[metric.alias] = metrics[metric.name]
+    return metrics
+
+
+def _contents(message: Any, metrics: dict[int | bytes, _Born]) -> Contents:
+    rows: defaultdict[int, dict[str, Value]] = defaultdict(dict)
+    units: dict[str, str] = {}
+    problem = None
+    for metric in message.metrics:
+        born = metrics.get(metric.name or metric.alias)
+        if born is None and metric.name and (metric.datatype or not _is_integer(metric)):
+            born = _Born(_text(metric.name), metric.datatype, None)
+        if born is None:
+            which = repr(_text(metric.name)[:60]) if metric.name else f"alias {metric.alias}"
+            problem = f"no birth has described the metric with {which}. The edge node is asked for a rebirth."
+        elif not born.name.startswith(_HOUSEKEEPING):
+            rows[metric.timestamp or message.timestamp][born.name] = _value(metric, born.datatype)
+            if born.unit:
+                units[born.name] = born.unit
+    check_row_count(rows)
+    return Contents(list(rows.items()), units, problem)
+
+
+def _is_integer(metric: Any) -> bool:
+    return bool(metric.HasField("int_value") or metric.HasField("long_value"))
+
+
+def _value(metric: Any, datatype: int) -> Value:
+    quality = _property(metric, b"Quality")
+    if metric.is_null or (quality is not None and quality.int_value != _GOOD_QUALITY):
+        return None
+    if _is_integer(metric):
+        number: int = metric.int_value or metric.long_value
+        half = 1 << _SIGNED_BITS[datatype] - 1 if datatype in _SIGNED_BITS else 0
+        return (number + half) % (2 * half) - half if half else number
+    if metric.HasField("float_value") or metric.HasField("double_value"):
+        real: float = metric.double_value or float(str(np.float32(metric.float_value)))  # 8.21, not 8.210000038
+        return real if math.isfinite(real) else None
+    if metric.HasField("boolean_value"):
+        return bool(metric.boolean_value)
+    return _text(metric.string_value) if metric.HasField("string_value") else None
+
+
+def _property(metric: Any, key: bytes) -> Any:
+    return dict(zip(metric.properties.keys, metric.properties.values, strict=False)).get(key)
+
+
+def _text(encoded: bytes) -> str:
+    return encoded.decode(errors="replace")
+
+
+def _rebirth_request(now_ms: int) -> bytes:
+    request = Payload(timestamp=now_ms)
+    request.metrics.add(name=b"Node Control/Rebirth", timestamp=now_ms, datatype=_BOOLEAN, boolean_value=True)
+    return bytes(request.SerializeToString())
