@@ -1,5 +1,6 @@
 """How the service is set up. Each field is an option of `serve` and a WINDWATCH_ variable."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -27,3 +28,10 @@ class Settings(BaseModel):
     token: str | None = Field(None, repr=False, description="The bearer token that may read and write.")
     viewer_token: str | None = Field(None, repr=False, description="The bearer token that may only read.")
     mqtt_password: str | None = Field(None, repr=False, description="The password of the built-in MQTT listener.")
+    access: Path | None = Field(None, description="A TOML file of named tokens and device passwords.")
+    allow_host: list[str] = Field([], description="A name by which browsers reach the service. It may be repeated.")
+    tls_cert: Path | None = Field(None, description="A PEM certificate. HTTP and the listener then speak only TLS.")
+    tls_key: Path | None = Field(None, description="Its key, if that is in another file.")
+    broker_ca: Path | None = Field(None, description="The CA of the broker's certificate, if not a public one.")
+    broker_cert: Path | None = Field(None, description="A client certificate for the broker.")
+    broker_key: Path | None = Field(None, description="Its key, if that is in another file.")

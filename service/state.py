@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass
 
+from service.access.policy import Access
 from service.settings import Settings
 from service.turbines import Turbines
 
@@ -14,4 +15,5 @@ def now_ms() -> int:
 @dataclass
 class Service:
     settings: Settings
+    access: Access
     turbines: Turbines

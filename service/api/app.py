@@ -2,12 +2,14 @@
 
 from fastapi import APIRouter, FastAPI
 
-from service.api import docs
+from service.access.gate import Gate
+from service.api import docs, session
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
 
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
+    session.router,
 )
 
 
@@ -21,6 +23,7 @@ def create_app(service: Service) -> FastAPI:
         responses=PROBLEM_RESPONSES,
     )
     app.state.service = service
+    app.add_middleware(Gate, access=service.access)
     answer_errors_as_problems(app)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")

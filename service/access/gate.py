@@ -1,0 +1,109 @@
+"""The one check in front of every route and WebSocket. What is not listed as open needs a token."""
+
+import time
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.access.callers import Caller
+from service.access.policy import Access
+from service.api.problems import Problem, problem_response
+
+SESSION_PATH = "/api/v1/session"
+_OPEN_PATHS = ("/", "/api/v1/health", "/docs", "/openapi.json", "/favicon.ico")
+_OPEN_FOLDERS = ("/static/", "/docs/")  # the program's own files, which hold no data
+_READING = ("GET", "HEAD", "OPTIONS")
+_MAX_LOGIN_BYTES = 4096
+
+_HEADERS = {
+    "content-security-policy": (  # Plotly sets styles inline and exports charts through blobs
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; object-src 'none'; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "cross-origin-resource-policy": "same-origin",
+    "referrer-policy": "same-origin",
+    "x-content-type-options": "nosniff",
+}
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        try:
+            if scope["type"] != "lifespan":
+                self._check(HTTPConnection(scope))
+        except Problem as problem:
+            if scope["type"] == "websocket":
+                await send({"type": "websocket.close", "code": 1008})  # the handshake is answered with 403
+            else:
+                refusal = problem_response(problem.status_code, problem.detail, problem.headers)
+                await refusal(scope, receive, send_with_headers)
+        else:
+            await self._app(scope, receive, send_with_headers)
+
+    def _check(self, connection: HTTPConnection) -> None:
+        self._check_site(connection.headers.get("host", ""), connection.headers.get("origin"))
+        path, reading = connection.scope["path"], connection.scope.get("method", "GET") in _READING
+        if path == SESSION_PATH and not reading:
+            return _check_login_size(connection)
+        if reading and (path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS)):
+            return None
+        caller = self._identify(connection)
+        if caller is None:
+            raise not_logged_in("Send a valid token as `Authorization: Bearer TOKEN`, or log in to the dashboard.")
+        if not reading and caller.role != "operator":
+            raise Problem(403, "This token may only read. A change needs an operator's token.")
+        connection.scope["caller"] = caller
+        return None
+
+    def _check_site(self, host: str, origin: str | None) -> None:
+        if not self._access.serves_host(_host_name(f"//{host}")):
+            raise Problem(
+                403, "This service does not answer to that host name. If it should, add it with --allow-host."
+            )
+        if origin is None or origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}"):
+            return
+        if _host_name(origin) not in self._access.allowed_hosts:  # a proxy may have rewritten Host
+            raise Problem(403, "Pages from other sites may not use this service. Behind a proxy, add --allow-host.")
+
+    def _identify(self, connection: HTTPConnection) -> Caller | None:
+        if not self._access.login_required:
+            return Caller("operator")
+        scheme, _, token = connection.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return self._access.caller(token.strip())
+        return self._access.session_caller(connection.cookies.get(cookie_name(connection), ""), int(time.time()))
+
+
+def not_logged_in(detail: str) -> Problem:
+    return Problem(401, detail, {"WWW-Authenticate": "Bearer"})
+
+
+def cookie_name(connection: HTTPConnection) -> str:
+    """Browsers share a host's cookies among its ports, so two services there need different names."""
+    port = connection.headers.get("host", "").rpartition(":")[2]
+    return f"windwatch{port}" if port.isascii() and port.isdigit() else "windwatch"
+
+
+def _check_login_size(connection: HTTPConnection) -> None:
+    """This is the only body that is read from a stranger."""
+    if "transfer-encoding" in connection.headers or int(connection.headers.get("content-length", 0)) > _MAX_LOGIN_BYTES:
+        raise Problem(413, f"A log-in states its length, which is at most {_MAX_LOGIN_BYTES} bytes.")
+
+
+def _host_name(url: str) -> str:
+    try:
+        return urlsplit(url).hostname or ""
+    except ValueError:
+        return ""

@@ -1,0 +1,125 @@
+"""Who is let in, from the settings. It refuses settings that would leave a reachable address open."""
+
+import hashlib
+import hmac
+import ipaddress
+import ssl
+
+from ingest.mqtt.broker import load_certificate
+from ingest.mqtt.connection import Permit
+from ingest.mqtt.topics import TopicTree
+from service.access.callers import Caller
+from service.access.credentials import Credentials, read_credentials
+from service.settings import Settings
+from stream_calc.errors import InputError
+
+_MAKE_A_SECRET = 'python -c "import secrets; print(secrets.token_urlsafe(24))"'
+
+
+class Access:
+    def __init__(self, settings: Settings) -> None:
+        credentials = read_credentials(settings.access) if settings.access else Credentials()
+        self._callers = _callers_by_digest(settings, credentials)
+        self._shared_password = settings.mqtt_password
+        self._devices = {device.username: device for device in credentials.devices}
+        self._local = is_loopback(settings.host)
+        self.allowed_hosts = {name.lower() for name in settings.allow_host}
+        self.tls = _server_context(settings)
+        if not self._local:
+            self._refuse_to_stand_open(settings)
+
+    @property
+    def login_required(self) -> bool:
+        return bool(self._callers)
+
+    def caller(self, token: str) -> Caller | None:
+        return self._callers.get(_digest(token))  # by digest, so that the time taken tells nothing of a token
+
+    def new_session(self, token: str, expires_s: int) -> str:
+        """A cookie's value. It does not reveal the token, any worker can check it, and it dies with the token."""
+        return f"{expires_s}.{_signature(_digest(token), str(expires_s))}"
+
+    def session_caller(self, session: str, now_s: int) -> Caller | None:
+        expires, _, signature = session.partition(".")
+        for digest, caller in self._callers.items():
+            if session.isascii() and hmac.compare_digest(signature, _signature(digest, expires)):
+                return caller if now_s < int(expires) else None
+        return None
+
+    def serves_host(self, name: str) -> bool:
+        """A web page can point a name of its own at 127.0.0.1, but not an address or `localhost`."""
+        if not self._local and not self.allowed_hosts:
+            return True  # we cannot know our names, and a page that borrows one has no token
+        return name in self.allowed_hosts or name == "localhost" or _address(name) is not None
+
+    def admit_device(self, username: str | None, password: bytes | None) -> Permit | None:
+        if device := self._devices.get(username or ""):
+            topics = TopicTree((each, each) for each in device.topics)
+            return (lambda topic: bool(topics.matching(topic))) if _is(password, device.password) else None
+        if self._shared_password:
+            return _any_topic if _is(password, self._shared_password) else None
+        return None if self._devices else _any_topic
+
+    def _refuse_to_stand_open(self, settings: Settings) -> None:
+        lacking = []
+        if not any(caller.role == "operator" for caller in self._callers.values()):
+            lacking.append("--token (or WINDWATCH_TOKEN)")
+        if not (settings.broker or self._shared_password or self._devices):
+            lacking.append("--mqtt-password (or WINDWATCH_MQTT_PASSWORD)")
+        if lacking:
+            raise InputError(
+                f"other machines can reach {settings.host}, so it needs {' and '.join(lacking)}. "
+                f"Make each with: {_MAKE_A_SECRET}"
+            )
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host.lower() == "localhost"
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _callers_by_digest(settings: Settings, credentials: Credentials) -> dict[bytes, Caller]:
+    given = [(settings.token, Caller("operator")), (settings.viewer_token, Caller("viewer"))]
+    given += [(each.token, Caller(each.role, each.name)) for each in credentials.tokens]
+    callers: dict[bytes, Caller] = {}
+    for token, caller in given:
+        if token is None:
+            continue
+        if not (token and token.isascii() and token.isprintable() and token == token.strip()):
+            raise InputError(f"a token is empty or cannot be sent in a header. Make one with: {_MAKE_A_SECRET}")
+        if callers.setdefault(_digest(token), caller) != caller:
+            raise InputError("two roles or names have the same token, so they cannot be told apart. Give each its own.")
+    return callers
+
+
+def _server_context(settings: Settings) -> ssl.SSLContext | None:
+    if settings.tls_cert is None:
+        if settings.tls_key:
+            raise InputError("--tls-key needs its certificate. Add --tls-cert.")
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    load_certificate(context, settings.tls_cert, settings.tls_key)
+    return context
+
+
+def _any_topic(topic: str) -> bool:
+    return True
+
+
+def _is(given: bytes | None, password: str) -> bool:
+    return hmac.compare_digest(given or b"", password.encode(errors="surrogateescape"))
+
+
+def _digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode(errors="replace")).digest()
+
+
+def _signature(digest: bytes, expires: str) -> str:
+    return hmac.new(digest, expires.encode(), "sha256").hexdigest()
