@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_calc.rows import Column, Rows
+from stream_calc.times import DAY_MS
 
 MESSAGES = 0
 """The import of rows that came over MQTT."""
-
-DAY_MS = 86_400_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +24,11 @@ class Arrivals:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def extent_ms(self) -> tuple[int, int]:
+        """The earliest and the latest stamp."""
+        return int(self.rows.time_ms.min()), int(self.rows.time_ms.max())
 
     def take(self, which: NDArray[Any] | slice) -> "Arrivals":
         return Arrivals(self.rows.take(which), self.order[which], self.received_ms[which], self.import_id[which])

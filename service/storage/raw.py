@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from service.storage.arrivals import DAY_MS, Arrivals, joined
+from service.storage.arrivals import Arrivals, joined
 from service.storage.packing import unpack
 from service.storage.schema import blocks
+from stream_calc.times import DAY_MS
 
 END_MS = 2**46
 """Later than any stamp."""
@@ -23,7 +24,7 @@ _OVERLAPPING = (
 _BLOCKS = select(*blocks.c["source", "import_id", "packed"]).where(_OVERLAPPING)
 _BLOCKS_OF_SOURCE = _BLOCKS.where(blocks.c.source == bindparam("source"))
 _DAYS = select(blocks.c.day, func.sum(blocks.c.rows)).where(_OVERLAPPING).group_by(blocks.c.day).order_by(blocks.c.day)
-_FIRST = select(blocks.c.first_ms).where(_COUNTING).order_by(blocks.c.day, blocks.c.first_ms).limit(1)
+_NEXT = select(blocks.c.first_ms).where(_OVERLAPPING).order_by(blocks.c.day, blocks.c.first_ms).limit(1)
 _LAST = select(blocks.c.last_ms).where(_COUNTING).order_by(blocks.c.day.desc(), blocks.c.last_ms.desc()).limit(1)
 
 
@@ -65,8 +66,14 @@ def windows(
 
 
 def extent(connection: Connection, turbine: str) -> Extent | None:
-    first_ms, last_ms = (connection.scalar(query, {"turbine": turbine}) for query in (_FIRST, _LAST))
+    first_ms, last_ms = first_stamp_ms(connection, turbine, 0), connection.scalar(_LAST, {"turbine": turbine})
     return None if first_ms is None or last_ms is None else Extent(first_ms, last_ms)
+
+
+def first_stamp_ms(connection: Connection, turbine: str, from_ms: int) -> int | None:
+    """The earliest stamp at or after a time; or that time itself, if a block spans it."""
+    first_ms = connection.scalar(_NEXT, _span(turbine, from_ms, END_MS))
+    return None if first_ms is None else max(int(first_ms), from_ms)
 
 
 def _span(turbine: str, from_ms: int, to_ms: int) -> dict[str, object]:

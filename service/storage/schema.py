@@ -7,7 +7,7 @@ from importlib import import_module
 
 from sqlalchemy import JSON, BigInteger, Boolean, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 
-TABLE_MODULES: tuple[str, ...] = ()
+TABLE_MODULES: tuple[str, ...] = ("service.storage.derived", )
 
 metadata = MetaData(
     naming_convention={
@@ -62,12 +62,12 @@ ledgers = Table(
     "ledgers",
     metadata,
     Column("turbine", Text, primary_key=True),
-    Column("rows", BigInteger, nullable=False),
-    Column("duplicates", BigInteger, nullable=False),
-    Column("conflicts", BigInteger, nullable=False),
-    Column("refused", BigInteger, nullable=False),
-    Column("arrivals", BigInteger, nullable=False),
-    Column("newest_ms", JSON, nullable=False),
+    Column("rows", BigInteger, nullable=False, server_default="0"),
+    Column("duplicates", BigInteger, nullable=False, server_default="0"),
+    Column("conflicts", BigInteger, nullable=False, server_default="0"),
+    Column("refused", BigInteger, nullable=False, server_default="0"),
+    Column("arrivals", BigInteger, nullable=False, server_default="0"),
+    Column("newest_ms", JSON, nullable=False, default={}),
     comment="A turbine's running counts, and the newest stamp in the blocks of each source",
 )
 

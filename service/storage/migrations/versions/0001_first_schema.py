@@ -47,6 +47,13 @@ def upgrade() -> None:
         comment="Where to look for conflicting rows",
     )
     op.create_table(
+        "derived",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("value", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", "key", name=op.f("derived_pk")),
+    )
+    op.create_table(
         "identity",
         sa.Column("uuid", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("uuid", name=op.f("identity_pk")),
@@ -85,11 +92,11 @@ def upgrade() -> None:
     op.create_table(
         "ledgers",
         sa.Column("turbine", sa.Text(), nullable=False),
-        sa.Column("rows", sa.BigInteger(), nullable=False),
-        sa.Column("duplicates", sa.BigInteger(), nullable=False),
-        sa.Column("conflicts", sa.BigInteger(), nullable=False),
-        sa.Column("refused", sa.BigInteger(), nullable=False),
-        sa.Column("arrivals", sa.BigInteger(), nullable=False),
+        sa.Column("rows", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("duplicates", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("conflicts", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("refused", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("arrivals", sa.BigInteger(), server_default="0", nullable=False),
         sa.Column("newest_ms", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("turbine", name=op.f("ledgers_pk")),
         comment="A turbine's running counts, and the newest stamp in the blocks of each source",

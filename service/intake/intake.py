@@ -1,0 +1,233 @@
+"""Where transports leave messages. It gathers them into batches, and acknowledges each batch after its commit.
+
+While the database fails, nothing is acknowledged and the intake fills up, so transports stop reading and the senders
+keep their messages.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from typing import Self, TypeVar, TypeVarTuple
+
+from ingest.payloads.decoded import Decoded
+from ingest.payloads.decoder import Decoder
+from service.intake.batch import Batch
+from service.intake.leadership import pack_abandoned_journals, writer_for
+from service.intake.writer import Writer
+from service.storage.database import DATABASE_ERRORS, Store, cause_of
+from service.storage.refusals import KEPT_PAYLOAD_BYTES, Refusal
+from stream_calc.plan import Plan
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+Arguments = TypeVarTuple("Arguments")
+
+_FULL_BYTES = 1_000_000
+_OVERHEAD_BYTES = 100  # so that empty messages fill it too
+_IDLE_S, _LONGEST_LINGER_S = 0.002, 0.03  # a batch is committed when nothing more comes, or it has waited this long
+_RETRY_S = 0.5
+_CHECK_S = 2
+_STALLED_S = 10
+_DRAIN_S = 20
+
+
+class Intake:
+    def __init__(self, store: Store, plans: Iterable[Plan], worker: str) -> None:
+        self._store, self._worker = store, worker
+        self._plans = {plan.turbine.id: plan for plan in plans}
+        self.decoder = Decoder(list(self._plans.values()))
+        self.on_committed: list[Callable[[list[Decoded], int], None]] = []
+        """Called with a batch's messages and the time that the last of them was received."""
+        self.on_stale: list[Callable[[set[str]], None]] = []
+        self._gathering = Batch()
+        self._committing: Batch | None = None
+        self._to_settle: list[tuple[str | None, asyncio.Future[None]]] = []
+        self._failure: str | None = None
+        self._busy_since_s: float | None = None
+        self._closing = False
+        self._wake, self._leading, self._standing_by = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._thread = ThreadPoolExecutor(1, "writer")
+        self._task: asyncio.Task[None] | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        """Commit and pack what is held. If the database is away, what is not committed was not acknowledged either."""
+        self._closing = True
+        self._wake.set()
+        if self._task:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._task, _DRAIN_S)
+        self._thread.shutdown(wait=False)
+
+    @property
+    def leading(self) -> bool:
+        return self._leading.is_set()
+
+    @property
+    def problem(self) -> str | None:
+        """Why nothing is being acknowledged."""
+        if self._busy_since_s and time.monotonic() - self._busy_since_s > _STALLED_S:
+            return self._failure or f"The database has not answered for over {_STALLED_S} s"
+        return self._failure
+
+    @property
+    def full(self) -> bool:
+        return self._gathering.weight_bytes >= _FULL_BYTES
+
+    def set_plans(self, plans: Iterable[Plan]) -> None:
+        self._plans = {plan.turbine.id: plan for plan in plans}
+        self.decoder.set_plans(list(self._plans.values()))
+
+    def take(self, topic: str, payload: bytes, retained: bool) -> None:
+        received_ms, batch = time.time_ns() // 1_000_000, self._gathering
+        batch.weight_bytes += len(payload) + _OVERHEAD_BYTES
+        for each in self.decoder.decode(topic, payload, received_ms, retained):
+            batch.decoded.append(each)
+            batch.received_ms.append(received_ms)
+            if each.refusal:
+                kept = bytes(payload[:KEPT_PAYLOAD_BYTES])
+                batch.refusals[each.turbine].append(Refusal(each.source, received_ms, topic, kept, each.refusal))
+
+    def after_commit(self, acknowledge: Callable[[], None]) -> None:
+        self._gathering.acknowledgements.append(acknowledge)
+        self._gathering.weight_bytes += _OVERHEAD_BYTES
+        self._wake.set()
+
+    async def lead(self) -> None:
+        """Stand by until this process is the worker, and has read its journal."""
+        self._task = self._task or asyncio.create_task(self._run(), name="intake")
+        await self._leading.wait()
+
+    async def deposed(self) -> None:
+        """Wait until another process has become the worker."""
+        await self._standing_by.wait()
+
+    async def flush(self) -> None:
+        """Wait until all that was taken is acknowledged, but not for a database that is away."""
+        flushed = asyncio.Event()
+        self.after_commit(flushed.set)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(flushed.wait(), _DRAIN_S if self.leading and not self.problem else 0)
+
+    async def settle(self, turbine: str | None = None) -> None:
+        """Make a turbine's acknowledged rows readable now; without one, make all the counts exact."""
+        if self.leading and not self.problem and not self._closing:
+            settled = asyncio.get_running_loop().create_future()
+            self._to_settle.append((turbine, settled))
+            self._wake.set()
+            await asyncio.wait([settled], timeout=_STALLED_S)
+
+    async def _run(self) -> None:
+        while not self._closing:
+            held = ExitStack()
+            try:
+                await self._serve_if_leading(held)
+            except Exception as error:
+                self._note_failure(error)
+            finally:
+                self._thread.submit(held.close)
+                self._release_settling(len(self._to_settle))
+            if not self._closing:
+                await asyncio.sleep(_RETRY_S)
+        await self._call(lambda: None)  # the connection is closed by now
+
+    async def _serve_if_leading(self, held: ExitStack) -> None:
+        writer = await self._call(held.enter_context, writer_for(self._store, self._worker, self._plans))
+        if writer is None:
+            self._failure = None
+            self._leading.clear()
+            self._standing_by.set()
+            return
+        await self._call(pack_abandoned_journals, self._store, self._worker, self._plans)
+        await self._commit(writer)
+        if self._failure:
+            log.info("The database works again")
+        self._failure = None
+        self._standing_by.clear()
+        self._leading.set()
+        await self._serve(writer)
+        await self._commit(writer)
+        await self._call(writer.finish)
+
+    async def _serve(self, writer: Writer) -> None:
+        loop = asyncio.get_running_loop()
+        tidy_s = check_s = loop.time()
+        while not self._closing:
+            if not self._wake.is_set() and not writer.is_behind:
+                alarm = loop.call_at(tidy_s if writer.has_work else check_s, self._wake.set)
+                await self._wake.wait()
+                alarm.cancel()
+            if self._gathering.weight_bytes and not writer.is_behind and not self._to_settle:
+                await self._linger()
+            self._wake.clear()
+            writer.plans = self._plans
+            await self._commit(writer)
+            await self._settle(writer)
+            if writer.is_behind or loop.time() >= tidy_s:
+                self._tell_stale(await self._call(writer.tidy))
+                tidy_s = loop.time() + min(max(len(writer.tails) / 1000, 0.1), 1)  # it looks at every tail
+            if loop.time() >= check_s:
+                await self._call(writer.check_connection)
+                check_s = loop.time() + _CHECK_S
+
+    async def _linger(self) -> None:
+        """A sender with few messages in flight stalls until they are acknowledged, so never wait for a silent one."""
+        end_s, weight_bytes = time.monotonic() + _LONGEST_LINGER_S, 0
+        while weight_bytes < self._gathering.weight_bytes and not self.full and time.monotonic() < end_s:
+            weight_bytes = self._gathering.weight_bytes
+            await asyncio.sleep(_IDLE_S)
+
+    async def _commit(self, writer: Writer) -> None:
+        """A batch whose commit fails stays in `_committing`, and goes first when the database is back."""
+        if self._committing is None:
+            self._committing, self._gathering = self._gathering, Batch()
+        batch = self._committing
+        if batch.decoded:
+            await self._call(writer.commit, batch)
+        self._committing = None
+        for acknowledge in batch.acknowledgements:
+            _tell(acknowledge)
+        for listener in self.on_committed if batch.decoded else ():
+            _tell(listener, batch.decoded, batch.received_ms[-1])
+
+    async def _settle(self, writer: Writer) -> None:
+        if asked := [turbine for turbine, _ in self._to_settle]:
+            named = {turbine for turbine in asked if turbine}
+            if named or not writer.counts_are_exact:
+                doubtful = {turbine for turbine, tail in writer.tails.items() if tail.in_doubt and None in asked}
+                self._tell_stale(await self._call(writer.pack, named | doubtful))
+            self._release_settling(len(asked))
+
+    def _release_settling(self, count: int) -> None:
+        for _, settled in self._to_settle[:count]:
+            settled.set_result(None)
+        del self._to_settle[:count]
+
+    def _tell_stale(self, turbines: set[str]) -> None:
+        for listener in self.on_stale if turbines else ():
+            _tell(listener, turbines)
+
+    def _note_failure(self, error: Exception) -> None:
+        failure = f"The database cannot be written: {cause_of(error)}"
+        if failure != self._failure:
+            log.error("%s. Nothing is acknowledged until it can", failure, exc_info=not isinstance(error, DATABASE_ERRORS))
+        self._failure = failure
+
+    async def _call(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
+        self._busy_since_s = time.monotonic()
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        finally:
+            self._busy_since_s = None
+
+
+def _tell(listener: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
+    try:
+        listener(*arguments)
+    except Exception:
+        log.exception("A listener to the intake failed")

@@ -1,0 +1,55 @@
+"""Who may write a worker's journal. On SQLite the lock on the file has settled it; PostgreSQL has advisory locks.
+
+The lock belongs to the very connection that writes, so a worker that has lost the one has lost the other.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from sqlalchemy import Connection, func, select
+
+from service.intake.writer import Writer
+from service.storage import journal
+from service.storage.database import Store
+from stream_calc.plan import Plan
+
+_SERVER_SETTINGS = {  # the server frees the lock of a worker that has vanished in about 10 s
+    "tcp_keepalives_idle": 4,
+    "tcp_keepalives_interval": 2,
+    "tcp_keepalives_count": 3,
+    "tcp_user_timeout": 10_000,
+}
+
+
+@contextmanager
+def writer_for(store: Store, worker: str, plans: Mapping[str, Plan]) -> Iterator[Writer | None]:
+    """None while another process is this worker."""
+    with store.engine.connect() as connection:
+        if not store.file and not _try_lock(connection, worker):
+            yield None
+            return
+        try:
+            yield Writer(store, connection, worker, plans)
+        finally:
+            connection.invalidate()  # back in the pool it would keep the lock
+
+
+def pack_abandoned_journals(store: Store, own_name: str, plans: Mapping[str, Plan]) -> None:
+    """Our turbines' rows may wait in the journal of a worker that crashed and never came back under that name."""
+    with store.reading() as connection:
+        others = [each for each in journal.workers_with_entries(connection) if each != own_name]
+    for other in others:
+        with writer_for(store, other, plans) as writer:
+            if writer and (ours := [turbine for turbine in writer.tails if turbine in plans]):
+                writer.pack(ours)
+
+
+def _try_lock(connection: Connection, worker: str) -> bool:
+    key = int.from_bytes(hashlib.sha256(f"windwatch {worker}".encode()).digest()[:8], signed=True)
+    with connection.begin():
+        is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(key))))
+        if is_ours:
+            for name, value in _SERVER_SETTINGS.items():
+                connection.exec_driver_sql(f"SET {name} = {value}")
+    return is_ours

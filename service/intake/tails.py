@@ -1,0 +1,103 @@
+"""Rows that are in the journal and not yet in blocks, held compactly, and the rules for when to pack them."""
+
+import struct
+from collections.abc import Mapping
+from math import nan
+
+import numpy as np
+
+from service.storage.arrivals import MESSAGES, Arrivals, joined
+from stream_calc.plan import Plan
+from stream_calc.rows import Column, Rows, Value
+from stream_calc.times import MINUTE_MS
+
+_GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
+_PAUSE_S = 1.0  # between packings of one turbine, so that a flood of late rows is packed in large blocks
+_QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
+_DOUBT_S = 30  # the longest that counts wait for rows that may be repeats
+_OLDEST_S = 660  # just over the usual segment
+_MOST_ROWS = 2000
+
+
+class Shape:
+    """Rows with the same field names, at 8 bytes a value. A dict for each would take six times the memory."""
+
+    __slots__ = ("layout", "names", "numbers", "texts")
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+        self.layout = struct.Struct(f"{3 + len(names)}d")  # stamp, order and time received come first
+        self.numbers = bytearray()
+        self.texts: dict[str, dict[int, str]] = {}
+
+    def set_texts_aside(self, fields: Mapping[str, Value]) -> list[float]:
+        """The numbers of a row that holds text or no value."""
+        place = len(self.numbers) // self.layout.size
+        for name, value in fields.items():
+            if isinstance(value, str):
+                self.texts.setdefault(name, {})[place] = value
+        return [nan if value is None or isinstance(value, str) else value for value in fields.values()]
+
+    def arrivals(self, source: str) -> Arrivals:
+        table = np.frombuffer(self.numbers).reshape(-1, 3 + len(self.names)).T.copy()
+        time_ms, order, received_ms = table[:3].astype(np.int64)
+        fields: dict[str, Column] = dict(zip(self.names, table[3:], strict=True))
+        for name, texts in self.texts.items():
+            numbers = fields[name]
+            fields[name] = numbers.astype(object)
+            fields[name][np.isnan(numbers)] = None
+            fields[name][list(texts)] = np.array(list(texts.values()), dtype=object)
+        return Arrivals(Rows(source, time_ms, fields), order, received_ms, np.full(len(order), MESSAGES))
+
+
+class Stream:
+    """The part of a tail that one source sent."""
+
+    __slots__ = ("heard_s", "newest_ms", "open_from_ms", "open_to_ms", "shapes")
+
+    def __init__(self, newest_ms: int, plan: Plan | None, source: str) -> None:
+        self.shapes: dict[tuple[str, ...], Shape] = {}
+        self.newest_ms = newest_ms
+        self.heard_s = 0.0
+        self.open_from_ms = self.open_to_ms = 0  # the segment that more rows change nothing in; records have none
+        if plan and (sampled := [each for each in plan.sources if each.name == source and each.kind == "samples"]):
+            stamp_ms = plan.segment_offset_ms + (sampled[0].stamp == "end")
+            self.open_from_ms = newest_ms - (newest_ms - stamp_ms) % plan.segment_ms
+            self.open_to_ms = self.open_from_ms + plan.segment_ms
+            if plan.rules.energy == "meter" and newest_ms < self.open_from_ms + MINUTE_MS:
+                self.open_to_ms = self.open_from_ms + MINUTE_MS  # a meter read by then belongs to the segment's edge
+
+
+class Tail:
+    """A turbine's sources are packed together, so that none closes a segment before the others' rows can be read."""
+
+    __slots__ = ("began_s", "first_entry", "journal_bytes", "new", "rows", "streams", "touches_closed")
+
+    def __init__(self, first_entry: int, journal_bytes: int, now_s: float) -> None:
+        self.first_entry = first_entry
+        self.journal_bytes = journal_bytes
+        self.began_s = now_s
+        self.streams: dict[str, Stream] = {}
+        self.rows = 0
+        self.new = 0  # stamped after all before them; what the others are is found when they are packed
+        self.touches_closed = False
+
+    @property
+    def in_doubt(self) -> bool:
+        return self.new < self.rows
+
+    def is_due(self, now_s: float, now_ms: int, packed_s: float) -> bool:
+        if self.rows >= _MOST_ROWS or now_s - self.began_s > (_DOUBT_S if self.in_doubt else _OLDEST_S):
+            return True
+        if self.touches_closed:
+            return now_s - packed_s >= _PAUSE_S
+        for stream in self.streams.values():
+            if now_s - stream.heard_s >= _QUIET_S and now_ms >= stream.open_to_ms + _GRACE_MS:
+                return True
+        return False
+
+    def arrivals(self) -> list[Arrivals]:
+        return [
+            joined([shape.arrivals(source) for shape in stream.shapes.values()])
+            for source, stream in self.streams.items()
+        ]

@@ -1,0 +1,170 @@
+"""The database side of the intake. One thread calls all of it, on one connection.
+
+After any failure the writer is thrown away, and a new one reads the
+journal as it would after a crash.
+"""
+
+import logging
+import struct
+import time
+from collections import deque
+from collections.abc import Iterable, Mapping
+from math import inf
+
+from sqlalchemy import Connection
+
+from service.intake.batch import Batch, Messages, messages_of
+from service.intake.tails import Shape, Stream, Tail
+from service.storage import journal
+from service.storage.database import DATABASE_ERRORS, Store
+from service.storage.ledger import all_ledgers, changing_ledger
+from service.storage.record import add_rows
+from service.storage.refusals import record_refusals
+from stream_calc.plan import Plan
+
+log = logging.getLogger(__name__)
+
+_SLICE_S = 0.02  # of packing between two commits
+_TRIM_ENTRIES = 300  # deleted in one slice
+_JOURNAL_BYTES_A_TURBINE = 500_000  # a quiet turbine may not keep the journal of busy ones from being trimmed
+_RETRY_S = 60
+
+
+class Writer:
+    def __init__(self, store: Store, connection: Connection, worker: str, plans: Mapping[str, Plan]) -> None:
+        self.plans = plans
+        self.tails: dict[str, Tail] = {}
+        self._store, self._connection, self._worker = store, connection, worker
+        self._due: deque[str] = deque()
+        self._packed_s: dict[str, float] = {}
+        self._failed_s: dict[str, float] = {}
+        self._journal_bytes = 0
+        with store.writing_on(connection):
+            self._newest_ms = {each.turbine: each.newest_ms for each in all_ledgers(connection)}
+            self._bookmark = journal.read_bookmark(connection, worker)
+            self._number, self._trimmed_before = self._bookmark.through, self._bookmark.first_needed
+            self._recover()
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether `tidy` has more to do at once."""
+        return bool(self._due) or self._trimmed_before < self._bookmark.first_needed
+
+    @property
+    def has_work(self) -> bool:
+        """Whether `tidy` will have more to do without another message."""
+        return bool(self.tails) or self._bookmark.through < self._number
+
+    @property
+    def counts_are_exact(self) -> bool:
+        return self._bookmark.through == self._number and not any(tail.in_doubt for tail in self.tails.values())
+
+    def commit(self, batch: Batch) -> None:
+        entry = batch.journal_entry()
+        with self._store.writing_on(self._connection):
+            journal.append(self._connection, self._worker, self._number + 1, entry)
+            for turbine, refused in batch.refusals.items():
+                record_refusals(self._connection, turbine, refused)
+        self._hold(self._number + 1, len(entry), batch.messages())
+
+    def tidy(self) -> set[str]:
+        """One slice of packing what is due. Gives the turbines that were packed."""
+        if not self._due:
+            self._due.extend(self._find_due())
+        if self.is_behind or self._bookmark.through < self._number:
+            return self.pack(self._due_for_a_slice())
+        return set()
+
+    def pack(self, turbines: Iterable[str]) -> set[str]:
+        packed = set()
+        with self._store.writing_on(self._connection):
+            for turbine in turbines:
+                if self._pack_one(turbine):
+                    packed.add(turbine)
+            self._write_bookmark(min(self._number + 1, self._trimmed_before + _TRIM_ENTRIES))
+        return packed
+
+    def check_connection(self) -> None:
+        with self._connection.begin():
+            self._connection.exec_driver_sql("SELECT 1")
+
+    def finish(self) -> None:
+        self.pack(list(self.tails))
+        while self.is_behind:
+            self.tidy()
+
+    def _recover(self) -> None:
+        for number, entry in journal.entries(self._connection, self._worker, self._bookmark.first_needed):
+            unpacked = [each for each in messages_of(entry) if not self._bookmark.is_packed(each[1][0], number)]
+            self._hold(number, len(entry), unpacked)
+        self._number = max(self._number, self._bookmark.through)
+        self._write_bookmark(self._number + 1)
+
+    def _hold(self, number: int, entry_bytes: int, messages: Messages) -> None:
+        """Put committed rows in their tails. This runs for every row, so it is one flat loop."""
+        now_s, tails = time.monotonic(), self.tails
+        for received_ms, (turbine, source, rows, _, _) in messages:
+            if not rows:
+                continue
+            tail = tails.get(turbine) or tails.setdefault(turbine, Tail(number, self._journal_bytes, now_s))
+            stream = tail.streams.get(source) or tail.streams.setdefault(source, self._new_stream(turbine, source))
+            stream.heard_s = now_s
+            for time_ms, fields in rows:
+                names = tuple(fields)
+                shape = stream.shapes.get(names) or stream.shapes.setdefault(names, Shape(names))
+                try:
+                    shape.numbers += shape.layout.pack(time_ms, tail.rows, received_ms, *fields.values())
+                except struct.error:
+                    shape.numbers += shape.layout.pack(time_ms, tail.rows, received_ms, *shape.set_texts_aside(fields))
+                tail.rows += 1
+                if time_ms > stream.newest_ms:
+                    stream.newest_ms = time_ms
+                    tail.new += 1
+                if not stream.open_from_ms <= time_ms < stream.open_to_ms:
+                    tail.touches_closed = True
+        self._number = number
+        self._journal_bytes += entry_bytes
+
+    def _new_stream(self, turbine: str, source: str) -> Stream:
+        return Stream(self._newest_ms.get(turbine, {}).get(source, 0), self.plans.get(turbine), source)
+
+    def _find_due(self) -> list[str]:
+        now_s, now_ms = time.monotonic(), time.time_ns() // 1_000_000
+        too_far_back = self._journal_bytes - _JOURNAL_BYTES_A_TURBINE * max(20, len(self.tails))
+        return [
+            turbine
+            for turbine, tail in self.tails.items()
+            if tail.journal_bytes < too_far_back or tail.is_due(now_s, now_ms, self._packed_s.get(turbine, -inf))
+        ]
+
+    def _due_for_a_slice(self) -> Iterable[str]:
+        end_s = time.monotonic() + _SLICE_S
+        while self._due and time.monotonic() < end_s:
+            if (turbine := self._due.popleft()) in self.tails:
+                yield turbine
+
+    def _pack_one(self, turbine: str) -> bool:
+        """A fault of ours in one turbine's rows leaves them in the journal, and stops no other turbine."""
+        now_s, tail = time.monotonic(), self.tails.get(turbine)
+        if now_s - self._failed_s.get(turbine, -inf) < _RETRY_S:
+            return False
+        self._connection.exec_driver_sql("SAVEPOINT turbine")
+        try:
+            with changing_ledger(self._connection, turbine) as ledger:
+                add_rows(self._connection, ledger, self.plans.get(turbine), tail.arrivals() if tail else [])
+        except DATABASE_ERRORS:
+            raise
+        except Exception:
+            log.exception("The rows of %s could not be packed, and stay in the journal", turbine)
+            self._connection.exec_driver_sql("ROLLBACK TO turbine")
+            self._failed_s[turbine] = now_s
+            return False
+        self._newest_ms[turbine], self._packed_s[turbine] = ledger.newest_ms, now_s
+        return self.tails.pop(turbine, None) is not None
+
+    def _write_bookmark(self, trim_limit: int) -> None:
+        unpacked = {turbine: (tail.first_entry, tail.new) for turbine, tail in self.tails.items()}
+        self._bookmark = journal.Bookmark(self._number, unpacked)
+        journal.write_bookmark(self._connection, self._worker, self._bookmark)
+        self._trimmed_before = min(trim_limit, self._bookmark.first_needed)
+        journal.trim(self._connection, self._worker, self._trimmed_before)

@@ -1,0 +1,77 @@
+"""What the calculation keeps for itself, as bytes under its own keys. All of it can be made again from the record."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from sqlalchemy import Column, Connection, LargeBinary, Table, Text, bindparam, select
+
+from service.storage.arrivals import Arrivals
+from service.storage.database import upsert
+from service.storage.raw import first_stamp_ms, read_arrivals
+from service.storage.schema import metadata
+from stream_calc.rows import Rows
+from stream_calc.times import Span
+
+derived = Table(
+    "derived",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("value", LargeBinary, nullable=False),
+)
+
+_KEYS_A_QUERY = 500
+_OWN = derived.c.turbine == bindparam("turbine")
+_LOAD = select(derived.c["key"], derived.c.value).where(_OWN, derived.c["key"].in_(bindparam("keys", expanding=True)))
+_DELETE = derived.delete().where(_OWN, derived.c["key"] == bindparam("key"))
+
+
+class TurbineStore:
+    """One turbine's rows and derived data, as `stream_calc.running` reads them, within the caller's transaction."""
+
+    def __init__(self, connection: Connection, turbine: str) -> None:
+        self._connection, self._turbine = connection, turbine
+
+    def rows(self, span: Span) -> Iterable[Rows]:
+        return in_order_of_arrival(read_arrivals(self._connection, self._turbine, *span))
+
+    def first_stamp_ms(self, from_ms: int) -> int | None:
+        return first_stamp_ms(self._connection, self._turbine, from_ms)
+
+    def load(self, keys: Iterable[str]) -> dict[str, bytes]:
+        wanted = list(keys)
+        found: dict[str, bytes] = {}
+        for start in range(0, len(wanted), _KEYS_A_QUERY):
+            some = {"turbine": self._turbine, "keys": wanted[start : start + _KEYS_A_QUERY]}
+            found.update((key, value) for key, value in self._connection.execute(_LOAD, some))
+        return found
+
+    def save(self, writes: Mapping[str, bytes | None], *, reset: bool = False) -> None:
+        """None deletes a key. `reset` deletes them all first."""
+        own = {"turbine": self._turbine}
+        if reset:
+            self._connection.execute(derived.delete().where(_OWN), own)
+        elif gone := [own | {"key": key} for key, value in writes.items() if value is None]:
+            self._connection.execute(_DELETE, gone)
+        kept = [{**own, "key": key, "value": value} for key, value in writes.items() if value is not None]
+        upsert(self._connection, derived, kept)
+
+
+def in_order_of_arrival(sources: list[Arrivals]) -> Iterator[Rows]:
+    """Chunks such that rows with one stamp come in their order of arrival, whichever sources sent them.
+
+    The first chunks hold each stamp's first row, the next its second, and so on.
+    """
+    if len(sources) < 2:
+        yield from (each.rows for each in sources)
+        return
+    time_ms = np.concatenate([each.rows.time_ms for each in sources])
+    source = np.repeat(np.arange(len(sources)), [len(each) for each in sources])
+    ranked = np.lexsort((np.concatenate([each.order for each in sources]), time_ms))
+    changes = np.cumsum(np.diff(source[ranked], prepend=0) != 0)
+    turn = np.empty_like(changes)
+    turn[ranked] = changes - changes[np.searchsorted(time_ms[ranked], time_ms[ranked])]
+    for each_turn in range(turn.max() + 1):
+        for number, each in enumerate(sources):
+            if (which := turn[source == number] == each_turn).any():
+                yield each.rows.take(which)

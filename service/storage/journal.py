@@ -1,0 +1,73 @@
+"""A worker's journal: one entry for each commit, however many messages it holds. Messages are acknowledged from here.
+
+Rows move on into blocks turbine by turbine, so an entry can be partly packed. The worker's bookmark says which part,
+and is committed together with the blocks.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import orjson
+from sqlalchemy import Connection, bindparam, select
+
+from service.storage.database import upsert
+from service.storage.schema import bookmarks, journal
+
+_APPEND = journal.insert()
+_OWN = journal.c.worker == bindparam("worker")
+_ENTRIES = select(journal.c.number, journal.c.messages).where(_OWN, journal.c.number > bindparam("after"))
+_NEXT_ENTRIES = _ENTRIES.order_by(journal.c.number).limit(50)
+_TRIM = journal.delete().where(_OWN, journal.c.number < bindparam("before"))
+_UNPACKED = select(bookmarks.c.unpacked)
+
+
+class Bookmark(NamedTuple):
+    through: int
+    """No row of a later entry is in a block."""
+    unpacked: Mapping[str, Sequence[int]]
+    """By turbine: the first entry with rows that are in no block, and how many of those rows are certainly new."""
+
+    def is_packed(self, turbine: str, number: int) -> bool:
+        return number <= self.through and (turbine not in self.unpacked or number < self.unpacked[turbine][0])
+
+    @property
+    def first_needed(self) -> int:
+        return min((first for first, _ in self.unpacked.values()), default=self.through + 1)
+
+
+def append(connection: Connection, worker: str, number: int, messages: bytes) -> None:
+    connection.execute(_APPEND, {"worker": worker, "number": number, "messages": messages})
+
+
+def entries(connection: Connection, worker: str, first: int) -> Iterator[tuple[int, bytes]]:
+    after = first - 1
+    while some := connection.execute(_NEXT_ENTRIES, {"worker": worker, "after": after}).all():
+        yield from ((number, messages) for number, messages in some)
+        after = some[-1].number
+
+
+def trim(connection: Connection, worker: str, before: int) -> None:
+    connection.execute(_TRIM, {"worker": worker, "before": before})
+
+
+def workers_with_entries(connection: Connection) -> list[str]:
+    has_entries = select(journal.c.number).where(journal.c.worker == bookmarks.c.worker).exists()
+    return list(connection.scalars(select(bookmarks.c.worker).where(has_entries)))
+
+
+def read_bookmark(connection: Connection, worker: str) -> Bookmark:
+    row = connection.execute(select(bookmarks).where(bookmarks.c.worker == worker)).first()
+    return Bookmark(row.through, orjson.loads(row.unpacked)) if row else Bookmark(0, {})
+
+
+def write_bookmark(connection: Connection, worker: str, bookmark: Bookmark) -> None:
+    row = {"worker": worker, "through": bookmark.through, "unpacked": orjson.dumps(bookmark.unpacked)}
+    upsert(connection, bookmarks, [row])
+
+
+def unpacked_rows(connection: Connection) -> Counter[str]:
+    rows: Counter[str] = Counter()
+    for unpacked in connection.scalars(_UNPACKED):
+        rows.update({turbine: new for turbine, (_, new) in orjson.loads(unpacked).items()})
+    return rows
