@@ -55,6 +55,8 @@ class Source(Table):
     time_zone: ZoneName | None = None
     """Of stamps that carry none. None leaves it to the file's header, and then to UTC."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    """In files. None leaves it to the numbers themselves."""
     missing: tuple[float | str, ...] = ()
     where: dict[str, str] = Field(default_factory=dict)
     channels: dict[str, ChannelMap] = Field(default_factory=dict)

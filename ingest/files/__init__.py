@@ -1,0 +1,5 @@
+"""Users' files: as loggers write them and as people save them."""
+
+from ingest.files.reader import read_rows
+
+__all__ = ["read_rows"]

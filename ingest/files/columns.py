@@ -1,0 +1,164 @@
+"""Which of a file's columns holds the time, and which are those that the plan names."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from ingest.files.header import TIME_NAME, Header, check_distinct
+from ingest.files.names import is_foreign, plain, split_unit
+from ingest.files.numbers import tidy
+from ingest.files.sheet import NotATableError, Sheet
+from ingest.files.time_column import is_numeric_stamp, is_stamp
+from ingest.stamps import spelling_of
+from stream_calc.channels import Channel, split_statistic
+from stream_calc.errors import InputError
+from stream_calc.plan import ChannelMap, Source
+from stream_calc.units import Conversion, conversion
+
+_CLOCK = re.compile(r"\d\d?[:.]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.IGNORECASE)
+_EASILY_MISTAKEN = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
+
+
+class Field(NamedTuple):
+    """A column as it is delivered: under the plan's spelling of its name, with any unit that needs converting."""
+
+    position: int
+    name: str
+    channels: tuple[str, ...] = ()
+    is_text: bool = False
+
+
+class Columns:
+    def __init__(self, sheet: Sheet, header: Header, note: Callable[[str], None]) -> None:
+        self._sheet, self._header, self._note = sheet, header, note
+        self._place = f"{sheet.name}, line {header.line_number}"
+        self._indices: dict[tuple[int, str], list[int]] = {}
+        for index, name in enumerate(header.names):
+            for likeness, spelling in enumerate((name, name.casefold(), plain(name), plain(split_unit(name)[0]))):
+                self._indices.setdefault((likeness, spelling), []).append(index)
+
+    def find(self, name: str, any_unit: bool = False) -> int | None:
+        """The column most like the name. With `any_unit`, "power_w" or "Power" will do for "power_kw"."""
+        stem, unit = split_unit(name)
+        keys = [(0, name), (1, name.casefold()), (2, plain(name)), (3, plain(name))]
+        for key in [*keys, (3, plain(stem))] if any_unit and unit else keys:
+            found = self._indices.get(key, []) if key[1] else []
+            if len(found) > 1:
+                check_distinct(self._header, found[0], self._sheet)
+                names = " or ".join(f'"{self._header.names[index]}"' for index in found[:2])
+                raise InputError(f'{self._place}: "{name}" could be {names}. Name one of them exactly in the plan.')
+            if found and (key in keys or self._header.unit(found[0])):
+                return found[0]
+        return None
+
+    def require(self, name: str, setting: str) -> int:
+        index = self.find(name)
+        if index is None:
+            raise NotATableError(f'{self._place}: no column "{name}", which {setting} names. {self._advice(name)}')
+        return index
+
+    def time(self, name: str, rows: Sequence[Sequence[str]]) -> tuple[int, ...]:
+        """One column of stamps, or one of dates and one of clock times."""
+        names = self._header.names
+        kinds = [_kind([row[index] for row in rows if index < len(row)], each) for index, each in enumerate(names)]
+        stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
+        pair = (dates[0], clocks[0]) if len(dates) == len(clocks) == 1 else None
+        index = self.find(name)
+        if index is None:
+            choices = [*((each,) for each in stamps), *([pair] if pair else [])]
+            if len(choices) != 1:
+                advice = f"Set time_column to one of {self._listed(stamps or range(len(names)))}."
+                raise (InputError if choices else NotATableError)(f'{self._place}: no time column "{name}". {advice}')
+            if name != "time":
+                self._note(f'{self._place}: no column "{name}"; the times are taken from {self._listed(choices[0])}.')
+            return choices[0]
+        if kinds[index] == "clock" and len(dates) == 1:
+            return dates[0], index
+        if kinds[index] == "date" and len(clocks) == 1:
+            return index, clocks[0]
+        return (index,)
+
+    def fields(self, source: Source, mapping: Mapping[str, ChannelMap], channels: Mapping[str, Channel]) -> list[Field]:
+        """The columns that the plan uses."""
+        found: dict[str, Field] = {}
+        for name, mapped in mapping.items():
+            base, statistic = split_statistic(name)
+            index = self.find(mapped.column, any_unit=mapped == ChannelMap(column=mapped.column))
+            if index is not None:
+                unit = "" if statistic == "_count" else self._unit(index, name, mapped, channels[base].unit)
+                field = f"{mapped.column} [{unit}]" if unit else mapped.column
+                found[field] = Field(index, field, (*(found[field].channels if field in found else ()), name))
+        if source.status_codes:
+            column = source.status_codes.column
+            if (index := self.find(column)) is not None and column not in found:
+                found[column] = Field(index, column, is_text=True)
+        self._report_absent(source, {name for field in found.values() for name in field.channels}, bool(found))
+        for column in source.where:
+            found[column] = Field(self.require(column, "`where`"), column, is_text=True)
+        return list(found.values())
+
+    def others(self, used: Sequence[Field], time: Sequence[int]) -> list[Field]:
+        """The rest, kept for a later plan."""
+        taken, names = {*time, *(field.position for field in used)}, {field.name for field in used}
+        rest = []
+        for index, name in enumerate(self._header.names):
+            if index not in taken and name:
+                unit = self._header.unit(index)
+                field = f"{name} [{unit}]" if is_foreign(unit) else name
+                rest.append(Field(index, f"{field} (column {index + 1})" if field in names else field))
+                names.add(field)
+        return rest
+
+    def _unit(self, index: int, channel: str, mapped: ChannelMap, own: str) -> str:
+        """The header's unit, where the column has to be converted from it."""
+        stated = self._header.unit(index)
+        found = conversion(stated, own) if stated else None
+        about = f'{self._place}: the header gives "{self._header.names[index]}" in {stated}'
+        if mapped.unit is not None:
+            if found and found != conversion(mapped.unit, own):
+                self._note(f"{about}, but it is read in {mapped.unit}, as the plan says for {channel}.")
+            return ""
+        if found is None:
+            is_surely_a_unit = self._header.units[index] or "/" in stated or len(stated) > 2
+            if is_surely_a_unit and own in _EASILY_MISTAKEN and mapped.slope == 1:
+                raise InputError(f"{about}, which is no unit of {channel}. Set that channel's unit, or its slope.")
+            return ""
+        if found != Conversion() and (abs(mapped.slope) != 1 or mapped.offset):
+            raise InputError(
+                f"{about}, and the plan scales it too. Set the unit of {channel} to what it is after "
+                f'slope and offset: "{stated}" or "{own or "fraction"}".'
+            )
+        return "" if found == Conversion() else stated
+
+    def _report_absent(self, source: Source, found: set[str], has_any: bool) -> None:
+        absent = [(name, mapped.column) for name, mapped in source.channels.items() if name not in found]
+        faults = [f'{self._place}: no column "{column}" for {name}. {self._advice(column)}' for name, column in absent]
+        if not has_any:
+            listed = self._listed(range(len(self._header.names)))
+            unmapped = f"{self._place}: none of {listed} is a channel's name. Map them in [sources.channels]"
+            raise NotATableError(faults[0] if faults else f"{unmapped}; `windwatch init` drafts that table.")
+        for fault in faults:
+            self._note(fault)
+
+    def _advice(self, name: str) -> str:
+        nearest = get_close_matches(name, self._header.names, n=1)
+        return f'Did you mean "{nearest[0]}"?' if nearest else f"It has {self._listed(range(len(self._header.names)))}."
+
+    def _listed(self, indices: Sequence[int]) -> str:
+        names = [f'"{self._header.names[index][:60]}"' for index in indices if self._header.names[index]]
+        return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def _kind(cells: Sequence[str], name: str) -> str | None:
+    filled = [text for cell in cells if (text := tidy(cell))]
+
+    def mostly(test: Callable[[str], object]) -> bool:
+        return sum(bool(test(text)) for text in filled) > len(filled) / 2
+
+    if mostly(is_stamp):
+        times = {match["hour"] + match["minute"] for text in filled if (match := spelling_of(text)) and match["hour"]}
+        return "stamp" if times - {"0000"} or (times and len(set(filled)) == len(filled) > 1) else "date"
+    if TIME_NAME.search(plain(name)) and mostly(is_numeric_stamp):
+        return "stamp"
+    return "clock" if TIME_NAME.search(plain(name)) and mostly(_CLOCK.fullmatch) else None

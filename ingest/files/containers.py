@@ -1,0 +1,152 @@
+"""A file opened as sheets of text cells: plain or in gzip or zip, delimited or a workbook."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeAlias
+from zipfile import BadZipFile, ZipFile
+
+from ingest.files.delimited import read_delimited
+from ingest.files.sheet import Sheet
+from stream_calc.errors import InputError
+
+Opener: TypeAlias = Callable[[], AbstractContextManager[IO[bytes]]]
+
+UNPACKED_ALLOWANCE_BYTES = 128 * 2**20
+UNPACKED_RATIO = 200
+"""A file may unpack to the allowance plus this many times its size. Logger data packs 4 to 60 times."""
+
+_MAX_NESTING = 3
+_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
+
+
+def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None] | None = None) -> Iterator[Sheet]:
+    """The tables in a file. The content tells its kind, never the extension."""
+    with explained(name):
+        if isinstance(file, Path) and not file.is_file():
+            file = file.read_bytes()  # a pipe can be read only once, and a sheet may be read again
+        size = file.stat().st_size if isinstance(file, Path) else len(file)
+        limit = UNPACKED_ALLOWANCE_BYTES + UNPACKED_RATIO * size
+        yield from _sheets(partial(_open, file, size, on_progress), name, limit, depth=0)
+
+
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turns the ways in which reading bytes can fail into plain messages."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{name} is a folder. Name the files in it.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile, BadZipFile) as error:
+        raise InputError(f"{name}: the archive is damaged or cut short ({error}). Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
+
+
+class _Watched(io.RawIOBase):
+    """A stream that reports its position after every read."""
+
+    def __init__(self, stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> None:
+        self._stream, self._report = stream, report
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._stream.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._stream.tell()
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._stream.read(len(buffer))
+        buffer[: len(data)] = data
+        self._report(self._stream.tell())
+        return len(data)
+
+
+def _watched(stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> IO[bytes]:
+    return io.BufferedReader(_Watched(stream, report), 2**16)
+
+
+@contextmanager
+def _open(file: Path | bytes, size: int, on_progress: Callable[[float], None] | None) -> Iterator[IO[bytes]]:
+    with file.open("rb") if isinstance(file, Path) else io.BytesIO(file) as stream:
+        yield _watched(stream, lambda at: on_progress(min(1, at / max(size, 1)))) if on_progress else stream
+
+
+def _check_size(name: str, limit: int, size: int) -> None:
+    if size > limit:
+        raise InputError(f"{name} unpacks to over {limit // 2**20} MB. If it really is data, unpack it first.")
+
+
+@contextmanager
+def _open_gzip(outer: Opener, name: str, limit: int) -> Iterator[IO[bytes]]:
+    with outer() as packed, gzip.GzipFile(fileobj=packed) as stream:
+        yield _watched(stream, partial(_check_size, name, limit))
+
+
+@contextmanager
+def _open_member(outer: Opener, member: str, name: str) -> Iterator[IO[bytes]]:
+    with outer() as packed, ZipFile(packed) as archive:
+        try:
+            stream = archive.open(member)
+        except RuntimeError:
+            raise InputError(f"{name} is encrypted, or packed by an unusual method. Unpack it first.") from None
+        with stream:
+            yield stream
+
+
+def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
+    with opener() as stream:
+        magic = stream.read(4)
+    if depth > _MAX_NESTING:
+        raise InputError(f"{name} holds archives within archives. Unpack it first.")
+    if magic.startswith(_GZIP):
+        yield from _sheets(partial(_open_gzip, opener, name, limit), name, limit, depth + 1)
+    elif magic.startswith(_ZIP):
+        yield from _zipped_sheets(opener, name, limit, depth + 1)
+    elif magic == _OLD_EXCEL:
+        raise InputError(f"{name} is an old or protected Excel workbook. Save it as .xlsx with no password, or as CSV.")
+    else:
+        yield Sheet(name, partial(_delimited, opener, name))
+
+
+def _delimited(opener: Opener, name: str) -> Iterator[Any]:
+    with explained(name), opener() as stream:
+        yield from read_delimited(stream, name)
+
+
+def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
+    try:
+        with opener() as stream, ZipFile(stream) as archive:
+            sizes = {each.filename: each.file_size for each in archive.infolist() if not each.filename.endswith("/")}
+    except (NotImplementedError, ValueError) as error:
+        raise BadZipFile(error) from None
+    total = sum(sizes.values())  # zipfile never yields more than the declared sizes
+    _check_size(name, limit, total)
+    if "xl/workbook.xml" in sizes:
+        from ingest.files.workbook import worksheets  # openpyxl is slow to import
+
+        with opener() as stream:
+            yield from worksheets(stream.read(), name)
+    elif "mimetype" in sizes and "content.xml" in sizes:
+        raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
+    else:
+        for member in sorted(each for each in sizes if not _is_clutter(each)):
+            inner = f"{name} ({member})"
+            share = limit * sizes[member] // max(total, 1)
+            yield from _sheets(partial(_open_member, opener, member, inner), inner, share, depth)
+
+
+def _is_clutter(member: str) -> bool:
+    return any(part.startswith((".", "__MACOSX", "~$")) for part in PurePosixPath(member).parts)

@@ -1,0 +1,204 @@
+"""A short table that is read whole: a curve, a logbook, a guarantee."""
+
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+from math import isnan
+from pathlib import Path
+
+from ingest import stamps
+from ingest.files import time_column
+from ingest.files.containers import sheets_of
+from ingest.files.header import cells_of
+from ingest.files.names import bare_unit, is_unit, plain, split_unit
+from ingest.files.numbers import Numbers, is_number
+from ingest.files.sheet import CellError, NotATableError, Sheet
+from stream_calc.errors import InputError
+from stream_calc.units import Conversion, conversion
+
+_MAX_CELLS = 2_000_000
+
+
+class Table:
+    """Named columns of text. Every method's fault names the file, the line and the column."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.name = sheet.name
+        lines, delimiter = _lines(sheet)
+        at, body = _locate(lines, sheet.name)
+        self.titles = [" ".join(row) for _, row in lines[: body if at is None else at]]
+        self.header_line, self.names = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
+        unit_rows = [row for _, row in lines[body if at is None else at + 1 : body] if _is_units(row)]
+        self.units = [bare_unit(cell) for cell in self._padded(unit_rows[0] if unit_rows else ())]
+        rows = [(line, row) for line, row in lines[body:] if row != self.names]
+        while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
+            rows.pop()
+        for line, row in rows:
+            if len(row) > len(self.names):
+                raise InputError(
+                    f"{self.name}, line {line}: {len(row)} cells under {len(self.names)} column names. "
+                    "Put quotes around any text or number that has a comma in it."
+                )
+        self.line_numbers = [line for line, _ in rows]
+        self._rows = [self._padded(row) for _, row in rows]
+        self._numbers = Numbers(delimiter)
+        self._numbers.learn(cell for row in (self.names, *self._rows) for cell in row)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def find(self, *names: str) -> int | None:
+        """The column with one of these names, in any letter case and any unit."""
+        for spelling in (plain, lambda name: plain(split_unit(name)[0])):
+            for name in names:
+                found = [index for index, each in enumerate(self.names) if each and spelling(each) == spelling(name)]
+                if len(found) > 1:
+                    raise self.fault(f'two columns could be "{name}". Rename one of them.')
+                if found:
+                    return found[0]
+        return None
+
+    def column(self, *names: str) -> int:
+        index = self.find(*names)
+        if index is None:
+            found = ", ".join(f'"{name}"' for name in self.names[:12] if name) or "no column names"
+            raise self.fault(f'it needs a column "{names[0]}", and has {found}.')
+        return index
+
+    def unit(self, column: int) -> str:
+        stated = self.units[column]
+        return stated if stated.strip("-") else split_unit(self.names[column])[1]
+
+    def texts(self, column: int) -> list[str]:
+        return [row[column] for row in self._rows]
+
+    def numbers(self, column: int, unit: str | None = None, stated: str = "") -> list[float]:
+        """A number from every row, in `unit`. `stated` is their unit if the column names none."""
+        values = self.optional_numbers(column, unit, stated)
+        for index, value in enumerate(values):
+            if value is None:
+                raise self.fault("a number is missing. Fill it in, or delete the row.", index, column)
+        return [value for value in values if value is not None]
+
+    def optional_numbers(self, column: int, unit: str | None = None, stated: str = "") -> list[float | None]:
+        stated = self.unit(column) or stated
+        scale = conversion(stated, unit) if unit and stated else Conversion()
+        if scale is None:
+            raise self.fault(f"{stated} cannot be converted to {unit}. Correct the unit.", column=column)
+        values = [self._number(cell, index, column) for index, cell in enumerate(self.texts(column))]
+        if scale != Conversion():
+            values = [float(f"{value * scale.slope + scale.offset:.12g}") for value in values]
+        return [None if isnan(value) else value for value in values]
+
+    def times_ms(
+        self, columns: Sequence[int], zone: tzinfo = UTC, date_order: str | None = None, setting: str = "date_order"
+    ) -> list[list[int | None]]:
+        """The times in each of the columns, None for an empty cell. `setting` is how the user gives the order."""
+        cells = [row[column] for row in self._rows for column in columns]
+        parsed = time_column.parse(cells)
+        try:
+            for index, cell in enumerate(cells):
+                if cell and not parsed.is_stamp[index]:
+                    raise CellError(index, stamps.unreadable(cell))
+            times = time_column.TimeColumn(zone, date_order, lambda: [cells], setting).to_utc(cells, parsed)
+        except CellError as error:
+            row, place = divmod(error.index, len(columns))
+            raise self.fault(str(error), row, columns[place]) from None
+        found = iter(times.tolist())
+        flat = [next(found) if cell else None for cell in cells]
+        return [flat[place :: len(columns)] for place in range(len(columns))]
+
+    def fault(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
+        line = self.header_line if row is None else self.line_numbers[row]
+        place = self.name + (f", line {line}" if line else "")
+        if column is not None:
+            place += f', column "{self.names[column]}"' if self.names[column] else f", column {column + 1}"
+        return InputError(f"{place}: {cause}")
+
+    def _number(self, cell: str, row: int, column: int) -> float:
+        try:
+            value = self._numbers.one(cell)
+        except InputError as error:
+            raise self.fault(str(error), row, column) from None
+        if value is None:
+            raise self.fault(f"{cell[:40]!r} is not a number. Write plain numbers.", row, column)
+        return value
+
+    def _padded(self, row: tuple[str, ...]) -> tuple[str, ...]:
+        return (row + ("",) * len(self.names))[: len(self.names)]
+
+
+def read_table(file: Path | bytes, name: str | None = None) -> Table:
+    """The one table in a file of any kind that data may come in. `name` is what messages call it."""
+    name = name or (str(file) if isinstance(file, Path) else "the file")
+    tables, faults = [], []
+    for sheet in sheets_of(file, name):
+        try:
+            tables.append(Table(sheet))
+        except NotATableError as error:
+            faults.append(error)
+    if len(tables) > 1:
+        raise InputError(f"{name} holds {len(tables)} tables. Save the one that is meant as a file of its own.")
+    if not tables:
+        raise faults[0] if faults else InputError(f"{name} holds no table.")
+    return tables[0]
+
+
+def _lines(sheet: Sheet) -> tuple[list[tuple[int, tuple[str, ...]]], str]:
+    """The rows that hold anything, without empty columns at their left. Comments below the first value are dropped."""
+    lines: list[tuple[int, tuple[str, ...]]] = []
+    cells, delimiter, has_begun = 0, "", False
+    for block in sheet.blocks():
+        delimiter = block.delimiter
+        cells += sum(map(len, block.rows))
+        if cells > _MAX_CELLS:
+            raise InputError(f"{sheet.name} is too long for this kind of table. Check that it is the right file.")
+        for line, raw in zip(block.line_numbers, block.rows, strict=True):
+            is_comment = bool(raw) and raw[0].lstrip().startswith("#")
+            if any(row := cells_of(raw)) and not (is_comment and has_begun):
+                lines.append((line, (" ".join(row),) if is_comment and _is_values(row) else row))
+                has_begun |= _is_values(lines[-1][1])
+    margin = min((next(i for i, cell in enumerate(row) if cell) for _, row in lines if _filled(row) > 1), default=0)
+    return [(line, row[margin:] or row) for line, row in lines], delimiter
+
+
+def _filled(row: tuple[str, ...]) -> int:
+    return sum(map(bool, row))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or time_column.is_stamp(cell)
+
+
+def _is_values(row: tuple[str, ...]) -> bool:
+    return sum(map(_is_value, row)) > 1
+
+
+def _is_units(row: tuple[str, ...]) -> bool:
+    return sum(is_unit(bare_unit(cell)) for cell in row) > _filled(row) / 2
+
+
+def _is_footer(row: tuple[str, ...], first: tuple[str, ...]) -> bool:
+    """A remark or a total below the table."""
+    return not any(cell[:1].isdigit() for cell in row) or (is_number(first[0]) and row[0][:1].isalpha())
+
+
+def _locate(lines: list[tuple[int, tuple[str, ...]]], name: str) -> tuple[int | None, int]:
+    """The index of the names, if there are any, and of the first values.
+
+    Names may be numbers, such as densities, so the table is traced upwards from its last row of values.
+    """
+    rows = [row for _, row in lines]
+    valued = [index for index, row in enumerate(rows) if any(map(_is_value, row)) and _filled(row) > 1]
+    if not valued:
+        raise NotATableError(f"{name} holds no table. It needs a line of column names, then rows of values.")
+    middle = rows[valued[len(valued) * 2 // 3]]
+    key = next(index for index, cell in enumerate(middle) if _is_value(cell))
+    keyed = [index for index in valued if rows[index][key:] and _is_value(rows[index][key])]
+
+    def names_above(body: int) -> list[int]:
+        above = [index for index in range(body) if _filled(rows[index]) > max(1, _filled(middle) / 2)]
+        return [index for index in above if not _is_units(rows[index])] or above
+
+    body = next((index for index in keyed if not rows[index][0].endswith(":")), keyed[0])
+    above = names_above(body)
+    return (max(reversed(above), key=lambda index: min(len(rows[index]), len(middle))) if above else None), body

@@ -1,0 +1,51 @@
+"""The sheets of an .xlsx workbook, with every cell spelled as clean text."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from openpyxl import load_workbook
+
+from ingest.files.numbers import could_be_thousands
+from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, Sheet
+from stream_calc.errors import InputError
+
+
+def worksheets(content: bytes, name: str) -> Iterator[Sheet]:
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
+    with _explained(name):
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in shown:
+        label = name if len(shown) == 1 else f"{name} (sheet {sheet.title})"
+        yield Sheet(label, partial(_blocks, sheet, label))
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise InputError(f"{name}: the workbook is damaged ({error}). Open it and save it again.") from None
+
+
+def _blocks(sheet: Any, name: str) -> Iterator[Block]:
+    block, cells = Block([], []), 0
+    with _explained(name):
+        sheet.reset_dimensions()  # some programs declare too few rows
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if cells > BLOCK_CELLS and (number > HEAD_LINES or cells > 10 * BLOCK_CELLS):
+                yield block
+                block, cells = Block([], []), 0
+            block.line_numbers.append(number)
+            block.rows.append([_text(value) for value in values])
+            cells += len(values) + 1
+    yield block
+
+
+def _text(value: object) -> str:
+    text = "" if value is None else str(value)
+    return text + "0" if isinstance(value, float) and could_be_thousands(text) else text

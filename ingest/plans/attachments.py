@@ -1,0 +1,54 @@
+"""The keys whose value is a file's path. Each is replaced by what the file holds."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ingest.plans.curves import read_curve
+from ingest.plans.document import Document, Key, dotted
+from ingest.plans.tables import read_wind_adjustment, read_wind_histogram
+
+_TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
+    ("site", "wind_adjustment"): read_wind_adjustment,
+    ("reference", "wind_histogram"): read_wind_histogram,
+}
+
+
+def attach_files(document: Document) -> None:
+    for (table, name), read in _TABLE_READERS.items():
+        if path := _path(document, document.tables.get(table), (table, name)):
+            document.tables[table][name] = read(path)
+    if path := _path(document, document.tables.get("reference"), ("reference", "power_curve")):
+        _attach_curve(document, path)
+
+
+def _path(document: Document, table: Any, key: Key) -> Path | None:
+    name = table.get(key[-1]) if isinstance(table, dict) else None
+    if not isinstance(name, str):
+        return None
+    path = document.path.parent / name.replace("\\", "/")
+    try:
+        exists = path.is_file()
+    except OSError:
+        exists = False
+    if not exists:
+        raise document.fault(key, f"{dotted(key)}: there is no file {str(path)!r}. Paths are relative to the plan.")
+    return path
+
+
+def _attach_curve(document: Document, path: Path) -> None:
+    reference = document.tables["reference"]
+    curve, density_kgm3 = read_curve(path)
+    reference["power_curve"] = curve
+    if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
+        cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
+        raise document.fault(("reference", "curve_density_kgm3"), cause)
+    turbine = document.tables.get("turbine")
+    rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None
+    peak_kw = max(map(max, curve.power_kw))
+    if isinstance(rated_kw, int | float) and rated_kw > 0 and not rated_kw / 20 < peak_kw < rated_kw * 20:
+        raise document.fault(
+            ("reference", "power_curve"),
+            f"{path.name} peaks at {peak_kw:g} kW, but rated_power_kw is {rated_kw:g}. If the curve is in "
+            'another unit, put that in its column\'s name, like "power (W)".',
+        )

@@ -1,0 +1,129 @@
+"""A reference power curve: a table, PCWG XML, or IEC 61400-16 JSON."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ingest.files.containers import explained
+from ingest.files.small_table import Table, read_table
+from ingest.files.text import decode
+from ingest.plans.tables import picked, rising_order, speed_column, validated
+from stream_calc.errors import InputError
+from stream_calc.plan import PowerCurve
+from stream_calc.units import conversion
+
+_DENSITY = re.compile(r"(?<![\d.,])([01][.,]\d+|1(?![\w.,]))(?![\d.,]*\d)")
+_STATED_DENSITY = re.compile(r"density\D{0,20}([01][.,]\d+)|([01][.,]\d+)\s*kg/m", re.IGNORECASE)
+_NOT_POWER = re.compile(r"coeff|\bc_?[pt]\b|thrust|turbul|sound|noise|uncert|dev|\bstd|\bsd\b|_sd|factor|react", re.I)
+_PEAK_MPS = 60
+
+
+class Curve(NamedTuple):
+    table: PowerCurve
+    density_kgm3: float | None = None
+    """Of a curve with one column, if its file says."""
+
+
+def read_curve(path: Path) -> Curve:
+    with explained(str(path)), path.open("rb") as stream:
+        start = decode(stream.read(200)).lstrip()[:1]
+        if start not in ("<", "{"):
+            return _table_curve(read_table(path))
+        text = decode(path.read_bytes()).lstrip()
+    return _pcwg_curve(text, str(path)) if start == "<" else _iec_curve(text, str(path))
+
+
+def _curve(name: str, speeds_mps: list[float], columns: dict[float | None, list[float]]) -> Curve:
+    densities = sorted(density for density in columns if density is not None)
+    powers = [columns[density] for density in densities] or [columns[None]]
+    table = validated(
+        PowerCurve,
+        name,
+        speeds_mps=speeds_mps,
+        densities_kgm3=densities if len(densities) > 1 else (),
+        power_kw=list(zip(*powers, strict=True)),
+    )
+    if table.speeds_mps[-1] > _PEAK_MPS:
+        raise InputError(f'{name}: speeds reach {table.speeds_mps[-1]:g} m/s. Name their unit, like "speed (km/h)".')
+    return Curve(table, densities[0] if len(densities) == 1 else None)
+
+
+def _table_curve(table: Table) -> Curve:
+    speed = speed_column(table)
+    order = rising_order(table, speed)
+    titled = re.search(r"(?<![\w/])(kW|MW|W)\s*[\])]|\bin (kW|MW|W)\b", " ".join(table.titles))
+    unit = titled[titled.lastindex or 1] if titled and not re.search(r"\d\s*$", titled.string[: titled.start()]) else ""
+    columns = {
+        density: picked(table.numbers(index, "kW", stated=unit), order)
+        for density, index in _power_columns(table, speed).items()
+    }
+    return _curve(table.name, picked(table.numbers(speed, "m/s"), order), columns)
+
+
+def _power_columns(table: Table, speed: int) -> dict[float | None, int]:
+    others = [index for index in range(len(table.names)) if index != speed and any(table.texts(index))]
+    others = [index for index in others if not _NOT_POWER.search(table.names[index])]
+    densities = [(_density(table.names[index]), index) for index in others]
+    by_density: dict[float | None, int] = {density: index for density, index in densities if density}
+    if by_density:
+        for density, index in densities:
+            if by_density.get(density) != index and (density or table.names[index][:1].isdigit()):
+                raise table.fault("each power column needs its own density in kg/m3, like 1.225.", column=index)
+        return by_density
+    named = [i for i in others if conversion(table.unit(i), "kW") or re.search("power|^p$", table.names[i], re.I)]
+    if len(named or others) != 1:
+        raise table.fault("a curve needs wind speeds, then one power column, or one named after each air density.")
+    stated = {
+        float((one or other).replace(",", ".")) for one, other in _STATED_DENSITY.findall("\n".join(table.titles))
+    }
+    return {stated.pop() if len(stated) == 1 else None: (named or others)[0]}
+
+
+def _density(name: str) -> float | None:
+    found = _DENSITY.search(name) if name == "1" or re.search(r"\d[.,]\d", name) else None
+    density = float(found[1].replace(",", ".")) if found else 0
+    return density if 0.6 <= density <= 1.6 and not re.search(r"\d\s*[MkK]?W", name) else None
+
+
+def _pcwg_curve(text: str, name: str) -> Curve:
+    if "<!DOCTYPE" in text:  # entities could unfold without end, and no curve has them
+        raise InputError(f"{name} is not a PCWG power curve: it declares a document type. Save the curve as CSV.")
+    try:
+        root = ElementTree.fromstring(re.sub(r"^<\?xml.*?\?>", "", text))
+        levels = sorted(
+            [float(level.findtext(f"{{*}}PowerCurveLevel{part}", "")) for part in ("WindSpeed", "Power")]
+            for level in root.iterfind(".//{*}PowerCurveLevel")
+        )
+        density = root.findtext(".//{*}PowerCurveDensity")
+        columns = {float(density) if density else None: [power_kw for _, power_kw in levels]}
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(f"{name} is not a PCWG power curve ({error}). Mend it, or save the curve as CSV.") from None
+    if not levels:
+        raise InputError(f"{name} is not a PCWG power curve: it has no PowerCurveLevel. Save the curve as CSV.")
+    return _curve(name, [speed_mps for speed_mps, _ in levels], columns)
+
+
+def _iec_curve(text: str, name: str) -> Curve:
+    """The default operating mode, whose powers are in watts, with one axis for each parameter that varies."""
+    try:
+        curves = json.loads(text)["power_curves"]
+        modes = {mode["label"]: mode for mode in curves["operating_modes"]}
+        mode = modes[curves["default_operating_mode_label"]]
+        parameters: dict[str, Any] = {each["label"]: each for each in mode["parameters"]}
+        varying = {label for label, each in parameters.items() if len(each.get("values", ())) > 1}
+        power_kw = np.array(mode["power"], dtype=np.float64) / 1000
+        speeds_mps = [float(each) for each in parameters["wind-speed"]["values"]]
+        air = parameters.get("air-density", {})
+        densities = [each and float(each) for each in air.get("values", [air.get("value")])]
+        columns = np.moveaxis(power_kw, parameters["wind-speed"]["axis"], -1).reshape(-1, len(speeds_mps))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{name} is not an IEC 61400-16 power curve ({cause}). Save the curve as CSV.") from None
+    if (others := varying - {"wind-speed", "air-density"}) or len(columns) != len(set(densities)):
+        about = ", ".join(sorted(others)) or "more than its parameters"
+        raise InputError(f"{name}: the power depends on {about}. Save the agreed curve as CSV.")
+    return _curve(name, speeds_mps, dict(zip(densities, columns.tolist(), strict=True)))

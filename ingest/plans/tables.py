@@ -1,0 +1,89 @@
+"""The site's wind-speed adjustments and the measured wind histogram."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ingest.files.names import split_unit
+from ingest.files.small_table import Table, read_table
+from stream_calc.errors import InputError
+from stream_calc.plan import WindAdjustment, WindHistogram
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_BEARING = r"(\d+(?:[.,]\d+)?)\s*(?:°|deg)?"
+_SECTOR = re.compile(rf"(?:sector\s*)?{_BEARING}\s*(?:-|_|\.\.|to|\N{{EM DASH}})\s*{_BEARING}", re.IGNORECASE)
+
+
+def read_wind_adjustment(path: Path) -> WindAdjustment:
+    table = read_table(path)
+    speed = speed_column(table)
+    order = rising_order(table, speed)
+    columns = [index for index, name in enumerate(table.names) if index != speed and (name or any(table.texts(index)))]
+    sectors = []
+    for index in columns:
+        found = _SECTOR.fullmatch(split_unit(table.names[index])[0])
+        if not found:
+            raise table.fault("name each column after its sector in degrees, like 100.5-160.5.", column=index)
+        sectors.append([float(bearing.replace(",", ".")) for bearing in found.groups()])
+    adjustments = [_in_mps(table, index, table.unit(speed)) for index in columns]
+    return validated(
+        WindAdjustment,
+        table.name,
+        from_speeds_mps=picked(table.numbers(speed, "m/s"), order),
+        sectors_deg=sectors,
+        adjustment_mps=picked(list(zip(*adjustments, strict=True)), order) if columns else [],
+    )
+
+
+def read_wind_histogram(path: Path) -> WindHistogram:
+    table = read_table(path)
+    speed = speed_column(table)
+    order = rising_order(table, speed)
+    hours = table.numbers(table.column("hours", "hours_per_year", "hours (h)", "h"))
+    speeds_mps = table.numbers(speed, "m/s")
+    return validated(WindHistogram, table.name, speeds_mps=picked(speeds_mps, order), hours=picked(hours, order))
+
+
+def speed_column(table: Table) -> int:
+    """The column that is named as a wind speed, or else the first."""
+    pattern = re.compile(r"wind|speed|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
+    other = re.compile(r"rotor|shaft|tip|rpm|power|ratio", re.IGNORECASE)
+    named = [index for index, name in enumerate(table.names) if pattern.search(name) and not other.search(name)]
+    return named[0] if named else 0
+
+
+def rising_order(table: Table, speed: int) -> list[int]:
+    """The rows by rising speed. They may be listed either way; one out of step is more likely a slip of the hand."""
+    speeds = table.numbers(speed)
+    order = list(range(len(speeds)))[:: 1 if speeds[0] <= speeds[-1] else -1]
+    for before, after in pairwise(order):
+        if speeds[after] <= speeds[before]:
+            cause = f"wind speeds must rise, but {speeds[after]:g} follows {speeds[before]:g}. Correct or sort them."
+            raise table.fault(cause, after, speed)
+    return order
+
+
+def picked(values: Sequence[Any], order: Sequence[int]) -> list[Any]:
+    return [values[index] for index in order]
+
+
+def validated(model: type[Model], name: str, **fields: Any) -> Model:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        details = error.errors()[0]
+        cause = details["msg"].removeprefix("Value error, ")
+        about = f"{details['loc'][0]}: " if details["loc"] else ""
+        raise InputError(f"{name}: {about}{cause}. Correct the table.") from None
+
+
+def _in_mps(table: Table, column: int, speed_unit: str) -> list[float]:
+    """A sector's name may end in "deg", which is not the unit of its values."""
+    if table.unit(column).lower() in ("deg", "°"):
+        table.units[column] = speed_unit or "m/s"
+    return table.numbers(column, "m/s", stated=speed_unit)
