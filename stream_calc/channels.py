@@ -26,7 +26,7 @@ CHANNELS = {
     for channel in (
         Channel("wind_speed_1_mps", "Wind speed 1", "m/s", "scalar", 0, 90),
         Channel("wind_speed_2_mps", "Wind speed 2", "m/s", "scalar", 0, 90),
-        Channel("wind_direction_deg", "Wind direction", "deg", "direction", -180, 540),
+        Channel("wind_direction_deg", "Wind direction", "deg", "direction", 0, 540),
         Channel("power_kw", "Power", "kW"),
         Channel("reactive_power_kvar", "Reactive power", "kvar"),
         Channel("air_temperature_c", "Air temperature", "deg C", "scalar", -90, 90),

@@ -6,6 +6,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from stream_calc.alerts.limits import AlertLimits
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan.base import Table, suggestion, zone_of
@@ -39,6 +40,7 @@ class Plan(Table):
     )
     channels: tuple[ExtraChannel, ...] = ()
     instruments: tuple[Instrument, ...] = ()
+    alerts: AlertLimits = Field(default_factory=AlertLimits)
 
     @property
     def zone(self) -> tzinfo:
@@ -131,7 +133,7 @@ class Plan(Table):
 
 
 def _as_channel(extra: ExtraChannel) -> Channel:
-    lowest, highest = {"scalar": (-inf, inf), "direction": (-180, 540), "status": (0, 1)}[extra.kind]
+    lowest, highest = {"scalar": (-inf, inf), "direction": (0, 540), "status": (0, 1)}[extra.kind]
     lowest, highest = lowest if extra.min is None else extra.min, highest if extra.max is None else extra.max
     return Channel(extra.name, extra.label or extra.name, extra.unit, extra.kind, lowest, highest)
 

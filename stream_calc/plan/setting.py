@@ -16,6 +16,10 @@ class Turbine(Table):
     cut_out_mps: Positive | None = None
     rotor_diameter_m: Positive | None = None
     hub_height_m: Positive | None = None
+    manufacturer: str | None = None
+    model: str | None = None
+    serial: str | None = None
+    description: str | None = None
 
     @model_validator(mode="after")
     def _cuts_in_first(self) -> Self:
@@ -31,12 +35,14 @@ class Agreement(Table):
     end: Moment | None = None
     parties: tuple[str, ...] = ()
     title: str | None = None
-    objective: str | None = None
+    object: str | None = None
     location: str | None = None
-    equipment: str | None = None
-    conducted_by: str | None = None
-    agreements: tuple[str, ...] = ()
-    deviations: tuple[str, ...] = ()
+    manager: str | None = None
+    representatives: str | None = None
+    conditions: str | None = None
+    methods: str | None = None
+    topography: str | None = None
+    deviations: str | None = None
 
     @model_validator(mode="after")
     def _parties_differ(self) -> Self:
@@ -52,6 +58,7 @@ class Site(Table):
     elevation_m: float | None = Field(None, ge=-500, le=6000)
     pressure: Literal["measured", "elevation"] = "measured"
     barometer_height_m: NotNegative | None = None
+    anemometer_height_m: Positive | None = None
     mast_distance_m: Positive | None = None
     mast_bearing_deg: Bearing | None = None
     time_zone: ZoneName = "UTC"

@@ -1,0 +1,128 @@
+"""Segments with their derived values, the reasons against them and their time class."""
+
+from enum import IntEnum, IntFlag, auto
+from functools import cached_property
+
+import numpy as np
+
+from stream_calc.segments.table import Segments
+from stream_calc.standards.binning import Floats, Ints, Mask
+
+
+class Reason(IntFlag):
+    """Why a segment does not count. Totals count it once, under the first that applies."""
+
+    outside_test = auto()
+    incomplete = auto()
+    logbook = auto()
+    instrument_swap = auto()
+    not_online = auto()
+    invalid_sector = auto()
+    anemometer_disagreement = auto()
+    no_density = auto()
+    meter_fault = auto()
+    outside_limits = auto()
+    between_readings = auto()
+    short_run = auto()
+
+
+class State(IntEnum):
+    valid = 0
+    pending = 1
+    rejected = 2
+
+
+class TimeClass(IntEnum):
+    operational = 0
+    non_operational = 1
+    excluded = 2
+    unknown = 3
+
+
+class _Column:
+    """An attribute that reads the column of its own name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, segments: Segments, owner: type) -> Floats:
+        return segments[self._name]
+
+
+class Assessed(Segments):
+    """Closed segments. A gap in the data is there too, as segments with no values."""
+
+    measured_wind_speed_mps = _Column()
+    """Vm: the mean of the declared anemometers' means."""
+    test_wind_speed_mps = _Column()
+    """Vt: Vm with the site's adjustment."""
+    turbulence_intensity = _Column()
+    gust_mps = _Column()
+    """The highest 3 s mean of a declared anemometer. Only samples give one."""
+    gust_time_ms = _Column()
+    test_temperature_c = _Column()
+    """Measured, or interpolated between readings."""
+    test_pressure_hpa = _Column()
+    """Measured, interpolated or estimated from the elevation; at hub height where the plan allows."""
+    test_density_kgm3 = _Column()
+    mean_power_kw = _Column()
+    """The power channel, or the meter's energy over the length where that stands in for it."""
+    power_factor = _Column()
+    system_kwh = _Column()
+    auxiliary_kwh = _Column()
+    measured_kwh = _Column()
+    reference_power_kw = _Column()
+    predicted_kwh = _Column()
+
+    @cached_property
+    def reasons(self) -> Ints:
+        """Bits of `Reason`. A pending segment carries the one that would reject it if the test ended now."""
+        return self["reasons"].astype(np.int64)
+
+    @property
+    def state(self) -> Ints:
+        return self["state"].astype(np.int64)
+
+    @property
+    def time_class(self) -> Ints:
+        return self["time_class"].astype(np.int64)
+
+    @property
+    def valid(self) -> Mask:
+        return np.equal(self["state"], State.valid.value)
+
+    @property
+    def in_test(self) -> Mask:
+        return ~self.has(Reason.outside_test)
+
+    @property
+    def cups_disagree(self) -> Mask:
+        """Beyond the plan's limit, whether the plan rejects that or only flags it."""
+        return np.equal(self["cups_disagree"], 1)
+
+    @property
+    def availability_inferred(self) -> Mask:
+        """The time class comes from power and wind, as the test has no `turbine_available`."""
+        return np.equal(self["availability_inferred"], 1)
+
+    @property
+    def fit_for_curve(self) -> Mask:
+        """Fit for the IEC curve and degradation, given a density: complete, operational, in the valid sector,
+        with agreeing anemometers, and not rejected in the logbook."""
+        unfit = (
+            Reason.outside_test
+            | Reason.incomplete
+            | Reason.logbook
+            | Reason.instrument_swap
+            | Reason.invalid_sector
+            | Reason.anemometer_disagreement
+        )
+        operational = self.time_class == TimeClass.operational.value
+        fit: Mask = np.logical_and(
+            ~self.has(unfit) & operational, np.isfinite(self.test_wind_speed_mps + self.mean_power_kw)
+        )
+        return fit
+
+    def has(self, reasons: Reason) -> Mask:
+        """Where any of these reasons applies."""
+        return (self.reasons & reasons.value).astype(np.bool_)

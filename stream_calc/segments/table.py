@@ -1,0 +1,118 @@
+"""Segments as numpy columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stream_calc.standards.binning import Floats, Ints, Mask
+from stream_calc.times import Span
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Segments in time order. Every column is float64, with NaN for no value.
+
+    A channel's mean stands under its name, beside `_sd`, `_min`, `_max`, `_count` and `_share` (of the samples
+    that were expected; 1 for a record that gives no count). A meter's "mean" is its last reading.
+    """
+
+    length_ms: int
+    start_ms: Ints
+    names: tuple[str, ...]
+    values: Floats
+    """One row for each name."""
+
+    @classmethod
+    def of(cls, length_ms: int, start_ms: Ints, columns: Mapping[str, Floats | Ints | Mask]) -> Self:
+        values = np.array(list(columns.values()), dtype=np.float64).reshape(len(columns), len(start_ms))
+        return cls(length_ms, start_ms, tuple(columns), values)
+
+    @classmethod
+    def empty(cls, length_ms: int) -> Self:
+        return cls.of(length_ms, np.empty(0, dtype=np.int64), {})
+
+    @classmethod
+    def laid_out(cls, length_ms: int, start_ms: Ints, parts: Sequence["Segments"]) -> Self:
+        """The parts' segments at these starts, which must include theirs. A later part replaces an earlier one."""
+        parts = [part for part in parts if len(part)]
+        names = tuple(dict.fromkeys(name for part in parts for name in part.names))
+        row_of = {name: row for row, name in enumerate(names)}
+        values = np.full((len(names), len(start_ms)), np.nan)
+        for part in parts:
+            places = np.searchsorted(start_ms, part.start_ms)
+            unbroken = places[-1] - places[0] + 1 == len(places)
+            where = slice(places[0], places[-1] + 1) if unbroken else places
+            if part.names == names:
+                values[:, where] = part.values
+            else:
+                block = np.full((len(names), len(part)), np.nan)
+                block[[row_of[name] for name in part.names]] = part.values
+                values[:, where] = block
+        return cls(length_ms, start_ms, names, values)
+
+    @classmethod
+    def joined(cls, length_ms: int, parts: Sequence["Segments"]) -> Self:
+        """Parts that follow one another in time."""
+        return cls.laid_out(length_ms, np.concatenate([np.empty(0, np.int64), *(p.start_ms for p in parts)]), parts)
+
+    def __len__(self) -> int:
+        return len(self.start_ms)
+
+    def __contains__(self, name: str) -> bool:
+        """Whether any of these segments has a value in that column."""
+        return name in self._row_of and not np.isnan(self[name]).all()
+
+    def __getitem__(self, name: str) -> Floats:
+        """A column, not to be written to. One that does not exist is all NaN."""
+        row = self._row_of.get(name)
+        return self._nothing if row is None else self.values[row]
+
+    @property
+    def end_ms(self) -> Ints:
+        return self.start_ms + self.length_ms
+
+    @property
+    def hours_each(self) -> float:
+        return self.length_ms / 3_600_000
+
+    def take(self, which: Mask | Ints | slice) -> Self:
+        return type(self)(self.length_ms, self.start_ms[which], self.names, self.values[:, which])
+
+    def within(self, span: Span) -> Self:
+        """Those that start in the span."""
+        first, last = self.start_ms.searchsorted(span)
+        return self.take(slice(first, last))
+
+    def overlapping(self, span: Span) -> Mask:
+        return (self.start_ms < span.to_ms) & (self.start_ms > span.from_ms - self.length_ms)
+
+    def columns(self) -> dict[str, Floats]:
+        return dict(zip(self.names, self.values, strict=True))
+
+    def to_bytes(self) -> bytes:
+        kept = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        names = " ".join(self.names[row] for row in kept.tolist())
+        header = f"{self.length_ms} {len(self)} {names}"
+        padded = header.ljust(len(header) // 8 * 8 + 7).encode() + b"\n"  # keeps the numbers aligned
+        return padded + self.start_ms.astype("<i8").tobytes() + self.values[kept].astype("<f8", copy=False).tobytes()
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> Self:
+        offset = blob.index(b"\n") + 1
+        length_ms, size, *names = blob[:offset].decode().split()
+        count = int(size)
+        values = np.frombuffer(blob, "<f8", offset=offset + 8 * count).reshape(len(names), count)
+        return cls(int(length_ms), np.frombuffer(blob, "<i8", count, offset), tuple(names), values)
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    @cached_property
+    def _nothing(self) -> Floats:
+        nothing = np.full(len(self), np.nan)
+        nothing.flags.writeable = False
+        return nothing
