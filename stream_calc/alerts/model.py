@@ -1,10 +1,12 @@
 """An alert, and the table of its kinds."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from hashlib import sha256
 from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from stream_calc.times import to_datetime
 
 Kind: TypeAlias = Literal[
     "anemometer_disagreement",
@@ -68,7 +70,7 @@ WORDING: dict[Kind, Wording] = {
 class Alert(BaseModel):
     """One fault, from its opening to its end."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     id: str
     kind: Kind
@@ -82,18 +84,6 @@ class Alert(BaseModel):
     title: str
     evidence: str = Field(description="The readings that point to the cause.")
     advice: str
-
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MILLISECOND = timedelta(milliseconds=1)
-
-
-def moment(time_ms: int) -> datetime:
-    return _EPOCH + time_ms * _MILLISECOND
-
-
-def milliseconds(time: datetime) -> int:
-    return (time - _EPOCH) // _MILLISECOND
 
 
 class Finding(NamedTuple):
@@ -116,11 +106,11 @@ class Finding(NamedTuple):
             kind=self.kind,
             channel=self.channel,
             state="open" if self.resolved_ms is None else "resolved",
-            opened=moment(self.opened_ms),
-            resolved=None if self.resolved_ms is None else moment(self.resolved_ms),
+            opened=to_datetime(self.opened_ms),
+            resolved=None if self.resolved_ms is None else to_datetime(self.resolved_ms),
             cause=self.cause,
-            since=moment(self.since_ms),
-            until=None if self.until_ms is None else moment(self.until_ms),
+            since=to_datetime(self.since_ms),
+            until=None if self.until_ms is None else to_datetime(self.until_ms),
             title=WORDING[self.kind].title,
             evidence=self.evidence,
             advice=WORDING[self.kind].advice,

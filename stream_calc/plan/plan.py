@@ -6,9 +6,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from stream_calc.alerts.limits import AlertLimits
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
+from stream_calc.plan.alerts import AlertLimits
 from stream_calc.plan.base import Table, suggestion, zone_of
 from stream_calc.plan.duration import Duration
 from stream_calc.plan.rules import DERIVED_QUANTITIES, Rules

@@ -1,15 +1,14 @@
-"""The plan's `[alerts]` table."""
+"""[alerts]: the thresholds that open an alert."""
 
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from stream_calc.alerts.model import Kind
+from stream_calc.plan.base import Table
 
 
-class AlertLimits(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class AlertLimits(Table):
     off: tuple[Kind, ...] = ()
     reject_at_once: bool = False
 

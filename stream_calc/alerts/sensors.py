@@ -1,0 +1,89 @@
+"""Sensors that stick, or that give nothing while their logger carries on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_calc.alerts.episodes import Diagnosis, Tally, Watch
+from stream_calc.alerts.window import CUPS, VANE, Window
+from stream_calc.channels import CHANNELS
+from stream_calc.standards.binning import Mask
+
+_STUCK_VANE_SD_DEG = 0.1
+_SLOW_FLAT_MINUTES = {"air_temperature_c": 24 * 60, "air_pressure_hpa": 72 * 60}
+"""Weather and a coarse sensor can hold these level for hours."""
+_NEEDED = (*CUPS, VANE, "power_kw", "air_temperature_c", "air_pressure_hpa", "air_density_kgm3")
+_MISSING_MINUTES = 120
+"""Longer than the hour between readings that PTC 42 allows."""
+
+
+def stuck_sensors(window: Window) -> Iterator[Watch]:
+    """A flat line counts only while another sensor moves. If none does, the logger is frozen: one alert."""
+    power_moves, power_rests = window.moves("power_kw", 1e-6), window.rests("power_kw", 1e-6)
+    vane_moves, vane_rests = window.moves(VANE, _STUCK_VANE_SD_DEG), window.rests(VANE, _STUCK_VANE_SD_DEG)
+    alive = np.isfinite(window.wind_mps) | vane_moves | power_moves
+    windy = window.windy & alive
+    for cup in window.cups:
+        frozen = window.cup_rests[cup] & (window[cup] >= window.limits.calm_mps) & alive
+        sign = frozen | (window.windy & window.cup_stands[cup]) | (windy & window.cup_rests[cup])
+        yield _stuck(window, cup, sign, window.cup_moves[cup] & ~window.cup_stands[cup])
+    yield _stuck(window, VANE, vane_rests & windy, vane_moves)
+    if rated_kw := window.plan.turbine.rated_power_kw:
+        part_load = window.producing & (window["power_kw"] < 0.9 * rated_kw)
+        yield _stuck(window, "power_kw", power_rests & part_load & alive, power_moves, minutes=6 * 60)
+    for channel, minutes in _SLOW_FLAT_MINUTES.items():
+        step = np.abs(window[channel] - window.previous(channel))
+        yield _stuck(window, channel, (step == 0) & alive, step > 0, minutes)
+    yield _frozen_logger(window, alive)
+
+
+def _stuck(window: Window, channel: str, sign: Mask, sound: Mask, minutes: float | None = None) -> Watch:
+    needed = window.count(minutes or window.limits.stuck_minutes)
+
+    def diagnose(at: int) -> Diagnosis:
+        value, unit = window[channel][at], CHANNELS[channel].unit
+        if channel in CUPS and value < 1:
+            return Diagnosis(channel, "dead_sensor", f"{channel} stood at {value:.2f} m/s although there was wind.")
+        return Diagnosis(channel, "flat_line", f"{channel} stayed at {value:.2f} {unit} while other sensors moved.")
+
+    weight = None
+    if minutes is None and np.count_nonzero(sign):  # samples, which alone give a gust, are proof enough in one segment
+        weight = np.where(np.isfinite(window.segments.gust_mps) & (window[f"{channel}_count"] >= 30), needed, 1.0)
+    clear = window.count(30) if minutes is None else 1
+    return Watch(f"stuck {channel}", "stuck_sensor", sign | sound, sign, diagnose, Tally(needed, needed, clear), weight)
+
+
+def _frozen_logger(window: Window, alive: Mask) -> Watch:
+    cup = window.cups[0]
+    sign = ~alive & window.cup_rests[cup] & (window[cup] >= window.limits.calm_mps)
+
+    def diagnose(at: int) -> Diagnosis:
+        evidence = f"No wind or power reading has changed, with {cup} at {window[cup][at]:.2f} m/s."
+        return Diagnosis(None, "frozen_logger", evidence)
+
+    needed = window.count(3 * window.limits.stuck_minutes)
+    return Watch("frozen", "stuck_sensor", sign | alive, sign, diagnose, Tally(needed, needed, clear=1))
+
+
+def dead_sensors(window: Window) -> Iterator[Watch]:
+    """A channel that had values and has none, while others of its source go on. A silent source is another alert."""
+    known = {channel: np.isfinite(window[channel]) for channel in _NEEDED}
+    groups = [source.channels.keys() & known.keys() or known.keys() for source in window.plan.sources]
+    for channel in _NEEDED:
+        if channel == CUPS[1] and len(window.cups) == 1:
+            continue
+        seen = np.isfinite(window.previous(channel))
+        missing = seen & ~known[channel]
+        if np.count_nonzero(missing):
+            others = {other for group in groups if channel in group for other in group}
+            missing &= np.any([known[other] for other in others], axis=0) & window.in_sector
+        yield _dead(window, channel, missing, known[channel])
+
+
+def _dead(window: Window, channel: str, missing: Mask, known: Mask) -> Watch:
+    def diagnose(_: int) -> Diagnosis:
+        evidence = f"{channel} has had no usable value for {_MISSING_MINUTES} minutes, while other channels have."
+        return Diagnosis(channel, "no_values", evidence)
+
+    needed = window.count(_MISSING_MINUTES)
+    return Watch(f"dead {channel}", "dead_sensor", missing | known, missing, diagnose, Tally(needed, needed, clear=1))
