@@ -1,0 +1,126 @@
+// Proposing a logbook entry, agreeing it and withdrawing it. Each shows its effect on the results first.
+
+import { post } from "../core/api.js";
+import { button, html } from "../core/dom.js";
+import { words } from "../core/format.js";
+import { periodFields, readPeriod, spanQuery, zoomTo } from "../shell/range.js";
+import { field, fieldRow, formDialog, formValues, selectField } from "../widgets/dialog.js";
+import { slot, small } from "../widgets/parts.js";
+import { authorField } from "./author.js";
+import { effectPanel } from "./effect.js";
+
+const named = (names) => Object.fromEntries(names.map((name) => [name, words(name)]));
+
+/** What an entry can say: its label, and the fields that it needs besides the period. */
+export const ACTIONS = {
+  reject: { label: "Exclude the period" },
+  time_class: {
+    label: "Set the time class",
+    fields: () =>
+      selectField("Time class", "time_class", named(["non_operational", "excluded", "unknown", "operational"])),
+  },
+  major_failure: { label: "Major failure" },
+  clock_shift: {
+    label: "Correct a clock",
+    fields: ({ sources }) => [
+      selectField("Source", "source", Object.fromEntries(sources.map(({ name }) => [name, name]))),
+      field("Seconds to add to its stamps", "shift_seconds", { type: "number", step: "any" }),
+    ],
+  },
+  attest: {
+    label: "Attest",
+    fields: () => selectField("Subject", "subject", named(["wear", "dynamic_behaviour", "degradation"])),
+  },
+  note: { label: "Note" },
+};
+
+export function proposeEntry(page, offered) {
+  const { path, plan } = page.turbine;
+  const details = slot("fields");
+  const effect = effectPanel();
+  const labels = Object.fromEntries(Object.entries(ACTIONS).map(([name, { label }]) => [name, label]));
+
+  function proposal() {
+    const { reason: _reason, author: _author, ...values } = formValues(dialog.form);
+    return { ...values, ...spanQuery(readPeriod(page.zone, values, offered)) };
+  }
+
+  function zoom() {
+    if (!dialog.form.from.reportValidity() || !dialog.form.to.reportValidity()) return;
+    const { from, to } = dialog.form;
+    if (from.value < to.value) zoomTo(readPeriod(page.zone, formValues(dialog.form), offered));
+    dialog.close();
+  }
+
+  const dialog = formDialog({
+    title: "Propose a logbook entry",
+    content: [
+      periodFields(page.zone, offered),
+      selectField("Entry", "action", labels),
+      details,
+      effect,
+      fieldRow(field("Reason", "reason", { maxlength: 4000 }), authorField(plan.test.parties)),
+      small("It changes no result until it is agreed. The readings stay on record."),
+    ],
+    otherButtons: button("Zoom to this period", zoom),
+    submitLabel: "Propose",
+    async submit({ reason, author }) {
+      await post(`${path}/logbook`, { ...proposal(), reason, author, state: "proposed" });
+      return "The entry is in the logbook.";
+    },
+  });
+
+  const preview = () => effect.load(() => [`${path}/logbook/preview`, proposal()], dialog.signal);
+  dialog.form.addEventListener("change", ({ target }) => {
+    if (target.name === "reason" || target.name === "author") return;
+    if (target.name === "action") details.replaceChildren(...[ACTIONS[target.value].fields?.(plan) ?? []].flat());
+    if (dialog.form.shift_seconds?.value === "") effect.show();
+    else preview();
+  });
+  dialog.form.reason.focus();
+  preview();
+}
+
+function decide(page, entry, verb, confirmation, parties) {
+  const path = `${page.turbine.path}/logbook/${encodeURIComponent(entry.id)}`;
+  const effect = effectPanel();
+  const dialog = formDialog({
+    title: `${words(verb)} this entry`,
+    content: [
+      html(
+        "p",
+        {},
+        html("strong", {}, entryTitle(entry)),
+        `, ${page.zone.period(entry.from, entry.to)}: ${entry.reason}`,
+      ),
+      effect,
+      authorField(parties),
+    ],
+    submitLabel: words(verb),
+    submit: async ({ author }) => confirmation(await post(`${path}/${verb}`, { author })),
+  });
+  return { effect, signal: dialog.signal };
+}
+
+export const awaited = (plan, entry) => plan.test.parties.filter((party) => !entry.agreed_by.includes(party));
+
+export function agreeEntry(page, entry) {
+  const { plan, path } = page.turbine;
+  const confirmation = (now) =>
+    now.state === "agreed" ? "The entry is agreed." : `Recorded. It waits for ${awaited(plan, now).join(" and ")}.`;
+  const { effect, signal } = decide(page, entry, "agree", confirmation, awaited(plan, entry));
+  const { from, to, action, time_class, source, shift_seconds, subject } = entry;
+  effect.load(
+    () => [`${path}/logbook/preview`, { from, to, action, time_class, source, shift_seconds, subject }],
+    signal,
+  );
+}
+
+export function withdrawEntry(page, entry) {
+  decide(page, entry, "withdraw", () => "The withdrawal is recorded.", page.turbine.plan.test.parties);
+}
+
+export function entryTitle({ action, time_class, source, shift_seconds, subject }) {
+  const detail = time_class ?? subject ?? (source && `${source} by ${shift_seconds} s`);
+  return `${ACTIONS[action].label}${detail ? `: ${detail.replaceAll("_", " ")}` : ""}`;
+}

@@ -1,0 +1,139 @@
+// One segment: why it counted or not, its values, and the samples behind them.
+
+import { hasValues, seriesTraces, spanOf, stepTimes } from "../charts/series.js";
+import { axis } from "../charts/style.js";
+import { TimeChart } from "../charts/time-chart.js";
+import { get } from "../core/api.js";
+import { CUP_1, CUP_2, channelLabel, channelValue, describeChannel, POWER, TRACE_STYLES } from "../core/channels.js";
+import { button, html } from "../core/dom.js";
+import { amount, number, quantity, words } from "../core/format.js";
+import { hrefWith } from "../core/router.js";
+import { iso } from "../core/time.js";
+import { spanQuery } from "../shell/range.js";
+import { openDialog } from "../widgets/dialog.js";
+import { badge, download, empty, facts, line, slot, small } from "../widgets/parts.js";
+import { reasonText, stateBadge } from "../widgets/segment-state.js";
+import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
+import { proposeEntry } from "./logbook.js";
+
+const VERDICTS = {
+  valid: "It passes every rule, and counts.",
+  pending: "It is in no total yet. It would be rejected if the test ended now:",
+  rejected: "It does not count:",
+};
+
+function summary(turbine, segment) {
+  const open = segment.start === turbine.status.open_segment?.start;
+  return [
+    line(
+      stateBadge(open ? "open" : segment.state),
+      segment.time_class && badge("idle", words(segment.time_class)),
+      html("span", {}, open ? "It is still collecting readings." : VERDICTS[segment.state]),
+    ),
+    segment.reasons.map((reason) => reasonText(turbine, reason)),
+  ];
+}
+
+const values = (segment) =>
+  facts([
+    ["Test wind speed", quantity(segment.test_wind_speed_mps, "m/s", 2)],
+    ["Air density", quantity(segment.air_density_kgm3, "kg/m³", 3)],
+    ["Measured energy", amount(segment.measured_kwh, "kWh")],
+    ["Predicted energy", amount(segment.predicted_kwh, "kWh")],
+  ]);
+
+function channelTable(segment) {
+  const statistic = (title, name) => rightColumn(title, (row) => channelValue(row.name, row[name]));
+  const columns = [
+    column("Channel", (row) => channelLabel(row.name)),
+    statistic("Mean", "mean"),
+    statistic("Deviation", "sd"),
+    statistic("Lowest", "min"),
+    statistic("Highest", "max"),
+    numberColumn("Samples", "count"),
+  ];
+  const rows = Object.entries(segment.channels).map(([name, statistics]) => ({ name, ...statistics }));
+  return rows.length
+    ? table("The segment's channels", columns, rows, { tall: true })
+    : empty("No reading falls in it.");
+}
+
+async function showSamples(page, span, channels, place, signal) {
+  const answer = await get(`${page.turbine.path}/charts/series`, { ...spanQuery(span), channel: channels }, signal);
+  if (answer.made_of !== "samples") return place.show(small("It has no raw samples: its values are the logger's own."));
+  const sampled = channels.filter((channel) => hasValues(answer.series[channel]));
+  const pairs = [[CUP_1, CUP_2], [POWER]].map((group) => group.filter((name) => sampled.includes(name)));
+  const chart = new TimeChart("The segment's raw samples", signal, page.zone, { height: 220 });
+  const groups = [
+    ...pairs.filter((group) => group.length),
+    ...sampled.filter((name) => !pairs.flat().includes(name)).map((name) => [name]),
+  ];
+
+  function draw(group) {
+    const traces = (channel) =>
+      seriesTraces(channelLabel(channel), stepTimes(answer), answer.series[channel], TRACE_STYLES[channel]);
+    return chart.drawSpan(spanOf(answer), () => ({
+      traces: group.flatMap(traces),
+      layout: { showlegend: true, yaxis: axis(describeChannel(group[0]).unit) },
+    }));
+  }
+
+  const options = groups.map((group) => html("option", {}, group.map(channelLabel).join(" and ")));
+  const picker = html(
+    "select",
+    { "aria-label": "Samples of", onchange: () => draw(groups[picker.selectedIndex]) },
+    options,
+  );
+  const detail = answer.step_ms > 1000 && small(`in steps of ${number(answer.step_ms / 1000)} s, with their extremes`);
+  place.show(line(html("h3", {}, "Raw samples"), picker, detail), chart.node);
+  await draw(groups[0]);
+}
+
+function actions(page, span) {
+  const { path, plan, segmentMs } = page.turbine;
+  const neighbour = (label, from) => html("a", { class: "button", href: hrefWith({ segment: iso(from) }) }, label);
+  const rows = ({ name, kind, stamp }) => {
+    const late = kind === "segments" && stamp === "end" ? segmentMs : 0;
+    const query = { source: name, ...spanQuery({ from: span.from + late, to: span.to + late }) };
+    return download(`CSV of ${name}`, `${path}/readings.csv`, query);
+  };
+  return html(
+    "div",
+    { class: "buttons" },
+    neighbour("Earlier", span.from - segmentMs),
+    neighbour("Later", span.to),
+    button("Exclude…", () => proposeEntry(page, span), { class: "writes" }),
+    plan.sources.map(rows),
+  );
+}
+
+export function openSegment(page, start) {
+  const { turbine, zone } = page;
+  const span = turbine.segmentAt(Date.parse(start));
+  if (Number.isNaN(span.from)) return openDialog("Segment", empty("The address does not name a time."));
+  const [body, samples, channels] = [slot(), slot(), slot()];
+  const content = html("div", { class: "stack" }, actions(page, span), body, samples, channels);
+  const dialog = openDialog(`Segment ${zone.period(span.from, span.to)} ${zone.name}`, content, { large: true });
+
+  async function load() {
+    const open = turbine.status.open_segment;
+    const found =
+      Date.parse(open?.start) === span.from
+        ? [open]
+        : (await get(`${turbine.path}/segments`, spanQuery(span), dialog.signal)).items;
+    const [segment] = found;
+    if (!segment)
+      return body.show(empty("There is no segment at this time: it lies before the first reading or after the last."));
+    body.show(
+      html("div", { class: "fields" }, html("div", { class: "stack" }, summary(turbine, segment)), values(segment)),
+    );
+    channels.show(channelTable(segment));
+    const names = Object.keys(segment.channels);
+    if (names.length && !samples.firstChild) await showSamples(page, span, names, samples, dialog.signal);
+  }
+
+  const refresh = () => load().catch((error) => dialog.signal.aborted || body.show(empty(error.message)));
+  turbine.addEventListener("revised", refresh, { signal: dialog.signal });
+  refresh();
+  return dialog;
+}

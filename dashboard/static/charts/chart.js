@@ -1,0 +1,87 @@
+// A chart's life: Plotly is fetched when first needed, redraws on a change of size or theme, and is freed at the end.
+
+import { html } from "../core/dom.js";
+import { empty } from "../widgets/parts.js";
+import { themedLayout } from "./style.js";
+
+// No mode bar, and so no button that would send the data to Plotly's cloud.
+const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
+
+let loading;
+
+export function loadPlotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      loading = null;
+      reject(new Error("The chart library could not be loaded."));
+    };
+    document.head.append(
+      html("script", { src: "static/plotly/plotly.min.js", onload: () => resolve(window.Plotly), onerror }),
+    );
+  });
+  return loading;
+}
+
+export class Chart {
+  #plot = html("div", { class: "plot" });
+  #reason = empty("Loading…");
+  #signal;
+  #describe = null;
+  #onPoint;
+
+  /** `label` tells a screen reader what is drawn. `onPoint` gets the `customdata` of a clicked point. */
+  constructor(label, signal, { height = 260, onPoint } = {}) {
+    this.#signal = signal;
+    this.#onPoint = onPoint;
+    this.frame = html("div", { class: "frame", role: "img", "aria-label": label, hidden: true }, this.#plot);
+    this.node = html("div", { class: "chart", "aria-busy": "true" }, this.frame, this.#reason);
+    this.node.style.setProperty("--height", `${height}px`);
+    const resizes = new ResizeObserver(() => this.#resized() && this.#render());
+    resizes.observe(this.frame);
+    addEventListener("themechange", () => this.#render(), { signal });
+    signal.addEventListener("abort", () => {
+      resizes.disconnect();
+      window.Plotly?.purge(this.#plot);
+    });
+  }
+
+  /** `describe()` gives `{ traces, layout }`. It is asked again whenever the colours or the size change. */
+  draw(describe) {
+    this.#describe = describe;
+    this.frame.hidden = false;
+    this.#reason.remove();
+    return this.#render();
+  }
+
+  /** Say why there is nothing to draw. */
+  explain(reason) {
+    this.#describe = null;
+    this.frame.hidden = true;
+    this.#reason.textContent = empty(reason).textContent;
+    this.node.append(this.#reason);
+    this.node.ariaBusy = "false";
+  }
+
+  #resized() {
+    const drawn = this.#plot.layout;
+    return drawn?.width !== this.frame.clientWidth || drawn?.height !== this.frame.clientHeight;
+  }
+
+  async #render() {
+    if (!this.#describe) return;
+    const plotly = await loadPlotly();
+    const { clientWidth: width, clientHeight: height } = this.frame;
+    if (this.#signal.aborted || !this.#describe || !width) return;
+    const { traces, layout } = this.#describe();
+    const first = !this.#plot.layout;
+    const drawing = plotly.react(
+      this.#plot,
+      traces.filter(Boolean),
+      themedLayout({ ...layout, width, height }),
+      CONFIG,
+    );
+    if (first && this.#onPoint) this.#plot.on("plotly_click", ({ points }) => this.#onPoint(points[0].customdata));
+    await drawing;
+    this.node.ariaBusy = "false";
+  }
+}

@@ -1,0 +1,72 @@
+// A chart against time, in the plan's zone. A drag selects a period and a click picks a moment.
+
+import { html } from "../core/dom.js";
+import { Chart } from "./chart.js";
+import { axis } from "./style.js";
+
+// Fixed side margins line the charts of a view up, and let a pixel be turned into a time without asking Plotly.
+const MARGIN = { l: 56, r: 12, t: 8, b: 40 };
+const LEAST_DRAG_PX = 6;
+
+export class TimeChart extends Chart {
+  #zone;
+  #span;
+
+  constructor(label, signal, zone, { height, onPeriod, onMoment } = {}) {
+    super(label, signal, { height });
+    this.#zone = zone;
+    if (!onPeriod) return;
+    this.frame.classList.add("brushable");
+    this.frame.addEventListener("pointerdown", (event) => this.#drag(event, onPeriod, onMoment));
+  }
+
+  /** As `draw`, over `span`. Traces give their times in milliseconds. */
+  drawSpan(span, describe) {
+    this.#span = span;
+    const wall = (ms) => (ms == null ? null : this.#zone.wall(ms));
+    return this.draw(() => {
+      const { traces, layout } = describe();
+      const xaxis = axis("", { type: "date", range: [wall(span.from), wall(span.to)], automargin: false });
+      return {
+        traces: traces.filter(Boolean).map((trace) => ({ ...trace, x: trace.x.map(wall) })),
+        layout: {
+          margin: MARGIN,
+          hovermode: "x unified",
+          xaxis,
+          ...layout,
+          yaxis: { ...layout.yaxis, automargin: false },
+        },
+      };
+    });
+  }
+
+  // The drag belongs to the frame and not to Plotly, so a redraw in the middle of it does no harm.
+  #drag(down, onPeriod, onMoment) {
+    if (down.button !== 0 || down.target.closest(".legend")) return;
+    down.preventDefault();
+    const { from, to } = this.#span;
+    const { left, width } = this.frame.getBoundingClientRect();
+    const pixel = (event) => Math.min(Math.max(event.clientX - left, MARGIN.l), width - MARGIN.r);
+    const edges = (event) => [pixel(down), pixel(event)].sort((a, b) => a - b);
+    const time = (px) => from + ((px - MARGIN.l) / (width - MARGIN.l - MARGIN.r)) * (to - from);
+    const brush = this.frame.appendChild(html("div", { class: "brush", hidden: true }));
+    const dragging = new AbortController();
+    const listen = (type, listener) => this.frame.addEventListener(type, listener, { signal: dragging.signal });
+
+    this.frame.setPointerCapture(down.pointerId);
+    listen("pointermove", (event) => {
+      const [start, end] = edges(event);
+      brush.hidden = false;
+      Object.assign(brush.style, { left: `${start}px`, width: `${end - start}px` });
+    });
+    listen("pointerup", (event) => {
+      const [start, end] = edges(event);
+      if (end - start >= LEAST_DRAG_PX) onPeriod(time(start), time(end));
+      else onMoment(time(start));
+    });
+    listen("lostpointercapture", () => {
+      dragging.abort();
+      brush.remove();
+    });
+  }
+}

@@ -1,0 +1,57 @@
+// Times are Unix milliseconds, and are shown in the plan's zone whatever the browser's own.
+
+import { UNKNOWN } from "./format.js";
+
+export const MINUTE = 60_000;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export const iso = (ms) => (ms == null ? null : new Date(ms).toISOString().replace(".000", ""));
+
+export class Zone {
+  #format;
+  #dailyOffsets = new Map();
+
+  constructor(name) {
+    this.name = name;
+    this.#format = new Intl.DateTimeFormat("en", { timeZone: name, timeZoneName: "longOffset" });
+  }
+
+  #lookUpOffset(ms) {
+    const [, sign, hours = 0, minutes = 0] = this.#format.format(ms).match(/GMT(?:([+-])(\d+):(\d+))?/);
+    return (sign === "-" ? -1 : 1) * (hours * HOUR + minutes * MINUTE);
+  }
+
+  #offsetOnDay(day) {
+    if (!this.#dailyOffsets.has(day)) this.#dailyOffsets.set(day, this.#lookUpOffset(day * DAY));
+    return this.#dailyOffsets.get(day);
+  }
+
+  // Intl is too slow to ask for every point of a chart, so it is asked only on the days when clocks change.
+  #offset(ms) {
+    const day = Math.floor(ms / DAY);
+    const offset = this.#offsetOnDay(day);
+    return offset === this.#offsetOnDay(day + 1) ? offset : this.#lookUpOffset(ms);
+  }
+
+  /** What a clock in this zone reads: "2026-03-14 10:20:01". Takes milliseconds or an ISO time. */
+  wall(time) {
+    if (time == null) return UNKNOWN;
+    const ms = new Date(time).getTime();
+    return new Date(ms + this.#offset(ms)).toISOString().slice(0, 19).replace("T", " ");
+  }
+
+  minute = (time) => this.wall(time).slice(0, 16);
+  day = (time) => this.wall(time).slice(0, 10);
+
+  period(from, to) {
+    if (to == null) return `since ${this.minute(from)}`;
+    return `${this.minute(from)} to ${this.minute(to).slice(this.day(from) === this.day(to) ? 11 : 0)}`;
+  }
+
+  /** The moment at which a clock in this zone reads `wall`. */
+  parse(wall) {
+    const naive = Date.parse(`${wall.replace(" ", "T")}Z`);
+    return naive - this.#offset(naive - this.#offset(naive));
+  }
+}

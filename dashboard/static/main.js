@@ -1,0 +1,95 @@
+// Shows the view that the address names.
+
+import { openSegment } from "./actions/segment.js";
+import { ApiError, get } from "./core/api.js";
+import { html } from "./core/dom.js";
+import { currentRoute, go, href } from "./core/router.js";
+import { inTouch, outOfTouch } from "./shell/link.js";
+import { heading, showNavigation } from "./shell/navigation.js";
+import { Page } from "./shell/page.js";
+import { chosenRange } from "./shell/range.js";
+import { checkSession } from "./shell/session.js";
+import { startTheme } from "./shell/theme.js";
+import { Turbine } from "./shell/turbine.js";
+import { FLEET_VIEWS, TURBINE_VIEWS } from "./shell/views.js";
+import { empty } from "./widgets/parts.js";
+
+const RETRY_MS = 3000;
+const main = document.getElementById("main");
+
+let life = new AbortController();
+let shown = { address: null, page: null };
+let turbine = null;
+let fleet = null;
+
+async function turbineFor(id, signal) {
+  if (turbine?.id === id) return turbine;
+  const opened = id && (await Turbine.open(id, signal));
+  signal.throwIfAborted();
+  turbine?.close();
+  turbine = opened;
+  turbine?.addEventListener("replanned", show);
+  return turbine;
+}
+
+async function build(route, signal) {
+  if (!fleet) await checkSession();
+  fleet ??= await get("/turbines", { limit: 1 }, signal);
+  if (!route.view) {
+    const only = fleet.total === 1 && { turbine: fleet.items[0].id, view: "live" };
+    return location.replace(href(only || { view: "fleet" }));
+  }
+  const view = (route.turbine ? TURBINE_VIEWS : FLEET_VIEWS).find(({ name }) => name === route.view);
+  if (!view) throw new ApiError("There is no such view.", 404);
+  await turbineFor(route.turbine, signal);
+  const range = view.range && chosenRange(route.query, view.range(turbine));
+  const page = new Page({ turbine, query: route.query, range, signal });
+  shown.page = page;
+  showNavigation(route, view, page);
+  main.replaceChildren(heading(view, page, fleet.notice), page.problems, page.cards);
+  view.show(page);
+  showSegment();
+}
+
+async function show() {
+  life.abort();
+  life = new AbortController();
+  const { signal } = life;
+  const route = currentRoute();
+  shown = { address: viewAddress(route), page: null };
+  try {
+    await build(route, signal);
+  } catch (error) {
+    if (signal.aborted) return;
+    if (!(error instanceof ApiError)) reportError(error);
+    main.replaceChildren(html("h1", {}, "Nothing to show"), empty(error.message));
+    if (error.status === 0) outOfTouch();
+    else if (error.status === 404) inTouch();
+    if (error.status === 0 || error.status >= 500) setTimeout(() => signal.aborted || show(), RETRY_MS);
+  }
+}
+
+// A segment opens over its view, which stays as it is.
+const viewAddress = (route) => href({ ...route, query: { ...route.query, segment: null } });
+let segmentDialog = null;
+
+function showSegment() {
+  const { segment } = currentRoute().query;
+  segmentDialog?.close();
+  segmentDialog = null;
+  if (!segment || !shown.page?.turbine) return;
+  const dialog = openSegment(shown.page, segment);
+  dialog.addEventListener("close", () => segmentDialog === dialog && go({ segment: null }));
+  segmentDialog = dialog;
+}
+
+addEventListener("hashchange", () => {
+  if (viewAddress(currentRoute()) === shown.address) return showSegment();
+  segmentDialog = null;
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  show();
+});
+
+document.getElementById("skip").addEventListener("click", () => main.focus());
+startTheme();
+show();

@@ -1,0 +1,74 @@
+// What a view is given: its place, its choices, and a way to keep its figures current. All of it ends with `signal`.
+
+import { get } from "../core/api.js";
+import { html } from "../core/dom.js";
+import { every, paced } from "../core/pace.js";
+import { Zone } from "../core/time.js";
+import { notice, slot } from "../widgets/parts.js";
+import { inTouch, outOfTouch } from "./link.js";
+import { chosenSpan } from "./range.js";
+
+const REST_MS = 500;
+const FLEET_POLL_MS = 5000;
+const TURBINE_POLL_MS = 30_000; // for what no live message announces, such as another party's silence
+
+export class Page {
+  cards = html("div", { class: "cards" });
+  problems = slot();
+  #failures = new Map();
+
+  /** `turbine` is null in the views of the whole fleet. */
+  constructor({ turbine, query, range, signal }) {
+    Object.assign(this, { turbine, query, range, signal });
+    this.zone = turbine?.zone ?? new Zone("UTC");
+    this.problems.hidden = true;
+  }
+
+  /** The chosen period as `{ from, to }`; an open end is null. */
+  get span() {
+    return chosenSpan(this.range, this.query, this.turbine?.newestMs ?? Date.now());
+  }
+
+  add(...cards) {
+    this.cards.append(...cards.filter(Boolean));
+  }
+
+  /** A route of this page's turbine. */
+  get(path, query) {
+    return get(this.turbine.path + path, query, this.signal);
+  }
+
+  /** Runs `show(status)` now and at each new status. */
+  watch(show) {
+    show(this.turbine.status);
+    this.turbine.feed.on("status", show, this.signal);
+  }
+
+  /** Runs `load` now, and again whenever its figures may have changed. Returns a way to ask for a run. */
+  keep(load, { pollMs = this.turbine ? TURBINE_POLL_MS : FLEET_POLL_MS } = {}) {
+    const { signal } = this;
+    const refresh = paced(() => this.#attempt(load), REST_MS, signal);
+    addEventListener("changed", refresh, { signal });
+    for (const type of ["connected", "alert"]) this.turbine?.feed.on(type, refresh, signal);
+    this.turbine?.addEventListener("revised", refresh, { signal });
+    every(pollMs, refresh, signal);
+    refresh();
+    return refresh;
+  }
+
+  async #attempt(load) {
+    try {
+      await load();
+      this.#failures.delete(load);
+      if (!this.turbine) inTouch();
+    } catch (error) {
+      if (this.signal.aborted) return;
+      if (error.status === undefined) reportError(error);
+      if (error.status === 0 && !this.turbine) outOfTouch();
+      else this.#failures.set(load, error.message);
+    }
+    const messages = [...new Set(this.#failures.values())];
+    this.problems.hidden = !messages.length;
+    this.problems.show(messages.map((message) => notice("bad", `Some figures here may be out of date. ${message}`)));
+  }
+}

@@ -1,0 +1,101 @@
+// The turbine on show: its plan, its newest status and its live feed. It lasts from one view to the next.
+//
+// Events: "revised" when its figures have moved, and "replanned" when its plan has changed.
+
+import { get, turbinePath } from "../core/api.js";
+import { Feed } from "../core/feed.js";
+import { words } from "../core/format.js";
+import { MINUTE, Zone } from "../core/time.js";
+import { inTouch, outOfTouch } from "./link.js";
+import { checkSession } from "./session.js";
+
+const figuresOf = ({ segments, ter, availability }) => JSON.stringify([segments, ter, availability]);
+
+export class Turbine extends EventTarget {
+  #life = new AbortController();
+  #rules;
+
+  static async open(id, signal) {
+    const paths = [`${turbinePath(id)}/plan`, `${turbinePath(id)}/status`, "/rules"];
+    const answers = await Promise.all(paths.map((path) => get(path, {}, signal)));
+    signal.throwIfAborted();
+    return new Turbine(id, ...answers);
+  }
+
+  constructor(id, { plan, version }, status, rules) {
+    super();
+    Object.assign(this, { id, path: turbinePath(id), status });
+    this.#rules = new Map(rules.items.map((rule) => [rule.reason, rule]));
+    this.#adopt(plan, version);
+    this.feed = new Feed(id, this.#life.signal);
+    this.feed.on("connected", inTouch);
+    this.feed.on("lost", () => {
+      outOfTouch();
+      checkSession().catch(() => {}); // a refused socket does not say why; this asks for a log-in if that is the cause
+    });
+    this.feed.on("status", (data) => this.#takeStatus(data));
+    this.feed.on("reading", (data) => this.#takeReading(data));
+    this.feed.on("segment", () => this.dispatchEvent(new Event("revised")));
+  }
+
+  close() {
+    this.#life.abort();
+  }
+
+  /** The time of the newest reading, or null. */
+  get newestMs() {
+    const times = Object.values(this.status.latest).map(({ time }) => Date.parse(time));
+    return times.length ? Math.max(...times) : null;
+  }
+
+  get sendsSamples() {
+    const { sources } = this.plan;
+    const onlySamples = sources.every(({ kind }) => kind === "samples");
+    return onlySamples || (sources.some(({ kind }) => kind === "samples") && this.status.open_segment != null);
+  }
+
+  /** The span of the segment that holds a moment. */
+  segmentAt(ms) {
+    const offset = this.plan.rules.segment_offset_minutes * MINUTE;
+    const from = Math.floor((ms - offset) / this.segmentMs) * this.segmentMs + offset;
+    return { from, to: from + this.segmentMs };
+  }
+
+  /** The label, clause and explanation of a reason for rejection. */
+  rule(reason) {
+    return this.#rules.get(reason) ?? { label: words(reason) };
+  }
+
+  /** How far the anemometers may differ (PTC 42 4.2.2). */
+  cupLimitMps(first, second) {
+    const { anemometer_limit_percent: percent, anemometer_limit_mps: least } = this.plan.rules;
+    return Math.max((Math.max(first, second) * percent) / 100, least);
+  }
+
+  #adopt(plan, version) {
+    Object.assign(this, { plan, version, zone: new Zone(plan.site.time_zone) });
+    this.segmentMs = plan.rules.segment_minutes * MINUTE;
+  }
+
+  #takeStatus(status) {
+    const revised = figuresOf(status) !== figuresOf(this.status);
+    this.status = status;
+    if (revised) this.dispatchEvent(new Event("revised"));
+    if (status.plan.version !== this.version) this.#loadPlan();
+  }
+
+  #takeReading({ time, ...values }) {
+    const { latest } = this.status;
+    for (const [channel, value] of Object.entries(values)) {
+      if (value != null && !(Date.parse(latest[channel]?.time) > Date.parse(time))) latest[channel] = { time, value };
+    }
+  }
+
+  async #loadPlan() {
+    // If this fails, the next status asks again.
+    const answer = await get(`${this.path}/plan`, {}, this.#life.signal).catch(() => null);
+    if (!answer || answer.version === this.version) return;
+    this.#adopt(answer.plan, answer.version);
+    this.dispatchEvent(new Event("replanned"));
+  }
+}

@@ -1,0 +1,31 @@
+// The views, in the order of their tabs. `range` gives the time range that a view starts with.
+
+import alerts from "../views/alerts.js";
+import availability from "../views/availability/view.js";
+import data from "../views/data/view.js";
+import fleet from "../views/fleet.js";
+import live from "../views/live/view.js";
+import logbook from "../views/logbook.js";
+import performance from "../views/performance/view.js";
+import record from "../views/record/view.js";
+import segments from "../views/segments.js";
+import sensors from "../views/sensors/view.js";
+
+const all = () => "all";
+
+export const FLEET_VIEWS = [
+  { name: "fleet", title: "Fleet", show: fleet },
+  { name: "alerts", title: "Alerts", show: alerts, range: all },
+];
+
+export const TURBINE_VIEWS = [
+  { name: "live", title: "Live", show: live, range: (turbine) => (turbine.sendsSamples ? "10m" : "24h") },
+  { name: "performance", title: "Performance", show: performance, range: all },
+  { name: "availability", title: "Availability", show: availability, range: all },
+  { name: "sensors", title: "Sensors", show: sensors, range: all },
+  { name: "segments", title: "Segments", show: segments, range: () => "24h" },
+  { name: "data", title: "Data", show: data, range: () => "30d" },
+  { name: "alerts", title: "Alerts", show: alerts, range: all },
+  { name: "logbook", title: "Logbook", show: logbook, range: all },
+  { name: "record", title: "Record", show: record, range: all },
+];

@@ -1,0 +1,58 @@
+// Alerts and silences, of one turbine or of the fleet.
+
+import { endSilence, silence } from "../actions/alerts.js";
+import { get } from "../core/api.js";
+import { channelLabel } from "../core/channels.js";
+import { button } from "../core/dom.js";
+import { number, words } from "../core/format.js";
+import { overlaps } from "../shell/range.js";
+import { alertList, UNRESOLVED } from "../widgets/alert-list.js";
+import { paginate } from "../widgets/pager.js";
+import { card, empty, small } from "../widgets/parts.js";
+import { column, proseColumn, rightColumn, table } from "../widgets/table.js";
+
+const MOST_OPEN = 200;
+const MOST_PAST = 2000;
+
+function silenceTable(page, silences) {
+  const scope = ({ kind, channel }) =>
+    `${kind ? words(kind) : "Every alert"}${channel ? `, ${channelLabel(channel)}` : ""}`;
+  const columns = [
+    !page.turbine && column("Turbine", (row) => row.turbine),
+    column("Silences", scope),
+    column("Period", (row) => page.zone.period(row.from, row.to)),
+    proseColumn("Reason", (row) => row.reason),
+    column("By", (row) => row.author),
+    rightColumn("Action", (row) => button("End", () => endSilence(row), { key: row.id, class: "writes" })),
+  ];
+  return table("Silences in force", columns, silences);
+}
+
+const leftOut = ({ items, total }) =>
+  total > items.length && small(`Only the newest ${number(items.length)} of ${number(total)} are listed.`);
+
+export default function alertsView(page) {
+  const turbine = page.turbine?.id;
+  const unresolved = card("Open alerts");
+  const actions = turbine && button("Silence the turbine…", () => silence(turbine), { class: "writes" });
+  const silences = card("Silences", { actions });
+  const past = card("Past alerts", { note: "in the time range" });
+  page.add(unresolved, silences, past);
+
+  page.keep(async () => {
+    const [now, before, held] = await Promise.all([
+      get("/alerts", { turbine, state: UNRESOLVED, limit: MOST_OPEN }, page.signal),
+      get("/alerts", { turbine, state: ["resolved", "retracted"], limit: MOST_PAST }, page.signal),
+      get("/silences", { turbine }, page.signal),
+    ]);
+    const inRange = before.items.filter((alert) => overlaps(page.span, alert.since, alert.resolved ?? alert.opened));
+    const { items, links } = paginate(inRange, page.query, 25);
+    unresolved.show(now.total ? alertList(page, now.items) : empty("No alert is open."), leftOut(now));
+    silences.show(held.items.length ? silenceTable(page, held.items) : empty("Nothing is silenced."));
+    past.show(
+      items.length ? alertList(page, items) : empty("No past alert falls in this time range."),
+      links,
+      leftOut(before),
+    );
+  });
+}

@@ -1,0 +1,81 @@
+// Monthly energy ratios with their trend, and each bin's monthly power.
+
+import { Chart } from "../../charts/chart.js";
+import { axis, level, lineTrace, pluck, pointTrace } from "../../charts/style.js";
+import { number } from "../../core/format.js";
+import { card, slot, small } from "../../widgets/parts.js";
+
+const TINTS = ["blue", "orange", "green", "purple", "sky", "grey"];
+
+const monthAxis = (months) =>
+  axis("", { type: "date", tickformat: "%b %Y", hoverformat: "%b %Y", dtick: `M${Math.ceil(months / 5)}` });
+
+export function degradationCard(page, { size }) {
+  const chart = new Chart("Monthly energy ratio and its trend", page.signal, { height: 230 });
+
+  function draw({ degradation, unavailable }) {
+    if (!degradation?.months.length) return chart.explain(unavailable.degradation);
+    const { months } = degradation;
+    const values = (field) => [pluck(months, "month"), pluck(months, field)];
+    const hover = { yhoverformat: ".3f" };
+    return chart.draw(() => ({
+      traces: [
+        degradation.basis === "normalised" &&
+          pointTrace("Normalised", ...values("normalised_ratio"), "blue", { size: 8, ...hover }),
+        pointTrace("Measured", ...values("ratio"), "grey", { symbol: "diamond-open", ...hover }),
+        degradation.last_over_first != null &&
+          lineTrace("Trend", ...values("fitted_ratio"), "red", { width: 2, connectgaps: true, ...hover }),
+      ],
+      layout: {
+        showlegend: true,
+        hovermode: "x unified",
+        xaxis: monthAxis(months.length),
+        yaxis: axis("Measured / expected"),
+        shapes: [level(1)],
+      },
+    }));
+  }
+  return Object.assign(card("Degradation trend", { size, note: "monthly energy ratio" }, chart.node), { draw });
+}
+
+const isFlagged = (bin) => bin.verdict === "degrading" || bin.verdict === "rising";
+
+function binTrace(bin, index) {
+  const name = `${bin.centre_mps} m/s${isFlagged(bin) ? `, ${bin.verdict}` : ""}`;
+  return lineTrace(
+    name,
+    pluck(bin.months, "month"),
+    pluck(bin.months, "power_kw"),
+    isFlagged(bin) ? "red" : TINTS[index % TINTS.length],
+    {
+      mode: "lines+markers",
+      marker: { size: 5, symbol: index % 12 },
+      width: isFlagged(bin) ? 3 : 1.4,
+      hovertemplate: "%{x}: %{y:,.1f} kW",
+    },
+  );
+}
+
+export function binTracesCard(page) {
+  const chart = new Chart("Monthly mean power of each bin of wind speed", page.signal, { height: 420 });
+  const flagged = slot("stack fixed");
+
+  function draw({ degradation, unavailable }) {
+    const bins = degradation?.bins.filter((bin) => bin.verdict != null) ?? [];
+    flagged.show(
+      bins
+        .filter(isFlagged)
+        .map((bin) =>
+          small(`${bin.centre_mps} m/s is ${bin.verdict}: last over first is ${number(bin.last_over_first, 3)}.`),
+        ),
+    );
+    if (!bins.length) return chart.explain(unavailable.degradation ?? "No bin gives over a tenth of rated power yet.");
+    return chart.draw(() => ({
+      traces: bins.map(binTrace),
+      layout: { showlegend: true, xaxis: monthAxis(degradation.months.length), yaxis: axis("Power (kW)") },
+    }));
+  }
+  return Object.assign(card("Each bin's monthly power", { note: "the bins that are judged" }, chart.node, flagged), {
+    draw,
+  });
+}

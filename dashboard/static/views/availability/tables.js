@@ -1,0 +1,46 @@
+// The duration test's pass criteria and monthly table.
+
+import { html } from "../../core/dom.js";
+import { number, quantity, sentence, words } from "../../core/format.js";
+import { badge, empty, resultCard, small } from "../../widgets/parts.js";
+import { column, numberColumn, table } from "../../widgets/table.js";
+
+function criterion({ name, value, required, unit, met, note }) {
+  const figures = value != null && required != null && `${number(value, 1)} of ${quantity(required, unit)}`;
+  const state = met ? badge("good", "Met") : badge(met === false ? "warn" : "idle", met === false ? "Not met" : "Open");
+  const detail = [figures, note && sentence(note)].filter(Boolean).join(". ");
+  return html("div", { class: "spread" }, html("div", {}, html("p", {}, words(name)), small(detail)), state);
+}
+
+export function criteriaCard() {
+  return resultCard("Pass criteria", { size: "third" }, ({ duration, unavailable }) =>
+    duration ? duration.criteria.map(criterion) : empty(unavailable.duration),
+  );
+}
+
+const MONTH_COLUMNS = [
+  column("Month", (row) => row.month),
+  numberColumn("Availability (%)", "availability_percent", 2),
+  numberColumn("Total (h)", "total_h", 1),
+  numberColumn("Non-operational (h)", "non_operational_h", 1),
+  numberColumn("Excluded (h)", "excluded_h", 1),
+  numberColumn("Unknown (h)", "unknown_h", 1),
+  numberColumn("Production (h)", "production_h", 1),
+  numberColumn("From 1.2 Vave (h)", "production_above_1_2_h", 1),
+  numberColumn("From 1.8 Vave (h)", "production_above_1_8_h", 1),
+  numberColumn("Gust (m/s)", "max_gust_mps", 1),
+  numberColumn("Turbulence at 15 m/s (%)", "turbulence_15_percent", 1),
+  numberColumn("Energy ratio (%)", "energy_ratio_percent", 1),
+];
+
+export function monthsCard() {
+  return resultCard(
+    "Month by month",
+    { note: "newest first; a dash where a month lacks that input" },
+    ({ duration, unavailable }) => {
+      if (!duration) return empty(unavailable.duration);
+      const overall = { ...duration.overall, month: html("strong", {}, "Whole test") };
+      return table("Monthly table", MONTH_COLUMNS, [overall, ...duration.months.toReversed()]);
+    },
+  );
+}

@@ -1,0 +1,89 @@
+// What is arriving, field by field: for the day on which the logger is wired up.
+
+import { channelLabel, channelValue } from "../../core/channels.js";
+import { html } from "../../core/dom.js";
+import { age, count, number, UNKNOWN } from "../../core/format.js";
+import { badge, card, empty, line, notice, small } from "../../widgets/parts.js";
+import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
+
+const POLL_MS = 2000;
+
+const code = (text) => html("code", {}, text);
+const raw = (value) => (value == null ? UNKNOWN : code(String(value)));
+
+function channelState({ time, value }) {
+  if (time == null) return badge("idle", "Never received");
+  return value == null ? badge("warn", "Not a valid value") : badge("good", "Read");
+}
+
+const CHANNEL_COLUMNS = [
+  column("Channel", ({ channel }) => channelLabel(channel)),
+  column("Field", (row) => code(row.column)),
+  rightColumn("As sent", (row) => raw(row.raw)),
+  rightColumn("As read", ({ channel, value }) => channelValue(channel, value)),
+  rightColumn("Age", ({ time }) => age(time)),
+  rightColumn("State", channelState),
+];
+
+function sourcePart(plan, source) {
+  // A source without a mapping listens for every channel, so one that never came is no news.
+  const mapped = Object.keys(plan.sources.find(({ name }) => name === source.name)?.channels ?? {}).length > 0;
+  const channels = source.channels.filter(({ time }) => mapped || time != null);
+  return html(
+    "div",
+    { class: "stack entry-part" },
+    line(
+      html("h3", {}, source.name),
+      source.newest ? badge("info", `Newest row ${age(source.newest)} old`) : badge("idle", "Nothing yet"),
+      small(`${source.kind === "samples" ? "Samples" : "Segment records"} on the topic `, code(source.topic)),
+    ),
+    source.hints.map(({ text }) => notice("warn", text)),
+    source.stamped_on_arrival &&
+      notice("info", "These values carry no time, so each takes the time at which it arrives."),
+    source.newest &&
+      channels.length > 0 &&
+      table(`Channels of ${source.name}`, CHANNEL_COLUMNS, channels, { tall: true }),
+    source.unmapped.length > 0 &&
+      line(
+        small("Stored, but mapped to no channel:"),
+        source.unmapped.map((each) => code(`${each.field} = ${each.raw}`)),
+      ),
+  );
+}
+
+const TOPIC_COLUMNS = [
+  proseColumn("Topic", ({ topic }) => code(topic)),
+  numberColumn("Messages", "messages"),
+  rightColumn("Age", (row) => age(row.last_heard)),
+  rightColumn("Read by", ({ sources }) => (sources.length ? sources.join(", ") : badge("warn", "No plan"))),
+];
+
+const refusedColumns = (zone) => [
+  column("Received", (row) => zone.wall(row.received)),
+  proseColumn("Reason", (row) => [row.reason, html("br"), code(`${row.topic}  ${row.payload.slice(0, 200)}`)]),
+];
+
+export function commissioningCards(page) {
+  const sources = card("Commissioning", { note: "each field as it was sent and as it is read" });
+  const topics = card("Topics heard", { size: "half", note: "since the service started" });
+  const refused = card("Refused messages", { size: "half" });
+  page.keep(
+    async () => {
+      const found = await page.get("/commissioning");
+      const total = page.turbine.status.ingest.refused;
+      sources.show(found.sources.map((source) => sourcePart(page.turbine.plan, source)));
+      topics.show(
+        found.topics.length ? table("Table of topics", TOPIC_COLUMNS, found.topics) : empty("No message has come."),
+      );
+      refused.show(
+        found.refused.length
+          ? table("Table of refused messages", refusedColumns(page.zone), found.refused)
+          : empty("None was refused."),
+        total > found.refused.length &&
+          small(`The newest ${number(found.refused.length)} of ${count(total, "message")}.`),
+      );
+    },
+    { pollMs: POLL_MS },
+  );
+  return { sources, topics, refused };
+}

@@ -1,0 +1,86 @@
+// The state of the data at this moment: its age, and whether the open segment would count.
+
+import { CUP_1, CUP_2 } from "../../core/channels.js";
+import { html } from "../../core/dom.js";
+import { duration, number, quantity } from "../../core/format.js";
+import { hrefWith } from "../../core/router.js";
+import { MINUTE } from "../../core/time.js";
+import { empty, facts, figure, progress, verdict } from "../../widgets/parts.js";
+import { reasonText, stateBadge } from "../../widgets/segment-state.js";
+
+/** The open segment; where the logger sends only whole segments, the newest. */
+const currentSegment = ({ status, newestSegment }) => status.open_segment ?? newestSegment;
+
+// A run that is still short, or a meter reading still to come, is nothing wrong with the data.
+const faults = (segment) => (segment.state === "rejected" ? segment.reasons : []);
+
+function isLate(turbine) {
+  const slowest = Math.max(
+    ...turbine.plan.sources.map(({ kind, sample_seconds }) => (kind === "samples" ? sample_seconds * 1000 : 0)),
+  );
+  const allowedMs = turbine.sendsSamples ? MINUTE + 2 * slowest : 2 * turbine.segmentMs + 2 * MINUTE;
+  return Date.now() - turbine.newestMs > allowedMs;
+}
+
+function dataState(turbine) {
+  const { calculation, open_alerts } = turbine.status;
+  const segment = currentSegment(turbine);
+  const [fault] = segment ? faults(segment) : [];
+  if (calculation.problem) return ["bad", "Failed", calculation.problem];
+  if (isLate(turbine)) return ["warn", "Not arriving"];
+  if (fault) return ["warn", "Not counting", turbine.rule(fault).label];
+  if (open_alerts) return ["warn", "Check alerts"];
+  return segment ? ["good", "Good"] : ["info", "Arriving"];
+}
+
+export function dataFigure(turbine) {
+  if (turbine.newestMs == null) {
+    return figure("Data now", verdict("idle", "None yet"), {
+      note: "Data lists the topics to publish to, and takes files.",
+    });
+  }
+  const [tone, text, cause] = dataState(turbine);
+  const age = `Newest reading ${duration(Date.now() - turbine.newestMs)} old`;
+  return figure("Data now", verdict(tone, text), { note: cause ? `${cause}. ${age}` : age });
+}
+
+function cupDifference(turbine, segment) {
+  const [first, second] = [CUP_1, CUP_2].map((cup) => segment.channels[cup]?.mean);
+  if (first == null || second == null) return null;
+  const [difference, limit] = [Math.abs(first - second), turbine.cupLimitMps(first, second)];
+  const text = `${number(difference, 2)}, limit ${quantity(limit, "m/s", 2)}`;
+  return progress("Anemometers differ by", text, limit ? difference / limit : 1, difference > limit ? "bad" : "good");
+}
+
+export function segmentNow(turbine) {
+  const segment = currentSegment(turbine);
+  if (!segment) return empty("No segment has begun. One does with the first reading.");
+  const open = segment === turbine.status.open_segment;
+  const elapsedMs = Math.min(turbine.newestMs - Date.parse(segment.start), turbine.segmentMs);
+  const openBadge = faults(segment).length
+    ? stateBadge("rejected", "Would be rejected")
+    : stateBadge("valid", "Would count");
+  return [
+    html(
+      "div",
+      { class: "spread" },
+      html("a", { href: hrefWith({ segment: segment.start }) }, turbine.zone.period(segment.start, segment.end)),
+      open ? openBadge : stateBadge(segment.state),
+    ),
+    segment.reasons.map((reason) => reasonText(turbine, reason)),
+    open &&
+      progress(
+        "Collected",
+        `${duration(elapsedMs)} of ${duration(turbine.segmentMs)}`,
+        elapsedMs / turbine.segmentMs,
+        "info",
+      ),
+    cupDifference(turbine, segment),
+    facts([
+      ["Test wind speed", quantity(segment.test_wind_speed_mps, "m/s", 2)],
+      ["Air density", quantity(segment.air_density_kgm3, "kg/m³", 3)],
+      segment.measured_kwh > 0 &&
+        segment.predicted_kwh > 0 && ["Measured / predicted", number(segment.measured_kwh / segment.predicted_kwh, 3)],
+    ]),
+  ];
+}

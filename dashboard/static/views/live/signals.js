@@ -1,0 +1,75 @@
+// Wind and power against time, with their newest values (PTC 42 4.9.3).
+
+import { hasValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
+import { axis } from "../../charts/style.js";
+import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
+import { CUP_1, CUP_2, channelLabel, channelValue, POWER, REACTIVE_POWER, TRACE_STYLES } from "../../core/channels.js";
+import { duration } from "../../core/format.js";
+import { paced } from "../../core/pace.js";
+import { HOUR, MINUTE } from "../../core/time.js";
+import { spanQuery } from "../../shell/range.js";
+import { card, figure, figures } from "../../widgets/parts.js";
+import { addReading } from "./window.js";
+
+const REDRAW_MS = 900;
+
+function signalCard(page, title, unit, channels) {
+  const { turbine } = page;
+  const chart = testChart(page, `${title} against time`, 200);
+  const readouts = figures("readouts");
+
+  function readout(channel) {
+    const reading = turbine.status.latest[channel];
+    const lagMs = turbine.newestMs - Date.parse(reading?.time);
+    const note = reading
+      ? lagMs > turbine.segmentMs + MINUTE && `${duration(lagMs)} before the rest`
+      : "Never received";
+    return figure(channelLabel(channel), channelValue(channel, reading?.value), { note });
+  }
+
+  function draw(answer) {
+    readouts.show(channels.map(readout));
+    if (!answer) return;
+    if (!channels.some((channel) => hasValues(answer.series[channel]))) {
+      return chart.explain(`No reading of ${channels.join(" or ")} falls in this time range.`);
+    }
+    const traces = (times) => (channel) =>
+      seriesTraces(channelLabel(channel), times, answer.series[channel], TRACE_STYLES[channel]);
+    return chart.drawSpan(spanOf(answer), () => ({
+      traces: channels.flatMap(traces(stepTimes(answer))),
+      layout: { showlegend: true, yaxis: axis(unit) },
+    }));
+  }
+  return Object.assign(card(title, { size: "wide", note: DRAG_HINT }, readouts, chart.node), { draw });
+}
+
+export function signalCards(page) {
+  const { turbine, signal } = page;
+  const cups = turbine.plan.site.anemometers === 2 ? [CUP_1, CUP_2] : [CUP_1];
+  const channels = [...cups, POWER, REACTIVE_POWER];
+  const wind = signalCard(page, "Wind speed", "m/s", cups);
+  const power = signalCard(page, "Real and reactive power", "kW, kvar", [POWER, REACTIVE_POWER]);
+  let answer = null;
+  const redraw = paced(() => Promise.all([wind.draw(answer), power.draw(answer)]), REDRAW_MS, signal);
+
+  const reload = page.keep(
+    async () => {
+      answer = await page.get("/charts/series", { ...spanQuery(page.span), channel: channels });
+      redraw();
+    },
+    { pollMs: HOUR },
+  );
+  page.watch(redraw);
+  turbine.feed.on(
+    "reading",
+    (reading) => {
+      const following = answer && page.range !== "custom";
+      if (following && answer.made_of === "samples") {
+        addReading(answer, Date.parse(reading.time), Object.fromEntries(channels.map((name) => [name, reading[name]])));
+      } else if (following && !Object.keys(answer.series).length) reload();
+      redraw();
+    },
+    signal,
+  );
+  return { wind, power };
+}

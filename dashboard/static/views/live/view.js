@@ -1,0 +1,83 @@
+// Is the data good right now, how is the turbine doing, and when will the test be complete?
+
+import { compass, inSectors } from "../../charts/compass.js";
+import { runningTerCard } from "../../charts/running-ter.js";
+import { get } from "../../core/api.js";
+import { VANE } from "../../core/channels.js";
+import { every, paced } from "../../core/pace.js";
+import { alertList, UNRESOLVED } from "../../widgets/alert-list.js";
+import { availabilityFigure, degradationFigure, finishFigure, terFigure } from "../../widgets/headlines.js";
+import { badge, card, figures, line, small } from "../../widgets/parts.js";
+import { degradationCard } from "../availability/degradation.js";
+import { powerCurveCard } from "../performance/power-curve.js";
+import { dataFigure, segmentNow } from "./now.js";
+import { signalCards } from "./signals.js";
+
+const SHOWN_ALERTS = 3;
+const REDRAW_MS = 500;
+
+function direction({ status, plan }) {
+  const degrees = status.latest[VANE]?.value;
+  const sectors = plan.site.invalid_sectors_deg;
+  const invalid = degrees != null && inSectors(degrees, sectors);
+  return [
+    compass(degrees, sectors),
+    line(
+      degrees == null
+        ? badge("idle", "No vane reading")
+        : badge(invalid ? "warn" : "good", invalid ? "Invalid sector" : "Valid sector"),
+      small(
+        sectors.length
+          ? `Hatched, invalid: ${sectors.map(([from, to]) => `${from}° to ${to}°`).join(", ")}`
+          : "The plan has no invalid sector.",
+      ),
+    ),
+  ];
+}
+
+function alertsCard(page) {
+  const node = card("Open alerts");
+  node.hidden = true;
+  page.keep(async () => {
+    const query = { turbine: page.turbine.id, state: UNRESOLVED, limit: SHOWN_ALERTS };
+    const { items, total } = await get("/alerts", query, page.signal);
+    node.hidden = !total;
+    node.show(alertList(page, items), total > items.length && small(`${total - items.length} more under Alerts.`));
+  });
+  return node;
+}
+
+export default function liveView(page) {
+  const { turbine, signal } = page;
+  const headlines = figures();
+  const [vane, segment] = [card("Wind direction", { size: "third" }), card("This segment", { size: "third" })];
+  const signals = signalCards(page);
+  const [curve, degradation] = [
+    powerCurveCard(page, { size: "third", brief: true }),
+    degradationCard(page, { size: "third" }),
+  ];
+  page.add(headlines, alertsCard(page), signals.wind, segment, signals.power, vane);
+  page.add(runningTerCard(page, { size: "third", wholeTest: true }), curve, degradation);
+
+  const showNow = paced(
+    () => {
+      const { status } = turbine;
+      const results = [terFigure, availabilityFigure, degradationFigure, finishFigure];
+      headlines.show(
+        dataFigure(turbine),
+        results.map((headline) => headline(status, page.zone)),
+      );
+      vane.show(direction(turbine));
+      segment.show(segmentNow(turbine));
+    },
+    REDRAW_MS,
+    signal,
+  );
+  page.watch(showNow);
+  turbine.feed.on("reading", showNow, signal);
+  every(1000, showNow, signal);
+  page.keep(async () => {
+    const results = await page.get("/results");
+    await Promise.all([curve.draw(results), degradation.draw(results)]);
+  });
+}

@@ -1,0 +1,47 @@
+// The headline figures. Each takes a status or the results, and says why when it has no value.
+
+import { amount, count, number, quantity, signed, words } from "../core/format.js";
+import { emptyFigure, figure, verdict } from "./parts.js";
+
+export const DEGRADATION_TONES = { stable: "good", degrading: "bad", rising: "warn", too_little_data: "idle" };
+
+export function terFigure({ ter, unavailable }) {
+  if (!ter) return emptyFigure("Test Energy Ratio", unavailable.ter);
+  const percent = ter.uncertainty.total_percent;
+  return figure("Test Energy Ratio", number(ter.value, 4), {
+    unit: percent != null && `± ${quantity(percent, "%", 1)}`,
+    note: `${quantity(ter.hours, "valid hours", 1)} in ${count(ter.runs, "run")}`,
+  });
+}
+
+export function aerFigure({ aer, unavailable }) {
+  if (!aer) return emptyFigure("Annual Energy Ratio", unavailable.aer);
+  const note = `${amount(aer.test_mwh)} of ${amount(aer.reference_mwh, "MWh")} a year, ${quantity(aer.extrapolated_percent, "%", 1)} extrapolated`;
+  return figure("Annual Energy Ratio", number(aer.value, 4), { note });
+}
+
+export function availabilityFigure({ availability, unavailable }) {
+  if (availability?.percent == null) {
+    return emptyFigure("Availability", unavailable["availability.percent"] ?? unavailable.availability);
+  }
+  const { percent, unknown_h, total_h, inferred } = availability;
+  const note = `${number(unknown_h, 1)} of ${quantity(total_h, "h", 1)} unknown${inferred ? "; inferred from power" : ""}`;
+  return figure("Availability", number(percent, 2), { unit: "%", note });
+}
+
+export function degradationFigure({ degradation, unavailable }) {
+  if (!degradation) return emptyFigure("Degradation", unavailable.degradation);
+  const { trend } = degradation;
+  const note = trend
+    ? `${signed(trend.percent_a_year, 1)} % a year (${signed(trend.low_percent_a_year, 1)} to ${signed(trend.high_percent_a_year, 1)})`
+    : unavailable["degradation.trend"];
+  return figure("Degradation", verdict(DEGRADATION_TONES[degradation.verdict], words(degradation.verdict)), { note });
+}
+
+export function finishFigure({ completeness, forecast, unavailable }, zone) {
+  const label = "Test complete";
+  if (completeness?.complete) return figure(label, verdict("good", "Yes"), { note: "Every minimum of hours is met" });
+  if (!forecast) return emptyFigure(label, unavailable.completeness ?? unavailable.forecast);
+  const note = `${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)}; waits for ${forecast.binding}`;
+  return figure("Expected end", zone.day(forecast.expected), { note });
+}
