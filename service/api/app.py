@@ -4,6 +4,7 @@ from fastapi import APIRouter, FastAPI
 
 from service.access.gate import Gate
 from service.api import docs, session
+from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
 
@@ -28,4 +29,5 @@ def create_app(service: Service) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")
     docs.mount_docs(app)
+    mount_pages(app)
     return app

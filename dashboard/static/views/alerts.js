@@ -48,7 +48,8 @@ export default function alertsView(page) {
     const inRange = before.items.filter((alert) => overlaps(page.span, alert.since, alert.resolved ?? alert.opened));
     const { items, links } = paginate(inRange, page.query, 25);
     unresolved.show(now.total ? alertList(page, now.items) : empty("No alert is open."), leftOut(now));
-    silences.show(held.items.length ? silenceTable(page, held.items) : empty("Nothing is silenced."));
+    const inForce = held.items.filter(({ state }) => state !== "expired");
+    silences.show(inForce.length ? silenceTable(page, inForce) : empty("Nothing is silenced."));
     past.show(
       items.length ? alertList(page, items) : empty("No past alert falls in this time range."),
       links,

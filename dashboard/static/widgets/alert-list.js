@@ -27,7 +27,6 @@ function record(page, alert) {
         !page.turbine && html("a", { href: href({ turbine: alert.turbine, view: "alerts" }) }, alert.turbine),
         html("strong", {}, alert.title),
         unresolved && alert.silenced && badge("idle", "Silenced"),
-        unresolved && alert.inhibited && badge("idle", "Part of a wider fault"),
       ),
       small(
         circumstances.filter(Boolean).join(" · "),

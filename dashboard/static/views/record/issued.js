@@ -5,7 +5,7 @@ import { getAll, post } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
 import { number, quantity } from "../../core/format.js";
 import { field, formDialog } from "../../widgets/dialog.js";
-import { badge, card, download, empty, entries, facts, line, small } from "../../widgets/parts.js";
+import { card, download, empty, entries, facts, line, small } from "../../widgets/parts.js";
 
 function issue({ turbine }) {
   const { ter, availability } = turbine.status;
