@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -19,18 +20,18 @@ _KELVIN = Conversion(1, -273.15)
 
 UNITS: dict[str, dict[str, Conversion]] = {
     "m/s": _scales(
-        ("m/s|mps|m s-1|meters/second|metres/second|m/sec", 1),
+        ("m/s|mps|m s-1|meters/second|metres/second|meter/second|m/sec|meters per second", 1),
         ("mph|miles/hour|mi/h", 0.44704),
         ("knots|knot|kn|kt|kts", 1852 / 3600),
-        ("km/h|kph|kmh", 1 / 3.6),
+        ("km/h|km/hr|kph|kmh|kilometers/hour", 1 / 3.6),
         ("ft/s", 0.3048),
     ),
     "deg": _scales(("deg|degree|degrees", 1), ("rad|radians", 180 / math.pi)),
-    "kW": _scales(("kW|kilowatts", 1), ("W|watt|watts", 1e-3), ("MW", 1e3)),
+    "kW": _scales(("kW|kilowatt|kilowatts", 1), ("W|watt|watts", 1e-3), ("MW", 1e3)),
     "kvar": _scales(("kvar", 1), ("var", 1e-3), ("Mvar", 1e3)),
     "kWh": _scales(("kWh", 1), ("Wh", 1e-3), ("MWh", 1e3), ("GWh", 1e6)),
-    "deg C": _scales(("deg C|C|celsius|degrees C", 1))
-    | dict.fromkeys(("deg F", "F", "fahrenheit", "degrees F"), _FAHRENHEIT)
+    "deg C": _scales(("deg C|C|celsius|celcius|degrees C|degrees celsius|oC", 1))
+    | dict.fromkeys(("deg F", "F", "fahrenheit", "degrees F", "degrees fahrenheit"), _FAHRENHEIT)
     | dict.fromkeys(("K", "kelvin", "deg K"), _KELVIN),
     "hPa": _scales(
         ("hPa|mbar|mb|millibar|millibars", 1),
@@ -51,8 +52,10 @@ UNITS: dict[str, dict[str, Conversion]] = {
 }
 
 
+@lru_cache(maxsize=1024)
 def _spelling(unit: str) -> str:
-    return re.sub(r"[\s_^·.]", "", re.sub("[°º]", "deg", unit).replace("³", "3")).lower()
+    degrees = re.sub("Â?[°º˚\ufffd]", "deg", unit).replace("℃", "degC").replace("℉", "degF")  # and their garbled forms
+    return re.sub(r"[\s_^·.]", "", re.sub("Â?³", "3", degrees)).lower()
 
 
 def conversion(unit: str, to: str) -> Conversion | None:
