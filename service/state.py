@@ -1,11 +1,24 @@
 """The parts of a running service, as routes and background tasks see them."""
 
+import asyncio
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar, TypeVarTuple
 
+from sqlalchemy import Connection
+
+from ingest.mqtt.listener import Listener
+from ingest.mqtt.subscriber import Subscriber
 from service.access.policy import Access
+from service.intake.intake import Intake
+from service.live.hub import Hub
 from service.settings import Settings
-from service.turbines import Turbines
+from service.storage.database import Store
+from service.turbines import Turbine, Turbines
+
+Result = TypeVar("Result")
+Arguments = TypeVarTuple("Arguments")
 
 
 def now_ms() -> int:
@@ -16,4 +29,39 @@ def now_ms() -> int:
 class Service:
     settings: Settings
     access: Access
+    store: Store
+    intake: Intake
     turbines: Turbines
+    live: Hub
+    url: str
+    notice: str | None = None
+    """What every page should say of the data, such as that it is simulated."""
+    transport: Listener | Subscriber | None = None
+    """None while this process stands by."""
+    mqtt_url: str = ""
+    """Where devices publish. A broker's holds its password."""
+    standing_by: bool = False
+    plan_problems: list[str] = field(default_factory=list)
+
+    async def read(self, reader: Callable[[Connection, *Arguments], Result], *arguments: *Arguments) -> Result:
+        """Call `reader` in a thread, on one snapshot of the database."""
+
+        def in_a_snapshot() -> Result:
+            with self.store.reading() as connection:
+                return reader(connection, *arguments)
+
+        return await asyncio.to_thread(in_a_snapshot)
+
+    def serve(self, own: dict[str, Turbine]) -> None:
+        """From now on these are the turbines that this process takes in and calculates."""
+        self.turbines.own = own
+        self.intake.set_plans(turbine.plan for turbine in own.values())
+        if self.transport:
+            self.transport.set_topics(self.intake.decoder.topics)
+
+    @property
+    def problem(self) -> str | None:
+        """Why this process takes in no messages, unless that is because it stands by."""
+        if self.intake.problem or self.standing_by:
+            return self.intake.problem
+        return self.transport.problem if self.transport else "the service is starting"

@@ -45,10 +45,13 @@ def pack_abandoned_journals(store: Store, own_name: str, plans: Mapping[str, Pla
                 writer.pack(ours)
 
 
+def lock_key(worker: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"windwatch {worker}".encode()).digest()[:8], signed=True)
+
+
 def _try_lock(connection: Connection, worker: str) -> bool:
-    key = int.from_bytes(hashlib.sha256(f"windwatch {worker}".encode()).digest()[:8], signed=True)
     with connection.begin():
-        is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(key))))
+        is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(lock_key(worker)))))
         if is_ours:
             for name, value in _SERVER_SETTINGS.items():
                 connection.exec_driver_sql(f"SET {name} = {value}")

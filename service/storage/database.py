@@ -25,7 +25,7 @@ DATABASE_ERRORS = (SQLAlchemyError, sqlite3.Error)
 """What a database that is down, locked or full raises."""
 
 _BUSY_TIMEOUT_S = 5
-_POSTGRES_TIMEOUTS = {  # a cut link is noticed in about 20 s
+POSTGRES_TIMEOUTS = {  # a cut link is noticed in about 20 s
     "connect_timeout": 10,
     "keepalives_idle": 10,
     "keepalives_interval": 3,
@@ -200,7 +200,7 @@ def _sqlite_engine(url: URL) -> Engine:
 
 
 def _postgres_engine(url: URL) -> Engine:
-    timeouts = {name: value for name, value in _POSTGRES_TIMEOUTS.items() if name not in url.query}
+    timeouts = {name: value for name, value in POSTGRES_TIMEOUTS.items() if name not in url.query}
     try:
         return _engine(url, connect_args=timeouts, pool_pre_ping=True, max_overflow=16)
     except ImportError:

@@ -7,7 +7,11 @@ from importlib import import_module
 
 from sqlalchemy import JSON, BigInteger, Boolean, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 
-TABLE_MODULES: tuple[str, ...] = ("service.storage.derived", )
+TABLE_MODULES: tuple[str, ...] = (
+    "service.calculation.table",
+    "service.plans.tables",
+    "service.storage.derived",
+)
 
 metadata = MetaData(
     naming_convention={

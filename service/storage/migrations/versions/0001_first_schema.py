@@ -38,6 +38,20 @@ def upgrade() -> None:
         comment="Whose rows in a worker's journal, up to a number, are not yet in blocks",
     )
     op.create_table(
+        "calculations",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("steps", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("plan_version", sa.Integer(), nullable=True),
+        sa.Column("due_ms", sa.BigInteger(), nullable=True),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.Column("ter", sa.Float(), nullable=True),
+        sa.Column("valid_hours", sa.Float(), nullable=True),
+        sa.Column("availability_percent", sa.Float(), nullable=True),
+        sa.Column("heard_in_ms", sa.JSON(), nullable=True),
+        sa.PrimaryKeyConstraint("turbine", name=op.f("calculations_pk")),
+        comment="Where each calculation stands, its running figures, and the last segment that had each channel",
+    )
+    op.create_table(
         "conflict_days",
         sa.Column("turbine", sa.Text(), nullable=False),
         sa.Column("day", sa.Integer(), nullable=False),
@@ -102,6 +116,17 @@ def upgrade() -> None:
         comment="A turbine's running counts, and the newest stamp in the blocks of each source",
     )
     op.create_table(
+        "plan_versions",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("stored_ms", sa.BigInteger(), nullable=False),
+        sa.Column("plan", sa.Text(), nullable=False),
+        sa.Column("changes", sa.JSON(), nullable=False),
+        sa.Column("moved", sa.JSON(none_as_null=True), nullable=True),
+        sa.PrimaryKeyConstraint("turbine", "version", name=op.f("plan_versions_pk")),
+        comment="Each plan with the files that it names, how it differs from the one before, and what it moved",
+    )
+    op.create_table(
         "refusals",
         sa.Column("turbine", sa.Text(), nullable=False),
         sa.Column("number", sa.BigInteger(), nullable=False),
@@ -124,3 +149,12 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(op.f("stale_spans_turbine_ix"), "stale_spans", ["turbine"], unique=False)
+    op.create_table(
+        "turbines",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("worker", sa.Text(), nullable=True),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("plan_problem", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("turbines_pk")),
+        comment="Who serves each turbine (nobody, once its plan is removed), and under which version of its plan",
+    )

@@ -1,0 +1,1 @@
+"""Keeping each turbine's calculation current, and reading its results."""

@@ -1,0 +1,21 @@
+"""Which workers are at work, as PostgreSQL's own table of locks shows it."""
+
+from collections.abc import Collection
+
+from sqlalchemy import Connection, text
+
+from service.intake.leadership import lock_key
+
+_HELD = text(
+    "SELECT (classid::bigint << 32) | objid::bigint FROM pg_locks "
+    "WHERE locktype = 'advisory' AND objsubid = 1 AND granted "
+    "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+)
+
+
+def leading_workers(connection: Connection, names: Collection[str]) -> set[str]:
+    """Those of these other workers whose lock some process holds. On SQLite there are no others."""
+    if not names or connection.dialect.name != "postgresql":
+        return set()
+    held = set(connection.scalars(_HELD))
+    return {name for name in names if lock_key(name) in held}

@@ -1,0 +1,82 @@
+"""A worker's life: stand by, lead until deposed, and stand by again."""
+
+import asyncio
+import hashlib
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+
+from ingest.mqtt.broker import Broker
+from ingest.mqtt.listener import Listener
+from ingest.mqtt.subscriber import Subscriber
+from service.api.server import url_of
+from service.plans.files import PlanFiles
+from service.plans.keeper import PlanKeeper
+from service.state import Service
+from service.tasks import WHILE_LEADING, keep_running
+
+log = logging.getLogger(__name__)
+
+
+async def work(service: Service, files: PlanFiles, broker: Broker | None, began: asyncio.Event) -> None:
+    """Runs until it is cancelled. `began` is set when the process first takes in messages."""
+    keeper = PlanKeeper(service, files)
+    while True:
+        await _until_leading(service)
+        await keeper.begin()
+        tasks = [partial(task, service) for task in WHILE_LEADING]
+        async with in_background(keeper.follow, *tasks), _taking_messages(service, broker):
+            began.set()
+            await service.intake.deposed()
+        service.serve({})
+
+
+async def _until_leading(service: Service) -> None:
+    async def note_standing_by() -> None:
+        await service.intake.deposed()
+        service.standing_by = True
+        log.info('Standing by: another process is the worker "%s"', service.settings.worker)
+
+    async with in_background(note_standing_by):
+        await service.intake.lead()
+    if service.standing_by:
+        log.info('Taking over as the worker "%s"', service.settings.worker)
+    service.standing_by = False
+
+
+@asynccontextmanager
+async def in_background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    tasks = [asyncio.create_task(keep_running(job)) for job in jobs]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+@asynccontextmanager
+async def _taking_messages(service: Service, broker: Broker | None) -> AsyncIterator[None]:
+    settings, intake, access = service.settings, service.intake, service.access
+    transport: Listener | Subscriber
+    if broker:
+        transport = Subscriber(intake, broker, _client_id(service), intake.decoder.topics)
+    else:
+        transport = Listener(intake, settings.host, settings.mqtt_port, admit=access.admit_device, tls=access.tls)
+    async with transport:
+        service.transport, intake.decoder.publish = transport, transport.publish
+        if isinstance(transport, Listener):
+            service.mqtt_url = url_of("mqtt", settings.host, transport.port, secure=bool(access.tls))
+            log.info("Listening for MQTT at %s", service.mqtt_url)
+        try:
+            yield
+        finally:
+            transport.stop_reading()
+            await intake.flush()
+            service.transport = None
+
+
+def _client_id(service: Service) -> str:
+    """The same for a worker and its standby, and within the 23 characters that every broker must accept."""
+    return "windwatch" + hashlib.sha256(f"{service.store.uuid} {service.settings.worker}".encode()).hexdigest()[:14]

@@ -1,0 +1,107 @@
+"""Who watches which turbine, and what waits to be sent to each. Publishing never waits for a viewer."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Literal, TypeAlias
+
+import orjson
+from pydantic import BaseModel
+
+Kind: TypeAlias = Literal["status", "reading", "segment", "alert"]
+
+MOST_VIEWERS = 1000
+READINGS_BEHIND = 1000
+"""A viewer with this many messages waiting misses its oldest readings."""
+OTHERS_BEHIND = 1000
+"""A viewer that is behind by this many other messages is sent away, and starts afresh when it returns."""
+
+
+class TooSlow(Exception):
+    pass
+
+
+class Viewer:
+    def __init__(self) -> None:
+        self._readings: deque[tuple[int, str]] = deque(maxlen=READINGS_BEHIND)
+        self._others: deque[tuple[int, str]] = deque(maxlen=OTHERS_BEHIND)
+        self._count = 0
+        self._has_missed = False
+        self._more = asyncio.Event()
+
+    def offer(self, kind: Kind, message: str) -> None:
+        self._count += 1
+        self._has_missed |= kind != "reading" and len(self._others) == OTHERS_BEHIND
+        (self._readings if kind == "reading" else self._others).append((self._count, message))
+        self._more.set()
+
+    async def next(self) -> str:
+        while not (self._readings or self._others):
+            self._more.clear()
+            await self._more.wait()
+        if self._has_missed:
+            raise TooSlow
+        oldest = min(filter(None, (self._readings, self._others)), key=lambda queue: queue[0][0])
+        return oldest.popleft()[1]
+
+
+def message_of(turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) -> str:
+    content = orjson.Fragment(data.model_dump_json(by_alias=True)) if isinstance(data, BaseModel) else data
+    return orjson.dumps({"type": kind, "turbine": turbine, "data": content}).decode()
+
+
+class Hub:
+    def __init__(self) -> None:
+        self.viewers: dict[str, set[Viewer]] = {}
+        self.watched_elsewhere: set[str] = set()
+        """The turbines that viewers of the fleet's other processes watch."""
+        self.forward: Callable[[str, Kind, str], None] = lambda turbine, kind, message: None
+        self.on_first_viewer: Callable[[], None] = lambda: None
+        self.changed: dict[str, asyncio.Event] = {}
+        """For each watched turbine, set when its viewers are due a new status."""
+        self._loop = asyncio.get_running_loop()
+
+    @property
+    def viewer_count(self) -> int:
+        return sum(map(len, self.viewers.values()))
+
+    def is_watched(self, turbine: str) -> bool:
+        return turbine in self.viewers or turbine in self.watched_elsewhere
+
+    def publish(self, turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) -> None:
+        """To that turbine's viewers in the whole fleet. Any thread may call it."""
+        if self.is_watched(turbine):
+            self._loop.call_soon_threadsafe(self.spread, turbine, kind, message_of(turbine, kind, data))
+
+    def spread(self, turbine: str, kind: Kind, message: str) -> None:
+        self.deliver(turbine, kind, message)
+        if turbine in self.watched_elsewhere:
+            self.forward(turbine, kind, message)
+
+    def deliver(self, turbine: str, kind: Kind, message: str) -> None:
+        """To this process's viewers. An empty message only says that the status has changed."""
+        for viewer in self.viewers.get(turbine, ()) if message else ():
+            viewer.offer(kind, message)
+        if (kind == "alert" or not message) and turbine in self.changed:
+            self.changed[turbine].set()
+
+    def status_changed(self, turbine: str) -> None:
+        """Any thread may call it."""
+        if self.is_watched(turbine):
+            self._loop.call_soon_threadsafe(self.spread, turbine, "status", "")
+
+    @contextmanager
+    def watching(self, turbine: str) -> Iterator[Viewer]:
+        viewer = Viewer()
+        if turbine not in self.viewers:
+            self.viewers[turbine], self.changed[turbine] = set(), asyncio.Event()
+            self.on_first_viewer()
+        self.viewers[turbine].add(viewer)
+        try:
+            yield viewer
+        finally:
+            self.viewers[turbine].remove(viewer)
+            if not self.viewers[turbine]:
+                del self.viewers[turbine]
+                self.changed.pop(turbine).set()

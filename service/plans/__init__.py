@@ -1,0 +1,1 @@
+"""The running service's plans: their files, and their stored versions."""
