@@ -1,22 +1,24 @@
 """Which of a file's columns holds the time, and which are those that the plan names."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from itertools import takewhile
 from typing import NamedTuple
 
-from ingest.files.header import TIME_NAME, Header, check_distinct
+from ingest.files.header import TIME_NAME, Header
 from ingest.files.names import is_foreign, plain, split_unit
 from ingest.files.numbers import tidy
 from ingest.files.sheet import NotATableError, Sheet
 from ingest.files.time_column import is_numeric_stamp, is_stamp
 from ingest.stamps import spelling_of
-from stream_calc.channels import Channel, split_statistic
+from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
-from stream_calc.plan import ChannelMap, Source
+from stream_calc.plan import ChannelMap, Plan, Source
 from stream_calc.units import Conversion, conversion
 
 _CLOCK = re.compile(r"\d\d?[:.]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.IGNORECASE)
+_TIME_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
 _EASILY_MISTAKEN = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
 
 
@@ -31,7 +33,7 @@ class Field(NamedTuple):
 
 class Columns:
     def __init__(self, sheet: Sheet, header: Header, note: Callable[[str], None]) -> None:
-        self._sheet, self._header, self._note = sheet, header, note
+        self._header, self._note = header, note
         self._place = f"{sheet.name}, line {header.line_number}"
         self._indices: dict[tuple[int, str], list[int]] = {}
         for index, name in enumerate(header.names):
@@ -45,7 +47,8 @@ class Columns:
         for key in [*keys, (3, plain(stem))] if any_unit and unit else keys:
             found = self._indices.get(key, []) if key[1] else []
             if len(found) > 1:
-                check_distinct(self._header, found[0], self._sheet)
+                if self._header.names[found[0]] == self._header.names[found[1]]:
+                    raise InputError(f'{self._place}: two columns are named "{name}". Rename one of them.')
                 names = " or ".join(f'"{self._header.names[index]}"' for index in found[:2])
                 raise InputError(f'{self._place}: "{name}" could be {names}. Name one of them exactly in the plan.')
             if found and (key in keys or self._header.unit(found[0])):
@@ -59,12 +62,15 @@ class Columns:
         return index
 
     def time(self, name: str, rows: Sequence[Sequence[str]]) -> tuple[int, ...]:
-        """One column of stamps, or one of dates and one of clock times."""
+        """One column of stamps; one of dates and one of clock times; or one each for year, month, day and so on."""
         names = self._header.names
+        index = self.find(name)
+        parts = tuple(takewhile(lambda each: each is not None, map(self._time_part, _TIME_PARTS)))
+        if len(parts) > 3 and index in (None, *parts):
+            return tuple(each for each in parts if each is not None)
         kinds = [_kind([row[index] for row in rows if index < len(row)], each) for index, each in enumerate(names)]
         stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
         pair = (dates[0], clocks[0]) if len(dates) == len(clocks) == 1 else None
-        index = self.find(name)
         if index is None:
             choices = [*((each,) for each in stamps), *([pair] if pair else [])]
             if len(choices) != 1:
@@ -79,14 +85,19 @@ class Columns:
             return index, clocks[0]
         return (index,)
 
-    def fields(self, source: Source, mapping: Mapping[str, ChannelMap], channels: Mapping[str, Channel]) -> list[Field]:
+    def fields(self, source: Source, plan: Plan) -> list[Field]:
         """The columns that the plan uses."""
         found: dict[str, Field] = {}
-        for name, mapped in mapping.items():
+        channels = plan.known_channels
+        for name, mapped in plan.mapping(source).items():
             base, statistic = split_statistic(name)
             index = self.find(mapped.column, any_unit=mapped == ChannelMap(column=mapped.column))
             if index is not None:
-                unit = "" if statistic == "_count" else self._unit(index, name, mapped, channels[base].unit)
+                is_calibrated = any(each.channel == base and each.slope != 1 for each in plan.instruments)
+                is_signal = is_calibrated and not conversion(self._header.unit(index), channels[base].unit)
+                unit = (
+                    "" if statistic == "_count" or is_signal else self._unit(index, name, mapped, channels[base].unit)
+                )
                 field = f"{mapped.column} [{unit}]" if unit else mapped.column
                 found[field] = Field(index, field, (*(found[field].channels if field in found else ()), name))
         if source.status_codes:
@@ -95,7 +106,8 @@ class Columns:
                 found[column] = Field(index, column, is_text=True)
         self._report_absent(source, {name for field in found.values() for name in field.channels}, bool(found))
         for column in source.where:
-            found[column] = Field(self.require(column, "`where`"), column, is_text=True)
+            if (index := self.find(column)) is not None:
+                found[column] = Field(index, column, is_text=True)
         return list(found.values())
 
     def others(self, used: Sequence[Field], time: Sequence[int]) -> list[Field]:
@@ -109,6 +121,9 @@ class Columns:
                 rest.append(Field(index, f"{field} (column {index + 1})" if field in names else field))
                 names.add(field)
         return rest
+
+    def _time_part(self, spellings: Sequence[str]) -> int | None:
+        return next((found[0] for each in spellings if (found := self._indices.get((2, each)))), None)
 
     def _unit(self, index: int, channel: str, mapped: ChannelMap, own: str) -> str:
         """The header's unit, where the column has to be converted from it."""

@@ -1,14 +1,15 @@
 """Text with commas, semicolons, tabs, bars or spaces between its cells."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import repeat
 from typing import IO
 
 from ingest.files.numbers import is_number
-from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, NotATableError
+from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, EvenRows, NotATableError
 from ingest.files.text import open_text
 from ingest.stamps import spelling_of
 from stream_calc.errors import InputError
@@ -16,60 +17,83 @@ from stream_calc.errors import InputError
 _DELIMITERS = "\t;,| "
 _MAX_LINE_CHARACTERS = 2**20
 _MAX_HEAD_CHARACTERS = 2**22
+_PIECE_CHARACTERS = 6 * BLOCK_CELLS
+_MAX_LINES_IN_A_CELL = 100
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_delimited(stream: IO[bytes], name: str) -> Iterator[Block]:
-    lines = _Lines(open_text(stream, newline=""), name)
-    head = lines.head()
-    if len(_CONTROL_CHARACTER.findall("".join(head)[:1000].rstrip("\0"))) > 2:
+    text = open_text(stream)
+    head = _head(text, name)
+    start = "".join(head[:50])[:1000]
+    if len(_CONTROL_CHARACTER.findall(start.replace("\0\0", ""))) > 2:
         raise NotATableError(f"{name} is neither text nor an .xlsx workbook. Export it from its program as CSV.")
+    if re.match(r"\s*(<[?!\w]|\{\s*\"|\[\s*\{)", start) and not re.match(r"\s*<[\w ]+>[,;\t]", start):
+        raise NotATableError(f"{name} is JSON, XML or a web page, not a table. Export the data as CSV.")
     delimiter = _delimiter_of(head)
-    reader = csv.reader(_trimmed(chain(head, lines), delimiter), delimiter=delimiter, skipinitialspace=True)
-    numbers: list[int] = []
-    rows: list[list[str]] = []
-    cells = ended = 0
+    line = 1
+    piece = _completed("".join(head), text, name)
+    yield _parsed(piece, line, delimiter, name)
+    while more := text.read(_PIECE_CHARACTERS):
+        line += piece.count("\n")
+        piece = _completed(more, text, name)
+        yield _split(piece, line, delimiter) or _parsed(piece, line, delimiter, name)
+
+
+def _line(text: IO[str], name: str) -> str:
+    line = text.readline(_MAX_LINE_CHARACTERS)
+    if len(line) == _MAX_LINE_CHARACTERS:
+        raise NotATableError(f"{name} has a line of over a million characters. Export it as CSV.")
+    return line
+
+
+def _head(text: IO[str], name: str) -> list[str]:
+    head: list[str] = []
+    characters = 0
+    while len(head) < HEAD_LINES and characters < _MAX_HEAD_CHARACTERS and (line := _line(text, name)):
+        head.append(line)
+        characters += len(line)
+    return head
+
+
+def _completed(piece: str, text: IO[str], name: str) -> str:
+    """The piece up to the end of its last row, which a quoted cell may carry over several lines."""
+    parts = [piece, "" if piece.endswith("\n") else _line(text, name)]
+    quotes = sum(part.count('"') for part in parts)
+    while quotes % 2 and len(parts) < _MAX_LINES_IN_A_CELL:
+        parts.append(_line(text, name))
+        quotes += parts[-1].count('"')
+    return "".join(parts).replace("\0", "")  # a logger that loses power leaves a run of zero bytes on its card
+
+
+def _split(piece: str, first_line: int, delimiter: str) -> Block | None:
+    """The quick way, for lines with no quotes and equally many cells."""
+    if '"' in piece or delimiter == " ":
+        return None
+    body = piece.removesuffix("\n")
+    lines = body.split("\n")
+    counts = set(map(str.count, lines, repeat(delimiter)))
+    if len(counts) > 1:
+        return None
+    rows = EvenRows(body.replace("\n", delimiter).split(delimiter), counts.pop() + 1)
+    return Block(range(first_line, first_line + len(lines)), rows, delimiter, is_cut=body == piece)
+
+
+def _parsed(piece: str, first_line: int, delimiter: str, name: str) -> Block:
+    reader = csv.reader(_trimmed(io.StringIO(piece), delimiter), delimiter=delimiter, skipinitialspace=True)
+    numbers, rows = [], []
+    line = first_line
     try:
         for row in reader:
-            if cells > BLOCK_CELLS and ended >= len(head):
-                yield Block(numbers, rows, delimiter)
-                numbers, rows, cells = [], [], 0
-            numbers.append(ended + 1)
-            rows.append(row)
-            cells += len(row) + 1
-            ended = reader.line_num
-            if ended > numbers[-1] and _swallows_rows(row, delimiter):
+            following = first_line + reader.line_num
+            if following > line + 1 and _swallows_rows(row, delimiter):
                 raise csv.Error
+            numbers.append(line)
+            rows.append(row)
+            line = following
     except csv.Error:
-        line = numbers[-1] if numbers and ended == reader.line_num else ended + 1
         raise InputError(f'{name}, line {line}: a quote (") is never closed. Remove it, or close it.') from None
-    yield Block(numbers, rows, delimiter, is_cut=not lines.last.endswith(("\n", "\r")))
-
-
-class _Lines:
-    """The lines of a text, none of them endless."""
-
-    def __init__(self, text: IO[str], name: str) -> None:
-        self.last = ""
-        self._lines = self._read(text, name)
-
-    def __iter__(self) -> Iterator[str]:
-        return self._lines
-
-    def head(self) -> list[str]:
-        head, characters = [], 0
-        for line in islice(self, HEAD_LINES):
-            head.append(line)
-            characters += len(line)
-            if characters > _MAX_HEAD_CHARACTERS:
-                break
-        return head
-
-    def _read(self, text: IO[str], name: str) -> Iterator[str]:
-        for self.last in iter(partial(text.readline, _MAX_LINE_CHARACTERS), ""):
-            if len(self.last) == _MAX_LINE_CHARACTERS:
-                raise NotATableError(f"{name} has a line of over a million characters. Export it as CSV.")
-            yield self.last
+    return Block(numbers, rows, delimiter, is_cut=not piece.endswith("\n"))
 
 
 def _trimmed(lines: Iterable[str], delimiter: str) -> Iterable[str]:
@@ -88,7 +112,7 @@ def _is_value(cell: str) -> bool:
 
 def _delimiter_of(head: list[str]) -> str:
     """The one under which most of the text is whole numbers and stamps. Counting would trip over decimal commas."""
-    filled = [line[:2000] for line in head if line.strip()]
+    filled = [line[:2000].replace("\0", "") for line in head if line.strip()]
     sample = filled[:: len(filled) // 30 + 1] + filled[-3:]
 
     def fit(delimiter: str) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """Column names: when two are the same, and what unit one states."""
 
 import re
-from functools import cache
+from functools import lru_cache
 
 from stream_calc.units import UNITS, Conversion, conversion
 
@@ -15,7 +15,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-@cache
+@lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     return bool(text) and any(conversion(text, to) for to in UNITS)
 

@@ -6,9 +6,12 @@ from pathlib import Path
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import NotATableError
+from ingest.files.status_events import event_rows
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
+
+_MAX_PASSED_OVER_NOTES = 5
 
 
 def read_rows(
@@ -20,27 +23,58 @@ def read_rows(
     name: str | None = None,
     note: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[float], None] | None = None,
+    on_sheet: Callable[[DataSheet], None] = lambda _: None,
 ) -> Iterator[Rows]:
     """The rows that the source's `where` keeps, a block at a time, from every table in the file.
 
     `plan` supplies its own channels and its segment length. `name` is what messages call the file. `note` is told
-    what the user should know, such as lines left out, and `on_progress` the share of the file read so far.
+    what the user should know, such as lines left out, `on_progress` the share of the file read so far, and
+    `on_sheet` each table that has been read.
     """
     plan = plan or Plan.model_validate({"turbine": {"id": "any"}})
-    mapping = plan.mapping(source)
+    name = name or str(path)
     passed_over: list[NotATableError] = []
+    turbines: set[str] = set()
     has_rows = False
-    for sheet in sheets_of(path, name or str(path), on_progress):
+    for sheet in sheets_of(path, name, on_progress):
+        has_begun = False
         try:
-            data = DataSheet(sheet, source, [each.column for each in mapping.values()], note)
-            time_indices = data.time_indices
-            fields = data.columns.fields(source, mapping, plan.known_channels)
-            for rows in data.rows(fields if only_mapped else fields + data.columns.others(fields, time_indices)):
-                has_rows = True
+            data = DataSheet(sheet, source, [each.column for each in plan.mapping(source).values()], note)
+            for rows in _rows_of(data, plan, source, only_mapped):
+                _check_one_turbine(turbines, data, name)
+                has_rows = has_begun = True
                 yield rows
+            on_sheet(data)
         except NotATableError as error:
+            if has_begun:
+                raise
             passed_over.append(error)
     if not has_rows:
-        raise passed_over[0] if passed_over else InputError(f"{name or path} holds no table.")
-    for each in passed_over:
+        raise passed_over[0] if passed_over else InputError(f"{name} holds no table.")
+    for each in passed_over[:_MAX_PASSED_OVER_NOTES]:
         note(f"Passed over: {each}")
+    if more := passed_over[_MAX_PASSED_OVER_NOTES:]:
+        note(f"Passed over: {len(more)} more parts of {name}.")
+
+
+def _rows_of(data: DataSheet, plan: Plan, source: Source, only_mapped: bool) -> Iterator[Rows]:
+    if data.header.lists_events:
+        return event_rows(data, plan, source)
+    time_indices = data.time_indices
+    fields = data.columns.fields(source, plan)
+    stated = data.header.facts.stamp
+    if source.kind == "segments" and stated not in (None, source.stamp):
+        remark = f'the header says that stamps mark the {stated} of a period, but stamp = "{source.stamp}" is used.'
+        data.note_once(data.header.line_number, remark)
+    return data.rows(fields if only_mapped else fields + data.columns.others(fields, time_indices))
+
+
+def _check_one_turbine(turbines: set[str], data: DataSheet, name: str) -> None:
+    """A whole farm's export is one archive with a file for each turbine."""
+    turbines.update(filter(None, [data.header.facts.turbine]))
+    if len(turbines) > 1:
+        one, other = sorted(turbines)
+        raise InputError(
+            f'{name} holds files of several turbines, such as "{one}" and "{other}". '
+            f'Choose one in the source, like where = {{ Turbine = "{one}" }}.'
+        )

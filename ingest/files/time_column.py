@@ -17,6 +17,7 @@ from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 Integers: TypeAlias = NDArray[np.int64]
 
 _NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,19}(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d\d?", re.ASCII)
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _SERIAL_OF_1970 = 25569  # spreadsheets count days from 1899-12-30
 _MAX_CHARACTERS = 60
 _BAD = -(2**62)
@@ -39,6 +40,22 @@ class Parsed(NamedTuple):
     by_order: dict[str, Integers]
     is_local: NDArray[np.bool_]
     is_stamp: NDArray[np.bool_]
+
+    def of_stamps(self) -> "Parsed":
+        keep = self.is_stamp
+        return Parsed({order: each[keep] for order, each in self.by_order.items()}, self.is_local[keep], keep[keep])
+
+
+def joined(columns: Sequence[list[str]]) -> list[str]:
+    """Stamps from one column; from a date and a time; or from year, month, day, hour and what follows."""
+    if len(columns) == 1:
+        return columns[0]
+    rows = zip(*(map(tidy, column) for column in columns), strict=True)
+    if len(columns) == 2:
+        return [
+            f"{_MIDNIGHT.sub('', date)} {clock}".strip() if clock else f"{date} ?" * bool(date) for date, clock in rows
+        ]
+    return ["-".join(row[:3]) + " " + ":".join(each.zfill(2) for each in (*row[3:], "", "")[:3]) for row in rows]
 
 
 def parse(cells: Sequence[str], serial_step_ms: int = SECOND_MS) -> Parsed:
@@ -140,7 +157,7 @@ def _passes_midnight(time_ms: Integers) -> NDArray[np.bool_]:
     return passes
 
 
-def _shapes(cells: Sequence[str]) -> Iterator[tuple[Integers, list[str], NDArray[np.uint32]]]:
+def _shapes(cells: Sequence[str]) -> Iterator[tuple[Integers, Sequence[str], NDArray[np.uint32]]]:
     """For each group of cells that differ only in their digits: its indices, its texts, and their digits."""
     if not cells:
         return
@@ -156,7 +173,7 @@ def _shapes(cells: Sequence[str]) -> Iterator[tuple[Integers, list[str], NDArray
         groups.setdefault(shapes[start].tobytes(), []).append(np.arange(start, end))
     for runs in groups.values():
         which = np.concatenate(runs)
-        group: list[str] = texts[which].tolist()
+        group = cells if len(which) == len(cells) else [cells[index] for index in which.tolist()]
         if tidy(group[0]) == group[0]:
             yield which, group, digits[which]
         else:

@@ -33,17 +33,17 @@ def _explained(name: str) -> Iterator[None]:
 
 
 def _blocks(sheet: Any, name: str) -> Iterator[Block]:
-    block, cells = Block([], []), 0
+    rows: list[list[str]] = []
+    first, cells = 1, 0
     with _explained(name):
         sheet.reset_dimensions()  # some programs declare too few rows
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if cells > BLOCK_CELLS and (number > HEAD_LINES or cells > 10 * BLOCK_CELLS):
-                yield block
-                block, cells = Block([], []), 0
-            block.line_numbers.append(number)
-            block.rows.append([_text(value) for value in values])
+                yield Block(range(first, number), rows)
+                rows, first, cells = [], number, 0
+            rows.append([_text(value) for value in values])
             cells += len(values) + 1
-    yield block
+    yield Block(range(first, first + len(rows)), rows)
 
 
 def _text(value: object) -> str:

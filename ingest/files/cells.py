@@ -1,0 +1,45 @@
+"""A column of text cells as the values of a field."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ingest.files.columns import Field
+from ingest.files.numbers import TRUTH, Numbers, tidy
+from ingest.files.sheet import CellError
+from stream_calc.plan import Source
+from stream_calc.rows import Column
+
+_MAX_GARBLED_SHARE = 0.01
+
+
+def values_of(
+    cells: list[str], field: Field, source: Source, numbers: Numbers, note: Callable[[int, str], None]
+) -> Column:
+    """`note` is given the index of a cell and a remark on it."""
+    if field.is_text:
+        texts = {cell: source.where.get(field.name, tidy(cell)) or None for cell in set(cells)}
+        return np.array([texts[cell] for cell in cells], dtype=object)
+    try:
+        column = numbers.column(cells, {each.strip().lower() for each in source.missing if isinstance(each, str)})
+    except CellError:
+        if field.channels:
+            raise
+        return np.array([cell.strip() or None for cell in cells], dtype=object)
+    return _readings(column, field, note) if field.channels and column.dtype == object else column
+
+
+def _readings(column: Column, field: Field, note: Callable[[int, str], None]) -> Column:
+    """A channel's column that holds text. A stray word is a missing value; garbled numbers are a fault."""
+    values: list[Any] = [TRUTH.get(each.lower(), each) if isinstance(each, str) else each for each in column.tolist()]
+    texts = [index for index, each in enumerate(values) if isinstance(each, str)]
+    if not texts:
+        return np.array(values, dtype=np.float64)
+    garbled = [index for index in texts if re.search(r"\d", values[index])]
+    if len(garbled) > _MAX_GARBLED_SHARE * sum(each is not None for each in values):
+        mend = "Write plain numbers; or, if it means no value, add it to the source's `missing`."
+        raise CellError(garbled[0], f"{values[garbled[0]][:40]!r} is not a number. {mend}")
+    note(texts[0], f'text in the column "{field.name}" counts as missing.')
+    return np.array(values, dtype=object)
