@@ -3,7 +3,7 @@
 from fastapi import APIRouter, FastAPI
 
 from service.access.gate import Gate
-from service.api import docs, health, session
+from service.api import docs, health, imports, record, session
 from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
@@ -11,6 +11,8 @@ from service.state import Service
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
     health.router,
+    imports.router,
+    record.router,
     session.router,
 )
 

@@ -19,8 +19,6 @@ from service.storage import migrations
 from service.storage.schema import identity
 from stream_calc.errors import InputError
 
-DEFAULT_URL = "sqlite:///windwatch.db"
-
 DATABASE_ERRORS = (SQLAlchemyError, sqlite3.Error)
 """What a database that is down, locked or full raises."""
 
@@ -37,9 +35,9 @@ POSTGRES_TIMEOUTS = {  # a cut link is noticed in about 20 s
 class Store:
     """An open database. Any thread may use it."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str | URL) -> None:
         """Connect only. `Store.open` also takes a SQLite file for this process and brings the schema up to date."""
-        self.url = _parse_url(url)
+        self.url = url if isinstance(url, URL) else _parse_url(url)
         self.file = Path(self.url.database or "") if self.url.get_backend_name() == "sqlite" else None
         self.name = str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
         self.engine = _sqlite_engine(self.url) if self.file else _postgres_engine(self.url)
@@ -58,6 +56,10 @@ class Store:
             store.close()
             raise
         return store
+
+    @classmethod
+    def of_file(cls, path: Path) -> Self:
+        return cls(URL.create("sqlite", database=str(path)))
 
     def close(self) -> None:
         self.engine.dispose()

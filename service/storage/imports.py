@@ -1,29 +1,30 @@
 """Files in the raw record. An import goes in a few days at a time, so that live messages never wait long for it."""
 
 import time
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from sqlalchemy import Connection, select
 
-from service.storage.arrivals import Arrivals
+from service.storage.arrivals import Arrivals, joined
+from service.storage.conflicts import sift_stored
 from service.storage.database import Store, storable
 from service.storage.ledger import changing_ledger
-from service.storage.raw import read_arrivals
-from service.storage.record import add_rows, count_conflicts
+from service.storage.record import add_rows, count_conflicts, rival_rows, sift, stored_with_stamps
 from service.storage.schema import blocks, imports
-from service.storage.sifting import Verdict, readings_of, verdicts
+from service.storage.sifting import Tally, rivals_of
+from service.storage.staging import Staged
 from service.storage.stale import mark_stale
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import DAY_MS
+from stream_calc.times import DAY_MS, Span
 
-State: TypeAlias = Literal["preview", "checking", "storing", "done", "failed", "withdrawing", "withdrawn"]
+State: TypeAlias = Literal["preview", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
 _MOST_ROWS, _MOST_DAYS = 25_000, 25  # in one transaction
+_AFTER_ALL_ARRIVALS = 2**60
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,10 @@ class Import:
     problem: str | None
     received_ms: int
     touched_ms: int
-    first_ms: int | None = None
-    last_ms: int | None = None
-    total: int | None = None
+    first_ms: int | None
+    last_ms: int | None
+    notes: list[str]
+    total: int
     new: int = 0
     merged: int = 0
     repeated: int = 0
@@ -49,38 +51,66 @@ class Import:
     def stored(self) -> int:
         return self.new + self.merged + self.repeated + self.conflicting
 
+    def counts_with(self, more: Tally) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) + getattr(more, name) for name in ("new", "merged", "repeated", "conflicting")
+        }
+
 
 def import_rows(store: Store, plan: Plan, source: str, name: str, chunks: Iterable[Rows]) -> Import:
-    return store_import(store, plan, begin_import(store, plan.turbine.id, source, name), chunks)
+    with Staged(source) as staged:
+        for chunk in chunks:
+            staged.add(chunk)
+        entry = begin_import(store, plan, staged, name)
+        for _ in store_import(store, plan, entry, staged):
+            pass
+    end_import(store, entry)
+    with store.reading() as connection:
+        return imports_of(connection, entry.turbine, id=entry.id)[0]
 
 
-def begin_import(store: Store, turbine: str, source: str, name: str, author: str | None = None) -> Import:
-    row = {"turbine": turbine, "source": source, "name": storable(name), "author": author and storable(author)}
-    start = {"state": "checking", "received_ms": _now_ms(), "touched_ms": _now_ms(), **named_counts(Counter())}
+def preview_import(store: Store, plan: Plan, staged: Staged, name: str) -> Import:
+    """What storing it now would add."""
+    tally, turbine = Tally(), plan.turbine.id
+    with store.reading() as connection:
+        for day in staged.days():
+            rows = replace(day, order=day.order + _AFTER_ALL_ARRIVALS)
+            earlier = stored_with_stamps(connection, turbine, rows)
+            tally += sift(plan, rows, earlier, rival_rows(connection, turbine, plan, rows))[1]
+    entry = _described(plan, staged, name, None)
+    return replace(entry, state="preview", **entry.counts_with(tally))
+
+
+def begin_import(store: Store, plan: Plan, staged: Staged, name: str, author: str | None = None) -> Import:
+    row = {key: value for key, value in vars(_described(plan, staged, name, author)).items() if key != "id"}
     with store.writing() as connection:
-        return Import(**connection.execute(imports.insert().returning(imports), row | start).one()._asdict())
+        return Import(**connection.execute(imports.insert().returning(imports), row).one()._asdict())
 
 
-def store_import(store: Store, plan: Plan, entry: Import, chunks: Iterable[Rows]) -> Import:
-    """Stops early if the import is withdrawn meanwhile."""
-    tally: Counter[Verdict] = Counter()
-    for piece in pieces(entry, chunks):
-        first_ms, last_ms = piece.extent_ms
-        extent = {"first_ms": min(first_ms, entry.first_ms or first_ms), "last_ms": max(last_ms, entry.last_ms or 0)}
+def store_import(store: Store, plan: Plan, entry: Import, staged: Staged) -> Iterator[Import]:
+    """One transaction a step. It ends early if the import is withdrawn. Called again after a failure, it resumes."""
+    passed = 0
+    for piece in _pieces(entry, staged):
+        passed += len(piece)
         with store.writing() as connection, changing_ledger(connection, entry.turbine) as ledger:
-            entry = note_progress(connection, entry, state="storing", **extent)
+            (entry,) = imports_of(connection, entry.turbine, id=entry.id)
             if entry.state != "storing":
-                return entry
-            tally += add_rows(connection, ledger, plan, [piece])
-            note_progress(connection, entry, **named_counts(tally))
+                return
+            if passed > entry.stored:
+                _update(connection, entry, **entry.counts_with(add_rows(connection, ledger, plan, [piece])))
+        yield entry
+
+
+def end_import(store: Store, entry: Import, problem: str | None = None) -> None:
+    statement = imports.update().filter_by(id=entry.id, state="storing")
     with store.writing() as connection:
-        return note_progress(connection, entry, state="done", total=tally.total())
+        connection.execute(statement.values(state="failed" if problem else "done", problem=problem))
 
 
 def withdraw_import(store: Store, plan: Plan, entry: Import) -> Import:
     """Its rows stay in the database and count no more. If this is cut short, calling it again finishes it."""
     with store.writing() as connection, changing_ledger(connection, entry.turbine):
-        _update(connection, entry, state="withdrawing")
+        _update(connection, entry, state="withdrawing", problem=None)
         days = connection.scalars(select(blocks.c.day).filter_by(**_blocks_of(entry)).distinct()).all()
     for day in days:
         with store.writing() as connection:
@@ -89,54 +119,60 @@ def withdraw_import(store: Store, plan: Plan, entry: Import) -> Import:
         return _update(connection, entry, state="withdrawn")
 
 
-def note_progress(connection: Connection, entry: Import, **changes: Any) -> Import:
-    """Change an import that is still on its way in. Either way, give it as it now stands."""
-    on_its_way = (imports.c.id == entry.id) & imports.c.state.in_(["checking", "storing"])
-    connection.execute(imports.update().where(on_its_way).values(touched_ms=_now_ms(), **changes))
-    return Import(*connection.execute(select(imports).filter_by(id=entry.id)).one())
-
-
 def imports_of(connection: Connection, turbine: str, **wanted: Any) -> list[Import]:
     """Newest first."""
     query = select(imports).filter_by(turbine=turbine, **wanted).order_by(imports.c.id.desc())
     return [Import(*row) for row in connection.execute(query)]
 
 
-def named_counts(tally: Counter[Verdict]) -> dict[str, int]:
-    return {verdict.name.lower(): tally[verdict] for verdict in Verdict}
+def _described(plan: Plan, staged: Staged, name: str, author: str | None) -> Import:
+    who = plan.turbine.id, staged.source, storable(name), author and storable(author)
+    what = staged.first_ms, staged.last_ms, list(map(storable, staged.notes)), staged.total
+    return Import(0, *who, "storing", None, _now_ms(), _now_ms(), *what)
 
 
-def pieces(entry: Import, chunks: Iterable[Rows]) -> Iterator[Arrivals]:
-    """Chunks cut to the size of a transaction. Rows that share a stamp keep their order."""
-    for chunk in chunks:
-        for start in range(0, len(chunk), _MOST_ROWS):
-            rows = chunk.take(slice(start, start + _MOST_ROWS))
-            groups = np.unique(rows.time_ms // DAY_MS, return_inverse=True)[1] // _MOST_DAYS
-            for group in range(groups.max() + 1):
-                piece = rows.take(groups == group)
-                yield Arrivals(
-                    Rows(entry.source, piece.time_ms, piece.fields),
-                    np.arange(len(piece)),
-                    np.full(len(piece), entry.received_ms),
-                    np.full(len(piece), entry.id),
-                )
+def _pieces(entry: Import, staged: Staged) -> Iterator[Arrivals]:
+    """The rows, cut to the size of a transaction. Those that share a stamp keep their order."""
+    held: list[Arrivals] = []
+    for day in staged.days():
+        ranked = np.argsort(day.rows.time_ms, kind="stable")
+        for part in np.array_split(ranked, -(-len(day) // _MOST_ROWS)):
+            if len(held) == _MOST_DAYS or sum(map(len, held)) + len(part) > _MOST_ROWS:
+                yield _arriving(entry, held)
+                held = []
+            held.append(day.take(np.sort(part)))
+    if held:
+        yield _arriving(entry, held)
+
+
+def _arriving(entry: Import, parts: list[Arrivals]) -> Arrivals:
+    rows = joined(parts).rows
+    return Arrivals(rows, np.arange(len(rows)), np.full(len(rows), entry.received_ms), np.full(len(rows), entry.id))
 
 
 def _withdraw_day(connection: Connection, plan: Plan, entry: Import, day: int) -> None:
-    span_ms = day * DAY_MS, (day + 1) * DAY_MS
+    """Rows that repeated or contradicted the withdrawn ones may be the first now, so the day is counted again."""
+    lags_ms = {entry.source: 0} | rivals_of(plan, entry.source)
+    touched = {(source, day + (lag_ms > 0) - (lag_ms < 0)) for source, lag_ms in lags_ms.items()}
+    touched |= {(source, day) for source in lags_ms}
     with changing_ledger(connection, entry.turbine) as ledger:
-        for stored in read_arrivals(connection, entry.turbine, *span_ms, entry.source):
-            before, after = _tally(plan, stored), _tally(plan, stored.take(stored.import_id != entry.id))
-            ledger.rows += after[Verdict.NEW] - before[Verdict.NEW]
-            ledger.duplicates = max(0, ledger.duplicates + after[Verdict.REPEATED] - before[Verdict.REPEATED])
-            more = after[Verdict.CONFLICTING] - before[Verdict.CONFLICTING]
-            count_conflicts(connection, ledger, entry.source, day, more)
+        before = {each: _day_tally(connection, plan, *each) for each in touched}
         connection.execute(blocks.update().filter_by(day=day, **_blocks_of(entry)).values(withdrawn=True))
-        mark_stale(connection, entry.turbine, [span_ms])
+        for (source, other_day), old in before.items():
+            new = _day_tally(connection, plan, source, other_day)
+            ledger.rows += new.distinct - old.distinct
+            ledger.duplicates = max(0, ledger.duplicates + new.repeated - old.repeated)
+            count_conflicts(connection, ledger, source, other_day, new.conflicting - old.conflicting)
+        mark_stale(connection, entry.turbine, [_span_of(day)])
 
 
-def _tally(plan: Plan, arrivals: Arrivals) -> Counter[int]:
-    return Counter(verdicts(arrivals.rows.time_ms, readings_of(plan, arrivals.rows)).tolist() if arrivals else [])
+def _day_tally(connection: Connection, plan: Plan, source: str, day: int) -> Tally:
+    sifted = sift_stored(connection, plan, source, _span_of(day))
+    return sifted.tally() if sifted else Tally()
+
+
+def _span_of(day: int) -> Span:
+    return Span(day * DAY_MS, (day + 1) * DAY_MS)
 
 
 def _blocks_of(entry: Import) -> dict[str, object]:

@@ -1,6 +1,5 @@
 """Adding rows to the raw record. Messages and files take the same way in."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from service.storage.ledger import Ledger
 from service.storage.packing import pack, unpack
 from service.storage.raw import read_arrivals
 from service.storage.schema import blocks, conflict_days
-from service.storage.sifting import Verdict, copies, readings_of, verdicts
+from service.storage.sifting import Sifted, Tally, copies, rivals_of
 from service.storage.stale import mark_stale
 from stream_calc.plan import Plan
 
@@ -31,25 +30,53 @@ _SMALL = (
 )
 
 
-def add_rows(connection: Connection, ledger: Ledger, plan: Plan | None, parts: Sequence[Arrivals]) -> Counter[Verdict]:
+def add_rows(connection: Connection, ledger: Ledger, plan: Plan | None, parts: Sequence[Arrivals]) -> Tally:
     """Store and count rows, and mark their stamps stale. Their `order` runs from 0, across all the parts."""
-    tally: Counter[Verdict] = Counter()
-    spans_ms = []
-    for part in parts:
-        for day, rows in replace(part, order=part.order + ledger.arrivals).by_day().items():
-            kept, found = _sift(connection, ledger, plan, rows)
+    tally, spans_ms = Tally(), []
+    parts = [replace(part, order=part.order + ledger.arrivals) for part in parts]
+    for number, part in enumerate(parts):
+        source = part.rows.source
+        for day, rows in part.by_day().items():
+            is_newest = rows.extent_ms[0] > ledger.newest_ms.get(source, 0)
+            earlier = [] if is_newest else stored_with_stamps(connection, ledger.turbine, rows)
+            rivals = rival_rows(connection, ledger.turbine, plan, rows, parts[number + 1 :])
+            kept, found = sift(plan, rows, earlier, rivals)
             tally += found
-            count_conflicts(connection, ledger, rows.rows.source, day, found[Verdict.CONFLICTING])
+            count_conflicts(connection, ledger, source, day, found.conflicting)
             if kept:
                 _write(connection, ledger.turbine, day, kept)
-                source, first_ms, last_ms = kept.rows.source, *kept.extent_ms
+                first_ms, last_ms = kept.extent_ms
                 ledger.newest_ms[source] = max(last_ms, ledger.newest_ms.get(source, 0))
                 spans_ms.append((first_ms, last_ms + 1))
-    ledger.arrivals += tally.total()
-    ledger.rows += tally[Verdict.NEW]
-    ledger.duplicates += tally[Verdict.REPEATED]
+    ledger.arrivals += tally.total
+    ledger.rows += tally.distinct
+    ledger.duplicates += tally.repeated
     mark_stale(connection, ledger.turbine, spans_ms)
     return tally
+
+
+def sift(plan: Plan | None, rows: Arrivals, earlier: list[Arrivals], rivals: list[Arrivals]) -> tuple[Arrivals, Tally]:
+    """The rows that are worth keeping, and what they all add. `earlier` are rows of the same source."""
+    if not earlier and not rivals and np.diff(np.sort(rows.rows.time_ms)).all():
+        return rows, Tally(new=len(rows), distinct=len(rows))
+    is_copy = copies(joined([*earlier, rows]))[-len(rows) :]
+    return rows.take(~is_copy), Sifted(plan, rows, earlier + rivals).tally()
+
+
+def stored_with_stamps(connection: Connection, turbine: str, rows: Arrivals) -> list[Arrivals]:
+    """The stored rows of the same source that share a stamp with these, which lie within one day."""
+    return _sharing_stamps(_stored_around(connection, turbine, rows, rows.rows.source, 0), rows, 0)
+
+
+def rival_rows(
+    connection: Connection, turbine: str, plan: Plan | None, rows: Arrivals, unstored: Sequence[Arrivals] = ()
+) -> list[Arrivals]:
+    """The rows of other sources that may give the same readings as these."""
+    found = []
+    for source, lag_ms in rivals_of(plan, rows.rows.source).items():
+        waiting = [each for each in unstored if each.rows.source == source]
+        found += _sharing_stamps(_stored_around(connection, turbine, rows, source, lag_ms) + waiting, rows, lag_ms)
+    return found
 
 
 def count_conflicts(connection: Connection, ledger: Ledger, source: str, day: int, more: int) -> None:
@@ -61,23 +88,14 @@ def count_conflicts(connection: Connection, ledger: Ledger, source: str, day: in
         ledger.conflicts += more
 
 
-def stored_with_stamps(connection: Connection, turbine: str, rows: Arrivals) -> list[Arrivals]:
-    """The stored rows of the same source that share a stamp with these, which lie within one day."""
+def _stored_around(connection: Connection, turbine: str, rows: Arrivals, source: str, lag_ms: int) -> list[Arrivals]:
     first_ms, last_ms = rows.extent_ms
-    stored = read_arrivals(connection, turbine, first_ms, last_ms + 1, rows.rows.source)
-    return [sharing for each in stored if (sharing := each.take(np.isin(each.rows.time_ms, rows.rows.time_ms)))]
+    return read_arrivals(connection, turbine, first_ms + lag_ms, last_ms + lag_ms + 1, source)
 
 
-def _sift(
-    connection: Connection, ledger: Ledger, plan: Plan | None, rows: Arrivals
-) -> tuple[Arrivals, Counter[Verdict]]:
-    is_newest = rows.extent_ms[0] > ledger.newest_ms.get(rows.rows.source, 0)
-    earlier = [] if is_newest else stored_with_stamps(connection, ledger.turbine, rows)
-    if not earlier and np.diff(np.sort(rows.rows.time_ms)).all():
-        return rows, Counter({Verdict.NEW: len(rows)})
-    whole = joined([*earlier, rows])
-    found = np.bincount(verdicts(whole.rows.time_ms, readings_of(plan, whole.rows))[-len(rows) :], minlength=4)
-    return rows.take(~copies(whole)[-len(rows) :]), Counter({each: int(found[each]) for each in Verdict})
+def _sharing_stamps(candidates: list[Arrivals], rows: Arrivals, lag_ms: int) -> list[Arrivals]:
+    shares = (each.take(np.isin(each.rows.time_ms, rows.rows.time_ms + lag_ms)) for each in candidates)
+    return [each for each in shares if each]
 
 
 def _write(connection: Connection, turbine: str, day: int, rows: Arrivals) -> None:
@@ -94,5 +112,11 @@ def _write(connection: Connection, turbine: str, day: int, rows: Arrivals) -> No
 
 
 def _block(rows: Arrivals) -> dict[str, object]:
-    first_ms, last_ms = rows.extent_ms
-    return {"first_ms": first_ms, "last_ms": last_ms, "rows": len(rows), "packed": pack(rows)}
+    time_ms = np.sort(rows.rows.time_ms)
+    return {
+        "first_ms": int(time_ms[0]),
+        "last_ms": int(time_ms[-1]),
+        "widest_step_ms": int(np.diff(time_ms).max(initial=0)),
+        "rows": len(rows),
+        "packed": pack(rows),
+    }

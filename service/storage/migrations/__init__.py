@@ -28,11 +28,11 @@ def is_current(connection: Connection, name: str) -> bool:
     return revision == REVISIONS[-1]
 
 
-def upgrade(connection: Connection) -> None:
+def upgrade(connection: Connection, revision: str = "head") -> None:
     """Migrate within the caller's transaction, so that a crash leaves the old schema whole."""
     from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, revision)

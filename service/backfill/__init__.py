@@ -1,0 +1,1 @@
+"""Uploaded files, from the request's body to the raw record."""

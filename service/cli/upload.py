@@ -1,0 +1,100 @@
+import ssl
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import httpx
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from ingest.files.containers import explained
+from stream_calc.errors import InputError
+
+_CHUNK_BYTES = 2**20
+_POLL_S = 0.25
+_CHECK_S = 3600  # the service reads the whole file before it answers
+
+
+def upload(
+    turbine: Annotated[str, typer.Argument(metavar="TURBINE", help="The plan's turbine.id.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files, each an import of its own.")],
+    url: Annotated[str, typer.Option(envvar="WINDWATCH_URL", help="The running service.")] = "http://127.0.0.1:8000",
+    token: Annotated[str | None, typer.Option(envvar="WINDWATCH_TOKEN", help="An operator's token.")] = None,
+    source: Annotated[str | None, typer.Option(help="The source that describes the rows; the plan's first.")] = None,
+    preview: Annotated[bool, typer.Option("--preview", help="Count the rows, and store nothing.")] = False,
+) -> None:
+    """Back-fill the running service from files."""
+    route = f"/api/v1/turbines/{quote(turbine, safe='')}/imports"
+    options = {"preview": str(preview).lower()} | ({"source": source} if source else {})
+    try:
+        with _client(url, token) as client:
+            for file in files:
+                _report(_send(client, route, file, options))
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+        raise InputError(
+            f"cannot reach the service ({error or type(error).__name__}). Check that it runs, and check --url. "
+            "Sending a file again is harmless."
+        ) from None
+
+
+def _client(url: str, token: str | None) -> httpx.Client:
+    if token and not (token.isascii() and token.isprintable()):
+        raise typer.BadParameter("it holds a character that no token has", param_hint="--token")
+    return httpx.Client(
+        base_url=url if "://" in url else f"http://{url}",
+        headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+        timeout=httpx.Timeout(60, read=_CHECK_S),
+        verify=ssl.create_default_context(),
+        trust_env=False,
+    )
+
+
+def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str]) -> dict[str, Any]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        with explained(str(file)), file.open("rb") as stream:
+            bar = progress.add_task("Sending", total=file.stat().st_size or None)
+
+            def chunks() -> Iterator[bytes]:
+                while chunk := stream.read(_CHUNK_BYTES):
+                    progress.advance(bar, len(chunk))
+                    yield chunk
+                progress.update(bar, description="Checking")
+
+            name = file.name.encode(errors="replace").decode()
+            entry = _answer(client.post(route, params=options | {"name": name}, content=chunks()))
+        while entry["state"] == "storing":
+            progress.update(bar, description="Storing", total=entry["total"], completed=entry["stored"])
+            time.sleep(_POLL_S)
+            response = client.get(f"{route}/{entry['id']}")
+            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:  # the import outlasts an outage
+                entry = _answer(response)
+    return entry
+
+
+def _answer(response: httpx.Response) -> dict[str, Any]:
+    kind = response.headers.get("content-type", "")
+    if kind.startswith("application/problem+json"):
+        hint = " Here, give it as --token." if response.status_code == httpx.codes.UNAUTHORIZED else ""
+        raise InputError(response.json()["detail"] + hint)
+    if not response.is_success or not kind.startswith("application/json"):
+        raise InputError(
+            f"the answer was {response.status_code} {response.reason_phrase}, not windwatch's. Check --url."
+        )
+    entry: dict[str, Any] = response.json()
+    return entry
+
+
+def _report(entry: dict[str, Any]) -> None:
+    if entry["state"] not in ("preview", "done"):
+        raise InputError(f"{entry['name']}, import {entry['id']}: {entry['problem'] or 'it was withdrawn meanwhile.'}")
+    outcome = "Nothing was stored" if entry["state"] == "preview" else f"Stored as import {entry['id']}"
+    print("{name}: {total:,} rows of {source}, {first} to {last}".format_map(entry))
+    print(
+        "  {new:,} new, {merged:,} merged, {repeated:,} repeated, {conflicting:,} conflicting.".format_map(entry),
+        end="",
+    )
+    print(f" {outcome}.", *entry["notes"], sep="\n  ")

@@ -1,0 +1,79 @@
+"""A backup is a SQLite database, whichever kind it was taken from. Taking and restoring one are the same copy."""
+
+import tempfile
+from pathlib import Path
+
+from sqlalchemy import Connection, MetaData, Table, func, inspect, select
+
+from service.storage import migrations
+from service.storage.database import DATABASE_ERRORS, Store, cause_of
+from stream_calc.errors import InputError
+
+_ROWS_AT_A_TIME = 50  # a row may hold a megabyte
+
+
+def back_up(url: str, path: Path) -> None:
+    """Copy one moment of a database that may be in use. The file appears only when it is whole."""
+    if path.exists():
+        raise InputError(f"{path} exists already. Give the backup a new name.")
+    with Store(url) as source:
+        _check_exists(source)
+        try:
+            with tempfile.TemporaryDirectory(prefix=f"{path.name}.part-", dir=path.parent) as folder:
+                with Store.of_file(Path(folder, "backup")) as target:
+                    _copy(source, target)
+                Path(folder, "backup").replace(path)
+        except (*DATABASE_ERRORS, OSError) as error:
+            cause = error.strerror if isinstance(error, OSError) else cause_of(error)
+            raise InputError(f"cannot copy {source.name} to {path}: {cause}. No backup was written.") from None
+
+
+def restore_backup(path: Path, url: str) -> None:
+    """Fill a new database, in one transaction."""
+    with Store.of_file(path) as source, Store(url) as target:
+        _check_exists(source)
+        _check_whole(source)
+        with target.explaining_errors():
+            target.take_file()
+            _copy(source, target)
+
+
+def _check_exists(store: Store) -> None:
+    if store.file and not store.file.is_file():  # connecting would create it
+        raise InputError(f"{store.name}: there is no such file. Check the name and the folder.")
+
+
+def _check_whole(backup: Store) -> None:
+    try:
+        with backup.reading() as connection:
+            verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
+    except DATABASE_ERRORS as error:
+        verdict = cause_of(error)
+    if verdict != "ok":
+        raise InputError(f"{backup.name} is damaged, or no backup ({verdict}). Copy it again, or use an earlier one.")
+
+
+def _copy(source: Store, target: Store) -> None:
+    """Under the source's own schema, so that a backup can be taken before an upgrade."""
+    with source.reading() as reading:
+        revision = migrations.revision_of(reading)
+        migrations.is_current(reading, source.name)
+        if revision is None:
+            raise InputError(f"{source.name} holds no windwatch data. Check the name.")
+        with target.writing() as writing:
+            if inspect(writing).get_table_names():
+                raise InputError(f"{target.name} is not empty, and was left untouched. Give a new database as --db.")
+            migrations.upgrade(writing, revision)
+            tables = MetaData()
+            tables.reflect(writing, only=lambda name, _: name != "alembic_version")
+            for table in tables.sorted_tables:
+                _copy_table(reading, writing, table)
+
+
+def _copy_table(reading: Connection, writing: Connection, table: Table) -> None:
+    original = Table(table.name, MetaData(), autoload_with=reading)
+    for rows in reading.execute(select(original).execution_options(yield_per=_ROWS_AT_A_TIME)).partitions():
+        writing.execute(table.insert(), [row._asdict() for row in rows])
+    if writing.dialect.name == "postgresql" and (serial := table.autoincrement_column) is not None:
+        sequence = func.pg_get_serial_sequence(table.name, serial.name)
+        writing.execute(select(func.setval(sequence, func.max(serial))))

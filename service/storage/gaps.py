@@ -1,0 +1,65 @@
+"""The periods for which a source has sent no rows. Only blocks that have a hole in them are unpacked."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, select
+
+from service.storage.packing import unpack
+from service.storage.schema import blocks
+from stream_calc.plan import Plan, Source
+from stream_calc.times import FOREVER_MS, MINUTE_MS, SECOND_MS, Span
+
+_LATE_STEPS = 1.5  # a stamp may jitter by half a step before a row is called missing
+
+
+class Gap(NamedTuple):
+    source: str
+    from_ms: int
+    """The stamp that the first missing row would have."""
+    to_ms: int
+    missing_rows: int
+
+
+def gaps_in(
+    connection: Connection, plan: Plan, period: Span, now_ms: int, skip: int, most: int
+) -> tuple[list[Gap], int]:
+    """One page of the gaps that touch the period, oldest first; and the number on all pages."""
+    table = np.concatenate([_gaps_of(connection, plan, each, period, now_ms) for each in range(len(plan.sources))])
+    page = table[np.argsort(table[:, 1], kind="stable")[skip : skip + most]]
+    return [Gap(plan.sources[number].name, *rest) for number, *rest in page.tolist()], len(table)
+
+
+def _gaps_of(connection: Connection, plan: Plan, number: int, period: Span, now_ms: int) -> NDArray[np.int64]:
+    source, test = plan.sources[number], plan.test_span
+    step_ms = plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * SECOND_MS)
+    widest_ms = int(max(_LATE_STEPS * step_ms, source.hold_minutes * MINUTE_MS))
+    stretches = list(_stretches(connection, plan.turbine.id, source, widest_ms, period))
+    lag_ms = step_ms if source.stamp == "end" else 0
+    if stretches and test.from_ms > -FOREVER_MS:  # as if there were rows just outside the test
+        stretches.append(np.array([[-FOREVER_MS, test.from_ms + lag_ms - step_ms]]))
+    if stretches and test.to_ms <= now_ms:
+        stretches.append(np.array([[test.to_ms + lag_ms, FOREVER_MS]]))
+    covered = np.concatenate([np.empty((0, 2), np.int64), *stretches])
+    covered = covered[np.argsort(covered[:, 0])]
+    last_ms, next_ms = np.maximum.accumulate(covered[:-1, 1]), covered[1:, 0]
+    wanted = (next_ms - last_ms > widest_ms) & (last_ms + step_ms < period.to_ms) & (next_ms > period.from_ms)
+    from_ms, to_ms = last_ms[wanted] + step_ms, next_ms[wanted]
+    return np.column_stack([np.full(len(to_ms), number), from_ms, to_ms, (to_ms - from_ms + step_ms // 2) // step_ms])
+
+
+def _stretches(
+    connection: Connection, turbine: str, source: Source, widest_ms: int, period: Span
+) -> Iterator[NDArray[np.int64]]:
+    """The first and last stamps of unbroken series of rows."""
+    own = (blocks.c.turbine == turbine) & (blocks.c.source == source.name) & ~blocks.c.withdrawn
+    in_period = (blocks.c.last_ms >= period.from_ms) & (blocks.c.first_ms < period.to_ms)
+    broken = (blocks.c.widest_step_ms > widest_ms) & in_period
+    if whole := connection.execute(select(blocks.c.first_ms, blocks.c.last_ms).where(own, ~broken)).all():
+        yield np.array(list(map(tuple, whole)), dtype=np.int64)
+    for packed in connection.scalars(select(blocks.c.packed).where(own, broken).execution_options(yield_per=100)):
+        time_ms = np.sort(unpack(packed, source.name, 0).rows.time_ms)
+        ends = np.flatnonzero(np.diff(time_ms) > widest_ms)
+        yield np.column_stack([time_ms[np.r_[0, ends + 1]], time_ms[np.r_[ends, -1]]])
