@@ -43,6 +43,7 @@ class Connection(asyncio.Protocol):
         self._wanted = 0  # the size of the packet that `_partial` begins, where known
         self._holds: set[str] = set()  # the reasons for not reading
         self._uncommitted_reads = 0
+        self._last_words = b""
         self._silent_s = 0
         self._patience_s: float = CONNECT_WITHIN_S
 
@@ -72,13 +73,14 @@ class Connection(asyncio.Protocol):
             self._read_packets(data, replies)
         except PeerError as error:
             log.warning("Closed the MQTT connection from %s: %s", self._peer, error)
-            replies.append(self._farewell(error.reason))
-            self.hold("ending")
-        if self._inbox.full:
-            self.hold("inbox")
-        if replies or self._holds:
+            self._end(self._farewell(error.reason))
+        if replies:
+            if self._inbox.full:
+                self.hold("inbox")
             self._uncommitted_reads += 1
             self._inbox.after_commit(partial(self._committed, b"".join(replies)))
+        elif self._holds:
+            self._carry_on()
 
     def eof_received(self) -> bool:
         """Stay open for the acknowledgements still owed to a device that has only finished sending."""
@@ -114,11 +116,22 @@ class Connection(asyncio.Protocol):
     def _committed(self, replies: bytes) -> None:
         self._uncommitted_reads -= 1
         self._write(replies)
-        if not self._uncommitted_reads and self._holds:
-            if "ending" in self._holds:
-                self._transport.close()
-            else:
-                self._release("inbox")
+        if self._holds:
+            self._carry_on()
+
+    def _end(self, last_words: bytes = b"") -> None:
+        self._last_words = last_words
+        self.hold("ending")
+
+    def _carry_on(self) -> None:
+        """Once no acknowledgement is owed, close the connection or read again."""
+        if self._uncommitted_reads:
+            return
+        if "ending" in self._holds:
+            self._write(self._last_words)
+            self._transport.close()
+        else:
+            self._release("inbox")
 
     def _release(self, reason: str) -> None:
         if self._holds == {reason} and not self._transport.is_closing():
@@ -151,7 +164,7 @@ class Connection(asyncio.Protocol):
             if kind & 0xF0 == packets.PUBLISH:
                 self._on_publish(kind >> 1 & 3, data, start, end, replies)
             elif kind == packets.DISCONNECT:
-                self.hold("ending")
+                self._end()
                 return
             else:
                 self._write(self._answer(kind, data[start:end]))
@@ -179,8 +192,7 @@ class Connection(asyncio.Protocol):
         topic = self._topics.get(encoded) or self._vet(encoded)
         if topic:
             self._inbox.take(topic, data[at:end], False)  # it comes from the device itself, so it is never old
-            if qos:
-                replies.append(_ACKNOWLEDGEMENTS[qos] + data[topic_end : topic_end + 2])
+            replies.append(_ACKNOWLEDGEMENTS[qos] + data[topic_end : topic_end + 2] if qos else b"")
         elif qos and self._version == 5:
             refusal = data[topic_end : topic_end + 2] + bytes([Reason.NOT_AUTHORIZED])
             replies.append(packets.packet(_ACKNOWLEDGEMENTS[qos][0], refusal))
@@ -239,11 +251,9 @@ class Connection(asyncio.Protocol):
         return packets.packet(packets.SUBACK if adding else packets.UNSUBACK, packet_id + self._no_properties + codes)
 
     def _farewell(self, reason: Reason) -> bytes:
-        if reason in (Reason.UNSUPPORTED_VERSION, Reason.BAD_PASSWORD):
-            self._write(packets.connack(self._version, reason))  # at once: this need not wait for storage
-        elif self._permit and self._version == 5:
-            return packets.packet(packets.DISCONNECT, bytes([reason, 0]))
-        return b""
+        if reason in packets.CONNACK_CODES:
+            return packets.connack(self._version, reason)
+        return packets.packet(packets.DISCONNECT, bytes([reason, 0])) if self._permit and self._version == 5 else b""
 
     @property
     def _no_properties(self) -> bytes:

@@ -8,9 +8,11 @@ from typing import Self
 
 from ingest.mqtt.connection import CONNECT_WITHIN_S, Admit, Connection, Permit
 from ingest.mqtt.inbox import Inbox
+from ingest.mqtt.packets import PeerError, Reason
 from stream_calc.errors import InputError
 
 MAX_CONNECTIONS = 20_000
+STALLED_AFTER_S = 5
 
 
 def admit_anyone(username: str | None, password: bytes | None) -> Permit:
@@ -33,9 +35,10 @@ class Listener:
     ) -> None:
         self.host, self.port = host, port
         self.problem: str | None = "the MQTT listener has not started"
-        self._tls = tls
+        self._inbox, self._admit, self._tls = inbox, admit, tls
+        self._stalled_s = 0
         self._connections: set[Connection] = set()
-        self._new_connection = lambda: Connection(inbox, admit, self._connections, max_connections)
+        self._new_connection = lambda: Connection(inbox, self._admit_unless_stalled, self._connections, max_connections)
 
     @property
     def ready(self) -> bool:
@@ -84,8 +87,25 @@ class Listener:
         for connection in list(self._connections):
             connection.offer(topic, payload)
 
+    def count_second(self) -> None:
+        for connection in list(self._connections):
+            connection.count_second()
+        if self._stalled_s:
+            self._stalled_s += 1
+        elif self._inbox.full:
+            self._stalled_s = 1
+            self._inbox.after_commit(self._end_stall)
+
     async def _count_seconds(self) -> None:
         while True:  # counted, not read from a clock, so that a stall of our own drops nobody
             await asyncio.sleep(1)
-            for connection in list(self._connections):
-                connection.count_second()
+            self.count_second()
+
+    def _end_stall(self) -> None:
+        self._stalled_s = 0
+
+    def _admit_unless_stalled(self, username: str | None, password: bytes | None) -> Permit | None:
+        """A device that gets no answer connects anew and sends again, which in a long outage would fill the memory."""
+        if self._stalled_s > STALLED_AFTER_S:
+            raise PeerError("storage takes nothing at present", Reason.UNAVAILABLE)
+        return self._admit(username, password)

@@ -23,11 +23,13 @@ class Reason(IntEnum):
     UNSUPPORTED_VERSION = 0x84
     BAD_PASSWORD = 0x86
     NOT_AUTHORIZED = 0x87
+    UNAVAILABLE = 0x88
     INVALID_TOPIC = 0x90
     TOO_LARGE = 0x95
 
 
-_RETURN_CODES_BEFORE_5 = {Reason.SUCCESS: 0, Reason.UNSUPPORTED_VERSION: 1, Reason.BAD_PASSWORD: 4}
+CONNACK_CODES = {Reason.SUCCESS: 0, Reason.UNSUPPORTED_VERSION: 1, Reason.UNAVAILABLE: 3, Reason.BAD_PASSWORD: 4}
+"""The answers to a CONNECT, with their numbers before MQTT 5."""
 
 
 class PeerError(Exception):
@@ -147,6 +149,6 @@ def connect(client_id: str, keep_alive_s: int, username: str | None, password: s
 
 def connack(version: int, reason: Reason, assigned_id: bytes = b"") -> bytes:
     if version < 5:
-        return packet(CONNACK, bytes([0, _RETURN_CODES_BEFORE_5[reason]]))
+        return packet(CONNACK, bytes([0, CONNACK_CODES[reason]]))
     properties = _ASSIGNED_CLIENT_ID + binary(assigned_id) if assigned_id else b""
     return packet(CONNACK, bytes([0, reason, len(properties)]) + properties)

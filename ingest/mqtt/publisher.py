@@ -31,6 +31,7 @@ class Publisher:
         self._broker, self._window, self._patience_s = broker, window, patience_s
         self._unacknowledged: dict[int, bytes] = {}
         self._packet_ids = cycle(range(1, 65_536))
+        self._unsent: list[bytes] = []
         self._progress = asyncio.Event()
         self._failing_since: float | None = None
 
@@ -52,6 +53,7 @@ class Publisher:
         finally:
             self._task.cancel()
             self._send(packets.packet(packets.DISCONNECT))
+            self._write_unsent()
             self._writer.close()
             await asyncio.gather(self._task, return_exceptions=True)
 
@@ -74,8 +76,14 @@ class Publisher:
             self._task.result()
 
     def _send(self, data: bytes) -> None:
-        if not self._writer.is_closing():
-            self._writer.write(data)
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._write_unsent)  # one system call for a whole burst
+        self._unsent.append(data)
+
+    def _write_unsent(self) -> None:
+        if self._unsent and not self._writer.is_closing():
+            self._writer.write(b"".join(self._unsent))
+        self._unsent.clear()
 
     async def _connect(self) -> None:
         broker = self._broker
@@ -90,12 +98,15 @@ class Publisher:
                     raise InputError(
                         f"{broker} refused the user name or password. Give them as mqtt://user:password@host."
                     )
+                if kind == packets.CONNACK and code == packets.CONNACK_CODES[packets.Reason.UNAVAILABLE]:
+                    raise ConnectionError("it says that it is unavailable at present")
                 if kind != packets.CONNACK or code:
                     raise ConnectionError("it did not accept an MQTT 3.1.1 connection")
             except BaseException:
                 writer.close()
                 raise
         self._reader, self._writer = reader, writer
+        self._unsent.clear()
         self._send(b"".join(self._unacknowledged.values()))
 
     async def _stay_connected(self) -> None:

@@ -10,7 +10,7 @@ import ssl
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
@@ -23,11 +23,16 @@ from ingest.mqtt.inbox import Inbox
 RECEIVE_MAXIMUM = 20_000
 """Messages that the broker may have in flight. At Mosquitto's own 20, every commit would stall the stream."""
 KEEP_ALIVE_S = 20
+_FAREWELL_S = 10
 _NEVER_EXPIRES = 0xFFFF_FFFF
 _MESSAGES_PER_READ = 250
 _FILTERS_PER_REQUEST = 100
 
 _quiet = logging.Logger(__name__, logging.CRITICAL)  # failures come as exceptions, and the subscriber reports them
+
+
+class HungUpError(aiomqtt.MqttError):
+    """The broker closed the connection without answering CONNECT."""
 
 
 class Session:
@@ -54,6 +59,7 @@ class Session:
         self._paho = self._client._client
         self._paho.manual_ack_set(True)
         self._paho.on_message = self._on_message
+        self._paho.on_disconnect = self._on_disconnect
         self._paho.disable_logger()
         self._inbox = inbox
         self._loop = asyncio.get_running_loop()
@@ -75,6 +81,8 @@ class Session:
     async def __aexit__(self, *_: object) -> None:
         self._stopped = True
         try:
+            with suppress(aiomqtt.MqttError):
+                await self._until_heard()
             with suppress(aiomqtt.MqttError):
                 await self._client.__aexit__(None, None, None)
         finally:
@@ -106,6 +114,12 @@ class Session:
         self._set_reading(False)
         self._hand_over()
 
+    async def _until_heard(self) -> None:
+        """A broker drops what it has not read when we hang up. Its answer to a request shows that it has read all."""
+        self._paho.on_message = None  # unacknowledged, so they come again
+        self._set_reading(True)
+        await self._client.unsubscribe("windwatch/never-subscribed", timeout=_FAREWELL_S)
+
     def _read(self) -> None:
         for _ in range(_MESSAGES_PER_READ):
             taken = len(self._taken)
@@ -132,6 +146,12 @@ class Session:
         # What comes before our subscriptions are confirmed was queued while we were away.
         self._inbox.take(message.topic, bytes(message.payload), bool(message.retain) or self._catching_up)
         self._taken.append((message.mid, message.qos))
+
+    def _on_disconnect(self, *arguments: Any) -> None:
+        if not self._client._connected.done():  # aiomqtt would wait out its time limit
+            self._client._connected.set_exception(HungUpError("it hung up (TLS at one end only, or no certificate?)"))
+        elif not self._client._connected.cancelled():
+            self._client._on_disconnect(*arguments)
 
     def _hand_over(self) -> None:
         if self._taken:

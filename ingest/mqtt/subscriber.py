@@ -11,7 +11,7 @@ from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.inbox import Inbox
 from ingest.mqtt.packets import Reason
-from ingest.mqtt.session import Session
+from ingest.mqtt.session import HungUpError, Session
 from ingest.mqtt.topics import widest
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.2, 3.0
@@ -114,7 +114,7 @@ class Subscriber:
 
 
 def _may_lack_mqtt_5(error: MqttError) -> bool:
-    """An older broker says so, or hangs up without a word, which aiomqtt reports as a time-out."""
+    """An older broker says so, or hangs up without a word."""
     if isinstance(error, MqttCodeError):
         return error.rc == int(Reason.UNSUPPORTED_VERSION)
-    return str(error) == "Operation timed out"
+    return isinstance(error, HungUpError)

@@ -1,0 +1,72 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from ingest.mqtt.broker import Broker
+from ingest.mqtt.listener import Listener
+from ingest.mqtt.publisher import publish_all
+from ingest.mqtt.topics import TopicTree, widest
+from stream_calc.errors import InputError
+from tests.support.mqtt import ManualInbox, running
+from tests.support.ports import free_port
+
+
+def test_what_a_server_never_acknowledged_is_sent_to_its_successor():
+    port, rows = free_port(), [b"%d" % number for number in range(70_000)]  # more than there are packet ids
+    lost, kept = ManualInbox(), ManualInbox(automatic=True)
+    with ThreadPoolExecutor(1) as pool:
+        with running(Listener(lost, "127.0.0.1", port)):
+            sending = pool.submit(publish_all, f"mqtt://127.0.0.1:{port}", [("t", row) for row in rows])
+            lost.holds(rows[:500])
+        with running(Listener(kept, "127.0.0.1", port)):
+            sending.result()
+    assert kept.payloads == rows
+
+
+def test_a_wrong_password_is_final():
+    listener = Listener(ManualInbox(), "127.0.0.1", 0, admit=lambda username, password: None)
+    with running(listener), pytest.raises(InputError, match="refused the user name or password") as caught:
+        publish_all(f"mqtt://me:hunter2@127.0.0.1:{listener.port}", [("t", b"")])
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("url", "parts"),
+    [
+        ("mqtt://broker.invalid", ("broker.invalid", 1883, None, None)),
+        ("mqtts://me:p%40ss@[::1]", ("::1", 8883, "me", "p@ss")),
+        ("mqtt://:p@ss@localhost:1884/", ("localhost", 1884, "", "p@ss")),
+    ],
+)
+def test_a_brokers_address_is_read(url, parts):
+    broker = Broker.from_url(url)
+    assert (broker.host, broker.port, broker.username, broker.password) == parts
+
+
+@pytest.mark.parametrize("url", ["me:hunter2@host", "http://me:hunter2@host:1", "mqtt://me:hunter2/x@host", "mqtt://"])
+def test_a_wrong_address_is_refused_without_being_repeated(url):
+    with pytest.raises(InputError, match="must read mqtt://") as caught:
+        Broker.from_url(url)
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("topic_filter", "topic", "matches"),
+    [  # the examples of MQTT 5.0, 4.7.1
+        ("sport/tennis/player1/#", "sport/tennis/player1", True),
+        ("sport/tennis/player1/#", "sport/tennis/player1/score/wimbledon", True),
+        ("sport/#", "sport", True),
+        ("sport/tennis/+", "sport/tennis/player1", True),
+        ("sport/tennis/+", "sport/tennis/player1/ranking", False),
+        ("sport/+", "sport", False),
+        ("sport/+", "sport/", True),
+        ("+/+", "/finance", True),
+        ("+", "/finance", False),
+    ],
+)
+def test_filters_match_as_in_the_standard(topic_filter, topic, matches):
+    assert TopicTree([(topic_filter, 1)]).matching(topic) == [1] * matches
+
+
+def test_only_the_widest_filters_are_subscribed_to():
+    assert widest(["a/b", "a/+", "a/+", "c/#", "c/+/d", "c", "e"]) == ["a/+", "c/#", "e"]
