@@ -35,3 +35,16 @@ class Settings(BaseModel):
     broker_ca: Path | None = Field(None, description="The CA of the broker's certificate, if not a public one.")
     broker_cert: Path | None = Field(None, description="A client certificate for the broker.")
     broker_key: Path | None = Field(None, description="Its key, if that is in another file.")
+
+    webhook: list[str] = Field([], repr=False, description="A URL that gets notices as JSON. It may be repeated.")
+    webhook_secret: str | None = Field(None, repr=False, description="The key with which those are signed.")
+    slack_webhook: list[str] = Field([], repr=False, description="A Slack webhook's URL. It may be repeated.")
+    teams_webhook: list[str] = Field([], repr=False, description="A Teams workflow's URL. It may be repeated.")
+    smtp: str | None = Field(None, repr=False, description="The mail server: smtp[s]://[user:password@]host:port.")
+    email_to: list[str] = Field([], description="An address that gets notices. It may be repeated.")
+    email_from: str | None = Field(None, description="Their sender, if not the server's user or the recipient.")
+    alert_topic: str | None = Field(None, description="An MQTT topic that gets notices as JSON.")
+    alert_broker: str | None = Field(None, repr=False, description="That topic's broker, if it is not --broker.")
+    heartbeat: str | None = Field(
+        None, repr=False, description="A watchdog's URL, fetched each minute while all is well."
+    )

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, FastAPI
 
 from service.access.gate import Gate
-from service.api import docs, health, imports, record, session
+from service.api import alerts, docs, health, imports, record, session
 from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
@@ -14,6 +14,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     imports.router,
     record.router,
     session.router,
+    alerts.router,
 )
 
 

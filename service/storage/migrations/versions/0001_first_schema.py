@@ -9,6 +9,31 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "alerts",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("origin", sa.Text(), nullable=False),
+        sa.Column("computed_id", sa.Text(), nullable=True),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("channel", sa.Text(), nullable=True),
+        sa.Column("source", sa.Text(), nullable=True),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("opened_ms", sa.BigInteger(), nullable=False),
+        sa.Column("finding", sa.Text(), nullable=False),
+        sa.Column("changed_ms", sa.BigInteger(), nullable=False),
+        sa.Column("acknowledged_ms", sa.BigInteger(), nullable=True),
+        sa.Column("acknowledged_by", sa.Text(), nullable=True),
+        sa.Column("notices", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("shown", sa.Boolean(), nullable=False),
+        sa.Column("pending", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("alerts_pk")),
+        comment="Alerts under their first id. After an odd number of notices, receivers believe that one is open",
+    )
+    op.create_index(op.f("alerts_computed_id_ix"), "alerts", ["computed_id"], unique=False)
+    op.create_index(op.f("alerts_pending_ix"), "alerts", ["pending"], unique=False)
+    op.create_index(op.f("alerts_state_turbine_ix"), "alerts", ["state", "turbine"], unique=False)
+    op.create_index(op.f("alerts_turbine_ix"), "alerts", ["turbine"], unique=False)
+    op.create_table(
         "blocks",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
         sa.Column("turbine", sa.Text(), nullable=False),
@@ -69,6 +94,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("turbine", "key", name=op.f("derived_pk")),
     )
     op.create_table(
+        "devices",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("heard_ms", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", "source", name=op.f("devices_pk")),
+        comment="The sources that have sent current data, and so can fall silent",
+    )
+    op.create_table(
         "identity",
         sa.Column("uuid", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("uuid", name=op.f("identity_pk")),
@@ -118,6 +151,27 @@ def upgrade() -> None:
         comment="A turbine's running counts, and the newest stamp in the blocks of each source",
     )
     op.create_table(
+        "outbox",
+        sa.Column("number", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("receiver", sa.Text(), nullable=False),
+        sa.Column("worker", sa.Text(), nullable=False),
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("alert", sa.Text(), nullable=False),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.Column("created_ms", sa.BigInteger(), nullable=False),
+        sa.Column("due_ms", sa.BigInteger(), nullable=True),
+        sa.Column("attempts", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("delivered_ms", sa.BigInteger(), nullable=True),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("number", name=op.f("outbox_pk")),
+        comment="One notice for one receiver. It is due until it is delivered",
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("outbox_alert_ix"), "outbox", ["alert"], unique=False)
+    op.create_index(op.f("outbox_due_ms_ix"), "outbox", ["due_ms"], unique=False)
+    op.create_table(
         "plan_versions",
         sa.Column("turbine", sa.Text(), nullable=False),
         sa.Column("version", sa.Integer(), nullable=False),
@@ -140,6 +194,21 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("turbine", "number", name=op.f("refusals_pk")),
         comment="The newest messages that could not be read",
     )
+    op.create_table(
+        "silences",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=True),
+        sa.Column("channel", sa.Text(), nullable=True),
+        sa.Column("from_ms", sa.BigInteger(), nullable=False),
+        sa.Column("to_ms", sa.BigInteger(), nullable=False),
+        sa.Column("author", sa.Text(), nullable=True),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("silences_pk")),
+        comment="Periods in which matching alerts send no notice",
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("silences_to_ms_ix"), "silences", ["to_ms"], unique=False)
     op.create_table(
         "stale_spans",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),

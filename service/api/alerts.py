@@ -1,0 +1,117 @@
+"""Alerts, silences, and the notices that were sent."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.access.callers import Calling
+from service.alerting import outbox, silences, stored
+from service.alerting.outbox import Delivery
+from service.alerting.silences import Silence
+from service.alerting.stored import StoredAlert
+from service.alerting.tables import alerts
+from service.api.dependencies import ServiceDep, find_turbine
+from service.api.paging import Page, PagingDep
+from service.api.problems import Problem
+from service.state import now_ms
+from service.storage.database import storable
+from stream_calc.alerts.model import Kind, State
+from stream_calc.logbook.entry import Instant, Person, Text
+from stream_calc.plan.base import suggestion
+from stream_calc.times import to_ms
+
+router = APIRouter(tags=["alerts"])
+
+
+def _only(
+    service: ServiceDep, turbine: Annotated[str | None, Query(description="A turbine's id.")] = None
+) -> str | None:
+    return find_turbine(service, turbine).id if turbine else None
+
+
+OnlyTurbine = Annotated[str | None, Depends(_only)]
+
+
+class Acknowledgement(BaseModel):
+    author: Person | None = None
+
+
+class NewSilence(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    turbine: str
+    from_: Instant | None = Field(default=None, alias="from", description="By default, now.")
+    to: Instant
+    kind: Kind | None = None
+    channel: str | None = None
+    reason: Text
+    author: Person | None = None
+
+
+@router.get("/alerts")
+def list_alerts(
+    service: ServiceDep,
+    paging: PagingDep,
+    turbine: OnlyTurbine,
+    state: Annotated[list[State] | None, Query(description="It may be repeated.")] = None,
+    kind: Annotated[list[Kind] | None, Query(description="It may be repeated.")] = None,
+) -> Page[StoredAlert]:
+    """Alerts of the whole fleet, newest first."""
+    filters = {"turbine": [turbine] if turbine else None, "state": state, "kind": kind}
+    wanted = [alerts.c[name].in_(values) for name, values in filters.items() if values]
+    with service.store.reading() as connection:
+        return paging.page(*stored.find_alerts(connection, wanted, paging.limit, paging.offset))
+
+
+@router.post("/alerts/{id}/acknowledge")
+def acknowledge_alert(
+    service: ServiceDep, caller: Calling, id: str, body: Acknowledgement | None = None
+) -> StoredAlert:
+    """Say that someone is seeing to an open alert. It still resolves by itself. Any other alert stays as it is."""
+    author = caller.name or (body.author if body else None)
+    with service.store.writing() as connection:
+        alert = stored.acknowledge(connection, storable(id), author)
+    if alert is None:
+        raise Problem(404, f'There is no alert "{id[:80]}". GET /api/v1/alerts lists them.')
+    return alert
+
+
+@router.get("/silences")
+def list_silences(service: ServiceDep, paging: PagingDep, turbine: OnlyTurbine) -> Page[Silence]:
+    """Silences, newest first."""
+    with service.store.reading() as connection:
+        found = silences.all_silences(connection, turbine, now_ms())
+    return paging.page(paging.cut(found), len(found))
+
+
+@router.post("/silences", status_code=201)
+def add_silence(service: ServiceDep, caller: Calling, body: NewSilence) -> Silence:
+    """Hold back a turbine's notices, as for a mast visit. An alert that outlasts the silence is then notified."""
+    turbine, time_ms = find_turbine(service, body.turbine), now_ms()
+    from_ms, to_ms_ = to_ms(body.from_) if body.from_ else time_ms, to_ms(body.to)
+    if to_ms_ <= max(from_ms, time_ms):
+        raise Problem(422, "`to` must lie in the future, and after `from`.")
+    if body.channel is not None and body.channel not in turbine.plan.known_channels:
+        raise Problem(422, f"`channel` is no channel; {suggestion(body.channel[:80], turbine.plan.known_channels)}")
+    columns = body.model_dump(include={"turbine", "kind", "channel", "reason"})
+    with service.store.writing() as connection:
+        author = caller.name or body.author
+        return silences.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=to_ms_, author=author)
+
+
+@router.delete("/silences/{id}")
+def end_silence(service: ServiceDep, id: Annotated[int, Path(ge=1, lt=2**63)]) -> Silence:
+    """End a silence now. It stays in the list, as expired."""
+    with service.store.writing() as connection:
+        silence = silences.end_silence(connection, id, now_ms())
+    if silence is None:
+        raise Problem(404, f"There is no silence {id}. GET /api/v1/silences lists them.")
+    return silence
+
+
+@router.get("/notices")
+def list_notices(service: ServiceDep, paging: PagingDep, turbine: OnlyTurbine) -> Page[Delivery]:
+    """The outbox, newest first: what has reached each receiver, and what is still being tried."""
+    with service.store.reading() as connection:
+        return paging.page(*outbox.deliveries(connection, turbine, paging.limit, paging.offset))
