@@ -61,6 +61,7 @@ class Site(Table):
     anemometer_height_m: Positive | None = None
     mast_distance_m: Positive | None = None
     mast_bearing_deg: Bearing | None = None
+    mast_ground_offset_m: float | None = None
     time_zone: ZoneName = "UTC"
 
     @model_validator(mode="after")

@@ -1,10 +1,13 @@
 """What every part of the results has in common."""
 
-from typing import TypeVar
+import math
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
 Given = TypeVar("Given")
+Inputs = ParamSpec("Inputs")
 
 
 class Section(BaseModel):
@@ -24,3 +27,21 @@ def given(value: Given | None, reason: str) -> Given:
 def ratio(numerator: float, denominator: float) -> float | None:
     """None unless the denominator is above zero."""
     return numerator / denominator if denominator > 0 else None
+
+
+def finite(value: float) -> float | None:
+    """None for NaN, which marks "no value" in columns."""
+    return float(value) if math.isfinite(value) else None
+
+
+class Reasons(dict[str, str]):
+    """Why results are null, by their place in the JSON: `aer`, or `duration.max_gust_mps`."""
+
+    def attempt(
+        self, name: str, compute: Callable[Inputs, Given], *args: Inputs.args, **kwargs: Inputs.kwargs
+    ) -> Given | None:
+        try:
+            return compute(*args, **kwargs)
+        except Unavailable as lack:
+            self[name] = str(lack)
+            return None

@@ -1,56 +1,76 @@
-"""Sums by key, which merge: the tally of two periods is the sum of their tallies."""
+"""Sums by key, which merge: the tally of two periods is the sum of their tallies, to the last bit.
 
-from collections.abc import Iterable, Mapping
+Float addition depends on its order. So each value is split into a coarse and a fine part, each on a grid on which
+addition is exact. A complex number carries the two, and they are joined only when a sum is read.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_calc.standards.binning import Floats, Ints, Mask
 
+_COARSE = 2.0**4
+_FINE = 2.0**36
+"""Sums are exact up to 5e14 and over four million values. A value keeps eleven decimals."""
 _MINOR_KEYS = 2**20
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Tally:
-    """Rising, distinct keys, and for each name a column with the sum at each key."""
+    """Rising, distinct keys, and for each name the sum at each key."""
 
     keys: Ints
-    columns: Mapping[str, Floats]
+    names: tuple[str, ...]
+    parts: NDArray[np.complex128]
+    """One row for each name."""
 
     @classmethod
-    def of(cls, keys: Ints, where: Mask | None = None, /, **columns: Floats | Mask) -> "Tally":
+    def of(cls, keys: Ints, /, **columns: Floats | Ints | Mask) -> "Tally":
         """Add up the rows that share a key. The column `count` holds their number."""
-        chosen = slice(None) if where is None else where
-        distinct, place = np.unique(keys[chosen], return_inverse=True)
-        sums = {name: _sum_at(place, column[chosen], len(distinct)) for name, column in columns.items()}
-        return cls(distinct, {"count": _sum_at(place, None, len(distinct))} | sums)
+        if not len(keys):
+            return EMPTY
+        values = np.array([np.ones(len(keys)), *columns.values()], dtype=np.float64)
+        parts = np.empty(values.shape, dtype=np.complex128)
+        parts.real = np.rint(values * _COARSE) / _COARSE
+        parts.imag = np.rint((values - parts.real) * _FINE) / _FINE
+        return cls(keys, ("count", *columns), parts).regrouped(keys)
 
     @classmethod
     def merged(cls, tallies: Iterable["Tally"]) -> "Tally":
-        parts = [tally for tally in tallies if len(tally)]
-        if len(parts) < 2:
-            return parts[0] if parts else EMPTY
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns}
-        return cls.of(np.concatenate([part.keys for part in parts]), None, **columns)
+        filled = [tally for tally in tallies if len(tally)]
+        if len(filled) < 2:
+            return filled[0] if filled else EMPTY
+        keys = np.concatenate([tally.keys for tally in filled])
+        return cls(keys, filled[0].names, np.concatenate([tally.parts for tally in filled], axis=1)).regrouped(keys)
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def __getitem__(self, name: str) -> Floats:
-        return self.columns[name] if len(self) else np.zeros(0)
+        row = self._row(name)
+        return row.real + row.imag
 
     def total(self, name: str) -> float:
-        return float(self[name].sum())
+        total = complex(self._row(name).sum())
+        return total.real + total.imag
 
     def mean(self, name: str) -> Floats:
         return self[name] / self["count"]
 
     def take(self, which: Mask | Ints | slice) -> "Tally":
-        return Tally(self.keys[which], {name: column[which] for name, column in self.columns.items()})
+        return Tally(self.keys[which], self.names, self.parts[:, which])
 
     def regrouped(self, keys: Ints) -> "Tally":
-        """The same sums under coarser keys, one for each present key."""
-        return Tally.of(keys, None, **self.columns)
+        """The same sums under other keys, one for each present key."""
+        if not len(keys):
+            return EMPTY
+        order = keys.argsort(kind="stable")
+        rising = keys[order]
+        firsts = starts_of_stretches(rising[1:] != rising[:-1])
+        return Tally(rising[firsts], self.names, np.add.reduceat(self.parts.take(order, axis=1), firsts, axis=1))
 
     @property
     def major(self) -> Ints:
@@ -61,8 +81,11 @@ class Tally:
     def minor(self) -> Ints:
         return self.keys % _MINOR_KEYS
 
+    def _row(self, name: str) -> NDArray[np.complex128]:
+        return self.parts[self.names.index(name)] if len(self) else np.zeros(0, dtype=np.complex128)
 
-EMPTY = Tally(np.zeros(0, dtype=np.int64), {})
+
+EMPTY = Tally(np.zeros(0, dtype=np.int64), (), np.zeros((0, 0), dtype=np.complex128))
 
 
 def paired(major: Ints | int, minor: Ints | int) -> Ints:
@@ -70,5 +93,14 @@ def paired(major: Ints | int, minor: Ints | int) -> Ints:
     return np.asarray(major * _MINOR_KEYS + minor, dtype=np.int64)
 
 
-def _sum_at(place: Ints, weights: Floats | Mask | None, length: int) -> Floats:
-    return np.bincount(place, weights, length).astype(np.float64, copy=False)
+def starts_of_stretches(breaks: Mask) -> Ints:
+    """The index of each stretch's first row. `breaks` says of each row but the first whether it starts one."""
+    return np.concatenate([[True], breaks]).nonzero()[0]
+
+
+def first_of_stretch(keys: Ints, breaks: Mask) -> Ints:
+    """For each row, the key of the row that starts its stretch."""
+    if not len(keys):
+        return keys
+    first: Ints = keys[starts_of_stretches(breaks)][np.concatenate([[0], breaks]).cumsum()]
+    return first

@@ -8,6 +8,7 @@ from pydantic import Field
 from stream_calc.standards.section import Section
 
 Verdict: TypeAlias = Literal["stable", "degrading", "rising", "too_little_data"]
+Outcome: TypeAlias = Literal["in_progress", "not_met", "measured_criteria_met", "passed"]
 
 
 class Availability(Section):
@@ -64,7 +65,7 @@ class Duration(Section):
     max_gust_time: datetime | None
     turbulence_15_percent: float | None
     turbulence_15_count: int
-    verdict: Literal["in_progress", "not_met", "measured_criteria_met", "passed"]
+    verdict: Outcome
     criteria: list[Criterion]
     overall: DurationMonth
     months: list[DurationMonth]

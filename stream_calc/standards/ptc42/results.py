@@ -130,6 +130,12 @@ class Finding(Section):
     state: Literal["met", "not_met", "unknown"]
     text: str
 
+    @classmethod
+    def of(cls, check: str, clause: str, met: bool | None, text: str) -> "Finding":
+        return cls(
+            check=check, clause=clause, state="unknown" if met is None else "met" if met else "not_met", text=text
+        )
+
 
 class ShearLevel(Section):
     channel: str

@@ -1,0 +1,137 @@
+"""Whether the output falls from month to month at the same wind (9.4.1.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.plan import Plan
+from stream_calc.standards.agreed import cut_out_mps, segment_h
+from stream_calc.standards.binning import Floats, Ints, Mask
+from stream_calc.standards.duration.results import BinMonth, BinTrend, Degradation, DegradationMonth, Verdict
+from stream_calc.standards.duration.trend import MIN_MONTHS, yearly_trend
+from stream_calc.standards.iec.normalised import NO_FIT_SEGMENT
+from stream_calc.standards.months import month_name
+from stream_calc.standards.section import Reasons, Unavailable, finite, ratio
+from stream_calc.standards.statistics import LineFit, fit_line
+from stream_calc.standards.tallies import Sums
+from stream_calc.standards.tally import Tally
+
+_YEAR_DAYS = 365.25
+_JUDGED_SHARE_OF_RATED = 0.1
+
+
+class _Months(NamedTuple):
+    """Each month against what the whole test's curve expects of its wind."""
+
+    months: Ints
+    hours: Floats
+    measured_kwh: Floats
+    expected_kwh: Floats
+    age_years: Floats
+
+    @property
+    def ratios(self) -> Floats:
+        return self.measured_kwh / np.where(self.expected_kwh > 0, self.expected_kwh, np.nan)
+
+
+class _Judgement(NamedTuple):
+    verdict: Verdict
+    last_over_first: float | None = None
+    line: LineFit | None = None
+
+
+def measured_energies(sums: Sums, plan: Plan) -> dict[int, tuple[float, float]]:
+    """Each month's measured and expected kWh, the report's way: with no regard to density."""
+    if not len(cells := sums["measured"] or sums["measured_alone"]):
+        return {}
+    found = _months(cells, plan)
+    return {int(month): (found.measured_kwh[i], found.expected_kwh[i]) for i, month in enumerate(found.months)}
+
+
+def degradation(sums: Sums, plan: Plan, reasons: Reasons) -> Degradation:
+    normalised = len(sums["normalised"]) > 0
+    if not len(cells := sums["measured"] or sums["measured_alone"]):
+        raise Unavailable(NO_FIT_SEGMENT)
+    measured = _months(cells, plan)
+    basis = _months(sums["normalised"], plan) if normalised else measured
+    months, ratios, hours = basis.months, basis.ratios, basis.hours
+    counts = (hours.round(9) >= plan.duration.min_month_hours) & np.isfinite(ratios)
+    judged = _judge(months, ratios, hours, counts, plan)
+    trend = reasons.attempt(
+        "degradation.trend", yearly_trend, months[counts], basis.age_years[counts], ratios[counts], hours[counts]
+    )
+    if judged.last_over_first is None:
+        reasons["degradation.last_over_first"] = reasons.get("degradation.trend", "The first month gave no energy.")
+    return Degradation(
+        verdict=judged.verdict,
+        last_over_first=judged.last_over_first,
+        basis="normalised" if normalised else "measured",
+        trend=trend,
+        months=[
+            DegradationMonth(
+                month=month_name(month),
+                hours=hours[index],
+                ratio=finite(measured.ratios[index]),
+                normalised_ratio=finite(ratios[index]) if normalised else None,
+                fitted_ratio=judged.line.at(month) if judged.line and counts[index] else None,
+            )
+            for index, month in enumerate(months.tolist())
+        ],
+        bins=_bin_trends(sums["traces" if normalised else "traces_alone"], months[counts], plan),
+    )
+
+
+def _months(cells: Tally, plan: Plan) -> _Months:
+    """A month's age is taken against the mean age of the data that it is compared with, bin by bin."""
+    curve = cells.regrouped(cells.minor)
+    months, month = np.unique(cells.major, return_inverse=True)
+    place, hours = curve.keys.searchsorted(cells.minor), cells["count"] * segment_h(plan)
+    expected_kwh = hours * curve.mean("power_kw")[place]
+    weights = np.abs(expected_kwh) + 1e-12
+    days = cells.mean("day")
+    age_days = days - curve.mean("day")[place] + np.average(days, weights=weights) - days.min()
+    return _Months(
+        months,
+        np.bincount(month, hours).astype(np.float64),
+        np.bincount(month, cells["power_kw"] * segment_h(plan)).astype(np.float64),
+        np.bincount(month, expected_kwh).astype(np.float64),
+        np.bincount(month, weights * age_days) / np.bincount(month, weights) / _YEAR_DAYS,
+    )
+
+
+def _judge(months: Ints, values: Floats, hours: Floats, counts: Mask, plan: Plan) -> _Judgement:
+    if np.count_nonzero(counts) < MIN_MONTHS:
+        return _Judgement("too_little_data")
+    line = fit_line(months[counts].astype(np.float64), values[counts], hours[counts])
+    change = ratio(line.at(int(months[counts][-1])), line.at(int(months[counts][0])))
+    if change is None:  # the line starts at no output
+        return _Judgement("rising" if line.slope > 0 else "too_little_data", None, line)
+    if abs(round(100 * (change - 1), 9)) <= plan.duration.max_change_percent:
+        return _Judgement("stable", change, line)
+    return _Judgement("degrading" if change < 1 else "rising", change, line)
+
+
+def _bin_trends(cells: Tally, counted_months: Ints, plan: Plan) -> list[BinTrend]:
+    """A bin that reaches cut-out is not judged: its power tells how often the turbine had stopped for storm."""
+    curve = cells.regrouped(cells.minor)
+    rated_kw = plan.turbine.rated_power_kw or float(curve.mean("power_kw").max())
+    trends = []
+    for centre_mps, power_kw in zip(curve.keys.tolist(), curve.mean("power_kw").tolist(), strict=True):
+        own = cells.take(cells.minor == centre_mps)
+        months, hours, powers_kw = own.major, own["count"] * segment_h(plan), own.mean("power_kw")
+        counts = np.isin(months, counted_months) & (hours.round(9) >= plan.duration.min_bin_month_hours)
+        matters = power_kw > _JUDGED_SHARE_OF_RATED * rated_kw and centre_mps + 0.5 < (cut_out_mps(plan) or np.inf)
+        judged = _judge(months, powers_kw, hours, counts, plan) if matters else None
+        trends.append(
+            BinTrend(
+                centre_mps=centre_mps,
+                power_kw=power_kw,
+                verdict=judged.verdict if judged else None,
+                last_over_first=judged.last_over_first if judged else None,
+                months=[
+                    BinMonth(month=month_name(month), hours=each_h, power_kw=each_kw)
+                    for month, each_h, each_kw in zip(months.tolist(), hours.tolist(), powers_kw.tolist(), strict=True)
+                ],
+            )
+        )
+    return trends

@@ -1,0 +1,112 @@
+"""The hours of each time class and of production, the gusts and the turbulence (9.3)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.segments import Assessed, Reason, TimeClass
+from stream_calc.standards.agreed import segment_h
+from stream_calc.standards.binning import Ints, settled
+from stream_calc.standards.duration.results import Availability
+from stream_calc.standards.ptc42.free_wind import UNTRUSTED
+from stream_calc.standards.section import Reasons, given, ratio
+from stream_calc.standards.tallies import Sums
+from stream_calc.standards.tally import Tally, first_of_stretch, starts_of_stretches
+from stream_calc.times import FOREVER_MS, Span, to_ms
+
+NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
+
+
+def major_failures(logbook: Sequence[Entry]) -> list[Entry]:
+    return [entry for entry in logbook if entry.action == "major_failure" and entry.state == "agreed"]
+
+
+def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[Entry]) -> dict[str, Tally]:
+    """Pieces under their starts, cut where a month begins and where a major failure was repaired."""
+    start_ms, time_class = segments.start_ms, segments.time_class
+    repairs_ms = np.array(sorted(to_ms(entry.to) for entry in major_failures(logbook)), dtype=np.int64)
+    stage = months + repairs_ms.searchsorted(start_ms, side="right")
+    breaks = stage[1:] != stage[:-1]
+    wind_mps, power_kw = settled(segments.measured_wind_speed_mps), segments.mean_power_kw
+    known, stopped = time_class != TimeClass.unknown.value, time_class == TimeClass.non_operational.value
+    producing = known & ~stopped & (power_kw > 0)
+    average_mps = plan.duration.class_wind_speed_mps or np.inf
+    turbulent = (wind_mps >= 14.5) & (wind_mps < 15.5) & np.isfinite(segments.turbulence_intensity)
+    turbulent &= ~segments.has(UNTRUSTED | Reason.invalid_sector)
+    if plan.site.invalid_sectors_deg:
+        turbulent &= np.isfinite(segments["wind_direction_deg"])
+    pieces = Tally.of(
+        first_of_stretch(start_ms, breaks),
+        known=known,
+        non_operational=stopped,
+        excluded=time_class == TimeClass.excluded.value,
+        inferred=segments.availability_inferred,
+        with_power=known & np.isfinite(power_kw),
+        with_wind=known & np.isfinite(power_kw + wind_mps),
+        producing=producing,
+        above_1_2=producing & (wind_mps >= round(1.2 * average_mps, 6)),
+        above_1_8=producing & (wind_mps >= round(1.8 * average_mps, 6)),
+        turbulent=turbulent,
+        turbulence=np.where(turbulent, segments.turbulence_intensity, 0),
+    )
+    return {"hours": pieces, "newest": Tally.of(start_ms[-1:]), "gusts": _gusts(segments, starts_of_stretches(breaks))}
+
+
+def _gusts(segments: Assessed, firsts: Ints) -> Tally:
+    """The first of the highest gusts of each piece, under its time."""
+    gust_mps = np.where(np.isnan(segments.gust_mps) | segments.has(Reason.logbook), -1, segments.gust_mps.round(9))
+    peaks = [first + piece.argmax() for first, piece in zip(firsts, np.split(gust_mps, firsts[1:]), strict=True)]
+    found = np.array([peak for peak in peaks if gust_mps[peak] >= 0], dtype=np.int64)
+    return Tally.of(segments.gust_time_ms[found].astype(np.int64), gust_mps=gust_mps[found])
+
+
+def on_grid(time_ms: int, plan: Plan) -> int:
+    """The start of the first segment that begins at this time or later."""
+    return time_ms + (plan.segment_offset_ms - time_ms) % plan.segment_ms
+
+
+def tested_span(sums: Sums, plan: Plan) -> Span | None:
+    """From the test's start, by default its first segment, to the end of its newest."""
+    if not len(sums["hours"]):
+        return None
+    first_ms, start_ms = int(sums["hours"].keys[0]), plan.test_span.from_ms
+    from_ms = first_ms if start_ms == -FOREVER_MS else min(first_ms, on_grid(start_ms, plan))
+    return Span(from_ms, int(sums["newest"].keys[-1]) + plan.segment_ms)
+
+
+def between(tally: Tally, span: Span) -> Tally:
+    """The part of a tally whose keys are times in the span."""
+    return tally.take(slice(*tally.keys.searchsorted(span)))
+
+
+def operational_percent(
+    *, total_h: float, non_operational_h: float, unknown_h: float, excluded_h: float
+) -> float | None:
+    """The operational time fraction of 9.4.1.1."""
+    judged_h = round(total_h - unknown_h - excluded_h, 9)
+    return ratio(100 * round(judged_h - non_operational_h, 9), judged_h)
+
+
+def availability_in(sums: Sums, span: Span, plan: Plan) -> Availability:
+    """Time for which there is no segment is unknown."""
+    pieces, count = between(sums["hours"], span), (span.to_ms - span.from_ms) // plan.segment_ms
+    counts = {
+        "total_h": count,
+        "non_operational_h": pieces.total("non_operational"),
+        "unknown_h": count - pieces.total("known"),
+        "excluded_h": pieces.total("excluded"),
+    }
+    hours = {name: each * segment_h(plan) for name, each in counts.items()}
+    return Availability(percent=operational_percent(**counts), inferred=pieces.total("inferred") > 0, **hours)
+
+
+def availability(sums: Sums, plan: Plan, reasons: Reasons) -> Availability:
+    found = availability_in(sums, given(tested_span(sums, plan), NO_SEGMENT), plan)
+    if found.percent is None:
+        reasons["availability.percent"] = (
+            "All the time is unknown or excluded. Supply turbine_available, or power and wind speed with"
+            " turbine.cut_in_mps in the plan."
+        )
+    return found

@@ -1,0 +1,130 @@
+"""The density-normalised power curve by the method of bins, and its annual energy."""
+
+from typing import Literal
+
+import numpy as np
+
+from stream_calc.plan import Plan
+from stream_calc.standards.agreed import anemometers, cut_out_mps, energy_channel, segment_h, swept_area_m2
+from stream_calc.standards.air import STANDARD_DENSITY_KGM3
+from stream_calc.standards.annual import rayleigh_energy_kwh
+from stream_calc.standards.binning import Floats, Mask
+from stream_calc.standards.iec.normalised import NO_FIT_SEGMENT, normalisation
+from stream_calc.standards.iec.results import AnnualEnergy, Iec, IecBin, IecCurve
+from stream_calc.standards.section import Reasons, Unavailable, finite, ratio
+from stream_calc.standards.tallies import Sums
+from stream_calc.standards.tally import Tally
+
+_MEANS_MPS = range(4, 12)
+_HANDBOOK_BAND_KGM3 = 0.05
+_COVERAGE_FACTOR = 2
+"""Accuracies are stated at 95 %."""
+
+
+def iec(sums: Sums, plan: Plan, site_kgm3: float | None, reasons: Reasons) -> Iec:
+    air = sums["air"]
+    if not len(air) or site_kgm3 is None:
+        humidity = ", and relative_humidity_percent as the plan asks" if plan.iec.humidity else ""
+        no_density = f"Supply air density, or temperature with pressure (or site.elevation_m){humidity}."
+        raise Unavailable(no_density if len(sums["measured_alone"]) else NO_FIT_SEGMENT)
+    mean_kgm3, hours = air.total("kgm3") / air.total("count"), air.total("count") * segment_h(plan)
+    uncorrected = (
+        plan.iec.normalisation == "handbook" and round(abs(mean_kgm3 - STANDARD_DENSITY_KGM3), 9) <= _HANDBOOK_BAND_KGM3
+    )
+    standard = _curve(sums["measured" if uncorrected else "normalised"], STANDARD_DENSITY_KGM3, plan)
+    _explain(standard, plan, reasons)
+    return Iec(
+        **dict(standard),
+        normalisation="none" if uncorrected else normalisation(plan),
+        air=_air(air, plan),
+        mean_density_kgm3=mean_kgm3,
+        hours=hours,
+        complete=round(hours, 9) >= plan.iec.min_hours,
+        incomplete_bins_mps=_incomplete_mps(standard.bins, plan.rules.iec_bin_width_mps),
+        site=_curve(sums["measured" if uncorrected else "site"], site_kgm3, plan),
+    )
+
+
+def _air(air: Tally, plan: Plan) -> Literal["dry", "humid", "as_measured"]:
+    return "as_measured" if air.keys.all() else "humid" if plan.iec.humidity else "dry"
+
+
+def _explain(curve: IecCurve, plan: Plan, reasons: Reasons) -> None:
+    if curve.annual_energy is None:
+        reasons["iec.annual_energy"] = f"Supply {plan.iec.min_bin_minutes:g} minutes in each of two bins or more."
+    elif cut_out_mps(plan) is None:
+        reasons["iec.annual_energy.extrapolated_mwh"] = "Give turbine.cut_out_mps in the plan."
+    if swept_area_m2(plan) is None:
+        reasons["iec.bins.cp"] = "Give turbine.rotor_diameter_m in the plan."
+
+
+def _incomplete_mps(bins: list[IecBin], width_mps: float) -> list[float]:
+    complete = {round(each.centre_mps / width_mps): each.complete for each in bins}
+    return [round(key * width_mps, 6) for key in range(min(complete), max(complete) + 1) if not complete.get(key)]
+
+
+def _curve(cells: Tally, density_kgm3: float, plan: Plan) -> IecCurve:
+    sums = cells.regrouped(cells.minor)
+    count, wind_mps, power_kw = sums["count"], sums.mean("wind_mps"), sums.mean("power_kw")
+    complete = count * plan.rules.segment_minutes >= plan.iec.min_bin_minutes
+    scatter_kw = np.sqrt((sums.mean("power_kw2") - power_kw**2).clip(min=0) / np.where(count > 1, count - 1, np.nan))
+    combined_kw = np.hypot(scatter_kw, _instruments_kw(wind_mps, power_kw, plan))
+    wind_kw = density_kgm3 / 2 * (swept_area_m2(plan) or 0) * wind_mps**3 / 1000
+    bins = [
+        IecBin(
+            centre_mps=round(key * plan.rules.iec_bin_width_mps, 6),
+            count=int(count[index]),
+            wind_speed_mps=wind_mps[index],
+            power_kw=power_kw[index],
+            cp=ratio(power_kw[index], wind_kw[index]),
+            uncertainty_kw=finite(scatter_kw[index]),
+            combined_uncertainty_kw=finite(combined_kw[index]),
+            complete=bool(complete[index]),
+        )
+        for index, key in enumerate(sums.keys.tolist())
+    ]
+    return IecCurve(density_kgm3=density_kgm3, bins=bins, annual_energy=_annual(wind_mps, power_kw, complete, plan))
+
+
+def _instruments_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
+    """Category B: each input's standard uncertainty times the curve's sensitivity. One bin gives no slope."""
+
+    def worst(default: float, *channels: str) -> float:
+        stated = [each.accuracy for each in plan.instruments if each.channel in channels]
+        return max((default if each is None else each for each in stated), default=default)
+
+    default = plan.uncertainty
+    slope = np.gradient(power_kw, wind_mps) if len(wind_mps) > 1 else np.full(1, np.nan)
+    density_share = np.hypot(
+        worst(default.temperature_c, "air_temperature_c") / 288.15,
+        worst(default.pressure_hpa, "air_pressure_hpa") / 1013,
+    )
+    parts_kw = [
+        slope * worst(default.wind_speed_mps, *anemometers(plan)),
+        power_kw * worst(default.energy_percent, "power_kw", energy_channel(plan)) / 100,
+        density_share * (power_kw if normalisation(plan) == "power" else slope * wind_mps / 3),
+        *(slope * wind_mps * (each.wind_speed_percent or 0) / 100 for each in default.added),
+        *(power_kw * (each.energy_percent or 0) / 100 for each in default.added),
+    ]
+    return np.asarray(np.linalg.norm(parts_kw, axis=0) / _COVERAGE_FACTOR, dtype=np.float64)
+
+
+def _annual(wind_mps: Floats, power_kw: Floats, complete: Mask, plan: Plan) -> list[AnnualEnergy] | None:
+    if np.count_nonzero(complete) < 2:
+        return None
+    points, cut_out, rows = (wind_mps[complete], power_kw[complete]), cut_out_mps(plan), []
+    for mean_mps in _MEANS_MPS:
+        measured_mwh, held_mwh = (
+            rayleigh_energy_kwh(*points, mean_mps=mean_mps, step_mps=plan.rules.iec_bin_width_mps, held_to_mps=to)
+            / 1000
+            for to in (0, cut_out or 0)
+        )
+        rows.append(
+            AnnualEnergy(
+                mean_wind_speed_mps=mean_mps,
+                measured_mwh=measured_mwh,
+                extrapolated_mwh=held_mwh if cut_out else None,
+                complete=measured_mwh >= 0.95 * held_mwh if cut_out else None,
+            )
+        )
+    return rows
