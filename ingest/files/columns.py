@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from itertools import takewhile
+from itertools import product, takewhile
 from typing import NamedTuple
 
 from ingest.files.header import TIME_NAME, Header
@@ -68,22 +68,24 @@ class Columns:
         parts = tuple(takewhile(lambda each: each is not None, map(self._time_part, _TIME_PARTS)))
         if len(parts) > 3 and index in (None, *parts):
             return tuple(each for each in parts if each is not None)
-        kinds = [_kind([row[index] for row in rows if index < len(row)], each) for index, each in enumerate(names)]
-        stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
-        pair = (dates[0], clocks[0]) if len(dates) == len(clocks) == 1 else None
         if index is None:
-            choices = [*((each,) for each in stamps), *([pair] if pair else [])]
+            choices = self.time_choices(rows)
             if len(choices) != 1:
-                advice = f"Set time_column to one of {self._listed(stamps or range(len(names)))}."
+                advice = (
+                    f"Set time_column to one of {self._listed([each[0] for each in choices] or range(len(names)))}."
+                )
                 raise (InputError if choices else NotATableError)(f'{self._place}: no time column "{name}". {advice}')
             if name != "time":
                 self._note(f'{self._place}: no column "{name}"; the times are taken from {self._listed(choices[0])}.')
             return choices[0]
-        if kinds[index] == "clock" and len(dates) == 1:
-            return dates[0], index
-        if kinds[index] == "date" and len(clocks) == 1:
-            return index, clocks[0]
-        return (index,)
+        return next((each for each in self.time_choices(rows) if index in each), (index,))
+
+    def time_choices(self, rows: Sequence[Sequence[str]]) -> list[tuple[int, ...]]:
+        columns = ([row[index] for row in rows[:20] if index < len(row)] for index in range(len(self._header.names)))
+        kinds = list(map(_kind, columns, self._header.names))
+        stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
+        pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else product(dates[:1], clocks)
+        return sorted([*((each,) for each in stamps), *pairs])
 
     def fields(self, source: Source, plan: Plan) -> list[Field]:
         """The columns that the plan uses."""

@@ -45,7 +45,7 @@ class DataSheet:
     @cached_property
     def time_indices(self) -> tuple[int, ...]:
         name = EVENT_START if self.header.lists_events else self._source.time_column
-        return self.columns.time(name, self.sample[:20])
+        return self.columns.time(name, self.sample)
 
     @cached_property
     def stated_zone(self) -> str | None:
