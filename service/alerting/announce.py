@@ -4,7 +4,7 @@ Receivers are told of an alert only if it is open once its turbine's backlog has
 were told of its opening. What they were told is stored with the notice, so no restart or replay tells them twice.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, select, true
@@ -33,15 +33,18 @@ class Change(NamedTuple):
     """A notice is owed, but not yet."""
 
 
-def due_changes(connection: Connection, own: Container[str], backlogged: Container[str], now_ms: int) -> list[Change]:
-    """The alerts of this worker's turbines that viewers have not seen, or that need a notice now."""
+def due_changes(connection: Connection, own: Container[str], has_backlog: Callable[[str, int], bool], now_ms: int) -> list[Change]:
+    """The alerts of this worker's turbines that viewers have not seen, or that need a notice now.
+
+    `has_backlog` is asked with a turbine and the time at which its alert changed.
+    """
     rows = [row for row in connection.execute(_PENDING) if row.turbine in own]
     if not rows:
         return []
     busy = set(stale_turbines(connection))
     busy |= {each.turbine for each in connection.execute(_IMPORTING) if each.touched_ms > now_ms - _IMPORT_GIVEN_UP_MS}
     changes = [
-        _decide(row, alert, row.turbine in busy or row.turbine in backlogged, now_ms)
+        _decide(row, alert, row.turbine in busy or has_backlog(row.turbine, row.changed_ms), now_ms)
         for row, alert in zip(rows, described(connection, rows), strict=True)
     ]
     due = [each for each in changes if not (each.is_held and each.row.shown)]

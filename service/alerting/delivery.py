@@ -38,7 +38,9 @@ class Courier:
 
     async def attempt(self) -> bool:
         """Try the notice that has been due the longest. True if there was one, and it is delivered."""
-        due = await asyncio.to_thread(self._take)
+        due = None
+        with suppress(*DATABASE_ERRORS):  # the intake reports it
+            due = await asyncio.to_thread(self._take)
         if due is None:
             return False
         problem = None

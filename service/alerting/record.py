@@ -9,11 +9,14 @@ from sqlalchemy import ColumnElement, Connection, Row, select
 from service.alerting.stored import ACTIVE, IS_ACTIVE
 from service.alerting.tables import alerts
 from service.state import now_ms
-from stream_calc.alerts.model import Alert
+from stream_calc.alerts.faults import Fault
+from stream_calc.alerts.model import Alert, Finding
 from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
 
 Origin: TypeAlias = Literal["segments", "results", "service"]
 """Who found an alert. Only the service's own cannot be found again from the record, so none of those is retracted."""
+
+_IN_SAMPLES = ("dead_sensor", "stuck_sensor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,26 +53,30 @@ def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], 
             _update(connection, each.row, each.alert, state="retracted", computed_id=None)
 
 
-def open_alert(connection: Connection, turbine: str, source: str | None, alert: Alert) -> None:
+def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
     """One of the service's own, unless that fault is already known."""
-    same = alerts.c.kind == alert.kind, alerts.c.channel == alert.channel, alerts.c.source == source
-    for each in _load(connection, turbine, *same):
+    alert = finding.alert(turbine)
+    for each in _load(connection, turbine, *_is(Fault(finding.kind, finding.channel, finding.source))):
         period = _period(each.alert)
-        is_known = each.row.state in ACTIVE or period.from_ms <= to_ms(alert.opened) < period.to_ms
+        is_known = each.row.state in ACTIVE or each.row.opened_ms <= finding.opened_ms < period.to_ms
+        if finding.kind in _IN_SAMPLES:  # a replay may date the same stall a few seconds differently
+            is_known |= period.from_ms < finding.opened_ms and finding.since_ms < period.to_ms
         if each.row.id == alert.id or (is_known and each.row.state != "retracted"):
             return
-    _insert(connection, turbine, "service", alert, source=source)
+    _insert(connection, turbine, "service", alert, source=finding.source)
 
 
-def resolve_alert(
-    connection: Connection, turbine: str, source: str | None, kind: str, channel: str | None, time_ms: int
-) -> None:
-    """One of the service's own, if it is open."""
-    same = alerts.c.kind == kind, alerts.c.channel == channel, alerts.c.source == source
-    for each in _load(connection, turbine, *same, alerts.c.origin == "service", IS_ACTIVE):
-        end = to_datetime(max(time_ms, each.row.opened_ms))
-        resolved = each.alert.model_copy(update={"state": "resolved", "resolved": end, "until": end})
-        _update(connection, each.row, resolved)
+def resolve_alert(connection: Connection, turbine: str, fault: Fault, time_ms: int) -> None:
+    """One of the service's own, if it is open and began before this time."""
+    for each in _load(connection, turbine, *_is(fault), alerts.c.origin == "service", IS_ACTIVE):
+        if each.row.opened_ms <= time_ms:
+            end = to_datetime(time_ms)
+            resolved = each.alert.model_copy(update={"state": "resolved", "resolved": end, "until": end})
+            _update(connection, each.row, resolved)
+
+
+def _is(fault: Fault) -> list[ColumnElement[bool]]:
+    return [alerts.c[name] == value for name, value in fault._asdict().items()]
 
 
 def _load(connection: Connection, turbine: str, *wanted: ColumnElement[bool]) -> list[_Kept]:

@@ -97,10 +97,11 @@ class Finding(NamedTuple):
     opened_ms: int
     until_ms: int | None = None
     resolved_ms: int | None = None
+    source: str | None = None
 
     def alert(self, turbine_id: str) -> Alert:
         """The id follows from the data alone, so a restart or a replay gives the same one."""
-        identity = f"{turbine_id}\n{self.kind}\n{self.channel}\n{self.opened_ms}"
+        identity = f"{turbine_id}\n{self.kind}\n{self.channel}\n{self.source}\n{self.opened_ms}"
         return Alert(
             id=sha256(identity.encode()).hexdigest()[:16],
             kind=self.kind,

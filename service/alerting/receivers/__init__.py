@@ -3,13 +3,15 @@
 from service.alerting.receivers.base import Receiver
 from service.alerting.receivers.mail import Mailbox, MailServer
 from service.alerting.receivers.topic import Topic
-from service.alerting.receivers.web import Webhook, plain_form, signing_key, slack_form, teams_form
+from service.alerting.receivers.web import Webhook, checked_url, plain_form, signing_key, slack_form, teams_form
 from service.settings import Settings
 from stream_calc.errors import InputError
 
 
 def receivers_of(settings: Settings) -> list[Receiver]:
     """Raises InputError if the options are wrong or incomplete."""
+    if settings.heartbeat:
+        checked_url(settings.heartbeat, "--heartbeat")
     key = signing_key(settings.webhook_secret) if settings.webhook_secret else None
     forms = (
         ("webhook", settings.webhook, plain_form, key),
