@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ingest.mqtt.broker import Broker
 from service.access.policy import Access
+from service.alerting.receivers import receivers_of
 from service.api.app import create_app
 from service.api.server import HttpServer, listening_socket, url_of
 from service.intake.intake import Intake
@@ -39,6 +40,7 @@ log = logging.getLogger(__name__)
 def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = None, notice: str | None = None) -> None:
     """Serve until SIGINT or SIGTERM. `extra` starts once messages are taken in; if it fails, so does the service."""
     access, files, broker = Access(settings), PlanFiles(plan_paths), _broker(settings)
+    receivers_of(settings)  # a wrong option is refused now, not when the first notice is due
     set_up_logs(settings.log_format, settings.worker)
     _tune_process()
 

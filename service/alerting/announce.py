@@ -33,7 +33,9 @@ class Change(NamedTuple):
     """A notice is owed, but not yet."""
 
 
-def due_changes(connection: Connection, own: Container[str], has_backlog: Callable[[str, int], bool], now_ms: int) -> list[Change]:
+def due_changes(
+    connection: Connection, own: Container[str], has_backlog: Callable[[str, int], bool], now_ms: int
+) -> list[Change]:
     """The alerts of this worker's turbines that viewers have not seen, or that need a notice now.
 
     `has_backlog` is asked with a turbine and the time at which its alert changed.

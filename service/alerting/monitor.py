@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 from sqlalchemy import Connection, select
 
 from ingest.payloads.decoded import Decoded
-from ingest.payloads.source_reader import TOO_FAR_AHEAD
 from service.alerting import record
 from service.alerting.stored import IS_ACTIVE
 from service.alerting.tables import alerts, devices
@@ -24,6 +23,8 @@ _DRAIN_MS = 1500
 """More than that in this time is a backlog."""
 _CURRENT_MS = DAY_MS
 """A source that has sent only older rows is a replay, and nobody misses it when it ends."""
+_TOO_FAR_AHEAD = "is over a day ahead"
+"""The decoder's words for a row that it refuses for its stamp."""
 _ON_THE_WALL_CLOCK = ("silence", "clock")
 
 
@@ -121,8 +122,8 @@ class Monitor:
                 continue
             device.refusal = refusal
             is_running = received_ms < device.end_ms
-            if refusal and is_running and TOO_FAR_AHEAD in refusal:
-                device.clock.runs_ahead(f"a row was refused, as it {TOO_FAR_AHEAD}", received_ms)
+            if refusal and is_running and _TOO_FAR_AHEAD in refusal:
+                device.clock.runs_ahead(f"a row was refused, as it {_TOO_FAR_AHEAD}", received_ms)
             if not rows:
                 continue
             stamp_ms = rows[0][0] if len(rows) == 1 else max(row[0] for row in rows)

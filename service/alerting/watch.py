@@ -31,7 +31,9 @@ class _Watch:
         self._own: Mapping[str, Turbine] | None = None
         self._unstored: list[News] = []
         self.monitor = Monitor(self._began_ms)
-        self.couriers = [Courier(service.store, service.settings.worker, each) for each in receivers_of(service.settings)]
+        self.couriers = [
+            Courier(service.store, service.settings.worker, each) for each in receivers_of(service.settings)
+        ]
 
     async def run(self) -> None:
         while True:
@@ -94,8 +96,9 @@ async def watch_alerts(service: Service) -> None:
     service.intake.on_committed.append(watch.monitor.take)
     try:
         async with asyncio.TaskGroup() as group:
-            for job in (watch, *watch.couriers):
-                group.create_task(job.run())
+            group.create_task(watch.run())
+            for courier in watch.couriers:
+                group.create_task(courier.run())
     finally:
         service.intake.on_committed.remove(watch.monitor.take)
 

@@ -59,7 +59,8 @@ def _since_reading(window: Window, mark: str, whole_numbers: Floats, read: Mask)
     at_reading = np.concatenate(((-window.marks.get(mark, 0),), totals[read]))
     if len(at_reading) > 1 or "system_energy_kwh" in window.marks:
         window.marks[mark] = float(totals[-1] - at_reading[-1])
-    return totals - at_reading[read.cumsum() - read]
+    sums: Floats = totals - at_reading[read.cumsum() - read]
+    return sums
 
 
 def battery(window: Window) -> Watch:
@@ -100,7 +101,7 @@ def availability(window: Window, month: dict[int, tuple[int, int]]) -> Watch | N
         return None
     days, ups, downs = np.array(ended, dtype=np.int64).T
     percent, down_hours = 100 * ups / (ups + downs), downs * window.segments.hours_each
-    limit_percent = window.limits.availability_percent
+    limit_percent = window.plan.duration.min_availability_percent
 
     def diagnose(at: int) -> Diagnosis:
         evidence = (

@@ -31,7 +31,7 @@ def icing(window: Window, pair: Pair | None, shaded: Mask) -> Watch:
 
     def began_cold(mark: str, fault: Mask, sound: Mask) -> Mask:
         broken = fault & warm & window.windy
-        return fault & icy & (window.before(mark, broken, broken | sound) != 1)
+        return fault & icy & np.not_equal(window.before(mark, broken, broken | sound), 1)
 
     vane_moves = window.moves(VANE, _STILL_VANE_SD_DEG)
     vane_held = began_cold("vane_broken", window.rests(VANE, _STILL_VANE_SD_DEG) & (window.wind_mps > 0), vane_moves)

@@ -119,9 +119,9 @@ class Stalls:
         return is_sound
 
     def _agrees_with_steady_twin(self, cup: Gauge, value: float) -> bool:
-        """Two cups that have always read alike and steady are no fault, unless they were lively before."""
+        """Coarse cups hold one value for long. One that has moved at all, and reads as its twin does, is sound."""
         twin = self._twin(cup)
-        if twin is None or twin.value is None or twin.changed or cup.channel in self._lively:
+        if twin is None or twin.value is None or twin.changed or cup.step == inf or cup.channel in self._lively:
             return False
         return abs(twin.value - value) < STANDSTILL_MPS
 
@@ -140,13 +140,17 @@ class Stalls:
         seconds = f"{(time_ms - since_ms) / 1000:.0f} s"
         if gone := [gauge.channel for gauge in doubted if gauge.value is None]:
             self._open_dead(gone, seconds, since_ms, time_ms)
-        if not any(gauge.changed or (gauge.value or 0) >= 1 for gauge in self._gauges.values() if gauge.channel != VANE):
+        if not any(
+            gauge.changed or (gauge.value or 0) >= 1 for gauge in self._gauges.values() if gauge.channel != VANE
+        ):
             return  # calm
         for gauge in doubted:
             fault = Fault("stuck_sensor", gauge.channel)
             if gauge.value is None or fault in self._faults.opened_ms:
                 continue
-            stall = self._vane_stall(gauge, gauge.value) if gauge.channel == VANE else self._cup_stall(gauge, gauge.value)
+            stall = (
+                self._vane_stall(gauge, gauge.value) if gauge.channel == VANE else self._cup_stall(gauge, gauge.value)
+            )
             if stall:
                 self._faults.open(fault, stall.cause, f"For {seconds}, {stall.evidence}.", since_ms, time_ms)
 

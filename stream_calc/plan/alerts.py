@@ -23,7 +23,6 @@ class AlertLimits(Table):
     spike_deviations: float = Field(default=8.0, gt=0)
     meter_percent: float = Field(default=5.0, gt=0)
     battery_v: float = Field(default=11.5, gt=0)
-    availability_percent: float = Field(default=90.0, ge=0, le=100)
     silence_minutes: float | None = Field(default=None, gt=0)
     clock_seconds: float = Field(default=120.0, gt=0)
     calibration_days: int = Field(default=30, ge=0)
