@@ -1,12 +1,15 @@
 """The JSON that makers wrap around their rows: Campbell Scientific's CSIJSON and GeoJSON, and Telegraf's."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
-from ingest.payloads.records import Contents, Record, Stamp, check_row_count
+from ingest.payloads.records import MAX_ROWS, Contents, Record, Stamp, check_row_count
 from stream_calc.errors import InputError
+
+T = TypeVar("T")
+_List: TypeAlias = Annotated[list[T], Field(fail_fast=True, max_length=MAX_ROWS)]
 
 
 class _CsiField(BaseModel):
@@ -15,7 +18,7 @@ class _CsiField(BaseModel):
 
 
 class _CsiHead(BaseModel):
-    fields: list[_CsiField]
+    fields: _List[_CsiField]
 
 
 class _CsiRecord(BaseModel):
@@ -25,12 +28,12 @@ class _CsiRecord(BaseModel):
 
 class _CsiJson(BaseModel):
     head: _CsiHead
-    data: list[_CsiRecord]
+    data: _List[_CsiRecord]
 
 
 class _GeoProperties(BaseModel):
-    names: list[str] = Field(alias="observationNames")
-    observations: dict[str, list[Any]]
+    names: _List[str] = Field(alias="observationNames")
+    observations: dict[str, list[Any]] = Field(max_length=MAX_ROWS)
 
 
 class _GeoJson(BaseModel):
@@ -45,7 +48,7 @@ class _TelegrafMetric(BaseModel):
 
 
 class _TelegrafBatch(BaseModel):
-    metrics: list[_TelegrafMetric]
+    metrics: _List[_TelegrafMetric]
 
 
 def _named(names: Sequence[str], values: Sequence[Any]) -> dict[str, Any]:
@@ -98,6 +101,8 @@ _TELLTALES = frozenset({"head", "properties", "Properties", "fields", "metrics"}
 
 def plain_rows(document: Any) -> Contents:
     rows = document if isinstance(document, list) else [document]
+    if not rows:
+        raise InputError("the list holds no rows")
     check_row_count(rows)
     records: list[Record] = [(Stamp.IN_A_FIELD, row) for row in rows]
     return Contents(records)
@@ -108,13 +113,11 @@ def unwrap(document: Any) -> Contents:
     for envelope in _ENVELOPES if isinstance(document, dict) and not _TELLTALES.isdisjoint(document) else ():
         if envelope.fits(document):
             try:
-                contents = envelope.read(document)
+                return envelope.read(document)
             except ValidationError as error:
                 first = error.errors()[0]
                 place = ".".join(map(str, first["loc"]))[:100]
                 raise InputError(
                     f"the payload looks like {envelope.name}, but {place!r} is wrong: {first['msg']}"
                 ) from None
-            check_row_count(contents.records)
-            return contents
     return plain_rows(document)

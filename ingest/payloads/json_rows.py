@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import orjson
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from ingest.payloads.records import MAX_NAME_LENGTH, MAX_NESTING, MAX_TEXT_LENGTH
+from ingest.payloads.records import MAX_NAME_LENGTH, MAX_NESTING, MAX_TEXT_LENGTH, check_value_count
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
 
@@ -39,13 +39,12 @@ def parse(payload: bytes) -> Any:
 
 def flat_fields(row: Any) -> dict[str, Value]:
     """A row's validated fields. A nested one is named by its path, like `mast.cups.0`."""
+    if not isinstance(row, dict):
+        raise InputError('a row must be an object, like {"time": "2026-03-14T10:20:01Z", "power_kw": 941.5}')
+    check_value_count(len(row))
     try:
         _validate(row)
     except ValidationError:
-        if not isinstance(row, dict):
-            raise InputError(
-                'a row must be an object, like {"time": "2026-03-14T10:20:01Z", "power_kw": 941.5}'
-            ) from None
         row = _flatten(row)
     fields: dict[str, Value] = row  # not Pydantic's copy, which would round a stamp in nanoseconds to a float
     return fields
@@ -56,6 +55,7 @@ def _flatten(row: dict[str, Any]) -> dict[str, Value]:
     for name, value in _leaves(row, "", 1):
         if fields.setdefault(name, value) != value:
             raise InputError(f"two fields are both named {name!r}. Rename one.")
+    check_value_count(len(fields))
     try:
         _validate(fields)
     except ValidationError as error:
@@ -71,6 +71,7 @@ def _leaves(node: dict[str, Any] | list[Any], path: str, depth: int) -> Iterator
         raise InputError(f"the row is nested more than {MAX_NESTING} levels deep")
     if len(path) > MAX_NAME_LENGTH:
         raise InputError(f"a field's name is over {MAX_NAME_LENGTH} characters")
+    check_value_count(len(node))
     for key, value in node.items() if isinstance(node, dict) else enumerate(node):
         if isinstance(value, dict | list):
             yield from _leaves(value, f"{path}{key}.", depth + 1)

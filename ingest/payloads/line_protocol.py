@@ -3,7 +3,7 @@
 import math
 import re
 
-from ingest.payloads.records import Contents, Record, Stamp, check_row_count
+from ingest.payloads.records import Contents, Record, Stamp, check_row_count, check_value_count
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
 
@@ -36,6 +36,7 @@ def read_lines(text: str) -> Contents | None:
 
 
 def _record(line: str) -> Record:
+    check_value_count(line.count("="))
     match = _LINE.fullmatch(line)
     if not match:
         raise InputError(f"{line[:60]!r} is not line protocol")

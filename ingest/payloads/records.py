@@ -9,7 +9,9 @@ from stream_calc.errors import InputError
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
 MAX_ROWS = 20_000
 MAX_NESTING = 8
+MAX_VALUES_IN_A_ROW = 10_000
 MAX_FIELDS = 1000
+"""Different names that are kept for a source, beside those that its plan uses."""
 MAX_NAME_LENGTH = 200
 MAX_TEXT_LENGTH = 4000
 
@@ -36,6 +38,11 @@ class Contents(NamedTuple):
 def check_row_count(rows: Sized) -> None:
     if len(rows) > MAX_ROWS:
         raise InputError(f"the message has {len(rows)} rows, and the limit is {MAX_ROWS}. Send fewer at a time.")
+
+
+def check_value_count(count: int) -> None:
+    if count > MAX_VALUES_IN_A_ROW:
+        raise InputError(f"a row has over {MAX_VALUES_IN_A_ROW} values, which is the limit. Send fewer.")
 
 
 def excerpt(payload: bytes) -> str:

@@ -1,8 +1,9 @@
 """A message's records as the rows of one source: stamped by its rules, and filtered by its `where`."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
+from ingest.files.names import is_foreign
 from ingest.mqtt.topics import has_wildcard
 from ingest.payloads.decoded import Decoded
 from ingest.payloads.json_rows import flat_fields
@@ -16,11 +17,12 @@ from stream_calc.plan.base import zone_of
 from stream_calc.plan.sources import Source
 from stream_calc.rows import Row, Value
 from stream_calc.times import DAY_MS, to_iso
-from stream_calc.units import conversion
+from stream_calc.units import Conversion, conversion
 
 STAMPED_ON_ARRIVAL = "stamped_on_arrival"
 """The field that labels a row whose time is ours, not the device's."""
 _USUAL_TIME_FIELDS = ("time", "timestamp", "ts", "datetime")
+_MAX_UNIT_LENGTH = 20
 _WORDS: dict[str, Value] = {"true": True, "on": True, "false": False, "off": False, "null": None}
 
 
@@ -123,11 +125,13 @@ class SourceReader:
         return refusal
 
     def _named_by_unit(self, units: Mapping[str, str]) -> dict[str, str]:
-        """As in a file, a field whose stated unit is not its channel's is named `field [unit]`, and converted later."""
+        """As in a file, a field in a unit that needs converting is named `field [unit]`, unless the plan scales it."""
         return {
-            column: f"{column} [{units[column]}]"
-            for column, unit in self._units_taken_on_trust.items()
-            if column in units and conversion(units[column], unit) not in (None, conversion(unit, unit))
+            name: f"{name} [{unit}]"
+            for name, unit in units.items()
+            if len(unit) <= _MAX_UNIT_LENGTH
+            and (name not in self.columns or name in self._units_taken_on_trust)
+            and _needs_converting(unit, self._units_taken_on_trust.get(name))
         }
 
     @cached_property
@@ -136,8 +140,14 @@ class SourceReader:
         return {
             each.column: channels[split_statistic(name)[0]].unit
             for name, each in self.plan.mapping(self.source).items()
-            if each.unit is None and each.slope == 1 and each.offset == 0 and not name.endswith("_count")
+            if each.unit is None and abs(each.slope) == 1 and each.offset == 0 and not name.endswith("_count")
         }
+
+
+@lru_cache(maxsize=1024)
+def _needs_converting(unit: str, to: str | None) -> bool:
+    """`to` is None for a field that no channel reads yet: a later plan must still find its unit."""
+    return is_foreign(unit) if to is None else conversion(unit, to) not in (None, Conversion())
 
 
 def _reads_as(value: Value, text: str) -> bool:

@@ -1,0 +1,139 @@
+import pytest
+
+from ingest.payloads.sparkplug import LONG_SILENCE_MS, REBIRTH_PAUSE_MS
+from ingest.payloads.sparkplug_schema import Payload
+from tests.support.decoding import NOW_MS, T0_MS, Hearing
+from tests.support.needs import shared
+
+INT8, INT16, INT32, INT64, UINT32, FLOAT, DOUBLE, BOOLEAN, STRING = 1, 2, 3, 4, 7, 9, 10, 11, 12
+
+
+class Node(Hearing):
+    def __init__(self, topic="spBv1.0/site/DDATA/gw1/mast", **source):
+        super().__init__(topic=topic, **source)
+        self.seq, self.now_ms = 0, NOW_MS
+
+    def send(self, kind, *metrics, device="mast"):
+        self.seq = 0 if kind == "NBIRTH" else (self.seq + 1) % 256
+        payload = Payload(timestamp=T0_MS, seq=self.seq, metrics=metrics).SerializeToString()
+        return self.read(payload, f"spBv1.0/site/{kind}/gw1" + (f"/{device}" if kind[0] == "D" else ""), self.now_ms)
+
+    def be_born(self, *names, number=1):
+        self.send("NBIRTH", {"name": b"bdSeq", "datatype": INT64, "long_value": number})
+        declared = [{"name": name, "alias": alias, "datatype": FLOAT} for alias, name in enumerate(names, 1)]
+        self.send("DBIRTH", *declared)
+        return self
+
+    def report(self):
+        return self.send("DDATA", {"alias": 1, "float_value": 8.21})
+
+
+def test_the_sample_births_and_data_are_read():
+    node = Node()
+
+    def rows(kind, device=""):
+        payload = shared(f"formats/constructed/sparkplug_{kind}.bin").read_bytes()
+        return node.rows(payload, f"spBv1.0/site/{kind}/gw1{device}")
+
+    assert rows("NBIRTH") == []
+    assert rows("DBIRTH", "/mast") == [(0, {"WS_A": 8.25, "WS_B": 8.5, "Energy_kWh": 182340.5})]
+    assert rows("DDATA", "/mast") == [(1000, {"WS_A": 8.75, "WS_B": None})]
+    assert not node.published
+
+
+def test_a_source_subscribes_to_all_of_its_node_but_reads_only_its_device():
+    node = Node().be_born(b"ws")
+    assert node.decoder.topics == ["spBv1.0/site/+/gw1/#"]
+    assert node.send("DBIRTH", {"name": b"kw", "alias": 9, "double_value": 1}, device="meter") == ([], None)
+    assert node.report() == ([(0, {"ws": 8.21})], None)
+    assert not node.published
+
+
+def test_a_nodes_own_metrics_are_read_without_its_housekeeping():
+    node = Node("spBv1.0/site/NDATA/gw1")
+    control = [{"name": b"bdSeq", "long_value": 1}, {"name": b"Node Control/Rebirth", "boolean_value": False}]
+    assert node.send("NBIRTH", *control, {"name": b"ws", "alias": 4, "double_value": 1.5}) == ([(0, {"ws": 1.5})], None)
+    assert node.send("NDATA", {"alias": 4, "double_value": 2.5}) == ([(0, {"ws": 2.5})], None)
+
+
+@pytest.mark.parametrize(
+    ("datatype", "sent", "value"),
+    [
+        (INT8, {"int_value": 0xFF}, -1),
+        (INT16, {"int_value": 0xFFFF_FFFB}, -5),
+        (INT32, {"int_value": 0xFFFF_FFFB}, -5),
+        (INT64, {"long_value": 2**64 - 5}, -5),
+        (UINT32, {"int_value": 0xFFFF_FFFB}, 4_294_967_291),
+        (UINT32, {"long_value": 7}, 7),
+        (INT32, {"int_value": 0}, 0),
+        (DOUBLE, {"double_value": float("nan")}, None),
+        (BOOLEAN, {"boolean_value": False}, False),
+        (STRING, {"string_value": b"run"}, "run"),
+        (FLOAT, {"is_null": True}, None),
+        (FLOAT, {"float_value": 1, "properties": {"keys": [b"Quality"], "values": [{"int_value": 500}]}}, None),
+        (FLOAT, {"float_value": 1, "properties": {"keys": [b"Quality"], "values": [{"int_value": 192}]}}, 1),
+    ],
+)
+def test_a_value_has_the_type_that_its_birth_gave(datatype, sent, value):
+    node = Node()
+    node.send("DBIRTH", {"name": b"x", "alias": 1, "datatype": datatype})
+    assert node.send("DDATA", {"alias": 1} | sent) == ([(0, {"x": value})], None)
+
+
+def test_the_unit_of_the_birth_stays_with_the_field():
+    node = Node(channels={"power_kw": "P"})
+    unit = {"keys": [b"engUnit"], "values": [{"string_value": b"W"}]}
+    node.send("DBIRTH", {"name": b"P", "alias": 1, "datatype": FLOAT, "properties": unit})
+    assert node.report() == ([(0, {"P [W]": 8.21})], None)
+
+
+def test_buffered_metrics_keep_their_own_times():
+    history = [{"alias": 1, "timestamp": T0_MS - back_ms, "float_value": back_ms} for back_ms in (2000, 1000)]
+    assert Node().be_born(b"ws").send("DDATA", *history) == ([(-2000, {"ws": 2000}), (-1000, {"ws": 1000})], None)
+
+
+def test_an_unknown_alias_is_refused_and_asks_for_a_rebirth_but_not_too_often():
+    node = Node()
+    for _ in range(3):
+        rows, refusal = node.report()
+        assert not rows and "alias 1" in refusal
+    ((topic, payload),) = node.published
+    (metric,) = Payload.FromString(payload).metrics
+    assert topic == "spBv1.0/site/NCMD/gw1"
+    assert (metric.name, metric.datatype, metric.boolean_value) == (b"Node Control/Rebirth", BOOLEAN, True)
+    node.now_ms += REBIRTH_PAUSE_MS
+    node.report()
+    assert len(node.published) == 2
+    assert node.be_born(b"ws").report() == ([(0, {"ws": 8.21})], None)
+
+
+def test_a_new_birth_gives_the_aliases_new_meanings():
+    assert Node().be_born(b"a", b"b").be_born(b"b", b"a").report() == ([(0, {"b": 8.21})], None)
+
+
+def test_only_the_death_that_belongs_to_the_birth_ends_it():
+    node = Node().be_born(b"ws", number=2)
+    for number, alive in ((1, True), (2, False)):
+        death = Payload(metrics=[{"name": b"bdSeq", "long_value": number}]).SerializeToString()
+        assert node.rows(death, "spBv1.0/site/NDEATH/gw1") == []
+        assert bool(node.report()[0]) == alive
+
+
+def test_sequence_numbers_wrap_and_a_missed_one_asks_for_a_rebirth():
+    node = Node().be_born(b"ws")
+    assert all(node.report()[0] for _ in range(300))
+    assert not node.published
+    node.seq += 1
+    assert node.report()[0]
+    assert node.published
+
+
+def test_aliases_are_not_trusted_after_a_gap_that_may_hide_a_birth():
+    node = Node().be_born(b"ws")
+    node.seq += 20
+    node.now_ms += LONG_SILENCE_MS + 1
+    assert node.report()[0] == []
+
+
+def test_what_is_not_protobuf_is_refused():
+    assert "not Sparkplug B" in Node().refusal(b"\x12\xff", "spBv1.0/site/DDATA/gw1/mast")
