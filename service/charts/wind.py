@@ -37,7 +37,9 @@ class Wind(BaseModel):
 
 
 def wind(segments: Assessed, plan: Plan, steps: Steps) -> Wind:
-    direction_deg, first, second = (segments[f"wind_{name}"] for name in ("direction_deg", "speed_1_mps", "speed_2_mps"))
+    direction_deg, first, second = (
+        segments[f"wind_{name}"] for name in ("direction_deg", "speed_1_mps", "speed_2_mps")
+    )
     if plan.site.anemometers == 1:
         second = np.full(len(segments), np.nan)
     higher = np.maximum(first, second)

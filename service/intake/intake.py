@@ -215,7 +215,9 @@ class Intake:
     def _note_failure(self, error: Exception) -> None:
         failure = f"The database cannot be written: {cause_of(error)}"
         if failure != self._failure:
-            log.error("%s. Nothing is acknowledged until it can", failure, exc_info=not isinstance(error, DATABASE_ERRORS))
+            log.error(
+                "%s. Nothing is acknowledged until it can", failure, exc_info=not isinstance(error, DATABASE_ERRORS)
+            )
         self._failure = failure
 
     async def _call(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:

@@ -115,7 +115,7 @@ def guarantee(medians: BinMedians, plan: Plan) -> Guarantee:
             )
             for index, power_wm2 in enumerate(wind_power_wm2(wind_mps, medians.density_kgm3).tolist())
         ],
-        curve=_curve(theory.curve_wm2, standard_bound_wm2, losses, area_m2, plan),
+        curve=guaranteed_curve(theory.curve_wm2, standard_bound_wm2, losses, area_m2, plan),
     )
 
 
@@ -195,7 +195,7 @@ def _losses(shaft_wm2: Floats, generator_wm2: Floats, area_m2: float, plan: Plan
     return Line(intercept=fit.intercept if no_load_kw is None else -1000 * no_load_kw / area_m2, slope=fit.slope)
 
 
-def _curve(
+def guaranteed_curve(
     theory_wm2: Floats, bound_wm2: float, losses: Line | None, area_m2: float, plan: Plan
 ) -> list[GuaranteedPoint]:
     """Step 8, eqs. 15 and 16, at the speeds for which there is a theory."""

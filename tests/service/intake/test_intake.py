@@ -99,7 +99,9 @@ def test_any_order_and_batching_stores_each_row_once(store):
 def test_rows_with_one_stamp_from_two_sources_are_read_in_order_of_arrival(store):
     async def session():
         async with leading(store) as intake:
-            for number, (second, source) in enumerate([(0, "samples"), (1, "segments"), (0, "segments"), (1, "samples")]):
+            for number, (second, source) in enumerate(
+                [(0, "samples"), (1, "segments"), (0, "segments"), (1, "samples")]
+            ):
                 await send(intake, row(second * 600, power_kw=number), topic=f"wind/t1/{source}")
 
     asyncio.run(session())

@@ -1,0 +1,65 @@
+"""A table of bin medians for the guaranteed mean power, like Table I of the NASA report."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ingest.files.small_table import Table, read_table
+from stream_calc.channels import CHANNELS
+from stream_calc.standards.binning import Floats
+from stream_calc.standards.guarantee.steps import BinMedians
+
+_YES_OR_NO = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
+_DENSITY = CHANNELS["air_density_kgm3"]
+
+
+def read_medians(path: Path, density_kgm3: float | None) -> BinMedians:
+    """`density_kgm3` serves a table that has no column of densities."""
+    table = read_table(path)
+    torque_nm, speed_rad_s = _column(table, "shaft_torque_nm", "Nm"), _column(table, "shaft_speed_rad_s", None, 0)
+    if speed_rad_s is None and (speed_rpm := _column(table, "rotor_speed_rpm", "rpm", 0)) is not None:
+        speed_rad_s = speed_rpm * math.pi / 30
+    if torque_nm is not None and speed_rad_s is None:
+        raise table.fault('shaft torque needs a column "shaft_speed_rad_s" or "rotor_speed_rpm" beside it.')
+    medians = BinMedians(
+        density_kgm3=_densities(table, density_kgm3),
+        generator_power_kw=np.array(table.numbers(table.column("generator_power_kw", "power_kw"), "kW")),
+        used=np.array(_used(table)),
+        wind_speed_mps=_column(table, "wind_speed_mps", "m/s", 0, 90),
+        turbine_wind_speed_mps=_column(table, "turbine_wind_speed_mps", "m/s", 0, 90),
+        shaft_torque_nm=torque_nm,
+        shaft_speed_rad_s=speed_rad_s,
+        theoretical_efficiency=_column(table, "theoretical_efficiency", None, -1, 1),
+    )
+    if medians.wind_speed_mps is None and medians.turbine_wind_speed_mps is None:
+        raise table.fault('it needs a column "wind_speed_mps", "turbine_wind_speed_mps", or both.')
+    return medians
+
+
+def _column(table: Table, name: str, unit: str | None, lowest: float = -1e9, highest: float = 1e9) -> Floats | None:
+    if (column := table.find(name)) is None:
+        return None
+    values = table.numbers(column, unit)
+    for row, value in enumerate(values):
+        if not lowest <= value <= highest:
+            raise table.fault(f"{value:g} is not between {lowest:g} and {highest:g}. Check its unit.", row, column)
+    return np.array(values)
+
+
+def _densities(table: Table, density_kgm3: float | None) -> Floats:
+    own = _column(table, _DENSITY.name, _DENSITY.unit, _DENSITY.lowest, _DENSITY.highest)
+    if own is not None and density_kgm3 is None:
+        return own
+    if own is None and density_kgm3 is not None:
+        return np.full(len(table), density_kgm3)
+    raise table.fault(f'give the air density in one way: as a column "{_DENSITY.name}", or with --density.')
+
+
+def _used(table: Table) -> list[bool]:
+    if (column := table.find("used")) is None:
+        return [True] * len(table)
+    for row, text in enumerate(table.texts(column)):
+        if text.lower() not in _YES_OR_NO:
+            raise table.fault(f"{text!r} is neither 1 nor 0.", row, column)
+    return [_YES_OR_NO[text.lower()] for text in table.texts(column)]
