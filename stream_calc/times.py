@@ -1,5 +1,6 @@
 """Times inside are Unix milliseconds, UTC."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -18,8 +19,30 @@ class Span(NamedTuple):
     from_ms: int
     to_ms: int
 
+    def moved(self, by_ms: int) -> "Span":
+        return Span(self.from_ms + by_ms, self.to_ms + by_ms)
+
+    def widened(self, before_ms: int, after_ms: int) -> "Span":
+        return Span(self.from_ms - before_ms, self.to_ms + after_ms)
+
 
 ALL_TIME = Span(-FOREVER_MS, FOREVER_MS)
+
+
+def overlap(one: Span, other: Span) -> Span | None:
+    from_ms, to_ms = max(one.from_ms, other.from_ms), min(one.to_ms, other.to_ms)
+    return Span(from_ms, to_ms) if from_ms < to_ms else None
+
+
+def united(spans: Iterable[Span], gap_ms: int = 0) -> list[Span]:
+    """In time order, with spans joined where no more than `gap_ms` lies between them."""
+    result: list[Span] = []
+    for span in sorted(spans):
+        if result and span.from_ms <= result[-1].to_ms + gap_ms:
+            result[-1] = Span(result[-1].from_ms, max(result[-1].to_ms, span.to_ms))
+        elif span.from_ms < span.to_ms:
+            result.append(span)
+    return result
 
 
 def to_ms(moment: datetime, zone: tzinfo = UTC) -> int:

@@ -8,12 +8,10 @@ from pydantic import BaseModel, Field
 
 from stream_calc.plan import Plan
 from stream_calc.segments import Assessed, Reason, State, TimeClass
+from stream_calc.segments.assessing import DECIDING_CHANNELS
 from stream_calc.standards.binning import Floats
 
-DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
-"""Once a test has one of these, a segment without it lacks something."""
-
-_COUNTED = ("missing_values", "conflicts", "off_grid_records")
+_COUNTED = ("missing_values", "conflicts", "off_grid_records", "availability_blind")
 _REJECTIONS = tuple(str(reason.name) for reason in Reason)
 _CLASSES = tuple(each.name for each in TimeClass)
 _NAMES = (
@@ -42,7 +40,9 @@ class SegmentCounts(BaseModel):
 
 
 class ReadingCounts(BaseModel):
-    missing: int = Field(description="Values that were a sentinel, not a number, or physically impossible.")
+    missing: int = Field(
+        description="Values that were a sentinel, no number, impossible, or empty in a listed channel."
+    )
     conflicts: int = Field(description="Readings for which a different value came later. The first counts.")
     off_grid: int = Field(description="Segment records whose stamp is not on a segment's edge.")
 
@@ -94,8 +94,13 @@ class Totals:
 
     @property
     def readings(self) -> ReadingCounts:
-        missing, conflicts, off_grid = (int(self[name]) for name in _COUNTED)
+        missing, conflicts, off_grid = (int(self[name]) for name in _COUNTED[:3])
         return ReadingCounts(missing=missing, conflicts=conflicts, off_grid=off_grid)
+
+    @property
+    def channels(self) -> list[str]:
+        """Those of `DECIDING_CHANNELS` that have a value in the test."""
+        return [name for name in DECIDING_CHANNELS if self[name]]
 
     @property
     def ter(self) -> float | None:
@@ -104,7 +109,7 @@ class Totals:
     @property
     def availability_percent(self) -> float | None:
         known = self["operational"] + self["non_operational"]
-        return 100 * self["operational"] / known if known else None
+        return 100 * self["operational"] / known if known and not self["availability_blind"] else None
 
     def densities(self, plan: Plan) -> Densities:
         reference_kgm3 = plan.reference.density_kgm3 or _rounded_mean(self["valid_kgm3"], self["valid"], 0.01)

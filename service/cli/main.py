@@ -8,7 +8,17 @@ import typer
 
 from stream_calc.errors import InputError
 
-COMMANDS: tuple[str, ...] = ("serve", "init", "guarantee", "replay", "upload", "backup", "restore", "test-notice")
+COMMANDS: tuple[str, ...] = (
+    "serve",
+    "analyse",
+    "init",
+    "guarantee",
+    "replay",
+    "upload",
+    "backup",
+    "restore",
+    "test-notice",
+)
 """Each is the function of that name in the module of that name; a dash stands for an underscore."""
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
+from stream_calc.plan import Plan
 from stream_calc.times import Span, to_ms
 
 Action: TypeAlias = Literal["reject", "time_class", "major_failure", "clock_shift", "attest", "note"]
@@ -61,6 +62,11 @@ class Proposal(BaseModel):
     @property
     def span(self) -> Span:
         return Span(to_ms(self.from_), to_ms(self.to))
+
+    def check_against(self, plan: Plan) -> None:
+        """Raises `InputError` if the entry names a source that the plan lacks."""
+        if self.source is not None:
+            plan.source(self.source)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

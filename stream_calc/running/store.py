@@ -1,10 +1,9 @@
 """What the running calculation needs from storage, for one turbine."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
-from stream_calc.rows import Rows
-from stream_calc.times import Span
+from stream_calc.segments.sourcing import RowStore
 
 
 class Blobs(Protocol):
@@ -12,9 +11,5 @@ class Blobs(Protocol):
         """The blobs that earlier steps wrote under these keys. A key that has none is left out."""
 
 
-class Store(Blobs, Protocol):
-    def rows(self, span: Span) -> Iterable[Rows]:
-        """The rows of every source that are stamped in the span. Rows with one stamp come in order of arrival."""
-
-    def first_stamp_ms(self, from_ms: int) -> int | None:
-        """The earliest stamp at or after that time. An answer may be too early, never too late or before `from_ms`."""
+class Store(Blobs, RowStore, Protocol):
+    """The raw rows, and what was derived from them."""

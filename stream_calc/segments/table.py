@@ -39,18 +39,13 @@ class Segments:
         """The parts' segments at these starts, which must include theirs. A later part replaces an earlier one."""
         parts = [part for part in parts if len(part)]
         names = tuple(dict.fromkeys(name for part in parts for name in part.names))
-        row_of = {name: row for row, name in enumerate(names)}
+        if len(parts) == 1 and len(parts[0]) == len(start_ms):
+            return cls(length_ms, start_ms, names, parts[0].values)
         values = np.full((len(names), len(start_ms)), np.nan)
         for part in parts:
-            places = np.searchsorted(start_ms, part.start_ms)
+            places = start_ms.searchsorted(part.start_ms)
             unbroken = places[-1] - places[0] + 1 == len(places)
-            where = slice(places[0], places[-1] + 1) if unbroken else places
-            if part.names == names:
-                values[:, where] = part.values
-            else:
-                block = np.full((len(names), len(part)), np.nan)
-                block[[row_of[name] for name in part.names]] = part.values
-                values[:, where] = block
+            values[:, slice(places[0], places[-1] + 1) if unbroken else places] = part._rows(names)
         return cls(length_ms, start_ms, names, values)
 
     @classmethod
@@ -70,7 +65,7 @@ class Segments:
         row = self._row_of.get(name)
         return self._nothing if row is None else self.values[row]
 
-    @property
+    @cached_property
     def end_ms(self) -> Ints:
         return self.start_ms + self.length_ms
 
@@ -85,6 +80,16 @@ class Segments:
         """Those that start in the span."""
         first, last = self.start_ms.searchsorted(span)
         return self.take(slice(first, last))
+
+    def unlike(self, other: "Segments") -> Mask:
+        """Which of these segments the other table lacks, or holds with other values."""
+        if not len(other):
+            return np.ones(len(self), dtype=np.bool_)
+        other = other.take(np.minimum(other.start_ms.searchsorted(self.start_ms), len(other) - 1))
+        names = tuple(dict.fromkeys((*self.names, *other.names)))
+        own, others = self._rows(names), other._rows(names)
+        differs: Mask = ((own != others) & ((own == own) | (others == others))).any(axis=0)
+        return np.logical_or(differs, self.start_ms != other.start_ms)
 
     def overlapping(self, span: Span) -> Mask:
         return (self.start_ms < span.to_ms) & (self.start_ms > span.from_ms - self.length_ms)
@@ -106,6 +111,15 @@ class Segments:
         count = int(size)
         values = np.frombuffer(blob, "<f8", offset=offset + 8 * count).reshape(len(names), count)
         return cls(int(length_ms), np.frombuffer(blob, "<i8", count, offset), tuple(names), values)
+
+    def _rows(self, names: tuple[str, ...]) -> Floats:
+        """The values with one row for each of these names, which include this table's own."""
+        if names == self.names:
+            return self.values
+        rows = np.full((len(names), len(self)), np.nan)
+        row_of = dict(zip(names, range(len(names)), strict=True))
+        rows[[row_of[name] for name in self.names]] = self.values
+        return rows
 
     @cached_property
     def _row_of(self) -> dict[str, int]:

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from stream_calc.plan import Instrument, Plan
+from stream_calc.plan.memo import per_plan
 from stream_calc.standards.binning import Floats, Ints
 from stream_calc.standards.reference import ReferencePower
 from stream_calc.standards.section import given
 from stream_calc.times import FOREVER_MS, HOUR_MS
 
 
+@per_plan
 def reference_of(plan: Plan) -> ReferencePower | None:
     curve, turbine = plan.reference.power_curve, plan.turbine
     if curve is None:

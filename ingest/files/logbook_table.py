@@ -1,0 +1,66 @@
+"""A logbook kept in a spreadsheet: one entry a row."""
+
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ingest.files.small_table import Table, read_table
+from stream_calc.logbook.entry import Entry, EntryState
+from stream_calc.plan import Plan
+from stream_calc.times import to_datetime
+
+_FROM = ("from", "start", "begin", "date from", "start time", "start date")
+_TO = ("to", "end", "stop", "until", "date to", "end time", "stop time", "end date")
+_REASON = ("reason", "comment", "description", "remark", "note")
+_CHOICES = ("action", "state", "time_class", "subject")
+_TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source",)}
+
+
+def read_logbook(
+    file: Path | bytes,
+    plan: Plan,
+    *,
+    name: str,
+    author: str,
+    state: EntryState,
+    date_order: str | None,
+    setting: str,
+) -> list[Entry]:
+    """`author` and `state` serve rows that give none. `setting` is how the user gives the `date_order`.
+
+    Times without a zone are the site's. An entry with no id of its own gets its number in the file.
+    """
+    table = read_table(file, name)
+    from_column, to_column, reason_column = table.column(*_FROM), table.column(*_TO), table.column(*_REASON)
+    starts_ms, ends_ms = table.times_ms((from_column, to_column), plan.zone, date_order, setting)
+    cells = _optional_cells(table) | {"reason": table.texts(reason_column)}
+    entries = []
+    for row, (from_ms, to_ms) in enumerate(zip(starts_ms, ends_ms, strict=True)):
+        if from_ms is None:
+            raise table.fault("the time is missing. Fill it in, or delete the row.", row, from_column)
+        fields = {"id": str(row + 1), "author": author, "state": state, "reason": ""}
+        given = {key: column[row] for key, column in cells.items() if column[row] not in ("", None)}
+        period = {"from": to_datetime(from_ms), "to": to_datetime(from_ms if to_ms is None else to_ms)}
+        try:
+            entries.append(Entry.model_validate(fields | given | period))
+            entries[-1].check_against(plan)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = f"{fault['loc'][0]}: " if fault["loc"] else ""
+            raise table.fault(f"{place}{fault['msg'].removeprefix('Value error, ')}.", row) from None
+        except ValueError as error:
+            raise table.fault(str(error), row) from None
+    return entries
+
+
+def _optional_cells(table: Table) -> dict[str, list[str] | list[float | None]]:
+    cells: dict[str, list[str] | list[float | None]] = {}
+    for key, names in _TEXTS.items():
+        if (column := table.find(*names)) is not None:
+            cells[key] = table.texts(column)
+    for key in _CHOICES:
+        if (column := table.find(key)) is not None:
+            cells[key] = ["_".join(text.lower().replace("-", " ").split()) for text in table.texts(column)]
+    if (column := table.find("shift_seconds")) is not None:
+        cells["shift_seconds"] = table.optional_numbers(column)
+    return cells

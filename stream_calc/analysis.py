@@ -1,0 +1,60 @@
+"""The whole calculation at once, as for files: the running calculation's functions over one large window."""
+
+from collections.abc import Callable, Iterable, Sequence
+from io import BytesIO
+from typing import IO, NamedTuple
+
+from stream_calc.alerts import fold
+from stream_calc.alerts.proposals import proposals
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.readings.shifts import shifts_of
+from stream_calc.readings.spool import Spool
+from stream_calc.results import Results, results_of
+from stream_calc.rows import Rows
+from stream_calc.segments import Assessed, Segments
+from stream_calc.segments.assessing import Progress, assessed
+from stream_calc.segments.grid import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.sourcing import is_open, is_over, read_segments
+from stream_calc.standards.sums import tally
+from stream_calc.times import ALL_TIME, FOREVER_MS, Span
+from stream_calc.totals import Totals
+
+
+class Analysis(NamedTuple):
+    results: Results
+    segments: Assessed
+
+
+def analyse(
+    plan: Plan,
+    read: Callable[[], Iterable[Rows]],
+    logbook: Sequence[Entry],
+    as_of_ms: int,
+    scratch: IO[bytes] | None = None,
+) -> Analysis:
+    """`read` gives the rows in order of arrival. They wait in `scratch`, an empty file; without one, in memory."""
+    found = _segments(plan, read(), logbook, as_of_ms, BytesIO() if scratch is None else scratch)
+    extent = Span(int(found.start_ms[0]), int(found.end_ms[-1])) if len(found) else None
+    progress = Progress(extent.to_ms if extent else 0, is_over(plan, as_of_ms))
+    segments = assessed(plan, found, logbook, progress)
+    alerts = fold.advance(plan, None, segments)[1]
+    if plan.alerts.reject_at_once and (agreed := proposals(plan, alerts, logbook, progress.latest_end_ms)):
+        logbook = [*logbook, *agreed]
+        segments = assessed(plan, found, logbook, progress)
+    totals = Totals.of(segments)
+    sums = tally(segments, plan, totals.densities(plan), logbook)
+    return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, as_of_ms), segments)
+
+
+def _segments(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int, file: IO[bytes]) -> Segments:
+    """The closed segments, and the gaps between them."""
+    spool = Spool(plan, file)
+    for rows in chunks:
+        spool.add(rows)
+    window_ms = None if spool.has_samples else 4 * FOREVER_MS
+    found = read_segments(plan, spool, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms, window_ms)
+    if is_open(found, as_of_ms):
+        found = found.take(slice(-1))
+    start_ms = starts_in(plan, stretches_of(plan, spans_of(found, LONGEST_GAP_MS)), ALL_TIME)
+    return Segments.laid_out(plan.segment_ms, start_ms, [found])

@@ -1,0 +1,73 @@
+"""Readings from many rows as one value for each channel and time: the first to arrive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.readings.mapping import RAW, REFUSED
+from stream_calc.standards.binning import Floats, Ints
+
+
+class Batch(NamedTuple):
+    """Readings of one source. Of those with one `time_ms`, the lowest `rank` counts, then the first to arrive."""
+
+    time_ms: Ints
+    rank: Ints
+    columns: dict[str, Floats]
+    step_ms: float
+    """The time from one sample to the next."""
+
+
+@dataclass(frozen=True)
+class Merged:
+    """Columns over rising, distinct times, with NaN for no reading."""
+
+    time_ms: Ints
+    columns: dict[str, Floats]
+    step_ms: dict[str, Floats]
+    """For each reading, that of its source."""
+    missing: Floats
+    """How many channels were given nothing but a refused value at each time."""
+    conflicts: Floats
+    """How many were given a second, different value."""
+
+
+def merged(batches: Sequence[Batch]) -> Merged:
+    time_ms = np.concatenate([each.time_ms for each in batches])
+    step_ms = np.repeat([each.step_ms for each in batches], [len(each.time_ms) for each in batches])
+    order: Ints | slice = slice(None)
+    if np.count_nonzero(time_ms[1:] <= time_ms[:-1]):
+        order = np.lexsort((np.concatenate([each.rank for each in batches]), time_ms))
+    time_ms, step_ms = time_ms[order], step_ms[order]
+    is_new = np.concatenate(([True], time_ms[1:] != time_ms[:-1]))
+    size = int(np.count_nonzero(is_new))
+    place = None if size == len(time_ms) else is_new.cumsum() - 1
+    result = Merged(time_ms[is_new], {}, {}, np.zeros(size), np.zeros(size))
+    for name in sorted({name for each in batches for name in each.columns}):
+        _add(result, name, _joined(batches, name)[order], step_ms, place)
+    return result
+
+
+def _joined(batches: Sequence[Batch], name: str) -> Floats:
+    parts = [each.columns[name] if name in each.columns else np.full(len(each.time_ms), np.nan) for each in batches]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _add(result: Merged, name: str, values: Floats, step_ms: Floats, place: Ints | None) -> None:
+    refused = values == REFUSED
+    counted = not name.endswith(RAW)
+    if place is None:
+        if np.count_nonzero(refused):
+            values = np.where(refused, np.nan, values)
+            result.missing[refused] += counted
+        result.columns[name], result.step_ms[name] = values, step_ms
+        return
+    given = np.flatnonzero(np.isfinite(values))
+    first = given[np.diff(place[given], prepend=-1) > 0]
+    kept, steps = np.full((2, len(result.time_ms)), np.nan)
+    kept[place[first]], steps[place[first]] = values[first], step_ms[first]
+    result.columns[name], result.step_ms[name] = kept, steps
+    result.missing[place[refused & np.isnan(kept[place])]] += counted  # a repeated index adds once
+    result.conflicts[place[given[values[given] != kept[place[given]]]]] += counted

@@ -1,0 +1,50 @@
+"""All of a test's results, from its totals and sums."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from pydantic import Field
+
+from stream_calc.alerts.model import Alert
+from stream_calc.alerts.proposals import proposals
+from stream_calc.alerts.trend import degradation_alerts
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.standards.sections import Sections, build
+from stream_calc.standards.sums import Sums
+from stream_calc.times import SECOND_MS, Span, to_datetime
+from stream_calc.totals import ReadingCounts, SegmentCounts, Totals
+
+
+class Results(Sections):
+    turbine: str
+    as_of: datetime = Field(description="Readings stamped later than this do not count yet.")
+    first_segment: datetime | None = Field(description="The start of the first segment, in the test or not.")
+    last_segment: datetime | None = Field(description="The start of the latest closed segment.")
+    segments: SegmentCounts
+    readings: ReadingCounts
+    alerts: list[Alert]
+    logbook: list[Entry] = Field(description="With the rejections that icing and stuck sensors propose.")
+
+
+def results_of(
+    plan: Plan,
+    totals: Totals,
+    sums: Sums,
+    alerts: Sequence[Alert],
+    logbook: Sequence[Entry],
+    extent: Span | None,
+    as_of_ms: int,
+) -> Results:
+    sections = build(sums, plan, totals.densities(plan), logbook)
+    return Results(
+        **dict(sections),
+        turbine=plan.turbine.id,
+        as_of=to_datetime(as_of_ms - as_of_ms % SECOND_MS),
+        first_segment=to_datetime(extent.from_ms) if extent else None,
+        last_segment=to_datetime(extent.to_ms - plan.segment_ms) if extent else None,
+        segments=totals.segments,
+        readings=totals.readings,
+        alerts=[*alerts, *degradation_alerts(plan, sections.degradation)],
+        logbook=[*logbook, *(proposals(plan, alerts, logbook, extent.to_ms) if extent else ())],
+    )

@@ -1,0 +1,24 @@
+"""Stored blobs with one step's changes laid over them."""
+
+from collections.abc import Iterable
+
+from stream_calc.running.store import Blobs
+
+
+class Draft:
+    def __init__(self, blobs: Blobs | None) -> None:
+        """With None, nothing that was stored holds any longer."""
+        self._blobs = blobs
+        self._loaded: dict[str, bytes | None] = {}
+        self.writes: dict[str, bytes | None] = {}
+
+    def load(self, keys: Iterable[str]) -> list[bytes | None]:
+        """In the keys' order, with one query for all that are not known yet."""
+        wanted = list(keys)
+        unknown = [key for key in wanted if key not in self._loaded and key not in self.writes]
+        if unknown and self._blobs is not None:
+            self._loaded |= dict.fromkeys(unknown) | self._blobs.load(unknown)
+        return [self.writes[key] if key in self.writes else self._loaded.get(key) for key in wanted]
+
+    def get(self, key: str) -> bytes | None:
+        return self.load([key])[0]

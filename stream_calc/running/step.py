@@ -1,0 +1,93 @@
+"""One step of the running calculation."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from stream_calc.alerts.model import Alert
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.running.draft import Draft
+from stream_calc.running.folding import refold
+from stream_calc.running.head import Head
+from stream_calc.running.ledger import Ledger
+from stream_calc.running.revision import Revision
+from stream_calc.running.store import Store
+from stream_calc.segments import Assessed
+from stream_calc.segments.grid import start_of
+from stream_calc.segments.sourcing import GRACE_MS
+from stream_calc.standards.sums import Sums, tally
+from stream_calc.times import FOREVER_MS, SECOND_MS, Span
+from stream_calc.totals import Totals
+
+_FUTURE_POLL_MS = 10 * SECOND_MS  # a logger that is ahead of the clock has a row come due every second
+
+
+class Step(NamedTuple):
+    reset: bool
+    """Every stored blob is to be deleted before `writes` are stored."""
+    writes: dict[str, bytes | None]
+    """None deletes a key."""
+    segments: Assessed
+    """The closed segments that are new or have changed."""
+    totals: Totals
+    alerts: list[Alert] | None
+    """All of the test's alerts, if any has changed."""
+    due_ms: int | None
+    """When the passing of time alone calls for the next step."""
+    revision: int
+    """As `View.revision`."""
+
+
+def advance(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[Span], as_of_ms: int) -> Step:
+    """What to store, now that the rows with stamps in `stale` have changed. It finds out by itself whether the plan
+    or the logbook has."""
+    revision = Revision(plan, logbook, store)
+    revision.run(stale, as_of_ms)
+    head, draft = revision.head, revision.draft
+    _add_up(revision)
+    alerts = refold(revision)
+    revision.pages.write(list(revision.changes))
+    if revision.new_plan:
+        draft.writes["plan"] = plan.model_dump_json().encode()
+    if revision.new_logbook:
+        draft.writes["logbook"] = revision.logbook_blob
+    head.revision += bool(revision.changes or revision.new_plan or revision.new_logbook)
+    draft.writes["head"] = head.to_bytes()
+    segments = Assessed.joined(plan.segment_ms, list(revision.changes.values()))
+    return Step(revision.reset, draft.writes, segments, revision.totals, alerts, _due_ms(plan, head), head.revision)
+
+
+def totals_under(plan: Plan, logbook: Sequence[Entry], store: Store) -> Totals:
+    """The totals that the test would have under another logbook. Nothing is to be stored."""
+    revision = Revision(plan, logbook, store)
+    revision.run([], revision.head.as_of_ms)
+    return revision.totals
+
+
+def sums_ledger(draft: Draft) -> Ledger[Sums]:
+    return Ledger("sums", draft, Sums.from_bytes, Sums.merged)
+
+
+def _add_up(revision: Revision) -> None:
+    """Eq. 23 is not linear in the reference density, so every page is summed again when that moves."""
+    plan, logbook, head = revision.plan, revision.logbook, revision.head
+    head.densities = revision.totals.densities(plan)
+    restarted = any(entry.action == "major_failure" for entry in revision.decisions)
+    everything = revision.new_plan or restarted or head.densities != revision.before.densities
+    sums_ledger(revision.draft).settle(
+        revision.pages,
+        revision.settling(everything=everything),
+        lambda page: tally(page, plan, head.densities, logbook),
+    )
+
+
+def _due_ms(plan: Plan, head: Head) -> int | None:
+    times_ms = []
+    if head.open_ms is not None:
+        times_ms.append(head.open_ms + plan.segment_ms + GRACE_MS)
+    if head.future_ms is not None:
+        soonest_ms = min(head.as_of_ms + _FUTURE_POLL_MS, start_of(plan, head.as_of_ms) + plan.segment_ms)
+        times_ms.append(max(head.future_ms, soonest_ms))
+    if not head.is_over and plan.test_span.to_ms < FOREVER_MS:
+        times_ms.append(plan.test_span.to_ms + GRACE_MS)
+    return min(times_ms, default=None)

@@ -1,0 +1,120 @@
+"""A window of segments, with their derived values, reasons and time classes."""
+
+from collections.abc import Collection, Sequence
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.segments.assessed import Assessed, Reason
+from stream_calc.segments.density import air_columns
+from stream_calc.segments.holds import held_channels, held_means
+from stream_calc.segments.meters import Metered, metered
+from stream_calc.segments.rules import RULES, Case
+from stream_calc.segments.runs import decided
+from stream_calc.segments.table import Segments
+from stream_calc.segments.time_classes import cut_in_mps, time_classes
+from stream_calc.segments.wind import wind_columns
+from stream_calc.standards.agreed import reference_of
+from stream_calc.standards.binning import Floats, Mask
+from stream_calc.times import MINUTE_MS
+
+DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
+"""Once a test has one of these, a segment without it lacks something."""
+
+_VERDICTS = ("reasons", "state", "time_class", "availability_inferred", "availability_blind")
+
+
+class Progress(NamedTuple):
+    """What a window needs to know of the whole test."""
+
+    latest_end_ms: int
+    is_over: bool
+    channels: Collection[str] | None = None
+    """Which of `DECIDING_CHANNELS` it has. None if the window is the whole test."""
+
+
+def reach_ms(plan: Plan) -> tuple[int, int]:
+    """How far back and ahead a segment's assessment looks."""
+    rules = plan.rules
+    meter_minutes = 3 * rules.max_meter_gap_minutes + 4 if rules.energy == "meter" else 0
+    minutes = rules.min_run_minutes + rules.max_density_gap_minutes + meter_minutes
+    ahead = ceil(minutes / rules.segment_minutes) + 2
+    hold = ceil(max(held_channels(plan).values(), default=0) / MINUTE_MS / rules.segment_minutes)
+    return (ahead + hold) * plan.segment_ms, ahead * plan.segment_ms
+
+
+def assessed(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: Progress) -> Assessed:
+    """Right for every segment whose reach lies within the window. Segments assessed before may be given again."""
+    if not len(segments):
+        return Assessed.empty(plan.segment_ms)
+    if held := held_means(plan, segments):
+        segments = Segments.of(segments.length_ms, segments.start_ms, segments.columns() | held)
+    channels = _deciding_channels(plan, segments) if progress.channels is None else progress.channels
+    meters = _meters(plan, segments, channels, progress.latest_end_ms)
+    air, awaits_air = air_columns(plan, segments, progress.latest_end_ms)
+    columns = segments.columns() | air | wind_columns(plan, segments) | _energy_columns(segments, meters)
+    reference = reference_of(plan)
+    if reference:
+        wind_mps, density = np.asarray(columns["test_wind_speed_mps"], dtype=np.float64), air["test_density_kgm3"]
+        power_kw = np.where(reference.covers(density), reference.power_kw(wind_mps, density), np.nan)
+        columns |= {"reference_power_kw": power_kw, "predicted_kwh": power_kw * segments.hours_each}
+    else:
+        columns = {name: each for name, each in columns.items() if name not in ("reference_power_kw", "predicted_kwh")}
+    result = Assessed.of(segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICTS, segments[""]))
+    _judge(Case(plan, result, logbook), meters, awaits_air, progress, "turbine_available" not in channels)
+    return result
+
+
+def _deciding_channels(plan: Plan, segments: Segments) -> list[str]:
+    inside = segments.within(plan.test_span.widened(0, 1 - plan.segment_ms))
+    return [name for name in DECIDING_CHANNELS if name in inside]
+
+
+def _meters(plan: Plan, segments: Segments, channels: Collection[str], latest_end_ms: int) -> list[Metered]:
+    """The system's meter, and then the auxiliary one."""
+    if plan.rules.energy != "meter":
+        return []
+    meters = [metered(plan, segments, "system_energy_kwh", segments["power_kw"], latest_end_ms)]
+    if "auxiliary_energy_kwh" in channels:
+        meters.append(metered(plan, segments, "auxiliary_energy_kwh", None, latest_end_ms))
+    return meters
+
+
+def _energy_columns(segments: Segments, meters: Sequence[Metered]) -> dict[str, Floats | Mask]:
+    power_kw, hours = segments["power_kw"], segments.hours_each
+    system_kwh = meters[0].energy_kwh if meters else power_kw * hours
+    stands_in = np.isnan(power_kw) & np.isfinite(system_kwh)
+    if meters:
+        stands_in &= np.bincount(meters[0].span)[meters[0].span] == 1
+        power_kw = np.where(stands_in, system_kwh / hours, power_kw)
+    apparent_kva = np.hypot(power_kw, segments["reactive_power_kvar"])
+    return {
+        "mean_power_kw": power_kw,
+        "power_from_meter": stands_in,
+        "power_factor": np.abs(power_kw) / np.where(apparent_kva > 0, apparent_kva, np.nan),
+        "system_kwh": system_kwh,
+        "auxiliary_kwh": meters[1].energy_kwh if len(meters) > 1 else segments[""],
+        "measured_kwh": system_kwh + meters[1].energy_kwh if len(meters) > 1 else system_kwh,
+    }
+
+
+def _judge(case: Case, meters: Sequence[Metered], awaits_air: Mask, progress: Progress, inferred: bool) -> None:
+    """Fills in the verdicts."""
+    plan, segments = case.plan, case.segments
+    own = np.zeros(len(segments), dtype=np.int64)
+    for rule in RULES:
+        if rule.rejects:
+            own[rule.rejects(case)] |= rule.bit
+    awaited = awaits_air * Reason.no_density.value
+    if meters:
+        may_come = np.logical_and.reduce([each.awaited | np.isfinite(each.energy_kwh) for each in meters])
+        awaited |= may_come * Reason.meter_fault.value
+    spans = [each.span for each in reversed(meters)]
+    growing_at_ms = None if progress.is_over else progress.latest_end_ms
+    reasons, state = decided(plan, segments, own, awaited, spans, growing_at_ms)
+    blind = inferred and cut_in_mps(plan) is None
+    for name, values in zip(_VERDICTS, (reasons, state, time_classes(case, inferred), inferred, blind), strict=True):
+        segments[name][:] = values

@@ -1,0 +1,95 @@
+"""Cumulative meter readings as the energy of each segment (PTC 42 5.4)."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.plan import Plan
+from stream_calc.readings.calibration import calibrations
+from stream_calc.segments.holds import RECORDED
+from stream_calc.segments.neighbours import earlier, later
+from stream_calc.segments.table import Segments
+from stream_calc.standards.binning import Floats, Ints, Mask
+from stream_calc.times import HOUR_MS, MINUTE_MS
+
+_NEAR_EDGE_MS = MINUTE_MS
+
+
+class Metered(NamedTuple):
+    energy_kwh: Floats
+    """NaN where the meter gives none."""
+    span: Ints
+    """Segments between the same two readings have the same number. One with no energy has a number of its own."""
+    awaited: Mask
+    """The reading that ends its span may still come."""
+
+
+def metered(plan: Plan, segments: Segments, channel: str, power_kw: Floats | None, latest_end_ms: int) -> Metered:
+    """Each step is shared out in proportion to power (eq. 6a), or to time where that gives no positive sum."""
+    edge_ms, reading_kwh, sampled = _at_edges(plan, segments, channel)
+    gap_ms = plan.rules.max_meter_gap_minutes * MINUTE_MS
+    between_ms = np.diff(edge_ms)
+    steps_kwh = np.where(between_ms <= gap_ms, _step_kwh(plan, np.diff(reading_kwh), between_ms), np.nan)
+    span = edge_ms.searchsorted(segments.start_ms, side="right")
+    step_kwh = np.concatenate(([np.nan], steps_kwh, [np.nan]))[span]
+    share = 1 / np.bincount(span)[span]
+    if power_kw is not None:
+        total_kw = np.bincount(span, power_kw)[span]
+        share = np.divide(power_kw, total_kw, out=share, where=total_kw > 1e-9)
+    if dated := calibrations(plan).get(channel):
+        share *= dated.at(segments.start_ms)[0]
+    awaited = span == len(edge_ms)
+    # A sample on the latest edge lies in the segment that is still open.
+    awaited &= len(edge_ms) > 0 and edge_ms[-1] + gap_ms >= latest_end_ms + (0 if sampled[-1] else segments.length_ms)
+    alone = len(edge_ms) + 1 + np.arange(len(span))
+    return Metered(step_kwh * share, np.where(np.isnan(step_kwh), alone, span), awaited)
+
+
+def _step_kwh(plan: Plan, change_kwh: Floats, between_ms: Floats | Ints) -> Floats:
+    """The energy that a change of the reading stands for; NaN if the turbine cannot have made it."""
+    rules, curve = plan.rules, plan.reference.power_curve
+    rated_kw = plan.turbine.rated_power_kw or (max(map(max, curve.power_kw)) if curve else inf)
+    percent_kwh = np.maximum(between_ms, 1) * (rated_kw / HOUR_MS / 100)
+    highest = percent_kwh * rules.max_meter_step_percent + rules.meter_resolution_kwh
+    lowest = -percent_kwh * rules.max_meter_reverse_percent - rules.meter_resolution_kwh
+    if rollover := rules.meter_rollover_kwh:
+        lowest = np.maximum(lowest, -rollover / 2)
+        change_kwh = change_kwh + rollover * (change_kwh < lowest) - rollover * (change_kwh > highest)
+    return np.where((change_kwh >= lowest) & (change_kwh <= highest), change_kwh, np.nan)
+
+
+def _at_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Ints, Floats, Mask]:
+    """The segments' edges that have a reading, the readings, and which of them come from samples."""
+    at_end = segments[channel + RECORDED]
+    if f"{channel}_first" not in segments.names:
+        given = np.isfinite(at_end)
+        return segments.end_ms[given], at_end[given], ~given[given]
+    sampled_start, sampled_end = _sampled_edges(plan, segments, channel)
+    readings = np.concatenate((sampled_start, sampled_end, at_end))
+    given = np.isfinite(readings)
+    times_ms = np.concatenate((segments.start_ms, segments.end_ms, segments.end_ms))
+    edge_ms, first = np.unique(times_ms[given], return_index=True)
+    return edge_ms, readings[given][first], np.flatnonzero(given)[first] < 2 * len(segments)
+
+
+def _sampled_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Floats, Floats]:
+    """A reading near an edge is brought to it at the rate towards the reading on the edge's other side. With none
+    there, the segment's own rate serves."""
+    first, first_ms, last, last_ms = (segments[channel + end] for end in ("_first", "_first_ms", "_last", "_last_ms"))
+    own = _rate(plan, last - first, last_ms - first_ms)
+    (before, before_ms), (after, after_ms) = earlier(last, last_ms), later(first, first_ms)
+    into, out_of = _rate(plan, first - before, first_ms - before_ms), _rate(plan, after - last, after_ms - last_ms)
+    late_ms, early_ms = first_ms - segments.start_ms, segments.end_ms - last_ms
+    at_start = first - late_ms * _first_known(into, own)
+    at_end = last + early_ms * _first_known(out_of, own)
+    return np.where(late_ms <= _NEAR_EDGE_MS, at_start, np.nan), np.where(early_ms <= _NEAR_EDGE_MS, at_end, np.nan)
+
+
+def _rate(plan: Plan, change_kwh: Floats, between_ms: Floats) -> Floats:
+    usable = (between_ms > 0) & (between_ms <= plan.rules.max_meter_gap_minutes * MINUTE_MS + 2 * _NEAR_EDGE_MS)
+    return _step_kwh(plan, change_kwh, between_ms) / np.where(usable, between_ms, np.nan)
+
+
+def _first_known(rate: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(rate), np.where(np.isnan(otherwise), 0.0, otherwise), rate)

@@ -1,0 +1,195 @@
+"""Why a segment does not count for the Test Energy Ratio. One table serves the calculation, the API and the report."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.readings.calibration import swap_times_ms
+from stream_calc.segments.assessed import Assessed, Reason
+from stream_calc.segments.wind import in_arcs, needs_vane
+from stream_calc.standards.agreed import anemometers, reference_of
+from stream_calc.standards.binning import Mask
+from stream_calc.times import Span
+
+
+class Case(NamedTuple):
+    """What a rule looks at."""
+
+    plan: Plan
+    segments: Assessed
+    logbook: Sequence[Entry]
+
+    def overlapping(self, spans: Sequence[Span]) -> Mask:
+        found = np.zeros(len(self.segments), dtype=np.bool_)
+        for span in spans:
+            first, last = self.segments.start_ms.searchsorted((span.from_ms - self.plan.segment_ms + 1, span.to_ms))
+            found[first:last] = True
+        return found
+
+
+class Rule(NamedTuple):
+    reason: str
+    label: str
+    clause: str
+    explanation: str
+    rejects: Callable[[Case], Mask] | None
+    """None for the rules on runs, which look at what the others have left."""
+
+    @property
+    def bit(self) -> int:
+        return Reason[self.reason].value
+
+
+def _outside_test(case: Case) -> Mask:
+    from_ms, to_ms = case.plan.test_span
+    return (case.segments.start_ms < from_ms) | (case.segments.end_ms > to_ms)
+
+
+def _incomplete(case: Case) -> Mask:
+    plan, segments = case.plan, case.segments
+
+    def complete(channel: str) -> Mask:
+        return np.isfinite(segments[channel]) & (segments[f"{channel}_share"] >= plan.rules.min_sample_share)
+
+    whole = complete("power_kw") | (segments["power_from_meter"] == 1)
+    for channel in (*anemometers(plan), "wind_direction_deg") if needs_vane(plan) else anemometers(plan):
+        whole &= complete(channel)
+    return np.logical_not(whole)
+
+
+def _logbook(case: Case) -> Mask:
+    return case.overlapping([each.span for each in case.logbook if each.state == "agreed" and each.action == "reject"])
+
+
+def _instrument_swap(case: Case) -> Mask:
+    return case.overlapping([Span(time_ms, time_ms + 1) for time_ms in swap_times_ms(case.plan)])
+
+
+def _not_online(case: Case) -> Mask:
+    online = case.segments["online"]
+    return (online.round(9) < case.plan.rules.min_online_share) | (
+        np.isnan(online) & (case.segments.mean_power_kw <= 0)
+    )
+
+
+def _invalid_sector(case: Case) -> Mask:
+    return in_arcs(case.segments["wind_direction_deg"], case.plan.site.invalid_sectors_deg)
+
+
+def _disagreement(case: Case) -> Mask:
+    return case.segments.cups_disagree & (case.plan.rules.anemometer_disagreement == "reject")
+
+
+def _no_density(case: Case) -> Mask:
+    reference, density = reference_of(case.plan), case.segments.test_density_kgm3
+    return ~reference.covers(density) if reference else np.isnan(density)
+
+
+def _meter_fault(case: Case) -> Mask:
+    return np.isnan(case.segments.measured_kwh) & (case.plan.rules.energy == "meter")
+
+
+def _outside_limits(case: Case) -> Mask:
+    """A limit cannot be judged without a value, and then rejects nothing."""
+    found = np.zeros(len(case.segments), dtype=np.bool_)
+    for limit in case.plan.rules.limits:
+        values = case.segments["test_density_kgm3" if limit.channel == "air_density_kgm3" else limit.channel].round(6)
+        found |= values < (-np.inf if limit.min is None else limit.min)
+        found |= values > (np.inf if limit.max is None else limit.max)
+    return found
+
+
+RULES = (
+    Rule(
+        "outside_test",
+        "Outside the test",
+        "PTC 42 3.11.2",
+        "It begins before the test's start or ends after its end. It is shown, and counts in no result.",
+        _outside_test,
+    ),
+    Rule(
+        "incomplete",
+        "Incomplete",
+        "PTC 42 3.14",
+        "A declared anemometer, power, or the vane where the plan has sectors, is missing or has too few samples.",
+        _incomplete,
+    ),
+    Rule(
+        "logbook",
+        "Rejected in the logbook",
+        "PTC 42 3.14, 3.15",
+        "An agreed logbook entry rejects a period that overlaps it.",
+        _logbook,
+    ),
+    Rule(
+        "instrument_swap",
+        "Instrument swap",
+        "PTC 42 3.17",
+        "One instrument took another's place during it.",
+        _instrument_swap,
+    ),
+    Rule(
+        "not_online",
+        "Not on line",
+        "PTC 42 3.12.1",
+        "The turbine was not on line throughout; without an on-line signal, its mean power was not above 0.",
+        _not_online,
+    ),
+    Rule(
+        "invalid_sector",
+        "Invalid sector",
+        "PTC 42 4.3.2",
+        "The mean wind direction lies in a sector that the plan excludes.",
+        _invalid_sector,
+    ),
+    Rule(
+        "anemometer_disagreement",
+        "Anemometers disagree",
+        "PTC 42 4.2.2",
+        "The two anemometers' means differ by more than the plan allows.",
+        _disagreement,
+    ),
+    Rule(
+        "no_density",
+        "No air density",
+        "PTC 42 5.5",
+        "It has no air density, or one outside the columns of the reference table.",
+        _no_density,
+    ),
+    Rule(
+        "meter_fault",
+        "No metered energy",
+        "PTC 42 5.4",
+        "The meter gives no energy for it: a reading is missing, or a step is more than the turbine can make.",
+        _meter_fault,
+    ),
+    Rule(
+        "outside_limits",
+        "Outside agreed limits",
+        "PTC 42 3.10",
+        "A channel, the power factor or the turbulence is outside limits that the plan sets.",
+        _outside_limits,
+    ),
+    Rule(
+        "between_readings",
+        "Between meter readings",
+        "PTC 42 5.4.1",
+        "It lies between the same two meter readings as a rejected segment, and a run starts and ends on a reading.",
+        None,
+    ),
+    Rule(
+        "short_run",
+        "Short run",
+        "PTC 42 3.12",
+        "It belongs to an unbroken series of otherwise valid segments that is shorter than the minimum run.",
+        None,
+    ),
+)
+"""Totals count a segment once, under the first rule that rejects it."""
+
+
+def reasons_in(bits: int) -> list[str]:
+    return [rule.reason for rule in RULES if bits & rule.bit]

@@ -1,0 +1,83 @@
+"""Samples, grouped by their segments."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.plan import Plan
+from stream_calc.readings.merging import Merged
+from stream_calc.segments.grid import start_of
+from stream_calc.standards.binning import Floats, Ints, Mask
+
+
+class Series(NamedTuple):
+    """The readings of one channel, in groups: one for each segment that has any."""
+
+    time_ms: Ints
+    values: Floats
+    step_ms: Floats
+    first: Ints
+    """Where each group begins."""
+    count: Ints
+    segment: Ints
+    """The place of each group's segment."""
+
+    @property
+    def last(self) -> Ints:
+        return self.first + self.count - 1
+
+    def sum(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.first)
+
+    def mean(self, values: Floats) -> Floats:
+        return self.sum(values) / self.count
+
+
+class Samples:
+    """Corrected samples over rising, distinct times. `start_ms` are the segments that hold any."""
+
+    def __init__(self, plan: Plan, merged: Merged) -> None:
+        self.time_ms, self.columns, self._step_ms = merged.time_ms, merged.columns, merged.step_ms
+        own_start_ms = start_of(plan, merged.time_ms)
+        self._first, self._count = _groups(own_start_ms)
+        self.start_ms = own_start_ms[self._first]
+        self._places = np.arange(len(self.start_ms))
+
+    def __getitem__(self, channel: str) -> Floats:
+        """NaN where the channel has no reading."""
+        return self.columns[channel] if channel in self.columns else np.full(len(self.time_ms), np.nan)
+
+    @cached_property
+    def segment(self) -> Ints:
+        """For each sample, the place of its segment."""
+        return np.repeat(self._places, self._count)
+
+    def series(self, channel: str) -> Series | None:
+        values = self[channel]
+        given: Mask = values == values
+        size = np.count_nonzero(given)
+        if size == len(values):
+            return Series(self.time_ms, values, self._step_ms[channel], self._first, self._count, self._places)
+        if not size:
+            return None
+        segment = self.segment[given]
+        first, count = _groups(segment)
+        return Series(self.time_ms[given], values[given], self._step_ms[channel][given], first, count, segment[first])
+
+    def spread(self, series: Series, by_group: Floats | Ints) -> Floats:
+        """A value for each of the series' groups, as a column over all the segments."""
+        if len(by_group) == len(self.start_ms):
+            return by_group.astype(np.float64, copy=False)
+        column = np.full(len(self.start_ms), np.nan)
+        column[series.segment] = by_group
+        return column
+
+    def sum(self, values: Floats) -> Floats:
+        """Over each segment's samples."""
+        return np.add.reduceat(values, self._first)
+
+
+def _groups(keys: Ints) -> tuple[Ints, Ints]:
+    edges = np.concatenate(([0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [len(keys)]))
+    return edges[:-1], edges[1:] - edges[:-1]

@@ -1,0 +1,102 @@
+"""What a segment keeps of its samples."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from stream_calc.plan import Plan
+from stream_calc.readings.mapping import RAW
+from stream_calc.segments.holds import held_channels, held_parts
+from stream_calc.segments.samples import Samples, Series
+from stream_calc.standards.agreed import anemometers
+from stream_calc.standards.astm.samples import sample_columns
+from stream_calc.standards.binning import Floats, Ints
+
+GUST_MS = 3000
+
+_Parts: TypeAlias = Iterator[tuple[str, Floats | Ints]]
+
+
+def statistics_of(plan: Plan, samples: Samples) -> dict[str, Floats]:
+    columns: dict[str, Floats] = {}
+    channels, holds_ms = plan.known_channels, held_channels(plan)
+    for name in samples.columns:
+        if name in channels and (series := samples.series(name)):
+            kind = channels[name].kind
+            mean_of = _mean_direction if kind == "direction" else _mean
+            if kind == "meter":
+                parts = dict(_meter_ends(series))
+            elif name in holds_ms:
+                parts = dict(_extremes(series)) | held_parts(plan, series, samples.start_ms, holds_ms[name])
+            else:
+                parts = dict((*mean_of(series), *_extremes(series), ("_share", _share(plan, series))))
+                if raw := name + RAW not in channels and samples.series(name + RAW):
+                    parts[RAW] = next(mean_of(raw))[1]
+            if name in anemometers(plan):
+                parts.update(_gust(series))
+            columns.update((name + suffix, samples.spread(series, values)) for suffix, values in parts.items())
+    return columns | sample_columns(plan, samples.start_ms, samples.time_ms, samples.columns)
+
+
+def expected_samples(plan: Plan, step_ms: Floats | float) -> Floats:
+    return np.maximum(np.floor(plan.segment_ms / np.asarray(step_ms) + 1e-9), 1)
+
+
+def _share(plan: Plan, series: Series) -> Floats:
+    """Sources that give one channel may sample it at different rates."""
+    if not np.count_nonzero(series.step_ms != series.step_ms[0]):
+        return series.count / expected_samples(plan, series.step_ms[0])
+    return series.sum(1 / expected_samples(plan, series.step_ms)).round(9)
+
+
+def _mean(series: Series) -> _Parts:
+    mean = series.mean(series.values)
+    yield "", mean
+    squares = series.sum((series.values - np.repeat(mean, series.count)) ** 2)
+    yield "_sd", np.sqrt(squares / np.where(series.count > 1, series.count - 1, np.nan))
+
+
+def _mean_direction(series: Series) -> _Parts:
+    """The mean of unit vectors, and Yamartino's deviation. Vectors that cancel have no direction."""
+    radians = np.radians(series.values)
+    east, north = series.mean(np.sin(radians)), series.mean(np.cos(radians))
+    squared = east**2 + north**2
+    yield "", np.where(squared > 1e-18, np.degrees(np.arctan2(east, north)).round(9) % 360, np.nan)
+    spread = np.sqrt(np.maximum(1 - squared, 0))
+    deviation = np.degrees(np.arcsin(spread) * (1 + (2 / 3**0.5 - 1) * spread**3))
+    yield "_sd", np.where(series.count > 1, deviation, np.nan)
+
+
+def _extremes(series: Series) -> _Parts:
+    yield "_min", np.minimum.reduceat(series.values, series.first)
+    yield "_max", np.maximum.reduceat(series.values, series.first)
+    yield "_count", series.count
+
+
+def _meter_ends(series: Series) -> _Parts:
+    yield "", series.values[series.last]
+    yield "_last", series.values[series.last]
+    yield "_last_ms", series.time_ms[series.last]
+    yield "_first", series.values[series.first]
+    yield "_first_ms", series.time_ms[series.first]
+    yield "_count", series.count
+
+
+def _gust(series: Series) -> _Parts:
+    """The highest mean of 3 consecutive seconds. It belongs to the segment of its last sample."""
+    means, began_ms = np.full((2, len(series.values)), -np.inf)
+    uniform = not np.count_nonzero(series.step_ms != series.step_ms[0])
+    for step_ms in series.step_ms[:1].tolist() if uniform else set(series.step_ms.tolist()):
+        size = round(GUST_MS / step_ms)
+        if 0 < size <= len(means) and step_ms <= GUST_MS:
+            tail, head = slice(size - 1, None), slice(len(means) - size + 1)
+            unbroken = np.abs(series.time_ms[tail] - series.time_ms[head] - (size - 1) * step_ms) <= step_ms / 2
+            unbroken &= series.step_ms[tail] == step_ms
+            np.copyto(means[tail], np.convolve(series.values, np.ones(size), "valid") / size, where=unbroken)
+            np.copyto(began_ms[tail], series.time_ms[head], where=unbroken)
+    means = means.round(9)  # so that equal gusts are equal, and the first is the one reported
+    highest = np.maximum.reduceat(means, series.first)
+    at_ms = np.minimum.reduceat(np.where(means == np.repeat(highest, series.count), began_ms, np.inf), series.first)
+    yield "_gust", np.where(highest > -np.inf, highest, np.nan)
+    yield "_gust_ms", np.where(highest > -np.inf, at_ms, np.nan)

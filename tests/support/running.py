@@ -1,0 +1,79 @@
+"""The running calculation over rows and blobs kept in memory, and a comparison of results."""
+
+import numpy as np
+import pytest
+
+from stream_calc.running.step import advance
+from stream_calc.running.view import View
+from stream_calc.times import Span
+
+
+class Running:
+    """It stands where the service's storage and calculator do, and counts what each step reads."""
+
+    def __init__(self, plan, logbook=()):
+        self.plan, self.logbook = plan, list(logbook)
+        self.chunks, self.blobs = [], {}
+        self.rows_read, self.keys_read = 0, []
+
+    def rows(self, span):
+        for rows in self.chunks:
+            if (inside := (rows.time_ms >= span.from_ms) & (rows.time_ms < span.to_ms)).any():
+                self.rows_read += int(inside.sum())
+                yield rows.take(inside)
+
+    def first_stamp_ms(self, from_ms):
+        later = [rows.time_ms[rows.time_ms >= from_ms] for rows in self.chunks]
+        return min((int(each.min()) for each in later if len(each)), default=None)
+
+    def load(self, keys):
+        self.keys_read += keys
+        return {key: self.blobs[key] for key in keys if key in self.blobs}
+
+    def add(self, *chunks, as_of_ms):
+        self.chunks += chunks
+        return self.step(as_of_ms, [span for rows in chunks for span in _spans(rows)])
+
+    def withdraw(self, chunk, as_of_ms):
+        self.chunks = [rows for rows in self.chunks if rows is not chunk]
+        return self.step(as_of_ms, _spans(chunk))
+
+    def step(self, as_of_ms, stale=()):
+        self.rows_read, self.keys_read = 0, []
+        step = advance(self.plan, self.logbook, self, stale, as_of_ms)
+        merged = ({} if step.reset else self.blobs) | step.writes
+        self.blobs = {key: blob for key, blob in merged.items() if blob is not None}
+        return step
+
+    @property
+    def view(self):
+        return View.of(self)
+
+
+def _spans(rows):
+    return [Span(int(rows.time_ms.min()), int(rows.time_ms.max()) + 1)] if len(rows) else []
+
+
+def assert_alike(found, expected, place="results"):
+    """JSON that is equal but for the last digits of its numbers, which depend on the order of adding."""
+    if isinstance(expected, dict) and isinstance(found, dict):
+        assert found.keys() == expected.keys(), place
+        for key in expected:
+            assert_alike(found[key], expected[key], f"{place}.{key}")
+    elif isinstance(expected, list) and isinstance(found, list):
+        assert len(found) == len(expected), place
+        for index, (one, other) in enumerate(zip(found, expected, strict=True)):
+            assert_alike(one, other, f"{place}[{index}]")
+    elif found != expected:
+        assert isinstance(expected, float), f"{place}: {found!r} is not {expected!r}"
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9), place
+
+
+def assert_same_analysis(running, analysis, as_of_ms):
+    view = running.view
+    segments = view.segments()
+    assert segments.start_ms.tolist() == analysis.segments.start_ms.tolist()
+    for name in {*segments.names, *analysis.segments.names} if len(segments) else ():
+        if not np.array_equal(segments[name], analysis.segments[name], equal_nan=True):
+            np.testing.assert_allclose(segments[name], analysis.segments[name], rtol=1e-12, atol=1e-12, err_msg=name)
+    assert_alike(view.results(as_of_ms).model_dump(mode="json"), analysis.results.model_dump(mode="json"))
