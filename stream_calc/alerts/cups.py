@@ -73,7 +73,7 @@ def disagreement(pair: Pair, shaded: Mask, agreements: list[int]) -> Watch:
         low = pair.low_cup(at)
         stands = window.cup_stands[low][at] or window.cup_rests[low][at]
         if window.cold[at] and (stands or not shaded[at]):
-            cause, reason = "icing", f"The air was at {window.temperature_c[at]:.1f} deg C."
+            cause, reason = "icing", f"The air was at {window.temperature_c[at]:z.1f} deg C."
         elif stands:
             cause, reason = "dead_sensor", "Its reading does not follow the wind at all."
         elif shaded[at] or is_new_direction(at):

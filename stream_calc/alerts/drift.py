@@ -67,7 +67,7 @@ def follow_ratio(pair: Pair, history: RatioHistory) -> tuple[Mask, Watch | None]
     first, second = window[CUPS[0]], window[CUPS[1]]
     usable = pair.compared & (np.minimum(first, second) >= _LOWEST_MPS)
     ratio_ppm = np.divide(2e6 * (first - second), first + second, out=np.zeros(len(first)), where=usable).round()
-    usable &= np.abs(ratio_ppm) <= _WIDEST_PPM
+    usable &= (np.abs(ratio_ppm) <= _WIDEST_PPM) & ~(window.cold & window.foggy)  # rime comes and goes
     shaded = np.zeros(len(first), dtype=np.bool_)
     shifts: dict[int, float] = {}
     for day, part in window.days():
@@ -98,23 +98,33 @@ def _end_day(window: Window, history: RatioHistory) -> float | None:
         history.first_weeks = RatioSums()
         return None
     _vote_on_shade(history)
-    least_a_day, least_a_sector = window.count(_DAY_MINUTES), window.count(_SECTOR_MINUTES)
-    if history.baseline_days < window.limits.drift_baseline_days:
-        for sector, sums in today.items():
-            history.first_weeks.add(sector, *sums)
-        history.baseline_days += sum(count for _, count in today.values()) >= least_a_day
-        history.baseline_ppm = history.first_weeks.means_ppm(least_a_sector)
-        if history.baseline_days == window.limits.drift_baseline_days:
-            history.first_weeks = RatioSums()
-        return 0.0
-    known = today.keys() & history.baseline_ppm.keys() - set(history.shaded())
+    limits, shift_percent = window.limits, _shift_percent(window, history)
+    if 3 * history.baseline_days < limits.drift_baseline_days:  # too young to judge by
+        shift_percent = 0.0
+    if history.baseline_days < limits.drift_baseline_days:
+        if abs(shift_percent or 0) < limits.drift_percent:
+            _learn(window, history)
+    elif shift_percent is not None and abs(shift_percent) < limits.drift_percent / 2:  # it may add sectors seen late
+        history.baseline_ppm = history.today.means_ppm(window.count(_SECTOR_MINUTES)) | history.baseline_ppm
+    return shift_percent
+
+
+def _shift_percent(window: Window, history: RatioHistory) -> float | None:
+    today, baseline_ppm = history.today.by_sector, history.baseline_ppm
+    known = today.keys() & baseline_ppm.keys() - set(history.shaded())
     count = sum(today[sector][1] for sector in known)
-    if count < least_a_day:
+    if count < window.count(_DAY_MINUTES):
         return None
-    shift_ppm = sum(today[sector][0] - today[sector][1] * history.baseline_ppm[sector] for sector in known) / count
-    if abs(shift_ppm) < window.limits.drift_percent * _PERCENT_PPM / 2:  # a quiet day may add sectors seen late
-        history.baseline_ppm = history.today.means_ppm(least_a_sector) | history.baseline_ppm
-    return shift_ppm / _PERCENT_PPM
+    return sum(today[sector][0] - today[sector][1] * baseline_ppm[sector] for sector in known) / count / _PERCENT_PPM
+
+
+def _learn(window: Window, history: RatioHistory) -> None:
+    for sector, sums in history.today.by_sector.items():
+        history.first_weeks.add(sector, *sums)
+    history.baseline_days += sum(count for _, count in history.today.by_sector.values()) >= window.count(_DAY_MINUTES)
+    history.baseline_ppm = history.first_weeks.means_ppm(window.count(_SECTOR_MINUTES))
+    if history.baseline_days == window.limits.drift_baseline_days:
+        history.first_weeks = RatioSums()
 
 
 def _cups_mounted(window: Window, by_ms: int) -> int:

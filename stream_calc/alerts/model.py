@@ -46,7 +46,7 @@ WORDING: dict[Kind, Wording] = {
     ),
     "dead_sensor": Wording("A sensor gives no signal", "Check the sensor, its cable and its logger input."),
     "stuck_sensor": Wording(
-        "A sensor is stuck", "Free or replace the sensor, and agree or withdraw the rejection proposed in the logbook."
+        "A sensor is stuck", "Free or replace the sensor, and agree or withdraw any rejection proposed in the logbook."
     ),
     "spikes": Wording("A sensor gives spikes", "Look for a loose contact or electrical noise on the sensor's cable."),
     "clipping": Wording("A sensor is clipping", "Check the measuring range of the sensor and of its logger input."),

@@ -42,9 +42,12 @@ def _stuck(window: Window, channel: str, sign: Mask, sound: Mask, minutes: float
 
     def diagnose(at: int) -> Diagnosis:
         value, unit = window[channel][at], CHANNELS[channel].unit
+        cause, seen = "flat_line", f"{channel} stayed at {value:.2f} {unit} while other sensors moved."
         if channel in CUPS and value < 1:
-            return Diagnosis(channel, "dead_sensor", f"{channel} stood at {value:.2f} m/s although there was wind.")
-        return Diagnosis(channel, "flat_line", f"{channel} stayed at {value:.2f} {unit} while other sensors moved.")
+            cause, seen = "dead_sensor", f"{channel} stood at {value:.2f} m/s although there was wind."
+        if channel in (*CUPS, VANE) and window.cold[at]:
+            seen += f" The air was at {window.temperature_c[at]:z.1f} deg C, so it may be iced."
+        return Diagnosis(channel, cause, seen)
 
     weight = None
     if minutes is None and np.count_nonzero(sign):  # samples, which alone give a gust, are proof enough in one segment

@@ -22,6 +22,7 @@ STANDSTILL_MPS = 0.5
 PRODUCING_SHARE = 0.05
 """A turbine that gives this share of its rated power proves that there is wind."""
 _STILL_CUP_SD_MPS = 0.02
+_FOG_PERCENT = 90
 
 
 class Window:
@@ -127,3 +128,7 @@ class Window:
     @cached_property
     def cold(self) -> Mask:
         return self.temperature_c <= self.limits.icing_below_c
+
+    @cached_property
+    def foggy(self) -> Mask:
+        return self["relative_humidity_percent"] >= _FOG_PERCENT
