@@ -26,7 +26,7 @@ async def work(service: Service, files: PlanFiles, broker: Broker | None, began:
         await _until_leading(service)
         await keeper.begin()
         tasks = [partial(task, service) for task in WHILE_LEADING]
-        async with in_background(keeper.follow, *tasks), _taking_messages(service, broker):
+        async with in_background(keeper.follow, service.calculator.run, *tasks), _taking_messages(service, broker):
             began.set()
             await service.intake.deposed()
         service.serve({})

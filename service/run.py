@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ingest.mqtt.broker import Broker
@@ -16,11 +17,15 @@ from service.access.policy import Access
 from service.alerting.receivers import receivers_of
 from service.api.app import create_app
 from service.api.server import HttpServer, listening_socket, url_of
+from service.calculation.calculator import Calculator
+from service.calculation.views import ResultsCache
 from service.intake.intake import Intake
-from service.leading import work
+from service.leading import in_background, work
 from service.live.hub import Hub
+from service.live.readings import Readings
 from service.logs import set_up_logs
 from service.plans.files import PlanFiles
+from service.pulse import own_pulse
 from service.settings import Settings
 from service.state import Service
 from service.storage.database import Store
@@ -48,9 +53,9 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16, "reader"))
         url = url_of("http", settings.host, listener.getsockname()[1], secure=bool(access.tls))
         async with Intake(store, files.plans.values(), settings.worker) as intake:
-            service = Service(settings, access, store, intake, Turbines(store), Hub(), url, notice)
-            service.mqtt_url = settings.broker or ""
-            await _until_stopped(service, listener, files, broker, extra)
+            service = _assembled(settings, access, store, intake, url, notice)
+            async with in_background(*([service.link.run] if service.link else [])):
+                await _until_stopped(service, listener, files, broker, extra)
 
     with (
         Store.open(settings.db) as store,
@@ -59,6 +64,24 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
     ):
         runner.run(serve(store, listener))
     log.info("Stopped")
+
+
+def _assembled(
+    settings: Settings, access: Access, store: Store, intake: Intake, url: str, notice: str | None
+) -> Service:
+    turbines, live = Turbines(store), Hub()
+    readings, calculator = Readings(turbines, live), Calculator(store, turbines, live)
+    intake.on_committed.append(readings.note)
+    intake.on_stale.append(calculator.wake)
+    service = Service(
+        settings, access, store, intake, turbines, live, readings, calculator, ResultsCache(), url, notice
+    )
+    service.mqtt_url = settings.broker or ""
+    if not store.file:
+        from service.fleet.link import Link  # PostgreSQL's driver is optional
+
+        service.link = Link(store, live, partial(own_pulse, service))
+    return service
 
 
 def _broker(settings: Settings) -> Broker | None:

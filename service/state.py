@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeVar, TypeVarTuple
+from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
 
 from sqlalchemy import Connection
 
@@ -13,9 +13,15 @@ from ingest.mqtt.subscriber import Subscriber
 from service.access.policy import Access
 from service.intake.intake import Intake
 from service.live.hub import Hub
+from service.live.readings import Readings
 from service.settings import Settings
 from service.storage.database import Store
 from service.turbines import Turbine, Turbines
+
+if TYPE_CHECKING:  # these import this module
+    from service.calculation.calculator import Calculator
+    from service.calculation.views import ResultsCache
+    from service.fleet.link import Link
 
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
@@ -33,9 +39,14 @@ class Service:
     intake: Intake
     turbines: Turbines
     live: Hub
+    readings: Readings
+    calculator: "Calculator"
+    results: "ResultsCache"
     url: str
     notice: str | None = None
     """What every page should say of the data, such as that it is simulated."""
+    link: "Link | None" = None
+    """To the other processes of a fleet. There are none on SQLite."""
     transport: Listener | Subscriber | None = None
     """None while this process stands by."""
     mqtt_url: str = ""
@@ -54,7 +65,9 @@ class Service:
 
     def serve(self, own: dict[str, Turbine]) -> None:
         """From now on these are the turbines that this process takes in and calculates."""
+        changed = [turbine.id for turbine in own.values() if turbine != self.turbines.own.get(turbine.id)]
         self.turbines.own = own
+        self.calculator.wake(changed)
         self.intake.set_plans(turbine.plan for turbine in own.values())
         if self.transport:
             self.transport.set_topics(self.intake.decoder.topics)

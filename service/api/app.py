@@ -3,7 +3,9 @@
 from fastapi import APIRouter, FastAPI
 
 from service.access.gate import Gate
-from service.api import alerts, docs, health, imports, record, session
+from service.api import alerts, docs, health, imports, live, metrics, plans, record, segments, session, status, turbines
+from service.api.body_limit import BodyLimit
+from service.api.calculated import SayIfCaughtUp
 from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
@@ -11,6 +13,11 @@ from service.state import Service
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
     health.router,
+    turbines.router,
+    status.router,
+    segments.router,
+    plans.router,
+    live.router,
     imports.router,
     record.router,
     session.router,
@@ -28,10 +35,13 @@ def create_app(service: Service) -> FastAPI:
         responses=PROBLEM_RESPONSES,
     )
     app.state.service = service
+    app.add_middleware(SayIfCaughtUp)
+    app.add_middleware(BodyLimit)
     app.add_middleware(Gate, access=service.access)
     answer_errors_as_problems(app)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")
+    app.include_router(metrics.router)
     docs.mount_docs(app)
     mount_pages(app)
     return app

@@ -23,9 +23,9 @@ _RETRY_S = 1
 
 
 class Notifications:
-    def __init__(self, store: Store, receive: Callable[[list[Any]], None]) -> None:
+    def __init__(self, store: Store, receive: Callable[[list[Any]], None], on_connected: Callable[[], None]) -> None:
         self.connected = False
-        self._receive = receive
+        self._receive, self._on_connected = receive, on_connected
         self._parameters: dict[str, Any] = {
             **POSTGRES_TIMEOUTS,
             **store.engine.dialect.create_connect_args(store.url)[1],
@@ -45,6 +45,7 @@ class Notifications:
                 async with await self._connect() as ear, await self._connect() as mouth, asyncio.TaskGroup() as tasks:
                     await ear.execute("LISTEN windwatch")
                     self.connected = True
+                    self._on_connected()
                     tasks.create_task(self._listen(ear))
                     tasks.create_task(self._speak(mouth))
             except* psycopg.Error as errors:

@@ -44,7 +44,7 @@ class Intake:
         self.on_stale: list[Callable[[set[str]], None]] = []
         self._gathering = Batch()
         self._committing: Batch | None = None
-        self._to_settle: list[tuple[str | None, asyncio.Future[None]]] = []
+        self._to_settle: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
         self._busy_since_s: float | None = None
         self._closing = False
@@ -114,13 +114,15 @@ class Intake:
         with suppress(TimeoutError):
             await asyncio.wait_for(flushed.wait(), _DRAIN_S if self.leading and not self.problem else 0)
 
-    async def settle(self, turbine: str | None = None) -> None:
-        """Make a turbine's acknowledged rows readable now; without one, make all the counts exact."""
+    async def settle(self, turbine: str | None = None) -> bool:
+        """Make a turbine's acknowledged rows readable now; without one, make all counts exact. False if it fails."""
         if self.leading and not self.problem and not self._closing:
             settled = asyncio.get_running_loop().create_future()
             self._to_settle.append((turbine, settled))
             self._wake.set()
             await asyncio.wait([settled], timeout=_STALLED_S)
+            return settled.done() and settled.result()
+        return False
 
     async def _run(self) -> None:
         while not self._closing:
@@ -131,7 +133,7 @@ class Intake:
                 self._note_failure(error)
             finally:
                 self._thread.submit(held.close)
-                self._release_settling(len(self._to_settle))
+                self._release_settling([False] * len(self._to_settle))
             if not self._closing:
                 await asyncio.sleep(_RETRY_S)
         await self._call(lambda: None)  # the connection is closed by now
@@ -197,16 +199,16 @@ class Intake:
 
     async def _settle(self, writer: Writer) -> None:
         if asked := [turbine for turbine, _ in self._to_settle]:
-            named = {turbine for turbine in asked if turbine}
-            if named or not writer.counts_are_exact:
+            named = {turbine for turbine in asked if turbine and turbine in writer.tails}
+            if named or (None in asked and not writer.counts_are_exact):
                 doubtful = {turbine for turbine, tail in writer.tails.items() if tail.in_doubt and None in asked}
                 self._tell_stale(await self._call(writer.pack, named | doubtful))
-            self._release_settling(len(asked))
+            self._release_settling([turbine not in writer.tails for turbine in asked])
 
-    def _release_settling(self, count: int) -> None:
-        for _, settled in self._to_settle[:count]:
-            settled.set_result(None)
-        del self._to_settle[:count]
+    def _release_settling(self, outcomes: list[bool]) -> None:
+        for (_, settled), outcome in zip(self._to_settle, outcomes, strict=False):
+            settled.set_result(outcome)
+        del self._to_settle[: len(outcomes)]
 
     def _tell_stale(self, turbines: set[str]) -> None:
         for listener in self.on_stale if turbines else ():

@@ -18,8 +18,8 @@ OTHERS_BEHIND = 1000
 """A viewer that is behind by this many other messages is sent away, and starts afresh when it returns."""
 
 
-class TooSlow(Exception):
-    pass
+class SentAway(Exception):
+    """The viewer is to reconnect. The message says why."""
 
 
 class Viewer:
@@ -27,21 +27,26 @@ class Viewer:
         self._readings: deque[tuple[int, str]] = deque(maxlen=READINGS_BEHIND)
         self._others: deque[tuple[int, str]] = deque(maxlen=OTHERS_BEHIND)
         self._count = 0
-        self._has_missed = False
+        self._why_sent_away: str | None = None
         self._more = asyncio.Event()
 
     def offer(self, kind: Kind, message: str) -> None:
         self._count += 1
-        self._has_missed |= kind != "reading" and len(self._others) == OTHERS_BEHIND
+        if kind != "reading" and len(self._others) == OTHERS_BEHIND:
+            self.send_away("This viewer fell too far behind.")
         (self._readings if kind == "reading" else self._others).append((self._count, message))
         self._more.set()
 
+    def send_away(self, why: str) -> None:
+        self._why_sent_away = why
+        self._more.set()
+
     async def next(self) -> str:
-        while not (self._readings or self._others):
+        while not (self._readings or self._others or self._why_sent_away):
             self._more.clear()
             await self._more.wait()
-        if self._has_missed:
-            raise TooSlow
+        if self._why_sent_away:
+            raise SentAway(self._why_sent_away)
         oldest = min(filter(None, (self._readings, self._others)), key=lambda queue: queue[0][0])
         return oldest.popleft()[1]
 
@@ -90,6 +95,10 @@ class Hub:
         """Any thread may call it."""
         if self.is_watched(turbine):
             self._loop.call_soon_threadsafe(self.spread, turbine, "status", "")
+
+    def send_away(self, turbine: str, why: str) -> None:
+        for viewer in self.viewers.get(turbine, ()):
+            viewer.send_away(why)
 
     @contextmanager
     def watching(self, turbine: str) -> Iterator[Viewer]:

@@ -65,6 +65,9 @@ class PlanKeeper:
         for problem in problems:
             if problem not in service.plan_problems:
                 log.error("A plan is not in effect: %s", problem)
+        if problems != service.plan_problems:
+            for turbine in own:
+                service.live.status_changed(turbine)
         service.plan_problems = problems
 
     def _register(self) -> Registered:

@@ -1,0 +1,90 @@
+"""The WebSocket. Each viewer is sent its own queue by its own task, so a slow one delays nobody."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from starlette.status import WS_1013_TRY_AGAIN_LATER
+
+from service.api.dependencies import ServiceDep, find_turbine
+from service.api.problems import Problem, problem_response
+from service.api.status import status_of
+from service.live.hub import MOST_VIEWERS, SentAway, Viewer, message_of
+from service.state import Service
+from service.storage.database import DATABASE_ERRORS
+
+log = logging.getLogger(__name__)
+
+_STATUS_EVERY_S = 8
+_STATUS_AT_MOST_EVERY_S = 1
+_STATUS_WAIT_S = 1
+
+router = APIRouter()
+_reporters: dict[asyncio.Event, asyncio.Task[None]] = {}
+
+
+@router.websocket("/live")
+async def live(socket: WebSocket, service: ServiceDep, turbine: str = "") -> None:
+    try:
+        await asyncio.to_thread(find_turbine, service, turbine)
+        if service.live.viewer_count >= MOST_VIEWERS:
+            raise Problem(503, f"This process already has {MOST_VIEWERS} viewers. Try again later.")
+        with service.live.watching(turbine) as viewer:  # first, so that nothing is missed while the status is made
+            first = await _status_message(service, turbine)
+            await socket.accept()
+            _keep_reporting(service, turbine)
+            await _serve(socket, viewer, first)
+    except Problem as problem:
+        await socket.send_denial_response(problem_response(problem.status_code, problem.detail))
+    except DATABASE_ERRORS:
+        await socket.send_denial_response(problem_response(503, "The database does not answer. Try again shortly."))
+
+
+async def _serve(socket: WebSocket, viewer: Viewer, first: str) -> None:
+    sender = asyncio.create_task(_send(socket, viewer, first))
+    try:
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass
+    finally:
+        sender.cancel()
+
+
+async def _send(socket: WebSocket, viewer: Viewer, first: str) -> None:
+    with suppress(WebSocketDisconnect, RuntimeError):  # either means that the viewer has gone
+        await socket.send_text(first)
+        try:
+            while True:
+                await socket.send_text(await viewer.next())
+        except SentAway as reason:
+            await socket.close(WS_1013_TRY_AGAIN_LATER, str(reason))
+
+
+def _keep_reporting(service: Service, turbine: str) -> None:
+    """One task makes a turbine's status for all its viewers."""
+    changed = service.live.changed[turbine]
+    if changed not in _reporters:
+        _reporters[changed] = asyncio.create_task(_report(service, turbine, changed))
+        _reporters[changed].add_done_callback(lambda _: _reporters.pop(changed))
+
+
+async def _report(service: Service, turbine: str, changed: asyncio.Event) -> None:
+    while True:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(changed.wait(), _STATUS_EVERY_S)
+        if service.live.changed.get(turbine) is not changed:
+            return
+        changed.clear()
+        try:
+            service.live.deliver(turbine, "status", await _status_message(service, turbine))
+        except (Problem, *DATABASE_ERRORS):
+            service.live.send_away(turbine, "The turbine's status cannot be read.")
+        except Exception:
+            log.exception("The status of %s could not be made", turbine, extra={"turbine": turbine})
+            service.live.send_away(turbine, "A fault in windwatch.")
+        await asyncio.sleep(_STATUS_AT_MOST_EVERY_S)
+
+
+async def _status_message(service: Service, turbine_id: str) -> str:
+    turbine = await asyncio.to_thread(find_turbine, service, turbine_id)
+    return message_of(turbine_id, "status", await status_of(service, turbine, _STATUS_WAIT_S))

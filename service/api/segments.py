@@ -1,0 +1,96 @@
+"""Segments: a page of them, all as CSV, and one with why it counted and the rows behind it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated
+
+from fastapi import APIRouter, Path
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+
+from service.api.calculated import PulseDep, ViewDep, calculated_view
+from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep
+from service.api.paging import Page, PagingDep
+from service.api.problems import Problem
+from service.calculation.segment_rows import RawRow, raw_rows, rows_behind
+from service.calculation.segments import Segment, described
+from service.segment_table import csv_lines
+from stream_calc.segments.grid import start_of
+from stream_calc.segments.rules import RULES
+from stream_calc.times import Span, to_ms
+
+_IN_MEMORY_BYTES = 2**22
+
+router = APIRouter(tags=["segments"])
+
+
+class Rule(BaseModel):
+    reason: str
+    label: str
+    clause: str
+    explanation: str
+
+
+class Verdict(Rule):
+    applies: bool
+
+
+class SegmentInFull(Segment):
+    rules: list[Verdict] = Field(description="Every rule, in order. The segment counts if none applies.")
+    rows: Page[RawRow]
+
+
+@router.get("/rules")
+async def rules(paging: PagingDep) -> Page[Rule]:
+    """The reasons for which a segment may not count, in the order in which totals count them."""
+    return paging.page([Rule.model_validate(rule, from_attributes=True) for rule in paging.cut(RULES)], len(RULES))
+
+
+@router.get("/turbines/{id}/segments")
+def segments(period: PeriodDep, paging: PagingDep, view: ViewDep) -> Page[Segment]:
+    """The closed segments that start in the period, oldest first."""
+    start_ms = view.starts(period)
+    page_ms = start_ms[paging.offset : paging.offset + paging.limit].tolist()
+    items = described(view.plan, view.segments(Span(page_ms[0], page_ms[-1] + 1))) if page_ms else []
+    return paging.page(items, len(start_ms))
+
+
+@router.get(
+    "/turbines/{id}/segments.csv", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}}
+)
+def segments_as_csv(period: PeriodDep, view: ViewDep) -> StreamingResponse:
+    """The same, all at once. It is written out first, so that a slow download holds no snapshot open."""
+    spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+    for text in csv_lines(view.plan, view.batches(period), view.logbook):
+        spool.write(text.encode())
+    headers = {"Content-Length": str(spool.tell()), "Content-Disposition": 'attachment; filename="segments.csv"'}
+    return StreamingResponse(_contents(spool), headers=headers, media_type="text/csv")
+
+
+def _contents(spool: IO[bytes]) -> Iterator[bytes]:
+    with spool:
+        spool.seek(0)
+        while piece := spool.read(2**18):
+            yield piece
+
+
+@router.get("/turbines/{id}/segments/{start}")
+def segment(
+    start: Annotated[datetime, Path(description="Its start, or any time within it.")],
+    paging: PagingDep,
+    service: ServiceDep,
+    turbine: TurbineDep,
+    pulse: PulseDep,
+) -> SegmentInFull:
+    """`limit` and `offset` page its rows."""
+    with service.store.reading() as connection:
+        view = calculated_view(connection, turbine.id, pulse)
+        plan, start_ms = view.plan, start_of(view.plan, to_ms(start))
+        found = described(plan, view.segments(Span(start_ms, start_ms + 1)))
+        if not found:
+            raise Problem(404, f"No closed segment holds {start.isoformat()}. GET .../segments lists them.")
+        places = rows_behind(connection, plan, view.logbook, start_ms)
+    verdicts = [Verdict.model_validate(rule._asdict() | {"applies": rule.reason in found[0].reasons}) for rule in RULES]
+    rows = paging.page(raw_rows(plan, paging.cut(places)), len(places))
+    return SegmentInFull(**dict(found[0]), rules=verdicts, rows=rows)

@@ -1,0 +1,128 @@
+"""A turbine's status and results."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection, bindparam, select
+
+from service.alerting.stored import StoredAlert, open_alerts
+from service.api.brief import without_lists
+from service.api.calculated import ResultsDep, calculated_view
+from service.api.dependencies import ServiceDep, TurbineDep
+from service.calculation.latest import Latest, latest
+from service.calculation.segments import Segment, described
+from service.calculation.table import calculations
+from service.plans.tables import turbines
+from service.pulse import Pulse, take_pulse
+from service.state import Service, now_ms
+from service.storage.derived import TurbineStore
+from service.storage.ledger import counts
+from service.storage.schema import ledgers
+from service.turbines import Turbine
+from stream_calc.results import Results
+from stream_calc.running.view import View
+from stream_calc.segments.grid import start_of
+from stream_calc.segments.preview import preview
+from stream_calc.segments.sourcing import GRACE_MS
+from stream_calc.times import Span, to_datetime
+
+_WAIT_S = 3
+
+_STANDING = (
+    select(turbines.c.plan_problem, calculations.c.plan_version, calculations.c.heard_in_ms, ledgers.c.newest_ms)
+    .outerjoin_from(turbines, calculations, calculations.c.turbine == turbines.c.id)
+    .outerjoin_from(turbines, ledgers, ledgers.c.turbine == turbines.c.id)
+    .where(turbines.c.id == bindparam("turbine"))
+)
+
+router = APIRouter(tags=["results"])
+
+
+class Ingest(BaseModel):
+    rows: int = Field(description="Stored, by distinct source and time.")
+    duplicates: int = Field(description="Rows that repeated a stored one.")
+    conflicts: int = Field(description="Rows that gave another value for a stored reading.")
+    refused: int = Field(description="Messages that could not be read.")
+    connected: bool = Field(description="The listener is open, or the broker has granted the subscriptions.")
+    receiving: bool = Field(description="A source has also sent a row lately.")
+    last_message: datetime | None = Field(description="Since the worker started. A retained message is not counted.")
+    problem: str | None = Field(description="Why nothing is being taken in.")
+
+
+class Calculation(BaseModel):
+    caught_up: bool = Field(description="The figures include every row acknowledged before the request.")
+    plan_version: int | None = Field(description="The version of the plan that the figures follow.")
+    problem: str | None = Field(description="Why the figures are not being kept current.")
+
+
+class PlanState(BaseModel):
+    version: int
+    problem: str | None = Field(description="Why the plan's file, as it is now, is not in effect.")
+
+
+if TYPE_CHECKING:
+    ResultsInBrief = BaseModel
+else:
+    ResultsInBrief = without_lists(Results)
+
+
+class Status(ResultsInBrief):
+    """The results without their lists, and what is happening now."""
+
+    worker: str
+    latest: dict[str, Latest] = Field(description="Each channel's newest reading.")
+    open_segment: Segment | None = Field(description="The one that is being filled, judged on its samples so far.")
+    open_alerts: list[StoredAlert] = Field(description="Acknowledged ones too.")
+    ingest: Ingest
+    calculation: Calculation
+    plan: PlanState
+
+
+@router.get("/turbines/{id}/status")
+async def status(service: ServiceDep, turbine: TurbineDep) -> Status:
+    return await status_of(service, turbine, _WAIT_S)
+
+
+@router.get("/turbines/{id}/results")
+async def results(results: ResultsDep) -> Results:
+    """What `windwatch analyse --json` prints. The header Windwatch-Caught-Up says whether rows are still to come."""
+    return results
+
+
+async def status_of(service: Service, turbine: Turbine, wait_s: float) -> Status:
+    return await service.read(_status, service, turbine, await take_pulse(service, turbine, wait_s))
+
+
+def _status(connection: Connection, service: Service, turbine: Turbine, pulse: Pulse) -> Status:
+    as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, pulse)
+    standing = connection.execute(_STANDING, {"turbine": turbine.id}).one()
+    brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))
+    now = {
+        "as_of": to_datetime(as_of_ms // 1000 * 1000),
+        "worker": turbine.worker,
+        "latest": latest(connection, turbine, (standing.newest_ms or {}).values(), standing.heard_in_ms, as_of_ms),
+        "open_segment": _open_segment(connection, turbine.id, view, as_of_ms),
+        "open_alerts": open_alerts(connection, turbine.id),
+        "ingest": Ingest(
+            **counts(connection, turbine.id)._asdict(),
+            connected=pulse.connected,
+            receiving=pulse.receiving,
+            last_message=to_datetime(pulse.last_message_ms) if pulse.last_message_ms else None,
+            problem=pulse.intake_problem,
+        ),
+        "calculation": Calculation(
+            caught_up=pulse.caught_up and standing.plan_version == turbine.version,
+            plan_version=standing.plan_version,
+            problem=pulse.calculation_problem,
+        ),
+        "plan": PlanState(version=turbine.version, problem=standing.plan_problem),
+    }
+    return Status.model_validate(dict(brief) | now)
+
+
+def _open_segment(connection: Connection, turbine_id: str, view: View, as_of_ms: int) -> Segment | None:
+    newest = Span(start_of(view.plan, as_of_ms - GRACE_MS), as_of_ms + 1)
+    rows = TurbineStore(connection, turbine_id).rows(newest)
+    return next(iter(described(view.plan, preview(view.plan, rows, view.logbook, as_of_ms))), None)

@@ -1,0 +1,97 @@
+"""Reading what has been calculated. Results are built on demand, and kept until the calculation moves."""
+
+import logging
+import threading
+import time
+from collections import OrderedDict, defaultdict
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from service.alerting.stored import with_states
+from service.state import now_ms
+from service.storage.database import DATABASE_ERRORS
+from service.storage.derived import TurbineStore
+from stream_calc.results import Results
+from stream_calc.running.view import View
+from stream_calc.standards.duration.results import Verdict
+from stream_calc.times import to_datetime
+
+log = logging.getLogger(__name__)
+
+_KEPT = 200
+
+
+def view_of(connection: Connection, turbine_id: str) -> View | None:
+    """None until the turbine's first calculation."""
+    return View.of(TurbineStore(connection, turbine_id))
+
+
+class Built(NamedTuple):
+    revision: int
+    results: Results
+
+
+class SlowFigures(NamedTuple):
+    """The headline figures that need the whole results, which no step builds."""
+
+    revision: int | None = None
+    aer: float | None = None
+    degradation: Verdict | None = None
+    built_s: float = -inf
+
+
+class ResultsCache:
+    def __init__(self) -> None:
+        self._built: OrderedDict[str, Built] = OrderedDict()
+        self._building: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+        self._lock = threading.Lock()
+        self._slow: dict[str, SlowFigures] = {}
+
+    def results(self, connection: Connection, turbine_id: str, view: View) -> Results:
+        """As of now, with the alerts that people have acknowledged marked so."""
+        results = self.as_calculated(turbine_id, view)
+        alerts = with_states(connection, turbine_id, results.alerts)
+        return results.model_copy(update={"as_of": to_datetime(now_ms() // 1000 * 1000), "alerts": alerts})
+
+    def as_calculated(self, turbine_id: str, view: View) -> Results:
+        with self._building[turbine_id]:  # of many who ask at once, one builds
+            built = self._built.get(turbine_id)
+            if built is None or built.revision != view.revision:
+                built = Built(view.revision, view.results(now_ms()))
+            with self._lock:
+                self._built[turbine_id] = built
+                self._built.move_to_end(turbine_id)
+                if len(self._built) > _KEPT:
+                    self._built.popitem(last=False)
+        return built.results
+
+    def slow_figures(
+        self, connection: Connection, revisions: Mapping[str, int], within_s: float | None
+    ) -> Mapping[str, SlowFigures]:
+        """Brings as many to these revisions as there is time for, the oldest first."""
+        end_s = time.monotonic() + (within_s or inf)
+        known = {turbine: self._slow.get(turbine, SlowFigures()) for turbine in revisions}
+        for turbine in sorted(known, key=lambda each: known[each].built_s):
+            if known[turbine].revision != revisions[turbine] and time.monotonic() < end_s:
+                self._slow[turbine] = known[turbine] = self._built_slow_figures(connection, turbine)
+        return known
+
+    def _built_slow_figures(self, connection: Connection, turbine_id: str) -> SlowFigures:
+        try:
+            if view := view_of(connection, turbine_id):
+                results = self.as_calculated(turbine_id, view)
+                aer, degradation = results.aer, results.degradation
+                return SlowFigures(
+                    view.revision,
+                    aer.value if aer else None,
+                    degradation.verdict if degradation else None,
+                    time.monotonic(),
+                )
+        except DATABASE_ERRORS:
+            raise
+        except Exception:  # the other turbines are still listed
+            log.exception("The results of %s cannot be built", turbine_id, extra={"turbine": turbine_id})
+        return SlowFigures(built_s=time.monotonic())
