@@ -1,17 +1,15 @@
 """The messages of one commit."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
-
-import orjson
+from typing import TypeAlias
 
 from ingest.payloads.decoded import Decoded
 from service.storage.refusals import Refusal
 
-Messages: TypeAlias = Iterable[tuple[int, Sequence[Any]]]
-"""Each one's time received, and its `Decoded` or the plain list that the journal made of it."""
+Messages: TypeAlias = Iterable[tuple[int, Decoded]]
+"""Each with the time at which it was received."""
 
 
 @dataclass(slots=True)
@@ -24,22 +22,3 @@ class Batch:
 
     def messages(self) -> Messages:
         return zip(self.received_ms, self.decoded, strict=True)
-
-    def journal_entry(self) -> bytes:
-        try:
-            return orjson.dumps((self.received_ms, self.decoded), default=tuple)
-        except orjson.JSONEncodeError:
-            self._refuse_what_json_cannot_hold()
-            return orjson.dumps((self.received_ms, self.decoded), default=tuple)
-
-    def _refuse_what_json_cannot_hold(self) -> None:
-        for place, (received_ms, each) in enumerate(zip(self.received_ms, self.decoded, strict=True)):
-            try:
-                orjson.dumps(each, default=tuple)
-            except orjson.JSONEncodeError as error:
-                self.refusals[each.turbine].append(Refusal(each.source, received_ms, "", b"", f"Not storable: {error}"))
-                self.decoded[place] = Decoded(each.turbine, each.source, ())
-
-
-def messages_of(journal_entry: bytes) -> Messages:
-    return zip(*orjson.loads(journal_entry), strict=True)

@@ -1,14 +1,8 @@
 """Rows that are in the journal and not yet in blocks, held compactly, and the rules for when to pack them."""
 
-import struct
-from collections.abc import Mapping
-from math import nan
-
-import numpy as np
-
-from service.storage.arrivals import MESSAGES, Arrivals, joined
+from service.intake.shapes import Shape
+from service.storage.arrivals import Arrivals, joined
 from stream_calc.plan import Plan
-from stream_calc.rows import Column, Rows, Value
 from stream_calc.times import MINUTE_MS
 
 _GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
@@ -17,37 +11,6 @@ _QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
 _DOUBT_S = 30  # the longest that counts wait for rows that may be repeats
 _OLDEST_S = 660  # just over the usual segment
 _MOST_ROWS = 2000
-
-
-class Shape:
-    """Rows with the same field names, at 8 bytes a value. A dict for each would take six times the memory."""
-
-    __slots__ = ("layout", "names", "numbers", "texts")
-
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self.names = names
-        self.layout = struct.Struct(f"{3 + len(names)}d")  # stamp, order and time received come first
-        self.numbers = bytearray()
-        self.texts: dict[str, dict[int, str]] = {}
-
-    def set_texts_aside(self, fields: Mapping[str, Value]) -> list[float]:
-        """The numbers of a row that holds text or no value."""
-        place = len(self.numbers) // self.layout.size
-        for name, value in fields.items():
-            if isinstance(value, str):
-                self.texts.setdefault(name, {})[place] = value
-        return [nan if value is None or isinstance(value, str) else value for value in fields.values()]
-
-    def arrivals(self, source: str) -> Arrivals:
-        table = np.frombuffer(self.numbers).reshape(-1, 3 + len(self.names)).T.copy()
-        time_ms, order, received_ms = table[:3].astype(np.int64)
-        fields: dict[str, Column] = dict(zip(self.names, table[3:], strict=True))
-        for name, texts in self.texts.items():
-            numbers = fields[name]
-            fields[name] = numbers.astype(object)
-            fields[name][np.isnan(numbers)] = None
-            fields[name][list(texts)] = np.array(list(texts.values()), dtype=object)
-        return Arrivals(Rows(source, time_ms, fields), order, received_ms, np.full(len(order), MESSAGES))
 
 
 class Stream:
@@ -97,7 +60,4 @@ class Tail:
         return False
 
     def arrivals(self) -> list[Arrivals]:
-        return [
-            joined([shape.arrivals(source) for shape in stream.shapes.values()])
-            for source, stream in self.streams.items()
-        ]
+        return [joined([shape.arrivals() for shape in stream.shapes.values()]) for stream in self.streams.values()]

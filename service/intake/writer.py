@@ -1,7 +1,6 @@
 """The database side of the intake. One thread calls all of it, on one connection.
 
-After any failure the writer is thrown away, and a new one reads the
-journal as it would after a crash.
+After any failure the writer is thrown away, and a new one reads the journal as it would after a crash.
 """
 
 import logging
@@ -9,12 +8,14 @@ import struct
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
+from functools import partial
 from math import inf
 
 from sqlalchemy import Connection
 
-from service.intake.batch import Batch, Messages, messages_of
-from service.intake.tails import Shape, Stream, Tail
+from service.intake.batch import Batch, Messages
+from service.intake.shapes import Shape, journal_entry, messages_of
+from service.intake.tails import Stream, Tail
 from service.storage import journal
 from service.storage.database import DATABASE_ERRORS, Store
 from service.storage.ledger import all_ledgers, changing_ledger
@@ -60,12 +61,11 @@ class Writer:
         return self._bookmark.through == self._number and not any(tail.in_doubt for tail in self.tails.values())
 
     def commit(self, batch: Batch) -> None:
-        entry = batch.journal_entry()
+        entry = self._hold(self._number + 1, batch.messages())
         with self._store.writing_on(self._connection):
-            journal.append(self._connection, self._worker, self._number + 1, entry)
+            journal.append(self._connection, self._worker, self._number, entry)
             for turbine, refused in batch.refusals.items():
                 record_refusals(self._connection, turbine, refused)
-        self._hold(self._number + 1, len(entry), batch.messages())
 
     def tidy(self) -> set[str]:
         """One slice of packing what is due. Gives the turbines that were packed."""
@@ -95,14 +95,14 @@ class Writer:
 
     def _recover(self) -> None:
         for number, entry in journal.entries(self._connection, self._worker, self._bookmark.first_needed):
-            unpacked = [each for each in messages_of(entry) if not self._bookmark.is_packed(each[1][0], number)]
-            self._hold(number, len(entry), unpacked)
+            self._hold(number, messages_of(entry, skip=partial(self._bookmark.is_packed, number=number)))
         self._number = max(self._number, self._bookmark.through)
         self._write_bookmark(self._number + 1)
 
-    def _hold(self, number: int, entry_bytes: int, messages: Messages) -> None:
-        """Put committed rows in their tails. This runs for every row, so it is one flat loop."""
+    def _hold(self, number: int, messages: Messages) -> bytes:
+        """Put rows in their tails, and give their journal entry. This runs for every row, so it is one flat loop."""
         now_s, tails = time.monotonic(), self.tails
+        grown: list[Shape] = []
         for received_ms, (turbine, source, rows, _, _) in messages:
             if not rows:
                 continue
@@ -111,19 +111,23 @@ class Writer:
             stream.heard_s = now_s
             for time_ms, fields in rows:
                 names = tuple(fields)
-                shape = stream.shapes.get(names) or stream.shapes.setdefault(names, Shape(names))
+                shape = stream.shapes.get(names) or stream.shapes.setdefault(names, Shape(turbine, source, names))
+                if not shape.fresh:
+                    grown.append(shape)
                 try:
-                    shape.numbers += shape.layout.pack(time_ms, tail.rows, received_ms, *fields.values())
+                    shape.fresh += shape.pack(time_ms, tail.rows, received_ms, *fields.values())
                 except struct.error:
-                    shape.numbers += shape.layout.pack(time_ms, tail.rows, received_ms, *shape.set_texts_aside(fields))
+                    shape.fresh += shape.pack(time_ms, tail.rows, received_ms, *shape.set_texts_aside(fields))
                 tail.rows += 1
                 if time_ms > stream.newest_ms:
                     stream.newest_ms = time_ms
                     tail.new += 1
                 if not stream.open_from_ms <= time_ms < stream.open_to_ms:
                     tail.touches_closed = True
+        entry = journal_entry(grown)
         self._number = number
-        self._journal_bytes += entry_bytes
+        self._journal_bytes += len(entry)
+        return entry
 
     def _new_stream(self, turbine: str, source: str) -> Stream:
         return Stream(self._newest_ms.get(turbine, {}).get(source, 0), self.plans.get(turbine), source)

@@ -1,0 +1,1 @@
+"""Other programs that do part of the same work, for comparison."""

@@ -1,0 +1,133 @@
+"""kill -9 at random moments under load. Afterwards every row must be stored once, and give the results of `analyse`.
+
+The publisher sends a message again only if it was not acknowledged, so a row lost after its acknowledgement stays lost.
+"""
+
+import asyncio
+import json
+import random
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack, suppress
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from benchmarks.load import Message, as_dicts, eight_channels, publish_at, write_csv
+from benchmarks.support import print_table
+from ingest.mqtt.broker import Broker
+from ingest.mqtt.publisher import Publisher
+from ingest.simulator import CupFault, Scenario, records, write_plan
+from service.storage.database import Store
+from service.storage.raw import stream_arrivals
+from stream_calc.times import DAY_MS
+from tests.support.command import analyse_json, command_line, environment
+from tests.support.mosquitto import Mosquitto
+from tests.support.postgres import Postgres
+from tests.support.results import assert_same_results
+from tests.support.service import Service
+
+_MESSAGES_A_SECOND = 1000
+
+
+class Sender(NamedTuple):
+    scenario: Scenario
+    source: str
+    rows: list[dict[str, Any]]
+    rows_a_message: int
+
+
+class Outcome(NamedTuple):
+    messages: int
+    rows: int
+    repeats: int
+    """Rows that came twice: on purpose, or because a kill fell between a commit and its acknowledgement."""
+
+
+def senders(rounds: int, seed: int) -> list[Sender]:
+    """Single samples, samples in batches, and ten-minute records with a cup that fails for a while."""
+    single, batched = Scenario(seed, "single"), Scenario(seed + 1, "batched")
+    logged = Scenario(seed + 2, "logged", stops_a_month=10, cup_faults=(CupFault(1, 2),))
+    days = records(logged, logged.start_ms, logged.start_ms + rounds * DAY_MS)
+    return [
+        Sender(single, "samples", list(as_dicts(eight_channels(single, rounds * 1200))), 1),
+        Sender(batched, "samples", list(as_dicts(eight_channels(batched, rounds * 3000))), 30),
+        Sender(logged, "segments", list(as_dicts([days])), 1),
+    ]
+
+
+def traffic(fleet: list[Sender], chance: random.Random) -> list[Message]:
+    """Mostly in order of time. One message in a hundred comes late, and one comes twice."""
+    placed = []
+    for scenario, source, rows, size in fleet:
+        for start in range(0, len(rows), size):
+            message = f"wind/{scenario.turbine_id}/{source}", json.dumps(rows[start : start + size]).encode()
+            due, late, luck = start / len(rows), chance.uniform(start / len(rows), 1), chance.random()
+            placed += [(place, message) for place in ([late] if luck < 0.01 else [due, late] if luck < 0.02 else [due])]
+    return [message for _, message in sorted(placed)]
+
+
+async def kill_under_load(service: Service, messages: list[Message], kills: int, chance: random.Random) -> None:
+    """Each kill falls at a random message. After one in four, the next start is killed too."""
+    moments = sorted(chance.sample(range(len(messages)), kills))
+    async with Publisher(Broker.from_url(service.mqtt_url), patience_s=600) as publisher:
+        for first, last in zip([0, *moments], moments, strict=False):
+            await publish_at(publisher, messages[first:last], _MESSAGES_A_SECOND)
+            service.kill()
+            began_s = time.monotonic()
+            await asyncio.to_thread(service.start)
+            if chance.random() < 0.25:
+                service.kill()
+                await asyncio.to_thread(_killed_start, service, (time.monotonic() - began_s) * chance.uniform(0.7, 1.1))
+        await publish_at(publisher, messages[moments[-1] :], None)
+
+
+def _killed_start(service: Service, after_s: float) -> None:
+    with suppress(subprocess.TimeoutExpired):  # which ends it with SIGKILL
+        subprocess.run(
+            command_line("serve", *service.arguments), env=environment(), capture_output=True, timeout=after_s
+        )
+    service.start()
+
+
+def soak(folder: Path, kills: int, seed: int, db: str | None, broker: str | None) -> Outcome:
+    """Raises AssertionError if anything was lost, doubled or calculated differently."""
+    chance, fleet = random.Random(seed), senders(kills + 1, seed)
+    plans = [write_plan(each.scenario, folder) for each in fleet]
+    messages, repeats = traffic(fleet, chance), 0
+    with Service(folder / "service", *plans, db=db, broker=broker) as service:
+        asyncio.run(kill_under_load(service, messages, kills, chance))
+        for plan, (scenario, source, rows, _) in zip(plans, fleet, strict=True):
+            results = service.calculated(scenario.turbine_id, len(rows))
+            file = write_csv(plan.with_suffix(".csv"), rows)
+            assert_same_results(results, analyse_json(plan, file, "--source", source))
+            counts = service.status(scenario.turbine_id)["ingest"]
+            assert (counts["conflicts"], counts["refused"]) == (0, 0), counts
+            repeats += counts["duplicates"]
+    assert "Traceback" not in service.log.read_text(), service.log.read_text()
+    with Store.open(service.db) as store, store.reading() as connection:
+        for each in fleet:
+            stored = as_dicts(part.rows for part in stream_arrivals(connection, each.scenario.turbine_id))
+            assert sorted(stored, key=lambda row: row["time"]) == each.rows, "the stored rows are not those sent"
+    return Outcome(len(messages), sum(len(each.rows) for each in fleet), repeats)
+
+
+def main(kills: Annotated[int, typer.Option(min=1, help="In each of the four set-ups.")] = 25, seed: int = 1) -> None:
+    lines = []
+    for number, (transport, database) in enumerate(product(["listener", "Mosquitto"], ["SQLite", "PostgreSQL"])):
+        began_s = time.monotonic()
+        with ExitStack() as held:
+            folder = Path(held.enter_context(tempfile.TemporaryDirectory()))
+            db = held.enter_context(Postgres(durable=True)).new_database() if database == "PostgreSQL" else None
+            broker = held.enter_context(Mosquitto(folder / "broker")).url if transport == "Mosquitto" else None
+            outcome = soak(folder, kills, seed + number, db, broker)
+        lines.append([transport, database, kills, *outcome, round(time.monotonic() - began_s)])
+    print("Every row was stored exactly once, and every result equals that of `analyse`.\n")
+    print_table(["transport", "database", "kills under load", "messages", "rows", "repeats", "seconds"], lines)
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,134 @@
+"""More comes than storage takes, or storage fails half way."""
+
+import asyncio
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from ingest.mqtt.broker import Broker
+from ingest.mqtt.listener import Listener
+from ingest.mqtt.publisher import Publisher
+from service.intake import writer
+from service.intake.intake import Intake
+from service.intake.writer import Writer
+from service.storage import database
+from service.storage.database import Store
+from service.storage.ledger import Counts, all_counts
+from service.storage.raw import read_arrivals
+from stream_calc.plan import Plan
+from tests.support.waiting import eventually
+
+PLANS = [Plan.model_validate({"turbine": {"id": turbine}}) for turbine in ("t1", "t2")]
+
+
+def message(second, turbine="t1", padding=0):
+    row = {"time": 1_700_000_400 + second, "power_kw": second}
+    return f"wind/{turbine}/samples", json.dumps(row).encode() + b" " * padding
+
+
+async def acknowledged(intake, *messages):
+    for each in messages:
+        intake.take(*each, False)
+    done = asyncio.Event()
+    intake.after_commit(done.set)
+    await done.wait()
+
+
+def never_pack(patch):
+    patch.setattr(Writer, "_find_due", lambda _: [])
+    patch.setattr(Writer, "finish", lambda _: None)
+
+
+def counted(store):
+    with store.reading() as connection:
+        return all_counts(connection)
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "_BUSY_TIMEOUT_S", 1)
+    with Store.open(f"sqlite:///{tmp_path}/db") as store:
+        yield store
+
+
+def test_a_burst_waits_with_its_sender_while_storage_is_locked_and_is_then_all_stored(store):
+    async def session(other_program):
+        async with Intake(store, PLANS, "main") as intake, Listener(intake, "127.0.0.1", 0) as listener:
+            await intake.lead()
+            other_program.execute("BEGIN IMMEDIATE")
+            async with Publisher(Broker.from_url(f"mqtt://127.0.0.1:{listener.port}"), window=3600) as publisher:
+                for second in range(3600):
+                    await publisher.publish(*message(second, padding=5000))
+                await asyncio.to_thread(eventually, lambda: intake.problem)
+                (heard,) = intake.decoder.heard()
+                taken = heard.messages
+                other_program.rollback()
+        return taken
+
+    with closing(sqlite3.connect(store.file, timeout=90)) as other_program:
+        assert asyncio.run(session(other_program)) < 1000, "two batches of a megabyte, and one read of the socket"
+    assert counted(store) == {"t1": Counts(rows=3600)}
+
+
+def test_rows_that_cannot_be_packed_stop_no_other_turbine_and_wait_in_the_journal(store, monkeypatch):
+    def add_rows(connection, ledger, *more, works=writer.add_rows):
+        tally = works(connection, ledger, *more)
+        return 1 / 0 if ledger.turbine == "t1" else tally
+
+    async def session(*messages):
+        async with Intake(store, PLANS, "main") as intake:
+            await intake.lead()
+            await acknowledged(intake, *messages)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(writer, "add_rows", add_rows)
+        asyncio.run(session(message(0), message(0, "t2")))
+        asyncio.run(session(message(1), message(1, "t2")))
+    with store.reading() as connection:
+        assert [list(map(len, read_arrivals(connection, each))) for each in ("t1", "t2")] == [[], [2]]
+    asyncio.run(session())
+    assert counted(store) == {"t1": Counts(rows=2), "t2": Counts(rows=2)}
+
+
+def test_the_journal_of_a_worker_that_never_comes_back_is_taken_up_under_another_name(database_url, monkeypatch):
+    async def session(store, worker, *messages):
+        async with Intake(store, PLANS, worker) as intake:
+            await intake.lead()
+            await acknowledged(intake, *messages)
+
+    def has_all_rows():
+        asyncio.run(session(store, "new"))  # PostgreSQL frees the old worker's lock in its own time
+        with store.reading() as connection:
+            return list(map(len, read_arrivals(connection, "t1"))) == [2]
+
+    with Store.open(database_url) as store:
+        with monkeypatch.context() as patch:
+            never_pack(patch)
+            asyncio.run(session(store, "old", message(0), message(1)))
+        eventually(has_all_rows)
+        assert counted(store) == {"t1": Counts(rows=2)}
+
+
+def test_the_journal_gives_rows_back_as_they_were_held(store, monkeypatch):
+    rows = [{"a": 0.1, "b": "iced"}, {"b": None, "c": True}, {"a": "NAN", "b": -0.0}, {"a": 1e300, "b": "\0é"}]
+
+    async def session(turbine=None):
+        async with Intake(store, PLANS, "main") as intake:
+            await intake.lead()
+            for some in (rows[:3], rows[3:]) if turbine else ():
+                payloads = [json.dumps({"time": 1_700_000_400} | row).encode() for row in some]
+                await acknowledged(intake, *((f"wind/{turbine}/samples", each) for each in payloads))
+
+    def fields_of(turbine):
+        with store.reading() as connection:
+            return [repr(each.rows.fields) for each in read_arrivals(connection, turbine)]
+
+    asyncio.run(session("t1"))
+    with monkeypatch.context() as patch:
+        never_pack(patch)
+        asyncio.run(session("t2"))
+    assert fields_of("t2") == []
+    asyncio.run(session())
+    assert fields_of("t2") == fields_of("t1") != []
