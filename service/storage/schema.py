@@ -12,6 +12,7 @@ TABLE_MODULES: tuple[str, ...] = (
     "service.calculation.table",
     "service.plans.tables",
     "service.storage.derived",
+    "service.logbook.stored",
 )
 
 metadata = MetaData(

@@ -152,6 +152,20 @@ def upgrade() -> None:
         comment="A turbine's running counts, and the newest stamp in the blocks of each source",
     )
     op.create_table(
+        "logbook_events",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
+        sa.Column("entry_id", sa.Text(), nullable=False),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("time_ms", sa.BigInteger(), nullable=False),
+        sa.Column("author", sa.Text(), nullable=True),
+        sa.Column("party", sa.Text(), nullable=True),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("entry", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", "number", name=op.f("logbook_events_pk")),
+        comment="What happened to each logbook entry, and the entry as that left it",
+    )
+    op.create_table(
         "outbox",
         sa.Column("number", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
         sa.Column("id", sa.Text(), nullable=False),

@@ -1,0 +1,67 @@
+"""Proposing, agreeing and withdrawing, within one transaction."""
+
+from collections.abc import Iterable, Sequence
+
+from sqlalchemy import Connection
+
+from service.logbook.stored import EventKind, LogbookEvent, append, entries, last_number
+from stream_calc.logbook import Entry
+from stream_calc.times import SECOND_MS, to_datetime
+
+
+class Book:
+    """One turbine's logbook. Nothing is stored before `save`."""
+
+    def __init__(self, connection: Connection, turbine_id: str, parties: Sequence[str], now_ms: int) -> None:
+        self._connection, self._turbine_id, self._parties = connection, turbine_id, parties
+        self._now = to_datetime(now_ms - now_ms % SECOND_MS)
+        self._after = last_number(connection, turbine_id)
+        self.entries = {entry.id: entry for entry in entries(connection, turbine_id)}
+        self._numbered = sum(map(str.isdigit, self.entries))
+        self._events: list[tuple[LogbookEvent, Entry]] = []
+
+    def propose(self, entry: Entry, by: str) -> Entry:
+        """It gets the next number. Where the plan names parties, it cannot come already agreed."""
+        self._numbered += 1
+        result = self.adopt(entry.model_copy(update={"id": str(self._numbered)}), by)
+        if entry.state == "withdrawn":
+            return self.withdraw(result, by, None)
+        return self.agree(result, by, None, None) if entry.state == "agreed" and not self._parties else result
+
+    def adopt(self, entry: Entry, by: str) -> Entry:
+        """Store a proposal under the id that it has."""
+        return self._record("proposed", entry.model_copy(update={"state": "proposed", "agreed_by": ()}), by)
+
+    def agree(self, entry: Entry, by: str | None, party: str | None, reason: str | None) -> Entry:
+        """It is agreed once each of the parties has said so. Saying so twice changes nothing."""
+        agreed_by = tuple(dict.fromkeys(filter(None, (*entry.agreed_by, party or by))))
+        state = "agreed" if set(self._parties) <= set(agreed_by) else "proposed"
+        if entry.state == "agreed" or (state, agreed_by) == (entry.state, entry.agreed_by):
+            return entry
+        return self._record(
+            "agreed", entry.model_copy(update={"state": state, "agreed_by": agreed_by}), by, party, reason
+        )
+
+    def withdraw(self, entry: Entry, by: str | None, reason: str | None) -> Entry:
+        if entry.state == "withdrawn":
+            return entry
+        return self._record("withdrawn", entry.model_copy(update={"state": "withdrawn"}), by, None, reason)
+
+    def save(self) -> None:
+        append(self._connection, self._turbine_id, self._events, self._after)
+
+    def _record(
+        self, kind: EventKind, entry: Entry, by: str | None, party: str | None = None, reason: str | None = None
+    ) -> Entry:
+        self._events.append((LogbookEvent(event=kind, time=self._now, author=by, party=party, reason=reason), entry))
+        self.entries[entry.id] = entry
+        return entry
+
+
+def store_agreed(connection: Connection, turbine_id: str, proposals: Iterable[Entry], now_ms: int) -> None:
+    """For the rejections that the plan itself agrees in advance."""
+    book = Book(connection, turbine_id, (), now_ms)
+    for entry in proposals:
+        if entry.id not in book.entries:
+            book.agree(book.adopt(entry, entry.author), None, None, "The plan says to reject such periods at once.")
+    book.save()
