@@ -17,6 +17,9 @@ rotor_diameter_m = {turbine.ROTOR_DIAMETER_M}
 hub_height_m = 80
 
 [site]
+mast_distance_m = 250
+mast_bearing_deg = {WAKE_DEG + 180}
+anemometer_height_m = 80
 invalid_sectors_deg = [[{WAKE_DEG - WAKE_HALF_WIDTH_DEG - 10}, {WAKE_DEG + WAKE_HALF_WIDTH_DEG + 10}]]
 
 [reference]

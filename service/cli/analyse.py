@@ -44,19 +44,24 @@ def analyse(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
     segments: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every segment to this file.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write the report to this file.")] = None,
+    tables: Annotated[Path | None, typer.Option(metavar="OUT.xlsx", help="Write its tables to this file.")] = None,
 ) -> None:
     """Calculate a test's results from data files. Where two rows give one reading, the first counts."""
     plan = load_plan(plan_path)
     as_of_ms = time.time_ns() // 1_000_000 if as_of is None else _time_ms(plan, as_of)
     inputs = [_input(plan, text, source) for text in files]
-    _check_output(segments, [plan_path, logbook, *(path for _, path in inputs)])
+    for output in (segments, report, tables):
+        _check_output(output, [plan_path, logbook, *(path for _, path in inputs)])
     entries = _entries(plan, logbook, date_order) if logbook else []
     with SpooledTemporaryFile(_HELD_BYTES) as scratch:
         found = analysis.analyse(plan, lambda: _rows(plan, inputs, as_of_ms), entries, as_of_ms, scratch)
     if segments:
         from service.segment_table import csv_lines
 
-        _write(segments, csv_lines(plan, [found.segments], found.results.logbook))
+        _write(segments, map(str.encode, csv_lines(plan, [found.segments], found.results.logbook)))
+    if report or tables:
+        _write_report(plan, found, report, tables)
     if as_json:
         typer.echo(found.results.model_dump_json(indent=2).encode())
     else:
@@ -96,7 +101,7 @@ def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> I
                 if hint.text not in told:
                     told.add(hint.text)
                     _note(f"{path}: {hint.text}")
-            ahead += np.count_nonzero(rows.time_ms > as_of_ms)
+            ahead += int(np.count_nonzero(rows.time_ms > as_of_ms))
             yield rows
         if ahead:
             _note(f"{path}: {ahead:,} rows are stamped after {to_iso(as_of_ms // 1000 * 1000)}, and do not count yet.")
@@ -112,10 +117,22 @@ def _check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
         raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
 
 
-def _write(path: Path, texts: Iterable[str]) -> None:
+def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tables: Path | None) -> None:
+    from service.report.page import report_html
+    from service.report.record import Record
+    from service.report.workbook import workbook
+
+    record = Record(plan, found.results, found.segments)
+    if report:
+        _write(report, [report_html(record).encode()])
+    if tables:
+        _write(tables, [workbook(record)])
+
+
+def _write(path: Path, parts: Iterable[bytes]) -> None:
     try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(texts)
+        with path.open("wb") as file:
+            file.writelines(parts)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
 

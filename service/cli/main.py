@@ -9,6 +9,7 @@ import typer
 from stream_calc.errors import InputError
 
 COMMANDS: tuple[str, ...] = (
+    "demo",
     "serve",
     "analyse",
     "init",
@@ -17,6 +18,7 @@ COMMANDS: tuple[str, ...] = (
     "upload",
     "backup",
     "restore",
+    "verify",
     "test-notice",
 )
 """Each is the function of that name in the module of that name; a dash stands for an underscore."""

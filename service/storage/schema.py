@@ -8,6 +8,7 @@ from importlib import import_module
 from sqlalchemy import JSON, BigInteger, Boolean, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 
 TABLE_MODULES: tuple[str, ...] = (
+    "service.issuing.shelf",
     "service.alerting.tables",
     "service.calculation.table",
     "service.plans.tables",

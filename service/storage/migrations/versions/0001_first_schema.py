@@ -64,6 +64,14 @@ def upgrade() -> None:
         comment="Whose rows in a worker's journal, up to a number, are not yet in blocks",
     )
     op.create_table(
+        "bundle_parts",
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("part", sa.Integer(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("sha256", "part", name=op.f("bundle_parts_pk")),
+        comment="The zip files of issued results, in pieces",
+    )
+    op.create_table(
         "calculations",
         sa.Column("turbine", sa.Text(), nullable=False),
         sa.Column("steps", sa.BigInteger(), server_default="0", nullable=False),
@@ -131,6 +139,20 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(op.f("imports_turbine_ix"), "imports", ["turbine"], unique=False)
+    op.create_table(
+        "issued",
+        sa.Column("turbine", sa.Text(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("issued_ms", sa.BigInteger(), nullable=False),
+        sa.Column("author", sa.Text(), nullable=False),
+        sa.Column("note", sa.Text(), nullable=True),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("size_bytes", sa.BigInteger(), nullable=False),
+        sa.Column("summary", sa.JSON(), nullable=False),
+        sa.Column("report", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("turbine", "number", name=op.f("issued_pk")),
+        comment="Issued results",
+    )
     op.create_table(
         "journal",
         sa.Column("worker", sa.Text(), nullable=False),

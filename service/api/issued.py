@@ -1,0 +1,112 @@
+"""Issued results."""
+
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path
+from fastapi.responses import HTMLResponse, StreamingResponse
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy.exc import IntegrityError
+
+from service.access.callers import Calling
+from service.api.calculated import PulseDep, calculated_view
+from service.api.dependencies import ServiceDep, TurbineDep
+from service.api.exports import RecordDep, attachment, report_response
+from service.api.paging import Page, PagingDep
+from service.api.problems import Problem
+from service.issuing import shelf
+from service.issuing.changes import Changes, changes_since
+from service.issuing.issue import issue
+from service.state import now_ms
+from service.storage import ledger
+from stream_calc.logbook.entry import Person, Text
+from stream_calc.times import to_datetime
+
+router = APIRouter(prefix="/turbines/{id}/issued", tags=["Record"])
+
+_ZIP = "application/zip"
+
+
+class Issuing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    author: Person | None = Field(default=None, description="A named token's own name takes its place.")
+    note: Text | None = None
+
+
+class Issued(BaseModel):
+    number: int
+    issued: datetime
+    author: str
+    note: str | None
+    ter: float | None
+    sha256: str = Field(description="Of the bundle's zip file. `windwatch verify` prints it too.")
+    size_bytes: int
+
+    @classmethod
+    def of(cls, result: shelf.Shelved) -> "Issued":
+        ter = result.summary["results"]["ter"]
+        return cls(**result._asdict(), issued=to_datetime(result.issued_ms), ter=ter and ter["value"])
+
+
+class IssuedSince(Issued):
+    changed_since: Changes
+
+
+def _shelved(service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path(ge=1, le=10**9)]) -> shelf.Shelved:
+    with service.store.reading() as connection:
+        found = shelf.shelved(connection, turbine.id, number)
+    if not found:
+        raise Problem(404, f"{turbine.id} has no issued result no. {number}.")
+    return found[0]
+
+
+ShelvedDep = Annotated[shelf.Shelved, Depends(_shelved)]
+
+
+@router.post("", status_code=201)
+def issue_result(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep, caller: Calling, body: Issuing) -> Issued:
+    """Freeze the readings, plan, logbook and results as the next numbered bundle. This cannot be undone."""
+    author = caller.name or body.author
+    if author is None:
+        raise Problem(422, "Give the `author`, who issues the result.")
+    if not pulse.caught_up:
+        raise Problem(503, "The calculation has not caught up, so nothing was issued. Try again.", {"Retry-After": "5"})
+    with service.store.reading() as snapshot:
+        view = calculated_view(snapshot, turbine.id, pulse)
+        if view.extent is None:
+            raise Problem(409, f"{turbine.id} has no segments yet, so there is no result to issue.")
+        try:
+            return Issued.of(issue(service.store, snapshot, view, now_ms(), author, body.note, service.notice))
+        except IntegrityError:
+            raise Problem(409, "Another result was issued meanwhile. Look at it before you issue again.") from None
+
+
+@router.get("")
+def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[Issued]:
+    """Newest first."""
+    with service.store.reading() as connection:
+        found = shelf.shelved(connection, turbine.id)
+    return paging.page([Issued.of(each) for each in paging.cut(found)], len(found))
+
+
+@router.get("/{number}")
+def issued_result(service: ServiceDep, result: ShelvedDep, record: RecordDep) -> IssuedSince:
+    """One issued result, and what has changed since."""
+    with service.store.reading() as connection:
+        rows = ledger.counts(connection, result.turbine).rows
+    return IssuedSince(**dict(Issued.of(result)), changed_since=changes_since(result.summary, record, rows))
+
+
+@router.get("/{number}/report", response_class=HTMLResponse)
+def issued_report(service: ServiceDep, result: ShelvedDep) -> HTMLResponse:
+    """The report, as it is in the bundle."""
+    with service.store.reading() as connection:
+        return report_response(shelf.shelved_report(connection, result))
+
+
+@router.get("/{number}/bundle", response_class=StreamingResponse, responses={200: {"content": {_ZIP: {}}}})
+def issued_bundle(service: ServiceDep, result: ShelvedDep) -> StreamingResponse:
+    """The zip file that `windwatch verify` checks."""
+    headers = attachment(f"{result.turbine}-result-{result.number}.zip") | {"Content-Length": str(result.size_bytes)}
+    return StreamingResponse(shelf.bundle_bytes(service.store, result), media_type=_ZIP, headers=headers)

@@ -1,0 +1,1 @@
+"""Issued results: frozen bundles that anyone can recompute."""

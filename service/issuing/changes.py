@@ -1,0 +1,74 @@
+"""What has changed since a result was issued."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from service.issuing.differences import Difference, differences
+from service.report.record import Record
+from stream_calc.segments import State, TimeClass
+from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_iso
+
+_HEADLINES: dict[str, Any] = {
+    "segments": True,
+    "ter": {"value": True, "measured_kwh": True, "predicted_kwh": True, "hours": True, "runs": True},
+    "aer": {"value"},
+    "availability": {"percent", "total_h", "unknown_h"},
+    "duration": {"production_h", "verdict"},
+    "degradation": {"verdict", "last_over_first"},
+}
+
+
+class Changes(BaseModel):
+    changed: bool
+    rows: int = Field(description="How many more rows are stored now. A withdrawn import makes it fewer.")
+    revised_days: list[str] = Field(
+        description="UTC days of the issued period whose valid energy or time classes are no longer as issued."
+    )
+    plan: list[Difference]
+    logbook: list[Difference] = Field(description="The place is an entry's id, and the values are its states.")
+    results: list[Difference] = Field(description="Among the headline figures.")
+
+
+def summary_of(record: Record, rows: int, settled: Span | None = None) -> dict[str, Any]:
+    """`settled` is the period whose segments were final at issue; by default, those that are final now."""
+    settled = settled or _settled(record)
+    return {
+        "rows": rows,
+        "settled": list(settled),
+        "days": _days(record, settled),
+        "plan": record.plan.model_dump(mode="json", by_alias=True),
+        "logbook": {entry.id: entry.state for entry in record.results.logbook},
+        "results": record.results.model_dump(mode="json", include=_HEADLINES),
+    }
+
+
+def changes_since(issued: dict[str, Any], record: Record, rows: int) -> Changes:
+    now = summary_of(record, rows, Span(*issued["settled"]))
+    days, logbook = (dict.fromkeys(now[part]) | issued[part] for part in ("days", "logbook"))
+    found: dict[str, Any] = {
+        "rows": rows - issued["rows"],
+        "revised_days": sorted(day for day in days if any(differences(days[day], now["days"].get(day)))),
+        "plan": list(differences(issued["plan"], now["plan"])),
+        "logbook": list(differences(logbook, now["logbook"])),
+        "results": list(differences(issued["results"], now["results"])),
+    }
+    return Changes(changed=any(found.values()), **found)
+
+
+def _settled(record: Record) -> Span:
+    segments = record.segments
+    pending_ms = segments.start_ms[segments.state == State.pending]
+    ends_ms = [*pending_ms[:1], *segments.end_ms[-1:], 0]
+    return Span(-FOREVER_MS, int(ends_ms[0]))
+
+
+def _days(record: Record, span: Span) -> dict[str, list[float]]:
+    segments = record.in_test.within(span)
+    days, day_of = np.unique(segments.start_ms // DAY_MS, return_inverse=True)
+    valid = segments.valid
+    summed = [valid, *(np.nan_to_num(kwh) * valid for kwh in (segments.measured_kwh, segments.predicted_kwh))]
+    summed += [segments.time_class == each for each in TimeClass]
+    sums = np.column_stack([np.bincount(day_of, each) for each in summed]) if len(days) else np.empty((0, 0))
+    return {to_iso(day * DAY_MS)[:10]: row for day, row in zip(days.tolist(), sums.tolist(), strict=True)}

@@ -1,0 +1,162 @@
+"""The tables of the duration test, the IEC curve, ASTM E1240 and the guaranteed mean power."""
+
+from collections.abc import Iterator
+
+from service.report.table import Column, Figure, Table, facts, figure, listing, words
+from stream_calc.standards.astm.results import Astm, Noise
+from stream_calc.standards.duration.results import Degradation, Duration
+from stream_calc.standards.guarantee.results import Guarantee
+from stream_calc.standards.iec.results import Iec, IecCurve
+
+_MONTH_HOURS = [
+    ("production_h", "Producing, h", 1),
+    ("production_above_1_2_h", "Over 1.2 Vave, h", 1),
+    ("production_above_1_8_h", "Over 1.8 Vave, h", 1),
+    ("total_h", "Total, h", 1),
+    ("unknown_h", "Unknown, h", 1),
+    ("excluded_h", "Excluded, h", 1),
+    ("non_operational_h", "Not operational, h", 1),
+    ("availability_percent", "Available, %", 2),
+]
+_MONTH_WIND = [
+    ("max_gust_mps", "Highest 3 s gust, m/s", 1),
+    ("turbulence_15_percent", "Turbulence at 15 m/s, %", 1),
+    ("turbulence_15_count", "Segments at 15 m/s", 0),
+    ("measured_kwh", "Measured, kWh", 0),
+    ("expected_kwh", "Expected, kWh", 0),
+    ("energy_ratio_percent", "Energy ratio, %", 1),
+]
+
+
+def duration_tables(duration: Duration) -> Iterator[Table]:
+    yield Table(
+        "Duration criteria",
+        "Criteria for passing (9.4)",
+        (Column("Criterion"), Column("Reached", 1), Column("Required", 1), *map(Column, ("Unit", "Met", "Note"))),
+        [(words(each.name), each.value, each.required, each.unit, each.met, each.note) for each in duration.criteria],
+        note=f"Verdict: {words(duration.verdict)}. Major failures: {duration.major_failures}.",
+    )
+    for sheet, title, columns in (
+        ("Duration hours", "Hours by month", _MONTH_HOURS),
+        ("Duration wind and energy", "Wind by month, and energy from mean power", _MONTH_WIND),
+    ):
+        foot = ("Overall", *(getattr(duration.overall, name) for name, _, _ in columns))
+        yield listing(sheet, title, duration.months, [("month", "Month", None), *columns], foot)
+
+
+def degradation_table(degradation: Degradation) -> Table:
+    note = f"Verdict: {words(degradation.verdict)}."
+    if degradation.last_over_first is not None:
+        note += f" The line ends at {degradation.last_over_first:.3f} of its start."
+    if trend := degradation.trend:
+        interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f}"
+        note += f" Trend ({words(trend.method)}): {trend.percent_a_year:+.2f} % a year, 95 % interval {interval}."
+    columns = [
+        ("month", "Month", None),
+        ("hours", "Hours", 1),
+        ("ratio", "Ratio as measured", 4),
+        ("normalised_ratio", "Normalised for density", 4),
+        ("fitted_ratio", "Fitted line", 4),
+    ]
+    return listing("Degradation", "Monthly energy ratio (9.4.1.2)", degradation.months, columns, note=note)
+
+
+def iec_tables(iec: Iec) -> Iterator[Table]:
+    yield facts(
+        "IEC",
+        "The data base",
+        [
+            ("Hours", Figure(iec.hours, 1, "h")),
+            ("Complete", iec.complete),
+            ("Bins that are short of data, m/s", ", ".join(f"{each:g}" for each in iec.incomplete_bins_mps) or "none"),
+            ("Normalisation", words(iec.normalisation)),
+            ("Air taken as", words(iec.air)),
+            ("Mean air density", Figure(iec.mean_density_kgm3, 3, "kg/m³")),
+        ],
+    )
+    yield from _iec_curve("IEC", iec)
+    yield from _iec_curve("IEC site", iec.site)
+
+
+def _iec_curve(sheet: str, curve: IecCurve) -> Iterator[Table]:
+    bins = [
+        ("centre_mps", "Bin, m/s", 1),
+        ("count", "Segments", 0),
+        ("wind_speed_mps", "Wind, m/s", 2),
+        ("power_kw", "Power, kW", 2),
+        ("cp", "Cp", 3),
+        ("uncertainty_kw", "Category A, kW", 2),
+        ("combined_uncertainty_kw", "Combined, kW", 2),
+        ("complete", "Complete", None),
+    ]
+    yield listing(f"{sheet} curve", f"Power curve at {curve.density_kgm3:g} kg/m³", curve.bins, bins)
+    annual = [
+        ("mean_wind_speed_mps", "Rayleigh mean, m/s", 0),
+        ("measured_mwh", "Measured, MWh", 1),
+        ("extrapolated_mwh", "Extrapolated, MWh", 1),
+        ("complete", "Complete", None),
+    ]
+    if curve.annual_energy:
+        yield listing(f"{sheet} annual", f"Annual energy at {curve.density_kgm3:g} kg/m³", curve.annual_energy, annual)
+
+
+def astm_tables(astm: Astm) -> Iterator[Table]:
+    note = f"Test periods: {astm.periods}, of {astm.hours:,.1f} h in all. Dropped: {astm.dropped_periods}."
+    if retest := astm.retest:
+        due = {True: "A retest is due", False: "No retest is due", None: "A retest cannot be judged yet"}[retest.due]
+        note += f" {due} (5.1.2): the largest fall is {retest.largest_fall_percent:.1f} %, at {retest.at_mph} mph."
+    bins = [
+        ("centre_mph", "Bin, mph", 0),
+        ("count", "Samples", 0),
+        ("minutes", "Minutes", 1),
+        ("power_kw", "Power, kW", 3),
+        ("complete", "Complete", None),
+    ]
+    yield listing("ASTM curve", "Power at 1.225 kg/m³", astm.bins, bins, note=note)
+    annual = [
+        ("mean_wind_speed_mph", "Rayleigh mean, mph", 0),
+        ("measured_kwh", "Measured, kWh", 0),
+        ("extrapolated_kwh", "Extrapolated, kWh", 0),
+    ]
+    if astm.annual_energy:
+        yield listing("ASTM annual", "Annual energy", astm.annual_energy, annual)
+
+
+def noise_table(noise: Noise) -> Table:
+    columns = [("wind_speed_mph", "Wind, mph", 0), ("level_dba", "Highest position's average, dBA", 1)]
+    rating = "No rating yet." if noise.rating_dba is None else f"The noise rating is {noise.rating_dba:.1f} dBA."
+    return listing("ASTM noise", "Noise (8.4.2)", noise.levels, columns, note=rating)
+
+
+def guarantee_tables(guarantee: Guarantee) -> Iterator[Table]:
+    yield facts(
+        "Guarantee",
+        "The bound",
+        [
+            ("Basis", f"{guarantee.basis} power"),
+            ("Bins used", Figure(guarantee.bins_used, 0)),
+            ("Mean deviation from theory", Figure(guarantee.mean_deviation_wm2, 2, "W/m²")),
+            ("Variance", Figure(guarantee.variance_w2m4, 2, "W²/m⁴")),
+            ("Deviations show no trend", guarantee.no_trend),
+            ("Deviations are normal", "too few bins to tell" if guarantee.normal is None else guarantee.normal),
+            (f"Student's t at {guarantee.confidence:g}, one-sided", Figure(guarantee.student_t, 3)),
+            (f"Lower bound at {guarantee.density_kgm3:.3f} kg/m³", Figure(guarantee.bound_wm2, 2, "W/m²")),
+            ("Lower bound at 1.225 kg/m³", figure(guarantee.standard_bound_wm2, 2, "W/m²")),
+        ],
+    )
+    bins = [
+        ("wind_speed_mps", "Wind, m/s", 2),
+        ("tip_speed_ratio", "Tip-speed ratio", 2),
+        ("theoretical_wm2", "Theory, W/m²", 1),
+        ("measured_wm2", "Measured, W/m²", 1),
+        ("deviation_wm2", "Deviation, W/m²", 1),
+        ("loss_wm2", "Loss, W/m²", 1),
+        ("used", "Used", None),
+    ]
+    yield listing("Guarantee bins", "Median bins", guarantee.bins, bins)
+    curve = [
+        ("wind_speed_mps", "Wind, m/s", 1),
+        ("theoretical_power_kw", "Theory, kW", 1),
+        ("power_kw", "Guaranteed, kW", 1),
+    ]
+    yield listing("Guaranteed curve", "Guaranteed mean power at 1.225 kg/m³", guarantee.curve, curve)
