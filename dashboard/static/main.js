@@ -75,6 +75,7 @@ let segmentDialog = null;
 
 function showSegment() {
   const { segment } = currentRoute().query;
+  if (shown.page) main.dataset.address = location.hash;
   segmentDialog?.close();
   segmentDialog = null;
   if (!segment || !shown.page?.turbine) return;

@@ -61,7 +61,7 @@ def scatter(segments: Assessed) -> Scatter:
 def timeline(segments: Assessed, steps: Steps) -> Timeline:
     def lane(name: str, members: Mask) -> Lane:
         count = steps.count(segments.start_ms[members])
-        share = count * (segments.length_ms / steps.step_ms)
+        share = count.astype(np.float64) * segments.length_ms / steps.step_ms
         return Lane(name=name, hours=count.sum() * segments.hours_each, share=listed(share, 6))
 
     classes = [(each.name, segments.in_test & (segments.time_class == each.value)) for each in TimeClass]

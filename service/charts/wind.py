@@ -65,7 +65,7 @@ def _rose(wind_mps: Floats, direction_deg: Floats) -> list[Petals]:
 
     def petals(from_mps: float, to_mps: float | None) -> Petals:
         count = np.bincount(sector[(wind_mps >= from_mps) & (wind_mps < (to_mps or np.inf))], minlength=_ROSE_SECTORS)
-        return Petals(from_mps=from_mps, to_mps=to_mps, percent=listed(count * (100 / len(sector))))
+        return Petals(from_mps=from_mps, to_mps=to_mps, percent=listed(count.astype(np.float64) * 100 / len(sector)))
 
     return [petals(low or 0, high) for low, high in pairwise(_ROSE_EDGES_MPS)] if known.any() else []
 

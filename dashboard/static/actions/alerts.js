@@ -1,6 +1,6 @@
 // Acknowledging an alert, and silences.
 
-import { post } from "../core/api.js";
+import { post, send } from "../core/api.js";
 import { channelLabel } from "../core/channels.js";
 import { HOUR, iso } from "../core/time.js";
 import { field, fieldRow, formDialog, selectField, toast } from "../widgets/dialog.js";
@@ -23,7 +23,7 @@ export function acknowledge(alert) {
 }
 
 export function endSilence(silence) {
-  report(post(`/silences/${encodeURIComponent(silence.id)}/expire`), "The silence has ended.");
+  report(send("DELETE", `/silences/${encodeURIComponent(silence.id)}`), "The silence has ended.");
 }
 
 /** Silences the turbine; given an `alert`, by default only alerts like it. */

@@ -16,6 +16,7 @@ export class Page {
   cards = html("div", { class: "cards" });
   problems = slot();
   #failures = new Map();
+  #loading = 0;
 
   /** `turbine` is null in the views of the whole fleet. */
   constructor({ turbine, query, range, signal }) {
@@ -52,8 +53,14 @@ export class Page {
     for (const type of ["connected", "alert"]) this.turbine?.feed.on(type, refresh, signal);
     this.turbine?.addEventListener("revised", refresh, { signal });
     every(pollMs, refresh, signal);
-    refresh();
+    this.#countLoading(1);
+    refresh().then(() => this.#countLoading(-1));
     return refresh;
+  }
+
+  #countLoading(change) {
+    this.#loading += change;
+    this.cards.ariaBusy = String(this.#loading > 0);
   }
 
   async #attempt(load) {
