@@ -10,6 +10,8 @@ from stream_calc.plan import Plan
 from stream_calc.segments import Assessed, Reason
 from stream_calc.standards.binning import Floats, Ints, centred_bin
 
+COLUMNS = ("wind_direction_deg", "wind_speed_1_mps", "wind_speed_2_mps", "measured_wind_speed_mps", "reasons")
+
 _ROSE_SECTORS = 16
 _ROSE_EDGES_MPS = (0, 4, 8, 12, 16, None)
 _RATIO_SECTORS = 72
@@ -37,9 +39,7 @@ class Wind(BaseModel):
 
 
 def wind(segments: Assessed, plan: Plan, steps: Steps) -> Wind:
-    direction_deg, first, second = (
-        segments[f"wind_{name}"] for name in ("direction_deg", "speed_1_mps", "speed_2_mps")
-    )
+    direction_deg, first, second = (segments[name] for name in COLUMNS[:3])
     if plan.site.anemometers == 1:
         second = np.full(len(segments), np.nan)
     higher = np.maximum(first, second)

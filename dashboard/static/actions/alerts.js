@@ -2,7 +2,7 @@
 
 import { post, send } from "../core/api.js";
 import { channelLabel } from "../core/channels.js";
-import { HOUR, iso } from "../core/time.js";
+import { HOUR, iso, now } from "../core/time.js";
 import { field, fieldRow, formDialog, selectField, toast } from "../widgets/dialog.js";
 import { small } from "../widgets/parts.js";
 import { authorField, knownAuthor } from "./author.js";
@@ -40,7 +40,7 @@ export function silence(turbine, alert) {
     submitLabel: "Silence",
     async submit({ scope, hours, reason, author }) {
       const match = scope === "alike" ? { kind: alert.kind, channel: alert.channel } : {};
-      await post("/silences", { turbine, ...match, to: iso(Date.now() + hours * HOUR), reason, author });
+      await post("/silences", { turbine, ...match, to: iso(now() + hours * HOUR), reason, author });
       return "Notices are silenced.";
     },
   });

@@ -1,5 +1,7 @@
 // The HTTP API. Addresses are relative, so that the dashboard also works behind a proxy's path prefix.
 
+import { setClock } from "./time.js";
+
 export class ApiError extends Error {
   constructor(message, status) {
     super(message);
@@ -24,6 +26,7 @@ export async function request(method, path, { query, json, body, signal } = {}) 
   const response = await fetch(apiUrl(path, query), { method, signal, ...content }).catch((error) => {
     throw signal?.aborted ? error : new ApiError("The service cannot be reached.", 0);
   });
+  setClock(response.headers.get("date"));
   if (response.ok) return response.status === 204 ? null : response.json();
   if (response.status === 401) dispatchEvent(new Event("unauthorised"));
   const problem = await response.json().catch(() => ({}));

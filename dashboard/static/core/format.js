@@ -46,5 +46,3 @@ export function duration(ms) {
   if (seconds < 730 * 86400) return quantity(seconds / 86400, "days");
   return quantity(seconds / 86400 / 365.25, "years", 1);
 }
-
-export const age = (time) => (time == null ? UNKNOWN : duration(Date.now() - new Date(time)));

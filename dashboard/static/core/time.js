@@ -1,10 +1,23 @@
 // Times are Unix milliseconds, and are shown in the plan's zone whatever the browser's own.
 
-import { UNKNOWN } from "./format.js";
+import { duration, UNKNOWN } from "./format.js";
 
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+
+let skewMs = 0;
+
+/** The service's time. Ages are counted from it, so that a browser with a wrong clock does not call good data late. */
+export const now = () => Date.now() + skewMs;
+
+/** Takes the Date header of an answer. It is good to a second or two, so a smaller skew is none. */
+export function setClock(date) {
+  const skew = Date.parse(date) - Date.now();
+  if (date) skewMs = Math.abs(skew) > 5000 ? skew : 0;
+}
+
+export const age = (time) => (time == null ? UNKNOWN : duration(now() - new Date(time)));
 
 export const iso = (ms) => (ms == null ? null : new Date(ms).toISOString().replace(".000", ""));
 

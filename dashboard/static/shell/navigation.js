@@ -23,7 +23,7 @@ export function showNavigation(route, current, page) {
     );
 
   function showTabs(status) {
-    const openAlerts = status?.open_alerts;
+    const openAlerts = status?.open_alerts.length;
     const hadFocus = tabs.contains(document.activeElement);
     fill(
       tabs,

@@ -3,7 +3,7 @@
 import { get } from "../core/api.js";
 import { html } from "../core/dom.js";
 import { every, paced } from "../core/pace.js";
-import { Zone } from "../core/time.js";
+import { now, Zone } from "../core/time.js";
 import { notice, slot } from "../widgets/parts.js";
 import { inTouch, outOfTouch } from "./link.js";
 import { chosenSpan } from "./range.js";
@@ -23,11 +23,12 @@ export class Page {
     Object.assign(this, { turbine, query, range, signal });
     this.zone = turbine?.zone ?? new Zone("UTC");
     this.problems.hidden = true;
+    if (turbine) this.watch(() => this.#showProblems());
   }
 
   /** The chosen period as `{ from, to }`; an open end is null. */
   get span() {
-    return chosenSpan(this.range, this.query, this.turbine?.newestMs ?? Date.now());
+    return chosenSpan(this.range, this.query, this.turbine?.newestMs ?? now());
   }
 
   add(...cards) {
@@ -74,8 +75,16 @@ export class Page {
       if (error.status === 0 && !this.turbine) outOfTouch();
       else this.#failures.set(load, error.message);
     }
-    const messages = [...new Set(this.#failures.values())];
-    this.problems.hidden = !messages.length;
-    this.problems.show(messages.map((message) => notice("bad", `Some figures here may be out of date. ${message}`)));
+    this.#showProblems();
+  }
+
+  #showProblems() {
+    const { calculation, plan } = this.turbine?.status ?? {};
+    const causes = new Set([...this.#failures.values(), calculation?.problem].filter(Boolean));
+    const notices = [...causes].map((cause) => notice("bad", `Some figures here may be out of date. ${cause}`));
+    if (plan?.problem)
+      notices.push(notice("warn", `The plan's file is not in effect; version ${plan.version} is. ${plan.problem}`));
+    this.problems.hidden = !notices.length;
+    this.problems.show(notices);
   }
 }

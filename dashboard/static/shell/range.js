@@ -2,7 +2,7 @@
 
 import { button, html } from "../core/dom.js";
 import { go, href, hrefWith } from "../core/router.js";
-import { DAY, HOUR, iso, MINUTE } from "../core/time.js";
+import { DAY, HOUR, iso, MINUTE, now } from "../core/time.js";
 import { field, fieldRow, formDialog } from "../widgets/dialog.js";
 
 const PRESETS = {
@@ -59,7 +59,7 @@ export function readPeriod(zone, values, offered) {
 }
 
 function askForPeriod(page) {
-  const to = page.span.to ?? page.turbine?.newestMs ?? Date.now();
+  const to = page.span.to ?? page.turbine?.newestMs ?? now();
   const offered = { from: page.span.from ?? to - DAY, to };
   formDialog({
     title: "Choose a period",

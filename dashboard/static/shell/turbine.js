@@ -1,19 +1,22 @@
 // The turbine on show: its plan, its newest status and its live feed. It lasts from one view to the next.
 //
-// Events: "revised" when its figures have moved, and "replanned" when its plan has changed.
+// Events: "revised" when its figures have moved, "replanned" when its plan has changed, and "reading" with the
+// `timeMs` and `values` of a row. A value that repeats or precedes its channel's last is left out, and sets `late`.
 
 import { get, turbinePath } from "../core/api.js";
 import { Feed } from "../core/feed.js";
 import { words } from "../core/format.js";
-import { MINUTE, Zone } from "../core/time.js";
+import { MINUTE, now, Zone } from "../core/time.js";
 import { inTouch, outOfTouch } from "./link.js";
 import { checkSession } from "./session.js";
 
-const figuresOf = ({ segments, ter, availability }) => JSON.stringify([segments, ter, availability]);
+const figuresOf = ({ segments, ter, availability, readings, calculation }) =>
+  JSON.stringify([segments, ter, availability, readings, calculation.plan_version]);
 
 export class Turbine extends EventTarget {
   #life = new AbortController();
   #rules;
+  #streamedMs = {};
 
   static async open(id, signal) {
     const paths = [`${turbinePath(id)}/plan`, `${turbinePath(id)}/status`, "/rules"];
@@ -79,6 +82,14 @@ export class Turbine extends EventTarget {
 
   #takeStatus(status) {
     const revised = figuresOf(status) !== figuresOf(this.status);
+    // A status takes a moment to make, in which a newer reading may have come.
+    for (const [channel, reading] of Object.entries(this.status.latest)) {
+      if (
+        now() - Date.parse(reading.time) < 10_000 &&
+        !(Date.parse(status.latest[channel]?.time) >= Date.parse(reading.time))
+      )
+        status.latest[channel] = reading;
+    }
     this.status = status;
     if (revised) this.dispatchEvent(new Event("revised"));
     if (status.plan.version !== this.version) this.#loadPlan();
@@ -86,9 +97,16 @@ export class Turbine extends EventTarget {
 
   #takeReading({ time, ...values }) {
     const { latest } = this.status;
-    for (const [channel, value] of Object.entries(values)) {
-      if (value != null && !(Date.parse(latest[channel]?.time) > Date.parse(time))) latest[channel] = { time, value };
+    const timeMs = Date.parse(time);
+    if (timeMs > now() + MINUTE) return;
+    const given = Object.entries(values).filter(([, value]) => value != null);
+    const fresh = given.filter(([channel]) => !(this.#streamedMs[channel] >= timeMs));
+    for (const [channel, value] of fresh) {
+      this.#streamedMs[channel] = timeMs;
+      if (!(Date.parse(latest[channel]?.time) > timeMs)) latest[channel] = { time, value };
     }
+    const detail = { timeMs, values: Object.fromEntries(fresh), late: fresh.length < given.length };
+    this.dispatchEvent(new CustomEvent("reading", { detail }));
   }
 
   async #loadPlan() {

@@ -2,9 +2,9 @@
 
 import { getAll } from "../core/api.js";
 import { html } from "../core/dom.js";
-import { age, count, duration, number, UNKNOWN, words } from "../core/format.js";
+import { count, duration, number, UNKNOWN, words } from "../core/format.js";
 import { href, hrefWith } from "../core/router.js";
-import { MINUTE } from "../core/time.js";
+import { age, MINUTE, now } from "../core/time.js";
 import { DEGRADATION_TONES } from "../widgets/headlines.js";
 import { paginate } from "../widgets/pager.js";
 import { badge, card, choices, empty, figure, figures, slot, small } from "../widgets/parts.js";
@@ -13,7 +13,7 @@ import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
 const PAGE_SIZE = 50;
 const QUIET_MS = 30 * MINUTE;
 
-const ageMs = (turbine) => (turbine.newest_reading ? Date.now() - Date.parse(turbine.newest_reading) : Infinity);
+const ageMs = (turbine) => (turbine.newest_reading ? now() - Date.parse(turbine.newest_reading) : Infinity);
 const isQuiet = (turbine) => ageMs(turbine) > QUIET_MS;
 
 // Each order is a list of keys, lowest first. A figure that is unknown comes last.

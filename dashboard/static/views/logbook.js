@@ -4,7 +4,7 @@ import { agreeEntry, awaited, entryTitle, proposeEntry, withdrawEntry } from "..
 import { getAll } from "../core/api.js";
 import { button, html } from "../core/dom.js";
 import { words } from "../core/format.js";
-import { HOUR } from "../core/time.js";
+import { HOUR, now } from "../core/time.js";
 import { overlaps, readingsLink } from "../shell/range.js";
 import { paginate } from "../widgets/pager.js";
 import { badge, card, empty, entries, line, small } from "../widgets/parts.js";
@@ -36,7 +36,7 @@ function record(page, entry) {
 export default function logbookView(page) {
   const { turbine } = page;
   function propose() {
-    const { to } = turbine.segmentAt(page.span.to ? page.span.to - 1 : (turbine.newestMs ?? Date.now()));
+    const { to } = turbine.segmentAt(page.span.to ? page.span.to - 1 : (turbine.newestMs ?? now()));
     proposeEntry(page, { from: page.range === "custom" ? page.span.from : to - HOUR, to });
   }
   const proposed = card("Waiting for agreement", {

@@ -2,7 +2,8 @@
 
 import { drawLanes } from "../../charts/lanes.js";
 import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
-import { duration, number, quantity, words } from "../../core/format.js";
+import { number, quantity, words } from "../../core/format.js";
+import { age } from "../../core/time.js";
 import { spanQuery } from "../../shell/range.js";
 import { availabilityFigure, degradationFigure } from "../../widgets/headlines.js";
 import { card, emptyFigure, figure, figures, verdict } from "../../widgets/parts.js";
@@ -35,7 +36,7 @@ function durationFigures({ duration: test, unavailable }, zone) {
 
 function ageFigure({ newestMs, zone }) {
   if (newestMs == null) return emptyFigure("Newest reading", "None has arrived.");
-  return figure("Newest reading", duration(Date.now() - newestMs), { unit: "old", note: zone.wall(newestMs) });
+  return figure("Newest reading", age(newestMs), { unit: "old", note: zone.wall(newestMs) });
 }
 
 function timelineCard(page) {

@@ -2,7 +2,8 @@
 
 import { channelLabel, channelValue } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
-import { age, count, number, UNKNOWN } from "../../core/format.js";
+import { count, number, UNKNOWN } from "../../core/format.js";
+import { age } from "../../core/time.js";
 import { badge, card, empty, line, notice, small } from "../../widgets/parts.js";
 import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
 

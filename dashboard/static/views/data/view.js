@@ -4,7 +4,7 @@ import { channelLabel } from "../../core/channels.js";
 import { duration, number } from "../../core/format.js";
 import { readingsLink, spanQuery } from "../../shell/range.js";
 import { card, empty, figure, figures, small } from "../../widgets/parts.js";
-import { column, numberColumn, rightColumn, table } from "../../widgets/table.js";
+import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
 import { commissioningCards } from "./commissioning.js";
 import { filesCard } from "./files.js";
 
@@ -26,9 +26,9 @@ const gapColumns = ({ turbine, zone }) => [
 
 const conflictColumns = ({ zone }) => [
   column("Time", (row) => zone.wall(row.time)),
-  column("Channel", (row) => channelLabel(row.channel)),
-  rightColumn("Counts", (row) => String(row.kept)),
-  rightColumn("Came later", (row) => String(row.other)),
+  proseColumn("Readings", ({ readings }) =>
+    readings.map(({ channel, kept, other }) => `${channelLabel(channel)}: ${kept} counts, not ${other}`).join("; "),
+  ),
   rightColumn("From", (row) => (row.import_id ? `File ${row.import_id}` : row.source)),
 ];
 

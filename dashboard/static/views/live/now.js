@@ -2,45 +2,43 @@
 
 import { CUP_1, CUP_2 } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
-import { duration, number, quantity } from "../../core/format.js";
+import { duration, number, quantity, sentence } from "../../core/format.js";
 import { hrefWith } from "../../core/router.js";
-import { MINUTE } from "../../core/time.js";
+import { MINUTE, now } from "../../core/time.js";
 import { empty, facts, figure, progress, verdict } from "../../widgets/parts.js";
 import { reasonText, stateBadge } from "../../widgets/segment-state.js";
 
-/** The open segment; where the logger sends only whole segments, the newest. */
-const currentSegment = ({ status, newestSegment }) => status.open_segment ?? newestSegment;
-
 // A run that is still short, or a meter reading still to come, is nothing wrong with the data.
-const faults = (segment) => (segment.state === "rejected" ? segment.reasons : []);
+const AWAITED = ["short_run", "between_readings", "meter_fault"];
+const faults = ({ state, reasons }) => reasons.filter((reason) => state === "rejected" || !AWAITED.includes(reason));
 
 function isLate(turbine) {
   const slowest = Math.max(
     ...turbine.plan.sources.map(({ kind, sample_seconds }) => (kind === "samples" ? sample_seconds * 1000 : 0)),
   );
   const allowedMs = turbine.sendsSamples ? MINUTE + 2 * slowest : 2 * turbine.segmentMs + 2 * MINUTE;
-  return Date.now() - turbine.newestMs > allowedMs;
+  return now() - turbine.newestMs > allowedMs;
 }
 
-function dataState(turbine) {
-  const { calculation, open_alerts } = turbine.status;
-  const segment = currentSegment(turbine);
+function dataState(turbine, segment) {
+  const { calculation, ingest, open_alerts } = turbine.status;
   const [fault] = segment ? faults(segment) : [];
   if (calculation.problem) return ["bad", "Failed", calculation.problem];
+  if (ingest.problem) return ["bad", "Not connected", sentence(ingest.problem)];
   if (isLate(turbine)) return ["warn", "Not arriving"];
   if (fault) return ["warn", "Not counting", turbine.rule(fault).label];
-  if (open_alerts) return ["warn", "Check alerts"];
+  if (open_alerts.length) return ["warn", "Check alerts"];
   return segment ? ["good", "Good"] : ["info", "Arriving"];
 }
 
-export function dataFigure(turbine) {
+export function dataFigure(turbine, segment) {
   if (turbine.newestMs == null) {
     return figure("Data now", verdict("idle", "None yet"), {
       note: "Data lists the topics to publish to, and takes files.",
     });
   }
-  const [tone, text, cause] = dataState(turbine);
-  const age = `Newest reading ${duration(Date.now() - turbine.newestMs)} old`;
+  const [tone, text, cause] = dataState(turbine, segment);
+  const age = `Newest reading ${duration(now() - turbine.newestMs)} old`;
   return figure("Data now", verdict(tone, text), { note: cause ? `${cause}. ${age}` : age });
 }
 
@@ -52,8 +50,8 @@ function cupDifference(turbine, segment) {
   return progress("Anemometers differ by", text, limit ? difference / limit : 1, difference > limit ? "bad" : "good");
 }
 
-export function segmentNow(turbine) {
-  const segment = currentSegment(turbine);
+/** `segment` is the open one; where the logger sends only whole segments, the newest. */
+export function segmentNow(turbine, segment) {
   if (!segment) return empty("No segment has begun. One does with the first reading.");
   const open = segment === turbine.status.open_segment;
   const elapsedMs = Math.min(turbine.newestMs - Date.parse(segment.start), turbine.segmentMs);

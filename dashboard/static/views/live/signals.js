@@ -12,6 +12,8 @@ import { card, figure, figures } from "../../widgets/parts.js";
 import { addReading } from "./window.js";
 
 const REDRAW_MS = 900;
+const MOST_MEANWHILE = 1000;
+const LONGEST_OF_SAMPLES_MS = 6 * HOUR; // the service draws a longer span from segments
 
 function signalCard(page, title, unit, channels) {
   const { turbine } = page;
@@ -50,26 +52,38 @@ export function signalCards(page) {
   const wind = signalCard(page, "Wind speed", "m/s", cups);
   const power = signalCard(page, "Real and reactive power", "kW, kvar", [POWER, REACTIVE_POWER]);
   let answer = null;
+  let meanwhile = null; // the readings that come while an answer is on its way
   const redraw = paced(() => Promise.all([wind.draw(answer), power.draw(answer)]), REDRAW_MS, signal);
 
-  const reload = page.keep(
-    async () => {
+  async function load() {
+    meanwhile = [];
+    try {
       answer = await page.get("/charts/series", { ...spanQuery(page.span), channel: channels });
-      redraw();
-    },
-    { pollMs: HOUR },
-  );
+      const { to } = spanOf(answer);
+      for (const reading of meanwhile) if (reading.timeMs >= to) follow(reading);
+    } finally {
+      meanwhile = null;
+    }
+    await redraw();
+  }
+
+  function follow({ timeMs, values, late }) {
+    const { from, to } = page.span;
+    if ((from != null && timeMs < from) || (to != null && timeMs >= to)) return;
+    const isShort = from != null && (to ?? timeMs) - from <= LONGEST_OF_SAMPLES_MS;
+    if (answer.made_of === "samples" && !late && from != null) {
+      addReading(answer, timeMs, Object.fromEntries(channels.map((name) => [name, values[name]])));
+    } else if (isShort || answer.made_of === "samples" || !Object.keys(answer.series).length) reload();
+  }
+
+  function take({ detail: reading }) {
+    if (meanwhile?.length < MOST_MEANWHILE) meanwhile.push(reading);
+    if (answer) follow(reading);
+    redraw();
+  }
+
+  const reload = page.keep(load, { pollMs: HOUR });
   page.watch(redraw);
-  turbine.feed.on(
-    "reading",
-    (reading) => {
-      const following = answer && page.range !== "custom";
-      if (following && answer.made_of === "samples") {
-        addReading(answer, Date.parse(reading.time), Object.fromEntries(channels.map((name) => [name, reading[name]])));
-      } else if (following && !Object.keys(answer.series).length) reload();
-      redraw();
-    },
-    signal,
-  );
+  turbine.addEventListener("reading", take, { signal });
   return { wind, power };
 }

@@ -59,25 +59,27 @@ export default function liveView(page) {
   page.add(headlines, alertsCard(page), signals.wind, segment, signals.power, vane);
   page.add(runningTerCard(page, { size: "third", wholeTest: true }), curve, degradation);
 
+  let newest = null;
   const showNow = paced(
     () => {
       const { status } = turbine;
       const results = [terFigure, availabilityFigure, degradationFigure, finishFigure];
       headlines.show(
-        dataFigure(turbine),
+        dataFigure(turbine, status.open_segment ?? newest),
         results.map((headline) => headline(status, page.zone)),
       );
       vane.show(direction(turbine));
-      segment.show(segmentNow(turbine));
+      segment.show(segmentNow(turbine, status.open_segment ?? newest));
     },
     REDRAW_MS,
     signal,
   );
   page.watch(showNow);
-  turbine.feed.on("reading", showNow, signal);
+  turbine.addEventListener("reading", showNow, { signal });
   every(1000, showNow, signal);
   page.keep(async () => {
     const results = await page.get("/results");
-    await Promise.all([curve.draw(results), degradation.draw(results)]);
+    if (results.last_segment) [newest] = (await page.get("/segments", { from: results.last_segment, limit: 1 })).items;
+    await Promise.all([showNow(), curve.draw(results), degradation.draw(results)]);
   });
 }

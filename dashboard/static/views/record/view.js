@@ -6,6 +6,7 @@ import { spanQuery } from "../../shell/range.js";
 import { badge, card, download, empty, entries, small } from "../../widgets/parts.js";
 import { column, proseColumn, table } from "../../widgets/table.js";
 import { issuedCard } from "./issued.js";
+import { planCard } from "./plan.js";
 
 const FINDINGS = { met: ["good", "Met"], not_met: ["bad", "Not met"], unknown: ["idle", "Not known"] };
 
@@ -32,7 +33,7 @@ function downloadsCard(page) {
 }
 
 function setupCard(page) {
-  const node = card("Set-up checks", { note: "the plan against PTC 42" });
+  const node = card("Set-up checks", { size: "half", note: "the plan against PTC 42" });
   const columns = [
     column("State", ({ state }) => badge(...FINDINGS[state])),
     proseColumn("Finding", ({ text }) => sentence(text)),
@@ -50,5 +51,5 @@ function setupCard(page) {
 }
 
 export default function recordView(page) {
-  page.add(downloadsCard(page), issuedCard(page), setupCard(page));
+  page.add(downloadsCard(page), issuedCard(page), planCard(page), setupCard(page));
 }

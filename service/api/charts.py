@@ -1,0 +1,111 @@
+"""The dashboard's charts. They change with the dashboard, so they are no part of the documented API."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Depends, Query
+from pydantic import BaseModel
+
+from service.api.calculated import PulseDep, ViewDep, calculated_view
+from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep
+from service.api.problems import Problem
+from service.charts import groups, signals, wind
+from service.charts.ratio import running_ter
+from service.charts.steps import SeriesChart, Steps, Values, listed
+from service.state import now_ms
+from service.storage import raw
+from service.storage.derived import TurbineStore
+from stream_calc.running.view import View
+from stream_calc.segments import Assessed
+from stream_calc.standards.agreed import reference_of
+from stream_calc.times import ALL_TIME, MINUTE_MS, Span
+
+_LATEST_MS = 2**43  # the year 2248; a later end could not be written as a date once it is rounded up
+_VERDICTS = ("state", "reasons", "time_class")
+
+router = APIRouter(prefix="/turbines/{id}/charts", include_in_schema=False)
+
+
+class Reference(BaseModel):
+    density_kgm3: float
+    wind_speed_mps: Values = []
+    power_kw: Values = []
+
+
+def _bounded(period: Span, data: Span | None) -> Span:
+    """An end that was left out is that of the data."""
+    first_ms, last_ms = data or (now_ms(), now_ms())
+    from_ms = min(first_ms, period.to_ms) if period.from_ms == ALL_TIME.from_ms else period.from_ms
+    to_ms = max(last_ms, from_ms) if period.to_ms == ALL_TIME.to_ms else period.to_ms
+    return Span(*(min(max(each, 0), _LATEST_MS) for each in (from_ms, to_ms)))
+
+
+def _steps(period: PeriodDep, view: ViewDep) -> Steps:
+    return Steps.over(_bounded(period, view.extent), view.plan.segment_ms, view.plan.segment_offset_ms)
+
+
+StepsDep = Annotated[Steps, Depends(_steps, scope="function")]
+
+
+def _segments(view: View, span: Span, columns: Iterable[str]) -> Assessed:
+    """Only these columns, so that years of segments take little memory."""
+    names, length_ms = tuple(columns), view.plan.segment_ms
+    parts = [Assessed.of(length_ms, each.start_ms, {name: each[name] for name in names}) for each in view.batches(span)]
+    return Assessed.joined(length_ms, parts)
+
+
+@router.get("/series")
+def series(
+    channel: Annotated[list[str], Query(max_length=200)],
+    period: PeriodDep,
+    service: ServiceDep,
+    turbine: TurbineDep,
+    pulse: PulseDep,
+) -> SeriesChart:
+    with service.store.reading() as connection:
+        view = calculated_view(connection, turbine.id, pulse)
+        plan = view.plan
+        if unknown := [name for name in channel if name not in plan.known_channels]:
+            raise Problem(422, f'The plan has no channel "{unknown[0][:80]}".')
+        stamps = raw.extent(connection, turbine.id)
+        rows = stamps and Span(stamps.first_ms, min(stamps.last_ms, now_ms() + MINUTE_MS) + 1)
+        ends = [*(rows or ()), *(view.extent or ())]
+        span = _bounded(period, Span(min(ends), max(ends)) if ends else None)
+        steps = Steps.over(span, plan.segment_ms, plan.segment_offset_ms)
+        segments = _segments(view, steps.span, (name for each in channel for name in signals.columns_of(each)))
+        if samples := signals.samples_in(TurbineStore(connection, turbine.id), plan, view.logbook, span):
+            return signals.sample_chart(samples, segments, plan, channel, span)
+    return signals.segment_chart(segments, plan, channel, steps)
+
+
+@router.get("/ter")
+def ter(view: ViewDep, steps: StepsDep) -> SeriesChart:
+    batches = view.batches(Span(ALL_TIME.from_ms, steps.span.to_ms))
+    return SeriesChart(**dict(steps.axis), series={"ter": running_ter(batches, view.plan, steps)})
+
+
+@router.get("/scatter")
+def scatter(view: ViewDep, period: PeriodDep) -> groups.Scatter:
+    return groups.scatter(_segments(view, period, (*_VERDICTS, "test_wind_speed_mps", "mean_power_kw")))
+
+
+@router.get("/timeline")
+def timeline(view: ViewDep, steps: StepsDep) -> groups.Timeline:
+    return groups.timeline(_segments(view, steps.span, _VERDICTS), steps)
+
+
+@router.get("/wind")
+def wind_sensors(view: ViewDep, steps: StepsDep) -> wind.Wind:
+    return wind.wind(_segments(view, steps.span, wind.COLUMNS), view.plan, steps)
+
+
+@router.get("/reference")
+def reference(turbine: TurbineDep, density_kgm3: Annotated[float | None, Query(ge=0.5, le=2)] = None) -> Reference:
+    """The reference power up to cut-out, by default at the curve's own density."""
+    curve, density_kgm3 = reference_of(turbine.plan), density_kgm3 or turbine.plan.reference.curve_density_kgm3
+    if curve is None:
+        return Reference(density_kgm3=density_kgm3)
+    wind_mps = np.linspace(0, curve.cut_out_mps, 251)
+    power_kw = curve.power_kw(wind_mps, density_kgm3)
+    return Reference(density_kgm3=density_kgm3, wind_speed_mps=listed(wind_mps), power_kw=listed(power_kw))
