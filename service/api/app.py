@@ -3,7 +3,21 @@
 from fastapi import APIRouter, FastAPI
 
 from service.access.gate import Gate
-from service.api import alerts, docs, health, imports, live, metrics, plans, record, segments, session, status, turbines
+from service.api import (
+    alerts,
+    charts,
+    docs,
+    health,
+    imports,
+    live,
+    metrics,
+    plans,
+    record,
+    segments,
+    session,
+    status,
+    turbines,
+)
 from service.api.body_limit import BodyLimit
 from service.api.calculated import SayIfCaughtUp
 from service.api.pages import mount_pages
@@ -22,6 +36,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     record.router,
     session.router,
     alerts.router,
+    charts.router,
 )
 
 

@@ -4,10 +4,11 @@ import { post } from "../core/api.js";
 import { button, html } from "../core/dom.js";
 import { words } from "../core/format.js";
 import { periodFields, readPeriod, spanQuery, zoomTo } from "../shell/range.js";
+import { session } from "../shell/session.js";
 import { field, fieldRow, formDialog, formValues, selectField } from "../widgets/dialog.js";
 import { slot, small } from "../widgets/parts.js";
 import { authorField } from "./author.js";
-import { effectPanel } from "./effect.js";
+import { effectPanel, effectTable } from "./effect.js";
 
 const named = (names) => Object.fromEntries(names.map((name) => [name, words(name)]));
 
@@ -59,7 +60,7 @@ export function proposeEntry(page, offered) {
       selectField("Entry", "action", labels),
       details,
       effect,
-      fieldRow(field("Reason", "reason", { maxlength: 4000 }), authorField(plan.test.parties)),
+      fieldRow(field("Reason", "reason", { maxlength: 4000 }), authorField()),
       small("It changes no result until it is agreed. The readings stay on record."),
     ],
     otherButtons: button("Zoom to this period", zoom),
@@ -81,10 +82,8 @@ export function proposeEntry(page, offered) {
   preview();
 }
 
-function decide(page, entry, verb, confirmation, parties) {
-  const path = `${page.turbine.path}/logbook/${encodeURIComponent(entry.id)}`;
-  const effect = effectPanel();
-  const dialog = formDialog({
+function decide(page, entry, verb, fields, confirmation) {
+  formDialog({
     title: `${words(verb)} this entry`,
     content: [
       html(
@@ -93,31 +92,28 @@ function decide(page, entry, verb, confirmation, parties) {
         html("strong", {}, entryTitle(entry)),
         `, ${page.zone.period(entry.from, entry.to)}: ${entry.reason}`,
       ),
-      effect,
-      authorField(parties),
+      entry.effect && effectTable(entry.effect),
+      fieldRow(fields),
+      field("Remark", "reason", { required: false, maxlength: 4000 }),
     ],
     submitLabel: words(verb),
-    submit: async ({ author }) => confirmation(await post(`${path}/${verb}`, { author })),
+    async submit({ reason, ...who }) {
+      const path = `${page.turbine.path}/logbook/${encodeURIComponent(entry.id)}/${verb}`;
+      return confirmation(await post(path, { ...who, reason: reason.trim() || undefined }));
+    },
   });
-  return { effect, signal: dialog.signal };
 }
 
-export const awaited = (plan, entry) => plan.test.parties.filter((party) => !entry.agreed_by.includes(party));
-
 export function agreeEntry(page, entry) {
-  const { plan, path } = page.turbine;
-  const confirmation = (now) =>
-    now.state === "agreed" ? "The entry is agreed." : `Recorded. It waits for ${awaited(plan, now).join(" and ")}.`;
-  const { effect, signal } = decide(page, entry, "agree", confirmation, awaited(plan, entry));
-  const { from, to, action, time_class, source, shift_seconds, subject } = entry;
-  effect.load(
-    () => [`${path}/logbook/preview`, { from, to, action, time_class, source, shift_seconds, subject }],
-    signal,
+  const parties = Object.fromEntries(entry.awaiting.map((party) => [party, party]));
+  const party = entry.awaiting.length > 0 && !session.name && selectField("For the party", "party", parties);
+  decide(page, entry, "agree", [party, authorField()], ({ state, awaiting }) =>
+    state === "agreed" ? "The entry is agreed." : `Recorded. It waits for ${awaiting.join(" and ")}.`,
   );
 }
 
 export function withdrawEntry(page, entry) {
-  decide(page, entry, "withdraw", () => "The withdrawal is recorded.", page.turbine.plan.test.parties);
+  decide(page, entry, "withdraw", authorField(), () => "The entry is withdrawn.");
 }
 
 export function entryTitle({ action, time_class, source, shift_seconds, subject }) {

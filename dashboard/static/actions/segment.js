@@ -11,11 +11,12 @@ import { hrefWith } from "../core/router.js";
 import { iso } from "../core/time.js";
 import { spanQuery } from "../shell/range.js";
 import { openDialog } from "../widgets/dialog.js";
-import { badge, download, empty, facts, line, slot, small } from "../widgets/parts.js";
+import { badge, disclosure, download, empty, facts, line, slot, small } from "../widgets/parts.js";
 import { reasonText, stateBadge } from "../widgets/segment-state.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
 import { proposeEntry } from "./logbook.js";
 
+const MOST_ROWS = 1000;
 const VERDICTS = {
   valid: "It passes every rule, and counts.",
   pending: "It is in no total yet. It would be rejected if the test ended now:",
@@ -89,6 +90,27 @@ async function showSamples(page, span, channels, place, signal) {
   await draw(groups[0]);
 }
 
+/** The rows as they were sent. They are fetched when they are first unfolded. */
+function rawRows({ turbine, zone }, start, signal) {
+  const place = slot();
+  async function load() {
+    const { rows } = await get(`${turbine.path}/segments/${start}`, { limit: MOST_ROWS }, signal);
+    const fields = [...new Set(rows.items.flatMap((row) => Object.keys(row.fields)))];
+    const columns = [
+      column("Stamp", (row) => zone.wall(row.time)),
+      column("Source", (row) => row.source),
+      ...fields.map((name) => rightColumn(name, (row) => String(row.fields[name] ?? ""))),
+    ];
+    place.show(
+      table("Raw rows", columns, rows.items),
+      rows.next && small(`The first ${number(MOST_ROWS)} of ${number(rows.total)}. The CSV has all.`),
+    );
+  }
+  const node = disclosure("The rows as they were sent", place);
+  node.addEventListener("toggle", () => load().catch((error) => place.show(empty(error.message))), { once: true });
+  return node;
+}
+
 function actions(page, span) {
   const { path, plan, segmentMs } = page.turbine;
   const neighbour = (label, from) => html("a", { class: "button", href: hrefWith({ segment: iso(from) }) }, label);
@@ -115,6 +137,8 @@ export function openSegment(page, start) {
   const content = html("div", { class: "stack" }, actions(page, span), body, samples, channels);
   const dialog = openDialog(`Segment ${zone.period(span.from, span.to)} ${zone.name}`, content, { large: true });
 
+  const rows = rawRows(page, iso(span.from), dialog.signal);
+
   async function load() {
     const open = turbine.status.open_segment;
     const found =
@@ -127,7 +151,8 @@ export function openSegment(page, start) {
     body.show(
       html("div", { class: "fields" }, html("div", { class: "stack" }, summary(turbine, segment)), values(segment)),
     );
-    channels.show(channelTable(segment));
+    const hasRows = segment !== open && Object.keys(segment.channels).length > 0;
+    channels.show(channelTable(segment), hasRows && rows);
     const names = Object.keys(segment.channels);
     if (names.length && !samples.firstChild) await showSamples(page, span, names, samples, dialog.signal);
   }

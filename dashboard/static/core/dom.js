@@ -28,6 +28,8 @@ export function fill(parent, ...children) {
   for (const extra of shown.slice(fresh.length)) extra.remove();
   fresh.forEach((node, index) => {
     const old = shown[index];
+    if (old === node) return;
+    if (old instanceof HTMLDetailsElement && node instanceof HTMLDetailsElement) node.open = old.open;
     if (!old) parent.append(node);
     else if (old.isEqualNode(node)) return;
     else if (old instanceof Element && old.cloneNode().isEqualNode(node.cloneNode())) fill(old, ...node.childNodes);

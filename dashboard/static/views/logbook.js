@@ -1,19 +1,44 @@
 // The logbook: what the parties have proposed, agreed and withdrawn.
 
-import { agreeEntry, awaited, entryTitle, proposeEntry, withdrawEntry } from "../actions/logbook.js";
+import { agreeEntry, entryTitle, proposeEntry, withdrawEntry } from "../actions/logbook.js";
 import { getAll } from "../core/api.js";
 import { button, html } from "../core/dom.js";
-import { words } from "../core/format.js";
+import { number, words } from "../core/format.js";
 import { HOUR, now } from "../core/time.js";
 import { overlaps, readingsLink } from "../shell/range.js";
 import { paginate } from "../widgets/pager.js";
-import { badge, card, empty, entries, line, small } from "../widgets/parts.js";
+import { badge, card, disclosure, download, empty, entries, line, small } from "../widgets/parts.js";
 
 const TONES = { proposed: "warn", agreed: "good", withdrawn: "idle" };
 
+function effectText({ with_entry: after, without_entry: before }) {
+  const moved = (label, name, digits) =>
+    before[name] !== after[name] && `${label} ${number(before[name], digits)} → ${number(after[name], digits)}`;
+  const moves = [
+    moved("TER", "ter", 4),
+    moved("valid hours", "valid_hours", 1),
+    moved("availability (%)", "availability_percent", 2),
+  ].filter(Boolean);
+  return moves.length ? `Its effect: ${moves.join(", ")}` : "It moves neither the TER nor availability.";
+}
+
+function history(zone, entry) {
+  const step = ({ event, time, author, party, reason }) =>
+    html(
+      "p",
+      {},
+      small(`${zone.minute(time)} `),
+      words(event),
+      author && ` by ${author}`,
+      party && ` for ${party}`,
+      reason && `: ${reason}`,
+    );
+  return entry.history.length > 1 && disclosure("History", entry.history.map(step));
+}
+
 function record(page, entry) {
-  const action = { key: `${entry.id} ${entry.agreed_by}`, class: "writes" };
-  const waiting = entry.state === "proposed" ? awaited(page.turbine.plan, entry) : [];
+  const action = { key: `${entry.id} ${entry.agreed_by} ${JSON.stringify(entry.effect)}`, class: "writes" };
+  const waiting = entry.state === "proposed" ? entry.awaiting : [];
   const circumstances = [
     page.zone.period(entry.from, entry.to),
     `by ${entry.author}`,
@@ -25,6 +50,8 @@ function record(page, entry) {
       line(badge(TONES[entry.state], words(entry.state)), html("strong", {}, entryTitle(entry))),
       small(circumstances.filter(Boolean).join(" · "), " · ", readingsLink(page.turbine.id, entry.from, entry.to)),
       html("p", {}, entry.reason),
+      entry.effect && small(effectText(entry.effect)),
+      history(page.zone, entry),
     ],
     actions: [
       entry.state === "proposed" && button("Agree…", () => agreeEntry(page, entry), action),
@@ -42,7 +69,10 @@ export default function logbookView(page) {
   const proposed = card("Waiting for agreement", {
     actions: button("New entry…", propose, { class: "writes primary" }),
   });
-  const settled = card("Agreed and withdrawn", { note: "in the time range, newest first" });
+  const settled = card("Agreed and withdrawn", {
+    note: "in the time range, newest first",
+    actions: download("Download as CSV", `${turbine.path}/logbook.csv`),
+  });
   page.add(proposed, settled);
 
   page.keep(async () => {

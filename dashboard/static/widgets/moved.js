@@ -19,5 +19,9 @@ export function movedTable({ before, after }, beforeLabel, afterLabel) {
     rightColumn(afterLabel, ([, name, digits]) => number(after[name], digits)),
     rightColumn("Change", change),
   ];
-  return table(`Results: ${beforeLabel} and ${afterLabel}`, columns, FIGURES);
+  return table(
+    `Results: ${beforeLabel} and ${afterLabel}`,
+    columns,
+    FIGURES.filter(([, name]) => name in before),
+  );
 }

@@ -82,3 +82,5 @@ export function choices(label, name, options, chosen) {
 
 export const download = (text, path, query, label) =>
   html("a", { class: "button", href: apiUrl(path, query), download: true, "aria-label": label }, text);
+
+export const disclosure = (summary, ...content) => html("details", {}, html("summary", {}, summary), content);

@@ -4,7 +4,7 @@ import { Chart } from "../../charts/chart.js";
 import { axis, colour, lineTrace, pluck, pointTrace } from "../../charts/style.js";
 import { html } from "../../core/dom.js";
 import { amount, count, number, quantity, sentence } from "../../core/format.js";
-import { badge, card, line, resultCard, slot, small } from "../../widgets/parts.js";
+import { badge, card, disclosure, line, resultCard, slot, small } from "../../widgets/parts.js";
 import { numberColumn, rightColumn, table } from "../../widgets/table.js";
 import { binTrace, CURVE_HOVER } from "./power-curve.js";
 
@@ -20,7 +20,7 @@ function energyTable(label, rows, speedField, speedUnit, energyUnit) {
     energy("measured"),
     energy("extrapolated"),
   ];
-  return rows && html("details", {}, html("summary", {}, "Annual energy"), table(label, columns, rows));
+  return rows && disclosure("Annual energy", table(label, columns, rows));
 }
 
 const CURVES = {

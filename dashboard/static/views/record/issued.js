@@ -21,11 +21,11 @@ function issue({ turbine }) {
         "The results, the report, the plan, the logbook and the readings are frozen together. It cannot be undone.",
       ),
       field("Note", "note", { required: false, placeholder: "Interim result" }),
-      authorField(turbine.plan.test.parties),
+      authorField(),
     ],
     submitLabel: "Issue",
     async submit({ author, note }) {
-      const issued = await post(`${turbine.path}/issued`, { author, note });
+      const issued = await post(`${turbine.path}/issued`, { author, note: note.trim() || undefined });
       return `Result ${issued.number} is issued.`;
     },
   });
