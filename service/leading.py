@@ -19,14 +19,14 @@ from service.tasks import WHILE_LEADING, keep_running
 log = logging.getLogger(__name__)
 
 
-async def work(service: Service, files: PlanFiles, broker: Broker | None, began: asyncio.Event) -> None:
+async def work(service: Service, files: PlanFiles, brokers: list[Broker], began: asyncio.Event) -> None:
     """Runs until it is cancelled. `began` is set when the process first takes in messages."""
     keeper = PlanKeeper(service, files)
     while True:
         await _until_leading(service)
         await keeper.begin()
         tasks = [partial(task, service) for task in WHILE_LEADING]
-        async with in_background(keeper.follow, service.calculator.run, *tasks), _taking_messages(service, broker):
+        async with in_background(keeper.follow, service.calculator.run, *tasks), _taking_messages(service, brokers):
             began.set()
             await service.intake.deposed()
         service.serve({})
@@ -57,11 +57,11 @@ async def in_background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[N
 
 
 @asynccontextmanager
-async def _taking_messages(service: Service, broker: Broker | None) -> AsyncIterator[None]:
+async def _taking_messages(service: Service, brokers: list[Broker]) -> AsyncIterator[None]:
     settings, intake, access = service.settings, service.intake, service.access
     transport: Listener | Subscriber
-    if broker:
-        transport = Subscriber(intake, broker, _client_id(service), intake.decoder.topics)
+    if brokers:
+        transport = Subscriber(intake, brokers[0], _client_id(service), intake.decoder.topics, brokers[1:])
     else:
         transport = Listener(intake, settings.host, settings.mqtt_port, admit=access.admit_device, tls=access.tls)
     async with transport:

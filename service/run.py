@@ -31,6 +31,7 @@ from service.state import Service
 from service.storage.database import Store
 from service.tasks import Task
 from service.turbines import Turbines
+from stream_calc.errors import InputError
 
 if sys.platform == "win32":
     from asyncio import SelectorEventLoop as new_event_loop  # aiomqtt and psycopg need it
@@ -44,7 +45,7 @@ log = logging.getLogger(__name__)
 
 def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = None, notice: str | None = None) -> None:
     """Serve until SIGINT or SIGTERM. `extra` starts once messages are taken in; if it fails, so does the service."""
-    access, files, broker = Access(settings), PlanFiles(plan_paths), _broker(settings)
+    access, files, brokers = Access(settings), PlanFiles(plan_paths), _brokers(settings)
     receivers_of(settings)  # a wrong option is refused now, not when the first notice is due
     set_up_logs(settings.log_format, settings.worker)
     _tune_process()
@@ -55,7 +56,7 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
         async with Intake(store, files.plans.values(), settings.worker) as intake:
             service = _assembled(settings, access, store, intake, url, notice)
             async with in_background(*([service.link.run] if service.link else [])):
-                await _until_stopped(service, listener, files, broker, extra)
+                await _until_stopped(service, listener, files, brokers, extra)
 
     with (
         Store.open(settings.db) as store,
@@ -84,10 +85,13 @@ def _assembled(
     return service
 
 
-def _broker(settings: Settings) -> Broker | None:
-    if settings.broker is None:
-        return None
-    return Broker.from_url(settings.broker, ca=settings.broker_ca, cert=settings.broker_cert, key=settings.broker_key)
+def _brokers(settings: Settings) -> list[Broker]:
+    if settings.broker_fallback and not settings.broker:
+        raise InputError("--broker-fallback names another node of a cluster. Name the first with --broker.")
+    urls = [settings.broker, *settings.broker_fallback] if settings.broker else []
+    return [
+        Broker.from_url(url, ca=settings.broker_ca, cert=settings.broker_cert, key=settings.broker_key) for url in urls
+    ]
 
 
 def _tune_process() -> None:
@@ -100,7 +104,7 @@ def _tune_process() -> None:
 
 
 async def _until_stopped(
-    service: Service, listener: socket.socket, files: PlanFiles, broker: Broker | None, extra: Task | None
+    service: Service, listener: socket.socket, files: PlanFiles, brokers: list[Broker], extra: Task | None
 ) -> None:
     began = asyncio.Event()
 
@@ -113,7 +117,7 @@ async def _until_stopped(
     server = HttpServer(create_app(service), service.access.tls)
     gc.freeze()  # full collections then pass over the modules and the plans
     http = asyncio.create_task(server.serve([listener]))
-    jobs = [asyncio.create_task(job) for job in (_signalled(), run_extra(), work(service, files, broker, began))]
+    jobs = [asyncio.create_task(job) for job in (_signalled(), run_extra(), work(service, files, brokers, began))]
     log.info("The dashboard is at %s, and the API at %s/docs", service.url, service.url)
     done, _ = await asyncio.wait([http, *jobs], return_when=asyncio.FIRST_COMPLETED)
     server.should_exit = True

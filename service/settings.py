@@ -18,6 +18,9 @@ class Settings(BaseModel):
     broker: str | None = Field(
         None, repr=False, description="Subscribe to mqtt[s]://[user:password@]host:port instead of listening."
     )
+    broker_fallback: list[str] = Field(
+        [], repr=False, description="Another node of the broker's cluster, tried in turn. It may be repeated."
+    )
     worker: str = Field(
         "main",
         pattern=r"^\w[\w.-]{0,63}$",

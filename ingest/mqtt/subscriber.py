@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
+from itertools import cycle
 from typing import Self
 
 from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
@@ -22,9 +23,13 @@ log = logging.getLogger(__name__)
 class Subscriber:
     _task: asyncio.Task[None]
 
-    def __init__(self, inbox: Inbox, broker: Broker, client_id: str, topics: Iterable[str]) -> None:
+    def __init__(
+        self, inbox: Inbox, broker: Broker, client_id: str, topics: Iterable[str], fallbacks: Iterable[Broker] = ()
+    ) -> None:
+        """`fallbacks` are other nodes of the broker's cluster, which are tried in turn."""
         self.problem: str | None = f"not yet connected to the broker at {broker}"
         self._inbox, self._broker, self._client_id = inbox, broker, client_id
+        self._nodes = cycle([*fallbacks, broker])
         self._filters = widest(topics)
         self._filters_changed = asyncio.Event()
         self._session: Session | None = None
@@ -73,7 +78,7 @@ class Subscriber:
                 pause_s = FIRST_PAUSE_S if self._session else min(2 * pause_s, LONGEST_PAUSE_S)
                 cause = "the connection was lost" if self._session else errors.exceptions[0]
                 self._report(f"not connected to the broker at {self._broker}: {cause}")
-            self._session = None
+            self._session, self._broker = None, next(self._nodes)
             await asyncio.sleep(pause_s)
 
     async def _serve_one_connection(self) -> None:
