@@ -1,17 +1,16 @@
 """Simulated rows as the messages and files that a logger would send."""
 
 import asyncio
-import csv
 import time
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 from ingest.mqtt.publisher import Publisher
 from ingest.simulator import Scenario, samples
 from stream_calc.rows import Rows
-from stream_calc.times import HOUR_MS, SECOND_MS, to_iso
+from stream_calc.times import HOUR_MS, SECOND_MS
+from tests.support.simulated import as_messages
 
 Message = tuple[str, bytes]
 
@@ -29,20 +28,7 @@ def eight_channels(scenario: Scenario, seconds: int) -> Iterator[Rows]:
 
 
 def as_dicts(chunks: Iterable[Rows]) -> Iterator[dict[str, Any]]:
-    for rows in chunks:
-        names = ["time", *rows.fields]
-        columns = map(to_iso, rows.time_ms.tolist()), *(each.tolist() for each in rows.fields.values())
-        yield from (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
-
-
-def write_csv(path: Path, rows: Iterable[dict[str, Any]]) -> Path:
-    remaining = iter(rows)
-    first = next(remaining)
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(first)
-        writer.writerows(each.values() for each in chain([first], remaining))
-    return path
+    return chain.from_iterable(map(as_messages, chunks))
 
 
 async def publish_at(publisher: Publisher, messages: Iterable[Message], rate: float | None) -> None:

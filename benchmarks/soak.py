@@ -16,7 +16,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from benchmarks.load import Message, as_dicts, eight_channels, publish_at, write_csv
+from benchmarks.load import Message, as_dicts, eight_channels, publish_at
 from benchmarks.support import print_table
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher
@@ -29,6 +29,7 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.postgres import Postgres
 from tests.support.results import assert_same_results
 from tests.support.service import Service
+from tests.support.simulated import write_csv
 
 _MESSAGES_A_SECOND = 1000
 

@@ -10,11 +10,12 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.load import as_dicts, eight_channels, write_csv
+from benchmarks.load import as_dicts, eight_channels
 from benchmarks.support import Cost, against, cpu_s, peak_mb, print_table
 from ingest.simulator import Scenario, write_plan
 from tests.support.command import windwatch
 from tests.support.service import Service
+from tests.support.simulated import write_csv
 
 _SCENARIO = Scenario(turbine_id="t1")
 

@@ -23,9 +23,8 @@ class Stream:
         self.newest_ms = newest_ms
         self.heard_s = 0.0
         self.open_from_ms = self.open_to_ms = 0  # the segment that more rows change nothing in; records have none
-        if plan and (sampled := [each for each in plan.sources if each.name == source and each.kind == "samples"]):
-            stamp_ms = plan.segment_offset_ms + (sampled[0].stamp == "end")
-            self.open_from_ms = newest_ms - (newest_ms - stamp_ms) % plan.segment_ms
+        if plan and any(each.name == source and each.kind == "samples" for each in plan.sources):
+            self.open_from_ms = newest_ms - (newest_ms - plan.segment_offset_ms) % plan.segment_ms
             self.open_to_ms = self.open_from_ms + plan.segment_ms
             if plan.rules.energy == "meter" and newest_ms < self.open_from_ms + MINUTE_MS:
                 self.open_to_ms = self.open_from_ms + MINUTE_MS  # a meter read by then belongs to the segment's edge

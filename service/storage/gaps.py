@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 
 from service.storage.packing import unpack
 from service.storage.schema import blocks
+from service.storage.sifting import stamp_lag_ms
 from stream_calc.plan import Plan, Source
 from stream_calc.times import FOREVER_MS, MINUTE_MS, SECOND_MS, Span
 
@@ -37,7 +38,7 @@ def _gaps_of(connection: Connection, plan: Plan, number: int, period: Span, now_
     step_ms = plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * SECOND_MS)
     widest_ms = int(max(_LATE_STEPS * step_ms, source.hold_minutes * MINUTE_MS))
     stretches = list(_stretches(connection, plan.turbine.id, source, widest_ms, period))
-    lag_ms = step_ms if source.stamp == "end" else 0
+    lag_ms = stamp_lag_ms(plan, source.name)
     if stretches and test.from_ms > -FOREVER_MS:  # as if there were rows just outside the test
         stretches.append(np.array([[-FOREVER_MS, test.from_ms + lag_ms - step_ms]]))
     if stretches and test.to_ms <= now_ms:

@@ -25,8 +25,11 @@ def simulated_records(days, **planted):
 
 
 def write_csv(path, messages):
+    remaining = iter(messages)
+    first = next(remaining)
     with path.open("w", newline="") as stream:
-        writer = csv.DictWriter(stream, list(messages[0]))
+        writer = csv.DictWriter(stream, list(first))
         writer.writeheader()
-        writer.writerows(messages)
+        writer.writerow(first)
+        writer.writerows(remaining)
     return path
