@@ -10,9 +10,9 @@ from ingest.drafting.survey import Survey
 from ingest.drafting.vocabulary import WIND, Meaning, meaning_of
 from ingest.files.makers import Sensor
 from ingest.files.names import plain, split_unit
-from ingest.hints.scaled import numbers_in
 from ingest.hints.values import likely_unit, marks_in
 from stream_calc.channels import CHANNELS, SENTINELS, STATISTICS, split_statistic
+from stream_calc.readings.texts import numbers_of
 from stream_calc.standards.binning import Floats
 from stream_calc.units import conversion
 
@@ -54,7 +54,7 @@ def guess_channels(survey: Survey, period_s: int | None) -> Keys:
 def _columns(survey: Survey) -> Iterator[_Column]:
     header = survey.data.header
     for name, cells in survey.rows.fields.items():
-        raw = numbers_in(cells)
+        raw = numbers_of(cells)
         unit = header.unit(header.names.index(name))
         values = raw[np.isfinite(raw) & ~np.isin(raw, [*SENTINELS, *marks_in(raw)])]
         yield _Column(name, unit, values, meaning_of(name, unit, header.facts.sensors.get(name, Sensor())))

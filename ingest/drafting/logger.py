@@ -9,9 +9,9 @@ from ingest.drafting.outline import Keys, Line, Outline, blank, guess
 from ingest.drafting.survey import Survey
 from ingest.files import makers, status_events
 from ingest.hints.clock import dividing_column, usual_step_ms
-from ingest.hints.scaled import numbers_in
 from ingest.hints.values import marks_in
 from stream_calc.errors import InputError
+from stream_calc.readings.texts import numbers_of
 from stream_calc.times import MINUTE_MS, SECOND_MS
 
 _STAMPS_THE_END = (makers.CAMPBELL, makers.AMMONIT)
@@ -44,7 +44,7 @@ def describe_columns(outline: Outline, survey: Survey) -> None:
     values = [line.value for line in outline.channels.values()]
     used = {each if isinstance(each, str) else each["column"] for each in values}
     names = ", ".join(f'"{name}"' for name in list(survey.rows.fields)[:_MAX_LISTED_COLUMNS] if name not in used)
-    marks = {mark for name in used & set(survey.rows.fields) for mark in marks_in(numbers_in(survey.rows.fields[name]))}
+    marks = {mark for name in used & set(survey.rows.fields) for mark in marks_in(numbers_of(survey.rows.fields[name]))}
     if marks:
         outline.source["missing"] = guess(sorted(marks), 'the logger\'s mark for "no value"')
     if not outline.channels:

@@ -10,13 +10,15 @@ from ingest.files.columns import Field
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import NotATableError, Sheet
+from ingest.hints import joined
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
 from stream_calc.rows import Rows
 
 _BLOCKS = 4
-_ORDERS = ({"date_order": "dmy"}, {"date_order": "mdy"})
-_IF_UNREADABLE = (({},), _ORDERS, ({"time_zone": "UTC"},), tuple(each | {"time_zone": "UTC"} for each in _ORDERS))
+_ORDERS = [{"date_order": "dmy"}, {"date_order": "mdy"}]
+_UTC = {"time_zone": "UTC"}
+_IF_UNREADABLE: list[list[dict[str, str]]] = [[{}], _ORDERS, [_UTC], [each | _UTC for each in _ORDERS]]
 """Settings to try in turn. Within a group, the one wins under which the rows span the shortest time."""
 
 
@@ -69,8 +71,3 @@ def _read(sheet: Sheet, assumed: dict[str, Any]) -> Survey:
     names = data.header.names
     fields = [Field(i, name) for i, name in enumerate(names) if i not in data.time_indices and names.count(name) == 1]
     return Survey(data, joined(list(islice(data.rows([each for each in fields if each.name]), _BLOCKS))), assumed)
-
-
-def joined(blocks: list[Rows]) -> Rows:
-    fields = {name: np.concatenate([each.fields[name] for each in blocks]) for name in blocks[0].fields}
-    return Rows(blocks[0].source, np.concatenate([each.time_ms for each in blocks]), fields)

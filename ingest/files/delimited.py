@@ -19,6 +19,7 @@ _MAX_LINE_CHARACTERS = 2**20
 _MAX_HEAD_CHARACTERS = 2**22
 _PIECE_CHARACTERS = 6 * BLOCK_CELLS
 _MAX_LINES_IN_A_CELL = 100
+_MARKUP = re.compile(r"""\s*(<\?xml|<!|<html|<table|<\w+ xmlns|\{\s*"|\[\s*\{)""", re.IGNORECASE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -28,7 +29,7 @@ def read_delimited(stream: IO[bytes], name: str) -> Iterator[Block]:
     start = "".join(head[:50])[:1000]
     if len(_CONTROL_CHARACTER.findall(start.replace("\0\0", ""))) > 2:
         raise NotATableError(f"{name} is neither text nor an .xlsx workbook. Export it from its program as CSV.")
-    if re.match(r"\s*(<[?!\w]|\{\s*\"|\[\s*\{)", start) and not re.match(r"\s*<[\w ]+>[,;\t]", start):
+    if _MARKUP.match(start):
         raise NotATableError(f"{name} is JSON, XML or a web page, not a table. Export the data as CSV.")
     delimiter = _delimiter_of(head)
     line = 1

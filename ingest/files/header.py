@@ -47,7 +47,13 @@ def cells_of(row: Iterable[str]) -> tuple[str, ...]:
     cells = [" ".join(tidy(cell).split()) for cell in row]
     while cells and not cells[-1]:
         cells.pop()
-    return (cells[0].lstrip("# "), *cells[1:]) if cells else ()
+    return (cells[0].lstrip("# "), *cells[1:]) if is_comment(cells) else tuple(cells)
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    """A spreadsheet's "#N/A", or its "####" for a narrow column, is no comment."""
+    first = row[0].strip() if row else ""
+    return first.startswith("#") and not (re.fullmatch(r"##+|#\S*[!?]|#N/?[AV]", first) and any(row[1:]))
 
 
 def has_values(row: Iterable[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from unicodedata import normalize
 
 from stream_calc.units import UNITS, Conversion, conversion
 
@@ -12,7 +13,7 @@ _MAX_UNIT_CHARACTERS = 20
 
 def plain(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", normalize("NFKC", name).casefold())
 
 
 @lru_cache(maxsize=4096)

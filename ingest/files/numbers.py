@@ -18,7 +18,10 @@ NO_VALUE = frozenset({
 })  # fmt: skip
 TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 
-_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '")
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '") | {
+    wide: wide - 0xFEE0
+    for wide in range(0xFF0B, 0xFF1B)  # East Asian keyboards' digits and signs
+}
 _WRAPPED = re.compile(r"""="(.*)"|'(.*?)'?""")  # how spreadsheets keep a number as text
 _WITH_POINT = re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _SWAP_MARKS = str.maketrans(",.", ".,")

@@ -1,21 +1,21 @@
 """A short table that is read whole: a curve, a logbook, a guarantee."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
+from itertools import pairwise
 from math import isnan
 from pathlib import Path
 
 from ingest import stamps
 from ingest.files import time_column
 from ingest.files.containers import sheets_of
-from ingest.files.header import cells_of
-from ingest.files.names import bare_unit, is_unit, plain, split_unit
-from ingest.files.numbers import Numbers, is_number
+from ingest.files.names import plain, split_unit
+from ingest.files.numbers import Numbers, could_be_thousands
 from ingest.files.sheet import CellError, NotATableError, Sheet
+from ingest.files.table_layout import layout_of
 from stream_calc.errors import InputError
 from stream_calc.units import Conversion, conversion
-
-_MAX_CELLS = 2_000_000
 
 
 class Table:
@@ -23,15 +23,8 @@ class Table:
 
     def __init__(self, sheet: Sheet) -> None:
         self.name = sheet.name
-        lines, delimiter = _lines(sheet)
-        at, body = _locate(lines, sheet.name)
-        self.titles = [" ".join(row) for _, row in lines[: body if at is None else at]]
-        self.header_line, self.names = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
-        unit_rows = [row for _, row in lines[body if at is None else at + 1 : body] if _is_units(row)]
-        self.units = [bare_unit(cell) for cell in self._padded(unit_rows[0] if unit_rows else ())]
-        rows = [(line, row) for line, row in lines[body:] if row != self.names]
-        while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
-            rows.pop()
+        delimiter, self.titles, (self.header_line, self.names), units, rows = layout_of(sheet)
+        self.units = list(self._padded(units))
         for line, row in rows:
             if len(row) > len(self.names):
                 raise InputError(
@@ -84,7 +77,7 @@ class Table:
         scale = conversion(stated, unit) if unit and stated else Conversion()
         if scale is None:
             raise self.fault(f"{stated} cannot be converted to {unit}. Correct the unit.", column=column)
-        values = [self._number(cell, index, column) for index, cell in enumerate(self.texts(column))]
+        values = [self._number(cell, index, column) for index, cell in enumerate(_ungrouped(self.texts(column)))]
         if scale != Conversion():
             values = [float(f"{value * scale.slope + scale.offset:.12g}") for value in values]
         return [None if isnan(value) else value for value in values]
@@ -143,62 +136,10 @@ def read_table(file: Path | bytes, name: str | None = None) -> Table:
     return tables[0]
 
 
-def _lines(sheet: Sheet) -> tuple[list[tuple[int, tuple[str, ...]]], str]:
-    """The rows that hold anything, without empty columns at their left. Comments below the first value are dropped."""
-    lines: list[tuple[int, tuple[str, ...]]] = []
-    cells, delimiter, has_begun = 0, "", False
-    for block in sheet.blocks():
-        delimiter = block.delimiter
-        cells += sum(map(len, block.rows))
-        if cells > _MAX_CELLS:
-            raise InputError(f"{sheet.name} is too long for this kind of table. Check that it is the right file.")
-        for line, raw in zip(block.line_numbers, block.rows, strict=True):
-            is_comment = bool(raw) and raw[0].lstrip().startswith("#")
-            if any(row := cells_of(raw)) and not (is_comment and has_begun):
-                lines.append((line, (" ".join(row),) if is_comment and _is_values(row) else row))
-                has_begun |= _is_values(lines[-1][1])
-    margin = min((next(i for i, cell in enumerate(row) if cell) for _, row in lines if _filled(row) > 1), default=0)
-    return [(line, row[margin:] or row) for line, row in lines], delimiter
-
-
-def _filled(row: tuple[str, ...]) -> int:
-    return sum(map(bool, row))
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or time_column.is_stamp(cell)
-
-
-def _is_values(row: tuple[str, ...]) -> bool:
-    return sum(map(_is_value, row)) > 1
-
-
-def _is_units(row: tuple[str, ...]) -> bool:
-    return sum(is_unit(bare_unit(cell)) for cell in row) > _filled(row) / 2
-
-
-def _is_footer(row: tuple[str, ...], first: tuple[str, ...]) -> bool:
-    """A remark or a total below the table."""
-    return not any(cell[:1].isdigit() for cell in row) or (is_number(first[0]) and row[0][:1].isalpha())
-
-
-def _locate(lines: list[tuple[int, tuple[str, ...]]], name: str) -> tuple[int | None, int]:
-    """The index of the names, if there are any, and of the first values.
-
-    Names may be numbers, such as densities, so the table is traced upwards from its last row of values.
-    """
-    rows = [row for _, row in lines]
-    valued = [index for index, row in enumerate(rows) if any(map(_is_value, row)) and _filled(row) > 1]
-    if not valued:
-        raise NotATableError(f"{name} holds no table. It needs a line of column names, then rows of values.")
-    middle = rows[valued[len(valued) * 2 // 3]]
-    key = next(index for index, cell in enumerate(middle) if _is_value(cell))
-    keyed = [index for index in valued if rows[index][key:] and _is_value(rows[index][key])]
-
-    def names_above(body: int) -> list[int]:
-        above = [index for index in range(body) if _filled(rows[index]) > max(1, _filled(middle) / 2)]
-        return [index for index in above if not _is_units(rows[index])] or above
-
-    body = next((index for index in keyed if not rows[index][0].endswith(":")), keyed[0])
-    above = names_above(body)
-    return (max(reversed(above), key=lambda index: min(len(rows[index]), len(middle))) if above else None), body
+def _ungrouped(cells: list[str]) -> list[str]:
+    """In a column of whole numbers, 1,256 next to 889 is a thousand and more, whatever mark it is written with."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    steps = (re.fullmatch(r"[5-9]\d\d 1[.,]\d{3}|1[.,]\d{3} [5-9]\d\d", " ".join(pair)) for pair in pairwise(cells))
+    if any(steps) and all(could_be_thousands(cell) and len(cell) < 7 for cell in marked):
+        return [re.sub("[.,]", "", cell) for cell in cells]
+    return cells

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from ingest import stamps
-from ingest.files.header import Header, cells_of, could_be_names, header_at
+from ingest.files.header import Header, cells_of, could_be_names, header_at, is_comment
 from ingest.files.makers import AMMONIT
 from ingest.files.names import plain
 from ingest.files.numbers import is_number
@@ -21,7 +21,7 @@ class UntimedLines:
 
     def add(self, line: int, row: Sequence[str]) -> None:
         if cells := cells_of(row):
-            self._run.append((line, cells, row[0].lstrip().startswith("#")))
+            self._run.append((line, cells, is_comment(row)))
         if len(self._run) > HEAD_LINES:
             self.close()
 
@@ -38,8 +38,8 @@ class UntimedLines:
             # What stands above the names is the next file's title, unless it is a row that has lost its time.
             above = [each for each in run[:at] if sum(map(is_number, each[1])) > max(2, len(later.names) / 2)]
             run = above + run[later.body_index :]
-        for line, cells, is_comment in run:
-            if not is_comment and cells not in self._header.title_rows:
+        for line, cells, is_remark in run:
+            if not is_remark and cells not in self._header.title_rows:
                 self._check(line, cells)
 
     def _is_names(self, cells: tuple[str, ...]) -> bool:

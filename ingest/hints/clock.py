@@ -17,7 +17,7 @@ _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 def usual_step_ms(time_ms: NDArray[np.int64]) -> int | None:
     """The spacing of the stamps, whatever gaps, repeats and jitter they have."""
     steps = np.diff(np.unique(time_ms))
-    return int(np.quantile(steps, 0.25, method="lower")) if len(steps) else None
+    return int(np.sort(steps)[(len(steps) - 1) // 4]) if len(steps) else None
 
 
 def dividing_column(rows: Rows) -> tuple[str, list[str]] | None:

@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 
 from ingest.hints.hint import Hint
-from ingest.hints.scaled import Scaled
 from stream_calc.channels import SENTINELS, Channel
 from stream_calc.plan import Plan
+from stream_calc.readings.mapping import Scaled
 from stream_calc.standards.binning import Floats, Mask
 from stream_calc.units import conversion
 

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ingest.files.containers import explained
+from ingest.files.numbers import is_number
 from ingest.files.small_table import Table, read_table
 from ingest.files.text import decode
 from ingest.plans.tables import picked, rising_order, speed_column, validated
@@ -19,6 +20,7 @@ from stream_calc.units import conversion
 _DENSITY = re.compile(r"(?<![\d.,])([01][.,]\d+|1(?![\w.,]))(?![\d.,]*\d)")
 _STATED_DENSITY = re.compile(r"density\D{0,20}([01][.,]\d+)|([01][.,]\d+)\s*kg/m", re.IGNORECASE)
 _NOT_POWER = re.compile(r"coeff|\bc_?[pt]\b|thrust|turbul|sound|noise|uncert|dev|\bstd|\bsd\b|_sd|factor|react", re.I)
+_POWER = re.compile("power|^p$|leistung|puissance|potencia", re.IGNORECASE)
 _PEAK_MPS = 60
 
 
@@ -30,11 +32,11 @@ class Curve(NamedTuple):
 
 def read_curve(path: Path) -> Curve:
     with explained(str(path)), path.open("rb") as stream:
-        start = decode(stream.read(200)).lstrip()[:1]
-        if start not in ("<", "{"):
+        start = decode(stream.read(200)).lstrip()
+        if not re.match(r"\{|<[?!]|<(\w+:)?PowerCurve", start):
             return _table_curve(read_table(path))
         text = decode(path.read_bytes()).lstrip()
-    return _pcwg_curve(text, str(path)) if start == "<" else _iec_curve(text, str(path))
+    return _pcwg_curve(text, str(path)) if start[0] == "<" else _iec_curve(text, str(path))
 
 
 def _curve(name: str, speeds_mps: list[float], columns: dict[float | None, list[float]]) -> Curve:
@@ -71,10 +73,10 @@ def _power_columns(table: Table, speed: int) -> dict[float | None, int]:
     by_density: dict[float | None, int] = {density: index for density, index in densities if density}
     if by_density:
         for density, index in densities:
-            if by_density.get(density) != index and (density or table.names[index][:1].isdigit()):
+            if by_density.get(density) != index and (density or any(map(is_number, table.texts(index)))):
                 raise table.fault("each power column needs its own density in kg/m3, like 1.225.", column=index)
         return by_density
-    named = [i for i in others if conversion(table.unit(i), "kW") or re.search("power|^p$", table.names[i], re.I)]
+    named = [i for i in others if conversion(table.unit(i), "kW") or _POWER.search(table.names[i])]
     if len(named or others) != 1:
         raise table.fault("a curve needs wind speeds, then one power column, or one named after each air density.")
     stated = {
@@ -119,8 +121,8 @@ def _iec_curve(text: str, name: str) -> Curve:
         speeds_mps = [float(each) for each in parameters["wind-speed"]["values"]]
         air = parameters.get("air-density", {})
         densities = [each and float(each) for each in air.get("values", [air.get("value")])]
-        columns = np.moveaxis(power_kw, parameters["wind-speed"]["axis"], -1).reshape(-1, len(speeds_mps))
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        columns = np.moveaxis(power_kw, int(parameters["wind-speed"]["axis"]), -1).reshape(-1, len(speeds_mps))
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{name} is not an IEC 61400-16 power curve ({cause}). Save the curve as CSV.") from None
     if (others := varying - {"wind-speed", "air-density"}) or len(columns) != len(set(densities)):

@@ -33,6 +33,8 @@ class Document:
         """Keys and choices in lower case, and a lone table or value as a list of one where a list is due."""
         if isinstance(value, str) and value.strip().lower() in _choices(annotation):
             return value.strip().lower()
+        if isinstance(value, str) and value in (str(each) for each in get_args(annotation) if type(each) is int):
+            return int(value)
         if get_origin(annotation) is tuple and get_args(annotation)[-1] is ...:
             items = value if isinstance(value, list) else [value]
             return [self._respelled(item, get_args(annotation)[0], (*key, index)) for index, item in enumerate(items)]

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
+from unicodedata import normalize
 
 from pydantic import ValidationError
 
@@ -22,7 +23,7 @@ def load_plan(path: Path) -> Plan:
         content = stream.read(_MAX_PLAN_BYTES + 1)
     if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
-    text = decode(content).replace("\xa0", " ")
+    text = normalize("NFC", decode(content)).replace("\xa0", " ")
     try:
         document = Document(path, text, tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:

@@ -21,9 +21,17 @@ def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
         "power_kw": "" if plan.rules.energy == "power" else None,
         "system_energy_kwh": ' Without a meter, set rules.energy = "power".' if plan.rules.energy == "meter" else None,
     }
-    for name, mend in needs.items():
-        if mend is not None and name not in channels:
-            yield f"Nothing gives {name}, so no segment is valid for a power curve.{mend}"
+    if absent := {name: mend for name, mend in needs.items() if mend is not None and name not in channels}:
+        yield f"Nothing gives {', '.join(absent)}, so no segment is valid for a power curve.{''.join(absent.values())}"
+    if site.wind_adjustment:
+        arcs = (*site.wind_adjustment.sectors_deg, *site.invalid_sectors_deg)
+        bare = [
+            at
+            for at in range(360)
+            if not any((at + 0.25 - start) % 360 < ((end - start) % 360 or 360) for start, end in arcs)
+        ]
+        if len(bare) > len(arcs):  # sectors in whole degrees leave one between each two
+            yield f"site.wind_adjustment has no sector for {len(bare)} degrees of valid directions, such as {bare[0]}."
     if "air_density_kgm3" not in channels:
         if "air_temperature_c" not in channels:
             yield "Nothing gives air_temperature_c or air_density_kgm3, so there is no air density."

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ingest.files.names import split_unit
+from ingest.files.numbers import is_number
 from ingest.files.small_table import Table, read_table
 from stream_calc.errors import InputError
 from stream_calc.plan import WindAdjustment, WindHistogram
@@ -16,26 +17,26 @@ from stream_calc.plan import WindAdjustment, WindHistogram
 Model = TypeVar("Model", bound=BaseModel)
 
 _BEARING = r"(\d+(?:[.,]\d+)?)\s*(?:°|deg)?"
-_SECTOR = re.compile(rf"(?:sector\s*)?{_BEARING}\s*(?:-|_|\.\.|to|\N{{EM DASH}})\s*{_BEARING}", re.IGNORECASE)
+_SECTOR = re.compile(rf"(?:sector\s*)?{_BEARING}\s*(?:-|_| |\.\.|to|\N{{EM DASH}})\s*{_BEARING}", re.IGNORECASE)
 
 
 def read_wind_adjustment(path: Path) -> WindAdjustment:
     table = read_table(path)
     speed = speed_column(table)
     order = rising_order(table, speed)
-    columns = [index for index, name in enumerate(table.names) if index != speed and (name or any(table.texts(index)))]
-    sectors = []
-    for index in columns:
-        found = _SECTOR.fullmatch(split_unit(table.names[index])[0])
-        if not found:
+    sectors = {}
+    for index, name in enumerate(table.names):
+        if found := _SECTOR.fullmatch(split_unit(name)[0]):
+            sectors[index] = [float(bearing.replace(",", ".")) for bearing in found.groups()]
+        elif index != speed and any(map(is_number, table.texts(index))):
             raise table.fault("name each column after its sector in degrees, like 100.5-160.5.", column=index)
-        sectors.append([float(bearing.replace(",", ".")) for bearing in found.groups()])
+    columns = sorted(sectors, key=lambda index: sectors[index])
     adjustments = [_in_mps(table, index, table.unit(speed)) for index in columns]
     return validated(
         WindAdjustment,
         table.name,
         from_speeds_mps=picked(table.numbers(speed, "m/s"), order),
-        sectors_deg=sectors,
+        sectors_deg=[sectors[index] for index in columns],
         adjustment_mps=picked(list(zip(*adjustments, strict=True)), order) if columns else [],
     )
 
@@ -51,7 +52,7 @@ def read_wind_histogram(path: Path) -> WindHistogram:
 
 def speed_column(table: Table) -> int:
     """The column that is named as a wind speed, or else the first."""
-    pattern = re.compile(r"wind|speed|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
+    pattern = re.compile(r"wind|speed|vitesse|velocidad|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
     other = re.compile(r"rotor|shaft|tip|rpm|power|ratio", re.IGNORECASE)
     named = [index for index, name in enumerate(table.names) if pattern.search(name) and not other.search(name)]
     return named[0] if named else 0

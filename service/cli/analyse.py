@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Annotated
@@ -13,7 +14,7 @@ import numpy as np
 import typer
 
 from ingest.files import read_rows
-from ingest.hints import hints
+from ingest.hints import Hint, hinted
 from ingest.plans import load_plan
 from stream_calc import analysis
 from stream_calc.errors import InputError
@@ -93,14 +94,17 @@ def _entries(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:
 
 
 def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> Iterator[Rows]:
-    told: set[str] = set()
+    told: set[Hint] = set()
+
+    def tell(path: Path, hint: Hint) -> None:
+        if hint not in told:
+            told.add(hint)
+            _note(f"{path}: {hint.text}")
+
     for source, path in inputs:
         ahead = 0
-        for number, rows in enumerate(read_rows(path, source, plan=plan, only_mapped=True, note=_note)):
-            for hint in hints(plan, source, rows) if number == 0 else ():
-                if hint.text not in told:
-                    told.add(hint.text)
-                    _note(f"{path}: {hint.text}")
+        blocks = read_rows(path, source, plan=plan, only_mapped=True, note=_note)
+        for rows in hinted(plan, source, blocks, partial(tell, path)):
             ahead += int(np.count_nonzero(rows.time_ms > as_of_ms))
             yield rows
         if ahead:

@@ -13,6 +13,7 @@ COMMANDS: tuple[str, ...] = (
     "serve",
     "analyse",
     "init",
+    "check",
     "guarantee",
     "replay",
     "upload",

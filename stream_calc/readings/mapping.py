@@ -37,6 +37,25 @@ class _Mapper(NamedTuple):
     sentinels: list[float]
 
 
+class Scaled(NamedTuple):
+    field: str
+    raw: Floats
+    values: Floats
+
+
+def unchecked(plan: Plan, rows: Rows) -> dict[str, Scaled]:
+    """For hints: each mean as sent, and as scaled and corrected, with the impossible values still among them."""
+    mapper, found = _mappers(plan)[rows.source], {}
+    for target, unit, field in _matched(mapper, rows):
+        raw = _given(_numbers(mapper, rows.fields[field]))
+        values = (raw * target.scale.slope + target.scale.offset) * unit.slope + unit.offset
+        if dated := calibrations(plan).get(target.name):
+            slopes, offsets = dated.at(rows.time_ms)
+            values = values * slopes + offsets
+        found[target.name] = Scaled(field, raw, values)
+    return found
+
+
 def mapped(plan: Plan, rows: Rows) -> dict[str, Floats]:
     """Each channel and statistic that the rows give, before any instrument's correction. NaN is no reading."""
     found = readings(plan, rows, rows.time_ms)
@@ -61,8 +80,8 @@ def readings(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
         return {}
     found: dict[str, Floats] = {}
     with np.errstate(invalid="ignore", over="ignore"):
-        for target, unit, column in _matched(mapper, rows):
-            for name, values in _convert(plan, target, unit, _numbers(mapper, column), time_ms):
+        for target, unit, field in _matched(mapper, rows):
+            for name, values in _convert(plan, target, unit, _numbers(mapper, rows.fields[field]), time_ms):
                 found[name] = np.where(np.isfinite(found[name]), found[name], values) if name in found else values
     codes = mapper.source.status_codes
     if codes and codes.column in rows.fields:
@@ -97,7 +116,7 @@ def _mapper(plan: Plan, source: Source) -> _Mapper:
     return _Mapper(source, targets, [*SENTINELS, *marks[np.isfinite(marks)].tolist()])
 
 
-def _matched(mapper: _Mapper, rows: Rows) -> Iterator[tuple[_Target, Conversion, Column]]:
+def _matched(mapper: _Mapper, rows: Rows) -> Iterator[tuple[_Target, Conversion, str]]:
     """A field is named after its column, with the unit of a file's header in brackets if that needs converting."""
     for field in sorted(rows.fields):
         name, stated = field, ""
@@ -107,7 +126,7 @@ def _matched(mapper: _Mapper, rows: Rows) -> Iterator[tuple[_Target, Conversion,
             unit = "" if target.statistic == "_count" else target.scale.unit or stated
             found = conversion(unit, target.channel.unit) if unit else Conversion()
             if found or target.scale.slope != 1:
-                yield target, found or Conversion(), rows.fields[field]
+                yield target, found or Conversion(), field
 
 
 def _numbers(mapper: _Mapper, column: Column) -> Floats:
