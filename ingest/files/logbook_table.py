@@ -14,6 +14,12 @@ _TO = ("to", "end", "stop", "until", "date to", "end time", "stop time", "end da
 _REASON = ("reason", "comment", "description", "remark", "note")
 _CHOICES = ("action", "state", "time_class", "subject")
 _TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source",)}
+_RUNS_AS_FORMULA = tuple("=+-@")
+
+
+def guarded(text: str) -> str:
+    """A cell that a spreadsheet shows as text, and does not run. Reading the logbook takes the guard off again."""
+    return f"'{text}" if text.lstrip("'").startswith(_RUNS_AS_FORMULA) else text
 
 
 def read_logbook(
@@ -33,7 +39,7 @@ def read_logbook(
     table = read_table(file, name)
     from_column, to_column, reason_column = table.column(*_FROM), table.column(*_TO), table.column(*_REASON)
     starts_ms, ends_ms = table.times_ms((from_column, to_column), plan.zone, date_order, setting)
-    cells = _optional_cells(table) | {"reason": table.texts(reason_column)}
+    cells = _optional_cells(table) | {"reason": _texts(table, reason_column)}
     entries = []
     for row, (from_ms, to_ms) in enumerate(zip(starts_ms, ends_ms, strict=True)):
         if from_ms is None:
@@ -53,11 +59,15 @@ def read_logbook(
     return entries
 
 
+def _texts(table: Table, column: int) -> list[str]:
+    return [text if guarded(text) == text else text.removeprefix("'") for text in table.texts(column)]
+
+
 def _optional_cells(table: Table) -> dict[str, list[str] | list[float | None]]:
     cells: dict[str, list[str] | list[float | None]] = {}
     for key, names in _TEXTS.items():
         if (column := table.find(*names)) is not None:
-            cells[key] = table.texts(column)
+            cells[key] = _texts(table, column)
     for key in _CHOICES:
         if (column := table.find(key)) is not None:
             cells[key] = ["_".join(text.lower().replace("-", " ").split()) for text in table.texts(column)]

@@ -32,6 +32,11 @@ class Access:
     def login_required(self) -> bool:
         return bool(self._callers)
 
+    @property
+    def operator_names(self) -> set[str]:
+        """Of the named tokens that may write."""
+        return {caller.name for caller in self._callers.values() if caller.name and caller.role == "operator"}
+
     def caller(self, token: str) -> Caller | None:
         return self._callers.get(_digest(token))  # by digest, so that the time taken tells nothing of a token
 

@@ -20,6 +20,7 @@ from service.api import (
 )
 from service.api.body_limit import BodyLimit
 from service.api.calculated import SayIfCaughtUp
+from service.api import logbook
 from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
@@ -27,6 +28,7 @@ from service.state import Service
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
     health.router,
+    logbook.router,
     turbines.router,
     status.router,
     segments.router,

@@ -23,7 +23,7 @@ from stream_calc.times import MINUTE_MS, to_datetime
 router = APIRouter(prefix="/turbines/{id}/imports", tags=["back-fill"])
 
 _ABANDONED_MS = MINUTE_MS  # without a step: the process that was storing it has died
-_FILE_AS_BODY = {
+FILE_AS_BODY = {
     "requestBody": {
         "required": True,
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
@@ -69,7 +69,7 @@ EntryDep = Annotated[Import, Depends(_entry)]
 
 
 @router.post(
-    "", status_code=202, responses={200: {"model": Upload, "description": "A preview."}}, openapi_extra=_FILE_AS_BODY
+    "", status_code=202, responses={200: {"model": Upload, "description": "A preview."}}, openapi_extra=FILE_AS_BODY
 )
 async def upload_a_file(
     request: Request,

@@ -13,6 +13,7 @@ from service.calculation.latest import heard_in
 from service.calculation.segments import described
 from service.calculation.table import calculations
 from service.live.hub import Hub
+from service.logbook.stored import entries
 from service.plans.moved import Moved, compared, record_moved
 from service.state import now_ms
 from service.storage.database import DATABASE_ERRORS, Store, upsert
@@ -104,7 +105,7 @@ class Steps:
         stale = [Span(mark.from_ms, mark.to_ms) for mark in marks]
         if not large and (is_rebuild or _is_large(stale)):
             return Outcome(has_large_work=True)
-        store, logbook = _Interruptible(connection, turbine.id, self), ()
+        store, logbook = _Interruptible(connection, turbine.id, self), entries(connection, turbine.id)
         step, moved = advance(turbine.plan, logbook, store, stale, as_of_ms), None
         if standing and standing.plan_version != turbine.version:
             try:

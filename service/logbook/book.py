@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from sqlalchemy import Connection
 
 from service.logbook.stored import EventKind, LogbookEvent, append, entries, last_number
-from stream_calc.logbook import Entry
+from stream_calc.logbook import Entry, Proposal
 from stream_calc.times import SECOND_MS, to_datetime
 
 
@@ -18,6 +18,7 @@ class Book:
         self._after = last_number(connection, turbine_id)
         self.entries = {entry.id: entry for entry in entries(connection, turbine_id)}
         self._numbered = sum(map(str.isdigit, self.entries))
+        self._gists = set(map(_gist, self.entries.values()))
         self._events: list[tuple[LogbookEvent, Entry]] = []
 
     def propose(self, entry: Entry, by: str) -> Entry:
@@ -27,6 +28,10 @@ class Book:
         if entry.state == "withdrawn":
             return self.withdraw(result, by, None)
         return self.agree(result, by, None, None) if entry.state == "agreed" and not self._parties else result
+
+    def holds_the_like(self, entry: Entry) -> bool:
+        """Whether some entry says the same for the same reason, whoever wrote it and whatever became of it."""
+        return _gist(entry) in self._gists
 
     def adopt(self, entry: Entry, by: str) -> Entry:
         """Store a proposal under the id that it has."""
@@ -55,7 +60,12 @@ class Book:
     ) -> Entry:
         self._events.append((LogbookEvent(event=kind, time=self._now, author=by, party=party, reason=reason), entry))
         self.entries[entry.id] = entry
+        self._gists.add(_gist(entry))
         return entry
+
+
+def _gist(entry: Entry) -> tuple[object, ...]:
+    return (*(getattr(entry, name) for name in Proposal.model_fields), *entry.reason.split())
 
 
 def store_agreed(connection: Connection, turbine_id: str, proposals: Iterable[Entry], now_ms: int) -> None:

@@ -39,7 +39,7 @@ class View:
     def of(cls, blobs: Blobs) -> "View | None":
         """None before the first step."""
         head = Head.from_bytes(blobs.load(["head"]).get("head"))
-        return head and cls(blobs, head)
+        return cls(blobs, head) if head else None
 
     @cached_property
     def plan(self) -> Plan:

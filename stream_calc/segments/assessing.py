@@ -115,6 +115,7 @@ def _judge(case: Case, meters: Sequence[Metered], awaits_air: Mask, progress: Pr
     spans = [each.span for each in reversed(meters)]
     growing_at_ms = None if progress.is_over else progress.latest_end_ms
     reasons, state = decided(plan, segments, own, awaited, spans, growing_at_ms)
-    blind = inferred and cut_in_mps(plan) is None
-    for name, values in zip(_VERDICTS, (reasons, state, time_classes(case, inferred), inferred, blind), strict=True):
-        segments[name][:] = values
+    segments["reasons"][:], segments["state"][:] = reasons, state
+    segments["time_class"][:] = time_classes(case, inferred)
+    segments["availability_inferred"][:] = inferred
+    segments["availability_blind"][:] = inferred and cut_in_mps(plan) is None

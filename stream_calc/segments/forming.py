@@ -21,7 +21,6 @@ from stream_calc.times import Span
 SAMPLED, RECORDS = "sample_rows", "record_rows"
 """Columns that count a segment's stamps of each kind. A segment with neither is part of a gap."""
 
-_COUNTS = ("missing_values", "conflicts", "off_grid_records")
 _LEEWAY = 20  # a record's stamp may miss the edge by this part of a segment: 30 s in 10 minutes
 
 
@@ -116,7 +115,7 @@ def _less_strays(plan: Plan, records: Segments, strays: list[Batch]) -> Segments
     start_ms = np.union1d(records.start_ms, samples.start_ms)
     columns = Segments.laid_out(plan.segment_ms, start_ms, [records]).columns()
     places = start_ms.searchsorted(samples.start_ms)
-    columns["off_grid_records"] = np.zeros(len(start_ms))
+    columns["off_grid_records"] = np.full(len(start_ms), np.nan)
     columns["off_grid_records"][places] = counts[SAMPLED]
     columns[RECORDS] = np.ones(len(start_ms))
     for name in {split_statistic(name)[0] for name in samples.columns}:
@@ -143,6 +142,6 @@ def _combined(plan: Plan, sampled: Segments, recorded: Segments) -> Segments:
             by_record = (np.isfinite(recorded[name]) & ~complete) | np.isnan(sampled[f"{name}_count"])
             for each in (name + suffix for suffix in ("", "_share", RAW, *STATISTICS) if name + suffix in columns):
                 columns[each] = np.where(by_record, recorded[each], sampled[each])
-    for name in _COUNTS if len(sampled) else ():
-        columns[name] = np.fmax(sampled[name], 0) + np.fmax(recorded[name], 0)
+    for name in ("missing_values", "conflicts") if len(sampled) else ():
+        columns[name] = np.fmax(sampled[name] + np.fmax(recorded[name], 0), recorded[name])
     return Segments.of(plan.segment_ms, start_ms, columns)

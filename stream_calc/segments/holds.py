@@ -29,7 +29,7 @@ def held_channels(plan: Plan) -> dict[str, int]:
 
 def held_parts(plan: Plan, series: Series, start_ms: Ints, hold_ms: int) -> dict[str, Floats | Ints]:
     """What a segment's own samples cover of it, and what they leave to later ones."""
-    end_ms = np.repeat(start_ms[series.segment] + plan.segment_ms, series.count)
+    end_ms = np.repeat(start_ms[series.segment] + plan.segment_ms, series.size)
     until_ms = np.minimum(series.time_ms + hold_ms, end_ms)
     until_ms[:-1] = np.minimum(until_ms[:-1], series.time_ms[1:])
     covered_ms = (until_ms - series.time_ms).astype(np.float64)

@@ -57,7 +57,7 @@ def _incomplete(case: Case) -> Mask:
     whole = complete("power_kw") | (segments["power_from_meter"] == 1)
     for channel in (*anemometers(plan), "wind_direction_deg") if needs_vane(plan) else anemometers(plan):
         whole &= complete(channel)
-    return np.logical_not(whole)
+    return np.asarray(~whole)
 
 
 def _logbook(case: Case) -> Mask:

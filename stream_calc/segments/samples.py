@@ -19,19 +19,19 @@ class Series(NamedTuple):
     step_ms: Floats
     first: Ints
     """Where each group begins."""
-    count: Ints
+    size: Ints
     segment: Ints
     """The place of each group's segment."""
 
     @property
     def last(self) -> Ints:
-        return self.first + self.count - 1
+        return self.first + self.size - 1
 
     def sum(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first)
 
     def mean(self, values: Floats) -> Floats:
-        return self.sum(values) / self.count
+        return self.sum(values) / self.size
 
 
 class Samples:

@@ -40,21 +40,21 @@ def statistics_of(plan: Plan, samples: Samples) -> dict[str, Floats]:
 
 
 def expected_samples(plan: Plan, step_ms: Floats | float) -> Floats:
-    return np.maximum(np.floor(plan.segment_ms / np.asarray(step_ms) + 1e-9), 1)
+    return np.asarray(np.maximum(np.floor(plan.segment_ms / step_ms + 1e-9), 1))
 
 
 def _share(plan: Plan, series: Series) -> Floats:
     """Sources that give one channel may sample it at different rates."""
     if not np.count_nonzero(series.step_ms != series.step_ms[0]):
-        return series.count / expected_samples(plan, series.step_ms[0])
+        return series.size / expected_samples(plan, series.step_ms[0])
     return series.sum(1 / expected_samples(plan, series.step_ms)).round(9)
 
 
 def _mean(series: Series) -> _Parts:
     mean = series.mean(series.values)
     yield "", mean
-    squares = series.sum((series.values - np.repeat(mean, series.count)) ** 2)
-    yield "_sd", np.sqrt(squares / np.where(series.count > 1, series.count - 1, np.nan))
+    squares = series.sum((series.values - np.repeat(mean, series.size)) ** 2)
+    yield "_sd", np.sqrt(squares / np.where(series.size > 1, series.size - 1, np.nan))
 
 
 def _mean_direction(series: Series) -> _Parts:
@@ -65,13 +65,13 @@ def _mean_direction(series: Series) -> _Parts:
     yield "", np.where(squared > 1e-18, np.degrees(np.arctan2(east, north)).round(9) % 360, np.nan)
     spread = np.sqrt(np.maximum(1 - squared, 0))
     deviation = np.degrees(np.arcsin(spread) * (1 + (2 / 3**0.5 - 1) * spread**3))
-    yield "_sd", np.where(series.count > 1, deviation, np.nan)
+    yield "_sd", np.where(series.size > 1, deviation, np.nan)
 
 
 def _extremes(series: Series) -> _Parts:
     yield "_min", np.minimum.reduceat(series.values, series.first)
     yield "_max", np.maximum.reduceat(series.values, series.first)
-    yield "_count", series.count
+    yield "_count", series.size
 
 
 def _meter_ends(series: Series) -> _Parts:
@@ -80,7 +80,7 @@ def _meter_ends(series: Series) -> _Parts:
     yield "_last_ms", series.time_ms[series.last]
     yield "_first", series.values[series.first]
     yield "_first_ms", series.time_ms[series.first]
-    yield "_count", series.count
+    yield "_count", series.size
 
 
 def _gust(series: Series) -> _Parts:
@@ -97,6 +97,6 @@ def _gust(series: Series) -> _Parts:
             np.copyto(began_ms[tail], series.time_ms[head], where=unbroken)
     means = means.round(9)  # so that equal gusts are equal, and the first is the one reported
     highest = np.maximum.reduceat(means, series.first)
-    at_ms = np.minimum.reduceat(np.where(means == np.repeat(highest, series.count), began_ms, np.inf), series.first)
+    at_ms = np.minimum.reduceat(np.where(means == np.repeat(highest, series.size), began_ms, np.inf), series.first)
     yield "_gust", np.where(highest > -np.inf, highest, np.nan)
     yield "_gust_ms", np.where(highest > -np.inf, at_ms, np.nan)

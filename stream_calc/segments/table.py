@@ -89,7 +89,8 @@ class Segments:
         names = tuple(dict.fromkeys((*self.names, *other.names)))
         own, others = self._rows(names), other._rows(names)
         differs: Mask = ((own != others) & ((own == own) | (others == others))).any(axis=0)
-        return np.logical_or(differs, self.start_ms != other.start_ms)
+        differs |= self.start_ms != other.start_ms
+        return differs
 
     def overlapping(self, span: Span) -> Mask:
         return (self.start_ms < span.to_ms) & (self.start_ms > span.from_ms - self.length_ms)

@@ -1,11 +1,11 @@
 """The running calculation over rows and blobs kept in memory, and a comparison of results."""
 
 import numpy as np
-import pytest
 
 from stream_calc.running.step import advance
 from stream_calc.running.view import View
 from stream_calc.times import Span
+from tests.support.results import assert_same_results
 
 
 class Running:
@@ -54,21 +54,6 @@ def _spans(rows):
     return [Span(int(rows.time_ms.min()), int(rows.time_ms.max()) + 1)] if len(rows) else []
 
 
-def assert_alike(found, expected, place="results"):
-    """JSON that is equal but for the last digits of its numbers, which depend on the order of adding."""
-    if isinstance(expected, dict) and isinstance(found, dict):
-        assert found.keys() == expected.keys(), place
-        for key in expected:
-            assert_alike(found[key], expected[key], f"{place}.{key}")
-    elif isinstance(expected, list) and isinstance(found, list):
-        assert len(found) == len(expected), place
-        for index, (one, other) in enumerate(zip(found, expected, strict=True)):
-            assert_alike(one, other, f"{place}[{index}]")
-    elif found != expected:
-        assert isinstance(expected, float), f"{place}: {found!r} is not {expected!r}"
-        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9), place
-
-
 def assert_same_analysis(running, analysis, as_of_ms):
     view = running.view
     segments = view.segments()
@@ -76,4 +61,4 @@ def assert_same_analysis(running, analysis, as_of_ms):
     for name in {*segments.names, *analysis.segments.names} if len(segments) else ():
         if not np.array_equal(segments[name], analysis.segments[name], equal_nan=True):
             np.testing.assert_allclose(segments[name], analysis.segments[name], rtol=1e-12, atol=1e-12, err_msg=name)
-    assert_alike(view.results(as_of_ms).model_dump(mode="json"), analysis.results.model_dump(mode="json"))
+    assert_same_results(view.results(as_of_ms).model_dump(mode="json"), analysis.results.model_dump(mode="json"))

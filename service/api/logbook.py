@@ -1,0 +1,193 @@
+"""The logbook: entries are proposed, then agreed or withdrawn, and none is ever changed or deleted."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Annotated, Literal, TypeVar
+
+from fastapi import APIRouter, Body, Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy.exc import IntegrityError
+
+from ingest.files.logbook_table import read_logbook
+from service.access.callers import Calling
+from service.api.calculated import PulseDep
+from service.api.dependencies import ServiceDep, TurbineDep
+from service.api.imports import FILE_AS_BODY
+from service.api.paging import Page, PagingDep
+from service.api.problems import Problem
+from service.logbook.book import Book
+from service.logbook.parties import party_of
+from service.logbook.shown import Showing, ShownEntry
+from service.logbook.table import logbook_csv
+from service.state import Service, now_ms
+from service.turbines import Turbine
+from stream_calc.logbook.effects import Effect
+from stream_calc.logbook.entry import Entry, Person, Proposal, Text
+
+router = APIRouter(prefix="/turbines/{id}", tags=["logbook"])
+
+Outcome = TypeVar("Outcome")
+EntryId = Annotated[str, Path(description="The entry's `id`.")]
+
+_ATTEMPTS = 8
+
+
+class NewEntry(Proposal):
+    reason: Text
+    author: Person | None = Field(default=None, description="Required, unless the token has a name: that is used.")
+    state: Literal["proposed", "agreed"] = Field(
+        default="proposed", description="Where the plan names parties, an entry always starts as proposed."
+    )
+
+
+class Decision(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    author: Person | None = Field(default=None, description="A named token's name is used instead.")
+    reason: Text | None = None
+    party: Person | None = Field(default=None, description="One of the plan's parties. By default the author.")
+
+
+class Imported(BaseModel):
+    added: list[Entry]
+    repeated: int = Field(description="Rows that the logbook already holds, and that were left out.")
+
+
+@router.get("/logbook")
+def list_entries(service: ServiceDep, turbine: TurbineDep, paging: PagingDep, _: PulseDep) -> Page[ShownEntry]:
+    """In the order in which they were proposed, and then the rejections that icing and stuck sensors propose."""
+    with service.store.reading() as connection:
+        showing = Showing(connection, turbine.plan)
+        return paging.page([showing.shown(each) for each in paging.cut(showing.entries)], len(showing.entries))
+
+
+@router.get("/logbook.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def entries_as_csv(service: ServiceDep, turbine: TurbineDep, _: PulseDep) -> Response:
+    """The file that `windwatch analyse --logbook` takes."""
+    with service.store.reading() as connection:
+        text = logbook_csv(Showing(connection, turbine.plan).entries)
+    return Response(text, headers={"Content-Disposition": 'attachment; filename="logbook.csv"'}, media_type="text/csv")
+
+
+@router.post("/logbook", status_code=201)
+def propose_an_entry(
+    new: NewEntry, service: ServiceDep, turbine: TurbineDep, caller: Calling, _: PulseDep
+) -> ShownEntry:
+    new.check_against(turbine.plan)
+    author = caller.name or new.author
+    if author is None:
+        raise Problem(422, "author: say who makes this entry.")
+    entry = Entry(**dict(new) | {"id": "", "author": author})
+    return _shown(service, turbine, _write(service, turbine, lambda book: book.propose(entry, author)).id)
+
+
+@router.post("/logbook/preview")
+def preview_an_entry(proposal: Proposal, service: ServiceDep, turbine: TurbineDep, _: PulseDep) -> Effect | None:
+    """The effect that such an entry would have. Nothing is stored."""
+    proposal.check_against(turbine.plan)
+    entry = Entry(**dict(proposal), id="", reason="A preview", author="windwatch", state="proposed")
+    with service.store.reading() as connection:
+        return Showing(connection, turbine.plan).effect(entry)
+
+
+@router.post("/logbook/import", openapi_extra=FILE_AS_BODY)
+async def import_entries(
+    request: Request,
+    service: ServiceDep,
+    turbine: TurbineDep,
+    caller: Calling,
+    name: Annotated[Person, Query(description="The file's name.")] = "the file",
+    author: Annotated[Person | None, Query(description="Who imports it, and wrote the rows that name nobody.")] = None,
+    state: Annotated[Literal["proposed", "agreed"], Query(description="Of the rows that give none.")] = "proposed",
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Query(description="Of dates like 03/04/2026.")] = None,
+) -> Imported:
+    """CSV or a workbook. A file with a fault stores nothing, and one that is sent twice adds nothing."""
+    content, by = await request.body(), caller.name or author or name
+
+    def store() -> Imported:
+        rows = read_logbook(
+            content, turbine.plan, name=name, author=by, state=state, date_order=date_order, setting="date_order"
+        )
+        added = _write(service, turbine, lambda book: [book.propose(r, by) for r in rows if not book.holds_the_like(r)])
+        return Imported(added=added, repeated=len(rows) - len(added))
+
+    return await asyncio.to_thread(store)
+
+
+@router.get("/logbook/{entry}")
+def show_an_entry(entry: EntryId, service: ServiceDep, turbine: TurbineDep, _: PulseDep) -> ShownEntry:
+    return _shown(service, turbine, entry)
+
+
+@router.post("/logbook/{entry}/agree")
+def agree_an_entry(
+    entry: EntryId,
+    service: ServiceDep,
+    turbine: TurbineDep,
+    caller: Calling,
+    _: PulseDep,
+    said: Annotated[Decision | None, Body()] = None,
+) -> ShownEntry:
+    """Where the plan names parties, the entry holds once each of them has agreed."""
+    given, parties = said or Decision(), turbine.plan.test.parties
+    found = _find(service, turbine, entry)
+    party = party_of(parties, caller, given.party or given.author, service.access.operator_names) if parties else None
+
+    def agree(book: Book) -> Entry:
+        standing = book.entries.get(entry) or book.adopt(found, found.author)
+        if standing.state == "withdrawn":
+            raise Problem(409, f"Entry {entry} was withdrawn, and stays so. Propose it again as a new entry.")
+        return book.agree(standing, caller.name or given.author or given.party, party, given.reason)
+
+    return _shown(service, turbine, _write(service, turbine, agree).id)
+
+
+@router.post("/logbook/{entry}/withdraw")
+def withdraw_an_entry(
+    entry: EntryId,
+    service: ServiceDep,
+    turbine: TurbineDep,
+    caller: Calling,
+    _: PulseDep,
+    said: Annotated[Decision | None, Body()] = None,
+) -> ShownEntry:
+    """It stays in the logbook, and changes no result any more."""
+    given, found = said or Decision(), _find(service, turbine, entry)
+
+    def withdraw(book: Book) -> Entry:
+        standing = book.entries.get(entry) or book.adopt(found, found.author)
+        return book.withdraw(standing, caller.name or given.author or given.party, given.reason)
+
+    return _shown(service, turbine, _write(service, turbine, withdraw).id)
+
+
+def _write(service: Service, turbine: Turbine, change: Callable[[Book], Outcome]) -> Outcome:
+    for _ in range(_ATTEMPTS):
+        try:
+            with service.store.writing() as connection:
+                book = Book(connection, turbine.id, turbine.plan.test.parties, now_ms())
+                outcome = change(book)
+                book.save()
+        except IntegrityError:  # another request wrote first: read the logbook again
+            continue
+        service.calculator.wake([turbine.id])
+        return outcome
+    raise Problem(503, "Many are writing to this logbook at once. Try again.", {"Retry-After": "1"})
+
+
+def _find(service: Service, turbine: Turbine, entry_id: str) -> Entry:
+    with service.store.reading() as connection:
+        return _found(Showing(connection, turbine.plan), turbine, entry_id)
+
+
+def _shown(service: Service, turbine: Turbine, entry_id: str) -> ShownEntry:
+    with service.store.reading() as connection:
+        showing = Showing(connection, turbine.plan)
+        return showing.shown(_found(showing, turbine, entry_id))
+
+
+def _found(showing: Showing, turbine: Turbine, entry_id: str) -> Entry:
+    entry = showing.find(entry_id)
+    if entry is None:
+        raise Problem(404, f'The logbook of {turbine.id} has no entry "{entry_id[:80]}".')
+    return entry
