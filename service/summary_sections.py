@@ -7,6 +7,7 @@ from stream_calc.standards.astm.results import Astm, Noise
 from stream_calc.standards.duration.results import Availability, Degradation, Duration
 from stream_calc.standards.guarantee.results import Guarantee
 from stream_calc.standards.iec.results import Iec
+from stream_calc.standards.ptc42.comparison import Comparison
 from stream_calc.standards.ptc42.results import Aer, Bin, Completeness, Correlation, Finding, Forecast, Shear, Ter
 from stream_calc.standards.results import Sections
 
@@ -222,6 +223,43 @@ def correlation_lines(found: Correlation) -> Iterator[str]:
         for each in found.sectors
     )
     yield from table(("sector deg", "hours", "speed ratio", "rows measured", "rows from the ratio"), rows)
+
+
+def comparison_lines(found: Comparison) -> Iterator[str]:
+    change = found.difference
+    yield "Comparison: " + (
+        f"the second makes {change.percent:+.2f} % energy in the same wind" if change else "no value"
+    )
+    if change and change.low_percent is not None:
+        yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
+    if change and change.bias_percent:
+        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
+    sides = (
+        (
+            name,
+            each.turbine,
+            *(f"{t:%Y-%m-%d %H:%M}" if t else "-" for t in (each.start, each.end)),
+            figure(each.hours, 1),
+            figure(each.ter, 4),
+        )
+        for name, each in (("first", found.first), ("second", found.second))
+    )
+    yield from table(("side", "turbine", "from (UTC)", "to", "valid hours", "TER"), sides)
+    if change:
+        rows = (
+            (
+                figure(b.wind_speed_mps, 2),
+                figure(b.first_hours, 1),
+                figure(b.second_hours, 1),
+                _size(b.first_power_kw),
+                _size(b.second_power_kw),
+            )
+            for b in change.bins
+        )
+        yield from table(
+            (f"m/s at {change.density_kgm3:g} kg/m3", "first h", "second h", "first kW", "second kW"), rows
+        )
+    yield from found.unavailable.values()
 
 
 def _setup(findings: list[Finding]) -> Iterator[str]:

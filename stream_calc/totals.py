@@ -57,7 +57,7 @@ class Totals:
         if not inside.all():
             segments = segments.take(inside)
         valid, state, density = segments.valid, segments.state, segments.test_density_kgm3
-        fit_kgm3 = density[segments.fit_for_curve & np.isfinite(density)]
+        fit_kgm3 = segments.curve_density_kgm3[segments.fit_for_curve & np.isfinite(segments.curve_density_kgm3)]
         reasons = segments.reasons[state == State.rejected.value]
         first = np.log2(reasons & -reasons).astype(np.int64)
         sums = [

@@ -19,13 +19,13 @@ CAUGHT_UP = "Windwatch-Caught-Up"
 _WAIT_S = 15
 
 
-async def _pulse(service: ServiceDep, turbine: TurbineDep, request: Request) -> Pulse:
+async def pulse_of(service: ServiceDep, turbine: TurbineDep, request: Request) -> Pulse:
     pulse = await take_pulse(service, turbine, _WAIT_S)
     request.scope["state"][CAUGHT_UP] = pulse.caught_up
     return pulse
 
 
-PulseDep = Annotated[Pulse, Depends(_pulse)]
+PulseDep = Annotated[Pulse, Depends(pulse_of)]
 
 
 def calculated_view(connection: Connection, turbine_id: str, pulse: Pulse) -> View:

@@ -14,7 +14,7 @@ from stream_calc.standards.section import Unavailable
 
 
 def guarantee(
-    plan: Annotated[Path, typer.Argument(help="The plan, with the rotor's size and the [guarantee] table.")],
+    plan: Annotated[Path, typer.Argument(help="The plan, with the rotor's size and its [guarantee] table.")],
     table: Annotated[Path, typer.Argument(help="The medians of each wind speed bin, one bin a row.")],
     density: Annotated[
         float | None, typer.Option(min=0.6, max=1.6, help="The air density in kg/m3, if the table gives none.")

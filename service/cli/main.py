@@ -14,6 +14,8 @@ COMMANDS: tuple[str, ...] = (
     "analyse",
     "init",
     "check",
+    "compare",
+    "correlate",
     "guarantee",
     "replay",
     "upload",

@@ -90,6 +90,8 @@ class Plan(Table):
             raise ValueError("test.end must be after test.start")
         if self.site.barometer_height_m is not None and self.turbine.hub_height_m is None:
             raise ValueError("site.barometer_height_m needs turbine.hub_height_m")
+        if self.iec.normalisation == "handbook" and self.turbine.rated_power_kw is None:
+            raise ValueError('iec.normalisation = "handbook" needs turbine.rated_power_kw')
         _check_distinct([source.name for source in self.sources], "sources: two are named")
         _check_distinct([*CHANNELS, *(each.name for each in self.channels)], "channels: there is already a channel")
         for each in self.channels:

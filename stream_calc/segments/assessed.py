@@ -65,6 +65,8 @@ class Assessed(Segments):
     test_pressure_hpa = _Column()
     """Measured, interpolated or estimated from the elevation; at hub height where the plan allows."""
     test_density_kgm3 = _Column()
+    curve_density_kgm3 = _Column()
+    """For the IEC curve: the same, or that of moist air if the plan asks."""
     mean_power_kw = _Column()
     """The power channel, or the meter's energy over the length where that stands in for it."""
     power_factor = _Column()

@@ -5,7 +5,12 @@ import numpy as np
 from stream_calc.plan import Plan
 from stream_calc.segments.neighbours import earlier, later
 from stream_calc.segments.table import Segments
-from stream_calc.standards.air import air_density_kgm3, pressure_at_elevation_hpa, pressure_at_height_hpa
+from stream_calc.standards.air import (
+    air_density_kgm3,
+    humid_air_density_kgm3,
+    pressure_at_elevation_hpa,
+    pressure_at_height_hpa,
+)
 from stream_calc.standards.binning import Floats, Mask
 from stream_calc.times import MINUTE_MS
 
@@ -26,6 +31,13 @@ def air_columns(plan: Plan, segments: Segments, latest_end_ms: int) -> tuple[dic
     given = segments["air_density_kgm3"]
     density = np.where(np.isnan(given), air_density_kgm3(pressure_hpa=pressure_hpa, temperature_c=temperature_c), given)
     columns = {"test_temperature_c": temperature_c, "test_pressure_hpa": pressure_hpa, "test_density_kgm3": density}
+    columns["curve_density_kgm3"] = density
+    if plan.iec.humidity:
+        humidity = segments["relative_humidity_percent"]
+        humid = humid_air_density_kgm3(
+            pressure_hpa=pressure_hpa, temperature_c=temperature_c, humidity_percent=humidity
+        )
+        columns["curve_density_kgm3"] = np.where(np.isnan(given), humid, given)
     return columns, possible & np.isnan(density)
 
 

@@ -43,6 +43,7 @@ def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[
         non_operational=stopped,
         excluded=time_class == TimeClass.excluded.value,
         inferred=segments.availability_inferred,
+        blind=segments["availability_blind"] == 1,
         with_power=known & np.isfinite(power_kw),
         with_wind=known & np.isfinite(power_kw + wind_mps),
         producing=producing,
@@ -99,14 +100,15 @@ def availability_in(sums: Sums, span: Span, plan: Plan) -> Availability:
         "excluded_h": pieces.total("excluded"),
     }
     hours = {name: each * segment_h(plan) for name, each in counts.items()}
-    return Availability(percent=operational_percent(**counts), inferred=pieces.total("inferred") > 0, **hours)
+    percent = None if pieces.total("blind") else operational_percent(**counts)
+    return Availability(percent=percent, inferred=pieces.total("inferred") > 0, **hours)
 
 
 def availability(sums: Sums, plan: Plan, reasons: Reasons) -> Availability:
     found = availability_in(sums, given(tested_span(sums, plan), NO_SEGMENT), plan)
     if found.percent is None:
         reasons["availability.percent"] = (
-            "All the time is unknown or excluded. Supply turbine_available, or power and wind speed with"
-            " turbine.cut_in_mps in the plan."
+            "It takes time that is neither unknown nor excluded. Supply turbine_available; or power and wind speed,"
+            " with turbine.cut_in_mps in the plan to tell a stop from a calm."
         )
     return found

@@ -60,6 +60,11 @@ def lower_bound(deviations_wm2: Floats, confidence: float) -> Bound:
     return Bound(mean, variance, factor, mean - factor * math.sqrt(variance / count))
 
 
+def at_standard_density(power_wm2: float, density_kgm3: float) -> float:
+    """From eq. 10a to 10b."""
+    return power_wm2 * STANDARD_DENSITY_KGM3 / density_kgm3
+
+
 def generator_power_wm2(turbine_wm2: Floats, losses: Line | None) -> Floats:
     """Step 8, eq. 16."""
     return turbine_wm2 if losses is None else turbine_wm2 + losses.intercept + losses.slope * turbine_wm2
@@ -87,7 +92,7 @@ def guarantee(medians: BinMedians, plan: Plan) -> Guarantee:
     deviations_wm2 = measured_wm2 - theory.bins_wm2
     bound = lower_bound(deviations_wm2[used], plan.guarantee.confidence)
     density_kgm3 = float(medians.density_kgm3[used].mean())
-    standard_bound_wm2 = bound.bound_wm2 * STANDARD_DENSITY_KGM3 / density_kgm3
+    standard_bound_wm2 = at_standard_density(bound.bound_wm2, density_kgm3)
     return Guarantee(
         basis="electrical" if losses is None else "shaft",
         density_kgm3=density_kgm3,
@@ -115,7 +120,7 @@ def guarantee(medians: BinMedians, plan: Plan) -> Guarantee:
             )
             for index, power_wm2 in enumerate(wind_power_wm2(wind_mps, medians.density_kgm3).tolist())
         ],
-        curve=guaranteed_curve(theory.curve_wm2, standard_bound_wm2, losses, area_m2, plan),
+        curve=_curve(theory.curve_wm2, standard_bound_wm2, losses, area_m2, plan),
     )
 
 
@@ -171,15 +176,21 @@ def _rotor_theory(medians: BinMedians, speed_rad_s: Floats, wind_mps: Floats, ar
         efficiency = given(efficiency, "Give guarantee.efficiency, the rotor's theoretical efficiency curve.")
         ratios, efficiencies = (each[np.argsort(tip_speed_ratio)] for each in (tip_speed_ratio, efficiency))
     if efficiency is None:
-        efficiency = np.interp(tip_speed_ratio, ratios, efficiencies, left=np.nan, right=np.nan)
+        efficiency = _efficiency(tip_speed_ratio, ratios, efficiencies)
     by_wind = np.argsort(wind_mps)
     curve_ratio = radius_m * np.interp(_CURVE_MPS, wind_mps[by_wind], speed_rad_s[by_wind]) / _CURVE_MPS
-    curve_efficiency = np.interp(curve_ratio, ratios, efficiencies, left=np.nan, right=np.nan)
+    curve_efficiency = _efficiency(curve_ratio, ratios, efficiencies)
     return _Theory(
         efficiency * wind_power_wm2(wind_mps, medians.density_kgm3),
         curve_efficiency * wind_power_wm2(_CURVE_MPS, STANDARD_DENSITY_KGM3),
         tip_speed_ratio,
     )
+
+
+def _efficiency(at: Floats, ratios: Floats, efficiencies: Floats) -> Floats:
+    """There is no theory beyond the curve's ends, but for the rounding of a ratio given to three digits."""
+    within = (at >= 0.995 * np.nanmin(ratios)) & (at <= 1.005 * np.nanmax(ratios))
+    return np.where(within, np.interp(at, ratios, efficiencies), np.nan)
 
 
 def _has_no_trend(theoretical_wm2: Floats, deviations_wm2: Floats) -> bool:
@@ -195,7 +206,7 @@ def _losses(shaft_wm2: Floats, generator_wm2: Floats, area_m2: float, plan: Plan
     return Line(intercept=fit.intercept if no_load_kw is None else -1000 * no_load_kw / area_m2, slope=fit.slope)
 
 
-def guaranteed_curve(
+def _curve(
     theory_wm2: Floats, bound_wm2: float, losses: Line | None, area_m2: float, plan: Plan
 ) -> list[GuaranteedPoint]:
     """Step 8, eqs. 15 and 16, at the speeds for which there is a theory."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_calc.plan import Plan
 from stream_calc.segments import Assessed
-from stream_calc.standards.air import STANDARD_DENSITY_KGM3, humid_air_density_kgm3
+from stream_calc.standards.air import STANDARD_DENSITY_KGM3
 from stream_calc.standards.binning import Floats, Ints, Mask, centred_bin
 from stream_calc.standards.tally import Tally, paired
 from stream_calc.times import DAY_MS
@@ -32,21 +32,9 @@ def normalised(
     return np.where(by_power, wind_mps, wind_mps * np.cbrt(ratio)), np.where(by_power, power_kw / ratio, power_kw)
 
 
-def curve_density_kgm3(segments: Assessed, plan: Plan) -> Floats:
-    """That of the TER, or of moist air if the plan asks. A density channel is used as it is."""
-    if not plan.iec.humidity:
-        return segments.test_density_kgm3
-    humid_kgm3 = humid_air_density_kgm3(
-        pressure_hpa=segments.test_pressure_hpa,
-        temperature_c=segments.test_temperature_c,
-        humidity_percent=segments["relative_humidity_percent"],
-    )
-    return np.where(np.isnan(segments["air_density_kgm3"]), humid_kgm3, segments["air_density_kgm3"])
-
-
 def tally_curves(segments: Assessed, fit: Mask, months: Ints, plan: Plan, site_kgm3: float | None) -> dict[str, Tally]:
     """Segments without a density are kept apart: they serve degradation only in a test that has none at all."""
-    density_kgm3, width_mps = curve_density_kgm3(segments, plan), plan.rules.iec_bin_width_mps
+    density_kgm3, width_mps = segments.curve_density_kgm3, plan.rules.iec_bin_width_mps
     wind_mps, power_kw, day = segments.test_wind_speed_mps, segments.mean_power_kw, segments.start_ms / DAY_MS
     alone, dense, tallies = fit & np.isnan(density_kgm3), fit & np.isfinite(density_kgm3), {}
     if alone.any():

@@ -1,6 +1,7 @@
 """Two periods of one turbine, or two turbines, compared in the same wind (1.2 c and d)."""
 
 import math
+from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
@@ -20,11 +21,19 @@ from stream_calc.times import DAY_MS, to_datetime
 _WIDTH_MPS = 0.5
 _MIN_BIN_H = 0.5
 _MIN_DAYS = 3
+_NEEDED = ("test_wind_speed_mps", "test_density_kgm3", "measured_kwh", "predicted_kwh")
 
 
 class Side(NamedTuple):
     plan: Plan
     segments: Assessed
+
+    @classmethod
+    def of(cls, plan: Plan, batches: Iterable[Assessed]) -> "Side":
+        """It keeps the valid segments, and of those only what is compared, so that years fit in memory."""
+        valid = (batch.take(batch.valid) for batch in batches)
+        parts = [Assessed.of(each.length_ms, each.start_ms, {name: each[name] for name in _NEEDED}) for each in valid]
+        return cls(plan, Assessed.joined(plan.segment_ms, parts))
 
 
 class Compared(Section):
@@ -66,9 +75,10 @@ class Comparison(Section):
 
 
 def compare(first: Side, second: Side) -> Comparison:
-    first, second = (Side(plan, segments.take(segments.valid)) for plan, segments in (first, second))
-    if first.plan == second.plan and len(np.intersect1d(first.segments.start_ms, second.segments.start_ms)):
-        raise InputError("The two periods overlap. Give periods that do not, or another turbine.")
+    if first.plan.turbine.id == second.plan.turbine.id and len(
+        np.intersect1d(first.segments.start_ms, second.segments.start_ms)
+    ):
+        raise InputError("The two periods overlap. Give periods that do not, or another turbine's plan.")
     reasons = Reasons()
     difference = reasons.attempt("difference", _difference, first, second, reasons)
     return Comparison(first=_compared(first), second=_compared(second), difference=difference, unavailable=reasons)

@@ -1,6 +1,9 @@
 """The set-up that the plan describes, checked against section 4."""
 
+import numpy as np
+
 from stream_calc.plan import Plan
+from stream_calc.segments.wind import in_arcs
 from stream_calc.standards.ptc42.calibration import instrument_findings
 from stream_calc.standards.ptc42.results import Finding
 from stream_calc.times import Span
@@ -10,7 +13,7 @@ _MAX_HALF_ANGLE_DEG = 135
 
 def findings(plan: Plan, span: Span | None) -> list[Finding]:
     checks = (_segments, _duplicates, _distance, _correlation, _valid_sector, _barometer, _meter, _sampling)
-    return [check(plan) for check in checks] + instrument_findings(plan, span)
+    return [check(plan) for check in checks] + _adjustment(plan) + instrument_findings(plan, span)
 
 
 def _segments(plan: Plan) -> Finding:
@@ -93,6 +96,14 @@ def _widest_valid_angle_deg(plan: Plan, bearing_deg: float) -> float:
     edges_deg = [bearing_deg + 180, *(edge for arc in arcs for edge in arc)]
     reached_deg = [edge for edge in edges_deg if is_valid(edge + 1e-6) or is_valid(edge - 1e-6)]
     return round(max((abs((edge - bearing_deg + 180) % 360 - 180) for edge in reached_deg), default=0), 6)
+
+
+def _adjustment(plan: Plan) -> list[Finding]:
+    if (table := plan.site.wind_adjustment) is None:
+        return []
+    covered = in_arcs(np.arange(0.05, 360, 0.1), [*table.sectors_deg, *plan.site.invalid_sectors_deg])
+    text = f"{np.count_nonzero(~covered) / 10:g} degrees are valid but have no column in site.wind_adjustment."
+    return [Finding.of("wind adjustment", "5.2", bool(covered.all()), text)]
 
 
 def _barometer(plan: Plan) -> Finding:

@@ -1,0 +1,126 @@
+"""How often the intervals hold the truth that the simulator planted: `python -m benchmarks.coverage --seeds 200`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+import typer
+
+from benchmarks.support import print_table
+from ingest.plans import load_plan
+from ingest.simulator import Scenario, records, write_plan
+from stream_calc.analysis import Analysis, analyse
+from stream_calc.plan import Plan
+from stream_calc.standards.ptc42.comparison import Side, compare
+from stream_calc.times import DAY_MS, HOUR_MS, Span, to_ms
+
+_WIND_RANGES = ((0, 60), (8, 60), (14, 40))
+"""The lowest speed of each range of the forecast's plan, and its hours."""
+_AGREED_HOURS = "\n[rules]\nmin_hours = 200\nmin_hours_by_wind = [{}]\n".format(
+    ", ".join(f"{{ from_mps = {mps}, hours = {hours} }}" for mps, hours in _WIND_RANGES)
+)
+
+
+class Trial(NamedTuple):
+    low: float
+    high: float
+    truth: float
+
+    @property
+    def holds(self) -> bool:
+        return self.low <= self.truth <= self.high
+
+
+def _scenario(seed: int, **planted: float) -> Scenario:
+    """Each seed starts on another day of the year."""
+    start_ms = Scenario().start_ms + seed * 37 % 365 * DAY_MS
+    return Scenario(seed, start_ms=start_ms, stops_a_month=3, grid_outages_a_month=1, **planted)  # type: ignore[arg-type]
+
+
+def _plan(scenario: Scenario, more_tables: str = "") -> Plan:
+    with TemporaryDirectory() as folder:
+        return load_plan(write_plan(scenario, Path(folder), more_tables))
+
+
+def _analysed(scenario: Scenario, days: float, more_tables: str = "", from_day: float = 0) -> Analysis:
+    start_ms, end_ms = (scenario.start_ms + int(day * DAY_MS) for day in (from_day, from_day + days))
+    return analyse(_plan(scenario, more_tables), lambda: [records(scenario, start_ms, end_ms)], [], end_ms)
+
+
+def trend(seed: int, days: float) -> Trial:
+    """A planted loss of 3 % a year."""
+    ageing = _analysed(_scenario(seed, loss_percent_a_year=3), days).results.degradation
+    assert ageing and ageing.trend
+    return Trial(ageing.trend.low_percent_a_year, ageing.trend.high_percent_a_year, -3)
+
+
+def healthy(seed: int, days: float) -> Trial:
+    """The verdict's band must hold the last month over the first, in spite of the seasons' air."""
+    ageing = _analysed(_scenario(seed), days).results.degradation
+    assert ageing and ageing.last_over_first
+    return Trial(0.9, 1.1, ageing.last_over_first)
+
+
+def precision(seed: int, days: float) -> Trial | None:
+    """The precision part alone, as simulated instruments have no bias. None for a test of one run."""
+    ter = _analysed(_scenario(seed, energy_ratio=0.96), days).results.ter
+    if ter is None or ter.uncertainty.precision_percent is None:
+        return None
+    margin = ter.value * ter.uncertainty.precision_percent
+    return Trial(100 * ter.value - margin, 100 * ter.value + margin, 96)
+
+
+def comparison(seed: int, days: float) -> Trial | None:
+    """A period of a turbine, and the next, in which it gives 2 % more."""
+    before, after = _scenario(seed), _scenario(seed, energy_ratio=1.02)
+    periods = (_analysed(before, days), _analysed(after, days, from_day=days))
+    found = compare(*(Side.of(_plan(before), [each.segments]) for each in periods)).difference
+    if found is None or found.low_percent is None or found.high_percent is None:
+        return None
+    return Trial(found.low_percent, found.high_percent, 2)
+
+
+def forecast(seed: int, days: float) -> Trial | None:
+    """In days from the forecast. The real end is counted from the segments. None if the test has ended by then."""
+    scenario = _scenario(seed)
+    now_ms = scenario.start_ms + int(days * DAY_MS)
+    said = _analysed(scenario, days, _AGREED_HOURS).results.forecast
+    if said is None:
+        return None
+    latest_days = (to_ms(said.latest) - now_ms) / DAY_MS
+    whole = _analysed(scenario, days + latest_days + 1).segments
+    valid = whole.take(whole.valid).within(Span(0, to_ms(said.latest) + HOUR_MS))
+    ranges = np.digitize(valid.test_wind_speed_mps, [mps for mps, _ in _WIND_RANGES]) - 1
+    wanted = [(valid.end_ms, 200), *((valid.end_ms[ranges == i], hours) for i, (_, hours) in enumerate(_WIND_RANGES))]
+    end_ms = max(ends[6 * hours - 1] if len(ends) >= 6 * hours else np.inf for ends, hours in wanted)
+    return Trial((to_ms(said.earliest) - now_ms) / DAY_MS, latest_days, (end_ms - now_ms) / DAY_MS)
+
+
+def trials(study: Callable[[int, float], Trial | None], days: float, seeds: int) -> list[Trial]:
+    return [trial for seed in range(1, seeds + 1) if (trial := study(seed, days))]
+
+
+STUDIES = (
+    ("Trend's interval holds a loss of 3 % a year", trend, (183, 425, 730), "95", "% a year"),
+    ("Healthy turbine is called stable", healthy, (183, 730), "100", ""),
+    ("TER's precision holds the true ratio", precision, (4, 14, 60), "95", "%"),
+    ("Comparison's interval holds a gain of 2 %", comparison, (7, 30), "95", "%"),
+    ("Forecast's range holds the real end", forecast, (2, 7, 14), "90", "days"),
+)
+
+
+def main(seeds: int = 200) -> None:
+    rows = []
+    for claim, study, lengths_days, nominal_percent, unit in STUDIES:
+        for days in lengths_days:
+            found = trials(study, days, seeds)
+            share = f"{100 * np.mean([trial.holds for trial in found]):.1f}"
+            width = f"{np.median([trial.high - trial.low for trial in found]):.2f} {unit}" if unit else ""
+            rows.append([claim, str(days), str(len(found)), share, nominal_percent, width])
+    print_table(["Study", "Days of data", "Runs", "Held, %", "Nominal, %", "Median width"], rows)
+
+
+if __name__ == "__main__":
+    typer.run(main)
