@@ -7,9 +7,12 @@ from service.api import (
     alerts,
     charts,
     docs,
+    exports,
     health,
     imports,
+    issued,
     live,
+    logbook,
     metrics,
     plans,
     record,
@@ -20,7 +23,6 @@ from service.api import (
 )
 from service.api.body_limit import BodyLimit
 from service.api.calculated import SayIfCaughtUp
-from service.api import logbook
 from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.state import Service
@@ -38,6 +40,8 @@ ROUTERS: tuple[APIRouter, ...] = (
     record.router,
     session.router,
     alerts.router,
+    exports.router,
+    issued.router,
     charts.router,
 )
 

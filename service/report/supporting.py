@@ -1,12 +1,13 @@
 """What was left out and why, what people decided, and one segment worked by hand."""
 
-from math import isnan
+from math import isclose, isnan
 
 from service.report.record import Record
 from service.report.table import Column, Table, figure, words
 from stream_calc.logbook import Entry
+from stream_calc.logbook.effects import effect_among
 from stream_calc.segments.rules import RULES
-from stream_calc.times import to_datetime
+from stream_calc.times import to_datetime, to_ms
 
 
 def exclusions(record: Record) -> Table:
@@ -31,12 +32,36 @@ def exclusions(record: Record) -> Table:
 
 def logbook(record: Record) -> Table:
     rows = [
-        (each.id, each.from_, each.to, _action(each), each.reason, each.author, _standing(each))
+        (
+            each.from_,
+            each.to,
+            _action(each),
+            f"{each.reason}\n({each.author}, entry {each.id})",
+            _standing(each),
+            _effect(record, each),
+        )
         for each in record.results.logbook
     ]
-    headings = ("Entry", "From", "To", "Action", "Reason", "Author", "State")
+    headings = ("From", "To", "Action", "Reason", "State", "Without it → with it")
     note = "Only agreed entries change a result." if rows else "It is empty."
     return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
+
+
+def _effect(record: Record, entry: Entry) -> str | None:
+    results = record.results
+    effect = effect_among(record.plan, record.segments, results.logbook, entry, to_ms(results.as_of))
+    if effect is None:
+        return None
+    lines = []
+    for name, form in (
+        ("valid_hours", "{:,.2f} → {:,.2f} h"),
+        ("ter", "TER {:.4f} → {:.4f}"),
+        ("availability_percent", "available {:.3f} → {:.3f} %"),
+    ):
+        before, after = getattr(effect.without_entry, name), getattr(effect.with_entry, name)
+        if None not in (before, after) and not isclose(before, after):
+            lines.append(form.format(before, after))
+    return "\n".join(lines) or "no change"
 
 
 def _action(entry: Entry) -> str:
