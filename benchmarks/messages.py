@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -19,6 +20,10 @@ from benchmarks.support import against, cpu_s, peak_mb, print_table
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher, publish_all
 from ingest.simulator import Scenario, write_plan
+from service.storage.database import Store
+from service.storage.journal import workers_with_entries
+from service.storage.ledger import total_rows
+from service.storage.stale import stale_turbines
 from tests.support.mosquitto import Mosquitto
 from tests.support.service import Service
 from tests.support.waiting import eventually
@@ -70,12 +75,14 @@ def fleet(folder: Path, turbines: int, seconds: int) -> list[Message]:
 
 def of_windwatch(load: Load, folder: Path, plans: Path, broker: str | None = None) -> Figures:
     with Service(folder, plans, broker=broker) as service:
+        return load.measure(service.mqtt_url, service.process.pid, partial(has_aggregated, service))
 
-        def has_done(count: int) -> bool:
-            stored = service.get("/health")["rows"] == count
-            return stored and all(each["caught_up"] for each in service.get("/turbines")["items"])
 
-        return load.measure(service.mqtt_url, service.process.pid, has_done)
+def has_aggregated(service: Service, rows: int) -> bool:
+    """Read from the database, so that asking costs the service nothing."""
+    with Store(service.db) as store, store.reading() as connection:
+        is_packed = not workers_with_entries(connection)
+        return is_packed and total_rows(connection) == rows and not stale_turbines(connection)
 
 
 def of_peer(load: Load, broker: Mosquitto, command: Sequence[str]) -> Figures:

@@ -16,6 +16,7 @@ from ingest.payloads.decoded import Decoded
 from ingest.payloads.decoder import Decoder
 from service.intake.batch import Batch
 from service.intake.leadership import pack_abandoned_journals, writer_for
+from service.intake.linger import Linger
 from service.intake.writer import Writer
 from service.storage.database import DATABASE_ERRORS, Store, cause_of
 from service.storage.refusals import KEPT_PAYLOAD_BYTES, Refusal
@@ -25,9 +26,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
 
-_FULL_BYTES = 1_000_000
 _OVERHEAD_BYTES = 100  # so that empty messages fill it too
-_IDLE_S, _LONGEST_LINGER_S = 0.002, 0.03  # a batch is committed when nothing more comes, or it has waited this long
 _RETRY_S = 0.5
 _CHECK_S = 2
 _STALLED_S = 10
@@ -77,7 +76,7 @@ class Intake:
 
     @property
     def full(self) -> bool:
-        return self._gathering.weight_bytes >= _FULL_BYTES
+        return self._gathering.is_full
 
     def set_plans(self, plans: Iterable[Plan]) -> None:
         self._plans = {plan.turbine.id: plan for plan in plans}
@@ -157,7 +156,7 @@ class Intake:
         await self._call(writer.finish)
 
     async def _serve(self, writer: Writer) -> None:
-        loop = asyncio.get_running_loop()
+        loop, linger = asyncio.get_running_loop(), Linger()
         tidy_s = check_s = loop.time()
         while not self._closing:
             if not self._wake.is_set() and not writer.is_behind:
@@ -165,7 +164,7 @@ class Intake:
                 await self._wake.wait()
                 alarm.cancel()
             if self._gathering.weight_bytes and not writer.is_behind and not self._to_settle:
-                await self._linger()
+                await linger.wait(self._gathering)
             self._wake.clear()
             writer.plans = self._plans
             await self._commit(writer)
@@ -176,13 +175,6 @@ class Intake:
             if loop.time() >= check_s:
                 await self._call(writer.check_connection)
                 check_s = loop.time() + _CHECK_S
-
-    async def _linger(self) -> None:
-        """A sender with few messages in flight stalls until they are acknowledged, so never wait for a silent one."""
-        end_s, weight_bytes = time.monotonic() + _LONGEST_LINGER_S, 0
-        while weight_bytes < self._gathering.weight_bytes and not self.full and time.monotonic() < end_s:
-            weight_bytes = self._gathering.weight_bytes
-            await asyncio.sleep(_IDLE_S)
 
     async def _commit(self, writer: Writer) -> None:
         """A batch whose commit fails stays in `_committing`, and goes first when the database is back."""

@@ -55,4 +55,6 @@ def _try_lock(connection: Connection, worker: str) -> bool:
         if is_ours:
             for name, value in _SERVER_SETTINGS.items():
                 connection.exec_driver_sql(f"SET {name} = {value}")
+            if connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off":
+                connection.exec_driver_sql("SET synchronous_commit = on")  # or a crash would undo acknowledged commits
     return is_ours

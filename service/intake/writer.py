@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 _SLICE_S = 0.02  # of packing between two commits
 _TRIM_ENTRIES = 300  # deleted in one slice
 _JOURNAL_BYTES_A_TURBINE = 500_000  # a quiet turbine may not keep the journal of busy ones from being trimmed
+_BOOKMARK_S = 1  # the most that other workers' view of the counts lags
 _RETRY_S = 60
 
 
@@ -40,6 +41,7 @@ class Writer:
         self._packed_s: dict[str, float] = {}
         self._failed_s: dict[str, float] = {}
         self._journal_bytes = 0
+        self._bookmark_due_s = 0.0
         with store.writing_on(connection):
             self._newest_ms = {each.turbine: each.newest_ms for each in all_ledgers(connection)}
             self._bookmark = journal.read_bookmark(connection, worker)
@@ -71,7 +73,8 @@ class Writer:
         """One slice of packing what is due. Gives the turbines that were packed."""
         if not self._due:
             self._due.extend(self._find_due())
-        if self.is_behind or self._bookmark.through < self._number:
+        is_bookmark_due = self._bookmark.through < self._number and time.monotonic() >= self._bookmark_due_s
+        if self.is_behind or is_bookmark_due:
             return self.pack(self._due_for_a_slice())
         return set()
 
@@ -168,7 +171,7 @@ class Writer:
 
     def _write_bookmark(self, trim_limit: int) -> None:
         unpacked = {turbine: (tail.first_entry, tail.new) for turbine, tail in self.tails.items()}
-        self._bookmark = journal.Bookmark(self._number, unpacked)
+        self._bookmark, self._bookmark_due_s = journal.Bookmark(self._number, unpacked), time.monotonic() + _BOOKMARK_S
         journal.write_bookmark(self._connection, self._worker, self._bookmark)
         self._trimmed_before = min(trim_limit, self._bookmark.first_needed)
         journal.trim(self._connection, self._worker, self._trimmed_before)

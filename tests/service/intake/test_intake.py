@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from service.intake.intake import Intake
+from service.intake.leadership import writer_for
 from service.storage.database import Store
 from service.storage.derived import TurbineStore
 from service.storage.ledger import Counts, counts, total_rows
@@ -156,3 +157,11 @@ def test_a_second_worker_of_one_name_stands_by_and_takes_over(postgres):
     with Store.open(postgres.new_database()) as store:
         asyncio.run(session(store))
         assert stored(store, counts) == Counts(rows=2, duplicates=1)
+
+
+def test_a_server_that_would_answer_before_it_has_written_is_overruled(postgres):
+    with Store.open(postgres.new_database() + "?options=-csynchronous_commit%3Doff") as store:
+        with store.reading() as connection:
+            assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off"
+        with writer_for(store, "main", {}) as writer:
+            assert writer._connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"

@@ -54,3 +54,12 @@ def test_a_file_that_is_no_database_is_explained(tmp_path):
     (tmp_path / "data.csv").write_text("time,power_kw\n" * 100)
     with pytest.raises(InputError, match=r"data\.csv: file is not a database"):
         Store.open(f"sqlite:///{tmp_path}/data.csv")
+
+
+def test_a_newer_postgresql_database_is_refused_untouched(postgres):
+    url = postgres.new_database()
+    with postgres.connect(url.rpartition("/")[2]) as connection:
+        connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
+        with pytest.raises(InputError, match="schema 9999, from a newer version"):
+            Store.open(url)
+        assert connection.execute("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").fetchone() == (1,)
