@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any
 
-from ingest.drafting.outline import Keys, Line, Outline, blank, guess
+from ingest.drafting.outline import Instrument, Keys, Line, Outline, blank, guess
 from stream_calc.errors import InputError
 from stream_calc.units import Conversion, conversion
 
@@ -17,15 +17,16 @@ def describe_certificate(outline: Outline, document: Any, name: str, has_reading
     if conversion(offset["unit"], "m/s") != Conversion():
         raise InputError(f"{name} is not an anemometer's certificate in m/s. Enter it by hand, in [[instruments]].")
     serial = str(item["serial_number"])
-    known = [each for each in outline.instruments if "serial" in each and each["serial"].value == serial]
+    known = [each for each in outline.instruments if each.keys.get("serial") == Line(serial)]
     keys: Keys = {"calibrated": Line(date.fromisoformat(document["setup"]["date_of_calibration"]))}
     if accuracy_mps := max(map(_uncertainty_mps, result.get("table") or []), default=0):
         keys["accuracy"] = guess(accuracy_mps, "the certificate's largest, at k = 2; add mounting and class")
     for instrument in known:
-        instrument |= keys
+        instrument.keys.update(keys)
+        instrument.calibrate(slope["value"], offset["value"])
     if known:
         return
-    free = [each for each in _CUPS if all(other["channel"].value != each for other in outline.instruments)]
+    free = [each for each in _CUPS if all(other.keys["channel"].value != each for other in outline.instruments)]
     if not free:
         outline.remarks.append(f'{name} is not used: neither anemometer has the serial number "{serial}".')
         return
@@ -36,7 +37,7 @@ def describe_certificate(outline: Outline, document: Any, name: str, has_reading
     keys["offset"] = Line(float(offset["value"]), is_set=not has_readings)
     model = " ".join(filter(None, [(item.get("oem") or {}).get("company_name"), item.get("model")]))
     about = {"channel": guess(free[0], "in the order given"), "serial": Line(serial), "description": Line(model)}
-    outline.instruments.append(about | keys)
+    outline.instruments.append(Instrument(about | keys))
 
 
 def _uncertainty_mps(point: Any) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ingest.drafting.outline import Keys, Line, guess
 from ingest.drafting.survey import Survey
-from ingest.drafting.vocabulary import WIND, Meaning, meaning_of
+from ingest.drafting.vocabulary import SIGNAL_UNIT, WIND, Meaning, meaning_of
 from ingest.files.makers import Sensor
 from ingest.files.names import plain, split_unit
 from ingest.hints.values import likely_unit, marks_in
@@ -121,7 +121,11 @@ def _fits(channel: str, column: _Column) -> bool:
     if {"power_kw", "air_pressure_hpa"} <= set(column.meaning.channels):  # a bare "P"
         low, high = np.quantile(values, [0.05, 0.95])
         return bool(low > 0.85 * high > 0) == (channel == "air_pressure_hpa")
-    if conversion(column.unit, CHANNELS[channel].unit) or likely_unit(CHANNELS[channel], values):
+    if (
+        column.unit == SIGNAL_UNIT
+        or conversion(column.unit, CHANNELS[channel].unit)
+        or likely_unit(CHANNELS[channel], values)
+    ):
         return True
     return bool(CHANNELS[channel].lowest <= np.median(values) <= CHANNELS[channel].highest)
 
@@ -131,6 +135,8 @@ def _line(channel: str, column: _Column, rivals: int) -> Line:
     own = CHANNELS[channel].unit
     if conversion(column.unit, own):
         return guess(column.name, f"{why}; the header gives it in {column.unit}")
+    if column.unit == SIGNAL_UNIT:
+        return guess(column.name, f"{why}; a signal in Hz, which needs a slope and offset in [[instruments]]")
     if unit := likely_unit(CHANNELS[channel], column.values):
         return guess({"column": column.name, "unit": unit}, f"{why}; the unit by its values")
     if column.unit and own:

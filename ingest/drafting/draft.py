@@ -11,6 +11,7 @@ from ingest.drafting.logger import describe_columns, describe_source, identifier
 from ingest.drafting.masts import describe_mast
 from ingest.drafting.outline import Line, Outline, blank, guess
 from ingest.drafting.survey import Survey, survey
+from ingest.drafting.vocabulary import SIGNAL_UNIT, WIND
 from ingest.files.containers import explained
 from ingest.files.sheet import NotATableError
 from ingest.files.text import decode
@@ -112,7 +113,13 @@ def _describe(outline: Outline, kind: str, document: Any, path: Path, data: Surv
     elif kind == "measurement_location":
         describe_mast(outline, document, data.rows.fields if data else None)
     else:
-        describe_certificate(outline, document, path.name, has_readings=bool(outline.channels))
+        header = data.data.header if data else None
+        is_signal = header and SIGNAL_UNIT in map(header.unit, _cup_columns(outline, header.names))
+        describe_certificate(outline, document, path.name, has_readings=bool(outline.channels) and not is_signal)
+
+
+def _cup_columns(outline: Outline, names: Sequence[str]) -> list[int]:
+    return [index for index, name in enumerate(names) if name == outline.channels.get(WIND, Line(None)).value]
 
 
 def _describe_curve(outline: Outline, path: Path) -> None:

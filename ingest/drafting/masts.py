@@ -5,7 +5,7 @@ from datetime import date, datetime, tzinfo
 from typing import Any
 
 from ingest.drafting.logger import identifier
-from ingest.drafting.outline import Keys, Line, Outline, guess
+from ingest.drafting.outline import Instrument, Keys, Line, Outline, guess
 from ingest.files.makers import zone_name
 from stream_calc.channels import CHANNELS
 from stream_calc.plan.base import zone_of
@@ -100,7 +100,7 @@ def _describe_channel(outline: Outline, channel: str, point: Any, present: Colle
         outline.site[key] = Line(float(height_m), "" if is_usable else "needs turbine.hub_height_m", is_usable)
 
 
-def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[Keys]:
+def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[Instrument]:
     """One for each period in which the sensor, and what the logger made of its signal, stayed the same."""
     sensors = sorted(point.get("sensor") or [], key=lambda each: each["date_from"])
     configs = _configs(point)
@@ -109,11 +109,11 @@ def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[Keys
         sensor, config = (
             ([every[0]] + [x for x in every if x["date_from"] <= start])[-1] for every in (sensors, configs)
         )
-        keys = _instrument(sensor, config, start)
+        keys, applied = _instrument(sensor, config, start)
         if _values(keys) != _values(before):
             moment = datetime.fromisoformat(start)
             since = {"from": Line(moment if moment.tzinfo else moment.replace(tzinfo=zone))} if before else {}
-            yield {"channel": Line(channel)} | since | keys
+            yield Instrument({"channel": Line(channel)} | since | keys, applied)
         before = keys
 
 
@@ -121,24 +121,18 @@ def _values(keys: Keys) -> dict[str, Any]:
     return {key: line.value for key, line in keys.items()}
 
 
-def _instrument(sensor: Any, config: Any, start: str) -> Keys:
+def _instrument(sensor: Any, config: Any, start: str) -> Instrument:
     model = " ".join(str(sensor[key]) for key in ("oem", "model") if sensor.get(key))
     texts = {"serial": sensor.get("serial_number"), "description": model}
     keys = {key: Line(str(text)) for key, text in texts.items() if text}
+    instrument = Instrument(keys, (config["slope"], config.get("offset") or 0) if config.get("slope") else None)
     calibrations = sorted(sensor.get("calibration") or [], key=lambda each: each.get("date_of_calibration") or "")
     if not calibrations:
-        return keys
+        return instrument
     valid = [each for each in calibrations if (each.get("date_of_calibration") or "") <= start] or calibrations[:1]
     calibration = valid[-1]
     if calibration.get("date_of_calibration"):
         keys["calibrated"] = Line(date.fromisoformat(calibration["date_of_calibration"]))
-    if calibration.get("slope") and config.get("slope"):
-        slope = calibration["slope"] / config["slope"]
-        offset = round((calibration.get("offset") or 0) - (config.get("offset") or 0) * slope, 9)
-        if (slope, offset) != (1, 0):
-            applied = f"the logger applied {config['slope']} and {config.get('offset') or 0}"
-            keys["slope"] = Line(
-                slope, f"{applied}; calibrated are {calibration['slope']} and {calibration.get('offset')}"
-            )
-            keys["offset"] = Line(offset)
-    return keys
+    if calibration.get("slope"):
+        instrument.calibrate(calibration["slope"], calibration.get("offset") or 0)
+    return instrument

@@ -28,6 +28,23 @@ def blank(example: Any, remark: str = "") -> Line:
     return Line(example, remark, is_set=False)
 
 
+class Instrument(NamedTuple):
+    keys: Keys
+    applied: tuple[float, float] | None = None
+    """The slope and offset that the logger has applied to its signal, if they are known."""
+
+    def calibrate(self, slope: float, offset: float) -> None:
+        """Sets what is left to do after the logger's own scaling."""
+        if self.applied:
+            gain = slope / self.applied[0]
+            shift = round(offset - self.applied[1] * gain, 9)
+            why = "from the logger's {:g} and {:g} to the calibration's {:g} and {:g}".format(
+                *self.applied, slope, offset
+            )
+            if (gain, shift) != (1, 0) or "slope" in self.keys:
+                self.keys.update(slope=Line(gain, why), offset=Line(shift))
+
+
 @dataclass
 class Outline:
     turbine: Keys = field(default_factory=dict)
@@ -36,7 +53,7 @@ class Outline:
     rules: Keys = field(default_factory=dict)
     source: Keys = field(default_factory=dict)
     channels: Keys = field(default_factory=dict)
-    instruments: list[Keys] = field(default_factory=list)
+    instruments: list[Instrument] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     """Paragraphs for the end of the plan."""
 
@@ -48,7 +65,7 @@ class Outline:
             ("[rules]", self.rules),
             ("[[sources]]", self.source),
             ("[sources.channels]", self.channels),
-            *(("[[instruments]]", each) for each in self.instruments),
+            *(("[[instruments]]", each.keys) for each in self.instruments),
         ]
         parts = ["\n".join([heading, *map(_line, keys, keys.values())]) for heading, keys in tables if keys]
         return "\n\n".join([_comment(title), *parts, *map(_comment, self.remarks)]) + "\n"

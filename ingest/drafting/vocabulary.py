@@ -9,6 +9,7 @@ from stream_calc.channels import CHANNELS
 from stream_calc.units import conversion
 
 WIND = "wind_speed_1_mps"
+SIGNAL_UNIT = "Hz"
 
 _QUANTITIES = {
     "wind_direction_deg": r"dir|direction|wd|wdir|winddir|vane|wa|windrichtung|direccion",
@@ -34,7 +35,7 @@ _STATISTICS = {
 _SOMETHING_ELSE = re.compile(
     r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
     r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast|budget|status|flag|error|offset"
-    r"|gear\w*|bearing|oil|generator|gen|stator|transformer|converter|brake|hydraulic|motor|cabinet|panel|ptemp|cpu"
+    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator|transformer|converter|brake|hydraulic|motor|cabinet|panel|ptemp|cpu"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
 )
 _OTHERS_OF = {
@@ -75,6 +76,7 @@ def meaning_of(name: str, unit: str, sensor: Sensor) -> Meaning:
 def _channels(text: str, unit: str) -> tuple[str, ...]:
     is_telling = (is_unit(unit) and unit != "W") or "/" in unit  # W may be a boom that points west
     fitting = [name for name in _QUANTITIES if not is_telling or conversion(unit, CHANNELS[name].unit)]
+    fitting += [WIND] * (unit == SIGNAL_UNIT and _has(_QUANTITIES[WIND], text))
     named = [name for name in fitting if _has(_QUANTITIES[name], text)]
     for wide, narrow in ((WIND, "wind_direction_deg"), ("power_kw", "reactive_power_kvar")):
         if wide in named and narrow in named:

@@ -10,7 +10,7 @@ from ingest.files.header import TIME_NAME, Header
 from ingest.files.names import is_foreign, plain, split_unit
 from ingest.files.numbers import tidy
 from ingest.files.sheet import NotATableError, Sheet
-from ingest.files.time_column import is_numeric_stamp, is_stamp
+from ingest.files.stamp_cells import is_numeric_stamp, is_stamp
 from ingest.stamps import spelling_of
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from ingest.files.delimited import read_delimited
 from ingest.files.sheet import Sheet
@@ -21,6 +21,7 @@ UNPACKED_RATIO = 200
 """A file may unpack to the allowance plus this many times its size. Logger data packs 4 to 60 times."""
 
 _MAX_NESTING = 3
+_MAX_FILES = 20_000
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 
 
@@ -95,15 +96,13 @@ def _open_gzip(outer: Opener, name: str, limit: int) -> Iterator[IO[bytes]]:
         yield _watched(stream, partial(_check_size, name, limit))
 
 
-@contextmanager
-def _open_member(outer: Opener, member: str, name: str) -> Iterator[IO[bytes]]:
-    with outer() as packed, ZipFile(packed) as archive:
-        try:
-            stream = archive.open(member)
-        except RuntimeError:
-            raise InputError(f"{name} is encrypted, or packed by an unusual method. Unpack it first.") from None
-        with stream:
-            yield stream
+def _open_member(archive: ZipFile, member: str, name: str) -> IO[bytes]:
+    try:
+        return archive.open(member)
+    except RuntimeError:
+        raise InputError(f"{name} is encrypted. Unpack it first.") from None
+    except ValueError as error:
+        raise BadZipFile(error) from None
 
 
 def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
@@ -127,25 +126,34 @@ def _delimited(opener: Opener, name: str) -> Iterator[Any]:
 
 
 def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
+    with opener() as stream, _archive(stream) as archive:
+        sizes = {each.filename: each.file_size for each in archive.infolist() if not each.filename.endswith("/")}
+        total = sum(sizes.values())  # zipfile never yields more than the declared sizes
+        _check_size(name, limit, total)
+        if {each.compress_type for each in archive.infolist()} - {ZIP_STORED, ZIP_DEFLATED}:
+            # zipfile unpacks the other methods with no bound on memory
+            raise InputError(f"{name} is packed by an unusual method. Unpack it, or pack it with Deflate.")
+        if len(sizes) > _MAX_FILES:
+            raise InputError(f"{name} holds over {_MAX_FILES} files. Split it into several archives.")
+        if "xl/workbook.xml" in sizes:
+            from ingest.files.workbook import worksheets  # openpyxl is slow to import
+
+            stream.seek(0)
+            yield from worksheets(stream.read(), name)
+        elif "mimetype" in sizes and "content.xml" in sizes:
+            raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
+        else:
+            for member in sorted(each for each in sizes if not _is_clutter(each)):
+                inner = f"{name} ({member})"
+                share = limit * sizes[member] // max(total, 1)
+                yield from _sheets(partial(_open_member, archive, member, inner), inner, share, depth)
+
+
+def _archive(stream: IO[bytes]) -> ZipFile:
     try:
-        with opener() as stream, ZipFile(stream) as archive:
-            sizes = {each.filename: each.file_size for each in archive.infolist() if not each.filename.endswith("/")}
+        return ZipFile(stream)
     except (NotImplementedError, ValueError) as error:
         raise BadZipFile(error) from None
-    total = sum(sizes.values())  # zipfile never yields more than the declared sizes
-    _check_size(name, limit, total)
-    if "xl/workbook.xml" in sizes:
-        from ingest.files.workbook import worksheets  # openpyxl is slow to import
-
-        with opener() as stream:
-            yield from worksheets(stream.read(), name)
-    elif "mimetype" in sizes and "content.xml" in sizes:
-        raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
-    else:
-        for member in sorted(each for each in sizes if not _is_clutter(each)):
-            inner = f"{name} ({member})"
-            share = limit * sizes[member] // max(total, 1)
-            yield from _sheets(partial(_open_member, opener, member, inner), inner, share, depth)
 
 
 def _is_clutter(member: str) -> bool:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from ingest import stamps
-from ingest.files import time_column
+from ingest.files import stamp_cells, time_column
 from ingest.files.cells import values_of
 from ingest.files.columns import Columns, Field
 from ingest.files.header import EVENT_START, has_values, read_header
@@ -75,13 +75,14 @@ class DataSheet:
         for block, time_ms in self.timed_blocks():
             yield Rows(self._source.name, time_ms, {each.name: self._values(block, each) for each in fields})
 
-    def timed_blocks(self) -> Iterator[tuple[Block, time_column.Integers]]:
+    def timed_blocks(self) -> Iterator[tuple[Block, stamp_cells.Integers]]:
         where = self._where()
         untimed = UntimedLines(self.name, self.header, self.time_indices, self.note_once)
         seen: set[str] = set()
         has_rows = False
         for raw in chain([self._first], self._blocks):
             block, cells, parsed = self._stamped(self._even(raw), untimed)
+            self._check_widths(block)
             for index, text in where.items():
                 column = block.column(index)
                 matches = {cell: _spelling(cell) == _spelling(text) for cell in set(column)}
@@ -123,16 +124,19 @@ class DataSheet:
         return head._replace(line_numbers=head.line_numbers[start:], rows=head.rows[start:])
 
     def _time_cells(self, block: Block) -> list[str]:
-        return time_column.joined([block.column(index) for index in self.time_indices])
+        return stamp_cells.joined([block.column(index) for index in self.time_indices])
 
     def _even(self, block: Block) -> Block:
         """Every row with a cell for each name. Some programs leave off empty cells; a rare short row was cut."""
         width = len(self.header.names)
         if block.widths() <= {width}:
             return block
-        uneven = [(line, row) for line, row in zip(block.line_numbers, block.rows, strict=True) if len(row) != width]
-        short = [line for line, row in uneven if self._is_short(line, row, width)]
-        is_last_cut = block.is_cut and short == [block.line_numbers[-1]] and len(block.rows) > 1
+        short = [line for line, row in zip(block.line_numbers, block.rows, strict=True) if self._is_short(row, width)]
+        if short and self.delimiter == " ":
+            raise InputError(f"{self.name}, line {short[0]}: a cell is missing. With spaces between cells, write NaN.")
+        is_last_cut = (
+            block.is_cut and short == [block.line_numbers[-1]] and (len(block.rows) > 1 or block is not self._first)
+        )
         cut = set(short) if is_last_cut or len(short) < _RARE_SHARE * len(block.rows) else set()
         if cut:
             self.note_once(short[0], "this row is cut short. It is left out, as are any like it.")
@@ -141,22 +145,24 @@ class DataSheet:
         rows = [row + [""] * (width - len(row)) for row in block.rows]
         return block._replace(rows=rows).kept([line not in cut for line in block.line_numbers])
 
-    def _is_short(self, line: int, row: list[str], width: int) -> bool:
-        """Whether a row of data lacks cells. One with too many is a fault."""
-        if not self.delimiter or (len(row) > width and not "".join(row[width:]).strip()):
-            return False  # a workbook's cells cannot shift
-        if len(row) <= max(self.time_indices) or not tidy(row[self.time_indices[0]])[:1].isdigit():
-            return False
-        if len(row) > width or self.delimiter == " ":
-            raise InputError(
-                f"{self.name}, line {line}: {len(row)} cells under {width} column names. Mend the line; "
-                "if the numbers have decimal commas, save the file with semicolons."
-            )
-        return True
+    def _is_short(self, row: list[str], width: int) -> bool:
+        """Whether a row of data lacks cells. A workbook's cells cannot shift."""
+        is_timed = len(row) > max(self.time_indices) and tidy(row[self.time_indices[0]])[:1].isdigit()
+        return len(row) < width and is_timed and bool(self.delimiter)
 
-    def _stamped(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], time_column.Parsed]:
+    def _check_widths(self, block: Block) -> None:
+        width = len(self.header.names)
+        if self.delimiter and max(block.widths(), default=0) > width:
+            for line, row in zip(block.line_numbers, block.rows, strict=True):
+                if "".join(row[width:]).strip():
+                    raise InputError(
+                        f"{self.name}, line {line}: {len(row)} cells under {width} column names. Mend the line; "
+                        "if the numbers have decimal commas, save the file with semicolons."
+                    )
+
+    def _stamped(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_cells.Parsed]:
         cells = self._time_cells(block)
-        parsed = time_column.parse(cells, 1 if self._source.sample_seconds < 1 else 1000)
+        parsed = stamp_cells.parse(cells, 1 if self._source.sample_seconds < 1 else 1000)
         lacking = np.flatnonzero(~parsed.is_stamp).tolist()
         for before, index in zip([-1, *lacking], lacking, strict=False):
             if index > before + 1:
@@ -169,7 +175,7 @@ class DataSheet:
         block = block.kept(parsed.is_stamp.tolist())
         return block, self._time_cells(block), parsed.of_stamps()
 
-    def _time_ms(self, block: Block, cells: list[str], parsed: time_column.Parsed) -> time_column.Integers:
+    def _time_ms(self, block: Block, cells: list[str], parsed: stamp_cells.Parsed) -> stamp_cells.Integers:
         try:
             time_ms = self.times.to_utc(cells, parsed)
         except CellError as error:

@@ -8,7 +8,7 @@ from ingest.files.makers import Facts, is_ammonit, read_facts
 from ingest.files.names import bare_unit, is_unit, plain, split_unit
 from ingest.files.numbers import NO_VALUE, is_number, tidy
 from ingest.files.sheet import Block, NotATableError, Sheet
-from ingest.files.time_column import is_stamp
+from ingest.files.stamp_cells import is_stamp
 
 TIME_NAME = re.compile(r"time|date|stamp|^ts$|^utc$|zeit|datum|fecha|hora|heure|epoch|tijd|^tid|^data$|^ora$")
 

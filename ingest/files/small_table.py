@@ -8,7 +8,7 @@ from math import isnan
 from pathlib import Path
 
 from ingest import stamps
-from ingest.files import time_column
+from ingest.files import stamp_cells, time_column
 from ingest.files.containers import sheets_of
 from ingest.files.names import plain, split_unit
 from ingest.files.numbers import Numbers, could_be_thousands
@@ -87,7 +87,7 @@ class Table:
     ) -> list[list[int | None]]:
         """The times in each of the columns, None for an empty cell. `setting` is how the user gives the order."""
         cells = [row[column] for row in self._rows for column in columns]
-        parsed = time_column.parse(cells)
+        parsed = stamp_cells.parse(cells)
         try:
             for index, cell in enumerate(cells):
                 if cell and not parsed.is_stamp[index]:
@@ -129,6 +129,7 @@ def read_table(file: Path | bytes, name: str | None = None) -> Table:
             tables.append(Table(sheet))
         except NotATableError as error:
             faults.append(error)
+    tables = [each for each in tables if each.header_line] or tables
     if len(tables) > 1:
         raise InputError(f"{name} holds {len(tables)} tables. Save the one that is meant as a file of its own.")
     if not tables:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.files import time_column
+from ingest.files import stamp_cells, time_column
 from ingest.files.data_sheet import DataSheet
 from ingest.files.header import EVENT_END
 from ingest.files.names import plain
 from ingest.files.numbers import NO_VALUE, tidy
 from ingest.files.sheet import Block, CellError
-from ingest.files.time_column import Integers
+from ingest.files.stamp_cells import Integers
 from ingest.stamps import unreadable
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
@@ -76,7 +76,7 @@ def event_rows(data: DataSheet, plan: Plan, source: Source) -> Iterator[Rows]:
 def _events(data: DataSheet, block: Block, start_ms: Integers, ends: time_column.TimeColumn, source: Source) -> _Events:
     column = data.columns.require(EVENT_END, "a list of events")
     cells = block.column(column)
-    parsed = time_column.parse(cells)
+    parsed = stamp_cells.parse(cells)
     end_ms = np.full(len(cells), _OPEN)
     ends.date_order = data.times.date_order
     try:

@@ -7,7 +7,7 @@ from ingest.files.header import cells_of, is_comment
 from ingest.files.names import bare_unit, is_unit
 from ingest.files.numbers import NO_VALUE, is_number
 from ingest.files.sheet import NotATableError, Sheet
-from ingest.files.time_column import is_stamp
+from ingest.files.stamp_cells import is_stamp
 from stream_calc.errors import InputError
 
 Cells: TypeAlias = tuple[str, ...]
@@ -74,11 +74,15 @@ def _is_units(row: Cells) -> bool:
 
 
 def _is_garbled(row: Cells) -> bool:
-    """Whether a row above the first sound one is one of values too, with a slip in it. Names may be densities."""
+    """Whether a row above the first sound one is one of values too, with a slip in it."""
+    return any(map(_is_value, row)) and not _names_densities(row)
+
+
+def _names_densities(row: Cells) -> bool:
     values = [cell for cell in row if _is_value(cell)]
-    words = [cell for cell in row if cell and not _is_value(cell)]
-    has_a_name = any(cell.lower() not in NO_VALUE and not re.search(r"\d", cell) for cell in words)
-    return bool(values) and not (all(map(_DENSITY.fullmatch, values)) and (len(values) > 1 or has_a_name))
+    has_a_name = any(cell.lower() not in NO_VALUE and not re.search(r"\d", cell) for cell in row)
+    is_labelled = has_a_name or 1 < len(values) < len(row)
+    return is_labelled and all(map(_DENSITY.fullmatch, values))
 
 
 def _is_footer(row: Cells, first: Cells) -> bool:
@@ -99,6 +103,8 @@ def _locate(rows: list[Cells], name: str) -> tuple[int | None, int]:
     middle = rows[valued[len(valued) * 2 // 3]]
     key = next(index for index, cell in enumerate(middle) if _is_value(cell))
     keyed = [index for index in valued if rows[index][key:] and _is_value(rows[index][key])]
+    if len(keyed) > 1 and _names_densities(rows[keyed[0]]) and all(map(_is_value, middle)):
+        del keyed[0]
     body = next((index for index in keyed if not rows[index][0].endswith(":")), keyed[0])
     above = [index for index in range(body) if _filled(rows[index]) > max(1, _filled(middle) / 2)]
     for is_no_header in (_is_units, _is_garbled):

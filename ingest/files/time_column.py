@@ -1,80 +1,16 @@
-"""Whole columns of stamps. Cells are grouped by their shape, so that a column costs a few array operations."""
+"""One file's stamps as UTC: the order of day and month, and the zone."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ingest import stamps
 from ingest.files.clock_changes import WallClock
-from ingest.files.numbers import tidy
 from ingest.files.sheet import CellError
-from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
-
-Integers: TypeAlias = NDArray[np.int64]
-
-_NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,19}(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d\d?", re.ASCII)
-_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
-_SERIAL_OF_1970 = 25569  # spreadsheets count days from 1899-12-30
-_MAX_CHARACTERS = 60
-_BAD = -(2**62)
-
-
-def is_stamp(cell: str) -> bool:
-    """Whether a cell spells a date, with or without a time."""
-    return stamps.spelling_of(tidy(cell)) is not None
-
-
-def is_numeric_stamp(cell: str) -> bool:
-    """Whether a cell could be a Unix time or a spreadsheet's day number."""
-    text = tidy(cell)
-    return bool(_NUMBER.fullmatch(text)) and stamps.EARLIEST_MS <= _number_ms(text, SECOND_MS)[0] < stamps.LATEST_MS
-
-
-class Parsed(NamedTuple):
-    """Times as written, under each date order; `_BAD` where that order gives no date."""
-
-    by_order: dict[str, Integers]
-    is_local: NDArray[np.bool_]
-    is_stamp: NDArray[np.bool_]
-
-    def of_stamps(self) -> "Parsed":
-        keep = self.is_stamp
-        return Parsed({order: each[keep] for order, each in self.by_order.items()}, self.is_local[keep], keep[keep])
-
-
-def joined(columns: Sequence[list[str]]) -> list[str]:
-    """Stamps from one column; from a date and a time; or from year, month, day, hour and what follows."""
-    if len(columns) == 1:
-        return columns[0]
-    rows = zip(*(map(tidy, column) for column in columns), strict=True)
-    if len(columns) == 2:
-        return [
-            f"{_MIDNIGHT.sub('', date)} {clock}".strip() if clock else f"{date} ?" * bool(date) for date, clock in rows
-        ]
-    return ["-".join(row[:3]) + " " + ":".join(each.zfill(2) for each in (*row[3:], "", "")[:3]) for row in rows]
-
-
-def parse(cells: Sequence[str], serial_step_ms: int = SECOND_MS) -> Parsed:
-    count = len(cells)
-    by_order = {order: np.full(count, _BAD) for order in stamps.ORDERS}
-    parsed = Parsed(by_order, np.ones(count, dtype=bool), np.zeros(count, dtype=bool))
-    for which, texts, digits in _shapes(cells):
-        if match := stamps.spelling_of(texts[0]):
-            parsed.is_local[which] = not (match["utc"] or match["sign"])
-            for order, time_ms in _spelled_ms(match, digits).items():
-                by_order[order][which] = time_ms
-        elif _NUMBER.fullmatch(texts[0]):
-            times_ms, parsed.is_local[which] = zip(*(_number_ms(text, serial_step_ms) for text in texts), strict=True)
-            for column in by_order.values():
-                column[which] = times_ms
-        else:
-            continue
-        parsed.is_stamp[which] = True
-    return parsed
+from ingest.files.stamp_cells import NO_DATE, Integers, Parsed, parse
+from stream_calc.times import DAY_MS, HOUR_MS, to_datetime
 
 
 class TimeColumn:
@@ -93,6 +29,8 @@ class TimeColumn:
         self.used_zone = False
         self._whole_column = whole_column
         self._setting = setting
+        self._days: dict[bool, set[int]] = {True: set(), False: set()}
+        """The days seen so far, by whether their spelling depends on the order."""
 
     def to_utc(self, cells: Sequence[str], parsed: Parsed) -> Integers:
         """The times of those cells that are stamps."""
@@ -105,6 +43,7 @@ class TimeColumn:
         time_ms = parsed.by_order[self.date_order or "dmy"][which]
         for index in which[(time_ms < stamps.EARLIEST_MS) | (time_ms >= stamps.LATEST_MS)][:1]:
             raise CellError(index, self._fault(cells[index].strip(), parsed, index))
+        self._check_half_converted(time_ms, _depends_on_order(parsed)[which], which)
         local = np.flatnonzero(parsed.is_local[which])
         self.used_zone |= len(local) > 0
         try:
@@ -113,10 +52,25 @@ class TimeColumn:
             raise CellError(which[local[error.index]], error) from None
         return time_ms
 
+    def _check_half_converted(self, time_ms: Integers, is_spelled: NDArray[np.bool_], which: Integers) -> None:
+        """A spreadsheet that expects the other order swaps day and month where it can, and leaves the rest as text."""
+        for kind, days in self._days.items():
+            days.update(np.unique(time_ms[is_spelled == kind] // DAY_MS).tolist())
+        if not all(self._days.values()):
+            return
+        texts, converted = ([to_datetime(day * DAY_MS) for day in self._days[kind]] for kind in (True, False))
+        if all(each.day > 12 for each in texts) and all(each.day <= 12 for each in converted):
+            swapped = [each.replace(month=each.day, day=each.month) for each in converted]
+            if len({each.month for each in texts + swapped}) < len({each.month for each in texts + converted}):
+                mend = f"Use the original export, with {self._setting}."
+                raise CellError(
+                    which[0], f"a spreadsheet has swapped day and month in the dates up to the 12th. {mend}"
+                )
+
     def _fault(self, text: str, parsed: Parsed, index: int) -> object:
-        if parsed.by_order[self.date_order or "dmy"][index] != _BAD:
+        if parsed.by_order[self.date_order or "dmy"][index] != NO_DATE:
             return stamps.out_of_range(text)
-        if all(column[index] == _BAD for column in parsed.by_order.values()):
+        if all(column[index] == NO_DATE for column in parsed.by_order.values()):
             return stamps.unreadable(text)
         return f'{text!r} is no date in the order "{self.date_order}". Check {self._setting}, and that all dates agree.'
 
@@ -137,7 +91,7 @@ def _date_order(blocks: Iterable[Sequence[str]], by_custom: bool = False) -> str
     for cells in blocks:
         parsed = parse(cells)
         times = {order: column[parsed.is_stamp] for order, column in parsed.by_order.items()}
-        bad = {order: int((times[order] == _BAD).sum()) for order in possible}
+        bad = {order: int((times[order] == NO_DATE).sum()) for order in possible}
         possible = [order for order in possible if bad[order] == min(bad.values())]
         runs_on = {order: _passes_midnight(times[order]) for order in possible}
         smooth |= {(one, other) for one in possible for other in possible if (runs_on[one] & ~runs_on[other]).any()}
@@ -155,80 +109,3 @@ def _date_order(blocks: Iterable[Sequence[str]], by_custom: bool = False) -> str
 def _passes_midnight(time_ms: Integers) -> NDArray[np.bool_]:
     passes: NDArray[np.bool_] = (np.diff(time_ms // DAY_MS) != 0) & (np.abs(np.diff(time_ms)) <= HOUR_MS)
     return passes
-
-
-def _shapes(cells: Sequence[str]) -> Iterator[tuple[Integers, Sequence[str], NDArray[np.uint32]]]:
-    """For each group of cells that differ only in their digits: its indices, its texts, and their digits."""
-    if not cells:
-        return
-    if max(map(len, cells)) > _MAX_CHARACTERS:
-        cells = [cell.strip()[:_MAX_CHARACTERS] for cell in cells]
-    texts = np.array(cells, dtype=str)
-    codes = texts.view(np.uint32).reshape(len(cells), -1)
-    digits = codes - np.uint32(ord("0"))
-    shapes = np.where(digits < 10, np.uint32(ord("0")), codes)
-    changes = np.flatnonzero((shapes[1:] != shapes[:-1]).any(axis=1)) + 1
-    groups: dict[bytes, list[Integers]] = {}
-    for start, end in zip([0, *changes.tolist()], [*changes.tolist(), len(cells)], strict=True):
-        groups.setdefault(shapes[start].tobytes(), []).append(np.arange(start, end))
-    for runs in groups.values():
-        which = np.concatenate(runs)
-        group = cells if len(which) == len(cells) else [cells[index] for index in which.tolist()]
-        if tidy(group[0]) == group[0]:
-            yield which, group, digits[which]
-        else:
-            yield from ((which[inner], *rest) for inner, *rest in _shapes([tidy(each) for each in group]))  # type: ignore[misc]
-
-
-def _number_ms(text: str, serial_step_ms: int) -> tuple[int, bool]:
-    """The time, and whether it is local: a spreadsheet's day number is, a Unix time is not."""
-    number = int(text) if text.isdigit() else float(text.replace(",", "."))
-    if number < 1e5:
-        return round((number - _SERIAL_OF_1970) * DAY_MS / serial_step_ms) * serial_step_ms, True
-    return stamps.unix_ms(number), False
-
-
-def _spelled_ms(match: re.Match[str], digits: NDArray[np.uint32]) -> dict[str, Integers]:
-    parts = match.groupdict()
-
-    def number(name: str) -> Integers:
-        total = np.zeros(len(digits), dtype=np.int64)
-        for position in range(*match.span(name)) if parts.get(name) else ():
-            total = total * 10 + digits[:, position]
-        return total
-
-    def date_ms(year: str, month: str, day: str) -> Integers:
-        years = number(year)
-        if len(parts[year]) < 4:
-            years += np.where(years > 68, 1900, 2000)
-        named = stamps.MONTH_NUMBERS.get(parts.get("name", "").lower(), 0)
-        return _midnight_ms(years, number(month) + named, number(day))
-
-    hour, minute, second = number("hour"), number("minute"), number("second")
-    is_bad = (minute > 59) | (second > 59) | (hour > np.where(minute + second, 23, 24)) | (number("zone_hour") > 23)
-    if half := parts.get("half"):
-        is_bad |= hour > 12
-        hour = hour % 12 + (12 if half in "pP" else 0)
-    offset_ms = (number("zone_hour") * HOUR_MS + number("zone_minute") * MINUTE_MS) * (
-        -1 if match["sign"] == "-" else 1
-    )
-    fraction_ms = number("fraction") * SECOND_MS // 10 ** len(match["fraction"] or "")
-    clock_ms = hour * HOUR_MS + minute * MINUTE_MS + second * SECOND_MS + fraction_ms - offset_ms
-
-    def time_ms(year: str, month: str, day: str) -> Integers:
-        midnight_ms = date_ms(year, month, day)
-        return np.where(is_bad | (midnight_ms == _BAD), _BAD, midnight_ms + clock_ms)
-
-    if "first" not in parts:
-        return dict.fromkeys(stamps.ORDERS, time_ms("year", "month", "day"))
-    places = {
-        order: dict(zip(names, ("first", "middle", "last"), strict=True)) for order, names in stamps.ORDERS.items()
-    }
-    return {order: time_ms(**place) for order, place in places.items()}
-
-
-def _midnight_ms(year: Integers, month: Integers, day: Integers) -> Integers:
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
-    exists = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    return np.where(exists, (first + day - 1) * DAY_MS, _BAD)

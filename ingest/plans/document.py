@@ -27,7 +27,15 @@ class Document:
         lines = _key_lines(self._text)
         known = (tuple(str(part).lower() for part in key[:length]) for length in range(len(key), 0, -1))
         line = next((lines[each] for each in known if each in lines), None)
+        line = line or self._line_that_holds(cause)
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def _line_that_holds(self, cause: str) -> int | None:
+        """A fault between tables has no key, but it quotes the name that is wrong."""
+        for name in re.findall(r'"([^"]+)"', cause.partition(";")[0])[-1:]:
+            if found := re.search(rf"(?m)^[^#\n]*(?<![\w-]){re.escape(name)}(?![\w-])", self._text):
+                return self._text.count("\n", 0, found.start()) + 1
+        return None
 
     def _respelled(self, value: Any, annotation: Any, key: Key) -> Any:
         """Keys and choices in lower case, and a lone table or value as a list of one where a list is due."""

@@ -25,9 +25,10 @@ def load_plan(path: Path) -> Plan:
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
     text = normalize("NFC", decode(content)).replace("\xa0", " ")
     try:
-        document = Document(path, text, tomllib.loads(text))
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise syntax_fault(path, text, error) from None
+    document = Document(path, text, tables)
     attach_files(document)
     try:
         return Plan.model_validate(document.tables)

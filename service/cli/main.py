@@ -1,5 +1,6 @@
 """The entry point. Only the subcommand that is called gets imported, so that each starts quickly."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -42,6 +43,8 @@ def _windwatch(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names may not fit the console's code page
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_windwatch)
     for command in [each for each in COMMANDS if each in sys.argv[1:2]] or COMMANDS:
