@@ -111,14 +111,18 @@ def _metric(service: Service, name: str) -> float:
     return next(float(line.split()[1]) for line in lines if line.startswith(f"windwatch_{name} "))
 
 
-def main(turbines: int = 1000, viewers: int = 50) -> None:
-    run = Run(turbines, viewers, lead_s=30 + 0.07 * turbines)
+def main(
+    turbines: int = 1000,
+    viewers: int = 50,
+    lead_seconds: int = typer.Option(120, min=35, max=500, help="From the start until segments close, at least."),
+) -> None:
+    run = Run(turbines, viewers, lead_seconds)
     with tempfile.TemporaryDirectory() as scratch:
         run.write_plans(Path(scratch) / "plans")
         with Service(Path(scratch), Path(scratch) / "plans") as service:
             sent = run.send_history(service)
             if time.time() > run.edge_s - 30:
-                raise SystemExit("The machine was too busy to send the history in time. Try fewer --turbines.")
+                raise SystemExit("The history was not stored in time. Give more --lead-seconds.")
             began_s, before_s = time.time(), cpu_s(service.process.pid)
             asyncio.run(run.stream(service, sent))
             cores = (cpu_s(service.process.pid) - before_s) / (time.time() - began_s)

@@ -10,7 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.dependencies import ServiceDep, TurbineDep
 from service.api.problems import Problem
-from service.calculation.views import view_of
+from service.calculation.views import view_of, view_of_nothing
+from service.plans.versions import current_plan
 from service.pulse import Pulse, take_pulse
 from stream_calc.results import Results
 from stream_calc.running.view import View
@@ -29,11 +30,11 @@ PulseDep = Annotated[Pulse, Depends(pulse_of)]
 
 
 def calculated_view(connection: Connection, turbine_id: str, pulse: Pulse) -> View:
+    """Until the first calculation is done it is that of no rows, and `pulse` has said that it is behind."""
     view = view_of(connection, turbine_id)
-    if view is None:
-        cause = pulse.calculation_problem or "Its first calculation is under way."
-        raise Problem(503, f"There are no results of {turbine_id} yet. {cause}", {"Retry-After": "5"})
-    return view
+    if view is None and pulse.caught_up:
+        raise Problem(503, f"The database has lost the results of {turbine_id}. Restart the service.")
+    return view or view_of_nothing(current_plan(connection, turbine_id))
 
 
 def _view(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep) -> Iterator[View]:

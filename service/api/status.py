@@ -102,7 +102,9 @@ def _status(connection: Connection, service: Service, turbine: Turbine, pulse: P
     now = {
         "as_of": to_datetime(as_of_ms // 1000 * 1000),
         "worker": turbine.worker,
-        "latest": latest(connection, turbine, (standing.newest_ms or {}).values(), standing.heard_in_ms, as_of_ms),
+        "latest": latest(
+            connection, turbine, (standing.newest_ms or {}).values(), standing.heard_in_ms or {}, as_of_ms
+        ),
         "open_segment": _open_segment(connection, turbine.id, view, as_of_ms),
         "open_alerts": open_alerts(connection, turbine.id),
         "ingest": Ingest(

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import OrderedDict, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -14,10 +14,13 @@ from service.alerting.stored import with_states
 from service.state import now_ms
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import TurbineStore
+from stream_calc.plan import Plan
 from stream_calc.results import Results
+from stream_calc.rows import Rows
+from stream_calc.running.step import advance
 from stream_calc.running.view import View
 from stream_calc.standards.duration.results import Verdict
-from stream_calc.times import to_datetime
+from stream_calc.times import Span, to_datetime
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +30,29 @@ _KEPT = 200
 def view_of(connection: Connection, turbine_id: str) -> View | None:
     """None until the turbine's first calculation."""
     return View.of(TurbineStore(connection, turbine_id))
+
+
+class _NoRows:
+    def __init__(self) -> None:
+        self.blobs: dict[str, bytes] = {}
+
+    def load(self, keys: Sequence[str]) -> dict[str, bytes]:
+        return {key: self.blobs[key] for key in keys if key in self.blobs}
+
+    def rows(self, span: Span) -> Iterable[Rows]:
+        return ()
+
+    def first_stamp_ms(self, from_ms: int) -> int | None:
+        return None
+
+
+def view_of_nothing(plan: Plan) -> View:
+    store = _NoRows()
+    store.blobs = {key: blob for key, blob in advance(plan, (), store, (), now_ms()).writes.items() if blob is not None}
+    view = View.of(store)
+    assert view is not None
+    view.revision = 0  # before every stored one, so that nothing kept for it is taken for those
+    return view
 
 
 class Built(NamedTuple):

@@ -63,6 +63,10 @@ def stored_plan(connection: Connection, turbine: str, version: int) -> Plan:
     return Plan.model_validate_json(connection.execute(query).scalar_one())
 
 
+def current_plan(connection: Connection, turbine: str) -> Plan:
+    return Plan.model_validate_json(connection.execute(_CURRENT.where(turbines.c.id == turbine)).one().plan)
+
+
 def _version_of(connection: Connection, plan: Plan, current: Row[Any] | None, now_ms: int) -> int:
     text, version, changes = plan.model_dump_json(), 1, []
     if current:

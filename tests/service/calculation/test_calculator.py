@@ -1,0 +1,150 @@
+"""The calculator over a real database, with faults and delays planted in single turbines."""
+
+import asyncio
+import threading
+from contextlib import asynccontextmanager
+
+import pytest
+
+from ingest import simulator
+from ingest.plans import load_plan
+from service.calculation import steps
+from service.calculation.calculator import Calculator
+from service.calculation.views import ResultsCache, view_of, view_of_nothing
+from service.leading import in_background
+from service.live.hub import Hub
+from service.storage.database import Store
+from service.storage.imports import import_rows
+from service.storage.stale import stale_turbines
+from service.turbines import Turbine, Turbines
+from stream_calc.rows import Row, Rows
+from stream_calc.running.step import advance
+from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
+from tests.support.simulated import START_MS, simulated_plan
+
+
+@pytest.fixture
+def store(database_url):
+    with Store.open(database_url) as opened:
+        yield opened
+
+
+@pytest.fixture
+def own(tmp_path):
+    return {name: Turbine(name, load_plan(simulated_plan(tmp_path, name)), 1, "main") for name in ("a", "b")}
+
+
+def store_records(store, turbine, from_ms, to_ms):
+    rows = simulator.records(simulator.Scenario(), START_MS + from_ms, START_MS + to_ms)
+    import_rows(store, turbine.plan, "segments", "records", [rows])
+
+
+def segment_count(store, turbine_id):
+    with store.reading() as connection:
+        view = view_of(connection, turbine_id)
+        return view and len(view.starts())
+
+
+@asynccontextmanager
+async def calculating(store, own):
+    turbines = Turbines(store)
+    turbines.own = own
+    calculator = Calculator(store, turbines, Hub())
+    async with asyncio.timeout(200), in_background(calculator.run):
+        yield calculator
+
+
+@pytest.mark.parametrize("failing", ["advance", "record_alerts"])
+def test_one_turbines_failure_stops_no_other_and_loses_nothing(store, own, monkeypatch, failing):
+    real = getattr(steps, failing)
+
+    def fail_for_a(*arguments):
+        if own["a"].plan in arguments or "a" in arguments:
+            raise ZeroDivisionError
+        return real(*arguments)
+
+    async def check():
+        async with calculating(store, own) as calculator:
+            assert await asyncio.gather(calculator.catch_up("a"), calculator.catch_up("b")) == [False, True]
+            assert (segment_count(store, "a"), segment_count(store, "b")) == (None, 6)
+            assert list(calculator.problems) == ["a"]
+            monkeypatch.setattr(steps, failing, real)
+            while not await calculator.catch_up("a"):
+                pass
+            assert (segment_count(store, "a"), calculator.problems) == (6, {})
+
+    for turbine in own.values():
+        store_records(store, turbine, 0, HOUR_MS)
+    monkeypatch.setattr(steps, failing, fail_for_a)
+    asyncio.run(check())
+
+
+def test_large_work_delays_no_other_turbine_and_rows_that_come_meanwhile_count(store, own, monkeypatch):
+    began, may_end = threading.Event(), threading.Event()
+
+    def slow_for_a(plan, *arguments):
+        if plan.turbine.id == "a":
+            began.set()
+            may_end.wait(200)
+        return advance(plan, *arguments)
+
+    async def check():
+        async with calculating(store, own) as calculator:
+            assert await asyncio.to_thread(began.wait, 200)
+            store_records(store, own["a"], 3 * DAY_MS, 3 * DAY_MS + HOUR_MS)
+            store_records(store, own["b"], 0, HOUR_MS)
+            assert await calculator.catch_up("b")
+            assert (segment_count(store, "a"), segment_count(store, "b")) == (None, 6)
+            assert not calculator.is_idle("a")
+            may_end.set()
+            assert await calculator.catch_up("a")
+            assert segment_count(store, "a") == 3 * 144 + 6
+
+    store_records(store, own["a"], 0, 3 * DAY_MS)
+    monkeypatch.setattr(steps, "advance", slow_for_a)
+    asyncio.run(check())
+
+
+def test_a_step_that_another_process_overtook_is_not_saved(store, own, monkeypatch):
+    def overtaken(*arguments):
+        step = advance(*arguments)
+        monkeypatch.setattr(steps, "advance", advance)
+        store_records(store, own["a"], HOUR_MS, 2 * HOUR_MS)
+        steps.Steps(store, live).take([own["a"]], large=False)
+        return step
+
+    async def new_hub():
+        return Hub()
+
+    live = asyncio.run(new_hub())
+    store_records(store, own["a"], 0, HOUR_MS)
+    monkeypatch.setattr(steps, "advance", overtaken)
+    assert steps.Steps(store, live).take([own["a"]], large=False)["a"].problem
+    assert segment_count(store, "a") == 12
+    with store.reading() as connection:
+        assert stale_turbines(connection) == []
+
+
+def test_the_clock_alone_closes_a_segment_even_across_a_restart(store, own, monkeypatch):
+    async def until(count):
+        async with calculating(store, own):
+            while segment_count(store, "a") != count:
+                await asyncio.sleep(0.05)
+
+    import_rows(store, own["a"].plan, "samples", "one", [Rows.of("samples", [Row(START_MS, {"power_kw": 5})])])
+    for minutes, closed in ((11, 0), (12, 1)):
+        monkeypatch.setattr(steps, "now_ms", lambda minutes=minutes: START_MS + minutes * MINUTE_MS)
+        asyncio.run(until(closed))
+
+
+def test_what_is_shown_before_the_first_calculation_is_not_kept_after_it(store, own):
+    async def calculate():
+        async with calculating(store, own) as calculator:
+            await calculator.catch_up("a")
+
+    cache = ResultsCache()
+    store_records(store, own["a"], 0, HOUR_MS)
+    assert cache.as_calculated("a", view_of_nothing(own["a"].plan)).last_segment is None
+    asyncio.run(calculate())
+    with store.reading() as connection:
+        assert cache.as_calculated("a", view_of(connection, "a")).last_segment is not None
