@@ -34,8 +34,8 @@ def refold(revision: Revision) -> list[Alert] | None:
     if not (resolved or revision.reset or head.open_alerts != revision.before.open_alerts):
         return None
     if resolved:
-        history = _history(draft) | resolved
-        draft.writes["alerts"] = _history_codec().dump_json({n: each for n, each in history.items() if each})
+        history = {number: each for number, each in (_history(draft) | resolved).items() if each}
+        draft.writes["alerts"] = _history_codec().dump_json(history) if history else None
     return all_alerts(head, draft)
 
 

@@ -32,7 +32,7 @@ def decided(
 def _with_runs(plan: Plan, segments: Segments, reasons: Ints, spans: Sequence[Ints], growing_at_ms: int | None) -> Ints:
     for span in spans:
         rejected = reasons != 0
-        reasons = reasons | (np.bincount(span, rejected)[span] > rejected) * Reason.between_readings.value
+        reasons = np.where(~rejected & (np.bincount(span, rejected)[span] > 0), Reason.between_readings.value, reasons)
     sound = reasons == 0
     continues = sound[:-1] & (segments.start_ms[1:] == segments.end_ms[:-1])
     run = np.concatenate(([0], np.cumsum(~continues)))

@@ -14,7 +14,7 @@ from stream_calc.standards.ptc42.free_wind import UNTRUSTED
 from stream_calc.standards.section import Reasons, given, ratio
 from stream_calc.standards.tallies import Sums
 from stream_calc.standards.tally import Tally, first_of_stretch, starts_of_stretches
-from stream_calc.times import FOREVER_MS, Span, to_ms
+from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_ms, united
 
 NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
 
@@ -52,7 +52,7 @@ def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[
         turbulent=turbulent,
         turbulence=np.where(turbulent, segments.turbulence_intensity, 0),
     )
-    return {"hours": pieces, "newest": Tally.of(start_ms[-1:]), "gusts": _gusts(segments, starts_of_stretches(breaks))}
+    return {"hours": pieces, "gusts": _gusts(segments, starts_of_stretches(breaks))}
 
 
 def _gusts(segments: Assessed, firsts: Ints) -> Tally:
@@ -72,9 +72,18 @@ def tested_span(sums: Sums, plan: Plan) -> Span | None:
     """From the test's start, by default its first segment, to the end of its newest."""
     if not len(sums["hours"]):
         return None
-    first_ms, start_ms = int(sums["hours"].keys[0]), plan.test_span.from_ms
-    from_ms = first_ms if start_ms == -FOREVER_MS else min(first_ms, on_grid(start_ms, plan))
-    return Span(from_ms, int(sums["newest"].keys[-1]) + plan.segment_ms)
+    (first_ms, to_ms), start_ms = _without_strays(sums["hours"], plan), plan.test_span.from_ms
+    return Span(first_ms if start_ms == -FOREVER_MS else min(first_ms, on_grid(start_ms, plan)), to_ms)
+
+
+def _without_strays(pieces: Tally, plan: Plan) -> Span:
+    """A few segments that lie over a year from the rest come from a clock that was reset, and lengthen no test."""
+    ends_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
+    stretches = united(map(Span, pieces.keys.tolist(), ends_ms.tolist()))
+    lengths_ms = [each.to_ms - each.from_ms for each in stretches]
+    least_ms = min(DAY_MS, max(lengths_ms) / 10)
+    kept = [each for each, length_ms in zip(stretches, lengths_ms, strict=True) if length_ms >= least_ms]
+    return Span(kept[0].from_ms, kept[-1].to_ms)
 
 
 def between(tally: Tally, span: Span) -> Tally:
