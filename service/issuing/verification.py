@@ -3,11 +3,11 @@
 import csv
 import json
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from hashlib import sha256
-from io import StringIO
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from zipfile import BadZipFile, ZipFile
@@ -113,17 +113,24 @@ def _recomputed(contents: _Contents, manifest: Manifest) -> tuple[Results, list[
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
-    issued_segments = contents.parsed(bundle.SEGMENTS, lambda content: _segments(content.decode()))
-    segments = _segments(bundle.segments_csv(plan, analysis))
-    unlisted = dict.fromkeys(segments.keys() - issued_segments.keys())
-    in_segments = differences(issued_segments | unlisted, segments)
+    segments = bundle.segments_csv(plan, analysis)
+    in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(_unequal_segments(content.decode(), segments)))
     in_results = differences(contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json"))
     return analysis.results, [*_told(bundle.SEGMENTS, in_segments), *_told(bundle.RESULTS, in_results)]
 
 
-def _segments(text: str) -> dict[str, dict[str, Any]]:
-    rows = csv.DictReader(StringIO(text, newline=""), restkey="further cells")
-    return {str(row.get("start")): {name: _number_or_text(cell) for name, cell in row.items()} for row in rows}
+def _unequal_segments(issued_csv: str, computed_csv: str) -> Iterator[Difference]:
+    """Most lines are equal as text, and need no closer look."""
+    (issued_heading, *issued), (heading, *computed) = (text.split("\n") for text in (issued_csv, computed_csv))
+    yield from differences(len(issued) - 1, len(computed) - 1, "the number of segments")
+    for issued_line, line in zip(issued, computed, strict=False):
+        if issued_line != line:
+            yield from differences(_cells(issued_heading, issued_line), _cells(heading, line), line.partition(",")[0])
+
+
+def _cells(heading: str, line: str) -> dict[str, Any]:
+    names, cells = csv.reader([heading, line or ","])
+    return {name or "further cell": _number_or_text(cell) for name, cell in zip_longest(names, cells)}
 
 
 def _number_or_text(cell: Any) -> Any:
@@ -133,7 +140,7 @@ def _number_or_text(cell: Any) -> Any:
         return cell
 
 
-def _told(name: str, found: Iterator[Difference]) -> list[str]:
+def _told(name: str, found: Iterable[Difference]) -> list[str]:
     every = list(found)
     told = [
         f"{name}: {each.place} is {json.dumps(each.issued)[:80]}, but the readings give {json.dumps(each.now)[:80]}"

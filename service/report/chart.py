@@ -74,5 +74,5 @@ def _ticks(values: Sequence[Floats]) -> list[tuple[float, str]]:
     decade = 10.0 ** floor(log10(rough))
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
     first = floor(lowest / step + 0.05)  # standby power need not open a whole step below zero
-    ticks = [index * step for index in range(first, max(ceil(highest / step), first + 1) + 1)]
+    ticks = [index * step for index in range(first, max(ceil(highest / step + 0.05), first + 1) + 1)]
     return [(tick, f"{tick:,.{max(0, -floor(log10(step)))}f}") for tick in ticks]

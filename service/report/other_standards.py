@@ -33,7 +33,10 @@ def duration_tables(duration: Duration) -> Iterator[Table]:
         "Duration criteria",
         "Criteria for passing (9.4)",
         (Column("Criterion"), Column("Reached", 1), Column("Required", 1), *map(Column, ("Unit", "Met", "Note"))),
-        [(words(each.name), each.value, each.required, each.unit, each.met, each.note) for each in duration.criteria],
+        [
+            (words(each.name), figure(each.value, 1 if each.unit else 3), each.required, each.unit, each.met, each.note)
+            for each in duration.criteria
+        ],
         note=f"Verdict: {words(duration.verdict)}. Major failures: {duration.major_failures}.",
     )
     for sheet, title, columns in (

@@ -83,7 +83,8 @@ class SegmentForms:
             (Column("Measured energy, kWh", 1), valid.measured_kwh),
             (Column(f"Energy at {density_kgm3:g} kg/m³, kWh", 1), valid.measured_kwh * factor),
         ]
-        fullest_first = np.argsort(-np.bincount(bin_numbers), kind="stable")[: len(np.unique(bin_numbers))]
+        filled = np.unique(bin_numbers)
+        fullest_first = filled[np.argsort(-np.bincount(bin_numbers, valid.measured_kwh)[filled], kind="stable")]
         return self._table(sheet, title, self._sample(bin_numbers, fullest_first), columns, summed=(1, -2, -1))
 
     def _conditions(self) -> list[tuple[Column, Floats]]:

@@ -32,17 +32,9 @@ def exclusions(record: Record) -> Table:
 
 def logbook(record: Record) -> Table:
     rows = [
-        (
-            each.from_,
-            each.to,
-            _action(each),
-            f"{each.reason}\n({each.author}, entry {each.id})",
-            _standing(each),
-            _effect(record, each),
-        )
-        for each in record.results.logbook
+        (each.from_, each.to, _account(each), _standing(each), _effect(record, each)) for each in record.results.logbook
     ]
-    headings = ("From", "To", "Action", "Reason", "State", "Without it → with it")
+    headings = ("From", "To", "Entry", "State", "Without it → with it")
     note = "Only agreed entries change a result." if rows else "It is empty."
     return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
 
@@ -60,13 +52,14 @@ def _effect(record: Record, entry: Entry) -> str | None:
     ):
         before, after = getattr(effect.without_entry, name), getattr(effect.with_entry, name)
         if None not in (before, after) and not isclose(before, after):
-            lines.append(form.format(before, after))
+            lines.append(form.format(before, after).replace(" ", "\N{NO-BREAK SPACE}"))
     return "\n".join(lines) or "no change"
 
 
-def _action(entry: Entry) -> str:
+def _account(entry: Entry) -> str:
     shift = entry.source and f"{entry.source} by {entry.shift_seconds:+.10g} s"
-    return ": ".join(filter(None, (words(entry.action), words(entry.time_class or entry.subject), shift)))
+    action = ": ".join(filter(None, (words(entry.action), words(entry.time_class or entry.subject), shift)))
+    return f"{entry.id}. {action}, by {entry.author}\n{entry.reason}"
 
 
 def _standing(entry: Entry) -> str:

@@ -54,7 +54,7 @@ def test_an_issued_result_stays_as_it_was_and_tells_what_has_changed(tmp_path, d
         second = service.post(f"{TURBINE}/issued", {"author": "QA"})
         assert second["ter"] == pytest.approx(later["ter"]["value"])
         assert [each["number"] for each in service.get(f"{TURBINE}/issued")["items"]] == [2, 1]
-        assert "3.00 → 2.00 h\nTER 1.0761 → " in service.http.get(f"{TURBINE}/issued/2/report").text
+        assert "3.00 → 2.00 h TER 1.0761 → " in " ".join(service.http.get(f"{TURBINE}/issued/2/report").text.split())
         report = service.http.get(f"{TURBINE}/issued/1/report").text
         assert "Issued result no. 1" in report
         assert "&lt;b&gt;first" in report
