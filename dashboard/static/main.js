@@ -7,6 +7,7 @@ import { currentRoute, go, href } from "./core/router.js";
 import { inTouch, outOfTouch } from "./shell/link.js";
 import { heading, showNavigation } from "./shell/navigation.js";
 import { Page } from "./shell/page.js";
+import { keepPlace } from "./shell/place.js";
 import { chosenRange } from "./shell/range.js";
 import { checkSession } from "./shell/session.js";
 import { startTheme } from "./shell/theme.js";
@@ -19,6 +20,7 @@ const main = document.getElementById("main");
 
 let life = new AbortController();
 let shown = { address: null, page: null };
+let built = null; // the address of the view in `main`, without its choices
 let turbine = null;
 let fleet = null;
 
@@ -46,9 +48,14 @@ async function build(route, signal) {
   const page = new Page({ turbine, query: route.query, range, signal });
   shown.page = page;
   showNavigation(route, view, page);
+  const regainPlace = keepPlace(main);
+  if (built !== href({ ...route, query: {} })) scrollTo(0, 0);
+  built = href({ ...route, query: {} });
   main.replaceChildren(heading(view, page, fleet.notice), page.problems, page.cards);
   view.show(page);
   showSegment();
+  await page.loaded();
+  if (!signal.aborted) regainPlace();
 }
 
 async function show() {

@@ -6,7 +6,7 @@ import { TimeChart } from "../charts/time-chart.js";
 import { get } from "../core/api.js";
 import { CUP_1, CUP_2, channelLabel, channelValue, describeChannel, POWER, TRACE_STYLES } from "../core/channels.js";
 import { button, html } from "../core/dom.js";
-import { amount, number, quantity, words } from "../core/format.js";
+import { number, quantity, words } from "../core/format.js";
 import { hrefWith } from "../core/router.js";
 import { iso } from "../core/time.js";
 import { spanQuery } from "../shell/range.js";
@@ -35,12 +35,12 @@ function summary(turbine, segment) {
   ];
 }
 
-const values = (segment) =>
+const values = (turbine, segment) =>
   facts([
     ["Test wind speed", quantity(segment.test_wind_speed_mps, "m/s", 2)],
     ["Air density", quantity(segment.air_density_kgm3, "kg/m³", 3)],
-    ["Measured energy", amount(segment.measured_kwh, "kWh")],
-    ["Predicted energy", amount(segment.predicted_kwh, "kWh")],
+    ["Measured energy", turbine.sized(segment.measured_kwh, "kWh")],
+    ["Predicted energy", turbine.sized(segment.predicted_kwh, "kWh")],
   ]);
 
 function channelTable(segment) {
@@ -149,7 +149,12 @@ export function openSegment(page, start) {
     if (!segment)
       return body.show(empty("There is no segment at this time: it lies before the first reading or after the last."));
     body.show(
-      html("div", { class: "fields" }, html("div", { class: "stack" }, summary(turbine, segment)), values(segment)),
+      html(
+        "div",
+        { class: "fields" },
+        html("div", { class: "stack" }, summary(turbine, segment)),
+        values(turbine, segment),
+      ),
     );
     const hasRows = segment !== open && Object.keys(segment.channels).length > 0;
     channels.show(channelTable(segment), hasRows && rows);

@@ -1,18 +1,20 @@
-// A time chart of a turbine: a drag proposes an exclusion, and a click opens the segment.
+// A time chart of a turbine: a drag proposes an exclusion (for a viewer, it zooms), and a click opens the segment.
 
 import { proposeEntry } from "../actions/logbook.js";
 import { go } from "../core/router.js";
 import { iso } from "../core/time.js";
+import { zoomTo } from "../shell/range.js";
+import { session } from "../shell/session.js";
 import { TimeChart } from "./time-chart.js";
 
 export const DRAG_HINT = "drag to zoom or exclude, click for a segment";
 
 export function testChart(page, label, height) {
   const { turbine } = page;
+  const select = session.role === "viewer" ? zoomTo : (span) => proposeEntry(page, span);
   return new TimeChart(label, page.signal, page.zone, {
     height,
-    onPeriod: (from, to) =>
-      proposeEntry(page, { from: turbine.segmentAt(from).from, to: turbine.segmentAt(to - 1).to }),
+    onPeriod: (from, to) => select(, { from: turbine.segmentAt(from).from, to: turbine.segmentAt(to - 1).to }),
     onMoment: (ms) => go({ segment: iso(turbine.segmentAt(ms).from) }),
   });
 }

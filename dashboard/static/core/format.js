@@ -46,3 +46,6 @@ export function duration(ms) {
   if (seconds < 730 * 86400) return quantity(seconds / 86400, "days");
   return quantity(seconds / 86400 / 365.25, "years", 1);
 }
+
+/** A unit as the service spells it in ASCII, as it is printed. */
+export const typeset = (unit) => unit.replace("deg C", "°C").replace("m3", "m³");

@@ -16,7 +16,7 @@ export class Page {
   cards = html("div", { class: "cards" });
   problems = slot();
   #failures = new Map();
-  #loading = 0;
+  #firstLoads = [];
 
   /** `turbine` is null in the views of the whole fleet. */
   constructor({ turbine, query, range, signal }) {
@@ -54,14 +54,15 @@ export class Page {
     for (const type of ["connected", "alert"]) this.turbine?.feed.on(type, refresh, signal);
     this.turbine?.addEventListener("revised", refresh, { signal });
     every(pollMs, refresh, signal);
-    this.#countLoading(1);
-    refresh().then(() => this.#countLoading(-1));
+    this.#firstLoads.push(refresh());
     return refresh;
   }
 
-  #countLoading(change) {
-    this.#loading += change;
-    this.cards.ariaBusy = String(this.#loading > 0);
+  /** Marks the view as busy until all that it keeps has loaded once. */
+  async loaded() {
+    this.cards.ariaBusy = "true";
+    await Promise.all(this.#firstLoads);
+    this.cards.ariaBusy = "false";
   }
 
   async #attempt(load) {

@@ -5,7 +5,7 @@
 
 import { get, turbinePath } from "../core/api.js";
 import { Feed } from "../core/feed.js";
-import { words } from "../core/format.js";
+import { digitsFor, quantity, words } from "../core/format.js";
 import { MINUTE, now, Zone } from "../core/time.js";
 import { inTouch, outOfTouch } from "./link.js";
 import { checkSession } from "./session.js";
@@ -62,6 +62,11 @@ export class Turbine extends EventTarget {
     const offset = this.plan.rules.segment_offset_minutes * MINUTE;
     const from = Math.floor((ms - offset) / this.segmentMs) * this.segmentMs + offset;
     return { from, to: from + this.segmentMs };
+  }
+
+  /** A power or a segment's energy, with the decimals that suit the turbine's size. */
+  sized(value, unit = "") {
+    return quantity(value, unit, Math.min(digitsFor(this.plan.turbine.rated_power_kw ?? value) + 1, 3));
   }
 
   /** The label, clause and explanation of a reason for rejection. */

@@ -4,7 +4,7 @@ import { drawLanes } from "../charts/lanes.js";
 import { DRAG_HINT, testChart } from "../charts/test-chart.js";
 import { POWER, VANE } from "../core/channels.js";
 import { html } from "../core/dom.js";
-import { amount, number, words } from "../core/format.js";
+import { number, words } from "../core/format.js";
 import { hrefWith } from "../core/router.js";
 import { spanQuery } from "../shell/range.js";
 import { pageOf } from "../widgets/pager.js";
@@ -20,10 +20,10 @@ const columns = ({ turbine, zone }) => [
   column("Reasons", ({ reasons }) => reasons.map((reason) => turbine.rule(reason).label).join(", ")),
   numberColumn("Test wind (m/s)", "test_wind_speed_mps", 2),
   rightColumn("Direction (°)", ({ channels }) => number(channels[VANE]?.mean)),
-  rightColumn("Power (kW)", ({ channels }) => amount(channels[POWER]?.mean)),
+  rightColumn("Power (kW)", ({ channels }) => turbine.sized(channels[POWER]?.mean)),
   numberColumn("Density (kg/m³)", "air_density_kgm3", 3),
-  rightColumn("Measured (kWh)", (segment) => amount(segment.measured_kwh)),
-  rightColumn("Predicted (kWh)", (segment) => amount(segment.predicted_kwh)),
+  rightColumn("Measured (kWh)", (segment) => turbine.sized(segment.measured_kwh)),
+  rightColumn("Predicted (kWh)", (segment) => turbine.sized(segment.predicted_kwh)),
   rightColumn("Time class", (segment) => segment.time_class && words(segment.time_class)),
 ];
 

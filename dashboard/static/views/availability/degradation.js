@@ -3,7 +3,7 @@
 import { Chart } from "../../charts/chart.js";
 import { axis, level, lineTrace, pluck, pointTrace } from "../../charts/style.js";
 import { number } from "../../core/format.js";
-import { card, slot, small } from "../../widgets/parts.js";
+import { card, choices, slot, small } from "../../widgets/parts.js";
 
 const TINTS = ["blue", "orange", "green", "purple", "sky", "grey"];
 
@@ -40,24 +40,21 @@ export function degradationCard(page, { size }) {
 
 const isFlagged = (bin) => bin.verdict === "degrading" || bin.verdict === "rising";
 
-function binTrace(bin, index) {
+function binTrace(bin, index, relative) {
+  const values = bin.months.map(({ power_kw }) => (relative ? (100 * power_kw) / bin.power_kw : power_kw));
   const name = `${bin.centre_mps} m/s${isFlagged(bin) ? `, ${bin.verdict}` : ""}`;
-  return lineTrace(
-    name,
-    pluck(bin.months, "month"),
-    pluck(bin.months, "power_kw"),
-    isFlagged(bin) ? "red" : TINTS[index % TINTS.length],
-    {
-      mode: "lines+markers",
-      marker: { size: 5, symbol: index % 12 },
-      width: isFlagged(bin) ? 3 : 1.4,
-      hovertemplate: "%{x}: %{y:,.1f} kW",
-    },
-  );
+  return lineTrace(name, pluck(bin.months, "month"), values, isFlagged(bin) ? "red" : TINTS[index % TINTS.length], {
+    mode: "lines+markers",
+    marker: { size: 5, symbol: index % 12 },
+    width: isFlagged(bin) ? 3 : 1.4,
+    hovertemplate: `%{x}: %{y:,.1f} ${relative ? "%" : "kW"}`,
+  });
 }
 
 export function binTracesCard(page) {
   const chart = new Chart("Monthly mean power of each bin of wind speed", page.signal, { height: 420 });
+  const relative = page.query.bins === "percent";
+  const actions = choices("Scale of the bins", "bins", { kw: "kW", percent: "% of mean" }, relative ? "percent" : "kw");
   const flagged = slot("stack fixed");
 
   function draw({ degradation, unavailable }) {
@@ -71,11 +68,18 @@ export function binTracesCard(page) {
     );
     if (!bins.length) return chart.explain(unavailable.degradation ?? "No bin gives over a tenth of rated power yet.");
     return chart.draw(() => ({
-      traces: bins.map(binTrace),
-      layout: { showlegend: true, xaxis: monthAxis(degradation.months.length), yaxis: axis("Power (kW)") },
+      traces: bins.map((bin, index) => binTrace(bin, index, relative)),
+      layout: {
+        showlegend: true,
+        xaxis: monthAxis(degradation.months.length),
+        yaxis: axis(relative ? "Of the bin's mean (%)" : "Power (kW)"),
+      },
     }));
   }
-  return Object.assign(card("Each bin's monthly power", { note: "the bins that are judged" }, chart.node, flagged), {
-    draw,
-  });
+  return Object.assign(
+    card("Each bin's monthly power", { note: "the bins that are judged", actions }, chart.node, flagged),
+    {
+      draw,
+    },
+  );
 }

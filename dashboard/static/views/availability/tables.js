@@ -1,15 +1,29 @@
 // The duration test's pass criteria and monthly table.
 
 import { html } from "../../core/dom.js";
-import { number, quantity, sentence, words } from "../../core/format.js";
+import { quantity, sentence, words } from "../../core/format.js";
 import { badge, empty, resultCard, small } from "../../widgets/parts.js";
 import { column, numberColumn, table } from "../../widgets/table.js";
 
+const CRITERIA = {
+  production_above_1_2: "Production from 1.2 Vave",
+  production_above_1_8: "Production from 1.8 Vave",
+  degradation: "Degradation, last over first",
+};
+
 function criterion({ name, value, required, unit, met, note }) {
-  const figures = value != null && required != null && `${number(value, 1)} of ${quantity(required, unit)}`;
+  const figures =
+    value != null &&
+    required != null &&
+    `${quantity(value, unit, unit ? 1 : 3)}; needs ${quantity(required, unit, Number.isInteger(required) ? 0 : 2)}`;
   const state = met ? badge("good", "Met") : badge(met === false ? "warn" : "idle", met === false ? "Not met" : "Open");
   const detail = [figures, note && sentence(note)].filter(Boolean).join(". ");
-  return html("div", { class: "spread" }, html("div", {}, html("p", {}, words(name)), small(detail)), state);
+  return html(
+    "div",
+    { class: "spread" },
+    html("div", {}, html("p", {}, CRITERIA[name] ?? words(name)), small(detail)),
+    state,
+  );
 }
 
 export function criteriaCard() {
@@ -40,7 +54,7 @@ export function monthsCard() {
     ({ duration, unavailable }) => {
       if (!duration) return empty(unavailable.duration);
       const overall = { ...duration.overall, month: html("strong", {}, "Whole test") };
-      return table("Monthly table", MONTH_COLUMNS, [overall, ...duration.months.toReversed()]);
+      return table("Monthly table", MONTH_COLUMNS, [overall, ...duration.months.toReversed()], { tall: true });
     },
   );
 }

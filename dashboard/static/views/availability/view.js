@@ -29,7 +29,7 @@ function durationFigures({ duration: test, unavailable }, zone) {
       ? emptyFigure("Production", unavailable["duration.production_h"] ?? "It needs power.")
       : figure("Production", number(hours, 1), {
           unit: "h",
-          note: gust != null && `Highest gust ${quantity(gust, "m/s", 1)}, ${zone.day(test.max_gust_time)}`,
+          note: gust != null && `Highest sampled gust ${quantity(gust, "m/s", 1)}, ${zone.day(test.max_gust_time)}`,
         }),
   ];
 }

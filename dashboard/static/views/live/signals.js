@@ -3,7 +3,17 @@
 import { hasValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
 import { axis } from "../../charts/style.js";
 import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
-import { CUP_1, CUP_2, channelLabel, channelValue, POWER, REACTIVE_POWER, TRACE_STYLES } from "../../core/channels.js";
+import {
+  CUP_1,
+  CUP_2,
+  channelLabel,
+  channelValue,
+  describeChannel,
+  POWER,
+  REACTIVE_POWER,
+  TRACE_STYLES,
+} from "../../core/channels.js";
+import { html } from "../../core/dom.js";
 import { duration } from "../../core/format.js";
 import { paced } from "../../core/pace.js";
 import { HOUR, MINUTE } from "../../core/time.js";
@@ -17,7 +27,7 @@ const LONGEST_OF_SAMPLES_MS = 6 * HOUR; // the service draws a longer span from 
 
 function signalCard(page, title, unit, channels) {
   const { turbine } = page;
-  const chart = testChart(page, `${title} against time`, 200);
+  const chart = testChart(page, `${title} against time`, 180);
   const readouts = figures("readouts");
 
   function readout(channel) {
@@ -26,7 +36,14 @@ function signalCard(page, title, unit, channels) {
     const note = reading
       ? lagMs > turbine.segmentMs + MINUTE && `${duration(lagMs)} before the rest`
       : "Never received";
-    return figure(channelLabel(channel), channelValue(channel, reading?.value), { note });
+    const { tint = "blue", dash = "solid" } = TRACE_STYLES[channel] ?? {};
+    const value =
+      unit === "m/s"
+        ? channelValue(channel, reading?.value)
+        : turbine.sized(reading?.value, describeChannel(channel).unit);
+    const node = figure(channelLabel(channel), value, { note });
+    node.firstChild.prepend(html("span", { class: `swatch ${dash}`, style: `color: var(--${tint})` }));
+    return node;
   }
 
   function draw(answer) {
@@ -39,10 +56,10 @@ function signalCard(page, title, unit, channels) {
       seriesTraces(channelLabel(channel), times, answer.series[channel], TRACE_STYLES[channel]);
     return chart.drawSpan(spanOf(answer), () => ({
       traces: channels.flatMap(traces(stepTimes(answer))),
-      layout: { showlegend: true, yaxis: axis(unit) },
+      layout: { showlegend: false, yaxis: axis(unit) },
     }));
   }
-  return Object.assign(card(title, { size: "wide", note: DRAG_HINT }, readouts, chart.node), { draw });
+  return Object.assign(card(title, { size: "wide", note: DRAG_HINT, actions: readouts }, chart.node), { draw });
 }
 
 export function signalCards(page) {

@@ -2,14 +2,13 @@
 
 import { Chart } from "../../charts/chart.js";
 import { axis, barTrace, pluck } from "../../charts/style.js";
-import { channelLabel } from "../../core/channels.js";
-import { amount, number, quantity, sentence, signed, UNKNOWN } from "../../core/format.js";
+import { number, quantity, sentence, signed, typeset, UNKNOWN } from "../../core/format.js";
 import { card, empty, facts, progress, resultCard, slot, small } from "../../widgets/parts.js";
 import { groupLabel } from "../../widgets/segment-state.js";
 import { column, numberColumn, rightColumn, table } from "../../widgets/table.js";
 
 export function reasonsCard(page) {
-  return resultCard("What counted", { size: "third", note: "segments of the whole test" }, ({ segments }) => {
+  return resultCard("What counted", { note: "segments of the whole test" }, ({ segments }) => {
     const rejected = Object.entries(segments.rejected).sort(([, a], [, b]) => b - a);
     const groups = [["valid", segments.valid], ["pending", segments.pending], ...rejected];
     const total = groups.reduce((sum, [, size]) => sum + size, 0);
@@ -28,40 +27,36 @@ export function reasonsCard(page) {
 }
 
 export function uncertaintyCard() {
-  return resultCard(
-    "Uncertainty of the TER",
-    { size: "third", note: "at 95 %; never a tolerance" },
-    ({ ter, unavailable }) => {
-      if (!ter) return empty(unavailable.ter);
-      const { parts, bias_percent, precision_percent, total_percent } = ter.uncertainty;
-      const percent = (value) => (value == null ? "Needs a second run" : quantity(value, "%", 2));
-      return facts([
-        ...parts.map((part) => [
-          `${channelLabel(part.source)}, ± ${number(part.bias, 2)} ${part.unit}`,
-          percent(Math.abs(part.percent)),
-        ]),
-        ["Bias, combined", percent(bias_percent)],
-        ["Precision", percent(precision_percent)],
-        ["Total", percent(total_percent)],
-      ]);
-    },
-  );
+  return resultCard("Uncertainty of the TER", { note: "at 95 %; never a tolerance" }, ({ ter, unavailable }) => {
+    if (!ter) return empty(unavailable.ter);
+    const { parts, bias_percent, precision_percent, total_percent } = ter.uncertainty;
+    const percent = (value) => (value == null ? "Needs a second run" : quantity(value, "%", 2));
+    return facts([
+      ...parts.map((part) => [
+        `${sentence(part.source)}, ± ${number(part.bias, 2)} ${typeset(part.unit)}`,
+        percent(Math.abs(part.percent)),
+      ]),
+      ["Bias, combined", percent(bias_percent)],
+      ["Precision", percent(precision_percent)],
+      ["Total", percent(total_percent)],
+    ]);
+  });
 }
 
-const BIN_COLUMNS = [
+const binColumns = (turbine) => [
   column("Bin (m/s)", (bin) => `${number(bin.from_mps, 1)} to ${number(bin.to_mps, 1)}`),
   numberColumn("Hours", "hours", 1),
   numberColumn("Wind (m/s)", "wind_speed_mps", 2),
-  rightColumn("Power (kW)", (bin) => amount(bin.power_kw)),
-  rightColumn("Reference (kW)", (bin) => amount(bin.reference_power_kw)),
+  rightColumn("Power (kW)", (bin) => turbine.sized(bin.power_kw)),
+  rightColumn("Reference (kW)", (bin) => turbine.sized(bin.reference_power_kw)),
   rightColumn("Difference (%)", (bin) =>
     bin.reference_power_kw > 0 ? signed(100 * (bin.power_kw / bin.reference_power_kw - 1), 1) : UNKNOWN,
   ),
 ];
 
-export function binsCard() {
+export function binsCard({ turbine }) {
   return resultCard("Bins", { size: "half", note: "PTC 42, at the reference density" }, ({ bins, unavailable }) =>
-    bins?.length ? table("Table of bins", BIN_COLUMNS, bins) : empty(unavailable.bins),
+    bins?.length ? table("Table of bins", binColumns(turbine), bins) : empty(unavailable.bins),
   );
 }
 

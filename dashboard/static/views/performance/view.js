@@ -1,6 +1,7 @@
 // How the turbine performs against its reference, and how far the test has come.
 
 import { runningTerCard } from "../../charts/running-ter.js";
+import { html } from "../../core/dom.js";
 import { amount, number, quantity } from "../../core/format.js";
 import { aerFigure, finishFigure, terFigure } from "../../widgets/headlines.js";
 import { emptyFigure, figure, figures } from "../../widgets/parts.js";
@@ -22,21 +23,21 @@ function densityFigure({ reference_density_kgm3: density, ter, unavailable }) {
 
 export default function performanceView(page) {
   const headlines = figures();
-  const parts = [
-    powerCurveCard(page, { size: "wide" }),
-    reasonsCard(page),
-    runningTerCard(page, { size: "wide" }),
-    uncertaintyCard(),
-    binsCard(),
-    hoursCard(page),
-    ...otherCurveCards(page),
-  ];
-  page.add(headlines, ...parts);
+  const [curve, reasons, uncertainty] = [powerCurveCard(page, { size: "wide" }), reasonsCard(page), uncertaintyCard()];
+  const below = [binsCard(page), hoursCard(page), ...otherCurveCards(page)];
+  const parts = [curve, reasons, uncertainty, ...below];
+  page.add(
+    headlines,
+    curve,
+    html("div", { class: "third pile" }, reasons, uncertainty),
+    runningTerCard(page, {}),
+    ...below,
+  );
   page.keep(async () => {
     const results = await page.get("/results");
     headlines.show(
       [terFigure, aerFigure, energyFigure, densityFigure, finishFigure].map((each) => each(results, page.zone)),
     );
-    await Promise.all(parts.map((part) => part.draw?.(results)));
+    await Promise.all(parts.map((part) => part.draw(results)));
   });
 }

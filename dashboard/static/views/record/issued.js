@@ -1,11 +1,12 @@
 // Issued results: figures that were frozen for the parties, and whether the test has moved since.
 
 import { authorField } from "../../actions/author.js";
-import { getAll, post } from "../../core/api.js";
+import { get, getAll, post } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
-import { number, quantity } from "../../core/format.js";
-import { field, formDialog } from "../../widgets/dialog.js";
-import { card, download, empty, entries, facts, line, small } from "../../widgets/parts.js";
+import { number, quantity, signed, UNKNOWN } from "../../core/format.js";
+import { field, formDialog, openDialog } from "../../widgets/dialog.js";
+import { card, download, empty, entries, facts, line, notice, slot, small } from "../../widgets/parts.js";
+import { proseColumn, table } from "../../widgets/table.js";
 
 function issue({ turbine }) {
   const { ter, availability } = turbine.status;
@@ -31,6 +32,42 @@ function issue({ turbine }) {
   });
 }
 
+function shown(value) {
+  if (typeof value === "number") return number(value, Number.isInteger(value) ? 0 : 4);
+  return value == null ? UNKNOWN : JSON.stringify(value).replace(/^"|"$/g, "");
+}
+
+function changes({ changed, rows, revised_days: days, results, plan, logbook }) {
+  if (!changed) return notice("good", "Nothing has changed since it was issued.");
+  const differences = (title, found) => {
+    const columns = [
+      proseColumn(title, (row) => row.place),
+      proseColumn("Issued", (row) => shown(row.issued)),
+      proseColumn("Now", (row) => shown(row.now)),
+    ];
+    return found.length > 0 && table(`Changes: ${title}`, columns, found);
+  };
+  return [
+    days.length
+      ? notice("warn", `Days within it have been revised since: ${days.join(", ")} (UTC).`)
+      : notice("good", "No day within it has been revised."),
+    facts([["Rows stored since", signed(rows)]]),
+    differences("Result", results),
+    differences("Plan", plan),
+    differences("Logbook entry", logbook),
+  ];
+}
+
+function showChanges(path, issued) {
+  const body = slot();
+  body.show(empty("Comparing…"));
+  const { signal } = openDialog(`Since result ${issued.number}`, body);
+  get(path, {}, signal).then(
+    (answer) => body.show(changes(answer.changed_since)),
+    (error) => body.show(notice("bad", error.message)),
+  );
+}
+
 function record(page, issued) {
   const path = `${page.turbine.path}/issued/${issued.number}`;
   return {
@@ -43,7 +80,11 @@ function record(page, issued) {
       issued.note && html("p", {}, issued.note),
       small("SHA-256 ", html("code", {}, issued.sha256)),
     ],
-    actions: [download("Report", `${path}/report`), download("Bundle", `${path}/bundle`)],
+    actions: [
+      button("Changes since…", () => showChanges(path, issued), { key: issued.number }),
+      download("Report", `${path}/report`),
+      download("Bundle", `${path}/bundle`),
+    ],
   };
 }
 
@@ -54,7 +95,6 @@ export function issuedCard(page) {
   });
   page.keep(async () => {
     const all = await getAll(`${page.turbine.path}/issued`, {}, page.signal);
-    all.sort((a, b) => b.number - a.number);
     node.show(
       all.length
         ? entries(all.map((issued) => record(page, issued)))

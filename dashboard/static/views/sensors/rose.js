@@ -4,7 +4,7 @@ import { Chart } from "../../charts/chart.js";
 import { colour } from "../../charts/style.js";
 import { card } from "../../widgets/parts.js";
 
-const speedLabel = ({ from_mps, to_mps }) => (to_mps == null ? `${from_mps}+ m/s` : `${from_mps}–${to_mps}`);
+const speedLabel = ({ from_mps, to_mps }) => (to_mps == null ? `${from_mps}+` : `${from_mps}–${to_mps}`);
 
 export function roseCard(page) {
   const chart = new Chart("Wind rose", page.signal, { height: 300 });
@@ -24,7 +24,7 @@ export function roseCard(page) {
       traces: rose.map(petals),
       layout: {
         margin: { l: 24, r: 24, t: 24, b: 24 },
-        legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.1, yanchor: "top", traceorder: "normal" },
+        legend: { x: 1.12, y: 0, yanchor: "bottom", title: { text: "m/s" } },
         polar: {
           bgcolor: colour("surface", 0),
           angularaxis: {
