@@ -14,7 +14,7 @@ export function testChart(page, label, height) {
   const select = session.role === "viewer" ? zoomTo : (span) => proposeEntry(page, span);
   return new TimeChart(label, page.signal, page.zone, {
     height,
-    onPeriod: (from, to) => select(, { from: turbine.segmentAt(from).from, to: turbine.segmentAt(to - 1).to }),
+    onPeriod: (from, to) => select({ from: turbine.segmentAt(from).from, to: turbine.segmentAt(to - 1).to }),
     onMoment: (ms) => go({ segment: iso(turbine.segmentAt(ms).from) }),
   });
 }

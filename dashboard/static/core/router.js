@@ -1,10 +1,13 @@
 // Addresses: #/fleet, #/alerts and #/turbines/ID/VIEW, each with its choices in a query.
 
+// Unlike decodeURIComponent, this never throws on a mistyped address.
+const decoded = (text) => new URLSearchParams(`text=${text}`).get("text");
+
 export function currentRoute() {
-  const url = new URL(location.hash.replace(/^#\/*/, "/"), location.origin);
-  const [first, id, view = "live"] = url.pathname.slice(1).split("/");
-  const query = Object.fromEntries(url.searchParams);
-  if (first === "turbines" && id) return { turbine: decodeURIComponent(id), view, query };
+  const [path, search] = location.hash.replace(/^#\/*/, "").split("?");
+  const [first, id, view] = path.split("/");
+  const query = Object.fromEntries(new URLSearchParams(search));
+  if (first === "turbines" && id) return { turbine: decoded(id), view: view || "live", query };
   return { turbine: null, view: first, query };
 }
 
