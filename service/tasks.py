@@ -5,6 +5,7 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import TypeAlias
 
+from service.alerting.verdicts import follow_verdicts
 from service.alerting.watch import beat, watch_alerts
 from service.state import Service
 from service.storage.database import DATABASE_ERRORS, cause_of
@@ -16,6 +17,7 @@ Task: TypeAlias = Callable[[Service], Awaitable[None]]
 WHILE_LEADING: tuple[Task, ...] = (
     # Each starts once `service.turbines.own` is known, and is cancelled when this process stops or stands by.
     watch_alerts,
+    follow_verdicts,
     beat,
 )
 

@@ -8,23 +8,16 @@ from sqlalchemy import Connection, select
 
 from ingest.payloads.decoded import Decoded
 from service.alerting import record
+from service.alerting.device import Device
 from service.alerting.stored import IS_ACTIVE
 from service.alerting.tables import alerts, devices
 from service.storage.database import storable, upsert
-from stream_calc.alerts.devices import Clock, Hearing, check_calibrations, open_silence, silence_limit_ms
+from stream_calc.alerts.devices import check_calibrations, open_silence
 from stream_calc.alerts.faults import Fault, Faults, Recovery
 from stream_calc.alerts.model import Finding
-from stream_calc.alerts.stalls import Stalls
-from stream_calc.plan import Plan, Source
-from stream_calc.times import DAY_MS, MINUTE_MS
+from stream_calc.plan import Plan
+from stream_calc.times import MINUTE_MS
 
-_BACKLOG_RECORDS, _BACKLOG_SAMPLE_S = 18, 600
-_DRAIN_MS = 1500
-"""More than that in this time is a backlog."""
-_CURRENT_MS = DAY_MS
-"""A source that has sent only older rows is a replay, and nobody misses it when it ends."""
-_TOO_FAR_AHEAD = "is over a day ahead"
-"""The decoder's words for a row that it refuses for its stamp."""
 _ON_THE_WALL_CLOCK = ("silence", "clock")
 
 
@@ -58,29 +51,12 @@ class News(NamedTuple):
         upsert(connection, devices, heard)
 
 
-class _Device:
-    def __init__(self, plan: Plan, source: Source, faults: Faults, heard_ms: int) -> None:
-        self.faults, self.silence = faults, Fault("silence", source=source.name)
-        self.name, self.limit_ms, self.end_ms = source.name, silence_limit_ms(plan, source), plan.test_span.to_ms
-        self.heard_ms = self.saved_ms = heard_ms
-        """0 until it has sent current data."""
-        self.refusal: str | None = None
-        self.clock = Clock(plan, source, faults)
-        self.stalls = Stalls(plan, source, faults) if source.kind == "samples" else None
-        burst = max(_BACKLOG_RECORDS, _BACKLOG_SAMPLE_S / source.sample_seconds if self.stalls else 0)
-        self.row_ms, self.drained_ms = _DRAIN_MS / burst, 0.0
-        """A leaky bucket: each row puts off the time at which it is empty."""
-
-    def hearing(self) -> Hearing:
-        return Hearing(self.name, self.limit_ms, self.heard_ms, self.refusal)
-
-
 class Monitor:
     def __init__(self, now_ms: int) -> None:
-        self.news = News([], {})
+        self._news = News([], {})
         self.plans: dict[str, Plan] = {}
         self._faults: dict[str, Faults] = {}
-        self._devices: dict[str, dict[str, _Device]] = {}
+        self._devices: dict[str, dict[str, Device]] = {}
         self._listening_since_ms = now_ms
         self._next_minute_ms = 0
 
@@ -101,9 +77,9 @@ class Monitor:
         faults.off = plan.alerts.off
         self._devices[turbine] = own = {}
         for source in plan.sources:
-            stored_ms = memory.heard_ms.get((turbine, source.name), 0)
-            heard_ms = before[source.name].heard_ms if source.name in before else stored_ms
-            own[source.name] = _Device(plan, source, faults, heard_ms)
+            old = before.get(source.name)
+            heard_ms = old.last_ms if old and old.is_current else memory.heard_ms.get((turbine, source.name), 0)
+            own[source.name] = Device(plan, source, faults, heard_ms)
         sampled = {name for source in plan.sources if source.kind == "samples" for name in plan.mapping(source)}
         sampled -= {"wind_speed_2_mps"} if plan.site.anemometers == 1 else set()
         for fault in list(faults.opened_ms):
@@ -112,50 +88,47 @@ class Monitor:
                 faults.drop(fault, now_ms)
 
     def _report(self, turbine: str, change: Finding | Recovery) -> None:
-        self.news.changes.append((turbine, change))
+        self._news.changes.append((turbine, change))
 
     def take(self, messages: Iterable[Decoded], received_ms: int) -> None:
         """A retained message is no sign of life, and says nothing of the clock."""
+        fleet = self._devices
         for turbine, source, rows, refusal, retained in messages:
-            own = self._devices.get(turbine)
-            if retained or not own or not (device := own.get(source)):
+            try:
+                device = fleet[turbine][source]
+            except KeyError:  # its plan has only just come or gone
                 continue
-            device.refusal = refusal
-            is_running = received_ms < device.end_ms
-            if refusal and is_running and _TOO_FAR_AHEAD in refusal:
-                device.clock.runs_ahead(f"a row was refused, as it {_TOO_FAR_AHEAD}", received_ms)
-            if not rows:
+            if retained:
                 continue
-            stamp_ms = rows[0][0] if len(rows) == 1 else max(row[0] for row in rows)
-            drained_ms = device.drained_ms if device.drained_ms > received_ms else received_ms
-            device.drained_ms = min(drained_ms + len(rows) * device.row_ms, received_ms + 2.5 * _DRAIN_MS)
-            if device.heard_ms or received_ms - stamp_ms < _CURRENT_MS:
-                device.heard_ms = received_ms
-            if device.faults.opened_ms and device.silence in device.faults.opened_ms:
-                device.faults.drop(device.silence, received_ms)
-            if is_running:
-                device.clock.take(stamp_ms, received_ms)
-            if device.stalls:
-                device.stalls.take(rows)
+            if len(rows) == 1 and device.resting_from_ms <= rows[0][0] < device.resting_until_ms:
+                device.last_ms = received_ms
+                device.passed += 1
+            else:
+                device.take(rows, refusal, received_ms)
+
+    def take_news(self) -> News:
+        news, self._news = self._news, News([], {})
+        return news
 
     def has_backlog(self, turbine: str, now_ms: int) -> bool:
-        return any(each.drained_ms > now_ms + _DRAIN_MS for each in self._devices.get(turbine, {}).values())
+        return any(each.has_backlog(now_ms) for each in self._devices.get(turbine, {}).values())
 
     def was_deaf(self, now_ms: int) -> None:
         """Time in which the service could store nothing is not held against a device."""
         self._listening_since_ms = now_ms
 
     def check(self, deafness: str | None, now_ms: int) -> None:
-        """Call it about once a second."""
+        """Call it every few seconds."""
         listened_ms, is_minute_up = now_ms - self._listening_since_ms, now_ms >= self._next_minute_ms
         for turbine, own in self._devices.items():
             for device in own.values():
-                if not device.heard_ms:
+                if not device.is_current:
                     continue
-                if device.heard_ms != device.saved_ms and (is_minute_up or not device.saved_ms):
-                    self.news.heard_ms[turbine, device.name] = device.saved_ms = device.heard_ms
-                if now_ms - device.heard_ms > device.limit_ms < listened_ms and now_ms < device.end_ms:
-                    open_silence(device.faults, device.hearing(), map(_Device.hearing, own.values()), deafness, now_ms)
+                if (is_minute_up or not device.saved_ms) and device.last_ms != device.saved_ms:
+                    self._news.heard_ms[turbine, device.name] = device.saved_ms = device.last_ms
+                if now_ms - device.last_ms > device.limit_ms < listened_ms and now_ms < device.end_ms:
+                    device.resting_until_ms = 0  # its next row ends the silence
+                    open_silence(device.faults, device.hearing(), map(Device.hearing, own.values()), deafness, now_ms)
         if is_minute_up:
             self._next_minute_ms = now_ms + MINUTE_MS
             for turbine, plan in self.plans.items():

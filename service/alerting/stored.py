@@ -56,7 +56,7 @@ def open_alerts(connection: Connection, turbine: str) -> list[StoredAlert]:
 
 def open_counts(connection: Connection) -> dict[str, int]:
     query = select(alerts.c.turbine, func.count()).where(IS_ACTIVE).group_by(alerts.c.turbine)
-    return dict(connection.execute(query).tuples().all())
+    return dict(connection.execute(query).all())
 
 
 def with_states(connection: Connection, turbine: str, computed: Sequence[Alert]) -> list[Alert]:

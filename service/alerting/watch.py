@@ -50,12 +50,11 @@ class _Watch:
             self.follow_plans(own, await service.read(Memory.read))
         if service.intake.problem:
             monitor.was_deaf(now_ms())
-        if abs(now_ms() - self._checked_ms) >= SECOND_MS:
+        if abs(now_ms() - self._checked_ms) >= 2 * SECOND_MS:
             self._checked_ms = now_ms()
             monitor.check(service.problem, self._checked_ms)
-        if any(monitor.news):
-            self._unstored.append(monitor.news)
-            monitor.news = News([], {})
+        if any(news := monitor.take_news()):
+            self._unstored.append(news)
         for change in await asyncio.to_thread(self._store_and_announce):
             self._tell(change)
 

@@ -70,12 +70,14 @@ def disagreement(pair: Pair, shaded: Mask, agreements: list[int]) -> Watch:
         return bool(here != NO_DIRECTION and agreed[here] < _AGREEMENTS <= agreed.sum() - agreed[here])
 
     def diagnose(at: int) -> Diagnosis:
-        low = pair.low_cup(at)
+        low, high = pair.low_cup(at), CUPS[not pair.second_is_low[at]]
         stands = window.cup_stands[low][at] or window.cup_rests[low][at]
         if window.cold[at] and (stands or not shaded[at]):
             cause, reason = "icing", f"The air was at {window.temperature_c[at]:z.1f} deg C."
         elif stands:
             cause, reason = "dead_sensor", "Its reading does not follow the wind at all."
+        elif window.cup_rests[high][at] and np.isfinite(window[f"{high}_sd"][at]):
+            cause, reason = "dead_sensor", f"But it is {high} that does not follow the wind."
         elif shaded[at] or is_new_direction(at):
             window.marks["shadow_deg"] = round(float(window[VANE][at]))
             history = "they usually part" if shaded[at] else "they have not yet agreed, as they have from others"

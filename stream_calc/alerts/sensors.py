@@ -10,6 +10,8 @@ from stream_calc.channels import CHANNELS
 from stream_calc.standards.binning import Mask
 
 _STUCK_VANE_SD_DEG = 0.1
+_BY_MEANS_ALONE = 3
+"""Rounded means repeat by chance, so without a deviation a flat line must last so many times longer."""
 _SLOW_FLAT_MINUTES = {"air_temperature_c": 24 * 60, "air_pressure_hpa": 72 * 60}
 """Weather and a coarse sensor can hold these level for hours."""
 _NEEDED = (*CUPS, VANE, "power_kw", "air_temperature_c", "air_pressure_hpa", "air_density_kgm3")
@@ -49,11 +51,12 @@ def _stuck(window: Window, channel: str, sign: Mask, sound: Mask, minutes: float
             seen += f" The air was at {window.temperature_c[at]:z.1f} deg C, so it may be iced."
         return Diagnosis(channel, cause, seen)
 
-    weight = None
+    weight, among = None, needed if minutes else _BY_MEANS_ALONE * needed
     if minutes is None and np.count_nonzero(sign):  # samples, which alone give a gust, are proof enough in one segment
-        weight = np.where(np.isfinite(window.segments.gust_mps) & (window[f"{channel}_count"] >= 30), needed, 1.0)
+        is_sampled = np.isfinite(window.segments.gust_mps) & (window[f"{channel}_count"] >= 30)
+        weight = np.where(is_sampled, needed, np.where(np.isnan(window[f"{channel}_sd"]), 1 / _BY_MEANS_ALONE, 1))
     clear = window.count(30) if minutes is None else 1
-    return Watch(f"stuck {channel}", "stuck_sensor", sign | sound, sign, diagnose, Tally(needed, needed, clear), weight)
+    return Watch(f"stuck {channel}", "stuck_sensor", sign | sound, sign, diagnose, Tally(needed, among, clear), weight)
 
 
 def _frozen_logger(window: Window, alive: Mask) -> Watch:
@@ -64,28 +67,33 @@ def _frozen_logger(window: Window, alive: Mask) -> Watch:
         evidence = f"No wind or power reading has changed, with {cup} at {window[cup][at]:.2f} m/s."
         return Diagnosis(None, "frozen_logger", evidence)
 
-    needed = window.count(3 * window.limits.stuck_minutes)
+    needed = window.count(_BY_MEANS_ALONE * window.limits.stuck_minutes)
     return Watch("frozen", "stuck_sensor", sign | alive, sign, diagnose, Tally(needed, needed, clear=1))
 
 
 def dead_sensors(window: Window) -> Iterator[Watch]:
-    """A channel that had values and has none, while others of its source go on. A silent source is another alert."""
-    known = {channel: np.isfinite(window[channel]) for channel in _NEEDED}
-    groups = [source.channels.keys() & known.keys() or known.keys() for source in window.plan.sources]
-    for channel in _NEEDED:
-        if channel == CUPS[1] and len(window.cups) == 1:
-            continue
-        seen = np.isfinite(window.previous(channel))
-        missing = seen & ~known[channel]
-        if np.count_nonzero(missing):
-            others = {other for group in groups if channel in group for other in group}
-            missing &= np.any([known[other] for other in others], axis=0) & window.in_sector
-        yield _dead(window, channel, missing, known[channel])
+    """A channel that had values and has none, while others of its source go on. A silent source is another alert.
+
+    Where the cups are missing together with more, it is their device that is dead: one alert.
+    """
+    known = {name: np.isfinite(window[name]) for name in _NEEDED if name != CUPS[1] or len(window.cups) == 2}
+    missing = {name: np.isfinite(window.previous(name)) & ~known[name] for name in known}
+    device = nowhere = np.zeros(len(window.start_ms), dtype=np.bool_)
+    if gone := [name for name in known if np.count_nonzero(missing[name])]:
+        groups = [source.channels.keys() & known.keys() or known.keys() for source in window.plan.sources]
+        for name in gone:
+            others = {other for group in groups if name in group for other in group}
+            missing[name] &= np.any([nowhere, *(known[other] for other in others)], axis=0) & window.in_sector
+        device = missing[window.cups[0]] & missing[window.cups[-1]] & (np.sum(list(missing.values()), axis=0) > 1)
+    yield _dead(window, None, device, known[window.cups[0]] | known[window.cups[-1]])
+    for name in known:
+        yield _dead(window, name, missing[name] & ~device, known[name])
 
 
-def _dead(window: Window, channel: str, missing: Mask, known: Mask) -> Watch:
+def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Watch:
     def diagnose(_: int) -> Diagnosis:
-        evidence = f"{channel} has had no usable value for {_MISSING_MINUTES} minutes, while other channels have."
+        subject = channel or "The device that measures the wind"
+        evidence = f"{subject} has had no usable value for {_MISSING_MINUTES} minutes, while other channels have."
         return Diagnosis(channel, "no_values", evidence)
 
     needed = window.count(_MISSING_MINUTES)

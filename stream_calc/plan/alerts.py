@@ -19,7 +19,7 @@ class AlertLimits(Table):
     drift_baseline_days: int = Field(default=14, ge=1)
     icing_below_c: float = 2.0
     stuck_minutes: float = Field(default=60.0, gt=0)
-    stuck_seconds: float = Field(default=45.0, gt=0)
+    stuck_seconds: float = Field(default=40.0, gt=0)
     spike_deviations: float = Field(default=8.0, gt=0)
     meter_percent: float = Field(default=5.0, gt=0)
     battery_v: float = Field(default=11.5, gt=0)

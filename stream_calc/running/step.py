@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from stream_calc.alerts.model import Alert
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
+from stream_calc.running.at_once import Stepped, with_rejections
 from stream_calc.running.draft import Draft
 from stream_calc.running.folding import refold
 from stream_calc.running.head import Head
@@ -41,6 +44,21 @@ class Step(NamedTuple):
 def advance(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[Span], as_of_ms: int) -> Step:
     """What to store, now that the rows with stamps in `stale` have changed. It finds out by itself whether the plan
     or the logbook has."""
+    if not plan.alerts.reject_at_once:
+        return _step(plan, logbook, store, stale, as_of_ms)
+    before = with_rejections(plan, logbook, store)
+    first = _step(plan, before, store, stale, as_of_ms)
+    stepped = Stepped(store, first.writes, first.reset)
+    if (after := with_rejections(plan, logbook, stepped)) == before:
+        return first
+    second = _step(plan, after, stepped, [], as_of_ms)  # no rejection changes an alert, so two steps are enough
+    start_ms = np.union1d(first.segments.start_ms, second.segments.start_ms)
+    segments = Assessed.laid_out(plan.segment_ms, start_ms, [first.segments, second.segments])
+    alerts = first.alerts if second.alerts is None else second.alerts
+    return second._replace(reset=first.reset, writes=first.writes | second.writes, segments=segments, alerts=alerts)
+
+
+def _step(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[Span], as_of_ms: int) -> Step:
     revision = Revision(plan, logbook, store)
     revision.run(stale, as_of_ms)
     head, draft = revision.head, revision.draft
@@ -59,7 +77,7 @@ def advance(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[
 
 def totals_under(plan: Plan, logbook: Sequence[Entry], store: Store) -> Totals:
     """The totals that the test would have under another logbook. Nothing is to be stored."""
-    revision = Revision(plan, logbook, store)
+    revision = Revision(plan, with_rejections(plan, logbook, store) if plan.alerts.reject_at_once else logbook, store)
     revision.run([], revision.head.as_of_ms)
     return revision.totals
 
