@@ -9,7 +9,7 @@ from pathlib import Path
 from starlette.requests import ClientDisconnect, Request
 
 from ingest.files import read_rows
-from ingest.hints import hints
+from ingest.hints import hinted
 from service.api.problems import Problem
 from service.state import now_ms
 from service.storage.staging import Staged
@@ -72,11 +72,10 @@ def _stage(path: Path, staged: Staged, plan: Plan, source: Source, name: str) ->
             staged.notes.append(text)
 
     latest_ms, ahead = now_ms() + DAY_MS, 0
-    for read in read_rows(path, source, plan=plan, name=name, note=note):
+    blocks = read_rows(path, source, plan=plan, name=name, note=note)
+    for read in hinted(plan, source, blocks, lambda hint: note(hint.text)):
         rows = read.take(read.time_ms <= latest_ms)
         ahead += len(read) - len(rows)
-        for hint in hints(plan, source, rows) if rows and not staged.total else ():
-            note(hint.text)
         staged.add(rows)
     if not staged.total:
         raise InputError(f"{name}: every row is stamped over a day ahead. Check the logger's clock and the date order.")

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from sqlalchemy import Connection, MetaData, Table, func, inspect, select
+from sqlalchemy import JSON, Connection, MetaData, Table, func, inspect, select
 
 from service.storage import migrations
 from service.storage.database import DATABASE_ERRORS, Store, cause_of
@@ -71,6 +71,9 @@ def _copy(source: Store, target: Store) -> None:
 
 
 def _copy_table(reading: Connection, writing: Connection, table: Table) -> None:
+    for column in table.columns:
+        if isinstance(column.type, JSON):
+            column.type.none_as_null = bool(column.nullable)  # or NULL would become JSON's null
     original = Table(table.name, MetaData(), autoload_with=reading)
     for rows in reading.execute(select(original).execution_options(yield_per=_ROWS_AT_A_TIME)).partitions():
         writing.execute(table.insert(), [row._asdict() for row in rows])

@@ -1,0 +1,36 @@
+"""A database of each released schema still opens, and still gives the printed result."""
+
+import gzip
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from service.storage.backups import restore_backup
+from service.storage.database import Store
+from service.storage.migrations import REVISIONS
+from service.storage.schema import whole_metadata
+from tests.service.storage.make_released import FOLDER, PATH, PLAN, TURBINE
+from tests.support.service import Service
+
+
+@pytest.fixture(params=REVISIONS)
+def released(request, tmp_path):
+    path = tmp_path / "released.db"
+    path.write_bytes(gzip.decompress((FOLDER / f"{request.param}.db.gz").read_bytes()))
+    return path
+
+
+def test_it_migrates_to_the_tables_that_the_code_declares(released, database_url):
+    restore_backup(released, database_url)
+    with Store.open(database_url) as store, store.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), whole_metadata()) == []
+
+
+def test_the_service_carries_on_with_it(released, tmp_path):
+    with Service(tmp_path, PLAN, db=f"sqlite:///{released}") as service:
+        assert service.calculated(TURBINE, rows=20)["ter"]["value"] == pytest.approx(1.0761, abs=0.00005)
+        assert [each["state"] for each in service.get(f"{PATH}/imports")["items"]] == ["done", "withdrawn"]
+        assert service.get(f"{PATH}/conflicts")["total"] == service.status(TURBINE)["ingest"]["refused"] == 1
+        assert [each["reason"] for each in service.get(f"{PATH}/logbook")["items"]] == ["Clear sky"]
+        assert service.get(f"{PATH}/issued/1")["note"] == "Run 1"
