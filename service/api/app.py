@@ -6,6 +6,7 @@ from service.access.gate import Gate
 from service.api import (
     alerts,
     charts,
+    commissioning,
     docs,
     exports,
     health,
@@ -43,6 +44,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     exports.router,
     issued.router,
     charts.router,
+    commissioning.router,
 )
 
 

@@ -1,0 +1,96 @@
+"""What an engineer needs while wiring up a logger: what is heard, how it is read, and what was refused."""
+
+from datetime import datetime
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection, select
+
+from ingest.commissioning import SourceHeard, describe
+from ingest.payloads.decoder import Heard
+from service.api.dependencies import ServiceDep, TurbineDep
+from service.storage.raw import read_arrivals
+from service.storage.refusals import KEPT_FOR_A_TURBINE, KEPT_PAYLOAD_BYTES, newest_refusals
+from service.storage.schema import ledgers
+from service.turbines import Turbine
+from stream_calc.plan import Source
+from stream_calc.rows import Rows
+from stream_calc.times import to_datetime
+
+_RECENT_STEPS = 4000  # at 1 Hz, enough to hold an hourly meter reading
+_MOST_TOPICS = 200
+
+router = APIRouter(tags=["commissioning"])
+
+
+class TopicHeard(BaseModel):
+    topic: str
+    messages: int
+    last_heard: datetime
+    sources: list[str] = Field(description="This turbine's sources that read it. Empty if no plan listens there.")
+
+
+class RefusedMessage(BaseModel):
+    received: datetime
+    source: str
+    topic: str
+    reason: str
+    payload: str = Field(description=f"Its first {KEPT_PAYLOAD_BYTES} bytes. Those that are not UTF-8 read like \\xff.")
+
+
+class Commissioning(BaseModel):
+    sources: list[SourceHeard]
+    topics: list[TopicHeard] = Field(description="Heard by this process since it started: the turbine's, then strays.")
+    refused: list[RefusedMessage] = Field(description=f"The newest {KEPT_FOR_A_TURBINE}, newest first.")
+
+
+@router.get("/turbines/{id}/commissioning")
+async def commissioning(service: ServiceDep, turbine: TurbineDep) -> Commissioning:
+    """Each field as it was sent and as it is read, hints, the topics heard, and refused messages with their reasons."""
+    await service.intake.settle(turbine.id)
+    return await service.read(_commissioning, turbine, service.intake.decoder.heard())
+
+
+def _commissioning(connection: Connection, turbine: Turbine, heard: list[Heard]) -> Commissioning:
+    newest_ms = connection.scalar(select(ledgers.c.newest_ms).where(ledgers.c.turbine == turbine.id)) or {}
+    return Commissioning(
+        sources=[
+            describe(turbine.plan, source, _recent_rows(connection, turbine, source, newest_ms.get(source.name)))
+            for source in turbine.plan.sources
+        ],
+        topics=_topics(turbine.id, heard),
+        refused=[
+            RefusedMessage(
+                received=to_datetime(each.received_ms),
+                source=each.source,
+                topic=each.topic,
+                reason=each.reason,
+                payload=each.payload.decode(errors="backslashreplace"),
+            )
+            for each in newest_refusals(connection, turbine.id)
+        ],
+    )
+
+
+def _recent_rows(connection: Connection, turbine: Turbine, source: Source, newest_ms: int | None) -> Rows:
+    step_ms = turbine.plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * 1000)
+    found = (
+        read_arrivals(connection, turbine.id, newest_ms - _RECENT_STEPS * step_ms, newest_ms + 1, source.name)
+        if newest_ms
+        else []
+    )
+    return found[0].rows if found else Rows.of(source.name, [])
+
+
+def _topics(turbine_id: str, heard: list[Heard]) -> list[TopicHeard]:
+    ours = [each for each in heard if not each.readers or any(one.turbine == turbine_id for one in each.readers)]
+    ours.sort(key=lambda each: (not each.readers, -each.last_ms))
+    return [
+        TopicHeard(
+            topic=each.topic,
+            messages=each.messages,
+            last_heard=to_datetime(each.last_ms),
+            sources=[reader.name for reader in each.readers if reader.turbine == turbine_id],
+        )
+        for each in sorted(ours[:_MOST_TOPICS], key=lambda each: (not each.readers, each.topic))
+    ]

@@ -1,0 +1,46 @@
+"""What real devices and brokers do, against the running service."""
+
+import json
+
+import pytest
+from paho.mqtt import client as paho
+
+from ingest.payloads.sparkplug_schema import Payload
+
+T0_MS = 1_773_483_600_000
+
+
+def test_a_bare_nan_costs_one_cup_and_the_api_stays_strict(site):
+    site.publish("wind/nan/mast", b'{"ts": 1773483600000, "ws_a": 8.2, "ws_b": nan}')
+    site.calculated("nan", rows=1)
+    for route in ("status", "results", "segments", "commissioning"):
+        json.loads(site.http.get(f"/turbines/nan/{route}").text, parse_constant=pytest.fail)
+    status = site.status("nan")
+    assert {name: each["value"] for name, each in status["latest"].items()} == {"wind_speed_1_mps": 8.2}
+    assert status["ingest"]["refused"] == 0
+
+
+def test_an_edge_node_that_was_born_before_the_service_is_asked_for_a_rebirth(site):
+    def send(kind, seq, **metric):
+        payload = Payload(timestamp=T0_MS + 1000 * seq, seq=seq, metrics=[metric]).SerializeToString()
+        node.publish(f"spBv1.0/site/{kind}/gw1" + "/mast" * (kind[0] == "D"), payload)  # at QoS 0, as Sparkplug has it
+
+    def be_reborn(_client, _userdata, command):
+        if Payload.FromString(command.payload).metrics[0].name == b"Node Control/Rebirth":
+            send("NBIRTH", 0, name=b"bdSeq", long_value=0)
+            send("DBIRTH", 1, name=b"P", alias=3, datatype=9, float_value=900)
+            send("DDATA", 2, alias=3, float_value=941.5)
+
+    node = paho.Client(paho.CallbackAPIVersion.VERSION2)
+    node.on_connect = lambda *_: node.subscribe("spBv1.0/site/NCMD/gw1/#")
+    node.on_subscribe = lambda *_: send("DDATA", 77, alias=3, float_value=1)
+    node.on_message = be_reborn
+    node.connect("127.0.0.1", site.mqtt_port, keepalive=600)
+    node.loop_start()
+    try:
+        site.calculated("sparkplug", rows=2)
+    finally:
+        node.disconnect()
+        node.loop_stop()
+    status = site.status("sparkplug")
+    assert (status["latest"]["power_kw"]["value"], status["ingest"]["refused"]) == (941.5, 1)
