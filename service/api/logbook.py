@@ -134,7 +134,7 @@ def agree_an_entry(
     party = party_of(parties, caller, given.party or given.author, service.access.operator_names) if parties else None
 
     def agree(book: Book) -> Entry:
-        standing = book.entries.get(entry) or book.adopt(found, found.author)
+        standing = book.entries.get(entry) or (found if found.state == "agreed" else book.adopt(found, found.author))
         if standing.state == "withdrawn":
             raise Problem(409, f"Entry {entry} was withdrawn, and stays so. Propose it again as a new entry.")
         return book.agree(standing, caller.name or given.author or given.party, party, given.reason)

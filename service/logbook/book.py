@@ -1,6 +1,6 @@
 """Proposing, agreeing and withdrawing, within one transaction."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
@@ -66,12 +66,3 @@ class Book:
 
 def _gist(entry: Entry) -> tuple[object, ...]:
     return (*(getattr(entry, name) for name in Proposal.model_fields), *entry.reason.split())
-
-
-def store_agreed(connection: Connection, turbine_id: str, proposals: Iterable[Entry], now_ms: int) -> None:
-    """For the rejections that the plan itself agrees in advance."""
-    book = Book(connection, turbine_id, (), now_ms)
-    for entry in proposals:
-        if entry.id not in book.entries:
-            book.agree(book.adopt(entry, entry.author), None, None, "The plan says to reject such periods at once.")
-    book.save()
