@@ -54,7 +54,7 @@ class Run:
     def send_history(self, service: Service) -> int:
         """Gives the number of samples that each turbine has sent."""
         day = as_messages(simulator.records(simulator.Scenario(), self.start_ms - DAY_MS, self.start_ms))
-        count = max(self.due_rows(), 1)
+        count = self.due_rows()
         for source, rows in (("segments", day), ("samples", self.samples[:count])):
             payload = orjson.dumps(rows)
             asyncio.run(self._send_to_all(service, source, payload))
@@ -70,11 +70,15 @@ class Run:
         async with AsyncExitStack() as stack:
             broker, url = Broker.from_url(service.mqtt_url), f"ws://127.0.0.1:{service.port}/api/v1/live?turbine="
             publishers = [await stack.enter_async_context(Publisher(broker)) for _ in self.turbines]
-            first = self.due_rows() + 1
-            await self._send_to_all(service, "samples", orjson.dumps(self.samples[sent - 1 : first]))
-            sockets = [await stack.enter_async_context(connect(url + each, proxy=None)) for each in self.watched]
+            viewers = (connect(url + each, proxy=None, open_timeout=120) for each in self.watched)
+            sockets = [await stack.enter_async_context(viewer) for viewer in viewers]
+            while (due := self.due_rows() + 1) > sent and time.time() < self.edge_s - _CLOSING_S:
+                await self._send_to_all(service, "samples", orjson.dumps(self.samples[sent:due]))
+                sent = due
+            if sent > 600 - _CLOSING_S:
+                raise SystemExit("The history was not stored in time. Give more --lead-seconds.")
             watching = [asyncio.create_task(self._watch(socket)) for socket in sockets]
-            for place in range(first, len(self.samples)):
+            for place in range(sent, len(self.samples)):
                 await self._send_second(publishers, place)
             await asyncio.sleep(2)
             for task in watching:
@@ -84,17 +88,18 @@ class Run:
         row, second_s = self.samples[place], self.start_ms / SECOND_MS + place
         payload = orjson.dumps(row)
         for number, (turbine, publisher) in enumerate(zip(self.turbines, publishers, strict=True)):
-            if (early_s := second_s + number / len(publishers) - time.time()) > 0.001:
-                await asyncio.sleep(early_s)
-            self.sent_s[turbine, row["time"]] = time.time()
+            due_s = second_s + number / len(publishers)
+            if due_s - time.time() > 0.001:
+                await asyncio.sleep(due_s - time.time())
+            self.sent_s[turbine, row["time"]] = min(due_s, time.time())  # a sender that is held up counts as a delay
             await publisher.publish(f"wind/{turbine}/samples", payload)
 
     async def _watch(self, socket: ClientConnection) -> None:
         async for text in socket:
             message: dict[str, Any] = orjson.loads(text)
             if message["type"] == "reading":
-                sent_s = self.sent_s[message["turbine"], message["data"]["time"]]
-                self.delays.append((sent_s, time.time() - sent_s))
+                if sent_s := self.sent_s.get((message["turbine"], message["data"]["time"])):  # else it is history
+                    self.delays.append((sent_s, time.time() - sent_s))
             elif message["type"] == "segment" and message["data"]["end"] == self.samples[600]["time"]:
                 self.closed_s.append(time.time() - self.edge_s)
 
@@ -114,15 +119,13 @@ def _metric(service: Service, name: str) -> float:
 def main(
     turbines: int = 1000,
     viewers: int = 50,
-    lead_seconds: int = typer.Option(120, min=35, max=500, help="From the start until segments close, at least."),
+    lead_seconds: int = typer.Option(120, min=30, max=500, help="From the start until segments close, at least."),
 ) -> None:
     run = Run(turbines, viewers, lead_seconds)
     with tempfile.TemporaryDirectory() as scratch:
         run.write_plans(Path(scratch) / "plans")
         with Service(Path(scratch), Path(scratch) / "plans") as service:
             sent = run.send_history(service)
-            if time.time() > run.edge_s - 30:
-                raise SystemExit("The history was not stored in time. Give more --lead-seconds.")
             began_s, before_s = time.time(), cpu_s(service.process.pid)
             asyncio.run(run.stream(service, sent))
             cores = (cpu_s(service.process.pid) - before_s) / (time.time() - began_s)

@@ -1,5 +1,6 @@
 """The HTTP server and its socket."""
 
+import asyncio
 import socket
 import ssl
 from collections.abc import Iterator
@@ -7,10 +8,12 @@ from contextlib import contextmanager
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from stream_calc.errors import InputError
 
 MOST_CONNECTIONS = 2000
+FIRST_REQUEST_S = 60.0
 _UNANSWERED_MS = 60_000
 _REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -32,10 +35,27 @@ def listening_socket(host: str, port: int) -> socket.socket:
     return listener
 
 
+class _Connection(HttpToolsProtocol):
+    """Uvicorn keeps a connection that never sends a request for ever, and enough of those would lock everyone out."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._first_request_due = self.loop.call_later(FIRST_REQUEST_S, transport.abort)
+
+    def on_headers_complete(self) -> None:
+        self._first_request_due.cancel()
+        super().on_headers_complete()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._first_request_due.cancel()
+        super().connection_lost(error)
+
+
 class HttpServer(uvicorn.Server):
     def __init__(self, app: ASGIApp, tls: ssl.SSLContext | None) -> None:
         config = uvicorn.Config(
             app,
+            http=_Connection,
             lifespan="off",
             log_config=None,
             access_log=False,
