@@ -11,11 +11,14 @@ import typer
 from benchmarks.support import print_table
 from ingest.plans import load_plan
 from ingest.simulator import Scenario, records, write_plan
+from ingest.simulator.weather import Weather
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.plan import Plan
+from stream_calc.rows import Rows
 from stream_calc.standards.ptc42.comparison import Side, compare
 from stream_calc.times import DAY_MS, HOUR_MS, Span, to_ms
 
+_WEATHER = ("wind_speed_1_mps", "wind_direction_deg", "air_temperature_c", "air_pressure_hpa")
 _WIND_RANGES = ((0, 60), (8, 60), (14, 40))
 """The lowest speed of each range of the forecast's plan, and its hours."""
 _AGREED_HOURS = "\n[rules]\nmin_hours = 200\nmin_hours_by_wind = [{}]\n".format(
@@ -45,8 +48,12 @@ def _plan(scenario: Scenario, more_tables: str = "") -> Plan:
 
 
 def _analysed(scenario: Scenario, days: float, more_tables: str = "", from_day: float = 0) -> Analysis:
+    """The logger gives the true density. PTC 42's formula reads 0.09 % high: a bias, which is no part of a scatter."""
     start_ms, end_ms = (scenario.start_ms + int(day * DAY_MS) for day in (from_day, from_day + days))
-    return analyse(_plan(scenario, more_tables), lambda: [records(scenario, start_ms, end_ms)], [], end_ms)
+    rows = records(scenario, start_ms, end_ms)
+    air = Weather(*(rows.fields[name] for name in _WEATHER))
+    rows = Rows(rows.source, rows.time_ms, {**rows.fields, "air_density_kgm3": air.density_kgm3})
+    return analyse(_plan(scenario, more_tables), lambda: [rows], [], end_ms)
 
 
 def trend(seed: int, days: float) -> Trial:

@@ -32,11 +32,19 @@ class Tally:
         """Add up the rows that share a key. The column `count` holds their number."""
         if not len(keys):
             return EMPTY
-        values = np.array([np.ones(len(keys)), *columns.values()], dtype=np.float64)
-        parts = np.empty(values.shape, dtype=np.complex128)
-        parts.real = np.rint(values * _COARSE) / _COARSE
-        parts.imag = np.rint((values - parts.real) * _FINE) / _FINE
-        return cls(keys, ("count", *columns), parts).regrouped(keys)
+        order, firsts = _grouping(keys)
+        fine = np.empty((len(columns), len(keys)))
+        for row, column in zip(fine, columns.values(), strict=True):
+            row[:] = column[order]
+        fine *= _COARSE
+        coarse = np.rint(fine)
+        fine -= coarse
+        fine *= _FINE / _COARSE
+        parts = np.zeros((1 + len(columns), len(firsts)), dtype=np.complex128)
+        parts.real[0, :-1], parts.real[0, -1] = firsts[1:] - firsts[:-1], len(keys) - firsts[-1]
+        parts.real[1:] += np.add.reduceat(coarse, firsts, axis=1) / _COARSE
+        parts.imag[1:] += np.add.reduceat(np.rint(fine, out=fine), firsts, axis=1) / _FINE
+        return cls(keys[order[firsts]], ("count", *columns), parts)
 
     @classmethod
     def merged(cls, tallies: Iterable["Tally"]) -> "Tally":
@@ -67,10 +75,8 @@ class Tally:
         """The same sums under other keys, one for each present key."""
         if not len(keys):
             return EMPTY
-        order = keys.argsort(kind="stable")
-        rising = keys[order]
-        firsts = starts_of_stretches(rising[1:] != rising[:-1])
-        return Tally(rising[firsts], self.names, np.add.reduceat(self.parts.take(order, axis=1), firsts, axis=1))
+        order, firsts = _grouping(keys)
+        return Tally(keys[order[firsts]], self.names, np.add.reduceat(self.parts.take(order, axis=1), firsts, axis=1))
 
     @property
     def major(self) -> Ints:
@@ -104,3 +110,10 @@ def first_of_stretch(keys: Ints, breaks: Mask) -> Ints:
         return keys
     first: Ints = keys[starts_of_stretches(breaks)][np.concatenate([[0], breaks]).cumsum()]
     return first
+
+
+def _grouping(keys: Ints) -> tuple[Ints, Ints]:
+    """The order that sorts the keys, and where in it each distinct key starts."""
+    order = np.arange(len(keys)) if (keys[1:] >= keys[:-1]).all() else keys.argsort()
+    rising = keys[order]
+    return order, starts_of_stretches(rising[1:] != rising[:-1])

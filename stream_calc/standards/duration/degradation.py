@@ -88,8 +88,7 @@ def _months(cells: Tally, plan: Plan) -> _Months:
     place, hours = curve.keys.searchsorted(cells.minor), cells["count"] * segment_h(plan)
     expected_kwh = hours * curve.mean("power_kw")[place]
     weights = np.abs(expected_kwh) + 1e-12
-    days = cells.mean("day")
-    age_days = days - curve.mean("day")[place] + np.average(days, weights=weights) - days.min()
+    age_days = cells.mean("day") - curve.mean("day")[place]
     return _Months(
         months,
         np.bincount(month, hours).astype(np.float64),

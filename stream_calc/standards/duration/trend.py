@@ -14,10 +14,10 @@ _MIN_FREEDOM = 4
 
 
 def yearly_trend(months: Ints, age_years: Floats, ratios: Floats, hours: Floats) -> Trend:
-    """Relative to the output at age 0. `months` counts calendar months; the age is the mean of each month's data."""
+    """Relative to the output in the first month. `months` counts calendar months; ages are their data's means."""
     if len(months) < MIN_MONTHS:
         raise Unavailable(f"It takes {MIN_MONTHS} months with enough hours; there are {len(months)}. Supply more data.")
-    repeats = len(months) - len(np.unique(months % 12))
+    repeats, age_years = len(months) - len(np.unique(months % 12)), age_years - age_years[0]
     if repeats and len(months) > 4:
         slope, error, freedom = _year_on_year(months % 12, age_years, ratios, hours)
     else:

@@ -10,7 +10,7 @@ import numpy as np
 from stream_calc.plan import Plan
 from stream_calc.segments import Assessed, Reason
 from stream_calc.standards.binning import Floats, Mask, centred_bin
-from stream_calc.standards.guarantee.steps import BinMedians, required_area_m2
+from stream_calc.standards.guarantee.steps import NO_THEORY, BinMedians, required_area_m2
 from stream_calc.standards.section import Unavailable
 from stream_calc.standards.tallies import Sums
 from stream_calc.standards.tally import Tally, paired
@@ -25,7 +25,8 @@ _TURBINE_WIND, _SHAFT = 1, 2
 def tally_medians(segments: Assessed, fit: Mask, plan: Plan) -> dict[str, Tally]:
     """Segments on line, kept apart by the sensors that they have, so that a bin's medians are concurrent."""
     used = fit & ~segments.has(Reason.not_online | Reason.outside_limits) & np.isfinite(segments.test_density_kgm3)
-    if not (plan.guarantee.swept_area_m2 or plan.turbine.rotor_diameter_m) or not used.any():
+    has_area = plan.guarantee.swept_area_m2 or plan.turbine.rotor_diameter_m
+    if not (has_area and _has_theory(plan) and used.any()):
         return {}
     wind_mps, turbine_mps = segments.test_wind_speed_mps[used], segments["turbine_wind_speed_mps"][used]
     torque_nm, speed_rad_s = segments["shaft_torque_nm"][used], segments["rotor_speed_rpm"][used] * math.pi / 30
@@ -53,6 +54,8 @@ def tally_medians(segments: Assessed, fit: Mask, plan: Plan) -> dict[str, Tally]
 def medians_of(sums: Sums, plan: Plan) -> BinMedians:
     """From the set of sensors that most segments have."""
     required_area_m2(plan)
+    if not _has_theory(plan):
+        raise Unavailable(NO_THEORY)
     groups = sums["guarantee"]
     if not len(groups):
         raise Unavailable("Supply wind speed, power and air density for time in which the turbine is on line.")
@@ -74,6 +77,10 @@ def medians_of(sums: Sums, plan: Plan) -> BinMedians:
         shaft_torque_nm=medians("shaft_torque_nm") if has & _SHAFT else None,
         shaft_speed_rad_s=medians("shaft_speed_rad_s") if has & _SHAFT else None,
     )
+
+
+def _has_theory(plan: Plan) -> bool:
+    return bool(plan.reference.power_curve or plan.guarantee.efficiency)
 
 
 def _median(cells: Tally) -> float:

@@ -14,6 +14,7 @@ from stream_calc.standards.guarantee.results import Guarantee, GuaranteeBin, Gua
 from stream_calc.standards.section import Unavailable, finite, given
 from stream_calc.standards.statistics import fit_line, looks_normal, student_t
 
+NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
 MIN_BINS = 3
 _CURVE_MPS = np.arange(1, 81) / 2
 _NEAR_RATED = 0.99
@@ -153,8 +154,7 @@ def _free_stream(medians: BinMedians, plan: Plan) -> tuple[Floats, Line | None]:
 
 
 def _reference_theory(medians: BinMedians, wind_mps: Floats, area_m2: float, plan: Plan) -> _Theory:
-    hint = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
-    reference = given(reference_of(plan), hint)
+    reference = given(reference_of(plan), NO_THEORY)
     if not reference.covers(np.array(STANDARD_DENSITY_KGM3)):
         raise Unavailable(f"Extend the columns of reference.power_curve to {STANDARD_DENSITY_KGM3} kg/m3.")
     curve_kw = reference.power_kw(_CURVE_MPS, STANDARD_DENSITY_KGM3)

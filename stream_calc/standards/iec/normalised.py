@@ -40,17 +40,21 @@ def tally_curves(segments: Assessed, fit: Mask, months: Ints, plan: Plan, site_k
     if alone.any():
         measured = wind_mps[alone], power_kw[alone]
         tallies["measured_alone"] = _binned(months[alone], *measured, width_mps, day=day[alone])
-        tallies["traces_alone"] = _binned(months[alone], *measured, 1)
+        tallies["traces_alone"] = _traces(months[alone], *measured)
     if dense.any():
         measured, density_kgm3, months = (wind_mps[dense], power_kw[dense]), density_kgm3[dense], months[dense]
         standard = normalised(*measured, density_kgm3, STANDARD_DENSITY_KGM3, plan)
         tallies["measured"] = _binned(months, *measured, width_mps, day=day[dense])
         tallies["normalised"] = _binned(months, *standard, width_mps, day=day[dense])
-        tallies["traces"] = _binned(months, *standard, 1)
+        tallies["traces"] = _traces(months, *standard)
         tallies["air"] = Tally.of(np.isfinite(segments["air_density_kgm3"][dense]).astype(np.int64), kgm3=density_kgm3)
         if site_kgm3:
             tallies["site"] = _binned(0, *normalised(*measured, density_kgm3, site_kgm3, plan), width_mps)
     return tallies
+
+
+def _traces(months: Ints, wind_mps: Floats, power_kw: Floats) -> Tally:
+    return Tally.of(paired(months, centred_bin(wind_mps.clip(min=0), 1)), power_kw=power_kw)
 
 
 def _binned(months: Ints | int, wind_mps: Floats, power_kw: Floats, width_mps: float, **more: Floats) -> Tally:

@@ -19,9 +19,10 @@ from stream_calc.times import HOUR_MS, MINUTE_MS, Span, to_datetime
 _MIN_ELAPSED_H = 24
 _SPELL_H = 16
 """About how long weather keeps the wind in a range that is rare."""
-_DISTRIBUTION_H = 14 * 24
+_DISTRIBUTION_H = 7 * 24
 """The plan's year of wind counts as much as this much test time."""
-_SEASON_SPREAD = 0.25
+_SEASON_SPREAD = 0.3
+"""In the logarithm of a rare range's rate. A rate near 1 has little room to change."""
 _Z_95_PERCENT = 1.645
 _HORIZON_H = 10 * 8760
 
@@ -62,7 +63,8 @@ def _wait(unmet: Progress, valid_h: float, elapsed_h: float, plan: Plan) -> _Wai
             " site's wind as reference.weibull_scale_mps and weibull_shape."
         )
     spell_h = max(_SPELL_H * (1 - rate), _seen_spell_h(unmet, elapsed_h, plan), 1)
-    spread = math.sqrt(spell_h / (missing_h + spell_h / 2) + spell_h / (seen_h + spell_h / 2) + _SEASON_SPREAD**2)
+    season = _SEASON_SPREAD * max(1 - rate, 0.2)
+    spread = math.sqrt(spell_h / (missing_h + spell_h / 2) + spell_h / (seen_h + spell_h / 2) + season**2)
     expected_h, factor = (missing_h + spell_h / 6) / rate, math.exp(_Z_95_PERCENT * spread)
     return _Wait(expected_h, max(expected_h / factor, missing_h), expected_h * factor, criterion.name)
 
