@@ -10,21 +10,32 @@ import typer
 from ingest.simulator import CupFault
 from tests.support.command import environment
 from tests.support.service import Service
-from tests.support.simulated import simulated_plan, simulated_records
+from tests.support.simulated import simulated_plan, simulated_records, write_csv
 
 _CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 _CONFIGURATION = """\
 [parameters]
 "path.id" = "t1"
+"path.number" = 1
+"path.entry" = "{entry}"
+"query.turbine" = "t1"
+"body.turbine" = "t1"
+
+[phases.fuzzing.extra-data-sources]
+responses = false  # they hold the time of day, so a seed would not repeat
 """
 
 
 def findings(folder: Path, examples: int, seed: int, phases: str) -> str:
     """Empty if every answer was one that the API describes, and the service logged no fault."""
     records = simulated_records(2, cup_faults=(CupFault(1.5),))
-    (folder / "schemathesis.toml").write_text(_CONFIGURATION)
     with Service(folder, simulated_plan(folder, "t1")) as service:
-        service.publish("wind/t1/segments", records)
+        service.publish("wind/t1/segments", records[:200])
+        upload = write_csv(folder / "rest.csv", records[200:]).read_bytes()
+        service.http.post("/turbines/t1/imports?source=segments", content=upload).raise_for_status()
+        period = {"from": records[10]["time"], "to": records[20]["time"]}
+        entry = service.post("/turbines/t1/logbook", period | {"reason": "A mast visit", "author": "Operator"})
+        (folder / "schemathesis.toml").write_text(_CONFIGURATION.format(entry=entry["id"]))
         service.calculated("t1", rows=len(records))
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", "--no-color"]
         command += ["--checks", _CHECKS, "--phases", phases, "--max-examples", str(examples), "--seed", str(seed)]

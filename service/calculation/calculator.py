@@ -7,6 +7,7 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import islice
 
 from service.calculation.steps import Outcome, Steps
 from service.live.hub import Hub
@@ -18,6 +19,9 @@ log = logging.getLogger(__name__)
 
 _LOOK_S = 1
 _BATCH = 50
+_REST_FACTOR, _LONGEST_REST_S = 4, 10
+"""A flood of late rows has the same segments calculated again and again. So after a step, a turbine that nobody is
+waiting for rests for a multiple of the time that it took."""
 
 
 class Lane:
@@ -45,12 +49,14 @@ class Calculator:
         self._turbines = turbines
         self._usual, self._large = Lane("calculator", _BATCH), Lane("rebuilder", 1)
         self._due_ms: dict[str, int] = {}
+        self._rested_s: dict[str, float] = {}
+        self._put_off: set[str] = set()
         self._askers: defaultdict[str, set[asyncio.Future[bool]]] = defaultdict(set)
         self._loop = asyncio.get_running_loop()
 
     @property
     def backlog(self) -> int:
-        return sum(len(lane.waiting) + len(lane.working) for lane in (self._usual, self._large))
+        return sum(len(lane.waiting) + len(lane.working) for lane in (self._usual, self._large)) + len(self._put_off)
 
     def wake(self, turbines: Iterable[str]) -> None:
         """Look at these turbines' stale marks now, and not at the next round. Any thread may call it."""
@@ -58,7 +64,7 @@ class Calculator:
 
     def is_idle(self, turbine: str) -> bool:
         """Whether it has been calculated since this process began to lead, and no more is waiting."""
-        return turbine in self._due_ms and turbine not in self._usual and turbine not in self._large
+        return turbine in self._due_ms and not any(turbine in each for each in (self._usual, self._large, self._put_off))
 
     async def catch_up(self, turbine: str) -> bool:
         """Wait until the results include all that is readable now. False if they cannot."""
@@ -83,6 +89,7 @@ class Calculator:
 
     def _queue(self, turbines: Iterable[str], *, first: bool = False) -> None:
         for turbine in turbines:
+            self._put_off.discard(turbine)
             (self._large if turbine in self._large else self._usual).add(turbine, first=first)
 
     async def _look_for_work(self) -> None:
@@ -101,40 +108,46 @@ class Calculator:
             while True:
                 await lane.more.wait()
                 lane.more.clear()
-                while lane.waiting:
-                    await self._take_a_batch(lane, thread)
+                while batch := list(islice(self._ready(lane), lane.batch)):
+                    await self._take(batch, lane, thread)
         finally:
             lane.working.clear()
             thread.shutdown(wait=False)
 
-    async def _take_a_batch(self, lane: Lane, thread: ThreadPoolExecutor) -> None:
-        batch = list(self._next_batch(lane))
-        lane.working = {turbine.id for turbine in batch}
+    async def _take(self, batch: list[Turbine], lane: Lane, thread: ThreadPoolExecutor) -> None:
+        began_s, lane.working = time.monotonic(), {turbine.id for turbine in batch}
         askers = {turbine: set(self._askers.get(turbine, ())) for turbine in lane.working}
         try:
             outcomes = await self._loop.run_in_executor(thread, self.steps.take, batch, lane is self._large)
         except DATABASE_ERRORS as error:
             outcomes = dict.fromkeys(lane.working, Outcome.failed(f"The database fails: {cause_of(error)}", retry_s=1))
         lane.working = set()
+        rest_s = min(_REST_FACTOR * (time.monotonic() - began_s) / len(outcomes), _LONGEST_REST_S)
         for turbine in reversed(batch):
             if turbine.id in outcomes:
+                self._rested_s[turbine.id] = time.monotonic() + rest_s
                 self._note(turbine.id, outcomes[turbine.id], askers[turbine.id])
             else:  # the batch's time was up
                 lane.add(turbine.id, first=True)
 
-    def _next_batch(self, lane: Lane) -> Iterator[Turbine]:
-        for _ in range(min(lane.batch, len(lane.waiting))):
+    def _ready(self, lane: Lane) -> Iterator[Turbine]:
+        while lane.waiting:
             turbine_id, _ = lane.waiting.popitem(last=False)
-            if turbine := self._turbines.own.get(turbine_id):
-                yield turbine
-            else:
+            turbine, rest_s = self._turbines.own.get(turbine_id), self._rested_s.get(turbine_id, 0) - time.monotonic()
+            if turbine is None:
                 self._due_ms.pop(turbine_id, None)
                 self.problems.pop(turbine_id, None)
+            elif rest_s > 0 and not self._askers.get(turbine_id):
+                self._put_off.add(turbine_id)
+                self._loop.call_later(rest_s, self._queue, [turbine_id])
+            else:
+                yield turbine
 
     def _note(self, turbine: str, outcome: Outcome, askers: set[asyncio.Future[bool]]) -> None:
         if outcome.has_large_work:
             self._usual.waiting.pop(turbine, None)
             self._large.add(turbine)
+            del self._rested_s[turbine]
             return
         self._due_ms[turbine] = FOREVER_MS if outcome.due_ms is None else outcome.due_ms
         if outcome.problem:
