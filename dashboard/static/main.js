@@ -44,9 +44,11 @@ async function build(route, signal) {
   const view = (route.turbine ? TURBINE_VIEWS : FLEET_VIEWS).find(({ name }) => name === route.view);
   if (!view) throw new ApiError("There is no such view.", 404);
   await turbineFor(route.turbine, signal);
-  const range = view.range && chosenRange(route.query, view.range(turbine));
+  const fitting = () => view.range && chosenRange(route.query, view.range(turbine));
+  const range = fitting();
   const page = new Page({ turbine, query: route.query, range, signal });
   shown.page = page;
+  if (turbine) page.watch(() => fitting() === range || show()); // as when the first samples come
   showNavigation(route, view, page);
   const regainPlace = keepPlace(main);
   if (built !== href({ ...route, query: {} })) scrollTo(0, 0);

@@ -21,7 +21,7 @@ LONGEST_OF_SAMPLES_MS = 6 * HOUR_MS
 
 def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> Merged | None:
     """As the calculation reads them: corrected, at their true times, and of two with one time the first."""
-    step_ms = {each.name: each.sample_seconds * 1000 for each in plan.sources if each.kind == "samples"}
+    step_ms = {each.name: each.sample_seconds * 1000.0 for each in plan.sources if each.kind == "samples"}
     if not step_ms or span.to_ms - span.from_ms > LONGEST_OF_SAMPLES_MS:
         return None
     shifts = shifts_of(logbook)
@@ -48,7 +48,7 @@ def segment_chart(segments: Segments, plan: Plan, channels: Sequence[str], steps
 def sample_chart(samples: Merged, segments: Segments, plan: Plan, channels: Sequence[str], span: Span) -> SeriesChart:
     """Where a segment has no samples of a channel, the logger's record stands in for them."""
     periods_ms = [np.nanmin(samples.step_ms[name], initial=np.inf) for name in channels if name in samples.columns]
-    steps = Steps.over(span, max(1, round(min(*periods_ms, plan.segment_ms, np.inf))))
+    steps = Steps.over(span, max(1, round(min([*periods_ms, plan.segment_ms]))))
     series = {}
     for name in channels:
         values = samples.columns.get(name, np.full(len(samples.time_ms), np.nan))

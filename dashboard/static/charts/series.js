@@ -34,3 +34,6 @@ export function seriesTraces(name, times, series, { tint = "blue", dash, digits 
     lone.length > 0 && { ...line, ...dots, marker, showlegend: false, hoverinfo: "skip" },
   ];
 }
+
+export const noValues = (chart, channels) =>
+  `No ${chart.made_of === "samples" ? "sample" : "closed segment"} in this time range has ${channels.join(" or ")}.`;

@@ -23,14 +23,20 @@ export class TimeChart extends Chart {
   /** As `draw`, over `span`. Traces give their times in milliseconds. */
   drawSpan(span, describe) {
     this.#span = span;
-    const wall = (ms) => (ms == null ? null : this.#zone.wall(ms));
+    const { place, note } = this.#zone.scale(span);
+    const wall = (ms) => (ms == null ? null : new Date(place(ms)).toISOString().slice(0, -1));
     return this.draw(() => {
       const { traces, layout } = describe();
-      const xaxis = axis("", { type: "date", range: [wall(span.from), wall(span.to)], automargin: false });
+      const xaxis = axis(note ?? "", {
+        type: "date",
+        hoverformat: "%Y-%m-%d %H:%M:%S",
+        range: [wall(span.from), wall(span.to)],
+        automargin: false,
+      });
       return {
         traces: traces.filter(Boolean).map((trace) => ({ ...trace, x: trace.x.map(wall) })),
         layout: {
-          margin: MARGIN,
+          margin: { ...MARGIN, b: note ? MARGIN.b + 20 : MARGIN.b },
           hovermode: "x unified",
           xaxis,
           ...layout,
@@ -44,11 +50,12 @@ export class TimeChart extends Chart {
   #drag(down, onPeriod, onMoment) {
     if (down.button !== 0 || down.target.closest(".legend")) return;
     down.preventDefault();
-    const { from, to } = this.#span;
+    const { place, moment } = this.#zone.scale(this.#span);
+    const [from, to] = [place(this.#span.from), place(this.#span.to)];
     const { left, width } = this.frame.getBoundingClientRect();
     const pixel = (event) => Math.min(Math.max(event.clientX - left, MARGIN.l), width - MARGIN.r);
     const edges = (event) => [pixel(down), pixel(event)].sort((a, b) => a - b);
-    const time = (px) => from + ((px - MARGIN.l) / (width - MARGIN.l - MARGIN.r)) * (to - from);
+    const time = (px) => moment(from + ((px - MARGIN.l) / (width - MARGIN.l - MARGIN.r)) * (to - from));
     const brush = this.frame.appendChild(html("div", { class: "brush", hidden: true }));
     const dragging = new AbortController();
     const listen = (type, listener) => this.frame.addEventListener(type, listener, { signal: dragging.signal });

@@ -62,9 +62,23 @@ export class Zone {
     return `${this.minute(from)} to ${this.minute(to).slice(this.day(from) === this.day(to) ? 11 : 0)}`;
   }
 
+  /** How a chart lays out a span: `place(ms)` is a clock's reading in milliseconds, and `moment` is its inverse.
+   *  A short span with a clock change would fold or skip an hour, so it keeps one offset, which `note` names. */
+  scale({ from, to }) {
+    const offset = this.#offset(to);
+    if (to - from > 31 * DAY || offset === this.#offset(from)) {
+      return { place: (ms) => ms + this.#offset(ms), moment: (reading) => this.#moment(reading) };
+    }
+    const note = `UTC${offset < 0 ? "−" : "+"}${iso(Math.abs(offset)).slice(11, 16)} throughout, as the clocks change`;
+    return { place: (ms) => ms + offset, moment: (reading) => reading - offset, note };
+  }
+
+  #moment(reading) {
+    return reading - this.#offset(reading - this.#offset(reading));
+  }
+
   /** The moment at which a clock in this zone reads `wall`. */
   parse(wall) {
-    const naive = Date.parse(`${wall.replace(" ", "T")}Z`);
-    return naive - this.#offset(naive - this.#offset(naive));
+    return this.#moment(Date.parse(`${wall.replace(" ", "T")}Z`));
   }
 }

@@ -7,15 +7,17 @@ import { badge } from "../widgets/parts.js";
 const banner = document.getElementById("stale");
 let lastHeard = Date.now();
 
-function show(stale) {
-  document.body.classList.toggle("stale", stale);
-  banner.hidden = !stale;
-  fill(document.getElementById("link-state"), stale ? badge("bad", "Stale") : badge("good", "Connected"));
+function show(tone, text) {
+  document.body.classList.toggle("stale", tone === "bad");
+  banner.hidden = tone !== "bad";
+  fill(document.getElementById("link-state"), badge(tone, text));
 }
 
-export function inTouch() {
+/** `behind` is true while the figures still lack rows that are stored. */
+export function inTouch(behind = false) {
   lastHeard = Date.now();
-  show(false);
+  if (behind) show("info", "Calculating");
+  else show("good", "Connected");
 }
 
 export function outOfTouch() {
@@ -23,5 +25,5 @@ export function outOfTouch() {
   age.ariaHidden = "true"; // or a screen reader would repeat the banner at every attempt
   age.textContent = `Last contact ${duration(Date.now() - lastHeard)} ago.`;
   fill(banner, "This page is stale: the service does not answer. Reconnecting… ", age);
-  show(true);
+  show("bad", "Stale");
 }

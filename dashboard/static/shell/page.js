@@ -9,6 +9,7 @@ import { inTouch, outOfTouch } from "./link.js";
 import { chosenSpan } from "./range.js";
 
 const REST_MS = 500;
+const RETRY_MS = 5000;
 const FLEET_POLL_MS = 5000;
 const TURBINE_POLL_MS = 30_000; // for what no live message announces, such as another party's silence
 
@@ -49,9 +50,9 @@ export class Page {
   /** Runs `load` now, and again whenever its figures may have changed. Returns a way to ask for a run. */
   keep(load, { pollMs = this.turbine ? TURBINE_POLL_MS : FLEET_POLL_MS } = {}) {
     const { signal } = this;
-    const refresh = paced(() => this.#attempt(load), REST_MS, signal);
+    const refresh = paced(() => this.#attempt(load, refresh), REST_MS, signal);
     addEventListener("changed", refresh, { signal });
-    for (const type of ["connected", "alert"]) this.turbine?.feed.on(type, refresh, signal);
+    this.turbine?.feed.on("alert", refresh, signal);
     this.turbine?.addEventListener("revised", refresh, { signal });
     every(pollMs, refresh, signal);
     this.#firstLoads.push(refresh());
@@ -65,7 +66,7 @@ export class Page {
     this.cards.ariaBusy = "false";
   }
 
-  async #attempt(load) {
+  async #attempt(load, retry) {
     try {
       await load();
       this.#failures.delete(load);
@@ -73,6 +74,7 @@ export class Page {
     } catch (error) {
       if (this.signal.aborted) return;
       if (error.status === undefined) reportError(error);
+      else if (this.turbine && (error.status === 0 || error.status >= 500)) setTimeout(retry, RETRY_MS);
       if (error.status === 0 && !this.turbine) outOfTouch();
       else this.#failures.set(load, error.message);
     }

@@ -10,12 +10,13 @@ import { MINUTE, now, Zone } from "../core/time.js";
 import { inTouch, outOfTouch } from "./link.js";
 import { checkSession } from "./session.js";
 
-const figuresOf = ({ segments, ter, availability, readings, calculation }) =>
-  JSON.stringify([segments, ter, availability, readings, calculation.plan_version]);
+const figuresOf = ({ segments, ter, availability, readings, calculation, open_alerts }) =>
+  JSON.stringify([segments, ter, availability, readings, calculation.plan_version, open_alerts.map(({ id }) => id)]);
 
 export class Turbine extends EventTarget {
   #life = new AbortController();
   #rules;
+  #mayHaveMissed = false;
   #streamedMs = {};
 
   static async open(id, signal) {
@@ -31,9 +32,9 @@ export class Turbine extends EventTarget {
     this.#rules = new Map(rules.items.map((rule) => [rule.reason, rule]));
     this.#adopt(plan, version);
     this.feed = new Feed(id, this.#life.signal);
-    this.feed.on("connected", inTouch);
     this.feed.on("lost", () => {
       outOfTouch();
+      this.#mayHaveMissed = true;
       checkSession().catch(() => {}); // a refused socket does not say why; this asks for a log-in if that is the cause
     });
     this.feed.on("status", (data) => this.#takeStatus(data));
@@ -86,7 +87,8 @@ export class Turbine extends EventTarget {
   }
 
   #takeStatus(status) {
-    const revised = figuresOf(status) !== figuresOf(this.status);
+    const hasCaughtUp = status.calculation.caught_up && !this.status.calculation.caught_up;
+    const revised = this.#mayHaveMissed || hasCaughtUp || figuresOf(status) !== figuresOf(this.status);
     // A status takes a moment to make, in which a newer reading may have come.
     for (const [channel, reading] of Object.entries(this.status.latest)) {
       if (
@@ -95,7 +97,9 @@ export class Turbine extends EventTarget {
       )
         status.latest[channel] = reading;
     }
+    inTouch(!status.calculation.caught_up && !this.status.calculation.caught_up);
     this.status = status;
+    this.#mayHaveMissed = false;
     if (revised) this.dispatchEvent(new Event("revised"));
     if (status.plan.version !== this.version) this.#loadPlan();
   }

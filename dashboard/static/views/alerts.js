@@ -8,7 +8,7 @@ import { number, words } from "../core/format.js";
 import { overlaps } from "../shell/range.js";
 import { alertList, UNRESOLVED } from "../widgets/alert-list.js";
 import { paginate } from "../widgets/pager.js";
-import { card, empty, small } from "../widgets/parts.js";
+import { card, empty, notice, small } from "../widgets/parts.js";
 import { column, proseColumn, rightColumn, table } from "../widgets/table.js";
 
 const MOST_OPEN = 200;
@@ -31,6 +31,12 @@ function silenceTable(page, silences) {
 const leftOut = ({ items, total }) =>
   total > items.length && small(`Only the newest ${number(items.length)} of ${number(total)} are listed.`);
 
+function undelivered(notices) {
+  const failing = notices.filter(({ delivered, problem }) => !delivered && problem);
+  const problems = new Map(failing.map(({ receiver, problem }) => [receiver, problem]));
+  return [...problems].map(([receiver, problem]) => notice("warn", `Notices have not reached ${receiver}: ${problem}`));
+}
+
 export default function alertsView(page) {
   const turbine = page.turbine?.id;
   const unresolved = card("Open alerts");
@@ -40,14 +46,19 @@ export default function alertsView(page) {
   page.add(unresolved, silences, past);
 
   page.keep(async () => {
-    const [now, before, held] = await Promise.all([
+    const [now, before, held, outbox] = await Promise.all([
       get("/alerts", { turbine, state: UNRESOLVED, limit: MOST_OPEN }, page.signal),
       get("/alerts", { turbine, state: ["resolved", "retracted"], limit: MOST_PAST }, page.signal),
       get("/silences", { turbine }, page.signal),
+      get("/notices", { turbine, limit: MOST_OPEN }, page.signal),
     ]);
     const inRange = before.items.filter((alert) => overlaps(page.span, alert.since, alert.resolved ?? alert.opened));
     const { items, links } = paginate(inRange, page.query, 25);
-    unresolved.show(now.total ? alertList(page, now.items) : empty("No alert is open."), leftOut(now));
+    unresolved.show(
+      undelivered(outbox.items),
+      now.total ? alertList(page, now.items) : empty("No alert is open."),
+      leftOut(now),
+    );
     const inForce = held.items.filter(({ state }) => state !== "expired");
     silences.show(inForce.length ? silenceTable(page, inForce) : empty("Nothing is silenced."));
     past.show(

@@ -1,6 +1,6 @@
 // Wind and power against time, with their newest values (PTC 42 4.9.3).
 
-import { hasValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
+import { hasValues, noValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
 import { axis } from "../../charts/style.js";
 import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
 import {
@@ -50,7 +50,7 @@ function signalCard(page, title, unit, channels) {
     readouts.show(channels.map(readout));
     if (!answer) return;
     if (!channels.some((channel) => hasValues(answer.series[channel]))) {
-      return chart.explain(`No reading of ${channels.join(" or ")} falls in this time range.`);
+      return chart.explain(noValues(answer, channels));
     }
     const traces = (times) => (channel) =>
       seriesTraces(channelLabel(channel), times, answer.series[channel], TRACE_STYLES[channel]);
@@ -100,6 +100,7 @@ export function signalCards(page) {
   }
 
   const reload = page.keep(load, { pollMs: HOUR });
+  turbine.feed.on("connected", reload, signal); // for the readings between the first answer and the socket
   page.watch(redraw);
   turbine.addEventListener("reading", take, { signal });
   return { wind, power };

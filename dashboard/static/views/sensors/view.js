@@ -1,6 +1,6 @@
 // Whether the sensors can be trusted: the anemometers against each other, the wind rose, and any channel over time.
 
-import { hasValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
+import { hasValues, noValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
 import { axis } from "../../charts/style.js";
 import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
 import { describeChannel, TRACE_STYLES } from "../../core/channels.js";
@@ -27,7 +27,7 @@ function channelCard(page) {
       ),
     );
     const answer = await page.get("/charts/series", { ...spanQuery(page.span), channel });
-    if (!hasValues(answer.series[channel])) return chart.explain(`No reading of ${channel} falls in this time range.`);
+    if (!hasValues(answer.series[channel])) return chart.explain(noValues(answer, [channel]));
     const { label, unit, digits } = describeChannel(channel);
     await chart.drawSpan(spanOf(answer), () => ({
       traces: seriesTraces(label, stepTimes(answer), answer.series[channel], { ...TRACE_STYLES[channel], digits }),

@@ -1,0 +1,96 @@
+"""How fast the dashboard draws a long test, and its memory over a long stream: `python -m benchmarks.dashboard`."""
+
+import time
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+from playwright.sync_api import Browser
+
+from benchmarks.support import against, print_table
+from ingest.simulator import CupFault, Scenario, samples
+from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
+from tests.support.browser import Tab, chromium
+from tests.support.logger import publish, send_history
+from tests.support.service import Service, write_plan
+from tests.support.simulated import as_messages, simulated_plan
+
+_VIEWS = ("live", "performance", "availability", "sensors", "segments")
+_TARGET_S = 2
+_REPEATS = 3
+_READINGS = 8
+"""Of memory, over the stream."""
+_BURST_MS = MINUTE_MS // 2
+_BURST_EVERY_S = 0.25
+_PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+
+
+def _draw_s(tab: Tab, address: str) -> float:
+    began_s = time.perf_counter()
+    tab.open(address)
+    tab.page.evaluate(_PAINTED)
+    return time.perf_counter() - began_s
+
+
+def _drawing(browser: Browser, url: str, address: str) -> list[object]:
+    """In a new profile, which has nothing cached; then again from another view."""
+    first_s, again_s = [], []
+    for _ in range(_REPEATS):
+        with Tab(browser, url) as tab:
+            first_s.append(_draw_s(tab, address))
+            tab.open("turbines/long/alerts")
+            again_s.append(_draw_s(tab, address))
+    return [address, median(first_s), against(median(again_s), _TARGET_S)]
+
+
+def _memory(tab: Tab) -> list[object]:
+    tools = tab.context.new_cdp_session(tab.page)
+    tools.send("HeapProfiler.collectGarbage")
+    heap, counts = tools.send("Runtime.getHeapUsage"), tools.send("Memory.getDOMCounters")
+    tools.detach()
+    return [heap["usedSize"] / 1e6, counts["nodes"], counts["jsEventListeners"]]
+
+
+def _streaming(tab: Tab, service: Service, scenario: Scenario, start_ms: int, hours: float) -> list[list[object]]:
+    """Samples at 120 times real time, with the Live view open."""
+    bursts, found = max(1, round(hours * HOUR_MS / _READINGS / _BURST_MS)), []
+    tab.open("turbines/long/live?range=10m")
+    for burst in range(1, bursts * _READINGS + 1):
+        rows = samples(scenario, start_ms + (burst - 1) * _BURST_MS, start_ms + burst * _BURST_MS)
+        publish(service, "long", "samples", as_messages(rows))
+        tab.page.wait_for_timeout(1000 * _BURST_EVERY_S)
+        if burst % bursts == 0:
+            service.calculated("long")
+            newest = f"{rows.fields['wind_speed_1_mps'][-1]:.2f}"
+            tab.figure("Wind speed 1").get_by_text(newest).wait_for()
+            found.append([burst * _BURST_MS / HOUR_MS, burst * len(rows), *_memory(tab)])
+    return found
+
+
+def main(
+    days: Annotated[int, typer.Option(help="Of ten-minute records.")] = 730,
+    hours: Annotated[float, typer.Option(help="Of 1 Hz samples to stream.")] = 12,
+    turbines: Annotated[int, typer.Option(help="In the fleet.")] = 1000,
+) -> None:
+    faults = (CupFault(days / 3, days / 3 + 2),)
+    start_ms = Scenario().start_ms - days * DAY_MS
+    scenario = Scenario(turbine_id="long", start_ms=start_ms, stops_a_month=3, cup_faults=faults)
+    with TemporaryDirectory() as folder, chromium() as browser:
+        plans = Path(folder) / "plans"
+        simulated_plan(plans, "long")
+        for number in range(1, turbines):
+            write_plan(plans, f"t{number}")
+        with Service(Path(folder), plans) as service:
+            send_history(service, scenario, days)
+            addresses = [*(f"turbines/long/{view}?range=all" for view in _VIEWS), "fleet"]
+            times = [_drawing(browser, service.url, address) for address in addresses]
+            print_table([f"{days} days, {turbines} turbines", "first visit (s)", "from another view (s)"], times)
+            with Tab(browser, service.url) as tab:
+                memory = _streaming(tab, service, scenario, start_ms + days * DAY_MS, hours)
+            print_table(["hours streamed", "samples", "script heap (MB)", "nodes", "listeners"], memory)
+
+
+if __name__ == "__main__":
+    typer.run(main)
