@@ -7,11 +7,11 @@ from stream_calc.alerts.faults import Fault, Faults
 from stream_calc.alerts.stalls import Stalls
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Row
-from stream_calc.times import DAY_MS
+from stream_calc.times import DAY_MS, MINUTE_MS
 
-_BACKLOG_RECORDS, _BACKLOG_SAMPLE_S = 18, 600
-_DRAIN_MS = 1500
-"""More than that in this time is a backlog."""
+_BACKLOG_ROWS, _BACKLOG_MS = 18, 10 * MINUTE_MS
+_HURRY, _PAUSE_MS = 5, 2500
+"""A backlog is more old data than both of those, coming so many times faster than real time and with no such pause."""
 _CURRENT_MS = DAY_MS
 """A source that has sent only older rows is a replay, and nobody misses it when it ends."""
 _TOO_FAR_AHEAD = "is over a day ahead"
@@ -30,9 +30,10 @@ class Device:
         self._refusal: str | None = None
         self._silence, self._clock = Fault("silence", source=source.name), Clock(plan, source, faults)
         self._stalls = Stalls(plan, source, faults) if source.kind == "samples" else None
-        burst = max(_BACKLOG_RECORDS, _BACKLOG_SAMPLE_S / source.sample_seconds if self._stalls else 0)
-        self._row_ms, self._drained_ms = _DRAIN_MS / burst, 0.0
-        """A leaky bucket: each row puts off the time at which it is empty."""
+        self._row_ms = 1000 * source.sample_seconds if self._stalls else plan.segment_ms
+        self._backlog_ms = max(_BACKLOG_ROWS * self._row_ms, _BACKLOG_MS)
+        self._gained_ms, self._old_row_ms = 0.0, 0
+        """How much old data has come in a hurry, and when the last of it came."""
 
     def take(self, rows: Sequence[Row], refusal: str | None, received_ms: int) -> None:
         self._refusal = refusal
@@ -41,9 +42,9 @@ class Device:
         if not rows:
             return
         stamp_ms = rows[0][0] if len(rows) == 1 else max(row[0] for row in rows)
-        drained_ms = max(self._drained_ms, received_ms) + (len(rows) + self.passed) * self._row_ms
-        self._drained_ms, self.passed = min(drained_ms, received_ms + 2.5 * _DRAIN_MS), 0
-        self.last_ms = received_ms
+        if len(rows) > 1 or received_ms - stamp_ms > MINUTE_MS:
+            self._note_old(len(rows) + self.passed, received_ms)
+        self.last_ms, self.passed = received_ms, 0
         self.is_current |= received_ms - stamp_ms < _CURRENT_MS
         if self._silence in self.faults.opened_ms:
             self.faults.drop(self._silence, received_ms)
@@ -53,8 +54,13 @@ class Device:
             stalls.take(rows)
             self.resting_from_ms, self.resting_until_ms = stalls.looked_ms, stalls.resting_until_ms
 
+    def _note_old(self, count: int, received_ms: int) -> None:
+        pause_ms, self._old_row_ms = received_ms - self._old_row_ms, received_ms
+        kept_ms = max(self._gained_ms - _HURRY * pause_ms, 0) if pause_ms < _PAUSE_MS else 0
+        self._gained_ms = min(kept_ms + count * self._row_ms, self._backlog_ms + _HURRY * _PAUSE_MS)
+
     def has_backlog(self, now_ms: int) -> bool:
-        return self._drained_ms > now_ms + _DRAIN_MS
+        return self._gained_ms > self._backlog_ms and now_ms - self._old_row_ms < _PAUSE_MS
 
     def hearing(self) -> Hearing:
         return Hearing(self.name, self.limit_ms, self.last_ms, self._refusal)

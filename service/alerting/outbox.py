@@ -15,6 +15,7 @@ from stream_calc.times import MINUTE_MS, SECOND_MS, to_datetime
 Event: TypeAlias = Literal["opened", "resolved", "test"]
 
 _LONGEST_PAUSE_MS = MINUTE_MS
+_JAMMED_MS = 15 * MINUTE_MS
 _ABANDONED_MS = 10 * MINUTE_MS
 """A notice that is so long overdue belongs to a worker that is gone, and any other may send it."""
 
@@ -94,10 +95,10 @@ def note_outcome(connection: Connection, due: Due, problem: str | None, now_ms: 
         connection.execute(this.values(due_ms=now_ms + pause_ms, problem=storable(problem)))
 
 
-def oldest_waiting_ms(connection: Connection, receivers: Iterable[str], worker: str) -> int | None:
+def is_jammed(connection: Connection, receivers: Iterable[str], worker: str, now_ms: int) -> bool:
+    """Whether a notice of this worker has been waiting for one of these receivers for too long."""
     waiting = outbox.c.due_ms >= 0, outbox.c.receiver.in_(list(receivers)), outbox.c.worker == worker
-    oldest_ms: int | None = connection.scalar(select(func.min(outbox.c.created_ms)).where(*waiting))
-    return oldest_ms
+    return bool(connection.scalar(select(exists().where(*waiting, outbox.c.created_ms < now_ms - _JAMMED_MS))))
 
 
 def deliveries(connection: Connection, turbine: str | None, limit: int, offset: int) -> tuple[list[Delivery], int]:

@@ -14,7 +14,7 @@ from service.alerting.receivers.web import checked_url, request
 from service.state import Service, now_ms
 from service.storage.database import DATABASE_ERRORS
 from service.turbines import Turbine
-from stream_calc.times import MINUTE_MS, SECOND_MS
+from stream_calc.times import SECOND_MS
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,6 @@ _TURN_S = 0.25
 _RETURN_MS = 3 * SECOND_MS
 """After a start, senders take about so long to reconnect and go on with their backlog."""
 _HEARTBEAT_S = 60
-_OVERDUE_MS = 15 * MINUTE_MS
 
 
 class _Watch:
@@ -109,8 +108,8 @@ async def beat(service: Service) -> None:
         return
     url, names = checked_url(settings.heartbeat, "--heartbeat"), [each.name for each in receivers_of(settings)]
     while True:
-        oldest_ms = await service.read(outbox.oldest_waiting_ms, names, settings.worker)
-        if service.problem or (oldest_ms and now_ms() - oldest_ms > _OVERDUE_MS):
+        is_jammed = await service.read(outbox.is_jammed, names, settings.worker, now_ms())
+        if service.problem or is_jammed:
             await asyncio.sleep(1)
             continue
         try:

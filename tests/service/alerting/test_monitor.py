@@ -8,7 +8,7 @@ from service.alerting.monitor import Memory, Monitor
 from service.alerting.stored import find_alerts
 from service.storage.database import Store
 from stream_calc.times import DAY_MS, MINUTE_MS, SECOND_MS
-from tests.support.mast import CUP_1, CUP_2, START_MS, plan_with, record_messages, sample_messages
+from tests.support.mast import CUP_1, CUP_2, RECORD_MS, START_MS, plan_with, record_messages, sample_messages
 
 
 class Bench:
@@ -144,7 +144,17 @@ def test_a_burst_is_a_backlog_for_a_moment_and_a_stream_is_none(bench):
     bench.stream(700)
     bench.send(record_messages(0, 9), "segments")
     assert not bench.monitor.has_backlog("t1", bench.now_ms)
-    for row in sample_messages(bench.now_ms // 1000, 700):
+    bench.now_ms += 10 * MINUTE_MS + 100 * SECOND_MS
+    for row in sample_messages(bench.now_ms // 1000 - 700, 700):
         bench.send(row)
     assert bench.monitor.has_backlog("t1", bench.now_ms)
     assert not bench.monitor.has_backlog("t1", bench.now_ms + 3 * SECOND_MS)
+
+
+@pytest.mark.parametrize(("speed", "is_backlog"), [(1, False), (100, False), (600, True), (100_000, True)])
+def test_a_paced_replay_of_history_is_a_backlog_too(bench, speed, is_backlog):
+    bench.now_ms += 30 * DAY_MS
+    for row in record_messages(0, 30):
+        bench.now_ms += RECORD_MS // speed
+        bench.send(row, "segments")
+    assert bench.monitor.has_backlog("t1", bench.now_ms) == is_backlog
