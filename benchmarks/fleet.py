@@ -59,7 +59,7 @@ class Logger:
                 await asyncio.sleep(began_s + self.acknowledged / rows_a_second - time.monotonic())
                 limit.reschedule(asyncio.get_running_loop().time() + 10)
                 for row in chunk:
-                    await publisher.publish(f"wind/{self.turbine}/samples", json.dumps(row).encode())
+                    await publisher.publish(_topic(self.turbine), json.dumps(row).encode())
                 await publisher.flush()
                 self.acknowledged += len(chunk)
 
@@ -76,7 +76,7 @@ def main(
         nodes = [running.enter_context(node) for node in cluster(folder, nats_server)]
         db = running.enter_context(Postgres(durable=True)).new_database()
         plans = {
-            f"{worker}-{number}": simulated_plan(folder / f"{worker}-plans", f"{worker}-{number}")
+            f"{worker}-{number}": _plan(folder / f"{worker}-plans", f"{worker}-{number}")
             for worker in ("north", "south")
             for number in range(turbines)
         }
@@ -93,9 +93,19 @@ def main(
     print_table(("fleet", "measured"), figures)
 
 
+def _topic(turbine: str) -> str:
+    return turbine.replace("-", "/")
+
+
+def _plan(folder: Path, turbine: str) -> Path:
+    return simulated_plan(folder, turbine, f'[[sources]]\nname = "samples"\ntopic = "{_topic(turbine)}"\n')
+
+
 def _process(folder: Path, plans: Path, worker: str, db: str, nodes: list[Node]) -> Service:
     fallbacks = [word for node in nodes[1:] for word in ("--broker-fallback", node.url)]
-    return Service(folder, plans, "--worker", worker, *fallbacks, db=db, broker=nodes[0].url)
+    return Service(
+        folder, plans, "--worker", worker, "--broker-topic", f"{worker}/+", *fallbacks, db=db, broker=nodes[0].url
+    )
 
 
 async def _send_all(loggers: list[Logger], nodes: list[Node], rows_a_second: float) -> None:

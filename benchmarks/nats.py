@@ -11,7 +11,7 @@ server_name: node-{number}
 listen: 127.0.0.1:{client_port}
 jetstream {{ store_dir: "{folder}/store", max_memory_store: 256MB, max_file_store: 2GB }}
 cluster {{ name: wind, listen: 127.0.0.1:{route_port}, routes: [{routes}] }}
-mqtt {{ listen: 127.0.0.1:{port}, stream_replicas: 3, ack_wait: "5s", max_ack_pending: 500 }}
+mqtt {{ listen: 127.0.0.1:{port}, stream_replicas: 3, ack_wait: "5s" }}
 """
 
 

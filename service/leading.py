@@ -61,7 +61,7 @@ async def _taking_messages(service: Service, brokers: list[Broker]) -> AsyncIter
     settings, intake, access = service.settings, service.intake, service.access
     transport: Listener | Subscriber
     if brokers:
-        transport = Subscriber(intake, brokers[0], _client_id(service), intake.decoder.topics, brokers[1:])
+        transport = Subscriber(intake, brokers[0], _client_id(service), service.topics, brokers[1:])
     else:
         transport = Listener(intake, settings.host, settings.mqtt_port, admit=access.admit_device, tls=access.tls)
     async with transport:

@@ -1,9 +1,11 @@
 """How the service is set up. Each field is an option of `serve` and a WINDWATCH_ variable."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
+
+TopicFilter: TypeAlias = Annotated[str, Field(pattern=r"^(([^/+#]*|\+)/)*([^/+#]*|\+|#)$", min_length=1)]
 
 
 class Settings(BaseModel):
@@ -20,6 +22,9 @@ class Settings(BaseModel):
     )
     broker_fallback: list[str] = Field(
         [], repr=False, description="Another node of the broker's cluster, tried in turn. It may be repeated."
+    )
+    broker_topic: list[TopicFilter] = Field(
+        [], description="One wide subscription, such as north/#, in place of all that it covers. It may be repeated."
     )
     worker: str = Field(
         "main",

@@ -53,6 +53,7 @@ class Service:
     """Where devices publish. A broker's holds its password."""
     standing_by: bool = False
     plan_problems: list[str] = field(default_factory=list)
+    turns_to_view: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(8))
 
     async def read(self, reader: Callable[[Connection, *Arguments], Result], *arguments: *Arguments) -> Result:
         """Call `reader` in a thread, on one snapshot of the database."""
@@ -70,7 +71,11 @@ class Service:
         self.calculator.wake(changed)
         self.intake.set_plans(turbine.plan for turbine in own.values())
         if self.transport:
-            self.transport.set_topics(self.intake.decoder.topics)
+            self.transport.set_topics(self.topics)
+
+    @property
+    def topics(self) -> list[str]:
+        return [*self.settings.broker_topic, *self.intake.decoder.topics]
 
     @property
     def problem(self) -> str | None:

@@ -7,10 +7,10 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from service.access.callers import Role
+from service.settings import TopicFilter
 from stream_calc.errors import InputError
 
 _Text = Annotated[str, Field(min_length=1)]
-_Filter = Annotated[str, Field(pattern=r"^(([^/+#]*|\+)/)*([^/+#]*|\+|#)$", min_length=1)]
 
 
 class _Table(BaseModel):
@@ -26,7 +26,7 @@ class NamedToken(_Table):
 class Device(_Table):
     username: _Text
     password: _Text = Field(repr=False)
-    topics: tuple[_Filter, ...] = Field(min_length=1)
+    topics: tuple[TopicFilter, ...] = Field(min_length=1)
 
 
 class Credentials(_Table):

@@ -1,6 +1,6 @@
 """For routes that give results: wait until those include every acknowledged row, or say that they do not."""
 
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -37,7 +37,15 @@ def calculated_view(connection: Connection, turbine_id: str, pulse: Pulse) -> Vi
     return view or view_of_nothing(current_plan(connection, turbine_id))
 
 
-def _view(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep) -> Iterator[View]:
+async def _turn(service: ServiceDep, pulse: PulseDep) -> AsyncIterator[None]:
+    """A view holds its connection while its route waits for a thread. Unless few do, they can block each other."""
+    async with service.turns_to_view:
+        yield
+
+
+def _view(
+    service: ServiceDep, turbine: TurbineDep, pulse: PulseDep, turn: Annotated[None, Depends(_turn, scope="function")]
+) -> Iterator[View]:
     with service.store.reading() as connection:
         yield calculated_view(connection, turbine.id, pulse)
 

@@ -64,10 +64,14 @@ class Calculator:
 
     def is_idle(self, turbine: str) -> bool:
         """Whether it has been calculated since this process began to lead, and no more is waiting."""
-        return turbine in self._due_ms and not any(turbine in each for each in (self._usual, self._large, self._put_off))
+        return turbine in self._due_ms and not any(
+            turbine in each for each in (self._usual, self._large, self._put_off)
+        )
 
     async def catch_up(self, turbine: str) -> bool:
         """Wait until the results include all that is readable now. False if they cannot."""
+        if self.steps.stopping:
+            return False
         answer: asyncio.Future[bool] = self._loop.create_future()
         self._askers[turbine].add(answer)
         self._queue([turbine], first=True)
@@ -86,6 +90,7 @@ class Calculator:
                     tasks.create_task(job)
         finally:
             self.steps.stopping = True
+            _answer([answer for askers in self._askers.values() for answer in askers], False)
 
     def _queue(self, turbines: Iterable[str], *, first: bool = False) -> None:
         for turbine in turbines:
@@ -152,8 +157,12 @@ class Calculator:
         self._due_ms[turbine] = FOREVER_MS if outcome.due_ms is None else outcome.due_ms
         if outcome.problem:
             self.problems[turbine] = outcome.problem
-        else:
-            self.problems.pop(turbine, None)
-        for answer in askers:
-            if not answer.done():
-                answer.set_result(outcome.problem is None)
+        elif self.problems.pop(turbine, None) and self.steps.logged_faults.pop(turbine, None):
+            log.info("%s is being calculated again", turbine, extra={"turbine": turbine})
+        _answer(askers, outcome.problem is None)
+
+
+def _answer(askers: Iterable[asyncio.Future[bool]], is_caught_up: bool) -> None:
+    for answer in askers:
+        if not answer.done():
+            answer.set_result(is_caught_up)

@@ -64,6 +64,7 @@ class Steps:
     def __init__(self, store: Store, live: Hub) -> None:
         self.stopping = False
         self.taken, self.seconds = 0, 0.0
+        self.logged_faults: dict[str, str] = {}
         self._store, self._live = store, live
 
     def marked_turbines(self) -> list[str]:
@@ -143,7 +144,9 @@ class Steps:
 
     def _failed(self, turbine: Turbine, error: Exception) -> Outcome:
         is_ours = not isinstance(error, InputError)
-        log.error("%s cannot be calculated: %s", turbine.id, error, exc_info=is_ours, extra={"turbine": turbine.id})
+        if self.logged_faults.get(turbine.id) != repr(error):
+            log.error("%s cannot be calculated: %r", turbine.id, error, exc_info=is_ours, extra={"turbine": turbine.id})
+        self.logged_faults[turbine.id] = repr(error)
         return Outcome.failed("A fault in windwatch. The service's log has the details." if is_ours else str(error))
 
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 import typer
 from pydantic import ValidationError
@@ -37,12 +37,13 @@ def _flag(name: object) -> str:
 
 def _option(name: str, default: object) -> inspect.Parameter:
     field = Settings.model_fields[name]
+    kind = list[str] if get_origin(field.annotation) is list else field.annotation  # `Settings` checks the items
     option = typer.Option(_flag(name), envvar=f"WINDWATCH_{name.upper()}", help=field.description)
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
         default=None if default == [] else default,
-        annotation=Annotated[field.annotation, option],
+        annotation=Annotated[kind, option],
     )
 
 

@@ -14,8 +14,9 @@ class Change(BaseModel):
     after: Any
 
 
-def changes_between(before: Plan, after: Plan) -> list[Change]:
-    return list(_changes("", *(plan.model_dump(mode="json", by_alias=True) for plan in (before, after))))
+def changes_between(before: Plan | dict[str, Any], after: Plan) -> list[Change]:
+    old = before.model_dump(mode="json", by_alias=True) if isinstance(before, Plan) else before
+    return list(_changes("", old, after.model_dump(mode="json", by_alias=True)))
 
 
 def _changes(key: str, before: Any, after: Any) -> Iterator[Change]:

@@ -1,9 +1,11 @@
 """Storing plans as numbered versions, and recording which worker serves each turbine."""
 
+import json
 import logging
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from pydantic import ValidationError
 from sqlalchemy import Connection, Row, select, true
 
 from service.fleet.workers import leading_workers
@@ -67,10 +69,18 @@ def current_plan(connection: Connection, turbine: str) -> Plan:
     return Plan.model_validate_json(connection.execute(_CURRENT.where(turbines.c.id == turbine)).one().plan)
 
 
+def _as_far_as_known(stored: str) -> Plan | dict[str, Any]:
+    """A newer windwatch may refuse a plan that an older one stored. That must not keep the mended file out."""
+    try:
+        return Plan.model_validate_json(stored)
+    except ValidationError:
+        return dict(json.loads(stored))
+
+
 def _version_of(connection: Connection, plan: Plan, current: Row[Any] | None, now_ms: int) -> int:
     text, version, changes = plan.model_dump_json(), 1, []
     if current:
-        changes = [] if text == current.plan else changes_between(Plan.model_validate_json(current.plan), plan)
+        changes = [] if text == current.plan else changes_between(_as_far_as_known(current.plan), plan)
         if not changes:
             return int(current.version)
         version, keys = current.version + 1, ", ".join(change.key for change in changes[:10])

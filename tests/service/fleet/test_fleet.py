@@ -4,6 +4,7 @@ import pytest
 
 from ingest.simulator import CupFault
 from tests.support.command import analyse_json
+from tests.support.mosquitto import Mosquitto
 from tests.support.ports import free_port
 from tests.support.results import assert_same_results
 from tests.support.service import Service, receive, write_plan
@@ -20,29 +21,37 @@ def health(service):
 
 
 @pytest.fixture
-def fleet(tmp_path, postgres, mosquitto):
+def broker(tmp_path):
+    with Mosquitto(tmp_path / "broker", "log_type subscribe") as server:
+        yield server
+
+
+@pytest.fixture
+def fleet(tmp_path, postgres, broker):
     db, nothing = postgres.new_database(), f"mqtt://127.0.0.1:{free_port()}"
     simulated_plan(tmp_path / "north-plans", "n1")
     simulated_plan(tmp_path / "south-plans", "s1")
 
-    def process(name, worker, *options, broker=mosquitto.url):
+    def process(name, worker, *options, first_node=broker.url):
         plans = tmp_path / f"{worker}-plans"
-        return Service(tmp_path / name, plans, "--worker", worker, *options, db=db, broker=broker)
+        return Service(tmp_path / name, plans, "--worker", worker, *options, db=db, broker=first_node)
 
     with (  # the standby starts last, so it is the one that stands by
         process("north", "north") as north,
-        process("south", "south") as south,
-        process("standby", "north", "--broker-fallback", mosquitto.url, broker=nothing) as standby,
+        process("south", "south", "--broker-topic", "wind/#") as south,
+        process("standby", "north", "--broker-fallback", broker.url, first_node=nothing) as standby,
     ):
         yield north, south, standby
     for each in (north, south, standby):
         assert "Traceback" not in each.log.read_text()
 
 
-def test_any_process_answers_for_the_fleet_and_the_standby_takes_over(fleet, tmp_path):
+def test_any_process_answers_for_the_fleet_and_the_standby_takes_over(fleet, broker, tmp_path):
     north, south, standby = fleet
     records = simulated_records(2, cup_faults=(CupFault(1.5),))
     eventually(lambda: health(standby)["status"] == "standby")
+    eventually(lambda: "wind/#" in broker.log.read_text())
+    assert "wind/s1/" not in broker.log.read_text()
     for each in fleet:
         eventually(lambda each=each: listed(each) == {"n1": "north", "s1": "south"})
 
