@@ -83,7 +83,9 @@ def main(
     all_samples: bool = False,
 ) -> None:
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as running:
-        services = [_service_with_history(Path(scratch, name), each, all_samples) for name, each in (("a", 2), ("b", days))]
+        services = [
+            _service_with_history(Path(scratch, name), each, all_samples) for name, each in (("a", 2), ("b", days))
+        ]
         short, long = subjects = [Subject(running.enter_context(service)) for service in services]
         for subject in subjects:
             subject.wait_until_caught_up()
@@ -99,9 +101,13 @@ def main(
         return name, cost(short), cost(long), against(cost(long) / cost(short), at_most)
 
     table = [
-        row("a message, with its share of a closing, us", lambda each: each.spent_s["messages"] / segments / 600e-6, 1.2),
+        row(
+            "a message, with its share of a closing, us", lambda each: each.spent_s["messages"] / segments / 600e-6, 1.2
+        ),
         row("a status query, ms", lambda each: 1000 * each.spent_s["status"] / segments / _QUERIES, 1.5),
-        row("the first after a segment has closed, ms", lambda each: 1000 * each.spent_s["first status"] / segments, 1.5),
+        row(
+            "the first after a segment has closed, ms", lambda each: 1000 * each.spent_s["first status"] / segments, 1.5
+        ),
         row("a restart, up to the first status, s", lambda each: statistics.median(each.restarts_s), 3),
     ]
     print_table(("CPU time of", "2 days", f"{days} days", "ratio"), table)

@@ -1,13 +1,13 @@
 """The standards' results as plain text, a block for each."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from textwrap import fill
 
+from service.plain_text import block, figure, size, table
 from stream_calc.standards.astm.results import Astm, Noise
 from stream_calc.standards.duration.results import Availability, Degradation, Duration
 from stream_calc.standards.guarantee.results import Guarantee
 from stream_calc.standards.iec.results import Iec
-from stream_calc.standards.ptc42.comparison import Comparison
 from stream_calc.standards.ptc42.results import Aer, Bin, Completeness, Correlation, Finding, Forecast, Shear, Ter
 from stream_calc.standards.results import Sections
 
@@ -36,26 +36,6 @@ def blocks(results: Sections) -> list[str]:
     return [block(lines) for lines in found if lines]
 
 
-def block(lines: Iterable[str]) -> str:
-    """The first line is the heading."""
-    return "\n".join(lines).replace("\n", "\n  ")
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    cells = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
-
-
-def figure(value: float | None, decimals: int) -> str:
-    return "-" if value is None else f"{value:z.{decimals}f}"
-
-
-def _size(value: float | None) -> str:
-    """A power or an energy, with enough digits for a turbine of any size."""
-    return figure(value, 1 if abs(value or 0) >= 10 else 3)
-
-
 def _words(name: str) -> str:
     return name.replace("_1_", " 1.").replace("_", " ")
 
@@ -64,7 +44,7 @@ def _ter(ter: Ter) -> Iterator[str]:
     spread = ter.uncertainty
     total = "" if spread.total_percent is None else f" +- {spread.total_percent:.2f} % (at 95 %; not a tolerance)"
     yield f"Test Energy Ratio (PTC 42): {ter.value:.4f}{total}"
-    yield f"{_size(ter.measured_kwh)} kWh measured, {_size(ter.predicted_kwh)} kWh predicted"
+    yield f"{size(ter.measured_kwh)} kWh measured, {size(ter.predicted_kwh)} kWh predicted"
     source = "the meter" if ter.energy_from == "meter" else "mean power times time"
     yield f"{ter.hours:.2f} h in {ter.runs} run(s); energy from {source}"
     rows = [(f"{part.source}, {part.bias:.3g} {part.unit}", figure(part.percent, 2)) for part in spread.parts]
@@ -78,7 +58,7 @@ def _bins(bins: list[Bin], density_kgm3: float | None) -> Iterator[str]:
         (
             f"{each.from_mps:g}-{each.to_mps:g}",
             *(figure(value, 2) for value in (each.hours, each.wind_speed_mps)),
-            *map(_size, (each.power_kw, each.reference_power_kw)),
+            *map(size, (each.power_kw, each.reference_power_kw)),
         )
         for each in bins
     )
@@ -87,7 +67,7 @@ def _bins(bins: list[Bin], density_kgm3: float | None) -> Iterator[str]:
 
 def _aer(aer: Aer) -> Iterator[str]:
     yield f"Annual Energy Ratio: {aer.value:.4f}"
-    yield f"{_size(aer.test_mwh)} MWh by the test, {_size(aer.reference_mwh)} MWh by the reference"
+    yield f"{size(aer.test_mwh)} MWh by the test, {size(aer.reference_mwh)} MWh by the reference"
     yield f"{_words(aer.fit)} curve, {aer.distribution} wind; {aer.extrapolated_percent:.1f} % rests on extrapolation"
 
 
@@ -151,7 +131,7 @@ def _iec(curve: Iec) -> Iterator[str]:
             f"{each.centre_mps:g}",
             str(each.count),
             figure(each.wind_speed_mps, 2),
-            *map(_size, (each.power_kw, each.combined_uncertainty_kw)),
+            *map(size, (each.power_kw, each.combined_uncertainty_kw)),
             figure(each.cp, 3),
             "" if each.complete else "incomplete",
         )
@@ -160,8 +140,7 @@ def _iec(curve: Iec) -> Iterator[str]:
     yield from table(("bin m/s", "count", "mean m/s", "kW", "+- kW", "Cp", ""), rows)
     if curve.annual_energy:
         years = (
-            (f"{y.mean_wind_speed_mps:g}", _size(y.measured_mwh), _size(y.extrapolated_mwh))
-            for y in curve.annual_energy
+            (f"{y.mean_wind_speed_mps:g}", size(y.measured_mwh), size(y.extrapolated_mwh)) for y in curve.annual_energy
         )
         yield from table(("annual mean m/s", "measured MWh", "extrapolated MWh"), years)
 
@@ -170,13 +149,13 @@ def _astm(test: Astm) -> Iterator[str]:
     periods = f"{test.periods} period(s), {test.dropped_periods} dropped"
     yield f"Small-turbine test (ASTM E1240): {test.hours:.2f} h in {periods}"
     rows = (
-        (str(each.centre_mph), figure(each.minutes, 1), _size(each.power_kw), "" if each.complete else "incomplete")
+        (str(each.centre_mph), figure(each.minutes, 1), size(each.power_kw), "" if each.complete else "incomplete")
         for each in test.bins
     )
     yield from table(("mph", "minutes", "kW", ""), rows)
     if test.annual_energy:
         years = (
-            (str(y.mean_wind_speed_mph), _size(y.measured_kwh), _size(y.extrapolated_kwh)) for y in test.annual_energy
+            (str(y.mean_wind_speed_mph), size(y.measured_kwh), size(y.extrapolated_kwh)) for y in test.annual_energy
         )
         yield from table(("annual mean mph", "measured kWh", "extrapolated kWh"), years)
     if retest := test.retest:
@@ -195,14 +174,15 @@ def guarantee_lines(found: Guarantee) -> Iterator[str]:
         yield f"free-stream wind = {line.intercept:.3f} m/s + {line.slope:.4f} x the turbine's"
     scatter = f"mean {found.mean_deviation_wm2:.2f} W/m2, variance {found.variance_w2m4:.2f}"
     yield f"deviation from theory in {found.bins_used} bins: {scatter}"
-    yield f"free of trend: {_ANSWERS[found.no_trend]}; normally distributed: {_ANSWERS[found.normal]}"
+    doubt = "" if found.no_trend and found.normal else " (the bound assumes both)"
+    yield f"free of trend: {_ANSWERS[found.no_trend]}; normally distributed: {_ANSWERS[found.normal]}{doubt}"
     yield (
         f"lower bound with t = {found.student_t:.3f}: {found.bound_wm2:.2f} W/m2 at {found.density_kgm3:.3f} kg/m3,"
         f" {found.standard_bound_wm2:.2f} at 1.225"
     )
     if line := found.losses:
         yield f"power-train losses = {line.intercept:.2f} W/m2 {line.slope:+.4f} x shaft power"
-    rows = [(f"{p.wind_speed_mps:g}", _size(p.theoretical_power_kw), _size(p.power_kw)) for p in found.curve]
+    rows = [(f"{p.wind_speed_mps:g}", size(p.theoretical_power_kw), size(p.power_kw)) for p in found.curve]
     changing = [row for row, before in zip(rows, [("", "", ""), *rows], strict=False) if row[1:] != before[1:]]
     yield from table(("m/s", "theory kW", "guaranteed kW"), changing)
 
@@ -223,43 +203,6 @@ def correlation_lines(found: Correlation) -> Iterator[str]:
         for each in found.sectors
     )
     yield from table(("sector deg", "hours", "speed ratio", "rows measured", "rows from the ratio"), rows)
-
-
-def comparison_lines(found: Comparison) -> Iterator[str]:
-    change = found.difference
-    yield "Comparison: " + (
-        f"the second makes {change.percent:+.2f} % energy in the same wind" if change else "no value"
-    )
-    if change and change.low_percent is not None:
-        yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
-    if change and change.bias_percent:
-        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
-    sides = (
-        (
-            name,
-            each.turbine,
-            *(f"{t:%Y-%m-%d %H:%M}" if t else "-" for t in (each.start, each.end)),
-            figure(each.hours, 1),
-            figure(each.ter, 4),
-        )
-        for name, each in (("first", found.first), ("second", found.second))
-    )
-    yield from table(("side", "turbine", "from (UTC)", "to", "valid hours", "TER"), sides)
-    if change:
-        rows = (
-            (
-                figure(b.wind_speed_mps, 2),
-                figure(b.first_hours, 1),
-                figure(b.second_hours, 1),
-                _size(b.first_power_kw),
-                _size(b.second_power_kw),
-            )
-            for b in change.bins
-        )
-        yield from table(
-            (f"m/s at {change.density_kgm3:g} kg/m3", "first h", "second h", "first kW", "second kW"), rows
-        )
-    yield from found.unavailable.values()
 
 
 def _setup(findings: list[Finding]) -> Iterator[str]:

@@ -24,7 +24,7 @@ def read_medians(path: Path, density_kgm3: float | None) -> BinMedians:
         raise table.fault('shaft torque needs a column "shaft_speed_rad_s" or "rotor_speed_rpm" beside it.')
     medians = BinMedians(
         density_kgm3=_densities(table, density_kgm3),
-        generator_power_kw=np.array(table.numbers(table.column("generator_power_kw", "power_kw"), "kW")),
+        generator_power_kw=_numbers(table, table.column("generator_power_kw", "power_kw"), "kW"),
         used=np.array(_used(table)),
         wind_speed_mps=_column(table, "wind_speed_mps", "m/s", 0, 90),
         turbine_wind_speed_mps=_column(table, "turbine_wind_speed_mps", "m/s", 0, 90),
@@ -37,9 +37,11 @@ def read_medians(path: Path, density_kgm3: float | None) -> BinMedians:
     return medians
 
 
-def _column(table: Table, name: str, unit: str | None, lowest: float = -1e9, highest: float = 1e9) -> Floats | None:
-    if (column := table.find(name)) is None:
-        return None
+def _column(table: Table, name: str, unit: str | None, *limits: float) -> Floats | None:
+    return None if (column := table.find(name)) is None else _numbers(table, column, unit, *limits)
+
+
+def _numbers(table: Table, column: int, unit: str | None, lowest: float = -1e9, highest: float = 1e9) -> Floats:
     values = table.numbers(column, unit)
     for row, value in enumerate(values):
         if not lowest <= value <= highest:

@@ -1,5 +1,6 @@
 """`windwatch compare`"""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from service.cli.data_files import (
     source_and_path,
     time_ms,
 )
-from service.summary_sections import block, comparison_lines
+from service.plain_text import block, figure, size, table
 from stream_calc.plan import Plan
 from stream_calc.standards.ptc42 import comparison
 from stream_calc.times import ALL_TIME, Span
@@ -51,7 +52,7 @@ def compare(
         inputs = [source_and_path(other_plan, text, source) for text in other_file or files]
         segments = analysed(other_plan, inputs, other_logbook, date_order).segments
     found = comparison.compare(first, comparison.Side.of(other_plan, [segments.within(other_span)]))
-    typer.echo(found.model_dump_json(indent=2) if as_json else block(comparison_lines(found)))
+    typer.echo(found.model_dump_json(indent=2) if as_json else block(_lines(found)))
 
 
 def _span(plan: Plan, from_: str | None, to: str | None, prefix: str) -> Span:
@@ -62,3 +63,40 @@ def _span(plan: Plan, from_: str | None, to: str | None, prefix: str) -> Span:
     if span.from_ms >= span.to_ms:
         raise typer.BadParameter(f"it must be after {prefix}from.", param_hint=f"{prefix}to")
     return span
+
+
+def _lines(found: comparison.Comparison) -> Iterator[str]:
+    change = found.difference
+    yield "Comparison: " + (
+        f"the second makes {change.percent:+.2f} % energy in the same wind" if change else "no value"
+    )
+    if change and change.low_percent is not None:
+        yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
+    if change and change.bias_percent:
+        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
+    sides = (
+        (
+            name,
+            each.turbine,
+            *(f"{t:%Y-%m-%d %H:%M}" if t else "-" for t in (each.start, each.end)),
+            figure(each.hours, 1),
+            figure(each.ter, 4),
+        )
+        for name, each in (("first", found.first), ("second", found.second))
+    )
+    yield from table(("side", "turbine", "from (UTC)", "to", "valid hours", "TER"), sides)
+    if change:
+        rows = (
+            (
+                figure(b.wind_speed_mps, 2),
+                figure(b.first_hours, 1),
+                figure(b.second_hours, 1),
+                size(b.first_power_kw),
+                size(b.second_power_kw),
+            )
+            for b in change.bins
+        )
+        yield from table(
+            (f"m/s at {change.density_kgm3:g} kg/m3", "first h", "second h", "first kW", "second kW"), rows
+        )
+    yield from found.unavailable.values()

@@ -19,7 +19,8 @@ from service.cli.data_files import (
     source_and_path,
     write,
 )
-from service.summary_sections import block, correlation_lines
+from service.plain_text import block
+from service.summary_sections import correlation_lines
 from stream_calc.errors import InputError
 from stream_calc.plan.standards import Correlation
 from stream_calc.standards.ptc42.results import CorrelationSector

@@ -7,7 +7,8 @@ import typer
 
 from ingest.files.guarantee_table import read_medians
 from ingest.plans import load_plan
-from service.summary_sections import block, guarantee_lines
+from service.plain_text import block
+from service.summary_sections import guarantee_lines
 from stream_calc.errors import InputError
 from stream_calc.standards.guarantee import steps
 from stream_calc.standards.section import Unavailable

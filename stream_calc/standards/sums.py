@@ -39,7 +39,7 @@ def tally(segments: Assessed, plan: Plan, densities: Densities, logbook: Sequenc
         | tally_correlation(segments, plan)
         | tally_hours(segments, months, plan, logbook)
         | tally_curves(segments, fit, months, plan, densities.site_kgm3)
-        | tally_periods(segments)
+        | tally_periods(segments, plan)
         | tally_noise(segments, plan)
         | tally_medians(segments, fit, plan)
     )

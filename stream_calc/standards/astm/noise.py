@@ -19,7 +19,7 @@ def tally_noise(segments: Assessed, plan: Plan) -> dict[str, Tally]:
     """A reading is a sample with the wind of its own instant, or else a logger's record with its mean wind."""
     if plan.astm.noise_channels is None:
         return {}
-    usable, wind_mph, parts = under_test(segments), segments.measured_wind_speed_mps / MPH_MPS, []
+    usable, wind_mph, parts = under_test(segments, plan), segments.measured_wind_speed_mps / MPH_MPS, []
     for position, channel in enumerate(plan.astm.noise_channels):
         recorded = np.isfinite(segments[channel]) & np.isnan(segments[f"{PREFIX}{channel}:samples"])
         recorded &= ~segments.has(Reason.invalid_sector)

@@ -26,17 +26,21 @@ class MasterBins(NamedTuple):
     dropped_periods: int
 
 
-def under_test(segments: Assessed) -> Mask:
+def under_test(segments: Assessed, plan: Plan) -> Mask:
     """The turbine is free to run, and the readings are not in doubt."""
     stopped = np.isin(segments.time_class, (TimeClass.non_operational.value, TimeClass.excluded.value))
+    for status in ("turbine_available", "system_available"):  # a part of a segment has no class, yet may show a stop
+        stopped |= (segments[status] < plan.duration.min_available_share) & (
+            segments.time_class == TimeClass.unknown.value
+        )
     return ~(stopped | segments.has(UNTRUSTED))
 
 
-def tally_periods(segments: Assessed) -> dict[str, Tally]:
+def tally_periods(segments: Assessed, plan: Plan) -> dict[str, Tally]:
     """Unbroken pieces of steady density, each under the time of its first sample."""
     if f"{PREFIX}0:samples" not in segments:
         return {}
-    usable = under_test(segments)
+    usable = under_test(segments, plan)
     slots = range(sum(name.endswith(":first_ms") for name in segments.names))
     first_ms, last_ms, samples = (
         np.array([segments[f"{PREFIX}{slot}:{name}"] for slot in slots]).T

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stream_calc.plan import Plan
+from stream_calc.segments.wind import in_arcs
 from stream_calc.standards.agreed import anemometers
 from stream_calc.standards.binning import Floats, Ints, Mask, centred_bin, settled
 from stream_calc.standards.tally import starts_of_stretches
@@ -18,6 +19,7 @@ PREFIX = "astm:"
 MPH_MPS = 0.44704
 MAX_STEP_MS = 31_000
 """One sample in 30 s (6.1.1), with a second for a clock's jitter."""
+_SAME_INSTANT_MS = 1000
 NOISE_MPH = (10, 20, 30)
 _NOISE_BAND_MPH = 2
 
@@ -27,8 +29,9 @@ def sample_columns(plan: Plan, start_ms: Ints, time_ms: Ints, values: Mapping[st
     cups = anemometers(plan)
     if any(cup not in values for cup in cups):
         return {}
-    wind_mph = (values[cups[0]] + values[cups[-1]]) / (2 * MPH_MPS)
-    segment, clear = start_ms.searchsorted(time_ms, side="right") - 1, _out_of_wake(plan, values, len(time_ms))
+    segment = start_ms.searchsorted(time_ms, side="right") - 1
+    cups_mps = [_latest(values[cup], time_ms, segment, _SAME_INSTANT_MS) for cup in cups]
+    wind_mph, clear = (cups_mps[0] + cups_mps[-1]) / (2 * MPH_MPS), _out_of_wake(plan, values, time_ms, segment)
     columns = _noise_columns(plan, segment, len(start_ms), np.where(clear, wind_mph, np.nan), values)
     power_kw = values.get("power_kw")
     if power_kw is not None and (both := np.isfinite(wind_mph + power_kw)).any():
@@ -40,13 +43,22 @@ def sample_columns(plan: Plan, start_ms: Ints, time_ms: Ints, values: Mapping[st
     return columns
 
 
-def _out_of_wake(plan: Plan, values: Mapping[str, Floats], size: int) -> Mask:
+def _latest(values: Floats, time_ms: Ints, segment: Ints, within_ms: int) -> Floats:
+    """Devices stamp their readings apart, so at each time the segment's latest reading counts, if it is recent."""
+    given = np.isfinite(values)
+    if given.all():
+        return values
+    latest = np.maximum.accumulate(np.arange(len(values)) * given)
+    return np.where((time_ms - time_ms[latest] < within_ms) & (segment == segment[latest]), values[latest], np.nan)
+
+
+def _out_of_wake(plan: Plan, values: Mapping[str, Floats], time_ms: Ints, segment: Ints) -> Mask:
     """7.2.7. Where the plan has invalid sectors, a sample without a direction may be in the wake."""
-    clear = np.ones(size, dtype=np.bool_)
-    for from_deg, to_deg in plan.site.invalid_sectors_deg:
-        bearing_deg = np.round(values.get("wind_direction_deg", np.nan) - from_deg, 6)
-        clear &= bearing_deg - 360 * np.floor(bearing_deg / 360) >= (round(to_deg - from_deg, 6) % 360 or 360)
-    return clear
+    arcs_deg = plan.site.invalid_sectors_deg
+    if not arcs_deg or "wind_direction_deg" not in values:
+        return np.full(len(time_ms), not arcs_deg)
+    direction_deg = _latest(values["wind_direction_deg"], time_ms, segment, MAX_STEP_MS)
+    return np.logical_and(np.isfinite(direction_deg), ~in_arcs(direction_deg, arcs_deg))
 
 
 def _stretches(plan: Plan, segment: Ints, segments: int, time_ms: Ints) -> tuple[Ints, dict[str, Floats]]:

@@ -7,10 +7,10 @@ import numpy as np
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments import Assessed, Reason, TimeClass
-from stream_calc.standards.agreed import segment_h
+from stream_calc.standards.agreed import anemometers, segment_h
 from stream_calc.standards.binning import Ints, settled
 from stream_calc.standards.duration.results import Availability
-from stream_calc.standards.ptc42.free_wind import UNTRUSTED
+from stream_calc.standards.ptc42.free_wind import free_wind
 from stream_calc.standards.section import Reasons, given, ratio
 from stream_calc.standards.tallies import Sums
 from stream_calc.standards.tally import Tally, first_of_stretch, starts_of_stretches
@@ -34,9 +34,7 @@ def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[
     producing = known & ~stopped & (power_kw > 0)
     average_mps = plan.duration.class_wind_speed_mps or np.inf
     turbulent = (wind_mps >= 14.5) & (wind_mps < 15.5) & np.isfinite(segments.turbulence_intensity)
-    turbulent &= ~segments.has(UNTRUSTED | Reason.invalid_sector)
-    if plan.site.invalid_sectors_deg:
-        turbulent &= np.isfinite(segments["wind_direction_deg"])
+    turbulent &= free_wind(segments, anemometers(plan), plan)
     pieces = Tally.of(
         first_of_stretch(start_ms, breaks),
         known=known,
@@ -63,7 +61,7 @@ def _gusts(segments: Assessed, firsts: Ints) -> Tally:
     return Tally.of(segments.gust_time_ms[found].astype(np.int64), gust_mps=gust_mps[found])
 
 
-def on_grid(time_ms: int, plan: Plan) -> int:
+def next_edge_ms(time_ms: int, plan: Plan) -> int:
     """The start of the first segment that begins at this time or later."""
     return time_ms + (plan.segment_offset_ms - time_ms) % plan.segment_ms
 
@@ -73,7 +71,7 @@ def tested_span(sums: Sums, plan: Plan) -> Span | None:
     if not len(sums["hours"]):
         return None
     (first_ms, to_ms), start_ms = _without_strays(sums["hours"], plan), plan.test_span.from_ms
-    return Span(first_ms if start_ms == -FOREVER_MS else min(first_ms, on_grid(start_ms, plan)), to_ms)
+    return Span(first_ms if start_ms == -FOREVER_MS else min(first_ms, next_edge_ms(start_ms, plan)), to_ms)
 
 
 def _without_strays(pieces: Tally, plan: Plan) -> Span:

@@ -12,7 +12,7 @@ from stream_calc.standards.duration.hours import (
     availability_in,
     between,
     major_failures,
-    on_grid,
+    next_edge_ms,
     tested_span,
 )
 from stream_calc.standards.duration.results import Degradation, Duration, DurationMonth
@@ -37,7 +37,7 @@ def duration(
     span = given(tested_span(sums, plan), NO_SEGMENT)
     failures = [each.span for each in major_failures(logbook)]
     repairs_ms = [each.to_ms for each in failures if each.to_ms > span.from_ms and each.from_ms < span.to_ms]
-    counted = Span(min(on_grid(max(repairs_ms, default=span.from_ms), plan), span.to_ms), span.to_ms)
+    counted = Span(min(next_edge_ms(max(repairs_ms, default=span.from_ms), plan), span.to_ms), span.to_ms)
     energies = measured_energies(sums, plan)
     whole_kwh = (sum(kwh for kwh, _ in energies.values()), sum(kwh for _, kwh in energies.values()))
     overall = _row("overall", sums, span, plan, whole_kwh if energies else None)
@@ -68,7 +68,7 @@ def duration(
 
 
 def _part_in_month(span: Span, month: int, plan: Plan) -> Span:
-    from_ms, to_ms = (on_grid(month_start_ms(each, plan), plan) for each in (month, month + 1))
+    from_ms, to_ms = (next_edge_ms(month_start_ms(each, plan), plan) for each in (month, month + 1))
     return Span(max(from_ms, span.from_ms), min(to_ms, span.to_ms))
 
 

@@ -73,6 +73,23 @@ def test_samples_in_the_wake_are_left_out_one_by_one():
     assert (only.count, only.power_kw) == (600, approx(1))
 
 
+def test_devices_that_stamp_apart_are_paired_within_a_second():
+    wind = period(wind=np.array([13, 20]) * MPH, power_kw=None)
+    vane = period(step_s=20, wind=None, power_kw=None, air_density_kgm3=None, wind_direction_deg=200)
+    power = period("00:00:00.400", wind=None, power_kw=[0.9, 1.8], air_density_kgm3=None)
+    bins = astm(wind, vane, power, site={"invalid_sectors_deg": [[0, 90]]}).bins
+    assert [(each.centre_mph, each.count, each.power_kw) for each in bins] == [
+        (13, 600, approx(1)),
+        (20, 600, approx(2)),
+    ]
+    assert astm(period(step_s=10, power_kw=None), period("00:00:05", step_s=10, wind=None)) is None
+
+
+def test_a_stop_in_a_periods_last_minutes_is_left_out():
+    found = astm(period(turbine_available=1), period("00:20:00", minutes=4, power_kw=0, turbine_available=0))
+    assert found.bins[0].power_kw == approx(1)
+
+
 def test_a_stop_and_a_rejected_time_are_left_out():
     chunks = period(), period("01:00:00", power_kw=0), period("02:00:00", power_kw=5)
     found = results(plan_of(), *chunks, logbook=[entry("reject", "2025-01-01T02:00Z", "2025-01-01T03:00Z")]).astm
