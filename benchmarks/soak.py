@@ -5,6 +5,7 @@ The publisher sends a message again only if it was not acknowledged, so a row lo
 
 import asyncio
 import json
+import logging
 import random
 import subprocess
 import tempfile
@@ -117,6 +118,7 @@ def soak(folder: Path, kills: int, seed: int, db: str | None, broker: str | None
 
 
 def main(kills: Annotated[int, typer.Option(min=1, help="In each of the four set-ups.")] = 25, seed: int = 1) -> None:
+    logging.getLogger("ingest.mqtt.publisher").setLevel(logging.ERROR)  # it would report every kill
     lines = []
     for number, (transport, database) in enumerate(product(["listener", "Mosquitto"], ["SQLite", "PostgreSQL"])):
         began_s = time.monotonic()

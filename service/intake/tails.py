@@ -6,11 +6,10 @@ from stream_calc.plan import Plan
 from stream_calc.times import MINUTE_MS
 
 _GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
-_PAUSE_S = 1.0  # between packings of one turbine, so that a flood of late rows is packed in large blocks
 _QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
 _DOUBT_S = 30  # the longest that counts wait for rows that may be repeats
 _OLDEST_S = 660  # just over the usual segment
-_MOST_ROWS = 2000
+_MOST_ROWS = 3600
 
 
 class Stream:
@@ -48,11 +47,11 @@ class Tail:
     def in_doubt(self) -> bool:
         return self.new < self.rows
 
-    def is_due(self, now_s: float, now_ms: int, packed_s: float) -> bool:
+    def is_due(self, now_s: float, now_ms: int, rested_s: float) -> bool:
         if self.rows >= _MOST_ROWS or now_s - self.began_s > (_DOUBT_S if self.in_doubt else _OLDEST_S):
             return True
         if self.touches_closed:
-            return now_s - packed_s >= _PAUSE_S
+            return now_s >= rested_s
         for stream in self.streams.values():
             if now_s - stream.heard_s >= _QUIET_S and now_ms >= stream.open_to_ms + _GRACE_MS:
                 return True

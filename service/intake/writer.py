@@ -29,6 +29,7 @@ _SLICE_S = 0.02  # of packing between two commits
 _TRIM_ENTRIES = 300  # deleted in one slice
 _JOURNAL_BYTES_A_TURBINE = 500_000  # a quiet turbine may not keep the journal of busy ones from being trimmed
 _BOOKMARK_S = 1  # the most that other workers' view of the counts lags
+_REST_S, _REST_FOR_WORK = 1, 20  # between a turbine's packings, so that a flood of late rows goes in large blocks
 _RETRY_S = 60
 
 
@@ -38,7 +39,7 @@ class Writer:
         self.tails: dict[str, Tail] = {}
         self._store, self._connection, self._worker = store, connection, worker
         self._due: deque[str] = deque()
-        self._packed_s: dict[str, float] = {}
+        self._rested_s: dict[str, float] = {}
         self._failed_s: dict[str, float] = {}
         self._journal_bytes = 0
         self._bookmark_due_s = 0.0
@@ -141,7 +142,7 @@ class Writer:
         return [
             turbine
             for turbine, tail in self.tails.items()
-            if tail.journal_bytes < too_far_back or tail.is_due(now_s, now_ms, self._packed_s.get(turbine, -inf))
+            if tail.journal_bytes < too_far_back or tail.is_due(now_s, now_ms, self._rested_s.get(turbine, -inf))
         ]
 
     def _due_for_a_slice(self) -> Iterable[str]:
@@ -166,7 +167,8 @@ class Writer:
             self._connection.exec_driver_sql("ROLLBACK TO turbine")
             self._failed_s[turbine] = now_s
             return False
-        self._newest_ms[turbine], self._packed_s[turbine] = ledger.newest_ms, now_s
+        self._newest_ms[turbine] = ledger.newest_ms
+        self._rested_s[turbine] = now_s + max(_REST_S, _REST_FOR_WORK * (time.monotonic() - now_s))
         return self.tails.pop(turbine, None) is not None
 
     def _write_bookmark(self, trim_limit: int) -> None:
