@@ -1,14 +1,15 @@
 """The one check in front of every route and WebSocket. What is not listed as open needs a token."""
 
 import time
-from urllib.parse import urlsplit
+from typing import Any
 
+from fastapi import FastAPI
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.access.callers import Caller
-from service.access.policy import Access
+from service.access.policy import Access, host_name
 from service.api.problems import Problem, problem_response
 
 SESSION_PATH = "/api/v1/session"
@@ -68,13 +69,13 @@ class Gate:
         return None
 
     def _check_site(self, host: str, origin: str | None) -> None:
-        if not self._access.serves_host(_host_name(f"//{host}")):
+        if not self._access.serves_host(host_name(host)):
             raise Problem(
                 403, "This service does not answer to that host name. If it should, add it with --allow-host."
             )
         if origin is None or origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}"):
             return
-        if _host_name(origin) not in self._access.allowed_hosts:  # a proxy may have rewritten Host
+        if host_name(origin) not in self._access.allowed_hosts:  # a proxy may have rewritten Host
             raise Problem(403, "Pages from other sites may not use this service. Behind a proxy, add --allow-host.")
 
     def _identify(self, connection: HTTPConnection) -> Caller | None:
@@ -84,6 +85,21 @@ class Gate:
         if scheme.lower() == "bearer":
             return self._access.caller(token.strip())
         return self._access.session_caller(connection.cookies.get(cookie_name(connection), ""), int(time.time()))
+
+
+def declare_tokens(app: FastAPI) -> None:
+    """Say in the OpenAPI document that a token is needed, which gives /docs its Authorize button."""
+    plain = app.openapi
+
+    def with_security() -> dict[str, Any]:
+        document = plain()
+        document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"token": []}]
+        for path, method in (("/api/v1/health", "get"), (SESSION_PATH, "post"), (SESSION_PATH, "delete")):
+            document["paths"][path][method]["security"] = []
+        return document
+
+    app.openapi = with_security  # type: ignore[method-assign]
 
 
 def not_logged_in(detail: str) -> Problem:
@@ -100,10 +116,3 @@ def _check_login_size(connection: HTTPConnection) -> None:
     """This is the only body that is read from a stranger."""
     if "transfer-encoding" in connection.headers or int(connection.headers.get("content-length", 0)) > _MAX_LOGIN_BYTES:
         raise Problem(413, f"A log-in states its length, which is at most {_MAX_LOGIN_BYTES} bytes.")
-
-
-def _host_name(url: str) -> str:
-    try:
-        return urlsplit(url).hostname or ""
-    except ValueError:
-        return ""

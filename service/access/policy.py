@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import ipaddress
 import ssl
+from urllib.parse import urlsplit
 
 from ingest.mqtt.broker import load_certificate
 from ingest.mqtt.connection import Permit
@@ -23,7 +24,9 @@ class Access:
         self._shared_password = settings.mqtt_password
         self._devices = {device.username: device for device in credentials.devices}
         self._local = is_loopback(settings.host)
-        self.allowed_hosts = {name.lower() for name in settings.allow_host}
+        self.allowed_hosts = set(map(host_name, settings.allow_host))
+        if "" in self.allowed_hosts or any("*" in name for name in self.allowed_hosts):
+            raise InputError("--allow-host takes one name, like windwatch.example.org. Repeat it for more.")
         self.tls = _server_context(settings)
         if not self._local:
             self._refuse_to_stand_open(settings)
@@ -76,6 +79,14 @@ class Access:
                 f"other machines can reach {settings.host}, so it needs {' and '.join(lacking)}. "
                 f"Make each with: {_MAKE_A_SECRET}"
             )
+
+
+def host_name(place: str) -> str:
+    """Of a URL, or of a name with or without a port. Empty if there is none."""
+    try:
+        return urlsplit(place if "//" in place else f"//{place}").hostname or ""
+    except ValueError:
+        return ""
 
 
 def is_loopback(host: str) -> bool:

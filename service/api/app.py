@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, FastAPI
 
-from service.access.gate import Gate
+from service.access.gate import Gate, declare_tokens
 from service.api import (
     alerts,
     charts,
@@ -67,6 +67,8 @@ def create_app(service: Service) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")
     app.include_router(metrics.router)
+    if service.access.login_required:
+        declare_tokens(app)
     docs.mount_docs(app)
     mount_pages(app)
     return app

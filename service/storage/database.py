@@ -1,5 +1,6 @@
 """Opening SQLite or PostgreSQL, and transactions that behave alike on both."""
 
+import re
 import sqlite3
 import threading
 import uuid
@@ -165,7 +166,7 @@ def cause_of(error: BaseException) -> str:
 def _parse_url(text: str) -> URL:
     mend = "Give sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
     try:
-        url = make_url(text if "://" in text else f"sqlite:///{text}")
+        url = make_url(text if re.match(r"[\w+]{2,}:", text) or "://" in text else f"sqlite:///{text}")
     except (ArgumentError, ValueError):
         raise InputError(f"--db is not a database URL. {mend}") from None
     if url.get_backend_name() in ("postgresql", "postgres"):

@@ -1,11 +1,15 @@
 """What real devices and brokers do, against the running service."""
 
 import json
+import time
 
 import pytest
 from paho.mqtt import client as paho
 
+from ingest.mqtt.publisher import publish_all
 from ingest.payloads.sparkplug_schema import Payload
+from tests.support.service import Service, write_plan
+from tests.support.waiting import eventually
 
 T0_MS = 1_773_483_600_000
 
@@ -44,3 +48,32 @@ def test_an_edge_node_that_was_born_before_the_service_is_asked_for_a_rebirth(si
         node.loop_stop()
     status = site.status("sparkplug")
     assert (status["latest"]["power_kw"]["value"], status["ingest"]["refused"]) == (941.5, 1)
+
+
+def test_retained_messages_across_two_restarts_are_stored_once_and_end_no_silence(tmp_path, mosquitto):
+    plan = write_plan(tmp_path, "t1", '[alerts]\nsilence_minutes = 0.01\n[[sources]]\nname = "mast"\ntopic = "site/+"')
+
+    def send(topic, payload):
+        publish_all(mosquitto.url, [(topic, json.dumps(payload).encode())], retain=True)
+
+    def silences():
+        return [(each["id"], each["state"]) for each in service.get("/alerts")["items"] if each["kind"] == "silence"]
+
+    def counts():
+        ingest = service.status("t1")["ingest"]
+        return ingest["rows"], ingest["duplicates"], ingest["refused"]
+
+    send("site/wind_speed_1_mps", 8.21)
+    with Service(tmp_path, plan, broker=mosquitto.url) as service:
+        send("site/rows", {"time": time.time(), "power_kw": 941.5})  # only a source with current data can fall silent
+        ((alert_id, _),) = eventually(silences)
+        for restarts in (1, 2):
+            service.restart()
+            eventually(lambda: counts() == (1, restarts, 1 + restarts))  # noqa: B023
+            ingest = service.status("t1")["ingest"]
+            assert (ingest["connected"], ingest["receiving"]) == (True, False)
+            assert silences() == [(alert_id, "open")]
+        assert list(service.status("t1")["latest"]) == ["power_kw"]
+
+        send("site/rows", {"time": time.time(), "power_kw": 900})
+        eventually(lambda: (alert_id, "resolved") in silences())

@@ -1,0 +1,118 @@
+"""Who is let in, from the settings alone. Nothing here opens a socket."""
+
+import pytest
+
+from service.access.callers import Caller
+from service.access.policy import Access
+from service.settings import Settings
+from stream_calc.errors import InputError
+from tests.support.certificates import make_certificates
+from tests.support.command import windwatch
+
+OPERATOR = '[[tokens]]\nname = "Buyer"\nrole = "operator"\ntoken = "hunter2"\n'
+DEVICE = '[[devices]]\nusername = "mast"\npassword = "hunter2"\ntopics = ["wind/t1/#"]\n'
+
+
+def access(**settings):
+    return Access(Settings(**settings))
+
+
+def from_file(folder, text, **settings):
+    (folder / "access.toml").write_text(text)
+    return access(access=folder / "access.toml", **settings)
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2", "::1", "localhost"])
+def test_loopback_needs_no_credentials(host):
+    assert not access(host=host).login_required
+    assert access(host=host).admit_device(None, None)("any/topic")
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "localhost.invalid", "0"])
+@pytest.mark.parametrize(
+    ("given", "lacking"),
+    [
+        ({}, ["--token", "--mqtt-password"]),
+        ({"token": "a"}, ["--mqtt-password"]),
+        ({"token": "a", "mqtt_password": ""}, ["--mqtt-password"]),
+        ({"viewer_token": "a", "mqtt_password": "b"}, ["--token"]),
+        ({"broker": "mqtt://127.0.0.1"}, ["--token"]),
+    ],
+)
+def test_any_other_address_is_refused_with_what_it_lacks(host, given, lacking):
+    with pytest.raises(InputError, match="Make each with: python") as caught:
+        access(host=host, **given)
+    assert [flag for flag in ("--token", "--mqtt-password") if flag in str(caught.value)] == lacking
+
+
+def test_credentials_may_come_from_options_or_from_the_file(tmp_path):
+    assert access(host="0.0.0.0", token="a", mqtt_password="b").login_required
+    assert access(host="0.0.0.0", token="a", broker="mqtt://127.0.0.1").login_required
+    assert from_file(tmp_path, OPERATOR + DEVICE, host="0.0.0.0").caller("hunter2") == Caller("operator", "Buyer")
+
+
+def test_serve_refuses_before_it_does_anything_else(tmp_path):
+    done = windwatch("serve", "absent.toml", "--host", "0.0.0.0", cwd=tmp_path)  # with no plan, it can never listen
+    assert done.returncode == 1
+    assert "--token" in done.stderr and "--mqtt-password" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_device_needs_its_own_password_and_keeps_to_its_own_topics(tmp_path):
+    admit = from_file(tmp_path, DEVICE, mqtt_password="shared").admit_device
+    permit = admit("mast", b"hunter2")
+    assert [permit(topic) for topic in ("wind/t1/samples", "wind/t10/samples", "wind")] == [True, False, False]
+    assert admit("anyone", b"shared")("wind/t10/samples")
+    for wrong in [("mast", b"shared"), ("mast", None), ("anyone", b"hunter2"), (None, None), (None, b"")]:
+        assert admit(*wrong) is None
+    assert from_file(tmp_path, DEVICE).admit_device(None, None) is None
+
+
+def test_a_session_ends_with_its_time_or_its_token_and_cannot_be_altered():
+    policy = access(token="write", viewer_token="read")
+    session = policy.new_session("read", expires_s=1000)
+    assert "read" not in session
+    assert policy.session_caller(session, now_s=999) == Caller("viewer")
+    assert policy.session_caller(session, now_s=1000) is None
+    assert access(token="write", viewer_token="new").session_caller(session, now_s=999) is None
+    for altered in (session.replace("1000.", "9000."), "1000.", "", "é.é"):
+        assert policy.session_caller(altered, now_s=999) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ('[[tokens]]\ntoken = "hunter2', "not valid TOML"),
+        (OPERATOR.replace("operator", "hunter2"), "tokens 1 role"),
+        (OPERATOR + OPERATOR.replace("Buyer", "Maker"), "the same token"),
+        (DEVICE + DEVICE, "the same username"),
+        (DEVICE.replace("t1/#", "#/t1"), "# is last"),
+        (DEVICE.replace("password", "pasword"), "devices 1 password"),
+    ],
+)
+def test_a_fault_in_the_access_file_is_named_and_its_secrets_are_not(tmp_path, text, complaint):
+    with pytest.raises(InputError, match=complaint) as caught:
+        from_file(tmp_path, text)
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [
+        ({"token": ""}, "token is empty"),
+        ({"token": "a", "viewer_token": "a"}, "the same token"),
+        ({"allow_host": ["*"]}, "--allow-host takes one name"),
+        ({"tls_key": "key.pem"}, "Add --tls-cert"),
+        ({"tls_cert": "absent.pem"}, "absent.pem: cannot use"),
+        ({"access": "absent.toml"}, "absent.toml: cannot read"),
+    ],
+)
+def test_settings_that_would_not_protect_are_refused(settings, complaint):
+    with pytest.raises(InputError, match=complaint):
+        access(**settings)
+
+
+def test_a_key_must_belong_to_its_certificate(tmp_path):
+    files = make_certificates(tmp_path)
+    with pytest.raises(InputError, match="belong together"):
+        access(tls_cert=files.server_cert, tls_key=files.client_key)
