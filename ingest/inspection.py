@@ -9,7 +9,7 @@ import numpy as np
 from ingest.files import read_rows
 from ingest.files.data_sheet import DataSheet
 from ingest.hints import Hint, hinted
-from ingest.hints.clock import usual_step_ms
+from ingest.hints.clock import distinct, usual_step_ms
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import corrected, unchecked
 from stream_calc.rows import Rows
@@ -59,7 +59,7 @@ def inspect(path: Path, plan: Plan, source: Source) -> Inspection:
     for rows in hinted(plan, source, blocks, found.hints.append):
         times.append(rows.time_ms)
         _add_channels(found.channels, plan, source, rows)
-    distinct_ms = np.unique(np.concatenate(times))
+    distinct_ms = distinct(np.concatenate(times))
     found.rows = sum(map(len, times))
     found.repeated = found.rows - len(distinct_ms)
     found.first_ms, found.last_ms = int(distinct_ms[0]), int(distinct_ms[-1])

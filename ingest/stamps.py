@@ -30,13 +30,14 @@ _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _ZONE = r"(?:\s*\(?(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?\)?)"
 _SECONDS = r"(?P<second>\d\d?)(?:[.,](?P<fraction>\d{1,9}))?"
-_CLOCK = rf"(?:(?:[t_]|,?\s+(?:at\s+)?)(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?"
-_CLOCK += rf"(?:\s*(?P<half>[ap])\.?m\.?)?{_ZONE})?"
+_CLOCK = rf"(?:(?:[-t_:]|,?\s+(?:(?:at|-)\s+)?)(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?"
+_CLOCK += rf"(?:\s*(?P<half>[ap])\.?m\.?)?{_ZONE}(?:(?<=[-+]\d{{4}}) \([a-z ]+\))?)?"  # JavaScript adds the zone's name
 _SPELLINGS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        _WEEKDAY + r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _CLOCK,
+        _WEEKDAY + r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?" + _CLOCK,
         _WEEKDAY + r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)" + _CLOCK,
+        r"(?P<first>\d\d)(?P<mark> )(?P<middle>\d\d) (?P<last>(?:19|20)\d\d)(?= \d\d?:)" + _CLOCK,
         _WEEKDAY + rf"{_DAY}[-/ ]?{_NAME}[-/, ]*(?P<year>\d{{4}}|\d\d)" + _CLOCK,
         _WEEKDAY + rf"{_NAME}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})" + _CLOCK,
         rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)" + _CLOCK,

@@ -8,7 +8,7 @@ from ingest.drafting.channels import guess_channels
 from ingest.drafting.outline import Keys, Line, Outline, blank, guess
 from ingest.drafting.survey import Survey
 from ingest.files import makers, status_events
-from ingest.hints.clock import dividing_column, usual_step_ms
+from ingest.hints.clock import distinct, dividing_column, usual_step_ms
 from ingest.hints.values import marks_in
 from stream_calc.errors import InputError
 from stream_calc.readings.texts import numbers_of
@@ -66,7 +66,7 @@ def _kind(outline: Outline, survey: Survey) -> Keys:
         return {"kind": Line("samples"), "sample_seconds": Line(seconds, "as the stamps are spaced")}
     minutes = round(step_ms / MINUTE_MS)
     if 60 % minutes:
-        if len(survey.rows) > 10 and (np.diff(np.unique(survey.rows.time_ms)) == step_ms).mean() > 0.8:
+        if len(survey.rows) > 10 and (np.diff(distinct(survey.rows.time_ms)) == step_ms).mean() > 0.8:
             raise InputError(
                 f"{survey.data.name}: rows come every {minutes} minutes. A test needs samples, or averages over "
                 "a period that divides an hour, usually 10 minutes."

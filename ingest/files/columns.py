@@ -11,7 +11,7 @@ from ingest.files.names import is_foreign, plain, split_unit
 from ingest.files.numbers import tidy
 from ingest.files.sheet import NotATableError, Sheet
 from ingest.files.stamp_cells import is_numeric_stamp, is_stamp
-from ingest.stamps import spelling_of
+from ingest.stamps import spelling_of, unreadable
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import ChannelMap, Plan, Source
@@ -70,6 +70,10 @@ class Columns:
             return tuple(each for each in parts if each is not None)
         if index is None:
             choices = self.time_choices(rows)
+            named = [at for at, each in enumerate(names) if TIME_NAME.search(plain(each)) and at < len(rows[0])]
+            if named and not choices:
+                cause = f'the column "{names[named[0]]}": {unreadable(rows[0][named[0]])}'
+                raise NotATableError(f"{self._place}: no column holds times. In {cause}")
             if len(choices) != 1:
                 advice = (
                     f"Set time_column to one of {self._listed([each[0] for each in choices] or range(len(names)))}."

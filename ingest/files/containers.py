@@ -87,7 +87,7 @@ def _open(file: Path | bytes, size: int, on_progress: Callable[[float], None] | 
 
 def _check_size(name: str, limit: int, size: int) -> None:
     if size > limit:
-        raise InputError(f"{name} unpacks to over {limit // 2**20} MB. If it really is data, unpack it first.")
+        raise InputError(f"{name} unpacks to over {limit // 2**20} MB. If it really is data, give it as plain CSV.")
 
 
 @contextmanager
@@ -138,6 +138,8 @@ def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterato
         if "xl/workbook.xml" in sizes:
             from ingest.files.workbook import worksheets  # openpyxl is slow to import
 
+            held = sum(size for part, size in sizes.items() if not part.startswith(("xl/worksheets/", "xl/media/")))
+            _check_size(name, UNPACKED_ALLOWANCE_BYTES, held)  # only the sheets are streamed
             stream.seek(0)
             yield from worksheets(stream.read(), name)
         elif "mimetype" in sizes and "content.xml" in sizes:

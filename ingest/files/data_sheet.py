@@ -41,6 +41,8 @@ class DataSheet:
         self.numbers = Numbers(head.delimiter, source.decimal, 'Set the source\'s decimal to "." or ",".')
         self.numbers.learn(cell for row in self.sample[:: len(self.sample) // 25 + 1] for cell in row)
         self._noted: set[str] = set()
+        self._first_reset: str | None = None
+        self._reset_rows = 0
 
     @cached_property
     def time_indices(self) -> tuple[int, ...]:
@@ -92,6 +94,10 @@ class DataSheet:
                 has_rows = True
                 yield block, self._time_ms(block, cells, parsed)
         untimed.close()
+        if self._first_reset and not has_rows:
+            raise NotATableError(self._first_reset)
+        if self._first_reset:
+            self._note(f"{self._first_reset} Rows that are left out for this: {self._reset_rows:,}.")
         if not has_rows and seen:
             found = ", ".join(f'"{each}"' for each in sorted(seen))
             raise NotATableError(f"{self.name}: no row matches `where`. Those columns hold {found}.")
@@ -170,10 +176,15 @@ class DataSheet:
             untimed.add(block.line_numbers[index], block.rows[index])
         if parsed.is_stamp[-1:].any():
             untimed.close()
-        if not lacking:
+        is_off = parsed.is_off_the_calendar()
+        for index in np.flatnonzero(is_off)[:1].tolist() if self._first_reset is None else ():
+            self._first_reset = f"{self.name}, line {block.line_numbers[index]}: {stamps.out_of_range(cells[index])}"
+        self._reset_rows += int(is_off.sum())
+        keep = parsed.is_stamp & ~is_off
+        if keep.all():
             return block, cells, parsed
-        block = block.kept(parsed.is_stamp.tolist())
-        return block, self._time_cells(block), parsed.of_stamps()
+        block = block.kept(keep.tolist())
+        return block, self._time_cells(block), parsed.kept(keep)
 
     def _time_ms(self, block: Block, cells: list[str], parsed: stamp_cells.Parsed) -> stamp_cells.Integers:
         try:

@@ -24,7 +24,11 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_delimited(stream: IO[bytes], name: str) -> Iterator[Block]:
-    text = open_text(stream)
+    with open_text(stream) as text:
+        yield from _blocks(text, name)
+
+
+def _blocks(text: IO[str], name: str) -> Iterator[Block]:
     head = _head(text, name)
     start = "".join(head[:50])[:1000]
     if len(_CONTROL_CHARACTER.findall(start.replace("\0\0", ""))) > 2:

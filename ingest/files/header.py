@@ -65,6 +65,8 @@ def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
     at = _names_index(top, {plain(name) for name in expected})
     if at is None:
         problem = "has no line of column names above its values" if any(top) else "is empty"
+        if max(map(len, top), default=0) == 1 and any(row[0].count(",") + row[0].count(";") > 1 for row in top if row):
+            raise NotATableError(f"{sheet.name} has each line in one cell. Split it into columns, or use the original.")
         raise NotATableError(f"{sheet.name} {problem}. It needs a line of names, then a line for each time.")
     if len(top[at]) > _MAX_COLUMNS:
         raise NotATableError(f"{sheet.name} has over {_MAX_COLUMNS} columns. Export only those that the test needs.")
@@ -75,9 +77,13 @@ def header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, traile
     """The header whose names are `rows[at]`."""
     names = rows[at]
     body = next((index for index in range(at + 1, len(rows)) if has_values(rows[index])), len(rows))
+    timed = next((index for index in range(body, len(rows)) if any(map(is_stamp, rows[index]))), body)
+    above = [
+        row for row in rows[max(0, at - 1) : at] if all(is_unit(bare_unit(cell)) for cell in row if cell.strip("-"))
+    ]
     return Header(
         names=names,
-        units=(*_units(rows[at + 1 : body]), *[""] * len(names))[: len(names)],
+        units=(*_units([*rows[at + 1 : timed], *above]), *[""] * len(names))[: len(names)],
         line_number=line_number,
         body_index=body,
         title_rows=frozenset(rows[:body]),
@@ -124,7 +130,7 @@ def _names_index(top: Sequence[tuple[str, ...]], wanted: set[str]) -> int | None
 def _units(rows: Sequence[tuple[str, ...]]) -> list[str]:
     for row in rows:
         units = [bare_unit(cell) for cell in row]
-        if any(map(is_unit, units)) or units[:1] == ["TS"]:
+        if any(is_unit(each) or " per " in each for each in units) or units[:1] == ["TS"]:
             return [unit if unit.lower() not in NO_VALUE else "" for unit in units]
     return []
 

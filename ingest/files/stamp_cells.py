@@ -16,7 +16,7 @@ Integers: TypeAlias = NDArray[np.int64]
 _NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,19}(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d\d?", re.ASCII)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _SERIAL_OF_1970 = 25569  # spreadsheets count days from 1899-12-30
-_MAX_CHARACTERS = 60
+_MAX_CHARACTERS = 80
 NO_DATE = -(2**62)
 
 
@@ -38,9 +38,17 @@ class Parsed(NamedTuple):
     is_local: NDArray[np.bool_]
     is_stamp: NDArray[np.bool_]
 
-    def of_stamps(self) -> "Parsed":
-        keep = self.is_stamp
-        return Parsed({order: each[keep] for order, each in self.by_order.items()}, self.is_local[keep], keep[keep])
+    def is_off_the_calendar(self) -> NDArray[np.bool_]:
+        """Whether a stamp is a date, but in no order one that a test can have."""
+        times_ms = np.array(list(self.by_order.values()))
+        is_possible = (times_ms >= stamps.EARLIEST_MS) & (times_ms < stamps.LATEST_MS)
+        is_off: NDArray[np.bool_] = (times_ms != NO_DATE).any(axis=0) & ~is_possible.any(axis=0)
+        return is_off
+
+    def kept(self, keep: NDArray[np.bool_]) -> "Parsed":
+        return Parsed(
+            {order: each[keep] for order, each in self.by_order.items()}, self.is_local[keep], self.is_stamp[keep]
+        )
 
 
 def joined(columns: Sequence[list[str]]) -> list[str]:

@@ -88,8 +88,8 @@ def _names_densities(row: Cells) -> bool:
 def _is_footer(row: Cells, first: Cells) -> bool:
     """A remark or a total below the table."""
     is_labelled = is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
-    is_remark = _filled(row) == 1 and not _is_value(max(row))
-    return is_remark or not any(cell[:1].isdigit() for cell in row) or (is_labelled and not re.search(r"\d", row[0]))
+    is_remark = not any(map(_is_value, row)) and (_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
+    return is_remark or (is_labelled and not re.search(r"\d", row[0]))
 
 
 def _locate(rows: list[Cells], name: str) -> tuple[int | None, int]:

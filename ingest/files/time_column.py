@@ -55,7 +55,8 @@ class TimeColumn:
     def _check_half_converted(self, time_ms: Integers, is_spelled: NDArray[np.bool_], which: Integers) -> None:
         """A spreadsheet that expects the other order swaps day and month where it can, and leaves the rest as text."""
         for kind, days in self._days.items():
-            days.update(np.unique(time_ms[is_spelled == kind] // DAY_MS).tolist())
+            day = time_ms[is_spelled == kind] // DAY_MS
+            days.update(day[np.diff(day, prepend=-1) != 0].tolist())
         if not all(self._days.values()):
             return
         texts, converted = ([to_datetime(day * DAY_MS) for day in self._days[kind]] for kind in (True, False))

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,9 @@ from openpyxl import load_workbook
 from ingest.files.numbers import could_be_thousands
 from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, Sheet
 from stream_calc.errors import InputError
+
+_MAX_ROWS = 2**20  # the format's own limit; openpyxl would fill in empty rows up to any number
+_DRIFT_US = 10_000  # times filled down a column stray from the whole second
 
 
 def worksheets(content: bytes, name: str) -> Iterator[Sheet]:
@@ -38,6 +42,8 @@ def _blocks(sheet: Any, name: str) -> Iterator[Block]:
     with _explained(name):
         sheet.reset_dimensions()  # some programs declare too few rows
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if number > _MAX_ROWS:
+                raise ValueError(f"it has over {_MAX_ROWS} rows")
             if cells > BLOCK_CELLS and (number > HEAD_LINES or cells > 10 * BLOCK_CELLS):
                 yield Block(range(first, number), rows)
                 rows, first, cells = [], number, 0
@@ -47,5 +53,7 @@ def _blocks(sheet: Any, name: str) -> Iterator[Block]:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, datetime) and abs(drift := (value.microsecond + 500_000) % 10**6 - 500_000) < _DRIFT_US:
+        value -= timedelta(microseconds=drift)
     text = "" if value is None else str(value)
     return text + "0" if isinstance(value, float) and could_be_thousands(text) else text

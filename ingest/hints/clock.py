@@ -14,15 +14,21 @@ _FEWEST_STAMPS = 5
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 
+def distinct(time_ms: NDArray[np.int64]) -> NDArray[np.int64]:
+    """On stamps that are nearly in order, many times faster than `np.unique`."""
+    rising = np.sort(time_ms, kind="stable")
+    return rising[np.diff(rising, prepend=-1) > 0]
+
+
 def usual_step_ms(time_ms: NDArray[np.int64]) -> int | None:
     """The spacing of the stamps, whatever gaps, repeats and jitter they have."""
-    steps = np.diff(np.unique(time_ms))
+    steps = np.diff(distinct(time_ms))
     return int(np.sort(steps)[(len(steps) - 1) // 4]) if len(steps) else None
 
 
 def dividing_column(rows: Rows) -> tuple[str, list[str]] | None:
     """Where most stamps come several times: the field that tells their rows apart, and its values."""
-    copies = len(rows) / len(np.unique(rows.time_ms))
+    copies = len(rows) / len(distinct(rows.time_ms))
     for name, column in rows.fields.items() if copies > 1.5 else ():
         cells = column.tolist()
         values = set(cells)
@@ -35,7 +41,7 @@ def dividing_column(rows: Rows) -> tuple[str, list[str]] | None:
 def clock_hints(plan: Plan, source: Source, rows: Rows) -> Iterator[Hint]:
     texts = [_outside_the_test(plan, rows.time_ms), _repeats(rows) or _summer_time(source, rows.time_ms)]
     step_ms = usual_step_ms(rows.time_ms)
-    if step_ms and len(np.unique(rows.time_ms)) >= _FEWEST_STAMPS:
+    if step_ms and len(distinct(rows.time_ms)) >= _FEWEST_STAMPS:
         texts.append(_samples(source, step_ms) if source.kind == "samples" else _records(plan, step_ms, rows.time_ms))
     return (Hint(None, text) for text in texts if text)
 

@@ -1,6 +1,12 @@
 """Times, numbers, names and units in a data file."""
 
+from datetime import date, datetime, time
+
 import pytest
+
+from ingest.stamps import read_stamp
+from stream_calc.times import to_iso
+from tests.support.files import workbook
 
 
 def timed(*stamps, name="time"):
@@ -37,6 +43,11 @@ def test_the_skipped_hour_leaves_no_gap_and_holds_no_row(read, refusal):
         (["03/04/2026 23:50", "04/04/2026 00:00"], "2026-04-04T00:00:00Z"),
         (["3/4/2026 11:50 PM", "3/5/2026", "3/5/2026 12:10 AM"], "2026-03-05T00:10:00Z"),
         (["2026-03-14 23:50", "2026-03-14 24:00"], "2026-03-15T00:00:00Z"),
+        (["14 03 2026 10:20"], "2026-03-14T10:20:00Z"),
+        (["14.03.2026 - 10:20"], "2026-03-14T10:20:00Z"),
+        (["14MAR2026:10:20:00"], "2026-03-14T10:20:00Z"),
+        (["2026年3月14日 10:20"], "2026-03-14T10:20:00Z"),
+        (["Sat Mar 14 2026 11:20:00 GMT+0100 (Central European Standard Time)"], "2026-03-14T10:20:00Z"),
         (["14. März 2026 10:20"], "2026-03-14T10:20:00Z"),
         (["2026-03-11 10:20", "13/03/2026 10:20"], "2026-03-13T10:20:00Z"),
         (["2026-03-14 10:20:00.25"], "2026-03-14T10:20:00.250Z"),
@@ -44,6 +55,8 @@ def test_the_skipped_hour_leaves_no_gap_and_holds_no_row(read, refusal):
 )
 def test_dates_that_settle_themselves(read, stamps, last):
     assert read(timed(*stamps)).times[-1] == last
+    if len(stamps) == 1:  # a message's stamp is read by the same spellings
+        assert to_iso(read_stamp(stamps[0])) == last
 
 
 def test_the_date_order_may_show_only_late_in_the_file(read):
@@ -142,3 +155,20 @@ def test_where_keeps_one_turbine(read, refusal):
     text = "time,unit,power_kw\n2026-03-14 10:20,7.0,1\n2026-03-14 10:20,8.0,2\n"
     assert read(text, where={"Unit": "8"}).channels == {"power_kw": [2]}
     assert 'hold "7.0", "8.0"' in refusal(text, where={"unit": "9"})
+
+
+@pytest.mark.parametrize(
+    "head", [",,W\ntime,x,power_kw", "time,x,power_kw\nHeight,80,\nUnit,,W", "time,x,power_kw [W]"]
+)
+def test_a_row_of_units_may_stand_anywhere_in_the_header(read, head):
+    assert read(f"{head}\n2026-03-14 10:20,1,5000\n").channels == {"power_kw": [5]}
+
+
+def test_a_workbooks_own_dates_times_and_numbers(read):
+    apart = [["Date", "Time", "power_kw"], [date(2026, 3, 14), time(0, 0), 1.234]]
+    drifted = [["time", "power_kw"], [datetime.fromisoformat("2026-03-14 10:19:59.997"), 1234]]
+    found = read(workbook(A=apart, B=drifted))
+    assert (found.times, found.channels) == (
+        ["2026-03-14T00:00:00Z", "2026-03-14T10:20:00Z"],
+        {"power_kw": [1.234, 1234]},
+    )

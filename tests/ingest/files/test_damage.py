@@ -82,7 +82,6 @@ def test_zero_bytes_from_a_power_cut_are_passed(read):
         ("#VALUE!,8.5,940", "is not a date and time"),
         ("2026-02-30 00:00:00,8.5,940", "is not a date and time"),
         ("2026-03-15 25:00:00,8.5,940", "is not a date and time"),
-        ("1970-01-01 00:00:00,8.5,940", "Check the logger's clock"),
         ("2026-03-15 00:00:00,8.5.1,940", "is not a number"),
         ('2026-03-15 00:00:00,"8.5,940', "never closed"),
     ],
@@ -96,6 +95,14 @@ def test_a_garbled_line_is_named(refusal, line, cause):
 def test_no_value_makes_one_channel_missing(read, word):
     found = read(NAMES + rows(10) + f"2026-03-15 00:00:00,{word},940\n")
     assert (found.channels["wind_speed_1_mps"][-1], found.channels["power_kw"][-1]) == (None, 940)
+
+
+def test_rows_from_a_clock_that_was_reset_are_left_out_with_a_note(read, refusal):
+    reset = "1970-01-01 00:00:00,8.5,940\n01/01/1980 00:10,8.5,940\n"
+    found = read(NAMES + rows(9) + reset + rows(3, 9))
+    assert found.channels["power_kw"] == list(range(12))
+    assert "line 11" in found.notes[0] and found.notes[0].endswith(": 2.")
+    assert "Check the logger's clock" in refusal(NAMES + reset)
 
 
 def test_totals_and_comments_are_no_rows(read):
@@ -114,6 +121,8 @@ def test_a_remark_may_run_over_lines(read):
         ("", "is empty"),
         (NAMES, "has no rows"),
         (rows(30), "no line of column names"),
+        ('"time,x,power_kw"\n"2026-03-14 10:00,1,8"\n', "each line in one cell"),
+        ("Date/Time,power_kw\nweek 11,8\n", "'week 11' is not a date"),
         ("time,speed\n2026-03-14 10:00,8\n", "windwatch init"),
         ("wind_speed_1_mps,power_kw\n8,900\n", "time_column"),
         ("time,power_kw,power_kw\n2026-03-14 10:00,8,9\n", "two columns are named"),
@@ -170,6 +179,11 @@ class TestLimits:
     def test_an_archive_may_not_hold_endless_files(self, refusal, monkeypatch):
         monkeypatch.setattr(containers, "_MAX_FILES", 3)
         assert "over 3 files" in refusal(zipped({f"{n}.csv": NAMES + rows(1, n) for n in range(4)}))
+
+    def test_a_workbook_may_not_claim_endless_rows(self, refusal, monkeypatch):
+        monkeypatch.undo()
+        monkeypatch.setattr("ingest.files.workbook._MAX_ROWS", 5)
+        assert "over 5 rows" in refusal(workbook(Data=[line.split(",") for line in (NAMES + rows(9)).splitlines()]))
 
     def test_a_line_may_not_be_endless(self, refusal):
         assert "over a million characters" in refusal(NAMES + rows(20) + "8," * 2**20)
