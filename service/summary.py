@@ -3,21 +3,30 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
 from service.summary_sections import blocks
+from stream_calc.analysis import Analysis
+from stream_calc.logbook.effects import Figures, effect_among
 from stream_calc.plan import Plan
 from stream_calc.results import Results
-from stream_calc.segments.rules import RULES
+from stream_calc.segments import Assessed, Reason
+from stream_calc.segments.forming import has_data
+from stream_calc.segments.rules import RULES, lacking
 from stream_calc.times import to_datetime, to_ms
 
 _MOST_LISTED = 10
 
 
-def summary(plan: Plan, results: Results) -> str:
-    own = ["\n".join(lines) for lines in (_segments(plan, results), _alerts(results), _logbook(results))]
-    return "\n\n".join(filter(None, [own[0], *blocks(results), *own[1:]]))
+def summary(plan: Plan, analysis: Analysis) -> str:
+    own = [
+        "\n".join(lines) for lines in (_segments(plan, analysis), _alerts(analysis.results), _logbook(plan, analysis))
+    ]
+    return "\n\n".join(filter(None, [own[0], *blocks(analysis.results), *own[1:]]))
 
 
-def _segments(plan: Plan, results: Results) -> Iterator[str]:
+def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    results = analysis.results
     if results.first_segment is None or results.last_segment is None:
         yield f"{results.turbine}: no closed segment up to {results.as_of:%Y-%m-%d %H:%M} UTC"
         return
@@ -29,7 +38,8 @@ def _segments(plan: Plan, results: Results) -> Iterator[str]:
     yield f"  {counts.valid:,} valid, {counts.pending:,} pending, {rejected:,} rejected"
     for rule in RULES:
         if count := counts.rejected.get(rule.reason):
-            yield f"  {count:>9,}  {rule.label.lower()} ({rule.reason})"
+            causes = f": {', '.join(_lacks(plan, analysis.segments))}" if rule.reason == "incomplete" else ""
+            yield f"  {count:>9,}  {rule.label.lower()}{causes}"
     if not counts.valid + counts.pending + rejected:
         yield "  All of them lie outside the test. Check test.start and test.end in the plan."
     if readings.missing:
@@ -43,6 +53,19 @@ def _segments(plan: Plan, results: Results) -> Iterator[str]:
         )
 
 
+def _lacks(plan: Plan, segments: Assessed) -> Iterator[str]:
+    inside, filled = segments.in_test, has_data(segments)
+    if empty := np.count_nonzero(inside & ~filled & segments.has(Reason.incomplete)):
+        yield f"{empty:,} have no data"
+    for channel, lacks in lacking(plan, segments).items():
+        lacks &= inside & filled
+        if missing := np.count_nonzero(lacks & np.isnan(segments[channel])):
+            is_absent = channel == "wind_speed_2_mps" and channel not in segments
+            yield f"{missing:,} lack {channel}" + (" (with one cup, set site.anemometers = 1)" if is_absent else "")
+        if short := np.count_nonzero(lacks) - missing:
+            yield f"{short:,} have too few samples of {channel}"
+
+
 def _alerts(results: Results) -> Iterator[str]:
     if not results.alerts:
         return
@@ -54,7 +77,8 @@ def _alerts(results: Results) -> Iterator[str]:
             yield f"  Open since {alert.opened:%Y-%m-%d %H:%M}: {alert.title}. {alert.evidence}"
 
 
-def _logbook(results: Results) -> Iterator[str]:
+def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    results = analysis.results
     entries = [each for each in results.logbook if each.state != "withdrawn"]
     if entries:
         yield "Logbook (only agreed entries change a result)"
@@ -62,5 +86,14 @@ def _logbook(results: Results) -> Iterator[str]:
         period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
         reason = "".join(each if each.isprintable() else " " for each in entry.reason).partition(". ")[0]
         yield f"  {period}  {entry.state} {entry.action}: {reason}"
+        effect = effect_among(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
+        if effect and (shown := (_figures(effect.with_entry), _figures(effect.without_entry)))[0] != shown[1]:
+            yield f"    with it {shown[0]}; without it {shown[1]}"
     if len(entries) > _MOST_LISTED:
         yield f"  and {len(entries) - _MOST_LISTED:,} more, which --json lists"
+
+
+def _figures(figures: Figures) -> str:
+    ter = "" if figures.ter is None else f", TER {figures.ter:.4f}"
+    available = "" if figures.availability_percent is None else f", {figures.availability_percent:.3f} % available"
+    return f"{figures.valid_hours:.2f} valid hours{ter}{available}"

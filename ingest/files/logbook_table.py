@@ -4,6 +4,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from ingest.files.containers import sheets_of
+from ingest.files.sheet import NotATableError
 from ingest.files.small_table import Table, read_table
 from stream_calc.logbook.entry import Entry, EntryState
 from stream_calc.plan import Plan
@@ -36,15 +38,23 @@ def read_logbook(
 
     Times without a zone are the site's. An entry with no id of its own gets its number in the file.
     """
-    table = read_table(file, name)
+    try:
+        table = read_table(file, name)
+    except NotATableError:
+        if _is_blank(file, name):
+            return []
+        raise
     from_column, to_column, reason_column = table.column(*_FROM), table.column(*_TO), table.column(*_REASON)
     starts_ms, ends_ms = table.times_ms((from_column, to_column), plan.zone, date_order, setting)
     cells = _optional_cells(table) | {"reason": _texts(table, reason_column)}
-    entries = []
+    entries: list[Entry] = []
+    ids: set[str] = set()
     for row, (from_ms, to_ms) in enumerate(zip(starts_ms, ends_ms, strict=True)):
         if from_ms is None:
             raise table.fault("the time is missing. Fill it in, or delete the row.", row, from_column)
-        fields = {"id": str(row + 1), "author": author, "state": state, "reason": ""}
+        if not cells["reason"][row]:
+            raise table.fault("every entry needs its reason. Fill it in.", row, reason_column)
+        fields = {"id": str(row + 1), "author": author, "state": state}
         given = {key: column[row] for key, column in cells.items() if column[row] not in ("", None)}
         period = {"from": to_datetime(from_ms), "to": to_datetime(from_ms if to_ms is None else to_ms)}
         try:
@@ -56,7 +66,16 @@ def read_logbook(
             raise table.fault(f"{place}{fault['msg'].removeprefix('Value error, ')}.", row) from None
         except ValueError as error:
             raise table.fault(str(error), row) from None
+        if entries[-1].id in ids:
+            raise table.fault(f'an earlier row has the id "{entries[-1].id}" too. Give each its own.', row)
+        ids.add(entries[-1].id)
     return entries
+
+
+def _is_blank(file: Path | bytes, name: str) -> bool:
+    """A logbook's column names with no entry under them."""
+    lines = [row for sheet in sheets_of(file, name) for block in sheet.blocks() for row in block.rows if any(row)]
+    return len(lines) == 1 and any(word in " ".join(lines[0]).lower() for word in _REASON)
 
 
 def _texts(table: Table, column: int) -> list[str]:

@@ -54,7 +54,7 @@ def analyse(
     else:
         from service.summary import summary
 
-        typer.echo(summary(plan, found.results))
+        typer.echo(summary(plan, found))
 
 
 def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tables: Path | None) -> None:

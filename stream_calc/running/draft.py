@@ -20,5 +20,10 @@ class Draft:
             self._loaded |= dict.fromkeys(unknown) | self._blobs.load(unknown)
         return [self.writes[key] if key in self.writes else self._loaded.get(key) for key in wanted]
 
+    def forget(self, keys: Iterable[str]) -> None:
+        """Frees what was loaded under these keys."""
+        for key in keys:
+            self._loaded.pop(key, None)
+
     def get(self, key: str) -> bytes | None:
         return self.load([key])[0]

@@ -46,7 +46,7 @@ class Ledger(Generic[Sum]):
         settled = set(change.settled())
         stale = sorted({*change.added, *change.revised})
         summed = [number for number in stale if number in settled]
-        sums = dict(zip(summed, map(add_up, pages.each(summed)), strict=True))
+        sums = dict(zip(summed, map(add_up, pages.in_turn(summed)), strict=True))
         for number in stale:
             self._put(f"{self._name}/{number}", [sums[number]] if number in sums else [])
         for block in sorted({number // _BLOCK_PAGES for number in stale}):

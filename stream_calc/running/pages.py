@@ -1,8 +1,6 @@
 """The stored segments, in pages of 144: a day, at ten minutes each."""
 
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Iterator, Sequence
 
 from stream_calc.plan import Plan
 from stream_calc.running.draft import Draft
@@ -10,6 +8,7 @@ from stream_calc.segments import Assessed, Segments
 from stream_calc.times import Span, overlap
 
 PAGE_SEGMENTS = 144
+PAGES_AT_ONCE = 32
 
 
 class Pages:
@@ -33,6 +32,17 @@ class Pages:
             self._stored[number] = Assessed.from_bytes(blob) if blob else Assessed.empty(self._length_ms)
         return [self._replaced.get(number, self._stored[number]) for number in numbers]
 
+    def in_turn(self, numbers: Sequence[int]) -> Iterator[Assessed]:
+        """The same, without keeping those that were not needed before: they may be a whole test's."""
+        for first in range(0, len(numbers), PAGES_AT_ONCE):
+            some = numbers[first : first + PAGES_AT_ONCE]
+            passing = [number for number in some if number not in self._stored]
+            pages = self.each(some)
+            for number in passing:
+                del self._stored[number]
+            self._draft.forget(map(_key, passing))
+            yield from pages
+
     def within(self, stretches: Iterable[Span], span: Span) -> Assessed:
         return Assessed.joined(
             self._length_ms, [page.within(span) for page in self.each(self.numbers(stretches, span))]
@@ -40,7 +50,7 @@ class Pages:
 
     def replace(self, stretches: Iterable[Span], span: Span, segments: Segments) -> None:
         """Put these segments in place of all that the stretches have in the span."""
-        numbers = sorted({*self.numbers(stretches, span), *np.unique(segments.start_ms // self.page_ms).tolist()})
+        numbers = sorted({*self.numbers(stretches, span), *(segments.start_ms // self.page_ms).tolist()})
         for number, page in zip(numbers, self.each(numbers), strict=True):
             first, last = page.start_ms.searchsorted(span)
             new = segments.within(Span(number * self.page_ms, (number + 1) * self.page_ms))

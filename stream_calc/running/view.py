@@ -10,7 +10,7 @@ from stream_calc.results import Results, results_of
 from stream_calc.running.draft import Draft
 from stream_calc.running.folding import all_alerts
 from stream_calc.running.head import Head, logbook_from, plan_from
-from stream_calc.running.pages import Pages
+from stream_calc.running.pages import PAGES_AT_ONCE, Pages
 from stream_calc.running.revision import totals_ledger, unsettled
 from stream_calc.running.step import sums_ledger
 from stream_calc.running.store import Blobs
@@ -20,8 +20,6 @@ from stream_calc.standards.binning import Ints
 from stream_calc.standards.sums import tally
 from stream_calc.times import ALL_TIME, Span, overlap
 from stream_calc.totals import Totals
-
-_PAGES_AT_ONCE = 32
 
 
 class View:
@@ -76,7 +74,7 @@ class View:
         """The same, a few weeks at a time, for spans too long to hold. Each batch is in time order."""
         pages = Pages(self.plan, self._draft)
         numbers = pages.numbers(self._head.stretches, span)
-        groups = [numbers[first : first + _PAGES_AT_ONCE] for first in range(0, len(numbers), _PAGES_AT_ONCE)]
+        groups = [numbers[first : first + PAGES_AT_ONCE] for first in range(0, len(numbers), PAGES_AT_ONCE)]
         for group in reversed(groups) if newest_first else groups:
             if part := overlap(span, Span(group[0] * pages.page_ms, (group[-1] + 1) * pages.page_ms)):
                 yield self.segments(part)

@@ -15,7 +15,7 @@ from stream_calc.segments.holds import RECORDED, held_channels
 from stream_calc.segments.samples import Samples
 from stream_calc.segments.statistics import GUST_MS, expected_samples, statistics_of
 from stream_calc.segments.table import Segments
-from stream_calc.standards.binning import Floats, Ints
+from stream_calc.standards.binning import Floats, Ints, Mask
 from stream_calc.times import Span
 
 SAMPLED, RECORDS = "sample_rows", "record_rows"
@@ -49,9 +49,14 @@ def formed(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[Shift], as_of_ms
     return _combined(plan, _of_samples(plan, samples), _of_records(plan, records, strays))
 
 
+def has_data(segments: Segments) -> Mask:
+    return (segments[SAMPLED] > 0) | (segments[RECORDS] > 0)
+
+
 def with_data(segments: Segments, span: Span) -> Segments:
     within = segments.within(span)
-    return within.take((within[SAMPLED] > 0) | (within[RECORDS] > 0))
+    filled = has_data(within)
+    return within if filled.all() else within.take(filled)
 
 
 def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) -> Batch:

@@ -48,16 +48,17 @@ def _outside_test(case: Case) -> Mask:
     return (case.segments.start_ms < from_ms) | (case.segments.end_ms > to_ms)
 
 
+def lacking(plan: Plan, segments: Assessed) -> dict[str, Mask]:
+    """For each channel that the plan requires, where it is missing or has too few samples."""
+    required = (*anemometers(plan), "power_kw", *(["wind_direction_deg"] if needs_vane(plan) else []))
+    least = plan.rules.min_sample_share
+    found = {name: np.isnan(segments[name]) | ~(segments[f"{name}_share"] >= least) for name in required}
+    found["power_kw"] &= segments["power_from_meter"] != 1
+    return found
+
+
 def _incomplete(case: Case) -> Mask:
-    plan, segments = case.plan, case.segments
-
-    def complete(channel: str) -> Mask:
-        return np.isfinite(segments[channel]) & (segments[f"{channel}_share"] >= plan.rules.min_sample_share)
-
-    whole = complete("power_kw") | (segments["power_from_meter"] == 1)
-    for channel in (*anemometers(plan), "wind_direction_deg") if needs_vane(plan) else anemometers(plan):
-        whole &= complete(channel)
-    return np.asarray(~whole)
+    return np.asarray(np.logical_or.reduce(list(lacking(case.plan, case.segments).values())))
 
 
 def _logbook(case: Case) -> Mask:

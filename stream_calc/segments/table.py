@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -38,7 +39,7 @@ class Segments:
     def laid_out(cls, length_ms: int, start_ms: Ints, parts: Sequence["Segments"]) -> Self:
         """The parts' segments at these starts, which must include theirs. A later part replaces an earlier one."""
         parts = [part for part in parts if len(part)]
-        names = tuple(dict.fromkeys(name for part in parts for name in part.names))
+        names = _all_names(*(part.names for part in parts))
         if len(parts) == 1 and len(parts[0]) == len(start_ms):
             return cls(length_ms, start_ms, names, parts[0].values)
         values = np.full((len(names), len(start_ms)), np.nan)
@@ -86,7 +87,7 @@ class Segments:
         if not len(other):
             return np.ones(len(self), dtype=np.bool_)
         other = other.take(np.minimum(other.start_ms.searchsorted(self.start_ms), len(other) - 1))
-        names = tuple(dict.fromkeys((*self.names, *other.names)))
+        names = _all_names(self.names, other.names)
         own, others = self._rows(names), other._rows(names)
         differs: Mask = ((own != others) & ((own == own) | (others == others))).any(axis=0)
         differs |= self.start_ms != other.start_ms
@@ -118,16 +119,26 @@ class Segments:
         if names == self.names:
             return self.values
         rows = np.full((len(names), len(self)), np.nan)
-        row_of = dict(zip(names, range(len(names)), strict=True))
-        rows[[row_of[name] for name in self.names]] = self.values
+        rows[list(map(_places(names).__getitem__, self.names))] = self.values
         return rows
 
     @cached_property
     def _row_of(self) -> dict[str, int]:
-        return {name: row for row, name in enumerate(self.names)}
+        return _places(self.names)
 
     @cached_property
     def _nothing(self) -> Floats:
         nothing = np.full(len(self), np.nan)
         nothing.flags.writeable = False
         return nothing
+
+
+def _all_names(*names: tuple[str, ...]) -> tuple[str, ...]:
+    distinct = dict.fromkeys(names)
+    return names[0] if len(distinct) == 1 else tuple(dict.fromkeys(chain(*distinct)))
+
+
+@lru_cache(maxsize=64)
+def _places(names: tuple[str, ...]) -> dict[str, int]:
+    """A step makes dozens of tables with the same names."""
+    return {name: row for row, name in enumerate(names)}

@@ -1,0 +1,52 @@
+"""The logbook as a file."""
+
+import pytest
+
+from ingest.files.logbook_table import read_logbook
+from service.logbook.table import logbook_csv
+from stream_calc.errors import InputError
+from tests.support.cases import entry, plan_of
+from tests.support.needs import shared
+
+PERIOD = "2026-03-14 12:00,2026-03-14 13:00"
+
+
+def read(content):
+    file = content.encode() if isinstance(content, str) else content
+    return read_logbook(file, plan_of(), name="log.csv", author="us", state="agreed", date_order=None, setting="order")
+
+
+EVERY_KIND = [
+    entry(0, 60, reason='-5 deg C; "ice", said the sign on the mast', author="@home"),
+    entry(0, 60, 2, action="time_class", time_class="non_operational", state="withdrawn", reason="12"),
+    entry(0, 60, 3, action="clock_shift", source="samples", shift_seconds=-1.125, reason="Überholung"),
+    entry(5, 5, 4, action="attest", subject="dynamic_behaviour", reason="=1+1"),
+    entry(0, 60, "icing-dc93-20260314T1200", state="proposed", reason="# 3 is iced"),
+]
+
+
+@pytest.mark.parametrize("entries", [[], EVERY_KIND[:1], EVERY_KIND], ids=["none", "one", "every kind"])
+def test_an_exported_logbook_reads_back(entries):
+    assert read(logbook_csv(entries)) == entries
+
+
+def test_a_wind_analysts_cleaning_log_is_read_as_rejections():
+    entries = read(shared("real-data/twin-cup-mast/cleaning-log.csv"))
+    assert {(each.action, each.state, each.author) for each in entries} == {("reject", "agreed", "us")}
+    assert len({each.span for each in entries if each.reason == "Icing"}) == 5
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (f"from,to,why\n{PERIOD},x\n", 'it needs a column "reason"'),
+        (f"from,to,reason\n{PERIOD},x\n{PERIOD},\n", 'line 3, column "reason": every entry needs its reason'),
+        (f"from,to,reason,action\n{PERIOD},x,rejected\n", "line 2: action: Input should be 'reject'"),
+        ("from,to,reason\n2026-03-14 12:00,2026-03-14 11:00,x\n", "line 2: `to` must be after `from`"),
+        (f"from,to,reason,action,source,shift_seconds\n{PERIOD},x,Clock shift,mast,60\n", 'no source "mast"'),
+        (f"id,from,to,reason\n7,{PERIOD},x\n7,{PERIOD},y\n", 'line 3: an earlier row has the id "7"'),
+    ],
+)
+def test_a_fault_names_its_place(content, cause):
+    with pytest.raises(InputError, match=f"log.csv.*{cause}"):
+        read(content)
