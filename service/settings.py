@@ -29,7 +29,7 @@ class Settings(BaseModel):
     worker: str = Field(
         "main",
         pattern=r"^\w[\w.-]{0,63}$",
-        description="This process's name in a fleet. A second process of the same name stands by.",
+        description="This process's name in a fleet, as one word. A second process of the same name stands by.",
     )
     log_format: Literal["text", "json"] = Field("text", description="How log lines are written.")
 

@@ -53,4 +53,7 @@ def _validated(values: dict[str, Any]) -> Settings:
     except ValidationError as error:
         fault = error.errors()[0]
         hint = _flag(fault["loc"][0]) if fault["loc"] else None
-        raise typer.BadParameter(fault["msg"].removeprefix("Value error, "), param_hint=hint) from None
+        cause = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "string_pattern_mismatch":
+            cause = f"{fault['input']!r} has the wrong form. {Settings.model_fields[str(fault['loc'][0])].description}"
+        raise typer.BadParameter(cause, param_hint=hint) from None
