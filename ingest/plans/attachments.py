@@ -1,10 +1,13 @@
 """The keys whose value is a file's path. Each is replaced by what the file holds."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from hashlib import file_digest
 from pathlib import Path
 from typing import Any
 
-from ingest.plans.curves import read_curve
+from ingest.files.containers import explained
+from ingest.plans.curves import Curve, read_curve
 from ingest.plans.document import Document, Key, dotted
 from ingest.plans.tables import read_wind_adjustment, read_wind_histogram
 
@@ -36,9 +39,17 @@ def _path(document: Document, table: Any, key: Key) -> Path | None:
     return path
 
 
+@lru_cache(maxsize=32)
+def _shared_curve(path: Path, digest: bytes) -> Curve:
+    """A fleet's plans name the same few curves, and reading one takes longer than the rest of a plan."""
+    return read_curve(path)
+
+
 def _attach_curve(document: Document, path: Path) -> None:
     reference = document.tables["reference"]
-    curve, density_kgm3 = read_curve(path)
+    with explained(str(path)), path.open("rb") as stream:
+        digest = file_digest(stream, "sha256").digest()
+    curve, density_kgm3 = _shared_curve(path, digest)
     reference["power_curve"] = curve
     if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
         cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
