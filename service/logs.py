@@ -3,6 +3,7 @@
 import json
 import logging
 import time
+import warnings
 
 from stream_calc.times import to_iso
 
@@ -43,5 +44,6 @@ def set_up_logs(log_format: str, worker: str) -> None:
     handler.setFormatter(_Json(worker) if log_format == "json" else text)
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
     logging.captureWarnings(True)
+    warnings.filterwarnings("ignore", "The 'alias' attribute")  # FastAPI's own doing, for a model that is built late
     for name in _QUIET:
         logging.getLogger(name).setLevel(logging.WARNING)

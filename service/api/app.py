@@ -32,12 +32,12 @@ from service.state import Service
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
     health.router,
-    logbook.router,
     turbines.router,
     status.router,
     segments.router,
     comparison.router,
     plans.router,
+    logbook.router,
     live.router,
     imports.router,
     record.router,
@@ -55,8 +55,7 @@ def create_app(service: Service) -> FastAPI:
         title="windwatch",
         summary="Live monitor for wind-turbine performance tests.",
         version="1",
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,
         responses=PROBLEM_RESPONSES,
     )
     app.state.service = service

@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from fastapi import FastAPI
-from starlette.responses import HTMLResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 
 _PAGE = """<!doctype html>
@@ -25,6 +25,8 @@ _SCRIPT = 'SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", deepLinking: t
 
 
 def mount_docs(app: FastAPI) -> None:
+    """FastAPI's own route would make the document on the event loop, and hold up every message for a second."""
+    app.add_route("/openapi.json", lambda _: JSONResponse(app.openapi()), include_in_schema=False)
     app.add_route("/docs", lambda _: HTMLResponse(_PAGE), include_in_schema=False)
     app.add_route("/docs/start.js", lambda _: Response(_SCRIPT, media_type="text/javascript"), include_in_schema=False)
     app.mount("/docs/files", StaticFiles(directory=str(files("fastapi_offline") / "static")))

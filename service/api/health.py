@@ -22,6 +22,7 @@ class Health(BaseModel):
     problem: str | None = Field(description="Why it is unavailable.")
 
 
+@router.head("/health", include_in_schema=False)
 @router.get("/health", responses={503: {"model": Health, "description": "Storage or subscriptions are not ready."}})
 async def health(service: ServiceDep, response: Response) -> Health:
     """It needs no token."""

@@ -43,8 +43,13 @@ def test_metrics_give_each_turbines_counts_and_figures(core, history):
     assert ("windwatch_ter", "empty") not in values
 
 
+def test_health_answers_a_load_balancers_head(core):
+    assert core.http.head("/health").status_code == 200
+
+
 def test_the_docs_need_nothing_from_outside(core):
     page = core.http.get(f"{core.url}/docs").text
     links = [link for link in re.findall(r'(?:src|href)="([^"]+)"', page) if not link.startswith("data:")]
     assert len(links) == 3
+    assert "/api/v1/turbines/{id}/results" in core.http.get(f"{core.url}/openapi.json").json()["paths"]
     assert all("//" not in link and core.http.get(f"{core.url}/{link}").status_code == 200 for link in links)
