@@ -38,10 +38,11 @@ def analyse(
     extent = Span(int(found.start_ms[0]), int(found.end_ms[-1])) if len(found) else None
     progress = Progress(extent.to_ms if extent else 0, is_over(plan, as_of_ms))
     segments = assessed(plan, found, logbook, progress)
+    del found  # it is as large as the test, and `segments` holds all of it
     alerts = fold.advance(plan, None, segments)[1]
     if plan.alerts.reject_at_once and (agreed := proposals(plan, alerts, logbook, progress.latest_end_ms)):
         logbook = [*logbook, *agreed]
-        segments = assessed(plan, found, logbook, progress)
+        segments = assessed(plan, segments, logbook, progress)
     totals = Totals.of(segments)
     sums = tally(segments, plan, totals.densities(plan), logbook)
     return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, as_of_ms), segments)

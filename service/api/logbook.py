@@ -4,9 +4,8 @@ import asyncio
 from collections.abc import Callable
 from typing import Annotated, Literal, TypeVar
 
-from fastapi import APIRouter, Body, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy.exc import IntegrityError
 
 from ingest.files.logbook_table import read_logbook
 from service.access.callers import Calling
@@ -28,8 +27,6 @@ router = APIRouter(prefix="/turbines/{id}", tags=["logbook"])
 
 Outcome = TypeVar("Outcome")
 EntryId = Annotated[str, Path(description="The entry's `id`.")]
-
-_ATTEMPTS = 8
 
 
 class NewEntry(Proposal):
@@ -126,7 +123,7 @@ def agree_an_entry(
     turbine: TurbineDep,
     caller: Calling,
     _: PulseDep,
-    said: Annotated[Decision | None, Body()] = None,
+    said: Decision | None = None,
 ) -> ShownEntry:
     """Where the plan names parties, the entry holds once each of them has agreed."""
     given, parties = said or Decision(), turbine.plan.test.parties
@@ -149,7 +146,7 @@ def withdraw_an_entry(
     turbine: TurbineDep,
     caller: Calling,
     _: PulseDep,
-    said: Annotated[Decision | None, Body()] = None,
+    said: Decision | None = None,
 ) -> ShownEntry:
     """It stays in the logbook, and changes no result any more."""
     given, found = said or Decision(), _find(service, turbine, entry)
@@ -162,17 +159,12 @@ def withdraw_an_entry(
 
 
 def _write(service: Service, turbine: Turbine, change: Callable[[Book], Outcome]) -> Outcome:
-    for _ in range(_ATTEMPTS):
-        try:
-            with service.store.writing() as connection:
-                book = Book(connection, turbine.id, turbine.plan.test.parties, now_ms())
-                outcome = change(book)
-                book.save()
-        except IntegrityError:  # another request wrote first: read the logbook again
-            continue
-        service.calculator.wake([turbine.id])
-        return outcome
-    raise Problem(503, "Many are writing to this logbook at once. Try again.", {"Retry-After": "1"})
+    with service.store.writing() as connection:
+        book = Book(connection, turbine.id, turbine.plan.test.parties, now_ms())
+        outcome = change(book)
+        book.save()
+    service.calculator.wake([turbine.id])
+    return outcome
 
 
 def _find(service: Service, turbine: Turbine, entry_id: str) -> Entry:

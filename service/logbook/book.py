@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from service.logbook.stored import EventKind, LogbookEvent, append, entries, last_number
+from service.logbook.stored import EventKind, LogbookEvent, append, entries, take_turn
 from stream_calc.logbook import Entry, Proposal
 from stream_calc.times import SECOND_MS, to_datetime
 
@@ -15,7 +15,7 @@ class Book:
     def __init__(self, connection: Connection, turbine_id: str, parties: Sequence[str], now_ms: int) -> None:
         self._connection, self._turbine_id, self._parties = connection, turbine_id, parties
         self._now = to_datetime(now_ms - now_ms % SECOND_MS)
-        self._after = last_number(connection, turbine_id)
+        take_turn(connection, turbine_id)
         self.entries = {entry.id: entry for entry in entries(connection, turbine_id)}
         self._numbered = sum(map(str.isdigit, self.entries))
         self._gists = set(map(_gist, self.entries.values()))
@@ -53,7 +53,7 @@ class Book:
         return self._record("withdrawn", entry.model_copy(update={"state": "withdrawn"}), by, None, reason)
 
     def save(self) -> None:
-        append(self._connection, self._turbine_id, self._events, self._after)
+        append(self._connection, self._turbine_id, self._events)
 
     def _record(
         self, kind: EventKind, entry: Entry, by: str | None, party: str | None = None, reason: str | None = None

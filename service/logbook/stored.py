@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 from pydantic import BaseModel, Field
 from sqlalchemy import BigInteger, Column, Connection, Table, Text, bindparam, func, select
 
+from service.plans.tables import turbines
 from service.storage.schema import metadata
 from service.storage.stale import mark_stale
 from stream_calc.logbook import Entry
@@ -60,15 +61,15 @@ def histories(connection: Connection, turbine_id: str) -> dict[str, list[Logbook
     return dict(found)
 
 
-def last_number(connection: Connection, turbine_id: str) -> int:
-    return connection.scalar(_LAST, {"turbine": turbine_id}) or 0
+def take_turn(connection: Connection, turbine_id: str) -> None:
+    """Until this transaction ends, no other writes to this logbook. SQLite has one writer anyway."""
+    connection.execute(select(turbines.c.id).where(turbines.c.id == turbine_id).with_for_update())
 
 
-def append(connection: Connection, turbine_id: str, events: Sequence[tuple[LogbookEvent, Entry]], after: int) -> None:
-    """`after` is `last_number` from before the entries were read. If another worker has written since, the numbers
-    collide and nothing is stored."""
+def append(connection: Connection, turbine_id: str, events: Sequence[tuple[LogbookEvent, Entry]]) -> None:
     if not events:
         return
+    after = connection.scalar(_LAST, {"turbine": turbine_id}) or 0
     rows = [
         {"turbine": turbine_id, "number": number, "entry_id": entry.id, "entry": entry.model_dump_json()}
         | event.model_dump(exclude={"time"})

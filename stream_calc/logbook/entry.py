@@ -42,7 +42,6 @@ class Proposal(BaseModel):
         allow_inf_nan=False,
         validate_by_name=True,
         serialize_by_alias=True,
-        defer_build=True,
     )
 
     from_: Instant = Field(validation_alias="from", serialization_alias="from")

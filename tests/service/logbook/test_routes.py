@@ -41,7 +41,7 @@ def service(tmp_path_factory):
     (folder / "curve.csv").write_text("wind_speed_mps,power_kw\n3,0\n13,1000\n25,1000\n")
     (folder / "access.txt").write_text(ACCESS)
     parties = {"named": '["Buyer", "Maker"]', "unnamed": '["North", "South"]'}
-    plain = ("plain", "preview", "imported", "refusing", "shifted", "stuck", "busy")
+    plain = ("plain", "preview", "imported", "refusing", "shifted", "stuck")
     for name in (*plain, *parties):
         write_plan(folder, name, TURBINE + (f"[test]\nparties = {parties[name]}" if name in parties else ""))
     with Service(folder, folder, "--access", folder / "access.txt", token="shared-0123456789abcdef") as started:
@@ -198,10 +198,12 @@ def test_a_stuck_sensor_proposes_a_rejection_that_a_person_agrees(service):
     assert [(each["id"], each["state"]) for each in results["logbook"]] == [(proposal["id"], "agreed")]
 
 
-def test_entries_made_at_once_each_get_a_number_and_outlast_a_restart(service):
-    with ThreadPoolExecutor(4) as pool:
-        made = pool.map(lambda n: service.post("/turbines/busy/logbook", REJECTION | {"reason": f"no. {n}"}), range(8))
-        reasons = {entry["id"]: entry["reason"] for entry in made}
-    assert sorted(reasons) == list("12345678")
-    service.restart()
-    assert {each["id"]: each["reason"] for each in service.get("/turbines/busy/logbook")["items"]} == reasons
+def test_entries_made_at_once_on_postgresql_each_get_a_number_and_outlast_a_restart(postgres, tmp_path):
+    logbook = "/turbines/t1/logbook"
+    with Service(tmp_path, write_plan(tmp_path, "t1"), db=postgres.new_database()) as service:
+        with ThreadPoolExecutor(8) as pool:
+            made = pool.map(lambda n: service.post(logbook, REJECTION | {"reason": f"no. {n}"}), range(24))
+            reasons = {entry["id"]: entry["reason"] for entry in made}
+        assert sorted(map(int, reasons)) == list(range(1, 25))
+        service.restart()
+        assert {each["id"]: each["reason"] for each in service.get(logbook)["items"]} == reasons
