@@ -109,6 +109,19 @@ def fuzz_decoder(rounds: int, seed: int) -> Counter[str]:
     return outcomes
 
 
+def fuzz_short_cut(rounds: int, seed: int) -> int:
+    """The decoder's short cut reads a row as the full way does. It gives the number of rows that were read."""
+    random, read = Random(seed), 0
+    short, full = Decoder([plan_with()]), Decoder([plan_with()])
+    for _ in range(rounds):
+        payload = damaged(b'{"time": "2026-03-14T10:20:01Z", "a": 941.5, "b": true, "c": "text"}', random)
+        shares = [*short.decode("site/mast", payload, NOW_MS)]
+        if shares and shares[0].rows:
+            assert shares == full.decode("site/mast", b" " + payload, NOW_MS), payload
+            read += 1
+    return read
+
+
 def costliest_payloads() -> dict[str, float]:
     """CPU seconds for payloads of the largest size that are made to be slow."""
 
@@ -141,6 +154,7 @@ def main(rounds: int = 100_000, seed: int = 1) -> None:
     logging.disable(logging.WARNING)
     print("listener:", dict(fuzz_listener(rounds, seed)))
     print("decoders:", dict(fuzz_decoder(rounds, seed)))
+    print("rows read both ways:", fuzz_short_cut(rounds, seed))
     print("CPU seconds for 4 MiB:", costliest_payloads())
 
 

@@ -39,8 +39,7 @@ class Connection(asyncio.Protocol):
         self._version = 4
         self._topics: dict[bytes, str] = {}  # those found valid and permitted
         self._subscriptions: set[str] = set()
-        self._partial = bytearray()
-        self._wanted = 0  # the size of the packet that `_partial` begins, where known
+        self._stream = packets.Stream(MAX_CONNECT_BYTES)
         self._holds: set[str] = set()  # the reasons for not reading
         self._uncommitted_reads = 0
         self._last_words = b""
@@ -57,17 +56,13 @@ class Connection(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._connections.discard(self)
-        self._partial = bytearray()
+        self._stream.partial.clear()
 
     def data_received(self, data: bytes) -> None:
         if "ending" in self._holds:
             return
-        if self._partial:
-            self._partial += data
-            if len(self._partial) < self._wanted:
-                self._silent_s *= self._permit is None  # a slow link is alive, but a CONNECT may not take for ever
-                return
-            data, self._partial = bytes(self._partial), bytearray()
+        if self._permit:  # a slow link is alive, but a CONNECT may not take for ever
+            self._silent_s = 0
         replies: list[bytes] = []
         try:
             self._read_packets(data, replies)
@@ -143,61 +138,28 @@ class Connection(asyncio.Protocol):
             self._transport.write(data)
 
     def _read_packets(self, data: bytes, replies: list[bytes]) -> None:
-        at, size = 0, len(data)
-        self._wanted = 0
-        while size - at >= 2:
-            kind, length, start = data[at], data[at + 1], at + 2
-            if self._permit is None and kind != packets.CONNECT:
-                raise PeerError("it did not begin with CONNECT (TLS at one end only?)")
-            if length >= 0x80:
-                if start < size and data[start] < 0x80:  # two bytes, as for most rows
-                    length, start = length & 0x7F | data[start] << 7, start + 1
-                elif found := packets.read_length(data, at + 1):
-                    length, start = found
-                    self._check_size(length)
-                else:
-                    break
-            end = start + length
-            if end > size:
-                self._wanted = end - at
-                break
+        if self._permit is None and (self._stream.partial or data)[0] != packets.CONNECT:
+            raise PeerError("it did not begin with CONNECT (TLS at one end only?)")
+        for kind, body in self._stream.packets(data):
             if kind & 0xF0 == packets.PUBLISH:
-                self._on_publish(kind >> 1 & 3, data, start, end, replies)
+                replies.append(self._on_publish(kind, body))
             elif kind == packets.DISCONNECT:
                 self._end()
-                return
+                break
             else:
-                self._write(self._answer(kind, data[start:end]))
-            at = end
-        if self._permit:
-            self._silent_s = 0
-        if at < size:
-            self._partial += data[at:]
+                self._write(self._answer(kind, body))
 
-    def _check_size(self, length: int) -> None:
-        limit = MAX_PACKET_BYTES if self._permit else MAX_CONNECT_BYTES
-        if length > limit:
-            raise PeerError(f"a packet of {length} bytes is over the limit of {limit}", Reason.TOO_LARGE)
-
-    def _on_publish(self, qos: int, data: bytes, start: int, end: int, replies: list[bytes]) -> None:
-        if end - start < 2 or qos == 3:
-            raise PeerError("a PUBLISH is malformed")
-        topic_end = start + 2 + (data[start] << 8 | data[start + 1])
-        at = topic_end + 2 if qos else topic_end
-        if at > end:
-            raise PeerError("a PUBLISH ends inside its topic")
-        if self._version == 5:
-            at = at + 1 if at < end and not data[at] else packets.after_properties(data, at, end)
-        encoded = data[start + 2 : topic_end]
-        topic = self._topics.get(encoded) or self._vet(encoded)
-        if topic:
-            self._inbox.take(topic, data[at:end], False)  # it comes from the device itself, so it is never old
-            replies.append(_ACKNOWLEDGEMENTS[qos] + data[topic_end : topic_end + 2] if qos else b"")
-        elif qos and self._version == 5:
-            refusal = data[topic_end : topic_end + 2] + bytes([Reason.NOT_AUTHORIZED])
-            replies.append(packets.packet(_ACKNOWLEDGEMENTS[qos][0], refusal))
-        else:  # there is no other way to say no
-            raise PeerError(f"it may not publish to {encoded.decode()!r}", Reason.NOT_AUTHORIZED)
+    def _on_publish(self, kind: int, body: bytes) -> bytes:
+        """The reply, which is owed once the message is committed."""
+        encoded, packet_id, payload = packets.read_publish(kind, body, self._version)
+        acknowledgement = _ACKNOWLEDGEMENTS[kind >> 1 & 3]
+        if topic := self._topics.get(encoded) or self._vet(encoded):
+            self._inbox.take(topic, payload, False)  # it comes from the device itself, so it is never old
+            return acknowledgement + packet_id
+        if packet_id and self._version == 5:
+            return packets.packet(acknowledgement[0], packet_id + bytes([Reason.NOT_AUTHORIZED]))
+        # There is no other way to say no.
+        raise PeerError(f"it may not publish to {encoded.decode()!r}", Reason.NOT_AUTHORIZED)
 
     def _vet(self, encoded: bytes) -> str | None:
         topic = packets.text_of(encoded)
@@ -230,6 +192,7 @@ class Connection(asyncio.Protocol):
         self._permit = self._admit(request.username, request.password)
         if self._permit is None:
             raise PeerError("its user name or password is wrong", Reason.BAD_PASSWORD)
+        self._stream.limit, self._silent_s = MAX_PACKET_BYTES, 0
         self._patience_s = 1.5 * request.keep_alive_s + 1 if request.keep_alive_s else float("inf")
         return packets.connack(
             self._version, Reason.SUCCESS, b"" if request.client_id else secrets.token_hex(8).encode()

@@ -3,6 +3,7 @@
 Section numbers are those of OASIS MQTT 5.0; version 3.1.1 is the same without properties and reason codes.
 """
 
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -74,7 +75,56 @@ class Fields:
         return text_of(self.binary())
 
     def skip_properties(self) -> None:
-        self._at = after_properties(self._body, self._at, len(self._body))
+        self._at = after_properties(self._body, self._at)
+
+
+class Stream:
+    """Cuts what a socket gives into packets. `limit` is the largest that is accepted, and may change between two."""
+
+    def __init__(self, limit: int = 2**28) -> None:
+        self.limit = limit
+        self.partial = bytearray()
+        self._wanted = 0  # the size of the packet that `partial` begins, where known
+
+    def packets(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        """The first byte and the body of each packet that is now whole."""
+        if self.partial:
+            self.partial += data
+            if len(self.partial) < self._wanted:
+                return
+            data, self.partial = bytes(self.partial), bytearray()
+        at, size, self._wanted = 0, len(data), 0
+        while size - at >= 2:
+            length, start = data[at + 1], at + 2
+            if length >= 0x80:
+                if start < size and data[start] < 0x80:  # two bytes, as for most rows
+                    length, start = length & 0x7F | data[start] << 7, start + 1
+                elif found := read_length(data, at + 1):
+                    length, start = found
+                else:
+                    break
+            if length > self.limit:
+                raise PeerError(f"a packet of {length} bytes is over the limit of {self.limit}", Reason.TOO_LARGE)
+            if (end := start + length) > size:
+                self._wanted = end - at
+                break
+            yield data[at], data[start:end]
+            at = end
+        self.partial += data[at:]
+
+
+def read_publish(kind: int, body: bytes, version: int) -> tuple[bytes, bytes, bytes]:
+    """The topic, the packet id (empty at QoS 0) and the payload."""
+    qos, end = kind >> 1 & 3, len(body)
+    if end < 2 or qos == 3:
+        raise PeerError("a PUBLISH is malformed")
+    topic_end = 2 + (body[0] << 8 | body[1])
+    at = id_end = topic_end + 2 if qos else topic_end
+    if at > end:
+        raise PeerError("a PUBLISH ends inside its topic")
+    if version == 5:
+        at = at + 1 if at < end and not body[at] else after_properties(body, at)
+    return body[2:topic_end], body[topic_end:id_end], body[at:]
 
 
 def read_length(data: bytes, at: int) -> tuple[int, int] | None:
@@ -89,9 +139,9 @@ def read_length(data: bytes, at: int) -> tuple[int, int] | None:
     return None
 
 
-def after_properties(data: bytes, at: int, end: int) -> int:
-    found = read_length(data, at)
-    if found is None or sum(found) > end:
+def after_properties(body: bytes, at: int) -> int:
+    found = read_length(body, at)
+    if found is None or sum(found) > len(body):
         raise PeerError("a packet ends inside its properties")
     return sum(found)
 

@@ -1,7 +1,7 @@
 """One connection to a broker through aiomqtt, acknowledged by hand.
 
-aiomqtt 2 acknowledges a message as it arrives, and spends a task on each. So this module, and no other, reaches the
-paho client inside it, to take messages straight from the socket and acknowledge them after the commit.
+aiomqtt 2 acknowledges a message as it arrives, and spends some 60 us on each. So this module, and no other, reaches
+the paho client inside it: it takes the messages out of what the socket gives, and hands paho the other packets.
 """
 
 import asyncio
@@ -13,10 +13,10 @@ from functools import partial
 from typing import Any, Self
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from ingest.mqtt import packets
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.inbox import Inbox
 
@@ -25,7 +25,9 @@ RECEIVE_MAXIMUM = 20_000
 KEEP_ALIVE_S = 20
 _FAREWELL_S = 10
 _NEVER_EXPIRES = 0xFFFF_FFFF
-_MESSAGES_PER_READ = 250
+_BYTES_PER_READ = 256 * 1024
+_RETAINED = 0x01
+_PUBACK = bytes([packets.PUBACK, 2])
 _FILTERS_PER_REQUEST = 100
 
 _quiet = logging.Logger(__name__, logging.CRITICAL)  # failures come as exceptions, and the subscriber reports them
@@ -57,17 +59,18 @@ class Session:
             properties=properties if is_5 else None,
         )
         self._paho = self._client._client
-        self._paho.manual_ack_set(True)
-        self._paho.on_message = self._on_message
+        self._receive = self._paho._sock_recv
+        self._paho._sock_recv = self._receive_for_paho  # type: ignore[method-assign]
         self._paho.on_disconnect = self._on_disconnect
         self._paho.disable_logger()
         self._inbox = inbox
         self._loop = asyncio.get_running_loop()
-        self._taken: list[tuple[int, int]] = []  # packet id and QoS, since the last hand-over
+        self._version, self._stream = int(version), packets.Stream()
+        self._for_paho = bytearray()
         self._uncommitted_reads = 0
         self._reading = True
         self._stopped = False
-        self._catching_up = True
+        self._catching_up = True  # what comes before a subscription is confirmed was queued while we were away
 
     async def __aenter__(self) -> Self:
         try:
@@ -95,7 +98,6 @@ class Session:
             some = filters[start : start + _FILTERS_PER_REQUEST]
             granted = await self._client.subscribe([(each, 1) for each in some], timeout=float("inf"))
             refused += [each for each, code in zip(some, granted, strict=False) if code != 1]
-        self._catching_up = False
         return refused
 
     async def unsubscribe(self, filters: Sequence[str]) -> None:
@@ -112,40 +114,53 @@ class Session:
     def stop_reading(self) -> None:
         self._stopped = True
         self._set_reading(False)
-        self._hand_over()
 
     async def _until_heard(self) -> None:
         """A broker drops what it has not read when we hang up. Its answer to a request shows that it has read all."""
-        self._paho.on_message = None  # unacknowledged, so they come again
         self._set_reading(True)
         await self._client.unsubscribe("windwatch/never-subscribed", timeout=_FAREWELL_S)
 
     def _read(self) -> None:
-        for _ in range(_MESSAGES_PER_READ):
-            taken = len(self._taken)
-            try:
-                self._paho.loop_read()
-            except Exception as error:  # paho raises all sorts on a malformed packet
-                if not self._client._disconnected.done():
-                    self._client._disconnected.set_exception(error)
-                self._paho._sock_close()
-            if len(self._taken) == taken:
-                break
-        self._hand_over()
-        self._read_decrypted()
+        if not (self._reading or self._for_paho):
+            return
+        try:
+            self._paho.loop_read()
+        except Exception as error:  # a malformed packet, on which paho raises all sorts
+            if not self._client._disconnected.done():
+                self._client._disconnected.set_exception(error)
+            self._paho._sock_close()
+        self._read_buffered()
 
-    def _read_decrypted(self) -> None:
-        """Bytes that TLS has already taken from the socket do not make it readable again."""
+    def _read_buffered(self) -> None:
+        """Bytes that we or TLS have already taken from the socket do not make it readable again."""
         sock = self._paho.socket()
-        if self._reading and isinstance(sock, ssl.SSLSocket) and sock.pending():
+        if sock and (self._for_paho or (self._reading and isinstance(sock, ssl.SSLSocket) and sock.pending())):
             self._loop.call_soon(self._read)
 
-    def _on_message(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
-        if not self._taken:
-            self._loop.call_soon(self._hand_over)  # aiomqtt reads the first packets itself
-        # What comes before our subscriptions are confirmed was queued while we were away.
-        self._inbox.take(message.topic, bytes(message.payload), bool(message.retain) or self._catching_up)
-        self._taken.append((message.mid, message.qos))
+    def _receive_for_paho(self, bufsize: int) -> bytes:
+        if not self._for_paho and (data := self._receive(_BYTES_PER_READ)):
+            self._take_messages(data)
+            if not self._for_paho:  # its keep-alive must still learn that the broker lives
+                self._for_paho += packets.packet(packets.PINGRESP)
+        some = bytes(self._for_paho[:bufsize])
+        del self._for_paho[:bufsize]
+        return some
+
+    def _take_messages(self, data: bytes) -> None:
+        acknowledgements = []
+        for kind, body in self._stream.packets(data):
+            if kind & 0xF0 != packets.PUBLISH:
+                self._for_paho += packets.packet(kind, body)
+                self._catching_up &= kind != packets.SUBACK
+            elif not self._stopped:  # otherwise it stays unacknowledged, and comes again
+                topic, packet_id, payload = packets.read_publish(kind, body, self._version)
+                self._inbox.take(topic.decode(errors="replace"), payload, self._catching_up or kind & _RETAINED > 0)
+                acknowledgements.append(packet_id and _PUBACK + packet_id)
+        if acknowledgements:
+            self._uncommitted_reads += 1
+            if self._inbox.full:
+                self._set_reading(False)
+            self._inbox.after_commit(partial(self._committed, b"".join(acknowledgements)))
 
     def _on_disconnect(self, *arguments: Any) -> None:
         if not self._client._connected.done():  # aiomqtt would wait out its time limit
@@ -153,19 +168,11 @@ class Session:
         elif not self._client._connected.cancelled():
             self._client._on_disconnect(*arguments)
 
-    def _hand_over(self) -> None:
-        if self._taken:
-            taken, self._taken = self._taken, []
-            self._uncommitted_reads += 1
-            if self._inbox.full:
-                self._set_reading(False)
-            self._inbox.after_commit(partial(self._committed, taken))
-
-    def _committed(self, taken: list[tuple[int, int]]) -> None:
+    def _committed(self, acknowledgements: bytes) -> None:
         self._uncommitted_reads -= 1
         if self._paho.is_connected():  # otherwise the broker sends these again, to the next connection
-            for packet_id, qos in taken:
-                self._paho.ack(packet_id, qos)
+            if acknowledgements:
+                self._paho._packet_queue(packets.PUBACK, acknowledgements, 0, 0)
             if not (self._reading or self._uncommitted_reads or self._stopped):
                 self._set_reading(True)
 
@@ -174,6 +181,6 @@ class Session:
         if sock := self._paho.socket():
             if reading:
                 self._loop.add_reader(sock.fileno(), self._read)
-                self._read_decrypted()
             else:
                 self._loop.remove_reader(sock.fileno())
+            self._read_buffered()

@@ -15,6 +15,7 @@ from stream_calc.plan import Plan
 
 MAX_TOPICS = 250_000
 MAX_STRAY_TOPICS = 1000
+_USUAL_BYTES = 4000
 _JSON_STARTS = (b"{", b"[")
 _PADDING = b" \t\r\n\0"  # firmware in C may send a string's closing zero
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
@@ -62,6 +63,10 @@ class Decoder:
         heard.messages += 1
         heard.last_ms = received_ms
         try:
+            if len(heard.readers) == 1 and payload[:1] == b"{" and len(payload) < _USUAL_BYTES:
+                usual = heard.readers[0].read_usual(payload, received_ms, retained)
+                if usual:
+                    return (usual,)
             shares = self._shares(heard, payload, received_ms, retained)
         except InputError as error:
             shares = [reader.refuse(str(error), retained) for reader in heard.readers]

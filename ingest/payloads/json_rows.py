@@ -15,7 +15,7 @@ _FLAT_ROW: TypeAdapter[dict[str, Value]] = TypeAdapter(
     dict[str, Annotated[float | str | bool | None, Field(union_mode="left_to_right")]],
     config=ConfigDict(strict=True, allow_inf_nan=False, str_max_length=MAX_TEXT_LENGTH),
 )
-_validate = _FLAT_ROW.validator.validate_python
+validate_flat = _FLAT_ROW.validator.validate_python
 
 # A string is matched whole, and to the end if it is never closed, so that nothing in it is taken for a number.
 _STRING_OR_NOT_FINITE = re.compile(
@@ -43,7 +43,7 @@ def flat_fields(row: Any) -> dict[str, Value]:
         raise InputError('a row must be an object, like {"time": "2026-03-14T10:20:01Z", "power_kw": 941.5}')
     check_value_count(len(row))
     try:
-        _validate(row)
+        validate_flat(row)
     except ValidationError:
         row = _flatten(row)
     fields: dict[str, Value] = row  # not Pydantic's copy, which would round a stamp in nanoseconds to a float
@@ -57,7 +57,7 @@ def _flatten(row: dict[str, Any]) -> dict[str, Value]:
             raise InputError(f"two fields are both named {name!r}. Rename one.")
     check_value_count(len(fields))
     try:
-        _validate(fields)
+        validate_flat(fields)
     except ValidationError as error:
         name = str(error.errors()[0]["loc"][0])[:MAX_NAME_LENGTH]
         raise InputError(

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 
+import orjson
+
 from ingest.files.names import is_foreign
 from ingest.mqtt.topics import has_wildcard
 from ingest.payloads.decoded import Decoded
-from ingest.payloads.json_rows import flat_fields
+from ingest.payloads.json_rows import flat_fields, validate_flat
 from ingest.payloads.line_protocol import read_number
 from ingest.payloads.records import MAX_FIELDS, MAX_NAME_LENGTH, Contents, Stamp
 from ingest.stamps import EXAMPLE, read_stamp
@@ -43,6 +45,21 @@ class SourceReader:
 
     def refuse(self, reason: str, retained: bool) -> Decoded:
         return Decoded(self.turbine, self.name, (), reason, retained)
+
+    def read_usual(self, payload: bytes, received_ms: int, retained: bool) -> Decoded | None:
+        """A short cut for one sound, flat JSON row with known names. It gives what `read` would, or else None."""
+        try:
+            fields = orjson.loads(payload)
+            stamp = fields.pop(self._time_column)
+            if self._where or not fields or not self._names.issuperset(fields):
+                return None
+            validate_flat(fields)
+            time_ms = read_stamp(stamp, self._zone, self._date_order, received_ms)
+        except (KeyError, ValueError):
+            return None
+        if time_ms > received_ms + DAY_MS:
+            return None
+        return Decoded(self.turbine, self.name, [Row(time_ms, fields)], None, retained)
 
     def read(self, contents: Contents, received_ms: int, retained: bool) -> Decoded:
         rows, refusal = [], contents.problem

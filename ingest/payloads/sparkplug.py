@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from ingest.payloads.records import Contents, check_row_count
+from ingest.payloads.records import MAX_NAME_LENGTH, Contents, check_row_count
 from ingest.payloads.sparkplug_schema import Payload
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
@@ -101,14 +101,16 @@ def _birth_number(message: Any) -> int | None:
     return next((each.long_value or each.int_value for each in message.metrics if each.name == b"bdSeq"), None)
 
 
-def _declared(birth: Any) -> dict[int | bytes, _Born]:
+def _declared(parent: Any, prefix: bytes = b"") -> dict[int | bytes, _Born]:
     metrics: dict[int | bytes, _Born] = {}
-    for metric in birth.metrics:
+    for metric in parent.metrics:
         if metric.name:
-            unit = _property(metric, b"engUnit")
-            metrics[metric.name] = _Born(_text(metric.name), metric.datatype, unit and _text(unit.string_value))
+            name, unit = prefix + metric.name, _property(metric, b"engUnit")
+            metrics[name] = _Born(_text(name), metric.datatype, unit and _text(unit.string_value))
             if metric.HasField("alias"):
-                metrics[metric.alias] = metrics[metric.name]
+                metrics[metric.alias] = metrics[name]
+            if metric.HasField("template_value"):
+                metrics |= _declared(metric.template_value, name[:MAX_NAME_LENGTH] + b"/")
     return metrics
 
 
@@ -116,19 +118,31 @@ def _contents(message: Any, metrics: dict[int | bytes, _Born]) -> Contents:
     rows: defaultdict[int, dict[str, Value]] = defaultdict(dict)
     units: dict[str, str] = {}
     problem = None
-    for metric in message.metrics:
-        born = metrics.get(metric.name or metric.alias)
-        if born is None and metric.name and (metric.datatype or not _is_integer(metric)):
-            born = _Born(_text(metric.name), metric.datatype, None)
+    for born, metric, stamp in _readings(message, metrics, b"", message.timestamp):
         if born is None:
             which = repr(_text(metric.name)[:60]) if metric.name else f"alias {metric.alias}"
             problem = f"no birth has described the metric with {which}. The edge node is asked for a rebirth."
         elif not born.name.startswith(_HOUSEKEEPING):
-            rows[metric.timestamp or message.timestamp][born.name] = _value(metric, born.datatype)
+            rows[stamp][born.name] = _value(metric, born.datatype)
             if born.unit:
                 units[born.name] = born.unit
     check_row_count(rows)
     return Contents(list(rows.items()), units, problem)
+
+
+def _readings(
+    parent: Any, metrics: dict[int | bytes, _Born], prefix: bytes, stamp: int
+) -> Iterator[tuple[_Born | None, Any, int]]:
+    """Each metric with what its birth said, and its stamp. A template's members are named `instance/member`."""
+    for metric in parent.metrics:
+        born = metrics.get(prefix + metric.name if metric.name else metric.alias)
+        if born is None and metric.name and (metric.datatype or not _is_integer(metric)):
+            born = _Born(_text(prefix + metric.name), metric.datatype, None)
+        if born is None or not metric.HasField("template_value"):
+            yield born, metric, metric.timestamp or stamp
+        elif not metric.template_value.is_definition:
+            instance = born.name.encode()[:MAX_NAME_LENGTH] + b"/"
+            yield from _readings(metric.template_value, metrics, instance, metric.timestamp or stamp)
 
 
 def _is_integer(metric: Any) -> bool:

@@ -24,7 +24,9 @@ _MESSAGES = {
         (13, "double_value", "double"),
         (14, "boolean_value", "bool"),
         (15, "string_value", "bytes"),
+        (18, "template_value", "Template"),
     ],
+    "Template": [(2, "metrics", "[Metric]"), (5, "is_definition", "bool")],
     "PropertySet": [(1, "keys", "[bytes]"), (2, "values", "[PropertyValue]")],
     "PropertyValue": [(3, "int_value", "uint32"), (8, "string_value", "bytes")],
 }

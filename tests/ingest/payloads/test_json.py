@@ -91,6 +91,7 @@ def test_a_bad_row_in_a_list_is_named_and_the_others_stand():
 )
 def test_what_cannot_be_read_is_refused_with_its_reason_and_stops_nothing(payload, reason):
     hearing = Hearing()
+    hearing.rows(AT | {"a": 1})
     assert reason in hearing.refusal(payload)
     assert hearing.rows(AT | {"a": 1}) == [(0, {"a": 1})]
 

@@ -87,6 +87,15 @@ def test_the_unit_of_the_birth_stays_with_the_field():
     assert node.report() == ([(0, {"P [W]": 8.21})], None)
 
 
+def test_the_members_of_a_template_are_named_after_its_instance():
+    node, members = Node(), [{"name": b"deg C", "datatype": INT16, "int_value": 4}]
+    definition = {"name": b"Probe", "template_value": {"is_definition": True, "metrics": members}}
+    instance = {"name": b"Top", "alias": 1, "template_value": {"metrics": members}}
+    assert node.send("DBIRTH", definition, instance) == ([(0, {"Top/deg C": 4})], None)
+    change = {"alias": 1, "template_value": {"metrics": [{"name": b"deg C", "int_value": 0xFFFF}]}}
+    assert node.send("DDATA", change) == ([(0, {"Top/deg C": -1})], None)
+
+
 def test_buffered_metrics_keep_their_own_times():
     history = [{"alias": 1, "timestamp": T0_MS - back_ms, "float_value": back_ms} for back_ms in (2000, 1000)]
     assert Node().be_born(b"ws").send("DDATA", *history) == ([(-2000, {"ws": 2000}), (-1000, {"ws": 1000})], None)
