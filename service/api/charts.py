@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel
 
-from service.api.calculated import PulseDep, ViewDep, calculated_view
+from service.api.calculated import PulseDep, ResultsDep, ViewDep, calculated_view
 from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep
 from service.api.problems import Problem
 from service.charts import groups, signals, wind
@@ -31,6 +31,12 @@ class Reference(BaseModel):
     density_kgm3: float
     wind_speed_mps: Values = []
     power_kw: Values = []
+
+
+class Exclusion(BaseModel):
+    from_ms: int
+    to_ms: int
+    state: str
 
 
 def _bounded(period: Span, data: Span | None) -> Span:
@@ -98,6 +104,12 @@ def timeline(view: ViewDep, steps: StepsDep) -> groups.Timeline:
 @router.get("/wind")
 def wind_sensors(view: ViewDep, steps: StepsDep) -> wind.Wind:
     return wind.wind(_segments(view, steps.span, wind.COLUMNS), view.plan, steps)
+
+
+@router.get("/exclusions")
+def exclusions(results: ResultsDep) -> list[Exclusion]:
+    standing = (each for each in results.logbook if each.action == "reject" and each.state != "withdrawn")
+    return [Exclusion(**each.span._asdict(), state=each.state) for each in standing]
 
 
 @router.get("/reference")

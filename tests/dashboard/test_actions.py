@@ -63,6 +63,7 @@ def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_
 
     [entry] = service.get("/turbines/excluding/logbook")["items"]
     assert (entry["from"][:10], entry["to"][:10], entry["state"]) == ("2025-01-02", "2025-01-02", "proposed")
+    expect(tab.card("What counted, and when").locator(".proposed")).to_be_visible()
     tab.open("turbines/excluding/logbook")
     waiting = tab.card("Waiting for agreement")
     expect(waiting).to_contain_text(MARKUP)

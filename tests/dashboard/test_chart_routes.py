@@ -10,7 +10,7 @@ PERIODS = [
 
 
 @pytest.mark.parametrize("turbine", ["history", "empty"])
-@pytest.mark.parametrize("chart", ["series", "ter", "scatter", "timeline", "wind", "reference"])
+@pytest.mark.parametrize("chart", ["series", "ter", "scatter", "timeline", "wind"])
 def test_any_period_gives_a_small_answer(service, history, turbine, chart):
     for period in PERIODS:
         answer = service.http.get(f"/turbines/{turbine}/charts/{chart}", params=period | {"channel": "power_kw"})

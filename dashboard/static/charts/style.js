@@ -36,7 +36,6 @@ export function themedLayout(layout) {
     paper_bgcolor: colour("surface", 0),
     plot_bgcolor: colour("surface", 0),
     margin: { l: 52, r: 10, t: 8, b: 40 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     hoverlabel: {
       bgcolor: colour("surface"),
       bordercolor: colour("edge"),
@@ -46,6 +45,7 @@ export function themedLayout(layout) {
     dragmode: false,
     uirevision: "kept", // a series hidden through the legend stays hidden
     ...layout,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", ...layout.legend },
   };
 }
 

@@ -1,20 +1,24 @@
 // A chart against time, in the plan's zone. A drag selects a period and a click picks a moment.
 
-import { html } from "../core/dom.js";
+import { fill, html } from "../core/dom.js";
 import { Chart } from "./chart.js";
 import { axis } from "./style.js";
 
 // Fixed side margins line the charts of a view up, and let a pixel be turned into a time without asking Plotly.
 const MARGIN = { l: 56, r: 12, t: 8, b: 40 };
+const PX_A_TICK = 105;
 const LEAST_DRAG_PX = 6;
 
 export class TimeChart extends Chart {
   #zone;
   #span;
+  #periods = [];
+  #marks = html("div", { class: "marks", style: `inset: ${MARGIN.t}px ${MARGIN.r}px ${MARGIN.b}px ${MARGIN.l}px` });
 
   constructor(label, signal, zone, { height, onPeriod, onMoment } = {}) {
     super(label, signal, { height });
     this.#zone = zone;
+    this.frame.prepend(this.#marks);
     if (!onPeriod) return;
     this.frame.classList.add("brushable");
     this.frame.addEventListener("pointerdown", (event) => this.#drag(event, onPeriod, onMoment));
@@ -23,12 +27,15 @@ export class TimeChart extends Chart {
   /** As `draw`, over `span`. Traces give their times in milliseconds. */
   drawSpan(span, describe) {
     this.#span = span;
+    this.mark(this.#periods);
     const { place, note } = this.#zone.scale(span);
     const wall = (ms) => (ms == null ? null : new Date(place(ms)).toISOString().slice(0, -1));
     return this.draw(() => {
       const { traces, layout } = describe();
       const xaxis = axis(note ?? "", {
         type: "date",
+        tickangle: 0,
+        nticks: Math.floor(this.frame.clientWidth / PX_A_TICK),
         hoverformat: "%Y-%m-%d %H:%M:%S",
         range: [wall(span.from), wall(span.to)],
         automargin: false,
@@ -44,6 +51,20 @@ export class TimeChart extends Chart {
         },
       };
     });
+  }
+
+  /** Shades periods, each `{ from, to, label }`. The label is also the class of its shading. */
+  mark(periods) {
+    this.#periods = periods;
+    if (!this.#span) return;
+    const { from, to } = this.#span;
+    const { place } = this.#zone.scale(this.#span);
+    const percent = (ms) => (100 * (place(Math.min(Math.max(ms, from), to)) - place(from))) / (place(to) - place(from));
+    const shade = (period) => {
+      const style = `left: ${percent(period.from)}%; width: ${percent(period.to) - percent(period.from)}%`;
+      return html("div", { class: period.label, style }, html("span", {}, period.label));
+    };
+    fill(this.#marks, periods.filter((period) => period.from < to && period.to > from).map(shade));
   }
 
   // The drag belongs to the frame and not to Plotly, so a redraw in the middle of it does no harm.

@@ -1,6 +1,6 @@
-// How channels are named on the page. A name ends in its unit, so channels that a plan declares read well too.
+// How channels are named on the page. A name ends in its unit.
 
-import { digitsFor, quantity, words } from "./format.js";
+import { digitsFor, quantity, typeset, words } from "./format.js";
 
 export const CUP_1 = "wind_speed_1_mps";
 export const CUP_2 = "wind_speed_2_mps";
@@ -19,8 +19,8 @@ export const TRACE_STYLES = {
 const UNITS = {
   mps: ["m/s", 2],
   deg: ["°", 0],
-  kw: ["kW"],
-  kvar: ["kvar"],
+  kw: ["kW", 2],
+  kvar: ["kvar", 2],
   kwh: ["kWh", 1],
   c: ["°C", 1],
   hpa: ["hPa", 1],
@@ -32,10 +32,27 @@ const UNITS = {
   dba: ["dB(A)", 1],
 };
 
+const STATISTICS = { sd: "deviation", min: "lowest", max: "highest", count: "samples" };
+
+let declared = new Map();
+
+/** Takes the labels and units of the plan's own channels. */
+export function declareChannels(channels) {
+  declared = new Map(channels.map((channel) => [channel.name, channel]));
+}
+
 export function describeChannel(name) {
   const [, stem, suffix] = name.match(/^(.+)_([^_]+)$/) ?? [];
+  if (Object.hasOwn(STATISTICS, suffix)) {
+    const { label, unit, digits } = describeChannel(stem);
+    return {
+      label: `${label}, ${STATISTICS[suffix]}`,
+      ...(suffix === "count" ? { unit: "", digits: 0 } : { unit, digits }),
+    };
+  }
   const [unit = "", digits] = Object.hasOwn(UNITS, suffix) ? UNITS[suffix] : [];
-  return { label: words(unit ? stem : name), unit, digits };
+  const own = declared.get(name);
+  return { label: own?.label ?? words(unit ? stem : name), unit: own?.unit ? typeset(own.unit) : unit, digits };
 }
 
 export const channelLabel = (name) => describeChannel(name).label;

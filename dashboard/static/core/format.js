@@ -33,7 +33,8 @@ export function count(total, noun) {
   return `${number(total)} ${noun}${total === 1 ? "" : "s"}`;
 }
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** With a capital, unless it starts with a key of the plan or a channel. */
+export const sentence = (text) => (/^\w+[._]\w/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
 
 /** `anemometer_drift` as "Anemometer drift". */
 export const words = (name) => sentence(name.replaceAll("_", " "));

@@ -4,8 +4,9 @@
 // `timeMs` and `values` of a row. A value that repeats or precedes its channel's last is left out, and sets `late`.
 
 import { get, turbinePath } from "../core/api.js";
+import { declareChannels } from "../core/channels.js";
 import { Feed } from "../core/feed.js";
-import { digitsFor, quantity, words } from "../core/format.js";
+import { digitsFor, duration, quantity, words } from "../core/format.js";
 import { MINUTE, now, Zone } from "../core/time.js";
 import { inTouch, outOfTouch } from "./link.js";
 import { checkSession } from "./session.js";
@@ -52,6 +53,12 @@ export class Turbine extends EventTarget {
     return times.length ? Math.max(...times) : null;
   }
 
+  /** Says so if a channel has fallen silent while the others go on. */
+  lagNote(channel) {
+    const lagMs = this.newestMs - Date.parse(this.status.latest[channel]?.time);
+    return lagMs > this.segmentMs + MINUTE && `${duration(lagMs)} before the rest`;
+  }
+
   get sendsSamples() {
     const { sources } = this.plan;
     const onlySamples = sources.every(({ kind }) => kind === "samples");
@@ -83,6 +90,7 @@ export class Turbine extends EventTarget {
 
   #adopt(plan, version) {
     Object.assign(this, { plan, version, zone: new Zone(plan.site.time_zone) });
+    declareChannels(plan.channels);
     this.segmentMs = plan.rules.segment_minutes * MINUTE;
   }
 

@@ -79,11 +79,19 @@ export default function logbookView(page) {
     const all = await getAll(`${turbine.path}/logbook`, {}, page.signal);
     all.sort((a, b) => Date.parse(b.from) - Date.parse(a.from));
     const list = (some) => entries(some.map((entry) => record(page, entry)));
-    const waiting = all.filter(({ state }) => state === "proposed");
+    const waiting = paginate(
+      all.filter(({ state }) => state === "proposed"),
+      page.query,
+      10,
+      "waiting",
+    );
     const past = all.filter(({ state, from, to }) => state !== "proposed" && overlaps(page.span, from, to));
     const { items, links } = paginate(past, page.query, 25);
     proposed.show(
-      waiting.length ? list(waiting) : empty("Nothing is proposed. Drag over a chart to propose an exclusion."),
+      waiting.items.length
+        ? list(waiting.items)
+        : empty("Nothing is proposed. Drag over a chart to propose an exclusion."),
+      waiting.links,
     );
     settled.show(items.length ? list(items) : empty("No agreed or withdrawn entry falls in this time range."), links);
   });

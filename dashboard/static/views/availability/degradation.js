@@ -8,7 +8,7 @@ import { card, choices, slot, small } from "../../widgets/parts.js";
 const TINTS = ["blue", "orange", "green", "purple", "sky", "grey"];
 
 const monthAxis = (months) =>
-  axis("", { type: "date", tickformat: "%b %Y", hoverformat: "%b %Y", dtick: `M${Math.ceil(months / 5)}` });
+  axis("", { type: "date", tickformat: "%b<br>%Y", hoverformat: "%b %Y", dtick: `M${Math.ceil(months / 5)}` });
 
 export function degradationCard(page, { size }) {
   const chart = new Chart("Monthly energy ratio and its trend", page.signal, { height: 230 });
@@ -42,7 +42,7 @@ const isFlagged = (bin) => bin.verdict === "degrading" || bin.verdict === "risin
 
 function binTrace(bin, index, relative) {
   const values = bin.months.map(({ power_kw }) => (relative ? (100 * power_kw) / bin.power_kw : power_kw));
-  const name = `${bin.centre_mps} m/s${isFlagged(bin) ? `, ${bin.verdict}` : ""}`;
+  const name = `${bin.centre_mps} m/s${{ degrading: " ▼", rising: " ▲" }[bin.verdict] ?? ""}`;
   return lineTrace(name, pluck(bin.months, "month"), values, isFlagged(bin) ? "red" : TINTS[index % TINTS.length], {
     mode: "lines+markers",
     marker: { size: 5, symbol: index % 12 },

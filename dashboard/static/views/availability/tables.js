@@ -11,13 +11,21 @@ const CRITERIA = {
   degradation: "Degradation, last over first",
 };
 
-function criterion({ name, value, required, unit, met, note }) {
+function criterion({ name, value, required, unit, met, note }, unavailable) {
   const figures =
     value != null &&
     required != null &&
     `${quantity(value, unit, unit ? 1 : 3)}; needs ${quantity(required, unit, Number.isInteger(required) ? 0 : 2)}`;
-  const state = met ? badge("good", "Met") : badge(met === false ? "warn" : "idle", met === false ? "Not met" : "Open");
-  const detail = [figures, note && sentence(note)].filter(Boolean).join(". ");
+  const state = met
+    ? badge("good", "Met")
+    : badge(met === false ? "warn" : "idle", met === false ? "Not met" : "Not judged");
+  const detail = [
+    figures,
+    note && sentence(note),
+    value == null && (unavailable[`duration.${name}_h`] ?? unavailable[`${name}.percent`]),
+  ]
+    .filter(Boolean)
+    .join(". ");
   return html(
     "div",
     { class: "spread" },
@@ -28,7 +36,7 @@ function criterion({ name, value, required, unit, met, note }) {
 
 export function criteriaCard() {
   return resultCard("Pass criteria", { size: "third" }, ({ duration, unavailable }) =>
-    duration ? duration.criteria.map(criterion) : empty(unavailable.duration),
+    duration ? duration.criteria.map((each) => criterion(each, unavailable)) : empty(unavailable.duration),
   );
 }
 

@@ -19,9 +19,9 @@ function channelState({ time, value }) {
 
 const CHANNEL_COLUMNS = [
   column("Channel", ({ channel }) => channelLabel(channel)),
-  column("Field", (row) => code(row.column)),
-  rightColumn("As sent", (row) => raw(row.raw)),
   rightColumn("As read", ({ channel, value }) => channelValue(channel, value)),
+  rightColumn("As sent", (row) => raw(row.raw)),
+  column("In the field", (row) => code(row.column)),
   rightColumn("Age", ({ time }) => age(time)),
   rightColumn("State", channelState),
 ];
@@ -47,7 +47,7 @@ function sourcePart(plan, source) {
     source.unmapped.length > 0 &&
       line(
         small("Stored, but mapped to no channel:"),
-        source.unmapped.map((each) => code(`${each.field} = ${each.raw}`)),
+        source.unmapped.map((each) => html("code", { class: "chip" }, `${each.field} = ${each.raw}`)),
       ),
   );
 }

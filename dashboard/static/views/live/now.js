@@ -3,7 +3,7 @@
 import { CUP_1, CUP_2 } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { duration, number, quantity, sentence } from "../../core/format.js";
-import { hrefWith } from "../../core/router.js";
+import { href, hrefWith } from "../../core/router.js";
 import { MINUTE, now } from "../../core/time.js";
 import { empty, facts, figure, progress, verdict } from "../../widgets/parts.js";
 import { reasonText, stateBadge } from "../../widgets/segment-state.js";
@@ -34,7 +34,7 @@ function dataState(turbine, segment) {
 export function dataFigure(turbine, segment) {
   if (turbine.newestMs == null) {
     return figure("Data now", verdict("idle", "None yet"), {
-      note: "Data lists the topics to publish to, and takes files.",
+      note: html("a", { href: href({ turbine: turbine.id, view: "data" }) }, "See where to publish, or upload a file"),
     });
   }
   const [tone, text, cause] = dataState(turbine, segment);

@@ -14,9 +14,8 @@ import {
   TRACE_STYLES,
 } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
-import { duration } from "../../core/format.js";
 import { paced } from "../../core/pace.js";
-import { HOUR, MINUTE } from "../../core/time.js";
+import { HOUR } from "../../core/time.js";
 import { spanQuery } from "../../shell/range.js";
 import { card, figure, figures } from "../../widgets/parts.js";
 import { addReading } from "./window.js";
@@ -32,10 +31,7 @@ function signalCard(page, title, unit, channels) {
 
   function readout(channel) {
     const reading = turbine.status.latest[channel];
-    const lagMs = turbine.newestMs - Date.parse(reading?.time);
-    const note = reading
-      ? lagMs > turbine.segmentMs + MINUTE && `${duration(lagMs)} before the rest`
-      : "Never received";
+    const note = reading ? turbine.lagNote(channel) : "Never received";
     const { tint = "blue", dash = "solid" } = TRACE_STYLES[channel] ?? {};
     const value =
       unit === "m/s"

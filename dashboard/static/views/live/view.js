@@ -16,13 +16,16 @@ import { signalCards } from "./signals.js";
 const SHOWN_ALERTS = 3;
 const REDRAW_MS = 500;
 
-function direction({ status, plan }) {
+function direction(turbine) {
+  const { status, plan } = turbine;
+  const lag = turbine.lagNote(VANE);
   const degrees = status.latest[VANE]?.value;
   const sectors = plan.site.invalid_sectors_deg;
   const invalid = degrees != null && inSectors(degrees, sectors);
   return [
     compass(degrees, sectors),
     line(
+      lag && badge("warn", `Read ${lag}`),
       degrees == null
         ? badge("idle", "No vane reading")
         : badge(invalid ? "warn" : "good", invalid ? "Invalid sector" : "Valid sector"),

@@ -66,6 +66,7 @@ export function powerCurveCard(page, { size, brief = false }) {
       ],
       layout: {
         showlegend: true,
+        legend: brief ? {} : { itemsizing: "constant" },
         xaxis: axis("Test wind speed (m/s)", { rangemode: "tozero" }),
         yaxis: axis("Power (kW)"),
       },

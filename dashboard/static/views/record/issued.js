@@ -90,7 +90,6 @@ function record(page, issued) {
 
 export function issuedCard(page) {
   const node = card("Issued results", {
-    size: "half",
     actions: button("Issue a result…", () => issue(page), { class: "writes primary" }),
   });
   page.keep(async () => {

@@ -36,7 +36,7 @@ function record(page, { version, stored, changes, moved }) {
 }
 
 export function planCard(page) {
-  const node = card("Plan versions", { size: "half", note: "a change to the plan's file makes a new one" });
+  const node = card("Plan versions", { note: "a change to the plan's file makes a new one" });
   page.keep(async () => {
     const versions = await getAll(`${page.turbine.path}/plan/versions`, {}, page.signal);
     node.show(entries(versions.map((version) => record(page, version))));

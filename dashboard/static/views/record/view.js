@@ -1,10 +1,10 @@
 // What leaves the service, and what was agreed: the report, exports, issued results and the plan.
 
+import { channelLabel } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { sentence } from "../../core/format.js";
 import { spanQuery } from "../../shell/range.js";
-import { badge, card, download, empty, entries, small } from "../../widgets/parts.js";
-import { column, proseColumn, table } from "../../widgets/table.js";
+import { badge, card, download, entries, line, small } from "../../widgets/parts.js";
 import { issuedCard } from "./issued.js";
 import { planCard } from "./plan.js";
 
@@ -29,27 +29,23 @@ function downloadsCard(page) {
       }),
     ),
   ];
-  return card("Downloads", { size: "half" }, entries(offers));
+  return card("Downloads", {}, entries(offers));
 }
+
+const finding = ({ check, clause, state, text }) => ({
+  lines: [line(html("strong", {}, channelLabel(check)), small(clause)), small(sentence(text))],
+  actions: badge(...FINDINGS[state]),
+});
 
 function setupCard(page) {
   const node = card("Set-up checks", { size: "half", note: "the plan against PTC 42" });
-  const columns = [
-    column("State", ({ state }) => badge(...FINDINGS[state])),
-    proseColumn("Finding", ({ text }) => sentence(text)),
-    column("Clause", ({ clause }) => clause),
-  ];
-  page.keep(async () => {
-    const { setup } = await page.get("/results");
-    node.show(
-      setup.length
-        ? table("Table of set-up checks", columns, setup, { tall: true })
-        : empty("The plan describes no set-up."),
-    );
-  });
+  page.keep(async () => node.show(entries((await page.get("/results")).setup.map(finding))));
   return node;
 }
 
 export default function recordView(page) {
-  page.add(downloadsCard(page), issuedCard(page), planCard(page), setupCard(page));
+  page.add(
+    html("div", { class: "half pile top" }, issuedCard(page), downloadsCard(page), planCard(page)),
+    setupCard(page),
+  );
 }

@@ -30,8 +30,7 @@ function invalidShapes(sectors) {
 
 export function cupCards(page) {
   const { site } = page.turbine.plan;
-  const why = (needs) =>
-    site.anemometers === 1 ? "The plan declares one anemometer." : `No segment in this time range has ${needs}.`;
+  const why = (needs) => `No segment in this time range has ${needs}.`;
   const directionChart = new Chart("The anemometers' ratio by wind direction", page.signal, { height: 300 });
   const ratioChart = testChart(page, "The anemometers' ratio against time", 240);
   const differenceChart = testChart(page, "The anemometers' difference against its limit", 240);
@@ -83,19 +82,14 @@ export function cupCards(page) {
   }
 
   const part = (title, options, chart, draw) => Object.assign(card(title, options, chart.node), { draw });
-  return {
-    byDirection: part("Anemometer ratio by direction", { size: "wide" }, directionChart, drawByDirection),
-    overTime: part(
-      "Anemometer ratio over time",
-      { size: "half", note: `valid sector; ${DRAG_HINT}` },
-      ratioChart,
-      drawOverTime,
-    ),
-    difference: part(
+  return [
+    part("Anemometer ratio by direction", { size: "wide" }, directionChart, drawByDirection),
+    part("Anemometer ratio over time", { size: "half", note: `valid sector; ${DRAG_HINT}` }, ratioChart, drawOverTime),
+    part(
       "Difference against the limit",
       { size: "half", note: "segment means, valid sector" },
       differenceChart,
       drawDifference,
     ),
-  };
+  ];
 }

@@ -24,7 +24,7 @@ export function roseCard(page) {
       traces: rose.map(petals),
       layout: {
         margin: { l: 24, r: 24, t: 24, b: 24 },
-        legend: { x: 1.12, y: 0, yanchor: "bottom", title: { text: "m/s" } },
+        legend: { orientation: "v", x: 1.12, y: 0, yanchor: "bottom", title: { text: "m/s" } },
         polar: {
           bgcolor: colour("surface", 0),
           angularaxis: {

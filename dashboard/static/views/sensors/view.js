@@ -7,11 +7,11 @@ import { describeChannel, TRACE_STYLES } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { go } from "../../core/router.js";
 import { spanQuery } from "../../shell/range.js";
-import { card, slot } from "../../widgets/parts.js";
+import { card, empty, slot } from "../../widgets/parts.js";
 import { cupCards } from "./cups.js";
 import { roseCard } from "./rose.js";
 
-function channelCard(page) {
+function channelCard(page, size) {
   const chart = testChart(page, "The chosen channel against time", 260);
   const picker = slot("buttons");
   page.keep(async () => {
@@ -34,15 +34,18 @@ function channelCard(page) {
       layout: { showlegend: false, yaxis: axis(unit) },
     }));
   });
-  return card("Any channel", { note: `mean and extremes; ${DRAG_HINT}`, actions: picker }, chart.node);
+  return card("Any channel", { size, note: `mean and extremes; ${DRAG_HINT}`, actions: picker }, chart.node);
 }
 
 export default function sensorsView(page) {
   const rose = roseCard(page);
-  const { byDirection, overTime, difference } = cupCards(page);
-  page.add(byDirection, rose, overTime, difference, channelCard(page));
+  const cups = page.turbine.plan.site.anemometers === 2 ? cupCards(page) : [];
+  const [byDirection, ...overTime] = cups;
+  if (byDirection) page.add(byDirection, rose, ...overTime, channelCard(page, "full"));
+  else
+    page.add(channelCard(page, "wide"), rose, card("Anemometer ratio", {}, empty("The plan declares one anemometer.")));
   page.keep(async () => {
     const wind = await page.get("/charts/wind", spanQuery(page.span));
-    await Promise.all([byDirection, rose, overTime, difference].map((part) => part.draw(wind)));
+    await Promise.all([rose, ...cups].map((part) => part.draw(wind)));
   });
 }
