@@ -15,6 +15,7 @@ from stream_calc.rows import Rows
 from stream_calc.segments import Assessed, Segments
 from stream_calc.segments.assessing import Progress, assessed
 from stream_calc.segments.grid import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.meters import before_the_open
 from stream_calc.segments.sourcing import is_open, is_over, read_segments
 from stream_calc.standards.sums import tally
 from stream_calc.times import ALL_TIME, FOREVER_MS, Span
@@ -56,6 +57,6 @@ def _segments(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_o
     window_ms = None if spool.has_samples else 4 * FOREVER_MS
     found = read_segments(plan, spool, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms, window_ms)
     if is_open(found, as_of_ms):
-        found = found.take(slice(-1))
+        found = before_the_open(plan, found)
     start_ms = starts_in(plan, stretches_of(plan, spans_of(found, LONGEST_GAP_MS)), ALL_TIME)
     return Segments.laid_out(plan.segment_ms, start_ms, [found])

@@ -18,6 +18,7 @@ from stream_calc.segments import Assessed, Segments
 from stream_calc.segments.assessing import assessed, reach_ms
 from stream_calc.segments.forming import with_data
 from stream_calc.segments.grid import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.meters import before_the_open
 from stream_calc.segments.sourcing import first_time_ms, is_open, is_over, read_segments, touched
 from stream_calc.times import ALL_TIME, Span, overlap, united
 from stream_calc.totals import Totals
@@ -77,7 +78,8 @@ class Revision:
         if before.future_ms is not None and before.future_ms <= self.head.as_of_ms:
             times.append(Span(before.future_ms, self.head.as_of_ms + 1))
         still_open = [] if before.open_ms is None else [Span(before.open_ms, before.open_ms + self.plan.segment_ms)]
-        return united([*(touched(self.plan, each) for each in times), *still_open])
+        back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `before_the_open`
+        return united(each.widened(back_ms, 0) for each in (*(touched(self.plan, t) for t in times), *still_open))
 
     def _read(self, spans: Sequence[Span]) -> list[Span]:
         """Forms these spans' segments anew from the rows, and says where that may have changed any."""
@@ -88,7 +90,7 @@ class Revision:
         found = {span: read_segments(self.plan, self._store, shifts, span, head.as_of_ms) for span in spans}
         last = max((span for span in spans if len(found[span])), default=None)
         if last and is_open(found[last], head.as_of_ms) and found[last].end_ms[-1] >= head.progress.latest_end_ms:
-            head.open_ms, found[last] = int(found[last].start_ms[-1]), found[last].take(slice(-1))
+            head.open_ms, found[last] = int(found[last].start_ms[-1]), before_the_open(self.plan, found[last])
         changed, has_lost = [], False
         for span, fresh in found.items():
             old = with_data(self.pages.within(head.stretches, span), span)

@@ -14,6 +14,7 @@ from stream_calc.standards.binning import Floats, Ints, Mask
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
 _NEAR_EDGE_MS = MINUTE_MS
+_NEXT = "_next"
 
 
 class Metered(NamedTuple):
@@ -40,10 +41,23 @@ def metered(plan: Plan, segments: Segments, channel: str, power_kw: Floats | Non
     if dated := calibrations(plan).get(channel):
         share *= dated.at(segments.start_ms)[0]
     awaited = span == len(edge_ms)
-    # A sample on the latest edge lies in the segment that is still open.
+    # A sample for the latest edge may yet come, in the segment after it.
     awaited &= len(edge_ms) > 0 and edge_ms[-1] + gap_ms >= latest_end_ms + (0 if sampled[-1] else segments.length_ms)
     alone = len(edge_ms) + 1 + np.arange(len(span))
     return Metered(step_kwh * share, np.where(np.isnan(step_kwh), alone, span), awaited)
+
+
+def before_the_open(plan: Plan, segments: Segments) -> Segments:
+    """All but the last, which is open. A meter reading at its start still ends the span before it."""
+    closed = segments.take(slice(-1))
+    if plan.rules.energy != "meter" or not len(closed) or closed.end_ms[-1] != segments.start_ms[-1]:
+        return closed
+    columns, is_last = closed.columns(), np.arange(len(closed)) == len(closed) - 1
+    for channel in ("system_energy_kwh", "auxiliary_energy_kwh"):
+        if segments[f"{channel}_first_ms"][-1] - segments.start_ms[-1] <= _NEAR_EDGE_MS:
+            for unit in ("", "_ms"):
+                columns[channel + _NEXT + unit] = np.where(is_last, segments[f"{channel}_first{unit}"][-1], np.nan)
+    return Segments.of(closed.length_ms, closed.start_ms, columns)
 
 
 def _step_kwh(plan: Plan, change_kwh: Floats, between_ms: Floats | Ints) -> Floats:
@@ -62,25 +76,29 @@ def _step_kwh(plan: Plan, change_kwh: Floats, between_ms: Floats | Ints) -> Floa
 def _at_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Ints, Floats, Mask]:
     """The segments' edges that have a reading, the readings, and which of them come from samples."""
     at_end = segments[channel + RECORDED]
-    if f"{channel}_first" not in segments.names:
+    if f"{channel}_first" not in segments.names and channel + _NEXT not in segments.names:
         given = np.isfinite(at_end)
         return segments.end_ms[given], at_end[given], ~given[given]
-    sampled_start, sampled_end = _sampled_edges(plan, segments, channel)
-    readings = np.concatenate((sampled_start, sampled_end, at_end))
+    start_ms = np.append(segments.start_ms, segments.end_ms[-1])
+    sampled_start, sampled_end = _sampled_edges(plan, segments, channel, start_ms)
+    readings = np.concatenate((sampled_start, sampled_end[:-1], at_end))
     given = np.isfinite(readings)
-    times_ms = np.concatenate((segments.start_ms, segments.end_ms, segments.end_ms))
-    edge_ms, first = np.unique(times_ms[given], return_index=True)
-    return edge_ms, readings[given][first], np.flatnonzero(given)[first] < 2 * len(segments)
+    edge_ms, first = np.unique(np.concatenate((start_ms, segments.end_ms, segments.end_ms))[given], return_index=True)
+    return edge_ms, readings[given][first], np.flatnonzero(given)[first] <= 2 * len(segments)
 
 
-def _sampled_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Floats, Floats]:
-    """A reading near an edge is brought to it at the rate towards the reading on the edge's other side. With none
-    there, the segment's own rate serves."""
-    first, first_ms, last, last_ms = (segments[channel + end] for end in ("_first", "_first_ms", "_last", "_last_ms"))
+def _sampled_edges(plan: Plan, segments: Segments, channel: str, start_ms: Ints) -> tuple[Floats, Floats]:
+    """For these segments and the open one after them. A reading near an edge is brought to it at the rate towards the
+    reading on the edge's other side. With none there, the segment's own rate serves."""
+    first, first_ms, last, last_ms = (
+        np.append(segments[channel + end + unit], segments[channel + _NEXT + unit][-1])
+        for end in ("_first", "_last")
+        for unit in ("", "_ms")
+    )
     own = _rate(plan, last - first, last_ms - first_ms)
     (before, before_ms), (after, after_ms) = earlier(last, last_ms), later(first, first_ms)
     into, out_of = _rate(plan, first - before, first_ms - before_ms), _rate(plan, after - last, after_ms - last_ms)
-    late_ms, early_ms = first_ms - segments.start_ms, segments.end_ms - last_ms
+    late_ms, early_ms = first_ms - start_ms, start_ms + segments.length_ms - last_ms
     at_start = first - late_ms * _first_known(into, own)
     at_end = last + early_ms * _first_known(out_of, own)
     return np.where(late_ms <= _NEAR_EDGE_MS, at_start, np.nan), np.where(early_ms <= _NEAR_EDGE_MS, at_end, np.nan)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.cases import NOON_MS, analysed, plan_of, records, rows_of, samples, verdicts
+from tests.support.running import Running, assert_same_analysis
 
 
 def hourly(*readings):
@@ -81,6 +82,17 @@ def test_samples_within_a_minute_of_an_edge_are_interpolated_to_it(off_s):
     readings = rows_of("samples", NOON_MS + seconds * 1000, system_energy_kwh=5000 + seconds / 6)
     analysis = analysed(plan_of(rules={"energy": "meter"}), records(6), readings)
     assert (analysis.results.segments.valid, analysis.results.ter.measured_kwh) == (6, pytest.approx(600))
+
+
+def test_a_reading_in_the_open_segment_ends_the_hour_before_it_at_once():
+    plan, seconds = plan_of(rules={"energy": "meter"}), np.array([0, 3620])
+    readings = rows_of("samples", NOON_MS + seconds * 1000, system_energy_kwh=5000 + seconds / 6)
+    running = Running(plan)
+    assert running.add(records(6), readings, as_of_ms=NOON_MS + 3_610_000).totals.segments.pending == 6
+    for as_of_ms in (NOON_MS + 3_630_000, NOON_MS + 7_200_000):
+        totals = running.step(as_of_ms).totals
+        assert (totals.segments.valid, totals["measured_kwh"]) == (6, pytest.approx(600))
+        assert_same_analysis(running, analysed(plan, records(6), readings, as_of_ms=as_of_ms), as_of_ms)
 
 
 def test_samples_far_from_every_edge_give_no_energy():
