@@ -1,11 +1,11 @@
 """How the service is set up. Each field is an option of `serve` and a WINDWATCH_ variable."""
 
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-TopicFilter: TypeAlias = Annotated[str, Field(pattern=r"^(([^/+#]*|\+)/)*([^/+#]*|\+|#)$", min_length=1)]
+from stream_calc.plan.sources import TopicFilter
 
 
 class Settings(BaseModel):

@@ -100,10 +100,12 @@ class Connection(asyncio.Protocol):
             if self._silent_s > self._patience_s:
                 self._transport.abort()
 
-    def offer(self, topic: str, payload: bytes) -> None:
+    def offer(self, topic: str, payload: bytes) -> bool:
         """Send a message of the service's own at QoS 0, if the device has subscribed to it."""
-        if self._subscriptions and TopicTree((each, each) for each in self._subscriptions).matching(topic):
-            self._write(packets.packet(packets.PUBLISH, packets.binary(topic.encode()) + self._no_properties + payload))
+        if not (self._subscriptions and TopicTree((each, each) for each in self._subscriptions).matching(topic)):
+            return False
+        self._write(packets.packet(packets.PUBLISH, packets.binary(topic.encode()) + self._no_properties + payload))
+        return True
 
     def close(self) -> None:
         self._transport.close()

@@ -83,9 +83,9 @@ class Listener:
     def set_topics(self, topics: Iterable[str]) -> None:
         """The listener hears every topic, so it has no subscriptions to change."""
 
-    def publish(self, topic: str, payload: bytes) -> None:
-        for connection in list(self._connections):
-            connection.offer(topic, payload)
+    def publish(self, topic: str, payload: bytes) -> bool:
+        """At QoS 0. False if no device has subscribed to it."""
+        return sum(connection.offer(topic, payload) for connection in list(self._connections)) > 0
 
     def count_second(self) -> None:
         for connection in list(self._connections):

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Iterable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from itertools import cycle
 from typing import Self
 
@@ -63,9 +63,11 @@ class Subscriber:
             self._filters = filters
             self._filters_changed.set()
 
-    def publish(self, topic: str, payload: bytes) -> None:
+    def publish(self, topic: str, payload: bytes) -> bool:
+        """At QoS 0. False if there is no connection."""
         if self._session:
             self._session.publish(topic, payload)
+        return self._session is not None
 
     async def _stay_connected(self) -> None:
         pause_s = FIRST_PAUSE_S
@@ -107,7 +109,8 @@ class Subscriber:
             await session.unsubscribe(sorted(granted - wanted))
             granted = wanted - set(refused)
             self._report(f"the broker at {self._broker} refuses QoS 1 on {refused[0]}" if refused else None)
-            await self._filters_changed.wait()
+            with suppress(TimeoutError):  # the broker's access list may be mended meanwhile
+                await asyncio.wait_for(self._filters_changed.wait(), LONGEST_PAUSE_S if refused else None)
 
     def _report(self, problem: str | None) -> None:
         if problem != self.problem and not self._stopping:

@@ -35,8 +35,8 @@ class Heard:
 
 class Decoder:
     def __init__(self, plans: Iterable[Plan]) -> None:
-        self.publish: Callable[[str, bytes], None] = lambda topic, payload: None
-        """How to ask a Sparkplug node for a rebirth."""
+        self.publish: Callable[[str, bytes], bool] = lambda topic, payload: False
+        """How to ask a Sparkplug node for a rebirth. False means that the node cannot hear it yet."""
         self._sparkplug = sparkplug.Sparkplug(lambda topic, payload: self.publish(topic, payload))
         self._heard: dict[str, Heard] = {}
         self._strays: dict[str, Heard] = {}  # apart, so that they never push a source's topic out

@@ -16,8 +16,9 @@ from stream_calc.rows import Value
 
 PREFIX = "spBv1.0/"
 REBIRTH_PAUSE_MS = 5000
+UNHEARD_PAUSE_MS = 500  # a node that has just reconnected may send its backlog before it subscribes
 LONG_SILENCE_MS = 10_000
-_MAX_NODES = 50_000
+_MAX_NODES, _MAX_DEVICES = 50_000, 10_000
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # Int8 to Int64 travel as unsigned two's complement
 _BOOLEAN = 11
 _GOOD_QUALITY = 192
@@ -51,11 +52,11 @@ class _Node:
     birth_number: int | None = None
     last_seq: int | None = None
     heard_ms: int = 0
-    asked_ms: int = 0
+    ask_again_ms: int = 0
 
 
 class Sparkplug:
-    def __init__(self, publish: Callable[[str, bytes], None]) -> None:
+    def __init__(self, publish: Callable[[str, bytes], bool]) -> None:
         self._publish = publish
         self._nodes: defaultdict[tuple[str, str], _Node] = defaultdict(_Node)
 
@@ -77,11 +78,13 @@ class Sparkplug:
             return None
         in_sequence = _follow(node, message, kind, received_ms)
         if kind.endswith("BIRTH"):
+            if len(node.metrics) >= _MAX_DEVICES:
+                node.metrics.clear()
             node.metrics[device] = _declared(message)
         contents = _contents(message, node.metrics.get(device, {}))
-        if (contents.problem or not in_sequence) and received_ms - node.asked_ms >= REBIRTH_PAUSE_MS:
-            node.asked_ms = received_ms
-            self._publish(f"{PREFIX}{group}/NCMD/{node_id}", _rebirth_request(received_ms))
+        if (contents.problem or not in_sequence) and received_ms >= node.ask_again_ms:
+            is_sent = self._publish(f"{PREFIX}{group}/NCMD/{node_id}", _rebirth_request(received_ms))
+            node.ask_again_ms = received_ms + (REBIRTH_PAUSE_MS if is_sent else UNHEARD_PAUSE_MS)
         return contents if contents.records or contents.problem else None
 
 

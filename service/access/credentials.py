@@ -7,8 +7,8 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from service.access.callers import Role
-from service.settings import TopicFilter
 from stream_calc.errors import InputError
+from stream_calc.plan.sources import TopicFilter
 
 _Text = Annotated[str, Field(min_length=1)]
 
@@ -46,7 +46,7 @@ def read_credentials(path: Path) -> Credentials:
     except ValidationError as error:
         fault = error.errors()[0]
         place = " ".join(str(each + 1) if isinstance(each, int) else each for each in fault["loc"])
-        cause = "+ and # each fill a level, and # is last" if "pattern" in fault["type"] else fault["msg"]
+        cause = fault["msg"].removeprefix("Value error, ")
         raise InputError(
             f"{path}: {place}: {cause}. Each of [[tokens]] has name, role and token; "
             "each of [[devices]] has username, password and topics."

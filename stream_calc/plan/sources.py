@@ -1,5 +1,6 @@
 """[[sources]], [[channels]] and [[instruments]]: how rows become readings."""
 
+import re
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -13,7 +14,19 @@ def _not_zero(slope: float) -> float:
     return slope
 
 
+def _subscribable(topic: str) -> str:
+    """A broker ends the connection over one bad filter, which would stop every turbine."""
+    if not 0 < len(topic) <= 250 or not topic.isprintable():
+        raise ValueError("a topic has 1 to 250 printable characters")
+    if not re.fullmatch(r"(([^/+#]*|\+)/)*([^/+#]*|\+|#)", topic):
+        raise ValueError("in a topic, + and # each fill a level, and # is last")
+    if topic.startswith("$share/"):
+        raise ValueError("a shared subscription would split a turbine's messages; give the topic alone")
+    return topic
+
+
 Slope: TypeAlias = Annotated[float, AfterValidator(_not_zero)]
+TopicFilter: TypeAlias = Annotated[str, AfterValidator(_subscribable)]
 
 
 class ChannelMap(Table):
@@ -49,7 +62,7 @@ class Source(Table):
     stamp: Literal["start", "end"] = "start"
     sample_seconds: float = Field(1, ge=0.001, le=3600)
     hold_minutes: float = Field(0, ge=0, le=31 * 1440)
-    topic: str | None = Field(None, min_length=1)
+    topic: TopicFilter | None = None
     format: str | None = None
     time_column: str = "time"
     time_zone: ZoneName | None = None

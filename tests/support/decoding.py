@@ -21,7 +21,8 @@ class Hearing:
     def __init__(self, **source):
         self.decoder = Decoder([plan_with(**source)])
         self.published = []
-        self.decoder.publish = lambda *message: self.published.append(message)
+        self.is_heard = True
+        self.decoder.publish = lambda *message: self.published.append(message) or self.is_heard
 
     def read(self, payload, topic="site/mast", received_ms=NOW_MS, retained=False):
         """The rows, as (milliseconds after T0_MS, fields), and the refusal."""

@@ -104,6 +104,12 @@ def test_a_sender_that_invents_field_names_is_not_followed_but_its_channels_stil
     assert "'one more' was left out" in refusal
 
 
+@pytest.mark.parametrize("topic", ["", "a/#/b", "a+", "a/b#", "a\0b", "a" * 251, "$share/group/a"])
+def test_a_plan_may_not_have_a_topic_that_a_broker_would_refuse_or_divide(topic):
+    with pytest.raises(ValueError, match="topic"):
+        plan_with(topic=topic)
+
+
 def test_two_turbines_share_a_topic_and_each_keeps_its_own_rows():
     decoder = Decoder([plan_with("t1", where={"id": "1"}), plan_with("t2", where={"id": "2"}), plan_with("all")])
     payload = json.dumps([AT | {"id": 1, "a": 10}, AT | {"id": "2", "a": 20}, AT | {"id": 3, "a": 30}]).encode()

@@ -1,6 +1,6 @@
 import pytest
 
-from ingest.payloads.sparkplug import LONG_SILENCE_MS, REBIRTH_PAUSE_MS
+from ingest.payloads.sparkplug import LONG_SILENCE_MS, REBIRTH_PAUSE_MS, UNHEARD_PAUSE_MS
 from ingest.payloads.sparkplug_schema import Payload
 from tests.support.decoding import NOW_MS, T0_MS, Hearing
 from tests.support.needs import shared
@@ -114,6 +114,15 @@ def test_an_unknown_alias_is_refused_and_asks_for_a_rebirth_but_not_too_often():
     node.report()
     assert len(node.published) == 2
     assert node.be_born(b"ws").report() == ([(0, {"ws": 8.21})], None)
+
+
+def test_a_node_that_could_not_hear_the_request_is_soon_asked_again():
+    node = Node()
+    node.is_heard = False
+    node.report()
+    node.now_ms += UNHEARD_PAUSE_MS
+    node.report()
+    assert len(node.published) == 2
 
 
 def test_a_new_birth_gives_the_aliases_new_meanings():
