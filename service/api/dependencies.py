@@ -1,5 +1,6 @@
 """What a route asks for in its signature: the service, the turbine in its path, and a period."""
 
+import asyncio
 import re
 from datetime import datetime
 from typing import Annotated
@@ -30,8 +31,8 @@ def find_turbine(service: Service, turbine_id: str) -> Turbine:
     return turbine
 
 
-def _turbine(service: ServiceDep, id: Annotated[str, Path(description="The plan's `turbine.id`.")]) -> Turbine:
-    return find_turbine(service, id)
+async def _turbine(service: ServiceDep, id: Annotated[str, Path(description="The plan's `turbine.id`.")]) -> Turbine:
+    return service.turbines.own.get(id) or await asyncio.to_thread(find_turbine, service, id)
 
 
 TurbineDep = Annotated[Turbine, Depends(_turbine)]

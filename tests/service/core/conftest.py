@@ -6,7 +6,7 @@ from ingest.simulator import CupFault
 from tests.support.service import Service, write_plan
 from tests.support.simulated import simulated_plan, simulated_records
 
-_PLAIN = ("empty", "counted", "sampled", "latest", "open", "watched", "other", "flooded", "fuzzed")
+_PLAIN = ("empty", "counted", "sampled", "latest", "open", "watched", "other", "flooded")
 _CALIBRATED = '[[instruments]]\nchannel = "wind_speed_1_mps"\nslope = 1.02\noffset = 0.1'
 
 

@@ -57,7 +57,8 @@ def test_the_list_of_turbines_has_their_headline_figures(core, history):
     assert items["t1"]["valid_hours"] == pytest.approx(results["ter"]["hours"])
     assert items["t1"]["availability_percent"] == pytest.approx(results["availability"]["percent"])
     assert items["t1"]["newest_reading"] == history[-1]["time"]
-    assert (items["empty"]["ter"], items["empty"]["newest_reading"], items["empty"]["open_alerts"]) == (None, None, 0)
+    assert items["t1"]["open_alerts"] > 0
+    assert (items["empty"]["ter"], items["empty"]["newest_reading"]) == (None, None)
 
 
 def test_a_turbine_without_data_has_unknown_results_with_reasons(core):

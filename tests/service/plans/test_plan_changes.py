@@ -45,7 +45,7 @@ def test_a_plan_changes_breaks_and_outlives_a_restart(tmp_path):
         eventually(lambda: service.status("t1")["plan"] == {"version": 2, "problem": None})
 
         write_plan(plan.parent, "t2")
-        eventually(lambda: service.http.get("/turbines/t2/status").status_code == 200)
+        eventually(lambda: service.status("t2")["ingest"]["connected"])
         service.publish("wind/t2/segments", records[0])
         service.calculated("t2", rows=1)
         (plan.parent / "t2.toml").unlink()
