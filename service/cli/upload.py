@@ -15,6 +15,7 @@ from stream_calc.errors import InputError
 
 _CHUNK_BYTES = 2**20
 _POLL_S = 0.25
+_MENDS = {401: " Here, give it as --token.", 404: " Check TURBINE and --url."}
 _CHECK_S = 3600  # the service reads the whole file before it answers
 
 
@@ -78,8 +79,7 @@ def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str])
 def _answer(response: httpx.Response) -> dict[str, Any]:
     kind = response.headers.get("content-type", "")
     if kind.startswith("application/problem+json"):
-        hint = " Here, give it as --token." if response.status_code == httpx.codes.UNAUTHORIZED else ""
-        raise InputError(response.json()["detail"] + hint)
+        raise InputError(f"{response.json()['detail'].rstrip('.')}.{_MENDS.get(response.status_code, '')}")
     if not response.is_success or not kind.startswith("application/json"):
         raise InputError(
             f"the answer was {response.status_code} {response.reason_phrase}, not windwatch's. Check --url."

@@ -9,6 +9,7 @@ _GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; i
 _QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
 _DOUBT_S = 30  # the longest that counts wait for rows that may be repeats
 _OLDEST_S = 660  # just over the usual segment
+_FLOOD_ROWS_A_S, _FLOOD_PAUSE_S, _FLOOD_S = 50, 0.25, 5
 _MOST_ROWS = 3600
 
 
@@ -51,11 +52,17 @@ class Tail:
         if self.rows >= _MOST_ROWS or now_s - self.began_s > (_DOUBT_S if self.in_doubt else _OLDEST_S):
             return True
         if self.touches_closed:
-            return now_s >= rested_s
+            return now_s >= rested_s and not self._is_flooding(now_s)
         for stream in self.streams.values():
             if now_s - stream.heard_s >= _QUIET_S and now_ms >= stream.open_to_ms + _GRACE_MS:
                 return True
         return False
+
+    def _is_flooding(self, now_s: float) -> bool:
+        """A backlog is coming in. Several segments cost hardly more to calculate than one, so let them gather."""
+        is_fast = self.rows > _FLOOD_ROWS_A_S * max(now_s - self.began_s, 1)
+        is_going_on = any(now_s - stream.heard_s < _FLOOD_PAUSE_S for stream in self.streams.values())
+        return is_fast and is_going_on and now_s - self.began_s < _FLOOD_S
 
     def arrivals(self) -> list[Arrivals]:
         return [joined([shape.arrivals() for shape in stream.shapes.values()]) for stream in self.streams.values()]
