@@ -34,7 +34,7 @@ async def _stored(service: Service, plan: Plan, entry: Import, staged: Staged) -
     try:
         while await asyncio.to_thread(next, steps, None):
             pass
-        await service.intake.settle(entry.turbine)  # the intake learns which stamps are no longer new
+        await service.intake.settle(entry.turbine)  # messages that came meanwhile may have become repeats
         await asyncio.to_thread(end_import, service.store, entry)
     except DATABASE_ERRORS:
         return False

@@ -18,7 +18,7 @@ from service.intake.shapes import Shape, journal_entry, messages_of
 from service.intake.tails import Stream, Tail
 from service.storage import journal
 from service.storage.database import DATABASE_ERRORS, Store
-from service.storage.ledger import all_ledgers, changing_ledger
+from service.storage.ledger import changing_ledger, newest_ms
 from service.storage.record import add_rows
 from service.storage.refusals import record_refusals
 from stream_calc.plan import Plan
@@ -44,7 +44,6 @@ class Writer:
         self._journal_bytes = 0
         self._bookmark_due_s = 0.0
         with store.writing_on(connection):
-            self._newest_ms = {each.turbine: each.newest_ms for each in all_ledgers(connection)}
             self._bookmark = journal.read_bookmark(connection, worker)
             self._number, self._trimmed_before = self._bookmark.through, self._bookmark.first_needed
             self._recover()
@@ -64,8 +63,8 @@ class Writer:
         return self._bookmark.through == self._number and not any(tail.in_doubt for tail in self.tails.values())
 
     def commit(self, batch: Batch) -> None:
-        entry = self._hold(self._number + 1, batch.messages())
         with self._store.writing_on(self._connection):
+            entry = self._hold(self._number + 1, batch.messages())
             journal.append(self._connection, self._worker, self._number, entry)
             for turbine, refused in batch.refusals.items():
                 record_refusals(self._connection, turbine, refused)
@@ -134,7 +133,7 @@ class Writer:
         return entry
 
     def _new_stream(self, turbine: str, source: str) -> Stream:
-        return Stream(self._newest_ms.get(turbine, {}).get(source, 0), self.plans.get(turbine), source)
+        return Stream(newest_ms(self._connection, turbine, source), self.plans.get(turbine), source)
 
     def _find_due(self) -> list[str]:
         now_s, now_ms = time.monotonic(), time.time_ns() // 1_000_000
@@ -167,7 +166,6 @@ class Writer:
             self._connection.exec_driver_sql("ROLLBACK TO turbine")
             self._failed_s[turbine] = now_s
             return False
-        self._newest_ms[turbine] = ledger.newest_ms
         self._rested_s[turbine] = now_s + max(_REST_S, _REST_FOR_WORK * (time.monotonic() - now_s))
         return self.tails.pop(turbine, None) is not None
 

@@ -50,8 +50,7 @@ def joined(parts: Sequence[Arrivals]) -> Arrivals:
     """The rows of one source, in order of arrival."""
     if len(parts) == 1:
         return parts[0]
-    names = dict.fromkeys(name for part in parts for name in part.rows.fields)
-    fields = {name: _joined_column([part.rows for part in parts], name) for name in names}
+    fields = _joined_fields([part.rows for part in parts])
     whole = Arrivals(
         Rows(parts[0].rows.source, np.concatenate([part.rows.time_ms for part in parts]), fields),
         np.concatenate([part.order for part in parts]),
@@ -61,9 +60,19 @@ def joined(parts: Sequence[Arrivals]) -> Arrivals:
     return whole if (np.diff(whole.order) > 0).all() else whole.take(np.argsort(whole.order, kind="stable"))
 
 
-def _joined_column(parts: Sequence[Rows], name: str) -> Column:
-    columns = [part.fields[name] if name in part.fields else np.full(len(part), np.nan) for part in parts]
-    whole: Column = np.concatenate(columns)
-    if whole.dtype == object:
-        whole[whole != whole] = None
-    return whole
+def _joined_fields(parts: Sequence[Rows]) -> dict[str, Column]:
+    """A sender that reports only changes makes hundreds of parts, so a part costs nothing for the fields it lacks."""
+    fields: dict[str, Column] = {}
+    total, start = sum(map(len, parts)), 0
+    for part in parts:
+        for name, column in part.fields.items():
+            if name not in fields:
+                fields[name] = np.full(total, np.nan)
+            if column.dtype == object:
+                fields[name] = fields[name].astype(object, copy=False)
+            fields[name][start : start + len(column)] = column
+        start += len(part)
+    for whole in fields.values():
+        if whole.dtype == object:
+            whole[whole != whole] = None
+    return fields

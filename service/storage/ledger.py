@@ -13,6 +13,7 @@ from service.storage.journal import unpacked_rows
 from service.storage.schema import ledgers
 
 _ONE = select(ledgers).where(ledgers.c.turbine == bindparam("turbine"))
+_NEWEST = _ONE.with_only_columns(ledgers.c.newest_ms)
 _LOCKED = _ONE.with_for_update()
 _UPDATE = ledgers.update().where(ledgers.c.turbine == bindparam("whose"))
 _TOTAL = select(func.sum(ledgers.c.rows))
@@ -55,6 +56,11 @@ def changing_ledger(connection: Connection, turbine: str) -> Iterator[Ledger]:
 
 def all_ledgers(connection: Connection) -> list[Ledger]:
     return [Ledger(*row) for row in connection.execute(select(ledgers))]
+
+
+def newest_ms(connection: Connection, turbine: str, source: str) -> int:
+    """The source's newest stamp in the blocks, or 0."""
+    return int((connection.scalar(_NEWEST, {"turbine": turbine}) or {}).get(source, 0))
 
 
 def counts(connection: Connection, turbine: str) -> Counts:

@@ -22,4 +22,5 @@ def test_it_makes_no_difference(source, messages, retained):
     short, long, topic = Decoder([plan]), Decoder([plan]), plan.topic(plan.source())
     for payload in (json.dumps(each).encode() for each in messages * 2):
         too_long_for_it = payload + b" " * 5000
-        assert short.decode(topic, payload, NOW_MS, retained) == long.decode(topic, too_long_for_it, NOW_MS, retained)
+        expected = long.decode(topic, too_long_for_it, NOW_MS, retained)
+        assert list(short.decode(topic, payload, NOW_MS, retained)) == list(expected)

@@ -11,11 +11,13 @@ from service.intake.intake import Intake
 from service.intake.leadership import writer_for
 from service.storage.database import Store
 from service.storage.derived import TurbineStore
+from service.storage.imports import import_rows
 from service.storage.ledger import Counts, counts, total_rows
 from service.storage.raw import read_arrivals
 from service.storage.refusals import newest_refusals
 from service.storage.stale import stale_marks
 from stream_calc.plan import Plan
+from stream_calc.rows import Row, Rows
 from stream_calc.times import ALL_TIME
 from tests.support.waiting import eventually
 
@@ -165,3 +167,17 @@ def test_a_server_that_would_answer_before_it_has_written_is_overruled(postgres)
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off"
         with writer_for(store, "main", {}) as writer:
             assert writer._connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
+
+
+def test_messages_that_repeat_an_import_are_never_counted_as_rows(store):
+    async def session():
+        async with leading(store) as intake:
+            await send(intake, row(0))
+            await intake.settle("t1")
+            file = Rows.of("samples", [Row(START_MS + second * 1000, {"power_kw": second}) for second in range(5)])
+            await asyncio.to_thread(import_rows, store, PLANS[0], "samples", "file.csv", [file])
+            await send(intake, row(3), row(4), row(5))
+            await intake.settle()
+            assert stored(store, counts) == Counts(rows=6, duplicates=3)
+
+    asyncio.run(session())
