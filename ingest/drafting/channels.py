@@ -62,11 +62,11 @@ def _columns(survey: Survey) -> Iterator[_Column]:
 
 def _named_after_channels(columns: list[_Column], has_statistics: bool) -> Iterator[tuple[str, Line]]:
     suffixes = ("", *STATISTICS) if has_statistics else ("",)
-    own = {plain(name + suffix): name + suffix for name in CHANNELS for suffix in suffixes}
+    own = {name + suffix for name in CHANNELS for suffix in suffixes}
     stems = {plain(split_unit(name)[0]): name for name in CHANNELS}
     for column in columns:
         by_stem = stems.get(plain(split_unit(column.name)[0])) if "_" in column.name and column.unit else None
-        if name := own.get(plain(column.name), by_stem):
+        if name := column.name.lower() if column.name.lower() in own else by_stem:
             yield name, Line(column.name) if name == column.name or split_statistic(name)[1] else _line(name, column, 0)
 
 

@@ -57,6 +57,7 @@ def _empty_outline(path: Path) -> Outline:
         },
         site={
             "invalid_sectors_deg": blank([[340, 100]], "where the mast is in a wake, clockwise"),
+            "wind_adjustment": blank("wind-adjustment.csv", "from the mast's wind to the turbine's, if agreed"),
             "time_zone": blank("Europe/Paris", "for months and display"),
         },
         reference={

@@ -13,10 +13,10 @@ SIGNAL_UNIT = "Hz"
 
 _QUANTITIES = {
     "wind_direction_deg": r"dir|direction|wd|wdir|winddir|vane|wa|windrichtung|direccion",
-    WIND: r"ws|wspd|spd|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschwindigkeit|vitesse",
-    "reactive_power_kvar": r"reactive|reactivepower|q|blindleistung",
-    "power_kw": r"power|activepower|pwr|p|leistung|wirkleistung|puissance|potencia",
-    "air_temperature_c": r"temp\w*|tmp|t|ta|ot|tair",
+    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschwindigkeit|vitesse",
+    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung",
+    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia",
+    "air_temperature_c": r"temp\w*|tmp|t|tc|ta|ot|tair",
     "air_pressure_hpa": r"pressure|press?|prs|baro\w*|bp|p|luftdruck|pression|presion",
     "air_density_kgm3": r"density|rho|luftdichte",
     "relative_humidity_percent": r"rh|hum\w*|luftfeuchte",
@@ -34,16 +34,18 @@ _STATISTICS = {
 }
 _SOMETHING_ELSE = re.compile(
     r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
-    r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast|budget|status|flag|error|offset"
-    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator|transformer|converter|brake|hydraulic|motor|cabinet|panel|ptemp|cpu"
+    r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
+    r"|tot|est|psble|ref|budget|status|flag|error|offset"
+    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator"
+    r"|transformer|converter|brake|hydraulic|motor|cabinet|panel|p temp|cpu"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
 )
 _OTHERS_OF = {
     WIND: r"rotor|shaft|tip|fan|batt\w*|density",
-    "air_temperature_c": r"rotor|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil",
+    "air_temperature_c": r"rotor|nac|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil",
     "rotor_speed_rpm": r"temp\w*|current|voltage",
 }
-_PREFERRED = re.compile(r"\b(mast|met|active|actual|ambient|air|outdoor|outside|export)\b")
+_PREFERRED = re.compile(r"\b(mast|met|active|act|actual|grid|grd|amb|ambient|air|outdoor|outside|export)\b")
 _LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine)\b")
 _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:\.\d+)?) ?m(?![a-z/])")
 

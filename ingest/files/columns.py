@@ -92,20 +92,26 @@ class Columns:
         return sorted([*((each,) for each in stamps), *pairs])
 
     def fields(self, source: Source, plan: Plan) -> list[Field]:
-        """The columns that the plan uses."""
+        """The columns that the plan uses. A statistic that states no unit has its mean's."""
         found: dict[str, Field] = {}
-        channels = plan.known_channels
-        for name, mapped in plan.mapping(source).items():
-            base, statistic = split_statistic(name)
-            index = self.find(mapped.column, any_unit=mapped == ChannelMap(column=mapped.column))
-            if index is not None:
-                is_calibrated = any(each.channel == base and each.slope != 1 for each in plan.instruments)
-                is_signal = is_calibrated and not conversion(self._header.unit(index), channels[base].unit)
-                unit = (
-                    "" if statistic == "_count" or is_signal else self._unit(index, name, mapped, channels[base].unit)
-                )
-                field = f"{mapped.column} [{unit}]" if unit else mapped.column
-                found[field] = Field(index, field, (*(found[field].channels if field in found else ()), name))
+        units: dict[str, str] = {}
+        mapping = plan.mapping(source)
+        for name in sorted(mapping, key=lambda each: bool(split_statistic(each)[1])):
+            mapped, (base, statistic) = mapping[name], split_statistic(name)
+            is_plain = mapped == ChannelMap(column=mapped.column)
+            index = self.find(mapped.column, any_unit=is_plain)
+            if index is None:
+                continue
+            own, stated = plan.known_channels[base].unit, self._header.unit(index)
+            is_calibrated = any(each.channel == base and each.slope != 1 for each in plan.instruments)
+            if statistic == "_count" or (is_calibrated and stated and not conversion(stated, own)):
+                units[name] = ""  # a count, or a raw signal
+            elif statistic and is_plain and not stated:
+                units[name] = units.get(base, "")
+            else:
+                units[name] = self._unit(index, name, mapped, own)
+            field = f"{mapped.column} [{units[name]}]" if units[name] else mapped.column
+            found[field] = Field(index, field, (*(found[field].channels if field in found else ()), name))
         if source.status_codes:
             column = source.status_codes.column
             if (index := self.find(column)) is not None and column not in found:

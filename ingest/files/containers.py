@@ -20,6 +20,7 @@ UNPACKED_ALLOWANCE_BYTES = 128 * 2**20
 UNPACKED_RATIO = 200
 """A file may unpack to the allowance plus this many times its size. Logger data packs 4 to 60 times."""
 
+_TAR_MARK_AT = 257
 _MAX_NESTING = 3
 _MAX_FILES = 20_000
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
@@ -107,15 +108,17 @@ def _open_member(archive: ZipFile, member: str, name: str) -> IO[bytes]:
 
 def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
     with opener() as stream:
-        magic = stream.read(4)
+        magic = stream.read(_TAR_MARK_AT + 5)
     if depth > _MAX_NESTING:
         raise InputError(f"{name} holds archives within archives. Unpack it first.")
     if magic.startswith(_GZIP):
         yield from _sheets(partial(_open_gzip, opener, name, limit), name, limit, depth + 1)
     elif magic.startswith(_ZIP):
         yield from _zipped_sheets(opener, name, limit, depth + 1)
-    elif magic == _OLD_EXCEL:
+    elif magic.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or protected Excel workbook. Save it as .xlsx with no password, or as CSV.")
+    elif magic[_TAR_MARK_AT:] == b"ustar" and 0 in magic:
+        raise InputError(f"{name} is a tar archive. Unpack it, or pack its files with zip.")
     else:
         yield Sheet(name, partial(_delimited, opener, name))
 

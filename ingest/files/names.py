@@ -8,6 +8,7 @@ from stream_calc.units import UNITS, Conversion, conversion
 
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _SEPARATOR = re.compile(r"[_,;/\s]+(?:in\s+)?")
+_STATISTIC = re.compile(r"(?<=\w)_(?:avg|mean|min|max|std|sd)$", re.IGNORECASE)
 _MAX_UNIT_CHARACTERS = 20
 
 
@@ -33,11 +34,17 @@ def bare_unit(cell: str) -> str:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """The stem and unit of "Power (kW)", "Power [kW]", "Power, kW" or "Power_kW". Without a unit, the name and ""."""
+    """The stem and unit of "Power (kW)", "Power [kW]", "Power, kW" or "Power_kW_Avg". Without one, the name and ""."""
     if bracketed := _BRACKETED.fullmatch(name):
         inside = (bracketed[2] or bracketed[3] or "").strip().removeprefix("in ")
         if is_unit(inside) or re.fullmatch(r"[^\W\d]+/[^\W\d]+|°.*", inside):
             return bracketed[1], inside
+    if (statistic := _STATISTIC.search(name)) and (inner := _split_suffix(name[: statistic.start()]))[1]:
+        return inner[0] + statistic[0], inner[1]
+    return _split_suffix(name)
+
+
+def _split_suffix(name: str) -> tuple[str, str]:
     for separator in _SEPARATOR.finditer(name, max(1, len(name) - _MAX_UNIT_CHARACTERS)):
         if is_unit(name[separator.end() :]):
             return name[: separator.start()], name[separator.end() :]

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import NotATableError
@@ -43,7 +45,7 @@ def read_rows(
             for rows in _rows_of(data, plan, source, only_mapped):
                 _check_one_turbine(turbines, data, name)
                 has_rows = has_begun = True
-                yield rows
+                yield _labelled(rows, source)
             on_sheet(data)
         except NotATableError as error:
             if has_begun:
@@ -67,6 +69,14 @@ def _rows_of(data: DataSheet, plan: Plan, source: Source, only_mapped: bool) -> 
         remark = f'the header says that stamps mark the {stated} of a period, but stamp = "{source.stamp}" is used.'
         data.note_once(data.header.line_number, remark)
     return data.rows(fields if only_mapped else fields + data.columns.others(fields, time_indices))
+
+
+def _labelled(rows: Rows, source: Source) -> Rows:
+    """What `where` found in a header goes into each row, so that the row still matches when it is replayed."""
+    labels = {
+        name: np.full(len(rows), text, dtype=object) for name, text in source.where.items() if name not in rows.fields
+    }
+    return Rows(rows.source, rows.time_ms, {**rows.fields, **labels})
 
 
 def _check_one_turbine(turbines: set[str], data: DataSheet, name: str) -> None:

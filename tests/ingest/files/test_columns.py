@@ -164,6 +164,12 @@ def test_a_row_of_units_may_stand_anywhere_in_the_header(read, head):
     assert read(f"{head}\n2026-03-14 10:20,1,5000\n").channels == {"power_kw": [5]}
 
 
+def test_a_unit_may_stand_before_a_statistic_and_a_compass_point_is_none(read):
+    channels = {"air_pressure_hpa": "BP_kPa_Avg", "wind_speed_1_mps": "WS_80m_W_Avg"}
+    found = read("time,BP_kPa_Avg,WS_80m_W_Avg\n2026-03-14 10:20,99.8,8\n", channels=channels)
+    assert found.channels == {"air_pressure_hpa": [998], "wind_speed_1_mps": [8]}
+
+
 def test_a_workbooks_own_dates_times_and_numbers(read):
     apart = [["Date", "Time", "power_kw"], [date(2026, 3, 14), time(0, 0), 1.234]]
     drifted = [["time", "power_kw"], [datetime.fromisoformat("2026-03-14 10:19:59.997"), 1234]]
@@ -172,3 +178,9 @@ def test_a_workbooks_own_dates_times_and_numbers(read):
         ["2026-03-14T00:00:00Z", "2026-03-14T10:20:00Z"],
         {"power_kw": [1.234, 1234]},
     )
+
+
+def test_a_statistic_that_states_no_unit_has_its_means(read):
+    channels = {"wind_speed_1_mps_sd": "SD", "wind_speed_1_mps": "Speed"}
+    found = read("time,Speed (km/h),SD\n2026-03-14 10:20,36,3.6\n", channels=channels)
+    assert found.channels == {"wind_speed_1_mps": [10], "wind_speed_1_mps_sd": [1]}

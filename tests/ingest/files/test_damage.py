@@ -1,6 +1,7 @@
 """Files that were cut, joined or garbled: what is sound is read, and nothing is misread in silence."""
 
 import gzip
+import tarfile
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -132,6 +133,7 @@ def test_a_remark_may_run_over_lines(read):
         (b"\xd0\xcf\x11\xe0" + bytes(600), "old or protected Excel"),
         (gzip.compress((NAMES + rows(300)).encode(), mtime=0)[:-400], "damaged or cut short"),
         (zipped({"a.csv": NAMES + rows(30)})[:-30], "damaged or cut short"),
+        (tarfile.TarInfo("a.csv").tobuf() + (NAMES + rows(3)).encode(), "tar archive"),
         (zipped({}), "holds no table"),
         (zipped({"xl/workbook.xml": "<"}), "workbook is damaged"),
     ],

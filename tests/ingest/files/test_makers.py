@@ -116,11 +116,13 @@ def test_ammonit_files_have_their_units_below_and_may_be_joined(read):
     assert (found.channels, found.notes) == ({"air_pressure_hpa": [1002, 1002]}, [])
 
 
-def test_a_farms_archive_needs_a_turbine_chosen(read, refusal):
+def test_a_farms_archive_needs_a_turbine_chosen(read, refusal, tmp_path):
     export = "# Exported by Greenbyte\n# Turbine: Hill {0}\n# Date and time,Power (kW)\n2026-03-14 10:20:00,{0}\n"
     archive = zipped({f"Turbine_Data_{number}.csv": export.format(number) for number in (1, 2)})
     assert 'where = { Turbine = "Hill 1" }' in refusal(archive)
     assert read(archive, where={"Turbine": "Hill 2"}).channels == {POWER: [2]}
+    [rows] = read_rows(tmp_path / "data.csv", plan_with(where={"Turbine": "Hill 2"}).source())
+    assert rows.fields["Turbine"].tolist() == ["Hill 2"]  # or `where` would refuse the row when it is replayed
 
 
 def test_greenbyte_events_become_shares_of_each_segment():
