@@ -29,3 +29,5 @@ def verify(
     ter = f"TER {results.ter.value:.5f}" if results.ter else "no TER"
     rows = sum(each.rows for each in manifest.readings)
     print(f"Verified: every hash holds, and its {rows:,} rows of readings give the same results ({ter}).")
+    if manifest.software != software():
+        print(f"Of the report, only the hash was checked. To check its text too, verify with {manifest.software}.")

@@ -40,10 +40,16 @@ class Manifest(BaseModel):
     """Also the `as_of` of the results."""
     author: str
     note: str | None
+    notice: str | None = None
+    """The report's warning to every reader."""
     software: str
     readings: list[ReadingsFile]
     """Of two readings with one stamp, the one that comes first here counts."""
     sha256: dict[str, str]
+
+    @property
+    def imprint(self) -> Imprint:
+        return Imprint(self.number, self.issued, self.author, self.note)
 
 
 def write_bundle(
@@ -76,7 +82,7 @@ def write_bundle(
         add(RESULTS, record.results.model_dump_json(indent=1))
         add(SEGMENTS, segments_csv(plan, analysis))
         add(REPORT, report_html(record))
-        about = {"turbine": plan.turbine.id, "software": software(), **imprint._asdict()}
+        about = {"turbine": plan.turbine.id, "notice": notice, "software": software(), **imprint._asdict()}
         bundle.writestr(MANIFEST, Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1))
     return record
 
@@ -89,7 +95,7 @@ def recompute(
             try:
                 yield from_csv(read(file.path).decode(errors="replace"), file.source)
             except InputError as error:
-                raise InputError(f"{file.path}: {error}") from None
+                raise InputError(f"{file.path}: {str(error).removeprefix(f'{file.path}: ')}") from None
 
     with TemporaryFile() as scratch:
         return analyse(plan, readings, logbook, as_of_ms, scratch)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from service.issuing.differences import Difference, differences
 from service.report.record import Record
+from stream_calc.plan import Plan
 from stream_calc.segments import State, TimeClass
 from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_iso
 
@@ -46,13 +47,14 @@ def summary_of(record: Record, rows: int, settled: Span | None = None) -> dict[s
 
 def changes_since(issued: dict[str, Any], record: Record, rows: int) -> Changes:
     now = summary_of(record, rows, Span(*issued["settled"]))
-    days, logbook = (dict.fromkeys(now[part]) | issued[part] for part in ("days", "logbook"))
+    days = dict.fromkeys(now["days"]) | issued["days"]
+    plan = Plan.model_validate(issued["plan"]).model_dump(mode="json", by_alias=True)  # with this release's new keys
     found: dict[str, Any] = {
         "rows": rows - issued["rows"],
         "revised_days": sorted(day for day in days if any(differences(days[day], now["days"].get(day)))),
-        "plan": list(differences(issued["plan"], now["plan"])),
-        "logbook": list(differences(logbook, now["logbook"])),
-        "results": list(differences(issued["results"], now["results"])),
+        "plan": list(differences(plan, now["plan"])),
+        "logbook": list(differences(issued["logbook"], now["logbook"])),
+        "results": list(differences(issued["results"], now["results"], may_grow=True)),
     }
     return Changes(changed=any(found.values()), **found)
 

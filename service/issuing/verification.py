@@ -2,27 +2,22 @@
 
 import csv
 import json
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterable, Iterator
 from hashlib import sha256
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-from zipfile import BadZipFile, ZipFile
-
-from pydantic import ValidationError
+from typing import Any, NamedTuple
 
 from service.issuing import bundle
 from service.issuing.bundle import Manifest
+from service.issuing.contents import Contents, opened
 from service.issuing.differences import Difference, differences
+from service.report.page import report_html
+from service.report.record import Record, software
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.times import to_ms
-
-Parsed = TypeVar("Parsed")
 
 _FIXED_FILES = (bundle.PLAN, bundle.LOGBOOK, bundle.RESULTS, bundle.SEGMENTS, bundle.REPORT)
 _MOST_LISTED = 8
@@ -35,30 +30,9 @@ class Verdict(NamedTuple):
     """As computed again, if that could be done."""
 
 
-class _Contents(NamedTuple):
-    openers: Mapping[str, Callable[[], bytes]]
-
-    def read(self, name: str) -> bytes:
-        if name not in self.openers:
-            raise InputError(f"{name}: it is missing")
-        try:
-            return self.openers[name]()
-        except (BadZipFile, zlib.error, OSError, EOFError, RuntimeError) as error:
-            raise InputError(f"{name}: it is damaged ({error})") from None
-
-    def parsed(self, name: str, parse: Callable[[bytes], Parsed]) -> Parsed:
-        try:
-            return parse(self.read(name))
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise InputError(": ".join(filter(None, (name, ".".join(map(str, fault["loc"])), fault["msg"])))) from None
-        except (ValueError, csv.Error) as error:
-            raise InputError(f"{name}: it cannot be read ({error})") from None
-
-
 def verify_bundle(path: Path) -> Verdict:
     """`path` is the zip file, or a folder that it was unpacked into."""
-    with _opened(path) as contents:
+    with opened(path) as contents:
         if bundle.MANIFEST not in contents.openers:
             raise InputError(f"{path} holds no {bundle.MANIFEST}, so it is no issued bundle.")
         manifest = contents.parsed(bundle.MANIFEST, _manifest)
@@ -70,26 +44,6 @@ def verify_bundle(path: Path) -> Verdict:
         return Verdict(manifest, faults + unequal, results)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[_Contents]:
-    if path.is_dir():
-        files = (each for each in path.rglob("*") if each.is_file())
-        yield _Contents({each.relative_to(path).as_posix(): each.read_bytes for each in files})
-        return
-    try:
-        archive = ZipFile(path)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    except BadZipFile:
-        raise InputError(f"{path} is no zip file, or is cut short. Download the bundle again.") from None
-    with archive:
-        names = [each.filename for each in archive.infolist() if not each.is_dir()]
-        if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
-            raise InputError(f"{path} was altered: it holds {twice} twice.")
-        yield _Contents({name: partial(archive.read, name) for name in names})
-
-
 def _manifest(content: bytes) -> Manifest:
     fields = json.loads(content)
     if isinstance(fields, dict) and isinstance(fields.get("format"), int) and fields["format"] > 1:
@@ -97,7 +51,7 @@ def _manifest(content: bytes) -> Manifest:
     return Manifest.model_validate(fields)
 
 
-def _altered_files(contents: _Contents, manifest: Manifest) -> Iterator[str]:
+def _altered_files(contents: Contents, manifest: Manifest) -> Iterator[str]:
     for name in (*_FIXED_FILES, *(each.path for each in manifest.readings)):
         try:
             if sha256(contents.read(name)).hexdigest() != manifest.sha256.get(name):
@@ -109,14 +63,44 @@ def _altered_files(contents: _Contents, manifest: Manifest) -> Iterator[str]:
         yield f"{name}: it is not among the manifest's files"
 
 
-def _recomputed(contents: _Contents, manifest: Manifest) -> tuple[Results, list[str]]:
+def _recomputed(contents: Contents, manifest: Manifest) -> tuple[Results, list[str]]:
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
     segments = bundle.segments_csv(plan, analysis)
     in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(_unequal_segments(content.decode(), segments)))
-    in_results = differences(contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json"))
-    return analysis.results, [*_told(bundle.SEGMENTS, in_segments), *_told(bundle.RESULTS, in_results)]
+    is_same_release = manifest.software == software()
+    issued, computed = contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json")
+    in_results = differences(issued, computed, may_grow=not is_same_release)
+    faults = [*_told(bundle.SEGMENTS, in_segments), *_told(bundle.RESULTS, in_results)]
+    if manifest.turbine != plan.turbine.id:
+        faults.append(f"{bundle.MANIFEST}: turbine is {manifest.turbine}, but the plan is that of {plan.turbine.id}")
+    for file in manifest.readings:
+        if (rows := contents.parsed(file.path, _count_rows)) != file.rows:
+            faults.append(f"{file.path}: it has {rows:,} rows, but the manifest counts {file.rows:,}")
+    if is_same_release and not faults:  # another release words its report otherwise
+        report = report_html(Record(plan, analysis.results, analysis.segments, manifest.imprint, manifest.notice))
+        faults += _unequal_report(contents.read(bundle.REPORT), report.encode(errors="replace"))
+    return analysis.results, faults
+
+
+def _count_rows(content: bytes) -> int:
+    """A line break between quotes is text."""
+    return b"".join(content.split(b'"')[::2]).count(b"\n") - 1
+
+
+def _unequal_report(issued: bytes, computed: bytes) -> Iterator[str]:
+    """The report is what people read and sign, and it repeats what the manifest says of the issue."""
+    for number, lines in enumerate(zip_longest(issued.split(b"\n"), computed.split(b"\n"), fillvalue=b""), 1):
+        if lines[0] != lines[1]:
+            place = next(at for at, (one, other) in enumerate(zip_longest(*lines)) if one != other)
+            found, expected = (_excerpt(line, place) for line in lines)
+            yield f"{bundle.REPORT}: line {number} has {found}, but the manifest and the readings give {expected}"
+            return
+
+
+def _excerpt(line: bytes, around: int) -> str:
+    return repr(line[max(around - 40, 0) : around + 40].decode(errors="ignore").strip())
 
 
 def _unequal_segments(issued_csv: str, computed_csv: str) -> Iterator[Difference]:

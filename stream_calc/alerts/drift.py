@@ -67,7 +67,8 @@ def follow_ratio(pair: Pair, history: RatioHistory) -> tuple[Mask, Watch | None]
     first, second = window[CUPS[0]], window[CUPS[1]]
     usable = pair.compared & (np.minimum(first, second) >= _LOWEST_MPS)
     ratio_ppm = np.divide(2e6 * (first - second), first + second, out=np.zeros(len(first)), where=usable).round()
-    usable &= (np.abs(ratio_ppm) <= _WIDEST_PPM) & ~(window.cold & window.foggy)  # rime comes and goes
+    may_be_damp = window.foggy | (np.isnan(window["relative_humidity_percent"]) & pair.parted)
+    usable &= (np.abs(ratio_ppm) <= _WIDEST_PPM) & ~(window.cold & may_be_damp)  # rime comes and goes
     shaded = np.zeros(len(first), dtype=np.bool_)
     shifts: dict[int, float] = {}
     for day, part in window.days():

@@ -2,7 +2,7 @@
 
 Ice needs air near or below freezing that has been damp. In such air, three things point to it: wind that passes a
 vane without moving it, a cup that stands while the air moves, and cups that part. Each counts only if it began in
-the cold: a sensor that was already at fault in warm air is broken, not iced. When every sensor is at rest, ice and
+the cold: a sensor that was already at fault in warm air is broken, not iced. When no cup turns, ice and
 calm look alike. That counts only in what a hygrometer shows to be freezing fog, and only after longer than calm lasts.
 """
 
@@ -48,7 +48,8 @@ def icing(window: Window, pair: Pair | None, shaded: Mask) -> Watch:
     if pair:
         parted = began_cold("cups_apart", pair.parted & ~shaded, pair.compared & ~pair.parted)
     fog = window.foggy & (window.temperature_c <= window.limits.icing_below_c - _FOG_COLDER_C)
-    at_rest = fog & ~vane_moves & (np.fmax(window[window.cups[0]], window[window.cups[-1]]) < _VANE_STARTS_MPS)
+    creeping = np.fmax(window[window.cups[0]], window[window.cups[-1]]) < _VANE_STARTS_MPS
+    at_rest = fog & (window.no_cup_turns | (creeping & ~vane_moves))
     sign = vane_held | cup_held | parted | at_rest
 
     def diagnose(at: int) -> Diagnosis:
@@ -60,7 +61,7 @@ def icing(window: Window, pair: Pair | None, shaded: Mask) -> Watch:
         elif vane_held[at]:
             seen = f"The vane stayed at {window[VANE][at]:.0f} deg in a wind of {wind_mps[at]:.1f} m/s"
         else:
-            seen = "The wind sensors have hardly moved for longer than a calm lasts"
+            seen = "The cups have hardly turned for longer than a calm lasts"
         damp = "" if np.isnan(humidity[at]) else f" and {humidity[at]:.0f} % humidity"
         return Diagnosis(None, "icing", f"{seen}, at {window.temperature_c[at]:z.1f} deg C{damp}.")
 

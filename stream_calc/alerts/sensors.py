@@ -17,6 +17,7 @@ _SLOW_FLAT_MINUTES = {"air_temperature_c": 24 * 60, "air_pressure_hpa": 72 * 60}
 _NEEDED = (*CUPS, VANE, "power_kw", "air_temperature_c", "air_pressure_hpa", "air_density_kgm3")
 _MISSING_MINUTES = 120
 """Longer than the hour between readings that PTC 42 allows."""
+_NO_CALM_LASTS_HOURS = 48
 
 
 def stuck_sensors(window: Window) -> Iterator[Watch]:
@@ -37,6 +38,7 @@ def stuck_sensors(window: Window) -> Iterator[Watch]:
         step = np.abs(window[channel] - window.previous(channel))
         yield _stuck(window, channel, (step == 0) & alive, step > 0, minutes)
     yield _frozen_logger(window, alive)
+    yield _endless_calm(window)
 
 
 def _stuck(window: Window, channel: str, sign: Mask, sound: Mask, minutes: float | None = None) -> Watch:
@@ -69,6 +71,19 @@ def _frozen_logger(window: Window, alive: Mask) -> Watch:
 
     needed = window.count(_BY_MEANS_ALONE * window.limits.stuck_minutes)
     return Watch("frozen", "stuck_sensor", sign | alive, sign, diagnose, Tally(needed, needed, clear=1))
+
+
+def _endless_calm(window: Window) -> Watch:
+    """With every cup dead, nothing may be left to show wind. Where something does, `_stuck` names each cup."""
+    unwitnessed = ~window.recently("unseen_wind_ms", window.no_cup_turns & window.windy, _NO_CALM_LASTS_HOURS)
+    sign, turns = window.no_cup_turns & unwitnessed, np.isfinite(window.wind_mps)
+
+    def diagnose(_: int) -> Diagnosis:
+        evidence = f"No cup has turned for {_NO_CALM_LASTS_HOURS} hours, which is longer than a calm lasts."
+        return Diagnosis(window.cups[0] if len(window.cups) == 1 else None, "dead_sensor", evidence)
+
+    needed = window.count(60 * _NO_CALM_LASTS_HOURS)
+    return Watch("calm", "stuck_sensor", sign | turns, sign, diagnose, Tally(needed, needed, clear=1))
 
 
 def dead_sensors(window: Window) -> Iterator[Watch]:

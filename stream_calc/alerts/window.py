@@ -99,6 +99,11 @@ class Window:
         }
 
     @cached_property
+    def no_cup_turns(self) -> Mask:
+        first, last = (self.cup_stands[cup] & self.cup_rests[cup] for cup in (self.cups[0], self.cups[-1]))
+        return first & last
+
+    @cached_property
     def wind_mps(self) -> Floats:
         """The highest mean of a cup that is moving, as a faulty cup reads low; NaN if none is."""
         turning = [np.where(self.cup_moves[cup], self[cup], nan) for cup in self.cups]

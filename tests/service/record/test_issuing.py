@@ -7,9 +7,13 @@ from zipfile import ZipFile
 import pytest
 from openpyxl import load_workbook
 
+from service.issuing.changes import changes_since, summary_of
 from service.issuing.verification import verify_bundle
+from service.report.record import Record
+from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
 from tests.support.command import windwatch
+from tests.support.mast import LATER_MS, plan_with
 from tests.support.needs import ROOT
 from tests.support.results import assert_same_results
 from tests.support.service import Service
@@ -116,11 +120,36 @@ def test_verify_names_the_place_of_an_altered_reading(bundle, tmp_path):
         (READINGS, b",6.1,", b",6.4,", "segments.csv: 1982-07-01T16:20:00Z"),
         (READINGS, b",6.1,", b",six,", f"{READINGS}: it is no table of readings, at line 4"),
         ("logbook.json", b"[", b"{", "logbook.json: Invalid JSON"),
+        ("results.json", b'"ter": {', b'"as_of": {', "results.json: ter is null"),
+        ("report.html", b"1.0761", b"1.0861", "report.html: line"),
+        ("manifest.json", b'"author": "QA"', b'"author": "Maker"', "report.html: line"),
+        ("manifest.json", b'"number": 1', b'"number": 2', "report.html: line"),
+        ("manifest.json", b'"ptc42-sample"', b'"other"', "manifest.json: turbine is other"),
+        ("manifest.json", b'"rows": 20', b'"rows": 200', f"{READINGS}: it has 20 rows"),
     ],
 )
 def test_a_mended_hash_does_not_hide_a_change(bundle, tmp_path, name, old, new, place):
     faults = verify_bundle(altered(bundle, tmp_path / "b.zip", name, old, new, mend_hash=True)).faults
     assert any(fault.startswith(place) for fault in faults), faults
+
+
+@pytest.mark.parametrize("slash", "/\\")
+def test_a_bundle_that_a_file_manager_has_zipped_again_verifies(bundle, tmp_path, slash):
+    with ZipFile(BytesIO(bundle)) as original, ZipFile(tmp_path / "b.zip", "w") as copy:
+        files = {f"result/{name}": original.read(name) for name in original.namelist()}
+        for name, content in (files | {"result/.DS_Store": b"", "__MACOSX/result/._manifest.json": b""}).items():
+            copy.writestr(name.replace("/", slash), content)
+    assert verify_bundle(tmp_path / "b.zip").faults == []
+
+
+def test_a_channel_that_the_plan_has_gained_is_a_change():
+    def record(**channels):
+        plan = plan_with(sources=[{"name": "segments", "kind": "segments", "stamp": "start", "channels": channels}])
+        analysis = analyse(plan, list, [], LATER_MS)
+        return Record(plan, analysis.results, analysis.segments)
+
+    changes = changes_since(summary_of(record(power_kw="P"), 0), record(power_kw="P", air_temperature_c="T"), 0)
+    assert [each.place for each in changes.plan] == ["sources[0].channels.air_temperature_c"]
 
 
 def test_a_cut_or_newer_bundle_is_refused_plainly(bundle, tmp_path):

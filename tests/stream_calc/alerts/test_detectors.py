@@ -25,6 +25,8 @@ def named(alerts):
         (CALM | FROST, set()),
         (CALM | FROST | {"relative_humidity_percent": 70}, set()),
         (CALM | FROST | {"relative_humidity_percent": 99}, {("icing", None)}),
+        (CALM | FROST | {"relative_humidity_percent": 99, f"{VANE}_sd": 6}, {("icing", None)}),
+        (CALM | FROST | {f"{VANE}_sd": 6}, set()),
         (FROST | {"relative_humidity_percent": 99}, set()),
         (STILL_VANE, {("stuck_sensor", VANE)}),
         (STILL_VANE | FROST, {("stuck_sensor", VANE), ("icing", None)}),
@@ -62,6 +64,25 @@ def test_a_vane_that_stuck_in_warm_air_is_not_iced_by_the_next_frost():
 def test_a_broken_cup_does_not_hide_ice_on_the_other():
     columns = plant(healthy(60), slice(6, None), **still(CUP_2, 0))
     assert ("icing", None) in named(alerts_in(plant(columns, slice(36, None), **FROST, **still(CUP_1, 0.215))))
+
+
+@pytest.mark.parametrize(
+    ("hours", "cups", "power_kw", "channels"),
+    [(47, 2, -4, set()), (49, 2, -4, {None}), (49, 1, -4, {CUP_1}), (49, 2, 1900, {CUP_1, CUP_2})],
+)
+def test_cups_that_stand_for_two_days_need_no_witness(hours, cups, power_kw, channels):
+    dead = still(CUP_1, 0.215) | still(CUP_2, 0.094) | {"power_kw": power_kw}
+    alerts = alerts_in(plant(healthy(320), slice(6, 6 + 6 * hours), **dead), site={"anemometers": cups})
+    assert named(alerts) == {("stuck_sensor", channel) for channel in channels}
+
+
+def test_ice_in_the_first_weeks_is_no_baseline_even_without_a_hygrometer():
+    columns = healthy(24 * 144)
+    iced = slice(0, 3 * 144)
+    plant(
+        columns, iced, air_temperature_c=columns["air_temperature_c"][iced] - 14, **{CUP_1: 0.9 * columns[CUP_1][iced]}
+    )
+    assert named(alerts_in(columns)) == {("icing", None)}
 
 
 def test_a_flat_thermometer_is_stuck_only_after_a_day():
