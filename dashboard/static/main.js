@@ -36,14 +36,17 @@ async function turbineFor(id, signal) {
 
 async function build(route, signal) {
   if (!fleet) await checkSession();
-  fleet ??= await get("/turbines", { limit: 1 }, signal);
+  const [first] = await Promise.all([
+    fleet ?? get("/turbines", { limit: 1 }, signal),
+    turbineFor(route.turbine, signal),
+  ]);
+  fleet = first;
   if (!route.view) {
     const only = fleet.total === 1 && { turbine: fleet.items[0].id, view: "live" };
     return location.replace(href(only || { view: "fleet" }));
   }
   const view = (route.turbine ? TURBINE_VIEWS : FLEET_VIEWS).find(({ name }) => name === route.view);
   if (!view) throw new ApiError("There is no such view.", 404);
-  await turbineFor(route.turbine, signal);
   const fitting = () => view.range && chosenRange(route.query, view.range(turbine));
   const range = fitting();
   const page = new Page({ turbine, query: route.query, range, signal });
@@ -71,7 +74,12 @@ async function show() {
   } catch (error) {
     if (signal.aborted) return;
     if (!(error instanceof ApiError)) reportError(error);
-    main.replaceChildren(html("h1", {}, "Nothing to show"), empty(error.message));
+    main.style.minHeight = "";
+    main.replaceChildren(
+      html("h1", {}, "Nothing to show"),
+      empty(error.message),
+      html("a", { href: "#/fleet" }, "Go to the fleet"),
+    );
     if (error.status === 0) outOfTouch();
     else if (error.status === 404) inTouch();
     if (error.status === 0 || error.status >= 500) setTimeout(() => signal.aborted || show(), RETRY_MS);

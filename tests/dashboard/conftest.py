@@ -27,6 +27,8 @@ def service(tmp_path_factory):
         write_plan(folder, "mast", '[site]\ntime_zone = "Europe/Berlin"'),
     ]
     with Service(folder, *plans) as started:
+        for plan in plans:
+            started.calculated(plan.stem)
         yield started
 
 
@@ -37,7 +39,14 @@ def history(service):
     return send_history(service, Scenario(turbine_id="history", **planted), days=100)
 
 
-@pytest.fixture
-def tab(browser, service):
+@pytest.fixture(scope="module")
+def _open_tab(browser, service):
     with Tab(browser, service.url) as opened:
         yield opened
+
+
+@pytest.fixture
+def tab(_open_tab):
+    """A module's tests share it, as starting Plotly costs more than most of them."""
+    yield _open_tab
+    _open_tab.check()

@@ -68,7 +68,7 @@ def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_
     waiting = tab.card("Waiting for agreement")
     expect(waiting).to_contain_text(MARKUP)
     tab.press("Agree…")
-    tab.submit("Agree", party="Buyer")
+    tab.submit("Agree", party="Buyer", author="Site crew")
     expect(waiting).to_contain_text("waits for Maker")
     assert service.calculated("excluding")["ter"] == before
 
@@ -91,6 +91,7 @@ def test_an_entry_is_made_by_keyboard_and_a_wrong_period_keeps_what_was_typed(ta
     tab.page.get_by_role("button", name="New entry…").press("Enter")
     tab.page.keyboard.type("Grid work")
     tab.page.keyboard.press("Tab")
+    tab.page.keyboard.press("ControlOrMeta+A")
     tab.page.keyboard.type("Site crew")
     tab.dialog.get_by_label("From (UTC)").fill("2025-01-03T00:00")
     tab.dialog.get_by_label("Reason").press("Enter")
@@ -137,7 +138,7 @@ def test_a_segment_opens_with_its_raw_samples_and_why_it_did_not_count(tab, serv
 
 
 def test_a_file_is_previewed_imported_and_withdrawn(tab, service, tmp_path):
-    tab.tolerate("status of 422")
+    tab.tolerate("name=notes.csv")
     rows = simulated_records(days=2)
     publish(service, "uploading", "segments", rows[:10])
     service.calculated("uploading", 10)

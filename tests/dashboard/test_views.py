@@ -10,12 +10,15 @@ from tests.support.waiting import eventually
 
 VIEWS = ("live", "performance", "availability", "sensors", "segments", "data", "alerts", "logbook", "record")
 NEVER_SHOWN = ("undefined", "NaN", "null", "[object", "Loading…", "Invalid Date", "out of date")
+AXE_RUN = "axe.run({ exclude: ['.plot'] }, { resultTypes: ['violations'] }).then((found) => found.violations)"
 
 
 def serious_findings(tab):
     """A chart is one labelled image, so the thousands of marks inside it are left out."""
-    found = Axe().run(tab.page, context={"exclude": [".plot"]}, options={"resultTypes": ["violations"]})
-    serious = [each for each in found.response["violations"] if each["impact"] in ("serious", "critical")]
+    if not tab.page.evaluate("'axe' in window"):
+        tab.page.evaluate(Axe().axe_script)
+    found = tab.page.evaluate(AXE_RUN)
+    serious = [each for each in found if each["impact"] in ("serious", "critical")]
     return [(each["id"], node["html"], node["failureSummary"]) for each in serious for node in each["nodes"]]
 
 
@@ -99,6 +102,7 @@ def test_a_mast_alone_is_shown_in_its_own_time_zone_with_what_arrives(tab, servi
 
 
 def test_the_keyboard_sets_the_range_and_theme_and_the_address_keeps_them(tab, history):
+    tab.page.goto("about:blank")
     tab.open("turbines/history/segments")
     tab.page.keyboard.press("Tab")
     expect(tab.page.get_by_role("button", name="Skip to the content")).to_be_focused()
@@ -119,7 +123,7 @@ def test_the_keyboard_sets_the_range_and_theme_and_the_address_keeps_them(tab, h
 
 
 def test_a_wrong_address_says_what_is_wrong(tab):
-    tab.tolerate("status of 404")
-    for address, complaint in (("turbines/nobody/live", 'no turbine "nobody"'), ("turbines/%E0/x", "no such view")):
+    tab.tolerate("/api/v1/turbines/nobody/")
+    for address, complaint in (("turbines/nobody/live", 'no turbine "nobody"'), ("turbines/empty/x", "no such view")):
         tab.page.goto(f"{tab.url}/#/{address}")
         eventually(lambda complaint=complaint: complaint in tab.page.locator("main").inner_text())

@@ -44,8 +44,12 @@ class Tab:
         return self
 
     def __exit__(self, *_):
-        problems = [each for each in self.problems if not any(text in each for text in self.tolerated)]
         self.context.close()
+        self.check()
+
+    def check(self):
+        found, self.problems = self.problems, []
+        problems = [each for each in found if not any(text in each for text in self.tolerated)]
         assert not problems, "\n".join(problems)
 
     def tolerate(self, *texts):

@@ -9,7 +9,7 @@ const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false,
 
 let loading;
 
-export function loadPlotly() {
+function loadPlotly() {
   loading ??= new Promise((resolve, reject) => {
     const onerror = () => {
       loading = null;
@@ -28,15 +28,22 @@ export class Chart {
   #signal;
   #describe = null;
   #onPoint;
+  #rendering = Promise.resolve();
 
   /** `label` tells a screen reader what is drawn. `onPoint` gets the `customdata` of a clicked point. */
   constructor(label, signal, { height = 260, onPoint } = {}) {
     this.#signal = signal;
     this.#onPoint = onPoint;
+    loadPlotly().catch(() => {}); // it starts while the figures are on their way; drawing reports a failure
     this.frame = html("div", { class: "frame", role: "img", "aria-label": label, hidden: true }, this.#plot);
     this.node = html("div", { class: "chart", "aria-busy": "true" }, this.frame, this.#reason);
     this.node.style.setProperty("--height", `${height}px`);
-    const resizes = new ResizeObserver(() => this.#resized() && this.#render());
+    const resizes = new ResizeObserver(() =>
+      this.#rendering.then(
+        () => this.#resized() && this.#render(),
+        () => {},
+      ),
+    );
     resizes.observe(this.frame);
     addEventListener("themechange", () => this.#render(), { signal });
     signal.addEventListener("abort", () => {
@@ -67,7 +74,13 @@ export class Chart {
     return drawn?.width !== this.frame.clientWidth || drawn?.height !== this.frame.clientHeight;
   }
 
-  async #render() {
+  // One at a time: Plotly misplaces its legend if it is asked again while it is drawing.
+  #render() {
+    this.#rendering = this.#rendering.catch(() => {}).then(() => this.#paint());
+    return this.#rendering;
+  }
+
+  async #paint() {
     if (!this.#describe) return;
     const plotly = await loadPlotly();
     const { clientWidth: width, clientHeight: height } = this.frame;

@@ -9,7 +9,7 @@ export function markExclusions(page, chart) {
       const periods = (await page.get("/charts/exclusions")).map(({ from_ms, to_ms, state }) => ({
         from: from_ms,
         to: to_ms,
-        label: state === "agreed" ? "excluded" : "proposed",
+        state,
       }));
       for (const each of chartsOf.get(page)) each.mark(periods);
     });

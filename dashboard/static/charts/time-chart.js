@@ -6,7 +6,7 @@ import { axis } from "./style.js";
 
 // Fixed side margins line the charts of a view up, and let a pixel be turned into a time without asking Plotly.
 const MARGIN = { l: 56, r: 12, t: 8, b: 40 };
-const PX_A_TICK = 105;
+const PX_A_TICK = 88;
 const LEAST_DRAG_PX = 6;
 
 export class TimeChart extends Chart {
@@ -53,7 +53,7 @@ export class TimeChart extends Chart {
     });
   }
 
-  /** Shades periods, each `{ from, to, label }`. The label is also the class of its shading. */
+  /** Shades exclusions, each `{ from, to, state }`. */
   mark(periods) {
     this.#periods = periods;
     if (!this.#span) return;
@@ -62,7 +62,7 @@ export class TimeChart extends Chart {
     const percent = (ms) => (100 * (place(Math.min(Math.max(ms, from), to)) - place(from))) / (place(to) - place(from));
     const shade = (period) => {
       const style = `left: ${percent(period.from)}%; width: ${percent(period.to) - percent(period.from)}%`;
-      return html("div", { class: period.label, style }, html("span", {}, period.label));
+      return html("div", { class: period.state, style }, html("span", {}, `Exclusion ${period.state}`));
     };
     fill(this.#marks, periods.filter((period) => period.from < to && period.to > from).map(shade));
   }

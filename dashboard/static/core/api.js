@@ -23,11 +23,12 @@ export function turbinePath(id) {
 
 export async function request(method, path, { query, json, body, signal } = {}) {
   const content = json ? { body: JSON.stringify(json), headers: { "Content-Type": "application/json" } } : { body };
-  const response = await fetch(apiUrl(path, query), { method, signal, ...content }).catch((error) => {
+  const cutOff = (error) => {
     throw signal?.aborted ? error : new ApiError("The service cannot be reached.", 0);
-  });
+  };
+  const response = await fetch(apiUrl(path, query), { method, signal, ...content }).catch(cutOff);
   setClock(response.headers.get("date"));
-  if (response.ok) return response.status === 204 ? null : response.json();
+  if (response.ok) return response.status === 204 ? null : response.json().catch(cutOff);
   if (response.status === 401) dispatchEvent(new Event("unauthorised"));
   const problem = await response.json().catch(() => ({}));
   throw new ApiError(problem.detail ?? `The service answered with status ${response.status}.`, response.status);

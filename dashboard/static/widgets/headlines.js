@@ -42,6 +42,7 @@ export function finishFigure({ completeness, forecast, unavailable }, zone) {
   const label = "Test complete";
   if (completeness?.complete) return figure(label, verdict("good", "Yes"), { note: "Every minimum of hours is met" });
   if (!forecast) return emptyFigure(label, unavailable.completeness ?? unavailable.forecast);
-  const note = `${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)}; waits for hours: ${forecast.binding}`;
+  const hours = forecast.binding === "total" ? "total hours" : `hours at ${forecast.binding}`;
+  const note = `${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)}; waits for ${hours}`;
   return figure("Expected end", zone.day(forecast.expected), { note });
 }
