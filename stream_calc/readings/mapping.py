@@ -20,6 +20,7 @@ REFUSED = np.inf
 """Stands for a value that was given, but is no reading."""
 
 _SLACK = 1e-6  # a scaled 0 or 1 may miss its bound by a rounding error
+_HUGE = 1e15  # no instrument reads this: it is a logger's overflow mark, and its powers would overflow here
 _MIRRORED = {"_min": "_max", "_max": "_min"}
 
 
@@ -149,13 +150,16 @@ def _convert(
         deviation = values * np.abs(slope * dated.at(time_ms)[0] if dated else slope)
         yield (
             target.name,
-            _refusing(deviation, (values < 0) | (deviation > min(channel.highest - channel.lowest, 1e15))),
+            _refusing(deviation, (values < 0) | (deviation > min(channel.highest - channel.lowest, _HUGE))),
         )
         return
     raw = result = values if (slope, offset) == (1, 0) else values * slope + offset
     if dated:
         slopes, offsets = dated.at(time_ms)
         result = raw * slopes + offsets
+    if result is values and _is_plainly_possible(channel, values):
+        yield target.name, values
+        return
     impossible = _outside(channel, result)
     if channel.kind == "direction":  # offsets wrap, so the vane's own reading may be the one that is in range
         impossible &= _outside(channel, values * abs(slope))
@@ -168,9 +172,14 @@ def _convert(
         yield target.name + RAW, _refusing(raw, impossible)
 
 
+def _is_plainly_possible(channel: Channel, values: Floats) -> bool:
+    """The usual case, told in two passes."""
+    highest = 359.999 if channel.kind == "direction" else min(channel.highest, _HUGE)
+    return bool(len(values) and values.min() >= max(channel.lowest, -_HUGE) and values.max() <= highest)
+
+
 def _outside(channel: Channel, values: Floats) -> Mask:
-    """No instrument reads 1e15: that is a logger's overflow mark, and its square would be one here."""
-    return (values < max(channel.lowest - _SLACK, -1e15)) | (values > min(channel.highest + _SLACK, 1e15))
+    return (values < max(channel.lowest - _SLACK, -_HUGE)) | (values > min(channel.highest + _SLACK, _HUGE))
 
 
 def _refusing(values: Floats, impossible: Mask) -> Floats:

@@ -9,6 +9,7 @@ from stream_calc.alerts import fold
 from stream_calc.alerts.model import Alert
 from stream_calc.running.draft import Draft
 from stream_calc.running.head import Head
+from stream_calc.running.pages import fold_key
 from stream_calc.running.revision import Revision
 from stream_calc.times import ALL_TIME, Span
 
@@ -22,7 +23,7 @@ def refold(revision: Revision) -> list[Alert] | None:
     resolved: dict[int, list[Alert]] = {}
     for number in sorted(changed):
         if not len(pages.each([number])[0]):
-            draft.writes[_key(number)], resolved[number] = None, []
+            draft.writes[fold_key(number)], resolved[number] = None, []
             changed.update(filter(None, [_after(revision, number) or _before(revision, number)]))
     while changed:
         number = min(changed)
@@ -47,7 +48,7 @@ def all_alerts(head: Head, draft: Draft) -> list[Alert]:
 def _fold_page(revision: Revision, number: int, resolved: dict[int, list[Alert]]) -> bool:
     """Whether the page hands on another checkpoint than it did. Its blob is its resolved alerts, then that."""
     draft, previous = revision.draft, _before(revision, number)
-    start, stored = (_split(blob) for blob in draft.load([_key(previous), _key(number)]))
+    start, stored = (_split(blob) for blob in draft.load([fold_key(previous), fold_key(number)]))
     checkpoint, alerts = fold.advance(revision.plan, start[1] or None, revision.pages.each([number])[0])
     ended = [alert for alert in alerts if alert.resolved]
     listed = _dumped(ended)
@@ -56,7 +57,7 @@ def _fold_page(revision: Revision, number: int, resolved: dict[int, list[Alert]]
     if _after(revision, number) is None:
         revision.head.open_alerts = [alert for alert in alerts if not alert.resolved]
     if (listed, checkpoint) != stored:
-        draft.writes[_key(number)] = listed + b"\n" + checkpoint
+        draft.writes[fold_key(number)] = listed + b"\n" + checkpoint
     return checkpoint != stored[1]
 
 
@@ -68,10 +69,6 @@ def _before(revision: Revision, number: int) -> int | None:
 def _after(revision: Revision, number: int) -> int | None:
     later = Span((number + 1) * revision.pages.page_ms, ALL_TIME.to_ms)
     return min((each[0] for each in revision.pages.ranges(revision.head.stretches, later)), default=None)
-
-
-def _key(number: int | None) -> str:
-    return f"fold/{number}"
 
 
 def _split(blob: bytes | None) -> tuple[bytes, bytes]:

@@ -28,7 +28,7 @@ class Pages:
 
     def each(self, numbers: Sequence[int]) -> list[Assessed]:
         unknown = [number for number in numbers if number not in self._stored]
-        for number, blob in zip(unknown, self._draft.load(map(_key, unknown)), strict=True):
+        for number, blob in zip(unknown, self._draft.load(map(page_key, unknown)), strict=True):
             self._stored[number] = Assessed.from_bytes(blob) if blob else Assessed.empty(self._length_ms)
         return [self._replaced.get(number, self._stored[number]) for number in numbers]
 
@@ -40,7 +40,7 @@ class Pages:
             pages = self.each(some)
             for number in passing:
                 del self._stored[number]
-            self._draft.forget(map(_key, passing))
+            self._draft.forget(map(page_key, passing))
             yield from pages
 
     def within(self, stretches: Iterable[Span], span: Span) -> Assessed:
@@ -68,8 +68,13 @@ class Pages:
 
     def write(self, numbers: Sequence[int]) -> None:
         for number, page in zip(numbers, self.each(numbers), strict=True):
-            self._draft.writes[_key(number)] = page.to_bytes() if len(page) else None
+            self._draft.writes[page_key(number)] = page.to_bytes() if len(page) else None
 
 
-def _key(number: int) -> str:
+def page_key(number: int) -> str:
     return f"segments/{number}"
+
+
+def fold_key(number: int | None) -> str:
+    """Of where the alerts stood at that page's end."""
+    return f"fold/{number}"

@@ -4,15 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
-import numpy as np
-
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.shifts import shifts_of
 from stream_calc.running.draft import Draft
 from stream_calc.running.head import Head, digest, digests_of, logbook_from, logbook_to_bytes
 from stream_calc.running.ledger import Ledger, Settling
-from stream_calc.running.pages import Pages
+from stream_calc.running.pages import Pages, fold_key, page_key
 from stream_calc.running.store import Store
 from stream_calc.segments import Assessed, Segments
 from stream_calc.segments.assessing import assessed, reach_ms
@@ -49,7 +47,9 @@ class Revision:
         head = self.head
         head.as_of_ms = max(head.as_of_ms, as_of_ms)
         head.is_over = is_over(self.plan, head.as_of_ms)
-        changed = self._read(self._times_to_read(stale))
+        spans = self._times_to_read(stale)
+        self._fetch_around(spans[-1:])
+        changed = self._read(spans)
         head.stretches = stretches_of(self.plan, head.with_data)
         head.settled_page = (head.progress.latest_end_ms - reach_ms(self.plan)[1]) // self.pages.page_ms
         self._assess([ALL_TIME] if self.new_plan else [*changed, *self._also_changed()])
@@ -81,6 +81,14 @@ class Revision:
         back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `before_the_open`
         return united(each.widened(back_ms, 0) for each in (*(touched(self.plan, t) for t in times), *still_open))
 
+    def _fetch_around(self, spans: Sequence[Span]) -> None:
+        """One query for what a usual step would otherwise ask for in four."""
+        both_ms = sum(reach_ms(self.plan))
+        for span in spans:
+            numbers = self.pages.numbers(self.head.stretches, span.widened(both_ms, both_ms))
+            if 0 < len(numbers) <= 3:
+                self.draft.load([*map(page_key, numbers), *map(fold_key, (numbers[0] - 1, *numbers))])
+
     def _read(self, spans: Sequence[Span]) -> list[Span]:
         """Forms these spans' segments anew from the rows, and says where that may have changed any."""
         head, shifts = self.head, shifts_of(self.logbook)
@@ -94,7 +102,7 @@ class Revision:
         changed, has_lost = [], False
         for span, fresh in found.items():
             old = with_data(self.pages.within(head.stretches, span), span)
-            has_lost |= len(old) > 0 and not np.isin(old.start_ms, fresh.start_ms).all()
+            has_lost |= not set(old.start_ms.tolist()) <= set(fresh.start_ms.tolist())
             if own := [*spans_of(old, LONGEST_GAP_MS), *spans_of(fresh, LONGEST_GAP_MS)]:
                 for each in united(own):
                     self.pages.replace(head.stretches, each, fresh.within(each))

@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
+from stream_calc.plan.memo import per_plan
 from stream_calc.segments.assessed import Assessed, Reason
 from stream_calc.segments.density import air_columns
 from stream_calc.segments.holds import held_channels, held_means
@@ -36,6 +37,7 @@ class Progress(NamedTuple):
     """Which of `DECIDING_CHANNELS` it has. None if the window is the whole test."""
 
 
+@per_plan
 def reach_ms(plan: Plan) -> tuple[int, int]:
     """How far back and ahead a segment's assessment looks."""
     rules = plan.rules

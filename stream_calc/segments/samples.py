@@ -1,6 +1,8 @@
 """Samples, grouped by their segments."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,10 @@ from stream_calc.standards.binning import Floats, Ints, Mask
 
 
 class Series(NamedTuple):
-    """The readings of one channel, in groups: one for each segment that has any."""
+    """The readings of one channel, in groups: one for each segment that has any.
+
+    Channels that were read at the same times may share a series, as the rows of its `values`.
+    """
 
     time_ms: Ints
     values: Floats
@@ -28,7 +33,7 @@ class Series(NamedTuple):
         return self.first + self.size - 1
 
     def sum(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.first)
+        return np.add.reduceat(values, self.first, axis=-1)
 
     def mean(self, values: Floats) -> Floats:
         return self.sum(values) / self.size
@@ -65,9 +70,22 @@ class Samples:
         first, count = _groups(segment)
         return Series(self.time_ms[given], values[given], self._step_ms[channel][given], first, count, segment[first])
 
+    def stacked(self, channels: Sequence[str]) -> Iterator[tuple[list[str], Series]]:
+        """Each channel's readings. Those that lack none share one series, which costs as little as one channel's."""
+        step_ms = self._step_ms[channels[0]] if channels else None
+        alike = [name for name in channels if self._step_ms[name] is step_ms]
+        values = np.array([self.columns[name] for name in alike]).reshape(len(alike), len(self.time_ms))
+        is_whole = ~np.isnan(values.sum(axis=1))
+        if whole := list(compress(alike, is_whole.tolist())):
+            values = values if len(whole) == len(alike) else values[is_whole]
+            yield whole, Series(self.time_ms, values, self._step_ms[whole[0]], self._first, self._count, self._places)
+        for name in channels:
+            if name not in whole and (series := self.series(name)):
+                yield [name], series
+
     def spread(self, series: Series, by_group: Floats | Ints) -> Floats:
-        """A value for each of the series' groups, as a column over all the segments."""
-        if len(by_group) == len(self.start_ms):
+        """Values for each of the series' groups, as columns over all the segments."""
+        if len(series.segment) == len(self.start_ms):
             return by_group.astype(np.float64, copy=False)
         column = np.full(len(self.start_ms), np.nan)
         column[series.segment] = by_group

@@ -1,6 +1,7 @@
 """What a segment keeps of its samples."""
 
 from collections.abc import Iterator
+from itertools import chain, islice, repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -20,40 +21,53 @@ _Parts: TypeAlias = Iterator[tuple[str, Floats | Ints]]
 
 def statistics_of(plan: Plan, samples: Samples) -> dict[str, Floats]:
     columns: dict[str, Floats] = {}
-    channels, holds_ms = plan.known_channels, held_channels(plan)
-    for name in samples.columns:
-        if name in channels and (series := samples.series(name)):
-            kind = channels[name].kind
-            mean_of = _mean_direction if kind == "direction" else _mean
-            if kind == "meter":
-                parts = dict(_meter_ends(series))
-            elif name in holds_ms:
-                parts = dict(_extremes(series)) | held_parts(plan, series, samples.start_ms, holds_ms[name])
-            else:
-                parts = dict((*mean_of(series), *_extremes(series), ("_share", _share(plan, series))))
-                if raw := name + RAW not in channels and samples.series(name + RAW):
-                    parts[RAW] = next(mean_of(raw))[1]
-            if name in anemometers(plan):
-                parts.update(_gust(series))
-            columns.update((name + suffix, samples.spread(series, values)) for suffix, values in parts.items())
+    for names, series, parts in _described(plan, samples):
+        for suffix, values in parts:
+            spread = samples.spread(series, values)
+            columns.update(
+                zip([name + suffix for name in names], spread if spread.ndim > 1 else repeat(spread), strict=False)
+            )
     return columns | sample_columns(plan, samples.start_ms, samples.time_ms, samples.columns)
+
+
+def _described(plan: Plan, samples: Samples) -> Iterator[tuple[list[str], Series, _Parts]]:
+    """Channels, their readings, and what is kept of those under each suffix."""
+    channels, holds_ms = plan.known_channels, held_channels(plan)
+    kinds = {name: channels[name].kind for name in samples.columns if name in channels}
+    plain = [name for name, kind in kinds.items() if kind in ("scalar", "status") and name not in holds_ms]
+    for names, stack in samples.stacked(plain):
+        yield names, stack, chain(_mean(stack), _extremes(stack), _share(plan, stack))
+    for name, kind in kinds.items():
+        if (name not in plain or name in anemometers(plan)) and (series := samples.series(name)):
+            if kind == "meter":
+                yield [name], series, _meter_ends(series)
+            elif kind == "direction":
+                yield [name], series, chain(_mean_direction(series), _extremes(series), _share(plan, series))
+            elif name in holds_ms:
+                held = held_parts(plan, series, samples.start_ms, holds_ms[name])
+                yield [name], series, chain(_extremes(series), held.items())
+            else:
+                yield [name], series, _gust(series)
+        if name + RAW in samples.columns and name + RAW not in channels and (raw := samples.series(name + RAW)):
+            yield [name + RAW], raw, islice((_mean_direction if kind == "direction" else _mean)(raw), 1)
 
 
 def expected_samples(plan: Plan, step_ms: Floats | float) -> Floats:
     return np.asarray(np.maximum(np.floor(plan.segment_ms / step_ms + 1e-9), 1))
 
 
-def _share(plan: Plan, series: Series) -> Floats:
+def _share(plan: Plan, series: Series) -> _Parts:
     """Sources that give one channel may sample it at different rates."""
-    if not np.count_nonzero(series.step_ms != series.step_ms[0]):
-        return series.size / expected_samples(plan, series.step_ms[0])
-    return series.sum(1 / expected_samples(plan, series.step_ms)).round(9)
+    if np.count_nonzero(series.step_ms != series.step_ms[0]):
+        yield "_share", series.sum(1 / expected_samples(plan, series.step_ms)).round(9)
+    else:
+        yield "_share", series.size / expected_samples(plan, series.step_ms[0])
 
 
 def _mean(series: Series) -> _Parts:
     mean = series.mean(series.values)
     yield "", mean
-    squares = series.sum((series.values - np.repeat(mean, series.size)) ** 2)
+    squares = series.sum((series.values - mean.repeat(series.size, axis=-1)) ** 2)
     yield "_sd", np.sqrt(squares / np.where(series.size > 1, series.size - 1, np.nan))
 
 
@@ -69,8 +83,8 @@ def _mean_direction(series: Series) -> _Parts:
 
 
 def _extremes(series: Series) -> _Parts:
-    yield "_min", np.minimum.reduceat(series.values, series.first)
-    yield "_max", np.maximum.reduceat(series.values, series.first)
+    yield "_min", np.minimum.reduceat(series.values, series.first, axis=-1)
+    yield "_max", np.maximum.reduceat(series.values, series.first, axis=-1)
     yield "_count", series.size
 
 

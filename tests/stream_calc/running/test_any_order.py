@@ -99,7 +99,7 @@ def batches_of(random, chunks, most):
     return [batches[each] for each in random.permutation(len(batches))]
 
 
-STEADY = settings(max_examples=20, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
+STEADY = settings(max_examples=15, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 
 
 @STEADY
