@@ -1,8 +1,10 @@
 """Short, seeded runs of benchmarks/coverage.py. Each bound lies well within what chance allows the nominal share."""
 
 import numpy as np
+import pytest
 
 from benchmarks import coverage
+from stream_calc.standards.ptc42.uncertainty import precision
 
 
 def held(trials):
@@ -25,8 +27,19 @@ def test_a_healthy_turbine_is_stable_from_any_season_to_its_opposite():
 
 def test_the_precision_covers_the_true_ratio_about_19_times_in_20():
     trials = coverage.trials(coverage.precision, days=14, seeds=100)
-    assert 0.89 <= held(trials) < 1
-    assert width(trials) < 2
+    assert held(trials) >= 0.89
+    assert width(trials) < 0.5
+
+
+@pytest.mark.parametrize("runs", [4, 10, 40])
+def test_with_independent_scatter_in_unequal_runs_it_covers_no_more_and_no_less(runs):
+    random, covered = np.random.default_rng(runs), []
+    for _ in range(1000):
+        predicted_kwh = random.lognormal(8, 0.7, runs)
+        measured_kwh = random.normal(0.96 * predicted_kwh, 2 * np.sqrt(predicted_kwh))
+        ratio, scatter = measured_kwh.sum() / predicted_kwh.sum(), precision(measured_kwh, predicted_kwh)
+        covered.append(100 * abs(1 - 0.96 / ratio) <= scatter.student_t * scatter.standard_error_percent)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.025)
 
 
 def test_the_comparisons_interval_holds_a_planted_gain():
