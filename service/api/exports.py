@@ -22,13 +22,16 @@ from stream_calc.times import Span
 router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
 
 _CSV, _XLSX = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_BEHIND = "The calculation had not caught up, so some readings or decisions are not in these figures"
 
 
-def _record(service: ServiceDep, view: ViewDep) -> Record:
-    return Record(view.plan, view.results(now_ms()), view.segments(), notice=service.notice)
+def record_of(service: ServiceDep, view: ViewDep, pulse: PulseDep) -> Record:
+    """A saved or printed report has no headers, so it says itself if it is behind."""
+    notices = filter(None, (service.notice, None if pulse.caught_up else _BEHIND))
+    return Record(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
 
 
-RecordDep = Annotated[Record, Depends(_record, scope="function")]
+RecordDep = Annotated[Record, Depends(record_of, scope="function")]
 
 
 def attachment(name: str) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Iterable, Iterator
+from functools import partial
 from hashlib import sha256
 from itertools import zip_longest
 from pathlib import Path
@@ -67,9 +68,9 @@ def _recomputed(contents: Contents, manifest: Manifest) -> tuple[Results, list[s
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
-    segments = bundle.segments_csv(plan, analysis)
-    in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(_unequal_segments(content.decode(), segments)))
     is_same_release = manifest.software == software()
+    unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), may_grow=not is_same_release)
+    in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(unequal(content.decode())))
     issued, computed = contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json")
     in_results = differences(issued, computed, may_grow=not is_same_release)
     faults = [*_told(bundle.SEGMENTS, in_segments), *_told(bundle.RESULTS, in_results)]
@@ -103,13 +104,14 @@ def _excerpt(line: bytes, around: int) -> str:
     return repr(line[max(around - 40, 0) : around + 40].decode(errors="ignore").strip())
 
 
-def _unequal_segments(issued_csv: str, computed_csv: str) -> Iterator[Difference]:
+def _unequal_segments(computed_csv: str, issued_csv: str, *, may_grow: bool) -> Iterator[Difference]:
     """Most lines are equal as text, and need no closer look."""
     (issued_heading, *issued), (heading, *computed) = (text.split("\n") for text in (issued_csv, computed_csv))
     yield from differences(len(issued) - 1, len(computed) - 1, "the number of segments")
     for issued_line, line in zip(issued, computed, strict=False):
-        if issued_line != line:
-            yield from differences(_cells(issued_heading, issued_line), _cells(heading, line), line.partition(",")[0])
+        if (line or issued_line) and (issued_heading, issued_line) != (heading, line):
+            cells = _cells(issued_heading, issued_line), _cells(heading, line)
+            yield from differences(*cells, line.partition(",")[0], may_grow=may_grow)
 
 
 def _cells(heading: str, line: str) -> dict[str, Any]:

@@ -2,13 +2,18 @@ import csv
 import hashlib
 import json
 from io import BytesIO, StringIO
+from types import SimpleNamespace
 from zipfile import ZipFile
 
 import pytest
 from openpyxl import load_workbook
 
+from service.api.exports import record_of
+from service.calculation.views import view_of_nothing
 from service.issuing.changes import changes_since, summary_of
 from service.issuing.verification import verify_bundle
+from service.pulse import Pulse
+from service.report.page import report_html
 from service.report.record import Record
 from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
@@ -116,6 +121,7 @@ def test_verify_names_the_place_of_an_altered_reading(bundle, tmp_path):
     [
         ("results.json", b'"value": 1.076', b'"value": 1.086', "results.json: ter.value is 1.086"),
         ("segments.csv", b",valid,", b",rejected,", "segments.csv: 1982-07-01T16:10:00Z.state"),
+        ("segments.csv", b"measured_kwh,predicted_kwh", b"predicted_kwh,measured_kwh", "segments.csv: 1982-07-01T16"),
         ("plan.json", b'"density_kgm3": 1.15', b'"density_kgm3": 1.17', "results.json: reference_density_kgm3"),
         (READINGS, b",6.1,", b",6.4,", "segments.csv: 1982-07-01T16:20:00Z"),
         (READINGS, b",6.1,", b",six,", f"{READINGS}: it is no table of readings, at line 4"),
@@ -140,6 +146,25 @@ def test_a_bundle_that_a_file_manager_has_zipped_again_verifies(bundle, tmp_path
         for name, content in (files | {"result/.DS_Store": b"", "__MACOSX/result/._manifest.json": b""}).items():
             copy.writestr(name.replace("/", slash), content)
     assert verify_bundle(tmp_path / "b.zip").faults == []
+
+
+def test_a_later_release_may_add_results_and_word_its_report_otherwise(bundle, tmp_path):
+    path = tmp_path / "b.zip"
+    segments = ZipFile(BytesIO(bundle)).read("segments.csv")
+    for name, old, new in [
+        ("segments.csv", segments, b"\n".join(line.rpartition(b",")[0] for line in segments.split(b"\n"))),
+        ("results.json", b'"ter": {', b'"aer": {'),
+        ("report.html", b"Report of test", b"Test report"),
+        ("manifest.json", b'"software": "windwatch ', b'"software": "windwatch 0.0.'),
+    ]:
+        bundle = altered(bundle, path, name, old, new, mend_hash=True).read_bytes()
+    assert verify_bundle(path).faults == []
+
+
+@pytest.mark.parametrize("caught_up", [True, False])
+def test_a_report_that_is_behind_says_so(caught_up):
+    record = record_of(SimpleNamespace(notice=None), view_of_nothing(plan_with()), Pulse(caught_up))
+    assert ("had not caught up" in report_html(record)) != caught_up
 
 
 def test_a_channel_that_the_plan_has_gained_is_a_change():
