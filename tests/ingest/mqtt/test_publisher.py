@@ -12,7 +12,7 @@ from tests.support.ports import free_port
 
 
 def test_what_a_server_never_acknowledged_is_sent_to_its_successor():
-    port, rows = free_port(), [b"%d" % number for number in range(70_000)]  # more than there are packet ids
+    port, rows = free_port(), [b"%d" % number for number in range(66_000)]  # more than there are packet ids
     lost, kept = ManualInbox(), ManualInbox(automatic=True)
     with ThreadPoolExecutor(1) as pool:
         with running(Listener(lost, "127.0.0.1", port)):

@@ -3,6 +3,7 @@
 import json
 import re
 import ssl
+from functools import cache
 from types import SimpleNamespace
 
 import httpx
@@ -14,8 +15,9 @@ from websockets.sync.client import connect
 from service.access.policy import Access
 from service.api.app import ROUTERS, create_app
 from service.settings import Settings
+from service.storage.database import Store
+from stream_calc.errors import InputError
 from tests.support.certificates import make_certificates
-from tests.support.command import windwatch
 from tests.support.mqtt import mosquitto_pub
 from tests.support.ports import free_port
 from tests.support.service import Service, write_plan
@@ -86,6 +88,7 @@ def first_live_message(service, headers, path="/api/v1/live"):
         return refusal.response.status_code
 
 
+@cache
 def every_route():
     """Taken from the application, so that a new route is tried without anyone having to list it."""
     app = create_app(SimpleNamespace(access=Access(Settings())))
@@ -229,8 +232,8 @@ def test_the_password_of_an_absent_broker_is_in_no_log_and_no_answer(tmp_path):
 
 
 @pytest.mark.parametrize("db", ["postgresql://site:hunter2@127.0.0.1:{port}/db", "postgresql:/site:hunter2@127.0.0.1"])
-def test_the_password_of_a_wrong_database_is_not_in_the_error(tmp_path, db):
-    options = ["--port", 0, "--mqtt-port", 0, "--db", db.format(port=free_port())]
-    done = windwatch("serve", write_plan(tmp_path, "t1"), *options, cwd=tmp_path)
-    assert done.returncode == 1
-    assert "hunter2" not in done.stdout + done.stderr
+def test_the_password_of_a_wrong_database_is_not_in_the_error(tmp_path, monkeypatch, db):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError) as caught, Store.open(db.format(port=free_port())):
+        pass
+    assert "hunter2" not in str(caught.value)

@@ -9,6 +9,8 @@ _PLANS = {
     "silent": "",
     "nan": '[[sources]]\nname = "mast"\nchannels = { wind_speed_1_mps = "ws_a", wind_speed_2_mps = "ws_b" }',
     "unnamed": "",
+    "limits": "",
+    "burst": "",
     "refusing": "",
     "bare": '[[sources]]\nname = "mast"\ntopic = "bare/+"',
     "units": '[[sources]]\nname = "mast"\nchannels = { power_kw = "P", air_pressure_hpa = "BP" }',

@@ -1,6 +1,7 @@
 """What real devices and brokers do, against the running service."""
 
 import json
+import socket
 import time
 
 import pytest
@@ -10,6 +11,7 @@ from ingest.mqtt.publisher import publish_all
 from ingest.payloads.sparkplug_schema import Payload
 from tests.support.service import Service, write_plan
 from tests.support.waiting import eventually
+from tests.support.wire import CONNECT_4, publish
 
 T0_MS = 1_773_483_600_000
 
@@ -77,3 +79,21 @@ def test_retained_messages_across_two_restarts_are_stored_once_and_end_no_silenc
 
         send("site/rows", {"time": time.time(), "power_kw": 900})
         eventually(lambda: (alert_id, "resolved") in silences())
+
+
+def test_messages_past_the_limits_are_acknowledged_and_refused_and_the_next_is_stored(site):
+    stamps = ("1970-01-01T00:00:00Z", "9999-01-01T00:00:00Z")
+    bad = [bytes(5 * 2**20), b"[" * 100_000, [{}] * 20_001, *({"time": each, "power_kw": 1} for each in stamps)]
+    site.publish("wind/limits/samples", *bad, {"time": T0_MS, "power_kw": 941.5})
+    site.calculated("limits", rows=1)
+    eventually(lambda: site.status("limits")["ingest"]["refused"] == len(bad))
+    assert max(len(each["payload"]) for each in site.get("/turbines/limits/commissioning")["refused"]) == 2048
+
+
+def test_a_burst_at_qos_0_from_a_device_that_hangs_up_at_once_is_all_stored(site):
+    rows = [json.dumps({"time": T0_MS + 1000 * second, "power_kw": second}).encode() for second in range(3600)]
+    with socket.create_connection(("127.0.0.1", site.mqtt_port), timeout=120) as device:
+        device.sendall(CONNECT_4)
+        assert device.recv(4) == b"\x20\x02\x00\x00"
+        device.sendall(b"".join(publish(row, qos=0, topic=b"wind/burst/samples") for row in rows))
+    site.calculated("burst", rows=3600)

@@ -32,29 +32,33 @@ def disordered(rows, repeats):
     return sent[: len(sent) // 2], sent[len(sent) // 2 :]
 
 
+def in_lists(rows):
+    return [b"[%b]" % b",".join(rows[start : start + 200]) for start in range(0, len(rows), 200)]
+
+
 @pytest.fixture(scope="module")
 def pcwg_1():
     plan, data = shared("real-data/pcwg-1/plan.toml"), shared("real-data/pcwg-1/data.dat.gz")
-    return plan, data, analyse_json(plan, data)
+    return plan, data, rows_of(plan, data), analyse_json(plan, data)
 
 
 @pytest.mark.parametrize("way", ["listener", "mosquitto"])
 def test_pcwg_1_shuffled_with_repeats_and_a_restart_gives_the_results_of_analyse(tmp_path, pcwg_1, way):
-    plan, data, expected = pcwg_1
-    first, second = disordered(rows_of(plan, data), repeats=1000)
-    second = [b"[%b]" % b",".join(second[start : start + 50]) for start in range(0, len(second), 50)]
+    plan, data, rows, expected = pcwg_1
+    first, second = disordered(rows, repeats=1000)
+    first, second = [*first[:1000], *in_lists(first[1000:])], in_lists(second)
     topic = "wind/pcwg-1/export"
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(tmp_path / "broker")) if way == "mosquitto" else None
         service = stack.enter_context(Service(tmp_path, plan, broker=broker and broker.url))
         service.publish(topic, *first)
-        if not broker:
-            service.restart()
-        else:
-            service.stop()  # wherever it has got to; the second half is published while it is away
-        mosquitto_pub(broker.port if broker else service.mqtt_port, topic, "-q", 1, lines=second)
-        if broker:
+        service.stop()
+        if broker:  # it keeps what is published while the service is away
+            mosquitto_pub(broker.port, topic, "-q", 1, lines=second)
             service.start()
+        else:
+            service.start()
+            mosquitto_pub(service.mqtt_port, topic, "-q", 1, lines=second)
         results = service.calculated("pcwg-1", rows=10_652)
         assert (results["segments"]["valid"], results["ter"]["runs"]) == (3862, 143)
         assert results["ter"]["value"] == pytest.approx(0.97152, abs=5e-6)
