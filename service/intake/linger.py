@@ -18,14 +18,16 @@ class Linger:
     def __init__(self) -> None:
         self._tries_left = _TRIES
         self._try_again_s = 0.0
+        self._last_size = 0
 
     async def wait(self, batch: Batch) -> None:
         if batch.is_full:
             return
         if self._tries_left or time.monotonic() > self._try_again_s:
             await self._wait_long(batch)
-        else:
+        elif max(len(batch.decoded), self._last_size) > 1:  # or else the sender has just one in flight
             await self._wait_until_idle(batch)
+        self._last_size = len(batch.decoded)
 
     async def _wait_long(self, batch: Batch) -> None:
         await asyncio.sleep(_LONGEST_S / 2)
