@@ -11,7 +11,8 @@ from pydantic import AwareDatetime, BaseModel, TypeAdapter
 
 from service.readings_csv import from_csv, to_csv
 from service.report.page import report_html
-from service.report.record import Imprint, Record, software
+from service.report.record import Imprint, Record
+from service.report.software import software
 from service.segment_table import csv_lines
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.errors import InputError

@@ -14,7 +14,8 @@ from service.issuing.bundle import Manifest
 from service.issuing.contents import Contents, opened
 from service.issuing.differences import Difference, differences
 from service.report.page import report_html
-from service.report.record import Record, software
+from service.report.record import Record
+from service.report.software import software
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
@@ -68,21 +69,30 @@ def _recomputed(contents: Contents, manifest: Manifest) -> tuple[Results, list[s
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
-    is_same_release = manifest.software == software()
-    unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), may_grow=not is_same_release)
+    is_same_build = manifest.software == software()
+    unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), may_grow=not is_same_build)
     in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(unequal(content.decode())))
     issued, computed = contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json")
-    in_results = differences(issued, computed, may_grow=not is_same_release)
+    in_results = [
+        each
+        for each in differences(issued, computed, may_grow=not is_same_build)
+        if is_same_build or not _is_wording(each)
+    ]
     faults = [*_told(bundle.SEGMENTS, in_segments), *_told(bundle.RESULTS, in_results)]
     if manifest.turbine != plan.turbine.id:
         faults.append(f"{bundle.MANIFEST}: turbine is {manifest.turbine}, but the plan is that of {plan.turbine.id}")
     for file in manifest.readings:
         if (rows := contents.parsed(file.path, _count_rows)) != file.rows:
             faults.append(f"{file.path}: it has {rows:,} rows, but the manifest counts {file.rows:,}")
-    if is_same_release and not faults:  # another release words its report otherwise
+    if is_same_build and not faults:  # another build words its report otherwise
         report = report_html(Record(plan, analysis.results, analysis.segments, manifest.imprint, manifest.notice))
         faults += _unequal_report(contents.read(bundle.REPORT), report.encode(errors="replace"))
     return analysis.results, faults
+
+
+def _is_wording(difference: Difference) -> bool:
+    """Another build may explain a result in other words. A figure, a time or a code has no space in it."""
+    return all(isinstance(each, str) and " " in each for each in (difference.issued, difference.now))
 
 
 def _count_rows(content: bytes) -> int:

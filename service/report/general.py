@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from service.report.record import Record, software
+from service.report.record import Record
+from service.report.software import software
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, words
 from stream_calc.standards.binning import Floats
 from stream_calc.times import to_datetime

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from importlib.metadata import version
 from typing import NamedTuple
 
 from stream_calc.plan import Plan
@@ -36,7 +35,3 @@ class Record:
     @cached_property
     def in_test(self) -> Assessed:
         return self.segments.take(self.segments.in_test)
-
-
-def software() -> str:
-    return f"windwatch {version('windwatch')}"

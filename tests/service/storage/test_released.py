@@ -6,6 +6,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from service.issuing.verification import verify_bundle
 from service.storage.backups import restore_backup
 from service.storage.database import Store
 from service.storage.migrations import REVISIONS
@@ -34,3 +35,5 @@ def test_the_service_carries_on_with_it(released, tmp_path):
         assert service.get(f"{PATH}/conflicts")["total"] == service.status(TURBINE)["ingest"]["refused"] == 1
         assert [each["reason"] for each in service.get(f"{PATH}/logbook")["items"]] == ["Clear sky"]
         assert service.get(f"{PATH}/issued/1")["note"] == "Run 1"
+        (tmp_path / "bundle.zip").write_bytes(service.http.get(f"{PATH}/issued/1/bundle").content)
+    assert verify_bundle(tmp_path / "bundle.zip").faults == []
