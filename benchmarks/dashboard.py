@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from playwright.sync_api import Browser
 
-from benchmarks.support import against, print_table
+from benchmarks.support import against, cpu_s, print_table
 from ingest.simulator import CupFault, Scenario, samples
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
 from tests.support.browser import Tab, chromium
@@ -19,7 +19,6 @@ from tests.support.simulated import as_messages, simulated_plan
 
 _VIEWS = ("live", "performance", "availability", "sensors", "segments")
 _TARGET_S = 2
-_REPEATS = 3
 _READINGS = 8
 """Of memory, over the stream."""
 _BURST_MS = MINUTE_MS // 2
@@ -27,22 +26,33 @@ _BURST_EVERY_S = 0.25
 _PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
-def _draw_s(tab: Tab, address: str) -> float:
-    began_s = time.perf_counter()
+def _cpu_s(tab: Tab, service: Service) -> float:
+    """Of the service and all the browser's processes."""
+    assert tab.context.browser
+    tools = tab.context.browser.new_browser_cdp_session()
+    processes = tools.send("SystemInfo.getProcessInfo")["processInfo"]
+    tools.detach()
+    return cpu_s(service.process.pid) + float(sum(each["cpuTime"] for each in processes))
+
+
+def _draw(tab: Tab, service: Service, address: str) -> tuple[float, float]:
+    """Seconds on the clock and of CPU."""
+    used_s, began_s = _cpu_s(tab, service), time.perf_counter()
     tab.open(address)
     tab.page.evaluate(_PAINTED)
-    return time.perf_counter() - began_s
+    return time.perf_counter() - began_s, _cpu_s(tab, service) - used_s
 
 
-def _drawing(browser: Browser, url: str, address: str) -> list[object]:
+def _drawing(browser: Browser, service: Service, address: str, repeats: int) -> list[object]:
     """In a new profile, which has nothing cached; then again from another view."""
-    first_s, again_s = [], []
-    for _ in range(_REPEATS):
-        with Tab(browser, url) as tab:
-            first_s.append(_draw_s(tab, address))
+    found = []
+    for _ in range(repeats):
+        with Tab(browser, service.url) as tab:
+            first = _draw(tab, service, address)
             tab.open("turbines/long/alerts")
-            again_s.append(_draw_s(tab, address))
-    return [address, median(first_s), against(median(again_s), _TARGET_S)]
+            found.append((*first, *_draw(tab, service, address)))
+    first_s, first_cpu_s, again_s, again_cpu_s = map(median, zip(*found, strict=True))
+    return [address, against(first_s, _TARGET_S), first_cpu_s, against(again_s, _TARGET_S), again_cpu_s]
 
 
 def _memory(tab: Tab) -> list[object]:
@@ -73,6 +83,7 @@ def main(
     days: Annotated[int, typer.Option(help="Of ten-minute records.")] = 730,
     hours: Annotated[float, typer.Option(help="Of 1 Hz samples to stream.")] = 12,
     turbines: Annotated[int, typer.Option(help="In the fleet.")] = 1000,
+    repeats: Annotated[int, typer.Option(help="Of each view, for the median.")] = 3,
 ) -> None:
     faults = (CupFault(days / 3, days / 3 + 2),)
     start_ms = Scenario().start_ms - days * DAY_MS
@@ -85,8 +96,9 @@ def main(
         with Service(Path(folder), plans) as service:
             send_history(service, scenario, days)
             addresses = [*(f"turbines/long/{view}?range=all" for view in _VIEWS), "fleet"]
-            times = [_drawing(browser, service.url, address) for address in addresses]
-            print_table([f"{days} days, {turbines} turbines", "first visit (s)", "from another view (s)"], times)
+            times = [_drawing(browser, service, address, repeats) for address in addresses]
+            columns = ["first visit (s)", "CPU (s)", "from another view (s)", "CPU (s)"]
+            print_table([f"{days} days, {turbines} turbines", *columns], times)
             with Tab(browser, service.url) as tab:
                 memory = _streaming(tab, service, scenario, start_ms + days * DAY_MS, hours)
             print_table(["hours streamed", "samples", "script heap (MB)", "nodes", "listeners"], memory)

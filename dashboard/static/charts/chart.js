@@ -48,7 +48,7 @@ export class Chart {
     addEventListener("themechange", () => this.#render(), { signal });
     signal.addEventListener("abort", () => {
       resizes.disconnect();
-      window.Plotly?.purge(this.#plot);
+      this.#rendering.catch(() => {}).then(() => window.Plotly?.purge(this.#plot));
     });
   }
 

@@ -25,6 +25,7 @@ export function axis(title, settings = {}) {
     zerolinecolor: colour("line"),
     fixedrange: true,
     automargin: true,
+    ticklabeloverflow: "allow", // otherwise a chart that leaves the page in mid-draw hides them all, and fails
     exponentformat: "none",
     ...settings,
   };

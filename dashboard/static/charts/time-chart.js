@@ -32,9 +32,11 @@ export class TimeChart extends Chart {
     const wall = (ms) => (ms == null ? null : new Date(place(ms)).toISOString().slice(0, -1));
     return this.draw(() => {
       const { traces, layout } = describe();
-      const xaxis = axis(note ?? "", {
+      const xaxis = axis("", {
         type: "date",
         tickangle: 0,
+        title: { text: note, font: { size: 12 } },
+        ticklabeloverflow: "hide past div",
         nticks: Math.floor(this.frame.clientWidth / PX_A_TICK),
         hoverformat: "%Y-%m-%d %H:%M:%S",
         range: [wall(span.from), wall(span.to)],
