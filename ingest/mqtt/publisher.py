@@ -40,7 +40,8 @@ class Publisher:
             await self._connect()
         except (OSError, EOFError) as error:
             raise InputError(
-                f"cannot connect to {self._broker}: {_cause(error)}. Check the address, and that the server is running."
+                f"cannot connect to {self._broker}: {_cause(error)}. "
+                "Check the address, that the server is running, and whether it speaks TLS (mqtts://)."
             ) from None
         self._task = asyncio.create_task(self._stay_connected(), name="MQTT publisher")
         self._task.add_done_callback(lambda _: self._progress.set())

@@ -61,6 +61,8 @@ def guarded(tmp_path_factory):
     service.url = service.url.replace("http:", "https:")
     service.http = https_client(service, "/api/v1", headers=bearer(OPERATOR))
     with service:
+        for plan in plans:
+            service.calculated(plan.stem)
         yield service
     assert "hunter2" not in service.log.read_text()
     assert "Traceback" not in service.log.read_text()

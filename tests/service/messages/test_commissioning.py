@@ -58,7 +58,8 @@ def test_topics_and_refused_messages_are_listed(site):
     assert topics["wind/refusing/sample"] == (1, [])
     assert "wind/refusing/samples" not in [each["topic"] for each in commissioning(site, "silent")["topics"]]
 
-    newer, older = eventually(lambda: commissioning(site, "refusing")["refused"])
+    eventually(lambda: len(commissioning(site, "refusing")["refused"]) == 2)
+    newer, older = commissioning(site, "refusing")["refused"]
     assert (newer["payload"], older["payload"]) == ('{"power_kw": 1}', "\\xff\0")
     assert 'no field "time"' in newer["reason"]
     assert (older["topic"], older["source"]) == ("wind/refusing/samples", "samples")

@@ -84,7 +84,7 @@ def test_the_whole_path_needs_nothing_outside_the_checkout(tmp_path):
         assert done.returncode == 0, done.stderr
         results = service.calculated("t1", rows=len(records))
         ingest = service.status("t1")["ingest"]
-        printed = service.calculated(load_plan(example / "plan.toml").turbine.id)["ter"]
+        printed = service.calculated(load_plan(example / "plan.toml").turbine.id, rows=19)["ter"]
     assert (ingest["duplicates"], ingest["conflicts"], ingest["refused"]) == (200, 0, 1)
     assert results["ter"]["value"] == pytest.approx(0.95, abs=0.005)
     assert_same_results(results, analyse_json(plan, write_csv(tmp_path / "t1.csv", records), "--source", "segments"))
