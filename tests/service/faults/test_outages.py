@@ -91,8 +91,8 @@ class TestOnSqlite:
 
     def test_sigterm_under_load_leaves_every_acknowledged_row_packed(self, on_sqlite):
         service, process = on_sqlite, on_sqlite.process
-        service.publish("wind/stopped/samples", *rows(0, 10))
-        with sending(service, "stopped", rows(10, 5000)):
+        with sending(service, "stopped", rows(0, 5000)):
+            eventually(lambda: service.status("stopped")["ingest"]["rows"])
             service.publish("wind/stopped/segments", *rows(0, 1))
             service.stop()
             with closing(sqlite3.connect(service.folder / "windwatch.db")) as database:

@@ -46,6 +46,11 @@ async def send(intake, *payloads, topic="wind/t1/samples"):
     await acknowledged.wait()
 
 
+async def settled(intake, turbine=None):
+    while not await intake.settle(turbine):
+        await asyncio.sleep(0.1)
+
+
 def deliver(store, *payloads, **options):
     async def session():
         async with leading(store) as intake:
@@ -138,7 +143,7 @@ def test_old_rows_become_readable_unasked_and_counts_can_be_made_exact(store):
             await asyncio.to_thread(eventually, lambda: stored(store, read_arrivals))
             await send(intake, row(3), row(2), row(3))
             await send(intake, row(0), topic="wind/t2/samples")
-            await intake.settle()
+            await settled(intake)
             await asyncio.to_thread(eventually, lambda: stored(store, counts) == Counts(rows=4, duplicates=1))
             assert stored(store, lambda connection, _: total_rows(connection)) == 5
 
@@ -173,11 +178,11 @@ def test_messages_that_repeat_an_import_are_never_counted_as_rows(store):
     async def session():
         async with leading(store) as intake:
             await send(intake, row(0))
-            await intake.settle("t1")
+            await settled(intake, "t1")
             file = Rows.of("samples", [Row(START_MS + second * 1000, {"power_kw": second}) for second in range(5)])
             await asyncio.to_thread(import_rows, store, PLANS[0], "samples", "file.csv", [file])
             await send(intake, row(3), row(4), row(5))
-            await intake.settle()
+            await settled(intake)
             assert stored(store, counts) == Counts(rows=6, duplicates=3)
 
     asyncio.run(session())
