@@ -1,5 +1,6 @@
 """Log lines on standard error: plain text, or one JSON object each."""
 
+import asyncio
 import json
 import logging
 import time
@@ -38,11 +39,17 @@ class _Json(logging.Formatter):
         return json.dumps(entry, default=str)
 
 
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """uvicorn reports a request that it cut short at a stop as a fault, besides saying that it did so."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 def set_up_logs(log_format: str, worker: str) -> None:
     handler = logging.StreamHandler()
     text = _Text("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     handler.setFormatter(_Json(worker) if log_format == "json" else text)
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
+    logging.getLogger("uvicorn.error").addFilter(_is_no_cancellation)
     logging.captureWarnings(True)
     warnings.filterwarnings("ignore", "The 'alias' attribute")  # FastAPI's own doing, for a model that is built late
     for name in _QUIET:

@@ -23,6 +23,7 @@ async def store_upload(service: Service, plan: Plan, entry: Import, staged: Stag
             while not await _stored(service, plan, entry, staged):
                 await asyncio.sleep(_RETRY_S)
         except BaseException:
+            log.warning("Import %d of %s is cut short. Upload the file again, or withdraw it", entry.id, entry.turbine)
             with suppress(*DATABASE_ERRORS):
                 await asyncio.to_thread(end_import, service.store, entry, INTERRUPTED)
             raise
