@@ -22,7 +22,9 @@ from service.cli.data_files import (
 from service.plain_text import block
 from service.summary_sections import correlation_lines
 from stream_calc.errors import InputError
+from stream_calc.plan import Plan
 from stream_calc.plan.standards import Correlation
+from stream_calc.segments.wind import COMPASS_DEG, in_arcs
 from stream_calc.standards.ptc42.results import CorrelationSector
 
 
@@ -45,8 +47,13 @@ def correlate(
     sectors = results.correlation.sectors
     write(out, map(str.encode, _csv_lines([each for each in sectors if each.cells])))
     typer.echo(block(correlation_lines(results.correlation)))
-    if lacking := [f"[{each.from_deg:g}, {each.to_deg:g}]" for each in sectors if not each.cells]:
-        note(f"{out} has no column for {', '.join(lacking)}. See that site.invalid_sectors_deg covers them.")
+    arcs_deg = [(each.from_deg, each.to_deg) for each in sectors if not each.cells]
+    if lacking := [f"[{arc[0]:g}, {arc[1]:g}]" for arc in arcs_deg if _has_valid_wind(arc, plan)]:
+        note(f"{out} has no column for {', '.join(lacking)}. Supply more data, or add to site.invalid_sectors_deg.")
+
+
+def _has_valid_wind(arc_deg: tuple[float, float], plan: Plan) -> bool:
+    return bool((in_arcs(COMPASS_DEG, [arc_deg]) & ~in_arcs(COMPASS_DEG, plan.site.invalid_sectors_deg)).any())
 
 
 def _csv_lines(sectors: list[CorrelationSector]) -> Iterator[str]:

@@ -9,6 +9,9 @@ from stream_calc.segments.table import Segments
 from stream_calc.standards.agreed import anemometers
 from stream_calc.standards.binning import Floats, Mask, settled
 
+COMPASS_DEG = np.arange(0.05, 360, 0.1)
+"""The middle of each tenth of a degree, to tell what some arcs cover."""
+
 
 def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> Mask:
     """Arcs are [from, to), clockwise, and may cross north."""

@@ -17,15 +17,15 @@ MAST = '[turbine]\nid = "t"\n[site]\nanemometers = 1\n'
 
 def test_correlate_writes_a_table_that_brings_the_mast_to_the_turbines_wind(tmp_path):
     random = np.random.default_rng(1)
-    mast_mps, direction_deg = random.uniform(3, 15, 3000), random.uniform(0, 330, 3000)
+    mast_mps, direction_deg = random.uniform(3, 15, 3000), random.uniform(0, 300, 3000)
     true_mps = mast_mps * np.where(direction_deg < 180, 1.04, 0.98)
     data = records(wind=mast_mps, wind_direction_deg=direction_deg, turbine_wind_speed_mps=true_mps, power_kw=None)
     write_csv(tmp_path / "masts.csv", as_messages(data))
-    (plan := tmp_path / "plan.toml").write_text(MAST)
+    (plan := tmp_path / "plan.toml").write_text(MAST + "invalid_sectors_deg = [[330, 360]]\n")
     done = windwatch("correlate", plan, "masts.csv", "--source", "segments", "--out", "table.csv", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "1.0400" in done.stdout
-    assert "no column for [330, 360]" in done.stderr
+    assert "no column for [300, 330]. " in done.stderr
     plan.write_text(MAST + 'wind_adjustment = "table.csv"\n')
     assert analysed(load_plan(plan), data).segments.test_wind_speed_mps == approx(true_mps, abs=0.03)
 

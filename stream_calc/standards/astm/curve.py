@@ -21,7 +21,8 @@ def astm(sums: Sums, plan: Plan, reasons: Reasons) -> Astm:
     if not len(sums_by_mph):
         raise Unavailable(
             f"Supply {plan.astm.min_period_minutes:g} unbroken minutes of samples, at least one in 30 s: power, the"
-            " wind of the same second from outside the wake, and air density or temperature and pressure."
+            " wind of the same second from each of site.anemometers and outside the wake, and air density or"
+            " temperature and pressure."
         )
     columns = (sums_by_mph[name].tolist() for name in ("samples", "minutes", "power_kw"))
     bins = [

@@ -54,11 +54,12 @@ def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[
 
 
 def _gusts(segments: Assessed, firsts: Ints) -> Tally:
-    """The first of the highest gusts of each piece, under its time."""
+    """The first of the highest gusts of each piece, under a time that lies both in the gust and in its segment."""
     gust_mps = np.where(np.isnan(segments.gust_mps) | segments.has(Reason.logbook), -1, segments.gust_mps.round(9))
     peaks = [first + piece.argmax() for first, piece in zip(firsts, np.split(gust_mps, firsts[1:]), strict=True)]
     found = np.array([peak for peak in peaks if gust_mps[peak] >= 0], dtype=np.int64)
-    return Tally.of(segments.gust_time_ms[found].astype(np.int64), gust_mps=gust_mps[found])
+    time_ms = np.maximum(segments.gust_time_ms[found].astype(np.int64), segments.start_ms[found])
+    return Tally.of(time_ms, gust_mps=gust_mps[found])
 
 
 def next_edge_ms(time_ms: int, plan: Plan) -> int:

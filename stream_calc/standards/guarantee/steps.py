@@ -155,11 +155,13 @@ def _free_stream(medians: BinMedians, plan: Plan) -> tuple[Floats, Line | None]:
 
 def _reference_theory(medians: BinMedians, wind_mps: Floats, area_m2: float, plan: Plan) -> _Theory:
     reference = given(reference_of(plan), NO_THEORY)
-    if not reference.covers(np.array(STANDARD_DENSITY_KGM3)):
-        raise Unavailable(f"Extend the columns of reference.power_curve to {STANDARD_DENSITY_KGM3} kg/m3.")
+    for density_kgm3 in (STANDARD_DENSITY_KGM3, float(np.median(medians.density_kgm3))):
+        if not reference.covers(np.array(density_kgm3)):
+            raise Unavailable(f"Extend the columns of reference.power_curve to {density_kgm3:.4g} kg/m3.")
+    bins_kw = reference.power_kw(wind_mps, medians.density_kgm3)
     curve_kw = reference.power_kw(_CURVE_MPS, STANDARD_DENSITY_KGM3)
     return _Theory(
-        1000 * reference.power_kw(wind_mps, medians.density_kgm3) / area_m2,
+        1000 * np.where(reference.covers(medians.density_kgm3), bins_kw, np.nan) / area_m2,
         1000 * np.where(curve_kw > 0, curve_kw, np.nan) / area_m2,
         np.full(len(wind_mps), np.nan),
     )

@@ -95,7 +95,7 @@ def _instruments_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
 
     default = plan.uncertainty
     slope = np.gradient(power_kw, wind_mps) if len(wind_mps) > 1 else np.full(1, np.nan)
-    density_share = np.hypot(
+    density_share = worst(0, "air_density_kgm3") / STANDARD_DENSITY_KGM3 or np.hypot(
         worst(default.temperature_c, "air_temperature_c") / 288.15,
         worst(default.pressure_hpa, "air_pressure_hpa") / 1013,
     )

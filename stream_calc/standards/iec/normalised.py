@@ -11,7 +11,10 @@ from stream_calc.standards.binning import Floats, Ints, Mask, centred_bin
 from stream_calc.standards.tally import Tally, paired
 from stream_calc.times import DAY_MS
 
-NO_FIT_SEGMENT = "Supply wind speed and power for time in which the turbine is operational and the wind's sector valid."
+NO_FIT_SEGMENT = (
+    "Supply power, and wind from each of site.anemometers, for time in which the turbine is operational and the"
+    " wind's sector valid."
+)
 _HANDBOOK_SHARE_OF_RATED = 0.7
 
 

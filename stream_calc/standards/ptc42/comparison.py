@@ -178,19 +178,24 @@ def _margin(shares: list[Floats]) -> float:
     return student_t(0.975, float(variances.sum() ** 2 / (variances**2 / freedoms).sum())) * math.sqrt(variances.sum())
 
 
+def _instruments(side: Side, channels: tuple[str, ...]) -> set[object]:
+    """Those that served, each with its calibration. Only a serial shows that two turbines shared one."""
+    found: set[object] = set()
+    for channel in channels:
+        turbine, turns = side.plan.turbine.id, serving(side.plan, channel)
+        names = [turbine, *((each.serial or turbine, from_ms, each.slope, each.offset) for from_ms, each in turns)]
+        used = np.searchsorted([from_ms for from_ms, _ in turns], side.segments.start_ms, side="right")
+        found |= {(channel, names[turn]) for turn in set(used.tolist())}
+    return found
+
+
 def _bias_percent(first: Side, second: Side, share_per_mps: float) -> float:
     """The bias of an instrument that served both sides cancels."""
-
-    def instruments(side: Side, channels: tuple[str, ...]) -> list[object]:
-        turns = [[from_ms for from_ms, _ in serving(side.plan, channel)] for channel in channels]
-        used = [np.searchsorted(each, side.segments.start_ms[[0, -1]], side="right").tolist() for each in turns]
-        return [side.plan.turbine.id, turns, used]
-
     parts = []
     for side, other in ((first, second), (second, first)):
         plan, time_ms, meter = side.plan, side.segments.start_ms, (energy_channel(side.plan),)
-        if instruments(side, anemometers(plan)) != instruments(other, anemometers(plan)):
+        if _instruments(side, anemometers(plan)) != _instruments(other, anemometers(other.plan)):
             parts.append(100 * share_per_mps * float(wind_accuracy_mps(plan, time_ms).mean()))
-        if instruments(side, meter) != instruments(other, meter):
+        if _instruments(side, meter) != _instruments(other, meter):
             parts.append(float(accuracy(plan, *meter, plan.uncertainty.energy_percent, time_ms).mean()))
     return math.hypot(*parts)

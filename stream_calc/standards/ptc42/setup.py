@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_calc.plan import Plan
-from stream_calc.segments.wind import in_arcs
+from stream_calc.segments.wind import COMPASS_DEG, in_arcs
 from stream_calc.standards.ptc42.calibration import instrument_findings
 from stream_calc.standards.ptc42.results import Finding
 from stream_calc.times import Span
@@ -101,7 +101,7 @@ def _widest_valid_angle_deg(plan: Plan, bearing_deg: float) -> float:
 def _adjustment(plan: Plan) -> list[Finding]:
     if (table := plan.site.wind_adjustment) is None:
         return []
-    covered = in_arcs(np.arange(0.05, 360, 0.1), [*table.sectors_deg, *plan.site.invalid_sectors_deg])
+    covered = in_arcs(COMPASS_DEG, [*table.sectors_deg, *plan.site.invalid_sectors_deg])
     text = f"{np.count_nonzero(~covered) / 10:g} degrees are valid but have no column in site.wind_adjustment."
     return [Finding.of("wind adjustment", "5.2", bool(covered.all()), text)]
 

@@ -13,8 +13,8 @@ from stream_calc.standards.tally import Tally, first_of_stretch
 from stream_calc.times import to_datetime
 
 NO_VALID_SEGMENT = (
-    "No segment is valid yet. Supply an unbroken run of wind, power and air density; the segment counts say what"
-    " rejected the rest."
+    "No segment is valid yet. Supply an unbroken run of power, air density and wind from each of site.anemometers;"
+    " the segment counts say what rejected the rest."
 )
 
 

@@ -35,6 +35,16 @@ def test_instruments_that_differ_add_their_bias():
     assert new_cup.bias_percent == approx(cup_percent * 2**0.5, rel=0.03)
 
 
+def test_an_instrument_is_known_by_its_serial_in_whichever_plan():
+    def cup(serial):
+        return [{"channel": "wind_speed_1_mps", "serial": serial}]
+
+    new_plan = compare(side(instruments=cup("A")), side("2025-07-01T00:00Z", instruments=cup("B"))).difference
+    assert new_plan.bias_percent == approx(100 * 0.2 / (8 - 3) * 2**0.5, rel=0.03)
+    shared_mast = compare(side(instruments=cup("A")), side(turbine={"id": "other"}, instruments=cup("A"))).difference
+    assert shared_mast.bias_percent == approx(2**0.5)  # the two meters alone
+
+
 def test_too_little_is_said_to_be_so():
     short = compare(side(), side("2025-07-01T00:00Z", days=2))
     assert short.difference.low_percent is None

@@ -90,6 +90,14 @@ def test_the_gust_is_the_highest_mean_of_three_seconds():
     assert f"{found.max_gust_time:%H:%M:%S}" in ("00:11:40", "00:11:41", "00:11:42")
 
 
+def test_a_gust_that_began_in_the_month_before_still_counts_for_its_own():
+    wind_mps = np.full(1200, 10.0)
+    wind_mps[598:601] = 30
+    data = samples("2025-01-31T23:50Z", wind=wind_mps)
+    assert column(results(plan_of(), data).duration.months, "max_gust_mps") == approx([70 / 3, 30])
+    assert results(plan_of(test={"start": "2025-02-01T00:00Z"}), data).duration.max_gust_mps == 30
+
+
 def test_turbulence_is_that_at_15_mps_in_the_valid_sector():
     data = records(
         wind=[14.5, 15.4, 15.5, 14.4, 15],

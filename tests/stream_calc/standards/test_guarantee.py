@@ -95,6 +95,15 @@ def test_without_torque_the_bound_is_on_electrical_power_below_rated():
     assert curve[8] == approx(500 + found.bound_wm2)
 
 
+def test_air_beyond_the_reference_tables_columns_has_no_theory():
+    curve = {"speeds_mps": [3, 13], "densities_kgm3": [1.2, 1.25], "power_kw": [[0, 0], [980, 1020]]}
+    plan = plan_of(reference={"power_curve": curve}, guarantee={"swept_area_m2": 1000})
+    partly = results(plan, records(count=12, wind=[5, 6, 7, 8], air_density_kgm3=[1.2, 1.2, 1.2, 1.0])).guarantee
+    assert [each.used for each in partly.bins] == [True, True, True, False]
+    thin = results(plan, records(count=12, wind=[5, 6, 7, 8], air_density_kgm3=1.0))
+    assert "Extend the columns of reference.power_curve to 1 kg/m3" in thin.unavailable["guarantee"]
+
+
 def test_too_few_bins_give_no_guarantee():
     assert "rotor_diameter_m" in results(plan_of(), records(count=9, wind=[5, 6, 7])).unavailable["guarantee"]
     found = results(plan_of(turbine={"rotor_diameter_m": 40}), records(count=8, wind=[5, 6, 7]))

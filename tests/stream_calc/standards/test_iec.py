@@ -81,6 +81,12 @@ def test_a_bin_has_its_power_coefficient_and_uncertainties():
     assert found.incomplete_bins_mps == [8.5, 9]
 
 
+def test_a_density_channels_certificate_replaces_the_thermometers_and_barometers():
+    plan = plan_of(instruments=[{"channel": "air_density_kgm3", "accuracy": 0.049}])
+    found = results(plan, records(wind=[8, 8, 9])).iec.bins[0]
+    assert found.combined_uncertainty_kw == approx(math.hypot(100 * 0.2, 5, 100 * 8 / 3 * 0.04) / 2)
+
+
 def test_the_data_base_is_complete_at_180_hours():
     assert [results(plan_of(), records(count=count, wind=8)).iec.complete for count in (1079, 1080)] == [False, True]
 
