@@ -1,6 +1,7 @@
 """One time stamp, however it is spelled. `ingest.files.time_column` reads whole columns by the same spellings."""
 
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from stream_calc.errors import InputError
@@ -10,33 +11,43 @@ LATEST_MS = 4_102_444_800_000  # 2100
 EXAMPLE = "2026-03-14T10:20:00Z"
 
 _MONTHS = (
-    "jan january januar janvier janv ene enero",
-    "feb february februar février févr febrero",
-    "mar march mär mrz märz mars mrt marzo",
-    "apr april avr avril abr abril",
-    "may mai mei maj mayo",
-    "jun june juni juin junio",
-    "jul july juli juil juillet julio",
-    "aug august août ago agosto",
-    "sep sept september septembre septiembre",
-    "oct october okt oktober octobre octubre",
-    "nov november novembre noviembre",
-    "dec december dez dezember déc décembre dic diciembre",
+    "jan january januar janvier janv ene enero gen gennaio janeiro januari",
+    "feb february februar février févr fév fev febrero febbraio fevereiro februari",
+    "mar march mär mrz märz mars mrt marzo março maart",
+    "apr april avr avril abr abril aprile",
+    "may mai mei maj mayo mag maggio maio",
+    "jun june juni juin junio giu giugno junho",
+    "jul july juli juil juillet julio lug luglio julho",
+    "aug august août ago agosto augustus augusti",
+    "sep sept september septembre septiembre set settembre setembro",
+    "oct october okt oktober octobre octubre ott ottobre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember déc décembre dic diciembre dicembre dezembro",
 )
 MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+
+_ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+"""Names such as CST, IST or BST mean different offsets in different countries, so they are not read."""
+_HALVES_H = {"a": 0, "p": 12, "上午": 0, "下午": 12, "午前": 0, "午後": 12, "오전": 0, "오후": 12}
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_ZONE = r"(?:\s*\(?(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?\)?)"
+_OFFSET = r"(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?"
+_ZONE = rf"(?:\s*\(?(?P<utc>{'|'.join(_ZONES_H)})?\s*(?:{_OFFSET})?\)?)"
+_ZONE_NAME = r"(?:(?<=[-+]\d{4}) (?:\([a-z ]+\)|[a-z]{3,5})|(?<=[-+]\d\d:\d\d)\[[a-z/_]+\])?"  # as JavaScript, Go, Java
 _SECONDS = r"(?P<second>\d\d?)(?:[.,](?P<fraction>\d{1,9}))?"
-_CLOCK = rf"(?:(?:[-t_:]|,?\s+(?:(?:at|-)\s+)?)(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?"
-_CLOCK += rf"(?:\s*(?P<half>[ap])\.?m\.?)?{_ZONE}(?:(?<=[-+]\d{{4}}) \([a-z ]+\))?)?"  # JavaScript adds the zone's name
+_TIME = rf"(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?(?:\s*(?P<half>[ap])\.? ?m\.?| uhr)?{_ZONE}"
+_BEFORE_TIME = r"(?:[-t_:]|,?\s+(?:(?:at|um|klo|kl\.?|[-@à])\s+|(?P<early_half>[上下]午|午[前後]|오[전후])\s*)?)"
+_CLOCK = f"(?:{_BEFORE_TIME}{_TIME}{_ZONE_NAME})?"
+_NUMBERS = r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)"
 _SPELLINGS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        _WEEKDAY + r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?" + _CLOCK,
-        _WEEKDAY + r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)" + _CLOCK,
+        _WEEKDAY + r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[.日]?" + _CLOCK,
+        _WEEKDAY + _NUMBERS + r"(?:(?<=\d{4})\.)?" + _CLOCK,
+        rf"(?=\d\d?:){_TIME},? {_NUMBERS}",
+        _WEEKDAY + rf"{_NAME} +(?P<day>\d\d?) (?=\d\d:){_TIME} (?P<year>\d{{4}})",
         r"(?P<first>\d\d)(?P<mark> )(?P<middle>\d\d) (?P<last>(?:19|20)\d\d)(?= \d\d?:)" + _CLOCK,
         _WEEKDAY + rf"{_DAY}[-/ ]?{_NAME}[-/, ]*(?P<year>\d{{4}}|\d\d)" + _CLOCK,
         _WEEKDAY + rf"{_NAME}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})" + _CLOCK,
@@ -84,6 +95,16 @@ def spelling_of(text: str) -> re.Match[str] | None:
         if match and (match.groupdict().get("name") or "jan").lower() in MONTH_NUMBERS:
             return match
     return None
+
+
+def named_offset_h(parts: Mapping[str, str]) -> int:
+    """Of a zone's name in a spelling's parts. Where an offset follows the name, it is the whole offset."""
+    return 0 if parts["sign"] else _ZONES_H.get((parts["utc"] or "").lower(), 0)
+
+
+def half_day_h(parts: Mapping[str, str]) -> int | None:
+    """0 for AM and 12 for PM; None on a 24-hour clock."""
+    return _HALVES_H.get((parts.get("half") or parts.get("early_half") or "").lower())
 
 
 def unreadable(value: object) -> InputError:
@@ -166,15 +187,15 @@ def _assemble(parts: dict[str, str]) -> datetime | None:
     year = number("year") + (0 if len(parts["year"]) == 4 else 1900 if number("year") > 68 else 2000)
     month = MONTH_NUMBERS[parts["name"].lower()] if "name" in parts else number("month")
     hour = number("hour")
-    if half := parts.get("half"):
-        if hour > 12:
+    if (half_h := half_day_h(parts)) is not None:
+        if hour > max(12, 11 + half_h):
             return None
-        hour = hour % 12 + (12 if half in "pP" else 0)
+        hour = hour % 12 + half_h
     ends_the_day = (hour, number("minute"), number("second")) == (24, 0, 0)
     offset = timedelta(hours=number("zone_hour"), minutes=number("zone_minute")) * (-1 if parts["sign"] == "-" else 1)
     microsecond = int((parts["fraction"] or "").ljust(6, "0")[:6])
     try:
-        zone = timezone(offset) if parts["utc"] or parts["sign"] else None
+        zone = timezone(offset + timedelta(hours=named_offset_h(parts))) if parts["utc"] or parts["sign"] else None
         clock = (0 if ends_the_day else hour, number("minute"), number("second"), microsecond)
         return datetime(year, month, number("day"), *clock, tzinfo=zone) + timedelta(days=ends_the_day)
     except (ValueError, OverflowError):

@@ -20,14 +20,14 @@ _KELVIN = Conversion(1, -273.15)
 
 UNITS: dict[str, dict[str, Conversion]] = {
     "m/s": _scales(
-        ("m/s|mps|m s-1|meters/second|metres/second|meter/second|m/sec|meters per second", 1),
-        ("mph|miles/hour|mi/h", 0.44704),
-        ("knots|knot|kn|kt|kts", 1852 / 3600),
-        ("km/h|km/hr|kph|kmh|kilometers/hour", 1 / 3.6),
+        ("m/s|mps|m s-1|meters/second|metres/second|meter/second|m/sec|meters per second|м/\u0441", 1),
+        ("mph|miles/hour|mi/h|miles per hour", 0.44704),
+        ("knots|knot|kn|kt|kts|Knoten|nudos|noeuds|nœuds", 1852 / 3600),
+        ("km/h|km/hr|kph|kmh|kilometers/hour|km/u|km/t|км/ч", 1 / 3.6),
         ("ft/s", 0.3048),
     ),
     "deg": _scales(("deg|degree|degrees", 1), ("rad|radians", 180 / math.pi)),
-    "kW": _scales(("kW|kilowatt|kilowatts", 1), ("W|watt|watts", 1e-3), ("MW", 1e3)),
+    "kW": _scales(("kW|kilowatt|kilowatts|кВт", 1), ("W|watt|watts|Вт", 1e-3), ("MW|megawatt|megawatts|МВт", 1e3)),
     "kvar": _scales(("kvar", 1), ("var", 1e-3), ("Mvar", 1e3)),
     "kWh": _scales(("kWh", 1), ("Wh", 1e-3), ("MWh", 1e3), ("GWh", 1e6)),
     "deg C": _scales(("deg C|C|celsius|celcius|degrees C|degrees celsius|oC", 1))
@@ -56,6 +56,14 @@ UNITS: dict[str, dict[str, Conversion]] = {
 def _spelling(unit: str) -> str:
     degrees = re.sub("Â?[°º˚\ufffd]", "deg", unit).replace("℃", "degC").replace("℉", "degF")  # and their garbled forms
     return re.sub(r"[\s_^·.]", "", re.sub("Â?³", "3", degrees)).lower()
+
+
+def units_for(to: str) -> list[str]:
+    """The usual spelling of each unit that converts to `to`."""
+    usual: dict[Conversion, str] = {}
+    for name, each in UNITS.get(to, {to: Conversion()}).items():
+        usual.setdefault(each, name)
+    return list(usual.values())
 
 
 def conversion(unit: str, to: str) -> Conversion | None:

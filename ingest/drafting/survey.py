@@ -10,6 +10,7 @@ from ingest.files.columns import Field
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import NotATableError, Sheet
+from ingest.files.time_choices import time_choices
 from ingest.hints import joined
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
@@ -50,7 +51,7 @@ def survey(path: Path) -> Survey:
 
 def _survey(sheet: Sheet) -> Survey:
     probe = DataSheet(sheet, Source(name="data"), [], lambda _: None)
-    choices = probe.columns.time_choices(probe.sample)
+    choices = time_choices(probe.header.names, probe.sample)
     is_open = len(choices) > 1 and probe.columns.find("time") is None and not probe.header.lists_events
     time = {"time_column": probe.header.names[choices[0][0]]} if is_open else {}
     faults = []

@@ -1,23 +1,20 @@
 """Which of a file's columns holds the time, and which are those that the plan names."""
 
-import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from itertools import product, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
 from ingest.files.header import TIME_NAME, Header
 from ingest.files.names import is_foreign, plain, split_unit
-from ingest.files.numbers import tidy
 from ingest.files.sheet import NotATableError, Sheet
-from ingest.files.stamp_cells import is_numeric_stamp, is_stamp
-from ingest.stamps import spelling_of, unreadable
+from ingest.files.time_choices import time_choices
+from ingest.stamps import unreadable
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import ChannelMap, Plan, Source
 from stream_calc.units import Conversion, conversion
 
-_CLOCK = re.compile(r"\d\d?[:.]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.IGNORECASE)
 _TIME_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
 _EASILY_MISTAKEN = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
 
@@ -69,27 +66,23 @@ class Columns:
         if len(parts) > 3 and index in (None, *parts):
             return tuple(each for each in parts if each is not None)
         if index is None:
-            choices = self.time_choices(rows)
+            choices = time_choices(names, rows)
             named = [at for at, each in enumerate(names) if TIME_NAME.search(plain(each)) and at < len(rows[0])]
             if named and not choices:
                 cause = f'the column "{names[named[0]]}": {unreadable(rows[0][named[0]])}'
                 raise NotATableError(f"{self._place}: no column holds times. In {cause}")
-            if len(choices) != 1:
-                advice = (
-                    f"Set time_column to one of {self._listed([each[0] for each in choices] or range(len(names)))}."
+            if not choices:
+                raise NotATableError(
+                    f'{self._place}: no time column "{name}", and none of {self._listed(range(len(names)))} holds '
+                    "dates and times. Check that this is the data file; for Unix times, set time_column."
                 )
-                raise (InputError if choices else NotATableError)(f'{self._place}: no time column "{name}". {advice}')
+            if len(choices) > 1:
+                listed = self._listed([each[0] for each in choices])
+                raise InputError(f'{self._place}: no time column "{name}". Set time_column to one of {listed}.')
             if name != "time":
                 self._note(f'{self._place}: no column "{name}"; the times are taken from {self._listed(choices[0])}.')
             return choices[0]
-        return next((each for each in self.time_choices(rows) if index in each), (index,))
-
-    def time_choices(self, rows: Sequence[Sequence[str]]) -> list[tuple[int, ...]]:
-        columns = ([row[index] for row in rows[:20] if index < len(row)] for index in range(len(self._header.names)))
-        kinds = list(map(_kind, columns, self._header.names))
-        stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
-        pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else product(dates[:1], clocks)
-        return sorted([*((each,) for each in stamps), *pairs])
+        return next((each for each in time_choices(names, rows) if index in each), (index,))
 
     def fields(self, source: Source, plan: Plan) -> list[Field]:
         """The columns that the plan uses. A statistic that states no unit has its mean's."""
@@ -147,7 +140,7 @@ class Columns:
                 self._note(f"{about}, but it is read in {mapped.unit}, as the plan says for {channel}.")
             return ""
         if found is None:
-            is_surely_a_unit = self._header.units[index] or "/" in stated or len(stated) > 2
+            is_surely_a_unit = self._header.units[index] or "/" in stated or stated == "%" or len(stated) > 2
             if is_surely_a_unit and own in _EASILY_MISTAKEN and mapped.slope == 1:
                 raise InputError(f"{about}, which is no unit of {channel}. Set that channel's unit, or its slope.")
             return ""
@@ -175,17 +168,3 @@ class Columns:
     def _listed(self, indices: Sequence[int]) -> str:
         names = [f'"{self._header.names[index][:60]}"' for index in indices if self._header.names[index]]
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
-def _kind(cells: Sequence[str], name: str) -> str | None:
-    filled = [text for cell in cells if (text := tidy(cell))]
-
-    def mostly(test: Callable[[str], object]) -> bool:
-        return sum(bool(test(text)) for text in filled) > len(filled) / 2
-
-    if mostly(is_stamp):
-        times = {match["hour"] + match["minute"] for text in filled if (match := spelling_of(text)) and match["hour"]}
-        return "stamp" if times - {"0000"} or (times and len(set(filled)) == len(filled) > 1) else "date"
-    if TIME_NAME.search(plain(name)) and mostly(is_numeric_stamp):
-        return "stamp"
-    return "clock" if TIME_NAME.search(plain(name)) and mostly(_CLOCK.fullmatch) else None

@@ -51,8 +51,8 @@ class DataSheet:
 
     @cached_property
     def stated_zone(self) -> str | None:
-        last = self.time_indices[-1]
-        in_name = zone_in_name(f"{self.header.names[last]} {self.header.units[last]}")
+        header = self.header
+        in_name = zone_in_name(" ".join(f"{header.names[at]} {header.units[at]}" for at in self.time_indices[::-1]))
         return in_name if in_name and zone_name(in_name) else self.header.facts.zone_text or in_name
 
     @cached_property
@@ -158,13 +158,15 @@ class DataSheet:
 
     def _check_widths(self, block: Block) -> None:
         width = len(self.header.names)
-        if self.delimiter and max(block.widths(), default=0) > width:
+        if self.delimiter and max(widths := block.widths(), default=0) > width:
             for line, row in zip(block.line_numbers, block.rows, strict=True):
                 if "".join(row[width:]).strip():
                     raise InputError(
                         f"{self.name}, line {line}: {len(row)} cells under {width} column names. Mend the line; "
                         "if the numbers have decimal commas, save the file with semicolons."
                     )
+                if len(row) > width and len(widths) > 1 and self.delimiter == ",":
+                    self.note_once(line, "more cells than names. Check that no comma in a number has moved them.")
 
     def _stamped(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_cells.Parsed]:
         cells = self._time_cells(block)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from ingest.files.makers import Facts, is_ammonit, read_facts
-from ingest.files.names import bare_unit, is_unit, plain, split_unit
+from ingest.files.names import bare_unit, is_unit, plain, unit_in
 from ingest.files.numbers import NO_VALUE, is_number, tidy
 from ingest.files.sheet import Block, NotATableError, Sheet
 from ingest.files.stamp_cells import is_stamp
@@ -37,9 +37,8 @@ class Header:
 
     def unit(self, index: int) -> str:
         name = self.names[index]
-        in_name = split_unit(name)[1]
         sensor = self.facts.sensors.get(name)
-        return self.units[index] or in_name or (sensor.unit if sensor else "")
+        return self.units[index] or unit_in(name) or (sensor.unit if sensor else "")
 
 
 def cells_of(row: Iterable[str]) -> tuple[str, ...]:

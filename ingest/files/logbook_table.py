@@ -1,19 +1,24 @@
 """A logbook kept in a spreadsheet: one entry a row."""
 
+from datetime import tzinfo
 from pathlib import Path
+from typing import get_args
 
 from pydantic import ValidationError
 
 from ingest.files.containers import sheets_of
+from ingest.files.makers import read_facts, zone_in_name, zone_name
 from ingest.files.sheet import NotATableError
 from ingest.files.small_table import Table, read_table
 from stream_calc.logbook.entry import Entry, EntryState
 from stream_calc.plan import Plan
+from stream_calc.plan.base import zone_of
 from stream_calc.times import to_datetime
 
-_FROM = ("from", "start", "begin", "date from", "start time", "start date")
-_TO = ("to", "end", "stop", "until", "date to", "end time", "stop time", "end date")
-_REASON = ("reason", "comment", "description", "remark", "note")
+_FROM = ("from", "start", "begin", "date from", "from date", "start date", "start time", "von", "début", "desde")
+_TO = ("to", "end", "stop", "until", "date to", "to date", "end date", "stop date", "end time", "stop time")
+_TO += ("bis", "fin", "hasta")
+_REASON = ("reason", "comment", "description", "remark", "note", "grund", "motif", "motivo")
 _CHOICES = ("action", "state", "time_class", "subject")
 _TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source",)}
 _RUNS_AS_FORMULA = tuple("=+-@")
@@ -36,7 +41,8 @@ def read_logbook(
 ) -> list[Entry]:
     """`author` and `state` serve rows that give none. `setting` is how the user gives the `date_order`.
 
-    Times without a zone are the site's. An entry with no id of its own gets its number in the file.
+    Times without a zone are in the one that the file states, or else the site's.
+    An entry with no id of its own gets its number in the file.
     """
     try:
         table = read_table(file, name)
@@ -45,7 +51,8 @@ def read_logbook(
             return []
         raise
     from_column, to_column, reason_column = table.column(*_FROM), table.column(*_TO), table.column(*_REASON)
-    starts_ms, ends_ms = table.times_ms((from_column, to_column), plan.zone, date_order, setting)
+    zone = _stated_zone(table, from_column) or plan.zone
+    starts_ms, ends_ms = table.times_ms((from_column, to_column), zone, date_order, setting)
     cells = _optional_cells(table) | {"reason": _texts(table, reason_column)}
     entries: list[Entry] = []
     ids: set[str] = set()
@@ -72,6 +79,15 @@ def read_logbook(
     return entries
 
 
+def _stated_zone(table: Table, column: int) -> tzinfo | None:
+    stated = zone_in_name(table.names[column]) or read_facts(table.remarks, ()).zone_text
+    if stated is None or stated.lower().startswith("local"):
+        return None
+    if (name := zone_name(stated)) is None:
+        raise table.fault(f'the time zone "{stated}" is unknown. Write it like "Europe/Paris" or "UTC+01:00".')
+    return zone_of(name)
+
+
 def _is_blank(file: Path | bytes, name: str) -> bool:
     """A logbook's column names with no entry under them."""
     lines = [row for sheet in sheets_of(file, name) for block in sheet.blocks() for row in block.rows if any(row)]
@@ -90,6 +106,10 @@ def _optional_cells(table: Table) -> dict[str, list[str] | list[float | None]]:
     for key in _CHOICES:
         if (column := table.find(key)) is not None:
             cells[key] = ["_".join(text.lower().replace("-", " ").split()) for text in table.texts(column)]
+    if "state" not in cells and (column := table.find("status")) is not None:
+        statuses = [text.lower() for text in table.texts(column)]
+        if set(statuses) & set(get_args(EntryState)):  # else it is of something else, such as the turbine
+            cells["state"] = statuses
     if (column := table.find("shift_seconds")) is not None:
         cells["shift_seconds"] = table.optional_numbers(column)
     return cells

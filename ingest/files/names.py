@@ -10,6 +10,13 @@ _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _SEPARATOR = re.compile(r"[_,;/\s]+(?:in\s+)?")
 _STATISTIC = re.compile(r"(?<=\w)_(?:avg|mean|min|max|std|sd)$", re.IGNORECASE)
 _MAX_UNIT_CHARACTERS = 20
+_IN_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]+)[)\]}>]")
+_UNMISTAKABLE = re.compile(
+    r"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])|(?i:(?<=speed))|(?=°))"  # where a word begins
+    r"((?i:mph|knots|kts|km/h|kmh|kph|ft/s|kPa|inHg|mmHg|(?:°|deg)[ _]?F)"
+    r"|(?<=.)(?<!\d[\s_-])(?:MWh?|Wh))(?![^\W_])"  # after a number it is a rating; at the start, a site's initials
+)
+_FAHRENHEIT = re.compile(r"(?i:\btempf\b)|(?:Temp|AirT)F(?![^\W_])")
 
 
 def plain(name: str) -> str:
@@ -30,7 +37,15 @@ def is_foreign(unit: str) -> bool:
 def bare_unit(cell: str) -> str:
     """The unit in a cell of a row of units, such as "[m/s]"."""
     text = cell.strip()
-    return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
+    return (text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text).removeprefix("in ").strip()
+
+
+def unit_in(name: str) -> str:
+    """The unit that a name states anywhere, as in "Wind (mph) at 80 m" or "WS_mph_S_WVT". Without one, ""."""
+    text = normalize("NFKC", name)
+    bracketed = [unit for each in _IN_BRACKETS.findall(text) if is_unit(unit := bare_unit(each))]
+    within = bracketed or _UNMISTAKABLE.findall(text) or ["deg F"] * bool(_FAHRENHEIT.search(text))
+    return split_unit(name)[1] or (within[0] if len(set(within)) == 1 else "")
 
 
 def split_unit(name: str) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from math import isfinite, nan
 
 import numpy as np
@@ -14,9 +15,12 @@ from stream_calc.rows import Column
 NO_VALUE = frozenset({
     "", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "null", "\\n", "none", "nil", "missing", "no data", "-", "--",
     "---", "\N{EM DASH}", "?", ".", "inf", "-inf", "+inf", "infinity", "-infinity",
-    "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!",
+    "#n/a", "#nv", "#n/d", "#n/b", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!",
 })  # fmt: skip
-TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
+_TRUE = "true yes on wahr vrai verdadero verdadeiro vero waar sand sant sann prawda"
+_FALSE = "false no off falsch faux falso onwaar falsk falskt usann fałsz"
+TRUTH = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
+"""With the words that a spreadsheet in another language writes for TRUE and FALSE."""
 
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '") | {
     wide: wide - 0xFEE0
@@ -26,6 +30,7 @@ _WRAPPED = re.compile(r"""="(.*)"|'(.*?)'?""")  # how spreadsheets keep a number
 _WITH_POINT = re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _GROUPING = str.maketrans("", "", ", '")
+_FAILED = re.compile(r"#\S+[!?]|-?1[.,]#[A-Z]+0*")  # a spreadsheet's error in any language; NaN from Windows programs
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -37,6 +42,18 @@ def tidy(cell: str) -> str:
 
 def could_be_thousands(text: str) -> bool:
     return _EITHER.fullmatch(text) is not None
+
+
+def passes_a_thousand(cells: Sequence[str]) -> bool:
+    """Whether a column of whole numbers goes from such as 889 to 1,256, which is then unlikely to mean 1.256."""
+    marked = {cell for cell in cells if "." in cell or "," in cell}
+    if not (marked and all(map(could_be_thousands, marked))):
+        return False
+    steps = (sorted(pair, key=len) for pair in pairwise(filter(None, cells)) if marked.intersection(pair))
+    return any(
+        whole.isdecimal() and len(whole) == 3 and int(whole) > 100 * abs(float(other.replace(",", ".")))
+        for whole, other in steps
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -72,15 +89,17 @@ class Numbers:
         text = tidy(cell)
         readings = _readings(text)
         if not readings:
-            return nan if text.lower() in NO_VALUE else None
+            return nan if text.lower() in NO_VALUE or _FAILED.fullmatch(text) else None
         values = set(readings.values())
         value = values.pop() if len(values) == 1 else readings[self._settle(text)]
         return value if isfinite(value) else nan
 
     def column(self, cells: Sequence[str], missing: Collection[str] = ()) -> Column:
         """Floats; or objects, if any cell is text. `missing` holds more words, in lower case, for no value."""
+        if not self._marks and passes_a_thousand(cells):
+            self._marks = {".", ","}  # the delimiter's usual mark is no longer a safe guess
         with suppress(ValueError):
-            return self._plain_column(cells)
+            return self._plain_column(cells, missing)
         if self.mark is None:
             self.learn(cells)
         values: dict[str, float | str] = {}
@@ -95,11 +114,11 @@ class Numbers:
         objects = {cell: value if value == value else None for cell, value in values.items()}
         return np.array([objects[cell] for cell in cells], dtype=object)
 
-    def _plain_column(self, cells: Sequence[str]) -> Column:
+    def _plain_column(self, cells: Sequence[str], missing: Collection[str]) -> Column:
         joined = "\0".join(cells)
         if "_" in joined or ("." in joined and self._usual_mark(".") != "."):
             raise ValueError
-        if self.mark == ",":
+        if self.mark == "," and not any("," in each for each in missing):
             cells = joined.replace(",", ".").split("\0", len(cells) - 1)
         column = np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=np.float64)
         column[np.isinf(column)] = nan

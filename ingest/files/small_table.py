@@ -3,19 +3,21 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
-from itertools import pairwise
 from math import isnan
 from pathlib import Path
 
 from ingest import stamps
 from ingest.files import stamp_cells, time_column
 from ingest.files.containers import sheets_of
-from ingest.files.names import plain, split_unit
-from ingest.files.numbers import Numbers, could_be_thousands
+from ingest.files.names import plain, split_unit, unit_in
+from ingest.files.numbers import Numbers, passes_a_thousand
 from ingest.files.sheet import CellError, NotATableError, Sheet
 from ingest.files.table_layout import layout_of
+from ingest.files.time_choices import time_choices
 from stream_calc.errors import InputError
 from stream_calc.units import Conversion, conversion
+
+_BRACKETS = re.compile(r"[(\[].*[)\]]$")
 
 
 class Table:
@@ -23,7 +25,7 @@ class Table:
 
     def __init__(self, sheet: Sheet) -> None:
         self.name = sheet.name
-        delimiter, self.titles, (self.header_line, self.names), units, rows = layout_of(sheet)
+        delimiter, self.remarks, (self.header_line, self.names), units, rows = layout_of(sheet)
         self.units = list(self._padded(units))
         for line, row in rows:
             if len(row) > len(self.names):
@@ -40,8 +42,8 @@ class Table:
         return len(self._rows)
 
     def find(self, *names: str) -> int | None:
-        """The column with one of these names, in any letter case and any unit."""
-        for spelling in (plain, lambda name: plain(split_unit(name)[0])):
+        """The column with one of these names, in any letter case, and with any unit or remark in brackets."""
+        for spelling in (plain, lambda name: plain(split_unit(name)[0]), lambda name: plain(_BRACKETS.sub("", name))):
             for name in names:
                 found = [index for index, each in enumerate(self.names) if each and spelling(each) == spelling(name)]
                 if len(found) > 1:
@@ -59,7 +61,7 @@ class Table:
 
     def unit(self, column: int) -> str:
         stated = self.units[column]
-        return stated if stated.strip("-") else split_unit(self.names[column])[1]
+        return stated if stated.strip("-") else unit_in(self.names[column])
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self._rows]
@@ -85,8 +87,15 @@ class Table:
     def times_ms(
         self, columns: Sequence[int], zone: tzinfo = UTC, date_order: str | None = None, setting: str = "date_order"
     ) -> list[list[int | None]]:
-        """The times in each of the columns, None for an empty cell. `setting` is how the user gives the order."""
-        cells = [row[column] for row in self._rows for column in columns]
+        """The times in each of the columns, None for an empty cell. A date takes its clock time from another column.
+
+        `setting` is how the user gives the order of day and month.
+        """
+        wholes = {each[0]: each for each in time_choices(self.names, self._rows) if len(each) > 1}
+        if not wholes.keys() >= set(columns):
+            wholes = {}  # one column of clock times beside two of dates is a duration
+        texts = [stamp_cells.joined([self.texts(at) for at in wholes.get(column, [column])]) for column in columns]
+        cells = [cell for row in zip(*texts, strict=True) for cell in row]
         parsed = stamp_cells.parse(cells)
         try:
             for index, cell in enumerate(cells):
@@ -139,8 +148,4 @@ def read_table(file: Path | bytes, name: str | None = None) -> Table:
 
 def _ungrouped(cells: list[str]) -> list[str]:
     """In a column of whole numbers, 1,256 next to 889 is a thousand and more, whatever mark it is written with."""
-    marked = [cell for cell in cells if "." in cell or "," in cell]
-    steps = (re.fullmatch(r"[5-9]\d\d 1[.,]\d{3}|1[.,]\d{3} [5-9]\d\d", " ".join(pair)) for pair in pairwise(cells))
-    if any(steps) and all(could_be_thousands(cell) and len(cell) < 7 for cell in marked):
-        return [re.sub("[.,]", "", cell) for cell in cells]
-    return cells
+    return [re.sub(r"(?<=\d)[.,](?=\d)", "", cell) for cell in cells] if passes_a_thousand(cells) else cells

@@ -52,15 +52,20 @@ class Parsed(NamedTuple):
 
 
 def joined(columns: Sequence[list[str]]) -> list[str]:
-    """Stamps from one column; from a date and a time; or from year, month, day, hour and what follows."""
+    """Stamps from one column; from a date and what follows it; or from year, month, day, hour and what follows."""
     if len(columns) == 1:
         return columns[0]
     rows = zip(*(map(tidy, column) for column in columns), strict=True)
-    if len(columns) == 2:
-        return [
-            f"{_MIDNIGHT.sub('', date)} {clock}".strip() if clock else f"{date} ?" * bool(date) for date, clock in rows
-        ]
+    if len(columns) <= 3:
+        return [_dated(date, " ".join(rest).strip()) for date, *rest in rows]
     return ["-".join(row[:3]) + " " + ":".join(each.zfill(2) for each in (*row[3:], "", "")[:3]) for row in rows]
+
+
+def _dated(date: str, rest: str) -> str:
+    """A spreadsheet gives a date the time 00:00, which a clock time replaces. With no `rest` there is no time."""
+    if not rest:
+        return f"{date} ?" * bool(date)
+    return f"{_MIDNIGHT.sub('', date) if rest[0].isdigit() else date} {rest}".strip()
 
 
 def parse(cells: Sequence[str], serial_step_ms: int = SECOND_MS) -> Parsed:
@@ -131,12 +136,12 @@ def _spelled_ms(match: re.Match[str], digits: NDArray[np.uint32]) -> dict[str, I
 
     hour, minute, second = number("hour"), number("minute"), number("second")
     is_bad = (minute > 59) | (second > 59) | (hour > np.where(minute + second, 23, 24)) | (number("zone_hour") > 23)
-    if half := parts.get("half"):
-        is_bad |= hour > 12
-        hour = hour % 12 + (12 if half in "pP" else 0)
-    offset_ms = (number("zone_hour") * HOUR_MS + number("zone_minute") * MINUTE_MS) * (
-        -1 if match["sign"] == "-" else 1
-    )
+    if (half_h := stamps.half_day_h(parts)) is not None:
+        is_bad |= hour > max(12, 11 + half_h)
+        hour = hour % 12 + half_h
+    sign = -1 if match["sign"] == "-" else 1
+    offset_ms = sign * (number("zone_hour") * HOUR_MS + number("zone_minute") * MINUTE_MS)
+    offset_ms += stamps.named_offset_h(parts) * HOUR_MS
     fraction_ms = number("fraction") * SECOND_MS // 10 ** len(match["fraction"] or "")
     clock_ms = hour * HOUR_MS + minute * MINUTE_MS + second * SECOND_MS + fraction_ms - offset_ms
 

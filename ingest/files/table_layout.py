@@ -19,7 +19,8 @@ _DENSITY = re.compile(r"0[.,][6-9]\d*|1([.,][0-5]\d*)?")
 
 class Layout(NamedTuple):
     delimiter: str
-    titles: list[str]
+    remarks: list[str]
+    """The lines above and below the table."""
     header: Line
     """Line 0, with empty names, if the table has none."""
     units: Cells
@@ -29,14 +30,14 @@ class Layout(NamedTuple):
 def layout_of(sheet: Sheet) -> Layout:
     lines, delimiter = _lines(sheet)
     at, body = _locate([row for _, row in lines], sheet.name)
-    titles = [" ".join(row) for _, row in lines[: body if at is None else at]]
+    remarks = ["\t".join(row) for _, row in lines[: body if at is None else at]]
     header = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
     between = lines[body if at is None else at + 1 : body]
     units = next((row for _, row in between if _is_units(row)), ())
     rows = [each for each in between if _is_garbled(each[1])] + [each for each in lines[body:] if each[1] != header[1]]
     while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1]):
-        rows.pop()
-    return Layout(delimiter, titles, header, tuple(map(bare_unit, units)), rows)
+        remarks.append("\t".join(rows.pop()[1]))
+    return Layout(delimiter, remarks, header, tuple(map(bare_unit, units)), rows)
 
 
 def _lines(sheet: Sheet) -> tuple[list[Line], str]:
@@ -89,7 +90,8 @@ def _is_footer(row: Cells, first: Cells) -> bool:
     """A remark or a total below the table."""
     is_labelled = is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
     is_remark = not any(map(_is_value, row)) and (_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
-    return is_remark or (is_labelled and not re.search(r"\d", row[0]))
+    is_entry = any(map(is_stamp, first)) and _filled(row) >= _filled(first)  # whose times are in words
+    return (is_remark and not is_entry) or (is_labelled and not re.search(r"\d", row[0]))
 
 
 def _locate(rows: list[Cells], name: str) -> tuple[int | None, int]:

@@ -18,7 +18,12 @@ from stream_calc.plan import PowerCurve
 from stream_calc.units import conversion
 
 _DENSITY = re.compile(r"(?<![\d.,])([01][.,]\d+|1(?![\w.,]))(?![\d.,]*\d)")
-_STATED_DENSITY = re.compile(r"density\D{0,20}([01][.,]\d+)|([01][.,]\d+)\s*kg/m", re.IGNORECASE)
+_DENSITY_WORD = re.compile(r"densi[td]|dichte|masse vol|\brho\b|\N{GREEK SMALL LETTER RHO}|kg/m", re.IGNORECASE)
+_STATED_DENSITY = re.compile(
+    rf"(?:{_DENSITY_WORD.pattern})[3³]?(?:\D|(?<=m)3){{0,25}}([01][.,]\d+)|([01][.,]\d+)\s*kg/m", re.IGNORECASE
+)
+_RANGE = re.compile(r"\b[01][.,]\d+\s*(?:kg/m\S*\s*)?(?:-|\.\.+|to|and|bis)\s*1[.,]\d")
+_STATED_UNIT = re.compile(r"(?:\bin |(?<!\d)(?<!\d )[(\[]\s*(?=\S+\s*[)\]]))(kW|MW|W|m/s|mph|knots|km/h)\b")
 _NOT_POWER = re.compile(r"coeff|\bc_?[pt]\b|thrust|turbul|sound|noise|uncert|dev|\bstd|\bsd\b|_sd|factor|react", re.I)
 _POWER = re.compile("power|^p$|leistung|puissance|potencia", re.IGNORECASE)
 _PEAK_MPS = 60
@@ -57,13 +62,16 @@ def _curve(name: str, speeds_mps: list[float], columns: dict[float | None, list[
 def _table_curve(table: Table) -> Curve:
     speed = speed_column(table)
     order = rising_order(table, speed)
-    titled = re.search(r"(?<![\w/])(kW|MW|W)\s*[\])]|\bin (kW|MW|W)\b", " ".join(table.titles))
-    unit = titled[titled.lastindex or 1] if titled and not re.search(r"\d\s*$", titled.string[: titled.start()]) else ""
-    columns = {
-        density: picked(table.numbers(index, "kW", stated=unit), order)
-        for density, index in _power_columns(table, speed).items()
-    }
-    return _curve(table.name, picked(table.numbers(speed, "m/s"), order), columns)
+    powers = _power_columns(table, speed)
+    columns = {density: picked(_numbers(table, index, "kW"), order) for density, index in powers.items()}
+    return _curve(table.name, picked(_numbers(table, speed, "m/s"), order), columns)
+
+
+def _numbers(table: Table, column: int, unit: str) -> list[float]:
+    """A title may give the unit, unless it is that of its own figure, as in "Rated power [MW]: 2"."""
+    titles = " ".join(line for line in table.remarks if not is_number(re.split(r"[\t:=]", line)[-1]))
+    stated = {each for each in _STATED_UNIT.findall(titles) if conversion(each, unit)}
+    return table.numbers(column, unit, stated.pop() if len(stated) == 1 else "")
 
 
 def _power_columns(table: Table, speed: int) -> dict[float | None, int]:
@@ -71,6 +79,8 @@ def _power_columns(table: Table, speed: int) -> dict[float | None, int]:
     others = [index for index in others if not _NOT_POWER.search(table.names[index])]
     densities = [(_density(table.names[index]), index) for index in others]
     by_density: dict[float | None, int] = {density: index for density, index in densities if density}
+    if len(by_density) == 1 and not any(_is_plainly_a_density(table.names[index]) for index in by_density.values()):
+        by_density = {}
     if by_density:
         for density, index in densities:
             if by_density.get(density) != index and (density or any(map(is_number, table.texts(index)))):
@@ -79,10 +89,22 @@ def _power_columns(table: Table, speed: int) -> dict[float | None, int]:
     named = [i for i in others if conversion(table.unit(i), "kW") or _POWER.search(table.names[i])]
     if len(named or others) != 1:
         raise table.fault("a curve needs wind speeds, then one power column, or one named after each air density.")
-    stated = {
-        float((one or other).replace(",", ".")) for one, other in _STATED_DENSITY.findall("\n".join(table.titles))
-    }
-    return {stated.pop() if len(stated) == 1 else None: (named or others)[0]}
+    return {_stated_density(table): (named or others)[0]}
+
+
+def _is_plainly_a_density(name: str) -> bool:
+    """The number in "Power 1.225" is one; those in "Power GE 1.5sle" and "S64 1.25" name a turbine."""
+    return bool(is_number(name) or _DENSITY_WORD.search(name) or re.fullmatch(r"\D*[01][.,]\d\d+\D*", name))
+
+
+def _stated_density(table: Table) -> float | None:
+    """From the lines around the table, or from a column that repeats it in every row."""
+    lines = [line for line in table.remarks if not _RANGE.search(line)]
+    texts = [one or other for line in lines for one, other in _STATED_DENSITY.findall(line)]
+    columns = (set(table.texts(at)) - {""} for at, name in enumerate(table.names) if _DENSITY_WORD.search(name))
+    texts += [cells.pop() for cells in columns if len(cells) == 1]
+    stated = {density for text in texts if (density := _density(text))}
+    return stated.pop() if len(stated) == 1 else None
 
 
 def _density(name: str) -> float | None:

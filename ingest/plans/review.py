@@ -32,6 +32,8 @@ def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
         ]
         if len(bare) > len(arcs):  # sectors in whole degrees leave one between each two
             yield f"site.wind_adjustment has no sector for {len(bare)} degrees of valid directions, such as {bare[0]}."
+        if all(0.85 < value < 1.15 for row in site.wind_adjustment.adjustment_mps for value in row):
+            yield "site.wind_adjustment looks like a table of factors, but its values are added to the wind, in m/s."
     if "air_density_kgm3" not in channels:
         if "air_temperature_c" not in channels:
             yield "Nothing gives air_temperature_c or air_density_kgm3, so there is no air density."

@@ -13,6 +13,7 @@ from ingest.files.numbers import is_number
 from ingest.files.small_table import Table, read_table
 from stream_calc.errors import InputError
 from stream_calc.plan import WindAdjustment, WindHistogram
+from stream_calc.units import conversion
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -51,10 +52,17 @@ def read_wind_histogram(path: Path) -> WindHistogram:
 
 
 def speed_column(table: Table) -> int:
-    """The column that is named as a wind speed, or else the first."""
+    """The column that is named as a wind speed or has its unit; or else the first, if that is no power or count."""
     pattern = re.compile(r"wind|speed|vitesse|velocidad|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
     other = re.compile(r"rotor|shaft|tip|rpm|power|ratio", re.IGNORECASE)
     named = [index for index, name in enumerate(table.names) if pattern.search(name) and not other.search(name)]
+    named += [index for index in range(len(table.names)) if conversion(table.unit(index), "m/s")]
+    is_a_count = table.texts(0) == [str(row + 1) for row in range(len(table))]
+    unexplained = [
+        name for at, name in enumerate(table.names) if at and not table.unit(at) and not re.search(r"\d", name)
+    ]
+    if not named and (conversion(table.unit(0), "kW") or (is_a_count and unexplained and len(table.names) > 2)):
+        raise table.fault('no column is named as the wind speed. Name it, like "wind speed (m/s)".')
     return named[0] if named else 0
 
 

@@ -16,7 +16,7 @@ from stream_calc.plan.setting import Agreement, Reference, Site, Turbine
 from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
 from stream_calc.plan.standards import Astm, Correlation, CurveFit, Guarantee, Iec, Shear, Uncertainty
 from stream_calc.times import FOREVER_MS, MINUTE_MS, Span, to_ms
-from stream_calc.units import UNITS, conversion
+from stream_calc.units import conversion, units_for
 
 
 class Plan(Table):
@@ -130,7 +130,7 @@ class Plan(Table):
             if statistic and source.kind == "samples":
                 raise ValueError(f'{place}: samples have no "{name}"; for a logger\'s averages, set kind = "segments"')
             if mapped.unit is not None and conversion(mapped.unit, channel.unit) is None:
-                choices = suggestion(mapped.unit, UNITS.get(channel.unit, [channel.unit]))
+                choices = suggestion(mapped.unit, units_for(channel.unit))
                 raise ValueError(f'{place}: "{mapped.unit}" is no unit of {name}; {choices}')
 
 

@@ -2,9 +2,11 @@
 
 import pytest
 
+from ingest.files.logbook_table import read_logbook
 from ingest.files.small_table import read_table
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso
+from tests.support.files import plan_with
 
 
 def starts(text, **settings):
@@ -31,3 +33,34 @@ def test_a_row_with_a_garbled_time_is_never_dropped(place):
     rows[place] = "morning,2026-03-14 11:00,Icing"
     with pytest.raises(InputError, match=f"line {place + 2}"):
         starts("\n".join(["from,to,reason", *rows]))
+
+
+def test_a_last_entry_with_its_times_in_words_is_no_footer():
+    with pytest.raises(InputError, match="line 3"):
+        starts("from,to,reason\n2026-03-14 10:00,2026-03-14 11:00,Icing\nSunday morning,Sunday noon,Icing\n")
+
+
+def entry_in_berlin(text):
+    plan = plan_with({"site": {"time_zone": "Europe/Berlin"}})
+    [entry] = read_logbook(text.encode(), plan, name="log", author="site", state="agreed", date_order=None, setting="")
+    return entry.model_dump(mode="json", by_alias=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Von;Bis;Grund\n14.03.2026 01:00;15.03.2026 01:00;Eis",
+        "Start date,Start time,End date,End time,Reason\n2026-03-14,01:00,2026-03-15,01:00,Icing",
+        "Start,Hour,End,Hour,Reason\n2026-03-14,01:00,2026-03-15,01:00,Icing",
+        "from (UTC),to (UTC),reason\n2026-03-14 00:00,2026-03-15 00:00,Icing",
+        "All times in UTC\nfrom,to,downtime,reason\n2026-03-14,2026-03-15,03:00,Icing",
+    ],
+)
+def test_layouts_of_one_logbook_entry(text):
+    entry = entry_in_berlin(text)
+    assert (entry["from"], entry["to"]) == ("2026-03-14T00:00:00Z", "2026-03-15T00:00:00Z")
+
+
+@pytest.mark.parametrize(("status", "state"), [("Withdrawn", "withdrawn"), ("Stopped", "agreed")])
+def test_a_status_column_counts_if_it_holds_an_entrys_states(status, state):
+    assert entry_in_berlin(f"from,to,reason,status\n2026-03-14,2026-03-15,Icing,{status}")["state"] == state

@@ -40,11 +40,31 @@ def test_a_published_curve(name, first, density):
         ("Air density,1.15\nRated power,450\nspeed,power\n4,100\n5,250\n6,450\n", 1.15),
         ("speed,1.15\n4,100\n5,250\n6,450\nSource: the maker, 2026\n", 1.15),
         ("Bin,Wind speed (m/s),Power (kW)\n1,4,100\n2,5,250\n3,6,450\n", None),
+        ("Nr;Wiatr;Moc\n-;m/s;kW\n1;4;100\n2;5;250\n3;6;450\n", None),
+        ("Speeds in km/h\nv,Power (MW) net\n14.4,0.1\n18,0.25\n21.6,0.45\n", None),
+        ("Rated power [MW],0.45\nspeed,power\n4,100\n5,250\n6,450\n", None),
+        ("speed,Power GE 1.5sle\n4,100\n5,250\n6,450\n", None),
+        ("speed,Power 1.15\n4,100\n5,250\n6,450\n", 1.15),
+        ("Luftdichte [kg/m3];1,15\nv;P\n4;100\n5;250\n6;450\n", 1.15),
+        ("speed,power\n4,100\n5,250\n6,450\nValid for 1.15 kg/m3\n", 1.15),
+        ("speed,power\n4,100\n5,250\n6,450\nCorrect it for a density from 0.95 to 1.3 kg/m3\n", None),
+        ("speed,power,density\n4,100,1.15\n5,250,1.15\n6,450,1.15\n", 1.15),
     ],
 )
 def test_layouts_of_one_curve(tmp_path, text, density):
     table, stated = read_curve(write(tmp_path / "curve.csv", text))
     assert (table.speeds_mps, table.power_kw, stated) == ((4, 5, 6), ((100,), (250,), (450,)), density)
+
+
+@pytest.mark.parametrize("rows", ["8\t450\n12\t2.000", "8;450\n12;2,000"])
+def test_a_coarse_curve_with_thousands_marks(tmp_path, rows):
+    assert read_curve(write(tmp_path / "curve.csv", rows)).table.power_kw == ((450,), (2000,))
+
+
+@pytest.mark.parametrize("text", ["Nr;Wiatr;Moc [kW]\n1;4;100\n2;5;250\n", "Moc [kW];Wiatr\n1;4\n3;5\n"])
+def test_a_first_column_of_something_else_is_not_taken_for_the_speed(tmp_path, text):
+    with pytest.raises(InputError, match="line 1: no column is named as the wind speed"):
+        read_curve(write(tmp_path / "curve.csv", text))
 
 
 def iec(power, **more):
