@@ -5,6 +5,8 @@ the second. The load and the viewers share the machine with the service, so thei
 """
 
 import asyncio
+import resource
+import socket
 import tempfile
 import time
 from contextlib import AsyncExitStack
@@ -19,6 +21,7 @@ from websockets.asyncio.client import ClientConnection, connect
 
 from benchmarks.support import against, cpu_s, peak_mb, print_table
 from ingest import simulator
+from ingest.mqtt import packets
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher
 from stream_calc.times import DAY_MS, MINUTE_MS, SECOND_MS
@@ -28,6 +31,7 @@ from tests.support.waiting import eventually
 
 _SEGMENT_MS = 10 * MINUTE_MS
 _CLOSING_S = 20
+_PUBLISH_AT_QOS_1 = packets.PUBLISH | 0x02
 
 
 class Run:
@@ -68,34 +72,38 @@ class Run:
 
     async def stream(self, service: Service, sent: int) -> None:
         async with AsyncExitStack() as stack:
-            broker, url = Broker.from_url(service.mqtt_url), f"ws://127.0.0.1:{service.port}/api/v1/live?turbine="
-            publishers = [await stack.enter_async_context(Publisher(broker)) for _ in self.turbines]
+            url = f"ws://127.0.0.1:{service.port}/api/v1/live?turbine="
             viewers = (connect(url + each, proxy=None, open_timeout=120) for each in self.watched)
-            sockets = [await stack.enter_async_context(viewer) for viewer in viewers]
-            while (due := self.due_rows() + 1) > sent and time.time() < self.edge_s - _CLOSING_S:
-                await self._send_to_all(service, "samples", orjson.dumps(self.samples[sent:due]))
-                sent = due
-            if sent > 600 - _CLOSING_S:
+            watching = [asyncio.create_task(self._watch(await stack.enter_async_context(each))) for each in viewers]
+            devices = [stack.enter_context(_device(service.mqtt_port, turbine)) for turbine in self.turbines]
+            due = self.due_rows() + 2  # these take a moment to send
+            if due > 600 - _CLOSING_S:
                 raise SystemExit("The history was not stored in time. Give more --lead-seconds.")
-            watching = [asyncio.create_task(self._watch(socket)) for socket in sockets]
-            for place in range(sent, len(self.samples)):
-                await self._send_second(publishers, place)
-            await asyncio.sleep(2)
+            await self._send_to_all(service, "samples", orjson.dumps(self.samples[sent:due]))
+            await asyncio.to_thread(self._send_live, devices, due)
+            expected = len(self.watched) * (len(self.samples) - due)
+            for _ in range(60):
+                if len(self.delays) < expected or len(self.closed_s) < len(self.watched):
+                    await asyncio.sleep(1)
             for task in watching:
                 task.cancel()
+            assert len(self.delays) == expected, f"{len(self.delays)} of {expected} readings reached the viewers"
+            assert len(self.closed_s) >= len(self.watched), "a viewer was not sent the closed segment"
 
-    async def _send_second(self, publishers: list[Publisher], place: int) -> None:
-        row, second_s = self.samples[place], self.start_ms / SECOND_MS + place
-        payload = orjson.dumps(row)
-        for number, (turbine, publisher) in enumerate(zip(self.turbines, publishers, strict=True)):
-            due_s = second_s + number / len(publishers)
-            if due_s - time.time() > 0.001:
-                await asyncio.sleep(due_s - time.time())
-            self.sent_s[turbine, row["time"]] = min(due_s, time.time())  # a sender that is held up counts as a delay
-            await publisher.publish(f"wind/{turbine}/samples", payload)
+    def _send_live(self, devices: list[socket.socket], first: int) -> None:
+        """On bare sockets, so that the load takes little of the machine. A sender that is held up counts as a delay."""
+        topics = [packets.binary(f"wind/{turbine}/samples".encode()) for turbine in self.turbines]
+        for place, row in enumerate(self.samples[first:], first):
+            rest = place.to_bytes(2) + orjson.dumps(row)
+            for number, (turbine, topic, device) in enumerate(zip(self.turbines, topics, devices, strict=True)):
+                due_s = self.start_ms / SECOND_MS + place + number / len(devices)
+                if (early_s := due_s - time.time()) > 0.001:
+                    time.sleep(early_s)
+                self.sent_s[turbine, row["time"]] = min(due_s, time.time())
+                device.sendall(packets.packet(_PUBLISH_AT_QOS_1, topic + rest))
 
-    async def _watch(self, socket: ClientConnection) -> None:
-        async for text in socket:
+    async def _watch(self, viewer: ClientConnection) -> None:
+        async for text in viewer:
             message: dict[str, Any] = orjson.loads(text)
             if message["type"] == "reading":
                 if sent_s := self.sent_s.get((message["turbine"], message["data"]["time"])):  # else it is history
@@ -105,10 +113,16 @@ class Run:
 
     def figures(self, name: str, from_s: float, to_s: float) -> tuple[object, ...]:
         delays_ms = np.array([1000 * delay_s for sent_s, delay_s in self.delays if from_s <= sent_s < to_s])
-        sent = [(turbine, sent_s) for (turbine, _), sent_s in self.sent_s.items() if from_s <= sent_s < to_s]
-        assert len(delays_ms) == sum(self.watched.count(turbine) for turbine, _ in sent), "a reading did not arrive"
         median_ms, high_ms, most_ms = np.percentile(delays_ms, [50, 99, 100]).tolist()
         return name, len(delays_ms), median_ms, against(high_ms, 250), most_ms
+
+
+def _device(port: int, name: str) -> socket.socket:
+    """Its acknowledgements are few enough to stay in the socket's buffer."""
+    device = socket.create_connection(("127.0.0.1", port))
+    device.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    device.sendall(packets.connect(name, 0, None, None))
+    return device
 
 
 def _metric(service: Service, name: str) -> float:
@@ -121,6 +135,7 @@ def main(
     viewers: int = 50,
     lead_seconds: int = typer.Option(120, min=30, max=500, help="From the start until segments close, at least."),
 ) -> None:
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     run = Run(turbines, viewers, lead_seconds)
     with tempfile.TemporaryDirectory() as scratch:
         run.write_plans(Path(scratch) / "plans")
@@ -136,7 +151,6 @@ def main(
         run.figures("the first 5 s of those", run.edge_s, run.edge_s + 5),
     ]
     print_table(("publish to WebSocket", "readings", "median ms", "99 % ms", "most ms"), periods)
-    assert len(run.closed_s) >= viewers, "a viewer was not sent the closed segment in time"
     whole = [
         ("peak memory, MB", against(memory_mb, 500)),
         ("cores used by the service", cores),
