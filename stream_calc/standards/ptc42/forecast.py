@@ -66,7 +66,9 @@ def _wait(unmet: Progress, valid_h: float, elapsed_h: float, plan: Plan) -> _Wai
     season = _SEASON_SPREAD * max(1 - rate, 0.2)
     spread = math.sqrt(spell_h / (missing_h + spell_h / 2) + spell_h / (seen_h + spell_h / 2) + season**2)
     expected_h, factor = (missing_h + spell_h / 6) / rate, math.exp(_Z_95_PERCENT * spread)
-    return _Wait(expected_h, max(expected_h / factor, missing_h), expected_h * factor, criterion.name)
+    # Without a year of wind, a rate from a few stray hours may be far too low: one spell more would multiply it.
+    hopeful_h = expected_h * (seen_h / (seen_h + spell_h / 2) if share is None else 1)
+    return _Wait(expected_h, max(hopeful_h / factor, missing_h), expected_h * factor, criterion.name)
 
 
 def _seen_spell_h(unmet: Progress, elapsed_h: float, plan: Plan) -> float:

@@ -33,6 +33,13 @@ def test_the_forecast_follows_the_rate_of_the_criterion_that_binds():
     assert now + timedelta(hours=70) <= said.earliest < said.expected < said.latest
 
 
+def test_a_calm_start_does_not_rule_out_an_early_end():
+    plan = plan_of(rules={"min_hours_by_wind": [{"from_mps": 14, "hours": 40}]})
+    found = results(plan, records(wind=[15] * 6 + [6] * 1434))  # one hour in ten days
+    at_two_hours_a_day = found.runs[-1].end + timedelta(days=19.5)
+    assert found.forecast.earliest < at_two_hours_a_day < found.forecast.expected
+
+
 def test_the_wind_distribution_speaks_for_a_range_not_yet_seen():
     data = records(count=288, wind=[6, 10])
     assert "Cannot tell yet" in results(plan_of(rules=TABLE_5_1), data).unavailable["forecast"]
