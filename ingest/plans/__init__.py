@@ -1,5 +1,5 @@
 """Plans, from their TOML files."""
 
-from ingest.plans.loading import load_plan, load_plans, plan_paths
+from ingest.plans.loading import load_plan, load_plans, named_files, plan_paths
 
-__all__ = ["load_plan", "load_plans", "plan_paths"]
+__all__ = ["load_plan", "load_plans", "named_files", "plan_paths"]

@@ -15,13 +15,20 @@ _TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
     ("site", "wind_adjustment"): read_wind_adjustment,
     ("reference", "wind_histogram"): read_wind_histogram,
 }
+_CURVE = ("reference", "power_curve")
+
+
+def attached_paths(document: Document) -> dict[str, Path]:
+    keys = (*_TABLE_READERS, _CURVE)
+    return {key[1]: path for key in keys if (path := _path(document, document.tables.get(key[0]), key))}
 
 
 def attach_files(document: Document) -> None:
+    paths = attached_paths(document)
     for (table, name), read in _TABLE_READERS.items():
-        if path := _path(document, document.tables.get(table), (table, name)):
+        if path := paths.get(name):
             document.tables[table][name] = read(path)
-    if path := _path(document, document.tables.get("reference"), ("reference", "power_curve")):
+    if path := paths.get("power_curve"):
         _attach_curve(document, path)
 
 
@@ -59,7 +66,7 @@ def _attach_curve(document: Document, path: Path) -> None:
     peak_kw = max(map(max, curve.power_kw))
     if isinstance(rated_kw, int | float) and rated_kw > 0 and not rated_kw / 20 < peak_kw < rated_kw * 20:
         raise document.fault(
-            ("reference", "power_curve"),
+            _CURVE,
             f"{path.name} peaks at {peak_kw:g} kW, but rated_power_kw is {rated_kw:g}. If the curve is in "
             'another unit, put that in its column\'s name, like "power (W)".',
         )

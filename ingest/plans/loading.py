@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ingest.files.containers import explained
 from ingest.files.text import decode
-from ingest.plans.attachments import attach_files
+from ingest.plans.attachments import attach_files, attached_paths
 from ingest.plans.document import Document
 from ingest.plans.faults import syntax_fault, validation_fault
 from stream_calc.errors import InputError
@@ -19,6 +19,20 @@ _MAX_PLAN_BYTES = 2**20
 
 
 def load_plan(path: Path) -> Plan:
+    document = _document(path)
+    attach_files(document)
+    try:
+        return Plan.model_validate(document.tables)
+    except ValidationError as error:
+        raise validation_fault(document, error) from None
+
+
+def named_files(path: Path) -> dict[str, Path]:
+    """The files that a plan names, by their key."""
+    return attached_paths(_document(path))
+
+
+def _document(path: Path) -> Document:
     with explained(str(path)), path.open("rb") as stream:
         content = stream.read(_MAX_PLAN_BYTES + 1)
     if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
@@ -28,12 +42,7 @@ def load_plan(path: Path) -> Plan:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise syntax_fault(path, text, error) from None
-    document = Document(path, text, tables)
-    attach_files(document)
-    try:
-        return Plan.model_validate(document.tables)
-    except ValidationError as error:
-        raise validation_fault(document, error) from None
+    return Document(path, text, tables)
 
 
 def plan_paths(paths: Iterable[Path]) -> list[Path]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.plans import load_plan
+from ingest.plans import load_plan, named_files
 from service.cli.data_files import (
     Files,
     LogbookDates,
@@ -40,8 +40,8 @@ def analyse(
     plan = load_plan(plan_path)
     as_of_ms = None if as_of is None else time_ms(plan, as_of, "--as-of")
     inputs = [source_and_path(plan, text, source) for text in files]
-    for output in (segments, report, tables):
-        check_output(output, [plan_path, logbook, *(path for _, path in inputs)])
+    for output in filter(None, (segments, report, tables)):
+        check_output(output, [plan_path, *named_files(plan_path).values(), logbook, *(path for _, path in inputs)])
     found = analysed(plan, inputs, logbook, date_order, as_of_ms)
     if segments:
         from service.segment_table import csv_lines

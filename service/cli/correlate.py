@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.plans import load_plan
+from ingest.plans import load_plan, named_files
 from service.cli.data_files import (
     Files,
     LogbookDates,
@@ -40,7 +40,8 @@ def correlate(
     plan = load_plan(plan_path)
     plan = plan.model_copy(update={"correlation": plan.correlation or Correlation()})
     inputs = [source_and_path(plan, text, source) for text in files]
-    check_output(out, [plan_path, logbook, *(path for _, path in inputs)])
+    kept = [path for key, path in named_files(plan_path).items() if key != "wind_adjustment"]  # that may be made anew
+    check_output(out, [plan_path, *kept, logbook, *(path for _, path in inputs)])
     results = analysed(plan, inputs, logbook, date_order).results
     if results.correlation is None:
         raise InputError(f"The data gives no correlation. {results.unavailable['correlation']}")

@@ -94,10 +94,8 @@ def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> I
             note(f"{path}: {ahead:,} rows are stamped after {to_iso(as_of_ms // 1000 * 1000)}, and do not count yet.")
 
 
-def check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
+def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
     """Before the work is done, and before an input is lost."""
-    if path is None:
-        return
     if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path} is one of the inputs, and would be overwritten. Choose another name.")
     if path.is_dir() or not path.parent.is_dir():

@@ -1,12 +1,15 @@
 """`correlate`, `compare` and `guarantee`, as a user runs them."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from ingest.plans import load_plan
+from service.cli.correlate import correlate
+from stream_calc.errors import InputError
 from tests.support.command import windwatch
 from tests.support.needs import ROOT
 from tests.support.planted import analysed, records
@@ -35,6 +38,12 @@ def test_correlate_without_the_turbines_wind_writes_nothing(tmp_path):
     done = windwatch("correlate", example / "plan.toml", example / "run-1.csv", "--out", tmp_path / "table.csv")
     assert (done.returncode, "turbine_wind_speed_mps" in done.stderr) == (1, True)
     assert not (tmp_path / "table.csv").exists()
+
+
+def test_correlate_does_not_write_over_the_plans_reference_curve(tmp_path):
+    example = shutil.copytree(ROOT / "examples/ptc42", tmp_path / "example")
+    with pytest.raises(InputError, match="would be overwritten"):
+        correlate(example / "plan.toml", [str(example / "run-1.csv")], example / "reference-curve.csv")
 
 
 @pytest.fixture(scope="module")
