@@ -133,7 +133,7 @@ def _metric(service: Service, name: str) -> float:
 def main(
     turbines: int = 1000,
     viewers: int = 50,
-    lead_seconds: int = typer.Option(120, min=30, max=500, help="From the start until segments close, at least."),
+    lead_seconds: int = typer.Option(150, min=30, max=500, help="From the start until segments close, at least."),
 ) -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     run = Run(turbines, viewers, lead_seconds)
