@@ -66,7 +66,8 @@ def _named_after_channels(columns: list[_Column], has_statistics: bool) -> Itera
     stems = {plain(split_unit(name)[0]): name for name in CHANNELS}
     for column in columns:
         by_stem = stems.get(plain(split_unit(column.name)[0])) if "_" in column.name and column.unit else None
-        if name := column.name.lower() if column.name.lower() in own else by_stem:
+        spelled = column.name.lower().replace(" ", "_")
+        if name := spelled if spelled in own else by_stem:
             yield name, Line(column.name) if name == column.name or split_statistic(name)[1] else _line(name, column, 0)
 
 
@@ -133,7 +134,7 @@ def _fits(channel: str, column: _Column) -> bool:
 def _line(channel: str, column: _Column, rivals: int) -> Line:
     why = f"one of {rivals + 1} such columns" if rivals else "by its name"
     own = CHANNELS[channel].unit
-    if conversion(column.unit, own):
+    if column.unit and conversion(column.unit, own):
         return guess(column.name, f"{why}; the header gives it in {column.unit}")
     if column.unit == SIGNAL_UNIT:
         return guess(column.name, f"{why}; a signal in Hz, which needs a slope and offset in [[instruments]]")
@@ -141,4 +142,4 @@ def _line(channel: str, column: _Column, rivals: int) -> Line:
         return guess({"column": column.name, "unit": unit}, f"{why}; the unit by its values")
     if column.unit and own:
         return guess({"column": column.name, "unit": own}, f'{why}; the header\'s unit "{column.unit}" is unknown')
-    return guess(column.name, f"{why}; taken to be in {own}")
+    return guess(column.name, f"{why}; taken to be in {own}" if own else why)

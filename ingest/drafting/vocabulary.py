@@ -2,6 +2,7 @@
 
 import re
 from typing import NamedTuple
+from unicodedata import combining, normalize
 
 from ingest.files.makers import Sensor
 from ingest.files.names import is_unit, split_unit
@@ -12,12 +13,12 @@ WIND = "wind_speed_1_mps"
 SIGNAL_UNIT = "Hz"
 
 _QUANTITIES = {
-    "wind_direction_deg": r"dir|direction|wd|wdir|winddir|vane|wa|windrichtung|direccion",
-    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschwindigkeit|vitesse",
-    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung",
-    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia",
-    "air_temperature_c": r"temp\w*|tmp|t|tc|ta|ot|tair",
-    "air_pressure_hpa": r"pressure|press?|prs|baro\w*|bp|p|luftdruck|pression|presion",
+    "wind_direction_deg": r"dir|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning",
+    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*",
+    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung|reactiva|reativa|reattiva",
+    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w",
+    "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair",
+    "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion",
     "air_density_kgm3": r"density|rho|luftdichte",
     "relative_humidity_percent": r"rh|hum\w*|luftfeuchte",
     "system_energy_kwh": r"energy|meter|energie",
@@ -30,14 +31,14 @@ _STATISTICS = {
     "_count": r"count",
     "_min": r"min|minimum",
     "_max": r"max|maximum",
-    "": r"avg|ave|average|mean|wvc|wvt|smp|samples",
+    "": r"avg|ave|average|mean|wvc|wvt|smp|samples|ø",
 }
 _SOMETHING_ELSE = re.compile(
     r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
     r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
     r"|tot|est|psble|ref|budget|status|flag|error|offset"
     r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator"
-    r"|transformer|converter|brake|hydraulic|motor|cabinet|panel|p temp|cpu"
+    r"|transformer|converter|brake|hyd\w*|motor|cabinet|panel|p temp|cpu"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
 )
 _OTHERS_OF = {
@@ -88,7 +89,8 @@ def _channels(text: str, unit: str) -> tuple[str, ...]:
 
 
 def _words(name: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+", name)]
+    unaccented = "".join(each for each in normalize("NFD", name) if not combining(each))
+    return [word.casefold() for word in re.findall(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+", unaccented)]
 
 
 def _has(pattern: str, text: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ingest.files.columns import Field
-from ingest.files.numbers import TRUTH, Numbers, tidy
+from ingest.files.numbers import TRUTH, Numbers, is_number, tidy
 from ingest.files.sheet import CellError
 from stream_calc.plan import Source
 from stream_calc.rows import Column
@@ -29,6 +29,13 @@ def values_of(
             raise
         return np.array([cell.strip() or None for cell in cells], dtype=object)
     return _readings(column, field, note) if field.channels and column.dtype == object else column
+
+
+def without_unit(cells: list[str], unit: str) -> list[str]:
+    """Beside "80%", a bare 0.8 may mean the same, so such a column is left as it is, to be refused."""
+    texts = list(map(tidy, cells))
+    is_mixed = any(is_number(text) and text.strip("0.,")[:1].isdigit() for text in set(texts))
+    return cells if is_mixed else [text.removesuffix(unit) for text in texts]
 
 
 def _readings(column: Column, field: Field, note: Callable[[int, str], None]) -> Column:

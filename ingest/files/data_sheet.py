@@ -9,7 +9,7 @@ import numpy as np
 
 from ingest import stamps
 from ingest.files import stamp_cells, time_column
-from ingest.files.cells import values_of
+from ingest.files.cells import values_of, without_unit
 from ingest.files.columns import Columns, Field
 from ingest.files.header import EVENT_START, has_values, read_header
 from ingest.files.makers import zone_in_name, zone_name
@@ -209,8 +209,11 @@ class DataSheet:
         def note(index: int, what: str) -> None:
             self.note_once(block.line_numbers[index], what)
 
+        cells, unit = block.column(field.position), self.header.units_in_cells[field.position]
+        if unit and not field.is_text:
+            cells = without_unit(cells, unit)
         try:
-            return values_of(block.column(field.position), field, self._source, self.numbers, note)
+            return values_of(cells, field, self._source, self.numbers, note)
         except CellError as error:
             raise self.fault(block, field.position, error) from None
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from ingest.files.makers import Facts, is_ammonit, read_facts
-from ingest.files.names import bare_unit, is_unit, plain, unit_in
+from ingest.files.names import bare_unit, is_unit, plain, unit_in, unit_in_cells
 from ingest.files.numbers import NO_VALUE, is_number, tidy
 from ingest.files.sheet import Block, NotATableError, Sheet
 from ingest.files.stamp_cells import is_stamp
@@ -24,6 +24,8 @@ class Header:
     names: tuple[str, ...]
     units: tuple[str, ...]
     """From the row of units, if there is one; else empty texts."""
+    units_in_cells: tuple[str, ...]
+    """Those that follow each number, as in "80%"."""
     line_number: int
     body_index: int
     """Where the values begin in the sheet's first block."""
@@ -38,7 +40,7 @@ class Header:
     def unit(self, index: int) -> str:
         name = self.names[index]
         sensor = self.facts.sensors.get(name)
-        return self.units[index] or unit_in(name) or (sensor.unit if sensor else "")
+        return self.units_in_cells[index] or self.units[index] or unit_in(name) or (sensor.unit if sensor else "")
 
 
 def cells_of(row: Iterable[str]) -> tuple[str, ...]:
@@ -83,6 +85,10 @@ def header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, traile
     return Header(
         names=names,
         units=(*_units([*rows[at + 1 : timed], *above]), *[""] * len(names))[: len(names)],
+        units_in_cells=tuple(
+            unit_in_cells([row[index] for row in rows[timed:][:_ROWS_OF_VALUES] if row[index:]])
+            for index in range(len(names))
+        ),
         line_number=line_number,
         body_index=body,
         title_rows=frozenset(rows[:body]),

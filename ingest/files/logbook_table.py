@@ -16,8 +16,7 @@ from stream_calc.plan.base import zone_of
 from stream_calc.times import to_datetime
 
 _FROM = ("from", "start", "begin", "date from", "from date", "start date", "start time", "von", "début", "desde")
-_TO = ("to", "end", "stop", "until", "date to", "to date", "end date", "stop date", "end time", "stop time")
-_TO += ("bis", "fin", "hasta")
+_TO = ("to", "end", "stop", "until", "date to", "to date", "end date", "end time", "stop time", "bis", "fin", "hasta")
 _REASON = ("reason", "comment", "description", "remark", "note", "grund", "motif", "motivo")
 _CHOICES = ("action", "state", "time_class", "subject")
 _TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source",)}

@@ -1,6 +1,7 @@
 """Column names: when two are the same, and what unit one states."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from unicodedata import normalize
 
@@ -10,6 +11,7 @@ _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _SEPARATOR = re.compile(r"[_,;/\s]+(?:in\s+)?")
 _STATISTIC = re.compile(r"(?<=\w)_(?:avg|mean|min|max|std|sd)$", re.IGNORECASE)
 _MAX_UNIT_CHARACTERS = 20
+_MEASURE = re.compile(r"\d[\d.,]* ?([^\d\s.,].{0,8})")
 _IN_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]+)[)\]}>]")
 _UNMISTAKABLE = re.compile(
     r"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])|(?i:(?<=speed))|(?=°))"  # where a word begins
@@ -46,6 +48,13 @@ def unit_in(name: str) -> str:
     bracketed = [unit for each in _IN_BRACKETS.findall(text) if is_unit(unit := bare_unit(each))]
     within = bracketed or _UNMISTAKABLE.findall(text) or ["deg F"] * bool(_FAHRENHEIT.search(text))
     return split_unit(name)[1] or (within[0] if len(set(within)) == 1 else "")
+
+
+def unit_in_cells(cells: Iterable[str]) -> str:
+    """The one unit that follows every positive number in a column, as in "80%" or "427 kW". Without one, ""."""
+    measures = (_MEASURE.fullmatch(cell) for cell in cells if cell[:1].isdigit() and cell.strip("0.,"))
+    units = {found[1] if found else "" for found in measures}
+    return unit if len(units) == 1 and is_unit(unit := units.pop()) else ""
 
 
 def split_unit(name: str) -> tuple[str, str]:

@@ -12,6 +12,7 @@ from ingest.files.stamp_cells import is_numeric_stamp, is_stamp
 from ingest.stamps import spelling_of
 
 _CLOCK = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.I)
+_BARE_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 _ENDING = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d", re.IGNORECASE)
 _OWN_ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?![ap]\.?m)[-+a-z]", re.IGNORECASE)
 _SAMPLE_ROWS = 20
@@ -50,6 +51,8 @@ def _kind(cells: Sequence[str], name: str) -> str | None:
         return "stamp" if times - {"0000"} or (times and len(set(filled)) == len(filled) > 1) else "date"
     if is_named and mostly(is_numeric_stamp):
         return "stamp"
+    if is_named and mostly(_BARE_DATE.fullmatch):
+        return "date"
     if mostly(lambda text: _CLOCK.fullmatch(text) and (is_named or ":" in text)):
         return "clock"
     return "ending" if mostly(_ENDING.fullmatch) else None

@@ -1,6 +1,7 @@
 """The sheets of an .xlsx workbook, with every cell spelled as clean text."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, Sheet
 from stream_calc.errors import InputError
 
 _MAX_ROWS = 2**20  # the format's own limit; openpyxl would fill in empty rows up to any number
+_PERCENT_FORMAT = re.compile(r"[0#] ?%")  # a % in quotes or after a backslash is only text
 _DRIFT_US = 10_000  # times filled down a column stray from the whole second
 
 
@@ -41,15 +43,23 @@ def _blocks(sheet: Any, name: str) -> Iterator[Block]:
     first, cells = 1, 0
     with _explained(name):
         sheet.reset_dimensions()  # some programs declare too few rows
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        for number, row in enumerate(sheet.iter_rows(), 1):
             if number > _MAX_ROWS:
                 raise ValueError(f"it has over {_MAX_ROWS} rows")
             if cells > BLOCK_CELLS and (number > HEAD_LINES or cells > 10 * BLOCK_CELLS):
                 yield Block(range(first, number), rows)
                 rows, first, cells = [], number, 0
-            rows.append([_text(value) for value in values])
-            cells += len(values) + 1
+            rows.append([_shown(cell) for cell in row])
+            cells += len(row) + 1
     yield Block(range(first, first + len(rows)), rows)
+
+
+def _shown(cell: Any) -> str:
+    """A cell that shows 80% holds 0.8, which a column in % would take for 0.8 %."""
+    value = cell.value
+    if type(value) in (int, float) and abs(value) < 2 and _PERCENT_FORMAT.search(cell.number_format):
+        return _text(round(value * 100.0, 10)) + "%"
+    return _text(value)
 
 
 def _text(value: object) -> str:

@@ -26,8 +26,11 @@ _LARGEST_TURBINE_KW = 30_000
 _ENOUGH_VALUES = 30
 
 
-def likely_unit(channel: Channel, values: Floats) -> str | None:
+def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None) -> str | None:
     """The unit that makes unusual values usual."""
+    if channel.unit in ("kW", "kvar") and len(values):
+        high_kw = np.quantile(np.abs(values), 0.99, method="lower")
+        return channel.unit[1:] if high_kw > (10 * rated_kw if rated_kw else _LARGEST_TURBINE_KW) else None
     if channel.unit not in _USUAL or not len(values):
         return None
     lowest, highest, others = _USUAL[channel.unit]
@@ -76,10 +79,8 @@ def _possible(channel: Channel, values: Floats) -> Mask:
 
 def _unit(plan: Plan, channel: Channel, values: Floats) -> str | None:
     high = float(np.quantile(np.abs(values), 0.99, method="lower"))
-    unit = likely_unit(channel, values)
     rated_kw = plan.turbine.rated_power_kw
-    if channel.unit in ("kW", "kvar") and high > (10 * rated_kw if rated_kw else _LARGEST_TURBINE_KW):
-        unit = channel.unit[1:]
+    unit = likely_unit(channel, values, rated_kw)
     if channel.kind == "direction" and len(values) >= _ENOUGH_VALUES and high <= 2 * np.pi and np.ptp(values) > 0.5:
         unit = "rad"
     if unit:

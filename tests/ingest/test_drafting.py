@@ -91,6 +91,25 @@ def test_a_file_of_two_turbines_gets_a_where(drafted):
     assert drafted(shared("real-data/hill-of-towie/2024-07.csv.gz")).source().where == {"StationId": "2304510"}
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Velocidad viento;Dirección viento;Potencia activa;Presión",
+        "Velocità vento;Direzione vento;Potenza;Pressione",
+        "Wind Ø;Windrichtung Ø;Leistung Ø;Luftdruck Ø",
+        "WMET.HorWdSpd;WMET.HorWdDir;WTUR.W;WMET.EnvPres",
+    ],
+)
+def test_other_names_and_a_power_in_watts(drafted, tmp_path, names):
+    path = write(tmp_path / "data.csv", f"time;{names}\n2026-03-14 10:20;8,2;270;940000;998\n")
+    assert read_file(path, drafted(path)).channels == {
+        "wind_speed_1_mps": [8.2],
+        "wind_direction_deg": [270],
+        "power_kw": [940],
+        "air_pressure_hpa": [998],
+    }
+
+
 def test_names_in_german_and_units_by_their_values(drafted, tmp_path):
     text = (
         "Zeit;Windgeschwindigkeit;Windrichtung;Leistung [kW];Blindleistung;Luftdruck;Getriebe Temperatur;Temperatur\n"

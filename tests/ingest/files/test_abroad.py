@@ -1,6 +1,9 @@
 """Files as they are saved in other countries, and by programs with habits of their own."""
 
+import io
+
 import pytest
+from openpyxl import Workbook
 
 from ingest.stamps import read_stamp
 from stream_calc.times import to_iso
@@ -45,6 +48,7 @@ def test_a_zone_name_with_several_meanings_is_refused(refusal):
     ("names", "cells"),
     [
         ("Data;Godzina", "14.10.2026;14:20"),
+        ("Date;Time", "20261014;14:20"),
         ("Date;Hour;Run", "14.10.2026;14:20;00:10"),
         ("Date;Time;Half", "10/14/2026;2:20;PM"),
         ("Date;Half", "10/14/2026 2:20;PM"),
@@ -82,6 +86,38 @@ def test_a_unit_within_a_name(read, channel, name, used):
 
 def test_a_row_of_units_that_says_in(read):
     assert read("time,power_kw\n,in W\n2026-03-14 10:00,50\n").channels == {"power_kw": [0.05]}
+
+
+@pytest.mark.parametrize(
+    ("channel", "cells", "used"),
+    [
+        ("turbine_available", ["100%", "0", "87,5%"], [1, 0, 0.875]),
+        ("relative_humidity_percent", ["80 %", "", "-9999"], [80, None, None]),
+        ("wind_direction_deg", ["270°", "271°"], [270, 271]),
+        ("power_kw", ["1.5 MW", "-0.01 MW"], [1500, -10]),
+    ],
+)
+def test_a_unit_after_every_number(read, channel, cells, used):
+    assert read(column(channel, *cells)).channels == {channel: used}
+
+
+@pytest.mark.parametrize(
+    ("channel", "cells"), [("online", ["100%", "1"]), ("power_kw", ["5 W", "900"]), ("power_kw", ["1.2 kW", "900 W"])]
+)
+def test_a_column_in_two_units_is_refused(refusal, channel, cells):
+    assert "line 2" in refusal(column(channel, *cells))
+
+
+@pytest.mark.parametrize(("value", "number_format"), [(0.015, "0.0%"), (1.5, '0.0"%"')])
+@pytest.mark.parametrize("name", ["Available", "Available (%)"])
+def test_a_workbooks_percent_is_read_as_it_is_shown(read, name, value, number_format):
+    book, saved = Workbook(), io.BytesIO()
+    book.active.append(["time", name])
+    book.active.append(["2026-03-14 10:00", value])
+    book.active["B2"].number_format = number_format
+    book.save(saved)
+    mapped = {"column": name} | ({"unit": "%"} if value > 1 else {})
+    assert read(saved.getvalue(), channels={"turbine_available": mapped}).channels == {"turbine_available": [0.015]}
 
 
 def test_power_in_percent_is_refused(refusal):
