@@ -1,5 +1,6 @@
 """What a source has sent lately, beside what the plan makes of it."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from difflib import get_close_matches
 from typing import Literal
@@ -15,6 +16,9 @@ from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import corrected, unchecked
 from stream_calc.rows import Rows
 from stream_calc.times import to_datetime
+
+_MOST_COMPARED = 50
+_NEARLY_THE_SAME = 0.9
 
 
 class Sent(BaseModel):
@@ -67,6 +71,7 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
     used = {*(each.column for each in channels), *source.where, codes, STAMPED_ON_ARRIVAL}
     unmapped = [name for name in rows.fields if name not in used]
     found = _mapping_hints(source, rows, channels, unmapped) if len(rows) else []
+    found += _near_misses(unmapped, mapping.keys() - fields.keys()) if not source.channels else []
     return SourceHeard(
         name=source.name,
         kind=source.kind,
@@ -101,4 +106,18 @@ def _mapping_hints(source: Source, rows: Rows, channels: list[ChannelHeard], unm
             advice = f' Did you mean "{spellings[nearest[0]]}"?' if nearest else ""
             text = f'No recent row has the field "{each.column}", which {each.channel} is read from.{advice}'
             found.append(SourceHint(channel=each.channel, text=text))
+    return found
+
+
+def _near_misses(unmapped: list[str], unheard: Iterable[str]) -> list[SourceHint]:
+    """Without `channels`, a field feeds a channel only under its exact name."""
+    spellings = {plain(name): name for name in unheard}
+    found = []
+    for field in unmapped[:_MOST_COMPARED]:
+        if nearest := get_close_matches(plain(field), spellings, n=2, cutoff=_NEARLY_THE_SAME):
+            names = " or ".join(sorted(spellings[each] for each in nearest))
+            text = (
+                f'The field "{field}" feeds no channel. If it is {names}, rename it, or list all in [sources.channels].'
+            )
+            found.append(SourceHint(channel=None, text=text))
     return found

@@ -31,7 +31,7 @@ from service.state import Service
 from service.storage.database import Store
 from service.tasks import Task
 from service.turbines import Turbines
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError
 
 if sys.platform == "win32":
     from asyncio import SelectorEventLoop as new_event_loop  # aiomqtt and psycopg need it
@@ -87,7 +87,7 @@ def _assembled(
 
 def _brokers(settings: Settings) -> list[Broker]:
     if settings.broker_fallback and not settings.broker:
-        raise InputError("--broker-fallback names another node of a cluster. Name the first with --broker.")
+        raise CallError("--broker-fallback names another node of a cluster. Name the first with --broker.")
     urls = [settings.broker, *settings.broker_fallback] if settings.broker else []
     return [
         Broker.from_url(url, ca=settings.broker_ca, cert=settings.broker_cert, key=settings.broker_key) for url in urls

@@ -56,5 +56,5 @@ def test_the_demo_finds_its_planted_truth_streams_and_avoids_taken_ports(tmp_pat
 
 def test_the_demo_refuses_an_open_address():
     done = windwatch("demo", "--host", "0.0.0.0")
-    assert done.returncode == 1
+    assert done.returncode == 2
     assert "--token" in done.stderr

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError, InputError
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -35,12 +35,12 @@ class Broker:
                 raise ValueError
             parts.hostname.encode("idna")
         except (KeyError, ValueError):
-            raise InputError(  # without the URL, which may hold a password
+            raise CallError(  # without the URL, which may hold a password
                 "the broker's address must read mqtt://[user:password@]host[:port], or mqtts://... for TLS. "
                 "In a password, write / as %2F, ? as %3F and # as %23."
             ) from None
         if parts.scheme == "mqtt" and (ca or cert or key):
-            raise InputError("certificates were given for a broker without TLS. Begin its address with mqtts://.")
+            raise CallError("certificates were given for a broker without TLS. Begin its address with mqtts://.")
         return cls(
             parts.hostname,
             port,
@@ -62,7 +62,7 @@ def _client_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl
     if cert:
         load_certificate(context, cert, key)
     elif key:
-        raise InputError(f"{key}: a key needs its certificate. Add --broker-cert.")
+        raise CallError(f"{key}: a key needs its certificate. Add --broker-cert.")
     return context
 
 

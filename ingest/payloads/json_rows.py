@@ -26,15 +26,22 @@ _STRING_OR_NOT_FINITE = re.compile(
 
 
 def parse(payload: bytes) -> Any:
-    """Strict JSON, except that `nan` and `inf`, which loggers print for a failed sensor, are read as null."""
+    """Strict JSON, but for two habits of loggers: `nan` or `inf` for a failed sensor, and °C in Windows-1252."""
     try:
         return orjson.loads(payload)
     except orjson.JSONDecodeError:
         mended = _STRING_OR_NOT_FINITE.sub(lambda match: match[1] or b"null", payload)
     try:
-        return orjson.loads(mended)
+        return orjson.loads(_text_of(mended))
     except orjson.JSONDecodeError as error:
         raise InputError(f"the payload is not valid JSON: {error}") from None
+
+
+def _text_of(payload: bytes) -> str:
+    try:
+        return payload.decode()
+    except UnicodeDecodeError:
+        return payload.decode("cp1252", "replace")
 
 
 def flat_fields(row: Any) -> dict[str, Value]:

@@ -99,9 +99,9 @@ class SourceReader:
         value: Value
         try:
             value = _WORDS[text.lower()] if text.lower() in _WORDS else read_number(text.strip('"'))
-        except InputError:
+        except InputError as error:
             if not (declared or (self.source.status_codes and name == self.source.status_codes.column)):
-                return None
+                return Contents([], problem=f"{error}. Send {name} like 8.21, with no unit.") if name else None
             value = text.strip('"')
         return Contents([(Stamp.ON_ARRIVAL, {name or levels[-1]: value})])
 
@@ -114,7 +114,11 @@ class SourceReader:
     def _time_field(self, fields: Mapping[str, Value]) -> str:
         wanted = _USUAL_TIME_FIELDS if self._time_column == "time" else (self._time_column.lower(),)
         found = [name for name in fields if name.lower() in wanted]
-        if len(found) != 1:
+        if len(found) > 1:
+            raise InputError(
+                f"{found[0]!r} and {found[1]!r} could each be the time. Name one in the source's time_column."
+            )
+        if not found:
             raise InputError(
                 f'the row has no field "{self._time_column}". Add one, like "{EXAMPLE}", '
                 "or name the field that holds the time in the source's time_column."

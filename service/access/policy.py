@@ -12,7 +12,7 @@ from ingest.mqtt.topics import TopicTree
 from service.access.callers import Caller
 from service.access.credentials import Credentials, read_credentials
 from service.settings import Settings
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError
 
 _MAKE_A_SECRET = 'python -c "import secrets; print(secrets.token_urlsafe(24))"'
 
@@ -26,7 +26,7 @@ class Access:
         self._local = is_loopback(settings.host)
         self.allowed_hosts = set(map(host_name, settings.allow_host))
         if "" in self.allowed_hosts or any("*" in name for name in self.allowed_hosts):
-            raise InputError("--allow-host takes one name, like windwatch.example.org. Repeat it for more.")
+            raise CallError("--allow-host takes one name, like windwatch.example.org. Repeat it for more.")
         self.tls = _server_context(settings)
         if not self._local:
             self._refuse_to_stand_open(settings)
@@ -75,7 +75,7 @@ class Access:
         if not (settings.broker or self._shared_password or self._devices):
             lacking.append("--mqtt-password (or WINDWATCH_MQTT_PASSWORD)")
         if lacking:
-            raise InputError(
+            raise CallError(
                 f"other machines can reach {settings.host}, so it needs {' and '.join(lacking)}. "
                 f"Make each with: {_MAKE_A_SECRET}"
             )
@@ -109,16 +109,16 @@ def _callers_by_digest(settings: Settings, credentials: Credentials) -> dict[byt
         if token is None:
             continue
         if not (token and token.isascii() and token.isprintable() and token == token.strip()):
-            raise InputError(f"a token is empty or cannot be sent in a header. Make one with: {_MAKE_A_SECRET}")
+            raise CallError(f"a token is empty or cannot be sent in a header. Make one with: {_MAKE_A_SECRET}")
         if callers.setdefault(_digest(token), caller) != caller:
-            raise InputError("two roles or names have the same token, so they cannot be told apart. Give each its own.")
+            raise CallError("two roles or names have the same token, so they cannot be told apart. Give each its own.")
     return callers
 
 
 def _server_context(settings: Settings) -> ssl.SSLContext | None:
     if settings.tls_cert is None:
         if settings.tls_key:
-            raise InputError("--tls-key needs its certificate. Add --tls-cert.")
+            raise CallError("--tls-key needs its certificate. Add --tls-cert.")
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     load_certificate(context, settings.tls_cert, settings.tls_key)

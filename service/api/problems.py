@@ -72,5 +72,7 @@ async def _answer(request: Request, error: Exception) -> Response:
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
+    if fault["loc"] == ("body",) and isinstance(fault.get("input"), bytes):
+        return "body: send JSON, with the header Content-Type: application/json (curl --json)"
     place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
     return f"{place}: {fault['msg'].removeprefix('Value error, ')}"

@@ -19,7 +19,10 @@ def check(
     plan_path: Annotated[Path, typer.Argument(metavar="PLAN", help="The test's plan.")],
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Data files to read by it.")] = None,
     source_name: Annotated[
-        str | None, typer.Option("--source", metavar="NAME", help="The files' source. Default: the plan's first.")
+        str | None,
+        typer.Option(
+            "--source", envvar="WINDWATCH_SOURCE", metavar="NAME", help="The files' source. Default: the plan's first."
+        ),
     ] = None,
 ) -> None:
     """Say what is wrong with a plan, and how a file would be read."""

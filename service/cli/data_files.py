@@ -35,7 +35,9 @@ Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Data files. SOURCE=FILE reads one as that source.")
 ]
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The test plan.")]
-SourceName = Annotated[str | None, typer.Option(help="The source of the other files. By default the first.")]
+SourceName = Annotated[
+    str | None, typer.Option(envvar="WINDWATCH_SOURCE", help="The source of the other files. By default the first.")
+]
 LogbookPath = Annotated[Path | None, typer.Option(help="A logbook, as CSV or a workbook.")]
 LogbookDates = Annotated[DateOrder | None, typer.Option(help="Of the logbook's dates, such as 03/04/2026.")]
 

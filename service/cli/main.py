@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError, InputError
 
 COMMANDS: tuple[str, ...] = (
     "demo",
@@ -53,4 +53,5 @@ def main() -> None:
     try:
         app(prog_name="windwatch")
     except InputError as error:
-        sys.exit(f"windwatch: {error}")
+        print(f"windwatch: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, CallError) else 1)

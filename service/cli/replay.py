@@ -32,7 +32,9 @@ def replay(
     speed: Annotated[
         float | None, typer.Option(callback=_positive, help="Times real time. By default, as fast as rows are taken.")
     ] = None,
-    source: Annotated[str | None, typer.Option(help="The plan's source. By default its first.")] = None,
+    source: Annotated[
+        str | None, typer.Option(envvar="WINDWATCH_SOURCE", help="The plan's source. By default its first.")
+    ] = None,
     broker_ca: Annotated[
         Path | None, typer.Option(envvar="WINDWATCH_BROKER_CA", help="The CA of its certificate, if not a public one.")
     ] = None,

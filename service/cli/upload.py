@@ -24,7 +24,10 @@ def upload(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files, each an import of its own.")],
     url: Annotated[str, typer.Option(envvar="WINDWATCH_URL", help="The running service.")] = "http://127.0.0.1:8000",
     token: Annotated[str | None, typer.Option(envvar="WINDWATCH_TOKEN", help="An operator's token.")] = None,
-    source: Annotated[str | None, typer.Option(help="The source that describes the rows; the plan's first.")] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(envvar="WINDWATCH_SOURCE", help="The source that describes the rows; the plan's first."),
+    ] = None,
     preview: Annotated[bool, typer.Option("--preview", help="Count the rows, and store nothing.")] = False,
 ) -> None:
     """Back-fill the running service from files."""

@@ -8,7 +8,7 @@ from ingest.payloads.decoder import Decoder
 from ingest.plans import load_plan
 from ingest.replay import replay
 from stream_calc.rows import Row
-from tests.support.command import windwatch
+from tests.support.command import windwatch_here
 from tests.support.mqtt import ManualInbox, running
 from tests.support.ports import free_port
 from tests.support.service import write_plan
@@ -28,7 +28,8 @@ channels = { wind_speed_1_mps = "Wind" }
 """
 
 
-def test_the_source_reads_back_the_rows_of_its_files(tmp_path):
+def test_the_source_reads_back_the_rows_of_its_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     plan = write_plan(tmp_path, "t1", SOURCES)
     header = "Zeit;Anlage;Wind;Notiz\n"
     (tmp_path / "a.csv").write_text(header + "14.03.2026 01:00:00;7;8,21;Eis\n14.03.2026 01:00:00;8;1,5;Eis\n")
@@ -37,7 +38,7 @@ def test_the_source_reads_back_the_rows_of_its_files(tmp_path):
     listener = Listener(inbox, "127.0.0.1", 0)
     with running(listener):
         url = f"mqtt://127.0.0.1:{listener.port}"
-        done = windwatch("replay", plan, "a.csv", "b.csv", "--source", "mast", "--broker", url, cwd=tmp_path)
+        done = windwatch_here("replay", plan, "a.csv", "b.csv", "--broker", url, WINDWATCH_SOURCE="mast")
     assert done.stdout == f"Published 2 rows to site/replay/mast/replay at {url}.\n"
     ((topic, payload, _),) = inbox.taken
     (decoded,) = Decoder([load_plan(plan)]).decode(topic, payload, MARCH_14_MS)
@@ -64,11 +65,12 @@ def test_at_a_speed_no_row_comes_before_its_time():
     assert all(came_s[minute] - began_s > 0.099 * minute for minute in came_s)  # a slow machine only adds to it
 
 
-def test_a_missing_file_is_found_before_anything_is_sent_and_an_absent_broker_is_named(tmp_path):
+def test_a_missing_file_is_found_before_anything_is_sent_and_an_absent_broker_is_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     plan, url = write_plan(tmp_path, "t1"), f"mqtt://me:hunter2@127.0.0.1:{free_port()}"
     (tmp_path / "a.csv").write_text("time,power_kw\n2026-03-14T10:20:00Z,941.5\n")
-    no_file = windwatch("replay", plan, "a.csv", "b.csv", "--broker", url, cwd=tmp_path)
-    no_broker = windwatch("replay", plan, "a.csv", cwd=tmp_path, WINDWATCH_BROKER=url)
+    no_file = windwatch_here("replay", plan, "a.csv", "b.csv", "--broker", url)
+    no_broker = windwatch_here("replay", plan, "a.csv", WINDWATCH_BROKER=url)
     assert (no_file.returncode, no_broker.returncode) == (1, 1)
     assert "b.csv" in no_file.stderr
     assert "nothing listens there" in no_broker.stderr

@@ -1,10 +1,14 @@
 """The `windwatch` command of this checkout, run as a user would."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
+from service.cli.main import main
 from tests.support.needs import ROOT
 
 
@@ -25,7 +29,23 @@ def windwatch(*arguments, cwd=None, **variables):
     return done
 
 
+def windwatch_here(*arguments, **variables):
+    """The same within this process, which saves a second of imports. Not for a service that gets to run."""
+    out, err, status = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO(), None
+    with (
+        patch.object(sys, "argv", ["windwatch", *map(str, arguments)]),
+        patch.dict(os.environ, environment(**variables), clear=True),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as ending:
+            status = ending.code
+    return subprocess.CompletedProcess(arguments, status, out.buffer.getvalue().decode(), err.getvalue())
+
+
 def analyse_json(*arguments):
-    done = windwatch("analyse", *arguments, "--json")
+    done = windwatch_here("analyse", *arguments, "--json")
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)

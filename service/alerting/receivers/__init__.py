@@ -5,11 +5,11 @@ from service.alerting.receivers.mail import Mailbox, MailServer
 from service.alerting.receivers.topic import Topic
 from service.alerting.receivers.web import Webhook, checked_url, plain_form, signing_key, slack_form, teams_form
 from service.settings import Settings
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError
 
 
 def receivers_of(settings: Settings) -> list[Receiver]:
-    """Raises InputError if the options are wrong or incomplete."""
+    """Raises CallError if the options are wrong or incomplete."""
     if settings.heartbeat:
         checked_url(settings.heartbeat, "--heartbeat")
     key = signing_key(settings.webhook_secret) if settings.webhook_secret else None
@@ -28,7 +28,7 @@ def receivers_of(settings: Settings) -> list[Receiver]:
 
 def _mailboxes(settings: Settings) -> list[Mailbox]:
     if bool(settings.smtp) != bool(settings.email_to):
-        raise InputError("e-mail needs both --smtp and --email-to.")
+        raise CallError("e-mail needs both --smtp and --email-to.")
     if not settings.smtp:
         return []
     server = MailServer.from_url(settings.smtp)
@@ -37,5 +37,5 @@ def _mailboxes(settings: Settings) -> list[Mailbox]:
 
 def _topics(settings: Settings) -> list[Topic]:
     if settings.alert_broker and not settings.alert_topic:
-        raise InputError("--alert-broker needs --alert-topic.")
+        raise CallError("--alert-broker needs --alert-topic.")
     return [Topic(settings, settings.alert_topic)] if settings.alert_topic else []

@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 
 from service.alerting.outbox import Notice
 from service.alerting.receivers.base import TIMEOUT_S, NotDelivered, is_loopback, lines, subject
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError
 
 _PORTS = {"smtp": 25, "smtps": 465}
 _ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w.-]+", re.ASCII)
@@ -37,7 +37,7 @@ class MailServer:
             is_plain = not (parts.path.strip("/") or parts.query or parts.fragment) and (user + password).isascii()
             if parts.hostname and parts.hostname.encode("idna") and is_plain:
                 return cls(parts.hostname, parts.port or usual_port, parts.scheme == "smtps", user, password)
-        raise InputError(
+        raise CallError(
             "--smtp must read smtp://[user:password@]host[:port], or smtps://... for TLS from the start. "
             "A password must be ASCII, with / written as %2F, ? as %3F and # as %23."
         )
@@ -93,7 +93,7 @@ class Mailbox:
 
 def _checked(address: str, option: str) -> str:
     if not _ADDRESS.fullmatch(address):
-        raise InputError(f"{option}: {address!r} is not one plain address, like name@example.org.")
+        raise CallError(f"{option}: {address!r} is not one plain address, like name@example.org.")
     return address
 
 

@@ -8,7 +8,7 @@ from ingest.mqtt.publisher import Publisher
 from service.alerting.outbox import Notice
 from service.alerting.receivers.base import TIMEOUT_S, NotDelivered
 from service.settings import Settings
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError, InputError
 
 
 class Topic:
@@ -16,7 +16,7 @@ class Topic:
 
     def __init__(self, settings: Settings, topic: str) -> None:
         if set(topic) & set("+#") or topic.startswith("$") or not topic.isprintable() or len(topic) > 1000:
-            raise InputError("--alert-topic must be a plain topic without + or #, like windwatch/alerts.")
+            raise CallError("--alert-topic must be a plain topic without + or #, like windwatch/alerts.")
         if settings.alert_broker:
             self._brokers = deque([Broker.from_url(settings.alert_broker)])
         elif settings.broker:
@@ -25,7 +25,7 @@ class Topic:
                 Broker.from_url(url, **certificates) for url in (settings.broker, *settings.broker_fallback)
             )
         else:
-            raise InputError("--alert-topic needs --broker or --alert-broker: the built-in listener forwards nothing.")
+            raise CallError("--alert-topic needs --broker or --alert-broker: the built-in listener forwards nothing.")
         self._topic = topic
 
     async def send(self, notice: Notice) -> None:

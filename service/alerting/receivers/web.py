@@ -15,7 +15,7 @@ import orjson
 from service.alerting.outbox import Notice
 from service.alerting.receivers.base import TIMEOUT_S, NotDelivered, is_loopback, lines, subject
 from service.state import now_ms
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError
 
 _KEY_PREFIX = "whsec_"
 
@@ -64,7 +64,7 @@ def signing_key(secret: str) -> bytes:
             return key
     except ValueError:
         pass
-    raise InputError(f"--webhook-secret begins with {_KEY_PREFIX}, so the rest must be the key in base64.")
+    raise CallError(f"--webhook-secret begins with {_KEY_PREFIX}, so the rest must be the key in base64.")
 
 
 def checked_url(text: str, option: str) -> httpx.URL:
@@ -74,7 +74,7 @@ def checked_url(text: str, option: str) -> httpx.URL:
             return url
     except (httpx.InvalidURL, ValueError):
         pass
-    raise InputError(f"{option} must read http://host/path or https://host/path.")
+    raise CallError(f"{option} must read http://host/path or https://host/path.")
 
 
 async def request(method: str, url: httpx.URL, body: bytes = b"", headers: dict[str, str] | None = None) -> None:

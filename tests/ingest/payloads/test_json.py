@@ -72,7 +72,10 @@ def test_a_bad_row_in_a_list_is_named_and_the_others_stand():
         (b"[]", "no rows"),
         (b"[1]", "a row must be an object"),
         ({"a": 1}, 'no field "time"'),
-        ({"ts": 1773483600, "timestamp": 1773483601, "a": 1}, "time_column"),
+        (
+            {"ts": 1773483600, "timestamp": 1773483601, "a": 1},
+            "could each be the time. Name one in the source's time_column",
+        ),
         (AT, "no values"),
         ({"time": None, "a": 1}, "not a date and time"),
         ({"time": True, "a": 1}, "not a date and time"),
@@ -94,6 +97,15 @@ def test_what_cannot_be_read_is_refused_with_its_reason_and_stops_nothing(payloa
     hearing.rows(AT | {"a": 1})
     assert reason in hearing.refusal(payload)
     assert hearing.rows(AT | {"a": 1}) == [(0, {"a": 1})]
+
+
+def test_a_degree_sign_in_windows_1252_costs_no_row():
+    payload = '{"time": 1773483600, "T °C": 11.5, "b": nan}'.encode("cp1252")
+    assert Hearing().rows(payload) == [(0, {"T °C": 11.5, "b": None})]
+
+
+def test_a_bare_value_that_is_no_number_is_told_so():
+    assert "'941,5' is not a number" in Hearing(topic="site/+").refusal("941,5", "site/power_kw")
 
 
 def test_a_sender_that_invents_field_names_is_not_followed_but_its_channels_still_are():

@@ -7,7 +7,7 @@ from service.access.policy import Access
 from service.settings import Settings
 from stream_calc.errors import InputError
 from tests.support.certificates import make_certificates
-from tests.support.command import windwatch
+from tests.support.command import windwatch_here
 
 OPERATOR = '[[tokens]]\nname = "Buyer"\nrole = "operator"\ntoken = "hunter2"\n'
 DEVICE = '[[devices]]\nusername = "mast"\npassword = "hunter2"\ntopics = ["wind/t1/#"]\n'
@@ -51,9 +51,10 @@ def test_credentials_may_come_from_options_or_from_the_file(tmp_path):
     assert from_file(tmp_path, OPERATOR + DEVICE, host="0.0.0.0").caller("hunter2") == Caller("operator", "Buyer")
 
 
-def test_serve_refuses_before_it_does_anything_else(tmp_path):
-    done = windwatch("serve", "absent.toml", "--host", "0.0.0.0", cwd=tmp_path)  # with no plan, it can never listen
-    assert done.returncode == 1
+def test_serve_refuses_before_it_does_anything_else(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = windwatch_here("serve", "absent.toml", "--host", "0.0.0.0")  # with no plan, it can never listen
+    assert done.returncode == 2
     assert "--token" in done.stderr and "--mqtt-password" in done.stderr
     assert not list(tmp_path.iterdir())
 

@@ -6,6 +6,8 @@ from io import StringIO
 
 import pytest
 
+from service.logbook.stored import entries
+from service.storage.database import Store
 from stream_calc.times import to_iso
 from tests.support.cases import NOON_MS, SEGMENT_MS
 from tests.support.command import analyse_json
@@ -167,6 +169,11 @@ def test_a_faulty_entry_is_refused_with_its_cause(service, change, cause):
     assert service.http.post("/turbines/refusing/logbook/1/agree").status_code == 404
 
 
+def test_an_entry_sent_as_a_form_is_told_which_header_it_lacks(service):
+    refused = service.http.post("/turbines/refusing/logbook", data=REJECTION)
+    assert (refused.status_code, "Content-Type: application/json" in refused.json()["detail"]) == (422, True)
+
+
 def test_a_logged_shift_repairs_a_clock_that_ran_an_hour_ahead(service):
     true = [
         row | {"time": to_iso(NOON_MS + n * SEGMENT_MS), "power_kw": 400 + n} for n, row in enumerate(two_hours() * 2)
@@ -198,12 +205,12 @@ def test_a_stuck_sensor_proposes_a_rejection_that_a_person_agrees(service):
     assert [(each["id"], each["state"]) for each in results["logbook"]] == [(proposal["id"], "agreed")]
 
 
-def test_entries_made_at_once_on_postgresql_each_get_a_number_and_outlast_a_restart(postgres, tmp_path):
+def test_entries_made_at_once_on_postgresql_each_get_a_number_and_outlast_the_service(postgres, tmp_path):
     logbook = "/turbines/t1/logbook"
     with Service(tmp_path, write_plan(tmp_path, "t1"), db=postgres.new_database()) as service:
         with ThreadPoolExecutor(8) as pool:
             made = pool.map(lambda n: service.post(logbook, REJECTION | {"reason": f"no. {n}"}), range(24))
             reasons = {entry["id"]: entry["reason"] for entry in made}
         assert sorted(map(int, reasons)) == list(range(1, 25))
-        service.restart()
-        assert {each["id"]: each["reason"] for each in service.get(logbook)["items"]} == reasons
+    with Store.open(service.db) as store, store.reading() as connection:
+        assert {each.id: each.reason for each in entries(connection, "t1")} == reasons

@@ -9,6 +9,7 @@ _PLANS = {
     "silent": "",
     "nan": '[[sources]]\nname = "mast"\nchannels = { wind_speed_1_mps = "ws_a", wind_speed_2_mps = "ws_b" }',
     "unnamed": "",
+    "misspelt": "",
     "limits": "",
     "burst": "",
     "refusing": "",

@@ -49,6 +49,15 @@ def test_rows_that_feed_no_channel_get_a_hint(site):
     assert "[sources.channels]" in hint["text"]
 
 
+def test_a_field_that_nearly_has_a_channels_name_gets_a_hint(site):
+    site.publish("wind/misspelt/samples", {"ts": T0_S, "online": 1, "Power_kW": 5, "wind_speed_mps": 8.2, "door": 1})
+    hints = sorted(each["text"] for each in source_with_rows(site, "misspelt", 1)["hints"])
+    assert [text.split(",")[0] for text in hints] == [
+        'The field "Power_kW" feeds no channel. If it is power_kw',
+        'The field "wind_speed_mps" feeds no channel. If it is wind_speed_1_mps or wind_speed_2_mps',
+    ]
+
+
 def test_topics_and_refused_messages_are_listed(site):
     site.publish("wind/refusing/samples", b"\xff\x00", {"power_kw": 1})
     site.publish("wind/refusing/sample", {"ts": T0_S, "power_kw": 1})

@@ -1,6 +1,7 @@
 """From messages to results: however the rows travel, the figures are those of `analyse` on their file."""
 
 import csv
+import shutil
 from contextlib import ExitStack
 from random import Random
 
@@ -9,7 +10,7 @@ import pytest
 from ingest.files import read_rows
 from ingest.plans import load_plan
 from ingest.replay import encoded_rows
-from tests.support.command import analyse_json, windwatch
+from tests.support.command import analyse_json, windwatch, windwatch_here
 from tests.support.mosquitto import Mosquitto
 from tests.support.mqtt import mosquitto_pub
 from tests.support.needs import ROOT, shared
@@ -64,7 +65,7 @@ def test_pcwg_1_shuffled_with_repeats_and_a_restart_gives_the_results_of_analyse
         assert results["ter"]["value"] == pytest.approx(0.97152, abs=5e-6)
         assert_same_results(results, expected)
 
-        assert windwatch("replay", plan, data, "--broker", service.mqtt_url).returncode == 0
+        assert windwatch_here("replay", plan, data, "--broker", service.mqtt_url).returncode == 0
         service.publish(topic, b"the end")
         eventually(lambda: service.status("pcwg-1")["ingest"]["refused"] == 1)
         assert_same_results(service.calculated("pcwg-1", rows=10_652), expected)
@@ -91,12 +92,13 @@ def test_the_whole_path_needs_nothing_outside_the_checkout(tmp_path):
     assert printed["value"] == pytest.approx(1.0761, abs=5e-5)  # PTC 42's sample run 1
 
 
-def test_one_hertz_messages_reproduce_the_loggers_own_minutes(tmp_path):
+def test_one_hertz_messages_reproduce_the_loggers_own_minutes(site):
     folder = shared("real-data/one-hertz-mast")
-    with Service(tmp_path, folder / "plan.toml") as service:
-        service.publish("wind/one-hertz/logger", *rows_of(folder / "plan.toml", folder / "one-second.dat.gz"))
-        service.calculated("one-hertz", rows=2370)
-        ours = {each["start"]: each["channels"] for each in service.get("/turbines/one-hertz/segments")["items"]}
+    shutil.copyfile(folder / "plan.toml", site.folder / "draft").replace(site.folder / "plans/one-hertz.toml")
+    site.calculated("one-hertz", rows=0)
+    site.publish("wind/one-hertz/logger", *rows_of(folder / "plan.toml", folder / "one-second.dat.gz"))
+    site.calculated("one-hertz", rows=2370)
+    ours = {each["start"]: each["channels"] for each in site.get("/turbines/one-hertz/segments")["items"]}
     text = (folder / "logger-statistics.dat").read_text()
     minutes = list(csv.DictReader(text[text.index("Timestamp\t") :].splitlines(), delimiter="\t"))
     assert len(minutes) == 39
