@@ -21,7 +21,7 @@ _VIEWS = ("live", "performance", "availability", "sensors", "segments")
 _TARGET_S = 2
 _READINGS = 8
 """Of memory, over the stream."""
-_BURST_MS = MINUTE_MS // 2
+_BURST_MS = MINUTE_MS
 _BURST_EVERY_S = 0.25
 _PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
@@ -64,7 +64,7 @@ def _memory(tab: Tab) -> list[object]:
 
 
 def _streaming(tab: Tab, service: Service, scenario: Scenario, start_ms: int, hours: float) -> list[list[object]]:
-    """Samples at 120 times real time, with the Live view open."""
+    """Samples at up to 240 times real time, with the Live view open."""
     bursts, found = max(1, round(hours * HOUR_MS / _READINGS / _BURST_MS)), []
     tab.open("turbines/long/live?range=10m")
     for burst in range(1, bursts * _READINGS + 1):
@@ -81,7 +81,7 @@ def _streaming(tab: Tab, service: Service, scenario: Scenario, start_ms: int, ho
 
 def main(
     days: Annotated[int, typer.Option(help="Of ten-minute records.")] = 730,
-    hours: Annotated[float, typer.Option(help="Of 1 Hz samples to stream.")] = 12,
+    hours: Annotated[float, typer.Option(help="Of 1 Hz samples to stream.")] = 24,
     turbines: Annotated[int, typer.Option(help="In the fleet.")] = 1000,
     repeats: Annotated[int, typer.Option(help="Of each view, for the median.")] = 3,
 ) -> None:

@@ -31,11 +31,11 @@ export function runningTerCard(page, { size, wholeTest = false }) {
         lineTrace("TER so far", times, ter.mean, "blue", { mode, width: 2.2, yhoverformat: ".4f" }),
       ],
       layout: {
-        showlegend: true,
+        showlegend: false,
         yaxis: axis("Measured / predicted", { range: settledRange(ter) }),
         shapes: [level(1)],
       },
     }));
   });
-  return card("Running TER", { size, note: "since the test began" }, chart.node);
+  return card("Running TER", { size, note: "with its 95 % uncertainty band" }, chart.node);
 }

@@ -6,6 +6,7 @@ import { axis } from "./style.js";
 
 // Fixed side margins line the charts of a view up, and let a pixel be turned into a time without asking Plotly.
 const MARGIN = { l: 56, r: 12, t: 8, b: 40 };
+const LEGEND_PX = 38;
 const PX_A_TICK = 88;
 const LEAST_DRAG_PX = 6;
 
@@ -13,7 +14,7 @@ export class TimeChart extends Chart {
   #zone;
   #span;
   #periods = [];
-  #marks = html("div", { class: "marks", style: `inset: ${MARGIN.t}px ${MARGIN.r}px ${MARGIN.b}px ${MARGIN.l}px` });
+  #marks = html("div", { class: "marks" });
 
   constructor(label, signal, zone, { height, onPeriod, onMoment } = {}) {
     super(label, signal, { height });
@@ -32,6 +33,8 @@ export class TimeChart extends Chart {
     const wall = (ms) => (ms == null ? null : new Date(place(ms)).toISOString().slice(0, -1));
     return this.draw(() => {
       const { traces, layout } = describe();
+      const margin = { ...MARGIN, t: layout.showlegend ? LEGEND_PX : MARGIN.t, b: note ? MARGIN.b + 20 : MARGIN.b };
+      this.#marks.style.inset = `${margin.t}px ${margin.r}px ${margin.b}px ${margin.l}px`;
       const xaxis = axis("", {
         type: "date",
         tickangle: 0,
@@ -45,7 +48,7 @@ export class TimeChart extends Chart {
       return {
         traces: traces.filter(Boolean).map((trace) => ({ ...trace, x: trace.x.map(wall) })),
         layout: {
-          margin: { ...MARGIN, b: note ? MARGIN.b + 20 : MARGIN.b },
+          margin,
           hovermode: "x unified",
           xaxis,
           ...layout,

@@ -77,7 +77,7 @@ export function cupCards(page) {
       );
     return differenceChart.drawSpan(spanOf(cups), () => ({
       traces: [...seriesTraces("Wind speed 1 − wind speed 2", times, difference), limitTrace(1), limitTrace(-1)],
-      layout: { yaxis: axis("m/s") },
+      layout: { showlegend: true, yaxis: axis("m/s") },
     }));
   }
 
