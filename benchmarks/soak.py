@@ -128,6 +128,7 @@ def main(kills: Annotated[int, typer.Option(min=1, help="In each of the four set
             broker = held.enter_context(Mosquitto(folder / "broker")).url if transport == "Mosquitto" else None
             outcome = soak(folder, kills, seed + number, db, broker)
         lines.append([transport, database, kills, *outcome, round(time.monotonic() - began_s)])
+        typer.echo(f"{transport} with {database}: passed in {lines[-1][-1]} s", err=True)
     print("Every row was stored exactly once, and every result equals that of `analyse`.\n")
     print_table(["transport", "database", "kills under load", "messages", "rows", "repeats", "seconds"], lines)
 
