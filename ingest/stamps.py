@@ -8,6 +8,7 @@ from stream_calc.errors import InputError
 
 EARLIEST_MS = 347_155_200_000  # 1981: a logger that has lost its clock starts again in 1970 or 1980
 LATEST_MS = 4_102_444_800_000  # 2100
+MAX_CHARACTERS = 80
 EXAMPLE = "2026-03-14T10:20:00Z"
 
 _MONTHS = (
@@ -90,6 +91,8 @@ def unix_ms(number: float) -> int:
 
 
 def spelling_of(text: str) -> re.Match[str] | None:
+    if len(text) > MAX_CHARACTERS:  # the patterns' cost grows with the square of a run of spaces
+        return None
     for spelling in _SPELLINGS:
         match = spelling.fullmatch(text)
         if match and (match.groupdict().get("name") or "jan").lower() in MONTH_NUMBERS:

@@ -16,7 +16,6 @@ Integers: TypeAlias = NDArray[np.int64]
 _NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,19}(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d\d?", re.ASCII)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _SERIAL_OF_1970 = 25569  # spreadsheets count days from 1899-12-30
-_MAX_CHARACTERS = 80
 NO_DATE = -(2**62)
 
 
@@ -91,8 +90,8 @@ def _shapes(cells: Sequence[str]) -> Iterator[tuple[Integers, Sequence[str], NDA
     """For each group of cells that differ only in their digits: its indices, its texts, and their digits."""
     if not cells:
         return
-    if max(map(len, cells)) > _MAX_CHARACTERS:
-        cells = [cell.strip()[:_MAX_CHARACTERS] for cell in cells]
+    if max(map(len, cells)) > stamps.MAX_CHARACTERS:
+        cells = [cell.strip()[: stamps.MAX_CHARACTERS] for cell in cells]
     texts = np.array(cells, dtype=str)
     codes = texts.view(np.uint32).reshape(len(cells), -1)
     digits = codes - np.uint32(ord("0"))

@@ -6,6 +6,7 @@ import pytest
 from openpyxl import Workbook
 
 from ingest.stamps import read_stamp
+from stream_calc.errors import InputError
 from stream_calc.times import to_iso
 
 AFTERNOON = "2026-10-14T14:20:00Z"
@@ -38,6 +39,11 @@ def column(name, *cells, delimiter="\t"):
 )
 def test_a_stamp_means_the_same_in_a_file_and_in_a_message(read, stamp):
     assert read(f"time;power_kw\n{stamp};5\n").times == [to_iso(read_stamp(stamp))] == [AFTERNOON]
+
+
+def test_a_text_too_long_for_a_stamp_is_refused_unparsed():
+    with pytest.raises(InputError, match="not a date and time"):
+        read_stamp("14.10.2026 14:20" + " " * 100 + "UTC")
 
 
 def test_a_zone_name_with_several_meanings_is_refused(refusal):
