@@ -130,7 +130,7 @@ def _difference(first: Side, second: Side, reasons: Reasons) -> Difference:
             raise Unavailable(f"The {name} side has no valid segment. Supply data for it, or check its period.")
     density_kgm3 = round(float(np.mean([side.segments.test_density_kgm3.mean() for side in (first, second)])), 2)
     points = [_Points.of(side, density_kgm3) for side in (first, second)]
-    bins = np.intersect1d(*(each.filled_bins() for each in points))
+    bins = np.intersect1d(points[0].filled_bins(), points[1].filled_bins())
     if len(bins) < 2:
         raise Unavailable("Supply 30 minutes on each side in each of two wind speed bins or more.")
     daily = [each.by_day(bins) for each in points]
