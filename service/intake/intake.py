@@ -46,7 +46,7 @@ class Intake:
         self._to_settle: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
         self._busy_since_s: float | None = None
-        self._closing = False
+        self._closing = self._awaits_journal = False
         self._wake, self._leading, self._standing_by = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "writer")
         self._task: asyncio.Task[None] | None = None
@@ -81,6 +81,7 @@ class Intake:
     def set_plans(self, plans: Iterable[Plan]) -> None:
         self._plans = {plan.turbine.id: plan for plan in plans}
         self.decoder.set_plans(list(self._plans.values()))
+        self._wake.set()
 
     def take(self, topic: str, payload: bytes, retained: bool) -> None:
         received_ms, batch = time.time_ns() // 1_000_000, self._gathering
@@ -144,7 +145,7 @@ class Intake:
             self._leading.clear()
             self._standing_by.set()
             return
-        await self._call(pack_abandoned_journals, self._store, self._worker, self._plans)
+        await self._take_up_journals(writer)
         await self._commit(writer)
         if self._failure:
             log.info("The database works again")
@@ -166,15 +167,29 @@ class Intake:
             if self._gathering.weight_bytes and not writer.is_behind and not self._to_settle:
                 await linger.wait(self._gathering)
             self._wake.clear()
-            writer.plans = self._plans
             await self._commit(writer)
+            await self._follow_plans(writer)
             await self._settle(writer)
             if writer.is_behind or loop.time() >= tidy_s:
                 self._tell_stale(await self._call(writer.tidy))
                 tidy_s = loop.time() + min(max(len(writer.tails) / 1000, 0.1), 1)  # it looks at every tail
             if loop.time() >= check_s:
                 await self._call(writer.check_connection)
+                if self._awaits_journal:
+                    await self._take_up_journals(writer)
                 check_s = loop.time() + _CHECK_S
+
+    async def _follow_plans(self, writer: Writer) -> None:
+        """Held rows are packed under the plan that they came under. A turbine that comes brings its rows with it."""
+        while writer.plans is not (plans := self._plans):
+            if changed := [turbine for turbine in writer.tails if writer.plans.get(turbine) != plans.get(turbine)]:
+                self._tell_stale(await self._call(writer.pack, changed))
+            has_gained, writer.plans = plans.keys() - writer.plans.keys(), plans
+            if has_gained:
+                await self._take_up_journals(writer)
+
+    async def _take_up_journals(self, writer: Writer) -> None:
+        self._awaits_journal = not await self._call(pack_abandoned_journals, self._store, self._worker, writer.plans)
 
     async def _commit(self, writer: Writer) -> None:
         """A batch whose commit fails stays in `_committing`, and goes first when the database is back."""

@@ -35,14 +35,22 @@ def writer_for(store: Store, worker: str, plans: Mapping[str, Plan]) -> Iterator
             connection.invalidate()  # back in the pool it would keep the lock
 
 
-def pack_abandoned_journals(store: Store, own_name: str, plans: Mapping[str, Plan]) -> None:
-    """Our turbines' rows may wait in the journal of a worker that crashed and never came back under that name."""
+def pack_abandoned_journals(store: Store, own_name: str, plans: Mapping[str, Plan]) -> bool:
+    """Our turbines' rows may wait in the journal of a worker that crashed and never came back under that name.
+
+    False if some are in a journal that is locked: its holder may yet end without packing them.
+    """
     with store.reading() as connection:
         others = [each for each in journal.workers_with_entries(connection) if each != own_name]
+    locked = []
     for other in others:
         with writer_for(store, other, plans) as writer:
-            if writer and (ours := [turbine for turbine in writer.tails if turbine in plans]):
+            if writer is None:
+                locked.append(other)
+            elif ours := [turbine for turbine in writer.tails if turbine in plans]:
                 writer.pack(ours)
+    with store.reading() as connection:
+        return all(plans.keys().isdisjoint(journal.read_bookmark(connection, other).unpacked) for other in locked)
 
 
 def lock_key(worker: str) -> int:

@@ -12,6 +12,7 @@ from service.storage.arrivals import Arrivals, joined
 from service.storage.conflicts import sift_stored
 from service.storage.database import Store, storable
 from service.storage.ledger import changing_ledger
+from service.storage.raw import last_stamp_ms
 from service.storage.record import add_rows, count_conflicts, rival_rows, sift, stored_with_stamps
 from service.storage.schema import blocks, imports
 from service.storage.sifting import Tally, rivals_of
@@ -112,7 +113,7 @@ def withdraw_import(store: Store, plan: Plan, entry: Import) -> Import:
     with store.writing() as connection, changing_ledger(connection, entry.turbine):
         _update(connection, entry, state="withdrawing", problem=None)
         days = connection.scalars(select(blocks.c.day).filter_by(**_blocks_of(entry)).distinct()).all()
-    for day in days:
+    for day in sorted(days):
         with store.writing() as connection:
             _withdraw_day(connection, plan, entry, day)
     with store.writing() as connection:
@@ -163,6 +164,10 @@ def _withdraw_day(connection: Connection, plan: Plan, entry: Import, day: int) -
             ledger.rows += new.distinct - old.distinct
             ledger.duplicates = max(0, ledger.duplicates + new.repeated - old.repeated)
             count_conflicts(connection, ledger, source, other_day, new.conflicting - old.conflicting)
+        if ledger.newest_ms.get(entry.source, 0) // DAY_MS == day:
+            ledger.newest_ms.pop(entry.source, None)
+            if (last_ms := last_stamp_ms(connection, entry.turbine, entry.source)) is not None:
+                ledger.newest_ms[entry.source] = last_ms
         mark_stale(connection, entry.turbine, [_span_of(day)])
 
 

@@ -26,6 +26,7 @@ _BLOCKS_OF_SOURCE = _BLOCKS.where(blocks.c.source == bindparam("source"))
 _DAYS = select(blocks.c.day, func.sum(blocks.c.rows)).where(_OVERLAPPING).group_by(blocks.c.day).order_by(blocks.c.day)
 _NEXT = select(blocks.c.first_ms).where(_OVERLAPPING).order_by(blocks.c.day, blocks.c.first_ms).limit(1)
 _LAST = select(blocks.c.last_ms).where(_COUNTING).order_by(blocks.c.day.desc(), blocks.c.last_ms.desc()).limit(1)
+_LAST_OF_SOURCE = _LAST.where(blocks.c.source == bindparam("source"))
 
 
 class Extent(NamedTuple):
@@ -74,6 +75,11 @@ def first_stamp_ms(connection: Connection, turbine: str, from_ms: int) -> int | 
     """The earliest stamp at or after a time; or that time itself, if a block spans it."""
     first_ms = connection.scalar(_NEXT, _span(turbine, from_ms, END_MS))
     return None if first_ms is None else max(int(first_ms), from_ms)
+
+
+def last_stamp_ms(connection: Connection, turbine: str, source: str) -> int | None:
+    last_ms: int | None = connection.scalar(_LAST_OF_SOURCE, {"turbine": turbine, "source": source})
+    return last_ms
 
 
 def _span(turbine: str, from_ms: int, to_ms: int) -> dict[str, object]:

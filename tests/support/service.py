@@ -107,8 +107,15 @@ class Service(Server):
             assert status["calculation"]["caught_up"], status["calculation"]
             return True
 
+        def results():
+            """A status counts rows that came while it was made, so the results must say for themselves."""
+            answer = self.http.get(f"/turbines/{turbine_id}/results")
+            found = _json(answer)
+            assert answer.headers["Windwatch-Caught-Up"] == "true"
+            return found
+
         eventually(caught_up, timeout_s=180)
-        return eventually(lambda: self.get(f"/turbines/{turbine_id}/results"))
+        return eventually(results)
 
     def live(self, turbine_id):
         """A WebSocket client, as a context manager. See `receive`."""

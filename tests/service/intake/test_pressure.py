@@ -12,6 +12,7 @@ from ingest.mqtt.listener import Listener
 from ingest.mqtt.publisher import Publisher
 from service.intake import writer
 from service.intake.intake import Intake
+from service.intake.tails import Tail
 from service.intake.writer import Writer
 from service.storage import database
 from service.storage.database import Store
@@ -109,6 +110,66 @@ def test_the_journal_of_a_worker_that_never_comes_back_is_taken_up_under_another
             asyncio.run(session(store, "old", message(0), message(1)))
         eventually(has_all_rows)
         assert counted(store) == {"t1": Counts(rows=2)}
+
+
+def test_a_turbine_that_moves_to_a_running_worker_brings_its_unpacked_rows(store, monkeypatch):
+    async def crashed():
+        async with Intake(store, PLANS, "old") as intake:
+            await intake.lead()
+            await acknowledged(intake, message(0), message(1))
+
+    async def running():
+        async with Intake(store, PLANS[1:], "new") as intake:
+            await intake.lead()
+            intake.set_plans(PLANS)
+            while not await intake.settle("t1"):
+                await asyncio.sleep(0.1)
+            with store.reading() as connection:
+                return list(map(len, read_arrivals(connection, "t1")))
+
+    with monkeypatch.context() as patch:
+        never_pack(patch)
+        asyncio.run(crashed())
+    assert asyncio.run(running()) == [2]
+
+
+def test_a_journal_that_was_locked_when_its_turbine_moved_is_taken_up_once_it_is_free(postgres, monkeypatch):
+    def stored(store):
+        with store.reading() as connection:
+            return list(map(len, read_arrivals(connection, "t1")))
+
+    async def session(store):
+        async with Intake(store, PLANS[1:], "new") as new:
+            await new.lead()
+            async with Intake(store, PLANS[:1], "old") as old:
+                await old.lead()
+                await acknowledged(old, message(0), message(1))
+                await asyncio.to_thread(eventually, lambda: counted(store) == {"t1": Counts(rows=2)})
+                new.set_plans(PLANS)
+                while not await new.settle("t2"):
+                    await asyncio.sleep(0.1)
+                assert stored(store) == []
+            await asyncio.to_thread(eventually, lambda: stored(store) == [2])
+
+    never_pack(monkeypatch)
+    with Store.open(postgres.new_database()) as store:
+        asyncio.run(session(store))
+
+
+def test_a_worker_that_gives_up_a_turbine_does_not_sit_on_its_open_segment(store, monkeypatch):
+    def stored():
+        with store.reading() as connection:
+            return read_arrivals(connection, "t1")
+
+    async def session():
+        async with Intake(store, PLANS, "main") as intake:
+            await intake.lead()
+            await acknowledged(intake, message(0))
+            intake.set_plans(PLANS[1:])
+            await asyncio.to_thread(eventually, stored)
+
+    monkeypatch.setattr(Tail, "is_due", lambda *_: False)
+    asyncio.run(session())
 
 
 def test_the_journal_gives_rows_back_as_they_were_held(store, monkeypatch):

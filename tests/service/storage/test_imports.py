@@ -10,7 +10,7 @@ from service.storage.conflicts import conflicts_in
 from service.storage.database import Store
 from service.storage.gaps import Gap, gaps_in
 from service.storage.imports import begin_import, import_rows, preview_import, store_import, withdraw_import
-from service.storage.ledger import Counts, counts
+from service.storage.ledger import Counts, all_ledgers, counts
 from service.storage.raw import read_arrivals
 from service.storage.staging import Staged
 from stream_calc.plan import Plan
@@ -87,6 +87,18 @@ def test_withdrawing_an_import_lets_the_later_rows_count(store):
     with store.reading() as connection:
         assert read_arrivals(connection, "t1")[0].rows.fields["power_kw"].tolist() == [5, 6]
     assert conflicts(store) == ([], 0)
+
+
+def test_a_withdrawn_row_is_no_longer_the_newest(store):
+    def newest():
+        with store.reading() as connection:
+            return all_ledgers(connection)[0].newest_ms
+
+    first, later = add(store, rows("samples", [(0, 5), (1, 6)])), add(store, rows("samples", [(2, 7), (90_000, 8)]))
+    withdraw_import(store, PLAN, later)
+    assert newest() == {"samples": MIDNIGHT_MS + 1000}
+    withdraw_import(store, PLAN, first)
+    assert newest() == {}
 
 
 def test_an_import_resumes_where_it_broke_off_and_stops_when_withdrawn(store, monkeypatch):
