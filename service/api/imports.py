@@ -18,6 +18,7 @@ from service.backfill.storing import INTERRUPTED, store_upload
 from service.state import now_ms
 from service.storage.imports import Import, State, begin_import, imports_of, preview_import, withdraw_import
 from service.storage.staging import Staged
+from stream_calc.errors import InputError
 from stream_calc.times import MINUTE_MS, to_datetime
 
 router = APIRouter(prefix="/turbines/{id}/imports", tags=["back-fill"])
@@ -83,9 +84,13 @@ async def upload_a_file(
     preview: Annotated[bool, Query(description="Count the rows, and store nothing.")] = False,
 ) -> Upload:
     """The whole file is checked before the answer, and one with a fault stores nothing. Storing goes on afterwards."""
+    try:
+        source_name = turbine.plan.source(source).name
+    except InputError as error:
+        raise Problem(422, f"source: {error}") from None
     with ExitStack() as held:
         held.enter_context(place_for_an_upload())
-        staged = held.enter_context(Staged(turbine.plan.source(source).name))
+        staged = held.enter_context(Staged(source_name))
         await receive(request, staged, turbine.plan, name)
         await service.intake.settle(turbine.id)  # messages that came before the file count as the first
         if preview:

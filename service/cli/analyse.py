@@ -1,5 +1,6 @@
 """`windwatch analyse`: the service's calculation on files, with no server."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,7 @@ from service.cli.data_files import (
     write,
 )
 from stream_calc import analysis
+from stream_calc.errors import CallError
 from stream_calc.plan import Plan
 
 
@@ -40,7 +42,10 @@ def analyse(
     plan = load_plan(plan_path)
     as_of_ms = None if as_of is None else time_ms(plan, as_of, "--as-of")
     inputs = [source_and_path(plan, text, source) for text in files]
-    for output in filter(None, (segments, report, tables)):
+    outputs = [each for each in (segments, report, tables) if each]
+    if len({os.path.realpath(each) for each in outputs}) < len(outputs):
+        raise CallError("two outputs have the same name, so one would overwrite the other. Give each its own.")
+    for output in outputs:
         check_output(output, [plan_path, *named_files(plan_path).values(), logbook, *(path for _, path in inputs)])
     found = analysed(plan, inputs, logbook, date_order, as_of_ms)
     if segments:

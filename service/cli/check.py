@@ -9,6 +9,7 @@ import typer
 from ingest.inspection import Inspection, Range, inspect
 from ingest.plans import load_plan
 from ingest.plans.review import declared_channels, lacks
+from service.cli.sources import called_source
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
@@ -27,7 +28,7 @@ def check(
 ) -> None:
     """Say what is wrong with a plan, and how a file would be read."""
     plan = load_plan(plan_path)
-    source = plan.source(source_name)
+    source = called_source(plan, source_name)
     print(f"{plan_path} is a valid plan.", *_plan_lines(plan), sep="\n  ")
     usable: set[str] = set()
     for path in files or ():

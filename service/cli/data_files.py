@@ -15,8 +15,9 @@ import typer
 
 from ingest.files import read_rows
 from ingest.hints import Hint, hinted
+from service.cli.sources import called_source
 from stream_calc import analysis
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError, InputError
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
@@ -65,9 +66,9 @@ def time_ms(plan: Plan, text: str, option: str) -> int:
 
 def source_and_path(plan: Plan, text: str, default: str | None) -> tuple[Source, Path]:
     name, mark, path = text.partition("=")
-    if mark and not Path(text).exists() and Path(path).is_file():
-        return plan.source(name), Path(path)
-    return plan.source(default), Path(text)
+    if mark and not Path(text).exists() and (Path(path).is_file() or any(name == each.name for each in plan.sources)):
+        return called_source(plan, name), Path(path)
+    return called_source(plan, default), Path(text)
 
 
 def _entries(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:
@@ -99,7 +100,7 @@ def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> I
 def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
     """Before the work is done, and before an input is lost."""
     if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"{path} is one of the inputs, and would be overwritten. Choose another name.")
+        raise CallError(f"{path} is one of the inputs, and would be overwritten. Choose another name.")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
 

@@ -12,6 +12,7 @@ import ingest.replay
 from ingest.files import read_rows
 from ingest.mqtt.broker import Broker
 from ingest.plans import load_plan
+from service.cli.sources import called_source
 
 
 def _positive(speed: float | None) -> float | None:
@@ -48,7 +49,7 @@ def replay(
     """Publish the rows of data files over MQTT. Sending a file twice is harmless."""
     address = Broker.from_url(broker, ca=broker_ca, cert=broker_cert, key=broker_key)
     plan = load_plan(plan_path)
-    described = plan.source(source)
+    described = called_source(plan, source)
     topic = ingest.replay.topic_for(plan, described)
     for path in files:  # so that a wrong name or table is found before anything is sent
         next(read_rows(path, described, plan=plan), None)

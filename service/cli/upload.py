@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ingest.files.containers import explained
-from stream_calc.errors import InputError
+from stream_calc.errors import CallError, InputError
 
 _CHUNK_BYTES = 2**20
 _POLL_S = 0.25
@@ -38,10 +38,12 @@ def upload(
             for file in files:
                 _report(_send(client, route, file, options))
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-        raise InputError(
-            f"cannot reach the service ({error or type(error).__name__}). Check that it runs, and check --url. "
-            "Sending a file again is harmless."
-        ) from None
+        mend = (
+            "For a private CA or a self-signed certificate, set SSL_CERT_FILE to its PEM file."
+            if "CERTIFICATE_VERIFY_FAILED" in str(error)
+            else "Check that it runs, and check --url. Sending a file again is harmless."
+        )
+        raise InputError(f"cannot reach the service ({str(error) or type(error).__name__}). {mend}") from None
 
 
 def _client(url: str, token: str | None) -> httpx.Client:
@@ -82,7 +84,10 @@ def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str])
 def _answer(response: httpx.Response) -> dict[str, Any]:
     kind = response.headers.get("content-type", "")
     if kind.startswith("application/problem+json"):
-        raise InputError(f"{response.json()['detail'].rstrip('.')}.{_MENDS.get(response.status_code, '')}")
+        detail = response.json()["detail"].rstrip(".")
+        if detail.startswith("source: "):
+            raise CallError(f"--{detail}.")
+        raise InputError(f"{detail}.{_MENDS.get(response.status_code, '')}")
     if not response.is_success or not kind.startswith("application/json"):
         raise InputError(
             f"the answer was {response.status_code} {response.reason_phrase}, not windwatch's. Check --url."

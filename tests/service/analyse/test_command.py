@@ -100,9 +100,11 @@ def test_a_row_stamped_2099_spoils_nothing_and_is_mentioned(folder):
 @pytest.mark.parametrize(
     ("options", "status", "cause"),
     [
-        (["--source", "masts"], 1, 'did you mean "mast"'),
+        (["--source", "masts"], 2, 'did you mean "mast"'),
         (["absent.csv"], 1, "absent.csv"),
-        (["--segments", "late.csv"], 1, "would be overwritten"),
+        (["--segments", "late.csv"], 2, "would be overwritten"),
+        (["--segments", "out", "--report", "./out"], 2, "Give each its own"),
+        (["scada=lost.csv"], 1, "windwatch: lost.csv: there is no such file"),
         (["--segments", "no/such/folder.csv"], 1, "cannot be written"),
         (["--as-of", "yesterday"], 2, "--as-of"),
     ],

@@ -139,6 +139,8 @@ def test_the_command_uploads_and_explains_a_refusal(service, tmp_path):
     assert (done.returncode, "b.csv: there is no such file" in done.stderr) == (1, True)
     done = windwatch("upload", "command", tmp_path / "a.csv", "--url", service.url)
     assert (done.returncode, "--token" in done.stderr) == (1, True)
+    done = windwatch("upload", "command", tmp_path / "a.csv", "--url", service.url, "--token", TOKEN, "--source", "x")
+    assert (done.returncode, 'no source "x"' in done.stderr) == (2, True)
 
 
 def test_a_backup_under_load_holds_every_acknowledged_row_and_gives_the_same_results(service, tmp_path, postgres):
