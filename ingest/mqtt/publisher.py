@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+import ssl
 import time
 from collections.abc import Iterable
 from itertools import cycle
@@ -38,6 +39,11 @@ class Publisher:
     async def __aenter__(self) -> Self:
         try:
             await self._connect()
+        except ssl.SSLCertVerificationError as error:
+            raise InputError(
+                f"the certificate of {self._broker} is not trusted: {error.verify_message.rstrip('.')}. "
+                "Use the name that it was made for and, if its CA is private, give that as --broker-ca."
+            ) from None
         except (OSError, EOFError) as error:
             raise InputError(
                 f"cannot connect to {self._broker}: {_cause(error)}. "

@@ -1,6 +1,7 @@
 """From a message to the rows of each source that listens on its topic. The payload is parsed once."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ MAX_STRAY_TOPICS = 1000
 _USUAL_BYTES = 4000
 _JSON_STARTS = (b"{", b"[")
 _PADDING = b" \t\r\n\0"  # firmware in C may send a string's closing zero
+_QUOTED_JSON = re.compile(r'"\[?\{\\"')
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 log = logging.getLogger(__name__)
@@ -120,6 +122,8 @@ def _text_shares(heard: Heard, payload: bytes, received_ms: int, retained: bool)
         text = payload.decode()
     except UnicodeDecodeError:
         raise InputError("the payload is not text in UTF-8") from None
+    if _QUOTED_JSON.match(text):
+        raise InputError("the payload is JSON inside a JSON string, so it was encoded twice. Encode it once.")
     lines: Contents | None = read_lines(text) if "=" in text else None
     unknown = (
         f"{excerpt(payload)} is neither JSON rows nor line protocol. For one bare value on each topic, "

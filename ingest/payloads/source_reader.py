@@ -119,6 +119,11 @@ class SourceReader:
                 f"{found[0]!r} and {found[1]!r} could each be the time. Name one in the source's time_column."
             )
         if not found:
+            nested = [name for name in fields if name.rpartition(".")[2].lower() in wanted]
+            if len(nested) == 1 and not any(map(str.isdigit, nested[0].split("."))):
+                raise InputError(f"the time seems to be in {nested[0][:200]!r}. Name that in the source's time_column.")
+            if nested and any(map(str.isdigit, nested[0].split("."))):
+                raise InputError(f"{nested[0][:200]!r} is in a list within the payload. Send that list of rows alone.")
             raise InputError(
                 f'the row has no field "{self._time_column}". Add one, like "{EXAMPLE}", '
                 "or name the field that holds the time in the source's time_column."

@@ -3,8 +3,9 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from service.access.authors import author_of
 from service.access.callers import Calling
 from service.alerting import outbox, silences, stored
 from service.alerting.outbox import Delivery
@@ -14,6 +15,7 @@ from service.alerting.tables import alerts
 from service.api.dependencies import ServiceDep, find_turbine
 from service.api.paging import Page, PagingDep
 from service.api.problems import Problem
+from service.api.sent_times import refuse_date_in_digits
 from service.state import now_ms
 from service.storage.database import storable
 from stream_calc.alerts.model import Kind, State
@@ -48,6 +50,8 @@ class NewSilence(BaseModel):
     reason: Text
     author: Person | None = None
 
+    _unambiguous = field_validator("from_", "to", mode="before")(refuse_date_in_digits)
+
 
 @router.get("/alerts")
 def list_alerts(
@@ -69,7 +73,7 @@ def acknowledge_alert(
     service: ServiceDep, caller: Calling, id: str, body: Acknowledgement | None = None
 ) -> StoredAlert:
     """Say that someone is seeing to an open alert. It still resolves by itself. Any other alert stays as it is."""
-    author = caller.name or (body.author if body else None)
+    author = author_of(service.access, caller, body.author if body else None)
     with service.store.writing() as connection:
         alert = stored.acknowledge(connection, storable(id), author)
     if alert is None:
@@ -95,8 +99,8 @@ def add_silence(service: ServiceDep, caller: Calling, body: NewSilence) -> Silen
     if body.channel is not None and body.channel not in turbine.plan.known_channels:
         raise Problem(422, f"`channel` is no channel; {suggestion(body.channel[:80], turbine.plan.known_channels)}")
     columns = body.model_dump(include={"turbine", "kind", "channel", "reason"})
+    author = author_of(service.access, caller, body.author)
     with service.store.writing() as connection:
-        author = caller.name or body.author
         return silences.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=to_ms_, author=author)
 
 

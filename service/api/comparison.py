@@ -5,8 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 
 from service.api.calculated import CAUGHT_UP, PulseDep, calculated_view, pulse_of
-from service.api.dependencies import PeriodDep, QueryTime, ServiceDep, TurbineDep, find_turbine
+from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep, find_turbine
 from service.api.problems import Problem
+from service.api.sent_times import QueryTime
 from service.pulse import Pulse
 from service.turbines import Turbine
 from stream_calc.standards.ptc42.comparison import Comparison, Side, compare

@@ -1,15 +1,13 @@
 """What a route asks for in its signature: the service, the turbine in its path, and a period."""
 
 import asyncio
-import re
-from datetime import datetime
 from typing import Annotated
 
 from fastapi import Depends, Path, Query
-from pydantic import BeforeValidator
 from starlette.requests import HTTPConnection
 
 from service.api.problems import Problem
+from service.api.sent_times import QueryTime
 from service.state import Service
 from service.turbines import Turbine
 from stream_calc.times import ALL_TIME, Span, to_ms
@@ -37,14 +35,6 @@ async def _turbine(service: ServiceDep, id: Annotated[str, Path(description="The
 
 TurbineDep = Annotated[Turbine, Depends(_turbine)]
 """For routes under `/turbines/{id}`."""
-
-
-def _restore_plus(text: object) -> object:
-    """A "+" that was not escaped in the query arrives as a space."""
-    return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
-
-
-QueryTime = Annotated[datetime | None, BeforeValidator(_restore_plus)]
 
 
 async def _period(

@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.exc import IntegrityError
 
+from service.access.authors import author_of
 from service.access.callers import Calling
 from service.api.calculated import PulseDep, calculated_view
 from service.api.dependencies import ServiceDep, TurbineDep
@@ -67,7 +68,7 @@ ShelvedDep = Annotated[shelf.Shelved, Depends(_shelved)]
 @router.post("", status_code=201)
 def issue_result(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep, caller: Calling, body: Issuing) -> Issued:
     """Freeze the readings, plan, logbook and results as the next numbered bundle. This cannot be undone."""
-    author = caller.name or body.author
+    author = author_of(service.access, caller, body.author)
     if author is None:
         raise Problem(422, "Give the `author`, who issues the result.")
     if not pulse.caught_up:

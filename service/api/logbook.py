@@ -5,15 +5,17 @@ from collections.abc import Callable
 from typing import Annotated, Literal, TypeVar
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ingest.files.logbook_table import read_logbook
+from service.access.authors import author_of
 from service.access.callers import Calling
 from service.api.calculated import PulseDep
 from service.api.dependencies import ServiceDep, TurbineDep
 from service.api.imports import FILE_AS_BODY
 from service.api.paging import Page, PagingDep
 from service.api.problems import Problem
+from service.api.sent_times import refuse_date_in_digits
 from service.logbook.book import Book
 from service.logbook.parties import party_of
 from service.logbook.shown import Showing, ShownEntry
@@ -29,7 +31,11 @@ Outcome = TypeVar("Outcome")
 EntryId = Annotated[str, Path(description="The entry's `id`.")]
 
 
-class NewEntry(Proposal):
+class SentProposal(Proposal):
+    _unambiguous = field_validator("from_", "to", mode="before")(refuse_date_in_digits)
+
+
+class NewEntry(SentProposal):
     reason: Text
     author: Person | None = Field(default=None, description="Required, unless the token has a name: that is used.")
     state: Literal["proposed", "agreed"] = Field(
@@ -71,7 +77,7 @@ def propose_an_entry(
     new: NewEntry, service: ServiceDep, turbine: TurbineDep, caller: Calling, _: PulseDep
 ) -> ShownEntry:
     new.check_against(turbine.plan)
-    author = caller.name or new.author
+    author = author_of(service.access, caller, new.author)
     if author is None:
         raise Problem(422, "author: say who makes this entry.")
     entry = Entry(**dict(new) | {"id": "", "author": author})
@@ -79,7 +85,7 @@ def propose_an_entry(
 
 
 @router.post("/logbook/preview")
-def preview_an_entry(proposal: Proposal, service: ServiceDep, turbine: TurbineDep, _: PulseDep) -> Effect | None:
+def preview_an_entry(proposal: SentProposal, service: ServiceDep, turbine: TurbineDep, _: PulseDep) -> Effect | None:
     """The effect that such an entry would have. Nothing is stored."""
     proposal.check_against(turbine.plan)
     entry = Entry(**dict(proposal), id="", reason="A preview", author="windwatch", state="proposed")
@@ -99,7 +105,9 @@ async def import_entries(
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Query(description="Of dates like 03/04/2026.")] = None,
 ) -> Imported:
     """CSV or a workbook. A file with a fault stores nothing, and one that is sent twice adds nothing."""
-    content, by = await request.body(), caller.name or author or name
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise Problem(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
+    content, by = await request.body(), author_of(service.access, caller, author or name) or name
 
     def store() -> Imported:
         rows = read_logbook(
@@ -129,12 +137,13 @@ def agree_an_entry(
     given, parties = said or Decision(), turbine.plan.test.parties
     found = _find(service, turbine, entry)
     party = party_of(parties, caller, given.party or given.author, service.access.operator_names) if parties else None
+    by = author_of(service.access, caller, given.author or given.party)
 
     def agree(book: Book) -> Entry:
         standing = book.entries.get(entry) or (found if found.state == "agreed" else book.adopt(found, found.author))
         if standing.state == "withdrawn":
             raise Problem(409, f"Entry {entry} was withdrawn, and stays so. Propose it again as a new entry.")
-        return book.agree(standing, caller.name or given.author or given.party, party, given.reason)
+        return book.agree(standing, by, party, given.reason)
 
     return _shown(service, turbine, _write(service, turbine, agree).id)
 
@@ -150,10 +159,11 @@ def withdraw_an_entry(
 ) -> ShownEntry:
     """It stays in the logbook, and changes no result any more."""
     given, found = said or Decision(), _find(service, turbine, entry)
+    by = author_of(service.access, caller, given.author or given.party)
 
     def withdraw(book: Book) -> Entry:
         standing = book.entries.get(entry) or book.adopt(found, found.author)
-        return book.withdraw(standing, caller.name or given.author or given.party, given.reason)
+        return book.withdraw(standing, by, given.reason)
 
     return _shown(service, turbine, _write(service, turbine, withdraw).id)
 

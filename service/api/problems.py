@@ -12,6 +12,7 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
+from starlette.routing import Match
 
 from stream_calc.errors import InputError
 
@@ -59,6 +60,15 @@ def answer_errors_as_problems(app: FastAPI) -> None:
 
 async def _answer(request: Request, error: Exception) -> Response:
     match error:
+        case Problem():
+            return problem_response(error.status_code, error.detail, error.headers)
+        case HTTPException(status_code=400):
+            return problem_response(400, "The body cannot be read. Send JSON in UTF-8.")
+        case HTTPException(status_code=404):
+            return problem_response(404, f"Nothing is at {request.scope['path'][:200]}. /docs lists the routes.")
+        case HTTPException(status_code=405) if request.scope["path"].startswith("/api/"):
+            allowed = ", ".join(_methods_at(request))  # the router names only those of the path's first route
+            return problem_response(405, f"This route takes {allowed}, not {request.method}.", {"Allow": allowed})
         case HTTPException():
             return problem_response(error.status_code, str(error.detail), error.headers)
         case RequestValidationError():
@@ -71,7 +81,19 @@ async def _answer(request: Request, error: Exception) -> Response:
     return problem_response(500, "A fault in windwatch. The service's log has the details.")
 
 
+def _methods_at(request: Request) -> list[str]:
+    return [
+        method
+        for method in ("GET", "HEAD", "POST", "DELETE")
+        if any(route.matches({**request.scope, "method": method})[0] is Match.FULL for route in request.app.routes)
+    ]
+
+
 def _describe(fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "json_invalid":
+        return f"body: this is not valid JSON at character {fault['loc'][-1]} ({fault['ctx']['error']})"
+    if fault["type"].startswith("datetime_") and fault["type"].endswith(("parsing", "type")):
+        fault = {**fault, "msg": f"{fault['msg']}. Write it like 2026-03-14T10:20:00Z"}
     if fault["loc"] == ("body",) and isinstance(fault.get("input"), bytes):
         return "body: send JSON, with the header Content-Type: application/json (curl --json)"
     place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))

@@ -1,3 +1,4 @@
+import ssl
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -7,6 +8,7 @@ from ingest.mqtt.listener import Listener
 from ingest.mqtt.publisher import publish_all
 from ingest.mqtt.topics import TopicTree, widest
 from stream_calc.errors import InputError
+from tests.support.certificates import make_certificates
 from tests.support.mqtt import ManualInbox, running
 from tests.support.ports import free_port
 
@@ -28,6 +30,14 @@ def test_a_wrong_password_is_final():
     with running(listener), pytest.raises(InputError, match="refused the user name or password") as caught:
         publish_all(f"mqtt://me:hunter2@127.0.0.1:{listener.port}", [("t", b"")])
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_certificate_of_an_unknown_ca_is_told_the_option_for_it(tmp_path):
+    files, tls = make_certificates(tmp_path), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(files.server_cert, files.server_key)
+    listener = Listener(ManualInbox(), "127.0.0.1", 0, tls=tls)
+    with running(listener), pytest.raises(InputError, match=r"is not trusted.*--broker-ca"):
+        publish_all(f"mqtts://127.0.0.1:{listener.port}", [("t", b"")])
 
 
 @pytest.mark.parametrize(

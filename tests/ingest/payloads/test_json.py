@@ -72,6 +72,9 @@ def test_a_bad_row_in_a_list_is_named_and_the_others_stand():
         (b"[]", "no rows"),
         (b"[1]", "a row must be an object"),
         ({"a": 1}, 'no field "time"'),
+        ({"data": AT | {"a": 1}}, "seems to be in 'data.time'. Name that in the source's time_column"),
+        ({"rows": [AT | {"a": 1}]}, "'rows.0.time' is in a list within the payload"),
+        (json.dumps(json.dumps(AT | {"a": 1})).encode(), "encoded twice"),
         (
             {"ts": 1773483600, "timestamp": 1773483601, "a": 1},
             "could each be the time. Name one in the source's time_column",

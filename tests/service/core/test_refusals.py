@@ -16,8 +16,12 @@ from prometheus_client.parser import text_string_to_metric_families
         ("GET", "/turbines/t1/segments?limit=10001", 422, "limit: "),
         ("GET", "/turbines/t1/segments/1999-01-01T00:00:00Z", 404, "No closed segment"),
         ("GET", "/turbines/t1/plan/versions/2", 404, "no version 2"),
-        ("GET", "/nothing", 404, "Not Found"),
-        ("DELETE", "/turbines/t1/results", 405, "Not Allowed"),
+        ("GET", "/nothing", 404, "Nothing is at /api/v1/nothing"),
+        ("DELETE", "/turbines/t1/results", 405, "takes GET, not DELETE"),
+        ("GET", "/turbines/t1/segments?to=soon", 422, "like 2026-03-14T10:20:00Z"),
+        ("GET", "/turbines/t1/segments.csv?from=2026", 422, "from: 2026 could be a date"),
+        ("GET", "/turbines/t1/segments?to=20260401", 422, "to: 20260401 could be a date"),
+        ("GET", "/turbines/t1/comparison?other_from=202604011020", 422, "other_from: 202604011020 could be a date"),
     ],
 )
 def test_an_error_is_a_problem_that_names_its_cause(core, method, path, status, cause):
@@ -25,6 +29,28 @@ def test_an_error_is_a_problem_that_names_its_cause(core, method, path, status, 
     assert (answer.status_code, answer.headers["content-type"]) == (status, "application/problem+json")
     assert answer.json()["status"] == status
     assert cause in answer.json()["detail"]
+
+
+def test_a_wrong_method_is_told_all_that_the_route_takes(core):
+    assert core.http.put("/turbines/t1/logbook").headers["allow"] == "GET, POST"
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "cause"),
+    [
+        (b'{"to": ', 422, "body: this is not valid JSON at character 7"),
+        ('{"reason": "Böe"}'.encode("cp1252"), 400, "JSON in UTF-8"),
+        (b'{"turbine": "t1", "from": 20260314, "to": "2199-01-01", "reason": "x"}', 422, "20260314 could be a date"),
+    ],
+)
+def test_a_body_that_cannot_be_read_is_told_why(core, body, status, cause):
+    answer = core.http.post("/silences", content=body, headers={"Content-Type": "application/json"})
+    assert (answer.status_code, cause in answer.json()["detail"]) == (status, True), answer.text
+
+
+@pytest.mark.parametrize(("from_", "to"), [(0, 2_000_000_000), (1_000_000_000_000, 2_000_000_000_000)])
+def test_a_period_may_be_in_unix_time(core, history, from_, to):
+    assert core.get("/turbines/t1/segments", limit=1, **{"from": from_, "to": to})["total"] == len(history)
 
 
 def test_the_widest_range_costs_only_what_is_stored(core, history):

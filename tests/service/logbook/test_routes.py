@@ -43,7 +43,7 @@ def service(tmp_path_factory):
     (folder / "curve.csv").write_text("wind_speed_mps,power_kw\n3,0\n13,1000\n25,1000\n")
     (folder / "access.txt").write_text(ACCESS)
     parties = {"named": '["Buyer", "Maker"]', "unnamed": '["North", "South"]'}
-    plain = ("plain", "preview", "imported", "refusing", "shifted", "stuck")
+    plain = ("plain", "preview", "imported", "refusing", "shifted", "signed", "stuck")
     for name in (*plain, *parties):
         write_plan(folder, name, TURBINE + (f"[test]\nparties = {parties[name]}" if name in parties else ""))
     with Service(folder, folder, "--access", folder / "access.txt", token="shared-0123456789abcdef") as started:
@@ -114,6 +114,24 @@ def test_each_party_agrees_with_its_own_token(service):
     assert ter(service, "named") == pytest.approx(1.2)
 
 
+def test_the_shared_token_cannot_sign_with_a_named_tokens_name(service):
+    logbook = "/turbines/signed/logbook"
+    service.post(logbook, REJECTION)
+    as_buyer = {"author": "Buyer"}
+    for path, body in (
+        (logbook, REJECTION | as_buyer),
+        (f"{logbook}/1/agree", as_buyer),
+        (f"{logbook}/1/withdraw", as_buyer),
+        (f"{logbook}/1/withdraw", {"party": "buyer"}),
+        (f"{logbook}/import?author=buyer", None),
+        ("/turbines/signed/issued", as_buyer),
+        ("/alerts/any/acknowledge", as_buyer),
+        ("/silences", {"turbine": "signed", "to": "2199-01-01", "reason": "A visit"} | as_buyer),
+    ):
+        assert post_as(service, "shared", path, body).status_code == 403, path
+    assert [len(each["history"]) for each in service.get(logbook)["items"]] == [1]
+
+
 def test_parties_without_tokens_say_who_they_are(service):
     agree = f"{filled(service, 'unnamed')}/1/agree"
     service.post("/turbines/unnamed/logbook", REJECTION)
@@ -143,6 +161,7 @@ def test_an_import_is_whole_or_nothing_and_harmless_twice(service):
 
     assert "date_order" in send(text).json()["detail"]
     assert "log.csv, line 3" in send(text + "04/04/2026 11:00,04/04/2026 10:00,x\n", date_order="dmy").json()["detail"]
+    assert service.http.post(f"{logbook}/import?date_order=dmy", files={"file": text}).status_code == 415
     assert service.get(logbook)["total"] == 0
 
     (added,) = send(text, date_order="dmy", author="site office").json()["added"]
@@ -161,6 +180,7 @@ def test_an_import_is_whole_or_nothing_and_harmless_twice(service):
         ({"action": "time_class"}, "needs `time_class`"),
         ({"action": "clock_shift", "source": "sample", "shift_seconds": 60}, 'did you mean "samples"'),
         ({"from": "0001-01-01T00:00:00+01:00"}, "between 1970 and 2200"),
+        ({"from": "20260314", "to": "20260315"}, "from: 20260314 could be a date"),
     ],
 )
 def test_a_faulty_entry_is_refused_with_its_cause(service, change, cause):
