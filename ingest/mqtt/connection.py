@@ -38,6 +38,7 @@ class Connection(asyncio.Protocol):
         self._permit: Permit | None = None
         self._version = 4
         self._topics: dict[bytes, str] = {}  # those found valid and permitted
+        self._denial_logged = False
         self._subscriptions: set[str] = set()
         self._stream = packets.Stream(MAX_CONNECT_BYTES)
         self._holds: set[str] = set()  # the reasons for not reading
@@ -159,6 +160,9 @@ class Connection(asyncio.Protocol):
             self._inbox.take(topic, payload, False)  # it comes from the device itself, so it is never old
             return acknowledgement + packet_id
         if packet_id and self._version == 5:
+            if not self._denial_logged:  # many devices take any answer for an acknowledgement
+                self._denial_logged = True
+                log.warning("Refused a message from %s: it may not publish to %r", self._peer, encoded.decode())
             return packets.packet(acknowledgement[0], packet_id + bytes([Reason.NOT_AUTHORIZED]))
         # There is no other way to say no.
         raise PeerError(f"it may not publish to {encoded.decode()!r}", Reason.NOT_AUTHORIZED)

@@ -42,7 +42,7 @@ class Publisher:
         except ssl.SSLCertVerificationError as error:
             raise InputError(
                 f"the certificate of {self._broker} is not trusted: {error.verify_message.rstrip('.')}. "
-                "Use the name that it was made for and, if its CA is private, give that as --broker-ca."
+                "Use the name that it was made for. Give a private CA in --broker-ca or SSL_CERT_FILE."
             ) from None
         except (OSError, EOFError) as error:
             raise InputError(

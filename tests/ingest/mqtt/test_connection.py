@@ -136,6 +136,14 @@ def test_nothing_is_taken_from_a_device_that_is_turned_away(greeting, answer):
     assert not wire.inbox.taken
 
 
+def test_a_forbidden_topic_is_logged_once_though_the_connection_stays(caplog):
+    wire = Wire(CONNECT_5, lambda username, password: lambda topic: False)
+    for _ in range(2):
+        wire.send(publish(topic=b"theirs", properties=b"\0"))
+    assert not wire.closed
+    assert caplog.text.count("may not publish to 'theirs'") == 1
+
+
 def test_a_forbidden_topic_is_never_acknowledged_as_taken():
     def only_mine(username, password):
         return lambda topic: topic == "mine"
