@@ -4,6 +4,7 @@ import asyncio
 import logging
 from contextlib import ExitStack, suppress
 
+from service.pulse import take_pulse
 from service.state import Service
 from service.storage.database import DATABASE_ERRORS
 from service.storage.imports import Import, end_import, store_import
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 INTERRUPTED = "It was interrupted, and the rows stored so far count. Upload the file again, or withdraw this import."
 _RETRY_S = 1
+_WORKER_S = 15
 
 
 async def store_upload(service: Service, plan: Plan, entry: Import, staged: Staged, held: ExitStack) -> None:
@@ -33,6 +35,7 @@ async def store_upload(service: Service, plan: Plan, entry: Import, staged: Stag
 async def _stored(service: Service, plan: Plan, entry: Import, staged: Staged) -> bool:
     steps = store_import(service.store, plan, entry, staged)
     try:
+        await _let_messages_go_first(service, entry.turbine)
         while await asyncio.to_thread(next, steps, None):
             pass
         await service.intake.settle(entry.turbine)  # messages that came meanwhile may have become repeats
@@ -40,3 +43,11 @@ async def _stored(service: Service, plan: Plan, entry: Import, staged: Staged) -
     except DATABASE_ERRORS:
         return False
     return True
+
+
+async def _let_messages_go_first(service: Service, turbine_id: str) -> None:
+    """Another worker may hold acknowledged rows unpacked. Asked for its pulse, it packs them."""
+    if service.link and turbine_id not in service.turbines.own:
+        turbine = await asyncio.to_thread(service.turbines.get, turbine_id)
+        if turbine:
+            await take_pulse(service, turbine, _WORKER_S)

@@ -53,7 +53,7 @@ def test_storing_waits_for_a_locked_database_unless_the_service_stops(begun, mon
                 await asyncio.Event().wait()
 
         monkeypatch.setattr(storing, "asyncio", SimpleNamespace(sleep=pause, to_thread=asyncio.to_thread))
-        service = SimpleNamespace(store=store, intake=Intake(store, [PLAN], "main"))
+        service = SimpleNamespace(store=store, link=None, intake=Intake(store, [PLAN], "main"))
         task = asyncio.create_task(storing.store_upload(service, PLAN, entry, staged, ExitStack()))
         await waiting.wait()
         if is_stopped:

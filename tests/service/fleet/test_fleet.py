@@ -1,5 +1,7 @@
 """Two workers and a standby on one PostgreSQL database."""
 
+import time
+
 import pytest
 
 from ingest.simulator import CupFault
@@ -46,6 +48,22 @@ def fleet(tmp_path, postgres, broker):
         assert "Traceback" not in each.log.read_text()
 
 
+def assert_messages_count_before_a_later_file(worker, turbine, uploaded_to):
+    """The second message is of an open segment, so its worker holds it unpacked until it is asked."""
+    stamp, route = int(time.time()) // 600 * 600 + 3720, f"/turbines/{turbine}"
+    eventually(lambda: worker.status(turbine)["ingest"]["connected"])
+    worker.publish(f"wind/{turbine}/samples", {"time": stamp, "power_kw": 4})
+    worker.calculated(turbine, rows=1)
+    rows = eventually(lambda: health(worker)["rows"])
+    worker.publish(f"wind/{turbine}/samples", {"time": stamp + 1, "power_kw": 5})
+    eventually(lambda: health(worker)["rows"] == rows + 1)
+    assert uploaded_to.http.post(f"{route}/imports", content=f"time,power_kw\n{stamp + 1},7\n").status_code == 202
+    eventually(lambda: uploaded_to.get(f"{route}/imports")["items"][0]["state"] == "done")
+    worker.calculated(turbine, rows=2)
+    (conflict,) = worker.get(f"{route}/conflicts")["items"]
+    assert conflict["readings"] == [{"channel": "power_kw", "kept": 5, "other": 7}]
+
+
 def test_any_process_answers_for_the_fleet_and_the_standby_takes_over(fleet, broker, tmp_path):
     north, south, standby = fleet
     records = simulated_records(2, cup_faults=(CupFault(1.5),))
@@ -83,6 +101,8 @@ def test_any_process_answers_for_the_fleet_and_the_standby_takes_over(fleet, bro
     write_plan(tmp_path / "south-plans", "s2")
     eventually(lambda: 'The worker "north" already serves n1' in south.log.read_text())
     eventually(lambda: listed(standby) == {"n1": "north", "s1": "south", "s2": "south"})
+
+    assert_messages_count_before_a_later_file(south, "s2", uploaded_to=standby)
 
     standby.stop()
     eventually(lambda: listed(south)["n1"] == "south")
