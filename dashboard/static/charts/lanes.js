@@ -13,18 +13,18 @@ function laneTrace(chart, lane, floor) {
   const heights = lane.share.map((share) => share && Math.max(share, LEAST_HEIGHT) * BAR_HEIGHT);
   const corners = [0, ...heights, 0].flatMap((height, index, all) => {
     const time = from + (index - 1) * chart.step_ms;
-    return index && height !== all[index - 1]
-      ? [
-          [time, all[index - 1]],
-          [time, height],
-        ]
-      : [];
+    if (!index || height === all[index - 1]) return [];
+    const edge = [
+      [time, all[index - 1]],
+      [time, height],
+    ];
+    return height ? edge : [...edge, [null, null]]; // the outline stops where the class does
   });
   return {
     x: corners.map(([time]) => time),
-    y: corners.map(([, height]) => floor + height),
+    y: corners.map(([, height]) => (height == null ? null : floor + height)),
     mode: "lines",
-    line: { width: 0 },
+    line: { width: 0.8, color: colour(lane.tint) }, // a step can be narrower than a pixel
     fill: "toself",
     fillcolor: colour(lane.tint),
     hoverinfo: "skip",

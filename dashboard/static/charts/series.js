@@ -1,6 +1,6 @@
 // Series as the chart routes give them: equal steps of time, each with a mean, a low and a high.
 
-import { bandTrace, lineTrace } from "./style.js";
+import { bandTrace, colour, lineTrace } from "./style.js";
 
 export const spanOf = (chart) => ({ from: Date.parse(chart.from), to: Date.parse(chart.to) });
 
@@ -28,8 +28,9 @@ export function seriesTraces(name, times, series, { tint = "blue", dash, digits 
   const marker = { color: line.line.color, size: 4 };
   if (!joined) return [{ ...line, mode: "markers", marker }];
   const dots = { x: lone.map((step) => times[step]), y: lone.map((step) => mean[step]), mode: "markers" };
+  const edge = { width: 1, color: colour(tint, 0.35) }; // a peak of one step is too narrow for a fill to show
   return [
-    spread && bandTrace(name, times, low, high, tint, { legendgroup: name, showlegend: false }),
+    spread && bandTrace(name, times, low, high, tint, { legendgroup: name, showlegend: false, line: edge }),
     line,
     lone.length > 0 && { ...line, ...dots, marker, showlegend: false, hoverinfo: "skip" },
   ];

@@ -25,7 +25,7 @@ export function axis(title, settings = {}) {
     zerolinecolor: colour("line"),
     fixedrange: true,
     automargin: true,
-    ticklabeloverflow: "allow", // otherwise a chart that leaves the page in mid-draw hides them all, and fails
+    ticklabeloverflow: "allow", // a very narrow chart would hide them all, and put the title at infinity
     exponentformat: "none",
     ...settings,
   };
