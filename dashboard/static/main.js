@@ -1,6 +1,7 @@
 // Shows the view that the address names.
 
 import { openSegment } from "./actions/segment.js";
+import { preloadPlotly } from "./charts/chart.js";
 import { ApiError, get } from "./core/api.js";
 import { html } from "./core/dom.js";
 import { currentRoute, go, href } from "./core/router.js";
@@ -13,6 +14,7 @@ import { checkSession } from "./shell/session.js";
 import { startTheme } from "./shell/theme.js";
 import { Turbine } from "./shell/turbine.js";
 import { FLEET_VIEWS, TURBINE_VIEWS } from "./shell/views.js";
+import { toast } from "./widgets/dialog.js";
 import { empty } from "./widgets/parts.js";
 
 const RETRY_MS = 3000;
@@ -61,6 +63,7 @@ async function build(route, signal) {
   showSegment();
   await page.loaded();
   if (!signal.aborted) regainPlace();
+  if (route.view === "fleet") preloadPlotly(); // while the reader chooses a turbine
 }
 
 async function show() {
@@ -106,6 +109,11 @@ addEventListener("hashchange", () => {
   segmentDialog = null;
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   show();
+});
+
+// The browser shows nothing of a download until the service has made the file.
+addEventListener("click", ({ target }) => {
+  if (target.closest?.("a[download]")) toast("The file is being made. For a long test that takes a while.");
 });
 
 document.getElementById("skip").addEventListener("click", () => main.focus());

@@ -7,7 +7,7 @@ from tests.support.service import Service, write_plan
 from tests.support.simulated import simulated_plan
 
 PARTIES = '[test]\nparties = ["Buyer", "Maker"]\n'
-OWN_TURBINES = ("live", "growing", "alarming", "uploading", "issuing", "sampled", "replanned", "noting")
+OWN_TURBINES = ("live", "growing", "alarming", "uploading", "issuing", "sampled", "replanned", "noting", "airless")
 """Each belongs to the one test that changes it."""
 
 

@@ -51,6 +51,21 @@ def test_an_alert_is_silenced_and_acknowledged(tab, service):
     expect(alert).not_to_contain_text("Silenced")
 
 
+def test_an_alert_links_to_the_chart_of_its_own_channel(tab, service):
+    rows = simulated_records(days=1)
+    for row in rows[72:]:
+        del row["air_pressure_hpa"]
+    publish(service, "airless", "segments", rows)
+    service.calculated("airless", len(rows))
+    tab.open("turbines/airless/alerts")
+
+    alert = tab.card("Open alerts").get_by_role("listitem").filter(has_text="Air pressure")
+    alert.get_by_role("link", name="See the readings").press("Enter")
+
+    expect(tab.card("Any channel").get_by_label("Channel", exact=True)).to_have_value("air_pressure_hpa")
+    assert "from=2025-01-01T10:00:00Z" in tab.page.url
+
+
 def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_agree(tab, service):
     before = send_history(service, Scenario(turbine_id="excluding"), days=4)["ter"]
     tab.open("turbines/excluding/segments?range=all")
@@ -67,6 +82,7 @@ def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_
     tab.open("turbines/excluding/logbook")
     waiting = tab.card("Waiting for agreement")
     expect(waiting).to_contain_text(MARKUP)
+    expect(waiting).to_contain_text("If it is agreed: TER")
     tab.press("Agree…")
     tab.submit("Agree", party="Buyer", author="Site crew")
     expect(waiting).to_contain_text("waits for Maker")
@@ -80,8 +96,11 @@ def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_
     assert after["hours"] < before["hours"]
 
     tab.press("Withdraw…")
+    regained = before["hours"] - after["hours"]
+    expect(hours).to_have_text(["Valid hours", promised_hours, f"{before['hours']:.1f}", f"+{regained:.1f}"])
     tab.submit("Withdraw")
     expect(tab.card("Agreed and withdrawn").locator(".badge")).to_have_text("Withdrawn")
+    expect(tab.card("Agreed and withdrawn")).not_to_contain_text("valid hours")
     assert service.calculated("excluding")["ter"]["hours"] == before["hours"]
 
 
@@ -93,6 +112,8 @@ def test_an_entry_is_made_by_keyboard_and_a_wrong_period_keeps_what_was_typed(ta
     tab.page.keyboard.press("Tab")
     tab.page.keyboard.press("ControlOrMeta+A")
     tab.page.keyboard.type("Site crew")
+    tab.dialog.get_by_label("Entry", exact=True).select_option("note")
+    expect(tab.dialog).to_contain_text("An entry of this kind moves neither")
     tab.dialog.get_by_label("From (UTC)").fill("2025-01-03T00:00")
     tab.dialog.get_by_label("Reason").press("Enter")
     expect(tab.dialog.get_by_role("alert")).to_have_text("The period must end after it starts.")
@@ -172,12 +193,17 @@ def test_the_report_and_exports_download_and_a_result_is_issued(tab, service):
     tab.open("turbines/issuing/record")
 
     assert f"{ter:.3f}"[:4] in download(tab, "Report, HTML").read_text()
+    expect(tab.card("Set-up checks").locator(".badge").first).to_have_text("Not met")
     assert zipfile.is_zipfile(download(tab, "Tables, Excel"))
     assert '"ter"' in download(tab, "Results, JSON").read_text()
     assert len(download(tab, "Segments, CSV").read_text().splitlines()) == 1 + 288
     assert len(download(tab, "Raw rows of segments, CSV").read_text().splitlines()) == 1 + 288
 
+    period = {"from": "2025-01-01T06:00:00Z", "to": "2025-01-02T18:00:00Z"}
+    service.post("/turbines/issuing/logbook", period | {"reason": "Birds", "author": "Site crew", "state": "proposed"})
+    service.calculated("issuing")
     tab.press("Issue a result…")
+    expect(tab.dialog).to_contain_text("The logbook has 1 proposal not yet agreed")
     tab.submit("Issue", note=MARKUP, author="Test manager")
 
     issued = tab.card("Issued results")
@@ -185,8 +211,7 @@ def test_the_report_and_exports_download_and_a_result_is_issued(tab, service):
     expect(issued).to_contain_text(MARKUP)
     expect(issued).to_contain_text(hashlib.sha256(download(tab, "Bundle").read_bytes()).hexdigest())
 
-    period = {"from": "2025-01-01T06:00:00Z", "to": "2025-01-01T18:00:00Z"}
     service.post("/turbines/issuing/logbook", period | {"reason": "Crane", "author": "Site crew", "state": "agreed"})
     service.calculated("issuing")
     tab.press("Changes since…")
-    expect(tab.dialog).to_contain_text("Days within it have been revised since: 2025-01-01")
+    expect(tab.dialog).to_contain_text("Days within it have been revised since: 2025-01-01 to 2025-01-02 (UTC)")

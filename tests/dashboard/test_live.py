@@ -15,6 +15,10 @@ from tests.support.waiting import eventually
 SAMPLE = {"wind_speed_1_mps": 8.21, "wind_speed_2_mps": 8.26, "wind_direction_deg": 65, "power_kw": 941.5}
 
 
+def drawn(tab, card, name):
+    return tab.traces(card).get(name, {"y": []})["y"]
+
+
 def test_a_published_message_changes_the_page_without_a_reload(tab, service):
     tab.open("turbines/live/live")
     expect(tab.figure("Data now")).to_contain_text("None yet")
@@ -31,12 +35,12 @@ def test_a_published_message_changes_the_page_without_a_reload(tab, service):
     expect(tab.card("This segment")).to_contain_text("Would be rejected")
     expect(tab.card("This segment")).to_contain_text("Invalid sector")
     expect(tab.card("This segment")).to_contain_text("0.05, limit 0.50")
-    eventually(lambda: 8.21 in tab.traces("Wind speed").get("Wind speed 1", {"y": []})["y"])
+    eventually(lambda: 8.21 in drawn(tab, "Wind speed", "Wind speed 1"))
 
     publish(service, "live", "samples", [SAMPLE | {"time": now_ms() + 1000, "wind_speed_1_mps": 12.5}])
 
     expect(tab.figure("Wind speed 1")).to_contain_text("12.50")
-    eventually(lambda: 12.5 in tab.traces("Wind speed")["Wind speed 1"]["y"])
+    eventually(lambda: 12.5 in drawn(tab, "Wind speed", "Wind speed 1"))
     assert tab.page.evaluate("window.neverReloaded")
 
 
@@ -87,4 +91,4 @@ def test_a_stale_page_says_so_reconnects_and_catches_up(browser, tmp_path):
         assert ter != pytest.approx(first["ter"]["value"], abs=0.001)
         expect(tab.page.locator("#stale")).to_be_hidden()
         expect(tab.figure("Test Energy Ratio")).to_contain_text(f"{ter:.4f}")
-        eventually(lambda: tab.traces("Running TER")["TER so far"]["y"][-1] == pytest.approx(ter, abs=1e-6))
+        eventually(lambda: drawn(tab, "Running TER", "TER so far")[-1:] == pytest.approx([ter], abs=1e-6))

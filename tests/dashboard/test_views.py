@@ -61,11 +61,24 @@ def test_the_views_show_the_results(tab, history):
 
     tab.open("turbines/history/availability")
     expect(tab.figure("Availability")).to_contain_text(f"{availability['percent']:.2f}")
+    expect(tab.figure("Degradation")).to_contain_text("% so far, limit ±10")
     expect(tab.card("Time classes")).to_contain_text(f"{availability['non_operational_h']:.1f}")
     expect(tab.card("Month by month").locator("tbody tr")).to_have_count(1 + 4)
 
     tab.open("turbines/history/sensors")
     assert max(filter(None, tab.traces("Anemometer ratio over time")["Ratio"]["y"])) == pytest.approx(1.25, abs=0.02)
+
+
+def test_a_legend_stays_above_its_chart_when_the_window_widens(tab, history):
+    tab.open("turbines/history/sensors?range=24h")
+    plot = tab.card("Difference against the limit").locator(".plot")
+    place = plot.locator(".legend").get_attribute("transform")
+
+    for width, height in (PHONE, DESKTOP):
+        tab.page.set_viewport_size({"width": width, "height": height})
+        eventually(lambda: plot.evaluate("node => node.layout.width === node.clientWidth"))
+
+    expect(plot.locator(".legend")).to_have_attribute("transform", place)
 
 
 def test_without_data_every_empty_figure_says_why(tab):

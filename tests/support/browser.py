@@ -86,11 +86,12 @@ class Tab:
         for name, value in fields.items():
             field = self.dialog.locator(f"[name={name}]")
             field.select_option(value) if field.evaluate("node => node.tagName") == "SELECT" else field.fill(value)
+        expect(self.dialog.locator("[aria-busy=true]")).to_have_count(0)  # an answer could move the button mid-click
         self.press(label, self.dialog)
         dialog.wait_for_element_state("hidden")
 
     def traces(self, title):
-        """What a card's chart has drawn, by the names in its legend."""
+        """What a card's chart has drawn, by the names in its legend. It is nothing while a view is rebuilt."""
         script = "node => (node.data ?? []).map(({ name, x, y, fill }) => ({ name, x, y, fill }))"
         traces = self.card(title).locator(".plot").evaluate(script)
         return {trace["name"] + (" band" if trace["fill"] else ""): trace for trace in traces[::-1] if trace["name"]}

@@ -7,23 +7,37 @@ import { empty, notice, slot } from "../widgets/parts.js";
 export const effectTable = ({ without_entry: before, with_entry: after }) =>
   movedTable({ before, after }, "Without it", "With it");
 
+/** What withdrawing an agreed entry would do. */
+export const undoingTable = ({ with_entry: before, without_entry: after }) =>
+  movedTable({ before, after }, "Now", "Once withdrawn");
+
+function outcome({ action }, effect) {
+  if (effect) return effectTable(effect);
+  if (action === "major_failure") return empty("Once agreed, it starts the duration test again from its end.");
+  return empty("An entry of this kind moves neither the TER nor the valid hours.");
+}
+
 /** `load(ask)` shows the answer to the path and body that `ask()` gives. Only the newest answer is shown. */
 export function effectPanel() {
-  const panel = slot();
+  const panel = slot("stack effect");
   panel.ariaLive = "polite";
   let newest = null;
 
   async function load(ask, signal) {
     const ticket = Symbol();
     newest = ticket;
+    panel.ariaBusy = "true";
     panel.show(empty("Working out its effect…"));
+    let content;
     try {
       const [path, json] = ask();
-      const answer = await request("POST", path, { json, signal });
-      if (newest === ticket) panel.show(effectTable(answer));
+      content = outcome(json, await request("POST", path, { json, signal }));
     } catch (error) {
-      if (newest === ticket) panel.show(notice("bad", error.message));
+      content = notice("bad", error.message);
     }
+    if (newest !== ticket) return;
+    panel.show(content);
+    panel.ariaBusy = "false";
   }
   return Object.assign(panel, { load });
 }

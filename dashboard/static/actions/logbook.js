@@ -8,7 +8,7 @@ import { session } from "../shell/session.js";
 import { field, fieldRow, formDialog, formValues, selectField } from "../widgets/dialog.js";
 import { slot, small } from "../widgets/parts.js";
 import { authorField } from "./author.js";
-import { effectPanel, effectTable } from "./effect.js";
+import { effectPanel, effectTable, undoingTable } from "./effect.js";
 
 const named = (names) => Object.fromEntries(names.map((name) => [name, words(name)]));
 
@@ -82,7 +82,7 @@ export function proposeEntry(page, offered) {
   preview();
 }
 
-function decide(page, entry, verb, fields, confirmation) {
+function decide(page, entry, verb, { consequences, fields }, confirmation) {
   formDialog({
     title: `${words(verb)} this entry`,
     content: [
@@ -92,7 +92,7 @@ function decide(page, entry, verb, fields, confirmation) {
         html("strong", {}, entryTitle(entry)),
         `, ${page.zone.period(entry.from, entry.to)}: ${entry.reason}`,
       ),
-      entry.effect && effectTable(entry.effect),
+      consequences,
       fieldRow(fields),
       field("Remark", "reason", { required: false, maxlength: 4000 }),
     ],
@@ -107,13 +107,18 @@ function decide(page, entry, verb, fields, confirmation) {
 export function agreeEntry(page, entry) {
   const parties = Object.fromEntries(entry.awaiting.map((party) => [party, party]));
   const party = entry.awaiting.length > 0 && !session.name && selectField("For the party", "party", parties);
-  decide(page, entry, "agree", [party, authorField()], ({ state, awaiting }) =>
+  const consequences = entry.effect && effectTable(entry.effect);
+  decide(page, entry, "agree", { consequences, fields: [party, authorField()] }, ({ state, awaiting }) =>
     state === "agreed" ? "The entry is agreed." : `Recorded. It waits for ${awaiting.join(" and ")}.`,
   );
 }
 
 export function withdrawEntry(page, entry) {
-  decide(page, entry, "withdraw", authorField(), () => "The entry is withdrawn.");
+  const consequences = [
+    entry.state === "agreed" && entry.effect && undoingTable(entry.effect),
+    small("It stays on record, and can only be proposed again as a new entry."),
+  ];
+  decide(page, entry, "withdraw", { consequences, fields: authorField() }, () => "The entry is withdrawn.");
 }
 
 export function entryTitle({ action, time_class, source, shift_seconds, subject }) {

@@ -22,6 +22,11 @@ function loadPlotly() {
   return loading;
 }
 
+/** Starts the fetch ahead of need. If it fails, drawing tries again and reports it. */
+export function preloadPlotly() {
+  loadPlotly().catch(() => {});
+}
+
 export class Chart {
   #plot = html("div", { class: "plot" });
   #reason = empty("Loading…");
@@ -34,7 +39,7 @@ export class Chart {
   constructor(label, signal, { height = 260, onPoint } = {}) {
     this.#signal = signal;
     this.#onPoint = onPoint;
-    loadPlotly().catch(() => {}); // it starts while the figures are on their way; drawing reports a failure
+    preloadPlotly(); // while the figures are on their way
     this.frame = html("div", { class: "frame", role: "img", "aria-label": label, hidden: true }, this.#plot);
     this.node = html("div", { class: "chart", "aria-busy": "true" }, this.frame, this.#reason);
     this.node.style.setProperty("--height", `${height}px`);
@@ -87,6 +92,7 @@ export class Chart {
     if (this.#signal.aborted || !this.#describe || !width) return;
     const { traces, layout } = this.#describe();
     const first = !this.#plot.layout;
+    const rewrapped = !first && this.#plot.layout.width !== width;
     const drawing = plotly.react(
       this.#plot,
       traces.filter(Boolean),
@@ -95,6 +101,7 @@ export class Chart {
     );
     if (first && this.#onPoint) this.#plot.on("plotly_click", ({ points }) => this.#onPoint(points[0].customdata));
     await drawing;
+    if (rewrapped) await plotly.redraw(this.#plot); // Plotly has placed the legend by the margin of the old width
     this.node.ariaBusy = "false";
   }
 }

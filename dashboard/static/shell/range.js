@@ -1,9 +1,12 @@
 // The time range of a view, kept in its address as `range=7d` or as `from` and `to`.
 
+import { CUP_1, CUP_2, POWER, REACTIVE_POWER } from "../core/channels.js";
 import { button, html } from "../core/dom.js";
 import { go, href, hrefWith } from "../core/router.js";
 import { DAY, HOUR, iso, MINUTE, now } from "../core/time.js";
 import { field, fieldRow, formDialog } from "../widgets/dialog.js";
+
+const DRAWN_LIVE = [CUP_1, CUP_2, POWER, REACTIVE_POWER];
 
 const PRESETS = {
   "10m": ["10 min", 10 * MINUTE],
@@ -30,10 +33,14 @@ export function chosenSpan(range, query, newestMs) {
 export const spanQuery = ({ from, to }) => ({ from: iso(from), to: iso(to) });
 export const zoomTo = (span) => go({ range: null, ...spanQuery(span) });
 
-/** A link to the readings of a period, with some hours on each side. */
-export function readingsLink(turbine, from, to, text = "See the readings") {
+/** A link to the readings of a period, with some hours on each side, in the view that draws `channel`. */
+export function readingsLink(turbine, from, to, { text = "See the readings", channel } = {}) {
   const query = spanQuery({ from: Date.parse(from) - 2 * HOUR, to: Date.parse(to) + 2 * HOUR });
-  return html("a", { href: href({ turbine, view: "live", query }) }, text);
+  const place =
+    !channel || DRAWN_LIVE.includes(channel)
+      ? { view: "live", query }
+      : { view: "sensors", query: { ...query, channel } };
+  return html("a", { href: href({ turbine, ...place }) }, text);
 }
 
 export function overlaps(span, from, to) {

@@ -11,7 +11,11 @@ import { badge, card, disclosure, download, empty, entries, line, small } from "
 
 const TONES = { proposed: "warn", agreed: "good", withdrawn: "idle" };
 
-function effectText({ with_entry: after, without_entry: before }) {
+const EFFECTS = { proposed: "If it is agreed", agreed: "Its effect" };
+
+function effectText({ state, effect }) {
+  if (!effect || !EFFECTS[state]) return null;
+  const { with_entry: after, without_entry: before } = effect;
   const moved = (label, name, digits) =>
     before[name] !== after[name] && `${label} ${number(before[name], digits)} → ${number(after[name], digits)}`;
   const moves = [
@@ -19,7 +23,7 @@ function effectText({ with_entry: after, without_entry: before }) {
     moved("valid hours", "valid_hours", 1),
     moved("availability (%)", "availability_percent", 2),
   ].filter(Boolean);
-  return moves.length ? `Its effect: ${moves.join(", ")}` : "It moves neither the TER nor availability.";
+  return small(moves.length ? `${EFFECTS[state]}: ${moves.join(", ")}` : "It moves neither the TER nor availability.");
 }
 
 function history(zone, entry) {
@@ -36,8 +40,9 @@ function history(zone, entry) {
   return entry.history.length > 1 && disclosure("History", entry.history.map(step));
 }
 
-function record(page, entry) {
-  const action = { key: `${entry.id} ${entry.agreed_by} ${JSON.stringify(entry.effect)}`, class: "writes" };
+/** A button outlives a refresh, so it asks `newest(id)` for its entry when it is pressed. */
+function record(page, entry, newest) {
+  const action = { key: entry.id, class: "writes" };
   const waiting = entry.state === "proposed" ? entry.awaiting : [];
   const circumstances = [
     page.zone.period(entry.from, entry.to),
@@ -50,12 +55,12 @@ function record(page, entry) {
       line(badge(TONES[entry.state], words(entry.state)), html("strong", {}, entryTitle(entry))),
       small(circumstances.filter(Boolean).join(" · "), " · ", readingsLink(page.turbine.id, entry.from, entry.to)),
       html("p", {}, entry.reason),
-      entry.effect && small(effectText(entry.effect)),
+      effectText(entry),
       history(page.zone, entry),
     ],
     actions: [
-      entry.state === "proposed" && button("Agree…", () => agreeEntry(page, entry), action),
-      entry.state !== "withdrawn" && button("Withdraw…", () => withdrawEntry(page, entry), action),
+      entry.state === "proposed" && button("Agree…", () => agreeEntry(page, newest(entry.id)), action),
+      entry.state !== "withdrawn" && button("Withdraw…", () => withdrawEntry(page, newest(entry.id)), action),
     ],
   };
 }
@@ -75,10 +80,12 @@ export default function logbookView(page) {
   });
   page.add(proposed, settled);
 
+  let all = [];
+  const newest = (id) => all.find((entry) => entry.id === id);
   page.keep(async () => {
-    const all = await getAll(`${turbine.path}/logbook`, {}, page.signal);
+    all = await getAll(`${turbine.path}/logbook`, {}, page.signal);
     all.sort((a, b) => Date.parse(b.from) - Date.parse(a.from));
-    const list = (some) => entries(some.map((entry) => record(page, entry)));
+    const list = (some) => entries(some.map((entry) => record(page, entry, newest)));
     const waiting = paginate(
       all.filter(({ state }) => state === "proposed"),
       page.query,

@@ -31,7 +31,9 @@ function record(page, alert) {
       small(
         circumstances.filter(Boolean).join(" · "),
         " · ",
-        readingsLink(alert.turbine, alert.since, alert.until ?? alert.resolved ?? alert.opened),
+        readingsLink(alert.turbine, alert.since, alert.until ?? alert.resolved ?? alert.opened, {
+          channel: alert.channel,
+        }),
       ),
       html("p", {}, alert.evidence, unresolved && html("span", { class: "muted" }, ` ${alert.advice}`)),
     ],

@@ -29,12 +29,17 @@ export function availabilityFigure({ availability, unavailable }) {
   return figure("Availability", number(percent, 2), { unit: "%", note });
 }
 
-export function degradationFigure({ degradation, unavailable }) {
+export function degradationFigure({ degradation, unavailable }, plan) {
   if (!degradation) return emptyFigure("Degradation", unavailable.degradation);
   const { trend } = degradation;
-  const note = trend
+  const rate = trend
     ? `${signed(trend.percent_a_year, 1)} % a year (${signed(trend.low_percent_a_year, 1)} to ${signed(trend.high_percent_a_year, 1)})`
     : unavailable["degradation.trend"];
+  // A steady loss is "stable" until it adds up to the plan's limit.
+  const limit =
+    degradation.last_over_first != null &&
+    `${signed(100 * (degradation.last_over_first - 1), 1)}\u00a0% so far, limit ±${plan.duration.max_change_percent}\u00a0%`;
+  const note = [limit, rate].filter(Boolean).join(". ");
   return figure("Degradation", verdict(DEGRADATION_TONES[degradation.verdict], words(degradation.verdict)), { note });
 }
 

@@ -66,7 +66,7 @@ export default function availabilityView(page) {
       availabilityFigure(status),
       ageFigure(page.turbine),
       durationFigures(status, page.zone),
-      degradationFigure(status),
+      degradationFigure(status, page.turbine.plan),
     ),
   );
   page.keep(async () => {

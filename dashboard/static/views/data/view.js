@@ -18,7 +18,7 @@ const counts = ({ rows, duplicates, conflicts, refused }) => [
 ];
 
 const gapColumns = ({ turbine, zone }) => [
-  column("Period", (gap) => readingsLink(turbine.id, gap.from, gap.to, zone.period(gap.from, gap.to))),
+  column("Period", (gap) => readingsLink(turbine.id, gap.from, gap.to, { text: zone.period(gap.from, gap.to) })),
   column("Source", (gap) => gap.source),
   rightColumn("Length", (gap) => duration(Date.parse(gap.to) - Date.parse(gap.from))),
   numberColumn("Rows", "missing_rows"),

@@ -66,10 +66,12 @@ export default function liveView(page) {
   const showNow = paced(
     () => {
       const { status } = turbine;
-      const results = [terFigure, availabilityFigure, degradationFigure, finishFigure];
       headlines.show(
         dataFigure(turbine, status.open_segment ?? newest),
-        results.map((headline) => headline(status, page.zone)),
+        terFigure(status),
+        availabilityFigure(status),
+        degradationFigure(status, turbine.plan),
+        finishFigure(status, page.zone),
       );
       vane.show(direction(turbine));
       segment.show(segmentNow(turbine, status.open_segment ?? newest));

@@ -8,7 +8,7 @@ import { badge, card, download, entries, line, small } from "../../widgets/parts
 import { issuedCard } from "./issued.js";
 import { planCard } from "./plan.js";
 
-const FINDINGS = { met: ["good", "Met"], not_met: ["bad", "Not met"], unknown: ["idle", "Not known"] };
+const FINDINGS = { not_met: ["bad", "Not met"], unknown: ["idle", "Not known"], met: ["good", "Met"] };
 
 function downloadsCard(page) {
   const { path, plan } = page.turbine;
@@ -38,8 +38,12 @@ const finding = ({ check, clause, state, text }) => ({
 });
 
 function setupCard(page) {
-  const node = card("Set-up checks", { size: "half", note: "the plan against PTC 42" });
-  page.keep(async () => node.show(entries((await page.get("/results")).setup.map(finding))));
+  const node = card("Set-up checks", { size: "half", note: "the plan against PTC 42, failures first" });
+  const rank = ({ state }) => Object.keys(FINDINGS).indexOf(state);
+  page.keep(async () => {
+    const { setup } = await page.get("/results");
+    node.show(entries(setup.toSorted((a, b) => rank(a) - rank(b)).map(finding)));
+  });
   return node;
 }
 

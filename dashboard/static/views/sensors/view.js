@@ -41,7 +41,7 @@ export default function sensorsView(page) {
   const rose = roseCard(page);
   const cups = page.turbine.plan.site.anemometers === 2 ? cupCards(page) : [];
   const [byDirection, ...overTime] = cups;
-  if (byDirection) page.add(byDirection, rose, ...overTime, channelCard(page, "full"));
+  if (byDirection) page.add(channelCard(page, "full"), byDirection, rose, ...overTime);
   else
     page.add(channelCard(page, "wide"), rose, card("Anemometer ratio", {}, empty("The plan declares one anemometer.")));
   page.keep(async () => {
