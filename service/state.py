@@ -54,6 +54,8 @@ class Service:
     standing_by: bool = False
     plan_problems: list[str] = field(default_factory=list)
     turns_to_view: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(8))
+    turn_to_report: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Viewers' statuses are made one at a time. Each busy thread would slow the one that commits messages."""
 
     async def read(self, reader: Callable[[Connection, *Arguments], Result], *arguments: *Arguments) -> Result:
         """Call `reader` in a thread, on one snapshot of the database."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from starlette.status import WS_1013_TRY_AGAIN_LATER
@@ -11,6 +11,7 @@ from service.api.dependencies import ServiceDep, find_turbine
 from service.api.problems import Problem, problem_response
 from service.api.status import status_of
 from service.live.hub import MOST_VIEWERS, SentAway, Viewer, message_of
+from service.pulse import take_pulse
 from service.state import Service
 from service.storage.database import DATABASE_ERRORS
 
@@ -31,7 +32,7 @@ async def live(socket: WebSocket, service: ServiceDep, turbine: str = "") -> Non
         if service.live.viewer_count >= MOST_VIEWERS:
             raise Problem(503, f"This process already has {MOST_VIEWERS} viewers. Try again later.")
         with service.live.watching(turbine) as viewer:  # first, so that nothing is missed while the status is made
-            first = await _status_message(service, turbine)
+            first = await _status_message(service, turbine, nullcontext())
             await socket.accept()
             _keep_reporting(service, turbine)
             await _serve(socket, viewer, first)
@@ -76,7 +77,7 @@ async def _report(service: Service, turbine: str, changed: asyncio.Event) -> Non
             return
         changed.clear()
         try:
-            service.live.deliver(turbine, "status", await _status_message(service, turbine))
+            service.live.deliver(turbine, "status", await _status_message(service, turbine, service.turn_to_report))
         except (Problem, *DATABASE_ERRORS):
             service.live.send_away(turbine, "The turbine's status cannot be read.")
         except Exception:
@@ -85,6 +86,8 @@ async def _report(service: Service, turbine: str, changed: asyncio.Event) -> Non
         await asyncio.sleep(_STATUS_AT_MOST_EVERY_S)
 
 
-async def _status_message(service: Service, turbine_id: str) -> str:
+async def _status_message(service: Service, turbine_id: str, turn: AbstractAsyncContextManager[None]) -> str:
     turbine = await asyncio.to_thread(find_turbine, service, turbine_id)
-    return message_of(turbine_id, "status", await status_of(service, turbine, _STATUS_WAIT_S))
+    pulse = await take_pulse(service, turbine, _STATUS_WAIT_S)
+    async with turn:
+        return message_of(turbine_id, "status", await service.read(status_of, service, turbine, pulse))

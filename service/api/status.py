@@ -82,7 +82,7 @@ class Status(ResultsInBrief):
 
 @router.get("/turbines/{id}/status")
 async def status(service: ServiceDep, turbine: TurbineDep) -> Status:
-    return await status_of(service, turbine, _WAIT_S)
+    return await service.read(status_of, service, turbine, await take_pulse(service, turbine, _WAIT_S))
 
 
 @router.get("/turbines/{id}/results")
@@ -91,11 +91,7 @@ async def results(results: ResultsDep) -> Results:
     return results
 
 
-async def status_of(service: Service, turbine: Turbine, wait_s: float) -> Status:
-    return await service.read(_status, service, turbine, await take_pulse(service, turbine, wait_s))
-
-
-def _status(connection: Connection, service: Service, turbine: Turbine, pulse: Pulse) -> Status:
+def status_of(connection: Connection, service: Service, turbine: Turbine, pulse: Pulse) -> Status:
     as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, pulse)
     standing = connection.execute(_STANDING, {"turbine": turbine.id}).one()
     brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))
