@@ -1,6 +1,6 @@
 """What a source has sent lately, beside what the plan makes of it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from datetime import datetime
 from difflib import get_close_matches
 from typing import Literal
@@ -71,7 +71,7 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
     used = {*(each.column for each in channels), *source.where, codes, STAMPED_ON_ARRIVAL}
     unmapped = [name for name in rows.fields if name not in used]
     found = _mapping_hints(source, rows, channels, unmapped) if len(rows) else []
-    found += _near_misses(unmapped, mapping.keys() - fields.keys()) if not source.channels else []
+    found += _near_misses(unmapped, mapping, fields) if not source.channels else []
     return SourceHeard(
         name=source.name,
         kind=source.kind,
@@ -109,12 +109,14 @@ def _mapping_hints(source: Source, rows: Rows, channels: list[ChannelHeard], unm
     return found
 
 
-def _near_misses(unmapped: list[str], unheard: Iterable[str]) -> list[SourceHint]:
+def _near_misses(unmapped: list[str], channels: Collection[str], heard: Collection[str]) -> list[SourceHint]:
     """Without `channels`, a field feeds a channel only under its exact name."""
-    spellings = {plain(name): name for name in unheard}
+    spellings = {plain(name): name for name in channels}
+    unheard = [spelling for spelling, name in spellings.items() if name not in heard]
     found = []
     for field in unmapped[:_MOST_COMPARED]:
-        if nearest := get_close_matches(plain(field), spellings, n=2, cutoff=_NEARLY_THE_SAME):
+        candidates = [plain(field)] if plain(field) in spellings else unheard
+        if nearest := get_close_matches(plain(field), candidates, n=2, cutoff=_NEARLY_THE_SAME):
             names = " or ".join(sorted(spellings[each] for each in nearest))
             text = (
                 f'The field "{field}" feeds no channel. If it is {names}, rename it, or list all in [sources.channels].'

@@ -68,7 +68,7 @@ def channel_hints(plan: Plan, name: str, scaled: Scaled) -> Iterator[Hint]:
         listed = ", ".join(f"{mark:g}" for mark in counted)
         yield Hint(name, f'{name}: {listed} looks like a mark for "no value". If so, set missing = [{listed}].')
     if not len(values):
-        yield Hint(name, f'{name}: "{scaled.field}" holds no value in these rows.')
+        yield Hint(name, f'{name}: "{scaled.field}" holds no value in these rows that is a plain number, like 8.3.')
     elif text := _unit(plan, channel, values) or _range(channel, values) or _movement(channel, values):
         yield Hint(name, f"{name}: {text}")
 

@@ -14,7 +14,7 @@ from service.api.dependencies import ServiceDep, TurbineDep
 from service.api.paging import Page, PagingDep
 from service.api.problems import Problem
 from service.backfill.receiving import place_for_an_upload, receive
-from service.backfill.storing import INTERRUPTED, store_upload
+from service.backfill.storing import INTERRUPTED, let_messages_go_first, store_upload
 from service.state import now_ms
 from service.storage.imports import Import, State, begin_import, imports_of, preview_import, withdraw_import
 from service.storage.staging import Staged
@@ -95,6 +95,7 @@ async def upload_a_file(
         await service.intake.settle(turbine.id)  # messages that came before the file count as the first
         if preview:
             response.status_code = 200
+            await let_messages_go_first(service, turbine.id)
             return Upload.of(await asyncio.to_thread(preview_import, service.store, turbine.plan, staged, name))
         entry = await asyncio.to_thread(begin_import, service.store, turbine.plan, staged, name, caller.name)
         later.add_task(store_upload, service, turbine.plan, entry, staged, held.pop_all())

@@ -35,7 +35,7 @@ async def store_upload(service: Service, plan: Plan, entry: Import, staged: Stag
 async def _stored(service: Service, plan: Plan, entry: Import, staged: Staged) -> bool:
     steps = store_import(service.store, plan, entry, staged)
     try:
-        await _let_messages_go_first(service, entry.turbine)
+        await let_messages_go_first(service, entry.turbine)
         while await asyncio.to_thread(next, steps, None):
             pass
         await service.intake.settle(entry.turbine)  # messages that came meanwhile may have become repeats
@@ -45,7 +45,7 @@ async def _stored(service: Service, plan: Plan, entry: Import, staged: Staged) -
     return True
 
 
-async def _let_messages_go_first(service: Service, turbine_id: str) -> None:
+async def let_messages_go_first(service: Service, turbine_id: str) -> None:
     """Another worker may hold acknowledged rows unpacked. Asked for its pulse, it packs them."""
     if service.link and turbine_id not in service.turbines.own:
         turbine = await asyncio.to_thread(service.turbines.get, turbine_id)

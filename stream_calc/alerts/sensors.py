@@ -108,7 +108,7 @@ def dead_sensors(window: Window) -> Iterator[Watch]:
 def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Watch:
     def diagnose(_: int) -> Diagnosis:
         subject = channel or "The device that measures the wind"
-        evidence = f"{subject} has had no usable value for {_MISSING_MINUTES} minutes, while other channels have."
+        evidence = f"{subject} has had no usable value for {_MISSING_MINUTES} minutes or more, unlike other channels."
         return Diagnosis(channel, "no_values", evidence)
 
     needed = window.count(_MISSING_MINUTES)

@@ -23,7 +23,7 @@ def _segments(plan: Plan) -> Finding:
 
 
 def _duplicates(plan: Plan) -> Finding:
-    text = f"The plan declares {plan.site.anemometers} anemometer(s); two are required."
+    text = f"The plan declares {plan.site.anemometers} of the 2 anemometers that are required."
     return Finding.of("duplicate anemometers", "4.2.2", plan.site.anemometers == 2, text)
 
 
@@ -108,6 +108,8 @@ def _adjustment(plan: Plan) -> list[Finding]:
 
 def _barometer(plan: Plan) -> Finding:
     measured = plan.site.pressure == "measured"
+    if measured and not any("air_pressure_hpa" in plan.mapping(source) for source in plan.sources):
+        return Finding.of("barometer", "4.5", None, "No source maps air_pressure_hpa.")
     text = "The plan takes the pressure as measured." if measured else "The pressure is estimated from the elevation."
     return Finding.of("barometer", "4.5", measured, text)
 

@@ -10,6 +10,7 @@ _PLANS = {
     "nan": '[[sources]]\nname = "mast"\nchannels = { wind_speed_1_mps = "ws_a", wind_speed_2_mps = "ws_b" }',
     "unnamed": "",
     "misspelt": "",
+    "respelt": "",
     "limits": "",
     "burst": "",
     "refusing": "",

@@ -58,6 +58,14 @@ def test_a_field_that_nearly_has_a_channels_name_gets_a_hint(site):
     ]
 
 
+def test_a_misspelt_field_is_not_taken_for_the_other_cup(site):
+    site.publish("wind/respelt/samples", {"ts": T0_S, "wind_speed_1_mps": 8}, {"ts": T0_S + 1, "Wind_Speed_1_mps": 8})
+    hints = [each["text"] for each in source_with_rows(site, "respelt", 2)["hints"] if "feeds no" in each["text"]]
+    assert [text.split(",")[0] for text in hints] == [
+        'The field "Wind_Speed_1_mps" feeds no channel. If it is wind_speed_1_mps'
+    ]
+
+
 def test_topics_and_refused_messages_are_listed(site):
     site.publish("wind/refusing/samples", b"\xff\x00", {"power_kw": 1})
     site.publish("wind/refusing/sample", {"ts": T0_S, "power_kw": 1})

@@ -2,6 +2,7 @@
 
 import pytest
 
+from stream_calc.standards.ptc42.setup import findings
 from tests.support.planted import plan_of, ptc_plan, records, results
 
 ROTOR = {"rotor_diameter_m": 100, "hub_height_m": 80}
@@ -50,6 +51,11 @@ def test_the_sample_test_of_table_5_1_is_laid_out_as_required():
 )
 def test_the_layout(site, check, state):
     assert states(plan_of(turbine=ROTOR, site=site))[check] == state
+
+
+def test_a_plan_that_maps_no_pressure_has_no_known_barometer():
+    source = {"name": "export", "kind": "segments", "stamp": "start", "channels": {"air_density_kgm3": {}}}
+    assert {each.check: each.state for each in findings(plan_of(sources=[source]), None)}["barometer"] == "unknown"
 
 
 @pytest.mark.parametrize(
