@@ -78,6 +78,8 @@ class Run:
             devices = [stack.enter_context(_device(service.mqtt_port, turbine)) for turbine in self.turbines]
             due = self.due_rows() + 2  # these take a moment to send
             if due > 600 - _CLOSING_S:
+                for task in watching:
+                    task.cancel()
                 raise SystemExit("The history was not stored in time. Give more --lead-seconds.")
             await self._send_to_all(service, "samples", orjson.dumps(self.samples[sent:due]))
             await asyncio.to_thread(self._send_live, devices, due)
