@@ -89,7 +89,7 @@ def test_with_tls_it_takes_only_tls(tmp_path):
     listener = Listener(inbox, "127.0.0.1", 0, tls=context)
     with running(listener):
         assert mosquitto_pub(listener.port, "t", "-q", 1, "-m", "plain", check=False).returncode
-        with pytest.raises(InputError, match="CERTIFICATE_VERIFY_FAILED"):
+        with pytest.raises(InputError, match="is not trusted: unable to get local issuer certificate"):
             publish_all(f"mqtts://127.0.0.1:{listener.port}", [("t", b"to a stranger")])
         mosquitto_pub(listener.port, "t", "-q", 1, "--cafile", files.ca, "-m", "private")
     assert inbox.payloads == [b"private"]
