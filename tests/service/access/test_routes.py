@@ -1,5 +1,6 @@
 """A service with every guard on: tokens, device passwords and TLS."""
 
+import asyncio
 import json
 import re
 import ssl
@@ -9,8 +10,8 @@ from types import SimpleNamespace
 import httpx
 import pytest
 from starlette.routing import Mount
+from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect
 
 from service.access.policy import Access
 from service.api.app import ROUTERS, create_app
@@ -82,10 +83,15 @@ def browser(guarded):
 
 
 def first_live_message(service, headers, path="/api/v1/live"):
+    """Not by the threaded client: it shares its TLS socket between two threads, and now and then it stalls."""
     url = f"wss://127.0.0.1:{service.port}{path}?turbine=t1"
+
+    async def first():
+        async with connect(url, ssl=service.tls, additional_headers=headers, open_timeout=120, proxy=None) as socket:
+            return json.loads(await asyncio.wait_for(socket.recv(), 120))["type"]
+
     try:
-        with connect(url, ssl=service.tls, additional_headers=headers, open_timeout=120, proxy=None) as socket:
-            return json.loads(socket.recv(timeout=120))["type"]
+        return asyncio.run(first())
     except InvalidStatus as refusal:
         return refusal.response.status_code
 
