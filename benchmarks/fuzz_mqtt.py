@@ -12,11 +12,11 @@ from random import Random
 import orjson
 import typer
 
+from ingest.cells.stamps import EARLIEST_MS
 from ingest.mqtt.packets import binary, packet
 from ingest.payloads.decoder import Decoder
 from ingest.payloads.records import MAX_PAYLOAD_BYTES
-from ingest.payloads.sparkplug_schema import Payload
-from ingest.stamps import EARLIEST_MS
+from ingest.payloads.sparkplug import Payload
 from stream_calc.times import DAY_MS
 from tests.support.decoding import NOW_MS, T0_MS, plan_with
 from tests.support.wire import CONNECT_4, CONNECT_5, DISCONNECT, PING, Wire, publish

@@ -16,7 +16,7 @@ import typer
 from benchmarks.support import against, cpu_s, print_table
 from ingest import simulator
 from ingest.plans import load_plan
-from service.storage.database import Store
+from service.storage.database import Database
 from service.storage.imports import import_rows
 from stream_calc.times import DAY_MS, MINUTE_MS, to_iso
 from tests.support.service import Service
@@ -34,7 +34,7 @@ def _service_with_history(folder: Path, days: int, all_samples: bool) -> Service
     service, plan = Service(folder, path), load_plan(path)
     start_ms = _END_MS - days * DAY_MS
     sampled_ms = start_ms if all_samples else _END_MS - DAY_MS
-    with Store.open(service.db) as store:
+    with Database.open(service.db) as store:
         if sampled_ms > start_ms:
             import_rows(store, plan, "segments", "records", [simulator.records(_SCENARIO, start_ms, sampled_ms)])
         for day_ms in range(sampled_ms, _END_MS, DAY_MS):

@@ -20,9 +20,9 @@ from benchmarks.support import against, cpu_s, peak_mb, print_table
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher, publish_all
 from ingest.simulator import Scenario, write_plan
-from service.storage.database import Store
+from service.storage.counts import total_rows
+from service.storage.database import Database
 from service.storage.journal import workers_with_entries
-from service.storage.ledger import total_rows
 from service.storage.stale import stale_turbines
 from tests.support.mosquitto import Mosquitto
 from tests.support.service import Service
@@ -80,7 +80,7 @@ def of_windwatch(load: Load, folder: Path, plans: Path, broker: str | None = Non
 
 def has_aggregated(service: Service, rows: int) -> bool:
     """Read from the database, so that asking costs the service nothing."""
-    with Store(service.db) as store, store.reading() as connection:
+    with Database(service.db) as store, store.reading() as connection:
         is_packed = not workers_with_entries(connection)
         return is_packed and total_rows(connection) == rows and not stale_turbines(connection)
 

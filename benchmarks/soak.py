@@ -22,7 +22,7 @@ from benchmarks.support import print_table
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher
 from ingest.simulator import CupFault, Scenario, records, write_plan
-from service.storage.database import Store
+from service.storage.database import Database
 from service.storage.raw import stream_arrivals
 from stream_calc.times import DAY_MS
 from tests.support.command import analyse_json, command_line, environment
@@ -110,7 +110,7 @@ def soak(folder: Path, kills: int, seed: int, db: str | None, broker: str | None
             assert (counts["conflicts"], counts["refused"]) == (0, 0), counts
             repeats += counts["duplicates"]
     assert "Traceback" not in service.log.read_text(), service.log.read_text()
-    with Store.open(service.db) as store, store.reading() as connection:
+    with Database.open(service.db) as store, store.reading() as connection:
         for each in fleet:
             stored = as_dicts(part.rows for part in stream_arrivals(connection, each.scenario.turbine_id))
             assert sorted(stored, key=lambda row: row["time"]) == each.rows, "the stored rows are not those sent"

@@ -1,7 +1,6 @@
 """The parts of a running service, as routes and background tasks see them."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
@@ -12,30 +11,25 @@ from ingest.mqtt.listener import Listener
 from ingest.mqtt.subscriber import Subscriber
 from service.access.policy import Access
 from service.intake.intake import Intake
-from service.live.hub import Hub
-from service.live.readings import Readings
+from service.live import Hub, Readings
 from service.settings import Settings
-from service.storage.database import Store
-from service.turbines import Turbine, Turbines
+from service.storage.database import Database
+from service.storage.plans import ServedTurbine, Turbines
 
 if TYPE_CHECKING:  # these import this module
     from service.calculation.calculator import Calculator
     from service.calculation.views import ResultsCache
-    from service.fleet.link import Link
+    from service.fleet import Link
 
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
-
-
-def now_ms() -> int:
-    return time.time_ns() // 1_000_000
 
 
 @dataclass
 class Service:
     settings: Settings
     access: Access
-    store: Store
+    store: Database
     intake: Intake
     turbines: Turbines
     live: Hub
@@ -66,7 +60,7 @@ class Service:
 
         return await asyncio.to_thread(in_a_snapshot)
 
-    def serve(self, own: dict[str, Turbine]) -> None:
+    def serve(self, own: dict[str, ServedTurbine]) -> None:
         """From now on these are the turbines that this process takes in and calculates."""
         changed = [turbine.id for turbine in own.values() if turbine != self.turbines.own.get(turbine.id)]
         self.turbines.own = own

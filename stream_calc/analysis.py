@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterable, Sequence
 from io import BytesIO
 from typing import IO, NamedTuple
 
-from stream_calc.alerts import fold
 from stream_calc.alerts.proposals import proposals
+from stream_calc.alerts.segments import detectors
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.readings.shifts import shifts_of
+from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.readings.spool import Spool
 from stream_calc.results import Results, results_of
 from stream_calc.rows import Rows
 from stream_calc.segments import Assessed, Segments
-from stream_calc.segments.assessing import Progress, assessed
-from stream_calc.segments.grid import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.assessing import DataProgress, assessed
+from stream_calc.segments.forming import is_open, is_over, read_segments
 from stream_calc.segments.meters import before_the_open
-from stream_calc.segments.sourcing import is_open, is_over, read_segments
-from stream_calc.standards.sums import tally
+from stream_calc.segments.table import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.totals import Totals
+from stream_calc.standards.table import tally
 from stream_calc.times import ALL_TIME, FOREVER_MS, Span
-from stream_calc.totals import Totals
 
 
 class Analysis(NamedTuple):
@@ -37,10 +37,10 @@ def analyse(
     """`read` gives the rows in order of arrival. They wait in `scratch`, an empty file; without one, in memory."""
     found = _segments(plan, read(), logbook, as_of_ms, BytesIO() if scratch is None else scratch)
     extent = Span(int(found.start_ms[0]), int(found.end_ms[-1])) if len(found) else None
-    progress = Progress(extent.to_ms if extent else 0, is_over(plan, as_of_ms))
+    progress = DataProgress(extent.to_ms if extent else 0, is_over(plan, as_of_ms))
     segments = assessed(plan, found, logbook, progress)
     del found  # it is as large as the test, and `segments` holds all of it
-    alerts = fold.advance(plan, None, segments)[1]
+    alerts = detectors.advance(plan, None, segments)[1]
     if plan.alerts.reject_at_once and (agreed := proposals(plan, alerts, logbook, progress.latest_end_ms)):
         logbook = [*logbook, *agreed]
         segments = assessed(plan, segments, logbook, progress)

@@ -5,15 +5,15 @@ from datetime import datetime
 
 from pydantic import Field
 
+from stream_calc.alerts.degradation import degradation_alerts
 from stream_calc.alerts.model import Alert
 from stream_calc.alerts.proposals import proposals
-from stream_calc.alerts.trend import degradation_alerts
+from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.standards.sections import Sections, build
-from stream_calc.standards.sums import Sums
+from stream_calc.segments.totals import ReadingCounts, SegmentCounts, Totals
+from stream_calc.standards.table import Sections, build
 from stream_calc.times import SECOND_MS, Span, to_datetime
-from stream_calc.totals import ReadingCounts, SegmentCounts, Totals
 
 
 class Results(Sections):

@@ -1,19 +1,73 @@
-"""Which of a file's columns holds the time, and which are those that the plan names."""
+"""Find a file's time column and the columns that the plan names, and read their values."""
 
+import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from itertools import takewhile
-from typing import NamedTuple
+from itertools import product, takewhile
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from ingest.cells.names import is_foreign, plain, split_unit
+from ingest.cells.numbers import TRUTH, Numbers, is_number, tidy
+from ingest.cells.stamp_columns import is_numeric_stamp, is_stamp
+from ingest.cells.stamps import spelling_of, unreadable
+from ingest.errors import CellError, NotATableError
 from ingest.files.header import TIME_NAME, Header
-from ingest.files.names import is_foreign, plain, split_unit
-from ingest.files.sheet import NotATableError, Sheet
-from ingest.files.time_choices import time_choices
-from ingest.stamps import unreadable
+from ingest.files.makers import zone_in_name
+from ingest.files.sheet import Sheet
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import ChannelMap, Plan, Source
+from stream_calc.rows import Column
 from stream_calc.units import Conversion, conversion
+
+_CLOCK = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.I)
+_BARE_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
+_ENDING = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d", re.IGNORECASE)
+_OWN_ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?![ap]\.?m)[-+a-z]", re.IGNORECASE)
+_SAMPLE_ROWS = 20
+
+
+def time_choices(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[tuple[int, ...]]:
+    """A column of stamps, or a date and a clock time; either with the AM, PM or offset in the column after it."""
+    columns = [[row[index] for row in rows[:_SAMPLE_ROWS] if index < len(row)] for index in range(len(names))]
+    kinds = list(map(_kind, columns, names))
+    stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
+    named = [index for index in clocks if TIME_NAME.search(plain(names[index]))]
+    clocks = named or [index for index in clocks if index - 1 in dates]  # any other may be a duration
+    pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else product(dates[:1], clocks)
+    choices = sorted([*((each,) for each in stamps), *pairs])
+    goes_on = {
+        at - 1 for at, kind in enumerate(kinds) if at and kind == "ending" and _is_open(names[at - 1], columns[at - 1])
+    }
+    return [(*each, each[-1] + 1) if each[-1] in goes_on else each for each in choices]
+
+
+def _is_open(name: str, cells: Sequence[str]) -> bool:
+    """Whether times state no zone. An offset beside those that do only tells the local time."""
+    has_zone = any(_OWN_ZONE.search(tidy(cell)) or is_numeric_stamp(cell) for cell in cells)
+    return not has_zone and (zone_in_name(name) or "local").lower() == "local"
+
+
+def _kind(cells: Sequence[str], name: str) -> str | None:
+    filled = [text for cell in cells if (text := tidy(cell))]
+    is_named = TIME_NAME.search(plain(name)) is not None
+
+    def mostly(test: Callable[[str], object]) -> bool:
+        return sum(bool(test(text)) for text in filled) > len(filled) / 2
+
+    if mostly(is_stamp):
+        times = {match["hour"] + match["minute"] for text in filled if (match := spelling_of(text)) and match["hour"]}
+        return "stamp" if times - {"0000"} or (times and len(set(filled)) == len(filled) > 1) else "date"
+    if is_named and mostly(is_numeric_stamp):
+        return "stamp"
+    if is_named and mostly(_BARE_DATE.fullmatch):
+        return "date"
+    if mostly(lambda text: _CLOCK.fullmatch(text) and (is_named or ":" in text)):
+        return "clock"
+    return "ending" if mostly(_ENDING.fullmatch) else None
+
 
 _TIME_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
 _EASILY_MISTAKEN = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
@@ -168,3 +222,43 @@ class Columns:
     def _listed(self, indices: Sequence[int]) -> str:
         names = [f'"{self._header.names[index][:60]}"' for index in indices if self._header.names[index]]
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+_MAX_GARBLED_SHARE = 0.01
+
+
+def values_of(
+    cells: list[str], field: Field, source: Source, numbers: Numbers, note: Callable[[int, str], None]
+) -> Column:
+    """`note` is given the index of a cell and a remark on it."""
+    if field.is_text:
+        texts = {cell: source.where.get(field.name, tidy(cell)) or None for cell in set(cells)}
+        return np.array([texts[cell] for cell in cells], dtype=object)
+    try:
+        column = numbers.column(cells, {each.strip().lower() for each in source.missing if isinstance(each, str)})
+    except CellError:
+        if field.channels:
+            raise
+        return np.array([cell.strip() or None for cell in cells], dtype=object)
+    return _readings(column, field, note) if field.channels and column.dtype == object else column
+
+
+def without_unit(cells: list[str], unit: str) -> list[str]:
+    """Beside "80%", a bare 0.8 may mean the same, so such a column is left as it is, to be refused."""
+    texts = list(map(tidy, cells))
+    is_mixed = any(is_number(text) and text.strip("0.,")[:1].isdigit() for text in set(texts))
+    return cells if is_mixed else [text.removesuffix(unit) for text in texts]
+
+
+def _readings(column: Column, field: Field, note: Callable[[int, str], None]) -> Column:
+    """A channel's column that holds text. A stray word is a missing value; garbled numbers are a fault."""
+    values: list[Any] = [TRUTH.get(each.lower(), each) if isinstance(each, str) else each for each in column.tolist()]
+    texts = [index for index, each in enumerate(values) if isinstance(each, str)]
+    if not texts:
+        return np.array(values, dtype=np.float64)
+    garbled = [index for index in texts if re.search(r"\d", values[index])]
+    if len(garbled) > _MAX_GARBLED_SHARE * sum(each is not None for each in values):
+        mend = "Write plain numbers; or, if it means no value, add it to the source's `missing`."
+        raise CellError(garbled[0], f"{values[garbled[0]][:40]!r} is not a number. {mend}")
+    note(texts[0], f'text in the column "{field.name}" counts as missing.')
+    return np.array(values, dtype=object)

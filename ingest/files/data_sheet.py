@@ -7,19 +7,17 @@ from itertools import chain
 
 import numpy as np
 
-from ingest import stamps
-from ingest.files import stamp_cells, time_column
-from ingest.files.cells import values_of, without_unit
-from ingest.files.columns import Columns, Field
-from ingest.files.header import EVENT_START, has_values, read_header
+from ingest.cells import stamp_columns, stamps, time_column
+from ingest.cells.names import plain
+from ingest.cells.numbers import Numbers, tidy
+from ingest.errors import CellError, NotATableError
+from ingest.files.columns import Columns, Field, values_of, without_unit
+from ingest.files.header import EVENT_START, UntimedLines, has_values, read_header
 from ingest.files.makers import zone_in_name, zone_name
-from ingest.files.names import plain
-from ingest.files.numbers import Numbers, tidy
-from ingest.files.sheet import Block, CellError, NotATableError, Sheet
-from ingest.files.untimed import UntimedLines
+from ingest.files.sheet import Block, Sheet
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
-from stream_calc.plan.base import zone_of
+from stream_calc.plan.table import zone_of
 from stream_calc.rows import Column, Rows
 
 _SAMPLE_ROWS = 200
@@ -77,7 +75,7 @@ class DataSheet:
         for block, time_ms in self.timed_blocks():
             yield Rows(self._source.name, time_ms, {each.name: self._values(block, each) for each in fields})
 
-    def timed_blocks(self) -> Iterator[tuple[Block, stamp_cells.Integers]]:
+    def timed_blocks(self) -> Iterator[tuple[Block, stamp_columns.Integers]]:
         where = self._where()
         untimed = UntimedLines(self.name, self.header, self.time_indices, self.note_once)
         seen: set[str] = set()
@@ -130,7 +128,7 @@ class DataSheet:
         return head._replace(line_numbers=head.line_numbers[start:], rows=head.rows[start:])
 
     def _time_cells(self, block: Block) -> list[str]:
-        return stamp_cells.joined([block.column(index) for index in self.time_indices])
+        return stamp_columns.joined([block.column(index) for index in self.time_indices])
 
     def _even(self, block: Block) -> Block:
         """Every row with a cell for each name. Some programs leave off empty cells; a rare short row was cut."""
@@ -168,9 +166,9 @@ class DataSheet:
                 if len(row) > width and len(widths) > 1 and self.delimiter == ",":
                     self.note_once(line, "more cells than names. Check that no comma in a number has moved them.")
 
-    def _stamped(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_cells.Parsed]:
+    def _stamped(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_columns.Parsed]:
         cells = self._time_cells(block)
-        parsed = stamp_cells.parse(cells, 1 if self._source.sample_seconds < 1 else 1000)
+        parsed = stamp_columns.parse(cells, 1 if self._source.sample_seconds < 1 else 1000)
         lacking = np.flatnonzero(~parsed.is_stamp).tolist()
         for before, index in zip([-1, *lacking], lacking, strict=False):
             if index > before + 1:
@@ -188,7 +186,7 @@ class DataSheet:
         block = block.kept(keep.tolist())
         return block, self._time_cells(block), parsed.kept(keep)
 
-    def _time_ms(self, block: Block, cells: list[str], parsed: stamp_cells.Parsed) -> stamp_cells.Integers:
+    def _time_ms(self, block: Block, cells: list[str], parsed: stamp_columns.Parsed) -> stamp_columns.Integers:
         try:
             time_ms = self.times.to_utc(cells, parsed)
         except CellError as error:

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import repeat
 from typing import IO
 
-from ingest.files.numbers import is_number
-from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, EvenRows, NotATableError
-from ingest.files.text import open_text
-from ingest.stamps import spelling_of
+from ingest.cells.numbers import is_number
+from ingest.cells.stamps import spelling_of
+from ingest.errors import NotATableError
+from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, EvenRows, open_text
 from stream_calc.errors import InputError
 
 _DELIMITERS = "\t;,| "

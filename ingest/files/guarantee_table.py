@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.files.small_table import Table, read_table
+from ingest.files.small_table import SmallTable, read_table
+from stream_calc.arrays import Floats
 from stream_calc.channels import CHANNELS
-from stream_calc.standards.binning import Floats
-from stream_calc.standards.guarantee.steps import BinMedians
+from stream_calc.standards.guarantee.curve import BinMedians
 
 _YES_OR_NO = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 _DENSITY = CHANNELS["air_density_kgm3"]
@@ -37,11 +37,11 @@ def read_medians(path: Path, density_kgm3: float | None) -> BinMedians:
     return medians
 
 
-def _column(table: Table, name: str, unit: str | None, *limits: float) -> Floats | None:
+def _column(table: SmallTable, name: str, unit: str | None, *limits: float) -> Floats | None:
     return None if (column := table.find(name)) is None else _numbers(table, column, unit, *limits)
 
 
-def _numbers(table: Table, column: int, unit: str | None, lowest: float = -1e9, highest: float = 1e9) -> Floats:
+def _numbers(table: SmallTable, column: int, unit: str | None, lowest: float = -1e9, highest: float = 1e9) -> Floats:
     values = table.numbers(column, unit)
     for row, value in enumerate(values):
         if not lowest <= value <= highest:
@@ -49,7 +49,7 @@ def _numbers(table: Table, column: int, unit: str | None, lowest: float = -1e9, 
     return np.array(values)
 
 
-def _densities(table: Table, density_kgm3: float | None) -> Floats:
+def _densities(table: SmallTable, density_kgm3: float | None) -> Floats:
     own = _column(table, _DENSITY.name, _DENSITY.unit, _DENSITY.lowest, _DENSITY.highest)
     if own is not None and density_kgm3 is None:
         return own
@@ -58,7 +58,7 @@ def _densities(table: Table, density_kgm3: float | None) -> Floats:
     raise table.fault(f'give the air density in one way: as a column "{_DENSITY.name}", or with --density.')
 
 
-def _used(table: Table) -> list[bool]:
+def _used(table: SmallTable) -> list[bool]:
     if (column := table.find("used")) is None:
         return [True] * len(table)
     for row, text in enumerate(table.texts(column)):

@@ -1,14 +1,17 @@
-"""Where a table's column names are, and their units."""
+"""Find a table's column names and units, and the lines among its rows that hold no data."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from ingest.files.makers import Facts, is_ammonit, read_facts
-from ingest.files.names import bare_unit, is_unit, plain, unit_in, unit_in_cells
-from ingest.files.numbers import NO_VALUE, is_number, tidy
-from ingest.files.sheet import Block, NotATableError, Sheet
-from ingest.files.stamp_cells import is_stamp
+from ingest.cells import stamps
+from ingest.cells.names import bare_unit, is_unit, plain, unit_in, unit_in_cells
+from ingest.cells.numbers import NO_VALUE, is_number, tidy
+from ingest.cells.stamp_columns import is_stamp
+from ingest.errors import NotATableError
+from ingest.files.makers import AMMONIT, Facts, is_ammonit, read_facts
+from ingest.files.sheet import HEAD_LINES, Block, Sheet
+from stream_calc.errors import InputError
 
 TIME_NAME = re.compile(r"time|date|stamp|^ts$|^utc$|zeit|datum|fecha|hora|heure|epoch|tijd|^tid|^data$|^ora$")
 
@@ -148,3 +151,64 @@ def _trailer(sheet: Sheet) -> list[str]:
         if len(lines) > _MAX_SETTINGS:
             break
     return lines
+
+
+class UntimedLines:
+    """Gathers each run of such lines and judges it whole, since a header is known only by its line of names."""
+
+    def __init__(self, name: str, header: Header, time_indices: Sequence[int], note: Callable[[int, str], None]):
+        self._name, self._header, self._time_indices, self._note = name, header, time_indices, note
+        self._run: list[tuple[int, tuple[str, ...], bool]] = []
+
+    def add(self, line: int, row: Sequence[str]) -> None:
+        if cells := cells_of(row):
+            self._run.append((line, cells, is_comment(row)))
+        if len(self._run) > HEAD_LINES:
+            self.close()
+
+    def close(self) -> None:
+        """Call it where timed rows go on, and at the end."""
+        run, self._run = self._run, []
+        rows = [cells for _, cells, _ in run]
+        if self._header.title_rows.issuperset(rows):
+            return
+        at = next((index for index, cells in enumerate(rows) if self._is_names(cells)), None)
+        if at is not None:
+            later = header_at(rows, at, run[at][0])
+            self._check_same(later)
+            # What stands above the names is the next file's title, unless it is a row that has lost its time.
+            above = [each for each in run[:at] if sum(map(is_number, each[1])) > max(2, len(later.names) / 2)]
+            run = above + run[later.body_index :]
+        for line, cells, is_remark in run:
+            if not is_remark and cells not in self._header.title_rows:
+                self._check(line, cells)
+
+    def _is_names(self, cells: tuple[str, ...]) -> bool:
+        return plain(self._header.names[self._time_indices[0]]) in map(plain, cells) and could_be_names(cells)
+
+    def _check_same(self, later: Header) -> None:
+        first = self._header
+        columns = range(min(len(first.names), len(later.names)))
+        changes = {
+            "the columns change": list(map(plain, later.names)) != list(map(plain, first.names)),
+            "the units change": any(later.unit(i).lower() not in ("", first.unit(i).lower()) for i in columns),
+            "the time zone changes": later.facts.zone_text not in (None, first.facts.zone_text),
+            "the turbine changes": later.facts.turbine not in (None, first.facts.turbine),
+        }
+        for change in (change for change, is_so in changes.items() if is_so):
+            raise InputError(f"{self._name}, line {later.line_number}: {change} here. Split the file at this header.")
+
+    def _check(self, line: int, cells: tuple[str, ...]) -> None:
+        """Passes remarks and totals. A row of data with no time is a fault."""
+        first = next((cell for cell in cells if cell), "")
+        if not first or (self._header.facts.maker == AMMONIT and re.match(r"\[|[^=]+=", first)):
+            return
+        time_text = " ".join(cells[index] for index in self._time_indices if index < len(cells)).strip()
+        is_labelled = re.fullmatch(r"[^\W\d]\D*|\d+ [^\W\d]\D*", time_text or first) is not None
+        is_stump = len(cells) == 1 < len(self._header.names)
+        if is_labelled or is_stump or not (any(map(is_number, cells)) or time_text[:1].isdigit()):
+            self._note(line, "this line has no time. It is left out, as are any like it.")
+        elif time_text:
+            raise InputError(f"{self._name}, line {line}: {stamps.unreadable(time_text)}")
+        else:
+            raise InputError(f"{self._name}, line {line}: this row has values but no time. Add it, or delete the row.")

@@ -6,13 +6,13 @@ from typing import get_args
 
 from pydantic import ValidationError
 
+from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
 from ingest.files.makers import read_facts, zone_in_name, zone_name
-from ingest.files.sheet import NotATableError
-from ingest.files.small_table import Table, read_table
-from stream_calc.logbook.entry import Entry, EntryState
+from ingest.files.small_table import SmallTable, read_table
+from stream_calc.logbook import Entry, EntryState
 from stream_calc.plan import Plan
-from stream_calc.plan.base import zone_of
+from stream_calc.plan.table import zone_of
 from stream_calc.times import to_datetime
 
 _FROM = ("from", "start", "begin", "date from", "from date", "start date", "start time", "von", "début", "desde")
@@ -78,7 +78,7 @@ def read_logbook(
     return entries
 
 
-def _stated_zone(table: Table, column: int) -> tzinfo | None:
+def _stated_zone(table: SmallTable, column: int) -> tzinfo | None:
     stated = zone_in_name(table.names[column]) or read_facts(table.remarks, ()).zone_text
     if stated is None or stated.lower().startswith("local"):
         return None
@@ -93,11 +93,11 @@ def _is_blank(file: Path | bytes, name: str) -> bool:
     return len(lines) == 1 and any(word in " ".join(lines[0]).lower() for word in _REASON)
 
 
-def _texts(table: Table, column: int) -> list[str]:
+def _texts(table: SmallTable, column: int) -> list[str]:
     return [text if guarded(text) == text else text.removeprefix("'") for text in table.texts(column)]
 
 
-def _optional_cells(table: Table) -> dict[str, list[str] | list[float | None]]:
+def _optional_cells(table: SmallTable) -> dict[str, list[str] | list[float | None]]:
     cells: dict[str, list[str] | list[float | None]] = {}
     for key, names in _TEXTS.items():
         if (column := table.find(*names)) is not None:

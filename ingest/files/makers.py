@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ingest.files.names import plain
-from stream_calc.plan.base import zone_of
+from ingest.cells.names import plain
+from stream_calc.plan.table import zone_of
 
 AMMONIT, CAMPBELL, GREENBYTE, NRG, WINDOGRAPHER = "Ammonit", "Campbell TOA5", "Greenbyte", "NRG", "Windographer"
 

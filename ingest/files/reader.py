@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
-from ingest.files.sheet import NotATableError
 from ingest.files.status_events import event_rows
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source

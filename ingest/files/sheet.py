@@ -1,10 +1,34 @@
 """What every kind of file comes down to: numbered lines of text cells."""
 
+import codecs
+import io
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from stream_calc.errors import InputError
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
+
+
+def open_text(stream: IO[bytes]) -> IO[str]:
+    """UTF-16, or else UTF-8 in which any other byte is Windows-1252."""
+    start = stream.read(4)
+    stream.seek(0)
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return io.TextIOWrapper(stream, "utf-16", "replace")
+    if start.count(0) == 2 and start[0:1] != start[1:2]:
+        return io.TextIOWrapper(stream, "utf-16-le" if start[0] else "utf-16-be", "replace")
+    return io.TextIOWrapper(stream, "utf-8-sig", "windows-1252")
+
+
+def decode(content: bytes) -> str:
+    return open_text(io.BytesIO(content)).read()
+
 
 BLOCK_CELLS = 200_000
 """A file is read about this many cells at a time, which bounds the memory that it needs."""
@@ -53,15 +77,3 @@ class Sheet(NamedTuple):
     name: str
     blocks: Callable[[], Iterator[Block]]
     """Reads the sheet from its top, each time that it is called."""
-
-
-class NotATableError(InputError):
-    """This part of a file holds something else. In an archive or a workbook, the other parts may still do."""
-
-
-class CellError(InputError):
-    """A fault at one index of a column. Whoever knows the file and the lines adds them."""
-
-    def __init__(self, index: int, cause: object) -> None:
-        super().__init__(str(cause))
-        self.index = index

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.files import stamp_cells, time_column
+from ingest.cells import stamp_columns, time_column
+from ingest.cells.names import plain
+from ingest.cells.numbers import NO_VALUE, tidy
+from ingest.cells.stamp_columns import Integers
+from ingest.cells.stamps import unreadable
+from ingest.errors import CellError
 from ingest.files.data_sheet import DataSheet
 from ingest.files.header import EVENT_END
-from ingest.files.names import plain
-from ingest.files.numbers import NO_VALUE, tidy
-from ingest.files.sheet import Block, CellError
-from ingest.files.stamp_cells import Integers
-from ingest.stamps import unreadable
+from ingest.files.sheet import Block
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
@@ -76,7 +77,7 @@ def event_rows(data: DataSheet, plan: Plan, source: Source) -> Iterator[Rows]:
 def _events(data: DataSheet, block: Block, start_ms: Integers, ends: time_column.TimeColumn, source: Source) -> _Events:
     column = data.columns.require(EVENT_END, "a list of events")
     cells = block.column(column)
-    parsed = stamp_cells.parse(cells)
+    parsed = stamp_columns.parse(cells)
     end_ms = np.full(len(cells), _OPEN)
     ends.date_order = data.times.date_order
     try:

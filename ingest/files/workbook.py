@@ -11,7 +11,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from ingest.files.numbers import could_be_thousands
+from ingest.cells.numbers import could_be_thousands
 from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, Sheet
 from stream_calc.errors import InputError
 

@@ -1,15 +1,240 @@
 """The built-in MQTT server. It takes publishes and acknowledges them after the commit; it forwards nothing."""
 
 import asyncio
+import logging
+import secrets
 import socket
 import ssl
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Self, TypeAlias, cast
 
-from ingest.mqtt.connection import CONNECT_WITHIN_S, Admit, Connection, Permit
+from ingest.mqtt import packets
 from ingest.mqtt.inbox import Inbox
-from ingest.mqtt.packets import PeerError, Reason
+from ingest.mqtt.packets import Fields, PeerError, ReasonCode
+from ingest.mqtt.topics import TopicTree, has_wildcard
 from stream_calc.errors import InputError
+
+Permit: TypeAlias = Callable[[str], bool]
+"""Whether a device may publish to a topic."""
+Admit: TypeAlias = Callable[[str | None, bytes | None], Permit | None]
+"""A device's permit, from its user name and password; None turns it away."""
+
+MAX_CONNECT_BYTES = 16 * 1024
+MAX_PACKET_BYTES = 16 * 1024 * 1024
+"""Well over the largest payload that is read, so that a message somewhat too large is still acknowledged and kept as
+refused. A device whose connection is closed instead would send it again for ever."""
+MAX_TOPIC_BYTES = 1024
+MAX_SUBSCRIPTIONS = 100
+CONNECT_WITHIN_S = 30
+_REMEMBERED_TOPICS = 20_000
+_ACKNOWLEDGEMENTS = (b"", bytes([packets.PUBACK, 2]), bytes([packets.PUBREC, 2]))  # by QoS
+
+log = logging.getLogger(__name__)
+
+
+class Connection(asyncio.Protocol):
+    _transport: asyncio.Transport
+
+    def __init__(self, inbox: Inbox, admit: Admit, connections: set["Connection"], limit: int) -> None:
+        self._inbox, self._admit, self._connections, self._limit = inbox, admit, connections, limit
+        self._permit: Permit | None = None
+        self._version = 4
+        self._topics: dict[bytes, str] = {}  # those found valid and permitted
+        self._denial_logged = False
+        self._subscriptions: set[str] = set()
+        self._stream = packets.PacketReader(MAX_CONNECT_BYTES)
+        self._holds: set[str] = set()  # the reasons for not reading
+        self._uncommitted_reads = 0
+        self._last_words = b""
+        self._silent_s = 0
+        self._patience_s: float = CONNECT_WITHIN_S
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        if len(self._connections) >= self._limit:
+            log.warning("Turned away an MQTT connection: %d are open, which is the limit", self._limit)
+            self._transport.abort()
+        else:
+            self._connections.add(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._connections.discard(self)
+        self._stream.partial.clear()
+
+    def data_received(self, data: bytes) -> None:
+        if "ending" in self._holds:
+            return
+        if self._permit:  # a slow link is alive, but a CONNECT may not take for ever
+            self._silent_s = 0
+        replies: list[bytes] = []
+        try:
+            self._read_packets(data, replies)
+        except PeerError as error:
+            log.warning("Closed the MQTT connection from %s: %s", self._peer, error)
+            self._end(self._farewell(error.reason))
+        if replies:
+            if self._inbox.full:
+                self.hold("inbox")
+            self._uncommitted_reads += 1
+            self._inbox.after_commit(partial(self._committed, b"".join(replies)))
+        elif self._holds:
+            self._carry_on()
+
+    def eof_received(self) -> bool:
+        """Stay open for the acknowledgements still owed to a device that has only finished sending."""
+        self._holds.add("ending")
+        return self._uncommitted_reads > 0 and self._transport.get_extra_info("sslcontext") is None
+
+    def pause_writing(self) -> None:
+        self.hold("peer")
+
+    def resume_writing(self) -> None:
+        self._release("peer")
+
+    def hold(self, reason: str) -> None:
+        if not self._holds and not self._transport.is_closing():
+            self._transport.pause_reading()
+        self._holds.add(reason)
+
+    def count_second(self) -> None:
+        """Drop a silent peer. Time in which storage keeps it waiting is not its silence."""
+        if not self._uncommitted_reads:
+            self._silent_s += 1
+            if self._silent_s > self._patience_s:
+                self._transport.abort()
+
+    def offer(self, topic: str, payload: bytes) -> bool:
+        """Send a message of the service's own at QoS 0, if the device has subscribed to it."""
+        if not (self._subscriptions and TopicTree((each, each) for each in self._subscriptions).matching(topic)):
+            return False
+        self._write(packets.packet(packets.PUBLISH, packets.binary(topic.encode()) + self._no_properties + payload))
+        return True
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def _committed(self, replies: bytes) -> None:
+        self._uncommitted_reads -= 1
+        self._write(replies)
+        if self._holds:
+            self._carry_on()
+
+    def _end(self, last_words: bytes = b"") -> None:
+        self._last_words = last_words
+        self.hold("ending")
+
+    def _carry_on(self) -> None:
+        """Once no acknowledgement is owed, close the connection or read again."""
+        if self._uncommitted_reads:
+            return
+        if "ending" in self._holds:
+            self._write(self._last_words)
+            self._transport.close()
+        else:
+            self._release("inbox")
+
+    def _release(self, reason: str) -> None:
+        if self._holds == {reason} and not self._transport.is_closing():
+            self._transport.resume_reading()
+        self._holds.discard(reason)
+
+    def _write(self, data: bytes) -> None:
+        if data and not self._transport.is_closing():
+            self._transport.write(data)
+
+    def _read_packets(self, data: bytes, replies: list[bytes]) -> None:
+        if self._permit is None and (self._stream.partial or data)[0] != packets.CONNECT:
+            raise PeerError("it did not begin with CONNECT (TLS at one end only?)")
+        for kind, body in self._stream.packets(data):
+            if kind & 0xF0 == packets.PUBLISH:
+                replies.append(self._on_publish(kind, body))
+            elif kind == packets.DISCONNECT:
+                self._end()
+                break
+            else:
+                self._write(self._answer(kind, body))
+
+    def _on_publish(self, kind: int, body: bytes) -> bytes:
+        """The reply, which is owed once the message is committed."""
+        encoded, packet_id, payload = packets.read_publish(kind, body, self._version)
+        acknowledgement = _ACKNOWLEDGEMENTS[kind >> 1 & 3]
+        if topic := self._topics.get(encoded) or self._vet(encoded):
+            self._inbox.take(topic, payload, False)  # it comes from the device itself, so it is never old
+            return acknowledgement + packet_id
+        if packet_id and self._version == 5:
+            if not self._denial_logged:  # many devices take any answer for an acknowledgement
+                self._denial_logged = True
+                log.warning("Refused a message from %s: it may not publish to %r", self._peer, encoded.decode())
+            return packets.packet(acknowledgement[0], packet_id + bytes([ReasonCode.NOT_AUTHORIZED]))
+        # There is no other way to say no.
+        raise PeerError(f"it may not publish to {encoded.decode()!r}", ReasonCode.NOT_AUTHORIZED)
+
+    def _vet(self, encoded: bytes) -> str | None:
+        topic = packets.text_of(encoded)
+        if not 0 < len(encoded) <= MAX_TOPIC_BYTES or has_wildcard(topic) or "\0" in topic:
+            raise PeerError(
+                f"a topic is empty, holds a wildcard or is over {MAX_TOPIC_BYTES} bytes", ReasonCode.INVALID_TOPIC
+            )
+        if not (self._permit and self._permit(topic)):
+            return None
+        if len(self._topics) >= _REMEMBERED_TOPICS:
+            self._topics.clear()
+        self._topics[encoded] = topic
+        return topic
+
+    def _answer(self, kind: int, body: bytes) -> bytes:
+        """The reply to any packet but PUBLISH. None of these promises that anything is stored."""
+        match kind:
+            case packets.CONNECT if self._permit is None:
+                return self._on_connect(packets.read_connect(body))
+            case packets.PINGREQ:
+                return packets.packet(packets.PINGRESP)
+            case packets.PUBREL:
+                return packets.packet(packets.PUBCOMP, Fields(body).take(2))
+            case packets.SUBSCRIBE | packets.UNSUBSCRIBE:
+                return self._on_subscription(Fields(body), adding=kind == packets.SUBSCRIBE)
+        raise PeerError(f"a packet of type {kind:#04x} is out of place", ReasonCode.PROTOCOL_ERROR)
+
+    def _on_connect(self, request: packets.Connect) -> bytes:
+        self._version = request.version
+        self._permit = self._admit(request.username, request.password)
+        if self._permit is None:
+            raise PeerError("its user name or password is wrong", ReasonCode.BAD_PASSWORD)
+        self._stream.limit, self._silent_s = MAX_PACKET_BYTES, 0
+        self._patience_s = 1.5 * request.keep_alive_s + 1 if request.keep_alive_s else float("inf")
+        return packets.connack(
+            self._version, ReasonCode.SUCCESS, b"" if request.client_id else secrets.token_hex(8).encode()
+        )
+
+    def _on_subscription(self, fields: Fields, *, adding: bool) -> bytes:
+        packet_id, codes = fields.take(2), bytearray()
+        if self._version == 5:
+            fields.skip_properties()
+        while fields:
+            topic_filter = fields.text()
+            if adding:
+                codes.append(min(fields.number(1) & 3, 2))
+                if len(self._subscriptions) < MAX_SUBSCRIPTIONS and len(topic_filter) <= MAX_TOPIC_BYTES:
+                    self._subscriptions.add(topic_filter)
+            else:
+                codes += bytes([ReasonCode.SUCCESS]) if self._version == 5 else b""
+                self._subscriptions.discard(topic_filter)
+        return packets.packet(packets.SUBACK if adding else packets.UNSUBACK, packet_id + self._no_properties + codes)
+
+    def _farewell(self, reason: ReasonCode) -> bytes:
+        if reason in packets.CONNACK_CODES:
+            return packets.connack(self._version, reason)
+        return packets.packet(packets.DISCONNECT, bytes([reason, 0])) if self._permit and self._version == 5 else b""
+
+    @property
+    def _no_properties(self) -> bytes:
+        return b"\0" if self._version == 5 else b""
+
+    @property
+    def _peer(self) -> str:
+        return str((self._transport.get_extra_info("peername") or ["an unknown address"])[0])
+
 
 MAX_CONNECTIONS = 20_000
 STALLED_AFTER_S = 5
@@ -107,5 +332,5 @@ class Listener:
     def _admit_unless_stalled(self, username: str | None, password: bytes | None) -> Permit | None:
         """A device that gets no answer connects anew and sends again, which in a long outage would fill the memory."""
         if self._stalled_s > STALLED_AFTER_S:
-            raise PeerError("storage takes nothing at present", Reason.UNAVAILABLE)
+            raise PeerError("storage takes nothing at present", ReasonCode.UNAVAILABLE)
         return self._admit(username, password)

@@ -15,7 +15,7 @@ _USERNAME, _PASSWORD, _WILL, _CLEAN_START, _RESERVED = 0x80, 0x40, 0x04, 0x02, 0
 _ASSIGNED_CLIENT_ID = b"\x12"
 
 
-class Reason(IntEnum):
+class ReasonCode(IntEnum):
     """Reason codes, 2.4."""
 
     SUCCESS = 0x00
@@ -29,14 +29,19 @@ class Reason(IntEnum):
     TOO_LARGE = 0x95
 
 
-CONNACK_CODES = {Reason.SUCCESS: 0, Reason.UNSUPPORTED_VERSION: 1, Reason.UNAVAILABLE: 3, Reason.BAD_PASSWORD: 4}
+CONNACK_CODES = {
+    ReasonCode.SUCCESS: 0,
+    ReasonCode.UNSUPPORTED_VERSION: 1,
+    ReasonCode.UNAVAILABLE: 3,
+    ReasonCode.BAD_PASSWORD: 4,
+}
 """The answers to a CONNECT, with their numbers before MQTT 5."""
 
 
 class PeerError(Exception):
     """The other end broke the protocol or a limit, which ends its connection."""
 
-    def __init__(self, what: str, reason: Reason = Reason.MALFORMED) -> None:
+    def __init__(self, what: str, reason: ReasonCode = ReasonCode.MALFORMED) -> None:
         super().__init__(what)
         self.reason = reason
 
@@ -78,7 +83,7 @@ class Fields:
         self._at = after_properties(self._body, self._at)
 
 
-class Stream:
+class PacketReader:
     """Cuts what a socket gives into packets. `limit` is the largest that is accepted, and may change between two."""
 
     def __init__(self, limit: int = 2**28) -> None:
@@ -104,7 +109,7 @@ class Stream:
                 else:
                     break
             if length > self.limit:
-                raise PeerError(f"a packet of {length} bytes is over the limit of {self.limit}", Reason.TOO_LARGE)
+                raise PeerError(f"a packet of {length} bytes is over the limit of {self.limit}", ReasonCode.TOO_LARGE)
             if (end := start + length) > size:
                 self._wanted = end - at
                 break
@@ -157,7 +162,7 @@ def read_connect(body: bytes) -> Connect:
     fields = Fields(body)
     protocol, version = fields.binary(), fields.number(1)
     if (protocol, version) not in _VERSIONS:
-        raise PeerError("it speaks neither MQTT 3.1, 3.1.1 nor 5", Reason.UNSUPPORTED_VERSION)
+        raise PeerError("it speaks neither MQTT 3.1, 3.1.1 nor 5", ReasonCode.UNSUPPORTED_VERSION)
     flags, keep_alive_s = fields.number(1), fields.number(2)
     if flags & _RESERVED:
         raise PeerError("CONNECT sets a reserved flag")
@@ -197,7 +202,7 @@ def connect(client_id: str, keep_alive_s: int, username: str | None, password: s
     return packet(CONNECT, header + b"".join(binary(each.encode()) for each in fields))
 
 
-def connack(version: int, reason: Reason, assigned_id: bytes = b"") -> bytes:
+def connack(version: int, reason: ReasonCode, assigned_id: bytes = b"") -> bytes:
     if version < 5:
         return packet(CONNACK, bytes([0, CONNACK_CODES[reason]]))
     properties = _ASSIGNED_CLIENT_ID + binary(assigned_id) if assigned_id else b""

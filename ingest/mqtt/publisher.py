@@ -105,7 +105,7 @@ class Publisher:
                     raise InputError(
                         f"{broker} refused the user name or password. Give them as mqtt://user:password@host."
                     )
-                if kind == packets.CONNACK and code == packets.CONNACK_CODES[packets.Reason.UNAVAILABLE]:
+                if kind == packets.CONNACK and code == packets.CONNACK_CODES[packets.ReasonCode.UNAVAILABLE]:
                     raise ConnectionError("it says that it is unavailable at present")
                 if kind != packets.CONNACK or code:
                     raise ConnectionError("it did not accept an MQTT 3.1.1 connection")

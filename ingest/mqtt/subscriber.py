@@ -1,19 +1,194 @@
-"""A lasting subscription at a broker, which reconnects and subscribes again unaided."""
+"""A lasting subscription at a broker, which acknowledges after the commit and reconnects by itself.
+
+aiomqtt 2 acknowledges a message as it arrives, and spends some 60 us on each. So this module, and no other, reaches
+the paho client inside it: it takes the messages out of what the socket gives, and hands paho the other packets.
+"""
 
 import asyncio
 import logging
-from collections.abc import Iterable
+import ssl
+from collections.abc import Iterable, Sequence
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from itertools import cycle
-from typing import Self
+from typing import Any, Self
 
+import aiomqtt
 from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
+from ingest.mqtt import packets
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.inbox import Inbox
-from ingest.mqtt.packets import Reason
-from ingest.mqtt.session import HungUpError, Session
+from ingest.mqtt.packets import ReasonCode
 from ingest.mqtt.topics import widest
+
+RECEIVE_MAXIMUM = 20_000
+"""Messages that the broker may have in flight. At Mosquitto's own 20, every commit would stall the stream."""
+KEEP_ALIVE_S = 20
+_FAREWELL_S = 10
+_NEVER_EXPIRES = 0xFFFF_FFFF
+_BYTES_PER_READ = 256 * 1024
+_RETAINED = 0x01
+_PUBACK = bytes([packets.PUBACK, 2])
+_FILTERS_PER_REQUEST = 100
+
+_quiet = logging.Logger(__name__, logging.CRITICAL)  # failures come as exceptions, and the subscriber reports them
+
+
+class HungUpError(aiomqtt.MqttError):
+    """The broker closed the connection without answering CONNECT."""
+
+
+class BrokerConnection:
+    def __init__(self, inbox: Inbox, broker: Broker, client_id: str, version: aiomqtt.ProtocolVersion) -> None:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = _NEVER_EXPIRES
+        properties.ReceiveMaximum = RECEIVE_MAXIMUM
+        is_5 = version == aiomqtt.ProtocolVersion.V5
+        self._client = aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls,
+            identifier=client_id,
+            protocol=version,
+            keepalive=KEEP_ALIVE_S,
+            timeout=KEEP_ALIVE_S,
+            logger=_quiet,
+            clean_session=None if is_5 else False,
+            clean_start=False if is_5 else 3,  # paho insists on its default before MQTT 5
+            properties=properties if is_5 else None,
+        )
+        self._paho = self._client._client
+        self._receive = self._paho._sock_recv
+        self._paho._sock_recv = self._receive_for_paho  # type: ignore[method-assign]
+        self._paho.on_disconnect = self._on_disconnect
+        self._paho.disable_logger()
+        self._inbox = inbox
+        self._loop = asyncio.get_running_loop()
+        self._version, self._stream = int(version), packets.PacketReader()
+        self._for_paho = bytearray()
+        self._uncommitted_reads = 0
+        self._reading = True
+        self._stopped = False
+        self._catching_up = True  # what comes before a subscription is confirmed was queued while we were away
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._client.__aenter__()
+        except BaseException:
+            self._paho._sock_close()  # aiomqtt leaves it open when no CONNACK comes
+            raise
+        self._set_reading(self._reading)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._stopped = True
+        try:
+            with suppress(aiomqtt.MqttError):
+                await self._until_heard()
+            with suppress(aiomqtt.MqttError):
+                await self._client.__aexit__(None, None, None)
+        finally:
+            self._paho._sock_close()
+
+    async def subscribe(self, filters: Sequence[str]) -> list[str]:
+        """Subscribe at QoS 1, and return the filters for which the broker did not grant that."""
+        refused = []
+        for start in range(0, len(filters), _FILTERS_PER_REQUEST):
+            some = filters[start : start + _FILTERS_PER_REQUEST]
+            granted = await self._client.subscribe([(each, 1) for each in some], timeout=float("inf"))
+            refused += [each for each, code in zip(some, granted, strict=False) if code != 1]
+        return refused
+
+    async def unsubscribe(self, filters: Sequence[str]) -> None:
+        if filters:
+            await self._client.unsubscribe(list(filters), timeout=float("inf"))
+
+    async def until_lost(self) -> None:
+        """Raises MqttError when the connection ends. No message reaches aiomqtt's own queue."""
+        await anext(self._client.messages)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        self._paho.publish(topic, payload)
+
+    def stop_reading(self) -> None:
+        self._stopped = True
+        self._set_reading(False)
+
+    async def _until_heard(self) -> None:
+        """A broker drops what it has not read when we hang up. Its answer to a request shows that it has read all."""
+        self._set_reading(True)
+        await self._client.unsubscribe("windwatch/never-subscribed", timeout=_FAREWELL_S)
+
+    def _read(self) -> None:
+        if not (self._reading or self._for_paho):
+            return
+        try:
+            self._paho.loop_read()
+        except Exception as error:  # a malformed packet, on which paho raises all sorts
+            if not self._client._disconnected.done():
+                self._client._disconnected.set_exception(error)
+            self._paho._sock_close()
+        self._read_buffered()
+
+    def _read_buffered(self) -> None:
+        """Bytes that we or TLS have already taken from the socket do not make it readable again."""
+        sock = self._paho.socket()
+        if sock and (self._for_paho or (self._reading and isinstance(sock, ssl.SSLSocket) and sock.pending())):
+            self._loop.call_soon(self._read)
+
+    def _receive_for_paho(self, bufsize: int) -> bytes:
+        if not self._for_paho and (data := self._receive(_BYTES_PER_READ)):
+            self._take_messages(data)
+            if not self._for_paho:  # its keep-alive must still learn that the broker lives
+                self._for_paho += packets.packet(packets.PINGRESP)
+        some = bytes(self._for_paho[:bufsize])
+        del self._for_paho[:bufsize]
+        return some
+
+    def _take_messages(self, data: bytes) -> None:
+        acknowledgements = []
+        for kind, body in self._stream.packets(data):
+            if kind & 0xF0 != packets.PUBLISH:
+                self._for_paho += packets.packet(kind, body)
+                self._catching_up &= kind != packets.SUBACK
+            elif not self._stopped:  # otherwise it stays unacknowledged, and comes again
+                topic, packet_id, payload = packets.read_publish(kind, body, self._version)
+                self._inbox.take(topic.decode(errors="replace"), payload, self._catching_up or kind & _RETAINED > 0)
+                acknowledgements.append(packet_id and _PUBACK + packet_id)
+        if acknowledgements:
+            self._uncommitted_reads += 1
+            if self._inbox.full:
+                self._set_reading(False)
+            self._inbox.after_commit(partial(self._committed, b"".join(acknowledgements)))
+
+    def _on_disconnect(self, *arguments: Any) -> None:
+        if not self._client._connected.done():  # aiomqtt would wait out its time limit
+            self._client._connected.set_exception(HungUpError("it hung up (TLS at one end only, or no certificate?)"))
+        elif not self._client._connected.cancelled():
+            self._client._on_disconnect(*arguments)
+
+    def _committed(self, acknowledgements: bytes) -> None:
+        self._uncommitted_reads -= 1
+        if self._paho.is_connected():  # otherwise the broker sends these again, to the next connection
+            if acknowledgements:
+                self._paho._packet_queue(packets.PUBACK, acknowledgements, 0, 0)
+            if not (self._reading or self._uncommitted_reads or self._stopped):
+                self._set_reading(True)
+
+    def _set_reading(self, reading: bool) -> None:
+        self._reading = reading
+        if sock := self._paho.socket():
+            if reading:
+                self._loop.add_reader(sock.fileno(), self._read)
+            else:
+                self._loop.remove_reader(sock.fileno())
+            self._read_buffered()
+
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.2, 3.0
 
@@ -32,7 +207,7 @@ class Subscriber:
         self._nodes = cycle([*fallbacks, broker])
         self._filters = widest(topics)
         self._filters_changed = asyncio.Event()
-        self._session: Session | None = None
+        self._session: BrokerConnection | None = None
         self._stopping = False
 
     @property
@@ -96,10 +271,10 @@ class Subscriber:
                 tasks.create_task(session.until_lost())
                 tasks.create_task(self._keep_subscribed(session))
 
-    def _new_session(self, version: ProtocolVersion) -> Session:
-        return Session(self._inbox, self._broker, self._client_id, version)
+    def _new_session(self, version: ProtocolVersion) -> BrokerConnection:
+        return BrokerConnection(self._inbox, self._broker, self._client_id, version)
 
-    async def _keep_subscribed(self, session: Session) -> None:
+    async def _keep_subscribed(self, session: BrokerConnection) -> None:
         """Subscribe on every connection, since the broker may have forgotten the session."""
         granted: set[str] = set()
         while True:
@@ -124,5 +299,5 @@ class Subscriber:
 def _may_lack_mqtt_5(error: MqttError) -> bool:
     """An older broker says so, or hangs up without a word."""
     if isinstance(error, MqttCodeError):
-        return error.rc == int(Reason.UNSUPPORTED_VERSION)
+        return error.rc == int(ReasonCode.UNSUPPORTED_VERSION)
     return isinstance(error, HungUpError)

@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ingest.mqtt.topics import TopicTree
-from ingest.payloads import envelopes, json_rows, sparkplug
-from ingest.payloads.decoded import Decoded
+from ingest.payloads import json_rows, sparkplug
 from ingest.payloads.line_protocol import read_lines
-from ingest.payloads.records import MAX_PAYLOAD_BYTES, Contents, excerpt
+from ingest.payloads.records import MAX_PAYLOAD_BYTES, Contents, Decoded, excerpt
 from ingest.payloads.source_reader import SourceReader
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
@@ -102,10 +101,10 @@ class Decoder:
         if payload[:1] not in _JSON_STARTS:
             return _text_shares(heard, payload, received_ms, retained)
         document = json_rows.parse(payload)
-        unwrapped = envelopes.unwrap(document)
+        unwrapped = json_rows.unwrap(document)
         return [
             reader.read(
-                envelopes.plain_rows(document) if reader.source.format == "json" else unwrapped, received_ms, retained
+                json_rows.plain_rows(document) if reader.source.format == "json" else unwrapped, received_ms, retained
             )
             for reader in heard.readers
         ]

@@ -1,10 +1,11 @@
-"""What a payload holds before any plan is applied to it, and the limits on that."""
+"""What a payload holds before and after a plan is applied to it, and the limits on that."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
 from stream_calc.errors import InputError
+from stream_calc.rows import Row
 
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
 MAX_ROWS = 20_000
@@ -47,3 +48,15 @@ def check_value_count(count: int) -> None:
 
 def excerpt(payload: bytes) -> str:
     return repr(payload[:60].decode(errors="replace"))
+
+
+class Decoded(NamedTuple):
+    """One source's share of a message. Sources may share the same `Row` objects, so nobody changes them."""
+
+    turbine: str
+    source: str
+    rows: Sequence[Row]
+    refusal: str | None = None
+    """Why the message, or some of its rows, could not be read. Rows that could be read are still in `rows`."""
+    retained: bool = False
+    """The broker kept this from earlier, so it is no sign that the device is alive."""

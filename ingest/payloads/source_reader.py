@@ -5,18 +5,17 @@ from functools import cached_property, lru_cache
 
 import orjson
 
-from ingest.files.names import is_foreign
+from ingest.cells.names import is_foreign
+from ingest.cells.stamps import EXAMPLE, read_stamp
 from ingest.mqtt.topics import has_wildcard
-from ingest.payloads.decoded import Decoded
 from ingest.payloads.json_rows import flat_fields, validate_flat
 from ingest.payloads.line_protocol import read_number
-from ingest.payloads.records import MAX_FIELDS, MAX_NAME_LENGTH, Contents, Stamp
-from ingest.stamps import EXAMPLE, read_stamp
+from ingest.payloads.records import MAX_FIELDS, MAX_NAME_LENGTH, Contents, Decoded, Stamp
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
-from stream_calc.plan.base import zone_of
 from stream_calc.plan.sources import Source
+from stream_calc.plan.table import zone_of
 from stream_calc.rows import Row, Value
 from stream_calc.times import DAY_MS, to_iso
 from stream_calc.units import Conversion, conversion

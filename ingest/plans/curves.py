@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ingest.cells.numbers import is_number
 from ingest.files.containers import explained
-from ingest.files.numbers import is_number
-from ingest.files.small_table import Table, read_table
-from ingest.files.text import decode
+from ingest.files.sheet import decode
+from ingest.files.small_table import SmallTable, read_table
 from ingest.plans.tables import picked, rising_order, speed_column, validated
 from stream_calc.errors import InputError
 from stream_calc.plan import PowerCurve
@@ -59,7 +59,7 @@ def _curve(name: str, speeds_mps: list[float], columns: dict[float | None, list[
     return Curve(table, densities[0] if len(densities) == 1 else None)
 
 
-def _table_curve(table: Table) -> Curve:
+def _table_curve(table: SmallTable) -> Curve:
     speed = speed_column(table)
     order = rising_order(table, speed)
     powers = _power_columns(table, speed)
@@ -67,14 +67,14 @@ def _table_curve(table: Table) -> Curve:
     return _curve(table.name, picked(_numbers(table, speed, "m/s"), order), columns)
 
 
-def _numbers(table: Table, column: int, unit: str) -> list[float]:
+def _numbers(table: SmallTable, column: int, unit: str) -> list[float]:
     """A title may give the unit, unless it is that of its own figure, as in "Rated power [MW]: 2"."""
     titles = " ".join(line for line in table.remarks if not is_number(re.split(r"[\t:=]", line)[-1]))
     stated = {each for each in _STATED_UNIT.findall(titles) if conversion(each, unit)}
     return table.numbers(column, unit, stated.pop() if len(stated) == 1 else "")
 
 
-def _power_columns(table: Table, speed: int) -> dict[float | None, int]:
+def _power_columns(table: SmallTable, speed: int) -> dict[float | None, int]:
     others = [index for index in range(len(table.names)) if index != speed and any(table.texts(index))]
     others = [index for index in others if not _NOT_POWER.search(table.names[index])]
     densities = [(_density(table.names[index]), index) for index in others]
@@ -97,7 +97,7 @@ def _is_plainly_a_density(name: str) -> bool:
     return bool(is_number(name) or _DENSITY_WORD.search(name) or re.fullmatch(r"\D*[01][.,]\d\d+\D*", name))
 
 
-def _stated_density(table: Table) -> float | None:
+def _stated_density(table: SmallTable) -> float | None:
     """From the lines around the table, or from a column that repeats it in every row."""
     lines = [line for line in table.remarks if not _RANGE.search(line)]
     texts = [one or other for line in lines for one, other in _STATED_DENSITY.findall(line)]

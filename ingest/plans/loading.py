@@ -1,19 +1,83 @@
-"""A TOML file, and the files that it names, as one self-contained plan."""
+"""Load a TOML file, and the files that it names, as one self-contained plan."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from hashlib import file_digest
 from pathlib import Path
+from typing import Any
 from unicodedata import normalize
 
 from pydantic import ValidationError
 
 from ingest.files.containers import explained
-from ingest.files.text import decode
-from ingest.plans.attachments import attach_files, attached_paths
-from ingest.plans.document import Document
-from ingest.plans.faults import syntax_fault, validation_fault
+from ingest.files.sheet import decode
+from ingest.plans.curves import Curve, read_curve
+from ingest.plans.document import Document, Key, dotted, syntax_fault, validation_fault
+from ingest.plans.tables import read_wind_adjustment, read_wind_histogram
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
+
+_TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
+    ("site", "wind_adjustment"): read_wind_adjustment,
+    ("reference", "wind_histogram"): read_wind_histogram,
+}
+_CURVE = ("reference", "power_curve")
+
+
+def attached_paths(document: Document) -> dict[str, Path]:
+    keys = (*_TABLE_READERS, _CURVE)
+    return {key[1]: path for key in keys if (path := _path(document, document.tables.get(key[0]), key))}
+
+
+def attach_files(document: Document) -> None:
+    paths = attached_paths(document)
+    for (table, name), read in _TABLE_READERS.items():
+        if path := paths.get(name):
+            document.tables[table][name] = read(path)
+    if path := paths.get("power_curve"):
+        _attach_curve(document, path)
+
+
+def _path(document: Document, table: Any, key: Key) -> Path | None:
+    name = table.get(key[-1]) if isinstance(table, dict) else None
+    if not isinstance(name, str):
+        return None
+    path = document.path.parent / name.replace("\\", "/")
+    try:
+        exists = path.is_file()
+    except OSError:
+        exists = False
+    if not exists:
+        raise document.fault(key, f"{dotted(key)}: there is no file {str(path)!r}. Paths are relative to the plan.")
+    return path
+
+
+@lru_cache(maxsize=32)
+def _shared_curve(path: Path, digest: bytes) -> Curve:
+    """A fleet's plans name the same few curves, and reading one takes longer than the rest of a plan."""
+    return read_curve(path)
+
+
+def _attach_curve(document: Document, path: Path) -> None:
+    reference = document.tables["reference"]
+    with explained(str(path)), path.open("rb") as stream:
+        digest = file_digest(stream, "sha256").digest()
+    curve, density_kgm3 = _shared_curve(path, digest)
+    reference["power_curve"] = curve
+    if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
+        cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
+        raise document.fault(("reference", "curve_density_kgm3"), cause)
+    turbine = document.tables.get("turbine")
+    rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None
+    peak_kw = max(map(max, curve.power_kw))
+    if isinstance(rated_kw, int | float) and rated_kw > 0 and not rated_kw / 20 < peak_kw < rated_kw * 20:
+        raise document.fault(
+            _CURVE,
+            f"{path.name} peaks at {peak_kw:g} kW, but rated_power_kw is {rated_kw:g}. If the curve is in "
+            'another unit, put that in its column\'s name, like "power (W)".',
+        )
+
 
 _MAX_PLAN_BYTES = 2**20
 

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ingest.files.names import split_unit
-from ingest.files.numbers import is_number
-from ingest.files.small_table import Table, read_table
+from ingest.cells.names import split_unit
+from ingest.cells.numbers import is_number
+from ingest.files.small_table import SmallTable, read_table
 from stream_calc.errors import InputError
 from stream_calc.plan import WindAdjustment, WindHistogram
 from stream_calc.units import conversion
@@ -51,7 +51,7 @@ def read_wind_histogram(path: Path) -> WindHistogram:
     return validated(WindHistogram, table.name, speeds_mps=picked(speeds_mps, order), hours=picked(hours, order))
 
 
-def speed_column(table: Table) -> int:
+def speed_column(table: SmallTable) -> int:
     """The column that is named as a wind speed or has its unit; or else the first, if that is no power or count."""
     pattern = re.compile(r"wind|speed|vitesse|velocidad|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
     other = re.compile(r"rotor|shaft|tip|rpm|power|ratio", re.IGNORECASE)
@@ -66,7 +66,7 @@ def speed_column(table: Table) -> int:
     return named[0] if named else 0
 
 
-def rising_order(table: Table, speed: int) -> list[int]:
+def rising_order(table: SmallTable, speed: int) -> list[int]:
     """The rows by rising speed. They may be listed either way; one out of step is more likely a slip of the hand."""
     speeds = table.numbers(speed)
     order = list(range(len(speeds)))[:: 1 if speeds[0] <= speeds[-1] else -1]
@@ -91,7 +91,7 @@ def validated(model: type[Model], name: str, **fields: Any) -> Model:
         raise InputError(f"{name}: {about}{cause}. Correct the table.") from None
 
 
-def _in_mps(table: Table, column: int, speed_unit: str) -> list[float]:
+def _in_mps(table: SmallTable, column: int, speed_unit: str) -> list[float]:
     """A sector's name may end in "deg", which is not the unit of its values."""
     if table.unit(column).lower() in ("deg", "°"):
         table.units[column] = speed_unit or "m/s"

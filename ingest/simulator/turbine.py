@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.simulator.noise import Floats, smooth, uniform
 from ingest.simulator.scenario import Scenario
-from ingest.simulator.weather import DAY_S, HOUR_S, YEAR_S
+from ingest.simulator.weather import DAY_S, HOUR_S, YEAR_S, Floats, smooth, uniform
 
 RATED_POWER_KW = 2000
 CUT_IN_MPS = 3.0

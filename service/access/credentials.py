@@ -1,14 +1,33 @@
-"""The access file: named tokens for people, and passwords for devices."""
+"""Who is calling, and the access file: named tokens for people, and passwords for devices."""
 
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, TypeAlias
 
+from fastapi import Depends
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from starlette.requests import HTTPConnection
 
-from service.access.callers import Role
 from stream_calc.errors import InputError
 from stream_calc.plan.sources import TopicFilter
+
+Role: TypeAlias = Literal["operator", "viewer"]
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    role: Role
+    name: str | None = None
+    """The name of a named token. A route records it in place of any name that the request claims."""
+
+
+async def _caller(connection: HTTPConnection) -> Caller:
+    caller: Caller = connection.scope["caller"]
+    return caller
+
+
+Calling: TypeAlias = Annotated[Caller, Depends(_caller)]
 
 _Text = Annotated[str, Field(min_length=1)]
 

@@ -8,9 +8,9 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.access.callers import Caller
+from service.access.credentials import Caller
 from service.access.policy import Access, host_name
-from service.api.problems import Problem, problem_response
+from service.errors import Problem, problem_response
 
 SESSION_PATH = "/api/v1/session"
 _OPEN_PATHS = ("/", "/api/v1/health", "/docs", "/openapi.json", "/favicon.ico")

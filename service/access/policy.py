@@ -7,10 +7,10 @@ import ssl
 from urllib.parse import urlsplit
 
 from ingest.mqtt.broker import load_certificate
-from ingest.mqtt.connection import Permit
+from ingest.mqtt.listener import Permit
 from ingest.mqtt.topics import TopicTree
-from service.access.callers import Caller
-from service.access.credentials import Credentials, read_credentials
+from service.access.credentials import Caller, Credentials, read_credentials
+from service.errors import Problem
 from service.settings import Settings
 from stream_calc.errors import CallError
 
@@ -139,3 +139,17 @@ def _digest(token: str) -> bytes:
 
 def _signature(digest: bytes, expires: str) -> str:
     return hmac.new(digest, expires.encode(), "sha256").hexdigest()
+
+
+def author_of(access: Access, caller: Caller, claimed: str | None) -> str | None:
+    """A named token's name, whatever the request claims. No other caller may sign with that name."""
+    if caller.name:
+        return caller.name
+    if claimed and spelling(claimed) in map(spelling, access.operator_names):
+        raise Problem(403, f'"{claimed}" has a token of its own, and signs only with that.')
+    return claimed
+
+
+def spelling(name: str) -> str:
+    """Names that differ only in letter case, or in spaces around them, are the same."""
+    return name.strip().casefold()

@@ -5,22 +5,21 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from service.access.authors import author_of
-from service.access.callers import Calling
-from service.alerting import outbox, silences, stored
-from service.alerting.outbox import Delivery
-from service.alerting.silences import Silence
-from service.alerting.stored import StoredAlert
-from service.alerting.tables import alerts
-from service.api.dependencies import ServiceDep, find_turbine
-from service.api.paging import Page, PagingDep
-from service.api.problems import Problem
-from service.api.sent_times import refuse_date_in_digits
-from service.state import now_ms
+from service.access.credentials import Calling
+from service.access.policy import author_of
+from service.api.dependencies import Page, PagingDep, ServiceDep, find_turbine, refuse_date_in_digits
+from service.clock import now_ms
+from service.errors import Problem
+from service.storage import alerts as stored
+from service.storage import outbox
+from service.storage.alerts import Silence, StoredAlert
 from service.storage.database import storable
-from stream_calc.alerts.model import Kind, State
-from stream_calc.logbook.entry import Instant, Person, Text
-from stream_calc.plan.base import suggestion
+from service.storage.outbox import Delivery
+from service.storage.tables import alerts
+from stream_calc.alerts.model import AlertState
+from stream_calc.logbook import Instant, Person, Text
+from stream_calc.plan.rules import AlertKind
+from stream_calc.plan.table import suggestion
 from stream_calc.times import to_ms
 
 router = APIRouter(tags=["alerts"])
@@ -45,7 +44,7 @@ class NewSilence(BaseModel):
     turbine: str
     from_: Instant | None = Field(default=None, alias="from", description="By default, now.")
     to: Instant
-    kind: Kind | None = None
+    kind: AlertKind | None = None
     channel: str | None = None
     reason: Text
     author: Person | None = None
@@ -58,8 +57,8 @@ def list_alerts(
     service: ServiceDep,
     paging: PagingDep,
     turbine: OnlyTurbine,
-    state: Annotated[list[State] | None, Query(description="It may be repeated.")] = None,
-    kind: Annotated[list[Kind] | None, Query(description="It may be repeated.")] = None,
+    state: Annotated[list[AlertState] | None, Query(description="It may be repeated.")] = None,
+    kind: Annotated[list[AlertKind] | None, Query(description="It may be repeated.")] = None,
 ) -> Page[StoredAlert]:
     """Alerts of the whole fleet, newest first."""
     filters = {"turbine": [turbine] if turbine else None, "state": state, "kind": kind}
@@ -85,7 +84,7 @@ def acknowledge_alert(
 def list_silences(service: ServiceDep, paging: PagingDep, turbine: OnlyTurbine) -> Page[Silence]:
     """Silences, newest first."""
     with service.store.reading() as connection:
-        found = silences.all_silences(connection, turbine, now_ms())
+        found = stored.all_silences(connection, turbine, now_ms())
     return paging.page(paging.cut(found), len(found))
 
 
@@ -101,14 +100,14 @@ def add_silence(service: ServiceDep, caller: Calling, body: NewSilence) -> Silen
     columns = body.model_dump(include={"turbine", "kind", "channel", "reason"})
     author = author_of(service.access, caller, body.author)
     with service.store.writing() as connection:
-        return silences.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=to_ms_, author=author)
+        return stored.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=to_ms_, author=author)
 
 
 @router.delete("/silences/{id}")
 def end_silence(service: ServiceDep, id: Annotated[int, Path(ge=1, lt=2**63)]) -> Silence:
     """End a silence now. It stays in the list, as expired."""
     with service.store.writing() as connection:
-        silence = silences.end_silence(connection, id, now_ms())
+        silence = stored.end_silence(connection, id, now_ms())
     if silence is None:
         raise Problem(404, f"There is no silence {id}. GET /api/v1/silences lists them.")
     return silence

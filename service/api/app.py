@@ -1,6 +1,16 @@
-"""The HTTP application: the API's routers, the pages and the documentation."""
+"""The HTTP application: the API's routers, the dashboard's files and the API's documentation."""
+
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
 
 from fastapi import APIRouter, FastAPI
+from starlette.datastructures import Headers
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.access.gate import Gate, declare_tokens
 from service.api import (
@@ -8,30 +18,105 @@ from service.api import (
     charts,
     commissioning,
     comparison,
-    docs,
+    data,
     exports,
-    health,
     imports,
     issued,
     live,
     logbook,
-    metrics,
+    monitoring,
     plans,
-    record,
     segments,
     session,
     status,
     turbines,
 )
-from service.api.body_limit import BodyLimit
-from service.api.calculated import SayIfCaughtUp
-from service.api.pages import mount_pages
+from service.api.dependencies import SayIfCaughtUp
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
+from service.errors import Problem
 from service.state import Service
+
+MOST_BODY_BYTES = 2**20
+_TAKING_FILES = ("/imports",)
+
+
+class BodyLimit:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or scope["path"].endswith(_TAKING_FILES):
+            return await self._app(scope, receive, send)
+        stated, received = int(Headers(scope=scope).get("content-length", 0)), 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            if max(stated, received) <= MOST_BODY_BYTES:
+                message = await receive()
+                received += len(message.get("body", b""))
+                if received <= MOST_BODY_BYTES:
+                    return message
+            raise Problem(413, f"The body of this request may have at most {MOST_BODY_BYTES} bytes.")
+
+        return await self._app(scope, receive_within_limit, send)
+
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<title>windwatch API</title>
+<link rel="icon" href="data:,">
+<link rel="stylesheet" href="docs/files/swagger-ui.css">
+</head>
+<body>
+<div id="api"></div>
+<script src="docs/files/swagger-ui-bundle.js"></script>
+<script src="docs/start.js"></script>
+</body>
+</html>
+"""
+_SCRIPT = 'SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null });'
+
+
+def mount_docs(app: FastAPI) -> None:
+    """FastAPI's own route would make the document on the event loop, and hold up every message for a second."""
+    app.add_route("/openapi.json", lambda _: JSONResponse(app.openapi()), include_in_schema=False)
+    app.add_route("/docs", lambda _: HTMLResponse(_PAGE), include_in_schema=False)
+    app.add_route("/docs/start.js", lambda _: Response(_SCRIPT, media_type="text/javascript"), include_in_schema=False)
+    app.mount("/docs/files", StaticFiles(directory=str(files("fastapi_offline") / "static")))
+
+
+_PAGES = Path(str(files("dashboard") / "static"))
+_ALIASES = {"/": "index.html", "/favicon.ico": "icon.svg"}
+
+
+class _Files(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(_ALIASES.get(scope["path"], path), scope)
+        response.headers["cache-control"] = "no-cache"  # checked by ETag, so an upgrade never mixes old and new modules
+        if path.endswith(".js"):
+            response.headers["content-type"] = "text/javascript; charset=utf-8"  # Windows' registry may say otherwise
+        return response
+
+
+def _plotly_folder() -> Path:
+    """Found without importing Plotly, which is slow."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin, "plotly is a dependency"
+    return Path(spec.origin).parent / "package_data"
+
+
+def mount_pages(app: FastAPI) -> None:
+    pages = _Files(directory=_PAGES)
+    app.router.routes.extend(Route(path, pages) for path in _ALIASES)
+    app.mount("/static/plotly", GZipMiddleware(_Files(directory=_plotly_folder()), compresslevel=1))
+    app.mount("/static", pages)
+
 
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
-    health.router,
+    monitoring.router,
     turbines.router,
     status.router,
     segments.router,
@@ -40,7 +125,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     logbook.router,
     live.router,
     imports.router,
-    record.router,
+    data.router,
     session.router,
     alerts.router,
     exports.router,
@@ -65,9 +150,9 @@ def create_app(service: Service) -> FastAPI:
     answer_errors_as_problems(app)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")
-    app.include_router(metrics.router)
+    app.include_router(monitoring.metrics_router)
     if service.access.login_required:
         declare_tokens(app)
-    docs.mount_docs(app)
+    mount_docs(app)
     mount_pages(app)
     return app

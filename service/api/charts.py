@@ -7,18 +7,17 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel
 
-from service.api.calculated import PulseDep, ResultsDep, ViewDep, calculated_view
-from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep
-from service.api.problems import Problem
-from service.charts import groups, signals, wind
-from service.charts.ratio import running_ter
-from service.charts.steps import SeriesChart, Steps, Values, listed
-from service.state import now_ms
+from service.api.dependencies import PeriodDep, PulseDep, ResultsDep, ServiceDep, TurbineDep, ViewDep, calculated_view
+from service.charts import segments as segment_charts
+from service.charts import time_series
+from service.charts.time_series import SeriesChart, TimeSteps, Values, listed, running_ter
+from service.clock import now_ms
+from service.errors import Problem
 from service.storage import raw
 from service.storage.derived import TurbineStore
+from stream_calc.plan.derived import reference_of
 from stream_calc.running.view import View
 from stream_calc.segments import Assessed
-from stream_calc.standards.agreed import reference_of
 from stream_calc.times import ALL_TIME, MINUTE_MS, Span
 
 _LATEST_MS = 2**43  # the year 2248; a later end could not be written as a date once it is rounded up
@@ -27,7 +26,7 @@ _VERDICTS = ("state", "reasons", "time_class")
 router = APIRouter(prefix="/turbines/{id}/charts", include_in_schema=False)
 
 
-class Reference(BaseModel):
+class ReferenceCurve(BaseModel):
     density_kgm3: float
     wind_speed_mps: Values = []
     power_kw: Values = []
@@ -47,11 +46,11 @@ def _bounded(period: Span, data: Span | None) -> Span:
     return Span(*(min(max(each, 0), _LATEST_MS) for each in (from_ms, to_ms)))
 
 
-def _steps(period: PeriodDep, view: ViewDep) -> Steps:
-    return Steps.over(_bounded(period, view.extent), view.plan.segment_ms, view.plan.segment_offset_ms)
+def _steps(period: PeriodDep, view: ViewDep) -> TimeSteps:
+    return TimeSteps.over(_bounded(period, view.extent), view.plan.segment_ms, view.plan.segment_offset_ms)
 
 
-StepsDep = Annotated[Steps, Depends(_steps, scope="function")]
+StepsDep = Annotated[TimeSteps, Depends(_steps, scope="function")]
 
 
 def _segments(view: View, span: Span, columns: Iterable[str]) -> Assessed:
@@ -78,11 +77,11 @@ def series(
         rows = stamps and Span(stamps.first_ms, min(stamps.last_ms, now_ms() + MINUTE_MS) + 1)
         ends = [*(rows or ()), *(view.extent or ())]
         span = _bounded(period, Span(min(ends), max(ends)) if ends else None)
-        steps = Steps.over(span, plan.segment_ms, plan.segment_offset_ms)
-        segments = _segments(view, steps.span, (name for each in channel for name in signals.columns_of(each)))
-        if samples := signals.samples_in(TurbineStore(connection, turbine.id), plan, view.logbook, span):
-            return signals.sample_chart(samples, segments, plan, channel, span)
-    return signals.segment_chart(segments, plan, channel, steps)
+        steps = TimeSteps.over(span, plan.segment_ms, plan.segment_offset_ms)
+        segments = _segments(view, steps.span, (name for each in channel for name in time_series.columns_of(each)))
+        if samples := time_series.samples_in(TurbineStore(connection, turbine.id), plan, view.logbook, span):
+            return time_series.sample_chart(samples, segments, plan, channel, span)
+    return time_series.segment_chart(segments, plan, channel, steps)
 
 
 @router.get("/ter")
@@ -92,18 +91,18 @@ def ter(view: ViewDep, steps: StepsDep) -> SeriesChart:
 
 
 @router.get("/scatter")
-def scatter(view: ViewDep, period: PeriodDep) -> groups.Scatter:
-    return groups.scatter(_segments(view, period, (*_VERDICTS, "test_wind_speed_mps", "mean_power_kw")))
+def scatter(view: ViewDep, period: PeriodDep) -> segment_charts.Scatter:
+    return segment_charts.scatter(_segments(view, period, (*_VERDICTS, "test_wind_speed_mps", "mean_power_kw")))
 
 
 @router.get("/timeline")
-def timeline(view: ViewDep, steps: StepsDep) -> groups.Timeline:
-    return groups.timeline(_segments(view, steps.span, _VERDICTS), steps)
+def timeline(view: ViewDep, steps: StepsDep) -> segment_charts.Timeline:
+    return segment_charts.timeline(_segments(view, steps.span, _VERDICTS), steps)
 
 
 @router.get("/wind")
-def wind_sensors(view: ViewDep, steps: StepsDep) -> wind.Wind:
-    return wind.wind(_segments(view, steps.span, wind.COLUMNS), view.plan, steps)
+def wind_sensors(view: ViewDep, steps: StepsDep) -> segment_charts.Wind:
+    return segment_charts.wind(_segments(view, steps.span, segment_charts.COLUMNS), view.plan, steps)
 
 
 @router.get("/exclusions")
@@ -113,11 +112,11 @@ def exclusions(results: ResultsDep) -> list[Exclusion]:
 
 
 @router.get("/reference")
-def reference(turbine: TurbineDep, density_kgm3: Annotated[float | None, Query(ge=0.5, le=2)] = None) -> Reference:
+def reference(turbine: TurbineDep, density_kgm3: Annotated[float | None, Query(ge=0.5, le=2)] = None) -> ReferenceCurve:
     """The reference power up to cut-out, by default at the curve's own density."""
     curve, density_kgm3 = reference_of(turbine.plan), density_kgm3 or turbine.plan.reference.curve_density_kgm3
     if curve is None:
-        return Reference(density_kgm3=density_kgm3)
+        return ReferenceCurve(density_kgm3=density_kgm3)
     wind_mps = np.linspace(0, curve.cut_out_mps, 251)
     power_kw = curve.power_kw(wind_mps, density_kgm3)
-    return Reference(density_kgm3=density_kgm3, wind_speed_mps=listed(wind_mps), power_kw=listed(power_kw))
+    return ReferenceCurve(density_kgm3=density_kgm3, wind_speed_mps=listed(wind_mps), power_kw=listed(power_kw))

@@ -6,19 +6,20 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
-from ingest.commissioning import SourceHeard, describe
 from ingest.payloads.decoder import Heard
+from ingest.setup.commissioning import SourceHeard, describe
 from service.api.dependencies import ServiceDep, TurbineDep
+from service.storage.counts import KEPT_FOR_A_TURBINE, KEPT_PAYLOAD_BYTES, newest_refusals
+from service.storage.plans import ServedTurbine
 from service.storage.raw import read_arrivals
-from service.storage.refusals import KEPT_FOR_A_TURBINE, KEPT_PAYLOAD_BYTES, newest_refusals
-from service.storage.schema import ledgers
-from service.turbines import Turbine
+from service.storage.tables import ledgers
 from stream_calc.plan import Source
 from stream_calc.rows import Rows
 from stream_calc.times import to_datetime
 
 _RECENT_STEPS = 4000  # at 1 Hz, enough to hold an hourly meter reading
 _MOST_TOPICS = 200
+
 
 router = APIRouter(tags=["commissioning"])
 
@@ -51,7 +52,7 @@ async def commissioning(service: ServiceDep, turbine: TurbineDep) -> Commissioni
     return await service.read(_commissioning, turbine, service.intake.decoder.heard())
 
 
-def _commissioning(connection: Connection, turbine: Turbine, heard: list[Heard]) -> Commissioning:
+def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[Heard]) -> Commissioning:
     newest_ms = connection.scalar(select(ledgers.c.newest_ms).where(ledgers.c.turbine == turbine.id)) or {}
     return Commissioning(
         sources=[
@@ -72,7 +73,7 @@ def _commissioning(connection: Connection, turbine: Turbine, heard: list[Heard])
     )
 
 
-def _recent_rows(connection: Connection, turbine: Turbine, source: Source, newest_ms: int | None) -> Rows:
+def _recent_rows(connection: Connection, turbine: ServedTurbine, source: Source, newest_ms: int | None) -> Rows:
     step_ms = turbine.plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * 1000)
     found = (
         read_arrivals(connection, turbine.id, newest_ms - _RECENT_STEPS * step_ms, newest_ms + 1, source.name)

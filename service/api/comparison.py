@@ -4,12 +4,20 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
 
-from service.api.calculated import CAUGHT_UP, PulseDep, calculated_view, pulse_of
-from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep, find_turbine
-from service.api.problems import Problem
-from service.api.sent_times import QueryTime
-from service.pulse import Pulse
-from service.turbines import Turbine
+from service.api.dependencies import (
+    CAUGHT_UP,
+    PeriodDep,
+    PulseDep,
+    QueryTime,
+    ServiceDep,
+    TurbineDep,
+    calculated_view,
+    find_turbine,
+    health_of,
+)
+from service.errors import Problem
+from service.health import TurbineHealth
+from service.storage.plans import ServedTurbine
 from stream_calc.standards.ptc42.comparison import Comparison, Side, compare
 from stream_calc.times import ALL_TIME, Span, to_ms
 
@@ -20,15 +28,15 @@ def _other(
     service: ServiceDep,
     turbine: TurbineDep,
     other: Annotated[str | None, Query(description="The second side's turbine. By default the same.")] = None,
-) -> Turbine:
+) -> ServedTurbine:
     return turbine if other is None else find_turbine(service, other)
 
 
-OtherDep = Annotated[Turbine, Depends(_other)]
+OtherDep = Annotated[ServedTurbine, Depends(_other)]
 
 
-async def _other_pulse(service: ServiceDep, other: OtherDep, first: PulseDep, request: Request) -> Pulse:
-    pulse = await pulse_of(service, other, request)
+async def _other_pulse(service: ServiceDep, other: OtherDep, first: PulseDep, request: Request) -> TurbineHealth:
+    pulse = await health_of(service, other, request)
     request.scope["state"][CAUGHT_UP] = first.caught_up and pulse.caught_up
     return pulse
 
@@ -40,7 +48,7 @@ def comparison(
     pulse: PulseDep,
     period: PeriodDep,
     other: OtherDep,
-    other_pulse: Annotated[Pulse, Depends(_other_pulse)],
+    other_pulse: Annotated[TurbineHealth, Depends(_other_pulse)],
     other_from: Annotated[QueryTime, Query(description="As `from`, for the second side.")] = None,
     other_to: Annotated[QueryTime, Query(description="As `to`, for the second side.")] = None,
 ) -> Comparison:

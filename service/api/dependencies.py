@@ -1,16 +1,44 @@
-"""What a route asks for in its signature: the service, the turbine in its path, and a period."""
+"""What routes ask for in their signatures: the service, the turbine, a period, a page and current results."""
 
 import asyncio
-from typing import Annotated
+import re
+from collections.abc import AsyncIterator, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Generic, TypeVar
 
-from fastapi import Depends, Path, Query
+from fastapi import Depends, Path, Query, Request
+from pydantic import BaseModel, BeforeValidator, Field
+from sqlalchemy import Connection
+from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.api.problems import Problem
-from service.api.sent_times import QueryTime
+from service.calculation.views import view_of, view_of_nothing
+from service.errors import Problem
+from service.health import TurbineHealth, fetch_health
 from service.state import Service
-from service.turbines import Turbine
+from service.storage.plans import ServedTurbine, current_plan
+from stream_calc.results import Results
+from stream_calc.running.view import View
 from stream_calc.times import ALL_TIME, Span, to_ms
+
+_DATE_IN_DIGITS = re.compile(r"(?:19|20|21)\d\d(?:\d{2}|\d{4}|\d{8}|\d{10})?")  # with 10 digits, it is a Unix time
+
+
+def refuse_date_in_digits(sent: object) -> object:
+    """Pydantic would take 2026 or 20260314 for a Unix time, and so for a moment in 1970."""
+    if isinstance(sent, str | int) and _DATE_IN_DIGITS.fullmatch(str(sent)):
+        raise ValueError(f"{sent} could be a date or a Unix time. Write it like 2026-03-14 or 2026-03-14T10:20:00Z.")
+    return sent
+
+
+def _restore_plus(text: object) -> object:
+    """A "+" that was not escaped in the query arrives as a space."""
+    return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
+
+
+QueryTime = Annotated[datetime | None, BeforeValidator(_restore_plus), BeforeValidator(refuse_date_in_digits)]
 
 
 async def _service(connection: HTTPConnection) -> Service:
@@ -21,7 +49,7 @@ async def _service(connection: HTTPConnection) -> Service:
 ServiceDep = Annotated[Service, Depends(_service)]
 
 
-def find_turbine(service: Service, turbine_id: str) -> Turbine:
+def find_turbine(service: Service, turbine_id: str) -> ServedTurbine:
     """Any turbine of the fleet, under its current plan. It may read the database."""
     turbine = service.turbines.get(turbine_id)
     if turbine is None:
@@ -29,11 +57,13 @@ def find_turbine(service: Service, turbine_id: str) -> Turbine:
     return turbine
 
 
-async def _turbine(service: ServiceDep, id: Annotated[str, Path(description="The plan's `turbine.id`.")]) -> Turbine:
+async def _turbine(
+    service: ServiceDep, id: Annotated[str, Path(description="The plan's `turbine.id`.")]
+) -> ServedTurbine:
     return service.turbines.own.get(id) or await asyncio.to_thread(find_turbine, service, id)
 
 
-TurbineDep = Annotated[Turbine, Depends(_turbine)]
+TurbineDep = Annotated[ServedTurbine, Depends(_turbine)]
 """For routes under `/turbines/{id}`."""
 
 
@@ -49,3 +79,105 @@ async def _period(
 
 PeriodDep = Annotated[Span, Depends(_period)]
 """`from` and `to`. One that is left out is that end of `ALL_TIME`."""
+
+Item = TypeVar("Item")
+
+LARGEST_PAGE = 10_000
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    total: int = Field(description="The number of items on all pages.")
+    next: str | None = Field(description="The path and query of the next page.")
+
+
+@dataclass(frozen=True)
+class Paging:
+    request: Request
+    limit: int
+    offset: int
+
+    def cut(self, everything: Sequence[Item]) -> Sequence[Item]:
+        return everything[self.offset : self.offset + self.limit]
+
+    def next(self, total: int) -> str | None:
+        if self.offset + self.limit >= total:
+            return None
+        url = self.request.url.include_query_params(offset=self.offset + self.limit)
+        return f"{self.request.scope['raw_path'].decode()}?{url.query}"
+
+    def page(self, items: Sequence[Item], total: int) -> Page[Item]:
+        """`items` are those of this page."""
+        return Page(items=list(items), total=total, next=self.next(total))
+
+
+async def _paging(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE, description="The most items to give.")] = 1000,
+    offset: Annotated[int, Query(ge=0, le=10**9, description="The items to skip.")] = 0,
+) -> Paging:
+    return Paging(request, limit, offset)
+
+
+PagingDep = Annotated[Paging, Depends(_paging)]
+
+CAUGHT_UP = "Windwatch-Caught-Up"
+_WAIT_S = 15
+
+
+async def health_of(service: ServiceDep, turbine: TurbineDep, request: Request) -> TurbineHealth:
+    pulse = await fetch_health(service, turbine, _WAIT_S)
+    request.scope["state"][CAUGHT_UP] = pulse.caught_up
+    return pulse
+
+
+PulseDep = Annotated[TurbineHealth, Depends(health_of)]
+
+
+def calculated_view(connection: Connection, turbine_id: str, pulse: TurbineHealth) -> View:
+    """Until the first calculation is done it is that of no rows, and `pulse` has said that it is behind."""
+    view = view_of(connection, turbine_id)
+    if view is None and pulse.caught_up:
+        raise Problem(503, f"The database has lost the results of {turbine_id}. Restart the service.")
+    return view or view_of_nothing(current_plan(connection, turbine_id))
+
+
+async def _turn(service: ServiceDep, pulse: PulseDep) -> AsyncIterator[None]:
+    """A view holds its connection while its route waits for a thread. Unless few do, they can block each other."""
+    async with service.turns_to_view:
+        yield
+
+
+def _view(
+    service: ServiceDep, turbine: TurbineDep, pulse: PulseDep, turn: Annotated[None, Depends(_turn, scope="function")]
+) -> Iterator[View]:
+    with service.store.reading() as connection:
+        yield calculated_view(connection, turbine.id, pulse)
+
+
+ViewDep = Annotated[View, Depends(_view, scope="function")]
+"""On one snapshot, which ends when the route returns. It reads the database, so the route is a plain `def`."""
+
+
+def _results(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep) -> Results:
+    with service.store.reading() as connection:
+        return service.results.results(connection, turbine.id, calculated_view(connection, turbine.id, pulse))
+
+
+ResultsDep = Annotated[Results, Depends(_results)]
+
+
+class SayIfCaughtUp:
+    """Sets the header here, since FastAPI drops a dependency's headers when a route makes its own response."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_header(message: Message) -> None:
+            if message["type"] == "http.response.start" and CAUGHT_UP in scope["state"]:
+                MutableHeaders(scope=message)[CAUGHT_UP] = "true" if scope["state"][CAUGHT_UP] else "false"
+            await send(message)
+
+        scope.setdefault("state", {})
+        await self._app(scope, receive, send_with_header)

@@ -8,15 +8,14 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from service import readings_csv
-from service.api.calculated import PulseDep, ViewDep
-from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep
+from service.api.dependencies import PeriodDep, PulseDep, ServiceDep, TurbineDep, ViewDep
+from service.clock import now_ms
+from service.report import readings_csv
 from service.report.page import CONTENT_SECURITY_POLICY, report_html
 from service.report.record import Record
-from service.state import now_ms
 from service.storage import raw
-from service.storage.arrivals import Arrivals
-from service.storage.database import Store
+from service.storage.blocks import Arrivals
+from service.storage.database import Database
 from stream_calc.times import Span
 
 router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
@@ -70,7 +69,7 @@ def readings(
     return StreamingResponse(lines, media_type=_CSV, headers=attachment(f"{turbine.id}-readings.csv"))
 
 
-def _reading_lines(store: Store, turbine: str, period: Span, source: str | None) -> Iterator[str]:
+def _reading_lines(store: Database, turbine: str, period: Span, source: str | None) -> Iterator[str]:
     """It reads twice, first for the names of the fields. A slow reader holds no connection."""
 
     def parts() -> Iterator[Arrivals]:

@@ -9,15 +9,12 @@ from typing import Annotated, Self
 from fastapi import APIRouter, BackgroundTasks, Depends, Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from service.access.callers import Calling
-from service.api.dependencies import ServiceDep, TurbineDep
-from service.api.paging import Page, PagingDep
-from service.api.problems import Problem
-from service.backfill.receiving import place_for_an_upload, receive
-from service.backfill.storing import INTERRUPTED, let_messages_go_first, store_upload
-from service.state import now_ms
-from service.storage.imports import Import, State, begin_import, imports_of, preview_import, withdraw_import
-from service.storage.staging import Staged
+from service.access.credentials import Calling
+from service.api.dependencies import Page, PagingDep, ServiceDep, TurbineDep
+from service.clock import now_ms
+from service.errors import Problem
+from service.intake.uploads import INTERRUPTED, let_messages_go_first, place_for_an_upload, receive, store_upload
+from service.storage.imports import Import, Staged, State, begin_import, imports_of, preview_import, withdraw_import
 from stream_calc.errors import InputError
 from stream_calc.times import MINUTE_MS, to_datetime
 

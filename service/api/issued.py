@@ -8,19 +8,15 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.exc import IntegrityError
 
-from service.access.authors import author_of
-from service.access.callers import Calling
-from service.api.calculated import PulseDep, calculated_view
-from service.api.dependencies import ServiceDep, TurbineDep
+from service.access.credentials import Calling
+from service.access.policy import author_of
+from service.api.dependencies import Page, PagingDep, PulseDep, ServiceDep, TurbineDep, calculated_view
 from service.api.exports import RecordDep, attachment, report_response
-from service.api.paging import Page, PagingDep
-from service.api.problems import Problem
-from service.issuing import shelf
-from service.issuing.changes import Changes, changes_since
-from service.issuing.issue import issue
-from service.state import now_ms
-from service.storage import ledger
-from stream_calc.logbook.entry import Person, Text
+from service.clock import now_ms
+from service.errors import Problem
+from service.report.issuing import Changes, changes_since, issue
+from service.storage import counts, issued_results
+from stream_calc.logbook import Person, Text
 from stream_calc.times import to_datetime
 
 router = APIRouter(prefix="/turbines/{id}/issued", tags=["Record"])
@@ -45,7 +41,7 @@ class Issued(BaseModel):
     size_bytes: int
 
     @classmethod
-    def of(cls, result: shelf.Shelved) -> "Issued":
+    def of(cls, result: issued_results.StoredResult) -> "Issued":
         ter = result.summary["results"]["ter"]
         return cls(**result._asdict(), issued=to_datetime(result.issued_ms), ter=ter and ter["value"])
 
@@ -54,15 +50,17 @@ class IssuedSince(Issued):
     changed_since: Changes
 
 
-def _shelved(service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path(ge=1, le=10**9)]) -> shelf.Shelved:
+def _shelved(
+    service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path(ge=1, le=10**9)]
+) -> issued_results.StoredResult:
     with service.store.reading() as connection:
-        found = shelf.shelved(connection, turbine.id, number)
+        found = issued_results.stored_results(connection, turbine.id, number)
     if not found:
         raise Problem(404, f"{turbine.id} has no issued result no. {number}.")
     return found[0]
 
 
-ShelvedDep = Annotated[shelf.Shelved, Depends(_shelved)]
+ShelvedDep = Annotated[issued_results.StoredResult, Depends(_shelved)]
 
 
 @router.post("", status_code=201)
@@ -87,7 +85,7 @@ def issue_result(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep, call
 def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[Issued]:
     """Newest first."""
     with service.store.reading() as connection:
-        found = shelf.shelved(connection, turbine.id)
+        found = issued_results.stored_results(connection, turbine.id)
     return paging.page([Issued.of(each) for each in paging.cut(found)], len(found))
 
 
@@ -95,7 +93,7 @@ def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> 
 def issued_result(service: ServiceDep, result: ShelvedDep, record: RecordDep) -> IssuedSince:
     """One issued result, and what has changed since."""
     with service.store.reading() as connection:
-        rows = ledger.counts(connection, result.turbine).rows
+        rows = counts.counts(connection, result.turbine).rows
     return IssuedSince(**dict(Issued.of(result)), changed_since=changes_since(result.summary, record, rows))
 
 
@@ -103,11 +101,11 @@ def issued_result(service: ServiceDep, result: ShelvedDep, record: RecordDep) ->
 def issued_report(service: ServiceDep, result: ShelvedDep) -> HTMLResponse:
     """The report, as it is in the bundle."""
     with service.store.reading() as connection:
-        return report_response(shelf.shelved_report(connection, result))
+        return report_response(issued_results.stored_report(connection, result))
 
 
 @router.get("/{number}/bundle", response_class=StreamingResponse, responses={200: {"content": {_ZIP: {}}}})
 def issued_bundle(service: ServiceDep, result: ShelvedDep) -> StreamingResponse:
     """The zip file that `windwatch verify` checks."""
     headers = attachment(f"{result.turbine}-result-{result.number}.zip") | {"Content-Length": str(result.size_bytes)}
-    return StreamingResponse(shelf.bundle_bytes(service.store, result), media_type=_ZIP, headers=headers)
+    return StreamingResponse(issued_results.bundle_bytes(service.store, result), media_type=_ZIP, headers=headers)

@@ -8,10 +8,10 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from starlette.status import WS_1013_TRY_AGAIN_LATER
 
 from service.api.dependencies import ServiceDep, find_turbine
-from service.api.problems import Problem, problem_response
 from service.api.status import status_of
-from service.live.hub import MOST_VIEWERS, SentAway, Viewer, message_of
-from service.pulse import take_pulse
+from service.errors import Problem, problem_response
+from service.health import fetch_health
+from service.live import MOST_VIEWERS, SentAway, Viewer, message_of
 from service.state import Service
 from service.storage.database import DATABASE_ERRORS
 
@@ -88,6 +88,6 @@ async def _report(service: Service, turbine: str, changed: asyncio.Event) -> Non
 
 async def _status_message(service: Service, turbine_id: str, turn: AbstractAsyncContextManager[None]) -> str:
     turbine = await asyncio.to_thread(find_turbine, service, turbine_id)
-    pulse = await take_pulse(service, turbine, _STATUS_WAIT_S)
+    pulse = await fetch_health(service, turbine, _STATUS_WAIT_S)
     async with turn:
         return message_of(turbine_id, "status", await service.read(status_of, service, turbine, pulse))

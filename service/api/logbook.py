@@ -8,22 +8,18 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ingest.files.logbook_table import read_logbook
-from service.access.authors import author_of
-from service.access.callers import Calling
-from service.api.calculated import PulseDep
-from service.api.dependencies import ServiceDep, TurbineDep
+from service.access.credentials import Calling
+from service.access.policy import author_of
+from service.api.dependencies import Page, PagingDep, PulseDep, ServiceDep, TurbineDep, refuse_date_in_digits
 from service.api.imports import FILE_AS_BODY
-from service.api.paging import Page, PagingDep
-from service.api.problems import Problem
-from service.api.sent_times import refuse_date_in_digits
-from service.logbook.book import Book
-from service.logbook.parties import party_of
-from service.logbook.shown import Showing, ShownEntry
-from service.logbook.table import logbook_csv
-from service.state import Service, now_ms
-from service.turbines import Turbine
-from stream_calc.logbook.effects import Effect
-from stream_calc.logbook.entry import Entry, Person, Proposal, Text
+from service.clock import now_ms
+from service.errors import Problem
+from service.logbook.actions import Book, party_of
+from service.logbook.listing import Showing, ShownEntry, logbook_csv
+from service.state import Service
+from service.storage.plans import ServedTurbine
+from stream_calc.effects import Effect
+from stream_calc.logbook import Entry, Person, Proposal, Text
 
 router = APIRouter(prefix="/turbines/{id}", tags=["logbook"])
 
@@ -168,7 +164,7 @@ def withdraw_an_entry(
     return _shown(service, turbine, _write(service, turbine, withdraw).id)
 
 
-def _write(service: Service, turbine: Turbine, change: Callable[[Book], Outcome]) -> Outcome:
+def _write(service: Service, turbine: ServedTurbine, change: Callable[[Book], Outcome]) -> Outcome:
     with service.store.writing() as connection:
         book = Book(connection, turbine.id, turbine.plan.test.parties, now_ms())
         outcome = change(book)
@@ -177,18 +173,18 @@ def _write(service: Service, turbine: Turbine, change: Callable[[Book], Outcome]
     return outcome
 
 
-def _find(service: Service, turbine: Turbine, entry_id: str) -> Entry:
+def _find(service: Service, turbine: ServedTurbine, entry_id: str) -> Entry:
     with service.store.reading() as connection:
         return _found(Showing(connection, turbine.plan), turbine, entry_id)
 
 
-def _shown(service: Service, turbine: Turbine, entry_id: str) -> ShownEntry:
+def _shown(service: Service, turbine: ServedTurbine, entry_id: str) -> ShownEntry:
     with service.store.reading() as connection:
         showing = Showing(connection, turbine.plan)
         return showing.shown(_found(showing, turbine, entry_id))
 
 
-def _found(showing: Showing, turbine: Turbine, entry_id: str) -> Entry:
+def _found(showing: Showing, turbine: ServedTurbine, entry_id: str) -> Entry:
     entry = showing.find(entry_id)
     if entry is None:
         raise Problem(404, f'The logbook of {turbine.id} has no entry "{entry_id[:80]}".')

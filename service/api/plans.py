@@ -7,12 +7,11 @@ from fastapi import APIRouter, Path
 from pydantic import BaseModel, Field
 from sqlalchemy import Row, select
 
-from service.api.dependencies import ServiceDep, TurbineDep
-from service.api.paging import Page, PagingDep
-from service.api.problems import Problem
-from service.plans.changes import Change
-from service.plans.moved import Moved
-from service.plans.tables import plan_versions
+from service.api.dependencies import Page, PagingDep, ServiceDep, TurbineDep
+from service.errors import Problem
+from service.plans.effects import PlanEffect
+from service.storage.plans import PlanChange
+from service.storage.tables import plan_versions
 from stream_calc.plan import Plan
 from stream_calc.times import to_datetime
 
@@ -22,8 +21,8 @@ router = APIRouter(prefix="/turbines/{id}/plan", tags=["plan"])
 class Version(BaseModel):
     version: int
     stored: datetime
-    changes: list[Change] = Field(description="From the version before.")
-    moved: Moved | None = Field(description="Null for the first version, and until the results have been rebuilt.")
+    changes: list[PlanChange] = Field(description="From the version before.")
+    moved: PlanEffect | None = Field(description="Null for the first version, and until the results have been rebuilt.")
 
 
 class VersionInFull(Version):

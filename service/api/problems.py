@@ -2,46 +2,26 @@
 
 import logging
 from collections.abc import Mapping
-from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Match
 
+from service.errors import MEDIA_TYPE, Problem, ProblemDetails, problem_response
 from stream_calc.errors import InputError
 
 log = logging.getLogger(__name__)
-
-MEDIA_TYPE = "application/problem+json"
-
-
-class ProblemDetails(BaseModel):
-    type: str = "about:blank"
-    title: str
-    status: int
-    detail: str
-
-
-class Problem(HTTPException):
-    """Raise it in a route: `Problem(404, "what is wrong, and the mend")`."""
 
 
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
     statuses: {"description": text, "content": {MEDIA_TYPE: {"schema": ProblemDetails.model_json_schema()}}}
     for statuses, text in (("4XX", "The request was refused."), ("5XX", "The service cannot answer now."))
 }
-
-
-def problem_response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
-    printable = detail.encode(errors="backslashreplace").decode()
-    details = ProblemDetails(title=HTTPStatus(status).phrase, status=status, detail=printable)
-    return Response(details.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:

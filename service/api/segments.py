@@ -9,15 +9,21 @@ from fastapi import APIRouter, Path
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from service.api.calculated import PulseDep, ViewDep, calculated_view
-from service.api.dependencies import PeriodDep, ServiceDep, TurbineDep
-from service.api.paging import Page, PagingDep
-from service.api.problems import Problem
-from service.calculation.segment_rows import RawRow, raw_rows, rows_behind
-from service.calculation.segments import Segment, described
-from service.segment_table import csv_lines
-from stream_calc.segments.grid import start_of
+from service.api.dependencies import (
+    Page,
+    PagingDep,
+    PeriodDep,
+    PulseDep,
+    ServiceDep,
+    TurbineDep,
+    ViewDep,
+    calculated_view,
+)
+from service.calculation.segments import RawRow, Segment, described, raw_rows, rows_behind
+from service.errors import Problem
+from service.report.segments_csv import csv_lines
 from stream_calc.segments.rules import RULES
+from stream_calc.segments.table import start_of
 from stream_calc.times import Span, to_ms
 
 _IN_MEMORY_BYTES = 2**22
@@ -25,26 +31,28 @@ _IN_MEMORY_BYTES = 2**22
 router = APIRouter(tags=["segments"])
 
 
-class Rule(BaseModel):
+class RuleDescription(BaseModel):
     reason: str
     label: str
     clause: str
     explanation: str
 
 
-class Verdict(Rule):
+class RuleOutcome(RuleDescription):
     applies: bool
 
 
 class SegmentInFull(Segment):
-    rules: list[Verdict] = Field(description="Every rule, in order. The segment counts if none applies.")
+    rules: list[RuleOutcome] = Field(description="Every rule, in order. The segment counts if none applies.")
     rows: Page[RawRow]
 
 
 @router.get("/rules")
-async def rules(paging: PagingDep) -> Page[Rule]:
+async def rules(paging: PagingDep) -> Page[RuleDescription]:
     """The reasons for which a segment may not count, in the order in which totals count them."""
-    return paging.page([Rule.model_validate(rule, from_attributes=True) for rule in paging.cut(RULES)], len(RULES))
+    return paging.page(
+        [RuleDescription.model_validate(rule, from_attributes=True) for rule in paging.cut(RULES)], len(RULES)
+    )
 
 
 @router.get("/turbines/{id}/segments")
@@ -91,6 +99,8 @@ def segment(
         if not found:
             raise Problem(404, f"No closed segment holds {start.isoformat()}. GET .../segments lists them.")
         places = rows_behind(connection, plan, view.logbook, start_ms)
-    verdicts = [Verdict.model_validate(rule._asdict() | {"applies": rule.reason in found[0].reasons}) for rule in RULES]
+    verdicts = [
+        RuleOutcome.model_validate(rule._asdict() | {"applies": rule.reason in found[0].reasons}) for rule in RULES
+    ]
     rows = paging.page(raw_rows(plan, paging.cut(places)), len(places))
     return SegmentInFull(**dict(found[0]), rules=verdicts, rows=rows)

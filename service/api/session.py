@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from service.access.callers import Caller, Calling, Role
+from service.access.credentials import Caller, Calling, Role
 from service.access.gate import cookie_name, not_logged_in
 from service.api.dependencies import ServiceDep
-from service.state import now_ms
+from service.clock import now_ms
 
 SESSION_S = 30 * 24 * 3600
 

@@ -1,32 +1,59 @@
-"""A turbine's status and results."""
+"""Routes for a turbine's status and results."""
 
+import operator
 from datetime import datetime
-from typing import TYPE_CHECKING
+from functools import cache, reduce
+from types import UnionType
+from typing import TYPE_CHECKING, Any, Union, get_args, get_origin
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 from sqlalchemy import Connection, bindparam, select
 
-from service.alerting.stored import StoredAlert, open_alerts
-from service.api.brief import without_lists
-from service.api.calculated import ResultsDep, calculated_view
-from service.api.dependencies import ServiceDep, TurbineDep
+from service.api.dependencies import ResultsDep, ServiceDep, TurbineDep, calculated_view
 from service.calculation.latest import Latest, latest
 from service.calculation.segments import Segment, described
-from service.calculation.table import calculations
-from service.plans.tables import turbines
-from service.pulse import Pulse, take_pulse
-from service.state import Service, now_ms
+from service.clock import now_ms
+from service.health import TurbineHealth, fetch_health
+from service.state import Service
+from service.storage.alerts import StoredAlert, open_alerts
+from service.storage.counts import counts
 from service.storage.derived import TurbineStore
-from service.storage.ledger import counts
-from service.storage.schema import ledgers
-from service.turbines import Turbine
+from service.storage.plans import ServedTurbine
+from service.storage.tables import calculations, ledgers, turbines
 from stream_calc.results import Results
 from stream_calc.running.view import View
-from stream_calc.segments.grid import start_of
-from stream_calc.segments.preview import preview
-from stream_calc.segments.sourcing import GRACE_MS
+from stream_calc.segments.assessing import preview
+from stream_calc.segments.forming import GRACE_MS
+from stream_calc.segments.table import start_of
 from stream_calc.times import Span, to_datetime
+
+
+@cache
+def without_lists(model: type[BaseModel]) -> type[BaseModel]:
+    """It is validated from an instance of `model`."""
+    model.model_rebuild()
+    fields: dict[str, Any] = {
+        name: (_brief(field.annotation), Field(description=field.description, serialization_alias=field.alias))
+        for name, field in model.model_fields.items()
+        if not any(get_origin(choice) in (list, tuple) for choice in _choices(field.annotation))
+    }
+    config = ConfigDict(from_attributes=True, frozen=True)
+    return create_model(f"{model.__name__}InBrief", __config__=config, __doc__=model.__doc__, **fields)
+
+
+def _choices(annotation: Any) -> tuple[Any, ...]:
+    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+
+
+def _brief(annotation: Any) -> Any:
+    choices = (without_lists(each) if _is_model(each) else each for each in _choices(annotation))
+    return reduce(operator.or_, choices)
+
+
+def _is_model(annotation: Any) -> bool:
+    return isinstance(annotation, type) and get_origin(annotation) is None and issubclass(annotation, BaseModel)
+
 
 _WAIT_S = 3
 
@@ -82,7 +109,7 @@ class Status(ResultsInBrief):
 
 @router.get("/turbines/{id}/status")
 async def status(service: ServiceDep, turbine: TurbineDep) -> Status:
-    return await service.read(status_of, service, turbine, await take_pulse(service, turbine, _WAIT_S))
+    return await service.read(status_of, service, turbine, await fetch_health(service, turbine, _WAIT_S))
 
 
 @router.get("/turbines/{id}/results")
@@ -91,7 +118,7 @@ async def results(results: ResultsDep) -> Results:
     return results
 
 
-def status_of(connection: Connection, service: Service, turbine: Turbine, pulse: Pulse) -> Status:
+def status_of(connection: Connection, service: Service, turbine: ServedTurbine, pulse: TurbineHealth) -> Status:
     as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, pulse)
     standing = connection.execute(_STANDING, {"turbine": turbine.id}).one()
     brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))

@@ -8,17 +8,15 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, Row, select
 
-from service.alerting.stored import open_counts
-from service.api.dependencies import ServiceDep
-from service.api.paging import Page, PagingDep
-from service.calculation.table import calculations
+from service.api.dependencies import Page, PagingDep, ServiceDep
 from service.calculation.views import SlowFigures
-from service.fleet.workers import leading_workers
-from service.plans.tables import turbines
-from service.pulse import Pulse, take_pulse
-from service.state import Service, now_ms
-from service.storage.schema import ledgers
+from service.clock import now_ms
+from service.health import TurbineHealth, fetch_health
+from service.state import Service
+from service.storage.alerts import open_counts
 from service.storage.stale import stale_turbines
+from service.storage.tables import calculations, ledgers, turbines
+from service.storage.workers import leading_workers
 from stream_calc.standards.duration.results import Verdict
 from stream_calc.times import to_datetime
 
@@ -66,12 +64,14 @@ async def fleet(service: ServiceDep, paging: PagingDep) -> Fleet:
     return Fleet(items=items, total=len(ids), next=paging.next(len(ids)), notice=service.notice)
 
 
-async def _pulse(service: Service, turbine_id: str) -> Pulse:
+async def _pulse(service: Service, turbine_id: str) -> TurbineHealth:
     turbine = await asyncio.to_thread(service.turbines.get, turbine_id)
-    return await take_pulse(service, turbine, _WAIT_S) if turbine else Pulse()
+    return await fetch_health(service, turbine, _WAIT_S) if turbine else TurbineHealth()
 
 
-def _headlines(connection: Connection, service: Service, page: list[str], pulses: dict[str, Pulse]) -> list[Headline]:
+def _headlines(
+    connection: Connection, service: Service, page: list[str], pulses: dict[str, TurbineHealth]
+) -> list[Headline]:
     by_id = {row.id: row for row in connection.execute(_FLEET)}
     rows = [by_id[turbine] for turbine in page if turbine in by_id]
     revisions = {row.id: row.revision for row in rows if row.revision is not None}
@@ -81,21 +81,21 @@ def _headlines(connection: Connection, service: Service, page: list[str], pulses
     return [_headline(row, slow.get(row.id, SlowFigures()), pulses[row.id], alerts.get(row.id, 0)) for row in rows]
 
 
-def _as_they_stand(connection: Connection, service: Service, rows: list[Row[Any]]) -> dict[str, Pulse]:
+def _as_they_stand(connection: Connection, service: Service, rows: list[Row[Any]]) -> dict[str, TurbineHealth]:
     running = leading_workers(connection, {row.worker for row in rows})
     marked, as_of_ms = set(stale_turbines(connection)), now_ms()
 
-    def pulse(row: Row[Any]) -> Pulse:
+    def pulse(row: Row[Any]) -> TurbineHealth:
         if row.id not in service.turbines.own and row.worker not in running:
-            return Pulse(calculation_problem=f'The worker "{row.worker}" is not running.')
+            return TurbineHealth(calculation_problem=f'The worker "{row.worker}" is not running.')
         is_due = row.due_ms is not None and row.due_ms <= as_of_ms
         is_behind = is_due or row.id in marked or row.plan_version != row.version
-        return Pulse(not is_behind, service.calculator.problems.get(row.id))
+        return TurbineHealth(not is_behind, service.calculator.problems.get(row.id))
 
     return {row.id: pulse(row) for row in rows}
 
 
-def _headline(row: Row[Any], slow: SlowFigures, pulse: Pulse, open_alerts: int) -> Headline:
+def _headline(row: Row[Any], slow: SlowFigures, pulse: TurbineHealth, open_alerts: int) -> Headline:
     return Headline(
         id=row.id,
         worker=row.worker,

@@ -10,9 +10,9 @@ from contextlib import suppress
 from itertools import islice
 
 from service.calculation.steps import Outcome, Steps
-from service.live.hub import Hub
-from service.storage.database import DATABASE_ERRORS, Store, cause_of
-from service.turbines import Turbine, Turbines
+from service.live import Hub
+from service.storage.database import DATABASE_ERRORS, Database, cause_of
+from service.storage.plans import ServedTurbine, Turbines
 from stream_calc.times import FOREVER_MS
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class Lane:
 
 
 class Calculator:
-    def __init__(self, store: Store, turbines: Turbines, live: Hub) -> None:
+    def __init__(self, store: Database, turbines: Turbines, live: Hub) -> None:
         self.steps = Steps(store, live)
         self.problems: dict[str, str] = {}
         """Why a turbine's last step failed."""
@@ -119,7 +119,7 @@ class Calculator:
             lane.working.clear()
             thread.shutdown(wait=False)
 
-    async def _take(self, batch: list[Turbine], lane: Lane, thread: ThreadPoolExecutor) -> None:
+    async def _take(self, batch: list[ServedTurbine], lane: Lane, thread: ThreadPoolExecutor) -> None:
         began_s, lane.working = time.monotonic(), {turbine.id for turbine in batch}
         askers = {turbine: set(self._askers.get(turbine, ())) for turbine in lane.working}
         try:
@@ -135,7 +135,7 @@ class Calculator:
             else:  # the batch's time was up
                 lane.add(turbine.id, first=True)
 
-    def _ready(self, lane: Lane) -> Iterator[Turbine]:
+    def _ready(self, lane: Lane) -> Iterator[ServedTurbine]:
         while lane.waiting:
             turbine_id, _ = lane.waiting.popitem(last=False)
             turbine, rest_s = self._turbines.own.get(turbine_id), self._rested_s.get(turbine_id, 0) - time.monotonic()

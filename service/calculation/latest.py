@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
+from service.storage.plans import ServedTurbine
 from service.storage.raw import read_arrivals
-from service.turbines import Turbine
 from stream_calc.plan import Plan
 from stream_calc.readings.mapping import corrected
 from stream_calc.segments import Segments
@@ -36,7 +36,11 @@ def heard_in(plan: Plan, changed: Segments, before: Mapping[str, int]) -> dict[s
 
 
 def latest(
-    connection: Connection, turbine: Turbine, newest_ms: Iterable[int], heard_in_ms: Mapping[str, int], now_ms: int
+    connection: Connection,
+    turbine: ServedTurbine,
+    newest_ms: Iterable[int],
+    heard_in_ms: Mapping[str, int],
+    now_ms: int,
 ) -> dict[str, Latest]:
     """`newest_ms` are the sources' newest stamps. Those far ahead of now are shown only if there is nothing else."""
     length_ms, stamps = turbine.plan.segment_ms, list(newest_ms)
@@ -54,7 +58,10 @@ def latest(
 
 
 def _newest_in(
-    connection: Connection, turbine: Turbine, spans: list[Span], known: Mapping[str, tuple[int, float]] | None = None
+    connection: Connection,
+    turbine: ServedTurbine,
+    spans: list[Span],
+    known: Mapping[str, tuple[int, float]] | None = None,
 ) -> dict[str, tuple[int, float]]:
     found = dict(known or {})
     for span in united(spans):

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, Row, bindparam, select
 
-from service.alerting.record import record_alerts
 from service.calculation.latest import heard_in
 from service.calculation.segments import described
-from service.calculation.table import calculations
-from service.live.hub import Hub
-from service.logbook.stored import entries
-from service.plans.moved import Moved, compared, record_moved
-from service.state import now_ms
-from service.storage.database import DATABASE_ERRORS, Store, upsert
+from service.clock import now_ms
+from service.live import Hub
+from service.plans.effects import PlanEffect, compared, record_moved
+from service.storage.alerts import record_alerts
+from service.storage.database import DATABASE_ERRORS, Database, upsert
 from service.storage.derived import TurbineStore
+from service.storage.logbook import entries
+from service.storage.plans import ServedTurbine
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
-from service.turbines import Turbine
+from service.storage.tables import calculations
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
-from stream_calc.running.head import LAYOUT
+from stream_calc.running.checkpoint import LAYOUT
 from stream_calc.running.step import Step, advance
 from stream_calc.times import DAY_MS, HOUR_MS, Span
 
@@ -53,15 +53,15 @@ class Stopped(BaseException):
 
 @dataclass
 class _Taken:
-    turbine: Turbine
+    turbine: ServedTurbine
     standing: Row[Any] | None
     marks: list[StaleMark]
     step: Step
-    moved: Moved | None
+    moved: PlanEffect | None
 
 
 class Steps:
-    def __init__(self, store: Store, live: Hub) -> None:
+    def __init__(self, store: Database, live: Hub) -> None:
         self.stopping = False
         self.taken, self.seconds = 0, 0.0
         self.logged_faults: dict[str, str] = {}
@@ -71,7 +71,7 @@ class Steps:
         with self._store.reading() as connection:
             return stale_turbines(connection)
 
-    def take(self, turbines: Sequence[Turbine], large: bool) -> dict[str, Outcome]:
+    def take(self, turbines: Sequence[ServedTurbine], large: bool) -> dict[str, Outcome]:
         """The outcomes of as many as there was time for."""
         outcomes: dict[str, Outcome] = {}
         taken: list[_Taken] = []
@@ -97,7 +97,7 @@ class Steps:
         return outcomes
 
     def _calculate(
-        self, connection: Connection, turbine: Turbine, standing: Row[Any] | None, large: bool
+        self, connection: Connection, turbine: ServedTurbine, standing: Row[Any] | None, large: bool
     ) -> Outcome | _Taken:
         as_of_ms, marks = now_ms(), stale_marks(connection, turbine.id)
         is_rebuild = standing is not None and (standing.plan_version, standing.layout) != (turbine.version, LAYOUT)
@@ -142,7 +142,7 @@ class Steps:
                 self._live.status_changed(turbine.id)
         return Outcome(step.due_ms)
 
-    def _failed(self, turbine: Turbine, error: Exception) -> Outcome:
+    def _failed(self, turbine: ServedTurbine, error: Exception) -> Outcome:
         is_ours = not isinstance(error, InputError)
         if self.logged_faults.get(turbine.id) != repr(error):
             log.error("%s cannot be calculated: %r", turbine.id, error, exc_info=is_ours, extra={"turbine": turbine.id})

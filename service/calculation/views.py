@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from service.alerting.stored import with_states
-from service.state import now_ms
+from service.clock import now_ms
+from service.storage.alerts import with_states
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import TurbineStore
 from stream_calc.plan import Plan

@@ -49,7 +49,7 @@ def analyse(
         check_output(output, [plan_path, *named_files(plan_path).values(), logbook, *(path for _, path in inputs)])
     found = analysed(plan, inputs, logbook, date_order, as_of_ms)
     if segments:
-        from service.segment_table import csv_lines
+        from service.report.segments_csv import csv_lines
 
         write(segments, map(str.encode, csv_lines(plan, [found.segments], found.results.logbook)))
     if report or tables:
@@ -57,7 +57,7 @@ def analyse(
     if as_json:
         typer.echo(found.results.model_dump_json(indent=2).encode())
     else:
-        from service.summary import summary
+        from service.report.summary import summary
 
         typer.echo(summary(plan, found))
 

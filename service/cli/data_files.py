@@ -1,4 +1,4 @@
-"""What the commands that calculate from data files have in common."""
+"""What the commands that read data files have in common."""
 
 import sys
 import time
@@ -14,14 +14,22 @@ import numpy as np
 import typer
 
 from ingest.files import read_rows
-from ingest.hints import Hint, hinted
-from service.cli.sources import called_source
+from ingest.setup.hints import Hint, hinted
 from stream_calc import analysis
 from stream_calc.errors import CallError, InputError
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
 from stream_calc.times import to_iso, to_ms
+
+
+def called_source(plan: Plan, name: str | None) -> Source:
+    """A name that the plan lacks is a wrong call, not bad data."""
+    try:
+        return plan.source(name)
+    except InputError as error:
+        raise CallError(str(error)) from None
+
 
 _HELD_BYTES = 16 * 2**20  # beyond this, rows wait in a temporary file
 

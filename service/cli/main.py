@@ -9,23 +9,23 @@ import typer
 
 from stream_calc.errors import CallError, InputError
 
-COMMANDS: tuple[str, ...] = (
-    "demo",
-    "serve",
-    "analyse",
-    "init",
-    "check",
-    "compare",
-    "correlate",
-    "guarantee",
-    "replay",
-    "upload",
-    "backup",
-    "restore",
-    "verify",
-    "test-notice",
-)
-"""Each is the function of that name in the module of that name; a dash stands for an underscore."""
+COMMANDS = {
+    "demo": "serve",
+    "serve": "serve",
+    "analyse": "analyse",
+    "init": "setup",
+    "check": "setup",
+    "compare": "studies",
+    "correlate": "studies",
+    "guarantee": "studies",
+    "replay": "sending",
+    "upload": "sending",
+    "backup": "backups",
+    "restore": "backups",
+    "verify": "verify",
+    "test-notice": "serve",
+}
+"""Each command, and the module that has a function of its name."""
 
 
 def _show_version(asked: bool) -> None:
@@ -48,8 +48,8 @@ def main() -> None:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_windwatch)
     for command in [each for each in COMMANDS if each in sys.argv[1:2]] or COMMANDS:
-        name = command.replace("-", "_")
-        app.command(command)(getattr(import_module(f"service.cli.{name}"), name))
+        module = import_module(f"service.cli.{COMMANDS[command]}")
+        app.command(command)(getattr(module, command.replace("-", "_")))
     try:
         app(prog_name="windwatch")
     except InputError as error:

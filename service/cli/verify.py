@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from service.issuing.verification import verify_bundle
-from service.report.software import software
+from service.report.record import software
+from service.report.verification import verify_bundle
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso, to_ms
 

@@ -1,12 +1,19 @@
-"""The messages of one commit."""
+"""The messages of one commit, and how long to wait for more.
 
+A commit costs as much as dozens of messages, so a steady trickle is worth a wait. But a sender with few messages in
+flight stalls until they are acknowledged. So the long wait is tried, and given up for a while if nothing comes in its
+second half.
+"""
+
+import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from ingest.payloads.decoded import Decoded
-from service.storage.refusals import Refusal
+from ingest.payloads.records import Decoded
+from service.storage.counts import Refusal
 
 Messages: TypeAlias = Iterable[tuple[int, Decoded]]
 """Each with the time at which it was received."""
@@ -28,3 +35,38 @@ class Batch:
 
     def messages(self) -> Messages:
         return zip(self.received_ms, self.decoded, strict=True)
+
+
+_IDLE_S, _LONGEST_S = 0.002, 0.04
+_TRIES, _TRY_AGAIN_S = 2, 2
+
+
+class CommitDelay:
+    def __init__(self) -> None:
+        self._tries_left = _TRIES
+        self._try_again_s = 0.0
+        self._last_size = 0
+
+    async def wait(self, batch: Batch) -> None:
+        if batch.is_full:
+            return
+        if self._tries_left or time.monotonic() > self._try_again_s:
+            await self._wait_long(batch)
+        elif max(len(batch.decoded), self._last_size) > 1:  # or else the sender has just one in flight
+            await self._wait_until_idle(batch)
+        self._last_size = len(batch.decoded)
+
+    async def _wait_long(self, batch: Batch) -> None:
+        await asyncio.sleep(_LONGEST_S / 2)
+        early_bytes = batch.weight_bytes
+        if not batch.is_full:
+            await asyncio.sleep(_LONGEST_S / 2)
+        is_steady = batch.weight_bytes > early_bytes and not batch.is_full
+        self._tries_left = _TRIES if is_steady else max(self._tries_left - 1, 0)
+        self._try_again_s = time.monotonic() + _TRY_AGAIN_S
+
+    async def _wait_until_idle(self, batch: Batch) -> None:
+        end_s, weight_bytes = time.monotonic() + _LONGEST_S, 0
+        while weight_bytes < batch.weight_bytes and not batch.is_full and time.monotonic() < end_s:
+            weight_bytes = batch.weight_bytes
+            await asyncio.sleep(_IDLE_S)

@@ -12,14 +12,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Self, TypeVar, TypeVarTuple
 
-from ingest.payloads.decoded import Decoded
 from ingest.payloads.decoder import Decoder
-from service.intake.batch import Batch
-from service.intake.leadership import pack_abandoned_journals, writer_for
-from service.intake.linger import Linger
-from service.intake.writer import Writer
-from service.storage.database import DATABASE_ERRORS, Store, cause_of
-from service.storage.refusals import KEPT_PAYLOAD_BYTES, Refusal
+from ingest.payloads.records import Decoded
+from service.intake.batch import Batch, CommitDelay
+from service.intake.writer import Writer, pack_abandoned_journals, writer_for
+from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal
+from service.storage.database import DATABASE_ERRORS, Database, cause_of
 from stream_calc.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -34,7 +32,7 @@ _DRAIN_S = 20
 
 
 class Intake:
-    def __init__(self, store: Store, plans: Iterable[Plan], worker: str) -> None:
+    def __init__(self, store: Database, plans: Iterable[Plan], worker: str) -> None:
         self._store, self._worker = store, worker
         self._plans = {plan.turbine.id: plan for plan in plans}
         self.decoder = Decoder(list(self._plans.values()))
@@ -157,7 +155,7 @@ class Intake:
         await self._call(writer.finish)
 
     async def _serve(self, writer: Writer) -> None:
-        loop, linger = asyncio.get_running_loop(), Linger()
+        loop, linger = asyncio.get_running_loop(), CommitDelay()
         tidy_s = check_s = loop.time()
         while not self._closing:
             if not self._wake.is_set() and not writer.is_behind:

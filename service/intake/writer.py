@@ -1,26 +1,28 @@
-"""The database side of the intake. One thread calls all of it, on one connection.
+"""The database side of the intake: one thread, on one connection that holds the worker's lock.
 
 After any failure the writer is thrown away, and a new one reads the journal as it would after a crash.
+
+The lock belongs to the very connection that writes, so a worker that has lost the one has lost the other.
 """
 
 import logging
 import struct
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from math import inf
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from service.intake.batch import Batch, Messages
-from service.intake.shapes import Shape, journal_entry, messages_of
-from service.intake.tails import Stream, Tail
+from service.intake.journal_rows import Shape, SourceKey, UnpackedRows, journal_entry, messages_of
 from service.storage import journal
-from service.storage.database import DATABASE_ERRORS, Store
-from service.storage.ledger import changing_ledger, newest_ms
-from service.storage.record import add_rows
-from service.storage.refusals import record_refusals
+from service.storage.appending import add_rows
+from service.storage.counts import changing_ledger, newest_ms, record_refusals
+from service.storage.database import DATABASE_ERRORS, Database
+from service.storage.workers import lock_key
 from stream_calc.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -34,9 +36,9 @@ _RETRY_S = 60
 
 
 class Writer:
-    def __init__(self, store: Store, connection: Connection, worker: str, plans: Mapping[str, Plan]) -> None:
+    def __init__(self, store: Database, connection: Connection, worker: str, plans: Mapping[str, Plan]) -> None:
         self.plans = plans
-        self.tails: dict[str, Tail] = {}
+        self.tails: dict[str, UnpackedRows] = {}
         self._store, self._connection, self._worker = store, connection, worker
         self._due: deque[str] = deque()
         self._rested_s: dict[str, float] = {}
@@ -109,7 +111,7 @@ class Writer:
         for received_ms, (turbine, source, rows, _, _) in messages:
             if not rows:
                 continue
-            tail = tails.get(turbine) or tails.setdefault(turbine, Tail(number, self._journal_bytes, now_s))
+            tail = tails.get(turbine) or tails.setdefault(turbine, UnpackedRows(number, self._journal_bytes, now_s))
             stream = tail.streams.get(source) or tail.streams.setdefault(source, self._new_stream(turbine, source))
             stream.heard_s = now_s
             for time_ms, fields in rows:
@@ -132,8 +134,8 @@ class Writer:
         self._journal_bytes += len(entry)
         return entry
 
-    def _new_stream(self, turbine: str, source: str) -> Stream:
-        return Stream(newest_ms(self._connection, turbine, source), self.plans.get(turbine), source)
+    def _new_stream(self, turbine: str, source: str) -> SourceKey:
+        return SourceKey(newest_ms(self._connection, turbine, source), self.plans.get(turbine), source)
 
     def _find_due(self) -> list[str]:
         now_s, now_ms = time.monotonic(), time.time_ns() // 1_000_000
@@ -175,3 +177,53 @@ class Writer:
         journal.write_bookmark(self._connection, self._worker, self._bookmark)
         self._trimmed_before = min(trim_limit, self._bookmark.first_needed)
         journal.trim(self._connection, self._worker, self._trimmed_before)
+
+
+_SERVER_SETTINGS = {  # the server frees the lock of a worker that has vanished in about 10 s
+    "tcp_keepalives_idle": 4,
+    "tcp_keepalives_interval": 2,
+    "tcp_keepalives_count": 3,
+    "tcp_user_timeout": 10_000,
+}
+
+
+@contextmanager
+def writer_for(store: Database, worker: str, plans: Mapping[str, Plan]) -> Iterator[Writer | None]:
+    """None while another process is this worker."""
+    with store.engine.connect() as connection:
+        if not store.file and not _try_lock(connection, worker):
+            yield None
+            return
+        try:
+            yield Writer(store, connection, worker, plans)
+        finally:
+            connection.invalidate()  # back in the pool it would keep the lock
+
+
+def pack_abandoned_journals(store: Database, own_name: str, plans: Mapping[str, Plan]) -> bool:
+    """Our turbines' rows may wait in the journal of a worker that crashed and never came back under that name.
+
+    False if some are in a journal that is locked: its holder may yet end without packing them.
+    """
+    with store.reading() as connection:
+        others = [each for each in journal.workers_with_entries(connection) if each != own_name]
+    locked = []
+    for other in others:
+        with writer_for(store, other, plans) as writer:
+            if writer is None:
+                locked.append(other)
+            elif ours := [turbine for turbine in writer.tails if turbine in plans]:
+                writer.pack(ours)
+    with store.reading() as connection:
+        return all(plans.keys().isdisjoint(journal.read_bookmark(connection, other).unpacked) for other in locked)
+
+
+def _try_lock(connection: Connection, worker: str) -> bool:
+    with connection.begin():
+        is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(lock_key(worker)))))
+        if is_ours:
+            for name, value in _SERVER_SETTINGS.items():
+                connection.exec_driver_sql(f"SET {name} = {value}")
+            if connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off":
+                connection.exec_driver_sql("SET synchronous_commit = on")  # or a crash would undo acknowledged commits
+    return is_ours

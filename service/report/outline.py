@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from service.report import agreed_forms, figures, general, methods, other_standards, result_forms, supporting
-from service.report.chart import Chart
+from service.report import charts, general, other_standards, ptc42, supporting
+from service.report.charts import Chart, EquipmentSketch, SiteSketch
+from service.report.ptc42 import SegmentForms
 from service.report.record import Record
-from service.report.segment_forms import SegmentForms
-from service.report.sketches import EquipmentSketch, SiteSketch
 from service.report.table import Table
 
 
@@ -35,25 +34,25 @@ def outline(record: Record, *, whole: bool) -> list[Part]:
 def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, list[Block | None]]]:
     test = record.plan.test
     yield "Part I. General information", [general.general_information(record)]
-    yield "Part II. Summary of results", [general.summary(record), figures.power_curve(record)]
+    yield "Part II. Summary of results", [general.summary(record), charts.power_curve(record)]
     yield "Part III. The turbine", [general.turbine_description(record)]
     yield (
         "Part IV. Observed data and computed results",
         [
-            agreed_forms.reference_data(record),
-            agreed_forms.wind_adjustment(record),
-            agreed_forms.reference_power(record),
+            ptc42.reference_data(record),
+            ptc42.wind_adjustment(record),
+            ptc42.reference_power(record),
             segments.measured(),
             segments.predicted(),
-            result_forms.energy_ratio(record),
+            ptc42.energy_ratio(record),
             segments.binned(),
-            result_forms.power_points(record),
-            result_forms.annual_energy(record),
-            result_forms.uncertainty(record),
-            result_forms.completeness(record),
+            ptc42.power_points(record),
+            ptc42.annual_energy(record),
+            ptc42.uncertainty(record),
+            ptc42.completeness(record),
             supporting.exclusions(record),
-            figures.scatter(record),
-            result_forms.shear(record),
+            charts.scatter(record),
+            ptc42.shear(record),
         ],
     )
     yield (
@@ -63,16 +62,16 @@ def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, li
             EquipmentSketch(record.segments),
             SiteSketch(record.plan),
             Passage("Topography", test.topography or "The plan describes none."),
-            methods.channels(record),
-            methods.instruments(record),
-            result_forms.setup_checks(record),
+            general.channels(record),
+            general.instruments(record),
+            ptc42.setup_checks(record),
             Passage("Deviations", test.deviations or "The plan declares none. See also the checks of the set-up."),
         ],
     )
     worked = supporting.sample_calculation(record, segments.sample_run[0]) if len(record.valid) else None
     yield (
         "Part VI. Supporting data",
-        [methods.calibrations(record), supporting.logbook(record), supporting.alerts(record), worked],
+        [general.calibrations(record), supporting.logbook(record), supporting.alerts(record), worked],
     )
 
 
@@ -81,14 +80,14 @@ def _other_parts(record: Record) -> Iterator[tuple[str, list[Block | None]]]:
     if results.duration:
         blocks: list[Block | None] = [*other_standards.duration_tables(results.duration)]
         if (degradation := results.degradation) and degradation.months:
-            blocks += [other_standards.degradation_table(degradation), figures.monthly_ratios(degradation)]
+            blocks += [other_standards.degradation_table(degradation), charts.monthly_ratios(degradation)]
         yield "Duration test, by NREL's test plan", blocks
     if iec := results.iec:
-        yield "Power curve, by the method of IEC 61400-12-1", [figures.iec_curve(iec), *other_standards.iec_tables(iec)]
+        yield "Power curve, by the method of IEC 61400-12-1", [charts.iec_curve(iec), *other_standards.iec_tables(iec)]
     astm, noise = results.astm, results.noise
     if (astm and astm.bins) or noise:
-        blocks = [figures.astm_curve(astm), *other_standards.astm_tables(astm)] if astm and astm.bins else []
+        blocks = [charts.astm_curve(astm), *other_standards.astm_tables(astm)] if astm and astm.bins else []
         yield "Small-turbine test, by ASTM E1240", [*blocks, other_standards.noise_table(noise) if noise else None]
     if guarantee := results.guarantee:
-        blocks = [figures.guaranteed_curve(guarantee), *other_standards.guarantee_tables(guarantee)]
+        blocks = [charts.guaranteed_curve(guarantee), *other_standards.guarantee_tables(guarantee)]
         yield "Guaranteed mean power, by NASA's method", blocks

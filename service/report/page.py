@@ -7,8 +7,7 @@ from math import isnan
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from service.report.outline import outline
-from service.report.record import Record
-from service.report.software import software
+from service.report.record import Record, software
 from service.report.table import Cell, Figure
 
 CONTENT_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

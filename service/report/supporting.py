@@ -4,8 +4,8 @@ from math import isclose, isnan
 
 from service.report.record import Record
 from service.report.table import Column, Table, figure, words
+from stream_calc.effects import effect_among
 from stream_calc.logbook import Entry
-from stream_calc.logbook.effects import effect_among
 from stream_calc.segments.rules import RULES
 from stream_calc.times import to_datetime, to_ms
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from sqlalchemy import JSON, Connection, MetaData, Table, func, inspect, select
 
 from service.storage import migrations
-from service.storage.database import DATABASE_ERRORS, Store, cause_of
+from service.storage.database import DATABASE_ERRORS, Database, cause_of
 from stream_calc.errors import InputError
 
 _ROWS_AT_A_TIME = 50  # a row may hold a megabyte
@@ -16,11 +16,11 @@ def back_up(url: str, path: Path) -> None:
     """Copy one moment of a database that may be in use. The file appears only when it is whole."""
     if path.exists():
         raise InputError(f"{path} exists already. Give the backup a new name.")
-    with Store(url) as source:
+    with Database(url) as source:
         _check_exists(source)
         try:
             with tempfile.TemporaryDirectory(prefix=f"{path.name}.part-", dir=path.parent) as folder:
-                with Store.of_file(Path(folder, "backup")) as target:
+                with Database.of_file(Path(folder, "backup")) as target:
                     _copy(source, target)
                 Path(folder, "backup").replace(path)
         except (*DATABASE_ERRORS, OSError) as error:
@@ -30,7 +30,7 @@ def back_up(url: str, path: Path) -> None:
 
 def restore_backup(path: Path, url: str) -> None:
     """Fill a new database, in one transaction."""
-    with Store.of_file(path) as source, Store(url) as target:
+    with Database.of_file(path) as source, Database(url) as target:
         _check_exists(source)
         _check_whole(source)
         with target.explaining_errors():
@@ -38,12 +38,12 @@ def restore_backup(path: Path, url: str) -> None:
             _copy(source, target)
 
 
-def _check_exists(store: Store) -> None:
+def _check_exists(store: Database) -> None:
     if store.file and not store.file.is_file():  # connecting would create it
         raise InputError(f"{store.name}: there is no such file. Check the name and the folder.")
 
 
-def _check_whole(backup: Store) -> None:
+def _check_whole(backup: Database) -> None:
     try:
         with backup.reading() as connection:
             verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
@@ -53,7 +53,7 @@ def _check_whole(backup: Store) -> None:
         raise InputError(f"{backup.name} is damaged, or no backup ({verdict}). Copy it again, or use an earlier one.")
 
 
-def _copy(source: Store, target: Store) -> None:
+def _copy(source: Database, target: Database) -> None:
     """Under the source's own schema, so that a backup can be taken before an upgrade."""
     with source.reading() as reading:
         revision = migrations.revision_of(reading)

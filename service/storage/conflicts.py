@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection, select
 
+from service.storage.appending import rival_rows
+from service.storage.deduplication import ClassifiedRows, first_given, stamp_lag_ms
 from service.storage.raw import read_arrivals
-from service.storage.record import rival_rows
-from service.storage.schema import conflict_days
-from service.storage.sifting import Sifted, first_given, stamp_lag_ms
+from service.storage.tables import conflict_days
 from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS, Span
 
 
-class Conflict(NamedTuple):
+class StoredConflict(NamedTuple):
     source: str
     time_ms: int
     received_ms: int
@@ -24,16 +24,18 @@ class Conflict(NamedTuple):
     """By channel: the value that counts, and this row's."""
 
 
-def sift_stored(connection: Connection, plan: Plan, source: str, span: Span) -> Sifted | None:
+def classify_stored(connection: Connection, plan: Plan, source: str, span: Span) -> ClassifiedRows | None:
     """A source's stored rows in a span, judged as when they came."""
     for rows in read_arrivals(connection, plan.turbine.id, *span, source):
-        return Sifted(plan, rows, rival_rows(connection, plan.turbine.id, plan, rows))
+        return ClassifiedRows(plan, rows, rival_rows(connection, plan.turbine.id, plan, rows))
     return None
 
 
-def conflicts_in(connection: Connection, plan: Plan, period: Span, skip: int, most: int) -> tuple[list[Conflict], int]:
+def conflicts_in(
+    connection: Connection, plan: Plan, period: Span, skip: int, most: int
+) -> tuple[list[StoredConflict], int]:
     """One page, by day, source and time; and the number on all pages. Whole days off the page are not read."""
-    page: list[Conflict] = []
+    page: list[StoredConflict] = []
     total = 0
     known = select(*conflict_days.c["day", "source", "conflicts"]).filter_by(turbine=plan.turbine.id)
     for day, source, count in sorted(connection.execute(known.where(conflict_days.c.conflicts > 0))):
@@ -41,21 +43,21 @@ def conflicts_in(connection: Connection, plan: Plan, period: Span, skip: int, mo
         if span.from_ms >= span.to_ms:
             continue
         if span.to_ms - span.from_ms < DAY_MS or (len(page) < most and total + count > skip):
-            sifted = sift_stored(connection, plan, source, span)
+            sifted = classify_stored(connection, plan, source, span)
             count = sifted.tally().conflicting if sifted else 0
             page += islice(_listed(plan, sifted, max(skip - total, 0)), most - len(page)) if sifted else ()
         total += count
     return page, total
 
 
-def _listed(plan: Plan, sifted: Sifted, skip: int) -> Iterator[Conflict]:
+def _listed(plan: Plan, sifted: ClassifiedRows, skip: int) -> Iterator[StoredConflict]:
     table, source = sifted.table, sifted.table.rows.source
     time_ms = table.rows.time_ms
     pairs = {name: (values[first_given(time_ms, values)], values) for name, values in sifted.readings.items()}
     places = np.flatnonzero(sifted.conflicts)
     for at in places[np.argsort(time_ms[places], kind="stable")][skip:]:
         values = {name: (float(kept[at]), float(other[at])) for name, (kept, other) in pairs.items()}
-        yield Conflict(
+        yield StoredConflict(
             source,
             int(time_ms[at]) + stamp_lag_ms(plan, source),
             int(table.received_ms[at]),

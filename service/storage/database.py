@@ -17,7 +17,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from service.storage import migrations
-from service.storage.schema import identity
+from service.storage.tables import identity
 from stream_calc.errors import InputError
 
 DATABASE_ERRORS = (SQLAlchemyError, sqlite3.Error)
@@ -33,7 +33,7 @@ POSTGRES_TIMEOUTS = {  # a cut link is noticed in about 20 s
 }
 
 
-class Store:
+class Database:
     """An open database. Any thread may use it."""
 
     def __init__(self, url: str | URL) -> None:

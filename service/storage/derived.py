@@ -3,22 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
-from sqlalchemy import Column, Connection, LargeBinary, Table, Text, bindparam, select
+from sqlalchemy import Connection, bindparam, select
 
-from service.storage.arrivals import Arrivals
+from service.storage.blocks import Arrivals
 from service.storage.database import upsert
 from service.storage.raw import first_stamp_ms, read_arrivals
-from service.storage.schema import metadata
+from service.storage.tables import derived
 from stream_calc.rows import Rows
 from stream_calc.times import Span
-
-derived = Table(
-    "derived",
-    metadata,
-    Column("turbine", Text, primary_key=True),
-    Column("key", Text, primary_key=True),
-    Column("value", LargeBinary, nullable=False),
-)
 
 _KEYS_A_QUERY = 500
 _OWN = derived.c.turbine == bindparam("turbine")

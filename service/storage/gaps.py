@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
-from service.storage.packing import unpack
-from service.storage.schema import blocks
-from service.storage.sifting import stamp_lag_ms
+from service.storage.blocks import unpack
+from service.storage.deduplication import stamp_lag_ms
+from service.storage.tables import blocks
 from stream_calc.plan import Plan, Source
 from stream_calc.times import FOREVER_MS, MINUTE_MS, SECOND_MS, Span
 
 _LATE_STEPS = 1.5  # a stamp may jitter by half a step before a row is called missing
 
 
-class Gap(NamedTuple):
+class StoredGap(NamedTuple):
     source: str
     from_ms: int
     """The stamp that the first missing row would have."""
@@ -26,11 +26,11 @@ class Gap(NamedTuple):
 
 def gaps_in(
     connection: Connection, plan: Plan, period: Span, now_ms: int, skip: int, most: int
-) -> tuple[list[Gap], int]:
+) -> tuple[list[StoredGap], int]:
     """One page of the gaps that touch the period, oldest first; and the number on all pages."""
     table = np.concatenate([_gaps_of(connection, plan, each, period, now_ms) for each in range(len(plan.sources))])
     page = table[np.argsort(table[:, 1], kind="stable")[skip : skip + most]]
-    return [Gap(plan.sources[number].name, *rest) for number, *rest in page.tolist()], len(table)
+    return [StoredGap(plan.sources[number].name, *rest) for number, *rest in page.tolist()], len(table)
 
 
 def _gaps_of(connection: Connection, plan: Plan, number: int, period: Span, now_ms: int) -> NDArray[np.int64]:

@@ -1,26 +1,69 @@
-"""Files in the raw record. An import goes in a few days at a time, so that live messages never wait long for it."""
+"""Import files into the raw record. A file goes in a few days at a time, so live messages never wait long.
 
+So a fault in the last line leaves the record untouched, and a file of any size and order needs little memory.
+"""
+
+import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from sqlalchemy import Connection, select
 
-from service.storage.arrivals import Arrivals, joined
-from service.storage.conflicts import sift_stored
-from service.storage.database import Store, storable
-from service.storage.ledger import changing_ledger
+from service.storage.appending import add_rows, classify_rows, count_conflicts, rival_rows, stored_with_stamps
+from service.storage.blocks import Arrivals, joined, pack, unpack
+from service.storage.conflicts import classify_stored
+from service.storage.counts import changing_ledger
+from service.storage.database import Database, storable
+from service.storage.deduplication import RowCounts, rivals_of
 from service.storage.raw import last_stamp_ms
-from service.storage.record import add_rows, count_conflicts, rival_rows, sift, stored_with_stamps
-from service.storage.schema import blocks, imports
-from service.storage.sifting import Tally, rivals_of
-from service.storage.staging import Staged
 from service.storage.stale import mark_stale
+from service.storage.tables import blocks, imports
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
 from stream_calc.times import DAY_MS, Span
+
+
+class Staged:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.total = 0
+        self.first_ms: int | None = None
+        self.last_ms: int | None = None
+        self.notes: list[str] = []
+        """What the user should know of how the file was read."""
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._places: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def add(self, rows: Rows) -> None:
+        if not rows:
+            return
+        unknown = np.zeros(len(rows), np.int64)
+        arrivals = Arrivals(rows, np.arange(len(rows)) + self.total, unknown, unknown)
+        for day, part in arrivals.by_day().items():
+            self._places[day].append((self._file.tell(), self._file.write(pack(part))))
+        first_ms, last_ms = arrivals.extent_ms
+        self.first_ms, self.last_ms = min(first_ms, self.first_ms or first_ms), max(last_ms, self.last_ms or 0)
+        self.total += len(rows)
+
+    def days(self) -> Iterator[Arrivals]:
+        """Each day's rows, in the file's order."""
+        for _, places in sorted(self._places.items()):
+            yield joined([self._read(*place) for place in places])
+
+    def _read(self, start: int, size: int) -> Arrivals:
+        self._file.seek(start)
+        return unpack(self._file.read(size), self.source, 0)
+
 
 State: TypeAlias = Literal["preview", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
@@ -52,13 +95,13 @@ class Import:
     def stored(self) -> int:
         return self.new + self.merged + self.repeated + self.conflicting
 
-    def counts_with(self, more: Tally) -> dict[str, Any]:
+    def counts_with(self, more: RowCounts) -> dict[str, Any]:
         return {
             name: getattr(self, name) + getattr(more, name) for name in ("new", "merged", "repeated", "conflicting")
         }
 
 
-def import_rows(store: Store, plan: Plan, source: str, name: str, chunks: Iterable[Rows]) -> Import:
+def import_rows(store: Database, plan: Plan, source: str, name: str, chunks: Iterable[Rows]) -> Import:
     with Staged(source) as staged:
         for chunk in chunks:
             staged.add(chunk)
@@ -70,25 +113,25 @@ def import_rows(store: Store, plan: Plan, source: str, name: str, chunks: Iterab
         return imports_of(connection, entry.turbine, id=entry.id)[0]
 
 
-def preview_import(store: Store, plan: Plan, staged: Staged, name: str) -> Import:
+def preview_import(store: Database, plan: Plan, staged: Staged, name: str) -> Import:
     """What storing it now would add."""
-    tally, turbine = Tally(), plan.turbine.id
+    tally, turbine = RowCounts(), plan.turbine.id
     with store.reading() as connection:
         for day in staged.days():
             rows = replace(day, order=day.order + _AFTER_ALL_ARRIVALS)
             earlier = stored_with_stamps(connection, turbine, rows)
-            tally += sift(plan, rows, earlier, rival_rows(connection, turbine, plan, rows))[1]
+            tally += classify_rows(plan, rows, earlier, rival_rows(connection, turbine, plan, rows))[1]
     entry = _described(plan, staged, name, None)
     return replace(entry, state="preview", **entry.counts_with(tally))
 
 
-def begin_import(store: Store, plan: Plan, staged: Staged, name: str, author: str | None = None) -> Import:
+def begin_import(store: Database, plan: Plan, staged: Staged, name: str, author: str | None = None) -> Import:
     row = {key: value for key, value in vars(_described(plan, staged, name, author)).items() if key != "id"}
     with store.writing() as connection:
         return Import(**connection.execute(imports.insert().returning(imports), row).one()._asdict())
 
 
-def store_import(store: Store, plan: Plan, entry: Import, staged: Staged) -> Iterator[Import]:
+def store_import(store: Database, plan: Plan, entry: Import, staged: Staged) -> Iterator[Import]:
     """One transaction a step. It ends early if the import is withdrawn. Called again after a failure, it resumes."""
     passed = 0
     for piece in _pieces(entry, staged):
@@ -102,13 +145,13 @@ def store_import(store: Store, plan: Plan, entry: Import, staged: Staged) -> Ite
         yield entry
 
 
-def end_import(store: Store, entry: Import, problem: str | None = None) -> None:
+def end_import(store: Database, entry: Import, problem: str | None = None) -> None:
     statement = imports.update().filter_by(id=entry.id, state="storing")
     with store.writing() as connection:
         connection.execute(statement.values(state="failed" if problem else "done", problem=problem))
 
 
-def withdraw_import(store: Store, plan: Plan, entry: Import) -> Import:
+def withdraw_import(store: Database, plan: Plan, entry: Import) -> Import:
     """Its rows stay in the database and count no more. If this is cut short, calling it again finishes it."""
     with store.writing() as connection, changing_ledger(connection, entry.turbine):
         _update(connection, entry, state="withdrawing", problem=None)
@@ -171,9 +214,9 @@ def _withdraw_day(connection: Connection, plan: Plan, entry: Import, day: int) -
         mark_stale(connection, entry.turbine, [_span_of(day)])
 
 
-def _day_tally(connection: Connection, plan: Plan, source: str, day: int) -> Tally:
-    sifted = sift_stored(connection, plan, source, _span_of(day))
-    return sifted.tally() if sifted else Tally()
+def _day_tally(connection: Connection, plan: Plan, source: str, day: int) -> RowCounts:
+    sifted = classify_stored(connection, plan, source, _span_of(day))
+    return sifted.tally() if sifted else RowCounts()
 
 
 def _span_of(day: int) -> Span:

@@ -12,7 +12,7 @@ import orjson
 from sqlalchemy import Connection, bindparam, select
 
 from service.storage.database import upsert
-from service.storage.schema import bookmarks, journal
+from service.storage.tables import bookmarks, journal
 
 _APPEND = journal.insert()
 _OWN = journal.c.worker == bindparam("worker")

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from service.storage.arrivals import Arrivals, joined
-from service.storage.packing import unpack
-from service.storage.schema import blocks
+from service.storage.blocks import Arrivals, joined, unpack
+from service.storage.tables import blocks
 from stream_calc.times import DAY_MS
 
 END_MS = 2**46

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from service.storage.schema import stale_spans
+from service.storage.tables import stale_spans
 
 _INSERT = stale_spans.insert()
 _SELECT = select(*stale_spans.c["id", "from_ms", "to_ms"]).where(stale_spans.c.turbine == bindparam("turbine"))

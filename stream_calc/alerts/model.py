@@ -1,30 +1,17 @@
 """An alert, and the table of its kinds."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import sha256
 from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from stream_calc.plan.rules import AlertKind
 from stream_calc.times import to_datetime
 
-Kind: TypeAlias = Literal[
-    "anemometer_disagreement",
-    "anemometer_drift",
-    "icing",
-    "dead_sensor",
-    "stuck_sensor",
-    "spikes",
-    "clipping",
-    "meter_disagreement",
-    "low_battery",
-    "low_availability",
-    "degradation",
-    "silence",
-    "clock",
-    "calibration_due",
-]
-State: TypeAlias = Literal["open", "acknowledged", "resolved", "retracted"]
+AlertState: TypeAlias = Literal["open", "acknowledged", "resolved", "retracted"]
 
 
 class Wording(NamedTuple):
@@ -32,7 +19,7 @@ class Wording(NamedTuple):
     advice: str
 
 
-WORDING: dict[Kind, Wording] = {
+WORDING: dict[AlertKind, Wording] = {
     "anemometer_disagreement": Wording(
         "The anemometers disagree",
         "Inspect the low anemometer. If the mast shades it from this direction, agree an invalid sector.",
@@ -73,9 +60,9 @@ class Alert(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     id: str
-    kind: Kind
+    kind: AlertKind
     channel: str | None = Field(description="The channel at fault, if it is one channel.")
-    state: State
+    state: AlertState
     opened: datetime = Field(description="When there was enough evidence.")
     resolved: datetime | None
     cause: str = Field(description="The likely cause, as a code such as `icing`, `mast_shadow` or `dead_sensor`.")
@@ -89,7 +76,7 @@ class Alert(BaseModel):
 class Finding(NamedTuple):
     """What a detector says of a fault, before it has a name and words."""
 
-    kind: Kind
+    kind: AlertKind
     channel: str | None
     cause: str
     evidence: str
@@ -116,3 +103,36 @@ class Finding(NamedTuple):
             evidence=self.evidence,
             advice=WORDING[self.kind].advice,
         )
+
+
+class Fault(NamedTuple):
+    kind: AlertKind
+    channel: str | None = None
+    source: str | None = None
+
+
+class Recovery(NamedTuple):
+    fault: Fault
+    time_ms: int
+
+
+@dataclass
+class Faults:
+    """One turbine's open faults. A detector may say the same again and again: only a change is reported."""
+
+    report: Callable[[Finding | Recovery], None]
+    off: tuple[AlertKind, ...] = ()
+    opened_ms: dict[Fault, int] = field(default_factory=dict)
+
+    def open(self, fault: Fault, cause: str, evidence: str, since_ms: int, time_ms: int) -> None:
+        if fault not in self.opened_ms and fault.kind not in self.off:
+            self.opened_ms[fault] = time_ms
+            self.report(Finding(fault.kind, fault.channel, cause, evidence, since_ms, time_ms, source=fault.source))
+
+    def close(self, fault: Fault, time_ms: int) -> None:
+        """Health from before the fault, as in a replay, does not end it."""
+        if fault in self.opened_ms and time_ms >= self.opened_ms[fault]:
+            self.drop(fault, time_ms)
+
+    def drop(self, fault: Fault, time_ms: int) -> None:
+        self.report(Recovery(fault, max(time_ms, self.opened_ms.pop(fault))))

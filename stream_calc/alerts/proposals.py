@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from hashlib import sha256
 
 from stream_calc.alerts.model import Alert
-from stream_calc.logbook.entry import Entry
+from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.times import Span, to_datetime, to_ms
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from stream_calc.plan.base import Density, NotNegative, Table
+from stream_calc.plan.table import Density, NotNegative, PlanTable
 
 Bearing: TypeAlias = Annotated[float, Field(ge=0, le=360)]
 Arc: TypeAlias = tuple[Bearing, Bearing]
@@ -24,7 +24,7 @@ def _check_shape(rows: tuple[tuple[float, ...], ...], speeds_mps: tuple[float, .
         raise ValueError(f"each wind speed needs a row of {columns} value(s)")
 
 
-class PowerCurve(Table):
+class PowerCurve(PlanTable):
     """One row of powers for each speed. With no densities there is one column, at `curve_density_kgm3`."""
 
     speeds_mps: tuple[NotNegative, ...] = Field(min_length=2)
@@ -38,7 +38,7 @@ class PowerCurve(Table):
         return self
 
 
-class WindAdjustment(Table):
+class WindAdjustment(PlanTable):
     """PTC 42 Table 5.2: one row for each speed from which it holds, one column for each sector."""
 
     from_speeds_mps: tuple[NotNegative, ...] = Field(min_length=1)
@@ -51,7 +51,7 @@ class WindAdjustment(Table):
         return self
 
 
-class WindHistogram(Table):
+class WindHistogram(PlanTable):
     """A measured year of wind: the hours around each speed (PTC 42 5.8)."""
 
     speeds_mps: tuple[NotNegative, ...] = Field(min_length=1)

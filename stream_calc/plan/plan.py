@@ -8,18 +8,24 @@ from pydantic import Field, model_validator
 
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
-from stream_calc.plan.alerts import AlertLimits
-from stream_calc.plan.base import Table, suggestion, zone_of
-from stream_calc.plan.duration import Duration
-from stream_calc.plan.rules import DERIVED_QUANTITIES, Rules
-from stream_calc.plan.setting import Agreement, Reference, Site, Turbine
+from stream_calc.plan.agreement import Agreement, Reference, Site, Turbine
+from stream_calc.plan.rules import DERIVED_QUANTITIES, AlertLimits, DurationOptions, Rules
 from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
-from stream_calc.plan.standards import Astm, Correlation, CurveFit, Guarantee, Iec, Shear, Uncertainty
+from stream_calc.plan.standards import (
+    AstmOptions,
+    CorrelationOptions,
+    CurveFit,
+    GuaranteeOptions,
+    IecOptions,
+    ShearOptions,
+    UncertaintyOptions,
+)
+from stream_calc.plan.table import PlanTable, suggestion, zone_of
 from stream_calc.times import FOREVER_MS, MINUTE_MS, Span, to_ms
 from stream_calc.units import conversion, units_for
 
 
-class Plan(Table):
+class Plan(PlanTable):
     """What the parties agreed. It needs no other file, and reads back from `model_dump_json()`."""
 
     turbine: Turbine
@@ -27,14 +33,14 @@ class Plan(Table):
     site: Site = Field(default_factory=Site)
     reference: Reference = Field(default_factory=Reference)
     rules: Rules = Field(default_factory=Rules)
-    duration: Duration = Field(default_factory=Duration)
-    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    duration: DurationOptions = Field(default_factory=DurationOptions)
+    uncertainty: UncertaintyOptions = Field(default_factory=UncertaintyOptions)
     curve: CurveFit = Field(default_factory=CurveFit)
-    correlation: Correlation | None = None
-    shear: Shear | None = None
-    iec: Iec = Field(default_factory=Iec)
-    astm: Astm = Field(default_factory=Astm)
-    guarantee: Guarantee = Field(default_factory=Guarantee)
+    correlation: CorrelationOptions | None = None
+    shear: ShearOptions | None = None
+    iec: IecOptions = Field(default_factory=IecOptions)
+    astm: AstmOptions = Field(default_factory=AstmOptions)
+    guarantee: GuaranteeOptions = Field(default_factory=GuaranteeOptions)
     sources: tuple[Source, ...] = Field(
         default_factory=lambda: tuple(map(Source.model_validate, DEFAULT_SOURCES)), min_length=1
     )

@@ -1,16 +1,16 @@
-"""[rules]: the thresholds that decide which segments count."""
+"""[rules], [duration] and [alerts]: the thresholds for valid segments, the duration test and alerts."""
 
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from stream_calc.plan.base import NotNegative, Positive, Share, Table
+from stream_calc.plan.table import NotNegative, PlanTable, Positive, Share
 
 DERIVED_QUANTITIES = ("power_factor", "turbulence_intensity", "test_wind_speed_mps")
 """What a limit may name besides a channel."""
 
 
-class Limit(Table):
+class Limit(PlanTable):
     """A segment whose mean lies outside [min, max] is rejected (PTC 42 3.10)."""
 
     channel: str
@@ -26,14 +26,14 @@ class Limit(Table):
         return self
 
 
-class WindRangeHours(Table):
+class WindRangeHours(PlanTable):
     """The hours needed from this speed up to the next range's (PTC 42 Table 5.1)."""
 
     from_mps: NotNegative
     hours: NotNegative
 
 
-class Rules(Table):
+class Rules(PlanTable):
     segment_minutes: int = Field(10, ge=1, le=60)
     segment_offset_minutes: int = Field(0, ge=0)
     min_run_minutes: float = Field(60, ge=0, le=1440)
@@ -65,4 +65,66 @@ class Rules(Table):
         speeds = [each.from_mps for each in self.min_hours_by_wind]
         if speeds != sorted(set(speeds)):
             raise ValueError("list min_hours_by_wind by rising from_mps")
+        return self
+
+
+class DurationOptions(PlanTable):
+    class_wind_speed_mps: Positive | None = None
+    min_available_share: Share = 0.99
+    unknown_sample_share: Share = 595 / 600
+    min_temperature_c: float = -40
+    max_temperature_c: float = 80
+    min_battery_v: NotNegative = 11
+    cut_in_margin_mps: NotNegative = 1
+    min_production_h: NotNegative = 1500
+    min_production_above_1_2_h: NotNegative = 250
+    min_production_above_1_8_h: NotNegative = 25
+    min_months: NotNegative = 6
+    min_availability_percent: NotNegative = 90
+    min_month_hours: NotNegative = 24
+    min_bin_month_hours: NotNegative = 3
+    max_change_percent: Positive = 10
+
+
+AlertKind: TypeAlias = Literal[
+    "anemometer_disagreement",
+    "anemometer_drift",
+    "icing",
+    "dead_sensor",
+    "stuck_sensor",
+    "spikes",
+    "clipping",
+    "meter_disagreement",
+    "low_battery",
+    "low_availability",
+    "degradation",
+    "silence",
+    "clock",
+    "calibration_due",
+]
+
+
+class AlertLimits(PlanTable):
+    off: tuple[AlertKind, ...] = ()
+    reject_at_once: bool = False
+
+    calm_mps: float = Field(default=3.0, gt=0)
+    disagreeing_segments: int = Field(default=3, ge=1)
+    compared_segments: int = Field(default=6, ge=1, le=144)
+    drift_percent: float = Field(default=1.0, gt=0)
+    drift_baseline_days: int = Field(default=14, ge=1)
+    icing_below_c: float = 2.0
+    stuck_minutes: float = Field(default=60.0, gt=0)
+    stuck_seconds: float = Field(default=40.0, gt=0)
+    spike_deviations: float = Field(default=8.0, gt=0)
+    meter_percent: float = Field(default=5.0, gt=0)
+    battery_v: float = Field(default=11.5, gt=0)
+    silence_minutes: float | None = Field(default=None, gt=0)
+    clock_seconds: float = Field(default=120.0, gt=0)
+    calibration_days: int = Field(default=30, ge=0)
+
+    @model_validator(mode="after")
+    def _can_open(self) -> Self:
+        if self.disagreeing_segments > self.compared_segments:
+            raise ValueError("disagreeing_segments must not exceed compared_segments, or the alert could never open")
         return self

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from stream_calc.plan.base import Moment, Name, NotNegative, Table, ZoneName
+from stream_calc.plan.table import Moment, Name, NotNegative, PlanTable, ZoneName
 
 
 def _not_zero(slope: float) -> float:
@@ -29,7 +29,7 @@ Slope: TypeAlias = Annotated[float, AfterValidator(_not_zero)]
 TopicFilter: TypeAlias = Annotated[str, AfterValidator(_subscribable)]
 
 
-class ChannelMap(Table):
+class ChannelMap(PlanTable):
     """A channel is `column * slope + offset`, in `unit`. The column is by default the channel's own name."""
 
     column: str
@@ -38,7 +38,7 @@ class ChannelMap(Table):
     offset: float = 0
 
 
-class StatusCodes(Table):
+class StatusCodes(PlanTable):
     """The time class of each code, number or text, in a column. A code that is not listed is `otherwise`."""
 
     column: str
@@ -56,7 +56,7 @@ class StatusCodes(Table):
         return self
 
 
-class Source(Table):
+class Source(PlanTable):
     name: Name
     kind: Literal["samples", "segments"] = "samples"
     stamp: Literal["start", "end"] = "start"
@@ -87,7 +87,7 @@ class Source(Table):
 DEFAULT_SOURCES = ({"name": "samples"}, {"name": "segments", "kind": "segments"})
 
 
-class ExtraChannel(Table):
+class ExtraChannel(PlanTable):
     """A channel of the plan's own. A value outside [min, max] is impossible, and so missing."""
 
     name: str = Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")
@@ -98,7 +98,7 @@ class ExtraChannel(Table):
     max: float | None = None
 
 
-class PostTestCalibration(Table):
+class PostTestCalibration(PlanTable):
     """The calibration found after the test. `use` says which one corrects the readings."""
 
     slope: Slope = 1
@@ -107,7 +107,7 @@ class PostTestCalibration(Table):
     use: Literal["pre", "post", "mean"] = "pre"
 
 
-class Instrument(Table):
+class Instrument(PlanTable):
     """It serves its channel from `from` until the next one's. `accuracy` is in the channel's unit; for power
     and energy, in percent."""
 

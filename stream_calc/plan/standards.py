@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stream_calc.plan.base import NotNegative, Positive, Table
+from stream_calc.plan.table import NotNegative, PlanTable, Positive
 
 
-class AddedBias(Table):
+class AddedBias(PlanTable):
     """A source of uncertainty that the parties add (PTC 42 7.2), at 95 %."""
 
     name: str
@@ -22,7 +22,7 @@ class AddedBias(Table):
         return self
 
 
-class Uncertainty(Table):
+class UncertaintyOptions(PlanTable):
     """[uncertainty]: the bias of an instrument that states no `accuracy` of its own (PTC 42 section 4)."""
 
     wind_speed_mps: NotNegative = 0.2
@@ -32,21 +32,21 @@ class Uncertainty(Table):
     added: tuple[AddedBias, ...] = ()
 
 
-class CurveFit(Table):
+class CurveFit(PlanTable):
     """[curve]: the agreed form of the test power curve (PTC 42 5.7.3)."""
 
     fit: Literal["linear", "monotone_cubic", "polynomial"] = "linear"
     degree: int = Field(4, ge=1, le=9)
 
 
-class Correlation(Table):
+class CorrelationOptions(PlanTable):
     """[correlation]: `turbine_wind_speed_mps` is the undisturbed wind at the turbine's position (PTC 42 4.2.4)."""
 
     sector_deg: float = Field(30, ge=5, le=360)
     min_cell_minutes: Positive = 30
 
 
-class Shear(Table):
+class ShearOptions(PlanTable):
     """[shear]: the height of each wind speed channel (PTC 42 A.6)."""
 
     heights_m: dict[str, Positive]
@@ -59,7 +59,7 @@ class Shear(Table):
         return self
 
 
-class Iec(Table):
+class IecOptions(PlanTable):
     """[iec]"""
 
     normalisation: Literal["iec", "handbook"] = "iec"
@@ -68,7 +68,7 @@ class Iec(Table):
     min_hours: NotNegative = 180
 
 
-class Astm(Table):
+class AstmOptions(PlanTable):
     """[astm]. The noise channels are the positions A, B and C; the weights are for 10, 20 and 30 mph."""
 
     min_period_minutes: float = Field(15, ge=0, le=720)
@@ -87,7 +87,7 @@ class Astm(Table):
         return self
 
 
-class Guarantee(Table):
+class GuaranteeOptions(PlanTable):
     """[guarantee]. `efficiency` holds pairs of tip-speed ratio and theoretical rotor efficiency."""
 
     confidence: float = Field(0.999, gt=0.5, le=0.9999)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints
 from stream_calc.plan import Instrument, Plan
-from stream_calc.plan.memo import per_plan
-from stream_calc.standards.agreed import serving
-from stream_calc.standards.binning import Floats, Ints
+from stream_calc.plan.derived import per_plan, serving
 
 
 class Calibrations(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints
 from stream_calc.readings.mapping import RAW, REFUSED
-from stream_calc.standards.binning import Floats, Ints
 
 
-class Batch(NamedTuple):
+class ReadingsBatch(NamedTuple):
     """Readings of one source. Of those with one `time_ms`, the lowest `rank` counts, then the first to arrive."""
 
     time_ms: Ints
@@ -34,7 +34,7 @@ class Merged:
     """How many were given a second, different value."""
 
 
-def merged(batches: Sequence[Batch]) -> Merged:
+def merged(batches: Sequence[ReadingsBatch]) -> Merged:
     time_ms = np.concatenate([each.time_ms for each in batches])
     step_ms = np.repeat([each.step_ms for each in batches], [len(each.time_ms) for each in batches])
     order: Ints | slice = slice(None)
@@ -50,7 +50,7 @@ def merged(batches: Sequence[Batch]) -> Merged:
     return result
 
 
-def _joined(batches: Sequence[Batch], name: str) -> Floats:
+def _joined(batches: Sequence[ReadingsBatch], name: str) -> Floats:
     parts = [each.columns[name] if name in each.columns else np.full(len(each.time_ms), np.nan) for each in batches]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

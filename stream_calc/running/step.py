@@ -6,21 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_calc.alerts.model import Alert
+from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.running.at_once import Stepped, with_rejections
-from stream_calc.running.draft import Draft
-from stream_calc.running.folding import refold
-from stream_calc.running.head import Head
-from stream_calc.running.ledger import Ledger
-from stream_calc.running.revision import Revision
-from stream_calc.running.store import Store
+from stream_calc.running.alerts import Stepped, refold, with_rejections
+from stream_calc.running.checkpoint import Checkpoint
+from stream_calc.running.pages import PageSums
+from stream_calc.running.segments import Revision
+from stream_calc.running.store import CalculationStore, Draft
 from stream_calc.segments import Assessed
-from stream_calc.segments.grid import start_of
-from stream_calc.segments.sourcing import GRACE_MS
-from stream_calc.standards.sums import Sums, tally
+from stream_calc.segments.forming import GRACE_MS
+from stream_calc.segments.table import start_of
+from stream_calc.segments.totals import Totals
+from stream_calc.standards.table import tally
 from stream_calc.times import FOREVER_MS, SECOND_MS, Span
-from stream_calc.totals import Totals
 
 _FUTURE_POLL_MS = 10 * SECOND_MS  # a logger that is ahead of the clock has a row come due every second
 
@@ -41,7 +40,9 @@ class Step(NamedTuple):
     """As `View.revision`."""
 
 
-def advance(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[Span], as_of_ms: int) -> Step:
+def advance(
+    plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: Iterable[Span], as_of_ms: int
+) -> Step:
     """What to store, now that the rows with stamps in `stale` have changed. It finds out by itself whether the plan
     or the logbook has."""
     if not plan.alerts.reject_at_once:
@@ -58,7 +59,7 @@ def advance(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[
     return second._replace(reset=first.reset, writes=first.writes | second.writes, segments=segments, alerts=alerts)
 
 
-def _step(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[Span], as_of_ms: int) -> Step:
+def _step(plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: Iterable[Span], as_of_ms: int) -> Step:
     revision = Revision(plan, logbook, store)
     revision.run(stale, as_of_ms)
     head, draft = revision.head, revision.draft
@@ -75,15 +76,15 @@ def _step(plan: Plan, logbook: Sequence[Entry], store: Store, stale: Iterable[Sp
     return Step(revision.reset, draft.writes, segments, revision.totals, alerts, _due_ms(plan, head), head.revision)
 
 
-def totals_under(plan: Plan, logbook: Sequence[Entry], store: Store) -> Totals:
+def totals_under(plan: Plan, logbook: Sequence[Entry], store: CalculationStore) -> Totals:
     """The totals that the test would have under another logbook. Nothing is to be stored."""
     revision = Revision(plan, with_rejections(plan, logbook, store) if plan.alerts.reject_at_once else logbook, store)
     revision.run([], revision.head.as_of_ms)
     return revision.totals
 
 
-def sums_ledger(draft: Draft) -> Ledger[Sums]:
-    return Ledger("sums", draft, Sums.from_bytes, Sums.merged)
+def sums_ledger(draft: Draft) -> PageSums[Sums]:
+    return PageSums("sums", draft, Sums.from_bytes, Sums.merged)
 
 
 def _add_up(revision: Revision) -> None:
@@ -99,7 +100,7 @@ def _add_up(revision: Revision) -> None:
     )
 
 
-def _due_ms(plan: Plan, head: Head) -> int | None:
+def _due_ms(plan: Plan, head: Checkpoint) -> int | None:
     times_ms = []
     if head.open_ms is not None:
         times_ms.append(head.open_ms + plan.segment_ms + GRACE_MS)

@@ -4,28 +4,27 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from stream_calc.alerts.model import Alert
+from stream_calc.arrays import Ints
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.results import Results, results_of
-from stream_calc.running.draft import Draft
-from stream_calc.running.folding import all_alerts
-from stream_calc.running.head import Head, logbook_from, plan_from
+from stream_calc.running.alerts import all_alerts
+from stream_calc.running.checkpoint import Checkpoint, logbook_from, plan_from
 from stream_calc.running.pages import PAGES_AT_ONCE, Pages
-from stream_calc.running.revision import totals_ledger, unsettled
+from stream_calc.running.segments import totals_ledger, unsettled
 from stream_calc.running.step import sums_ledger
-from stream_calc.running.store import Blobs
+from stream_calc.running.store import Blobs, Draft
 from stream_calc.segments import Assessed
-from stream_calc.segments.grid import on_grid, starts_in
-from stream_calc.standards.binning import Ints
-from stream_calc.standards.sums import tally
+from stream_calc.segments.table import on_grid, starts_in
+from stream_calc.segments.totals import Totals
+from stream_calc.standards.table import tally
 from stream_calc.times import ALL_TIME, Span, overlap
-from stream_calc.totals import Totals
 
 
 class View:
     """One turbine after its latest step. It reads on demand, so the blobs must be one snapshot while it is used."""
 
-    def __init__(self, blobs: Blobs, head: Head) -> None:
+    def __init__(self, blobs: Blobs, head: Checkpoint) -> None:
         self._blobs, self._head, self._draft = blobs, head, Draft(blobs)
         self.revision = head.revision
         """It rises whenever the segments, the plan or the logbook change."""
@@ -36,7 +35,7 @@ class View:
     @classmethod
     def of(cls, blobs: Blobs) -> "View | None":
         """None before the first step."""
-        head = Head.from_bytes(blobs.load(["head"]).get("head"))
+        head = Checkpoint.from_bytes(blobs.load(["head"]).get("head"))
         return cls(blobs, head) if head else None
 
     @cached_property

@@ -1,12 +1,14 @@
 """Segments with their derived values, the reasons against them and their time class."""
 
+from collections.abc import Iterable
 from enum import IntEnum, IntFlag, auto
 from functools import cached_property
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.plan import Plan
 from stream_calc.segments.table import Segments
-from stream_calc.standards.binning import Floats, Ints, Mask
 
 
 class Reason(IntFlag):
@@ -128,3 +130,14 @@ class Assessed(Segments):
     def has(self, reasons: Reason) -> Mask:
         """Where any of these reasons applies."""
         return (self.reasons & reasons.value).astype(np.bool_)
+
+
+UNTRUSTED = Reason.logbook | Reason.instrument_swap | Reason.anemometer_disagreement
+
+
+def free_wind(segments: Assessed, channels: Iterable[str], plan: Plan) -> Mask:
+    """Where these channels are complete, out of the wake, and not in doubt."""
+    used = ~segments.has(UNTRUSTED | Reason.invalid_sector)
+    for name in (*channels, *(["wind_direction_deg"] if plan.site.invalid_sectors_deg else [])):
+        used &= np.isfinite(segments[name]) & ~(segments[f"{name}_share"].round(9) < plan.rules.min_sample_share)
+    return used

@@ -1,25 +1,25 @@
-"""A window of segments, with their derived values, reasons and time classes."""
+"""Assess a window of segments, or the one still open: derived values, reasons for rejection and time classes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Mask
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.memo import per_plan
-from stream_calc.segments.assessed import Assessed, Reason
-from stream_calc.segments.density import air_columns
-from stream_calc.segments.holds import held_channels, held_means
+from stream_calc.plan.derived import per_plan, reference_of
+from stream_calc.readings.clock_shifts import shifts_of
+from stream_calc.rows import Rows
+from stream_calc.segments.assessed import Assessed, Reason, State
+from stream_calc.segments.conditions import air_columns, wind_columns
+from stream_calc.segments.forming import formed, is_open
+from stream_calc.segments.held_signals import held_channels, held_means
 from stream_calc.segments.meters import Metered, metered
-from stream_calc.segments.rules import RULES, Case
-from stream_calc.segments.runs import decided
+from stream_calc.segments.rules import RULES, Case, decided
 from stream_calc.segments.table import Segments
 from stream_calc.segments.time_classes import cut_in_mps, time_classes
-from stream_calc.segments.wind import wind_columns
-from stream_calc.standards.agreed import reference_of
-from stream_calc.standards.binning import Floats, Mask
 from stream_calc.times import MINUTE_MS
 
 DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
@@ -28,7 +28,7 @@ DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
 _VERDICTS = ("reasons", "state", "time_class", "availability_inferred", "availability_blind")
 
 
-class Progress(NamedTuple):
+class DataProgress(NamedTuple):
     """What a window needs to know of the whole test."""
 
     latest_end_ms: int
@@ -48,7 +48,7 @@ def reach_ms(plan: Plan) -> tuple[int, int]:
     return (ahead + hold) * plan.segment_ms, ahead * plan.segment_ms
 
 
-def assessed(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: Progress) -> Assessed:
+def assessed(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> Assessed:
     """Right for every segment whose reach lies within the window. Segments assessed before may be given again."""
     if not len(segments):
         return Assessed.empty(plan.segment_ms)
@@ -103,7 +103,7 @@ def _energy_columns(segments: Segments, meters: Sequence[Metered]) -> dict[str, 
     }
 
 
-def _judge(case: Case, meters: Sequence[Metered], awaits_air: Mask, progress: Progress, inferred: bool) -> None:
+def _judge(case: Case, meters: Sequence[Metered], awaits_air: Mask, progress: DataProgress, inferred: bool) -> None:
     """Fills in the verdicts."""
     plan, segments = case.plan, case.segments
     own = np.zeros(len(segments), dtype=np.int64)
@@ -121,3 +121,22 @@ def _judge(case: Case, meters: Sequence[Metered], awaits_air: Mask, progress: Pr
     segments["time_class"][:] = time_classes(case, inferred)
     segments["availability_inferred"][:] = inferred
     segments["availability_blind"][:] = inferred and cut_in_mps(plan) is None
+
+
+_NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
+
+
+def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int) -> Assessed:
+    """The open segment among these newest rows, or none. It is pending, and carries the reasons that would reject it
+    if it went on as it began: too few samples and a reading that is only awaited are not among them."""
+    found = formed(plan, chunks, shifts_of(logbook), as_of_ms)
+    if not is_open(found, as_of_ms):
+        return Assessed.empty(plan.segment_ms)
+    found = found.take(slice(-2, None))
+    columns = {name: 0 * each + 1 if name.endswith("_share") else each for name, each in found.columns().items()}
+    whole = Segments.of(plan.segment_ms, found.start_ms, columns)
+    newest = assessed(plan, whole, logbook, DataProgress(int(found.end_ms[-1]), is_over=False)).take(slice(-1, None))
+    unknown = _NOT_YET_KNOWN if "test_density_kgm3" in newest else _NOT_YET_KNOWN | Reason.no_density
+    columns = newest.columns() | {name: found[name][-1:] for name in found.names if name.endswith("_share")}
+    verdicts = {"reasons": newest.reasons & ~unknown.value, "state": newest.state * 0 + State.pending.value}
+    return Assessed.of(plan.segment_ms, newest.start_ms, columns | verdicts)

@@ -1,22 +1,22 @@
-"""Rows to segments: samples and a logger's own records lead to the same columns."""
+"""Form segments from stored rows, a window at a time. Samples and a logger's records give the same columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import STATISTICS, split_statistic
 from stream_calc.plan import Plan, Source
+from stream_calc.readings.clock_shifts import Shift, true_times_ms
 from stream_calc.readings.mapping import RAW, REFUSED, readings
-from stream_calc.readings.merging import Batch, merged
-from stream_calc.readings.shifts import Shift, true_times_ms
+from stream_calc.readings.merging import ReadingsBatch, merged
 from stream_calc.rows import Rows
-from stream_calc.segments.grid import start_of
-from stream_calc.segments.holds import RECORDED, held_channels
+from stream_calc.segments.held_signals import RECORDED, held_channels
 from stream_calc.segments.samples import Samples
 from stream_calc.segments.statistics import GUST_MS, expected_samples, statistics_of
-from stream_calc.segments.table import Segments
-from stream_calc.standards.binning import Floats, Ints, Mask
-from stream_calc.times import Span
+from stream_calc.segments.table import Segments, on_grid, start_of
+from stream_calc.times import DAY_MS, MINUTE_MS, Span, overlap, united
 
 SAMPLED, RECORDS = "sample_rows", "record_rows"
 """Columns that count a segment's stamps of each kind. A segment with neither is part of a gap."""
@@ -59,7 +59,7 @@ def with_data(segments: Segments, span: Span) -> Segments:
     return within if filled.all() else within.take(filled)
 
 
-def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) -> Batch:
+def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) -> ReadingsBatch:
     columns = readings(plan, rows, time_ms) if len(rows) else {}
     for name in source.channels:  # a source that lists a channel owes it in every row
         values = columns.get(name)
@@ -67,10 +67,10 @@ def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) ->
             columns[name] = np.full(len(rows), REFUSED)
         elif np.count_nonzero(empty := values != values):
             columns[name] = np.where(empty, REFUSED, values)
-    return Batch(time_ms, rank, columns, source.sample_seconds * 1000)
+    return ReadingsBatch(time_ms, rank, columns, source.sample_seconds * 1000)
 
 
-def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[Batch, Batch]:
+def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[ReadingsBatch, ReadingsBatch]:
     """Those on a segment's edge, by its start; and the others, by their own time."""
     is_end = source.stamp == "end"
     edge_ms = start_of(plan, time_ms + plan.segment_ms // 2)
@@ -78,26 +78,26 @@ def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tu
     rank = (np.abs(time_ms - edge_ms) << 43) + rows.time_ms  # the nearest to the edge, then the earliest stamp
     start_ms = edge_ms - is_end * plan.segment_ms
     if near.all():
-        return _batch(plan, source, rows, start_ms, rank), Batch(time_ms[:0], rank[:0], {}, 0)
+        return _batch(plan, source, rows, start_ms, rank), ReadingsBatch(time_ms[:0], rank[:0], {}, 0)
     on_edge = _batch(plan, source, rows.take(near), start_ms[near], rank[near])
     return on_edge, _batch(plan, source, rows.take(~near), time_ms[~near], rows.time_ms[~near])
 
 
-def _samples(plan: Plan, batches: list[Batch]) -> tuple[Samples, dict[str, Floats]]:
+def _samples(plan: Plan, batches: list[ReadingsBatch]) -> tuple[Samples, dict[str, Floats]]:
     readings = merged([batch for batch in batches if len(batch.time_ms)])
     samples = Samples(plan, readings)
     counts = {SAMPLED: np.ones(len(readings.time_ms)), "missing_values": readings.missing}
     return samples, {name: samples.sum(each) for name, each in (counts | {"conflicts": readings.conflicts}).items()}
 
 
-def _of_samples(plan: Plan, batches: list[Batch]) -> Segments:
+def _of_samples(plan: Plan, batches: list[ReadingsBatch]) -> Segments:
     if not any(len(batch.time_ms) for batch in batches):
         return Segments.empty(plan.segment_ms)
     samples, counts = _samples(plan, batches)
     return Segments.of(plan.segment_ms, samples.start_ms, statistics_of(plan, samples) | counts)
 
 
-def _of_records(plan: Plan, batches: list[Batch], strays: list[Batch]) -> Segments:
+def _of_records(plan: Plan, batches: list[ReadingsBatch], strays: list[ReadingsBatch]) -> Segments:
     segments = Segments.empty(plan.segment_ms)
     if batches := [batch for batch in batches if len(batch.time_ms)]:
         records = merged(batches)
@@ -113,7 +113,7 @@ def _of_records(plan: Plan, batches: list[Batch], strays: list[Batch]) -> Segmen
     return _less_strays(plan, segments, strays) if any(len(batch.time_ms) for batch in strays) else segments
 
 
-def _less_strays(plan: Plan, records: Segments, strays: list[Batch]) -> Segments:
+def _less_strays(plan: Plan, records: Segments, strays: list[ReadingsBatch]) -> Segments:
     """A record in the midst of a segment shows that the logger's periods are not the plan's. Then the one on the
     edge is no mean of the whole segment either, so the channel has no value there."""
     samples, counts = _samples(plan, strays)
@@ -150,3 +150,82 @@ def _combined(plan: Plan, sampled: Segments, recorded: Segments) -> Segments:
     for name in ("missing_values", "conflicts") if len(sampled) else ():
         columns[name] = np.fmax(sampled[name] + np.fmax(recorded[name], 0), recorded[name])
     return Segments.of(plan.segment_ms, start_ms, columns)
+
+
+GRACE_MS = 2 * MINUTE_MS
+"""How long after its end the newest segment of samples waits for more of them."""
+
+_WINDOW_ROWS = 100_000
+
+
+class RowStore(Protocol):
+    def rows(self, span: Span) -> Iterable[Rows]:
+        """The rows of every source that are stamped in the span. Rows with one stamp come in order of arrival."""
+
+    def first_stamp_ms(self, from_ms: int) -> int | None:
+        """The earliest stamp at or after that time. An answer may be too early, never too late or before `from_ms`."""
+
+
+def touched(plan: Plan, times: Span) -> Span:
+    """The segments on which rows of these times may bear."""
+    before_ms, after_ms = stamp_margins_ms(plan)
+    return on_grid(plan, times.widened(after_ms, before_ms))
+
+
+def first_time_ms(store: RowStore, shifts: Sequence[Shift], from_ms: int) -> int | None:
+    """As `first_stamp_ms`, in true time."""
+    found = [store.first_stamp_ms(from_ms)]
+    for shift in shifts:
+        if from_ms - shift.by_ms < shift.stamps.to_ms:
+            stamp_ms = store.first_stamp_ms(max(from_ms - shift.by_ms, shift.stamps.from_ms))
+            if stamp_ms is not None and stamp_ms < shift.stamps.to_ms:
+                found.append(stamp_ms + shift.by_ms)
+    return min((each for each in found if each is not None), default=None)
+
+
+def read_segments(
+    plan: Plan, store: RowStore, shifts: Sequence[Shift], span: Span, as_of_ms: int, window_ms: int | None = None
+) -> Segments:
+    """The segments in a span on the grid that have data. Empty periods are skipped, however long."""
+    margins_ms = stamp_margins_ms(plan)
+    parts = []
+    for window in _windows(plan, store, shifts, span, as_of_ms, window_ms or window_of(plan)):
+        times = window.widened(*margins_ms)
+        stamps = united([times, *(origin for shift in shifts for origin in shift.origins(times))])
+        chunks = [rows for each in stamps for rows in store.rows(each)]
+        parts.append(with_data(formed(plan, chunks, shifts, as_of_ms), window))
+    return parts[0] if len(parts) == 1 else Segments.joined(plan.segment_ms, parts)
+
+
+def window_of(plan: Plan) -> int:
+    """How much time may be read at once, if every source gives all the rows that it should."""
+    rows_a_segment = sum(
+        plan.segment_ms / 1000 / each.sample_seconds if each.kind == "samples" else 1 for each in plan.sources
+    )
+    return min(max(int(_WINDOW_ROWS / rows_a_segment), 1) * plan.segment_ms, 366 * DAY_MS)
+
+
+def is_open(newest: Segments, as_of_ms: int) -> bool:
+    """Whether the last of these segments, after which the test has no reading, still waits for samples."""
+    return bool(len(newest) and newest[SAMPLED][-1] > 0 and newest.end_ms[-1] + GRACE_MS > as_of_ms)
+
+
+def is_over(plan: Plan, as_of_ms: int) -> bool:
+    return as_of_ms >= plan.test_span.to_ms + GRACE_MS
+
+
+def _windows(
+    plan: Plan, store: RowStore, shifts: Sequence[Shift], span: Span, as_of_ms: int, window_ms: int
+) -> Iterator[Span]:
+    before_ms, after_ms = stamp_margins_ms(plan)
+    left = overlap(span, Span(span.from_ms, start_of(plan, as_of_ms + before_ms) + plan.segment_ms))
+    while left and left.to_ms - left.from_ms > window_ms:
+        first_ms = first_time_ms(store, shifts, left.from_ms - before_ms)
+        if first_ms is None:
+            return
+        from_ms = max(left.from_ms, start_of(plan, first_ms - after_ms))
+        if window := overlap(left, Span(from_ms, from_ms + window_ms)):
+            yield window
+        left = overlap(left, Span(from_ms + window_ms, left.to_ms))
+    if left:
+        yield left

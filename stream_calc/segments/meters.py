@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints, Mask, earlier, later
 from stream_calc.plan import Plan
 from stream_calc.readings.calibration import calibrations
-from stream_calc.segments.holds import RECORDED
-from stream_calc.segments.neighbours import earlier, later
+from stream_calc.segments.held_signals import RECORDED
 from stream_calc.segments.table import Segments
-from stream_calc.standards.binning import Floats, Ints, Mask
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
 _NEAR_EDGE_MS = MINUTE_MS

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.plan import Plan
 from stream_calc.readings.merging import Merged
-from stream_calc.segments.grid import start_of
-from stream_calc.standards.binning import Floats, Ints, Mask
+from stream_calc.segments.table import start_of
 
 
-class Series(NamedTuple):
+class ChannelSamples(NamedTuple):
     """The readings of one channel, in groups: one for each segment that has any.
 
     Channels that were read at the same times may share a series, as the rows of its `values`.
@@ -58,19 +58,21 @@ class Samples:
         """For each sample, the place of its segment."""
         return np.repeat(self._places, self._count)
 
-    def series(self, channel: str) -> Series | None:
+    def series(self, channel: str) -> ChannelSamples | None:
         values = self[channel]
         given: Mask = values == values
         size = np.count_nonzero(given)
         if size == len(values):
-            return Series(self.time_ms, values, self._step_ms[channel], self._first, self._count, self._places)
+            return ChannelSamples(self.time_ms, values, self._step_ms[channel], self._first, self._count, self._places)
         if not size:
             return None
         segment = self.segment[given]
         first, count = _groups(segment)
-        return Series(self.time_ms[given], values[given], self._step_ms[channel][given], first, count, segment[first])
+        return ChannelSamples(
+            self.time_ms[given], values[given], self._step_ms[channel][given], first, count, segment[first]
+        )
 
-    def stacked(self, channels: Sequence[str]) -> Iterator[tuple[list[str], Series]]:
+    def stacked(self, channels: Sequence[str]) -> Iterator[tuple[list[str], ChannelSamples]]:
         """Each channel's readings. Those that lack none share one series, which costs as little as one channel's."""
         step_ms = self._step_ms[channels[0]] if channels else None
         alike = [name for name in channels if self._step_ms[name] is step_ms]
@@ -78,12 +80,15 @@ class Samples:
         is_whole = ~np.isnan(values.sum(axis=1))
         if whole := list(compress(alike, is_whole.tolist())):
             values = values if len(whole) == len(alike) else values[is_whole]
-            yield whole, Series(self.time_ms, values, self._step_ms[whole[0]], self._first, self._count, self._places)
+            yield (
+                whole,
+                ChannelSamples(self.time_ms, values, self._step_ms[whole[0]], self._first, self._count, self._places),
+            )
         for name in channels:
             if name not in whole and (series := self.series(name)):
                 yield [name], series
 
-    def spread(self, series: Series, by_group: Floats | Ints) -> Floats:
+    def spread(self, series: ChannelSamples, by_group: Floats | Ints) -> Floats:
         """Values for each of the series' groups, as columns over all the segments."""
         if len(series.segment) == len(self.start_ms):
             return by_group.astype(np.float64, copy=False)

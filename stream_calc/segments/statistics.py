@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints
 from stream_calc.plan import Plan
+from stream_calc.plan.derived import anemometers
 from stream_calc.readings.mapping import RAW
-from stream_calc.segments.holds import held_channels, held_parts
-from stream_calc.segments.samples import Samples, Series
-from stream_calc.standards.agreed import anemometers
-from stream_calc.standards.astm.samples import sample_columns
-from stream_calc.standards.binning import Floats, Ints
+from stream_calc.segments.held_signals import held_channels, held_parts
+from stream_calc.segments.sample_bins import sample_columns
+from stream_calc.segments.samples import ChannelSamples, Samples
 
 GUST_MS = 3000
 
@@ -30,7 +30,7 @@ def statistics_of(plan: Plan, samples: Samples) -> dict[str, Floats]:
     return columns | sample_columns(plan, samples.start_ms, samples.time_ms, samples.columns)
 
 
-def _described(plan: Plan, samples: Samples) -> Iterator[tuple[list[str], Series, _Parts]]:
+def _described(plan: Plan, samples: Samples) -> Iterator[tuple[list[str], ChannelSamples, _Parts]]:
     """Channels, their readings, and what is kept of those under each suffix."""
     channels, holds_ms = plan.known_channels, held_channels(plan)
     kinds = {name: channels[name].kind for name in samples.columns if name in channels}
@@ -56,7 +56,7 @@ def expected_samples(plan: Plan, step_ms: Floats | float) -> Floats:
     return np.asarray(np.maximum(np.floor(plan.segment_ms / step_ms + 1e-9), 1))
 
 
-def _share(plan: Plan, series: Series) -> _Parts:
+def _share(plan: Plan, series: ChannelSamples) -> _Parts:
     """Sources that give one channel may sample it at different rates."""
     if np.count_nonzero(series.step_ms != series.step_ms[0]):
         yield "_share", series.sum(1 / expected_samples(plan, series.step_ms)).round(9)
@@ -64,14 +64,14 @@ def _share(plan: Plan, series: Series) -> _Parts:
         yield "_share", series.size / expected_samples(plan, series.step_ms[0])
 
 
-def _mean(series: Series) -> _Parts:
+def _mean(series: ChannelSamples) -> _Parts:
     mean = series.mean(series.values)
     yield "", mean
     squares = series.sum((series.values - mean.repeat(series.size, axis=-1)) ** 2)
     yield "_sd", np.sqrt(squares / np.where(series.size > 1, series.size - 1, np.nan))
 
 
-def _mean_direction(series: Series) -> _Parts:
+def _mean_direction(series: ChannelSamples) -> _Parts:
     """The mean of unit vectors, and Yamartino's deviation. Vectors that cancel have no direction."""
     radians = np.radians(series.values)
     east, north = series.mean(np.sin(radians)), series.mean(np.cos(radians))
@@ -82,13 +82,13 @@ def _mean_direction(series: Series) -> _Parts:
     yield "_sd", np.where(series.size > 1, deviation, np.nan)
 
 
-def _extremes(series: Series) -> _Parts:
+def _extremes(series: ChannelSamples) -> _Parts:
     yield "_min", np.minimum.reduceat(series.values, series.first, axis=-1)
     yield "_max", np.maximum.reduceat(series.values, series.first, axis=-1)
     yield "_count", series.size
 
 
-def _meter_ends(series: Series) -> _Parts:
+def _meter_ends(series: ChannelSamples) -> _Parts:
     yield "", series.values[series.last]
     yield "_last", series.values[series.last]
     yield "_last_ms", series.time_ms[series.last]
@@ -97,7 +97,7 @@ def _meter_ends(series: Series) -> _Parts:
     yield "_count", series.size
 
 
-def _gust(series: Series) -> _Parts:
+def _gust(series: ChannelSamples) -> _Parts:
     """The highest mean of 3 consecutive seconds. It belongs to the segment of its last sample."""
     means, began_ms = np.full((2, len(series.values)), -np.inf)
     uniform = not np.count_nonzero(series.step_ms != series.step_ms[0])

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from stream_calc.arrays import Ints, Mask
+from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan
+from stream_calc.plan.derived import cut_out_mps
 from stream_calc.segments.assessed import TimeClass
 from stream_calc.segments.rules import Case
-from stream_calc.standards.agreed import cut_out_mps
-from stream_calc.standards.binning import Ints, Mask, settled
 
 
 def cut_in_mps(plan: Plan) -> float | None:
@@ -42,7 +43,11 @@ def _signalled(case: Case) -> tuple[Mask, Mask]:
 
 def _inferred(case: Case) -> tuple[Mask, Mask]:
     """Without a cut-in speed, nothing tells a stop from a calm."""
-    plan, power_kw, wind_mps = case.plan, case.segments.mean_power_kw, settled(case.segments.measured_wind_speed_mps)
+    plan, power_kw, wind_mps = (
+        case.plan,
+        case.segments.mean_power_kw,
+        round_for_binning(case.segments.measured_wind_speed_mps),
+    )
     unknown, idle, cut_in = np.isnan(power_kw + wind_mps), power_kw <= 0, cut_in_mps(plan)
     if cut_in is None:
         return unknown | idle, idle

@@ -1,37 +1,17 @@
 """What every part of the results has in common."""
 
-import math
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec
 
 from pydantic import BaseModel, ConfigDict
 
-Given = TypeVar("Given")
+from stream_calc.errors import Given, Unavailable
+
 Inputs = ParamSpec("Inputs")
 
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class Unavailable(Exception):
-    """A result lacks an input. The message says what to supply."""
-
-
-def given(value: Given | None, reason: str) -> Given:
-    if value is None:
-        raise Unavailable(reason)
-    return value
-
-
-def ratio(numerator: float, denominator: float) -> float | None:
-    """None unless the denominator is above zero."""
-    return numerator / denominator if denominator > 0 else None
-
-
-def finite(value: float) -> float | None:
-    """None for NaN, which marks "no value" in columns."""
-    return float(value) if math.isfinite(value) else None
 
 
 class Reasons(dict[str, str]):

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ingest.simulator import Scenario, records
-from service.state import now_ms
+from service.clock import now_ms
 from stream_calc.times import DAY_MS
 from tests.support.browser import Tab
 from tests.support.logger import publish, send_history

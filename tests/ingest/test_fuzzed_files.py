@@ -14,9 +14,9 @@ from contextlib import suppress
 
 import pytest
 
-from ingest.drafting import draft_plan
-from ingest.inspection import inspect
 from ingest.plans import load_plan
+from ingest.setup.check import inspect
+from ingest.setup.drafting.draft import draft_plan
 from stream_calc.errors import InputError
 from tests.support.files import plan_with, workbook, write, zipped
 from tests.support.needs import ROOT, shared

@@ -1,7 +1,6 @@
 """One connection to the listener, fed bytes by hand."""
 
-from ingest.mqtt.connection import Connection
-from ingest.mqtt.listener import admit_anyone
+from ingest.mqtt.listener import Connection, admit_anyone
 from ingest.mqtt.packets import binary, packet
 from tests.support.mqtt import ManualInbox
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from stream_calc.errors import Unavailable, given
+from stream_calc.formulas.sums import KeyedSums, Sums, paired
 from stream_calc.plan import Plan
 from stream_calc.segments import Assessed, Reason
-from stream_calc.standards.astm.periods import under_test
+from stream_calc.segments.sample_bins import MPH_MPS, NOISE_MPH, PREFIX, noise_band
+from stream_calc.standards.astm.curve import under_test
 from stream_calc.standards.astm.results import Noise, NoiseLevel, NoisePosition
-from stream_calc.standards.astm.samples import MPH_MPS, NOISE_MPH, PREFIX, noise_band
-from stream_calc.standards.section import Reasons, Unavailable, given
-from stream_calc.standards.tallies import Sums
-from stream_calc.standards.tally import Tally, paired
+from stream_calc.standards.section import Reasons
 
 _MIN_READINGS = 5
 _NEEDS_READINGS = "Supply five readings at each of the three positions, within 2 mph of 10, 20 and 30 mph."
 
 
-def tally_noise(segments: Assessed, plan: Plan) -> dict[str, Tally]:
+def tally_noise(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
     """A reading is a sample with the wind of its own instant, or else a logger's record with its mean wind."""
     if plan.astm.noise_channels is None:
         return {}
@@ -29,8 +29,8 @@ def tally_noise(segments: Assessed, plan: Plan) -> dict[str, Tally]:
             level_dba = np.where(record, segments[channel], segments[f"{PREFIX}{channel}:level:{speed_mph}"])
             used = usable & np.isfinite(readings)
             keys = paired(np.full(np.count_nonzero(used), speed_mph), position)
-            parts.append(Tally.of(keys, readings=readings[used], level_dba=level_dba[used]))
-    return {"noise": Tally.merged(parts)}
+            parts.append(KeyedSums.of(keys, readings=readings[used], level_dba=level_dba[used]))
+    return {"noise": KeyedSums.merged(parts)}
 
 
 def noise(sums: Sums, plan: Plan, reasons: Reasons) -> Noise:
@@ -42,7 +42,7 @@ def noise(sums: Sums, plan: Plan, reasons: Reasons) -> Noise:
     return Noise(rating_dba=reasons.attempt("noise.rating_dba", _rating_dba, levels, plan), levels=levels)
 
 
-def _level(speed_mph: int, channels: tuple[str, ...], heard: Tally) -> NoiseLevel:
+def _level(speed_mph: int, channels: tuple[str, ...], heard: KeyedSums) -> NoiseLevel:
     positions = []
     for position, channel in enumerate(channels):
         own = heard.take(heard.keys == paired(speed_mph, position))

@@ -1,20 +1,66 @@
-"""Whether the output falls from month to month at the same wind (9.4.1.2)."""
+"""Whether output falls from month to month at the same wind (9.4.1.2), and its trend in percent a year."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.errors import Unavailable
+from stream_calc.formulas.statistics import LineFit, finite, fit_line, ratio, student_t
+from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
-from stream_calc.standards.agreed import cut_out_mps, segment_h
-from stream_calc.standards.binning import Floats, Ints, Mask
-from stream_calc.standards.duration.results import BinMonth, BinTrend, Degradation, DegradationMonth, Verdict
-from stream_calc.standards.duration.trend import MIN_MONTHS, yearly_trend
-from stream_calc.standards.iec.normalised import NO_FIT_SEGMENT
-from stream_calc.standards.months import month_name
-from stream_calc.standards.section import Reasons, Unavailable, finite, ratio
-from stream_calc.standards.statistics import LineFit, fit_line
-from stream_calc.standards.tallies import Sums
-from stream_calc.standards.tally import Tally
+from stream_calc.plan.derived import cut_out_mps, segment_h
+from stream_calc.plan.months import month_name
+from stream_calc.standards.duration.results import BinMonth, BinTrend, Degradation, DegradationMonth, Trend, Verdict
+from stream_calc.standards.normalised import NO_FIT_SEGMENT
+from stream_calc.standards.section import Reasons
+
+MIN_MONTHS = 3
+_MIN_FREEDOM = 4
+
+
+def yearly_trend(months: Ints, age_years: Floats, ratios: Floats, hours: Floats) -> Trend:
+    """Relative to the output in the first month. `months` counts calendar months; ages are their data's means."""
+    if len(months) < MIN_MONTHS:
+        raise Unavailable(f"It takes {MIN_MONTHS} months with enough hours; there are {len(months)}. Supply more data.")
+    repeats, age_years = len(months) - len(np.unique(months % 12)), age_years - age_years[0]
+    if repeats and len(months) > 4:
+        slope, error, freedom = _year_on_year(months % 12, age_years, ratios, hours)
+    else:
+        line, repeats = fit_line(age_years, ratios, hours), 0
+        slope, error, freedom = line.slope, line.slope_error or 0, len(months) - 2
+    first = float(np.average(ratios - slope * age_years, weights=hours))
+    if first <= 0:
+        raise Unavailable("The turbine gave no energy in the first months. Move test.start to when it began to run.")
+    margin = student_t(0.975, freedom) * error
+    return Trend(
+        percent_a_year=100 * slope / first,
+        low_percent_a_year=100 * (slope - margin) / first,
+        high_percent_a_year=100 * (slope + margin) / first,
+        method="year_on_year" if repeats else "line",
+    )
+
+
+def _year_on_year(season: Ints, age_years: Floats, ratios: Floats, hours: Floats) -> tuple[float, float, int]:
+    """Each month against the same month of other years: the slope, its standard error and its degrees of freedom."""
+    season_hours = np.bincount(season, hours)[season]
+    age, ratio = (each - np.bincount(season, hours * each)[season] / season_hours for each in (age_years, ratios))
+    spread = float(hours @ age**2)
+    slope = float(hours @ (age * ratio)) / spread
+    scatter, freedom = float(hours @ (ratio - slope * age) ** 2), len(season) - len(np.unique(season)) - 1
+    if freedom < _MIN_FREEDOM:
+        scatter, freedom = _scatter_about_seasons(age_years, ratios, hours)
+    return slope, math.sqrt(scatter / freedom / spread), freedom
+
+
+def _scatter_about_seasons(age_years: Floats, ratios: Floats, hours: Floats) -> tuple[float, int]:
+    """A few pairs cannot show their own scatter, so it is taken from all months, about a line and a yearly wave."""
+    angle, root = 2 * np.pi * age_years, np.sqrt(hours)
+    terms = np.column_stack([np.ones(len(angle)), age_years, np.sin(angle), np.cos(angle)]) * root[:, None]
+    residuals = ratios * root - terms @ np.linalg.lstsq(terms, ratios * root)[0]
+    return float(residuals @ residuals), len(angle) - 4
+
 
 _YEAR_DAYS = 365.25
 _JUDGED_SHARE_OF_RATED = 0.1
@@ -81,7 +127,7 @@ def degradation(sums: Sums, plan: Plan, reasons: Reasons) -> Degradation:
     )
 
 
-def _months(cells: Tally, plan: Plan) -> _Months:
+def _months(cells: KeyedSums, plan: Plan) -> _Months:
     """A month's age is taken against the mean age of the data that it is compared with, bin by bin."""
     curve = cells.regrouped(cells.minor)
     months, month = np.unique(cells.major, return_inverse=True)
@@ -110,7 +156,7 @@ def _judge(months: Ints, values: Floats, hours: Floats, counts: Mask, plan: Plan
     return _Judgement("degrading" if change < 1 else "rising", change, line)
 
 
-def _bin_trends(cells: Tally, counted_months: Ints, plan: Plan) -> list[BinTrend]:
+def _bin_trends(cells: KeyedSums, counted_months: Ints, plan: Plan) -> list[BinTrend]:
     """A bin that reaches cut-out is not judged: its power tells how often the turbine had stopped for storm."""
     curve = cells.regrouped(cells.minor)
     rated_kw = plan.turbine.rated_power_kw or float(curve.mean("power_kw").max())

@@ -4,16 +4,17 @@ from typing import Literal
 
 import numpy as np
 
+from stream_calc.arrays import Floats, Mask
+from stream_calc.errors import Unavailable
+from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
+from stream_calc.formulas.annual_energy import rayleigh_energy_kwh
+from stream_calc.formulas.statistics import finite, ratio
+from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
-from stream_calc.standards.agreed import anemometers, cut_out_mps, energy_channel, segment_h, swept_area_m2
-from stream_calc.standards.air import STANDARD_DENSITY_KGM3
-from stream_calc.standards.annual import rayleigh_energy_kwh
-from stream_calc.standards.binning import Floats, Mask
-from stream_calc.standards.iec.normalised import NO_FIT_SEGMENT, normalisation
+from stream_calc.plan.derived import anemometers, cut_out_mps, energy_channel, segment_h, swept_area_m2
 from stream_calc.standards.iec.results import AnnualEnergy, Iec, IecBin, IecCurve
-from stream_calc.standards.section import Reasons, Unavailable, finite, ratio
-from stream_calc.standards.tallies import Sums
-from stream_calc.standards.tally import Tally
+from stream_calc.standards.normalised import NO_FIT_SEGMENT, normalisation
+from stream_calc.standards.section import Reasons
 
 _MEANS_MPS = range(4, 12)
 _HANDBOOK_BAND_KGM3 = 0.05
@@ -45,7 +46,7 @@ def iec(sums: Sums, plan: Plan, site_kgm3: float | None, reasons: Reasons) -> Ie
     )
 
 
-def _air(air: Tally, plan: Plan) -> Literal["dry", "humid", "as_measured"]:
+def _air(air: KeyedSums, plan: Plan) -> Literal["dry", "humid", "as_measured"]:
     return "as_measured" if air.keys.all() else "humid" if plan.iec.humidity else "dry"
 
 
@@ -63,7 +64,7 @@ def _incomplete_mps(bins: list[IecBin], width_mps: float) -> list[float]:
     return [round(key * width_mps, 6) for key in range(min(complete), max(complete) + 1) if not complete.get(key)]
 
 
-def _curve(cells: Tally, density_kgm3: float, plan: Plan) -> IecCurve:
+def _curve(cells: KeyedSums, density_kgm3: float, plan: Plan) -> IecCurve:
     sums = cells.regrouped(cells.minor)
     count, wind_mps, power_kw = sums["count"], sums.mean("wind_mps"), sums.mean("power_kw")
     complete = count * plan.rules.segment_minutes >= plan.iec.min_bin_minutes

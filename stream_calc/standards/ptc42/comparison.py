@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from stream_calc.errors import InputError
+from stream_calc.arrays import Floats, Ints
+from stream_calc.errors import InputError, Unavailable
+from stream_calc.formulas.bins import centred_bin
+from stream_calc.formulas.statistics import finite, ratio, student_t
 from stream_calc.plan import Plan
+from stream_calc.plan.derived import accuracy, anemometers, energy_channel, serving, wind_accuracy_mps
 from stream_calc.segments import Assessed
-from stream_calc.standards.agreed import accuracy, anemometers, energy_channel, serving, wind_accuracy_mps
-from stream_calc.standards.binning import Floats, Ints, centred_bin
-from stream_calc.standards.iec.normalised import normalised
-from stream_calc.standards.section import Reasons, Section, Unavailable, finite, ratio
-from stream_calc.standards.statistics import student_t
+from stream_calc.standards.normalised import normalised
+from stream_calc.standards.section import Reasons, Section
 from stream_calc.times import DAY_MS, to_datetime
 
 _WIDTH_MPS = 0.5

@@ -1,33 +1,38 @@
-"""Whether the test has its agreed hours, in all and in each range of wind (Table 5.1, items 1 and 2)."""
+"""Whether the test has its agreed hours (PTC 42 Table 5.1), and when it will have them.
 
+Hours of a wind range come in spells. The wait for the missing ones is uncertain because few spells are needed, because
+few have been seen, and because the coming weeks need not be like the past. These add up in its logarithm.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_calc.errors import Unavailable
+from stream_calc.formulas.bins import round_for_binning
+from stream_calc.formulas.sums import KeyedSums, Sums, paired
 from stream_calc.plan import Plan
+from stream_calc.plan.derived import cut_out_mps, segment_h
 from stream_calc.segments import Assessed
-from stream_calc.standards.agreed import segment_h
-from stream_calc.standards.binning import settled
-from stream_calc.standards.ptc42.results import Completeness, HoursCriterion
-from stream_calc.standards.section import Unavailable
-from stream_calc.standards.tallies import Sums
-from stream_calc.standards.tally import Tally, paired
-from stream_calc.times import DAY_MS
+from stream_calc.standards.ptc42.curve import annual_wind
+from stream_calc.standards.ptc42.results import Completeness, Forecast, HoursCriterion
+from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, Span, to_datetime
 
 
 class Progress(NamedTuple):
     criterion: HoursCriterion
-    days: Tally
+    days: KeyedSums
     """The valid segments that count towards it, by day."""
 
 
-def tally_ranges(valid: Assessed, plan: Plan) -> dict[str, Tally]:
+def tally_ranges(valid: Assessed, plan: Plan) -> dict[str, KeyedSums]:
     """Valid segments by day and range. Range 0 lies below the plan's first."""
     if plan.rules.min_hours is None and not plan.rules.min_hours_by_wind:
         return {}
     edges_mps = np.array([each.from_mps for each in plan.rules.min_hours_by_wind])
-    ranges = edges_mps.searchsorted(settled(valid.test_wind_speed_mps).clip(min=0), side="right")
-    return {"ranges": Tally.of(paired(valid.start_ms // DAY_MS, ranges))}
+    ranges = edges_mps.searchsorted(round_for_binning(valid.test_wind_speed_mps).clip(min=0), side="right")
+    return {"ranges": KeyedSums.of(paired(valid.start_ms // DAY_MS, ranges))}
 
 
 def completeness(sums: Sums, plan: Plan) -> Completeness:
@@ -46,7 +51,9 @@ def progress(sums: Sums, plan: Plan) -> list[Progress]:
     return found
 
 
-def _progress(counted: Tally, from_mps: float | None, to_mps: float | None, required_h: float, plan: Plan) -> Progress:
+def _progress(
+    counted: KeyedSums, from_mps: float | None, to_mps: float | None, required_h: float, plan: Plan
+) -> Progress:
     hours = counted.total("count") * segment_h(plan)
     criterion = HoursCriterion(
         name=_name(from_mps, to_mps),
@@ -63,3 +70,74 @@ def _name(from_mps: float | None, to_mps: float | None) -> str:
     if from_mps is None:
         return "total"
     return f"{from_mps:g} m/s and above" if to_mps is None else f"{from_mps:g} to {to_mps:g} m/s"
+
+
+_MIN_ELAPSED_H = 24
+_SPELL_H = 16
+"""About how long weather keeps the wind in a range that is rare."""
+_DISTRIBUTION_H = 7 * 24
+"""The plan's year of wind counts as much as this much test time."""
+_SEASON_SPREAD = 0.3
+"""In the logarithm of a rare range's rate. A rate near 1 has little room to change."""
+_Z_95_PERCENT = 1.645
+_HORIZON_H = 10 * 8760
+
+
+class _Wait(NamedTuple):
+    expected_h: float
+    earliest_h: float
+    latest_h: float
+    name: str
+
+
+def forecast(sums: Sums, span: Span | None, plan: Plan) -> Forecast:
+    unmet = [each for each in progress(sums, plan) if not each.criterion.met]
+    if not unmet:
+        raise Unavailable("The test has all its agreed hours, so there is nothing to forecast.")
+    if span and span.to_ms + plan.segment_ms > plan.test_span.to_ms:
+        raise Unavailable("The test ended without its agreed hours. Move test.end to go on.")
+    valid_h = sums["ranges"].total("count") * segment_h(plan)
+    if span is None or not valid_h or (elapsed_h := (span.to_ms - span.from_ms) / HOUR_MS) < _MIN_ELAPSED_H:
+        raise Unavailable("Cannot tell yet: supply a day of data that holds a valid run.")
+    waits = [_wait(each, valid_h, elapsed_h, plan) for each in unmet]
+    earliest, expected, latest = (
+        to_datetime(span.to_ms + round(60 * max(hours)) * MINUTE_MS)
+        for hours in zip(*((wait.earliest_h, wait.expected_h, wait.latest_h) for wait in waits), strict=True)
+    )
+    return Forecast(binding=max(waits).name, earliest=earliest, expected=expected, latest=latest)
+
+
+def _wait(unmet: Progress, valid_h: float, elapsed_h: float, plan: Plan) -> _Wait:
+    criterion = unmet.criterion
+    missing_h, seen_h, watched_h = criterion.required_hours - criterion.hours, criterion.hours, elapsed_h
+    if (share := _annual_share(criterion, plan)) is not None:
+        seen_h, watched_h = seen_h + _DISTRIBUTION_H * share * valid_h / elapsed_h, watched_h + _DISTRIBUTION_H
+    rate = min(seen_h / watched_h, 1)
+    if rate * _HORIZON_H < missing_h:
+        raise Unavailable(
+            f'Cannot tell yet: hours for "{criterion.name}" have been too rare. Supply more data, or give the'
+            " site's wind as reference.weibull_scale_mps and weibull_shape."
+        )
+    spell_h = max(_SPELL_H * (1 - rate), _seen_spell_h(unmet, elapsed_h, plan), 1)
+    season = _SEASON_SPREAD * max(1 - rate, 0.2)
+    spread = math.sqrt(spell_h / (missing_h + spell_h / 2) + spell_h / (seen_h + spell_h / 2) + season**2)
+    expected_h, factor = (missing_h + spell_h / 6) / rate, math.exp(_Z_95_PERCENT * spread)
+    # Without a year of wind, a rate from a few stray hours may be far too low: one spell more would multiply it.
+    hopeful_h = expected_h * (seen_h / (seen_h + spell_h / 2) if share is None else 1)
+    return _Wait(expected_h, max(hopeful_h / factor, missing_h), expected_h * factor, criterion.name)
+
+
+def _seen_spell_h(unmet: Progress, elapsed_h: float, plan: Plan) -> float:
+    """The variance of a day's hours over their mean. Long stops and gaps show here."""
+    daily_h, hours = unmet.days["count"] * segment_h(plan), unmet.criterion.hours
+    return float(daily_h @ daily_h) / hours - hours / (elapsed_h / 24) if hours else 0
+
+
+def _annual_share(criterion: HoursCriterion, plan: Plan) -> float | None:
+    """The range's share of the hours in which the turbine runs, by the plan's year of wind."""
+    if criterion.from_mps is None or (year := annual_wind(plan)) is None:
+        return None
+    speeds_mps, hours = year
+    running_h = hours * (speeds_mps >= (plan.turbine.cut_in_mps or 0)) * (speeds_mps <= (cut_out_mps(plan) or math.inf))
+    inside = (speeds_mps >= criterion.from_mps) & (speeds_mps < (criterion.to_mps or math.inf))
+    return float(running_h[inside].sum() / running_h.sum()) if running_h.any() else None

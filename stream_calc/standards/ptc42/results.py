@@ -122,7 +122,7 @@ class Forecast(Section):
     latest: datetime
 
 
-class Finding(Section):
+class SetupFinding(Section):
     """One check of the set-up against section 4."""
 
     check: str
@@ -131,7 +131,7 @@ class Finding(Section):
     text: str
 
     @classmethod
-    def of(cls, check: str, clause: str, met: bool | None, text: str) -> "Finding":
+    def of(cls, check: str, clause: str, met: bool | None, text: str) -> "SetupFinding":
         return cls(
             check=check, clause=clause, state="unknown" if met is None else "met" if met else "not_met", text=text
         )

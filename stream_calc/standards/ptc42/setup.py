@@ -1,30 +1,115 @@
-"""The set-up that the plan describes, checked against section 4."""
+"""Check the plan's set-up and instruments against PTC 42 section 4."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.plan import Plan
-from stream_calc.segments.wind import COMPASS_DEG, in_arcs
-from stream_calc.standards.ptc42.calibration import instrument_findings
-from stream_calc.standards.ptc42.results import Finding
-from stream_calc.times import Span
+from stream_calc.plan import Instrument, Plan
+from stream_calc.plan.derived import anemometers, energy_channel, serving
+from stream_calc.plan.months import months_between
+from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
+from stream_calc.standards.ptc42.results import SetupFinding
+from stream_calc.times import DAY_MS, FOREVER_MS, Span
+
+
+class _Demand(NamedTuple):
+    clause: str
+    accuracy: float
+    unit: str
+    months_before: int
+    months_after: int | None = None
+
+
+_DEMANDS = {
+    "wind_speed_1_mps": _Demand("4.2.1", 0.2, "m/s", 3, 1),
+    "wind_speed_2_mps": _Demand("4.2.1", 0.2, "m/s", 3, 1),
+    "wind_direction_deg": _Demand("4.3.1", 3, "deg", 3),
+    "air_temperature_c": _Demand("4.4.1", 1, "deg C", 3),
+    "air_pressure_hpa": _Demand("4.5.1", 5, "hPa", 3),
+    "system_energy_kwh": _Demand("4.6.4, 4.6.5", 1, "%", 1, 1),
+    "auxiliary_energy_kwh": _Demand("4.7.2, 4.7.3", 2, "%", 1, 1),
+    "power_kw": _Demand("4.8.2, 4.8.3", 0.25, "%", 1, 1),
+    "reactive_power_kvar": _Demand("4.8.2, 4.8.3", 0.5, "%", 1, 1),
+}
+
+
+def instrument_findings(plan: Plan, span: Span | None) -> list[SetupFinding]:
+    """`span` is the test so far."""
+    needed = {*anemometers(plan), "wind_direction_deg", "air_temperature_c", energy_channel(plan)}
+    needed |= {"air_pressure_hpa"} if plan.site.pressure == "measured" else set()
+    found = []
+    for channel, demand in _DEMANDS.items():
+        turns = serving(plan, channel)
+        if not turns and channel in needed:
+            text = "List it under [[instruments]] with its accuracy and the date on which it was calibrated."
+            found.append(SetupFinding.of(channel, demand.clause, None, text))
+        for (from_ms, instrument), (to_ms, _) in zip(turns, [*turns[1:], (FOREVER_MS, None)], strict=False):
+            served = Span(max(from_ms, span.from_ms), min(to_ms, span.to_ms)) if span else None
+            if served is None or served.from_ms < served.to_ms:
+                found += _checks(instrument, demand, served, plan)
+    return found
+
+
+def _checks(instrument: Instrument, demand: _Demand, served: Span | None, plan: Plan) -> list[SetupFinding]:
+    name = instrument.channel + (f" ({instrument.serial})" if instrument.serial else "")
+    outcomes = {"accuracy": _accuracy(instrument, demand), "calibration": _before(instrument, demand, served, plan)}
+    if demand.months_after:
+        outcomes["calibration after the test"] = _after(instrument, demand.months_after, served, plan)
+    return [SetupFinding.of(f"{name}: {check}", demand.clause, *outcome) for check, outcome in outcomes.items()]
+
+
+def _accuracy(instrument: Instrument, demand: _Demand) -> tuple[bool | None, str]:
+    required = f"{demand.accuracy:g} {demand.unit} or better is required."
+    if instrument.accuracy is None:
+        return None, f"Give its accuracy; {required}"
+    return instrument.accuracy <= demand.accuracy, f"It is good to {instrument.accuracy:g} {demand.unit}; {required}"
+
+
+def _before(instrument: Instrument, demand: _Demand, served: Span | None, plan: Plan) -> tuple[bool | None, str]:
+    if instrument.calibrated is None or served is None:
+        return None, "Give the date on which it was calibrated." if served else "The test has no data yet."
+    if instrument.due and plan.time_ms(instrument.due) + DAY_MS < served.to_ms:
+        return False, f"It served after its calibration fell due on {instrument.due:%Y-%m-%d}."
+    calibrated_ms, said = plan.time_ms(instrument.calibrated), f"It was calibrated on {instrument.calibrated:%Y-%m-%d}"
+    if calibrated_ms > served.from_ms:
+        return False, f"{said}, after it began to serve in the test."
+    recent = _within(calibrated_ms, served.from_ms, demand.months_before, plan)
+    return recent, f"{said}, {'within' if recent else 'over'} {demand.months_before} month(s) before it began to serve."
+
+
+def _after(instrument: Instrument, months: int, served: Span | None, plan: Plan) -> tuple[bool | None, str]:
+    calibrated = instrument.post_test.calibrated if instrument.post_test else None
+    if calibrated is None or served is None:
+        return None, f"Calibrate it again within {months} month after the test, and give post_test.calibrated."
+    calibrated_ms, said = plan.time_ms(calibrated), f"It was calibrated again on {calibrated:%Y-%m-%d}"
+    if calibrated_ms + DAY_MS < served.to_ms:
+        return False, f"{said}, before its last reading in the test."
+    soon = _within(served.to_ms, calibrated_ms, months, plan)
+    return soon, f"{said}, {'within' if soon else 'over'} {months} month after its last reading."
+
+
+def _within(from_ms: int, to_ms: int, months: int, plan: Plan) -> bool:
+    """Certificates carry dates, not times, so the last day counts whole."""
+    return months_between(from_ms, to_ms - DAY_MS, plan) < months
+
 
 _MAX_HALF_ANGLE_DEG = 135
 
 
-def findings(plan: Plan, span: Span | None) -> list[Finding]:
+def findings(plan: Plan, span: Span | None) -> list[SetupFinding]:
     checks = (_segments, _duplicates, _distance, _correlation, _valid_sector, _barometer, _meter, _sampling)
     return [check(plan) for check in checks] + _adjustment(plan) + instrument_findings(plan, span)
 
 
-def _segments(plan: Plan) -> Finding:
+def _segments(plan: Plan) -> SetupFinding:
     minutes = plan.rules.segment_minutes
     text = f"Segments last {minutes} minutes; 5 to 10 are recommended."
-    return Finding.of("segment length", "3.10 g", 5 <= minutes <= 10, text)
+    return SetupFinding.of("segment length", "3.10 g", 5 <= minutes <= 10, text)
 
 
-def _duplicates(plan: Plan) -> Finding:
+def _duplicates(plan: Plan) -> SetupFinding:
     text = f"The plan declares {plan.site.anemometers} of the 2 anemometers that are required."
-    return Finding.of("duplicate anemometers", "4.2.2", plan.site.anemometers == 2, text)
+    return SetupFinding.of("duplicate anemometers", "4.2.2", plan.site.anemometers == 2, text)
 
 
 def _mast_diameters(plan: Plan) -> float | None:
@@ -32,14 +117,16 @@ def _mast_diameters(plan: Plan) -> float | None:
     return round(distance_m / diameter_m, 9) if distance_m and diameter_m else None
 
 
-def _distance(plan: Plan) -> Finding:
+def _distance(plan: Plan) -> SetupFinding:
     if (diameters := _mast_diameters(plan)) is None:
-        return Finding.of("mast distance", "4.2.3", None, "Give site.mast_distance_m and turbine.rotor_diameter_m.")
+        return SetupFinding.of(
+            "mast distance", "4.2.3", None, "Give site.mast_distance_m and turbine.rotor_diameter_m."
+        )
     text = f"The mast stands {diameters:.2f} rotor diameters from the turbine; 2 to 6 are required."
-    return Finding.of("mast distance", "4.2.3", 2 <= diameters <= 6, text)
+    return SetupFinding.of("mast distance", "4.2.3", 2 <= diameters <= 6, text)
 
 
-def _correlation(plan: Plan) -> Finding:
+def _correlation(plan: Plan) -> SetupFinding:
     grounds, lacking = _grounds_for_correlation(plan)
     done = plan.site.wind_adjustment is not None
     met: bool | None
@@ -50,7 +137,7 @@ def _correlation(plan: Plan) -> Finding:
     else:
         met, text = True, "It is recommended, but not required."
     table = " The plan has its table." if done else " The plan has no site.wind_adjustment."
-    return Finding.of("correlation test", "4.2.4", met, text + table)
+    return SetupFinding.of("correlation test", "4.2.4", met, text + table)
 
 
 def _grounds_for_correlation(plan: Plan) -> tuple[list[str], list[str]]:
@@ -73,7 +160,7 @@ def _grounds_for_correlation(plan: Plan) -> tuple[list[str], list[str]]:
     return grounds, [key for key, value in needed.items() if value is None]
 
 
-def _valid_sector(plan: Plan) -> Finding:
+def _valid_sector(plan: Plan) -> SetupFinding:
     arcs, bearing_deg = plan.site.invalid_sectors_deg, plan.site.mast_bearing_deg
     if bearing_deg is not None:
         angle_deg = _widest_valid_angle_deg(plan, bearing_deg)
@@ -83,7 +170,7 @@ def _valid_sector(plan: Plan) -> Finding:
         met, text = False, "site.invalid_sectors_deg must cover at least the 90 degrees around the turbine's wake."
     else:
         met, text = None, "Give site.mast_bearing_deg, the direction from the turbine to the mast."
-    return Finding.of("valid sector", "4.3.2", met, text)
+    return SetupFinding.of("valid sector", "4.3.2", met, text)
 
 
 def _widest_valid_angle_deg(plan: Plan, bearing_deg: float) -> float:
@@ -98,33 +185,33 @@ def _widest_valid_angle_deg(plan: Plan, bearing_deg: float) -> float:
     return round(max((abs((edge - bearing_deg + 180) % 360 - 180) for edge in reached_deg), default=0), 6)
 
 
-def _adjustment(plan: Plan) -> list[Finding]:
+def _adjustment(plan: Plan) -> list[SetupFinding]:
     if (table := plan.site.wind_adjustment) is None:
         return []
     covered = in_arcs(COMPASS_DEG, [*table.sectors_deg, *plan.site.invalid_sectors_deg])
     text = f"{np.count_nonzero(~covered) / 10:g} degrees are valid but have no column in site.wind_adjustment."
-    return [Finding.of("wind adjustment", "5.2", bool(covered.all()), text)]
+    return [SetupFinding.of("wind adjustment", "5.2", bool(covered.all()), text)]
 
 
-def _barometer(plan: Plan) -> Finding:
+def _barometer(plan: Plan) -> SetupFinding:
     measured = plan.site.pressure == "measured"
     if measured and not any("air_pressure_hpa" in plan.mapping(source) for source in plan.sources):
-        return Finding.of("barometer", "4.5", None, "No source maps air_pressure_hpa.")
+        return SetupFinding.of("barometer", "4.5", None, "No source maps air_pressure_hpa.")
     text = "The plan takes the pressure as measured." if measured else "The pressure is estimated from the elevation."
-    return Finding.of("barometer", "4.5", measured, text)
+    return SetupFinding.of("barometer", "4.5", measured, text)
 
 
-def _meter(plan: Plan) -> Finding:
+def _meter(plan: Plan) -> SetupFinding:
     metered = plan.rules.energy == "meter"
     text = "Energy is read from a meter." if metered else "Energy is mean power times time; a meter is required."
-    return Finding.of("energy meter", "4.6", metered, text)
+    return SetupFinding.of("energy meter", "4.6", metered, text)
 
 
-def _sampling(plan: Plan) -> Finding:
+def _sampling(plan: Plan) -> SetupFinding:
     fast = {"wind_speed_1_mps", "wind_speed_2_mps", "wind_direction_deg", "power_kw"}
     sources = [source for source in plan.sources if fast & plan.mapping(source).keys()]
     seconds = [source.sample_seconds for source in sources if source.kind == "samples"]
     if not seconds:
-        return Finding.of("sampling", "4.9.2", None, "The logger sends averages; it must sample once a second.")
+        return SetupFinding.of("sampling", "4.9.2", None, "The logger sends averages; it must sample once a second.")
     text = f"Wind and power are sampled every {max(seconds):g} s; once a second is required."
-    return Finding.of("sampling", "4.9.2", max(seconds) <= 1, text)
+    return SetupFinding.of("sampling", "4.9.2", max(seconds) <= 1, text)

@@ -5,7 +5,7 @@ import io
 import pytest
 from openpyxl import Workbook
 
-from ingest.stamps import read_stamp
+from ingest.cells.stamps import read_stamp
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso
 

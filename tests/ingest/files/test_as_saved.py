@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ingest.files import read_rows
-from ingest.hints import hinted
 from ingest.plans import load_plan
+from ingest.setup.hints import hinted
 from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
 from stream_calc.times import to_ms

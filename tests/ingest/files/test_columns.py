@@ -4,7 +4,7 @@ from datetime import date, datetime, time
 
 import pytest
 
-from ingest.stamps import read_stamp
+from ingest.cells.stamps import read_stamp
 from stream_calc.times import to_iso
 from tests.support.files import workbook
 

@@ -9,7 +9,7 @@ import pytest
 
 from ingest.files import read_rows
 from ingest.plans import load_plan
-from service.segment_table import csv_lines
+from service.report.segments_csv import csv_lines
 from stream_calc.analysis import analyse
 from stream_calc.times import to_ms
 from tests.support.files import plan_with, read_file, write, zipped

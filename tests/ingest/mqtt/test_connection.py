@@ -2,7 +2,7 @@
 
 import pytest
 
-from ingest.mqtt.connection import CONNECT_WITHIN_S, MAX_PACKET_BYTES
+from ingest.mqtt.listener import CONNECT_WITHIN_S, MAX_PACKET_BYTES
 from ingest.mqtt.packets import packet
 from tests.support.wire import CONNECT_4, CONNECT_5, DISCONNECT, PING, PONG, Wire, publish
 

@@ -1,7 +1,6 @@
 import pytest
 
-from ingest.payloads.sparkplug import LONG_SILENCE_MS, REBIRTH_PAUSE_MS, UNHEARD_PAUSE_MS
-from ingest.payloads.sparkplug_schema import Payload
+from ingest.payloads.sparkplug import LONG_SILENCE_MS, REBIRTH_PAUSE_MS, UNHEARD_PAUSE_MS, Payload
 from tests.support.decoding import NOW_MS, T0_MS, Hearing
 from tests.support.needs import shared
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ingest.plans import load_plan, load_plans
-from ingest.plans.review import lacks
+from ingest.setup.check import lacks
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from tests.support.files import write

@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.access.callers import Caller
+from service.access.credentials import Caller
 from service.access.policy import Access
 from service.settings import Settings
 from stream_calc.errors import InputError

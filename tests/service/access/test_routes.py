@@ -16,7 +16,7 @@ from websockets.exceptions import InvalidStatus
 from service.access.policy import Access
 from service.api.app import ROUTERS, create_app
 from service.settings import Settings
-from service.storage.database import Store
+from service.storage.database import Database
 from stream_calc.errors import InputError
 from tests.support.certificates import make_certificates
 from tests.support.mqtt import mosquitto_pub
@@ -242,6 +242,6 @@ def test_the_password_of_an_absent_broker_is_in_no_log_and_no_answer(tmp_path):
 @pytest.mark.parametrize("db", ["postgresql://site:hunter2@127.0.0.1:{port}/db", "postgresql:/site:hunter2@127.0.0.1"])
 def test_the_password_of_a_wrong_database_is_not_in_the_error(tmp_path, monkeypatch, db):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError) as caught, Store.open(db.format(port=free_port())):
+    with pytest.raises(InputError) as caught, Database.open(db.format(port=free_port())):
         pass
     assert "hunter2" not in str(caught.value)

@@ -11,12 +11,12 @@ from ingest.plans import load_plan
 from service.calculation import steps
 from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache, view_of, view_of_nothing
-from service.leading import in_background
-from service.live.hub import Hub
-from service.storage.database import Store
+from service.live import Hub
+from service.storage.database import Database
 from service.storage.imports import import_rows
+from service.storage.plans import ServedTurbine, Turbines
 from service.storage.stale import stale_turbines
-from service.turbines import Turbine, Turbines
+from service.worker.leading import in_background
 from stream_calc.rows import Row, Rows
 from stream_calc.running.step import advance
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
@@ -25,13 +25,13 @@ from tests.support.simulated import START_MS, simulated_plan
 
 @pytest.fixture
 def store(database_url):
-    with Store.open(database_url) as opened:
+    with Database.open(database_url) as opened:
         yield opened
 
 
 @pytest.fixture
 def own(tmp_path):
-    return {name: Turbine(name, load_plan(simulated_plan(tmp_path, name)), 1, "main") for name in ("a", "b")}
+    return {name: ServedTurbine(name, load_plan(simulated_plan(tmp_path, name)), 1, "main") for name in ("a", "b")}
 
 
 def store_records(store, turbine, from_ms, to_ms):

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.charts import groups, signals, wind
-from service.charts.ratio import running_ter
-from service.charts.steps import MOST_STEPS, Steps
+from service.charts import segments as groups
+from service.charts import segments as wind
+from service.charts import time_series
+from service.charts.time_series import MOST_STEPS, TimeSteps, running_ter
 from stream_calc.segments import Assessed, Reason, State
 from stream_calc.times import HOUR_MS, MINUTE_MS, Span
 from tests.support.cases import NOON_MS, SEGMENT_MS, analysed, entry, plan_of, records, samples
@@ -24,18 +25,18 @@ class Stored:
 
 
 def steps_over(segments):
-    return Steps.over(Span(int(segments.start_ms[0]), int(segments.end_ms[-1])), SEGMENT_MS)
+    return TimeSteps.over(Span(int(segments.start_ms[0]), int(segments.end_ms[-1])), SEGMENT_MS)
 
 
 def sample_chart(channel, span, *chunks, logbook=()):
     plan = plan_of()
-    found = signals.samples_in(Stored(*chunks), plan, logbook, span)
-    return signals.sample_chart(found, analysed(plan, *chunks).segments, plan, [channel], span)
+    found = time_series.samples_in(Stored(*chunks), plan, logbook, span)
+    return time_series.sample_chart(found, analysed(plan, *chunks).segments, plan, [channel], span)
 
 
 @given(st.integers(0, 2**41), st.integers(0, 2**38), st.sampled_from([1, 1000, SEGMENT_MS]), st.integers(0, 999))
 def test_steps_cover_any_span_and_are_few(from_ms, length_ms, unit_ms, offset_ms):
-    steps = Steps.over(Span(from_ms, from_ms + length_ms), unit_ms, offset_ms)
+    steps = TimeSteps.over(Span(from_ms, from_ms + length_ms), unit_ms, offset_ms)
     assert steps.span.from_ms <= from_ms <= from_ms + length_ms <= steps.span.to_ms
     assert 1 <= steps.size <= MOST_STEPS + 1
     assert (steps.from_ms - offset_ms) % unit_ms == steps.step_ms % unit_ms == 0
@@ -47,7 +48,7 @@ def test_one_gust_and_one_dip_in_two_years_are_still_drawn():
     start_ms = NOON_MS + SEGMENT_MS * np.arange(TWO_YEARS)
     segments = Assessed.of(SEGMENT_MS, start_ms, {"wind_speed_1_mps": mean, "wind_speed_1_mps_max": highest})
 
-    chart = signals.segment_chart(segments, plan_of(), ["wind_speed_1_mps", "power_kw"], steps_over(segments))
+    chart = time_series.segment_chart(segments, plan_of(), ["wind_speed_1_mps", "power_kw"], steps_over(segments))
 
     [series] = chart.series.values()
     assert (min(filter(None, series.low)), max(filter(None, series.high))) == (0.5, 41.5)
@@ -56,7 +57,7 @@ def test_one_gust_and_one_dip_in_two_years_are_still_drawn():
 
 
 def test_a_direction_is_averaged_across_north():
-    series = Steps(0, 10, 1).thinned_direction(np.array([1, 2]), np.array([350.0, 20.0]))
+    series = TimeSteps(0, 10, 1).thinned_direction(np.array([1, 2]), np.array([350.0, 20.0]))
     assert series.mean == [5]
 
 
@@ -91,7 +92,7 @@ def test_one_stopped_segment_shows_on_a_long_timeline():
 def test_the_running_ratio_counts_all_that_came_before_its_first_step():
     plan = plan_of()
     segments = analysed(plan, records(12, power_kw=600), records(12, first=24, power_kw=400)).segments
-    later = Steps.over(Span(NOON_MS + 3 * HOUR_MS, NOON_MS + 6 * HOUR_MS), HOUR_MS)
+    later = TimeSteps.over(Span(NOON_MS + 3 * HOUR_MS, NOON_MS + 6 * HOUR_MS), HOUR_MS)
 
     series = running_ter([segments.take(slice(30)), segments.take(slice(30, None))], plan, later)
 

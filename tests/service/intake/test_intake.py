@@ -8,13 +8,12 @@ from contextlib import asynccontextmanager
 import pytest
 
 from service.intake.intake import Intake
-from service.intake.leadership import writer_for
-from service.storage.database import Store
+from service.intake.writer import writer_for
+from service.storage.counts import Counts, counts, newest_refusals, total_rows
+from service.storage.database import Database
 from service.storage.derived import TurbineStore
 from service.storage.imports import import_rows
-from service.storage.ledger import Counts, counts, total_rows
 from service.storage.raw import read_arrivals
-from service.storage.refusals import newest_refusals
 from service.storage.stale import stale_marks
 from stream_calc.plan import Plan
 from stream_calc.rows import Row, Rows
@@ -27,7 +26,7 @@ PLANS = [Plan.model_validate({"turbine": {"id": turbine}}) for turbine in ("t1",
 
 @pytest.fixture
 def store(database_url):
-    with Store.open(database_url) as store:
+    with Database.open(database_url) as store:
         yield store
 
 
@@ -161,13 +160,13 @@ def test_a_second_worker_of_one_name_stands_by_and_takes_over(postgres):
             await taking_over
             await send(second, row(0), row(1))
 
-    with Store.open(postgres.new_database()) as store:
+    with Database.open(postgres.new_database()) as store:
         asyncio.run(session(store))
         assert stored(store, counts) == Counts(rows=2, duplicates=1)
 
 
 def test_a_server_that_would_answer_before_it_has_written_is_overruled(postgres):
-    with Store.open(postgres.new_database() + "?options=-csynchronous_commit%3Doff") as store:
+    with Database.open(postgres.new_database() + "?options=-csynchronous_commit%3Doff") as store:
         with store.reading() as connection:
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off"
         with writer_for(store, "main", {}) as writer:

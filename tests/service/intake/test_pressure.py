@@ -12,11 +12,11 @@ from ingest.mqtt.listener import Listener
 from ingest.mqtt.publisher import Publisher
 from service.intake import writer
 from service.intake.intake import Intake
-from service.intake.tails import Tail
+from service.intake.journal_rows import UnpackedRows
 from service.intake.writer import Writer
 from service.storage import database
-from service.storage.database import Store
-from service.storage.ledger import Counts, all_counts
+from service.storage.counts import Counts, all_counts
+from service.storage.database import Database
 from service.storage.raw import read_arrivals
 from stream_calc.plan import Plan
 from tests.support.waiting import eventually
@@ -50,7 +50,7 @@ def counted(store):
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "_BUSY_TIMEOUT_S", 1)
-    with Store.open(f"sqlite:///{tmp_path}/db") as store:
+    with Database.open(f"sqlite:///{tmp_path}/db") as store:
         yield store
 
 
@@ -104,7 +104,7 @@ def test_the_journal_of_a_worker_that_never_comes_back_is_taken_up_under_another
         with store.reading() as connection:
             return list(map(len, read_arrivals(connection, "t1"))) == [2]
 
-    with Store.open(database_url) as store:
+    with Database.open(database_url) as store:
         with monkeypatch.context() as patch:
             never_pack(patch)
             asyncio.run(session(store, "old", message(0), message(1)))
@@ -152,7 +152,7 @@ def test_a_journal_that_was_locked_when_its_turbine_moved_is_taken_up_once_it_is
             await asyncio.to_thread(eventually, lambda: stored(store) == [2])
 
     never_pack(monkeypatch)
-    with Store.open(postgres.new_database()) as store:
+    with Database.open(postgres.new_database()) as store:
         asyncio.run(session(store))
 
 
@@ -168,7 +168,7 @@ def test_a_worker_that_gives_up_a_turbine_does_not_sit_on_its_open_segment(store
             intake.set_plans(PLANS[1:])
             await asyncio.to_thread(eventually, stored)
 
-    monkeypatch.setattr(Tail, "is_due", lambda *_: False)
+    monkeypatch.setattr(UnpackedRows, "is_due", lambda *_: False)
     asyncio.run(session())
 
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ingest.payloads.decoded import Decoded
+from ingest.payloads.records import Decoded
 from service.intake.batch import Batch
-from service.intake.leadership import writer_for
-from service.storage.database import Store
+from service.intake.writer import writer_for
+from service.storage.counts import Counts, counts
+from service.storage.database import Database
 from service.storage.journal import workers_with_entries
-from service.storage.ledger import Counts, counts
 from service.storage.raw import read_arrivals
 from stream_calc.rows import Row
 
@@ -26,7 +26,7 @@ step = st.one_of(commit, st.sets(st.sampled_from(TURBINES)), st.sampled_from(["t
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
-    with Store.open(f"sqlite:///{tmp_path_factory.mktemp('writer')}/db") as store:
+    with Database.open(f"sqlite:///{tmp_path_factory.mktemp('writer')}/db") as store:
         yield store
 
 

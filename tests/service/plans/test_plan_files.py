@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from service.plans.changes import changes_between
 from service.plans.files import PlanFiles
+from service.storage.plans import changes_between
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from tests.support.service import write_plan

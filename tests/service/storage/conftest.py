@@ -1,9 +1,9 @@
 import pytest
 
-from service.storage.database import Store
+from service.storage.database import Database
 
 
 @pytest.fixture
 def store(database_url):
-    with Store.open(database_url) as store:
+    with Database.open(database_url) as store:
         yield store

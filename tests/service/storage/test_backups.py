@@ -6,9 +6,9 @@ from sqlalchemy import select
 
 from ingest.simulator import Scenario, records
 from service.storage.backups import back_up, restore_backup
-from service.storage.database import Store
+from service.storage.database import Database
 from service.storage.imports import import_rows
-from service.storage.schema import whole_metadata
+from service.storage.tables import metadata
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS
@@ -18,13 +18,13 @@ PLAN = Plan.model_validate({"turbine": {"id": "t1"}})
 
 def fill(url, day=0):
     start_ms = Scenario().start_ms + day * DAY_MS
-    with Store.open(url) as store:
+    with Database.open(url) as store:
         return import_rows(store, PLAN, "segments", "file.csv", [records(Scenario(), start_ms, start_ms + 3 * DAY_MS)])
 
 
 def contents(url):
-    with Store.open(url) as store, store.reading() as connection:
-        tables = whole_metadata().sorted_tables
+    with Database.open(url) as store, store.reading() as connection:
+        tables = metadata.sorted_tables
         return {each.name: connection.execute(select(each).order_by(*each.primary_key)).all() for each in tables}
 
 

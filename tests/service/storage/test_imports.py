@@ -7,12 +7,11 @@ import pytest
 
 from service.storage import imports
 from service.storage.conflicts import conflicts_in
-from service.storage.database import Store
-from service.storage.gaps import Gap, gaps_in
-from service.storage.imports import begin_import, import_rows, preview_import, store_import, withdraw_import
-from service.storage.ledger import Counts, all_ledgers, counts
+from service.storage.counts import Counts, all_ledgers, counts
+from service.storage.database import Database
+from service.storage.gaps import StoredGap, gaps_in
+from service.storage.imports import Staged, begin_import, import_rows, preview_import, store_import, withdraw_import
 from service.storage.raw import read_arrivals
-from service.storage.staging import Staged
 from stream_calc.plan import Plan
 from stream_calc.rows import Row, Rows
 from stream_calc.times import ALL_TIME, DAY_MS, Span, to_iso
@@ -130,7 +129,7 @@ def test_two_sources_conflict_over_one_segment_however_each_stamps_it(store):
 def test_counts_and_pages_agree_with_a_row_by_row_reckoning(tmp_path, seed):
     chance = random.Random(seed)
     files = [[(chance.randrange(-200, 200), chance.randrange(3)) for _ in range(150)] for _ in range(4)]
-    with Store.open(f"sqlite:///{tmp_path}/db") as store:
+    with Database.open(f"sqlite:///{tmp_path}/db") as store:
         entries = [add(store, rows("segments", each, TEN_MINUTES_MS)) for each in files]
         withdraw_import(store, PLAN, entries[seed])
         values = {}
@@ -148,7 +147,7 @@ def test_counts_and_pages_agree_with_a_row_by_row_reckoning(tmp_path, seed):
 def test_gaps_are_found_within_and_between_blocks_and_close_when_filled(store):
     add(store, rows("samples", [(second, 1) for second in (-3, -2, 0, 1, 5, 6, 90_000)]))
     spans_s = [(-1, 0, 1), (2, 5, 3), (7, 90_000, 89_993)]
-    expected = [Gap("samples", MIDNIGHT_MS + a * 1000, MIDNIGHT_MS + b * 1000, count) for a, b, count in spans_s]
+    expected = [StoredGap("samples", MIDNIGHT_MS + a * 1000, MIDNIGHT_MS + b * 1000, count) for a, b, count in spans_s]
     assert gaps(store) == expected
     assert gaps(store, period=Span(MIDNIGHT_MS + 3000, MIDNIGHT_MS + 7000)) == expected[1:2]
     filling = add(store, rows("samples", [(second, 1) for second in (-1, 2, 3, 4)]))

@@ -6,11 +6,11 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from service.issuing.verification import verify_bundle
+from service.report.verification import verify_bundle
 from service.storage.backups import restore_backup
-from service.storage.database import Store
+from service.storage.database import Database
 from service.storage.migrations import REVISIONS
-from service.storage.schema import whole_metadata
+from service.storage.tables import metadata
 from tests.service.storage.make_released import FOLDER, PATH, PLAN, TURBINE
 from tests.support.service import Service
 
@@ -24,8 +24,8 @@ def released(request, tmp_path):
 
 def test_it_migrates_to_the_tables_that_the_code_declares(released, database_url):
     restore_backup(released, database_url)
-    with Store.open(database_url) as store, store.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), whole_metadata()) == []
+    with Database.open(database_url) as store, store.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
 def test_the_service_carries_on_with_it(released, tmp_path):

@@ -5,20 +5,20 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from service.storage.database import Store
-from service.storage.schema import whole_metadata
+from service.storage.database import Database
+from service.storage.tables import metadata
 from stream_calc.errors import InputError
 
 
 def test_the_migrations_build_the_tables_that_the_code_declares(database_url):
-    with Store.open(database_url) as store, store.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), whole_metadata()) == []
+    with Database.open(database_url) as store, store.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
 def test_a_database_keeps_its_identity(database_url):
-    with Store.open(database_url) as store:
+    with Database.open(database_url) as store:
         first = store.uuid
-    with Store.open(database_url) as store:
+    with Database.open(database_url) as store:
         assert store.uuid == first != ""
 
 
@@ -30,14 +30,14 @@ def test_a_database_from_a_newer_version_is_refused_untouched(tmp_path):
         )
     before = path.read_bytes()
     with pytest.raises(InputError, match="schema 9999, from a newer version"):
-        Store.open(f"sqlite:///{path}")
+        Database.open(f"sqlite:///{path}")
     assert path.read_bytes() == before
 
 
 def test_a_sqlite_file_in_use_is_refused_under_any_name(tmp_path):
     (tmp_path / "link.db").symlink_to(tmp_path / "one.db")
-    with Store.open(f"sqlite:///{tmp_path}/one.db"), pytest.raises(InputError, match="in use by another windwatch"):
-        Store.open(f"sqlite:///{tmp_path}/link.db")
+    with Database.open(f"sqlite:///{tmp_path}/one.db"), pytest.raises(InputError, match="in use by another windwatch"):
+        Database.open(f"sqlite:///{tmp_path}/link.db")
 
 
 @pytest.mark.parametrize(
@@ -46,14 +46,14 @@ def test_a_sqlite_file_in_use_is_refused_under_any_name(tmp_path):
 )
 def test_a_wrong_url_is_explained(url, message):
     with pytest.raises(InputError, match=message) as raised:
-        Store.open(url)
+        Database.open(url)
     assert "secret" not in str(raised.value)
 
 
 def test_a_file_that_is_no_database_is_explained(tmp_path):
     (tmp_path / "data.csv").write_text("time,power_kw\n" * 100)
     with pytest.raises(InputError, match=r"data\.csv: file is not a database"):
-        Store.open(f"sqlite:///{tmp_path}/data.csv")
+        Database.open(f"sqlite:///{tmp_path}/data.csv")
 
 
 def test_a_newer_postgresql_database_is_refused_untouched(postgres):
@@ -61,5 +61,5 @@ def test_a_newer_postgresql_database_is_refused_untouched(postgres):
     with postgres.connect(url.rpartition("/")[2]) as connection:
         connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
         with pytest.raises(InputError, match="schema 9999, from a newer version"):
-            Store.open(url)
+            Database.open(url)
         assert connection.execute("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").fetchone() == (1,)

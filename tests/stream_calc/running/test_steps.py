@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_calc.logbook.effects import effect_among, effect_of
+from stream_calc.effects import effect_among, effect_of
 from stream_calc.running.step import totals_under
 from stream_calc.times import DAY_MS, MINUTE_MS, Span
 from tests.support.cases import LATER_MS, NOON_MS, SEGMENT_MS, analysed, entry, plan_of, records, rows_of, samples

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stream_calc.segments.preview import preview
+from stream_calc.segments.assessing import preview
 from stream_calc.segments.rules import reasons_in
 from stream_calc.times import DAY_MS, MINUTE_MS
 from tests.support.cases import (

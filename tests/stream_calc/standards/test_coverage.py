@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import coverage
-from stream_calc.standards.ptc42.uncertainty import precision
+from stream_calc.standards.ptc42.ter import precision
 
 
 def held(trials):

@@ -9,7 +9,7 @@ from pytest import approx
 from ingest.files.guarantee_table import read_medians
 from ingest.plans import load_plan
 from stream_calc.errors import InputError
-from stream_calc.standards.guarantee import steps
+from stream_calc.standards.guarantee import curve as steps
 from stream_calc.standards.guarantee.results import Line
 from tests.support.needs import ROOT
 from tests.support.planted import column, curve_kw, plan_of, printed, records, results

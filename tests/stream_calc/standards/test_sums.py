@@ -8,11 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ingest import simulator
-from stream_calc.standards.sections import Sections, build
-from stream_calc.standards.sums import Sums, tally
-from stream_calc.standards.tally import Tally
+from stream_calc.formulas.sums import KeyedSums, Sums
+from stream_calc.segments.totals import Totals
+from stream_calc.standards.table import Sections, build, tally
 from stream_calc.times import HOUR_MS
-from stream_calc.totals import Totals
 from tests.support.planted import analysed, entry, ms, plan_of, records, results
 
 EVERYTHING = {
@@ -63,7 +62,7 @@ def test_any_cuts_merged_in_any_order_give_the_same_results(cuts, random):
 def test_a_sum_does_not_depend_on_its_order_where_floats_would():
     values = np.array([1e12, 0.1, -1e12, 0.2, 3e-7])
     assert values.sum() != values[::-1].sum()
-    sums = {Tally.of(np.zeros(5, dtype=int), x=each).total("x") for each in (values, values[::-1], np.sort(values))}
+    sums = {KeyedSums.of(np.zeros(5, dtype=int), x=each).total("x") for each in (values, values[::-1], np.sort(values))}
     assert len(sums) == 1
     assert abs(sums.pop() - 0.3000003) < 1e-10
 

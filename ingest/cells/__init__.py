@@ -1,0 +1,1 @@
+"""Numbers, time stamps and column names as people write them."""

@@ -1,0 +1,1 @@
+"""A first plan from the files that a user already has."""

@@ -1,0 +1,237 @@
+"""Guess which column feeds which channel, from names, units and values."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+from unicodedata import combining, normalize
+
+import numpy as np
+
+from ingest.cells.names import is_unit, plain, split_unit
+from ingest.files.makers import Sensor
+from ingest.setup.drafting.outline import DraftKey, Keys, guess
+from ingest.setup.drafting.survey import Survey
+from ingest.setup.hints import likely_unit, marks_in
+from stream_calc.arrays import Floats
+from stream_calc.channels import CHANNELS, SENTINELS, STATISTICS, split_statistic
+from stream_calc.readings.mapping import numbers_of
+from stream_calc.units import conversion
+
+WIND = "wind_speed_1_mps"
+SIGNAL_UNIT = "Hz"
+
+_QUANTITIES = {
+    "wind_direction_deg": r"dir|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning",
+    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*",
+    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung|reactiva|reativa|reattiva",
+    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w",
+    "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair",
+    "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion",
+    "air_density_kgm3": r"density|rho|luftdichte",
+    "relative_humidity_percent": r"rh|hum\w*|luftfeuchte",
+    "system_energy_kwh": r"energy|meter|energie",
+    "logger_battery_v": r"batt\w*",
+    "rotor_speed_rpm": r"rotor|rs",
+}
+_TOLD_BY_UNIT = (WIND, "power_kw", "reactive_power_kvar", "air_pressure_hpa", "air_density_kgm3", "air_temperature_c")
+_STATISTICS = {
+    "_sd": r"sd|std\w*|standard|dev|deviation|sigma",
+    "_count": r"count",
+    "_min": r"min|minimum",
+    "_max": r"max|maximum",
+    "": r"avg|ave|average|mean|wvc|wvt|smp|samples|ø",
+}
+_SOMETHING_ELSE = re.compile(
+    r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
+    r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
+    r"|tot|est|psble|ref|budget|status|flag|error|offset"
+    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator"
+    r"|transformer|converter|brake|hyd\w*|motor|cabinet|panel|p temp|cpu"
+    r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
+)
+_OTHERS_OF = {
+    WIND: r"rotor|shaft|tip|fan|batt\w*|density",
+    "air_temperature_c": r"rotor|nac|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil",
+    "rotor_speed_rpm": r"temp\w*|current|voltage",
+}
+_PREFERRED = re.compile(r"\b(mast|met|active|act|actual|grid|grd|amb|ambient|air|outdoor|outside|export)\b")
+_LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine)\b")
+_HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:\.\d+)?) ?m(?![a-z/])")
+
+
+class Meaning(NamedTuple):
+    channels: tuple[str, ...]
+    """Those that the column could feed."""
+    statistic: str
+    stem: tuple[str, ...]
+    """The same for all statistics of one sensor."""
+    height_m: float | None
+    merit: int
+
+
+def meaning_of(name: str, unit: str, sensor: Sensor) -> Meaning:
+    stem = split_unit(name)[0]
+    words = _words(stem)
+    text = " ".join([*words, *_words(sensor.description)])
+    statistic = next((suffix for suffix, pattern in _STATISTICS.items() if _has(pattern, " ".join(words))), "")
+    height = _HEIGHT.search(stem) or re.match(r"([\d.]+) *m?$", sensor.height)
+    return Meaning(
+        channels=() if _has(_SOMETHING_ELSE.pattern, " ".join(words)) else _channels(text, unit),
+        statistic=statistic,
+        stem=tuple(word for word in words if not _has("|".join(_STATISTICS.values()), word)),
+        height_m=float(height[1]) if height and height[1].count(".") < 2 and height[1] != "." else None,
+        merit=bool(_PREFERRED.search(text)) - bool(_LAST_RESORT.search(text)),
+    )
+
+
+def _channels(text: str, unit: str) -> tuple[str, ...]:
+    is_telling = (is_unit(unit) and unit != "W") or "/" in unit  # W may be a boom that points west
+    fitting = [name for name in _QUANTITIES if not is_telling or conversion(unit, CHANNELS[name].unit)]
+    fitting += [WIND] * (unit == SIGNAL_UNIT and _has(_QUANTITIES[WIND], text))
+    named = [name for name in fitting if _has(_QUANTITIES[name], text)]
+    for wide, narrow in ((WIND, "wind_direction_deg"), ("power_kw", "reactive_power_kvar")):
+        if wide in named and narrow in named:
+            named.remove(wide)
+    by_unit = [name for name in _TOLD_BY_UNIT if is_telling and unit not in "FK" and name in fitting]
+    return tuple(name for name in named or by_unit if not (name in _OTHERS_OF and _has(_OTHERS_OF[name], text)))
+
+
+def _words(name: str) -> list[str]:
+    unaccented = "".join(each for each in normalize("NFD", name) if not combining(each))
+    return [word.casefold() for word in re.findall(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+", unaccented)]
+
+
+def _has(pattern: str, text: str) -> bool:
+    return re.search(rf"\b(?:{pattern})\b", text) is not None
+
+
+_SAME_HEIGHT_M = 3
+_STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
+
+
+class _Candidate(NamedTuple):
+    name: str
+    unit: str
+    values: Floats
+    meaning: Meaning
+
+
+def guess_channels(survey: Survey, period_s: int | None) -> Keys:
+    """In the order of the channels. A column that has a channel's own name is no guess.
+
+    `period_s` is the length of a record, or None for samples.
+    """
+    has_statistics = period_s is not None
+    columns = list(_columns(survey))
+    lines = dict(_named_after_channels(columns, has_statistics))
+    taken = {line.value if isinstance(line.value, str) else line.value["column"] for line in lines.values()}
+    for channel, column, rivals in _choices([each for each in columns if each.name not in taken], set(lines)):
+        lines[channel] = _line(channel, column, rivals)
+        for suffix in _STATISTICS_OF.get(CHANNELS[channel].unit, ()) if has_statistics else ():
+            alike = (each for each in columns if each.meaning.stem == column.meaning.stem)
+            if sibling := next((each for each in alike if each.meaning.statistic == suffix), None):
+                value = lines[channel].value
+                lines[channel + suffix] = DraftKey(
+                    sibling.name if isinstance(value, str) else value | {"column": sibling.name}
+                )
+        counts = (each for each in columns if each.meaning[1:3] == ("_count", column.meaning.stem))
+        if count := next((each for each in counts if each.values.max(initial=0) == period_s), None):
+            lines[f"{channel}_count"] = DraftKey(count.name)  # of samples a second apart, as the source has by default
+    return {name: lines[name] for each in CHANNELS for suffix in ("", *STATISTICS) if (name := each + suffix) in lines}
+
+
+def _columns(survey: Survey) -> Iterator[_Candidate]:
+    header = survey.data.header
+    for name, cells in survey.rows.fields.items():
+        raw = numbers_of(cells)
+        unit = header.unit(header.names.index(name))
+        values = raw[np.isfinite(raw) & ~np.isin(raw, [*SENTINELS, *marks_in(raw)])]
+        yield _Candidate(name, unit, values, meaning_of(name, unit, header.facts.sensors.get(name, Sensor())))
+
+
+def _named_after_channels(columns: list[_Candidate], has_statistics: bool) -> Iterator[tuple[str, DraftKey]]:
+    suffixes = ("", *STATISTICS) if has_statistics else ("",)
+    own = {name + suffix for name in CHANNELS for suffix in suffixes}
+    stems = {plain(split_unit(name)[0]): name for name in CHANNELS}
+    for column in columns:
+        by_stem = stems.get(plain(split_unit(column.name)[0])) if "_" in column.name and column.unit else None
+        spelled = column.name.lower().replace(" ", "_")
+        if name := spelled if spelled in own else by_stem:
+            yield (
+                name,
+                DraftKey(column.name) if name == column.name or split_statistic(name)[1] else _line(name, column, 0),
+            )
+
+
+def _choices(columns: list[_Candidate], settled: set[str]) -> Iterator[tuple[str, _Candidate, int]]:
+    """Each channel with its column, and the number of other columns that could feed it."""
+    hub_m = None
+    for channel in (each for each in CHANNELS if each not in {split_statistic(name)[0] for name in settled}):
+        able = [each for each in columns if channel in each.meaning.channels and _fits(channel, each)]
+        if not able:
+            continue
+        best = max(able, key=lambda each: _rank(each, hub_m))
+        chosen = {channel: best}
+        if channel == WIND:
+            hub_m = best.meaning.height_m
+            twins = [each for each in able if each is not best and _are_twins(best, each)]
+            if twins and "wind_speed_2_mps" not in settled:
+                chosen["wind_speed_2_mps"] = max(twins, key=lambda each: _rank(each, hub_m))
+        yield from ((name, column, len(able) - len(chosen)) for name, column in chosen.items())
+        columns = [each for each in columns if all(each is not column for column in chosen.values())]
+
+
+def _rank(column: _Candidate, hub_m: float | None) -> tuple[bool, int, float]:
+    """A live sensor, then by its name, then the highest wind and whatever is nearest to it. Else the first."""
+    height_m = column.meaning.height_m or 0
+    return bool(np.ptp(column.values)), column.meaning.merit, round(-abs(height_m - (hub_m or 1000)) / _SAME_HEIGHT_M)
+
+
+def _are_twins(one: _Candidate, other: _Candidate) -> bool:
+    heights_m = one.meaning.height_m, other.meaning.height_m
+    if one.meaning.merit != other.meaning.merit:
+        return False
+    if heights_m[0] and heights_m[1]:
+        return abs(heights_m[0] - heights_m[1]) <= _SAME_HEIGHT_M
+    stems = one.meaning.stem, other.meaning.stem
+    differing = [(a, b) for a, b in zip(*stems, strict=False) if a != b]
+    return len(stems[0]) == len(stems[1]) and len(differing) == 1 and _is_label(*differing[0]) and not any(heights_m)
+
+
+def _is_label(one: str, other: str) -> bool:
+    return (one + other).isdigit() or len(one + other) == 2
+
+
+def _fits(channel: str, column: _Candidate) -> bool:
+    values = column.values
+    is_mean = not column.meaning.statistic or (channel, column.meaning.statistic) == ("logger_battery_v", "_min")
+    if not (len(values) and is_mean):
+        return False
+    if CHANNELS[channel].kind == "meter":
+        return bool(
+            len(values) > 2 and (np.diff(values) >= 0).mean() > 0.7 and values[-1] - values[0] > 0.9 * np.ptp(values)
+        )
+    if {"power_kw", "air_pressure_hpa"} <= set(column.meaning.channels):  # a bare "P"
+        low, high = np.quantile(values, [0.05, 0.95])
+        return bool(low > 0.85 * high > 0) == (channel == "air_pressure_hpa")
+    if (
+        column.unit == SIGNAL_UNIT
+        or conversion(column.unit, CHANNELS[channel].unit)
+        or likely_unit(CHANNELS[channel], values)
+    ):
+        return True
+    return bool(CHANNELS[channel].lowest <= np.median(values) <= CHANNELS[channel].highest)
+
+
+def _line(channel: str, column: _Candidate, rivals: int) -> DraftKey:
+    why = f"one of {rivals + 1} such columns" if rivals else "by its name"
+    own = CHANNELS[channel].unit
+    if column.unit and conversion(column.unit, own):
+        return guess(column.name, f"{why}; the header gives it in {column.unit}")
+    if column.unit == SIGNAL_UNIT:
+        return guess(column.name, f"{why}; a signal in Hz, which needs a slope and offset in [[instruments]]")
+    if unit := likely_unit(CHANNELS[channel], column.values):
+        return guess({"column": column.name, "unit": unit}, f"{why}; the unit by its values")
+    if column.unit and own:
+        return guess({"column": column.name, "unit": own}, f'{why}; the header\'s unit "{column.unit}" is unknown')
+    return guess(column.name, f"{why}; taken to be in {own}" if own else why)

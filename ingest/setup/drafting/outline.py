@@ -1,0 +1,97 @@
+"""A plan being drafted: keys with their remarks, and the TOML text that they make."""
+
+import json
+import re
+import textwrap
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple, TypeAlias
+
+_WIDTH = 118
+
+
+class DraftKey(NamedTuple):
+    value: Any
+    remark: str = ""
+    is_set: bool = True
+    """A line that is not set is written as a comment, for the user to fill in."""
+
+
+Keys: TypeAlias = dict[str, DraftKey]
+
+
+def guess(value: Any, why: str) -> DraftKey:
+    return DraftKey(value, f"GUESS: {why}")
+
+
+def blank(example: Any, remark: str = "") -> DraftKey:
+    return DraftKey(example, remark, is_set=False)
+
+
+class DraftInstrument(NamedTuple):
+    keys: Keys
+    applied: tuple[float, float] | None = None
+    """The slope and offset that the logger has applied to its signal, if they are known."""
+
+    def calibrate(self, slope: float, offset: float) -> None:
+        """Sets what is left to do after the logger's own scaling."""
+        if self.applied:
+            gain = slope / self.applied[0]
+            shift = round(offset - self.applied[1] * gain, 9)
+            why = "from the logger's {:g} and {:g} to the calibration's {:g} and {:g}".format(
+                *self.applied, slope, offset
+            )
+            if (gain, shift) != (1, 0) or "slope" in self.keys:
+                self.keys.update(slope=DraftKey(gain, why), offset=DraftKey(shift))
+
+
+@dataclass
+class Outline:
+    turbine: Keys = field(default_factory=dict)
+    site: Keys = field(default_factory=dict)
+    reference: Keys = field(default_factory=dict)
+    rules: Keys = field(default_factory=dict)
+    source: Keys = field(default_factory=dict)
+    channels: Keys = field(default_factory=dict)
+    instruments: list[DraftInstrument] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """Paragraphs for the end of the plan."""
+
+    def text(self, title: str) -> str:
+        tables = [
+            ("[turbine]", self.turbine),
+            ("[site]", self.site),
+            ("[reference]", self.reference),
+            ("[rules]", self.rules),
+            ("[[sources]]", self.source),
+            ("[sources.channels]", self.channels),
+            *(("[[instruments]]", each.keys) for each in self.instruments),
+        ]
+        parts = ["\n".join([heading, *map(_line, keys, keys.values())]) for heading, keys in tables if keys]
+        return "\n\n".join([_comment(title), *parts, *map(_comment, self.remarks)]) + "\n"
+
+
+def _comment(text: str) -> str:
+    return textwrap.fill(_printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+
+
+def _printable(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def _line(key: str, line: DraftKey) -> str:
+    remark = f"  # {_printable(line.remark)}" if line.remark else ""
+    return f"{'' if line.is_set else '# '}{key} = {_value(line.value)}{remark}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{k if re.fullmatch(r'[A-Za-z0-9_-]+', k) else _value(k)} = {_value(v)}" for k, v in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, str):
+        return json.dumps(value.encode(errors="replace").decode(), ensure_ascii=False).replace("\x7f", "\\u007f")
+    return f"{value:.10g}"

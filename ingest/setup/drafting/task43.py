@@ -1,0 +1,185 @@
+"""Mast descriptions and calibration certificates in the IEA Wind Task 43 formats, as parts of a plan."""
+
+from collections.abc import Collection, Iterator
+from datetime import date, datetime, tzinfo
+from typing import Any
+
+from ingest.files.makers import zone_name
+from ingest.setup.drafting.outline import DraftInstrument, DraftKey, Keys, Outline, blank, guess
+from ingest.setup.drafting.sources import identifier
+from stream_calc.channels import CHANNELS
+from stream_calc.errors import InputError
+from stream_calc.plan.table import zone_of
+from stream_calc.units import Conversion, conversion
+
+_CHANNELS = {
+    "wind_speed": ("wind_speed_1_mps", "wind_speed_2_mps"),
+    "wind_direction": ("wind_direction_deg",),
+    "air_temperature": ("air_temperature_c",),
+    "air_pressure": ("air_pressure_hpa",),
+    "air_density": ("air_density_kgm3",),
+    "relative_humidity": ("relative_humidity_percent",),
+}
+_SUFFIXES = {"avg": "", "sd": "_sd", "min": "_min", "max": "_max"}
+_KEPT = {"m/s": ("", "_sd", "_min", "_max"), "deg": ("", "_sd")}
+_SAME_HEIGHT_M = 3
+
+
+def describe_mast(outline: Outline, document: Any, columns: Collection[str] | None) -> None:
+    """`columns` are those of the data file, if there is one. What the description says replaces any guess."""
+    location, *others = document["measurement_location"]
+    if others:
+        outline.remarks.append(f"Only the first of {len(others) + 1} measurement locations is used.")
+    if outline.turbine["id"].remark:
+        outline.turbine["id"] = guess(identifier(location["name"]), "the mast's name")
+    zone = _describe_logger(outline, location.get("logger_main_config") or [{}])
+    points = [each for each in location["measurement_point"] if _columns(each, columns)]
+    if not points:
+        outline.remarks.append("The mast's description names none of the data file's columns.")
+    for channel, point in _chosen(points):
+        _describe_channel(outline, channel, point, columns)
+        outline.instruments += _instruments(channel, point, zone)
+
+
+def _describe_logger(outline: Outline, configs: list[Any]) -> tzinfo | None:
+    config = max(configs, key=lambda each: each.get("date_from") or "")
+    said = "as the mast's description says"
+    if not outline.source:
+        outline.source = {
+            "name": DraftKey("logger"),
+            "kind": DraftKey("segments"),
+            "time_column": guess("Timestamp", "usual"),
+        }
+        if (minutes := config.get("averaging_period_minutes") or 10) != 10:
+            outline.rules["segment_minutes"] = DraftKey(int(minutes), said)
+    if (is_end := config.get("timestamp_is_end_of_period")) is not None:
+        outline.source["stamp"] = DraftKey("end" if is_end else "start", said)
+    if len({(each.get("offset_from_utc_hrs"), each.get("timestamp_is_end_of_period")) for each in configs}) > 1:
+        outline.remarks.append(
+            "GUESS: the logger's clock settings changed. The latest are used; add a source for others."
+        )
+    if name := zone_name(str(config.get("offset_from_utc_hrs"))):
+        outline.source["time_zone"] = DraftKey(name, said)
+    return zone_of(name) if name else None
+
+
+def _configs(point: Any) -> list[Any]:
+    return sorted(point.get("logger_measurement_config") or [], key=lambda each: each["date_from"])
+
+
+def _columns(point: Any, present: Collection[str] | None) -> dict[str, str]:
+    """By suffix, from the latest configuration whose mean is there."""
+    for config in reversed(_configs(point)):
+        usable = [each for each in config.get("column_name") or [] if not each.get("is_ignored")]
+        found = {
+            _SUFFIXES[each["statistic_type_id"]]: str(each["column_name"])
+            for each in usable
+            if each["statistic_type_id"] in _SUFFIXES and (present is None or each["column_name"] in present)
+        }
+        if "" in found:
+            return found
+    return {}
+
+
+def _chosen(points: list[Any]) -> Iterator[tuple[str, Any]]:
+    """The highest sensor of each kind, and a second cup beside the first."""
+    for kind, channels in _CHANNELS.items():
+        alike = [each for each in points if each["measurement_type_id"] == kind]
+        top_m = max((each.get("height_m") or 0 for each in alike), default=0)
+        highest = [each for each in alike if (each.get("height_m") or 0) >= top_m - _SAME_HEIGHT_M]
+        yield from zip(channels, highest, strict=False)
+
+
+def _describe_channel(outline: Outline, channel: str, point: Any, present: Collection[str] | None) -> None:
+    own, height_m = CHANNELS[channel].unit, point.get("height_m")
+    unit = _configs(point)[-1].get("measurement_units_id") or own
+    for suffix, column in _columns(point, present).items():
+        if suffix in _KEPT.get(own, ("",)):
+            value = column if conversion(unit, own) in (None, Conversion()) else {"column": column, "unit": unit}
+            about = f"{point['name']}, at {height_m} m" if height_m else str(point["name"])
+            outline.channels[channel + suffix] = DraftKey(value) if suffix else guess(value, f"the highest: {about}")
+    if height_m and (
+        key := {"wind_speed_1_mps": "anemometer_height_m", "air_pressure_hpa": "barometer_height_m"}.get(channel)
+    ):
+        is_usable = key == "anemometer_height_m"
+        outline.site[key] = DraftKey(float(height_m), "" if is_usable else "needs turbine.hub_height_m", is_usable)
+
+
+def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[DraftInstrument]:
+    """One for each period in which the sensor, and what the logger made of its signal, stayed the same."""
+    sensors = sorted(point.get("sensor") or [], key=lambda each: each["date_from"])
+    configs = _configs(point)
+    before: Keys = {}
+    for start in sorted({each["date_from"] for each in (*sensors, *configs)}) if sensors else ():
+        sensor, config = (
+            ([every[0]] + [x for x in every if x["date_from"] <= start])[-1] for every in (sensors, configs)
+        )
+        keys, applied = _instrument(sensor, config, start)
+        if _values(keys) != _values(before):
+            moment = datetime.fromisoformat(start)
+            since = {"from": DraftKey(moment if moment.tzinfo else moment.replace(tzinfo=zone))} if before else {}
+            yield DraftInstrument({"channel": DraftKey(channel)} | since | keys, applied)
+        before = keys
+
+
+def _values(keys: Keys) -> dict[str, Any]:
+    return {key: line.value for key, line in keys.items()}
+
+
+def _instrument(sensor: Any, config: Any, start: str) -> DraftInstrument:
+    model = " ".join(str(sensor[key]) for key in ("oem", "model") if sensor.get(key))
+    texts = {"serial": sensor.get("serial_number"), "description": model}
+    keys = {key: DraftKey(str(text)) for key, text in texts.items() if text}
+    instrument = DraftInstrument(keys, (config["slope"], config.get("offset") or 0) if config.get("slope") else None)
+    calibrations = sorted(sensor.get("calibration") or [], key=lambda each: each.get("date_of_calibration") or "")
+    if not calibrations:
+        return instrument
+    valid = [each for each in calibrations if (each.get("date_of_calibration") or "") <= start] or calibrations[:1]
+    calibration = valid[-1]
+    if calibration.get("date_of_calibration"):
+        keys["calibrated"] = DraftKey(date.fromisoformat(calibration["date_of_calibration"]))
+    if calibration.get("slope"):
+        instrument.calibrate(calibration["slope"], calibration.get("offset") or 0)
+    return instrument
+
+
+_CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
+
+
+def describe_certificate(outline: Outline, document: Any, name: str, has_readings: bool) -> None:
+    """`has_readings` says that the cups' columns are speeds already, so that a logger has applied a calibration."""
+    item, result = document["test_item"], document["result"]
+    slope, offset = (result["linear_regression"][key] for key in ("slope", "offset"))
+    if conversion(offset["unit"], "m/s") != Conversion():
+        raise InputError(f"{name} is not an anemometer's certificate in m/s. Enter it by hand, in [[instruments]].")
+    serial = str(item["serial_number"])
+    known = [each for each in outline.instruments if each.keys.get("serial") == DraftKey(serial)]
+    keys: Keys = {"calibrated": DraftKey(date.fromisoformat(document["setup"]["date_of_calibration"]))}
+    if accuracy_mps := max(map(_uncertainty_mps, result.get("table") or []), default=0):
+        keys["accuracy"] = guess(accuracy_mps, "the certificate's largest, at k = 2; add mounting and class")
+    for instrument in known:
+        instrument.keys.update(keys)
+        instrument.calibrate(slope["value"], offset["value"])
+    if known:
+        return
+    free = [each for each in _CUPS if all(other.keys["channel"].value != each for other in outline.instruments)]
+    if not free:
+        outline.remarks.append(f'{name} is not used: neither anemometer has the serial number "{serial}".')
+        return
+    if has_readings:
+        keys["slope"] = blank(float(slope["value"]), f"{slope['unit']}; only if the column is the cup's raw signal")
+    else:
+        keys["slope"] = guess(float(slope["value"]), f"{slope['unit']}; delete both if the logger applies them")
+    keys["offset"] = DraftKey(float(offset["value"]), is_set=not has_readings)
+    model = " ".join(filter(None, [(item.get("oem") or {}).get("company_name"), item.get("model")]))
+    about = {
+        "channel": guess(free[0], "in the order given"),
+        "serial": DraftKey(serial),
+        "description": DraftKey(model),
+    }
+    outline.instruments.append(DraftInstrument(about | keys))
+
+
+def _uncertainty_mps(point: Any) -> float:
+    stated = (point.get("deviation") or {}).get("uncertainty") or point["reference"].get("uncertainty") or {}
+    return float(2 * stated.get("value", 0) / (stated.get("coverage_factor") or 2))

@@ -1,0 +1,351 @@
+"""Hints on what looks wrong in a source's rows, with the plan key that would mend it. A hint changes no result."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_calc.arrays import Floats, Mask
+from stream_calc.channels import SENTINELS, Channel
+from stream_calc.plan import Plan, Source
+from stream_calc.readings.mapping import Scaled, unchecked
+from stream_calc.rows import Rows
+from stream_calc.times import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
+from stream_calc.units import UNITS, conversion
+
+
+class Hint(NamedTuple):
+    channel: str | None
+    """None for a hint on the times."""
+    text: str
+
+
+_MARKS = (-99.99, -99.9, -999.99, -1000, -9999.99, -32768, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999, 32767, 65535)
+_USUAL = {
+    "hPa": (600, 1090, ("Pa", "kPa", "inHg", "bar", "psi")),
+    "deg C": (-50, 52, ("K", "deg F")),
+    "kg/m3": (0.7, 1.5, ("g/m3", "lb/ft3")),
+    "%": (1.2, 110, ("fraction",)),
+    "V": (0, 100, ("mV",)),
+}
+"""By a channel's unit: where its high values usually lie, and the units that it is mistaken for."""
+
+_LARGEST_TURBINE_KW = 30_000
+_ENOUGH_VALUES = 30
+
+
+def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None) -> str | None:
+    """The unit that makes unusual values usual."""
+    if channel.unit in ("kW", "kvar") and len(values):
+        high_kw = np.quantile(np.abs(values), 0.99, method="lower")
+        return channel.unit[1:] if high_kw > (10 * rated_kw if rated_kw else _LARGEST_TURBINE_KW) else None
+    if channel.unit not in _USUAL or not len(values):
+        return None
+    lowest, highest, others = _USUAL[channel.unit]
+    high = float(np.quantile(values, 0.9, method="lower"))
+    if lowest <= high <= highest or high == 0:
+        return None
+    scales = {unit: scale for unit in others if (scale := conversion(unit, channel.unit))}
+    return next(
+        (unit for unit, scale in scales.items() if lowest <= high * scale.slope + scale.offset <= highest), None
+    )
+
+
+def marks_in(raw: Floats) -> list[float]:
+    """Round or full-scale numbers that stand apart from all other values, or that come too often to be measured."""
+    numbers = raw[np.isfinite(raw)]
+    others = numbers[~np.isin(numbers, (*_MARKS, *SENTINELS))]
+    found = []
+    for mark in _MARKS:
+        if count := int((numbers == mark).sum()):
+            near = int((np.abs(others - mark) < 0.2 * abs(mark)).sum())
+            if not near or count > 10 * near:
+                found.append(mark)
+    return found
+
+
+def channel_hints(plan: Plan, name: str, scaled: Scaled) -> Iterator[Hint]:
+    channel = plan.known_channels.get(name)
+    if channel is None:  # a statistic shares the faults of its mean
+        return
+    is_known = np.isfinite(scaled.values)
+    marks = marks_in(scaled.raw[is_known])
+    values = scaled.values[is_known & ~np.isin(scaled.raw, marks)]
+    counted = [mark for mark in marks if _possible(channel, scaled.values[scaled.raw == mark]).any()]
+    if counted:
+        listed = ", ".join(f"{mark:g}" for mark in counted)
+        yield Hint(name, f'{name}: {listed} looks like a mark for "no value". If so, set missing = [{listed}].')
+    if not len(values):
+        yield Hint(name, f'{name}: "{scaled.field}" holds no value in these rows that is a plain number, like 8.3.')
+    elif text := _unit(plan, channel, values) or _range(channel, values) or _movement(channel, values):
+        yield Hint(name, f"{name}: {text}")
+
+
+def _possible(channel: Channel, values: Floats) -> Mask:
+    return (values >= channel.lowest - 1e-6) & (values <= channel.highest + 1e-6)
+
+
+def _unit(plan: Plan, channel: Channel, values: Floats) -> str | None:
+    high = float(np.quantile(np.abs(values), 0.99, method="lower"))
+    rated_kw = plan.turbine.rated_power_kw
+    unit = likely_unit(channel, values, rated_kw)
+    if channel.kind == "direction" and len(values) >= _ENOUGH_VALUES and high <= 2 * np.pi and np.ptp(values) > 0.5:
+        unit = "rad"
+    if unit:
+        looks = f"values such as {np.median(values):g} look like {unit}, not {channel.unit}"
+        return f'{looks}. If so, set its unit = "{unit}".'
+    if channel.name == "power_kw" and high > 1.5 * (rated_kw or inf):
+        return f"it reaches {high:g} kW, but rated_power_kw is {rated_kw:g}. Check both, and the channel's slope."
+    if channel.unit == "m/s" and (np.median(values) > 30 or (len(values) > 1000 and high > 40)):
+        return f"{high:g} m/s is a rare storm. If the column is in km/h, mph or Hz, set its unit or its slope."
+    return None
+
+
+def _range(channel: Channel, values: Floats) -> str | None:
+    impossible = values[~_possible(channel, values)]
+    if len(impossible) <= 0.05 * len(values):
+        return None
+    text = f"{len(impossible)} of {len(values)} values, such as {impossible[0]:g}, are impossible and count as missing."
+    if channel.kind == "status":
+        return f"{text} It takes 0 to 1: scale seconds or percent with a slope, and list codes in status_codes."
+    return (
+        f"{text} It takes {channel.lowest:g} to {channel.highest:g} {channel.unit}: check its unit, slope and offset."
+    )
+
+
+def _movement(channel: Channel, values: Floats) -> str | None:
+    if len(values) < _ENOUGH_VALUES:
+        return None
+    if (
+        channel.kind == "meter"
+        and (np.diff(values) < 0).mean() > 0.25
+        and values[-1] - values[0] < np.ptp(values) * 0.9
+    ):
+        is_standby = np.abs(np.diff(values)).max() < 0.01 * np.abs(values).max()
+        return None if is_standby else "it rises and falls, but a meter's reading is cumulative. Map the meter's total."
+    should_move = channel.unit == "m/s" or channel.kind == "direction"
+    if should_move and np.ptp(values) == 0:
+        return f"it reads {values[0]:g} throughout. Unless the air is calm, check the column and the sensor."
+    return None
+
+
+_FEWEST_STAMPS = 5
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+
+
+def distinct(time_ms: NDArray[np.int64]) -> NDArray[np.int64]:
+    """On stamps that are nearly in order, many times faster than `np.unique`."""
+    rising = np.sort(time_ms, kind="stable")
+    return rising[np.diff(rising, prepend=-1) > 0]
+
+
+def usual_step_ms(time_ms: NDArray[np.int64]) -> int | None:
+    """The spacing of the stamps, whatever gaps, repeats and jitter they have."""
+    steps = np.diff(distinct(time_ms))
+    return int(np.sort(steps)[(len(steps) - 1) // 4]) if len(steps) else None
+
+
+def dividing_column(rows: Rows) -> tuple[str, list[str]] | None:
+    """Where most stamps come several times: the field that tells their rows apart, and its values."""
+    copies = len(rows) / len(distinct(rows.time_ms))
+    for name, column in rows.fields.items() if copies > 1.5 else ():
+        cells = column.tolist()
+        values = set(cells)
+        is_a_label = len(values) < 2 * copies and all(each is not None and each == each for each in values)
+        if is_a_label and len(set(zip(rows.time_ms.tolist(), cells, strict=True))) > 0.98 * len(rows):
+            return name, sorted(each if isinstance(each, str) else f"{each:.15g}" for each in values)
+    return None
+
+
+def clock_hints(plan: Plan, source: Source, rows: Rows) -> Iterator[Hint]:
+    texts = [_outside_the_test(plan, rows.time_ms), _repeats(rows) or _summer_time(source, rows.time_ms)]
+    step_ms = usual_step_ms(rows.time_ms)
+    if step_ms and len(distinct(rows.time_ms)) >= _FEWEST_STAMPS:
+        texts.append(_samples(source, step_ms) if source.kind == "samples" else _records(plan, step_ms, rows.time_ms))
+    return (Hint(None, text) for text in texts if text)
+
+
+def _outside_the_test(plan: Plan, time_ms: NDArray[np.int64]) -> str | None:
+    start_ms, end_ms = plan.test_span
+    if ((time_ms >= start_ms) & (time_ms <= end_ms)).any():
+        return None
+    return (
+        f"Rows from {to_iso(time_ms.min())} to {to_iso(time_ms.max())} lie outside the test. Check test.start and end."
+    )
+
+
+def _samples(source: Source, step_ms: int) -> str | None:
+    seconds = step_ms / SECOND_MS
+    if source.hold_minutes or 0.6 < seconds / source.sample_seconds < 1.5:
+        return None
+    mend = 'If they are a logger\'s averages, set kind = "segments"; if not, set' if seconds >= 50 else "Set"
+    return f"Rows come every {seconds:g} s, not every {source.sample_seconds:g}. {mend} sample_seconds = {seconds:.3g}."
+
+
+def _records(plan: Plan, step_ms: int, time_ms: NDArray[np.int64]) -> str | None:
+    minutes = round(step_ms / MINUTE_MS)
+    if step_ms < 50 * SECOND_MS:
+        return f'Rows come every {step_ms / SECOND_MS:g} s, so they look like samples. Set kind = "samples".'
+    if minutes != plan.rules.segment_minutes and minutes <= 60:
+        lengths = f"Records come every {minutes} minutes, but segments last {plan.rules.segment_minutes}."
+        return f"{lengths} Set rules.segment_minutes = {minutes}."
+    offsets = np.round(time_ms / MINUTE_MS).astype(np.int64) % plan.rules.segment_minutes
+    usual = int(np.bincount(offsets).argmax())
+    if usual != plan.rules.segment_offset_minutes:
+        return (
+            f"Records are stamped {usual} minutes past the segments' edges. Set rules.segment_offset_minutes = {usual}."
+        )
+    return None
+
+
+def _repeats(rows: Rows) -> str | None:
+    """Devices that send different channels for one time are fine. Rows that differ in one channel are not."""
+    if found := dividing_column(rows):
+        name, values = found
+        mend = f'Choose one with where = {{ "{name}" = "{values[0]}" }}.'
+        return f'Each time has a row for each of {len(values)} values of "{name}", and only the first counts. {mend}'
+    order = np.argsort(rows.time_ms, kind="stable")
+    is_repeat = np.diff(rows.time_ms[order]) == 0
+    numeric = (column[order] for column in rows.fields.values() if column.dtype != object)
+    conflicts = ((is_repeat & (np.abs(np.diff(column)) > 0)).sum() for column in numeric)
+    if is_repeat.sum() >= _FEWEST_STAMPS and max(conflicts, default=0) > 0.3 * len(rows):
+        return (
+            "Most times come more than once with different values, and only the first counts. If the rows are of "
+            "several turbines, choose one with `where`; if the stamps have lost their seconds, export them again."
+        )
+    return None
+
+
+def _summer_time(source: Source, time_ms: NDArray[np.int64]) -> str | None:
+    """A wall clock read as UTC steps back by an hour early on a Sunday."""
+    steps = np.diff(time_ms)
+    if (source.time_zone and "/" in source.time_zone) or (steps < 0).sum() > 0.01 * len(steps) + 1:
+        return None
+    for index in np.flatnonzero((steps <= -HOUR_MS + 15 * MINUTE_MS) & (steps > -HOUR_MS)).tolist():
+        moment = to_datetime(time_ms[index + 1])
+        is_doubled = (time_ms[:index] == time_ms[index + 1]).any()
+        if is_doubled and moment.weekday() == 6 and moment.hour <= 3 and moment.month in _CLOCK_CHANGE_MONTHS:
+            return (
+                f"The hour from {to_iso(time_ms[index + 1])} comes twice, as on a clock that follows summer time. "
+                'If the stamps are local, set the source\'s time_zone, like "Europe/Paris".'
+            )
+    return None
+
+
+_FEWEST = 10
+_SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("mph", "knots", "km/h")}
+_WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
+
+
+def hints_across_channels(plan: Plan, time_ms: NDArray[np.int64], channels: Mapping[str, Floats]) -> Iterator[Hint]:
+    wind, second, power, meter = (channels.get(name) for name in (_WIND, _SECOND_WIND, _POWER, _METER))
+    if wind is not None and second is not None:
+        yield from _cups(wind, second)
+    about_power = [] if wind is None or power is None else list(_wind_and_power(plan, wind, power))
+    yield from about_power
+    if power is not None and meter is not None and not about_power:
+        yield from _meter(time_ms, power, meter)
+
+
+def _cups(first: Floats, second: Floats) -> Iterator[Hint]:
+    windy = (first > 3) & (second > 3)
+    if windy.sum() < _FEWEST:
+        return
+    ratio = float(np.median(second[windy] / first[windy]))
+    if (first[windy] == second[windy]).all() and np.ptp(first[windy]) > 0:
+        yield Hint(_SECOND_WIND, f"{_SECOND_WIND}: it equals {_WIND} in every row. Check that they are two sensors.")
+    elif not 0.7 < ratio < 1 / 0.7:
+        mend = "Check the unit and the slope of each."
+        yield Hint(_SECOND_WIND, f"{_SECOND_WIND}: it reads {ratio:.2f} times {_WIND}. {mend}")
+
+
+def _wind_and_power(plan: Plan, wind: Floats, power: Floats) -> Iterator[Hint]:
+    rated_kw = plan.turbine.rated_power_kw
+    windy = (wind > (plan.turbine.cut_in_mps or 4) + 0.5) & np.isfinite(power)
+    if windy.sum() < _FEWEST:
+        return
+    low, high = np.quantile(power[windy], [0.1, 0.9])
+    follows_the_wind = np.ptp(wind[windy]) > 0 and np.ptp(power[windy]) > 0
+    correlation = np.corrcoef(wind[windy], power[windy])[0, 1] if follows_the_wind else 0
+    if -low > abs(high) and (-low > 0.05 * rated_kw if rated_kw else correlation < -0.5):
+        mend = "Output is positive; set its slope = -1."
+        yield Hint(_POWER, f"{_POWER}: it has the wrong sign, as it falls to {low:g} kW in wind. {mend}")
+    elif rated_kw and 0 < high < rated_kw / 500 and np.median(power[windy]) > 0:
+        yield Hint(_POWER, f'{_POWER}: values such as {high:g} look like MW, not kW. If so, set its unit = "MW".')
+    elif unit := _unit_by_the_curve(plan, wind, power):
+        about = "the power fits the reference curve far better if the wind is"
+        yield Hint(_WIND, f'{_WIND}: {about} in {unit}, not m/s. If it is, set its unit = "{unit}".')
+
+
+def _unit_by_the_curve(plan: Plan, wind: Floats, power: Floats) -> str | None:
+    curve = plan.reference.power_curve
+    if curve is None:
+        return None
+    reference_kw = np.mean(curve.power_kw, axis=1)
+    running = np.isfinite(wind) & (power > 0.05 * reference_kw.max()) & (power < 0.9 * reference_kw.max())
+    if running.sum() < _FEWEST:
+        return None
+    peak = int(reference_kw.argmax()) + 1
+    needed_mps = np.interp(power[running], np.maximum.accumulate(reference_kw[:peak]), curve.speeds_mps[:peak])
+    ratios = needed_mps / np.maximum(wind[running], 0.1)
+    if np.quantile(ratios, 0.9) > 0.7:  # a curtailed turbine is far below its curve, but not in every row
+        return None
+    return min(_SPEED_UNITS, key=lambda unit: abs(_SPEED_UNITS[unit] - float(np.median(ratios))))
+
+
+def _meter(time_ms: NDArray[np.int64], power: Floats, meter: Floats) -> Iterator[Hint]:
+    read = np.flatnonzero(np.isfinite(meter))
+    read = read[np.argsort(time_ms[read], kind="stable")]
+    steps_ms, steps_kwh = np.diff(time_ms[read]), np.diff(meter[read])
+    close = (steps_ms > 0) & (steps_ms <= HOUR_MS)
+    mean_kw = float(np.nanmean(power)) if np.isfinite(power).any() else 0
+    if close.sum() < 2 or mean_kw <= 0:
+        return
+    expected_kwh = mean_kw * steps_ms[close].sum() / HOUR_MS
+    typical = np.abs(steps_kwh[close]) <= 1000 * np.quantile(np.abs(steps_kwh[close]), 0.9)  # no rollover
+    ratio = steps_kwh[close][typical].sum() / expected_kwh
+    if expected_kwh > 10 and (200 < ratio < 5000 or 1 / 5000 < ratio < 1 / 200):
+        unit = "Wh" if ratio > 1 else "MWh"
+        yield Hint(
+            _METER, f'{_METER}: beside the power, it looks like {unit}, not kWh. If so, set its unit = "{unit}".'
+        )
+
+
+_ROWS_OF_A_FILE = 60_000  # over a year of ten-minute records
+
+
+def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
+    """`rows` are raw, in order of arrival. A few dozen show most slips; a few thousand show all."""
+    if not len(rows):
+        return []
+    with np.errstate(all="ignore"):  # a garbled value may be near the largest float
+        return _hints(plan, source, rows)
+
+
+def hinted(plan: Plan, source: Source, blocks: Iterable[Rows], tell: Callable[[Hint], None]) -> Iterator[Rows]:
+    """Passes a file's blocks on, and at their end tells the hints on the first of them."""
+    first: list[Rows] = []
+    room = _ROWS_OF_A_FILE
+    for rows in blocks:
+        if room > 0 and (not first or rows.fields.keys() == first[0].fields.keys()):
+            first.append(rows)
+            room -= len(rows)
+        yield rows
+    for hint in hints(plan, source, joined(first)) if first else ():
+        tell(hint)
+
+
+def joined(blocks: list[Rows]) -> Rows:
+    """Of blocks that have the same fields."""
+    fields = {name: np.concatenate([each.fields[name] for each in blocks]) for name in blocks[0].fields}
+    return Rows(blocks[0].source, np.concatenate([each.time_ms for each in blocks]), fields)
+
+
+def _hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
+    channels = unchecked(plan, rows)
+    alone = [hint for name, each in channels.items() for hint in channel_hints(plan, name, each)]
+    doubted = {hint.channel for hint in alone}
+    sound = {name: each.values for name, each in channels.items() if name not in doubted}
+    return [*clock_hints(plan, source, rows), *alone, *hints_across_channels(plan, rows.time_ms, sound)]

@@ -1,0 +1,1 @@
+"""Alerts that need a running service."""

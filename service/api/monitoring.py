@@ -1,0 +1,134 @@
+"""The health check and Prometheus metrics. Each process reports the turbines that it serves."""
+
+import asyncio
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection, select
+
+from service.api.dependencies import ServiceDep
+from service.state import Service
+from service.storage.alerts import open_counts
+from service.storage.counts import Counts, all_counts, total_rows
+from service.storage.database import DATABASE_ERRORS, cause_of
+from service.storage.tables import calculations
+
+_PATIENCE_S = 15
+_PATIENCE_IN_TROUBLE_S = 1
+
+router = APIRouter(tags=["service"])
+metrics_router = APIRouter(tags=["service"])
+"""Prometheus looks for /metrics at the root, outside /api/v1."""
+
+
+class Health(BaseModel):
+    status: Literal["ok", "standby", "unavailable"]
+    rows: int | None = Field(description="Stored for all turbines. Null while the database does not answer.")
+    problem: str | None = Field(description="Why it is unavailable.")
+
+
+@router.head("/health", include_in_schema=False)
+@router.get("/health", responses={503: {"model": Health, "description": "Storage or subscriptions are not ready."}})
+async def health(service: ServiceDep, response: Response) -> Health:
+    """It needs no token."""
+    rows, problem = None, None
+    try:
+        async with asyncio.timeout(_PATIENCE_IN_TROUBLE_S if service.intake.problem else _PATIENCE_S):
+            await service.intake.settle()
+            rows = await service.read(total_rows)
+    except (*DATABASE_ERRORS, TimeoutError) as error:
+        problem = f"The database does not answer: {cause_of(error)}"
+    if problem := service.problem or problem:
+        response.status_code = 503
+        return Health(status="unavailable", rows=rows, problem=problem)
+    return Health(status="standby" if service.standing_by else "ok", rows=rows, problem=None)
+
+
+_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class _Gathered(Collector):
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> list[Metric]:
+        return self._metrics
+
+
+@metrics_router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def metrics(service: ServiceDep) -> Response:
+    """While the database is down, the metrics that come from it are left out."""
+    found = list(_of_the_process(service))
+    found += _of_the_traffic(service)
+    try:
+        if not service.intake.problem:
+            await service.intake.settle()
+            found += await service.read(_of_the_turbines, list(service.turbines.own))
+    except DATABASE_ERRORS:
+        pass
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Gathered(found))
+    return Response(await asyncio.to_thread(generate_latest, registry), media_type=_MEDIA_TYPE)
+
+
+def _of_the_process(service: Service) -> Iterator[Metric]:
+    steps = service.calculator.steps
+    gauges = {
+        "up": ("1 while storage and subscriptions are ready.", service.problem is None),
+        "standby": ("1 while another process is this worker.", service.standing_by),
+        "turbines": ("The turbines that this process serves.", len(service.turbines.own)),
+        "plan_problems": ("Plan files that are not in effect.", len(service.plan_problems)),
+        "calculation_backlog": ("Turbines that wait to be calculated.", service.calculator.backlog),
+        "calculation_problems": ("Turbines whose last calculation failed.", len(service.calculator.problems)),
+        "viewers": ("Open WebSockets.", service.live.viewer_count),
+    }
+    counters = {
+        "received_rows": ("Rows acknowledged since the start, repeats included.", service.readings.rows),
+        "calculation_steps": ("Steps of the running calculation.", steps.taken),
+        "calculation_seconds": ("Time spent on them.", steps.seconds),
+    }
+    yield from (GaugeMetricFamily(f"windwatch_{name}", text, value) for name, (text, value) in gauges.items())
+    yield from (CounterMetricFamily(f"windwatch_{name}", text, value) for name, (text, value) in counters.items())
+
+
+def _of_the_traffic(service: Service) -> Iterator[Metric]:
+    text = "When a source's last row was received."
+    heard = GaugeMetricFamily("windwatch_last_message_timestamp_seconds", text, labels=["turbine", "source"])
+    for (turbine, source), time_ms in service.readings.heard_ms.items():
+        if turbine in service.turbines.own:
+            heard.add_metric([turbine, source], time_ms / 1000)
+    yield heard
+
+
+def _of_the_turbines(connection: Connection, own: list[str]) -> list[Metric]:
+    counted, alerts = all_counts(connection), open_counts(connection)
+    counts = {turbine: counted.get(turbine, Counts())._asdict() for turbine in own}
+    figures = {row.turbine: row._asdict() for row in connection.execute(select(calculations)) if row.turbine in counts}
+
+    def column(rows: Mapping[str, Mapping[str, float | None]], name: str) -> dict[str, float | None]:
+        return {turbine: row[name] for turbine, row in rows.items()}
+
+    return [  # gauges, since withdrawing an import lowers the counts
+        _by_turbine("rows", "Stored rows, by distinct source and time.", column(counts, "rows")),
+        _by_turbine("duplicates", "Rows that repeated a stored one.", column(counts, "duplicates")),
+        _by_turbine("conflicts", "Rows that differed from a stored one.", column(counts, "conflicts")),
+        _by_turbine("refused_messages", "Messages that could not be read.", column(counts, "refused")),
+        _by_turbine("open_alerts", "Open and acknowledged alerts.", {each: alerts.get(each, 0) for each in own}),
+        _by_turbine("ter", "The Test Energy Ratio.", column(figures, "ter")),
+        _by_turbine("valid_hours", "Hours that count for the TER.", column(figures, "valid_hours")),
+        _by_turbine("availability_percent", "Operational time fraction.", column(figures, "availability_percent")),
+    ]
+
+
+def _by_turbine(name: str, text: str, values: Mapping[str, float | None]) -> Metric:
+    gauge = GaugeMetricFamily(f"windwatch_{name}", text, labels=["turbine"])
+    for turbine, value in values.items():
+        if value is not None:
+            gauge.add_metric([turbine], value)
+    return gauge

@@ -1,1 +1,0 @@
-"""Uploaded files, from the request's body to the raw record."""

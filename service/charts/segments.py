@@ -1,0 +1,169 @@
+"""Charts of segments: the power curve's points, timelines, the wind rose and the anemometers' ratio."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from service.charts.time_series import SeriesChart, TimeChart, TimeSteps, Values, listed
+from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.formulas.bins import centred_bin
+from stream_calc.plan import Plan
+from stream_calc.segments import Assessed, Reason, State, TimeClass
+from stream_calc.times import to_datetime
+
+MOST_POINTS = 3000
+"""On the power curve, for all groups together."""
+_FINEST_GRID = 400
+
+
+class PointGroup(BaseModel):
+    name: str = Field(description="`valid`, `pending` or the first reason for rejection.")
+    count: int = Field(description="Before thinning.")
+    start: list[datetime]
+    wind_speed_mps: Values
+    power_kw: Values
+
+
+class Scatter(BaseModel):
+    groups: list[PointGroup]
+
+
+class TimelineRow(BaseModel):
+    name: str
+    hours: float
+    share: Values = Field(description="Of each step.")
+
+
+class Timeline(TimeChart):
+    time_classes: list[TimelineRow]
+    states: list[TimelineRow] = Field(description="`valid`, `pending`, and each first reason for rejection.")
+
+
+def scatter(segments: Assessed) -> Scatter:
+    wind_mps, power_kw = segments.test_wind_speed_mps, segments.mean_power_kw
+    known = np.isfinite(wind_mps + power_kw)
+    groups = {name: np.flatnonzero(members & known) for name, members in _groups(segments) if (members & known).any()}
+    kept = _thinned(groups, wind_mps, power_kw)
+    return Scatter(
+        groups=[
+            PointGroup(
+                name=name,
+                count=len(groups[name]),
+                start=[to_datetime(each) for each in segments.start_ms[points].tolist()],
+                wind_speed_mps=listed(wind_mps[points]),
+                power_kw=listed(power_kw[points]),
+            )
+            for name, points in kept.items()
+        ]
+    )
+
+
+def timeline(segments: Assessed, steps: TimeSteps) -> Timeline:
+    def lane(name: str, members: Mask) -> TimelineRow:
+        count = steps.count(segments.start_ms[members])
+        share = count.astype(np.float64) * segments.length_ms / steps.step_ms
+        return TimelineRow(name=name, hours=count.sum() * segments.hours_each, share=listed(share, 6))
+
+    classes = [(each.name, segments.in_test & (segments.time_class == each.value)) for each in TimeClass]
+    return Timeline(
+        **dict(steps.axis),
+        time_classes=[lane(name, members) for name, members in classes if members.any()],
+        states=[lane(name, members) for name, members in _groups(segments) if members.any()],
+    )
+
+
+def _groups(segments: Assessed) -> Iterator[tuple[str, Mask]]:
+    state = segments.state
+    yield "valid", state == State.valid.value
+    yield "pending", state == State.pending.value
+    first = np.where(state == State.rejected.value, segments.reasons & -segments.reasons, 0)
+    for reason in Reason:
+        yield str(reason.name), first == reason.value
+
+
+def _thinned(groups: dict[str, Ints], x: Floats, y: Floats) -> dict[str, Ints]:
+    """One point of each group for each cell of a grid. A crowd thins, and a point that stands alone stays."""
+    if not groups:
+        return groups
+    drawn = np.concatenate(list(groups.values()))
+    x, y = ((each - each[drawn].min()) / (np.ptp(each[drawn]) or 1) for each in (x, y))
+    cells = _FINEST_GRID
+    while sum(map(len, groups.values())) > MOST_POINTS:
+        cell = np.floor(x * cells) * (cells + 1) + np.floor(y * cells)
+        groups = {name: each[np.unique(cell[each], return_index=True)[1]] for name, each in groups.items()}
+        cells = cells * 3 // 4
+    return groups
+
+
+COLUMNS = ("wind_direction_deg", "wind_speed_1_mps", "wind_speed_2_mps", "measured_wind_speed_mps", "reasons")
+
+_ROSE_SECTORS = 16
+_ROSE_EDGES_MPS = (0, 4, 8, 12, 16, None)
+_RATIO_SECTORS = 72
+_TURNING_MPS = 3
+"""Below this a cup's friction sets the ratio."""
+
+
+class Petals(BaseModel):
+    from_mps: float
+    to_mps: float | None
+    percent: Values = Field(description="Of all the time, for each sector clockwise from north.")
+
+
+class RatioByDirection(BaseModel):
+    direction_deg: Values
+    median: Values
+    low: Values = Field(description="The 10th percentile.")
+    high: Values = Field(description="The 90th percentile.")
+
+
+class Wind(BaseModel):
+    rose: list[Petals]
+    ratio_by_direction: RatioByDirection
+    cups: SeriesChart = Field(description="`ratio`, `difference_mps` and `limit_mps`, in the valid sector.")
+
+
+def wind(segments: Assessed, plan: Plan, steps: TimeSteps) -> Wind:
+    direction_deg, first, second = (segments[name] for name in COLUMNS[:3])
+    if plan.site.anemometers == 1:
+        second = np.full(len(segments), np.nan)
+    higher = np.maximum(first, second)
+    ratio = first / np.where(np.minimum(first, second) >= _TURNING_MPS, second, np.nan)
+    limit_mps = np.maximum(higher * plan.rules.anemometer_limit_percent / 100, plan.rules.anemometer_limit_mps)
+    clear = ~segments.has(Reason.invalid_sector)
+    columns = {"ratio": ratio, "difference_mps": first - second, "limit_mps": limit_mps}
+    series = {name: steps.thinned(segments.start_ms[clear], values[clear]) for name, values in columns.items()}
+    return Wind(
+        rose=_rose(segments.measured_wind_speed_mps, direction_deg),
+        ratio_by_direction=_by_direction(ratio, direction_deg),
+        cups=SeriesChart(**dict(steps.axis), series=series),
+    )
+
+
+def _sector(direction_deg: Floats, sectors: int) -> Ints:
+    return centred_bin(direction_deg, 360 / sectors) % sectors
+
+
+def _rose(wind_mps: Floats, direction_deg: Floats) -> list[Petals]:
+    known = np.isfinite(wind_mps + direction_deg)
+    wind_mps, sector = wind_mps[known], _sector(direction_deg[known], _ROSE_SECTORS)
+
+    def petals(from_mps: float, to_mps: float | None) -> Petals:
+        count = np.bincount(sector[(wind_mps >= from_mps) & (wind_mps < (to_mps or np.inf))], minlength=_ROSE_SECTORS)
+        return Petals(from_mps=from_mps, to_mps=to_mps, percent=listed(count.astype(np.float64) * 100 / len(sector)))
+
+    return [petals(low or 0, high) for low, high in pairwise(_ROSE_EDGES_MPS)] if known.any() else []
+
+
+def _by_direction(ratio: Floats, direction_deg: Floats) -> RatioByDirection:
+    known = np.isfinite(ratio + direction_deg)
+    ratio, sector = ratio[known], _sector(direction_deg[known], _RATIO_SECTORS)
+    found = np.full((3, _RATIO_SECTORS), np.nan)
+    for each in np.unique(sector):
+        found[:, each] = np.percentile(ratio[sector == each], [10, 50, 90])
+    low, median, high = map(listed, found)
+    centres = np.linspace(0, 360, _RATIO_SECTORS, endpoint=False)
+    return RatioByDirection(direction_deg=listed(centres), median=median, low=low, high=high)

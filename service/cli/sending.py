@@ -1,0 +1,166 @@
+"""Send data files to a service: `replay` over MQTT, and `upload` over HTTP."""
+
+import asyncio
+import ssl
+import sys
+import time
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import httpx
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from ingest import replay as file_replay
+from ingest.files import read_rows
+from ingest.files.containers import explained
+from ingest.mqtt.broker import Broker
+from ingest.plans import load_plan
+from service.cli.data_files import called_source
+from stream_calc.errors import CallError, InputError
+
+
+def _positive(speed: float | None) -> float | None:
+    if speed is not None and not speed > 0:
+        raise typer.BadParameter("it must be above 0. Leave it out to send as fast as the rows are taken.")
+    return speed
+
+
+def replay(
+    plan_path: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan that describes the files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files, sent in this order.")],
+    broker: Annotated[
+        str,
+        typer.Option(
+            envvar="WINDWATCH_BROKER", help="mqtt[s]://[user:password@]host:port of a broker or the listener."
+        ),
+    ],
+    speed: Annotated[
+        float | None, typer.Option(callback=_positive, help="Times real time. By default, as fast as rows are taken.")
+    ] = None,
+    source: Annotated[
+        str | None, typer.Option(envvar="WINDWATCH_SOURCE", help="The plan's source. By default its first.")
+    ] = None,
+    broker_ca: Annotated[
+        Path | None, typer.Option(envvar="WINDWATCH_BROKER_CA", help="The CA of its certificate, if not a public one.")
+    ] = None,
+    broker_cert: Annotated[
+        Path | None, typer.Option(envvar="WINDWATCH_BROKER_CERT", help="A client certificate.")
+    ] = None,
+    broker_key: Annotated[
+        Path | None, typer.Option(envvar="WINDWATCH_BROKER_KEY", help="Its key, if that is in another file.")
+    ] = None,
+) -> None:
+    """Publish the rows of data files over MQTT. Sending a file twice is harmless."""
+    address = Broker.from_url(broker, ca=broker_ca, cert=broker_cert, key=broker_key)
+    plan = load_plan(plan_path)
+    described = called_source(plan, source)
+    topic = file_replay.topic_for(plan, described)
+    for path in files:  # so that a wrong name or table is found before anything is sent
+        next(read_rows(path, described, plan=plan), None)
+    blocks = chain.from_iterable(read_rows(path, described, plan=plan, note=_note) for path in files)
+    count = asyncio.run(file_replay.replay(address, topic, file_replay.encoded_rows(described, blocks), speed))
+    print(f"Published {count:,} rows to {topic} at {address}.")
+
+
+def _note(text: str) -> None:
+    print(f"windwatch: {text}", file=sys.stderr)
+
+
+_CHUNK_BYTES = 2**20
+_POLL_S = 0.25
+_MENDS = {401: " Here, give it as --token.", 404: " Check TURBINE and --url."}
+_CHECK_S = 3600  # the service reads the whole file before it answers
+
+
+def upload(
+    turbine: Annotated[str, typer.Argument(metavar="TURBINE", help="The plan's turbine.id.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files, each an import of its own.")],
+    url: Annotated[str, typer.Option(envvar="WINDWATCH_URL", help="The running service.")] = "http://127.0.0.1:8000",
+    token: Annotated[str | None, typer.Option(envvar="WINDWATCH_TOKEN", help="An operator's token.")] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(envvar="WINDWATCH_SOURCE", help="The source that describes the rows; the plan's first."),
+    ] = None,
+    preview: Annotated[bool, typer.Option("--preview", help="Count the rows, and store nothing.")] = False,
+) -> None:
+    """Back-fill the running service from files."""
+    route = f"/api/v1/turbines/{quote(turbine, safe='')}/imports"
+    options = {"preview": str(preview).lower()} | ({"source": source} if source else {})
+    try:
+        with _client(url, token) as client:
+            for file in files:
+                _report(_send(client, route, file, options))
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+        mend = (
+            "For a private CA or a self-signed certificate, set SSL_CERT_FILE to its PEM file."
+            if "CERTIFICATE_VERIFY_FAILED" in str(error)
+            else "Check that it runs, and check --url. Sending a file again is harmless."
+        )
+        raise InputError(f"cannot reach the service ({str(error) or type(error).__name__}). {mend}") from None
+
+
+def _client(url: str, token: str | None) -> httpx.Client:
+    if token and not (token.isascii() and token.isprintable()):
+        raise typer.BadParameter("it holds a character that no token has", param_hint="--token")
+    return httpx.Client(
+        base_url=url if "://" in url else f"http://{url}",
+        headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+        timeout=httpx.Timeout(60, read=_CHECK_S),
+        verify=ssl.create_default_context(),
+        trust_env=False,
+    )
+
+
+def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str]) -> dict[str, Any]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        with explained(str(file)), file.open("rb") as stream:
+            bar = progress.add_task("Sending", total=file.stat().st_size or None)
+
+            def chunks() -> Iterator[bytes]:
+                while chunk := stream.read(_CHUNK_BYTES):
+                    progress.advance(bar, len(chunk))
+                    yield chunk
+                progress.update(bar, description="Checking")
+
+            name = file.name.encode(errors="replace").decode()
+            entry = _answer(client.post(route, params=options | {"name": name}, content=chunks()))
+        while entry["state"] == "storing":
+            progress.update(bar, description="Storing", total=entry["total"], completed=entry["stored"])
+            time.sleep(_POLL_S)
+            response = client.get(f"{route}/{entry['id']}")
+            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:  # the import outlasts an outage
+                entry = _answer(response)
+    return entry
+
+
+def _answer(response: httpx.Response) -> dict[str, Any]:
+    kind = response.headers.get("content-type", "")
+    if kind.startswith("application/problem+json"):
+        detail = response.json()["detail"].rstrip(".")
+        if detail.startswith("source: "):
+            raise CallError(f"--{detail}.")
+        raise InputError(f"{detail}.{_MENDS.get(response.status_code, '')}")
+    if not response.is_success or not kind.startswith("application/json"):
+        raise InputError(
+            f"the answer was {response.status_code} {response.reason_phrase}, not windwatch's. Check --url."
+        )
+    entry: dict[str, Any] = response.json()
+    return entry
+
+
+def _report(entry: dict[str, Any]) -> None:
+    if entry["state"] not in ("preview", "done"):
+        raise InputError(f"{entry['name']}, import {entry['id']}: {entry['problem'] or 'it was withdrawn meanwhile.'}")
+    outcome = "Nothing was stored" if entry["state"] == "preview" else f"Stored as import {entry['id']}"
+    print("{name}: {total:,} rows of {source}, {first} to {last}".format_map(entry))
+    print(
+        "  {new:,} new, {merged:,} merged, {repeated:,} repeated, {conflicting:,} conflicting.".format_map(entry),
+        end="",
+    )
+    print(f" {outcome}.", *entry["notes"], sep="\n  ")

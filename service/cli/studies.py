@@ -1,0 +1,164 @@
+"""Calculations beside the main test: `compare`, `correlate` and `guarantee`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ingest.files.guarantee_table import read_medians
+from ingest.plans import load_plan, named_files
+from service.cli.data_files import (
+    Files,
+    LogbookDates,
+    LogbookPath,
+    PlanPath,
+    SourceName,
+    analysed,
+    check_output,
+    note,
+    source_and_path,
+    time_ms,
+    write,
+)
+from service.report.summary import correlation_lines, guarantee_lines
+from service.report.text_tables import block, figure, size, table
+from stream_calc.errors import InputError, Unavailable
+from stream_calc.plan import Plan
+from stream_calc.plan.standards import CorrelationOptions
+from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
+from stream_calc.standards.guarantee import curve
+from stream_calc.standards.ptc42 import comparison
+from stream_calc.standards.ptc42.results import CorrelationSector
+from stream_calc.times import ALL_TIME, Span
+
+
+def compare(
+    plan_path: PlanPath,
+    files: Files,
+    from_: Annotated[str | None, typer.Option("--from", metavar="TIME", help="The first side's start.")] = None,
+    to: Annotated[str | None, typer.Option(metavar="TIME", help="The first side's end.")] = None,
+    other_from: Annotated[str | None, typer.Option(metavar="TIME", help="The second side's start.")] = None,
+    other_to: Annotated[str | None, typer.Option(metavar="TIME", help="The second side's end.")] = None,
+    other: Annotated[Path | None, typer.Option(metavar="PLAN", help="Another turbine's plan, as second side.")] = None,
+    other_file: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Its data; may be repeated. By default the same files.")
+    ] = None,
+    other_logbook: Annotated[Path | None, typer.Option(help="Its logbook.")] = None,
+    source: SourceName = None,
+    logbook: LogbookPath = None,
+    date_order: LogbookDates = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the comparison as JSON.")] = False,
+) -> None:
+    """Compare the energy of two periods, or of two turbines, in the same wind."""
+    if other is None and (other_file or other_logbook or not (other_from or other_to)):
+        raise typer.BadParameter("give the second side: --other-from or --other-to, or another plan with --other.")
+    plan = load_plan(plan_path)
+    other_plan = load_plan(other) if other else plan
+    span, other_span = _span(plan, from_, to, "--"), _span(other_plan, other_from, other_to, "--other-")
+    segments = analysed(plan, [source_and_path(plan, text, source) for text in files], logbook, date_order).segments
+    first = comparison.Side.of(plan, [segments.within(span)])
+    if other:
+        inputs = [source_and_path(other_plan, text, source) for text in other_file or files]
+        segments = analysed(other_plan, inputs, other_logbook, date_order).segments
+    found = comparison.compare(first, comparison.Side.of(other_plan, [segments.within(other_span)]))
+    typer.echo(found.model_dump_json(indent=2) if as_json else block(_lines(found)))
+
+
+def _span(plan: Plan, from_: str | None, to: str | None, prefix: str) -> Span:
+    span = Span(
+        time_ms(plan, from_, f"{prefix}from") if from_ else ALL_TIME.from_ms,
+        time_ms(plan, to, f"{prefix}to") if to else ALL_TIME.to_ms,
+    )
+    if span.from_ms >= span.to_ms:
+        raise typer.BadParameter(f"it must be after {prefix}from.", param_hint=f"{prefix}to")
+    return span
+
+
+def _lines(found: comparison.Comparison) -> Iterator[str]:
+    change = found.difference
+    yield "Comparison: " + (
+        f"the second makes {change.percent:+.2f} % energy in the same wind" if change else "no value"
+    )
+    if change and change.low_percent is not None:
+        yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
+    if change and change.bias_percent:
+        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
+    sides = (
+        (
+            name,
+            each.turbine,
+            *(f"{t:%Y-%m-%d %H:%M}" if t else "-" for t in (each.start, each.end)),
+            figure(each.hours, 1),
+            figure(each.ter, 4),
+        )
+        for name, each in (("first", found.first), ("second", found.second))
+    )
+    yield from table(("side", "turbine", "from (UTC)", "to", "valid hours", "TER"), sides)
+    if change:
+        rows = (
+            (
+                figure(b.wind_speed_mps, 2),
+                figure(b.first_hours, 1),
+                figure(b.second_hours, 1),
+                size(b.first_power_kw),
+                size(b.second_power_kw),
+            )
+            for b in change.bins
+        )
+        yield from table(
+            (f"m/s at {change.density_kgm3:g} kg/m3", "first h", "second h", "first kW", "second kW"), rows
+        )
+    yield from found.unavailable.values()
+
+
+def correlate(
+    plan_path: PlanPath,
+    files: Files,
+    out: Annotated[Path, typer.Option(metavar="OUT.csv", help="The table to write, for site.wind_adjustment.")],
+    source: SourceName = None,
+    logbook: LogbookPath = None,
+    date_order: LogbookDates = None,
+) -> None:
+    """Make a wind-adjustment table from concurrent wind at the mast and at the turbine's position."""
+    plan = load_plan(plan_path)
+    plan = plan.model_copy(update={"correlation": plan.correlation or CorrelationOptions()})
+    inputs = [source_and_path(plan, text, source) for text in files]
+    kept = [path for key, path in named_files(plan_path).items() if key != "wind_adjustment"]  # that may be made anew
+    check_output(out, [plan_path, *kept, logbook, *(path for _, path in inputs)])
+    results = analysed(plan, inputs, logbook, date_order).results
+    if results.correlation is None:
+        raise InputError(f"The data gives no correlation. {results.unavailable['correlation']}")
+    sectors = results.correlation.sectors
+    write(out, map(str.encode, _csv_lines([each for each in sectors if each.cells])))
+    typer.echo(block(correlation_lines(results.correlation)))
+    arcs_deg = [(each.from_deg, each.to_deg) for each in sectors if not each.cells]
+    if lacking := [f"[{arc[0]:g}, {arc[1]:g}]" for arc in arcs_deg if _has_valid_wind(arc, plan)]:
+        note(f"{out} has no column for {', '.join(lacking)}. Supply more data, or add to site.invalid_sectors_deg.")
+
+
+def _has_valid_wind(arc_deg: tuple[float, float], plan: Plan) -> bool:
+    return bool((in_arcs(COMPASS_DEG, [arc_deg]) & ~in_arcs(COMPASS_DEG, plan.site.invalid_sectors_deg)).any())
+
+
+def _csv_lines(sectors: list[CorrelationSector]) -> Iterator[str]:
+    yield ",".join(["from_wind_speed_mps", *(f"{each.from_deg:g}-{each.to_deg:g}" for each in sectors)]) + "\n"
+    for row in zip(*(each.cells for each in sectors), strict=True):
+        yield ",".join([f"{row[0].from_mps:g}", *(f"{cell.adjustment_mps:z.3f}" for cell in row)]) + "\n"
+
+
+def guarantee(
+    plan: Annotated[Path, typer.Argument(help="The plan, with the rotor's size and its [guarantee] table.")],
+    table: Annotated[Path, typer.Argument(help="The medians of each wind speed bin, one bin a row.")],
+    density: Annotated[
+        float | None, typer.Option(min=0.6, max=1.6, help="The air density in kg/m3, if the table gives none.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every step as JSON.")] = False,
+) -> None:
+    """Work out the guaranteed mean power from a table of bins."""
+    agreed = load_plan(plan)
+    try:
+        found = curve.guarantee(read_medians(table, density), agreed)
+    except Unavailable as lack:
+        raise InputError(f"{table} and {plan} give no guarantee. {lack}") from None
+    print(found.model_dump_json(indent=2) if as_json else block(guarantee_lines(found)))

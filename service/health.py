@@ -1,0 +1,64 @@
+"""A turbine's health, which only the worker that serves it knows. Any process may ask for it."""
+
+import asyncio
+from contextlib import suppress
+from typing import NamedTuple
+
+from service.clock import now_ms
+from service.state import Service
+from service.storage.plans import ServedTurbine
+from service.storage.workers import leading_workers
+from stream_calc.plan import Plan
+from stream_calc.plan.sources import Source
+
+_LEAST_PATIENCE_MS = 60_000
+
+
+class TurbineHealth(NamedTuple):
+    caught_up: bool = False
+    calculation_problem: str | None = None
+    connected: bool = False
+    intake_problem: str | None = None
+    receiving: bool = False
+    last_message_ms: int | None = None
+
+
+async def fetch_health(service: Service, turbine: ServedTurbine, wait_s: float) -> TurbineHealth:
+    """First wait, up to that long, for the results to include every row that has been acknowledged."""
+    if pulse := await own_health(service, turbine.id, wait_s):
+        return pulse
+    running = await service.read(leading_workers, [turbine.worker])
+    if service.link and running:
+        if answer := await service.link.ask(turbine.id, wait_s):
+            return TurbineHealth(*answer)
+        problem = f'The worker "{turbine.worker}" does not answer.'
+    else:
+        problem = f'The worker "{turbine.worker}" is not running.'
+    return TurbineHealth(calculation_problem=problem, intake_problem=problem)
+
+
+async def own_health(service: Service, turbine_id: str, wait_s: float) -> TurbineHealth | None:
+    turbine = service.turbines.own.get(turbine_id)
+    if turbine is None:
+        return None
+    caught_up = False
+    with suppress(TimeoutError):
+        async with asyncio.timeout(wait_s):
+            caught_up = await service.intake.settle(turbine_id) and await service.calculator.catch_up(turbine_id)
+    connected = bool(service.transport and service.transport.ready)
+    heard_ms = {each.name: service.readings.heard_ms.get((turbine_id, each.name), 0) for each in turbine.plan.sources}
+    recent = (now_ms() - heard_ms[each.name] < _patience_ms(turbine.plan, each) for each in turbine.plan.sources)
+    return TurbineHealth(
+        caught_up=caught_up,
+        calculation_problem=service.calculator.problems.get(turbine_id),
+        connected=connected,
+        intake_problem=service.problem,
+        receiving=connected and any(recent),
+        last_message_ms=max(heard_ms.values()) or None,
+    )
+
+
+def _patience_ms(plan: Plan, source: Source) -> float:
+    """A source may miss one row and still be sending."""
+    interval_ms = plan.segment_ms if source.kind == "segments" else source.sample_seconds * 1000
+    return max(2.5 * interval_ms, _LEAST_PATIENCE_MS)

@@ -1,0 +1,169 @@
+"""Rows that are in the journal and not yet in blocks, at 8 bytes a value, and when to pack them.
+
+A journal entry is a series of parts. Each has three sizes, then its label and its texts as JSON, then its numbers.
+"""
+
+import json
+import struct
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache
+from math import nan
+
+import numpy as np
+
+from ingest.payloads.records import Decoded
+from service.intake.batch import Messages
+from service.storage.blocks import MESSAGES, Arrivals, joined
+from stream_calc.plan import Plan
+from stream_calc.rows import Column, Row, Rows, Value
+from stream_calc.times import MINUTE_MS
+
+_SIZES = struct.Struct("<3I")
+_BOOKKEEPING = 3  # stamp, order and time received come before a row's fields
+
+
+class Shape:
+    """The rows of one source that have the same field names."""
+
+    __slots__ = ("_fresh_texts", "_label", "_layout", "_names", "_numbers", "_source", "_texts", "fresh", "pack")
+
+    def __init__(self, turbine: str, source: str, names: tuple[str, ...]) -> None:
+        self._source, self._names, self._layout = source, names, _layout(len(names))
+        self._label = json.dumps([turbine, source, names]).encode()
+        self.pack = self._layout.pack
+        self.fresh = bytearray()
+        """The rows that are in no journal entry yet."""
+        self._numbers = bytearray()
+        self._fresh_texts: list[tuple[int, str, str]] = []
+        self._texts: dict[str, dict[int, str]] = {}
+
+    def set_texts_aside(self, fields: Mapping[str, Value]) -> Iterator[float]:
+        """The numbers of the next fresh row, which holds text or lacks a value."""
+        for name, value in fields.items():
+            if value is None:
+                yield nan
+            elif isinstance(value, str) or abs(value) > sys.float_info.max:
+                self._fresh_texts.append((len(self.fresh) // self._layout.size, name, str(value)))
+                yield nan
+            else:
+                yield value
+
+    def journal_part(self) -> bytes:
+        texts = b""
+        if self._fresh_texts:
+            for place, name, text in self._fresh_texts:
+                self._texts.setdefault(name, {})[len(self._numbers) // self._layout.size + place] = text
+            texts, self._fresh_texts = json.dumps(self._fresh_texts).encode(), []
+        part = _SIZES.pack(len(self._label), len(texts), len(self.fresh)) + self._label + texts + self.fresh
+        self._numbers += self.fresh
+        self.fresh.clear()
+        return part
+
+    def arrivals(self) -> Arrivals:
+        table = np.frombuffer(self._numbers, "<f8").reshape(-1, _BOOKKEEPING + len(self._names)).T.copy()
+        time_ms, order, received_ms = table[:_BOOKKEEPING].astype(np.int64)
+        fields: dict[str, Column] = dict(zip(self._names, table[_BOOKKEEPING:], strict=True))
+        for name, texts in self._texts.items():
+            numbers = fields[name]
+            fields[name] = numbers.astype(object)
+            fields[name][np.isnan(numbers)] = None
+            fields[name][list(texts)] = np.array(list(texts.values()), dtype=object)
+        return Arrivals(Rows(self._source, time_ms, fields), order, received_ms, np.full(len(order), MESSAGES))
+
+
+def journal_entry(grown: Iterable[Shape]) -> bytes:
+    return b"".join(map(Shape.journal_part, grown))
+
+
+def messages_of(entry: bytes, skip: Callable[[str], bool]) -> Messages:
+    """The rows of all but the turbines to skip, one a message, each turbine's in their order of arrival."""
+    found = []
+    for label, texts, numbers in _parts(entry):
+        turbine, source, names = json.loads(label)
+        if not skip(turbine):
+            table = list(_layout(len(names)).iter_unpack(numbers))
+            rows = [dict(zip(names, values[_BOOKKEEPING:], strict=True)) for values in table]
+            for place, name, text in json.loads(texts) if texts else ():
+                rows[place][name] = text
+            for (time_ms, order, received_ms, *_), fields in zip(table, rows, strict=True):
+                found.append((order, int(received_ms), Decoded(turbine, source, [Row(int(time_ms), fields)])))
+    return [(received_ms, message) for _, received_ms, message in sorted(found, key=lambda each: each[0])]
+
+
+def _parts(entry: bytes) -> Iterator[tuple[bytes, bytes, bytes]]:
+    end = 0
+    while end < len(entry):
+        label_size, texts_size, numbers_size = _SIZES.unpack_from(entry, end)
+        label_at = end + _SIZES.size
+        texts_at = label_at + label_size
+        end = (numbers_at := texts_at + texts_size) + numbers_size
+        yield entry[label_at:texts_at], entry[texts_at:numbers_at], entry[numbers_at:end]
+
+
+@lru_cache(maxsize=256)
+def _layout(fields: int) -> struct.Struct:
+    return struct.Struct(f"<{_BOOKKEEPING + fields}d")
+
+
+_GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
+_QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
+_DOUBT_S = 30  # the longest that counts wait for rows that may be repeats
+_OLDEST_S = 660  # just over the usual segment
+_FLOOD_ROWS_A_S, _FLOOD_PAUSE_S, _FLOOD_S = 50, 0.25, 5
+_MOST_ROWS = 3600
+
+
+class SourceKey:
+    """The part of a tail that one source sent."""
+
+    __slots__ = ("heard_s", "newest_ms", "open_from_ms", "open_to_ms", "shapes")
+
+    def __init__(self, newest_ms: int, plan: Plan | None, source: str) -> None:
+        self.shapes: dict[tuple[str, ...], Shape] = {}
+        self.newest_ms = newest_ms
+        self.heard_s = 0.0
+        self.open_from_ms = self.open_to_ms = 0  # the segment that more rows change nothing in; records have none
+        if plan and any(each.name == source and each.kind == "samples" for each in plan.sources):
+            self.open_from_ms = newest_ms - (newest_ms - plan.segment_offset_ms) % plan.segment_ms
+            self.open_to_ms = self.open_from_ms + plan.segment_ms
+            if plan.rules.energy == "meter" and newest_ms < self.open_from_ms + MINUTE_MS:
+                self.open_to_ms = self.open_from_ms + MINUTE_MS  # a meter read by then belongs to the segment's edge
+
+
+class UnpackedRows:
+    """A turbine's sources are packed together, so that none closes a segment before the others' rows can be read."""
+
+    __slots__ = ("began_s", "first_entry", "journal_bytes", "new", "rows", "streams", "touches_closed")
+
+    def __init__(self, first_entry: int, journal_bytes: int, now_s: float) -> None:
+        self.first_entry = first_entry
+        self.journal_bytes = journal_bytes
+        self.began_s = now_s
+        self.streams: dict[str, SourceKey] = {}
+        self.rows = 0
+        self.new = 0  # stamped after all before them; what the others are is found when they are packed
+        self.touches_closed = False
+
+    @property
+    def in_doubt(self) -> bool:
+        return self.new < self.rows
+
+    def is_due(self, now_s: float, now_ms: int, rested_s: float) -> bool:
+        if self.rows >= _MOST_ROWS or now_s - self.began_s > (_DOUBT_S if self.in_doubt else _OLDEST_S):
+            return True
+        if self.touches_closed:
+            return now_s >= rested_s and not self._is_flooding(now_s)
+        for stream in self.streams.values():
+            if now_s - stream.heard_s >= _QUIET_S and now_ms >= stream.open_to_ms + _GRACE_MS:
+                return True
+        return False
+
+    def _is_flooding(self, now_s: float) -> bool:
+        """A backlog is coming in. Several segments cost hardly more to calculate than one, so let them gather."""
+        is_fast = self.rows > _FLOOD_ROWS_A_S * max(now_s - self.began_s, 1)
+        is_going_on = any(now_s - stream.heard_s < _FLOOD_PAUSE_S for stream in self.streams.values())
+        return is_fast and is_going_on and now_s - self.began_s < _FLOOD_S
+
+    def arrivals(self) -> list[Arrivals]:
+        return [joined([shape.arrivals() for shape in stream.shapes.values()]) for stream in self.streams.values()]

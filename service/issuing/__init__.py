@@ -1,1 +1,0 @@
-"""Issued results: frozen bundles that anyone can recompute."""

@@ -1,0 +1,156 @@
+"""Pass readings and events to each turbine's viewers. Publishing never waits for a viewer."""
+
+import asyncio
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from math import isfinite
+from typing import Any, Literal, TypeAlias
+
+import orjson
+from pydantic import BaseModel
+
+from ingest.payloads.records import Decoded
+from service.storage.plans import Turbines
+from stream_calc.plan import Plan
+from stream_calc.readings.mapping import corrected
+from stream_calc.rows import Row, Rows
+from stream_calc.times import to_iso
+
+Kind: TypeAlias = Literal["status", "reading", "segment", "alert"]
+
+MOST_VIEWERS = 1000
+READINGS_BEHIND = 1000
+"""A viewer with this many messages waiting misses its oldest readings."""
+OTHERS_BEHIND = 1000
+"""A viewer that is behind by this many other messages is sent away, and starts afresh when it returns."""
+
+
+class SentAway(Exception):
+    """The viewer is to reconnect. The message says why."""
+
+
+class Viewer:
+    def __init__(self) -> None:
+        self._readings: deque[tuple[int, str]] = deque(maxlen=READINGS_BEHIND)
+        self._others: deque[tuple[int, str]] = deque(maxlen=OTHERS_BEHIND)
+        self._count = 0
+        self._why_sent_away: str | None = None
+        self._more = asyncio.Event()
+
+    def offer(self, kind: Kind, message: str) -> None:
+        self._count += 1
+        if kind != "reading" and len(self._others) == OTHERS_BEHIND:
+            self.send_away("This viewer fell too far behind.")
+        (self._readings if kind == "reading" else self._others).append((self._count, message))
+        self._more.set()
+
+    def send_away(self, why: str) -> None:
+        self._why_sent_away = why
+        self._more.set()
+
+    async def next(self) -> str:
+        while not (self._readings or self._others or self._why_sent_away):
+            self._more.clear()
+            await self._more.wait()
+        if self._why_sent_away:
+            raise SentAway(self._why_sent_away)
+        oldest = min(filter(None, (self._readings, self._others)), key=lambda queue: queue[0][0])
+        return oldest.popleft()[1]
+
+
+def message_of(turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) -> str:
+    content = orjson.Fragment(data.model_dump_json(by_alias=True)) if isinstance(data, BaseModel) else data
+    return orjson.dumps({"type": kind, "turbine": turbine, "data": content}).decode()
+
+
+class Hub:
+    def __init__(self) -> None:
+        self.viewers: dict[str, set[Viewer]] = {}
+        self.watched_elsewhere: set[str] = set()
+        """The turbines that viewers of the fleet's other processes watch."""
+        self.forward: Callable[[str, Kind, str], None] = lambda turbine, kind, message: None
+        self.on_first_viewer: Callable[[], None] = lambda: None
+        self.changed: dict[str, asyncio.Event] = {}
+        """For each watched turbine, set when its viewers are due a new status."""
+        self._loop = asyncio.get_running_loop()
+
+    @property
+    def viewer_count(self) -> int:
+        return sum(map(len, self.viewers.values()))
+
+    def is_watched(self, turbine: str) -> bool:
+        return turbine in self.viewers or turbine in self.watched_elsewhere
+
+    def publish(self, turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) -> None:
+        """To that turbine's viewers in the whole fleet. Any thread may call it."""
+        if self.is_watched(turbine):
+            self._loop.call_soon_threadsafe(self.spread, turbine, kind, message_of(turbine, kind, data))
+
+    def spread(self, turbine: str, kind: Kind, message: str) -> None:
+        self.deliver(turbine, kind, message)
+        if turbine in self.watched_elsewhere:
+            self.forward(turbine, kind, message)
+
+    def deliver(self, turbine: str, kind: Kind, message: str) -> None:
+        """To this process's viewers. An empty message only says that the status has changed."""
+        for viewer in self.viewers.get(turbine, ()) if message else ():
+            viewer.offer(kind, message)
+        if (kind == "alert" or not message) and turbine in self.changed:
+            self.changed[turbine].set()
+
+    def status_changed(self, turbine: str) -> None:
+        """Any thread may call it."""
+        if self.is_watched(turbine):
+            self._loop.call_soon_threadsafe(self.spread, turbine, "status", "")
+
+    def send_away(self, turbine: str, why: str) -> None:
+        for viewer in self.viewers.get(turbine, ()):
+            viewer.send_away(why)
+
+    @contextmanager
+    def watching(self, turbine: str) -> Iterator[Viewer]:
+        viewer = Viewer()
+        if turbine not in self.viewers:
+            self.viewers[turbine], self.changed[turbine] = set(), asyncio.Event()
+            self.on_first_viewer()
+        self.viewers[turbine].add(viewer)
+        try:
+            yield viewer
+        finally:
+            self.viewers[turbine].remove(viewer)
+            if not self.viewers[turbine]:
+                del self.viewers[turbine]
+                self.changed.pop(turbine).set()
+
+
+class Readings:
+    def __init__(self, turbines: Turbines, live: Hub) -> None:
+        self.heard_ms: dict[tuple[str, str], int] = {}
+        """When each turbine's source last sent a row."""
+        self.rows = 0
+        self._turbines, self._live = turbines, live
+
+    def note(self, messages: list[Decoded], received_ms: int) -> None:
+        heard_ms, here, elsewhere = self.heard_ms, self._live.viewers, self._live.watched_elsewhere
+        watched: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
+        count = 0
+        for turbine, source, rows, _, retained in messages:
+            count += len(rows)
+            if rows and not retained:
+                heard_ms[turbine, source] = received_ms
+                if turbine in here or turbine in elsewhere:
+                    watched[turbine, source] += rows
+        self.rows += count
+        for (turbine, source), rows in watched.items():
+            if own := self._turbines.own.get(turbine):
+                for reading in readings_of(own.plan, Rows.of(source, rows[-READINGS_BEHIND:])):
+                    self._live.spread(turbine, "reading", message_of(turbine, "reading", reading))
+
+
+def readings_of(plan: Plan, rows: Rows) -> Iterator[dict[str, str | float | None]]:
+    """Each row as `time` and its channels, corrected. A value that is no reading is null."""
+    channels = {name: values.tolist() for name, values in corrected(plan, rows).items()}
+    for place, time_ms in enumerate(rows.time_ms.tolist()):
+        values = {name: each[place] if isfinite(each[place]) else None for name, each in channels.items()}
+        yield {"time": to_iso(time_ms), **values}

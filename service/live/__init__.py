@@ -1,1 +1,0 @@
-"""What viewers are sent as it happens."""

@@ -1,0 +1,1 @@
+"""Telling people of alerts, by webhook, e-mail or MQTT."""

@@ -1,0 +1,102 @@
+"""E-mail over SMTP. Each address gets its own message, so one that is refused holds up no other."""
+
+import asyncio
+import re
+import smtplib
+import socket
+import ssl
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from email.message import EmailMessage
+from email.utils import formatdate
+from typing import Self
+from urllib.parse import unquote, urlsplit
+
+from service.notices.receiver import TIMEOUT_S, NotDelivered, is_loopback, lines, subject
+from service.storage.outbox import Notice
+from stream_calc.errors import CallError
+
+_PORTS = {"smtp": 25, "smtps": 465}
+_ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w.-]+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class MailServer:
+    host: str
+    port: int
+    starts_with_tls: bool
+    user: str
+    password: str = field(repr=False)
+
+    @classmethod
+    def from_url(cls, url: str) -> Self:
+        with suppress(KeyError, ValueError):
+            parts = urlsplit(url)
+            usual_port, user, password = _PORTS[parts.scheme], parts.username or "", parts.password or ""
+            user, password = unquote(user), unquote(password)
+            is_plain = not (parts.path.strip("/") or parts.query or parts.fragment) and (user + password).isascii()
+            if parts.hostname and parts.hostname.encode("idna") and is_plain:
+                return cls(parts.hostname, parts.port or usual_port, parts.scheme == "smtps", user, password)
+        raise CallError(
+            "--smtp must read smtp://[user:password@]host[:port], or smtps://... for TLS from the start. "
+            "A password must be ASCII, with / written as %2F, ? as %3F and # as %23."
+        )
+
+    def send(self, message: EmailMessage) -> None:
+        with closing(self._connect()) as client:
+            client.ehlo_or_helo_if_needed()
+            if not self.starts_with_tls and client.has_extn("starttls"):
+                client.starttls(context=ssl.create_default_context())
+            if self.user:
+                if not isinstance(client.sock, ssl.SSLSocket) and not is_loopback(self.host):
+                    raise NotDelivered("the server offers no TLS, so the password was not sent")
+                client.login(self.user, self.password)
+            client.send_message(message)
+            with suppress(OSError):  # the message is delivered, however the farewell goes
+                client.quit()
+
+    def _connect(self) -> smtplib.SMTP:
+        own_name = socket.gethostname()  # smtplib would ask the DNS, which can take long
+        if self.starts_with_tls:
+            context = ssl.create_default_context()
+            return smtplib.SMTP_SSL(self.host, self.port, own_name, timeout=TIMEOUT_S, context=context)
+        return smtplib.SMTP(self.host, self.port, own_name, TIMEOUT_S)
+
+
+class Mailbox:
+    def __init__(self, server: MailServer, sender: str | None, address: str) -> None:
+        self.name = f"email {address}"
+        self._server, self._address = server, _checked(address, "--email-to")
+        self._sender = _checked(sender or (server.user if "@" in server.user else address), "--email-from")
+
+    async def send(self, notice: Notice) -> None:
+        try:
+            await asyncio.to_thread(self._server.send, self._message(notice))
+        except smtplib.SMTPAuthenticationError:
+            raise NotDelivered("the server refused the user name or password") from None
+        except smtplib.SMTPRecipientsRefused as error:
+            raise _refusal(*error.recipients[self._address]) from None
+        except smtplib.SMTPResponseException as error:
+            raise _refusal(error.smtp_code, error.smtp_error) from None
+        except OSError as error:
+            raise NotDelivered(f"cannot reach {self._server.host}:{self._server.port}: {error}") from None
+
+    def _message(self, notice: Notice) -> EmailMessage:
+        message = EmailMessage()
+        message["From"], message["To"] = f"windwatch <{self._sender}>", self._address
+        message["Subject"], message["Date"] = subject(notice), formatdate(usegmt=True)
+        message["Message-ID"] = f"<{notice.id}@windwatch.invalid>"
+        message["Auto-Submitted"] = "auto-generated"  # RFC 3834: no holiday replies
+        message.set_content("\n".join([subject(notice), "", *lines(notice)]), cte="quoted-printable")
+        return message
+
+
+def _checked(address: str, option: str) -> str:
+    if not _ADDRESS.fullmatch(address):
+        raise CallError(f"{option}: {address!r} is not one plain address, like name@example.org.")
+    return address
+
+
+def _refusal(code: int, text: bytes | str) -> NotDelivered:
+    words = text.decode(errors="replace") if isinstance(text, bytes) else text
+    return NotDelivered(f"the server answered {code} {' '.join(words.split())[:200]}")

@@ -1,0 +1,63 @@
+"""What all receivers have in common: how they fail, and a notice in words."""
+
+from contextlib import suppress
+from datetime import datetime
+from ipaddress import ip_address
+from typing import Protocol
+
+from service.storage.outbox import Notice
+
+TIMEOUT_S = 15
+
+_HEADINGS = {"opened": "Alert", "resolved": "Resolved", "test": "Test"}
+
+
+class NotDelivered(Exception):
+    """Its message is logged and shown, so it names no URL and no password."""
+
+
+class Receiver(Protocol):
+    name: str
+
+    async def send(self, notice: Notice) -> None:
+        """Return once the receiver has taken it, or raise NotDelivered."""
+
+
+def subject(notice: Notice) -> str:
+    alert = notice.alert
+    heading = "Retracted" if alert.state == "retracted" else _HEADINGS[notice.event]
+    part = alert.channel or alert.source
+    return _one_line(f"{heading}, {alert.turbine}: {alert.title}" + (f" ({part})" if part else ""))
+
+
+def lines(notice: Notice) -> list[str]:
+    """Since when, why, the readings, and what to do."""
+    alert = notice.alert
+    if alert.state == "retracted":
+        ending = "Nothing to do: later data or a changed plan has erased this alert."
+    elif alert.resolved:
+        ending = f"Resolved: {_clock(alert.resolved)}"
+    else:
+        ending = f"What to do: {alert.advice}"
+    return [
+        f"Since: {_clock(alert.since)}",
+        f"Likely cause: {alert.cause.replace('_', ' ')}",
+        _one_line(f"Readings: {alert.evidence}"),
+        ending,
+        f"Notice: {notice.id}",
+    ]
+
+
+def is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ip_address(host).is_loopback
+    return host == "localhost"
+
+
+def _clock(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def _one_line(text: str) -> str:
+    """A serial number or a device's message must not start a line or a header of its own."""
+    return "".join(each if each.isprintable() else " " for each in text)

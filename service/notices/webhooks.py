@@ -1,0 +1,102 @@
+"""Webhooks: plain JSON signed as Standard Webhooks lays down, and the forms that Slack and Teams accept."""
+
+import asyncio
+import hmac
+import html
+import logging
+import ssl
+from base64 import b64decode, b64encode
+from collections.abc import Callable
+from functools import cache
+
+import httpx
+import orjson
+
+from service.clock import now_ms
+from service.notices.receiver import TIMEOUT_S, NotDelivered, is_loopback, lines, subject
+from service.storage.outbox import Notice
+from stream_calc.errors import CallError
+
+_KEY_PREFIX = "whsec_"
+
+logging.getLogger("httpx").setLevel(logging.WARNING)  # it would log each URL, and a webhook's URL is its password
+
+
+class Webhook:
+    def __init__(self, option: str, number: int, url: str, form: Callable[[Notice], bytes], key: bytes | None) -> None:
+        self.name = f"{option} {number}"
+        self._url, self._form, self._key = checked_url(url, f"--{option}"), form, key
+
+    async def send(self, notice: Notice) -> None:
+        body, sent_s = self._form(notice), now_ms() // 1000
+        headers = {"content-type": "application/json", "webhook-id": notice.id, "webhook-timestamp": str(sent_s)}
+        if self._key:
+            digest = hmac.digest(self._key, f"{notice.id}.{sent_s}.".encode() + body, "sha256")
+            headers["webhook-signature"] = f"v1,{b64encode(digest).decode()}"
+        await request("POST", self._url, body, headers)
+
+
+def plain_form(notice: Notice) -> bytes:
+    return notice.model_dump_json().encode()
+
+
+def slack_form(notice: Notice) -> bytes:
+    """Slack reads links and mentions in angle brackets, even with its formatting off."""
+    text = html.escape("\n".join([subject(notice), *lines(notice)]), quote=False)
+    return orjson.dumps({"text": text, "mrkdwn": False, "unfurl_links": False})
+
+
+def teams_form(notice: Notice) -> bytes:
+    """An Adaptive Card of text runs, in which Teams reads no Markdown."""
+    runs = [{"text": subject(notice), "weight": "Bolder"}, *({"text": line} for line in lines(notice))]
+    body = [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", **run}]} for run in runs]
+    card = {"type": "AdaptiveCard", "version": "1.2", "body": body}
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
+    return orjson.dumps({"type": "message", "attachments": [attachment]})
+
+
+def signing_key(secret: str) -> bytes:
+    if not secret.startswith(_KEY_PREFIX):
+        return secret.encode()
+    encoded = secret.removeprefix(_KEY_PREFIX).rstrip("=")
+    try:
+        if key := b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
+            return key
+    except ValueError:
+        pass
+    raise CallError(f"--webhook-secret begins with {_KEY_PREFIX}, so the rest must be the key in base64.")
+
+
+def checked_url(text: str, option: str) -> httpx.URL:
+    try:
+        url = httpx.URL(text)
+        if url.scheme in ("http", "https") and url.host and 0 < (url.port or 1) < 65536:
+            return url
+    except (httpx.InvalidURL, ValueError):
+        pass
+    raise CallError(f"{option} must read http://host/path or https://host/path.")
+
+
+async def request(method: str, url: httpx.URL, body: bytes = b"", headers: dict[str, str] | None = None) -> None:
+    """Only a 2xx answer counts. A redirect is not followed, and the answer's body is never read."""
+    trusted = await asyncio.to_thread(_trusted) if url.scheme == "https" else False
+    try:
+        async with (
+            asyncio.timeout(TIMEOUT_S),
+            httpx.AsyncClient(verify=trusted, trust_env=not is_loopback(url.host), timeout=None) as client,
+            client.stream(method, url, content=body, headers={"user-agent": "windwatch", **(headers or {})}) as answer,
+        ):
+            status = answer.status_code
+    except TimeoutError:
+        raise NotDelivered(f"no answer in {TIMEOUT_S} s") from None
+    except httpx.ConnectError as error:
+        raise NotDelivered(f"cannot connect: {error}") from None
+    except httpx.HTTPError as error:  # its message may quote the request
+        raise NotDelivered(f"the connection failed ({type(error).__name__})") from None
+    if not httpx.codes.is_success(status):
+        raise NotDelivered(f"it answered {status} {httpx.codes.get_reason_phrase(status)}".strip())
+
+
+@cache
+def _trusted() -> ssl.SSLContext:
+    return httpx.create_ssl_context()

@@ -1,0 +1,108 @@
+"""Issue a result as the next numbered bundle, and find what has changed since."""
+
+from collections.abc import Iterator
+from tempfile import TemporaryFile
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from service.report.bundle import REPORT, write_bundle
+from service.report.record import Imprint, Record
+from service.report.verification import JsonDifference, differences
+from service.storage import counts, issued_results, raw
+from service.storage.database import Database
+from service.storage.derived import in_order_of_arrival
+from stream_calc.plan import Plan
+from stream_calc.rows import Rows
+from stream_calc.running.view import View
+from stream_calc.segments import State, TimeClass
+from stream_calc.times import DAY_MS, FOREVER_MS, SECOND_MS, Span, to_datetime, to_iso
+
+_HEADLINES: dict[str, Any] = {
+    "segments": True,
+    "ter": {"value": True, "measured_kwh": True, "predicted_kwh": True, "hours": True, "runs": True},
+    "aer": {"value"},
+    "availability": {"percent", "total_h", "unknown_h"},
+    "duration": {"production_h", "verdict"},
+    "degradation": {"verdict", "last_over_first"},
+}
+
+
+class Changes(BaseModel):
+    changed: bool
+    rows: int = Field(description="How many more rows are stored now. A withdrawn import makes it fewer.")
+    revised_days: list[str] = Field(
+        description="UTC days of the issued period whose valid energy or time classes are no longer as issued."
+    )
+    plan: list[JsonDifference]
+    logbook: list[JsonDifference] = Field(description="The place is an entry's id, and the values are its states.")
+    results: list[JsonDifference] = Field(description="Among the headline figures.")
+
+
+def summary_of(record: Record, rows: int, settled: Span | None = None) -> dict[str, Any]:
+    """`settled` is the period whose segments were final at issue; by default, those that are final now."""
+    settled = settled or _settled(record)
+    return {
+        "rows": rows,
+        "settled": list(settled),
+        "days": _days(record, settled),
+        "plan": record.plan.model_dump(mode="json", by_alias=True),
+        "logbook": {entry.id: entry.state for entry in record.results.logbook},
+        "results": record.results.model_dump(mode="json", include=_HEADLINES),
+    }
+
+
+def changes_since(issued: dict[str, Any], record: Record, rows: int) -> Changes:
+    now = summary_of(record, rows, Span(*issued["settled"]))
+    days = dict.fromkeys(now["days"]) | issued["days"]
+    plan = Plan.model_validate(issued["plan"]).model_dump(mode="json", by_alias=True)  # with this release's new keys
+    found: dict[str, Any] = {
+        "rows": rows - issued["rows"],
+        "revised_days": sorted(day for day in days if any(differences(days[day], now["days"].get(day)))),
+        "plan": list(differences(plan, now["plan"])),
+        "logbook": list(differences(issued["logbook"], now["logbook"])),
+        "results": list(differences(issued["results"], now["results"], may_grow=True)),
+    }
+    return Changes(changed=any(found.values()), **found)
+
+
+def _settled(record: Record) -> Span:
+    segments = record.segments
+    pending_ms = segments.start_ms[segments.state == State.pending]
+    ends_ms = [*pending_ms[:1], *segments.end_ms[-1:], 0]
+    return Span(-FOREVER_MS, int(ends_ms[0]))
+
+
+def _days(record: Record, span: Span) -> dict[str, list[float]]:
+    segments = record.in_test.within(span)
+    days, day_of = np.unique(segments.start_ms // DAY_MS, return_inverse=True)
+    valid = segments.valid
+    summed = [valid, *(np.nan_to_num(kwh) * valid for kwh in (segments.measured_kwh, segments.predicted_kwh))]
+    summed += [segments.time_class == each for each in TimeClass]
+    sums = np.column_stack([np.bincount(day_of, each) for each in summed]) if len(days) else np.empty((0, 0))
+    return {to_iso(day * DAY_MS)[:10]: row for day, row in zip(days.tolist(), sums.tolist(), strict=True)}
+
+
+def issue(
+    store: Database, snapshot: Connection, view: View, now_ms: int, author: str, note: str | None, notice: str | None
+) -> issued_results.StoredResult:
+    """Raises IntegrityError if another result took the number meanwhile."""
+    turbine, issued_ms = view.plan.turbine.id, now_ms - now_ms % SECOND_MS
+    imprint = Imprint(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
+    with TemporaryFile() as file:
+        record = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), imprint, notice)
+        report = ZipFile(file).read(REPORT)
+        sha256, size_bytes = issued_results.store_parts(store, file)
+    summary = summary_of(record, counts.counts(snapshot, turbine).rows)
+    result = issued_results.StoredResult(turbine, imprint.number, issued_ms, author, note, sha256, size_bytes, summary)
+    with store.writing() as connection:
+        issued_results.store_result(connection, result, report)
+    return result
+
+
+def _readings(snapshot: Connection, turbine: str) -> Iterator[Rows]:
+    for day in raw.windows(snapshot, turbine, most_rows=0):
+        yield from in_order_of_arrival(raw.read_arrivals(snapshot, turbine, *day))

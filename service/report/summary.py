@@ -1,0 +1,316 @@
+"""The results as plain text, for a terminal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from textwrap import fill
+
+import numpy as np
+
+from service.report.text_tables import block, figure, size, table
+from stream_calc.analysis import Analysis
+from stream_calc.effects import Figures, effect_among
+from stream_calc.plan import Plan
+from stream_calc.results import Results
+from stream_calc.segments import Assessed, Reason
+from stream_calc.segments.forming import has_data
+from stream_calc.segments.rules import RULES, lacking
+from stream_calc.standards.astm.results import Astm, Noise
+from stream_calc.standards.duration.results import Availability, Degradation, Duration
+from stream_calc.standards.guarantee.results import Guarantee
+from stream_calc.standards.iec.results import Iec
+from stream_calc.standards.ptc42.results import Aer, Bin, Completeness, Correlation, Forecast, SetupFinding, Shear, Ter
+from stream_calc.standards.table import Sections
+from stream_calc.times import to_datetime, to_ms
+
+_WIDTH = 110
+_ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
+
+
+def blocks(results: Sections) -> list[str]:
+    found = (
+        results.ter and _ter(results.ter),
+        results.bins and _bins(results.bins, results.reference_density_kgm3),
+        results.aer and _aer(results.aer),
+        results.completeness and _completeness(results.completeness, results.forecast),
+        results.availability and _availability(results.availability),
+        results.duration and _duration(results.duration),
+        results.degradation and _degradation(results.degradation),
+        results.iec and _iec(results.iec),
+        results.astm and _astm(results.astm),
+        results.noise and _noise(results.noise),
+        results.guarantee and guarantee_lines(results.guarantee),
+        results.shear and _shear(results.shear),
+        results.correlation and correlation_lines(results.correlation),
+        _setup(results.setup),
+        _unavailable(results.unavailable) if results.unavailable else None,
+    )
+    return [block(lines) for lines in found if lines]
+
+
+def _words(name: str) -> str:
+    return name.replace("_1_", " 1.").replace("_", " ")
+
+
+def _ter(ter: Ter) -> Iterator[str]:
+    spread = ter.uncertainty
+    total = "" if spread.total_percent is None else f" +- {spread.total_percent:.2f} % (at 95 %; not a tolerance)"
+    yield f"Test Energy Ratio (PTC 42): {ter.value:.4f}{total}"
+    yield f"{size(ter.measured_kwh)} kWh measured, {size(ter.predicted_kwh)} kWh predicted"
+    source = "the meter" if ter.energy_from == "meter" else "mean power times time"
+    yield f"{ter.hours:.2f} h in {ter.runs} run(s); energy from {source}"
+    rows = [(f"{part.source}, {part.bias:.3g} {part.unit}", figure(part.percent, 2)) for part in spread.parts]
+    rows += [("all bias", figure(spread.bias_percent, 2)), ("precision", figure(spread.precision_percent, 2))]
+    yield from table(("uncertainty", "%"), rows)
+
+
+def _bins(bins: list[Bin], density_kgm3: float | None) -> Iterator[str]:
+    yield f"Test power curve at {density_kgm3:g} kg/m3"
+    rows = (
+        (
+            f"{each.from_mps:g}-{each.to_mps:g}",
+            *(figure(value, 2) for value in (each.hours, each.wind_speed_mps)),
+            *map(size, (each.power_kw, each.reference_power_kw)),
+        )
+        for each in bins
+    )
+    yield from table(("bin m/s", "hours", "mean m/s", "kW", "reference kW"), rows)
+
+
+def _aer(aer: Aer) -> Iterator[str]:
+    yield f"Annual Energy Ratio: {aer.value:.4f}"
+    yield f"{size(aer.test_mwh)} MWh by the test, {size(aer.reference_mwh)} MWh by the reference"
+    yield f"{_words(aer.fit)} curve, {aer.distribution} wind; {aer.extrapolated_percent:.1f} % rests on extrapolation"
+
+
+def _completeness(completeness: Completeness, forecast: Forecast | None) -> Iterator[str]:
+    yield f"Agreed hours: {'complete' if completeness.complete else 'not complete'}"
+    rows = ((c.name, figure(c.hours, 2), f"{c.required_hours:g}", _ANSWERS[c.met]) for c in completeness.criteria)
+    yield from table(("range", "hours", "needed", "met"), rows)
+    if forecast:
+        dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d})"
+        yield f"expected to end on {dates}; the last to be met: {forecast.binding}"
+
+
+def _availability(time: Availability) -> Iterator[str]:
+    inferred = " (inferred from power and wind)" if time.inferred else ""
+    yield "Availability: " + ("no value" if time.percent is None else f"{time.percent:.3f} %{inferred}")
+    yield (
+        f"{time.total_h:.1f} h in all: {time.non_operational_h:.1f} non-operational, {time.unknown_h:.1f} unknown,"
+        f" {time.excluded_h:.1f} excluded"
+    )
+
+
+def _duration(test: Duration) -> Iterator[str]:
+    yield f"Duration test: {_words(test.verdict)}, counted from {test.counted_from:%Y-%m-%d}"
+    rows = (
+        (_words(each.name), figure(each.value, 2), figure(each.required, 2), _ANSWERS[each.met])
+        for each in test.criteria
+    )
+    yield from table(("criterion", "value", "needed", "met"), rows)
+    yield from (each.note for each in test.criteria if each.note and each.met is False)
+    header = ("month", "producing h", "1.2 Vave", "1.8 Vave", "gust", "TI %", "total h", "unknown", "stopped")
+    names = (
+        "production_h",
+        "production_above_1_2_h",
+        "production_above_1_8_h",
+        "max_gust_mps",
+        "turbulence_15_percent",
+    )
+    more = ("total_h", "unknown_h", "non_operational_h", "excluded_h", "availability_percent", "energy_ratio_percent")
+    months = [
+        (row.month, *(figure(getattr(row, name), 1) for name in names + more)) for row in (*test.months, test.overall)
+    ]
+    yield from table((*header, "excluded", "avail. %", "energy %"), months)
+
+
+def _degradation(ageing: Degradation) -> Iterator[str]:
+    yield f"Degradation: {_words(ageing.verdict)}, on {ageing.basis} values"
+    if ageing.last_over_first is not None:
+        yield f"last month over first, on the fitted line: {ageing.last_over_first:.3f}"
+    if trend := ageing.trend:
+        method = "year on year" if trend.method == "year_on_year" else "by a line, so seasons do not cancel"
+        interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f} at 95 %"
+        yield f"trend {trend.percent_a_year:+.2f} % a year ({interval}), {method}"
+
+
+def _iec(curve: Iec) -> Iterator[str]:
+    state = "complete" if curve.complete else "not complete"
+    yield f"Normalised power curve (IEC 61400-12-1) at {curve.density_kgm3:g} kg/m3: {curve.hours:.1f} h, {state}"
+    yield f"air: {_words(curve.air)}, {curve.mean_density_kgm3:.3f} kg/m3; correction: {_words(curve.normalisation)}"
+    rows = (
+        (
+            f"{each.centre_mps:g}",
+            str(each.count),
+            figure(each.wind_speed_mps, 2),
+            *map(size, (each.power_kw, each.combined_uncertainty_kw)),
+            figure(each.cp, 3),
+            "" if each.complete else "incomplete",
+        )
+        for each in curve.bins
+    )
+    yield from table(("bin m/s", "count", "mean m/s", "kW", "+- kW", "Cp", ""), rows)
+    if curve.annual_energy:
+        years = (
+            (f"{y.mean_wind_speed_mps:g}", size(y.measured_mwh), size(y.extrapolated_mwh)) for y in curve.annual_energy
+        )
+        yield from table(("annual mean m/s", "measured MWh", "extrapolated MWh"), years)
+
+
+def _astm(test: Astm) -> Iterator[str]:
+    periods = f"{test.periods} period(s), {test.dropped_periods} dropped"
+    yield f"Small-turbine test (ASTM E1240): {test.hours:.2f} h in {periods}"
+    rows = (
+        (str(each.centre_mph), figure(each.minutes, 1), size(each.power_kw), "" if each.complete else "incomplete")
+        for each in test.bins
+    )
+    yield from table(("mph", "minutes", "kW", ""), rows)
+    if test.annual_energy:
+        years = (
+            (str(y.mean_wind_speed_mph), size(y.measured_kwh), size(y.extrapolated_kwh)) for y in test.annual_energy
+        )
+        yield from table(("annual mean mph", "measured kWh", "extrapolated kWh"), years)
+    if retest := test.retest:
+        fall = f"{retest.largest_fall_percent:.1f} % at {retest.at_mph} mph"
+        yield f"retest due: {_ANSWERS[retest.due]}; largest fall {fall}"
+
+
+def _noise(noise: Noise) -> Iterator[str]:
+    yield "Noise rating (ASTM E1240): " + ("no value" if noise.rating_dba is None else f"{noise.rating_dba:.1f} dBA")
+    yield from table(("mph", "dBA"), ((str(each.wind_speed_mph), figure(each.level_dba, 1)) for each in noise.levels))
+
+
+def guarantee_lines(found: Guarantee) -> Iterator[str]:
+    yield f"Guaranteed mean power, on {found.basis} power, at a confidence of {found.confidence:g}"
+    if line := found.correlation:
+        yield f"free-stream wind = {line.intercept:.3f} m/s + {line.slope:.4f} x the turbine's"
+    scatter = f"mean {found.mean_deviation_wm2:.2f} W/m2, variance {found.variance_w2m4:.2f}"
+    yield f"deviation from theory in {found.bins_used} bins: {scatter}"
+    doubt = "" if found.no_trend and found.normal else " (the bound assumes both)"
+    yield f"free of trend: {_ANSWERS[found.no_trend]}; normally distributed: {_ANSWERS[found.normal]}{doubt}"
+    yield (
+        f"lower bound with t = {found.student_t:.3f}: {found.bound_wm2:.2f} W/m2 at {found.density_kgm3:.3f} kg/m3,"
+        f" {found.standard_bound_wm2:.2f} at 1.225"
+    )
+    if line := found.losses:
+        yield f"power-train losses = {line.intercept:.2f} W/m2 {line.slope:+.4f} x shaft power"
+    rows = [(f"{p.wind_speed_mps:g}", size(p.theoretical_power_kw), size(p.power_kw)) for p in found.curve]
+    changing = [row for row, before in zip(rows, [("", "", ""), *rows], strict=False) if row[1:] != before[1:]]
+    yield from table(("m/s", "theory kW", "guaranteed kW"), changing)
+
+
+def _shear(shear: Shear) -> Iterator[str]:
+    yield f"Wind shear: exponent {shear.exponent:.3f} from {shear.hours:.1f} h; E3/E1 {figure(shear.energy_ratio, 3)}"
+
+
+def correlation_lines(found: Correlation) -> Iterator[str]:
+    yield f"Correlation test (PTC 42 4.2.4): {found.hours:.1f} h"
+    rows = (
+        (
+            f"{each.from_deg:g}-{each.to_deg:g}",
+            figure(each.hours, 1),
+            figure(each.speed_ratio, 4),
+            *(str(sum(cell.measured is kind for cell in each.cells)) for kind in (True, False)),
+        )
+        for each in found.sectors
+    )
+    yield from table(("sector deg", "hours", "speed ratio", "rows measured", "rows from the ratio"), rows)
+
+
+def _setup(findings: list[SetupFinding]) -> Iterator[str]:
+    met, unmet, unknown = ([each for each in findings if each.state == s] for s in ("met", "not_met", "unknown"))
+    yield f"Set-up (PTC 42 section 4): {len(met)} check(s) met, {len(unmet)} not met, {len(unknown)} unknown"
+    yield from (_wrapped(f"{each.check} ({each.clause}): {each.text}") for each in unmet)
+
+
+def _unavailable(reasons: dict[str, str]) -> Iterator[str]:
+    yield "Not available"
+    for reason in dict.fromkeys(reasons.values()):
+        yield _wrapped(f"{', '.join(name for name in reasons if reasons[name] == reason)}: {reason}")
+
+
+def _wrapped(text: str) -> str:
+    return fill(text, _WIDTH, subsequent_indent="  ")
+
+
+_MOST_LISTED = 10
+
+
+def summary(plan: Plan, analysis: Analysis) -> str:
+    own = [
+        "\n".join(lines) for lines in (_segments(plan, analysis), _alerts(analysis.results), _logbook(plan, analysis))
+    ]
+    return "\n\n".join(filter(None, [own[0], *blocks(analysis.results), *own[1:]]))
+
+
+def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    results = analysis.results
+    if results.first_segment is None or results.last_segment is None:
+        yield f"{results.turbine}: no closed segment up to {results.as_of:%Y-%m-%d %H:%M} UTC"
+        return
+    end = to_datetime(to_ms(results.last_segment) + plan.segment_ms)
+    yield f"{results.turbine}: {results.first_segment:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
+    counts, readings = results.segments, results.readings
+    rejected = sum(counts.rejected.values())
+    yield f"\nSegments of {plan.rules.segment_minutes} minutes"
+    yield f"  {counts.valid:,} valid, {counts.pending:,} pending, {rejected:,} rejected"
+    for rule in RULES:
+        if count := counts.rejected.get(rule.reason):
+            causes = f": {', '.join(_lacks(plan, analysis.segments))}" if rule.reason == "incomplete" else ""
+            yield f"  {count:>9,}  {rule.label.lower()}{causes}"
+    if not counts.valid + counts.pending + rejected:
+        yield "  All of them lie outside the test. Check test.start and test.end in the plan."
+    if readings.missing:
+        yield f"  {readings.missing:,} values are missing or impossible."
+    if readings.conflicts:
+        yield f"  {readings.conflicts:,} readings came again with another value. The first counts."
+    if readings.off_grid:
+        yield (
+            f"  {readings.off_grid:,} records are not stamped on a segment's edge, and do not count. "
+            "Check rules.segment_minutes and rules.segment_offset_minutes."
+        )
+
+
+def _lacks(plan: Plan, segments: Assessed) -> Iterator[str]:
+    inside, filled = segments.in_test, has_data(segments)
+    if empty := np.count_nonzero(inside & ~filled & segments.has(Reason.incomplete)):
+        yield f"{empty:,} have no data"
+    for channel, lacks in lacking(plan, segments).items():
+        lacks &= inside & filled
+        if missing := np.count_nonzero(lacks & np.isnan(segments[channel])):
+            is_absent = channel == "wind_speed_2_mps" and channel not in segments
+            yield f"{missing:,} lack {channel}" + (" (with one cup, set site.anemometers = 1)" if is_absent else "")
+        if short := np.count_nonzero(lacks) - missing:
+            yield f"{short:,} have too few samples of {channel}"
+
+
+def _alerts(results: Results) -> Iterator[str]:
+    if not results.alerts:
+        return
+    yield "Alerts"
+    for (title, channel), count in Counter((each.title, each.channel) for each in results.alerts).most_common():
+        yield f"  {count:>9,}  {title}" + (f" ({channel})" if channel else "")
+    for alert in results.alerts:
+        if alert.state == "open":
+            yield f"  Open since {alert.opened:%Y-%m-%d %H:%M}: {alert.title}. {alert.evidence}"
+
+
+def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    results = analysis.results
+    entries = [each for each in results.logbook if each.state != "withdrawn"]
+    if entries:
+        yield "Logbook (only agreed entries change a result)"
+    for entry in entries[:_MOST_LISTED]:
+        period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
+        reason = "".join(each if each.isprintable() else " " for each in entry.reason).partition(". ")[0]
+        yield f"  {period}  {entry.state} {entry.action}: {reason}"
+        effect = effect_among(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
+        if effect and (shown := (_figures(effect.with_entry), _figures(effect.without_entry)))[0] != shown[1]:
+            yield f"    with it {shown[0]}; without it {shown[1]}"
+    if len(entries) > _MOST_LISTED:
+        yield f"  and {len(entries) - _MOST_LISTED:,} more, which --json lists"
+
+
+def _figures(figures: Figures) -> str:
+    ter = "" if figures.ter is None else f", TER {figures.ter:.4f}"
+    available = "" if figures.availability_percent is None else f", {figures.availability_percent:.3f} % available"
+    return f"{figures.valid_hours:.2f} valid hours{ter}{available}"

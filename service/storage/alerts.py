@@ -1,0 +1,250 @@
+"""Store alerts and silences. One fault keeps one alert, however often it is calculated again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, TypeAlias
+
+import orjson
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select
+
+from service.clock import now_ms
+from service.storage.tables import alerts, silences
+from stream_calc.alerts.model import Alert, Fault, Finding
+from stream_calc.plan.rules import AlertKind
+from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
+
+
+class Silence(BaseModel):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    id: int
+    turbine: str
+    kind: AlertKind | None = Field(description="Null matches every kind.")
+    channel: str | None = Field(description="Null matches every channel.")
+    from_: datetime = Field(validation_alias="from", serialization_alias="from")
+    to: datetime
+    author: str | None
+    reason: str
+    state: Literal["pending", "active", "expired"]
+
+    def covers(self, turbine: str, alert: Alert) -> bool:
+        return self.turbine == turbine and self.kind in (None, alert.kind) and self.channel in (None, alert.channel)
+
+
+def add_silence(connection: Connection, now_ms: int, **columns: Any) -> Silence:
+    return _silence(connection.execute(silences.insert().returning(silences), columns).one(), now_ms)
+
+
+def end_silence(connection: Connection, silence_id: int, now_ms: int) -> Silence | None:
+    """It stays in the list, with the period that it really had."""
+    this = silences.c.id == silence_id
+    for edge in silences.c["from_ms", "to_ms"]:
+        connection.execute(silences.update().where(this, edge > now_ms).values({edge: now_ms}))
+    row = connection.execute(select(silences).where(this)).first()
+    return _silence(row, now_ms) if row else None
+
+
+def all_silences(connection: Connection, turbine: str | None, now_ms: int) -> list[Silence]:
+    query = select(silences).order_by(silences.c.id.desc())
+    return [_silence(row, now_ms) for row in connection.execute(query.filter_by(turbine=turbine) if turbine else query)]
+
+
+def active_silences(connection: Connection, now_ms: int) -> list[Silence]:
+    query = select(silences).where(silences.c.to_ms > now_ms, silences.c.from_ms <= now_ms)
+    return [_silence(row, now_ms) for row in connection.execute(query)]
+
+
+def _silence(row: Row[Any], now_ms: int) -> Silence:
+    state = "expired" if row.to_ms <= now_ms else "pending" if now_ms < row.from_ms else "active"
+    times = {"from": to_datetime(row.from_ms), "to": to_datetime(row.to_ms)}
+    return Silence.model_validate({**row._asdict(), **times, "state": state})
+
+
+ACTIVE = ("open", "acknowledged")
+IS_ACTIVE = alerts.c.state.in_(ACTIVE)
+
+_NEWEST_FIRST = select(alerts).order_by(alerts.c.opened_ms.desc(), alerts.c.id)
+_OPEN = _NEWEST_FIRST.where(IS_ACTIVE, alerts.c.turbine == bindparam("turbine"))
+_ACKNOWLEDGED = select(alerts.c.computed_id).filter_by(state="acknowledged", turbine=bindparam("turbine"))
+
+
+class StoredAlert(Alert):
+    """An alert with what people have done about it. It keeps its first id when late data moves it."""
+
+    turbine: str
+    source: str | None = Field(description="The device, for an alert about its messages.")
+    acknowledged: datetime | None
+    acknowledged_by: str | None
+    silenced: bool = Field(description="It is open, and a silence covers it now.")
+
+
+def described(connection: Connection, rows: Sequence[Row[Any]]) -> list[StoredAlert]:
+    found = [_described(row) for row in rows]
+    silences = active_silences(connection, now_ms()) if any(row.state in ACTIVE for row in rows) else []
+    return [
+        each.model_copy(update={"silenced": True})
+        if each.state in ACTIVE and any(silence.covers(each.turbine, each) for silence in silences)
+        else each
+        for each in found
+    ]
+
+
+def _described(row: Row[Any]) -> StoredAlert:
+    handling = {name: getattr(row, name) for name in ("id", "state", "turbine", "source", "acknowledged_by")}
+    acknowledged = row.acknowledged_ms and to_datetime(row.acknowledged_ms)
+    return StoredAlert(**orjson.loads(row.finding) | handling, acknowledged=acknowledged, silenced=False)
+
+
+def open_alerts(connection: Connection, turbine: str) -> list[StoredAlert]:
+    """Acknowledged ones too, newest first."""
+    return described(connection, connection.execute(_OPEN, {"turbine": turbine}).all())
+
+
+def open_counts(connection: Connection) -> dict[str, int]:
+    query = select(alerts.c.turbine, func.count()).where(IS_ACTIVE).group_by(alerts.c.turbine)
+    return dict(connection.execute(query).all())
+
+
+def with_states(connection: Connection, turbine: str, computed: Sequence[Alert]) -> list[Alert]:
+    """The calculation's alerts, with those marked that someone has acknowledged."""
+    acknowledged = set(connection.scalars(_ACKNOWLEDGED, {"turbine": turbine}))
+    return [
+        each.model_copy(update={"state": "acknowledged"}) if each.id in acknowledged and each.state == "open" else each
+        for each in computed
+    ]
+
+
+def find_alerts(
+    connection: Connection, wanted: Sequence[ColumnElement[bool]], limit: int, offset: int
+) -> tuple[list[StoredAlert], int]:
+    """A page of them, newest first, and their number."""
+    rows = connection.execute(_NEWEST_FIRST.where(*wanted).limit(limit).offset(offset)).all()
+    return described(connection, rows), connection.scalar(select(func.count(alerts.c.id)).where(*wanted)) or 0
+
+
+def acknowledge(connection: Connection, alert_id: str, author: str | None) -> StoredAlert | None:
+    """The alert as it now stands: only an open one changes. The id may also be the one that the results give."""
+    named = select(alerts.c.id).where((alerts.c.id == alert_id) | (alerts.c.computed_id == alert_id))
+    this = alerts.c.id == connection.scalar(named.order_by(alerts.c.id != alert_id).limit(1))
+    changes = {"acknowledged_ms": now_ms(), "acknowledged_by": author, "shown": False, "pending": True}
+    connection.execute(alerts.update().where(this, alerts.c.state == "open").values(state="acknowledged", **changes))
+    return next(iter(described(connection, connection.execute(select(alerts).where(this)).all())), None)
+
+
+Origin: TypeAlias = Literal["segments", "results", "service"]
+"""Who found an alert. Only the service's own cannot be found again from the record, so none of those is retracted."""
+
+_IN_SAMPLES = ("dead_sensor", "stuck_sensor")
+
+
+@dataclass(frozen=True, eq=False)
+class _Kept:
+    row: Row[Any]
+    alert: Alert
+
+    def overlaps(self, other: Alert) -> bool:
+        if (self.alert.kind, self.alert.channel) != (other.kind, other.channel):
+            return False
+        own, others = _period(self.alert), _period(other)
+        if self.row.origin == "service":  # an earlier, shorter stall is another fault
+            return own.from_ms < others.to_ms and own.to_ms >= to_ms(other.opened)
+        if self.row.state == "retracted" and self.alert.resolved is None:
+            own = Span(own.from_ms, self.row.opened_ms)
+        return own.from_ms < others.to_ms and others.from_ms < own.to_ms
+
+
+def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], origin: Origin = "segments") -> None:
+    """`found` is all that this origin finds. An alert that it found before and no longer does is retracted."""
+    kept = _load(connection, turbine, alerts.c.origin.in_([origin, "service"]))
+    matches = _match(kept, found)
+    for alert in found:
+        match = matches.get(alert.id)
+        if match is None:
+            _insert(connection, turbine, origin, alert, computed_id=alert.id)
+        elif match.row.origin == "service" and not (match.row.state in ACTIVE and alert.resolved):
+            if match.row.computed_id != alert.id:  # the samples gave its times more exactly
+                connection.execute(alerts.update().filter_by(id=match.row.id).values(computed_id=alert.id))
+        elif match.alert != alert or match.row.state == "retracted":
+            _update(connection, match.row, alert, computed_id=alert.id)
+    for each in set(kept) - set(matches.values()):
+        if each.row.origin == origin and each.row.state != "retracted":
+            _update(connection, each.row, each.alert, state="retracted", computed_id=None)
+
+
+def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
+    """One of the service's own, unless that fault is already known."""
+    alert = finding.alert(turbine)
+    for each in _load(connection, turbine, *_is(Fault(finding.kind, finding.channel, finding.source))):
+        period = _period(each.alert)
+        is_known = each.row.state in ACTIVE or each.row.opened_ms <= finding.opened_ms < period.to_ms
+        if finding.kind in _IN_SAMPLES:  # a replay may date the same stall a few seconds differently
+            is_known |= period.from_ms < finding.opened_ms and finding.since_ms < period.to_ms
+        if each.row.id == alert.id or (is_known and each.row.state != "retracted"):
+            return
+    _insert(connection, turbine, "service", alert, source=finding.source)
+
+
+def resolve_alert(connection: Connection, turbine: str, fault: Fault, time_ms: int) -> None:
+    """One of the service's own, if it is open and began before this time."""
+    for each in _load(connection, turbine, *_is(fault), alerts.c.origin == "service", IS_ACTIVE):
+        if each.row.opened_ms <= time_ms:
+            end = to_datetime(time_ms)
+            resolved = each.alert.model_copy(update={"state": "resolved", "resolved": end, "until": end})
+            _update(connection, each.row, resolved)
+
+
+def _is(fault: Fault) -> list[ColumnElement[bool]]:
+    return [alerts.c[name] == value for name, value in fault._asdict().items()]
+
+
+def _load(connection: Connection, turbine: str, *wanted: ColumnElement[bool]) -> list[_Kept]:
+    query = select(alerts).where(alerts.c.turbine == turbine, *wanted).order_by(alerts.c.opened_ms, alerts.c.id)
+    return [_Kept(row, Alert.model_validate_json(row.finding)) for row in connection.execute(query.with_for_update())]
+
+
+def _match(kept: list[_Kept], found: Sequence[Alert]) -> dict[str, _Kept]:
+    """By id where that is unchanged, else by overlap. Of several, the one that people know of keeps its id."""
+    free = dict.fromkeys(sorted(kept, key=lambda each: (each.row.state == "retracted", each.row.notices % 2 == 0)))
+    wanted = {alert.id for alert in found}
+    matches: dict[str, _Kept] = {}
+    for column in ("id", "computed_id"):
+        for each in list(free):
+            if (name := getattr(each.row, column)) in wanted and name not in matches:
+                matches[name] = each
+                del free[each]
+    for alert in found:
+        if alert.id not in matches and (match := next((each for each in free if each.overlaps(alert)), None)):
+            matches[alert.id] = match
+            del free[match]
+    return matches
+
+
+def _period(alert: Alert) -> Span:
+    return Span(to_ms(alert.since), to_ms(alert.resolved) if alert.resolved else FOREVER_MS)
+
+
+def _insert(connection: Connection, turbine: str, origin: Origin, alert: Alert, **more: str | None) -> None:
+    names = {"id": alert.id, "turbine": turbine, "origin": origin, "kind": alert.kind, "channel": alert.channel}
+    connection.execute(alerts.insert(), names | _columns(alert) | more)
+
+
+def _update(connection: Connection, row: Row[Any], alert: Alert, **more: str | None) -> None:
+    columns = _columns(alert)
+    if alert.state == "open" and row.state == "acknowledged":
+        columns["state"] = "acknowledged"
+    elif alert.state == "open" and row.state == "resolved":
+        columns |= {"acknowledged_ms": None, "acknowledged_by": None}
+    connection.execute(alerts.update().filter_by(id=row.id).values(columns | more))
+
+
+def _columns(alert: Alert) -> dict[str, object]:
+    return {
+        "state": alert.state,
+        "opened_ms": to_ms(alert.opened),
+        "finding": alert.model_dump_json(),
+        "changed_ms": now_ms(),
+        "shown": False,
+        "pending": True,
+    }

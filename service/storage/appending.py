@@ -1,0 +1,123 @@
+"""Adding rows to the raw record. Messages and files take the same way in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from sqlalchemy import Connection, bindparam, select
+
+from service.storage.blocks import Arrivals, joined, pack, unpack
+from service.storage.counts import StoredCounts
+from service.storage.database import upsert
+from service.storage.deduplication import ClassifiedRows, RowCounts, copies, rivals_of
+from service.storage.raw import read_arrivals
+from service.storage.stale import mark_stale
+from service.storage.tables import blocks, conflict_days
+from stream_calc.plan import Plan
+
+_SMALL_BLOCK_ROWS = 256  # a smaller block takes in the next few rows, so that slow sources pack as well as fast ones
+_LARGEST_BLOCK_ROWS = 3600  # so that reading one segment unpacks little else
+
+_INSERT = blocks.insert()
+_UPDATE = blocks.update().where(blocks.c.id == bindparam("block"))
+_SMALL = (
+    select(blocks.c.id, blocks.c.packed)
+    .where(*(blocks.c[name] == bindparam(name) for name in ("turbine", "day", "source", "import_id")))
+    .where(blocks.c.rows < _SMALL_BLOCK_ROWS)
+    .order_by(blocks.c.last_ms.desc())
+    .limit(1)
+)
+
+
+def add_rows(connection: Connection, ledger: StoredCounts, plan: Plan | None, parts: Sequence[Arrivals]) -> RowCounts:
+    """Store and count rows, and mark their stamps stale. Their `order` runs from 0, across all the parts."""
+    tally, spans_ms = RowCounts(), []
+    parts = [replace(part, order=part.order + ledger.arrivals) for part in parts]
+    for number, part in enumerate(parts):
+        source = part.rows.source
+        for day, rows in part.by_day().items():
+            is_newest = rows.extent_ms[0] > ledger.newest_ms.get(source, 0)
+            earlier = [] if is_newest else stored_with_stamps(connection, ledger.turbine, rows)
+            rivals = rival_rows(connection, ledger.turbine, plan, rows, parts[number + 1 :])
+            kept, found = classify_rows(plan, rows, earlier, rivals)
+            tally += found
+            count_conflicts(connection, ledger, source, day, found.conflicting)
+            if kept:
+                _write(connection, ledger.turbine, day, kept)
+                first_ms, last_ms = kept.extent_ms
+                ledger.newest_ms[source] = max(last_ms, ledger.newest_ms.get(source, 0))
+                spans_ms.append((first_ms, last_ms + 1))
+    ledger.arrivals += tally.total
+    ledger.rows += tally.distinct
+    ledger.duplicates += tally.repeated
+    mark_stale(connection, ledger.turbine, spans_ms)
+    return tally
+
+
+def classify_rows(
+    plan: Plan | None, rows: Arrivals, earlier: list[Arrivals], rivals: list[Arrivals]
+) -> tuple[Arrivals, RowCounts]:
+    """The rows that are worth keeping, and what they all add. `earlier` are rows of the same source."""
+    if not earlier and not rivals and np.diff(np.sort(rows.rows.time_ms)).all():
+        return rows, RowCounts(new=len(rows), distinct=len(rows))
+    is_copy = copies(joined([*earlier, rows]))[-len(rows) :]
+    return rows.take(~is_copy), ClassifiedRows(plan, rows, earlier + rivals).tally()
+
+
+def stored_with_stamps(connection: Connection, turbine: str, rows: Arrivals) -> list[Arrivals]:
+    """The stored rows of the same source that share a stamp with these, which lie within one day."""
+    return _sharing_stamps(_stored_around(connection, turbine, rows, rows.rows.source, 0), rows, 0)
+
+
+def rival_rows(
+    connection: Connection, turbine: str, plan: Plan | None, rows: Arrivals, unstored: Sequence[Arrivals] = ()
+) -> list[Arrivals]:
+    """The rows of other sources that may give the same readings as these."""
+    found = []
+    for source, lag_ms in rivals_of(plan, rows.rows.source).items():
+        waiting = [each for each in unstored if each.rows.source == source]
+        found += _sharing_stamps(_stored_around(connection, turbine, rows, source, lag_ms) + waiting, rows, lag_ms)
+    return found
+
+
+def count_conflicts(connection: Connection, ledger: StoredCounts, source: str, day: int, more: int) -> None:
+    if more:
+        key = {"turbine": ledger.turbine, "day": day, "source": source}
+        before = connection.scalar(select(conflict_days.c.conflicts).filter_by(**key)) or 0
+        more = max(more, -before)  # a plan changed since may see other conflicts than were counted
+        upsert(connection, conflict_days, [key | {"conflicts": before + more}])
+        ledger.conflicts += more
+
+
+def _stored_around(connection: Connection, turbine: str, rows: Arrivals, source: str, lag_ms: int) -> list[Arrivals]:
+    first_ms, last_ms = rows.extent_ms
+    return read_arrivals(connection, turbine, first_ms + lag_ms, last_ms + lag_ms + 1, source)
+
+
+def _sharing_stamps(candidates: list[Arrivals], rows: Arrivals, lag_ms: int) -> list[Arrivals]:
+    shares = (each.take(np.isin(each.rows.time_ms, rows.rows.time_ms + lag_ms)) for each in candidates)
+    return [each for each in shares if each]
+
+
+def _write(connection: Connection, turbine: str, day: int, rows: Arrivals) -> None:
+    source, import_id = rows.rows.source, int(rows.import_id[0])
+    key = {"turbine": turbine, "day": day, "source": source, "import_id": import_id, "withdrawn": False}
+    if len(rows) < _SMALL_BLOCK_ROWS and (small := connection.execute(_SMALL, key).first()):
+        grown = joined([unpack(small.packed, source, import_id), rows])
+        connection.execute(_UPDATE, _block(grown) | {"block": small.id})
+    elif len(rows) <= _LARGEST_BLOCK_ROWS:
+        connection.execute(_INSERT, key | _block(rows))
+    else:
+        pieces = np.array_split(np.argsort(rows.rows.time_ms, kind="stable"), -(-len(rows) // _LARGEST_BLOCK_ROWS))
+        connection.execute(_INSERT, [key | _block(rows.take(np.sort(piece))) for piece in pieces])
+
+
+def _block(rows: Arrivals) -> dict[str, object]:
+    time_ms = np.sort(rows.rows.time_ms)
+    return {
+        "first_ms": int(time_ms[0]),
+        "last_ms": int(time_ms[-1]),
+        "widest_step_ms": int(np.diff(time_ms).max(initial=0)),
+        "rows": len(rows),
+        "packed": pack(rows),
+    }

@@ -1,0 +1,291 @@
+"""Every table of the database."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Float,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pk",
+        "ix": "%(table_name)s_%(column_0_N_name)s_ix",
+        "uq": "%(table_name)s_%(column_0_N_name)s_uq",
+        "fk": "%(table_name)s_%(column_0_N_name)s_fk",
+    }
+)
+
+Serial = BigInteger().with_variant(Integer(), "sqlite")
+"""A key that counts up by itself. SQLite does that only for a plain INTEGER."""
+
+identity = Table("identity", metadata, Column("uuid", Text, primary_key=True))
+
+journal = Table(
+    "journal",
+    metadata,
+    Column("worker", Text, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("messages", LargeBinary, nullable=False),
+    comment="The messages of one commit, kept until all their rows are in blocks",
+)
+
+bookmarks = Table(
+    "bookmarks",
+    metadata,
+    Column("worker", Text, primary_key=True),
+    Column("through", BigInteger, nullable=False),
+    Column("unpacked", LargeBinary, nullable=False),
+    comment="Whose rows in a worker's journal, up to a number, are not yet in blocks",
+)
+
+blocks = Table(
+    "blocks",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("turbine", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("day", Integer, nullable=False),
+    Column("first_ms", BigInteger, nullable=False),
+    Column("last_ms", BigInteger, nullable=False),
+    Column("widest_step_ms", Integer, nullable=False),
+    Column("rows", Integer, nullable=False),
+    Column("import_id", BigInteger, nullable=False),
+    Column("withdrawn", Boolean, nullable=False),
+    Column("packed", LargeBinary, nullable=False),
+    Index(None, "turbine", "day", "last_ms", "first_ms"),
+    comment="Raw rows of one source, UTC day and import (0 for messages), as compressed columns",
+)
+
+ledgers = Table(
+    "ledgers",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("rows", BigInteger, nullable=False, server_default="0"),
+    Column("duplicates", BigInteger, nullable=False, server_default="0"),
+    Column("conflicts", BigInteger, nullable=False, server_default="0"),
+    Column("refused", BigInteger, nullable=False, server_default="0"),
+    Column("arrivals", BigInteger, nullable=False, server_default="0"),
+    Column("newest_ms", JSON, nullable=False, default={}),
+    comment="A turbine's running counts, and the newest stamp in the blocks of each source",
+)
+
+stale_spans = Table(
+    "stale_spans",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("turbine", Text, nullable=False, index=True),
+    Column("from_ms", BigInteger, nullable=False),
+    Column("to_ms", BigInteger, nullable=False),
+    sqlite_autoincrement=True,
+    comment="Stamps whose segments have to be calculated again",
+)
+
+conflict_days = Table(
+    "conflict_days",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("day", Integer, primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("conflicts", BigInteger, nullable=False),
+    comment="Where to look for conflicting rows",
+)
+
+refusals = Table(
+    "refusals",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("received_ms", BigInteger, nullable=False),
+    Column("topic", Text, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+    Column("reason", Text, nullable=False),
+    comment="The newest messages that could not be read",
+)
+
+imports = Table(
+    "imports",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("turbine", Text, nullable=False, index=True),
+    Column("source", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("author", Text),
+    Column("state", Text, nullable=False),
+    Column("problem", Text),
+    Column("received_ms", BigInteger, nullable=False),
+    Column("touched_ms", BigInteger, nullable=False),
+    Column("first_ms", BigInteger),
+    Column("last_ms", BigInteger),
+    Column("notes", JSON, nullable=False),
+    Column("total", BigInteger, nullable=False),
+    Column("new", BigInteger, nullable=False),
+    Column("merged", BigInteger, nullable=False),
+    Column("repeated", BigInteger, nullable=False),
+    Column("conflicting", BigInteger, nullable=False),
+    sqlite_autoincrement=True,
+    comment="Uploaded files",
+)
+
+
+turbines = Table(
+    "turbines",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("worker", Text),
+    Column("version", Integer, nullable=False),
+    Column("plan_problem", Text),
+    comment="Who serves each turbine (nobody, once its plan is removed), and under which version of its plan",
+)
+
+plan_versions = Table(
+    "plan_versions",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("stored_ms", BigInteger, nullable=False),
+    Column("plan", Text, nullable=False),
+    Column("changes", JSON, nullable=False),
+    Column("moved", JSON(none_as_null=True)),
+    comment="Each plan with the files that it names, how it differs from the one before, and what it moved",
+)
+
+
+calculations = Table(
+    "calculations",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("steps", BigInteger, nullable=False, server_default="0"),
+    Column("plan_version", Integer),
+    Column("layout", Integer),
+    Column("revision", BigInteger),
+    Column("due_ms", BigInteger),
+    Column("ter", Float),
+    Column("valid_hours", Float),
+    Column("availability_percent", Float),
+    Column("heard_in_ms", JSON),
+    comment="Where each calculation stands, its running figures, and the last segment that had each channel",
+)
+
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("turbine", Text, nullable=False, index=True),
+    Column("origin", Text, nullable=False),
+    Column("computed_id", Text, index=True),
+    Column("kind", Text, nullable=False),
+    Column("channel", Text),
+    Column("source", Text),
+    Column("state", Text, nullable=False),
+    Column("opened_ms", BigInteger, nullable=False),
+    Column("finding", Text, nullable=False),
+    Column("changed_ms", BigInteger, nullable=False),
+    Column("acknowledged_ms", BigInteger),
+    Column("acknowledged_by", Text),
+    Column("notices", Integer, nullable=False, server_default="0"),
+    Column("shown", Boolean, nullable=False),
+    Column("pending", Boolean, nullable=False, index=True),
+    Index(None, "state", "turbine"),
+    comment="Alerts under their first id. After an odd number of notices, receivers believe that one is open",
+)
+
+silences = Table(
+    "silences",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("turbine", Text, nullable=False),
+    Column("kind", Text),
+    Column("channel", Text),
+    Column("from_ms", BigInteger, nullable=False),
+    Column("to_ms", BigInteger, nullable=False, index=True),
+    Column("author", Text),
+    Column("reason", Text, nullable=False),
+    sqlite_autoincrement=True,
+    comment="Periods in which matching alerts send no notice",
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("receiver", Text, nullable=False),
+    Column("worker", Text, nullable=False),
+    Column("turbine", Text, nullable=False),
+    Column("alert", Text, nullable=False, index=True),
+    Column("event", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("created_ms", BigInteger, nullable=False),
+    Column("due_ms", BigInteger, index=True),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("delivered_ms", BigInteger),
+    Column("problem", Text),
+    sqlite_autoincrement=True,
+    comment="One notice for one receiver. It is due until it is delivered",
+)
+
+devices = Table(
+    "devices",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("heard_ms", BigInteger, nullable=False),
+    comment="The sources that have sent current data, and so can fall silent",
+)
+
+logbook_events = Table(
+    "logbook_events",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("entry_id", Text, nullable=False),
+    Column("event", Text, nullable=False),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("author", Text),
+    Column("party", Text),
+    Column("reason", Text),
+    Column("entry", Text, nullable=False),
+    comment="What happened to each logbook entry, and the entry as that left it",
+)
+
+issued = Table(
+    "issued",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("issued_ms", BigInteger, nullable=False),
+    Column("author", Text, nullable=False),
+    Column("note", Text),
+    Column("sha256", Text, nullable=False),
+    Column("size_bytes", BigInteger, nullable=False),
+    Column("summary", JSON, nullable=False),
+    Column("report", LargeBinary, nullable=False),
+    comment="Issued results",
+)
+
+bundle_parts = Table(
+    "bundle_parts",
+    metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("part", Integer, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+    comment="The zip files of issued results, in pieces",
+)
+
+derived = Table(
+    "derived",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("value", LargeBinary, nullable=False),
+)

@@ -1,0 +1,1 @@
+"""A worker's life: starting, leading or standing by, and stopping."""

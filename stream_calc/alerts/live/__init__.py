@@ -1,0 +1,1 @@
+"""Detectors that find faults as messages arrive and time passes."""

@@ -1,0 +1,1 @@
+"""Detectors that find faults in closed segments."""

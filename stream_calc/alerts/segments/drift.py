@@ -1,0 +1,167 @@
+"""The cups' ratio, sector by sector and day by day: a lasting shift, and the sectors that the mast shades.
+
+Ratios are whole parts per million of the cups' mean, so that sums do not depend on how segments are batched.
+"""
+
+from dataclasses import dataclass, field
+from statistics import median
+
+import numpy as np
+
+from stream_calc.alerts.segments.disagreement import NO_DIRECTION, SECTORS, Pair
+from stream_calc.alerts.segments.episodes import Diagnosis, Trigger, Watch
+from stream_calc.alerts.segments.window import CUPS, Window
+from stream_calc.arrays import Mask
+from stream_calc.times import DAY_MS
+
+_PERCENT_PPM = 10_000
+_LOWEST_MPS = 4.0
+"""Cups are calibrated from here up; below, bearing friction sways their ratio."""
+_WIDEST_PPM = 15 * _PERCENT_PPM
+"""A wider difference is a fault of its own, and must not outweigh a day's other segments."""
+_SHADOW_PPM = 2 * _PERCENT_PPM
+_BASELINE_STEP_PPM = 500
+_SECTOR_MINUTES = 60
+_DAY_MINUTES = 180
+_LASTING_DAYS = Trigger(needed=5, among=7, clear=4)
+
+
+@dataclass(slots=True)
+class RatioSums:
+    """By sector: the sum of ratios, and their count."""
+
+    by_sector: dict[int, tuple[int, int]] = field(default_factory=dict)
+
+    def add(self, sector: int, sum_ppm: int, count: int) -> None:
+        old_ppm, old_count = self.by_sector.get(sector, (0, 0))
+        self.by_sector[sector] = (old_ppm + sum_ppm, old_count + count)
+
+    def means_ppm(self, least: int) -> dict[int, int]:
+        """Coarse, so that one late segment seldom changes them, and with them every later day."""
+        return {
+            sector: round(sum_ppm / count / _BASELINE_STEP_PPM) * _BASELINE_STEP_PPM
+            for sector, (sum_ppm, count) in self.by_sector.items()
+            if count >= least
+        }
+
+
+@dataclass(slots=True)
+class RatioHistory:
+    day: int = 0
+    today: RatioSums = field(default_factory=RatioSums)
+    instruments: int = 0
+    """How many cups had been mounted when the baseline began. A swap starts another."""
+    baseline_days: int = 0
+    first_weeks: RatioSums = field(default_factory=RatioSums)
+    baseline_ppm: dict[int, int] = field(default_factory=dict)
+    shade: dict[int, int] = field(default_factory=dict)
+    """By sector, from -3 to 3: up on a day when its ratio stood out from the others', else down."""
+
+    def shaded(self) -> list[int]:
+        return [sector for sector, votes in self.shade.items() if votes >= 2]
+
+
+def follow_ratio(pair: Pair, history: RatioHistory) -> tuple[Mask, Watch | None]:
+    """The segments from shaded sectors, and the watch over the days that have ended, if any have."""
+    window = pair.window
+    first, second = window[CUPS[0]], window[CUPS[1]]
+    usable = pair.compared & (np.minimum(first, second) >= _LOWEST_MPS)
+    ratio_ppm = np.divide(2e6 * (first - second), first + second, out=np.zeros(len(first)), where=usable).round()
+    may_be_damp = window.foggy | (np.isnan(window["relative_humidity_percent"]) & pair.parted)
+    usable &= (np.abs(ratio_ppm) <= _WIDEST_PPM) & ~(window.cold & may_be_damp)  # rime comes and goes
+    shaded = np.zeros(len(first), dtype=np.bool_)
+    shifts: dict[int, float] = {}
+    for day, part in window.days():
+        if day != history.day:
+            if (shift_percent := _end_day(window, history)) is not None:
+                shifts[history.day] = shift_percent
+            history.day, history.today = day, RatioSums()
+        if sectors := history.shaded():
+            lookup = np.zeros(SECTORS, dtype=np.bool_)
+            lookup[sectors] = True
+            shaded[part] = lookup[pair.sector[part]]
+        used = usable[part]
+        sectors_used = pair.sector[part][used]
+        counts, sums_ppm = np.bincount(sectors_used), np.bincount(sectors_used, ratio_ppm[part][used])
+        for sector in counts.nonzero()[0].tolist():
+            history.today.add(sector, int(sums_ppm[sector]), int(counts[sector]))
+    return shaded, _drift(window, shifts) if shifts else None
+
+
+def _end_day(window: Window, history: RatioHistory) -> float | None:
+    """The day's shift against the baseline in percent, or None if it had too little to compare."""
+    today = history.today.by_sector
+    if not today:
+        return None
+    instruments = _cups_mounted(window, (history.day + 1) * DAY_MS)
+    if instruments != history.instruments:
+        history.instruments, history.baseline_days, history.baseline_ppm = instruments, 0, {}
+        history.first_weeks = RatioSums()
+        return None
+    _vote_on_shade(history)
+    limits, shift_percent = window.limits, _shift_percent(window, history)
+    if 3 * history.baseline_days < limits.drift_baseline_days:  # too young to judge by
+        shift_percent = 0.0
+    if history.baseline_days < limits.drift_baseline_days:
+        if abs(shift_percent or 0) < limits.drift_percent:
+            _learn(window, history)
+    elif shift_percent is not None and abs(shift_percent) < limits.drift_percent / 2:  # it may add sectors seen late
+        history.baseline_ppm = history.today.means_ppm(window.count(_SECTOR_MINUTES)) | history.baseline_ppm
+    return shift_percent
+
+
+def _shift_percent(window: Window, history: RatioHistory) -> float | None:
+    today, baseline_ppm = history.today.by_sector, history.baseline_ppm
+    known = today.keys() & baseline_ppm.keys() - set(history.shaded())
+    count = sum(today[sector][1] for sector in known)
+    if count < window.count(_DAY_MINUTES):
+        return None
+    return sum(today[sector][0] - today[sector][1] * baseline_ppm[sector] for sector in known) / count / _PERCENT_PPM
+
+
+def _learn(window: Window, history: RatioHistory) -> None:
+    for sector, sums in history.today.by_sector.items():
+        history.first_weeks.add(sector, *sums)
+    history.baseline_days += sum(count for _, count in history.today.by_sector.values()) >= window.count(_DAY_MINUTES)
+    history.baseline_ppm = history.first_weeks.means_ppm(window.count(_SECTOR_MINUTES))
+    if history.baseline_days == window.limits.drift_baseline_days:
+        history.first_weeks = RatioSums()
+
+
+def _cups_mounted(window: Window, by_ms: int) -> int:
+    plan = window.plan
+    swaps_ms = [plan.time_ms(each.from_) for each in plan.instruments if each.channel in CUPS and each.from_]
+    return sum(swap_ms < by_ms for swap_ms in swaps_ms)
+
+
+def _vote_on_shade(history: RatioHistory) -> None:
+    """A sector stands out if it is far from agreement, and from the day's usual ratio, which a worn cup moves."""
+    means_ppm = {sector: total / count for sector, (total, count) in history.today.by_sector.items()}
+    shaded = history.shaded()
+    clear_ppm = [mean for sector, mean in means_ppm.items() if sector not in shaded]
+    usual_ppm = median(clear_ppm) if clear_ppm else 0
+    for sector, mean_ppm in means_ppm.items():
+        votes = history.shade.get(sector, 0)
+        if abs(mean_ppm) < _SHADOW_PPM:
+            history.shade[sector] = max(votes - 1, -3)
+        elif abs(mean_ppm - usual_ppm) >= _SHADOW_PPM and sector != NO_DIRECTION:
+            history.shade[sector] = min(votes + 1, 3)
+
+
+def _drift(window: Window, shifts: dict[int, float]) -> Watch:
+    days = np.array(list(shifts), dtype=np.int64)
+    shift_percent = np.array(list(shifts.values()))
+
+    def diagnose(at: int) -> Diagnosis:
+        low = CUPS[int(shift_percent[at] > 0)]
+        evidence = (
+            f"{low} reads {abs(shift_percent[at]):.1f} % lower against the other cup than in the first weeks, sector "
+            f"for sector. The shift has been over {window.limits.drift_percent:g} % on {_LASTING_DAYS.needed} days."
+        )
+        return Diagnosis(low, "drift", evidence)
+
+    shifted = np.abs(shift_percent) >= window.limits.drift_percent
+    judged = shifted | (np.abs(shift_percent) < 0.75 * window.limits.drift_percent)
+    return Watch(
+        "drift", "anemometer_drift", judged, shifted, diagnose, _LASTING_DAYS, side=shift_percent > 0, days=days
+    )

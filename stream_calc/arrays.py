@@ -1,0 +1,36 @@
+"""Types of numpy columns, and helpers for neighbouring values and unbroken stretches."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def earlier(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
+    """The latest value before each place, and its time. NaN where there is none."""
+    given = values == values
+    place = given.cumsum() - given
+    return np.concatenate(([np.nan], values[given]))[place], np.concatenate(([np.nan], times_ms[given]))[place]
+
+
+def later(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
+    """The next value after each place, and its time."""
+    value, time_ms = earlier(values[::-1], times_ms[::-1])
+    return value[::-1], time_ms[::-1]
+
+
+def starts_of_stretches(breaks: Mask) -> Ints:
+    """The index of each stretch's first row. `breaks` says of each row but the first whether it starts one."""
+    return np.concatenate([[True], breaks]).nonzero()[0]
+
+
+def first_of_stretch(keys: Ints, breaks: Mask) -> Ints:
+    """For each row, the key of the row that starts its stretch."""
+    if not len(keys):
+        return keys
+    first: Ints = keys[starts_of_stretches(breaks)][np.concatenate([[0], breaks]).cumsum()]
+    return first

@@ -1,0 +1,62 @@
+"""What an entry does to a test's figures, whether it is agreed or not."""
+
+from collections.abc import Callable, Sequence
+
+from pydantic import BaseModel, Field
+
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import segment_h
+from stream_calc.segments import Assessed
+from stream_calc.segments.assessing import DataProgress, assessed, reach_ms
+from stream_calc.segments.forming import is_over
+from stream_calc.segments.table import on_grid
+from stream_calc.segments.totals import Totals
+from stream_calc.times import ALL_TIME, Span
+
+
+class Figures(BaseModel):
+    valid_hours: float
+    ter: float | None
+    availability_percent: float | None
+
+
+class Effect(BaseModel):
+    with_entry: Figures = Field(description="If the entry is agreed, and the rest of the logbook stands.")
+    without_entry: Figures
+
+
+def effect_of(
+    plan: Plan, logbook: Sequence[Entry], entry: Entry, totals_under: Callable[[Sequence[Entry]], Totals]
+) -> Effect | None:
+    """None for an action that moves none of these figures. The entry need not be in the logbook."""
+    if entry.action not in ("reject", "time_class", "clock_shift"):
+        return None
+    in_force = {each.id: each for each in logbook} | {entry.id: entry.model_copy(update={"state": "agreed"})}
+    return Effect(
+        with_entry=_figures(plan, totals_under(list(in_force.values()))),
+        without_entry=_figures(plan, totals_under([each for each in logbook if each.id != entry.id])),
+    )
+
+
+def effect_among(
+    plan: Plan, segments: Assessed, logbook: Sequence[Entry], entry: Entry, as_of_ms: int
+) -> Effect | None:
+    """From a whole test's segments, as assessed under `logbook`. None for a clock shift, which needs the rows."""
+    if entry.action == "clock_shift" or not len(segments):
+        return None
+    behind_ms, ahead_ms = reach_ms(plan)
+    reached = on_grid(plan, entry.span).widened(ahead_ms, behind_ms)
+    window = segments.within(reached.widened(behind_ms, ahead_ms))
+    outside = (Span(ALL_TIME.from_ms, reached.from_ms), Span(reached.to_ms, ALL_TIME.to_ms))
+    rest = sum((Totals.of(segments.within(span)) for span in outside), Totals())
+    channels = (rest + Totals.of(segments.within(reached))).channels
+    progress = DataProgress(int(segments.end_ms[-1]), is_over(plan, as_of_ms), channels)
+    return effect_of(
+        plan, logbook, entry, lambda other: rest + Totals.of(assessed(plan, window, other, progress).within(reached))
+    )
+
+
+def _figures(plan: Plan, totals: Totals) -> Figures:
+    hours = totals.segments.valid * segment_h(plan)
+    return Figures(valid_hours=hours, ter=totals.ter, availability_percent=totals.availability_percent)

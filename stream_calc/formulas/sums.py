@@ -1,0 +1,145 @@
+"""Sums by key that merge exactly: adding the sums of two periods gives those of both, to the last bit.
+
+Float addition depends on its order. So each value is split into a coarse and a fine part, each on a grid on which
+addition is exact. A complex number carries the two, and they are joined only when a sum is read.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
+
+_COARSE = 2.0**4
+_FINE = 2.0**36
+"""Sums are exact up to 5e14 and over four million values. A value keeps eleven decimals."""
+_MINOR_KEYS = 2**20
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class KeyedSums:
+    """Rising, distinct keys, and for each name the sum at each key."""
+
+    keys: Ints
+    names: tuple[str, ...]
+    parts: NDArray[np.complex128]
+    """One row for each name."""
+
+    @classmethod
+    def of(cls, keys: Ints, /, **columns: Floats | Ints | Mask) -> "KeyedSums":
+        """Add up the rows that share a key. The column `count` holds their number."""
+        if not len(keys):
+            return EMPTY
+        order, firsts = _grouping(keys)
+        fine = np.empty((len(columns), len(keys)))
+        for row, column in zip(fine, columns.values(), strict=True):
+            row[:] = column[order]
+        fine *= _COARSE
+        coarse = np.rint(fine)
+        fine -= coarse
+        fine *= _FINE / _COARSE
+        parts = np.zeros((1 + len(columns), len(firsts)), dtype=np.complex128)
+        parts.real[0, :-1], parts.real[0, -1] = firsts[1:] - firsts[:-1], len(keys) - firsts[-1]
+        parts.real[1:] += np.add.reduceat(coarse, firsts, axis=1) / _COARSE
+        parts.imag[1:] += np.add.reduceat(np.rint(fine, out=fine), firsts, axis=1) / _FINE
+        return cls(keys[order[firsts]], ("count", *columns), parts)
+
+    @classmethod
+    def merged(cls, tallies: Iterable["KeyedSums"]) -> "KeyedSums":
+        filled = [tally for tally in tallies if len(tally)]
+        if len(filled) < 2:
+            return filled[0] if filled else EMPTY
+        keys = np.concatenate([tally.keys for tally in filled])
+        return cls(keys, filled[0].names, np.concatenate([tally.parts for tally in filled], axis=1)).regrouped(keys)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, name: str) -> Floats:
+        row = self._row(name)
+        return row.real + row.imag
+
+    def total(self, name: str) -> float:
+        total = complex(self._row(name).sum())
+        return total.real + total.imag
+
+    def mean(self, name: str) -> Floats:
+        return self[name] / self["count"]
+
+    def take(self, which: Mask | Ints | slice) -> "KeyedSums":
+        return KeyedSums(self.keys[which], self.names, self.parts[:, which])
+
+    def regrouped(self, keys: Ints) -> "KeyedSums":
+        """The same sums under other keys, one for each present key."""
+        if not len(keys):
+            return EMPTY
+        order, firsts = _grouping(keys)
+        return KeyedSums(
+            keys[order[firsts]], self.names, np.add.reduceat(self.parts.take(order, axis=1), firsts, axis=1)
+        )
+
+    @property
+    def major(self) -> Ints:
+        """The first part of keys made by `paired`."""
+        return self.keys // _MINOR_KEYS
+
+    @property
+    def minor(self) -> Ints:
+        return self.keys % _MINOR_KEYS
+
+    def _row(self, name: str) -> NDArray[np.complex128]:
+        return self.parts[self.names.index(name)] if len(self) else np.zeros(0, dtype=np.complex128)
+
+
+EMPTY = KeyedSums(np.zeros(0, dtype=np.int64), (), np.zeros((0, 0), dtype=np.complex128))
+
+
+def paired(major: Ints | int, minor: Ints | int) -> Ints:
+    """One key for two, such as a month and a bin. The minor one lies between 0 and a million."""
+    return np.asarray(major * _MINOR_KEYS + minor, dtype=np.int64)
+
+
+def _grouping(keys: Ints) -> tuple[Ints, Ints]:
+    """The order that sorts the keys, and where in it each distinct key starts."""
+    order = np.arange(len(keys)) if (keys[1:] >= keys[:-1]).all() else keys.argsort()
+    rising = keys[order]
+    return order, starts_of_stretches(rising[1:] != rising[:-1])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sums:
+    tallies: Mapping[str, KeyedSums] = field(default_factory=dict)
+
+    @classmethod
+    def merged(cls, periods: Iterable["Sums"]) -> "Sums":
+        by_name: dict[str, list[KeyedSums]] = {}
+        for period in periods:
+            for name, tally in period.tallies.items():
+                by_name.setdefault(name, []).append(tally)
+        return cls({name: KeyedSums.merged(tallies) for name, tallies in by_name.items()})
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums.merged([self, other])
+
+    def __getitem__(self, name: str) -> KeyedSums:
+        return self.tallies.get(name, EMPTY)
+
+    def to_bytes(self) -> bytes:
+        filled = {name: tally for name, tally in sorted(self.tallies.items()) if len(tally)}
+        header = " ".join(f"{name},{len(tally)},{','.join(tally.names)}" for name, tally in filled.items())
+        padded = header.ljust(len(header) // 8 * 8 + 7).encode() + b"\n"  # keeps the numbers aligned
+        arrays = (each.keys.astype("<i8").tobytes() + each.parts.astype("<c16").tobytes() for each in filled.values())
+        return padded + b"".join(arrays)
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> "Sums":
+        offset, tallies = blob.index(b"\n") + 1, {}
+        for entry in blob[:offset].decode().split():
+            name, size, *names = entry.split(",")
+            keys = np.frombuffer(blob, "<i8", int(size), offset)
+            parts = np.frombuffer(blob, "<c16", len(names) * len(keys), offset + keys.nbytes)
+            tallies[name] = KeyedSums(keys, tuple(names), parts.reshape(len(names), len(keys)))
+            offset += keys.nbytes + parts.nbytes
+        return cls(tallies)

@@ -1,0 +1,90 @@
+"""The test's logbook: what people decided about periods of it (PTC 42 3.14 and 3.15)."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
+
+from stream_calc.plan import Plan
+from stream_calc.times import Span, to_ms
+
+Action: TypeAlias = Literal["reject", "time_class", "major_failure", "clock_shift", "attest", "note"]
+EntryState: TypeAlias = Literal["proposed", "agreed", "withdrawn"]
+
+_DETAILS: dict[str, tuple[str, ...]] = {
+    "time_class": ("time_class",),
+    "clock_shift": ("source", "shift_seconds"),
+    "attest": ("subject",),
+}
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not 1970 <= moment.year <= 2200:
+        raise ValueError("the year must lie between 1970 and 2200")
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+Instant: TypeAlias = Annotated[datetime, AfterValidator(_in_utc)]
+Person: TypeAlias = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^[^\x00]*$")
+]
+Text: TypeAlias = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=4000, pattern=r"^[^\x00]*$")
+]
+
+
+class Proposal(BaseModel):
+    """What an entry says of the period [from, to)."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_by_name=True,
+        serialize_by_alias=True,
+    )
+
+    from_: Instant = Field(validation_alias="from", serialization_alias="from")
+    to: Instant
+    action: Action = "reject"
+    time_class: Literal["operational", "non_operational", "excluded", "unknown"] | None = Field(
+        default=None, description="For `time_class`: the class of every segment that the period overlaps."
+    )
+    source: str | None = Field(default=None, description="For `clock_shift`: the source whose clock was wrong.")
+    shift_seconds: float | None = Field(
+        default=None, ge=-4e9, le=4e9, description="For `clock_shift`: what is added to the stamps in the period."
+    )
+    subject: Literal["wear", "dynamic_behaviour", "degradation"] | None = Field(
+        default=None, description="For `attest`: what was found sound, or for `degradation`, explained."
+    )
+
+    @property
+    def span(self) -> Span:
+        return Span(to_ms(self.from_), to_ms(self.to))
+
+    def check_against(self, plan: Plan) -> None:
+        """Raises `InputError` if the entry names a source that the plan lacks."""
+        if self.source is not None:
+            plan.source(self.source)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.to < self.from_ or (self.to == self.from_ and self.action in ("reject", "time_class", "clock_shift")):
+            raise ValueError("`to` must be after `from`")
+        for action, details in _DETAILS.items():
+            for detail in details:
+                if action == self.action and getattr(self, detail) is None:
+                    raise ValueError(f"the action {action} needs `{detail}`")
+                if action != self.action and getattr(self, detail) is not None:
+                    raise ValueError(f"`{detail}` belongs to the action {action}, not to {self.action}")
+        return self
+
+
+class Entry(Proposal):
+    """Only an agreed entry changes a result."""
+
+    id: str
+    reason: Text
+    author: Person
+    state: EntryState
+    agreed_by: tuple[str, ...] = ()

@@ -1,0 +1,86 @@
+"""Values derived from a plan, in the form that the calculations use."""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+from weakref import finalize
+
+import numpy as np
+
+from stream_calc.arrays import Floats, Ints
+from stream_calc.errors import given
+from stream_calc.formulas.reference_power import ReferencePower
+from stream_calc.plan import Instrument, Plan
+from stream_calc.times import FOREVER_MS, HOUR_MS
+
+Derived = TypeVar("Derived")
+
+
+def per_plan(derive: Callable[[Plan], Derived]) -> Callable[[Plan], Derived]:
+    """Like `functools.cache`, but by identity, and only while the plan lives: a plan is frozen, yet has no hash."""
+    known: dict[int, Derived] = {}
+
+    @wraps(derive)
+    def lookup(plan: Plan) -> Derived:
+        key = id(plan)
+        if key not in known:
+            known[key] = derive(plan)
+            finalize(plan, known.pop, key, None)
+        return known[key]
+
+    return lookup
+
+
+@per_plan
+def reference_of(plan: Plan) -> ReferencePower | None:
+    curve, turbine = plan.reference.power_curve, plan.turbine
+    if curve is None:
+        return None
+    densities_kgm3 = curve.densities_kgm3 or (plan.reference.curve_density_kgm3,)
+    return ReferencePower(curve.speeds_mps, densities_kgm3, curve.power_kw, turbine.regulation, turbine.cut_out_mps)
+
+
+def required_reference(plan: Plan) -> ReferencePower:
+    return given(reference_of(plan), "Give reference.power_curve in the plan.")
+
+
+def swept_area_m2(plan: Plan) -> float | None:
+    return math.pi * plan.turbine.rotor_diameter_m**2 / 4 if plan.turbine.rotor_diameter_m else None
+
+
+def cut_out_mps(plan: Plan) -> float | None:
+    curve = plan.reference.power_curve
+    return plan.turbine.cut_out_mps or (curve.speeds_mps[-1] if curve else None)
+
+
+def segment_h(plan: Plan) -> float:
+    return plan.segment_ms / HOUR_MS
+
+
+def anemometers(plan: Plan) -> tuple[str, ...]:
+    return ("wind_speed_1_mps", "wind_speed_2_mps")[: plan.site.anemometers]
+
+
+def energy_channel(plan: Plan) -> str:
+    return "system_energy_kwh" if plan.rules.energy == "meter" else "power_kw"
+
+
+def serving(plan: Plan, channel: str) -> list[tuple[int, Instrument]]:
+    """A channel's instruments in turn, each with the time from which it serves."""
+    own = [each for each in plan.instruments if each.channel == channel]
+    return sorted(((plan.time_ms(each.from_) if each.from_ else -FOREVER_MS, each) for each in own), key=lambda p: p[0])
+
+
+def accuracy(plan: Plan, channel: str, default: float, time_ms: Ints) -> Floats:
+    """The certified accuracy of the instrument that served at each time, or the default if there is none."""
+    stated = np.full(len(time_ms), float(default))
+    for from_ms, instrument in serving(plan, channel):
+        stated[time_ms >= from_ms] = default if instrument.accuracy is None else instrument.accuracy
+    return stated
+
+
+def wind_accuracy_mps(plan: Plan, time_ms: Ints) -> Floats:
+    """Duplicate cups share a tunnel and a mast, so their biases are taken not to cancel."""
+    cups = [accuracy(plan, channel, plan.uncertainty.wind_speed_mps, time_ms) for channel in anemometers(plan)]
+    return (cups[0] + cups[-1]) / 2

@@ -1,0 +1,111 @@
+"""A segment's wind speed (PTC 42 4.2 and 5.2), temperature, pressure and air density (5.5.2)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from stream_calc.arrays import Floats, Mask, earlier, later
+from stream_calc.formulas.air import (
+    air_density_kgm3,
+    humid_air_density_kgm3,
+    pressure_at_elevation_hpa,
+    pressure_at_height_hpa,
+)
+from stream_calc.formulas.bins import round_for_binning
+from stream_calc.plan import Plan, WindAdjustment
+from stream_calc.plan.derived import anemometers
+from stream_calc.segments.table import Segments
+from stream_calc.times import MINUTE_MS
+
+COMPASS_DEG = np.arange(0.05, 360, 0.1)
+"""The middle of each tenth of a degree, to tell what some arcs cover."""
+
+
+def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> Mask:
+    """Arcs are [from, to), clockwise, and may cross north."""
+    bearing = direction_deg.round(6) % 360
+    inside = np.zeros(len(bearing), dtype=np.bool_)
+    for start, end in arcs_deg:
+        after, before = bearing >= start, bearing < end
+        inside |= after & before if start < end else after | before
+    return inside
+
+
+def needs_vane(plan: Plan) -> bool:
+    table = plan.site.wind_adjustment
+    return bool(plan.site.invalid_sectors_deg or (table and not _is_all_round(table)))
+
+
+def adjustment_mps(table: WindAdjustment, wind_mps: Floats, direction_deg: Floats) -> Floats:
+    """Va of Table 5.2: a step look-up. It is 0 below the table's first row and outside its sectors."""
+    rows = np.searchsorted(table.from_speeds_mps, round_for_binning(wind_mps), side="right")
+    by_row = np.array([(0.0,) * len(table.sectors_deg), *table.adjustment_mps])
+    if _is_all_round(table):
+        return np.asarray(by_row[rows, 0])
+    found = 0 * direction_deg
+    for column, sector in reversed(list(enumerate(table.sectors_deg))):
+        found = np.where(in_arcs(direction_deg, [sector]), by_row[rows, column], found)
+    return found
+
+
+def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
+    one, other = anemometers(plan)[0], anemometers(plan)[-1]
+    measured = (segments[one] + segments[other]) / 2
+    table, rules = plan.site.wind_adjustment, plan.rules
+    higher = np.maximum(segments[one], segments[other])
+    limit = np.maximum(higher * (rules.anemometer_limit_percent / 100), rules.anemometer_limit_mps)
+    intensities = [segments[f"{cup}_sd"] / np.where(segments[cup] > 0, segments[cup], np.nan) for cup in (one, other)]
+    other_gusts = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])
+    return {
+        "measured_wind_speed_mps": measured,
+        "test_wind_speed_mps": (
+            measured + adjustment_mps(table, measured, segments["wind_direction_deg"]) if table else measured
+        ),
+        "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit),
+        "turbulence_intensity": (np.fmin(*intensities) + np.fmax(*intensities)) / 2,  # of the cups that have one
+        "gust_mps": np.where(other_gusts, segments[f"{other}_gust"], segments[f"{one}_gust"]),
+        "gust_time_ms": np.where(other_gusts, segments[f"{other}_gust_ms"], segments[f"{one}_gust_ms"]),
+    }
+
+
+def _is_all_round(table: WindAdjustment) -> bool:
+    return len(table.sectors_deg) == 1 and table.sectors_deg[0][0] % 360 == table.sectors_deg[0][1] % 360
+
+
+def air_columns(plan: Plan, segments: Segments, latest_end_ms: int) -> tuple[dict[str, Floats], Mask]:
+    """The columns, and where a reading that is still to come may yet give a density."""
+    temperature_c, awaits_temperature = _filled(plan, segments, "air_temperature_c", latest_end_ms)
+    site, hub_m = plan.site, plan.turbine.hub_height_m
+    if site.pressure == "elevation":
+        pressure_hpa = np.full(len(segments), pressure_at_elevation_hpa((site.elevation_m or 0) + (hub_m or 0)))
+        awaits_pressure = np.zeros(len(segments), dtype=np.bool_)
+    else:
+        pressure_hpa, awaits_pressure = _filled(plan, segments, "air_pressure_hpa", latest_end_ms)
+    possible = (awaits_temperature | np.isfinite(temperature_c)) & (awaits_pressure | np.isfinite(pressure_hpa))
+    if site.pressure == "measured" and site.barometer_height_m is not None and hub_m is not None:
+        rise_m = hub_m - site.barometer_height_m
+        pressure_hpa = pressure_at_height_hpa(pressure_hpa=pressure_hpa, temperature_c=temperature_c, rise_m=rise_m)
+    given = segments["air_density_kgm3"]
+    density = np.where(np.isnan(given), air_density_kgm3(pressure_hpa=pressure_hpa, temperature_c=temperature_c), given)
+    columns = {"test_temperature_c": temperature_c, "test_pressure_hpa": pressure_hpa, "test_density_kgm3": density}
+    columns["curve_density_kgm3"] = density
+    if plan.iec.humidity:
+        humidity = segments["relative_humidity_percent"]
+        humid = humid_air_density_kgm3(
+            pressure_hpa=pressure_hpa, temperature_c=temperature_c, humidity_percent=humidity
+        )
+        columns["curve_density_kgm3"] = np.where(np.isnan(given), humid, given)
+    return columns, possible & np.isnan(density)
+
+
+def _filled(plan: Plan, segments: Segments, channel: str, latest_end_ms: int) -> tuple[Floats, Mask]:
+    """Linear between the nearest segments with a reading, if those are close enough."""
+    values, start_ms = segments[channel], segments.start_ms
+    lacking = np.isnan(values)
+    if np.count_nonzero(lacking) in (0, len(values)):
+        return values, np.zeros(len(values), dtype=np.bool_)
+    gap_ms = plan.rules.max_density_gap_minutes * MINUTE_MS
+    (before, before_ms), (after, after_ms) = earlier(values, start_ms), later(values, start_ms)
+    between = before + (after - before) * (start_ms - before_ms) / (after_ms - before_ms)
+    awaited = lacking & np.isnan(after) & (before_ms + gap_ms >= latest_end_ms)
+    return np.where(lacking & (after_ms - before_ms <= gap_ms), between, values), awaited

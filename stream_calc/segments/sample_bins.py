@@ -1,0 +1,117 @@
+"""What the test method keeps of a segment's samples: a count and a sum for each 1 mph bin (8.1).
+
+A test period may begin or end inside a segment, so a segment keeps each unbroken stretch of samples apart. Its
+columns are named `astm:<stretch>:<what>`, `astm:<stretch>:count:<mph>` and `astm:<stretch>:power:<mph>`.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
+from stream_calc.formulas.bins import centred_bin, round_for_binning
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import anemometers
+from stream_calc.segments.conditions import in_arcs
+from stream_calc.times import MINUTE_MS
+
+PREFIX = "astm:"
+MPH_MPS = 0.44704
+MAX_STEP_MS = 31_000
+"""One sample in 30 s (6.1.1), with a second for a clock's jitter."""
+_SAME_INSTANT_MS = 1000
+NOISE_MPH = (10, 20, 30)
+_NOISE_BAND_MPH = 2
+
+
+def sample_columns(plan: Plan, start_ms: Ints, time_ms: Ints, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Columns for the segments at `start_ms`, from calibrated samples at the rising times `time_ms`."""
+    cups = anemometers(plan)
+    if any(cup not in values for cup in cups):
+        return {}
+    segment = start_ms.searchsorted(time_ms, side="right") - 1
+    cups_mps = [_latest(values[cup], time_ms, segment, _SAME_INSTANT_MS) for cup in cups]
+    wind_mph, clear = (cups_mps[0] + cups_mps[-1]) / (2 * MPH_MPS), _out_of_wake(plan, values, time_ms, segment)
+    columns = _noise_columns(plan, segment, len(start_ms), np.where(clear, wind_mph, np.nan), values)
+    power_kw = values.get("power_kw")
+    if power_kw is not None and (both := np.isfinite(wind_mph + power_kw)).any():
+        slot, stretch_columns = _stretches(plan, segment[both], len(start_ms), time_ms[both])
+        columns |= stretch_columns
+        for number in range(slot.max() + 1):
+            used = np.flatnonzero(both)[(slot == number) & clear[both]]
+            columns |= _bin_columns(number, segment[used], len(start_ms), wind_mph[used], power_kw[used])
+    return columns
+
+
+def _latest(values: Floats, time_ms: Ints, segment: Ints, within_ms: int) -> Floats:
+    """Devices stamp their readings apart, so at each time the segment's latest reading counts, if it is recent."""
+    given = np.isfinite(values)
+    if given.all():
+        return values
+    latest = np.maximum.accumulate(np.arange(len(values)) * given)
+    return np.where((time_ms - time_ms[latest] < within_ms) & (segment == segment[latest]), values[latest], np.nan)
+
+
+def _out_of_wake(plan: Plan, values: Mapping[str, Floats], time_ms: Ints, segment: Ints) -> Mask:
+    """7.2.7. Where the plan has invalid sectors, a sample without a direction may be in the wake."""
+    arcs_deg = plan.site.invalid_sectors_deg
+    if not arcs_deg or "wind_direction_deg" not in values:
+        return np.full(len(time_ms), not arcs_deg)
+    direction_deg = _latest(values["wind_direction_deg"], time_ms, segment, MAX_STEP_MS)
+    return np.logical_and(np.isfinite(direction_deg), ~in_arcs(direction_deg, arcs_deg))
+
+
+def _stretches(plan: Plan, segment: Ints, segments: int, time_ms: Ints) -> tuple[Ints, dict[str, Floats]]:
+    """Each sample's stretch within its segment; -1 in a short one that no other segment can continue."""
+    firsts = starts_of_stretches((segment[1:] != segment[:-1]) | (time_ms[1:] - time_ms[:-1] > MAX_STEP_MS))
+    sizes, home = np.diff(firsts, append=len(time_ms)), segment[firsts]
+    first_ms, last_ms = time_ms[firsts], time_ms[firsts + sizes - 1]
+    opens, closes = np.diff(home, prepend=-1) != 0, np.diff(home, append=-1) != 0
+    kept = opens | closes | (last_ms - first_ms + MAX_STEP_MS >= plan.astm.min_period_minutes * MINUTE_MS)
+    rank = kept.cumsum()
+    slot = np.where(kept, rank - np.maximum.accumulate(rank * opens), -1)
+    columns = {} if kept.all() else {f"{PREFIX}dropped": _sum_at(home[~kept], None, segments)}
+    for number in range(slot.max() + 1):
+        here = slot == number
+        for name, each in (("first_ms", first_ms), ("last_ms", last_ms), ("samples", sizes)):
+            columns[f"{PREFIX}{number}:{name}"] = _sum_at(home[here], each[here], segments)
+    return np.repeat(slot, sizes), columns
+
+
+def _bin_columns(slot: int, segment: Ints, segments: int, wind_mph: Floats, power_kw: Floats) -> dict[str, Floats]:
+    if not len(segment):
+        return {}
+    bins = centred_bin(wind_mph.clip(min=0), 1)
+    cells, shape = bins * segments + segment, (int(bins.max()) + 1, segments)
+    counts, sums_kw = (_sum_at(cells, each, shape[0] * segments).reshape(shape) for each in (None, power_kw))
+    filled = np.flatnonzero(np.isfinite(counts).any(axis=1)).tolist()
+    return {
+        f"{PREFIX}{slot}:{name}:{mph}": rows[mph]
+        for mph in filled
+        for name, rows in (("count", counts), ("power", sums_kw))
+    }
+
+
+def noise_band(wind_mph: Floats, speed_mph: int) -> Mask:
+    """8.4.3."""
+    return round_for_binning(np.abs(wind_mph - speed_mph)) <= _NOISE_BAND_MPH
+
+
+def _noise_columns(
+    plan: Plan, segment: Ints, segments: int, wind_mph: Floats, values: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    columns = {}
+    for channel in (name for name in plan.astm.noise_channels or () if name in values):
+        heard = np.isfinite(values[channel])
+        columns[f"{PREFIX}{channel}:samples"] = _sum_at(segment[heard], None, segments)
+        for speed_mph in NOISE_MPH:
+            used = heard & noise_band(wind_mph, speed_mph)
+            columns[f"{PREFIX}{channel}:readings:{speed_mph}"] = _sum_at(segment[used], None, segments)
+            columns[f"{PREFIX}{channel}:level:{speed_mph}"] = _sum_at(segment[used], values[channel][used], segments)
+    return columns
+
+
+def _sum_at(place: Ints, values: Floats | Ints | None, size: int) -> Floats:
+    """The sum, or without values the count, at each place; NaN where there is nothing."""
+    count = np.bincount(place, minlength=size)
+    return np.where(count > 0, count if values is None else np.bincount(place, values, size), np.nan)

@@ -1,0 +1,166 @@
+"""The duration test's monthly table (the report's Table 2), its pass criteria (9.4) and its verdict."""
+
+from collections.abc import Sequence
+
+from stream_calc.errors import given
+from stream_calc.formulas.statistics import ratio
+from stream_calc.formulas.sums import Sums
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import segment_h
+from stream_calc.plan.months import month_at, month_name, month_start_ms, months_between
+from stream_calc.standards.duration.availability import (
+    NO_SEGMENT,
+    availability_in,
+    between,
+    major_failures,
+    next_edge_ms,
+    tested_span,
+)
+from stream_calc.standards.duration.degradation import measured_energies
+from stream_calc.standards.duration.results import Criterion, Degradation, Duration, DurationMonth, Outcome
+from stream_calc.standards.section import Reasons
+from stream_calc.times import Span, to_datetime
+
+_ATTESTED = ("wear", "dynamic_behaviour")
+_DRIFTING = ("degrading", "rising")
+
+
+def criteria(
+    since: DurationMonth, counted: Span, plan: Plan, logbook: Sequence[Entry], ageing: Degradation | None
+) -> list[Criterion]:
+    """`since` holds the figures of the counted span. What was attested before it no longer holds."""
+    agreed = plan.duration
+    attested = {each.subject for each in logbook if each.state == "agreed" and each.span.to_ms >= counted.from_ms}
+    return [
+        _at_least("production", since.production_h, agreed.min_production_h, "h"),
+        _at_least("production_above_1_2", since.production_above_1_2_h, agreed.min_production_above_1_2_h, "h"),
+        _at_least("production_above_1_8", since.production_above_1_8_h, agreed.min_production_above_1_8_h, "h"),
+        _at_least("months", months_between(*counted, plan), agreed.min_months, "months"),
+        _at_least("availability", since.availability_percent, agreed.min_availability_percent, "%"),
+        _no_degradation(ageing, "degradation" in attested, plan),
+        *(
+            Criterion(
+                name=subject,
+                value=None,
+                required=None,
+                unit="",
+                met=subject in attested or None,
+                note="Attested in the logbook." if subject in attested else "Attest it in the logbook.",
+            )
+            for subject in _ATTESTED
+        ),
+    ]
+
+
+def verdict(judged: Sequence[Criterion], *, ended: bool) -> Outcome:
+    """Until a test has ended, more data may still mend any criterion."""
+    if all(each.met for each in judged):
+        return "passed"
+    if all(each.met for each in judged if each.name not in _ATTESTED):
+        return "measured_criteria_met"
+    return "not_met" if ended else "in_progress"
+
+
+def _at_least(name: str, value: float | None, required: float, unit: str) -> Criterion:
+    met = None if value is None else round(value, 9) >= required
+    return Criterion(name=name, value=value, required=required, unit=unit, met=met)
+
+
+def _no_degradation(ageing: Degradation | None, explained: bool, plan: Plan) -> Criterion:
+    """9.4.1.2. An explanation clears a drifting bin or a rise, but not a fall of the whole output."""
+    drifting = [f"{each.centre_mps:g}" for each in ageing.bins if each.verdict in _DRIFTING] if ageing else []
+    met: bool | None
+    if ageing is None or ageing.verdict == "too_little_data":
+        met, note = None, "It takes three months with enough hours."
+    elif ageing.verdict == "degrading":
+        met, note = False, "The output has fallen."
+    elif ageing.verdict == "rising" or drifting:
+        what = (
+            f"Power has drifted at {', '.join(drifting)} m/s" if ageing.verdict == "stable" else "The output has risen"
+        )
+        met, note = explained, f"{what}; {'the logbook explains it' if explained else 'explain it in the logbook'}."
+    else:
+        met, note = True, None
+    return Criterion(
+        name="degradation",
+        value=ageing.last_over_first if ageing else None,
+        required=1 - plan.duration.max_change_percent / 100,
+        unit="",
+        met=met,
+        note=note,
+    )
+
+
+_NEEDS_CLASS = "Give duration.class_wind_speed_mps in the plan, and supply power and wind speed."
+_NEEDS = {
+    "production_h": "Supply power for time whose class is known.",
+    "production_above_1_2_h": _NEEDS_CLASS,
+    "production_above_1_8_h": _NEEDS_CLASS,
+    "max_gust_mps": "Supply wind speed as samples, one a second. A logger's averages hold no 3 s gust.",
+    "turbulence_15_percent": "Supply wind of 14.5 to 15.5 m/s in the valid sector, with its standard deviation.",
+}
+
+
+def duration(
+    sums: Sums, plan: Plan, logbook: Sequence[Entry], ageing: Degradation | None, reasons: Reasons
+) -> Duration:
+    span = given(tested_span(sums, plan), NO_SEGMENT)
+    failures = [each.span for each in major_failures(logbook)]
+    repairs_ms = [each.to_ms for each in failures if each.to_ms > span.from_ms and each.from_ms < span.to_ms]
+    counted = Span(min(next_edge_ms(max(repairs_ms, default=span.from_ms), plan), span.to_ms), span.to_ms)
+    energies = measured_energies(sums, plan)
+    whole_kwh = (sum(kwh for kwh, _ in energies.values()), sum(kwh for _, kwh in energies.values()))
+    overall = _row("overall", sums, span, plan, whole_kwh if energies else None)
+    since = _row("counted", sums, counted, plan, None)
+    hours = {  # after a restart, a test that measures power has no hours yet, not an unknown number
+        name: None if getattr(overall, name) is None else getattr(since, name) or 0.0
+        for name in ("production_h", "production_above_1_2_h", "production_above_1_8_h")
+    }
+    reasons.update({f"duration.{name}": hint for name, hint in _NEEDS.items() if getattr(overall, name) is None})
+    judged = criteria(since.model_copy(update=hours), counted, plan, logbook, ageing)
+    gusts = sums["gusts"]
+    return Duration(
+        **hours,
+        counted_from=to_datetime(counted.from_ms),
+        major_failures=len(repairs_ms),
+        max_gust_mps=overall.max_gust_mps,
+        max_gust_time=to_datetime(gusts.keys[gusts["gust_mps"].argmax()]) if len(gusts) else None,
+        turbulence_15_percent=overall.turbulence_15_percent,
+        turbulence_15_count=overall.turbulence_15_count,
+        verdict=verdict(judged, ended=span.to_ms + plan.segment_ms > plan.test_span.to_ms),
+        criteria=judged,
+        overall=overall,
+        months=[
+            _row(month_name(month), sums, _part_in_month(span, month, plan), plan, energies.get(month))
+            for month in range(month_at(span.from_ms, plan), month_at(span.to_ms - plan.segment_ms, plan) + 1)
+        ],
+    )
+
+
+def _part_in_month(span: Span, month: int, plan: Plan) -> Span:
+    from_ms, to_ms = (next_edge_ms(month_start_ms(each, plan), plan) for each in (month, month + 1))
+    return Span(max(from_ms, span.from_ms), min(to_ms, span.to_ms))
+
+
+def _row(name: str, sums: Sums, span: Span, plan: Plan, energies_kwh: tuple[float, float] | None) -> DurationMonth:
+    pieces, gusts, time = between(sums["hours"], span), between(sums["gusts"], span), availability_in(sums, span, plan)
+    classed = plan.duration.class_wind_speed_mps is not None and pieces.total("with_wind") > 0
+    measured_kwh, expected_kwh = energies_kwh or (None, None)
+    return DurationMonth(
+        month=name,
+        production_h=pieces.total("producing") * segment_h(plan) if pieces.total("with_power") else None,
+        production_above_1_2_h=pieces.total("above_1_2") * segment_h(plan) if classed else None,
+        production_above_1_8_h=pieces.total("above_1_8") * segment_h(plan) if classed else None,
+        max_gust_mps=round(float(gusts["gust_mps"].max()), 9) if len(gusts) else None,
+        turbulence_15_percent=ratio(100 * pieces.total("turbulence"), pieces.total("turbulent")),
+        turbulence_15_count=int(pieces.total("turbulent")),
+        total_h=time.total_h,
+        unknown_h=time.unknown_h,
+        non_operational_h=time.non_operational_h,
+        excluded_h=time.excluded_h,
+        availability_percent=time.percent,
+        measured_kwh=measured_kwh,
+        expected_kwh=expected_kwh,
+        energy_ratio_percent=ratio(100 * (measured_kwh or 0), expected_kwh or 0),
+    )

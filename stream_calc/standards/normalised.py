@@ -1,0 +1,70 @@
+"""Wind speed and power brought to one air density, and their sums by month and bin."""
+
+from typing import Literal
+
+import numpy as np
+
+from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
+from stream_calc.formulas.bins import centred_bin
+from stream_calc.formulas.sums import KeyedSums, paired
+from stream_calc.plan import Plan
+from stream_calc.segments import Assessed
+from stream_calc.times import DAY_MS
+
+NO_FIT_SEGMENT = (
+    "Supply power, and wind from each of site.anemometers, for time in which the turbine is operational and the"
+    " wind's sector valid."
+)
+_HANDBOOK_SHARE_OF_RATED = 0.7
+
+
+def normalisation(plan: Plan) -> Literal["wind_speed", "power", "handbook"]:
+    if plan.turbine.regulation == "stall":
+        return "power"
+    return "handbook" if plan.iec.normalisation == "handbook" else "wind_speed"
+
+
+def normalised(
+    wind_mps: Floats, power_kw: Floats, density_kgm3: Floats, to_kgm3: float, plan: Plan
+) -> tuple[Floats, Floats]:
+    """Stall scales the power, and pitch the wind speed. The handbook takes pitch as stall below 70 % of rated."""
+    ratio = density_kgm3 / to_kgm3
+    limits_kw = {"wind_speed": -np.inf, "power": np.inf}
+    limit_kw = limits_kw.get(normalisation(plan), _HANDBOOK_SHARE_OF_RATED * (plan.turbine.rated_power_kw or 0))
+    by_power = power_kw < limit_kw
+    return np.where(by_power, wind_mps, wind_mps * np.cbrt(ratio)), np.where(by_power, power_kw / ratio, power_kw)
+
+
+def tally_curves(
+    segments: Assessed, fit: Mask, months: Ints, plan: Plan, site_kgm3: float | None
+) -> dict[str, KeyedSums]:
+    """Segments without a density are kept apart: they serve degradation only in a test that has none at all."""
+    density_kgm3, width_mps = segments.curve_density_kgm3, plan.rules.iec_bin_width_mps
+    wind_mps, power_kw, day = segments.test_wind_speed_mps, segments.mean_power_kw, segments.start_ms / DAY_MS
+    alone, dense, tallies = fit & np.isnan(density_kgm3), fit & np.isfinite(density_kgm3), {}
+    if alone.any():
+        measured = wind_mps[alone], power_kw[alone]
+        tallies["measured_alone"] = _binned(months[alone], *measured, width_mps, day=day[alone])
+        tallies["traces_alone"] = _traces(months[alone], *measured)
+    if dense.any():
+        measured, density_kgm3, months = (wind_mps[dense], power_kw[dense]), density_kgm3[dense], months[dense]
+        standard = normalised(*measured, density_kgm3, STANDARD_DENSITY_KGM3, plan)
+        tallies["measured"] = _binned(months, *measured, width_mps, day=day[dense])
+        tallies["normalised"] = _binned(months, *standard, width_mps, day=day[dense])
+        tallies["traces"] = _traces(months, *standard)
+        tallies["air"] = KeyedSums.of(
+            np.isfinite(segments["air_density_kgm3"][dense]).astype(np.int64), kgm3=density_kgm3
+        )
+        if site_kgm3:
+            tallies["site"] = _binned(0, *normalised(*measured, density_kgm3, site_kgm3, plan), width_mps)
+    return tallies
+
+
+def _traces(months: Ints, wind_mps: Floats, power_kw: Floats) -> KeyedSums:
+    return KeyedSums.of(paired(months, centred_bin(wind_mps.clip(min=0), 1)), power_kw=power_kw)
+
+
+def _binned(months: Ints | int, wind_mps: Floats, power_kw: Floats, width_mps: float, **more: Floats) -> KeyedSums:
+    keys = paired(months, centred_bin(wind_mps.clip(min=0), width_mps))
+    return KeyedSums.of(keys, wind_mps=wind_mps, power_kw=power_kw, power_kw2=power_kw**2, **more)

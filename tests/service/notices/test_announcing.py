@@ -1,0 +1,186 @@
+"""From what the detectors find to notices in the outbox, on both databases and with the time passed in."""
+
+import asyncio
+
+import pytest
+
+from service.notices.announcing import apply_changes, due_changes
+from service.notices.delivery import NoticeSender
+from service.storage import alerts, outbox
+from service.storage.alerts import (
+    acknowledge,
+    find_alerts,
+    open_alert,
+    open_counts,
+    record_alerts,
+    resolve_alert,
+    with_states,
+)
+from service.storage.database import Database
+from service.storage.imports import Staged, begin_import, end_import
+from service.storage.outbox import Notice
+from service.storage.stale import clear_marks, mark_stale, stale_marks
+from stream_calc.alerts.model import Fault, Finding
+from stream_calc.times import DAY_MS, FOREVER_MS, MINUTE_MS
+from tests.support.mast import CUP_2, RECORD_MS, START_MS, plan_with
+
+NOW_MS = START_MS + 30 * DAY_MS
+
+
+def finding(opened, resolved=None):
+    """Its times are numbers of records."""
+    since_ms, opened_ms = START_MS + (opened - 3) * RECORD_MS, round(START_MS + opened * RECORD_MS)
+    resolved_ms = resolved and START_MS + resolved * RECORD_MS
+    return Finding("stuck_sensor", CUP_2, "dead_sensor", "It stood.", since_ms, opened_ms, resolved_ms, resolved_ms)
+
+
+class Desk:
+    def __init__(self, store):
+        self.store = store
+
+    def do(self, change, *arguments, **more):
+        with self.store.writing() as connection:
+            return change(connection, *arguments, **more)
+
+    def record(self, *findings):
+        self.do(record_alerts, "t1", [each.alert("t1") for each in findings])
+        return self.alerts()
+
+    def alerts(self):
+        return self.do(find_alerts, [], 100, 0)[0][::-1]
+
+    def announce(self, backlog=False, now_ms=NOW_MS):
+        changes = self.do(due_changes, {"t1"}, lambda *_: backlog, now_ms)
+        applied = self.do(apply_changes, changes, ["webhook 1"], "main", now_ms)
+        return [(each.notice.event, each.alert.state) for each in applied if each.notice]
+
+
+@pytest.fixture
+def desk(database_url):
+    with Database.open(database_url) as store:
+        yield Desk(store)
+
+
+def test_late_data_moves_an_alert_erases_it_and_brings_it_back_under_one_id(desk):
+    (first,) = desk.record(finding(10))
+    assert desk.announce() == [("opened", "open")]
+    (moved,) = desk.record(finding(8))
+    assert (moved.id, moved.opened < first.opened, desk.announce()) == (first.id, True, [])
+
+    computed = finding(8).alert("t1")
+    assert desk.do(acknowledge, computed.id, "operator").id == first.id
+    assert [each.state for each in desk.do(with_states, "t1", [computed])] == ["acknowledged"]
+    assert [(each.state, each.acknowledged_by) for each in desk.record(finding(9))] == [("acknowledged", "operator")]
+    assert (desk.do(open_counts), desk.announce()) == ({"t1": 1}, [])
+
+    assert [each.state for each in desk.record()] == ["retracted"]
+    assert (desk.do(open_counts), desk.announce()) == ({}, [("resolved", "retracted")])
+    assert [(each.id, each.state) for each in desk.record(finding(9, 20), finding(50, 60))][:1] == [
+        (first.id, "resolved")
+    ]
+    assert desk.announce() == []
+
+
+def test_of_two_alerts_that_late_data_joins_the_one_that_people_know_stays(desk):
+    _, known = desk.record(finding(10, 20), finding(25))
+    desk.announce()
+    assert {each.id: each.state for each in desk.record(finding(11))}[known.id] == "open"
+    assert desk.announce() == []
+
+
+def test_a_stall_that_the_segments_confirm_is_still_one_alert(desk):
+    desk.do(open_alert, "t1", finding(10.1))
+    assert desk.announce() == [("opened", "open")]
+    (alert,) = desk.record(finding(12))
+    desk.do(resolve_alert, "t1", Fault("stuck_sensor", CUP_2), START_MS + 13 * RECORD_MS)
+    assert desk.announce() == [("resolved", "resolved")]
+    for found in ([finding(12)], [finding(12, 16)], []):
+        assert [(each.id, each.state) for each in desk.record(*found)] == [(alert.id, "resolved")]
+    assert desk.announce() == []
+
+
+def test_only_what_is_open_once_the_backlog_has_drained_is_notified(desk):
+    desk.record(finding(10))
+    assert desk.announce(backlog=True) == []
+    desk.do(mark_stale, "t1", [(0, 1)])
+    assert desk.announce() == []
+    desk.do(clear_marks, desk.do(stale_marks, "t1"))
+    with Staged("segments") as staged:
+        entry = begin_import(desk.store, plan_with(), staged, "year.csv")
+    assert desk.announce(now_ms=entry.touched_ms) == []
+    end_import(desk.store, entry)
+    desk.record(finding(10, 20), finding(30, 40), finding(50))
+    assert desk.announce() + desk.announce() == [("opened", "open")]
+
+
+def test_a_fault_of_this_minute_waits_for_no_backlog(desk):
+    desk.record(finding(10))
+    assert desk.announce(backlog=True, now_ms=finding(10).opened_ms + MINUTE_MS) == [("opened", "open")]
+
+
+def test_a_silence_holds_back_what_it_covers_until_it_ends(desk):
+    def silence(**matching):
+        return desk.do(
+            alerts.add_silence,
+            0,
+            **{"turbine": "t1", "from_ms": 0, "to_ms": FOREVER_MS // 10**4} | matching,
+            reason="visit",
+        )
+
+    silence(turbine="t2"), silence(kind="icing"), silence(channel="power_kw")
+    visit = silence(channel=CUP_2)
+    assert [each.silenced for each in desk.record(finding(10))] == [True]
+    assert desk.announce() == []
+    desk.record(finding(10, 20), finding(30))
+    assert desk.announce() == []
+    desk.do(alerts.end_silence, visit.id, 1)
+    assert desk.announce() == [("opened", "open")]
+    silence()
+    desk.record(finding(10, 20), finding(30, 40))
+    assert desk.announce() == [("resolved", "resolved")]
+
+
+def opened_and_resolved(desk):
+    for found in (finding(10), finding(10, 20)):
+        desk.record(found)
+        desk.announce()
+
+
+def test_retries_back_off_and_a_resolving_never_overtakes_its_opening(desk):
+    opened_and_resolved(desk)
+    now_ms, pauses_s = NOW_MS, []
+    for _ in range(8):
+        due = desk.do(outbox.next_due, "webhook 1", "main", now_ms)
+        assert Notice.model_validate_json(due.body).event == "opened"
+        assert desk.do(outbox.take, due, "main", now_ms)
+        desk.do(outbox.note_outcome, due, "it answered 503", now_ms)
+        with desk.store.reading() as connection:
+            pauses_s.append(
+                next(s for s in range(99) if outbox.next_due(connection, "webhook 1", "main", now_ms + 1000 * s))
+            )
+        now_ms += 1000 * pauses_s[-1]
+    assert pauses_s == [1, 2, 4, 8, 16, 32, 60, 60]
+    jammed = [desk.do(outbox.is_jammed, ["webhook 1"], "main", NOW_MS + each * MINUTE_MS) for each in (14, 16)]
+    assert jammed == [False, True]  # which stops the heartbeat
+    desk.do(outbox.note_outcome, due, None, now_ms)
+    assert Notice.model_validate_json(desk.do(outbox.next_due, "webhook 1", "main", now_ms).body).event == "resolved"
+
+
+def test_workers_leave_each_others_notices_alone_until_one_is_gone(desk):
+    opened_and_resolved(desk)
+    assert desk.do(outbox.next_due, "webhook 1", "north", NOW_MS + MINUTE_MS) is None
+    events = []
+
+    class Listener:
+        name = "webhook 1"
+
+        async def send(self, notice):
+            events.append(notice.event)
+
+    async def all_try_at_once():
+        couriers = [NoticeSender(desk.store, worker, Listener()) for worker in ("north", "south", "east")]
+        while any(await asyncio.gather(*(each.attempt() for each in couriers))):
+            pass
+
+    asyncio.run(all_try_at_once())
+    assert events == ["opened", "resolved"]
