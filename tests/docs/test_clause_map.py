@@ -4,7 +4,7 @@ import re
 
 from tests.support.needs import ROOT
 
-LINKS = re.findall(r"\[([^]]+)]\(\.\./([^)]+)\)", (ROOT / "docs/standards.md").read_text())
+LINKS = re.findall(r"\[([^]]+)]\(\.\./\.\./([^)]+)\)", (ROOT / "docs/reference/standards.md").read_text())
 
 
 def test_every_path_exists():

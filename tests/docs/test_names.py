@@ -32,8 +32,14 @@ def field_names(kind, elsewhere):
 @pytest.mark.parametrize(
     ("pages", "names"),
     [
-        (["plan.md"], [*field_names(Plan, (PowerCurve, WindAdjustment, WindHistogram, AlertLimits)), *CHANNELS]),
-        (["results.md", "logbook.md"], [*field_names(Results, (Alert,)), *(rule.reason for rule in RULES)]),
+        (
+            ["reference/plan.md"],
+            [*field_names(Plan, (PowerCurve, WindAdjustment, WindHistogram, AlertLimits)), *CHANNELS],
+        ),
+        (
+            ["reference/results.md", "guides/logbook.md"],
+            [*field_names(Results, (Alert,)), *(rule.reason for rule in RULES)],
+        ),
     ],
     ids=["plan", "results"],
 )
@@ -43,6 +49,6 @@ def test_every_name_is_in_the_manual(pages, names):
 
 
 def test_the_manuals_examples_make_a_plan():
-    examples = re.findall(r"```toml\n(.*?)```", page("plan.md") + page("logbook.md"), re.DOTALL)
+    examples = re.findall(r"```toml\n(.*?)```", page("reference/plan.md") + page("guides/logbook.md"), re.DOTALL)
     plan = Plan.model_validate(tomllib.loads("\n".join(examples)))
     assert (plan.source().status_codes.column, len(plan.instruments)) == ("State", 2)
