@@ -8,7 +8,7 @@ import numpy as np
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.arrays import Floats
 from stream_calc.channels import CHANNELS
-from stream_calc.standards.guarantee.curve import BinMedians
+from stream_calc.standards.guarantee import BinMedians
 
 _YES_OR_NO = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 _DENSITY = CHANNELS["air_density_kgm3"]

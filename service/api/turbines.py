@@ -17,7 +17,7 @@ from service.storage.alerts import open_counts
 from service.storage.stale import stale_turbines
 from service.storage.tables import calculations, ledgers, turbines
 from service.storage.workers import leading_workers
-from stream_calc.standards.duration.results import Verdict
+from stream_calc.standards.duration.degradation import Verdict
 from stream_calc.times import to_datetime
 
 _MOST_TO_WAIT_FOR = 25

@@ -19,7 +19,7 @@ from stream_calc.results import Results
 from stream_calc.rows import Rows
 from stream_calc.running.step import advance
 from stream_calc.running.view import View
-from stream_calc.standards.duration.results import Verdict
+from stream_calc.standards.duration.degradation import Verdict
 from stream_calc.times import Span, to_datetime
 
 log = logging.getLogger(__name__)

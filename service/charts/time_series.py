@@ -20,8 +20,8 @@ from stream_calc.readings.merging import Merged, ReadingsBatch, merged
 from stream_calc.segments import Assessed, Segments
 from stream_calc.segments.forming import RowStore
 from stream_calc.segments.table import start_of
+from stream_calc.standards.model import Reasons
 from stream_calc.standards.ptc42.ter import energy_ratio, tally_runs
-from stream_calc.standards.section import Reasons
 from stream_calc.times import HOUR_MS, Span, to_datetime, united
 
 MOST_STEPS = 720

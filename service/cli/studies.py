@@ -21,15 +21,14 @@ from service.cli.data_files import (
     time_ms,
     write,
 )
-from service.report.summary import correlation_lines, guarantee_lines
-from service.report.text_tables import block, figure, size, table
+from service.report.summary import block, correlation_lines, figure, guarantee_lines, size, table
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.plan import Plan
 from stream_calc.plan.standards import CorrelationOptions
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
-from stream_calc.standards.guarantee import curve
+from stream_calc.standards.guarantee import guaranteed_power
 from stream_calc.standards.ptc42 import comparison
-from stream_calc.standards.ptc42.results import CorrelationSector
+from stream_calc.standards.ptc42.wind import CorrelationSector
 from stream_calc.times import ALL_TIME, Span
 
 
@@ -158,7 +157,7 @@ def guarantee(
     """Work out the guaranteed mean power from a table of bins."""
     agreed = load_plan(plan)
     try:
-        found = curve.guarantee(read_medians(table, density), agreed)
+        found = guaranteed_power(read_medians(table, density), agreed)
     except Unavailable as lack:
         raise InputError(f"{table} and {plan} give no guarantee. {lack}") from None
     print(found.model_dump_json(indent=2) if as_json else block(guarantee_lines(found)))

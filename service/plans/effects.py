@@ -12,7 +12,7 @@ from stream_calc.running.step import Step, advance
 from stream_calc.running.store import Blobs, CalculationStore
 from stream_calc.running.view import View
 from stream_calc.segments.totals import SegmentCounts
-from stream_calc.standards.duration.results import Verdict
+from stream_calc.standards.duration.degradation import Verdict
 from stream_calc.times import Span
 
 

@@ -14,10 +14,10 @@ from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
 from stream_calc.segments import Segments
-from stream_calc.standards.astm.results import Astm
-from stream_calc.standards.duration.results import Degradation
-from stream_calc.standards.guarantee.results import Guarantee
-from stream_calc.standards.iec.results import Iec
+from stream_calc.standards.astm import Astm
+from stream_calc.standards.duration.degradation import Degradation
+from stream_calc.standards.guarantee import Guarantee
+from stream_calc.standards.iec import Iec
 
 LEFT, RIGHT, TOP, BOTTOM = 64, 688, 34, 300
 """The plotting area, in the drawing's units."""

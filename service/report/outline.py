@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from service.report import charts, general, other_standards, ptc42, supporting
+from service.report import charts, general, ptc42, standards
 from service.report.charts import Chart, EquipmentSketch, SiteSketch
 from service.report.ptc42 import SegmentForms
 from service.report.record import Record
@@ -50,7 +50,7 @@ def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, li
             ptc42.annual_energy(record),
             ptc42.uncertainty(record),
             ptc42.completeness(record),
-            supporting.exclusions(record),
+            general.exclusions(record),
             charts.scatter(record),
             ptc42.shear(record),
         ],
@@ -68,26 +68,26 @@ def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, li
             Passage("Deviations", test.deviations or "The plan declares none. See also the checks of the set-up."),
         ],
     )
-    worked = supporting.sample_calculation(record, segments.sample_run[0]) if len(record.valid) else None
+    worked = general.sample_calculation(record, segments.sample_run[0]) if len(record.valid) else None
     yield (
         "Part VI. Supporting data",
-        [general.calibrations(record), supporting.logbook(record), supporting.alerts(record), worked],
+        [general.calibrations(record), general.logbook(record), general.alerts(record), worked],
     )
 
 
 def _other_parts(record: Record) -> Iterator[tuple[str, list[Block | None]]]:
     results = record.results
     if results.duration:
-        blocks: list[Block | None] = [*other_standards.duration_tables(results.duration)]
+        blocks: list[Block | None] = [*standards.duration_tables(results.duration)]
         if (degradation := results.degradation) and degradation.months:
-            blocks += [other_standards.degradation_table(degradation), charts.monthly_ratios(degradation)]
+            blocks += [standards.degradation_table(degradation), charts.monthly_ratios(degradation)]
         yield "Duration test, by NREL's test plan", blocks
     if iec := results.iec:
-        yield "Power curve, by the method of IEC 61400-12-1", [charts.iec_curve(iec), *other_standards.iec_tables(iec)]
+        yield "Power curve, by the method of IEC 61400-12-1", [charts.iec_curve(iec), *standards.iec_tables(iec)]
     astm, noise = results.astm, results.noise
     if (astm and astm.bins) or noise:
-        blocks = [charts.astm_curve(astm), *other_standards.astm_tables(astm)] if astm and astm.bins else []
-        yield "Small-turbine test, by ASTM E1240", [*blocks, other_standards.noise_table(noise) if noise else None]
+        blocks = [charts.astm_curve(astm), *standards.astm_tables(astm)] if astm and astm.bins else []
+        yield "Small-turbine test, by ASTM E1240", [*blocks, standards.noise_table(noise) if noise else None]
     if guarantee := results.guarantee:
-        blocks = [charts.guaranteed_curve(guarantee), *other_standards.guarantee_tables(guarantee)]
+        blocks = [charts.guaranteed_curve(guarantee), *standards.guarantee_tables(guarantee)]
         yield "Guaranteed mean power, by NASA's method", blocks

@@ -1,12 +1,11 @@
-"""The results as plain text, for a terminal."""
+"""Results as plain text, for a terminal."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from textwrap import fill
 
 import numpy as np
 
-from service.report.text_tables import block, figure, size, table
 from stream_calc.analysis import Analysis
 from stream_calc.effects import Figures, effect_among
 from stream_calc.plan import Plan
@@ -14,13 +13,40 @@ from stream_calc.results import Results
 from stream_calc.segments import Assessed, Reason
 from stream_calc.segments.forming import has_data
 from stream_calc.segments.rules import RULES, lacking
-from stream_calc.standards.astm.results import Astm, Noise
-from stream_calc.standards.duration.results import Availability, Degradation, Duration
-from stream_calc.standards.guarantee.results import Guarantee
-from stream_calc.standards.iec.results import Iec
-from stream_calc.standards.ptc42.results import Aer, Bin, Completeness, Correlation, Forecast, SetupFinding, Shear, Ter
+from stream_calc.standards.astm import Astm, Noise
+from stream_calc.standards.duration.availability import Availability
+from stream_calc.standards.duration.degradation import Degradation
+from stream_calc.standards.duration.verdict import Duration
+from stream_calc.standards.guarantee import Guarantee
+from stream_calc.standards.iec import Iec
+from stream_calc.standards.ptc42.completeness import Completeness, Forecast
+from stream_calc.standards.ptc42.curve import Aer, Bin
+from stream_calc.standards.ptc42.setup import SetupFinding
+from stream_calc.standards.ptc42.ter import Ter
+from stream_calc.standards.ptc42.wind import Correlation, Shear
 from stream_calc.standards.table import Sections
 from stream_calc.times import to_datetime, to_ms
+
+
+def block(lines: Iterable[str]) -> str:
+    """The first line is the heading."""
+    return "\n".join(lines).replace("\n", "\n  ")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    cells = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
+
+
+def figure(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:z.{decimals}f}"
+
+
+def size(value: float | None) -> str:
+    """A power or an energy, with enough digits for a turbine of any size."""
+    return figure(value, 1 if abs(value or 0) >= 10 else 3)
+
 
 _WIDTH = 110
 _ANSWERS = {True: "yes", False: "no", None: "cannot tell"}

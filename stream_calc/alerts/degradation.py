@@ -7,7 +7,7 @@ import numpy as np
 from stream_calc.alerts.model import Alert, Finding
 from stream_calc.formulas.statistics import fit_line
 from stream_calc.plan import Plan
-from stream_calc.standards.duration.results import Degradation, DegradationMonth
+from stream_calc.standards.duration.degradation import Degradation, DegradationMonth
 
 _CAUSES = {"degrading": "falling_output", "rising": "suspect_anemometer"}
 _LEAST_MONTHS = 3

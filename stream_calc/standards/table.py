@@ -11,35 +11,19 @@ from stream_calc.plan import Plan
 from stream_calc.plan.months import month_of
 from stream_calc.segments import Assessed
 from stream_calc.segments.totals import Densities
-from stream_calc.standards.astm.curve import astm, tally_periods
-from stream_calc.standards.astm.noise import noise, tally_noise
-from stream_calc.standards.astm.results import Astm, Noise
-from stream_calc.standards.duration.availability import availability, tally_hours, tested_span
-from stream_calc.standards.duration.degradation import degradation
-from stream_calc.standards.duration.results import Availability, Degradation, Duration
-from stream_calc.standards.duration.verdict import duration
-from stream_calc.standards.guarantee.curve import guarantee, medians_of, tally_medians
-from stream_calc.standards.guarantee.results import Guarantee
-from stream_calc.standards.iec.curve import iec
-from stream_calc.standards.iec.results import Iec
+from stream_calc.standards.astm import Astm, Noise, astm, noise, tally_noise, tally_periods
+from stream_calc.standards.duration.availability import Availability, availability, tally_hours, tested_span
+from stream_calc.standards.duration.degradation import Degradation, degradation
+from stream_calc.standards.duration.verdict import Duration, duration
+from stream_calc.standards.guarantee import Guarantee, guaranteed_power, medians_of, tally_medians
+from stream_calc.standards.iec import Iec, iec
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.standards.normalised import tally_curves
-from stream_calc.standards.ptc42.completeness import completeness, forecast, tally_ranges
-from stream_calc.standards.ptc42.curve import annual_energy_ratio, bins, tally_bins
-from stream_calc.standards.ptc42.results import (
-    Aer,
-    Bin,
-    Completeness,
-    Correlation,
-    Forecast,
-    Run,
-    SetupFinding,
-    Shear,
-    Ter,
-)
-from stream_calc.standards.ptc42.setup import findings
-from stream_calc.standards.ptc42.ter import energy_ratio, runs, tally_runs
-from stream_calc.standards.ptc42.wind import correlation, shear, tally_correlation, tally_shear
-from stream_calc.standards.section import Reasons, Section
+from stream_calc.standards.ptc42.completeness import Completeness, Forecast, completeness, forecast, tally_ranges
+from stream_calc.standards.ptc42.curve import Aer, Bin, annual_energy_ratio, bins, tally_bins
+from stream_calc.standards.ptc42.setup import SetupFinding, findings
+from stream_calc.standards.ptc42.ter import Run, Ter, energy_ratio, runs, tally_runs
+from stream_calc.standards.ptc42.wind import Correlation, Shear, correlation, shear, tally_correlation, tally_shear
 
 
 class Sections(Section):
@@ -116,6 +100,6 @@ def build(sums: Sums, plan: Plan, densities: Densities, logbook: Sequence[Entry]
         iec=attempt("iec", iec, sums, plan, densities.site_kgm3, reasons),
         astm=attempt("astm", astm, sums, plan, reasons),
         noise=attempt("noise", noise, sums, plan, reasons),
-        guarantee=attempt("guarantee", lambda: guarantee(medians_of(sums, plan), plan)),
+        guarantee=attempt("guarantee", lambda: guaranteed_power(medians_of(sums, plan), plan)),
         unavailable=dict(sorted(reasons.items())),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Ints, first_of_stretch, starts_of_stretches
 from stream_calc.errors import given
@@ -14,9 +15,20 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, segment_h
 from stream_calc.segments import Assessed, Reason, TimeClass
 from stream_calc.segments.assessed import free_wind
-from stream_calc.standards.duration.results import Availability
-from stream_calc.standards.section import Reasons
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_ms, united
+
+
+class Availability(Section):
+    """The operational time fraction (9.4.1.1). With no known time it has no value."""
+
+    percent: float | None
+    total_h: float
+    non_operational_h: float
+    unknown_h: float
+    excluded_h: float
+    inferred: bool = Field(description="True if it comes from power and wind, for want of a status signal.")
+
 
 NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
 

@@ -1,9 +1,10 @@
 """Whether output falls from month to month at the same wind (9.4.1.2), and its trend in percent a year."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable
@@ -12,9 +13,53 @@ from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, segment_h
 from stream_calc.plan.months import month_name
-from stream_calc.standards.duration.results import BinMonth, BinTrend, Degradation, DegradationMonth, Trend, Verdict
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.standards.normalised import NO_FIT_SEGMENT
-from stream_calc.standards.section import Reasons
+
+Verdict: TypeAlias = Literal["stable", "degrading", "rising", "too_little_data"]
+
+
+class DegradationMonth(Section):
+    month: str
+    hours: float
+    ratio: float | None
+    normalised_ratio: float | None
+    fitted_ratio: float | None = Field(description="The verdict's line, for a month that has enough hours to count.")
+
+
+class BinMonth(Section):
+    month: str
+    hours: float
+    power_kw: float
+
+
+class BinTrend(Section):
+    """A 1 m/s bin's monthly power (9.4.1.2). A bin of little power, or at cut-out, has no verdict."""
+
+    centre_mps: float
+    power_kw: float
+    verdict: Verdict | None
+    last_over_first: float | None
+    months: list[BinMonth]
+
+
+class Trend(Section):
+    """The change in output with its 95 % interval. A loss is negative."""
+
+    percent_a_year: float
+    low_percent_a_year: float
+    high_percent_a_year: float
+    method: Literal["year_on_year", "line"] = Field(description="Only `year_on_year` cancels the seasons.")
+
+
+class Degradation(Section):
+    verdict: Verdict
+    last_over_first: float | None
+    basis: Literal["normalised", "measured"]
+    trend: Trend | None
+    months: list[DegradationMonth]
+    bins: list[BinTrend]
+
 
 MIN_MONTHS = 3
 _MIN_FREEDOM = 4

@@ -1,6 +1,8 @@
 """The duration test's monthly table (the report's Table 2), its pass criteria (9.4) and its verdict."""
 
 from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal, TypeAlias
 
 from stream_calc.errors import given
 from stream_calc.formulas.statistics import ratio
@@ -17,10 +19,64 @@ from stream_calc.standards.duration.availability import (
     next_edge_ms,
     tested_span,
 )
-from stream_calc.standards.duration.degradation import measured_energies
-from stream_calc.standards.duration.results import Criterion, Degradation, Duration, DurationMonth, Outcome
-from stream_calc.standards.section import Reasons
+from stream_calc.standards.duration.degradation import (
+    Degradation,
+    measured_energies,
+)
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.times import Span, to_datetime
+
+Outcome: TypeAlias = Literal["in_progress", "not_met", "measured_criteria_met", "passed"]
+
+
+class DurationMonth(Section):
+    """A row of the report's Table 2."""
+
+    month: str
+    production_h: float | None
+    production_above_1_2_h: float | None
+    production_above_1_8_h: float | None
+    max_gust_mps: float | None
+    turbulence_15_percent: float | None
+    turbulence_15_count: int
+    total_h: float
+    unknown_h: float
+    non_operational_h: float
+    excluded_h: float
+    availability_percent: float | None
+    measured_kwh: float | None
+    expected_kwh: float | None
+    energy_ratio_percent: float | None
+
+
+class Criterion(Section):
+    """One condition of passing (9.4). `met` is null while it cannot be judged."""
+
+    name: str
+    value: float | None
+    required: float | None
+    unit: str
+    met: bool | None
+    note: str | None = None
+
+
+class Duration(Section):
+    """Hours and criteria count from `counted_from`: the test's start, or its last major failure."""
+
+    production_h: float | None
+    production_above_1_2_h: float | None
+    production_above_1_8_h: float | None
+    counted_from: datetime
+    major_failures: int
+    max_gust_mps: float | None
+    max_gust_time: datetime | None
+    turbulence_15_percent: float | None
+    turbulence_15_count: int
+    verdict: Outcome
+    criteria: list[Criterion]
+    overall: DurationMonth
+    months: list[DurationMonth]
+
 
 _ATTESTED = ("wear", "dynamic_behaviour")
 _DRIFTING = ("degrading", "rising")

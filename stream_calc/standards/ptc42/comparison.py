@@ -15,8 +15,8 @@ from stream_calc.formulas.statistics import finite, ratio, student_t
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, anemometers, energy_channel, serving, wind_accuracy_mps
 from stream_calc.segments import Assessed
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.standards.normalised import normalised
-from stream_calc.standards.section import Reasons, Section
 from stream_calc.times import DAY_MS, to_datetime
 
 _WIDTH_MPS = 0.5

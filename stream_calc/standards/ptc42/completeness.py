@@ -5,9 +5,11 @@ few have been seen, and because the coming weeks need not be like the past. Thes
 """
 
 import math
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import round_for_binning
@@ -15,9 +17,34 @@ from stream_calc.formulas.sums import KeyedSums, Sums, paired
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, segment_h
 from stream_calc.segments import Assessed
+from stream_calc.standards.model import Section
 from stream_calc.standards.ptc42.curve import annual_wind
-from stream_calc.standards.ptc42.results import Completeness, Forecast, HoursCriterion
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, Span, to_datetime
+
+
+class HoursCriterion(Section):
+    """Items 1 and 2 of Table 5.1. The total has neither speed; the top range has no `to_mps`."""
+
+    name: str
+    from_mps: float | None
+    to_mps: float | None
+    hours: float
+    required_hours: float
+    met: bool
+
+
+class Completeness(Section):
+    complete: bool
+    criteria: list[HoursCriterion]
+
+
+class Forecast(Section):
+    """When the test will be complete, counted from its newest segment. Nine tests in ten end within the range."""
+
+    binding: str = Field(description="The name of the criterion that is expected to be met last.")
+    earliest: datetime
+    expected: datetime
+    latest: datetime
 
 
 class Progress(NamedTuple):

@@ -1,6 +1,9 @@
 """The test power curve (PTC 42 5.7) and the Annual Energy Ratio (5.8)."""
 
+from typing import Literal
+
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable, given
@@ -11,8 +14,53 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, required_reference, segment_h
 from stream_calc.plan.standards import CurveFit
 from stream_calc.segments import Assessed
-from stream_calc.standards.ptc42.results import Aer, AnnualRow, Bin, ReferenceEnergy
+from stream_calc.standards.model import Section
 from stream_calc.standards.ptc42.ter import NO_VALID_SEGMENT
+
+
+class Bin(Section):
+    """A row of Table 5.8. Adjusted energy and power are at the reference density."""
+
+    from_mps: float
+    to_mps: float
+    hours: float
+    wind_speed_mps: float
+    power_kw: float
+    measured_kwh: float
+    adjusted_kwh: float
+    reference_power_kw: float
+
+
+class AnnualRow(Section):
+    """A row of Table 5.9."""
+
+    wind_speed_mps: float
+    hours: float
+    test_power_kw: float
+    test_mwh: float
+    reference_power_kw: float
+    reference_mwh: float
+    extrapolated: bool
+
+
+class ReferenceEnergy(Section):
+    """The foot of a column of Table 5.3."""
+
+    density_kgm3: float
+    reference_mwh: float
+
+
+class Aer(Section):
+    """The Annual Energy Ratio (eq. 31)."""
+
+    value: float
+    test_mwh: float
+    reference_mwh: float
+    extrapolated_percent: float = Field(description="The share of the test's annual energy beyond its bin points.")
+    fit: Literal["linear", "monotone_cubic", "polynomial"]
+    distribution: Literal["weibull", "measured"]
+    table: list[AnnualRow]
+    reference_by_density: list[ReferenceEnergy]
 
 
 def tally_bins(valid: Assessed, plan: Plan, density_kgm3: float | None) -> dict[str, KeyedSums]:

@@ -1,6 +1,6 @@
 """Check the plan's set-up and instruments against PTC 42 section 4."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,23 @@ from stream_calc.plan import Instrument, Plan
 from stream_calc.plan.derived import anemometers, energy_channel, serving
 from stream_calc.plan.months import months_between
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
-from stream_calc.standards.ptc42.results import SetupFinding
+from stream_calc.standards.model import Section
 from stream_calc.times import DAY_MS, FOREVER_MS, Span
+
+
+class SetupFinding(Section):
+    """One check of the set-up against section 4."""
+
+    check: str
+    clause: str
+    state: Literal["met", "not_met", "unknown"]
+    text: str
+
+    @classmethod
+    def of(cls, check: str, clause: str, met: bool | None, text: str) -> "SetupFinding":
+        return cls(
+            check=check, clause=clause, state="unknown" if met is None else "met" if met else "not_met", text=text
+        )
 
 
 class _Demand(NamedTuple):

@@ -1,9 +1,11 @@
 """The runs of a test, its Test Energy Ratio (PTC 42 5.6) and that ratio's uncertainty at 95 % (7.1)."""
 
 import math
-from typing import NamedTuple
+from datetime import datetime
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Floats, first_of_stretch
 from stream_calc.errors import Unavailable
@@ -13,9 +15,53 @@ from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, energy_channel, required_reference, segment_h, wind_accuracy_mps
 from stream_calc.segments import Assessed
-from stream_calc.standards.ptc42.results import BiasPart, Run, Ter, Uncertainty
-from stream_calc.standards.section import Reasons
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.times import to_datetime
+
+
+class BiasPart(Section):
+    source: str
+    bias: float
+    unit: str
+    percent: float = Field(description="How far that bias moves the TER, relative to its value.")
+
+
+class Uncertainty(Section):
+    """At 95 %, relative to the TER (7.1). It is never a tolerance (7.4)."""
+
+    total_percent: float | None
+    bias_percent: float
+    precision_percent: float | None = Field(description="Student's t times the standard error. One run gives none.")
+    standard_error_percent: float | None
+    student_t: float | None
+    degrees_of_freedom: float | None
+    parts: list[BiasPart]
+
+
+class Ter(Section):
+    """The Test Energy Ratio (eq. 22)."""
+
+    value: float
+    measured_kwh: float
+    predicted_kwh: float
+    hours: float
+    runs: int
+    energy_from: Literal["meter", "power"]
+    mean_density_kgm3: float
+    uncertainty: Uncertainty
+
+
+class Run(Section):
+    """A row of Table 5.6. Without a meter there is no system or auxiliary energy."""
+
+    start: datetime
+    end: datetime
+    hours: float
+    predicted_kwh: float
+    system_kwh: float | None
+    auxiliary_kwh: float | None
+    measured_kwh: float
+
 
 _NOMINAL_C = 15.0
 _SHIFTED = ("wind", "wind_percent", "temperature", "pressure", "density")

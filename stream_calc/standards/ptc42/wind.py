@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.bins import edge_bin, round_for_binning
@@ -12,8 +13,49 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, segment_h
 from stream_calc.segments import Assessed
 from stream_calc.segments.assessed import free_wind
-from stream_calc.standards.ptc42.results import Correlation, CorrelationCell, CorrelationSector, Shear, ShearLevel
-from stream_calc.standards.section import Reasons
+from stream_calc.standards.model import Reasons, Section
+
+
+class ShearLevel(Section):
+    channel: str
+    height_m: float
+    wind_speed_mps: float
+
+
+class Shear(Section):
+    """Appendix A.6."""
+
+    exponent: float
+    hours: float
+    energy_ratio: float | None = Field(description="E3/E1 (eq. A.10), if the plan gives the rotor's size and height.")
+    levels: list[ShearLevel]
+
+
+class CorrelationCell(Section):
+    """One entry of Table 5.2. A cell that is not `measured` follows its sector's mean speed ratio."""
+
+    from_mps: float
+    hours: float
+    adjustment_mps: float
+    measured: bool
+
+
+class CorrelationSector(Section):
+    """A sector without enough data has no ratio and no cells."""
+
+    from_deg: float
+    to_deg: float
+    hours: float
+    speed_ratio: float | None
+    cells: list[CorrelationCell]
+
+
+class Correlation(Section):
+    """The correlation test (4.2.4)."""
+
+    hours: float
+    sectors: list[CorrelationSector]
+
 
 _SIXTH_OF_A_DISC = 0.5533
 """A sixth of a circle's area lies further than this many radii above its centre."""

@@ -9,8 +9,8 @@ from pytest import approx
 from ingest.files.guarantee_table import read_medians
 from ingest.plans import load_plan
 from stream_calc.errors import InputError
-from stream_calc.standards.guarantee import curve as steps
-from stream_calc.standards.guarantee.results import Line
+from stream_calc.standards import guarantee as steps
+from stream_calc.standards.guarantee import Line
 from tests.support.needs import ROOT
 from tests.support.planted import column, curve_kw, plan_of, printed, records, results
 
@@ -20,7 +20,7 @@ BINS, TABLE_V = printed("guaranteed-power/bins.csv"), printed("guaranteed-power/
 @pytest.fixture(scope="module")
 def mod_oa():
     medians = read_medians(ROOT / "tests/data/printed/guaranteed-power/bins.csv", 1.101)
-    return steps.guarantee(medians, load_plan(ROOT / "examples/guarantee/plan.toml"))
+    return steps.guaranteed_power(medians, load_plan(ROOT / "examples/guarantee/plan.toml"))
 
 
 def test_the_printed_deviations_give_the_printed_bound():

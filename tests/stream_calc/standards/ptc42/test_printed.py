@@ -7,8 +7,7 @@ from pytest import approx
 from ingest.files import read_rows
 from ingest.plans import load_plan
 from stream_calc.plan.derived import reference_of
-from stream_calc.standards.ptc42.curve import annual_energy_ratio
-from stream_calc.standards.ptc42.results import Bin
+from stream_calc.standards.ptc42.curve import Bin, annual_energy_ratio
 from stream_calc.standards.ptc42.wind import three_point_energy_ratio
 from tests.support.needs import ROOT
 from tests.support.planted import analysed, column, plan_of, printed, ptc_plan, records, results

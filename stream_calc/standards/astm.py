@@ -1,8 +1,9 @@
-"""The power curve in 1 mph bins (ASTM E1240 8.1 and 8.2), its annual energy (3.1.3) and the retest check (5.1.2)."""
+"""ASTM E1240, for small turbines: the power curve in 1 mph bins, annual energy, the retest check and noise."""
 
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask, first_of_stretch
 from stream_calc.errors import Unavailable, given
@@ -11,12 +12,65 @@ from stream_calc.formulas.annual_energy import rayleigh_energy_kwh
 from stream_calc.formulas.sums import KeyedSums, Sums, paired
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, reference_of
-from stream_calc.segments import Assessed, TimeClass
+from stream_calc.segments import Assessed, Reason, TimeClass
 from stream_calc.segments.assessed import UNTRUSTED
-from stream_calc.segments.sample_bins import MAX_STEP_MS, MPH_MPS, PREFIX
-from stream_calc.standards.astm.results import Astm, AstmAnnualEnergy, AstmBin, Retest
-from stream_calc.standards.section import Reasons
+from stream_calc.segments.sample_bins import MAX_STEP_MS, MPH_MPS, NOISE_MPH, PREFIX, noise_band
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.times import MINUTE_MS
+
+
+class AstmBin(Section):
+    """Its power is corrected to 1.225 kg/m3."""
+
+    centre_mph: int
+    count: int
+    minutes: float
+    power_kw: float
+    complete: bool
+
+
+class AstmAnnualEnergy(Section):
+    mean_wind_speed_mph: int
+    measured_kwh: float
+    extrapolated_kwh: float | None = Field(description="With the last bin's power held up to cut-out.")
+
+
+class Retest(Section):
+    """5.1.2. `due` is null while no bin has fallen but some of the range is unmeasured."""
+
+    due: bool | None
+    largest_fall_percent: float
+    at_mph: int
+    unmeasured_mph: list[int]
+
+
+class Astm(Section):
+    periods: int
+    hours: float
+    dropped_periods: int = Field(description="Those too short to count (8.2.1), or without an air density.")
+    bins: list[AstmBin]
+    annual_energy: list[AstmAnnualEnergy] | None
+    retest: Retest | None
+
+
+class NoisePosition(Section):
+    channel: str
+    readings: int
+    level_dba: float | None
+
+
+class NoiseLevel(Section):
+    """The highest position's average (8.4.2), once all three have enough readings."""
+
+    wind_speed_mph: int
+    level_dba: float | None
+    positions: list[NoisePosition]
+
+
+class Noise(Section):
+    rating_dba: float | None
+    levels: list[NoiseLevel]
+
 
 _DENSITY_STEP_KGM3 = 0.01
 """How finely the density is followed. A period ends at its limit, or up to one step before."""
@@ -205,3 +259,52 @@ def _retest(power_kw: dict[int, float], plan: Plan) -> Retest:
         at_mph=worst_mph,
         unmeasured_mph=unmeasured,
     )
+
+
+_MIN_READINGS = 5
+_NEEDS_READINGS = "Supply five readings at each of the three positions, within 2 mph of 10, 20 and 30 mph."
+
+
+def tally_noise(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
+    """A reading is a sample with the wind of its own instant, or else a logger's record with its mean wind."""
+    if plan.astm.noise_channels is None:
+        return {}
+    usable, wind_mph, parts = under_test(segments, plan), segments.measured_wind_speed_mps / MPH_MPS, []
+    for position, channel in enumerate(plan.astm.noise_channels):
+        recorded = np.isfinite(segments[channel]) & np.isnan(segments[f"{PREFIX}{channel}:samples"])
+        recorded &= ~segments.has(Reason.invalid_sector)
+        for speed_mph in NOISE_MPH:
+            record = recorded & noise_band(wind_mph, speed_mph)
+            readings = np.where(record, 1, segments[f"{PREFIX}{channel}:readings:{speed_mph}"])
+            level_dba = np.where(record, segments[channel], segments[f"{PREFIX}{channel}:level:{speed_mph}"])
+            used = usable & np.isfinite(readings)
+            keys = paired(np.full(np.count_nonzero(used), speed_mph), position)
+            parts.append(KeyedSums.of(keys, readings=readings[used], level_dba=level_dba[used]))
+    return {"noise": KeyedSums.merged(parts)}
+
+
+def noise(sums: Sums, plan: Plan, reasons: Reasons) -> Noise:
+    hint = "Give astm.noise_channels in the plan: a sound level channel for each of the three positions."
+    channels, heard = given(plan.astm.noise_channels, hint), sums["noise"]
+    if not len(heard):
+        raise Unavailable(_NEEDS_READINGS)
+    levels = [_level(speed_mph, channels, heard) for speed_mph in NOISE_MPH]
+    return Noise(rating_dba=reasons.attempt("noise.rating_dba", _rating_dba, levels, plan), levels=levels)
+
+
+def _level(speed_mph: int, channels: tuple[str, ...], heard: KeyedSums) -> NoiseLevel:
+    positions = []
+    for position, channel in enumerate(channels):
+        own = heard.take(heard.keys == paired(speed_mph, position))
+        readings = int(own.total("readings"))
+        level_dba = own.total("level_dba") / readings if readings >= _MIN_READINGS else None
+        positions.append(NoisePosition(channel=channel, readings=readings, level_dba=level_dba))
+    averages_dba = [each.level_dba for each in positions if each.level_dba is not None]
+    highest_dba = max(averages_dba) if len(averages_dba) == len(positions) else None
+    return NoiseLevel(wind_speed_mph=speed_mph, level_dba=highest_dba, positions=positions)
+
+
+def _rating_dba(levels: list[NoiseLevel], plan: Plan) -> float:
+    levels_dba = [given(each.level_dba, _NEEDS_READINGS) for each in levels]
+    weights = given(plan.astm.noise_weights, "Give astm.noise_weights in the plan, for 10, 20 and 30 mph.")
+    return float(np.average(levels_dba, weights=weights))

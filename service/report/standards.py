@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from service.report.table import Column, Figure, Table, facts, figure, listing, words
-from stream_calc.standards.astm.results import Astm, Noise
-from stream_calc.standards.duration.results import Degradation, Duration
-from stream_calc.standards.guarantee.results import Guarantee
-from stream_calc.standards.iec.results import Iec, IecCurve
+from stream_calc.standards.astm import Astm, Noise
+from stream_calc.standards.duration.degradation import Degradation
+from stream_calc.standards.duration.verdict import Duration
+from stream_calc.standards.guarantee import Guarantee
+from stream_calc.standards.iec import Iec, IecCurve
 
 _MONTH_HOURS = [
     ("production_h", "Producing, h", 1),

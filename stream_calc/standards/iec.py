@@ -1,8 +1,9 @@
-"""The density-normalised power curve by the method of bins, and its annual energy."""
+"""The density-normalised power curve of IEC 61400-12-1 and its annual energy, as the Wind Energy Handbook has them."""
 
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Floats, Mask
 from stream_calc.errors import Unavailable
@@ -12,9 +13,47 @@ from stream_calc.formulas.statistics import finite, ratio
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, cut_out_mps, energy_channel, segment_h, swept_area_m2
-from stream_calc.standards.iec.results import AnnualEnergy, Iec, IecBin, IecCurve
+from stream_calc.standards.model import Reasons, Section
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, normalisation
-from stream_calc.standards.section import Reasons
+
+
+class IecBin(Section):
+    centre_mps: float
+    count: int
+    wind_speed_mps: float
+    power_kw: float
+    cp: float | None
+    uncertainty_kw: float | None = Field(description="The standard uncertainty from scatter (category A).")
+    combined_uncertainty_kw: float | None = Field(description="With the instruments' share (category B).")
+    complete: bool
+
+
+class AnnualEnergy(Section):
+    """For a Rayleigh distribution and full availability."""
+
+    mean_wind_speed_mps: float
+    measured_mwh: float
+    extrapolated_mwh: float | None = Field(description="With the last bin's power held up to cut-out.")
+    complete: bool | None = Field(description="Whether the measured energy is at least 95 % of the extrapolated.")
+
+
+class IecCurve(Section):
+    density_kgm3: float
+    bins: list[IecBin]
+    annual_energy: list[AnnualEnergy] | None
+
+
+class Iec(IecCurve):
+    """The curve at 1.225 kg/m3, and under `site` the same at the site's mean density."""
+
+    normalisation: Literal["wind_speed", "power", "handbook", "none"]
+    air: Literal["dry", "humid", "as_measured"]
+    mean_density_kgm3: float
+    hours: float
+    complete: bool
+    incomplete_bins_mps: list[float] = Field(description="Bins within the curve that are empty or short of data.")
+    site: IecCurve
+
 
 _MEANS_MPS = range(4, 12)
 _HANDBOOK_BAND_KGM3 = 0.05

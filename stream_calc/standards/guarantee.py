@@ -1,13 +1,14 @@
-"""The NASA report's eight steps, from the medians of each 1 m/s bin to the guaranteed power curve.
+"""The guaranteed mean power curve, in the eight steps of the NASA report by D. A. Spera.
 
 Medians do not merge, so values are tallied in cells 0.05 % wide, and a median is the mean of the cell that holds it.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.arrays import Floats, Mask
 from stream_calc.errors import Unavailable, given
@@ -18,7 +19,52 @@ from stream_calc.formulas.sums import KeyedSums, Sums, paired
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, swept_area_m2
 from stream_calc.segments import Assessed, Reason
-from stream_calc.standards.guarantee.results import Guarantee, GuaranteeBin, GuaranteedPoint, Line
+from stream_calc.standards.model import Section
+
+
+class Line(Section):
+    intercept: float
+    slope: float
+
+
+class GuaranteeBin(Section):
+    """A row of the report's Table II. Powers are for a square metre of swept area."""
+
+    wind_speed_mps: float
+    wind_power_wm2: float
+    tip_speed_ratio: float | None
+    theoretical_wm2: float | None
+    measured_wm2: float
+    deviation_wm2: float | None
+    loss_wm2: float | None
+    used: bool
+
+
+class GuaranteedPoint(Section):
+    """A row of the report's Table V, at 1.225 kg/m3."""
+
+    wind_speed_mps: float
+    theoretical_power_kw: float
+    power_kw: float
+
+
+class Guarantee(Section):
+    basis: Literal["shaft", "electrical"]
+    density_kgm3: float
+    correlation: Line | None = Field(description="Free-stream wind speed from the turbine's own (step 1).")
+    bins_used: int
+    mean_deviation_wm2: float
+    variance_w2m4: float
+    no_trend: bool = Field(description="The deviations do not depend on power, at the 5 % level (step 5).")
+    normal: bool | None = Field(description="They pass Anderson and Darling's test at 5 %. It needs eight bins.")
+    confidence: float
+    student_t: float
+    bound_wm2: float
+    standard_bound_wm2: float
+    losses: Line | None = Field(description="Generator less shaft power in W/m2, against shaft power (step 7).")
+    bins: list[GuaranteeBin]
+    curve: list[GuaranteedPoint]
+
 
 NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
 MIN_BINS = 3
@@ -81,7 +127,7 @@ def required_area_m2(plan: Plan) -> float:
     return plan.guarantee.swept_area_m2 or given(swept_area_m2(plan), "Give turbine.rotor_diameter_m in the plan.")
 
 
-def guarantee(medians: BinMedians, plan: Plan) -> Guarantee:
+def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
     area_m2 = required_area_m2(plan)
     wind_mps, correlation = _free_stream(medians, plan)
     generator_wm2 = 1000 * medians.generator_power_kw / area_m2
@@ -261,7 +307,7 @@ def tally_medians(segments: Assessed, fit: Mask, plan: Plan) -> dict[str, KeyedS
     for name, (values, present) in channels.items():
         if len(found := values[present]):
             cells = np.rint(np.arcsinh(1000 * found) * _CELLS_A_NEPER).astype(np.int64) + _ZERO_CELL
-            tallies[f"guarantee_{name}"] = KeyedSums.of(paired(groups[present], cells), value=found)
+            tallies[f"guarantee{name}"] = KeyedSums.of(paired(groups[present], cells), value=found)
     return tallies
 
 
@@ -277,7 +323,7 @@ def medians_of(sums: Sums, plan: Plan) -> BinMedians:
     bins = groups.take(groups.keys // _BINS == sensors.keys[::-1][sensors["count"][::-1].argmax()])
 
     def medians(name: str) -> Floats:
-        cells = sums[f"guarantee_{name}"]
+        cells = sums[f"guarantee{name}"]
         major = cells.major
         return np.array([_median(cells.take(slice(*major.searchsorted([key, key + 1])))) for key in bins.keys])
 

@@ -1,1 +1,0 @@
-"""ASTM E1240: the performance test of a small turbine."""

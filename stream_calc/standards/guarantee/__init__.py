@@ -1,1 +1,0 @@
-"""The guaranteed mean power of the NASA report by D. A. Spera."""
