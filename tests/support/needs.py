@@ -2,18 +2,23 @@
 
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
+NO_DATA_SETS = "needs the public data sets in a folder `shared` beside the checkout: see docs/development.md"
+"""The only reason for a skip that CI accepts."""
 
 
 def shared(relative):
+    if not SHARED.exists():
+        pytest.skip(NO_DATA_SETS)
     path = SHARED / relative
     if not path.exists():
-        pytest.skip("needs the public data sets in a folder `shared` beside the checkout: see docs/development.md")
+        pytest.skip(f"needs {path}: see docs/development.md")
     return path
 
 
@@ -24,3 +29,19 @@ def program(name, package):
     if not found:
         pytest.skip(f"needs {name}: install the package `{package}` (apt install {package})")
     return found
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI") and NO_DATA_SETS not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr}"
+    return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
+    if reasons:
+        terminalreporter.section("skipped, and how to run them")
+    for reason, count in reasons.most_common():
+        terminalreporter.line(f"{count:4}  {reason.removeprefix('Skipped: ')}")

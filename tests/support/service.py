@@ -6,14 +6,13 @@ with Service(tmp_path, write_plan(tmp_path, "t1")) as service:
 """
 
 import json
-import subprocess
 from contextlib import suppress
 
 import httpx
 from websockets.sync.client import connect
 
 from ingest.mqtt.publisher import publish_all
-from tests.support.command import command_line, environment
+from tests.support.command import start
 from tests.support.ports import free_port
 from tests.support.process import Server
 from tests.support.waiting import eventually
@@ -32,6 +31,7 @@ class Service(Server):
     """`arguments` are plans and options of `serve`; `variables` go into its environment.
 
     `start` returns once health is 200; with `healthy=False`, once it answers at all.
+    `fresh=True` starts a new interpreter in place of a fork.
     """
 
     def __init__(self, folder, *arguments, db=None, broker=None, token=None, healthy=True, **variables):
@@ -55,14 +55,9 @@ class Service(Server):
         )
 
     def start(self):
-        with self.log.open("ab") as log:
-            self.process = subprocess.Popen(
-                command_line("serve", *self.arguments),
-                stdout=log,
-                stderr=log,
-                cwd=self.folder,
-                env=environment(**self.variables),
-            )
+        self.process = start(
+            "serve", *self.arguments, stdout=self.log, stderr=self.log, cwd=self.folder, **self.variables
+        )
         try:
             eventually(lambda: self.process.poll() is not None or self.ready())
             assert self.process.poll() is None, "it has ended"

@@ -7,7 +7,7 @@ PLAN, RUN = ROOT / "examples/ptc42/plan.toml", ROOT / "examples/ptc42/run-1.csv"
 
 
 def test_version_is_printed():
-    assert windwatch("--version").stdout.startswith("windwatch 0.")
+    assert windwatch("--version", fresh=True).stdout.startswith("windwatch 0.")
 
 
 def test_unknown_command_is_a_wrong_call():

@@ -10,7 +10,7 @@ from tests.support.service import Service, write_plan
 
 def test_options_come_from_the_environment_and_a_stop_is_clean(tmp_path):
     variables = {"WINDWATCH_LOG_FORMAT": "json", "WINDWATCH_WORKER": "north", "WINDWATCH_TOKEN": "a-secret"}
-    with Service(tmp_path, write_plan(tmp_path, "t1"), **variables) as service:
+    with Service(tmp_path, write_plan(tmp_path, "t1"), fresh=True, **variables) as service:
         assert service.http.get("/turbines").status_code == 401
         listed = service.http.get("/turbines", headers={"Authorization": "Bearer a-secret"}).json()
         assert [(each["id"], each["worker"]) for each in listed["items"]] == [("t1", "north")]
