@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from statistics import NormalDist
 
 import numpy as np
 
@@ -11,15 +10,17 @@ from stream_calc.arrays import Floats
 
 
 def ratio(numerator: float, denominator: float) -> float | None:
-    """None unless the denominator is above zero."""
+    """The quotient, or None unless the denominator is above zero."""
     return numerator / denominator if denominator > 0 else None
 
 
 def finite(value: float) -> float | None:
-    """None for NaN, which marks "no value" in columns."""
+    """The value as a float, or None for NaN, which marks "no value" in columns."""
     return float(value) if math.isfinite(value) else None
 
 
+# `scipy.special.stdtrit` would do, but nearly every analysis needs the quantile, and that import takes 0.17 s of the
+# 1.4 s that `analyse` takes for two years of data (`scipy.stats` takes 0.7 s). The tests compare ours with SciPy's.
 _SIMPSON_STEPS = 2000
 _SIMPSON_WEIGHTS = np.array([1, *[4, 2] * (_SIMPSON_STEPS // 2 - 1), 4, 1]) / (3 * _SIMPSON_STEPS)
 _ANDERSON_DARLING_5_PERCENT = 0.752
@@ -63,11 +64,12 @@ def fit_line(x: Floats, y: Floats, weights: Floats | None = None) -> LineFit:
 
 
 def looks_normal(values: Floats) -> bool | None:
-    """Anderson and Darling's test at the 5 % level. Under eight values, or equal ones, tell nothing."""
+    """Whether the values pass the Anderson-Darling test at 5 %. None for fewer than eight, or equal ones."""
     n = len(values)
     if n < 8 or not np.ptp(values):
         return None
-    normal = NormalDist(float(values.mean()), float(values.std(ddof=1)))
-    share = np.clip([normal.cdf(value) for value in sorted(values)], 1e-15, 1 - 1e-15)
-    statistic = -n - float(np.arange(1, 2 * n, 2) @ (np.log(share) + np.log1p(-share[::-1]))) / n
+    from scipy.special import log_ndtr  # slow to import, and only the guarantee needs it
+
+    z = (np.sort(values) - values.mean()) / values.std(ddof=1)
+    statistic = -n - float(np.arange(1, 2 * n, 2) @ (log_ndtr(z) + log_ndtr(-z[::-1]))) / n
     return statistic * (1 + 0.75 / n + 2.25 / n**2) < _ANDERSON_DARLING_5_PERCENT

@@ -1,5 +1,6 @@
-"""Which instrument served a channel at a time, and its correction (PTC 42 3.17)."""
+"""Look up the calibration of the instrument that measured a channel at a given time (PTC 42 3.17)."""
 
+from bisect import bisect_right
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,32 +12,36 @@ from stream_calc.plan.derived import per_plan, serving
 
 
 class Calibrations(NamedTuple):
-    """One channel's corrections by date. Before its first instrument there is none."""
+    """One channel's calibrations, each with the time from which it applies."""
 
-    from_ms: Ints
-    slopes: Floats
-    offsets: Floats
+    from_ms: list[int]
+    corrections: list[tuple[float, float]]
+    """Slopes and offsets. There is one more than there are dates: the first applies before any instrument."""
 
     def at(self, time_ms: Ints) -> tuple[Floats, Floats]:
-        place = self.from_ms.searchsorted(time_ms, side="right")
-        return self.slopes[place], self.offsets[place]
+        """The slope and the offset in force at each time."""
+        slopes, offsets = np.array(self.corrections, dtype=np.float64).T
+        index = np.searchsorted(self.from_ms, time_ms, side="right")
+        return slopes[index], offsets[index]
+
+    def at_one(self, time_ms: int) -> tuple[float, float]:
+        return self.corrections[bisect_right(self.from_ms, time_ms)]
 
 
 @per_plan
 def calibrations(plan: Plan) -> dict[str, Calibrations]:
-    """For the channels whose readings some instrument corrects."""
+    """The calibrations of every channel whose readings an instrument corrects."""
     found = {}
     for channel, dated in _by_channel(plan).items():
         corrections = [(1.0, 0.0), *(instrument.correction for _, instrument in dated)]
         if len(set(corrections)) > 1:
-            slopes, offsets = np.array(corrections, dtype=np.float64).T
-            found[channel] = Calibrations(np.array([from_ms for from_ms, _ in dated]), slopes, offsets)
+            found[channel] = Calibrations([from_ms for from_ms, _ in dated], corrections)
     return found
 
 
 @per_plan
 def swap_times_ms(plan: Plan) -> list[int]:
-    """When one instrument took another's place. A new calibration of the same serial is no swap."""
+    """The times at which one instrument replaced another. Recalibrating the same serial number is no swap."""
     return [
         from_ms
         for dated in _by_channel(plan).values()

@@ -97,6 +97,21 @@ def test_it_reads_values_as_the_plan_does():
     assert "read 10.00 m/s" in finding.evidence
 
 
+def test_a_cup_that_sends_its_numbers_in_quotes_is_read_as_numbers():
+    def quoted(rows):
+        return [Row(time_ms, fields | {CUP_2: str(fields[CUP_2])}) for time_ms, fields in rows]
+
+    assert reported(quoted(failing(300))) == []
+    (finding,) = reported(quoted(failing(**{CUP_2: 8.21})))
+    assert finding.cause == "flat_line"
+    assert "stayed at 8.21 m/s" in finding.evidence
+
+
+def test_a_cup_that_rests_in_a_calm_with_a_negative_offset_is_not_dead():
+    calm = failing(300, **{CUP_1: 0.2, CUP_2: 0, VANE: 31, "power_kw": -4})
+    assert reported(calm, instruments=[{"channel": CUP_2, "offset": -0.15}]) == []
+
+
 @pytest.mark.parametrize("apart_ms", [0, 130])
 def test_channels_may_come_one_by_one(apart_ms):
     rows = [
