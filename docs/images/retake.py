@@ -1,0 +1,64 @@
+"""Take the tutorial's pictures again: `python -m docs.images.retake`, in the environment of the tests.
+
+It runs the tutorial's commands up to the upload, and then does the rest in the browser, as the text describes.
+"""
+
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from tests.support.browser import Tab, chromium
+from tests.support.tutorial import STEPS, Terminal
+
+FOLDER = Path(__file__).parent
+
+
+def save(element, name):
+    element.screenshot(path=FOLDER / f"tutorial-{name}.png", animations="disabled")
+
+
+def look_at_the_data(tab):
+    tab.open("turbines/t1/performance")
+    save(tab.card("Power curve"), "curve")
+    tab.open("turbines/t1/alerts")
+    expect(tab.card("Past alerts")).to_contain_text("A sensor is stuck")
+    save(tab.card("Past alerts"), "alerts")
+
+
+def agree_the_exclusions(tab):
+    tab.open("turbines/t1/logbook")
+    tab.press("New entry…")
+    entry = {"from": "2026-03-04T08:00", "to": "2026-03-04T16:00", "reason": "Curtailed by the grid operator"}
+    for name, value in (entry | {"author": "Maker"}).items():
+        tab.dialog.locator(f"[name={name}]").fill(value)
+    expect(tab.dialog).to_contain_text("0.9786")
+    save(tab.dialog, "exclusion")
+    tab.submit("Propose")
+    for waiting in (2, 1):
+        for party in ("Maker", "Buyer"):
+            tab.page.reload()
+            buttons = tab.page.get_by_role("button", name="Agree…")
+            expect(buttons).to_have_count(waiting)
+            buttons.first.click()
+            tab.submit("Agree", party=party, author=party)
+
+
+def issue_the_result(tab):
+    tab.open("turbines/t1/record")
+    tab.press("Issue a result…")
+    tab.submit("Issue", author="Test manager", note="Acceptance test")
+    expect(tab.card("Issued results")).to_contain_text("Acceptance test")
+    save(tab.card("Issued results"), "issued")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, Terminal(Path(folder)) as terminal:
+        for commands, _ in STEPS:
+            terminal.run(commands)
+            if commands.startswith("windwatch upload"):
+                break
+        with chromium() as browser, Tab(browser, terminal.service.url, size=(1200, 900)) as tab:
+            look_at_the_data(tab)
+            agree_the_exclusions(tab)
+            issue_the_result(tab)
