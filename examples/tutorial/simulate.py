@@ -6,15 +6,15 @@ cup sticks once. The script uses no part of windwatch, so the tutorial's test ca
 
 import math
 import random
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 FOLDER = Path(__file__).parent
 TRUE_RATIO = 0.98
-CURTAILED = datetime(2026, 3, 4, 8), datetime(2026, 3, 4, 16)
-STUCK = datetime(2026, 3, 6, 2), datetime(2026, 3, 6, 6)
+CURTAILED = datetime(2026, 3, 4, 8, tzinfo=UTC), datetime(2026, 3, 4, 16, tzinfo=UTC)
+STUCK = datetime(2026, 3, 6, 2, tzinfo=UTC), datetime(2026, 3, 6, 6, tzinfo=UTC)
 SPEEDS_MPS = range(3, 26)
 POWERS_KW = [0, 80, 190, 350, 570, 860, 1200, 1540, 1810, 1950] + [2000] * 13
 HEADER = """\
@@ -29,7 +29,7 @@ def records():
     noise = random.Random(1).gauss
     gust_mps = 0.0
     for number in range(7 * 144):
-        start, days = datetime(2026, 3, 2) + timedelta(minutes=10 * number), number / 144
+        start, days = datetime(2026, 3, 2, tzinfo=UTC) + timedelta(minutes=10 * number), number / 144
         gust_mps = 0.9 * gust_mps + noise(0, 0.35)
         wind_mps = 8.8 + 3.2 * math.sin(2.9 * days + 1) + 1.4 * math.sin(7.3 * days) + gust_mps
         direction_deg = (255 + 25 * math.sin(1.1 * days) + 55 * math.sin(5.1 * days) + noise(0, 4)) % 360
@@ -45,7 +45,7 @@ def records():
         if STUCK[0] <= start < STUCK[1]:
             cups[1] = "0.21,0.00"
         yield (
-            f'"{start + timedelta(minutes=10)}",{number},{",".join(cups)},'
+            f'"{start + timedelta(minutes=10):%Y-%m-%d %H:%M:%S}",{number},{",".join(cups)},'
             f"{direction_deg:.1f},{temperature_c:.1f},{pressure_hpa:.1f},{power_kw:.1f}\n"
         )
 
