@@ -11,7 +11,7 @@ import typer
 from benchmarks.support import print_table
 from ingest.plans import load_plan
 from ingest.simulator import Scenario, records, write_plan
-from ingest.simulator.weather import Weather
+from ingest.simulator.model import Weather
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows

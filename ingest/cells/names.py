@@ -1,4 +1,4 @@
-"""Column names: when two are the same, and what unit one states."""
+"""Compare column names, and find the unit that a name or a column's cells state."""
 
 import re
 from collections.abc import Iterable
@@ -7,13 +7,13 @@ from unicodedata import normalize
 
 from stream_calc.units import UNITS, Conversion, conversion
 
-_BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+_ENDS_IN_BRACKETS = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _SEPARATOR = re.compile(r"[_,;/\s]+(?:in\s+)?")
 _STATISTIC = re.compile(r"(?<=\w)_(?:avg|mean|min|max|std|sd)$", re.IGNORECASE)
 _MAX_UNIT_CHARACTERS = 20
-_MEASURE = re.compile(r"\d[\d.,]* ?([^\d\s.,].{0,8})")
+_NUMBER_WITH_UNIT = re.compile(r"\d[\d.,]* ?([^\d\s.,].{0,8})")
 _IN_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]+)[)\]}>]")
-_UNMISTAKABLE = re.compile(
+_UNAMBIGUOUS_UNIT = re.compile(
     r"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])|(?i:(?<=speed))|(?=°))"  # where a word begins
     r"((?i:mph|knots|kts|km/h|kmh|kph|ft/s|kPa|inHg|mmHg|(?:°|deg)[ _]?F)"
     r"|(?<=.)(?<!\d[\s_-])(?:MWh?|Wh))(?![^\W_])"  # after a number it is a rating; at the start, a site's initials
@@ -21,8 +21,8 @@ _UNMISTAKABLE = re.compile(
 _FAHRENHEIT = re.compile(r"(?i:\btempf\b)|(?:Temp|AirT)F(?![^\W_])")
 
 
-def plain(name: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
+def name_key(name: str) -> str:
+    """The name without its letter case, spaces and punctuation, for comparing it with others."""
     return re.sub(r"[\W_]", "", normalize("NFKC", name).casefold())
 
 
@@ -32,7 +32,7 @@ def is_unit(text: str) -> bool:
 
 
 def is_foreign(unit: str) -> bool:
-    """Whether a column in this unit needs converting, whichever channel it may feed."""
+    """Whether values in this unit need converting, because no channel is kept in it."""
     return is_unit(unit) and Conversion() not in (conversion(unit, to) for to in UNITS)
 
 
@@ -42,24 +42,24 @@ def bare_unit(cell: str) -> str:
     return (text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text).removeprefix("in ").strip()
 
 
-def unit_in(name: str) -> str:
+def unit_in_name(name: str) -> str:
     """The unit that a name states anywhere, as in "Wind (mph) at 80 m" or "WS_mph_S_WVT". Without one, ""."""
     text = normalize("NFKC", name)
     bracketed = [unit for each in _IN_BRACKETS.findall(text) if is_unit(unit := bare_unit(each))]
-    within = bracketed or _UNMISTAKABLE.findall(text) or ["deg F"] * bool(_FAHRENHEIT.search(text))
+    within = bracketed or _UNAMBIGUOUS_UNIT.findall(text) or ["deg F"] * bool(_FAHRENHEIT.search(text))
     return split_unit(name)[1] or (within[0] if len(set(within)) == 1 else "")
 
 
 def unit_in_cells(cells: Iterable[str]) -> str:
     """The one unit that follows every positive number in a column, as in "80%" or "427 kW". Without one, ""."""
-    measures = (_MEASURE.fullmatch(cell) for cell in cells if cell[:1].isdigit() and cell.strip("0.,"))
+    measures = (_NUMBER_WITH_UNIT.fullmatch(cell) for cell in cells if cell[:1].isdigit() and cell.strip("0.,"))
     units = {found[1] if found else "" for found in measures}
     return unit if len(units) == 1 and is_unit(unit := units.pop()) else ""
 
 
 def split_unit(name: str) -> tuple[str, str]:
     """The stem and unit of "Power (kW)", "Power [kW]", "Power, kW" or "Power_kW_Avg". Without one, the name and ""."""
-    if bracketed := _BRACKETED.fullmatch(name):
+    if bracketed := _ENDS_IN_BRACKETS.fullmatch(name):
         inside = (bracketed[2] or bracketed[3] or "").strip().removeprefix("in ")
         if is_unit(inside) or re.fullmatch(r"[^\W\d]+/[^\W\d]+|°.*", inside):
             return bracketed[1], inside

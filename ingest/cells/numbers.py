@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1234,5, 1,234.5, 1.234,5, 1 234,5."""
+"""Parse numbers as people write them: 1234.5, 1234,5, 1,234.5, 1.234,5, 1 234,5."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -19,32 +19,35 @@ NO_VALUE = frozenset({
 })  # fmt: skip
 _TRUE = "true yes on wahr vrai verdadero verdadeiro vero waar sand sant sann prawda"
 _FALSE = "false no off falsch faux falso onwaar falsk falskt usann fałsz"
-TRUTH = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
-"""With the words that a spreadsheet in another language writes for TRUE and FALSE."""
+BOOLEAN_WORDS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
+"""Includes the words that a spreadsheet in another language writes for TRUE and FALSE."""
 
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '") | {
     wide: wide - 0xFEE0
     for wide in range(0xFF0B, 0xFF1B)  # East Asian keyboards' digits and signs
 }
-_WRAPPED = re.compile(r"""="(.*)"|'(.*?)'?""")  # how spreadsheets keep a number as text
+_NUMBER_AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
 _WITH_POINT = re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _GROUPING = str.maketrans("", "", ", '")
-_FAILED = re.compile(r"#\S+[!?]|-?1[.,]#[A-Z]+0*")  # a spreadsheet's error in any language; NaN from Windows programs
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ERROR_VALUE = re.compile(
+    r"#\S+[!?]|-?1[.,]#[A-Z]+0*"
+)  # a spreadsheet's error in any language; NaN from Windows programs
+_DECIMAL_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def tidy(cell: str) -> str:
+def clean_cell(cell: str) -> str:
+    """The cell without padding, typographic signs, or the quotes that keep a number as text."""
     text = cell.translate(_TYPOGRAPHY).strip(" \t\r\n\0\x1a\ufeff\u200b")
-    wrapped = _WRAPPED.fullmatch(text)
+    wrapped = _NUMBER_AS_TEXT.fullmatch(text)
     return (wrapped[1] or wrapped[2] or "") if wrapped else text
 
 
 def could_be_thousands(text: str) -> bool:
-    return _EITHER.fullmatch(text) is not None
+    return _DECIMAL_OR_THOUSANDS.fullmatch(text) is not None
 
 
-def passes_a_thousand(cells: Sequence[str]) -> bool:
+def has_thousands_marks(cells: Sequence[str]) -> bool:
     """Whether a column of whole numbers goes from such as 889 to 1,256, which is then unlikely to mean 1.256."""
     marked = {cell for cell in cells if "." in cell or "," in cell}
     if not (marked and all(map(could_be_thousands, marked))):
@@ -57,21 +60,21 @@ def passes_a_thousand(cells: Sequence[str]) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(tidy(cell)))
+    return bool(_values_by_mark(clean_cell(cell)))
 
 
-def _readings(text: str) -> dict[str, float]:
-    """What the text is worth under each decimal mark that it allows."""
+def _values_by_mark(text: str) -> dict[str, float]:
+    """The text's value under each decimal mark that it can be read with."""
     spellings = {".": text, ",": text.translate(_SWAP_MARKS)}
     return {mark: float(each.translate(_GROUPING)) for mark, each in spellings.items() if _WITH_POINT.fullmatch(each)}
 
 
-class Numbers:
-    """Reads the numbers of one table. Whether 1,107 is about one or about a thousand is learnt from its others."""
+class NumberReader:
+    """Parses one table's numbers. Whether 1,107 means 1.107 or 1107 is learnt from its other cells."""
 
-    def __init__(self, delimiter: str, mark: str | None = None, mend: str = "") -> None:
+    def __init__(self, delimiter: str, mark: str | None = None, advice: str = "") -> None:
         self._delimiter = delimiter
-        self._mend = mend or "Save the file without thousands separators, or with one more decimal."
+        self._advice = advice or "Save the file without thousands separators, or with one more decimal."
         self._is_given = mark is not None
         self._marks = {mark} if mark else set()
 
@@ -80,23 +83,26 @@ class Numbers:
         return next(iter(self._marks)) if len(self._marks) == 1 else None
 
     def learn(self, cells: Iterable[str]) -> None:
+        """Note the decimal mark of each cell that can be read in only one way."""
         if not self._is_given:
             distinct = {cell for cell in cells if "," in cell or "." in cell}
-            self._marks |= {mark for cell in distinct if len(marks := _readings(tidy(cell))) == 1 for mark in marks}
+            self._marks |= {
+                mark for cell in distinct if len(marks := _values_by_mark(clean_cell(cell))) == 1 for mark in marks
+            }
 
-    def one(self, cell: str) -> float | None:
-        """NaN for a cell that says "no value"; None for any other text."""
-        text = tidy(cell)
-        readings = _readings(text)
+    def cell(self, cell: str) -> float | None:
+        """The cell's number; NaN if it says "no value"; None for any other text."""
+        text = clean_cell(cell)
+        readings = _values_by_mark(text)
         if not readings:
-            return nan if text.lower() in NO_VALUE or _FAILED.fullmatch(text) else None
+            return nan if text.lower() in NO_VALUE or _ERROR_VALUE.fullmatch(text) else None
         values = set(readings.values())
-        value = values.pop() if len(values) == 1 else readings[self._settle(text)]
+        value = values.pop() if len(values) == 1 else readings[self._decimal_mark(text)]
         return value if isfinite(value) else nan
 
     def column(self, cells: Sequence[str], missing: Collection[str] = ()) -> Column:
         """Floats; or objects, if any cell is text. `missing` holds more words, in lower case, for no value."""
-        if not self._marks and passes_a_thousand(cells):
+        if not self._marks and has_thousands_marks(cells):
             self._marks = {".", ","}  # the delimiter's usual mark is no longer a safe guess
         with suppress(ValueError):
             return self._plain_column(cells, missing)
@@ -105,7 +111,7 @@ class Numbers:
         values: dict[str, float | str] = {}
         for cell in dict.fromkeys(cells):
             try:
-                number = nan if cell.strip().lower() in missing else self.one(cell)
+                number = nan if cell.strip().lower() in missing else self.cell(cell)
             except InputError as error:
                 raise CellError(cells.index(cell), error) from None
             values[cell] = cell.strip() if number is None else number
@@ -115,6 +121,7 @@ class Numbers:
         return np.array([objects[cell] for cell in cells], dtype=object)
 
     def _plain_column(self, cells: Sequence[str], missing: Collection[str]) -> Column:
+        """The fast path. Raises ValueError if any cell needs a closer look."""
         joined = "\0".join(cells)
         if "_" in joined or ("." in joined and self._usual_mark(".") != "."):
             raise ValueError
@@ -125,13 +132,13 @@ class Numbers:
         return column
 
     def _usual_mark(self, seen: str) -> str | None:
-        """With no evidence, a mark is decimal where the delimiter goes with it."""
+        """The table's decimal mark. Until one is learnt, `seen` counts only if it is usual with this delimiter."""
         usual = "," if self._delimiter == ";" else "."
         return self.mark if self._marks else seen if seen == usual else None
 
-    def _settle(self, text: str) -> str:
+    def _decimal_mark(self, text: str) -> str:
         mark = self._usual_mark("," if "," in text else ".")
         if mark is None:
             decimal, whole = text.replace(",", "."), re.sub("[.,]", "", text)
-            raise InputError(f"{text!r} could be {decimal} or {whole}. {self._mend}")
+            raise InputError(f"{text!r} could be {decimal} or {whole}. {self._advice}")
         return mark

@@ -1,4 +1,4 @@
-"""One time stamp, however it is spelled. `ingest.files.time_column` reads whole columns by the same spellings."""
+"""Parse one time stamp in any of its spellings. `stamp_columns` reads whole columns with the same patterns."""
 
 import re
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for nam
 
 _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 """Names such as CST, IST or BST mean different offsets in different countries, so they are not read."""
-_HALVES_H = {"a": 0, "p": 12, "上午": 0, "下午": 12, "午前": 0, "午後": 12, "오전": 0, "오후": 12}
+_AM_PM_H = {"a": 0, "p": 12, "上午": 0, "下午": 12, "午前": 0, "午後": 12, "오전": 0, "오후": 12}
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -42,6 +42,7 @@ _TIME = rf"(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?(?:\s*(?P<ha
 _BEFORE_TIME = r"(?:[-t_:]|,?\s+(?:(?:at|um|klo|kl\.?|[-@à])\s+|(?P<early_half>[上下]午|午[前後]|오[전후])\s*)?)"
 _CLOCK = f"(?:{_BEFORE_TIME}{_TIME}{_ZONE_NAME})?"
 _NUMBERS = r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)"
+# Not dateutil: it is 50 times slower on a column, refuses 24:00, and reads UTC+01:00 as an hour behind UTC.
 _SPELLINGS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -67,7 +68,7 @@ _MILLISECOND = timedelta(milliseconds=1)
 def read_stamp(value: object, zone: tzinfo = UTC, date_order: str | None = None, near_ms: int | None = None) -> int:
     """Unix milliseconds of a date and time, or of a Unix time in s, ms, us or ns.
 
-    `zone` is that of a stamp that carries none. In the hour that a clock change doubles, the reading closer to
+    `zone` is that of a stamp that carries none. In the hour that a clock change doubles, the instant closer to
     `near_ms` (the time of arrival) is taken, or else the first.
     """
     if isinstance(value, str):
@@ -75,9 +76,9 @@ def read_stamp(value: object, zone: tzinfo = UTC, date_order: str | None = None,
     elif isinstance(value, int | float) and not isinstance(value, bool):
         time_ms = unix_ms(value)
     else:
-        raise unreadable(value)
+        raise unreadable_error(value)
     if not EARLIEST_MS <= time_ms < LATEST_MS:
-        raise out_of_range(value)
+        raise out_of_range_error(value)
     return time_ms
 
 
@@ -90,7 +91,8 @@ def unix_ms(number: float) -> int:
     return int(number if number < 1e14 else number // 1000 if number < 1e17 else number // 1_000_000)
 
 
-def spelling_of(text: str) -> re.Match[str] | None:
+def match_stamp(text: str) -> re.Match[str] | None:
+    """The parts of a date, with or without a time; None if the text is not one."""
     if len(text) > MAX_CHARACTERS:  # the patterns' cost grows with the square of a run of spaces
         return None
     for spelling in _SPELLINGS:
@@ -101,40 +103,40 @@ def spelling_of(text: str) -> re.Match[str] | None:
 
 
 def named_offset_h(parts: Mapping[str, str]) -> int:
-    """Of a zone's name in a spelling's parts. Where an offset follows the name, it is the whole offset."""
+    """The offset of a named zone, such as CET. If a numeric offset follows the name, only that counts."""
     return 0 if parts["sign"] else _ZONES_H.get((parts["utc"] or "").lower(), 0)
 
 
-def half_day_h(parts: Mapping[str, str]) -> int | None:
+def am_pm_offset_h(parts: Mapping[str, str]) -> int | None:
     """0 for AM and 12 for PM; None on a 24-hour clock."""
-    return _HALVES_H.get((parts.get("half") or parts.get("early_half") or "").lower())
+    return _AM_PM_H.get((parts.get("half") or parts.get("early_half") or "").lower())
 
 
-def unreadable(value: object) -> InputError:
+def unreadable_error(value: object) -> InputError:
     return InputError(f"{str(value)[:60]!r} is not a date and time. Write it like {EXAMPLE}, or as a Unix time.")
 
 
-def out_of_range(value: object) -> InputError:
+def out_of_range_error(value: object) -> InputError:
     return InputError(f"the time {str(value)[:60]!r} is not between 1981 and 2100. Check the logger's clock.")
 
 
-def ambiguous(text: str, setting: str = "date_order") -> InputError:
+def ambiguous_order_error(text: str, setting: str = "date_order") -> InputError:
     return InputError(f'{text!r} could have the day or the month first. Set {setting} to "dmy" or "mdy" (or "ymd").')
 
 
-def skipped_by_the_clock(text: str, zone: tzinfo) -> InputError:
+def skipped_hour_error(text: str, zone: tzinfo) -> InputError:
     return InputError(
         f"{text!r} does not exist in {zone}, where the clocks went forward then. If the logger keeps winter time "
         'all year, set time_zone to its fixed offset, such as "UTC+01:00".'
     )
 
 
-def readings_ms(wall: datetime, zone: tzinfo) -> tuple[int, ...]:
+def possible_times_ms(wall: datetime, zone: tzinfo) -> tuple[int, ...]:
     """The instants that a wall clock's time can mean: one, two when clocks go back, none when they go forward."""
     first, second = ((wall.replace(tzinfo=zone, fold=fold) - _EPOCH) // _MILLISECOND for fold in (0, 1))
     if first <= second:
         return (first,) if first == second else (first, second)
-    ends_the_old_time = readings_ms(wall - _MILLISECOND, zone) if _on_the_hour(wall) else ()
+    ends_the_old_time = possible_times_ms(wall - _MILLISECOND, zone) if _on_the_hour(wall) else ()
     return (first,) if ends_the_old_time else ()  # 02:00 may stamp the end of the last period before the change
 
 
@@ -148,28 +150,28 @@ def _text_ms(text: str, zone: tzinfo, date_order: str | None, near_ms: int | Non
     except ValueError:
         moment = None
     if moment is None:
-        match = spelling_of(text.strip())
+        match = match_stamp(text.strip())
         if not match or not match["hour"]:
             return _number_ms(text)
-        moment = _moment(match, date_order)
+        moment = _matched_datetime(match, date_order)
     if moment.tzinfo is not None:
         return (moment - _EPOCH) // _MILLISECOND
     if not 1980 <= moment.year <= 2100:
-        raise out_of_range(text)
-    readings = readings_ms(moment, zone)
-    if not readings:
-        raise skipped_by_the_clock(text, zone)
-    return readings[0] if near_ms is None else min(readings, key=lambda each: abs(each - near_ms))
+        raise out_of_range_error(text)
+    instants = possible_times_ms(moment, zone)
+    if not instants:
+        raise skipped_hour_error(text, zone)
+    return instants[0] if near_ms is None else min(instants, key=lambda each: abs(each - near_ms))
 
 
 def _number_ms(text: str) -> int:
     try:
         return unix_ms(float(text))
     except ValueError:
-        raise unreadable(text) from None
+        raise unreadable_error(text) from None
 
 
-def _moment(match: re.Match[str], date_order: str | None) -> datetime:
+def _matched_datetime(match: re.Match[str], date_order: str | None) -> datetime:
     parts = match.groupdict()
     if "first" not in parts:
         candidates = [parts]
@@ -177,20 +179,20 @@ def _moment(match: re.Match[str], date_order: str | None) -> datetime:
         numbers = match.group("first", "middle", "last")
         orders = [date_order] if date_order else ["dmy"] if match["mark"] == "." else ORDERS
         candidates = [parts | dict(zip(ORDERS[order], numbers, strict=True)) for order in orders]
-    moments = {moment for each in candidates if (moment := _assemble(each))}
+    moments = {moment for each in candidates if (moment := _build_datetime(each))}
     if len(moments) != 1:
-        raise ambiguous(match.string) if moments else unreadable(match.string)
+        raise ambiguous_order_error(match.string) if moments else unreadable_error(match.string)
     return moments.pop()
 
 
-def _assemble(parts: dict[str, str]) -> datetime | None:
+def _build_datetime(parts: dict[str, str]) -> datetime | None:
     def number(name: str) -> int:
         return int(parts.get(name) or 0)
 
     year = number("year") + (0 if len(parts["year"]) == 4 else 1900 if number("year") > 68 else 2000)
     month = MONTH_NUMBERS[parts["name"].lower()] if "name" in parts else number("month")
     hour = number("hour")
-    if (half_h := half_day_h(parts)) is not None:
+    if (half_h := am_pm_offset_h(parts)) is not None:
         if hour > max(12, 11 + half_h):
             return None
         hour = hour % 12 + half_h

@@ -1,4 +1,4 @@
-"""Users' files: as loggers write them and as people save them."""
+"""Read users' files, as loggers write them and as spreadsheets save them."""
 
 from ingest.files.reader import read_rows
 

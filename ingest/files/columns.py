@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.cells.names import is_foreign, plain, split_unit
-from ingest.cells.numbers import TRUTH, Numbers, is_number, tidy
+from ingest.cells.names import is_foreign, name_key, split_unit
+from ingest.cells.numbers import BOOLEAN_WORDS, NumberReader, clean_cell, is_number
 from ingest.cells.stamp_columns import is_numeric_stamp, is_stamp
-from ingest.cells.stamps import spelling_of, unreadable
+from ingest.cells.stamps import match_stamp, unreadable_error
 from ingest.errors import CellError, NotATableError
 from ingest.files.header import TIME_NAME, Header
 from ingest.files.makers import zone_in_name
@@ -24,41 +24,52 @@ from stream_calc.units import Conversion, conversion
 
 _CLOCK = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.I)
 _BARE_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
-_ENDING = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d", re.IGNORECASE)
+_TIME_SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d", re.IGNORECASE)
 _OWN_ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?![ap]\.?m)[-+a-z]", re.IGNORECASE)
 _SAMPLE_ROWS = 20
 
+_TIME_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
+_STRICT_UNITS = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
+"""A channel in one of these refuses a column whose stated unit does not convert to it."""
 
-def time_choices(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[tuple[int, ...]]:
-    """A column of stamps, or a date and a clock time; either with the AM, PM or offset in the column after it."""
+_MAX_GARBLED_SHARE = 0.01
+
+
+def time_column_choices(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[tuple[int, ...]]:
+    """The ways to read a row's time, as column indices: a stamp, or a date and a clock time.
+
+    Either may be followed by a column of AM, PM or an offset.
+    """
     columns = [[row[index] for row in rows[:_SAMPLE_ROWS] if index < len(row)] for index in range(len(names))]
-    kinds = list(map(_kind, columns, names))
+    kinds = list(map(_time_kind, columns, names))
     stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
-    named = [index for index in clocks if TIME_NAME.search(plain(names[index]))]
+    named = [index for index in clocks if TIME_NAME.search(name_key(names[index]))]
     clocks = named or [index for index in clocks if index - 1 in dates]  # any other may be a duration
     pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else product(dates[:1], clocks)
     choices = sorted([*((each,) for each in stamps), *pairs])
-    goes_on = {
-        at - 1 for at, kind in enumerate(kinds) if at and kind == "ending" and _is_open(names[at - 1], columns[at - 1])
+    has_suffix = {
+        at - 1
+        for at, kind in enumerate(kinds)
+        if at and kind == "suffix" and _lacks_zone(names[at - 1], columns[at - 1])
     }
-    return [(*each, each[-1] + 1) if each[-1] in goes_on else each for each in choices]
+    return [(*each, each[-1] + 1) if each[-1] in has_suffix else each for each in choices]
 
 
-def _is_open(name: str, cells: Sequence[str]) -> bool:
-    """Whether times state no zone. An offset beside those that do only tells the local time."""
-    has_zone = any(_OWN_ZONE.search(tidy(cell)) or is_numeric_stamp(cell) for cell in cells)
+def _lacks_zone(name: str, cells: Sequence[str]) -> bool:
+    """Whether a column's times state no zone. If they do, an offset in the next column is not applied again."""
+    has_zone = any(_OWN_ZONE.search(clean_cell(cell)) or is_numeric_stamp(cell) for cell in cells)
     return not has_zone and (zone_in_name(name) or "local").lower() == "local"
 
 
-def _kind(cells: Sequence[str], name: str) -> str | None:
-    filled = [text for cell in cells if (text := tidy(cell))]
-    is_named = TIME_NAME.search(plain(name)) is not None
+def _time_kind(cells: Sequence[str], name: str) -> str | None:
+    filled = [text for cell in cells if (text := clean_cell(cell))]
+    is_named = TIME_NAME.search(name_key(name)) is not None
 
     def mostly(test: Callable[[str], object]) -> bool:
         return sum(bool(test(text)) for text in filled) > len(filled) / 2
 
     if mostly(is_stamp):
-        times = {match["hour"] + match["minute"] for text in filled if (match := spelling_of(text)) and match["hour"]}
+        times = {match["hour"] + match["minute"] for text in filled if (match := match_stamp(text)) and match["hour"]}
         return "stamp" if times - {"0000"} or (times and len(set(filled)) == len(filled) > 1) else "date"
     if is_named and mostly(is_numeric_stamp):
         return "stamp"
@@ -66,15 +77,11 @@ def _kind(cells: Sequence[str], name: str) -> str | None:
         return "date"
     if mostly(lambda text: _CLOCK.fullmatch(text) and (is_named or ":" in text)):
         return "clock"
-    return "ending" if mostly(_ENDING.fullmatch) else None
+    return "suffix" if mostly(_TIME_SUFFIX.fullmatch) else None
 
 
-_TIME_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
-_EASILY_MISTAKEN = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
-
-
-class Field(NamedTuple):
-    """A column as it is delivered: under the plan's spelling of its name, with any unit that needs converting."""
+class FileColumn(NamedTuple):
+    """A column to read. `name` is the plan's spelling, with the unit in brackets if it needs converting."""
 
     position: int
     name: str
@@ -82,20 +89,24 @@ class Field(NamedTuple):
     is_text: bool = False
 
 
-class Columns:
+class ColumnFinder:
+    """Finds columns by name: exactly, then ignoring letter case, then punctuation, then the unit."""
+
     def __init__(self, sheet: Sheet, header: Header, note: Callable[[str], None]) -> None:
         self._header, self._note = header, note
         self._place = f"{sheet.name}, line {header.line_number}"
         self._indices: dict[tuple[int, str], list[int]] = {}
         for index, name in enumerate(header.names):
-            for likeness, spelling in enumerate((name, name.casefold(), plain(name), plain(split_unit(name)[0]))):
-                self._indices.setdefault((likeness, spelling), []).append(index)
+            for looseness, spelling in enumerate(
+                (name, name.casefold(), name_key(name), name_key(split_unit(name)[0]))
+            ):
+                self._indices.setdefault((looseness, spelling), []).append(index)
 
     def find(self, name: str, any_unit: bool = False) -> int | None:
         """The column most like the name. With `any_unit`, "power_w" or "Power" will do for "power_kw"."""
         stem, unit = split_unit(name)
-        keys = [(0, name), (1, name.casefold()), (2, plain(name)), (3, plain(name))]
-        for key in [*keys, (3, plain(stem))] if any_unit and unit else keys:
+        keys = [(0, name), (1, name.casefold()), (2, name_key(name)), (3, name_key(name))]
+        for key in [*keys, (3, name_key(stem))] if any_unit and unit else keys:
             found = self._indices.get(key, []) if key[1] else []
             if len(found) > 1:
                 if self._header.names[found[0]] == self._header.names[found[1]]:
@@ -120,10 +131,10 @@ class Columns:
         if len(parts) > 3 and index in (None, *parts):
             return tuple(each for each in parts if each is not None)
         if index is None:
-            choices = time_choices(names, rows)
-            named = [at for at, each in enumerate(names) if TIME_NAME.search(plain(each)) and at < len(rows[0])]
+            choices = time_column_choices(names, rows)
+            named = [at for at, each in enumerate(names) if TIME_NAME.search(name_key(each)) and at < len(rows[0])]
             if named and not choices:
-                cause = f'the column "{names[named[0]]}": {unreadable(rows[0][named[0]])}'
+                cause = f'the column "{names[named[0]]}": {unreadable_error(rows[0][named[0]])}'
                 raise NotATableError(f"{self._place}: no column holds times. In {cause}")
             if not choices:
                 raise NotATableError(
@@ -136,11 +147,11 @@ class Columns:
             if name != "time":
                 self._note(f'{self._place}: no column "{name}"; the times are taken from {self._listed(choices[0])}.')
             return choices[0]
-        return next((each for each in time_choices(names, rows) if index in each), (index,))
+        return next((each for each in time_column_choices(names, rows) if index in each), (index,))
 
-    def fields(self, source: Source, plan: Plan) -> list[Field]:
+    def fields(self, source: Source, plan: Plan) -> list[FileColumn]:
         """The columns that the plan uses. A statistic that states no unit has its mean's."""
-        found: dict[str, Field] = {}
+        found: dict[str, FileColumn] = {}
         units: dict[str, str] = {}
         mapping = plan.mapping(source)
         for name in sorted(mapping, key=lambda each: bool(split_statistic(each)[1])):
@@ -158,26 +169,26 @@ class Columns:
             else:
                 units[name] = self._unit(index, name, mapped, own)
             field = f"{mapped.column} [{units[name]}]" if units[name] else mapped.column
-            found[field] = Field(index, field, (*(found[field].channels if field in found else ()), name))
+            found[field] = FileColumn(index, field, (*(found[field].channels if field in found else ()), name))
         if source.status_codes:
             column = source.status_codes.column
             if (index := self.find(column)) is not None and column not in found:
-                found[column] = Field(index, column, is_text=True)
+                found[column] = FileColumn(index, column, is_text=True)
         self._report_absent(source, {name for field in found.values() for name in field.channels}, bool(found))
         for column in source.where:
             if (index := self.find(column)) is not None:
-                found[column] = Field(index, column, is_text=True)
+                found[column] = FileColumn(index, column, is_text=True)
         return list(found.values())
 
-    def others(self, used: Sequence[Field], time: Sequence[int]) -> list[Field]:
-        """The rest, kept for a later plan."""
+    def others(self, used: Sequence[FileColumn], time: Sequence[int]) -> list[FileColumn]:
+        """The columns that the plan does not use. They are stored, since a later plan may use them."""
         taken, names = {*time, *(field.position for field in used)}, {field.name for field in used}
         rest = []
         for index, name in enumerate(self._header.names):
             if index not in taken and name:
                 unit = self._header.unit(index)
                 field = f"{name} [{unit}]" if is_foreign(unit) else name
-                rest.append(Field(index, f"{field} (column {index + 1})" if field in names else field))
+                rest.append(FileColumn(index, f"{field} (column {index + 1})" if field in names else field))
                 names.add(field)
         return rest
 
@@ -195,7 +206,7 @@ class Columns:
             return ""
         if found is None:
             is_surely_a_unit = self._header.units[index] or "/" in stated or stated == "%" or len(stated) > 2
-            if is_surely_a_unit and own in _EASILY_MISTAKEN and mapped.slope == 1:
+            if is_surely_a_unit and own in _STRICT_UNITS and mapped.slope == 1:
                 raise InputError(f"{about}, which is no unit of {channel}. Set that channel's unit, or its slope.")
             return ""
         if found != Conversion() and (abs(mapped.slope) != 1 or mapped.offset):
@@ -207,13 +218,15 @@ class Columns:
 
     def _report_absent(self, source: Source, found: set[str], has_any: bool) -> None:
         absent = [(name, mapped.column) for name, mapped in source.channels.items() if name not in found]
-        faults = [f'{self._place}: no column "{column}" for {name}. {self._advice(column)}' for name, column in absent]
+        messages = [
+            f'{self._place}: no column "{column}" for {name}. {self._advice(column)}' for name, column in absent
+        ]
         if not has_any:
             listed = self._listed(range(len(self._header.names)))
             unmapped = f"{self._place}: none of {listed} is a channel's name. Map them in [sources.channels]"
-            raise NotATableError(faults[0] if faults else f"{unmapped}; `windwatch init` drafts that table.")
-        for fault in faults:
-            self._note(fault)
+            raise NotATableError(messages[0] if messages else f"{unmapped}; `windwatch init` drafts that table.")
+        for message in messages:
+            self._note(message)
 
     def _advice(self, name: str) -> str:
         nearest = get_close_matches(name, self._header.names, n=1)
@@ -224,15 +237,12 @@ class Columns:
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
-_MAX_GARBLED_SHARE = 0.01
-
-
 def values_of(
-    cells: list[str], field: Field, source: Source, numbers: Numbers, note: Callable[[int, str], None]
+    cells: list[str], field: FileColumn, source: Source, numbers: NumberReader, note: Callable[[int, str], None]
 ) -> Column:
-    """`note` is given the index of a cell and a remark on it."""
+    """Parse a column's cells. `note` is given the index of a cell and a remark on it."""
     if field.is_text:
-        texts = {cell: source.where.get(field.name, tidy(cell)) or None for cell in set(cells)}
+        texts = {cell: source.where.get(field.name, clean_cell(cell)) or None for cell in set(cells)}
         return np.array([texts[cell] for cell in cells], dtype=object)
     try:
         column = numbers.column(cells, {each.strip().lower() for each in source.missing if isinstance(each, str)})
@@ -240,25 +250,27 @@ def values_of(
         if field.channels:
             raise
         return np.array([cell.strip() or None for cell in cells], dtype=object)
-    return _readings(column, field, note) if field.channels and column.dtype == object else column
+    return _check_text_cells(column, field, note) if field.channels and column.dtype == object else column
 
 
 def without_unit(cells: list[str], unit: str) -> list[str]:
-    """Beside "80%", a bare 0.8 may mean the same, so such a column is left as it is, to be refused."""
-    texts = list(map(tidy, cells))
+    """Strip the unit from each cell. A column that mixes "80%" and a bare 0.8 is left as it is, to be refused."""
+    texts = list(map(clean_cell, cells))
     is_mixed = any(is_number(text) and text.strip("0.,")[:1].isdigit() for text in set(texts))
     return cells if is_mixed else [text.removesuffix(unit) for text in texts]
 
 
-def _readings(column: Column, field: Field, note: Callable[[int, str], None]) -> Column:
-    """A channel's column that holds text. A stray word is a missing value; garbled numbers are a fault."""
-    values: list[Any] = [TRUTH.get(each.lower(), each) if isinstance(each, str) else each for each in column.tolist()]
+def _check_text_cells(column: Column, field: FileColumn, note: Callable[[int, str], None]) -> Column:
+    """Handle text in a channel's column. A stray word is a missing value; many garbled numbers are an error."""
+    values: list[Any] = [
+        BOOLEAN_WORDS.get(each.lower(), each) if isinstance(each, str) else each for each in column.tolist()
+    ]
     texts = [index for index, each in enumerate(values) if isinstance(each, str)]
     if not texts:
         return np.array(values, dtype=np.float64)
     garbled = [index for index in texts if re.search(r"\d", values[index])]
     if len(garbled) > _MAX_GARBLED_SHARE * sum(each is not None for each in values):
-        mend = "Write plain numbers; or, if it means no value, add it to the source's `missing`."
-        raise CellError(garbled[0], f"{values[garbled[0]][:40]!r} is not a number. {mend}")
+        advice = "Write plain numbers; or, if it means no value, add it to the source's `missing`."
+        raise CellError(garbled[0], f"{values[garbled[0]][:40]!r} is not a number. {advice}")
     note(texts[0], f'text in the column "{field.name}" counts as missing.')
     return np.array(values, dtype=object)

@@ -1,4 +1,4 @@
-"""A file opened as sheets of text cells: plain or in gzip or zip, delimited or a workbook."""
+"""Open a file as sheets of text cells. It may be delimited text or a workbook, plain or packed with gzip or zip."""
 
 import gzip
 import io
@@ -38,7 +38,7 @@ def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None
 
 @contextmanager
 def explained(name: str) -> Iterator[None]:
-    """Turns the ways in which reading bytes can fail into plain messages."""
+    """Turn a failure to read or unpack a file into an InputError that says what to do."""
     try:
         yield
     except FileNotFoundError:
@@ -51,7 +51,7 @@ def explained(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
 
 
-class _Watched(io.RawIOBase):
+class _ReportingStream(io.RawIOBase):
     """A stream that reports its position after every read."""
 
     def __init__(self, stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> None:
@@ -76,14 +76,14 @@ class _Watched(io.RawIOBase):
         return len(data)
 
 
-def _watched(stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> IO[bytes]:
-    return io.BufferedReader(_Watched(stream, report), 2**16)
+def _reporting(stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> IO[bytes]:
+    return io.BufferedReader(_ReportingStream(stream, report), 2**16)
 
 
 @contextmanager
 def _open(file: Path | bytes, size: int, on_progress: Callable[[float], None] | None) -> Iterator[IO[bytes]]:
     with file.open("rb") if isinstance(file, Path) else io.BytesIO(file) as stream:
-        yield _watched(stream, lambda at: on_progress(min(1, at / max(size, 1)))) if on_progress else stream
+        yield _reporting(stream, lambda at: on_progress(min(1, at / max(size, 1)))) if on_progress else stream
 
 
 def _check_size(name: str, limit: int, size: int) -> None:
@@ -94,7 +94,7 @@ def _check_size(name: str, limit: int, size: int) -> None:
 @contextmanager
 def _open_gzip(outer: Opener, name: str, limit: int) -> Iterator[IO[bytes]]:
     with outer() as packed, gzip.GzipFile(fileobj=packed) as stream:
-        yield _watched(stream, partial(_check_size, name, limit))
+        yield _reporting(stream, partial(_check_size, name, limit))
 
 
 def _open_member(archive: ZipFile, member: str, name: str) -> IO[bytes]:
@@ -129,7 +129,7 @@ def _delimited(opener: Opener, name: str) -> Iterator[Any]:
 
 
 def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
-    with opener() as stream, _archive(stream) as archive:
+    with opener() as stream, _open_zip(stream) as archive:
         sizes = {each.filename: each.file_size for each in archive.infolist() if not each.filename.endswith("/")}
         total = sum(sizes.values())  # zipfile never yields more than the declared sizes
         _check_size(name, limit, total)
@@ -148,18 +148,18 @@ def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterato
         elif "mimetype" in sizes and "content.xml" in sizes:
             raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
         else:
-            for member in sorted(each for each in sizes if not _is_clutter(each)):
+            for member in sorted(each for each in sizes if not _is_system_file(each)):
                 inner = f"{name} ({member})"
                 share = limit * sizes[member] // max(total, 1)
                 yield from _sheets(partial(_open_member, archive, member, inner), inner, share, depth)
 
 
-def _archive(stream: IO[bytes]) -> ZipFile:
+def _open_zip(stream: IO[bytes]) -> ZipFile:
     try:
         return ZipFile(stream)
     except (NotImplementedError, ValueError) as error:
         raise BadZipFile(error) from None
 
 
-def _is_clutter(member: str) -> bool:
+def _is_system_file(member: str) -> bool:
     return any(part.startswith((".", "__MACOSX", "~$")) for part in PurePosixPath(member).parts)

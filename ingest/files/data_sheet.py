@@ -1,4 +1,4 @@
-"""One table of timed rows, read block by block as a source describes it."""
+"""Read one sheet of timed rows, block by block, with a source's settings."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -7,40 +7,43 @@ from itertools import chain
 
 import numpy as np
 
-from ingest.cells import stamp_columns, stamps, time_column
-from ingest.cells.names import plain
-from ingest.cells.numbers import Numbers, tidy
+from ingest.cells import stamp_columns, stamps
+from ingest.cells.names import name_key
+from ingest.cells.numbers import NumberReader, clean_cell
 from ingest.errors import CellError, NotATableError
-from ingest.files.columns import Columns, Field, values_of, without_unit
+from ingest.files.columns import ColumnFinder, FileColumn, values_of, without_unit
 from ingest.files.header import EVENT_START, UntimedLines, has_values, read_header
 from ingest.files.makers import zone_in_name, zone_name
 from ingest.files.sheet import Block, Sheet
+from stream_calc.arrays import Ints
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
 from stream_calc.plan.table import zone_of
 from stream_calc.rows import Column, Rows
 
 _SAMPLE_ROWS = 200
-_RARE_SHARE = 0.02
+_MAX_CUT_ROW_SHARE = 0.02
 
 
 class DataSheet:
+    """`expected` are column names that help to find the header. `note` is told what the user should know."""
+
     def __init__(self, sheet: Sheet, source: Source, expected: Sequence[str], note: Callable[[str], None]) -> None:
         self.name, self._sheet, self._source, self._note = sheet.name, sheet, source, note
         self._blocks = sheet.blocks()
         head = next(self._blocks)
         self.header = read_header(sheet, head, [source.time_column, *expected])
-        self.columns = Columns(sheet, self.header, note)
+        self.columns = ColumnFinder(sheet, self.header, note)
         self.delimiter = head.delimiter
         self._first = self._below_header(head)
         self.sample = [row for row in self._first.rows[:_SAMPLE_ROWS] if has_values(row)]
         if not self.sample:
             raise NotATableError(f"{sheet.name} has no rows below the names in line {self.header.line_number}.")
-        self.numbers = Numbers(head.delimiter, source.decimal, 'Set the source\'s decimal to "." or ",".')
+        self.numbers = NumberReader(head.delimiter, source.decimal, 'Set the source\'s decimal to "." or ",".')
         self.numbers.learn(cell for row in self.sample[:: len(self.sample) // 25 + 1] for cell in row)
         self._noted: set[str] = set()
-        self._first_reset: str | None = None
-        self._reset_rows = 0
+        self._first_out_of_range: str | None = None
+        self._out_of_range_rows = 0
 
     @cached_property
     def time_indices(self) -> tuple[int, ...]:
@@ -51,51 +54,52 @@ class DataSheet:
     def stated_zone(self) -> str | None:
         header = self.header
         in_name = zone_in_name(" ".join(f"{header.names[at]} {header.units[at]}" for at in self.time_indices[::-1]))
-        return in_name if in_name and zone_name(in_name) else self.header.facts.zone_text or in_name
+        return in_name if in_name and zone_name(in_name) else self.header.metadata.zone_text or in_name
 
     @cached_property
     def zone_name(self) -> str:
         return self._source.time_zone or zone_name(self.stated_zone or "") or "UTC"
 
     @cached_property
-    def times(self) -> time_column.TimeColumn:
+    def times(self) -> stamp_columns.TimeColumn:
         return self.new_time_column()
 
-    def new_time_column(self) -> time_column.TimeColumn:
+    def new_time_column(self) -> stamp_columns.TimeColumn:
         def whole_column() -> Iterator[Sequence[str]]:
             for number, raw in enumerate(self._sheet.blocks()):
                 block = raw if number else self._below_header(raw)
-                yield self._time_cells(block.kept([len(row) > max(self.time_indices) for row in block.rows]))
+                yield self._time_cells(block.filtered([len(row) > max(self.time_indices) for row in block.rows]))
 
         setting = f'date_order of the source "{self._source.name}"'
-        return time_column.TimeColumn(zone_of(self.zone_name), self._source.date_order, whole_column, setting)
+        return stamp_columns.TimeColumn(zone_of(self.zone_name), self._source.date_order, whole_column, setting)
 
-    def rows(self, fields: Sequence[Field]) -> Iterator[Rows]:
+    def rows(self, fields: Sequence[FileColumn]) -> Iterator[Rows]:
         """The rows that `where` keeps."""
         for block, time_ms in self.timed_blocks():
             yield Rows(self._source.name, time_ms, {each.name: self._values(block, each) for each in fields})
 
-    def timed_blocks(self) -> Iterator[tuple[Block, stamp_columns.Integers]]:
+    def timed_blocks(self) -> Iterator[tuple[Block, Ints]]:
+        """Each block's rows that have a time and match `where`, with those times in UTC."""
         where = self._where()
         untimed = UntimedLines(self.name, self.header, self.time_indices, self.note_once)
         seen: set[str] = set()
         has_rows = False
         for raw in chain([self._first], self._blocks):
-            block, cells, parsed = self._stamped(self._even(raw), untimed)
+            block, cells, parsed = self._timed_rows(self._pad_rows(raw), untimed)
             self._check_widths(block)
             for index, text in where.items():
                 column = block.column(index)
-                matches = {cell: _spelling(cell) == _spelling(text) for cell in set(column)}
-                seen.update(sorted(map(tidy, matches))[: max(0, 10 - len(seen))])
-                block, cells, parsed = self._stamped(block.kept([matches[cell] for cell in column]), untimed)
+                matches = {cell: _identifier_key(cell) == _identifier_key(text) for cell in set(column)}
+                seen.update(sorted(map(clean_cell, matches))[: max(0, 10 - len(seen))])
+                block, cells, parsed = self._timed_rows(block.filtered([matches[cell] for cell in column]), untimed)
             if block.rows:
                 has_rows = True
                 yield block, self._time_ms(block, cells, parsed)
         untimed.close()
-        if self._first_reset and not has_rows:
-            raise NotATableError(self._first_reset)
-        if self._first_reset:
-            self._note(f"{self._first_reset} Rows that are left out for this: {self._reset_rows:,}.")
+        if self._first_out_of_range and not has_rows:
+            raise NotATableError(self._first_out_of_range)
+        if self._first_out_of_range:
+            self._note(f"{self._first_out_of_range} Rows that are left out for this: {self._out_of_range_rows:,}.")
         if not has_rows and seen:
             found = ", ".join(f'"{each}"' for each in sorted(seen))
             raise NotATableError(f"{self.name}: no row matches `where`. Those columns hold {found}.")
@@ -104,7 +108,7 @@ class DataSheet:
         if self.times.clock.doubled_rows and not self.times.clock.second_pass_rows:
             self._note(f"{self.name}: the hour that {self.zone_name} doubles in autumn comes once; read as the first.")
 
-    def fault(self, block: Block, column: int, error: CellError) -> InputError:
+    def error(self, block: Block, column: int, error: CellError) -> InputError:
         line = block.line_numbers[error.index]
         return InputError(f'{self.name}, line {line}, column "{self.header.names[column]}": {error}')
 
@@ -114,12 +118,12 @@ class DataSheet:
             self._note(f"{self.name}, line {line}: {what}")
 
     def _where(self) -> dict[int, str]:
-        """By column. A file of one turbine may name it in its header instead."""
-        where, turbine = {}, self.header.facts.turbine
+        """The text that `where` asks for, by column index. A file of one turbine may name it in its header instead."""
+        where, turbine = {}, self.header.metadata.turbine
         for name, text in self._source.where.items():
-            if not (turbine and plain(name) == "turbine" and self.columns.find(name) is None):
+            if not (turbine and name_key(name) == "turbine" and self.columns.find(name) is None):
                 where[self.columns.require(name, "`where`")] = text
-            elif _spelling(turbine) != _spelling(text):
+            elif _identifier_key(turbine) != _identifier_key(text):
                 raise NotATableError(f'{self.name} is of the turbine "{turbine}", but `where` asks for "{text}".')
         return where
 
@@ -128,10 +132,10 @@ class DataSheet:
         return head._replace(line_numbers=head.line_numbers[start:], rows=head.rows[start:])
 
     def _time_cells(self, block: Block) -> list[str]:
-        return stamp_columns.joined([block.column(index) for index in self.time_indices])
+        return stamp_columns.join_time_columns([block.column(index) for index in self.time_indices])
 
-    def _even(self, block: Block) -> Block:
-        """Every row with a cell for each name. Some programs leave off empty cells; a rare short row was cut."""
+    def _pad_rows(self, block: Block) -> Block:
+        """Give each row a cell for each name. Some programs omit empty cells; but a rare short row was cut off."""
         width = len(self.header.names)
         if block.widths() <= {width}:
             return block
@@ -141,17 +145,17 @@ class DataSheet:
         is_last_cut = (
             block.is_cut and short == [block.line_numbers[-1]] and (len(block.rows) > 1 or block is not self._first)
         )
-        cut = set(short) if is_last_cut or len(short) < _RARE_SHARE * len(block.rows) else set()
+        cut = set(short) if is_last_cut or len(short) < _MAX_CUT_ROW_SHARE * len(block.rows) else set()
         if cut:
             self.note_once(short[0], "this row is cut short. It is left out, as are any like it.")
         elif short:
             self.note_once(short[0], "fewer cells than column names; the last ones are taken as empty, here and below.")
         rows = [row + [""] * (width - len(row)) for row in block.rows]
-        return block._replace(rows=rows).kept([line not in cut for line in block.line_numbers])
+        return block._replace(rows=rows).filtered([line not in cut for line in block.line_numbers])
 
     def _is_short(self, row: list[str], width: int) -> bool:
         """Whether a row of data lacks cells. A workbook's cells cannot shift."""
-        is_timed = len(row) > max(self.time_indices) and tidy(row[self.time_indices[0]])[:1].isdigit()
+        is_timed = len(row) > max(self.time_indices) and clean_cell(row[self.time_indices[0]])[:1].isdigit()
         return len(row) < width and is_timed and bool(self.delimiter)
 
     def _check_widths(self, block: Block) -> None:
@@ -166,9 +170,10 @@ class DataSheet:
                 if len(row) > width and len(widths) > 1 and self.delimiter == ",":
                     self.note_once(line, "more cells than names. Check that no comma in a number has moved them.")
 
-    def _stamped(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_columns.Parsed]:
+    def _timed_rows(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_columns.ParsedStamps]:
+        """The rows whose time is usable, with their time cells as text and parsed. `untimed` checks the others."""
         cells = self._time_cells(block)
-        parsed = stamp_columns.parse(cells, 1 if self._source.sample_seconds < 1 else 1000)
+        parsed = stamp_columns.parse_stamps(cells, 1 if self._source.sample_seconds < 1 else 1000)
         lacking = np.flatnonzero(~parsed.is_stamp).tolist()
         for before, index in zip([-1, *lacking], lacking, strict=False):
             if index > before + 1:
@@ -176,21 +181,23 @@ class DataSheet:
             untimed.add(block.line_numbers[index], block.rows[index])
         if parsed.is_stamp[-1:].any():
             untimed.close()
-        is_off = parsed.is_off_the_calendar()
-        for index in np.flatnonzero(is_off)[:1].tolist() if self._first_reset is None else ():
-            self._first_reset = f"{self.name}, line {block.line_numbers[index]}: {stamps.out_of_range(cells[index])}"
-        self._reset_rows += int(is_off.sum())
-        keep = parsed.is_stamp & ~is_off
+        is_out_of_range = parsed.is_out_of_range()
+        for index in np.flatnonzero(is_out_of_range)[:1].tolist() if self._first_out_of_range is None else ():
+            self._first_out_of_range = (
+                f"{self.name}, line {block.line_numbers[index]}: {stamps.out_of_range_error(cells[index])}"
+            )
+        self._out_of_range_rows += int(is_out_of_range.sum())
+        keep = parsed.is_stamp & ~is_out_of_range
         if keep.all():
             return block, cells, parsed
-        block = block.kept(keep.tolist())
-        return block, self._time_cells(block), parsed.kept(keep)
+        block = block.filtered(keep.tolist())
+        return block, self._time_cells(block), parsed.filtered(keep)
 
-    def _time_ms(self, block: Block, cells: list[str], parsed: stamp_columns.Parsed) -> stamp_columns.Integers:
+    def _time_ms(self, block: Block, cells: list[str], parsed: stamp_columns.ParsedStamps) -> Ints:
         try:
             time_ms = self.times.to_utc(cells, parsed)
         except CellError as error:
-            raise self.fault(block, self.time_indices[0], error) from None
+            raise self.error(block, self.time_indices[0], error) from None
         if self.times.used_zone and self.stated_zone:
             stated = zone_name(self.stated_zone)
             if self._source.time_zone is None and stated is None:
@@ -203,7 +210,7 @@ class DataSheet:
                 self.note_once(self.header.line_number, remark)
         return time_ms
 
-    def _values(self, block: Block, field: Field) -> Column:
+    def _values(self, block: Block, field: FileColumn) -> Column:
         def note(index: int, what: str) -> None:
             self.note_once(block.line_numbers[index], what)
 
@@ -213,9 +220,9 @@ class DataSheet:
         try:
             return values_of(cells, field, self._source, self.numbers, note)
         except CellError as error:
-            raise self.fault(block, field.position, error) from None
+            raise self.error(block, field.position, error) from None
 
 
-def _spelling(cell: str) -> str:
+def _identifier_key(cell: str) -> str:
     """A spreadsheet may change an identifier's case, or save 7 as 7.0."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", tidy(cell).casefold())
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", clean_cell(cell).casefold())

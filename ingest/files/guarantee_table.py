@@ -1,4 +1,4 @@
-"""A table of bin medians for the guaranteed mean power, like Table I of the NASA report."""
+"""Read a table of bin medians for the guaranteed mean power, like Table I of the NASA report."""
 
 import math
 from pathlib import Path
@@ -21,7 +21,7 @@ def read_medians(path: Path, density_kgm3: float | None) -> BinMedians:
     if speed_rad_s is None and (speed_rpm := _column(table, "rotor_speed_rpm", "rpm", 0)) is not None:
         speed_rad_s = speed_rpm * math.pi / 30
     if torque_nm is not None and speed_rad_s is None:
-        raise table.fault('shaft torque needs a column "shaft_speed_rad_s" or "rotor_speed_rpm" beside it.')
+        raise table.error('shaft torque needs a column "shaft_speed_rad_s" or "rotor_speed_rpm" beside it.')
     medians = BinMedians(
         density_kgm3=_densities(table, density_kgm3),
         generator_power_kw=_numbers(table, table.column("generator_power_kw", "power_kw"), "kW"),
@@ -33,7 +33,7 @@ def read_medians(path: Path, density_kgm3: float | None) -> BinMedians:
         theoretical_efficiency=_column(table, "theoretical_efficiency", None, -1, 1),
     )
     if medians.wind_speed_mps is None and medians.turbine_wind_speed_mps is None:
-        raise table.fault('it needs a column "wind_speed_mps", "turbine_wind_speed_mps", or both.')
+        raise table.error('it needs a column "wind_speed_mps", "turbine_wind_speed_mps", or both.')
     return medians
 
 
@@ -45,7 +45,7 @@ def _numbers(table: SmallTable, column: int, unit: str | None, lowest: float = -
     values = table.numbers(column, unit)
     for row, value in enumerate(values):
         if not lowest <= value <= highest:
-            raise table.fault(f"{value:g} is not between {lowest:g} and {highest:g}. Check its unit.", row, column)
+            raise table.error(f"{value:g} is not between {lowest:g} and {highest:g}. Check its unit.", row, column)
     return np.array(values)
 
 
@@ -55,7 +55,7 @@ def _densities(table: SmallTable, density_kgm3: float | None) -> Floats:
         return own
     if own is None and density_kgm3 is not None:
         return np.full(len(table), density_kgm3)
-    raise table.fault(f'give the air density in one way: as a column "{_DENSITY.name}", or with --density.')
+    raise table.error(f'give the air density in one way: as a column "{_DENSITY.name}", or with --density.')
 
 
 def _used(table: SmallTable) -> list[bool]:
@@ -63,5 +63,5 @@ def _used(table: SmallTable) -> list[bool]:
         return [True] * len(table)
     for row, text in enumerate(table.texts(column)):
         if text.lower() not in _YES_OR_NO:
-            raise table.fault(f"{text!r} is neither 1 nor 0.", row, column)
+            raise table.error(f"{text!r} is neither 1 nor 0.", row, column)
     return [_YES_OR_NO[text.lower()] for text in table.texts(column)]

@@ -1,15 +1,15 @@
-"""Find a table's column names and units, and the lines among its rows that hold no data."""
+"""Find a table's column names and units, and check the lines among its rows that have no time."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from ingest.cells import stamps
-from ingest.cells.names import bare_unit, is_unit, plain, unit_in, unit_in_cells
-from ingest.cells.numbers import NO_VALUE, is_number, tidy
-from ingest.cells.stamp_columns import is_stamp
+from ingest.cells.names import bare_unit, is_unit, name_key, unit_in_cells, unit_in_name
+from ingest.cells.numbers import NO_VALUE, clean_cell, is_number
+from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import NotATableError
-from ingest.files.makers import AMMONIT, Facts, is_ammonit, read_facts
+from ingest.files.makers import AMMONIT, Metadata, is_ammonit, read_metadata
 from ingest.files.sheet import HEAD_LINES, Block, Sheet
 from stream_calc.errors import InputError
 
@@ -34,21 +34,21 @@ class Header:
     """Where the values begin in the sheet's first block."""
     title_rows: frozenset[tuple[str, ...]]
     """All that stands above the values. It comes again where files were joined."""
-    facts: Facts
+    metadata: Metadata
 
     @property
     def lists_events(self) -> bool:
-        return {plain(EVENT_START), plain(EVENT_END), "status"} <= set(map(plain, self.names))
+        return {name_key(EVENT_START), name_key(EVENT_END), "status"} <= set(map(name_key, self.names))
 
     def unit(self, index: int) -> str:
         name = self.names[index]
-        sensor = self.facts.sensors.get(name)
-        return self.units_in_cells[index] or self.units[index] or unit_in(name) or (sensor.unit if sensor else "")
+        sensor = self.metadata.sensors.get(name)
+        return self.units_in_cells[index] or self.units[index] or unit_in_name(name) or (sensor.unit if sensor else "")
 
 
 def cells_of(row: Iterable[str]) -> tuple[str, ...]:
     """A row without padding, line breaks, or the "#" that Greenbyte puts before its column names."""
-    cells = [" ".join(tidy(cell).split()) for cell in row]
+    cells = [" ".join(clean_cell(cell).split()) for cell in row]
     while cells and not cells[-1]:
         cells.pop()
     return (cells[0].lstrip("# "), *cells[1:]) if is_comment(cells) else tuple(cells)
@@ -61,12 +61,12 @@ def is_comment(row: Sequence[str]) -> bool:
 
 
 def has_values(row: Iterable[str]) -> bool:
-    return any(is_number(cell) or is_stamp(cell) for cell in row)
+    return any(map(is_value, row))
 
 
 def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
-    top = _top(head)
-    at = _names_index(top, {plain(name) for name in expected})
+    top = _leading_rows(head)
+    at = _names_index(top, {name_key(name) for name in expected})
     if at is None:
         problem = "has no line of column names above its values" if any(top) else "is empty"
         if max(map(len, top), default=0) == 1 and any(row[0].count(",") + row[0].count(";") > 1 for row in top if row):
@@ -74,10 +74,10 @@ def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
         raise NotATableError(f"{sheet.name} {problem}. It needs a line of names, then a line for each time.")
     if len(top[at]) > _MAX_COLUMNS:
         raise NotATableError(f"{sheet.name} has over {_MAX_COLUMNS} columns. Export only those that the test needs.")
-    return header_at(top, at, head.line_numbers[at], _trailer(sheet) if is_ammonit(top[at]) else ())
+    return _header_at(top, at, head.line_numbers[at], _ammonit_settings(sheet) if is_ammonit(top[at]) else ())
 
 
-def header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trailer: Iterable[str] = ()) -> Header:
+def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trailer: Iterable[str] = ()) -> Header:
     """The header whose names are `rows[at]`."""
     names = rows[at]
     body = next((index for index in range(at + 1, len(rows)) if has_values(rows[index])), len(rows))
@@ -95,18 +95,18 @@ def header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, traile
         line_number=line_number,
         body_index=body,
         title_rows=frozenset(rows[:body]),
-        facts=read_facts([*("\t".join(row) for row in rows[:at]), *trailer], names),
+        metadata=read_metadata([*("\t".join(row) for row in rows[:at]), *trailer], names),
     )
 
 
-def could_be_names(row: tuple[str, ...]) -> bool:
+def _could_be_names(row: tuple[str, ...]) -> bool:
     words = [cell for cell in row if cell.lower() not in NO_VALUE and not is_number(cell)]
     is_mostly_words = len(words) > max(1, sum(map(bool, row)) / 2)
     return is_mostly_words and row[0] != "TOA5" and not row[0].endswith(":") and not any(map(is_stamp, words))
 
 
-def _top(head: Block) -> list[tuple[str, ...]]:
-    """The head, down to where it is plainly rows of values."""
+def _leading_rows(head: Block) -> list[tuple[str, ...]]:
+    """The block's rows, down to the first long run of values."""
     top: list[tuple[str, ...]] = []
     run = 0
     for row in head.rows:
@@ -118,16 +118,16 @@ def _top(head: Block) -> list[tuple[str, ...]]:
 
 
 def _names_index(top: Sequence[tuple[str, ...]], wanted: set[str]) -> int | None:
-    """Of the rows of text, the one with most `wanted` names, a time column, or else most cells.
+    """The row of column names: the one with most `wanted` names, then a time column, then most cells.
 
-    Where files were joined, it is the first with mostly the same names.
+    Where files were joined, it is the first row with mostly the same names.
     """
-    candidates = {index: set(map(plain, row)) - {""} for index, row in enumerate(top) if could_be_names(row)}
+    candidates = {index: set(map(name_key, row)) - {""} for index, row in enumerate(top) if _could_be_names(row)}
 
-    def merit(names: set[str]) -> tuple[int, bool, int]:
+    def score(names: set[str]) -> tuple[int, bool, int]:
         return len(names & wanted), any(TIME_NAME.search(name) for name in names - {"timezone"}), len(names)
 
-    best = max(candidates, key=lambda index: merit(candidates[index]), default=None)
+    best = max(candidates, key=lambda index: score(candidates[index]), default=None)
     for index, names in candidates.items():
         is_alike = best is not None and len(names & candidates[best]) > max(1, len(names) / 2)
         if is_alike and any(is_stamp(cell) for row in top[index:best] for cell in row[:3]):
@@ -143,18 +143,21 @@ def _units(rows: Sequence[tuple[str, ...]]) -> list[str]:
     return []
 
 
-def _trailer(sheet: Sheet) -> list[str]:
+def _ammonit_settings(sheet: Sheet) -> list[str]:
     """Ammonit loggers write their settings below the table."""
     lines: list[str] = []
     for block in sheet.blocks():
-        lines += (tidy(row[0]) for row in block.rows if row and (row[0].startswith("[") or "=" in row[0]))
+        lines += (clean_cell(row[0]) for row in block.rows if row and (row[0].startswith("[") or "=" in row[0]))
         if len(lines) > _MAX_SETTINGS:
             break
     return lines
 
 
 class UntimedLines:
-    """Gathers each run of such lines and judges it whole, since a header is known only by its line of names."""
+    """Checks lines with no time: remarks, totals, repeated headers, or rows that have lost their stamp.
+
+    Consecutive lines are checked together, since a header's title is recognised only by the names below it.
+    """
 
     def __init__(self, name: str, header: Header, time_indices: Sequence[int], note: Callable[[int, str], None]):
         self._name, self._header, self._time_indices, self._note = name, header, time_indices, note
@@ -167,14 +170,14 @@ class UntimedLines:
             self.close()
 
     def close(self) -> None:
-        """Call it where timed rows go on, and at the end."""
+        """Check the lines gathered so far. Call it when timed rows resume, and at the end of the sheet."""
         run, self._run = self._run, []
         rows = [cells for _, cells, _ in run]
         if self._header.title_rows.issuperset(rows):
             return
         at = next((index for index, cells in enumerate(rows) if self._is_names(cells)), None)
         if at is not None:
-            later = header_at(rows, at, run[at][0])
+            later = _header_at(rows, at, run[at][0])
             self._check_same(later)
             # What stands above the names is the next file's title, unless it is a row that has lost its time.
             above = [each for each in run[:at] if sum(map(is_number, each[1])) > max(2, len(later.names) / 2)]
@@ -184,31 +187,31 @@ class UntimedLines:
                 self._check(line, cells)
 
     def _is_names(self, cells: tuple[str, ...]) -> bool:
-        return plain(self._header.names[self._time_indices[0]]) in map(plain, cells) and could_be_names(cells)
+        return name_key(self._header.names[self._time_indices[0]]) in map(name_key, cells) and _could_be_names(cells)
 
     def _check_same(self, later: Header) -> None:
         first = self._header
         columns = range(min(len(first.names), len(later.names)))
         changes = {
-            "the columns change": list(map(plain, later.names)) != list(map(plain, first.names)),
+            "the columns change": list(map(name_key, later.names)) != list(map(name_key, first.names)),
             "the units change": any(later.unit(i).lower() not in ("", first.unit(i).lower()) for i in columns),
-            "the time zone changes": later.facts.zone_text not in (None, first.facts.zone_text),
-            "the turbine changes": later.facts.turbine not in (None, first.facts.turbine),
+            "the time zone changes": later.metadata.zone_text not in (None, first.metadata.zone_text),
+            "the turbine changes": later.metadata.turbine not in (None, first.metadata.turbine),
         }
         for change in (change for change, is_so in changes.items() if is_so):
             raise InputError(f"{self._name}, line {later.line_number}: {change} here. Split the file at this header.")
 
     def _check(self, line: int, cells: tuple[str, ...]) -> None:
-        """Passes remarks and totals. A row of data with no time is a fault."""
+        """Remarks and totals are left out with a note. A row of data with no time is an error."""
         first = next((cell for cell in cells if cell), "")
-        if not first or (self._header.facts.maker == AMMONIT and re.match(r"\[|[^=]+=", first)):
+        if not first or (self._header.metadata.maker == AMMONIT and re.match(r"\[|[^=]+=", first)):
             return
         time_text = " ".join(cells[index] for index in self._time_indices if index < len(cells)).strip()
         is_labelled = re.fullmatch(r"[^\W\d]\D*|\d+ [^\W\d]\D*", time_text or first) is not None
-        is_stump = len(cells) == 1 < len(self._header.names)
-        if is_labelled or is_stump or not (any(map(is_number, cells)) or time_text[:1].isdigit()):
+        is_fragment = len(cells) == 1 < len(self._header.names)
+        if is_labelled or is_fragment or not (any(map(is_number, cells)) or time_text[:1].isdigit()):
             self._note(line, "this line has no time. It is left out, as are any like it.")
         elif time_text:
-            raise InputError(f"{self._name}, line {line}: {stamps.unreadable(time_text)}")
+            raise InputError(f"{self._name}, line {line}: {stamps.unreadable_error(time_text)}")
         else:
             raise InputError(f"{self._name}, line {line}: this row has values but no time. Add it, or delete the row.")

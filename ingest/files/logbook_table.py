@@ -1,4 +1,4 @@
-"""A logbook kept in a spreadsheet: one entry a row."""
+"""Read a logbook that is kept in a spreadsheet, one entry a row."""
 
 from datetime import tzinfo
 from pathlib import Path
@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
-from ingest.files.makers import read_facts, zone_in_name, zone_name
+from ingest.files.makers import read_metadata, zone_in_name, zone_name
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.logbook import Entry, EntryState
 from stream_calc.plan import Plan
@@ -24,7 +24,7 @@ _RUNS_AS_FORMULA = tuple("=+-@")
 
 
 def guarded(text: str) -> str:
-    """A cell that a spreadsheet shows as text, and does not run. Reading the logbook takes the guard off again."""
+    """Put ' before text that a spreadsheet would run as a formula. `read_logbook` removes it again."""
     return f"'{text}" if text.lstrip("'").startswith(_RUNS_AS_FORMULA) else text
 
 
@@ -57,9 +57,9 @@ def read_logbook(
     ids: set[str] = set()
     for row, (from_ms, to_ms) in enumerate(zip(starts_ms, ends_ms, strict=True)):
         if from_ms is None:
-            raise table.fault("the time is missing. Fill it in, or delete the row.", row, from_column)
+            raise table.error("the time is missing. Fill it in, or delete the row.", row, from_column)
         if not cells["reason"][row]:
-            raise table.fault("every entry needs its reason. Fill it in.", row, reason_column)
+            raise table.error("every entry needs its reason. Fill it in.", row, reason_column)
         fields = {"id": str(row + 1), "author": author, "state": state}
         given = {key: column[row] for key, column in cells.items() if column[row] not in ("", None)}
         period = {"from": to_datetime(from_ms), "to": to_datetime(from_ms if to_ms is None else to_ms)}
@@ -67,23 +67,23 @@ def read_logbook(
             entries.append(Entry.model_validate(fields | given | period))
             entries[-1].check_against(plan)
         except ValidationError as error:
-            fault = error.errors()[0]
-            place = f"{fault['loc'][0]}: " if fault["loc"] else ""
-            raise table.fault(f"{place}{fault['msg'].removeprefix('Value error, ')}.", row) from None
+            details = error.errors()[0]
+            place = f"{details['loc'][0]}: " if details["loc"] else ""
+            raise table.error(f"{place}{details['msg'].removeprefix('Value error, ')}.", row) from None
         except ValueError as error:
-            raise table.fault(str(error), row) from None
+            raise table.error(str(error), row) from None
         if entries[-1].id in ids:
-            raise table.fault(f'an earlier row has the id "{entries[-1].id}" too. Give each its own.', row)
+            raise table.error(f'an earlier row has the id "{entries[-1].id}" too. Give each its own.', row)
         ids.add(entries[-1].id)
     return entries
 
 
 def _stated_zone(table: SmallTable, column: int) -> tzinfo | None:
-    stated = zone_in_name(table.names[column]) or read_facts(table.remarks, ()).zone_text
+    stated = zone_in_name(table.names[column]) or read_metadata(table.remarks, ()).zone_text
     if stated is None or stated.lower().startswith("local"):
         return None
     if (name := zone_name(stated)) is None:
-        raise table.fault(f'the time zone "{stated}" is unknown. Write it like "Europe/Paris" or "UTC+01:00".')
+        raise table.error(f'the time zone "{stated}" is unknown. Write it like "Europe/Paris" or "UTC+01:00".')
     return zone_of(name)
 
 

@@ -1,16 +1,16 @@
-"""What loggers and their programs say about a table, in the lines above and below it."""
+"""Read the metadata that loggers and their programs write around a table: maker, time zone, turbine, sensors."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ingest.cells.names import plain
+from ingest.cells.names import name_key
 from stream_calc.plan.table import zone_of
 
 AMMONIT, CAMPBELL, GREENBYTE, NRG, WINDOGRAPHER = "Ammonit", "Campbell TOA5", "Greenbyte", "NRG", "Windographer"
 
-_MARKS = {
+_SIGNATURES = {
     "TOA5": CAMPBELL,
     "TOACI1": CAMPBELL,
     "NRG ": NRG,
@@ -28,7 +28,7 @@ _NRG_COLUMN = re.compile(r"ch(\d+)(?!\d)", re.I)
 
 
 class Sensor(NamedTuple):
-    """Texts, as the header has them."""
+    """A sensor's settings, as the header spells them."""
 
     unit: str = ""
     description: str = ""
@@ -36,7 +36,7 @@ class Sensor(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Facts:
+class Metadata:
     maker: str | None = None
     zone_text: str | None = None
     stamp: str | None = None
@@ -51,14 +51,14 @@ def is_ammonit(names: Iterable[str]) -> bool:
     return any(name.count(";") == 2 for name in names)
 
 
-def read_facts(lines: Sequence[str], names: Sequence[str]) -> Facts:
+def read_metadata(lines: Sequence[str], names: Sequence[str]) -> Metadata:
     """`lines` have tabs between their cells."""
     sections = _sections(lines)
     general = {key: value for settings in reversed(sections.values()) for key, value in settings.items()}
-    makers = (maker for line in lines[:3] for mark, maker in _MARKS.items() if mark in line)
-    zones = [*filter(None, map(general.get, _ZONE_KEYS)), *_found(_ZONE_IN_WORDS, lines)]
-    stamps = [each.lower().replace("beginning", "start") for each in _found(_STAMP_LINE, lines)]
-    return Facts(
+    makers = (maker for line in lines[:3] for mark, maker in _SIGNATURES.items() if mark in line)
+    zones = [*filter(None, map(general.get, _ZONE_KEYS)), *_search_lines(_ZONE_IN_WORDS, lines)]
+    stamps = [each.lower().replace("beginning", "start") for each in _search_lines(_STAMP_LINE, lines)]
+    return Metadata(
         maker=next(makers, AMMONIT if is_ammonit(names) else None),
         zone_text=zones[0] if zones else None,
         stamp=stamps[0] if stamps else None,
@@ -89,7 +89,7 @@ def zone_in_name(name: str) -> str | None:
     return found[0] if found else None
 
 
-def _found(pattern: re.Pattern[str], lines: Iterable[str]) -> list[str]:
+def _search_lines(pattern: re.Pattern[str], lines: Iterable[str]) -> list[str]:
     return [found[1] for line in lines if (found := pattern.search(line))]
 
 
@@ -101,9 +101,9 @@ def _sections(lines: Iterable[str]) -> dict[str, dict[str, str]]:
         if line.startswith("[") and line.endswith("]"):
             current = sections.setdefault(line[1:-1], {})
         elif (found := _SETTING.match(line[:300])) and found[2].strip():
-            if plain(found[1]) == "channel":
+            if name_key(found[1]) == "channel":
                 current = sections.setdefault(found[2].strip(), {})
-            current.setdefault(plain(found[1]), found[2].strip())
+            current.setdefault(name_key(found[1]), found[2].strip())
     return sections
 
 

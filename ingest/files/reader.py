@@ -1,4 +1,4 @@
-"""A data file as rows of one source."""
+"""Read a data file as the rows of one source."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,7 +13,7 @@ from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
 
-_MAX_PASSED_OVER_NOTES = 5
+_MAX_SKIPPED_NOTES = 5
 
 
 def read_rows(
@@ -35,7 +35,7 @@ def read_rows(
     """
     plan = plan or Plan.model_validate({"turbine": {"id": "any"}})
     name = name or str(path)
-    passed_over: list[NotATableError] = []
+    skipped: list[NotATableError] = []
     turbines: set[str] = set()
     has_rows = False
     for sheet in sheets_of(path, name, on_progress):
@@ -45,17 +45,17 @@ def read_rows(
             for rows in _rows_of(data, plan, source, only_mapped):
                 _check_one_turbine(turbines, data, name)
                 has_rows = has_begun = True
-                yield _labelled(rows, source)
+                yield _with_where_fields(rows, source)
             on_sheet(data)
         except NotATableError as error:
             if has_begun:
                 raise
-            passed_over.append(error)
+            skipped.append(error)
     if not has_rows:
-        raise passed_over[0] if passed_over else InputError(f"{name} holds no table.")
-    for each in passed_over[:_MAX_PASSED_OVER_NOTES]:
+        raise skipped[0] if skipped else InputError(f"{name} holds no table.")
+    for each in skipped[:_MAX_SKIPPED_NOTES]:
         note(f"Passed over: {each}")
-    if more := passed_over[_MAX_PASSED_OVER_NOTES:]:
+    if more := skipped[_MAX_SKIPPED_NOTES:]:
         note(f"Passed over: {len(more)} more parts of {name}.")
 
 
@@ -64,15 +64,15 @@ def _rows_of(data: DataSheet, plan: Plan, source: Source, only_mapped: bool) -> 
         return event_rows(data, plan, source)
     time_indices = data.time_indices
     fields = data.columns.fields(source, plan)
-    stated = data.header.facts.stamp
+    stated = data.header.metadata.stamp
     if source.kind == "segments" and stated not in (None, source.stamp):
         remark = f'the header says that stamps mark the {stated} of a period, but stamp = "{source.stamp}" is used.'
         data.note_once(data.header.line_number, remark)
     return data.rows(fields if only_mapped else fields + data.columns.others(fields, time_indices))
 
 
-def _labelled(rows: Rows, source: Source) -> Rows:
-    """What `where` found in a header goes into each row, so that the row still matches when it is replayed."""
+def _with_where_fields(rows: Rows, source: Source) -> Rows:
+    """Add the `where` values that only the header states, so that the rows still match when they are replayed."""
     labels = {
         name: np.full(len(rows), text, dtype=object) for name, text in source.where.items() if name not in rows.fields
     }
@@ -81,7 +81,7 @@ def _labelled(rows: Rows, source: Source) -> Rows:
 
 def _check_one_turbine(turbines: set[str], data: DataSheet, name: str) -> None:
     """A whole farm's export is one archive with a file for each turbine."""
-    turbines.update(filter(None, [data.header.facts.turbine]))
+    turbines.update(filter(None, [data.header.metadata.turbine]))
     if len(turbines) > 1:
         one, other = sorted(turbines)
         raise InputError(

@@ -1,10 +1,21 @@
-"""What every kind of file comes down to: numbered lines of text cells."""
+"""A sheet is a table's numbered rows of text cells, read in blocks. Also decodes a file's bytes to text."""
 
 import codecs
 import io
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import IO, Any, NamedTuple
+
+from charset_normalizer import from_bytes
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_SAMPLE_BYTES = 4096
+
+BLOCK_CELLS = 200_000
+"""A file is read about this many cells at a time, which bounds the memory that it needs."""
+
+HEAD_LINES = 3000
+"""The column names must be within this many lines. NRG loggers write several hundred lines before them."""
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -16,13 +27,14 @@ codecs.register_error("windows-1252", _as_windows_1252)
 
 
 def open_text(stream: IO[bytes]) -> IO[str]:
-    """UTF-16, or else UTF-8 in which any other byte is Windows-1252."""
-    start = stream.read(4)
+    """Read UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark."""
+    start = stream.read(_SAMPLE_BYTES)
     stream.seek(0)
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return io.TextIOWrapper(stream, "utf-16", "replace")
-    if start.count(0) == 2 and start[0:1] != start[1:2]:
-        return io.TextIOWrapper(stream, "utf-16-le" if start[0] else "utf-16-be", "replace")
+    found = from_bytes(start[: len(start) // 2 * 2], cp_isolation=_ENCODINGS).best()
+    if found and found.encoding.startswith("utf_16"):
+        return io.TextIOWrapper(stream, found.encoding, "replace")
+    # No sample can tell UTF-8 from Windows-1252: the first degree sign may come a gigabyte later, and one damaged
+    # byte would garble every name in a UTF-8 file. So each byte that is not UTF-8 is read as Windows-1252.
     return io.TextIOWrapper(stream, "utf-8-sig", "windows-1252")
 
 
@@ -30,14 +42,7 @@ def decode(content: bytes) -> str:
     return open_text(io.BytesIO(content)).read()
 
 
-BLOCK_CELLS = 200_000
-"""A file is read about this many cells at a time, which bounds the memory that it needs."""
-
-HEAD_LINES = 3000
-"""The column names must be within this many lines. NRG loggers write several hundred lines before them."""
-
-
-class EvenRows(Sequence[list[str]]):
+class FlatRows(Sequence[list[str]]):
     """Rows of one width in one flat list, so that a column is a slice and no row costs a list of its own."""
 
     def __init__(self, cells: list[str], width: int) -> None:
@@ -52,23 +57,23 @@ class EvenRows(Sequence[list[str]]):
 
 
 class Block(NamedTuple):
-    """Consecutive rows. A sheet's first block holds its whole head."""
+    """Consecutive rows. A sheet's first block holds all of its header."""
 
     line_numbers: Sequence[int]
     rows: Sequence[list[str]]
     delimiter: str = ""
     is_cut: bool = False
-    """Whether the file ends within the last row's line."""
+    """Whether the last row has no line end, so that it may be incomplete."""
 
     def widths(self) -> set[int]:
-        return {self.rows.width} if isinstance(self.rows, EvenRows) else set(map(len, self.rows))
+        return {self.rows.width} if isinstance(self.rows, FlatRows) else set(map(len, self.rows))
 
     def column(self, index: int) -> list[str]:
-        if isinstance(self.rows, EvenRows):
+        if isinstance(self.rows, FlatRows):
             return self.rows.cells[index :: self.rows.width]
         return [row[index] for row in self.rows]
 
-    def kept(self, keep: Sequence[bool]) -> "Block":
+    def filtered(self, keep: Sequence[bool]) -> "Block":
         rows = [self.rows[index] for index in compress(range(len(self.rows)), keep)]
         return Block(list(compress(self.line_numbers, keep)), rows, self.delimiter)
 

@@ -1,4 +1,4 @@
-"""Read a short table whole, from among its titles and remarks: a curve, a logbook or bin medians."""
+"""Read a short table, such as a curve or a logbook, and find it among its titles and remarks."""
 
 import re
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from math import isnan
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from ingest.cells import stamp_columns, stamps, time_column
-from ingest.cells.names import bare_unit, is_unit, plain, split_unit, unit_in
-from ingest.cells.numbers import NO_VALUE, Numbers, is_number, passes_a_thousand
-from ingest.cells.stamp_columns import is_stamp
+from ingest.cells import stamp_columns, stamps
+from ingest.cells.names import bare_unit, is_unit, name_key, split_unit, unit_in_name
+from ingest.cells.numbers import NO_VALUE, NumberReader, has_thousands_marks, is_number
+from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import CellError, NotATableError
-from ingest.files.columns import time_choices
+from ingest.files.columns import time_column_choices
 from ingest.files.containers import sheets_of
 from ingest.files.header import cells_of, is_comment
 from ingest.files.sheet import Sheet
@@ -23,10 +23,12 @@ Cells: TypeAlias = tuple[str, ...]
 Line: TypeAlias = tuple[int, Cells]
 
 _MAX_CELLS = 2_000_000
-_DENSITY = re.compile(r"0[.,][6-9]\d*|1([.,][0-5]\d*)?")
+_DENSITY_CELL = re.compile(r"0[.,][6-9]\d*|1([.,][0-5]\d*)?")
+
+_BRACKETS = re.compile(r"[(\[].*[)\]]$")
 
 
-class Layout(NamedTuple):
+class _Layout(NamedTuple):
     delimiter: str
     remarks: list[str]
     """The lines above and below the table."""
@@ -36,17 +38,19 @@ class Layout(NamedTuple):
     rows: list[Line]
 
 
-def layout_of(sheet: Sheet) -> Layout:
+def _find_layout(sheet: Sheet) -> _Layout:
     lines, delimiter = _lines(sheet)
     at, body = _locate([row for _, row in lines], sheet.name)
     remarks = ["\t".join(row) for _, row in lines[: body if at is None else at]]
     header = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
     between = lines[body if at is None else at + 1 : body]
-    units = next((row for _, row in between if _is_units(row)), ())
-    rows = [each for each in between if _is_garbled(each[1])] + [each for each in lines[body:] if each[1] != header[1]]
+    units = next((row for _, row in between if _is_unit_row(row)), ())
+    rows = [each for each in between if _is_mistyped_values(each[1])] + [
+        each for each in lines[body:] if each[1] != header[1]
+    ]
     while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1]):
         remarks.append("\t".join(rows.pop()[1]))
-    return Layout(delimiter, remarks, header, tuple(map(bare_unit, units)), rows)
+    return _Layout(delimiter, remarks, header, tuple(map(bare_unit, units)), rows)
 
 
 def _lines(sheet: Sheet) -> tuple[list[Line], str]:
@@ -60,46 +64,44 @@ def _lines(sheet: Sheet) -> tuple[list[Line], str]:
             raise InputError(f"{sheet.name} is too long for this kind of table. Check that it is the right file.")
         for line, raw in zip(block.line_numbers, block.rows, strict=True):
             if any(row := cells_of(raw)) and not (is_comment(raw) and has_begun):
-                lines.append((line, (" ".join(row),) if is_comment(raw) and _is_values(row) else row))
-                has_begun |= _is_values(lines[-1][1])
-    margin = min((next(i for i, cell in enumerate(row) if cell) for _, row in lines if _filled(row) > 1), default=0)
+                lines.append((line, (" ".join(row),) if is_comment(raw) and _is_value_row(row) else row))
+                has_begun |= _is_value_row(lines[-1][1])
+    margin = min(
+        (next(i for i, cell in enumerate(row) if cell) for _, row in lines if _count_filled(row) > 1), default=0
+    )
     return [(line, row[margin:] or row) for line, row in lines], delimiter
 
 
-def _filled(row: Cells) -> int:
+def _count_filled(row: Cells) -> int:
     return sum(map(bool, row))
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell)
+def _is_value_row(row: Cells) -> bool:
+    return sum(map(is_value, row)) > 1
 
 
-def _is_values(row: Cells) -> bool:
-    return sum(map(_is_value, row)) > 1
-
-
-def _is_units(row: Cells) -> bool:
+def _is_unit_row(row: Cells) -> bool:
     stated = [unit for cell in row if (unit := bare_unit(cell)).strip("-")]
     return sum(map(is_unit, stated)) > len(stated) / 2 or not stated
 
 
-def _is_garbled(row: Cells) -> bool:
-    """Whether a row above the first sound one is one of values too, with a slip in it."""
-    return any(map(_is_value, row)) and not _names_densities(row)
+def _is_mistyped_values(row: Cells) -> bool:
+    """Whether a row above the first complete row of values is one too, with a typing mistake in it."""
+    return any(map(is_value, row)) and not _is_density_header(row)
 
 
-def _names_densities(row: Cells) -> bool:
-    values = [cell for cell in row if _is_value(cell)]
+def _is_density_header(row: Cells) -> bool:
+    values = [cell for cell in row if is_value(cell)]
     has_a_name = any(cell.lower() not in NO_VALUE and not re.search(r"\d", cell) for cell in row)
     is_labelled = has_a_name or 1 < len(values) < len(row)
-    return is_labelled and all(map(_DENSITY.fullmatch, values))
+    return is_labelled and all(map(_DENSITY_CELL.fullmatch, values))
 
 
 def _is_footer(row: Cells, first: Cells) -> bool:
     """A remark or a total below the table."""
     is_labelled = is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
-    is_remark = not any(map(_is_value, row)) and (_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
-    is_entry = any(map(is_stamp, first)) and _filled(row) >= _filled(first)  # whose times are in words
+    is_remark = not any(map(is_value, row)) and (_count_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
+    is_entry = any(map(is_stamp, first)) and _count_filled(row) >= _count_filled(first)  # whose times are in words
     return (is_remark and not is_entry) or (is_labelled and not re.search(r"\d", row[0]))
 
 
@@ -108,30 +110,27 @@ def _locate(rows: list[Cells], name: str) -> tuple[int | None, int]:
 
     Names may be numbers, such as densities, so the table is traced upwards from a row of values well down in it.
     """
-    valued = [index for index, row in enumerate(rows) if any(map(_is_value, row)) and _filled(row) > 1]
-    if not valued:
+    with_values = [index for index, row in enumerate(rows) if any(map(is_value, row)) and _count_filled(row) > 1]
+    if not with_values:
         raise NotATableError(f"{name} holds no table. It needs a line of column names, then rows of values.")
-    middle = rows[valued[len(valued) * 2 // 3]]
-    key = next(index for index, cell in enumerate(middle) if _is_value(cell))
-    keyed = [index for index in valued if rows[index][key:] and _is_value(rows[index][key])]
-    if len(keyed) > 1 and _names_densities(rows[keyed[0]]) and all(map(_is_value, middle)):
+    middle = rows[with_values[len(with_values) * 2 // 3]]
+    key = next(index for index, cell in enumerate(middle) if is_value(cell))
+    keyed = [index for index in with_values if rows[index][key:] and is_value(rows[index][key])]
+    if len(keyed) > 1 and _is_density_header(rows[keyed[0]]) and all(map(is_value, middle)):
         del keyed[0]
     body = next((index for index in keyed if not rows[index][0].endswith(":")), keyed[0])
-    above = [index for index in range(body) if _filled(rows[index]) > max(1, _filled(middle) / 2)]
-    for is_no_header in (_is_units, _is_garbled):
+    above = [index for index in range(body) if _count_filled(rows[index]) > max(1, _count_filled(middle) / 2)]
+    for is_no_header in (_is_unit_row, _is_mistyped_values):
         above = [index for index in above if not is_no_header(rows[index])] or above
     return (max(reversed(above), key=lambda index: min(len(rows[index]), len(middle))) if above else None), body
 
 
-_BRACKETS = re.compile(r"[(\[].*[)\]]$")
-
-
 class SmallTable:
-    """Named columns of text. Every method's fault names the file, the line and the column."""
+    """Named columns of text. Every error names the file, the line and the column."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.name = sheet.name
-        delimiter, self.remarks, (self.header_line, self.names), units, rows = layout_of(sheet)
+        delimiter, self.remarks, (self.header_line, self.names), units, rows = _find_layout(sheet)
         self.units = list(self._padded(units))
         for line, row in rows:
             if len(row) > len(self.names):
@@ -141,7 +140,7 @@ class SmallTable:
                 )
         self.line_numbers = [line for line, _ in rows]
         self._rows = [self._padded(row) for _, row in rows]
-        self._numbers = Numbers(delimiter)
+        self._numbers = NumberReader(delimiter)
         self._numbers.learn(cell for row in (self.names, *self._rows) for cell in row)
 
     def __len__(self) -> int:
@@ -149,11 +148,15 @@ class SmallTable:
 
     def find(self, *names: str) -> int | None:
         """The column with one of these names, in any letter case, and with any unit or remark in brackets."""
-        for spelling in (plain, lambda name: plain(split_unit(name)[0]), lambda name: plain(_BRACKETS.sub("", name))):
+        for spelling in (
+            name_key,
+            lambda name: name_key(split_unit(name)[0]),
+            lambda name: name_key(_BRACKETS.sub("", name)),
+        ):
             for name in names:
                 found = [index for index, each in enumerate(self.names) if each and spelling(each) == spelling(name)]
                 if len(found) > 1:
-                    raise self.fault(f'two columns could be "{name}". Rename one of them.')
+                    raise self.error(f'two columns could be "{name}". Rename one of them.')
                 if found:
                     return found[0]
         return None
@@ -162,12 +165,12 @@ class SmallTable:
         index = self.find(*names)
         if index is None:
             found = ", ".join(f'"{name}"' for name in self.names[:12] if name) or "no column names"
-            raise self.fault(f'it needs a column "{names[0]}", and has {found}.')
+            raise self.error(f'it needs a column "{names[0]}", and has {found}.')
         return index
 
     def unit(self, column: int) -> str:
         stated = self.units[column]
-        return stated if stated.strip("-") else unit_in(self.names[column])
+        return stated if stated.strip("-") else unit_in_name(self.names[column])
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self._rows]
@@ -177,15 +180,17 @@ class SmallTable:
         values = self.optional_numbers(column, unit, stated)
         for index, value in enumerate(values):
             if value is None:
-                raise self.fault("a number is missing. Fill it in, or delete the row.", index, column)
+                raise self.error("a number is missing. Fill it in, or delete the row.", index, column)
         return [value for value in values if value is not None]
 
     def optional_numbers(self, column: int, unit: str | None = None, stated: str = "") -> list[float | None]:
         stated = self.unit(column) or stated
         scale = conversion(stated, unit) if unit and stated else Conversion()
         if scale is None:
-            raise self.fault(f"{stated} cannot be converted to {unit}. Correct the unit.", column=column)
-        values = [self._number(cell, index, column) for index, cell in enumerate(_ungrouped(self.texts(column)))]
+            raise self.error(f"{stated} cannot be converted to {unit}. Correct the unit.", column=column)
+        values = [
+            self._number(cell, index, column) for index, cell in enumerate(_without_thousands_marks(self.texts(column)))
+        ]
         if scale != Conversion():
             values = [float(f"{value * scale.slope + scale.offset:.12g}") for value in values]
         return [None if isnan(value) else value for value in values]
@@ -197,25 +202,28 @@ class SmallTable:
 
         `setting` is how the user gives the order of day and month.
         """
-        wholes = {each[0]: each for each in time_choices(self.names, self._rows) if len(each) > 1}
-        if not wholes.keys() >= set(columns):
-            wholes = {}  # one column of clock times beside two of dates is a duration
-        texts = [stamp_columns.joined([self.texts(at) for at in wholes.get(column, [column])]) for column in columns]
+        split_times = {each[0]: each for each in time_column_choices(self.names, self._rows) if len(each) > 1}
+        if not split_times.keys() >= set(columns):
+            split_times = {}  # one column of clock times beside two of dates is a duration
+        texts = [
+            stamp_columns.join_time_columns([self.texts(at) for at in split_times.get(column, [column])])
+            for column in columns
+        ]
         cells = [cell for row in zip(*texts, strict=True) for cell in row]
-        parsed = stamp_columns.parse(cells)
+        parsed = stamp_columns.parse_stamps(cells)
         try:
             for index, cell in enumerate(cells):
                 if cell and not parsed.is_stamp[index]:
-                    raise CellError(index, stamps.unreadable(cell))
-            times = time_column.TimeColumn(zone, date_order, lambda: [cells], setting).to_utc(cells, parsed)
+                    raise CellError(index, stamps.unreadable_error(cell))
+            times = stamp_columns.TimeColumn(zone, date_order, lambda: [cells], setting).to_utc(cells, parsed)
         except CellError as error:
             row, place = divmod(error.index, len(columns))
-            raise self.fault(str(error), row, columns[place]) from None
+            raise self.error(str(error), row, columns[place]) from None
         found = iter(times.tolist())
         flat = [next(found) if cell else None for cell in cells]
         return [flat[place :: len(columns)] for place in range(len(columns))]
 
-    def fault(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
+    def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         line = self.header_line if row is None else self.line_numbers[row]
         place = self.name + (f", line {line}" if line else "")
         if column is not None:
@@ -224,11 +232,11 @@ class SmallTable:
 
     def _number(self, cell: str, row: int, column: int) -> float:
         try:
-            value = self._numbers.one(cell)
+            value = self._numbers.cell(cell)
         except InputError as error:
-            raise self.fault(str(error), row, column) from None
+            raise self.error(str(error), row, column) from None
         if value is None:
-            raise self.fault(f"{cell[:40]!r} is not a number. Write plain numbers.", row, column)
+            raise self.error(f"{cell[:40]!r} is not a number. Write plain numbers.", row, column)
         return value
 
     def _padded(self, row: tuple[str, ...]) -> tuple[str, ...]:
@@ -238,20 +246,20 @@ class SmallTable:
 def read_table(file: Path | bytes, name: str | None = None) -> SmallTable:
     """The one table in a file of any kind that data may come in. `name` is what messages call it."""
     name = name or (str(file) if isinstance(file, Path) else "the file")
-    tables, faults = [], []
+    tables, errors = [], []
     for sheet in sheets_of(file, name):
         try:
             tables.append(SmallTable(sheet))
         except NotATableError as error:
-            faults.append(error)
+            errors.append(error)
     tables = [each for each in tables if each.header_line] or tables
     if len(tables) > 1:
         raise InputError(f"{name} holds {len(tables)} tables. Save the one that is meant as a file of its own.")
     if not tables:
-        raise faults[0] if faults else InputError(f"{name} holds no table.")
+        raise errors[0] if errors else InputError(f"{name} holds no table.")
     return tables[0]
 
 
-def _ungrouped(cells: list[str]) -> list[str]:
-    """In a column of whole numbers, 1,256 next to 889 is a thousand and more, whatever mark it is written with."""
-    return [re.sub(r"(?<=\d)[.,](?=\d)", "", cell) for cell in cells] if passes_a_thousand(cells) else cells
+def _without_thousands_marks(cells: list[str]) -> list[str]:
+    """In a column of whole numbers, 1,256 or 1.256 next to 889 means 1256."""
+    return [re.sub(r"(?<=\d)[.,](?=\d)", "", cell) for cell in cells] if has_thousands_marks(cells) else cells

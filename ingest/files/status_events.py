@@ -1,4 +1,4 @@
-"""A list of status events, as Greenbyte exports it, turned into each segment's share of available time."""
+"""Turn a list of status events, as Greenbyte exports it, into each segment's share of available time."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,25 +6,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.cells import stamp_columns, time_column
-from ingest.cells.names import plain
-from ingest.cells.numbers import NO_VALUE, tidy
-from ingest.cells.stamp_columns import Integers
-from ingest.cells.stamps import unreadable
+from ingest.cells import stamp_columns
+from ingest.cells.names import name_key
+from ingest.cells.numbers import NO_VALUE, clean_cell
+from ingest.cells.stamps import unreadable_error
 from ingest.errors import CellError
 from ingest.files.data_sheet import DataSheet
 from ingest.files.header import EVENT_END
 from ingest.files.sheet import Block
+from stream_calc.arrays import Floats, Ints
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
 from stream_calc.times import DAY_MS, to_iso
 
-CHANNELS = {"turbine_available": "non_operational", "system_available": "excluded"}
-"""What the events give, and the time class that each channel loses its share to."""
+EVENT_CHANNELS = {"turbine_available": "non_operational", "system_available": "excluded"}
+"""The channels that the events give, each with the time class that counts against it."""
 
 _CLASSES = {
-    plain(name): time_class
+    name_key(name): time_class
     for time_class, names in {
         "operational": "Full Performance|Partial Performance|Technical Standby|Out of Environmental Specification"
         "|Informational|Warning|Curtailment",
@@ -36,27 +36,27 @@ _CLASSES = {
 """By the category of IEC 61400-26-1 or, for an event with none, by its status. Any other is unknown."""
 
 _MAX_DAYS = 40 * 366
-_OPEN = -1
+_NO_END = -1
 
 
-class _Events(NamedTuple):
-    start_ms: Integers
-    end_ms: Integers
+class _StatusEvents(NamedTuple):
+    start_ms: Ints
+    end_ms: Ints
     time_class: NDArray[np.str_]
 
 
 def event_rows(data: DataSheet, plan: Plan, source: Source) -> Iterator[Rows]:
     """A record for each whole segment between the first event and the last. Time with no stop is operational."""
     mapping = plan.mapping(source)
-    if source.kind != "segments" or not all(name in mapping for name in CHANNELS):
-        lines = " and ".join(f'{name} = "{name}"' for name in CHANNELS)
+    if source.kind != "segments" or not all(name in mapping for name in EVENT_CHANNELS):
+        lines = " and ".join(f'{name} = "{name}"' for name in EVENT_CHANNELS)
         raise InputError(
             f'{data.name} lists status events. They need a source with kind = "segments" and either no '
             f"[sources.channels], or {lines} there."
         )
     ends = data.new_time_column()
     parts = [_events(data, block, start_ms, ends, source) for block, start_ms in data.timed_blocks()]
-    events = _closed(_Events(*map(np.concatenate, zip(*parts, strict=True))))
+    events = _close_open_events(_StatusEvents(*map(np.concatenate, zip(*parts, strict=True))))
     first_ms, last_ms = int(events.start_ms.min()), int(events.end_ms.max())
     if last_ms - first_ms > _MAX_DAYS * DAY_MS:
         raise InputError(
@@ -69,27 +69,29 @@ def event_rows(data: DataSheet, plan: Plan, source: Source) -> Iterator[Rows]:
     is_unknown = _shares(events, "unknown", edges_ms) > 0.01
     fields = {
         mapping[name].column: np.where(is_unknown, np.nan, 1 - _shares(events, time_class, edges_ms))
-        for name, time_class in CHANNELS.items()
+        for name, time_class in EVENT_CHANNELS.items()
     }
     yield Rows(source.name, edges_ms[1:] if source.stamp == "end" else edges_ms[:-1], fields)
 
 
-def _events(data: DataSheet, block: Block, start_ms: Integers, ends: time_column.TimeColumn, source: Source) -> _Events:
+def _events(
+    data: DataSheet, block: Block, start_ms: Ints, ends: stamp_columns.TimeColumn, source: Source
+) -> _StatusEvents:
     column = data.columns.require(EVENT_END, "a list of events")
     cells = block.column(column)
-    parsed = stamp_columns.parse(cells)
-    end_ms = np.full(len(cells), _OPEN)
+    parsed = stamp_columns.parse_stamps(cells)
+    end_ms = np.full(len(cells), _NO_END)
     ends.date_order = data.times.date_order
     try:
         for index in np.flatnonzero(~parsed.is_stamp).tolist():
-            if tidy(cells[index]).lower() not in NO_VALUE:
-                raise CellError(index, unreadable(cells[index]))
+            if clean_cell(cells[index]).lower() not in NO_VALUE:
+                raise CellError(index, unreadable_error(cells[index]))
         end_ms[parsed.is_stamp] = ends.to_utc(cells, parsed)
         for index in np.flatnonzero(parsed.is_stamp & (end_ms < start_ms)).tolist():
             raise CellError(index, "the event ends before it starts. Correct it, or export the list in UTC.")
     except CellError as error:
-        raise data.fault(block, column, error) from None
-    return _Events(start_ms, end_ms, np.array(_classes(data, block, source)))
+        raise data.error(block, column, error) from None
+    return _StatusEvents(start_ms, end_ms, np.array(_classes(data, block, source)))
 
 
 def _classes(data: DataSheet, block: Block, source: Source) -> list[str]:
@@ -97,11 +99,13 @@ def _classes(data: DataSheet, block: Block, source: Source) -> list[str]:
 
     def texts(name: str) -> list[str]:
         index = data.columns.find(name)
-        return [""] * len(block.rows) if index is None else [tidy(cell).casefold() for cell in block.column(index)]
+        return (
+            [""] * len(block.rows) if index is None else [clean_cell(cell).casefold() for cell in block.column(index)]
+        )
 
     pairs = zip(texts("IEC category"), texts("Status"), strict=True)
     classes = [
-        _CLASSES.get(plain(status if category in NO_VALUE else category), "unknown") for category, status in pairs
+        _CLASSES.get(name_key(status if category in NO_VALUE else category), "unknown") for category, status in pairs
     ]
     if codes := source.status_codes:
         data.columns.require(codes.column, "status_codes")
@@ -111,16 +115,16 @@ def _classes(data: DataSheet, block: Block, source: Source) -> list[str]:
     return classes
 
 
-def _closed(events: _Events) -> _Events:
-    """An event with no end lasts until the next one starts. If it is a stop, nobody knows for how much of that."""
-    is_open = events.end_ms == _OPEN
+def _close_open_events(events: _StatusEvents) -> _StatusEvents:
+    """An event with no end lasts until the next one starts. If it is a stop, that time counts as unknown."""
+    is_open = events.end_ms == _NO_END
     starts_ms = np.unique(events.start_ms)
     following_ms = starts_ms[np.searchsorted(starts_ms, events.start_ms, side="right").clip(max=len(starts_ms) - 1)]
     time_class = np.where(is_open & (events.time_class != "operational"), "unknown", events.time_class)
-    return _Events(events.start_ms, np.where(is_open, following_ms, events.end_ms), time_class)
+    return _StatusEvents(events.start_ms, np.where(is_open, following_ms, events.end_ms), time_class)
 
 
-def _shares(events: _Events, time_class: str, edges_ms: Integers) -> NDArray[np.float64]:
+def _shares(events: _StatusEvents, time_class: str, edges_ms: Ints) -> Floats:
     """The share of each segment that events of a class cover. Where they overlap, the time counts once."""
     chosen = events.time_class == time_class
     if not chosen.any():
@@ -129,5 +133,5 @@ def _shares(events: _Events, time_class: str, edges_ms: Integers) -> NDArray[np.
     order = np.argsort(moments_ms, kind="stable")
     open_events = np.cumsum(np.repeat([1, -1], chosen.sum())[order])
     covered_ms = np.cumsum(np.append(0, np.diff(moments_ms[order]) * (open_events[:-1] > 0)))
-    shares: NDArray[np.float64] = np.diff(np.interp(edges_ms, moments_ms[order], covered_ms)) / np.diff(edges_ms)
+    shares: Floats = np.diff(np.interp(edges_ms, moments_ms[order], covered_ms)) / np.diff(edges_ms)
     return shares.round(9)

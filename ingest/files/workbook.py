@@ -1,4 +1,4 @@
-"""The sheets of an .xlsx workbook, with every cell spelled as clean text."""
+"""Read the sheets of an .xlsx workbook as text cells."""
 
 import io
 import re
@@ -22,7 +22,7 @@ _DRIFT_US = 10_000  # times filled down a column stray from the whole second
 
 def worksheets(content: bytes, name: str) -> Iterator[Sheet]:
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
-    with _explained(name):
+    with _workbook_errors(name):
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in shown:
@@ -31,7 +31,7 @@ def worksheets(content: bytes, name: str) -> Iterator[Sheet]:
 
 
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def _workbook_errors(name: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # openpyxl passes on whatever its parsers raise
@@ -41,7 +41,7 @@ def _explained(name: str) -> Iterator[None]:
 def _blocks(sheet: Any, name: str) -> Iterator[Block]:
     rows: list[list[str]] = []
     first, cells = 1, 0
-    with _explained(name):
+    with _workbook_errors(name):
         sheet.reset_dimensions()  # some programs declare too few rows
         for number, row in enumerate(sheet.iter_rows(), 1):
             if number > _MAX_ROWS:
@@ -49,12 +49,12 @@ def _blocks(sheet: Any, name: str) -> Iterator[Block]:
             if cells > BLOCK_CELLS and (number > HEAD_LINES or cells > 10 * BLOCK_CELLS):
                 yield Block(range(first, number), rows)
                 rows, first, cells = [], number, 0
-            rows.append([_shown(cell) for cell in row])
+            rows.append([_displayed_text(cell) for cell in row])
             cells += len(row) + 1
     yield Block(range(first, first + len(rows)), rows)
 
 
-def _shown(cell: Any) -> str:
+def _displayed_text(cell: Any) -> str:
     """A cell that shows 80% holds 0.8, which a column in % would take for 0.8 %."""
     value = cell.value
     if type(value) in (int, float) and abs(value) < 2 and _PERCENT_FORMAT.search(cell.number_format):
@@ -63,6 +63,7 @@ def _shown(cell: Any) -> str:
 
 
 def _text(value: object) -> str:
+    """A float such as 1.107 gets a fourth decimal, so that it cannot be taken for 1107."""
     if isinstance(value, datetime) and abs(drift := (value.microsecond + 500_000) % 10**6 - 500_000) < _DRIFT_US:
         value -= timedelta(microseconds=drift)
     text = "" if value is None else str(value)

@@ -1,4 +1,4 @@
-"""Plans, from their TOML files."""
+"""Load plans from their TOML files."""
 
 from ingest.plans.loading import load_plan, load_plans, named_files, plan_paths
 

@@ -12,9 +12,8 @@ from pydantic import ValidationError
 
 from ingest.files.containers import explained
 from ingest.files.sheet import decode
-from ingest.plans.curves import Curve, read_curve
-from ingest.plans.document import Document, Key, dotted, syntax_fault, validation_fault
-from ingest.plans.tables import read_wind_adjustment, read_wind_histogram
+from ingest.plans.attachments import Curve, read_curve, read_wind_adjustment, read_wind_histogram
+from ingest.plans.document import Key, PlanDocument, dotted_key, syntax_error, validation_error
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 
@@ -24,89 +23,21 @@ _TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
 }
 _CURVE = ("reference", "power_curve")
 
-
-def attached_paths(document: Document) -> dict[str, Path]:
-    keys = (*_TABLE_READERS, _CURVE)
-    return {key[1]: path for key in keys if (path := _path(document, document.tables.get(key[0]), key))}
-
-
-def attach_files(document: Document) -> None:
-    paths = attached_paths(document)
-    for (table, name), read in _TABLE_READERS.items():
-        if path := paths.get(name):
-            document.tables[table][name] = read(path)
-    if path := paths.get("power_curve"):
-        _attach_curve(document, path)
-
-
-def _path(document: Document, table: Any, key: Key) -> Path | None:
-    name = table.get(key[-1]) if isinstance(table, dict) else None
-    if not isinstance(name, str):
-        return None
-    path = document.path.parent / name.replace("\\", "/")
-    try:
-        exists = path.is_file()
-    except OSError:
-        exists = False
-    if not exists:
-        raise document.fault(key, f"{dotted(key)}: there is no file {str(path)!r}. Paths are relative to the plan.")
-    return path
-
-
-@lru_cache(maxsize=32)
-def _shared_curve(path: Path, digest: bytes) -> Curve:
-    """A fleet's plans name the same few curves, and reading one takes longer than the rest of a plan."""
-    return read_curve(path)
-
-
-def _attach_curve(document: Document, path: Path) -> None:
-    reference = document.tables["reference"]
-    with explained(str(path)), path.open("rb") as stream:
-        digest = file_digest(stream, "sha256").digest()
-    curve, density_kgm3 = _shared_curve(path, digest)
-    reference["power_curve"] = curve
-    if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
-        cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
-        raise document.fault(("reference", "curve_density_kgm3"), cause)
-    turbine = document.tables.get("turbine")
-    rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None
-    peak_kw = max(map(max, curve.power_kw))
-    if isinstance(rated_kw, int | float) and rated_kw > 0 and not rated_kw / 20 < peak_kw < rated_kw * 20:
-        raise document.fault(
-            _CURVE,
-            f"{path.name} peaks at {peak_kw:g} kW, but rated_power_kw is {rated_kw:g}. If the curve is in "
-            'another unit, put that in its column\'s name, like "power (W)".',
-        )
-
-
 _MAX_PLAN_BYTES = 2**20
 
 
 def load_plan(path: Path) -> Plan:
-    document = _document(path)
-    attach_files(document)
+    document = _read_document(path)
+    _attach_files(document)
     try:
         return Plan.model_validate(document.tables)
     except ValidationError as error:
-        raise validation_fault(document, error) from None
+        raise validation_error(document, error) from None
 
 
 def named_files(path: Path) -> dict[str, Path]:
     """The files that a plan names, by their key."""
-    return attached_paths(_document(path))
-
-
-def _document(path: Path) -> Document:
-    with explained(str(path)), path.open("rb") as stream:
-        content = stream.read(_MAX_PLAN_BYTES + 1)
-    if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
-        raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
-    text = normalize("NFC", decode(content)).replace("\xa0", " ")
-    try:
-        tables = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        raise syntax_fault(path, text, error) from None
-    return Document(path, text, tables)
+    return _attached_paths(_read_document(path))
 
 
 def plan_paths(paths: Iterable[Path]) -> list[Path]:
@@ -128,3 +59,70 @@ def load_plans(paths: Iterable[Path]) -> list[Plan]:
         if first != path:
             raise InputError(f'{first} and {path} both have turbine.id "{plan.turbine.id}". Give each its own.')
     return [plan for _, plan in plans.values()]
+
+
+def _read_document(path: Path) -> PlanDocument:
+    with explained(str(path)), path.open("rb") as stream:
+        content = stream.read(_MAX_PLAN_BYTES + 1)
+    if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+        raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
+    text = normalize("NFC", decode(content)).replace("\xa0", " ")
+    try:
+        tables = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        raise syntax_error(path, text, error) from None
+    return PlanDocument(path, text, tables)
+
+
+def _attached_paths(document: PlanDocument) -> dict[str, Path]:
+    keys = (*_TABLE_READERS, _CURVE)
+    return {key[1]: path for key in keys if (path := _attached_path(document, document.tables.get(key[0]), key))}
+
+
+def _attach_files(document: PlanDocument) -> None:
+    paths = _attached_paths(document)
+    for (table, name), read in _TABLE_READERS.items():
+        if path := paths.get(name):
+            document.tables[table][name] = read(path)
+    if path := paths.get("power_curve"):
+        _attach_curve(document, path)
+
+
+def _attached_path(document: PlanDocument, table: Any, key: Key) -> Path | None:
+    name = table.get(key[-1]) if isinstance(table, dict) else None
+    if not isinstance(name, str):
+        return None
+    path = document.path.parent / name.replace("\\", "/")
+    try:
+        exists = path.is_file()
+    except OSError:
+        exists = False
+    if not exists:
+        raise document.error(key, f"{dotted_key(key)}: there is no file {str(path)!r}. Paths are relative to the plan.")
+    return path
+
+
+@lru_cache(maxsize=32)
+def _cached_curve(path: Path, digest: bytes) -> Curve:
+    """A fleet's plans name the same few curves, and reading one takes longer than the rest of a plan."""
+    return read_curve(path)
+
+
+def _attach_curve(document: PlanDocument, path: Path) -> None:
+    reference = document.tables["reference"]
+    with explained(str(path)), path.open("rb") as stream:
+        digest = file_digest(stream, "sha256").digest()
+    curve, density_kgm3 = _cached_curve(path, digest)
+    reference["power_curve"] = curve
+    if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
+        cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
+        raise document.error(("reference", "curve_density_kgm3"), cause)
+    turbine = document.tables.get("turbine")
+    rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None
+    peak_kw = max(map(max, curve.power_kw))
+    if isinstance(rated_kw, int | float) and rated_kw > 0 and not rated_kw / 20 < peak_kw < rated_kw * 20:
+        raise document.error(
+            _CURVE,
+            f"{path.name} peaks at {peak_kw:g} kW, but rated_power_kw is {rated_kw:g}. If the curve is in "
+            'another unit, put that in its column\'s name, like "power (W)".',
+        )

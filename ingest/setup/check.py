@@ -1,4 +1,4 @@
-"""What `check` reports: what a plan lacks for its results, and how a file is read under it."""
+"""The `check` command's findings: what a plan lacks for its results, and how it reads a file."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -9,15 +9,17 @@ import numpy as np
 
 from ingest.files import read_rows
 from ingest.files.data_sheet import DataSheet
-from ingest.setup.hints import Hint, distinct, hinted, usual_step_ms
+from ingest.setup.hints import Hint, distinct_times, hinted, usual_step_ms
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import corrected, unchecked
 from stream_calc.rows import Rows
 
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
 
 def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
-    """`channels` are those that can be expected to come."""
+    """A warning for each result that the plan cannot give, if only these `channels` arrive."""
     site, reference = plan.site, plan.reference
     if reference.power_curve is None:
         yield "There is no reference.power_curve, so no Test Energy Ratio and no Annual Energy Ratio."
@@ -32,17 +34,18 @@ def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
         "power_kw": "" if plan.rules.energy == "power" else None,
         "system_energy_kwh": ' Without a meter, set rules.energy = "power".' if plan.rules.energy == "meter" else None,
     }
-    if absent := {name: mend for name, mend in needs.items() if mend is not None and name not in channels}:
+    if absent := {name: advice for name, advice in needs.items() if advice is not None and name not in channels}:
         yield f"Nothing gives {', '.join(absent)}, so no segment is valid for a power curve.{''.join(absent.values())}"
     if site.wind_adjustment:
         arcs = (*site.wind_adjustment.sectors_deg, *site.invalid_sectors_deg)
-        bare = [
+        uncovered = [
             at
             for at in range(360)
             if not any((at + 0.25 - start) % 360 < ((end - start) % 360 or 360) for start, end in arcs)
         ]
-        if len(bare) > len(arcs):  # sectors in whole degrees leave one between each two
-            yield f"site.wind_adjustment has no sector for {len(bare)} degrees of valid directions, such as {bare[0]}."
+        if len(uncovered) > len(arcs):  # sectors in whole degrees leave one between each two
+            about = f"{len(uncovered)} degrees of valid directions, such as {uncovered[0]}"
+            yield f"site.wind_adjustment has no sector for {about}."
         if all(0.85 < value < 1.15 for row in site.wind_adjustment.adjustment_mps for value in row):
             yield "site.wind_adjustment looks like a table of factors, but its values are added to the wind, in m/s."
     if "air_density_kgm3" not in channels:
@@ -54,9 +57,6 @@ def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
 
 def declared_channels(plan: Plan) -> set[str]:
     return {name for source in plan.sources for name in plan.mapping(source)}
-
-
-_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Range:
 
 
 @dataclass
-class ChannelRead:
+class ChannelRanges:
     column: str
     raw: Range = field(default_factory=Range)
     usable: Range = field(default_factory=Range)
@@ -83,7 +83,7 @@ class Inspection:
     layouts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     hints: list[Hint] = field(default_factory=list)
-    channels: dict[str, ChannelRead] = field(default_factory=dict)
+    channels: dict[str, ChannelRanges] = field(default_factory=dict)
     rows: int = 0
     repeated: int = 0
     gaps: int = 0
@@ -95,12 +95,16 @@ class Inspection:
 def inspect(path: Path, plan: Plan, source: Source) -> Inspection:
     found, times = Inspection(), []
     blocks = read_rows(
-        path, source, plan=plan, note=found.notes.append, on_sheet=lambda data: found.layouts.append(_layout(data))
+        path,
+        source,
+        plan=plan,
+        note=found.notes.append,
+        on_sheet=lambda data: found.layouts.append(_describe_layout(data)),
     )
     for rows in hinted(plan, source, blocks, found.hints.append):
         times.append(rows.time_ms)
         _add_channels(found.channels, plan, source, rows)
-    distinct_ms = distinct(np.concatenate(times))
+    distinct_ms = distinct_times(np.concatenate(times))
     found.rows = sum(map(len, times))
     found.repeated = found.rows - len(distinct_ms)
     found.first_ms, found.last_ms = int(distinct_ms[0]), int(distinct_ms[-1])
@@ -110,22 +114,22 @@ def inspect(path: Path, plan: Plan, source: Source) -> Inspection:
     return found
 
 
-def _add_channels(channels: dict[str, ChannelRead], plan: Plan, source: Source, rows: Rows) -> None:
+def _add_channels(channels: dict[str, ChannelRanges], plan: Plan, source: Source, rows: Rows) -> None:
     sent = unchecked(plan, rows)
     for name, values in corrected(plan, rows).items():
         is_usable = np.isfinite(values)
         coded = source.status_codes.column if source.status_codes else ""
-        read = channels.setdefault(name, ChannelRead(sent[name].field if name in sent else coded))
+        read = channels.setdefault(name, ChannelRanges(sent[name].field if name in sent else coded))
         read.usable.add(values[is_usable])
         if name in sent:
             read.raw.add(sent[name].raw[is_usable & np.isfinite(sent[name].raw)])
 
 
-def _layout(data: DataSheet) -> str:
+def _describe_layout(data: DataSheet) -> str:
     header, times = data.header, data.times
     kind = f"text with {_DELIMITERS[data.delimiter]}" if data.delimiter else "a workbook"
     parts = [
-        header.facts.maker and f"{header.facts.maker}{' status events' * header.lists_events}",
+        header.metadata.maker and f"{header.metadata.maker}{' status events' * header.lists_events}",
         kind,
         data.numbers.mark == "," and "decimal commas",
         f"names in line {header.line_number}",

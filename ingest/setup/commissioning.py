@@ -1,4 +1,4 @@
-"""What a source has sent lately, beside what the plan makes of it."""
+"""Describe a source's latest rows for commissioning: each raw field, the channel that it feeds, and hints."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ingest.cells.names import plain
+from ingest.cells.names import name_key
 from ingest.payloads.source_reader import STAMPED_ON_ARRIVAL
 from ingest.setup.hints import hints
 from stream_calc.channels import split_statistic
@@ -17,8 +17,8 @@ from stream_calc.readings.mapping import corrected, unchecked
 from stream_calc.rows import Rows
 from stream_calc.times import to_datetime
 
-_MOST_COMPARED = 50
-_NEARLY_THE_SAME = 0.9
+_MAX_COMPARED_FIELDS = 50
+_MIN_SIMILARITY = 0.9
 
 
 class Sent(BaseModel):
@@ -61,8 +61,8 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
     channels = []
     for name in dict.fromkeys([*source.channels, *fields, *values]):
         column = fields.get(name) or (codes if name in values and codes else mapping[name].column)
-        place, sent = _newest(rows, column)
-        value = values[name][place] if name in values and place is not None else np.nan
+        index, sent = _newest(rows, column)
+        value = values[name][index] if name in values and index is not None else np.nan
         base, statistic = split_statistic(name)
         unit = "" if statistic == "_count" else known[base].unit
         channels.append(
@@ -71,7 +71,7 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
     used = {*(each.column for each in channels), *source.where, codes, STAMPED_ON_ARRIVAL}
     unmapped = [name for name in rows.fields if name not in used]
     found = _mapping_hints(source, rows, channels, unmapped) if len(rows) else []
-    found += _near_misses(unmapped, mapping, fields) if not source.channels else []
+    found += _misspelling_hints(unmapped, mapping, fields) if not source.channels else []
     return SourceHeard(
         name=source.name,
         kind=source.kind,
@@ -85,38 +85,38 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
 
 
 def _newest(rows: Rows, field: str) -> tuple[int | None, Sent]:
-    """The place and value of the newest row with the field. Of two with one stamp, the first counts."""
+    """The index and value of the newest row that has the field. Of two with one stamp, the first counts."""
     cells = rows.fields[field].tolist() if field in rows.fields else []
     given = np.flatnonzero([each is not None and each == each for each in cells])
     if not len(given):
         return None, Sent(time=None, raw=None)
-    place = int(given[rows.time_ms[given].argmax()])
-    return place, Sent(time=to_datetime(rows.time_ms[place]), raw=cells[place])
+    index = int(given[rows.time_ms[given].argmax()])
+    return index, Sent(time=to_datetime(rows.time_ms[index]), raw=cells[index])
 
 
 def _mapping_hints(source: Source, rows: Rows, channels: list[ChannelHeard], unmapped: list[str]) -> list[SourceHint]:
     if not channels:
         text = f'No field that "{source.name}" sends has the name of a channel. Map them in [sources.channels].'
         return [SourceHint(channel=None, text=text)]
-    spellings = {plain(name): name for name in unmapped}
+    spellings = {name_key(name): name for name in unmapped}
     found = []
     for each in channels:
         if each.column not in rows.fields:
-            nearest = get_close_matches(plain(each.column), spellings, n=1)
+            nearest = get_close_matches(name_key(each.column), spellings, n=1)
             advice = f' Did you mean "{spellings[nearest[0]]}"?' if nearest else ""
             text = f'No recent row has the field "{each.column}", which {each.channel} is read from.{advice}'
             found.append(SourceHint(channel=each.channel, text=text))
     return found
 
 
-def _near_misses(unmapped: list[str], channels: Collection[str], heard: Collection[str]) -> list[SourceHint]:
+def _misspelling_hints(unmapped: list[str], channels: Collection[str], received: Collection[str]) -> list[SourceHint]:
     """Without `channels`, a field feeds a channel only under its exact name."""
-    spellings = {plain(name): name for name in channels}
-    unheard = [spelling for spelling, name in spellings.items() if name not in heard]
+    spellings = {name_key(name): name for name in channels}
+    absent = [spelling for spelling, name in spellings.items() if name not in received]
     found = []
-    for field in unmapped[:_MOST_COMPARED]:
-        candidates = [plain(field)] if plain(field) in spellings else unheard
-        if nearest := get_close_matches(plain(field), candidates, n=2, cutoff=_NEARLY_THE_SAME):
+    for field in unmapped[:_MAX_COMPARED_FIELDS]:
+        candidates = [name_key(field)] if name_key(field) in spellings else absent
+        if nearest := get_close_matches(name_key(field), candidates, n=2, cutoff=_MIN_SIMILARITY):
             names = " or ".join(sorted(spellings[each] for each in nearest))
             text = (
                 f'The field "{field}" feeds no channel. If it is {names}, rename it, or list all in [sources.channels].'

@@ -1,13 +1,12 @@
-"""Hints on what looks wrong in a source's rows, with the plan key that would mend it. A hint changes no result."""
+"""Hints on what looks wrong in a source's rows, with the plan key that would correct it. They change no result."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stream_calc.arrays import Floats, Mask
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import SENTINELS, Channel
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import Scaled, unchecked
@@ -15,15 +14,24 @@ from stream_calc.rows import Rows
 from stream_calc.times import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
 from stream_calc.units import UNITS, conversion
 
-
-class Hint(NamedTuple):
-    channel: str | None
-    """None for a hint on the times."""
-    text: str
-
-
-_MARKS = (-99.99, -99.9, -999.99, -1000, -9999.99, -32768, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999, 32767, 65535)
-_USUAL = {
+_MISSING_CODES = (
+    -99.99,
+    -99.9,
+    -999.99,
+    -1000,
+    -9999.99,
+    -32768,
+    999.9,
+    999.99,
+    6999,
+    7999,
+    9999,
+    9999.9,
+    99999,
+    32767,
+    65535,
+)
+_USUAL_RANGES = {
     "hPa": (600, 1090, ("Pa", "kPa", "inHg", "bar", "psi")),
     "deg C": (-50, 52, ("K", "deg F")),
     "kg/m3": (0.7, 1.5, ("g/m3", "lb/ft3")),
@@ -33,17 +41,63 @@ _USUAL = {
 """By a channel's unit: where its high values usually lie, and the units that it is mistaken for."""
 
 _LARGEST_TURBINE_KW = 30_000
-_ENOUGH_VALUES = 30
+_MIN_VALUES = 30
+
+_MIN_STAMPS = 5
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+
+_MIN_PAIRS = 10
+_SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("mph", "knots", "km/h")}
+_WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
+
+_MAX_FILE_ROWS = 60_000  # over a year of ten-minute records
+
+
+class Hint(NamedTuple):
+    channel: str | None
+    """None for a hint on the times."""
+    text: str
+
+
+def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
+    """`rows` are raw, in order of arrival. A few dozen show most mistakes; a few thousand show all."""
+    if not len(rows):
+        return []
+    with np.errstate(all="ignore"):  # a garbled value may be near the largest float
+        channels = unchecked(plan, rows)
+        per_channel = [hint for name, each in channels.items() for hint in _channel_hints(plan, name, each)]
+        suspect = {hint.channel for hint in per_channel}
+        trusted = {name: each.values for name, each in channels.items() if name not in suspect}
+        return [*_clock_hints(plan, source, rows), *per_channel, *_cross_channel_hints(plan, rows.time_ms, trusted)]
+
+
+def hinted(plan: Plan, source: Source, blocks: Iterable[Rows], report: Callable[[Hint], None]) -> Iterator[Rows]:
+    """Yield a file's blocks unchanged. After the last, `report` the hints on the first 60,000 rows or so."""
+    first: list[Rows] = []
+    room = _MAX_FILE_ROWS
+    for rows in blocks:
+        if room > 0 and (not first or rows.fields.keys() == first[0].fields.keys()):
+            first.append(rows)
+            room -= len(rows)
+        yield rows
+    for hint in hints(plan, source, concatenate_rows(first)) if first else ():
+        report(hint)
+
+
+def concatenate_rows(blocks: list[Rows]) -> Rows:
+    """Join blocks that have the same fields."""
+    fields = {name: np.concatenate([each.fields[name] for each in blocks]) for name in blocks[0].fields}
+    return Rows(blocks[0].source, np.concatenate([each.time_ms for each in blocks]), fields)
 
 
 def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None) -> str | None:
-    """The unit that makes unusual values usual."""
+    """If the values are implausible in the channel's unit, another unit in which they are plausible."""
     if channel.unit in ("kW", "kvar") and len(values):
         high_kw = np.quantile(np.abs(values), 0.99, method="lower")
         return channel.unit[1:] if high_kw > (10 * rated_kw if rated_kw else _LARGEST_TURBINE_KW) else None
-    if channel.unit not in _USUAL or not len(values):
+    if channel.unit not in _USUAL_RANGES or not len(values):
         return None
-    lowest, highest, others = _USUAL[channel.unit]
+    lowest, highest, others = _USUAL_RANGES[channel.unit]
     high = float(np.quantile(values, 0.9, method="lower"))
     if lowest <= high <= highest or high == 0:
         return None
@@ -53,45 +107,45 @@ def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None)
     )
 
 
-def marks_in(raw: Floats) -> list[float]:
-    """Round or full-scale numbers that stand apart from all other values, or that come too often to be measured."""
+def missing_codes_in(raw: Floats) -> list[float]:
+    """Numbers such as 9999 that seem to mean "no value": they stand apart from the rest, or come too often."""
     numbers = raw[np.isfinite(raw)]
-    others = numbers[~np.isin(numbers, (*_MARKS, *SENTINELS))]
+    others = numbers[~np.isin(numbers, (*_MISSING_CODES, *SENTINELS))]
     found = []
-    for mark in _MARKS:
-        if count := int((numbers == mark).sum()):
-            near = int((np.abs(others - mark) < 0.2 * abs(mark)).sum())
+    for code in _MISSING_CODES:
+        if count := int((numbers == code).sum()):
+            near = int((np.abs(others - code) < 0.2 * abs(code)).sum())
             if not near or count > 10 * near:
-                found.append(mark)
+                found.append(code)
     return found
 
 
-def channel_hints(plan: Plan, name: str, scaled: Scaled) -> Iterator[Hint]:
+def _channel_hints(plan: Plan, name: str, scaled: Scaled) -> Iterator[Hint]:
     channel = plan.known_channels.get(name)
     if channel is None:  # a statistic shares the faults of its mean
         return
     is_known = np.isfinite(scaled.values)
-    marks = marks_in(scaled.raw[is_known])
-    values = scaled.values[is_known & ~np.isin(scaled.raw, marks)]
-    counted = [mark for mark in marks if _possible(channel, scaled.values[scaled.raw == mark]).any()]
+    codes = missing_codes_in(scaled.raw[is_known])
+    values = scaled.values[is_known & ~np.isin(scaled.raw, codes)]
+    counted = [code for code in codes if _in_range(channel, scaled.values[scaled.raw == code]).any()]
     if counted:
-        listed = ", ".join(f"{mark:g}" for mark in counted)
+        listed = ", ".join(f"{code:g}" for code in counted)
         yield Hint(name, f'{name}: {listed} looks like a mark for "no value". If so, set missing = [{listed}].')
     if not len(values):
         yield Hint(name, f'{name}: "{scaled.field}" holds no value in these rows that is a plain number, like 8.3.')
-    elif text := _unit(plan, channel, values) or _range(channel, values) or _movement(channel, values):
+    elif text := _unit_hint(plan, channel, values) or _range_hint(channel, values) or _variation_hint(channel, values):
         yield Hint(name, f"{name}: {text}")
 
 
-def _possible(channel: Channel, values: Floats) -> Mask:
+def _in_range(channel: Channel, values: Floats) -> Mask:
     return (values >= channel.lowest - 1e-6) & (values <= channel.highest + 1e-6)
 
 
-def _unit(plan: Plan, channel: Channel, values: Floats) -> str | None:
+def _unit_hint(plan: Plan, channel: Channel, values: Floats) -> str | None:
     high = float(np.quantile(np.abs(values), 0.99, method="lower"))
     rated_kw = plan.turbine.rated_power_kw
     unit = likely_unit(channel, values, rated_kw)
-    if channel.kind == "direction" and len(values) >= _ENOUGH_VALUES and high <= 2 * np.pi and np.ptp(values) > 0.5:
+    if channel.kind == "direction" and len(values) >= _MIN_VALUES and high <= 2 * np.pi and np.ptp(values) > 0.5:
         unit = "rad"
     if unit:
         looks = f"values such as {np.median(values):g} look like {unit}, not {channel.unit}"
@@ -103,8 +157,8 @@ def _unit(plan: Plan, channel: Channel, values: Floats) -> str | None:
     return None
 
 
-def _range(channel: Channel, values: Floats) -> str | None:
-    impossible = values[~_possible(channel, values)]
+def _range_hint(channel: Channel, values: Floats) -> str | None:
+    impossible = values[~_in_range(channel, values)]
     if len(impossible) <= 0.05 * len(values):
         return None
     text = f"{len(impossible)} of {len(values)} values, such as {impossible[0]:g}, are impossible and count as missing."
@@ -115,8 +169,8 @@ def _range(channel: Channel, values: Floats) -> str | None:
     )
 
 
-def _movement(channel: Channel, values: Floats) -> str | None:
-    if len(values) < _ENOUGH_VALUES:
+def _variation_hint(channel: Channel, values: Floats) -> str | None:
+    if len(values) < _MIN_VALUES:
         return None
     if (
         channel.kind == "meter"
@@ -131,25 +185,21 @@ def _movement(channel: Channel, values: Floats) -> str | None:
     return None
 
 
-_FEWEST_STAMPS = 5
-_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-
-
-def distinct(time_ms: NDArray[np.int64]) -> NDArray[np.int64]:
-    """On stamps that are nearly in order, many times faster than `np.unique`."""
+def distinct_times(time_ms: Ints) -> Ints:
+    """Sorted, without repeats. On stamps that are nearly in order, many times faster than `np.unique`."""
     rising = np.sort(time_ms, kind="stable")
     return rising[np.diff(rising, prepend=-1) > 0]
 
 
-def usual_step_ms(time_ms: NDArray[np.int64]) -> int | None:
+def usual_step_ms(time_ms: Ints) -> int | None:
     """The spacing of the stamps, whatever gaps, repeats and jitter they have."""
-    steps = np.diff(distinct(time_ms))
+    steps = np.diff(distinct_times(time_ms))
     return int(np.sort(steps)[(len(steps) - 1) // 4]) if len(steps) else None
 
 
-def dividing_column(rows: Rows) -> tuple[str, list[str]] | None:
-    """Where most stamps come several times: the field that tells their rows apart, and its values."""
-    copies = len(rows) / len(distinct(rows.time_ms))
+def label_column(rows: Rows) -> tuple[str, list[str]] | None:
+    """If most stamps come several times, the field that tells those rows apart (a turbine's name), and its values."""
+    copies = len(rows) / len(distinct_times(rows.time_ms))
     for name, column in rows.fields.items() if copies > 1.5 else ():
         cells = column.tolist()
         values = set(cells)
@@ -159,15 +209,22 @@ def dividing_column(rows: Rows) -> tuple[str, list[str]] | None:
     return None
 
 
-def clock_hints(plan: Plan, source: Source, rows: Rows) -> Iterator[Hint]:
-    texts = [_outside_the_test(plan, rows.time_ms), _repeats(rows) or _summer_time(source, rows.time_ms)]
+def _clock_hints(plan: Plan, source: Source, rows: Rows) -> Iterator[Hint]:
+    texts = [
+        _test_period_hint(plan, rows.time_ms),
+        _repeated_times_hint(rows) or _summer_time_hint(source, rows.time_ms),
+    ]
     step_ms = usual_step_ms(rows.time_ms)
-    if step_ms and len(distinct(rows.time_ms)) >= _FEWEST_STAMPS:
-        texts.append(_samples(source, step_ms) if source.kind == "samples" else _records(plan, step_ms, rows.time_ms))
+    if step_ms and len(distinct_times(rows.time_ms)) >= _MIN_STAMPS:
+        texts.append(
+            _sample_spacing_hint(source, step_ms)
+            if source.kind == "samples"
+            else _record_spacing_hint(plan, step_ms, rows.time_ms)
+        )
     return (Hint(None, text) for text in texts if text)
 
 
-def _outside_the_test(plan: Plan, time_ms: NDArray[np.int64]) -> str | None:
+def _test_period_hint(plan: Plan, time_ms: Ints) -> str | None:
     start_ms, end_ms = plan.test_span
     if ((time_ms >= start_ms) & (time_ms <= end_ms)).any():
         return None
@@ -176,15 +233,17 @@ def _outside_the_test(plan: Plan, time_ms: NDArray[np.int64]) -> str | None:
     )
 
 
-def _samples(source: Source, step_ms: int) -> str | None:
+def _sample_spacing_hint(source: Source, step_ms: int) -> str | None:
     seconds = step_ms / SECOND_MS
     if source.hold_minutes or 0.6 < seconds / source.sample_seconds < 1.5:
         return None
-    mend = 'If they are a logger\'s averages, set kind = "segments"; if not, set' if seconds >= 50 else "Set"
-    return f"Rows come every {seconds:g} s, not every {source.sample_seconds:g}. {mend} sample_seconds = {seconds:.3g}."
+    advice = 'If they are a logger\'s averages, set kind = "segments"; if not, set' if seconds >= 50 else "Set"
+    return (
+        f"Rows come every {seconds:g} s, not every {source.sample_seconds:g}. {advice} sample_seconds = {seconds:.3g}."
+    )
 
 
-def _records(plan: Plan, step_ms: int, time_ms: NDArray[np.int64]) -> str | None:
+def _record_spacing_hint(plan: Plan, step_ms: int, time_ms: Ints) -> str | None:
     minutes = round(step_ms / MINUTE_MS)
     if step_ms < 50 * SECOND_MS:
         return f'Rows come every {step_ms / SECOND_MS:g} s, so they look like samples. Set kind = "samples".'
@@ -200,17 +259,17 @@ def _records(plan: Plan, step_ms: int, time_ms: NDArray[np.int64]) -> str | None
     return None
 
 
-def _repeats(rows: Rows) -> str | None:
+def _repeated_times_hint(rows: Rows) -> str | None:
     """Devices that send different channels for one time are fine. Rows that differ in one channel are not."""
-    if found := dividing_column(rows):
+    if found := label_column(rows):
         name, values = found
-        mend = f'Choose one with where = {{ "{name}" = "{values[0]}" }}.'
-        return f'Each time has a row for each of {len(values)} values of "{name}", and only the first counts. {mend}'
+        advice = f'Choose one with where = {{ "{name}" = "{values[0]}" }}.'
+        return f'Each time has a row for each of {len(values)} values of "{name}", and only the first counts. {advice}'
     order = np.argsort(rows.time_ms, kind="stable")
     is_repeat = np.diff(rows.time_ms[order]) == 0
     numeric = (column[order] for column in rows.fields.values() if column.dtype != object)
     conflicts = ((is_repeat & (np.abs(np.diff(column)) > 0)).sum() for column in numeric)
-    if is_repeat.sum() >= _FEWEST_STAMPS and max(conflicts, default=0) > 0.3 * len(rows):
+    if is_repeat.sum() >= _MIN_STAMPS and max(conflicts, default=0) > 0.3 * len(rows):
         return (
             "Most times come more than once with different values, and only the first counts. If the rows are of "
             "several turbines, choose one with `where`; if the stamps have lost their seconds, export them again."
@@ -218,7 +277,7 @@ def _repeats(rows: Rows) -> str | None:
     return None
 
 
-def _summer_time(source: Source, time_ms: NDArray[np.int64]) -> str | None:
+def _summer_time_hint(source: Source, time_ms: Ints) -> str | None:
     """A wall clock read as UTC steps back by an hour early on a Sunday."""
     steps = np.diff(time_ms)
     if (source.time_zone and "/" in source.time_zone) or (steps < 0).sum() > 0.01 * len(steps) + 1:
@@ -234,44 +293,39 @@ def _summer_time(source: Source, time_ms: NDArray[np.int64]) -> str | None:
     return None
 
 
-_FEWEST = 10
-_SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("mph", "knots", "km/h")}
-_WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
-
-
-def hints_across_channels(plan: Plan, time_ms: NDArray[np.int64], channels: Mapping[str, Floats]) -> Iterator[Hint]:
+def _cross_channel_hints(plan: Plan, time_ms: Ints, channels: Mapping[str, Floats]) -> Iterator[Hint]:
     wind, second, power, meter = (channels.get(name) for name in (_WIND, _SECOND_WIND, _POWER, _METER))
     if wind is not None and second is not None:
-        yield from _cups(wind, second)
-    about_power = [] if wind is None or power is None else list(_wind_and_power(plan, wind, power))
+        yield from _twin_cup_hints(wind, second)
+    about_power = [] if wind is None or power is None else list(_wind_and_power_hints(plan, wind, power))
     yield from about_power
     if power is not None and meter is not None and not about_power:
-        yield from _meter(time_ms, power, meter)
+        yield from _meter_hints(time_ms, power, meter)
 
 
-def _cups(first: Floats, second: Floats) -> Iterator[Hint]:
+def _twin_cup_hints(first: Floats, second: Floats) -> Iterator[Hint]:
     windy = (first > 3) & (second > 3)
-    if windy.sum() < _FEWEST:
+    if windy.sum() < _MIN_PAIRS:
         return
     ratio = float(np.median(second[windy] / first[windy]))
     if (first[windy] == second[windy]).all() and np.ptp(first[windy]) > 0:
         yield Hint(_SECOND_WIND, f"{_SECOND_WIND}: it equals {_WIND} in every row. Check that they are two sensors.")
     elif not 0.7 < ratio < 1 / 0.7:
-        mend = "Check the unit and the slope of each."
-        yield Hint(_SECOND_WIND, f"{_SECOND_WIND}: it reads {ratio:.2f} times {_WIND}. {mend}")
+        advice = "Check the unit and the slope of each."
+        yield Hint(_SECOND_WIND, f"{_SECOND_WIND}: it reads {ratio:.2f} times {_WIND}. {advice}")
 
 
-def _wind_and_power(plan: Plan, wind: Floats, power: Floats) -> Iterator[Hint]:
+def _wind_and_power_hints(plan: Plan, wind: Floats, power: Floats) -> Iterator[Hint]:
     rated_kw = plan.turbine.rated_power_kw
     windy = (wind > (plan.turbine.cut_in_mps or 4) + 0.5) & np.isfinite(power)
-    if windy.sum() < _FEWEST:
+    if windy.sum() < _MIN_PAIRS:
         return
     low, high = np.quantile(power[windy], [0.1, 0.9])
     follows_the_wind = np.ptp(wind[windy]) > 0 and np.ptp(power[windy]) > 0
     correlation = np.corrcoef(wind[windy], power[windy])[0, 1] if follows_the_wind else 0
     if -low > abs(high) and (-low > 0.05 * rated_kw if rated_kw else correlation < -0.5):
-        mend = "Output is positive; set its slope = -1."
-        yield Hint(_POWER, f"{_POWER}: it has the wrong sign, as it falls to {low:g} kW in wind. {mend}")
+        advice = "Output is positive; set its slope = -1."
+        yield Hint(_POWER, f"{_POWER}: it has the wrong sign, as it falls to {low:g} kW in wind. {advice}")
     elif rated_kw and 0 < high < rated_kw / 500 and np.median(power[windy]) > 0:
         yield Hint(_POWER, f'{_POWER}: values such as {high:g} look like MW, not kW. If so, set its unit = "MW".')
     elif unit := _unit_by_the_curve(plan, wind, power):
@@ -285,7 +339,7 @@ def _unit_by_the_curve(plan: Plan, wind: Floats, power: Floats) -> str | None:
         return None
     reference_kw = np.mean(curve.power_kw, axis=1)
     running = np.isfinite(wind) & (power > 0.05 * reference_kw.max()) & (power < 0.9 * reference_kw.max())
-    if running.sum() < _FEWEST:
+    if running.sum() < _MIN_PAIRS:
         return None
     peak = int(reference_kw.argmax()) + 1
     needed_mps = np.interp(power[running], np.maximum.accumulate(reference_kw[:peak]), curve.speeds_mps[:peak])
@@ -295,7 +349,7 @@ def _unit_by_the_curve(plan: Plan, wind: Floats, power: Floats) -> str | None:
     return min(_SPEED_UNITS, key=lambda unit: abs(_SPEED_UNITS[unit] - float(np.median(ratios))))
 
 
-def _meter(time_ms: NDArray[np.int64], power: Floats, meter: Floats) -> Iterator[Hint]:
+def _meter_hints(time_ms: Ints, power: Floats, meter: Floats) -> Iterator[Hint]:
     read = np.flatnonzero(np.isfinite(meter))
     read = read[np.argsort(time_ms[read], kind="stable")]
     steps_ms, steps_kwh = np.diff(time_ms[read]), np.diff(meter[read])
@@ -311,41 +365,3 @@ def _meter(time_ms: NDArray[np.int64], power: Floats, meter: Floats) -> Iterator
         yield Hint(
             _METER, f'{_METER}: beside the power, it looks like {unit}, not kWh. If so, set its unit = "{unit}".'
         )
-
-
-_ROWS_OF_A_FILE = 60_000  # over a year of ten-minute records
-
-
-def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
-    """`rows` are raw, in order of arrival. A few dozen show most slips; a few thousand show all."""
-    if not len(rows):
-        return []
-    with np.errstate(all="ignore"):  # a garbled value may be near the largest float
-        return _hints(plan, source, rows)
-
-
-def hinted(plan: Plan, source: Source, blocks: Iterable[Rows], tell: Callable[[Hint], None]) -> Iterator[Rows]:
-    """Passes a file's blocks on, and at their end tells the hints on the first of them."""
-    first: list[Rows] = []
-    room = _ROWS_OF_A_FILE
-    for rows in blocks:
-        if room > 0 and (not first or rows.fields.keys() == first[0].fields.keys()):
-            first.append(rows)
-            room -= len(rows)
-        yield rows
-    for hint in hints(plan, source, joined(first)) if first else ():
-        tell(hint)
-
-
-def joined(blocks: list[Rows]) -> Rows:
-    """Of blocks that have the same fields."""
-    fields = {name: np.concatenate([each.fields[name] for each in blocks]) for name in blocks[0].fields}
-    return Rows(blocks[0].source, np.concatenate([each.time_ms for each in blocks]), fields)
-
-
-def _hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
-    channels = unchecked(plan, rows)
-    alone = [hint for name, each in channels.items() for hint in channel_hints(plan, name, each)]
-    doubted = {hint.channel for hint in alone}
-    sound = {name: each.values for name, each in channels.items() if name not in doubted}
-    return [*clock_hints(plan, source, rows), *alone, *hints_across_channels(plan, rows.time_ms, sound)]

@@ -1,6 +1,6 @@
-"""A simulated test with planted truth. Each value depends on the scenario and its time alone, so any span repeats."""
+"""A simulated test with known results. Values depend only on the scenario and the time, so any span repeats."""
 
 from ingest.simulator.logger import records, samples, write_plan
-from ingest.simulator.scenario import CupFault, Scenario
+from ingest.simulator.model import CupFault, Scenario
 
 __all__ = ["CupFault", "Scenario", "records", "samples", "write_plan"]

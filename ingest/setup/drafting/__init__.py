@@ -1,1 +1,1 @@
-"""A first plan from the files that a user already has."""
+"""Draft a first plan from the files that a user already has."""

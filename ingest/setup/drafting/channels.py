@@ -7,14 +7,15 @@ from unicodedata import combining, normalize
 
 import numpy as np
 
-from ingest.cells.names import is_unit, plain, split_unit
+from ingest.cells.names import is_unit, name_key, split_unit
+from ingest.files.header import Header
 from ingest.files.makers import Sensor
 from ingest.setup.drafting.outline import DraftKey, Keys, guess
-from ingest.setup.drafting.survey import Survey
-from ingest.setup.hints import likely_unit, marks_in
+from ingest.setup.hints import likely_unit, missing_codes_in
 from stream_calc.arrays import Floats
 from stream_calc.channels import CHANNELS, SENTINELS, STATISTICS, split_statistic
 from stream_calc.readings.mapping import numbers_of
+from stream_calc.rows import Rows
 from stream_calc.units import conversion
 
 WIND = "wind_speed_1_mps"
@@ -33,7 +34,14 @@ _QUANTITIES = {
     "logger_battery_v": r"batt\w*",
     "rotor_speed_rpm": r"rotor|rs",
 }
-_TOLD_BY_UNIT = (WIND, "power_kw", "reactive_power_kvar", "air_pressure_hpa", "air_density_kgm3", "air_temperature_c")
+_IDENTIFIED_BY_UNIT = (
+    WIND,
+    "power_kw",
+    "reactive_power_kvar",
+    "air_pressure_hpa",
+    "air_density_kgm3",
+    "air_temperature_c",
+)
 _STATISTICS = {
     "_sd": r"sd|std\w*|standard|dev|deviation|sigma",
     "_count": r"count",
@@ -41,7 +49,7 @@ _STATISTICS = {
     "_max": r"max|maximum",
     "": r"avg|ave|average|mean|wvc|wvt|smp|samples|ø",
 }
-_SOMETHING_ELSE = re.compile(
+_UNRELATED_WORDS = (
     r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
     r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
     r"|tot|est|psble|ref|budget|status|flag|error|offset"
@@ -49,7 +57,7 @@ _SOMETHING_ELSE = re.compile(
     r"|transformer|converter|brake|hyd\w*|motor|cabinet|panel|p temp|cpu"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
 )
-_OTHERS_OF = {
+_EXCLUDING_WORDS = {
     WIND: r"rotor|shaft|tip|fan|batt\w*|density",
     "air_temperature_c": r"rotor|nac|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil",
     "rotor_speed_rpm": r"temp\w*|current|voltage",
@@ -58,42 +66,48 @@ _PREFERRED = re.compile(r"\b(mast|met|active|act|actual|grid|grd|amb|ambient|air
 _LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine)\b")
 _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:\.\d+)?) ?m(?![a-z/])")
 
+SAME_HEIGHT_M = 3
+_STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
 
-class Meaning(NamedTuple):
+
+class _ParsedName(NamedTuple):
     channels: tuple[str, ...]
     """Those that the column could feed."""
     statistic: str
     stem: tuple[str, ...]
     """The same for all statistics of one sensor."""
     height_m: float | None
-    merit: int
+    score: int
+    """1 for a preferred sensor, such as the mast's; -1 for a last resort, such as the nacelle's."""
 
 
-def meaning_of(name: str, unit: str, sensor: Sensor) -> Meaning:
+def _parse_name(name: str, unit: str, sensor: Sensor) -> _ParsedName:
     stem = split_unit(name)[0]
     words = _words(stem)
     text = " ".join([*words, *_words(sensor.description)])
-    statistic = next((suffix for suffix, pattern in _STATISTICS.items() if _has(pattern, " ".join(words))), "")
+    statistic = next((suffix for suffix, pattern in _STATISTICS.items() if _has_word(pattern, " ".join(words))), "")
     height = _HEIGHT.search(stem) or re.match(r"([\d.]+) *m?$", sensor.height)
-    return Meaning(
-        channels=() if _has(_SOMETHING_ELSE.pattern, " ".join(words)) else _channels(text, unit),
+    return _ParsedName(
+        channels=() if _has_word(_UNRELATED_WORDS, " ".join(words)) else _channels(text, unit),
         statistic=statistic,
-        stem=tuple(word for word in words if not _has("|".join(_STATISTICS.values()), word)),
+        stem=tuple(word for word in words if not _has_word("|".join(_STATISTICS.values()), word)),
         height_m=float(height[1]) if height and height[1].count(".") < 2 and height[1] != "." else None,
-        merit=bool(_PREFERRED.search(text)) - bool(_LAST_RESORT.search(text)),
+        score=bool(_PREFERRED.search(text)) - bool(_LAST_RESORT.search(text)),
     )
 
 
 def _channels(text: str, unit: str) -> tuple[str, ...]:
-    is_telling = (is_unit(unit) and unit != "W") or "/" in unit  # W may be a boom that points west
-    fitting = [name for name in _QUANTITIES if not is_telling or conversion(unit, CHANNELS[name].unit)]
-    fitting += [WIND] * (unit == SIGNAL_UNIT and _has(_QUANTITIES[WIND], text))
-    named = [name for name in fitting if _has(_QUANTITIES[name], text)]
+    has_known_unit = (is_unit(unit) and unit != "W") or "/" in unit  # W may be a boom that points west
+    fitting = [name for name in _QUANTITIES if not has_known_unit or conversion(unit, CHANNELS[name].unit)]
+    fitting += [WIND] * (unit == SIGNAL_UNIT and _has_word(_QUANTITIES[WIND], text))
+    named = [name for name in fitting if _has_word(_QUANTITIES[name], text)]
     for wide, narrow in ((WIND, "wind_direction_deg"), ("power_kw", "reactive_power_kvar")):
         if wide in named and narrow in named:
             named.remove(wide)
-    by_unit = [name for name in _TOLD_BY_UNIT if is_telling and unit not in "FK" and name in fitting]
-    return tuple(name for name in named or by_unit if not (name in _OTHERS_OF and _has(_OTHERS_OF[name], text)))
+    by_unit = [name for name in _IDENTIFIED_BY_UNIT if has_known_unit and unit not in "FK" and name in fitting]
+    return tuple(
+        name for name in named or by_unit if not (name in _EXCLUDING_WORDS and _has_word(_EXCLUDING_WORDS[name], text))
+    )
 
 
 def _words(name: str) -> list[str]:
@@ -101,117 +115,121 @@ def _words(name: str) -> list[str]:
     return [word.casefold() for word in re.findall(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+", unaccented)]
 
 
-def _has(pattern: str, text: str) -> bool:
+def _has_word(pattern: str, text: str) -> bool:
     return re.search(rf"\b(?:{pattern})\b", text) is not None
-
-
-_SAME_HEIGHT_M = 3
-_STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
 
 
 class _Candidate(NamedTuple):
     name: str
     unit: str
     values: Floats
-    meaning: Meaning
+    parsed: _ParsedName
 
 
-def guess_channels(survey: Survey, period_s: int | None) -> Keys:
-    """In the order of the channels. A column that has a channel's own name is no guess.
+def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
+    """The draft's [sources.channels]. A column that has a channel's own name is not marked as a guess.
 
     `period_s` is the length of a record, or None for samples.
     """
     has_statistics = period_s is not None
-    columns = list(_columns(survey))
+    columns = list(_candidates(header, rows))
     lines = dict(_named_after_channels(columns, has_statistics))
     taken = {line.value if isinstance(line.value, str) else line.value["column"] for line in lines.values()}
-    for channel, column, rivals in _choices([each for each in columns if each.name not in taken], set(lines)):
-        lines[channel] = _line(channel, column, rivals)
+    for channel, column, alternatives in _choices([each for each in columns if each.name not in taken], set(lines)):
+        lines[channel] = _draft_key(channel, column, alternatives)
         for suffix in _STATISTICS_OF.get(CHANNELS[channel].unit, ()) if has_statistics else ():
-            alike = (each for each in columns if each.meaning.stem == column.meaning.stem)
-            if sibling := next((each for each in alike if each.meaning.statistic == suffix), None):
+            alike = (each for each in columns if each.parsed.stem == column.parsed.stem)
+            if sibling := next((each for each in alike if each.parsed.statistic == suffix), None):
                 value = lines[channel].value
                 lines[channel + suffix] = DraftKey(
                     sibling.name if isinstance(value, str) else value | {"column": sibling.name}
                 )
-        counts = (each for each in columns if each.meaning[1:3] == ("_count", column.meaning.stem))
+        counts = (
+            each for each in columns if (each.parsed.statistic, each.parsed.stem) == ("_count", column.parsed.stem)
+        )
         if count := next((each for each in counts if each.values.max(initial=0) == period_s), None):
-            lines[f"{channel}_count"] = DraftKey(count.name)  # of samples a second apart, as the source has by default
+            lines[f"{channel}_count"] = DraftKey(count.name)  # a count of 1 Hz samples, the source's default
     return {name: lines[name] for each in CHANNELS for suffix in ("", *STATISTICS) if (name := each + suffix) in lines}
 
 
-def _columns(survey: Survey) -> Iterator[_Candidate]:
-    header = survey.data.header
-    for name, cells in survey.rows.fields.items():
+def _candidates(header: Header, rows: Rows) -> Iterator[_Candidate]:
+    for name, cells in rows.fields.items():
         raw = numbers_of(cells)
         unit = header.unit(header.names.index(name))
-        values = raw[np.isfinite(raw) & ~np.isin(raw, [*SENTINELS, *marks_in(raw)])]
-        yield _Candidate(name, unit, values, meaning_of(name, unit, header.facts.sensors.get(name, Sensor())))
+        values = raw[np.isfinite(raw) & ~np.isin(raw, [*SENTINELS, *missing_codes_in(raw)])]
+        yield _Candidate(name, unit, values, _parse_name(name, unit, header.metadata.sensors.get(name, Sensor())))
 
 
 def _named_after_channels(columns: list[_Candidate], has_statistics: bool) -> Iterator[tuple[str, DraftKey]]:
     suffixes = ("", *STATISTICS) if has_statistics else ("",)
     own = {name + suffix for name in CHANNELS for suffix in suffixes}
-    stems = {plain(split_unit(name)[0]): name for name in CHANNELS}
+    stems = {name_key(split_unit(name)[0]): name for name in CHANNELS}
     for column in columns:
-        by_stem = stems.get(plain(split_unit(column.name)[0])) if "_" in column.name and column.unit else None
+        by_stem = stems.get(name_key(split_unit(column.name)[0])) if "_" in column.name and column.unit else None
         spelled = column.name.lower().replace(" ", "_")
         if name := spelled if spelled in own else by_stem:
             yield (
                 name,
-                DraftKey(column.name) if name == column.name or split_statistic(name)[1] else _line(name, column, 0),
+                DraftKey(column.name)
+                if name == column.name or split_statistic(name)[1]
+                else _draft_key(name, column, 0),
             )
 
 
-def _choices(columns: list[_Candidate], settled: set[str]) -> Iterator[tuple[str, _Candidate, int]]:
+def _choices(columns: list[_Candidate], assigned: set[str]) -> Iterator[tuple[str, _Candidate, int]]:
     """Each channel with its column, and the number of other columns that could feed it."""
     hub_m = None
-    for channel in (each for each in CHANNELS if each not in {split_statistic(name)[0] for name in settled}):
-        able = [each for each in columns if channel in each.meaning.channels and _fits(channel, each)]
-        if not able:
+    for channel in (each for each in CHANNELS if each not in {split_statistic(name)[0] for name in assigned}):
+        fitting = [each for each in columns if channel in each.parsed.channels and _fits(channel, each)]
+        if not fitting:
             continue
-        best = max(able, key=lambda each: _rank(each, hub_m))
+        best = max(fitting, key=lambda each: _rank(each, hub_m))
         chosen = {channel: best}
         if channel == WIND:
-            hub_m = best.meaning.height_m
-            twins = [each for each in able if each is not best and _are_twins(best, each)]
-            if twins and "wind_speed_2_mps" not in settled:
+            hub_m = best.parsed.height_m
+            twins = [each for each in fitting if each is not best and _are_twins(best, each)]
+            if twins and "wind_speed_2_mps" not in assigned:
                 chosen["wind_speed_2_mps"] = max(twins, key=lambda each: _rank(each, hub_m))
-        yield from ((name, column, len(able) - len(chosen)) for name, column in chosen.items())
+        yield from ((name, column, len(fitting) - len(chosen)) for name, column in chosen.items())
         columns = [each for each in columns if all(each is not column for column in chosen.values())]
 
 
 def _rank(column: _Candidate, hub_m: float | None) -> tuple[bool, int, float]:
-    """A live sensor, then by its name, then the highest wind and whatever is nearest to it. Else the first."""
-    height_m = column.meaning.height_m or 0
-    return bool(np.ptp(column.values)), column.meaning.merit, round(-abs(height_m - (hub_m or 1000)) / _SAME_HEIGHT_M)
+    """Prefer a sensor that varies, then the better name, then the height nearest the hub (or else the highest)."""
+    height_m = column.parsed.height_m or 0
+    return bool(np.ptp(column.values)), column.parsed.score, round(-abs(height_m - (hub_m or 1000)) / SAME_HEIGHT_M)
 
 
 def _are_twins(one: _Candidate, other: _Candidate) -> bool:
-    heights_m = one.meaning.height_m, other.meaning.height_m
-    if one.meaning.merit != other.meaning.merit:
+    heights_m = one.parsed.height_m, other.parsed.height_m
+    if one.parsed.score != other.parsed.score:
         return False
     if heights_m[0] and heights_m[1]:
-        return abs(heights_m[0] - heights_m[1]) <= _SAME_HEIGHT_M
-    stems = one.meaning.stem, other.meaning.stem
+        return abs(heights_m[0] - heights_m[1]) <= SAME_HEIGHT_M
+    stems = one.parsed.stem, other.parsed.stem
     differing = [(a, b) for a, b in zip(*stems, strict=False) if a != b]
-    return len(stems[0]) == len(stems[1]) and len(differing) == 1 and _is_label(*differing[0]) and not any(heights_m)
+    return (
+        len(stems[0]) == len(stems[1])
+        and len(differing) == 1
+        and _are_sensor_labels(*differing[0])
+        and not any(heights_m)
+    )
 
 
-def _is_label(one: str, other: str) -> bool:
+def _are_sensor_labels(one: str, other: str) -> bool:
     return (one + other).isdigit() or len(one + other) == 2
 
 
 def _fits(channel: str, column: _Candidate) -> bool:
     values = column.values
-    is_mean = not column.meaning.statistic or (channel, column.meaning.statistic) == ("logger_battery_v", "_min")
+    is_mean = not column.parsed.statistic or (channel, column.parsed.statistic) == ("logger_battery_v", "_min")
     if not (len(values) and is_mean):
         return False
     if CHANNELS[channel].kind == "meter":
         return bool(
             len(values) > 2 and (np.diff(values) >= 0).mean() > 0.7 and values[-1] - values[0] > 0.9 * np.ptp(values)
         )
-    if {"power_kw", "air_pressure_hpa"} <= set(column.meaning.channels):  # a bare "P"
+    if {"power_kw", "air_pressure_hpa"} <= set(column.parsed.channels):  # a bare "P"
         low, high = np.quantile(values, [0.05, 0.95])
         return bool(low > 0.85 * high > 0) == (channel == "air_pressure_hpa")
     if (
@@ -223,8 +241,8 @@ def _fits(channel: str, column: _Candidate) -> bool:
     return bool(CHANNELS[channel].lowest <= np.median(values) <= CHANNELS[channel].highest)
 
 
-def _line(channel: str, column: _Candidate, rivals: int) -> DraftKey:
-    why = f"one of {rivals + 1} such columns" if rivals else "by its name"
+def _draft_key(channel: str, column: _Candidate, alternatives: int) -> DraftKey:
+    why = f"one of {alternatives + 1} such columns" if alternatives else "by its name"
     own = CHANNELS[channel].unit
     if column.unit and conversion(column.unit, own):
         return guess(column.name, f"{why}; the header gives it in {column.unit}")

@@ -9,36 +9,34 @@ from typing import Any
 from ingest.errors import NotATableError
 from ingest.files.containers import explained
 from ingest.files.sheet import decode
-from ingest.plans.curves import read_curve
+from ingest.files.status_events import EVENT_CHANNELS
+from ingest.plans.attachments import read_curve
 from ingest.setup.drafting.channels import SIGNAL_UNIT, WIND
-from ingest.setup.drafting.outline import DraftKey, Outline, blank, guess
-from ingest.setup.drafting.sources import describe_columns, describe_source, identifier
-from ingest.setup.drafting.survey import Survey, survey
+from ingest.setup.drafting.data_file import Preview, describe_columns, describe_source, identifier, preview_file
+from ingest.setup.drafting.outline import DraftKey, Outline, guess, placeholder
 from ingest.setup.drafting.task43 import describe_certificate, describe_mast
 from stream_calc.errors import InputError
 
 _MAX_DOCUMENT_BYTES = 2**25
-_KINDS = ("power_curves", "measurement_location", "calibration_id")
+_DOCUMENT_KEYS = ("power_curves", "measurement_location", "calibration_id")
 
 
 def draft_plan(paths: Sequence[Path]) -> str:
     outline = _empty_outline(paths[0])
     documents = {path: document for path in paths if (document := _json_in(path)) is not None}
-    surveys = [found for path in paths if path not in documents and (found := _data_or_curve(outline, path))]
-    first = min(surveys, key=lambda each: each.data.header.lists_events, default=None)
+    previews = [found for path in paths if path not in documents and (found := _data_or_curve(outline, path))]
+    first = min(previews, key=lambda each: each.data.header.lists_events, default=None)
     if first:
         describe_source(outline, first)
-    for kind in _KINDS:
+    for kind in _DOCUMENT_KEYS:
         for path in (path for path, document in documents.items() if kind in document):
-            with _explained_document(path):
-                _describe(outline, kind, documents[path], path, first)
-    if any(each.data.header.lists_events for each in surveys):
-        outline.channels |= {
-            name: DraftKey(name, "from the events") for name in ("turbine_available", "system_available")
-        }
+            with _schema_errors(path):
+                _describe_document(outline, kind, documents[path], path, first)
+    if any(each.data.header.lists_events for each in previews):
+        outline.channels |= {name: DraftKey(name, "from the events") for name in EVENT_CHANNELS}
     if first:
         describe_columns(outline, first)
-    _describe_the_set_up(outline)
+    _describe_site_and_rules(outline)
     return outline.text(
         f"Drafted from {', '.join(path.name for path in paths)}. Check each GUESS and fill in the lines that start "
         "with #. Then run: windwatch check PLAN FILE"
@@ -49,22 +47,22 @@ def _empty_outline(path: Path) -> Outline:
     return Outline(
         turbine={
             "id": guess(identifier(path.name.split(".")[0]), "from the file's name; it goes into topics and addresses"),
-            "rated_power_kw": blank(2000),
-            "regulation": blank("pitch", 'or "stall"'),
-            "cut_in_mps": blank(3),
-            "cut_out_mps": blank(25),
-            "rotor_diameter_m": blank(90),
-            "hub_height_m": blank(80),
+            "rated_power_kw": placeholder(2000),
+            "regulation": placeholder("pitch", 'or "stall"'),
+            "cut_in_mps": placeholder(3),
+            "cut_out_mps": placeholder(25),
+            "rotor_diameter_m": placeholder(90),
+            "hub_height_m": placeholder(80),
         },
         site={
-            "invalid_sectors_deg": blank([[340, 100]], "where the mast is in a wake, clockwise"),
-            "wind_adjustment": blank("wind-adjustment.csv", "from the mast's wind to the turbine's, if agreed"),
-            "time_zone": blank("Europe/Paris", "for months and display"),
+            "invalid_sectors_deg": placeholder([[340, 100]], "where the mast is in a wake, clockwise"),
+            "wind_adjustment": placeholder("wind-adjustment.csv", "from the mast's wind to the turbine's, if agreed"),
+            "time_zone": placeholder("Europe/Paris", "for months and display"),
         },
         reference={
-            "power_curve": blank("reference-curve.csv", "the Test Energy Ratio needs it"),
-            "weibull_scale_mps": blank(8.5, "the Annual Energy Ratio needs these two"),
-            "weibull_shape": blank(2),
+            "power_curve": placeholder("reference-curve.csv", "the Test Energy Ratio needs it"),
+            "weibull_scale_mps": placeholder(8.5, "the Annual Energy Ratio needs these two"),
+            "weibull_shape": placeholder(2),
         },
     )
 
@@ -79,7 +77,7 @@ def _json_in(path: Path) -> dict[str, Any] | None:
         document: dict[str, Any] = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}). Mend it, or export the data as CSV.") from None
-    if not any(kind in document for kind in _KINDS):
+    if not any(kind in document for kind in _DOCUMENT_KEYS):
         raise InputError(
             f"{path} is neither an IEA Task 43 mast description or certificate, nor an IEC 61400-16 power curve. "
             "Export data as CSV."
@@ -88,7 +86,7 @@ def _json_in(path: Path) -> dict[str, Any] | None:
 
 
 @contextmanager
-def _explained_document(path: Path) -> Iterator[None]:
+def _schema_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -98,9 +96,10 @@ def _explained_document(path: Path) -> Iterator[None]:
         raise InputError(f"{path} does not follow its standard's schema ({cause}). Validate it and mend it.") from None
 
 
-def _data_or_curve(outline: Outline, path: Path) -> Survey | None:
+def _data_or_curve(outline: Outline, path: Path) -> Preview | None:
+    """Preview a data file. If it is a power curve instead, add that to the outline and return None."""
     try:
-        return survey(path)
+        return preview_file(path)
     except NotATableError as error:
         with suppress(InputError):
             _describe_curve(outline, path)
@@ -108,7 +107,7 @@ def _data_or_curve(outline: Outline, path: Path) -> Survey | None:
         raise error
 
 
-def _describe(outline: Outline, kind: str, document: Any, path: Path, data: Survey | None) -> None:
+def _describe_document(outline: Outline, kind: str, document: Any, path: Path, data: Preview | None) -> None:
     if kind == "power_curves":
         _describe_curve(outline, path)
         _describe_turbine(outline, document)
@@ -147,16 +146,16 @@ def _describe_turbine(outline: Outline, document: Any) -> None:
     }
     outline.turbine |= {key: DraftKey(value) for key, value in stated.items() if value}
     if isinstance(heights_m := turbine.get("available_hub_heights"), list) and heights_m:
-        outline.turbine["hub_height_m"] = blank(heights_m[0], f"offered are {', '.join(map(str, heights_m))}")
+        outline.turbine["hub_height_m"] = placeholder(heights_m[0], f"offered are {', '.join(map(str, heights_m))}")
 
 
-def _describe_the_set_up(outline: Outline) -> None:
+def _describe_site_and_rules(outline: Outline) -> None:
     channels = {name for name, line in outline.channels.items() if line.is_set}
     if "wind_speed_1_mps" in channels:
         count = 1 + ("wind_speed_2_mps" in channels)
         outline.site = {"anemometers": DraftKey(count, "PTC 42 asks for two" if count == 1 else "")} | outline.site
     if "air_temperature_c" in channels and not channels & {"air_pressure_hpa", "air_density_kgm3"}:
-        outline.site.setdefault("elevation_m", blank(100))
-        outline.site["pressure"] = blank("elevation", "no barometer was found; this estimates the pressure")
+        outline.site.setdefault("elevation_m", placeholder(100))
+        outline.site["pressure"] = placeholder("elevation", "no barometer was found; this estimates the pressure")
     if "system_energy_kwh" in channels:
         outline.rules["energy"] = guess("meter", 'or "power", to integrate the power instead')

@@ -1,11 +1,10 @@
-"""A plan being drafted: keys with their remarks, and the TOML text that they make."""
+"""A plan being drafted: its keys with their remarks, written out as TOML."""
 
-import json
-import re
 import textwrap
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Any, NamedTuple, TypeAlias
+
+import tomlkit
 
 _WIDTH = 118
 
@@ -24,7 +23,7 @@ def guess(value: Any, why: str) -> DraftKey:
     return DraftKey(value, f"GUESS: {why}")
 
 
-def blank(example: Any, remark: str = "") -> DraftKey:
+def placeholder(example: Any, remark: str = "") -> DraftKey:
     return DraftKey(example, remark, is_set=False)
 
 
@@ -34,7 +33,7 @@ class DraftInstrument(NamedTuple):
     """The slope and offset that the logger has applied to its signal, if they are known."""
 
     def calibrate(self, slope: float, offset: float) -> None:
-        """Sets what is left to do after the logger's own scaling."""
+        """Set the slope and offset that turn the logger's scaled values into calibrated ones."""
         if self.applied:
             gain = slope / self.applied[0]
             shift = round(offset - self.applied[1] * gain, 9)
@@ -68,7 +67,8 @@ class Outline:
             *(("[[instruments]]", each.keys) for each in self.instruments),
         ]
         parts = ["\n".join([heading, *map(_line, keys, keys.values())]) for heading, keys in tables if keys]
-        return "\n\n".join([_comment(title), *parts, *map(_comment, self.remarks)]) + "\n"
+        text = "\n\n".join([_comment(title), *parts, *map(_comment, self.remarks)]) + "\n"
+        return text.encode(errors="replace").decode()  # a file's name need not be valid Unicode
 
 
 def _comment(text: str) -> str:
@@ -81,17 +81,14 @@ def _printable(text: str) -> str:
 
 def _line(key: str, line: DraftKey) -> str:
     remark = f"  # {_printable(line.remark)}" if line.remark else ""
-    return f"{'' if line.is_set else '# '}{key} = {_value(line.value)}{remark}"
+    return f"{'' if line.is_set else '# '}{key} = {_toml_value(line.value)}{remark}"
 
 
-def _value(value: Any) -> str:
+def _toml_value(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"  # 2000, not 2000.0, and no rounding noise
     if isinstance(value, dict):
-        pairs = (f"{k if re.fullmatch(r'[A-Za-z0-9_-]+', k) else _value(k)} = {_value(v)}" for k, v in value.items())
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, str):
-        return json.dumps(value.encode(errors="replace").decode(), ensure_ascii=False).replace("\x7f", "\\u007f")
-    return f"{value:.10g}"
+        table = tomlkit.inline_table()
+        table.update(value)
+        return table.as_string()
+    return str(tomlkit.item(value).as_string())

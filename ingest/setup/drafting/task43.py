@@ -1,12 +1,13 @@
-"""Mast descriptions and calibration certificates in the IEA Wind Task 43 formats, as parts of a plan."""
+"""Draft channels and instruments from IEA Wind Task 43 mast descriptions and calibration certificates."""
 
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, tzinfo
 from typing import Any
 
 from ingest.files.makers import zone_name
-from ingest.setup.drafting.outline import DraftInstrument, DraftKey, Keys, Outline, blank, guess
-from ingest.setup.drafting.sources import identifier
+from ingest.setup.drafting.channels import SAME_HEIGHT_M
+from ingest.setup.drafting.data_file import identifier
+from ingest.setup.drafting.outline import DraftInstrument, DraftKey, Keys, Outline, guess, placeholder
 from stream_calc.channels import CHANNELS
 from stream_calc.errors import InputError
 from stream_calc.plan.table import zone_of
@@ -21,8 +22,7 @@ _CHANNELS = {
     "relative_humidity": ("relative_humidity_percent",),
 }
 _SUFFIXES = {"avg": "", "sd": "_sd", "min": "_min", "max": "_max"}
-_KEPT = {"m/s": ("", "_sd", "_min", "_max"), "deg": ("", "_sd")}
-_SAME_HEIGHT_M = 3
+_SUFFIXES_BY_UNIT = {"m/s": ("", "_sd", "_min", "_max"), "deg": ("", "_sd")}
 
 
 def describe_mast(outline: Outline, document: Any, columns: Collection[str] | None) -> None:
@@ -36,14 +36,14 @@ def describe_mast(outline: Outline, document: Any, columns: Collection[str] | No
     points = [each for each in location["measurement_point"] if _columns(each, columns)]
     if not points:
         outline.remarks.append("The mast's description names none of the data file's columns.")
-    for channel, point in _chosen(points):
+    for channel, point in _highest_points(points):
         _describe_channel(outline, channel, point, columns)
         outline.instruments += _instruments(channel, point, zone)
 
 
 def _describe_logger(outline: Outline, configs: list[Any]) -> tzinfo | None:
     config = max(configs, key=lambda each: each.get("date_from") or "")
-    said = "as the mast's description says"
+    remark = "as the mast's description says"
     if not outline.source:
         outline.source = {
             "name": DraftKey("logger"),
@@ -51,15 +51,15 @@ def _describe_logger(outline: Outline, configs: list[Any]) -> tzinfo | None:
             "time_column": guess("Timestamp", "usual"),
         }
         if (minutes := config.get("averaging_period_minutes") or 10) != 10:
-            outline.rules["segment_minutes"] = DraftKey(int(minutes), said)
+            outline.rules["segment_minutes"] = DraftKey(int(minutes), remark)
     if (is_end := config.get("timestamp_is_end_of_period")) is not None:
-        outline.source["stamp"] = DraftKey("end" if is_end else "start", said)
+        outline.source["stamp"] = DraftKey("end" if is_end else "start", remark)
     if len({(each.get("offset_from_utc_hrs"), each.get("timestamp_is_end_of_period")) for each in configs}) > 1:
         outline.remarks.append(
             "GUESS: the logger's clock settings changed. The latest are used; add a source for others."
         )
     if name := zone_name(str(config.get("offset_from_utc_hrs"))):
-        outline.source["time_zone"] = DraftKey(name, said)
+        outline.source["time_zone"] = DraftKey(name, remark)
     return zone_of(name) if name else None
 
 
@@ -68,7 +68,7 @@ def _configs(point: Any) -> list[Any]:
 
 
 def _columns(point: Any, present: Collection[str] | None) -> dict[str, str]:
-    """By suffix, from the latest configuration whose mean is there."""
+    """A point's column names by statistic suffix, from the latest configuration whose mean is in the file."""
     for config in reversed(_configs(point)):
         usable = [each for each in config.get("column_name") or [] if not each.get("is_ignored")]
         found = {
@@ -81,12 +81,12 @@ def _columns(point: Any, present: Collection[str] | None) -> dict[str, str]:
     return {}
 
 
-def _chosen(points: list[Any]) -> Iterator[tuple[str, Any]]:
+def _highest_points(points: list[Any]) -> Iterator[tuple[str, Any]]:
     """The highest sensor of each kind, and a second cup beside the first."""
     for kind, channels in _CHANNELS.items():
         alike = [each for each in points if each["measurement_type_id"] == kind]
         top_m = max((each.get("height_m") or 0 for each in alike), default=0)
-        highest = [each for each in alike if (each.get("height_m") or 0) >= top_m - _SAME_HEIGHT_M]
+        highest = [each for each in alike if (each.get("height_m") or 0) >= top_m - SAME_HEIGHT_M]
         yield from zip(channels, highest, strict=False)
 
 
@@ -94,7 +94,7 @@ def _describe_channel(outline: Outline, channel: str, point: Any, present: Colle
     own, height_m = CHANNELS[channel].unit, point.get("height_m")
     unit = _configs(point)[-1].get("measurement_units_id") or own
     for suffix, column in _columns(point, present).items():
-        if suffix in _KEPT.get(own, ("",)):
+        if suffix in _SUFFIXES_BY_UNIT.get(own, ("",)):
             value = column if conversion(unit, own) in (None, Conversion()) else {"column": column, "unit": unit}
             about = f"{point['name']}, at {height_m} m" if height_m else str(point["name"])
             outline.channels[channel + suffix] = DraftKey(value) if suffix else guess(value, f"the highest: {about}")
@@ -106,7 +106,7 @@ def _describe_channel(outline: Outline, channel: str, point: Any, present: Colle
 
 
 def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[DraftInstrument]:
-    """One for each period in which the sensor, and what the logger made of its signal, stayed the same."""
+    """An instrument for each period in which the sensor and the logger's scaling stayed the same."""
     sensors = sorted(point.get("sensor") or [], key=lambda each: each["date_from"])
     configs = _configs(point)
     before: Keys = {}
@@ -143,9 +143,6 @@ def _instrument(sensor: Any, config: Any, start: str) -> DraftInstrument:
     return instrument
 
 
-_CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
-
-
 def describe_certificate(outline: Outline, document: Any, name: str, has_readings: bool) -> None:
     """`has_readings` says that the cups' columns are speeds already, so that a logger has applied a calibration."""
     item, result = document["test_item"], document["result"]
@@ -162,12 +159,18 @@ def describe_certificate(outline: Outline, document: Any, name: str, has_reading
         instrument.calibrate(slope["value"], offset["value"])
     if known:
         return
-    free = [each for each in _CUPS if all(other.keys["channel"].value != each for other in outline.instruments)]
+    free = [
+        each
+        for each in _CHANNELS["wind_speed"]
+        if all(other.keys["channel"].value != each for other in outline.instruments)
+    ]
     if not free:
         outline.remarks.append(f'{name} is not used: neither anemometer has the serial number "{serial}".')
         return
     if has_readings:
-        keys["slope"] = blank(float(slope["value"]), f"{slope['unit']}; only if the column is the cup's raw signal")
+        keys["slope"] = placeholder(
+            float(slope["value"]), f"{slope['unit']}; only if the column is the cup's raw signal"
+        )
     else:
         keys["slope"] = guess(float(slope["value"]), f"{slope['unit']}; delete both if the logger applies them")
     keys["offset"] = DraftKey(float(offset["value"]), is_set=not has_readings)

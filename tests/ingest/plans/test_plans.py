@@ -75,3 +75,10 @@ def test_a_folder_stands_for_its_plans(tmp_path):
     write(tmp_path / "c.toml", TURBINE.replace("t1", "a"))
     with pytest.raises(InputError, match=r'a.toml and .*c.toml both have turbine.id "a"'):
         load_plans([tmp_path])
+
+
+def test_the_line_of_a_mistake_is_right_where_tables_are_split_up(tmp_path):
+    text = '[[sources]]\nname = "a"\n[turbine]\nid = "t1"\n[[sources]]\nname = "b"\nkind = "x"\n'
+    (tmp_path / "plan.toml").write_text(text)
+    with pytest.raises(InputError, match="line 7"):
+        load_plan(tmp_path / "plan.toml")

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ingest.plans import load_plan
-from ingest.plans.curves import read_curve
+from ingest.plans.attachments import read_curve
 from stream_calc.errors import InputError
 from tests.support.files import write
 from tests.support.needs import shared
