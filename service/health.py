@@ -11,7 +11,7 @@ from service.storage.workers import leading_workers
 from stream_calc.plan import Plan
 from stream_calc.plan.sources import Source
 
-_LEAST_PATIENCE_MS = 60_000
+_LEAST_TIMEOUT_MS = 60_000
 
 
 class TurbineHealth(NamedTuple):
@@ -25,11 +25,11 @@ class TurbineHealth(NamedTuple):
 
 async def fetch_health(service: Service, turbine: ServedTurbine, wait_s: float) -> TurbineHealth:
     """First wait, up to that long, for the results to include every row that has been acknowledged."""
-    if pulse := await own_health(service, turbine.id, wait_s):
-        return pulse
+    if health := await own_health(service, turbine.id, wait_s):
+        return health
     running = await service.read(leading_workers, [turbine.worker])
-    if service.link and running:
-        if answer := await service.link.ask(turbine.id, wait_s):
+    if service.ask_other_worker and running:
+        if answer := await service.ask_other_worker(turbine.id, wait_s):
             return TurbineHealth(*answer)
         problem = f'The worker "{turbine.worker}" does not answer.'
     else:
@@ -44,10 +44,13 @@ async def own_health(service: Service, turbine_id: str, wait_s: float) -> Turbin
     caught_up = False
     with suppress(TimeoutError):
         async with asyncio.timeout(wait_s):
-            caught_up = await service.intake.settle(turbine_id) and await service.calculator.catch_up(turbine_id)
+            if await service.intake.pack_now(turbine_id):
+                caught_up = await service.calculator.catch_up(turbine_id)
     connected = bool(service.transport and service.transport.ready)
     heard_ms = {each.name: service.readings.heard_ms.get((turbine_id, each.name), 0) for each in turbine.plan.sources}
-    recent = (now_ms() - heard_ms[each.name] < _patience_ms(turbine.plan, each) for each in turbine.plan.sources)
+    recent = (
+        now_ms() - heard_ms[each.name] < _receiving_timeout_ms(turbine.plan, each) for each in turbine.plan.sources
+    )
     return TurbineHealth(
         caught_up=caught_up,
         calculation_problem=service.calculator.problems.get(turbine_id),
@@ -58,7 +61,7 @@ async def own_health(service: Service, turbine_id: str, wait_s: float) -> Turbin
     )
 
 
-def _patience_ms(plan: Plan, source: Source) -> float:
+def _receiving_timeout_ms(plan: Plan, source: Source) -> float:
     """A source may miss one row and still be sending."""
     interval_ms = plan.segment_ms if source.kind == "segments" else source.sample_seconds * 1000
-    return max(2.5 * interval_ms, _LEAST_PATIENCE_MS)
+    return max(2.5 * interval_ms, _LEAST_TIMEOUT_MS)

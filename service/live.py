@@ -26,7 +26,7 @@ OTHERS_BEHIND = 1000
 """A viewer that is behind by this many other messages is sent away, and starts afresh when it returns."""
 
 
-class SentAway(Exception):
+class ViewerDisconnected(Exception):
     """The viewer is to reconnect. The message says why."""
 
 
@@ -35,26 +35,26 @@ class Viewer:
         self._readings: deque[tuple[int, str]] = deque(maxlen=READINGS_BEHIND)
         self._others: deque[tuple[int, str]] = deque(maxlen=OTHERS_BEHIND)
         self._count = 0
-        self._why_sent_away: str | None = None
+        self._disconnect_reason: str | None = None
         self._more = asyncio.Event()
 
     def offer(self, kind: Kind, message: str) -> None:
         self._count += 1
         if kind != "reading" and len(self._others) == OTHERS_BEHIND:
-            self.send_away("This viewer fell too far behind.")
+            self.disconnect("This viewer fell too far behind.")
         (self._readings if kind == "reading" else self._others).append((self._count, message))
         self._more.set()
 
-    def send_away(self, why: str) -> None:
-        self._why_sent_away = why
+    def disconnect(self, why: str) -> None:
+        self._disconnect_reason = why
         self._more.set()
 
     async def next(self) -> str:
-        while not (self._readings or self._others or self._why_sent_away):
+        while not (self._readings or self._others or self._disconnect_reason):
             self._more.clear()
             await self._more.wait()
-        if self._why_sent_away:
-            raise SentAway(self._why_sent_away)
+        if self._disconnect_reason:
+            raise ViewerDisconnected(self._disconnect_reason)
         oldest = min(filter(None, (self._readings, self._others)), key=lambda queue: queue[0][0])
         return oldest.popleft()[1]
 
@@ -85,9 +85,9 @@ class Hub:
     def publish(self, turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) -> None:
         """To that turbine's viewers in the whole fleet. Any thread may call it."""
         if self.is_watched(turbine):
-            self._loop.call_soon_threadsafe(self.spread, turbine, kind, message_of(turbine, kind, data))
+            self._loop.call_soon_threadsafe(self.broadcast, turbine, kind, message_of(turbine, kind, data))
 
-    def spread(self, turbine: str, kind: Kind, message: str) -> None:
+    def broadcast(self, turbine: str, kind: Kind, message: str) -> None:
         self.deliver(turbine, kind, message)
         if turbine in self.watched_elsewhere:
             self.forward(turbine, kind, message)
@@ -102,11 +102,11 @@ class Hub:
     def status_changed(self, turbine: str) -> None:
         """Any thread may call it."""
         if self.is_watched(turbine):
-            self._loop.call_soon_threadsafe(self.spread, turbine, "status", "")
+            self._loop.call_soon_threadsafe(self.broadcast, turbine, "status", "")
 
-    def send_away(self, turbine: str, why: str) -> None:
+    def disconnect(self, turbine: str, why: str) -> None:
         for viewer in self.viewers.get(turbine, ()):
-            viewer.send_away(why)
+            viewer.disconnect(why)
 
     @contextmanager
     def watching(self, turbine: str) -> Iterator[Viewer]:
@@ -124,14 +124,14 @@ class Hub:
                 self.changed.pop(turbine).set()
 
 
-class Readings:
+class ReadingFeed:
     def __init__(self, turbines: Turbines, live: Hub) -> None:
         self.heard_ms: dict[tuple[str, str], int] = {}
         """When each turbine's source last sent a row."""
         self.rows = 0
         self._turbines, self._live = turbines, live
 
-    def note(self, messages: list[Decoded], received_ms: int) -> None:
+    def on_committed(self, messages: list[Decoded], received_ms: int) -> None:
         heard_ms, here, elsewhere = self.heard_ms, self._live.viewers, self._live.watched_elsewhere
         watched: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
         count = 0
@@ -144,11 +144,11 @@ class Readings:
         self.rows += count
         for (turbine, source), rows in watched.items():
             if own := self._turbines.own.get(turbine):
-                for reading in readings_of(own.plan, Rows.of(source, rows[-READINGS_BEHIND:])):
-                    self._live.spread(turbine, "reading", message_of(turbine, "reading", reading))
+                for reading in live_readings(own.plan, Rows.of(source, rows[-READINGS_BEHIND:])):
+                    self._live.broadcast(turbine, "reading", message_of(turbine, "reading", reading))
 
 
-def readings_of(plan: Plan, rows: Rows) -> Iterator[dict[str, str | float | None]]:
+def live_readings(plan: Plan, rows: Rows) -> Iterator[dict[str, str | float | None]]:
     """Each row as `time` and its channels, corrected. A value that is no reading is null."""
     channels = {name: values.tolist() for name, values in corrected(plan, rows).items()}
     for place, time_ms in enumerate(rows.time_ms.tolist()):

@@ -1,10 +1,12 @@
 """How the service is set up. Each field is an option of `serve` and a WINDWATCH_ variable."""
 
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ingest.mqtt.broker import Broker
 from stream_calc.plan.sources import TopicFilter
 
 
@@ -56,3 +58,15 @@ class Settings(BaseModel):
     heartbeat: str | None = Field(
         None, repr=False, description="A watchdog's URL, fetched each minute while all is well."
     )
+
+    def brokers(self) -> list[Broker]:
+        """`--broker` and its fallbacks, in the order in which they are tried. Empty with the built-in listener."""
+        urls = [self.broker, *self.broker_fallback] if self.broker else []
+        return [Broker.from_url(url, ca=self.broker_ca, cert=self.broker_cert, key=self.broker_key) for url in urls]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

@@ -1,25 +1,25 @@
 """The parts of a running service, as routes and background tasks see them."""
 
 import asyncio
-from collections.abc import Callable
+import logging
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
+from typing import Any, TypeVar, TypeVarTuple
 
 from sqlalchemy import Connection
 
 from ingest.mqtt.listener import Listener
 from ingest.mqtt.subscriber import Subscriber
 from service.access.policy import Access
+from service.calculation.calculator import Calculator
+from service.calculation.views import ResultsCache
 from service.intake.intake import Intake
-from service.live import Hub, Readings
+from service.live import Hub, ReadingFeed
 from service.settings import Settings
 from service.storage.database import Database
 from service.storage.plans import ServedTurbine, Turbines
 
-if TYPE_CHECKING:  # these import this module
-    from service.calculation.calculator import Calculator
-    from service.calculation.views import ResultsCache
-    from service.fleet import Link
+log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
@@ -29,33 +29,33 @@ Arguments = TypeVarTuple("Arguments")
 class Service:
     settings: Settings
     access: Access
-    store: Database
+    database: Database
     intake: Intake
     turbines: Turbines
     live: Hub
-    readings: Readings
-    calculator: "Calculator"
-    results: "ResultsCache"
+    readings: ReadingFeed
+    calculator: Calculator
+    results: ResultsCache
     url: str
     notice: str | None = None
     """What every page should say of the data, such as that it is simulated."""
-    link: "Link | None" = None
-    """To the other processes of a fleet. There are none on SQLite."""
+    ask_other_worker: Callable[[str, float], Awaitable[Any]] | None = None
+    """Ask a turbine's worker for its health, waiting so many seconds. None on SQLite, which has only one worker."""
     transport: Listener | Subscriber | None = None
     """None while this process stands by."""
     mqtt_url: str = ""
     """Where devices publish. A broker's holds its password."""
     standing_by: bool = False
     plan_problems: list[str] = field(default_factory=list)
-    turns_to_view: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(8))
-    turn_to_report: asyncio.Lock = field(default_factory=asyncio.Lock)
+    view_slots: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(8))
+    status_lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Viewers' statuses are made one at a time. Each busy thread would slow the one that commits messages."""
 
     async def read(self, reader: Callable[[Connection, *Arguments], Result], *arguments: *Arguments) -> Result:
         """Call `reader` in a thread, on one snapshot of the database."""
 
         def in_a_snapshot() -> Result:
-            with self.store.reading() as connection:
+            with self.database.reading() as connection:
                 return reader(connection, *arguments)
 
         return await asyncio.to_thread(in_a_snapshot)
@@ -68,6 +68,16 @@ class Service:
         self.intake.set_plans(turbine.plan for turbine in own.values())
         if self.transport:
             self.transport.set_topics(self.topics)
+
+    def set_plan_problems(self, problems: list[str]) -> None:
+        """Log the problems that are new, and send viewers a new status if the list has changed."""
+        for problem in problems:
+            if problem not in self.plan_problems:
+                log.error("A plan is not in effect: %s", problem)
+        if problems != self.plan_problems:
+            for turbine in self.turbines.own:
+                self.live.status_changed(turbine)
+        self.plan_problems = problems
 
     @property
     def topics(self) -> list[str]:

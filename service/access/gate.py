@@ -8,8 +8,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.access.credentials import Caller
-from service.access.policy import Access, host_name
+from service.access.policy import Access, Caller, host_name
 from service.errors import Problem, problem_response
 
 SESSION_PATH = "/api/v1/session"
@@ -29,7 +28,7 @@ _HEADERS = {
 }
 
 
-class Gate:
+class AccessMiddleware:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
 

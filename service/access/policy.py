@@ -1,20 +1,81 @@
-"""Who is let in, from the settings. It refuses settings that would leave a reachable address open."""
+"""Who may read, write, publish and sign: tokens, device passwords, the access file and the allowed host names."""
 
 import hashlib
 import hmac
 import ipaddress
 import ssl
+import tomllib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
 from urllib.parse import urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ingest.mqtt.broker import load_certificate
 from ingest.mqtt.listener import Permit
 from ingest.mqtt.topics import TopicTree
-from service.access.credentials import Caller, Credentials, read_credentials
 from service.errors import Problem
-from service.settings import Settings
-from stream_calc.errors import CallError
+from service.settings import Settings, is_loopback
+from stream_calc.errors import CallError, InputError
+from stream_calc.plan.sources import TopicFilter
 
-_MAKE_A_SECRET = 'python -c "import secrets; print(secrets.token_urlsafe(24))"'
+Role: TypeAlias = Literal["operator", "viewer"]
+
+_Text = Annotated[str, Field(min_length=1)]
+
+_SECRET_COMMAND = 'python -c "import secrets; print(secrets.token_urlsafe(24))"'
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    role: Role
+    name: str | None = None
+    """The name of a named token. A route records it in place of any name that the request claims."""
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+
+class NamedToken(_Table):
+    name: _Text
+    role: Role
+    token: _Text = Field(repr=False)
+
+
+class Device(_Table):
+    username: _Text
+    password: _Text = Field(repr=False)
+    topics: tuple[TopicFilter, ...] = Field(min_length=1)
+
+
+class Credentials(_Table):
+    tokens: tuple[NamedToken, ...] = ()
+    devices: tuple[Device, ...] = ()
+
+
+def read_credentials(path: Path) -> Credentials:
+    try:
+        credentials = Credentials.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the access file: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: save the access file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = " ".join(str(each + 1) if isinstance(each, int) else each for each in fault["loc"])
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise InputError(
+            f"{path}: {place}: {cause}. Each of [[tokens]] has name, role and token; "
+            "each of [[devices]] has username, password and topics."
+        ) from None
+    if len({device.username for device in credentials.devices}) < len(credentials.devices):
+        raise InputError(f"{path}: two devices have the same username. Give each its own.")
+    return credentials
 
 
 class Access:
@@ -29,7 +90,7 @@ class Access:
             raise CallError("--allow-host takes one name, like windwatch.example.org. Repeat it for more.")
         self.tls = _server_context(settings)
         if not self._local:
-            self._refuse_to_stand_open(settings)
+            self._require_secrets(settings)
 
     @property
     def login_required(self) -> bool:
@@ -58,17 +119,19 @@ class Access:
         """A web page can point a name of its own at 127.0.0.1, but not an address or `localhost`."""
         if not self._local and not self.allowed_hosts:
             return True  # we cannot know our names, and a page that borrows one has no token
-        return name in self.allowed_hosts or name == "localhost" or _address(name) is not None
+        return name in self.allowed_hosts or name == "localhost" or _is_ip_address(name)
 
     def admit_device(self, username: str | None, password: bytes | None) -> Permit | None:
         if device := self._devices.get(username or ""):
             topics = TopicTree((each, each) for each in device.topics)
-            return (lambda topic: bool(topics.matching(topic))) if _is(password, device.password) else None
+            return (
+                (lambda topic: bool(topics.matching(topic))) if _password_matches(password, device.password) else None
+            )
         if self._shared_password:
-            return _any_topic if _is(password, self._shared_password) else None
+            return _any_topic if _password_matches(password, self._shared_password) else None
         return None if self._devices else _any_topic
 
-    def _refuse_to_stand_open(self, settings: Settings) -> None:
+    def _require_secrets(self, settings: Settings) -> None:
         lacking = []
         if not any(caller.role == "operator" for caller in self._callers.values()):
             lacking.append("--token (or WINDWATCH_TOKEN)")
@@ -77,7 +140,7 @@ class Access:
         if lacking:
             raise CallError(
                 f"other machines can reach {settings.host}, so it needs {' and '.join(lacking)}. "
-                f"Make each with: {_MAKE_A_SECRET}"
+                f"Make each with: {_SECRET_COMMAND}"
             )
 
 
@@ -89,16 +152,12 @@ def host_name(place: str) -> str:
         return ""
 
 
-def is_loopback(host: str) -> bool:
-    address = _address(host)
-    return address.is_loopback if address else host.lower() == "localhost"
-
-
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _is_ip_address(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host)
+        ipaddress.ip_address(host)
     except ValueError:
-        return None
+        return False
+    return True
 
 
 def _callers_by_digest(settings: Settings, credentials: Credentials) -> dict[bytes, Caller]:
@@ -109,7 +168,7 @@ def _callers_by_digest(settings: Settings, credentials: Credentials) -> dict[byt
         if token is None:
             continue
         if not (token and token.isascii() and token.isprintable() and token == token.strip()):
-            raise CallError(f"a token is empty or cannot be sent in a header. Make one with: {_MAKE_A_SECRET}")
+            raise CallError(f"a token is empty or cannot be sent in a header. Make one with: {_SECRET_COMMAND}")
         if callers.setdefault(_digest(token), caller) != caller:
             raise CallError("two roles or names have the same token, so they cannot be told apart. Give each its own.")
     return callers
@@ -129,7 +188,7 @@ def _any_topic(topic: str) -> bool:
     return True
 
 
-def _is(given: bytes | None, password: str) -> bool:
+def _password_matches(given: bytes | None, password: str) -> bool:
     return hmac.compare_digest(given or b"", password.encode(errors="surrogateescape"))
 
 
@@ -145,11 +204,30 @@ def author_of(access: Access, caller: Caller, claimed: str | None) -> str | None
     """A named token's name, whatever the request claims. No other caller may sign with that name."""
     if caller.name:
         return caller.name
-    if claimed and spelling(claimed) in map(spelling, access.operator_names):
+    if claimed and normalised_name(claimed) in map(normalised_name, access.operator_names):
         raise Problem(403, f'"{claimed}" has a token of its own, and signs only with that.')
     return claimed
 
 
-def spelling(name: str) -> str:
+def normalised_name(name: str) -> str:
     """Names that differ only in letter case, or in spaces around them, are the same."""
     return name.strip().casefold()
+
+
+def party_of(parties: Sequence[str], caller: Caller, claimed: str | None, token_names: Collection[str]) -> str:
+    """A named token speaks for the party of that name alone, and no other token speaks for that party."""
+    by_name = {normalised_name(party): party for party in parties}
+    listed = " or ".join(f'"{party}"' for party in parties)
+    if caller.name:
+        party = by_name.get(normalised_name(caller.name))
+        if party is None:
+            raise Problem(403, f'The token "{caller.name}" is no party to this test. Only {listed} can agree.')
+        if claimed and by_name.get(normalised_name(claimed), party) != party:
+            raise Problem(403, f'The token "{caller.name}" cannot agree for "{claimed}".')
+        return party
+    party = by_name.get(normalised_name(claimed or ""))
+    if party is None:
+        raise Problem(422, f"The plan names parties, so say which one agrees: give `party` as {listed}.")
+    if normalised_name(party) in map(normalised_name, token_names):
+        raise Problem(403, f'"{party}" has a token of its own, and agrees only with that.')
+    return party

@@ -4,13 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from ingest.payloads.records import Decoded
-from service.storage import alerts as stored_alerts
-from service.storage.alerts import IS_ACTIVE
-from service.storage.database import storable, upsert
-from service.storage.tables import alerts, devices
+from service.storage.alerts import open_alert, open_live_faults, read_last_heard, resolve_alert, write_last_heard
+from service.storage.database import storable
 from stream_calc.alerts.live.devices import Clock, Hearing, check_calibrations, open_silence, silence_limit_ms
 from stream_calc.alerts.live.sensors import Stalls
 from stream_calc.alerts.model import Fault, Faults, Finding, Recovery
@@ -19,12 +17,14 @@ from stream_calc.rows import Row
 from stream_calc.times import DAY_MS, MINUTE_MS
 
 _BACKLOG_ROWS, _BACKLOG_MS = 18, 10 * MINUTE_MS
-_HURRY, _PAUSE_MS = 5, 2500
+_BACKLOG_SPEED, _PAUSE_MS = 5, 2500
 """A backlog is more old data than both of those, coming so many times faster than real time and with no such pause."""
 _CURRENT_MS = DAY_MS
 """A source that has sent only older rows is a replay, and nobody misses it when it ends."""
 _TOO_FAR_AHEAD = "is over a day ahead"
 """The decoder's words for a row that it refuses for its stamp."""
+
+_WALL_CLOCK_KINDS = ("silence", "clock")
 
 
 class SourceMonitor:
@@ -34,14 +34,14 @@ class SourceMonitor:
         self.limit_ms, self.end_ms = silence_limit_ms(plan, source), plan.test_span.to_ms
         self.last_ms = self.saved_ms = heard_ms
         self.is_current = bool(heard_ms)
-        self.resting_from_ms = self.resting_until_ms = self.passed = 0
-        """A row stamped between these two needs only to be counted in `passed`, and noted in `last_ms`."""
+        self.resting_from_ms = self.resting_until_ms = self.skipped_rows = 0
+        """A row stamped between these two needs only to be counted in `skipped_rows`, and noted in `last_ms`."""
         self._refusal: str | None = None
         self._silence, self._clock = Fault("silence", source=source.name), Clock(plan, source, faults)
         self._stalls = Stalls(plan, source, faults) if source.kind == "samples" else None
         self._row_ms = 1000 * source.sample_seconds if self._stalls else plan.segment_ms
         self._backlog_ms = max(_BACKLOG_ROWS * self._row_ms, _BACKLOG_MS)
-        self._gained_ms, self._old_row_ms = 0.0, 0
+        self._ahead_of_real_time_ms, self._old_row_ms = 0.0, 0
         """How much old data has come in a hurry, and when the last of it came."""
 
     def take(self, rows: Sequence[Row], refusal: str | None, received_ms: int) -> None:
@@ -52,8 +52,8 @@ class SourceMonitor:
             return
         stamp_ms = rows[0][0] if len(rows) == 1 else max(row[0] for row in rows)
         if len(rows) > 1 or received_ms - stamp_ms > MINUTE_MS:
-            self._note_old(len(rows) + self.passed, received_ms)
-        self.last_ms, self.passed = received_ms, 0
+            self._track_backlog(len(rows) + self.skipped_rows, received_ms)
+        self.last_ms, self.skipped_rows = received_ms, 0
         self.is_current |= received_ms - stamp_ms < _CURRENT_MS
         if self._silence in self.faults.opened_ms:
             self.faults.drop(self._silence, received_ms)
@@ -63,22 +63,19 @@ class SourceMonitor:
             stalls.take(rows)
             self.resting_from_ms, self.resting_until_ms = stalls.looked_ms, stalls.resting_until_ms
 
-    def _note_old(self, count: int, received_ms: int) -> None:
+    def _track_backlog(self, count: int, received_ms: int) -> None:
         pause_ms, self._old_row_ms = received_ms - self._old_row_ms, received_ms
-        kept_ms = max(self._gained_ms - _HURRY * pause_ms, 0) if pause_ms < _PAUSE_MS else 0
-        self._gained_ms = min(kept_ms + count * self._row_ms, self._backlog_ms + _HURRY * _PAUSE_MS)
+        kept_ms = max(self._ahead_of_real_time_ms - _BACKLOG_SPEED * pause_ms, 0) if pause_ms < _PAUSE_MS else 0
+        self._ahead_of_real_time_ms = min(kept_ms + count * self._row_ms, self._backlog_ms + _BACKLOG_SPEED * _PAUSE_MS)
 
     def has_backlog(self, now_ms: int) -> bool:
-        return self._gained_ms > self._backlog_ms and now_ms - self._old_row_ms < _PAUSE_MS
+        return self._ahead_of_real_time_ms > self._backlog_ms and now_ms - self._old_row_ms < _PAUSE_MS
 
     def hearing(self) -> Hearing:
         return Hearing(self.name, self.limit_ms, self.last_ms, self._refusal)
 
 
-_ON_THE_WALL_CLOCK = ("silence", "clock")
-
-
-class Memory(NamedTuple):
+class SavedState(NamedTuple):
     """What the monitor needs from before a restart."""
 
     opened_ms: dict[str, dict[Fault, int]]
@@ -86,13 +83,10 @@ class Memory(NamedTuple):
 
     @classmethod
     def read(cls, connection: Connection) -> Self:
-        memory = cls({}, {(row.turbine, row.source): row.heard_ms for row in connection.execute(select(devices))})
-        for row in connection.execute(select(alerts).where(IS_ACTIVE, alerts.c.origin == "service")):
-            memory.opened_ms.setdefault(row.turbine, {})[Fault(row.kind, row.channel, row.source)] = row.opened_ms
-        return memory
+        return cls(open_live_faults(connection), read_last_heard(connection))
 
 
-class News(NamedTuple):
+class MonitorUpdates(NamedTuple):
     """What the monitor has to store. Storing it twice does no harm."""
 
     changes: list[tuple[str, Finding | Recovery]]
@@ -101,41 +95,40 @@ class News(NamedTuple):
     def write(self, connection: Connection) -> None:
         for turbine, change in self.changes:
             if isinstance(change, Recovery):
-                stored_alerts.resolve_alert(connection, turbine, *change)
+                resolve_alert(connection, turbine, *change)
             else:
-                stored_alerts.open_alert(connection, turbine, change._replace(evidence=storable(change.evidence)))
-        heard = [{"turbine": key[0], "source": key[1], "heard_ms": time_ms} for key, time_ms in self.heard_ms.items()]
-        upsert(connection, devices, heard)
+                open_alert(connection, turbine, change._replace(evidence=storable(change.evidence)))
+        write_last_heard(connection, self.heard_ms)
 
 
 class Monitor:
     def __init__(self, now_ms: int) -> None:
-        self._news = News([], {})
+        self._updates = MonitorUpdates([], {})
         self.plans: dict[str, Plan] = {}
         self._faults: dict[str, Faults] = {}
-        self._devices: dict[str, dict[str, SourceMonitor]] = {}
+        self._sources: dict[str, dict[str, SourceMonitor]] = {}
         self._listening_since_ms = now_ms
         self._next_minute_ms = 0
 
-    def set_plans(self, plans: Mapping[str, Plan], memory: Memory, now_ms: int) -> None:
-        """`memory` is used for the turbines that are new."""
+    def set_plans(self, plans: Mapping[str, Plan], saved: SavedState, now_ms: int) -> None:
+        """`saved` is used for the turbines that are new."""
         for turbine in self.plans.keys() - plans.keys():
-            del self._faults[turbine], self._devices[turbine]
+            del self._faults[turbine], self._sources[turbine]
         for turbine, plan in plans.items():
             if turbine not in self.plans:
-                self._faults[turbine] = Faults(partial(self._report, turbine), (), memory.opened_ms.get(turbine, {}))
+                self._faults[turbine] = Faults(partial(self._report, turbine), (), saved.opened_ms.get(turbine, {}))
             if plan is not self.plans.get(turbine):
-                self._set_plan(plan, memory, now_ms)
+                self._set_plan(plan, saved, now_ms)
         self.plans, self._next_minute_ms = dict(plans), 0
 
-    def _set_plan(self, plan: Plan, memory: Memory, now_ms: int) -> None:
+    def _set_plan(self, plan: Plan, saved: SavedState, now_ms: int) -> None:
         turbine = plan.turbine.id
-        faults, before = self._faults[turbine], self._devices.get(turbine, {})
+        faults, before = self._faults[turbine], self._sources.get(turbine, {})
         faults.off = plan.alerts.off
-        self._devices[turbine] = own = {}
+        self._sources[turbine] = own = {}
         for source in plan.sources:
             old = before.get(source.name)
-            heard_ms = old.last_ms if old and old.is_current else memory.heard_ms.get((turbine, source.name), 0)
+            heard_ms = old.last_ms if old and old.is_current else saved.heard_ms.get((turbine, source.name), 0)
             own[source.name] = SourceMonitor(plan, source, faults, heard_ms)
         sampled = {name for source in plan.sources if source.kind == "samples" for name in plan.mapping(source)}
         sampled -= {"wind_speed_2_mps"} if plan.site.anemometers == 1 else set()
@@ -145,11 +138,11 @@ class Monitor:
                 faults.drop(fault, now_ms)
 
     def _report(self, turbine: str, change: Finding | Recovery) -> None:
-        self._news.changes.append((turbine, change))
+        self._updates.changes.append((turbine, change))
 
     def take(self, messages: Iterable[Decoded], received_ms: int) -> None:
         """A retained message is no sign of life, and says nothing of the clock."""
-        fleet = self._devices
+        fleet = self._sources
         for turbine, source, rows, refusal, retained in messages:
             try:
                 device = fleet[turbine][source]
@@ -159,34 +152,38 @@ class Monitor:
                 continue
             if len(rows) == 1 and device.resting_from_ms <= rows[0][0] < device.resting_until_ms:
                 device.last_ms = received_ms
-                device.passed += 1
+                device.skipped_rows += 1
             else:
                 device.take(rows, refusal, received_ms)
 
-    def take_news(self) -> News:
-        news, self._news = self._news, News([], {})
-        return news
+    def take_updates(self) -> MonitorUpdates:
+        updates, self._updates = self._updates, MonitorUpdates([], {})
+        return updates
 
     def has_backlog(self, turbine: str, now_ms: int) -> bool:
-        return any(each.has_backlog(now_ms) for each in self._devices.get(turbine, {}).values())
+        return any(each.has_backlog(now_ms) for each in self._sources.get(turbine, {}).values())
 
-    def was_deaf(self, now_ms: int) -> None:
+    def restart_silence_timers(self, now_ms: int) -> None:
         """Time in which the service could store nothing is not held against a device."""
         self._listening_since_ms = now_ms
 
-    def check(self, deafness: str | None, now_ms: int) -> None:
+    def check(self, service_problem: str | None, now_ms: int) -> None:
         """Call it every few seconds."""
         listened_ms, is_minute_up = now_ms - self._listening_since_ms, now_ms >= self._next_minute_ms
-        for turbine, own in self._devices.items():
+        for turbine, own in self._sources.items():
             for device in own.values():
                 if not device.is_current:
                     continue
                 if (is_minute_up or not device.saved_ms) and device.last_ms != device.saved_ms:
-                    self._news.heard_ms[turbine, device.name] = device.saved_ms = device.last_ms
+                    self._updates.heard_ms[turbine, device.name] = device.saved_ms = device.last_ms
                 if now_ms - device.last_ms > device.limit_ms < listened_ms and now_ms < device.end_ms:
                     device.resting_until_ms = 0  # its next row ends the silence
                     open_silence(
-                        device.faults, device.hearing(), map(SourceMonitor.hearing, own.values()), deafness, now_ms
+                        device.faults,
+                        device.hearing(),
+                        map(SourceMonitor.hearing, own.values()),
+                        service_problem,
+                        now_ms,
                     )
         if is_minute_up:
             self._next_minute_ms = now_ms + MINUTE_MS
@@ -196,5 +193,5 @@ class Monitor:
     def _check_dates(self, plan: Plan, faults: Faults, now_ms: int) -> None:
         check_calibrations(plan, faults, now_ms)
         if now_ms >= plan.test_span.to_ms:
-            for fault in [each for each in faults.opened_ms if each.kind in _ON_THE_WALL_CLOCK]:
+            for fault in [each for each in faults.opened_ms if each.kind in _WALL_CLOCK_KINDS]:
                 faults.drop(fault, now_ms)

@@ -5,9 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from service.access.credentials import Calling
 from service.access.policy import author_of
-from service.api.dependencies import Page, PagingDep, ServiceDep, find_turbine, refuse_date_in_digits
+from service.api.dependencies import CallerDep, Page, PagingDep, ServiceDep, find_turbine, refuse_ambiguous_time
 from service.clock import now_ms
 from service.errors import Problem
 from service.storage import alerts as stored
@@ -15,7 +14,6 @@ from service.storage import outbox
 from service.storage.alerts import Silence, StoredAlert
 from service.storage.database import storable
 from service.storage.outbox import Delivery
-from service.storage.tables import alerts
 from stream_calc.alerts.model import AlertState
 from stream_calc.logbook import Instant, Person, Text
 from stream_calc.plan.rules import AlertKind
@@ -25,13 +23,13 @@ from stream_calc.times import to_ms
 router = APIRouter(tags=["alerts"])
 
 
-def _only(
+def _turbine_filter(
     service: ServiceDep, turbine: Annotated[str | None, Query(description="A turbine's id.")] = None
 ) -> str | None:
     return find_turbine(service, turbine).id if turbine else None
 
 
-OnlyTurbine = Annotated[str | None, Depends(_only)]
+TurbineFilter = Annotated[str | None, Depends(_turbine_filter)]
 
 
 class Acknowledgement(BaseModel):
@@ -49,31 +47,29 @@ class NewSilence(BaseModel):
     reason: Text
     author: Person | None = None
 
-    _unambiguous = field_validator("from_", "to", mode="before")(refuse_date_in_digits)
+    _unambiguous = field_validator("from_", "to", mode="before")(refuse_ambiguous_time)
 
 
 @router.get("/alerts")
 def list_alerts(
     service: ServiceDep,
     paging: PagingDep,
-    turbine: OnlyTurbine,
+    turbine: TurbineFilter,
     state: Annotated[list[AlertState] | None, Query(description="It may be repeated.")] = None,
     kind: Annotated[list[AlertKind] | None, Query(description="It may be repeated.")] = None,
 ) -> Page[StoredAlert]:
     """Alerts of the whole fleet, newest first."""
-    filters = {"turbine": [turbine] if turbine else None, "state": state, "kind": kind}
-    wanted = [alerts.c[name].in_(values) for name, values in filters.items() if values]
-    with service.store.reading() as connection:
-        return paging.page(*stored.find_alerts(connection, wanted, paging.limit, paging.offset))
+    with service.database.reading() as connection:
+        return paging.page(*stored.find_alerts(connection, paging.limit, paging.offset, turbine, state, kind))
 
 
 @router.post("/alerts/{id}/acknowledge")
 def acknowledge_alert(
-    service: ServiceDep, caller: Calling, id: str, body: Acknowledgement | None = None
+    service: ServiceDep, caller: CallerDep, id: str, body: Acknowledgement | None = None
 ) -> StoredAlert:
     """Say that someone is seeing to an open alert. It still resolves by itself. Any other alert stays as it is."""
     author = author_of(service.access, caller, body.author if body else None)
-    with service.store.writing() as connection:
+    with service.database.writing() as connection:
         alert = stored.acknowledge(connection, storable(id), author)
     if alert is None:
         raise Problem(404, f'There is no alert "{id[:80]}". GET /api/v1/alerts lists them.')
@@ -81,32 +77,32 @@ def acknowledge_alert(
 
 
 @router.get("/silences")
-def list_silences(service: ServiceDep, paging: PagingDep, turbine: OnlyTurbine) -> Page[Silence]:
+def list_silences(service: ServiceDep, paging: PagingDep, turbine: TurbineFilter) -> Page[Silence]:
     """Silences, newest first."""
-    with service.store.reading() as connection:
+    with service.database.reading() as connection:
         found = stored.all_silences(connection, turbine, now_ms())
     return paging.page(paging.cut(found), len(found))
 
 
 @router.post("/silences", status_code=201)
-def add_silence(service: ServiceDep, caller: Calling, body: NewSilence) -> Silence:
+def add_silence(service: ServiceDep, caller: CallerDep, body: NewSilence) -> Silence:
     """Hold back a turbine's notices, as for a mast visit. An alert that outlasts the silence is then notified."""
     turbine, time_ms = find_turbine(service, body.turbine), now_ms()
-    from_ms, to_ms_ = to_ms(body.from_) if body.from_ else time_ms, to_ms(body.to)
-    if to_ms_ <= max(from_ms, time_ms):
+    from_ms, until_ms = to_ms(body.from_) if body.from_ else time_ms, to_ms(body.to)
+    if until_ms <= max(from_ms, time_ms):
         raise Problem(422, "`to` must lie in the future, and after `from`.")
     if body.channel is not None and body.channel not in turbine.plan.known_channels:
         raise Problem(422, f"`channel` is no channel; {suggestion(body.channel[:80], turbine.plan.known_channels)}")
     columns = body.model_dump(include={"turbine", "kind", "channel", "reason"})
     author = author_of(service.access, caller, body.author)
-    with service.store.writing() as connection:
-        return stored.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=to_ms_, author=author)
+    with service.database.writing() as connection:
+        return stored.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=until_ms, author=author)
 
 
 @router.delete("/silences/{id}")
 def end_silence(service: ServiceDep, id: Annotated[int, Path(ge=1, lt=2**63)]) -> Silence:
     """End a silence now. It stays in the list, as expired."""
-    with service.store.writing() as connection:
+    with service.database.writing() as connection:
         silence = stored.end_silence(connection, id, now_ms())
     if silence is None:
         raise Problem(404, f"There is no silence {id}. GET /api/v1/silences lists them.")
@@ -114,7 +110,7 @@ def end_silence(service: ServiceDep, id: Annotated[int, Path(ge=1, lt=2**63)]) -
 
 
 @router.get("/notices")
-def list_notices(service: ServiceDep, paging: PagingDep, turbine: OnlyTurbine) -> Page[Delivery]:
+def list_notices(service: ServiceDep, paging: PagingDep, turbine: TurbineFilter) -> Page[Delivery]:
     """The outbox, newest first: what has reached each receiver, and what is still being tried."""
-    with service.store.reading() as connection:
+    with service.database.reading() as connection:
         return paging.page(*outbox.deliveries(connection, turbine, paging.limit, paging.offset))

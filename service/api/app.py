@@ -12,32 +12,66 @@ from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.access.gate import Gate, declare_tokens
+from service.access.gate import AccessMiddleware, declare_tokens
 from service.api import (
     alerts,
+    backfill,
     charts,
     commissioning,
     comparison,
-    data,
-    exports,
-    imports,
-    issued,
     live,
     logbook,
     monitoring,
     plans,
+    reports,
     segments,
     session,
     status,
-    turbines,
 )
-from service.api.dependencies import SayIfCaughtUp
+from service.api.dependencies import CaughtUpHeader
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.errors import Problem
 from service.state import Service
 
 MOST_BODY_BYTES = 2**20
-_TAKING_FILES = ("/imports",)
+_UPLOAD_PATHS = ("/imports",)
+
+_DOCS_PAGE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<title>windwatch API</title>
+<link rel="icon" href="data:,">
+<link rel="stylesheet" href="docs/files/swagger-ui.css">
+</head>
+<body>
+<div id="api"></div>
+<script src="docs/files/swagger-ui-bundle.js"></script>
+<script src="docs/start.js"></script>
+</body>
+</html>
+"""
+_DOCS_SCRIPT = 'SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null });'
+
+_DASHBOARD_FOLDER = Path(str(files("dashboard") / "static"))
+_ALIASES = {"/": "index.html", "/favicon.ico": "icon.svg"}
+
+ROUTERS: tuple[APIRouter, ...] = (
+    # One line for each module of routes under /api/v1.
+    monitoring.router,
+    status.router,
+    segments.router,
+    comparison.router,
+    plans.router,
+    logbook.router,
+    live.router,
+    backfill.router,
+    session.router,
+    alerts.router,
+    reports.router,
+    charts.router,
+    commissioning.router,
+)
 
 
 class BodyLimit:
@@ -45,7 +79,7 @@ class BodyLimit:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["path"].endswith(_TAKING_FILES):
+        if scope["type"] != "http" or scope["path"].endswith(_UPLOAD_PATHS):
             return await self._app(scope, receive, send)
         stated, received = int(Headers(scope=scope).get("content-length", 0)), 0
 
@@ -61,34 +95,14 @@ class BodyLimit:
         return await self._app(scope, receive_within_limit, send)
 
 
-_PAGE = """<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<title>windwatch API</title>
-<link rel="icon" href="data:,">
-<link rel="stylesheet" href="docs/files/swagger-ui.css">
-</head>
-<body>
-<div id="api"></div>
-<script src="docs/files/swagger-ui-bundle.js"></script>
-<script src="docs/start.js"></script>
-</body>
-</html>
-"""
-_SCRIPT = 'SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null });'
-
-
 def mount_docs(app: FastAPI) -> None:
     """FastAPI's own route would make the document on the event loop, and hold up every message for a second."""
     app.add_route("/openapi.json", lambda _: JSONResponse(app.openapi()), include_in_schema=False)
-    app.add_route("/docs", lambda _: HTMLResponse(_PAGE), include_in_schema=False)
-    app.add_route("/docs/start.js", lambda _: Response(_SCRIPT, media_type="text/javascript"), include_in_schema=False)
+    app.add_route("/docs", lambda _: HTMLResponse(_DOCS_PAGE), include_in_schema=False)
+    app.add_route(
+        "/docs/start.js", lambda _: Response(_DOCS_SCRIPT, media_type="text/javascript"), include_in_schema=False
+    )
     app.mount("/docs/files", StaticFiles(directory=str(files("fastapi_offline") / "static")))
-
-
-_PAGES = Path(str(files("dashboard") / "static"))
-_ALIASES = {"/": "index.html", "/favicon.ico": "icon.svg"}
 
 
 class _Files(StaticFiles):
@@ -108,31 +122,10 @@ def _plotly_folder() -> Path:
 
 
 def mount_pages(app: FastAPI) -> None:
-    pages = _Files(directory=_PAGES)
+    pages = _Files(directory=_DASHBOARD_FOLDER)
     app.router.routes.extend(Route(path, pages) for path in _ALIASES)
     app.mount("/static/plotly", GZipMiddleware(_Files(directory=_plotly_folder()), compresslevel=1))
     app.mount("/static", pages)
-
-
-ROUTERS: tuple[APIRouter, ...] = (
-    # One line for each module of routes under /api/v1.
-    monitoring.router,
-    turbines.router,
-    status.router,
-    segments.router,
-    comparison.router,
-    plans.router,
-    logbook.router,
-    live.router,
-    imports.router,
-    data.router,
-    session.router,
-    alerts.router,
-    exports.router,
-    issued.router,
-    charts.router,
-    commissioning.router,
-)
 
 
 def create_app(service: Service) -> FastAPI:
@@ -144,9 +137,9 @@ def create_app(service: Service) -> FastAPI:
         responses=PROBLEM_RESPONSES,
     )
     app.state.service = service
-    app.add_middleware(SayIfCaughtUp)
+    app.add_middleware(CaughtUpHeader)
     app.add_middleware(BodyLimit)
-    app.add_middleware(Gate, access=service.access)
+    app.add_middleware(AccessMiddleware, access=service.access)
     answer_errors_as_problems(app)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")

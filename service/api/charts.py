@@ -7,10 +7,10 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel
 
-from service.api.dependencies import PeriodDep, PulseDep, ResultsDep, ServiceDep, TurbineDep, ViewDep, calculated_view
+from service.api.dependencies import HealthDep, PeriodDep, ResultsDep, ServiceDep, TurbineDep, ViewDep, calculated_view
 from service.charts import segments as segment_charts
 from service.charts import time_series
-from service.charts.time_series import SeriesChart, TimeSteps, Values, listed, running_ter
+from service.charts.time_series import SeriesChart, TimeSteps, Values, rounded_list, running_ter
 from service.clock import now_ms
 from service.errors import Problem
 from service.storage import raw
@@ -21,7 +21,7 @@ from stream_calc.segments import Assessed
 from stream_calc.times import ALL_TIME, MINUTE_MS, Span
 
 _LATEST_MS = 2**43  # the year 2248; a later end could not be written as a date once it is rounded up
-_VERDICTS = ("state", "reasons", "time_class")
+_STATE_COLUMNS = ("state", "reasons", "time_class")
 
 router = APIRouter(prefix="/turbines/{id}/charts", include_in_schema=False)
 
@@ -66,10 +66,10 @@ def series(
     period: PeriodDep,
     service: ServiceDep,
     turbine: TurbineDep,
-    pulse: PulseDep,
+    health: HealthDep,
 ) -> SeriesChart:
-    with service.store.reading() as connection:
-        view = calculated_view(connection, turbine.id, pulse)
+    with service.database.reading() as connection:
+        view = calculated_view(connection, turbine.id, health)
         plan = view.plan
         if unknown := [name for name in channel if name not in plan.known_channels]:
             raise Problem(422, f'The plan has no channel "{unknown[0][:80]}".')
@@ -92,12 +92,12 @@ def ter(view: ViewDep, steps: StepsDep) -> SeriesChart:
 
 @router.get("/scatter")
 def scatter(view: ViewDep, period: PeriodDep) -> segment_charts.Scatter:
-    return segment_charts.scatter(_segments(view, period, (*_VERDICTS, "test_wind_speed_mps", "mean_power_kw")))
+    return segment_charts.scatter(_segments(view, period, (*_STATE_COLUMNS, "test_wind_speed_mps", "mean_power_kw")))
 
 
 @router.get("/timeline")
 def timeline(view: ViewDep, steps: StepsDep) -> segment_charts.Timeline:
-    return segment_charts.timeline(_segments(view, steps.span, _VERDICTS), steps)
+    return segment_charts.timeline(_segments(view, steps.span, _STATE_COLUMNS), steps)
 
 
 @router.get("/wind")
@@ -107,8 +107,8 @@ def wind_sensors(view: ViewDep, steps: StepsDep) -> segment_charts.Wind:
 
 @router.get("/exclusions")
 def exclusions(results: ResultsDep) -> list[Exclusion]:
-    standing = (each for each in results.logbook if each.action == "reject" and each.state != "withdrawn")
-    return [Exclusion(**each.span._asdict(), state=each.state) for each in standing]
+    rejections = (each for each in results.logbook if each.action == "reject" and each.state != "withdrawn")
+    return [Exclusion(**each.span._asdict(), state=each.state) for each in rejections]
 
 
 @router.get("/reference")
@@ -119,4 +119,6 @@ def reference(turbine: TurbineDep, density_kgm3: Annotated[float | None, Query(g
         return ReferenceCurve(density_kgm3=density_kgm3)
     wind_mps = np.linspace(0, curve.cut_out_mps, 251)
     power_kw = curve.power_kw(wind_mps, density_kgm3)
-    return ReferenceCurve(density_kgm3=density_kgm3, wind_speed_mps=listed(wind_mps), power_kw=listed(power_kw))
+    return ReferenceCurve(
+        density_kgm3=density_kgm3, wind_speed_mps=rounded_list(wind_mps), power_kw=rounded_list(power_kw)
+    )

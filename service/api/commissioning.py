@@ -4,15 +4,14 @@ from datetime import datetime
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from ingest.payloads.decoder import Heard
 from ingest.setup.commissioning import SourceHeard, describe
 from service.api.dependencies import ServiceDep, TurbineDep
-from service.storage.counts import KEPT_FOR_A_TURBINE, KEPT_PAYLOAD_BYTES, newest_refusals
+from service.storage.counts import KEPT_PAYLOAD_BYTES, REFUSALS_KEPT, newest_ms, newest_refusals
 from service.storage.plans import ServedTurbine
 from service.storage.raw import read_arrivals
-from service.storage.tables import ledgers
 from stream_calc.plan import Source
 from stream_calc.rows import Rows
 from stream_calc.times import to_datetime
@@ -42,22 +41,20 @@ class RefusedMessage(BaseModel):
 class Commissioning(BaseModel):
     sources: list[SourceHeard]
     topics: list[TopicHeard] = Field(description="Heard by this process since it started: the turbine's, then strays.")
-    refused: list[RefusedMessage] = Field(description=f"The newest {KEPT_FOR_A_TURBINE}, newest first.")
+    refused: list[RefusedMessage] = Field(description=f"The newest {REFUSALS_KEPT}, newest first.")
 
 
 @router.get("/turbines/{id}/commissioning")
 async def commissioning(service: ServiceDep, turbine: TurbineDep) -> Commissioning:
     """Each field as it was sent and as it is read, hints, the topics heard, and refused messages with their reasons."""
-    await service.intake.settle(turbine.id)
+    await service.intake.pack_now(turbine.id)
     return await service.read(_commissioning, turbine, service.intake.decoder.heard())
 
 
 def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[Heard]) -> Commissioning:
-    newest_ms = connection.scalar(select(ledgers.c.newest_ms).where(ledgers.c.turbine == turbine.id)) or {}
     return Commissioning(
         sources=[
-            describe(turbine.plan, source, _recent_rows(connection, turbine, source, newest_ms.get(source.name)))
-            for source in turbine.plan.sources
+            describe(turbine.plan, source, _recent_rows(connection, turbine, source)) for source in turbine.plan.sources
         ],
         topics=_topics(turbine.id, heard),
         refused=[
@@ -73,13 +70,11 @@ def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[H
     )
 
 
-def _recent_rows(connection: Connection, turbine: ServedTurbine, source: Source, newest_ms: int | None) -> Rows:
+def _recent_rows(connection: Connection, turbine: ServedTurbine, source: Source) -> Rows:
     step_ms = turbine.plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * 1000)
-    found = (
-        read_arrivals(connection, turbine.id, newest_ms - _RECENT_STEPS * step_ms, newest_ms + 1, source.name)
-        if newest_ms
-        else []
-    )
+    last_ms = newest_ms(connection, turbine.id, source.name)
+    from_ms = last_ms - _RECENT_STEPS * step_ms
+    found = read_arrivals(connection, turbine.id, from_ms, last_ms + 1, source.name) if last_ms else []
     return found[0].rows if found else Rows.of(source.name, [])
 
 

@@ -6,20 +6,19 @@ from fastapi import APIRouter, Depends, Query, Request
 
 from service.api.dependencies import (
     CAUGHT_UP,
+    HealthDep,
     PeriodDep,
-    PulseDep,
     QueryTime,
     ServiceDep,
     TurbineDep,
     calculated_view,
     find_turbine,
     health_of,
+    period_between,
 )
-from service.errors import Problem
 from service.health import TurbineHealth
 from service.storage.plans import ServedTurbine
 from stream_calc.standards.ptc42.comparison import Comparison, Side, compare
-from stream_calc.times import ALL_TIME, Span, to_ms
 
 router = APIRouter(tags=["results"])
 
@@ -35,31 +34,27 @@ def _other(
 OtherDep = Annotated[ServedTurbine, Depends(_other)]
 
 
-async def _other_pulse(service: ServiceDep, other: OtherDep, first: PulseDep, request: Request) -> TurbineHealth:
-    pulse = await health_of(service, other, request)
-    request.scope["state"][CAUGHT_UP] = first.caught_up and pulse.caught_up
-    return pulse
+async def _other_health(service: ServiceDep, other: OtherDep, first: HealthDep, request: Request) -> TurbineHealth:
+    health = await health_of(service, other, request)
+    request.scope["state"][CAUGHT_UP] = first.caught_up and health.caught_up
+    return health
 
 
 @router.get("/turbines/{id}/comparison")
 def comparison(
     service: ServiceDep,
     turbine: TurbineDep,
-    pulse: PulseDep,
+    health: HealthDep,
     period: PeriodDep,
     other: OtherDep,
-    other_pulse: Annotated[TurbineHealth, Depends(_other_pulse)],
+    other_health: Annotated[TurbineHealth, Depends(_other_health)],
     other_from: Annotated[QueryTime, Query(description="As `from`, for the second side.")] = None,
     other_to: Annotated[QueryTime, Query(description="As `to`, for the second side.")] = None,
 ) -> Comparison:
     """How much more energy the second side makes than the first, with its interval (PTC 42 1.2 c and d)."""
-    other_period = Span(
-        to_ms(other_from) if other_from else ALL_TIME.from_ms, to_ms(other_to) if other_to else ALL_TIME.to_ms
-    )
-    if other_period.from_ms > other_period.to_ms:
-        raise Problem(422, "`other_from` is after `other_to`; swap them.")
-    with service.store.reading() as connection:
-        views = calculated_view(connection, turbine.id, pulse), calculated_view(connection, other.id, other_pulse)
+    other_period = period_between(other_from, other_to, "other_")
+    with service.database.reading() as connection:
+        views = calculated_view(connection, turbine.id, health), calculated_view(connection, other.id, other_health)
         sides = [
             Side.of(view.plan, view.batches(span)) for view, span in zip(views, (period, other_period), strict=True)
         ]

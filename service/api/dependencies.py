@@ -14,7 +14,8 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.calculation.views import view_of, view_of_nothing
+from service.access.policy import Caller
+from service.calculation.views import empty_view, view_of
 from service.errors import Problem
 from service.health import TurbineHealth, fetch_health
 from service.state import Service
@@ -25,8 +26,23 @@ from stream_calc.times import ALL_TIME, Span, to_ms
 
 _DATE_IN_DIGITS = re.compile(r"(?:19|20|21)\d\d(?:\d{2}|\d{4}|\d{8}|\d{10})?")  # with 10 digits, it is a Unix time
 
+Item = TypeVar("Item")
 
-def refuse_date_in_digits(sent: object) -> object:
+LARGEST_PAGE = 10_000
+
+CAUGHT_UP = "Windwatch-Caught-Up"
+_WAIT_S = 15
+
+FILE_AS_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+"""The OpenAPI description of a route whose body is a file."""
+
+
+def refuse_ambiguous_time(sent: object) -> object:
     """Pydantic would take 2026 or 20260314 for a Unix time, and so for a moment in 1970."""
     if isinstance(sent, str | int) and _DATE_IN_DIGITS.fullmatch(str(sent)):
         raise ValueError(f"{sent} could be a date or a Unix time. Write it like 2026-03-14 or 2026-03-14T10:20:00Z.")
@@ -38,7 +54,7 @@ def _restore_plus(text: object) -> object:
     return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
 
 
-QueryTime = Annotated[datetime | None, BeforeValidator(_restore_plus), BeforeValidator(refuse_date_in_digits)]
+QueryTime = Annotated[datetime | None, BeforeValidator(_restore_plus), BeforeValidator(refuse_ambiguous_time)]
 
 
 async def _service(connection: HTTPConnection) -> Service:
@@ -47,6 +63,14 @@ async def _service(connection: HTTPConnection) -> Service:
 
 
 ServiceDep = Annotated[Service, Depends(_service)]
+
+
+async def _caller(connection: HTTPConnection) -> Caller:
+    caller: Caller = connection.scope["caller"]  # set by `AccessMiddleware`
+    return caller
+
+
+CallerDep = Annotated[Caller, Depends(_caller)]
 
 
 def find_turbine(service: Service, turbine_id: str) -> ServedTurbine:
@@ -71,18 +95,19 @@ async def _period(
     from_: Annotated[QueryTime, Query(alias="from", description="Included. Without a zone it is UTC.")] = None,
     to: Annotated[QueryTime, Query(description="Not included. Without a zone it is UTC.")] = None,
 ) -> Span:
+    return period_between(from_, to)
+
+
+def period_between(from_: datetime | None, to: datetime | None, prefix: str = "") -> Span:
+    """`prefix` begins the names of the two query parameters."""
     span = Span(to_ms(from_) if from_ else ALL_TIME.from_ms, to_ms(to) if to else ALL_TIME.to_ms)
     if span.from_ms > span.to_ms:
-        raise Problem(422, "`from` is after `to`; swap them.")
+        raise Problem(422, f"`{prefix}from` is after `{prefix}to`; swap them.")
     return span
 
 
 PeriodDep = Annotated[Span, Depends(_period)]
 """`from` and `to`. One that is left out is that end of `ALL_TIME`."""
-
-Item = TypeVar("Item")
-
-LARGEST_PAGE = 10_000
 
 
 class Page(BaseModel, Generic[Item]):
@@ -121,53 +146,53 @@ async def _paging(
 
 PagingDep = Annotated[Paging, Depends(_paging)]
 
-CAUGHT_UP = "Windwatch-Caught-Up"
-_WAIT_S = 15
-
 
 async def health_of(service: ServiceDep, turbine: TurbineDep, request: Request) -> TurbineHealth:
-    pulse = await fetch_health(service, turbine, _WAIT_S)
-    request.scope["state"][CAUGHT_UP] = pulse.caught_up
-    return pulse
+    health = await fetch_health(service, turbine, _WAIT_S)
+    request.scope["state"][CAUGHT_UP] = health.caught_up
+    return health
 
 
-PulseDep = Annotated[TurbineHealth, Depends(health_of)]
+HealthDep = Annotated[TurbineHealth, Depends(health_of)]
 
 
-def calculated_view(connection: Connection, turbine_id: str, pulse: TurbineHealth) -> View:
-    """Until the first calculation is done it is that of no rows, and `pulse` has said that it is behind."""
+def calculated_view(connection: Connection, turbine_id: str, health: TurbineHealth) -> View:
+    """Until the first calculation is done it is that of no rows, and `health` has said that it is behind."""
     view = view_of(connection, turbine_id)
-    if view is None and pulse.caught_up:
+    if view is None and health.caught_up:
         raise Problem(503, f"The database has lost the results of {turbine_id}. Restart the service.")
-    return view or view_of_nothing(current_plan(connection, turbine_id))
+    return view or empty_view(current_plan(connection, turbine_id))
 
 
-async def _turn(service: ServiceDep, pulse: PulseDep) -> AsyncIterator[None]:
+async def _view_slot(service: ServiceDep, health: HealthDep) -> AsyncIterator[None]:
     """A view holds its connection while its route waits for a thread. Unless few do, they can block each other."""
-    async with service.turns_to_view:
+    async with service.view_slots:
         yield
 
 
 def _view(
-    service: ServiceDep, turbine: TurbineDep, pulse: PulseDep, turn: Annotated[None, Depends(_turn, scope="function")]
+    service: ServiceDep,
+    turbine: TurbineDep,
+    health: HealthDep,
+    slot: Annotated[None, Depends(_view_slot, scope="function")],
 ) -> Iterator[View]:
-    with service.store.reading() as connection:
-        yield calculated_view(connection, turbine.id, pulse)
+    with service.database.reading() as connection:
+        yield calculated_view(connection, turbine.id, health)
 
 
 ViewDep = Annotated[View, Depends(_view, scope="function")]
 """On one snapshot, which ends when the route returns. It reads the database, so the route is a plain `def`."""
 
 
-def _results(service: ServiceDep, turbine: TurbineDep, pulse: PulseDep) -> Results:
-    with service.store.reading() as connection:
-        return service.results.results(connection, turbine.id, calculated_view(connection, turbine.id, pulse))
+def _results(service: ServiceDep, turbine: TurbineDep, health: HealthDep) -> Results:
+    with service.database.reading() as connection:
+        return service.results.results(connection, turbine.id, calculated_view(connection, turbine.id, health))
 
 
 ResultsDep = Annotated[Results, Depends(_results)]
 
 
-class SayIfCaughtUp:
+class CaughtUpHeader:
     """Sets the header here, since FastAPI drops a dependency's headers when a route makes its own response."""
 
     def __init__(self, app: ASGIApp) -> None:

@@ -11,7 +11,7 @@ from service.api.dependencies import ServiceDep, find_turbine
 from service.api.status import status_of
 from service.errors import Problem, problem_response
 from service.health import fetch_health
-from service.live import MOST_VIEWERS, SentAway, Viewer, message_of
+from service.live import MOST_VIEWERS, Viewer, ViewerDisconnected, message_of
 from service.state import Service
 from service.storage.database import DATABASE_ERRORS
 
@@ -22,7 +22,7 @@ _STATUS_AT_MOST_EVERY_S = 1
 _STATUS_WAIT_S = 1
 
 router = APIRouter()
-_reporters: dict[asyncio.Event, asyncio.Task[None]] = {}
+_status_tasks: dict[asyncio.Event, asyncio.Task[None]] = {}
 
 
 @router.websocket("/live")
@@ -34,7 +34,7 @@ async def live(socket: WebSocket, service: ServiceDep, turbine: str = "") -> Non
         with service.live.watching(turbine) as viewer:  # first, so that nothing is missed while the status is made
             first = await _status_message(service, turbine, nullcontext())
             await socket.accept()
-            _keep_reporting(service, turbine)
+            _start_status_updates(service, turbine)
             await _serve(socket, viewer, first)
     except Problem as problem:
         await socket.send_denial_response(problem_response(problem.status_code, problem.detail))
@@ -57,19 +57,19 @@ async def _send(socket: WebSocket, viewer: Viewer, first: str) -> None:
         try:
             while True:
                 await socket.send_text(await viewer.next())
-        except SentAway as reason:
+        except ViewerDisconnected as reason:
             await socket.close(WS_1013_TRY_AGAIN_LATER, str(reason))
 
 
-def _keep_reporting(service: Service, turbine: str) -> None:
+def _start_status_updates(service: Service, turbine: str) -> None:
     """One task makes a turbine's status for all its viewers."""
     changed = service.live.changed[turbine]
-    if changed not in _reporters:
-        _reporters[changed] = asyncio.create_task(_report(service, turbine, changed))
-        _reporters[changed].add_done_callback(lambda _: _reporters.pop(changed))
+    if changed not in _status_tasks:
+        _status_tasks[changed] = asyncio.create_task(_send_status_updates(service, turbine, changed))
+        _status_tasks[changed].add_done_callback(lambda _: _status_tasks.pop(changed))
 
 
-async def _report(service: Service, turbine: str, changed: asyncio.Event) -> None:
+async def _send_status_updates(service: Service, turbine: str, changed: asyncio.Event) -> None:
     while True:
         with suppress(TimeoutError):
             await asyncio.wait_for(changed.wait(), _STATUS_EVERY_S)
@@ -77,17 +77,17 @@ async def _report(service: Service, turbine: str, changed: asyncio.Event) -> Non
             return
         changed.clear()
         try:
-            service.live.deliver(turbine, "status", await _status_message(service, turbine, service.turn_to_report))
+            service.live.deliver(turbine, "status", await _status_message(service, turbine, service.status_lock))
         except (Problem, *DATABASE_ERRORS):
-            service.live.send_away(turbine, "The turbine's status cannot be read.")
+            service.live.disconnect(turbine, "The turbine's status cannot be read.")
         except Exception:
             log.exception("The status of %s could not be made", turbine, extra={"turbine": turbine})
-            service.live.send_away(turbine, "A fault in windwatch.")
+            service.live.disconnect(turbine, "A fault in windwatch.")
         await asyncio.sleep(_STATUS_AT_MOST_EVERY_S)
 
 
-async def _status_message(service: Service, turbine_id: str, turn: AbstractAsyncContextManager[None]) -> str:
+async def _status_message(service: Service, turbine_id: str, lock: AbstractAsyncContextManager[None]) -> str:
     turbine = await asyncio.to_thread(find_turbine, service, turbine_id)
-    pulse = await fetch_health(service, turbine, _STATUS_WAIT_S)
-    async with turn:
-        return message_of(turbine_id, "status", await service.read(status_of, service, turbine, pulse))
+    health = await fetch_health(service, turbine, _STATUS_WAIT_S)
+    async with lock:
+        return message_of(turbine_id, "status", await service.read(status_of, service, turbine, health))

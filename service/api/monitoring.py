@@ -9,21 +9,23 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from service.api.dependencies import ServiceDep
 from service.state import Service
 from service.storage.alerts import open_counts
 from service.storage.counts import Counts, all_counts, total_rows
 from service.storage.database import DATABASE_ERRORS, cause_of
-from service.storage.tables import calculations
+from service.storage.derived import calculation_states
 
-_PATIENCE_S = 15
-_PATIENCE_IN_TROUBLE_S = 1
+_TIMEOUT_S = 15
+_TIMEOUT_WHILE_FAILING_S = 1
 
 router = APIRouter(tags=["service"])
 metrics_router = APIRouter(tags=["service"])
 """Prometheus looks for /metrics at the root, outside /api/v1."""
+
+_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Health(BaseModel):
@@ -38,8 +40,8 @@ async def health(service: ServiceDep, response: Response) -> Health:
     """It needs no token."""
     rows, problem = None, None
     try:
-        async with asyncio.timeout(_PATIENCE_IN_TROUBLE_S if service.intake.problem else _PATIENCE_S):
-            await service.intake.settle()
+        async with asyncio.timeout(_TIMEOUT_WHILE_FAILING_S if service.intake.problem else _TIMEOUT_S):
+            await service.intake.pack_now()
             rows = await service.read(total_rows)
     except (*DATABASE_ERRORS, TimeoutError) as error:
         problem = f"The database does not answer: {cause_of(error)}"
@@ -49,10 +51,7 @@ async def health(service: ServiceDep, response: Response) -> Health:
     return Health(status="standby" if service.standing_by else "ok", rows=rows, problem=None)
 
 
-_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-
-
-class _Gathered(Collector):
+class _FixedCollector(Collector):
     def __init__(self, metrics: list[Metric]) -> None:
         self._metrics = metrics
 
@@ -63,21 +62,21 @@ class _Gathered(Collector):
 @metrics_router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def metrics(service: ServiceDep) -> Response:
     """While the database is down, the metrics that come from it are left out."""
-    found = list(_of_the_process(service))
-    found += _of_the_traffic(service)
+    found = list(_process_metrics(service))
+    found += _traffic_metrics(service)
     try:
         if not service.intake.problem:
-            await service.intake.settle()
-            found += await service.read(_of_the_turbines, list(service.turbines.own))
+            await service.intake.pack_now()
+            found += await service.read(_turbine_metrics, list(service.turbines.own))
     except DATABASE_ERRORS:
         pass
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Gathered(found))
+    registry.register(_FixedCollector(found))
     return Response(await asyncio.to_thread(generate_latest, registry), media_type=_MEDIA_TYPE)
 
 
-def _of_the_process(service: Service) -> Iterator[Metric]:
+def _process_metrics(service: Service) -> Iterator[Metric]:
     steps = service.calculator.steps
     gauges = {
         "up": ("1 while storage and subscriptions are ready.", service.problem is None),
@@ -97,7 +96,7 @@ def _of_the_process(service: Service) -> Iterator[Metric]:
     yield from (CounterMetricFamily(f"windwatch_{name}", text, value) for name, (text, value) in counters.items())
 
 
-def _of_the_traffic(service: Service) -> Iterator[Metric]:
+def _traffic_metrics(service: Service) -> Iterator[Metric]:
     text = "When a source's last row was received."
     heard = GaugeMetricFamily("windwatch_last_message_timestamp_seconds", text, labels=["turbine", "source"])
     for (turbine, source), time_ms in service.readings.heard_ms.items():
@@ -106,10 +105,12 @@ def _of_the_traffic(service: Service) -> Iterator[Metric]:
     yield heard
 
 
-def _of_the_turbines(connection: Connection, own: list[str]) -> list[Metric]:
+def _turbine_metrics(connection: Connection, own: list[str]) -> list[Metric]:
     counted, alerts = all_counts(connection), open_counts(connection)
     counts = {turbine: counted.get(turbine, Counts())._asdict() for turbine in own}
-    figures = {row.turbine: row._asdict() for row in connection.execute(select(calculations)) if row.turbine in counts}
+    figures = {
+        turbine: state._asdict() for turbine, state in calculation_states(connection).items() if turbine in counts
+    }
 
     def column(rows: Mapping[str, Mapping[str, float | None]], name: str) -> dict[str, float | None]:
         return {turbine: row[name] for turbine, row in rows.items()}

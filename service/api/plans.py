@@ -1,17 +1,15 @@
 """A turbine's plan, and its versions."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Path
 from pydantic import BaseModel, Field
-from sqlalchemy import Row, select
 
 from service.api.dependencies import Page, PagingDep, ServiceDep, TurbineDep
 from service.errors import Problem
 from service.plans.effects import PlanEffect
-from service.storage.plans import PlanChange
-from service.storage.tables import plan_versions
+from service.storage.plans import PlanChange, PlanVersion, stored_plan, stored_versions
 from stream_calc.plan import Plan
 from stream_calc.times import to_datetime
 
@@ -37,9 +35,8 @@ def current_plan(service: ServiceDep, turbine: TurbineDep) -> VersionInFull:
 @router.get("/versions")
 def plan_history(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[Version]:
     """Newest first."""
-    query = select(*plan_versions.c["version", "stored_ms", "changes", "moved"]).filter_by(turbine=turbine.id)
-    with service.store.reading() as connection:
-        rows = connection.execute(query.order_by(plan_versions.c.version.desc())).all()
+    with service.database.reading() as connection:
+        rows = stored_versions(connection, turbine.id)
     return paging.page([_version(row) for row in paging.cut(rows)], len(rows))
 
 
@@ -47,12 +44,11 @@ def plan_history(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) ->
 def plan_version(
     service: ServiceDep, turbine: TurbineDep, version: Annotated[int, Path(ge=1, le=10**9)]
 ) -> VersionInFull:
-    with service.store.reading() as connection:
-        row = connection.execute(select(plan_versions).filter_by(turbine=turbine.id, version=version)).first()
-    if row is None:
-        raise Problem(404, f"The plan of {turbine.id} has no version {version}. Its newest is {turbine.version}.")
-    return VersionInFull(**dict(_version(row)), plan=Plan.model_validate_json(row.plan))
+    with service.database.reading() as connection:
+        for row in stored_versions(connection, turbine.id, version=version):
+            return VersionInFull(**dict(_version(row)), plan=stored_plan(connection, turbine.id, version))
+    raise Problem(404, f"The plan of {turbine.id} has no version {version}. Its newest is {turbine.version}.")
 
 
-def _version(row: Row[Any]) -> Version:
-    return Version(version=row.version, stored=to_datetime(row.stored_ms), changes=row.changes, moved=row.moved)
+def _version(row: PlanVersion) -> Version:
+    return Version(**row._asdict(), stored=to_datetime(row.stored_ms))

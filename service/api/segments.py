@@ -10,16 +10,16 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from service.api.dependencies import (
+    HealthDep,
     Page,
     PagingDep,
     PeriodDep,
-    PulseDep,
     ServiceDep,
     TurbineDep,
     ViewDep,
     calculated_view,
 )
-from service.calculation.segments import RawRow, Segment, described, raw_rows, rows_behind
+from service.calculation.segments import RawRow, Segment, raw_rows, segment_models, segment_rows
 from service.errors import Problem
 from service.report.segments_csv import csv_lines
 from stream_calc.segments.rules import RULES
@@ -60,7 +60,7 @@ def segments(period: PeriodDep, paging: PagingDep, view: ViewDep) -> Page[Segmen
     """The closed segments that start in the period, oldest first."""
     start_ms = view.starts(period)
     page_ms = start_ms[paging.offset : paging.offset + paging.limit].tolist()
-    items = described(view.plan, view.segments(Span(page_ms[0], page_ms[-1] + 1))) if page_ms else []
+    items = segment_models(view.plan, view.segments(Span(page_ms[0], page_ms[-1] + 1))) if page_ms else []
     return paging.page(items, len(start_ms))
 
 
@@ -89,16 +89,16 @@ def segment(
     paging: PagingDep,
     service: ServiceDep,
     turbine: TurbineDep,
-    pulse: PulseDep,
+    health: HealthDep,
 ) -> SegmentInFull:
     """`limit` and `offset` page its rows."""
-    with service.store.reading() as connection:
-        view = calculated_view(connection, turbine.id, pulse)
+    with service.database.reading() as connection:
+        view = calculated_view(connection, turbine.id, health)
         plan, start_ms = view.plan, start_of(view.plan, to_ms(start))
-        found = described(plan, view.segments(Span(start_ms, start_ms + 1)))
+        found = segment_models(plan, view.segments(Span(start_ms, start_ms + 1)))
         if not found:
             raise Problem(404, f"No closed segment holds {start.isoformat()}. GET .../segments lists them.")
-        places = rows_behind(connection, plan, view.logbook, start_ms)
+        places = segment_rows(connection, plan, view.logbook, start_ms)
     verdicts = [
         RuleOutcome.model_validate(rule._asdict() | {"applies": rule.reason in found[0].reasons}) for rule in RULES
     ]

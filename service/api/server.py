@@ -15,11 +15,11 @@ from stream_calc.errors import InputError
 MOST_CONNECTIONS = 2000
 FIRST_REQUEST_S = 60.0
 _UNANSWERED_MS = 60_000
-_REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def url_of(scheme: str, host: str, port: int, *, secure: bool) -> str:
-    host = _REACHED_AT.get(host, host)
+    host = _LOOPBACK_FOR_WILDCARD.get(host, host)
     return f"{scheme}{'s' if secure else ''}://{f'[{host}]' if ':' in host else host}:{port}"
 
 

@@ -3,9 +3,9 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from service.access.credentials import Caller, Calling, Role
 from service.access.gate import cookie_name, not_logged_in
-from service.api.dependencies import ServiceDep
+from service.access.policy import Caller, Role
+from service.api.dependencies import CallerDep, ServiceDep
 from service.clock import now_ms
 
 SESSION_S = 30 * 24 * 3600
@@ -24,7 +24,7 @@ class Session(BaseModel):
 
 
 @router.get("/session")
-async def who_is_calling(service: ServiceDep, caller: Calling) -> Session:
+async def who_is_calling(service: ServiceDep, caller: CallerDep) -> Session:
     return Session(role=caller.role, name=caller.name, login_required=service.access.login_required)
 
 

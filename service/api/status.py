@@ -1,5 +1,6 @@
-"""Routes for a turbine's status and results."""
+"""Routes for the list of turbines, and for one turbine's status and results."""
 
+import asyncio
 import operator
 from datetime import datetime
 from functools import cache, reduce
@@ -8,25 +9,35 @@ from typing import TYPE_CHECKING, Any, Union, get_args, get_origin
 
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, create_model
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, Row
 
-from service.api.dependencies import ResultsDep, ServiceDep, TurbineDep, calculated_view
+from service.api.dependencies import Page, PagingDep, ResultsDep, ServiceDep, TurbineDep, calculated_view
 from service.calculation.latest import Latest, latest
-from service.calculation.segments import Segment, described
+from service.calculation.segments import Segment, segment_models
+from service.calculation.views import AnnualFigures
 from service.clock import now_ms
 from service.health import TurbineHealth, fetch_health
 from service.state import Service
-from service.storage.alerts import StoredAlert, open_alerts
+from service.storage.alerts import StoredAlert, open_alerts, open_counts
 from service.storage.counts import counts
 from service.storage.derived import TurbineStore
-from service.storage.plans import ServedTurbine
-from service.storage.tables import calculations, ledgers, turbines
+from service.storage.plans import ServedTurbine, fleet_overview, served_ids, turbine_overview
+from service.storage.stale import stale_turbines
+from service.storage.workers import leading_workers
 from stream_calc.results import Results
 from stream_calc.running.view import View
 from stream_calc.segments.assessing import preview
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
+from stream_calc.standards.duration.degradation import Verdict
 from stream_calc.times import Span, to_datetime
+
+_WAIT_S = 3
+
+router = APIRouter(tags=["results"])
+
+_MOST_TO_WAIT_FOR = 25
+_BUILDING_S = 0.5
 
 
 @cache
@@ -53,18 +64,6 @@ def _brief(annotation: Any) -> Any:
 
 def _is_model(annotation: Any) -> bool:
     return isinstance(annotation, type) and get_origin(annotation) is None and issubclass(annotation, BaseModel)
-
-
-_WAIT_S = 3
-
-_STANDING = (
-    select(turbines.c.plan_problem, calculations.c.plan_version, calculations.c.heard_in_ms, ledgers.c.newest_ms)
-    .outerjoin_from(turbines, calculations, calculations.c.turbine == turbines.c.id)
-    .outerjoin_from(turbines, ledgers, ledgers.c.turbine == turbines.c.id)
-    .where(turbines.c.id == bindparam("turbine"))
-)
-
-router = APIRouter(tags=["results"])
 
 
 class Ingest(BaseModel):
@@ -118,31 +117,29 @@ async def results(results: ResultsDep) -> Results:
     return results
 
 
-def status_of(connection: Connection, service: Service, turbine: ServedTurbine, pulse: TurbineHealth) -> Status:
-    as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, pulse)
-    standing = connection.execute(_STANDING, {"turbine": turbine.id}).one()
+def status_of(connection: Connection, service: Service, turbine: ServedTurbine, health: TurbineHealth) -> Status:
+    as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, health)
+    state = turbine_overview(connection, turbine.id)
     brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))
     now = {
         "as_of": to_datetime(as_of_ms // 1000 * 1000),
         "worker": turbine.worker,
-        "latest": latest(
-            connection, turbine, (standing.newest_ms or {}).values(), standing.heard_in_ms or {}, as_of_ms
-        ),
+        "latest": latest(connection, turbine, (state.newest_ms or {}).values(), state.heard_in_ms or {}, as_of_ms),
         "open_segment": _open_segment(connection, turbine.id, view, as_of_ms),
         "open_alerts": open_alerts(connection, turbine.id),
         "ingest": Ingest(
             **counts(connection, turbine.id)._asdict(),
-            connected=pulse.connected,
-            receiving=pulse.receiving,
-            last_message=to_datetime(pulse.last_message_ms) if pulse.last_message_ms else None,
-            problem=pulse.intake_problem,
+            connected=health.connected,
+            receiving=health.receiving,
+            last_message=to_datetime(health.last_message_ms) if health.last_message_ms else None,
+            problem=health.intake_problem,
         ),
         "calculation": Calculation(
-            caught_up=pulse.caught_up and standing.plan_version == turbine.version,
-            plan_version=standing.plan_version,
-            problem=pulse.calculation_problem,
+            caught_up=health.caught_up and state.plan_version == turbine.version,
+            plan_version=state.plan_version,
+            problem=health.calculation_problem,
         ),
-        "plan": PlanState(version=turbine.version, problem=standing.plan_problem),
+        "plan": PlanState(version=turbine.version, problem=state.plan_problem),
     }
     return Status.model_validate(dict(brief) | now)
 
@@ -150,4 +147,82 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
 def _open_segment(connection: Connection, turbine_id: str, view: View, as_of_ms: int) -> Segment | None:
     newest = Span(start_of(view.plan, as_of_ms - GRACE_MS), as_of_ms + 1)
     rows = TurbineStore(connection, turbine_id).rows(newest)
-    return next(iter(described(view.plan, preview(view.plan, rows, view.logbook, as_of_ms))), None)
+    return next(iter(segment_models(view.plan, preview(view.plan, rows, view.logbook, as_of_ms))), None)
+
+
+class Headline(BaseModel):
+    id: str
+    worker: str
+    ter: float | None
+    aer: float | None
+    valid_hours: float | None
+    availability_percent: float | None
+    degradation: Verdict | None
+    open_alerts: int
+    newest_reading: datetime | None
+    caught_up: bool
+    problem: str | None = Field(description="Why the figures are not being kept current.")
+
+
+class Fleet(Page[Headline]):
+    notice: str | None = Field(description="What should be said of all the data, such as that it is simulated.")
+
+
+@router.get("/turbines")
+async def fleet(service: ServiceDep, paging: PagingDep) -> Fleet:
+    """In order of id. A page of up to 25 waits for their calculations; a longer one gives them as they stand."""
+    ids = await service.read(served_ids)
+    page = list(paging.cut(ids))
+    awaited = page if len(page) <= _MOST_TO_WAIT_FOR else []
+    health_by_id = await asyncio.gather(*(_fetch_health(service, turbine) for turbine in awaited))
+    items = await service.read(_headlines, service, page, dict(zip(awaited, health_by_id, strict=True)))
+    return Fleet(items=items, total=len(ids), next=paging.next(len(ids)), notice=service.notice)
+
+
+async def _fetch_health(service: Service, turbine_id: str) -> TurbineHealth:
+    turbine = await asyncio.to_thread(service.turbines.get, turbine_id)
+    return await fetch_health(service, turbine, _WAIT_S) if turbine else TurbineHealth()
+
+
+def _headlines(
+    connection: Connection, service: Service, page: list[str], health_by_id: dict[str, TurbineHealth]
+) -> list[Headline]:
+    by_id = fleet_overview(connection)
+    rows = [by_id[turbine] for turbine in page if turbine in by_id]
+    revisions = {row.id: row.revision for row in rows if row.revision is not None}
+    annual = service.results.annual_figures(connection, revisions, None if health_by_id else _BUILDING_S)
+    health_by_id = health_by_id or _health_without_waiting(connection, service, rows)
+    alerts = open_counts(connection)
+    return [
+        _headline(row, annual.get(row.id, AnnualFigures()), health_by_id[row.id], alerts.get(row.id, 0)) for row in rows
+    ]
+
+
+def _health_without_waiting(connection: Connection, service: Service, rows: list[Row[Any]]) -> dict[str, TurbineHealth]:
+    running = leading_workers(connection, {row.worker for row in rows})
+    marked, as_of_ms = set(stale_turbines(connection)), now_ms()
+
+    def health(row: Row[Any]) -> TurbineHealth:
+        if row.id not in service.turbines.own and row.worker not in running:
+            return TurbineHealth(calculation_problem=f'The worker "{row.worker}" is not running.')
+        is_due = row.due_ms is not None and row.due_ms <= as_of_ms
+        is_behind = is_due or row.id in marked or row.plan_version != row.version
+        return TurbineHealth(not is_behind, service.calculator.problems.get(row.id))
+
+    return {row.id: health(row) for row in rows}
+
+
+def _headline(row: Row[Any], annual: AnnualFigures, health: TurbineHealth, open_alerts: int) -> Headline:
+    return Headline(
+        id=row.id,
+        worker=row.worker,
+        ter=row.ter,
+        aer=annual.aer,
+        valid_hours=row.valid_hours,
+        availability_percent=row.availability_percent,
+        degradation=annual.degradation,
+        open_alerts=open_alerts,
+        newest_reading=to_datetime(max(row.newest_ms.values())) if row.newest_ms else None,
+        caught_up=health.caught_up and annual.revision == row.revision,
+        problem=health.calculation_problem,
+    )

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 
+from service import clock
 from service.calculation.steps import Outcome, Steps
 from service.live import Hub
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
@@ -17,14 +18,14 @@ from stream_calc.times import FOREVER_MS
 
 log = logging.getLogger(__name__)
 
-_LOOK_S = 1
+_POLL_S = 1
 _BATCH = 50
-_REST_FACTOR, _LONGEST_REST_S = 4, 10
+_DELAY_FACTOR, _LONGEST_DELAY_S = 4, 10
 """A flood of late rows has the same segments calculated again and again. So after a step, a turbine that nobody is
 waiting for rests for a multiple of the time that it took."""
 
 
-class Lane:
+class WorkQueue:
     def __init__(self, name: str, batch: int) -> None:
         self.name, self.batch = name, batch
         self.waiting: OrderedDict[str, None] = OrderedDict()
@@ -42,30 +43,32 @@ class Lane:
 
 
 class Calculator:
-    def __init__(self, store: Database, turbines: Turbines, live: Hub) -> None:
-        self.steps = Steps(store, live)
+    def __init__(self, database: Database, turbines: Turbines, live: Hub) -> None:
+        self.steps = Steps(database, live)
         self.problems: dict[str, str] = {}
         """Why a turbine's last step failed."""
         self._turbines = turbines
-        self._usual, self._large = Lane("calculator", _BATCH), Lane("rebuilder", 1)
+        self._usual, self._large = WorkQueue("calculator", _BATCH), WorkQueue("rebuilder", 1)
         self._due_ms: dict[str, int] = {}
-        self._rested_s: dict[str, float] = {}
-        self._put_off: set[str] = set()
-        self._askers: defaultdict[str, set[asyncio.Future[bool]]] = defaultdict(set)
+        self._not_before_s: dict[str, float] = {}
+        self._deferred: set[str] = set()
+        self._waiters: defaultdict[str, set[asyncio.Future[bool]]] = defaultdict(set)
         self._loop = asyncio.get_running_loop()
 
     @property
     def backlog(self) -> int:
-        return sum(len(lane.waiting) + len(lane.working) for lane in (self._usual, self._large)) + len(self._put_off)
+        return sum(len(queue.waiting) + len(queue.working) for queue in (self._usual, self._large)) + len(
+            self._deferred
+        )
 
     def wake(self, turbines: Iterable[str]) -> None:
         """Look at these turbines' stale marks now, and not at the next round. Any thread may call it."""
-        self._loop.call_soon_threadsafe(self._queue, list(turbines))
+        self._loop.call_soon_threadsafe(self._enqueue, list(turbines))
 
     def is_idle(self, turbine: str) -> bool:
         """Whether it has been calculated since this process began to lead, and no more is waiting."""
         return turbine in self._due_ms and not any(
-            turbine in each for each in (self._usual, self._large, self._put_off)
+            turbine in each for each in (self._usual, self._large, self._deferred)
         )
 
     async def catch_up(self, turbine: str) -> bool:
@@ -73,96 +76,99 @@ class Calculator:
         if self.steps.stopping:
             return False
         answer: asyncio.Future[bool] = self._loop.create_future()
-        self._askers[turbine].add(answer)
-        self._queue([turbine], first=True)
+        self._waiters[turbine].add(answer)
+        self._enqueue([turbine], first=True)
         try:
             return await answer
         finally:
-            self._askers[turbine].discard(answer)
+            self._waiters[turbine].discard(answer)
 
     async def run(self) -> None:
         self.steps.stopping = False
         self._due_ms.clear()
-        self._queue(self._turbines.own)
+        self._enqueue(self._turbines.own)
         try:
             async with asyncio.TaskGroup() as tasks:
-                for job in (self._serve(self._usual), self._serve(self._large), self._look_for_work()):
+                for job in (self._work_through(self._usual), self._work_through(self._large), self._poll_for_work()):
                     tasks.create_task(job)
         finally:
             self.steps.stopping = True
-            _answer([answer for askers in self._askers.values() for answer in askers], False)
+            _answer([answer for waiters in self._waiters.values() for answer in waiters], False)
 
-    def _queue(self, turbines: Iterable[str], *, first: bool = False) -> None:
+    def _enqueue(self, turbines: Iterable[str], *, first: bool = False) -> None:
         for turbine in turbines:
-            self._put_off.discard(turbine)
+            self._deferred.discard(turbine)
             (self._large if turbine in self._large else self._usual).add(turbine, first=first)
 
-    async def _look_for_work(self) -> None:
+    async def _poll_for_work(self) -> None:
         """Uploads, the logbook and other workers leave stale marks, and the clock closes segments."""
         while True:
-            await asyncio.sleep(_LOOK_S)
-            now_ms = time.time_ns() // 1_000_000
-            self._queue([turbine for turbine, due_ms in self._due_ms.items() if due_ms <= now_ms])
+            await asyncio.sleep(_POLL_S)
+            now_ms = clock.now_ms()
+            self._enqueue([turbine for turbine, due_ms in self._due_ms.items() if due_ms <= now_ms])
             with suppress(*DATABASE_ERRORS):  # the intake reports it
-                marked = await asyncio.to_thread(self.steps.marked_turbines)
-                self._queue(turbine for turbine in marked if self.is_idle(turbine) and turbine not in self.problems)
+                marked = await asyncio.to_thread(self.steps.stale_turbine_ids)
+                self._enqueue(turbine for turbine in marked if self.is_idle(turbine) and turbine not in self.problems)
 
-    async def _serve(self, lane: Lane) -> None:
-        thread = ThreadPoolExecutor(1, lane.name)
+    async def _work_through(self, queue: WorkQueue) -> None:
+        thread = ThreadPoolExecutor(1, queue.name)
         try:
             while True:
-                await lane.more.wait()
-                lane.more.clear()
-                while batch := list(islice(self._ready(lane), lane.batch)):
-                    await self._take(batch, lane, thread)
+                await queue.more.wait()
+                queue.more.clear()
+                while batch := list(islice(self._ready(queue), queue.batch)):
+                    await self._run_batch(batch, queue, thread)
         finally:
-            lane.working.clear()
+            queue.working.clear()
             thread.shutdown(wait=False)
 
-    async def _take(self, batch: list[ServedTurbine], lane: Lane, thread: ThreadPoolExecutor) -> None:
-        began_s, lane.working = time.monotonic(), {turbine.id for turbine in batch}
-        askers = {turbine: set(self._askers.get(turbine, ())) for turbine in lane.working}
+    async def _run_batch(self, batch: list[ServedTurbine], queue: WorkQueue, thread: ThreadPoolExecutor) -> None:
+        began_s, queue.working = time.monotonic(), {turbine.id for turbine in batch}
+        waiters = {turbine: set(self._waiters.get(turbine, ())) for turbine in queue.working}
         try:
-            outcomes = await self._loop.run_in_executor(thread, self.steps.take, batch, lane is self._large)
+            outcomes = await self._loop.run_in_executor(thread, self.steps.take, batch, queue is self._large)
         except DATABASE_ERRORS as error:
-            outcomes = dict.fromkeys(lane.working, Outcome.failed(f"The database fails: {cause_of(error)}", retry_s=1))
-        lane.working = set()
-        rest_s = min(_REST_FACTOR * (time.monotonic() - began_s) / len(outcomes), _LONGEST_REST_S)
+            outcomes = dict.fromkeys(queue.working, Outcome.failed(f"The database fails: {cause_of(error)}", retry_s=1))
+        queue.working = set()
+        delay_s = min(_DELAY_FACTOR * (time.monotonic() - began_s) / len(outcomes), _LONGEST_DELAY_S)
         for turbine in reversed(batch):
             if turbine.id in outcomes:
-                self._rested_s[turbine.id] = time.monotonic() + rest_s
-                self._note(turbine.id, outcomes[turbine.id], askers[turbine.id])
+                self._not_before_s[turbine.id] = time.monotonic() + delay_s
+                self._record_outcome(turbine.id, outcomes[turbine.id], waiters[turbine.id])
             else:  # the batch's time was up
-                lane.add(turbine.id, first=True)
+                queue.add(turbine.id, first=True)
 
-    def _ready(self, lane: Lane) -> Iterator[ServedTurbine]:
-        while lane.waiting:
-            turbine_id, _ = lane.waiting.popitem(last=False)
-            turbine, rest_s = self._turbines.own.get(turbine_id), self._rested_s.get(turbine_id, 0) - time.monotonic()
+    def _ready(self, queue: WorkQueue) -> Iterator[ServedTurbine]:
+        while queue.waiting:
+            turbine_id, _ = queue.waiting.popitem(last=False)
+            turbine, delay_s = (
+                self._turbines.own.get(turbine_id),
+                self._not_before_s.get(turbine_id, 0) - time.monotonic(),
+            )
             if turbine is None:
                 self._due_ms.pop(turbine_id, None)
                 self.problems.pop(turbine_id, None)
-            elif rest_s > 0 and not self._askers.get(turbine_id):
-                self._put_off.add(turbine_id)
-                self._loop.call_later(rest_s, self._queue, [turbine_id])
+            elif delay_s > 0 and not self._waiters.get(turbine_id):
+                self._deferred.add(turbine_id)
+                self._loop.call_later(delay_s, self._enqueue, [turbine_id])
             else:
                 yield turbine
 
-    def _note(self, turbine: str, outcome: Outcome, askers: set[asyncio.Future[bool]]) -> None:
+    def _record_outcome(self, turbine: str, outcome: Outcome, waiters: set[asyncio.Future[bool]]) -> None:
         if outcome.has_large_work:
             self._usual.waiting.pop(turbine, None)
             self._large.add(turbine)
-            del self._rested_s[turbine]
+            del self._not_before_s[turbine]
             return
         self._due_ms[turbine] = FOREVER_MS if outcome.due_ms is None else outcome.due_ms
         if outcome.problem:
             self.problems[turbine] = outcome.problem
         elif self.problems.pop(turbine, None) and self.steps.logged_faults.pop(turbine, None):
             log.info("%s is being calculated again", turbine, extra={"turbine": turbine})
-        _answer(askers, outcome.problem is None)
+        _answer(waiters, outcome.problem is None)
 
 
-def _answer(askers: Iterable[asyncio.Future[bool]], is_caught_up: bool) -> None:
-    for answer in askers:
+def _answer(waiters: Iterable[asyncio.Future[bool]], is_caught_up: bool) -> None:
+    for answer in waiters:
         if not answer.done():
             answer.set_result(is_caught_up)

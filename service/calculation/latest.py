@@ -22,7 +22,7 @@ class Latest(BaseModel):
     value: float
 
 
-def heard_in(plan: Plan, changed: Segments, before: Mapping[str, int]) -> dict[str, int]:
+def last_segment_by_channel(plan: Plan, changed: Segments, before: Mapping[str, int]) -> dict[str, int]:
     """For each channel, the start of the last closed segment that had it: where to look if it has fallen silent."""
     found = dict(before)
     if len(changed):

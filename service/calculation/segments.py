@@ -44,7 +44,7 @@ class Segment(BaseModel):
     channels: dict[str, ChannelSummary]
 
 
-def described(plan: Plan, segments: Assessed) -> list[Segment]:
+def segment_models(plan: Plan, segments: Assessed) -> list[Segment]:
     def column(name: str) -> list[float | None]:
         return [value if isfinite(value) else None for value in segments[name].tolist()]
 
@@ -90,7 +90,7 @@ class RowPlace(NamedTuple):
     place: int
 
 
-def rows_behind(connection: Connection, plan: Plan, logbook: Sequence[Entry], start_ms: int) -> list[RowPlace]:
+def segment_rows(connection: Connection, plan: Plan, logbook: Sequence[Entry], start_ms: int) -> list[RowPlace]:
     """In order of time. Of two with one time, the first counts."""
     shifts, sources = shifts_of(logbook), {source.name: source for source in plan.sources}
     times = Span(start_ms, start_ms + plan.segment_ms).widened(*stamp_margins_ms(plan))

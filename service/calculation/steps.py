@@ -4,22 +4,21 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from sqlalchemy import Connection, Row, bindparam, select
+from sqlalchemy import Connection
 
-from service.calculation.latest import heard_in
-from service.calculation.segments import described
+from service.calculation.latest import last_segment_by_channel
+from service.calculation.segments import segment_models
 from service.clock import now_ms
 from service.live import Hub
-from service.plans.effects import PlanEffect, compared, record_moved
+from service.plans.effects import PlanEffect, plan_change_effect
 from service.storage.alerts import record_alerts
-from service.storage.database import DATABASE_ERRORS, Database, upsert
-from service.storage.derived import TurbineStore
+from service.storage.database import DATABASE_ERRORS, Database
+from service.storage.derived import CalculationState, TurbineStore, calculation_states, save_calculation_state
 from service.storage.logbook import entries
-from service.storage.plans import ServedTurbine
+from service.storage.plans import ServedTurbine, record_plan_effect
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
-from service.storage.tables import calculations
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
 from stream_calc.running.checkpoint import LAYOUT
@@ -32,9 +31,6 @@ _BATCH_S = 0.1
 _LARGE_MS = 2 * DAY_MS
 _RETRY_S = 30
 _LIVE_SEGMENTS = 144  # of one step: a viewer learns of a long back-fill from the status
-
-_STANDINGS = select(calculations).where(calculations.c.turbine.in_(bindparam("turbines", expanding=True)))
-_NEXT_STEP = calculations.update().filter_by(turbine=bindparam("whose"), steps=bindparam("steps_before"))
 
 
 class Outcome(NamedTuple):
@@ -52,36 +48,35 @@ class Stopped(BaseException):
 
 
 @dataclass
-class _Taken:
+class _PendingStep:
     turbine: ServedTurbine
-    standing: Row[Any] | None
+    state: CalculationState | None
     marks: list[StaleMark]
     step: Step
-    moved: PlanEffect | None
+    plan_effect: PlanEffect | None
 
 
 class Steps:
-    def __init__(self, store: Database, live: Hub) -> None:
+    def __init__(self, database: Database, live: Hub) -> None:
         self.stopping = False
         self.taken, self.seconds = 0, 0.0
         self.logged_faults: dict[str, str] = {}
-        self._store, self._live = store, live
+        self._database, self._live = database, live
 
-    def marked_turbines(self) -> list[str]:
-        with self._store.reading() as connection:
+    def stale_turbine_ids(self) -> list[str]:
+        with self._database.reading() as connection:
             return stale_turbines(connection)
 
     def take(self, turbines: Sequence[ServedTurbine], large: bool) -> dict[str, Outcome]:
         """The outcomes of as many as there was time for."""
         outcomes: dict[str, Outcome] = {}
-        taken: list[_Taken] = []
+        taken: list[_PendingStep] = []
         began_s = time.monotonic()
-        with self._store.reading() as connection:
-            standings = connection.execute(_STANDINGS, {"turbines": [turbine.id for turbine in turbines]})
-            standing_of = {row.turbine: row for row in standings}
+        with self._database.reading() as connection:
+            state_by_turbine = calculation_states(connection, [turbine.id for turbine in turbines])
             for turbine in turbines:
                 try:
-                    result = self._calculate(connection, turbine, standing_of.get(turbine.id), large)
+                    result = self._calculate(connection, turbine, state_by_turbine.get(turbine.id), large)
                 except DATABASE_ERRORS:
                     raise
                 except Exception as error:
@@ -97,29 +92,29 @@ class Steps:
         return outcomes
 
     def _calculate(
-        self, connection: Connection, turbine: ServedTurbine, standing: Row[Any] | None, large: bool
-    ) -> Outcome | _Taken:
+        self, connection: Connection, turbine: ServedTurbine, state: CalculationState | None, large: bool
+    ) -> Outcome | _PendingStep:
         as_of_ms, marks = now_ms(), stale_marks(connection, turbine.id)
-        is_rebuild = standing is not None and (standing.plan_version, standing.layout) != (turbine.version, LAYOUT)
-        if standing and not (marks or is_rebuild) and (standing.due_ms is None or standing.due_ms > as_of_ms):
-            return Outcome(standing.due_ms)
+        is_rebuild = state is not None and (state.plan_version, state.layout) != (turbine.version, LAYOUT)
+        if state and not (marks or is_rebuild) and (state.due_ms is None or state.due_ms > as_of_ms):
+            return Outcome(state.due_ms)
         stale = [Span(mark.from_ms, mark.to_ms) for mark in marks]
         if not large and (is_rebuild or _is_large(stale)):
             return Outcome(has_large_work=True)
-        store, logbook = _Interruptible(connection, turbine.id, self), entries(connection, turbine.id)
-        step, moved = advance(turbine.plan, logbook, store, stale, as_of_ms), None
-        if standing and standing.plan_version != turbine.version:
+        store, logbook = _InterruptibleStore(connection, turbine.id, self), entries(connection, turbine.id)
+        step, plan_effect = advance(turbine.plan, logbook, store, stale, as_of_ms), None
+        if state and state.plan_version != turbine.version:
             try:
-                moved = compared(standing.plan_version, step, logbook, store, stale, as_of_ms)
+                plan_effect = plan_change_effect(state.plan_version, step, logbook, store, stale, as_of_ms)
             except DATABASE_ERRORS:
                 raise
             except Exception:  # the new plan may be the very mend for what fails under the old one
                 log.exception("The plans of %s cannot be compared", turbine.id, extra={"turbine": turbine.id})
-        return _Taken(turbine, standing, marks, step, moved)
+        return _PendingStep(turbine, state, marks, step, plan_effect)
 
-    def _commit(self, taken: list[_Taken]) -> dict[str, Outcome]:
+    def _commit(self, taken: list[_PendingStep]) -> dict[str, Outcome]:
         try:
-            with self._store.writing() as connection:
+            with self._database.writing() as connection:
                 saved = [_save(connection, each) for each in taken]
         except DATABASE_ERRORS:
             raise
@@ -129,16 +124,16 @@ class Steps:
             return {turbine: outcome for each in taken for turbine, outcome in self._commit([each]).items()}
         self.taken += len(taken)
         return {
-            each.turbine.id: self._announce(each) if is_saved else Outcome.failed("Another process calculated it.", 1)
+            each.turbine.id: self._publish(each) if is_saved else Outcome.failed("Another process calculated it.", 1)
             for each, is_saved in zip(taken, saved, strict=True)
         }
 
-    def _announce(self, taken: _Taken) -> Outcome:
+    def _publish(self, taken: _PendingStep) -> Outcome:
         turbine, step = taken.turbine, taken.step
         if self._live.is_watched(turbine.id):
-            for segment in described(turbine.plan, step.segments.take(slice(-_LIVE_SEGMENTS, None))):
+            for segment in segment_models(turbine.plan, step.segments.take(slice(-_LIVE_SEGMENTS, None))):
                 self._live.publish(turbine.id, "segment", segment)
-            if taken.standing is None or step.revision != taken.standing.revision:
+            if taken.state is None or step.revision != taken.state.revision:
                 self._live.status_changed(turbine.id)
         return Outcome(step.due_ms)
 
@@ -150,7 +145,7 @@ class Steps:
         return Outcome.failed("A fault in windwatch. The service's log has the details." if is_ours else str(error))
 
 
-class _Interruptible(TurbineStore):
+class _InterruptibleStore(TurbineStore):
     def __init__(self, connection: Connection, turbine: str, steps: Steps) -> None:
         super().__init__(connection, turbine)
         self._steps = steps
@@ -165,31 +160,28 @@ def _is_large(stale: list[Span]) -> bool:
     return sum(span.to_ms - span.from_ms for span in stale) > _LARGE_MS
 
 
-def _save(connection: Connection, taken: _Taken) -> bool:
+def _save(connection: Connection, taken: _PendingStep) -> bool:
     """False if another process took a step meanwhile, as a worker that has just been deposed may."""
-    turbine, standing, step = taken.turbine, taken.standing, taken.step
-    if standing is None:
-        upsert(connection, calculations, [{"turbine": turbine.id}])
-    steps = standing.steps if standing else 0
-    values = {
-        "steps": steps + 1,
-        "plan_version": turbine.version,
-        "layout": LAYOUT,
-        "revision": step.revision,
-        "due_ms": step.due_ms,
-        "ter": step.totals.ter,
-        "valid_hours": step.totals["valid"] * turbine.plan.segment_ms / HOUR_MS,
-        "availability_percent": step.totals.availability_percent,
-        "heard_in_ms": heard_in(
-            turbine.plan, step.segments, standing.heard_in_ms if standing and not step.reset else {}
-        ),
-    }
-    if not connection.execute(_NEXT_STEP, values | {"whose": turbine.id, "steps_before": steps}).rowcount:
+    turbine, state, step = taken.turbine, taken.state, taken.step
+    heard_in_ms = state.heard_in_ms if state and not step.reset else {}
+    new_state = CalculationState(
+        turbine=turbine.id,
+        steps=state.steps + 1 if state else 1,
+        plan_version=turbine.version,
+        layout=LAYOUT,
+        revision=step.revision,
+        due_ms=step.due_ms,
+        ter=step.totals.ter,
+        valid_hours=step.totals["valid"] * turbine.plan.segment_ms / HOUR_MS,
+        availability_percent=step.totals.availability_percent,
+        heard_in_ms=last_segment_by_channel(turbine.plan, step.segments, heard_in_ms),
+    )
+    if not save_calculation_state(connection, new_state):
         return False
     TurbineStore(connection, turbine.id).save(step.writes, reset=step.reset)
     clear_marks(connection, taken.marks)
     if step.alerts is not None:
         record_alerts(connection, turbine.id, step.alerts)
-    if taken.moved:
-        record_moved(connection, turbine.id, turbine.version, taken.moved)
+    if taken.plan_effect:
+        record_plan_effect(connection, turbine.id, turbine.version, taken.plan_effect.model_dump(mode="json"))
     return True

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from service.clock import now_ms
-from service.storage.alerts import with_states
+from service.storage.alerts import with_acknowledgements
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import TurbineStore
 from stream_calc.plan import Plan
@@ -24,7 +24,7 @@ from stream_calc.times import Span, to_datetime
 
 log = logging.getLogger(__name__)
 
-_KEPT = 200
+_CACHED_TURBINES = 200
 
 
 def view_of(connection: Connection, turbine_id: str) -> View | None:
@@ -32,7 +32,7 @@ def view_of(connection: Connection, turbine_id: str) -> View | None:
     return View.of(TurbineStore(connection, turbine_id))
 
 
-class _NoRows:
+class _EmptyStore:
     def __init__(self) -> None:
         self.blobs: dict[str, bytes] = {}
 
@@ -46,8 +46,8 @@ class _NoRows:
         return None
 
 
-def view_of_nothing(plan: Plan) -> View:
-    store = _NoRows()
+def empty_view(plan: Plan) -> View:
+    store = _EmptyStore()
     store.blobs = {key: blob for key, blob in advance(plan, (), store, (), now_ms()).writes.items() if blob is not None}
     view = View.of(store)
     assert view is not None
@@ -55,12 +55,12 @@ def view_of_nothing(plan: Plan) -> View:
     return view
 
 
-class Built(NamedTuple):
+class _CachedResults(NamedTuple):
     revision: int
     results: Results
 
 
-class SlowFigures(NamedTuple):
+class AnnualFigures(NamedTuple):
     """The headline figures that need the whole results, which no step builds."""
 
     revision: int | None = None
@@ -71,46 +71,46 @@ class SlowFigures(NamedTuple):
 
 class ResultsCache:
     def __init__(self) -> None:
-        self._built: OrderedDict[str, Built] = OrderedDict()
+        self._cached: OrderedDict[str, _CachedResults] = OrderedDict()
         self._building: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._lock = threading.Lock()
-        self._slow: dict[str, SlowFigures] = {}
+        self._annual: dict[str, AnnualFigures] = {}
 
     def results(self, connection: Connection, turbine_id: str, view: View) -> Results:
         """As of now, with the alerts that people have acknowledged marked so."""
         results = self.as_calculated(turbine_id, view)
-        alerts = with_states(connection, turbine_id, results.alerts)
+        alerts = with_acknowledgements(connection, turbine_id, results.alerts)
         return results.model_copy(update={"as_of": to_datetime(now_ms() // 1000 * 1000), "alerts": alerts})
 
     def as_calculated(self, turbine_id: str, view: View) -> Results:
         with self._building[turbine_id]:  # of many who ask at once, one builds
-            built = self._built.get(turbine_id)
-            if built is None or built.revision != view.revision:
-                built = Built(view.revision, view.results(now_ms()))
+            cached = self._cached.get(turbine_id)
+            if cached is None or cached.revision != view.revision:
+                cached = _CachedResults(view.revision, view.results(now_ms()))
             with self._lock:
-                self._built[turbine_id] = built
-                self._built.move_to_end(turbine_id)
-                if len(self._built) > _KEPT:
-                    self._built.popitem(last=False)
-        return built.results
+                self._cached[turbine_id] = cached
+                self._cached.move_to_end(turbine_id)
+                if len(self._cached) > _CACHED_TURBINES:
+                    self._cached.popitem(last=False)
+        return cached.results
 
-    def slow_figures(
+    def annual_figures(
         self, connection: Connection, revisions: Mapping[str, int], within_s: float | None
-    ) -> Mapping[str, SlowFigures]:
+    ) -> Mapping[str, AnnualFigures]:
         """Brings as many to these revisions as there is time for, the oldest first."""
         end_s = time.monotonic() + (within_s or inf)
-        known = {turbine: self._slow.get(turbine, SlowFigures()) for turbine in revisions}
+        known = {turbine: self._annual.get(turbine, AnnualFigures()) for turbine in revisions}
         for turbine in sorted(known, key=lambda each: known[each].built_s):
             if known[turbine].revision != revisions[turbine] and time.monotonic() < end_s:
-                self._slow[turbine] = known[turbine] = self._built_slow_figures(connection, turbine)
+                self._annual[turbine] = known[turbine] = self._build_annual_figures(connection, turbine)
         return known
 
-    def _built_slow_figures(self, connection: Connection, turbine_id: str) -> SlowFigures:
+    def _build_annual_figures(self, connection: Connection, turbine_id: str) -> AnnualFigures:
         try:
             if view := view_of(connection, turbine_id):
                 results = self.as_calculated(turbine_id, view)
                 aer, degradation = results.aer, results.degradation
-                return SlowFigures(
+                return AnnualFigures(
                     view.revision,
                     aer.value if aer else None,
                     degradation.verdict if degradation else None,
@@ -120,4 +120,4 @@ class ResultsCache:
             raise
         except Exception:  # the other turbines are still listed
             log.exception("The results of %s cannot be built", turbine_id, extra={"turbine": turbine_id})
-        return SlowFigures(built_s=time.monotonic())
+        return AnnualFigures(built_s=time.monotonic())

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import BaseModel, Field
 
-from service.charts.time_series import SeriesChart, TimeChart, TimeSteps, Values, listed
+from service.charts.time_series import SeriesChart, TimeChart, TimeSteps, Values, rounded_list
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.plan import Plan
@@ -17,6 +17,14 @@ from stream_calc.times import to_datetime
 MOST_POINTS = 3000
 """On the power curve, for all groups together."""
 _FINEST_GRID = 400
+
+COLUMNS = ("wind_direction_deg", "wind_speed_1_mps", "wind_speed_2_mps", "measured_wind_speed_mps", "reasons")
+
+_ROSE_SECTORS = 16
+_ROSE_EDGES_MPS = (0, 4, 8, 12, 16, None)
+_RATIO_SECTORS = 72
+_TURNING_MPS = 3
+"""Below this a cup's friction sets the ratio."""
 
 
 class PointGroup(BaseModel):
@@ -53,8 +61,8 @@ def scatter(segments: Assessed) -> Scatter:
                 name=name,
                 count=len(groups[name]),
                 start=[to_datetime(each) for each in segments.start_ms[points].tolist()],
-                wind_speed_mps=listed(wind_mps[points]),
-                power_kw=listed(power_kw[points]),
+                wind_speed_mps=rounded_list(wind_mps[points]),
+                power_kw=rounded_list(power_kw[points]),
             )
             for name, points in kept.items()
         ]
@@ -65,7 +73,7 @@ def timeline(segments: Assessed, steps: TimeSteps) -> Timeline:
     def lane(name: str, members: Mask) -> TimelineRow:
         count = steps.count(segments.start_ms[members])
         share = count.astype(np.float64) * segments.length_ms / steps.step_ms
-        return TimelineRow(name=name, hours=count.sum() * segments.hours_each, share=listed(share, 6))
+        return TimelineRow(name=name, hours=count.sum() * segments.hours_each, share=rounded_list(share, 6))
 
     classes = [(each.name, segments.in_test & (segments.time_class == each.value)) for each in TimeClass]
     return Timeline(
@@ -96,15 +104,6 @@ def _thinned(groups: dict[str, Ints], x: Floats, y: Floats) -> dict[str, Ints]:
         groups = {name: each[np.unique(cell[each], return_index=True)[1]] for name, each in groups.items()}
         cells = cells * 3 // 4
     return groups
-
-
-COLUMNS = ("wind_direction_deg", "wind_speed_1_mps", "wind_speed_2_mps", "measured_wind_speed_mps", "reasons")
-
-_ROSE_SECTORS = 16
-_ROSE_EDGES_MPS = (0, 4, 8, 12, 16, None)
-_RATIO_SECTORS = 72
-_TURNING_MPS = 3
-"""Below this a cup's friction sets the ratio."""
 
 
 class Petals(BaseModel):
@@ -153,7 +152,9 @@ def _rose(wind_mps: Floats, direction_deg: Floats) -> list[Petals]:
 
     def petals(from_mps: float, to_mps: float | None) -> Petals:
         count = np.bincount(sector[(wind_mps >= from_mps) & (wind_mps < (to_mps or np.inf))], minlength=_ROSE_SECTORS)
-        return Petals(from_mps=from_mps, to_mps=to_mps, percent=listed(count.astype(np.float64) * 100 / len(sector)))
+        return Petals(
+            from_mps=from_mps, to_mps=to_mps, percent=rounded_list(count.astype(np.float64) * 100 / len(sector))
+        )
 
     return [petals(low or 0, high) for low, high in pairwise(_ROSE_EDGES_MPS)] if known.any() else []
 
@@ -164,6 +165,6 @@ def _by_direction(ratio: Floats, direction_deg: Floats) -> RatioByDirection:
     found = np.full((3, _RATIO_SECTORS), np.nan)
     for each in np.unique(sector):
         found[:, each] = np.percentile(ratio[sector == each], [10, 50, 90])
-    low, median, high = map(listed, found)
+    low, median, high = map(rounded_list, found)
     centres = np.linspace(0, 360, _RATIO_SECTORS, endpoint=False)
-    return RatioByDirection(direction_deg=listed(centres), median=median, low=low, high=high)
+    return RatioByDirection(direction_deg=rounded_list(centres), median=median, low=low, high=high)

@@ -29,6 +29,10 @@ MOST_STEPS = 720
 
 Values: TypeAlias = list[float | None]
 
+LONGEST_OF_SAMPLES_MS = 6 * HOUR_MS
+
+_UNCERTAINTY_POINTS = 16
+
 
 class Series(BaseModel):
     """One value for each step; null where there is none."""
@@ -50,7 +54,7 @@ class SeriesChart(TimeChart):
     series: dict[str, Series]
 
 
-def listed(values: Floats, digits: int = 4) -> Values:
+def rounded_list(values: Floats, digits: int = 4) -> Values:
     rounded = np.where(np.isfinite(values), values.round(digits), np.array(None))
     return list(rounded.tolist())
 
@@ -109,10 +113,7 @@ class TimeSteps:
 
     def _series(self, step: Ints, mean: Floats, low: Floats, high: Floats) -> Series:
         count = np.bincount(step, minlength=self.size).tolist()
-        return Series(mean=listed(mean), low=listed(low), high=listed(high), count=count)
-
-
-LONGEST_OF_SAMPLES_MS = 6 * HOUR_MS
+        return Series(mean=rounded_list(mean), low=rounded_list(low), high=rounded_list(high), count=count)
 
 
 def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> Merged | None:
@@ -172,12 +173,9 @@ def _thinned(plan: Plan, channel: str, steps: TimeSteps, time_ms: Ints, *statist
     return steps.thinned(time_ms, *statistics)
 
 
-_CHECKS = 16
-
-
 def running_ter(batches: Iterable[Assessed], plan: Plan, steps: TimeSteps) -> Series:
     """`batches` run from the test's start to the last step. `low` and `high` are the ends of the 95 % interval."""
-    checks = _checked_steps(steps.size)
+    checks = _uncertainty_steps(steps.size)
     measured_kwh, predicted_kwh, count = np.zeros((3, steps.size))
     parts = [Sums() for _ in checks]
     for batch in batches if plan.reference.power_curve else ():
@@ -192,18 +190,18 @@ def running_ter(batches: Iterable[Assessed], plan: Plan, steps: TimeSteps) -> Se
     predicted_kwh = predicted_kwh.cumsum()
     ter = measured_kwh.cumsum() / np.where(predicted_kwh > 0, predicted_kwh, np.nan)
     count = count.cumsum()
-    margin = np.abs(ter) * _between(count, count[checks], _percents(parts, plan)) / 100
-    low, high = listed(ter - margin, 6), listed(ter + margin, 6)
-    return Series(mean=listed(ter, 6), low=low, high=high, count=count.astype(int).tolist())
+    margin = np.abs(ter) * _interpolated_percents(count, count[checks], _uncertainty_percents(parts, plan)) / 100
+    low, high = rounded_list(ter - margin, 6), rounded_list(ter + margin, 6)
+    return Series(mean=rounded_list(ter, 6), low=low, high=high, count=count.astype(int).tolist())
 
 
-def _checked_steps(size: int) -> Ints:
+def _uncertainty_steps(size: int) -> Ints:
     """Where the uncertainty is worked out in full: evenly, and more often at first, when it changes fastest."""
-    ends = np.concatenate([np.linspace(1, size, _CHECKS), np.geomspace(1, size, _CHECKS)])
+    ends = np.concatenate([np.linspace(1, size, _UNCERTAINTY_POINTS), np.geomspace(1, size, _UNCERTAINTY_POINTS)])
     return np.unique(ends.round().astype(np.int64)) - 1
 
 
-def _percents(parts: list[Sums], plan: Plan) -> Floats:
+def _uncertainty_percents(parts: list[Sums], plan: Plan) -> Floats:
     percents, sums = np.full(len(parts), np.nan), Sums()
     for place, part in enumerate(parts):
         sums += part
@@ -212,7 +210,7 @@ def _percents(parts: list[Sums], plan: Plan) -> Floats:
     return percents
 
 
-def _between(count: Floats, checked_count: Floats, percents: Floats) -> Floats:
+def _interpolated_percents(count: Floats, checked_count: Floats, percents: Floats) -> Floats:
     """By the number of valid segments, so that the band stands still through a gap."""
     known = np.isfinite(percents)
     return np.interp(count, checked_count[known], percents[known], left=np.nan) if known.any() else count * np.nan

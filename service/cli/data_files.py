@@ -1,7 +1,6 @@
 """What the commands that read data files have in common."""
 
 import sys
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from enum import StrEnum
@@ -15,6 +14,7 @@ import typer
 
 from ingest.files import read_rows
 from ingest.setup.hints import Hint, hinted
+from service.clock import now_ms
 from stream_calc import analysis
 from stream_calc.errors import CallError, InputError
 from stream_calc.logbook import Entry
@@ -22,23 +22,7 @@ from stream_calc.plan import Plan, Source
 from stream_calc.rows import Rows
 from stream_calc.times import to_iso, to_ms
 
-
-def called_source(plan: Plan, name: str | None) -> Source:
-    """A name that the plan lacks is a wrong call, not bad data."""
-    try:
-        return plan.source(name)
-    except InputError as error:
-        raise CallError(str(error)) from None
-
-
 _HELD_BYTES = 16 * 2**20  # beyond this, rows wait in a temporary file
-
-
-class DateOrder(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
-    ymd = "ymd"
-
 
 Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Data files. SOURCE=FILE reads one as that source.")
@@ -48,6 +32,22 @@ SourceName = Annotated[
     str | None, typer.Option(envvar="WINDWATCH_SOURCE", help="The source of the other files. By default the first.")
 ]
 LogbookPath = Annotated[Path | None, typer.Option(help="A logbook, as CSV or a workbook.")]
+
+
+def source_option(plan: Plan, name: str | None) -> Source:
+    """A name that the plan lacks is a wrong call, not bad data."""
+    try:
+        return plan.source(name)
+    except InputError as error:
+        raise CallError(str(error)) from None
+
+
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+    ymd = "ymd"
+
+
 LogbookDates = Annotated[DateOrder | None, typer.Option(help="Of the logbook's dates, such as 03/04/2026.")]
 
 
@@ -59,7 +59,7 @@ def analysed(
     as_of_ms: int | None = None,
 ) -> analysis.Analysis:
     """By default as of now."""
-    until_ms = time.time_ns() // 1_000_000 if as_of_ms is None else as_of_ms
+    until_ms = now_ms() if as_of_ms is None else as_of_ms
     entries = _entries(plan, logbook, date_order) if logbook else []
     with SpooledTemporaryFile(_HELD_BYTES) as scratch:
         return analysis.analyse(plan, lambda: _rows(plan, inputs, until_ms), entries, until_ms, scratch)
@@ -75,8 +75,8 @@ def time_ms(plan: Plan, text: str, option: str) -> int:
 def source_and_path(plan: Plan, text: str, default: str | None) -> tuple[Source, Path]:
     name, mark, path = text.partition("=")
     if mark and not Path(text).exists() and (Path(path).is_file() or any(name == each.name for each in plan.sources)):
-        return called_source(plan, name), Path(path)
-    return called_source(plan, default), Path(text)
+        return source_option(plan, name), Path(path)
+    return source_option(plan, default), Path(text)
 
 
 def _entries(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import ssl
-import sys
 import time
 from collections.abc import Iterator
 from itertools import chain
@@ -15,13 +14,19 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from ingest import replay as file_replay
 from ingest.files import read_rows
 from ingest.files.containers import explained
 from ingest.mqtt.broker import Broker
 from ingest.plans import load_plan
-from service.cli.data_files import called_source
+from ingest.replay import encoded_rows, topic_for
+from ingest.replay import replay as publish_rows
+from service.cli.data_files import note, source_option
 from stream_calc.errors import CallError, InputError
+
+_CHUNK_BYTES = 2**20
+_POLL_S = 0.25
+_ADVICE = {401: " Here, give it as --token.", 404: " Check TURBINE and --url."}
+_CHECK_S = 3600  # the service reads the whole file before it answers
 
 
 def _positive(speed: float | None) -> float | None:
@@ -58,23 +63,13 @@ def replay(
     """Publish the rows of data files over MQTT. Sending a file twice is harmless."""
     address = Broker.from_url(broker, ca=broker_ca, cert=broker_cert, key=broker_key)
     plan = load_plan(plan_path)
-    described = called_source(plan, source)
-    topic = file_replay.topic_for(plan, described)
+    plan_source = source_option(plan, source)
+    topic = topic_for(plan, plan_source)
     for path in files:  # so that a wrong name or table is found before anything is sent
-        next(read_rows(path, described, plan=plan), None)
-    blocks = chain.from_iterable(read_rows(path, described, plan=plan, note=_note) for path in files)
-    count = asyncio.run(file_replay.replay(address, topic, file_replay.encoded_rows(described, blocks), speed))
+        next(read_rows(path, plan_source, plan=plan), None)
+    blocks = chain.from_iterable(read_rows(path, plan_source, plan=plan, note=note) for path in files)
+    count = asyncio.run(publish_rows(address, topic, encoded_rows(plan_source, blocks), speed))
     print(f"Published {count:,} rows to {topic} at {address}.")
-
-
-def _note(text: str) -> None:
-    print(f"windwatch: {text}", file=sys.stderr)
-
-
-_CHUNK_BYTES = 2**20
-_POLL_S = 0.25
-_MENDS = {401: " Here, give it as --token.", 404: " Check TURBINE and --url."}
-_CHECK_S = 3600  # the service reads the whole file before it answers
 
 
 def upload(
@@ -94,14 +89,14 @@ def upload(
     try:
         with _client(url, token) as client:
             for file in files:
-                _report(_send(client, route, file, options))
+                _print_import(_send(client, route, file, options))
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-        mend = (
+        advice = (
             "For a private CA or a self-signed certificate, set SSL_CERT_FILE to its PEM file."
             if "CERTIFICATE_VERIFY_FAILED" in str(error)
             else "Check that it runs, and check --url. Sending a file again is harmless."
         )
-        raise InputError(f"cannot reach the service ({str(error) or type(error).__name__}). {mend}") from None
+        raise InputError(f"cannot reach the service ({str(error) or type(error).__name__}). {advice}") from None
 
 
 def _client(url: str, token: str | None) -> httpx.Client:
@@ -129,23 +124,23 @@ def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str])
                 progress.update(bar, description="Checking")
 
             name = file.name.encode(errors="replace").decode()
-            entry = _answer(client.post(route, params=options | {"name": name}, content=chunks()))
+            entry = _import_from(client.post(route, params=options | {"name": name}, content=chunks()))
         while entry["state"] == "storing":
             progress.update(bar, description="Storing", total=entry["total"], completed=entry["stored"])
             time.sleep(_POLL_S)
             response = client.get(f"{route}/{entry['id']}")
             if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:  # the import outlasts an outage
-                entry = _answer(response)
+                entry = _import_from(response)
     return entry
 
 
-def _answer(response: httpx.Response) -> dict[str, Any]:
+def _import_from(response: httpx.Response) -> dict[str, Any]:
     kind = response.headers.get("content-type", "")
     if kind.startswith("application/problem+json"):
         detail = response.json()["detail"].rstrip(".")
         if detail.startswith("source: "):
             raise CallError(f"--{detail}.")
-        raise InputError(f"{detail}.{_MENDS.get(response.status_code, '')}")
+        raise InputError(f"{detail}.{_ADVICE.get(response.status_code, '')}")
     if not response.is_success or not kind.startswith("application/json"):
         raise InputError(
             f"the answer was {response.status_code} {response.reason_phrase}, not windwatch's. Check --url."
@@ -154,7 +149,7 @@ def _answer(response: httpx.Response) -> dict[str, Any]:
     return entry
 
 
-def _report(entry: dict[str, Any]) -> None:
+def _print_import(entry: dict[str, Any]) -> None:
     if entry["state"] not in ("preview", "done"):
         raise InputError(f"{entry['name']}, import {entry['id']}: {entry['problem'] or 'it was withdrawn meanwhile.'}")
     outcome = "Nothing was stored" if entry["state"] == "preview" else f"Stored as import {entry['id']}"

@@ -2,13 +2,12 @@
 
 import asyncio
 import inspect
-import secrets
 import socket
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any, get_origin
+from typing import Annotated, Any, get_origin
 
 import typer
 from pydantic import ValidationError
@@ -89,22 +88,22 @@ def demo(settings: Settings) -> None:
     Access(settings)  # refuses an open address before any work is done
     print("All data in this demo is simulated. Making its history...", flush=True)
     with TemporaryDirectory(prefix="windwatch-demo-") as folder:
-        changes: dict[str, object] = {"port": _free(settings.host, settings.port, "the dashboard")}
+        changes: dict[str, object] = {"port": _free_port(settings.host, settings.port, "the dashboard")}
         if not settings.broker:
-            changes["mqtt_port"] = _free(settings.host, settings.mqtt_port, "MQTT")
+            changes["mqtt_port"] = _free_port(settings.host, settings.mqtt_port, "MQTT")
         if "db" not in settings.model_fields_set:
             changes["db"] = f"sqlite:///{Path(folder, 'demo.db')}"
         settings = settings.model_copy(update=changes)
         scenarios, plans, from_ms = demo.prepare(settings.db, Path(folder))
 
-        async def go_on(service: Service) -> None:
+        async def stream_samples(service: Service) -> None:
             print(f"\nOpen {service.url} in a browser. Ctrl+C ends the demo.\n", flush=True)
             await demo.stream(service, scenarios, from_ms)
 
-        run(settings, plans, extra=go_on, notice=demo.NOTICE)
+        run(settings, plans, extra=stream_samples, notice=demo.NOTICE)
 
 
-def _free(host: str, port: int, purpose: str) -> int:
+def _free_port(host: str, port: int, purpose: str) -> int:
     """That port; or if it is taken, 0, which leaves the choice to the system."""
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
@@ -114,17 +113,13 @@ def _free(host: str, port: int, purpose: str) -> int:
     return port
 
 
-if TYPE_CHECKING:
-    from service.storage.outbox import Notice
-
-
 @with_settings
 def test_notice(settings: Settings) -> None:
     """Send a test notice to each receiver, and say how it went. It takes the options and variables of `serve`."""
-    from service.notices.receiver import NotDelivered
-    from service.notices.receivers import receivers_of  # slow to import, and --help does not need it
+    from service.notices.common import NotDelivered
+    from service.notices.receivers import example_notice, receivers_of  # slow to import, and --help does not need it
 
-    receivers, notice, failures = receivers_of(settings), _notice(), 0
+    receivers, notice, failures = receivers_of(settings), example_notice(), 0
     if not receivers:
         raise typer.BadParameter("give --webhook, --slack-webhook, --teams-webhook, --email-to or --alert-topic")
     for receiver in receivers:
@@ -135,18 +130,3 @@ def test_notice(settings: Settings) -> None:
             print(f"{receiver.name}: failed: {error}")
             failures += 1
     raise typer.Exit(1 if failures else 0)
-
-
-def _notice() -> "Notice":
-    from service.clock import now_ms
-    from service.storage.alerts import StoredAlert
-    from service.storage.outbox import Notice
-    from stream_calc.alerts.model import Finding
-
-    time_ms = now_ms()
-    example = Finding("silence", None, "test", "There are none: this is only a test.", time_ms, time_ms).alert("test")
-    words = {"title": "Notices from windwatch reach you", "advice": "Nothing."}
-    alert = StoredAlert(
-        **dict(example) | words, turbine="test", source=None, acknowledged=None, acknowledged_by=None, silenced=False
-    )
-    return Notice(id=f"test-{secrets.token_hex(8)}", event="test", alert=alert)

@@ -10,7 +10,7 @@ import typer
 from ingest.plans import load_plan
 from ingest.setup.check import Inspection, Range, declared_channels, inspect, lacks
 from ingest.setup.drafting.draft import draft_plan
-from service.cli.data_files import called_source
+from service.cli.data_files import source_option
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
@@ -38,7 +38,7 @@ def check(
 ) -> None:
     """Say what is wrong with a plan, and how a file would be read."""
     plan = load_plan(plan_path)
-    source = called_source(plan, source_name)
+    source = source_option(plan, source_name)
     print(f"{plan_path} is a valid plan.", *_plan_lines(plan), sep="\n  ")
     usable: set[str] = set()
     for path in files or ():

@@ -20,6 +20,9 @@ Messages: TypeAlias = Iterable[tuple[int, Decoded]]
 
 _FULL_BYTES = 1_000_000
 
+_IDLE_S, _LONGEST_S = 0.002, 0.04
+_TRIES, _TRY_AGAIN_S = 2, 2
+
 
 @dataclass(slots=True)
 class Batch:
@@ -27,18 +30,14 @@ class Batch:
     received_ms: list[int] = field(default_factory=list)
     refusals: defaultdict[str, list[Refusal]] = field(default_factory=lambda: defaultdict(list))
     acknowledgements: list[Callable[[], None]] = field(default_factory=list)
-    weight_bytes: int = 0
+    size_bytes: int = 0
 
     @property
     def is_full(self) -> bool:
-        return self.weight_bytes >= _FULL_BYTES
+        return self.size_bytes >= _FULL_BYTES
 
     def messages(self) -> Messages:
         return zip(self.received_ms, self.decoded, strict=True)
-
-
-_IDLE_S, _LONGEST_S = 0.002, 0.04
-_TRIES, _TRY_AGAIN_S = 2, 2
 
 
 class CommitDelay:
@@ -58,15 +57,15 @@ class CommitDelay:
 
     async def _wait_long(self, batch: Batch) -> None:
         await asyncio.sleep(_LONGEST_S / 2)
-        early_bytes = batch.weight_bytes
+        early_bytes = batch.size_bytes
         if not batch.is_full:
             await asyncio.sleep(_LONGEST_S / 2)
-        is_steady = batch.weight_bytes > early_bytes and not batch.is_full
+        is_steady = batch.size_bytes > early_bytes and not batch.is_full
         self._tries_left = _TRIES if is_steady else max(self._tries_left - 1, 0)
         self._try_again_s = time.monotonic() + _TRY_AGAIN_S
 
     async def _wait_until_idle(self, batch: Batch) -> None:
-        end_s, weight_bytes = time.monotonic() + _LONGEST_S, 0
-        while weight_bytes < batch.weight_bytes and not batch.is_full and time.monotonic() < end_s:
-            weight_bytes = batch.weight_bytes
+        end_s, size_bytes = time.monotonic() + _LONGEST_S, 0
+        while size_bytes < batch.size_bytes and not batch.is_full and time.monotonic() < end_s:
+            size_bytes = batch.size_bytes
             await asyncio.sleep(_IDLE_S)

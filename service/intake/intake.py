@@ -14,6 +14,7 @@ from typing import Self, TypeVar, TypeVarTuple
 
 from ingest.payloads.decoder import Decoder
 from ingest.payloads.records import Decoded
+from service.clock import now_ms
 from service.intake.batch import Batch, CommitDelay
 from service.intake.writer import Writer, pack_abandoned_journals, writer_for
 from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal
@@ -32,8 +33,8 @@ _DRAIN_S = 20
 
 
 class Intake:
-    def __init__(self, store: Database, plans: Iterable[Plan], worker: str) -> None:
-        self._store, self._worker = store, worker
+    def __init__(self, database: Database, plans: Iterable[Plan], worker: str) -> None:
+        self._database, self._worker = database, worker
         self._plans = {plan.turbine.id: plan for plan in plans}
         self.decoder = Decoder(list(self._plans.values()))
         self.on_committed: list[Callable[[list[Decoded], int], None]] = []
@@ -41,7 +42,7 @@ class Intake:
         self.on_stale: list[Callable[[set[str]], None]] = []
         self._gathering = Batch()
         self._committing: Batch | None = None
-        self._to_settle: list[tuple[str | None, asyncio.Future[bool]]] = []
+        self._pack_requests: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
         self._busy_since_s: float | None = None
         self._closing = self._awaits_journal = False
@@ -82,8 +83,8 @@ class Intake:
         self._wake.set()
 
     def take(self, topic: str, payload: bytes, retained: bool) -> None:
-        received_ms, batch = time.time_ns() // 1_000_000, self._gathering
-        batch.weight_bytes += len(payload) + _OVERHEAD_BYTES
+        received_ms, batch = now_ms(), self._gathering
+        batch.size_bytes += len(payload) + _OVERHEAD_BYTES
         for each in self.decoder.decode(topic, payload, received_ms, retained):
             batch.decoded.append(each)
             batch.received_ms.append(received_ms)
@@ -93,15 +94,15 @@ class Intake:
 
     def after_commit(self, acknowledge: Callable[[], None]) -> None:
         self._gathering.acknowledgements.append(acknowledge)
-        self._gathering.weight_bytes += _OVERHEAD_BYTES
+        self._gathering.size_bytes += _OVERHEAD_BYTES
         self._wake.set()
 
-    async def lead(self) -> None:
+    async def wait_to_lead(self) -> None:
         """Stand by until this process is the worker, and has read its journal."""
         self._task = self._task or asyncio.create_task(self._run(), name="intake")
         await self._leading.wait()
 
-    async def deposed(self) -> None:
+    async def wait_for_standby(self) -> None:
         """Wait until another process has become the worker."""
         await self._standing_by.wait()
 
@@ -112,14 +113,14 @@ class Intake:
         with suppress(TimeoutError):
             await asyncio.wait_for(flushed.wait(), _DRAIN_S if self.leading and not self.problem else 0)
 
-    async def settle(self, turbine: str | None = None) -> bool:
+    async def pack_now(self, turbine: str | None = None) -> bool:
         """Make a turbine's acknowledged rows readable now; without one, make all counts exact. False if it fails."""
         if self.leading and not self.problem and not self._closing:
-            settled = asyncio.get_running_loop().create_future()
-            self._to_settle.append((turbine, settled))
+            packed = asyncio.get_running_loop().create_future()
+            self._pack_requests.append((turbine, packed))
             self._wake.set()
-            await asyncio.wait([settled], timeout=_STALLED_S)
-            return settled.done() and settled.result()
+            await asyncio.wait([packed], timeout=_STALLED_S)
+            return packed.done() and packed.result()
         return False
 
     async def _run(self) -> None:
@@ -131,19 +132,19 @@ class Intake:
                 self._note_failure(error)
             finally:
                 self._thread.submit(held.close)
-                self._release_settling([False] * len(self._to_settle))
+                self._answer_pack_requests([False] * len(self._pack_requests))
             if not self._closing:
                 await asyncio.sleep(_RETRY_S)
-        await self._call(lambda: None)  # the connection is closed by now
+        await self._in_writer_thread(lambda: None)  # the connection is closed by now
 
     async def _serve_if_leading(self, held: ExitStack) -> None:
-        writer = await self._call(held.enter_context, writer_for(self._store, self._worker, self._plans))
+        writer = await self._in_writer_thread(held.enter_context, writer_for(self._database, self._worker, self._plans))
         if writer is None:
             self._failure = None
             self._leading.clear()
             self._standing_by.set()
             return
-        await self._take_up_journals(writer)
+        await self._pack_abandoned_journals(writer)
         await self._commit(writer)
         if self._failure:
             log.info("The database works again")
@@ -152,42 +153,44 @@ class Intake:
         self._leading.set()
         await self._serve(writer)
         await self._commit(writer)
-        await self._call(writer.finish)
+        await self._in_writer_thread(writer.finish)
 
     async def _serve(self, writer: Writer) -> None:
-        loop, linger = asyncio.get_running_loop(), CommitDelay()
-        tidy_s = check_s = loop.time()
+        loop, commit_delay = asyncio.get_running_loop(), CommitDelay()
+        pack_s = check_s = loop.time()
         while not self._closing:
             if not self._wake.is_set() and not writer.is_behind:
-                alarm = loop.call_at(tidy_s if writer.has_work else check_s, self._wake.set)
+                alarm = loop.call_at(pack_s if writer.has_work else check_s, self._wake.set)
                 await self._wake.wait()
                 alarm.cancel()
-            if self._gathering.weight_bytes and not writer.is_behind and not self._to_settle:
-                await linger.wait(self._gathering)
+            if self._gathering.size_bytes and not writer.is_behind and not self._pack_requests:
+                await commit_delay.wait(self._gathering)
             self._wake.clear()
             await self._commit(writer)
             await self._follow_plans(writer)
-            await self._settle(writer)
-            if writer.is_behind or loop.time() >= tidy_s:
-                self._tell_stale(await self._call(writer.tidy))
-                tidy_s = loop.time() + min(max(len(writer.tails) / 1000, 0.1), 1)  # it looks at every tail
+            await self._pack_requested(writer)
+            if writer.is_behind or loop.time() >= pack_s:
+                self._notify_stale(await self._in_writer_thread(writer.pack_due))
+                pack_s = loop.time() + min(max(len(writer.buffers) / 1000, 0.1), 1)  # it looks at every tail
             if loop.time() >= check_s:
-                await self._call(writer.check_connection)
+                await self._in_writer_thread(writer.check_connection)
                 if self._awaits_journal:
-                    await self._take_up_journals(writer)
+                    await self._pack_abandoned_journals(writer)
                 check_s = loop.time() + _CHECK_S
 
     async def _follow_plans(self, writer: Writer) -> None:
         """Held rows are packed under the plan that they came under. A turbine that comes brings its rows with it."""
         while writer.plans is not (plans := self._plans):
-            if changed := [turbine for turbine in writer.tails if writer.plans.get(turbine) != plans.get(turbine)]:
-                self._tell_stale(await self._call(writer.pack, changed))
+            if changed := [turbine for turbine in writer.buffers if writer.plans.get(turbine) != plans.get(turbine)]:
+                self._notify_stale(await self._in_writer_thread(writer.pack, changed))
             has_gained, writer.plans = plans.keys() - writer.plans.keys(), plans
             if has_gained:
-                await self._take_up_journals(writer)
+                await self._pack_abandoned_journals(writer)
 
-    async def _take_up_journals(self, writer: Writer) -> None:
-        self._awaits_journal = not await self._call(pack_abandoned_journals, self._store, self._worker, writer.plans)
+    async def _pack_abandoned_journals(self, writer: Writer) -> None:
+        self._awaits_journal = not await self._in_writer_thread(
+            pack_abandoned_journals, self._database, self._worker, writer.plans
+        )
 
     async def _commit(self, writer: Writer) -> None:
         """A batch whose commit fails stays in `_committing`, and goes first when the database is back."""
@@ -195,29 +198,33 @@ class Intake:
             self._committing, self._gathering = self._gathering, Batch()
         batch = self._committing
         if batch.decoded:
-            await self._call(writer.commit, batch)
+            await self._in_writer_thread(writer.commit, batch)
         self._committing = None
         for acknowledge in batch.acknowledgements:
-            _tell(acknowledge)
+            _notify(acknowledge)
         for listener in self.on_committed if batch.decoded else ():
-            _tell(listener, batch.decoded, batch.received_ms[-1])
+            _notify(listener, batch.decoded, batch.received_ms[-1])
 
-    async def _settle(self, writer: Writer) -> None:
-        if asked := [turbine for turbine, _ in self._to_settle]:
-            named = {turbine for turbine in asked if turbine and turbine in writer.tails}
+    async def _pack_requested(self, writer: Writer) -> None:
+        if asked := [turbine for turbine, _ in self._pack_requests]:
+            named = {turbine for turbine in asked if turbine and turbine in writer.buffers}
             if named or (None in asked and not writer.counts_are_exact):
-                doubtful = {turbine for turbine, tail in writer.tails.items() if tail.in_doubt and None in asked}
-                self._tell_stale(await self._call(writer.pack, named | doubtful))
-            self._release_settling([turbine not in writer.tails for turbine in asked])
+                uncounted = {
+                    turbine
+                    for turbine, buffer in writer.buffers.items()
+                    if buffer.may_have_duplicates and None in asked
+                }
+                self._notify_stale(await self._in_writer_thread(writer.pack, named | uncounted))
+            self._answer_pack_requests([turbine not in writer.buffers for turbine in asked])
 
-    def _release_settling(self, outcomes: list[bool]) -> None:
-        for (_, settled), outcome in zip(self._to_settle, outcomes, strict=False):
-            settled.set_result(outcome)
-        del self._to_settle[: len(outcomes)]
+    def _answer_pack_requests(self, outcomes: list[bool]) -> None:
+        for (_, packed), outcome in zip(self._pack_requests, outcomes, strict=False):
+            packed.set_result(outcome)
+        del self._pack_requests[: len(outcomes)]
 
-    def _tell_stale(self, turbines: set[str]) -> None:
+    def _notify_stale(self, turbines: set[str]) -> None:
         for listener in self.on_stale if turbines else ():
-            _tell(listener, turbines)
+            _notify(listener, turbines)
 
     def _note_failure(self, error: Exception) -> None:
         failure = f"The database cannot be written: {cause_of(error)}"
@@ -227,7 +234,7 @@ class Intake:
             )
         self._failure = failure
 
-    async def _call(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
+    async def _in_writer_thread(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         self._busy_since_s = time.monotonic()
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
@@ -235,7 +242,7 @@ class Intake:
             self._busy_since_s = None
 
 
-def _tell(listener: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
+def _notify(listener: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
     try:
         listener(*arguments)
     except Exception:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -13,37 +13,46 @@ from ingest.files import read_rows
 from ingest.setup.hints import hinted
 from service.clock import now_ms
 from service.errors import Problem
-from service.health import fetch_health
-from service.state import Service
-from service.storage.database import DATABASE_ERRORS
-from service.storage.imports import Import, Staged, end_import, store_import
+from service.intake.intake import Intake
+from service.storage.database import DATABASE_ERRORS, Database
+from service.storage.imports import Import, StagedRows, end_import, store_import
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.times import DAY_MS
 
+log = logging.getLogger(__name__)
+
 MAX_UPLOAD_BYTES = 2 * 10**9
 MAX_UPLOADS = 4
 """At one time, from their first byte until their last row is stored."""
-_SILENCE_S = 60
+_READ_TIMEOUT_S = 60
 _MOST_NOTES = 50
 
-_places: set[object] = set()
+_slots: set[object] = set()
+
+INTERRUPTED = "It was interrupted, and the rows stored so far count. Upload the file again, or withdraw this import."
+_RETRY_S = 1
 
 
 @contextmanager
-def place_for_an_upload() -> Iterator[None]:
-    if len(_places) >= MAX_UPLOADS:
+def upload_slot() -> Iterator[None]:
+    if len(_slots) >= MAX_UPLOADS:
         raise Problem(429, f"{MAX_UPLOADS} uploads are under way. Send this one after them.", {"Retry-After": "10"})
-    _places.add(place := object())
+    _slots.add(place := object())
     try:
         yield
     finally:
-        _places.remove(place)
+        _slots.remove(place)
 
 
-async def receive(request: Request, staged: Staged, plan: Plan, name: str) -> None:
+def refuse_form(request: Request) -> None:
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise Problem(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
+
+
+async def receive(request: Request, staged: StagedRows, plan: Plan, name: str) -> None:
+    """Save the request's body to a temporary file, and read all its rows into `staged`."""
+    refuse_form(request)
     _check_size(int(request.headers.get("content-length", 0)))
     try:
         with tempfile.TemporaryDirectory(prefix="windwatch-upload-") as folder:
@@ -58,7 +67,7 @@ async def receive(request: Request, staged: Staged, plan: Plan, name: str) -> No
 async def _save_body(request: Request, path: Path) -> None:
     body = request.stream()
     with path.open("wb") as file:
-        while chunk := await asyncio.wait_for(anext(body, b""), _SILENCE_S):
+        while chunk := await asyncio.wait_for(anext(body, b""), _READ_TIMEOUT_S):
             _check_size(file.tell() + len(chunk))
             await asyncio.to_thread(file.write, chunk)
         if not file.tell():
@@ -70,7 +79,7 @@ def _check_size(size: int) -> None:
         raise Problem(413, f"An upload may have {MAX_UPLOAD_BYTES / 1e9:g} GB. Pack the file with gzip, or split it.")
 
 
-def _stage(path: Path, staged: Staged, plan: Plan, source: Source, name: str) -> None:
+def _stage(path: Path, staged: StagedRows, plan: Plan, source: Source, name: str) -> None:
     def note(text: str) -> None:
         if len(staged.notes) < _MOST_NOTES:
             staged.notes.append(text)
@@ -87,43 +96,36 @@ def _stage(path: Path, staged: Staged, plan: Plan, source: Source, name: str) ->
         staged.notes.append(f"{name}: {ahead} of the rows are stamped over a day ahead, and were left out.")
 
 
-log = logging.getLogger(__name__)
+async def store_upload(
+    database: Database,
+    intake: Intake,
+    pack_on_other_worker: Callable[[], Awaitable[None]],
+    plan: Plan,
+    entry: Import,
+    staged: StagedRows,
+    resources: ExitStack,
+) -> None:
+    """Store the staged rows, resuming after each failure of the database. `resources` is closed at the end."""
 
-INTERRUPTED = "It was interrupted, and the rows stored so far count. Upload the file again, or withdraw this import."
-_RETRY_S = 1
-_WORKER_S = 15
-
-
-async def store_upload(service: Service, plan: Plan, entry: Import, staged: Staged, held: ExitStack) -> None:
-    """`held` is let go at the end."""
-    with held:
+    async def attempt() -> bool:
+        steps = store_import(database, plan, entry, staged)
         try:
-            while not await _stored(service, plan, entry, staged):
+            await pack_on_other_worker()
+            while await asyncio.to_thread(next, steps, None):
+                pass
+            await intake.pack_now(entry.turbine)  # messages that came meanwhile may have become duplicates
+            await asyncio.to_thread(end_import, database, entry)
+        except DATABASE_ERRORS:
+            return False
+        return True
+
+    with resources:
+        try:
+            while not await attempt():
                 await asyncio.sleep(_RETRY_S)
         except BaseException:
             log.warning("Import %d of %s is cut short. Upload the file again, or withdraw it", entry.id, entry.turbine)
             with suppress(*DATABASE_ERRORS):
-                await asyncio.to_thread(end_import, service.store, entry, INTERRUPTED)
+                await asyncio.to_thread(end_import, database, entry, INTERRUPTED)
             raise
     log.info("Import %d of %s has ended: %r, %d rows", entry.id, entry.turbine, entry.name, entry.total)
-
-
-async def _stored(service: Service, plan: Plan, entry: Import, staged: Staged) -> bool:
-    steps = store_import(service.store, plan, entry, staged)
-    try:
-        await let_messages_go_first(service, entry.turbine)
-        while await asyncio.to_thread(next, steps, None):
-            pass
-        await service.intake.settle(entry.turbine)  # messages that came meanwhile may have become repeats
-        await asyncio.to_thread(end_import, service.store, entry)
-    except DATABASE_ERRORS:
-        return False
-    return True
-
-
-async def let_messages_go_first(service: Service, turbine_id: str) -> None:
-    """Another worker may hold acknowledged rows unpacked. Asked for its pulse, it packs them."""
-    if service.link and turbine_id not in service.turbines.own:
-        turbine = await asyncio.to_thread(service.turbines.get, turbine_id)
-        if turbine:
-            await fetch_health(service, turbine, _WORKER_S)

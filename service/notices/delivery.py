@@ -1,24 +1,93 @@
-"""Emptying the outbox. Each receiver has its own task, so one that is down or slow delays no other."""
+"""Turn changes of alerts into notices in the outbox, and send them.
+
+Receivers are told of an alert only if it is open once its turbine's backlog has drained, and of its end only if they
+were told of its opening. What they were told is stored with the notice, so no restart or replay tells them twice.
+"""
 
 import asyncio
 import logging
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, Row
 
 from service.clock import now_ms
-from service.notices.receiver import NotDelivered, Receiver
+from service.notices.common import NotDelivered, Receiver
 from service.storage import outbox
+from service.storage.alerts import ACTIVE, StoredAlert, alerts_from_rows, mark_announced, pending_alerts
 from service.storage.database import DATABASE_ERRORS, Database
-from service.storage.outbox import Due, Notice
+from service.storage.imports import importing_turbines
+from service.storage.outbox import DueNotice, Notice
+from service.storage.stale import stale_turbines
+from stream_calc.times import MINUTE_MS, to_ms
 
 log = logging.getLogger(__name__)
+
+_RECENT_MS = 5 * MINUTE_MS
+"""What happened so recently is no part of a backlog, and does not wait for one."""
+_IMPORT_GIVEN_UP_MS = 5 * MINUTE_MS
+_MOST_AT_ONCE = 200
 
 _POLL_S = 1
 _FINISH_S = 5
 
 
+class AlertChange(NamedTuple):
+    row: Row[Any]
+    alert: StoredAlert
+    notice: Notice | None
+    is_held: bool
+    """A notice is owed, but not yet."""
+
+
+def due_changes(
+    connection: Connection, own: Container[str], has_backlog: Callable[[str, int], bool], now_ms: int
+) -> list[AlertChange]:
+    """The alerts of this worker's turbines that viewers have not seen, or that need a notice now.
+
+    `has_backlog` is asked with a turbine and the time at which its alert changed.
+    """
+    rows = [row for row in pending_alerts(connection) if row.turbine in own]
+    if not rows:
+        return []
+    busy = set(stale_turbines(connection))
+    busy |= importing_turbines(connection, now_ms - _IMPORT_GIVEN_UP_MS)
+    changes = [
+        _decide(row, alert, row.turbine in busy or has_backlog(row.turbine, row.changed_ms), now_ms)
+        for row, alert in zip(rows, alerts_from_rows(connection, rows), strict=True)
+    ]
+    due = [each for each in changes if not (each.is_held and each.row.shown)]
+    return sorted(due, key=lambda each: each.notice is None)[:_MOST_AT_ONCE]
+
+
+def _decide(row: Row[Any], alert: StoredAlert, has_backlog: bool, now_ms: int) -> AlertChange:
+    is_open, was_told_open = alert.state in ACTIVE, row.notices % 2 == 1
+    if is_open == was_told_open:
+        return AlertChange(row, alert, None, is_held=False)
+    is_recent = to_ms(alert.resolved or alert.opened) > now_ms - _RECENT_MS
+    if alert.silenced or (has_backlog and not is_recent):
+        return AlertChange(row, alert, None, is_held=True)
+    notice = Notice(id=f"{alert.id}-{row.notices + 1}", event="opened" if is_open else "resolved", alert=alert)
+    return AlertChange(row, alert, notice, is_held=False)
+
+
+def apply_changes(
+    connection: Connection, changes: Sequence[AlertChange], receivers: Sequence[str], worker: str, now_ms: int
+) -> list[AlertChange]:
+    """Gives those that took effect. An alert that has changed again since it was read waits for the next turn."""
+    applied = []
+    for change in changes:
+        if mark_announced(connection, change.row, notified=bool(change.notice), still_pending=change.is_held):
+            applied.append(change)
+            if change.notice:
+                outbox.enqueue(connection, change.notice, receivers, worker, now_ms)
+    return applied
+
+
 class NoticeSender:
-    def __init__(self, store: Database, worker: str, receiver: Receiver) -> None:
-        self._store, self._worker, self.receiver = store, worker, receiver
+    def __init__(self, database: Database, worker: str, receiver: Receiver) -> None:
+        self._database, self._worker, self.receiver = database, worker, receiver
         self._problem: str | None = None
         self.wake = asyncio.Event()
 
@@ -51,23 +120,23 @@ class NoticeSender:
         except Exception as error:  # it must not stop the notices behind it, and its message may hold a secret
             problem = f"sending failed ({type(error).__name__})"
         self._log(problem)
-        while not await asyncio.to_thread(self._note, due, problem):
+        while not await asyncio.to_thread(self._record_attempt, due, problem):
             await asyncio.sleep(_POLL_S)
         return problem is None
 
-    def _take(self) -> Due | None:
-        with self._store.reading() as connection:
+    def _take(self) -> DueNotice | None:
+        with self._database.reading() as connection:
             due = outbox.next_due(connection, self.receiver.name, self._worker, now_ms())
         if due is None:
             return None
-        with self._store.writing() as connection:
+        with self._database.writing() as connection:
             return due if outbox.take(connection, due, self._worker, now_ms()) else None
 
-    def _note(self, due: Due, problem: str | None) -> bool:
+    def _record_attempt(self, due: DueNotice, problem: str | None) -> bool:
         """False while the database is away: forgetting the outcome would send the notice again."""
         with suppress(*DATABASE_ERRORS):
-            with self._store.writing() as connection:
-                outbox.note_outcome(connection, due, problem, now_ms())
+            with self._database.writing() as connection:
+                outbox.record_attempt(connection, due, problem, now_ms())
             return True
         return False
 

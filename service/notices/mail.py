@@ -12,7 +12,8 @@ from email.utils import formatdate
 from typing import Self
 from urllib.parse import unquote, urlsplit
 
-from service.notices.receiver import TIMEOUT_S, NotDelivered, is_loopback, lines, subject
+from service.notices.common import TIMEOUT_S, NotDelivered, body_lines, subject
+from service.settings import is_loopback
 from service.storage.outbox import Notice
 from stream_calc.errors import CallError
 
@@ -63,7 +64,7 @@ class MailServer:
         return smtplib.SMTP(self.host, self.port, own_name, TIMEOUT_S)
 
 
-class Mailbox:
+class MailReceiver:
     def __init__(self, server: MailServer, sender: str | None, address: str) -> None:
         self.name = f"email {address}"
         self._server, self._address = server, _checked(address, "--email-to")
@@ -75,9 +76,9 @@ class Mailbox:
         except smtplib.SMTPAuthenticationError:
             raise NotDelivered("the server refused the user name or password") from None
         except smtplib.SMTPRecipientsRefused as error:
-            raise _refusal(*error.recipients[self._address]) from None
+            raise _not_delivered(*error.recipients[self._address]) from None
         except smtplib.SMTPResponseException as error:
-            raise _refusal(error.smtp_code, error.smtp_error) from None
+            raise _not_delivered(error.smtp_code, error.smtp_error) from None
         except OSError as error:
             raise NotDelivered(f"cannot reach {self._server.host}:{self._server.port}: {error}") from None
 
@@ -87,7 +88,7 @@ class Mailbox:
         message["Subject"], message["Date"] = subject(notice), formatdate(usegmt=True)
         message["Message-ID"] = f"<{notice.id}@windwatch.invalid>"
         message["Auto-Submitted"] = "auto-generated"  # RFC 3834: no holiday replies
-        message.set_content("\n".join([subject(notice), "", *lines(notice)]), cte="quoted-printable")
+        message.set_content("\n".join([subject(notice), "", *body_lines(notice)]), cte="quoted-printable")
         return message
 
 
@@ -97,6 +98,6 @@ def _checked(address: str, option: str) -> str:
     return address
 
 
-def _refusal(code: int, text: bytes | str) -> NotDelivered:
+def _not_delivered(code: int, text: bytes | str) -> NotDelivered:
     words = text.decode(errors="replace") if isinstance(text, bytes) else text
     return NotDelivered(f"the server answered {code} {' '.join(words.split())[:200]}")

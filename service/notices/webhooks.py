@@ -13,7 +13,8 @@ import httpx
 import orjson
 
 from service.clock import now_ms
-from service.notices.receiver import TIMEOUT_S, NotDelivered, is_loopback, lines, subject
+from service.notices.common import TIMEOUT_S, NotDelivered, body_lines, subject
+from service.settings import is_loopback
 from service.storage.outbox import Notice
 from stream_calc.errors import CallError
 
@@ -23,12 +24,14 @@ logging.getLogger("httpx").setLevel(logging.WARNING)  # it would log each URL, a
 
 
 class Webhook:
-    def __init__(self, option: str, number: int, url: str, form: Callable[[Notice], bytes], key: bytes | None) -> None:
+    def __init__(
+        self, option: str, number: int, url: str, make_body: Callable[[Notice], bytes], key: bytes | None
+    ) -> None:
         self.name = f"{option} {number}"
-        self._url, self._form, self._key = checked_url(url, f"--{option}"), form, key
+        self._url, self._make_body, self._key = checked_url(url, f"--{option}"), make_body, key
 
     async def send(self, notice: Notice) -> None:
-        body, sent_s = self._form(notice), now_ms() // 1000
+        body, sent_s = self._make_body(notice), now_ms() // 1000
         headers = {"content-type": "application/json", "webhook-id": notice.id, "webhook-timestamp": str(sent_s)}
         if self._key:
             digest = hmac.digest(self._key, f"{notice.id}.{sent_s}.".encode() + body, "sha256")
@@ -36,19 +39,19 @@ class Webhook:
         await request("POST", self._url, body, headers)
 
 
-def plain_form(notice: Notice) -> bytes:
+def json_body(notice: Notice) -> bytes:
     return notice.model_dump_json().encode()
 
 
-def slack_form(notice: Notice) -> bytes:
+def slack_body(notice: Notice) -> bytes:
     """Slack reads links and mentions in angle brackets, even with its formatting off."""
-    text = html.escape("\n".join([subject(notice), *lines(notice)]), quote=False)
+    text = html.escape("\n".join([subject(notice), *body_lines(notice)]), quote=False)
     return orjson.dumps({"text": text, "mrkdwn": False, "unfurl_links": False})
 
 
-def teams_form(notice: Notice) -> bytes:
+def teams_body(notice: Notice) -> bytes:
     """An Adaptive Card of text runs, in which Teams reads no Markdown."""
-    runs = [{"text": subject(notice), "weight": "Bolder"}, *({"text": line} for line in lines(notice))]
+    runs = [{"text": subject(notice), "weight": "Bolder"}, *({"text": line} for line in body_lines(notice))]
     body = [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", **run}]} for run in runs]
     card = {"type": "AdaptiveCard", "version": "1.2", "body": body}
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
@@ -79,7 +82,7 @@ def checked_url(text: str, option: str) -> httpx.URL:
 
 async def request(method: str, url: httpx.URL, body: bytes = b"", headers: dict[str, str] | None = None) -> None:
     """Only a 2xx answer counts. A redirect is not followed, and the answer's body is never read."""
-    trusted = await asyncio.to_thread(_trusted) if url.scheme == "https" else False
+    trusted = await asyncio.to_thread(_tls_context) if url.scheme == "https" else False
     try:
         async with (
             asyncio.timeout(TIMEOUT_S),
@@ -98,5 +101,5 @@ async def request(method: str, url: httpx.URL, body: bytes = b"", headers: dict[
 
 
 @cache
-def _trusted() -> ssl.SSLContext:
+def _tls_context() -> ssl.SSLContext:
     return httpx.create_ssl_context()

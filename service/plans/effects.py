@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection
 
-from service.storage.tables import plan_versions
 from stream_calc.logbook import Entry
 from stream_calc.results import Results
 from stream_calc.running.step import Step, advance
@@ -49,7 +47,7 @@ class PlanEffect(BaseModel):
     after: HeadlineFigures
 
 
-class _Stepped:
+class _BlobsAfterStep:
     """The stored blobs as a step would leave them."""
 
     def __init__(self, stored: Blobs, step: Step) -> None:
@@ -61,7 +59,7 @@ class _Stepped:
         return kept | {key: blob for key in keys if (blob := writes.get(key)) is not None}
 
 
-def compared(
+def plan_change_effect(
     old_version: int,
     rebuilt: Step,
     logbook: Sequence[Entry],
@@ -74,13 +72,8 @@ def compared(
     if old is None:
         return None
     steps = advance(old.plan, logbook, store, stale, as_of_ms), rebuilt
-    before, after = (View.of(_Stepped(store, step)) for step in steps)
+    before, after = (View.of(_BlobsAfterStep(store, step)) for step in steps)
     if before is None or after is None:
         return None
     figures = [HeadlineFigures.of(view.results(as_of_ms)) for view in (before, after)]
     return PlanEffect(compared_with=old_version, before=figures[0], after=figures[1])
-
-
-def record_moved(connection: Connection, turbine: str, version: int, moved: PlanEffect) -> None:
-    this = plan_versions.update().filter_by(turbine=turbine, version=version)
-    connection.execute(this.values(moved=moved.model_dump(mode="json")))

@@ -1,10 +1,9 @@
 """Watch the plan files, and put each change into effect. A file that turns bad keeps its last good plan."""
 
 import asyncio
-import logging
 import os
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,19 +12,21 @@ from typing import TypeAlias
 from ingest.files.sheet import decode
 from ingest.plans import load_plan, plan_paths
 from service.clock import now_ms
-from service.state import Service
-from service.storage.database import DATABASE_ERRORS
-from service.storage.plans import Registered, ServedTurbine, register, served_by
+from service.storage.database import DATABASE_ERRORS, Database
+from service.storage.plans import Registered, ServedTurbine, Turbines, register, served_by
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 
-Stamps: TypeAlias = dict[str, tuple[int, ...] | None]
+Signatures: TypeAlias = dict[str, tuple[int, ...] | None]
 """For each path, what changes when the file does; None if there is no such file."""
+
+_FILES_A_SECOND = 200
+"""A large fleet's files are looked at less often than once a second."""
 
 
 @dataclass
 class PlanFile:
-    stamps: Stamps = field(default_factory=dict)
+    signatures: Signatures = field(default_factory=dict)
     plan: Plan | None = None
     problem: str | None = None
 
@@ -36,29 +37,32 @@ class PlanFiles:
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
         self._files: dict[Path, PlanFile] = {}
-        self._folders: Stamps = {}
-        self._last_seen: Stamps = {}
+        self._folders: Signatures = {}
+        self._last_seen: Signatures = {}
         self.plans: dict[str, Plan] = {}
         self.problems: list[str] = []
-        self.problem_of: dict[str, str] = {}
+        self.problem_by_turbine: dict[str, str] = {}
         """For a turbine that runs under an older plan than its file's."""
         self._read()
         if self.problems:
             raise InputError(self.problems[0])
 
-    def look(self) -> bool:
+    def poll(self) -> bool:
         """Read what has changed, once two looks in a row find it the same: an editor may be half way through."""
-        as_read = self._folders | {path: stamp for file in self._files.values() for path, stamp in file.stamps.items()}
-        seen = _stamps(as_read)
-        is_at_rest, self._last_seen = seen == self._last_seen, seen
-        if seen == as_read or not is_at_rest:
+        as_read = self._folders | {
+            path: signature for file in self._files.values() for path, signature in file.signatures.items()
+        }
+        seen = _signatures(as_read)
+        is_stable, self._last_seen = seen == self._last_seen, seen
+        if seen == as_read or not is_stable:
             return False
         before = self.plans, self.problems
         self._read()
         return (self.plans, self.problems) != before
 
     def _read(self) -> None:
-        self._folders, self.problems, self.problem_of = _stamps(map(str, self._paths)), [], {}
+        self._folders = _signatures(map(str, self._paths))
+        self.problems, self.problem_by_turbine = [], {}
         try:
             present = plan_paths(self._paths)
             if gone := [path for path in self._paths if not path.exists() and path not in self._files]:
@@ -82,24 +86,24 @@ class PlanFiles:
                 if paths.setdefault(turbine, path) != path:
                     problem = f'{paths[turbine]} and {path} both have turbine.id "{turbine}". Give each its own.'
                 if problem:
-                    self.problem_of[turbine] = problem
+                    self.problem_by_turbine[turbine] = problem
             if problem:
                 self.problems.append(problem)
         self.plans = plans
 
 
 def _refreshed(path: Path, file: PlanFile) -> PlanFile:
-    if file.stamps and file.stamps == _stamps(file.stamps):
+    if file.signatures and file.signatures == _signatures(file.signatures):
         return file
-    stamps = _stamps([str(path)])  # before the reading, so that a change during it is seen at the next look
-    stamps |= _stamps(_named_in(path))
+    signatures = _signatures([str(path)])  # before the reading, so that a change during it is seen at the next look
+    signatures |= _signatures(_attachment_paths(path))
     try:
-        return PlanFile(stamps, load_plan(path))
+        return PlanFile(signatures, load_plan(path))
     except InputError as error:
-        return PlanFile(stamps, file.plan, str(error))
+        return PlanFile(signatures, file.plan, str(error))
 
 
-def _named_in(path: Path) -> list[str]:
+def _attachment_paths(path: Path) -> list[str]:
     """What may be the names of a plan's curve and tables."""
     try:
         with path.open("rb") as stream:
@@ -111,11 +115,11 @@ def _named_in(path: Path) -> list[str]:
     return [str(path.parent / text.replace("\\", "/")) for text in texts]
 
 
-def _stamps(paths: Iterable[str]) -> Stamps:
-    return {path: _stamp(path) for path in paths}
+def _signatures(paths: Iterable[str]) -> Signatures:
+    return {path: _signature(path) for path in paths}
 
 
-def _stamp(path: str) -> tuple[int, ...] | None:
+def _signature(path: str) -> tuple[int, ...] | None:
     try:
         found = os.stat(path)  # noqa: PTH116  (thousands at each look)
     except (OSError, ValueError):
@@ -123,23 +127,25 @@ def _stamp(path: str) -> tuple[int, ...] | None:
     return found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino
 
 
-log = logging.getLogger(__name__)
-
-_FILES_A_SECOND = 200
-"""A large fleet's files are looked at less often than once a second."""
-
-
 class PlanUpdater:
-    def __init__(self, service: Service, files: PlanFiles) -> None:
-        self._service, self._files = service, files
-        self._worker = service.settings.worker
+    def __init__(
+        self,
+        database: Database,
+        worker: str,
+        files: PlanFiles,
+        turbines: Turbines,
+        serve: Callable[[dict[str, ServedTurbine]], None],
+        report_problems: Callable[[list[str]], None],
+    ) -> None:
+        self._database, self._worker, self._files, self._turbines = database, worker, files, turbines
+        self._serve, self._report_problems = serve, report_problems
         self._is_in_effect = False
 
     async def begin(self) -> None:
         """A standby's files may have changed while it waited."""
         self._is_in_effect = False
         for _ in range(2):
-            await asyncio.to_thread(self._files.look)
+            await asyncio.to_thread(self._files.poll)
         await self._put_into_effect()
         while not self._is_in_effect:
             await asyncio.sleep(1)
@@ -148,18 +154,18 @@ class PlanUpdater:
     async def follow(self) -> None:
         while True:
             await asyncio.sleep(max(1, len(self._files.plans) / _FILES_A_SECOND))
-            if await asyncio.to_thread(self._has_news) or not self._is_in_effect:
+            if await asyncio.to_thread(self._has_changes) or not self._is_in_effect:
                 await self._put_into_effect()
 
-    def _has_news(self) -> bool:
-        if self._files.look():
+    def _has_changes(self) -> bool:
+        if self._files.poll():
             return True
-        with suppress(*DATABASE_ERRORS), self._service.store.reading() as connection:
+        with suppress(*DATABASE_ERRORS), self._database.reading() as connection:
             return served_by(connection, self._worker) != self._files.plans.keys()  # another worker has one of ours
         return False
 
     async def _put_into_effect(self) -> None:
-        service, plans = self._service, self._files.plans
+        plans = self._files.plans
         try:
             versions, taken = await asyncio.to_thread(self._register)
         except DATABASE_ERRORS:  # the intake reports it
@@ -169,21 +175,15 @@ class PlanUpdater:
             turbine: ServedTurbine(turbine, plans[turbine], version, self._worker)
             for turbine, version in versions.items()
         }
-        if own != service.turbines.own or not self._is_in_effect:
-            service.serve(own)
+        if own != self._turbines.own or not self._is_in_effect:
+            self._serve(own)
         self._is_in_effect = True
         problems = self._files.problems + [
             f'The worker "{worker}" already serves {turbine}. Keep its plan in one worker\'s folder only.'
             for turbine, worker in taken.items()
         ]
-        for problem in problems:
-            if problem not in service.plan_problems:
-                log.error("A plan is not in effect: %s", problem)
-        if problems != service.plan_problems:
-            for turbine in own:
-                service.live.status_changed(turbine)
-        service.plan_problems = problems
+        self._report_problems(problems)
 
     def _register(self) -> Registered:
-        with self._service.store.writing() as connection:
-            return register(connection, self._worker, self._files.plans, self._files.problem_of, now_ms())
+        with self._database.writing() as connection:
+            return register(connection, self._worker, self._files.plans, self._files.problem_by_turbine, now_ms())

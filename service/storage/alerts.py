@@ -1,19 +1,33 @@
 """Store alerts and silences. One fault keeps one alert, however often it is calculated again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, TypeAlias
 
 import orjson
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, true
 
 from service.clock import now_ms
-from service.storage.tables import alerts, silences
+from service.storage.database import upsert
+from service.storage.tables import alerts, devices, silences
 from stream_calc.alerts.model import Alert, Fault, Finding
 from stream_calc.plan.rules import AlertKind
 from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
+
+ACTIVE = ("open", "acknowledged")
+_IS_ACTIVE = alerts.c.state.in_(ACTIVE)
+
+_NEWEST_FIRST = select(alerts).order_by(alerts.c.opened_ms.desc(), alerts.c.id)
+_OPEN = _NEWEST_FIRST.where(_IS_ACTIVE, alerts.c.turbine == bindparam("turbine"))
+_PENDING = select(alerts).where(alerts.c.pending == true()).order_by(alerts.c.opened_ms, alerts.c.id)
+_ACKNOWLEDGED = select(alerts.c.computed_id).filter_by(state="acknowledged", turbine=bindparam("turbine"))
+
+Origin: TypeAlias = Literal["segments", "results", "service"]
+"""Who found an alert. Only the service's own cannot be found again from the record, so none of those is retracted."""
+
+_SENSOR_FAULTS = ("dead_sensor", "stuck_sensor")
 
 
 class Silence(BaseModel):
@@ -62,14 +76,6 @@ def _silence(row: Row[Any], now_ms: int) -> Silence:
     return Silence.model_validate({**row._asdict(), **times, "state": state})
 
 
-ACTIVE = ("open", "acknowledged")
-IS_ACTIVE = alerts.c.state.in_(ACTIVE)
-
-_NEWEST_FIRST = select(alerts).order_by(alerts.c.opened_ms.desc(), alerts.c.id)
-_OPEN = _NEWEST_FIRST.where(IS_ACTIVE, alerts.c.turbine == bindparam("turbine"))
-_ACKNOWLEDGED = select(alerts.c.computed_id).filter_by(state="acknowledged", turbine=bindparam("turbine"))
-
-
 class StoredAlert(Alert):
     """An alert with what people have done about it. It keeps its first id when late data moves it."""
 
@@ -80,8 +86,8 @@ class StoredAlert(Alert):
     silenced: bool = Field(description="It is open, and a silence covers it now.")
 
 
-def described(connection: Connection, rows: Sequence[Row[Any]]) -> list[StoredAlert]:
-    found = [_described(row) for row in rows]
+def alerts_from_rows(connection: Connection, rows: Sequence[Row[Any]]) -> list[StoredAlert]:
+    found = [_alert_from_row(row) for row in rows]
     silences = active_silences(connection, now_ms()) if any(row.state in ACTIVE for row in rows) else []
     return [
         each.model_copy(update={"silenced": True})
@@ -91,7 +97,7 @@ def described(connection: Connection, rows: Sequence[Row[Any]]) -> list[StoredAl
     ]
 
 
-def _described(row: Row[Any]) -> StoredAlert:
+def _alert_from_row(row: Row[Any]) -> StoredAlert:
     handling = {name: getattr(row, name) for name in ("id", "state", "turbine", "source", "acknowledged_by")}
     acknowledged = row.acknowledged_ms and to_datetime(row.acknowledged_ms)
     return StoredAlert(**orjson.loads(row.finding) | handling, acknowledged=acknowledged, silenced=False)
@@ -99,15 +105,15 @@ def _described(row: Row[Any]) -> StoredAlert:
 
 def open_alerts(connection: Connection, turbine: str) -> list[StoredAlert]:
     """Acknowledged ones too, newest first."""
-    return described(connection, connection.execute(_OPEN, {"turbine": turbine}).all())
+    return alerts_from_rows(connection, connection.execute(_OPEN, {"turbine": turbine}).all())
 
 
 def open_counts(connection: Connection) -> dict[str, int]:
-    query = select(alerts.c.turbine, func.count()).where(IS_ACTIVE).group_by(alerts.c.turbine)
+    query = select(alerts.c.turbine, func.count()).where(_IS_ACTIVE).group_by(alerts.c.turbine)
     return dict(connection.execute(query).all())
 
 
-def with_states(connection: Connection, turbine: str, computed: Sequence[Alert]) -> list[Alert]:
+def with_acknowledgements(connection: Connection, turbine: str, computed: Sequence[Alert]) -> list[Alert]:
     """The calculation's alerts, with those marked that someone has acknowledged."""
     acknowledged = set(connection.scalars(_ACKNOWLEDGED, {"turbine": turbine}))
     return [
@@ -117,11 +123,18 @@ def with_states(connection: Connection, turbine: str, computed: Sequence[Alert])
 
 
 def find_alerts(
-    connection: Connection, wanted: Sequence[ColumnElement[bool]], limit: int, offset: int
+    connection: Connection,
+    limit: int,
+    offset: int,
+    turbine: str | None = None,
+    states: Sequence[str] | None = None,
+    kinds: Sequence[str] | None = None,
 ) -> tuple[list[StoredAlert], int]:
-    """A page of them, newest first, and their number."""
+    """One page of the matching alerts, newest first, and the number on all pages."""
+    filters = {"turbine": [turbine] if turbine else None, "state": states, "kind": kinds}
+    wanted = [alerts.c[name].in_(values) for name, values in filters.items() if values]
     rows = connection.execute(_NEWEST_FIRST.where(*wanted).limit(limit).offset(offset)).all()
-    return described(connection, rows), connection.scalar(select(func.count(alerts.c.id)).where(*wanted)) or 0
+    return alerts_from_rows(connection, rows), connection.scalar(select(func.count(alerts.c.id)).where(*wanted)) or 0
 
 
 def acknowledge(connection: Connection, alert_id: str, author: str | None) -> StoredAlert | None:
@@ -130,17 +143,41 @@ def acknowledge(connection: Connection, alert_id: str, author: str | None) -> St
     this = alerts.c.id == connection.scalar(named.order_by(alerts.c.id != alert_id).limit(1))
     changes = {"acknowledged_ms": now_ms(), "acknowledged_by": author, "shown": False, "pending": True}
     connection.execute(alerts.update().where(this, alerts.c.state == "open").values(state="acknowledged", **changes))
-    return next(iter(described(connection, connection.execute(select(alerts).where(this)).all())), None)
+    return next(iter(alerts_from_rows(connection, connection.execute(select(alerts).where(this)).all())), None)
 
 
-Origin: TypeAlias = Literal["segments", "results", "service"]
-"""Who found an alert. Only the service's own cannot be found again from the record, so none of those is retracted."""
+def pending_alerts(connection: Connection) -> Sequence[Row[Any]]:
+    """The rows of the alerts whose last change has yet to reach viewers or receivers, oldest first."""
+    return connection.execute(_PENDING).all()
 
-_IN_SAMPLES = ("dead_sensor", "stuck_sensor")
+
+def mark_announced(connection: Connection, row: Row[Any], *, notified: bool, still_pending: bool) -> bool:
+    """Record that a pending alert was shown to viewers. False if it has changed since `row` was read."""
+    as_read = alerts.update().filter_by(id=row.id, state=row.state, finding=row.finding, notices=row.notices)
+    announced = as_read.values(shown=True, pending=still_pending, notices=row.notices + notified)
+    return bool(connection.execute(announced).rowcount)
+
+
+def open_live_faults(connection: Connection) -> dict[str, dict[Fault, int]]:
+    """By turbine, when each open alert of the live monitor was opened."""
+    opened_ms: dict[str, dict[Fault, int]] = {}
+    for row in connection.execute(select(alerts).where(_IS_ACTIVE, alerts.c.origin == "service")):
+        opened_ms.setdefault(row.turbine, {})[Fault(row.kind, row.channel, row.source)] = row.opened_ms
+    return opened_ms
+
+
+def read_last_heard(connection: Connection) -> dict[tuple[str, str], int]:
+    """By turbine and source, when current data last came."""
+    return {(row.turbine, row.source): row.heard_ms for row in connection.execute(select(devices))}
+
+
+def write_last_heard(connection: Connection, heard_ms: Mapping[tuple[str, str], int]) -> None:
+    rows = [{"turbine": turbine, "source": source, "heard_ms": ms} for (turbine, source), ms in heard_ms.items()]
+    upsert(connection, devices, rows)
 
 
 @dataclass(frozen=True, eq=False)
-class _Kept:
+class _AlertRow:
     row: Row[Any]
     alert: Alert
 
@@ -157,8 +194,8 @@ class _Kept:
 
 def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], origin: Origin = "segments") -> None:
     """`found` is all that this origin finds. An alert that it found before and no longer does is retracted."""
-    kept = _load(connection, turbine, alerts.c.origin.in_([origin, "service"]))
-    matches = _match(kept, found)
+    stored = _load(connection, turbine, alerts.c.origin.in_([origin, "service"]))
+    matches = _match(stored, found)
     for alert in found:
         match = matches.get(alert.id)
         if match is None:
@@ -168,7 +205,7 @@ def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], 
                 connection.execute(alerts.update().filter_by(id=match.row.id).values(computed_id=alert.id))
         elif match.alert != alert or match.row.state == "retracted":
             _update(connection, match.row, alert, computed_id=alert.id)
-    for each in set(kept) - set(matches.values()):
+    for each in set(stored) - set(matches.values()):
         if each.row.origin == origin and each.row.state != "retracted":
             _update(connection, each.row, each.alert, state="retracted", computed_id=None)
 
@@ -176,10 +213,10 @@ def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], 
 def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
     """One of the service's own, unless that fault is already known."""
     alert = finding.alert(turbine)
-    for each in _load(connection, turbine, *_is(Fault(finding.kind, finding.channel, finding.source))):
+    for each in _load(connection, turbine, *_same_fault(Fault(finding.kind, finding.channel, finding.source))):
         period = _period(each.alert)
         is_known = each.row.state in ACTIVE or each.row.opened_ms <= finding.opened_ms < period.to_ms
-        if finding.kind in _IN_SAMPLES:  # a replay may date the same stall a few seconds differently
+        if finding.kind in _SENSOR_FAULTS:  # a replay may date the same stall a few seconds differently
             is_known |= period.from_ms < finding.opened_ms and finding.since_ms < period.to_ms
         if each.row.id == alert.id or (is_known and each.row.state != "retracted"):
             return
@@ -188,36 +225,40 @@ def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
 
 def resolve_alert(connection: Connection, turbine: str, fault: Fault, time_ms: int) -> None:
     """One of the service's own, if it is open and began before this time."""
-    for each in _load(connection, turbine, *_is(fault), alerts.c.origin == "service", IS_ACTIVE):
+    for each in _load(connection, turbine, *_same_fault(fault), alerts.c.origin == "service", _IS_ACTIVE):
         if each.row.opened_ms <= time_ms:
             end = to_datetime(time_ms)
             resolved = each.alert.model_copy(update={"state": "resolved", "resolved": end, "until": end})
             _update(connection, each.row, resolved)
 
 
-def _is(fault: Fault) -> list[ColumnElement[bool]]:
+def _same_fault(fault: Fault) -> list[ColumnElement[bool]]:
     return [alerts.c[name] == value for name, value in fault._asdict().items()]
 
 
-def _load(connection: Connection, turbine: str, *wanted: ColumnElement[bool]) -> list[_Kept]:
+def _load(connection: Connection, turbine: str, *wanted: ColumnElement[bool]) -> list[_AlertRow]:
     query = select(alerts).where(alerts.c.turbine == turbine, *wanted).order_by(alerts.c.opened_ms, alerts.c.id)
-    return [_Kept(row, Alert.model_validate_json(row.finding)) for row in connection.execute(query.with_for_update())]
+    return [
+        _AlertRow(row, Alert.model_validate_json(row.finding)) for row in connection.execute(query.with_for_update())
+    ]
 
 
-def _match(kept: list[_Kept], found: Sequence[Alert]) -> dict[str, _Kept]:
+def _match(stored: list[_AlertRow], found: Sequence[Alert]) -> dict[str, _AlertRow]:
     """By id where that is unchanged, else by overlap. Of several, the one that people know of keeps its id."""
-    free = dict.fromkeys(sorted(kept, key=lambda each: (each.row.state == "retracted", each.row.notices % 2 == 0)))
+    unmatched = dict.fromkeys(
+        sorted(stored, key=lambda each: (each.row.state == "retracted", each.row.notices % 2 == 0))
+    )
     wanted = {alert.id for alert in found}
-    matches: dict[str, _Kept] = {}
+    matches: dict[str, _AlertRow] = {}
     for column in ("id", "computed_id"):
-        for each in list(free):
+        for each in list(unmatched):
             if (name := getattr(each.row, column)) in wanted and name not in matches:
                 matches[name] = each
-                del free[each]
+                del unmatched[each]
     for alert in found:
-        if alert.id not in matches and (match := next((each for each in free if each.overlaps(alert)), None)):
+        if alert.id not in matches and (match := next((each for each in unmatched if each.overlaps(alert)), None)):
             matches[alert.id] = match
-            del free[match]
+            del unmatched[match]
     return matches
 
 

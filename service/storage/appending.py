@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, select
 from service.storage.blocks import Arrivals, joined, pack, unpack
 from service.storage.counts import StoredCounts
 from service.storage.database import upsert
-from service.storage.deduplication import ClassifiedRows, RowCounts, copies, rivals_of
+from service.storage.deduplication import ClassifiedRows, RowCounts, exact_copies, overlapping_sources
 from service.storage.raw import read_arrivals
 from service.storage.stale import mark_stale
 from service.storage.tables import blocks, conflict_days
@@ -29,39 +29,41 @@ _SMALL = (
 )
 
 
-def add_rows(connection: Connection, ledger: StoredCounts, plan: Plan | None, parts: Sequence[Arrivals]) -> RowCounts:
+def add_rows(
+    connection: Connection, stored_counts: StoredCounts, plan: Plan | None, parts: Sequence[Arrivals]
+) -> RowCounts:
     """Store and count rows, and mark their stamps stale. Their `order` runs from 0, across all the parts."""
-    tally, spans_ms = RowCounts(), []
-    parts = [replace(part, order=part.order + ledger.arrivals) for part in parts]
+    row_counts, spans_ms = RowCounts(), []
+    parts = [replace(part, order=part.order + stored_counts.arrivals) for part in parts]
     for number, part in enumerate(parts):
         source = part.rows.source
         for day, rows in part.by_day().items():
-            is_newest = rows.extent_ms[0] > ledger.newest_ms.get(source, 0)
-            earlier = [] if is_newest else stored_with_stamps(connection, ledger.turbine, rows)
-            rivals = rival_rows(connection, ledger.turbine, plan, rows, parts[number + 1 :])
-            kept, found = classify_rows(plan, rows, earlier, rivals)
-            tally += found
-            count_conflicts(connection, ledger, source, day, found.conflicting)
+            is_newest = rows.extent_ms[0] > stored_counts.newest_ms.get(source, 0)
+            earlier = [] if is_newest else stored_with_stamps(connection, stored_counts.turbine, rows)
+            overlapping = overlapping_rows(connection, stored_counts.turbine, plan, rows, parts[number + 1 :])
+            kept, found = classify_rows(plan, rows, earlier, overlapping)
+            row_counts += found
+            count_conflicts(connection, stored_counts, source, day, found.conflicting)
             if kept:
-                _write(connection, ledger.turbine, day, kept)
+                _write(connection, stored_counts.turbine, day, kept)
                 first_ms, last_ms = kept.extent_ms
-                ledger.newest_ms[source] = max(last_ms, ledger.newest_ms.get(source, 0))
+                stored_counts.newest_ms[source] = max(last_ms, stored_counts.newest_ms.get(source, 0))
                 spans_ms.append((first_ms, last_ms + 1))
-    ledger.arrivals += tally.total
-    ledger.rows += tally.distinct
-    ledger.duplicates += tally.repeated
-    mark_stale(connection, ledger.turbine, spans_ms)
-    return tally
+    stored_counts.arrivals += row_counts.total
+    stored_counts.rows += row_counts.distinct
+    stored_counts.duplicates += row_counts.repeated
+    mark_stale(connection, stored_counts.turbine, spans_ms)
+    return row_counts
 
 
 def classify_rows(
-    plan: Plan | None, rows: Arrivals, earlier: list[Arrivals], rivals: list[Arrivals]
+    plan: Plan | None, rows: Arrivals, earlier: list[Arrivals], overlapping: list[Arrivals]
 ) -> tuple[Arrivals, RowCounts]:
     """The rows that are worth keeping, and what they all add. `earlier` are rows of the same source."""
-    if not earlier and not rivals and np.diff(np.sort(rows.rows.time_ms)).all():
+    if not earlier and not overlapping and np.diff(np.sort(rows.rows.time_ms)).all():
         return rows, RowCounts(new=len(rows), distinct=len(rows))
-    is_copy = copies(joined([*earlier, rows]))[-len(rows) :]
-    return rows.take(~is_copy), ClassifiedRows(plan, rows, earlier + rivals).tally()
+    is_copy = exact_copies(joined([*earlier, rows]))[-len(rows) :]
+    return rows.take(~is_copy), ClassifiedRows(plan, rows, earlier + overlapping).counts()
 
 
 def stored_with_stamps(connection: Connection, turbine: str, rows: Arrivals) -> list[Arrivals]:
@@ -69,24 +71,24 @@ def stored_with_stamps(connection: Connection, turbine: str, rows: Arrivals) -> 
     return _sharing_stamps(_stored_around(connection, turbine, rows, rows.rows.source, 0), rows, 0)
 
 
-def rival_rows(
+def overlapping_rows(
     connection: Connection, turbine: str, plan: Plan | None, rows: Arrivals, unstored: Sequence[Arrivals] = ()
 ) -> list[Arrivals]:
     """The rows of other sources that may give the same readings as these."""
     found = []
-    for source, lag_ms in rivals_of(plan, rows.rows.source).items():
+    for source, lag_ms in overlapping_sources(plan, rows.rows.source).items():
         waiting = [each for each in unstored if each.rows.source == source]
         found += _sharing_stamps(_stored_around(connection, turbine, rows, source, lag_ms) + waiting, rows, lag_ms)
     return found
 
 
-def count_conflicts(connection: Connection, ledger: StoredCounts, source: str, day: int, more: int) -> None:
+def count_conflicts(connection: Connection, stored_counts: StoredCounts, source: str, day: int, more: int) -> None:
     if more:
-        key = {"turbine": ledger.turbine, "day": day, "source": source}
+        key = {"turbine": stored_counts.turbine, "day": day, "source": source}
         before = connection.scalar(select(conflict_days.c.conflicts).filter_by(**key)) or 0
         more = max(more, -before)  # a plan changed since may see other conflicts than were counted
         upsert(connection, conflict_days, [key | {"conflicts": before + more}])
-        ledger.conflicts += more
+        stored_counts.conflicts += more
 
 
 def _stored_around(connection: Connection, turbine: str, rows: Arrivals, source: str, lag_ms: int) -> list[Arrivals]:

@@ -32,18 +32,18 @@ def restore_backup(path: Path, url: str) -> None:
     """Fill a new database, in one transaction."""
     with Database.of_file(path) as source, Database(url) as target:
         _check_exists(source)
-        _check_whole(source)
+        _check_integrity(source)
         with target.explaining_errors():
-            target.take_file()
+            target.lock_file()
             _copy(source, target)
 
 
-def _check_exists(store: Database) -> None:
-    if store.file and not store.file.is_file():  # connecting would create it
-        raise InputError(f"{store.name}: there is no such file. Check the name and the folder.")
+def _check_exists(database: Database) -> None:
+    if database.file and not database.file.is_file():  # connecting would create it
+        raise InputError(f"{database.name}: there is no such file. Check the name and the folder.")
 
 
-def _check_whole(backup: Database) -> None:
+def _check_integrity(backup: Database) -> None:
     try:
         with backup.reading() as connection:
             verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()

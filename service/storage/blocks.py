@@ -20,6 +20,12 @@ from stream_calc.times import DAY_MS
 MESSAGES = 0
 """The import of rows that came over MQTT."""
 
+_SCALES = 10.0 ** np.arange(13)
+_AS_BITS = -1  # in place of a number of decimals
+_MISSING, _MINUS_ZERO = 1, 2
+_SAMPLE_ROWS = 24  # rows from which a column's decimals are guessed
+_LEADING_COLUMNS = 3  # stamp, order of arrival and time received come before the fields
+
 
 @dataclass(frozen=True, slots=True)
 class Arrivals:
@@ -85,13 +91,6 @@ def _joined_fields(parts: Sequence[Rows]) -> dict[str, Column]:
     return fields
 
 
-_SCALES = 10.0 ** np.arange(13)
-_AS_BITS = -1  # in place of a number of decimals
-_MISSING, _MINUS_ZERO = 1, 2
-_SAMPLE = 24  # rows from which a column's decimals are guessed
-_BOOKKEEPING = 3  # stamp, order of arrival and time received come before the fields
-
-
 def pack(arrivals: Arrivals) -> bytes:
     fields = arrivals.rows.fields
     texts = {name: column.tolist() for name, column in fields.items() if column.dtype == object}
@@ -125,8 +124,8 @@ def unpack(packed: bytes, source: str, import_id: int) -> Arrivals:
     planes = np.zeros((8 * width, count), np.uint8)
     planes[used] = stored[: len(used)]
     coded = np.ascontiguousarray(planes.reshape(8, width, count).transpose(1, 2, 0)).view("<u8")[:, :, 0]
-    table = _sums(coded, np.array(header["first"], dtype=np.int64), decimals)
-    whole = table[_BOOKKEEPING:]
+    table = _undo_differences(coded, np.array(header["first"], dtype=np.int64), decimals)
+    whole = table[_LEADING_COLUMNS:]
     numbers = np.where((decimals == _AS_BITS)[:, None], whole.view(np.float64), whole / _SCALES[decimals, None])
     if len(marks := stored[len(used) :]):
         numbers[marks == _MISSING] = np.nan
@@ -146,8 +145,8 @@ def _filled(numbers: NDArray[np.float64], marks: NDArray[Any]) -> NDArray[np.flo
 
 def _as_whole_numbers(numbers: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     with np.errstate(all="ignore"):
-        decimals = _fewest_decimals(numbers[:, :: max(1, numbers.shape[1] // _SAMPLE)])
-        wrong = ~_survives(numbers, _SCALES[decimals, None]).all(axis=1) & (decimals != _AS_BITS)
+        decimals = _fewest_decimals(numbers[:, :: max(1, numbers.shape[1] // _SAMPLE_ROWS)])
+        wrong = ~_round_trips(numbers, _SCALES[decimals, None]).all(axis=1) & (decimals != _AS_BITS)
         if wrong.any():
             decimals[wrong] = _fewest_decimals(numbers[wrong])
         scaled = np.rint(numbers * _SCALES[decimals, None]).astype(np.int64)
@@ -155,15 +154,15 @@ def _as_whole_numbers(numbers: NDArray[np.float64]) -> tuple[NDArray[np.int64], 
 
 
 def _fewest_decimals(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
-    fits = _survives(numbers, _SCALES[:, None, None]).all(axis=2)
+    fits = _round_trips(numbers, _SCALES[:, None, None]).all(axis=2)
     return np.where(fits.any(axis=0), fits.argmax(axis=0), _AS_BITS)
 
 
-def _survives(numbers: NDArray[np.float64], scales: NDArray[Any]) -> NDArray[np.bool_]:
+def _round_trips(numbers: NDArray[np.float64], scales: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether the very division that `unpack` does gives each number back."""
     scaled = np.rint(numbers * scales)
-    survives: NDArray[np.bool_] = (scaled / scales == numbers) & (np.abs(scaled) < 2.0**53)
-    return survives
+    exact: NDArray[np.bool_] = (scaled / scales == numbers) & (np.abs(scaled) < 2.0**53)
+    return exact
 
 
 def _differences(table: NDArray[np.int64], decimals: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -171,16 +170,18 @@ def _differences(table: NDArray[np.int64], decimals: NDArray[np.int64]) -> NDArr
     coded = np.zeros_like(table)
     steps = table[:, 1:] - table[:, :-1]
     coded[:, 1:] = (steps << 1) ^ (steps >> 63)
-    for column in np.flatnonzero(decimals == _AS_BITS) + _BOOKKEEPING:
+    for column in np.flatnonzero(decimals == _AS_BITS) + _LEADING_COLUMNS:
         coded[column, 1:] = table[column, 1:] ^ table[column, :-1]
     return coded
 
 
-def _sums(coded: NDArray[np.uint64], first: NDArray[np.int64], decimals: NDArray[np.int64]) -> NDArray[np.int64]:
+def _undo_differences(
+    coded: NDArray[np.uint64], first: NDArray[np.int64], decimals: NDArray[np.int64]
+) -> NDArray[np.int64]:
     steps = (coded >> 1).view(np.int64) ^ -(coded & 1).view(np.int64)
     steps[:, 0] = first
     table = np.cumsum(steps, axis=1)
-    for column in np.flatnonzero(decimals == _AS_BITS) + _BOOKKEEPING:
+    for column in np.flatnonzero(decimals == _AS_BITS) + _LEADING_COLUMNS:
         table[column] = np.bitwise_xor.accumulate(coded[column].view(np.int64)) ^ first[column]
     return table
 

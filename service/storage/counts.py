@@ -10,13 +10,16 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from service.storage.database import storable, upsert
 from service.storage.journal import unpacked_rows
-from service.storage.tables import ledgers, refusals
+from service.storage.tables import refusals, turbine_counts
 
-_ONE = select(ledgers).where(ledgers.c.turbine == bindparam("turbine"))
-_NEWEST = _ONE.with_only_columns(ledgers.c.newest_ms)
+_ONE = select(turbine_counts).where(turbine_counts.c.turbine == bindparam("turbine"))
+_NEWEST = _ONE.with_only_columns(turbine_counts.c.newest_ms)
 _LOCKED = _ONE.with_for_update()
-_UPDATE = ledgers.update().where(ledgers.c.turbine == bindparam("whose"))
-_TOTAL = select(func.sum(ledgers.c.rows))
+_UPDATE = turbine_counts.update().where(turbine_counts.c.turbine == bindparam("whose"))
+_TOTAL = select(func.sum(turbine_counts.c.rows))
+
+REFUSALS_KEPT = 100
+KEPT_PAYLOAD_BYTES = 2048
 
 
 class Counts(NamedTuple):
@@ -43,19 +46,19 @@ class StoredCounts:
 
 
 @contextmanager
-def changing_ledger(connection: Connection, turbine: str) -> Iterator[StoredCounts]:
+def updating_counts(connection: Connection, turbine: str) -> Iterator[StoredCounts]:
     """Whoever changes a turbine's record does it in here: the lock on the ledger's row makes writers take turns."""
     row = connection.execute(_LOCKED, {"turbine": turbine}).first()
     if row is None:
-        upsert(connection, ledgers, [{"turbine": turbine}])
+        upsert(connection, turbine_counts, [{"turbine": turbine}])
         row = connection.execute(_LOCKED, {"turbine": turbine}).one()
-    ledger = StoredCounts(*row)
-    yield ledger
-    connection.execute(_UPDATE, vars(ledger) | {"whose": turbine})
+    stored_counts = StoredCounts(*row)
+    yield stored_counts
+    connection.execute(_UPDATE, vars(stored_counts) | {"whose": turbine})
 
 
-def all_ledgers(connection: Connection) -> list[StoredCounts]:
-    return [StoredCounts(*row) for row in connection.execute(select(ledgers))]
+def all_stored_counts(connection: Connection) -> list[StoredCounts]:
+    return [StoredCounts(*row) for row in connection.execute(select(turbine_counts))]
 
 
 def newest_ms(connection: Connection, turbine: str, source: str) -> int:
@@ -71,15 +74,13 @@ def counts(connection: Connection, turbine: str) -> Counts:
 def all_counts(connection: Connection) -> dict[str, Counts]:
     """Of the turbines that have sent anything."""
     unpacked = unpacked_rows(connection)
-    return {each.turbine: each.counts(unpacked) for each in [*map(StoredCounts, unpacked), *all_ledgers(connection)]}
+    return {
+        each.turbine: each.counts(unpacked) for each in [*map(StoredCounts, unpacked), *all_stored_counts(connection)]
+    }
 
 
 def total_rows(connection: Connection) -> int:
     return int(connection.scalar(_TOTAL) or 0) + unpacked_rows(connection).total()
-
-
-KEPT_FOR_A_TURBINE = 100
-KEPT_PAYLOAD_BYTES = 2048
 
 
 class Refusal(NamedTuple):
@@ -91,20 +92,20 @@ class Refusal(NamedTuple):
 
 
 def record_refusals(connection: Connection, turbine: str, refused: Sequence[Refusal]) -> None:
-    with changing_ledger(connection, turbine) as ledger:
-        ledger.refused += len(refused)
-        newest = refused[-KEPT_FOR_A_TURBINE:]
+    with updating_counts(connection, turbine) as stored_counts:
+        stored_counts.refused += len(refused)
+        newest = refused[-REFUSALS_KEPT:]
         rows = [
             each._asdict()
             | {"turbine": turbine, "number": number, "topic": storable(each.topic), "reason": storable(each.reason)}
-            for number, each in enumerate(newest, ledger.refused - len(newest) + 1)
+            for number, each in enumerate(newest, stored_counts.refused - len(newest) + 1)
         ]
         connection.execute(refusals.insert(), rows)
-        too_old = refusals.c.number <= ledger.refused - KEPT_FOR_A_TURBINE
+        too_old = refusals.c.number <= stored_counts.refused - REFUSALS_KEPT
         connection.execute(refusals.delete().where(refusals.c.turbine == turbine, too_old))
 
 
-def newest_refusals(connection: Connection, turbine: str, limit: int = KEPT_FOR_A_TURBINE) -> list[Refusal]:
+def newest_refusals(connection: Connection, turbine: str, limit: int = REFUSALS_KEPT) -> list[Refusal]:
     """Newest first."""
     query = select(*refusals.c[Refusal._fields]).where(refusals.c.turbine == turbine)
     return [Refusal(*row) for row in connection.execute(query.order_by(refusals.c.number.desc()).limit(limit))]

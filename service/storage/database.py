@@ -43,20 +43,20 @@ class Database:
         self.name = str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
         self.engine = _sqlite_engine(self.url) if self.file else _postgres_engine(self.url)
         self.uuid = ""
-        self._turn_to_write = threading.Lock()
+        self._write_lock = threading.Lock()
         self._held = ExitStack()
 
     @classmethod
     def open(cls, url: str) -> Self:
-        store = cls(url)
+        database = cls(url)
         try:
-            with store.explaining_errors():
-                store.take_file()
-                store._prepare()
+            with database.explaining_errors():
+                database.lock_file()
+                database._prepare()
         except BaseException:
-            store.close()
+            database.close()
             raise
-        return store
+        return database
 
     @classmethod
     def of_file(cls, path: Path) -> Self:
@@ -90,14 +90,14 @@ class Database:
 
     @contextmanager
     def writing_on(self, connection: Connection) -> Iterator[None]:
-        with self.turn_to_write(), connection.begin():
+        with self.write_lock(), connection.begin():
             if self.file:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield
 
-    def turn_to_write(self) -> AbstractContextManager[object]:
+    def write_lock(self) -> AbstractContextManager[object]:
         """SQLite has one writer at a time. Waiting on a lock is quicker than its own sleeping and polling."""
-        return self._turn_to_write if self.file else ExitStack()
+        return self._write_lock if self.file else ExitStack()
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -106,7 +106,7 @@ class Database:
         except (*DATABASE_ERRORS, OSError) as error:
             raise InputError(f"cannot use the database {self.name}: {cause_of(error)}. Check --db.") from None
 
-    def take_file(self) -> None:
+    def lock_file(self) -> None:
         """The system frees the lock when the process ends, however it ends."""
         if not self.file:
             return
@@ -152,6 +152,24 @@ def _upsert_statement(dialect: str, table: Table, columns: tuple[str, ...]) -> E
     return statement
 
 
+@contextmanager
+def savepoint(connection: Connection) -> Iterator[None]:
+    """Undo the block's writes if it raises, and keep the rest of the transaction. A database error loses it all."""
+    connection.exec_driver_sql("SAVEPOINT part")
+    try:
+        yield
+    except DATABASE_ERRORS:
+        raise
+    except Exception:
+        connection.exec_driver_sql("ROLLBACK TO part")
+        raise
+
+
+def ping(connection: Connection) -> None:
+    with connection.begin():
+        connection.exec_driver_sql("SELECT 1")
+
+
 def storable(text: str, most: int = 1000) -> str:
     """Text from outside, cut short and without the characters that a database refuses."""
     return text[:most].replace("\0", "\ufffd").encode(errors="replace").decode()
@@ -164,17 +182,17 @@ def cause_of(error: BaseException) -> str:
 
 
 def _parse_url(text: str) -> URL:
-    mend = "Give sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
+    advice = "Give sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
     try:
         url = make_url(text if re.match(r"[\w+]{2,}:", text) or "://" in text else f"sqlite:///{text}")
     except (ArgumentError, ValueError):
-        raise InputError(f"--db is not a database URL. {mend}") from None
+        raise InputError(f"--db is not a database URL. {advice}") from None
     if url.get_backend_name() in ("postgresql", "postgres"):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite":
-        raise InputError(f"--db names {url.get_backend_name()}, which is not supported. {mend}")
+        raise InputError(f"--db names {url.get_backend_name()}, which is not supported. {advice}")
     if url.database in (None, "", ":memory:"):
-        raise InputError(f"--db names a database in memory, which would lose acknowledged rows. {mend}")
+        raise InputError(f"--db names a database in memory, which would lose acknowledged rows. {advice}")
     return url.set(drivername="sqlite")
 
 

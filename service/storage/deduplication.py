@@ -51,20 +51,20 @@ class ClassifiedRows:
         self._is_first = ~_seen_before([time_ms, source])
         self._fills, self.conflicts = np.zeros((2, len(time_ms)), dtype=bool)
         for values in self.readings.values():
-            first, given = first_given(time_ms, values), ~np.isnan(values)
+            first, given = first_with_value(time_ms, values), ~np.isnan(values)
             self._fills |= given & (first == np.arange(len(time_ms)))
             self.conflicts |= given & (values != values[first])
         if self.conflicts.any():
             self.conflicts &= self._own & ~_seen_before([time_ms, source, *self.readings.values()])
 
-    def tally(self) -> RowCounts:
+    def counts(self) -> RowCounts:
         agrees = self._own & ~self.conflicts
         later = agrees & ~self._is_first
         kinds = agrees & self._is_first, later & self._fills, later & ~self._fills, self.conflicts
         return RowCounts(*(int(each.sum()) for each in (*kinds, self._own & self._is_first)))
 
 
-def rivals_of(plan: Plan | None, source: str) -> dict[str, int]:
+def overlapping_sources(plan: Plan | None, source: str) -> dict[str, int]:
     """The other sources that may give the same readings, and how much later they stamp them."""
     sources = {each.name: each for each in plan.sources} if plan else {}
     if not (own := sources.pop(source, None)):
@@ -97,13 +97,13 @@ def _readings_of(plan: Plan | None, rows: Rows) -> Mapping[str, NDArray[np.float
     return {name: column for name, column in rows.fields.items() if column.dtype != object}
 
 
-def first_given(time_ms: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[np.int64]:
+def first_with_value(time_ms: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[np.int64]:
     """For each row, the place of the first row that has its stamp and a value."""
     ranked = np.lexsort((np.isnan(values), time_ms))
     return ranked[np.searchsorted(time_ms[ranked], time_ms)]
 
 
-def copies(arrivals: Arrivals) -> NDArray[np.bool_]:
+def exact_copies(arrivals: Arrivals) -> NDArray[np.bool_]:
     """Rows that need not be kept: an earlier one is the same in every field and can only be withdrawn with them."""
     return _seen_before([arrivals.rows.time_ms, arrivals.import_id, *arrivals.rows.fields.values()])
 

@@ -4,7 +4,6 @@ So a fault in the last line leaves the record untouched, and a file of any size 
 """
 
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -13,12 +12,13 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from sqlalchemy import Connection, select
 
-from service.storage.appending import add_rows, classify_rows, count_conflicts, rival_rows, stored_with_stamps
+from service.clock import now_ms
+from service.storage.appending import add_rows, classify_rows, count_conflicts, overlapping_rows, stored_with_stamps
 from service.storage.blocks import Arrivals, joined, pack, unpack
-from service.storage.conflicts import classify_stored
-from service.storage.counts import changing_ledger
+from service.storage.counts import updating_counts
 from service.storage.database import Database, storable
-from service.storage.deduplication import RowCounts, rivals_of
+from service.storage.deduplication import RowCounts, overlapping_sources
+from service.storage.gaps_and_conflicts import classify_stored
 from service.storage.raw import last_stamp_ms
 from service.storage.stale import mark_stale
 from service.storage.tables import blocks, imports
@@ -26,8 +26,13 @@ from stream_calc.plan import Plan
 from stream_calc.rows import Rows
 from stream_calc.times import DAY_MS, Span
 
+State: TypeAlias = Literal["preview", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
-class Staged:
+_MOST_ROWS, _MOST_DAYS = 25_000, 25  # in one transaction
+_AFTER_ALL_ARRIVALS = 2**60
+
+
+class StagedRows:
     def __init__(self, source: str) -> None:
         self.source = source
         self.total = 0
@@ -36,7 +41,7 @@ class Staged:
         self.notes: list[str] = []
         """What the user should know of how the file was read."""
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._places: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._offsets_by_day: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
 
     def __enter__(self) -> Self:
         return self
@@ -50,25 +55,19 @@ class Staged:
         unknown = np.zeros(len(rows), np.int64)
         arrivals = Arrivals(rows, np.arange(len(rows)) + self.total, unknown, unknown)
         for day, part in arrivals.by_day().items():
-            self._places[day].append((self._file.tell(), self._file.write(pack(part))))
+            self._offsets_by_day[day].append((self._file.tell(), self._file.write(pack(part))))
         first_ms, last_ms = arrivals.extent_ms
         self.first_ms, self.last_ms = min(first_ms, self.first_ms or first_ms), max(last_ms, self.last_ms or 0)
         self.total += len(rows)
 
     def days(self) -> Iterator[Arrivals]:
         """Each day's rows, in the file's order."""
-        for _, places in sorted(self._places.items()):
+        for _, places in sorted(self._offsets_by_day.items()):
             yield joined([self._read(*place) for place in places])
 
     def _read(self, start: int, size: int) -> Arrivals:
         self._file.seek(start)
         return unpack(self._file.read(size), self.source, 0)
-
-
-State: TypeAlias = Literal["preview", "storing", "done", "failed", "withdrawing", "withdrawn"]
-
-_MOST_ROWS, _MOST_DAYS = 25_000, 25  # in one transaction
-_AFTER_ALL_ARRIVALS = 2**60
 
 
 @dataclass(frozen=True)
@@ -101,65 +100,65 @@ class Import:
         }
 
 
-def import_rows(store: Database, plan: Plan, source: str, name: str, chunks: Iterable[Rows]) -> Import:
-    with Staged(source) as staged:
+def import_rows(database: Database, plan: Plan, source: str, name: str, chunks: Iterable[Rows]) -> Import:
+    with StagedRows(source) as staged:
         for chunk in chunks:
             staged.add(chunk)
-        entry = begin_import(store, plan, staged, name)
-        for _ in store_import(store, plan, entry, staged):
+        entry = begin_import(database, plan, staged, name)
+        for _ in store_import(database, plan, entry, staged):
             pass
-    end_import(store, entry)
-    with store.reading() as connection:
+    end_import(database, entry)
+    with database.reading() as connection:
         return imports_of(connection, entry.turbine, id=entry.id)[0]
 
 
-def preview_import(store: Database, plan: Plan, staged: Staged, name: str) -> Import:
+def preview_import(database: Database, plan: Plan, staged: StagedRows, name: str) -> Import:
     """What storing it now would add."""
-    tally, turbine = RowCounts(), plan.turbine.id
-    with store.reading() as connection:
+    row_counts, turbine = RowCounts(), plan.turbine.id
+    with database.reading() as connection:
         for day in staged.days():
             rows = replace(day, order=day.order + _AFTER_ALL_ARRIVALS)
             earlier = stored_with_stamps(connection, turbine, rows)
-            tally += classify_rows(plan, rows, earlier, rival_rows(connection, turbine, plan, rows))[1]
-    entry = _described(plan, staged, name, None)
-    return replace(entry, state="preview", **entry.counts_with(tally))
+            row_counts += classify_rows(plan, rows, earlier, overlapping_rows(connection, turbine, plan, rows))[1]
+    entry = _new_import(plan, staged, name, None)
+    return replace(entry, state="preview", **entry.counts_with(row_counts))
 
 
-def begin_import(store: Database, plan: Plan, staged: Staged, name: str, author: str | None = None) -> Import:
-    row = {key: value for key, value in vars(_described(plan, staged, name, author)).items() if key != "id"}
-    with store.writing() as connection:
+def begin_import(database: Database, plan: Plan, staged: StagedRows, name: str, author: str | None = None) -> Import:
+    row = {key: value for key, value in vars(_new_import(plan, staged, name, author)).items() if key != "id"}
+    with database.writing() as connection:
         return Import(**connection.execute(imports.insert().returning(imports), row).one()._asdict())
 
 
-def store_import(store: Database, plan: Plan, entry: Import, staged: Staged) -> Iterator[Import]:
+def store_import(database: Database, plan: Plan, entry: Import, staged: StagedRows) -> Iterator[Import]:
     """One transaction a step. It ends early if the import is withdrawn. Called again after a failure, it resumes."""
     passed = 0
     for piece in _pieces(entry, staged):
         passed += len(piece)
-        with store.writing() as connection, changing_ledger(connection, entry.turbine) as ledger:
+        with database.writing() as connection, updating_counts(connection, entry.turbine) as stored_counts:
             (entry,) = imports_of(connection, entry.turbine, id=entry.id)
             if entry.state != "storing":
                 return
             if passed > entry.stored:
-                _update(connection, entry, **entry.counts_with(add_rows(connection, ledger, plan, [piece])))
+                _update(connection, entry, **entry.counts_with(add_rows(connection, stored_counts, plan, [piece])))
         yield entry
 
 
-def end_import(store: Database, entry: Import, problem: str | None = None) -> None:
+def end_import(database: Database, entry: Import, problem: str | None = None) -> None:
     statement = imports.update().filter_by(id=entry.id, state="storing")
-    with store.writing() as connection:
+    with database.writing() as connection:
         connection.execute(statement.values(state="failed" if problem else "done", problem=problem))
 
 
-def withdraw_import(store: Database, plan: Plan, entry: Import) -> Import:
+def withdraw_import(database: Database, plan: Plan, entry: Import) -> Import:
     """Its rows stay in the database and count no more. If this is cut short, calling it again finishes it."""
-    with store.writing() as connection, changing_ledger(connection, entry.turbine):
+    with database.writing() as connection, updating_counts(connection, entry.turbine):
         _update(connection, entry, state="withdrawing", problem=None)
         days = connection.scalars(select(blocks.c.day).filter_by(**_blocks_of(entry)).distinct()).all()
     for day in sorted(days):
-        with store.writing() as connection:
+        with database.writing() as connection:
             _withdraw_day(connection, plan, entry, day)
-    with store.writing() as connection:
+    with database.writing() as connection:
         return _update(connection, entry, state="withdrawn")
 
 
@@ -169,54 +168,60 @@ def imports_of(connection: Connection, turbine: str, **wanted: Any) -> list[Impo
     return [Import(*row) for row in connection.execute(query)]
 
 
-def _described(plan: Plan, staged: Staged, name: str, author: str | None) -> Import:
+def importing_turbines(connection: Connection, since_ms: int) -> set[str]:
+    """The turbines with an import that is being stored or withdrawn, and has made progress since that time."""
+    under_way = imports.c.state.in_(["storing", "withdrawing"]), imports.c.touched_ms > since_ms
+    return set(connection.scalars(select(imports.c.turbine).where(*under_way)))
+
+
+def _new_import(plan: Plan, staged: StagedRows, name: str, author: str | None) -> Import:
     who = plan.turbine.id, staged.source, storable(name), author and storable(author)
     what = staged.first_ms, staged.last_ms, list(map(storable, staged.notes)), staged.total
-    return Import(0, *who, "storing", None, _now_ms(), _now_ms(), *what)
+    return Import(0, *who, "storing", None, now_ms(), now_ms(), *what)
 
 
-def _pieces(entry: Import, staged: Staged) -> Iterator[Arrivals]:
+def _pieces(entry: Import, staged: StagedRows) -> Iterator[Arrivals]:
     """The rows, cut to the size of a transaction. Those that share a stamp keep their order."""
     held: list[Arrivals] = []
     for day in staged.days():
         ranked = np.argsort(day.rows.time_ms, kind="stable")
         for part in np.array_split(ranked, -(-len(day) // _MOST_ROWS)):
             if len(held) == _MOST_DAYS or sum(map(len, held)) + len(part) > _MOST_ROWS:
-                yield _arriving(entry, held)
+                yield _as_arrivals(entry, held)
                 held = []
             held.append(day.take(np.sort(part)))
     if held:
-        yield _arriving(entry, held)
+        yield _as_arrivals(entry, held)
 
 
-def _arriving(entry: Import, parts: list[Arrivals]) -> Arrivals:
+def _as_arrivals(entry: Import, parts: list[Arrivals]) -> Arrivals:
     rows = joined(parts).rows
     return Arrivals(rows, np.arange(len(rows)), np.full(len(rows), entry.received_ms), np.full(len(rows), entry.id))
 
 
 def _withdraw_day(connection: Connection, plan: Plan, entry: Import, day: int) -> None:
     """Rows that repeated or contradicted the withdrawn ones may be the first now, so the day is counted again."""
-    lags_ms = {entry.source: 0} | rivals_of(plan, entry.source)
+    lags_ms = {entry.source: 0} | overlapping_sources(plan, entry.source)
     touched = {(source, day + (lag_ms > 0) - (lag_ms < 0)) for source, lag_ms in lags_ms.items()}
     touched |= {(source, day) for source in lags_ms}
-    with changing_ledger(connection, entry.turbine) as ledger:
-        before = {each: _day_tally(connection, plan, *each) for each in touched}
+    with updating_counts(connection, entry.turbine) as stored_counts:
+        before = {each: _day_counts(connection, plan, *each) for each in touched}
         connection.execute(blocks.update().filter_by(day=day, **_blocks_of(entry)).values(withdrawn=True))
         for (source, other_day), old in before.items():
-            new = _day_tally(connection, plan, source, other_day)
-            ledger.rows += new.distinct - old.distinct
-            ledger.duplicates = max(0, ledger.duplicates + new.repeated - old.repeated)
-            count_conflicts(connection, ledger, source, other_day, new.conflicting - old.conflicting)
-        if ledger.newest_ms.get(entry.source, 0) // DAY_MS == day:
-            ledger.newest_ms.pop(entry.source, None)
+            new = _day_counts(connection, plan, source, other_day)
+            stored_counts.rows += new.distinct - old.distinct
+            stored_counts.duplicates = max(0, stored_counts.duplicates + new.repeated - old.repeated)
+            count_conflicts(connection, stored_counts, source, other_day, new.conflicting - old.conflicting)
+        if stored_counts.newest_ms.get(entry.source, 0) // DAY_MS == day:
+            stored_counts.newest_ms.pop(entry.source, None)
             if (last_ms := last_stamp_ms(connection, entry.turbine, entry.source)) is not None:
-                ledger.newest_ms[entry.source] = last_ms
+                stored_counts.newest_ms[entry.source] = last_ms
         mark_stale(connection, entry.turbine, [_span_of(day)])
 
 
-def _day_tally(connection: Connection, plan: Plan, source: str, day: int) -> RowCounts:
-    sifted = classify_stored(connection, plan, source, _span_of(day))
-    return sifted.tally() if sifted else RowCounts()
+def _day_counts(connection: Connection, plan: Plan, source: str, day: int) -> RowCounts:
+    classified = classify_stored(connection, plan, source, _span_of(day))
+    return classified.counts() if classified else RowCounts()
 
 
 def _span_of(day: int) -> Span:
@@ -228,9 +233,5 @@ def _blocks_of(entry: Import) -> dict[str, object]:
 
 
 def _update(connection: Connection, entry: Import, **changes: Any) -> Import:
-    statement = imports.update().filter_by(id=entry.id).values(touched_ms=_now_ms(), **changes)
+    statement = imports.update().filter_by(id=entry.id).values(touched_ms=now_ms(), **changes)
     return Import(**connection.execute(statement.returning(imports)).one()._asdict())
-
-
-def _now_ms() -> int:
-    return time.time_ns() // 1_000_000

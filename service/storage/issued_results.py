@@ -28,7 +28,7 @@ def next_number(connection: Connection, turbine: str) -> int:
     return (connection.scalar(select(func.max(issued.c.number)).where(issued.c.turbine == turbine)) or 0) + 1
 
 
-def store_parts(store: Database, file: IO[bytes]) -> tuple[str, int]:
+def store_parts(database: Database, file: IO[bytes]) -> tuple[str, int]:
     """The file's hash and size. Nothing refers to its parts until `store_result`."""
 
     def parts() -> Iterator[bytes]:
@@ -39,7 +39,7 @@ def store_parts(store: Database, file: IO[bytes]) -> tuple[str, int]:
     for content in parts():
         hashed.update(content)
     for part, content in enumerate(parts()):
-        with store.writing() as connection:
+        with database.writing() as connection:
             upsert(connection, bundle_parts, [{"sha256": hashed.hexdigest(), "part": part, "content": content}])
     return hashed.hexdigest(), file.tell()
 
@@ -61,11 +61,11 @@ def stored_report(connection: Connection, result: StoredResult) -> bytes:
     return bytes(connection.execute(query).scalar_one())
 
 
-def bundle_bytes(store: Database, result: StoredResult) -> Iterator[bytes]:
+def bundle_bytes(database: Database, result: StoredResult) -> Iterator[bytes]:
     """A slow reader holds no connection."""
     part = 0
     while True:
-        with store.reading() as connection:
+        with database.reading() as connection:
             content = connection.scalar(select(bundle_parts.c.content).filter_by(sha256=result.sha256, part=part))
         if content is None:
             return

@@ -15,7 +15,7 @@ from stream_calc.times import to_datetime, to_ms
 
 _OWN = logbook_events.c.turbine == bindparam("turbine")
 _EVENTS = select(logbook_events).where(_OWN).order_by(logbook_events.c.number)
-_STANDINGS = select(*logbook_events.c["entry_id", "entry"]).where(_OWN).order_by(logbook_events.c.number)
+_ENTRIES = select(*logbook_events.c["entry_id", "entry"]).where(_OWN).order_by(logbook_events.c.number)
 _LAST = select(func.max(logbook_events.c.number)).where(_OWN)
 
 EventKind: TypeAlias = Literal["proposed", "agreed", "withdrawn"]
@@ -31,7 +31,7 @@ class LogbookEvent(BaseModel):
 
 def entries(connection: Connection, turbine_id: str) -> list[Entry]:
     """In the order in which they were proposed."""
-    latest = {row.entry_id: row.entry for row in connection.execute(_STANDINGS, {"turbine": turbine_id})}
+    latest = {row.entry_id: row.entry for row in connection.execute(_ENTRIES, {"turbine": turbine_id})}
     return [Entry.model_validate_json(text) for text in latest.values()]
 
 
@@ -45,7 +45,7 @@ def histories(connection: Connection, turbine_id: str) -> dict[str, list[Logbook
     return dict(found)
 
 
-def take_turn(connection: Connection, turbine_id: str) -> None:
+def lock_logbook(connection: Connection, turbine_id: str) -> None:
     """Until this transaction ends, no other writes to this logbook. SQLite has one writer anyway."""
     connection.execute(select(turbines.c.id).where(turbines.c.id == turbine_id).with_for_update())
 

@@ -15,7 +15,7 @@ from stream_calc.times import MINUTE_MS, SECOND_MS, to_datetime
 Event: TypeAlias = Literal["opened", "resolved", "test"]
 
 _LONGEST_PAUSE_MS = MINUTE_MS
-_JAMMED_MS = 15 * MINUTE_MS
+_STUCK_MS = 15 * MINUTE_MS
 _ABANDONED_MS = 10 * MINUTE_MS
 """A notice that is so long overdue belongs to a worker that is gone, and any other may send it."""
 
@@ -60,7 +60,7 @@ class Delivery(BaseModel):
     problem: str | None = Field(description="Why the last attempt failed.")
 
 
-class Due(NamedTuple):
+class DueNotice(NamedTuple):
     number: int
     worker: str
     attempts: int
@@ -74,19 +74,19 @@ def enqueue(connection: Connection, notice: Notice, receivers: Iterable[str], wo
         connection.execute(outbox.insert(), rows)
 
 
-def next_due(connection: Connection, receiver: str, worker: str, now_ms: int) -> Due | None:
+def next_due(connection: Connection, receiver: str, worker: str, now_ms: int) -> DueNotice | None:
     values = {"receiver": receiver, "worker": worker, "now_ms": now_ms, "abandoned_ms": now_ms - _ABANDONED_MS}
     row = connection.execute(_DUE, values).first()
-    return Due(*row) if row else None
+    return DueNotice(*row) if row else None
 
 
-def take(connection: Connection, due: Due, worker: str, now_ms: int) -> bool:
+def take(connection: Connection, due: DueNotice, worker: str, now_ms: int) -> bool:
     """Count an attempt. False if another worker was quicker."""
     untouched = outbox.update().filter_by(number=due.number, attempts=due.attempts, delivered_ms=None)
     return bool(connection.execute(untouched.values(worker=worker, attempts=due.attempts + 1, due_ms=now_ms)).rowcount)
 
 
-def note_outcome(connection: Connection, due: Due, problem: str | None, now_ms: int) -> None:
+def record_attempt(connection: Connection, due: DueNotice, problem: str | None, now_ms: int) -> None:
     this = outbox.update().filter_by(number=due.number, delivered_ms=None)
     if problem is None:
         connection.execute(this.values(due_ms=None, delivered_ms=now_ms, problem=None))
@@ -95,10 +95,10 @@ def note_outcome(connection: Connection, due: Due, problem: str | None, now_ms: 
         connection.execute(this.values(due_ms=now_ms + pause_ms, problem=storable(problem)))
 
 
-def is_jammed(connection: Connection, receivers: Iterable[str], worker: str, now_ms: int) -> bool:
+def is_stuck(connection: Connection, receivers: Iterable[str], worker: str, now_ms: int) -> bool:
     """Whether a notice of this worker has been waiting for one of these receivers for too long."""
     waiting = outbox.c.due_ms >= 0, outbox.c.receiver.in_(list(receivers)), outbox.c.worker == worker
-    return bool(connection.scalar(select(exists().where(*waiting, outbox.c.created_ms < now_ms - _JAMMED_MS))))
+    return bool(connection.scalar(select(exists().where(*waiting, outbox.c.created_ms < now_ms - _STUCK_MS))))
 
 
 def deliveries(connection: Connection, turbine: str | None, limit: int, offset: int) -> tuple[list[Delivery], int]:

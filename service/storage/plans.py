@@ -7,12 +7,27 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, ValidationError
-from sqlalchemy import Connection, Row, select, true
+from sqlalchemy import Connection, Row, bindparam, select, true
 
 from service.storage.database import Database, storable, upsert
-from service.storage.tables import plan_versions, turbines
+from service.storage.tables import calculations, plan_versions, turbine_counts, turbines
 from service.storage.workers import leading_workers
 from stream_calc.plan import Plan
+
+log = logging.getLogger(__name__)
+
+_CURRENT = select(turbines, plan_versions.c.plan).join(
+    plan_versions, (plan_versions.c.turbine == turbines.c.id) & (plan_versions.c.version == turbines.c.version)
+)
+
+_SERVED = select(*turbines.c["id", "version", "worker"]).where(turbines.c.worker.is_not(None))
+
+_OVERVIEWS = (
+    select(turbines, calculations, turbine_counts.c.newest_ms)
+    .outerjoin_from(turbines, calculations, calculations.c.turbine == turbines.c.id)
+    .outerjoin_from(turbines, turbine_counts, turbine_counts.c.turbine == turbines.c.id)
+)
+_OVERVIEW = _OVERVIEWS.where(turbines.c.id == bindparam("turbine"))
 
 
 class PlanChange(BaseModel):
@@ -29,7 +44,7 @@ def changes_between(before: Plan | dict[str, Any], after: Plan) -> list[PlanChan
 def _changes(key: str, before: Any, after: Any) -> Iterator[PlanChange]:
     if before == after:
         return
-    old, new = _parts(before), _parts(after)
+    old, new = _children(before), _children(after)
     if old is None or new is None:
         yield PlanChange(key=key, before=before, after=after)
     else:
@@ -37,18 +52,11 @@ def _changes(key: str, before: Any, after: Any) -> Iterator[PlanChange]:
             yield from _changes(f"{key}.{name}" if key else name, old.get(name), new.get(name))
 
 
-def _parts(value: Any) -> dict[str, Any] | None:
+def _children(value: Any) -> dict[str, Any] | None:
     """A table has parts, and so has a list of tables. A list of numbers is one value."""
     if isinstance(value, list) and all(isinstance(each, dict) for each in value):
         return {str(number): each for number, each in enumerate(value, 1)}
     return value if isinstance(value, dict) else None
-
-
-log = logging.getLogger(__name__)
-
-_CURRENT = select(turbines, plan_versions.c.plan).join(
-    plan_versions, (plan_versions.c.turbine == turbines.c.id) & (plan_versions.c.version == turbines.c.version)
-)
 
 
 class Registered(NamedTuple):
@@ -66,10 +74,10 @@ def register(
         connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 1)")
     connection.execute(turbines.update().where(turbines.c.worker == worker if in_a_fleet else true()), {"worker": None})
     known = {row.id: row for row in connection.execute(_CURRENT) if row.id in plans}
-    rivals = leading_workers(connection, {row.worker for row in known.values() if row.worker})
-    taken = {turbine: row.worker for turbine, row in known.items() if row.worker in rivals}
+    running = leading_workers(connection, {row.worker for row in known.values() if row.worker})
+    taken = {turbine: row.worker for turbine, row in known.items() if row.worker in running}
     versions = {
-        turbine: _version_of(connection, plan, known.get(turbine), now_ms)
+        turbine: _store_if_changed(connection, plan, known.get(turbine), now_ms)
         for turbine, plan in plans.items()
         if turbine not in taken
     }
@@ -95,11 +103,29 @@ def stored_plan(connection: Connection, turbine: str, version: int) -> Plan:
     return Plan.model_validate_json(connection.execute(query).scalar_one())
 
 
+class PlanVersion(NamedTuple):
+    version: int
+    stored_ms: int
+    changes: list[dict[str, Any]]
+    moved: dict[str, Any] | None
+    """The change's effect on the results, once they have been calculated under this version."""
+
+
+def stored_versions(connection: Connection, turbine: str, **wanted: int) -> list[PlanVersion]:
+    """Newest first."""
+    query = select(*plan_versions.c[PlanVersion._fields]).filter_by(turbine=turbine, **wanted)
+    return [PlanVersion(*row) for row in connection.execute(query.order_by(plan_versions.c.version.desc()))]
+
+
+def record_plan_effect(connection: Connection, turbine: str, version: int, effect: Mapping[str, Any]) -> None:
+    connection.execute(plan_versions.update().filter_by(turbine=turbine, version=version).values(moved=effect))
+
+
 def current_plan(connection: Connection, turbine: str) -> Plan:
     return Plan.model_validate_json(connection.execute(_CURRENT.where(turbines.c.id == turbine)).one().plan)
 
 
-def _as_far_as_known(stored: str) -> Plan | dict[str, Any]:
+def _parsed_or_raw(stored: str) -> Plan | dict[str, Any]:
     """A newer windwatch may refuse a plan that an older one stored. That must not keep the mended file out."""
     try:
         return Plan.model_validate_json(stored)
@@ -107,10 +133,10 @@ def _as_far_as_known(stored: str) -> Plan | dict[str, Any]:
         return dict(json.loads(stored))
 
 
-def _version_of(connection: Connection, plan: Plan, current: Row[Any] | None, now_ms: int) -> int:
+def _store_if_changed(connection: Connection, plan: Plan, current: Row[Any] | None, now_ms: int) -> int:
     text, version, changes = plan.model_dump_json(), 1, []
     if current:
-        changes = [] if text == current.plan else changes_between(_as_far_as_known(current.plan), plan)
+        changes = [] if text == current.plan else changes_between(_parsed_or_raw(current.plan), plan)
         if not changes:
             return int(current.version)
         version, keys = current.version + 1, ", ".join(change.key for change in changes[:10])
@@ -120,7 +146,19 @@ def _version_of(connection: Connection, plan: Plan, current: Row[Any] | None, no
     return version
 
 
-_SERVED = select(*turbines.c["id", "version", "worker"]).where(turbines.c.worker.is_not(None))
+def served_ids(connection: Connection) -> list[str]:
+    """The turbines that any worker serves, in order of id."""
+    return sorted(connection.scalars(_SERVED))
+
+
+def turbine_overview(connection: Connection, turbine: str) -> Row[Any]:
+    """Its row of `turbines`, joined with its row of `calculations` and its sources' newest stamps."""
+    return connection.execute(_OVERVIEW, {"turbine": turbine}).one()
+
+
+def fleet_overview(connection: Connection) -> dict[str, Row[Any]]:
+    """The `turbine_overview` of every turbine that a worker serves."""
+    return {row.id: row for row in connection.execute(_OVERVIEWS.where(turbines.c.worker.is_not(None)))}
 
 
 class ServedTurbine(NamedTuple):
@@ -131,20 +169,20 @@ class ServedTurbine(NamedTuple):
 
 
 class Turbines:
-    def __init__(self, store: Database) -> None:
+    def __init__(self, database: Database) -> None:
         self.own: dict[str, ServedTurbine] = {}
         """Those that this process takes in and calculates: none while it stands by."""
-        self._store = store
+        self._database = database
         self._plan = lru_cache(1000)(self._read_plan)
 
     def get(self, turbine_id: str) -> ServedTurbine | None:
         """For another worker's turbine it reads the database."""
         if own := self.own.get(turbine_id):
             return own
-        with self._store.reading() as connection:
+        with self._database.reading() as connection:
             row = connection.execute(_SERVED.where(turbines.c.id == storable(turbine_id))).first()
         return ServedTurbine(row.id, self._plan(row.id, row.version), row.version, row.worker) if row else None
 
     def _read_plan(self, turbine_id: str, version: int) -> Plan:
-        with self._store.reading() as connection:
+        with self._database.reading() as connection:
             return stored_plan(connection, turbine_id, version)

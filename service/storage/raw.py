@@ -13,9 +13,9 @@ from stream_calc.times import DAY_MS
 END_MS = 2**46
 """Later than any stamp."""
 
-_COUNTING = (blocks.c.turbine == bindparam("turbine")) & ~blocks.c.withdrawn
+_NOT_WITHDRAWN = (blocks.c.turbine == bindparam("turbine")) & ~blocks.c.withdrawn
 _OVERLAPPING = (
-    _COUNTING
+    _NOT_WITHDRAWN
     & blocks.c.day.between(bindparam("first_day"), bindparam("last_day"))
     & (blocks.c.last_ms >= bindparam("from_ms"))
     & (blocks.c.first_ms < bindparam("to_ms"))
@@ -24,7 +24,7 @@ _BLOCKS = select(*blocks.c["source", "import_id", "packed"]).where(_OVERLAPPING)
 _BLOCKS_OF_SOURCE = _BLOCKS.where(blocks.c.source == bindparam("source"))
 _DAYS = select(blocks.c.day, func.sum(blocks.c.rows)).where(_OVERLAPPING).group_by(blocks.c.day).order_by(blocks.c.day)
 _NEXT = select(blocks.c.first_ms).where(_OVERLAPPING).order_by(blocks.c.day, blocks.c.first_ms).limit(1)
-_LAST = select(blocks.c.last_ms).where(_COUNTING).order_by(blocks.c.day.desc(), blocks.c.last_ms.desc()).limit(1)
+_LAST = select(blocks.c.last_ms).where(_NOT_WITHDRAWN).order_by(blocks.c.day.desc(), blocks.c.last_ms.desc()).limit(1)
 _LAST_OF_SOURCE = _LAST.where(blocks.c.source == bindparam("source"))
 
 

@@ -64,7 +64,7 @@ blocks = Table(
     comment="Raw rows of one source, UTC day and import (0 for messages), as compressed columns",
 )
 
-ledgers = Table(
+turbine_counts = Table(
     "ledgers",
     metadata,
     Column("turbine", Text, primary_key=True),

@@ -3,12 +3,7 @@
 import hashlib
 from collections.abc import Collection
 
-from sqlalchemy import Connection, text
-
-
-def lock_key(worker: str) -> int:
-    return int.from_bytes(hashlib.sha256(f"windwatch {worker}".encode()).digest()[:8], signed=True)
-
+from sqlalchemy import Connection, func, select, text
 
 _HELD = text(
     "SELECT (classid::bigint << 32) | objid::bigint FROM pg_locks "
@@ -16,10 +11,33 @@ _HELD = text(
     "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
 
+_SERVER_SETTINGS = {  # the server frees the lock of a worker that has vanished in about 10 s
+    "tcp_keepalives_idle": 4,
+    "tcp_keepalives_interval": 2,
+    "tcp_keepalives_count": 3,
+    "tcp_user_timeout": 10_000,
+}
+
+
+def _lock_key(worker: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"windwatch {worker}".encode()).digest()[:8], signed=True)
+
+
+def try_worker_lock(connection: Connection, worker: str) -> bool:
+    """Take the worker's lock for as long as this connection lasts. False if another process has it."""
+    with connection.begin():
+        is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(_lock_key(worker)))))
+        if is_ours:
+            for name, value in _SERVER_SETTINGS.items():
+                connection.exec_driver_sql(f"SET {name} = {value}")
+            if connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off":
+                connection.exec_driver_sql("SET synchronous_commit = on")  # or a crash would undo acknowledged commits
+    return is_ours
+
 
 def leading_workers(connection: Connection, names: Collection[str]) -> set[str]:
     """Those of these other workers whose lock some process holds. On SQLite there are no others."""
     if not names or connection.dialect.name != "postgresql":
         return set()
     held = set(connection.scalars(_HELD))
-    return {name for name in names if lock_key(name) in held}
+    return {name for name in names if _lock_key(name) in held}

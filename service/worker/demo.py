@@ -53,9 +53,9 @@ def prepare(database_url: str, folder: Path) -> tuple[list[Scenario], list[Path]
     until_ms = now_ms() // SECOND_MS * SECOND_MS
     sampled_from_ms = until_ms // RECORD_MS * RECORD_MS - _SAMPLED_MS
     scenarios, paths = [], []
-    with Database.open(database_url) as store:
+    with Database.open(database_url) as database:
         for planted in SCENARIOS:
-            with store.reading() as connection:
+            with database.reading() as connection:
                 stored = extent(connection, planted.turbine_id)  # an earlier demo's, which this one continues
             start_ms = stored.first_ms if stored else sampled_from_ms + _SAMPLED_MS - _HISTORY_DAYS * DAY_MS
             scenario = replace(planted, start_ms=start_ms)
@@ -67,7 +67,7 @@ def prepare(database_url: str, folder: Path) -> tuple[list[Scenario], list[Path]
                 samples(scenario, max(next_ms, sampled_from_ms), until_ms),
             ):
                 if len(rows):
-                    import_rows(store, plan, rows.source, "simulated history", [rows])
+                    import_rows(database, plan, rows.source, "simulated history", [rows])
             scenarios.append(scenario)
             paths.append(path)
     return scenarios, paths, until_ms
@@ -92,8 +92,6 @@ async def stream(service: Service, scenarios: Sequence[Scenario], from_ms: int) 
 def _broker(service: Service) -> Broker:
     settings = service.settings
     if settings.broker:
-        return Broker.from_url(
-            settings.broker, ca=settings.broker_ca, cert=settings.broker_cert, key=settings.broker_key
-        )
+        return settings.brokers()[0]
     own = Broker.from_url(service.mqtt_url, ca=settings.broker_ca or settings.tls_cert)
     return replace(own, username="demo", password=settings.mqtt_password) if settings.mqtt_password else own

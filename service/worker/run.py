@@ -1,18 +1,22 @@
-"""Starts the parts of the service, and stops them in order."""
+"""Start and stop a worker. It stands by until it gets the worker's lock, and takes in messages while it holds it."""
 
 import asyncio
 import gc
+import hashlib
 import logging
 import signal
 import socket
 import sys
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from ingest.mqtt.broker import Broker
+from ingest.mqtt.listener import Listener
+from ingest.mqtt.subscriber import Subscriber
 from service.access.policy import Access
 from service.api.app import create_app
 from service.api.server import HttpServer, listening_socket, url_of
@@ -20,15 +24,15 @@ from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache
 from service.health import own_health
 from service.intake.intake import Intake
-from service.live import Hub, Readings
+from service.live import Hub, ReadingFeed
 from service.logs import set_up_logs
 from service.notices.receivers import receivers_of
-from service.plans.files import PlanFiles
+from service.plans.files import PlanFiles, PlanUpdater
 from service.settings import Settings
 from service.state import Service
-from service.storage.database import Database
+from service.storage.database import DATABASE_ERRORS, Database, cause_of
 from service.storage.plans import Turbines
-from service.worker.leading import Task, in_background, work
+from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
 from stream_calc.errors import CallError
 
 if sys.platform == "win32":
@@ -40,56 +44,69 @@ else:
 
 log = logging.getLogger(__name__)
 
+Task: TypeAlias = Callable[[Service], Awaitable[None]]
+
+WHILE_LEADING: tuple[Task, ...] = (
+    # Each starts once `service.turbines.own` is known, and is cancelled when this process stops or stands by.
+    watch_alerts,
+    watch_degradation,
+    send_heartbeats,
+)
+
+_RESTART_S = 2
+
 
 def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = None, notice: str | None = None) -> None:
     """Serve until SIGINT or SIGTERM. `extra` starts once messages are taken in; if it fails, so does the service."""
-    access, files, brokers = Access(settings), PlanFiles(plan_paths), _brokers(settings)
+    access, files, brokers = Access(settings), PlanFiles(plan_paths), settings.brokers()
+    if settings.broker_fallback and not settings.broker:
+        raise CallError("--broker-fallback names another node of a cluster. Name the first with --broker.")
     receivers_of(settings)  # a wrong option is refused now, not when the first notice is due
     set_up_logs(settings.log_format, settings.worker)
     _tune_process()
 
-    async def serve(store: Database, listener: socket.socket) -> None:
+    async def serve(database: Database, listener: socket.socket) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16, "reader"))
         url = url_of("http", settings.host, listener.getsockname()[1], secure=bool(access.tls))
-        async with Intake(store, files.plans.values(), settings.worker) as intake:
-            service = _assembled(settings, access, store, intake, url, notice)
-            async with in_background(*([service.link.run] if service.link else [])):
+        async with Intake(database, files.plans.values(), settings.worker) as intake:
+            service = _build_service(settings, access, database, intake, url, notice)
+            async with _linked_to_fleet(service):
                 await _until_stopped(service, listener, files, brokers, extra)
 
     with (
-        Database.open(settings.db) as store,
+        Database.open(settings.db) as database,
         listening_socket(settings.host, settings.port) as listener,
         asyncio.Runner(loop_factory=new_event_loop) as runner,
     ):
-        runner.run(serve(store, listener))
+        runner.run(serve(database, listener))
     log.info("Stopped")
 
 
-def _assembled(
-    settings: Settings, access: Access, store: Database, intake: Intake, url: str, notice: str | None
+def _build_service(
+    settings: Settings, access: Access, database: Database, intake: Intake, url: str, notice: str | None
 ) -> Service:
-    turbines, live = Turbines(store), Hub()
-    readings, calculator = Readings(turbines, live), Calculator(store, turbines, live)
-    intake.on_committed.append(readings.note)
+    turbines, live = Turbines(database), Hub()
+    readings, calculator = ReadingFeed(turbines, live), Calculator(database, turbines, live)
+    intake.on_committed.append(readings.on_committed)
     intake.on_stale.append(calculator.wake)
     service = Service(
-        settings, access, store, intake, turbines, live, readings, calculator, ResultsCache(), url, notice
+        settings, access, database, intake, turbines, live, readings, calculator, ResultsCache(), url, notice
     )
     service.mqtt_url = settings.broker or ""
-    if not store.file:
-        from service.fleet import Link  # PostgreSQL's driver is optional
-
-        service.link = Link(store, live, partial(own_health, service))
     return service
 
 
-def _brokers(settings: Settings) -> list[Broker]:
-    if settings.broker_fallback and not settings.broker:
-        raise CallError("--broker-fallback names another node of a cluster. Name the first with --broker.")
-    urls = [settings.broker, *settings.broker_fallback] if settings.broker else []
-    return [
-        Broker.from_url(url, ca=settings.broker_ca, cert=settings.broker_cert, key=settings.broker_key) for url in urls
-    ]
+@asynccontextmanager
+async def _linked_to_fleet(service: Service) -> AsyncIterator[None]:
+    if service.database.file:  # SQLite has only one worker
+        yield
+        return
+    from service.worker.fleet import Link  # PostgreSQL's driver is optional
+
+    link = Link(service.database, service.live, partial(own_health, service))
+    service.ask_other_worker = link.ask
+    async with in_background(link.run):
+        yield
 
 
 def _tune_process() -> None:
@@ -115,7 +132,10 @@ async def _until_stopped(
     server = HttpServer(create_app(service), service.access.tls)
     gc.freeze()  # full collections then pass over the modules and the plans
     http = asyncio.create_task(server.serve([listener]))
-    jobs = [asyncio.create_task(job) for job in (_signalled(), run_extra(), work(service, files, brokers, began))]
+    jobs = [
+        asyncio.create_task(job)
+        for job in (_wait_for_signal(), run_extra(), run_worker(service, files, brokers, began))
+    ]
     log.info("The dashboard is at %s, and the API at %s/docs", service.url, service.url)
     done, _ = await asyncio.wait([http, *jobs], return_when=asyncio.FIRST_COMPLETED)
     server.should_exit = True
@@ -126,7 +146,7 @@ async def _until_stopped(
         task.result()
 
 
-async def _signalled() -> None:
+async def _wait_for_signal() -> None:
     """A second signal ends the process at once, which loses nothing that was acknowledged."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     signals = (signal.SIGINT, signal.SIGTERM)
@@ -138,3 +158,85 @@ async def _signalled() -> None:
     finally:
         for each in signals:
             signal.signal(each, signal.SIG_DFL)
+
+
+async def keep_running(task: Callable[[], Awaitable[None]]) -> None:
+    """Start it again whenever it fails. One that returns is done."""
+    last_cause = None
+    while True:
+        try:
+            return await task()
+        except Exception as error:
+            if (cause := cause_of(error)) != last_cause:
+                is_our_fault = not isinstance(error, DATABASE_ERRORS)
+                log.error("A background task failed, and starts again: %s", cause, exc_info=is_our_fault)
+            last_cause = cause
+        await asyncio.sleep(_RESTART_S)
+
+
+async def run_worker(service: Service, files: PlanFiles, brokers: list[Broker], began: asyncio.Event) -> None:
+    """Runs until it is cancelled. `began` is set when the process first takes in messages."""
+    plan_updater = PlanUpdater(
+        service.database, service.settings.worker, files, service.turbines, service.serve, service.set_plan_problems
+    )
+    while True:
+        await _until_leading(service)
+        await plan_updater.begin()
+        tasks = [partial(task, service) for task in WHILE_LEADING]
+        async with (
+            in_background(plan_updater.follow, service.calculator.run, *tasks),
+            _taking_messages(service, brokers),
+        ):
+            began.set()
+            await service.intake.wait_for_standby()
+        service.serve({})
+
+
+async def _until_leading(service: Service) -> None:
+    async def note_standing_by() -> None:
+        await service.intake.wait_for_standby()
+        service.standing_by = True
+        log.info('Standing by: another process is the worker "%s"', service.settings.worker)
+
+    async with in_background(note_standing_by):
+        await service.intake.wait_to_lead()
+    if service.standing_by:
+        log.info('Taking over as the worker "%s"', service.settings.worker)
+    service.standing_by = False
+
+
+@asynccontextmanager
+async def in_background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    tasks = [asyncio.create_task(keep_running(job)) for job in jobs]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+@asynccontextmanager
+async def _taking_messages(service: Service, brokers: list[Broker]) -> AsyncIterator[None]:
+    settings, intake, access = service.settings, service.intake, service.access
+    transport: Listener | Subscriber
+    if brokers:
+        transport = Subscriber(intake, brokers[0], _client_id(service), service.topics, brokers[1:])
+    else:
+        transport = Listener(intake, settings.host, settings.mqtt_port, admit=access.admit_device, tls=access.tls)
+    async with transport:
+        service.transport, intake.decoder.publish = transport, transport.publish
+        if isinstance(transport, Listener):
+            service.mqtt_url = url_of("mqtt", settings.host, transport.port, secure=bool(access.tls))
+            log.info("Listening for MQTT at %s", service.mqtt_url)
+        try:
+            yield
+        finally:
+            transport.stop_reading()
+            await intake.flush()
+            service.transport = None
+
+
+def _client_id(service: Service) -> str:
+    """The same for a worker and its standby, and within the 23 characters that every broker must accept."""
+    return "windwatch" + hashlib.sha256(f"{service.database.uuid} {service.settings.worker}".encode()).hexdigest()[:14]

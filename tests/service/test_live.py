@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from service.live import OTHERS_BEHIND, READINGS_BEHIND, Hub, SentAway, Viewer
+from service.live import OTHERS_BEHIND, READINGS_BEHIND, Hub, Viewer, ViewerDisconnected
 
 
 def test_a_viewer_that_is_behind_misses_only_its_oldest_readings():
@@ -23,7 +23,7 @@ def test_a_viewer_that_would_miss_anything_else_is_sent_away():
     viewer = Viewer()
     for _ in range(OTHERS_BEHIND + 1):
         viewer.offer("segment", "segment")
-    with pytest.raises(SentAway, match="too far behind"):
+    with pytest.raises(ViewerDisconnected, match="too far behind"):
         asyncio.run(viewer.next())
 
 

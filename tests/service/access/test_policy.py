@@ -2,8 +2,7 @@
 
 import pytest
 
-from service.access.credentials import Caller
-from service.access.policy import Access
+from service.access.policy import Access, Caller
 from service.settings import Settings
 from stream_calc.errors import InputError
 from tests.support.certificates import make_certificates

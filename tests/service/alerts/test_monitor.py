@@ -4,7 +4,7 @@ import orjson
 import pytest
 
 from ingest.payloads.decoder import Decoder
-from service.alerts.monitor import Memory, Monitor
+from service.alerts.monitor import Monitor, SavedState
 from service.storage.alerts import find_alerts
 from service.storage.database import Database
 from stream_calc.times import DAY_MS, MINUTE_MS, SECOND_MS
@@ -12,8 +12,8 @@ from tests.support.mast import CUP_1, CUP_2, RECORD_MS, START_MS, plan_with, rec
 
 
 class Bench:
-    def __init__(self, store):
-        self.store, self.now_ms, self.plan = store, START_MS, plan_with()
+    def __init__(self, database):
+        self.database, self.now_ms, self.plan = database, START_MS, plan_with()
         self.restart()
 
     def restart(self):
@@ -22,8 +22,8 @@ class Bench:
 
     def use(self, plan):
         self.plan, self.decoder = plan, Decoder([plan])
-        with self.store.reading() as connection:
-            self.monitor.set_plans({"t1": plan}, Memory.read(connection), self.now_ms)
+        with self.database.reading() as connection:
+            self.monitor.set_plans({"t1": plan}, SavedState.read(connection), self.now_ms)
 
     def send(self, payload, source="samples", retained=False):
         encoded = payload if isinstance(payload, bytes) else orjson.dumps(payload)
@@ -34,12 +34,12 @@ class Bench:
             self.send(row)
             self.now_ms += SECOND_MS
 
-    def alerts(self, after_minutes=0, deafness=None):
+    def alerts(self, after_minutes=0, service_problem=None):
         self.now_ms += round(after_minutes * MINUTE_MS)
-        self.monitor.check(deafness, self.now_ms)
-        with self.store.writing() as connection:
-            self.monitor.take_news().write(connection)
-            return find_alerts(connection, [], 100, 0)[0][::-1]
+        self.monitor.check(service_problem, self.now_ms)
+        with self.database.writing() as connection:
+            self.monitor.take_updates().write(connection)
+            return find_alerts(connection, 100, 0)[0][::-1]
 
     def states(self, after_minutes=0):
         return [(each.kind, each.state) for each in self.alerts(after_minutes)]
@@ -47,8 +47,8 @@ class Bench:
 
 @pytest.fixture
 def bench(tmp_path):
-    with Database.open(f"sqlite:///{tmp_path / 'windwatch.db'}") as store:
-        yield Bench(store)
+    with Database.open(f"sqlite:///{tmp_path / 'windwatch.db'}") as database:
+        yield Bench(database)
 
 
 def test_a_dead_logger_is_one_alert_for_all_its_channels_and_sources(bench):
@@ -98,7 +98,7 @@ def test_the_services_own_downtime_is_not_held_against_a_device(bench):
 
 def test_a_silence_names_its_cause(bench):
     bench.stream(1)
-    assert bench.alerts(6, deafness="the broker does not answer")[0].cause == "broker_away"
+    assert bench.alerts(6, service_problem="the broker does not answer")[0].cause == "broker_away"
     bench.stream(1)
     bench.send({CUP_1: 8})
     alert = bench.alerts(6)[1]

@@ -10,13 +10,13 @@ from ingest import simulator
 from ingest.plans import load_plan
 from service.calculation import steps
 from service.calculation.calculator import Calculator
-from service.calculation.views import ResultsCache, view_of, view_of_nothing
+from service.calculation.views import ResultsCache, empty_view, view_of
 from service.live import Hub
 from service.storage.database import Database
 from service.storage.imports import import_rows
 from service.storage.plans import ServedTurbine, Turbines
 from service.storage.stale import stale_turbines
-from service.worker.leading import in_background
+from service.worker.run import in_background
 from stream_calc.rows import Row, Rows
 from stream_calc.running.step import advance
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
@@ -24,7 +24,7 @@ from tests.support.simulated import START_MS, simulated_plan
 
 
 @pytest.fixture
-def store(database_url):
+def database(database_url):
     with Database.open(database_url) as opened:
         yield opened
 
@@ -34,28 +34,28 @@ def own(tmp_path):
     return {name: ServedTurbine(name, load_plan(simulated_plan(tmp_path, name)), 1, "main") for name in ("a", "b")}
 
 
-def store_records(store, turbine, from_ms, to_ms):
+def store_records(database, turbine, from_ms, to_ms):
     rows = simulator.records(simulator.Scenario(), START_MS + from_ms, START_MS + to_ms)
-    import_rows(store, turbine.plan, "segments", "records", [rows])
+    import_rows(database, turbine.plan, "segments", "records", [rows])
 
 
-def segment_count(store, turbine_id):
-    with store.reading() as connection:
+def segment_count(database, turbine_id):
+    with database.reading() as connection:
         view = view_of(connection, turbine_id)
         return view and len(view.starts())
 
 
 @asynccontextmanager
-async def calculating(store, own):
-    turbines = Turbines(store)
+async def calculating(database, own):
+    turbines = Turbines(database)
     turbines.own = own
-    calculator = Calculator(store, turbines, Hub())
+    calculator = Calculator(database, turbines, Hub())
     async with asyncio.timeout(200), in_background(calculator.run):
         yield calculator
 
 
 @pytest.mark.parametrize("failing", ["advance", "record_alerts"])
-def test_one_turbines_failure_stops_no_other_and_loses_nothing(store, own, monkeypatch, failing):
+def test_one_turbines_failure_stops_no_other_and_loses_nothing(database, own, monkeypatch, failing):
     real = getattr(steps, failing)
 
     def fail_for_a(*arguments):
@@ -64,22 +64,22 @@ def test_one_turbines_failure_stops_no_other_and_loses_nothing(store, own, monke
         return real(*arguments)
 
     async def check():
-        async with calculating(store, own) as calculator:
+        async with calculating(database, own) as calculator:
             assert await asyncio.gather(calculator.catch_up("a"), calculator.catch_up("b")) == [False, True]
-            assert (segment_count(store, "a"), segment_count(store, "b")) == (None, 6)
+            assert (segment_count(database, "a"), segment_count(database, "b")) == (None, 6)
             assert list(calculator.problems) == ["a"]
             monkeypatch.setattr(steps, failing, real)
             while not await calculator.catch_up("a"):
                 pass
-            assert (segment_count(store, "a"), calculator.problems) == (6, {})
+            assert (segment_count(database, "a"), calculator.problems) == (6, {})
 
     for turbine in own.values():
-        store_records(store, turbine, 0, HOUR_MS)
+        store_records(database, turbine, 0, HOUR_MS)
     monkeypatch.setattr(steps, failing, fail_for_a)
     asyncio.run(check())
 
 
-def test_large_work_delays_no_other_turbine_and_rows_that_come_meanwhile_count(store, own, monkeypatch):
+def test_large_work_delays_no_other_turbine_and_rows_that_come_meanwhile_count(database, own, monkeypatch):
     began, may_end = threading.Event(), threading.Event()
 
     def slow_for_a(plan, *arguments):
@@ -89,62 +89,62 @@ def test_large_work_delays_no_other_turbine_and_rows_that_come_meanwhile_count(s
         return advance(plan, *arguments)
 
     async def check():
-        async with calculating(store, own) as calculator:
+        async with calculating(database, own) as calculator:
             assert await asyncio.to_thread(began.wait, 200)
-            store_records(store, own["a"], 3 * DAY_MS, 3 * DAY_MS + HOUR_MS)
-            store_records(store, own["b"], 0, HOUR_MS)
+            store_records(database, own["a"], 3 * DAY_MS, 3 * DAY_MS + HOUR_MS)
+            store_records(database, own["b"], 0, HOUR_MS)
             assert await calculator.catch_up("b")
-            assert (segment_count(store, "a"), segment_count(store, "b")) == (None, 6)
+            assert (segment_count(database, "a"), segment_count(database, "b")) == (None, 6)
             assert not calculator.is_idle("a")
             may_end.set()
             assert await calculator.catch_up("a")
-            assert segment_count(store, "a") == 3 * 144 + 6
+            assert segment_count(database, "a") == 3 * 144 + 6
 
-    store_records(store, own["a"], 0, 3 * DAY_MS)
+    store_records(database, own["a"], 0, 3 * DAY_MS)
     monkeypatch.setattr(steps, "advance", slow_for_a)
     asyncio.run(check())
 
 
-def test_a_step_that_another_process_overtook_is_not_saved(store, own, monkeypatch):
+def test_a_step_that_another_process_overtook_is_not_saved(database, own, monkeypatch):
     def overtaken(*arguments):
         step = advance(*arguments)
         monkeypatch.setattr(steps, "advance", advance)
-        store_records(store, own["a"], HOUR_MS, 2 * HOUR_MS)
-        steps.Steps(store, live).take([own["a"]], large=False)
+        store_records(database, own["a"], HOUR_MS, 2 * HOUR_MS)
+        steps.Steps(database, live).take([own["a"]], large=False)
         return step
 
     async def new_hub():
         return Hub()
 
     live = asyncio.run(new_hub())
-    store_records(store, own["a"], 0, HOUR_MS)
+    store_records(database, own["a"], 0, HOUR_MS)
     monkeypatch.setattr(steps, "advance", overtaken)
-    assert steps.Steps(store, live).take([own["a"]], large=False)["a"].problem
-    assert segment_count(store, "a") == 12
-    with store.reading() as connection:
+    assert steps.Steps(database, live).take([own["a"]], large=False)["a"].problem
+    assert segment_count(database, "a") == 12
+    with database.reading() as connection:
         assert stale_turbines(connection) == []
 
 
-def test_the_clock_alone_closes_a_segment_even_across_a_restart(store, own, monkeypatch):
+def test_the_clock_alone_closes_a_segment_even_across_a_restart(database, own, monkeypatch):
     async def until(count):
-        async with calculating(store, own):
-            while segment_count(store, "a") != count:
+        async with calculating(database, own):
+            while segment_count(database, "a") != count:
                 await asyncio.sleep(0.05)
 
-    import_rows(store, own["a"].plan, "samples", "one", [Rows.of("samples", [Row(START_MS, {"power_kw": 5})])])
+    import_rows(database, own["a"].plan, "samples", "one", [Rows.of("samples", [Row(START_MS, {"power_kw": 5})])])
     for minutes, closed in ((11, 0), (12, 1)):
         monkeypatch.setattr(steps, "now_ms", lambda minutes=minutes: START_MS + minutes * MINUTE_MS)
         asyncio.run(until(closed))
 
 
-def test_what_is_shown_before_the_first_calculation_is_not_kept_after_it(store, own):
+def test_what_is_shown_before_the_first_calculation_is_not_kept_after_it(database, own):
     async def calculate():
-        async with calculating(store, own) as calculator:
+        async with calculating(database, own) as calculator:
             await calculator.catch_up("a")
 
     cache = ResultsCache()
-    store_records(store, own["a"], 0, HOUR_MS)
-    assert cache.as_calculated("a", view_of_nothing(own["a"].plan)).last_segment is None
+    store_records(database, own["a"], 0, HOUR_MS)
+    assert cache.as_calculated("a", empty_view(own["a"].plan)).last_segment is None
     asyncio.run(calculate())
-    with store.reading() as connection:
+    with database.reading() as connection:
         assert cache.as_calculated("a", view_of(connection, "a")).last_segment is not None

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.charts import segments as groups
-from service.charts import segments as wind
+from service.charts import segments as segment_charts
 from service.charts import time_series
 from service.charts.time_series import MOST_STEPS, TimeSteps, running_ter
 from stream_calc.segments import Assessed, Reason, State
@@ -70,10 +69,10 @@ def test_a_crowd_of_points_thins_and_a_lone_one_stays():
     state[600], reasons[600] = State.rejected, Reason.invalid_sector | Reason.no_density
     columns = {"test_wind_speed_mps": wind_mps, "mean_power_kw": power_kw, "state": state, "reasons": reasons}
 
-    valid, rejected = groups.scatter(Assessed.of(SEGMENT_MS, SEGMENT_MS * np.arange(TWO_YEARS), columns)).groups
+    valid, rejected = segment_charts.scatter(Assessed.of(SEGMENT_MS, SEGMENT_MS * np.arange(TWO_YEARS), columns)).groups
 
     assert valid.count == TWO_YEARS - 1
-    assert groups.MOST_POINTS / 3 < len(valid.start) < groups.MOST_POINTS
+    assert segment_charts.MOST_POINTS / 3 < len(valid.start) < segment_charts.MOST_POINTS
     assert (12, 50) in zip(valid.wind_speed_mps, valid.power_kw, strict=True)
     assert (rejected.name, len(rejected.start)) == ("invalid_sector", 1)
 
@@ -83,7 +82,7 @@ def test_one_stopped_segment_shows_on_a_long_timeline():
     available[4000] = 0
     segments = analysed(plan_of(), records(6000, turbine_available=available)).segments
 
-    lanes = {lane.name: lane for lane in groups.timeline(segments, steps_over(segments)).time_classes}
+    lanes = {lane.name: lane for lane in segment_charts.timeline(segments, steps_over(segments)).time_classes}
 
     assert lanes["non_operational"].hours == pytest.approx(1 / 6)
     assert np.count_nonzero(lanes["non_operational"].share) == 1
@@ -119,7 +118,7 @@ def test_a_mast_shadow_shows_in_its_sector_alone():
     rows = records(4, wind_direction_deg=[359, 1, 180, 90], wind_speed_2_mps=[8, 8, 6.4, 1])
     segments = analysed(plan, rows).segments
 
-    found = wind.wind(segments, plan, steps_over(segments))
+    found = segment_charts.wind(segments, plan, steps_over(segments))
 
     ratios = dict(zip(found.ratio_by_direction.direction_deg, found.ratio_by_direction.median, strict=True))
     assert {direction: ratio for direction, ratio in ratios.items() if ratio} == {0: 1, 180: 1.25}

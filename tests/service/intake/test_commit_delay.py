@@ -5,8 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.intake import batch as linger
-from service.intake.batch import Batch
+from service.intake.batch import Batch, CommitDelay
 
 
 @pytest.mark.parametrize(
@@ -15,16 +14,16 @@ from service.intake.batch import Batch
     ids=["a steady trickle", "twenty in flight", "one in flight"],
 )
 def test_only_a_sender_that_is_not_held_up_is_kept_waiting(monkeypatch, at_once, a_second, waits_ms):
-    waiter, waited_s = linger.CommitDelay(), []
+    waiter, waited_s = CommitDelay(), []
 
     async def sleep(seconds):
         waited_s[-1] += seconds
-        batch.weight_bytes += int(seconds * a_second)
+        batch.size_bytes += int(seconds * a_second)
 
-    monkeypatch.setattr(linger, "asyncio", SimpleNamespace(sleep=sleep))
-    monkeypatch.setattr(linger, "time", SimpleNamespace(monotonic=lambda: sum(waited_s)))
+    monkeypatch.setattr("service.intake.batch.asyncio", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr("service.intake.batch.time", SimpleNamespace(monotonic=lambda: sum(waited_s)))
     for _ in waits_ms:
-        batch = Batch(decoded=[None] * at_once, weight_bytes=at_once)
+        batch = Batch(decoded=[None] * at_once, size_bytes=at_once)
         waited_s.append(0)
         asyncio.run(waiter.wait(batch))
     assert [round(each * 1000) for each in waited_s] == waits_ms

@@ -25,15 +25,15 @@ PLANS = [Plan.model_validate({"turbine": {"id": turbine}}) for turbine in ("t1",
 
 
 @pytest.fixture
-def store(database_url):
-    with Database.open(database_url) as store:
-        yield store
+def database(database_url):
+    with Database.open(database_url) as database:
+        yield database
 
 
 @asynccontextmanager
-async def leading(store, worker="main", plans=PLANS):
-    async with Intake(store, plans, worker) as intake:
-        await intake.lead()
+async def leading(database, worker="main", plans=PLANS):
+    async with Intake(database, plans, worker) as intake:
+        await intake.wait_to_lead()
         yield intake
 
 
@@ -46,13 +46,13 @@ async def send(intake, *payloads, topic="wind/t1/samples"):
 
 
 async def settled(intake, turbine=None):
-    while not await intake.settle(turbine):
+    while not await intake.pack_now(turbine):
         await asyncio.sleep(0.1)
 
 
-def deliver(store, *payloads, **options):
+def deliver(database, *payloads, **options):
     async def session():
-        async with leading(store) as intake:
+        async with leading(database) as intake:
             await send(intake, *payloads, **options)
 
     asyncio.run(session())
@@ -62,14 +62,14 @@ def row(second, **fields):
     return {"time": START_MS + second * 1000, **(fields or {"power_kw": second})}
 
 
-def stored(store, read, turbine="t1"):
-    with store.reading() as connection:
+def stored(database, read, turbine="t1"):
+    with database.reading() as connection:
         return read(connection, turbine)
 
 
-def test_rows_are_kept_as_they_came(store):
-    deliver(store, row(1, power_kw=-9999, note="iced", RECORD=7), row(0, power_kw=1 / 3, note=None, RECORD=8))
-    (arrivals,) = stored(store, read_arrivals)
+def test_rows_are_kept_as_they_came(database):
+    deliver(database, row(1, power_kw=-9999, note="iced", RECORD=7), row(0, power_kw=1 / 3, note=None, RECORD=8))
+    (arrivals,) = stored(database, read_arrivals)
     assert arrivals.rows.time_ms.tolist() == [START_MS + 1000, START_MS]
     assert {name: each.tolist() for name, each in arrivals.rows.fields.items()} == {
         "power_kw": [-9999, 1 / 3],
@@ -80,108 +80,108 @@ def test_rows_are_kept_as_they_came(store):
     assert arrivals.received_ms.min() > START_MS
 
 
-def test_repeats_conflicts_and_merges_are_told_apart_across_restarts(store):
-    deliver(store, row(0, power_kw=5), row(1, power_kw=6), row(0, power_kw=5))
-    assert stored(store, counts) == Counts(rows=2, duplicates=1)
-    deliver(store, row(1, wind_speed_1_mps=8), row(1, power_kw=7), b"nonsense")
-    assert stored(store, counts) == Counts(rows=2, duplicates=1, conflicts=1, refused=1)
-    deliver(store, row(1, power_kw=7), row(1, power_kw=6, wind_speed_1_mps=8), row(2))
-    assert stored(store, counts) == Counts(rows=3, duplicates=3, conflicts=1, refused=1)
+def test_repeats_conflicts_and_merges_are_told_apart_across_restarts(database):
+    deliver(database, row(0, power_kw=5), row(1, power_kw=6), row(0, power_kw=5))
+    assert stored(database, counts) == Counts(rows=2, duplicates=1)
+    deliver(database, row(1, wind_speed_1_mps=8), row(1, power_kw=7), b"nonsense")
+    assert stored(database, counts) == Counts(rows=2, duplicates=1, conflicts=1, refused=1)
+    deliver(database, row(1, power_kw=7), row(1, power_kw=6, wind_speed_1_mps=8), row(2))
+    assert stored(database, counts) == Counts(rows=3, duplicates=3, conflicts=1, refused=1)
 
 
-def test_any_order_and_batching_stores_each_row_once(store):
+def test_any_order_and_batching_stores_each_row_once(database):
     chance = random.Random(5)
     seconds = chance.sample(range(400_000), 900)
     sent = [*seconds, *chance.sample(seconds, 300)]
     chance.shuffle(sent)
     for start in range(0, len(sent), 150):
-        deliver(store, *map(row, sent[start : start + 150]))
-    (arrivals,) = stored(store, read_arrivals)
+        deliver(database, *map(row, sent[start : start + 150]))
+    (arrivals,) = stored(database, read_arrivals)
     assert arrivals.rows.fields["power_kw"].tolist() == list(dict.fromkeys(sent))
-    assert stored(store, counts) == Counts(rows=900, duplicates=300)
-    marks = stored(store, stale_marks)
+    assert stored(database, counts) == Counts(rows=900, duplicates=300)
+    marks = stored(database, stale_marks)
     assert all(any(mark.from_ms <= each < mark.to_ms for mark in marks) for each in arrivals.rows.time_ms.tolist())
 
 
-def test_rows_with_one_stamp_from_two_sources_are_read_in_order_of_arrival(store):
+def test_rows_with_one_stamp_from_two_sources_are_read_in_order_of_arrival(database):
     async def session():
-        async with leading(store) as intake:
+        async with leading(database) as intake:
             for number, (second, source) in enumerate(
                 [(0, "samples"), (1, "segments"), (0, "segments"), (1, "samples")]
             ):
                 await send(intake, row(second * 600, power_kw=number), topic=f"wind/t1/{source}")
 
     asyncio.run(session())
-    chunks = stored(store, lambda connection, turbine: list(TurbineStore(connection, turbine).rows(ALL_TIME)))
+    chunks = stored(database, lambda connection, turbine: list(TurbineStore(connection, turbine).rows(ALL_TIME)))
     values = [value for chunk in chunks for value in chunk.fields["power_kw"].tolist()]
     assert [each for each in values if each in (0, 2)] == [0, 2]
     assert [each for each in values if each in (1, 3)] == [1, 3]
 
 
-def test_the_next_stamp_is_never_too_late_and_skips_a_gap(store):
-    deliver(store, row(0), row(50), row(900_000))
+def test_the_next_stamp_is_never_too_late_and_skips_a_gap(database):
+    deliver(database, row(0), row(50), row(900_000))
 
     def next_stamps(connection, turbine):
         return [TurbineStore(connection, turbine).first_stamp_ms(START_MS + ms) for ms in (-5, 1, 50_001, 10**9)]
 
-    assert stored(store, next_stamps) == [START_MS, START_MS + 1, START_MS + 900_000_000, None]
+    assert stored(database, next_stamps) == [START_MS, START_MS + 1, START_MS + 900_000_000, None]
 
 
-def test_only_the_newest_refused_messages_are_kept(store):
-    deliver(store, *(b"\0bad %d" % number for number in range(150)))
-    deliver(store, b"x" * 100_000)
-    kept = stored(store, lambda connection, turbine: newest_refusals(connection, turbine, 1000))
-    assert stored(store, counts).refused == 151
+def test_only_the_newest_refused_messages_are_kept(database):
+    deliver(database, *(b"\0bad %d" % number for number in range(150)))
+    deliver(database, b"x" * 100_000)
+    kept = stored(database, lambda connection, turbine: newest_refusals(connection, turbine, 1000))
+    assert stored(database, counts).refused == 151
     assert [each.payload for each in kept] == [b"x" * 2048, *(b"\0bad %d" % number for number in range(149, 50, -1))]
 
 
-def test_old_rows_become_readable_unasked_and_counts_can_be_made_exact(store):
+def test_old_rows_become_readable_unasked_and_counts_can_be_made_exact(database):
     async def session():
-        async with leading(store) as intake:
+        async with leading(database) as intake:
             await send(intake, row(0), row(1))
-            await asyncio.to_thread(eventually, lambda: stored(store, read_arrivals))
+            await asyncio.to_thread(eventually, lambda: stored(database, read_arrivals))
             await send(intake, row(3), row(2), row(3))
             await send(intake, row(0), topic="wind/t2/samples")
             await settled(intake)
-            await asyncio.to_thread(eventually, lambda: stored(store, counts) == Counts(rows=4, duplicates=1))
-            assert stored(store, lambda connection, _: total_rows(connection)) == 5
+            await asyncio.to_thread(eventually, lambda: stored(database, counts) == Counts(rows=4, duplicates=1))
+            assert stored(database, lambda connection, _: total_rows(connection)) == 5
 
     asyncio.run(session())
 
 
 def test_a_second_worker_of_one_name_stands_by_and_takes_over(postgres):
-    async def session(store):
-        async with Intake(store, PLANS, "main") as second:
-            async with leading(store) as first:
-                taking_over = asyncio.create_task(second.lead())
-                await second.deposed()
+    async def session(database):
+        async with Intake(database, PLANS, "main") as second:
+            async with leading(database) as first:
+                taking_over = asyncio.create_task(second.wait_to_lead())
+                await second.wait_for_standby()
                 await send(first, row(0))
                 assert not second.leading
             await taking_over
             await send(second, row(0), row(1))
 
-    with Database.open(postgres.new_database()) as store:
-        asyncio.run(session(store))
-        assert stored(store, counts) == Counts(rows=2, duplicates=1)
+    with Database.open(postgres.new_database()) as database:
+        asyncio.run(session(database))
+        assert stored(database, counts) == Counts(rows=2, duplicates=1)
 
 
 def test_a_server_that_would_answer_before_it_has_written_is_overruled(postgres):
-    with Database.open(postgres.new_database() + "?options=-csynchronous_commit%3Doff") as store:
-        with store.reading() as connection:
+    with Database.open(postgres.new_database() + "?options=-csynchronous_commit%3Doff") as database:
+        with database.reading() as connection:
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off"
-        with writer_for(store, "main", {}) as writer:
+        with writer_for(database, "main", {}) as writer:
             assert writer._connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
 
 
-def test_messages_that_repeat_an_import_are_never_counted_as_rows(store):
+def test_messages_that_repeat_an_import_are_never_counted_as_rows(database):
     async def session():
-        async with leading(store) as intake:
+        async with leading(database) as intake:
             await send(intake, row(0))
             await settled(intake, "t1")
             file = Rows.of("samples", [Row(START_MS + second * 1000, {"power_kw": second}) for second in range(5)])
-            await asyncio.to_thread(import_rows, store, PLANS[0], "samples", "file.csv", [file])
+            await asyncio.to_thread(import_rows, database, PLANS[0], "samples", "file.csv", [file])
             await send(intake, row(3), row(4), row(5))
             await settled(intake)
-            assert stored(store, counts) == Counts(rows=6, duplicates=3)
+            assert stored(database, counts) == Counts(rows=6, duplicates=3)
 
     asyncio.run(session())

@@ -10,14 +10,13 @@ import pytest
 from starlette.requests import Request
 
 from ingest.simulator import Scenario, records
-from service.api.imports import Upload
+from service.api.backfill import Upload
 from service.errors import Problem
 from service.intake import uploads
 from service.intake.intake import Intake
-from service.storage import database
 from service.storage.counts import Counts, counts
 from service.storage.database import Database
-from service.storage.imports import Staged, begin_import, imports_of
+from service.storage.imports import StagedRows, begin_import, imports_of
 from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS, MINUTE_MS
 from tests.support.simulated import START_MS
@@ -27,20 +26,20 @@ PLAN = Plan.model_validate({"turbine": {"id": "t1"}})
 
 @pytest.fixture
 def begun(tmp_path, monkeypatch):
-    monkeypatch.setattr(database, "_BUSY_TIMEOUT_S", 0.05)
-    with Database.open(f"sqlite:///{tmp_path}/db") as store, Staged("segments") as staged:
+    monkeypatch.setattr("service.storage.database._BUSY_TIMEOUT_S", 0.05)
+    with Database.open(f"sqlite:///{tmp_path}/db") as database, StagedRows("segments") as staged:
         staged.add(records(Scenario(), START_MS, START_MS + 2 * DAY_MS))
-        yield store, begin_import(store, PLAN, staged, "file.csv"), staged
+        yield database, begin_import(database, PLAN, staged, "file.csv"), staged
 
 
-def outcome(store):
-    with store.reading() as connection:
+def outcome(database):
+    with database.reading() as connection:
         return imports_of(connection, "t1")[0].state, counts(connection, "t1")
 
 
 @pytest.mark.parametrize(("is_stopped", "expected"), [(False, ("done", Counts(288))), (True, ("failed", Counts()))])
 def test_storing_waits_for_a_locked_database_unless_the_service_stops(begun, monkeypatch, is_stopped, expected):
-    store, entry, staged = begun
+    database, entry, staged = begun
 
     async def session(other_program):
         waiting = asyncio.Event()
@@ -52,17 +51,19 @@ def test_storing_waits_for_a_locked_database_unless_the_service_stops(begun, mon
                 await asyncio.Event().wait()
 
         monkeypatch.setattr(uploads, "asyncio", SimpleNamespace(sleep=pause, to_thread=asyncio.to_thread))
-        service = SimpleNamespace(store=store, link=None, intake=Intake(store, [PLAN], "main"))
-        task = asyncio.create_task(uploads.store_upload(service, PLAN, entry, staged, ExitStack()))
+        intake = Intake(database, [PLAN], "main")
+        task = asyncio.create_task(
+            uploads.store_upload(database, intake, lambda: asyncio.sleep(0), PLAN, entry, staged, ExitStack())
+        )
         await waiting.wait()
         if is_stopped:
             task.cancel()
         await asyncio.wait([task])
 
-    with closing(sqlite3.connect(store.file)) as other_program:
+    with closing(sqlite3.connect(database.file)) as other_program:
         other_program.execute("BEGIN IMMEDIATE")
         asyncio.run(session(other_program))
-    assert outcome(store) == expected
+    assert outcome(database) == expected
 
 
 def test_an_import_whose_process_has_died_is_shown_as_failed(begun):
@@ -80,6 +81,6 @@ def test_a_body_of_no_stated_length_that_never_ends_or_breaks_off(monkeypatch, m
         return message
 
     monkeypatch.setattr(uploads, "MAX_UPLOAD_BYTES", 1000)
-    with Staged("samples") as staged, pytest.raises(Problem) as raised:
+    with StagedRows("samples") as staged, pytest.raises(Problem) as raised:
         asyncio.run(uploads.receive(Request({"type": "http", "headers": []}, receive), staged, PLAN, "file.csv"))
     assert raised.value.status_code == status

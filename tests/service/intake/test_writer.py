@@ -21,27 +21,27 @@ NUMBERS = count()
 
 row = st.tuples(st.integers(0, 5), st.sampled_from(["a", "b"]))
 commit = st.lists(st.tuples(st.sampled_from(TURBINES), row), min_size=1, max_size=4)
-step = st.one_of(commit, st.sets(st.sampled_from(TURBINES)), st.sampled_from(["tidy", "crash"]))
+step = st.one_of(commit, st.sets(st.sampled_from(TURBINES)), st.sampled_from(["pack_due", "crash"]))
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    with Database.open(f"sqlite:///{tmp_path_factory.mktemp('writer')}/db") as store:
-        yield store
+def database(tmp_path_factory):
+    with Database.open(f"sqlite:///{tmp_path_factory.mktemp('writer')}/db") as database:
+        yield database
 
 
 @settings(max_examples=40)
 @given(st.lists(step, min_size=4, max_size=12))
-def test_each_committed_row_is_stored_once_and_in_order(store, steps):
+def test_each_committed_row_is_stored_once_and_in_order(database, steps):
     worker, sent = f"example-{next(NUMBERS)}", []
     with ExitStack() as held:
-        writer = held.enter_context(writer_for(store, worker, {}))
+        writer = held.enter_context(writer_for(database, worker, {}))
         for step in steps:
             if step == "crash":
                 held.close()
-                writer = held.enter_context(writer_for(store, worker, {}))
-            elif step == "tidy":
-                writer.tidy()
+                writer = held.enter_context(writer_for(database, worker, {}))
+            elif step == "pack_due":
+                writer.pack_due()
             elif isinstance(step, set):
                 writer.pack([worker + turbine for turbine in sorted(step)])
             else:
@@ -55,7 +55,7 @@ def test_each_committed_row_is_stored_once_and_in_order(store, steps):
                     sent.append((turbine, time_ms))
                 writer.commit(batch)
         writer.finish()
-    with store.reading() as connection:
+    with database.reading() as connection:
         assert worker not in workers_with_entries(connection)
         for turbine in TURBINES:
             own = {number: time_ms for number, (whose, time_ms) in enumerate(sent) if whose == turbine}

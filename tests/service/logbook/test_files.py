@@ -3,7 +3,7 @@
 import pytest
 
 from ingest.files.logbook_table import read_logbook
-from service.logbook.listing import logbook_csv
+from service.logbook import logbook_csv
 from stream_calc.errors import InputError
 from tests.support.cases import entry, plan_of
 from tests.support.needs import shared

@@ -232,5 +232,5 @@ def test_entries_made_at_once_on_postgresql_each_get_a_number_and_outlast_the_se
             made = pool.map(lambda n: service.post(logbook, REJECTION | {"reason": f"no. {n}"}), range(24))
             reasons = {entry["id"]: entry["reason"] for entry in made}
         assert sorted(map(int, reasons)) == list(range(1, 25))
-    with Database.open(service.db) as store, store.reading() as connection:
+    with Database.open(service.db) as database, database.reading() as connection:
         assert {each.id: each.reason for each in entries(connection, "t1")} == reasons

@@ -4,8 +4,7 @@ import asyncio
 
 import pytest
 
-from service.notices.announcing import apply_changes, due_changes
-from service.notices.delivery import NoticeSender
+from service.notices.delivery import NoticeSender, apply_changes, due_changes
 from service.storage import alerts, outbox
 from service.storage.alerts import (
     acknowledge,
@@ -14,10 +13,10 @@ from service.storage.alerts import (
     open_counts,
     record_alerts,
     resolve_alert,
-    with_states,
+    with_acknowledgements,
 )
 from service.storage.database import Database
-from service.storage.imports import Staged, begin_import, end_import
+from service.storage.imports import StagedRows, begin_import, end_import
 from service.storage.outbox import Notice
 from service.storage.stale import clear_marks, mark_stale, stale_marks
 from stream_calc.alerts.model import Fault, Finding
@@ -35,11 +34,11 @@ def finding(opened, resolved=None):
 
 
 class Desk:
-    def __init__(self, store):
-        self.store = store
+    def __init__(self, database):
+        self.database = database
 
     def do(self, change, *arguments, **more):
-        with self.store.writing() as connection:
+        with self.database.writing() as connection:
             return change(connection, *arguments, **more)
 
     def record(self, *findings):
@@ -47,7 +46,7 @@ class Desk:
         return self.alerts()
 
     def alerts(self):
-        return self.do(find_alerts, [], 100, 0)[0][::-1]
+        return self.do(find_alerts, 100, 0)[0][::-1]
 
     def announce(self, backlog=False, now_ms=NOW_MS):
         changes = self.do(due_changes, {"t1"}, lambda *_: backlog, now_ms)
@@ -57,8 +56,8 @@ class Desk:
 
 @pytest.fixture
 def desk(database_url):
-    with Database.open(database_url) as store:
-        yield Desk(store)
+    with Database.open(database_url) as database:
+        yield Desk(database)
 
 
 def test_late_data_moves_an_alert_erases_it_and_brings_it_back_under_one_id(desk):
@@ -69,7 +68,7 @@ def test_late_data_moves_an_alert_erases_it_and_brings_it_back_under_one_id(desk
 
     computed = finding(8).alert("t1")
     assert desk.do(acknowledge, computed.id, "operator").id == first.id
-    assert [each.state for each in desk.do(with_states, "t1", [computed])] == ["acknowledged"]
+    assert [each.state for each in desk.do(with_acknowledgements, "t1", [computed])] == ["acknowledged"]
     assert [(each.state, each.acknowledged_by) for each in desk.record(finding(9))] == [("acknowledged", "operator")]
     assert (desk.do(open_counts), desk.announce()) == ({"t1": 1}, [])
 
@@ -105,10 +104,10 @@ def test_only_what_is_open_once_the_backlog_has_drained_is_notified(desk):
     desk.do(mark_stale, "t1", [(0, 1)])
     assert desk.announce() == []
     desk.do(clear_marks, desk.do(stale_marks, "t1"))
-    with Staged("segments") as staged:
-        entry = begin_import(desk.store, plan_with(), staged, "year.csv")
+    with StagedRows("segments") as staged:
+        entry = begin_import(desk.database, plan_with(), staged, "year.csv")
     assert desk.announce(now_ms=entry.touched_ms) == []
-    end_import(desk.store, entry)
+    end_import(desk.database, entry)
     desk.record(finding(10, 20), finding(30, 40), finding(50))
     assert desk.announce() + desk.announce() == [("opened", "open")]
 
@@ -153,16 +152,16 @@ def test_retries_back_off_and_a_resolving_never_overtakes_its_opening(desk):
         due = desk.do(outbox.next_due, "webhook 1", "main", now_ms)
         assert Notice.model_validate_json(due.body).event == "opened"
         assert desk.do(outbox.take, due, "main", now_ms)
-        desk.do(outbox.note_outcome, due, "it answered 503", now_ms)
-        with desk.store.reading() as connection:
+        desk.do(outbox.record_attempt, due, "it answered 503", now_ms)
+        with desk.database.reading() as connection:
             pauses_s.append(
                 next(s for s in range(99) if outbox.next_due(connection, "webhook 1", "main", now_ms + 1000 * s))
             )
         now_ms += 1000 * pauses_s[-1]
     assert pauses_s == [1, 2, 4, 8, 16, 32, 60, 60]
-    jammed = [desk.do(outbox.is_jammed, ["webhook 1"], "main", NOW_MS + each * MINUTE_MS) for each in (14, 16)]
+    jammed = [desk.do(outbox.is_stuck, ["webhook 1"], "main", NOW_MS + each * MINUTE_MS) for each in (14, 16)]
     assert jammed == [False, True]  # which stops the heartbeat
-    desk.do(outbox.note_outcome, due, None, now_ms)
+    desk.do(outbox.record_attempt, due, None, now_ms)
     assert Notice.model_validate_json(desk.do(outbox.next_due, "webhook 1", "main", now_ms).body).event == "resolved"
 
 
@@ -178,8 +177,8 @@ def test_workers_leave_each_others_notices_alone_until_one_is_gone(desk):
             events.append(notice.event)
 
     async def all_try_at_once():
-        couriers = [NoticeSender(desk.store, worker, Listener()) for worker in ("north", "south", "east")]
-        while any(await asyncio.gather(*(each.attempt() for each in couriers))):
+        senders = [NoticeSender(desk.database, worker, Listener()) for worker in ("north", "south", "east")]
+        while any(await asyncio.gather(*(each.attempt() for each in senders))):
             pass
 
     asyncio.run(all_try_at_once())

@@ -9,7 +9,7 @@ from aiosmtpd.smtp import AuthResult
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from service.notices import webhooks
-from service.notices.receiver import NotDelivered
+from service.notices.common import NotDelivered
 from service.notices.receivers import receivers_of
 from service.settings import Settings
 from service.storage.alerts import StoredAlert

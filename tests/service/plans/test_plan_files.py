@@ -13,8 +13,8 @@ from tests.support.simulated import simulated_plan
 
 
 def has_changed(files):
-    assert not files.look()
-    return files.look()
+    assert not files.poll()
+    return files.poll()
 
 
 def test_a_bad_plan_at_the_start_is_an_error(tmp_path):
@@ -31,8 +31,8 @@ def test_a_file_that_is_still_being_written_is_not_read(tmp_path):
     files = PlanFiles([write_plan(tmp_path, "t1")])
     for rated_kw in (2, 20, 200, 2000):
         write_plan(tmp_path, "t1", f"rated_power_kw = {rated_kw}")
-        assert not files.look()
-    assert files.look()
+        assert not files.poll()
+    assert files.poll()
     assert files.plans["t1"].turbine.rated_power_kw == 2000
 
 
@@ -49,7 +49,7 @@ def test_a_broken_or_deleted_file_keeps_its_plan_until_it_is_mended(tmp_path):
         spoil()
         assert has_changed(files)
         assert files.plans["t1"].turbine.rated_power_kw == 5
-        assert "t1.toml" in files.problem_of["t1"]
+        assert "t1.toml" in files.problem_by_turbine["t1"]
     write_plan(tmp_path, "t1", "rated_power_kw = 60")
     assert has_changed(files)
     assert (files.plans["t1"].turbine.rated_power_kw, files.problems) == (60, [])
@@ -86,7 +86,7 @@ def test_a_copy_of_a_plan_does_not_take_its_turbine(tmp_path):
     (tmp_path / "a copy.toml").write_text('[turbine]\nid = "t1"\nrated_power_kw = 6')
     assert has_changed(files)
     assert files.plans["t1"].turbine.rated_power_kw == 5
-    assert "both have turbine.id" in files.problem_of["t1"]
+    assert "both have turbine.id" in files.problem_by_turbine["t1"]
 
 
 def test_changes_name_each_key_with_its_old_and_new_value():

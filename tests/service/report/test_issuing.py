@@ -8,7 +8,7 @@ from zipfile import ZipFile
 import pytest
 from openpyxl import load_workbook
 
-from service.api.exports import record_of
+from service.api.reports import record_of
 from service.calculation.views import view_of_nothing
 from service.health import TurbineHealth
 from service.report.issuing import changes_since, summary_of

@@ -4,6 +4,6 @@ from service.storage.database import Database
 
 
 @pytest.fixture
-def store(database_url):
-    with Database.open(database_url) as store:
-        yield store
+def database(database_url):
+    with Database.open(database_url) as database:
+        yield database

@@ -18,12 +18,14 @@ PLAN = Plan.model_validate({"turbine": {"id": "t1"}})
 
 def fill(url, day=0):
     start_ms = Scenario().start_ms + day * DAY_MS
-    with Database.open(url) as store:
-        return import_rows(store, PLAN, "segments", "file.csv", [records(Scenario(), start_ms, start_ms + 3 * DAY_MS)])
+    with Database.open(url) as database:
+        return import_rows(
+            database, PLAN, "segments", "file.csv", [records(Scenario(), start_ms, start_ms + 3 * DAY_MS)]
+        )
 
 
 def contents(url):
-    with Database.open(url) as store, store.reading() as connection:
+    with Database.open(url) as database, database.reading() as connection:
         tables = metadata.sorted_tables
         return {each.name: connection.execute(select(each).order_by(*each.primary_key)).all() for each in tables}
 

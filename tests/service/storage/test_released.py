@@ -24,7 +24,7 @@ def released(request, tmp_path):
 
 def test_it_migrates_to_the_tables_that_the_code_declares(released, database_url):
     restore_backup(released, database_url)
-    with Database.open(database_url) as store, store.reading() as connection:
+    with Database.open(database_url) as database, database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 

@@ -11,15 +11,15 @@ from stream_calc.errors import InputError
 
 
 def test_the_migrations_build_the_tables_that_the_code_declares(database_url):
-    with Database.open(database_url) as store, store.reading() as connection:
+    with Database.open(database_url) as database, database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
 def test_a_database_keeps_its_identity(database_url):
-    with Database.open(database_url) as store:
-        first = store.uuid
-    with Database.open(database_url) as store:
-        assert store.uuid == first != ""
+    with Database.open(database_url) as database:
+        first = database.uuid
+    with Database.open(database_url) as database:
+        assert database.uuid == first != ""
 
 
 def test_a_database_from_a_newer_version_is_refused_untouched(tmp_path):

@@ -27,5 +27,5 @@ def test_it_stops_while_the_service_is_unhealthy_or_a_notice_is_jammed(monkeypat
     with WebReceiver() as watchdog:
         service = SimpleNamespace(settings=Settings(heartbeat=watchdog.url), problem=None, is_jammed=False, read=read)
         with pytest.raises(asyncio.CancelledError):
-            asyncio.run(alerts.beat(service))
+            asyncio.run(alerts.send_heartbeats(service))
     assert beats == [1, 1, 2, 2, 3]

@@ -1,17 +1,20 @@
-"""The periods for which a source has sent no rows. Only blocks that have a hole in them are unpacked."""
+"""Find what a source has not sent (gaps), and the rows that contradict a stored reading (conflicts)."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
+from service.storage.appending import overlapping_rows
 from service.storage.blocks import unpack
-from service.storage.deduplication import stamp_lag_ms
-from service.storage.tables import blocks
+from service.storage.deduplication import ClassifiedRows, first_with_value, stamp_lag_ms
+from service.storage.raw import read_arrivals
+from service.storage.tables import blocks, conflict_days
 from stream_calc.plan import Plan, Source
-from stream_calc.times import FOREVER_MS, MINUTE_MS, SECOND_MS, Span
+from stream_calc.times import DAY_MS, FOREVER_MS, MINUTE_MS, SECOND_MS, Span
 
 _LATE_STEPS = 1.5  # a stamp may jitter by half a step before a row is called missing
 
@@ -64,3 +67,54 @@ def _stretches(
         time_ms = np.sort(unpack(packed, source.name, 0).rows.time_ms)
         ends = np.flatnonzero(np.diff(time_ms) > widest_ms)
         yield np.column_stack([time_ms[np.r_[0, ends + 1]], time_ms[np.r_[ends, -1]]])
+
+
+class StoredConflict(NamedTuple):
+    source: str
+    time_ms: int
+    received_ms: int
+    import_id: int
+    values: dict[str, tuple[float, float]]
+    """By channel: the value that counts, and this row's."""
+
+
+def classify_stored(connection: Connection, plan: Plan, source: str, span: Span) -> ClassifiedRows | None:
+    """A source's stored rows in a span, judged as when they came."""
+    for rows in read_arrivals(connection, plan.turbine.id, *span, source):
+        return ClassifiedRows(plan, rows, overlapping_rows(connection, plan.turbine.id, plan, rows))
+    return None
+
+
+def conflicts_in(
+    connection: Connection, plan: Plan, period: Span, skip: int, most: int
+) -> tuple[list[StoredConflict], int]:
+    """One page, by day, source and time; and the number on all pages. Whole days off the page are not read."""
+    page: list[StoredConflict] = []
+    total = 0
+    known = select(*conflict_days.c["day", "source", "conflicts"]).filter_by(turbine=plan.turbine.id)
+    for day, source, count in sorted(connection.execute(known.where(conflict_days.c.conflicts > 0))):
+        span = Span(max(day * DAY_MS, period.from_ms), min((day + 1) * DAY_MS, period.to_ms))
+        if span.from_ms >= span.to_ms:
+            continue
+        if span.to_ms - span.from_ms < DAY_MS or (len(page) < most and total + count > skip):
+            classified = classify_stored(connection, plan, source, span)
+            count = classified.counts().conflicting if classified else 0
+            page += islice(_listed(plan, classified, max(skip - total, 0)), most - len(page)) if classified else ()
+        total += count
+    return page, total
+
+
+def _listed(plan: Plan, classified: ClassifiedRows, skip: int) -> Iterator[StoredConflict]:
+    table, source = classified.table, classified.table.rows.source
+    time_ms = table.rows.time_ms
+    pairs = {name: (values[first_with_value(time_ms, values)], values) for name, values in classified.readings.items()}
+    places = np.flatnonzero(classified.conflicts)
+    for at in places[np.argsort(time_ms[places], kind="stable")][skip:]:
+        values = {name: (float(kept[at]), float(other[at])) for name, (kept, other) in pairs.items()}
+        yield StoredConflict(
+            source,
+            int(time_ms[at]) + stamp_lag_ms(plan, source),
+            int(table.received_ms[at]),
+            int(table.import_id[at]),
+            {name: (kept, other) for name, (kept, other) in values.items() if kept != other and not np.isnan(other)},
+        )

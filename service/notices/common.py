@@ -1,8 +1,6 @@
 """What all receivers have in common: how they fail, and a notice in words."""
 
-from contextlib import suppress
 from datetime import datetime
-from ipaddress import ip_address
 from typing import Protocol
 
 from service.storage.outbox import Notice
@@ -30,17 +28,17 @@ def subject(notice: Notice) -> str:
     return _one_line(f"{heading}, {alert.turbine}: {alert.title}" + (f" ({part})" if part else ""))
 
 
-def lines(notice: Notice) -> list[str]:
+def body_lines(notice: Notice) -> list[str]:
     """Since when, why, the readings, and what to do."""
     alert = notice.alert
     if alert.state == "retracted":
         ending = "Nothing to do: later data or a changed plan has erased this alert."
     elif alert.resolved:
-        ending = f"Resolved: {_clock(alert.resolved)}"
+        ending = f"Resolved: {_utc_text(alert.resolved)}"
     else:
         ending = f"What to do: {alert.advice}"
     return [
-        f"Since: {_clock(alert.since)}",
+        f"Since: {_utc_text(alert.since)}",
         f"Likely cause: {alert.cause.replace('_', ' ')}",
         _one_line(f"Readings: {alert.evidence}"),
         ending,
@@ -48,13 +46,7 @@ def lines(notice: Notice) -> list[str]:
     ]
 
 
-def is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"
-
-
-def _clock(moment: datetime) -> str:
+def _utc_text(moment: datetime) -> str:
     return f"{moment:%Y-%m-%d %H:%M:%S} UTC"
 
 

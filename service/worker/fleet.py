@@ -24,14 +24,19 @@ _PIECE_CHARACTERS = 7900  # a notification holds under 8,000 bytes
 _MOST_WAITING = 20_000
 _RETRY_S = 1
 
+_ANNOUNCE_S = 5
+_FORGET_S = 30
+
 
 class Notifications:
-    def __init__(self, store: Database, receive: Callable[[list[Any]], None], on_connected: Callable[[], None]) -> None:
+    def __init__(
+        self, database: Database, receive: Callable[[list[Any]], None], on_connected: Callable[[], None]
+    ) -> None:
         self.connected = False
         self._receive, self._on_connected = receive, on_connected
         self._parameters: dict[str, Any] = {
             **POSTGRES_TIMEOUTS,
-            **store.engine.dialect.create_connect_args(store.url)[1],
+            **database.engine.dialect.create_connect_args(database.url)[1],
         }
         self._sender = uuid.uuid4().hex
         self._waiting: deque[list[Any]] = deque(maxlen=_MOST_WAITING)
@@ -45,12 +50,16 @@ class Notifications:
     async def run(self) -> None:
         while True:
             try:
-                async with await self._connect() as ear, await self._connect() as mouth, asyncio.TaskGroup() as tasks:
-                    await ear.execute("LISTEN windwatch")
+                async with (
+                    await self._connect() as listening,
+                    await self._connect() as sending,
+                    asyncio.TaskGroup() as tasks,
+                ):
+                    await listening.execute("LISTEN windwatch")
                     self.connected = True
                     self._on_connected()
-                    tasks.create_task(self._listen(ear))
-                    tasks.create_task(self._speak(mouth))
+                    tasks.create_task(self._listen(listening))
+                    tasks.create_task(self._send_waiting(sending))
             except* psycopg.Error as errors:
                 if self.connected:
                     log.warning("Lost the link to the other workers: %s", cause_of(errors.exceptions[0]))
@@ -62,7 +71,7 @@ class Notifications:
     async def _connect(self) -> psycopg.AsyncConnection[Any]:
         return await psycopg.AsyncConnection.connect(autocommit=True, **self._parameters)
 
-    async def _speak(self, connection: psycopg.AsyncConnection[Any]) -> None:
+    async def _send_waiting(self, connection: psycopg.AsyncConnection[Any]) -> None:
         while True:
             await self._more.wait()
             self._more.clear()
@@ -89,16 +98,12 @@ class Notifications:
                 pieces.clear()
 
 
-_ANNOUNCE_S = 5
-_FORGET_S = 30
-
-
 class Link:
     """`answer` is called with a turbine and the time that it may take. It gives None for a turbine of others."""
 
-    def __init__(self, store: Database, live: Hub, answer: Callable[[str, float], Awaitable[Any]]) -> None:
+    def __init__(self, database: Database, live: Hub, answer: Callable[[str, float], Awaitable[Any]]) -> None:
         self._live, self._answer = live, answer
-        self._notifications = Notifications(store, self._receive, self._announce)
+        self._notifications = Notifications(database, self._receive, self._announce)
         self._name = uuid.uuid4().hex
         self._watchers: dict[str, tuple[float, list[str]]] = {}
         self._questions: dict[str, asyncio.Future[Any]] = {}
@@ -116,7 +121,7 @@ class Link:
             while True:
                 await asyncio.sleep(_ANNOUNCE_S)
                 self._announce()
-                self._gather_watched()
+                self._update_watched()
 
     async def ask(self, turbine: str, wait_s: float) -> Any:
         """The answer of the process that serves the turbine, or None if none comes."""
@@ -141,7 +146,7 @@ class Link:
                 if name not in self._watchers:  # a newcomer knows nothing of our viewers yet
                     self._announce()
                 self._watchers[name] = time.monotonic(), turbines
-                self._gather_watched()
+                self._update_watched()
             case ["question", question, turbine, wait_s]:
                 task = asyncio.create_task(self._reply(question, turbine, wait_s))
                 self._answering.add(task)
@@ -153,7 +158,7 @@ class Link:
         if (answer := await self._answer(turbine, wait_s)) is not None:
             self._notifications.send("answer", question, list(answer))
 
-    def _gather_watched(self) -> None:
+    def _update_watched(self) -> None:
         oldest_s = time.monotonic() - _FORGET_S
         self._watchers = {name: heard for name, heard in self._watchers.items() if heard[0] > oldest_s}
         self._live.watched_elsewhere = {turbine for _, turbines in self._watchers.values() for turbine in turbines}

@@ -20,50 +20,69 @@ from stream_calc.rows import Column, Row, Rows, Value
 from stream_calc.times import MINUTE_MS
 
 _SIZES = struct.Struct("<3I")
-_BOOKKEEPING = 3  # stamp, order and time received come before a row's fields
+_LEADING_COLUMNS = 3  # stamp, order and time received come before a row's fields
+
+_GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
+_QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
+_DUPLICATES_WAIT_S = 30  # the longest that counts wait for rows that may be repeats
+_OLDEST_S = 660  # just over the usual segment
+_BACKLOG_ROWS_PER_S, _BACKLOG_PAUSE_S, _BACKLOG_WAIT_S = 50, 0.25, 5
+_MOST_ROWS = 3600
 
 
-class Shape:
+class RowBuffer:
     """The rows of one source that have the same field names."""
 
-    __slots__ = ("_fresh_texts", "_label", "_layout", "_names", "_numbers", "_source", "_texts", "fresh", "pack")
+    __slots__ = (
+        "_label",
+        "_layout",
+        "_names",
+        "_numbers",
+        "_source",
+        "_texts",
+        "_unjournalled_texts",
+        "pack",
+        "unjournalled",
+    )
 
     def __init__(self, turbine: str, source: str, names: tuple[str, ...]) -> None:
         self._source, self._names, self._layout = source, names, _layout(len(names))
         self._label = json.dumps([turbine, source, names]).encode()
         self.pack = self._layout.pack
-        self.fresh = bytearray()
+        self.unjournalled = bytearray()
         """The rows that are in no journal entry yet."""
         self._numbers = bytearray()
-        self._fresh_texts: list[tuple[int, str, str]] = []
+        self._unjournalled_texts: list[tuple[int, str, str]] = []
         self._texts: dict[str, dict[int, str]] = {}
 
-    def set_texts_aside(self, fields: Mapping[str, Value]) -> Iterator[float]:
+    def numbers_without_texts(self, fields: Mapping[str, Value]) -> Iterator[float]:
         """The numbers of the next fresh row, which holds text or lacks a value."""
         for name, value in fields.items():
             if value is None:
                 yield nan
             elif isinstance(value, str) or abs(value) > sys.float_info.max:
-                self._fresh_texts.append((len(self.fresh) // self._layout.size, name, str(value)))
+                self._unjournalled_texts.append((len(self.unjournalled) // self._layout.size, name, str(value)))
                 yield nan
             else:
                 yield value
 
     def journal_part(self) -> bytes:
         texts = b""
-        if self._fresh_texts:
-            for place, name, text in self._fresh_texts:
+        if self._unjournalled_texts:
+            for place, name, text in self._unjournalled_texts:
                 self._texts.setdefault(name, {})[len(self._numbers) // self._layout.size + place] = text
-            texts, self._fresh_texts = json.dumps(self._fresh_texts).encode(), []
-        part = _SIZES.pack(len(self._label), len(texts), len(self.fresh)) + self._label + texts + self.fresh
-        self._numbers += self.fresh
-        self.fresh.clear()
+            texts, self._unjournalled_texts = json.dumps(self._unjournalled_texts).encode(), []
+        part = (
+            _SIZES.pack(len(self._label), len(texts), len(self.unjournalled)) + self._label + texts + self.unjournalled
+        )
+        self._numbers += self.unjournalled
+        self.unjournalled.clear()
         return part
 
     def arrivals(self) -> Arrivals:
-        table = np.frombuffer(self._numbers, "<f8").reshape(-1, _BOOKKEEPING + len(self._names)).T.copy()
-        time_ms, order, received_ms = table[:_BOOKKEEPING].astype(np.int64)
-        fields: dict[str, Column] = dict(zip(self._names, table[_BOOKKEEPING:], strict=True))
+        table = np.frombuffer(self._numbers, "<f8").reshape(-1, _LEADING_COLUMNS + len(self._names)).T.copy()
+        time_ms, order, received_ms = table[:_LEADING_COLUMNS].astype(np.int64)
+        fields: dict[str, Column] = dict(zip(self._names, table[_LEADING_COLUMNS:], strict=True))
         for name, texts in self._texts.items():
             numbers = fields[name]
             fields[name] = numbers.astype(object)
@@ -72,8 +91,8 @@ class Shape:
         return Arrivals(Rows(self._source, time_ms, fields), order, received_ms, np.full(len(order), MESSAGES))
 
 
-def journal_entry(grown: Iterable[Shape]) -> bytes:
-    return b"".join(map(Shape.journal_part, grown))
+def journal_entry(grown: Iterable[RowBuffer]) -> bytes:
+    return b"".join(map(RowBuffer.journal_part, grown))
 
 
 def messages_of(entry: bytes, skip: Callable[[str], bool]) -> Messages:
@@ -83,7 +102,7 @@ def messages_of(entry: bytes, skip: Callable[[str], bool]) -> Messages:
         turbine, source, names = json.loads(label)
         if not skip(turbine):
             table = list(_layout(len(names)).iter_unpack(numbers))
-            rows = [dict(zip(names, values[_BOOKKEEPING:], strict=True)) for values in table]
+            rows = [dict(zip(names, values[_LEADING_COLUMNS:], strict=True)) for values in table]
             for place, name, text in json.loads(texts) if texts else ():
                 rows[place][name] = text
             for (time_ms, order, received_ms, *_), fields in zip(table, rows, strict=True):
@@ -103,24 +122,16 @@ def _parts(entry: bytes) -> Iterator[tuple[bytes, bytes, bytes]]:
 
 @lru_cache(maxsize=256)
 def _layout(fields: int) -> struct.Struct:
-    return struct.Struct(f"<{_BOOKKEEPING + fields}d")
+    return struct.Struct(f"<{_LEADING_COLUMNS + fields}d")
 
 
-_GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
-_QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
-_DOUBT_S = 30  # the longest that counts wait for rows that may be repeats
-_OLDEST_S = 660  # just over the usual segment
-_FLOOD_ROWS_A_S, _FLOOD_PAUSE_S, _FLOOD_S = 50, 0.25, 5
-_MOST_ROWS = 3600
-
-
-class SourceKey:
+class SourceBuffer:
     """The part of a tail that one source sent."""
 
-    __slots__ = ("heard_s", "newest_ms", "open_from_ms", "open_to_ms", "shapes")
+    __slots__ = ("by_field_names", "heard_s", "newest_ms", "open_from_ms", "open_to_ms")
 
     def __init__(self, newest_ms: int, plan: Plan | None, source: str) -> None:
-        self.shapes: dict[tuple[str, ...], Shape] = {}
+        self.by_field_names: dict[tuple[str, ...], RowBuffer] = {}
         self.newest_ms = newest_ms
         self.heard_s = 0.0
         self.open_from_ms = self.open_to_ms = 0  # the segment that more rows change nothing in; records have none
@@ -131,39 +142,44 @@ class SourceKey:
                 self.open_to_ms = self.open_from_ms + MINUTE_MS  # a meter read by then belongs to the segment's edge
 
 
-class UnpackedRows:
+class TurbineBuffer:
     """A turbine's sources are packed together, so that none closes a segment before the others' rows can be read."""
 
-    __slots__ = ("began_s", "first_entry", "journal_bytes", "new", "rows", "streams", "touches_closed")
+    __slots__ = ("began_s", "first_entry", "journal_bytes", "new", "rows", "sources", "touches_closed")
 
     def __init__(self, first_entry: int, journal_bytes: int, now_s: float) -> None:
         self.first_entry = first_entry
         self.journal_bytes = journal_bytes
         self.began_s = now_s
-        self.streams: dict[str, SourceKey] = {}
+        self.sources: dict[str, SourceBuffer] = {}
         self.rows = 0
         self.new = 0  # stamped after all before them; what the others are is found when they are packed
         self.touches_closed = False
 
     @property
-    def in_doubt(self) -> bool:
+    def may_have_duplicates(self) -> bool:
         return self.new < self.rows
 
-    def is_due(self, now_s: float, now_ms: int, rested_s: float) -> bool:
-        if self.rows >= _MOST_ROWS or now_s - self.began_s > (_DOUBT_S if self.in_doubt else _OLDEST_S):
+    def is_due(self, now_s: float, now_ms: int, not_before_s: float) -> bool:
+        if self.rows >= _MOST_ROWS or now_s - self.began_s > (
+            _DUPLICATES_WAIT_S if self.may_have_duplicates else _OLDEST_S
+        ):
             return True
         if self.touches_closed:
-            return now_s >= rested_s and not self._is_flooding(now_s)
-        for stream in self.streams.values():
-            if now_s - stream.heard_s >= _QUIET_S and now_ms >= stream.open_to_ms + _GRACE_MS:
+            return now_s >= not_before_s and not self._is_receiving_backlog(now_s)
+        for source_buffer in self.sources.values():
+            if now_s - source_buffer.heard_s >= _QUIET_S and now_ms >= source_buffer.open_to_ms + _GRACE_MS:
                 return True
         return False
 
-    def _is_flooding(self, now_s: float) -> bool:
+    def _is_receiving_backlog(self, now_s: float) -> bool:
         """A backlog is coming in. Several segments cost hardly more to calculate than one, so let them gather."""
-        is_fast = self.rows > _FLOOD_ROWS_A_S * max(now_s - self.began_s, 1)
-        is_going_on = any(now_s - stream.heard_s < _FLOOD_PAUSE_S for stream in self.streams.values())
-        return is_fast and is_going_on and now_s - self.began_s < _FLOOD_S
+        is_fast = self.rows > _BACKLOG_ROWS_PER_S * max(now_s - self.began_s, 1)
+        is_going_on = any(now_s - source_buffer.heard_s < _BACKLOG_PAUSE_S for source_buffer in self.sources.values())
+        return is_fast and is_going_on and now_s - self.began_s < _BACKLOG_WAIT_S
 
     def arrivals(self) -> list[Arrivals]:
-        return [joined([shape.arrivals() for shape in stream.shapes.values()]) for stream in self.streams.values()]
+        return [
+            joined([row_buffer.arrivals() for row_buffer in source_buffer.by_field_names.values()])
+            for source_buffer in self.sources.values()
+        ]

@@ -1,0 +1,206 @@
+"""Routes for the report, its workbook, the raw readings as CSV, and issued results."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated
+from urllib.parse import quote
+
+import numpy as np
+from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi.responses import HTMLResponse, StreamingResponse
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy.exc import IntegrityError
+
+from service.access.policy import author_of
+from service.api.dependencies import (
+    CallerDep,
+    HealthDep,
+    Page,
+    PagingDep,
+    PeriodDep,
+    ServiceDep,
+    TurbineDep,
+    ViewDep,
+    calculated_view,
+)
+from service.clock import now_ms
+from service.errors import Problem
+from service.report import readings_csv
+from service.report.issuing import Changes, changes_since, issue
+from service.report.page import CONTENT_SECURITY_POLICY, report_html
+from service.report.record import Record
+from service.storage import counts, issued_results, raw
+from service.storage.blocks import Arrivals
+from service.storage.database import Database
+from stream_calc.logbook import Person, Text
+from stream_calc.times import Span, to_datetime
+
+router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
+
+_CSV, _XLSX = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_BEHIND = "The calculation had not caught up, so some readings or decisions are not in these figures"
+
+_ZIP = "application/zip"
+
+
+def record_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> Record:
+    """A saved or printed report has no headers, so it says itself if it is behind."""
+    notices = filter(None, (service.notice, None if health.caught_up else _BEHIND))
+    return Record(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
+
+
+RecordDep = Annotated[Record, Depends(record_of, scope="function")]
+
+
+def attachment(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+
+
+def report_response(html: str | bytes) -> HTMLResponse:
+    return HTMLResponse(html, headers={"Content-Security-Policy": f"{CONTENT_SECURITY_POLICY}; frame-ancestors 'none'"})
+
+
+@router.get("/report", response_class=HTMLResponse)
+def report(record: RecordDep) -> HTMLResponse:
+    """The preliminary report, as one self-contained file."""
+    return report_response(report_html(record))
+
+
+@router.get("/tables.xlsx", response_class=Response, responses={200: {"content": {_XLSX: {}}}})
+def tables(record: RecordDep) -> Response:
+    """The report's tables, with every valid segment."""
+    from service.report.workbook import workbook  # openpyxl is slow to import, and seldom needed
+
+    return Response(workbook(record), media_type=_XLSX, headers=attachment(f"{record.plan.turbine.id}-tables.xlsx"))
+
+
+@router.get("/readings.csv", response_class=StreamingResponse, responses={200: {"content": {_CSV: {}}}})
+def readings(
+    service: ServiceDep,
+    turbine: TurbineDep,
+    period: PeriodDep,
+    _: HealthDep,
+    source: Annotated[str | None, Query(max_length=64, description="By default, every source.")] = None,
+) -> StreamingResponse:
+    """The rows as they came: before any mapping or calibration, and with conflicting ones."""
+    name = source and turbine.plan.source(source).name
+    lines = _reading_lines(service.database, turbine.id, period, name or None)
+    return StreamingResponse(lines, media_type=_CSV, headers=attachment(f"{turbine.id}-readings.csv"))
+
+
+def _reading_lines(database: Database, turbine: str, period: Span, source: str | None) -> Iterator[str]:
+    """It reads twice, first for the names of the fields. A slow reader holds no connection."""
+
+    def parts() -> Iterator[Arrivals]:
+        for window in windows:
+            with database.reading() as connection:
+                found = raw.read_arrivals(connection, turbine, *window, source)
+            yield from (each.take(np.argsort(each.rows.time_ms, kind="stable")) for each in found)
+
+    with database.reading() as connection:
+        windows = list(raw.windows(connection, turbine, *period))
+    names = list(dict.fromkeys(name for part in parts() for name in part.rows.fields))
+    yield readings_csv.header(["time", *names, "windwatch_source", "windwatch_received", "windwatch_import"])
+    for part in parts():
+        rows, count = part.rows, len(part)
+        fields = (
+            readings_csv.value_cells(rows.fields[name]) if name in rows.fields else [""] * count for name in names
+        )
+        yield readings_csv.lines(
+            [
+                readings_csv.time_cells(rows.time_ms),
+                *fields,
+                [f'"{rows.source}"'] * count,
+                readings_csv.time_cells(part.received_ms),
+                [str(number or "") for number in part.import_id.tolist()],
+            ]
+        )
+
+
+class Issuing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    author: Person | None = Field(default=None, description="A named token's own name takes its place.")
+    note: Text | None = None
+
+
+class Issued(BaseModel):
+    number: int
+    issued: datetime
+    author: str
+    note: str | None
+    ter: float | None
+    sha256: str = Field(description="Of the bundle's zip file. `windwatch verify` prints it too.")
+    size_bytes: int
+
+    @classmethod
+    def of(cls, result: issued_results.StoredResult) -> "Issued":
+        ter = result.summary["results"]["ter"]
+        return cls(**result._asdict(), issued=to_datetime(result.issued_ms), ter=ter and ter["value"])
+
+
+class IssuedSince(Issued):
+    changed_since: Changes
+
+
+def _stored_result(
+    service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path(ge=1, le=10**9)]
+) -> issued_results.StoredResult:
+    with service.database.reading() as connection:
+        found = issued_results.stored_results(connection, turbine.id, number)
+    if not found:
+        raise Problem(404, f"{turbine.id} has no issued result no. {number}.")
+    return found[0]
+
+
+StoredResultDep = Annotated[issued_results.StoredResult, Depends(_stored_result)]
+
+
+@router.post("/issued", status_code=201)
+def issue_result(
+    service: ServiceDep, turbine: TurbineDep, health: HealthDep, caller: CallerDep, body: Issuing
+) -> Issued:
+    """Freeze the readings, plan, logbook and results as the next numbered bundle. This cannot be undone."""
+    author = author_of(service.access, caller, body.author)
+    if author is None:
+        raise Problem(422, "Give the `author`, who issues the result.")
+    if not health.caught_up:
+        raise Problem(503, "The calculation has not caught up, so nothing was issued. Try again.", {"Retry-After": "5"})
+    with service.database.reading() as snapshot:
+        view = calculated_view(snapshot, turbine.id, health)
+        if view.extent is None:
+            raise Problem(409, f"{turbine.id} has no segments yet, so there is no result to issue.")
+        try:
+            return Issued.of(issue(service.database, snapshot, view, now_ms(), author, body.note, service.notice))
+        except IntegrityError:
+            raise Problem(409, "Another result was issued meanwhile. Look at it before you issue again.") from None
+
+
+@router.get("/issued")
+def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[Issued]:
+    """Newest first."""
+    with service.database.reading() as connection:
+        found = issued_results.stored_results(connection, turbine.id)
+    return paging.page([Issued.of(each) for each in paging.cut(found)], len(found))
+
+
+@router.get("/issued/{number}")
+def issued_result(service: ServiceDep, result: StoredResultDep, record: RecordDep) -> IssuedSince:
+    """One issued result, and what has changed since."""
+    with service.database.reading() as connection:
+        rows = counts.counts(connection, result.turbine).rows
+    return IssuedSince(**dict(Issued.of(result)), changed_since=changes_since(result.summary, record, rows))
+
+
+@router.get("/issued/{number}/report", response_class=HTMLResponse)
+def issued_report(service: ServiceDep, result: StoredResultDep) -> HTMLResponse:
+    """The report, as it is in the bundle."""
+    with service.database.reading() as connection:
+        return report_response(issued_results.stored_report(connection, result))
+
+
+@router.get("/issued/{number}/bundle", response_class=StreamingResponse, responses={200: {"content": {_ZIP: {}}}})
+def issued_bundle(service: ServiceDep, result: StoredResultDep) -> StreamingResponse:
+    """The zip file that `windwatch verify` checks."""
+    headers = attachment(f"{result.turbine}-result-{result.number}.zip") | {"Content-Length": str(result.size_bytes)}
+    return StreamingResponse(issued_results.bundle_bytes(service.database, result), media_type=_ZIP, headers=headers)

@@ -1,1 +1,0 @@
-"""The logbook as the service keeps it: every proposal, agreement and withdrawal, and nothing ever changed."""
