@@ -1,4 +1,4 @@
-"""All of a test's results, from its totals and sums."""
+"""A test's results: those of the standards, with the segment counts, the alerts and the logbook."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -12,11 +12,11 @@ from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.totals import ReadingCounts, SegmentCounts, Totals
-from stream_calc.standards.table import Sections, build
+from stream_calc.standards.table import StandardResults, standard_results
 from stream_calc.times import SECOND_MS, Span, to_datetime
 
 
-class Results(Sections):
+class Results(StandardResults):
     turbine: str
     as_of: datetime = Field(description="Readings stamped later than this do not count yet.")
     first_segment: datetime | None = Field(description="The start of the first segment, in the test or not.")
@@ -36,15 +36,15 @@ def results_of(
     extent: Span | None,
     as_of_ms: int,
 ) -> Results:
-    sections = build(sums, plan, totals.densities(plan), logbook)
+    standards = standard_results(sums, plan, totals.densities(plan), logbook)
     return Results(
-        **dict(sections),
+        **dict(standards),
         turbine=plan.turbine.id,
         as_of=to_datetime(as_of_ms - as_of_ms % SECOND_MS),
         first_segment=to_datetime(extent.from_ms) if extent else None,
         last_segment=to_datetime(extent.to_ms - plan.segment_ms) if extent else None,
         segments=totals.segments,
         readings=totals.readings,
-        alerts=[*alerts, *degradation_alerts(plan, sections.degradation)],
+        alerts=[*alerts, *degradation_alerts(plan, standards.degradation)],
         logbook=[*logbook, *(proposals(plan, alerts, logbook, extent.to_ms) if extent else ())],
     )

@@ -20,8 +20,8 @@ from stream_calc.readings.merging import Merged, ReadingsBatch, merged
 from stream_calc.segments import Assessed, Segments
 from stream_calc.segments.forming import RowStore
 from stream_calc.segments.table import start_of
-from stream_calc.standards.model import Reasons
-from stream_calc.standards.ptc42.ter import energy_ratio, tally_runs
+from stream_calc.standards.model import Context, Inputs
+from stream_calc.standards.ptc42.ter import energy_ratio, sum_runs
 from stream_calc.times import HOUR_MS, Span, to_datetime, united
 
 MOST_STEPS = 720
@@ -186,7 +186,7 @@ def running_ter(batches: Iterable[Assessed], plan: Plan, steps: TimeSteps) -> Se
         count += np.bincount(step, minlength=steps.size)
         part = checks.searchsorted(step)
         for each in np.unique(part):
-            parts[each] += Sums(tally_runs(valid.take(part == each), plan))
+            parts[each] += Sums(sum_runs(valid.take(part == each), Context(plan)))
     predicted_kwh = predicted_kwh.cumsum()
     ter = measured_kwh.cumsum() / np.where(predicted_kwh > 0, predicted_kwh, np.nan)
     count = count.cumsum()
@@ -206,7 +206,7 @@ def _uncertainty_percents(parts: list[Sums], plan: Plan) -> Floats:
     for place, part in enumerate(parts):
         sums += part
         with suppress(Unavailable):
-            percents[place] = energy_ratio(sums, plan, Reasons()).uncertainty.total_percent
+            percents[place] = energy_ratio(Inputs(plan, sums=sums)).uncertainty.total_percent
     return percents
 
 

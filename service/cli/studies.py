@@ -1,6 +1,7 @@
-"""Calculations beside the main test: `compare`, `correlate` and `guarantee`."""
+"""The commands for calculations beside the main test: `compare`, `correlate` and `guarantee`."""
 
-from collections.abc import Iterator
+import csv
+from io import StringIO
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +22,7 @@ from service.cli.data_files import (
     time_ms,
     write,
 )
-from service.report.summary import block, correlation_lines, figure, guarantee_lines, size, table
+from service.report.summary import block, comparison_lines, correlation_lines, guarantee_lines
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.plan import Plan
 from stream_calc.plan.standards import CorrelationOptions
@@ -61,7 +62,7 @@ def compare(
         inputs = [source_and_path(other_plan, text, source) for text in other_file or files]
         segments = analysed(other_plan, inputs, other_logbook, date_order).segments
     found = comparison.compare(first, comparison.Side.of(other_plan, [segments.within(other_span)]))
-    typer.echo(found.model_dump_json(indent=2) if as_json else block(_lines(found)))
+    typer.echo(found.model_dump_json(indent=2) if as_json else block(comparison_lines(found)))
 
 
 def _span(plan: Plan, from_: str | None, to: str | None, prefix: str) -> Span:
@@ -72,43 +73,6 @@ def _span(plan: Plan, from_: str | None, to: str | None, prefix: str) -> Span:
     if span.from_ms >= span.to_ms:
         raise typer.BadParameter(f"it must be after {prefix}from.", param_hint=f"{prefix}to")
     return span
-
-
-def _lines(found: comparison.Comparison) -> Iterator[str]:
-    change = found.difference
-    yield "Comparison: " + (
-        f"the second makes {change.percent:+.2f} % energy in the same wind" if change else "no value"
-    )
-    if change and change.low_percent is not None:
-        yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
-    if change and change.bias_percent:
-        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
-    sides = (
-        (
-            name,
-            each.turbine,
-            *(f"{t:%Y-%m-%d %H:%M}" if t else "-" for t in (each.start, each.end)),
-            figure(each.hours, 1),
-            figure(each.ter, 4),
-        )
-        for name, each in (("first", found.first), ("second", found.second))
-    )
-    yield from table(("side", "turbine", "from (UTC)", "to", "valid hours", "TER"), sides)
-    if change:
-        rows = (
-            (
-                figure(b.wind_speed_mps, 2),
-                figure(b.first_hours, 1),
-                figure(b.second_hours, 1),
-                size(b.first_power_kw),
-                size(b.second_power_kw),
-            )
-            for b in change.bins
-        )
-        yield from table(
-            (f"m/s at {change.density_kgm3:g} kg/m3", "first h", "second h", "first kW", "second kW"), rows
-        )
-    yield from found.unavailable.values()
 
 
 def correlate(
@@ -123,13 +87,15 @@ def correlate(
     plan = load_plan(plan_path)
     plan = plan.model_copy(update={"correlation": plan.correlation or CorrelationOptions()})
     inputs = [source_and_path(plan, text, source) for text in files]
-    kept = [path for key, path in named_files(plan_path).items() if key != "wind_adjustment"]  # that may be made anew
+    kept = [
+        path for key, path in named_files(plan_path).items() if key != "wind_adjustment"
+    ]  # that one may be replaced
     check_output(out, [plan_path, *kept, logbook, *(path for _, path in inputs)])
     results = analysed(plan, inputs, logbook, date_order).results
     if results.correlation is None:
         raise InputError(f"The data gives no correlation. {results.unavailable['correlation']}")
     sectors = results.correlation.sectors
-    write(out, map(str.encode, _csv_lines([each for each in sectors if each.cells])))
+    write(out, [_adjustment_csv([each for each in sectors if each.cells]).encode()])
     typer.echo(block(correlation_lines(results.correlation)))
     arcs_deg = [(each.from_deg, each.to_deg) for each in sectors if not each.cells]
     if lacking := [f"[{arc[0]:g}, {arc[1]:g}]" for arc in arcs_deg if _has_valid_wind(arc, plan)]:
@@ -140,10 +106,13 @@ def _has_valid_wind(arc_deg: tuple[float, float], plan: Plan) -> bool:
     return bool((in_arcs(COMPASS_DEG, [arc_deg]) & ~in_arcs(COMPASS_DEG, plan.site.invalid_sectors_deg)).any())
 
 
-def _csv_lines(sectors: list[CorrelationSector]) -> Iterator[str]:
-    yield ",".join(["from_wind_speed_mps", *(f"{each.from_deg:g}-{each.to_deg:g}" for each in sectors)]) + "\n"
+def _adjustment_csv(sectors: list[CorrelationSector]) -> str:
+    text = StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["from_wind_speed_mps", *(f"{each.from_deg:g}-{each.to_deg:g}" for each in sectors)])
     for row in zip(*(each.cells for each in sectors), strict=True):
-        yield ",".join([f"{row[0].from_mps:g}", *(f"{cell.adjustment_mps:z.3f}" for cell in row)]) + "\n"
+        writer.writerow([f"{row[0].from_mps:g}", *(f"{cell.adjustment_mps:z.3f}" for cell in row)])
+    return text.getvalue()
 
 
 def guarantee(

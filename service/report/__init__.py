@@ -1,1 +1,1 @@
-"""The report of test (PTC 42 section 6). The page and the workbook show the same tables."""
+"""Results for people to read and keep: the report of test, its workbook, the text summary, CSV files and bundles."""

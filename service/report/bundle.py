@@ -16,7 +16,7 @@ from pydantic import AwareDatetime, BaseModel, TypeAdapter, ValidationError
 
 from service.report.page import report_html
 from service.report.readings_csv import from_csv, to_csv
-from service.report.record import Imprint, Record, software
+from service.report.record import IssueDetails, Record, software
 from service.report.segments_csv import csv_lines
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.errors import InputError
@@ -53,8 +53,8 @@ class Manifest(BaseModel):
     sha256: dict[str, str]
 
     @property
-    def imprint(self) -> Imprint:
-        return Imprint(self.number, self.issued, self.author, self.note)
+    def issue_details(self) -> IssueDetails:
+        return IssueDetails(self.number, self.issued, self.author, self.note)
 
 
 def write_bundle(
@@ -62,7 +62,7 @@ def write_bundle(
     plan: Plan,
     logbook: Sequence[Entry],
     readings: Iterable[Rows],
-    imprint: Imprint,
+    issue_details: IssueDetails,
     notice: str | None,
 ) -> Record:
     """`readings` come day by day, each chunk within one UTC day. The results are computed from the files as written."""
@@ -76,18 +76,18 @@ def write_bundle(
 
         files = []
         for day, chunks in groupby(filter(len, readings), key=lambda rows: int(rows.time_ms[0]) // DAY_MS):
-            for turn, rows in zip(count(1), chunks):
-                path = f"readings/{to_iso(day * DAY_MS)[:10]}_{turn}_{rows.source}.csv"
+            for number, rows in zip(count(1), chunks):
+                path = f"readings/{to_iso(day * DAY_MS)[:10]}_{number}_{rows.source}.csv"
                 files.append(ReadingsFile(path=path, source=rows.source, rows=len(rows)))
                 add(path, to_csv(rows))
         add(PLAN, plan.model_dump_json(indent=1, by_alias=True))
         add(LOGBOOK, ENTRIES.dump_json(list(logbook), indent=1).decode())
-        analysis = recompute(bundle.read, plan, logbook, files, to_ms(imprint.issued))
-        record = Record(plan, analysis.results, analysis.segments, imprint, notice)
+        analysis = recompute(bundle.read, plan, logbook, files, to_ms(issue_details.issued))
+        record = Record(plan, analysis.results, analysis.segments, issue_details, notice)
         add(RESULTS, record.results.model_dump_json(indent=1))
         add(SEGMENTS, segments_csv(plan, analysis))
         add(REPORT, report_html(record))
-        about = {"turbine": plan.turbine.id, "notice": notice, "software": software(), **imprint._asdict()}
+        about = {"turbine": plan.turbine.id, "notice": notice, "software": software(), **issue_details._asdict()}
         bundle.writestr(MANIFEST, Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1))
     return record
 
@@ -116,6 +116,8 @@ _LEFT_BY_FILE_MANAGERS = {"__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 class BundleFiles(NamedTuple):
+    """An open bundle: for each file's name, a function that reads it."""
+
     openers: Mapping[str, Callable[[], bytes]]
 
     def read(self, name: str) -> bytes:
@@ -137,10 +139,10 @@ class BundleFiles(NamedTuple):
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BundleFiles]:
+def open_bundle(path: Path) -> Iterator[BundleFiles]:
     if path.is_dir():
         files = (each for each in path.rglob("*") if each.is_file())
-        yield _from_the_manifest_down({each.relative_to(path).as_posix(): each.read_bytes for each in files})
+        yield _relative_to_manifest({each.relative_to(path).as_posix(): each.read_bytes for each in files})
         return
     try:
         archive = ZipFile(path)
@@ -153,10 +155,10 @@ def opened(path: Path) -> Iterator[BundleFiles]:
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"{path} was altered: it holds {twice} twice.")
-        yield _from_the_manifest_down({name: partial(archive.read, name) for name in names})
+        yield _relative_to_manifest({name: partial(archive.read, name) for name in names})
 
 
-def _from_the_manifest_down(found: Mapping[str, Callable[[], bytes]]) -> BundleFiles:
+def _relative_to_manifest(found: Mapping[str, Callable[[], bytes]]) -> BundleFiles:
     """Zipping a folder puts its name before every path, and some tools write a backslash for a slash."""
     openers = {name.replace("\\", "/"): each for name, each in found.items()}
     if len(openers) < len(found):

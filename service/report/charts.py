@@ -21,6 +21,10 @@ from stream_calc.standards.iec import Iec
 
 LEFT, RIGHT, TOP, BOTTOM = 64, 688, 34, 300
 """The plotting area, in the drawing's units."""
+_POWER_LABEL = "Power, kW"
+RADIUS = 150
+"""Of the site's compass, in the drawing's units."""
+_MAST_RADIUS = 112
 
 
 class PlottedSeries(NamedTuple):
@@ -38,9 +42,8 @@ class Axis(NamedTuple):
 
     def place(self, value: ArrayLike) -> Floats:
         lowest, highest = self.ticks[0][0], self.ticks[-1][0]
-        return self.start + (np.asarray(value, dtype=np.float64) - lowest) / (highest - lowest) * (
-            self.end - self.start
-        )
+        share = (np.asarray(value, dtype=np.float64) - lowest) / (highest - lowest)
+        return self.start + share * (self.end - self.start)
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,15 @@ class Chart:
 
     @cached_property
     def x(self) -> Axis:
-        return Axis(list(self.x_ticks) or _ticks([_known(each)[0] for each in self.series]), LEFT, RIGHT)
+        return Axis(list(self.x_ticks) or _ticks([_finite_points(each)[0] for each in self.series]), LEFT, RIGHT)
 
     @cached_property
     def y(self) -> Axis:
-        return Axis(_ticks([_known(each)[1] for each in self.series]), BOTTOM, TOP)
+        return Axis(_ticks([_finite_points(each)[1] for each in self.series]), BOTTOM, TOP)
 
     def points(self, series: PlottedSeries) -> list[list[float]]:
         """A cloud has one point for each unit of the drawing that it touches, however long the test."""
-        x, y = _known(series)
+        x, y = _finite_points(series)
         placed = np.column_stack((self.x.place(x), self.y.place(y)))
         points: list[list[float]] = (
             np.unique(placed.round().astype(int), axis=0) if series.style.endswith("cloud") else placed.round(1)
@@ -69,7 +72,7 @@ class Chart:
         return points
 
 
-def _known(series: PlottedSeries) -> tuple[Floats, Floats]:
+def _finite_points(series: PlottedSeries) -> tuple[Floats, Floats]:
     x, y = np.asarray(series.x, dtype=np.float64), np.asarray(series.y, dtype=np.float64)
     both = np.isfinite(x) & np.isfinite(y)
     return x[both], y[both]
@@ -84,9 +87,6 @@ def _ticks(values: Sequence[Floats]) -> list[tuple[float, str]]:
     first = floor(lowest / step + 0.05)  # standby power need not open a whole step below zero
     ticks = [index * step for index in range(first, max(ceil(highest / step + 0.05), first + 1) + 1)]
     return [(tick, f"{tick:,.{max(0, -floor(log10(step)))}f}") for tick in ticks]
-
-
-_POWER = "Power, kW"
 
 
 def _pairs(items: Sequence[object], x: str = "wind_speed_mps", y: str = "power_kw") -> tuple[list[float], list[float]]:
@@ -106,7 +106,7 @@ def power_curve(record: Record) -> Chart | None:
         series.append(PlottedSeries("Test curve", "line", *_pairs(running, y="test_power_kw")))
     series.append(PlottedSeries("Test power data points", "marks", *_pairs(results.bins)))
     title = f"Test and reference power at {results.reference_density_kgm3:g} kg/m³ (PTC 42 Fig. 5.1)"
-    return Chart(title, "Test wind speed, m/s", _POWER, series)
+    return Chart(title, "Test wind speed, m/s", _POWER_LABEL, series)
 
 
 def scatter(record: Record) -> Chart | None:
@@ -118,7 +118,7 @@ def scatter(record: Record) -> Chart | None:
         PlottedSeries("Rejected or pending", "faint-cloud", wind_mps[~valid], power_kw[~valid]),
         PlottedSeries("Valid", "cloud", wind_mps[valid], power_kw[valid]),
     ]
-    return Chart("Every segment's mean power, as measured", "Test wind speed, m/s", _POWER, series)
+    return Chart("Every segment's mean power, as measured", "Test wind speed, m/s", _POWER_LABEL, series)
 
 
 def monthly_ratios(degradation: Degradation) -> Chart | None:
@@ -141,7 +141,7 @@ def iec_curve(iec: Iec) -> Chart:
         PlottedSeries("All bins", "line", *_pairs(iec.bins)),
         PlottedSeries("Complete bins", "marks", *_pairs([each for each in iec.bins if each.complete])),
     ]
-    return Chart("Power curve at 1.225 kg/m³", "Wind speed, m/s", _POWER, series)
+    return Chart("Power curve at 1.225 kg/m³", "Wind speed, m/s", _POWER_LABEL, series)
 
 
 def astm_curve(astm: Astm) -> Chart:
@@ -149,7 +149,7 @@ def astm_curve(astm: Astm) -> Chart:
         PlottedSeries("All bins", "line", *_pairs(astm.bins, "centre_mph")),
         PlottedSeries("Complete bins", "marks", *_pairs([each for each in astm.bins if each.complete], "centre_mph")),
     ]
-    return Chart("Power curve at 1.225 kg/m³", "Wind speed, mph", _POWER, series)
+    return Chart("Power curve at 1.225 kg/m³", "Wind speed, mph", _POWER_LABEL, series)
 
 
 def guaranteed_curve(guarantee: Guarantee) -> Chart:
@@ -157,17 +157,12 @@ def guaranteed_curve(guarantee: Guarantee) -> Chart:
         PlottedSeries("Theory", "dashed", *_pairs(guarantee.curve, y="theoretical_power_kw")),
         PlottedSeries("Guaranteed", "line", *_pairs(guarantee.curve)),
     ]
-    return Chart("Guaranteed mean power at 1.225 kg/m³", "Wind speed, m/s", _POWER, series)
-
-
-RADIUS = 150
-"""Of the site's compass, in the drawing's units."""
-_MAST_RADIUS = 112
+    return Chart("Guaranteed mean power at 1.225 kg/m³", "Wind speed, m/s", _POWER_LABEL, series)
 
 
 @dataclass(frozen=True)
 class SiteSketch:
-    """The turbine stands at the origin, and north is up."""
+    """A plan view of the mast and the invalid sectors. The turbine stands at the origin, and north is up."""
 
     plan: Plan
 
@@ -203,6 +198,6 @@ class SiteSketch:
 
 @dataclass(frozen=True)
 class EquipmentSketch:
-    """It shows the instruments that gave data."""
+    """A diagram of the instruments that gave data."""
 
     segments: Segments

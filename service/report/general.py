@@ -6,6 +6,7 @@ from math import isclose, isnan
 
 import numpy as np
 
+from service.report.default_layout import headline_rows
 from service.report.record import Record, software
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, words
 from stream_calc.arrays import Floats
@@ -14,9 +15,11 @@ from stream_calc.effects import effect_among
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.rules import RULES
+from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime, to_ms
 
 _NOT_STATED = "not stated"
+_SUMMARISED_BY_HAND = ("ter", "aer", "availability", "degradation", "duration")
 
 
 def general_information(record: Record) -> Table:
@@ -36,7 +39,7 @@ def general_information(record: Record) -> Table:
             ("Turbine", identity),
             ("Test conditions", " ".join(filter(None, (test.conditions, _conditions(record)))) or _NOT_STATED),
             ("Test manager", test.manager or _NOT_STATED),
-            ("Status", f"issued as no. {record.imprint.number}" if record.imprint else "preliminary"),
+            ("Status", f"issued as no. {record.issue_details.number}" if record.issue_details else "preliminary"),
             ("Results as of", record.results.as_of),
             ("Time zone of all times", record.plan.site.time_zone),
             ("Computed by", software()),
@@ -59,11 +62,11 @@ def _conditions(record: Record) -> str:
     return f"In the valid segments: {', '.join(filter(None, extents))}." if len(valid) else ""
 
 
-def summary(record: Record) -> Table:
+def results_summary(record: Record) -> Table:
     results = record.results
     rows: list[tuple[str, Cell | Figure, str]] = []
 
-    def lacking(label: str, name: str, standard: str) -> None:
+    def add_null(label: str, name: str, standard: str) -> None:
         rows.append((label, f"None. {results.unavailable.get(name, '')}", standard))
 
     if ter := results.ter:
@@ -79,7 +82,7 @@ def summary(record: Record) -> Table:
             ("Mean test air density", Figure(ter.mean_density_kgm3, 3, "kg/m³"), "PTC 42 eq. 13"),
         ]
     else:
-        lacking("Test Energy Ratio (TER)", "ter", "PTC 42 eq. 22")
+        add_null("Test Energy Ratio (TER)", "ter", "PTC 42 eq. 22")
     if aer := results.aer:
         rows += [
             ("Annual Energy Ratio (AER)", Figure(aer.value, 4), "PTC 42 eq. 31"),
@@ -88,7 +91,7 @@ def summary(record: Record) -> Table:
             ("Share that rests on extrapolation", Figure(aer.extrapolated_percent, 1, "%"), "PTC 42 5.8"),
         ]
     else:
-        lacking("Annual Energy Ratio (AER)", "aer", "PTC 42 eq. 31")
+        add_null("Annual Energy Ratio (AER)", "aer", "PTC 42 eq. 31")
     if results.completeness:
         rows.append(("Agreed minimum hours reached", results.completeness.complete, "PTC 42 Table 5.1"))
     if time := results.availability:
@@ -101,6 +104,9 @@ def summary(record: Record) -> Table:
         rows.append(("Degradation", words(results.degradation.verdict), "NREL duration test 9.4.1.2"))
     if results.duration:
         rows.append(("Duration test", words(results.duration.verdict), "NREL duration test 9.4"))
+    for name, entry, value in shown_results(results):
+        if name not in _SUMMARISED_BY_HAND:
+            rows += [(label, cell, entry.standard.value) for label, cell in headline_rows(entry, value)]
     return Table(
         "Summary",
         "Results (PTC 42 6.2.2)",
@@ -130,7 +136,7 @@ def turbine_description(record: Record) -> Table:
     )
 
 
-def linear(slope: float, offset: float) -> str:
+def _linear_text(slope: float, offset: float) -> str:
     if (slope, offset) == (1, 0):
         return "none"
     sign = "\N{MINUS SIGN}" if offset < 0 else "+"
@@ -145,7 +151,7 @@ def channels(record: Record) -> Table:
         for name, mapped in plan.mapping(source).items():
             if name in record.segments and not split_statistic(name)[1]:
                 channel = plan.known_channels[name]
-                scaling = linear(mapped.slope, mapped.offset)
+                scaling = _linear_text(mapped.slope, mapped.offset)
                 rows.append((channel.label, source.name, taken, mapped.column, mapped.unit or channel.unit, scaling))
     headings = ("Channel", "Source", "Taken as", "Field", "Unit", "Scaling")
     return Table(
@@ -162,7 +168,7 @@ def instruments(record: Record) -> Table:
             each.serial,
             _time(plan, each.from_) or "the start",
             None if each.accuracy is None else f"{each.accuracy:g} {_accuracy_unit(plan, each.channel)}",
-            linear(*each.correction),
+            _linear_text(*each.correction),
         )
         for each in plan.instruments
     ]
@@ -189,9 +195,16 @@ def _calibration_rows(plan: Plan) -> Iterator[tuple[Cell, ...]]:
         use = each.post_test.use if each.post_test else "pre"
         before, after = {"pre": ("yes", "no"), "post": ("no", "yes"), "mean": ("averaged", "averaged")}[use]
         dates = _time(plan, each.calibrated), _time(plan, each.due)
-        yield *names, "before the test", *dates, linear(each.slope, each.offset), before
+        yield *names, "before the test", *dates, _linear_text(each.slope, each.offset), before
         if post := each.post_test:
-            yield *names, "after the test", _time(plan, post.calibrated), None, linear(post.slope, post.offset), after
+            yield (
+                *names,
+                "after the test",
+                _time(plan, post.calibrated),
+                None,
+                _linear_text(post.slope, post.offset),
+                after,
+            )
 
 
 def _accuracy_unit(plan: Plan, channel: str) -> str:
@@ -225,14 +238,15 @@ def exclusions(record: Record) -> Table:
 
 def logbook(record: Record) -> Table:
     rows = [
-        (each.from_, each.to, _account(each), _standing(each), _effect(record, each)) for each in record.results.logbook
+        (each.from_, each.to, _entry_text(each), _entry_state(each), _entry_effect(record, each))
+        for each in record.results.logbook
     ]
     headings = ("From", "To", "Entry", "State", "Without it → with it")
     note = "Only agreed entries change a result." if rows else "It is empty."
     return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
 
 
-def _effect(record: Record, entry: Entry) -> str | None:
+def _entry_effect(record: Record, entry: Entry) -> str | None:
     results = record.results
     effect = effect_among(record.plan, record.segments, results.logbook, entry, to_ms(results.as_of))
     if effect is None:
@@ -249,13 +263,13 @@ def _effect(record: Record, entry: Entry) -> str | None:
     return "\n".join(lines) or "no change"
 
 
-def _account(entry: Entry) -> str:
+def _entry_text(entry: Entry) -> str:
     shift = entry.source and f"{entry.source} by {entry.shift_seconds:+.10g} s"
     action = ": ".join(filter(None, (words(entry.action), words(entry.time_class or entry.subject), shift)))
     return f"{entry.id}. {action}, by {entry.author}\n{entry.reason}"
 
 
-def _standing(entry: Entry) -> str:
+def _entry_state(entry: Entry) -> str:
     return f"{entry.state} (agreed by {', '.join(entry.agreed_by)})" if entry.agreed_by else entry.state
 
 
@@ -269,7 +283,7 @@ def alerts(record: Record) -> Table:
 
 
 def sample_calculation(record: Record, place: int) -> Table:
-    """`place` counts among the valid segments."""
+    """One segment, worked step by step. `place` is its index among the valid segments."""
 
     def value(name: str) -> float:
         return float(record.valid[name][place])
@@ -306,7 +320,7 @@ def sample_calculation(record: Record, place: int) -> Table:
         ),
         ("Test wind speed", f"{wind_mps:.3f} {test_mps - wind_mps:+.3f}, eq. 1", figure(test_mps, 3, "m/s")),
         ("Test air density", density, figure(value("test_density_kgm3"), 4, "kg/m³")),
-        ("Reference power", _reference_reading(record), figure(reference_kw, 2, "kW")),
+        ("Reference power", _reference_lookup_text(record), figure(reference_kw, 2, "kW")),
         (
             "Predicted energy",
             f"{reference_kw:.2f} kW {times} {length}/60 h, eq. 14",
@@ -323,7 +337,7 @@ def sample_calculation(record: Record, place: int) -> Table:
     )
 
 
-def _reference_reading(record: Record) -> str:
+def _reference_lookup_text(record: Record) -> str:
     reference = record.plan.reference
     densities = reference.power_curve.densities_kgm3 if reference.power_curve else ()
     if len(densities) > 1:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.report.bundle import REPORT, write_bundle
-from service.report.record import Imprint, Record
+from service.report.record import IssueDetails, Record
 from service.report.verification import JsonDifference, differences
 from service.storage import counts, issued_results, raw
 from service.storage.database import Database
@@ -19,15 +19,11 @@ from stream_calc.plan import Plan
 from stream_calc.rows import Rows
 from stream_calc.running.view import View
 from stream_calc.segments import State, TimeClass
+from stream_calc.standards.table import TABLE
 from stream_calc.times import DAY_MS, FOREVER_MS, SECOND_MS, Span, to_datetime, to_iso
 
-_HEADLINES: dict[str, Any] = {
-    "segments": True,
-    "ter": {"value": True, "measured_kwh": True, "predicted_kwh": True, "hours": True, "runs": True},
-    "aer": {"value"},
-    "availability": {"percent", "total_h", "unknown_h"},
-    "duration": {"production_h", "verdict"},
-    "degradation": {"verdict", "last_over_first"},
+_HEADLINES: dict[str, Any] = {"segments": True} | {
+    name: set(entry.headline) for name, entry in TABLE.items() if entry.headline
 }
 
 
@@ -42,13 +38,16 @@ class Changes(BaseModel):
     results: list[JsonDifference] = Field(description="Among the headline figures.")
 
 
-def summary_of(record: Record, rows: int, settled: Span | None = None) -> dict[str, Any]:
-    """`settled` is the period whose segments were final at issue; by default, those that are final now."""
-    settled = settled or _settled(record)
+def summary_of(record: Record, rows: int, final: Span | None = None) -> dict[str, Any]:
+    """What is stored beside an issued result, for `changes_since` to compare with.
+
+    `final` is the period whose segments were no longer pending at issue; by default, those that are not now.
+    """
+    final = final or _final_span(record)
     return {
         "rows": rows,
-        "settled": list(settled),
-        "days": _days(record, settled),
+        "settled": list(final),
+        "days": _daily_sums(record, final),
         "plan": record.plan.model_dump(mode="json", by_alias=True),
         "logbook": {entry.id: entry.state for entry in record.results.logbook},
         "results": record.results.model_dump(mode="json", include=_HEADLINES),
@@ -64,19 +63,19 @@ def changes_since(issued: dict[str, Any], record: Record, rows: int) -> Changes:
         "revised_days": sorted(day for day in days if any(differences(days[day], now["days"].get(day)))),
         "plan": list(differences(plan, now["plan"])),
         "logbook": list(differences(issued["logbook"], now["logbook"])),
-        "results": list(differences(issued["results"], now["results"], may_grow=True)),
+        "results": list(differences(issued["results"], now["results"], allow_new_keys=True)),
     }
     return Changes(changed=any(found.values()), **found)
 
 
-def _settled(record: Record) -> Span:
+def _final_span(record: Record) -> Span:
     segments = record.segments
     pending_ms = segments.start_ms[segments.state == State.pending]
     ends_ms = [*pending_ms[:1], *segments.end_ms[-1:], 0]
     return Span(-FOREVER_MS, int(ends_ms[0]))
 
 
-def _days(record: Record, span: Span) -> dict[str, list[float]]:
+def _daily_sums(record: Record, span: Span) -> dict[str, list[float]]:
     segments = record.in_test.within(span)
     days, day_of = np.unique(segments.start_ms // DAY_MS, return_inverse=True)
     valid = segments.valid
@@ -91,13 +90,15 @@ def issue(
 ) -> issued_results.StoredResult:
     """Raises IntegrityError if another result took the number meanwhile."""
     turbine, issued_ms = view.plan.turbine.id, now_ms - now_ms % SECOND_MS
-    imprint = Imprint(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
+    issue_details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
-        record = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), imprint, notice)
+        record = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), issue_details, notice)
         report = ZipFile(file).read(REPORT)
         sha256, size_bytes = issued_results.store_parts(store, file)
     summary = summary_of(record, counts.counts(snapshot, turbine).rows)
-    result = issued_results.StoredResult(turbine, imprint.number, issued_ms, author, note, sha256, size_bytes, summary)
+    result = issued_results.StoredResult(
+        turbine, issue_details.number, issued_ms, author, note, sha256, size_bytes, summary
+    )
     with store.writing() as connection:
         issued_results.store_result(connection, result, report)
     return result

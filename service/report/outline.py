@@ -1,23 +1,28 @@
-"""What the report holds, in order."""
+"""The report's contents: the six parts that PTC 42 section 6 asks for, then a part for each other standard."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from service.report import charts, general, ptc42, standards
+from service.report import charts, general, ptc42
 from service.report.charts import Chart, EquipmentSketch, SiteSketch
-from service.report.ptc42 import SegmentForms
+from service.report.ptc42 import SegmentTables
 from service.report.record import Record
+from service.report.standards import result_blocks
 from service.report.table import Table
+from stream_calc.standards.table import Standard, shown_results
+
+_IN_PTC_FORMS = ("ter", "reference_density_kgm3", "runs", "bins", "aer", "completeness", "setup", "shear")
+"""The results that `_ptc_parts` places itself."""
 
 
-class Passage(NamedTuple):
+class Paragraph(NamedTuple):
     """Text from the plan."""
 
     title: str
     text: str
 
 
-Block: TypeAlias = Table | Chart | Passage | SiteSketch | EquipmentSketch
+Block: TypeAlias = Table | Chart | Paragraph | SiteSketch | EquipmentSketch
 
 
 class Part(NamedTuple):
@@ -25,16 +30,17 @@ class Part(NamedTuple):
     blocks: list[Block]
 
 
-def outline(record: Record, *, whole: bool) -> list[Part]:
-    """`whole` gives the tables of segments all their rows, and not a sample."""
-    parts = (*_ptc_parts(record, SegmentForms(record, whole)), *_other_parts(record))
-    return [Part(title, [block for block in blocks if block is not None]) for title, blocks in parts]
+def outline(record: Record, *, all_segments: bool) -> list[Part]:
+    """With `all_segments`, the tables of segments have all their rows, and not a sample."""
+    parts = [*_ptc_parts(record, SegmentTables(record, all_segments))]
+    parts += [(each.value, _result_blocks(record, each)) for each in Standard if each is not Standard.ptc42]
+    return [Part(title, [block for block in blocks if block is not None]) for title, blocks in parts if blocks]
 
 
-def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, list[Block | None]]]:
+def _ptc_parts(record: Record, segments: SegmentTables) -> Iterator[tuple[str, list[Block | None]]]:
     test = record.plan.test
     yield "Part I. General information", [general.general_information(record)]
-    yield "Part II. Summary of results", [general.summary(record), charts.power_curve(record)]
+    yield "Part II. Summary of results", [general.results_summary(record), charts.power_curve(record)]
     yield "Part III. The turbine", [general.turbine_description(record)]
     yield (
         "Part IV. Observed data and computed results",
@@ -53,19 +59,20 @@ def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, li
             general.exclusions(record),
             charts.scatter(record),
             ptc42.shear(record),
+            *_result_blocks(record, Standard.ptc42),
         ],
     )
     yield (
         "Part V. Methods and procedures",
         [
-            Passage("Procedures", test.methods) if test.methods else None,
+            Paragraph("Procedures", test.methods) if test.methods else None,
             EquipmentSketch(record.segments),
             SiteSketch(record.plan),
-            Passage("Topography", test.topography or "The plan describes none."),
+            Paragraph("Topography", test.topography or "The plan describes none."),
             general.channels(record),
             general.instruments(record),
             ptc42.setup_checks(record),
-            Passage("Deviations", test.deviations or "The plan declares none. See also the checks of the set-up."),
+            Paragraph("Deviations", test.deviations or "The plan declares none. See also the checks of the set-up."),
         ],
     )
     worked = general.sample_calculation(record, segments.sample_run[0]) if len(record.valid) else None
@@ -75,19 +82,10 @@ def _ptc_parts(record: Record, segments: SegmentForms) -> Iterator[tuple[str, li
     )
 
 
-def _other_parts(record: Record) -> Iterator[tuple[str, list[Block | None]]]:
-    results = record.results
-    if results.duration:
-        blocks: list[Block | None] = [*standards.duration_tables(results.duration)]
-        if (degradation := results.degradation) and degradation.months:
-            blocks += [standards.degradation_table(degradation), charts.monthly_ratios(degradation)]
-        yield "Duration test, by NREL's test plan", blocks
-    if iec := results.iec:
-        yield "Power curve, by the method of IEC 61400-12-1", [charts.iec_curve(iec), *standards.iec_tables(iec)]
-    astm, noise = results.astm, results.noise
-    if (astm and astm.bins) or noise:
-        blocks = [charts.astm_curve(astm), *standards.astm_tables(astm)] if astm and astm.bins else []
-        yield "Small-turbine test, by ASTM E1240", [*blocks, standards.noise_table(noise) if noise else None]
-    if guarantee := results.guarantee:
-        blocks = [charts.guaranteed_curve(guarantee), *standards.guarantee_tables(guarantee)]
-        yield "Guaranteed mean power, by NASA's method", blocks
+def _result_blocks(record: Record, standard: Standard) -> list[Block | None]:
+    return [
+        block
+        for name, entry, value in shown_results(record.results)
+        if entry.standard is standard and name not in _IN_PTC_FORMS
+        for block in result_blocks(name, entry, value)
+    ]

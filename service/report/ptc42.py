@@ -15,6 +15,9 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
 from stream_calc.times import to_datetime
 
+_PRINTED_ROWS = 36
+"""A page shows one run and one bin, at most this long. The workbook shows them all."""
+
 
 def reference_data(record: Record) -> Table:
     plan = record.plan
@@ -90,14 +93,12 @@ def reference_power(record: Record) -> Table:
     )
 
 
-PRINTED_ROWS = 36
-"""A page shows one run and one bin, at most this long. The workbook shows them all."""
-
-
 @dataclass(frozen=True)
-class SegmentForms:
+class SegmentTables:
+    """Tables 5.4, 5.5 and 5.7, which have a row for each valid segment."""
+
     record: Record
-    whole: bool
+    all_segments: bool
 
     @cached_property
     def run_numbers(self) -> Ints:
@@ -174,9 +175,9 @@ class SegmentForms:
         ]
 
     def _sample(self, groups: Ints, preferred: Ints) -> Ints:
-        if self.whole or not len(groups):
+        if self.all_segments or not len(groups):
             return np.argsort(groups, kind="stable")
-        fitting = preferred[np.bincount(groups)[preferred] <= PRINTED_ROWS]
+        fitting = preferred[np.bincount(groups)[preferred] <= _PRINTED_ROWS]
         return np.flatnonzero(groups == (fitting if len(fitting) else preferred)[0])
 
     def _table(
@@ -184,7 +185,7 @@ class SegmentForms:
     ) -> Table:
         if not len(shown):
             return Table(sheet, title, (), (), note="No segment is valid yet.")
-        listed = shown if self.whole else shown[:PRINTED_ROWS]
+        listed = shown if self.all_segments else shown[:_PRINTED_ROWS]
         runs = self.run_numbers[listed]
         keys = [
             runs.tolist(),

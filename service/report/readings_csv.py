@@ -1,4 +1,7 @@
-"""Raw readings as CSV that reads back exactly: text is quoted, numbers are bare, and no value is an empty cell."""
+"""Raw readings as CSV that reads back exactly: text is quoted, numbers are bare, and no value is an empty cell.
+
+It is read with `csv`, but written with orjson, which formats a column of numbers several times faster.
+"""
 
 import csv
 from collections.abc import Iterable
@@ -13,6 +16,7 @@ from stream_calc.rows import Column, Rows, Value, column_of
 
 _RUNS_AS_FORMULA = tuple("=+-@\t\r\n")
 _GUARD = "'"
+"""Put before text that a spreadsheet would run as a formula, and before empty text."""
 
 
 def header(names: Iterable[str]) -> str:

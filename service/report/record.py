@@ -13,21 +13,21 @@ from stream_calc.results import Results
 from stream_calc.segments import Assessed
 
 _ROOT = Path(__file__).parents[2]
-_DECIDING = ("stream_calc/**/*.py", "service/report/*.py", "service/segment_table.py", "dashboard/report/*")
+_HASHED_SOURCES = ("stream_calc/**/*.py", "service/report/*.py", "dashboard/report/*")
 
 
 @cache
 def software() -> str:
     """The build is a hash of the code behind the figures and the report, which may change within one version."""
     build = sha256()
-    for pattern in _DECIDING:
+    for pattern in _HASHED_SOURCES:
         for path in sorted(_ROOT.glob(pattern), key=Path.as_posix):
             build.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"windwatch {version('windwatch')}, build {build.hexdigest()[:8]}"
 
 
-class Imprint(NamedTuple):
-    """What marks a report as issued."""
+class IssueDetails(NamedTuple):
+    """Who issued a result, when, and under which number."""
 
     number: int
     issued: datetime
@@ -37,10 +37,13 @@ class Imprint(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
+    """All that a report shows."""
+
     plan: Plan
     results: Results
     segments: Assessed
-    imprint: Imprint | None = None
+    issue_details: IssueDetails | None = None
+    """None for a preliminary report."""
     notice: str | None = None
     """A warning that every reader must see, such as that the data is simulated."""
 

@@ -55,6 +55,7 @@ def _channel_columns(plan: Plan) -> Iterator[str]:
 
 
 def _rows(segments: Assessed, columns: Sequence[str], logbook: Sequence[Entry]) -> str:
+    """orjson writes the numbers several times faster than `csv`, and only the logbook's cell can need quotes."""
     table = np.column_stack([_values(segments, name) for name in columns]).round(9) + 0.0
     text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     numbers = text.replace("null", "").replace(".0,", ",").replace(".0]", "]")[2:-2].split("],[")
@@ -67,7 +68,7 @@ def _rows(segments: Assessed, columns: Sequence[str], logbook: Sequence[Entry]) 
         numbers,
         segments.time_class.tolist(),
         np.where(segments.cups_disagree, "anemometer_disagreement", "").tolist(),
-        _remarks(segments, logbook),
+        _logbook_cells(segments, logbook),
         strict=True,
     )
     return "".join(
@@ -84,7 +85,7 @@ def _values(segments: Assessed, name: str) -> Floats:
     return (correction + 180) % 360 - 180 if channel.endswith("_deg") else correction
 
 
-def _remarks(segments: Assessed, logbook: Sequence[Entry]) -> list[str]:
+def _logbook_cells(segments: Assessed, logbook: Sequence[Entry]) -> list[str]:
     """The agreed entries on each segment. A cell begins with our word, so no spreadsheet takes it for a formula."""
     found: dict[int, list[str]] = {}
     for entry in logbook:

@@ -1,13 +1,18 @@
-"""The tables of the duration test, the IEC curve, ASTM E1240 and the guaranteed mean power."""
+"""The tables and charts of each result outside PTC 42's forms. A result not in `_LAYOUTS` gets default tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
+from service.report import charts
+from service.report.charts import Chart
+from service.report.default_layout import default_tables
 from service.report.table import Column, Figure, Table, facts, figure, listing, words
 from stream_calc.standards.astm import Astm, Noise
 from stream_calc.standards.duration.degradation import Degradation
 from stream_calc.standards.duration.verdict import Duration
 from stream_calc.standards.guarantee import Guarantee
 from stream_calc.standards.iec import Iec, IecCurve
+from stream_calc.standards.table import ResultEntry
 
 _MONTH_HOURS = [
     ("production_h", "Producing, h", 1),
@@ -29,7 +34,7 @@ _MONTH_WIND = [
 ]
 
 
-def duration_tables(duration: Duration) -> Iterator[Table]:
+def _duration(duration: Duration) -> Iterator[Table]:
     yield Table(
         "Duration criteria",
         "Criteria for passing (9.4)",
@@ -48,7 +53,7 @@ def duration_tables(duration: Duration) -> Iterator[Table]:
         yield listing(sheet, title, duration.months, [("month", "Month", None), *columns], foot)
 
 
-def degradation_table(degradation: Degradation) -> Table:
+def _degradation(degradation: Degradation) -> Iterator[Table | Chart | None]:
     note = f"Verdict: {words(degradation.verdict)}."
     if degradation.last_over_first is not None:
         note += f" The line ends at {degradation.last_over_first:.3f} of its start."
@@ -62,10 +67,12 @@ def degradation_table(degradation: Degradation) -> Table:
         ("normalised_ratio", "Normalised for density", 4),
         ("fitted_ratio", "Fitted line", 4),
     ]
-    return listing("Degradation", "Monthly energy ratio (9.4.1.2)", degradation.months, columns, note=note)
+    yield listing("Degradation", "Monthly energy ratio (9.4.1.2)", degradation.months, columns, note=note)
+    yield charts.monthly_ratios(degradation)
 
 
-def iec_tables(iec: Iec) -> Iterator[Table]:
+def _iec(iec: Iec) -> Iterator[Table | Chart]:
+    yield charts.iec_curve(iec)
     yield facts(
         "IEC",
         "The data base",
@@ -104,7 +111,8 @@ def _iec_curve(sheet: str, curve: IecCurve) -> Iterator[Table]:
         yield listing(f"{sheet} annual", f"Annual energy at {curve.density_kgm3:g} kg/m³", curve.annual_energy, annual)
 
 
-def astm_tables(astm: Astm) -> Iterator[Table]:
+def _astm(astm: Astm) -> Iterator[Table | Chart]:
+    yield charts.astm_curve(astm)
     note = f"Test periods: {astm.periods}, of {astm.hours:,.1f} h in all. Dropped: {astm.dropped_periods}."
     if retest := astm.retest:
         due = {True: "A retest is due", False: "No retest is due", None: "A retest cannot be judged yet"}[retest.due]
@@ -126,13 +134,14 @@ def astm_tables(astm: Astm) -> Iterator[Table]:
         yield listing("ASTM annual", "Annual energy", astm.annual_energy, annual)
 
 
-def noise_table(noise: Noise) -> Table:
+def _noise(noise: Noise) -> Iterator[Table]:
     columns = [("wind_speed_mph", "Wind, mph", 0), ("level_dba", "Highest position's average, dBA", 1)]
     rating = "No rating yet." if noise.rating_dba is None else f"The noise rating is {noise.rating_dba:.1f} dBA."
-    return listing("ASTM noise", "Noise (8.4.2)", noise.levels, columns, note=rating)
+    yield listing("ASTM noise", "Noise (8.4.2)", noise.levels, columns, note=rating)
 
 
-def guarantee_tables(guarantee: Guarantee) -> Iterator[Table]:
+def _guarantee(guarantee: Guarantee) -> Iterator[Table | Chart]:
+    yield charts.guaranteed_curve(guarantee)
     yield facts(
         "Guarantee",
         "The bound",
@@ -164,3 +173,18 @@ def guarantee_tables(guarantee: Guarantee) -> Iterator[Table]:
         ("power_kw", "Guaranteed, kW", 1),
     ]
     yield listing("Guaranteed curve", "Guaranteed mean power at 1.225 kg/m³", guarantee.curve, curve)
+
+
+_LAYOUTS: dict[str, Callable[[Any], Iterable[Table | Chart | None]]] = {
+    "availability": lambda _: (),  # Part II and the hours by month show it
+    "duration": _duration,
+    "degradation": _degradation,
+    "iec": _iec,
+    "astm": _astm,
+    "noise": _noise,
+    "guarantee": _guarantee,
+}
+
+
+def result_blocks(name: str, entry: ResultEntry, value: Any) -> Iterable[Table | Chart | None]:
+    return _LAYOUTS[name](value) if name in _LAYOUTS else default_tables(name, entry, value)

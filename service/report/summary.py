@@ -1,11 +1,17 @@
 """Results as plain text, for a terminal."""
 
+import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import UTC
+from functools import partial
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 
+from service.report.default_layout import default_tables
+from service.report.table import Table, format_cell, words
 from stream_calc.analysis import Analysis
 from stream_calc.effects import Figures, effect_among
 from stream_calc.plan import Plan
@@ -19,74 +25,113 @@ from stream_calc.standards.duration.degradation import Degradation
 from stream_calc.standards.duration.verdict import Duration
 from stream_calc.standards.guarantee import Guarantee
 from stream_calc.standards.iec import Iec
+from stream_calc.standards.ptc42.comparison import Comparison
 from stream_calc.standards.ptc42.completeness import Completeness, Forecast
 from stream_calc.standards.ptc42.curve import Aer, Bin
 from stream_calc.standards.ptc42.setup import SetupFinding
 from stream_calc.standards.ptc42.ter import Ter
 from stream_calc.standards.ptc42.wind import Correlation, Shear
-from stream_calc.standards.table import Sections
+from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime, to_ms
-
-
-def block(lines: Iterable[str]) -> str:
-    """The first line is the heading."""
-    return "\n".join(lines).replace("\n", "\n  ")
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    cells = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
-
-
-def figure(value: float | None, decimals: int) -> str:
-    return "-" if value is None else f"{value:z.{decimals}f}"
-
-
-def size(value: float | None) -> str:
-    """A power or an energy, with enough digits for a turbine of any size."""
-    return figure(value, 1 if abs(value or 0) >= 10 else 3)
-
 
 _WIDTH = 110
 _ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
+_MOST_LISTED = 10
 
 
-def blocks(results: Sections) -> list[str]:
-    found = (
-        results.ter and _ter(results.ter),
-        results.bins and _bins(results.bins, results.reference_density_kgm3),
-        results.aer and _aer(results.aer),
-        results.completeness and _completeness(results.completeness, results.forecast),
-        results.availability and _availability(results.availability),
-        results.duration and _duration(results.duration),
-        results.degradation and _degradation(results.degradation),
-        results.iec and _iec(results.iec),
-        results.astm and _astm(results.astm),
-        results.noise and _noise(results.noise),
-        results.guarantee and guarantee_lines(results.guarantee),
-        results.shear and _shear(results.shear),
-        results.correlation and correlation_lines(results.correlation),
-        _setup(results.setup),
-        _unavailable(results.unavailable) if results.unavailable else None,
-    )
-    return [block(lines) for lines in found if lines]
+def summary(plan: Plan, analysis: Analysis) -> str:
+    results = analysis.results
+    blocks = [
+        "\n".join(_segments(plan, analysis)),
+        *map(block, _results(results)),
+        block(_unavailable(results.unavailable)) if results.unavailable else "",
+        "\n".join(_alerts(results)),
+        "\n".join(_logbook(plan, analysis)),
+    ]
+    return "\n\n".join(filter(None, blocks))
 
 
-def _words(name: str) -> str:
-    return name.replace("_1_", " 1.").replace("_", " ")
+def _results(results: Results) -> Iterator[Iterable[str]]:
+    """The lines of each result. One that is not named here is shown as its default tables."""
+    layouts: dict[str, Callable[[Any], Iterable[str]] | None] = {
+        "ter": _ter,
+        "reference_density_kgm3": None,
+        "runs": None,
+        "bins": partial(_bins, density_kgm3=results.reference_density_kgm3),
+        "aer": _aer,
+        "completeness": partial(_completeness, forecast=results.forecast),
+        "forecast": None,
+        "setup": _setup,
+        "shear": _shear,
+        "correlation": correlation_lines,
+        "availability": _availability,
+        "duration": _duration,
+        "degradation": _degradation,
+        "iec": _iec,
+        "astm": _astm,
+        "noise": _noise,
+        "guarantee": guarantee_lines,
+    }
+    for name, entry, value in shown_results(results):
+        if name not in layouts:
+            yield from map(_table_lines, default_tables(name, entry, value))
+        elif layout := layouts[name]:
+            yield layout(value)
+
+
+def _table_lines(table: Table) -> Iterator[str]:
+    yield table.title
+    rows = [[format_cell(cell, None, UTC) for cell in row] for row in table.rows]
+    if table.headed:
+        yield from text_table([each.heading for each in table.columns], rows)
+    else:
+        yield from (_printable(f"{label}: {value}") for label, value in rows)
+    if table.note:
+        yield _wrapped(table.note)
+
+
+def block(lines: Iterable[str]) -> str:
+    """The first line is the heading, and the others are indented under it."""
+    return "\n".join(lines).replace("\n", "\n  ")
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    """Right-aligned columns, never wrapped or cut. Cells are `Text`, so that none is read as Rich's markup."""
+    from rich import console, table, text  # slow to import, and `--json` does without
+
+    layout = table.Table(box=None, pad_edge=False)
+    for heading in header:
+        layout.add_column(text.Text(heading), justify="right")
+    for row in rows:
+        layout.add_row(*(text.Text(_printable(cell)) for cell in row))
+    lines = console.Console(width=sys.maxsize, height=1).render_lines(layout, pad=False)
+    return ["".join(part.text for part in line).rstrip() for line in lines]
+
+
+def _printable(text: str) -> str:
+    """Users' text must not break a line, or send commands to the terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def _decimals(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:z.{decimals}f}"
+
+
+def _amount(value: float | None) -> str:
+    """A power or an energy, with enough digits for a turbine of any _amount."""
+    return _decimals(value, 1 if abs(value or 0) >= 10 else 3)
 
 
 def _ter(ter: Ter) -> Iterator[str]:
     spread = ter.uncertainty
     total = "" if spread.total_percent is None else f" +- {spread.total_percent:.2f} % (at 95 %; not a tolerance)"
     yield f"Test Energy Ratio (PTC 42): {ter.value:.4f}{total}"
-    yield f"{size(ter.measured_kwh)} kWh measured, {size(ter.predicted_kwh)} kWh predicted"
+    yield f"{_amount(ter.measured_kwh)} kWh measured, {_amount(ter.predicted_kwh)} kWh predicted"
     source = "the meter" if ter.energy_from == "meter" else "mean power times time"
     yield f"{ter.hours:.2f} h in {ter.runs} run(s); energy from {source}"
-    rows = [(f"{part.source}, {part.bias:.3g} {part.unit}", figure(part.percent, 2)) for part in spread.parts]
-    rows += [("all bias", figure(spread.bias_percent, 2)), ("precision", figure(spread.precision_percent, 2))]
-    yield from table(("uncertainty", "%"), rows)
+    rows = [(f"{part.source}, {part.bias:.3g} {part.unit}", _decimals(part.percent, 2)) for part in spread.parts]
+    rows += [("all bias", _decimals(spread.bias_percent, 2)), ("precision", _decimals(spread.precision_percent, 2))]
+    yield from text_table(("uncertainty", "%"), rows)
 
 
 def _bins(bins: list[Bin], density_kgm3: float | None) -> Iterator[str]:
@@ -94,24 +139,24 @@ def _bins(bins: list[Bin], density_kgm3: float | None) -> Iterator[str]:
     rows = (
         (
             f"{each.from_mps:g}-{each.to_mps:g}",
-            *(figure(value, 2) for value in (each.hours, each.wind_speed_mps)),
-            *map(size, (each.power_kw, each.reference_power_kw)),
+            *(_decimals(value, 2) for value in (each.hours, each.wind_speed_mps)),
+            *map(_amount, (each.power_kw, each.reference_power_kw)),
         )
         for each in bins
     )
-    yield from table(("bin m/s", "hours", "mean m/s", "kW", "reference kW"), rows)
+    yield from text_table(("bin m/s", "hours", "mean m/s", "kW", "reference kW"), rows)
 
 
 def _aer(aer: Aer) -> Iterator[str]:
     yield f"Annual Energy Ratio: {aer.value:.4f}"
-    yield f"{size(aer.test_mwh)} MWh by the test, {size(aer.reference_mwh)} MWh by the reference"
-    yield f"{_words(aer.fit)} curve, {aer.distribution} wind; {aer.extrapolated_percent:.1f} % rests on extrapolation"
+    yield f"{_amount(aer.test_mwh)} MWh by the test, {_amount(aer.reference_mwh)} MWh by the reference"
+    yield f"{words(aer.fit)} curve, {aer.distribution} wind; {aer.extrapolated_percent:.1f} % rests on extrapolation"
 
 
 def _completeness(completeness: Completeness, forecast: Forecast | None) -> Iterator[str]:
     yield f"Agreed hours: {'complete' if completeness.complete else 'not complete'}"
-    rows = ((c.name, figure(c.hours, 2), f"{c.required_hours:g}", _ANSWERS[c.met]) for c in completeness.criteria)
-    yield from table(("range", "hours", "needed", "met"), rows)
+    rows = ((c.name, _decimals(c.hours, 2), f"{c.required_hours:g}", _ANSWERS[c.met]) for c in completeness.criteria)
+    yield from text_table(("range", "hours", "needed", "met"), rows)
     if forecast:
         dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d})"
         yield f"expected to end on {dates}; the last to be met: {forecast.binding}"
@@ -127,12 +172,12 @@ def _availability(time: Availability) -> Iterator[str]:
 
 
 def _duration(test: Duration) -> Iterator[str]:
-    yield f"Duration test: {_words(test.verdict)}, counted from {test.counted_from:%Y-%m-%d}"
+    yield f"Duration test: {words(test.verdict)}, counted from {test.counted_from:%Y-%m-%d}"
     rows = (
-        (_words(each.name), figure(each.value, 2), figure(each.required, 2), _ANSWERS[each.met])
+        (str(words(each.name)), _decimals(each.value, 2), _decimals(each.required, 2), _ANSWERS[each.met])
         for each in test.criteria
     )
-    yield from table(("criterion", "value", "needed", "met"), rows)
+    yield from text_table(("criterion", "value", "needed", "met"), rows)
     yield from (each.note for each in test.criteria if each.note and each.met is False)
     header = ("month", "producing h", "1.2 Vave", "1.8 Vave", "gust", "TI %", "total h", "unknown", "stopped")
     names = (
@@ -144,16 +189,17 @@ def _duration(test: Duration) -> Iterator[str]:
     )
     more = ("total_h", "unknown_h", "non_operational_h", "excluded_h", "availability_percent", "energy_ratio_percent")
     months = [
-        (row.month, *(figure(getattr(row, name), 1) for name in names + more)) for row in (*test.months, test.overall)
+        (row.month, *(_decimals(getattr(row, name), 1) for name in names + more))
+        for row in (*test.months, test.overall)
     ]
-    yield from table((*header, "excluded", "avail. %", "energy %"), months)
+    yield from text_table((*header, "excluded", "avail. %", "energy %"), months)
 
 
-def _degradation(ageing: Degradation) -> Iterator[str]:
-    yield f"Degradation: {_words(ageing.verdict)}, on {ageing.basis} values"
-    if ageing.last_over_first is not None:
-        yield f"last month over first, on the fitted line: {ageing.last_over_first:.3f}"
-    if trend := ageing.trend:
+def _degradation(degradation: Degradation) -> Iterator[str]:
+    yield f"Degradation: {words(degradation.verdict)}, on {degradation.basis} values"
+    if degradation.last_over_first is not None:
+        yield f"last month over first, on the fitted line: {degradation.last_over_first:.3f}"
+    if trend := degradation.trend:
         method = "year on year" if trend.method == "year_on_year" else "by a line, so seasons do not cancel"
         interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f} at 95 %"
         yield f"trend {trend.percent_a_year:+.2f} % a year ({interval}), {method}"
@@ -162,39 +208,46 @@ def _degradation(ageing: Degradation) -> Iterator[str]:
 def _iec(curve: Iec) -> Iterator[str]:
     state = "complete" if curve.complete else "not complete"
     yield f"Normalised power curve (IEC 61400-12-1) at {curve.density_kgm3:g} kg/m3: {curve.hours:.1f} h, {state}"
-    yield f"air: {_words(curve.air)}, {curve.mean_density_kgm3:.3f} kg/m3; correction: {_words(curve.normalisation)}"
+    yield f"air: {words(curve.air)}, {curve.mean_density_kgm3:.3f} kg/m3; correction: {words(curve.normalisation)}"
     rows = (
         (
             f"{each.centre_mps:g}",
             str(each.count),
-            figure(each.wind_speed_mps, 2),
-            *map(size, (each.power_kw, each.combined_uncertainty_kw)),
-            figure(each.cp, 3),
+            _decimals(each.wind_speed_mps, 2),
+            *map(_amount, (each.power_kw, each.combined_uncertainty_kw)),
+            _decimals(each.cp, 3),
             "" if each.complete else "incomplete",
         )
         for each in curve.bins
     )
-    yield from table(("bin m/s", "count", "mean m/s", "kW", "+- kW", "Cp", ""), rows)
+    yield from text_table(("bin m/s", "count", "mean m/s", "kW", "+- kW", "Cp", ""), rows)
     if curve.annual_energy:
         years = (
-            (f"{y.mean_wind_speed_mps:g}", size(y.measured_mwh), size(y.extrapolated_mwh)) for y in curve.annual_energy
+            (f"{y.mean_wind_speed_mps:g}", _amount(y.measured_mwh), _amount(y.extrapolated_mwh))
+            for y in curve.annual_energy
         )
-        yield from table(("annual mean m/s", "measured MWh", "extrapolated MWh"), years)
+        yield from text_table(("annual mean m/s", "measured MWh", "extrapolated MWh"), years)
 
 
 def _astm(test: Astm) -> Iterator[str]:
     periods = f"{test.periods} period(s), {test.dropped_periods} dropped"
     yield f"Small-turbine test (ASTM E1240): {test.hours:.2f} h in {periods}"
     rows = (
-        (str(each.centre_mph), figure(each.minutes, 1), size(each.power_kw), "" if each.complete else "incomplete")
+        (
+            str(each.centre_mph),
+            _decimals(each.minutes, 1),
+            _amount(each.power_kw),
+            "" if each.complete else "incomplete",
+        )
         for each in test.bins
     )
-    yield from table(("mph", "minutes", "kW", ""), rows)
+    yield from text_table(("mph", "minutes", "kW", ""), rows)
     if test.annual_energy:
         years = (
-            (str(y.mean_wind_speed_mph), size(y.measured_kwh), size(y.extrapolated_kwh)) for y in test.annual_energy
+            (str(y.mean_wind_speed_mph), _amount(y.measured_kwh), _amount(y.extrapolated_kwh))
+            for y in test.annual_energy
         )
-        yield from table(("annual mean mph", "measured kWh", "extrapolated kWh"), years)
+        yield from text_table(("annual mean mph", "measured kWh", "extrapolated kWh"), years)
     if retest := test.retest:
         fall = f"{retest.largest_fall_percent:.1f} % at {retest.at_mph} mph"
         yield f"retest due: {_ANSWERS[retest.due]}; largest fall {fall}"
@@ -202,7 +255,9 @@ def _astm(test: Astm) -> Iterator[str]:
 
 def _noise(noise: Noise) -> Iterator[str]:
     yield "Noise rating (ASTM E1240): " + ("no value" if noise.rating_dba is None else f"{noise.rating_dba:.1f} dBA")
-    yield from table(("mph", "dBA"), ((str(each.wind_speed_mph), figure(each.level_dba, 1)) for each in noise.levels))
+    yield from text_table(
+        ("mph", "dBA"), ((str(each.wind_speed_mph), _decimals(each.level_dba, 1)) for each in noise.levels)
+    )
 
 
 def guarantee_lines(found: Guarantee) -> Iterator[str]:
@@ -219,13 +274,14 @@ def guarantee_lines(found: Guarantee) -> Iterator[str]:
     )
     if line := found.losses:
         yield f"power-train losses = {line.intercept:.2f} W/m2 {line.slope:+.4f} x shaft power"
-    rows = [(f"{p.wind_speed_mps:g}", size(p.theoretical_power_kw), size(p.power_kw)) for p in found.curve]
+    rows = [(f"{p.wind_speed_mps:g}", _amount(p.theoretical_power_kw), _amount(p.power_kw)) for p in found.curve]
     changing = [row for row, before in zip(rows, [("", "", ""), *rows], strict=False) if row[1:] != before[1:]]
-    yield from table(("m/s", "theory kW", "guaranteed kW"), changing)
+    yield from text_table(("m/s", "theory kW", "guaranteed kW"), changing)
 
 
 def _shear(shear: Shear) -> Iterator[str]:
-    yield f"Wind shear: exponent {shear.exponent:.3f} from {shear.hours:.1f} h; E3/E1 {figure(shear.energy_ratio, 3)}"
+    ratio = _decimals(shear.energy_ratio, 3)
+    yield f"Wind shear: exponent {shear.exponent:.3f} from {shear.hours:.1f} h; E3/E1 {ratio}"
 
 
 def correlation_lines(found: Correlation) -> Iterator[str]:
@@ -233,13 +289,50 @@ def correlation_lines(found: Correlation) -> Iterator[str]:
     rows = (
         (
             f"{each.from_deg:g}-{each.to_deg:g}",
-            figure(each.hours, 1),
-            figure(each.speed_ratio, 4),
+            _decimals(each.hours, 1),
+            _decimals(each.speed_ratio, 4),
             *(str(sum(cell.measured is kind for cell in each.cells)) for kind in (True, False)),
         )
         for each in found.sectors
     )
-    yield from table(("sector deg", "hours", "speed ratio", "rows measured", "rows from the ratio"), rows)
+    yield from text_table(("sector deg", "hours", "speed ratio", "rows measured", "rows from the ratio"), rows)
+
+
+def comparison_lines(found: Comparison) -> Iterator[str]:
+    change = found.difference
+    yield "Comparison: " + (
+        f"the second makes {change.percent:+.2f} % energy in the same wind" if change else "no value"
+    )
+    if change and change.low_percent is not None:
+        yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
+    if change and change.bias_percent:
+        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
+    sides = (
+        (
+            name,
+            each.turbine,
+            *(f"{t:%Y-%m-%d %H:%M}" if t else "-" for t in (each.start, each.end)),
+            _decimals(each.hours, 1),
+            _decimals(each.ter, 4),
+        )
+        for name, each in (("first", found.first), ("second", found.second))
+    )
+    yield from text_table(("side", "turbine", "from (UTC)", "to", "valid hours", "TER"), sides)
+    if change:
+        rows = (
+            (
+                _decimals(b.wind_speed_mps, 2),
+                _decimals(b.first_hours, 1),
+                _decimals(b.second_hours, 1),
+                _amount(b.first_power_kw),
+                _amount(b.second_power_kw),
+            )
+            for b in change.bins
+        )
+        yield from text_table(
+            (f"m/s at {change.density_kgm3:g} kg/m3", "first h", "second h", "first kW", "second kW"), rows
+        )
+    yield from found.unavailable.values()
 
 
 def _setup(findings: list[SetupFinding]) -> Iterator[str]:
@@ -258,16 +351,6 @@ def _wrapped(text: str) -> str:
     return fill(text, _WIDTH, subsequent_indent="  ")
 
 
-_MOST_LISTED = 10
-
-
-def summary(plan: Plan, analysis: Analysis) -> str:
-    own = [
-        "\n".join(lines) for lines in (_segments(plan, analysis), _alerts(analysis.results), _logbook(plan, analysis))
-    ]
-    return "\n\n".join(filter(None, [own[0], *blocks(analysis.results), *own[1:]]))
-
-
 def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
     results = analysis.results
     if results.first_segment is None or results.last_segment is None:
@@ -281,7 +364,9 @@ def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
     yield f"  {counts.valid:,} valid, {counts.pending:,} pending, {rejected:,} rejected"
     for rule in RULES:
         if count := counts.rejected.get(rule.reason):
-            causes = f": {', '.join(_lacks(plan, analysis.segments))}" if rule.reason == "incomplete" else ""
+            causes = (
+                f": {', '.join(_causes_of_incomplete(plan, analysis.segments))}" if rule.reason == "incomplete" else ""
+            )
             yield f"  {count:>9,}  {rule.label.lower()}{causes}"
     if not counts.valid + counts.pending + rejected:
         yield "  All of them lie outside the test. Check test.start and test.end in the plan."
@@ -296,7 +381,7 @@ def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _lacks(plan: Plan, segments: Assessed) -> Iterator[str]:
+def _causes_of_incomplete(plan: Plan, segments: Assessed) -> Iterator[str]:
     inside, filled = segments.in_test, has_data(segments)
     if empty := np.count_nonzero(inside & ~filled & segments.has(Reason.incomplete)):
         yield f"{empty:,} have no data"
@@ -327,16 +412,19 @@ def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
         yield "Logbook (only agreed entries change a result)"
     for entry in entries[:_MOST_LISTED]:
         period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
-        reason = "".join(each if each.isprintable() else " " for each in entry.reason).partition(". ")[0]
+        reason = _printable(entry.reason).partition(". ")[0]
         yield f"  {period}  {entry.state} {entry.action}: {reason}"
         effect = effect_among(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
-        if effect and (shown := (_figures(effect.with_entry), _figures(effect.without_entry)))[0] != shown[1]:
+        if (
+            effect
+            and (shown := (_effect_figures(effect.with_entry), _effect_figures(effect.without_entry)))[0] != shown[1]
+        ):
             yield f"    with it {shown[0]}; without it {shown[1]}"
     if len(entries) > _MOST_LISTED:
         yield f"  and {len(entries) - _MOST_LISTED:,} more, which --json lists"
 
 
-def _figures(figures: Figures) -> str:
+def _effect_figures(figures: Figures) -> str:
     ter = "" if figures.ter is None else f", TER {figures.ter:.4f}"
     available = "" if figures.availability_percent is None else f", {figures.availability_percent:.3f} % available"
     return f"{figures.valid_hours:.2f} valid hours{ter}{available}"

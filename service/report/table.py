@@ -1,9 +1,9 @@
-"""A table of the report, before it is laid out as a page or as a sheet."""
+"""The report's tables as data, which the HTML page and the workbook both show."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
 from math import isnan
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
@@ -28,16 +28,18 @@ class Figure(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     sheet: str
-    """A short name, unique among the tables."""
+    """The name of its sheet in the workbook: unique, and at most 31 characters."""
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell | Figure]]
     foot: Sequence[Cell] = ()
     note: str = ""
     headed: bool = True
+    """Whether the page shows the columns' headings."""
 
 
 def facts(sheet: str, title: str, pairs: Iterable[tuple[str, Cell | Figure]], note: str = "") -> Table:
+    """A row for each label and its value."""
     return Table(sheet, title, (Column("Item"), Column("Value")), list(pairs), note=note, headed=False)
 
 
@@ -68,3 +70,20 @@ def agreed(value: float | None, unit: str = "") -> Figure | str:
 def words(code: str | None) -> str | None:
     """A code as text: production_above_1_2 reads as production above 1.2."""
     return code and re.sub(r"(?<=\d)_(?=\d)", ".", code).replace("_", " ")
+
+
+def format_cell(cell: Cell | Figure, digits: int | None, zone: tzinfo) -> str:
+    """A cell as people read it. A `Figure` has its own decimals; another number takes `digits`."""
+    match cell:
+        case Figure():
+            return f"{format_cell(cell.value, cell.digits, zone)} {cell.unit}".strip()
+        case str():
+            return cell
+        case bool():
+            return "yes" if cell else "no"
+        case datetime():
+            local = cell.astimezone(zone)
+            return f"{local:%Y-%m-%d %H:%M:%S}" if local.second else f"{local:%Y-%m-%d %H:%M}"
+        case int() | float() if not isnan(cell):
+            return f"{cell:z,.{digits or 0}f}"
+    return "\N{EN DASH}"

@@ -13,13 +13,16 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, Field, JsonValue
 
 from service.report import bundle
-from service.report.bundle import BundleFiles, Manifest, opened
+from service.report.bundle import BundleFiles, Manifest, open_bundle
 from service.report.page import report_html
 from service.report.record import Record, software
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.times import to_ms
+
+_FIXED_FILES = (bundle.PLAN, bundle.LOGBOOK, bundle.RESULTS, bundle.SEGMENTS, bundle.REPORT)
+_MOST_LISTED = 8
 
 
 class JsonDifference(BaseModel):
@@ -28,29 +31,27 @@ class JsonDifference(BaseModel):
     now: JsonValue
 
 
-def differences(issued: Any, now: Any, place: str = "", *, may_grow: bool = False) -> Iterator[JsonDifference]:
-    """With `may_grow`, a key that only `now` has is no difference: later releases add results.
+def differences(issued: Any, now: Any, place: str = "", *, allow_new_keys: bool = False) -> Iterator[JsonDifference]:
+    """With `allow_new_keys`, a key that only `now` has is no difference: later releases add results.
 
     Numbers may differ in their last digits, as sums do from one machine to the next.
     """
     if isinstance(issued, dict) and isinstance(now, dict):
-        for key in issued if may_grow else issued | now:
-            yield from differences(issued.get(key), now.get(key), f"{place}.{key}" if place else key, may_grow=may_grow)
+        for key in issued if allow_new_keys else issued | now:
+            yield from differences(
+                issued.get(key), now.get(key), f"{place}.{key}" if place else key, allow_new_keys=allow_new_keys
+            )
     elif isinstance(issued, list) and isinstance(now, list):
         if len(issued) != len(now):
             yield JsonDifference(place=f"{place}.length", issued=len(issued), now=len(now))
         for index, pair in enumerate(zip(issued, now, strict=False)):
-            yield from differences(*pair, f"{place}[{index}]", may_grow=may_grow)
+            yield from differences(*pair, f"{place}[{index}]", allow_new_keys=allow_new_keys)
     elif issued != now and not (_is_number(issued) and _is_number(now) and isclose(issued, now, abs_tol=1e-9)):
         yield JsonDifference(place=place, issued=issued, now=now)
 
 
 def _is_number(value: object) -> bool:
     return type(value) in (int, float)
-
-
-_FIXED_FILES = (bundle.PLAN, bundle.LOGBOOK, bundle.RESULTS, bundle.SEGMENTS, bundle.REPORT)
-_MOST_LISTED = 8
 
 
 class Verification(NamedTuple):
@@ -62,7 +63,7 @@ class Verification(NamedTuple):
 
 def verify_bundle(path: Path) -> Verification:
     """`path` is the zip file, or a folder that it was unpacked into."""
-    with opened(path) as contents:
+    with open_bundle(path) as contents:
         if bundle.MANIFEST not in contents.openers:
             raise InputError(f"{path} holds no {bundle.MANIFEST}, so it is no issued bundle.")
         manifest = contents.parsed(bundle.MANIFEST, _manifest)
@@ -98,22 +99,22 @@ def _recomputed(contents: BundleFiles, manifest: Manifest) -> tuple[Results, lis
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
     is_same_build = manifest.software == software()
-    unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), may_grow=not is_same_build)
+    unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), allow_new_keys=not is_same_build)
     in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(unequal(content.decode())))
     issued, computed = contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json")
     in_results = [
         each
-        for each in differences(issued, computed, may_grow=not is_same_build)
+        for each in differences(issued, computed, allow_new_keys=not is_same_build)
         if is_same_build or not _is_wording(each)
     ]
-    faults = [*_told(bundle.SEGMENTS, in_segments), *_told(bundle.RESULTS, in_results)]
+    faults = [*_fault_messages(bundle.SEGMENTS, in_segments), *_fault_messages(bundle.RESULTS, in_results)]
     if manifest.turbine != plan.turbine.id:
         faults.append(f"{bundle.MANIFEST}: turbine is {manifest.turbine}, but the plan is that of {plan.turbine.id}")
     for file in manifest.readings:
         if (rows := contents.parsed(file.path, _count_rows)) != file.rows:
             faults.append(f"{file.path}: it has {rows:,} rows, but the manifest counts {file.rows:,}")
-    if is_same_build and not faults:  # another build words its report otherwise
-        report = report_html(Record(plan, analysis.results, analysis.segments, manifest.imprint, manifest.notice))
+    if is_same_build and not faults:  # another build may word its report differently
+        report = report_html(Record(plan, analysis.results, analysis.segments, manifest.issue_details, manifest.notice))
         faults += _unequal_report(contents.read(bundle.REPORT), report.encode(errors="replace"))
     return analysis.results, faults
 
@@ -142,14 +143,14 @@ def _excerpt(line: bytes, around: int) -> str:
     return repr(line[max(around - 40, 0) : around + 40].decode(errors="ignore").strip())
 
 
-def _unequal_segments(computed_csv: str, issued_csv: str, *, may_grow: bool) -> Iterator[JsonDifference]:
+def _unequal_segments(computed_csv: str, issued_csv: str, *, allow_new_keys: bool) -> Iterator[JsonDifference]:
     """Most lines are equal as text, and need no closer look."""
     (issued_heading, *issued), (heading, *computed) = (text.split("\n") for text in (issued_csv, computed_csv))
     yield from differences(len(issued) - 1, len(computed) - 1, "the number of segments")
     for issued_line, line in zip(issued, computed, strict=False):
         if (line or issued_line) and (issued_heading, issued_line) != (heading, line):
             cells = _cells(issued_heading, issued_line), _cells(heading, line)
-            yield from differences(*cells, line.partition(",")[0], may_grow=may_grow)
+            yield from differences(*cells, line.partition(",")[0], allow_new_keys=allow_new_keys)
 
 
 def _cells(heading: str, line: str) -> dict[str, Any]:
@@ -164,10 +165,10 @@ def _number_or_text(cell: Any) -> Any:
         return cell
 
 
-def _told(name: str, found: Iterable[JsonDifference]) -> list[str]:
+def _fault_messages(name: str, found: Iterable[JsonDifference]) -> list[str]:
     every = list(found)
-    told = [
+    messages = [
         f"{name}: {each.place} is {json.dumps(each.issued)[:80]}, but the readings give {json.dumps(each.now)[:80]}"
         for each in every[:_MOST_LISTED]
     ]
-    return told + ([f"{name}: and {len(every) - len(told):,} more"] if len(every) > len(told) else [])
+    return messages + ([f"{name}: and {len(every) - len(messages):,} more"] if len(every) > len(messages) else [])

@@ -21,7 +21,7 @@ _BOLD = Font(bold=True)
 
 def workbook(record: Record) -> bytes:
     book = Workbook(write_only=True)
-    for part in outline(record, whole=True):
+    for part in outline(record, all_segments=True):
         for block in part.blocks:
             if isinstance(block, Table):
                 _fill(book.create_sheet(block.sheet), block, record.plan.zone)
@@ -33,9 +33,8 @@ def workbook(record: Record) -> bytes:
 def _fill(sheet: Any, table: Table, zone: tzinfo) -> None:
     def append(cells: Iterable[Cell | Figure], font: Font | None = None) -> None:
         cells = list(cells)
-        units = [
-            cell.unit for cell in cells if isinstance(cell, Figure) and cell.unit
-        ]  # go last, so numbers stay numbers
+        # Units go in cells of their own, so that numbers stay numbers.
+        units = [cell.unit for cell in cells if isinstance(cell, Figure) and cell.unit]
         sheet.append([_cell(sheet, cell, zone, font) for cell in (*cells, *units)])
 
     for number, column in enumerate(table.columns, 1):

@@ -1,1 +1,1 @@
-"""The five standards: cited formulas, the sums that feed them, and the results that follow from those sums."""
+"""The standards. Each result has a model, sums that merge, and a calculation from those sums; `table` lists them."""

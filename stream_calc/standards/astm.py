@@ -15,12 +15,19 @@ from stream_calc.plan.derived import cut_out_mps, reference_of
 from stream_calc.segments import Assessed, Reason, TimeClass
 from stream_calc.segments.assessed import UNTRUSTED
 from stream_calc.segments.sample_bins import MAX_STEP_MS, MPH_MPS, NOISE_MPH, PREFIX, noise_band
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import MINUTE_MS
 
+_DENSITY_STEP_KGM3 = 0.01
+"""Density is tracked in steps of this size, so a period ends at its density limit or up to one step before."""
+_RAYLEIGH_MEANS_MPH = (10, 12, 14, 16, 18)
+_RETEST_MPH = range(12, 36)
+_MIN_READINGS = 5
+_NEEDS_READINGS = "Supply five readings at each of the three positions, within 2 mph of 10, 20 and 30 mph."
 
-class AstmBin(Section):
-    """Its power is corrected to 1.225 kg/m3."""
+
+class AstmBin(ResultModel):
+    """A 1 mph bin. Its power is corrected to 1.225 kg/m3."""
 
     centre_mph: int
     count: int
@@ -29,14 +36,14 @@ class AstmBin(Section):
     complete: bool
 
 
-class AstmAnnualEnergy(Section):
+class AstmAnnualEnergy(ResultModel):
     mean_wind_speed_mph: int
     measured_kwh: float
     extrapolated_kwh: float | None = Field(description="With the last bin's power held up to cut-out.")
 
 
-class Retest(Section):
-    """5.1.2. `due` is null while no bin has fallen but some of the range is unmeasured."""
+class Retest(ResultModel):
+    """The retest check (5.1.2). `due` is null while no bin has fallen but some of the range is unmeasured."""
 
     due: bool | None
     largest_fall_percent: float
@@ -44,7 +51,7 @@ class Retest(Section):
     unmeasured_mph: list[int]
 
 
-class Astm(Section):
+class Astm(ResultModel):
     periods: int
     hours: float
     dropped_periods: int = Field(description="Those too short to count (8.2.1), or without an air density.")
@@ -53,30 +60,7 @@ class Astm(Section):
     retest: Retest | None
 
 
-class NoisePosition(Section):
-    channel: str
-    readings: int
-    level_dba: float | None
-
-
-class NoiseLevel(Section):
-    """The highest position's average (8.4.2), once all three have enough readings."""
-
-    wind_speed_mph: int
-    level_dba: float | None
-    positions: list[NoisePosition]
-
-
-class Noise(Section):
-    rating_dba: float | None
-    levels: list[NoiseLevel]
-
-
-_DENSITY_STEP_KGM3 = 0.01
-"""How finely the density is followed. A period ends at its limit, or up to one step before."""
-
-
-class MasterBins(NamedTuple):
+class _MasterBins(NamedTuple):
     """The master bin sort (3.1.15): by whole mph, `samples`, `minutes` and corrected `power_kw`."""
 
     bins: KeyedSums
@@ -84,30 +68,37 @@ class MasterBins(NamedTuple):
     dropped_periods: int
 
 
-def under_test(segments: Assessed, plan: Plan) -> Mask:
-    """The turbine is free to run, and the readings are not in doubt."""
+def _under_test(segments: Assessed, plan: Plan) -> Mask:
+    """Where the turbine is free to run and the readings are trusted."""
     stopped = np.isin(segments.time_class, (TimeClass.non_operational.value, TimeClass.excluded.value))
-    for status in ("turbine_available", "system_available"):  # a part of a segment has no class, yet may show a stop
+    for status in ("turbine_available", "system_available"):  # a segment of unknown class may still show a stop
         stopped |= (segments[status] < plan.duration.min_available_share) & (
             segments.time_class == TimeClass.unknown.value
         )
     return ~(stopped | segments.has(UNTRUSTED))
 
 
-def tally_periods(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
-    """Unbroken pieces of steady density, each under the time of its first sample."""
+def sum_periods(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Sum each unbroken stretch of samples at a steady density, keyed by the time of its first sample.
+
+    Stretches are joined into test periods (8.2) only when the result is calculated.
+    """
     if f"{PREFIX}0:samples" not in segments:
         return {}
-    usable = under_test(segments, plan)
+    usable = _under_test(segments, context.plan)
     slots = range(sum(name.endswith(":first_ms") for name in segments.names))
     first_ms, last_ms, samples = (
         np.array([segments[f"{PREFIX}{slot}:{name}"] for slot in slots]).T
         for name in ("first_ms", "last_ms", "samples")
     )
     present = np.isfinite(samples) & usable[:, None]
-    home, first, last = present.nonzero()[0], first_ms[present].astype(np.int64), last_ms[present].astype(np.int64)
-    air = _air(segments, home, samples[present])
-    step = np.floor(np.round(np.nan_to_num(segments.test_density_kgm3[home]) / _DENSITY_STEP_KGM3, 6))
+    segment_index, first, last = (
+        present.nonzero()[0],
+        first_ms[present].astype(np.int64),
+        last_ms[present].astype(np.int64),
+    )
+    air = _air_sums(segments, segment_index, samples[present])
+    step = np.floor(np.round(np.nan_to_num(segments.test_density_kgm3[segment_index]) / _DENSITY_STEP_KGM3, 6))
     piece = first_of_stretch(first, (first[1:] - last[:-1] > MAX_STEP_MS) | (step[1:] != step[:-1]))
     ends = np.diff(piece, append=-1) != 0
     piece_of = np.full(present.shape, -1)
@@ -117,15 +108,15 @@ def tally_periods(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
         "astm_pieces": KeyedSums.of(
             piece, length_ms=(last - piece) * ends, step=step * ends, samples=samples[present], **air
         ),
-        "astm_bins": _bins(segments, piece_of),
+        "astm_bins": _bin_sums(segments, piece_of),
         "astm_dropped": KeyedSums.of(np.zeros(1, dtype=np.int64), periods=dropped),
     }
 
 
-def _air(segments: Assessed, home: Ints, samples: Floats) -> dict[str, Floats]:
-    """Sums from which a period's mean air follows. A density channel is used as it is."""
-    gauged_kgm3 = segments["air_density_kgm3"][home]
-    temperature_c, pressure_hpa = segments.test_temperature_c[home], segments.test_pressure_hpa[home]
+def _air_sums(segments: Assessed, segment_index: Ints, samples: Floats) -> dict[str, Floats]:
+    """Sample-weighted air readings. `gauged` counts samples with a density channel, `derived` those with T and p."""
+    gauged_kgm3 = segments["air_density_kgm3"][segment_index]
+    temperature_c, pressure_hpa = segments.test_temperature_c[segment_index], segments.test_pressure_hpa[segment_index]
     gauged, derived = samples * np.isfinite(gauged_kgm3), samples * np.isfinite(temperature_c + pressure_hpa)
     weighted = {
         "density_kgm3": gauged * gauged_kgm3,
@@ -135,7 +126,7 @@ def _air(segments: Assessed, home: Ints, samples: Floats) -> dict[str, Floats]:
     return {"gauged": gauged, "derived": derived} | {name: np.nan_to_num(each) for name, each in weighted.items()}
 
 
-def _bins(segments: Assessed, piece_of: Ints) -> KeyedSums:
+def _bin_sums(segments: Assessed, piece_of: Ints) -> KeyedSums:
     names = [name for name in segments.names if name.startswith(PREFIX) and ":count:" in name]
     slot, mph = (np.array([int(name.split(":")[part]) for name in names], dtype=np.int64) for part in (1, 3))
     counts, sums_kw = (
@@ -147,29 +138,29 @@ def _bins(segments: Assessed, piece_of: Ints) -> KeyedSums:
     return KeyedSums.of(keys, samples=counts[column, segment], power_kw=sums_kw[column, segment])
 
 
-def master_bins(sums: Sums, plan: Plan) -> MasterBins:
+def _master_bins(sums: Sums, plan: Plan) -> _MasterBins:
     pieces, cells = sums["astm_pieces"], sums["astm_bins"]
     last_ms = pieces.keys + pieces["length_ms"].astype(np.int64)
-    period = _period_of(pieces.keys, last_ms, pieces["step"], plan.astm.max_density_change_kgm3)
+    period = _period_numbers(pieces.keys, last_ms, pieces["step"], plan.astm.max_density_change_kgm3)
     periods = pieces.regrouped(period)
     samples, density_kgm3 = periods["samples"], _density_kgm3(periods)
     ends = np.diff(period, append=-1) != 0
     step_minutes = (
         (last_ms[ends] - pieces.keys[period.searchsorted(period[ends])]) / MINUTE_MS / (samples - 1).clip(min=1)
     )
-    counts = (np.round(samples * step_minutes, 6) >= plan.astm.min_period_minutes) & np.isfinite(density_kgm3)
+    accepted = (np.round(samples * step_minutes, 6) >= plan.astm.min_period_minutes) & np.isfinite(density_kgm3)
     cells = cells.regrouped(paired(period[pieces.keys.searchsorted(cells.major)], cells.minor))
-    cells = cells.take(counts[cells.major])
+    cells = cells.take(accepted[cells.major])
     bins = KeyedSums.of(
         cells.minor,
         samples=cells["samples"],
         minutes=cells["samples"] * step_minutes[cells.major],
         power_kw=cells["power_kw"] * STANDARD_DENSITY_KGM3 / density_kgm3[cells.major],
     )
-    return MasterBins(bins, int(counts.sum()), int((~counts).sum() + sums["astm_dropped"].total("periods")))
+    return _MasterBins(bins, int(accepted.sum()), int((~accepted).sum() + sums["astm_dropped"].total("periods")))
 
 
-def _period_of(first_ms: Ints, last_ms: Ints, steps: Floats, max_change_kgm3: float) -> Ints:
+def _period_numbers(first_ms: Ints, last_ms: Ints, steps: Floats, max_change_kgm3: float) -> Ints:
     """A period ends at a gap, or when the density has varied by the limit (8.2.3). Step 0 is "no density"."""
     gaps, limit = (first_ms[1:] - last_ms[:-1] > MAX_STEP_MS).tolist(), round(max_change_kgm3 / _DENSITY_STEP_KGM3, 6)
     numbers, number, lowest, highest = [], -1, np.inf, -np.inf
@@ -190,12 +181,10 @@ def _density_kgm3(periods: KeyedSums) -> Floats:
     return np.where(np.isnan(gauged), derived_kgm3, periods["density_kgm3"] / gauged)
 
 
-_MEANS_MPH = (10, 12, 14, 16, 18)
-_RETEST_MPH = range(12, 36)
-
-
-def astm(sums: Sums, plan: Plan, reasons: Reasons) -> Astm:
-    sums_by_mph, periods, dropped_periods = master_bins(sums, plan)
+def astm(inputs: Inputs) -> Astm:
+    """The power curve (8.1, 8.2), its annual energy (3.1.3) and the retest check (5.1.2)."""
+    sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
+    sums_by_mph, periods, dropped_periods = _master_bins(sums, plan)
     if not len(sums_by_mph):
         raise Unavailable(
             f"Supply {plan.astm.min_period_minutes:g} unbroken minutes of samples, at least one in 30 s: power, the"
@@ -238,7 +227,7 @@ def _annual_energy(power_kw: dict[int, float], plan: Plan) -> list[AstmAnnualEne
             measured_kwh=energy_kwh(mean_mph, 0),
             extrapolated_kwh=energy_kwh(mean_mph, cut_out) if cut_out else None,
         )
-        for mean_mph in _MEANS_MPH
+        for mean_mph in _RAYLEIGH_MEANS_MPH
     ]
 
 
@@ -261,15 +250,31 @@ def _retest(power_kw: dict[int, float], plan: Plan) -> Retest:
     )
 
 
-_MIN_READINGS = 5
-_NEEDS_READINGS = "Supply five readings at each of the three positions, within 2 mph of 10, 20 and 30 mph."
+class NoisePosition(ResultModel):
+    channel: str
+    readings: int
+    level_dba: float | None
 
 
-def tally_noise(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
+class NoiseLevel(ResultModel):
+    """The highest position's average (8.4.2), once all three have enough readings."""
+
+    wind_speed_mph: int
+    level_dba: float | None
+    positions: list[NoisePosition]
+
+
+class Noise(ResultModel):
+    rating_dba: float | None
+    levels: list[NoiseLevel]
+
+
+def sum_noise(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
     """A reading is a sample with the wind of its own instant, or else a logger's record with its mean wind."""
+    plan = context.plan
     if plan.astm.noise_channels is None:
         return {}
-    usable, wind_mph, parts = under_test(segments, plan), segments.measured_wind_speed_mps / MPH_MPS, []
+    usable, wind_mph, parts = _under_test(segments, plan), segments.measured_wind_speed_mps / MPH_MPS, []
     for position, channel in enumerate(plan.astm.noise_channels):
         recorded = np.isfinite(segments[channel]) & np.isnan(segments[f"{PREFIX}{channel}:samples"])
         recorded &= ~segments.has(Reason.invalid_sector)
@@ -283,19 +288,21 @@ def tally_noise(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
     return {"noise": KeyedSums.merged(parts)}
 
 
-def noise(sums: Sums, plan: Plan, reasons: Reasons) -> Noise:
+def noise(inputs: Inputs) -> Noise:
+    """The noise levels at three wind speeds (8.4), and their weighted average (3.1.2)."""
+    sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
     hint = "Give astm.noise_channels in the plan: a sound level channel for each of the three positions."
-    channels, heard = given(plan.astm.noise_channels, hint), sums["noise"]
-    if not len(heard):
+    channels, noise_sums = given(plan.astm.noise_channels, hint), sums["noise"]
+    if not len(noise_sums):
         raise Unavailable(_NEEDS_READINGS)
-    levels = [_level(speed_mph, channels, heard) for speed_mph in NOISE_MPH]
+    levels = [_noise_level(speed_mph, channels, noise_sums) for speed_mph in NOISE_MPH]
     return Noise(rating_dba=reasons.attempt("noise.rating_dba", _rating_dba, levels, plan), levels=levels)
 
 
-def _level(speed_mph: int, channels: tuple[str, ...], heard: KeyedSums) -> NoiseLevel:
+def _noise_level(speed_mph: int, channels: tuple[str, ...], noise_sums: KeyedSums) -> NoiseLevel:
     positions = []
     for position, channel in enumerate(channels):
-        own = heard.take(heard.keys == paired(speed_mph, position))
+        own = noise_sums.take(noise_sums.keys == paired(speed_mph, position))
         readings = int(own.total("readings"))
         level_dba = own.total("level_dba") / readings if readings >= _MIN_READINGS else None
         positions.append(NoisePosition(channel=channel, readings=readings, level_dba=level_dba))

@@ -1,6 +1,6 @@
 """The guaranteed mean power curve, in the eight steps of the NASA report by D. A. Spera.
 
-Medians do not merge, so values are tallied in cells 0.05 % wide, and a median is the mean of the cell that holds it.
+Medians do not merge, so values are summed in cells 0.05 % wide, and a median is the mean of the cell that holds it.
 """
 
 import math
@@ -19,15 +19,27 @@ from stream_calc.formulas.sums import KeyedSums, Sums, paired
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, swept_area_m2
 from stream_calc.segments import Assessed, Reason
-from stream_calc.standards.model import Section
+from stream_calc.standards.model import Context, Inputs, ResultModel
+
+_NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
+_MIN_BINS = 3
+_CURVE_MPS = np.arange(1, 81) / 2
+_NEAR_RATED = 0.99
+_CELLS_PER_LOG_UNIT = 2000
+"""Cells are equally wide in asinh(1000 x): logarithmic for large values, and defined at 0 and below."""
+_ZERO_CELL = 2**19
+_MAX_BINS = 1000
+"""A key's major part is the set of sensors times this, plus the bin."""
+_TURBINE_WIND, _SHAFT = 1, 2
+"""The bits of a set of sensors."""
 
 
-class Line(Section):
+class Line(ResultModel):
     intercept: float
     slope: float
 
 
-class GuaranteeBin(Section):
+class GuaranteeBin(ResultModel):
     """A row of the report's Table II. Powers are for a square metre of swept area."""
 
     wind_speed_mps: float
@@ -40,7 +52,7 @@ class GuaranteeBin(Section):
     used: bool
 
 
-class GuaranteedPoint(Section):
+class GuaranteedPoint(ResultModel):
     """A row of the report's Table V, at 1.225 kg/m3."""
 
     wind_speed_mps: float
@@ -48,7 +60,7 @@ class GuaranteedPoint(Section):
     power_kw: float
 
 
-class Guarantee(Section):
+class Guarantee(ResultModel):
     basis: Literal["shaft", "electrical"]
     density_kgm3: float
     correlation: Line | None = Field(description="Free-stream wind speed from the turbine's own (step 1).")
@@ -64,12 +76,6 @@ class Guarantee(Section):
     losses: Line | None = Field(description="Generator less shaft power in W/m2, against shaft power (step 7).")
     bins: list[GuaranteeBin]
     curve: list[GuaranteedPoint]
-
-
-NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
-MIN_BINS = 3
-_CURVE_MPS = np.arange(1, 81) / 2
-_NEAR_RATED = 0.99
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,12 +129,13 @@ def generator_power_wm2(turbine_wm2: Floats, losses: Line | None) -> Floats:
     return turbine_wm2 if losses is None else turbine_wm2 + losses.intercept + losses.slope * turbine_wm2
 
 
-def required_area_m2(plan: Plan) -> float:
+def _required_area_m2(plan: Plan) -> float:
     return plan.guarantee.swept_area_m2 or given(swept_area_m2(plan), "Give turbine.rotor_diameter_m in the plan.")
 
 
 def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
-    area_m2 = required_area_m2(plan)
+    """The eight steps, from bin medians that come from a test's sums or from a table."""
+    area_m2 = _required_area_m2(plan)
     wind_mps, correlation = _free_stream(medians, plan)
     generator_wm2 = 1000 * medians.generator_power_kw / area_m2
     if medians.shaft_torque_nm is None or medians.shaft_speed_rad_s is None:
@@ -141,7 +148,7 @@ def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
     theoretical_kw = generator_power_wm2(theory.bins_wm2, losses) * area_m2 / 1000
     # At rated power the controller sets the output, and theory has no say (step 5).
     used = medians.used & (theory.bins_wm2 > 0) & (theoretical_kw < _NEAR_RATED * _rated_kw(plan))
-    _check_spread(theory.bins_wm2[used], "below rated power, with a theoretical power")
+    _require_bins(theory.bins_wm2[used], "below rated power, with a theoretical power")
     deviations_wm2 = measured_wm2 - theory.bins_wm2
     bound = lower_bound(deviations_wm2[used], plan.guarantee.confidence)
     density_kgm3 = float(medians.density_kgm3[used].mean())
@@ -183,9 +190,9 @@ def _rated_kw(plan: Plan) -> float:
     return min(plan.turbine.rated_power_kw or math.inf, max(map(max, curve.power_kw)) if curve else math.inf)
 
 
-def _check_spread(values: Floats, which: str) -> None:
-    if (count := len(np.unique(values))) < MIN_BINS:
-        raise Unavailable(f"It takes {MIN_BINS} wind speed bins {which}; there are {count}. Supply more data.")
+def _require_bins(values: Floats, which: str) -> None:
+    if (count := len(np.unique(values))) < _MIN_BINS:
+        raise Unavailable(f"It takes {_MIN_BINS} wind speed bins {which}; there are {count}. Supply more data.")
 
 
 def _free_stream(medians: BinMedians, plan: Plan) -> tuple[Floats, Line | None]:
@@ -199,14 +206,14 @@ def _free_stream(medians: BinMedians, plan: Plan) -> tuple[Floats, Line | None]:
         hint = "Supply the free-stream wind speed, or give guarantee.correlation_intercept_mps and correlation_slope."
         mast_mps = given(mast_mps, hint)
         unpitched = medians.used & (medians.generator_power_kw < _NEAR_RATED * _rated_kw(plan))
-        _check_spread(turbine_mps[unpitched], "below rated power")
+        _require_bins(turbine_mps[unpitched], "below rated power")
         fit = fit_line(turbine_mps[unpitched], mast_mps[unpitched])
         line = Line(intercept=fit.intercept, slope=fit.slope)
     return line.intercept + line.slope * turbine_mps, line
 
 
 def _reference_theory(medians: BinMedians, wind_mps: Floats, area_m2: float, plan: Plan) -> _Theory:
-    reference = given(reference_of(plan), NO_THEORY)
+    reference = given(reference_of(plan), _NO_THEORY)
     for density_kgm3 in (STANDARD_DENSITY_KGM3, float(np.median(medians.density_kgm3))):
         if not reference.covers(np.array(density_kgm3)):
             raise Unavailable(f"Extend the columns of reference.power_curve to {density_kgm3:.4g} kg/m3.")
@@ -255,7 +262,7 @@ def _has_no_trend(theoretical_wm2: Floats, deviations_wm2: Floats) -> bool:
 
 def _losses(shaft_wm2: Floats, generator_wm2: Floats, area_m2: float, plan: Plan) -> Line:
     """Step 7, eqs. 11 and 12. A loss measured at no load replaces the fitted one: the report's zero correction."""
-    _check_spread(shaft_wm2, "of differing shaft power")
+    _require_bins(shaft_wm2, "of differing shaft power")
     fit, no_load_kw = fit_line(shaft_wm2, generator_wm2 - shaft_wm2), plan.guarantee.no_load_loss_kw
     return Line(intercept=fit.intercept if no_load_kw is None else -1000 * no_load_kw / area_m2, slope=fit.slope)
 
@@ -275,15 +282,9 @@ def _curve(
     ]
 
 
-_CELLS_A_NEPER = 2000
-_ZERO_CELL = 2**19
-_BINS = 1000
-"""A key's major part is the set of sensors times this, plus the bin."""
-_TURBINE_WIND, _SHAFT = 1, 2
-
-
-def tally_medians(segments: Assessed, fit: Mask, plan: Plan) -> dict[str, KeyedSums]:
-    """Segments on line, kept apart by the sensors that they have, so that a bin's medians are concurrent."""
+def sum_medians(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Sum the segments on line, grouped by the sensors that they have, so that a bin's medians are concurrent."""
+    plan, fit = context.plan, segments.fit_for_curve
     used = fit & ~segments.has(Reason.not_online | Reason.outside_limits) & np.isfinite(segments.test_density_kgm3)
     has_area = plan.guarantee.swept_area_m2 or plan.turbine.rotor_diameter_m
     if not (has_area and _has_theory(plan) and used.any()):
@@ -294,8 +295,8 @@ def tally_medians(segments: Assessed, fit: Mask, plan: Plan) -> dict[str, KeyedS
         np.isfinite(turbine_mps),
         np.isfinite(torque_nm + speed_rad_s) & bool(plan.guarantee.efficiency),
     )
-    bins = centred_bin(np.where(at_turbine, turbine_mps, wind_mps).clip(0, _BINS - 1), 1)
-    groups = (at_turbine * _TURBINE_WIND + at_shaft * _SHAFT) * _BINS + bins
+    bins = centred_bin(np.where(at_turbine, turbine_mps, wind_mps).clip(0, _MAX_BINS - 1), 1)
+    groups = (at_turbine * _TURBINE_WIND + at_shaft * _SHAFT) * _MAX_BINS + bins
     channels: dict[str, tuple[Floats, Mask | slice]] = {
         "wind_speed_mps": (wind_mps, slice(None)),
         "generator_power_kw": (segments.mean_power_kw[used], slice(None)),
@@ -303,39 +304,39 @@ def tally_medians(segments: Assessed, fit: Mask, plan: Plan) -> dict[str, KeyedS
         "shaft_torque_nm": (torque_nm, at_shaft),
         "shaft_speed_rad_s": (speed_rad_s, at_shaft),
     }
-    tallies = {"guarantee": KeyedSums.of(groups, density_kgm3=segments.test_density_kgm3[used])}
+    sums = {"guarantee": KeyedSums.of(groups, density_kgm3=segments.test_density_kgm3[used])}
     for name, (values, present) in channels.items():
         if len(found := values[present]):
-            cells = np.rint(np.arcsinh(1000 * found) * _CELLS_A_NEPER).astype(np.int64) + _ZERO_CELL
-            tallies[f"guarantee{name}"] = KeyedSums.of(paired(groups[present], cells), value=found)
-    return tallies
+            cells = np.rint(np.arcsinh(1000 * found) * _CELLS_PER_LOG_UNIT).astype(np.int64) + _ZERO_CELL
+            sums[f"guarantee{name}"] = KeyedSums.of(paired(groups[present], cells), value=found)
+    return sums
 
 
-def medians_of(sums: Sums, plan: Plan) -> BinMedians:
-    """From the set of sensors that most segments have."""
-    required_area_m2(plan)
+def _bin_medians(sums: Sums, plan: Plan) -> BinMedians:
+    """Step 2, from the set of sensors that most segments have."""
+    _required_area_m2(plan)
     if not _has_theory(plan):
-        raise Unavailable(NO_THEORY)
+        raise Unavailable(_NO_THEORY)
     groups = sums["guarantee"]
     if not len(groups):
         raise Unavailable("Supply wind speed, power and air density for time in which the turbine is on line.")
-    sensors = groups.regrouped(groups.keys // _BINS)
-    bins = groups.take(groups.keys // _BINS == sensors.keys[::-1][sensors["count"][::-1].argmax()])
+    sensors = groups.regrouped(groups.keys // _MAX_BINS)
+    bins = groups.take(groups.keys // _MAX_BINS == sensors.keys[::-1][sensors["count"][::-1].argmax()])
 
     def medians(name: str) -> Floats:
         cells = sums[f"guarantee{name}"]
         major = cells.major
         return np.array([_median(cells.take(slice(*major.searchsorted([key, key + 1])))) for key in bins.keys])
 
-    has = int(bins.keys[0]) // _BINS
+    sensor_set = int(bins.keys[0]) // _MAX_BINS
     return BinMedians(
         density_kgm3=bins.mean("density_kgm3"),
         generator_power_kw=medians("generator_power_kw"),
         used=bins["count"] * plan.rules.segment_minutes >= plan.guarantee.min_bin_minutes,
         wind_speed_mps=medians("wind_speed_mps"),
-        turbine_wind_speed_mps=medians("turbine_wind_speed_mps") if has & _TURBINE_WIND else None,
-        shaft_torque_nm=medians("shaft_torque_nm") if has & _SHAFT else None,
-        shaft_speed_rad_s=medians("shaft_speed_rad_s") if has & _SHAFT else None,
+        turbine_wind_speed_mps=medians("turbine_wind_speed_mps") if sensor_set & _TURBINE_WIND else None,
+        shaft_torque_nm=medians("shaft_torque_nm") if sensor_set & _SHAFT else None,
+        shaft_speed_rad_s=medians("shaft_speed_rad_s") if sensor_set & _SHAFT else None,
     )
 
 
@@ -347,3 +348,7 @@ def _median(cells: KeyedSums) -> float:
     ranks = cells["count"].cumsum()
     middle = ranks.searchsorted([(ranks[-1] + 1) // 2, ranks[-1] // 2 + 1])
     return float(cells.mean("value")[middle].mean())
+
+
+def guarantee(inputs: Inputs) -> Guarantee:
+    return guaranteed_power(_bin_medians(inputs.sums, inputs.plan), inputs.plan)

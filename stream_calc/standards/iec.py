@@ -10,14 +10,19 @@ from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.annual_energy import rayleigh_energy_kwh
 from stream_calc.formulas.statistics import finite, ratio
-from stream_calc.formulas.sums import KeyedSums, Sums
+from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, cut_out_mps, energy_channel, segment_h, swept_area_m2
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import Inputs, NullReasons, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, normalisation
 
+_RAYLEIGH_MEANS_MPS = range(4, 12)
+_HANDBOOK_BAND_KGM3 = 0.05
+_COVERAGE_FACTOR = 2
+"""Accuracies are stated at 95 %."""
 
-class IecBin(Section):
+
+class IecBin(ResultModel):
     centre_mps: float
     count: int
     wind_speed_mps: float
@@ -28,7 +33,7 @@ class IecBin(Section):
     complete: bool
 
 
-class AnnualEnergy(Section):
+class AnnualEnergy(ResultModel):
     """For a Rayleigh distribution and full availability."""
 
     mean_wind_speed_mps: float
@@ -37,7 +42,7 @@ class AnnualEnergy(Section):
     complete: bool | None = Field(description="Whether the measured energy is at least 95 % of the extrapolated.")
 
 
-class IecCurve(Section):
+class IecCurve(ResultModel):
     density_kgm3: float
     bins: list[IecBin]
     annual_energy: list[AnnualEnergy] | None
@@ -55,13 +60,8 @@ class Iec(IecCurve):
     site: IecCurve
 
 
-_MEANS_MPS = range(4, 12)
-_HANDBOOK_BAND_KGM3 = 0.05
-_COVERAGE_FACTOR = 2
-"""Accuracies are stated at 95 %."""
-
-
-def iec(sums: Sums, plan: Plan, site_kgm3: float | None, reasons: Reasons) -> Iec:
+def iec(inputs: Inputs) -> Iec:
+    sums, plan, site_kgm3 = inputs.sums, inputs.plan, inputs.densities.site_kgm3
     air = sums["air"]
     if not len(air) or site_kgm3 is None:
         humidity = ", and relative_humidity_percent as the plan asks" if plan.iec.humidity else ""
@@ -72,24 +72,24 @@ def iec(sums: Sums, plan: Plan, site_kgm3: float | None, reasons: Reasons) -> Ie
         plan.iec.normalisation == "handbook" and round(abs(mean_kgm3 - STANDARD_DENSITY_KGM3), 9) <= _HANDBOOK_BAND_KGM3
     )
     standard = _curve(sums["measured" if uncorrected else "normalised"], STANDARD_DENSITY_KGM3, plan)
-    _explain(standard, plan, reasons)
+    _explain_nulls(standard, plan, inputs.reasons)
     return Iec(
         **dict(standard),
         normalisation="none" if uncorrected else normalisation(plan),
-        air=_air(air, plan),
+        air=_air_basis(air, plan),
         mean_density_kgm3=mean_kgm3,
         hours=hours,
         complete=round(hours, 9) >= plan.iec.min_hours,
-        incomplete_bins_mps=_incomplete_mps(standard.bins, plan.rules.iec_bin_width_mps),
+        incomplete_bins_mps=_incomplete_bins_mps(standard.bins, plan.rules.iec_bin_width_mps),
         site=_curve(sums["measured" if uncorrected else "site"], site_kgm3, plan),
     )
 
 
-def _air(air: KeyedSums, plan: Plan) -> Literal["dry", "humid", "as_measured"]:
+def _air_basis(air: KeyedSums, plan: Plan) -> Literal["dry", "humid", "as_measured"]:
     return "as_measured" if air.keys.all() else "humid" if plan.iec.humidity else "dry"
 
 
-def _explain(curve: IecCurve, plan: Plan, reasons: Reasons) -> None:
+def _explain_nulls(curve: IecCurve, plan: Plan, reasons: NullReasons) -> None:
     if curve.annual_energy is None:
         reasons["iec.annual_energy"] = f"Supply {plan.iec.min_bin_minutes:g} minutes in each of two bins or more."
     elif cut_out_mps(plan) is None:
@@ -98,7 +98,7 @@ def _explain(curve: IecCurve, plan: Plan, reasons: Reasons) -> None:
         reasons["iec.bins.cp"] = "Give turbine.rotor_diameter_m in the plan."
 
 
-def _incomplete_mps(bins: list[IecBin], width_mps: float) -> list[float]:
+def _incomplete_bins_mps(bins: list[IecBin], width_mps: float) -> list[float]:
     complete = {round(each.centre_mps / width_mps): each.complete for each in bins}
     return [round(key * width_mps, 6) for key in range(min(complete), max(complete) + 1) if not complete.get(key)]
 
@@ -108,7 +108,7 @@ def _curve(cells: KeyedSums, density_kgm3: float, plan: Plan) -> IecCurve:
     count, wind_mps, power_kw = sums["count"], sums.mean("wind_mps"), sums.mean("power_kw")
     complete = count * plan.rules.segment_minutes >= plan.iec.min_bin_minutes
     scatter_kw = np.sqrt((sums.mean("power_kw2") - power_kw**2).clip(min=0) / np.where(count > 1, count - 1, np.nan))
-    combined_kw = np.hypot(scatter_kw, _instruments_kw(wind_mps, power_kw, plan))
+    combined_kw = np.hypot(scatter_kw, _category_b_kw(wind_mps, power_kw, plan))
     wind_kw = density_kgm3 / 2 * (swept_area_m2(plan) or 0) * wind_mps**3 / 1000
     bins = [
         IecBin(
@@ -123,11 +123,13 @@ def _curve(cells: KeyedSums, density_kgm3: float, plan: Plan) -> IecCurve:
         )
         for index, key in enumerate(sums.keys.tolist())
     ]
-    return IecCurve(density_kgm3=density_kgm3, bins=bins, annual_energy=_annual(wind_mps, power_kw, complete, plan))
+    return IecCurve(
+        density_kgm3=density_kgm3, bins=bins, annual_energy=_annual_energy(wind_mps, power_kw, complete, plan)
+    )
 
 
-def _instruments_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
-    """Category B: each input's standard uncertainty times the curve's sensitivity. One bin gives no slope."""
+def _category_b_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
+    """Category B uncertainty: each input's standard uncertainty times the curve's sensitivity. NaN for a single bin."""
 
     def worst(default: float, *channels: str) -> float:
         stated = [each.accuracy for each in plan.instruments if each.channel in channels]
@@ -149,12 +151,12 @@ def _instruments_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
     return np.asarray(np.linalg.norm(parts_kw, axis=0) / _COVERAGE_FACTOR, dtype=np.float64)
 
 
-def _annual(wind_mps: Floats, power_kw: Floats, complete: Mask, plan: Plan) -> list[AnnualEnergy] | None:
+def _annual_energy(wind_mps: Floats, power_kw: Floats, complete: Mask, plan: Plan) -> list[AnnualEnergy] | None:
     if np.count_nonzero(complete) < 2:
         return None
     points, cut_out, rows = (wind_mps[complete], power_kw[complete]), cut_out_mps(plan), []
-    for mean_mps in _MEANS_MPS:
-        measured_mwh, held_mwh = (
+    for mean_mps in _RAYLEIGH_MEANS_MPS:
+        measured_mwh, extrapolated_mwh = (
             rayleigh_energy_kwh(*points, mean_mps=mean_mps, step_mps=plan.rules.iec_bin_width_mps, held_to_mps=to)
             / 1000
             for to in (0, cut_out or 0)
@@ -163,8 +165,8 @@ def _annual(wind_mps: Floats, power_kw: Floats, complete: Mask, plan: Plan) -> l
             AnnualEnergy(
                 mean_wind_speed_mps=mean_mps,
                 measured_mwh=measured_mwh,
-                extrapolated_mwh=held_mwh if cut_out else None,
-                complete=measured_mwh >= 0.95 * held_mwh if cut_out else None,
+                extrapolated_mwh=extrapolated_mwh if cut_out else None,
+                complete=measured_mwh >= 0.95 * extrapolated_mwh if cut_out else None,
             )
         )
     return rows

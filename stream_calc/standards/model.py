@@ -1,27 +1,65 @@
-"""What every part of the results has in common."""
+"""What every result is built from: the base of its model, and the inputs of its sums and of its calculation."""
 
-from collections.abc import Callable
-from typing import ParamSpec
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ParamSpec, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict
 
-from stream_calc.errors import Given, Unavailable
+from stream_calc.errors import Unavailable
+from stream_calc.formulas.sums import Sums
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.segments.totals import Densities
 
-Inputs = ParamSpec("Inputs")
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 
-class Section(BaseModel):
+class ResultModel(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class Reasons(dict[str, str]):
+class NullReasons(dict[str, str]):
     """Why results are null, by their place in the JSON: `aer`, or `duration.max_gust_mps`."""
 
     def attempt(
-        self, name: str, compute: Callable[Inputs, Given], *args: Inputs.args, **kwargs: Inputs.kwargs
-    ) -> Given | None:
+        self, place: str, compute: Callable[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Value | None:
+        """Call `compute`. If it raises `Unavailable`, record the reason and return None."""
         try:
             return compute(*args, **kwargs)
-        except Unavailable as lack:
-            self[name] = str(lack)
+        except Unavailable as error:
+            self[place] = str(error)
+            return None
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a result's sums may depend on, beside the segments."""
+
+    plan: Plan
+    densities: Densities = field(default=Densities(None, None))
+    logbook: Sequence[Entry] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs(Context):
+    """What a result is calculated from: the whole test's sums, and other results."""
+
+    sums: Sums
+    reasons: NullReasons = field(default_factory=NullReasons)
+    _calculated: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def require(self, calculate: Callable[["Inputs"], Value]) -> Value:
+        """Another result, calculated only once. If it is unavailable, so is the caller, for the same reason."""
+        if calculate not in self._calculated:
+            self._calculated[calculate] = calculate(self)
+        return cast(Value, self._calculated[calculate])
+
+    def optional(self, calculate: Callable[["Inputs"], Value]) -> Value | None:
+        """Another result, or None if it is unavailable."""
+        try:
+            return self.require(calculate)
+        except Unavailable:
             return None

@@ -1,15 +1,17 @@
-"""Wind speed and power brought to one air density, and their sums by month and bin."""
+"""Wind speed and power normalised to one air density, and their bin sums for the IEC curve and degradation."""
 
 from typing import Literal
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.sums import KeyedSums, paired
 from stream_calc.plan import Plan
+from stream_calc.plan.months import month_of
 from stream_calc.segments import Assessed
+from stream_calc.standards.model import Context
 from stream_calc.times import DAY_MS
 
 NO_FIT_SEGMENT = (
@@ -36,32 +38,40 @@ def normalised(
     return np.where(by_power, wind_mps, wind_mps * np.cbrt(ratio)), np.where(by_power, power_kw / ratio, power_kw)
 
 
-def tally_curves(
-    segments: Assessed, fit: Mask, months: Ints, plan: Plan, site_kgm3: float | None
-) -> dict[str, KeyedSums]:
-    """Segments without a density are kept apart: they serve degradation only in a test that has none at all."""
+def sum_curves(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Sums by month and wind speed bin: `measured`, `normalised` to 1.225 kg/m3, and `traces`, the same in 1 m/s bins.
+
+    `site` is normalised to the site's density, and `air` sums the density under 1 if a channel gave it, else 0.
+    Segments without a density go to `measured_alone` and `traces_alone`, for a test that has no density at all.
+    """
+    plan, site_kgm3 = context.plan, context.densities.site_kgm3
+    fit, months = segments.fit_for_curve, month_of(segments.start_ms, plan)
     density_kgm3, width_mps = segments.curve_density_kgm3, plan.rules.iec_bin_width_mps
     wind_mps, power_kw, day = segments.test_wind_speed_mps, segments.mean_power_kw, segments.start_ms / DAY_MS
-    alone, dense, tallies = fit & np.isnan(density_kgm3), fit & np.isfinite(density_kgm3), {}
-    if alone.any():
-        measured = wind_mps[alone], power_kw[alone]
-        tallies["measured_alone"] = _binned(months[alone], *measured, width_mps, day=day[alone])
-        tallies["traces_alone"] = _traces(months[alone], *measured)
-    if dense.any():
-        measured, density_kgm3, months = (wind_mps[dense], power_kw[dense]), density_kgm3[dense], months[dense]
+    no_density, has_density, sums = fit & np.isnan(density_kgm3), fit & np.isfinite(density_kgm3), {}
+    if no_density.any():
+        measured = wind_mps[no_density], power_kw[no_density]
+        sums["measured_alone"] = _binned(months[no_density], *measured, width_mps, day=day[no_density])
+        sums["traces_alone"] = _in_whole_mps(months[no_density], *measured)
+    if has_density.any():
+        measured, density_kgm3, months = (
+            (wind_mps[has_density], power_kw[has_density]),
+            density_kgm3[has_density],
+            months[has_density],
+        )
         standard = normalised(*measured, density_kgm3, STANDARD_DENSITY_KGM3, plan)
-        tallies["measured"] = _binned(months, *measured, width_mps, day=day[dense])
-        tallies["normalised"] = _binned(months, *standard, width_mps, day=day[dense])
-        tallies["traces"] = _traces(months, *standard)
-        tallies["air"] = KeyedSums.of(
-            np.isfinite(segments["air_density_kgm3"][dense]).astype(np.int64), kgm3=density_kgm3
+        sums["measured"] = _binned(months, *measured, width_mps, day=day[has_density])
+        sums["normalised"] = _binned(months, *standard, width_mps, day=day[has_density])
+        sums["traces"] = _in_whole_mps(months, *standard)
+        sums["air"] = KeyedSums.of(
+            np.isfinite(segments["air_density_kgm3"][has_density]).astype(np.int64), kgm3=density_kgm3
         )
         if site_kgm3:
-            tallies["site"] = _binned(0, *normalised(*measured, density_kgm3, site_kgm3, plan), width_mps)
-    return tallies
+            sums["site"] = _binned(0, *normalised(*measured, density_kgm3, site_kgm3, plan), width_mps)
+    return sums
 
 
-def _traces(months: Ints, wind_mps: Floats, power_kw: Floats) -> KeyedSums:
+def _in_whole_mps(months: Ints, wind_mps: Floats, power_kw: Floats) -> KeyedSums:
     return KeyedSums.of(paired(months, centred_bin(wind_mps.clip(min=0), 1)), power_kw=power_kw)
 
 

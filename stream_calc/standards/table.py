@@ -1,105 +1,160 @@
-"""The table of standards: from assessed segments to sums, and from sums to results."""
+"""The table of standards: every result, with its model, its sums and its calculation.
 
-from collections.abc import Sequence
+A result is one field of `StandardResults`. The running sums, the JSON, the text summary, the report and the workbook
+all follow from these fields, in this order.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from enum import Enum
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 from pydantic import Field
 
-from stream_calc.errors import given
-from stream_calc.formulas.sums import Sums
+from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.months import month_of
 from stream_calc.segments import Assessed
 from stream_calc.segments.totals import Densities
-from stream_calc.standards.astm import Astm, Noise, astm, noise, tally_noise, tally_periods
-from stream_calc.standards.duration.availability import Availability, availability, tally_hours, tested_span
+from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_periods
+from stream_calc.standards.duration.availability import Availability, availability, sum_hours
 from stream_calc.standards.duration.degradation import Degradation, degradation
 from stream_calc.standards.duration.verdict import Duration, duration
-from stream_calc.standards.guarantee import Guarantee, guaranteed_power, medians_of, tally_medians
+from stream_calc.standards.guarantee import Guarantee, guarantee, sum_medians
 from stream_calc.standards.iec import Iec, iec
-from stream_calc.standards.model import Reasons, Section
-from stream_calc.standards.normalised import tally_curves
-from stream_calc.standards.ptc42.completeness import Completeness, Forecast, completeness, forecast, tally_ranges
-from stream_calc.standards.ptc42.curve import Aer, Bin, annual_energy_ratio, bins, tally_bins
-from stream_calc.standards.ptc42.setup import SetupFinding, findings
-from stream_calc.standards.ptc42.ter import Run, Ter, energy_ratio, runs, tally_runs
-from stream_calc.standards.ptc42.wind import Correlation, Shear, correlation, shear, tally_correlation, tally_shear
+from stream_calc.standards.model import Context, Inputs, ResultModel, Value
+from stream_calc.standards.normalised import sum_curves
+from stream_calc.standards.ptc42.completeness import Completeness, Forecast, completeness, forecast, sum_ranges
+from stream_calc.standards.ptc42.curve import Aer, Bin, aer, bins, reference_density_kgm3, sum_bins
+from stream_calc.standards.ptc42.setup import SetupFinding, setup
+from stream_calc.standards.ptc42.ter import Run, Ter, energy_ratio, runs, sum_runs
+from stream_calc.standards.ptc42.wind import Correlation, Shear, correlation, shear, sum_correlation, sum_shear
 
 
-class Sections(Section):
+class Standard(Enum):
+    """The value is the title of the standard's part of the report."""
+
+    ptc42 = "Acceptance test, by ASME PTC 42"
+    duration = "Duration test, by NREL's test plan"
+    iec = "Power curve, by the method of IEC 61400-12-1"
+    astm = "Small-turbine test, by ASTM E1240"
+    guarantee = "Guaranteed mean power, by NASA's method"
+
+
+RuleColumn: TypeAlias = Literal["energy", "curves", "degradation", "wind"]
+"""A kind of result, for which the rules decide which segments count."""
+SumFunction: TypeAlias = Callable[[Assessed, Context], dict[str, KeyedSums]]
+
+
+class ResultEntry(NamedTuple):
+    standard: Standard
+    title: str
+    calculate: Callable[[Inputs], Any]
+    """Raises `Unavailable` to make the result null."""
+    sums: SumFunction | None
+    """None for a result that reads only the plan, other results or their sums."""
+    column: RuleColumn | None
+    """None for a result that takes every segment in the test, or none."""
+    headline: tuple[str, ...]
+    """The fields that sum the result up. An issued result is watched for changes in them."""
+
+
+def entry(
+    standard: Standard,
+    title: str,
+    calculate: Callable[[Inputs], Value],
+    *,
+    sums: SumFunction | None = None,
+    column: RuleColumn | None = None,
+    headline: tuple[str, ...] = (),
+) -> Value:
+    """A required field that carries its entry. It is typed as its result, so that mypy checks the calculation."""
+    field: Any = Field(title=title)
+    field.metadata.append(ResultEntry(standard, title, calculate, sums, column, headline))
+    return cast(Value, field)
+
+
+class StandardResults(ResultModel):
     unavailable: dict[str, str] = Field(description="For each result that is null, what to supply.")
-    ter: Ter | None
-    reference_density_kgm3: float | None
-    runs: list[Run] | None
-    bins: list[Bin] | None
-    aer: Aer | None
-    completeness: Completeness | None
-    forecast: Forecast | None
-    setup: list[SetupFinding]
-    shear: Shear | None
-    correlation: Correlation | None
-    availability: Availability | None
-    duration: Duration | None
-    degradation: Degradation | None
-    iec: Iec | None
-    astm: Astm | None
-    noise: Noise | None
-    guarantee: Guarantee | None
+
+    ter: Ter | None = entry(
+        Standard.ptc42,
+        "Test Energy Ratio",
+        energy_ratio,
+        sums=sum_runs,
+        column="energy",
+        headline=("value", "measured_kwh", "predicted_kwh", "hours", "runs"),
+    )
+    reference_density_kgm3: float | None = entry(
+        Standard.ptc42, "Reference air density", reference_density_kgm3, column="energy"
+    )
+    runs: list[Run] | None = entry(Standard.ptc42, "Runs", runs, column="energy")
+    bins: list[Bin] | None = entry(Standard.ptc42, "Test power curve", bins, sums=sum_bins, column="energy")
+    aer: Aer | None = entry(Standard.ptc42, "Annual Energy Ratio", aer, column="energy", headline=("value",))
+    completeness: Completeness | None = entry(
+        Standard.ptc42, "Agreed hours", completeness, sums=sum_ranges, column="energy"
+    )
+    forecast: Forecast | None = entry(Standard.ptc42, "Forecast of the test's end", forecast, column="energy")
+    setup: list[SetupFinding] = entry(Standard.ptc42, "Checks of the set-up", setup)
+    shear: Shear | None = entry(Standard.ptc42, "Wind shear", shear, sums=sum_shear, column="wind")
+    correlation: Correlation | None = entry(
+        Standard.ptc42, "Correlation test", correlation, sums=sum_correlation, column="wind"
+    )
+
+    availability: Availability | None = entry(
+        Standard.duration, "Availability", availability, sums=sum_hours, headline=("percent", "total_h", "unknown_h")
+    )
+    duration: Duration | None = entry(
+        Standard.duration, "Duration test", duration, headline=("production_h", "verdict")
+    )
+    degradation: Degradation | None = entry(  # it reads the monthly bins of `sum_curves`
+        Standard.duration, "Degradation", degradation, column="degradation", headline=("verdict", "last_over_first")
+    )
+
+    iec: Iec | None = entry(Standard.iec, "Normalised power curve", iec, sums=sum_curves, column="curves")
+
+    astm: Astm | None = entry(Standard.astm, "Small-turbine power curve", astm, sums=sum_periods, column="curves")
+    noise: Noise | None = entry(Standard.astm, "Noise rating", noise, sums=sum_noise, column="curves")
+
+    guarantee: Guarantee | None = entry(
+        Standard.guarantee, "Guaranteed mean power", guarantee, sums=sum_medians, column="curves"
+    )
+
+
+TABLE: dict[str, ResultEntry] = {
+    name: each
+    for name, field in StandardResults.model_fields.items()
+    for each in field.metadata
+    if isinstance(each, ResultEntry)
+}
+
+
+def shown_results(results: StandardResults) -> Iterator[tuple[str, ResultEntry, Any]]:
+    """The name, entry and value of each result that the summary, the report and the workbook show."""
+    for name, each in TABLE.items():
+        if (value := getattr(results, name)) is not None:
+            yield name, each, value
 
 
 def tally(segments: Assessed, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> Sums:
-    """However a test is cut into periods, their sums together give the same results."""
+    """The sums of every result. However a test is cut into periods, their sums together give the same results."""
     inside = segments.in_test
     if not inside.all():
         segments = segments.take(inside)
     if not len(segments):
         return Sums()
-    months = month_of(segments.start_ms, plan)
-    valid, fit = segments.take(segments.valid), segments.fit_for_curve
-    return Sums(
-        tally_runs(valid, plan)
-        | tally_bins(valid, plan, densities.reference_kgm3)
-        | tally_ranges(valid, plan)
-        | tally_shear(segments, plan)
-        | tally_correlation(segments, plan)
-        | tally_hours(segments, months, plan, logbook)
-        | tally_curves(segments, fit, months, plan, densities.site_kgm3)
-        | tally_periods(segments, plan)
-        | tally_noise(segments, plan)
-        | tally_medians(segments, fit, plan)
-    )
+    context = Context(plan, densities, logbook)
+    # The sums of any other column get all segments in the test, and choose among them.
+    counted: dict[RuleColumn | None, Assessed] = {"energy": segments.take(segments.valid)}
+    sums: dict[str, KeyedSums] = {}
+    for each in TABLE.values():
+        if each.sums:
+            sums |= each.sums(counted.get(each.column, segments), context)
+    return Sums(sums)
 
 
-_NO_DENSITY = "Give reference.density_kgm3 in the plan, or supply valid segments, whose mean it is otherwise."
-
-
-def build(sums: Sums, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> Sections:
-    reasons = Reasons()
-    attempt, span = reasons.attempt, tested_span(sums, plan)
-    density_kgm3 = attempt("reference_density_kgm3", lambda: given(densities.reference_kgm3, _NO_DENSITY))
-    points = attempt("bins", bins, sums, plan, density_kgm3)
-    ageing = attempt("degradation", degradation, sums, plan, reasons)
-
-    def aer() -> Aer:
-        return annual_energy_ratio(given(points, reasons.get("bins", "")), given(density_kgm3, _NO_DENSITY), plan)
-
-    return Sections(
-        ter=attempt("ter", energy_ratio, sums, plan, reasons),
-        reference_density_kgm3=density_kgm3,
-        runs=attempt("runs", runs, sums, plan),
-        bins=points,
-        aer=attempt("aer", aer),
-        completeness=attempt("completeness", completeness, sums, plan),
-        forecast=attempt("forecast", forecast, sums, span, plan),
-        setup=findings(plan, span),
-        shear=attempt("shear", shear, sums, plan, reasons),
-        correlation=attempt("correlation", correlation, sums, plan),
-        availability=attempt("availability", availability, sums, plan, reasons),
-        duration=attempt("duration", duration, sums, plan, logbook, ageing, reasons),
-        degradation=ageing,
-        iec=attempt("iec", iec, sums, plan, densities.site_kgm3, reasons),
-        astm=attempt("astm", astm, sums, plan, reasons),
-        noise=attempt("noise", noise, sums, plan, reasons),
-        guarantee=attempt("guarantee", lambda: guaranteed_power(medians_of(sums, plan), plan)),
-        unavailable=dict(sorted(reasons.items())),
-    )
+def standard_results(sums: Sums, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> StandardResults:
+    inputs = Inputs(plan, densities, logbook, sums=sums)
+    values: dict[str, Any] = {
+        name: inputs.reasons.attempt(name, inputs.require, each.calculate) for name, each in TABLE.items()
+    }
+    return StandardResults(**values, unavailable=dict(sorted(inputs.reasons.items())))

@@ -1,4 +1,4 @@
-"""The hours of each time class and of production, the gusts and the turbulence (9.3)."""
+"""Availability (9.4.1.1), and the sums of hours, gusts and turbulence that the duration test shares (9.3)."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,16 @@ from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, segment_h
+from stream_calc.plan.months import month_of
 from stream_calc.segments import Assessed, Reason, TimeClass
 from stream_calc.segments.assessed import free_wind
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_ms, united
 
+NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
 
-class Availability(Section):
+
+class Availability(ResultModel):
     """The operational time fraction (9.4.1.1). With no known time it has no value."""
 
     percent: float | None
@@ -30,18 +33,16 @@ class Availability(Section):
     inferred: bool = Field(description="True if it comes from power and wind, for want of a status signal.")
 
 
-NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
-
-
 def major_failures(logbook: Sequence[Entry]) -> list[Entry]:
     return [entry for entry in logbook if entry.action == "major_failure" and entry.state == "agreed"]
 
 
-def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[Entry]) -> dict[str, KeyedSums]:
-    """Pieces under their starts, cut where a month begins and where a major failure was repaired."""
+def sum_hours(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Count segments by stretch, keyed by its start. A new month, or the repair of a major failure, starts one."""
+    plan, logbook = context.plan, context.logbook
     start_ms, time_class = segments.start_ms, segments.time_class
     repairs_ms = np.array(sorted(to_ms(entry.to) for entry in major_failures(logbook)), dtype=np.int64)
-    stage = months + repairs_ms.searchsorted(start_ms, side="right")
+    stage = month_of(start_ms, plan) + repairs_ms.searchsorted(start_ms, side="right")
     breaks = stage[1:] != stage[:-1]
     wind_mps, power_kw = round_for_binning(segments.measured_wind_speed_mps), segments.mean_power_kw
     known, stopped = time_class != TimeClass.unknown.value, time_class == TimeClass.non_operational.value
@@ -68,7 +69,7 @@ def tally_hours(segments: Assessed, months: Ints, plan: Plan, logbook: Sequence[
 
 
 def _gusts(segments: Assessed, firsts: Ints) -> KeyedSums:
-    """The first of the highest gusts of each piece, under a time that lies both in the gust and in its segment."""
+    """Each stretch's highest gust (the first, in a tie), keyed by a time within both the gust and its segment."""
     gust_mps = np.where(np.isnan(segments.gust_mps) | segments.has(Reason.logbook), -1, segments.gust_mps.round(9))
     peaks = [first + piece.argmax() for first, piece in zip(firsts, np.split(gust_mps, firsts[1:]), strict=True)]
     found = np.array([peak for peak in peaks if gust_mps[peak] >= 0], dtype=np.int64)
@@ -85,12 +86,12 @@ def tested_span(sums: Sums, plan: Plan) -> Span | None:
     """From the test's start, by default its first segment, to the end of its newest."""
     if not len(sums["hours"]):
         return None
-    (first_ms, to_ms), start_ms = _without_strays(sums["hours"], plan), plan.test_span.from_ms
+    (first_ms, to_ms), start_ms = _data_span(sums["hours"], plan), plan.test_span.from_ms
     return Span(first_ms if start_ms == -FOREVER_MS else min(first_ms, next_edge_ms(start_ms, plan)), to_ms)
 
 
-def _without_strays(pieces: KeyedSums, plan: Plan) -> Span:
-    """A few segments that lie over a year from the rest come from a clock that was reset, and lengthen no test."""
+def _data_span(pieces: KeyedSums, plan: Plan) -> Span:
+    """The span of the data, without a few segments over a year from the rest: those come from a reset clock."""
     ends_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
     stretches = united(map(Span, pieces.keys.tolist(), ends_ms.tolist()))
     lengths_ms = [each.to_ms - each.from_ms for each in stretches]
@@ -99,9 +100,9 @@ def _without_strays(pieces: KeyedSums, plan: Plan) -> Span:
     return Span(kept[0].from_ms, kept[-1].to_ms)
 
 
-def between(tally: KeyedSums, span: Span) -> KeyedSums:
-    """The part of a tally whose keys are times in the span."""
-    return tally.take(slice(*tally.keys.searchsorted(span)))
+def between(sums: KeyedSums, span: Span) -> KeyedSums:
+    """The sums whose keys are times in the span."""
+    return sums.take(slice(*sums.keys.searchsorted(span)))
 
 
 def operational_percent(
@@ -126,7 +127,8 @@ def availability_in(sums: Sums, span: Span, plan: Plan) -> Availability:
     return Availability(percent=percent, inferred=pieces.total("inferred") > 0, **hours)
 
 
-def availability(sums: Sums, plan: Plan, reasons: Reasons) -> Availability:
+def availability(inputs: Inputs) -> Availability:
+    sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
     found = availability_in(sums, given(tested_span(sums, plan), NO_SEGMENT), plan)
     if found.percent is None:
         reasons["availability.percent"] = (

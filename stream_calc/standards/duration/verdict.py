@@ -1,4 +1,4 @@
-"""The duration test's monthly table (the report's Table 2), its pass criteria (9.4) and its verdict."""
+"""The duration test's monthly table (Table 2 of NREL's report), its pass criteria (9.4) and its verdict."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -21,16 +21,27 @@ from stream_calc.standards.duration.availability import (
 )
 from stream_calc.standards.duration.degradation import (
     Degradation,
+    degradation,
     measured_energies,
 )
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import Inputs, ResultModel
 from stream_calc.times import Span, to_datetime
 
 Outcome: TypeAlias = Literal["in_progress", "not_met", "measured_criteria_met", "passed"]
+_ATTESTED = ("wear", "dynamic_behaviour")
+_DRIFTING = ("degrading", "rising")
+_NEEDS_CLASS = "Give duration.class_wind_speed_mps in the plan, and supply power and wind speed."
+_NULL_REASONS = {
+    "production_h": "Supply power for time whose class is known.",
+    "production_above_1_2_h": _NEEDS_CLASS,
+    "production_above_1_8_h": _NEEDS_CLASS,
+    "max_gust_mps": "Supply wind speed as samples, one a second. A logger's averages hold no 3 s gust.",
+    "turbulence_15_percent": "Supply wind of 14.5 to 15.5 m/s in the valid sector, with its standard deviation.",
+}
 
 
-class DurationMonth(Section):
-    """A row of the report's Table 2."""
+class DurationMonth(ResultModel):
+    """A row of Table 2 of NREL's report."""
 
     month: str
     production_h: float | None
@@ -49,7 +60,7 @@ class DurationMonth(Section):
     energy_ratio_percent: float | None
 
 
-class Criterion(Section):
+class Criterion(ResultModel):
     """One condition of passing (9.4). `met` is null while it cannot be judged."""
 
     name: str
@@ -60,7 +71,7 @@ class Criterion(Section):
     note: str | None = None
 
 
-class Duration(Section):
+class Duration(ResultModel):
     """Hours and criteria count from `counted_from`: the test's start, or its last major failure."""
 
     production_h: float | None
@@ -78,103 +89,24 @@ class Duration(Section):
     months: list[DurationMonth]
 
 
-_ATTESTED = ("wear", "dynamic_behaviour")
-_DRIFTING = ("degrading", "rising")
-
-
-def criteria(
-    since: DurationMonth, counted: Span, plan: Plan, logbook: Sequence[Entry], ageing: Degradation | None
-) -> list[Criterion]:
-    """`since` holds the figures of the counted span. What was attested before it no longer holds."""
-    agreed = plan.duration
-    attested = {each.subject for each in logbook if each.state == "agreed" and each.span.to_ms >= counted.from_ms}
-    return [
-        _at_least("production", since.production_h, agreed.min_production_h, "h"),
-        _at_least("production_above_1_2", since.production_above_1_2_h, agreed.min_production_above_1_2_h, "h"),
-        _at_least("production_above_1_8", since.production_above_1_8_h, agreed.min_production_above_1_8_h, "h"),
-        _at_least("months", months_between(*counted, plan), agreed.min_months, "months"),
-        _at_least("availability", since.availability_percent, agreed.min_availability_percent, "%"),
-        _no_degradation(ageing, "degradation" in attested, plan),
-        *(
-            Criterion(
-                name=subject,
-                value=None,
-                required=None,
-                unit="",
-                met=subject in attested or None,
-                note="Attested in the logbook." if subject in attested else "Attest it in the logbook.",
-            )
-            for subject in _ATTESTED
-        ),
-    ]
-
-
-def verdict(judged: Sequence[Criterion], *, ended: bool) -> Outcome:
-    """Until a test has ended, more data may still mend any criterion."""
-    if all(each.met for each in judged):
-        return "passed"
-    if all(each.met for each in judged if each.name not in _ATTESTED):
-        return "measured_criteria_met"
-    return "not_met" if ended else "in_progress"
-
-
-def _at_least(name: str, value: float | None, required: float, unit: str) -> Criterion:
-    met = None if value is None else round(value, 9) >= required
-    return Criterion(name=name, value=value, required=required, unit=unit, met=met)
-
-
-def _no_degradation(ageing: Degradation | None, explained: bool, plan: Plan) -> Criterion:
-    """9.4.1.2. An explanation clears a drifting bin or a rise, but not a fall of the whole output."""
-    drifting = [f"{each.centre_mps:g}" for each in ageing.bins if each.verdict in _DRIFTING] if ageing else []
-    met: bool | None
-    if ageing is None or ageing.verdict == "too_little_data":
-        met, note = None, "It takes three months with enough hours."
-    elif ageing.verdict == "degrading":
-        met, note = False, "The output has fallen."
-    elif ageing.verdict == "rising" or drifting:
-        what = (
-            f"Power has drifted at {', '.join(drifting)} m/s" if ageing.verdict == "stable" else "The output has risen"
-        )
-        met, note = explained, f"{what}; {'the logbook explains it' if explained else 'explain it in the logbook'}."
-    else:
-        met, note = True, None
-    return Criterion(
-        name="degradation",
-        value=ageing.last_over_first if ageing else None,
-        required=1 - plan.duration.max_change_percent / 100,
-        unit="",
-        met=met,
-        note=note,
-    )
-
-
-_NEEDS_CLASS = "Give duration.class_wind_speed_mps in the plan, and supply power and wind speed."
-_NEEDS = {
-    "production_h": "Supply power for time whose class is known.",
-    "production_above_1_2_h": _NEEDS_CLASS,
-    "production_above_1_8_h": _NEEDS_CLASS,
-    "max_gust_mps": "Supply wind speed as samples, one a second. A logger's averages hold no 3 s gust.",
-    "turbulence_15_percent": "Supply wind of 14.5 to 15.5 m/s in the valid sector, with its standard deviation.",
-}
-
-
-def duration(
-    sums: Sums, plan: Plan, logbook: Sequence[Entry], ageing: Degradation | None, reasons: Reasons
-) -> Duration:
+def duration(inputs: Inputs) -> Duration:
+    sums, plan, logbook = inputs.sums, inputs.plan, inputs.logbook
     span = given(tested_span(sums, plan), NO_SEGMENT)
     failures = [each.span for each in major_failures(logbook)]
     repairs_ms = [each.to_ms for each in failures if each.to_ms > span.from_ms and each.from_ms < span.to_ms]
     counted = Span(min(next_edge_ms(max(repairs_ms, default=span.from_ms), plan), span.to_ms), span.to_ms)
     energies = measured_energies(sums, plan)
     whole_kwh = (sum(kwh for kwh, _ in energies.values()), sum(kwh for _, kwh in energies.values()))
-    overall = _row("overall", sums, span, plan, whole_kwh if energies else None)
-    since = _row("counted", sums, counted, plan, None)
+    overall = _month_row("overall", sums, span, plan, whole_kwh if energies else None)
+    figures = _month_row("counted", sums, counted, plan, None)
     hours = {  # after a restart, a test that measures power has no hours yet, not an unknown number
-        name: None if getattr(overall, name) is None else getattr(since, name) or 0.0
+        name: None if getattr(overall, name) is None else getattr(figures, name) or 0.0
         for name in ("production_h", "production_above_1_2_h", "production_above_1_8_h")
     }
-    reasons.update({f"duration.{name}": hint for name, hint in _NEEDS.items() if getattr(overall, name) is None})
-    judged = criteria(since.model_copy(update=hours), counted, plan, logbook, ageing)
+    inputs.reasons.update(
+        {f"duration.{name}": hint for name, hint in _NULL_REASONS.items() if getattr(overall, name) is None}
+    )
+    judged = _criteria(figures.model_copy(update=hours), counted, plan, logbook, inputs.optional(degradation))
     gusts = sums["gusts"]
     return Duration(
         **hours,
@@ -184,11 +116,11 @@ def duration(
         max_gust_time=to_datetime(gusts.keys[gusts["gust_mps"].argmax()]) if len(gusts) else None,
         turbulence_15_percent=overall.turbulence_15_percent,
         turbulence_15_count=overall.turbulence_15_count,
-        verdict=verdict(judged, ended=span.to_ms + plan.segment_ms > plan.test_span.to_ms),
+        verdict=_verdict(judged, ended=span.to_ms + plan.segment_ms > plan.test_span.to_ms),
         criteria=judged,
         overall=overall,
         months=[
-            _row(month_name(month), sums, _part_in_month(span, month, plan), plan, energies.get(month))
+            _month_row(month_name(month), sums, _part_in_month(span, month, plan), plan, energies.get(month))
             for month in range(month_at(span.from_ms, plan), month_at(span.to_ms - plan.segment_ms, plan) + 1)
         ],
     )
@@ -199,7 +131,9 @@ def _part_in_month(span: Span, month: int, plan: Plan) -> Span:
     return Span(max(from_ms, span.from_ms), min(to_ms, span.to_ms))
 
 
-def _row(name: str, sums: Sums, span: Span, plan: Plan, energies_kwh: tuple[float, float] | None) -> DurationMonth:
+def _month_row(
+    name: str, sums: Sums, span: Span, plan: Plan, energies_kwh: tuple[float, float] | None
+) -> DurationMonth:
     pieces, gusts, time = between(sums["hours"], span), between(sums["gusts"], span), availability_in(sums, span, plan)
     classed = plan.duration.class_wind_speed_mps is not None and pieces.total("with_wind") > 0
     measured_kwh, expected_kwh = energies_kwh or (None, None)
@@ -219,4 +153,70 @@ def _row(name: str, sums: Sums, span: Span, plan: Plan, energies_kwh: tuple[floa
         measured_kwh=measured_kwh,
         expected_kwh=expected_kwh,
         energy_ratio_percent=ratio(100 * (measured_kwh or 0), expected_kwh or 0),
+    )
+
+
+def _criteria(
+    figures: DurationMonth, counted: Span, plan: Plan, logbook: Sequence[Entry], change: Degradation | None
+) -> list[Criterion]:
+    """`figures` are those of the counted span. What was attested before it no longer holds."""
+    agreed = plan.duration
+    attested = {each.subject for each in logbook if each.state == "agreed" and each.span.to_ms >= counted.from_ms}
+    return [
+        _at_least("production", figures.production_h, agreed.min_production_h, "h"),
+        _at_least("production_above_1_2", figures.production_above_1_2_h, agreed.min_production_above_1_2_h, "h"),
+        _at_least("production_above_1_8", figures.production_above_1_8_h, agreed.min_production_above_1_8_h, "h"),
+        _at_least("months", months_between(*counted, plan), agreed.min_months, "months"),
+        _at_least("availability", figures.availability_percent, agreed.min_availability_percent, "%"),
+        _no_degradation(change, "degradation" in attested, plan),
+        *(
+            Criterion(
+                name=subject,
+                value=None,
+                required=None,
+                unit="",
+                met=subject in attested or None,
+                note="Attested in the logbook." if subject in attested else "Attest it in the logbook.",
+            )
+            for subject in _ATTESTED
+        ),
+    ]
+
+
+def _verdict(judged: Sequence[Criterion], *, ended: bool) -> Outcome:
+    """Until a test has ended, more data may still meet any criterion."""
+    if all(each.met for each in judged):
+        return "passed"
+    if all(each.met for each in judged if each.name not in _ATTESTED):
+        return "measured_criteria_met"
+    return "not_met" if ended else "in_progress"
+
+
+def _at_least(name: str, value: float | None, required: float, unit: str) -> Criterion:
+    met = None if value is None else round(value, 9) >= required
+    return Criterion(name=name, value=value, required=required, unit=unit, met=met)
+
+
+def _no_degradation(change: Degradation | None, explained: bool, plan: Plan) -> Criterion:
+    """9.4.1.2. An explanation clears a drifting bin or a rise, but not a fall of the whole output."""
+    drifting = [f"{each.centre_mps:g}" for each in change.bins if each.verdict in _DRIFTING] if change else []
+    met: bool | None
+    if change is None or change.verdict == "too_little_data":
+        met, note = None, "It takes three months with enough hours."
+    elif change.verdict == "degrading":
+        met, note = False, "The output has fallen."
+    elif change.verdict == "rising" or drifting:
+        what = (
+            f"Power has drifted at {', '.join(drifting)} m/s" if change.verdict == "stable" else "The output has risen"
+        )
+        met, note = explained, f"{what}; {'the logbook explains it' if explained else 'explain it in the logbook'}."
+    else:
+        met, note = True, None
+    return Criterion(
+        name="degradation",
+        value=change.last_over_first if change else None,
+        required=1 - plan.duration.max_change_percent / 100,
+        unit="",
+        met=met,
+        note=note,
     )

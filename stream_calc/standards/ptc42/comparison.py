@@ -15,29 +15,34 @@ from stream_calc.formulas.statistics import finite, ratio, student_t
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, anemometers, energy_channel, serving, wind_accuracy_mps
 from stream_calc.segments import Assessed
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import NullReasons, ResultModel
 from stream_calc.standards.normalised import normalised
 from stream_calc.times import DAY_MS, to_datetime
 
 _WIDTH_MPS = 0.5
 _MIN_BIN_H = 0.5
 _MIN_DAYS = 3
-_NEEDED = ("test_wind_speed_mps", "test_density_kgm3", "measured_kwh", "predicted_kwh")
+_COMPARED_COLUMNS = ("test_wind_speed_mps", "test_density_kgm3", "measured_kwh", "predicted_kwh")
 
 
 class Side(NamedTuple):
+    """One of the two periods or turbines that are compared."""
+
     plan: Plan
     segments: Assessed
 
     @classmethod
     def of(cls, plan: Plan, batches: Iterable[Assessed]) -> "Side":
-        """It keeps the valid segments, and of those only what is compared, so that years fit in memory."""
+        """Keep only the compared columns of the valid segments, so that years fit in memory."""
         valid = (batch.take(batch.valid) for batch in batches)
-        parts = [Assessed.of(each.length_ms, each.start_ms, {name: each[name] for name in _NEEDED}) for each in valid]
+        parts = [
+            Assessed.of(each.length_ms, each.start_ms, {name: each[name] for name in _COMPARED_COLUMNS})
+            for each in valid
+        ]
         return cls(plan, Assessed.joined(plan.segment_ms, parts))
 
 
-class Compared(Section):
+class SideSummary(ResultModel):
     """The valid segments of one side."""
 
     turbine: str
@@ -47,7 +52,7 @@ class Compared(Section):
     ter: float | None
 
 
-class ComparisonBin(Section):
+class ComparisonBin(ResultModel):
     """Both powers are brought to this wind speed and to the comparison's density."""
 
     wind_speed_mps: float
@@ -57,7 +62,7 @@ class ComparisonBin(Section):
     second_power_kw: float
 
 
-class Difference(Section):
+class Difference(ResultModel):
     """How much more energy the second side makes than the first, in the wind of both together."""
 
     percent: float
@@ -68,9 +73,9 @@ class Difference(Section):
     bins: list[ComparisonBin]
 
 
-class Comparison(Section):
-    first: Compared
-    second: Compared
+class Comparison(ResultModel):
+    first: SideSummary
+    second: SideSummary
     difference: Difference | None
     unavailable: dict[str, str]
 
@@ -80,14 +85,14 @@ def compare(first: Side, second: Side) -> Comparison:
         np.intersect1d(first.segments.start_ms, second.segments.start_ms)
     ):
         raise InputError("The two periods overlap. Give periods that do not, or another turbine's plan.")
-    reasons = Reasons()
+    reasons = NullReasons()
     difference = reasons.attempt("difference", _difference, first, second, reasons)
-    return Comparison(first=_compared(first), second=_compared(second), difference=difference, unavailable=reasons)
+    return Comparison(first=_summary(first), second=_summary(second), difference=difference, unavailable=reasons)
 
 
-def _compared(side: Side) -> Compared:
+def _summary(side: Side) -> SideSummary:
     valid = side.segments
-    return Compared(
+    return SideSummary(
         turbine=side.plan.turbine.id,
         start=to_datetime(valid.start_ms[0]) if len(valid) else None,
         end=to_datetime(valid.end_ms[-1]) if len(valid) else None,
@@ -96,7 +101,7 @@ def _compared(side: Side) -> Compared:
     )
 
 
-class _Points(NamedTuple):
+class _NormalisedSegments(NamedTuple):
     """A side's segments at the common density."""
 
     day: Ints
@@ -106,7 +111,7 @@ class _Points(NamedTuple):
     hours_each: float
 
     @classmethod
-    def of(cls, side: Side, density_kgm3: float) -> "_Points":
+    def of(cls, side: Side, density_kgm3: float) -> "_NormalisedSegments":
         valid = side.segments
         measured = valid.test_wind_speed_mps, valid.measured_kwh / valid.hours_each, valid.test_density_kgm3
         wind_mps, power_kw = normalised(*measured, density_kgm3, side.plan)
@@ -125,12 +130,12 @@ class _Points(NamedTuple):
         return np.reshape(sums, (3, len(days), len(bins))).astype(np.float64) * self.hours_each
 
 
-def _difference(first: Side, second: Side, reasons: Reasons) -> Difference:
+def _difference(first: Side, second: Side, reasons: NullReasons) -> Difference:
     for name, side in (("first", first), ("second", second)):
         if not len(side.segments):
             raise Unavailable(f"The {name} side has no valid segment. Supply data for it, or check its period.")
     density_kgm3 = round(float(np.mean([side.segments.test_density_kgm3.mean() for side in (first, second)])), 2)
-    points = [_Points.of(side, density_kgm3) for side in (first, second)]
+    points = [_NormalisedSegments.of(side, density_kgm3) for side in (first, second)]
     bins = np.intersect1d(points[0].filled_bins(), points[1].filled_bins())
     if len(bins) < 2:
         raise Unavailable("Supply 30 minutes on each side in each of two wind speed bins or more.")
@@ -140,21 +145,21 @@ def _difference(first: Side, second: Side, reasons: Reasons) -> Difference:
     wind_mps = wind_sum / hours
     slope = np.gradient(sum(each[2] / each[0] for each in totals) / 2, wind_mps)
 
-    def levelled_kw(sums: Floats) -> Floats:
+    def at_common_wind_kw(sums: Floats) -> Floats:
         """Bin powers moved along the curve to the bin's common wind speed."""
         side_h = np.where(sums[0] > 1e-9, sums[0], np.nan)
         return np.asarray(sums[2] / side_h - slope * (sums[1] / side_h - wind_mps), dtype=np.float64)
 
-    powers_kw = [levelled_kw(each) for each in totals]
+    powers_kw = [at_common_wind_kw(each) for each in totals]
     energies_kwh = [float(each @ hours) for each in powers_kw]
     if min(energies_kwh) <= 0:
         raise Unavailable("One side made no energy in the wind that both have seen. Supply stronger wind.")
-    without_a_day_kw = [levelled_kw(total[:, None] - days) for total, days in zip(totals, daily, strict=True)]
+    without_a_day_kw = [at_common_wind_kw(total[:, None] - days) for total, days in zip(totals, daily, strict=True)]
     shares = [
         np.where(np.isnan(left_kw), whole_kw, left_kw) @ hours / whole_kwh
         for left_kw, whole_kw, whole_kwh in zip(without_a_day_kw, powers_kw, energies_kwh, strict=True)
     ]
-    margin = reasons.attempt("difference.low_percent", _margin, shares)
+    margin = reasons.attempt("difference.low_percent", _relative_margin, shares)
     gain = energies_kwh[1] / energies_kwh[0]
     return Difference(
         percent=100 * (gain - 1),
@@ -169,7 +174,7 @@ def _difference(first: Side, second: Side, reasons: Reasons) -> Difference:
     )
 
 
-def _margin(shares: list[Floats]) -> float:
+def _relative_margin(shares: list[Floats]) -> float:
     """The jackknife over days, as a day's segments are correlated, with Welch's degrees of freedom."""
     if min(map(len, shares)) < _MIN_DAYS:
         raise Unavailable(f"The interval comes from the scatter between days. Supply {_MIN_DAYS} days on each side.")
@@ -180,13 +185,13 @@ def _margin(shares: list[Floats]) -> float:
 
 
 def _instruments(side: Side, channels: tuple[str, ...]) -> set[object]:
-    """Those that served, each with its calibration. Only a serial shows that two turbines shared one."""
+    """The instruments used on this side, with their calibrations. Only a serial shows that two turbines shared one."""
     found: set[object] = set()
     for channel in channels:
-        turbine, turns = side.plan.turbine.id, serving(side.plan, channel)
-        names = [turbine, *((each.serial or turbine, from_ms, each.slope, each.offset) for from_ms, each in turns)]
-        used = np.searchsorted([from_ms for from_ms, _ in turns], side.segments.start_ms, side="right")
-        found |= {(channel, names[turn]) for turn in set(used.tolist())}
+        turbine, periods = side.plan.turbine.id, serving(side.plan, channel)
+        names = [turbine, *((each.serial or turbine, from_ms, each.slope, each.offset) for from_ms, each in periods)]
+        used = np.searchsorted([from_ms for from_ms, _ in periods], side.segments.start_ms, side="right")
+        found |= {(channel, names[period]) for period in set(used.tolist())}
     return found
 
 

@@ -1,7 +1,8 @@
 """Whether the test has its agreed hours (PTC 42 Table 5.1), and when it will have them.
 
-Hours of a wind range come in spells. The wait for the missing ones is uncertain because few spells are needed, because
-few have been seen, and because the coming weeks need not be like the past. These add up in its logarithm.
+The wind stays in a speed range for spells of hours. The wait for the missing hours is uncertain for three reasons: few
+spells are needed, few have been seen, and the coming weeks may differ from the past. Their variances add, in the
+logarithm of the wait.
 """
 
 import math
@@ -13,16 +14,27 @@ from pydantic import Field
 
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import round_for_binning
-from stream_calc.formulas.sums import KeyedSums, Sums, paired
+from stream_calc.formulas.sums import KeyedSums, paired
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, segment_h
 from stream_calc.segments import Assessed
-from stream_calc.standards.model import Section
+from stream_calc.standards.duration.availability import tested_span
+from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.curve import annual_wind
-from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, Span, to_datetime
+from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, to_datetime
+
+_MIN_ELAPSED_H = 24
+_SPELL_H = 16
+"""About how long weather keeps the wind in a range that is rare."""
+_DISTRIBUTION_H = 7 * 24
+"""The plan's year of wind counts as much as this much test time."""
+_SEASON_SPREAD = 0.3
+"""How much the season changes a rare range's rate, as a standard deviation of its logarithm."""
+_Z_95_PERCENT = 1.645
+_HORIZON_H = 10 * 8760
 
 
-class HoursCriterion(Section):
+class HoursCriterion(ResultModel):
     """Items 1 and 2 of Table 5.1. The total has neither speed; the top range has no `to_mps`."""
 
     name: str
@@ -33,28 +45,31 @@ class HoursCriterion(Section):
     met: bool
 
 
-class Completeness(Section):
+class Completeness(ResultModel):
     complete: bool
     criteria: list[HoursCriterion]
 
 
-class Forecast(Section):
+class Forecast(ResultModel):
     """When the test will be complete, counted from its newest segment. Nine tests in ten end within the range."""
 
-    binding: str = Field(description="The name of the criterion that is expected to be met last.")
+    binding: str = Field(
+        title="Last criterion", description="The name of the criterion that is expected to be met last."
+    )
     earliest: datetime
     expected: datetime
     latest: datetime
 
 
-class Progress(NamedTuple):
+class _Progress(NamedTuple):
     criterion: HoursCriterion
     days: KeyedSums
     """The valid segments that count towards it, by day."""
 
 
-def tally_ranges(valid: Assessed, plan: Plan) -> dict[str, KeyedSums]:
-    """Valid segments by day and range. Range 0 lies below the plan's first."""
+def sum_ranges(valid: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Count valid segments by day and wind speed range. Range 0 lies below the plan's first."""
+    plan = context.plan
     if plan.rules.min_hours is None and not plan.rules.min_hours_by_wind:
         return {}
     edges_mps = np.array([each.from_mps for each in plan.rules.min_hours_by_wind])
@@ -62,12 +77,13 @@ def tally_ranges(valid: Assessed, plan: Plan) -> dict[str, KeyedSums]:
     return {"ranges": KeyedSums.of(paired(valid.start_ms // DAY_MS, ranges))}
 
 
-def completeness(sums: Sums, plan: Plan) -> Completeness:
-    criteria = [each.criterion for each in progress(sums, plan)]
+def completeness(inputs: Inputs) -> Completeness:
+    criteria = [each.criterion for each in inputs.require(_all_progress)]
     return Completeness(complete=all(each.met for each in criteria), criteria=criteria)
 
 
-def progress(sums: Sums, plan: Plan) -> list[Progress]:
+def _all_progress(inputs: Inputs) -> list[_Progress]:
+    sums, plan = inputs.sums, inputs.plan
     counted, total_h, ranges = sums["ranges"], plan.rules.min_hours, plan.rules.min_hours_by_wind
     if total_h is None and not ranges:
         raise Unavailable("Give rules.min_hours or rules.min_hours_by_wind in the plan.")
@@ -80,34 +96,23 @@ def progress(sums: Sums, plan: Plan) -> list[Progress]:
 
 def _progress(
     counted: KeyedSums, from_mps: float | None, to_mps: float | None, required_h: float, plan: Plan
-) -> Progress:
+) -> _Progress:
     hours = counted.total("count") * segment_h(plan)
     criterion = HoursCriterion(
-        name=_name(from_mps, to_mps),
+        name=_range_name(from_mps, to_mps),
         from_mps=from_mps,
         to_mps=to_mps,
         hours=hours,
         required_hours=required_h,
         met=round(hours, 9) >= required_h,
     )
-    return Progress(criterion, counted.regrouped(counted.major))
+    return _Progress(criterion, counted.regrouped(counted.major))
 
 
-def _name(from_mps: float | None, to_mps: float | None) -> str:
+def _range_name(from_mps: float | None, to_mps: float | None) -> str:
     if from_mps is None:
         return "total"
     return f"{from_mps:g} m/s and above" if to_mps is None else f"{from_mps:g} to {to_mps:g} m/s"
-
-
-_MIN_ELAPSED_H = 24
-_SPELL_H = 16
-"""About how long weather keeps the wind in a range that is rare."""
-_DISTRIBUTION_H = 7 * 24
-"""The plan's year of wind counts as much as this much test time."""
-_SEASON_SPREAD = 0.3
-"""In the logarithm of a rare range's rate. A rate near 1 has little room to change."""
-_Z_95_PERCENT = 1.645
-_HORIZON_H = 10 * 8760
 
 
 class _Wait(NamedTuple):
@@ -117,8 +122,9 @@ class _Wait(NamedTuple):
     name: str
 
 
-def forecast(sums: Sums, span: Span | None, plan: Plan) -> Forecast:
-    unmet = [each for each in progress(sums, plan) if not each.criterion.met]
+def forecast(inputs: Inputs) -> Forecast:
+    sums, plan, span = inputs.sums, inputs.plan, tested_span(inputs.sums, inputs.plan)
+    unmet = [each for each in inputs.require(_all_progress) if not each.criterion.met]
     if not unmet:
         raise Unavailable("The test has all its agreed hours, so there is nothing to forecast.")
     if span and span.to_ms + plan.segment_ms > plan.test_span.to_ms:
@@ -134,7 +140,7 @@ def forecast(sums: Sums, span: Span | None, plan: Plan) -> Forecast:
     return Forecast(binding=max(waits).name, earliest=earliest, expected=expected, latest=latest)
 
 
-def _wait(unmet: Progress, valid_h: float, elapsed_h: float, plan: Plan) -> _Wait:
+def _wait(unmet: _Progress, valid_h: float, elapsed_h: float, plan: Plan) -> _Wait:
     criterion = unmet.criterion
     missing_h, seen_h, watched_h = criterion.required_hours - criterion.hours, criterion.hours, elapsed_h
     if (share := _annual_share(criterion, plan)) is not None:
@@ -150,12 +156,12 @@ def _wait(unmet: Progress, valid_h: float, elapsed_h: float, plan: Plan) -> _Wai
     spread = math.sqrt(spell_h / (missing_h + spell_h / 2) + spell_h / (seen_h + spell_h / 2) + season**2)
     expected_h, factor = (missing_h + spell_h / 6) / rate, math.exp(_Z_95_PERCENT * spread)
     # Without a year of wind, a rate from a few stray hours may be far too low: one spell more would multiply it.
-    hopeful_h = expected_h * (seen_h / (seen_h + spell_h / 2) if share is None else 1)
-    return _Wait(expected_h, max(hopeful_h / factor, missing_h), expected_h * factor, criterion.name)
+    optimistic_h = expected_h * (seen_h / (seen_h + spell_h / 2) if share is None else 1)
+    return _Wait(expected_h, max(optimistic_h / factor, missing_h), expected_h * factor, criterion.name)
 
 
-def _seen_spell_h(unmet: Progress, elapsed_h: float, plan: Plan) -> float:
-    """The variance of a day's hours over their mean. Long stops and gaps show here."""
+def _seen_spell_h(unmet: _Progress, elapsed_h: float, plan: Plan) -> float:
+    """The spell length in the data: the variance of a day's hours over their mean. Stops and gaps lengthen it."""
     daily_h, hours = unmet.days["count"] * segment_h(plan), unmet.criterion.hours
     return float(daily_h @ daily_h) / hours - hours / (elapsed_h / 24) if hours else 0
 

@@ -9,16 +9,18 @@ from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.annual_energy import weibull_hours
 from stream_calc.formulas.bins import edge_bin, round_for_binning
-from stream_calc.formulas.sums import KeyedSums, Sums
+from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, required_reference, segment_h
 from stream_calc.plan.standards import CurveFit
 from stream_calc.segments import Assessed
-from stream_calc.standards.model import Section
+from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.ter import NO_VALID_SEGMENT
 
+_WEIBULL_SPEEDS_MPS = np.arange(181) / 2
 
-class Bin(Section):
+
+class Bin(ResultModel):
     """A row of Table 5.8. Adjusted energy and power are at the reference density."""
 
     from_mps: float
@@ -31,7 +33,7 @@ class Bin(Section):
     reference_power_kw: float
 
 
-class AnnualRow(Section):
+class AnnualRow(ResultModel):
     """A row of Table 5.9."""
 
     wind_speed_mps: float
@@ -43,14 +45,14 @@ class AnnualRow(Section):
     extrapolated: bool
 
 
-class ReferenceEnergy(Section):
+class ReferenceEnergy(ResultModel):
     """The foot of a column of Table 5.3."""
 
     density_kgm3: float
     reference_mwh: float
 
 
-class Aer(Section):
+class Aer(ResultModel):
     """The Annual Energy Ratio (eq. 31)."""
 
     value: float
@@ -63,7 +65,14 @@ class Aer(Section):
     reference_by_density: list[ReferenceEnergy]
 
 
-def tally_bins(valid: Assessed, plan: Plan, density_kgm3: float | None) -> dict[str, KeyedSums]:
+def reference_density_kgm3(inputs: Inputs) -> float:
+    hint = "Give reference.density_kgm3 in the plan, or supply valid segments, whose mean it is otherwise."
+    return given(inputs.densities.reference_kgm3, hint)
+
+
+def sum_bins(valid: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Energy by wind speed bin, as measured and adjusted to the reference density (eq. 23)."""
+    plan, density_kgm3 = context.plan, context.densities.reference_kgm3
     reference = reference_of(plan)
     if reference is None or density_kgm3 is None or not len(valid):
         return {}
@@ -73,20 +82,21 @@ def tally_bins(valid: Assessed, plan: Plan, density_kgm3: float | None) -> dict[
     return {"bins": KeyedSums.of(keys, wind_mps=wind_mps, measured_kwh=measured_kwh, adjusted_kwh=adjusted_kwh)}
 
 
-def bins(sums: Sums, plan: Plan, density_kgm3: float | None) -> list[Bin]:
+def bins(inputs: Inputs) -> list[Bin]:
     """Table 5.8, eqs. 24 to 28."""
-    reference, narrow, width_mps = required_reference(plan), sums["bins"], plan.rules.bin_width_mps
-    if density_kgm3 is None or not len(narrow):
+    sums, plan, density_kgm3 = inputs.sums, inputs.plan, inputs.densities.reference_kgm3
+    reference, unmerged, width_mps = required_reference(plan), sums["bins"], plan.rules.bin_width_mps
+    if density_kgm3 is None or not len(unmerged):
         raise Unavailable(NO_VALID_SEGMENT)
-    groups = _groups(narrow["measured_kwh"], plan.rules.min_bin_energy_kwh)
-    joined = narrow.regrouped(groups)
+    groups = _merged_bin_numbers(unmerged["measured_kwh"], plan.rules.min_bin_energy_kwh)
+    joined = unmerged.regrouped(groups)
     hours, wind_mps = joined["count"] * segment_h(plan), joined.mean("wind_mps")
     measured_kwh, adjusted_kwh = joined["measured_kwh"], joined["adjusted_kwh"]
     reference_kw = reference.power_kw(wind_mps, density_kgm3)
     return [
         Bin(
-            from_mps=round(narrow.keys[groups == group][0] * width_mps, 6),
-            to_mps=round((narrow.keys[groups == group][-1] + 1) * width_mps, 6),
+            from_mps=round(unmerged.keys[groups == group][0] * width_mps, 6),
+            to_mps=round((unmerged.keys[groups == group][-1] + 1) * width_mps, 6),
             hours=hours[group],
             wind_speed_mps=wind_mps[group],
             power_kw=adjusted_kwh[group] / hours[group],
@@ -98,7 +108,7 @@ def bins(sums: Sums, plan: Plan, density_kgm3: float | None) -> list[Bin]:
     ]
 
 
-def _groups(measured_kwh: Floats, least_kwh: float) -> Ints:
+def _merged_bin_numbers(measured_kwh: Floats, least_kwh: float) -> Ints:
     """A bin with too little energy joins the next higher, and the top one joins the one below."""
     groups, closed, held_kwh = [], 0, 0.0
     for energy_kwh in measured_kwh.tolist():
@@ -109,48 +119,36 @@ def _groups(measured_kwh: Floats, least_kwh: float) -> Ints:
     return np.array(groups, dtype=np.int64).clip(max=max(closed - 1, 0))
 
 
-def fitted_power_kw(at_mps: Floats, points_mps: Floats, points_kw: Floats, form: CurveFit) -> Floats:
-    """The agreed form of curve, at speeds between the first and the last point."""
-    if form.fit == "polynomial":
-        if len(points_mps) <= form.degree:
-            raise Unavailable(
-                f"A polynomial of degree {form.degree} takes {form.degree + 1} bins; there are {len(points_mps)}."
-                " Supply more data, or lower curve.degree."
-            )
-        return np.asarray(np.polynomial.Polynomial.fit(points_mps, points_kw, form.degree)(at_mps), dtype=np.float64)
-    if form.fit == "monotone_cubic" and len(points_mps) > 2:
-        from scipy.interpolate import PchipInterpolator  # slow to import, and seldom agreed
-
-        return np.asarray(PchipInterpolator(points_mps, points_kw)(at_mps), dtype=np.float64)
-    return np.interp(at_mps, points_mps, points_kw)
-
-
-_SPEEDS_MPS = np.arange(181) / 2
-
-
 def annual_wind(plan: Plan) -> tuple[Floats, Floats] | None:
-    """The speeds and hours of the reference year (5.3.2). A measured year comes before a Weibull one."""
+    """The speeds and hours of the reference year (5.3.2). A histogram takes precedence over a Weibull distribution."""
     agreed = plan.reference
     if agreed.wind_histogram:
         return np.array(agreed.wind_histogram.speeds_mps), np.array(agreed.wind_histogram.hours)
     if agreed.weibull_scale_mps is None or agreed.weibull_shape is None:
         return None
     scale_mps, shape = agreed.weibull_scale_mps, agreed.weibull_shape
-    return _SPEEDS_MPS, weibull_hours(_SPEEDS_MPS - 0.25, _SPEEDS_MPS + 0.25, scale_mps=scale_mps, shape=shape)
+    return _WEIBULL_SPEEDS_MPS, weibull_hours(
+        _WEIBULL_SPEEDS_MPS - 0.25, _WEIBULL_SPEEDS_MPS + 0.25, scale_mps=scale_mps, shape=shape
+    )
 
 
-def annual_energy_mwh(hours: Floats, power_kw: Floats) -> float:
+def _annual_energy_mwh(hours: Floats, power_kw: Floats) -> float:
     """Eqs. 3, 4, 29 and 30."""
     return float(hours @ power_kw) / 1000
 
 
+def aer(inputs: Inputs) -> Aer:
+    return annual_energy_ratio(inputs.require(bins), inputs.require(reference_density_kgm3), inputs.plan)
+
+
 def annual_energy_ratio(bins: list[Bin], density_kgm3: float, plan: Plan) -> Aer:
+    """Table 5.9 and eq. 31."""
     reference = required_reference(plan)
     hint = "Give reference.weibull_scale_mps and weibull_shape in the plan, or a reference.wind_histogram."
     speeds_mps, hours = given(annual_wind(plan), hint)
     reference_kw = reference.power_kw(speeds_mps, density_kgm3)
     test_kw, extrapolated = _test_curve(speeds_mps, reference_kw, bins, plan)
-    test_mwh, reference_mwh = annual_energy_mwh(hours, test_kw), annual_energy_mwh(hours, reference_kw)
+    test_mwh, reference_mwh = _annual_energy_mwh(hours, test_kw), _annual_energy_mwh(hours, reference_kw)
     if reference_mwh <= 0:
         raise Unavailable("The reference curve gives no energy in the plan's year of wind. Check both.")
     listed = speeds_mps <= max(reference.cut_out_mps, bins[-1].wind_speed_mps)
@@ -158,7 +156,7 @@ def annual_energy_ratio(bins: list[Bin], density_kgm3: float, plan: Plan) -> Aer
         value=test_mwh / reference_mwh,
         test_mwh=test_mwh,
         reference_mwh=reference_mwh,
-        extrapolated_percent=100 * annual_energy_mwh(hours, test_kw * extrapolated) / test_mwh if test_mwh else 0,
+        extrapolated_percent=100 * _annual_energy_mwh(hours, test_kw * extrapolated) / test_mwh if test_mwh else 0,
         fit=plan.curve.fit,
         distribution="measured" if plan.reference.wind_histogram else "weibull",
         table=[
@@ -177,7 +175,7 @@ def annual_energy_ratio(bins: list[Bin], density_kgm3: float, plan: Plan) -> Aer
         ],
         reference_by_density=[
             ReferenceEnergy(
-                density_kgm3=column, reference_mwh=annual_energy_mwh(hours, reference.power_kw(speeds_mps, column))
+                density_kgm3=column, reference_mwh=_annual_energy_mwh(hours, reference.power_kw(speeds_mps, column))
             )
             for column in reference.densities_kgm3.tolist()
         ],
@@ -194,5 +192,21 @@ def _test_curve(speeds_mps: Floats, reference_kw: Floats, bins: list[Bin], plan:
     within = ~(below | above)
     test_kw = reference_kw * np.where(below, ratios[0], ratios[-1])
     points_kw = np.array([each.power_kw for each in bins])
-    test_kw[within] = fitted_power_kw(speeds_mps[within], points_mps, points_kw, plan.curve)
+    test_kw[within] = _fitted_power_kw(speeds_mps[within], points_mps, points_kw, plan.curve)
     return test_kw, ~within
+
+
+def _fitted_power_kw(at_mps: Floats, points_mps: Floats, points_kw: Floats, form: CurveFit) -> Floats:
+    """The agreed form of curve, at speeds between the first and the last point."""
+    if form.fit == "polynomial":
+        if len(points_mps) <= form.degree:
+            raise Unavailable(
+                f"A polynomial of degree {form.degree} takes {form.degree + 1} bins; there are {len(points_mps)}."
+                " Supply more data, or lower curve.degree."
+            )
+        return np.asarray(np.polynomial.Polynomial.fit(points_mps, points_kw, form.degree)(at_mps), dtype=np.float64)
+    if form.fit == "monotone_cubic" and len(points_mps) > 2:
+        from scipy.interpolate import PchipInterpolator  # slow to import, and seldom agreed
+
+        return np.asarray(PchipInterpolator(points_mps, points_kw)(at_mps), dtype=np.float64)
+    return np.interp(at_mps, points_mps, points_kw)

@@ -15,18 +15,32 @@ from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, energy_channel, required_reference, segment_h, wind_accuracy_mps
 from stream_calc.segments import Assessed
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import Context, Inputs, NullReasons, ResultModel
 from stream_calc.times import to_datetime
 
+_NOMINAL_C = 15.0
+_SHIFTED = ("wind", "wind_percent", "temperature", "pressure", "density")
+_INSTRUMENTS = {
+    "wind": ("wind speed", "m/s"),
+    "temperature": ("air temperature", "deg C"),
+    "pressure": ("air pressure", "hPa"),
+    "density": ("air density", "kg/m3"),
+    "energy": ("energy", "%"),
+}
+NO_VALID_SEGMENT = (
+    "No segment is valid yet. Supply an unbroken run of power, air density and wind from each of site.anemometers;"
+    " the segment counts say what rejected the rest."
+)
 
-class BiasPart(Section):
+
+class BiasPart(ResultModel):
     source: str
     bias: float
     unit: str
     percent: float = Field(description="How far that bias moves the TER, relative to its value.")
 
 
-class Uncertainty(Section):
+class Uncertainty(ResultModel):
     """At 95 %, relative to the TER (7.1). It is never a tolerance (7.4)."""
 
     total_percent: float | None
@@ -38,7 +52,7 @@ class Uncertainty(Section):
     parts: list[BiasPart]
 
 
-class Ter(Section):
+class Ter(ResultModel):
     """The Test Energy Ratio (eq. 22)."""
 
     value: float
@@ -51,7 +65,7 @@ class Ter(Section):
     uncertainty: Uncertainty
 
 
-class Run(Section):
+class Run(ResultModel):
     """A row of Table 5.6. Without a meter there is no system or auxiliary energy."""
 
     start: datetime
@@ -63,15 +77,69 @@ class Run(Section):
     measured_kwh: float
 
 
-_NOMINAL_C = 15.0
-_SHIFTED = ("wind", "wind_percent", "temperature", "pressure", "density")
-_INSTRUMENTS = {
-    "wind": ("wind speed", "m/s"),
-    "temperature": ("air temperature", "deg C"),
-    "pressure": ("air pressure", "hPa"),
-    "density": ("air density", "kg/m3"),
-    "energy": ("energy", "%"),
-}
+def sum_runs(valid: Assessed, context: Context) -> dict[str, KeyedSums]:
+    """Sum each unbroken piece of a run, keyed by its start. `_whole_runs` joins the pieces that meet."""
+    plan = context.plan
+    if plan.reference.power_curve is None or not len(valid):
+        return {}
+    start_ms = valid.start_ms
+    pieces = KeyedSums.of(
+        first_of_stretch(start_ms, start_ms[1:] - start_ms[:-1] != valid.length_ms),
+        measured_kwh=valid.measured_kwh,
+        predicted_kwh=valid.predicted_kwh,
+        auxiliary_kwh=np.where(np.isnan(valid.auxiliary_kwh), 0, valid.auxiliary_kwh),
+        density_kgm3=valid.test_density_kgm3,
+    )
+    return {"runs": pieces, "biases": _sum_biases(valid, plan)}
+
+
+def runs(inputs: Inputs) -> list[Run]:
+    """Table 5.6."""
+    sums, plan = inputs.sums, inputs.plan
+    whole, metered = _whole_runs(sums, plan), plan.rules.energy == "meter"
+    columns = (whole[name].tolist() for name in ("count", "predicted_kwh", "auxiliary_kwh", "measured_kwh"))
+    return [
+        Run(
+            start=to_datetime(start_ms),
+            end=to_datetime(start_ms + int(count) * plan.segment_ms),
+            hours=count * segment_h(plan),
+            predicted_kwh=predicted_kwh,
+            system_kwh=measured_kwh - auxiliary_kwh if metered else None,
+            auxiliary_kwh=auxiliary_kwh if metered else None,
+            measured_kwh=measured_kwh,
+        )
+        for start_ms, count, predicted_kwh, auxiliary_kwh, measured_kwh in zip(
+            whole.keys.tolist(), *columns, strict=True
+        )
+    ]
+
+
+def energy_ratio(inputs: Inputs) -> Ter:
+    """Eq. 22. Measured energy is never adjusted (3.7)."""
+    sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
+    whole = _whole_runs(sums, plan)
+    measured_kwh, predicted_kwh, count = (whole.total(name) for name in ("measured_kwh", "predicted_kwh", "count"))
+    if predicted_kwh <= 0:
+        raise Unavailable("The reference curve predicts no energy for the valid segments. Supply stronger wind.")
+    return Ter(
+        value=measured_kwh / predicted_kwh,
+        measured_kwh=measured_kwh,
+        predicted_kwh=predicted_kwh,
+        hours=count * segment_h(plan),
+        runs=len(whole),
+        energy_from=plan.rules.energy,
+        mean_density_kgm3=whole.total("density_kgm3") / count,
+        uncertainty=_uncertainty(whole, sums["biases"], plan, reasons),
+    )
+
+
+def _whole_runs(sums: Sums, plan: Plan) -> KeyedSums:
+    required_reference(plan)
+    pieces = sums["runs"]
+    if not len(pieces):
+        raise Unavailable(NO_VALID_SEGMENT)
+    end_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
+    return pieces.regrouped(first_of_stretch(pieces.keys, pieces.keys[1:] != end_ms[:-1]))
 
 
 class Precision(NamedTuple):
@@ -80,8 +148,8 @@ class Precision(NamedTuple):
     student_t: float
 
 
-def tally_biases(valid: Assessed, plan: Plan) -> KeyedSums:
-    """Each input's bias, and the energy that it moves: half of what lies between a shift up and a shift down."""
+def _sum_biases(valid: Assessed, plan: Plan) -> KeyedSums:
+    """Each input's bias, and its effect on the energy: half the difference between a shift up and a shift down."""
     biases, wind_mps, density_kgm3 = _biases(valid, plan), valid.test_wind_speed_mps, valid.test_density_kgm3
     # Where density is measured as such, the thermometer's and barometer's shares are those of air at 15 deg C.
     temperature_c = np.where(np.isnan(valid.test_temperature_c), _NOMINAL_C, valid.test_temperature_c)
@@ -108,7 +176,7 @@ def tally_biases(valid: Assessed, plan: Plan) -> KeyedSums:
     )
 
 
-def uncertainty(runs: KeyedSums, biases: KeyedSums, plan: Plan, reasons: Reasons) -> Uncertainty:
+def _uncertainty(runs: KeyedSums, biases: KeyedSums, plan: Plan, reasons: NullReasons) -> Uncertainty:
     parts = _bias_parts(runs, biases, plan)
     bias_percent = math.hypot(*(part.percent for part in parts))
     scatter = reasons.attempt("ter.uncertainty.total_percent", precision, runs["measured_kwh"], runs["predicted_kwh"])
@@ -134,8 +202,8 @@ def precision(measured_kwh: Floats, predicted_kwh: Floats) -> Precision:
     if share.max() > 1 - 1e-9 or not measured_kwh.sum():
         raise Unavailable("The precision comes from the scatter between runs. Supply a second run with energy.")
     residuals = measured_kwh / measured_kwh.sum() - predicted_kwh / predicted_kwh.sum()
-    pull = share**2 / (1 - share)
-    freedom = max(1.0, 1 / float(share @ share + pull.sum() ** 2 - pull @ pull))
+    leverage = share**2 / (1 - share)
+    freedom = max(1.0, 1 / float(share @ share + leverage.sum() ** 2 - leverage @ leverage))
     return Precision(100 * math.sqrt((residuals**2 / (1 - share)).sum()), freedom, student_t(0.975, freedom))
 
 
@@ -168,71 +236,3 @@ def _bias_parts(runs: KeyedSums, biases: KeyedSums, plan: Plan) -> list[BiasPart
         unit, sensitivity = ("% of wind speed", percent("wind_percent")) if added.wind_speed_percent else ("%", 1)
         parts.append(BiasPart(source=added.name, bias=bias, unit=unit, percent=bias * sensitivity))
     return parts
-
-
-NO_VALID_SEGMENT = (
-    "No segment is valid yet. Supply an unbroken run of power, air density and wind from each of site.anemometers;"
-    " the segment counts say what rejected the rest."
-)
-
-
-def tally_runs(valid: Assessed, plan: Plan) -> dict[str, KeyedSums]:
-    """Each unbroken piece of a run under its start. Pieces that meet are joined when they are read."""
-    if plan.reference.power_curve is None or not len(valid):
-        return {}
-    start_ms = valid.start_ms
-    pieces = KeyedSums.of(
-        first_of_stretch(start_ms, start_ms[1:] - start_ms[:-1] != valid.length_ms),
-        measured_kwh=valid.measured_kwh,
-        predicted_kwh=valid.predicted_kwh,
-        auxiliary_kwh=np.where(np.isnan(valid.auxiliary_kwh), 0, valid.auxiliary_kwh),
-        density_kgm3=valid.test_density_kgm3,
-    )
-    return {"runs": pieces, "biases": tally_biases(valid, plan)}
-
-
-def runs(sums: Sums, plan: Plan) -> list[Run]:
-    """Table 5.6."""
-    whole, metered = _whole_runs(sums, plan), plan.rules.energy == "meter"
-    columns = (whole[name].tolist() for name in ("count", "predicted_kwh", "auxiliary_kwh", "measured_kwh"))
-    return [
-        Run(
-            start=to_datetime(start_ms),
-            end=to_datetime(start_ms + int(count) * plan.segment_ms),
-            hours=count * segment_h(plan),
-            predicted_kwh=predicted_kwh,
-            system_kwh=measured_kwh - auxiliary_kwh if metered else None,
-            auxiliary_kwh=auxiliary_kwh if metered else None,
-            measured_kwh=measured_kwh,
-        )
-        for start_ms, count, predicted_kwh, auxiliary_kwh, measured_kwh in zip(
-            whole.keys.tolist(), *columns, strict=True
-        )
-    ]
-
-
-def energy_ratio(sums: Sums, plan: Plan, reasons: Reasons) -> Ter:
-    """Eq. 22. Measured energy is never adjusted (3.7)."""
-    whole = _whole_runs(sums, plan)
-    measured_kwh, predicted_kwh, count = (whole.total(name) for name in ("measured_kwh", "predicted_kwh", "count"))
-    if predicted_kwh <= 0:
-        raise Unavailable("The reference curve predicts no energy for the valid segments. Supply stronger wind.")
-    return Ter(
-        value=measured_kwh / predicted_kwh,
-        measured_kwh=measured_kwh,
-        predicted_kwh=predicted_kwh,
-        hours=count * segment_h(plan),
-        runs=len(whole),
-        energy_from=plan.rules.energy,
-        mean_density_kgm3=whole.total("density_kgm3") / count,
-        uncertainty=uncertainty(whole, sums["biases"], plan, reasons),
-    )
-
-
-def _whole_runs(sums: Sums, plan: Plan) -> KeyedSums:
-    required_reference(plan)
-    pieces = sums["runs"]
-    if not len(pieces):
-        raise Unavailable(NO_VALID_SEGMENT)
-    end_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
-    return pieces.regrouped(first_of_stretch(pieces.keys, pieces.keys[1:] != end_ms[:-1]))

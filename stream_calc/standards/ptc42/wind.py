@@ -8,21 +8,24 @@ from pydantic import Field
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.bins import edge_bin, round_for_binning
 from stream_calc.formulas.statistics import fit_line
-from stream_calc.formulas.sums import KeyedSums, Sums, paired
+from stream_calc.formulas.sums import KeyedSums, paired
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, segment_h
 from stream_calc.segments import Assessed
 from stream_calc.segments.assessed import free_wind
-from stream_calc.standards.model import Reasons, Section
+from stream_calc.standards.model import Context, Inputs, ResultModel
+
+_SIXTH_OF_A_DISC = 0.5533
+"""A sixth of a circle's area lies further than this many radii above its centre."""
 
 
-class ShearLevel(Section):
+class ShearLevel(ResultModel):
     channel: str
     height_m: float
     wind_speed_mps: float
 
 
-class Shear(Section):
+class Shear(ResultModel):
     """Appendix A.6."""
 
     exponent: float
@@ -31,67 +34,39 @@ class Shear(Section):
     levels: list[ShearLevel]
 
 
-class CorrelationCell(Section):
-    """One entry of Table 5.2. A cell that is not `measured` follows its sector's mean speed ratio."""
-
-    from_mps: float
-    hours: float
-    adjustment_mps: float
-    measured: bool
-
-
-class CorrelationSector(Section):
-    """A sector without enough data has no ratio and no cells."""
-
-    from_deg: float
-    to_deg: float
-    hours: float
-    speed_ratio: float | None
-    cells: list[CorrelationCell]
-
-
-class Correlation(Section):
-    """The correlation test (4.2.4)."""
-
-    hours: float
-    sectors: list[CorrelationSector]
-
-
-_SIXTH_OF_A_DISC = 0.5533
-"""A sixth of a circle's area lies further than this many radii above its centre."""
-
-
-def tally_shear(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
+def sum_shear(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+    plan = context.plan
     if plan.shear is None:
         return {}
     channels = list(plan.shear.heights_m)
-    blowing = round_for_binning(np.array([segments[name] for name in channels])) >= plan.shear.min_wind_speed_mps
-    used = free_wind(segments, channels, plan) & blowing.all(axis=0)
+    strong_enough = round_for_binning(np.array([segments[name] for name in channels])) >= plan.shear.min_wind_speed_mps
+    used = free_wind(segments, channels, plan) & strong_enough.all(axis=0)
     speeds_mps = {f"mean_{name}": segments[name][used] for name in channels}
     return {"shear": KeyedSums.of(np.zeros(np.count_nonzero(used), dtype=np.int64), **speeds_mps)}
 
 
-def shear(sums: Sums, plan: Plan, reasons: Reasons) -> Shear:
+def shear(inputs: Inputs) -> Shear:
     """The exponent of eq. A.8 that fits the mean speeds best."""
+    sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
     agreed = given(plan.shear, "Give shear.heights_m in the plan: the height of each wind speed channel.")
-    seen = sums["shear"]
-    if not len(seen):
+    speeds = sums["shear"]
+    if not len(speeds):
         raise Unavailable(f"Supply segments with {agreed.min_wind_speed_mps:g} m/s or more at all of shear.heights_m.")
     levels = [
-        ShearLevel(channel=channel, height_m=height_m, wind_speed_mps=seen.mean(f"mean_{channel}")[0])
+        ShearLevel(channel=channel, height_m=height_m, wind_speed_mps=speeds.mean(f"mean_{channel}")[0])
         for channel, height_m in sorted(agreed.heights_m.items(), key=lambda level: level[::-1])
     ]
     exponent = fit_line(*np.log([(level.height_m, level.wind_speed_mps) for level in levels]).T).slope
     return Shear(
         exponent=exponent,
-        hours=seen.total("count") * segment_h(plan),
+        hours=speeds.total("count") * segment_h(plan),
         energy_ratio=reasons.attempt("shear.energy_ratio", _rotor_energy_ratio, exponent, plan),
         levels=levels,
     )
 
 
 def three_point_energy_ratio(exponent: float, *, upper: float, lower: float) -> float:
-    """E3/E1, eq. A.10. `upper` and `lower` are heights over the hub's."""
+    """E3/E1, eq. A.10. `upper` and `lower` are heights divided by the hub height."""
     return float(upper ** (3 * exponent) + 1 + lower ** (3 * exponent)) / 3
 
 
@@ -103,8 +78,35 @@ def _rotor_energy_ratio(exponent: float, plan: Plan) -> float:
     return three_point_energy_ratio(exponent, upper=1 + reach, lower=1 - reach)
 
 
-def tally_correlation(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
+class CorrelationCell(ResultModel):
+    """One entry of Table 5.2. A cell that is not `measured` follows its sector's mean speed ratio."""
+
+    from_mps: float
+    hours: float
+    adjustment_mps: float
+    measured: bool
+
+
+class CorrelationSector(ResultModel):
+    """A sector without enough data has no ratio and no cells."""
+
+    from_deg: float
+    to_deg: float
+    hours: float
+    speed_ratio: float | None
+    cells: list[CorrelationCell]
+
+
+class Correlation(ResultModel):
+    """The correlation test (4.2.4)."""
+
+    hours: float
+    sectors: list[CorrelationSector]
+
+
+def sum_correlation(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
     """Concurrent speeds by sector and by 1 m/s row of the mast's speed."""
+    plan = context.plan
     if plan.correlation is None:
         return {}
     used = free_wind(segments, (*anemometers(plan), "wind_direction_deg", "turbine_wind_speed_mps"), plan)
@@ -114,7 +116,8 @@ def tally_correlation(segments: Assessed, plan: Plan) -> dict[str, KeyedSums]:
     return {"correlation": KeyedSums.of(keys, mast_mps=mast_mps, turbine_mps=turbine_mps)}
 
 
-def correlation(sums: Sums, plan: Plan) -> Correlation:
+def correlation(inputs: Inputs) -> Correlation:
+    sums, plan = inputs.sums, inputs.plan
     hint = "Add a [correlation] table to the plan if turbine_wind_speed_mps is the undisturbed wind at the turbine."
     agreed, cells = given(plan.correlation, hint), sums["correlation"]
     filled = cells["count"] * plan.rules.segment_minutes >= agreed.min_cell_minutes

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from ingest import simulator
-from stream_calc.standards.table import Sections
+from stream_calc.standards.table import StandardResults
 from stream_calc.times import DAY_MS, HOUR_MS
 from tests.support.command import analyse_json
 from tests.support.results import assert_same_results
@@ -58,9 +58,9 @@ def live(tmp_path_factory):
 
 def test_every_result_runs_live_and_equals_that_of_the_files(live):
     _, found, from_files = live
-    assert [name for name in Sections.model_fields if found[name] is None] == []
+    assert [name for name in StandardResults.model_fields if found[name] is None] == []
     assert found["shear"]["exponent"] == approx(0.2)
-    assert_same_results(*({name: each[name] for name in Sections.model_fields} for each in (found, from_files)))
+    assert_same_results(*({name: each[name] for name in StandardResults.model_fields} for each in (found, from_files)))
 
 
 def test_the_route_compares_two_turbines(live):

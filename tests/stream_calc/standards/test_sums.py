@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from ingest import simulator
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.segments.totals import Totals
-from stream_calc.standards.table import Sections, build, tally
+from stream_calc.standards.model import Context
+from stream_calc.standards.table import TABLE, StandardResults, standard_results, tally
 from stream_calc.times import HOUR_MS
 from tests.support.planted import analysed, entry, ms, plan_of, records, results
 
@@ -40,11 +41,19 @@ def whole_test():
         rows.fields["turbine_wind_speed_mps"] = 1.03 * rows.fields["wind_speed_1_mps"]
     segments = analysed(PLAN, *chunks, logbook=LOGBOOK).segments
     densities = Totals.of(segments).densities(PLAN)
-    return segments, densities, build(tally(segments, PLAN, densities, LOGBOOK), PLAN, densities, LOGBOOK)
+    return segments, densities, standard_results(tally(segments, PLAN, densities, LOGBOOK), PLAN, densities, LOGBOOK)
 
 
 def test_that_test_has_every_result():
     assert [name for name, result in whole_test()[2] if result is None] == []
+
+
+def test_every_result_is_in_the_table_and_no_two_share_a_name_for_their_sums():
+    assert {"unavailable", *TABLE} == set(StandardResults.model_fields)
+    segments, densities, _ = whole_test()
+    valid, context = segments.take(segments.valid), Context(PLAN, densities, LOGBOOK)
+    names = [name for each in TABLE.values() if each.sums for name in each.sums(valid, context)]
+    assert len(set(names)) == len(names) > 10
 
 
 @settings(max_examples=15)
@@ -56,7 +65,7 @@ def test_any_cuts_merged_in_any_order_give_the_same_results(cuts, random):
     random.shuffle(parts)
     merged = sum((Sums.from_bytes(part.to_bytes()) for part in parts), Sums())
     assert merged.to_bytes() == Sums.merged(reversed(parts)).to_bytes()
-    assert build(merged, PLAN, densities, LOGBOOK) == expected
+    assert standard_results(merged, PLAN, densities, LOGBOOK) == expected
 
 
 def test_a_sum_does_not_depend_on_its_order_where_floats_would():
@@ -88,5 +97,5 @@ def odd(*values):
 def test_odd_data_gives_strict_json_and_a_reason_for_each_null(columns, months):
     found = results(PLAN, *(records(f"2025-0{month + 1}-01T00:00Z", count=300, **columns) for month in range(months)))
     assert "NaN" not in found.model_dump_json()
-    nulls = {name for name in Sections.model_fields if getattr(found, name) is None}
-    assert nulls == {name for name in found.unavailable if name in Sections.model_fields}
+    nulls = {name for name in StandardResults.model_fields if getattr(found, name) is None}
+    assert nulls == {name for name in found.unavailable if name in StandardResults.model_fields}

@@ -2,7 +2,9 @@
 
 import pytest
 
-from stream_calc.standards.ptc42.setup import findings
+from stream_calc.formulas.sums import Sums
+from stream_calc.standards.model import Inputs
+from stream_calc.standards.ptc42.setup import setup
 from tests.support.planted import plan_of, ptc_plan, records, results
 
 ROTOR = {"rotor_diameter_m": 100, "hub_height_m": 80}
@@ -55,7 +57,8 @@ def test_the_layout(site, check, state):
 
 def test_a_plan_that_maps_no_pressure_has_no_known_barometer():
     source = {"name": "export", "kind": "segments", "stamp": "start", "channels": {"air_density_kgm3": {}}}
-    assert {each.check: each.state for each in findings(plan_of(sources=[source]), None)}["barometer"] == "unknown"
+    found = setup(Inputs(plan_of(sources=[source]), sums=Sums()))
+    assert {each.check: each.state for each in found}["barometer"] == "unknown"
 
 
 @pytest.mark.parametrize(
