@@ -1,1 +1,1 @@
-"""Storage, wiring, HTTP, notices and the command line."""
+"""The running service: storage, message intake, calculation, alerts, the HTTP API and the command line."""

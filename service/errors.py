@@ -1,4 +1,4 @@
-"""A refused request, as an RFC 9457 problem."""
+"""The error that refuses an HTTP request, and its response in the form of RFC 9457 (problem details)."""
 
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -18,7 +18,7 @@ class ProblemDetails(BaseModel):
 
 
 class Problem(HTTPException):
-    """Raise it in a route: `Problem(404, "what is wrong, and the mend")`."""
+    """Raise it in a route: `Problem(404, "What is wrong, and how to put it right.")`."""
 
 
 def problem_response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:

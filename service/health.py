@@ -1,4 +1,4 @@
-"""A turbine's health, which only the worker that serves it knows. Any process may ask for it."""
+"""Whether a turbine's rows are arriving and its results are current. Its worker knows; other processes ask it."""
 
 import asyncio
 from contextlib import suppress
@@ -24,7 +24,7 @@ class TurbineHealth(NamedTuple):
 
 
 async def fetch_health(service: Service, turbine: ServedTurbine, wait_s: float) -> TurbineHealth:
-    """First wait, up to that long, for the results to include every row that has been acknowledged."""
+    """Wait up to `wait_s` for the results to include every acknowledged row, whichever worker has the turbine."""
     if health := await own_health(service, turbine.id, wait_s):
         return health
     running = await service.read(leading_workers, [turbine.worker])
@@ -38,6 +38,7 @@ async def fetch_health(service: Service, turbine: ServedTurbine, wait_s: float) 
 
 
 async def own_health(service: Service, turbine_id: str, wait_s: float) -> TurbineHealth | None:
+    """As `fetch_health`, for a turbine of this process. None for any other."""
     turbine = service.turbines.own.get(turbine_id)
     if turbine is None:
         return None
@@ -62,6 +63,6 @@ async def own_health(service: Service, turbine_id: str, wait_s: float) -> Turbin
 
 
 def _receiving_timeout_ms(plan: Plan, source: Source) -> float:
-    """A source may miss one row and still be sending."""
+    """Long enough that a source may miss one row and still count as sending."""
     interval_ms = plan.segment_ms if source.kind == "segments" else source.sample_seconds * 1000
     return max(2.5 * interval_ms, _LEAST_TIMEOUT_MS)

@@ -1,4 +1,4 @@
-"""Pass readings and events to each turbine's viewers. Publishing never waits for a viewer."""
+"""Queue readings and events for each turbine's viewers (WebSocket clients). Publishing never waits for a viewer."""
 
 import asyncio
 from collections import defaultdict, deque
@@ -23,14 +23,16 @@ MOST_VIEWERS = 1000
 READINGS_BEHIND = 1000
 """A viewer with this many messages waiting misses its oldest readings."""
 OTHERS_BEHIND = 1000
-"""A viewer that is behind by this many other messages is sent away, and starts afresh when it returns."""
+"""A viewer with this many other messages waiting is disconnected, and starts afresh when it reconnects."""
 
 
 class ViewerDisconnected(Exception):
-    """The viewer is to reconnect. The message says why."""
+    """The service is closing this viewer's connection, and the viewer should reconnect. The message says why."""
 
 
 class Viewer:
+    """The messages waiting for one WebSocket client. Readings may be dropped; nothing else is."""
+
     def __init__(self) -> None:
         self._readings: deque[tuple[int, str]] = deque(maxlen=READINGS_BEHIND)
         self._others: deque[tuple[int, str]] = deque(maxlen=OTHERS_BEHIND)
@@ -65,14 +67,16 @@ def message_of(turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) ->
 
 
 class Hub:
+    """Routes each message to the turbine's viewers, in this process and on other workers."""
+
     def __init__(self) -> None:
         self.viewers: dict[str, set[Viewer]] = {}
         self.watched_elsewhere: set[str] = set()
-        """The turbines that viewers of the fleet's other processes watch."""
+        """The turbines that have viewers on other workers."""
         self.forward: Callable[[str, Kind, str], None] = lambda turbine, kind, message: None
         self.on_first_viewer: Callable[[], None] = lambda: None
         self.changed: dict[str, asyncio.Event] = {}
-        """For each watched turbine, set when its viewers are due a new status."""
+        """For each watched turbine, an event that is set when its viewers need a new status."""
         self._loop = asyncio.get_running_loop()
 
     @property
@@ -83,24 +87,25 @@ class Hub:
         return turbine in self.viewers or turbine in self.watched_elsewhere
 
     def publish(self, turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) -> None:
-        """To that turbine's viewers in the whole fleet. Any thread may call it."""
+        """Send to the turbine's viewers on all workers. Any thread may call it."""
         if self.is_watched(turbine):
             self._loop.call_soon_threadsafe(self.broadcast, turbine, kind, message_of(turbine, kind, data))
 
     def broadcast(self, turbine: str, kind: Kind, message: str) -> None:
+        """As `publish`, for an encoded message. Call it only on the event loop."""
         self.deliver(turbine, kind, message)
         if turbine in self.watched_elsewhere:
             self.forward(turbine, kind, message)
 
     def deliver(self, turbine: str, kind: Kind, message: str) -> None:
-        """To this process's viewers. An empty message only says that the status has changed."""
+        """Send to this process's viewers. An empty message only signals that the status has changed."""
         for viewer in self.viewers.get(turbine, ()) if message else ():
             viewer.offer(kind, message)
         if (kind == "alert" or not message) and turbine in self.changed:
             self.changed[turbine].set()
 
     def status_changed(self, turbine: str) -> None:
-        """Any thread may call it."""
+        """Have a new status sent to the turbine's viewers. Any thread may call it."""
         if self.is_watched(turbine):
             self._loop.call_soon_threadsafe(self.broadcast, turbine, "status", "")
 
@@ -125,6 +130,8 @@ class Hub:
 
 
 class ReadingFeed:
+    """Counts committed rows, notes when each source was last heard, and sends the readings to viewers."""
+
     def __init__(self, turbines: Turbines, live: Hub) -> None:
         self.heard_ms: dict[tuple[str, str], int] = {}
         """When each turbine's source last sent a row."""
@@ -149,7 +156,7 @@ class ReadingFeed:
 
 
 def live_readings(plan: Plan, rows: Rows) -> Iterator[dict[str, str | float | None]]:
-    """Each row as `time` and its channels, corrected. A value that is no reading is null."""
+    """Each row as `time` and its calibrated channels. A missing or invalid value is None."""
     channels = {name: values.tolist() for name, values in corrected(plan, rows).items()}
     for place, time_ms in enumerate(rows.time_ms.tolist()):
         values = {name: each[place] if isfinite(each[place]) else None for name, each in channels.items()}

@@ -27,7 +27,7 @@ _COLUMNS = (
 
 
 class LogbookEditor:
-    """One turbine's logbook. Nothing is stored before `save`."""
+    """Changes one turbine's logbook, which it locks for the transaction. Nothing is stored before `save`."""
 
     def __init__(self, connection: Connection, turbine_id: str, parties: Sequence[str], now_ms: int) -> None:
         self._connection, self._turbine_id, self._parties = connection, turbine_id, parties
@@ -39,7 +39,7 @@ class LogbookEditor:
         self._events: list[tuple[LogbookEvent, Entry]] = []
 
     def propose(self, entry: Entry, by: str) -> Entry:
-        """It gets the next number. Where the plan names parties, it cannot come already agreed."""
+        """Add the entry under the next number. Where the plan names parties, it cannot start as agreed."""
         self._numbered += 1
         result = self.adopt(entry.model_copy(update={"id": str(self._numbered)}), by)
         if entry.state == "withdrawn":
@@ -47,15 +47,15 @@ class LogbookEditor:
         return self.agree(result, by, None, None) if entry.state == "agreed" and not self._parties else result
 
     def has_equivalent(self, entry: Entry) -> bool:
-        """Whether some entry says the same for the same reason, whoever wrote it and whatever became of it."""
+        """Whether an entry has the same action, period and reason, whatever its author and state."""
         return _content(entry) in self._contents
 
     def adopt(self, entry: Entry, by: str) -> Entry:
-        """Store a proposal under the id that it has."""
+        """Add a proposal under the id that it already has, such as one that a sensor's alert proposes."""
         return self._record("proposed", entry.model_copy(update={"state": "proposed", "agreed_by": ()}), by)
 
     def agree(self, entry: Entry, by: str | None, party: str | None, reason: str | None) -> Entry:
-        """It is agreed once each of the parties has said so. Saying so twice changes nothing."""
+        """Record an agreement. The entry is agreed once every party has agreed. Agreeing twice changes nothing."""
         agreed_by = tuple(dict.fromkeys(filter(None, (*entry.agreed_by, party or by))))
         state = "agreed" if set(self._parties) <= set(agreed_by) else "proposed"
         if entry.state == "agreed" or (state, agreed_by) == (entry.state, entry.agreed_by):
@@ -92,7 +92,7 @@ class ShownEntry(Entry):
 
 
 class LogbookView:
-    """One turbine's logbook, on one snapshot of the database."""
+    """Reads one turbine's logbook, with the proposals that come from alerts, on one snapshot of the database."""
 
     def __init__(self, connection: Connection, plan: Plan) -> None:
         self._connection, self._plan = connection, plan
@@ -121,7 +121,7 @@ class LogbookView:
         )
 
     def effect(self, entry: Entry) -> Effect | None:
-        """None, too, before the turbine's first calculation."""
+        """How the entry changes the results. None before the first calculation, or if it can change no figure."""
         return effect_of(self._view.plan, self._stored, entry, self._totals_under) if self._view else None
 
     @cached_property
@@ -129,7 +129,7 @@ class LogbookView:
         return histories(self._connection, self._plan.turbine.id)
 
     def _totals_under(self, logbook: Sequence[Entry]) -> Totals:
-        """One side of every entry's effect is the logbook as it stands."""
+        """Cached, because every entry's effect is measured against the same current logbook."""
         agreed = tuple(each for each in logbook if each.state == "agreed")
         if agreed not in self._totals:
             self._totals[agreed] = totals_under(self._view.plan if self._view else self._plan, agreed, self._store)

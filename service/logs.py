@@ -1,4 +1,4 @@
-"""Log lines on standard error: plain text, or one JSON object each."""
+"""Set up logging to standard error, as plain text or as one JSON object a line."""
 
 import asyncio
 import json
@@ -40,7 +40,7 @@ class _Json(logging.Formatter):
 
 
 def _is_no_cancellation(record: logging.LogRecord) -> bool:
-    """uvicorn reports a request that it cut short at a stop as a fault, besides saying that it did so."""
+    """Drop the traceback that uvicorn logs for a request cancelled at shutdown. It logs the cancelling too."""
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
@@ -51,6 +51,6 @@ def set_up_logs(log_format: str, worker: str) -> None:
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
     logging.getLogger("uvicorn.error").addFilter(_is_no_cancellation)
     logging.captureWarnings(True)
-    warnings.filterwarnings("ignore", "The 'alias' attribute")  # FastAPI's own doing, for a model that is built late
+    warnings.filterwarnings("ignore", "The 'alias' attribute")  # FastAPI causes it, for a model that is built late
     for name in _QUIET:
         logging.getLogger(name).setLevel(logging.WARNING)

@@ -1,4 +1,4 @@
-"""How the service is set up. Each field is an option of `serve` and a WINDWATCH_ variable."""
+"""The service's settings. Each field is an option of `serve` and a WINDWATCH_ environment variable."""
 
 from ipaddress import ip_address
 from pathlib import Path

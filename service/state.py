@@ -1,4 +1,4 @@
-"""The parts of a running service, as routes and background tasks see them."""
+"""`Service` holds the parts of a running service, for the routes and the worker's background tasks."""
 
 import asyncio
 import logging
@@ -38,18 +38,19 @@ class Service:
     results: ResultsCache
     url: str
     notice: str | None = None
-    """What every page should say of the data, such as that it is simulated."""
+    """A remark on the data that every page shows, such as that it is simulated."""
     ask_other_worker: Callable[[str, float], Awaitable[Any]] | None = None
     """Ask a turbine's worker for its health, waiting so many seconds. None on SQLite, which has only one worker."""
     transport: Listener | Subscriber | None = None
     """None while this process stands by."""
     mqtt_url: str = ""
-    """Where devices publish. A broker's holds its password."""
+    """Where devices publish. A broker's URL includes its password."""
     standing_by: bool = False
     plan_problems: list[str] = field(default_factory=list)
     view_slots: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(8))
+    """Limits the requests that hold a database snapshot while they wait for a thread."""
     status_lock: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """Viewers' statuses are made one at a time. Each busy thread would slow the one that commits messages."""
+    """Viewers' statuses are built one at a time, as each busy thread slows the one that commits messages."""
 
     async def read(self, reader: Callable[[Connection, *Arguments], Result], *arguments: *Arguments) -> Result:
         """Call `reader` in a thread, on one snapshot of the database."""
@@ -61,7 +62,7 @@ class Service:
         return await asyncio.to_thread(in_a_snapshot)
 
     def serve(self, own: dict[str, ServedTurbine]) -> None:
-        """From now on these are the turbines that this process takes in and calculates."""
+        """Make these the turbines that this process takes in and calculates."""
         changed = [turbine.id for turbine in own.values() if turbine != self.turbines.own.get(turbine.id)]
         self.turbines.own = own
         self.calculator.wake(changed)
@@ -85,7 +86,7 @@ class Service:
 
     @property
     def problem(self) -> str | None:
-        """Why this process takes in no messages, unless that is because it stands by."""
+        """Why this process takes in no messages. Standing by is not a problem."""
         if self.intake.problem or self.standing_by:
             return self.intake.problem
         return self.transport.problem if self.transport else "the service is starting"

@@ -1,4 +1,4 @@
-"""The one check in front of every route and WebSocket. What is not listed as open needs a token."""
+"""Middleware that checks host, origin and token for every route and WebSocket. Only the listed paths are open."""
 
 import time
 from typing import Any
@@ -112,6 +112,6 @@ def cookie_name(connection: HTTPConnection) -> str:
 
 
 def _check_login_size(connection: HTTPConnection) -> None:
-    """This is the only body that is read from a stranger."""
+    """The log-in is the only body that is read without a token, so its size is limited."""
     if "transfer-encoding" in connection.headers or int(connection.headers.get("content-length", 0)) > _MAX_LOGIN_BYTES:
         raise Problem(413, f"A log-in states its length, which is at most {_MAX_LOGIN_BYTES} bytes.")

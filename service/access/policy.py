@@ -30,6 +30,8 @@ _SECRET_COMMAND = 'python -c "import secrets; print(secrets.token_urlsafe(24))"'
 
 @dataclass(frozen=True, slots=True)
 class Caller:
+    """Who made a request."""
+
     role: Role
     name: str | None = None
     """The name of a named token. A route records it in place of any name that the request claims."""
@@ -52,6 +54,8 @@ class Device(_Table):
 
 
 class Credentials(_Table):
+    """The contents of the access file."""
+
     tokens: tuple[NamedToken, ...] = ()
     devices: tuple[Device, ...] = ()
 
@@ -79,6 +83,8 @@ def read_credentials(path: Path) -> Credentials:
 
 
 class Access:
+    """Decides who is let in. It refuses settings that leave a reachable address without a token or password."""
+
     def __init__(self, settings: Settings) -> None:
         credentials = read_credentials(settings.access) if settings.access else Credentials()
         self._callers = _callers_by_digest(settings, credentials)
@@ -98,14 +104,14 @@ class Access:
 
     @property
     def operator_names(self) -> set[str]:
-        """Of the named tokens that may write."""
+        """The names of the tokens that may write."""
         return {caller.name for caller in self._callers.values() if caller.name and caller.role == "operator"}
 
     def caller(self, token: str) -> Caller | None:
-        return self._callers.get(_digest(token))  # by digest, so that the time taken tells nothing of a token
+        return self._callers.get(_digest(token))  # by digest, against timing attacks
 
     def new_session(self, token: str, expires_s: int) -> str:
-        """A cookie's value. It does not reveal the token, any worker can check it, and it dies with the token."""
+        """A session cookie's value. It hides the token, any worker can check it, and it ends with the token."""
         return f"{expires_s}.{_signature(_digest(token), str(expires_s))}"
 
     def session_caller(self, session: str, now_s: int) -> Caller | None:
@@ -116,12 +122,13 @@ class Access:
         return None
 
     def serves_host(self, name: str) -> bool:
-        """A web page can point a name of its own at 127.0.0.1, but not an address or `localhost`."""
+        """Against DNS rebinding: a page can point its own name at 127.0.0.1, but not an address or `localhost`."""
         if not self._local and not self.allowed_hosts:
-            return True  # we cannot know our names, and a page that borrows one has no token
+            return True  # the service's names are unknown, and a rebinding page has no token
         return name in self.allowed_hosts or name == "localhost" or _is_ip_address(name)
 
     def admit_device(self, username: str | None, password: bytes | None) -> Permit | None:
+        """A check of the topics that the device may publish to, or None if its password is wrong."""
         if device := self._devices.get(username or ""):
             topics = TopicTree((each, each) for each in device.topics)
             return (
@@ -145,7 +152,7 @@ class Access:
 
 
 def host_name(place: str) -> str:
-    """Of a URL, or of a name with or without a port. Empty if there is none."""
+    """The host in a URL, or in a name with or without a port. Empty if there is none."""
     try:
         return urlsplit(place if "//" in place else f"//{place}").hostname or ""
     except ValueError:
@@ -201,7 +208,7 @@ def _signature(digest: bytes, expires: str) -> str:
 
 
 def author_of(access: Access, caller: Caller, claimed: str | None) -> str | None:
-    """A named token's name, whatever the request claims. No other caller may sign with that name."""
+    """The name to record: a named token's own, or else the claimed one, which must not be a token's name."""
     if caller.name:
         return caller.name
     if claimed and normalised_name(claimed) in map(normalised_name, access.operator_names):
@@ -215,7 +222,7 @@ def normalised_name(name: str) -> str:
 
 
 def party_of(parties: Sequence[str], caller: Caller, claimed: str | None, token_names: Collection[str]) -> str:
-    """A named token speaks for the party of that name alone, and no other token speaks for that party."""
+    """The party that the caller agrees for. A named token agrees only for its own name, and no other token does."""
     by_name = {normalised_name(party): party for party in parties}
     listed = " or ".join(f'"{party}"' for party in parties)
     if caller.name:

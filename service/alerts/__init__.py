@@ -1,1 +1,1 @@
-"""Alerts that need a running service."""
+"""Alerts that need a running service, because they depend on when messages arrive."""

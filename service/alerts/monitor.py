@@ -18,9 +18,11 @@ from stream_calc.times import DAY_MS, MINUTE_MS
 
 _BACKLOG_ROWS, _BACKLOG_MS = 18, 10 * MINUTE_MS
 _BACKLOG_SPEED, _PAUSE_MS = 5, 2500
-"""A backlog is more old data than both of those, coming so many times faster than real time and with no such pause."""
+"""A source has a backlog when it has sent over `_BACKLOG_ROWS` and `_BACKLOG_MS` of old data, this many times faster
+than real time and with no pause this long.
+"""
 _CURRENT_MS = DAY_MS
-"""A source that has sent only older rows is a replay, and nobody misses it when it ends."""
+"""A source that has sent only rows older than this is replaying history, and raises no silence alert when it stops."""
 _TOO_FAR_AHEAD = "is over a day ahead"
 """The decoder's words for a row that it refuses for its stamp."""
 
@@ -28,6 +30,8 @@ _WALL_CLOCK_KINDS = ("silence", "clock")
 
 
 class SourceMonitor:
+    """Watches one source's messages for silence, a wrong clock, dead or stuck sensors, and a backlog."""
+
     def __init__(self, plan: Plan, source: Source, faults: Faults, heard_ms: int) -> None:
         """`heard_ms` is when it last sent current data, or 0."""
         self.name, self.faults = source.name, faults
@@ -42,7 +46,7 @@ class SourceMonitor:
         self._row_ms = 1000 * source.sample_seconds if self._stalls else plan.segment_ms
         self._backlog_ms = max(_BACKLOG_ROWS * self._row_ms, _BACKLOG_MS)
         self._ahead_of_real_time_ms, self._old_row_ms = 0.0, 0
-        """How much old data has come in a hurry, and when the last of it came."""
+        """How much old data has come faster than real time, and when the last of it came."""
 
     def take(self, rows: Sequence[Row], refusal: str | None, received_ms: int) -> None:
         self._refusal = refusal
@@ -76,7 +80,7 @@ class SourceMonitor:
 
 
 class SavedState(NamedTuple):
-    """What the monitor needs from before a restart."""
+    """What the monitor reads back after a restart: its open alerts, and when each source was last heard."""
 
     opened_ms: dict[str, dict[Fault, int]]
     heard_ms: dict[tuple[str, str], int]
@@ -87,7 +91,7 @@ class SavedState(NamedTuple):
 
 
 class MonitorUpdates(NamedTuple):
-    """What the monitor has to store. Storing it twice does no harm."""
+    """What the monitor has found since it was last asked. Storing it twice does no harm."""
 
     changes: list[tuple[str, Finding | Recovery]]
     heard_ms: dict[tuple[str, str], int]
@@ -102,6 +106,8 @@ class MonitorUpdates(NamedTuple):
 
 
 class Monitor:
+    """Watches all the sources of a worker's turbines. It does no I/O, and the caller passes in the time."""
+
     def __init__(self, now_ms: int) -> None:
         self._updates = MonitorUpdates([], {})
         self.plans: dict[str, Plan] = {}
@@ -111,7 +117,7 @@ class Monitor:
         self._next_minute_ms = 0
 
     def set_plans(self, plans: Mapping[str, Plan], saved: SavedState, now_ms: int) -> None:
-        """`saved` is used for the turbines that are new."""
+        """`saved` is used only for the turbines that are new to the monitor."""
         for turbine in self.plans.keys() - plans.keys():
             del self._faults[turbine], self._sources[turbine]
         for turbine, plan in plans.items():
@@ -141,12 +147,12 @@ class Monitor:
         self._updates.changes.append((turbine, change))
 
     def take(self, messages: Iterable[Decoded], received_ms: int) -> None:
-        """A retained message is no sign of life, and says nothing of the clock."""
+        """Check committed messages. A retained one is skipped: it shows nothing of the source's state or clock."""
         fleet = self._sources
         for turbine, source, rows, refusal, retained in messages:
             try:
                 device = fleet[turbine][source]
-            except KeyError:  # its plan has only just come or gone
+            except KeyError:  # its plan has just been added or removed
                 continue
             if retained:
                 continue
@@ -164,11 +170,11 @@ class Monitor:
         return any(each.has_backlog(now_ms) for each in self._sources.get(turbine, {}).values())
 
     def restart_silence_timers(self, now_ms: int) -> None:
-        """Time in which the service could store nothing is not held against a device."""
+        """Call it while the service cannot store messages, so that this time does not count as silence."""
         self._listening_since_ms = now_ms
 
     def check(self, service_problem: str | None, now_ms: int) -> None:
-        """Call it every few seconds."""
+        """Look for silent sources and expiring calibrations. Call it every few seconds."""
         listened_ms, is_minute_up = now_ms - self._listening_since_ms, now_ms >= self._next_minute_ms
         for turbine, own in self._sources.items():
             for device in own.values():

@@ -1,4 +1,4 @@
-"""Alerts, silences, and the notices that were sent."""
+"""Routes for alerts, silences, and the notices that were sent."""
 
 from typing import Annotated
 
@@ -9,8 +9,7 @@ from service.access.policy import author_of
 from service.api.dependencies import CallerDep, Page, PagingDep, ServiceDep, find_turbine, refuse_ambiguous_time
 from service.clock import now_ms
 from service.errors import Problem
-from service.storage import alerts as stored
-from service.storage import outbox
+from service.storage import alerts, outbox
 from service.storage.alerts import Silence, StoredAlert
 from service.storage.database import storable
 from service.storage.outbox import Delivery
@@ -60,7 +59,7 @@ def list_alerts(
 ) -> Page[StoredAlert]:
     """Alerts of the whole fleet, newest first."""
     with service.database.reading() as connection:
-        return paging.page(*stored.find_alerts(connection, paging.limit, paging.offset, turbine, state, kind))
+        return paging.page(*alerts.find_alerts(connection, paging.limit, paging.offset, turbine, state, kind))
 
 
 @router.post("/alerts/{id}/acknowledge")
@@ -70,7 +69,7 @@ def acknowledge_alert(
     """Say that someone is seeing to an open alert. It still resolves by itself. Any other alert stays as it is."""
     author = author_of(service.access, caller, body.author if body else None)
     with service.database.writing() as connection:
-        alert = stored.acknowledge(connection, storable(id), author)
+        alert = alerts.acknowledge(connection, storable(id), author)
     if alert is None:
         raise Problem(404, f'There is no alert "{id[:80]}". GET /api/v1/alerts lists them.')
     return alert
@@ -80,7 +79,7 @@ def acknowledge_alert(
 def list_silences(service: ServiceDep, paging: PagingDep, turbine: TurbineFilter) -> Page[Silence]:
     """Silences, newest first."""
     with service.database.reading() as connection:
-        found = stored.all_silences(connection, turbine, now_ms())
+        found = alerts.all_silences(connection, turbine, now_ms())
     return paging.page(paging.cut(found), len(found))
 
 
@@ -96,14 +95,14 @@ def add_silence(service: ServiceDep, caller: CallerDep, body: NewSilence) -> Sil
     columns = body.model_dump(include={"turbine", "kind", "channel", "reason"})
     author = author_of(service.access, caller, body.author)
     with service.database.writing() as connection:
-        return stored.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=until_ms, author=author)
+        return alerts.add_silence(connection, time_ms, **columns, from_ms=from_ms, to_ms=until_ms, author=author)
 
 
 @router.delete("/silences/{id}")
 def end_silence(service: ServiceDep, id: Annotated[int, Path(ge=1, lt=2**63)]) -> Silence:
     """End a silence now. It stays in the list, as expired."""
     with service.database.writing() as connection:
-        silence = stored.end_silence(connection, id, now_ms())
+        silence = alerts.end_silence(connection, id, now_ms())
     if silence is None:
         raise Problem(404, f"There is no silence {id}. GET /api/v1/silences lists them.")
     return silence

@@ -75,6 +75,8 @@ ROUTERS: tuple[APIRouter, ...] = (
 
 
 class BodyLimit:
+    """Middleware that refuses a large request body. Uploads have their own limit."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
@@ -96,7 +98,7 @@ class BodyLimit:
 
 
 def mount_docs(app: FastAPI) -> None:
-    """FastAPI's own route would make the document on the event loop, and hold up every message for a second."""
+    """Serve /docs. FastAPI's own route would build the document on the event loop, and block it for a second."""
     app.add_route("/openapi.json", lambda _: JSONResponse(app.openapi()), include_in_schema=False)
     app.add_route("/docs", lambda _: HTMLResponse(_DOCS_PAGE), include_in_schema=False)
     app.add_route(
@@ -106,6 +108,8 @@ def mount_docs(app: FastAPI) -> None:
 
 
 class _Files(StaticFiles):
+    """The dashboard's static files."""
+
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(_ALIASES.get(scope["path"], path), scope)
         response.headers["cache-control"] = "no-cache"  # checked by ETag, so an upgrade never mixes old and new modules

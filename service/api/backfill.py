@@ -23,7 +23,7 @@ from stream_calc.times import MINUTE_MS, to_datetime
 
 router = APIRouter(prefix="/turbines/{id}", tags=["back-fill"])
 
-_ABANDONED_MS = MINUTE_MS  # without a step: the process that was storing it has died
+_ABANDONED_MS = MINUTE_MS  # with no progress for this long, the process that was storing it has died
 _OTHER_WORKER_WAIT_S = 15
 
 

@@ -1,4 +1,4 @@
-"""The dashboard's charts. They change with the dashboard, so they are no part of the documented API."""
+"""Routes for the dashboard's charts. They change with the dashboard, so they are not part of the documented API."""
 
 from collections.abc import Iterable
 from typing import Annotated
@@ -39,7 +39,7 @@ class Exclusion(BaseModel):
 
 
 def _bounded(period: Span, data: Span | None) -> Span:
-    """An end that was left out is that of the data."""
+    """The period, with an open end replaced by that end of the data."""
     first_ms, last_ms = data or (now_ms(), now_ms())
     from_ms = min(first_ms, period.to_ms) if period.from_ms == ALL_TIME.from_ms else period.from_ms
     to_ms = max(last_ms, from_ms) if period.to_ms == ALL_TIME.to_ms else period.to_ms
@@ -54,7 +54,7 @@ StepsDep = Annotated[TimeSteps, Depends(_steps, scope="function")]
 
 
 def _segments(view: View, span: Span, columns: Iterable[str]) -> Assessed:
-    """Only these columns, so that years of segments take little memory."""
+    """The span's segments with only these columns, so that years of them take little memory."""
     names, length_ms = tuple(columns), view.plan.segment_ms
     parts = [Assessed.of(length_ms, each.start_ms, {name: each[name] for name in names}) for each in view.batches(span)]
     return Assessed.joined(length_ms, parts)

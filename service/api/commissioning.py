@@ -1,4 +1,4 @@
-"""What an engineer needs while wiring up a logger: what is heard, how it is read, and what was refused."""
+"""The route for commissioning a logger: the topics heard, how each field is read, and the messages refused."""
 
 from datetime import datetime
 

@@ -1,4 +1,4 @@
-"""Two periods, or two turbines, compared in the same wind."""
+"""The route that compares two periods, or two turbines, in the same wind."""
 
 from typing import Annotated
 

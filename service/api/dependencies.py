@@ -1,4 +1,4 @@
-"""What routes ask for in their signatures: the service, the turbine, a period, a page and current results."""
+"""FastAPI dependencies that routes share: the service, the caller, the turbine, a period, a page and results."""
 
 import asyncio
 import re
@@ -107,7 +107,7 @@ def period_between(from_: datetime | None, to: datetime | None, prefix: str = ""
 
 
 PeriodDep = Annotated[Span, Depends(_period)]
-"""`from` and `to`. One that is left out is that end of `ALL_TIME`."""
+"""The query's `from` and `to`. One that is left out is that end of `ALL_TIME`."""
 
 
 class Page(BaseModel, Generic[Item]):
@@ -148,6 +148,7 @@ PagingDep = Annotated[Paging, Depends(_paging)]
 
 
 async def health_of(service: ServiceDep, turbine: TurbineDep, request: Request) -> TurbineHealth:
+    """Wait for the calculation to catch up, and note for the response's header whether it did."""
     health = await fetch_health(service, turbine, _WAIT_S)
     request.scope["state"][CAUGHT_UP] = health.caught_up
     return health
@@ -157,7 +158,7 @@ HealthDep = Annotated[TurbineHealth, Depends(health_of)]
 
 
 def calculated_view(connection: Connection, turbine_id: str, health: TurbineHealth) -> View:
-    """Until the first calculation is done it is that of no rows, and `health` has said that it is behind."""
+    """The turbine's calculation. Before the first one it is empty, and `health` says that it has not caught up."""
     view = view_of(connection, turbine_id)
     if view is None and health.caught_up:
         raise Problem(503, f"The database has lost the results of {turbine_id}. Restart the service.")
@@ -165,7 +166,7 @@ def calculated_view(connection: Connection, turbine_id: str, health: TurbineHeal
 
 
 async def _view_slot(service: ServiceDep, health: HealthDep) -> AsyncIterator[None]:
-    """A view holds its connection while its route waits for a thread. Unless few do, they can block each other."""
+    """A view holds a connection while its route waits for a thread. Too many at once could deadlock."""
     async with service.view_slots:
         yield
 
@@ -181,7 +182,7 @@ def _view(
 
 
 ViewDep = Annotated[View, Depends(_view, scope="function")]
-"""On one snapshot, which ends when the route returns. It reads the database, so the route is a plain `def`."""
+"""A view on one snapshot, which ends when the route returns. It reads the database, so the route is a plain `def`."""
 
 
 def _results(service: ServiceDep, turbine: TurbineDep, health: HealthDep) -> Results:
@@ -193,7 +194,7 @@ ResultsDep = Annotated[Results, Depends(_results)]
 
 
 class CaughtUpHeader:
-    """Sets the header here, since FastAPI drops a dependency's headers when a route makes its own response."""
+    """Middleware that sets the header. FastAPI drops a dependency's headers when a route makes its own response."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

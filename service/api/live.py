@@ -1,4 +1,4 @@
-"""The WebSocket. Each viewer is sent its own queue by its own task, so a slow one delays nobody."""
+"""The WebSocket route. Each viewer has its own queue and sending task, so a slow one delays no other."""
 
 import asyncio
 import logging
@@ -62,7 +62,7 @@ async def _send(socket: WebSocket, viewer: Viewer, first: str) -> None:
 
 
 def _start_status_updates(service: Service, turbine: str) -> None:
-    """One task makes a turbine's status for all its viewers."""
+    """Start the one task that builds this turbine's status for all its viewers, unless it is running."""
     changed = service.live.changed[turbine]
     if changed not in _status_tasks:
         _status_tasks[changed] = asyncio.create_task(_send_status_updates(service, turbine, changed))

@@ -1,4 +1,4 @@
-"""The logbook: entries are proposed, then agreed or withdrawn, and none is ever changed or deleted."""
+"""Routes for the logbook. Entries are proposed, then agreed or withdrawn; none is ever changed or deleted."""
 
 import asyncio
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The health check and Prometheus metrics. Each process reports the turbines that it serves."""
+"""Routes for the health check and Prometheus metrics. Each process reports the turbines that it serves."""
 
 import asyncio
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""A turbine's plan, and its versions."""
+"""Routes for a turbine's plan and its earlier versions."""
 
 from datetime import datetime
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Every error of the API is an RFC 9457 problem."""
+"""Turn every exception that leaves a route into an RFC 9457 problem response."""
 
 import logging
 from collections.abc import Mapping

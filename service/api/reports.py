@@ -44,7 +44,7 @@ _ZIP = "application/zip"
 
 
 def record_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> Record:
-    """A saved or printed report has no headers, so it says itself if it is behind."""
+    """What a report is made from. A saved file has no headers, so it says itself if the calculation is behind."""
     notices = filter(None, (service.notice, None if health.caught_up else _BEHIND))
     return Record(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
 
@@ -89,7 +89,7 @@ def readings(
 
 
 def _reading_lines(database: Database, turbine: str, period: Span, source: str | None) -> Iterator[str]:
-    """It reads twice, first for the names of the fields. A slow reader holds no connection."""
+    """The CSV's lines. Rows are read twice, first for the field names. A slow download holds no connection."""
 
     def parts() -> Iterator[Arrivals]:
         for window in windows:

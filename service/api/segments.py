@@ -1,4 +1,4 @@
-"""Segments: a page of them, all as CSV, and one with why it counted and the rows behind it."""
+"""Routes for segments: a page of them, all as CSV, and one with its rule outcomes and raw rows."""
 
 from collections.abc import Iterator
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The HTTP server and its socket."""
+"""The HTTP server (uvicorn) and its listening socket."""
 
 import asyncio
 import socket
@@ -36,7 +36,7 @@ def listening_socket(host: str, port: int) -> socket.socket:
 
 
 class _Connection(HttpToolsProtocol):
-    """Uvicorn keeps a connection that never sends a request for ever, and enough of those would lock everyone out."""
+    """Closes a connection that sends no request. Uvicorn would keep it, and many would lock everyone out."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
@@ -62,7 +62,7 @@ class HttpServer(uvicorn.Server):
             server_header=False,
             limit_concurrency=MOST_CONNECTIONS,
             timeout_graceful_shutdown=3,
-            ws_max_size=4096,  # viewers have nothing to say
+            ws_max_size=4096,  # viewers send no messages
             ws_per_message_deflate=False,  # it would compress each message once for every viewer
         )
         config.load()
@@ -71,5 +71,5 @@ class HttpServer(uvicorn.Server):
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The service handles them, since messages must be drained first."""
+        """Leave signals to the worker, which must commit the messages that it holds before it stops."""
         yield

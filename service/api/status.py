@@ -42,7 +42,7 @@ _BUILDING_S = 0.5
 
 @cache
 def without_lists(model: type[BaseModel]) -> type[BaseModel]:
-    """It is validated from an instance of `model`."""
+    """A copy of a model without its list fields, at any depth. It validates from an instance of the original."""
     model.model_rebuild()
     fields: dict[str, Any] = {
         name: (_brief(field.annotation), Field(description=field.description, serialization_alias=field.alias))
@@ -88,7 +88,7 @@ class PlanState(BaseModel):
     problem: str | None = Field(description="Why the plan's file, as it is now, is not in effect.")
 
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # mypy cannot derive a class from a model that is built at run time
     ResultsInBrief = BaseModel
 else:
     ResultsInBrief = without_lists(Results)
@@ -199,6 +199,7 @@ def _headlines(
 
 
 def _health_without_waiting(connection: Connection, service: Service, rows: list[Row[Any]]) -> dict[str, TurbineHealth]:
+    """Each turbine's health as far as the database shows it, without asking its worker."""
     running = leading_workers(connection, {row.worker for row in rows})
     marked, as_of_ms = set(stale_turbines(connection)), now_ms()
 

@@ -1,4 +1,4 @@
-"""Decides which turbines to calculate next. Large work has a lane of its own, so that it delays no other turbine."""
+"""Schedule the turbines' calculation steps. Large jobs have their own queue and thread, so they delay no others."""
 
 import asyncio
 import logging
@@ -21,11 +21,14 @@ log = logging.getLogger(__name__)
 _POLL_S = 1
 _BATCH = 50
 _DELAY_FACTOR, _LONGEST_DELAY_S = 4, 10
-"""A flood of late rows has the same segments calculated again and again. So after a step, a turbine that nobody is
-waiting for rests for a multiple of the time that it took."""
+"""A stream of late rows would have the same segments calculated again and again. So, unless a request is waiting for
+it, a turbine's next step is delayed by this multiple of the time that its last step took.
+"""
 
 
 class WorkQueue:
+    """Turbines that wait for one calculation thread, each at most once."""
+
     def __init__(self, name: str, batch: int) -> None:
         self.name, self.batch = name, batch
         self.waiting: OrderedDict[str, None] = OrderedDict()
@@ -43,6 +46,8 @@ class WorkQueue:
 
 
 class Calculator:
+    """Keeps the results of this process's turbines current."""
+
     def __init__(self, database: Database, turbines: Turbines, live: Hub) -> None:
         self.steps = Steps(database, live)
         self.problems: dict[str, str] = {}
@@ -62,17 +67,17 @@ class Calculator:
         )
 
     def wake(self, turbines: Iterable[str]) -> None:
-        """Look at these turbines' stale marks now, and not at the next round. Any thread may call it."""
+        """Check these turbines for stale marks now, not at the next poll. Any thread may call it."""
         self._loop.call_soon_threadsafe(self._enqueue, list(turbines))
 
     def is_idle(self, turbine: str) -> bool:
-        """Whether it has been calculated since this process began to lead, and no more is waiting."""
+        """Whether the turbine has been calculated since this process began to lead, and is in no queue."""
         return turbine in self._due_ms and not any(
             turbine in each for each in (self._usual, self._large, self._deferred)
         )
 
     async def catch_up(self, turbine: str) -> bool:
-        """Wait until the results include all that is readable now. False if they cannot."""
+        """Wait until the results include every row that is in blocks now. False if the calculation fails or stops."""
         if self.steps.stopping:
             return False
         answer: asyncio.Future[bool] = self._loop.create_future()
@@ -101,7 +106,7 @@ class Calculator:
             (self._large if turbine in self._large else self._usual).add(turbine, first=first)
 
     async def _poll_for_work(self) -> None:
-        """Uploads, the logbook and other workers leave stale marks, and the clock closes segments."""
+        """Queue the turbines with a segment due to close, or stale marks from uploads, the logbook or the fleet."""
         while True:
             await asyncio.sleep(_POLL_S)
             now_ms = clock.now_ms()

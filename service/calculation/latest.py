@@ -1,4 +1,4 @@
-"""Each channel's newest reading, from the record itself, so that it is the same after a restart and on any worker."""
+"""Each channel's newest reading. It is read from the raw rows, so it is the same after a restart and on any worker."""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
@@ -23,7 +23,7 @@ class Latest(BaseModel):
 
 
 def last_segment_by_channel(plan: Plan, changed: Segments, before: Mapping[str, int]) -> dict[str, int]:
-    """For each channel, the start of the last closed segment that had it: where to look if it has fallen silent."""
+    """For each channel, the start of the last closed segment that had it, where `latest` looks if it has stopped."""
     found = dict(before)
     if len(changed):
         given = np.isfinite(changed.values)
@@ -42,7 +42,7 @@ def latest(
     heard_in_ms: Mapping[str, int],
     now_ms: int,
 ) -> dict[str, Latest]:
-    """`newest_ms` are the sources' newest stamps. Those far ahead of now are shown only if there is nothing else."""
+    """`newest_ms` are the sources' newest stamps. Stamps far in the future are used only if there are no others."""
     length_ms, stamps = turbine.plan.segment_ms, list(newest_ms)
     ends = [min(each, now_ms + _AHEAD_MS) for each in stamps]
     spans = [Span(end_ms - length_ms, end_ms + 1) for end_ms in ends]

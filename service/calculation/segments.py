@@ -1,4 +1,4 @@
-"""Segments as the API and the WebSocket give them, and the raw rows behind one."""
+"""The models in which the API and the WebSocket give a segment, and the raw rows that it was made from."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -86,12 +86,14 @@ class RawRow(BaseModel):
 
 
 class RowPlace(NamedTuple):
+    """One row, as an index into a chunk of rows."""
+
     rows: Rows
     place: int
 
 
 def segment_rows(connection: Connection, plan: Plan, logbook: Sequence[Entry], start_ms: int) -> list[RowPlace]:
-    """In order of time. Of two with one time, the first counts."""
+    """The rows of one segment, in order of time. Of two with the same time, the first counts."""
     shifts, sources = shifts_of(logbook), {source.name: source for source in plan.sources}
     times = Span(start_ms, start_ms + plan.segment_ms).widened(*stamp_margins_ms(plan))
     spans = united([times, *(origin for shift in shifts for origin in shift.origins(times))])

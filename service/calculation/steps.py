@@ -1,4 +1,4 @@
-"""Takes steps of the running calculation: read one snapshot, calculate, and commit a batch of turbines together."""
+"""Run steps of the incremental calculation: read one snapshot, calculate, and commit a batch of turbines together."""
 
 import logging
 import time
@@ -30,10 +30,12 @@ log = logging.getLogger(__name__)
 _BATCH_S = 0.1
 _LARGE_MS = 2 * DAY_MS
 _RETRY_S = 30
-_LIVE_SEGMENTS = 144  # of one step: a viewer learns of a long back-fill from the status
+_LIVE_SEGMENTS = 144  # the most sent to viewers after one step; the status tells them of a longer back-fill
 
 
 class Outcome(NamedTuple):
+    """What the scheduler needs to know after a step: when the next is due, why it failed, or that it is too large."""
+
     due_ms: int | None = None
     problem: str | None = None
     has_large_work: bool = False
@@ -49,6 +51,8 @@ class Stopped(BaseException):
 
 @dataclass
 class _PendingStep:
+    """A step that is calculated but not yet saved."""
+
     turbine: ServedTurbine
     state: CalculationState | None
     marks: list[StaleMark]
@@ -68,7 +72,7 @@ class Steps:
             return stale_turbines(connection)
 
     def take(self, turbines: Sequence[ServedTurbine], large: bool) -> dict[str, Outcome]:
-        """The outcomes of as many as there was time for."""
+        """Take a step for as many of the turbines as there is time for, and give their outcomes."""
         outcomes: dict[str, Outcome] = {}
         taken: list[_PendingStep] = []
         began_s = time.monotonic()
@@ -108,7 +112,7 @@ class Steps:
                 plan_effect = plan_change_effect(state.plan_version, step, logbook, store, stale, as_of_ms)
             except DATABASE_ERRORS:
                 raise
-            except Exception:  # the new plan may be the very mend for what fails under the old one
+            except Exception:  # the new plan may be the fix for what fails under the old one
                 log.exception("The plans of %s cannot be compared", turbine.id, extra={"turbine": turbine.id})
         return _PendingStep(turbine, state, marks, step, plan_effect)
 
@@ -146,6 +150,8 @@ class Steps:
 
 
 class _InterruptibleStore(TurbineStore):
+    """Lets a long step end early when the service stops."""
+
     def __init__(self, connection: Connection, turbine: str, steps: Steps) -> None:
         super().__init__(connection, turbine)
         self._steps = steps
@@ -161,7 +167,7 @@ def _is_large(stale: list[Span]) -> bool:
 
 
 def _save(connection: Connection, taken: _PendingStep) -> bool:
-    """False if another process took a step meanwhile, as a worker that has just been deposed may."""
+    """False if another process saved a step meanwhile, as one that has just lost the worker's lock may."""
     turbine, state, step = taken.turbine, taken.state, taken.step
     heard_in_ms = state.heard_in_ms if state and not step.reset else {}
     new_state = CalculationState(

@@ -1,4 +1,4 @@
-"""Reading what has been calculated. Results are built on demand, and kept until the calculation moves."""
+"""Read a turbine's stored calculation. Results are built from it on demand, and cached until it changes."""
 
 import logging
 import threading
@@ -28,7 +28,7 @@ _CACHED_TURBINES = 200
 
 
 def view_of(connection: Connection, turbine_id: str) -> View | None:
-    """None until the turbine's first calculation."""
+    """The turbine's stored calculation, or None before the first."""
     return View.of(TurbineStore(connection, turbine_id))
 
 
@@ -47,11 +47,12 @@ class _EmptyStore:
 
 
 def empty_view(plan: Plan) -> View:
+    """The calculation of a turbine that has no rows."""
     store = _EmptyStore()
     store.blobs = {key: blob for key, blob in advance(plan, (), store, (), now_ms()).writes.items() if blob is not None}
     view = View.of(store)
     assert view is not None
-    view.revision = 0  # before every stored one, so that nothing kept for it is taken for those
+    view.revision = 0  # below every stored revision, so that its cached results are never taken for theirs
     return view
 
 
@@ -61,7 +62,7 @@ class _CachedResults(NamedTuple):
 
 
 class AnnualFigures(NamedTuple):
-    """The headline figures that need the whole results, which no step builds."""
+    """The AER and the degradation verdict. Unlike the TER they need the full results, which no step builds."""
 
     revision: int | None = None
     aer: float | None = None
@@ -77,13 +78,13 @@ class ResultsCache:
         self._annual: dict[str, AnnualFigures] = {}
 
     def results(self, connection: Connection, turbine_id: str, view: View) -> Results:
-        """As of now, with the alerts that people have acknowledged marked so."""
+        """The results stamped with the present time, and with acknowledged alerts marked."""
         results = self.as_calculated(turbine_id, view)
         alerts = with_acknowledgements(connection, turbine_id, results.alerts)
         return results.model_copy(update={"as_of": to_datetime(now_ms() // 1000 * 1000), "alerts": alerts})
 
     def as_calculated(self, turbine_id: str, view: View) -> Results:
-        with self._building[turbine_id]:  # of many who ask at once, one builds
+        with self._building[turbine_id]:  # concurrent requests build them only once
             cached = self._cached.get(turbine_id)
             if cached is None or cached.revision != view.revision:
                 cached = _CachedResults(view.revision, view.results(now_ms()))
@@ -97,7 +98,7 @@ class ResultsCache:
     def annual_figures(
         self, connection: Connection, revisions: Mapping[str, int], within_s: float | None
     ) -> Mapping[str, AnnualFigures]:
-        """Brings as many to these revisions as there is time for, the oldest first."""
+        """The turbines' figures. Outdated ones are rebuilt, oldest first, for up to `within_s`."""
         end_s = time.monotonic() + (within_s or inf)
         known = {turbine: self._annual.get(turbine, AnnualFigures()) for turbine in revisions}
         for turbine in sorted(known, key=lambda each: known[each].built_s):

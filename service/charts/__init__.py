@@ -1,1 +1,1 @@
-"""What the dashboard draws: any length of test, thinned to a size that a browser draws at once."""
+"""Data for the dashboard's charts, thinned so that a browser draws a test of any length quickly."""

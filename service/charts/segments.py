@@ -15,7 +15,7 @@ from stream_calc.segments import Assessed, Reason, State, TimeClass
 from stream_calc.times import to_datetime
 
 MOST_POINTS = 3000
-"""On the power curve, for all groups together."""
+"""The most points on the power curve, for all groups together."""
 _FINEST_GRID = 400
 
 COLUMNS = ("wind_direction_deg", "wind_speed_1_mps", "wind_speed_2_mps", "measured_wind_speed_mps", "reasons")
@@ -70,7 +70,7 @@ def scatter(segments: Assessed) -> Scatter:
 
 
 def timeline(segments: Assessed, steps: TimeSteps) -> Timeline:
-    def lane(name: str, members: Mask) -> TimelineRow:
+    def row(name: str, members: Mask) -> TimelineRow:
         count = steps.count(segments.start_ms[members])
         share = count.astype(np.float64) * segments.length_ms / steps.step_ms
         return TimelineRow(name=name, hours=count.sum() * segments.hours_each, share=rounded_list(share, 6))
@@ -78,8 +78,8 @@ def timeline(segments: Assessed, steps: TimeSteps) -> Timeline:
     classes = [(each.name, segments.in_test & (segments.time_class == each.value)) for each in TimeClass]
     return Timeline(
         **dict(steps.axis),
-        time_classes=[lane(name, members) for name, members in classes if members.any()],
-        states=[lane(name, members) for name, members in _groups(segments) if members.any()],
+        time_classes=[row(name, members) for name, members in classes if members.any()],
+        states=[row(name, members) for name, members in _groups(segments) if members.any()],
     )
 
 
@@ -93,7 +93,7 @@ def _groups(segments: Assessed) -> Iterator[tuple[str, Mask]]:
 
 
 def _thinned(groups: dict[str, Ints], x: Floats, y: Floats) -> dict[str, Ints]:
-    """One point of each group for each cell of a grid. A crowd thins, and a point that stands alone stays."""
+    """Keep one point of each group in each cell of a grid, so that dense areas thin out and outliers stay."""
     if not groups:
         return groups
     drawn = np.concatenate(list(groups.values()))
@@ -107,6 +107,8 @@ def _thinned(groups: dict[str, Ints], x: Floats, y: Floats) -> dict[str, Ints]:
 
 
 class Petals(BaseModel):
+    """One wind speed band of the wind rose."""
+
     from_mps: float
     to_mps: float | None
     percent: Values = Field(description="Of all the time, for each sector clockwise from north.")
@@ -132,9 +134,9 @@ def wind(segments: Assessed, plan: Plan, steps: TimeSteps) -> Wind:
     higher = np.maximum(first, second)
     ratio = first / np.where(np.minimum(first, second) >= _TURNING_MPS, second, np.nan)
     limit_mps = np.maximum(higher * plan.rules.anemometer_limit_percent / 100, plan.rules.anemometer_limit_mps)
-    clear = ~segments.has(Reason.invalid_sector)
+    in_sector = ~segments.has(Reason.invalid_sector)
     columns = {"ratio": ratio, "difference_mps": first - second, "limit_mps": limit_mps}
-    series = {name: steps.thinned(segments.start_ms[clear], values[clear]) for name, values in columns.items()}
+    series = {name: steps.thinned(segments.start_ms[in_sector], values[in_sector]) for name, values in columns.items()}
     return Wind(
         rose=_rose(segments.measured_wind_speed_mps, direction_deg),
         ratio_by_direction=_by_direction(ratio, direction_deg),
@@ -150,13 +152,13 @@ def _rose(wind_mps: Floats, direction_deg: Floats) -> list[Petals]:
     known = np.isfinite(wind_mps + direction_deg)
     wind_mps, sector = wind_mps[known], _sector(direction_deg[known], _ROSE_SECTORS)
 
-    def petals(from_mps: float, to_mps: float | None) -> Petals:
+    def speed_band(from_mps: float, to_mps: float | None) -> Petals:
         count = np.bincount(sector[(wind_mps >= from_mps) & (wind_mps < (to_mps or np.inf))], minlength=_ROSE_SECTORS)
         return Petals(
             from_mps=from_mps, to_mps=to_mps, percent=rounded_list(count.astype(np.float64) * 100 / len(sector))
         )
 
-    return [petals(low or 0, high) for low, high in pairwise(_ROSE_EDGES_MPS)] if known.any() else []
+    return [speed_band(low or 0, high) for low, high in pairwise(_ROSE_EDGES_MPS)] if known.any() else []
 
 
 def _by_direction(ratio: Floats, direction_deg: Floats) -> RatioByDirection:

@@ -25,7 +25,7 @@ from stream_calc.standards.ptc42.ter import energy_ratio, sum_runs
 from stream_calc.times import HOUR_MS, Span, to_datetime, united
 
 MOST_STEPS = 720
-"""About one for every pixel or two."""
+"""The most time steps in a chart: about one for every pixel or two."""
 
 Values: TypeAlias = list[float | None]
 
@@ -61,6 +61,8 @@ def rounded_list(values: Floats, digits: int = 4) -> Values:
 
 @dataclass(frozen=True)
 class TimeSteps:
+    """A chart's time axis, cut into equal steps."""
+
     from_ms: int
     step_ms: int
     size: int
@@ -85,6 +87,7 @@ class TimeSteps:
         return TimeChart(from_=to_datetime(self.from_ms), to=to_datetime(self.span.to_ms), step_ms=self.step_ms)
 
     def of(self, time_ms: Ints) -> Ints:
+        """The index of the step that holds each time."""
         return (time_ms - self.from_ms) // self.step_ms
 
     def count(self, time_ms: Ints) -> Ints:
@@ -117,7 +120,9 @@ class TimeSteps:
 
 
 def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> Merged | None:
-    """As the calculation reads them: corrected, at their true times, and of two with one time the first."""
+    """The span's samples as the calculation reads them: calibrated, with clock shifts applied and duplicates dropped.
+    None if the span is too long, or has none.
+    """
     step_ms = {each.name: each.sample_seconds * 1000.0 for each in plan.sources if each.kind == "samples"}
     if not step_ms or span.to_ms - span.from_ms > LONGEST_OF_SAMPLES_MS:
         return None
@@ -196,7 +201,7 @@ def running_ter(batches: Iterable[Assessed], plan: Plan, steps: TimeSteps) -> Se
 
 
 def _uncertainty_steps(size: int) -> Ints:
-    """Where the uncertainty is worked out in full: evenly, and more often at first, when it changes fastest."""
+    """The steps at which the uncertainty is calculated in full. They are denser early, when it changes fastest."""
     ends = np.concatenate([np.linspace(1, size, _UNCERTAINTY_POINTS), np.geomspace(1, size, _UNCERTAINTY_POINTS)])
     return np.unique(ends.round().astype(np.int64)) - 1
 
@@ -211,6 +216,6 @@ def _uncertainty_percents(parts: list[Sums], plan: Plan) -> Floats:
 
 
 def _interpolated_percents(count: Floats, checked_count: Floats, percents: Floats) -> Floats:
-    """By the number of valid segments, so that the band stands still through a gap."""
+    """Interpolate by the number of valid segments, so that the band stays constant through a gap in the data."""
     known = np.isfinite(percents)
     return np.interp(count, checked_count[known], percents[known], left=np.nan) if known.any() else count * np.nan

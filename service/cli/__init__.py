@@ -1,1 +1,1 @@
-"""The `windwatch` command, one module for each subcommand."""
+"""The `windwatch` command and its subcommands."""

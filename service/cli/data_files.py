@@ -1,4 +1,4 @@
-"""What the commands that read data files have in common."""
+"""Arguments and helpers that the commands share, for reading data files and writing output files."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -35,7 +35,7 @@ LogbookPath = Annotated[Path | None, typer.Option(help="A logbook, as CSV or a w
 
 
 def source_option(plan: Plan, name: str | None) -> Source:
-    """A name that the plan lacks is a wrong call, not bad data."""
+    """The source that the user named. An unknown name is a usage error, not bad data."""
     try:
         return plan.source(name)
     except InputError as error:
@@ -58,7 +58,7 @@ def analysed(
     date_order: str | None,
     as_of_ms: int | None = None,
 ) -> analysis.Analysis:
-    """By default as of now."""
+    """Read the files and calculate their results, by default as of now."""
     until_ms = now_ms() if as_of_ms is None else as_of_ms
     entries = _entries(plan, logbook, date_order) if logbook else []
     with SpooledTemporaryFile(_HELD_BYTES) as scratch:
@@ -73,6 +73,7 @@ def time_ms(plan: Plan, text: str, option: str) -> int:
 
 
 def source_and_path(plan: Plan, text: str, default: str | None) -> tuple[Source, Path]:
+    """Split an argument of the form SOURCE=FILE. A plain FILE belongs to the default source."""
     name, mark, path = text.partition("=")
     if mark and not Path(text).exists() and (Path(path).is_file() or any(name == each.name for each in plan.sources)):
         return source_option(plan, name), Path(path)
@@ -106,7 +107,7 @@ def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> I
 
 
 def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
-    """Before the work is done, and before an input is lost."""
+    """Refuse an output path that is an input or cannot be written. Call it before the work is done."""
     if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
         raise CallError(f"{path} is one of the inputs, and would be overwritten. Choose another name.")
     if path.is_dir() or not path.parent.is_dir():

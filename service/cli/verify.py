@@ -1,4 +1,4 @@
-"""`windwatch verify`."""
+"""`windwatch verify`: check an issued bundle's hashes, and calculate its results again."""
 
 from hashlib import file_digest
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""The one writer of messages: commit to the journal, acknowledge, and later pack into blocks."""
+"""Take in uploaded files and messages. Messages are journalled, acknowledged, and later packed into blocks."""

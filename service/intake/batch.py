@@ -1,9 +1,4 @@
-"""The messages of one commit, and how long to wait for more.
-
-A commit costs as much as dozens of messages, so a steady trickle is worth a wait. But a sender with few messages in
-flight stalls until they are acknowledged. So the long wait is tried, and given up for a while if nothing comes in its
-second half.
-"""
+"""The messages of one commit, and how long to wait for more before committing."""
 
 import asyncio
 import time
@@ -16,7 +11,7 @@ from ingest.payloads.records import Decoded
 from service.storage.counts import Refusal
 
 Messages: TypeAlias = Iterable[tuple[int, Decoded]]
-"""Each with the time at which it was received."""
+"""Decoded messages, each with the time at which it was received."""
 
 _FULL_BYTES = 1_000_000
 
@@ -41,6 +36,13 @@ class Batch:
 
 
 class CommitDelay:
+    """Decides how long a batch waits for more messages.
+
+    A commit costs as much as dozens of messages, so waiting pays when they trickle in steadily. But a sender with few
+    messages in flight stalls until they are acknowledged. So the long wait is tried, and given up for a while if
+    nothing comes in its second half.
+    """
+
     def __init__(self) -> None:
         self._tries_left = _TRIES
         self._try_again_s = 0.0

@@ -1,6 +1,7 @@
-"""Rows that are in the journal and not yet in blocks, at 8 bytes a value, and when to pack them.
+"""Buffers for the rows that are in the journal but not yet in blocks, and the rule for when to pack them.
 
-A journal entry is a series of parts. Each has three sizes, then its label and its texts as JSON, then its numbers.
+Each value takes 8 bytes. A journal entry is a series of parts, one for each `RowBuffer` that grew: three sizes, then
+its label and its texts as JSON, then its numbers.
 """
 
 import json
@@ -24,7 +25,7 @@ _LEADING_COLUMNS = 3  # stamp, order and time received come before a row's field
 
 _GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; its rows must be readable by then
 _QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
-_DUPLICATES_WAIT_S = 30  # the longest that counts wait for rows that may be repeats
+_DUPLICATES_WAIT_S = 30  # the longest that possible duplicates stay uncounted
 _OLDEST_S = 660  # just over the usual segment
 _BACKLOG_ROWS_PER_S, _BACKLOG_PAUSE_S, _BACKLOG_WAIT_S = 50, 0.25, 5
 _MOST_ROWS = 3600
@@ -56,7 +57,7 @@ class RowBuffer:
         self._texts: dict[str, dict[int, str]] = {}
 
     def numbers_without_texts(self, fields: Mapping[str, Value]) -> Iterator[float]:
-        """The numbers of the next fresh row, which holds text or lacks a value."""
+        """The numbers of a row that holds text or lacks a value. Its texts are kept apart, with NaN in their place."""
         for name, value in fields.items():
             if value is None:
                 yield nan
@@ -67,6 +68,7 @@ class RowBuffer:
                 yield value
 
     def journal_part(self) -> bytes:
+        """Encode the rows added since the last call."""
         texts = b""
         if self._unjournalled_texts:
             for place, name, text in self._unjournalled_texts:
@@ -96,7 +98,7 @@ def journal_entry(grown: Iterable[RowBuffer]) -> bytes:
 
 
 def messages_of(entry: bytes, skip: Callable[[str], bool]) -> Messages:
-    """The rows of all but the turbines to skip, one a message, each turbine's in their order of arrival."""
+    """Decode a journal entry into one message a row, each turbine's in order of arrival. `skip` omits turbines."""
     found = []
     for label, texts, numbers in _parts(entry):
         turbine, source, names = json.loads(label)
@@ -126,7 +128,7 @@ def _layout(fields: int) -> struct.Struct:
 
 
 class SourceBuffer:
-    """The part of a tail that one source sent."""
+    """One source's part of a `TurbineBuffer`."""
 
     __slots__ = ("by_field_names", "heard_s", "newest_ms", "open_from_ms", "open_to_ms")
 
@@ -134,7 +136,7 @@ class SourceBuffer:
         self.by_field_names: dict[tuple[str, ...], RowBuffer] = {}
         self.newest_ms = newest_ms
         self.heard_s = 0.0
-        self.open_from_ms = self.open_to_ms = 0  # the segment that more rows change nothing in; records have none
+        self.open_from_ms = self.open_to_ms = 0  # the segment that is being filled; records have none
         if plan and any(each.name == source and each.kind == "samples" for each in plan.sources):
             self.open_from_ms = newest_ms - (newest_ms - plan.segment_offset_ms) % plan.segment_ms
             self.open_to_ms = self.open_from_ms + plan.segment_ms
@@ -143,7 +145,10 @@ class SourceBuffer:
 
 
 class TurbineBuffer:
-    """A turbine's sources are packed together, so that none closes a segment before the others' rows can be read."""
+    """A turbine's unpacked rows.
+
+    All its sources are packed together, so that none closes a segment before the others' rows can be read.
+    """
 
     __slots__ = ("began_s", "first_entry", "journal_bytes", "new", "rows", "sources", "touches_closed")
 
@@ -153,7 +158,7 @@ class TurbineBuffer:
         self.began_s = now_s
         self.sources: dict[str, SourceBuffer] = {}
         self.rows = 0
-        self.new = 0  # stamped after all before them; what the others are is found when they are packed
+        self.new = 0  # rows stamped after all earlier ones; the others are classified when they are packed
         self.touches_closed = False
 
     @property
@@ -161,6 +166,7 @@ class TurbineBuffer:
         return self.new < self.rows
 
     def is_due(self, now_s: float, now_ms: int, not_before_s: float) -> bool:
+        """Whether to pack now: the buffer is large or old, changes a closed segment, or its segment is closing."""
         if self.rows >= _MOST_ROWS or now_s - self.began_s > (
             _DUPLICATES_WAIT_S if self.may_have_duplicates else _OLDEST_S
         ):
@@ -173,7 +179,7 @@ class TurbineBuffer:
         return False
 
     def _is_receiving_backlog(self, now_s: float) -> bool:
-        """A backlog is coming in. Several segments cost hardly more to calculate than one, so let them gather."""
+        """Packing waits during a backlog, because several segments cost hardly more to calculate than one."""
         is_fast = self.rows > _BACKLOG_ROWS_PER_S * max(now_s - self.began_s, 1)
         is_going_on = any(now_s - source_buffer.heard_s < _BACKLOG_PAUSE_S for source_buffer in self.sources.values())
         return is_fast and is_going_on and now_s - self.began_s < _BACKLOG_WAIT_S

@@ -1,6 +1,6 @@
-"""Where transports leave messages. It gathers them into batches, and acknowledges each batch after its commit.
+"""Receive messages from the MQTT transports, commit them in batches, and acknowledge each batch after its commit.
 
-While the database fails, nothing is acknowledged and the intake fills up, so transports stop reading and the senders
+While the database fails, nothing is acknowledged and the batch fills up, so the transports stop reading and the senders
 keep their messages.
 """
 
@@ -54,7 +54,7 @@ class Intake:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        """Commit and pack what is held. If the database is away, what is not committed was not acknowledged either."""
+        """Commit and pack what is held. If the database is down, uncommitted messages stay unacknowledged."""
         self._closing = True
         self._wake.set()
         if self._task:
@@ -98,23 +98,26 @@ class Intake:
         self._wake.set()
 
     async def wait_to_lead(self) -> None:
-        """Stand by until this process is the worker, and has read its journal."""
+        """Wait until this process holds the worker's lock, and has recovered its journal."""
         self._task = self._task or asyncio.create_task(self._run(), name="intake")
         await self._leading.wait()
 
     async def wait_for_standby(self) -> None:
-        """Wait until another process has become the worker."""
+        """Wait until another process holds the worker's lock."""
         await self._standing_by.wait()
 
     async def flush(self) -> None:
-        """Wait until all that was taken is acknowledged, but not for a database that is away."""
+        """Wait until every message taken so far is acknowledged, unless the database is down."""
         flushed = asyncio.Event()
         self.after_commit(flushed.set)
         with suppress(TimeoutError):
             await asyncio.wait_for(flushed.wait(), _DRAIN_S if self.leading and not self.problem else 0)
 
     async def pack_now(self, turbine: str | None = None) -> bool:
-        """Make a turbine's acknowledged rows readable now; without one, make all counts exact. False if it fails."""
+        """Pack a turbine's acknowledged rows, so that they can be read. False if that fails.
+
+        Without a turbine, pack whatever is needed to make all the row counts exact.
+        """
         if self.leading and not self.problem and not self._closing:
             packed = asyncio.get_running_loop().create_future()
             self._pack_requests.append((turbine, packed))
@@ -171,7 +174,7 @@ class Intake:
             await self._pack_requested(writer)
             if writer.is_behind or loop.time() >= pack_s:
                 self._notify_stale(await self._in_writer_thread(writer.pack_due))
-                pack_s = loop.time() + min(max(len(writer.buffers) / 1000, 0.1), 1)  # it looks at every tail
+                pack_s = loop.time() + min(max(len(writer.buffers) / 1000, 0.1), 1)  # each pass checks every buffer
             if loop.time() >= check_s:
                 await self._in_writer_thread(writer.check_connection)
                 if self._awaits_journal:
@@ -179,9 +182,9 @@ class Intake:
                 check_s = loop.time() + _CHECK_S
 
     async def _follow_plans(self, writer: Writer) -> None:
-        """Held rows are packed under the plan that they came under. A turbine that comes brings its rows with it."""
+        """Pack buffered rows under their old plan. For a new turbine, fetch its rows from other workers' journals."""
         while writer.plans is not (plans := self._plans):
-            if changed := [turbine for turbine in writer.buffers if writer.plans.get(turbine) != plans.get(turbine)]:
+            if changed := [each for each in writer.buffers if writer.plans.get(each) != plans.get(each)]:
                 self._notify_stale(await self._in_writer_thread(writer.pack, changed))
             has_gained, writer.plans = plans.keys() - writer.plans.keys(), plans
             if has_gained:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 MAX_UPLOAD_BYTES = 2 * 10**9
 MAX_UPLOADS = 4
-"""At one time, from their first byte until their last row is stored."""
+"""The most uploads at one time, counted from their first byte until their last row is stored."""
 _READ_TIMEOUT_S = 60
 _MOST_NOTES = 50
 

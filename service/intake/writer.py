@@ -1,8 +1,7 @@
-"""The database side of the intake: one thread, on one connection that holds the worker's lock.
+"""The intake's database work: write the journal, and pack its rows into blocks. It all runs on one thread.
 
-After any failure the writer is thrown away, and a new one reads the journal as it would after a crash.
-
-The lock belongs to the very connection that writes, so a worker that has lost the one has lost the other.
+After any failure the writer is discarded, and a new one reads the journal as it would after a crash. The connection
+that writes also holds the worker's lock, so a worker that has lost the lock cannot write.
 """
 
 import logging
@@ -28,14 +27,14 @@ from stream_calc.plan import Plan
 
 log = logging.getLogger(__name__)
 
-_SLICE_S = 0.02  # of packing between two commits
+_SLICE_S = 0.02  # the time spent packing between two commits
 _TRIM_ENTRIES = 300  # deleted in one slice
 _JOURNAL_BYTES_PER_TURBINE = 500_000  # a quiet turbine may not keep the journal of busy ones from being trimmed
 _BOOKMARK_S = 1  # the most that other workers' view of the counts lags
 _LEAST_INTERVAL_S, _INTERVAL_FACTOR = (
     1,
     20,
-)  # between a turbine's packings, so that a flood of late rows goes in large blocks
+)  # between a turbine's packings, so that late rows form large blocks
 _RETRY_S = 60
 
 
@@ -71,6 +70,7 @@ class Writer:
         )
 
     def commit(self, batch: Batch) -> None:
+        """Write the batch's rows to the journal, and record its refused messages."""
         with self._database.writing_on(self._connection):
             entry = self._buffer(self._number + 1, batch.messages())
             journal.append(self._connection, self._worker, self._number, entry)
@@ -78,7 +78,7 @@ class Writer:
                 record_refusals(self._connection, turbine, refused)
 
     def pack_due(self) -> set[str]:
-        """One slice of packing what is due. Gives the turbines that were packed."""
+        """Pack the buffers that are due, for one slice of time. Gives the turbines that were packed."""
         if not self._due:
             self._due.extend(self._find_due())
         is_bookmark_due = self._bookmark.through < self._number and time.monotonic() >= self._bookmark_due_s
@@ -110,7 +110,7 @@ class Writer:
         self._write_bookmark(self._number + 1)
 
     def _buffer(self, number: int, messages: Messages) -> bytes:
-        """Put rows in their tails, and give their journal entry. This runs for every row, so it is one flat loop."""
+        """Add rows to their buffers, and give their journal entry. This runs for every row, so it is one flat loop."""
         now_s, buffers = time.monotonic(), self.buffers
         grown: list[RowBuffer] = []
         for received_ms, (turbine, source, rows, _, _) in messages:
@@ -167,7 +167,7 @@ class Writer:
                 yield turbine
 
     def _pack_one(self, turbine: str) -> bool:
-        """A fault of ours in one turbine's rows leaves them in the journal, and stops no other turbine."""
+        """If a bug stops one turbine's rows from being packed, they stay in the journal and the others go on."""
         now_s, buffer = time.monotonic(), self.buffers.get(turbine)
         if now_s - self._failed_s.get(turbine, -inf) < _RETRY_S:
             return False
@@ -193,7 +193,7 @@ class Writer:
 
 @contextmanager
 def writer_for(database: Database, worker: str, plans: Mapping[str, Plan]) -> Iterator[Writer | None]:
-    """None while another process is this worker."""
+    """A writer that holds the worker's lock, or None while another process holds it."""
     with database.engine.connect() as connection:
         if not database.file and not try_worker_lock(connection, worker):
             yield None
@@ -205,9 +205,9 @@ def writer_for(database: Database, worker: str, plans: Mapping[str, Plan]) -> It
 
 
 def pack_abandoned_journals(database: Database, own_name: str, plans: Mapping[str, Plan]) -> bool:
-    """Our turbines' rows may wait in the journal of a worker that crashed and never came back under that name.
+    """Pack our turbines' rows from the journals of workers that crashed and never came back under that name.
 
-    False if some are in a journal that is locked: its holder may yet end without packing them.
+    False if some are in a journal that is still locked: its holder may yet stop without packing them.
     """
     with database.reading() as connection:
         others = [each for each in journal.workers_with_entries(connection) if each != own_name]

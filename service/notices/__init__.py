@@ -1,1 +1,1 @@
-"""Telling people of alerts, by webhook, e-mail or MQTT."""
+"""Send notices of alerts by webhook, e-mail or MQTT."""

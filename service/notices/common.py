@@ -1,4 +1,4 @@
-"""What all receivers have in common: how they fail, and a notice in words."""
+"""What all receivers of notices share: their interface, their error, and a notice's subject and body as text."""
 
 from datetime import datetime
 from typing import Protocol
@@ -11,7 +11,7 @@ _HEADINGS = {"opened": "Alert", "resolved": "Resolved", "test": "Test"}
 
 
 class NotDelivered(Exception):
-    """Its message is logged and shown, so it names no URL and no password."""
+    """A failed attempt. Its message is logged and shown, so it must hold no URL or password."""
 
 
 class Receiver(Protocol):
@@ -29,7 +29,7 @@ def subject(notice: Notice) -> str:
 
 
 def body_lines(notice: Notice) -> list[str]:
-    """Since when, why, the readings, and what to do."""
+    """The alert's start, likely cause, readings and advice."""
     alert = notice.alert
     if alert.state == "retracted":
         ending = "Nothing to do: later data or a changed plan has erased this alert."

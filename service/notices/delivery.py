@@ -1,7 +1,7 @@
 """Turn changes of alerts into notices in the outbox, and send them.
 
-Receivers are told of an alert only if it is open once its turbine's backlog has drained, and of its end only if they
-were told of its opening. What they were told is stored with the notice, so no restart or replay tells them twice.
+Receivers are told of an alert only if it is still open once its turbine's backlog has been calculated, and of its end
+only if they were told of its opening. That is stored with the notice, so no restart or replay tells them twice.
 """
 
 import asyncio
@@ -25,7 +25,7 @@ from stream_calc.times import MINUTE_MS, to_ms
 log = logging.getLogger(__name__)
 
 _RECENT_MS = 5 * MINUTE_MS
-"""What happened so recently is no part of a backlog, and does not wait for one."""
+"""A change this recent is notified at once, even while a backlog is being calculated."""
 _IMPORT_GIVEN_UP_MS = 5 * MINUTE_MS
 _MOST_AT_ONCE = 200
 
@@ -38,7 +38,7 @@ class AlertChange(NamedTuple):
     alert: StoredAlert
     notice: Notice | None
     is_held: bool
-    """A notice is owed, but not yet."""
+    """A notice is needed, but waits for the end of a silence or a backlog."""
 
 
 def due_changes(
@@ -75,7 +75,10 @@ def _decide(row: Row[Any], alert: StoredAlert, has_backlog: bool, now_ms: int) -
 def apply_changes(
     connection: Connection, changes: Sequence[AlertChange], receivers: Sequence[str], worker: str, now_ms: int
 ) -> list[AlertChange]:
-    """Gives those that took effect. An alert that has changed again since it was read waits for the next turn."""
+    """Put the changes' notices in the outbox, and give the changes that took effect.
+
+    An alert that has changed again since it was read is left for the next call.
+    """
     applied = []
     for change in changes:
         if mark_announced(connection, change.row, notified=bool(change.notice), still_pending=change.is_held):
@@ -86,6 +89,8 @@ def apply_changes(
 
 
 class NoticeSender:
+    """Sends one receiver's notices from the outbox. Each has its own task, so a slow one delays no other."""
+
     def __init__(self, database: Database, worker: str, receiver: Receiver) -> None:
         self._database, self._worker, self.receiver = database, worker, receiver
         self._problem: str | None = None
@@ -125,6 +130,7 @@ class NoticeSender:
         return problem is None
 
     def _take(self) -> DueNotice | None:
+        """Claim the next due notice, unless another worker is quicker."""
         with self._database.reading() as connection:
             due = outbox.next_due(connection, self.receiver.name, self._worker, now_ms())
         if due is None:
@@ -133,7 +139,7 @@ class NoticeSender:
             return due if outbox.take(connection, due, self._worker, now_ms()) else None
 
     def _record_attempt(self, due: DueNotice, problem: str | None) -> bool:
-        """False while the database is away: forgetting the outcome would send the notice again."""
+        """False while the database is down. The caller must retry, or the notice would be sent again."""
         with suppress(*DATABASE_ERRORS):
             with self._database.writing() as connection:
                 outbox.record_attempt(connection, due, problem, now_ms())

@@ -1,4 +1,4 @@
-"""E-mail over SMTP. Each address gets its own message, so one that is refused holds up no other."""
+"""Send notices by e-mail. Each address gets its own message, so one that is refused holds up no other."""
 
 import asyncio
 import re
@@ -53,7 +53,7 @@ class MailServer:
                     raise NotDelivered("the server offers no TLS, so the password was not sent")
                 client.login(self.user, self.password)
             client.send_message(message)
-            with suppress(OSError):  # the message is delivered, however the farewell goes
+            with suppress(OSError):  # the message is delivered even if QUIT fails
                 client.quit()
 
     def _connect(self) -> smtplib.SMTP:

@@ -18,6 +18,8 @@ from stream_calc.errors import CallError, InputError
 
 
 class MqttReceiver:
+    """Publishes notices to an MQTT topic."""
+
     name = "mqtt"
 
     def __init__(self, settings: Settings, topic: str) -> None:

@@ -1,4 +1,4 @@
-"""Webhooks: plain JSON signed as Standard Webhooks lays down, and the forms that Slack and Teams accept."""
+"""Send notices to webhooks: as JSON signed according to Standard Webhooks, or in the formats of Slack and Teams."""
 
 import asyncio
 import hmac

@@ -1,1 +1,1 @@
-"""The running service's plans: their files, and their stored versions."""
+"""The running service's plans: watching their files, and measuring what a change does to the results."""

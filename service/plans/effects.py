@@ -1,4 +1,4 @@
-"""What a change of plan did to the results. Both sides come from the same rows, so the difference is the plan's."""
+"""Compare the results before and after a change of plan. Both use the same rows, so only the plan differs."""
 
 from collections.abc import Sequence
 
@@ -67,7 +67,7 @@ def plan_change_effect(
     stale: Sequence[Span],
     as_of_ms: int,
 ) -> PlanEffect | None:
-    """`rebuilt` is the step to the new plan, not yet saved. The old plan first takes in the same stale rows."""
+    """`rebuilt` is the unsaved step under the new plan. The old plan's side first takes in the same stale rows."""
     old = View.of(store)
     if old is None:
         return None

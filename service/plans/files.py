@@ -18,10 +18,10 @@ from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 
 Signatures: TypeAlias = dict[str, tuple[int, ...] | None]
-"""For each path, what changes when the file does; None if there is no such file."""
+"""For each path, the file's times, size and inode, or None if there is no such file."""
 
 _FILES_A_SECOND = 200
-"""A large fleet's files are looked at less often than once a second."""
+"""Limits the polling, so a large fleet's files are checked less often than once a second."""
 
 
 @dataclass
@@ -32,7 +32,7 @@ class PlanFile:
 
 
 class PlanFiles:
-    """Raises InputError if a plan is bad from the start."""
+    """The plans in a list of files and folders. It raises InputError if one is bad from the start."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
@@ -42,13 +42,16 @@ class PlanFiles:
         self.plans: dict[str, Plan] = {}
         self.problems: list[str] = []
         self.problem_by_turbine: dict[str, str] = {}
-        """For a turbine that runs under an older plan than its file's."""
+        """Why a turbine's file, as it is now, is not in effect."""
         self._read()
         if self.problems:
             raise InputError(self.problems[0])
 
     def poll(self) -> bool:
-        """Read what has changed, once two looks in a row find it the same: an editor may be half way through."""
+        """Read the files that have changed, and say whether a plan or problem did.
+
+        A file is read once two polls in a row find it the same, since an editor may be half way through saving it.
+        """
         as_read = self._folders | {
             path: signature for file in self._files.values() for path, signature in file.signatures.items()
         }
@@ -67,7 +70,7 @@ class PlanFiles:
             present = plan_paths(self._paths)
             if gone := [path for path in self._paths if not path.exists() and path not in self._files]:
                 raise InputError(f"{gone[0]}: there is no such plan or folder.")
-        except InputError as error:  # a folder that is suddenly empty is more likely an accident than a wish
+        except InputError as error:  # a folder that is suddenly empty is probably an accident, so keep its plans
             self.problems.append(str(error))
             present = list(self._files)
         # Those known before come first, so that a copy of a plan cannot take its turbine away.
@@ -95,7 +98,7 @@ class PlanFiles:
 def _refreshed(path: Path, file: PlanFile) -> PlanFile:
     if file.signatures and file.signatures == _signatures(file.signatures):
         return file
-    signatures = _signatures([str(path)])  # before the reading, so that a change during it is seen at the next look
+    signatures = _signatures([str(path)])  # before the reading, so that a change during it is seen at the next poll
     signatures |= _signatures(_attachment_paths(path))
     try:
         return PlanFile(signatures, load_plan(path))
@@ -104,7 +107,7 @@ def _refreshed(path: Path, file: PlanFile) -> PlanFile:
 
 
 def _attachment_paths(path: Path) -> list[str]:
-    """What may be the names of a plan's curve and tables."""
+    """Every text in the plan that may name a curve or table. The plan need not be valid."""
     try:
         with path.open("rb") as stream:
             plan = tomllib.loads(decode(stream.read(2**20)).replace("\xa0", " "))
@@ -121,13 +124,15 @@ def _signatures(paths: Iterable[str]) -> Signatures:
 
 def _signature(path: str) -> tuple[int, ...] | None:
     try:
-        found = os.stat(path)  # noqa: PTH116  (thousands at each look)
+        found = os.stat(path)  # noqa: PTH116  (thousands at each poll)
     except (OSError, ValueError):
         return None
     return found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino
 
 
 class PlanUpdater:
+    """Stores each changed plan as a new version, and calls `serve` with the turbines that this worker may have."""
+
     def __init__(
         self,
         database: Database,
@@ -142,7 +147,7 @@ class PlanUpdater:
         self._is_in_effect = False
 
     async def begin(self) -> None:
-        """A standby's files may have changed while it waited."""
+        """Put the plans into effect, reading the files again first: they may have changed during standby."""
         self._is_in_effect = False
         for _ in range(2):
             await asyncio.to_thread(self._files.poll)

@@ -1,1 +1,1 @@
-"""The database: raw rows as the record, and the tables of what is derived from them."""
+"""The database: every table and query. Raw rows are the record, and results can always be derived from them again."""

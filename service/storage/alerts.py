@@ -1,4 +1,4 @@
-"""Store alerts and silences. One fault keeps one alert, however often it is calculated again."""
+"""Store alerts, silences, and when each source was last heard. One fault keeps one alert through recalculations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _PENDING = select(alerts).where(alerts.c.pending == true()).order_by(alerts.c.op
 _ACKNOWLEDGED = select(alerts.c.computed_id).filter_by(state="acknowledged", turbine=bindparam("turbine"))
 
 Origin: TypeAlias = Literal["segments", "results", "service"]
-"""Who found an alert. Only the service's own cannot be found again from the record, so none of those is retracted."""
+"""What found an alert. "service" is the live monitor; the rows cannot reproduce its alerts, so none is retracted."""
 
 _SENSOR_FAULTS = ("dead_sensor", "stuck_sensor")
 
@@ -52,7 +52,7 @@ def add_silence(connection: Connection, now_ms: int, **columns: Any) -> Silence:
 
 
 def end_silence(connection: Connection, silence_id: int, now_ms: int) -> Silence | None:
-    """It stays in the list, with the period that it really had."""
+    """End it now. It stays in the list, with the period that it really lasted."""
     this = silences.c.id == silence_id
     for edge in silences.c["from_ms", "to_ms"]:
         connection.execute(silences.update().where(this, edge > now_ms).values({edge: now_ms}))
@@ -104,7 +104,7 @@ def _alert_from_row(row: Row[Any]) -> StoredAlert:
 
 
 def open_alerts(connection: Connection, turbine: str) -> list[StoredAlert]:
-    """Acknowledged ones too, newest first."""
+    """The turbine's open and acknowledged alerts, newest first."""
     return alerts_from_rows(connection, connection.execute(_OPEN, {"turbine": turbine}).all())
 
 
@@ -114,7 +114,7 @@ def open_counts(connection: Connection) -> dict[str, int]:
 
 
 def with_acknowledgements(connection: Connection, turbine: str, computed: Sequence[Alert]) -> list[Alert]:
-    """The calculation's alerts, with those marked that someone has acknowledged."""
+    """The calculation's alerts, with the state "acknowledged" where someone has acknowledged one."""
     acknowledged = set(connection.scalars(_ACKNOWLEDGED, {"turbine": turbine}))
     return [
         each.model_copy(update={"state": "acknowledged"}) if each.id in acknowledged and each.state == "open" else each
@@ -138,7 +138,7 @@ def find_alerts(
 
 
 def acknowledge(connection: Connection, alert_id: str, author: str | None) -> StoredAlert | None:
-    """The alert as it now stands: only an open one changes. The id may also be the one that the results give."""
+    """Acknowledge the alert if it is open, and give it. The id may also be the one that the results give."""
     named = select(alerts.c.id).where((alerts.c.id == alert_id) | (alerts.c.computed_id == alert_id))
     this = alerts.c.id == connection.scalar(named.order_by(alerts.c.id != alert_id).limit(1))
     changes = {"acknowledged_ms": now_ms(), "acknowledged_by": author, "shown": False, "pending": True}
@@ -193,7 +193,7 @@ class _AlertRow:
 
 
 def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], origin: Origin = "segments") -> None:
-    """`found` is all that this origin finds. An alert that it found before and no longer does is retracted."""
+    """Make this origin's stored alerts match `found`. One that it no longer finds is retracted."""
     stored = _load(connection, turbine, alerts.c.origin.in_([origin, "service"]))
     matches = _match(stored, found)
     for alert in found:
@@ -211,7 +211,7 @@ def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], 
 
 
 def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
-    """One of the service's own, unless that fault is already known."""
+    """Store an alert of the live monitor, unless that fault already has one."""
     alert = finding.alert(turbine)
     for each in _load(connection, turbine, *_same_fault(Fault(finding.kind, finding.channel, finding.source))):
         period = _period(each.alert)
@@ -224,7 +224,7 @@ def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
 
 
 def resolve_alert(connection: Connection, turbine: str, fault: Fault, time_ms: int) -> None:
-    """One of the service's own, if it is open and began before this time."""
+    """Resolve an alert of the live monitor, if it is open and began before this time."""
     for each in _load(connection, turbine, *_same_fault(fault), alerts.c.origin == "service", _IS_ACTIVE):
         if each.row.opened_ms <= time_ms:
             end = to_datetime(time_ms)
@@ -244,7 +244,7 @@ def _load(connection: Connection, turbine: str, *wanted: ColumnElement[bool]) ->
 
 
 def _match(stored: list[_AlertRow], found: Sequence[Alert]) -> dict[str, _AlertRow]:
-    """By id where that is unchanged, else by overlap. Of several, the one that people know of keeps its id."""
+    """Pair found alerts with stored ones: by id, or else by overlap. Of several, a notified one is preferred."""
     unmatched = dict.fromkeys(
         sorted(stored, key=lambda each: (each.row.state == "retracted", each.row.notices % 2 == 0))
     )

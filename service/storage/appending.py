@@ -1,4 +1,4 @@
-"""Adding rows to the raw record. Messages and files take the same way in."""
+"""Add rows to the raw record. Messages and imported files both go through `add_rows`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -59,7 +59,7 @@ def add_rows(
 def classify_rows(
     plan: Plan | None, rows: Arrivals, earlier: list[Arrivals], overlapping: list[Arrivals]
 ) -> tuple[Arrivals, RowCounts]:
-    """The rows that are worth keeping, and what they all add. `earlier` are rows of the same source."""
+    """The rows that are not exact copies, and the counts of all. `earlier` are stored rows of the same source."""
     if not earlier and not overlapping and np.diff(np.sort(rows.rows.time_ms)).all():
         return rows, RowCounts(new=len(rows), distinct=len(rows))
     is_copy = exact_copies(joined([*earlier, rows]))[-len(rows) :]

@@ -1,4 +1,4 @@
-"""A backup is a SQLite database, whichever kind it was taken from. Taking and restoring one are the same copy."""
+"""Back up and restore. A backup is a SQLite file whichever database it came from, so both are the same table copy."""
 
 import tempfile
 from pathlib import Path
@@ -54,7 +54,7 @@ def _check_integrity(backup: Database) -> None:
 
 
 def _copy(source: Database, target: Database) -> None:
-    """Under the source's own schema, so that a backup can be taken before an upgrade."""
+    """Copy under the source's own schema revision, so that a backup can be taken before an upgrade."""
     with source.reading() as reading:
         revision = migrations.revision_of(reading)
         migrations.is_current(reading, source.name)

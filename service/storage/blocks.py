@@ -18,7 +18,7 @@ from stream_calc.rows import Column, Rows
 from stream_calc.times import DAY_MS
 
 MESSAGES = 0
-"""The import of rows that came over MQTT."""
+"""The `import_id` of rows that came over MQTT."""
 
 _SCALES = 10.0 ** np.arange(13)
 _AS_BITS = -1  # in place of a number of decimals
@@ -29,6 +29,8 @@ _LEADING_COLUMNS = 3  # stamp, order of arrival and time received come before th
 
 @dataclass(frozen=True, slots=True)
 class Arrivals:
+    """Rows of one source, with when and how each arrived."""
+
     rows: Rows
     order: NDArray[np.int64]
     """Each row's place in the order of arrival, which runs across all the sources of a turbine."""
@@ -60,7 +62,7 @@ class Arrivals:
 
 
 def joined(parts: Sequence[Arrivals]) -> Arrivals:
-    """The rows of one source, in order of arrival."""
+    """Join parts of one source, in order of arrival."""
     if len(parts) == 1:
         return parts[0]
     fields = _joined_fields([part.rows for part in parts])
@@ -138,7 +140,7 @@ def unpack(packed: bytes, source: str, import_id: int) -> Arrivals:
 
 
 def _filled(numbers: NDArray[np.float64], marks: NDArray[Any]) -> NDArray[np.float64]:
-    """Marked places repeat the value before them, which costs nothing once differenced."""
+    """Fill each NaN or minus zero with the value before it, so that its difference is zero."""
     before = np.maximum.accumulate(np.where(marks, 0, np.arange(numbers.shape[1])), axis=1)
     return np.take_along_axis(np.where(marks, 0.0, numbers), before, axis=1)
 
@@ -159,14 +161,14 @@ def _fewest_decimals(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
 
 
 def _round_trips(numbers: NDArray[np.float64], scales: NDArray[Any]) -> NDArray[np.bool_]:
-    """Whether the very division that `unpack` does gives each number back."""
+    """Whether the division that `unpack` does gives each number back exactly."""
     scaled = np.rint(numbers * scales)
     exact: NDArray[np.bool_] = (scaled / scales == numbers) & (np.abs(scaled) < 2.0**53)
     return exact
 
 
 def _differences(table: NDArray[np.int64], decimals: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Steps with their sign in the lowest bit, so that small ones have high bytes of zero; or the bits that changed."""
+    """Zigzag-coded differences, so that small ones have zero high bytes. Columns kept as bits are XORed instead."""
     coded = np.zeros_like(table)
     steps = table[:, 1:] - table[:, :-1]
     coded[:, 1:] = (steps << 1) ^ (steps >> 63)

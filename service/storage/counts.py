@@ -24,7 +24,7 @@ KEPT_PAYLOAD_BYTES = 2048
 
 class Counts(NamedTuple):
     rows: int = 0
-    """Distinct sources and stamps."""
+    """Distinct pairs of source and stamp."""
     duplicates: int = 0
     conflicts: int = 0
     refused: int = 0
@@ -33,6 +33,8 @@ class Counts(NamedTuple):
 
 @dataclass
 class StoredCounts:
+    """A turbine's row of `turbine_counts`. It leaves out the rows that are still only in a journal."""
+
     turbine: str
     rows: int = 0
     duplicates: int = 0
@@ -47,7 +49,7 @@ class StoredCounts:
 
 @contextmanager
 def updating_counts(connection: Connection, turbine: str) -> Iterator[StoredCounts]:
-    """Whoever changes a turbine's record does it in here: the lock on the ledger's row makes writers take turns."""
+    """Lock a turbine's counts, and save them on leaving. Every change to its raw rows is made under this lock."""
     row = connection.execute(_LOCKED, {"turbine": turbine}).first()
     if row is None:
         upsert(connection, turbine_counts, [{"turbine": turbine}])
@@ -72,7 +74,7 @@ def counts(connection: Connection, turbine: str) -> Counts:
 
 
 def all_counts(connection: Connection) -> dict[str, Counts]:
-    """Of the turbines that have sent anything."""
+    """The counts of every turbine that has sent anything."""
     unpacked = unpacked_rows(connection)
     return {
         each.turbine: each.counts(unpacked) for each in [*map(StoredCounts, unpacked), *all_stored_counts(connection)]

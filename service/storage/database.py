@@ -37,7 +37,7 @@ class Database:
     """An open database. Any thread may use it."""
 
     def __init__(self, url: str | URL) -> None:
-        """Connect only. `Store.open` also takes a SQLite file for this process and brings the schema up to date."""
+        """Connect only. `Database.open` also locks a SQLite file for this process, and migrates the schema."""
         self.url = url if isinstance(url, URL) else _parse_url(url)
         self.file = Path(self.url.database or "") if self.url.get_backend_name() == "sqlite" else None
         self.name = str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
@@ -107,7 +107,7 @@ class Database:
             raise InputError(f"cannot use the database {self.name}: {cause_of(error)}. Check --db.") from None
 
     def lock_file(self) -> None:
-        """The system frees the lock when the process ends, however it ends."""
+        """Keep other processes out of a SQLite file. The system frees the lock however this process ends."""
         if not self.file:
             return
         try:
@@ -176,7 +176,7 @@ def storable(text: str, most: int = 1000) -> str:
 
 
 def cause_of(error: BaseException) -> str:
-    """The driver's own first line, without the statement or its data."""
+    """The first line of the driver's message, without the statement or its data."""
     cause = error.orig if isinstance(error, DBAPIError) else error
     return (str(cause).strip() or type(cause).__name__).splitlines()[0]
 

@@ -17,7 +17,7 @@ _SOURCE = " source"  # no channel has this name
 
 @dataclass(frozen=True, slots=True)
 class RowCounts:
-    """Each row is one of the first four."""
+    """Every row is exactly one of new, merged, repeated and conflicting."""
 
     new: int = 0
     """The first with its source and stamp."""
@@ -38,13 +38,13 @@ class RowCounts:
 
 
 class ClassifiedRows:
-    """Rows of one source, judged among the others that give the same kind of reading at their times."""
+    """Rows of one source, compared with the other rows that give the same channels at the same times."""
 
     def __init__(self, plan: Plan | None, rows: Arrivals, others: Sequence[Arrivals]) -> None:
         parts = [rows, *others]
         sources = [each.rows.source for each in parts]
         self.table = joined([_as_readings(plan, each, sources.index(each.rows.source)) for each in parts])
-        """All of them as readings, in order of arrival."""
+        """These rows and the others, mapped to channels, in order of arrival."""
         time_ms, source = self.table.rows.time_ms, self.table.rows.fields[_SOURCE]
         self.readings = {name: values for name, values in self.table.rows.fields.items() if name != _SOURCE}
         self._own = np.isin(self.table.order, rows.order)
@@ -91,20 +91,20 @@ def _as_readings(plan: Plan | None, arrivals: Arrivals, source_number: int) -> A
 
 
 def _readings_of(plan: Plan | None, rows: Rows) -> Mapping[str, NDArray[np.float64]]:
-    """Only readings can conflict: a record number that differs does not. Without a plan, every number is one."""
+    """Only readings can conflict; a record number does not. Without a plan, every number counts as a reading."""
     if plan:
         return mapped(plan, rows)
     return {name: column for name, column in rows.fields.items() if column.dtype != object}
 
 
 def first_with_value(time_ms: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[np.int64]:
-    """For each row, the place of the first row that has its stamp and a value."""
+    """For each row, the index of the first row that has the same stamp and a value."""
     ranked = np.lexsort((np.isnan(values), time_ms))
     return ranked[np.searchsorted(time_ms[ranked], time_ms)]
 
 
 def exact_copies(arrivals: Arrivals) -> NDArray[np.bool_]:
-    """Rows that need not be kept: an earlier one is the same in every field and can only be withdrawn with them."""
+    """Mask of the rows that need not be stored: an earlier row of the same import is equal in every field."""
     return _seen_before([arrivals.rows.time_ms, arrivals.import_id, *arrivals.rows.fields.values()])
 
 

@@ -1,4 +1,4 @@
-"""What the calculation keeps for itself, as bytes under its own keys. All of it can be made again from the record."""
+"""Store each turbine's calculation: its state, and its data as bytes under keys. All can be rebuilt from the rows."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple

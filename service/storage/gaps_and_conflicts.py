@@ -37,6 +37,7 @@ def gaps_in(
 
 
 def _gaps_of(connection: Connection, plan: Plan, number: int, period: Span, now_ms: int) -> NDArray[np.int64]:
+    """The gaps of the plan's source with this index, as rows of (index, from, to, missing rows)."""
     source, test = plan.sources[number], plan.test_span
     step_ms = plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * SECOND_MS)
     widest_ms = int(max(_LATE_STEPS * step_ms, source.hold_minutes * MINUTE_MS))
@@ -57,7 +58,7 @@ def _gaps_of(connection: Connection, plan: Plan, number: int, period: Span, now_
 def _stretches(
     connection: Connection, turbine: str, source: Source, widest_ms: int, period: Span
 ) -> Iterator[NDArray[np.int64]]:
-    """The first and last stamps of unbroken series of rows."""
+    """The first and last stamps of unbroken series of rows. Only blocks with a gap in them are unpacked."""
     own = (blocks.c.turbine == turbine) & (blocks.c.source == source.name) & ~blocks.c.withdrawn
     in_period = (blocks.c.last_ms >= period.from_ms) & (blocks.c.first_ms < period.to_ms)
     broken = (blocks.c.widest_step_ms > widest_ms) & in_period
@@ -79,7 +80,7 @@ class StoredConflict(NamedTuple):
 
 
 def classify_stored(connection: Connection, plan: Plan, source: str, span: Span) -> ClassifiedRows | None:
-    """A source's stored rows in a span, judged as when they came."""
+    """Classify a source's stored rows in a span again, in their order of arrival."""
     for rows in read_arrivals(connection, plan.turbine.id, *span, source):
         return ClassifiedRows(plan, rows, overlapping_rows(connection, plan.turbine.id, plan, rows))
     return None
@@ -88,7 +89,10 @@ def classify_stored(connection: Connection, plan: Plan, source: str, span: Span)
 def conflicts_in(
     connection: Connection, plan: Plan, period: Span, skip: int, most: int
 ) -> tuple[list[StoredConflict], int]:
-    """One page, by day, source and time; and the number on all pages. Whole days off the page are not read."""
+    """One page of conflicts, by day, source and time, and the number on all pages.
+
+    Only their number is stored, by day. They are found again in the rows of the days that the page needs.
+    """
     page: list[StoredConflict] = []
     total = 0
     known = select(*conflict_days.c["day", "source", "conflicts"]).filter_by(turbine=plan.turbine.id)

@@ -1,7 +1,4 @@
-"""Import files into the raw record. A file goes in a few days at a time, so live messages never wait long.
-
-So a fault in the last line leaves the record untouched, and a file of any size and order needs little memory.
-"""
+"""Import files into the raw record, and withdraw them. A transaction takes a few days, so messages never wait long."""
 
 import tempfile
 from collections import defaultdict
@@ -33,6 +30,12 @@ _AFTER_ALL_ARRIVALS = 2**60
 
 
 class StagedRows:
+    """A file's rows, grouped by day in a temporary file.
+
+    The whole file is staged before any row is stored. So a fault in its last line leaves the record untouched, and a
+    file of any size and order needs little memory.
+    """
+
     def __init__(self, source: str) -> None:
         self.source = source
         self.total = 0
@@ -101,6 +104,7 @@ class Import:
 
 
 def import_rows(database: Database, plan: Plan, source: str, name: str, chunks: Iterable[Rows]) -> Import:
+    """Stage and store rows in one call."""
     with StagedRows(source) as staged:
         for chunk in chunks:
             staged.add(chunk)
@@ -113,7 +117,7 @@ def import_rows(database: Database, plan: Plan, source: str, name: str, chunks: 
 
 
 def preview_import(database: Database, plan: Plan, staged: StagedRows, name: str) -> Import:
-    """What storing it now would add."""
+    """Count what storing the rows now would add, and store nothing."""
     row_counts, turbine = RowCounts(), plan.turbine.id
     with database.reading() as connection:
         for day in staged.days():
@@ -131,7 +135,7 @@ def begin_import(database: Database, plan: Plan, staged: StagedRows, name: str, 
 
 
 def store_import(database: Database, plan: Plan, entry: Import, staged: StagedRows) -> Iterator[Import]:
-    """One transaction a step. It ends early if the import is withdrawn. Called again after a failure, it resumes."""
+    """Store the rows, yielding after each transaction. It stops on a withdrawal, and resumes if called again."""
     passed = 0
     for piece in _pieces(entry, staged):
         passed += len(piece)
@@ -151,7 +155,7 @@ def end_import(database: Database, entry: Import, problem: str | None = None) ->
 
 
 def withdraw_import(database: Database, plan: Plan, entry: Import) -> Import:
-    """Its rows stay in the database and count no more. If this is cut short, calling it again finishes it."""
+    """Make its rows count no more; they stay in the database. If this is cut short, calling it again finishes it."""
     with database.writing() as connection, updating_counts(connection, entry.turbine):
         _update(connection, entry, state="withdrawing", problem=None)
         days = connection.scalars(select(blocks.c.day).filter_by(**_blocks_of(entry)).distinct()).all()
@@ -163,7 +167,7 @@ def withdraw_import(database: Database, plan: Plan, entry: Import) -> Import:
 
 
 def imports_of(connection: Connection, turbine: str, **wanted: Any) -> list[Import]:
-    """Newest first."""
+    """The turbine's imports, newest first. `wanted` filters by column."""
     query = select(imports).filter_by(turbine=turbine, **wanted).order_by(imports.c.id.desc())
     return [Import(*row) for row in connection.execute(query)]
 

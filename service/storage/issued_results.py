@@ -1,4 +1,4 @@
-"""Issued bundles in the database, so that a backup holds them and any worker can serve them. None is ever changed."""
+"""Store issued bundles, so that a backup holds them and any worker can serve them. None is ever changed."""
 
 from collections.abc import Iterator
 from hashlib import sha256
@@ -29,7 +29,7 @@ def next_number(connection: Connection, turbine: str) -> int:
 
 
 def store_parts(database: Database, file: IO[bytes]) -> tuple[str, int]:
-    """The file's hash and size. Nothing refers to its parts until `store_result`."""
+    """Store a bundle's file in parts, and give its hash and size. Nothing refers to them until `store_result`."""
 
     def parts() -> Iterator[bytes]:
         file.seek(0)
@@ -62,7 +62,7 @@ def stored_report(connection: Connection, result: StoredResult) -> bytes:
 
 
 def bundle_bytes(database: Database, result: StoredResult) -> Iterator[bytes]:
-    """A slow reader holds no connection."""
+    """The bundle's parts, each read in its own transaction, so that a slow download holds no connection."""
     part = 0
     while True:
         with database.reading() as connection:

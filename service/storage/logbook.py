@@ -1,4 +1,4 @@
-"""The logbook's table. Rows are only ever added: an entry stands as its latest event left it."""
+"""Store the logbook as events. Rows are only ever added, and an entry's state is that of its latest event."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ def histories(connection: Connection, turbine_id: str) -> dict[str, list[Logbook
 
 
 def lock_logbook(connection: Connection, turbine_id: str) -> None:
-    """Until this transaction ends, no other writes to this logbook. SQLite has one writer anyway."""
+    """Keep other writers out of this logbook until the transaction ends. SQLite has only one writer anyway."""
     connection.execute(select(turbines.c.id).where(turbines.c.id == turbine_id).with_for_update())
 
 

@@ -26,7 +26,7 @@ _DUE = (
         outbox.c.receiver == bindparam("receiver"),
         outbox.c.due_ms <= bindparam("now_ms"),
         (outbox.c.worker == bindparam("worker")) | (outbox.c.due_ms <= bindparam("abandoned_ms")),
-        ~exists().where(  # a resolving never overtakes its opening
+        ~exists().where(  # an alert's notices are sent in order
             _earlier.c.alert == outbox.c.alert,
             _earlier.c.receiver == outbox.c.receiver,
             _earlier.c.number < outbox.c.number,
@@ -81,12 +81,13 @@ def next_due(connection: Connection, receiver: str, worker: str, now_ms: int) ->
 
 
 def take(connection: Connection, due: DueNotice, worker: str, now_ms: int) -> bool:
-    """Count an attempt. False if another worker was quicker."""
+    """Claim a notice for an attempt. False if another worker was quicker."""
     untouched = outbox.update().filter_by(number=due.number, attempts=due.attempts, delivered_ms=None)
     return bool(connection.execute(untouched.values(worker=worker, attempts=due.attempts + 1, due_ms=now_ms)).rowcount)
 
 
 def record_attempt(connection: Connection, due: DueNotice, problem: str | None, now_ms: int) -> None:
+    """Mark the notice as delivered or, after a problem, as due again after a pause that doubles each time."""
     this = outbox.update().filter_by(number=due.number, delivered_ms=None)
     if problem is None:
         connection.execute(this.values(due_ms=None, delivered_ms=now_ms, problem=None))
@@ -102,7 +103,7 @@ def is_stuck(connection: Connection, receivers: Iterable[str], worker: str, now_
 
 
 def deliveries(connection: Connection, turbine: str | None, limit: int, offset: int) -> tuple[list[Delivery], int]:
-    """A page of them, newest first, and their number."""
+    """One page of deliveries, newest first, and the number on all pages."""
     wanted = [outbox.c.turbine == turbine] if turbine else []
     query = select(outbox).where(*wanted).order_by(outbox.c.number.desc()).limit(limit).offset(offset)
     page = [

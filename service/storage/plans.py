@@ -53,7 +53,7 @@ def _changes(key: str, before: Any, after: Any) -> Iterator[PlanChange]:
 
 
 def _children(value: Any) -> dict[str, Any] | None:
-    """A table has parts, and so has a list of tables. A list of numbers is one value."""
+    """The items of a table, or of a list of tables. None for anything else: a list of numbers is one value."""
     if isinstance(value, list) and all(isinstance(each, dict) for each in value):
         return {str(number): each for number, each in enumerate(value, 1)}
     return value if isinstance(value, dict) else None
@@ -126,7 +126,7 @@ def current_plan(connection: Connection, turbine: str) -> Plan:
 
 
 def _parsed_or_raw(stored: str) -> Plan | dict[str, Any]:
-    """A newer windwatch may refuse a plan that an older one stored. That must not keep the mended file out."""
+    """A newer windwatch may refuse a plan that an older one stored. The corrected file must still replace it."""
     try:
         return Plan.model_validate_json(stored)
     except ValidationError:
@@ -169,14 +169,16 @@ class ServedTurbine(NamedTuple):
 
 
 class Turbines:
+    """Looks up any turbine of the fleet, with its current plan."""
+
     def __init__(self, database: Database) -> None:
         self.own: dict[str, ServedTurbine] = {}
-        """Those that this process takes in and calculates: none while it stands by."""
+        """The turbines that this process takes in and calculates: none while it stands by."""
         self._database = database
         self._plan = lru_cache(1000)(self._read_plan)
 
     def get(self, turbine_id: str) -> ServedTurbine | None:
-        """For another worker's turbine it reads the database."""
+        """None if no worker serves it. For another worker's turbine this reads the database."""
         if own := self.own.get(turbine_id):
             return own
         with self._database.reading() as connection:

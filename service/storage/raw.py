@@ -1,4 +1,4 @@
-"""Reading the raw record. Times are the senders' own stamps, and spans are `[from, to)`."""
+"""Read the raw record. Times are the senders' own stamps, and spans are `[from, to)`."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ def read_arrivals(
 
 
 def stream_arrivals(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> Iterator[Arrivals]:
-    """The same, a few days at a time, for spans too long to hold."""
+    """As `read_arrivals`, a few days at a time, for spans too long to hold in memory."""
     for span in windows(connection, turbine, from_ms, to_ms):
         yield from read_arrivals(connection, turbine, *span)
 

@@ -1,4 +1,4 @@
-"""Marks that say which stamps' segments are out of date. Each is committed with the change that causes it."""
+"""Stale marks: the spans of time whose segments must be calculated again. Each is committed with its cause."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -33,6 +33,6 @@ def stale_marks(connection: Connection, turbine: str) -> list[StaleMark]:
 
 
 def clear_marks(connection: Connection, marks: Sequence[StaleMark]) -> None:
-    """Only those that were read before the calculation: one that came meanwhile stays."""
+    """Delete the marks that were read before a calculation. One that came meanwhile stays."""
     if marks:
         connection.execute(_DELETE, [{"mark": mark.id} for mark in marks])

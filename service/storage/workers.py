@@ -1,4 +1,4 @@
-"""Which workers are at work, as PostgreSQL's own table of locks shows it."""
+"""The PostgreSQL advisory locks that give each worker's name to one process, and show which workers are running."""
 
 import hashlib
 from collections.abc import Collection
@@ -36,7 +36,7 @@ def try_worker_lock(connection: Connection, worker: str) -> bool:
 
 
 def leading_workers(connection: Connection, names: Collection[str]) -> set[str]:
-    """Those of these other workers whose lock some process holds. On SQLite there are no others."""
+    """Which of these other workers are running, that is, have their lock held. On SQLite there are no others."""
     if not names or connection.dialect.name != "postgresql":
         return set()
     held = set(connection.scalars(_HELD))

@@ -1,1 +1,1 @@
-"""A worker's life: starting, leading or standing by, and stopping."""
+"""A worker process: start-up and shutdown, its background tasks, its link to the fleet, and the demo."""

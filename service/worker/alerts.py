@@ -35,7 +35,7 @@ _HEARTBEAT_S = 60
 
 
 async def watch_degradation(service: Service) -> None:
-    """A few turbines at a time, the longest unseen first. In a large fleet, a round takes hours."""
+    """Update the degradation alerts of a few turbines at a time. In a large fleet, a round takes hours."""
     checked: dict[str, int] = {}
     while True:
         spent_s = await asyncio.to_thread(_check_some_turbines, service, checked)
@@ -43,7 +43,7 @@ async def watch_degradation(service: Service) -> None:
 
 
 def _check_some_turbines(service: Service, checked: dict[str, int]) -> float:
-    """Gives the CPU time that it took. `checked` holds the revisions that were reviewed, the oldest first."""
+    """Gives the CPU time that it took. `checked` holds each turbine's last checked revision, least recent first."""
     began_s = time.thread_time()
     with service.database.reading() as connection:
         revisions = calculation_revisions(connection)
@@ -69,6 +69,8 @@ def _update_degradation_alerts(service: Service, turbine: str) -> None:
 
 
 class _AlertWatcher:
+    """Stores what the monitor finds, and passes each changed alert on to viewers and to the outbox."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._began_ms, self._checked_ms = service, now_ms(), 0
         self._own: Mapping[str, ServedTurbine] | None = None
@@ -146,7 +148,7 @@ async def watch_alerts(service: Service) -> None:
 
 
 async def send_heartbeats(service: Service) -> None:
-    """It stops when the service is unhealthy, or cannot get a notice out: then only the watchdog can tell anyone."""
+    """Call the watchdog's URL, except while the service is unhealthy or a notice is stuck, so that it alarms."""
     settings, last_problem = service.settings, None
     if not settings.heartbeat:
         return

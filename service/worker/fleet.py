@@ -1,6 +1,6 @@
-"""Messages between the processes of a fleet, over PostgreSQL's LISTEN and NOTIFY.
+"""Pass messages between the workers of a fleet, over PostgreSQL's LISTEN and NOTIFY.
 
-Nothing that must last goes this way: a message sent while a connection is down is lost.
+A message sent while a connection is down is lost, so nothing that must last goes this way.
 """
 
 import asyncio
@@ -29,6 +29,8 @@ _FORGET_S = 30
 
 
 class Notifications:
+    """Sends JSON messages of any length to all other processes, and reconnects after a failure."""
+
     def __init__(
         self, database: Database, receive: Callable[[list[Any]], None], on_connected: Callable[[], None]
     ) -> None:
@@ -99,7 +101,10 @@ class Notifications:
 
 
 class Link:
-    """`answer` is called with a turbine and the time that it may take. It gives None for a turbine of others."""
+    """Forwards live events to the workers that have viewers for them, and asks a turbine's worker for its health.
+
+    `answer` is called with a turbine and the time that it may take. It gives None for another worker's turbine.
+    """
 
     def __init__(self, database: Database, live: Hub, answer: Callable[[str, float], Awaitable[Any]]) -> None:
         self._live, self._answer = live, answer

@@ -161,7 +161,7 @@ async def _wait_for_signal() -> None:
 
 
 async def keep_running(task: Callable[[], Awaitable[None]]) -> None:
-    """Start it again whenever it fails. One that returns is done."""
+    """Run a task, and start it again whenever it fails."""
     last_cause = None
     while True:
         try:
@@ -175,7 +175,7 @@ async def keep_running(task: Callable[[], Awaitable[None]]) -> None:
 
 
 async def run_worker(service: Service, files: PlanFiles, brokers: list[Broker], began: asyncio.Event) -> None:
-    """Runs until it is cancelled. `began` is set when the process first takes in messages."""
+    """Alternate between standing by and leading, until cancelled. `began` is set when messages are first taken in."""
     plan_updater = PlanUpdater(
         service.database, service.settings.worker, files, service.turbines, service.serve, service.set_plan_problems
     )
@@ -207,6 +207,7 @@ async def _until_leading(service: Service) -> None:
 
 @asynccontextmanager
 async def in_background(*jobs: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    """Keep the jobs running for as long as the block lasts."""
     tasks = [asyncio.create_task(keep_running(job)) for job in jobs]
     try:
         yield

@@ -19,7 +19,7 @@ def test_a_viewer_that_is_behind_misses_only_its_oldest_readings():
     assert asyncio.run(sent()) == ["alert", *map(str, range(READINGS_BEHIND)), "status"]
 
 
-def test_a_viewer_that_would_miss_anything_else_is_sent_away():
+def test_a_viewer_that_would_miss_anything_else_is_disconnected():
     viewer = Viewer()
     for _ in range(OTHERS_BEHIND + 1):
         viewer.offer("segment", "segment")

@@ -45,7 +45,7 @@ async def send(intake, *payloads, topic="wind/t1/samples"):
     await acknowledged.wait()
 
 
-async def settled(intake, turbine=None):
+async def packed(intake, turbine=None):
     while not await intake.pack_now(turbine):
         await asyncio.sleep(0.1)
 
@@ -142,7 +142,7 @@ def test_old_rows_become_readable_unasked_and_counts_can_be_made_exact(database)
             await asyncio.to_thread(eventually, lambda: stored(database, read_arrivals))
             await send(intake, row(3), row(2), row(3))
             await send(intake, row(0), topic="wind/t2/samples")
-            await settled(intake)
+            await packed(intake)
             await asyncio.to_thread(eventually, lambda: stored(database, counts) == Counts(rows=4, duplicates=1))
             assert stored(database, lambda connection, _: total_rows(connection)) == 5
 
@@ -177,11 +177,11 @@ def test_messages_that_repeat_an_import_are_never_counted_as_rows(database):
     async def session():
         async with leading(database) as intake:
             await send(intake, row(0))
-            await settled(intake, "t1")
+            await packed(intake, "t1")
             file = Rows.of("samples", [Row(START_MS + second * 1000, {"power_kw": second}) for second in range(5)])
             await asyncio.to_thread(import_rows, database, PLANS[0], "samples", "file.csv", [file])
             await send(intake, row(3), row(4), row(5))
-            await settled(intake)
+            await packed(intake)
             assert stored(database, counts) == Counts(rows=6, duplicates=3)
 
     asyncio.run(session())

@@ -159,8 +159,8 @@ def test_retries_back_off_and_a_resolving_never_overtakes_its_opening(desk):
             )
         now_ms += 1000 * pauses_s[-1]
     assert pauses_s == [1, 2, 4, 8, 16, 32, 60, 60]
-    jammed = [desk.do(outbox.is_stuck, ["webhook 1"], "main", NOW_MS + each * MINUTE_MS) for each in (14, 16)]
-    assert jammed == [False, True]  # which stops the heartbeat
+    stuck = [desk.do(outbox.is_stuck, ["webhook 1"], "main", NOW_MS + each * MINUTE_MS) for each in (14, 16)]
+    assert stuck == [False, True]  # which stops the heartbeat
     desk.do(outbox.record_attempt, due, None, now_ms)
     assert Notice.model_validate_json(desk.do(outbox.next_due, "webhook 1", "main", now_ms).body).event == "resolved"
 

@@ -39,7 +39,7 @@ def add(database, chunk, plan=PLAN):
     return import_rows(database, plan, chunk.source, "file.csv", [chunk])
 
 
-def tally(entry):
+def row_counts(entry):
     return entry.new, entry.merged, entry.repeated, entry.conflicting
 
 
@@ -67,10 +67,10 @@ def test_a_preview_gives_the_counts_of_the_import_and_stores_nothing(database):
     with StagedRows("samples") as staged:
         for chunk in chunks:
             staged.add(chunk)
-        assert tally(preview_import(database, PLAN, staged, "file.csv")) == (2, 1, 2, 1)
+        assert row_counts(preview_import(database, PLAN, staged, "file.csv")) == (2, 1, 2, 1)
     assert counted(database) == Counts(rows=3)
     entry = import_rows(database, PLAN, "samples", "file.csv", chunks)
-    assert (tally(entry), entry.state, entry.total) == ((2, 1, 2, 1), "done", 6)
+    assert (row_counts(entry), entry.state, entry.total) == ((2, 1, 2, 1), "done", 6)
     assert (entry.first_ms, entry.last_ms) == (MIDNIGHT_MS - 1000, MIDNIGHT_MS + 3000)
     assert counted(database) == Counts(rows=5, duplicates=2, conflicts=1)
 
@@ -119,7 +119,7 @@ def test_an_import_resumes_where_it_broke_off_and_stops_when_withdrawn(database,
 def test_two_sources_conflict_over_one_segment_however_each_stamps_it(database):
     first = add(database, rows("mast", [(-2, 4), (-1, 5)], TEN_MINUTES_MS), TWO_LOGGERS)
     second = add(database, rows("scada", [(-1, 4), (0, 6), (1, 7)], TEN_MINUTES_MS), TWO_LOGGERS)
-    assert (tally(second), counted(database)) == ((2, 0, 0, 1), Counts(rows=5, conflicts=1))
+    assert (row_counts(second), counted(database)) == ((2, 0, 0, 1), Counts(rows=5, conflicts=1))
     (found,), _ = conflicts(database, TWO_LOGGERS)
     assert (found.source, found.time_ms, found.import_id) == ("scada", MIDNIGHT_MS, second.id)
     assert found.values == {"power_kw": (5, 6)}
