@@ -224,11 +224,7 @@ class TimeColumn:
     """Turns one file's stamps into UTC, block by block."""
 
     def __init__(
-        self,
-        zone: tzinfo,
-        date_order: str | None,
-        whole_column: Callable[[], Iterable[Sequence[str]]],
-        setting: str = "date_order",
+        self, zone: tzinfo, date_order: str | None, whole_column: Callable[[], Iterable[Sequence[str]]], setting: str
     ) -> None:
         """`whole_column` is read only if the first dates are ambiguous. `setting` names `date_order` in messages."""
         self.clock = ZoneConverter(zone)

@@ -29,14 +29,7 @@ def guarded(text: str) -> str:
 
 
 def read_logbook(
-    file: Path | bytes,
-    plan: Plan,
-    *,
-    name: str,
-    author: str,
-    state: EntryState,
-    date_order: str | None,
-    setting: str,
+    file: Path | bytes, plan: Plan, *, name: str, author: str, state: EntryState, date_order: str | None, setting: str
 ) -> list[Entry]:
     """`author` and `state` serve rows that give none. `setting` is how the user gives the `date_order`.
 

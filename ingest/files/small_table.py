@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from math import isnan
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from ingest.cells import stamp_columns, stamps
 from ingest.cells.names import bare_unit, is_unit, name_key, split_unit, unit_in_name
@@ -28,110 +28,24 @@ _DENSITY_CELL = re.compile(r"0[.,][6-9]\d*|1([.,][0-5]\d*)?")
 _BRACKETS = re.compile(r"[(\[].*[)\]]$")
 
 
-class _Layout(NamedTuple):
-    delimiter: str
-    remarks: list[str]
-    """The lines above and below the table."""
-    header: Line
-    """Line 0, with empty names, if the table has none."""
-    units: Cells
-    rows: list[Line]
-
-
-def _find_layout(sheet: Sheet) -> _Layout:
-    lines, delimiter = _lines(sheet)
-    at, body = _locate([row for _, row in lines], sheet.name)
-    remarks = ["\t".join(row) for _, row in lines[: body if at is None else at]]
-    header = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
-    between = lines[body if at is None else at + 1 : body]
-    units = next((row for _, row in between if _is_unit_row(row)), ())
-    rows = [each for each in between if _is_mistyped_values(each[1])] + [
-        each for each in lines[body:] if each[1] != header[1]
-    ]
-    while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1]):
-        remarks.append("\t".join(rows.pop()[1]))
-    return _Layout(delimiter, remarks, header, tuple(map(bare_unit, units)), rows)
-
-
-def _lines(sheet: Sheet) -> tuple[list[Line], str]:
-    """The rows that hold anything, without empty columns at their left. Comments below the first value are dropped."""
-    lines: list[Line] = []
-    cells, delimiter, has_begun = 0, "", False
-    for block in sheet.blocks():
-        delimiter = block.delimiter
-        cells += sum(map(len, block.rows))
-        if cells > _MAX_CELLS:
-            raise InputError(f"{sheet.name} is too long for this kind of table. Check that it is the right file.")
-        for line, raw in zip(block.line_numbers, block.rows, strict=True):
-            if any(row := cells_of(raw)) and not (is_comment(raw) and has_begun):
-                lines.append((line, (" ".join(row),) if is_comment(raw) and _is_value_row(row) else row))
-                has_begun |= _is_value_row(lines[-1][1])
-    margin = min(
-        (next(i for i, cell in enumerate(row) if cell) for _, row in lines if _count_filled(row) > 1), default=0
-    )
-    return [(line, row[margin:] or row) for line, row in lines], delimiter
-
-
-def _count_filled(row: Cells) -> int:
-    return sum(map(bool, row))
-
-
-def _is_value_row(row: Cells) -> bool:
-    return sum(map(is_value, row)) > 1
-
-
-def _is_unit_row(row: Cells) -> bool:
-    stated = [unit for cell in row if (unit := bare_unit(cell)).strip("-")]
-    return sum(map(is_unit, stated)) > len(stated) / 2 or not stated
-
-
-def _is_mistyped_values(row: Cells) -> bool:
-    """Whether a row above the first complete row of values is one too, with a typing mistake in it."""
-    return any(map(is_value, row)) and not _is_density_header(row)
-
-
-def _is_density_header(row: Cells) -> bool:
-    values = [cell for cell in row if is_value(cell)]
-    has_a_name = any(cell.lower() not in NO_VALUE and not re.search(r"\d", cell) for cell in row)
-    is_labelled = has_a_name or 1 < len(values) < len(row)
-    return is_labelled and all(map(_DENSITY_CELL.fullmatch, values))
-
-
-def _is_footer(row: Cells, first: Cells) -> bool:
-    """A remark or a total below the table."""
-    is_labelled = is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
-    is_remark = not any(map(is_value, row)) and (_count_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
-    is_entry = any(map(is_stamp, first)) and _count_filled(row) >= _count_filled(first)  # whose times are in words
-    return (is_remark and not is_entry) or (is_labelled and not re.search(r"\d", row[0]))
-
-
-def _locate(rows: list[Cells], name: str) -> tuple[int | None, int]:
-    """The index of the names, if there are any, and of the first values.
-
-    Names may be numbers, such as densities, so the table is traced upwards from a row of values well down in it.
-    """
-    with_values = [index for index, row in enumerate(rows) if any(map(is_value, row)) and _count_filled(row) > 1]
-    if not with_values:
-        raise NotATableError(f"{name} holds no table. It needs a line of column names, then rows of values.")
-    middle = rows[with_values[len(with_values) * 2 // 3]]
-    key = next(index for index, cell in enumerate(middle) if is_value(cell))
-    keyed = [index for index in with_values if rows[index][key:] and is_value(rows[index][key])]
-    if len(keyed) > 1 and _is_density_header(rows[keyed[0]]) and all(map(is_value, middle)):
-        del keyed[0]
-    body = next((index for index in keyed if not rows[index][0].endswith(":")), keyed[0])
-    above = [index for index in range(body) if _count_filled(rows[index]) > max(1, _count_filled(middle) / 2)]
-    for is_no_header in (_is_unit_row, _is_mistyped_values):
-        above = [index for index in above if not is_no_header(rows[index])] or above
-    return (max(reversed(above), key=lambda index: min(len(rows[index]), len(middle))) if above else None), body
-
-
 class SmallTable:
     """Named columns of text. Every error names the file, the line and the column."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.name = sheet.name
-        delimiter, self.remarks, (self.header_line, self.names), units, rows = _find_layout(sheet)
-        self.units = list(self._padded(units))
+        lines, delimiter = _lines(sheet)
+        at, body = _locate([row for _, row in lines], sheet.name)
+        self.header_line, self.names = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
+        """Line 0, with empty names, if the table has none."""
+        self.remarks = ["\t".join(row) for _, row in lines[: body if at is None else at]]
+        """The lines above and below the table."""
+        between = lines[body if at is None else at + 1 : body]
+        units = next((row for _, row in between if _is_unit_row(row)), ())
+        self.units = list(map(bare_unit, self._padded(units)))
+        rows = [(line, row) for line, row in between if _is_mistyped_values(row)]
+        rows += [(line, row) for line, row in lines[body:] if row != self.names]
+        while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1]):
+            self.remarks.append("\t".join(rows.pop()[1]))
         for line, row in rows:
             if len(row) > len(self.names):
                 raise InputError(
@@ -263,3 +177,75 @@ def read_table(file: Path | bytes, name: str | None = None) -> SmallTable:
 def _without_thousands_marks(cells: list[str]) -> list[str]:
     """In a column of whole numbers, 1,256 or 1.256 next to 889 means 1256."""
     return [re.sub(r"(?<=\d)[.,](?=\d)", "", cell) for cell in cells] if has_thousands_marks(cells) else cells
+
+
+def _lines(sheet: Sheet) -> tuple[list[Line], str]:
+    """The rows that hold anything, without empty columns at their left. Comments below the first value are dropped."""
+    lines: list[Line] = []
+    cells, delimiter, has_begun = 0, "", False
+    for block in sheet.blocks():
+        delimiter = block.delimiter
+        cells += sum(map(len, block.rows))
+        if cells > _MAX_CELLS:
+            raise InputError(f"{sheet.name} is too long for this kind of table. Check that it is the right file.")
+        for line, raw in zip(block.line_numbers, block.rows, strict=True):
+            if any(row := cells_of(raw)) and not (is_comment(raw) and has_begun):
+                lines.append((line, (" ".join(row),) if is_comment(raw) and _is_value_row(row) else row))
+                has_begun |= _is_value_row(lines[-1][1])
+    margin = min(
+        (next(i for i, cell in enumerate(row) if cell) for _, row in lines if _count_filled(row) > 1), default=0
+    )
+    return [(line, row[margin:] or row) for line, row in lines], delimiter
+
+
+def _count_filled(row: Cells) -> int:
+    return sum(map(bool, row))
+
+
+def _is_value_row(row: Cells) -> bool:
+    return sum(map(is_value, row)) > 1
+
+
+def _is_unit_row(row: Cells) -> bool:
+    stated = [unit for cell in row if (unit := bare_unit(cell)).strip("-")]
+    return sum(map(is_unit, stated)) > len(stated) / 2 or not stated
+
+
+def _is_mistyped_values(row: Cells) -> bool:
+    """Whether a row above the first complete row of values is one too, with a typing mistake in it."""
+    return any(map(is_value, row)) and not _is_density_header(row)
+
+
+def _is_density_header(row: Cells) -> bool:
+    values = [cell for cell in row if is_value(cell)]
+    has_a_name = any(cell.lower() not in NO_VALUE and not re.search(r"\d", cell) for cell in row)
+    is_labelled = has_a_name or 1 < len(values) < len(row)
+    return is_labelled and all(map(_DENSITY_CELL.fullmatch, values))
+
+
+def _is_footer(row: Cells, first: Cells) -> bool:
+    """A remark or a total below the table."""
+    is_labelled = is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
+    is_remark = not any(map(is_value, row)) and (_count_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
+    is_entry = any(map(is_stamp, first)) and _count_filled(row) >= _count_filled(first)  # whose times are in words
+    return (is_remark and not is_entry) or (is_labelled and not re.search(r"\d", row[0]))
+
+
+def _locate(rows: list[Cells], name: str) -> tuple[int | None, int]:
+    """The index of the names, if there are any, and of the first values.
+
+    Names may be numbers, such as densities, so the table is traced upwards from a row of values well down in it.
+    """
+    with_values = [index for index, row in enumerate(rows) if any(map(is_value, row)) and _count_filled(row) > 1]
+    if not with_values:
+        raise NotATableError(f"{name} holds no table. It needs a line of column names, then rows of values.")
+    middle = rows[with_values[len(with_values) * 2 // 3]]
+    key = next(index for index, cell in enumerate(middle) if is_value(cell))
+    keyed = [index for index in with_values if rows[index][key:] and is_value(rows[index][key])]
+    if len(keyed) > 1 and _is_density_header(rows[keyed[0]]) and all(map(is_value, middle)):
+        del keyed[0]
+    body = next((index for index in keyed if not rows[index][0].endswith(":")), keyed[0])
+    above = [index for index in range(body) if _count_filled(rows[index]) > max(1, _count_filled(middle) / 2)]
+    for is_no_header in (_is_unit_row, _is_mistyped_values):
+        above = [index for index in above if not is_no_header(rows[index])] or above
+    return (max(reversed(above), key=lambda index: min(len(rows[index]), len(middle))) if above else None), body

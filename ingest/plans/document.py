@@ -154,11 +154,8 @@ def syntax_error(path: Path, text: str, error: Exception) -> InputError:
 def validation_error(document: PlanDocument, error: ValidationError) -> InputError:
     """Report an unknown key first: it is often a misspelling of the key that is then missing."""
     details = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    return document.error(details["loc"], _sentence(_cause(details)))
-
-
-def _sentence(text: str) -> str:
-    return text if text.endswith((".", "?")) else text + "."
+    cause = _cause(details)
+    return document.error(details["loc"], cause if cause.endswith((".", "?")) else cause + ".")
 
 
 def _cause(details: ErrorDetails) -> str:

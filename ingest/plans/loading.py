@@ -28,7 +28,12 @@ _MAX_PLAN_BYTES = 2**20
 
 def load_plan(path: Path) -> Plan:
     document = _read_document(path)
-    _attach_files(document)
+    paths = _attached_paths(document)
+    for (table, name), read in _TABLE_READERS.items():
+        if name in paths:
+            document.tables[table][name] = read(paths[name])
+    if "power_curve" in paths:
+        _attach_curve(document, paths["power_curve"])
     try:
         return Plan.model_validate(document.tables)
     except ValidationError as error:
@@ -77,15 +82,6 @@ def _read_document(path: Path) -> PlanDocument:
 def _attached_paths(document: PlanDocument) -> dict[str, Path]:
     keys = (*_TABLE_READERS, _CURVE)
     return {key[1]: path for key in keys if (path := _attached_path(document, document.tables.get(key[0]), key))}
-
-
-def _attach_files(document: PlanDocument) -> None:
-    paths = _attached_paths(document)
-    for (table, name), read in _TABLE_READERS.items():
-        if path := paths.get(name):
-            document.tables[table][name] = read(path)
-    if path := paths.get("power_curve"):
-        _attach_curve(document, path)
 
 
 def _attached_path(document: PlanDocument, table: Any, key: Key) -> Path | None:

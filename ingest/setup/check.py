@@ -25,12 +25,11 @@ def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
         yield "There is no reference.power_curve, so no Test Energy Ratio and no Annual Energy Ratio."
     elif reference.weibull_scale_mps is None and reference.wind_histogram is None:
         yield "There is no wind distribution in [reference], so no Annual Energy Ratio."
+    has_sectors = site.invalid_sectors_deg or site.wind_adjustment
     needs = {
         "wind_speed_1_mps": "",
         "wind_speed_2_mps": " If there is one anemometer, set site.anemometers = 1." if site.anemometers == 2 else None,
-        "wind_direction_deg": " The plan's sectors need it."
-        if site.invalid_sectors_deg or site.wind_adjustment
-        else None,
+        "wind_direction_deg": " The plan's sectors need it." if has_sectors else None,
         "power_kw": "" if plan.rules.energy == "power" else None,
         "system_energy_kwh": ' Without a meter, set rules.energy = "power".' if plan.rules.energy == "meter" else None,
     }
@@ -38,11 +37,8 @@ def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
         yield f"Nothing gives {', '.join(absent)}, so no segment is valid for a power curve.{''.join(absent.values())}"
     if site.wind_adjustment:
         arcs = (*site.wind_adjustment.sectors_deg, *site.invalid_sectors_deg)
-        uncovered = [
-            at
-            for at in range(360)
-            if not any((at + 0.25 - start) % 360 < ((end - start) % 360 or 360) for start, end in arcs)
-        ]
+        spans = [(start, (end - start) % 360 or 360) for start, end in arcs]
+        uncovered = [at for at in range(360) if all((at + 0.25 - start) % 360 >= width for start, width in spans)]
         if len(uncovered) > len(arcs):  # sectors in whole degrees leave one between each two
             about = f"{len(uncovered)} degrees of valid directions, such as {uncovered[0]}"
             yield f"site.wind_adjustment has no sector for {about}."

@@ -15,22 +15,8 @@ from stream_calc.times import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
 from stream_calc.units import UNITS, conversion
 
 _MISSING_CODES = (
-    -99.99,
-    -99.9,
-    -999.99,
-    -1000,
-    -9999.99,
-    -32768,
-    999.9,
-    999.99,
-    6999,
-    7999,
-    9999,
-    9999.9,
-    99999,
-    32767,
-    65535,
-)
+    -99.99, -99.9, -999.99, -1000, -9999.99, -32768, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999, 32767, 65535,
+)  # fmt: skip
 _USUAL_RANGES = {
     "hPa": (600, 1090, ("Pa", "kPa", "inHg", "bar", "psi")),
     "deg C": (-50, 52, ("K", "deg F")),
@@ -42,14 +28,11 @@ _USUAL_RANGES = {
 
 _LARGEST_TURBINE_KW = 30_000
 _MIN_VALUES = 30
-
 _MIN_STAMPS = 5
-_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-
 _MIN_PAIRS = 10
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("mph", "knots", "km/h")}
 _WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
-
 _MAX_FILE_ROWS = 60_000  # over a year of ten-minute records
 
 
@@ -102,9 +85,8 @@ def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None)
     if lowest <= high <= highest or high == 0:
         return None
     scales = {unit: scale for unit in others if (scale := conversion(unit, channel.unit))}
-    return next(
-        (unit for unit, scale in scales.items() if lowest <= high * scale.slope + scale.offset <= highest), None
-    )
+    fitting = (unit for unit, scale in scales.items() if lowest <= high * scale.slope + scale.offset <= highest)
+    return next(fitting, None)
 
 
 def missing_codes_in(raw: Floats) -> list[float]:
@@ -172,11 +154,8 @@ def _range_hint(channel: Channel, values: Floats) -> str | None:
 def _variation_hint(channel: Channel, values: Floats) -> str | None:
     if len(values) < _MIN_VALUES:
         return None
-    if (
-        channel.kind == "meter"
-        and (np.diff(values) < 0).mean() > 0.25
-        and values[-1] - values[0] < np.ptp(values) * 0.9
-    ):
+    rises_and_falls = (np.diff(values) < 0).mean() > 0.25 and values[-1] - values[0] < np.ptp(values) * 0.9
+    if channel.kind == "meter" and rises_and_falls:
         is_standby = np.abs(np.diff(values)).max() < 0.01 * np.abs(values).max()
         return None if is_standby else "it rises and falls, but a meter's reading is cumulative. Map the meter's total."
     should_move = channel.unit == "m/s" or channel.kind == "direction"
@@ -195,6 +174,10 @@ def usual_step_ms(time_ms: Ints) -> int | None:
     """The spacing of the stamps, whatever gaps, repeats and jitter they have."""
     steps = np.diff(distinct_times(time_ms))
     return int(np.sort(steps)[(len(steps) - 1) // 4]) if len(steps) else None
+
+
+def usual_offset_minutes(time_ms: Ints, period_minutes: int) -> int:
+    return int(np.bincount(np.round(time_ms / MINUTE_MS).astype(np.int64) % period_minutes).argmax())
 
 
 def label_column(rows: Rows) -> tuple[str, list[str]] | None:
@@ -250,8 +233,7 @@ def _record_spacing_hint(plan: Plan, step_ms: int, time_ms: Ints) -> str | None:
     if minutes != plan.rules.segment_minutes and minutes <= 60:
         lengths = f"Records come every {minutes} minutes, but segments last {plan.rules.segment_minutes}."
         return f"{lengths} Set rules.segment_minutes = {minutes}."
-    offsets = np.round(time_ms / MINUTE_MS).astype(np.int64) % plan.rules.segment_minutes
-    usual = int(np.bincount(offsets).argmax())
+    usual = usual_offset_minutes(time_ms, plan.rules.segment_minutes)
     if usual != plan.rules.segment_offset_minutes:
         return (
             f"Records are stamped {usual} minutes past the segments' edges. Set rules.segment_offset_minutes = {usual}."
@@ -362,6 +344,5 @@ def _meter_hints(time_ms: Ints, power: Floats, meter: Floats) -> Iterator[Hint]:
     ratio = steps_kwh[close][typical].sum() / expected_kwh
     if expected_kwh > 10 and (200 < ratio < 5000 or 1 / 5000 < ratio < 1 / 200):
         unit = "Wh" if ratio > 1 else "MWh"
-        yield Hint(
-            _METER, f'{_METER}: beside the power, it looks like {unit}, not kWh. If so, set its unit = "{unit}".'
-        )
+        advice = f'If so, set its unit = "{unit}".'
+        yield Hint(_METER, f"{_METER}: beside the power, it looks like {unit}, not kWh. {advice}")

@@ -44,12 +44,7 @@ def samples(scenario: Scenario, start_ms: int, end_ms: int) -> Rows:
 
 
 def _readings(
-    scenario: Scenario,
-    time_ms: Ints,
-    air: Weather,
-    wind_mps: Floats,
-    direction_deg: Floats,
-    cup_noise_mps: float,
+    scenario: Scenario, time_ms: Ints, air: Weather, wind_mps: Floats, direction_deg: Floats, cup_noise_mps: float
 ) -> dict[str, Floats]:
     def noise(name: str) -> Floats:
         return white_noise(scenario.seed, name, time_ms)

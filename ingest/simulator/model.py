@@ -135,11 +135,8 @@ def operate(scenario: Scenario, time_ms: Ints, wind_mps: Floats, density_kgm3: F
     online = turbine_available & system_available & (reference_kw > 0) & (wind_mps <= CUT_OUT_MPS)
     health = scenario.energy_ratio * (1 - scenario.loss_percent_a_year / 100 * age_s / YEAR_S)
     # Shear and yaw error move the output for hours at a time; at rated power the controller hides them.
-    inflow = (
-        0.05
-        * (1 - 0.95 * reference_kw / RATED_POWER_KW)
-        * smooth_noise(scenario.seed, "inflow", age_s, 1300, 8 * HOUR_S)
-    )
+    inflow_sd = 0.05 * (1 - 0.95 * reference_kw / RATED_POWER_KW)
+    inflow = inflow_sd * smooth_noise(scenario.seed, "inflow", age_s, 1300, 8 * HOUR_S)
     power_kw = np.where(online, reference_kw * health * (1 + inflow), STANDBY_KW)
     return Operation(power_kw, turbine_available, system_available, online)
 

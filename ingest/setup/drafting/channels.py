@@ -168,12 +168,8 @@ def _named_after_channels(columns: list[_Candidate], has_statistics: bool) -> It
         by_stem = stems.get(name_key(split_unit(column.name)[0])) if "_" in column.name and column.unit else None
         spelled = column.name.lower().replace(" ", "_")
         if name := spelled if spelled in own else by_stem:
-            yield (
-                name,
-                DraftKey(column.name)
-                if name == column.name or split_statistic(name)[1]
-                else _draft_key(name, column, 0),
-            )
+            is_certain = name == column.name or split_statistic(name)[1]
+            yield name, DraftKey(column.name) if is_certain else _draft_key(name, column, 0)
 
 
 def _choices(columns: list[_Candidate], assigned: set[str]) -> Iterator[tuple[str, _Candidate, int]]:
@@ -232,13 +228,10 @@ def _fits(channel: str, column: _Candidate) -> bool:
     if {"power_kw", "air_pressure_hpa"} <= set(column.parsed.channels):  # a bare "P"
         low, high = np.quantile(values, [0.05, 0.95])
         return bool(low > 0.85 * high > 0) == (channel == "air_pressure_hpa")
-    if (
-        column.unit == SIGNAL_UNIT
-        or conversion(column.unit, CHANNELS[channel].unit)
-        or likely_unit(CHANNELS[channel], values)
-    ):
+    known = CHANNELS[channel]
+    if column.unit == SIGNAL_UNIT or conversion(column.unit, known.unit) or likely_unit(known, values):
         return True
-    return bool(CHANNELS[channel].lowest <= np.median(values) <= CHANNELS[channel].highest)
+    return bool(known.lowest <= np.median(values) <= known.highest)
 
 
 def _draft_key(channel: str, column: _Candidate, alternatives: int) -> DraftKey:

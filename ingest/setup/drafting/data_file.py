@@ -13,9 +13,9 @@ from ingest.files.columns import FileColumn, time_column_choices
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import Sheet
+from ingest.setup import hints
 from ingest.setup.drafting.channels import guess_channels
 from ingest.setup.drafting.outline import DraftKey, Keys, Outline, guess, placeholder
-from ingest.setup.hints import concatenate_rows, distinct_times, label_column, missing_codes_in, usual_step_ms
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
 from stream_calc.readings.mapping import numbers_of
@@ -84,7 +84,7 @@ def _read_preview(sheet: Sheet, assumed: dict[str, Any]) -> Preview:
     ]
     return Preview(
         data,
-        concatenate_rows(list(islice(data.rows([each for each in fields if each.name]), _PREVIEW_BLOCKS))),
+        hints.concatenate_rows(list(islice(data.rows([each for each in fields if each.name]), _PREVIEW_BLOCKS))),
         assumed,
     )
 
@@ -98,7 +98,7 @@ def describe_source(outline: Outline, preview: Preview) -> None:
         minutes = outline.rules.get("segment_minutes", DraftKey(10)).value
         period_s = 60 * minutes if outline.source["kind"].value == "segments" else None
         outline.channels = guess_channels(preview.data.header, preview.rows, period_s)
-    if found := label_column(preview.rows):
+    if found := hints.label_column(preview.rows):
         name, values = found
         outline.source["where"] = guess({name: values[0]}, f"the file has rows for {', '.join(values[:10])}")
     elif metadata.turbine:
@@ -118,7 +118,7 @@ def describe_columns(outline: Outline, preview: Preview) -> None:
     marks = {
         mark
         for name in used & set(preview.rows.fields)
-        for mark in missing_codes_in(numbers_of(preview.rows.fields[name]))
+        for mark in hints.missing_codes_in(numbers_of(preview.rows.fields[name]))
     }
     if marks:
         outline.source["missing"] = guess(sorted(marks), 'the logger\'s mark for "no value"')
@@ -135,13 +135,13 @@ def identifier(text: str) -> str:
 
 
 def _kind_keys(outline: Outline, preview: Preview) -> Keys:
-    step_ms = usual_step_ms(preview.rows.time_ms) or 10 * MINUTE_MS
+    step_ms = hints.usual_step_ms(preview.rows.time_ms) or 10 * MINUTE_MS
     if step_ms < 50 * SECOND_MS:
         seconds = float(f"{step_ms / SECOND_MS:.2g}")
         return {"kind": DraftKey("samples"), "sample_seconds": DraftKey(seconds, "as the stamps are spaced")}
     minutes = round(step_ms / MINUTE_MS)
     if 60 % minutes:
-        if len(preview.rows) > 10 and (np.diff(distinct_times(preview.rows.time_ms)) == step_ms).mean() > 0.8:
+        if len(preview.rows) > 10 and (np.diff(hints.distinct_times(preview.rows.time_ms)) == step_ms).mean() > 0.8:
             raise InputError(
                 f"{preview.data.name}: rows come every {minutes} minutes. A test needs samples, or averages over "
                 "a period that divides an hour, usually 10 minutes."
@@ -149,7 +149,7 @@ def _kind_keys(outline: Outline, preview: Preview) -> Keys:
         minutes = 10
     if minutes != 10:
         outline.rules["segment_minutes"] = DraftKey(minutes, "as the stamps are spaced")
-    if offset := int(np.bincount(np.round(preview.rows.time_ms / MINUTE_MS).astype(int) % minutes).argmax()):
+    if offset := hints.usual_offset_minutes(preview.rows.time_ms, minutes):
         outline.rules["segment_offset_minutes"] = DraftKey(offset, "as the stamps lie on the clock")
     return {"kind": guess("segments", f'{minutes}-minute averages; else "samples"'), "stamp": _stamp_key(preview)}
 

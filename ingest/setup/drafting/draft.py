@@ -114,13 +114,9 @@ def _describe_document(outline: Outline, kind: str, document: Any, path: Path, d
     elif kind == "measurement_location":
         describe_mast(outline, document, data.rows.fields if data else None)
     else:
-        header = data.data.header if data else None
-        is_signal = header and SIGNAL_UNIT in map(header.unit, _cup_columns(outline, header.names))
+        header, cup = data.data.header if data else None, outline.channels.get(WIND, DraftKey(None)).value
+        is_signal = header and cup in header.names and header.unit(header.names.index(cup)) == SIGNAL_UNIT
         describe_certificate(outline, document, path.name, has_readings=bool(outline.channels) and not is_signal)
-
-
-def _cup_columns(outline: Outline, names: Sequence[str]) -> list[int]:
-    return [index for index, name in enumerate(names) if name == outline.channels.get(WIND, DraftKey(None)).value]
 
 
 def _describe_curve(outline: Outline, path: Path) -> None:

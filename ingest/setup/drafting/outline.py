@@ -37,9 +37,8 @@ class DraftInstrument(NamedTuple):
         if self.applied:
             gain = slope / self.applied[0]
             shift = round(offset - self.applied[1] * gain, 9)
-            why = "from the logger's {:g} and {:g} to the calibration's {:g} and {:g}".format(
-                *self.applied, slope, offset
-            )
+            applied = "{:g} and {:g}".format(*self.applied)
+            why = f"from the logger's {applied} to the calibration's {slope:g} and {offset:g}"
             if (gain, shift) != (1, 0) or "slope" in self.keys:
                 self.keys.update(slope=DraftKey(gain, why), offset=DraftKey(shift))
 

@@ -98,9 +98,8 @@ def _describe_channel(outline: Outline, channel: str, point: Any, present: Colle
             value = column if conversion(unit, own) in (None, Conversion()) else {"column": column, "unit": unit}
             about = f"{point['name']}, at {height_m} m" if height_m else str(point["name"])
             outline.channels[channel + suffix] = DraftKey(value) if suffix else guess(value, f"the highest: {about}")
-    if height_m and (
-        key := {"wind_speed_1_mps": "anemometer_height_m", "air_pressure_hpa": "barometer_height_m"}.get(channel)
-    ):
+    key = {"wind_speed_1_mps": "anemometer_height_m", "air_pressure_hpa": "barometer_height_m"}.get(channel)
+    if height_m and key:
         is_usable = key == "anemometer_height_m"
         outline.site[key] = DraftKey(float(height_m), "" if is_usable else "needs turbine.hub_height_m", is_usable)
 
@@ -111,15 +110,16 @@ def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[Draf
     configs = _configs(point)
     before: Keys = {}
     for start in sorted({each["date_from"] for each in (*sensors, *configs)}) if sensors else ():
-        sensor, config = (
-            ([every[0]] + [x for x in every if x["date_from"] <= start])[-1] for every in (sensors, configs)
-        )
-        keys, applied = _instrument(sensor, config, start)
+        keys, applied = _instrument(_in_force(sensors, start), _in_force(configs, start), start)
         if _values(keys) != _values(before):
             moment = datetime.fromisoformat(start)
             since = {"from": DraftKey(moment if moment.tzinfo else moment.replace(tzinfo=zone))} if before else {}
             yield DraftInstrument({"channel": DraftKey(channel)} | since | keys, applied)
         before = keys
+
+
+def _in_force(periods: list[Any], moment: str) -> Any:
+    return next((each for each in reversed(periods) if each["date_from"] <= moment), periods[0])
 
 
 def _values(keys: Keys) -> dict[str, Any]:
