@@ -1,4 +1,4 @@
-"""The whole calculation at once, as for files: the running calculation's functions over one large window."""
+"""Calculate a whole test at once, as for files, with the functions that the incremental calculation uses."""
 
 from collections.abc import Callable, Iterable, Sequence
 from io import BytesIO
@@ -9,7 +9,7 @@ from stream_calc.alerts.segments import detectors
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of
-from stream_calc.readings.spool import Spool
+from stream_calc.readings.scratch_store import ScratchRowStore
 from stream_calc.results import Results, results_of
 from stream_calc.rows import Rows
 from stream_calc.segments import Assessed, Segments
@@ -51,11 +51,11 @@ def analyse(
 
 def _segments(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int, file: IO[bytes]) -> Segments:
     """The closed segments, and the gaps between them."""
-    spool = Spool(plan, file)
+    store = ScratchRowStore(plan, file)
     for rows in chunks:
-        spool.add(rows)
-    window_ms = None if spool.has_samples else 4 * FOREVER_MS
-    found = read_segments(plan, spool, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms, window_ms)
+        store.add(rows)
+    window_ms = None if store.has_samples else 4 * FOREVER_MS
+    found = read_segments(plan, store, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms, window_ms)
     if is_open(found, as_of_ms):
         found = before_the_open(plan, found)
     start_ms = starts_in(plan, stretches_of(plan, spans_of(found, LONGEST_GAP_MS)), ALL_TIME)

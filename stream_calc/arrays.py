@@ -11,14 +11,14 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 def earlier(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
-    """The latest value before each place, and its time. NaN where there is none."""
+    """For each index, the latest earlier value that is not NaN, and its time. NaN where there is none."""
     given = values == values
-    place = given.cumsum() - given
-    return np.concatenate(([np.nan], values[given]))[place], np.concatenate(([np.nan], times_ms[given]))[place]
+    index = given.cumsum() - given
+    return np.concatenate(([np.nan], values[given]))[index], np.concatenate(([np.nan], times_ms[given]))[index]
 
 
 def later(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
-    """The next value after each place, and its time."""
+    """For each index, the next value that is not NaN, and its time. NaN where there is none."""
     value, time_ms = earlier(values[::-1], times_ms[::-1])
     return value[::-1], time_ms[::-1]
 

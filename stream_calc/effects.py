@@ -1,4 +1,4 @@
-"""What an entry does to a test's figures, whether it is agreed or not."""
+"""Show what a logbook entry does, or would do if agreed, to a test's main figures."""
 
 from collections.abc import Callable, Sequence
 
@@ -29,7 +29,10 @@ class Effect(BaseModel):
 def effect_of(
     plan: Plan, logbook: Sequence[Entry], entry: Entry, totals_under: Callable[[Sequence[Entry]], Totals]
 ) -> Effect | None:
-    """None for an action that moves none of these figures. The entry need not be in the logbook."""
+    """Compare the totals with and without the entry, which need not be in the logbook.
+
+    None for an action that changes none of these figures.
+    """
     if entry.action not in ("reject", "time_class", "clock_shift"):
         return None
     in_force = {each.id: each for each in logbook} | {entry.id: entry.model_copy(update={"state": "agreed"})}
@@ -42,7 +45,10 @@ def effect_of(
 def effect_among(
     plan: Plan, segments: Assessed, logbook: Sequence[Entry], entry: Entry, as_of_ms: int
 ) -> Effect | None:
-    """From a whole test's segments, as assessed under `logbook`. None for a clock shift, which needs the rows."""
+    """`effect_of`, from a whole test's segments as assessed under `logbook`.
+
+    None for a clock shift, which needs the rows.
+    """
     if entry.action == "clock_shift" or not len(segments):
         return None
     behind_ms, ahead_ms = reach_ms(plan)

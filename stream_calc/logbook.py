@@ -1,4 +1,4 @@
-"""The test's logbook: what people decided about periods of it (PTC 42 3.14 and 3.15)."""
+"""The entries of a test's logbook: what the parties decided about periods of the test (PTC 42 3.14 and 3.15)."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self, TypeAlias
@@ -11,7 +11,7 @@ from stream_calc.times import Span, to_ms
 Action: TypeAlias = Literal["reject", "time_class", "major_failure", "clock_shift", "attest", "note"]
 EntryState: TypeAlias = Literal["proposed", "agreed", "withdrawn"]
 
-_DETAILS: dict[str, tuple[str, ...]] = {
+_DETAILS_BY_ACTION: dict[str, tuple[str, ...]] = {
     "time_class": ("time_class",),
     "clock_shift": ("source", "shift_seconds"),
     "attest": ("subject",),
@@ -68,10 +68,10 @@ class Proposal(BaseModel):
             plan.source(self.source)
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _has_its_details(self) -> Self:
         if self.to < self.from_ or (self.to == self.from_ and self.action in ("reject", "time_class", "clock_shift")):
             raise ValueError("`to` must be after `from`")
-        for action, details in _DETAILS.items():
+        for action, details in _DETAILS_BY_ACTION.items():
             for detail in details:
                 if action == self.action and getattr(self, detail) is None:
                     raise ValueError(f"the action {action} needs `{detail}`")

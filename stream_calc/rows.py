@@ -1,4 +1,4 @@
-"""What a source sent, before any mapping: the one shape that files, messages and storage share."""
+"""Rows as a source sent them, before any mapping. Files, messages and storage all use these types."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

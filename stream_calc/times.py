@@ -1,4 +1,4 @@
-"""Times inside are Unix milliseconds, UTC."""
+"""Time stamps and periods. Every time in the calculation is in Unix milliseconds, UTC."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -35,7 +35,7 @@ def overlap(one: Span, other: Span) -> Span | None:
 
 
 def united(spans: Iterable[Span], gap_ms: int = 0) -> list[Span]:
-    """In time order, with spans joined where no more than `gap_ms` lies between them."""
+    """Merge spans that overlap or lie no more than `gap_ms` apart, and sort them."""
     result: list[Span] = []
     for span in sorted(spans):
         if result and span.from_ms <= result[-1].to_ms + gap_ms:

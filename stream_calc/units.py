@@ -1,4 +1,4 @@
-"""The units that a column may come in, and how each becomes its channel's own."""
+"""The units that a column may come in, and their conversion to a channel's own unit."""
 
 import math
 import re
@@ -53,7 +53,7 @@ UNITS: dict[str, dict[str, Conversion]] = {
 
 
 @lru_cache(maxsize=1024)
-def _spelling(unit: str) -> str:
+def _normalised(unit: str) -> str:
     degrees = re.sub("Â?[°º˚\ufffd]", "deg", unit).replace("℃", "degC").replace("℉", "degF")  # and their garbled forms
     return re.sub(r"[\s_^·.]", "", re.sub("Â?³", "3", degrees)).lower()
 
@@ -69,4 +69,4 @@ def units_for(to: str) -> list[str]:
 def conversion(unit: str, to: str) -> Conversion | None:
     """How a value in `unit` becomes one in `to`, or None if it cannot. Letter case and spaces do not matter."""
     known = {to: Conversion()} | UNITS.get(to, {})
-    return next((each for name, each in known.items() if _spelling(name) == _spelling(unit)), None)
+    return next((each for name, each in known.items() if _normalised(name) == _normalised(unit)), None)

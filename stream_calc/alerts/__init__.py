@@ -1,1 +1,1 @@
-"""Alert conditions. Each is a fold over segments or samples, so files, live data and replays give the same alerts."""
+"""Detect faults. The detectors keep no clock, so files, live data and replays give the same alerts."""

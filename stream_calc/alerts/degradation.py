@@ -1,4 +1,4 @@
-"""The alert for a degradation verdict. It is a statement about the whole test, so it comes from the results."""
+"""Raise an alert for a degradation verdict. That concerns the whole test, so it comes from the results."""
 
 from datetime import datetime
 
@@ -10,16 +10,16 @@ from stream_calc.plan import Plan
 from stream_calc.standards.duration.degradation import Degradation, DegradationMonth
 
 _CAUSES = {"degrading": "falling_output", "rising": "suspect_anemometer"}
-_LEAST_MONTHS = 3
+_MIN_MONTHS = 3
 
 
 def degradation_alerts(plan: Plan, degradation: Degradation | None) -> list[Alert]:
-    """It dates from the verdict's first month, and opens with the month since which the line is past its limit."""
+    """The alert dates from the first month judged, and opens in the month that the trend passed its limit."""
     if degradation is None or degradation.verdict not in _CAUSES or "degradation" in plan.alerts.off:
         return []
     months = [each for each in degradation.months if each.fitted_ratio is not None]
     count = len(months)
-    while count > _LEAST_MONTHS and _is_past_limit(plan, months[: count - 1]):
+    while count > _MIN_MONTHS and _is_past_limit(plan, months[: count - 1]):
         count -= 1
     change = degradation.last_over_first
     moved = "has risen from nothing" if change is None else f"has moved to {100 * change:.1f} % of where it began"

@@ -1,4 +1,4 @@
-"""An alert, and the table of its kinds."""
+"""The model of an alert, the title and advice of each kind, and the set of a turbine's open faults."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -74,7 +74,7 @@ class Alert(BaseModel):
 
 
 class Finding(NamedTuple):
-    """What a detector says of a fault, before it has a name and words."""
+    """What a detector found. `alert` adds the id, title and advice."""
 
     kind: AlertKind
     channel: str | None
@@ -106,6 +106,8 @@ class Finding(NamedTuple):
 
 
 class Fault(NamedTuple):
+    """The identity of a live fault: at most one such alert is open at a time."""
+
     kind: AlertKind
     channel: str | None = None
     source: str | None = None
@@ -118,7 +120,7 @@ class Recovery(NamedTuple):
 
 @dataclass
 class Faults:
-    """One turbine's open faults. A detector may say the same again and again: only a change is reported."""
+    """One turbine's open faults. A detector may repeat itself: only a change is passed to `report`."""
 
     report: Callable[[Finding | Recovery], None]
     off: tuple[AlertKind, ...] = ()
@@ -130,9 +132,10 @@ class Faults:
             self.report(Finding(fault.kind, fault.channel, cause, evidence, since_ms, time_ms, source=fault.source))
 
     def close(self, fault: Fault, time_ms: int) -> None:
-        """Health from before the fault, as in a replay, does not end it."""
+        """Resolve the fault if it is open, unless the healthy reading predates it, as in a replay."""
         if fault in self.opened_ms and time_ms >= self.opened_ms[fault]:
             self.drop(fault, time_ms)
 
     def drop(self, fault: Fault, time_ms: int) -> None:
+        """Resolve an open fault unconditionally."""
         self.report(Recovery(fault, max(time_ms, self.opened_ms.pop(fault))))

@@ -1,4 +1,4 @@
-"""A year of wind, and the energy that a binned power curve makes of it."""
+"""The yearly distribution of wind speed, and the annual energy of a binned power curve."""
 
 import math
 

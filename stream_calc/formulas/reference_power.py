@@ -26,14 +26,14 @@ class ReferencePower:
         self._stall = regulation == "stall"
 
     def covers(self, density_kgm3: Floats) -> Mask:
-        """One column serves any density; several serve those between them."""
+        """Whether the table applies at each density. One column serves any; several serve those between them."""
         if len(self.densities_kgm3) == 1:
             return np.isfinite(density_kgm3)
         rounded = np.round(density_kgm3, 9)
         return (rounded >= float(self.densities_kgm3[0])) & (rounded <= float(self.densities_kgm3[-1]))
 
     def power_kw(self, wind_mps: Floats, density_kgm3: Floats | float) -> Floats:
-        """NaN where an input is. A density beyond the columns continues the nearest two: see `covers`."""
+        """The reference power; NaN where an input is NaN. Densities outside `covers` are extrapolated."""
         power_kw = self.running_power_kw(wind_mps, density_kgm3)
         return np.where(round_for_binning(wind_mps) > self.cut_out_mps, 0 * power_kw, power_kw)
 

@@ -47,12 +47,12 @@ class KeyedSums:
         return cls(keys[order[firsts]], ("count", *columns), parts)
 
     @classmethod
-    def merged(cls, tallies: Iterable["KeyedSums"]) -> "KeyedSums":
-        filled = [tally for tally in tallies if len(tally)]
+    def merged(cls, parts: Iterable["KeyedSums"]) -> "KeyedSums":
+        filled = [sums for sums in parts if len(sums)]
         if len(filled) < 2:
             return filled[0] if filled else EMPTY
-        keys = np.concatenate([tally.keys for tally in filled])
-        return cls(keys, filled[0].names, np.concatenate([tally.parts for tally in filled], axis=1)).regrouped(keys)
+        keys = np.concatenate([sums.keys for sums in filled])
+        return cls(keys, filled[0].names, np.concatenate([sums.parts for sums in filled], axis=1)).regrouped(keys)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -72,7 +72,7 @@ class KeyedSums:
         return KeyedSums(self.keys[which], self.names, self.parts[:, which])
 
     def regrouped(self, keys: Ints) -> "KeyedSums":
-        """The same sums under other keys, one for each present key."""
+        """Add up the sums under new keys. `keys` gives the new key of each present one."""
         if not len(keys):
             return EMPTY
         order, firsts = _grouping(keys)
@@ -97,7 +97,7 @@ EMPTY = KeyedSums(np.zeros(0, dtype=np.int64), (), np.zeros((0, 0), dtype=np.com
 
 
 def paired(major: Ints | int, minor: Ints | int) -> Ints:
-    """One key for two, such as a month and a bin. The minor one lies between 0 and a million."""
+    """Combine two keys, such as a month and a bin, into one. `minor` must lie between 0 and a million."""
     return np.asarray(major * _MINOR_KEYS + minor, dtype=np.int64)
 
 
@@ -110,36 +110,38 @@ def _grouping(keys: Ints) -> tuple[Ints, Ints]:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Sums:
-    tallies: Mapping[str, KeyedSums] = field(default_factory=dict)
+    """Named `KeyedSums`: all that the standards keep of a period. An unknown name gives empty sums."""
+
+    by_name: Mapping[str, KeyedSums] = field(default_factory=dict)
 
     @classmethod
     def merged(cls, periods: Iterable["Sums"]) -> "Sums":
         by_name: dict[str, list[KeyedSums]] = {}
         for period in periods:
-            for name, tally in period.tallies.items():
-                by_name.setdefault(name, []).append(tally)
-        return cls({name: KeyedSums.merged(tallies) for name, tallies in by_name.items()})
+            for name, sums in period.by_name.items():
+                by_name.setdefault(name, []).append(sums)
+        return cls({name: KeyedSums.merged(parts) for name, parts in by_name.items()})
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums.merged([self, other])
 
     def __getitem__(self, name: str) -> KeyedSums:
-        return self.tallies.get(name, EMPTY)
+        return self.by_name.get(name, EMPTY)
 
     def to_bytes(self) -> bytes:
-        filled = {name: tally for name, tally in sorted(self.tallies.items()) if len(tally)}
-        header = " ".join(f"{name},{len(tally)},{','.join(tally.names)}" for name, tally in filled.items())
+        filled = {name: sums for name, sums in sorted(self.by_name.items()) if len(sums)}
+        header = " ".join(f"{name},{len(sums)},{','.join(sums.names)}" for name, sums in filled.items())
         padded = header.ljust(len(header) // 8 * 8 + 7).encode() + b"\n"  # keeps the numbers aligned
         arrays = (each.keys.astype("<i8").tobytes() + each.parts.astype("<c16").tobytes() for each in filled.values())
         return padded + b"".join(arrays)
 
     @classmethod
     def from_bytes(cls, blob: bytes) -> "Sums":
-        offset, tallies = blob.index(b"\n") + 1, {}
+        offset, by_name = blob.index(b"\n") + 1, {}
         for entry in blob[:offset].decode().split():
             name, size, *names = entry.split(",")
             keys = np.frombuffer(blob, "<i8", int(size), offset)
             parts = np.frombuffer(blob, "<c16", len(names) * len(keys), offset + keys.nbytes)
-            tallies[name] = KeyedSums(keys, tuple(names), parts.reshape(len(names), len(keys)))
+            by_name[name] = KeyedSums(keys, tuple(names), parts.reshape(len(names), len(keys)))
             offset += keys.nbytes + parts.nbytes
-        return cls(tallies)
+        return cls(by_name)

@@ -1,11 +1,66 @@
-"""What is tested, by whom, where, and against what: [turbine], [test], [site] and [reference]."""
+"""The plan's tables [turbine], [test], [site] and [reference]: what is tested, by whom, where, and against what."""
 
-from typing import Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from stream_calc.plan.curves import Arc, Bearing, PowerCurve, WindAdjustment, WindHistogram
 from stream_calc.plan.table import Density, Moment, Name, NotNegative, PlanTable, Positive, ZoneName
+
+Bearing: TypeAlias = Annotated[float, Field(ge=0, le=360)]
+Arc: TypeAlias = tuple[Bearing, Bearing]
+"""[from, to), clockwise. It may cross north."""
+
+
+def _check_rising(values: tuple[float, ...], what: str) -> None:
+    for before, after in pairwise(values):
+        if after <= before:
+            raise ValueError(f"{what} must rise, but {after:g} follows {before:g}")
+
+
+def _check_shape(rows: tuple[tuple[float, ...], ...], speeds_mps: tuple[float, ...], columns: int) -> None:
+    _check_rising(speeds_mps, "wind speeds")
+    if len(rows) != len(speeds_mps) or any(len(row) != columns for row in rows):
+        raise ValueError(f"each wind speed needs a row of {columns} value(s)")
+
+
+class PowerCurve(PlanTable):
+    """One row of powers for each speed. With no densities there is one column, at `curve_density_kgm3`."""
+
+    speeds_mps: tuple[NotNegative, ...] = Field(min_length=2)
+    densities_kgm3: tuple[Density, ...] = ()
+    power_kw: tuple[tuple[float, ...], ...]
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        _check_rising(self.densities_kgm3, "densities")
+        _check_shape(self.power_kw, self.speeds_mps, len(self.densities_kgm3) or 1)
+        return self
+
+
+class WindAdjustment(PlanTable):
+    """PTC 42 Table 5.2: one row for each speed from which it holds, one column for each sector."""
+
+    from_speeds_mps: tuple[NotNegative, ...] = Field(min_length=1)
+    sectors_deg: tuple[Arc, ...] = Field(min_length=1)
+    adjustment_mps: tuple[tuple[float, ...], ...]
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        _check_shape(self.adjustment_mps, self.from_speeds_mps, len(self.sectors_deg))
+        return self
+
+
+class WindHistogram(PlanTable):
+    """A measured year of wind: the hours around each speed (PTC 42 5.8)."""
+
+    speeds_mps: tuple[NotNegative, ...] = Field(min_length=1)
+    hours: tuple[NotNegative, ...]
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        _check_shape(tuple((each,) for each in self.hours), self.speeds_mps, 1)
+        return self
 
 
 class Turbine(PlanTable):
@@ -22,7 +77,7 @@ class Turbine(PlanTable):
     description: str | None = None
 
     @model_validator(mode="after")
-    def _cuts_in_first(self) -> Self:
+    def _cut_in_is_below_cut_out(self) -> Self:
         if self.cut_in_mps and self.cut_out_mps and self.cut_in_mps >= self.cut_out_mps:
             raise ValueError("cut_in_mps must be below cut_out_mps")
         return self
@@ -65,7 +120,7 @@ class Site(PlanTable):
     time_zone: ZoneName = "UTC"
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.pressure == "elevation" and self.elevation_m is None:
             raise ValueError('pressure = "elevation" needs elevation_m')
         if any(start == end for start, end in self.invalid_sectors_deg):
@@ -82,7 +137,7 @@ class Reference(PlanTable):
     wind_histogram: WindHistogram | None = None
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if (self.weibull_scale_mps is None) != (self.weibull_shape is None):
             raise ValueError("give both weibull_scale_mps and weibull_shape, or neither")
         columns = self.power_curve.densities_kgm3 if self.power_curve else ()

@@ -67,7 +67,7 @@ def energy_channel(plan: Plan) -> str:
 
 
 def serving(plan: Plan, channel: str) -> list[tuple[int, Instrument]]:
-    """A channel's instruments in turn, each with the time from which it serves."""
+    """A channel's instruments in order of use, each with the time from which it was mounted."""
     own = [each for each in plan.instruments if each.channel == channel]
     return sorted(((plan.time_ms(each.from_) if each.from_ else -FOREVER_MS, each) for each in own), key=lambda p: p[0])
 
@@ -81,6 +81,6 @@ def accuracy(plan: Plan, channel: str, default: float, time_ms: Ints) -> Floats:
 
 
 def wind_accuracy_mps(plan: Plan, time_ms: Ints) -> Floats:
-    """Duplicate cups share a tunnel and a mast, so their biases are taken not to cancel."""
+    """The mean accuracy of the cups. They share a tunnel and a mast, so their biases do not cancel."""
     cups = [accuracy(plan, channel, plan.uncertainty.wind_speed_mps, time_ms) for channel in anemometers(plan)]
     return (cups[0] + cups[-1]) / 2

@@ -1,4 +1,4 @@
-"""Calendar months in the plan's zone, counted from the year 0."""
+"""Calendar months in the plan's time zone, numbered as 12 * year + month - 1."""
 
 from datetime import datetime
 
@@ -19,7 +19,7 @@ def month_start_ms(month: int, plan: Plan) -> int:
 
 
 def month_of(time_ms: Ints, plan: Plan) -> Ints:
-    """The month of each of some rising times."""
+    """The month of each time. The times must be in rising order."""
     first, last = month_at(int(time_ms[0]), plan), month_at(int(time_ms[-1]), plan)
     edges_ms = np.array([month_start_ms(month, plan) for month in range(first + 1, last + 1)], dtype=np.int64)
     return first + edges_ms.searchsorted(time_ms, side="right")

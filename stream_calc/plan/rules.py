@@ -57,7 +57,7 @@ class Rules(PlanTable):
     iec_bin_width_mps: float = Field(0.5, ge=0.1, le=5)
 
     @model_validator(mode="after")
-    def _fits_the_clock(self) -> Self:
+    def _is_consistent(self) -> Self:
         if 60 % self.segment_minutes:
             raise ValueError("segment_minutes must divide an hour: 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30 or 60")
         if self.segment_offset_minutes >= self.segment_minutes:

@@ -1,4 +1,4 @@
-"""[[sources]], [[channels]] and [[instruments]]: how rows become readings."""
+"""The plan's tables [[sources]], [[channels]] and [[instruments]], which say how rows become readings."""
 
 import re
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -14,7 +14,7 @@ def _not_zero(slope: float) -> float:
     return slope
 
 
-def _subscribable(topic: str) -> str:
+def _checked_topic(topic: str) -> str:
     """A broker ends the connection over one bad filter, which would stop every turbine."""
     if not 0 < len(topic) <= 250 or not topic.isprintable():
         raise ValueError("a topic has 1 to 250 printable characters")
@@ -26,7 +26,7 @@ def _subscribable(topic: str) -> str:
 
 
 Slope: TypeAlias = Annotated[float, AfterValidator(_not_zero)]
-TopicFilter: TypeAlias = Annotated[str, AfterValidator(_subscribable)]
+TopicFilter: TypeAlias = Annotated[str, AfterValidator(_checked_topic)]
 
 
 class ChannelMap(PlanTable):
@@ -66,10 +66,10 @@ class Source(PlanTable):
     format: str | None = None
     time_column: str = "time"
     time_zone: ZoneName | None = None
-    """Of stamps that carry none. None leaves it to the file's header, and then to UTC."""
+    """The zone of stamps that carry none. With None, the file's header decides, and then UTC."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
-    """In files. None leaves it to the numbers themselves."""
+    """The decimal mark in files. With None, it is detected from the numbers."""
     missing: tuple[float | str, ...] = ()
     where: dict[str, str] = Field(default_factory=dict)
     channels: dict[str, ChannelMap] = Field(default_factory=dict)
@@ -77,7 +77,7 @@ class Source(PlanTable):
 
     @field_validator("channels", mode="before")
     @classmethod
-    def _spell_out(cls, channels: Any) -> Any:
+    def _expand_short_forms(cls, channels: Any) -> Any:
         if not isinstance(channels, dict):
             return channels
         short = {name: {"column": each} if isinstance(each, str) else each for name, each in channels.items()}

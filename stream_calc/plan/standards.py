@@ -79,7 +79,7 @@ class AstmOptions(PlanTable):
     noise_weights: tuple[NotNegative, NotNegative, NotNegative] | None = None
 
     @model_validator(mode="after")
-    def _rates_noise(self) -> Self:
+    def _noise_options_are_usable(self) -> Self:
         if self.noise_weights is not None and not sum(self.noise_weights):
             raise ValueError("noise_weights must not all be 0")
         if self.noise_channels is not None and len(set(self.noise_channels)) < 3:
@@ -99,7 +99,7 @@ class GuaranteeOptions(PlanTable):
     min_bin_minutes: NotNegative = 30
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if (self.correlation_intercept_mps is None) != (self.correlation_slope is None):
             raise ValueError("give both correlation_intercept_mps and correlation_slope, or neither")
         if len(self.efficiency) == 1 or any(after[0] <= before[0] for before, after in pairwise(self.efficiency)):

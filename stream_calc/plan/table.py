@@ -1,4 +1,4 @@
-"""What every table of a plan has in common."""
+"""The base class and the field types that the plan's tables share."""
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -37,7 +37,7 @@ def zone_of(name: str) -> tzinfo:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """The end of a message about an unknown name: the nearest known name, or else all of them."""
     choices = list(known)
     nearest = get_close_matches(name.lower(), choices, n=1)
     return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(choices)}"
@@ -54,7 +54,7 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def _as_moment(value: object) -> object:
+def _as_datetime(value: object) -> object:
     if isinstance(value, int | float):
         raise ValueError("write a date or a time, like 2026-03-14 or 2026-03-14T10:20:00Z")
     return f"{value.isoformat()}T00:00:00" if type(value) is date else value
@@ -66,5 +66,5 @@ Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
 Density: TypeAlias = Annotated[float, Field(ge=0.6, le=1.6)]
 Name: TypeAlias = Annotated[str, AfterValidator(_checked_name)]
 ZoneName: TypeAlias = Annotated[str, AfterValidator(_checked_zone)]
-Moment: TypeAlias = Annotated[datetime, BeforeValidator(_as_moment)]
+Moment: TypeAlias = Annotated[datetime, BeforeValidator(_as_datetime)]
 """A date means its first instant. Without a zone it is the site's time: read it with `Plan.time_ms`."""

@@ -1,1 +1,1 @@
-"""From a source's rows to the channels' readings: mapping, calibration, clock shifts and "first wins"."""
+"""Turn a source's rows into calibrated channels: mapping, calibration, clock shifts, and merging of duplicates."""

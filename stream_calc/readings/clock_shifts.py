@@ -1,4 +1,4 @@
-"""Clock shifts agreed in the logbook: from a source's wrong stamps to true times."""
+"""Apply the clock shifts that are agreed in the logbook, turning a source's wrong stamps into true times."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -14,23 +14,25 @@ from stream_calc.times import Span, overlap
 
 
 class Shift(NamedTuple):
+    """Add `by_ms` to the source's rows that are stamped within `stamps`."""
+
     source: str
     stamps: Span
     by_ms: int
 
     def images(self, stamps: Span) -> Iterator[Span]:
-        """Where it takes rows with these stamps."""
+        """The true times to which it moves rows with these stamps."""
         if part := overlap(self.stamps, stamps):
             yield part.moved(self.by_ms)
 
     def origins(self, times: Span) -> Iterator[Span]:
-        """The stamps that it takes to these times."""
+        """The stamps that it shifts into these true times."""
         if part := overlap(self.stamps, times.moved(-self.by_ms)):
             yield part
 
 
 def shifts_of(logbook: Iterable[Entry]) -> list[Shift]:
-    """Where two cover one stamp, the later entry holds."""
+    """The agreed shifts, in the logbook's order. Where two cover one stamp, the later holds."""
     return [
         Shift(str(each.source), each.span, round(each.shift_seconds * 1000))
         for each in logbook
@@ -44,15 +46,18 @@ def true_times_ms(plan: Plan, shifts: Sequence[Shift], chunks: Sequence[Rows]) -
     for shift in shifts:
         own = [number for number, rows in enumerate(chunks) if rows.source == shift.source]
         if own:
-            moves = _moves(plan, shift, [chunks[number] for number in own])
-            for number, which in zip(own, np.split(moves, np.cumsum([len(chunks[n]) for n in own])), strict=False):
+            shifted = _shifted_rows(plan, shift, [chunks[number] for number in own])
+            for number, which in zip(own, np.split(shifted, np.cumsum([len(chunks[n]) for n in own])), strict=False):
                 times_ms[number] = np.where(which, chunks[number].time_ms + shift.by_ms, times_ms[number])
     return times_ms
 
 
-def _moves(plan: Plan, shift: Shift, chunks: Sequence[Rows]) -> Mask:
-    """A clock that is set back passes some stamps twice, and only one pass is wrong: the first at the end of a period
-    in which it was ahead, the second at the start of one in which it was behind."""
+def _shifted_rows(plan: Plan, shift: Shift, chunks: Sequence[Rows]) -> Mask:
+    """Which rows the shift applies to.
+
+    A clock that is set back passes some stamps twice, and only one pass is wrong: the first at the end of a period in
+    which it was ahead, the second at the start of one in which it was behind.
+    """
     stamp_ms = np.concatenate([rows.time_ms for rows in chunks])
     from_ms, to_ms = shift.stamps
     inside = (stamp_ms >= from_ms) & (stamp_ms < to_ms)
@@ -65,6 +70,7 @@ def _moves(plan: Plan, shift: Shift, chunks: Sequence[Rows]) -> Mask:
 
 
 def _contradicts_earlier(plan: Plan, chunks: Sequence[Rows], stamp_ms: Ints) -> Mask:
+    """Which rows give another value than the first row with the same stamp."""
     columns = [mapped(plan, rows) for rows in chunks]
     differs = np.zeros(len(stamp_ms), dtype=np.bool_)
     for name in {name for each in columns for name in each}:

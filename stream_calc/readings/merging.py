@@ -1,4 +1,4 @@
-"""Readings from many rows as one value for each channel and time: the first to arrive."""
+"""Merge batches of readings into one value for each channel and time. Where two differ, the first to arrive counts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,11 +27,11 @@ class Merged:
     time_ms: Ints
     columns: dict[str, Floats]
     step_ms: dict[str, Floats]
-    """For each reading, that of its source."""
+    """For each reading, the sample interval of its source."""
     missing: Floats
     """How many channels were given nothing but a refused value at each time."""
     conflicts: Floats
-    """How many were given a second, different value."""
+    """How many channels were given a second, different value at each time."""
 
 
 def merged(batches: Sequence[ReadingsBatch]) -> Merged:
@@ -43,31 +43,32 @@ def merged(batches: Sequence[ReadingsBatch]) -> Merged:
     time_ms, step_ms = time_ms[order], step_ms[order]
     is_new = np.concatenate(([True], time_ms[1:] != time_ms[:-1]))
     size = int(np.count_nonzero(is_new))
-    place = None if size == len(time_ms) else is_new.cumsum() - 1
+    index = None if size == len(time_ms) else is_new.cumsum() - 1
     result = Merged(time_ms[is_new], {}, {}, np.zeros(size), np.zeros(size))
     for name in sorted({name for each in batches for name in each.columns}):
-        _add(result, name, _joined(batches, name)[order], step_ms, place)
+        _add_column(result, name, _concatenated(batches, name)[order], step_ms, index)
     return result
 
 
-def _joined(batches: Sequence[ReadingsBatch], name: str) -> Floats:
+def _concatenated(batches: Sequence[ReadingsBatch], name: str) -> Floats:
     parts = [each.columns[name] if name in each.columns else np.full(len(each.time_ms), np.nan) for each in batches]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _add(result: Merged, name: str, values: Floats, step_ms: Floats, place: Ints | None) -> None:
+def _add_column(result: Merged, name: str, values: Floats, step_ms: Floats, index: Ints | None) -> None:
+    """`index` gives each value's position in the result, or is None if no time repeats."""
     refused = values == REFUSED
     counted = not name.endswith(RAW)
-    if place is None:
+    if index is None:
         if np.count_nonzero(refused):
             values = np.where(refused, np.nan, values)
             result.missing[refused] += counted
         result.columns[name], result.step_ms[name] = values, step_ms
         return
     given = np.flatnonzero(np.isfinite(values))
-    first = given[np.diff(place[given], prepend=-1) > 0]
+    first = given[np.diff(index[given], prepend=-1) > 0]
     kept, steps = np.full((2, len(result.time_ms)), np.nan)
-    kept[place[first]], steps[place[first]] = values[first], step_ms[first]
+    kept[index[first]], steps[index[first]] = values[first], step_ms[first]
     result.columns[name], result.step_ms[name] = kept, steps
-    result.missing[place[refused & np.isnan(kept[place])]] += counted  # a repeated index adds once
-    result.conflicts[place[given[values[given] != kept[place[given]]]]] += counted
+    result.missing[index[refused & np.isnan(kept[index])]] += counted  # a repeated index adds once
+    result.conflicts[index[given[values[given] != kept[index[given]]]]] += counted

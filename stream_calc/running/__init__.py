@@ -1,1 +1,1 @@
-"""The calculation kept current as rows arrive: the same functions as on files, over small windows."""
+"""The incremental calculation: the same functions as for files, applied only where new rows can change a result."""

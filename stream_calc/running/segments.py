@@ -1,4 +1,4 @@
-"""Bringing the stored segments and their totals up to date. Only what a change can reach is read."""
+"""Bring the stored segments and their totals up to date, reading only the rows that a change can affect."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,9 +7,16 @@ from itertools import chain
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of
-from stream_calc.running.checkpoint import Checkpoint, digest, digests_of, logbook_from, logbook_to_bytes
-from stream_calc.running.pages import Pages, PageSums, Settling, fold_key, page_key
-from stream_calc.running.store import CalculationStore, Draft
+from stream_calc.running.checkpoint import (
+    CHECKPOINT_KEY,
+    Checkpoint,
+    digest,
+    digests_of,
+    logbook_from_bytes,
+    logbook_to_bytes,
+)
+from stream_calc.running.pages import PageChanges, Pages, PageSums, detector_key, page_key
+from stream_calc.running.store import BlobBuffer, CalculationStore
 from stream_calc.segments import Assessed, Segments
 from stream_calc.segments.assessing import assessed, reach_ms
 from stream_calc.segments.forming import first_time_ms, is_open, is_over, read_segments, touched, with_data
@@ -19,138 +26,153 @@ from stream_calc.segments.totals import Totals
 from stream_calc.times import ALL_TIME, Span, overlap, united
 
 
-class Revision:
-    """One step's work, up to the totals. Nothing is stored: the changes gather in `draft` and `head`."""
+class SegmentUpdate:
+    """The first half of a step: form, assess and total the segments.
+
+    Nothing is stored: the changes gather in `buffer` and `checkpoint`. `previous` is the checkpoint before the step.
+    """
 
     def __init__(self, plan: Plan, logbook: Sequence[Entry], store: CalculationStore) -> None:
         self.plan, self.logbook, self._store = plan, logbook, store
-        self.draft, digests = Draft(store), digests_of(plan)
-        stored = Checkpoint.from_bytes(self.draft.load(("head", "totals"))[0])
+        self.buffer, digests = BlobBuffer(store), digests_of(plan)
+        stored = Checkpoint.from_bytes(self.buffer.load((CHECKPOINT_KEY, "totals"))[0])
         self.reset = stored is None or stored.digests.readings != digests.readings
         if stored is None or self.reset:
-            self.draft, stored = Draft(None), Checkpoint(digests, revision=stored.revision if stored else 0)
-        self.before = stored
+            self.buffer, stored = BlobBuffer(None), Checkpoint(digests, revision=stored.revision if stored else 0)
+        self.previous = stored
         self.logbook_blob = logbook_to_bytes(logbook)
-        self.head = replace(stored, digests=digests, logbook=digest(self.logbook_blob))
-        self.new_plan = self.reset or stored.digests != digests
-        self.new_logbook = stored.logbook != self.head.logbook
-        self.decisions = _differing(logbook_from(self.draft.get("logbook")), logbook) if self.new_logbook else []
-        """The entries that have come into force, or have ceased to be."""
-        self.pages = Pages(plan, self.draft)
+        self.checkpoint = replace(stored, digests=digests, logbook=digest(self.logbook_blob))
+        self.plan_changed = self.reset or stored.digests != digests
+        self.logbook_changed = stored.logbook != self.checkpoint.logbook
+        self.changed_entries: list[Entry] = []
+        if self.logbook_changed:
+            self.changed_entries = _changed_entries(logbook_from_bytes(self.buffer.get("logbook")), logbook)
+        self.pages = Pages(plan, self.buffer)
         self.changes: dict[int, Assessed] = {}
         self.totals = Totals()
 
     def run(self, stale: Iterable[Span], as_of_ms: int) -> None:
-        head = self.head
-        head.as_of_ms = max(head.as_of_ms, as_of_ms)
-        head.is_over = is_over(self.plan, head.as_of_ms)
+        """`stale` holds the stamps of the rows that have changed."""
+        checkpoint = self.checkpoint
+        checkpoint.as_of_ms = max(checkpoint.as_of_ms, as_of_ms)
+        checkpoint.is_over = is_over(self.plan, checkpoint.as_of_ms)
         spans = self._times_to_read(stale)
-        self._fetch_around(spans[-1:])
-        changed = self._read(spans)
-        head.stretches = stretches_of(self.plan, head.with_data)
-        head.settled_page = (head.progress.latest_end_ms - reach_ms(self.plan)[1]) // self.pages.page_ms
-        self._assess([ALL_TIME] if self.new_plan else [*changed, *self._also_changed()])
-        self._total()
-        if self.totals.channels != head.channels:
-            head.channels = self.totals.channels
+        self._prefetch(spans[-1:])
+        changed = self._form_segments(spans)
+        checkpoint.stretches = stretches_of(self.plan, checkpoint.with_data)
+        may_change_from_ms = checkpoint.progress.latest_end_ms - reach_ms(self.plan)[1]
+        checkpoint.first_unsummed_page = may_change_from_ms // self.pages.page_ms
+        self._assess([ALL_TIME] if self.plan_changed else [*changed, *self._changed_without_new_rows()])
+        self._update_totals()
+        if self.totals.channels != checkpoint.channels:
+            checkpoint.channels = self.totals.channels
             self._assess([ALL_TIME])
-            self._total()
+            self._update_totals()
 
-    def settling(self, *, everything: bool = False) -> Settling:
-        """What the changes do to the settled pages; with `everything`, no stored sum holds."""
-        before, now = self.before.settled_page, self.head.settled_page
-        stretches, page_ms = self.head.stretches, self.pages.page_ms
-        added = self.pages.numbers(stretches, Span(before * page_ms, now * page_ms))
-        unsettled = Span(ALL_TIME.from_ms if everything else now * page_ms, before * page_ms)
-        revised = {*self.pages.numbers(self.before.stretches, unsettled), *(n for n in self.changes if n < before)}
-        return Settling(added, revised, lambda: self.pages.numbers(stretches, Span(ALL_TIME.from_ms, now * page_ms)))
+    def page_changes(self, *, everything: bool = False) -> PageChanges:
+        """Which pages the stored sums must gain or revise; with `everything`, all of them."""
+        previous, now = self.previous.first_unsummed_page, self.checkpoint.first_unsummed_page
+        stretches, page_ms = self.checkpoint.stretches, self.pages.page_ms
+        added = self.pages.numbers(stretches, Span(previous * page_ms, now * page_ms))
+        unsummed = Span(ALL_TIME.from_ms if everything else now * page_ms, previous * page_ms)
+        revised = {*self.pages.numbers(self.previous.stretches, unsummed), *(n for n in self.changes if n < previous)}
+        return PageChanges(added, revised, lambda: self.pages.numbers(stretches, Span(ALL_TIME.from_ms, now * page_ms)))
 
     def _times_to_read(self, stale: Iterable[Span]) -> list[Span]:
-        before, shifts = self.before, shifts_of(self.logbook)
+        """The segments to form anew: those with changed or shifted rows, rows that have come due, and the open one."""
         if self.reset:
             return [on_grid(self.plan, ALL_TIME)]
-        decided = shifts_of(self.decisions)
-        stamps = [*(Span(*each) for each in stale), *(shift.stamps for shift in decided)]
-        times = [*stamps, *(image for shift in (*shifts, *decided) for each in stamps for image in shift.images(each))]
-        if before.future_ms is not None and before.future_ms <= self.head.as_of_ms:
-            times.append(Span(before.future_ms, self.head.as_of_ms + 1))
-        still_open = [] if before.open_ms is None else [Span(before.open_ms, before.open_ms + self.plan.segment_ms)]
+        previous, changed_shifts = self.previous, shifts_of(self.changed_entries)
+        shifts = [*shifts_of(self.logbook), *changed_shifts]
+        stamps = [*(Span(*each) for each in stale), *(shift.stamps for shift in changed_shifts)]
+        times = [*stamps, *(shifted for shift in shifts for each in stamps for shifted in shift.images(each))]
+        if previous.future_ms is not None and previous.future_ms <= self.checkpoint.as_of_ms:
+            times.append(Span(previous.future_ms, self.checkpoint.as_of_ms + 1))
+        spans = [touched(self.plan, each) for each in times]
+        if previous.open_ms is not None:
+            spans.append(Span(previous.open_ms, previous.open_ms + self.plan.segment_ms))
         back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `before_the_open`
-        return united(each.widened(back_ms, 0) for each in (*(touched(self.plan, t) for t in times), *still_open))
+        return united(each.widened(back_ms, 0) for each in spans)
 
-    def _fetch_around(self, spans: Sequence[Span]) -> None:
-        """One query for what a usual step would otherwise ask for in four."""
+    def _prefetch(self, spans: Sequence[Span]) -> None:
+        """Load in one query the blobs that a usual step would otherwise ask for in four."""
         both_ms = sum(reach_ms(self.plan))
         for span in spans:
-            numbers = self.pages.numbers(self.head.stretches, span.widened(both_ms, both_ms))
+            numbers = self.pages.numbers(self.checkpoint.stretches, span.widened(both_ms, both_ms))
             if 0 < len(numbers) <= 3:
-                self.draft.load([*map(page_key, numbers), *map(fold_key, (numbers[0] - 1, *numbers))])
+                self.buffer.load([*map(page_key, numbers), *map(detector_key, (numbers[0] - 1, *numbers))])
 
-    def _read(self, spans: Sequence[Span]) -> list[Span]:
-        """Forms these spans' segments anew from the rows, and says where that may have changed any."""
-        head, shifts = self.head, shifts_of(self.logbook)
+    def _form_segments(self, spans: Sequence[Span]) -> list[Span]:
+        """Form these spans' segments anew from the rows, and return where any may have changed."""
+        checkpoint, shifts = self.checkpoint, shifts_of(self.logbook)
         if not spans:
             return []
-        head.future_ms, head.open_ms = first_time_ms(self._store, shifts, head.as_of_ms + 1), None
-        found = {span: read_segments(self.plan, self._store, shifts, span, head.as_of_ms) for span in spans}
+        checkpoint.future_ms, checkpoint.open_ms = first_time_ms(self._store, shifts, checkpoint.as_of_ms + 1), None
+        found = {span: read_segments(self.plan, self._store, shifts, span, checkpoint.as_of_ms) for span in spans}
         last = max((span for span in spans if len(found[span])), default=None)
-        if last and is_open(found[last], head.as_of_ms) and found[last].end_ms[-1] >= head.progress.latest_end_ms:
-            head.open_ms, found[last] = int(found[last].start_ms[-1]), before_the_open(self.plan, found[last])
+        latest_end_ms = checkpoint.progress.latest_end_ms
+        if last and is_open(found[last], checkpoint.as_of_ms) and found[last].end_ms[-1] >= latest_end_ms:
+            checkpoint.open_ms, found[last] = int(found[last].start_ms[-1]), before_the_open(self.plan, found[last])
         changed, has_lost = [], False
         for span, fresh in found.items():
-            old = with_data(self.pages.within(head.stretches, span), span)
+            old = with_data(self.pages.within(checkpoint.stretches, span), span)
             has_lost |= not set(old.start_ms.tolist()) <= set(fresh.start_ms.tolist())
             if own := [*spans_of(old, LONGEST_GAP_MS), *spans_of(fresh, LONGEST_GAP_MS)]:
                 for each in united(own):
-                    self.pages.replace(head.stretches, each, fresh.within(each))
+                    self.pages.replace(checkpoint.stretches, each, fresh.within(each))
                 changed += own
-        head.with_data = united([*head.with_data, *changed], LONGEST_GAP_MS)
+        checkpoint.with_data = united([*checkpoint.with_data, *changed], LONGEST_GAP_MS)
         if has_lost:
-            head.with_data = spans_of(with_data(self.pages.within(head.with_data, ALL_TIME), ALL_TIME), LONGEST_GAP_MS)
+            remaining = with_data(self.pages.within(checkpoint.with_data, ALL_TIME), ALL_TIME)
+            checkpoint.with_data = spans_of(remaining, LONGEST_GAP_MS)
         return changed
 
-    def _also_changed(self) -> list[Span]:
-        """Where gaps have come or gone, where the test ended before or ends now, and what the logbook decided."""
-        before, head = self.before, self.head
-        edges = sorted({*chain(*before.stretches)} ^ {*chain(*head.stretches)})
+    def _changed_without_new_rows(self) -> list[Span]:
+        """Where gaps have come or gone, the old and new end of the data, and changed logbook entries."""
+        previous, checkpoint = self.previous, self.checkpoint
+        edges = sorted({*chain(*previous.stretches)} ^ {*chain(*checkpoint.stretches)})
         spans = list(map(Span, edges[::2], edges[1::2]))
-        ends_ms = {before.progress.latest_end_ms, head.progress.latest_end_ms}
-        if len(ends_ms) > 1 or before.is_over != head.is_over:
+        ends_ms = {previous.progress.latest_end_ms, checkpoint.progress.latest_end_ms}
+        if len(ends_ms) > 1 or previous.is_over != checkpoint.is_over:
             spans += [Span(end_ms - self.plan.segment_ms, end_ms) for end_ms in ends_ms]
-        return spans + [on_grid(self.plan, e.span) for e in self.decisions if e.action in ("reject", "time_class")]
+        entries = [each for each in self.changed_entries if each.action in ("reject", "time_class")]
+        return spans + [on_grid(self.plan, each.span) for each in entries]
 
     def _assess(self, changed: Iterable[Span]) -> None:
-        plan, head, (behind_ms, ahead_ms) = self.plan, self.head, reach_ms(self.plan)
-        either = united([*self.before.stretches, *head.stretches])
+        """Assess anew every segment that the changed periods can affect."""
+        plan, stretches, progress = self.plan, self.checkpoint.stretches, self.checkpoint.progress
+        behind_ms, ahead_ms = reach_ms(plan)
+        old_and_new = united([*self.previous.stretches, *stretches])
         reached = united((each.widened(ahead_ms, behind_ms) for each in changed), behind_ms + ahead_ms)
-        for target in filter(None, (overlap(each, stretch) for each in reached for stretch in either)):
+        for target in filter(None, (overlap(each, stretch) for each in reached for stretch in old_and_new)):
             window = target.widened(behind_ms, ahead_ms)
-            start_ms, stored = starts_in(plan, head.stretches, window), self.pages.within(head.stretches, window)
-            kept = stored if len(stored) == len(start_ms) and either == head.stretches else with_data(stored, window)
-            segments = assessed(plan, Segments.laid_out(plan.segment_ms, start_ms, [kept]), self.logbook, head.progress)
-            self.pages.replace(either, target, segments.within(target))
+            start_ms, stored = starts_in(plan, stretches, window), self.pages.within(stretches, window)
+            kept = stored if len(stored) == len(start_ms) and old_and_new == stretches else with_data(stored, window)
+            segments = assessed(plan, Segments.laid_out(plan.segment_ms, start_ms, [kept]), self.logbook, progress)
+            self.pages.replace(old_and_new, target, segments.within(target))
 
-    def _total(self) -> None:
+    def _update_totals(self) -> None:
         self.changes = self.pages.changes()
-        for key in [key for key in self.draft.writes if key.startswith("totals")]:
-            del self.draft.writes[key]  # of a first pass, which took the test's channels to be others
-        ledger = totals_ledger(self.draft)
-        ledger.settle(self.pages, self.settling(), Totals.of)
-        self.totals = ledger.whole(Totals.of(unsettled(self.head, self.pages)))
+        for key in [key for key in self.buffer.writes if key.startswith("totals")]:
+            del self.buffer.writes[key]  # left by a first pass, made before the test's channels were known
+        totals = stored_totals(self.buffer)
+        totals.update(self.pages, self.page_changes(), Totals.of)
+        self.totals = totals.whole(Totals.of(unsummed(self.checkpoint, self.pages)))
 
 
-def totals_ledger(draft: Draft) -> PageSums[Totals]:
-    return PageSums("totals", draft, Totals.from_bytes, lambda parts: sum(parts, Totals()))
+def stored_totals(buffer: BlobBuffer) -> PageSums[Totals]:
+    return PageSums("totals", buffer, Totals.from_bytes, lambda parts: sum(parts, Totals()))
 
 
-def unsettled(head: Checkpoint, pages: Pages) -> Assessed:
+def unsummed(checkpoint: Checkpoint, pages: Pages) -> Assessed:
     """The newest segments, which are in no stored sum because they still change."""
-    return pages.within(head.stretches, Span(head.settled_page * pages.page_ms, ALL_TIME.to_ms))
+    return pages.within(checkpoint.stretches, Span(checkpoint.first_unsummed_page * pages.page_ms, ALL_TIME.to_ms))
 
 
-def _differing(before: Sequence[Entry], now: Sequence[Entry]) -> list[Entry]:
-    old, new = ([each for each in entries if each.state == "agreed"] for entries in (before, now))
+def _changed_entries(previous: Sequence[Entry], now: Sequence[Entry]) -> list[Entry]:
+    """The agreed entries that only one of the two logbooks has; all of them if their order has changed."""
+    old, new = ([each for each in entries if each.state == "agreed"] for entries in (previous, now))
     old_set, new_set = set(old), set(new)
     if [each for each in old if each in new_set] != [each for each in new if each in old_set]:
-        return [*old, *new]  # their order says which of two holds
+        return [*old, *new]  # the later of two entries overrides the earlier
     return list(old_set ^ new_set)

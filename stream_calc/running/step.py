@@ -1,4 +1,4 @@
-"""One step of the running calculation."""
+"""Advance the incremental calculation by one step: segments, totals, sums and alerts."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from stream_calc.alerts.model import Alert
 from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.running.alerts import Stepped, refold, with_rejections
-from stream_calc.running.checkpoint import Checkpoint
+from stream_calc.running.alerts import StoreAfterStep, update_alerts, with_rejections
+from stream_calc.running.checkpoint import CHECKPOINT_KEY, Checkpoint
 from stream_calc.running.pages import PageSums
-from stream_calc.running.segments import Revision
-from stream_calc.running.store import CalculationStore, Draft
+from stream_calc.running.segments import SegmentUpdate
+from stream_calc.running.store import BlobBuffer, CalculationStore
 from stream_calc.segments import Assessed
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
@@ -25,6 +25,8 @@ _FUTURE_POLL_MS = 10 * SECOND_MS  # a logger that is ahead of the clock has a ro
 
 
 class Step(NamedTuple):
+    """What a step asks to be stored, and what it changed."""
+
     reset: bool
     """Every stored blob is to be deleted before `writes` are stored."""
     writes: dict[str, bytes | None]
@@ -43,16 +45,18 @@ class Step(NamedTuple):
 def advance(
     plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: Iterable[Span], as_of_ms: int
 ) -> Step:
-    """What to store, now that the rows with stamps in `stale` have changed. It finds out by itself whether the plan
-    or the logbook has."""
+    """Calculate what to store, now that the rows stamped in `stale` have changed.
+
+    A change of the plan or the logbook is detected from the checkpoint.
+    """
     if not plan.alerts.reject_at_once:
         return _step(plan, logbook, store, stale, as_of_ms)
     before = with_rejections(plan, logbook, store)
     first = _step(plan, before, store, stale, as_of_ms)
-    stepped = Stepped(store, first.writes, first.reset)
-    if (after := with_rejections(plan, logbook, stepped)) == before:
+    store_after = StoreAfterStep(store, first.writes, first.reset)
+    if (after := with_rejections(plan, logbook, store_after)) == before:
         return first
-    second = _step(plan, after, stepped, [], as_of_ms)  # no rejection changes an alert, so two steps are enough
+    second = _step(plan, after, store_after, [], as_of_ms)  # no rejection changes an alert, so two steps are enough
     start_ms = np.union1d(first.segments.start_ms, second.segments.start_ms)
     segments = Assessed.laid_out(plan.segment_ms, start_ms, [first.segments, second.segments])
     alerts = first.alerts if second.alerts is None else second.alerts
@@ -60,53 +64,56 @@ def advance(
 
 
 def _step(plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: Iterable[Span], as_of_ms: int) -> Step:
-    revision = Revision(plan, logbook, store)
-    revision.run(stale, as_of_ms)
-    head, draft = revision.head, revision.draft
-    _add_up(revision)
-    alerts = refold(revision)
-    revision.pages.write(list(revision.changes))
-    if revision.new_plan:
-        draft.writes["plan"] = plan.model_dump_json().encode()
-    if revision.new_logbook:
-        draft.writes["logbook"] = revision.logbook_blob
-    head.revision += bool(revision.changes or revision.new_plan or revision.new_logbook)
-    draft.writes["head"] = head.to_bytes()
-    segments = Assessed.joined(plan.segment_ms, list(revision.changes.values()))
-    return Step(revision.reset, draft.writes, segments, revision.totals, alerts, _due_ms(plan, head), head.revision)
+    update = SegmentUpdate(plan, logbook, store)
+    update.run(stale, as_of_ms)
+    checkpoint, buffer = update.checkpoint, update.buffer
+    _update_sums(update)
+    alerts = update_alerts(update)
+    update.pages.write(list(update.changes))
+    if update.plan_changed:
+        buffer.writes["plan"] = plan.model_dump_json().encode()
+    if update.logbook_changed:
+        buffer.writes["logbook"] = update.logbook_blob
+    checkpoint.revision += bool(update.changes or update.plan_changed or update.logbook_changed)
+    buffer.writes[CHECKPOINT_KEY] = checkpoint.to_bytes()
+    segments = Assessed.joined(plan.segment_ms, list(update.changes.values()))
+    due_ms = _due_ms(plan, checkpoint)
+    return Step(update.reset, buffer.writes, segments, update.totals, alerts, due_ms, checkpoint.revision)
 
 
 def totals_under(plan: Plan, logbook: Sequence[Entry], store: CalculationStore) -> Totals:
-    """The totals that the test would have under another logbook. Nothing is to be stored."""
-    revision = Revision(plan, with_rejections(plan, logbook, store) if plan.alerts.reject_at_once else logbook, store)
-    revision.run([], revision.head.as_of_ms)
-    return revision.totals
+    """The totals that the test would have under another logbook. Nothing is stored."""
+    if plan.alerts.reject_at_once:
+        logbook = with_rejections(plan, logbook, store)
+    update = SegmentUpdate(plan, logbook, store)
+    update.run([], update.checkpoint.as_of_ms)
+    return update.totals
 
 
-def sums_ledger(draft: Draft) -> PageSums[Sums]:
-    return PageSums("sums", draft, Sums.from_bytes, Sums.merged)
+def stored_sums(buffer: BlobBuffer) -> PageSums[Sums]:
+    return PageSums("sums", buffer, Sums.from_bytes, Sums.merged)
 
 
-def _add_up(revision: Revision) -> None:
-    """Eq. 23 is not linear in the reference density, so every page is summed again when that moves."""
-    plan, logbook, head = revision.plan, revision.logbook, revision.head
-    head.densities = revision.totals.densities(plan)
-    restarted = any(entry.action == "major_failure" for entry in revision.decisions)
-    everything = revision.new_plan or restarted or head.densities != revision.before.densities
-    sums_ledger(revision.draft).settle(
-        revision.pages,
-        revision.settling(everything=everything),
-        lambda page: tally(page, plan, head.densities, logbook),
+def _update_sums(update: SegmentUpdate) -> None:
+    """PTC 42 eq. 23 is not linear in the reference density, so every page is summed again when that moves."""
+    plan, logbook, checkpoint = update.plan, update.logbook, update.checkpoint
+    checkpoint.densities = update.totals.densities(plan)
+    restarted = any(entry.action == "major_failure" for entry in update.changed_entries)
+    everything = update.plan_changed or restarted or checkpoint.densities != update.previous.densities
+    stored_sums(update.buffer).update(
+        update.pages,
+        update.page_changes(everything=everything),
+        lambda page: tally(page, plan, checkpoint.densities, logbook),
     )
 
 
-def _due_ms(plan: Plan, head: Checkpoint) -> int | None:
+def _due_ms(plan: Plan, checkpoint: Checkpoint) -> int | None:
     times_ms = []
-    if head.open_ms is not None:
-        times_ms.append(head.open_ms + plan.segment_ms + GRACE_MS)
-    if head.future_ms is not None:
-        soonest_ms = min(head.as_of_ms + _FUTURE_POLL_MS, start_of(plan, head.as_of_ms) + plan.segment_ms)
-        times_ms.append(max(head.future_ms, soonest_ms))
-    if not head.is_over and plan.test_span.to_ms < FOREVER_MS:
+    if checkpoint.open_ms is not None:
+        times_ms.append(checkpoint.open_ms + plan.segment_ms + GRACE_MS)
+    if checkpoint.future_ms is not None:
+        soonest_ms = min(checkpoint.as_of_ms + _FUTURE_POLL_MS, start_of(plan, checkpoint.as_of_ms) + plan.segment_ms)
+        times_ms.append(max(checkpoint.future_ms, soonest_ms))
+    if not checkpoint.is_over and plan.test_span.to_ms < FOREVER_MS:
         times_ms.append(plan.test_span.to_ms + GRACE_MS)
     return min(times_ms, default=None)

@@ -1,4 +1,4 @@
-"""The storage that the running calculation needs for one turbine, and a step's uncommitted changes to it."""
+"""The storage that the incremental calculation needs for one turbine, and a buffer for a step's changes to it."""
 
 from collections.abc import Iterable, Sequence
 from typing import Protocol
@@ -15,15 +15,17 @@ class CalculationStore(Blobs, RowStore, Protocol):
     """The raw rows, and what was derived from them."""
 
 
-class Draft:
+class BlobBuffer:
+    """Cache the blobs that a step reads, and collect those that it writes. A write of None deletes a key."""
+
     def __init__(self, blobs: Blobs | None) -> None:
-        """With None, nothing that was stored holds any longer."""
+        """With `blobs` None, the step starts from an empty store."""
         self._blobs = blobs
         self._loaded: dict[str, bytes | None] = {}
         self.writes: dict[str, bytes | None] = {}
 
     def load(self, keys: Iterable[str]) -> list[bytes | None]:
-        """In the keys' order, with one query for all that are not known yet."""
+        """The blobs in the keys' order, with one query for all that are not cached."""
         wanted = list(keys)
         unknown = [key for key in wanted if key not in self._loaded and key not in self.writes]
         if unknown and self._blobs is not None:
@@ -31,7 +33,7 @@ class Draft:
         return [self.writes[key] if key in self.writes else self._loaded.get(key) for key in wanted]
 
     def forget(self, keys: Iterable[str]) -> None:
-        """Frees what was loaded under these keys."""
+        """Drop these keys from the cache, to free memory."""
         for key in keys:
             self._loaded.pop(key, None)
 

@@ -1,4 +1,4 @@
-"""From rows to segments, and from segments to their values, reasons and time classes."""
+"""Form segments from rows, and assess them: derived values, reasons for rejection and time classes."""
 
 from stream_calc.segments.assessed import Assessed, Reason, State, TimeClass
 from stream_calc.segments.table import Segments

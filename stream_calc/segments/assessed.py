@@ -1,4 +1,4 @@
-"""Segments with their derived values, the reasons against them and their time class."""
+"""The columns of assessed segments: derived values, reasons for rejection, state and time class."""
 
 from collections.abc import Iterable
 from enum import IntEnum, IntFlag, auto
@@ -101,7 +101,7 @@ class Assessed(Segments):
 
     @property
     def cups_disagree(self) -> Mask:
-        """Beyond the plan's limit, whether the plan rejects that or only flags it."""
+        """The cups differ by more than the plan's limit, whether the plan rejects that or only flags it."""
         return np.equal(self["cups_disagree"], 1)
 
     @property
@@ -111,8 +111,11 @@ class Assessed(Segments):
 
     @property
     def fit_for_curve(self) -> Mask:
-        """Fit for the IEC curve and degradation, given a density: complete, operational, in the valid sector,
-        with agreeing anemometers, and not rejected in the logbook."""
+        """Whether a segment, if it has a density, counts in the IEC curve and in degradation.
+
+        It must be complete, operational, in the valid sector, with agreeing anemometers, and not rejected in the
+        logbook.
+        """
         unfit = (
             Reason.outside_test
             | Reason.incomplete
@@ -122,9 +125,8 @@ class Assessed(Segments):
             | Reason.anemometer_disagreement
         )
         operational = self.time_class == TimeClass.operational.value
-        fit: Mask = np.logical_and(
-            ~self.has(unfit) & operational, np.isfinite(self.test_wind_speed_mps + self.mean_power_kw)
-        )
+        has_values = np.isfinite(self.test_wind_speed_mps + self.mean_power_kw)
+        fit: Mask = ~self.has(unfit) & operational & has_values
         return fit
 
     def has(self, reasons: Reason) -> Mask:
@@ -136,7 +138,7 @@ UNTRUSTED = Reason.logbook | Reason.instrument_swap | Reason.anemometer_disagree
 
 
 def free_wind(segments: Assessed, channels: Iterable[str], plan: Plan) -> Mask:
-    """Where these channels are complete, out of the wake, and not in doubt."""
+    """Where these channels are complete, the mast is out of the wake, and no `UNTRUSTED` reason applies."""
     used = ~segments.has(UNTRUSTED | Reason.invalid_sector)
     for name in (*channels, *(["wind_direction_deg"] if plan.site.invalid_sectors_deg else [])):
         used &= np.isfinite(segments[name]) & ~(segments[f"{name}_share"].round(9) < plan.rules.min_sample_share)

@@ -14,18 +14,19 @@ from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.rows import Rows
 from stream_calc.segments.assessed import Assessed, Reason, State
 from stream_calc.segments.conditions import air_columns, wind_columns
-from stream_calc.segments.forming import formed, is_open
-from stream_calc.segments.held_signals import held_channels, held_means
-from stream_calc.segments.meters import Metered, metered
-from stream_calc.segments.rules import RULES, Case, decided
+from stream_calc.segments.forming import form_segments, is_open
+from stream_calc.segments.meters import MeterEnergy, meter_energy
+from stream_calc.segments.rules import RULES, RuleInput, reasons_and_states
+from stream_calc.segments.statistics import held_channels, held_means
 from stream_calc.segments.table import Segments
 from stream_calc.segments.time_classes import cut_in_mps, time_classes
 from stream_calc.times import MINUTE_MS
 
 DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
-"""Once a test has one of these, a segment without it lacks something."""
+"""Optional channels that, once they have a value anywhere in a test, are expected in every segment."""
 
-_VERDICTS = ("reasons", "state", "time_class", "availability_inferred", "availability_blind")
+_VERDICT_COLUMNS = ("reasons", "state", "time_class", "availability_inferred", "availability_blind")
+_NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
 
 
 class DataProgress(NamedTuple):
@@ -39,7 +40,7 @@ class DataProgress(NamedTuple):
 
 @per_plan
 def reach_ms(plan: Plan) -> tuple[int, int]:
-    """How far back and ahead a segment's assessment looks."""
+    """How far back and how far ahead other segments can affect a segment's assessment."""
     rules = plan.rules
     meter_minutes = 3 * rules.max_meter_gap_minutes + 4 if rules.energy == "meter" else 0
     minutes = rules.min_run_minutes + rules.max_density_gap_minutes + meter_minutes
@@ -49,7 +50,10 @@ def reach_ms(plan: Plan) -> tuple[int, int]:
 
 
 def assessed(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> Assessed:
-    """Right for every segment whose reach lies within the window. Segments assessed before may be given again."""
+    """Add the derived values, reasons and time classes to a window of segments, which may be assessed already.
+
+    The result is right for each segment whose `reach_ms` lies within the window.
+    """
     if not len(segments):
         return Assessed.empty(plan.segment_ms)
     if held := held_means(plan, segments):
@@ -65,8 +69,8 @@ def assessed(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress:
         columns |= {"reference_power_kw": power_kw, "predicted_kwh": power_kw * segments.hours_each}
     else:
         columns = {name: each for name, each in columns.items() if name not in ("reference_power_kw", "predicted_kwh")}
-    result = Assessed.of(segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICTS, segments[""]))
-    _judge(Case(plan, result, logbook), meters, awaits_air, progress, "turbine_available" not in channels)
+    result = Assessed.of(segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICT_COLUMNS, segments[""]))
+    _fill_verdicts(RuleInput(plan, result, logbook), meters, awaits_air, progress, "turbine_available" not in channels)
     return result
 
 
@@ -75,27 +79,27 @@ def _deciding_channels(plan: Plan, segments: Segments) -> list[str]:
     return [name for name in DECIDING_CHANNELS if name in inside]
 
 
-def _meters(plan: Plan, segments: Segments, channels: Collection[str], latest_end_ms: int) -> list[Metered]:
+def _meters(plan: Plan, segments: Segments, channels: Collection[str], latest_end_ms: int) -> list[MeterEnergy]:
     """The system's meter, and then the auxiliary one."""
     if plan.rules.energy != "meter":
         return []
-    meters = [metered(plan, segments, "system_energy_kwh", segments["power_kw"], latest_end_ms)]
+    meters = [meter_energy(plan, segments, "system_energy_kwh", segments["power_kw"], latest_end_ms)]
     if "auxiliary_energy_kwh" in channels:
-        meters.append(metered(plan, segments, "auxiliary_energy_kwh", None, latest_end_ms))
+        meters.append(meter_energy(plan, segments, "auxiliary_energy_kwh", None, latest_end_ms))
     return meters
 
 
-def _energy_columns(segments: Segments, meters: Sequence[Metered]) -> dict[str, Floats | Mask]:
+def _energy_columns(segments: Segments, meters: Sequence[MeterEnergy]) -> dict[str, Floats | Mask]:
     power_kw, hours = segments["power_kw"], segments.hours_each
     system_kwh = meters[0].energy_kwh if meters else power_kw * hours
-    stands_in = np.isnan(power_kw) & np.isfinite(system_kwh)
+    from_meter = np.isnan(power_kw) & np.isfinite(system_kwh)
     if meters:
-        stands_in &= np.bincount(meters[0].span)[meters[0].span] == 1
-        power_kw = np.where(stands_in, system_kwh / hours, power_kw)
+        from_meter &= np.bincount(meters[0].span)[meters[0].span] == 1
+        power_kw = np.where(from_meter, system_kwh / hours, power_kw)
     apparent_kva = np.hypot(power_kw, segments["reactive_power_kvar"])
     return {
         "mean_power_kw": power_kw,
-        "power_from_meter": stands_in,
+        "power_from_meter": from_meter,
         "power_factor": np.abs(power_kw) / np.where(apparent_kva > 0, apparent_kva, np.nan),
         "system_kwh": system_kwh,
         "auxiliary_kwh": meters[1].energy_kwh if len(meters) > 1 else segments[""],
@@ -103,33 +107,35 @@ def _energy_columns(segments: Segments, meters: Sequence[Metered]) -> dict[str, 
     }
 
 
-def _judge(case: Case, meters: Sequence[Metered], awaits_air: Mask, progress: DataProgress, inferred: bool) -> None:
-    """Fills in the verdicts."""
-    plan, segments = case.plan, case.segments
+def _fill_verdicts(
+    inputs: RuleInput, meters: Sequence[MeterEnergy], awaits_air: Mask, progress: DataProgress, inferred: bool
+) -> None:
+    """Write each segment's reasons, state and time class into the `_VERDICT_COLUMNS`."""
+    plan, segments = inputs.plan, inputs.segments
     own = np.zeros(len(segments), dtype=np.int64)
     for rule in RULES:
         if rule.rejects:
-            own[rule.rejects(case)] |= rule.bit
+            own[rule.rejects(inputs)] |= rule.bit
     awaited = awaits_air * Reason.no_density.value
     if meters:
         may_come = np.logical_and.reduce([each.awaited | np.isfinite(each.energy_kwh) for each in meters])
         awaited |= may_come * Reason.meter_fault.value
     spans = [each.span for each in reversed(meters)]
     growing_at_ms = None if progress.is_over else progress.latest_end_ms
-    reasons, state = decided(plan, segments, own, awaited, spans, growing_at_ms)
+    reasons, state = reasons_and_states(plan, segments, own, awaited, spans, growing_at_ms)
     segments["reasons"][:], segments["state"][:] = reasons, state
-    segments["time_class"][:] = time_classes(case, inferred)
+    segments["time_class"][:] = time_classes(inputs, inferred)
     segments["availability_inferred"][:] = inferred
     segments["availability_blind"][:] = inferred and cut_in_mps(plan) is None
 
 
-_NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
-
-
 def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int) -> Assessed:
-    """The open segment among these newest rows, or none. It is pending, and carries the reasons that would reject it
-    if it went on as it began: too few samples and a reading that is only awaited are not among them."""
-    found = formed(plan, chunks, shifts_of(logbook), as_of_ms)
+    """Assess the segment that is still open among these newest rows, if there is one.
+
+    It is pending, and carries the reasons that would reject it if it went on as it began. Too few samples, and a
+    reading that may still come, are not among them.
+    """
+    found = form_segments(plan, chunks, shifts_of(logbook), as_of_ms)
     if not is_open(found, as_of_ms):
         return Assessed.empty(plan.segment_ms)
     found = found.take(slice(-2, None))

@@ -1,4 +1,4 @@
-"""A segment's wind speed (PTC 42 4.2 and 5.2), temperature, pressure and air density (5.5.2)."""
+"""Derive each segment's wind speed (PTC 42 4.2 and 5.2), temperature, pressure and air density (5.5.2)."""
 
 from collections.abc import Iterable
 
@@ -18,7 +18,7 @@ from stream_calc.segments.table import Segments
 from stream_calc.times import MINUTE_MS
 
 COMPASS_DEG = np.arange(0.05, 360, 0.1)
-"""The middle of each tenth of a degree, to tell what some arcs cover."""
+"""The middle of each tenth of a degree. Test these with `in_arcs` to measure what some arcs cover."""
 
 
 def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> Mask:
@@ -73,14 +73,14 @@ def _is_all_round(table: WindAdjustment) -> bool:
 
 
 def air_columns(plan: Plan, segments: Segments, latest_end_ms: int) -> tuple[dict[str, Floats], Mask]:
-    """The columns, and where a reading that is still to come may yet give a density."""
-    temperature_c, awaits_temperature = _filled(plan, segments, "air_temperature_c", latest_end_ms)
+    """The air's columns, and where a missing density may still be filled by a reading to come."""
+    temperature_c, awaits_temperature = _interpolated(plan, segments, "air_temperature_c", latest_end_ms)
     site, hub_m = plan.site, plan.turbine.hub_height_m
     if site.pressure == "elevation":
         pressure_hpa = np.full(len(segments), pressure_at_elevation_hpa((site.elevation_m or 0) + (hub_m or 0)))
         awaits_pressure = np.zeros(len(segments), dtype=np.bool_)
     else:
-        pressure_hpa, awaits_pressure = _filled(plan, segments, "air_pressure_hpa", latest_end_ms)
+        pressure_hpa, awaits_pressure = _interpolated(plan, segments, "air_pressure_hpa", latest_end_ms)
     possible = (awaits_temperature | np.isfinite(temperature_c)) & (awaits_pressure | np.isfinite(pressure_hpa))
     if site.pressure == "measured" and site.barometer_height_m is not None and hub_m is not None:
         rise_m = hub_m - site.barometer_height_m
@@ -98,8 +98,8 @@ def air_columns(plan: Plan, segments: Segments, latest_end_ms: int) -> tuple[dic
     return columns, possible & np.isnan(density)
 
 
-def _filled(plan: Plan, segments: Segments, channel: str, latest_end_ms: int) -> tuple[Floats, Mask]:
-    """Linear between the nearest segments with a reading, if those are close enough."""
+def _interpolated(plan: Plan, segments: Segments, channel: str, latest_end_ms: int) -> tuple[Floats, Mask]:
+    """Fill gaps linearly between readings that are close enough. Also say where a reading to come may do so."""
     values, start_ms = segments[channel], segments.start_ms
     lacking = np.isnan(values)
     if np.count_nonzero(lacking) in (0, len(values)):

@@ -12,30 +12,39 @@ from stream_calc.readings.clock_shifts import Shift, true_times_ms
 from stream_calc.readings.mapping import RAW, REFUSED, readings
 from stream_calc.readings.merging import ReadingsBatch, merged
 from stream_calc.rows import Rows
-from stream_calc.segments.held_signals import RECORDED, held_channels
-from stream_calc.segments.samples import Samples
-from stream_calc.segments.statistics import GUST_MS, expected_samples, statistics_of
+from stream_calc.segments.statistics import GUST_MS, RECORDED, Samples, expected_samples, held_channels, statistics_of
 from stream_calc.segments.table import Segments, on_grid, start_of
 from stream_calc.times import DAY_MS, MINUTE_MS, Span, overlap, united
 
-SAMPLED, RECORDS = "sample_rows", "record_rows"
+_SAMPLE_ROWS, _RECORD_ROWS = "sample_rows", "record_rows"
 """Columns that count a segment's stamps of each kind. A segment with neither is part of a gap."""
 
-_LEEWAY = 20  # a record's stamp may miss the edge by this part of a segment: 30 s in 10 minutes
+_EDGE_TOLERANCE_PARTS = 20  # a record's stamp may miss the edge by this part of a segment: 30 s in 10 minutes
+_WINDOW_ROWS = 100_000
+GRACE_MS = 2 * MINUTE_MS
+"""How long after its end the newest segment of samples waits for more of them."""
+
+
+class RowStore(Protocol):
+    def rows(self, span: Span) -> Iterable[Rows]:
+        """The rows of every source that are stamped in the span. Rows with one stamp come in order of arrival."""
+
+    def first_stamp_ms(self, from_ms: int) -> int | None:
+        """The earliest stamp at or after that time. An answer may be too early, never too late or before `from_ms`."""
 
 
 def stamp_margins_ms(plan: Plan) -> tuple[int, int]:
-    """How far before a segment's start, and after its end, a row that bears on it may be stamped."""
+    """How far before a segment's start, and after its end, a row that affects it may be stamped."""
     records = [source for source in plan.sources if source.kind == "segments"]
-    leeway_ms = plan.segment_ms // _LEEWAY if records else 0
-    return max(leeway_ms, 2 * GUST_MS), leeway_ms + 1 if any(each.stamp == "end" for each in records) else 0
+    tolerance_ms = plan.segment_ms // _EDGE_TOLERANCE_PARTS if records else 0
+    return max(tolerance_ms, 2 * GUST_MS), tolerance_ms + 1 if any(each.stamp == "end" for each in records) else 0
 
 
-def formed(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[Shift], as_of_ms: int) -> Segments:
-    """The segments that these rows touch. A row whose time has not come is left out."""
+def form_segments(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[Shift], as_of_ms: int) -> Segments:
+    """Form the segments that these rows fall into. A row later than `as_of_ms` is left out."""
     sources = {source.name: source for source in plan.sources}
     known = [rows for rows in chunks if rows.source in sources and len(rows)]
-    samples, records, strays = [], [], []
+    samples, records, off_grid = [], [], []
     for rows, time_ms in zip(known, true_times_ms(plan, shifts, known), strict=True):
         if not (due := time_ms <= as_of_ms).all():
             rows, time_ms = rows.take(due), time_ms[due]
@@ -45,12 +54,12 @@ def formed(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[Shift], as_of_ms
         else:
             on_edge, off_edge = _record_batches(plan, source, rows, time_ms)
             records.append(on_edge)
-            strays.append(off_edge)
-    return _combined(plan, _of_samples(plan, samples), _of_records(plan, records, strays))
+            off_grid.append(off_edge)
+    return _combine(plan, _from_samples(plan, samples), _from_records(plan, records, off_grid))
 
 
 def has_data(segments: Segments) -> Mask:
-    return (segments[SAMPLED] > 0) | (segments[RECORDS] > 0)
+    return (segments[_SAMPLE_ROWS] > 0) | (segments[_RECORD_ROWS] > 0)
 
 
 def with_data(segments: Segments, span: Span) -> Segments:
@@ -61,7 +70,7 @@ def with_data(segments: Segments, span: Span) -> Segments:
 
 def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) -> ReadingsBatch:
     columns = readings(plan, rows, time_ms) if len(rows) else {}
-    for name in source.channels:  # a source that lists a channel owes it in every row
+    for name in source.channels:  # a listed channel that a row lacks counts as a missing value
         values = columns.get(name)
         if values is None:
             columns[name] = np.full(len(rows), REFUSED)
@@ -71,10 +80,10 @@ def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) ->
 
 
 def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[ReadingsBatch, ReadingsBatch]:
-    """Those on a segment's edge, by its start; and the others, by their own time."""
+    """Split a logger's records into those on a segment's edge, timed by its start, and those off the grid."""
     is_end = source.stamp == "end"
     edge_ms = start_of(plan, time_ms + plan.segment_ms // 2)
-    near = np.abs(time_ms - edge_ms) <= plan.segment_ms // _LEEWAY
+    near = np.abs(time_ms - edge_ms) <= plan.segment_ms // _EDGE_TOLERANCE_PARTS
     rank = (np.abs(time_ms - edge_ms) << 43) + rows.time_ms  # the nearest to the edge, then the earliest stamp
     start_ms = edge_ms - is_end * plan.segment_ms
     if near.all():
@@ -83,25 +92,25 @@ def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tu
     return on_edge, _batch(plan, source, rows.take(~near), time_ms[~near], rows.time_ms[~near])
 
 
-def _samples(plan: Plan, batches: list[ReadingsBatch]) -> tuple[Samples, dict[str, Floats]]:
+def _merge_samples(plan: Plan, batches: list[ReadingsBatch]) -> tuple[Samples, dict[str, Floats]]:
     readings = merged([batch for batch in batches if len(batch.time_ms)])
     samples = Samples(plan, readings)
-    counts = {SAMPLED: np.ones(len(readings.time_ms)), "missing_values": readings.missing}
+    counts = {_SAMPLE_ROWS: np.ones(len(readings.time_ms)), "missing_values": readings.missing}
     return samples, {name: samples.sum(each) for name, each in (counts | {"conflicts": readings.conflicts}).items()}
 
 
-def _of_samples(plan: Plan, batches: list[ReadingsBatch]) -> Segments:
+def _from_samples(plan: Plan, batches: list[ReadingsBatch]) -> Segments:
     if not any(len(batch.time_ms) for batch in batches):
         return Segments.empty(plan.segment_ms)
-    samples, counts = _samples(plan, batches)
+    samples, counts = _merge_samples(plan, batches)
     return Segments.of(plan.segment_ms, samples.start_ms, statistics_of(plan, samples) | counts)
 
 
-def _of_records(plan: Plan, batches: list[ReadingsBatch], strays: list[ReadingsBatch]) -> Segments:
+def _from_records(plan: Plan, batches: list[ReadingsBatch], off_grid: list[ReadingsBatch]) -> Segments:
     segments = Segments.empty(plan.segment_ms)
     if batches := [batch for batch in batches if len(batch.time_ms)]:
         records = merged(batches)
-        columns = {RECORDS: np.ones(len(records.time_ms)), "missing_values": records.missing}
+        columns = {_RECORD_ROWS: np.ones(len(records.time_ms)), "missing_values": records.missing}
         columns |= {"conflicts": records.conflicts} | records.columns
         for name in records.columns.keys() & plan.known_channels.keys():
             share = np.where(np.isnan(records.columns[name]), np.nan, 1.0)
@@ -110,19 +119,22 @@ def _of_records(plan: Plan, batches: list[ReadingsBatch], strays: list[ReadingsB
                 share *= np.where(np.isnan(count), 1.0, counted)
             columns[f"{name}_share"] = share
         segments = Segments.of(plan.segment_ms, records.time_ms, dict(sorted(columns.items())))
-    return _less_strays(plan, segments, strays) if any(len(batch.time_ms) for batch in strays) else segments
+    return _blank_off_grid(plan, segments, off_grid) if any(len(batch.time_ms) for batch in off_grid) else segments
 
 
-def _less_strays(plan: Plan, records: Segments, strays: list[ReadingsBatch]) -> Segments:
-    """A record in the midst of a segment shows that the logger's periods are not the plan's. Then the one on the
-    edge is no mean of the whole segment either, so the channel has no value there."""
-    samples, counts = _samples(plan, strays)
+def _blank_off_grid(plan: Plan, records: Segments, off_grid: list[ReadingsBatch]) -> Segments:
+    """Blank the channels that have a record in the middle of a segment.
+
+    Such a record shows that the logger's periods are not the plan's, so the one on the edge is no mean of the whole
+    segment either.
+    """
+    samples, counts = _merge_samples(plan, off_grid)
     start_ms = np.union1d(records.start_ms, samples.start_ms)
     columns = Segments.laid_out(plan.segment_ms, start_ms, [records]).columns()
     places = start_ms.searchsorted(samples.start_ms)
     columns["off_grid_records"] = np.full(len(start_ms), np.nan)
-    columns["off_grid_records"][places] = counts[SAMPLED]
-    columns[RECORDS] = np.ones(len(start_ms))
+    columns["off_grid_records"][places] = counts[_SAMPLE_ROWS]
+    columns[_RECORD_ROWS] = np.ones(len(start_ms))
     for name in {split_statistic(name)[0] for name in samples.columns}:
         if series := samples.series(name):
             for suffix in ("", "_share", RAW, *STATISTICS):
@@ -131,7 +143,7 @@ def _less_strays(plan: Plan, records: Segments, strays: list[ReadingsBatch]) -> 
     return Segments.of(plan.segment_ms, start_ms, columns)
 
 
-def _combined(plan: Plan, sampled: Segments, recorded: Segments) -> Segments:
+def _combine(plan: Plan, sampled: Segments, recorded: Segments) -> Segments:
     """Where both cover a channel, the samples count if they are complete, otherwise the record."""
     if not len(recorded):
         return sampled
@@ -152,28 +164,14 @@ def _combined(plan: Plan, sampled: Segments, recorded: Segments) -> Segments:
     return Segments.of(plan.segment_ms, start_ms, columns)
 
 
-GRACE_MS = 2 * MINUTE_MS
-"""How long after its end the newest segment of samples waits for more of them."""
-
-_WINDOW_ROWS = 100_000
-
-
-class RowStore(Protocol):
-    def rows(self, span: Span) -> Iterable[Rows]:
-        """The rows of every source that are stamped in the span. Rows with one stamp come in order of arrival."""
-
-    def first_stamp_ms(self, from_ms: int) -> int | None:
-        """The earliest stamp at or after that time. An answer may be too early, never too late or before `from_ms`."""
-
-
 def touched(plan: Plan, times: Span) -> Span:
-    """The segments on which rows of these times may bear."""
+    """The whole segments that rows with these times may affect."""
     before_ms, after_ms = stamp_margins_ms(plan)
     return on_grid(plan, times.widened(after_ms, before_ms))
 
 
 def first_time_ms(store: RowStore, shifts: Sequence[Shift], from_ms: int) -> int | None:
-    """As `first_stamp_ms`, in true time."""
+    """Like `RowStore.first_stamp_ms`, but with the clock shifts applied."""
     found = [store.first_stamp_ms(from_ms)]
     for shift in shifts:
         if from_ms - shift.by_ms < shift.stamps.to_ms:
@@ -189,15 +187,15 @@ def read_segments(
     """The segments in a span on the grid that have data. Empty periods are skipped, however long."""
     margins_ms = stamp_margins_ms(plan)
     parts = []
-    for window in _windows(plan, store, shifts, span, as_of_ms, window_ms or window_of(plan)):
+    for window in _windows(plan, store, shifts, span, as_of_ms, window_ms or _default_window_ms(plan)):
         times = window.widened(*margins_ms)
-        stamps = united([times, *(origin for shift in shifts for origin in shift.origins(times))])
+        stamps = united([times, *(each for shift in shifts for each in shift.origins(times))])
         chunks = [rows for each in stamps for rows in store.rows(each)]
-        parts.append(with_data(formed(plan, chunks, shifts, as_of_ms), window))
+        parts.append(with_data(form_segments(plan, chunks, shifts, as_of_ms), window))
     return parts[0] if len(parts) == 1 else Segments.joined(plan.segment_ms, parts)
 
 
-def window_of(plan: Plan) -> int:
+def _default_window_ms(plan: Plan) -> int:
     """How much time may be read at once, if every source gives all the rows that it should."""
     rows_a_segment = sum(
         plan.segment_ms / 1000 / each.sample_seconds if each.kind == "samples" else 1 for each in plan.sources
@@ -206,8 +204,8 @@ def window_of(plan: Plan) -> int:
 
 
 def is_open(newest: Segments, as_of_ms: int) -> bool:
-    """Whether the last of these segments, after which the test has no reading, still waits for samples."""
-    return bool(len(newest) and newest[SAMPLED][-1] > 0 and newest.end_ms[-1] + GRACE_MS > as_of_ms)
+    """Whether the last of these segments, which must be the test's newest, still waits for samples."""
+    return bool(len(newest) and newest[_SAMPLE_ROWS][-1] > 0 and newest.end_ms[-1] + GRACE_MS > as_of_ms)
 
 
 def is_over(plan: Plan, as_of_ms: int) -> bool:

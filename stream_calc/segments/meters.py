@@ -1,4 +1,4 @@
-"""Cumulative meter readings as the energy of each segment (PTC 42 5.4)."""
+"""Turn cumulative meter readings into the energy of each segment (PTC 42 5.4)."""
 
 from math import inf
 from typing import NamedTuple
@@ -8,26 +8,31 @@ import numpy as np
 from stream_calc.arrays import Floats, Ints, Mask, earlier, later
 from stream_calc.plan import Plan
 from stream_calc.readings.calibration import calibrations
-from stream_calc.segments.held_signals import RECORDED
+from stream_calc.segments.statistics import RECORDED
 from stream_calc.segments.table import Segments
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
 _NEAR_EDGE_MS = MINUTE_MS
 _NEXT = "_next"
+"""The suffix of the open segment's first reading, which is kept with the closed segment before it."""
 
 
-class Metered(NamedTuple):
+class MeterEnergy(NamedTuple):
+    """What one meter gives for each segment."""
+
     energy_kwh: Floats
     """NaN where the meter gives none."""
     span: Ints
     """Segments between the same two readings have the same number. One with no energy has a number of its own."""
     awaited: Mask
-    """The reading that ends its span may still come."""
+    """Whether the reading that ends the segment's span may still come."""
 
 
-def metered(plan: Plan, segments: Segments, channel: str, power_kw: Floats | None, latest_end_ms: int) -> Metered:
-    """Each step is shared out in proportion to power (eq. 6a), or to time where that gives no positive sum."""
-    edge_ms, reading_kwh, sampled = _at_edges(plan, segments, channel)
+def meter_energy(
+    plan: Plan, segments: Segments, channel: str, power_kw: Floats | None, latest_end_ms: int
+) -> MeterEnergy:
+    """Share each step of the meter among its segments, by power (eq. 6a), or by time if that sums to 0 or less."""
+    edge_ms, reading_kwh, sampled = _readings_at_edges(plan, segments, channel)
     gap_ms = plan.rules.max_meter_gap_minutes * MINUTE_MS
     between_ms = np.diff(edge_ms)
     steps_kwh = np.where(between_ms <= gap_ms, _step_kwh(plan, np.diff(reading_kwh), between_ms), np.nan)
@@ -37,17 +42,17 @@ def metered(plan: Plan, segments: Segments, channel: str, power_kw: Floats | Non
     if power_kw is not None:
         total_kw = np.bincount(span, power_kw)[span]
         share = np.divide(power_kw, total_kw, out=share, where=total_kw > 1e-9)
-    if dated := calibrations(plan).get(channel):
-        share *= dated.at(segments.start_ms)[0]
+    if calibration := calibrations(plan).get(channel):
+        share *= calibration.at(segments.start_ms)[0]
     awaited = span == len(edge_ms)
     # A sample for the latest edge may yet come, in the segment after it.
     awaited &= len(edge_ms) > 0 and edge_ms[-1] + gap_ms >= latest_end_ms + (0 if sampled[-1] else segments.length_ms)
-    alone = len(edge_ms) + 1 + np.arange(len(span))
-    return Metered(step_kwh * share, np.where(np.isnan(step_kwh), alone, span), awaited)
+    own_number = len(edge_ms) + 1 + np.arange(len(span))
+    return MeterEnergy(step_kwh * share, np.where(np.isnan(step_kwh), own_number, span), awaited)
 
 
 def before_the_open(plan: Plan, segments: Segments) -> Segments:
-    """All but the last, which is open. A meter reading at its start still ends the span before it."""
+    """Drop the last segment, which is open, but keep a meter reading at its start: that ends the span before."""
     closed = segments.take(slice(-1))
     if plan.rules.energy != "meter" or not len(closed) or closed.end_ms[-1] != segments.start_ms[-1]:
         return closed
@@ -72,7 +77,7 @@ def _step_kwh(plan: Plan, change_kwh: Floats, between_ms: Floats | Ints) -> Floa
     return np.where((change_kwh >= lowest) & (change_kwh <= highest), change_kwh, np.nan)
 
 
-def _at_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Ints, Floats, Mask]:
+def _readings_at_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Ints, Floats, Mask]:
     """The segments' edges that have a reading, the readings, and which of them come from samples."""
     at_end = segments[channel + RECORDED]
     if f"{channel}_first" not in segments.names and channel + _NEXT not in segments.names:
@@ -87,26 +92,32 @@ def _at_edges(plan: Plan, segments: Segments, channel: str) -> tuple[Ints, Float
 
 
 def _sampled_edges(plan: Plan, segments: Segments, channel: str, start_ms: Ints) -> tuple[Floats, Floats]:
-    """For these segments and the open one after them. A reading near an edge is brought to it at the rate towards the
-    reading on the edge's other side. With none there, the segment's own rate serves."""
+    """Estimate the readings at the start and the end of these segments, and of the open one after them.
+
+    A sample near an edge is extrapolated to it, at the rate towards the sample on the edge's other side or, with none
+    there, at the segment's own rate.
+    """
     first, first_ms, last, last_ms = (
         np.append(segments[channel + end + unit], segments[channel + _NEXT + unit][-1])
         for end in ("_first", "_last")
         for unit in ("", "_ms")
     )
-    own = _rate(plan, last - first, last_ms - first_ms)
+    own_rate = _rate_kwh_per_ms(plan, last - first, last_ms - first_ms)
     (before, before_ms), (after, after_ms) = earlier(last, last_ms), later(first, first_ms)
-    into, out_of = _rate(plan, first - before, first_ms - before_ms), _rate(plan, after - last, after_ms - last_ms)
+    into, out_of = (
+        _rate_kwh_per_ms(plan, first - before, first_ms - before_ms),
+        _rate_kwh_per_ms(plan, after - last, after_ms - last_ms),
+    )
     late_ms, early_ms = first_ms - start_ms, start_ms + segments.length_ms - last_ms
-    at_start = first - late_ms * _first_known(into, own)
-    at_end = last + early_ms * _first_known(out_of, own)
+    at_start = first - late_ms * _rate_or(into, own_rate)
+    at_end = last + early_ms * _rate_or(out_of, own_rate)
     return np.where(late_ms <= _NEAR_EDGE_MS, at_start, np.nan), np.where(early_ms <= _NEAR_EDGE_MS, at_end, np.nan)
 
 
-def _rate(plan: Plan, change_kwh: Floats, between_ms: Floats) -> Floats:
+def _rate_kwh_per_ms(plan: Plan, change_kwh: Floats, between_ms: Floats) -> Floats:
     usable = (between_ms > 0) & (between_ms <= plan.rules.max_meter_gap_minutes * MINUTE_MS + 2 * _NEAR_EDGE_MS)
     return _step_kwh(plan, change_kwh, between_ms) / np.where(usable, between_ms, np.nan)
 
 
-def _first_known(rate: Floats, otherwise: Floats) -> Floats:
+def _rate_or(rate: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isnan(rate), np.where(np.isnan(otherwise), 0.0, otherwise), rate)

@@ -16,14 +16,15 @@ from stream_calc.segments.table import Segments
 from stream_calc.times import MINUTE_MS, Span
 
 
-class Case(NamedTuple):
-    """What a rule looks at."""
+class RuleInput(NamedTuple):
+    """The segments that a rule judges, with the plan and the logbook."""
 
     plan: Plan
     segments: Assessed
     logbook: Sequence[Entry]
 
     def overlapping(self, spans: Sequence[Span]) -> Mask:
+        """Which segments overlap any of the spans."""
         found = np.zeros(len(self.segments), dtype=np.bool_)
         for span in spans:
             first, last = self.segments.start_ms.searchsorted((span.from_ms - self.plan.segment_ms + 1, span.to_ms))
@@ -36,69 +37,71 @@ class Rule(NamedTuple):
     label: str
     clause: str
     explanation: str
-    rejects: Callable[[Case], Mask] | None
-    """None for the rules on runs, which look at what the others have left."""
+    rejects: Callable[[RuleInput], Mask] | None
+    """None for the rules on runs, which `reasons_and_states` applies to the segments that the others accept."""
 
     @property
     def bit(self) -> int:
         return Reason[self.reason].value
 
 
-def _outside_test(case: Case) -> Mask:
-    from_ms, to_ms = case.plan.test_span
-    return (case.segments.start_ms < from_ms) | (case.segments.end_ms > to_ms)
+def _outside_test(inputs: RuleInput) -> Mask:
+    from_ms, to_ms = inputs.plan.test_span
+    return (inputs.segments.start_ms < from_ms) | (inputs.segments.end_ms > to_ms)
 
 
 def lacking(plan: Plan, segments: Assessed) -> dict[str, Mask]:
     """For each channel that the plan requires, where it is missing or has too few samples."""
     required = (*anemometers(plan), "power_kw", *(["wind_direction_deg"] if needs_vane(plan) else []))
-    least = plan.rules.min_sample_share
-    found = {name: np.isnan(segments[name]) | ~(segments[f"{name}_share"] >= least) for name in required}
+    min_share = plan.rules.min_sample_share
+    found = {name: np.isnan(segments[name]) | ~(segments[f"{name}_share"] >= min_share) for name in required}
     found["power_kw"] &= segments["power_from_meter"] != 1
     return found
 
 
-def _incomplete(case: Case) -> Mask:
-    return np.asarray(np.logical_or.reduce(list(lacking(case.plan, case.segments).values())))
+def _incomplete(inputs: RuleInput) -> Mask:
+    return np.asarray(np.logical_or.reduce(list(lacking(inputs.plan, inputs.segments).values())))
 
 
-def _logbook(case: Case) -> Mask:
-    return case.overlapping([each.span for each in case.logbook if each.state == "agreed" and each.action == "reject"])
-
-
-def _instrument_swap(case: Case) -> Mask:
-    return case.overlapping([Span(time_ms, time_ms + 1) for time_ms in swap_times_ms(case.plan)])
-
-
-def _not_online(case: Case) -> Mask:
-    online = case.segments["online"]
-    return (online.round(9) < case.plan.rules.min_online_share) | (
-        np.isnan(online) & (case.segments.mean_power_kw <= 0)
+def _logbook(inputs: RuleInput) -> Mask:
+    return inputs.overlapping(
+        [each.span for each in inputs.logbook if each.state == "agreed" and each.action == "reject"]
     )
 
 
-def _invalid_sector(case: Case) -> Mask:
-    return in_arcs(case.segments["wind_direction_deg"], case.plan.site.invalid_sectors_deg)
+def _instrument_swap(inputs: RuleInput) -> Mask:
+    return inputs.overlapping([Span(time_ms, time_ms + 1) for time_ms in swap_times_ms(inputs.plan)])
 
 
-def _disagreement(case: Case) -> Mask:
-    return case.segments.cups_disagree & (case.plan.rules.anemometer_disagreement == "reject")
+def _not_online(inputs: RuleInput) -> Mask:
+    online = inputs.segments["online"]
+    return (online.round(9) < inputs.plan.rules.min_online_share) | (
+        np.isnan(online) & (inputs.segments.mean_power_kw <= 0)
+    )
 
 
-def _no_density(case: Case) -> Mask:
-    reference, density = reference_of(case.plan), case.segments.test_density_kgm3
+def _invalid_sector(inputs: RuleInput) -> Mask:
+    return in_arcs(inputs.segments["wind_direction_deg"], inputs.plan.site.invalid_sectors_deg)
+
+
+def _disagreement(inputs: RuleInput) -> Mask:
+    return inputs.segments.cups_disagree & (inputs.plan.rules.anemometer_disagreement == "reject")
+
+
+def _no_density(inputs: RuleInput) -> Mask:
+    reference, density = reference_of(inputs.plan), inputs.segments.test_density_kgm3
     return ~reference.covers(density) if reference else np.isnan(density)
 
 
-def _meter_fault(case: Case) -> Mask:
-    return np.isnan(case.segments.measured_kwh) & (case.plan.rules.energy == "meter")
+def _meter_fault(inputs: RuleInput) -> Mask:
+    return np.isnan(inputs.segments.measured_kwh) & (inputs.plan.rules.energy == "meter")
 
 
-def _outside_limits(case: Case) -> Mask:
+def _outside_limits(inputs: RuleInput) -> Mask:
     """A limit cannot be judged without a value, and then rejects nothing."""
-    found = np.zeros(len(case.segments), dtype=np.bool_)
-    for limit in case.plan.rules.limits:
-        values = case.segments["test_density_kgm3" if limit.channel == "air_density_kgm3" else limit.channel].round(6)
+    found = np.zeros(len(inputs.segments), dtype=np.bool_)
+    for limit in inputs.plan.rules.limits:
+        values = inputs.segments["test_density_kgm3" if limit.channel == "air_density_kgm3" else limit.channel].round(6)
         found |= values < (-np.inf if limit.min is None else limit.min)
         found |= values > (np.inf if limit.max is None else limit.max)
     return found
@@ -194,35 +197,41 @@ RULES = (
 
 
 def reasons_in(bits: int) -> list[str]:
+    """The names of the reasons in a segment's `Reason` bits."""
     return [rule.reason for rule in RULES if bits & rule.bit]
 
 
-def decided(
+def reasons_and_states(
     plan: Plan, segments: Segments, own: Ints, awaited: Ints, spans: Sequence[Ints], growing_at_ms: int | None
 ) -> tuple[Ints, Ints]:
-    """Each segment's reasons and state, from its `own` reasons, of which a reading to come may lift the `awaited`.
+    """Apply the rules on runs, and return each segment's reasons and state.
+
+    `own` holds the reasons from the other rules, and `awaited` those that a reading still to come may lift. `spans`
+    numbers each meter's intervals between readings. `growing_at_ms` is the end of the latest segment, unless the test
+    is over.
 
     A segment is valid if it would be so even if the test ended now, and rejected if no further data can save it.
-    `growing_at_ms` is the end of the latest segment, unless the test is over.
     """
-    at_worst = _with_runs(plan, segments, own, spans, None)
+    at_worst = _apply_run_rules(plan, segments, own, spans, None)
     if growing_at_ms is None:
         return at_worst, np.where(at_worst == 0, State.valid.value, State.rejected.value)
     lasting = own & ~awaited
-    at_best = _with_runs(plan, segments, lasting, spans, growing_at_ms)
+    at_best = _apply_run_rules(plan, segments, lasting, spans, growing_at_ms)
     rejected = (at_best != 0) & ((lasting != 0) | (own == 0))
     state = np.where(rejected, State.rejected.value, np.where(at_worst == 0, State.valid.value, State.pending.value))
     return np.where(rejected, at_best, at_worst), state
 
 
-def _with_runs(plan: Plan, segments: Segments, reasons: Ints, spans: Sequence[Ints], growing_at_ms: int | None) -> Ints:
+def _apply_run_rules(
+    plan: Plan, segments: Segments, reasons: Ints, spans: Sequence[Ints], growing_at_ms: int | None
+) -> Ints:
     for span in spans:
         rejected = reasons != 0
         reasons = np.where(~rejected & (np.bincount(span, rejected)[span] > 0), Reason.between_readings.value, reasons)
-    sound = reasons == 0
-    continues = sound[:-1] & (segments.start_ms[1:] == segments.end_ms[:-1])
+    accepted = reasons == 0
+    continues = accepted[:-1] & (segments.start_ms[1:] == segments.end_ms[:-1])
     run = np.concatenate(([0], np.cumsum(~continues)))
-    short = sound & (np.bincount(run, sound)[run] * segments.length_ms < plan.rules.min_run_minutes * MINUTE_MS)
-    if sound[-1] and segments.end_ms[-1] == growing_at_ms:
+    short = accepted & (np.bincount(run, accepted)[run] * segments.length_ms < plan.rules.min_run_minutes * MINUTE_MS)
+    if accepted[-1] and segments.end_ms[-1] == growing_at_ms:
         short &= run != run[-1]
     return np.asarray(reasons | short * Reason.short_run.value)

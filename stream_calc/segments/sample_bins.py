@@ -1,7 +1,7 @@
-"""What the test method keeps of a segment's samples: a count and a sum for each 1 mph bin (8.1).
+"""Bin each segment's samples for the ASTM test method: a count and a sum of power for each 1 mph bin (8.1).
 
-A test period may begin or end inside a segment, so a segment keeps each unbroken stretch of samples apart. Its
-columns are named `astm:<stretch>:<what>`, `astm:<stretch>:count:<mph>` and `astm:<stretch>:power:<mph>`.
+A test period may begin or end inside a segment, so a segment keeps each unbroken stretch of samples apart. Its columns
+are named `astm:<stretch>:<what>`, `astm:<stretch>:count:<mph>` and `astm:<stretch>:power:<mph>`.
 """
 
 from collections.abc import Mapping
@@ -35,10 +35,10 @@ def sample_columns(plan: Plan, start_ms: Ints, time_ms: Ints, values: Mapping[st
     columns = _noise_columns(plan, segment, len(start_ms), np.where(clear, wind_mph, np.nan), values)
     power_kw = values.get("power_kw")
     if power_kw is not None and (both := np.isfinite(wind_mph + power_kw)).any():
-        slot, stretch_columns = _stretches(plan, segment[both], len(start_ms), time_ms[both])
+        stretch, stretch_columns = _stretches(plan, segment[both], len(start_ms), time_ms[both])
         columns |= stretch_columns
-        for number in range(slot.max() + 1):
-            used = np.flatnonzero(both)[(slot == number) & clear[both]]
+        for number in range(stretch.max() + 1):
+            used = np.flatnonzero(both)[(stretch == number) & clear[both]]
             columns |= _bin_columns(number, segment[used], len(start_ms), wind_mph[used], power_kw[used])
     return columns
 
@@ -53,7 +53,7 @@ def _latest(values: Floats, time_ms: Ints, segment: Ints, within_ms: int) -> Flo
 
 
 def _out_of_wake(plan: Plan, values: Mapping[str, Floats], time_ms: Ints, segment: Ints) -> Mask:
-    """7.2.7. Where the plan has invalid sectors, a sample without a direction may be in the wake."""
+    """Which samples are out of the wake (7.2.7). If the plan has invalid sectors, that needs a direction."""
     arcs_deg = plan.site.invalid_sectors_deg
     if not arcs_deg or "wind_direction_deg" not in values:
         return np.full(len(time_ms), not arcs_deg)
@@ -62,23 +62,26 @@ def _out_of_wake(plan: Plan, values: Mapping[str, Floats], time_ms: Ints, segmen
 
 
 def _stretches(plan: Plan, segment: Ints, segments: int, time_ms: Ints) -> tuple[Ints, dict[str, Floats]]:
-    """Each sample's stretch within its segment; -1 in a short one that no other segment can continue."""
+    """Number each sample's stretch within its segment, and give the stretches' columns.
+
+    The number is -1 in a stretch that is too short and that no other segment can continue.
+    """
     firsts = starts_of_stretches((segment[1:] != segment[:-1]) | (time_ms[1:] - time_ms[:-1] > MAX_STEP_MS))
-    sizes, home = np.diff(firsts, append=len(time_ms)), segment[firsts]
+    sizes, in_segment = np.diff(firsts, append=len(time_ms)), segment[firsts]
     first_ms, last_ms = time_ms[firsts], time_ms[firsts + sizes - 1]
-    opens, closes = np.diff(home, prepend=-1) != 0, np.diff(home, append=-1) != 0
+    opens, closes = np.diff(in_segment, prepend=-1) != 0, np.diff(in_segment, append=-1) != 0
     kept = opens | closes | (last_ms - first_ms + MAX_STEP_MS >= plan.astm.min_period_minutes * MINUTE_MS)
     rank = kept.cumsum()
-    slot = np.where(kept, rank - np.maximum.accumulate(rank * opens), -1)
-    columns = {} if kept.all() else {f"{PREFIX}dropped": _sum_at(home[~kept], None, segments)}
-    for number in range(slot.max() + 1):
-        here = slot == number
+    stretch = np.where(kept, rank - np.maximum.accumulate(rank * opens), -1)
+    columns = {} if kept.all() else {f"{PREFIX}dropped": _sum_at(in_segment[~kept], None, segments)}
+    for number in range(stretch.max() + 1):
+        here = stretch == number
         for name, each in (("first_ms", first_ms), ("last_ms", last_ms), ("samples", sizes)):
-            columns[f"{PREFIX}{number}:{name}"] = _sum_at(home[here], each[here], segments)
-    return np.repeat(slot, sizes), columns
+            columns[f"{PREFIX}{number}:{name}"] = _sum_at(in_segment[here], each[here], segments)
+    return np.repeat(stretch, sizes), columns
 
 
-def _bin_columns(slot: int, segment: Ints, segments: int, wind_mph: Floats, power_kw: Floats) -> dict[str, Floats]:
+def _bin_columns(stretch: int, segment: Ints, segments: int, wind_mph: Floats, power_kw: Floats) -> dict[str, Floats]:
     if not len(segment):
         return {}
     bins = centred_bin(wind_mph.clip(min=0), 1)
@@ -86,14 +89,14 @@ def _bin_columns(slot: int, segment: Ints, segments: int, wind_mph: Floats, powe
     counts, sums_kw = (_sum_at(cells, each, shape[0] * segments).reshape(shape) for each in (None, power_kw))
     filled = np.flatnonzero(np.isfinite(counts).any(axis=1)).tolist()
     return {
-        f"{PREFIX}{slot}:{name}:{mph}": rows[mph]
+        f"{PREFIX}{stretch}:{name}:{mph}": rows[mph]
         for mph in filled
         for name, rows in (("count", counts), ("power", sums_kw))
     }
 
 
 def noise_band(wind_mph: Floats, speed_mph: int) -> Mask:
-    """8.4.3."""
+    """Whether each wind speed lies within 2 mph of a speed at which noise is rated (8.4.3)."""
     return round_for_binning(np.abs(wind_mph - speed_mph)) <= _NOISE_BAND_MPH
 
 
@@ -102,16 +105,16 @@ def _noise_columns(
 ) -> dict[str, Floats]:
     columns = {}
     for channel in (name for name in plan.astm.noise_channels or () if name in values):
-        heard = np.isfinite(values[channel])
-        columns[f"{PREFIX}{channel}:samples"] = _sum_at(segment[heard], None, segments)
+        has_level = np.isfinite(values[channel])
+        columns[f"{PREFIX}{channel}:samples"] = _sum_at(segment[has_level], None, segments)
         for speed_mph in NOISE_MPH:
-            used = heard & noise_band(wind_mph, speed_mph)
+            used = has_level & noise_band(wind_mph, speed_mph)
             columns[f"{PREFIX}{channel}:readings:{speed_mph}"] = _sum_at(segment[used], None, segments)
             columns[f"{PREFIX}{channel}:level:{speed_mph}"] = _sum_at(segment[used], values[channel][used], segments)
     return columns
 
 
-def _sum_at(place: Ints, values: Floats | Ints | None, size: int) -> Floats:
-    """The sum, or without values the count, at each place; NaN where there is nothing."""
-    count = np.bincount(place, minlength=size)
-    return np.where(count > 0, count if values is None else np.bincount(place, values, size), np.nan)
+def _sum_at(index: Ints, values: Floats | Ints | None, size: int) -> Floats:
+    """The sum, or without values the count, at each index; NaN where there is nothing."""
+    count = np.bincount(index, minlength=size)
+    return np.where(count > 0, count if values is None else np.bincount(index, values, size), np.nan)

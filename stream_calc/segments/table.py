@@ -10,7 +10,12 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.plan import Plan
-from stream_calc.times import DAY_MS, Span, overlap, united
+from stream_calc.times import DAY_MS, HOUR_MS, Span, overlap, united
+
+LONGEST_GAP_MS = 366 * DAY_MS
+"""A longer gap is a break with no segments in it, so that a stamp that is decades off costs nothing."""
+
+Times = TypeVar("Times", int, Ints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +43,24 @@ class Segments:
 
     @classmethod
     def laid_out(cls, length_ms: int, start_ms: Ints, parts: Sequence["Segments"]) -> Self:
-        """The parts' segments at these starts, which must include theirs. A later part replaces an earlier one."""
+        """A table with these starts, filled from the parts and NaN elsewhere. A later part overrides an earlier.
+
+        `start_ms` must include the starts of every part.
+        """
         parts = [part for part in parts if len(part)]
         names = _all_names(*(part.names for part in parts))
         if len(parts) == 1 and len(parts[0]) == len(start_ms):
             return cls(length_ms, start_ms, names, parts[0].values)
         values = np.full((len(names), len(start_ms)), np.nan)
         for part in parts:
-            places = start_ms.searchsorted(part.start_ms)
-            unbroken = places[-1] - places[0] + 1 == len(places)
-            values[:, slice(places[0], places[-1] + 1) if unbroken else places] = part._rows(names)
+            indices = start_ms.searchsorted(part.start_ms)
+            unbroken = indices[-1] - indices[0] + 1 == len(indices)
+            values[:, slice(indices[0], indices[-1] + 1) if unbroken else indices] = part._rows(names)
         return cls(length_ms, start_ms, names, values)
 
     @classmethod
     def joined(cls, length_ms: int, parts: Sequence["Segments"]) -> Self:
-        """Parts that follow one another in time."""
+        """Concatenate parts that follow one another in time."""
         return cls.laid_out(length_ms, np.concatenate([np.empty(0, np.int64), *(p.start_ms for p in parts)]), parts)
 
     def __len__(self) -> int:
@@ -65,7 +73,7 @@ class Segments:
     def __getitem__(self, name: str) -> Floats:
         """A column, not to be written to. One that does not exist is all NaN."""
         row = self._row_of.get(name)
-        return self._nothing if row is None else self.values[row]
+        return self._all_nan if row is None else self.values[row]
 
     @cached_property
     def end_ms(self) -> Ints:
@@ -73,13 +81,13 @@ class Segments:
 
     @property
     def hours_each(self) -> float:
-        return self.length_ms / 3_600_000
+        return self.length_ms / HOUR_MS
 
     def take(self, which: Mask | Ints | slice) -> Self:
         return type(self)(self.length_ms, self.start_ms[which], self.names, self.values[:, which])
 
     def within(self, span: Span) -> Self:
-        """Those that start in the span."""
+        """The segments that start in the span."""
         first, last = self.start_ms.searchsorted(span)
         return self.take(slice(first, last))
 
@@ -120,18 +128,18 @@ class Segments:
         if names == self.names:
             return self.values
         rows = np.full((len(names), len(self)), np.nan)
-        rows[list(map(_places(names).__getitem__, self.names))] = self.values
+        rows[list(map(_row_numbers(names).__getitem__, self.names))] = self.values
         return rows
 
     @cached_property
     def _row_of(self) -> dict[str, int]:
-        return _places(self.names)
+        return _row_numbers(self.names)
 
     @cached_property
-    def _nothing(self) -> Floats:
-        nothing = np.full(len(self), np.nan)
-        nothing.flags.writeable = False
-        return nothing
+    def _all_nan(self) -> Floats:
+        column = np.full(len(self), np.nan)
+        column.flags.writeable = False
+        return column
 
 
 def _all_names(*names: tuple[str, ...]) -> tuple[str, ...]:
@@ -140,15 +148,9 @@ def _all_names(*names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=64)
-def _places(names: tuple[str, ...]) -> dict[str, int]:
-    """A step makes dozens of tables with the same names."""
+def _row_numbers(names: tuple[str, ...]) -> dict[str, int]:
+    """Cached, as a step makes dozens of tables with the same names."""
     return {name: row for row, name in enumerate(names)}
-
-
-LONGEST_GAP_MS = 366 * DAY_MS
-"""A longer gap is a break with no segments in it, so that a stamp that is decades off costs nothing."""
-
-Times = TypeVar("Times", int, Ints)
 
 
 def start_of(plan: Plan, time_ms: Times) -> Times:
@@ -162,7 +164,7 @@ def on_grid(plan: Plan, span: Span) -> Span:
 
 
 def spans_of(segments: Segments, gap_ms: int) -> list[Span]:
-    """The periods that these segments fill, but for gaps up to that length."""
+    """The periods that these segments cover, bridging gaps of up to `gap_ms`."""
     starts, ends = segments.start_ms, segments.end_ms
     breaks = np.flatnonzero(starts[1:] - ends[:-1] > gap_ms)
     if not len(breaks):

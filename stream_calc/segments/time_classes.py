@@ -1,4 +1,4 @@
-"""The time class of each segment in the duration test (NREL report, Appendix C, section 9)."""
+"""Give each segment its time class for the duration test (NREL report, Appendix C, section 9)."""
 
 import numpy as np
 
@@ -7,21 +7,25 @@ from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps
 from stream_calc.segments.assessed import TimeClass
-from stream_calc.segments.rules import Case
+from stream_calc.segments.rules import RuleInput
 
 
 def cut_in_mps(plan: Plan) -> float | None:
-    """The plan's; else the lowest speed from which the reference curve gives power."""
+    """The plan's cut-in speed; else the lowest speed at which the reference curve gives power."""
     curve = plan.reference.power_curve
     if plan.turbine.cut_in_mps is not None or curve is None:
         return plan.turbine.cut_in_mps
     return next((speed for speed, row in zip(curve.speeds_mps, curve.power_kw, strict=True) if max(row) > 0), None)
 
 
-def time_classes(case: Case, inferred: bool) -> Ints:
-    """The first match wins. An agreed logbook entry overrides it, and a later entry an earlier one."""
-    limits, segments = case.plan.duration, case.segments
-    unknown, stopped = _inferred(case) if inferred else _signalled(case)
+def time_classes(inputs: RuleInput, inferred: bool) -> Ints:
+    """Classify by the availability signal or, if `inferred`, by power and wind.
+
+    Unknown outranks non-operational, which outranks excluded. An agreed logbook entry overrides them all, and a later
+    entry an earlier one.
+    """
+    limits, segments = inputs.plan.duration, inputs.segments
+    unknown, stopped = _unknown_and_stopped_by_power(inputs) if inferred else _unknown_and_stopped_by_signal(inputs)
     air_c = segments["air_temperature_c"]
     unknown |= (air_c < limits.min_temperature_c) | (air_c > limits.max_temperature_c)
     unknown |= segments["logger_battery_v"].round(9) <= limits.min_battery_v
@@ -29,25 +33,22 @@ def time_classes(case: Case, inferred: bool) -> Ints:
     classes[segments["system_available"].round(9) < limits.min_available_share] = TimeClass.excluded.value
     classes[stopped] = TimeClass.non_operational.value
     classes[unknown] = TimeClass.unknown.value
-    for entry in case.logbook:
+    for entry in inputs.logbook:
         if entry.state == "agreed" and entry.time_class:
-            classes[case.overlapping([entry.span])] = TimeClass[entry.time_class].value
+            classes[inputs.overlapping([entry.span])] = TimeClass[entry.time_class].value
     return classes
 
 
-def _signalled(case: Case) -> tuple[Mask, Mask]:
-    limits, available = case.plan.duration, case.segments["turbine_available"]
-    known = np.isfinite(available) & (case.segments["turbine_available_share"] > limits.unknown_sample_share + 1e-9)
+def _unknown_and_stopped_by_signal(inputs: RuleInput) -> tuple[Mask, Mask]:
+    limits, available = inputs.plan.duration, inputs.segments["turbine_available"]
+    known = np.isfinite(available) & (inputs.segments["turbine_available_share"] > limits.unknown_sample_share + 1e-9)
     return ~known, available.round(9) < limits.min_available_share
 
 
-def _inferred(case: Case) -> tuple[Mask, Mask]:
-    """Without a cut-in speed, nothing tells a stop from a calm."""
-    plan, power_kw, wind_mps = (
-        case.plan,
-        case.segments.mean_power_kw,
-        round_for_binning(case.segments.measured_wind_speed_mps),
-    )
+def _unknown_and_stopped_by_power(inputs: RuleInput) -> tuple[Mask, Mask]:
+    """Without a cut-in speed a stop cannot be told from a calm, so both are unknown."""
+    plan, power_kw = inputs.plan, inputs.segments.mean_power_kw
+    wind_mps = round_for_binning(inputs.segments.measured_wind_speed_mps)
     unknown, idle, cut_in = np.isnan(power_kw + wind_mps), power_kw <= 0, cut_in_mps(plan)
     if cut_in is None:
         return unknown | idle, idle

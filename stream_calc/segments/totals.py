@@ -21,11 +21,11 @@ _NAMES = (
     *_REJECTIONS,
     *_CLASSES,
 )
-_PLACE = {name: place for place, name in enumerate(_NAMES)}
+_INDEX = {name: index for index, name in enumerate(_NAMES)}
 
 
 class Densities(NamedTuple):
-    """The densities that bin sums are brought to. They move as a test grows, and the sums are then made again."""
+    """The densities to which bin sums are normalised. They move as a test grows, and the sums are then redone."""
 
     reference_kgm3: float | None
     """The plan's, else the mean over valid segments rounded to 0.01 (PTC 42 5.7)."""
@@ -49,6 +49,8 @@ class ReadingCounts(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Totals:
+    """Sums over the segments in the test, in the order of `_NAMES`. Adding two gives the totals of both periods."""
+
     sums: Floats = field(default_factory=lambda: np.zeros(len(_NAMES)))
 
     @classmethod
@@ -78,7 +80,7 @@ class Totals:
         return Totals(self.sums + other.sums)
 
     def __getitem__(self, name: str) -> float:
-        return float(self.sums[_PLACE[name]])
+        return float(self.sums[_INDEX[name]])
 
     def to_bytes(self) -> bytes:
         return self.sums.astype("<f8").tobytes()

@@ -1,30 +1,34 @@
-"""What takes the wall clock, which the caller passes in: a wrong clock, silence, and calibrations that fall due."""
+"""Detect a wrong device clock, a silent source, and calibrations that fall due. The caller passes in the time."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from stream_calc.alerts.model import Fault, Faults
 from stream_calc.plan import Instrument, Plan, Source
+from stream_calc.plan.derived import serving
 from stream_calc.times import DAY_MS, FOREVER_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
 
-_STEADY_MS = 30 * SECOND_MS
-_PROOF_MESSAGES = 3
-_LEAST_SILENCE_MS = 5 * MINUTE_MS
+_STEADY_LAG_MS = 30 * SECOND_MS
+_CONFIRMING_MESSAGES = 3
+_MIN_SILENCE_MS = 5 * MINUTE_MS
 
 
 class Clock:
-    """A stamp from the future is wrong at once. An old one may only be late; but a backlog catches up, and a slow
-    clock stays as far behind as it was."""
+    """Open and close the alert for one source's clock.
+
+    A stamp from the future is wrong at once. An old one may only be late; but a backlog catches up, whereas a slow
+    clock stays as far behind as it was.
+    """
 
     def __init__(self, plan: Plan, source: Source, faults: Faults) -> None:
         self._faults, self._fault = faults, Fault("clock", source=source.name)
         self._ahead_ms = round(plan.alerts.clock_seconds * SECOND_MS)
         self._behind_ms = self._ahead_ms + (3 * plan.segment_ms if source.kind == "segments" else 0)
-        self._lag_ms = self._lagging_since_ms = self._lagging = self._right = 0
-        self._right_needed = _PROOF_MESSAGES
+        self._lag_ms = self._lagging_since_ms = self._lagging = self._on_time = 0
+        self._on_time_needed = _CONFIRMING_MESSAGES
 
     def take(self, stamp_ms: int, received_ms: int) -> None:
-        """The newest stamp of one message."""
+        """Judge the newest stamp of one message."""
         lag_ms = received_ms - stamp_ms
         if lag_ms > self._behind_ms:
             self._take_late(lag_ms, received_ms)
@@ -33,28 +37,28 @@ class Clock:
         else:
             self._lagging = 0
             if self._fault in self._faults.opened_ms:
-                self._take_right(received_ms)
+                self._take_on_time(received_ms)
 
     def runs_ahead(self, seen: str, received_ms: int) -> None:
-        self._right = 0
+        self._on_time = 0
         evidence = f'From "{self._fault.source}", {seen}.'
         self._faults.open(self._fault, "clock_ahead", evidence, received_ms, received_ms)
 
     def _take_late(self, lag_ms: int, received_ms: int) -> None:
-        self._right = 0
-        if not self._lagging or abs(lag_ms - self._lag_ms) > _STEADY_MS:
+        self._on_time = 0
+        if not self._lagging or abs(lag_ms - self._lag_ms) > _STEADY_LAG_MS:
             self._lag_ms, self._lagging_since_ms, self._lagging = lag_ms, received_ms, 0
         self._lagging += 1
-        if self._lagging >= _PROOF_MESSAGES and received_ms - self._lagging_since_ms >= 2 * _STEADY_MS:
+        if self._lagging >= _CONFIRMING_MESSAGES and received_ms - self._lagging_since_ms >= 2 * _STEADY_LAG_MS:
             evidence = f'Rows from "{self._fault.source}" keep coming {_duration(lag_ms)} after their stamps.'
             self._faults.open(self._fault, "clock_behind", evidence, self._lagging_since_ms, received_ms)
 
-    def _take_right(self, received_ms: int) -> None:
-        """It takes more each time, as one of two devices on a topic may be right and the other wrong."""
-        self._right += 1
-        if self._right >= self._right_needed:
+    def _take_on_time(self, received_ms: int) -> None:
+        """Each recovery needs more messages, as two devices on one topic may have a right and a wrong clock."""
+        self._on_time += 1
+        if self._on_time >= self._on_time_needed:
             self._faults.drop(self._fault, received_ms)
-            self._right_needed = min(4 * self._right_needed, 200)
+            self._on_time_needed = min(4 * self._on_time_needed, 200)
 
 
 class Hearing(NamedTuple):
@@ -70,29 +74,29 @@ def silence_limit_ms(plan: Plan, source: Source) -> int:
     if plan.alerts.silence_minutes:
         return round(plan.alerts.silence_minutes * MINUTE_MS)
     period_ms = plan.segment_ms if source.kind == "segments" else source.sample_seconds * SECOND_MS
-    return round(max(_LEAST_SILENCE_MS, 3 * period_ms, source.hold_minutes * MINUTE_MS))
+    return round(max(_MIN_SILENCE_MS, 3 * period_ms, source.hold_minutes * MINUTE_MS))
 
 
-def open_silence(faults: Faults, silent: Hearing, others: Iterable[Hearing], deafness: str | None, now_ms: int) -> None:
-    """Sources that stop together are one logger, and the first to be missed speaks for all.
+def open_silence(faults: Faults, silent: Hearing, others: Iterable[Hearing], outage: str | None, now_ms: int) -> None:
+    """Open a silence alert, unless a source that stopped at about the same time has one: they share a logger.
 
-    `deafness` says why the service itself receives nothing, if that is so.
+    `outage` says why the service itself receives nothing, if that is so.
     """
     for other in others:
         together = abs(other.heard_ms - silent.heard_ms) <= max(other.limit_ms, silent.limit_ms)
         if together and Fault("silence", source=other.source) in faults.opened_ms:
             return
-    cause, more = "no_messages", ""
-    if deafness:
-        cause, more = "broker_away", f" The service itself receives nothing: {deafness}"
+    cause, detail = "no_messages", ""
+    if outage:
+        cause, detail = "broker_away", f" The service itself receives nothing: {outage}"
     elif silent.refusal:
-        cause, more = "messages_refused", f" Its messages arrive, but are refused: {silent.refusal}"
-    evidence = f'No row has come from "{silent.source}" for {_duration(now_ms - silent.heard_ms)}.{more}'
+        cause, detail = "messages_refused", f" Its messages arrive, but are refused: {silent.refusal}"
+    evidence = f'No row has come from "{silent.source}" for {_duration(now_ms - silent.heard_ms)}.{detail}'
     faults.open(Fault("silence", source=silent.source), cause, evidence, silent.heard_ms, now_ms)
 
 
 def check_calibrations(plan: Plan, faults: Faults, now_ms: int) -> None:
-    """Of the instruments that are mounted now. One that is good until the test's end is not due."""
+    """Alert on mounted instruments whose calibration soon expires, unless it outlasts the test."""
     due = {}
     for channel, instrument in _mounted(plan, now_ms).items():
         due_ms = plan.time_ms(instrument.due) if instrument.due else FOREVER_MS
@@ -108,10 +112,8 @@ def check_calibrations(plan: Plan, faults: Faults, now_ms: int) -> None:
 
 
 def _mounted(plan: Plan, now_ms: int) -> dict[str, Instrument]:
-    def from_ms(instrument: Instrument) -> int:
-        return plan.time_ms(instrument.from_) if instrument.from_ else -FOREVER_MS
-
-    return {each.channel: each for each in sorted(plan.instruments, key=from_ms) if from_ms(each) <= now_ms}
+    channels = dict.fromkeys(each.channel for each in plan.instruments)
+    return {name: each for name in channels for from_ms, each in serving(plan, name) if from_ms <= now_ms}
 
 
 def _duration(time_ms: int) -> str:

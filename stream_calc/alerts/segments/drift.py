@@ -1,4 +1,4 @@
-"""The cups' ratio, sector by sector and day by day: a lasting shift, and the sectors that the mast shades.
+"""Detect an anemometer that drifts, and learn which sectors the mast shades, from the cups' ratio by sector and day.
 
 Ratios are whole parts per million of the cups' mean, so that sums do not depend on how segments are batched.
 """
@@ -8,22 +8,22 @@ from statistics import median
 
 import numpy as np
 
-from stream_calc.alerts.segments.disagreement import NO_DIRECTION, SECTORS, Pair
-from stream_calc.alerts.segments.episodes import Diagnosis, Trigger, Watch
+from stream_calc.alerts.segments.disagreement import NO_DIRECTION, SECTORS, CupPair
+from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, Window
 from stream_calc.arrays import Mask
 from stream_calc.times import DAY_MS
 
 _PERCENT_PPM = 10_000
-_LOWEST_MPS = 4.0
+_MIN_WIND_MPS = 4.0
 """Cups are calibrated from here up; below, bearing friction sways their ratio."""
-_WIDEST_PPM = 15 * _PERCENT_PPM
+_MAX_DIFFERENCE_PPM = 15 * _PERCENT_PPM
 """A wider difference is a fault of its own, and must not outweigh a day's other segments."""
 _SHADOW_PPM = 2 * _PERCENT_PPM
 _BASELINE_STEP_PPM = 500
-_SECTOR_MINUTES = 60
-_DAY_MINUTES = 180
-_LASTING_DAYS = Trigger(needed=5, among=7, clear=4)
+_MIN_SECTOR_MINUTES = 60
+_MIN_DAY_MINUTES = 180
+_TRIGGER = Trigger(needed=5, among=7, to_resolve=4)
 
 
 @dataclass(slots=True)
@@ -36,17 +36,19 @@ class RatioSums:
         old_ppm, old_count = self.by_sector.get(sector, (0, 0))
         self.by_sector[sector] = (old_ppm + sum_ppm, old_count + count)
 
-    def means_ppm(self, least: int) -> dict[int, int]:
+    def means_ppm(self, min_count: int) -> dict[int, int]:
         """Coarse, so that one late segment seldom changes them, and with them every later day."""
         return {
             sector: round(sum_ppm / count / _BASELINE_STEP_PPM) * _BASELINE_STEP_PPM
             for sector, (sum_ppm, count) in self.by_sector.items()
-            if count >= least
+            if count >= min_count
         }
 
 
 @dataclass(slots=True)
 class RatioHistory:
+    """The cups' ratio today and in the baseline weeks. The field names are the keys in stored checkpoints."""
+
     day: int = 0
     today: RatioSums = field(default_factory=RatioSums)
     instruments: int = 0
@@ -61,14 +63,14 @@ class RatioHistory:
         return [sector for sector, votes in self.shade.items() if votes >= 2]
 
 
-def follow_ratio(pair: Pair, history: RatioHistory) -> tuple[Mask, Watch | None]:
-    """The segments from shaded sectors, and the watch over the days that have ended, if any have."""
+def track_ratio(pair: CupPair, history: RatioHistory) -> tuple[Mask, Condition | None]:
+    """Update the history. Return the segments from shaded sectors, and the drift of any days that have ended."""
     window = pair.window
     first, second = window[CUPS[0]], window[CUPS[1]]
-    usable = pair.compared & (np.minimum(first, second) >= _LOWEST_MPS)
+    usable = pair.compared & (np.minimum(first, second) >= _MIN_WIND_MPS)
     ratio_ppm = np.divide(2e6 * (first - second), first + second, out=np.zeros(len(first)), where=usable).round()
-    may_be_damp = window.foggy | (np.isnan(window["relative_humidity_percent"]) & pair.parted)
-    usable &= (np.abs(ratio_ppm) <= _WIDEST_PPM) & ~(window.cold & may_be_damp)  # rime comes and goes
+    may_be_damp = window.foggy | (np.isnan(window["relative_humidity_percent"]) & pair.disagree)
+    usable &= (np.abs(ratio_ppm) <= _MAX_DIFFERENCE_PPM) & ~(window.cold & may_be_damp)  # rime comes and goes
     shaded = np.zeros(len(first), dtype=np.bool_)
     shifts: dict[int, float] = {}
     for day, part in window.days():
@@ -104,9 +106,9 @@ def _end_day(window: Window, history: RatioHistory) -> float | None:
         shift_percent = 0.0
     if history.baseline_days < limits.drift_baseline_days:
         if abs(shift_percent or 0) < limits.drift_percent:
-            _learn(window, history)
+            _extend_baseline(window, history)
     elif shift_percent is not None and abs(shift_percent) < limits.drift_percent / 2:  # it may add sectors seen late
-        history.baseline_ppm = history.today.means_ppm(window.count(_SECTOR_MINUTES)) | history.baseline_ppm
+        history.baseline_ppm = history.today.means_ppm(window.segments_in(_MIN_SECTOR_MINUTES)) | history.baseline_ppm
     return shift_percent
 
 
@@ -114,16 +116,18 @@ def _shift_percent(window: Window, history: RatioHistory) -> float | None:
     today, baseline_ppm = history.today.by_sector, history.baseline_ppm
     known = today.keys() & baseline_ppm.keys() - set(history.shaded())
     count = sum(today[sector][1] for sector in known)
-    if count < window.count(_DAY_MINUTES):
+    if count < window.segments_in(_MIN_DAY_MINUTES):
         return None
     return sum(today[sector][0] - today[sector][1] * baseline_ppm[sector] for sector in known) / count / _PERCENT_PPM
 
 
-def _learn(window: Window, history: RatioHistory) -> None:
+def _extend_baseline(window: Window, history: RatioHistory) -> None:
     for sector, sums in history.today.by_sector.items():
         history.first_weeks.add(sector, *sums)
-    history.baseline_days += sum(count for _, count in history.today.by_sector.values()) >= window.count(_DAY_MINUTES)
-    history.baseline_ppm = history.first_weeks.means_ppm(window.count(_SECTOR_MINUTES))
+    history.baseline_days += sum(count for _, count in history.today.by_sector.values()) >= window.segments_in(
+        _MIN_DAY_MINUTES
+    )
+    history.baseline_ppm = history.first_weeks.means_ppm(window.segments_in(_MIN_SECTOR_MINUTES))
     if history.baseline_days == window.limits.drift_baseline_days:
         history.first_weeks = RatioSums()
 
@@ -135,7 +139,7 @@ def _cups_mounted(window: Window, by_ms: int) -> int:
 
 
 def _vote_on_shade(history: RatioHistory) -> None:
-    """A sector stands out if it is far from agreement, and from the day's usual ratio, which a worn cup moves."""
+    """Vote a sector shaded if its ratio is far from 1, and far from the day's median, which a worn cup moves."""
     means_ppm = {sector: total / count for sector, (total, count) in history.today.by_sector.items()}
     shaded = history.shaded()
     clear_ppm = [mean for sector, mean in means_ppm.items() if sector not in shaded]
@@ -148,7 +152,7 @@ def _vote_on_shade(history: RatioHistory) -> None:
             history.shade[sector] = min(votes + 1, 3)
 
 
-def _drift(window: Window, shifts: dict[int, float]) -> Watch:
+def _drift(window: Window, shifts: dict[int, float]) -> Condition:
     days = np.array(list(shifts), dtype=np.int64)
     shift_percent = np.array(list(shifts.values()))
 
@@ -156,12 +160,12 @@ def _drift(window: Window, shifts: dict[int, float]) -> Watch:
         low = CUPS[int(shift_percent[at] > 0)]
         evidence = (
             f"{low} reads {abs(shift_percent[at]):.1f} % lower against the other cup than in the first weeks, sector "
-            f"for sector. The shift has been over {window.limits.drift_percent:g} % on {_LASTING_DAYS.needed} days."
+            f"for sector. The shift has been over {window.limits.drift_percent:g} % on {_TRIGGER.needed} days."
         )
         return Diagnosis(low, "drift", evidence)
 
     shifted = np.abs(shift_percent) >= window.limits.drift_percent
     judged = shifted | (np.abs(shift_percent) < 0.75 * window.limits.drift_percent)
-    return Watch(
-        "drift", "anemometer_drift", judged, shifted, diagnose, _LASTING_DAYS, side=shift_percent > 0, days=days
+    return Condition(
+        "drift", "anemometer_drift", judged, shifted, diagnose, _TRIGGER, side=shift_percent > 0, days=days
     )

@@ -1,10 +1,11 @@
-"""From signs to alerts: when enough signs open one, and when enough health resolves it."""
+"""Turn a detector's symptoms into alerts: enough symptoms open one, and enough healthy periods resolve it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from stream_calc.alerts.model import Finding
 from stream_calc.arrays import Floats, Ints, Mask
@@ -19,99 +20,106 @@ class Diagnosis(NamedTuple):
 
 
 class Trigger(NamedTuple):
-    """An alert opens when the signs among the last `among` judged periods weigh `needed` together, and resolves
-    after `clear` healthy ones in a row."""
+    """When an alert opens and resolves.
+
+    It opens when the symptoms in the last `among` judged periods weigh `needed` together, and resolves after
+    `to_resolve` healthy periods in a row.
+    """
 
     needed: float
     among: int
-    clear: int
+    to_resolve: int
 
 
-class Watch(NamedTuple):
-    """One condition over segments, or over `days`. A period that is not `judged` is neither a sign nor healthy.
+class Condition(NamedTuple):
+    """What a detector found in each period: a segment, or a day if `days` is given.
 
-    A sign weighs 1 unless `weight` is given, and only signs on the same `side` add up. `review` may correct the
-    diagnosis of an open alert from its later signs.
+    A `judged` period shows a `symptom` or is healthy; other periods are ignored. A symptom weighs 1 unless `weight` is
+    given, and only symptoms on the same `side` add up. `diagnose` explains the symptom at an index, and `review` may
+    correct an open alert from later symptoms. `name` is the key under which an unfinished episode is stored.
     """
 
     name: str
     kind: AlertKind
     judged: Mask
-    sign: Mask
+    symptom: Mask
     diagnose: Callable[[int], Diagnosis]
-    tally: Trigger
+    trigger: Trigger
     weight: Floats | None = None
     side: Mask | None = None
     review: Callable[[Finding, Ints], Finding] | None = None
     days: Ints | None = None
 
 
-class _Sign(NamedTuple):
-    rank: int
+class _Symptom(NamedTuple):
+    position: int
     side: bool
     weight: float
 
 
 @dataclass(slots=True)
 class Episode:
-    """Signs with too little health between them to forget any. Ranks count judged periods from the window's start."""
+    """A series of symptoms with too few healthy periods between them to end it.
+
+    Positions count judged periods from the start of the window. The aliases are the keys in stored checkpoints.
+    """
 
     since_ms: int
     until_ms: int = 0
-    last_rank: int = 0
-    signs: list[_Sign] = field(default_factory=list)
+    last_position: Annotated[int, Field(alias="last_rank")] = 0
+    symptoms: Annotated[list[_Symptom], Field(alias="signs")] = field(default_factory=list)
     finding: Finding | None = None
 
 
-def follow(watch: Watch, episodes: dict[str, Episode], start_ms: Ints, end_ms: Ints) -> list[Finding]:
-    """The alerts that resolve in these periods. What is unfinished stays in `episodes` for the next call."""
-    episode = episodes.pop(watch.name, None)
-    if episode is None and not np.count_nonzero(watch.sign):
+def track_episodes(condition: Condition, episodes: dict[str, Episode], start_ms: Ints, end_ms: Ints) -> list[Finding]:
+    """Return the alerts that resolve in these periods, and leave an unfinished episode in `episodes`."""
+    episode = episodes.pop(condition.name, None)
+    if episode is None and not np.count_nonzero(condition.symptom):
         return []
-    if watch.days is not None:
-        start_ms, end_ms = watch.days * DAY_MS, (watch.days + 1) * DAY_MS
-    judged = np.flatnonzero(watch.judged)
-    ranks = np.flatnonzero(watch.sign[judged])
+    if condition.days is not None:
+        start_ms, end_ms = condition.days * DAY_MS, (condition.days + 1) * DAY_MS
+    judged = np.flatnonzero(condition.judged)
+    positions = np.flatnonzero(condition.symptom[judged])
+    to_resolve = condition.trigger.to_resolve
     ended: list[Episode] = []
-    for cluster in np.split(ranks, np.flatnonzero(np.diff(ranks) > watch.tally.clear) + 1) if len(ranks) else ():
-        if episode and cluster[0] - episode.last_rank > watch.tally.clear:
+    for cluster in np.split(positions, np.flatnonzero(np.diff(positions) > to_resolve) + 1) if len(positions) else ():
+        if episode and cluster[0] - episode.last_position > to_resolve:
             ended.append(episode)
             episode = None
         episode = episode or Episode(since_ms=int(start_ms[judged[cluster[0]]]))
-        _extend(episode, watch, cluster, judged[cluster], end_ms)
-    if episode and episode.last_rank + watch.tally.clear < len(judged):
+        _extend(episode, condition, cluster, judged[cluster], end_ms)
+    if episode and episode.last_position + to_resolve < len(judged):
         ended.append(episode)
     elif episode:
-        episode.last_rank -= len(judged)
-        episode.signs = [sign._replace(rank=sign.rank - len(judged)) for sign in episode.signs]
-        episodes[watch.name] = episode
+        episode.last_position -= len(judged)
+        episode.symptoms = [symptom._replace(position=symptom.position - len(judged)) for symptom in episode.symptoms]
+        episodes[condition.name] = episode
     return [
-        each.finding._replace(
-            until_ms=each.until_ms, resolved_ms=int(end_ms[judged[each.last_rank + watch.tally.clear]])
-        )
+        each.finding._replace(until_ms=each.until_ms, resolved_ms=int(end_ms[judged[each.last_position + to_resolve]]))
         for each in ended
         if each.finding
     ]
 
 
-def _extend(episode: Episode, watch: Watch, ranks: Ints, periods: Ints, end_ms: Ints) -> None:
-    episode.last_rank, episode.until_ms = int(ranks[-1]), int(end_ms[periods[-1]])
-    seen = 0
-    while episode.finding is None and seen < len(ranks):
-        period = int(periods[seen])
-        if _is_enough(episode, watch, int(ranks[seen]), period):
-            episode.finding = Finding(watch.kind, *watch.diagnose(period), episode.since_ms, int(end_ms[period]))
-            episode.signs = []
-        seen += 1
-    if episode.finding and watch.review and seen < len(ranks):
-        episode.finding = watch.review(episode.finding, periods[seen:])
+def _extend(episode: Episode, condition: Condition, positions: Ints, periods: Ints, end_ms: Ints) -> None:
+    """Add the symptoms in `periods` to the episode, and open its alert once they are enough."""
+    episode.last_position, episode.until_ms = int(positions[-1]), int(end_ms[periods[-1]])
+    done = 0
+    while episode.finding is None and done < len(positions):
+        period = int(periods[done])
+        if _add_symptom(episode, condition, int(positions[done]), period):
+            diagnosis = condition.diagnose(period)
+            episode.finding = Finding(condition.kind, *diagnosis, episode.since_ms, int(end_ms[period]))
+            episode.symptoms = []
+        done += 1
+    if episode.finding and condition.review and done < len(positions):
+        episode.finding = condition.review(episode.finding, periods[done:])
 
 
-def _is_enough(episode: Episode, watch: Watch, rank: int, period: int) -> bool:
-    side = watch.side is not None and bool(watch.side[period])
-    weight = 1.0 if watch.weight is None else float(watch.weight[period])
-    episode.signs = [
-        *(sign for sign in episode.signs if rank - sign.rank < watch.tally.among),
-        _Sign(rank, side, weight),
-    ]
-    return sum(sign.weight for sign in episode.signs if sign.side == side) >= watch.tally.needed - 1e-9
+def _add_symptom(episode: Episode, condition: Condition, position: int, period: int) -> bool:
+    """Record one symptom, and return whether the recent ones now open the alert."""
+    side = condition.side is not None and bool(condition.side[period])
+    weight = 1.0 if condition.weight is None else float(condition.weight[period])
+    recent = [each for each in episode.symptoms if position - each.position < condition.trigger.among]
+    episode.symptoms = [*recent, _Symptom(position, side, weight)]
+    return sum(each.weight for each in episode.symptoms if each.side == side) >= condition.trigger.needed - 1e-9

@@ -1,8 +1,8 @@
-"""The energy meter, the logger's battery, and the turbine's availability."""
+"""Detect an energy meter that disagrees with the power signal, a low logger battery, and low availability."""
 
 import numpy as np
 
-from stream_calc.alerts.segments.episodes import Diagnosis, Trigger, Watch
+from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import Window
 from stream_calc.arrays import Floats, Mask
 from stream_calc.segments import TimeClass
@@ -10,28 +10,32 @@ from stream_calc.times import HOUR_MS, MINUTE_MS
 
 _RECOVERED_V = 0.3
 _AVAILABILITY_DAYS = 30
-_LEAST_DOWNTIME_HOURS = 24
-"""One short stop early in a test is no news."""
+_MIN_DOWNTIME_HOURS = 24
+"""One short stop early in a test is not worth an alert."""
 
 
-def meter(window: Window) -> Watch | None:
-    """From one reading to the next, the meter against mean power times time."""
+def meter(window: Window) -> Condition | None:
+    """Compare the meter's step between two readings with mean power times time."""
     rules, reading_kwh = window.plan.rules, window["system_energy_kwh"]
-    if "system_energy_kwh" not in window.marks and "system_energy_kwh" not in window.segments:
+    if "system_energy_kwh" not in window.carried and "system_energy_kwh" not in window.segments:
         return None
-    read = np.isfinite(reading_kwh)
-    whole = window["power_kw_share"] >= rules.min_sample_share
-    energy_wh = np.where(whole, window["power_kw"] * (1000 * window.segments.hours_each), 0).round()
-    power_kwh = _since_reading(window, "meter_wh", energy_wh, read) / 1000
-    covered_ms = _since_reading(window, "meter_covered", whole.astype(np.float64), read) * window.segments.length_ms
-    span_ms = window.end_ms - window.before("meter_ms", window.end_ms, read)
+    has_reading = np.isfinite(reading_kwh)
+    complete = window["power_kw_share"] >= rules.min_sample_share
+    energy_wh = np.where(complete, window["power_kw"] * (1000 * window.segments.hours_each), 0).round()
+    power_kwh = _since_reading(window, "meter_wh", energy_wh, has_reading) / 1000
+    covered_ms = (
+        _since_reading(window, "meter_covered", complete.astype(np.float64), has_reading) * window.segments.length_ms
+    )
+    span_ms = window.end_ms - window.latest_before("meter_ms", window.end_ms, has_reading)
     meter_kwh = reading_kwh - window.previous("system_energy_kwh")
     # The meter is net of the turbine's own use, and counts in steps.
-    slack_kwh = 2 * rules.meter_resolution_kwh + 0.01 * (window.plan.turbine.rated_power_kw or 0) * span_ms / HOUR_MS
-    allowed_kwh = np.abs(power_kwh) * window.limits.meter_percent / 100 + slack_kwh
-    usable = read & (covered_ms == span_ms) & (span_ms <= rules.max_meter_gap_minutes * MINUTE_MS)
-    sign = usable & (np.abs(meter_kwh - power_kwh) > allowed_kwh)
-    judged = sign | (usable & (power_kwh > 2 * slack_kwh))
+    tolerance_kwh = (
+        2 * rules.meter_resolution_kwh + 0.01 * (window.plan.turbine.rated_power_kw or 0) * span_ms / HOUR_MS
+    )
+    allowed_kwh = np.abs(power_kwh) * window.limits.meter_percent / 100 + tolerance_kwh
+    usable = has_reading & (covered_ms == span_ms) & (span_ms <= rules.max_meter_gap_minutes * MINUTE_MS)
+    symptom = usable & (np.abs(meter_kwh - power_kwh) > allowed_kwh)
+    judged = symptom | (usable & (power_kwh > 2 * tolerance_kwh))
 
     def diagnose(at: int) -> Diagnosis:
         evidence = (
@@ -41,29 +45,21 @@ def meter(window: Window) -> Watch | None:
         return Diagnosis("system_energy_kwh", "meter_low" if meter_kwh[at] < power_kwh[at] else "meter_high", evidence)
 
     hours, is_low = span_ms / HOUR_MS, meter_kwh < power_kwh
-    return Watch(
-        "meter",
-        "meter_disagreement",
-        judged,
-        sign,
-        diagnose,
-        Trigger(needed=2, among=window.count(180), clear=6),
-        hours,
-        is_low,
-    )
+    trigger = Trigger(needed=2, among=window.segments_in(180), to_resolve=6)
+    return Condition("meter", "meter_disagreement", judged, symptom, diagnose, trigger, hours, is_low)
 
 
-def _since_reading(window: Window, mark: str, whole_numbers: Floats, read: Mask) -> Floats:
+def _since_reading(window: Window, key: str, whole_numbers: Floats, has_reading: Mask) -> Floats:
     """The sum from after the previous reading up to each segment. Whole numbers add up exactly in any order."""
     totals = whole_numbers.cumsum()
-    at_reading = np.concatenate(((-window.marks.get(mark, 0),), totals[read]))
-    if len(at_reading) > 1 or "system_energy_kwh" in window.marks:
-        window.marks[mark] = float(totals[-1] - at_reading[-1])
-    sums: Floats = totals - at_reading[read.cumsum() - read]
+    at_reading = np.concatenate(((-window.carried.get(key, 0),), totals[has_reading]))
+    if len(at_reading) > 1 or "system_energy_kwh" in window.carried:
+        window.carried[key] = float(totals[-1] - at_reading[-1])
+    sums: Floats = totals - at_reading[has_reading.cumsum() - has_reading]
     return sums
 
 
-def battery(window: Window) -> Watch:
+def battery(window: Window) -> Condition:
     volts, limit_v = window["logger_battery_v"], window.limits.battery_v
     low = volts < limit_v
 
@@ -71,18 +67,12 @@ def battery(window: Window) -> Watch:
         evidence = f"The battery is at {volts[at]:.2f} V, under the limit of {limit_v:g} V."
         return Diagnosis("logger_battery_v", "low_voltage", evidence)
 
-    return Watch(
-        "battery",
-        "low_battery",
-        low | (volts >= limit_v + _RECOVERED_V),
-        low,
-        diagnose,
-        Trigger(needed=3, among=6, clear=6),
-    )
+    trigger = Trigger(needed=3, among=6, to_resolve=6)
+    return Condition("battery", "low_battery", low | (volts >= limit_v + _RECOVERED_V), low, diagnose, trigger)
 
 
-def availability(window: Window, month: dict[int, tuple[int, int]]) -> Watch | None:
-    """The watch over the days that have ended, if any have. `month` keeps each day's segments up and down."""
+def availability(window: Window, by_day: dict[int, tuple[int, int]]) -> Condition | None:
+    """Judge the last 30 days at each day's end. `by_day` counts each day's segments in and out of operation."""
     classes = window.segments.time_class
     ended: list[tuple[int, int, int]] = []
     for day, part in window.days():
@@ -90,13 +80,13 @@ def availability(window: Window, month: dict[int, tuple[int, int]]) -> Watch | N
         up, down = counts[TimeClass.operational], counts[TimeClass.non_operational]
         if not up + down:
             continue
-        if month and day not in month:
-            month_up, month_down = map(sum, zip(*month.values(), strict=True))
-            ended.append((max(month), month_up, month_down))
-            for old in [each for each in month if each <= day - _AVAILABILITY_DAYS]:
-                del month[old]
-        old_up, old_down = month.get(day, (0, 0))
-        month[day] = (old_up + up, old_down + down)
+        if by_day and day not in by_day:
+            month_up, month_down = map(sum, zip(*by_day.values(), strict=True))
+            ended.append((max(by_day), month_up, month_down))
+            for old in [each for each in by_day if each <= day - _AVAILABILITY_DAYS]:
+                del by_day[old]
+        old_up, old_down = by_day.get(day, (0, 0))
+        by_day[day] = (old_up + up, old_down + down)
     if not ended:
         return None
     days, ups, downs = np.array(ended, dtype=np.int64).T
@@ -110,13 +100,6 @@ def availability(window: Window, month: dict[int, tuple[int, int]]) -> Watch | N
         )
         return Diagnosis(None, "stops", evidence)
 
-    sign = (percent < limit_percent) & (down_hours >= _LEAST_DOWNTIME_HOURS)
-    return Watch(
-        "availability",
-        "low_availability",
-        np.ones_like(sign),
-        sign,
-        diagnose,
-        Trigger(needed=1, among=1, clear=2),
-        days=days,
-    )
+    symptom = (percent < limit_percent) & (down_hours >= _MIN_DOWNTIME_HOURS)
+    trigger = Trigger(needed=1, among=1, to_resolve=2)
+    return Condition("availability", "low_availability", np.ones_like(symptom), symptom, diagnose, trigger, days=days)

@@ -4,46 +4,52 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_calc.alerts.segments.episodes import Diagnosis, Trigger, Watch
+from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Mask
 from stream_calc.channels import CHANNELS
 from stream_calc.times import HOUR_MS
 
 _STUCK_VANE_SD_DEG = 0.1
-_BY_MEANS_ALONE = 3
+_LONGER_WITHOUT_SD = 3
 """Rounded means repeat by chance, so without a deviation a flat line must last so many times longer."""
-_SLOW_FLAT_MINUTES = {"air_temperature_c": 24 * 60, "air_pressure_hpa": 72 * 60}
+_WEATHER_FLAT_MINUTES = {"air_temperature_c": 24 * 60, "air_pressure_hpa": 72 * 60}
 """Weather and a coarse sensor can hold these level for hours."""
-_NEEDED = (*CUPS, VANE, "power_kw", "air_temperature_c", "air_pressure_hpa", "air_density_kgm3")
+_ESSENTIAL_CHANNELS = (*CUPS, VANE, "power_kw", "air_temperature_c", "air_pressure_hpa", "air_density_kgm3")
 _MISSING_MINUTES = 120
 """Longer than the hour between readings that PTC 42 allows."""
-_NO_CALM_LASTS_HOURS = 48
+_LONGEST_CALM_HOURS = 48
+_SPIKE_MPS = 5.0
+_IMPOSSIBLE_STEPS = {"air_temperature_c": 15.0, "air_pressure_hpa": 20.0}
+"""From one reading to the next within an hour, more than any front brings."""
+_CLIPPED_DEVIATIONS = 2.0
+"""Free turbulence peaks about three deviations above its mean."""
 
 
-def stuck_sensors(window: Window) -> Iterator[Watch]:
-    """A flat line counts only while another sensor moves. If none does, the logger is frozen: one alert."""
-    power_moves, power_rests = window.moves("power_kw", 1e-6), window.rests("power_kw", 1e-6)
-    vane_moves, vane_rests = window.moves(VANE, _STUCK_VANE_SD_DEG), window.rests(VANE, _STUCK_VANE_SD_DEG)
-    alive = np.isfinite(window.wind_mps) | vane_moves | power_moves
-    windy = window.windy & alive
+def stuck_sensors(window: Window) -> Iterator[Condition]:
+    """Detect constant readings while another sensor varies. If none varies, the logger is frozen: one alert."""
+    power_varies, power_is_constant = window.varies("power_kw", 1e-6), window.is_constant("power_kw", 1e-6)
+    vane_varies = window.varies(VANE, _STUCK_VANE_SD_DEG)
+    vane_is_constant = window.is_constant(VANE, _STUCK_VANE_SD_DEG)
+    logger_runs = np.isfinite(window.wind_mps) | vane_varies | power_varies
+    windy = window.windy & logger_runs
     for cup in window.cups:
-        frozen = window.cup_rests[cup] & (window[cup] >= window.limits.calm_mps) & alive
-        sign = frozen | (window.windy & window.cup_stands[cup]) | (windy & window.cup_rests[cup])
-        yield _stuck(window, cup, sign, window.cup_moves[cup] & ~window.cup_stands[cup])
-    yield _stuck(window, VANE, vane_rests & windy, vane_moves)
+        frozen = window.cup_is_constant[cup] & (window[cup] >= window.limits.calm_mps) & logger_runs
+        symptom = frozen | (window.windy & window.cup_at_standstill[cup]) | (windy & window.cup_is_constant[cup])
+        yield _stuck(window, cup, symptom, window.cup_varies[cup] & ~window.cup_at_standstill[cup])
+    yield _stuck(window, VANE, vane_is_constant & windy, vane_varies)
     if rated_kw := window.plan.turbine.rated_power_kw:
         part_load = window.producing & (window["power_kw"] < 0.9 * rated_kw)
-        yield _stuck(window, "power_kw", power_rests & part_load & alive, power_moves, minutes=6 * 60)
-    for channel, minutes in _SLOW_FLAT_MINUTES.items():
+        yield _stuck(window, "power_kw", power_is_constant & part_load & logger_runs, power_varies, minutes=6 * 60)
+    for channel, minutes in _WEATHER_FLAT_MINUTES.items():
         step = np.abs(window[channel] - window.previous(channel))
-        yield _stuck(window, channel, (step == 0) & alive, step > 0, minutes)
-    yield _frozen_logger(window, alive)
+        yield _stuck(window, channel, (step == 0) & logger_runs, step > 0, minutes)
+    yield _frozen_logger(window, logger_runs)
     yield _endless_calm(window)
 
 
-def _stuck(window: Window, channel: str, sign: Mask, sound: Mask, minutes: float | None = None) -> Watch:
-    needed = window.count(minutes or window.limits.stuck_minutes)
+def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: float | None = None) -> Condition:
+    needed = window.segments_in(minutes or window.limits.stuck_minutes)
 
     def diagnose(at: int) -> Diagnosis:
         value, unit = window[channel][at], CHANNELS[channel].unit
@@ -54,52 +60,56 @@ def _stuck(window: Window, channel: str, sign: Mask, sound: Mask, minutes: float
             seen += f" The air was at {window.temperature_c[at]:z.1f} deg C, so it may be iced."
         return Diagnosis(channel, cause, seen)
 
-    weight, among = None, needed if minutes else _BY_MEANS_ALONE * needed
-    if minutes is None and np.count_nonzero(sign):  # samples, which alone give a gust, are proof enough in one segment
+    weight, among = None, needed if minutes else _LONGER_WITHOUT_SD * needed
+    if minutes is None and np.count_nonzero(symptom):  # one segment is enough if it has samples, shown by its gust
         is_sampled = np.isfinite(window.segments.gust_mps) & (window[f"{channel}_count"] >= 30)
-        weight = np.where(is_sampled, needed, np.where(np.isnan(window[f"{channel}_sd"]), 1 / _BY_MEANS_ALONE, 1))
-    clear = window.count(30) if minutes is None else 1
-    return Watch(
-        f"stuck {channel}", "stuck_sensor", sign | sound, sign, diagnose, Trigger(needed, among, clear), weight
-    )
+        weight = np.where(is_sampled, needed, np.where(np.isnan(window[f"{channel}_sd"]), 1 / _LONGER_WITHOUT_SD, 1))
+    trigger = Trigger(needed, among, to_resolve=window.segments_in(30) if minutes is None else 1)
+    return Condition(f"stuck {channel}", "stuck_sensor", symptom | healthy, symptom, diagnose, trigger, weight)
 
 
-def _frozen_logger(window: Window, alive: Mask) -> Watch:
+def _in_a_row(needed: int) -> Trigger:
+    return Trigger(needed, among=needed, to_resolve=1)
+
+
+def _frozen_logger(window: Window, logger_runs: Mask) -> Condition:
     cup = window.cups[0]
-    sign = ~alive & window.cup_rests[cup] & (window[cup] >= window.limits.calm_mps)
+    symptom = ~logger_runs & window.cup_is_constant[cup] & (window[cup] >= window.limits.calm_mps)
 
     def diagnose(at: int) -> Diagnosis:
         evidence = f"No wind or power reading has changed, with {cup} at {window[cup][at]:.2f} m/s."
         return Diagnosis(None, "frozen_logger", evidence)
 
-    needed = window.count(_BY_MEANS_ALONE * window.limits.stuck_minutes)
-    return Watch("frozen", "stuck_sensor", sign | alive, sign, diagnose, Trigger(needed, needed, clear=1))
+    needed = window.segments_in(_LONGER_WITHOUT_SD * window.limits.stuck_minutes)
+    return Condition("frozen", "stuck_sensor", symptom | logger_runs, symptom, diagnose, _in_a_row(needed))
 
 
-def _endless_calm(window: Window) -> Watch:
-    """With every cup dead, nothing may be left to show wind. Where something does, `_stuck` names each cup."""
-    unwitnessed = ~window.recently("unseen_wind_ms", window.no_cup_turns & window.windy, _NO_CALM_LASTS_HOURS)
-    sign, turns = window.no_cup_turns & unwitnessed, np.isfinite(window.wind_mps)
+def _endless_calm(window: Window) -> Condition:
+    """Detect cups that all stand for longer than a calm lasts. If anything shows wind, `_stuck` reports them."""
+    no_other_sign_of_wind = ~window.recently("unseen_wind_ms", window.no_cup_turns & window.windy, _LONGEST_CALM_HOURS)
+    symptom, turns = window.no_cup_turns & no_other_sign_of_wind, np.isfinite(window.wind_mps)
 
     def diagnose(_: int) -> Diagnosis:
-        evidence = f"No cup has turned for {_NO_CALM_LASTS_HOURS} hours, which is longer than a calm lasts."
+        evidence = f"No cup has turned for {_LONGEST_CALM_HOURS} hours, which is longer than a calm lasts."
         return Diagnosis(window.cups[0] if len(window.cups) == 1 else None, "dead_sensor", evidence)
 
-    needed = window.count(60 * _NO_CALM_LASTS_HOURS)
-    return Watch("calm", "stuck_sensor", sign | turns, sign, diagnose, Trigger(needed, needed, clear=1))
+    needed = window.segments_in(60 * _LONGEST_CALM_HOURS)
+    return Condition("calm", "stuck_sensor", symptom | turns, symptom, diagnose, _in_a_row(needed))
 
 
-def dead_sensors(window: Window) -> Iterator[Watch]:
-    """A channel that had values and has none, while others of its source go on. A silent source is another alert.
+def dead_sensors(window: Window) -> Iterator[Condition]:
+    """Detect a channel that has stopped giving values while others of its source go on.
 
-    Where the cups are missing together with more, it is their device that is dead: one alert.
+    If the cups and another channel are all missing, their device is dead: one alert. A silent source is another alert.
     """
-    known = {name: np.isfinite(window[name]) for name in _NEEDED if name != CUPS[1] or len(window.cups) == 2}
+    known = {
+        name: np.isfinite(window[name]) for name in _ESSENTIAL_CHANNELS if name != CUPS[1] or len(window.cups) == 2
+    }
     missing = {name: np.isfinite(window.previous(name)) & ~known[name] for name in known}
     device = nowhere = np.zeros(len(window.start_ms), dtype=np.bool_)
-    if gone := [name for name in known if np.count_nonzero(missing[name])]:
+    if with_gaps := [name for name in known if np.count_nonzero(missing[name])]:
         groups = [source.channels.keys() & known.keys() or known.keys() for source in window.plan.sources]
-        for name in gone:
+        for name in with_gaps:
             others = {other for group in groups if name in group for other in group}
             missing[name] &= np.any([nowhere, *(known[other] for other in others)], axis=0) & window.in_sector
         device = missing[window.cups[0]] & missing[window.cups[-1]] & (np.sum(list(missing.values()), axis=0) > 1)
@@ -108,24 +118,17 @@ def dead_sensors(window: Window) -> Iterator[Watch]:
         yield _dead(window, name, missing[name] & ~device, known[name])
 
 
-def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Watch:
+def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Condition:
     def diagnose(_: int) -> Diagnosis:
         subject = channel or "The device that measures the wind"
         evidence = f"{subject} has had no usable value for {_MISSING_MINUTES} minutes or more, unlike other channels."
         return Diagnosis(channel, "no_values", evidence)
 
-    needed = window.count(_MISSING_MINUTES)
-    return Watch(f"dead {channel}", "dead_sensor", missing | known, missing, diagnose, Trigger(needed, needed, clear=1))
+    needed = window.segments_in(_MISSING_MINUTES)
+    return Condition(f"dead {channel}", "dead_sensor", missing | known, missing, diagnose, _in_a_row(needed))
 
 
-_SPIKE_MPS = 5.0
-_IMPOSSIBLE_STEPS = {"air_temperature_c": 15.0, "air_pressure_hpa": 20.0}
-"""From one reading to the next within an hour, more than any front brings."""
-_CLIPPED_DEVIATIONS = 2.0
-"""Free turbulence peaks about three deviations above its mean."""
-
-
-def signal_faults(window: Window) -> Iterator[Watch]:
+def signal_faults(window: Window) -> Iterator[Condition]:
     for cup in window.cups:
         yield _spikes(window, cup)
         yield _clipping(window, cup)
@@ -133,57 +136,56 @@ def signal_faults(window: Window) -> Iterator[Watch]:
         yield _jumps(window, channel, step)
 
 
-def _spikes(window: Window, cup: str) -> Watch:
-    """An extreme far outside the segment's spread. A real gust reaches the other cup too."""
+def _spikes(window: Window, cup: str) -> Condition:
+    """Detect an extreme far outside the segment's spread. A real gust reaches the other cup too."""
     mean, highest, lowest, deviation = (window[cup + suffix] for suffix in ("", "_max", "_min", "_sd"))
-    reach_mps = np.fmax(highest - mean, mean - lowest)
-    sign = (reach_mps > window.limits.spike_deviations * deviation) & (reach_mps > _SPIKE_MPS)
+    excursion_mps = np.fmax(highest - mean, mean - lowest)
+    symptom = (excursion_mps > window.limits.spike_deviations * deviation) & (excursion_mps > _SPIKE_MPS)
     weight = None
-    if len(window.cups) == 2 and np.count_nonzero(sign):
+    if len(window.cups) == 2 and np.count_nonzero(symptom):
         twin = window.cups[1 - window.cups.index(cup)]
-        twin_reach_mps = np.fmax(window[f"{twin}_max"] - window[twin], window[twin] - window[f"{twin}_min"])
-        sign &= ~(twin_reach_mps > reach_mps / 2)
-        weight = np.where(twin_reach_mps < reach_mps / 4, 3.0, 1.0)
+        twin_excursion_mps = np.fmax(window[f"{twin}_max"] - window[twin], window[twin] - window[f"{twin}_min"])
+        symptom &= ~(twin_excursion_mps > excursion_mps / 2)
+        weight = np.where(twin_excursion_mps < excursion_mps / 4, 3.0, 1.0)
 
     def diagnose(at: int) -> Diagnosis:
-        extreme_mps = highest[at] if highest[at] - mean[at] == reach_mps[at] else lowest[at]
+        extreme_mps = highest[at] if highest[at] - mean[at] == excursion_mps[at] else lowest[at]
         evidence = (
             f"{cup} reached {extreme_mps:.1f} m/s in a segment with a mean of {mean[at]:.1f} m/s "
             f"and a deviation of {deviation[at]:.2f} m/s."
         )
         return Diagnosis(cup, "spikes", evidence)
 
-    tally = Trigger(needed=3, among=window.count(6 * 60), clear=window.count(6 * 60))
-    return Watch(f"spikes {cup}", "spikes", np.isfinite(reach_mps), sign, diagnose, tally, weight)
+    trigger = Trigger(needed=3, among=window.segments_in(6 * 60), to_resolve=window.segments_in(6 * 60))
+    return Condition(f"spikes {cup}", "spikes", np.isfinite(excursion_mps), symptom, diagnose, trigger, weight)
 
 
-def _clipping(window: Window, cup: str) -> Watch:
-    """The same maximum again and again, close above the mean."""
+def _clipping(window: Window, cup: str) -> Condition:
+    """Detect a maximum that repeats exactly, close above the mean."""
     mean, highest, deviation = window[cup], window[f"{cup}_max"], window[f"{cup}_sd"]
-    judged = (mean >= window.limits.calm_mps) & window.cup_moves[cup] & np.isfinite(highest)
-    pressed = (highest - mean < _CLIPPED_DEVIATIONS * deviation) & (highest >= 3 * window.limits.calm_mps)
-    sign = judged & pressed & (highest == window.previous(f"{cup}_max")) & (mean != window.previous(cup))
+    judged = (mean >= window.limits.calm_mps) & window.cup_varies[cup] & np.isfinite(highest)
+    near_mean = (highest - mean < _CLIPPED_DEVIATIONS * deviation) & (highest >= 3 * window.limits.calm_mps)
+    symptom = judged & near_mean & (highest == window.previous(f"{cup}_max")) & (mean != window.previous(cup))
 
     def diagnose(at: int) -> Diagnosis:
         evidence = f"{cup} keeps peaking at exactly {highest[at]:.2f} m/s, with its mean at {mean[at]:.2f} m/s."
         return Diagnosis(cup, "clipping", evidence)
 
-    needed = max(window.count(40), 4)
-    return Watch(
-        f"clipping {cup}", "clipping", judged, sign, diagnose, Trigger(needed, needed + 1, window.count(6 * 60))
-    )
+    needed = max(window.segments_in(40), 4)
+    trigger = Trigger(needed, among=needed + 1, to_resolve=window.segments_in(6 * 60))
+    return Condition(f"clipping {cup}", "clipping", judged, symptom, diagnose, trigger)
 
 
-def _jumps(window: Window, channel: str, impossible: float) -> Watch:
-    """A spike in a mean is two impossible steps: away, and back."""
+def _jumps(window: Window, channel: str, impossible: float) -> Condition:
+    """Detect a spike in a channel's means, which shows as two impossible steps: away, and back."""
     value, previous = window[channel], window.previous(channel)
     known = np.isfinite(value)
-    follows = window.end_ms - window.before(f"{channel}_ms", window.end_ms, known) <= HOUR_MS
-    sign = follows & (np.abs(value - previous) > impossible)
+    follows = window.end_ms - window.latest_before(f"{channel}_ms", window.end_ms, known) <= HOUR_MS
+    symptom = follows & (np.abs(value - previous) > impossible)
 
     def diagnose(at: int) -> Diagnosis:
         unit = CHANNELS[channel].unit
         evidence = f"{channel} jumped twice, last from {previous[at]:.1f} to {value[at]:.1f} {unit}."
         return Diagnosis(channel, "spikes", evidence)
 
-    return Watch(f"spikes {channel}", "spikes", known, sign, diagnose, Trigger(needed=2, among=6, clear=36))
+    return Condition(f"spikes {channel}", "spikes", known, symptom, diagnose, Trigger(needed=2, among=6, to_resolve=36))

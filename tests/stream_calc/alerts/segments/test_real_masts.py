@@ -73,7 +73,7 @@ def test_two_percent_planted_in_real_wind_are_found_within_two_weeks(mast):
     assert timedelta() < first.opened - planted <= timedelta(days=14)
 
 
-def test_real_samples_in_light_wind_show_no_stall():
+def test_real_samples_in_light_wind_show_no_stuck_sensor():
     folder, found = shared("real-data/one-hertz-mast"), []
     plan = load_plan(folder / "plan.toml")
     stalls, count = Stalls(plan, plan.source(), Faults(found.append)), 0
