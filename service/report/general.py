@@ -19,7 +19,7 @@ from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime, to_ms
 
 _NOT_STATED = "not stated"
-_SUMMARISED_BY_HAND = ("ter", "aer", "availability", "degradation", "duration")
+_WITH_OWN_SUMMARY_ROWS = ("ter", "aer", "availability", "degradation", "duration")
 
 
 def general_information(record: Record) -> Table:
@@ -105,7 +105,7 @@ def results_summary(record: Record) -> Table:
     if results.duration:
         rows.append(("Duration test", words(results.duration.verdict), "NREL duration test 9.4"))
     for name, entry, value in shown_results(results):
-        if name not in _SUMMARISED_BY_HAND:
+        if name not in _WITH_OWN_SUMMARY_ROWS:
             rows += [(label, cell, entry.standard.value) for label, cell in headline_rows(entry, value)]
     return Table(
         "Summary",
@@ -289,16 +289,9 @@ def sample_calculation(record: Record, place: int) -> Table:
         return float(record.valid[name][place])
 
     plan = record.plan
-    wind_mps, test_mps, power_kw = (
-        value("measured_wind_speed_mps"),
-        value("test_wind_speed_mps"),
-        value("mean_power_kw"),
-    )
-    temperature_c, pressure_hpa, length = (
-        value("test_temperature_c"),
-        value("test_pressure_hpa"),
-        plan.rules.segment_minutes,
-    )
+    wind_mps, test_mps = value("measured_wind_speed_mps"), value("test_wind_speed_mps")
+    temperature_c, pressure_hpa = value("test_temperature_c"), value("test_pressure_hpa")
+    power_kw, minutes = value("mean_power_kw"), plan.rules.segment_minutes
     cups = [f"{value(f'wind_speed_{number}_mps'):.3f}" for number in range(1, plan.site.anemometers + 1)]
     times = "\N{MULTIPLICATION SIGN}"
     density = (
@@ -309,7 +302,7 @@ def sample_calculation(record: Record, place: int) -> Table:
     energy = (
         f"{value('system_kwh'):.2f} kWh system + {value('auxiliary_kwh'):.2f} kWh auxiliary, eq. 5 and 6"
         if record.results.ter and record.results.ter.energy_from == "meter"
-        else f"{power_kw:.2f} kW {times} {length}/60 h"
+        else f"{power_kw:.2f} kW {times} {minutes}/60 h"
     )
     reference_kw = value("reference_power_kw")
     steps = [
@@ -323,7 +316,7 @@ def sample_calculation(record: Record, place: int) -> Table:
         ("Reference power", _reference_lookup_text(record), figure(reference_kw, 2, "kW")),
         (
             "Predicted energy",
-            f"{reference_kw:.2f} kW {times} {length}/60 h, eq. 14",
+            f"{reference_kw:.2f} kW {times} {minutes}/60 h, eq. 14",
             figure(value("predicted_kwh"), 2, "kWh"),
         ),
         ("Measured energy", energy, figure(value("measured_kwh"), 2, "kWh")),

@@ -1,6 +1,6 @@
 """Raw readings as CSV that reads back exactly: text is quoted, numbers are bare, and no value is an empty cell.
 
-It is read with `csv`, but written with orjson, which formats a column of numbers several times faster.
+It is read with `csv`. Writing it with `csv` takes twice as long as formatting whole columns with orjson.
 """
 
 import csv

@@ -55,7 +55,7 @@ def _channel_columns(plan: Plan) -> Iterator[str]:
 
 
 def _rows(segments: Assessed, columns: Sequence[str], logbook: Sequence[Entry]) -> str:
-    """orjson writes the numbers several times faster than `csv`, and only the logbook's cell can need quotes."""
+    """orjson formats all numbers in one call, which `csv` cannot. Only the logbook's cell can need quotes."""
     table = np.column_stack([_values(segments, name) for name in columns]).round(9) + 0.0
     text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     numbers = text.replace("null", "").replace(".0,", ",").replace(".0]", "]")[2:-2].split("],[")

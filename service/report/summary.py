@@ -118,7 +118,7 @@ def _decimals(value: float | None, decimals: int) -> str:
 
 
 def _amount(value: float | None) -> str:
-    """A power or an energy, with enough digits for a turbine of any _amount."""
+    """A power or an energy, with enough digits for a turbine of any size."""
     return _decimals(value, 1 if abs(value or 0) >= 10 else 3)
 
 

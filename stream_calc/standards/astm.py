@@ -71,10 +71,9 @@ class _MasterBins(NamedTuple):
 def _under_test(segments: Assessed, plan: Plan) -> Mask:
     """Where the turbine is free to run and the readings are trusted."""
     stopped = np.isin(segments.time_class, (TimeClass.non_operational.value, TimeClass.excluded.value))
+    unknown = segments.time_class == TimeClass.unknown.value
     for status in ("turbine_available", "system_available"):  # a segment of unknown class may still show a stop
-        stopped |= (segments[status] < plan.duration.min_available_share) & (
-            segments.time_class == TimeClass.unknown.value
-        )
+        stopped |= unknown & (segments[status] < plan.duration.min_available_share)
     return ~(stopped | segments.has(UNTRUSTED))
 
 
@@ -92,11 +91,8 @@ def sum_periods(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
         for name in ("first_ms", "last_ms", "samples")
     )
     present = np.isfinite(samples) & usable[:, None]
-    segment_index, first, last = (
-        present.nonzero()[0],
-        first_ms[present].astype(np.int64),
-        last_ms[present].astype(np.int64),
-    )
+    segment_index = present.nonzero()[0]
+    first, last = first_ms[present].astype(np.int64), last_ms[present].astype(np.int64)
     air = _air_sums(segments, segment_index, samples[present])
     step = np.floor(np.round(np.nan_to_num(segments.test_density_kgm3[segment_index]) / _DENSITY_STEP_KGM3, 6))
     piece = first_of_stretch(first, (first[1:] - last[:-1] > MAX_STEP_MS) | (step[1:] != step[:-1]))

@@ -54,18 +54,14 @@ def sum_curves(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
         sums["measured_alone"] = _binned(months[no_density], *measured, width_mps, day=day[no_density])
         sums["traces_alone"] = _in_whole_mps(months[no_density], *measured)
     if has_density.any():
-        measured, density_kgm3, months = (
-            (wind_mps[has_density], power_kw[has_density]),
-            density_kgm3[has_density],
-            months[has_density],
-        )
+        measured = wind_mps[has_density], power_kw[has_density]
+        density_kgm3, months, day = density_kgm3[has_density], months[has_density], day[has_density]
         standard = normalised(*measured, density_kgm3, STANDARD_DENSITY_KGM3, plan)
-        sums["measured"] = _binned(months, *measured, width_mps, day=day[has_density])
-        sums["normalised"] = _binned(months, *standard, width_mps, day=day[has_density])
+        sums["measured"] = _binned(months, *measured, width_mps, day=day)
+        sums["normalised"] = _binned(months, *standard, width_mps, day=day)
         sums["traces"] = _in_whole_mps(months, *standard)
-        sums["air"] = KeyedSums.of(
-            np.isfinite(segments["air_density_kgm3"][has_density]).astype(np.int64), kgm3=density_kgm3
-        )
+        from_channel = np.isfinite(segments["air_density_kgm3"][has_density])
+        sums["air"] = KeyedSums.of(from_channel.astype(np.int64), kgm3=density_kgm3)
         if site_kgm3:
             sums["site"] = _binned(0, *normalised(*measured, density_kgm3, site_kgm3, plan), width_mps)
     return sums

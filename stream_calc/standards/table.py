@@ -53,7 +53,7 @@ class ResultEntry(NamedTuple):
     sums: SumFunction | None
     """None for a result that reads only the plan, other results or their sums."""
     column: RuleColumn | None
-    """None for a result that takes every segment in the test, or none."""
+    """Which segments feed it. None for a result that takes every segment in the test, or none."""
     headline: tuple[str, ...]
     """The fields that sum the result up. An issued result is watched for changes in them."""
 

@@ -82,8 +82,9 @@ def next_edge_ms(time_ms: int, plan: Plan) -> int:
     return time_ms + (plan.segment_offset_ms - time_ms) % plan.segment_ms
 
 
-def tested_span(sums: Sums, plan: Plan) -> Span | None:
+def tested_span(inputs: Inputs) -> Span | None:
     """From the test's start, by default its first segment, to the end of its newest."""
+    sums, plan = inputs.sums, inputs.plan
     if not len(sums["hours"]):
         return None
     (first_ms, to_ms), start_ms = _data_span(sums["hours"], plan), plan.test_span.from_ms
@@ -128,10 +129,9 @@ def availability_in(sums: Sums, span: Span, plan: Plan) -> Availability:
 
 
 def availability(inputs: Inputs) -> Availability:
-    sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
-    found = availability_in(sums, given(tested_span(sums, plan), NO_SEGMENT), plan)
+    found = availability_in(inputs.sums, given(inputs.require(tested_span), NO_SEGMENT), inputs.plan)
     if found.percent is None:
-        reasons["availability.percent"] = (
+        inputs.reasons["availability.percent"] = (
             "It takes time that is neither unknown nor excluded. Supply turbine_available; or power and wind speed,"
             " with turbine.cut_in_mps in the plan to tell a stop from a calm."
         )

@@ -91,7 +91,7 @@ class Duration(ResultModel):
 
 def duration(inputs: Inputs) -> Duration:
     sums, plan, logbook = inputs.sums, inputs.plan, inputs.logbook
-    span = given(tested_span(sums, plan), NO_SEGMENT)
+    span = given(inputs.require(tested_span), NO_SEGMENT)
     failures = [each.span for each in major_failures(logbook)]
     repairs_ms = [each.to_ms for each in failures if each.to_ms > span.from_ms and each.from_ms < span.to_ms]
     counted = Span(min(next_edge_ms(max(repairs_ms, default=span.from_ms), plan), span.to_ms), span.to_ms)

@@ -123,7 +123,7 @@ class _Wait(NamedTuple):
 
 
 def forecast(inputs: Inputs) -> Forecast:
-    sums, plan, span = inputs.sums, inputs.plan, tested_span(inputs.sums, inputs.plan)
+    sums, plan, span = inputs.sums, inputs.plan, inputs.require(tested_span)
     unmet = [each for each in inputs.require(_all_progress) if not each.criterion.met]
     if not unmet:
         raise Unavailable("The test has all its agreed hours, so there is nothing to forecast.")

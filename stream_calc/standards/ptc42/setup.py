@@ -31,7 +31,7 @@ class SetupFinding(ResultModel):
 
 
 def setup(inputs: Inputs) -> list[SetupFinding]:
-    plan, span = inputs.plan, tested_span(inputs.sums, inputs.plan)
+    plan, span = inputs.plan, inputs.require(tested_span)
     checks = (
         _segment_length,
         _duplicate_anemometers,

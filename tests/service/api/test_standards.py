@@ -1,7 +1,10 @@
 """The standards' further results, kept running from live data, and the comparison's route."""
 
+from io import BytesIO
+
 import numpy as np
 import pytest
+from openpyxl import load_workbook
 from pytest import approx
 
 from ingest import simulator
@@ -61,6 +64,17 @@ def test_every_result_runs_live_and_equals_that_of_the_files(live):
     assert [name for name in StandardResults.model_fields if found[name] is None] == []
     assert found["shear"]["exponent"] == approx(0.2)
     assert_same_results(*({name: each[name] for name in StandardResults.model_fields} for each in (found, from_files)))
+
+
+def test_results_without_a_layout_of_their_own_are_in_the_report_and_the_workbook(live):
+    service, found, _ = live
+    page = service.http.get("/turbines/a/report").text
+    assert "<h3>Correlation test: Sectors</h3>" in page
+    assert f'<td>Last criterion</td><td class="t">{found["forecast"]["binding"]}</td>' in page
+    book = load_workbook(BytesIO(service.http.get("/turbines/a/tables.xlsx").content))
+    heading, *rows = book["Correlation sectors"].iter_rows(min_row=3, values_only=True)
+    assert heading == ("From, deg", "To, deg", "Hours, h", "Speed ratio")
+    assert max(row[3] or 0 for row in rows) == approx(1.02, abs=0.01)
 
 
 def test_the_route_compares_two_turbines(live):
