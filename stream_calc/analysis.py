@@ -13,10 +13,10 @@ from stream_calc.readings.scratch_store import ScratchRowStore
 from stream_calc.results import Results, results_of
 from stream_calc.rows import Rows
 from stream_calc.segments import Assessed, Segments
-from stream_calc.segments.assessing import DataProgress, assessed
+from stream_calc.segments.assessing import DataProgress, assess
 from stream_calc.segments.forming import is_open, is_over, read_segments
-from stream_calc.segments.meters import before_the_open
-from stream_calc.segments.table import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.meters import without_open_segment
+from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
 from stream_calc.standards.table import tally
 from stream_calc.times import ALL_TIME, FOREVER_MS, Span
@@ -38,12 +38,12 @@ def analyse(
     found = _segments(plan, read(), logbook, as_of_ms, BytesIO() if scratch is None else scratch)
     extent = Span(int(found.start_ms[0]), int(found.end_ms[-1])) if len(found) else None
     progress = DataProgress(extent.to_ms if extent else 0, is_over(plan, as_of_ms))
-    segments = assessed(plan, found, logbook, progress)
+    segments = assess(plan, found, logbook, progress)
     del found  # it is as large as the test, and `segments` holds all of it
     alerts = detectors.advance(plan, None, segments)[1]
     if plan.alerts.reject_at_once and (agreed := proposals(plan, alerts, logbook, progress.latest_end_ms)):
         logbook = [*logbook, *agreed]
-        segments = assessed(plan, segments, logbook, progress)
+        segments = assess(plan, segments, logbook, progress)
     totals = Totals.of(segments)
     sums = tally(segments, plan, totals.densities(plan), logbook)
     return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, as_of_ms), segments)
@@ -57,6 +57,6 @@ def _segments(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_o
     window_ms = None if store.has_samples else 4 * FOREVER_MS
     found = read_segments(plan, store, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms, window_ms)
     if is_open(found, as_of_ms):
-        found = before_the_open(plan, found)
-    start_ms = starts_in(plan, stretches_of(plan, spans_of(found, LONGEST_GAP_MS)), ALL_TIME)
+        found = without_open_segment(plan, found)
+    start_ms = starts_in(plan, stretches_of(plan, covered_spans(found, LONGEST_GAP_MS)), ALL_TIME)
     return Segments.laid_out(plan.segment_ms, start_ms, [found])

@@ -10,16 +10,16 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
-def earlier(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
+def previous_values(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
     """For each index, the latest earlier value that is not NaN, and its time. NaN where there is none."""
     given = values == values
     index = given.cumsum() - given
     return np.concatenate(([np.nan], values[given]))[index], np.concatenate(([np.nan], times_ms[given]))[index]
 
 
-def later(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
+def next_values(values: Floats, times_ms: Floats | Ints) -> tuple[Floats, Floats]:
     """For each index, the next value that is not NaN, and its time. NaN where there is none."""
-    value, time_ms = earlier(values[::-1], times_ms[::-1])
+    value, time_ms = previous_values(values[::-1], times_ms[::-1])
     return value[::-1], time_ms[::-1]
 
 

@@ -8,7 +8,7 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import segment_h
 from stream_calc.segments import Assessed
-from stream_calc.segments.assessing import DataProgress, assessed, reach_ms
+from stream_calc.segments.assessing import DataProgress, assess, reach_ms
 from stream_calc.segments.forming import is_over
 from stream_calc.segments.table import on_grid
 from stream_calc.segments.totals import Totals
@@ -59,7 +59,7 @@ def effect_among(
     channels = (rest + Totals.of(segments.within(reached))).channels
     progress = DataProgress(int(segments.end_ms[-1]), is_over(plan, as_of_ms), channels)
     return effect_of(
-        plan, logbook, entry, lambda other: rest + Totals.of(assessed(plan, window, other, progress).within(reached))
+        plan, logbook, entry, lambda other: rest + Totals.of(assess(plan, window, other, progress).within(reached))
     )
 
 

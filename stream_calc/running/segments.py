@@ -18,10 +18,10 @@ from stream_calc.running.checkpoint import (
 from stream_calc.running.pages import PageChanges, Pages, PageSums, detector_key, page_key
 from stream_calc.running.store import BlobBuffer, CalculationStore
 from stream_calc.segments import Assessed, Segments
-from stream_calc.segments.assessing import assessed, reach_ms
-from stream_calc.segments.forming import first_time_ms, is_open, is_over, read_segments, touched, with_data
-from stream_calc.segments.meters import before_the_open
-from stream_calc.segments.table import LONGEST_GAP_MS, on_grid, spans_of, starts_in, stretches_of
+from stream_calc.segments.assessing import assess, reach_ms
+from stream_calc.segments.forming import affected_span, first_time_ms, is_open, is_over, read_segments, with_data
+from stream_calc.segments.meters import without_open_segment
+from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
 from stream_calc.times import ALL_TIME, Span, overlap, united
 
@@ -88,10 +88,10 @@ class SegmentUpdate:
         times = [*stamps, *(shifted for shift in shifts for each in stamps for shifted in shift.images(each))]
         if previous.future_ms is not None and previous.future_ms <= self.checkpoint.as_of_ms:
             times.append(Span(previous.future_ms, self.checkpoint.as_of_ms + 1))
-        spans = [touched(self.plan, each) for each in times]
+        spans = [affected_span(self.plan, each) for each in times]
         if previous.open_ms is not None:
             spans.append(Span(previous.open_ms, previous.open_ms + self.plan.segment_ms))
-        back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `before_the_open`
+        back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `without_open_segment`
         return united(each.widened(back_ms, 0) for each in spans)
 
     def _prefetch(self, spans: Sequence[Span]) -> None:
@@ -112,19 +112,22 @@ class SegmentUpdate:
         last = max((span for span in spans if len(found[span])), default=None)
         latest_end_ms = checkpoint.progress.latest_end_ms
         if last and is_open(found[last], checkpoint.as_of_ms) and found[last].end_ms[-1] >= latest_end_ms:
-            checkpoint.open_ms, found[last] = int(found[last].start_ms[-1]), before_the_open(self.plan, found[last])
+            checkpoint.open_ms, found[last] = (
+                int(found[last].start_ms[-1]),
+                without_open_segment(self.plan, found[last]),
+            )
         changed, has_lost = [], False
         for span, fresh in found.items():
             old = with_data(self.pages.within(checkpoint.stretches, span), span)
             has_lost |= not set(old.start_ms.tolist()) <= set(fresh.start_ms.tolist())
-            if own := [*spans_of(old, LONGEST_GAP_MS), *spans_of(fresh, LONGEST_GAP_MS)]:
+            if own := [*covered_spans(old, LONGEST_GAP_MS), *covered_spans(fresh, LONGEST_GAP_MS)]:
                 for each in united(own):
                     self.pages.replace(checkpoint.stretches, each, fresh.within(each))
                 changed += own
         checkpoint.with_data = united([*checkpoint.with_data, *changed], LONGEST_GAP_MS)
         if has_lost:
             remaining = with_data(self.pages.within(checkpoint.with_data, ALL_TIME), ALL_TIME)
-            checkpoint.with_data = spans_of(remaining, LONGEST_GAP_MS)
+            checkpoint.with_data = covered_spans(remaining, LONGEST_GAP_MS)
         return changed
 
     def _changed_without_new_rows(self) -> list[Span]:
@@ -148,7 +151,7 @@ class SegmentUpdate:
             window = target.widened(behind_ms, ahead_ms)
             start_ms, stored = starts_in(plan, stretches, window), self.pages.within(stretches, window)
             kept = stored if len(stored) == len(start_ms) and old_and_new == stretches else with_data(stored, window)
-            segments = assessed(plan, Segments.laid_out(plan.segment_ms, start_ms, [kept]), self.logbook, progress)
+            segments = assess(plan, Segments.laid_out(plan.segment_ms, start_ms, [kept]), self.logbook, progress)
             self.pages.replace(old_and_new, target, segments.within(target))
 
     def _update_totals(self) -> None:

@@ -49,7 +49,7 @@ def reach_ms(plan: Plan) -> tuple[int, int]:
     return (ahead + hold) * plan.segment_ms, ahead * plan.segment_ms
 
 
-def assessed(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> Assessed:
+def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> Assessed:
     """Add the derived values, reasons and time classes to a window of segments, which may be assessed already.
 
     The result is right for each segment whose `reach_ms` lies within the window.
@@ -141,7 +141,7 @@ def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_
     found = found.take(slice(-2, None))
     columns = {name: 0 * each + 1 if name.endswith("_share") else each for name, each in found.columns().items()}
     whole = Segments.of(plan.segment_ms, found.start_ms, columns)
-    newest = assessed(plan, whole, logbook, DataProgress(int(found.end_ms[-1]), is_over=False)).take(slice(-1, None))
+    newest = assess(plan, whole, logbook, DataProgress(int(found.end_ms[-1]), is_over=False)).take(slice(-1, None))
     unknown = _NOT_YET_KNOWN if "test_density_kgm3" in newest else _NOT_YET_KNOWN | Reason.no_density
     columns = newest.columns() | {name: found[name][-1:] for name in found.names if name.endswith("_share")}
     verdicts = {"reasons": newest.reasons & ~unknown.value, "state": newest.state * 0 + State.pending.value}

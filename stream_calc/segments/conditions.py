@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Mask, earlier, later
+from stream_calc.arrays import Floats, Mask, next_values, previous_values
 from stream_calc.formulas.air import (
     air_density_kgm3,
     humid_air_density_kgm3,
@@ -105,7 +105,7 @@ def _interpolated(plan: Plan, segments: Segments, channel: str, latest_end_ms: i
     if np.count_nonzero(lacking) in (0, len(values)):
         return values, np.zeros(len(values), dtype=np.bool_)
     gap_ms = plan.rules.max_density_gap_minutes * MINUTE_MS
-    (before, before_ms), (after, after_ms) = earlier(values, start_ms), later(values, start_ms)
+    (before, before_ms), (after, after_ms) = previous_values(values, start_ms), next_values(values, start_ms)
     between = before + (after - before) * (start_ms - before_ms) / (after_ms - before_ms)
     awaited = lacking & np.isnan(after) & (before_ms + gap_ms >= latest_end_ms)
     return np.where(lacking & (after_ms - before_ms <= gap_ms), between, values), awaited

@@ -164,7 +164,7 @@ def _combine(plan: Plan, sampled: Segments, recorded: Segments) -> Segments:
     return Segments.of(plan.segment_ms, start_ms, columns)
 
 
-def touched(plan: Plan, times: Span) -> Span:
+def affected_span(plan: Plan, times: Span) -> Span:
     """The whole segments that rows with these times may affect."""
     before_ms, after_ms = stamp_margins_ms(plan)
     return on_grid(plan, times.widened(after_ms, before_ms))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Ints, Mask, earlier, later
+from stream_calc.arrays import Floats, Ints, Mask, next_values, previous_values
 from stream_calc.plan import Plan
 from stream_calc.readings.calibration import calibrations
 from stream_calc.segments.statistics import RECORDED
@@ -51,7 +51,7 @@ def meter_energy(
     return MeterEnergy(step_kwh * share, np.where(np.isnan(step_kwh), own_number, span), awaited)
 
 
-def before_the_open(plan: Plan, segments: Segments) -> Segments:
+def without_open_segment(plan: Plan, segments: Segments) -> Segments:
     """Drop the last segment, which is open, but keep a meter reading at its start: that ends the span before."""
     closed = segments.take(slice(-1))
     if plan.rules.energy != "meter" or not len(closed) or closed.end_ms[-1] != segments.start_ms[-1]:
@@ -103,7 +103,7 @@ def _sampled_edges(plan: Plan, segments: Segments, channel: str, start_ms: Ints)
         for unit in ("", "_ms")
     )
     own_rate = _rate_kwh_per_ms(plan, last - first, last_ms - first_ms)
-    (before, before_ms), (after, after_ms) = earlier(last, last_ms), later(first, first_ms)
+    (before, before_ms), (after, after_ms) = previous_values(last, last_ms), next_values(first, first_ms)
     into, out_of = (
         _rate_kwh_per_ms(plan, first - before, first_ms - before_ms),
         _rate_kwh_per_ms(plan, after - last, after_ms - last_ms),

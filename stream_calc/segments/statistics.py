@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Ints, Mask, earlier
+from stream_calc.arrays import Floats, Ints, Mask, previous_values
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, per_plan
 from stream_calc.readings.mapping import RAW
@@ -249,7 +249,7 @@ def held_means(plan: Plan, segments: Segments) -> dict[str, Floats]:
     """The share of time that each held signal was on, and the share that is known."""
     columns = {}
     for name in held_channels(plan):
-        value, until_ms = earlier(segments[f"{name}_last"], segments[f"{name}_until_ms"])
+        value, until_ms = previous_values(segments[f"{name}_last"], segments[f"{name}_until_ms"])
         changed_ms = np.fmin(segments[f"{name}_first_ms"], segments.end_ms)
         carried_ms = np.fmax(np.minimum(until_ms, changed_ms) - segments.start_ms, 0)
         known_ms = carried_ms + np.fmax(segments[f"{name}_known_ms"], 0)

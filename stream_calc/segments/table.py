@@ -163,7 +163,7 @@ def on_grid(plan: Plan, span: Span) -> Span:
     return Span(start_of(plan, span.from_ms), start_of(plan, span.to_ms - 1) + plan.segment_ms)
 
 
-def spans_of(segments: Segments, gap_ms: int) -> list[Span]:
+def covered_spans(segments: Segments, gap_ms: int) -> list[Span]:
     """The periods that these segments cover, bridging gaps of up to `gap_ms`."""
     starts, ends = segments.start_ms, segments.end_ms
     breaks = np.flatnonzero(starts[1:] - ends[:-1] > gap_ms)
