@@ -1,24 +1,41 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
+LOWEST_TESTS := tests/ingest tests/service/cli tests/service/api tests/service/report tests/service/storage
 
-# The tests start the command hundreds of times, and each start would compile it again.
+# Tests wait on other processes for half of their time, so there are more workers than cores.
+WORKERS ?= 4
+PYTEST := -m pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder
+
+# Without its byte code, each worker and each new interpreter would compile every import again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo tools test lint lowest
 
 demo: $(VENV)/.product
 	$(BIN)/windwatch demo $(ARGS)
 
-test: $(VENV)/.tools
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+tools: $(VENV)/.tools
 
-lint: $(VENV)/.tools
+test: tools
+	$(BIN)/python $(PYTEST) $(ARGS)
+
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	cd dashboard && npx --yes @biomejs/biome@2.6.11 check --error-on-warnings
+
+# The product's dependencies at their lower bounds, and the test tools at the newest versions that go with them.
+lowest: $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps --extra postgres \
+		pyproject.toml > $(LOWEST)/bounds.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/bounds.txt -e '.[postgres,test]'
+	$(LOWEST)/bin/python $(PYTEST) $(or $(ARGS),$(LOWEST_TESTS))
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -31,5 +48,5 @@ $(VENV)/.product: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[test,lint]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e '.[test,lint]'
 	@touch $@ $(VENV)/.product

@@ -7,10 +7,9 @@ import asyncio
 import json
 import logging
 import random
-import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -25,7 +24,7 @@ from ingest.simulator import CupFault, Scenario, records, write_plan
 from service.storage.database import Database
 from service.storage.raw import stream_arrivals
 from stream_calc.times import DAY_MS
-from tests.support.command import analyse_json, command_line, environment
+from tests.support.command import analyse_json, start
 from tests.support.mosquitto import Mosquitto
 from tests.support.postgres import Postgres
 from tests.support.results import assert_same_results
@@ -65,9 +64,9 @@ def traffic(fleet: list[Sender], chance: random.Random) -> list[Message]:
     """Mostly in order of time. One message in a hundred comes late, and one comes twice."""
     placed = []
     for scenario, source, rows, size in fleet:
-        for start in range(0, len(rows), size):
-            message = f"wind/{scenario.turbine_id}/{source}", json.dumps(rows[start : start + size]).encode()
-            due, late, luck = start / len(rows), chance.uniform(start / len(rows), 1), chance.random()
+        for first in range(0, len(rows), size):
+            message = f"wind/{scenario.turbine_id}/{source}", json.dumps(rows[first : first + size]).encode()
+            due, late, luck = first / len(rows), chance.uniform(first / len(rows), 1), chance.random()
             placed += [(place, message) for place in ([late] if luck < 0.01 else [due, late] if luck < 0.02 else [due])]
     return [message for _, message in sorted(placed)]
 
@@ -88,10 +87,10 @@ async def kill_under_load(service: Service, messages: list[Message], kills: int,
 
 
 def _killed_start(service: Service, after_s: float) -> None:
-    with suppress(subprocess.TimeoutExpired):  # which ends it with SIGKILL
-        subprocess.run(
-            command_line("serve", *service.arguments), env=environment(), capture_output=True, timeout=after_s
-        )
+    process = start("serve", *service.arguments, stdout=service.log, stderr=service.log)
+    time.sleep(after_s)
+    process.kill()
+    process.wait()
     service.start()
 
 

@@ -1,6 +1,7 @@
 """The system's Chromium, and a tab that remembers every console error and every request to another site."""
 
 import os
+import shutil
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
@@ -10,15 +11,25 @@ from tests.support.needs import program
 
 PATIENCE_MS = 90_000
 DESKTOP, PHONE = (1440, 900), (390, 844)
+_QUICK = (
+    "--disable-software-rasterizer",
+    # A page lives for seconds, too short for the optimising compilers and a thrifty collector to pay.
+    "--js-flags=--max-opt=1 --single-threaded-gc --min-semi-space-size=64",
+)
 
 
 @contextmanager
-def chromium():
-    """While it is open, Playwright's event loop occupies this thread: `asyncio.run` needs another."""
-    path = os.environ.get("CHROMIUM") or program("chromium", "chromium")
+def chromium(quick=True):
+    """While it is open, Playwright's event loop occupies this thread: `asyncio.run` needs another.
+
+    `quick` takes the same engine without the browser around it, if that is installed. A benchmark wants the whole.
+    """
+    shell = quick and shutil.which("chromium-headless-shell")
+    path = os.environ.get("CHROMIUM") or shell or program("chromium", "chromium")
+    flags = ["--disable-gpu", "--disable-quic", *(_QUICK if quick else ())]
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=path, args=flags)
         yield browser
         browser.close()
 

@@ -24,6 +24,8 @@ class Fork:
 
     def __init__(self, arguments, cwd, env, stdout, stderr):
         self.args = [*map(str, arguments)]
+        for path in (stdout, stderr):
+            path.touch()
         self._process = _context.Process(target=_run, args=(self.args, cwd, env, stdout, stderr), daemon=True)
         with _lock:
             self._process.start()

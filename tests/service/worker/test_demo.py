@@ -1,26 +1,19 @@
 import re
 import signal
 import socket
-import subprocess
 
 import httpx
 import pytest
 
-from tests.support.command import command_line, environment, windwatch
+from tests.support.command import start, windwatch
 from tests.support.waiting import eventually
 
 
 def test_the_demo_finds_its_planted_truth_streams_and_avoids_taken_ports(tmp_path):
     log = tmp_path / "log"
-    with socket.create_server(("127.0.0.1", 0)) as taken, log.open("wb") as output:
+    with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        demo = subprocess.Popen(
-            command_line("demo", "--port", port, "--mqtt-port", port),
-            stdout=output,
-            stderr=output,
-            cwd=tmp_path,
-            env=environment(),
-        )
+        demo = start("demo", "--port", port, "--mqtt-port", port, stdout=log, stderr=log, cwd=tmp_path)
         try:
             url = eventually(lambda: re.search(r"Open (http://\S+)", log.read_text()), timeout_s=180)[1]
 
