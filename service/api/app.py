@@ -35,7 +35,6 @@ from service.state import Service
 
 MOST_BODY_BYTES = 2**20
 _UPLOAD_PATHS = ("/imports",)
-
 _DOCS_PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -52,7 +51,6 @@ _DOCS_PAGE = """<!doctype html>
 </html>
 """
 _DOCS_SCRIPT = 'SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null });'
-
 _DASHBOARD_FOLDER = Path(str(files("dashboard") / "static"))
 _ALIASES = {"/": "index.html", "/favicon.ico": "icon.svg"}
 

@@ -15,7 +15,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.access.policy import Caller
-from service.calculation.views import empty_view, view_of
+from service.calculation.views import empty_view, stored_view
 from service.errors import Problem
 from service.health import TurbineHealth, fetch_health
 from service.state import Service
@@ -29,7 +29,6 @@ _DATE_IN_DIGITS = re.compile(r"(?:19|20|21)\d\d(?:\d{2}|\d{4}|\d{8}|\d{10})?")  
 Item = TypeVar("Item")
 
 LARGEST_PAGE = 10_000
-
 CAUGHT_UP = "Windwatch-Caught-Up"
 _WAIT_S = 15
 
@@ -159,7 +158,7 @@ HealthDep = Annotated[TurbineHealth, Depends(health_of)]
 
 def calculated_view(connection: Connection, turbine_id: str, health: TurbineHealth) -> View:
     """The turbine's calculation. Before the first one it is empty, and `health` says that it has not caught up."""
-    view = view_of(connection, turbine_id)
+    view = stored_view(connection, turbine_id)
     if view is None and health.caught_up:
         raise Problem(503, f"The database has lost the results of {turbine_id}. Restart the service.")
     return view or empty_view(current_plan(connection, turbine_id))

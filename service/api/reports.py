@@ -39,7 +39,6 @@ router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
 
 _CSV, _XLSX = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BEHIND = "The calculation had not caught up, so some readings or decisions are not in these figures"
-
 _ZIP = "application/zip"
 
 

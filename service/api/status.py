@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from sqlalchemy import Connection, Row
 
 from service.api.dependencies import Page, PagingDep, ResultsDep, ServiceDep, TurbineDep, calculated_view
-from service.calculation.latest import Latest, latest
+from service.calculation.latest import Latest, latest_readings
 from service.calculation.segments import Segment, segment_models
 from service.calculation.views import AnnualFigures
 from service.clock import now_ms
@@ -34,10 +34,11 @@ from stream_calc.times import Span, to_datetime
 
 _WAIT_S = 3
 
-router = APIRouter(tags=["results"])
 
 _MOST_TO_WAIT_FOR = 25
 _BUILDING_S = 0.5
+
+router = APIRouter(tags=["results"])
 
 
 @cache
@@ -119,12 +120,14 @@ async def results(results: ResultsDep) -> Results:
 
 def status_of(connection: Connection, service: Service, turbine: ServedTurbine, health: TurbineHealth) -> Status:
     as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, health)
-    state = turbine_overview(connection, turbine.id)
+    overview = turbine_overview(connection, turbine.id)
     brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))
     now = {
         "as_of": to_datetime(as_of_ms // 1000 * 1000),
         "worker": turbine.worker,
-        "latest": latest(connection, turbine, (state.newest_ms or {}).values(), state.heard_in_ms or {}, as_of_ms),
+        "latest": latest_readings(
+            connection, turbine, (overview.newest_ms or {}).values(), overview.heard_in_ms or {}, as_of_ms
+        ),
         "open_segment": _open_segment(connection, turbine.id, view, as_of_ms),
         "open_alerts": open_alerts(connection, turbine.id),
         "ingest": Ingest(
@@ -135,11 +138,11 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
             problem=health.intake_problem,
         ),
         "calculation": Calculation(
-            caught_up=health.caught_up and state.plan_version == turbine.version,
-            plan_version=state.plan_version,
+            caught_up=health.caught_up and overview.plan_version == turbine.version,
+            plan_version=overview.plan_version,
             problem=health.calculation_problem,
         ),
-        "plan": PlanState(version=turbine.version, problem=state.plan_problem),
+        "plan": PlanState(version=turbine.version, problem=overview.plan_problem),
     }
     return Status.model_validate(dict(brief) | now)
 
@@ -174,8 +177,8 @@ async def fleet(service: ServiceDep, paging: PagingDep) -> Fleet:
     ids = await service.read(served_ids)
     page = list(paging.cut(ids))
     awaited = page if len(page) <= _MOST_TO_WAIT_FOR else []
-    health_by_id = await asyncio.gather(*(_fetch_health(service, turbine) for turbine in awaited))
-    items = await service.read(_headlines, service, page, dict(zip(awaited, health_by_id, strict=True)))
+    healths = await asyncio.gather(*(_fetch_health(service, turbine) for turbine in awaited))
+    items = await service.read(_headlines, service, page, dict(zip(awaited, healths, strict=True)))
     return Fleet(items=items, total=len(ids), next=paging.next(len(ids)), notice=service.notice)
 
 

@@ -23,7 +23,7 @@ class Latest(BaseModel):
 
 
 def last_segment_by_channel(plan: Plan, changed: Segments, before: Mapping[str, int]) -> dict[str, int]:
-    """For each channel, the start of the last closed segment that had it, where `latest` looks if it has stopped."""
+    """For each channel, the start of the last closed segment that had it: where its last reading is, if it stops."""
     found = dict(before)
     if len(changed):
         given = np.isfinite(changed.values)
@@ -35,7 +35,7 @@ def last_segment_by_channel(plan: Plan, changed: Segments, before: Mapping[str, 
     return found
 
 
-def latest(
+def latest_readings(
     connection: Connection,
     turbine: ServedTurbine,
     newest_ms: Iterable[int],

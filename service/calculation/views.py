@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _CACHED_TURBINES = 200
 
 
-def view_of(connection: Connection, turbine_id: str) -> View | None:
+def stored_view(connection: Connection, turbine_id: str) -> View | None:
     """The turbine's stored calculation, or None before the first."""
     return View.of(TurbineStore(connection, turbine_id))
 
@@ -108,7 +108,7 @@ class ResultsCache:
 
     def _build_annual_figures(self, connection: Connection, turbine_id: str) -> AnnualFigures:
         try:
-            if view := view_of(connection, turbine_id):
+            if view := stored_view(connection, turbine_id):
                 results = self.as_calculated(turbine_id, view)
                 aer, degradation = results.aer, results.degradation
                 return AnnualFigures(

@@ -17,9 +17,7 @@ from stream_calc.times import to_datetime
 MOST_POINTS = 3000
 """The most points on the power curve, for all groups together."""
 _FINEST_GRID = 400
-
 COLUMNS = ("wind_direction_deg", "wind_speed_1_mps", "wind_speed_2_mps", "measured_wind_speed_mps", "reasons")
-
 _ROSE_SECTORS = 16
 _ROSE_EDGES_MPS = (0, 4, 8, 12, 16, None)
 _RATIO_SECTORS = 72

@@ -30,7 +30,6 @@ MOST_STEPS = 720
 Values: TypeAlias = list[float | None]
 
 LONGEST_OF_SAMPLES_MS = 6 * HOUR_MS
-
 _UNCERTAINTY_POINTS = 16
 
 

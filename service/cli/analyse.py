@@ -13,11 +13,11 @@ from service.cli.data_files import (
     LogbookPath,
     PlanPath,
     SourceName,
-    analysed,
+    analyse_files,
     check_output,
+    parse_time_ms,
     source_and_path,
-    time_ms,
-    write,
+    write_output,
 )
 from stream_calc import analysis
 from stream_calc.errors import CallError
@@ -40,18 +40,18 @@ def analyse(
 ) -> None:
     """Calculate a test's results from data files. Where two rows give one reading, the first counts."""
     plan = load_plan(plan_path)
-    as_of_ms = None if as_of is None else time_ms(plan, as_of, "--as-of")
+    as_of_ms = None if as_of is None else parse_time_ms(plan, as_of, "--as-of")
     inputs = [source_and_path(plan, text, source) for text in files]
     outputs = [each for each in (segments, report, tables) if each]
     if len({os.path.realpath(each) for each in outputs}) < len(outputs):
         raise CallError("two outputs have the same name, so one would overwrite the other. Give each its own.")
     for output in outputs:
         check_output(output, [plan_path, *named_files(plan_path).values(), logbook, *(path for _, path in inputs)])
-    found = analysed(plan, inputs, logbook, date_order, as_of_ms)
+    found = analyse_files(plan, inputs, logbook, date_order, as_of_ms)
     if segments:
         from service.report.segments_csv import csv_lines
 
-        write(segments, map(str.encode, csv_lines(plan, [found.segments], found.results.logbook)))
+        write_output(segments, map(str.encode, csv_lines(plan, [found.segments], found.results.logbook)))
     if report or tables:
         _write_report(plan, found, report, tables)
     if as_json:
@@ -69,6 +69,6 @@ def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tab
 
     record = Record(plan, found.results, found.segments)
     if report:
-        write(report, [report_html(record).encode()])
+        write_output(report, [report_html(record).encode()])
     if tables:
-        write(tables, [workbook(record)])
+        write_output(tables, [workbook(record)])

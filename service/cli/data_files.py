@@ -51,7 +51,7 @@ class DateOrder(StrEnum):
 LogbookDates = Annotated[DateOrder | None, typer.Option(help="Of the logbook's dates, such as 03/04/2026.")]
 
 
-def analysed(
+def analyse_files(
     plan: Plan,
     inputs: Sequence[tuple[Source, Path]],
     logbook: Path | None,
@@ -65,7 +65,7 @@ def analysed(
         return analysis.analyse(plan, lambda: _rows(plan, inputs, until_ms), entries, until_ms, scratch)
 
 
-def time_ms(plan: Plan, text: str, option: str) -> int:
+def parse_time_ms(plan: Plan, text: str, option: str) -> int:
     try:
         return to_ms(datetime.fromisoformat(text), plan.zone)
     except (ValueError, OverflowError):
@@ -114,7 +114,7 @@ def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
         raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
 
 
-def write(path: Path, parts: Iterable[bytes]) -> None:
+def write_output(path: Path, parts: Iterable[bytes]) -> None:
     try:
         with path.open("wb") as file:
             file.writelines(parts)

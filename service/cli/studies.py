@@ -15,12 +15,12 @@ from service.cli.data_files import (
     LogbookPath,
     PlanPath,
     SourceName,
-    analysed,
+    analyse_files,
     check_output,
     note,
+    parse_time_ms,
     source_and_path,
-    time_ms,
-    write,
+    write_output,
 )
 from service.report.summary import block, comparison_lines, correlation_lines, guarantee_lines
 from stream_calc.errors import InputError, Unavailable
@@ -56,19 +56,21 @@ def compare(
     plan = load_plan(plan_path)
     other_plan = load_plan(other) if other else plan
     span, other_span = _span(plan, from_, to, "--"), _span(other_plan, other_from, other_to, "--other-")
-    segments = analysed(plan, [source_and_path(plan, text, source) for text in files], logbook, date_order).segments
+    segments = analyse_files(
+        plan, [source_and_path(plan, text, source) for text in files], logbook, date_order
+    ).segments
     first = comparison.Side.of(plan, [segments.within(span)])
     if other:
         inputs = [source_and_path(other_plan, text, source) for text in other_file or files]
-        segments = analysed(other_plan, inputs, other_logbook, date_order).segments
+        segments = analyse_files(other_plan, inputs, other_logbook, date_order).segments
     found = comparison.compare(first, comparison.Side.of(other_plan, [segments.within(other_span)]))
     typer.echo(found.model_dump_json(indent=2) if as_json else block(comparison_lines(found)))
 
 
 def _span(plan: Plan, from_: str | None, to: str | None, prefix: str) -> Span:
     span = Span(
-        time_ms(plan, from_, f"{prefix}from") if from_ else ALL_TIME.from_ms,
-        time_ms(plan, to, f"{prefix}to") if to else ALL_TIME.to_ms,
+        parse_time_ms(plan, from_, f"{prefix}from") if from_ else ALL_TIME.from_ms,
+        parse_time_ms(plan, to, f"{prefix}to") if to else ALL_TIME.to_ms,
     )
     if span.from_ms >= span.to_ms:
         raise typer.BadParameter(f"it must be after {prefix}from.", param_hint=f"{prefix}to")
@@ -91,11 +93,11 @@ def correlate(
         path for key, path in named_files(plan_path).items() if key != "wind_adjustment"
     ]  # that one may be replaced
     check_output(out, [plan_path, *kept, logbook, *(path for _, path in inputs)])
-    results = analysed(plan, inputs, logbook, date_order).results
+    results = analyse_files(plan, inputs, logbook, date_order).results
     if results.correlation is None:
         raise InputError(f"The data gives no correlation. {results.unavailable['correlation']}")
     sectors = results.correlation.sectors
-    write(out, [_adjustment_csv([each for each in sectors if each.cells]).encode()])
+    write_output(out, [_adjustment_csv([each for each in sectors if each.cells]).encode()])
     typer.echo(block(correlation_lines(results.correlation)))
     arcs_deg = [(each.from_deg, each.to_deg) for each in sectors if not each.cells]
     if lacking := [f"[{arc[0]:g}, {arc[1]:g}]" for arc in arcs_deg if _has_valid_wind(arc, plan)]:

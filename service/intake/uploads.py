@@ -28,10 +28,10 @@ MAX_UPLOADS = 4
 _READ_TIMEOUT_S = 60
 _MOST_NOTES = 50
 
-_slots: set[object] = set()
-
 INTERRUPTED = "It was interrupted, and the rows stored so far count. Upload the file again, or withdraw this import."
 _RETRY_S = 1
+
+_slots: set[object] = set()
 
 
 @contextmanager

@@ -6,7 +6,6 @@ from typing import Protocol
 from service.storage.outbox import Notice
 
 TIMEOUT_S = 15
-
 _HEADINGS = {"opened": "Alert", "resolved": "Resolved", "test": "Test"}
 
 

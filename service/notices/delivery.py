@@ -28,7 +28,6 @@ _RECENT_MS = 5 * MINUTE_MS
 """A change this recent is notified at once, even while a backlog is being calculated."""
 _IMPORT_GIVEN_UP_MS = 5 * MINUTE_MS
 _MOST_AT_ONCE = 200
-
 _POLL_S = 1
 _FINISH_S = 5
 

@@ -18,7 +18,6 @@ from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
 
 ACTIVE = ("open", "acknowledged")
 _IS_ACTIVE = alerts.c.state.in_(ACTIVE)
-
 _NEWEST_FIRST = select(alerts).order_by(alerts.c.opened_ms.desc(), alerts.c.id)
 _OPEN = _NEWEST_FIRST.where(_IS_ACTIVE, alerts.c.turbine == bindparam("turbine"))
 _PENDING = select(alerts).where(alerts.c.pending == true()).order_by(alerts.c.opened_ms, alerts.c.id)

@@ -17,7 +17,6 @@ from stream_calc.plan import Plan
 
 _SMALL_BLOCK_ROWS = 256  # a smaller block takes in the next few rows, so that slow sources pack as well as fast ones
 _LARGEST_BLOCK_ROWS = 3600  # so that reading one segment unpacks little else
-
 _INSERT = blocks.insert()
 _UPDATE = blocks.update().where(blocks.c.id == bindparam("block"))
 _SMALL = (

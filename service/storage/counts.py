@@ -17,7 +17,6 @@ _NEWEST = _ONE.with_only_columns(turbine_counts.c.newest_ms)
 _LOCKED = _ONE.with_for_update()
 _UPDATE = turbine_counts.update().where(turbine_counts.c.turbine == bindparam("whose"))
 _TOTAL = select(func.sum(turbine_counts.c.rows))
-
 REFUSALS_KEPT = 100
 KEPT_PAYLOAD_BYTES = 2048
 

@@ -65,7 +65,7 @@ blocks = Table(
 )
 
 turbine_counts = Table(
-    "ledgers",
+    "ledgers",  # the stored name, kept so that no migration is needed
     metadata,
     Column("turbine", Text, primary_key=True),
     Column("rows", BigInteger, nullable=False, server_default="0"),

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 
 from service.alerts.monitor import Monitor, MonitorUpdates, SavedState
-from service.calculation.views import view_of
+from service.calculation.views import stored_view
 from service.clock import now_ms
 from service.notices.common import NotDelivered, subject
 from service.notices.delivery import AlertChange, NoticeSender, apply_changes, due_changes
@@ -61,7 +61,7 @@ def _check_some_turbines(service: Service, checked: dict[str, int]) -> float:
 
 def _update_degradation_alerts(service: Service, turbine: str) -> None:
     with service.database.reading() as connection:
-        view = view_of(connection, turbine)
+        view = stored_view(connection, turbine)
         is_long = view and view.extent and view.extent.to_ms - view.extent.from_ms >= _SHORTEST_MS
         alerts = view.results(now_ms()).alerts if view and is_long else []
     with service.database.writing() as connection:

@@ -19,7 +19,6 @@ from service.storage.raw import extent
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 
 NOTICE = "Simulated data"
-
 _HISTORY_DAYS = 400
 _SAMPLED_MS = 2 * HOUR_MS  # older history is ten-minute records
 _AGEING = Scenario(seed=16, stops_a_month=1.5, grid_outages_a_month=0.5)  # its wind is good when the history ends

@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 _PIECE_CHARACTERS = 7900  # a notification holds under 8,000 bytes
 _MOST_WAITING = 20_000
 _RETRY_S = 1
-
 _ANNOUNCE_S = 5
 _FORGET_S = 30
 

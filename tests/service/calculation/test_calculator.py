@@ -10,7 +10,7 @@ from ingest import simulator
 from ingest.plans import load_plan
 from service.calculation import steps
 from service.calculation.calculator import Calculator
-from service.calculation.views import ResultsCache, empty_view, view_of
+from service.calculation.views import ResultsCache, empty_view, stored_view
 from service.live import Hub
 from service.storage.database import Database
 from service.storage.imports import import_rows
@@ -41,7 +41,7 @@ def store_records(database, turbine, from_ms, to_ms):
 
 def segment_count(database, turbine_id):
     with database.reading() as connection:
-        view = view_of(connection, turbine_id)
+        view = stored_view(connection, turbine_id)
         return view and len(view.starts())
 
 
@@ -147,4 +147,4 @@ def test_what_is_shown_before_the_first_calculation_is_not_kept_after_it(databas
     assert cache.as_calculated("a", empty_view(own["a"].plan)).last_segment is None
     asyncio.run(calculate())
     with database.reading() as connection:
-        assert cache.as_calculated("a", view_of(connection, "a")).last_segment is not None
+        assert cache.as_calculated("a", stored_view(connection, "a")).last_segment is not None
