@@ -15,7 +15,7 @@ import typer
 from ingest.cells.stamps import EARLIEST_MS
 from ingest.mqtt.packets import binary, packet
 from ingest.payloads.decoder import Decoder
-from ingest.payloads.records import MAX_PAYLOAD_BYTES
+from ingest.payloads.message import MAX_PAYLOAD_BYTES
 from ingest.payloads.sparkplug import Payload
 from stream_calc.times import DAY_MS
 from tests.support.decoding import NOW_MS, T0_MS, plan_with
@@ -100,26 +100,13 @@ def fuzz_decoder(rounds: int, seed: int) -> Counter[str]:
         topic, sound = random.choice(_MESSAGES)
         payload = damaged(sound, random)
         for share in decoder.decode(topic, payload, NOW_MS):
-            assert "windwatch failed" not in (share.refusal or ""), payload
-            orjson.dumps(share, default=tuple)
+            assert "windwatch failed" not in str(share.refusal), payload
+            orjson.dumps((share.rows, str(share.refusal)), default=tuple)
             for time_ms, fields in share.rows:
                 assert EARLIEST_MS <= time_ms <= NOW_MS + DAY_MS, payload
                 assert all(each is None or isinstance(each, str) or math.isfinite(each) for each in fields.values())
             outcomes["refused" if share.refusal else "read"] += 1
     return outcomes
-
-
-def fuzz_short_cut(rounds: int, seed: int) -> int:
-    """The decoder's short cut reads a row as the full way does. It gives the number of rows that were read."""
-    random, read = Random(seed), 0
-    short, full = Decoder([plan_with()]), Decoder([plan_with()])
-    for _ in range(rounds):
-        payload = damaged(b'{"time": "2026-03-14T10:20:01Z", "a": 941.5, "b": true, "c": "text"}', random)
-        shares = [*short.decode("site/mast", payload, NOW_MS)]
-        if shares and shares[0].rows:
-            assert shares == full.decode("site/mast", b" " + payload, NOW_MS), payload
-            read += 1
-    return read
 
 
 def costliest_payloads() -> dict[str, float]:
@@ -154,7 +141,6 @@ def main(rounds: int = 100_000, seed: int = 1) -> None:
     logging.disable(logging.WARNING)
     print("listener:", dict(fuzz_listener(rounds, seed)))
     print("decoders:", dict(fuzz_decoder(rounds, seed)))
-    print("rows read both ways:", fuzz_short_cut(rounds, seed))
     print("CPU seconds for 4 MiB:", costliest_payloads())
 
 

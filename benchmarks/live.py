@@ -19,6 +19,7 @@ import orjson
 import typer
 from websockets.asyncio.client import ClientConnection, connect
 
+from benchmarks.load import connect_device
 from benchmarks.support import against, cpu_s, peak_mb, print_table
 from ingest import simulator
 from ingest.mqtt import packets
@@ -75,7 +76,7 @@ class Run:
             url = f"ws://127.0.0.1:{service.port}/api/v1/live?turbine="
             viewers = (connect(url + each, proxy=None, open_timeout=120) for each in self.watched)
             watching = [asyncio.create_task(self._watch(await stack.enter_async_context(each))) for each in viewers]
-            devices = [stack.enter_context(_device(service.mqtt_port, turbine)) for turbine in self.turbines]
+            devices = [stack.enter_context(connect_device(service.mqtt_port, turbine)) for turbine in self.turbines]
             due = self.due_rows() + 2  # these take a moment to send
             if due > 600 - _CLOSING_S:
                 for task in watching:
@@ -117,14 +118,6 @@ class Run:
         delays_ms = np.array([1000 * delay_s for sent_s, delay_s in self.delays if from_s <= sent_s < to_s])
         median_ms, high_ms, most_ms = np.percentile(delays_ms, [50, 99, 100]).tolist()
         return name, len(delays_ms), median_ms, against(high_ms, 250), most_ms
-
-
-def _device(port: int, name: str) -> socket.socket:
-    """Its acknowledgements are few enough to stay in the socket's buffer."""
-    device = socket.create_connection(("127.0.0.1", port))
-    device.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    device.sendall(packets.connect(name, 0, None, None))
-    return device
 
 
 def _metric(service: Service, name: str) -> float:

@@ -1,6 +1,5 @@
 """The CPU that one message costs windwatch, beside two subscribers that store nothing."""
 
-import asyncio
 import json
 import subprocess
 import sys
@@ -14,11 +13,11 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from benchmarks.load import Message, as_dicts, eight_channels, publish_at
+from benchmarks.load import Message, as_dicts, eight_channels, send_load
 from benchmarks.peers import node_red
 from benchmarks.support import against, cpu_s, peak_mb, print_table
 from ingest.mqtt.broker import Broker
-from ingest.mqtt.publisher import Publisher, publish_all
+from ingest.mqtt.publisher import publish_all
 from ingest.simulator import Scenario, write_plan
 from service.storage.counts import total_rows
 from service.storage.database import Database
@@ -48,14 +47,11 @@ class Load:
         return len(self.warm_up), len(self.warm_up) + len(self.measured)
 
     def measure(self, url: str, pid: int, has_done: Callable[[int], bool]) -> Figures:
-        async def send(messages: list[Message], rate: float | None) -> None:
-            async with Publisher(Broker.from_url(url)) as publisher:
-                await publish_at(publisher, messages, rate)
-
-        asyncio.run(send(self.warm_up, None))
+        port = Broker.from_url(url).port
+        send_load(port, self.warm_up, None)
         eventually(lambda: has_done(self.counts[0]), _PATIENCE_S)
         began_s, began_cpu_s = time.monotonic(), cpu_s(pid)
-        asyncio.run(send(self.measured, self.rate))
+        send_load(port, self.measured, self.rate)
         eventually(lambda: has_done(self.counts[1]), _PATIENCE_S)
         count = len(self.measured)
         return Figures((cpu_s(pid) - began_cpu_s) / count * 1e6, count / (time.monotonic() - began_s), peak_mb(pid))

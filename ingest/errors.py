@@ -4,11 +4,11 @@ from stream_calc.errors import InputError
 
 
 class NotATableError(InputError):
-    """This part of a file holds something else. In an archive or a workbook, the other parts may still do."""
+    """This file or sheet holds no table. Others in the same archive or workbook can still be read."""
 
 
 class CellError(InputError):
-    """A fault at one index of a column. Whoever knows the file and the lines adds them."""
+    """A bad cell, at this index of its column. The caller adds the name of the file and the line."""
 
     def __init__(self, index: int, cause: object) -> None:
         super().__init__(str(cause))

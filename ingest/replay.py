@@ -1,4 +1,4 @@
-"""A file's rows as messages that the plan's source reads back as the same rows."""
+"""Publishes a file's rows as JSON messages, which the plan's source reads back as the same rows."""
 
 import asyncio
 import re
@@ -22,7 +22,7 @@ def topic_for(plan: Plan, source: Source) -> str:
 
 
 def encoded_rows(source: Source, blocks: Iterable[Rows]) -> Iterator[tuple[int, bytes]]:
-    """Each row's stamp and JSON. No value is null."""
+    """Each row's stamp and JSON. A missing value is written as null."""
     for rows in blocks:
         names = [name for name in rows.fields if name != source.time_column]
         for time_ms, *values in zip(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from http import HTTPStatus
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
@@ -15,13 +15,16 @@ class ProblemDetails(BaseModel):
     title: str
     status: int
     detail: str
+    code: str | None = Field(None, description="For bad input, what programs should test. `detail` may be reworded.")
 
 
 class Problem(HTTPException):
     """Raise it in a route: `Problem(404, "What is wrong, and how to put it right.")`."""
 
 
-def problem_response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+def problem_response(
+    status: int, detail: str, headers: Mapping[str, str] | None = None, code: str | None = None
+) -> Response:
     printable = detail.encode(errors="backslashreplace").decode()
-    details = ProblemDetails(title=HTTPStatus(status).phrase, status=status, detail=printable)
-    return Response(details.model_dump_json(), status, headers, MEDIA_TYPE)
+    details = ProblemDetails(title=HTTPStatus(status).phrase, status=status, detail=printable, code=code)
+    return Response(details.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

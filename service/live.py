@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 import orjson
 from pydantic import BaseModel
 
-from ingest.payloads.records import Decoded
+from ingest.payloads.source_reader import Decoded
 from service.storage.plans import Turbines
 from stream_calc.plan import Plan
 from stream_calc.readings.mapping import corrected

@@ -1,1 +1,21 @@
-"""MQTT: the built-in listener, the subscriber to a broker, and the publisher."""
+"""MQTT. Messages reach an `Inbox` through the built-in listener or a subscription at a broker; `publisher` sends."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+
+class Inbox(Protocol):
+    """Where the listener and the subscriber put messages, on the event loop's thread.
+
+    They call `take` for each message in one read of the socket, then `after_commit` once.
+    """
+
+    @property
+    def full(self) -> bool:
+        """While true, a transport reads no more until its last `after_commit` callback has run."""
+
+    def take(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Queue a message for the next commit. It never blocks and never raises, even when full."""
+
+    def after_commit(self, acknowledge: Callable[[], None]) -> None:
+        """Call back once all that was taken so far is committed. Callbacks run in the order they were given."""

@@ -1,13 +1,19 @@
-"""Where a broker is, and how to be let in."""
+"""A broker's address and credentials, and the aiomqtt client that connects to it."""
 
+import logging
 import ssl
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
+
+import aiomqtt
 
 from stream_calc.errors import CallError, InputError
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+_SILENT_LOG = logging.Logger(__name__, logging.CRITICAL)  # failures also come as exceptions, which our callers report
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +58,50 @@ class Broker:
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+class HungUpError(aiomqtt.MqttError):
+    """The broker closed the connection without answering CONNECT."""
+
+
+class BrokerClient(aiomqtt.Client):
+    """aiomqtt's client, but a connection that gets no CONNACK fails at once and closes its socket."""
+
+    def __init__(self, broker: Broker, client_id: str, keep_alive_s: int, **options: Any) -> None:
+        super().__init__(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls,
+            identifier=client_id,
+            keepalive=keep_alive_s,
+            timeout=keep_alive_s,
+            logger=_SILENT_LOG,
+            **options,
+        )
+        self._client.disable_logger()
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except BaseException:
+            self._client._sock_close()
+            raise
+
+    async def close(self) -> None:
+        """Disconnect, whatever state the connection is in."""
+        try:
+            with suppress(aiomqtt.MqttError):
+                await self.__aexit__(None, None, None)
+        finally:
+            self._client._sock_close()
+
+    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
+        if not self._connected.done():
+            self._connected.set_exception(HungUpError("it hung up (TLS at one end only, or no certificate?)"))
+        elif not self._connected.cancelled():
+            super()._on_disconnect(*arguments, **options)
 
 
 def _client_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:

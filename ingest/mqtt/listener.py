@@ -6,19 +6,19 @@ import secrets
 import socket
 import ssl
 from collections.abc import Callable, Iterable
+from enum import Enum, auto
 from functools import partial
 from typing import Self, TypeAlias, cast
 
-from ingest.mqtt import packets
-from ingest.mqtt.inbox import Inbox
-from ingest.mqtt.packets import Fields, PeerError, ReasonCode
+from ingest.mqtt import Inbox, packets
+from ingest.mqtt.packets import FieldReader, PeerError, ReasonCode
 from ingest.mqtt.topics import TopicTree, has_wildcard
 from stream_calc.errors import InputError
 
 Permit: TypeAlias = Callable[[str], bool]
 """Whether a device may publish to a topic."""
 Admit: TypeAlias = Callable[[str | None, bytes | None], Permit | None]
-"""A device's permit, from its user name and password; None turns it away."""
+"""Checks a device's user name and password, and gives its permission to publish; None refuses the connection."""
 
 MAX_CONNECT_BYTES = 16 * 1024
 MAX_PACKET_BYTES = 16 * 1024 * 1024
@@ -26,6 +26,9 @@ MAX_PACKET_BYTES = 16 * 1024 * 1024
 refused. A device whose connection is closed instead would send it again for ever."""
 MAX_TOPIC_BYTES = 1024
 MAX_SUBSCRIPTIONS = 100
+MAX_CONNECTIONS = 20_000
+STALLED_AFTER_S = 5
+"""How long the inbox may stay full before new connections are refused."""
 CONNECT_WITHIN_S = 30
 _REMEMBERED_TOPICS = 20_000
 _ACKNOWLEDGEMENTS = (b"", bytes([packets.PUBACK, 2]), bytes([packets.PUBREC, 2]))  # by QoS
@@ -33,7 +36,18 @@ _ACKNOWLEDGEMENTS = (b"", bytes([packets.PUBACK, 2]), bytes([packets.PUBREC, 2])
 log = logging.getLogger(__name__)
 
 
+class _Pause(Enum):
+    """Why a connection is not being read."""
+
+    INBOX_FULL = auto()
+    SLOW_PEER = auto()  # it does not read our replies
+    CLOSING = auto()
+    SERVICE_STOPPING = auto()
+
+
 class Connection(asyncio.Protocol):
+    """One device's connection."""
+
     _transport: asyncio.Transport
 
     def __init__(self, inbox: Inbox, admit: Admit, connections: set["Connection"], limit: int) -> None:
@@ -44,11 +58,11 @@ class Connection(asyncio.Protocol):
         self._denial_logged = False
         self._subscriptions: set[str] = set()
         self._stream = packets.PacketReader(MAX_CONNECT_BYTES)
-        self._holds: set[str] = set()  # the reasons for not reading
+        self._pauses: set[_Pause] = set()
         self._uncommitted_reads = 0
-        self._last_words = b""
+        self._closing_packet = b""
         self._silent_s = 0
-        self._patience_s: float = CONNECT_WITHIN_S
+        self._max_silent_s: float = CONNECT_WITHIN_S
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -63,7 +77,7 @@ class Connection(asyncio.Protocol):
         self._stream.partial.clear()
 
     def data_received(self, data: bytes) -> None:
-        if "ending" in self._holds:
+        if _Pause.CLOSING in self._pauses:
             return
         if self._permit:  # a slow link is alive, but a CONNECT may not take for ever
             self._silent_s = 0
@@ -72,39 +86,39 @@ class Connection(asyncio.Protocol):
             self._read_packets(data, replies)
         except PeerError as error:
             log.warning("Closed the MQTT connection from %s: %s", self._peer, error)
-            self._end(self._farewell(error.reason))
+            self._close_after_commit(self._error_packet(error.reason))
         if replies:
             if self._inbox.full:
-                self.hold("inbox")
+                self.pause(_Pause.INBOX_FULL)
             self._uncommitted_reads += 1
             self._inbox.after_commit(partial(self._committed, b"".join(replies)))
-        elif self._holds:
-            self._carry_on()
+        elif self._pauses:
+            self._close_or_resume()
 
     def eof_received(self) -> bool:
         """Stay open for the acknowledgements still owed to a device that has only finished sending."""
-        self._holds.add("ending")
+        self._pauses.add(_Pause.CLOSING)
         return self._uncommitted_reads > 0 and self._transport.get_extra_info("sslcontext") is None
 
     def pause_writing(self) -> None:
-        self.hold("peer")
+        self.pause(_Pause.SLOW_PEER)
 
     def resume_writing(self) -> None:
-        self._release("peer")
+        self._resume(_Pause.SLOW_PEER)
 
-    def hold(self, reason: str) -> None:
-        if not self._holds and not self._transport.is_closing():
+    def pause(self, reason: _Pause) -> None:
+        if not self._pauses and not self._transport.is_closing():
             self._transport.pause_reading()
-        self._holds.add(reason)
+        self._pauses.add(reason)
 
     def count_second(self) -> None:
-        """Drop a silent peer. Time in which storage keeps it waiting is not its silence."""
+        """Drop a peer that is silent for too long. Time that it spends waiting for a commit does not count."""
         if not self._uncommitted_reads:
             self._silent_s += 1
-            if self._silent_s > self._patience_s:
+            if self._silent_s > self._max_silent_s:
                 self._transport.abort()
 
-    def offer(self, topic: str, payload: bytes) -> bool:
+    def send_if_subscribed(self, topic: str, payload: bytes) -> bool:
         """Send a message of the service's own at QoS 0, if the device has subscribed to it."""
         if not (self._subscriptions and TopicTree((each, each) for each in self._subscriptions).matching(topic)):
             return False
@@ -117,27 +131,27 @@ class Connection(asyncio.Protocol):
     def _committed(self, replies: bytes) -> None:
         self._uncommitted_reads -= 1
         self._write(replies)
-        if self._holds:
-            self._carry_on()
+        if self._pauses:
+            self._close_or_resume()
 
-    def _end(self, last_words: bytes = b"") -> None:
-        self._last_words = last_words
-        self.hold("ending")
+    def _close_after_commit(self, closing_packet: bytes = b"") -> None:
+        self._closing_packet = closing_packet
+        self.pause(_Pause.CLOSING)
 
-    def _carry_on(self) -> None:
+    def _close_or_resume(self) -> None:
         """Once no acknowledgement is owed, close the connection or read again."""
         if self._uncommitted_reads:
             return
-        if "ending" in self._holds:
-            self._write(self._last_words)
+        if _Pause.CLOSING in self._pauses:
+            self._write(self._closing_packet)
             self._transport.close()
         else:
-            self._release("inbox")
+            self._resume(_Pause.INBOX_FULL)
 
-    def _release(self, reason: str) -> None:
-        if self._holds == {reason} and not self._transport.is_closing():
+    def _resume(self, reason: _Pause) -> None:
+        if self._pauses == {reason} and not self._transport.is_closing():
             self._transport.resume_reading()
-        self._holds.discard(reason)
+        self._pauses.discard(reason)
 
     def _write(self, data: bytes) -> None:
         if data and not self._transport.is_closing():
@@ -150,7 +164,7 @@ class Connection(asyncio.Protocol):
             if kind & 0xF0 == packets.PUBLISH:
                 replies.append(self._on_publish(kind, body))
             elif kind == packets.DISCONNECT:
-                self._end()
+                self._close_after_commit()
                 break
             else:
                 self._write(self._answer(kind, body))
@@ -159,19 +173,19 @@ class Connection(asyncio.Protocol):
         """The reply, which is owed once the message is committed."""
         encoded, packet_id, payload = packets.read_publish(kind, body, self._version)
         acknowledgement = _ACKNOWLEDGEMENTS[kind >> 1 & 3]
-        if topic := self._topics.get(encoded) or self._vet(encoded):
-            self._inbox.take(topic, payload, False)  # it comes from the device itself, so it is never old
+        if topic := self._topics.get(encoded) or self._permitted_topic(encoded):
+            self._inbox.take(topic, payload, False)  # never retained: it comes from the device itself
             return acknowledgement + packet_id
         if packet_id and self._version == 5:
             if not self._denial_logged:  # many devices take any answer for an acknowledgement
                 self._denial_logged = True
                 log.warning("Refused a message from %s: it may not publish to %r", self._peer, encoded.decode())
             return packets.packet(acknowledgement[0], packet_id + bytes([ReasonCode.NOT_AUTHORIZED]))
-        # There is no other way to say no.
+        # Before MQTT 5, and at QoS 0, the only way to refuse a message is to disconnect.
         raise PeerError(f"it may not publish to {encoded.decode()!r}", ReasonCode.NOT_AUTHORIZED)
 
-    def _vet(self, encoded: bytes) -> str | None:
-        topic = packets.text_of(encoded)
+    def _permitted_topic(self, encoded: bytes) -> str | None:
+        topic = packets.read_text(encoded)
         if not 0 < len(encoded) <= MAX_TOPIC_BYTES or has_wildcard(topic) or "\0" in topic:
             raise PeerError(
                 f"a topic is empty, holds a wildcard or is over {MAX_TOPIC_BYTES} bytes", ReasonCode.INVALID_TOPIC
@@ -191,9 +205,9 @@ class Connection(asyncio.Protocol):
             case packets.PINGREQ:
                 return packets.packet(packets.PINGRESP)
             case packets.PUBREL:
-                return packets.packet(packets.PUBCOMP, Fields(body).take(2))
+                return packets.packet(packets.PUBCOMP, FieldReader(body).take(2))
             case packets.SUBSCRIBE | packets.UNSUBSCRIBE:
-                return self._on_subscription(Fields(body), adding=kind == packets.SUBSCRIBE)
+                return self._on_subscription(FieldReader(body), adding=kind == packets.SUBSCRIBE)
         raise PeerError(f"a packet of type {kind:#04x} is out of place", ReasonCode.PROTOCOL_ERROR)
 
     def _on_connect(self, request: packets.Connect) -> bytes:
@@ -202,12 +216,12 @@ class Connection(asyncio.Protocol):
         if self._permit is None:
             raise PeerError("its user name or password is wrong", ReasonCode.BAD_PASSWORD)
         self._stream.limit, self._silent_s = MAX_PACKET_BYTES, 0
-        self._patience_s = 1.5 * request.keep_alive_s + 1 if request.keep_alive_s else float("inf")
+        self._max_silent_s = 1.5 * request.keep_alive_s + 1 if request.keep_alive_s else float("inf")
         return packets.connack(
             self._version, ReasonCode.SUCCESS, b"" if request.client_id else secrets.token_hex(8).encode()
         )
 
-    def _on_subscription(self, fields: Fields, *, adding: bool) -> bytes:
+    def _on_subscription(self, fields: FieldReader, *, adding: bool) -> bytes:
         packet_id, codes = fields.take(2), bytearray()
         if self._version == 5:
             fields.skip_properties()
@@ -222,7 +236,7 @@ class Connection(asyncio.Protocol):
                 self._subscriptions.discard(topic_filter)
         return packets.packet(packets.SUBACK if adding else packets.UNSUBACK, packet_id + self._no_properties + codes)
 
-    def _farewell(self, reason: ReasonCode) -> bytes:
+    def _error_packet(self, reason: ReasonCode) -> bytes:
         if reason in packets.CONNACK_CODES:
             return packets.connack(self._version, reason)
         return packets.packet(packets.DISCONNECT, bytes([reason, 0])) if self._permit and self._version == 5 else b""
@@ -236,17 +250,15 @@ class Connection(asyncio.Protocol):
         return str((self._transport.get_extra_info("peername") or ["an unknown address"])[0])
 
 
-MAX_CONNECTIONS = 20_000
-STALLED_AFTER_S = 5
-
-
 def admit_anyone(username: str | None, password: bytes | None) -> Permit:
     return lambda topic: True
 
 
 class Listener:
+    """Accepts devices' connections. `problem` says why it does not, or is None."""
+
     _server: asyncio.Server
-    _watch: asyncio.Task[None]
+    _ticker: asyncio.Task[None]
 
     def __init__(
         self,
@@ -287,13 +299,13 @@ class Listener:
         for each in self._server.sockets:  # inherited by connections: it finds dead peers that set no keep-alive
             each.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         self.port = self._server.sockets[0].getsockname()[1]
-        self._watch = asyncio.create_task(self._count_seconds(), name="MQTT keep-alive")
+        self._ticker = asyncio.create_task(self._count_seconds(), name="MQTT keep-alive")
         self.problem = None
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self.stop_reading()
-        self._watch.cancel()
+        self._ticker.cancel()
         for connection in list(self._connections):
             connection.close()
         await asyncio.sleep(0)  # lets the transports finish closing
@@ -303,14 +315,14 @@ class Listener:
         self.problem = "the MQTT listener is stopping"
         self._server.close()
         for connection in self._connections:
-            connection.hold("stopping")
+            connection.pause(_Pause.SERVICE_STOPPING)
 
     def set_topics(self, topics: Iterable[str]) -> None:
         """The listener hears every topic, so it has no subscriptions to change."""
 
     def publish(self, topic: str, payload: bytes) -> bool:
         """At QoS 0. False if no device has subscribed to it."""
-        return sum(connection.offer(topic, payload) for connection in list(self._connections)) > 0
+        return sum(connection.send_if_subscribed(topic, payload) for connection in list(self._connections)) > 0
 
     def count_second(self) -> None:
         for connection in list(self._connections):

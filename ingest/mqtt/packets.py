@@ -1,4 +1,4 @@
-"""MQTT's wire format, as far as taking and sending publishes needs it. No I/O.
+"""Reads and writes the MQTT packets that the listener and the subscriber need. No I/O.
 
 Section numbers are those of OASIS MQTT 5.0; version 3.1.1 is the same without properties and reason codes.
 """
@@ -11,7 +11,7 @@ CONNECT, CONNACK, PUBLISH, PUBACK, PUBREC, PUBREL, PUBCOMP = 0x10, 0x20, 0x30, 0
 SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK, PINGREQ, PINGRESP, DISCONNECT = 0x82, 0x90, 0xA2, 0xB0, 0xC0, 0xD0, 0xE0
 
 _VERSIONS = {(b"MQIsdp", 3), (b"MQTT", 4), (b"MQTT", 5)}
-_USERNAME, _PASSWORD, _WILL, _CLEAN_START, _RESERVED = 0x80, 0x40, 0x04, 0x02, 0x01
+_USERNAME, _PASSWORD, _WILL, _RESERVED = 0x80, 0x40, 0x04, 0x01
 _ASSIGNED_CLIENT_ID = b"\x12"
 
 
@@ -54,7 +54,7 @@ class Connect(NamedTuple):
     password: bytes | None
 
 
-class Fields:
+class FieldReader:
     """Reads the fields of one packet's body in turn."""
 
     def __init__(self, body: bytes) -> None:
@@ -77,7 +77,7 @@ class Fields:
         return self.take(self.number(2))
 
     def text(self) -> str:
-        return text_of(self.binary())
+        return read_text(self.binary())
 
     def skip_properties(self) -> None:
         self._at = after_properties(self._body, self._at)
@@ -151,7 +151,7 @@ def after_properties(body: bytes, at: int) -> int:
     return sum(found)
 
 
-def text_of(encoded: bytes) -> str:
+def read_text(encoded: bytes) -> str:
     try:
         return encoded.decode()
     except UnicodeDecodeError:
@@ -159,7 +159,7 @@ def text_of(encoded: bytes) -> str:
 
 
 def read_connect(body: bytes) -> Connect:
-    fields = Fields(body)
+    fields = FieldReader(body)
     protocol, version = fields.binary(), fields.number(1)
     if (protocol, version) not in _VERSIONS:
         raise PeerError("it speaks neither MQTT 3.1, 3.1.1 nor 5", ReasonCode.UNSUPPORTED_VERSION)
@@ -179,6 +179,7 @@ def read_connect(body: bytes) -> Connect:
 
 
 def packet(kind: int, body: bytes = b"") -> bytes:
+    """A whole packet: `kind` is its first byte, with the type and the flags."""
     header, length = bytearray([kind]), len(body)
     while length >= 0x80:
         header.append(length & 0x7F | 0x80)
@@ -188,18 +189,8 @@ def packet(kind: int, body: bytes = b"") -> bytes:
 
 
 def binary(value: bytes) -> bytes:
+    """A field with its length before it, 1.5.6."""
     return len(value).to_bytes(2) + value
-
-
-def connect(client_id: str, keep_alive_s: int, username: str | None, password: str | None) -> bytes:
-    """An MQTT 3.1.1 CONNECT for a clean session."""
-    flags, fields = _CLEAN_START, [client_id]
-    if username is not None:
-        flags, fields = flags | _USERNAME, [*fields, username]
-    if password is not None:
-        flags, fields = flags | _PASSWORD, [*fields, password]
-    header = binary(b"MQTT") + bytes([4, flags]) + keep_alive_s.to_bytes(2)
-    return packet(CONNECT, header + b"".join(binary(each.encode()) for each in fields))
 
 
 def connack(version: int, reason: ReasonCode, assigned_id: bytes = b"") -> bytes:

@@ -1,22 +1,23 @@
-"""Publishing at QoS 1, with many messages in flight. After a lost connection, the unacknowledged ones go again."""
+"""Publishes at QoS 1 with many messages in flight, and resends the unacknowledged ones after a lost connection."""
 
 import asyncio
 import logging
+import math
 import secrets
 import ssl
 import time
 from collections.abc import Iterable
-from itertools import cycle
+from itertools import count
 from typing import Self
 
-from ingest.mqtt import packets
-from ingest.mqtt.broker import Broker
+from aiomqtt import MqttCodeError, MqttError
+
+from ingest.mqtt.broker import Broker, BrokerClient
+from ingest.mqtt.packets import ReasonCode
 from stream_calc.errors import InputError
 
 KEEP_ALIVE_S = 60
 _RETRY_S = 0.5
-_PUBLISH_AT_QOS_1 = packets.PUBLISH | 0x02
-_PASSWORD_REFUSED = (4, 5)  # CONNACK return codes
 
 log = logging.getLogger(__name__)
 
@@ -24,27 +25,26 @@ log = logging.getLogger(__name__)
 class Publisher:
     """Raises InputError if the first connection fails, or if a lost one stays lost for `patience_s`."""
 
-    _reader: asyncio.StreamReader
-    _writer: asyncio.StreamWriter
     _task: asyncio.Task[None]
 
     def __init__(self, broker: Broker, *, window: int = 500, patience_s: float = 120) -> None:
+        """`window` is the number of messages that may be in flight."""
         self._broker, self._window, self._patience_s = broker, window, patience_s
-        self._unacknowledged: dict[int, bytes] = {}
-        self._packet_ids = cycle(range(1, 65_536))
-        self._unsent: list[bytes] = []
+        self._numbers = count()
+        self._unacknowledged: dict[int, tuple[str, bytes, bool]] = {}
+        self._unsent: asyncio.Queue[int] = asyncio.Queue()
         self._progress = asyncio.Event()
-        self._failing_since: float | None = None
+        self._failing_since_s: float | None = None
 
     async def __aenter__(self) -> Self:
         try:
-            await self._connect()
-        except ssl.SSLCertVerificationError as error:
-            raise InputError(
-                f"the certificate of {self._broker} is not trusted: {error.verify_message.rstrip('.')}. "
-                "Use the name that it was made for. Give a private CA in --broker-ca or SSL_CERT_FILE."
-            ) from None
-        except (OSError, EOFError) as error:
+            self._client = await self._connect()
+        except MqttError as error:
+            if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
+                raise InputError(
+                    f"the certificate of {self._broker} is not trusted: {cause.verify_message.rstrip('.')}. "
+                    "Use the name that it was made for. Give a private CA in --broker-ca or SSL_CERT_FILE."
+                ) from None
             raise InputError(
                 f"cannot connect to {self._broker}: {_cause(error)}. "
                 "Check the address, that the server is running, and whether it speaks TLS (mqtts://)."
@@ -59,115 +59,86 @@ class Publisher:
                 await self.flush()
         finally:
             self._task.cancel()
-            self._send(packets.packet(packets.DISCONNECT))
-            self._write_unsent()
-            self._writer.close()
             await asyncio.gather(self._task, return_exceptions=True)
+            await self._client.close()
 
     async def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Send a message. It waits only while the window is full; `flush` waits for the acknowledgement."""
         await self._until_in_flight(self._window - 1)
-        packet_id = next(each for each in self._packet_ids if each not in self._unacknowledged)
-        body = packets.binary(topic.encode()) + packet_id.to_bytes(2) + payload
-        self._unacknowledged[packet_id] = packet = packets.packet(_PUBLISH_AT_QOS_1 | retain, body)
-        self._send(packet)
+        number = next(self._numbers)
+        self._unacknowledged[number] = topic, payload, retain
+        self._unsent.put_nowait(number)
 
     async def flush(self) -> None:
         await self._until_in_flight(0)
 
-    async def _until_in_flight(self, count: int) -> None:
-        while len(self._unacknowledged) > count and not self._task.done():
+    async def _until_in_flight(self, at_most: int) -> None:
+        while len(self._unacknowledged) > at_most and not self._task.done():
             self._progress.clear()
             await self._progress.wait()
         if self._task.done():
             self._task.result()
 
-    def _send(self, data: bytes) -> None:
-        if not self._unsent:
-            asyncio.get_running_loop().call_soon(self._write_unsent)  # one system call for a whole burst
-        self._unsent.append(data)
-
-    def _write_unsent(self) -> None:
-        if self._unsent and not self._writer.is_closing():
-            self._writer.write(b"".join(self._unsent))
-        self._unsent.clear()
-
-    async def _connect(self) -> None:
-        broker = self._broker
-        async with asyncio.timeout(KEEP_ALIVE_S):
-            reader, writer = await asyncio.open_connection(broker.host, broker.port, ssl=broker.tls)
-            try:
-                writer.write(
-                    packets.connect(f"windwatch{secrets.token_hex(7)}", KEEP_ALIVE_S, broker.username, broker.password)
-                )
-                kind, _, _, code = await reader.readexactly(4)
-                if kind == packets.CONNACK and code in _PASSWORD_REFUSED:
-                    raise InputError(
-                        f"{broker} refused the user name or password. Give them as mqtt://user:password@host."
-                    )
-                if kind == packets.CONNACK and code == packets.CONNACK_CODES[packets.ReasonCode.UNAVAILABLE]:
-                    raise ConnectionError("it says that it is unavailable at present")
-                if kind != packets.CONNACK or code:
-                    raise ConnectionError("it did not accept an MQTT 3.1.1 connection")
-            except BaseException:
-                writer.close()
-                raise
-        self._reader, self._writer = reader, writer
-        self._unsent.clear()
-        self._send(b"".join(self._unacknowledged.values()))
+    async def _connect(self) -> BrokerClient:
+        client = BrokerClient(self._broker, f"windwatch{secrets.token_hex(7)}", KEEP_ALIVE_S, max_inflight_messages=0)
+        try:
+            return await client.__aenter__()
+        except MqttCodeError as error:
+            if error.rc in (int(ReasonCode.BAD_PASSWORD), int(ReasonCode.NOT_AUTHORIZED)):
+                raise InputError(
+                    f"{self._broker} refused the user name or password. Give them as mqtt://user:password@host."
+                ) from None
+            raise
 
     async def _stay_connected(self) -> None:
+        cause = await self._send_until_lost()
         while True:
+            self._note_failure(cause)
+            await asyncio.sleep(_RETRY_S)
             try:
-                if self._writer.is_closing():
-                    await self._connect()
-                await self._read_acknowledgements()
-            except (OSError, EOFError) as error:
-                self._writer.close()
-                self._note_failure(error)
-                await asyncio.sleep(_RETRY_S)
+                self._client = await self._connect()
+            except MqttError as error:
+                cause = _cause(error)
+            else:
+                cause = await self._send_until_lost()
 
-    def _note_failure(self, error: Exception) -> None:
-        if self._failing_since is None:
-            self._failing_since = time.monotonic()
-            log.warning("Lost %s (%s); trying again for %g s", self._broker, _cause(error), self._patience_s)
-        if time.monotonic() - self._failing_since >= self._patience_s:
+    async def _send_until_lost(self) -> str:
+        self._unsent = asyncio.Queue()
+        if not self._unacknowledged:  # otherwise only an acknowledgement shows that the new connection works
+            self._failing_since_s = None
+        for number in self._unacknowledged:
+            self._unsent.put_nowait(number)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(anext(self._client.messages))  # none comes, but it raises when the connection ends
+                while True:
+                    tasks.create_task(self._send(await self._unsent.get()))
+        except* MqttError:
+            await self._client.close()
+        return "it closed the connection"
+
+    async def _send(self, number: int) -> None:
+        topic, payload, retain = self._unacknowledged[number]
+        await self._client.publish(topic, payload, qos=1, retain=retain, timeout=math.inf)
+        del self._unacknowledged[number]
+        self._failing_since_s = None
+        self._progress.set()
+
+    def _note_failure(self, cause: str) -> None:
+        if self._failing_since_s is None:
+            self._failing_since_s = time.monotonic()
+            log.warning("Lost %s (%s); trying again for %g s", self._broker, cause, self._patience_s)
+        if time.monotonic() - self._failing_since_s >= self._patience_s:
             raise InputError(
-                f"gave up on {self._broker}: {_cause(error)}. "
-                f"{len(self._unacknowledged)} messages were not acknowledged. "
+                f"gave up on {self._broker}: {cause}. {len(self._unacknowledged)} messages were not acknowledged. "
                 "Check that the server is running and lets this user publish to the topic; sending again is harmless."
             )
 
-    async def _read_acknowledgements(self) -> None:
-        """We subscribe to nothing, so only PUBACK and PINGRESP come, and each has a length of one byte."""
-        data, pinged = b"", False
-        while True:
-            try:
-                async with asyncio.timeout(KEEP_ALIVE_S / 2):
-                    more = await self._reader.read(65_536)
-            except TimeoutError:
-                if pinged:
-                    raise
-                self._send(packets.packet(packets.PINGREQ))
-                pinged = True
-                continue
-            if not more:
-                raise EOFError
-            data, at, pinged, self._failing_since = data + more, 0, False, None
-            while at + 2 <= len(data) and (end := at + 2 + data[at + 1]) <= len(data):
-                if data[at] == packets.PUBACK:
-                    self._unacknowledged.pop(int.from_bytes(data[at + 2 : at + 4]), None)
-                at = end
-            data = data[at:]
-            self._progress.set()
 
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, EOFError):
-        return "it closed the connection"
-    if isinstance(error, ConnectionRefusedError):
-        return "nothing listens there"
-    return str(error) or "it does not answer"
+def _cause(error: MqttError) -> str:
+    if isinstance(error, MqttCodeError) and error.rc == int(ReasonCode.UNAVAILABLE):
+        return "it says that it is unavailable at present"
+    return "nothing listens there" if isinstance(error.__context__, ConnectionRefusedError) else str(error)
 
 
 def publish_all(url: str, messages: Iterable[tuple[str, bytes]], *, retain: bool = False) -> None:

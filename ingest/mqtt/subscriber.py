@@ -1,7 +1,7 @@
-"""A lasting subscription at a broker, which acknowledges after the commit and reconnects by itself.
+"""Subscribes at a broker, acknowledges each message after its commit, and reconnects by itself.
 
-aiomqtt 2 acknowledges a message as it arrives, and spends some 60 us on each. So this module, and no other, reaches
-the paho client inside it: it takes the messages out of what the socket gives, and hands paho the other packets.
+aiomqtt 2 acknowledges a message as it arrives, and spends some 60 us on each. So `BrokerConnection` reaches into the
+paho client inside it: it takes the PUBLISH packets out of what the socket gives, and hands paho the other packets.
 """
 
 import asyncio
@@ -11,53 +11,44 @@ from collections.abc import Iterable, Sequence
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from itertools import cycle
-from typing import Any, Self
+from typing import Self
 
-import aiomqtt
 from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from ingest.mqtt import packets
-from ingest.mqtt.broker import Broker
-from ingest.mqtt.inbox import Inbox
+from ingest.mqtt import Inbox, packets
+from ingest.mqtt.broker import Broker, BrokerClient, HungUpError
 from ingest.mqtt.packets import ReasonCode
 from ingest.mqtt.topics import widest
 
 RECEIVE_MAXIMUM = 20_000
 """Messages that the broker may have in flight. At Mosquitto's own 20, every commit would stall the stream."""
 KEEP_ALIVE_S = 20
-_FAREWELL_S = 10
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.2, 3.0  # between attempts to connect
+_FLUSH_TIMEOUT_S = 10
 _NEVER_EXPIRES = 0xFFFF_FFFF
 _BYTES_PER_READ = 256 * 1024
 _RETAINED = 0x01
 _PUBACK = bytes([packets.PUBACK, 2])
 _FILTERS_PER_REQUEST = 100
 
-_quiet = logging.Logger(__name__, logging.CRITICAL)  # failures come as exceptions, and the subscriber reports them
-
-
-class HungUpError(aiomqtt.MqttError):
-    """The broker closed the connection without answering CONNECT."""
+log = logging.getLogger(__name__)
 
 
 class BrokerConnection:
-    def __init__(self, inbox: Inbox, broker: Broker, client_id: str, version: aiomqtt.ProtocolVersion) -> None:
+    """One connection, in a session that the broker keeps while we are away."""
+
+    def __init__(self, inbox: Inbox, broker: Broker, client_id: str, version: ProtocolVersion) -> None:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.SessionExpiryInterval = _NEVER_EXPIRES
         properties.ReceiveMaximum = RECEIVE_MAXIMUM
-        is_5 = version == aiomqtt.ProtocolVersion.V5
-        self._client = aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            tls_context=broker.tls,
-            identifier=client_id,
+        is_5 = version == ProtocolVersion.V5
+        self._client = BrokerClient(
+            broker,
+            client_id,
+            KEEP_ALIVE_S,
             protocol=version,
-            keepalive=KEEP_ALIVE_S,
-            timeout=KEEP_ALIVE_S,
-            logger=_quiet,
             clean_session=None if is_5 else False,
             clean_start=False if is_5 else 3,  # paho insists on its default before MQTT 5
             properties=properties if is_5 else None,
@@ -65,8 +56,6 @@ class BrokerConnection:
         self._paho = self._client._client
         self._receive = self._paho._sock_recv
         self._paho._sock_recv = self._receive_for_paho  # type: ignore[method-assign]
-        self._paho.on_disconnect = self._on_disconnect
-        self._paho.disable_logger()
         self._inbox = inbox
         self._loop = asyncio.get_running_loop()
         self._version, self._stream = int(version), packets.PacketReader()
@@ -77,23 +66,17 @@ class BrokerConnection:
         self._catching_up = True  # what comes before a subscription is confirmed was queued while we were away
 
     async def __aenter__(self) -> Self:
-        try:
-            await self._client.__aenter__()
-        except BaseException:
-            self._paho._sock_close()  # aiomqtt leaves it open when no CONNACK comes
-            raise
+        await self._client.__aenter__()
         self._set_reading(self._reading)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self._stopped = True
         try:
-            with suppress(aiomqtt.MqttError):
-                await self._until_heard()
-            with suppress(aiomqtt.MqttError):
-                await self._client.__aexit__(None, None, None)
+            with suppress(MqttError):
+                await self._flush_acknowledgements()
         finally:
-            self._paho._sock_close()
+            await self._client.close()
 
     async def subscribe(self, filters: Sequence[str]) -> list[str]:
         """Subscribe at QoS 1, and return the filters for which the broker did not grant that."""
@@ -119,17 +102,17 @@ class BrokerConnection:
         self._stopped = True
         self._set_reading(False)
 
-    async def _until_heard(self) -> None:
+    async def _flush_acknowledgements(self) -> None:
         """A broker drops what it has not read when we hang up. Its answer to a request shows that it has read all."""
         self._set_reading(True)
-        await self._client.unsubscribe("windwatch/never-subscribed", timeout=_FAREWELL_S)
+        await self._client.unsubscribe("windwatch/never-subscribed", timeout=_FLUSH_TIMEOUT_S)
 
     def _read(self) -> None:
         if not (self._reading or self._for_paho):
             return
         try:
             self._paho.loop_read()
-        except Exception as error:  # a malformed packet, on which paho raises all sorts
+        except Exception as error:  # a malformed packet, on which paho raises errors of many types
             if not self._client._disconnected.done():
                 self._client._disconnected.set_exception(error)
             self._paho._sock_close()
@@ -144,7 +127,7 @@ class BrokerConnection:
     def _receive_for_paho(self, bufsize: int) -> bytes:
         if not self._for_paho and (data := self._receive(_BYTES_PER_READ)):
             self._take_messages(data)
-            if not self._for_paho:  # its keep-alive must still learn that the broker lives
+            if not self._for_paho:  # paho's keep-alive must still see traffic from the broker
                 self._for_paho += packets.packet(packets.PINGRESP)
         some = bytes(self._for_paho[:bufsize])
         del self._for_paho[:bufsize]
@@ -166,12 +149,6 @@ class BrokerConnection:
                 self._set_reading(False)
             self._inbox.after_commit(partial(self._committed, b"".join(acknowledgements)))
 
-    def _on_disconnect(self, *arguments: Any) -> None:
-        if not self._client._connected.done():  # aiomqtt would wait out its time limit
-            self._client._connected.set_exception(HungUpError("it hung up (TLS at one end only, or no certificate?)"))
-        elif not self._client._connected.cancelled():
-            self._client._on_disconnect(*arguments)
-
     def _committed(self, acknowledgements: bytes) -> None:
         self._uncommitted_reads -= 1
         if self._paho.is_connected():  # otherwise the broker sends these again, to the next connection
@@ -190,12 +167,9 @@ class BrokerConnection:
             self._read_buffered()
 
 
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.2, 3.0
-
-log = logging.getLogger(__name__)
-
-
 class Subscriber:
+    """Stays connected and subscribed. `problem` says why it is not, or is None."""
+
     _task: asyncio.Task[None]
 
     def __init__(
@@ -207,7 +181,7 @@ class Subscriber:
         self._nodes = cycle([*fallbacks, broker])
         self._filters = widest(topics)
         self._filters_changed = asyncio.Event()
-        self._session: BrokerConnection | None = None
+        self._connection: BrokerConnection | None = None
         self._stopping = False
 
     @property
@@ -227,8 +201,8 @@ class Subscriber:
         """Take no more messages. Those already taken are still acknowledged."""
         self._stopping = True
         self.problem = "the MQTT subscriber is stopping"
-        if self._session:
-            self._session.stop_reading()
+        if self._connection:
+            self._connection.stop_reading()
         else:
             self._task.cancel()
 
@@ -240,9 +214,9 @@ class Subscriber:
 
     def publish(self, topic: str, payload: bytes) -> bool:
         """At QoS 0. False if there is no connection."""
-        if self._session:
-            self._session.publish(topic, payload)
-        return self._session is not None
+        if self._connection:
+            self._connection.publish(topic, payload)
+        return self._connection is not None
 
     async def _stay_connected(self) -> None:
         pause_s = FIRST_PAUSE_S
@@ -252,39 +226,39 @@ class Subscriber:
             try:
                 await self._serve_one_connection()
             except* Exception as errors:
-                pause_s = FIRST_PAUSE_S if self._session else min(2 * pause_s, LONGEST_PAUSE_S)
-                cause = "the connection was lost" if self._session else errors.exceptions[0]
+                pause_s = FIRST_PAUSE_S if self._connection else min(2 * pause_s, LONGEST_PAUSE_S)
+                cause = "the connection was lost" if self._connection else errors.exceptions[0]
                 self._report(f"not connected to the broker at {self._broker}: {cause}")
-            self._session, self._broker = None, next(self._nodes)
+            self._connection, self._broker = None, next(self._nodes)
             await asyncio.sleep(pause_s)
 
     async def _serve_one_connection(self) -> None:
         async with AsyncExitStack() as stack:
             try:
-                session = await stack.enter_async_context(self._new_session(ProtocolVersion.V5))
+                connection = await stack.enter_async_context(self._new_connection(ProtocolVersion.V5))
             except MqttError as error:
                 if not _may_lack_mqtt_5(error):
                     raise
-                session = await stack.enter_async_context(self._new_session(ProtocolVersion.V311))
-            self._session = session
+                connection = await stack.enter_async_context(self._new_connection(ProtocolVersion.V311))
+            self._connection = connection
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(session.until_lost())
-                tasks.create_task(self._keep_subscribed(session))
+                tasks.create_task(connection.until_lost())
+                tasks.create_task(self._keep_subscribed(connection))
 
-    def _new_session(self, version: ProtocolVersion) -> BrokerConnection:
+    def _new_connection(self, version: ProtocolVersion) -> BrokerConnection:
         return BrokerConnection(self._inbox, self._broker, self._client_id, version)
 
-    async def _keep_subscribed(self, session: BrokerConnection) -> None:
+    async def _keep_subscribed(self, connection: BrokerConnection) -> None:
         """Subscribe on every connection, since the broker may have forgotten the session."""
         granted: set[str] = set()
         while True:
             self._filters_changed.clear()
             wanted = set(self._filters)
-            refused = await session.subscribe(sorted(wanted - granted))
-            await session.unsubscribe(sorted(granted - wanted))
+            refused = await connection.subscribe(sorted(wanted - granted))
+            await connection.unsubscribe(sorted(granted - wanted))
             granted = wanted - set(refused)
             self._report(f"the broker at {self._broker} refuses QoS 1 on {refused[0]}" if refused else None)
-            with suppress(TimeoutError):  # the broker's access list may be mended meanwhile
+            with suppress(TimeoutError):  # the broker's access list may be corrected meanwhile
                 await asyncio.wait_for(self._filters_changed.wait(), LONGEST_PAUSE_S if refused else None)
 
     def _report(self, problem: str | None) -> None:

@@ -1,4 +1,4 @@
-"""Topic filters, with their wildcards `+` (one level) and `#` (all the rest)."""
+"""Matches topics against filters with the wildcards `+` (one level) and `#` (all the rest)."""
 
 from collections.abc import Iterable
 from typing import Generic, TypeVar
@@ -7,14 +7,14 @@ T = TypeVar("T")
 
 
 class TopicTree(Generic[T]):
-    """Items filed under filters. A look-up costs by the depth of the topic, not by the number of filters."""
+    """Items stored by topic filter. The time of a look-up grows with the topic's depth, not the number of filters."""
 
     __slots__ = ("_branches", "_items")
 
-    def __init__(self, filed: Iterable[tuple[str, T]] = ()) -> None:
+    def __init__(self, items: Iterable[tuple[str, T]] = ()) -> None:
         self._branches: dict[str, TopicTree[T]] = {}
         self._items: list[T] = []
-        for topic_filter, item in filed:
+        for topic_filter, item in items:
             node = self
             for level in topic_filter.split("/"):
                 node = node._branches.setdefault(level, TopicTree())

@@ -1,1 +1,1 @@
-"""Payloads to rows: one small reader for each format, and the decoder that picks among them."""
+"""Reads MQTT payloads. `message` is what a device must send, and `decoder` is where a payload goes in."""

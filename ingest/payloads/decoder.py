@@ -1,4 +1,4 @@
-"""From a message to the rows of each source that listens on its topic. The payload is parsed once."""
+"""Finds the sources that listen on a message's topic, recognises the payload's format, and has each source read it."""
 
 import logging
 import re
@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ingest.mqtt.topics import TopicTree
-from ingest.payloads import json_rows, sparkplug
+from ingest.payloads import sparkplug
+from ingest.payloads.json_formats import read_json
 from ingest.payloads.line_protocol import read_lines
-from ingest.payloads.records import MAX_PAYLOAD_BYTES, Contents, Decoded, excerpt
-from ingest.payloads.source_reader import SourceReader
+from ingest.payloads.message import MAX_PAYLOAD_BYTES
+from ingest.payloads.source_reader import Decoded, SourceReader
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 
 MAX_TOPICS = 250_000
 MAX_STRAY_TOPICS = 1000
-_USUAL_BYTES = 4000
 _JSON_STARTS = (b"{", b"[")
 _PADDING = b" \t\r\n\0"  # firmware in C may send a string's closing zero
 _QUOTED_JSON = re.compile(r'"\[?\{\\"')
@@ -38,9 +38,9 @@ class Decoder:
     def __init__(self, plans: Iterable[Plan]) -> None:
         self.publish: Callable[[str, bytes], bool] = lambda topic, payload: False
         """How to ask a Sparkplug node for a rebirth. False means that the node cannot hear it yet."""
-        self._sparkplug = sparkplug.Sparkplug(lambda topic, payload: self.publish(topic, payload))
+        self._sparkplug = sparkplug.SparkplugReader(lambda topic, payload: self.publish(topic, payload))
         self._heard: dict[str, Heard] = {}
-        self._strays: dict[str, Heard] = {}  # apart, so that they never push a source's topic out
+        self._strays: dict[str, Heard] = {}  # no source listens on these; kept apart so that they evict no others
         self.set_plans(plans)
 
     def set_plans(self, plans: Iterable[Plan]) -> None:
@@ -52,32 +52,49 @@ class Decoder:
         earlier = self.heard()
         self._heard, self._strays = {}, {}
         for each in earlier:
-            again = self._first_heard(each.topic)
+            again = self._add_topic(each.topic)
             again.messages, again.last_ms = each.messages, each.last_ms
 
     def heard(self) -> list[Heard]:
         return [*self._heard.values(), *self._strays.values()]
 
     def decode(self, topic: str, payload: bytes, received_ms: int, retained: bool = False) -> Sequence[Decoded]:
-        """Never raises. A source for which the message holds nothing, good or bad, is left out."""
-        heard = self._heard.get(topic) or self._strays.get(topic) or self._first_heard(topic)
+        """What the message holds for each source, leaving out those for which it holds nothing. Never raises.
+
+        This runs for every message, so it makes few calls.
+        """
+        heard = self._heard.get(topic) or self._strays.get(topic) or self._add_topic(topic)
         heard.messages += 1
         heard.last_ms = received_ms
         try:
-            if len(heard.readers) == 1 and payload[:1] == b"{" and len(payload) < _USUAL_BYTES:
-                usual = heard.readers[0].read_usual(payload, received_ms, retained)
-                if usual:
-                    return (usual,)
-            shares = self._shares(heard, payload, received_ms, retained)
+            if len(payload) > MAX_PAYLOAD_BYTES:
+                raise InputError(
+                    f"the payload has {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}. Send fewer rows."
+                )
+            is_json, contents, unwrapped, found = payload[:1] in _JSON_STARTS, None, None, []
+            if not is_json and topic.startswith(sparkplug.PREFIX):
+                contents = self._sparkplug.read(topic, payload, received_ms) if self._nodes.matching(topic) else None
+                if contents is None:
+                    return []
+            elif not is_json and heard.readers:
+                payload = payload.removeprefix(_BYTE_ORDER_MARK).strip(_PADDING)
+                is_json = payload[:1] in _JSON_STARTS
+                contents = None if is_json else read_lines(_text(payload))
+            for reader in heard.readers:
+                if is_json and reader.unwraps is not unwrapped:  # sources that share a topic share the parsing
+                    contents, unwrapped = read_json(payload.rstrip(_PADDING), reader.unwraps), reader.unwraps
+                decoded = reader.read(contents or reader.bare_value(topic, payload.decode()), received_ms, retained)
+                if decoded:
+                    found.append(decoded)
+            return found
         except InputError as error:
-            shares = [reader.refuse(str(error), retained) for reader in heard.readers]
+            refusal = InputError(str(error), error.code)  # without the traceback, which holds on to the payload
         except Exception:
             log.exception("Could not decode a message on %r", topic)
-            reason = "windwatch failed on this message, and its log has the details"
-            shares = [reader.refuse(reason, retained) for reader in heard.readers]
-        return [share for share in shares if share.rows or share.refusal]
+            refusal = InputError("windwatch failed on this message, and its log has the details")
+        return [reader.refuse(refusal, retained) for reader in heard.readers]
 
-    def _first_heard(self, topic: str) -> Heard:
+    def _add_topic(self, topic: str) -> Heard:
         heard = Heard(topic, self._readers.matching(topic))
         known, limit = (self._heard, MAX_TOPICS) if heard.readers else (self._strays, MAX_STRAY_TOPICS)
         if len(known) >= limit:
@@ -85,36 +102,12 @@ class Decoder:
         known[topic] = heard
         return heard
 
-    def _shares(self, heard: Heard, payload: bytes, received_ms: int, retained: bool) -> list[Decoded]:
-        if len(payload) > MAX_PAYLOAD_BYTES:
-            raise InputError(
-                f"the payload has {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}. Send fewer rows."
-            )
-        if payload[:1] not in _JSON_STARTS and heard.topic.startswith(sparkplug.PREFIX):
-            contents = (
-                self._sparkplug.read(heard.topic, payload, received_ms) if self._nodes.matching(heard.topic) else None
-            )
-            return [reader.read(contents, received_ms, retained) for reader in heard.readers] if contents else []
-        if not heard.readers:
-            return []
-        payload = payload.removeprefix(_BYTE_ORDER_MARK).strip(_PADDING)
-        if payload[:1] not in _JSON_STARTS:
-            return _text_shares(heard, payload, received_ms, retained)
-        document = json_rows.parse(payload)
-        unwrapped = json_rows.unwrap(document)
-        return [
-            reader.read(
-                json_rows.plain_rows(document) if reader.source.format == "json" else unwrapped, received_ms, retained
-            )
-            for reader in heard.readers
-        ]
-
 
 def _for_sparkplug(widen: Callable[[str], str], topic: str) -> str:
     return widen(topic) if topic.startswith(sparkplug.PREFIX) else topic
 
 
-def _text_shares(heard: Heard, payload: bytes, received_ms: int, retained: bool) -> list[Decoded]:
+def _text(payload: bytes) -> str:
     if not payload:
         raise InputError("the payload is empty")
     try:
@@ -123,13 +116,4 @@ def _text_shares(heard: Heard, payload: bytes, received_ms: int, retained: bool)
         raise InputError("the payload is not text in UTF-8") from None
     if _QUOTED_JSON.match(text):
         raise InputError("the payload is JSON inside a JSON string, so it was encoded twice. Encode it once.")
-    lines: Contents | None = read_lines(text) if "=" in text else None
-    unknown = (
-        f"{excerpt(payload)} is neither JSON rows nor line protocol. For one bare value on each topic, "
-        'set the source\'s format to "value".'
-    )
-    shares = []
-    for reader in heard.readers:
-        contents = lines or reader.bare_value(heard.topic, text)
-        shares.append(reader.read(contents, received_ms, retained) if contents else reader.refuse(unknown, retained))
-    return shares
+    return text

@@ -1,9 +1,9 @@
-"""InfluxDB line protocol, Telegraf's default: `measurement,tag=text field=1.5,other=2i 1773483600000000000`."""
+"""Parses InfluxDB line protocol, Telegraf's default: `measurement,tag=text field=1.5,other=2i 1773483600000000000`."""
 
 import math
 import re
 
-from ingest.payloads.records import Contents, Record, Stamp, check_row_count, check_value_count
+from ingest.payloads.message import MAX_VALUES_IN_A_ROW, ON_ARRIVAL, Contents, check_row_count, too_many_values
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
 
@@ -17,33 +17,37 @@ _LINE = re.compile(
 )
 _INTEGER = re.compile(r"-?\d{1,20}[iu]")
 _FLOAT = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf)", re.IGNORECASE)
-_TRUTHS = {"t": True, "true": True, "f": False, "false": False}
+_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 
 
 def read_lines(text: str) -> Contents | None:
     """None if no line is line protocol. A bad line among good ones is reported, and the good ones are kept."""
+    if "=" not in text:
+        return None
     lines = text.rstrip().split("\n")
     check_row_count(lines)
-    records: list[Record] = []
-    problem = None
+    rows, stamps, first_error = [], [], None
     for number, line in enumerate(map(str.strip, lines), 1):
         if line and not line.startswith("#"):
             try:
-                records.append(_record(line))
+                stamp, fields = _read_line(line)
+                stamps.append(stamp)
+                rows.append(fields)
             except InputError as error:
-                problem = problem or f"line {number}: {error}"
-    return Contents(records, problem=problem) if records else None
+                first_error = first_error or InputError(f"line {number}: {error}")
+    return Contents(rows, stamps, error=first_error) if rows else None
 
 
-def _record(line: str) -> Record:
-    check_value_count(line.count("="))
+def _read_line(line: str) -> tuple[object, dict[str, Value]]:
+    if line.count("=") > MAX_VALUES_IN_A_ROW:
+        raise too_many_values()
     match = _LINE.fullmatch(line)
     if not match:
         raise InputError(f"{line[:60]!r} is not line protocol")
     fields: dict[str, Value] = {"name": _unescaped(match["name"])}
     fields |= {_unescaped(name): _unescaped(text) for name, text in _TAG.findall(match["tags"])}
     fields |= {_unescaped(name): _value(text) for name, text in _PAIR.findall(match["fields"])}
-    return int(match["stamp"]) if match["stamp"] else Stamp.ON_ARRIVAL, fields
+    return int(match["stamp"]) if match["stamp"] else ON_ARRIVAL, fields
 
 
 def _unescaped(name: str) -> str:
@@ -55,8 +59,8 @@ def _value(text: str) -> Value:
         return re.sub(r'\\(["\\])', r"\1", text[1:-1])
     if _INTEGER.fullmatch(text):
         return int(text[:-1]) if len(text) < 19 else float(text[:-1])
-    if text.lower() in _TRUTHS:
-        return _TRUTHS[text.lower()]
+    if text.lower() in _BOOLEANS:
+        return _BOOLEANS[text.lower()]
     return read_number(text)
 
 

@@ -1,18 +1,27 @@
-"""A message's records as the rows of one source: stamped by its rules, and filtered by its `where`."""
+"""Turns a parsed message into the rows of one source: validated, filtered by its `where`, and given their times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
-import orjson
+from pydantic import ValidationError
 
 from ingest.cells.names import is_foreign
 from ingest.cells.stamps import EXAMPLE, read_stamp
 from ingest.mqtt.topics import has_wildcard
-from ingest.payloads.json_rows import flat_fields, validate_flat
 from ingest.payloads.line_protocol import read_number
-from ingest.payloads.records import MAX_FIELDS, MAX_NAME_LENGTH, Contents, Decoded, Stamp
+from ingest.payloads.message import (
+    MAX_NAME_LENGTH,
+    MAX_VALUES_IN_A_ROW,
+    ON_ARRIVAL,
+    TIME_FIELDS,
+    Contents,
+    row_validator,
+    too_many_values,
+    validate_nested,
+)
 from stream_calc.channels import split_statistic
-from stream_calc.errors import InputError
+from stream_calc.errors import ErrorCode, InputError
 from stream_calc.plan import Plan
 from stream_calc.plan.sources import Source
 from stream_calc.plan.table import zone_of
@@ -22,9 +31,23 @@ from stream_calc.units import Conversion, conversion
 
 STAMPED_ON_ARRIVAL = "stamped_on_arrival"
 """The field that labels a row whose time is ours, not the device's."""
-_USUAL_TIME_FIELDS = ("time", "timestamp", "ts", "datetime")
+MAX_FIELDS = 1000
+"""How many different field names are kept for a source, beside those that its plan uses."""
 _MAX_UNIT_LENGTH = 20
+_new_tuple = tuple.__new__  # builds a NamedTuple in half the time of its own constructor
 _WORDS: dict[str, Value] = {"true": True, "on": True, "false": False, "off": False, "null": None}
+
+
+class Decoded(NamedTuple):
+    """What one message holds for one source."""
+
+    turbine: str
+    source: str
+    rows: Sequence[Row]
+    refusal: InputError | None = None
+    """Why the message, or some of its rows, could not be read. Rows that could be read are still in `rows`."""
+    retained: bool = False
+    """The broker kept this from earlier, so it is no sign that the device is alive."""
 
 
 class SourceReader:
@@ -33,7 +56,9 @@ class SourceReader:
         self.turbine, self.name = plan.turbine.id, source.name
         self._time_column, self._date_order, self._where = source.time_column, source.date_order, source.where
         self._zone = zone_of(source.time_zone or "UTC")
-        self._names: set[str] = set()  # of the fields met so far
+        self.unwraps = source.format != "json"
+        self._validate_row, self._validate_readings = row_validator(source.time_column), row_validator(None)
+        self._known_fields: set[str] = set()
 
     @cached_property
     def columns(self) -> frozenset[str]:
@@ -42,76 +67,77 @@ class SourceReader:
         codes = [self.source.status_codes.column] if self.source.status_codes else []
         return frozenset([*mapped, *codes, *self._where])
 
-    def refuse(self, reason: str, retained: bool) -> Decoded:
-        return Decoded(self.turbine, self.name, (), reason, retained)
+    def refuse(self, error: InputError, retained: bool) -> Decoded:
+        return Decoded(self.turbine, self.name, (), error, retained)
 
-    def read_usual(self, payload: bytes, received_ms: int, retained: bool) -> Decoded | None:
-        """A short cut for one sound, flat JSON row with known names. It gives what `read` would, or else None."""
-        try:
-            fields = orjson.loads(payload)
-            stamp = fields.pop(self._time_column)
-            if self._where or not fields or not self._names.issuperset(fields):
-                return None
-            validate_flat(fields)
-            time_ms = read_stamp(stamp, self._zone, self._date_order, received_ms)
-        except (KeyError, ValueError):
-            return None
-        if time_ms > received_ms + DAY_MS:
-            return None
-        return Decoded(self.turbine, self.name, [Row(time_ms, fields)], None, retained)
-
-    def read(self, contents: Contents, received_ms: int, retained: bool) -> Decoded:
-        rows, refusal = [], contents.problem
-        renamed = self._named_by_unit(contents.units) if contents.units else None
-        for number, (stamp, raw) in enumerate(contents.records, 1):
+    def read(self, contents: Contents, received_ms: int, retained: bool) -> Decoded | None:
+        """The good rows, and the first error among the bad ones. None if all rows are for other sources."""
+        rows, refusal, stamps, index = [], contents.error, contents.stamps, -1
+        validate = self._validate_row if stamps is None else self._validate_readings
+        renamed = self._names_with_units(contents.units) if contents.units else None
+        for sent in contents.rows:
+            index += 1
             try:
-                fields = flat_fields(raw).copy()  # other sources read the same record
-                if self._where and not self._is_ours(fields):
+                if isinstance(sent, dict) and len(sent) > MAX_VALUES_IN_A_ROW:
+                    raise too_many_values()
+                try:
+                    row = validate(sent)
+                except ValidationError:  # it may be nested; testing for that first would slow every flat row
+                    row = validate_nested(sent, self._time_column if stamps is None else None)
+                fields = row.__pydantic_extra__
+                if self._where and not self._matches_where(fields):
                     continue
-                if stamp is Stamp.ON_ARRIVAL:
-                    self._check_arrival_can_stamp(retained)
+                stamp = row.time if stamps is None else stamps[index]
+                if stamp is ON_ARRIVAL:
+                    self._check_may_use_arrival_time(retained)
                     stamp, fields[STAMPED_ON_ARRIVAL] = received_ms, True
-                elif stamp is Stamp.IN_A_FIELD:
-                    stamp = fields.pop(self._time_column if self._time_column in fields else self._time_field(fields))
+                elif stamp is None and stamps is None and sent.get(self._time_column, "") is not None:
+                    stamp = fields.pop(self._find_time_field(fields))  # the field is absent, rather than null
                 time_ms = read_stamp(stamp, self._zone, self._date_order, received_ms)
                 if time_ms > received_ms + DAY_MS:
-                    raise InputError(f"{to_iso(time_ms)} is over a day ahead. Check the logger's clock.")
+                    raise InputError(
+                        f"{to_iso(time_ms)} is over a day ahead. Check the logger's clock.", ErrorCode.CLOCK_AHEAD
+                    )
                 if renamed:
                     fields = {renamed.get(name, name): value for name, value in fields.items()}
-                if not self._names.issuperset(fields):
-                    refusal = self._drop_excess(fields) or refusal
+                if not self._known_fields.issuperset(fields):
+                    refusal = self._drop_excess_fields(fields) or refusal
                 if not fields:
                     raise InputError("the row has a time but no values")
-                rows.append(Row(time_ms, fields))
+                rows.append(_new_tuple(Row, (time_ms, fields)))
             except InputError as error:
-                refusal = refusal or (f"row {number}: {error}" if len(contents.records) > 1 else str(error))
-        return Decoded(self.turbine, self.name, rows, refusal, retained)
+                place = f"row {index + 1}: " if len(contents.rows) > 1 else ""
+                refusal = refusal or InputError(f"{place}{error}", error.code)
+        return _new_tuple(Decoded, (self.turbine, self.name, rows, refusal, retained)) if rows or refusal else None
 
-    def bare_value(self, topic: str, text: str) -> Contents | None:
-        """The payload as one field, named by the end of its topic. None where it is more likely a mistake."""
+    def bare_value(self, topic: str, text: str) -> Contents:
+        """The payload as one field, named by the end of its topic. It is refused where it is more likely a mistake."""
         levels = topic.split("/")
         names = [*("/".join(levels[start:]) for start in range(len(levels))), "value"]
         name = next((each for each in names if each in self.columns), None)
         declared = self.source.format == "value"
         if name is None and not declared and not has_wildcard(self.plan.topic(self.source)):
-            return None
+            return _unknown_format(text)
         value: Value
         try:
             value = _WORDS[text.lower()] if text.lower() in _WORDS else read_number(text.strip('"'))
         except InputError as error:
             if not (declared or (self.source.status_codes and name == self.source.status_codes.column)):
-                return Contents([], problem=f"{error}. Send {name} like 8.21, with no unit.") if name else None
+                if name is None:
+                    return _unknown_format(text)
+                return Contents([], error=InputError(f"{error}. Send {name} like 8.21, with no unit."))
             value = text.strip('"')
-        return Contents([(Stamp.ON_ARRIVAL, {name or levels[-1]: value})])
+        return Contents([{name or levels[-1]: value}], [ON_ARRIVAL])
 
-    def _check_arrival_can_stamp(self, retained: bool) -> None:
+    def _check_may_use_arrival_time(self, retained: bool) -> None:
         if retained:
             raise InputError("the value has no time, and the broker had kept it from earlier. Send a time with it.")
         if self.source.kind == "segments":
             raise InputError("a segment record needs a time of its own. Send it as a JSON row.")
 
-    def _time_field(self, fields: Mapping[str, Value]) -> str:
-        wanted = _USUAL_TIME_FIELDS if self._time_column == "time" else (self._time_column.lower(),)
+    def _find_time_field(self, fields: Mapping[str, Value]) -> str:
+        """For a row that has no field named exactly as the source's `time_column`."""
+        wanted = TIME_FIELDS if self._time_column == "time" else (self._time_column.lower(),)
         found = [name for name in fields if name.lower() in wanted]
         if len(found) > 1:
             raise InputError(
@@ -129,38 +155,39 @@ class SourceReader:
             )
         return found[0]
 
-    def _is_ours(self, fields: Mapping[str, Value]) -> bool:
+    def _matches_where(self, fields: Mapping[str, Value]) -> bool:
         for name in self._where:
             if name not in fields:
                 raise InputError(f'the row has no field "{name}", which the source\'s `where` needs')
-        return all(_reads_as(fields[name], text) for name, text in self._where.items())
+        return all(_equals_text(fields[name], text) for name, text in self._where.items())
 
-    def _drop_excess(self, fields: dict[str, Value]) -> str | None:
-        """Storage keeps a column for each name, so a sender that keeps inventing names must not be followed."""
+    def _drop_excess_fields(self, fields: dict[str, Value]) -> InputError | None:
+        """Storage keeps a column for each name, so the names that a source may send are limited."""
         refusal = None
-        for name in [each for each in fields if each not in self._names]:
-            if (len(self._names) < MAX_FIELDS and len(name) <= MAX_NAME_LENGTH) or name in self.columns:
-                self._names.add(name)
+        for name in [each for each in fields if each not in self._known_fields]:
+            if (len(self._known_fields) < MAX_FIELDS and len(name) <= MAX_NAME_LENGTH) or name in self.columns:
+                self._known_fields.add(name)
             else:
                 del fields[name]
-                refusal = refusal or (
+                refusal = refusal or InputError(
                     f"the field {name[:60]!r} was left out: a source may send {MAX_FIELDS} different fields, "
                     f"with names of up to {MAX_NAME_LENGTH} characters"
                 )
         return refusal
 
-    def _named_by_unit(self, units: Mapping[str, str]) -> dict[str, str]:
+    def _names_with_units(self, units: Mapping[str, str]) -> dict[str, str]:
         """As in a file, a field in a unit that needs converting is named `field [unit]`, unless the plan scales it."""
         return {
             name: f"{name} [{unit}]"
             for name, unit in units.items()
             if len(unit) <= _MAX_UNIT_LENGTH
-            and (name not in self.columns or name in self._units_taken_on_trust)
-            and _needs_converting(unit, self._units_taken_on_trust.get(name))
+            and (name not in self.columns or name in self._assumed_units)
+            and _needs_converting(unit, self._assumed_units.get(name))
         }
 
     @cached_property
-    def _units_taken_on_trust(self) -> dict[str, str]:
+    def _assumed_units(self) -> dict[str, str]:
+        """For each field that the plan neither scales nor gives a unit, the unit of its channel."""
         channels = self.plan.known_channels
         return {
             each.column: channels[split_statistic(name)[0]].unit
@@ -169,13 +196,18 @@ class SourceReader:
         }
 
 
+def _unknown_format(text: str) -> Contents:
+    advice = 'For one bare value on each topic, set the source\'s format to "value".'
+    return Contents([], error=InputError(f"{text[:60]!r} is neither JSON rows nor line protocol. {advice}"))
+
+
 @lru_cache(maxsize=1024)
 def _needs_converting(unit: str, to: str | None) -> bool:
     """`to` is None for a field that no channel reads yet: a later plan must still find its unit."""
     return is_foreign(unit) if to is None else conversion(unit, to) not in (None, Conversion())
 
 
-def _reads_as(value: Value, text: str) -> bool:
+def _equals_text(value: Value, text: str) -> bool:
     if isinstance(value, bool):
         return text.lower() in (str(value).lower(), str(int(value)))
     if isinstance(value, str) or value is None:

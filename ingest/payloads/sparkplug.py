@@ -1,6 +1,7 @@
-"""Sparkplug B. A birth names a node's or a device's metrics; later messages may give only their aliases.
+"""Parses Sparkplug B, and remembers what each edge node has declared.
 
-It is declared here, not compiled, so that it does not tie us to one version of protobuf.
+A birth message names the metrics of a node or a device. Later messages may give only their aliases, so a node whose
+birth we missed is asked to send it again (a rebirth).
 """
 
 import math
@@ -14,11 +15,12 @@ from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
 from google.protobuf.message import DecodeError
 
-from ingest.payloads.records import MAX_NAME_LENGTH, Contents, check_row_count
+from ingest.payloads.message import MAX_NAME_LENGTH, Contents, check_row_count
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
 
-# Each message's fields as (number, name, type). A type in brackets is repeated.
+# The protobuf schema is declared here, since compiled code would tie us to one version of protobuf.
+# Each message's fields are (number, name, type). A type in brackets is repeated.
 _MESSAGES = {
     "Payload": [(1, "timestamp", "uint64"), (2, "metrics", "[Metric]"), (3, "seq", "uint64")],
     "Metric": [
@@ -64,13 +66,14 @@ Payload = _payload_class()
 
 PREFIX = "spBv1.0/"
 REBIRTH_PAUSE_MS = 5000
-UNHEARD_PAUSE_MS = 500  # a node that has just reconnected may send its backlog before it subscribes
+UNHEARD_PAUSE_MS = 500
+"""After an undelivered request: a node that has just reconnected may send its backlog before it subscribes."""
 LONG_SILENCE_MS = 10_000
 _MAX_NODES, _MAX_DEVICES = 50_000, 10_000
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # Int8 to Int64 travel as unsigned two's complement
 _BOOLEAN = 11
 _GOOD_QUALITY = 192
-_HOUSEKEEPING = ("bdSeq", "Node Control/", "Device Control/")
+_CONTROL_METRICS = ("bdSeq", "Node Control/", "Device Control/")
 
 
 def source_filter(topic: str) -> str:
@@ -87,7 +90,7 @@ def node_filter(topic: str) -> str:
     )
 
 
-class _Born(NamedTuple):
+class _MetricDefinition(NamedTuple):
     name: str
     datatype: int
     unit: str | None
@@ -95,15 +98,17 @@ class _Born(NamedTuple):
 
 @dataclass(slots=True)
 class _Node:
-    metrics: dict[str, dict[int | bytes, _Born]] = field(default_factory=dict)
+    metrics: dict[str, dict[int | bytes, _MetricDefinition]] = field(default_factory=dict)
     """By device ("" for the node itself), then by both alias and name."""
-    birth_number: int | None = None
+    birth_number: int | None = None  # bdSeq, which pairs a death with its birth
     last_seq: int | None = None
     heard_ms: int = 0
     ask_again_ms: int = 0
 
 
-class Sparkplug:
+class SparkplugReader:
+    """`publish` sends a rebirth request, and returns False if the node cannot receive it yet."""
+
     def __init__(self, publish: Callable[[str, bytes], bool]) -> None:
         self._publish = publish
         self._nodes: defaultdict[tuple[str, str], _Node] = defaultdict(_Node)
@@ -124,20 +129,20 @@ class Sparkplug:
             if _birth_number(message) == node.birth_number:  # or else it is the will of an earlier connection
                 node.metrics.clear()
             return None
-        in_sequence = _follow(node, message, kind, received_ms)
+        in_sequence = _track_sequence(node, message, kind, received_ms)
         if kind.endswith("BIRTH"):
             if len(node.metrics) >= _MAX_DEVICES:
                 node.metrics.clear()
-            node.metrics[device] = _declared(message)
+            node.metrics[device] = _definitions(message)
         contents = _contents(message, node.metrics.get(device, {}))
-        if (contents.problem or not in_sequence) and received_ms >= node.ask_again_ms:
+        if (contents.error or not in_sequence) and received_ms >= node.ask_again_ms:
             is_sent = self._publish(f"{PREFIX}{group}/NCMD/{node_id}", _rebirth_request(received_ms))
             node.ask_again_ms = received_ms + (REBIRTH_PAUSE_MS if is_sent else UNHEARD_PAUSE_MS)
-        return contents if contents.records or contents.problem else None
+        return contents if contents.rows or contents.error else None
 
 
-def _follow(node: _Node, message: Any, kind: str, received_ms: int) -> bool:
-    """Whether no message of this node has been missed since the last one."""
+def _track_sequence(node: _Node, message: Any, kind: str, received_ms: int) -> bool:
+    """Record the message's sequence number. False if a message of this node was missed."""
     in_sequence = kind == "NBIRTH" or node.last_seq is None or (message.seq - node.last_seq) % 256 <= 1
     if kind == "NBIRTH":
         node.metrics.clear()
@@ -152,47 +157,47 @@ def _birth_number(message: Any) -> int | None:
     return next((each.long_value or each.int_value for each in message.metrics if each.name == b"bdSeq"), None)
 
 
-def _declared(parent: Any, prefix: bytes = b"") -> dict[int | bytes, _Born]:
-    metrics: dict[int | bytes, _Born] = {}
+def _definitions(parent: Any, prefix: bytes = b"") -> dict[int | bytes, _MetricDefinition]:
+    metrics: dict[int | bytes, _MetricDefinition] = {}
     for metric in parent.metrics:
         if metric.name:
             name, unit = prefix + metric.name, _property(metric, b"engUnit")
-            metrics[name] = _Born(_text(name), metric.datatype, unit and _text(unit.string_value))
+            metrics[name] = _MetricDefinition(_text(name), metric.datatype, unit and _text(unit.string_value))
             if metric.HasField("alias"):
                 metrics[metric.alias] = metrics[name]
             if metric.HasField("template_value"):
-                metrics |= _declared(metric.template_value, name[:MAX_NAME_LENGTH] + b"/")
+                metrics |= _definitions(metric.template_value, name[:MAX_NAME_LENGTH] + b"/")
     return metrics
 
 
-def _contents(message: Any, metrics: dict[int | bytes, _Born]) -> Contents:
+def _contents(message: Any, metrics: dict[int | bytes, _MetricDefinition]) -> Contents:
     rows: defaultdict[int, dict[str, Value]] = defaultdict(dict)
     units: dict[str, str] = {}
-    problem = None
-    for born, metric, stamp in _readings(message, metrics, b"", message.timestamp):
-        if born is None:
+    error = None
+    for definition, metric, stamp in _readings(message, metrics, b"", message.timestamp):
+        if definition is None:
             which = repr(_text(metric.name)[:60]) if metric.name else f"alias {metric.alias}"
-            problem = f"no birth has described the metric with {which}. The edge node is asked for a rebirth."
-        elif not born.name.startswith(_HOUSEKEEPING):
-            rows[stamp][born.name] = _value(metric, born.datatype)
-            if born.unit:
-                units[born.name] = born.unit
+            error = InputError(f"no birth has described the metric with {which}. The edge node is asked for a rebirth.")
+        elif not definition.name.startswith(_CONTROL_METRICS):
+            rows[stamp][definition.name] = _value(metric, definition.datatype)
+            if definition.unit:
+                units[definition.name] = definition.unit
     check_row_count(rows)
-    return Contents(list(rows.items()), units, problem)
+    return Contents(list(rows.values()), list(rows), units, error)
 
 
 def _readings(
-    parent: Any, metrics: dict[int | bytes, _Born], prefix: bytes, stamp: int
-) -> Iterator[tuple[_Born | None, Any, int]]:
-    """Each metric with what its birth said, and its stamp. A template's members are named `instance/member`."""
+    parent: Any, metrics: dict[int | bytes, _MetricDefinition], prefix: bytes, stamp: int
+) -> Iterator[tuple[_MetricDefinition | None, Any, int]]:
+    """Each metric with its definition, and its stamp. A template's members are named `instance/member`."""
     for metric in parent.metrics:
-        born = metrics.get(prefix + metric.name if metric.name else metric.alias)
-        if born is None and metric.name and (metric.datatype or not _is_integer(metric)):
-            born = _Born(_text(prefix + metric.name), metric.datatype, None)
-        if born is None or not metric.HasField("template_value"):
-            yield born, metric, metric.timestamp or stamp
+        definition = metrics.get(prefix + metric.name if metric.name else metric.alias)
+        if definition is None and metric.name and (metric.datatype or not _is_integer(metric)):
+            definition = _MetricDefinition(_text(prefix + metric.name), metric.datatype, None)
+        if definition is None or not metric.HasField("template_value"):
+            yield definition, metric, metric.timestamp or stamp
         elif not metric.template_value.is_definition:
-            instance = born.name.encode()[:MAX_NAME_LENGTH] + b"/"
+            instance = definition.name.encode()[:MAX_NAME_LENGTH] + b"/"
             yield from _readings(metric.template_value, metrics, instance, metric.timestamp or stamp)
 
 

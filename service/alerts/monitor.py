@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
 
-from ingest.payloads.records import Decoded
+from ingest.payloads.source_reader import Decoded
 from service.storage.alerts import open_alert, open_live_faults, read_last_heard, resolve_alert, write_last_heard
 from service.storage.database import storable
 from stream_calc.alerts.live.devices import Clock, Hearing, check_calibrations, open_silence, silence_limit_ms
 from stream_calc.alerts.live.sensors import Stalls
 from stream_calc.alerts.model import Fault, Faults, Finding, Recovery
+from stream_calc.errors import ErrorCode, InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Row
 from stream_calc.times import DAY_MS, MINUTE_MS
@@ -23,8 +24,6 @@ than real time and with no pause this long.
 """
 _CURRENT_MS = DAY_MS
 """A source that has sent only rows older than this is replaying history, and raises no silence alert when it stops."""
-_TOO_FAR_AHEAD = "is over a day ahead"
-"""The decoder's words for a row that it refuses for its stamp."""
 
 _WALL_CLOCK_KINDS = ("silence", "clock")
 
@@ -48,10 +47,10 @@ class SourceMonitor:
         self._ahead_of_real_time_ms, self._old_row_ms = 0.0, 0
         """How much old data has come faster than real time, and when the last of it came."""
 
-    def take(self, rows: Sequence[Row], refusal: str | None, received_ms: int) -> None:
-        self._refusal = refusal
-        if refusal and received_ms < self.end_ms and _TOO_FAR_AHEAD in refusal:
-            self._clock.runs_ahead(f"a row was refused, as it {_TOO_FAR_AHEAD}", received_ms)
+    def take(self, rows: Sequence[Row], refusal: InputError | None, received_ms: int) -> None:
+        self._refusal = str(refusal) if refusal else None
+        if refusal and received_ms < self.end_ms and refusal.code is ErrorCode.CLOCK_AHEAD:
+            self._clock.runs_ahead("a row was refused, as it is over a day ahead", received_ms)
         if not rows:
             return
         stamp_ms = rows[0][0] if len(rows) == 1 else max(row[0] for row in rows)

@@ -18,7 +18,7 @@ from service.intake.uploads import INTERRUPTED, receive, store_upload, upload_sl
 from service.state import Service
 from service.storage.gaps_and_conflicts import conflicts_in, gaps_in
 from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import, withdraw_import
-from stream_calc.errors import InputError
+from stream_calc.errors import ErrorCode, InputError
 from stream_calc.times import MINUTE_MS, to_datetime
 
 router = APIRouter(prefix="/turbines/{id}", tags=["back-fill"])
@@ -93,7 +93,7 @@ async def upload_a_file(
     try:
         source_name = turbine.plan.source(source).name
     except InputError as error:
-        raise Problem(422, f"source: {error}") from None
+        raise InputError(f"source: {error}", ErrorCode.UNKNOWN_SOURCE) from None
     with ExitStack() as held:
         held.enter_context(upload_slot())
         staged = held.enter_context(StagedRows(source_name))

@@ -1,12 +1,14 @@
 """The route for commissioning a logger: the topics heard, how each field is read, and the messages refused."""
 
 from datetime import datetime
+from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from ingest.payloads.decoder import Heard
+from ingest.payloads.message import message_schema
 from ingest.setup.commissioning import SourceHeard, describe
 from service.api.dependencies import ServiceDep, TurbineDep
 from service.storage.counts import KEPT_PAYLOAD_BYTES, REFUSALS_KEPT, newest_ms, newest_refusals
@@ -42,6 +44,12 @@ class Commissioning(BaseModel):
     sources: list[SourceHeard]
     topics: list[TopicHeard] = Field(description="Heard by this process since it started: the turbine's, then strays.")
     refused: list[RefusedMessage] = Field(description=f"The newest {REFUSALS_KEPT}, newest first.")
+
+
+@router.get("/message-schema")
+def get_message_schema() -> dict[str, Any]:
+    """The JSON Schema of the messages that a device sends."""
+    return message_schema()
 
 
 @router.get("/turbines/{id}/commissioning")

@@ -54,7 +54,7 @@ async def _answer(request: Request, error: Exception) -> Response:
         case RequestValidationError():
             return problem_response(422, "; ".join(map(_describe, error.errors()[:10])))
         case InputError():
-            return problem_response(422, str(error))
+            return problem_response(422, str(error), code=error.code)
         case OperationalError() | InterfaceError() | PoolTimeout():
             log.warning("The database did not answer a request: %s", getattr(error, "orig", error))
             return problem_response(503, "The database does not answer. Try again shortly.", {"Retry-After": "5"})

@@ -21,7 +21,7 @@ from ingest.plans import load_plan
 from ingest.replay import encoded_rows, topic_for
 from ingest.replay import replay as publish_rows
 from service.cli.data_files import note, source_option
-from stream_calc.errors import CallError, InputError
+from stream_calc.errors import CallError, ErrorCode, InputError
 
 _CHUNK_BYTES = 2**20
 _POLL_S = 0.25
@@ -138,7 +138,7 @@ def _import_from(response: httpx.Response) -> dict[str, Any]:
     kind = response.headers.get("content-type", "")
     if kind.startswith("application/problem+json"):
         detail = response.json()["detail"].rstrip(".")
-        if detail.startswith("source: "):
+        if response.json().get("code") == ErrorCode.UNKNOWN_SOURCE:
             raise CallError(f"--{detail}.")
         raise InputError(f"{detail}.{_ADVICE.get(response.status_code, '')}")
     if not response.is_success or not kind.startswith("application/json"):

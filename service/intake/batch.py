@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from ingest.payloads.records import Decoded
+from ingest.payloads.source_reader import Decoded
 from service.storage.counts import Refusal
 
 Messages: TypeAlias = Iterable[tuple[int, Decoded]]

@@ -13,7 +13,7 @@ from math import nan
 
 import numpy as np
 
-from ingest.payloads.records import Decoded
+from ingest.payloads.source_reader import Decoded
 from service.intake.batch import Messages
 from service.storage.blocks import MESSAGES, Arrivals, joined
 from stream_calc.plan import Plan

@@ -13,7 +13,7 @@ from contextlib import ExitStack, suppress
 from typing import Self, TypeVar, TypeVarTuple
 
 from ingest.payloads.decoder import Decoder
-from ingest.payloads.records import Decoded
+from ingest.payloads.source_reader import Decoded
 from service.clock import now_ms
 from service.intake.batch import Batch, CommitDelay
 from service.intake.writer import Writer, pack_abandoned_journals, writer_for
@@ -90,7 +90,7 @@ class Intake:
             batch.received_ms.append(received_ms)
             if each.refusal:
                 kept = bytes(payload[:KEPT_PAYLOAD_BYTES])
-                batch.refusals[each.turbine].append(Refusal(each.source, received_ms, topic, kept, each.refusal))
+                batch.refusals[each.turbine].append(Refusal(each.source, received_ms, topic, kept, str(each.refusal)))
 
     def after_commit(self, acknowledge: Callable[[], None]) -> None:
         self._gathering.acknowledgements.append(acknowledge)

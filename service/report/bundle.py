@@ -97,10 +97,11 @@ def recompute(
 ) -> Analysis:
     def readings() -> Iterator[Rows]:
         for file in files:
+            text = read(file.path).decode(errors="replace")
             try:
-                yield from_csv(read(file.path).decode(errors="replace"), file.source)
+                yield from_csv(text, file.source)
             except InputError as error:
-                raise InputError(f"{file.path}: {str(error).removeprefix(f'{file.path}: ')}") from None
+                raise InputError(f"{file.path}: {error}") from None
 
     with TemporaryFile() as scratch:
         return analyse(plan, readings, logbook, as_of_ms, scratch)

@@ -31,7 +31,7 @@ class Hearing:
         shares = self.decoder.decode(topic, payload, received_ms, retained)
         assert len(shares) <= 1
         rows = [(row.time_ms - T0_MS, row.fields) for share in shares for row in share.rows]
-        return rows, shares[0].refusal if shares else None
+        return rows, str(shares[0].refusal) if shares and shares[0].refusal else None
 
     def rows(self, *arguments, **options):
         rows, refusal = self.read(*arguments, **options)

@@ -160,9 +160,9 @@ def test_a_subscription_is_granted_and_gets_only_the_services_own_messages():
     wire = Wire(CONNECT_4)
     assert wire.send(b"\x82\x08\x00\x01\x00\x03a/#\x01") == b"\x90\x03\x00\x01\x01"
     assert wire.send(publish(qos=0, topic=b"a/b")) + wire.commit() == b""
-    wire.connection.offer("other", b"no")
-    wire.connection.offer("a/b", b"yes")
+    wire.connection.send_if_subscribed("other", b"no")
+    wire.connection.send_if_subscribed("a/b", b"yes")
     assert wire.written == b"\x30\x08\x00\x03a/byes"
     assert wire.send(b"\xa2\x07\x00\x02\x00\x03a/#") == b"\xb0\x02\x00\x02"
-    wire.connection.offer("a/b", b"no")
+    wire.connection.send_if_subscribed("a/b", b"no")
     assert wire.written == b"\xb0\x02\x00\x02"

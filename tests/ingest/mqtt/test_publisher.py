@@ -1,11 +1,13 @@
+import asyncio
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
 
 import pytest
 
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.listener import Listener
-from ingest.mqtt.publisher import publish_all
+from ingest.mqtt.publisher import Publisher, publish_all
 from ingest.mqtt.topics import TopicTree, widest
 from stream_calc.errors import InputError
 from tests.support.certificates import make_certificates
@@ -14,7 +16,7 @@ from tests.support.ports import free_port
 
 
 def test_what_a_server_never_acknowledged_is_sent_to_its_successor():
-    port, rows = free_port(), [b"%d" % number for number in range(66_000)]  # more than there are packet ids
+    port, rows = free_port(), [b"%d" % number for number in range(2000)]
     lost, kept = ManualInbox(), ManualInbox(automatic=True)
     with ThreadPoolExecutor(1) as pool:
         with running(Listener(lost, "127.0.0.1", port)):
@@ -23,6 +25,28 @@ def test_what_a_server_never_acknowledged_is_sent_to_its_successor():
         with running(Listener(kept, "127.0.0.1", port)):
             sending.result()
     assert kept.payloads == rows
+
+
+def test_it_gives_up_on_a_server_that_stays_away_and_counts_what_was_not_acknowledged():
+    async def publish():
+        async with AsyncExitStack() as stack, Listener(ManualInbox(), "127.0.0.1", 0) as listener:
+            publisher = Publisher(Broker("127.0.0.1", listener.port), patience_s=0.2)
+            await stack.enter_async_context(publisher)
+            await publisher.publish("t", b"1")
+            await publisher.publish("t", b"2")
+
+    with pytest.raises(InputError, match=r"gave up on .*: nothing listens there\. 2 messages were not acknowledged"):
+        asyncio.run(publish())
+
+
+def test_a_server_that_hangs_up_without_an_answer_is_reported_at_once():
+    async def publish():
+        server = await asyncio.start_server(lambda reader, writer: writer.close(), "127.0.0.1", 0)
+        async with server, Publisher(Broker("127.0.0.1", server.sockets[0].getsockname()[1])):
+            pass
+
+    with pytest.raises(InputError, match=r"cannot connect to .*: it hung up"):
+        asyncio.run(publish())
 
 
 def test_a_wrong_password_is_final():

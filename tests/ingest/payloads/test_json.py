@@ -3,7 +3,8 @@ import json
 import pytest
 
 from ingest.payloads.decoder import MAX_STRAY_TOPICS, Decoder
-from ingest.payloads.records import MAX_FIELDS, MAX_PAYLOAD_BYTES, MAX_ROWS
+from ingest.payloads.message import MAX_PAYLOAD_BYTES, MAX_ROWS
+from ingest.payloads.source_reader import MAX_FIELDS
 from stream_calc.plan import Plan
 from stream_calc.rows import Row
 from tests.support.decoding import NOW_MS, T0_MS, Hearing, plan_with

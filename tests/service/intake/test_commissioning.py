@@ -1,3 +1,4 @@
+import jsonschema_rs
 import pytest
 
 from tests.support.waiting import eventually
@@ -95,3 +96,9 @@ def test_the_units_that_a_message_states_are_converted(site):
     site.publish("wind/units/mast", {"head": {"fields": fields}, "data": [{"time": T0_S, "vals": [2500, 101.3]}]})
     channels = source_with_rows(site, "units", 1)["channels"]
     assert [(each["column"], each["value"]) for each in channels] == [("P [W]", 2.5), ("BP [kPa]", pytest.approx(1013))]
+
+
+def test_the_schema_of_a_message_is_published(site):
+    schema = jsonschema_rs.validator_for(site.get("/message-schema"))
+    assert schema.is_valid({"time": T0_S, "power_kw": 941.5})
+    assert not schema.is_valid({"power_kw": 941.5, "wind_speed_1_mps": 8.21})

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ingest.payloads.records import Decoded
+from ingest.payloads.source_reader import Decoded
 from service.intake.batch import Batch
 from service.intake.writer import writer_for
 from service.storage.counts import Counts, counts
