@@ -37,12 +37,12 @@ class SourceMonitor:
         self.limit_ms, self.end_ms = silence_limit_ms(plan, source), plan.test_span.to_ms
         self.last_ms = self.saved_ms = heard_ms
         self.is_current = bool(heard_ms)
-        self.resting_from_ms = self.resting_until_ms = self.skipped_rows = 0
+        self.skip_from_ms = self.skip_until_ms = self.skipped_rows = 0
         """A row stamped between these two needs only to be counted in `skipped_rows`, and noted in `last_ms`."""
         self._refusal: str | None = None
         self._silence, self._clock = Fault("silence", source=source.name), Clock(plan, source, faults)
-        self._stalls = Stalls(plan, source, faults) if source.kind == "samples" else None
-        self._row_ms = 1000 * source.sample_seconds if self._stalls else plan.segment_ms
+        self._sensors = Stalls(plan, source, faults) if source.kind == "samples" else None
+        self._row_ms = 1000 * source.sample_seconds if self._sensors else plan.segment_ms
         self._backlog_ms = max(_BACKLOG_ROWS * self._row_ms, _BACKLOG_MS)
         self._ahead_of_real_time_ms, self._old_row_ms = 0.0, 0
         """How much old data has come faster than real time, and when the last of it came."""
@@ -62,9 +62,9 @@ class SourceMonitor:
             self.faults.drop(self._silence, received_ms)
         if received_ms < self.end_ms:
             self._clock.take(stamp_ms, received_ms)
-        if stalls := self._stalls:
-            stalls.take(rows)
-            self.resting_from_ms, self.resting_until_ms = stalls.looked_ms, stalls.resting_until_ms
+        if sensors := self._sensors:
+            sensors.take(rows)
+            self.skip_from_ms, self.skip_until_ms = sensors.checked_ms, sensors.skip_until_ms
 
     def _track_backlog(self, count: int, received_ms: int) -> None:
         pause_ms, self._old_row_ms = received_ms - self._old_row_ms, received_ms
@@ -155,7 +155,7 @@ class Monitor:
                 continue
             if retained:
                 continue
-            if len(rows) == 1 and device.resting_from_ms <= rows[0][0] < device.resting_until_ms:
+            if len(rows) == 1 and device.skip_from_ms <= rows[0][0] < device.skip_until_ms:
                 device.last_ms = received_ms
                 device.skipped_rows += 1
             else:
@@ -182,7 +182,7 @@ class Monitor:
                 if (is_minute_up or not device.saved_ms) and device.last_ms != device.saved_ms:
                     self._updates.heard_ms[turbine, device.name] = device.saved_ms = device.last_ms
                 if now_ms - device.last_ms > device.limit_ms < listened_ms and now_ms < device.end_ms:
-                    device.resting_until_ms = 0  # its next row ends the silence
+                    device.skip_until_ms = 0  # its next row ends the silence
                     open_silence(
                         device.faults,
                         device.hearing(),

@@ -100,14 +100,14 @@ class Stalls:
         self._snapshots: deque[_Snapshot] = deque()
         """Those since a sensor became suspect, as far back as an alert needs them."""
         self._evidence = _Evidence(plan, faults, self._histories, self._snapshots)
-        self.looked_ms = self.resting_until_ms = 0
+        self.checked_ms = self.skip_until_ms = 0
         """The time of the latest check, and the time up to which later rows need not be passed to `take`."""
 
     def take(self, rows: Iterable[Row]) -> None:
         for time_ms, fields in rows:
-            if self.looked_ms <= time_ms < self.resting_until_ms:
+            if self.checked_ms <= time_ms < self.skip_until_ms:
                 continue
-            if time_ms < self.looked_ms:
+            if time_ms < self.checked_ms:
                 self._old_rows += 1
                 if self._old_rows < _OLD_ROWS_TO_RESTART:
                     continue
@@ -124,9 +124,9 @@ class Stalls:
                 self._check(fields, time_ms, is_one_row=True)
 
     def _check(self, fields: Mapping[str, Value], time_ms: int, is_one_row: bool) -> None:
-        if time_ms < self.looked_ms or time_ms - self._next_check_ms > self._gap_ms:
+        if time_ms < self.checked_ms or time_ms - self._next_check_ms > self._gap_ms:
             self._snapshots.clear()
-            self.looked_ms = time_ms
+            self.checked_ms = time_ms
         values = self._mapper.read(fields, time_ms)
         for history in self._histories.values():
             history.update(values)
@@ -139,10 +139,10 @@ class Stalls:
             self._snapshots.clear()
         self._checks += 1
         may_skip = not (suspects or self._faults.opened_ms) and self._checks > _STARTUP_CHECKS
-        self.looked_ms = time_ms
+        self.checked_ms = time_ms
         self._next_check_ms = time_ms + next(self._intervals_ms) + may_skip * _EXTRA_INTERVAL_MS
         # Channels that come in rows of their own are gathered over the last samples before the check.
-        self.resting_until_ms = self._next_check_ms - (0 if is_one_row else 2 * self._sample_ms) if may_skip else 0
+        self.skip_until_ms = self._next_check_ms - (0 if is_one_row else 2 * self._sample_ms) if may_skip else 0
 
     def _suspects(self) -> list[_ChannelHistory]:
         """The sensors that are missing, or do not move although there is wind."""
@@ -182,7 +182,7 @@ class Stalls:
         """Record this check, and open an alert for each sensor that has been suspect for long enough."""
         snapshots, values = self._snapshots, {name: each.value for name, each in self._histories.items()}
         if not snapshots and all(sensor.present > 1 and not sensor.changing for sensor in suspects):
-            snapshots.append(_Snapshot(self.looked_ms, values))  # they already read the same at the previous check
+            snapshots.append(_Snapshot(self.checked_ms, values))  # they already read the same at the previous check
         snapshots.append(_Snapshot(time_ms, values))
         while len(snapshots) > _MIN_CHECKS_TO_ALERT and time_ms - snapshots[1].time_ms >= self._needed_ms:
             snapshots.popleft()

@@ -76,9 +76,11 @@ def test_two_percent_planted_in_real_wind_are_found_within_two_weeks(mast):
 def test_real_samples_in_light_wind_show_no_stuck_sensor():
     folder, found = shared("real-data/one-hertz-mast"), []
     plan = load_plan(folder / "plan.toml")
-    stalls, count = Stalls(plan, plan.source(), Faults(found.append)), 0
+    sensors, count = Stalls(plan, plan.source(), Faults(found.append)), 0
     for rows in read_rows(folder / "one-second.dat.gz", plan.source(), plan=plan, only_mapped=True):
         columns = {name: values.tolist() for name, values in rows.fields.items()}
-        stalls.take(Row(at, {name: columns[name][n] for name in columns}) for n, at in enumerate(rows.time_ms.tolist()))
+        sensors.take(
+            Row(at, {name: columns[name][n] for name in columns}) for n, at in enumerate(rows.time_ms.tolist())
+        )
         count += len(rows)
     assert (count, found) == (2370, [])
