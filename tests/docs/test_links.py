@@ -38,3 +38,10 @@ def test_links_resolve(page):
 def test_the_index_lists_every_page():
     index = DOCS / "README.md"
     assert set(DOCS.rglob("*.md")) - {index} - {path for _, path, _ in links(index)} == set()
+
+
+def test_paths_in_the_text_exist():
+    text = " ".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
+    paths = re.findall(r"[` ]((?:stream_calc|ingest|service|dashboard|tests|examples)/[\w/.-]*\w)", text)
+    assert len(paths) > 30
+    assert [path for path in paths if not (ROOT / path).exists()] == []
