@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
-LOWEST_TESTS := tests/ingest tests/service/cli tests/service/api tests/service/report tests/service/storage
+# The API's fuzzer is left out, as it needs newer libraries than the product does.
+LOWEST_TESTS := tests/ingest $(addprefix tests/service/,access api cli report storage) \
+	--ignore tests/service/api/test_fuzzed_requests.py
 
 # Tests wait on other processes for half of their time, so there are more workers than cores.
 WORKERS ?= 4
