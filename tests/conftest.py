@@ -1,5 +1,6 @@
 """Settings and fixtures for every test."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -15,3 +16,8 @@ settings.load_profile("repeatable")
 
 pytest.register_assert_rewrite("tests.support")
 pytest_plugins = ["tests.support.mosquitto", "tests.support.needs", "tests.support.postgres"]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # full collections then pass over the modules and the tests
+    gc.set_threshold(20_000, 20, 20)
