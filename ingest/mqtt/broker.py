@@ -96,6 +96,8 @@ class BrokerClient(aiomqtt.Client):
                 await self.__aexit__(None, None, None)
         finally:
             self._client._sock_close()
+            if self._disconnected.done() and not self._disconnected.cancelled():
+                self._disconnected.exception()  # or asyncio would log it as never retrieved
 
     def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
         if not self._connected.done():

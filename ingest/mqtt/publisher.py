@@ -14,6 +14,7 @@ from aiomqtt import MqttCodeError, MqttError
 
 from ingest.mqtt.broker import Broker, BrokerClient
 from ingest.mqtt.packets import ReasonCode
+from ingest.mqtt.topics import has_wildcard
 from stream_calc.errors import InputError
 
 KEEP_ALIVE_S = 60
@@ -64,6 +65,8 @@ class Publisher:
 
     async def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Send a message. It waits only while the window is full; `flush` waits for the acknowledgement."""
+        if has_wildcard(topic):
+            raise InputError(f"cannot publish to {topic!r}: only a subscription may have + or # in its topic.")
         await self._until_in_flight(self._window - 1)
         number = next(self._numbers)
         self._unacknowledged[number] = topic, payload, retain

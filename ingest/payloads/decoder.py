@@ -35,6 +35,8 @@ class Heard:
 
 
 class Decoder:
+    """Decodes messages for all plans, and counts them by topic."""
+
     def __init__(self, plans: Iterable[Plan]) -> None:
         self.publish: Callable[[str, bytes], bool] = lambda topic, payload: False
         """How to ask a Sparkplug node for a rebirth. False means that the node cannot hear it yet."""

@@ -51,6 +51,8 @@ class Decoded(NamedTuple):
 
 
 class SourceReader:
+    """Reads messages for one source of one plan. `unwraps` is whether it looks for a maker's envelope in JSON."""
+
     def __init__(self, plan: Plan, source: Source) -> None:
         self.plan, self.source = plan, source
         self.turbine, self.name = plan.turbine.id, source.name

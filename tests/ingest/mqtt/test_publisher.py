@@ -49,6 +49,12 @@ def test_a_server_that_hangs_up_without_an_answer_is_reported_at_once():
         asyncio.run(publish())
 
 
+def test_a_topic_with_a_wildcard_is_refused():
+    listener = Listener(ManualInbox(), "127.0.0.1", 0)
+    with running(listener), pytest.raises(InputError, match="cannot publish to 'alerts/#'"):
+        publish_all(f"mqtt://127.0.0.1:{listener.port}", [("alerts/#", b"")])
+
+
 def test_a_wrong_password_is_final():
     listener = Listener(ManualInbox(), "127.0.0.1", 0, admit=lambda username, password: None)
     with running(listener), pytest.raises(InputError, match="refused the user name or password") as caught:
