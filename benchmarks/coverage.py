@@ -15,7 +15,7 @@ from ingest.simulator.model import Weather
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.standards.ptc42.comparison import Side, compare
+from stream_calc.standards.ptc42.comparison import ComparisonSide, compare
 from stream_calc.times import DAY_MS, HOUR_MS, Span, to_ms
 
 _WEATHER = ("wind_speed_1_mps", "wind_direction_deg", "air_temperature_c", "air_pressure_hpa")
@@ -83,7 +83,7 @@ def comparison(seed: int, days: float) -> Trial | None:
     """A period of a turbine, and the next, in which it gives 2 % more."""
     before, after = _scenario(seed), _scenario(seed, energy_ratio=1.02)
     periods = (_analysed(before, days), _analysed(after, days, from_day=days))
-    found = compare(*(Side.of(_plan(before), [each.segments]) for each in periods)).difference
+    found = compare(*(ComparisonSide.of(_plan(before), [each.segments]) for each in periods)).difference
     if found is None or found.low_percent is None or found.high_percent is None:
         return None
     return Trial(found.low_percent, found.high_percent, 2)

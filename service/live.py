@@ -10,10 +10,10 @@ from typing import Any, Literal, TypeAlias
 import orjson
 from pydantic import BaseModel
 
-from ingest.payloads.source_reader import Decoded
+from ingest.payloads.source_reader import DecodedMessage
 from service.storage.plans import Turbines
 from stream_calc.plan import Plan
-from stream_calc.readings.mapping import corrected
+from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.rows import Row, Rows
 from stream_calc.times import to_iso
 
@@ -138,7 +138,7 @@ class ReadingFeed:
         self.rows = 0
         self._turbines, self._live = turbines, live
 
-    def on_committed(self, messages: list[Decoded], received_ms: int) -> None:
+    def on_committed(self, messages: list[DecodedMessage], received_ms: int) -> None:
         heard_ms, here, elsewhere = self.heard_ms, self._live.viewers, self._live.watched_elsewhere
         watched: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
         count = 0
@@ -157,7 +157,7 @@ class ReadingFeed:
 
 def live_readings(plan: Plan, rows: Rows) -> Iterator[dict[str, str | float | None]]:
     """Each row as `time` and its calibrated channels. A missing or invalid value is None."""
-    channels = {name: values.tolist() for name, values in corrected(plan, rows).items()}
+    channels = {name: values.tolist() for name, values in calibrated_channels(plan, rows).items()}
     for place, time_ms in enumerate(rows.time_ms.tolist()):
         values = {name: each[place] if isfinite(each[place]) else None for name, each in channels.items()}
         yield {"time": to_iso(time_ms), **values}

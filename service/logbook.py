@@ -8,7 +8,7 @@ from io import StringIO
 from pydantic import Field
 from sqlalchemy import Connection
 
-from ingest.files.logbook_table import guarded
+from ingest.files.logbook_table import escape_formula
 from service.storage.derived import TurbineStore
 from service.storage.logbook import EventKind, LogbookEvent, append, entries, histories, lock_logbook
 from stream_calc.alerts.proposals import proposals
@@ -16,7 +16,7 @@ from stream_calc.effects import Effect, effect_of
 from stream_calc.logbook import Entry, Proposal
 from stream_calc.plan import Plan
 from stream_calc.running.step import totals_under
-from stream_calc.running.view import View
+from stream_calc.running.view import CalculationView
 from stream_calc.segments.totals import Totals
 from stream_calc.times import SECOND_MS, to_datetime
 
@@ -97,7 +97,7 @@ class LogbookView:
     def __init__(self, connection: Connection, plan: Plan) -> None:
         self._connection, self._plan = connection, plan
         self._store = TurbineStore(connection, plan.turbine.id)
-        self._view = View.of(self._store)
+        self._view = CalculationView.of(self._store)
         self._stored = entries(connection, plan.turbine.id)
         self._totals: dict[tuple[Entry, ...], Totals] = {}
 
@@ -142,5 +142,5 @@ def logbook_csv(entries: Iterable[Entry]) -> str:
     writer.writerow(_COLUMNS)
     for entry in entries:
         fields = entry.model_dump(mode="json") | {"agreed_by": "; ".join(entry.agreed_by)}
-        writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in map(fields.get, _COLUMNS))
+        writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in map(fields.get, _COLUMNS))
     return text.getvalue()

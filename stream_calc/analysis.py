@@ -12,19 +12,19 @@ from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.readings.scratch_store import ScratchRowStore
 from stream_calc.results import Results, results_of
 from stream_calc.rows import Rows
-from stream_calc.segments import Assessed, Segments
+from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.segments.assessing import DataProgress, assess
 from stream_calc.segments.forming import is_open, is_over, read_segments
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
-from stream_calc.standards.table import tally
+from stream_calc.standards.table import result_sums
 from stream_calc.times import ALL_TIME, FOREVER_MS, Span
 
 
 class Analysis(NamedTuple):
     results: Results
-    segments: Assessed
+    segments: AssessedSegments
 
 
 def analyse(
@@ -45,7 +45,7 @@ def analyse(
         logbook = [*logbook, *agreed]
         segments = assess(plan, segments, logbook, progress)
     totals = Totals.of(segments)
-    sums = tally(segments, plan, totals.densities(plan), logbook)
+    sums = result_sums(segments, plan, totals.densities(plan), logbook)
     return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, as_of_ms), segments)
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import segment_h
-from stream_calc.segments import Assessed
+from stream_calc.segments import AssessedSegments
 from stream_calc.segments.assessing import DataProgress, assess, reach_ms
 from stream_calc.segments.forming import is_over
 from stream_calc.segments.table import on_grid
@@ -42,8 +42,8 @@ def effect_of(
     )
 
 
-def effect_among(
-    plan: Plan, segments: Assessed, logbook: Sequence[Entry], entry: Entry, as_of_ms: int
+def effect_from_segments(
+    plan: Plan, segments: AssessedSegments, logbook: Sequence[Entry], entry: Entry, as_of_ms: int
 ) -> Effect | None:
     """`effect_of`, from a whole test's segments as assessed under `logbook`.
 

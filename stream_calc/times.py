@@ -34,7 +34,7 @@ def overlap(one: Span, other: Span) -> Span | None:
     return Span(from_ms, to_ms) if from_ms < to_ms else None
 
 
-def united(spans: Iterable[Span], gap_ms: int = 0) -> list[Span]:
+def merge_spans(spans: Iterable[Span], gap_ms: int = 0) -> list[Span]:
     """Merge spans that overlap or lie no more than `gap_ms` apart, and sort them."""
     result: list[Span] = []
     for span in sorted(spans):

@@ -31,7 +31,7 @@ def is_unit(text: str) -> bool:
     return bool(text) and any(conversion(text, to) for to in UNITS)
 
 
-def is_foreign(unit: str) -> bool:
+def needs_conversion(unit: str) -> bool:
     """Whether values in this unit need converting, because no channel is kept in it."""
     return is_unit(unit) and Conversion() not in (conversion(unit, to) for to in UNITS)
 

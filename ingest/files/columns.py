@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.cells.names import is_foreign, name_key, split_unit
+from ingest.cells.names import name_key, needs_conversion, split_unit
 from ingest.cells.numbers import BOOLEAN_WORDS, NumberReader, clean_cell, is_number
 from ingest.cells.stamp_columns import is_numeric_stamp, is_stamp
 from ingest.cells.stamps import match_stamp, unreadable_error
@@ -187,7 +187,7 @@ class ColumnFinder:
         for index, name in enumerate(self._header.names):
             if index not in taken and name:
                 unit = self._header.unit(index)
-                field = f"{name} [{unit}]" if is_foreign(unit) else name
+                field = f"{name} [{unit}]" if needs_conversion(unit) else name
                 rest.append(FileColumn(index, f"{field} (column {index + 1})" if field in names else field))
                 names.add(field)
         return rest

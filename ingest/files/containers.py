@@ -28,7 +28,7 @@ _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xc
 
 def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None] | None = None) -> Iterator[Sheet]:
     """The tables in a file. The content tells its kind, never the extension."""
-    with explained(name):
+    with read_errors(name):
         if isinstance(file, Path) and not file.is_file():
             file = file.read_bytes()  # a pipe can be read only once, and a sheet may be read again
         size = file.stat().st_size if isinstance(file, Path) else len(file)
@@ -37,7 +37,7 @@ def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None
 
 
 @contextmanager
-def explained(name: str) -> Iterator[None]:
+def read_errors(name: str) -> Iterator[None]:
     """Turn a failure to read or unpack a file into an InputError that says what to do."""
     try:
         yield
@@ -124,7 +124,7 @@ def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet
 
 
 def _delimited(opener: Opener, name: str) -> Iterator[Any]:
-    with explained(name), opener() as stream:
+    with read_errors(name), opener() as stream:
         yield from read_delimited(stream, name)
 
 

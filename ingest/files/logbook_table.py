@@ -23,7 +23,7 @@ _TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source"
 _RUNS_AS_FORMULA = tuple("=+-@")
 
 
-def guarded(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Put ' before text that a spreadsheet would run as a formula. `read_logbook` removes it again."""
     return f"'{text}" if text.lstrip("'").startswith(_RUNS_AS_FORMULA) else text
 
@@ -87,7 +87,7 @@ def _is_blank(file: Path | bytes, name: str) -> bool:
 
 
 def _texts(table: SmallTable, column: int) -> list[str]:
-    return [text if guarded(text) == text else text.removeprefix("'") for text in table.texts(column)]
+    return [text if escape_formula(text) == text else text.removeprefix("'") for text in table.texts(column)]
 
 
 def _optional_cells(table: SmallTable) -> dict[str, list[str] | list[float | None]]:

@@ -15,9 +15,9 @@ from ingest.mqtt.packets import FieldReader, PeerError, ReasonCode
 from ingest.mqtt.topics import TopicTree, has_wildcard
 from stream_calc.errors import InputError
 
-Permit: TypeAlias = Callable[[str], bool]
+MayPublish: TypeAlias = Callable[[str], bool]
 """Whether a device may publish to a topic."""
-Admit: TypeAlias = Callable[[str | None, bytes | None], Permit | None]
+Authenticate: TypeAlias = Callable[[str | None, bytes | None], MayPublish | None]
 """Checks a device's user name and password, and gives its permission to publish; None refuses the connection."""
 
 MAX_CONNECT_BYTES = 16 * 1024
@@ -45,14 +45,14 @@ class _Pause(Enum):
     SERVICE_STOPPING = auto()
 
 
-class Connection(asyncio.Protocol):
+class DeviceConnection(asyncio.Protocol):
     """One device's connection."""
 
     _transport: asyncio.Transport
 
-    def __init__(self, inbox: Inbox, admit: Admit, connections: set["Connection"], limit: int) -> None:
+    def __init__(self, inbox: Inbox, admit: Authenticate, connections: set["DeviceConnection"], limit: int) -> None:
         self._inbox, self._admit, self._connections, self._limit = inbox, admit, connections, limit
-        self._permit: Permit | None = None
+        self._permit: MayPublish | None = None
         self._version = 4
         self._topics: dict[bytes, str] = {}  # those found valid and permitted
         self._denial_logged = False
@@ -250,7 +250,7 @@ class Connection(asyncio.Protocol):
         return str((self._transport.get_extra_info("peername") or ["an unknown address"])[0])
 
 
-def admit_anyone(username: str | None, password: bytes | None) -> Permit:
+def admit_anyone(username: str | None, password: bytes | None) -> MayPublish:
     return lambda topic: True
 
 
@@ -266,7 +266,7 @@ class Listener:
         host: str,
         port: int,
         *,
-        admit: Admit = admit_anyone,
+        admit: Authenticate = admit_anyone,
         tls: ssl.SSLContext | None = None,
         max_connections: int = MAX_CONNECTIONS,
     ) -> None:
@@ -274,8 +274,10 @@ class Listener:
         self.problem: str | None = "the MQTT listener has not started"
         self._inbox, self._admit, self._tls = inbox, admit, tls
         self._stalled_s = 0
-        self._connections: set[Connection] = set()
-        self._new_connection = lambda: Connection(inbox, self._admit_unless_stalled, self._connections, max_connections)
+        self._connections: set[DeviceConnection] = set()
+        self._new_connection = lambda: DeviceConnection(
+            inbox, self._admit_unless_stalled, self._connections, max_connections
+        )
 
     @property
     def ready(self) -> bool:
@@ -341,7 +343,7 @@ class Listener:
     def _end_stall(self) -> None:
         self._stalled_s = 0
 
-    def _admit_unless_stalled(self, username: str | None, password: bytes | None) -> Permit | None:
+    def _admit_unless_stalled(self, username: str | None, password: bytes | None) -> MayPublish | None:
         """A device that gets no answer connects anew and sends again, which in a long outage would fill the memory."""
         if self._stalled_s > STALLED_AFTER_S:
             raise PeerError("storage takes nothing at present", ReasonCode.UNAVAILABLE)

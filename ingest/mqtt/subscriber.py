@@ -20,7 +20,7 @@ from paho.mqtt.properties import Properties
 from ingest.mqtt import Inbox, packets
 from ingest.mqtt.broker import Broker, BrokerClient, HungUpError
 from ingest.mqtt.packets import ReasonCode
-from ingest.mqtt.topics import widest
+from ingest.mqtt.topics import widest_filters
 
 RECEIVE_MAXIMUM = 20_000
 """Messages that the broker may have in flight. At Mosquitto's own 20, every commit would stall the stream."""
@@ -179,7 +179,7 @@ class Subscriber:
         self.problem: str | None = f"not yet connected to the broker at {broker}"
         self._inbox, self._broker, self._client_id = inbox, broker, client_id
         self._nodes = cycle([*fallbacks, broker])
-        self._filters = widest(topics)
+        self._filters = widest_filters(topics)
         self._filters_changed = asyncio.Event()
         self._connection: BrokerConnection | None = None
         self._stopping = False
@@ -207,7 +207,7 @@ class Subscriber:
             self._task.cancel()
 
     def set_topics(self, topics: Iterable[str]) -> None:
-        filters = widest(topics)
+        filters = widest_filters(topics)
         if filters != self._filters:
             self._filters = filters
             self._filters_changed.set()

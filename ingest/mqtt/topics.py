@@ -37,7 +37,7 @@ def _items_under(level: str, nodes: list[TopicTree[T]]) -> list[T]:
     return [item for node in nodes if level in node._branches for item in node._branches[level]._items]
 
 
-def widest(filters: Iterable[str]) -> list[str]:
+def widest_filters(filters: Iterable[str]) -> list[str]:
     """The filters that no other covers. A broker may deliver a message once for each subscription that matches."""
     distinct = sorted(set(filters))
     tree = TopicTree((each, each) for each in distinct)

@@ -10,7 +10,7 @@ from ingest.payloads import sparkplug
 from ingest.payloads.json_formats import read_json
 from ingest.payloads.line_protocol import read_lines
 from ingest.payloads.message import MAX_PAYLOAD_BYTES
-from ingest.payloads.source_reader import Decoded, SourceReader
+from ingest.payloads.source_reader import DecodedMessage, SourceReader
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class Heard:
+class TopicActivity:
     """A topic on which messages have come since the start, and the sources that listen on it."""
 
     topic: str
@@ -41,8 +41,10 @@ class Decoder:
         self.publish: Callable[[str, bytes], bool] = lambda topic, payload: False
         """How to ask a Sparkplug node for a rebirth. False means that the node cannot hear it yet."""
         self._sparkplug = sparkplug.SparkplugReader(lambda topic, payload: self.publish(topic, payload))
-        self._heard: dict[str, Heard] = {}
-        self._strays: dict[str, Heard] = {}  # no source listens on these; kept apart so that they evict no others
+        self._heard: dict[str, TopicActivity] = {}
+        self._strays: dict[
+            str, TopicActivity
+        ] = {}  # no source listens on these; kept apart so that they evict no others
         self.set_plans(plans)
 
     def set_plans(self, plans: Iterable[Plan]) -> None:
@@ -57,10 +59,10 @@ class Decoder:
             again = self._add_topic(each.topic)
             again.messages, again.last_ms = each.messages, each.last_ms
 
-    def heard(self) -> list[Heard]:
+    def heard(self) -> list[TopicActivity]:
         return [*self._heard.values(), *self._strays.values()]
 
-    def decode(self, topic: str, payload: bytes, received_ms: int, retained: bool = False) -> Sequence[Decoded]:
+    def decode(self, topic: str, payload: bytes, received_ms: int, retained: bool = False) -> Sequence[DecodedMessage]:
         """What the message holds for each source, leaving out those for which it holds nothing. Never raises.
 
         This runs for every message, so it makes few calls.
@@ -96,8 +98,8 @@ class Decoder:
             refusal = InputError("windwatch failed on this message, and its log has the details")
         return [reader.refuse(refusal, retained) for reader in heard.readers]
 
-    def _add_topic(self, topic: str) -> Heard:
-        heard = Heard(topic, self._readers.matching(topic))
+    def _add_topic(self, topic: str) -> TopicActivity:
+        heard = TopicActivity(topic, self._readers.matching(topic))
         known, limit = (self._heard, MAX_TOPICS) if heard.readers else (self._strays, MAX_STRAY_TOPICS)
         if len(known) >= limit:
             del known[next(iter(known))]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from ingest.cells.names import is_foreign
+from ingest.cells.names import needs_conversion
 from ingest.cells.stamps import EXAMPLE, read_stamp
 from ingest.mqtt.topics import has_wildcard
 from ingest.payloads.line_protocol import read_number
@@ -38,7 +38,7 @@ _new_tuple = tuple.__new__  # builds a NamedTuple in half the time of its own co
 _WORDS: dict[str, Value] = {"true": True, "on": True, "false": False, "off": False, "null": None}
 
 
-class Decoded(NamedTuple):
+class DecodedMessage(NamedTuple):
     """What one message holds for one source."""
 
     turbine: str
@@ -69,10 +69,10 @@ class SourceReader:
         codes = [self.source.status_codes.column] if self.source.status_codes else []
         return frozenset([*mapped, *codes, *self._where])
 
-    def refuse(self, error: InputError, retained: bool) -> Decoded:
-        return Decoded(self.turbine, self.name, (), error, retained)
+    def refuse(self, error: InputError, retained: bool) -> DecodedMessage:
+        return DecodedMessage(self.turbine, self.name, (), error, retained)
 
-    def read(self, contents: Contents, received_ms: int, retained: bool) -> Decoded | None:
+    def read(self, contents: Contents, received_ms: int, retained: bool) -> DecodedMessage | None:
         """The good rows, and the first error among the bad ones. None if all rows are for other sources."""
         rows, refusal, stamps, index = [], contents.error, contents.stamps, -1
         validate = self._validate_row if stamps is None else self._validate_readings
@@ -110,7 +110,9 @@ class SourceReader:
             except InputError as error:
                 place = f"row {index + 1}: " if len(contents.rows) > 1 else ""
                 refusal = refusal or InputError(f"{place}{error}", error.code)
-        return _new_tuple(Decoded, (self.turbine, self.name, rows, refusal, retained)) if rows or refusal else None
+        return (
+            _new_tuple(DecodedMessage, (self.turbine, self.name, rows, refusal, retained)) if rows or refusal else None
+        )
 
     def bare_value(self, topic: str, text: str) -> Contents:
         """The payload as one field, named by the end of its topic. It is refused where it is more likely a mistake."""
@@ -206,7 +208,7 @@ def _unknown_format(text: str) -> Contents:
 @lru_cache(maxsize=1024)
 def _needs_converting(unit: str, to: str | None) -> bool:
     """`to` is None for a field that no channel reads yet: a later plan must still find its unit."""
-    return is_foreign(unit) if to is None else conversion(unit, to) not in (None, Conversion())
+    return needs_conversion(unit) if to is None else conversion(unit, to) not in (None, Conversion())
 
 
 def _equals_text(value: Value, text: str) -> bool:

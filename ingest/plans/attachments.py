@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from ingest.cells.names import split_unit
 from ingest.cells.numbers import is_number
-from ingest.files.containers import explained
+from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.errors import InputError
@@ -45,7 +45,7 @@ class Curve(NamedTuple):
 
 def read_curve(path: Path) -> Curve:
     """Read a power curve from a table, PCWG XML or IEC 61400-16 JSON."""
-    with explained(str(path)), path.open("rb") as stream:
+    with read_errors(str(path)), path.open("rb") as stream:
         start = decode(stream.read(200)).lstrip()
         if not re.match(r"\{|<[?!]|<(\w+:)?PowerCurve", start):
             return _table_curve(read_table(path))

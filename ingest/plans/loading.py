@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 from pydantic import ValidationError
 
-from ingest.files.containers import explained
+from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
 from ingest.plans.attachments import Curve, read_curve, read_wind_adjustment, read_wind_histogram
 from ingest.plans.document import Key, PlanDocument, dotted_key, syntax_error, validation_error
@@ -67,7 +67,7 @@ def load_plans(paths: Iterable[Path]) -> list[Plan]:
 
 
 def _read_document(path: Path) -> PlanDocument:
-    with explained(str(path)), path.open("rb") as stream:
+    with read_errors(str(path)), path.open("rb") as stream:
         content = stream.read(_MAX_PLAN_BYTES + 1)
     if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
@@ -106,7 +106,7 @@ def _cached_curve(path: Path, digest: bytes) -> Curve:
 
 def _attach_curve(document: PlanDocument, path: Path) -> None:
     reference = document.tables["reference"]
-    with explained(str(path)), path.open("rb") as stream:
+    with read_errors(str(path)), path.open("rb") as stream:
         digest = file_digest(stream, "sha256").digest()
     curve, density_kgm3 = _cached_curve(path, digest)
     reference["power_curve"] = curve

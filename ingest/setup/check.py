@@ -9,16 +9,16 @@ import numpy as np
 
 from ingest.files import read_rows
 from ingest.files.data_sheet import DataSheet
-from ingest.setup.hints import Hint, distinct_times, hinted, usual_step_ms
+from ingest.setup.hints import Hint, distinct_times, usual_step_ms, with_hints
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan, Source
-from stream_calc.readings.mapping import corrected, unchecked
+from stream_calc.readings.mapping import calibrated_channels, unchecked_channels
 from stream_calc.rows import Rows
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
-def lacks(plan: Plan, channels: Collection[str]) -> Iterator[str]:
+def plan_warnings(plan: Plan, channels: Collection[str]) -> Iterator[str]:
     """A warning for each result that the plan cannot give, if only these `channels` arrive."""
     site, reference = plan.site, plan.reference
     if reference.power_curve is None:
@@ -88,7 +88,7 @@ class Inspection:
     step_ms: int | None = None
 
 
-def inspect(path: Path, plan: Plan, source: Source) -> Inspection:
+def inspect_file(path: Path, plan: Plan, source: Source) -> Inspection:
     found, times = Inspection(), []
     blocks = read_rows(
         path,
@@ -97,7 +97,7 @@ def inspect(path: Path, plan: Plan, source: Source) -> Inspection:
         note=found.notes.append,
         on_sheet=lambda data: found.layouts.append(_describe_layout(data)),
     )
-    for rows in hinted(plan, source, blocks, found.hints.append):
+    for rows in with_hints(plan, source, blocks, found.hints.append):
         times.append(rows.time_ms)
         _add_channels(found.channels, plan, source, rows)
     distinct_ms = distinct_times(np.concatenate(times))
@@ -111,8 +111,8 @@ def inspect(path: Path, plan: Plan, source: Source) -> Inspection:
 
 
 def _add_channels(channels: dict[str, ChannelRanges], plan: Plan, source: Source, rows: Rows) -> None:
-    sent = unchecked(plan, rows)
-    for name, values in corrected(plan, rows).items():
+    sent = unchecked_channels(plan, rows)
+    for name, values in calibrated_channels(plan, rows).items():
         is_usable = np.isfinite(values)
         coded = source.status_codes.column if source.status_codes else ""
         read = channels.setdefault(name, ChannelRanges(sent[name].field if name in sent else coded))

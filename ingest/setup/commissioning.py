@@ -13,7 +13,7 @@ from ingest.payloads.source_reader import STAMPED_ON_ARRIVAL
 from ingest.setup.hints import hints
 from stream_calc.channels import split_statistic
 from stream_calc.plan import Plan, Source
-from stream_calc.readings.mapping import corrected, unchecked
+from stream_calc.readings.mapping import calibrated_channels, unchecked_channels
 from stream_calc.rows import Rows
 from stream_calc.times import to_datetime
 
@@ -21,19 +21,19 @@ _MAX_COMPARED_FIELDS = 50
 _MIN_SIMILARITY = 0.9
 
 
-class Sent(BaseModel):
+class LatestValue(BaseModel):
     time: datetime | None = Field(description="Of the field's newest value. Null if it has had none lately.")
     raw: float | str | None = Field(description="As it was sent.")
 
 
-class ChannelHeard(Sent):
+class ChannelStatus(LatestValue):
     channel: str
     unit: str
     column: str
     value: float | None = Field(description="Scaled and calibrated. Null if the raw value is no possible reading.")
 
 
-class UnmappedField(Sent):
+class UnmappedField(LatestValue):
     field: str
 
 
@@ -42,21 +42,21 @@ class SourceHint(BaseModel):
     text: str
 
 
-class SourceHeard(BaseModel):
+class SourceStatus(BaseModel):
     name: str
     kind: Literal["samples", "segments"]
     topic: str
     newest: datetime | None = Field(description="The stamp of its newest row.")
     stamped_on_arrival: bool = Field(description="Some values came without a time, and have that of their arrival.")
-    channels: list[ChannelHeard]
+    channels: list[ChannelStatus]
     unmapped: list[UnmappedField] = Field(description="Stored, so a later plan can still map them.")
     hints: list[SourceHint]
 
 
-def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
+def source_status(plan: Plan, source: Source, rows: Rows) -> SourceStatus:
     """`rows` are the source's newest, and may be none."""
-    fields = {name: each.field for name, each in unchecked(plan, rows).items()}
-    values, mapping, known = corrected(plan, rows), plan.mapping(source), plan.known_channels
+    fields = {name: each.field for name, each in unchecked_channels(plan, rows).items()}
+    values, mapping, known = calibrated_channels(plan, rows), plan.mapping(source), plan.known_channels
     codes = source.status_codes.column if source.status_codes else ""
     channels = []
     for name in dict.fromkeys([*source.channels, *fields, *values]):
@@ -66,13 +66,15 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
         base, statistic = split_statistic(name)
         unit = "" if statistic == "_count" else known[base].unit
         channels.append(
-            ChannelHeard(channel=name, unit=unit, column=column, value=None if np.isnan(value) else value, **dict(sent))
+            ChannelStatus(
+                channel=name, unit=unit, column=column, value=None if np.isnan(value) else value, **dict(sent)
+            )
         )
     used = {*(each.column for each in channels), *source.where, codes, STAMPED_ON_ARRIVAL}
     unmapped = [name for name in rows.fields if name not in used]
     found = _mapping_hints(source, rows, channels, unmapped) if len(rows) else []
     found += _misspelling_hints(unmapped, mapping, fields) if not source.channels else []
-    return SourceHeard(
+    return SourceStatus(
         name=source.name,
         kind=source.kind,
         topic=plan.topic(source),
@@ -84,17 +86,17 @@ def describe(plan: Plan, source: Source, rows: Rows) -> SourceHeard:
     )
 
 
-def _newest(rows: Rows, field: str) -> tuple[int | None, Sent]:
+def _newest(rows: Rows, field: str) -> tuple[int | None, LatestValue]:
     """The index and value of the newest row that has the field. Of two with one stamp, the first counts."""
     cells = rows.fields[field].tolist() if field in rows.fields else []
     given = np.flatnonzero([each is not None and each == each for each in cells])
     if not len(given):
-        return None, Sent(time=None, raw=None)
+        return None, LatestValue(time=None, raw=None)
     index = int(given[rows.time_ms[given].argmax()])
-    return index, Sent(time=to_datetime(rows.time_ms[index]), raw=cells[index])
+    return index, LatestValue(time=to_datetime(rows.time_ms[index]), raw=cells[index])
 
 
-def _mapping_hints(source: Source, rows: Rows, channels: list[ChannelHeard], unmapped: list[str]) -> list[SourceHint]:
+def _mapping_hints(source: Source, rows: Rows, channels: list[ChannelStatus], unmapped: list[str]) -> list[SourceHint]:
     if not channels:
         text = f'No field that "{source.name}" sends has the name of a channel. Map them in [sources.channels].'
         return [SourceHint(channel=None, text=text)]

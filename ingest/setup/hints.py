@@ -9,7 +9,7 @@ import numpy as np
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import SENTINELS, Channel
 from stream_calc.plan import Plan, Source
-from stream_calc.readings.mapping import Scaled, unchecked
+from stream_calc.readings.mapping import ScaledField, unchecked_channels
 from stream_calc.rows import Rows
 from stream_calc.times import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
 from stream_calc.units import UNITS, conversion
@@ -47,14 +47,14 @@ def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
     if not len(rows):
         return []
     with np.errstate(all="ignore"):  # a garbled value may be near the largest float
-        channels = unchecked(plan, rows)
+        channels = unchecked_channels(plan, rows)
         per_channel = [hint for name, each in channels.items() for hint in _channel_hints(plan, name, each)]
         suspect = {hint.channel for hint in per_channel}
         trusted = {name: each.values for name, each in channels.items() if name not in suspect}
         return [*_clock_hints(plan, source, rows), *per_channel, *_cross_channel_hints(plan, rows.time_ms, trusted)]
 
 
-def hinted(plan: Plan, source: Source, blocks: Iterable[Rows], report: Callable[[Hint], None]) -> Iterator[Rows]:
+def with_hints(plan: Plan, source: Source, blocks: Iterable[Rows], report: Callable[[Hint], None]) -> Iterator[Rows]:
     """Yield a file's blocks unchanged. After the last, `report` the hints on the first 60,000 rows or so."""
     first: list[Rows] = []
     room = _MAX_FILE_ROWS
@@ -102,7 +102,7 @@ def missing_codes_in(raw: Floats) -> list[float]:
     return found
 
 
-def _channel_hints(plan: Plan, name: str, scaled: Scaled) -> Iterator[Hint]:
+def _channel_hints(plan: Plan, name: str, scaled: ScaledField) -> Iterator[Hint]:
     channel = plan.known_channels.get(name)
     if channel is None:  # a statistic shares the faults of its mean
         return

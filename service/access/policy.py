@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ingest.mqtt.broker import load_certificate
-from ingest.mqtt.listener import Permit
+from ingest.mqtt.listener import MayPublish
 from ingest.mqtt.topics import TopicTree
 from service.errors import Problem
 from service.settings import Settings, is_loopback
@@ -127,7 +127,7 @@ class Access:
             return True  # the service's names are unknown, and a rebinding page has no token
         return name in self.allowed_hosts or name == "localhost" or _is_ip_address(name)
 
-    def admit_device(self, username: str | None, password: bytes | None) -> Permit | None:
+    def admit_device(self, username: str | None, password: bytes | None) -> MayPublish | None:
         """A check of the topics that the device may publish to, or None if its password is wrong."""
         if device := self._devices.get(username or ""):
             topics = TopicTree((each, each) for each in device.topics)

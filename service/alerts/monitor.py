@@ -6,12 +6,18 @@ from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
 
-from ingest.payloads.source_reader import Decoded
+from ingest.payloads.source_reader import DecodedMessage
 from service.storage.alerts import open_alert, open_live_faults, read_last_heard, resolve_alert, write_last_heard
 from service.storage.database import storable
-from stream_calc.alerts.live.devices import Clock, Hearing, check_calibrations, open_silence, silence_limit_ms
-from stream_calc.alerts.live.sensors import Stalls
-from stream_calc.alerts.model import Fault, Faults, Finding, Recovery
+from stream_calc.alerts.live.devices import (
+    ClockDetector,
+    SourceActivity,
+    check_calibrations,
+    open_silence,
+    silence_limit_ms,
+)
+from stream_calc.alerts.live.sensors import SensorDetector
+from stream_calc.alerts.model import Fault, Finding, OpenFaults, Recovery
 from stream_calc.errors import ErrorCode, InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.rows import Row
@@ -31,7 +37,7 @@ _WALL_CLOCK_KINDS = ("silence", "clock")
 class SourceMonitor:
     """Watches one source's messages for silence, a wrong clock, dead or stuck sensors, and a backlog."""
 
-    def __init__(self, plan: Plan, source: Source, faults: Faults, heard_ms: int) -> None:
+    def __init__(self, plan: Plan, source: Source, faults: OpenFaults, heard_ms: int) -> None:
         """`heard_ms` is when it last sent current data, or 0."""
         self.name, self.faults = source.name, faults
         self.limit_ms, self.end_ms = silence_limit_ms(plan, source), plan.test_span.to_ms
@@ -40,8 +46,8 @@ class SourceMonitor:
         self.skip_from_ms = self.skip_until_ms = self.skipped_rows = 0
         """A row stamped between these two needs only to be counted in `skipped_rows`, and noted in `last_ms`."""
         self._refusal: str | None = None
-        self._silence, self._clock = Fault("silence", source=source.name), Clock(plan, source, faults)
-        self._sensors = Stalls(plan, source, faults) if source.kind == "samples" else None
+        self._silence, self._clock = Fault("silence", source=source.name), ClockDetector(plan, source, faults)
+        self._sensors = SensorDetector(plan, source, faults) if source.kind == "samples" else None
         self._row_ms = 1000 * source.sample_seconds if self._sensors else plan.segment_ms
         self._backlog_ms = max(_BACKLOG_ROWS * self._row_ms, _BACKLOG_MS)
         self._ahead_of_real_time_ms, self._old_row_ms = 0.0, 0
@@ -74,8 +80,8 @@ class SourceMonitor:
     def has_backlog(self, now_ms: int) -> bool:
         return self._ahead_of_real_time_ms > self._backlog_ms and now_ms - self._old_row_ms < _PAUSE_MS
 
-    def hearing(self) -> Hearing:
-        return Hearing(self.name, self.limit_ms, self.last_ms, self._refusal)
+    def hearing(self) -> SourceActivity:
+        return SourceActivity(self.name, self.limit_ms, self.last_ms, self._refusal)
 
 
 class SavedState(NamedTuple):
@@ -110,7 +116,7 @@ class Monitor:
     def __init__(self, now_ms: int) -> None:
         self._updates = MonitorUpdates([], {})
         self.plans: dict[str, Plan] = {}
-        self._faults: dict[str, Faults] = {}
+        self._faults: dict[str, OpenFaults] = {}
         self._sources: dict[str, dict[str, SourceMonitor]] = {}
         self._listening_since_ms = now_ms
         self._next_minute_ms = 0
@@ -121,7 +127,7 @@ class Monitor:
             del self._faults[turbine], self._sources[turbine]
         for turbine, plan in plans.items():
             if turbine not in self.plans:
-                self._faults[turbine] = Faults(partial(self._report, turbine), (), saved.opened_ms.get(turbine, {}))
+                self._faults[turbine] = OpenFaults(partial(self._report, turbine), (), saved.opened_ms.get(turbine, {}))
             if plan is not self.plans.get(turbine):
                 self._set_plan(plan, saved, now_ms)
         self.plans, self._next_minute_ms = dict(plans), 0
@@ -145,7 +151,7 @@ class Monitor:
     def _report(self, turbine: str, change: Finding | Recovery) -> None:
         self._updates.changes.append((turbine, change))
 
-    def take(self, messages: Iterable[Decoded], received_ms: int) -> None:
+    def take(self, messages: Iterable[DecodedMessage], received_ms: int) -> None:
         """Check committed messages. A retained one is skipped: it shows nothing of the source's state or clock."""
         fleet = self._sources
         for turbine, source, rows, refusal, retained in messages:
@@ -195,7 +201,7 @@ class Monitor:
             for turbine, plan in self.plans.items():
                 self._check_dates(plan, self._faults[turbine], now_ms)
 
-    def _check_dates(self, plan: Plan, faults: Faults, now_ms: int) -> None:
+    def _check_dates(self, plan: Plan, faults: OpenFaults, now_ms: int) -> None:
         check_calibrations(plan, faults, now_ms)
         if now_ms >= plan.test_span.to_ms:
             for fault in [each for each in faults.opened_ms if each.kind in _WALL_CLOCK_KINDS]:

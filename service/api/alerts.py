@@ -15,7 +15,7 @@ from service.storage.database import storable
 from service.storage.outbox import Delivery
 from stream_calc.alerts.model import AlertState
 from stream_calc.logbook import Instant, Person, Text
-from stream_calc.plan.rules import AlertKind
+from stream_calc.plan.options import AlertKind
 from stream_calc.plan.table import suggestion
 from stream_calc.times import to_ms
 

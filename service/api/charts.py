@@ -16,8 +16,8 @@ from service.errors import Problem
 from service.storage import raw
 from service.storage.derived import TurbineStore
 from stream_calc.plan.derived import reference_of
-from stream_calc.running.view import View
-from stream_calc.segments import Assessed
+from stream_calc.running.view import CalculationView
+from stream_calc.segments import AssessedSegments
 from stream_calc.times import ALL_TIME, MINUTE_MS, Span
 
 _LATEST_MS = 2**43  # the year 2248; a later end could not be written as a date once it is rounded up
@@ -53,11 +53,14 @@ def _steps(period: PeriodDep, view: ViewDep) -> TimeSteps:
 StepsDep = Annotated[TimeSteps, Depends(_steps, scope="function")]
 
 
-def _segments(view: View, span: Span, columns: Iterable[str]) -> Assessed:
+def _segments(view: CalculationView, span: Span, columns: Iterable[str]) -> AssessedSegments:
     """The span's segments with only these columns, so that years of them take little memory."""
     names, length_ms = tuple(columns), view.plan.segment_ms
-    parts = [Assessed.of(length_ms, each.start_ms, {name: each[name] for name in names}) for each in view.batches(span)]
-    return Assessed.joined(length_ms, parts)
+    parts = [
+        AssessedSegments.of(length_ms, each.start_ms, {name: each[name] for name in names})
+        for each in view.batches(span)
+    ]
+    return AssessedSegments.joined(length_ms, parts)
 
 
 @router.get("/series")

@@ -7,9 +7,9 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from ingest.payloads.decoder import Heard
+from ingest.payloads.decoder import TopicActivity
 from ingest.payloads.message import message_schema
-from ingest.setup.commissioning import SourceHeard, describe
+from ingest.setup.commissioning import SourceStatus, source_status
 from service.api.dependencies import ServiceDep, TurbineDep
 from service.storage.counts import KEPT_PAYLOAD_BYTES, REFUSALS_KEPT, newest_ms, newest_refusals
 from service.storage.plans import ServedTurbine
@@ -41,7 +41,7 @@ class RefusedMessage(BaseModel):
 
 
 class Commissioning(BaseModel):
-    sources: list[SourceHeard]
+    sources: list[SourceStatus]
     topics: list[TopicHeard] = Field(description="Heard by this process since it started: the turbine's, then strays.")
     refused: list[RefusedMessage] = Field(description=f"The newest {REFUSALS_KEPT}, newest first.")
 
@@ -59,10 +59,11 @@ async def commissioning(service: ServiceDep, turbine: TurbineDep) -> Commissioni
     return await service.read(_commissioning, turbine, service.intake.decoder.heard())
 
 
-def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[Heard]) -> Commissioning:
+def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[TopicActivity]) -> Commissioning:
     return Commissioning(
         sources=[
-            describe(turbine.plan, source, _recent_rows(connection, turbine, source)) for source in turbine.plan.sources
+            source_status(turbine.plan, source, _recent_rows(connection, turbine, source))
+            for source in turbine.plan.sources
         ],
         topics=_topics(turbine.id, heard),
         refused=[
@@ -86,7 +87,7 @@ def _recent_rows(connection: Connection, turbine: ServedTurbine, source: Source)
     return found[0].rows if found else Rows.of(source.name, [])
 
 
-def _topics(turbine_id: str, heard: list[Heard]) -> list[TopicHeard]:
+def _topics(turbine_id: str, heard: list[TopicActivity]) -> list[TopicHeard]:
     ours = [each for each in heard if not each.readers or any(one.turbine == turbine_id for one in each.readers)]
     ours.sort(key=lambda each: (not each.readers, -each.last_ms))
     return [

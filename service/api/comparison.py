@@ -18,7 +18,7 @@ from service.api.dependencies import (
 )
 from service.health import TurbineHealth
 from service.storage.plans import ServedTurbine
-from stream_calc.standards.ptc42.comparison import Comparison, Side, compare
+from stream_calc.standards.ptc42.comparison import Comparison, ComparisonSide, compare
 
 router = APIRouter(tags=["results"])
 
@@ -56,6 +56,7 @@ def comparison(
     with service.database.reading() as connection:
         views = calculated_view(connection, turbine.id, health), calculated_view(connection, other.id, other_health)
         sides = [
-            Side.of(view.plan, view.batches(span)) for view, span in zip(views, (period, other_period), strict=True)
+            ComparisonSide.of(view.plan, view.batches(span))
+            for view, span in zip(views, (period, other_period), strict=True)
         ]
     return compare(*sides)

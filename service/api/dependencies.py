@@ -21,7 +21,7 @@ from service.health import TurbineHealth, fetch_health
 from service.state import Service
 from service.storage.plans import ServedTurbine, current_plan
 from stream_calc.results import Results
-from stream_calc.running.view import View
+from stream_calc.running.view import CalculationView
 from stream_calc.times import ALL_TIME, Span, to_ms
 
 _DATE_IN_DIGITS = re.compile(r"(?:19|20|21)\d\d(?:\d{2}|\d{4}|\d{8}|\d{10})?")  # with 10 digits, it is a Unix time
@@ -156,7 +156,7 @@ async def health_of(service: ServiceDep, turbine: TurbineDep, request: Request) 
 HealthDep = Annotated[TurbineHealth, Depends(health_of)]
 
 
-def calculated_view(connection: Connection, turbine_id: str, health: TurbineHealth) -> View:
+def calculated_view(connection: Connection, turbine_id: str, health: TurbineHealth) -> CalculationView:
     """The turbine's calculation. Before the first one it is empty, and `health` says that it has not caught up."""
     view = stored_view(connection, turbine_id)
     if view is None and health.caught_up:
@@ -175,12 +175,12 @@ def _view(
     turbine: TurbineDep,
     health: HealthDep,
     slot: Annotated[None, Depends(_view_slot, scope="function")],
-) -> Iterator[View]:
+) -> Iterator[CalculationView]:
     with service.database.reading() as connection:
         yield calculated_view(connection, turbine.id, health)
 
 
-ViewDep = Annotated[View, Depends(_view, scope="function")]
+ViewDep = Annotated[CalculationView, Depends(_view, scope="function")]
 """A view on one snapshot, which ends when the route returns. It reads the database, so the route is a plain `def`."""
 
 

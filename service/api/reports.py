@@ -28,27 +28,27 @@ from service.errors import Problem
 from service.report import readings_csv
 from service.report.issuing import Changes, changes_since, issue
 from service.report.page import CONTENT_SECURITY_POLICY, report_html
-from service.report.record import Record
+from service.report.record import ReportData
 from service.storage import counts, issued_results, raw
 from service.storage.blocks import Arrivals
 from service.storage.database import Database
 from stream_calc.logbook import Person, Text
 from stream_calc.times import Span, to_datetime
 
-router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
+router = APIRouter(prefix="/turbines/{id}", tags=["ReportData"])
 
 _CSV, _XLSX = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BEHIND = "The calculation had not caught up, so some readings or decisions are not in these figures"
 _ZIP = "application/zip"
 
 
-def record_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> Record:
+def record_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> ReportData:
     """What a report is made from. A saved file has no headers, so it says itself if the calculation is behind."""
     notices = filter(None, (service.notice, None if health.caught_up else _BEHIND))
-    return Record(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
+    return ReportData(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
 
 
-RecordDep = Annotated[Record, Depends(record_of, scope="function")]
+RecordDep = Annotated[ReportData, Depends(record_of, scope="function")]
 
 
 def attachment(name: str) -> dict[str, str]:

@@ -25,11 +25,11 @@ from service.storage.plans import ServedTurbine, fleet_overview, served_ids, tur
 from service.storage.stale import stale_turbines
 from service.storage.workers import leading_workers
 from stream_calc.results import Results
-from stream_calc.running.view import View
+from stream_calc.running.view import CalculationView
 from stream_calc.segments.assessing import preview
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
-from stream_calc.standards.duration.degradation import Verdict
+from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.times import Span, to_datetime
 
 _WAIT_S = 3
@@ -147,7 +147,7 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
     return Status.model_validate(dict(brief) | now)
 
 
-def _open_segment(connection: Connection, turbine_id: str, view: View, as_of_ms: int) -> Segment | None:
+def _open_segment(connection: Connection, turbine_id: str, view: CalculationView, as_of_ms: int) -> Segment | None:
     newest = Span(start_of(view.plan, as_of_ms - GRACE_MS), as_of_ms + 1)
     rows = TurbineStore(connection, turbine_id).rows(newest)
     return next(iter(segment_models(view.plan, preview(view.plan, rows, view.logbook, as_of_ms))), None)
@@ -160,7 +160,7 @@ class Headline(BaseModel):
     aer: float | None
     valid_hours: float | None
     availability_percent: float | None
-    degradation: Verdict | None
+    degradation: DegradationVerdict | None
     open_alerts: int
     newest_reading: datetime | None
     caught_up: bool

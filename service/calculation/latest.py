@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 from service.storage.plans import ServedTurbine
 from service.storage.raw import read_arrivals
 from stream_calc.plan import Plan
-from stream_calc.readings.mapping import corrected
+from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.segments import Segments
-from stream_calc.times import MINUTE_MS, Span, to_datetime, united
+from stream_calc.times import MINUTE_MS, Span, merge_spans, to_datetime
 
 _AHEAD_MS = MINUTE_MS  # a device's clock may be a little fast
 
@@ -64,9 +64,9 @@ def _newest_in(
     known: Mapping[str, tuple[int, float]] | None = None,
 ) -> dict[str, tuple[int, float]]:
     found = dict(known or {})
-    for span in united(spans):
+    for span in merge_spans(spans):
         for arrivals in read_arrivals(connection, turbine.id, *span):
-            for name, values in corrected(turbine.plan, arrivals.rows).items():
+            for name, values in calibrated_channels(turbine.plan, arrivals.rows).items():
                 time_ms = np.where(np.isfinite(values), arrivals.rows.time_ms, 0)
                 place = time_ms.argmax()  # of rows with one stamp, the first to arrive
                 if time_ms[place] > found.get(name, (0, 0))[0]:

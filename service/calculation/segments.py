@@ -14,13 +14,13 @@ from stream_calc.channels import STATISTICS
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of, true_times_ms
-from stream_calc.readings.mapping import corrected
+from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.rows import Rows
-from stream_calc.segments import Assessed, State, TimeClass
+from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
 from stream_calc.segments.forming import stamp_margins_ms
 from stream_calc.segments.rules import reasons_in
 from stream_calc.segments.table import start_of
-from stream_calc.times import Span, to_datetime, united
+from stream_calc.times import Span, merge_spans, to_datetime
 
 
 class ChannelSummary(BaseModel):
@@ -44,7 +44,7 @@ class Segment(BaseModel):
     channels: dict[str, ChannelSummary]
 
 
-def segment_models(plan: Plan, segments: Assessed) -> list[Segment]:
+def segment_models(plan: Plan, segments: AssessedSegments) -> list[Segment]:
     def column(name: str) -> list[float | None]:
         return [value if isfinite(value) else None for value in segments[name].tolist()]
 
@@ -61,7 +61,7 @@ def segment_models(plan: Plan, segments: Assessed) -> list[Segment]:
             {
                 "start": to_datetime(start_ms),
                 "end": to_datetime(start_ms + segments.length_ms),
-                "state": State(state).name,
+                "state": SegmentState(state).name,
                 "reasons": reasons_in(reasons),
                 "time_class": TimeClass(time_class).name,
                 **{name: values[place] for name, values in figures.items()},
@@ -96,7 +96,7 @@ def segment_rows(connection: Connection, plan: Plan, logbook: Sequence[Entry], s
     """The rows of one segment, in order of time. Of two with the same time, the first counts."""
     shifts, sources = shifts_of(logbook), {source.name: source for source in plan.sources}
     times = Span(start_ms, start_ms + plan.segment_ms).widened(*stamp_margins_ms(plan))
-    spans = united([times, *(origin for shift in shifts for origin in shift.origins(times))])
+    spans = merge_spans([times, *(origin for shift in shifts for origin in shift.origins(times))])
     stored = (each.rows for span in spans for each in read_arrivals(connection, plan.turbine.id, *span))
     chunks = [rows for rows in stored if rows.source in sources]
     found: list[tuple[int, RowPlace]] = []
@@ -110,7 +110,7 @@ def segment_rows(connection: Connection, plan: Plan, logbook: Sequence[Entry], s
 
 
 def raw_rows(plan: Plan, places: Sequence[RowPlace]) -> list[RawRow]:
-    channels = {key: corrected(plan, rows) for key, rows in {id(rows): rows for rows, _ in places}.items()}
+    channels = {key: calibrated_channels(plan, rows) for key, rows in {id(rows): rows for rows, _ in places}.items()}
     return [
         RawRow(
             source=rows.source,

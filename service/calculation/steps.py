@@ -21,8 +21,8 @@ from service.storage.plans import ServedTurbine, record_plan_effect
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
-from stream_calc.running.checkpoint import LAYOUT
 from stream_calc.running.step import Step, advance
+from stream_calc.running.store import LAYOUT
 from stream_calc.times import DAY_MS, HOUR_MS, Span
 
 log = logging.getLogger(__name__)

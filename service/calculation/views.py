@@ -18,8 +18,8 @@ from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.rows import Rows
 from stream_calc.running.step import advance
-from stream_calc.running.view import View
-from stream_calc.standards.duration.degradation import Verdict
+from stream_calc.running.view import CalculationView
+from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.times import Span, to_datetime
 
 log = logging.getLogger(__name__)
@@ -27,9 +27,9 @@ log = logging.getLogger(__name__)
 _CACHED_TURBINES = 200
 
 
-def stored_view(connection: Connection, turbine_id: str) -> View | None:
+def stored_view(connection: Connection, turbine_id: str) -> CalculationView | None:
     """The turbine's stored calculation, or None before the first."""
-    return View.of(TurbineStore(connection, turbine_id))
+    return CalculationView.of(TurbineStore(connection, turbine_id))
 
 
 class _EmptyStore:
@@ -46,11 +46,11 @@ class _EmptyStore:
         return None
 
 
-def empty_view(plan: Plan) -> View:
+def empty_view(plan: Plan) -> CalculationView:
     """The calculation of a turbine that has no rows."""
     store = _EmptyStore()
     store.blobs = {key: blob for key, blob in advance(plan, (), store, (), now_ms()).writes.items() if blob is not None}
-    view = View.of(store)
+    view = CalculationView.of(store)
     assert view is not None
     view.revision = 0  # below every stored revision, so that its cached results are never taken for theirs
     return view
@@ -66,7 +66,7 @@ class AnnualFigures(NamedTuple):
 
     revision: int | None = None
     aer: float | None = None
-    degradation: Verdict | None = None
+    degradation: DegradationVerdict | None = None
     built_s: float = -inf
 
 
@@ -77,13 +77,13 @@ class ResultsCache:
         self._lock = threading.Lock()
         self._annual: dict[str, AnnualFigures] = {}
 
-    def results(self, connection: Connection, turbine_id: str, view: View) -> Results:
+    def results(self, connection: Connection, turbine_id: str, view: CalculationView) -> Results:
         """The results stamped with the present time, and with acknowledged alerts marked."""
         results = self.as_calculated(turbine_id, view)
         alerts = with_acknowledgements(connection, turbine_id, results.alerts)
         return results.model_copy(update={"as_of": to_datetime(now_ms() // 1000 * 1000), "alerts": alerts})
 
-    def as_calculated(self, turbine_id: str, view: View) -> Results:
+    def as_calculated(self, turbine_id: str, view: CalculationView) -> Results:
         with self._building[turbine_id]:  # concurrent requests build them only once
             cached = self._cached.get(turbine_id)
             if cached is None or cached.revision != view.revision:

@@ -11,7 +11,7 @@ from service.charts.time_series import SeriesChart, TimeChart, TimeSteps, Values
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.plan import Plan
-from stream_calc.segments import Assessed, Reason, State, TimeClass
+from stream_calc.segments import AssessedSegments, Reason, SegmentState, TimeClass
 from stream_calc.times import to_datetime
 
 MOST_POINTS = 3000
@@ -48,7 +48,7 @@ class Timeline(TimeChart):
     states: list[TimelineRow] = Field(description="`valid`, `pending`, and each first reason for rejection.")
 
 
-def scatter(segments: Assessed) -> Scatter:
+def scatter(segments: AssessedSegments) -> Scatter:
     wind_mps, power_kw = segments.test_wind_speed_mps, segments.mean_power_kw
     known = np.isfinite(wind_mps + power_kw)
     groups = {name: np.flatnonzero(members & known) for name, members in _groups(segments) if (members & known).any()}
@@ -67,7 +67,7 @@ def scatter(segments: Assessed) -> Scatter:
     )
 
 
-def timeline(segments: Assessed, steps: TimeSteps) -> Timeline:
+def timeline(segments: AssessedSegments, steps: TimeSteps) -> Timeline:
     def row(name: str, members: Mask) -> TimelineRow:
         count = steps.count(segments.start_ms[members])
         share = count.astype(np.float64) * segments.length_ms / steps.step_ms
@@ -81,11 +81,11 @@ def timeline(segments: Assessed, steps: TimeSteps) -> Timeline:
     )
 
 
-def _groups(segments: Assessed) -> Iterator[tuple[str, Mask]]:
+def _groups(segments: AssessedSegments) -> Iterator[tuple[str, Mask]]:
     state = segments.state
-    yield "valid", state == State.valid.value
-    yield "pending", state == State.pending.value
-    first = np.where(state == State.rejected.value, segments.reasons & -segments.reasons, 0)
+    yield "valid", state == SegmentState.valid.value
+    yield "pending", state == SegmentState.pending.value
+    first = np.where(state == SegmentState.rejected.value, segments.reasons & -segments.reasons, 0)
     for reason in Reason:
         yield str(reason.name), first == reason.value
 
@@ -125,7 +125,7 @@ class Wind(BaseModel):
     cups: SeriesChart = Field(description="`ratio`, `difference_mps` and `limit_mps`, in the valid sector.")
 
 
-def wind(segments: Assessed, plan: Plan, steps: TimeSteps) -> Wind:
+def wind(segments: AssessedSegments, plan: Plan, steps: TimeSteps) -> Wind:
     direction_deg, first, second = (segments[name] for name in COLUMNS[:3])
     if plan.site.anemometers == 1:
         second = np.full(len(segments), np.nan)

@@ -15,14 +15,14 @@ from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of, true_times_ms
-from stream_calc.readings.mapping import readings
-from stream_calc.readings.merging import Merged, ReadingsBatch, merged
-from stream_calc.segments import Assessed, Segments
+from stream_calc.readings.mapping import map_rows
+from stream_calc.readings.merging import MergedReadings, ReadingsBatch, merge_readings
+from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.segments.forming import RowStore
 from stream_calc.segments.table import start_of
 from stream_calc.standards.model import Context, Inputs
 from stream_calc.standards.ptc42.ter import energy_ratio, sum_runs
-from stream_calc.times import HOUR_MS, Span, to_datetime, united
+from stream_calc.times import HOUR_MS, Span, merge_spans, to_datetime
 
 MOST_STEPS = 720
 """The most time steps in a chart: about one for every pixel or two."""
@@ -118,7 +118,7 @@ class TimeSteps:
         return Series(mean=rounded_list(mean), low=rounded_list(low), high=rounded_list(high), count=count)
 
 
-def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> Merged | None:
+def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> MergedReadings | None:
     """The span's samples as the calculation reads them: calibrated, with clock shifts applied and duplicates dropped.
     None if the span is too long, or has none.
     """
@@ -126,15 +126,15 @@ def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span
     if not step_ms or span.to_ms - span.from_ms > LONGEST_OF_SAMPLES_MS:
         return None
     shifts = shifts_of(logbook)
-    stamps = united([span, *(origin for shift in shifts for origin in shift.origins(span))])
+    stamps = merge_spans([span, *(origin for shift in shifts for origin in shift.origins(span))])
     chunks = [rows for each in stamps for rows in store.rows(each) if rows.source in step_ms]
     batches = []
     for rows, time_ms in zip(chunks, true_times_ms(plan, shifts, chunks), strict=True):
         inside = (time_ms >= span.from_ms) & (time_ms < span.to_ms)
         if inside.any():
-            columns = readings(plan, rows.take(inside), time_ms[inside])
+            columns = map_rows(plan, rows.take(inside), time_ms[inside])
             batches.append(ReadingsBatch(time_ms[inside], rows.time_ms[inside], columns, step_ms[rows.source]))
-    return merged(batches) if batches else None
+    return merge_readings(batches) if batches else None
 
 
 def segment_chart(segments: Segments, plan: Plan, channels: Sequence[str], steps: TimeSteps) -> SeriesChart:
@@ -146,7 +146,9 @@ def segment_chart(segments: Segments, plan: Plan, channels: Sequence[str], steps
     return SeriesChart(**dict(steps.axis), series=series)
 
 
-def sample_chart(samples: Merged, segments: Segments, plan: Plan, channels: Sequence[str], span: Span) -> SeriesChart:
+def sample_chart(
+    samples: MergedReadings, segments: Segments, plan: Plan, channels: Sequence[str], span: Span
+) -> SeriesChart:
     """Where a segment has no samples of a channel, the logger's record stands in for them."""
     periods_ms = [np.nanmin(samples.step_ms[name], initial=np.inf) for name in channels if name in samples.columns]
     steps = TimeSteps.over(span, max(1, round(min([*periods_ms, plan.segment_ms]))))
@@ -177,7 +179,7 @@ def _thinned(plan: Plan, channel: str, steps: TimeSteps, time_ms: Ints, *statist
     return steps.thinned(time_ms, *statistics)
 
 
-def running_ter(batches: Iterable[Assessed], plan: Plan, steps: TimeSteps) -> Series:
+def running_ter(batches: Iterable[AssessedSegments], plan: Plan, steps: TimeSteps) -> Series:
     """`batches` run from the test's start to the last step. `low` and `high` are the ends of the 95 % interval."""
     checks = _uncertainty_steps(steps.size)
     measured_kwh, predicted_kwh, count = np.zeros((3, steps.size))

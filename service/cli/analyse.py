@@ -64,10 +64,10 @@ def analyse(
 
 def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tables: Path | None) -> None:
     from service.report.page import report_html
-    from service.report.record import Record
+    from service.report.record import ReportData
     from service.report.workbook import workbook
 
-    record = Record(plan, found.results, found.segments)
+    record = ReportData(plan, found.results, found.segments)
     if report:
         write_output(report, [report_html(record).encode()])
     if tables:

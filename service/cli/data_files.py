@@ -13,7 +13,7 @@ import numpy as np
 import typer
 
 from ingest.files import read_rows
-from ingest.setup.hints import Hint, hinted
+from ingest.setup.hints import Hint, with_hints
 from service.clock import now_ms
 from stream_calc import analysis
 from stream_calc.errors import CallError, InputError
@@ -94,16 +94,18 @@ def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> I
     def tell(path: Path, hint: Hint) -> None:
         if hint not in told:
             told.add(hint)
-            note(f"{path}: {hint.text}")
+            print_note(f"{path}: {hint.text}")
 
     for source, path in inputs:
         ahead = 0
-        blocks = read_rows(path, source, plan=plan, only_mapped=True, note=note)
-        for rows in hinted(plan, source, blocks, partial(tell, path)):
+        blocks = read_rows(path, source, plan=plan, only_mapped=True, note=print_note)
+        for rows in with_hints(plan, source, blocks, partial(tell, path)):
             ahead += int(np.count_nonzero(rows.time_ms > as_of_ms))
             yield rows
         if ahead:
-            note(f"{path}: {ahead:,} rows are stamped after {to_iso(as_of_ms // 1000 * 1000)}, and do not count yet.")
+            print_note(
+                f"{path}: {ahead:,} rows are stamped after {to_iso(as_of_ms // 1000 * 1000)}, and do not count yet."
+            )
 
 
 def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
@@ -122,5 +124,5 @@ def write_output(path: Path, parts: Iterable[bytes]) -> None:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
 
 
-def note(text: str) -> None:
+def print_note(text: str) -> None:
     print(f"windwatch: {text}", file=sys.stderr)

@@ -15,12 +15,12 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ingest.files import read_rows
-from ingest.files.containers import explained
+from ingest.files.containers import read_errors
 from ingest.mqtt.broker import Broker
 from ingest.plans import load_plan
 from ingest.replay import encoded_rows, topic_for
 from ingest.replay import replay as publish_rows
-from service.cli.data_files import note, source_option
+from service.cli.data_files import print_note, source_option
 from stream_calc.errors import CallError, ErrorCode, InputError
 
 _CHUNK_BYTES = 2**20
@@ -67,7 +67,7 @@ def replay(
     topic = topic_for(plan, plan_source)
     for path in files:  # so that a wrong name or table is found before anything is sent
         next(read_rows(path, plan_source, plan=plan), None)
-    blocks = chain.from_iterable(read_rows(path, plan_source, plan=plan, note=note) for path in files)
+    blocks = chain.from_iterable(read_rows(path, plan_source, plan=plan, note=print_note) for path in files)
     count = asyncio.run(publish_rows(address, topic, encoded_rows(plan_source, blocks), speed))
     print(f"Published {count:,} rows to {topic} at {address}.")
 
@@ -114,7 +114,7 @@ def _client(url: str, token: str | None) -> httpx.Client:
 def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str]) -> dict[str, Any]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        with explained(str(file)), file.open("rb") as stream:
+        with read_errors(str(file)), file.open("rb") as stream:
             bar = progress.add_task("Sending", total=file.stat().st_size or None)
 
             def chunks() -> Iterator[bytes]:

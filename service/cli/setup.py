@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ingest.plans import load_plan
-from ingest.setup.check import Inspection, Range, declared_channels, inspect, lacks
+from ingest.setup.check import Inspection, Range, declared_channels, inspect_file, plan_warnings
 from ingest.setup.drafting.draft import draft_plan
 from service.cli.data_files import source_option
 from stream_calc.channels import split_statistic
@@ -42,11 +42,11 @@ def check(
     print(f"{plan_path} is a valid plan.", *_plan_lines(plan), sep="\n  ")
     usable: set[str] = set()
     for path in files or ():
-        found = inspect(path, plan, source)
+        found = inspect_file(path, plan, source)
         print(f'\n{path}, as the source "{source.name}":', *_file_lines(plan, found), sep="\n  ")
         usable |= {name for name, read in found.channels.items() if read.usable.count}
     is_the_only_source = len(plan.sources) == 1
-    if lacking := list(lacks(plan, usable if files and is_the_only_source else declared_channels(plan))):
+    if lacking := list(plan_warnings(plan, usable if files and is_the_only_source else declared_channels(plan))):
         print("\nFor the results:", *lacking, sep="\n  ")
     if files and (empty := [name for name in source.channels if name not in usable] or ["any channel"] * (not usable)):
         raise InputError(f"the check failed: there is no usable value for {', '.join(empty)}. See the notes and hints.")

@@ -17,15 +17,15 @@ from service.cli.data_files import (
     SourceName,
     analyse_files,
     check_output,
-    note,
     parse_time_ms,
+    print_note,
     source_and_path,
     write_output,
 )
 from service.report.summary import block, comparison_lines, correlation_lines, guarantee_lines
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.plan import Plan
-from stream_calc.plan.standards import CorrelationOptions
+from stream_calc.plan.options import CorrelationOptions
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
 from stream_calc.standards.guarantee import guaranteed_power
 from stream_calc.standards.ptc42 import comparison
@@ -59,11 +59,11 @@ def compare(
     segments = analyse_files(
         plan, [source_and_path(plan, text, source) for text in files], logbook, date_order
     ).segments
-    first = comparison.Side.of(plan, [segments.within(span)])
+    first = comparison.ComparisonSide.of(plan, [segments.within(span)])
     if other:
         inputs = [source_and_path(other_plan, text, source) for text in other_file or files]
         segments = analyse_files(other_plan, inputs, other_logbook, date_order).segments
-    found = comparison.compare(first, comparison.Side.of(other_plan, [segments.within(other_span)]))
+    found = comparison.compare(first, comparison.ComparisonSide.of(other_plan, [segments.within(other_span)]))
     typer.echo(found.model_dump_json(indent=2) if as_json else block(comparison_lines(found)))
 
 
@@ -101,7 +101,9 @@ def correlate(
     typer.echo(block(correlation_lines(results.correlation)))
     arcs_deg = [(each.from_deg, each.to_deg) for each in sectors if not each.cells]
     if lacking := [f"[{arc[0]:g}, {arc[1]:g}]" for arc in arcs_deg if _has_valid_wind(arc, plan)]:
-        note(f"{out} has no column for {', '.join(lacking)}. Supply more data, or add to site.invalid_sectors_deg.")
+        print_note(
+            f"{out} has no column for {', '.join(lacking)}. Supply more data, or add to site.invalid_sectors_deg."
+        )
 
 
 def _has_valid_wind(arc_deg: tuple[float, float], plan: Plan) -> bool:

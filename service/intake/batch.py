@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from ingest.payloads.source_reader import Decoded
+from ingest.payloads.source_reader import DecodedMessage
 from service.storage.counts import Refusal
 
-Messages: TypeAlias = Iterable[tuple[int, Decoded]]
+Messages: TypeAlias = Iterable[tuple[int, DecodedMessage]]
 """Decoded messages, each with the time at which it was received."""
 
 _FULL_BYTES = 1_000_000
@@ -21,7 +21,7 @@ _TRIES, _TRY_AGAIN_S = 2, 2
 
 @dataclass(slots=True)
 class Batch:
-    decoded: list[Decoded] = field(default_factory=list)
+    decoded: list[DecodedMessage] = field(default_factory=list)
     received_ms: list[int] = field(default_factory=list)
     refusals: defaultdict[str, list[Refusal]] = field(default_factory=lambda: defaultdict(list))
     acknowledgements: list[Callable[[], None]] = field(default_factory=list)

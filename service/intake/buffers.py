@@ -13,7 +13,7 @@ from math import nan
 
 import numpy as np
 
-from ingest.payloads.source_reader import Decoded
+from ingest.payloads.source_reader import DecodedMessage
 from service.intake.batch import Messages
 from service.storage.blocks import MESSAGES, Arrivals, joined
 from stream_calc.plan import Plan
@@ -108,7 +108,7 @@ def messages_of(entry: bytes, skip: Callable[[str], bool]) -> Messages:
             for place, name, text in json.loads(texts) if texts else ():
                 rows[place][name] = text
             for (time_ms, order, received_ms, *_), fields in zip(table, rows, strict=True):
-                found.append((order, int(received_ms), Decoded(turbine, source, [Row(int(time_ms), fields)])))
+                found.append((order, int(received_ms), DecodedMessage(turbine, source, [Row(int(time_ms), fields)])))
     return [(received_ms, message) for _, received_ms, message in sorted(found, key=lambda each: each[0])]
 
 

@@ -13,7 +13,7 @@ from contextlib import ExitStack, suppress
 from typing import Self, TypeVar, TypeVarTuple
 
 from ingest.payloads.decoder import Decoder
-from ingest.payloads.source_reader import Decoded
+from ingest.payloads.source_reader import DecodedMessage
 from service.clock import now_ms
 from service.intake.batch import Batch, CommitDelay
 from service.intake.writer import Writer, pack_abandoned_journals, writer_for
@@ -37,7 +37,7 @@ class Intake:
         self._database, self._worker = database, worker
         self._plans = {plan.turbine.id: plan for plan in plans}
         self.decoder = Decoder(list(self._plans.values()))
-        self.on_committed: list[Callable[[list[Decoded], int], None]] = []
+        self.on_committed: list[Callable[[list[DecodedMessage], int], None]] = []
         """Called with a batch's messages and the time that the last of them was received."""
         self.on_stale: list[Callable[[set[str]], None]] = []
         self._gathering = Batch()

@@ -10,7 +10,7 @@ from pathlib import Path
 from starlette.requests import ClientDisconnect, Request
 
 from ingest.files import read_rows
-from ingest.setup.hints import hinted
+from ingest.setup.hints import with_hints
 from service.clock import now_ms
 from service.errors import Problem
 from service.intake.intake import Intake
@@ -86,7 +86,7 @@ def _stage(path: Path, staged: StagedRows, plan: Plan, source: Source, name: str
 
     latest_ms, ahead = now_ms() + DAY_MS, 0
     blocks = read_rows(path, source, plan=plan, name=name, note=note)
-    for read in hinted(plan, source, blocks, lambda hint: note(hint.text)):
+    for read in with_hints(plan, source, blocks, lambda hint: note(hint.text)):
         rows = read.take(read.time_ms <= latest_ms)
         ahead += len(read) - len(rows)
         staged.add(rows)

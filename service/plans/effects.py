@@ -8,9 +8,9 @@ from stream_calc.logbook import Entry
 from stream_calc.results import Results
 from stream_calc.running.step import Step, advance
 from stream_calc.running.store import Blobs, CalculationStore
-from stream_calc.running.view import View
+from stream_calc.running.view import CalculationView
 from stream_calc.segments.totals import SegmentCounts
-from stream_calc.standards.duration.degradation import Verdict
+from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.times import Span
 
 
@@ -22,7 +22,7 @@ class HeadlineFigures(BaseModel):
     predicted_kwh: float | None
     availability_percent: float | None
     production_h: float | None
-    degradation: Verdict | None
+    degradation: DegradationVerdict | None
     segments: SegmentCounts
 
     @classmethod
@@ -68,11 +68,11 @@ def plan_change_effect(
     as_of_ms: int,
 ) -> PlanEffect | None:
     """`rebuilt` is the unsaved step under the new plan. The old plan's side first takes in the same stale rows."""
-    old = View.of(store)
+    old = CalculationView.of(store)
     if old is None:
         return None
     steps = advance(old.plan, logbook, store, stale, as_of_ms), rebuilt
-    before, after = (View.of(_BlobsAfterStep(store, step)) for step in steps)
+    before, after = (CalculationView.of(_BlobsAfterStep(store, step)) for step in steps)
     if before is None or after is None:
         return None
     figures = [HeadlineFigures.of(view.results(as_of_ms)) for view in (before, after)]

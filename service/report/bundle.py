@@ -16,7 +16,7 @@ from pydantic import AwareDatetime, BaseModel, TypeAdapter, ValidationError
 
 from service.report.page import report_html
 from service.report.readings_csv import from_csv, to_csv
-from service.report.record import IssueDetails, Record, software
+from service.report.record import IssueDetails, ReportData, software_version
 from service.report.segments_csv import csv_lines
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.errors import InputError
@@ -64,7 +64,7 @@ def write_bundle(
     readings: Iterable[Rows],
     issue_details: IssueDetails,
     notice: str | None,
-) -> Record:
+) -> ReportData:
     """`readings` come day by day, each chunk within one UTC day. The results are computed from the files as written."""
     hashes: dict[str, str] = {}
     with ZipFile(file, "w", ZIP_DEFLATED) as bundle:
@@ -83,11 +83,16 @@ def write_bundle(
         add(PLAN, plan.model_dump_json(indent=1, by_alias=True))
         add(LOGBOOK, ENTRIES.dump_json(list(logbook), indent=1).decode())
         analysis = recompute(bundle.read, plan, logbook, files, to_ms(issue_details.issued))
-        record = Record(plan, analysis.results, analysis.segments, issue_details, notice)
+        record = ReportData(plan, analysis.results, analysis.segments, issue_details, notice)
         add(RESULTS, record.results.model_dump_json(indent=1))
         add(SEGMENTS, segments_csv(plan, analysis))
         add(REPORT, report_html(record))
-        about = {"turbine": plan.turbine.id, "notice": notice, "software": software(), **issue_details._asdict()}
+        about = {
+            "turbine": plan.turbine.id,
+            "notice": notice,
+            "software": software_version(),
+            **issue_details._asdict(),
+        }
         bundle.writestr(MANIFEST, Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1))
     return record
 

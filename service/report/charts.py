@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from service.report.record import Record
+from service.report.record import ReportData
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
@@ -93,7 +93,7 @@ def _pairs(items: Sequence[object], x: str = "wind_speed_mps", y: str = "power_k
     return [getattr(each, x) for each in items], [getattr(each, y) for each in items]
 
 
-def power_curve(record: Record) -> Chart | None:
+def power_curve(record: ReportData) -> Chart | None:
     results, reference = record.results, reference_of(record.plan)
     if not (results.bins and reference and results.reference_density_kgm3):
         return None
@@ -109,7 +109,7 @@ def power_curve(record: Record) -> Chart | None:
     return Chart(title, "Test wind speed, m/s", _POWER_LABEL, series)
 
 
-def scatter(record: Record) -> Chart | None:
+def scatter(record: ReportData) -> Chart | None:
     segments = record.in_test
     wind_mps, power_kw, valid = segments.test_wind_speed_mps, segments.mean_power_kw, segments.valid
     if not np.isfinite(wind_mps + power_kw).any():

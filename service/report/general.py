@@ -7,11 +7,11 @@ from math import isclose, isnan
 import numpy as np
 
 from service.report.default_layout import headline_rows
-from service.report.record import Record, software
+from service.report.record import ReportData, software_version
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, words
 from stream_calc.arrays import Floats
 from stream_calc.channels import split_statistic
-from stream_calc.effects import effect_among
+from stream_calc.effects import effect_from_segments
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.rules import RULES
@@ -22,7 +22,7 @@ _NOT_STATED = "not stated"
 _WITH_OWN_SUMMARY_ROWS = ("ter", "aer", "availability", "degradation", "duration")
 
 
-def general_information(record: Record) -> Table:
+def general_information(record: ReportData) -> Table:
     test, turbine, segments = record.plan.test, record.plan.turbine, record.in_test
     identity = ", ".join(filter(None, (turbine.id, turbine.model, turbine.serial and f"serial {turbine.serial}")))
     return facts(
@@ -42,13 +42,13 @@ def general_information(record: Record) -> Table:
             ("Status", f"issued as no. {record.issue_details.number}" if record.issue_details else "preliminary"),
             ("Results as of", record.results.as_of),
             ("Time zone of all times", record.plan.site.time_zone),
-            ("Computed by", software()),
+            ("Computed by", software_version()),
             *([("Notice", record.notice)] if record.notice else []),
         ],
     )
 
 
-def _conditions(record: Record) -> str:
+def _conditions(record: ReportData) -> str:
     def extent(name: str, values: Floats, digits: int, unit: str) -> str:
         known = values[~np.isnan(values)]
         return f"{name} {known.min():.{digits}f} to {known.max():.{digits}f} {unit}" if len(known) else ""
@@ -62,7 +62,7 @@ def _conditions(record: Record) -> str:
     return f"In the valid segments: {', '.join(filter(None, extents))}." if len(valid) else ""
 
 
-def results_summary(record: Record) -> Table:
+def results_summary(record: ReportData) -> Table:
     results = record.results
     rows: list[tuple[str, Cell | Figure, str]] = []
 
@@ -116,7 +116,7 @@ def results_summary(record: Record) -> Table:
     )
 
 
-def turbine_description(record: Record) -> Table:
+def turbine_description(record: ReportData) -> Table:
     turbine = record.plan.turbine
     return facts(
         "Turbine",
@@ -143,7 +143,7 @@ def _linear_text(slope: float, offset: float) -> str:
     return f"{slope:.10g} \N{MULTIPLICATION SIGN} raw" + (f" {sign} {abs(offset):.10g}" if offset else "")
 
 
-def channels(record: Record) -> Table:
+def channels(record: ReportData) -> Table:
     plan, rows = record.plan, []
     for source in plan.sources:
         sampled = f"a sample every {source.sample_seconds:g} s"
@@ -159,7 +159,7 @@ def channels(record: Record) -> Table:
     )
 
 
-def instruments(record: Record) -> Table:
+def instruments(record: ReportData) -> Table:
     plan = record.plan
     rows = [
         (
@@ -182,7 +182,7 @@ def instruments(record: Record) -> Table:
     return Table("Instruments", "Instruments", [*map(Column, headings)], rows, note=note)
 
 
-def calibrations(record: Record) -> Table:
+def calibrations(record: ReportData) -> Table:
     rows = list(_calibration_rows(record.plan))
     headings = ("Channel", "Serial", "Calibration", "Date", "Due", "Correction", "Applied")
     note = "" if rows else "The plan lists none."
@@ -216,7 +216,7 @@ def _time(plan: Plan, moment: datetime | None) -> datetime | None:
     return moment and to_datetime(plan.time_ms(moment))
 
 
-def exclusions(record: Record) -> Table:
+def exclusions(record: ReportData) -> Table:
     counts, hours_each = record.results.segments, record.segments.hours_each
     kinds = [
         ("Valid", "", counts.valid),
@@ -236,7 +236,7 @@ def exclusions(record: Record) -> Table:
     )
 
 
-def logbook(record: Record) -> Table:
+def logbook(record: ReportData) -> Table:
     rows = [
         (each.from_, each.to, _entry_text(each), _entry_state(each), _entry_effect(record, each))
         for each in record.results.logbook
@@ -246,9 +246,9 @@ def logbook(record: Record) -> Table:
     return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
 
 
-def _entry_effect(record: Record, entry: Entry) -> str | None:
+def _entry_effect(record: ReportData, entry: Entry) -> str | None:
     results = record.results
-    effect = effect_among(record.plan, record.segments, results.logbook, entry, to_ms(results.as_of))
+    effect = effect_from_segments(record.plan, record.segments, results.logbook, entry, to_ms(results.as_of))
     if effect is None:
         return None
     lines = []
@@ -273,7 +273,7 @@ def _entry_state(entry: Entry) -> str:
     return f"{entry.state} (agreed by {', '.join(entry.agreed_by)})" if entry.agreed_by else entry.state
 
 
-def alerts(record: Record) -> Table:
+def alerts(record: ReportData) -> Table:
     rows = [
         (each.opened, each.resolved or "still open", each.title, each.channel, words(each.cause))
         for each in record.results.alerts
@@ -282,7 +282,7 @@ def alerts(record: Record) -> Table:
     return Table("Alerts", "Alerts from the data", [*map(Column, headings)], rows, note="" if rows else "None.")
 
 
-def sample_calculation(record: Record, place: int) -> Table:
+def sample_calculation(record: ReportData, place: int) -> Table:
     """One segment, worked step by step. `place` is its index among the valid segments."""
 
     def value(name: str) -> float:
@@ -330,7 +330,7 @@ def sample_calculation(record: Record, place: int) -> Table:
     )
 
 
-def _reference_lookup_text(record: Record) -> str:
+def _reference_lookup_text(record: ReportData) -> str:
     reference = record.plan.reference
     densities = reference.power_curve.densities_kgm3 if reference.power_curve else ()
     if len(densities) > 1:

@@ -10,15 +10,15 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.report.bundle import REPORT, write_bundle
-from service.report.record import IssueDetails, Record
+from service.report.record import IssueDetails, ReportData
 from service.report.verification import JsonDifference, differences
 from service.storage import counts, issued_results, raw
 from service.storage.database import Database
 from service.storage.derived import in_order_of_arrival
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.running.view import View
-from stream_calc.segments import State, TimeClass
+from stream_calc.running.view import CalculationView
+from stream_calc.segments import SegmentState, TimeClass
 from stream_calc.standards.table import TABLE
 from stream_calc.times import DAY_MS, FOREVER_MS, SECOND_MS, Span, to_datetime, to_iso
 
@@ -38,7 +38,7 @@ class Changes(BaseModel):
     results: list[JsonDifference] = Field(description="Among the headline figures.")
 
 
-def summary_of(record: Record, rows: int, final: Span | None = None) -> dict[str, Any]:
+def issue_summary(record: ReportData, rows: int, final: Span | None = None) -> dict[str, Any]:
     """What is stored beside an issued result, for `changes_since` to compare with.
 
     `final` is the period whose segments were no longer pending at issue; by default, those that are not now.
@@ -54,8 +54,8 @@ def summary_of(record: Record, rows: int, final: Span | None = None) -> dict[str
     }
 
 
-def changes_since(issued: dict[str, Any], record: Record, rows: int) -> Changes:
-    now = summary_of(record, rows, Span(*issued["settled"]))
+def changes_since(issued: dict[str, Any], record: ReportData, rows: int) -> Changes:
+    now = issue_summary(record, rows, Span(*issued["settled"]))
     days = dict.fromkeys(now["days"]) | issued["days"]
     plan = Plan.model_validate(issued["plan"]).model_dump(mode="json", by_alias=True)  # with this release's new keys
     found: dict[str, Any] = {
@@ -68,14 +68,14 @@ def changes_since(issued: dict[str, Any], record: Record, rows: int) -> Changes:
     return Changes(changed=any(found.values()), **found)
 
 
-def _final_span(record: Record) -> Span:
+def _final_span(record: ReportData) -> Span:
     segments = record.segments
-    pending_ms = segments.start_ms[segments.state == State.pending]
+    pending_ms = segments.start_ms[segments.state == SegmentState.pending]
     ends_ms = [*pending_ms[:1], *segments.end_ms[-1:], 0]
     return Span(-FOREVER_MS, int(ends_ms[0]))
 
 
-def _daily_sums(record: Record, span: Span) -> dict[str, list[float]]:
+def _daily_sums(record: ReportData, span: Span) -> dict[str, list[float]]:
     segments = record.in_test.within(span)
     days, day_of = np.unique(segments.start_ms // DAY_MS, return_inverse=True)
     valid = segments.valid
@@ -86,7 +86,13 @@ def _daily_sums(record: Record, span: Span) -> dict[str, list[float]]:
 
 
 def issue(
-    store: Database, snapshot: Connection, view: View, now_ms: int, author: str, note: str | None, notice: str | None
+    store: Database,
+    snapshot: Connection,
+    view: CalculationView,
+    now_ms: int,
+    author: str,
+    note: str | None,
+    notice: str | None,
 ) -> issued_results.StoredResult:
     """Raises IntegrityError if another result took the number meanwhile."""
     turbine, issued_ms = view.plan.turbine.id, now_ms - now_ms % SECOND_MS
@@ -95,7 +101,7 @@ def issue(
         record = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), issue_details, notice)
         report = ZipFile(file).read(REPORT)
         sha256, size_bytes = issued_results.store_parts(store, file)
-    summary = summary_of(record, counts.counts(snapshot, turbine).rows)
+    summary = issue_summary(record, counts.counts(snapshot, turbine).rows)
     result = issued_results.StoredResult(
         turbine, issue_details.number, issued_ms, author, note, sha256, size_bytes, summary
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from service.report import charts, general, ptc42
 from service.report.charts import Chart, EquipmentSketch, SiteSketch
 from service.report.ptc42 import SegmentTables
-from service.report.record import Record
+from service.report.record import ReportData
 from service.report.standards import result_blocks
 from service.report.table import Table
 from stream_calc.standards.table import Standard, shown_results
@@ -30,14 +30,14 @@ class Part(NamedTuple):
     blocks: list[Block]
 
 
-def outline(record: Record, *, all_segments: bool) -> list[Part]:
+def outline(record: ReportData, *, all_segments: bool) -> list[Part]:
     """With `all_segments`, the tables of segments have all their rows, and not a sample."""
     parts = [*_ptc_parts(record, SegmentTables(record, all_segments))]
     parts += [(each.value, _result_blocks(record, each)) for each in Standard if each is not Standard.ptc42]
     return [Part(title, [block for block in blocks if block is not None]) for title, blocks in parts if blocks]
 
 
-def _ptc_parts(record: Record, segments: SegmentTables) -> Iterator[tuple[str, list[Block | None]]]:
+def _ptc_parts(record: ReportData, segments: SegmentTables) -> Iterator[tuple[str, list[Block | None]]]:
     test = record.plan.test
     yield "Part I. General information", [general.general_information(record)]
     yield "Part II. Summary of results", [general.results_summary(record), charts.power_curve(record)]
@@ -82,7 +82,7 @@ def _ptc_parts(record: Record, segments: SegmentTables) -> Iterator[tuple[str, l
     )
 
 
-def _result_blocks(record: Record, standard: Standard) -> list[Block | None]:
+def _result_blocks(record: ReportData, standard: Standard) -> list[Block | None]:
     return [
         block
         for name, entry, value in shown_results(record.results)

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from service.report.record import Record
+from service.report.record import ReportData
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, listing, words
 from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.bins import round_for_binning
@@ -19,7 +19,7 @@ _PRINTED_ROWS = 36
 """A page shows one run and one bin, at most this long. The workbook shows them all."""
 
 
-def reference_data(record: Record) -> Table:
+def reference_data(record: ReportData) -> Table:
     plan = record.plan
     rules, site, reference = plan.rules, plan.site, plan.reference
     densities = reference.power_curve.densities_kgm3 if reference.power_curve else ()
@@ -61,7 +61,7 @@ def _annual_wind(plan: Plan) -> str:
     return "not stated"
 
 
-def wind_adjustment(record: Record) -> Table:
+def wind_adjustment(record: ReportData) -> Table:
     names = "5.2 Wind adjustment", "Table 5.2. Adjustments to measured wind speed, m/s, by azimuth"
     table = record.plan.site.wind_adjustment
     if table is None:
@@ -72,7 +72,7 @@ def wind_adjustment(record: Record) -> Table:
     return Table(*names, [Column("Measured speed from, m/s", 1), *sectors], rows, note=note)
 
 
-def reference_power(record: Record) -> Table:
+def reference_power(record: ReportData) -> Table:
     names = "5.3 Reference power", "Table 5.3. Reference power, kW, by air density, kg/m³"
     reference, aer = record.plan.reference, record.results.aer
     curve = reference.power_curve
@@ -97,7 +97,7 @@ def reference_power(record: Record) -> Table:
 class SegmentTables:
     """Tables 5.4, 5.5 and 5.7, which have a row for each valid segment."""
 
-    record: Record
+    record: ReportData
     all_segments: bool
 
     @cached_property
@@ -209,7 +209,7 @@ class SegmentTables:
         )
 
 
-def energy_ratio(record: Record) -> Table:
+def energy_ratio(record: ReportData) -> Table:
     names = "5.6 Test Energy Ratio", "Table 5.6. The Test Energy Ratio"
     runs, ter = record.results.runs, record.results.ter
     if not (runs and ter):
@@ -227,7 +227,7 @@ def energy_ratio(record: Record) -> Table:
     )
 
 
-def power_points(record: Record) -> Table:
+def power_points(record: ReportData) -> Table:
     results = record.results
     density = f"Test energy and power are at {results.reference_density_kgm3 or 0:g} kg/m³ (eq. 23)."
     return listing(
@@ -248,7 +248,7 @@ def power_points(record: Record) -> Table:
     )
 
 
-def annual_energy(record: Record) -> Table:
+def annual_energy(record: ReportData) -> Table:
     names = "5.9 Annual energy", "Table 5.9. Annual energy and the Annual Energy Ratio"
     aer = record.results.aer
     if aer is None:
@@ -271,7 +271,7 @@ def annual_energy(record: Record) -> Table:
     )
 
 
-def uncertainty(record: Record) -> Table | None:
+def uncertainty(record: ReportData) -> Table | None:
     if record.results.ter is None:
         return None
     found = record.results.ter.uncertainty
@@ -293,7 +293,7 @@ def uncertainty(record: Record) -> Table | None:
     )
 
 
-def completeness(record: Record) -> Table | None:
+def completeness(record: ReportData) -> Table | None:
     if record.results.completeness is None:
         return None
     columns = [("name", "Criterion", None), ("hours", "Valid, h", 2), ("required_hours", "Agreed, h", 2)]
@@ -301,7 +301,7 @@ def completeness(record: Record) -> Table | None:
     return listing("Completeness", title, record.results.completeness.criteria, [*columns, ("met", "Met", None)])
 
 
-def setup_checks(record: Record) -> Table:
+def setup_checks(record: ReportData) -> Table:
     return Table(
         "Set-up checks",
         "Checks of the set-up (PTC 42 section 4)",
@@ -310,7 +310,7 @@ def setup_checks(record: Record) -> Table:
     )
 
 
-def shear(record: Record) -> Table | None:
+def shear(record: ReportData) -> Table | None:
     found = record.results.shear
     if found is None:
         return None

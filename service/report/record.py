@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from stream_calc.plan import Plan
 from stream_calc.results import Results
-from stream_calc.segments import Assessed
+from stream_calc.segments import AssessedSegments
 
 _ROOT = Path(__file__).parents[2]
 _HASHED_SOURCES = ("stream_calc/**/*.py", "service/report/*.py", "dashboard/report/*")
 
 
 @cache
-def software() -> str:
+def software_version() -> str:
     """The build is a hash of the code behind the figures and the report, which may change within one version."""
     build = sha256()
     for pattern in _HASHED_SOURCES:
@@ -36,21 +36,21 @@ class IssueDetails(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Record:
+class ReportData:
     """All that a report shows."""
 
     plan: Plan
     results: Results
-    segments: Assessed
+    segments: AssessedSegments
     issue_details: IssueDetails | None = None
     """None for a preliminary report."""
     notice: str | None = None
     """A warning that every reader must see, such as that the data is simulated."""
 
     @cached_property
-    def valid(self) -> Assessed:
+    def valid(self) -> AssessedSegments:
         return self.segments.take(self.segments.valid)
 
     @cached_property
-    def in_test(self) -> Assessed:
+    def in_test(self) -> AssessedSegments:
         return self.segments.take(self.segments.in_test)

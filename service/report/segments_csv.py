@@ -13,7 +13,7 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.calibration import calibrations
 from stream_calc.readings.mapping import RAW
-from stream_calc.segments import Assessed, State, TimeClass
+from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
 from stream_calc.segments.rules import reasons_in
 
 _ROWS_AT_ONCE = 4096
@@ -33,7 +33,7 @@ _DERIVED = {
 """Each heading's column. A density channel is used as it is, so its mean stands under the same heading."""
 
 
-def csv_lines(plan: Plan, batches: Iterable[Assessed], logbook: Sequence[Entry] = ()) -> Iterator[str]:
+def csv_lines(plan: Plan, batches: Iterable[AssessedSegments], logbook: Sequence[Entry] = ()) -> Iterator[str]:
     """The headings, then a few thousand rows at a time. The plan alone decides the columns."""
     columns = _DERIVED | {name: name for name in _channel_columns(plan) if name not in _DERIVED}
     yield ",".join(("start", "state", "reasons", *columns, "time_class", "flags", "logbook")) + "\n"
@@ -54,13 +54,13 @@ def _channel_columns(plan: Plan) -> Iterator[str]:
                 yield from (name + RAW, name + _CORRECTION)
 
 
-def _rows(segments: Assessed, columns: Sequence[str], logbook: Sequence[Entry]) -> str:
+def _rows(segments: AssessedSegments, columns: Sequence[str], logbook: Sequence[Entry]) -> str:
     """orjson formats all numbers in one call, which `csv` cannot. Only the logbook's cell can need quotes."""
     table = np.column_stack([_values(segments, name) for name in columns]).round(9) + 0.0
     text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     numbers = text.replace("null", "").replace(".0,", ",").replace(".0]", "]")[2:-2].split("],[")
     reasons = {bits: ";".join(reasons_in(bits)) for bits in set(segments.reasons.tolist())}
-    states, classes = [each.name for each in State], [each.name for each in TimeClass]
+    states, classes = [each.name for each in SegmentState], [each.name for each in TimeClass]
     rows = zip(
         np.datetime_as_string(segments.start_ms.astype("datetime64[ms]"), unit="s").tolist(),
         segments.state.tolist(),
@@ -77,7 +77,7 @@ def _rows(segments: Assessed, columns: Sequence[str], logbook: Sequence[Entry]) 
     )
 
 
-def _values(segments: Assessed, name: str) -> Floats:
+def _values(segments: AssessedSegments, name: str) -> Floats:
     channel = name.removesuffix(_CORRECTION)
     if name == channel or channel + RAW not in segments.names:
         return segments[name]
@@ -85,7 +85,7 @@ def _values(segments: Assessed, name: str) -> Floats:
     return (correction + 180) % 360 - 180 if channel.endswith("_deg") else correction
 
 
-def _logbook_cells(segments: Assessed, logbook: Sequence[Entry]) -> list[str]:
+def _logbook_cells(segments: AssessedSegments, logbook: Sequence[Entry]) -> list[str]:
     """The agreed entries on each segment. A cell begins with our word, so no spreadsheet takes it for a formula."""
     found: dict[int, list[str]] = {}
     for entry in logbook:

@@ -13,12 +13,12 @@ import numpy as np
 from service.report.default_layout import default_tables
 from service.report.table import Table, format_cell, words
 from stream_calc.analysis import Analysis
-from stream_calc.effects import Figures, effect_among
+from stream_calc.effects import Figures, effect_from_segments
 from stream_calc.plan import Plan
 from stream_calc.results import Results
-from stream_calc.segments import Assessed, Reason
+from stream_calc.segments import AssessedSegments, Reason
 from stream_calc.segments.forming import has_data
-from stream_calc.segments.rules import RULES, lacking
+from stream_calc.segments.rules import RULES, incomplete_channels
 from stream_calc.standards.astm import Astm, Noise
 from stream_calc.standards.duration.availability import Availability
 from stream_calc.standards.duration.degradation import Degradation
@@ -381,11 +381,11 @@ def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _causes_of_incomplete(plan: Plan, segments: Assessed) -> Iterator[str]:
+def _causes_of_incomplete(plan: Plan, segments: AssessedSegments) -> Iterator[str]:
     inside, filled = segments.in_test, has_data(segments)
     if empty := np.count_nonzero(inside & ~filled & segments.has(Reason.incomplete)):
         yield f"{empty:,} have no data"
-    for channel, lacks in lacking(plan, segments).items():
+    for channel, lacks in incomplete_channels(plan, segments).items():
         lacks &= inside & filled
         if missing := np.count_nonzero(lacks & np.isnan(segments[channel])):
             is_absent = channel == "wind_speed_2_mps" and channel not in segments
@@ -414,7 +414,7 @@ def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
         period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
         reason = _printable(entry.reason).partition(". ")[0]
         yield f"  {period}  {entry.state} {entry.action}: {reason}"
-        effect = effect_among(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
+        effect = effect_from_segments(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
         if (
             effect
             and (shown := (_effect_figures(effect.with_entry), _effect_figures(effect.without_entry)))[0] != shown[1]

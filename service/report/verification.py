@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field, JsonValue
 from service.report import bundle
 from service.report.bundle import BundleFiles, Manifest, open_bundle
 from service.report.page import report_html
-from service.report.record import Record, software
+from service.report.record import ReportData, software_version
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
@@ -98,7 +98,7 @@ def _recomputed(contents: BundleFiles, manifest: Manifest) -> tuple[Results, lis
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
-    is_same_build = manifest.software == software()
+    is_same_build = manifest.software == software_version()
     unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), allow_new_keys=not is_same_build)
     in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(unequal(content.decode())))
     issued, computed = contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json")
@@ -114,7 +114,9 @@ def _recomputed(contents: BundleFiles, manifest: Manifest) -> tuple[Results, lis
         if (rows := contents.parsed(file.path, _count_rows)) != file.rows:
             faults.append(f"{file.path}: it has {rows:,} rows, but the manifest counts {file.rows:,}")
     if is_same_build and not faults:  # another build may word its report differently
-        report = report_html(Record(plan, analysis.results, analysis.segments, manifest.issue_details, manifest.notice))
+        report = report_html(
+            ReportData(plan, analysis.results, analysis.segments, manifest.issue_details, manifest.notice)
+        )
         faults += _unequal_report(contents.read(bundle.REPORT), report.encode(errors="replace"))
     return analysis.results, faults
 

@@ -13,13 +13,13 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from service.report.outline import outline
-from service.report.record import Record
+from service.report.record import ReportData
 from service.report.table import Cell, Figure, Table
 
 _BOLD = Font(bold=True)
 
 
-def workbook(record: Record) -> bytes:
+def workbook(record: ReportData) -> bytes:
     book = Workbook(write_only=True)
     for part in outline(record, all_segments=True):
         for block in part.blocks:

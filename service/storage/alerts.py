@@ -13,7 +13,7 @@ from service.clock import now_ms
 from service.storage.database import upsert
 from service.storage.tables import alerts, devices, silences
 from stream_calc.alerts.model import Alert, Fault, Finding
-from stream_calc.plan.rules import AlertKind
+from stream_calc.plan.options import AlertKind
 from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
 
 ACTIVE = ("open", "acknowledged")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from service.storage.blocks import Arrivals, joined
 from stream_calc.plan import Plan
-from stream_calc.readings.mapping import mapped
+from stream_calc.readings.mapping import uncalibrated_channels
 from stream_calc.rows import Column, Rows
 
 _SOURCE = " source"  # no channel has this name
@@ -93,7 +93,7 @@ def _as_readings(plan: Plan | None, arrivals: Arrivals, source_number: int) -> A
 def _readings_of(plan: Plan | None, rows: Rows) -> Mapping[str, NDArray[np.float64]]:
     """Only readings can conflict; a record number does not. Without a plan, every number counts as a reading."""
     if plan:
-        return mapped(plan, rows)
+        return uncalibrated_channels(plan, rows)
     return {name: column for name, column in rows.fields.items() if column.dtype != object}
 
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_calc.plan.rules import AlertKind
+from stream_calc.plan.options import AlertKind
 from stream_calc.times import to_datetime
 
 AlertState: TypeAlias = Literal["open", "acknowledged", "resolved", "retracted"]
@@ -119,7 +119,7 @@ class Recovery(NamedTuple):
 
 
 @dataclass
-class Faults:
+class OpenFaults:
     """One turbine's open faults. A detector may repeat itself: only a change is passed to `report`."""
 
     report: Callable[[Finding | Recovery], None]

@@ -82,7 +82,7 @@ class KeyedSums:
 
     @property
     def major(self) -> Ints:
-        """The first part of keys made by `paired`."""
+        """The first part of keys made by `pair_keys`."""
         return self.keys // _MINOR_KEYS
 
     @property
@@ -96,7 +96,7 @@ class KeyedSums:
 EMPTY = KeyedSums(np.zeros(0, dtype=np.int64), (), np.zeros((0, 0), dtype=np.complex128))
 
 
-def paired(major: Ints | int, minor: Ints | int) -> Ints:
+def pair_keys(major: Ints | int, minor: Ints | int) -> Ints:
     """Combine two keys, such as a month and a bin, into one. `minor` must lie between 0 and a million."""
     return np.asarray(major * _MINOR_KEYS + minor, dtype=np.int64)
 

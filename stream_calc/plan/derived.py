@@ -1,7 +1,8 @@
-"""Values derived from a plan, in the form that the calculations use."""
+"""Values derived from a plan: its reference power, its instruments by date, and calendar months in its time zone."""
 
 import math
 from collections.abc import Callable
+from datetime import datetime
 from functools import wraps
 from typing import TypeVar
 from weakref import finalize
@@ -10,9 +11,9 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints
 from stream_calc.errors import given
-from stream_calc.formulas.reference_power import ReferencePower
+from stream_calc.formulas.power_curves import ReferencePower
 from stream_calc.plan import Instrument, Plan
-from stream_calc.times import FOREVER_MS, HOUR_MS
+from stream_calc.times import FOREVER_MS, HOUR_MS, to_datetime
 
 Derived = TypeVar("Derived")
 
@@ -66,7 +67,7 @@ def energy_channel(plan: Plan) -> str:
     return "system_energy_kwh" if plan.rules.energy == "meter" else "power_kw"
 
 
-def serving(plan: Plan, channel: str) -> list[tuple[int, Instrument]]:
+def instruments_by_date(plan: Plan, channel: str) -> list[tuple[int, Instrument]]:
     """A channel's instruments in order of use, each with the time from which it was mounted."""
     own = [each for each in plan.instruments if each.channel == channel]
     return sorted(((plan.time_ms(each.from_) if each.from_ else -FOREVER_MS, each) for each in own), key=lambda p: p[0])
@@ -75,7 +76,7 @@ def serving(plan: Plan, channel: str) -> list[tuple[int, Instrument]]:
 def accuracy(plan: Plan, channel: str, default: float, time_ms: Ints) -> Floats:
     """The certified accuracy of the instrument that served at each time, or the default if there is none."""
     stated = np.full(len(time_ms), float(default))
-    for from_ms, instrument in serving(plan, channel):
+    for from_ms, instrument in instruments_by_date(plan, channel):
         stated[time_ms >= from_ms] = default if instrument.accuracy is None else instrument.accuracy
     return stated
 
@@ -84,3 +85,33 @@ def wind_accuracy_mps(plan: Plan, time_ms: Ints) -> Floats:
     """The mean accuracy of the cups. They share a tunnel and a mast, so their biases do not cancel."""
     cups = [accuracy(plan, channel, plan.uncertainty.wind_speed_mps, time_ms) for channel in anemometers(plan)]
     return (cups[0] + cups[-1]) / 2
+
+
+def month_at(time_ms: int, plan: Plan) -> int:
+    local = to_datetime(time_ms).astimezone(plan.zone)
+    return 12 * local.year + local.month - 1
+
+
+def month_start_ms(month: int, plan: Plan) -> int:
+    return plan.time_ms(datetime(month // 12, month % 12 + 1, 1, tzinfo=plan.zone))
+
+
+def month_of(time_ms: Ints, plan: Plan) -> Ints:
+    """The month of each time. The times must be in rising order."""
+    first, last = month_at(int(time_ms[0]), plan), month_at(int(time_ms[-1]), plan)
+    edges_ms = np.array([month_start_ms(month, plan) for month in range(first + 1, last + 1)], dtype=np.int64)
+    return first + edges_ms.searchsorted(time_ms, side="right")
+
+
+def month_name(month: int) -> str:
+    return f"{month // 12:04}-{month % 12 + 1:02}"
+
+
+def months_between(from_ms: int, to_ms: int, plan: Plan) -> float:
+    """Whole calendar months, and the share of the next that has passed."""
+    start, end = (to_datetime(each).astimezone(plan.zone) for each in (from_ms, to_ms))
+    first, last = month_at(from_ms, plan), month_at(to_ms, plan)
+    into_first, into_last = (
+        (each - each.replace(day=1, hour=0, minute=0, second=0, microsecond=0)).total_seconds() for each in (start, end)
+    )
+    return max(0.0, last - first + (into_last - into_first) / (31 * 86_400))

@@ -9,17 +9,20 @@ from pydantic import Field, model_validator
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan.agreement import Agreement, Reference, Site, Turbine
-from stream_calc.plan.rules import DERIVED_QUANTITIES, AlertLimits, DurationOptions, Rules
-from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
-from stream_calc.plan.standards import (
+from stream_calc.plan.options import (
+    DERIVED_QUANTITIES,
+    AlertLimits,
     AstmOptions,
     CorrelationOptions,
     CurveFit,
+    DurationOptions,
     GuaranteeOptions,
     IecOptions,
+    Rules,
     ShearOptions,
     UncertaintyOptions,
 )
+from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
 from stream_calc.plan.table import PlanTable, suggestion, zone_of
 from stream_calc.times import FOREVER_MS, MINUTE_MS, Span, to_ms
 from stream_calc.units import conversion, units_for

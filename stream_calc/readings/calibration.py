@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints
 from stream_calc.plan import Instrument, Plan
-from stream_calc.plan.derived import per_plan, serving
+from stream_calc.plan.derived import instruments_by_date, per_plan
 
 
 class Calibrations(NamedTuple):
@@ -51,4 +51,4 @@ def swap_times_ms(plan: Plan) -> list[int]:
 
 
 def _by_channel(plan: Plan) -> dict[str, list[tuple[int, Instrument]]]:
-    return {channel: serving(plan, channel) for channel in {each.channel for each in plan.instruments}}
+    return {channel: instruments_by_date(plan, channel) for channel in {each.channel for each in plan.instruments}}

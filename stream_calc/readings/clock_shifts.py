@@ -8,12 +8,12 @@ import numpy as np
 from stream_calc.arrays import Ints, Mask
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.readings.mapping import mapped
+from stream_calc.readings.mapping import uncalibrated_channels
 from stream_calc.rows import Rows
 from stream_calc.times import Span, overlap
 
 
-class Shift(NamedTuple):
+class ClockShift(NamedTuple):
     """Add `by_ms` to the source's rows that are stamped within `stamps`."""
 
     source: str
@@ -31,16 +31,16 @@ class Shift(NamedTuple):
             yield part
 
 
-def shifts_of(logbook: Iterable[Entry]) -> list[Shift]:
+def shifts_of(logbook: Iterable[Entry]) -> list[ClockShift]:
     """The agreed shifts, in the logbook's order. Where two cover one stamp, the later holds."""
     return [
-        Shift(str(each.source), each.span, round(each.shift_seconds * 1000))
+        ClockShift(str(each.source), each.span, round(each.shift_seconds * 1000))
         for each in logbook
         if each.state == "agreed" and each.shift_seconds is not None
     ]
 
 
-def true_times_ms(plan: Plan, shifts: Sequence[Shift], chunks: Sequence[Rows]) -> list[Ints]:
+def true_times_ms(plan: Plan, shifts: Sequence[ClockShift], chunks: Sequence[Rows]) -> list[Ints]:
     """The times of each chunk's rows. The chunks hold every row of their stamps, in order of arrival."""
     times_ms = [rows.time_ms for rows in chunks]
     for shift in shifts:
@@ -52,7 +52,7 @@ def true_times_ms(plan: Plan, shifts: Sequence[Shift], chunks: Sequence[Rows]) -
     return times_ms
 
 
-def _shifted_rows(plan: Plan, shift: Shift, chunks: Sequence[Rows]) -> Mask:
+def _shifted_rows(plan: Plan, shift: ClockShift, chunks: Sequence[Rows]) -> Mask:
     """Which rows the shift applies to.
 
     A clock that is set back passes some stamps twice, and only one pass is wrong: the first at the end of a period in
@@ -71,7 +71,7 @@ def _shifted_rows(plan: Plan, shift: Shift, chunks: Sequence[Rows]) -> Mask:
 
 def _contradicts_earlier(plan: Plan, chunks: Sequence[Rows], stamp_ms: Ints) -> Mask:
     """Which rows give another value than the first row with the same stamp."""
-    columns = [mapped(plan, rows) for rows in chunks]
+    columns = [uncalibrated_channels(plan, rows) for rows in chunks]
     differs = np.zeros(len(stamp_ms), dtype=np.bool_)
     for name in {name for each in columns for name in each}:
         values = np.concatenate(

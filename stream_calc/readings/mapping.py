@@ -49,7 +49,7 @@ class _SourceMapping(NamedTuple):
     sentinels: list[float]
 
 
-class Scaled(NamedTuple):
+class ScaledField(NamedTuple):
     """A field's values as they were sent, and after scaling and calibration."""
 
     field: str
@@ -57,7 +57,7 @@ class Scaled(NamedTuple):
     values: Floats
 
 
-def readings(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
+def map_rows(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
     """Map rows to channels, calibrated by the instruments in use at `time_ms`.
 
     Unusable values are `REFUSED`, and a calibrated channel has a `RAW` column too. A meter's readings are not
@@ -77,21 +77,21 @@ def readings(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
     return found
 
 
-def mapped(plan: Plan, rows: Rows) -> dict[str, Floats]:
+def uncalibrated_channels(plan: Plan, rows: Rows) -> dict[str, Floats]:
     """Each channel and statistic that the rows give, before calibration. NaN is no reading."""
-    found = readings(plan, rows, rows.time_ms)
+    found = map_rows(plan, rows, rows.time_ms)
     return {name: _refused_as_nan(found.get(name + RAW, found[name])) for name in found if not _is_raw(name, found)}
 
 
-def corrected(plan: Plan, rows: Rows) -> dict[str, Floats]:
+def calibrated_channels(plan: Plan, rows: Rows) -> dict[str, Floats]:
     """Each channel and statistic that the rows give, after calibration. NaN is no reading."""
     mapping = _source_mappings(plan).get(rows.source)
     ends_period = mapping and mapping.source.kind == "segments" and mapping.source.stamp == "end"
-    found = readings(plan, rows, rows.time_ms - plan.segment_ms if ends_period else rows.time_ms)
+    found = map_rows(plan, rows, rows.time_ms - plan.segment_ms if ends_period else rows.time_ms)
     return {name: _refused_as_nan(values) for name, values in found.items() if not _is_raw(name, found)}
 
 
-def unchecked(plan: Plan, rows: Rows) -> dict[str, Scaled]:
+def unchecked_channels(plan: Plan, rows: Rows) -> dict[str, ScaledField]:
     """Each channel's values with the impossible ones left in, from which a wrong unit or scaling can be guessed."""
     mapping, found = _source_mappings(plan)[rows.source], {}
     for target, unit, field in _match_fields(mapping, rows.fields):
@@ -100,12 +100,12 @@ def unchecked(plan: Plan, rows: Rows) -> dict[str, Scaled]:
         if calibration := calibrations(plan).get(target.name):
             slopes, offsets = calibration.at(rows.time_ms)
             values = values * slopes + offsets
-        found[target.name] = Scaled(field, raw, values)
+        found[target.name] = ScaledField(field, raw, values)
     return found
 
 
 class RowMapper:
-    """Map single rows of samples to a few measured channels, by the same functions as `readings`.
+    """Map single rows of samples to a few measured channels, by the same functions as `map_rows`.
 
     A live message holds one row, for which numpy's columns cost 55 us, and plain numbers about 2 us.
     """

@@ -21,7 +21,7 @@ class ReadingsBatch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Merged:
+class MergedReadings:
     """Columns over rising, distinct times, with NaN for no reading."""
 
     time_ms: Ints
@@ -34,7 +34,7 @@ class Merged:
     """How many channels were given a second, different value at each time."""
 
 
-def merged(batches: Sequence[ReadingsBatch]) -> Merged:
+def merge_readings(batches: Sequence[ReadingsBatch]) -> MergedReadings:
     time_ms = np.concatenate([each.time_ms for each in batches])
     step_ms = np.repeat([each.step_ms for each in batches], [len(each.time_ms) for each in batches])
     order: Ints | slice = slice(None)
@@ -44,7 +44,7 @@ def merged(batches: Sequence[ReadingsBatch]) -> Merged:
     is_new = np.concatenate(([True], time_ms[1:] != time_ms[:-1]))
     size = int(np.count_nonzero(is_new))
     index = None if size == len(time_ms) else is_new.cumsum() - 1
-    result = Merged(time_ms[is_new], {}, {}, np.zeros(size), np.zeros(size))
+    result = MergedReadings(time_ms[is_new], {}, {}, np.zeros(size), np.zeros(size))
     for name in sorted({name for each in batches for name in each.columns}):
         _add_column(result, name, _concatenated(batches, name)[order], step_ms, index)
     return result
@@ -55,7 +55,7 @@ def _concatenated(batches: Sequence[ReadingsBatch], name: str) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _add_column(result: Merged, name: str, values: Floats, step_ms: Floats, index: Ints | None) -> None:
+def _add_column(result: MergedReadings, name: str, values: Floats, step_ms: Floats, index: Ints | None) -> None:
     """`index` gives each value's position in the result, or is None if no time repeats."""
     refused = values == REFUSED
     counted = not name.endswith(RAW)

@@ -11,10 +11,9 @@ from stream_calc.alerts.segments import detectors
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.running.checkpoint import CHECKPOINT_KEY, Checkpoint
 from stream_calc.running.pages import detector_key
 from stream_calc.running.segments import SegmentUpdate
-from stream_calc.running.store import BlobBuffer, Blobs, CalculationStore
+from stream_calc.running.store import CHECKPOINT_KEY, BlobBuffer, Blobs, CalculationStore, Checkpoint
 from stream_calc.times import ALL_TIME, Span
 
 

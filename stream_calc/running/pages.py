@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from stream_calc.plan import Plan
 from stream_calc.running.store import BlobBuffer
-from stream_calc.segments import Assessed, Segments
+from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.times import Span, overlap
 
 PAGE_SEGMENTS = 144
@@ -22,8 +22,8 @@ class Pages:
     def __init__(self, plan: Plan, buffer: BlobBuffer) -> None:
         self._length_ms, self._buffer = plan.segment_ms, buffer
         self.page_ms = PAGE_SEGMENTS * plan.segment_ms
-        self._stored: dict[int, Assessed] = {}
-        self._replaced: dict[int, Assessed] = {}
+        self._stored: dict[int, AssessedSegments] = {}
+        self._replaced: dict[int, AssessedSegments] = {}
 
     def ranges(self, stretches: Iterable[Span], span: Span) -> list[range]:
         """For each stretch, the pages that hold its segments that start in the span."""
@@ -33,13 +33,15 @@ class Pages:
     def numbers(self, stretches: Iterable[Span], span: Span) -> list[int]:
         return sorted({number for each in self.ranges(stretches, span) for number in each})
 
-    def load(self, numbers: Sequence[int]) -> list[Assessed]:
+    def load(self, numbers: Sequence[int]) -> list[AssessedSegments]:
         unknown = [number for number in numbers if number not in self._stored]
         for number, blob in zip(unknown, self._buffer.load(map(page_key, unknown)), strict=True):
-            self._stored[number] = Assessed.from_bytes(blob) if blob else Assessed.empty(self._length_ms)
+            self._stored[number] = (
+                AssessedSegments.from_bytes(blob) if blob else AssessedSegments.empty(self._length_ms)
+            )
         return [self._replaced.get(number, self._stored[number]) for number in numbers]
 
-    def stream(self, numbers: Sequence[int]) -> Iterator[Assessed]:
+    def stream(self, numbers: Sequence[int]) -> Iterator[AssessedSegments]:
         """Like `load`, but without caching the pages, which may be a whole test's."""
         for first in range(0, len(numbers), PAGES_AT_ONCE):
             batch = numbers[first : first + PAGES_AT_ONCE]
@@ -50,8 +52,8 @@ class Pages:
             self._buffer.forget(map(page_key, uncached))
             yield from pages
 
-    def within(self, stretches: Iterable[Span], span: Span) -> Assessed:
-        return Assessed.joined(
+    def within(self, stretches: Iterable[Span], span: Span) -> AssessedSegments:
+        return AssessedSegments.joined(
             self._length_ms, [page.within(span) for page in self.load(self.numbers(stretches, span))]
         )
 
@@ -62,9 +64,9 @@ class Pages:
             first, last = page.start_ms.searchsorted(span)
             new = segments.within(Span(number * self.page_ms, (number + 1) * self.page_ms))
             parts = [page.take(slice(first)), new, page.take(slice(last, None))]
-            self._replaced[number] = Assessed.joined(self._length_ms, parts)
+            self._replaced[number] = AssessedSegments.joined(self._length_ms, parts)
 
-    def changes(self) -> dict[int, Assessed]:
+    def changes(self) -> dict[int, AssessedSegments]:
         """For each page that differs from the stored one, its new or altered segments."""
         found = {}
         for number, page in sorted(self._replaced.items()):
@@ -117,7 +119,7 @@ class PageSums(Generic[Sum]):
         """The stored sum of the whole test, merged with `more`."""
         return self._merge([*self._load([self._name]), *more])
 
-    def update(self, pages: Pages, change: PageChanges, sum_page: Callable[[Assessed], Sum]) -> None:
+    def update(self, pages: Pages, change: PageChanges, sum_page: Callable[[AssessedSegments], Sum]) -> None:
         """Sum the changed pages, then their blocks, then the whole test."""
         if not change.added and not change.revised:
             return

@@ -7,23 +7,24 @@ from itertools import chain
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of
-from stream_calc.running.checkpoint import (
+from stream_calc.running.pages import PageChanges, Pages, PageSums, detector_key, page_key
+from stream_calc.running.store import (
     CHECKPOINT_KEY,
+    BlobBuffer,
+    CalculationStore,
     Checkpoint,
     digest,
     digests_of,
     logbook_from_bytes,
     logbook_to_bytes,
 )
-from stream_calc.running.pages import PageChanges, Pages, PageSums, detector_key, page_key
-from stream_calc.running.store import BlobBuffer, CalculationStore
-from stream_calc.segments import Assessed, Segments
+from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.segments.assessing import assess, reach_ms
 from stream_calc.segments.forming import affected_span, first_time_ms, is_open, is_over, read_segments, with_data
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
-from stream_calc.times import ALL_TIME, Span, overlap, united
+from stream_calc.times import ALL_TIME, Span, merge_spans, overlap
 
 
 class SegmentUpdate:
@@ -48,7 +49,7 @@ class SegmentUpdate:
         if self.logbook_changed:
             self.changed_entries = _changed_entries(logbook_from_bytes(self.buffer.get("logbook")), logbook)
         self.pages = Pages(plan, self.buffer)
-        self.changes: dict[int, Assessed] = {}
+        self.changes: dict[int, AssessedSegments] = {}
         self.totals = Totals()
 
     def run(self, stale: Iterable[Span], as_of_ms: int) -> None:
@@ -92,7 +93,7 @@ class SegmentUpdate:
         if previous.open_ms is not None:
             spans.append(Span(previous.open_ms, previous.open_ms + self.plan.segment_ms))
         back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `without_open_segment`
-        return united(each.widened(back_ms, 0) for each in spans)
+        return merge_spans(each.widened(back_ms, 0) for each in spans)
 
     def _prefetch(self, spans: Sequence[Span]) -> None:
         """Load in one query the blobs that a usual step would otherwise ask for in four."""
@@ -121,10 +122,10 @@ class SegmentUpdate:
             old = with_data(self.pages.within(checkpoint.stretches, span), span)
             has_lost |= not set(old.start_ms.tolist()) <= set(fresh.start_ms.tolist())
             if own := [*covered_spans(old, LONGEST_GAP_MS), *covered_spans(fresh, LONGEST_GAP_MS)]:
-                for each in united(own):
+                for each in merge_spans(own):
                     self.pages.replace(checkpoint.stretches, each, fresh.within(each))
                 changed += own
-        checkpoint.with_data = united([*checkpoint.with_data, *changed], LONGEST_GAP_MS)
+        checkpoint.with_data = merge_spans([*checkpoint.with_data, *changed], LONGEST_GAP_MS)
         if has_lost:
             remaining = with_data(self.pages.within(checkpoint.with_data, ALL_TIME), ALL_TIME)
             checkpoint.with_data = covered_spans(remaining, LONGEST_GAP_MS)
@@ -145,8 +146,8 @@ class SegmentUpdate:
         """Assess anew every segment that the changed periods can affect."""
         plan, stretches, progress = self.plan, self.checkpoint.stretches, self.checkpoint.progress
         behind_ms, ahead_ms = reach_ms(plan)
-        old_and_new = united([*self.previous.stretches, *stretches])
-        reached = united((each.widened(ahead_ms, behind_ms) for each in changed), behind_ms + ahead_ms)
+        old_and_new = merge_spans([*self.previous.stretches, *stretches])
+        reached = merge_spans((each.widened(ahead_ms, behind_ms) for each in changed), behind_ms + ahead_ms)
         for target in filter(None, (overlap(each, stretch) for each in reached for stretch in old_and_new)):
             window = target.widened(behind_ms, ahead_ms)
             start_ms, stored = starts_in(plan, stretches, window), self.pages.within(stretches, window)
@@ -167,7 +168,7 @@ def stored_totals(buffer: BlobBuffer) -> PageSums[Totals]:
     return PageSums("totals", buffer, Totals.from_bytes, lambda parts: sum(parts, Totals()))
 
 
-def unsummed(checkpoint: Checkpoint, pages: Pages) -> Assessed:
+def unsummed(checkpoint: Checkpoint, pages: Pages) -> AssessedSegments:
     """The newest segments, which are in no stored sum because they still change."""
     return pages.within(checkpoint.stretches, Span(checkpoint.first_unsummed_page * pages.page_ms, ALL_TIME.to_ms))
 

@@ -10,15 +10,14 @@ from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.running.alerts import StoreAfterStep, update_alerts, with_rejections
-from stream_calc.running.checkpoint import CHECKPOINT_KEY, Checkpoint
 from stream_calc.running.pages import PageSums
 from stream_calc.running.segments import SegmentUpdate
-from stream_calc.running.store import BlobBuffer, CalculationStore
-from stream_calc.segments import Assessed
+from stream_calc.running.store import CHECKPOINT_KEY, BlobBuffer, CalculationStore, Checkpoint
+from stream_calc.segments import AssessedSegments
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
 from stream_calc.segments.totals import Totals
-from stream_calc.standards.table import tally
+from stream_calc.standards.table import result_sums
 from stream_calc.times import FOREVER_MS, SECOND_MS, Span
 
 _FUTURE_POLL_MS = 10 * SECOND_MS  # a logger that is ahead of the clock has a row come due every second
@@ -31,7 +30,7 @@ class Step(NamedTuple):
     """Every stored blob is to be deleted before `writes` are stored."""
     writes: dict[str, bytes | None]
     """None deletes a key."""
-    segments: Assessed
+    segments: AssessedSegments
     """The closed segments that are new or have changed."""
     totals: Totals
     alerts: list[Alert] | None
@@ -58,7 +57,7 @@ def advance(
         return first
     second = _step(plan, after, store_after, [], as_of_ms)  # no rejection changes an alert, so two steps are enough
     start_ms = np.union1d(first.segments.start_ms, second.segments.start_ms)
-    segments = Assessed.laid_out(plan.segment_ms, start_ms, [first.segments, second.segments])
+    segments = AssessedSegments.laid_out(plan.segment_ms, start_ms, [first.segments, second.segments])
     alerts = first.alerts if second.alerts is None else second.alerts
     return second._replace(reset=first.reset, writes=first.writes | second.writes, segments=segments, alerts=alerts)
 
@@ -76,7 +75,7 @@ def _step(plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: 
         buffer.writes["logbook"] = update.logbook_blob
     checkpoint.revision += bool(update.changes or update.plan_changed or update.logbook_changed)
     buffer.writes[CHECKPOINT_KEY] = checkpoint.to_bytes()
-    segments = Assessed.joined(plan.segment_ms, list(update.changes.values()))
+    segments = AssessedSegments.joined(plan.segment_ms, list(update.changes.values()))
     due_ms = _due_ms(plan, checkpoint)
     return Step(update.reset, buffer.writes, segments, update.totals, alerts, due_ms, checkpoint.revision)
 
@@ -103,7 +102,7 @@ def _update_sums(update: SegmentUpdate) -> None:
     stored_sums(update.buffer).update(
         update.pages,
         update.page_changes(everything=everything),
-        lambda page: tally(page, plan, checkpoint.densities, logbook),
+        lambda page: result_sums(page, plan, checkpoint.densities, logbook),
     )
 
 

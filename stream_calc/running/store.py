@@ -1,9 +1,21 @@
-"""The storage that the incremental calculation needs for one turbine, and a buffer for a step's changes to it."""
+"""What the incremental calculation stores for one turbine, and the checkpoint from which it resumes."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from hashlib import sha256
+from typing import Annotated, NamedTuple, Protocol
 
+from pydantic import Field, TypeAdapter
+
+from stream_calc.alerts.model import Alert
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import per_plan
+from stream_calc.segments.assessing import DataProgress
 from stream_calc.segments.forming import RowStore
+from stream_calc.segments.totals import Densities
+from stream_calc.times import Span
 
 
 class Blobs(Protocol):
@@ -39,3 +51,93 @@ class BlobBuffer:
 
     def get(self, key: str) -> bytes | None:
         return self.load([key])[0]
+
+
+LAYOUT = 1
+"""The version of the stored blobs. Raise it when their form or meaning changes: every test is then recalculated."""
+
+_TABLES_NOT_AFFECTING_SEGMENTS = {"test", "reference", "duration", "uncertainty", "curve"}
+CHECKPOINT_KEY = "head"
+
+
+class Digests(NamedTuple):
+    """Hashes by which a step tells that the plan has changed."""
+
+    plan: str
+    readings: str
+    """Of the parts of the plan that turn rows into segments."""
+
+
+@dataclass
+class Checkpoint:
+    """The state of a test after a step. The field names, or their aliases, are the keys in the stored JSON."""
+
+    digests: Digests
+    logbook: str = ""
+    """The digest of the logbook."""
+    revision: int = 0
+    as_of_ms: int = 0
+    with_data: list[Span] = field(default_factory=list)
+    stretches: list[Span] = field(default_factory=list)
+    """The periods that have segments, gaps in the data included."""
+    open_ms: int | None = None
+    """The start of the segment that is still open."""
+    future_ms: int | None = None
+    """No stored row has a time between `as_of_ms` and this."""
+    is_over: bool = False
+    channels: list[str] = field(default_factory=list)
+    """Which of the `DECIDING_CHANNELS` the test has."""
+    first_unsummed_page: Annotated[int, Field(alias="settled_page")] = 0
+    """The pages before this one are in the stored sums."""
+    densities: Densities = field(default_factory=lambda: Densities(None, None))
+    open_alerts: list[Alert] = field(default_factory=list)
+
+    @property
+    def extent(self) -> Span | None:
+        return Span(self.stretches[0].from_ms, self.stretches[-1].to_ms) if self.stretches else None
+
+    @property
+    def progress(self) -> DataProgress:
+        return DataProgress(self.stretches[-1].to_ms if self.stretches else 0, self.is_over, self.channels)
+
+    def to_bytes(self) -> bytes:
+        return b"%d " % LAYOUT + _checkpoint_adapter().dump_json(self, by_alias=True)
+
+    @staticmethod
+    def from_bytes(blob: bytes | None) -> "Checkpoint | None":
+        """None if there is no blob, or it has another `LAYOUT`."""
+        layout, _, text = (blob or b"").partition(b" ")
+        return _checkpoint_adapter().validate_json(text) if layout == b"%d" % LAYOUT else None
+
+
+@per_plan
+def digests_of(plan: Plan) -> Digests:
+    whole, readings = plan.model_dump_json(), plan.model_dump_json(exclude=_TABLES_NOT_AFFECTING_SEGMENTS)
+    return Digests(digest(whole.encode()), digest(readings.encode()))
+
+
+def digest(blob: bytes) -> str:
+    return sha256(blob).hexdigest()[:32]
+
+
+@lru_cache(maxsize=256)
+def plan_from_bytes(blob: bytes) -> Plan:
+    return Plan.model_validate_json(blob)
+
+
+def logbook_to_bytes(entries: Sequence[Entry]) -> bytes:
+    return _logbook_adapter().dump_json(list(entries), serialize_as_any=False) if entries else b"[]"
+
+
+def logbook_from_bytes(blob: bytes | None) -> list[Entry]:
+    return _logbook_adapter().validate_json(blob) if blob else []
+
+
+@cache
+def _checkpoint_adapter() -> TypeAdapter[Checkpoint]:
+    return TypeAdapter(Checkpoint)
+
+
+@cache
+def _logbook_adapter() -> TypeAdapter[list[Entry]]:
+    return TypeAdapter(list[Entry])

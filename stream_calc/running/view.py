@@ -9,19 +9,18 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.results import Results, results_of
 from stream_calc.running.alerts import all_alerts
-from stream_calc.running.checkpoint import CHECKPOINT_KEY, Checkpoint, logbook_from_bytes, plan_from_bytes
 from stream_calc.running.pages import PAGES_AT_ONCE, Pages
 from stream_calc.running.segments import stored_totals, unsummed
 from stream_calc.running.step import stored_sums
-from stream_calc.running.store import BlobBuffer, Blobs
-from stream_calc.segments import Assessed
+from stream_calc.running.store import CHECKPOINT_KEY, BlobBuffer, Blobs, Checkpoint, logbook_from_bytes, plan_from_bytes
+from stream_calc.segments import AssessedSegments
 from stream_calc.segments.table import on_grid, starts_in
 from stream_calc.segments.totals import Totals
-from stream_calc.standards.table import tally
+from stream_calc.standards.table import result_sums
 from stream_calc.times import ALL_TIME, Span, overlap
 
 
-class View:
+class CalculationView:
     """One turbine's test after its latest step. It reads on demand, so `blobs` must be one consistent snapshot."""
 
     def __init__(self, blobs: Blobs, checkpoint: Checkpoint) -> None:
@@ -33,7 +32,7 @@ class View:
         self.as_of_ms = checkpoint.as_of_ms
 
     @classmethod
-    def of(cls, blobs: Blobs) -> "View | None":
+    def of(cls, blobs: Blobs) -> "CalculationView | None":
         """None before the first step."""
         checkpoint = Checkpoint.from_bytes(blobs.load([CHECKPOINT_KEY]).get(CHECKPOINT_KEY))
         return cls(blobs, checkpoint) if checkpoint else None
@@ -57,11 +56,11 @@ class View:
     def results(self, as_of_ms: int) -> Results:
         self._buffer.load(("plan", "logbook", "alerts", "totals", "sums"))
         sums = stored_sums(self._buffer).whole(
-            tally(self._unsummed, self.plan, self._checkpoint.densities, self.logbook)
+            result_sums(self._unsummed, self.plan, self._checkpoint.densities, self.logbook)
         )
         return results_of(self.plan, self.totals, sums, self.alerts, self.logbook, self.extent, as_of_ms)
 
-    def segments(self, span: Span = ALL_TIME) -> Assessed:
+    def segments(self, span: Span = ALL_TIME) -> AssessedSegments:
         """The segments that start in the span, including those of gaps in the data."""
         return Pages(self.plan, BlobBuffer(self._blobs)).within(self._checkpoint.stretches, span)
 
@@ -71,7 +70,7 @@ class View:
         start_ms = starts_in(self.plan, self._checkpoint.stretches, later)
         return start_ms[start_ms < span.to_ms]
 
-    def batches(self, span: Span = ALL_TIME, *, newest_first: bool = False) -> Iterator[Assessed]:
+    def batches(self, span: Span = ALL_TIME, *, newest_first: bool = False) -> Iterator[AssessedSegments]:
         """`segments(span)` a few weeks at a time, for spans too long to hold. Each batch is in time order."""
         pages = Pages(self.plan, self._buffer)
         numbers = pages.numbers(self._checkpoint.stretches, span)
@@ -81,5 +80,5 @@ class View:
                 yield self.segments(part)
 
     @cached_property
-    def _unsummed(self) -> Assessed:
+    def _unsummed(self) -> AssessedSegments:
         return unsummed(self._checkpoint, Pages(self.plan, self._buffer))

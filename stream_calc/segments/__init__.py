@@ -1,6 +1,5 @@
 """Form segments from rows, and assess them: derived values, reasons for rejection and time classes."""
 
-from stream_calc.segments.assessed import Assessed, Reason, State, TimeClass
-from stream_calc.segments.table import Segments
+from stream_calc.segments.table import AssessedSegments, Reason, Segments, SegmentState, TimeClass
 
-__all__ = ["Assessed", "Reason", "Segments", "State", "TimeClass"]
+__all__ = ["AssessedSegments", "Reason", "SegmentState", "Segments", "TimeClass"]

@@ -6,20 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Mask
+from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.formulas.bins import round_for_binning
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import per_plan, reference_of
+from stream_calc.plan.derived import cut_out_mps, per_plan, reference_of
 from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.rows import Rows
-from stream_calc.segments.assessed import Assessed, Reason, State
 from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
 from stream_calc.segments.rules import RULES, RuleInput, reasons_and_states
 from stream_calc.segments.statistics import held_channels, held_means
-from stream_calc.segments.table import Segments
-from stream_calc.segments.time_classes import cut_in_mps, time_classes
+from stream_calc.segments.table import AssessedSegments, Reason, Segments, SegmentState, TimeClass
 from stream_calc.times import MINUTE_MS
 
 DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
@@ -49,13 +48,13 @@ def reach_ms(plan: Plan) -> tuple[int, int]:
     return (ahead + hold) * plan.segment_ms, ahead * plan.segment_ms
 
 
-def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> Assessed:
+def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> AssessedSegments:
     """Add the derived values, reasons and time classes to a window of segments, which may be assessed already.
 
     The result is right for each segment whose `reach_ms` lies within the window.
     """
     if not len(segments):
-        return Assessed.empty(plan.segment_ms)
+        return AssessedSegments.empty(plan.segment_ms)
     if held := held_means(plan, segments):
         segments = Segments.of(segments.length_ms, segments.start_ms, segments.columns() | held)
     channels = _deciding_channels(plan, segments) if progress.channels is None else progress.channels
@@ -69,7 +68,9 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
         columns |= {"reference_power_kw": power_kw, "predicted_kwh": power_kw * segments.hours_each}
     else:
         columns = {name: each for name, each in columns.items() if name not in ("reference_power_kw", "predicted_kwh")}
-    result = Assessed.of(segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICT_COLUMNS, segments[""]))
+    result = AssessedSegments.of(
+        segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICT_COLUMNS, segments[""])
+    )
     _fill_verdicts(RuleInput(plan, result, logbook), meters, awaits_air, progress, "turbine_available" not in channels)
     return result
 
@@ -129,7 +130,7 @@ def _fill_verdicts(
     segments["availability_blind"][:] = inferred and cut_in_mps(plan) is None
 
 
-def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int) -> Assessed:
+def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int) -> AssessedSegments:
     """Assess the segment that is still open among these newest rows, if there is one.
 
     It is pending, and carries the reasons that would reject it if it went on as it began. Too few samples, and a
@@ -137,12 +138,58 @@ def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_
     """
     found = form_segments(plan, chunks, shifts_of(logbook), as_of_ms)
     if not is_open(found, as_of_ms):
-        return Assessed.empty(plan.segment_ms)
+        return AssessedSegments.empty(plan.segment_ms)
     found = found.take(slice(-2, None))
     columns = {name: 0 * each + 1 if name.endswith("_share") else each for name, each in found.columns().items()}
     whole = Segments.of(plan.segment_ms, found.start_ms, columns)
     newest = assess(plan, whole, logbook, DataProgress(int(found.end_ms[-1]), is_over=False)).take(slice(-1, None))
     unknown = _NOT_YET_KNOWN if "test_density_kgm3" in newest else _NOT_YET_KNOWN | Reason.no_density
     columns = newest.columns() | {name: found[name][-1:] for name in found.names if name.endswith("_share")}
-    verdicts = {"reasons": newest.reasons & ~unknown.value, "state": newest.state * 0 + State.pending.value}
-    return Assessed.of(plan.segment_ms, newest.start_ms, columns | verdicts)
+    verdicts = {"reasons": newest.reasons & ~unknown.value, "state": newest.state * 0 + SegmentState.pending.value}
+    return AssessedSegments.of(plan.segment_ms, newest.start_ms, columns | verdicts)
+
+
+def cut_in_mps(plan: Plan) -> float | None:
+    """The plan's cut-in speed; else the lowest speed at which the reference curve gives power."""
+    curve = plan.reference.power_curve
+    if plan.turbine.cut_in_mps is not None or curve is None:
+        return plan.turbine.cut_in_mps
+    return next((speed for speed, row in zip(curve.speeds_mps, curve.power_kw, strict=True) if max(row) > 0), None)
+
+
+def time_classes(inputs: RuleInput, inferred: bool) -> Ints:
+    """Classify by the availability signal or, if `inferred`, by power and wind.
+
+    Unknown outranks non-operational, which outranks excluded. An agreed logbook entry overrides them all, and a later
+    entry an earlier one.
+    """
+    limits, segments = inputs.plan.duration, inputs.segments
+    unknown, stopped = _unknown_and_stopped_by_power(inputs) if inferred else _unknown_and_stopped_by_signal(inputs)
+    air_c = segments["air_temperature_c"]
+    unknown |= (air_c < limits.min_temperature_c) | (air_c > limits.max_temperature_c)
+    unknown |= segments["logger_battery_v"].round(9) <= limits.min_battery_v
+    classes = np.full(len(segments), TimeClass.operational.value)
+    classes[segments["system_available"].round(9) < limits.min_available_share] = TimeClass.excluded.value
+    classes[stopped] = TimeClass.non_operational.value
+    classes[unknown] = TimeClass.unknown.value
+    for entry in inputs.logbook:
+        if entry.state == "agreed" and entry.time_class:
+            classes[inputs.overlapping([entry.span])] = TimeClass[entry.time_class].value
+    return classes
+
+
+def _unknown_and_stopped_by_signal(inputs: RuleInput) -> tuple[Mask, Mask]:
+    limits, available = inputs.plan.duration, inputs.segments["turbine_available"]
+    known = np.isfinite(available) & (inputs.segments["turbine_available_share"] > limits.unknown_sample_share + 1e-9)
+    return ~known, available.round(9) < limits.min_available_share
+
+
+def _unknown_and_stopped_by_power(inputs: RuleInput) -> tuple[Mask, Mask]:
+    """Without a cut-in speed a stop cannot be told from a calm, so both are unknown."""
+    plan, power_kw = inputs.plan, inputs.segments.mean_power_kw
+    wind_mps = round_for_binning(inputs.segments.measured_wind_speed_mps)
+    unknown, idle, cut_in = np.isnan(power_kw + wind_mps), power_kw <= 0, cut_in_mps(plan)
+    if cut_in is None:
+        return unknown | idle, idle
+    cut_out = cut_out_mps(plan) or np.inf
+    return unknown, idle & (wind_mps >= round(cut_in + plan.duration.cut_in_margin_mps, 6)) & (wind_mps < cut_out)

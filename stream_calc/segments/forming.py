@@ -8,13 +8,13 @@ import numpy as np
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import STATISTICS, split_statistic
 from stream_calc.plan import Plan, Source
-from stream_calc.readings.clock_shifts import Shift, true_times_ms
-from stream_calc.readings.mapping import RAW, REFUSED, readings
-from stream_calc.readings.merging import ReadingsBatch, merged
+from stream_calc.readings.clock_shifts import ClockShift, true_times_ms
+from stream_calc.readings.mapping import RAW, REFUSED, map_rows
+from stream_calc.readings.merging import ReadingsBatch, merge_readings
 from stream_calc.rows import Rows
 from stream_calc.segments.statistics import GUST_MS, RECORDED, Samples, expected_samples, held_channels, statistics_of
 from stream_calc.segments.table import Segments, on_grid, start_of
-from stream_calc.times import DAY_MS, MINUTE_MS, Span, overlap, united
+from stream_calc.times import DAY_MS, MINUTE_MS, Span, merge_spans, overlap
 
 _SAMPLE_ROWS, _RECORD_ROWS = "sample_rows", "record_rows"
 """Columns that count a segment's stamps of each kind. A segment with neither is part of a gap."""
@@ -40,7 +40,7 @@ def stamp_margins_ms(plan: Plan) -> tuple[int, int]:
     return max(tolerance_ms, 2 * GUST_MS), tolerance_ms + 1 if any(each.stamp == "end" for each in records) else 0
 
 
-def form_segments(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[Shift], as_of_ms: int) -> Segments:
+def form_segments(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[ClockShift], as_of_ms: int) -> Segments:
     """Form the segments that these rows fall into. A row later than `as_of_ms` is left out."""
     sources = {source.name: source for source in plan.sources}
     known = [rows for rows in chunks if rows.source in sources and len(rows)]
@@ -69,7 +69,7 @@ def with_data(segments: Segments, span: Span) -> Segments:
 
 
 def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) -> ReadingsBatch:
-    columns = readings(plan, rows, time_ms) if len(rows) else {}
+    columns = map_rows(plan, rows, time_ms) if len(rows) else {}
     for name in source.channels:  # a listed channel that a row lacks counts as a missing value
         values = columns.get(name)
         if values is None:
@@ -93,7 +93,7 @@ def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tu
 
 
 def _merge_samples(plan: Plan, batches: list[ReadingsBatch]) -> tuple[Samples, dict[str, Floats]]:
-    readings = merged([batch for batch in batches if len(batch.time_ms)])
+    readings = merge_readings([batch for batch in batches if len(batch.time_ms)])
     samples = Samples(plan, readings)
     counts = {_SAMPLE_ROWS: np.ones(len(readings.time_ms)), "missing_values": readings.missing}
     return samples, {name: samples.sum(each) for name, each in (counts | {"conflicts": readings.conflicts}).items()}
@@ -109,7 +109,7 @@ def _from_samples(plan: Plan, batches: list[ReadingsBatch]) -> Segments:
 def _from_records(plan: Plan, batches: list[ReadingsBatch], off_grid: list[ReadingsBatch]) -> Segments:
     segments = Segments.empty(plan.segment_ms)
     if batches := [batch for batch in batches if len(batch.time_ms)]:
-        records = merged(batches)
+        records = merge_readings(batches)
         columns = {_RECORD_ROWS: np.ones(len(records.time_ms)), "missing_values": records.missing}
         columns |= {"conflicts": records.conflicts} | records.columns
         for name in records.columns.keys() & plan.known_channels.keys():
@@ -170,7 +170,7 @@ def affected_span(plan: Plan, times: Span) -> Span:
     return on_grid(plan, times.widened(after_ms, before_ms))
 
 
-def first_time_ms(store: RowStore, shifts: Sequence[Shift], from_ms: int) -> int | None:
+def first_time_ms(store: RowStore, shifts: Sequence[ClockShift], from_ms: int) -> int | None:
     """Like `RowStore.first_stamp_ms`, but with the clock shifts applied."""
     found = [store.first_stamp_ms(from_ms)]
     for shift in shifts:
@@ -182,14 +182,14 @@ def first_time_ms(store: RowStore, shifts: Sequence[Shift], from_ms: int) -> int
 
 
 def read_segments(
-    plan: Plan, store: RowStore, shifts: Sequence[Shift], span: Span, as_of_ms: int, window_ms: int | None = None
+    plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int | None = None
 ) -> Segments:
     """The segments in a span on the grid that have data. Empty periods are skipped, however long."""
     margins_ms = stamp_margins_ms(plan)
     parts = []
     for window in _windows(plan, store, shifts, span, as_of_ms, window_ms or _default_window_ms(plan)):
         times = window.widened(*margins_ms)
-        stamps = united([times, *(each for shift in shifts for each in shift.origins(times))])
+        stamps = merge_spans([times, *(each for shift in shifts for each in shift.origins(times))])
         chunks = [rows for each in stamps for rows in store.rows(each)]
         parts.append(with_data(form_segments(plan, chunks, shifts, as_of_ms), window))
     return parts[0] if len(parts) == 1 else Segments.joined(plan.segment_ms, parts)
@@ -213,7 +213,7 @@ def is_over(plan: Plan, as_of_ms: int) -> bool:
 
 
 def _windows(
-    plan: Plan, store: RowStore, shifts: Sequence[Shift], span: Span, as_of_ms: int, window_ms: int
+    plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int
 ) -> Iterator[Span]:
     before_ms, after_ms = stamp_margins_ms(plan)
     left = overlap(span, Span(span.from_ms, start_of(plan, as_of_ms + before_ms) + plan.segment_ms))

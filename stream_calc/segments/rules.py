@@ -10,9 +10,8 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, reference_of
 from stream_calc.readings.calibration import swap_times_ms
-from stream_calc.segments.assessed import Assessed, Reason, State
 from stream_calc.segments.conditions import in_arcs, needs_vane
-from stream_calc.segments.table import Segments
+from stream_calc.segments.table import AssessedSegments, Reason, Segments, SegmentState
 from stream_calc.times import MINUTE_MS, Span
 
 
@@ -20,7 +19,7 @@ class RuleInput(NamedTuple):
     """The segments that a rule judges, with the plan and the logbook."""
 
     plan: Plan
-    segments: Assessed
+    segments: AssessedSegments
     logbook: Sequence[Entry]
 
     def overlapping(self, spans: Sequence[Span]) -> Mask:
@@ -50,7 +49,7 @@ def _outside_test(inputs: RuleInput) -> Mask:
     return (inputs.segments.start_ms < from_ms) | (inputs.segments.end_ms > to_ms)
 
 
-def lacking(plan: Plan, segments: Assessed) -> dict[str, Mask]:
+def incomplete_channels(plan: Plan, segments: AssessedSegments) -> dict[str, Mask]:
     """For each channel that the plan requires, where it is missing or has too few samples."""
     required = (*anemometers(plan), "power_kw", *(["wind_direction_deg"] if needs_vane(plan) else []))
     min_share = plan.rules.min_sample_share
@@ -60,7 +59,7 @@ def lacking(plan: Plan, segments: Assessed) -> dict[str, Mask]:
 
 
 def _incomplete(inputs: RuleInput) -> Mask:
-    return np.asarray(np.logical_or.reduce(list(lacking(inputs.plan, inputs.segments).values())))
+    return np.asarray(np.logical_or.reduce(list(incomplete_channels(inputs.plan, inputs.segments).values())))
 
 
 def _logbook(inputs: RuleInput) -> Mask:
@@ -214,11 +213,15 @@ def reasons_and_states(
     """
     at_worst = _apply_run_rules(plan, segments, own, spans, None)
     if growing_at_ms is None:
-        return at_worst, np.where(at_worst == 0, State.valid.value, State.rejected.value)
+        return at_worst, np.where(at_worst == 0, SegmentState.valid.value, SegmentState.rejected.value)
     lasting = own & ~awaited
     at_best = _apply_run_rules(plan, segments, lasting, spans, growing_at_ms)
     rejected = (at_best != 0) & ((lasting != 0) | (own == 0))
-    state = np.where(rejected, State.rejected.value, np.where(at_worst == 0, State.valid.value, State.pending.value))
+    state = np.where(
+        rejected,
+        SegmentState.rejected.value,
+        np.where(at_worst == 0, SegmentState.valid.value, SegmentState.pending.value),
+    )
     return np.where(rejected, at_best, at_worst), state
 
 

@@ -11,7 +11,7 @@ from stream_calc.arrays import Floats, Ints, Mask, previous_values
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, per_plan
 from stream_calc.readings.mapping import RAW
-from stream_calc.readings.merging import Merged
+from stream_calc.readings.merging import MergedReadings
 from stream_calc.segments.sample_bins import sample_columns
 from stream_calc.segments.table import Segments, start_of
 from stream_calc.times import MINUTE_MS
@@ -52,7 +52,7 @@ class ChannelSamples(NamedTuple):
 class Samples:
     """Calibrated samples at rising, distinct times. `start_ms` holds the starts of the segments that have any."""
 
-    def __init__(self, plan: Plan, merged: Merged) -> None:
+    def __init__(self, plan: Plan, merged: MergedReadings) -> None:
         self.time_ms, self.columns, self._step_ms = merged.time_ms, merged.columns, merged.step_ms
         own_start_ms = start_of(plan, merged.time_ms)
         self._first, self._count = _groups(own_start_ms)

@@ -1,7 +1,8 @@
-"""Segments as numpy columns, and the grid of times on which they start."""
+"""Segments as numpy columns, before and after they are assessed, and the grid of times on which they start."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum, IntFlag, auto
 from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Self, TypeVar
@@ -10,7 +11,7 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.plan import Plan
-from stream_calc.times import DAY_MS, HOUR_MS, Span, overlap, united
+from stream_calc.times import DAY_MS, HOUR_MS, Span, merge_spans, overlap
 
 LONGEST_GAP_MS = 366 * DAY_MS
 """A longer gap is a break with no segments in it, so that a stamp that is decades off costs nothing."""
@@ -174,15 +175,149 @@ def covered_spans(segments: Segments, gap_ms: int) -> list[Span]:
 
 def stretches_of(plan: Plan, with_data: Iterable[Span]) -> list[Span]:
     """The periods that have segments: from the test's start or its first data to its latest, less any break."""
-    stretches = united(with_data, LONGEST_GAP_MS)
+    stretches = merge_spans(with_data, LONGEST_GAP_MS)
     start_ms = start_of(plan, plan.test_span.from_ms)
     begun = [
         Span(start_ms, each.to_ms) if 0 < each.from_ms - start_ms <= LONGEST_GAP_MS else each for each in stretches
     ]
-    return united(begun, LONGEST_GAP_MS)
+    return merge_spans(begun, LONGEST_GAP_MS)
 
 
 def starts_in(plan: Plan, stretches: Iterable[Span], span: Span) -> Ints:
     """The start of every segment in a span that lies on the grid, with or without data."""
     parts = (overlap(stretch, span) for stretch in stretches)
     return np.concatenate([np.empty(0, np.int64), *(np.arange(*part, plan.segment_ms) for part in parts if part)])
+
+
+class Reason(IntFlag):
+    """Why a segment does not count. Totals count it once, under the first that applies."""
+
+    outside_test = auto()
+    incomplete = auto()
+    logbook = auto()
+    instrument_swap = auto()
+    not_online = auto()
+    invalid_sector = auto()
+    anemometer_disagreement = auto()
+    no_density = auto()
+    meter_fault = auto()
+    outside_limits = auto()
+    between_readings = auto()
+    short_run = auto()
+
+
+class SegmentState(IntEnum):
+    valid = 0
+    pending = 1
+    rejected = 2
+
+
+class TimeClass(IntEnum):
+    operational = 0
+    non_operational = 1
+    excluded = 2
+    unknown = 3
+
+
+class _Column:
+    """An attribute that reads the column of its own name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, segments: Segments, owner: type) -> Floats:
+        return segments[self._name]
+
+
+class AssessedSegments(Segments):
+    """Closed segments. A gap in the data is there too, as segments with no values."""
+
+    measured_wind_speed_mps = _Column()
+    """Vm: the mean of the declared anemometers' means."""
+    test_wind_speed_mps = _Column()
+    """Vt: Vm with the site's adjustment."""
+    turbulence_intensity = _Column()
+    gust_mps = _Column()
+    """The highest 3 s mean of a declared anemometer. Only samples give one."""
+    gust_time_ms = _Column()
+    test_temperature_c = _Column()
+    """Measured, or interpolated between readings."""
+    test_pressure_hpa = _Column()
+    """Measured, interpolated or estimated from the elevation; at hub height where the plan allows."""
+    test_density_kgm3 = _Column()
+    curve_density_kgm3 = _Column()
+    """For the IEC curve: the same, or that of moist air if the plan asks."""
+    mean_power_kw = _Column()
+    """The power channel, or the meter's energy over the length where that stands in for it."""
+    power_factor = _Column()
+    system_kwh = _Column()
+    auxiliary_kwh = _Column()
+    measured_kwh = _Column()
+    reference_power_kw = _Column()
+    predicted_kwh = _Column()
+
+    @cached_property
+    def reasons(self) -> Ints:
+        """Bits of `Reason`. A pending segment carries the one that would reject it if the test ended now."""
+        return self["reasons"].astype(np.int64)
+
+    @property
+    def state(self) -> Ints:
+        return self["state"].astype(np.int64)
+
+    @property
+    def time_class(self) -> Ints:
+        return self["time_class"].astype(np.int64)
+
+    @property
+    def valid(self) -> Mask:
+        return np.equal(self["state"], SegmentState.valid.value)
+
+    @property
+    def in_test(self) -> Mask:
+        return ~self.has(Reason.outside_test)
+
+    @property
+    def cups_disagree(self) -> Mask:
+        """The cups differ by more than the plan's limit, whether the plan rejects that or only flags it."""
+        return np.equal(self["cups_disagree"], 1)
+
+    @property
+    def availability_inferred(self) -> Mask:
+        """The time class comes from power and wind, as the test has no `turbine_available`."""
+        return np.equal(self["availability_inferred"], 1)
+
+    @property
+    def fit_for_curve(self) -> Mask:
+        """Whether a segment, if it has a density, counts in the IEC curve and in degradation.
+
+        It must be complete, operational, in the valid sector, with agreeing anemometers, and not rejected in the
+        logbook.
+        """
+        unfit = (
+            Reason.outside_test
+            | Reason.incomplete
+            | Reason.logbook
+            | Reason.instrument_swap
+            | Reason.invalid_sector
+            | Reason.anemometer_disagreement
+        )
+        operational = self.time_class == TimeClass.operational.value
+        has_values = np.isfinite(self.test_wind_speed_mps + self.mean_power_kw)
+        fit: Mask = ~self.has(unfit) & operational & has_values
+        return fit
+
+    def has(self, reasons: Reason) -> Mask:
+        """Where any of these reasons applies."""
+        return (self.reasons & reasons.value).astype(np.bool_)
+
+
+UNTRUSTED = Reason.logbook | Reason.instrument_swap | Reason.anemometer_disagreement
+
+
+def free_wind(segments: AssessedSegments, channels: Iterable[str], plan: Plan) -> Mask:
+    """Where these channels are complete, the mast is out of the wake, and no `UNTRUSTED` reason applies."""
+    used = ~segments.has(UNTRUSTED | Reason.invalid_sector)
+    for name in (*channels, *(["wind_direction_deg"] if plan.site.invalid_sectors_deg else [])):
+        used &= np.isfinite(segments[name]) & ~(segments[f"{name}_share"].round(9) < plan.rules.min_sample_share)
+    return used

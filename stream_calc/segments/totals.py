@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
-from stream_calc.segments import Assessed, Reason, State, TimeClass
+from stream_calc.segments import AssessedSegments, Reason, SegmentState, TimeClass
 from stream_calc.segments.assessing import DECIDING_CHANNELS
 
 _COUNTED = ("missing_values", "conflicts", "off_grid_records", "availability_blind")
@@ -54,17 +54,17 @@ class Totals:
     sums: Floats = field(default_factory=lambda: np.zeros(len(_NAMES)))
 
     @classmethod
-    def of(cls, segments: Assessed) -> "Totals":
+    def of(cls, segments: AssessedSegments) -> "Totals":
         inside = segments.in_test
         if not inside.all():
             segments = segments.take(inside)
         valid, state, density = segments.valid, segments.state, segments.test_density_kgm3
         fit_kgm3 = segments.curve_density_kgm3[segments.fit_for_curve & np.isfinite(segments.curve_density_kgm3)]
-        reasons = segments.reasons[state == State.rejected.value]
+        reasons = segments.reasons[state == SegmentState.rejected.value]
         first = np.log2(reasons & -reasons).astype(np.int64)
         sums = [
             np.count_nonzero(valid),
-            np.count_nonzero(state == State.pending.value),
+            np.count_nonzero(state == SegmentState.pending.value),
             segments.measured_kwh[valid].sum(),
             segments.predicted_kwh[valid].sum(),
             density[valid].sum(),

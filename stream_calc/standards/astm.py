@@ -8,13 +8,13 @@ from pydantic import Field
 from stream_calc.arrays import Floats, Ints, Mask, first_of_stretch
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3, air_density_kgm3
-from stream_calc.formulas.annual_energy import rayleigh_energy_kwh
-from stream_calc.formulas.sums import KeyedSums, Sums, paired
+from stream_calc.formulas.power_curves import rayleigh_energy_kwh
+from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, reference_of
-from stream_calc.segments import Assessed, Reason, TimeClass
-from stream_calc.segments.assessed import UNTRUSTED
+from stream_calc.segments import AssessedSegments, Reason, TimeClass
 from stream_calc.segments.sample_bins import MAX_STEP_MS, MPH_MPS, NOISE_MPH, PREFIX, noise_band
+from stream_calc.segments.table import UNTRUSTED
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import MINUTE_MS
 
@@ -68,7 +68,7 @@ class _MasterBins(NamedTuple):
     dropped_periods: int
 
 
-def _under_test(segments: Assessed, plan: Plan) -> Mask:
+def _under_test(segments: AssessedSegments, plan: Plan) -> Mask:
     """Where the turbine is free to run and the readings are trusted."""
     stopped = np.isin(segments.time_class, (TimeClass.non_operational.value, TimeClass.excluded.value))
     unknown = segments.time_class == TimeClass.unknown.value
@@ -77,7 +77,7 @@ def _under_test(segments: Assessed, plan: Plan) -> Mask:
     return ~(stopped | segments.has(UNTRUSTED))
 
 
-def sum_periods(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_periods(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Sum each unbroken stretch of samples at a steady density, keyed by the time of its first sample.
 
     Stretches are joined into test periods (8.2) only when the result is calculated.
@@ -109,7 +109,7 @@ def sum_periods(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
     }
 
 
-def _air_sums(segments: Assessed, segment_index: Ints, samples: Floats) -> dict[str, Floats]:
+def _air_sums(segments: AssessedSegments, segment_index: Ints, samples: Floats) -> dict[str, Floats]:
     """Sample-weighted air readings. `gauged` counts samples with a density channel, `derived` those with T and p."""
     gauged_kgm3 = segments["air_density_kgm3"][segment_index]
     temperature_c, pressure_hpa = segments.test_temperature_c[segment_index], segments.test_pressure_hpa[segment_index]
@@ -122,7 +122,7 @@ def _air_sums(segments: Assessed, segment_index: Ints, samples: Floats) -> dict[
     return {"gauged": gauged, "derived": derived} | {name: np.nan_to_num(each) for name, each in weighted.items()}
 
 
-def _bin_sums(segments: Assessed, piece_of: Ints) -> KeyedSums:
+def _bin_sums(segments: AssessedSegments, piece_of: Ints) -> KeyedSums:
     names = [name for name in segments.names if name.startswith(PREFIX) and ":count:" in name]
     slot, mph = (np.array([int(name.split(":")[part]) for name in names], dtype=np.int64) for part in (1, 3))
     counts, sums_kw = (
@@ -130,7 +130,7 @@ def _bin_sums(segments: Assessed, piece_of: Ints) -> KeyedSums:
         for what in ("count", "power")
     )
     column, segment = (np.isfinite(counts) & (piece_of.T[slot] >= 0)).nonzero()
-    keys = paired(piece_of[segment, slot[column]], mph[column])
+    keys = pair_keys(piece_of[segment, slot[column]], mph[column])
     return KeyedSums.of(keys, samples=counts[column, segment], power_kw=sums_kw[column, segment])
 
 
@@ -145,7 +145,7 @@ def _master_bins(sums: Sums, plan: Plan) -> _MasterBins:
         (last_ms[ends] - pieces.keys[period.searchsorted(period[ends])]) / MINUTE_MS / (samples - 1).clip(min=1)
     )
     accepted = (np.round(samples * step_minutes, 6) >= plan.astm.min_period_minutes) & np.isfinite(density_kgm3)
-    cells = cells.regrouped(paired(period[pieces.keys.searchsorted(cells.major)], cells.minor))
+    cells = cells.regrouped(pair_keys(period[pieces.keys.searchsorted(cells.major)], cells.minor))
     cells = cells.take(accepted[cells.major])
     bins = KeyedSums.of(
         cells.minor,
@@ -265,7 +265,7 @@ class Noise(ResultModel):
     levels: list[NoiseLevel]
 
 
-def sum_noise(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_noise(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """A reading is a sample with the wind of its own instant, or else a logger's record with its mean wind."""
     plan = context.plan
     if plan.astm.noise_channels is None:
@@ -279,7 +279,7 @@ def sum_noise(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
             readings = np.where(record, 1, segments[f"{PREFIX}{channel}:readings:{speed_mph}"])
             level_dba = np.where(record, segments[channel], segments[f"{PREFIX}{channel}:level:{speed_mph}"])
             used = usable & np.isfinite(readings)
-            keys = paired(np.full(np.count_nonzero(used), speed_mph), position)
+            keys = pair_keys(np.full(np.count_nonzero(used), speed_mph), position)
             parts.append(KeyedSums.of(keys, readings=readings[used], level_dba=level_dba[used]))
     return {"noise": KeyedSums.merged(parts)}
 
@@ -298,7 +298,7 @@ def noise(inputs: Inputs) -> Noise:
 def _noise_level(speed_mph: int, channels: tuple[str, ...], noise_sums: KeyedSums) -> NoiseLevel:
     positions = []
     for position, channel in enumerate(channels):
-        own = noise_sums.take(noise_sums.keys == paired(speed_mph, position))
+        own = noise_sums.take(noise_sums.keys == pair_keys(speed_mph, position))
         readings = int(own.total("readings"))
         level_dba = own.total("level_dba") / readings if readings >= _MIN_READINGS else None
         positions.append(NoisePosition(channel=channel, readings=readings, level_dba=level_dba))

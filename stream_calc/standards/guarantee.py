@@ -15,10 +15,10 @@ from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.statistics import finite, fit_line, looks_normal, student_t
-from stream_calc.formulas.sums import KeyedSums, Sums, paired
+from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, swept_area_m2
-from stream_calc.segments import Assessed, Reason
+from stream_calc.segments import AssessedSegments, Reason
 from stream_calc.standards.model import Context, Inputs, ResultModel
 
 _NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
@@ -282,7 +282,7 @@ def _curve(
     ]
 
 
-def sum_medians(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_medians(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Sum the segments on line, grouped by the sensors that they have, so that a bin's medians are concurrent."""
     plan, fit = context.plan, segments.fit_for_curve
     used = fit & ~segments.has(Reason.not_online | Reason.outside_limits) & np.isfinite(segments.test_density_kgm3)
@@ -308,7 +308,7 @@ def sum_medians(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
     for name, (values, present) in channels.items():
         if len(found := values[present]):
             cells = np.rint(np.arcsinh(1000 * found) * _CELLS_PER_LOG_UNIT).astype(np.int64) + _ZERO_CELL
-            sums[f"guarantee{name}"] = KeyedSums.of(paired(groups[present], cells), value=found)
+            sums[f"guarantee{name}"] = KeyedSums.of(pair_keys(groups[present], cells), value=found)
     return sums
 
 

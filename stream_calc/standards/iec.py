@@ -8,7 +8,7 @@ from pydantic import Field
 from stream_calc.arrays import Floats, Mask
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
-from stream_calc.formulas.annual_energy import rayleigh_energy_kwh
+from stream_calc.formulas.power_curves import rayleigh_energy_kwh
 from stream_calc.formulas.statistics import finite, ratio
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan

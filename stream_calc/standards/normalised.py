@@ -7,10 +7,10 @@ import numpy as np
 from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.bins import centred_bin
-from stream_calc.formulas.sums import KeyedSums, paired
+from stream_calc.formulas.sums import KeyedSums, pair_keys
 from stream_calc.plan import Plan
-from stream_calc.plan.months import month_of
-from stream_calc.segments import Assessed
+from stream_calc.plan.derived import month_of
+from stream_calc.segments import AssessedSegments
 from stream_calc.standards.model import Context
 from stream_calc.times import DAY_MS
 
@@ -38,7 +38,7 @@ def normalised(
     return np.where(by_power, wind_mps, wind_mps * np.cbrt(ratio)), np.where(by_power, power_kw / ratio, power_kw)
 
 
-def sum_curves(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_curves(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Sums by month and wind speed bin: `measured`, `normalised` to 1.225 kg/m3, and `traces`, the same in 1 m/s bins.
 
     `site` is normalised to the site's density, and `air` sums the density under 1 if a channel gave it, else 0.
@@ -68,9 +68,9 @@ def sum_curves(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
 
 
 def _in_whole_mps(months: Ints, wind_mps: Floats, power_kw: Floats) -> KeyedSums:
-    return KeyedSums.of(paired(months, centred_bin(wind_mps.clip(min=0), 1)), power_kw=power_kw)
+    return KeyedSums.of(pair_keys(months, centred_bin(wind_mps.clip(min=0), 1)), power_kw=power_kw)
 
 
 def _binned(months: Ints | int, wind_mps: Floats, power_kw: Floats, width_mps: float, **more: Floats) -> KeyedSums:
-    keys = paired(months, centred_bin(wind_mps.clip(min=0), width_mps))
+    keys = pair_keys(months, centred_bin(wind_mps.clip(min=0), width_mps))
     return KeyedSums.of(keys, wind_mps=wind_mps, power_kw=power_kw, power_kw2=power_kw**2, **more)

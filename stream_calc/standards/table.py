@@ -13,7 +13,7 @@ from pydantic import Field
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.segments import Assessed
+from stream_calc.segments import AssessedSegments
 from stream_calc.segments.totals import Densities
 from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_periods
 from stream_calc.standards.duration.availability import Availability, availability, sum_hours
@@ -42,7 +42,7 @@ class Standard(Enum):
 
 RuleColumn: TypeAlias = Literal["energy", "curves", "degradation", "wind"]
 """A kind of result, for which the rules decide which segments count."""
-SumFunction: TypeAlias = Callable[[Assessed, Context], dict[str, KeyedSums]]
+SumFunction: TypeAlias = Callable[[AssessedSegments, Context], dict[str, KeyedSums]]
 
 
 class ResultEntry(NamedTuple):
@@ -135,7 +135,7 @@ def shown_results(results: StandardResults) -> Iterator[tuple[str, ResultEntry, 
             yield name, each, value
 
 
-def tally(segments: Assessed, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> Sums:
+def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> Sums:
     """The sums of every result. However a test is cut into periods, their sums together give the same results."""
     inside = segments.in_test
     if not inside.all():
@@ -144,7 +144,7 @@ def tally(segments: Assessed, plan: Plan, densities: Densities, logbook: Sequenc
         return Sums()
     context = Context(plan, densities, logbook)
     # The sums of any other column get all segments in the test, and choose among them.
-    counted: dict[RuleColumn | None, Assessed] = {"energy": segments.take(segments.valid)}
+    counted: dict[RuleColumn | None, AssessedSegments] = {"energy": segments.take(segments.valid)}
     sums: dict[str, KeyedSums] = {}
     for each in TABLE.values():
         if each.sums:

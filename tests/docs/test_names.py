@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from stream_calc.alerts.model import Alert
 from stream_calc.channels import CHANNELS
 from stream_calc.plan import Plan, PowerCurve, WindAdjustment, WindHistogram
-from stream_calc.plan.rules import AlertLimits
+from stream_calc.plan.options import AlertLimits
 from stream_calc.results import Results
 from stream_calc.segments.rules import RULES
 from tests.support.needs import ROOT

@@ -15,7 +15,7 @@ from contextlib import suppress
 import pytest
 
 from ingest.plans import load_plan
-from ingest.setup.check import inspect
+from ingest.setup.check import inspect_file
 from ingest.setup.drafting.draft import draft_plan
 from stream_calc.errors import InputError
 from tests.support.files import plan_with, workbook, write, zipped
@@ -50,12 +50,12 @@ def read_and_draft(path):
     """How many of the two attempts passed."""
     plan, passed = plan_with(time_zone="Europe/Paris"), 0
     with suppress(InputError):
-        passed += bool(inspect(path, plan, plan.source()).rows)
+        passed += bool(inspect_file(path, plan, plan.source()).rows)
     with suppress(InputError):
         draft = write(path.with_name("plan.toml"), draft_plan([path]))
         passed += 1
         plan = load_plan(draft)
-        inspect(path, plan, plan.source())
+        inspect_file(path, plan, plan.source())
     return passed
 
 

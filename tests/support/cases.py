@@ -6,7 +6,7 @@ from stream_calc.analysis import analyse
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows, column_of
-from stream_calc.segments import State, TimeClass
+from stream_calc.segments import SegmentState, TimeClass
 from stream_calc.segments.rules import reasons_in
 from stream_calc.times import DAY_MS, MINUTE_MS, to_datetime
 
@@ -65,7 +65,7 @@ def analysed(plan, *chunks, logbook=(), as_of_ms=LATER_MS):
 def verdicts(segments):
     """For each segment "valid", "pending", or its reasons."""
     return [
-        " ".join(reasons_in(bits)) if state == State.rejected else State(state).name
+        " ".join(reasons_in(bits)) if state == SegmentState.rejected else SegmentState(state).name
         for state, bits in zip(segments.state.tolist(), segments.reasons.tolist(), strict=True)
     ]
 

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 
 from ingest.files import read_rows
 from stream_calc.plan import Plan
-from stream_calc.readings.mapping import corrected
+from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.times import to_iso
 
 
@@ -35,7 +35,7 @@ def read_file(path, plan):
     found = Read()
     for rows in read_rows(path, plan.source(), plan=plan, note=found.notes.append):
         found.times += map(to_iso, rows.time_ms)
-        for name, values in corrected(plan, rows).items():
+        for name, values in calibrated_channels(plan, rows).items():
             found.channels.setdefault(name, []).extend(None if np.isnan(x) else round(x, 7) for x in values.tolist())
     return found
 

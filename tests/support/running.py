@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_calc.running.step import advance
-from stream_calc.running.view import View
+from stream_calc.running.view import CalculationView
 from stream_calc.times import Span
 from tests.support.results import assert_same_results
 
@@ -47,7 +47,7 @@ class Running:
 
     @property
     def view(self):
-        return View.of(self)
+        return CalculationView.of(self)
 
 
 def _spans(rows):

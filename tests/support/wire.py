@@ -1,6 +1,6 @@
 """One connection to the listener, fed bytes by hand."""
 
-from ingest.mqtt.listener import Connection, admit_anyone
+from ingest.mqtt.listener import DeviceConnection, admit_anyone
 from ingest.mqtt.packets import binary, packet
 from tests.support.mqtt import ManualInbox
 
@@ -19,7 +19,7 @@ class Wire:
     def __init__(self, greeting=b"", admit=admit_anyone, others=(), limit=10):
         self.inbox = ManualInbox()
         self.written, self.closed, self.reading = b"", False, True
-        self.connection = Connection(self.inbox, admit, set(others), limit)
+        self.connection = DeviceConnection(self.inbox, admit, set(others), limit)
         self.connection.connection_made(self)
         if greeting:
             assert self.send(greeting).startswith(b"\x20")

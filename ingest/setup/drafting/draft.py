@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ingest.errors import NotATableError
-from ingest.files.containers import explained
+from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
 from ingest.files.status_events import EVENT_CHANNELS
 from ingest.plans.attachments import read_curve
@@ -68,7 +68,7 @@ def _empty_outline(path: Path) -> Outline:
 
 
 def _json_in(path: Path) -> dict[str, Any] | None:
-    with explained(str(path)), path.open("rb") as stream:
+    with read_errors(str(path)), path.open("rb") as stream:
         if not path.is_file() or not decode(stream.read(200)).lstrip().startswith("{"):
             return None
         stream.seek(0)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from stream_calc.alerts.model import Fault, Faults
+from stream_calc.alerts.model import Fault, OpenFaults
 from stream_calc.plan import Instrument, Plan, Source
-from stream_calc.plan.derived import serving
+from stream_calc.plan.derived import instruments_by_date
 from stream_calc.times import DAY_MS, FOREVER_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
 
 _STEADY_LAG_MS = 30 * SECOND_MS
@@ -13,14 +13,14 @@ _CONFIRMING_MESSAGES = 3
 _MIN_SILENCE_MS = 5 * MINUTE_MS
 
 
-class Clock:
+class ClockDetector:
     """Open and close the alert for one source's clock.
 
     A stamp from the future is wrong at once. An old one may only be late; but a backlog catches up, whereas a slow
     clock stays as far behind as it was.
     """
 
-    def __init__(self, plan: Plan, source: Source, faults: Faults) -> None:
+    def __init__(self, plan: Plan, source: Source, faults: OpenFaults) -> None:
         self._faults, self._fault = faults, Fault("clock", source=source.name)
         self._ahead_ms = round(plan.alerts.clock_seconds * SECOND_MS)
         self._behind_ms = self._ahead_ms + (3 * plan.segment_ms if source.kind == "segments" else 0)
@@ -61,7 +61,7 @@ class Clock:
             self._on_time_needed = min(4 * self._on_time_needed, 200)
 
 
-class Hearing(NamedTuple):
+class SourceActivity(NamedTuple):
     """When a source last sent a row, and why its latest message was refused, if it was."""
 
     source: str
@@ -77,7 +77,9 @@ def silence_limit_ms(plan: Plan, source: Source) -> int:
     return round(max(_MIN_SILENCE_MS, 3 * period_ms, source.hold_minutes * MINUTE_MS))
 
 
-def open_silence(faults: Faults, silent: Hearing, others: Iterable[Hearing], outage: str | None, now_ms: int) -> None:
+def open_silence(
+    faults: OpenFaults, silent: SourceActivity, others: Iterable[SourceActivity], outage: str | None, now_ms: int
+) -> None:
     """Open a silence alert, unless a source that stopped at about the same time has one: they share a logger.
 
     `outage` says why the service itself receives nothing, if that is so.
@@ -95,7 +97,7 @@ def open_silence(faults: Faults, silent: Hearing, others: Iterable[Hearing], out
     faults.open(Fault("silence", source=silent.source), cause, evidence, silent.heard_ms, now_ms)
 
 
-def check_calibrations(plan: Plan, faults: Faults, now_ms: int) -> None:
+def check_calibrations(plan: Plan, faults: OpenFaults, now_ms: int) -> None:
     """Alert on mounted instruments whose calibration soon expires, unless it outlasts the test."""
     due = {}
     for channel, instrument in _mounted(plan, now_ms).items():
@@ -113,7 +115,7 @@ def check_calibrations(plan: Plan, faults: Faults, now_ms: int) -> None:
 
 def _mounted(plan: Plan, now_ms: int) -> dict[str, Instrument]:
     channels = dict.fromkeys(each.channel for each in plan.instruments)
-    return {name: each for name in channels for from_ms, each in serving(plan, name) if from_ms <= now_ms}
+    return {name: each for name in channels for from_ms, each in instruments_by_date(plan, name) if from_ms <= now_ms}
 
 
 def _duration(time_ms: int) -> str:

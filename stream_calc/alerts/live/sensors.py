@@ -14,7 +14,7 @@ from math import inf
 from statistics import median
 from typing import NamedTuple
 
-from stream_calc.alerts.model import Fault, Faults
+from stream_calc.alerts.model import Fault, OpenFaults
 from stream_calc.alerts.segments.window import CUPS, STANDSTILL_MPS, VANE
 from stream_calc.plan import Plan, Source
 from stream_calc.plan.derived import anemometers
@@ -79,10 +79,10 @@ class _ChannelHistory:
             self.resolution = abs(value - before)
 
 
-class Stalls:
+class SensorDetector:
     """Open and close the dead and stuck sensor alerts of one source of samples."""
 
-    def __init__(self, plan: Plan, source: Source, faults: Faults) -> None:
+    def __init__(self, plan: Plan, source: Source, faults: OpenFaults) -> None:
         mapping = plan.mapping(source)
         channels = [name for name in (*anemometers(plan), VANE, "power_kw") if name in mapping]
         self._mapper = RowMapper(plan, source, channels)
@@ -213,7 +213,7 @@ class _Evidence:
     """Search the recent snapshots for another instrument that shows a constant sensor to be stuck."""
 
     plan: Plan
-    faults: Faults
+    faults: OpenFaults
     histories: Mapping[str, _ChannelHistory]
     snapshots: Sequence[_Snapshot]
 

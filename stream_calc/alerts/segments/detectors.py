@@ -18,7 +18,7 @@ from stream_calc.alerts.segments.icing import icing
 from stream_calc.alerts.segments.sensors import dead_sensors, signal_faults, stuck_sensors
 from stream_calc.alerts.segments.window import Window
 from stream_calc.plan import Plan
-from stream_calc.segments import Assessed
+from stream_calc.segments import AssessedSegments
 
 _CANONICAL_JSON = orjson.OPT_SORT_KEYS | orjson.OPT_NON_STR_KEYS
 
@@ -42,7 +42,7 @@ def _adapter() -> TypeAdapter[_DetectorState]:
     return TypeAdapter(_DetectorState)
 
 
-def advance(plan: Plan, checkpoint: bytes | None, segments: Assessed) -> tuple[bytes, list[Alert]]:
+def advance(plan: Plan, checkpoint: bytes | None, segments: AssessedSegments) -> tuple[bytes, list[Alert]]:
     """The checkpoint after these segments, and the alerts that resolved among them or are open at their end."""
     state = _adapter().validate_json(checkpoint) if checkpoint else _DetectorState()
     findings = _detect(plan, state, segments)
@@ -50,7 +50,7 @@ def advance(plan: Plan, checkpoint: bytes | None, segments: Assessed) -> tuple[b
     return checkpoint, _alerts(plan, state, findings)
 
 
-def _detect(plan: Plan, state: _DetectorState, segments: Assessed) -> list[Finding]:
+def _detect(plan: Plan, state: _DetectorState, segments: AssessedSegments) -> list[Finding]:
     if not (in_test := segments.in_test).all():
         segments = segments.take(in_test)
     if not len(segments):

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from stream_calc.alerts.model import Finding
 from stream_calc.arrays import Floats, Ints, Mask
-from stream_calc.plan.rules import AlertKind
+from stream_calc.plan.options import AlertKind
 from stream_calc.times import DAY_MS
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stream_calc.arrays import Floats, Mask
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers
-from stream_calc.segments import Assessed, Reason
+from stream_calc.segments import AssessedSegments, Reason
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
@@ -29,7 +29,7 @@ _FOG_PERCENT = 90
 class Window:
     """Consecutive segments. `carried` passes single values, by key, from one window to the next."""
 
-    def __init__(self, plan: Plan, segments: Assessed, carried: dict[str, float]) -> None:
+    def __init__(self, plan: Plan, segments: AssessedSegments, carried: dict[str, float]) -> None:
         self.plan = plan
         self.limits = plan.alerts
         self.segments = segments

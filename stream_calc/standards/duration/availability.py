@@ -12,12 +12,11 @@ from stream_calc.formulas.statistics import ratio
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import anemometers, segment_h
-from stream_calc.plan.months import month_of
-from stream_calc.segments import Assessed, Reason, TimeClass
-from stream_calc.segments.assessed import free_wind
+from stream_calc.plan.derived import anemometers, month_of, segment_h
+from stream_calc.segments import AssessedSegments, Reason, TimeClass
+from stream_calc.segments.table import free_wind
 from stream_calc.standards.model import Context, Inputs, ResultModel
-from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_ms, united
+from stream_calc.times import DAY_MS, FOREVER_MS, Span, merge_spans, to_ms
 
 NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
 
@@ -37,7 +36,7 @@ def major_failures(logbook: Sequence[Entry]) -> list[Entry]:
     return [entry for entry in logbook if entry.action == "major_failure" and entry.state == "agreed"]
 
 
-def sum_hours(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Count segments by stretch, keyed by its start. A new month, or the repair of a major failure, starts one."""
     plan, logbook = context.plan, context.logbook
     start_ms, time_class = segments.start_ms, segments.time_class
@@ -68,7 +67,7 @@ def sum_hours(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
     return {"hours": pieces, "gusts": _gusts(segments, starts_of_stretches(breaks))}
 
 
-def _gusts(segments: Assessed, firsts: Ints) -> KeyedSums:
+def _gusts(segments: AssessedSegments, firsts: Ints) -> KeyedSums:
     """Each stretch's highest gust (the first, in a tie), keyed by a time within both the gust and its segment."""
     gust_mps = np.where(np.isnan(segments.gust_mps) | segments.has(Reason.logbook), -1, segments.gust_mps.round(9))
     peaks = [first + piece.argmax() for first, piece in zip(firsts, np.split(gust_mps, firsts[1:]), strict=True)]
@@ -94,7 +93,7 @@ def tested_span(inputs: Inputs) -> Span | None:
 def _data_span(pieces: KeyedSums, plan: Plan) -> Span:
     """The span of the data, without a few segments over a year from the rest: those come from a reset clock."""
     ends_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
-    stretches = united(map(Span, pieces.keys.tolist(), ends_ms.tolist()))
+    stretches = merge_spans(map(Span, pieces.keys.tolist(), ends_ms.tolist()))
     lengths_ms = [each.to_ms - each.from_ms for each in stretches]
     least_ms = min(DAY_MS, max(lengths_ms) / 10)
     kept = [each for each, length_ms in zip(stretches, lengths_ms, strict=True) if length_ms >= least_ms]

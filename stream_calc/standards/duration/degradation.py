@@ -11,12 +11,11 @@ from stream_calc.errors import Unavailable
 from stream_calc.formulas.statistics import LineFit, finite, fit_line, ratio, student_t
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import cut_out_mps, segment_h
-from stream_calc.plan.months import month_name
+from stream_calc.plan.derived import cut_out_mps, month_name, segment_h
 from stream_calc.standards.model import Inputs, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT
 
-Verdict: TypeAlias = Literal["stable", "degrading", "rising", "too_little_data"]
+DegradationVerdict: TypeAlias = Literal["stable", "degrading", "rising", "too_little_data"]
 _MIN_MONTHS = 3
 _MIN_DEGREES_OF_FREEDOM = 4
 _YEAR_DAYS = 365.25
@@ -42,7 +41,7 @@ class BinTrend(ResultModel):
 
     centre_mps: float
     power_kw: float
-    verdict: Verdict | None
+    verdict: DegradationVerdict | None
     last_over_first: float | None
     months: list[BinMonth]
 
@@ -57,7 +56,7 @@ class Trend(ResultModel):
 
 
 class Degradation(ResultModel):
-    verdict: Verdict
+    verdict: DegradationVerdict
     last_over_first: float | None
     basis: Literal["normalised", "measured"]
     trend: Trend | None
@@ -80,7 +79,7 @@ class _MonthlyEnergy(NamedTuple):
 
 
 class _Judgement(NamedTuple):
-    verdict: Verdict
+    verdict: DegradationVerdict
     last_over_first: float | None = None
     line: LineFit | None = None
 

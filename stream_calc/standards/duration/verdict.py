@@ -9,8 +9,7 @@ from stream_calc.formulas.statistics import ratio
 from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import segment_h
-from stream_calc.plan.months import month_at, month_name, month_start_ms, months_between
+from stream_calc.plan.derived import month_at, month_name, month_start_ms, months_between, segment_h
 from stream_calc.standards.duration.availability import (
     NO_SEGMENT,
     availability_in,

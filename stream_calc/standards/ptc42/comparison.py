@@ -13,8 +13,8 @@ from stream_calc.errors import InputError, Unavailable
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.statistics import finite, ratio, student_t
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import accuracy, anemometers, energy_channel, serving, wind_accuracy_mps
-from stream_calc.segments import Assessed
+from stream_calc.plan.derived import accuracy, anemometers, energy_channel, instruments_by_date, wind_accuracy_mps
+from stream_calc.segments import AssessedSegments
 from stream_calc.standards.model import NullReasons, ResultModel
 from stream_calc.standards.normalised import normalised
 from stream_calc.times import DAY_MS, to_datetime
@@ -25,21 +25,21 @@ _MIN_DAYS = 3
 _COMPARED_COLUMNS = ("test_wind_speed_mps", "test_density_kgm3", "measured_kwh", "predicted_kwh")
 
 
-class Side(NamedTuple):
+class ComparisonSide(NamedTuple):
     """One of the two periods or turbines that are compared."""
 
     plan: Plan
-    segments: Assessed
+    segments: AssessedSegments
 
     @classmethod
-    def of(cls, plan: Plan, batches: Iterable[Assessed]) -> "Side":
+    def of(cls, plan: Plan, batches: Iterable[AssessedSegments]) -> "ComparisonSide":
         """Keep only the compared columns of the valid segments, so that years fit in memory."""
         valid = (batch.take(batch.valid) for batch in batches)
         parts = [
-            Assessed.of(each.length_ms, each.start_ms, {name: each[name] for name in _COMPARED_COLUMNS})
+            AssessedSegments.of(each.length_ms, each.start_ms, {name: each[name] for name in _COMPARED_COLUMNS})
             for each in valid
         ]
-        return cls(plan, Assessed.joined(plan.segment_ms, parts))
+        return cls(plan, AssessedSegments.joined(plan.segment_ms, parts))
 
 
 class SideSummary(ResultModel):
@@ -80,7 +80,7 @@ class Comparison(ResultModel):
     unavailable: dict[str, str]
 
 
-def compare(first: Side, second: Side) -> Comparison:
+def compare(first: ComparisonSide, second: ComparisonSide) -> Comparison:
     if first.plan.turbine.id == second.plan.turbine.id and len(
         np.intersect1d(first.segments.start_ms, second.segments.start_ms)
     ):
@@ -90,7 +90,7 @@ def compare(first: Side, second: Side) -> Comparison:
     return Comparison(first=_summary(first), second=_summary(second), difference=difference, unavailable=reasons)
 
 
-def _summary(side: Side) -> SideSummary:
+def _summary(side: ComparisonSide) -> SideSummary:
     valid = side.segments
     return SideSummary(
         turbine=side.plan.turbine.id,
@@ -111,7 +111,7 @@ class _NormalisedSegments(NamedTuple):
     hours_each: float
 
     @classmethod
-    def of(cls, side: Side, density_kgm3: float) -> "_NormalisedSegments":
+    def of(cls, side: ComparisonSide, density_kgm3: float) -> "_NormalisedSegments":
         valid = side.segments
         measured = valid.test_wind_speed_mps, valid.measured_kwh / valid.hours_each, valid.test_density_kgm3
         wind_mps, power_kw = normalised(*measured, density_kgm3, side.plan)
@@ -130,7 +130,7 @@ class _NormalisedSegments(NamedTuple):
         return np.reshape(sums, (3, len(days), len(bins))).astype(np.float64) * self.hours_each
 
 
-def _difference(first: Side, second: Side, reasons: NullReasons) -> Difference:
+def _difference(first: ComparisonSide, second: ComparisonSide, reasons: NullReasons) -> Difference:
     for name, side in (("first", first), ("second", second)):
         if not len(side.segments):
             raise Unavailable(f"The {name} side has no valid segment. Supply data for it, or check its period.")
@@ -184,18 +184,18 @@ def _relative_margin(shares: list[Floats]) -> float:
     return student_t(0.975, float(variances.sum() ** 2 / (variances**2 / freedoms).sum())) * math.sqrt(variances.sum())
 
 
-def _instruments(side: Side, channels: tuple[str, ...]) -> set[object]:
+def _instruments(side: ComparisonSide, channels: tuple[str, ...]) -> set[object]:
     """The instruments used on this side, with their calibrations. Only a serial shows that two turbines shared one."""
     found: set[object] = set()
     for channel in channels:
-        turbine, periods = side.plan.turbine.id, serving(side.plan, channel)
+        turbine, periods = side.plan.turbine.id, instruments_by_date(side.plan, channel)
         names = [turbine, *((each.serial or turbine, from_ms, each.slope, each.offset) for from_ms, each in periods)]
         used = np.searchsorted([from_ms for from_ms, _ in periods], side.segments.start_ms, side="right")
         found |= {(channel, names[period]) for period in set(used.tolist())}
     return found
 
 
-def _bias_percent(first: Side, second: Side, share_per_mps: float) -> float:
+def _bias_percent(first: ComparisonSide, second: ComparisonSide, share_per_mps: float) -> float:
     """The bias of an instrument that served both sides cancels."""
     parts = []
     for side, other in ((first, second), (second, first)):

@@ -14,10 +14,10 @@ from pydantic import Field
 
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import round_for_binning
-from stream_calc.formulas.sums import KeyedSums, paired
+from stream_calc.formulas.sums import KeyedSums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, segment_h
-from stream_calc.segments import Assessed
+from stream_calc.segments import AssessedSegments
 from stream_calc.standards.duration.availability import tested_span
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.curve import annual_wind
@@ -67,14 +67,14 @@ class _Progress(NamedTuple):
     """The valid segments that count towards it, by day."""
 
 
-def sum_ranges(valid: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_ranges(valid: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Count valid segments by day and wind speed range. Range 0 lies below the plan's first."""
     plan = context.plan
     if plan.rules.min_hours is None and not plan.rules.min_hours_by_wind:
         return {}
     edges_mps = np.array([each.from_mps for each in plan.rules.min_hours_by_wind])
     ranges = edges_mps.searchsorted(round_for_binning(valid.test_wind_speed_mps).clip(min=0), side="right")
-    return {"ranges": KeyedSums.of(paired(valid.start_ms // DAY_MS, ranges))}
+    return {"ranges": KeyedSums.of(pair_keys(valid.start_ms // DAY_MS, ranges))}
 
 
 def completeness(inputs: Inputs) -> Completeness:

@@ -7,13 +7,13 @@ from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable, given
-from stream_calc.formulas.annual_energy import weibull_hours
 from stream_calc.formulas.bins import edge_bin, round_for_binning
+from stream_calc.formulas.power_curves import weibull_hours
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, required_reference, segment_h
-from stream_calc.plan.standards import CurveFit
-from stream_calc.segments import Assessed
+from stream_calc.plan.options import CurveFit
+from stream_calc.segments import AssessedSegments
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.ter import NO_VALID_SEGMENT
 
@@ -70,7 +70,7 @@ def reference_density_kgm3(inputs: Inputs) -> float:
     return given(inputs.densities.reference_kgm3, hint)
 
 
-def sum_bins(valid: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_bins(valid: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Energy by wind speed bin, as measured and adjusted to the reference density (eq. 23)."""
     plan, density_kgm3 = context.plan, context.densities.reference_kgm3
     reference = reference_of(plan)

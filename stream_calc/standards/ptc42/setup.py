@@ -5,8 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stream_calc.plan import Instrument, Plan
-from stream_calc.plan.derived import anemometers, energy_channel, serving
-from stream_calc.plan.months import months_between
+from stream_calc.plan.derived import anemometers, energy_channel, instruments_by_date, months_between
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
 from stream_calc.standards.duration.availability import tested_span
 from stream_calc.standards.model import Inputs, ResultModel
@@ -188,7 +187,7 @@ def _instrument_findings(plan: Plan, span: Span | None) -> list[SetupFinding]:
     needed |= {"air_pressure_hpa"} if plan.site.pressure == "measured" else set()
     found = []
     for channel, rule in _REQUIREMENTS.items():
-        instruments = serving(plan, channel)
+        instruments = instruments_by_date(plan, channel)
         if not instruments and channel in needed:
             text = "List it under [[instruments]] with its accuracy and the date on which it was calibrated."
             found.append(SetupFinding.of(channel, rule.clause, None, text))

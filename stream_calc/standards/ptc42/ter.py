@@ -14,7 +14,7 @@ from stream_calc.formulas.statistics import student_t
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, energy_channel, required_reference, segment_h, wind_accuracy_mps
-from stream_calc.segments import Assessed
+from stream_calc.segments import AssessedSegments
 from stream_calc.standards.model import Context, Inputs, NullReasons, ResultModel
 from stream_calc.times import to_datetime
 
@@ -77,7 +77,7 @@ class Run(ResultModel):
     measured_kwh: float
 
 
-def sum_runs(valid: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_runs(valid: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Sum each unbroken piece of a run, keyed by its start. `_whole_runs` joins the pieces that meet."""
     plan = context.plan
     if plan.reference.power_curve is None or not len(valid):
@@ -148,7 +148,7 @@ class Precision(NamedTuple):
     student_t: float
 
 
-def _sum_biases(valid: Assessed, plan: Plan) -> KeyedSums:
+def _sum_biases(valid: AssessedSegments, plan: Plan) -> KeyedSums:
     """Each input's bias, and its effect on the energy: half the difference between a shift up and a shift down."""
     biases, wind_mps, density_kgm3 = _biases(valid, plan), valid.test_wind_speed_mps, valid.test_density_kgm3
     # Where density is measured as such, the thermometer's and barometer's shares are those of air at 15 deg C.
@@ -207,7 +207,7 @@ def precision(measured_kwh: Floats, predicted_kwh: Floats) -> Precision:
     return Precision(100 * math.sqrt((residuals**2 / (1 - share)).sum()), freedom, student_t(0.975, freedom))
 
 
-def _biases(valid: Assessed, plan: Plan) -> dict[str, Floats]:
+def _biases(valid: AssessedSegments, plan: Plan) -> dict[str, Floats]:
     """A certificate for the density channel replaces those of the thermometer and the barometer."""
     default, time_ms = plan.uncertainty, valid.start_ms
     density_kgm3 = accuracy(plan, "air_density_kgm3", 0, time_ms) * np.isfinite(valid["air_density_kgm3"])

@@ -8,11 +8,11 @@ from pydantic import Field
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.bins import edge_bin, round_for_binning
 from stream_calc.formulas.statistics import fit_line
-from stream_calc.formulas.sums import KeyedSums, paired
+from stream_calc.formulas.sums import KeyedSums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, segment_h
-from stream_calc.segments import Assessed
-from stream_calc.segments.assessed import free_wind
+from stream_calc.segments import AssessedSegments
+from stream_calc.segments.table import free_wind
 from stream_calc.standards.model import Context, Inputs, ResultModel
 
 _SIXTH_OF_A_DISC = 0.5533
@@ -34,7 +34,7 @@ class Shear(ResultModel):
     levels: list[ShearLevel]
 
 
-def sum_shear(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_shear(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     plan = context.plan
     if plan.shear is None:
         return {}
@@ -104,7 +104,7 @@ class Correlation(ResultModel):
     sectors: list[CorrelationSector]
 
 
-def sum_correlation(segments: Assessed, context: Context) -> dict[str, KeyedSums]:
+def sum_correlation(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Concurrent speeds by sector and by 1 m/s row of the mast's speed."""
     plan = context.plan
     if plan.correlation is None:
@@ -112,7 +112,7 @@ def sum_correlation(segments: Assessed, context: Context) -> dict[str, KeyedSums
     used = free_wind(segments, (*anemometers(plan), "wind_direction_deg", "turbine_wind_speed_mps"), plan)
     mast_mps, turbine_mps = segments.measured_wind_speed_mps[used], segments["turbine_wind_speed_mps"][used]
     bearing_deg = np.round(segments["wind_direction_deg"][used] - _origin_deg(plan), 6) % 360
-    keys = paired(edge_bin(bearing_deg, plan.correlation.sector_deg), edge_bin(mast_mps, 1))
+    keys = pair_keys(edge_bin(bearing_deg, plan.correlation.sector_deg), edge_bin(mast_mps, 1))
     return {"correlation": KeyedSums.of(keys, mast_mps=mast_mps, turbine_mps=turbine_mps)}
 
 

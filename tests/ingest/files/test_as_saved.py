@@ -10,7 +10,7 @@ import pytest
 
 from ingest.files import read_rows
 from ingest.plans import load_plan
-from ingest.setup.hints import hinted
+from ingest.setup.hints import with_hints
 from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
 from stream_calc.times import to_ms
@@ -98,7 +98,7 @@ def resave(path, change):
 def outcome(folder):
     plan, said = load_plan(folder / PLAN), []
     blocks = read_rows(folder / RUN, plan.source(), plan=plan, note=said.append)
-    rows = list(hinted(plan, plan.source(), blocks, lambda hint: said.append(hint.text)))
+    rows = list(with_hints(plan, plan.source(), blocks, lambda hint: said.append(hint.text)))
     ter = analyse(plan, lambda: rows, [], to_ms(datetime(2000, 1, 1, tzinfo=UTC))).results.ter
     return ter, int(min(each.time_ms.min() for each in rows)), " ".join(said)
 

@@ -8,7 +8,7 @@ import pytest
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.listener import Listener
 from ingest.mqtt.publisher import Publisher, publish_all
-from ingest.mqtt.topics import TopicTree, widest
+from ingest.mqtt.topics import TopicTree, widest_filters
 from stream_calc.errors import InputError
 from tests.support.certificates import make_certificates
 from tests.support.mqtt import ManualInbox, running
@@ -109,4 +109,4 @@ def test_filters_match_as_in_the_standard(topic_filter, topic, matches):
 
 
 def test_only_the_widest_filters_are_subscribed_to():
-    assert widest(["a/b", "a/+", "a/+", "c/#", "c/+/d", "c", "e"]) == ["a/+", "c/#", "e"]
+    assert widest_filters(["a/b", "a/+", "a/+", "c/#", "c/+/d", "c", "e"]) == ["a/+", "c/#", "e"]

@@ -3,7 +3,7 @@
 import pytest
 
 from ingest.plans import load_plan, load_plans
-from ingest.setup.check import lacks
+from ingest.setup.check import plan_warnings
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from tests.support.files import write
@@ -63,7 +63,7 @@ def test_a_slip_gets_its_line_and_its_mend(tmp_path, text, line, words):
 def test_factors_in_place_of_adjustments_are_remarked_on(tmp_path, values, is_doubted):
     write(tmp_path / "table.csv", f"speed,0-180,180-360\n0,{values}\n5,{values}\n")
     plan = load_plan(write(tmp_path / "plan.toml", TURBINE + '[site]\nwind_adjustment = "table.csv"'))
-    assert any("factors" in line for line in lacks(plan, ())) == is_doubted
+    assert any("factors" in line for line in plan_warnings(plan, ())) == is_doubted
 
 
 def test_a_folder_stands_for_its_plans(tmp_path):

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from ingest.plans import load_plan
-from ingest.setup.check import inspect
+from ingest.setup.check import inspect_file
 from ingest.setup.drafting.draft import draft_plan
 from stream_calc.errors import InputError
 from tests.support.command import windwatch
@@ -71,7 +71,7 @@ def test_every_sample_file_gives_a_plan_that_reads_it(drafted, folder):
         elif "iea43" in path.name:
             assert plan.instruments, path
         else:
-            found = inspect(path, plan, plan.source())
+            found = inspect_file(path, plan, plan.source())
             assert found.notes == [] and found.channels.keys() == columns(plan).keys(), path
             assert all(each.usable.count for each in found.channels.values()), path
 

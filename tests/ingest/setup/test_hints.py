@@ -5,7 +5,7 @@ import pytest
 
 from ingest.files import read_rows
 from ingest.plans import load_plan
-from ingest.setup.hints import hinted, hints
+from ingest.setup.hints import hints, with_hints
 from stream_calc.rows import Rows
 from stream_calc.times import MINUTE_MS
 from tests.support.files import plan_with
@@ -92,5 +92,5 @@ def test_a_slip_in_the_times(arguments, words):
 def test_real_data_under_its_plan_gets_no_hint_and_no_note(name):
     plan, told = load_plan(shared(f"real-data/{name}/plan.toml")), []
     blocks = read_rows(min(shared(f"real-data/{name}").glob("*.gz")), plan.source(), plan=plan, note=told.append)
-    assert sum(map(len, hinted(plan, plan.source(), blocks, told.append))) > 1000
+    assert sum(map(len, with_hints(plan, plan.source(), blocks, told.append))) > 1000
     assert told == []

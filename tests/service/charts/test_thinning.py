@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from service.charts import segments as segment_charts
 from service.charts import time_series
 from service.charts.time_series import MOST_STEPS, TimeSteps, running_ter
-from stream_calc.segments import Assessed, Reason, State
+from stream_calc.segments import AssessedSegments, Reason, SegmentState
 from stream_calc.times import HOUR_MS, MINUTE_MS, Span
 from tests.support.cases import NOON_MS, SEGMENT_MS, analysed, entry, plan_of, records, samples
 
@@ -45,7 +45,7 @@ def test_one_gust_and_one_dip_in_two_years_are_still_drawn():
     mean, highest = np.full((2, TWO_YEARS), 8.0)
     highest[54_321], mean[777], mean[10_000:20_000] = 41.5, 0.5, np.nan
     start_ms = NOON_MS + SEGMENT_MS * np.arange(TWO_YEARS)
-    segments = Assessed.of(SEGMENT_MS, start_ms, {"wind_speed_1_mps": mean, "wind_speed_1_mps_max": highest})
+    segments = AssessedSegments.of(SEGMENT_MS, start_ms, {"wind_speed_1_mps": mean, "wind_speed_1_mps_max": highest})
 
     chart = time_series.segment_chart(segments, plan_of(), ["wind_speed_1_mps", "power_kw"], steps_over(segments))
 
@@ -66,10 +66,12 @@ def test_a_crowd_of_points_thins_and_a_lone_one_stays():
     power_kw = 100 * (wind_mps - 3) + random.normal(0, 20, TWO_YEARS)
     wind_mps[500], power_kw[500] = 12, 50
     state, reasons = np.zeros((2, TWO_YEARS))
-    state[600], reasons[600] = State.rejected, Reason.invalid_sector | Reason.no_density
+    state[600], reasons[600] = SegmentState.rejected, Reason.invalid_sector | Reason.no_density
     columns = {"test_wind_speed_mps": wind_mps, "mean_power_kw": power_kw, "state": state, "reasons": reasons}
 
-    valid, rejected = segment_charts.scatter(Assessed.of(SEGMENT_MS, SEGMENT_MS * np.arange(TWO_YEARS), columns)).groups
+    valid, rejected = segment_charts.scatter(
+        AssessedSegments.of(SEGMENT_MS, SEGMENT_MS * np.arange(TWO_YEARS), columns)
+    ).groups
 
     assert valid.count == TWO_YEARS - 1
     assert segment_charts.MOST_POINTS / 3 < len(valid.start) < segment_charts.MOST_POINTS

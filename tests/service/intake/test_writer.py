@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ingest.payloads.source_reader import Decoded
+from ingest.payloads.source_reader import DecodedMessage
 from service.intake.batch import Batch
 from service.intake.writer import writer_for
 from service.storage.counts import Counts, counts
@@ -49,7 +49,7 @@ def test_each_committed_row_is_stored_once_and_in_order(database, steps):
                 for turbine, (hour, field) in step:
                     time_ms = 1_700_000_000_000 + hour * 3_600_000
                     batch.decoded.append(
-                        Decoded(worker + turbine, "samples", [Row(time_ms, {field: 1, "n": len(sent)})])
+                        DecodedMessage(worker + turbine, "samples", [Row(time_ms, {field: 1, "n": len(sent)})])
                     )
                     batch.received_ms.append(time_ms)
                     sent.append((turbine, time_ms))

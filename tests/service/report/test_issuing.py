@@ -11,9 +11,9 @@ from openpyxl import load_workbook
 from service.api.reports import record_of
 from service.calculation.views import empty_view
 from service.health import TurbineHealth
-from service.report.issuing import changes_since, summary_of
+from service.report.issuing import changes_since, issue_summary
 from service.report.page import report_html
-from service.report.record import Record
+from service.report.record import ReportData
 from service.report.verification import verify_bundle
 from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
@@ -171,9 +171,9 @@ def test_a_channel_that_the_plan_has_gained_is_a_change():
     def record(**channels):
         plan = plan_with(sources=[{"name": "segments", "kind": "segments", "stamp": "start", "channels": channels}])
         analysis = analyse(plan, list, [], LATER_MS)
-        return Record(plan, analysis.results, analysis.segments)
+        return ReportData(plan, analysis.results, analysis.segments)
 
-    changes = changes_since(summary_of(record(power_kw="P"), 0), record(power_kw="P", air_temperature_c="T"), 0)
+    changes = changes_since(issue_summary(record(power_kw="P"), 0), record(power_kw="P", air_temperature_c="T"), 0)
     assert [each.place for each in changes.plan] == ["sources[0].channels.air_temperature_c"]
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stream_calc.readings.mapping import mapped
+from stream_calc.readings.mapping import uncalibrated_channels
 from tests.support.cases import NOON_MS, analysed, plan_of, records, rows_of, samples
 
 
 def read(channel, values, source=None, field="x", **scale):
     plan = plan_of(sources=[{"name": "s", "channels": {channel: {"column": "x"} | scale}} | (source or {})])
-    return mapped(plan, rows_of("s", NOON_MS + np.arange(len(values)), **{field: values}))[channel]
+    return uncalibrated_channels(plan, rows_of("s", NOON_MS + np.arange(len(values)), **{field: values}))[channel]
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_vanes_offset_wraps():
 def test_status_codes_give_the_two_availability_signals():
     codes = {"column": "x", "operational": [0, "Run"], "non_operational": [7], "excluded": ["grid"]}
     plan = plan_of(sources=[{"name": "s", "status_codes": codes}])
-    found = mapped(plan, rows_of("s", NOON_MS + np.arange(6), x=[0, "RUN", "07", "Grid", 99, None]))
+    found = uncalibrated_channels(plan, rows_of("s", NOON_MS + np.arange(6), x=[0, "RUN", "07", "Grid", 99, None]))
     assert_allclose(found["turbine_available"], [1, 1, 0, 1, nan, nan])
     assert_allclose(found["system_available"], [1, 1, 1, 0, nan, nan])
 

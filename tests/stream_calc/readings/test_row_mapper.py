@@ -4,7 +4,7 @@ from math import inf, isnan, nan
 
 import pytest
 
-from stream_calc.readings.mapping import RowMapper, corrected
+from stream_calc.readings.mapping import RowMapper, calibrated_channels
 from stream_calc.rows import Row, Rows
 from tests.support.mast import CUP_1, START_MS, VANE, plan_with
 
@@ -19,5 +19,5 @@ def test_a_row_gives_what_a_column_gives(channel, scaling, calibration):
     plan = plan_with(sources=[source], instruments=[{"channel": channel, **calibration}])
     rows = [Row(START_MS + 1000 * n, {"a": cell}) for n, cell in enumerate([*CELLS, nan, inf, -inf])]
     mapper = RowMapper(plan, plan.source(), [channel])
-    expected = [None if isnan(value) else value for value in corrected(plan, Rows.of("s", rows))[channel]]
+    expected = [None if isnan(value) else value for value in calibrated_channels(plan, Rows.of("s", rows))[channel]]
     assert [mapper.read(fields, time_ms)[channel] for time_ms, fields in rows] == expected

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_calc.effects import effect_among, effect_of
+from stream_calc.effects import effect_from_segments, effect_of
 from stream_calc.running.step import totals_under
 from stream_calc.times import DAY_MS, MINUTE_MS, Span
 from tests.support.cases import LATER_MS, NOON_MS, SEGMENT_MS, analysed, entry, plan_of, records, rows_of, samples
@@ -72,7 +72,7 @@ def test_an_entry_reads_no_rows_and_only_the_days_that_it_touches(long_test):
     assert_same_analysis(running, expected, LATER_MS)
     assert effect.with_entry.valid_hours == pytest.approx(expected.results.ter.hours)
     assert effect.without_entry.valid_hours == pytest.approx(long_test.view.results(LATER_MS).ter.hours)
-    among = effect_among(running.plan, expected.segments, [rejection], rejection, LATER_MS)
+    among = effect_from_segments(running.plan, expected.segments, [rejection], rejection, LATER_MS)
     for side in ("with_entry", "without_entry"):
         assert dict(getattr(among, side)) == pytest.approx(dict(getattr(effect, side)))
 

@@ -11,7 +11,7 @@ from ingest import simulator
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.segments.totals import Totals
 from stream_calc.standards.model import Context
-from stream_calc.standards.table import TABLE, StandardResults, standard_results, tally
+from stream_calc.standards.table import TABLE, StandardResults, result_sums, standard_results
 from stream_calc.times import HOUR_MS
 from tests.support.planted import analysed, entry, ms, plan_of, records, results
 
@@ -41,7 +41,11 @@ def whole_test():
         rows.fields["turbine_wind_speed_mps"] = 1.03 * rows.fields["wind_speed_1_mps"]
     segments = analysed(PLAN, *chunks, logbook=LOGBOOK).segments
     densities = Totals.of(segments).densities(PLAN)
-    return segments, densities, standard_results(tally(segments, PLAN, densities, LOGBOOK), PLAN, densities, LOGBOOK)
+    return (
+        segments,
+        densities,
+        standard_results(result_sums(segments, PLAN, densities, LOGBOOK), PLAN, densities, LOGBOOK),
+    )
 
 
 def test_that_test_has_every_result():
@@ -61,7 +65,7 @@ def test_every_result_is_in_the_table_and_no_two_share_a_name_for_their_sums():
 def test_any_cuts_merged_in_any_order_give_the_same_results(cuts, random):
     segments, densities, expected = whole_test()
     edges = [0, *sorted(cuts), len(segments)]
-    parts = [tally(segments.take(slice(*span)), PLAN, densities, LOGBOOK) for span in pairwise(edges)]
+    parts = [result_sums(segments.take(slice(*span)), PLAN, densities, LOGBOOK) for span in pairwise(edges)]
     random.shuffle(parts)
     merged = sum((Sums.from_bytes(part.to_bytes()) for part in parts), Sums())
     assert merged.to_bytes() == Sums.merged(reversed(parts)).to_bytes()

@@ -1,14 +1,14 @@
 import pytest
 
-from stream_calc.alerts.live.devices import Clock, check_calibrations
-from stream_calc.alerts.model import Faults
+from stream_calc.alerts.live.devices import ClockDetector, check_calibrations
+from stream_calc.alerts.model import OpenFaults
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
 from tests.support.mast import CUP_1, RECORD_MS, START_MS, plan_with
 
 
 def clock_changes(lags_ms, source="samples", every_ms=1000):
     plan, found = plan_with(), []
-    clock = Clock(plan, plan.source(source), Faults(found.append))
+    clock = ClockDetector(plan, plan.source(source), OpenFaults(found.append))
     for number, lag_ms in enumerate(lags_ms):
         clock.take(START_MS + number * every_ms - lag_ms, START_MS + number * every_ms)
     return [getattr(each, "cause", "resolved") for each in found]
@@ -37,7 +37,7 @@ def test_a_record_may_come_some_time_after_its_segment():
 def test_a_calibration_falls_due_and_a_new_instrument_ends_it():
     old, new = {"serial": "A1", "due": "2020-03-01T00:00"}, {"from": "2020-03-10T00:00", "due": "2021-03-01T00:00"}
     plan, found = plan_with(instruments=[{"channel": CUP_1} | each for each in (new, old)]), []
-    faults = Faults(found.append)
+    faults = OpenFaults(found.append)
     for day in range(200):
         check_calibrations(plan, faults, START_MS + day * DAY_MS)
     finding, recovery = found
@@ -47,5 +47,5 @@ def test_a_calibration_falls_due_and_a_new_instrument_ends_it():
 
 def test_a_calibration_that_outlasts_the_test_is_not_due():
     plan = plan_with(instruments=[{"channel": CUP_1, "due": "2020-01-20T00:00"}], test={"end": "2020-01-15T00:00"})
-    check_calibrations(plan, faults := Faults(print), START_MS)
+    check_calibrations(plan, faults := OpenFaults(print), START_MS)
     assert not faults.opened_ms

@@ -1,8 +1,8 @@
 import pytest
 
 from ingest.simulator import Scenario, samples
-from stream_calc.alerts.live.sensors import Stalls
-from stream_calc.alerts.model import Fault, Faults, Recovery
+from stream_calc.alerts.live.sensors import SensorDetector
+from stream_calc.alerts.model import Fault, OpenFaults, Recovery
 from stream_calc.analysis import analyse
 from stream_calc.rows import Row, Rows
 from stream_calc.times import HOUR_MS
@@ -18,7 +18,7 @@ def rows_of(messages):
 
 def reported(rows, **tables):
     plan, found = plan_with(**tables), []
-    Stalls(plan, plan.source(), Faults(found.append, plan.alerts.off)).take(rows)
+    SensorDetector(plan, plan.source(), OpenFaults(found.append, plan.alerts.off)).take(rows)
     return found
 
 

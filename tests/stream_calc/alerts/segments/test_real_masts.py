@@ -7,8 +7,8 @@ import pytest
 
 from ingest.files.reader import read_rows
 from ingest.plans.loading import load_plan
-from stream_calc.alerts.live.sensors import Stalls
-from stream_calc.alerts.model import Faults
+from stream_calc.alerts.live.sensors import SensorDetector
+from stream_calc.alerts.model import OpenFaults
 from stream_calc.analysis import analyse
 from stream_calc.rows import Row, Rows
 from stream_calc.times import to_ms
@@ -76,7 +76,7 @@ def test_two_percent_planted_in_real_wind_are_found_within_two_weeks(mast):
 def test_real_samples_in_light_wind_show_no_stuck_sensor():
     folder, found = shared("real-data/one-hertz-mast"), []
     plan = load_plan(folder / "plan.toml")
-    sensors, count = Stalls(plan, plan.source(), Faults(found.append)), 0
+    sensors, count = SensorDetector(plan, plan.source(), OpenFaults(found.append)), 0
     for rows in read_rows(folder / "one-second.dat.gz", plan.source(), plan=plan, only_mapped=True):
         columns = {name: values.tolist() for name, values in rows.fields.items()}
         sensors.take(

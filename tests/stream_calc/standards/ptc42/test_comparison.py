@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from stream_calc.errors import InputError
-from stream_calc.standards.ptc42.comparison import Side, compare
+from stream_calc.standards.ptc42.comparison import ComparisonSide, compare
 from tests.support.planted import analysed, curve_kw, plan_of, records
 
 
@@ -14,7 +14,7 @@ def side(start="2025-01-01T00:00Z", gain=1, mean_mps=8, density_kgm3=1.225, days
     power_kw = gain * curve_kw(wind_mps * np.cbrt(density_kgm3 / 1.225))
     plan = plan_of(**tables)
     data = records(start, wind=wind_mps, power_kw=power_kw, air_density_kgm3=density_kgm3)
-    return Side.of(plan, [analysed(plan, data).segments])
+    return ComparisonSide.of(plan, [analysed(plan, data).segments])
 
 
 def test_a_planted_gain_is_found_in_spite_of_other_wind_and_air():
