@@ -5,10 +5,10 @@ import { preloadPlotly } from "./charts/chart.js";
 import { ApiError, get } from "./core/api.js";
 import { html } from "./core/dom.js";
 import { currentRoute, go, href } from "./core/router.js";
-import { inTouch, outOfTouch } from "./shell/link.js";
+import { showConnected, showDisconnected } from "./shell/connection.js";
+import { saveFocusAndScroll } from "./shell/focus.js";
 import { heading, showNavigation } from "./shell/navigation.js";
 import { Page } from "./shell/page.js";
-import { keepPlace } from "./shell/place.js";
 import { chosenRange } from "./shell/range.js";
 import { checkSession } from "./shell/session.js";
 import { startTheme } from "./shell/theme.js";
@@ -20,9 +20,9 @@ import { empty } from "./widgets/parts.js";
 const RETRY_MS = 3000;
 const main = document.getElementById("main");
 
-let life = new AbortController();
+let lifetime = new AbortController();
 let shown = { address: null, page: null };
-let built = null; // the address of the view in `main`, without its choices
+let built = null; // the address of the view in `main`, without its query
 let turbine = null;
 let fleet = null;
 
@@ -32,7 +32,7 @@ async function turbineFor(id, signal) {
   signal.throwIfAborted();
   turbine?.close();
   turbine = opened;
-  turbine?.addEventListener("replanned", show);
+  turbine?.addEventListener("planchange", show);
   return turbine;
 }
 
@@ -49,27 +49,27 @@ async function build(route, signal) {
   }
   const view = (route.turbine ? TURBINE_VIEWS : FLEET_VIEWS).find(({ name }) => name === route.view);
   if (!view) throw new ApiError("There is no such view.", 404);
-  const fitting = () => view.range && chosenRange(route.query, view.range(turbine));
-  const range = fitting();
+  const currentRange = () => view.range && chosenRange(route.query, view.range(turbine));
+  const range = currentRange();
   const page = new Page({ turbine, query: route.query, range, signal });
   shown.page = page;
-  if (turbine) page.watch(() => fitting() === range || show()); // as when the first samples come
+  if (turbine) page.watchStatus(() => currentRange() === range || show()); // the default range changes with the first samples
   showNavigation(route, view, page);
-  const regainPlace = keepPlace(main);
+  const restoreFocusAndScroll = saveFocusAndScroll(main);
   if (built !== href({ ...route, query: {} })) scrollTo(0, 0);
   built = href({ ...route, query: {} });
   main.replaceChildren(heading(view, page, fleet.notice), page.problems, page.cards);
   view.show(page);
   showSegment();
   await page.loaded();
-  if (!signal.aborted) regainPlace();
+  if (!signal.aborted) restoreFocusAndScroll();
   if (route.view === "fleet") preloadPlotly(); // while the reader chooses a turbine
 }
 
 async function show() {
-  life.abort();
-  life = new AbortController();
-  const { signal } = life;
+  lifetime.abort();
+  lifetime = new AbortController();
+  const { signal } = lifetime;
   const route = currentRoute();
   shown = { address: viewAddress(route), page: null };
   try {
@@ -83,8 +83,8 @@ async function show() {
       empty(error.message),
       html("a", { href: "#/fleet" }, "Go to the fleet"),
     );
-    if (error.status === 0) outOfTouch();
-    else if (error.status === 404) inTouch();
+    if (error.status === 0) showDisconnected();
+    else if (error.status === 404) showConnected();
     if (error.status === 0 || error.status >= 500) setTimeout(() => signal.aborted || show(), RETRY_MS);
   }
 }

@@ -113,7 +113,7 @@ def test_an_entry_is_made_by_keyboard_and_a_wrong_period_keeps_what_was_typed(ta
     tab.page.keyboard.press("ControlOrMeta+A")
     tab.page.keyboard.type("Site crew")
     tab.dialog.get_by_label("Entry", exact=True).select_option("note")
-    expect(tab.dialog).to_contain_text("An entry of this kind moves neither")
+    expect(tab.dialog).to_contain_text("An entry of this kind changes neither")
     tab.dialog.get_by_label("From (UTC)").fill("2025-01-03T00:00")
     tab.dialog.get_by_label("Reason").press("Enter")
     expect(tab.dialog.get_by_role("alert")).to_have_text("The period must end after it starts.")

@@ -1,4 +1,4 @@
-// Acknowledging an alert, and silences.
+// Acknowledge an alert, and start or end a silence.
 
 import { post, send } from "../core/api.js";
 import { channelLabel } from "../core/channels.js";
@@ -9,7 +9,7 @@ import { authorField, knownAuthor } from "./author.js";
 
 const LENGTHS_H = { 1: "1 hour", 4: "4 hours", 12: "12 hours", 24: "1 day", 168: "1 week" };
 
-const report = (change, confirmation) =>
+const toastOutcome = (change, confirmation) =>
   change
     .then(
       () => confirmation,
@@ -19,11 +19,11 @@ const report = (change, confirmation) =>
 
 export function acknowledge(alert) {
   const author = knownAuthor() || undefined;
-  report(post(`/alerts/${encodeURIComponent(alert.id)}/acknowledge`, { author }), "The alert is acknowledged.");
+  toastOutcome(post(`/alerts/${encodeURIComponent(alert.id)}/acknowledge`, { author }), "The alert is acknowledged.");
 }
 
 export function endSilence(silence) {
-  report(send("DELETE", `/silences/${encodeURIComponent(silence.id)}`), "The silence has ended.");
+  toastOutcome(send("DELETE", `/silences/${encodeURIComponent(silence.id)}`), "The silence has ended.");
 }
 
 /** Silences the turbine; given an `alert`, by default only alerts like it. */

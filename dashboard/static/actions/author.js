@@ -1,4 +1,4 @@
-// Who is acting: the name of the token, else what the user says, remembered for next time.
+// The author of a change: the token's name, or else a name that the user types and the browser remembers.
 
 import { session } from "../shell/session.js";
 import { field } from "../widgets/dialog.js";

@@ -1,36 +1,37 @@
 // What a logbook entry would do to the results.
 
 import { request } from "../core/api.js";
-import { movedTable } from "../widgets/moved.js";
+import { beforeAfterTable } from "../widgets/before-after.js";
 import { empty, notice, slot } from "../widgets/parts.js";
 
 export const effectTable = ({ without_entry: before, with_entry: after }) =>
-  movedTable({ before, after }, "Without it", "With it");
+  beforeAfterTable({ before, after }, "Without it", "With it");
 
 /** What withdrawing an agreed entry would do. */
-export const undoingTable = ({ with_entry: before, without_entry: after }) =>
-  movedTable({ before, after }, "Now", "Once withdrawn");
+export const withdrawalTable = ({ with_entry: before, without_entry: after }) =>
+  beforeAfterTable({ before, after }, "Now", "Once withdrawn");
 
 function outcome({ action }, effect) {
   if (effect) return effectTable(effect);
   if (action === "major_failure") return empty("Once agreed, it starts the duration test again from its end.");
-  return empty("An entry of this kind moves neither the TER nor the valid hours.");
+  return empty("An entry of this kind changes neither the TER nor the valid hours.");
 }
 
-/** `load(ask)` shows the answer to the path and body that `ask()` gives. Only the newest answer is shown. */
+/** A preview of an entry's effect. `load(buildRequest)` posts the `[path, body]` that `buildRequest()` returns.
+ *  If requests overlap, only the newest one's response is shown. */
 export function effectPanel() {
   const panel = slot("stack effect");
   panel.ariaLive = "polite";
   let newest = null;
 
-  async function load(ask, signal) {
+  async function load(buildRequest, signal) {
     const ticket = Symbol();
     newest = ticket;
     panel.ariaBusy = "true";
     panel.show(empty("Working out its effect…"));
     let content;
     try {
-      const [path, json] = ask();
+      const [path, json] = buildRequest();
       content = outcome(json, await request("POST", path, { json, signal }));
     } catch (error) {
       content = notice("bad", error.message);

@@ -16,7 +16,8 @@ function previewOf(zone, found) {
       ["Already stored", number(found.repeated)],
       ["Conflict with stored rows", number(found.conflicting)],
     ]),
-    found.conflicting > 0 && notice("warn", "Conflicting values are kept and shown. The stored ones go on counting."),
+    found.conflicting > 0 &&
+      notice("warn", "Conflicting values are kept and shown. The results still use the values stored first."),
     found.notes.map((note) => notice("info", note)),
   ];
 }

@@ -8,7 +8,7 @@ import { session } from "../shell/session.js";
 import { field, fieldRow, formDialog, formValues, selectField } from "../widgets/dialog.js";
 import { slot, small } from "../widgets/parts.js";
 import { authorField } from "./author.js";
-import { effectPanel, effectTable, undoingTable } from "./effect.js";
+import { effectPanel, effectTable, withdrawalTable } from "./effect.js";
 
 const named = (names) => Object.fromEntries(names.map((name) => [name, words(name)]));
 
@@ -115,7 +115,7 @@ export function agreeEntry(page, entry) {
 
 export function withdrawEntry(page, entry) {
   const consequences = [
-    entry.state === "agreed" && entry.effect && undoingTable(entry.effect),
+    entry.state === "agreed" && entry.effect && withdrawalTable(entry.effect),
     small("It stays on record, and can only be proposed again as a new entry."),
   ];
   decide(page, entry, "withdraw", { consequences, fields: authorField() }, () => "The entry is withdrawn.");

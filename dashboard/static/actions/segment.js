@@ -16,7 +16,7 @@ import { reasonText, stateBadge } from "../widgets/segment-state.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
 import { proposeEntry } from "./logbook.js";
 
-const MOST_ROWS = 1000;
+const MAX_ROWS = 1000;
 const VERDICTS = {
   valid: "It passes every rule, and counts.",
   pending: "It is in no total yet. It would be rejected if the test ended now:",
@@ -39,8 +39,8 @@ const values = (turbine, segment) =>
   facts([
     ["Test wind speed", quantity(segment.test_wind_speed_mps, "m/s", 2)],
     ["Air density", quantity(segment.air_density_kgm3, "kg/m³", 3)],
-    ["Measured energy", turbine.sized(segment.measured_kwh, "kWh")],
-    ["Predicted energy", turbine.sized(segment.predicted_kwh, "kWh")],
+    ["Measured energy", turbine.formatPowerOrEnergy(segment.measured_kwh, "kWh")],
+    ["Predicted energy", turbine.formatPowerOrEnergy(segment.predicted_kwh, "kWh")],
   ]);
 
 function channelTable(segment) {
@@ -48,7 +48,7 @@ function channelTable(segment) {
   const columns = [
     column("Channel", (row) => channelLabel(row.name)),
     statistic("Mean", "mean"),
-    statistic("Deviation", "sd"),
+    statistic("Standard deviation", "sd"),
     statistic("Lowest", "min"),
     statistic("Highest", "max"),
     numberColumn("Samples", "count"),
@@ -94,7 +94,7 @@ async function showSamples(page, span, channels, place, signal) {
 function rawRows({ turbine, zone }, start, signal) {
   const place = slot();
   async function load() {
-    const { rows } = await get(`${turbine.path}/segments/${start}`, { limit: MOST_ROWS }, signal);
+    const { rows } = await get(`${turbine.path}/segments/${start}`, { limit: MAX_ROWS }, signal);
     const fields = [...new Set(rows.items.flatMap((row) => Object.keys(row.fields)))];
     const columns = [
       column("Stamp", (row) => zone.wall(row.time)),
@@ -103,7 +103,7 @@ function rawRows({ turbine, zone }, start, signal) {
     ];
     place.show(
       table("Raw rows", columns, rows.items),
-      rows.next && small(`The first ${number(MOST_ROWS)} of ${number(rows.total)}. The CSV has all.`),
+      rows.next && small(`The first ${number(MAX_ROWS)} of ${number(rows.total)}. The CSV has all.`),
     );
   }
   const node = disclosure("The rows as they were sent", place);
@@ -163,7 +163,7 @@ export function openSegment(page, start) {
   }
 
   const refresh = () => load().catch((error) => dialog.signal.aborted || body.show(empty(error.message)));
-  turbine.addEventListener("revised", refresh, { signal: dialog.signal });
+  turbine.addEventListener("resultschange", refresh, { signal: dialog.signal });
   refresh();
   return dialog;
 }

@@ -1,4 +1,4 @@
-// A chart's life: Plotly is fetched when first needed, redraws on a change of size or theme, and is freed at the end.
+// The base chart. It loads Plotly on first use, redraws when its size or the theme changes, and is freed on abort.
 
 import { html } from "../core/dom.js";
 import { empty } from "../widgets/parts.js";
@@ -39,7 +39,7 @@ export class Chart {
   constructor(label, signal, { height = 260, onPoint } = {}) {
     this.#signal = signal;
     this.#onPoint = onPoint;
-    preloadPlotly(); // while the figures are on their way
+    preloadPlotly(); // in parallel with the request for the chart's data
     this.frame = html("div", { class: "frame", role: "img", "aria-label": label, hidden: true }, this.#plot);
     this.node = html("div", { class: "chart", "aria-busy": "true" }, this.frame, this.#reason);
     this.node.style.setProperty("--height", `${height}px`);

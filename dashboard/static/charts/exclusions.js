@@ -5,7 +5,7 @@ const chartsOf = new WeakMap();
 export function markExclusions(page, chart) {
   if (!chartsOf.has(page)) {
     chartsOf.set(page, []);
-    page.keep(async () => {
+    page.keepCurrent(async () => {
       const periods = (await page.get("/charts/exclusions")).map(({ from_ms, to_ms, state }) => ({
         from: from_ms,
         to: to_ms,

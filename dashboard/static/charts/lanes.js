@@ -2,15 +2,15 @@
 
 import { quantity } from "../core/format.js";
 import { spanOf } from "./series.js";
-import { axis, colour, plain } from "./style.js";
+import { axis, colour, escapeLabel } from "./style.js";
 
-const LEAST_HEIGHT = 0.25;
+const MIN_HEIGHT = 0.25;
 const BAR_HEIGHT = 0.56; // of a lane; its label has the rest
 const LANE_PX = 46;
 
 function laneTrace(chart, lane, floor) {
   const { from } = spanOf(chart);
-  const heights = lane.share.map((share) => share && Math.max(share, LEAST_HEIGHT) * BAR_HEIGHT);
+  const heights = lane.share.map((share) => share && Math.max(share, MIN_HEIGHT) * BAR_HEIGHT);
   const corners = [0, ...heights, 0].flatMap((height, index, all) => {
     const time = from + (index - 1) * chart.step_ms;
     if (!index || height === all[index - 1]) return [];
@@ -35,7 +35,7 @@ function laneTrace(chart, lane, floor) {
 export function drawLanes(timeChart, chart, lanes) {
   const floor = (index) => lanes.length - 1 - index;
   const label = (lane, index) => ({
-    text: `<b>${plain(lane.label)}</b>  ${quantity(lane.hours, "h", 1)}`,
+    text: `<b>${escapeLabel(lane.label)}</b>  ${quantity(lane.hours, "h", 1)}`,
     xref: "paper",
     x: 0,
     y: floor(index) + BAR_HEIGHT,

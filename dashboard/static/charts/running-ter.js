@@ -3,11 +3,11 @@
 import { spanQuery } from "../shell/range.js";
 import { card } from "../widgets/parts.js";
 import { hasValues, spanOf, stepTimes } from "./series.js";
-import { axis, bandTrace, level, lineTrace } from "./style.js";
-import { testChart } from "./test-chart.js";
+import { axis, bandTrace, horizontalLine, lineTrace } from "./style.js";
+import { turbineChart } from "./turbine-chart.js";
 
-/** The first few runs swing widely; the axis is set by the rest, so that they do not flatten it. */
-function settledRange({ mean, low, high }) {
+/** The first few runs swing widely; the first 5 % of points are left out, so that they do not stretch the axis. */
+function axisRange({ mean, low, high }) {
   const known = mean.flatMap((value, step) => (value == null ? [] : step));
   const values = known.slice(known.length / 20).flatMap((step) => [mean[step], low[step], high[step]]);
   const shown = [1, ...values.filter((value) => value != null)];
@@ -18,8 +18,8 @@ function settledRange({ mean, low, high }) {
 
 /** With `wholeTest`, it ignores the view's time range. */
 export function runningTerCard(page, { size, wholeTest = false }) {
-  const chart = testChart(page, "The running Test Energy Ratio and its uncertainty", 230);
-  page.keep(async () => {
+  const chart = turbineChart(page, "The running Test Energy Ratio and its uncertainty", 230);
+  page.keepCurrent(async () => {
     const answer = await page.get("/charts/ter", wholeTest ? {} : spanQuery(page.span));
     const { ter } = answer.series;
     if (!hasValues(ter)) return chart.explain(page.turbine.status.unavailable.ter ?? "No segment had counted by then.");
@@ -32,8 +32,8 @@ export function runningTerCard(page, { size, wholeTest = false }) {
       ],
       layout: {
         showlegend: false,
-        yaxis: axis("Measured / predicted", { range: settledRange(ter) }),
-        shapes: [level(1)],
+        yaxis: axis("Measured / predicted", { range: axisRange(ter) }),
+        shapes: [horizontalLine(1)],
       },
     }));
   });

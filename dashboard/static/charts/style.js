@@ -15,11 +15,11 @@ export function colour(name, opacity = 1) {
 }
 
 /** Plotly reads tags in its labels, so text from a plan is escaped. */
-export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+export const escapeLabel = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
 export function axis(title, settings = {}) {
   return {
-    title: { text: plain(title), standoff: 8, font: { size: 12 } },
+    title: { text: escapeLabel(title), standoff: 8, font: { size: 12 } },
     gridcolor: colour("grid"),
     linecolor: colour("line"),
     zerolinecolor: colour("line"),
@@ -51,16 +51,16 @@ export function themedLayout(layout) {
 }
 
 export function lineTrace(name, x, y, tint, { dash, width = 1.6, ...rest } = {}) {
-  return { name: plain(name), x, y, mode: "lines", line: { color: colour(tint), width, dash }, ...rest };
+  return { name: escapeLabel(name), x, y, mode: "lines", line: { color: colour(tint), width, dash }, ...rest };
 }
 
 export function pointTrace(name, x, y, tint, { symbol = "circle", size = 7, opacity = 1, ...rest } = {}) {
   const marker = { color: colour(tint, opacity), symbol, size };
-  return { name: plain(name), x, y, mode: "markers", marker, line: { color: colour(tint), width: 1.8 }, ...rest };
+  return { name: escapeLabel(name), x, y, mode: "markers", marker, line: { color: colour(tint), width: 1.8 }, ...rest };
 }
 
 export function barTrace(name, x, y, tint, rest = {}) {
-  return { type: "bar", name: plain(name), x, y, marker: { color: colour(tint) }, ...rest };
+  return { type: "bar", name: escapeLabel(name), x, y, marker: { color: colour(tint) }, ...rest };
 }
 
 /** A shaded band between two curves, broken wherever they have no value. */
@@ -76,7 +76,7 @@ export function bandTrace(name, x, low, high, tint, rest = {}) {
     }
   }
   return {
-    name: plain(name),
+    name: escapeLabel(name),
     x: outline.map(([at]) => at),
     y: outline.map(([, value]) => value),
     mode: "lines",
@@ -89,7 +89,7 @@ export function bandTrace(name, x, low, high, tint, rest = {}) {
 }
 
 /** A dotted line across the chart at `y`. */
-export function level(y, tint = "edge") {
+export function horizontalLine(y, tint = "edge") {
   const line = { color: colour(tint), width: 1, dash: "dot" };
   return { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line };
 }

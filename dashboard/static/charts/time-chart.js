@@ -7,8 +7,8 @@ import { axis } from "./style.js";
 // Fixed side margins line the charts of a view up, and let a pixel be turned into a time without asking Plotly.
 const MARGIN = { l: 56, r: 12, t: 8, b: 40 };
 const LEGEND_PX = 38;
-const PX_A_TICK = 88;
-const LEAST_DRAG_PX = 6;
+const PX_PER_TICK = 88;
+const MIN_DRAG_PX = 6;
 
 export class TimeChart extends Chart {
   #zone;
@@ -25,7 +25,7 @@ export class TimeChart extends Chart {
     this.frame.addEventListener("pointerdown", (event) => this.#drag(event, onPeriod, onMoment));
   }
 
-  /** As `draw`, over `span`. Traces give their times in milliseconds. */
+  /** Like `draw`, with a time axis that covers `span`. Traces give their times in milliseconds. */
   drawSpan(span, describe) {
     this.#span = span;
     this.mark(this.#periods);
@@ -40,7 +40,7 @@ export class TimeChart extends Chart {
         tickangle: 0,
         title: { text: note, font: { size: 12 } },
         ticklabeloverflow: "hide past div",
-        nticks: Math.floor(this.frame.clientWidth / PX_A_TICK),
+        nticks: Math.floor(this.frame.clientWidth / PX_PER_TICK),
         hoverformat: "%Y-%m-%d %H:%M:%S",
         range: [wall(span.from), wall(span.to)],
         automargin: false,
@@ -94,7 +94,7 @@ export class TimeChart extends Chart {
     });
     listen("pointerup", (event) => {
       const [start, end] = edges(event);
-      if (end - start >= LEAST_DRAG_PX) onPeriod(time(start), time(end));
+      if (end - start >= MIN_DRAG_PX) onPeriod(time(start), time(end));
       else onMoment(time(start));
     });
     listen("lostpointercapture", () => {

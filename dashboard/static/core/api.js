@@ -23,12 +23,12 @@ export function turbinePath(id) {
 
 export async function request(method, path, { query, json, body, signal } = {}) {
   const content = json ? { body: JSON.stringify(json), headers: { "Content-Type": "application/json" } } : { body };
-  const cutOff = (error) => {
+  const throwUnreachable = (error) => {
     throw signal?.aborted ? error : new ApiError("The service cannot be reached.", 0);
   };
-  const response = await fetch(apiUrl(path, query), { method, signal, ...content }).catch(cutOff);
+  const response = await fetch(apiUrl(path, query), { method, signal, ...content }).catch(throwUnreachable);
   setClock(response.headers.get("date"));
-  if (response.ok) return response.status === 204 ? null : response.json().catch(cutOff);
+  if (response.ok) return response.status === 204 ? null : response.json().catch(throwUnreachable);
   if (response.status === 401) dispatchEvent(new Event("unauthorised"));
   const problem = await response.json().catch(() => ({}));
   throw new ApiError(problem.detail ?? `The service answered with status ${response.status}.`, response.status);
@@ -47,7 +47,7 @@ export async function getAll(path, query, signal) {
   return all;
 }
 
-/** A change. Every open view then loads its figures again. */
+/** Sends a request that changes data, then tells the open view to reload. */
 export async function send(method, path, options) {
   const answer = await request(method, path, options);
   dispatchEvent(new Event("changed"));

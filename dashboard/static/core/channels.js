@@ -1,6 +1,6 @@
 // How channels are named on the page. A name ends in its unit.
 
-import { digitsFor, quantity, typeset, words } from "./format.js";
+import { digitsFor, displayUnit, quantity, words } from "./format.js";
 
 export const CUP_1 = "wind_speed_1_mps";
 export const CUP_2 = "wind_speed_2_mps";
@@ -8,7 +8,7 @@ export const VANE = "wind_direction_deg";
 export const POWER = "power_kw";
 export const REACTIVE_POWER = "reactive_power_kvar";
 
-/** The channels that share a chart differ in dash as well as in colour. A bearing is dots, as it wraps at north. */
+/** The channels that share a chart differ in dash as well as in colour. Direction is drawn as dots, as it wraps at 360°. */
 export const TRACE_STYLES = {
   [CUP_2]: { tint: "orange", dash: "dot" },
   [POWER]: { tint: "green" },
@@ -52,7 +52,7 @@ export function describeChannel(name) {
   }
   const [unit = "", digits] = Object.hasOwn(UNITS, suffix) ? UNITS[suffix] : [];
   const own = declared.get(name);
-  return { label: own?.label ?? words(unit ? stem : name), unit: own?.unit ? typeset(own.unit) : unit, digits };
+  return { label: own?.label ?? words(unit ? stem : name), unit: own?.unit ? displayUnit(own.unit) : unit, digits };
 }
 
 export const channelLabel = (name) => describeChannel(name).label;

@@ -5,11 +5,11 @@ function build(node, attributes, children) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
   }
-  node.append(...present(children));
+  node.append(...withoutBlanks(children));
   return node;
 }
 
-function present(children) {
+function withoutBlanks(children) {
   return children.flat(Infinity).filter((child) => child != null && child !== false && child !== "");
 }
 
@@ -23,7 +23,7 @@ export function svg(tag, attributes = {}, ...children) {
 
 /** Make `children` the content of `parent`, touching only what differs, so that focus and scrolling outlive a refresh. */
 export function fill(parent, ...children) {
-  const fresh = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  const fresh = withoutBlanks(children).map((child) => (child instanceof Node ? child : new Text(child)));
   const shown = [...parent.childNodes];
   for (const extra of shown.slice(fresh.length)) extra.remove();
   fresh.forEach((node, index) => {

@@ -1,4 +1,4 @@
-// One turbine's live socket. It reconnects unaided, and takes a long silence for a dead link.
+// One turbine's live socket. It reconnects when it closes, or when no message has come for `SILENCE_MS`.
 //
 // Events: "connected", "lost", and each message's type ("status", "reading", "segment", "alert") with its data.
 

@@ -21,7 +21,7 @@ export function quantity(value, unit, digits = 0) {
   return value == null ? UNKNOWN : `${number(value, digits)}\u00a0${unit}`.trim();
 }
 
-/** Decimals that keep about four figures, for what is 0.8 on one turbine and 8,000 on another. */
+/** The number of decimals that shows about four significant figures. */
 export function digitsFor(value) {
   const size = Math.abs(value);
   return [1000, 100, 10].filter((limit) => size < limit).length;
@@ -33,7 +33,7 @@ export function count(total, noun) {
   return `${number(total)} ${noun}${total === 1 ? "" : "s"}`;
 }
 
-/** With a capital, unless it starts with a key of the plan or a channel. */
+/** Capitalises `text`, unless it starts with a plan key or a channel's name. */
 export const sentence = (text) => (/^\w+[._]\w/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
 
 /** `anemometer_drift` as "Anemometer drift". */
@@ -48,5 +48,5 @@ export function duration(ms) {
   return quantity(seconds / 86400 / 365.25, "years", 1);
 }
 
-/** A unit as the service spells it in ASCII, as it is printed. */
-export const typeset = (unit) => unit.replace("deg C", "°C").replace("m3", "m³");
+/** Converts the ASCII spelling of a unit for display: "deg C" to "°C". */
+export const displayUnit = (unit) => unit.replace("deg C", "°C").replace("m3", "m³");

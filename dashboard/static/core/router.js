@@ -1,4 +1,4 @@
-// Addresses: #/fleet, #/alerts and #/turbines/ID/VIEW, each with its choices in a query.
+// Addresses: #/fleet, #/alerts and #/turbines/ID/VIEW, each with its options in a query string.
 
 // Unlike decodeURIComponent, this never throws on a mistyped address.
 const decoded = (text) => new URLSearchParams(`text=${text}`).get("text");
@@ -17,7 +17,7 @@ export function href({ turbine, view, query = {} }) {
   return `#/${path}${search.size ? `?${search.toString().replaceAll("%3A", ":")}` : ""}`;
 }
 
-/** The present address with some of its choices changed; null removes one. */
+/** The current address with some query parameters changed; null removes one. */
 export function hrefWith(changes) {
   const route = currentRoute();
   return href({ ...route, query: { ...route.query, ...changes } });

@@ -11,7 +11,7 @@ let skewMs = 0;
 /** The service's time. Ages are counted from it, so that a browser with a wrong clock does not call good data late. */
 export const now = () => Date.now() + skewMs;
 
-/** Takes the Date header of an answer. It is good to a second or two, so a smaller skew is none. */
+/** Sets the clock skew from a response's Date header. The header is coarse, so a skew of up to 5 s is ignored. */
 export function setClock(date) {
   const skew = Date.parse(date) - Date.now();
   if (date) skewMs = Math.abs(skew) > 5000 ? skew : 0;

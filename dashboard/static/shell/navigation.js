@@ -38,7 +38,7 @@ export function showNavigation(route, current, page) {
     document.getElementById("trail"),
     turbine && [html("a", { href: "#/fleet" }, "Fleet"), html("strong", {}, turbine.id)],
   );
-  if (turbine) page.watch(showTabs);
+  if (turbine) page.watchStatus(showTabs);
   else showTabs();
   tabs.scrollLeft = tabs.querySelector("[aria-current]").offsetLeft - tabs.clientWidth / 3;
 }

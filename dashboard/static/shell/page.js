@@ -1,14 +1,14 @@
-// What a view is given: its place, its choices, and a way to keep its figures current. All of it ends with `signal`.
+// A view's context: its turbine, query and time range, and the reloading of its data until `signal` aborts.
 
 import { get } from "../core/api.js";
 import { html } from "../core/dom.js";
-import { every, paced } from "../core/pace.js";
 import { now, Zone } from "../core/time.js";
+import { every, throttled } from "../core/timers.js";
 import { notice, slot } from "../widgets/parts.js";
-import { inTouch, outOfTouch } from "./link.js";
+import { showConnected, showDisconnected } from "./connection.js";
 import { chosenSpan } from "./range.js";
 
-const REST_MS = 500;
+const REFRESH_PAUSE_MS = 500;
 const RETRY_MS = 5000;
 const FLEET_POLL_MS = 5000;
 const TURBINE_POLL_MS = 30_000; // for what no live message announces, such as another party's silence
@@ -24,7 +24,7 @@ export class Page {
     Object.assign(this, { turbine, query, range, signal });
     this.zone = turbine?.zone ?? new Zone("UTC");
     this.problems.hidden = true;
-    if (turbine) this.watch(() => this.#showProblems());
+    if (turbine) this.watchStatus(() => this.#showProblems());
   }
 
   /** The chosen period as `{ from, to }`; an open end is null. */
@@ -36,30 +36,30 @@ export class Page {
     this.cards.append(...cards.filter(Boolean));
   }
 
-  /** A route of this page's turbine. */
+  /** Sends a GET request to `path` under this page's turbine. */
   get(path, query) {
     return get(this.turbine.path + path, query, this.signal);
   }
 
   /** Runs `show(status)` now and at each new status. */
-  watch(show) {
+  watchStatus(show) {
     show(this.turbine.status);
     this.turbine.feed.on("status", show, this.signal);
   }
 
-  /** Runs `load` now, and again whenever its figures may have changed. Returns a way to ask for a run. */
-  keep(load, { pollMs = this.turbine ? TURBINE_POLL_MS : FLEET_POLL_MS } = {}) {
+  /** Runs `load` now, and again whenever its figures may have changed. Returns a function that requests a run. */
+  keepCurrent(load, { pollMs = this.turbine ? TURBINE_POLL_MS : FLEET_POLL_MS } = {}) {
     const { signal } = this;
-    const refresh = paced(() => this.#attempt(load, refresh), REST_MS, signal);
+    const refresh = throttled(() => this.#attempt(load, refresh), REFRESH_PAUSE_MS, signal);
     addEventListener("changed", refresh, { signal });
     this.turbine?.feed.on("alert", refresh, signal);
-    this.turbine?.addEventListener("revised", refresh, { signal });
+    this.turbine?.addEventListener("resultschange", refresh, { signal });
     every(pollMs, refresh, signal);
     this.#firstLoads.push(refresh());
     return refresh;
   }
 
-  /** Marks the view as busy until all that it keeps has loaded once. */
+  /** Marks the view as busy until every `keepCurrent` task has run once. */
   async loaded() {
     this.cards.ariaBusy = "true";
     await Promise.all(this.#firstLoads);
@@ -70,12 +70,12 @@ export class Page {
     try {
       await load();
       this.#failures.delete(load);
-      if (!this.turbine) inTouch();
+      if (!this.turbine) showConnected();
     } catch (error) {
       if (this.signal.aborted) return;
       if (error.status === undefined) reportError(error);
       else if (this.turbine && (error.status === 0 || error.status >= 500)) setTimeout(retry, RETRY_MS);
-      if (error.status === 0 && !this.turbine) outOfTouch();
+      if (error.status === 0 && !this.turbine) showDisconnected();
       else this.#failures.set(load, error.message);
     }
     this.#showProblems();

@@ -14,7 +14,7 @@ function askForToken() {
     content: field("Token", "token", {
       type: "password",
       autocomplete: "current-password",
-      hint: "An operator's token may change things; a viewer's only looks.",
+      hint: "An operator's token allows changes. A viewer's token is read-only.",
     }),
     submitLabel: "Log in",
     async submit({ token }) {
@@ -29,7 +29,7 @@ async function logOut() {
   location.reload();
 }
 
-/** Finds out who is looking. It throws while nobody is logged in. */
+/** Loads the user's name and role. Throws if a log-in is required and there is none. */
 export async function checkSession() {
   Object.assign(session, await get("/session"));
   document.body.classList.toggle("viewer", session.role === "viewer");

@@ -1,21 +1,21 @@
-// The turbine on show: its plan, its newest status and its live feed. It lasts from one view to the next.
+// The selected turbine: its plan, its newest status and its live feed. It lasts from one view to the next.
 //
-// Events: "revised" when its figures have moved, "replanned" when its plan has changed, and "reading" with the
-// `timeMs` and `values` of a row. A value that repeats or precedes its channel's last is left out, and sets `late`.
+// Events: "resultschange" when its results change, "planchange" when its plan does, and "reading" with a row's
+// `timeMs` and `values`. A value that is no newer than its channel's last is left out, and sets `late`.
 
 import { get, turbinePath } from "../core/api.js";
 import { declareChannels } from "../core/channels.js";
 import { Feed } from "../core/feed.js";
 import { digitsFor, duration, quantity, words } from "../core/format.js";
 import { MINUTE, now, Zone } from "../core/time.js";
-import { inTouch, outOfTouch } from "./link.js";
+import { showConnected, showDisconnected } from "./connection.js";
 import { checkSession } from "./session.js";
 
-const figuresOf = ({ segments, ter, availability, readings, calculation, open_alerts }) =>
+const resultsFingerprint = ({ segments, ter, availability, readings, calculation, open_alerts }) =>
   JSON.stringify([segments, ter, availability, readings, calculation.plan_version, open_alerts.map(({ id }) => id)]);
 
 export class Turbine extends EventTarget {
-  #life = new AbortController();
+  #lifetime = new AbortController();
   #rules;
   #mayHaveMissed = false;
   #streamedMs = {};
@@ -32,19 +32,19 @@ export class Turbine extends EventTarget {
     Object.assign(this, { id, path: turbinePath(id), status });
     this.#rules = new Map(rules.items.map((rule) => [rule.reason, rule]));
     this.#adopt(plan, version);
-    this.feed = new Feed(id, this.#life.signal);
+    this.feed = new Feed(id, this.#lifetime.signal);
     this.feed.on("lost", () => {
-      outOfTouch();
+      showDisconnected();
       this.#mayHaveMissed = true;
       checkSession().catch(() => {}); // a refused socket does not say why; this asks for a log-in if that is the cause
     });
     this.feed.on("status", (data) => this.#takeStatus(data));
     this.feed.on("reading", (data) => this.#takeReading(data));
-    this.feed.on("segment", () => this.dispatchEvent(new Event("revised")));
+    this.feed.on("segment", () => this.dispatchEvent(new Event("resultschange")));
   }
 
   close() {
-    this.#life.abort();
+    this.#lifetime.abort();
   }
 
   /** The time of the newest reading, or null. */
@@ -53,7 +53,7 @@ export class Turbine extends EventTarget {
     return times.length ? Math.max(...times) : null;
   }
 
-  /** Says so if a channel has fallen silent while the others go on. */
+  /** A note on how far a channel lags behind the others, or false if by no more than a segment and a minute. */
   lagNote(channel) {
     const lagMs = this.newestMs - Date.parse(this.status.latest[channel]?.time);
     return lagMs > this.segmentMs + MINUTE && `${duration(lagMs)} before the rest`;
@@ -73,7 +73,7 @@ export class Turbine extends EventTarget {
   }
 
   /** A power or a segment's energy, with the decimals that suit the turbine's size. */
-  sized(value, unit = "") {
+  formatPowerOrEnergy(value, unit = "") {
     return quantity(value, unit, Math.min(digitsFor(this.plan.turbine.rated_power_kw ?? value) + 1, 3));
   }
 
@@ -96,7 +96,8 @@ export class Turbine extends EventTarget {
 
   #takeStatus(status) {
     const hasCaughtUp = status.calculation.caught_up && !this.status.calculation.caught_up;
-    const revised = this.#mayHaveMissed || hasCaughtUp || figuresOf(status) !== figuresOf(this.status);
+    const revised =
+      this.#mayHaveMissed || hasCaughtUp || resultsFingerprint(status) !== resultsFingerprint(this.status);
     // A status takes a moment to make, in which a newer reading may have come.
     for (const [channel, reading] of Object.entries(this.status.latest)) {
       if (
@@ -105,10 +106,10 @@ export class Turbine extends EventTarget {
       )
         status.latest[channel] = reading;
     }
-    inTouch(!status.calculation.caught_up && !this.status.calculation.caught_up);
+    showConnected(!status.calculation.caught_up && !this.status.calculation.caught_up);
     this.status = status;
     this.#mayHaveMissed = false;
-    if (revised) this.dispatchEvent(new Event("revised"));
+    if (revised) this.dispatchEvent(new Event("resultschange"));
     if (status.plan.version !== this.version) this.#loadPlan();
   }
 
@@ -128,9 +129,9 @@ export class Turbine extends EventTarget {
 
   async #loadPlan() {
     // If this fails, the next status asks again.
-    const answer = await get(`${this.path}/plan`, {}, this.#life.signal).catch(() => null);
+    const answer = await get(`${this.path}/plan`, {}, this.#lifetime.signal).catch(() => null);
     if (!answer || answer.version === this.version) return;
     this.#adopt(answer.plan, answer.version);
-    this.dispatchEvent(new Event("replanned"));
+    this.dispatchEvent(new Event("planchange"));
   }
 }

@@ -11,8 +11,8 @@ import { paginate } from "../widgets/pager.js";
 import { card, empty, notice, small } from "../widgets/parts.js";
 import { column, proseColumn, rightColumn, table } from "../widgets/table.js";
 
-const MOST_OPEN = 200;
-const MOST_PAST = 2000;
+const MAX_OPEN = 200;
+const MAX_PAST = 2000;
 
 function silenceTable(page, silences) {
   const scope = ({ kind, channel }) =>
@@ -28,7 +28,7 @@ function silenceTable(page, silences) {
   return table("Silences in force", columns, silences);
 }
 
-const leftOut = ({ items, total }) =>
+const truncationNote = ({ items, total }) =>
   total > items.length && small(`Only the newest ${number(items.length)} of ${number(total)} are listed.`);
 
 function undelivered(notices) {
@@ -45,26 +45,26 @@ export default function alertsView(page) {
   const past = card("Past alerts", { note: "in the time range" });
   page.add(unresolved, silences, past);
 
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const [now, before, held, outbox] = await Promise.all([
-      get("/alerts", { turbine, state: UNRESOLVED, limit: MOST_OPEN }, page.signal),
-      get("/alerts", { turbine, state: ["resolved", "retracted"], limit: MOST_PAST }, page.signal),
+      get("/alerts", { turbine, state: UNRESOLVED, limit: MAX_OPEN }, page.signal),
+      get("/alerts", { turbine, state: ["resolved", "retracted"], limit: MAX_PAST }, page.signal),
       get("/silences", { turbine }, page.signal),
-      get("/notices", { turbine, limit: MOST_OPEN }, page.signal),
+      get("/notices", { turbine, limit: MAX_OPEN }, page.signal),
     ]);
     const inRange = before.items.filter((alert) => overlaps(page.span, alert.since, alert.resolved ?? alert.opened));
     const { items, links } = paginate(inRange, page.query, 25);
     unresolved.show(
       undelivered(outbox.items),
       now.total ? alertList(page, now.items) : empty("No alert is open."),
-      leftOut(now),
+      truncationNote(now),
     );
     const inForce = held.items.filter(({ state }) => state !== "expired");
     silences.show(inForce.length ? silenceTable(page, inForce) : empty("Nothing is silenced."));
     past.show(
       items.length ? alertList(page, items) : empty("No past alert falls in this time range."),
       links,
-      leftOut(before),
+      truncationNote(before),
     );
   });
 }

@@ -100,7 +100,7 @@ export default function fleetView(page) {
     showList();
   });
   page.add(totals, card("Turbines", { actions: [search, orders] }, list));
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     turbines = await getAll("/turbines", {}, page.signal);
     totals.show(summary(turbines));
     showList();

@@ -23,7 +23,9 @@ function effectText({ state, effect }) {
     moved("valid hours", "valid_hours", 1),
     moved("availability (%)", "availability_percent", 2),
   ].filter(Boolean);
-  return small(moves.length ? `${EFFECTS[state]}: ${moves.join(", ")}` : "It moves neither the TER nor availability.");
+  return small(
+    moves.length ? `${EFFECTS[state]}: ${moves.join(", ")}` : "It changes neither the TER nor availability.",
+  );
 }
 
 function history(zone, entry) {
@@ -40,7 +42,7 @@ function history(zone, entry) {
   return entry.history.length > 1 && disclosure("History", entry.history.map(step));
 }
 
-/** A button outlives a refresh, so it asks `newest(id)` for its entry when it is pressed. */
+/** A refresh keeps the old buttons, so each looks up the current entry with `newest(id)` when it is pressed. */
 function record(page, entry, newest) {
   const action = { key: entry.id, class: "writes" };
   const waiting = entry.state === "proposed" ? entry.awaiting : [];
@@ -82,7 +84,7 @@ export default function logbookView(page) {
 
   let all = [];
   const newest = (id) => all.find((entry) => entry.id === id);
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     all = await getAll(`${turbine.path}/logbook`, {}, page.signal);
     all.sort((a, b) => Date.parse(b.from) - Date.parse(a.from));
     const list = (some) => entries(some.map((entry) => record(page, entry, newest)));

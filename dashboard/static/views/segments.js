@@ -1,7 +1,7 @@
 // Every segment of a period, and why each counted or not.
 
 import { drawLanes } from "../charts/lanes.js";
-import { DRAG_HINT, testChart } from "../charts/test-chart.js";
+import { DRAG_HINT, turbineChart } from "../charts/turbine-chart.js";
 import { POWER, VANE } from "../core/channels.js";
 import { html } from "../core/dom.js";
 import { number, words } from "../core/format.js";
@@ -20,16 +20,16 @@ const columns = ({ turbine, zone }) => [
   column("Reasons", ({ reasons }) => reasons.map((reason) => turbine.rule(reason).label).join(", ")),
   numberColumn("Test wind (m/s)", "test_wind_speed_mps", 2),
   rightColumn("Direction (°)", ({ channels }) => number(channels[VANE]?.mean)),
-  rightColumn("Power (kW)", ({ channels }) => turbine.sized(channels[POWER]?.mean)),
+  rightColumn("Power (kW)", ({ channels }) => turbine.formatPowerOrEnergy(channels[POWER]?.mean)),
   numberColumn("Density (kg/m³)", "air_density_kgm3", 3),
-  rightColumn("Measured (kWh)", (segment) => turbine.sized(segment.measured_kwh)),
-  rightColumn("Predicted (kWh)", (segment) => turbine.sized(segment.predicted_kwh)),
+  rightColumn("Measured (kWh)", (segment) => turbine.formatPowerOrEnergy(segment.measured_kwh)),
+  rightColumn("Predicted (kWh)", (segment) => turbine.formatPowerOrEnergy(segment.predicted_kwh)),
   rightColumn("Time class", (segment) => segment.time_class && words(segment.time_class)),
 ];
 
 function timelineCard(page) {
-  const chart = testChart(page, "Timeline of valid and rejected segments");
-  page.keep(async () => {
+  const chart = turbineChart(page, "Timeline of valid and rejected segments");
+  page.keepCurrent(async () => {
     const answer = await page.get("/charts/timeline", spanQuery(page.span));
     const lanes = answer.states.map((lane) => ({
       ...lane,
@@ -46,7 +46,7 @@ export default function segmentsView(page) {
   const csv = slot("buttons");
   const list = card("Segments", { note: "newest first", actions: csv });
   page.add(timelineCard(page), list);
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const period = spanQuery(page.span);
     const { total } = await page.get("/segments", { ...period, limit: 1 });
     const { offset, size, links } = pageOf(total, page.query, PAGE_SIZE);

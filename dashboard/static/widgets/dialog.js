@@ -16,18 +16,18 @@ export function toast(message) {
 
 /** Opens a modal dialog. Its `signal` aborts when it closes. */
 export function openDialog(title, content, { large = false } = {}) {
-  const life = new AbortController();
+  const lifetime = new AbortController();
   const close = button("Close", () => dialog.close(), { class: "quiet" });
   const header = html("header", {}, html("h2", {}, title), close);
   const dialog = html("dialog", { class: large && "large", "aria-label": title }, header, content);
   dialog.addEventListener("close", () => {
-    life.abort();
+    lifetime.abort();
     dialog.remove();
   });
   document.body.append(dialog);
   dialog.showModal();
   dialog.querySelector("input, select, textarea")?.focus();
-  return Object.assign(dialog, { signal: life.signal });
+  return Object.assign(dialog, { signal: lifetime.signal });
 }
 
 function labelled(label, control, hint) {

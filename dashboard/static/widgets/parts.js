@@ -25,7 +25,7 @@ export function resultCard(title, options, content) {
   return Object.assign(node, { draw: (results) => node.show(content(results)) });
 }
 
-/** A place whose content is replaced by `show`. */
+/** An element whose content is replaced by `show`. */
 export function slot(className = "stack", tag = "div") {
   const node = html(tag, { class: className });
   return Object.assign(node, { show: (...children) => fill(node, children) });
@@ -73,7 +73,7 @@ export function entries(records) {
   return html("ul", { class: "entries" }, records.map(item));
 }
 
-/** Links that set one choice in the address. `options` maps each value to its label. */
+/** Links that set one query parameter of the address. `options` maps each value to its label. */
 export function choices(label, name, options, chosen) {
   const link = ([value, text]) =>
     html("a", { href: hrefWith({ [name]: value }), "aria-current": value === chosen && "true" }, text);

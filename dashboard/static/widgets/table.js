@@ -8,7 +8,7 @@ export const proseColumn = (title, cell) => ({ title, cell, className: "prose" }
 export const rightColumn = (title, cell) => ({ title, cell, className: "number" });
 export const numberColumn = (title, field, digits) => rightColumn(title, (row) => number(row[field], digits));
 
-/** It scrolls within its card, also by keyboard. A `tall` one shows all its rows. */
+/** A table that scrolls within its card, also by keyboard. With `tall`, its height is not limited. */
 export function table(label, columns, rows, { tall = false } = {}) {
   const shown = columns.filter(Boolean);
   const head = shown.map(({ title, className }) => html("th", { scope: "col", class: className }, title));

@@ -1,7 +1,7 @@
 // Monthly energy ratios with their trend, and each bin's monthly power.
 
 import { Chart } from "../../charts/chart.js";
-import { axis, level, lineTrace, pluck, pointTrace } from "../../charts/style.js";
+import { axis, horizontalLine, lineTrace, pluck, pointTrace } from "../../charts/style.js";
 import { number } from "../../core/format.js";
 import { card, choices, slot, small } from "../../widgets/parts.js";
 
@@ -31,7 +31,7 @@ export function degradationCard(page, { size }) {
         hovermode: "x unified",
         xaxis: monthAxis(months.length),
         yaxis: axis("Measured / expected"),
-        shapes: [level(1)],
+        shapes: [horizontalLine(1)],
       },
     }));
   }
@@ -72,7 +72,7 @@ export function binTracesCard(page) {
       layout: {
         showlegend: true,
         xaxis: monthAxis(degradation.months.length),
-        yaxis: axis(relative ? "Of the bin's mean (%)" : "Power (kW)"),
+        yaxis: axis(relative ? "Power / bin's mean (%)" : "Power (kW)"),
       },
     }));
   }

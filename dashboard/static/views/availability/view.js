@@ -1,7 +1,7 @@
 // The duration test: time classes, the monthly table, the pass criteria and degradation.
 
 import { drawLanes } from "../../charts/lanes.js";
-import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
+import { DRAG_HINT, turbineChart } from "../../charts/turbine-chart.js";
 import { number, quantity, words } from "../../core/format.js";
 import { age } from "../../core/time.js";
 import { spanQuery } from "../../shell/range.js";
@@ -26,7 +26,7 @@ function durationFigures({ duration: test, unavailable }, zone) {
       note: `Counted from ${zone.day(test.counted_from)}`,
     }),
     hours == null
-      ? emptyFigure("Production", unavailable["duration.production_h"] ?? "It needs power.")
+      ? emptyFigure("Production", unavailable["duration.production_h"] ?? "It needs power readings.")
       : figure("Production", number(hours, 1), {
           unit: "h",
           note: gust != null && `Highest sampled gust ${quantity(gust, "m/s", 1)}, ${zone.day(test.max_gust_time)}`,
@@ -40,8 +40,8 @@ function ageFigure({ newestMs, zone }) {
 }
 
 function timelineCard(page) {
-  const chart = testChart(page, "Timeline of time classes");
-  page.keep(async () => {
+  const chart = turbineChart(page, "Timeline of time classes");
+  page.keepCurrent(async () => {
     const answer = await page.get("/charts/timeline", spanQuery(page.span));
     const found = (name) => answer.time_classes.find((lane) => lane.name === name);
     const lanes = Object.entries(CLASSES).map(([name, [label, tint]]) => ({
@@ -61,7 +61,7 @@ export default function availabilityView(page) {
   const headlines = figures();
   const parts = [degradationCard(page, { size: "wide" }), criteriaCard(), monthsCard(), binTracesCard(page)];
   page.add(headlines, timelineCard(page), ...parts);
-  page.watch((status) =>
+  page.watchStatus((status) =>
     headlines.show(
       availabilityFigure(status),
       ageFigure(page.turbine),
@@ -69,7 +69,7 @@ export default function availabilityView(page) {
       degradationFigure(status, page.turbine.plan),
     ),
   );
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const results = await page.get("/results");
     await Promise.all(parts.map((part) => part.draw(results)));
   });

@@ -21,13 +21,13 @@ const CHANNEL_COLUMNS = [
   column("Channel", ({ channel }) => channelLabel(channel)),
   rightColumn("As read", ({ channel, value }) => channelValue(channel, value)),
   rightColumn("As sent", (row) => raw(row.raw)),
-  column("In the field", (row) => code(row.column)),
+  column("Field name", (row) => code(row.column)),
   rightColumn("Age", ({ time }) => age(time)),
   rightColumn("State", channelState),
 ];
 
 function sourcePart(plan, source) {
-  // A source without a mapping listens for every channel, so one that never came is no news.
+  // A source without a mapping listens for every channel, so a channel that never arrived is not a fault.
   const mapped = Object.keys(plan.sources.find(({ name }) => name === source.name)?.channels ?? {}).length > 0;
   const channels = source.channels.filter(({ time }) => mapped || time != null);
   return html(
@@ -68,7 +68,7 @@ export function commissioningCards(page) {
   const sources = card("Commissioning", { note: "each field as it was sent and as it is read" });
   const topics = card("Topics heard", { size: "half", note: "since the service started" });
   const refused = card("Refused messages", { size: "half" });
-  page.keep(
+  page.keepCurrent(
     async () => {
       const found = await page.get("/commissioning");
       const total = page.turbine.status.ingest.refused;

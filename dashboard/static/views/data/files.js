@@ -1,4 +1,4 @@
-// The files that were imported, and how far each has come.
+// The files that were imported, and the progress of each import.
 
 import { uploadFile, withdrawImport } from "../../actions/imports.js";
 import { getAll } from "../../core/api.js";
@@ -34,7 +34,7 @@ export function filesCard(page) {
   const node = card("Files", {
     actions: button("Upload a file…", () => uploadFile(page), { class: "writes primary" }),
   });
-  const refresh = page.keep(async () => {
+  const refresh = page.keepCurrent(async () => {
     const files = await getAll(`${page.turbine.path}/imports`, {}, page.signal);
     node.show(
       files.length

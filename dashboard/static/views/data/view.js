@@ -8,11 +8,11 @@ import { column, numberColumn, proseColumn, rightColumn, table } from "../../wid
 import { commissioningCards } from "./commissioning.js";
 import { filesCard } from "./files.js";
 
-const MOST_LISTED = 200;
+const MAX_LISTED = 200;
 
 const counts = ({ rows, duplicates, conflicts, refused }) => [
   figure("Rows stored", number(rows)),
-  figure("Repeats", number(duplicates), { note: "They change nothing" }),
+  figure("Repeats", number(duplicates), { note: "Ignored in the results" }),
   figure("Conflicts", number(conflicts), { note: "The first to arrive counts" }),
   figure("Refused", number(refused), { note: "Messages that could not be read" }),
 ];
@@ -34,8 +34,8 @@ const conflictColumns = ({ zone }) => [
 
 function listCard(page, title, path, columns, none) {
   const node = card(title, { size: "half", note: "in the time range" });
-  page.keep(async () => {
-    const { items, total } = await page.get(path, { ...spanQuery(page.span), limit: MOST_LISTED });
+  page.keepCurrent(async () => {
+    const { items, total } = await page.get(path, { ...spanQuery(page.span), limit: MAX_LISTED });
     node.show(
       total
         ? table(`Table of ${title.toLowerCase()}`, columns(page), items)
@@ -52,5 +52,5 @@ export default function dataView(page) {
   const gaps = listCard(page, "Gaps", "/gaps", gapColumns, "No row is missing.");
   const conflicts = listCard(page, "Conflicts", "/conflicts", conflictColumns, "No reading came with two values.");
   page.add(totals, sources, filesCard(page), gaps, conflicts, topics, refused);
-  page.watch((status) => totals.show(counts(status.ingest)));
+  page.watchStatus((status) => totals.show(counts(status.ingest)));
 }

@@ -8,9 +8,10 @@ import { MINUTE, now } from "../../core/time.js";
 import { empty, facts, figure, progress, verdict } from "../../widgets/parts.js";
 import { reasonText, stateBadge } from "../../widgets/segment-state.js";
 
-// A run that is still short, or a meter reading still to come, is nothing wrong with the data.
-const AWAITED = ["short_run", "between_readings", "meter_fault"];
-const faults = ({ state, reasons }) => reasons.filter((reason) => state === "rejected" || !AWAITED.includes(reason));
+// These reasons can clear as more data arrives, so they are faults only once the segment is rejected.
+const TEMPORARY_REASONS = ["short_run", "between_readings", "meter_fault"];
+const faults = ({ state, reasons }) =>
+  reasons.filter((reason) => state === "rejected" || !TEMPORARY_REASONS.includes(reason));
 
 function isLate(turbine) {
   const slowest = Math.max(
@@ -51,8 +52,8 @@ function cupDifference(turbine, segment) {
 }
 
 /** `segment` is the open one; where the logger sends only whole segments, the newest. */
-export function segmentNow(turbine, segment) {
-  if (!segment) return empty("No segment has begun. One does with the first reading.");
+export function currentSegment(turbine, segment) {
+  if (!segment) return empty("No segment yet. The first reading starts one.");
   const open = segment === turbine.status.open_segment;
   const elapsedMs = Math.min(turbine.newestMs - Date.parse(segment.start), turbine.segmentMs);
   const openBadge = faults(segment).length

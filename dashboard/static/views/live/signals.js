@@ -2,7 +2,7 @@
 
 import { hasValues, noValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
 import { axis } from "../../charts/style.js";
-import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
+import { DRAG_HINT, turbineChart } from "../../charts/turbine-chart.js";
 import {
   CUP_1,
   CUP_2,
@@ -14,19 +14,19 @@ import {
   TRACE_STYLES,
 } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
-import { paced } from "../../core/pace.js";
 import { HOUR } from "../../core/time.js";
+import { throttled } from "../../core/timers.js";
 import { spanQuery } from "../../shell/range.js";
 import { card, figure, figures } from "../../widgets/parts.js";
 import { addReading } from "./window.js";
 
 const REDRAW_MS = 900;
-const MOST_MEANWHILE = 1000;
+const MAX_MEANWHILE = 1000;
 const LONGEST_OF_SAMPLES_MS = 6 * HOUR; // the service draws a longer span from segments
 
 function signalCard(page, title, unit, channels) {
   const { turbine } = page;
-  const chart = testChart(page, `${title} against time`, 180);
+  const chart = turbineChart(page, `${title} against time`, 180);
   const readouts = figures("readouts");
 
   function readout(channel) {
@@ -36,7 +36,7 @@ function signalCard(page, title, unit, channels) {
     const value =
       unit === "m/s"
         ? channelValue(channel, reading?.value)
-        : turbine.sized(reading?.value, describeChannel(channel).unit);
+        : turbine.formatPowerOrEnergy(reading?.value, describeChannel(channel).unit);
     const node = figure(channelLabel(channel), value, { note });
     node.firstChild.prepend(html("span", { class: `swatch ${dash}`, style: `color: var(--${tint})` }));
     return node;
@@ -66,7 +66,7 @@ export function signalCards(page) {
   const power = signalCard(page, "Real and reactive power", "kW, kvar", [POWER, REACTIVE_POWER]);
   let answer = null;
   let meanwhile = null; // the readings that come while an answer is on its way
-  const redraw = paced(() => Promise.all([wind.draw(answer), power.draw(answer)]), REDRAW_MS, signal);
+  const redraw = throttled(() => Promise.all([wind.draw(answer), power.draw(answer)]), REDRAW_MS, signal);
 
   async function load() {
     meanwhile = [];
@@ -90,14 +90,14 @@ export function signalCards(page) {
   }
 
   function take({ detail: reading }) {
-    if (meanwhile?.length < MOST_MEANWHILE) meanwhile.push(reading);
+    if (meanwhile?.length < MAX_MEANWHILE) meanwhile.push(reading);
     if (answer) follow(reading);
     redraw();
   }
 
-  const reload = page.keep(load, { pollMs: HOUR });
+  const reload = page.keepCurrent(load, { pollMs: HOUR });
   turbine.feed.on("connected", reload, signal); // for the readings between the first answer and the socket
-  page.watch(redraw);
+  page.watchStatus(redraw);
   turbine.addEventListener("reading", take, { signal });
   return { wind, power };
 }

@@ -4,13 +4,13 @@ import { compass, inSectors } from "../../charts/compass.js";
 import { runningTerCard } from "../../charts/running-ter.js";
 import { get } from "../../core/api.js";
 import { VANE } from "../../core/channels.js";
-import { every, paced } from "../../core/pace.js";
+import { every, throttled } from "../../core/timers.js";
 import { alertList, UNRESOLVED } from "../../widgets/alert-list.js";
 import { availabilityFigure, degradationFigure, finishFigure, terFigure } from "../../widgets/headlines.js";
 import { badge, card, figures, line, small } from "../../widgets/parts.js";
 import { degradationCard } from "../availability/degradation.js";
 import { powerCurveCard } from "../performance/power-curve.js";
-import { dataFigure, segmentNow } from "./now.js";
+import { currentSegment, dataFigure } from "./now.js";
 import { signalCards } from "./signals.js";
 
 const SHOWN_ALERTS = 3;
@@ -41,7 +41,7 @@ function direction(turbine) {
 function alertsCard(page) {
   const node = card("Open alerts");
   node.hidden = true;
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const query = { turbine: page.turbine.id, state: UNRESOLVED, limit: SHOWN_ALERTS };
     const { items, total } = await get("/alerts", query, page.signal);
     node.hidden = !total;
@@ -63,7 +63,7 @@ export default function liveView(page) {
   page.add(runningTerCard(page, { size: "third", wholeTest: true }), curve, degradation);
 
   let newest = null;
-  const showNow = paced(
+  const showNow = throttled(
     () => {
       const { status } = turbine;
       headlines.show(
@@ -74,15 +74,15 @@ export default function liveView(page) {
         finishFigure(status, page.zone),
       );
       vane.show(direction(turbine));
-      segment.show(segmentNow(turbine, status.open_segment ?? newest));
+      segment.show(currentSegment(turbine, status.open_segment ?? newest));
     },
     REDRAW_MS,
     signal,
   );
-  page.watch(showNow);
+  page.watchStatus(showNow);
   turbine.addEventListener("reading", showNow, { signal });
   every(1000, showNow, signal);
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const results = await page.get("/results");
     if (results.last_segment) [newest] = (await page.get("/segments", { from: results.last_segment, limit: 1 })).items;
     await Promise.all([showNow(), curve.draw(results), degradation.draw(results)]);

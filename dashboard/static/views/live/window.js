@@ -1,4 +1,4 @@
-// A chart route's answer, moved on by live readings. It keeps its number of steps, so memory stays flat.
+// Adds live readings to a chart's series as a sliding window. The number of steps is fixed, so memory does not grow.
 
 import { spanOf } from "../../charts/series.js";
 import { iso } from "../../core/time.js";

@@ -112,7 +112,7 @@ export function otherCurveCards(page) {
   const cards = Object.entries(CURVES).map(([name, curve]) => curveCard(page, name, curve));
   const row = html("div", { class: "row" }, cards);
   row.draw = (results) => Promise.all(cards.map((each) => each.draw(results)));
-  const missing = resultCard("Curves without their inputs", {}, (results) => {
+  const missing = resultCard("Curves that lack inputs", {}, (results) => {
     const names = Object.keys(CURVES).filter((name) => !results[name]);
     missing.hidden = !names.length;
     return names.map((name) =>

@@ -37,7 +37,7 @@ export function binTrace(name, bins, tint, symbol = "circle") {
   return { ...trace, marker: { ...trace.marker, symbol, size: 8, line: { color: colour("surface"), width: 1 } } };
 }
 
-/** A `brief` one leaves the segments out. */
+/** The power curve's card. With `brief`, it draws the bins without the segments. */
 export function powerCurveCard(page, { size, brief = false }) {
   const onPoint = (start) => start && go({ segment: start });
   const chart = new Chart("Power against test wind speed", page.signal, { height: brief ? 230 : 460, onPoint });

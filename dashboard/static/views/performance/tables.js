@@ -2,7 +2,7 @@
 
 import { Chart } from "../../charts/chart.js";
 import { axis, barTrace, pluck } from "../../charts/style.js";
-import { number, quantity, sentence, signed, typeset, UNKNOWN } from "../../core/format.js";
+import { displayUnit, number, quantity, sentence, signed, UNKNOWN } from "../../core/format.js";
 import { card, empty, facts, progress, resultCard, slot, small } from "../../widgets/parts.js";
 import { groupLabel } from "../../widgets/segment-state.js";
 import { column, numberColumn, rightColumn, table } from "../../widgets/table.js";
@@ -33,7 +33,7 @@ export function uncertaintyCard() {
     const percent = (value) => (value == null ? "Needs a second run" : quantity(value, "%", 2));
     return facts([
       ...parts.map((part) => [
-        `${sentence(part.source)}, ± ${number(part.bias, 2)} ${typeset(part.unit)}`,
+        `${sentence(part.source)}, ± ${number(part.bias, 2)} ${displayUnit(part.unit)}`,
         percent(Math.abs(part.percent)),
       ]),
       ["Bias, combined", percent(bias_percent)],
@@ -47,8 +47,8 @@ const binColumns = (turbine) => [
   column("Bin (m/s)", (bin) => `${number(bin.from_mps, 1)} to ${number(bin.to_mps, 1)}`),
   numberColumn("Hours", "hours", 1),
   numberColumn("Wind (m/s)", "wind_speed_mps", 2),
-  rightColumn("Power (kW)", (bin) => turbine.sized(bin.power_kw)),
-  rightColumn("Reference (kW)", (bin) => turbine.sized(bin.reference_power_kw)),
+  rightColumn("Power (kW)", (bin) => turbine.formatPowerOrEnergy(bin.power_kw)),
+  rightColumn("Reference (kW)", (bin) => turbine.formatPowerOrEnergy(bin.reference_power_kw)),
   rightColumn("Difference (%)", (bin) =>
     bin.reference_power_kw > 0 ? signed(100 * (bin.power_kw / bin.reference_power_kw - 1), 1) : UNKNOWN,
   ),

@@ -33,7 +33,7 @@ export default function performanceView(page) {
     runningTerCard(page, {}),
     ...below,
   );
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const results = await page.get("/results");
     headlines.show(
       [terFigure, aerFigure, energyFigure, densityFigure, finishFigure].map((each) => each(results, page.zone)),

@@ -9,10 +9,10 @@ import { field, formDialog, openDialog } from "../../widgets/dialog.js";
 import { card, download, empty, entries, facts, line, notice, slot, small } from "../../widgets/parts.js";
 import { proseColumn, table } from "../../widgets/table.js";
 
-const MOST_DIGITS = 8;
+const MAX_DIGITS = 8;
 
 /** What the parties may want to settle before the figures are frozen. */
-function looseEnds({ completeness, open_alerts: alerts }, logbook) {
+function warningsBeforeIssue({ completeness, open_alerts: alerts }, logbook) {
   const waiting = logbook.filter(({ state }) => state === "proposed").length;
   const ends = [
     completeness?.complete === false && "The test does not have its minimum hours yet.",
@@ -49,7 +49,7 @@ function issue({ turbine }) {
   });
   getAll(`${turbine.path}/logbook`, {}, signal)
     .then(
-      (logbook) => looseEnds(turbine.status, logbook),
+      (logbook) => warningsBeforeIssue(turbine.status, logbook),
       (error) => notice("bad", error.message),
     )
     .then((content) => {
@@ -62,7 +62,7 @@ function issue({ turbine }) {
 function digitsOf({ issued, now }) {
   if ([issued, now].every((value) => value == null || Number.isInteger(value))) return 0;
   let digits = digitsFor(issued ?? now) + 1;
-  while (digits < MOST_DIGITS && number(issued, digits) === number(now, digits)) digits++;
+  while (digits < MAX_DIGITS && number(issued, digits) === number(now, digits)) digits++;
   return digits;
 }
 
@@ -134,7 +134,7 @@ export function issuedCard(page) {
   const node = card("Issued results", {
     actions: button("Issue a result…", () => issue(page), { class: "writes primary" }),
   });
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const all = await getAll(`${page.turbine.path}/issued`, {}, page.signal);
     node.show(
       all.length

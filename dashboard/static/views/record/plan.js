@@ -2,7 +2,7 @@
 
 import { getAll } from "../../core/api.js";
 import { html } from "../../core/dom.js";
-import { movedTable } from "../../widgets/moved.js";
+import { beforeAfterTable } from "../../widgets/before-after.js";
 import { badge, card, download, entries, line, small } from "../../widgets/parts.js";
 
 const LONGEST_VALUE = 80;
@@ -24,7 +24,7 @@ function record(page, { version, stored, changes, moved }) {
         small(page.zone.minute(stored)),
       ),
       changes.map(change),
-      moved && movedTable(moved, ...labels),
+      moved && beforeAfterTable(moved, ...labels),
     ],
     actions: download(
       "JSON",
@@ -37,7 +37,7 @@ function record(page, { version, stored, changes, moved }) {
 
 export function planCard(page) {
   const node = card("Plan versions", { note: "a change to the plan's file makes a new one" });
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const versions = await getAll(`${page.turbine.path}/plan/versions`, {}, page.signal);
     node.show(entries(versions.map((version) => record(page, version))));
   });

@@ -1,4 +1,4 @@
-// What leaves the service, and what was agreed: the report, exports, issued results and the plan.
+// The Record view: the report, exports, issued results and the plan.
 
 import { channelLabel } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
@@ -21,9 +21,9 @@ function downloadsCard(page) {
     offer("Report", "The whole test, in one file that prints.", "HTML", "/report"),
     offer("Tables", "The report's tables, a sheet each.", "Excel", "/tables.xlsx"),
     offer("Results", "Every figure of the whole test.", "JSON", "/results"),
-    offer("Segments", "Those of the time range, with their reasons.", "CSV", "/segments.csv", period),
+    offer("Segments", "The segments in the time range, with reasons for rejection.", "CSV", "/segments.csv", period),
     ...plan.sources.map(({ name }) =>
-      offer(`Raw rows of ${name}`, "Those of the time range, as they came.", "CSV", "/readings.csv", {
+      offer(`Raw rows of ${name}`, "The rows in the time range, as they were sent.", "CSV", "/readings.csv", {
         source: name,
         ...period,
       }),
@@ -40,7 +40,7 @@ const finding = ({ check, clause, state, text }) => ({
 function setupCard(page) {
   const node = card("Set-up checks", { size: "half", note: "the plan against PTC 42, failures first" });
   const rank = ({ state }) => Object.keys(FINDINGS).indexOf(state);
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const { setup } = await page.get("/results");
     node.show(entries(setup.toSorted((a, b) => rank(a) - rank(b)).map(finding)));
   });

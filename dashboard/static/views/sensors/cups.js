@@ -2,8 +2,8 @@
 
 import { Chart } from "../../charts/chart.js";
 import { hasValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
-import { axis, bandTrace, colour, level, lineTrace } from "../../charts/style.js";
-import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
+import { axis, bandTrace, colour, horizontalLine, lineTrace } from "../../charts/style.js";
+import { DRAG_HINT, turbineChart } from "../../charts/turbine-chart.js";
 import { card } from "../../widgets/parts.js";
 
 function invalidShapes(sectors) {
@@ -32,8 +32,8 @@ export function cupCards(page) {
   const { site } = page.turbine.plan;
   const why = (needs) => `No segment in this time range has ${needs}.`;
   const directionChart = new Chart("The anemometers' ratio by wind direction", page.signal, { height: 300 });
-  const ratioChart = testChart(page, "The anemometers' ratio against time", 240);
-  const differenceChart = testChart(page, "The anemometers' difference against its limit", 240);
+  const ratioChart = turbineChart(page, "The anemometers' ratio against time", 240);
+  const differenceChart = turbineChart(page, "The anemometers' difference against its limit", 240);
 
   function drawByDirection({ ratio_by_direction: ratio }) {
     if (!ratio.median.some((value) => value != null))
@@ -50,7 +50,7 @@ export function cupCards(page) {
       layout: {
         xaxis: axis("Wind direction (°)", { range: [0, 360], dtick: 45 }),
         yaxis: axis("Wind speed 1 / wind speed 2"),
-        shapes: [level(1), ...invalidShapes(site.invalid_sectors_deg)],
+        shapes: [horizontalLine(1), ...invalidShapes(site.invalid_sectors_deg)],
       },
     }));
   }
@@ -59,7 +59,7 @@ export function cupCards(page) {
     if (!hasValues(cups.series.ratio)) return ratioChart.explain(why("both anemometers turning in the valid sector"));
     return ratioChart.drawSpan(spanOf(cups), () => ({
       traces: seriesTraces("Ratio", stepTimes(cups), cups.series.ratio, { digits: 4 }),
-      layout: { showlegend: true, yaxis: axis("Wind speed 1 / wind speed 2"), shapes: [level(1)] },
+      layout: { showlegend: true, yaxis: axis("Wind speed 1 / wind speed 2"), shapes: [horizontalLine(1)] },
     }));
   }
 

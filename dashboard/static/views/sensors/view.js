@@ -2,7 +2,7 @@
 
 import { hasValues, noValues, seriesTraces, spanOf, stepTimes } from "../../charts/series.js";
 import { axis } from "../../charts/style.js";
-import { DRAG_HINT, testChart } from "../../charts/test-chart.js";
+import { DRAG_HINT, turbineChart } from "../../charts/turbine-chart.js";
 import { describeChannel, TRACE_STYLES } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { go } from "../../core/router.js";
@@ -12,9 +12,9 @@ import { cupCards } from "./cups.js";
 import { roseCard } from "./rose.js";
 
 function channelCard(page, size) {
-  const chart = testChart(page, "The chosen channel against time", 260);
+  const chart = turbineChart(page, "The chosen channel against time", 260);
   const picker = slot("buttons");
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const channels = Object.keys(page.turbine.status.latest);
     const channel = page.query.channel ?? channels.find((name) => name.startsWith("air_")) ?? channels[0];
     if (!channel) return chart.explain("No channel has a reading yet.");
@@ -44,7 +44,7 @@ export default function sensorsView(page) {
   if (byDirection) page.add(channelCard(page, "full"), byDirection, rose, ...overTime);
   else
     page.add(channelCard(page, "wide"), rose, card("Anemometer ratio", {}, empty("The plan declares one anemometer.")));
-  page.keep(async () => {
+  page.keepCurrent(async () => {
     const wind = await page.get("/charts/wind", spanQuery(page.span));
     await Promise.all([rose, ...cups].map((part) => part.draw(wind)));
   });

@@ -10,7 +10,7 @@ const FIGURES = [
   ["Availability (%)", "availability_percent", 2],
 ];
 
-export function movedTable({ before, after }, beforeLabel, afterLabel) {
+export function beforeAfterTable({ before, after }, beforeLabel, afterLabel) {
   const change = ([, name, digits]) =>
     before[name] == null || after[name] == null ? UNKNOWN : signed(after[name] - before[name], digits);
   const columns = [

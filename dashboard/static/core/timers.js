@@ -1,8 +1,8 @@
-// Pacing work that events ask for.
+// Throttled and repeating tasks that stop when their signal aborts.
 
-/** Wraps `task` so that runs never overlap and are `restMs` apart. Calls made meanwhile give one more run.
+/** Wraps `task` so that runs never overlap and are `pauseMs` apart. Calls made meanwhile give one more run.
  *  A hidden tab does no work until it is shown again. */
-export function paced(task, restMs, signal) {
+export function throttled(task, pauseMs, signal) {
   let busy = false;
   let wanted = false;
 
@@ -16,7 +16,7 @@ export function paced(task, restMs, signal) {
       setTimeout(() => {
         busy = false;
         run();
-      }, restMs);
+      }, pauseMs);
     }
   }
 

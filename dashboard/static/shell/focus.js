@@ -4,7 +4,7 @@ const CONTROLS = "a, button, select";
 const nameOf = (control) => control.ariaLabel ?? `${control.closest("[aria-label]")?.ariaLabel} ${control.textContent}`;
 
 /** Call it before `main` is rebuilt, and what it returns once the view has loaded. */
-export function keepPlace(main) {
+export function saveFocusAndScroll(main) {
   const { activeElement } = document;
   const name = main.contains(activeElement) && activeElement.matches(CONTROLS) && nameOf(activeElement);
   main.style.minHeight = `${main.offsetHeight}px`;

@@ -10,7 +10,7 @@ import { TimeChart } from "./time-chart.js";
 
 export const DRAG_HINT = "drag to zoom or exclude, click for a segment";
 
-export function testChart(page, label, height) {
+export function turbineChart(page, label, height) {
   const { turbine } = page;
   const select = session.role === "viewer" ? zoomTo : (span) => proposeEntry(page, span);
   const chart = new TimeChart(label, page.signal, page.zone, {

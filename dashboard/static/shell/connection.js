@@ -1,4 +1,4 @@
-// Whether the page is in touch with the service. A page that is not says so, and since when.
+// The connection badge, and the banner that shows while the service cannot be reached.
 
 import { fill } from "../core/dom.js";
 import { duration } from "../core/format.js";
@@ -14,13 +14,13 @@ function show(tone, text) {
 }
 
 /** `behind` is true while the figures still lack rows that are stored. */
-export function inTouch(behind = false) {
+export function showConnected(behind = false) {
   lastHeard = Date.now();
   if (behind) show("info", "Calculating");
   else show("good", "Connected");
 }
 
-export function outOfTouch() {
+export function showDisconnected() {
   const age = document.createElement("span");
   age.ariaHidden = "true"; // or a screen reader would repeat the banner at every attempt
   age.textContent = `Last contact ${duration(Date.now() - lastHeard)} ago.`;
