@@ -122,5 +122,6 @@ def _listing(field: _Field, items: Sequence[BaseModel], sheet: str, title: str) 
 
 
 def _note(own: _Field, fields: Sequence[_Field]) -> str:
-    described = (f"{each.label}: {each.description}" for each in fields if each.description)
+    """The descriptions, worded so that none reads as a second value of its field."""
+    described = (f'Note on "{each.label}": {each.description}' for each in fields if each.description)
     return " ".join(filter(None, (own.description, *described)))

@@ -44,7 +44,7 @@ LOSSES = Losses(
 
 def test_labels_units_and_notes_come_from_the_fields():
     single, by_cause, bound, events = default_tables("losses", ENTRY, LOSSES)
-    assert (single.sheet, single.title, single.note) == ("Losses", "Lost energy", "Produced: At the meter.")
+    assert (single.sheet, single.title, single.note) == ("Losses", "Lost energy", 'Note on "Produced": At the meter.')
     assert single.rows == [
         ("Verdict", "not met"),
         ("Produced", Figure(12.5, 1, "kWh")),
@@ -54,7 +54,10 @@ def test_labels_units_and_notes_come_from_the_fields():
     assert (by_cause.title, by_cause.rows) == ("Lost energy: Lost", [("icing", Figure(1.5, 1, "kWh"))])
     assert (bound.sheet, bound.rows) == ("Losses bound", [("Low", Figure(2, 2, "%"))])
     assert events.columns == [("Name", None), ("Lost, kWh", 1)]
-    assert (events.rows, events.note) == ([("pump_2", Figure(1.5, 1)), ("grid", None)], "Lost: Against the reference.")
+    assert (events.rows, events.note) == (
+        [("pump_2", Figure(1.5, 1)), ("grid", None)],
+        'Note on "Lost": Against the reference.',
+    )
 
 
 def test_a_result_may_be_one_number_or_a_list():
