@@ -66,7 +66,7 @@ def message_of(turbine: str, kind: Kind, data: BaseModel | Mapping[str, Any]) ->
     return orjson.dumps({"type": kind, "turbine": turbine, "data": content}).decode()
 
 
-class Hub:
+class LiveHub:
     """Routes each message to the turbine's viewers, in this process and on other workers."""
 
     def __init__(self) -> None:
@@ -132,7 +132,7 @@ class Hub:
 class ReadingFeed:
     """Counts committed rows, notes when each source was last heard, and sends the readings to viewers."""
 
-    def __init__(self, turbines: Turbines, live: Hub) -> None:
+    def __init__(self, turbines: Turbines, live: LiveHub) -> None:
         self.heard_ms: dict[tuple[str, str], int] = {}
         """When each turbine's source last sent a row."""
         self.rows = 0

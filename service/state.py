@@ -14,7 +14,7 @@ from service.access.policy import Access
 from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache
 from service.intake.intake import Intake
-from service.live import Hub, ReadingFeed
+from service.live import LiveHub, ReadingFeed
 from service.settings import Settings
 from service.storage.database import Database
 from service.storage.plans import ServedTurbine, Turbines
@@ -32,7 +32,7 @@ class Service:
     database: Database
     intake: Intake
     turbines: Turbines
-    live: Hub
+    live: LiveHub
     readings: ReadingFeed
     calculator: Calculator
     results: ResultsCache

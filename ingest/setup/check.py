@@ -75,7 +75,7 @@ class ChannelRanges:
 
 
 @dataclass
-class Inspection:
+class FileInspection:
     layouts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     hints: list[Hint] = field(default_factory=list)
@@ -88,8 +88,8 @@ class Inspection:
     step_ms: int | None = None
 
 
-def inspect_file(path: Path, plan: Plan, source: Source) -> Inspection:
-    found, times = Inspection(), []
+def inspect_file(path: Path, plan: Plan, source: Source) -> FileInspection:
+    found, times = FileInspection(), []
     blocks = read_rows(
         path,
         source,

@@ -110,7 +110,7 @@ class MonitorUpdates(NamedTuple):
         write_last_heard(connection, self.heard_ms)
 
 
-class Monitor:
+class LiveAlertMonitor:
     """Watches all the sources of a worker's turbines. It does no I/O, and the caller passes in the time."""
 
     def __init__(self, now_ms: int) -> None:

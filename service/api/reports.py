@@ -26,9 +26,9 @@ from service.api.dependencies import (
 from service.clock import now_ms
 from service.errors import Problem
 from service.report import readings_csv
+from service.report.data import ReportData
 from service.report.issuing import Changes, changes_since, issue
 from service.report.page import CONTENT_SECURITY_POLICY, report_html
-from service.report.record import ReportData
 from service.storage import counts, issued_results, raw
 from service.storage.blocks import Arrivals
 from service.storage.database import Database
@@ -42,13 +42,13 @@ _BEHIND = "The calculation had not caught up, so some readings or decisions are 
 _ZIP = "application/zip"
 
 
-def record_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> ReportData:
+def report_data_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> ReportData:
     """What a report is made from. A saved file has no headers, so it says itself if the calculation is behind."""
     notices = filter(None, (service.notice, None if health.caught_up else _BEHIND))
     return ReportData(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
 
 
-RecordDep = Annotated[ReportData, Depends(record_of, scope="function")]
+ReportDataDep = Annotated[ReportData, Depends(report_data_of, scope="function")]
 
 
 def attachment(name: str) -> dict[str, str]:
@@ -60,17 +60,19 @@ def report_response(html: str | bytes) -> HTMLResponse:
 
 
 @router.get("/report", response_class=HTMLResponse)
-def report(record: RecordDep) -> HTMLResponse:
+def report(report_data: ReportDataDep) -> HTMLResponse:
     """The preliminary report, as one self-contained file."""
-    return report_response(report_html(record))
+    return report_response(report_html(report_data))
 
 
 @router.get("/tables.xlsx", response_class=Response, responses={200: {"content": {_XLSX: {}}}})
-def tables(record: RecordDep) -> Response:
+def tables(report_data: ReportDataDep) -> Response:
     """The report's tables, with every valid segment."""
     from service.report.workbook import workbook  # openpyxl is slow to import, and seldom needed
 
-    return Response(workbook(record), media_type=_XLSX, headers=attachment(f"{record.plan.turbine.id}-tables.xlsx"))
+    return Response(
+        workbook(report_data), media_type=_XLSX, headers=attachment(f"{report_data.plan.turbine.id}-tables.xlsx")
+    )
 
 
 @router.get("/readings.csv", response_class=StreamingResponse, responses={200: {"content": {_CSV: {}}}})
@@ -184,11 +186,11 @@ def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> 
 
 
 @router.get("/issued/{number}")
-def issued_result(service: ServiceDep, result: StoredResultDep, record: RecordDep) -> IssuedSince:
+def issued_result(service: ServiceDep, result: StoredResultDep, report_data: ReportDataDep) -> IssuedSince:
     """One issued result, and what has changed since."""
     with service.database.reading() as connection:
         rows = counts.counts(connection, result.turbine).rows
-    return IssuedSince(**dict(Issued.of(result)), changed_since=changes_since(result.summary, record, rows))
+    return IssuedSince(**dict(Issued.of(result)), changed_since=changes_since(result.summary, report_data, rows))
 
 
 @router.get("/issued/{number}/report", response_class=HTMLResponse)

@@ -10,8 +10,8 @@ from contextlib import suppress
 from itertools import islice
 
 from service import clock
-from service.calculation.steps import Outcome, Steps
-from service.live import Hub
+from service.calculation.steps import Outcome, StepRunner
+from service.live import LiveHub
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
 from service.storage.plans import ServedTurbine, Turbines
 from stream_calc.times import FOREVER_MS
@@ -48,8 +48,8 @@ class WorkQueue:
 class Calculator:
     """Keeps the results of this process's turbines current."""
 
-    def __init__(self, database: Database, turbines: Turbines, live: Hub) -> None:
-        self.steps = Steps(database, live)
+    def __init__(self, database: Database, turbines: Turbines, live: LiveHub) -> None:
+        self.steps = StepRunner(database, live)
         self.problems: dict[str, str] = {}
         """Why a turbine's last step failed."""
         self._turbines = turbines

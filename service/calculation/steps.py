@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from service.calculation.latest import last_segment_by_channel
 from service.calculation.segments import segment_models
 from service.clock import now_ms
-from service.live import Hub
+from service.live import LiveHub
 from service.plans.effects import PlanEffect, plan_change_effect
 from service.storage.alerts import record_alerts
 from service.storage.database import DATABASE_ERRORS, Database
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
         return cls(now_ms() + retry_s * 1000, problem)
 
 
-class Stopped(BaseException):
+class ServiceStopping(BaseException):
     """The service is stopping. The stale marks stay, so the work is done after the next start."""
 
 
@@ -60,8 +60,8 @@ class _PendingStep:
     plan_effect: PlanEffect | None
 
 
-class Steps:
-    def __init__(self, database: Database, live: Hub) -> None:
+class StepRunner:
+    def __init__(self, database: Database, live: LiveHub) -> None:
         self.stopping = False
         self.taken, self.seconds = 0, 0.0
         self.logged_faults: dict[str, str] = {}
@@ -152,13 +152,13 @@ class Steps:
 class _InterruptibleStore(TurbineStore):
     """Lets a long step end early when the service stops."""
 
-    def __init__(self, connection: Connection, turbine: str, steps: Steps) -> None:
+    def __init__(self, connection: Connection, turbine: str, steps: StepRunner) -> None:
         super().__init__(connection, turbine)
         self._steps = steps
 
     def rows(self, span: Span) -> Iterable[Rows]:
         if self._steps.stopping:
-            raise Stopped
+            raise ServiceStopping
         return super().rows(span)
 
 

@@ -63,8 +63,8 @@ def analyse(
 
 
 def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tables: Path | None) -> None:
+    from service.report.data import ReportData
     from service.report.page import report_html
-    from service.report.record import ReportData
     from service.report.workbook import workbook
 
     record = ReportData(plan, found.results, found.segments)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ingest.plans import load_plan
-from ingest.setup.check import Inspection, Range, declared_channels, inspect_file, plan_warnings
+from ingest.setup.check import FileInspection, Range, declared_channels, inspect_file, plan_warnings
 from ingest.setup.drafting.draft import draft_plan
 from service.cli.data_files import source_option
 from stream_calc.channels import split_statistic
@@ -74,7 +74,7 @@ def _kind(source: Source) -> str:
     return f"samples every {source.sample_seconds:g} s" if is_samples else f"records stamped at their {source.stamp}"
 
 
-def _file_lines(plan: Plan, found: Inspection) -> Iterator[str]:
+def _file_lines(plan: Plan, found: FileInspection) -> Iterator[str]:
     yield from (f"Read as: {layout}." for layout in found.layouts)
     step_ms = found.step_ms or 0
     step = f"{step_ms / MINUTE_MS:g} min" if step_ms >= MINUTE_MS else f"{step_ms / SECOND_MS:g} s"
@@ -93,7 +93,7 @@ def _file_lines(plan: Plan, found: Inspection) -> Iterator[str]:
     yield from (f"Hint: {hint.text}" for hint in found.hints)
 
 
-def _in_order(plan: Plan, found: Inspection) -> list[str]:
+def _in_order(plan: Plan, found: FileInspection) -> list[str]:
     return [
         name
         for channel in plan.known_channels

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.report.record import software_version
+from service.report.data import software_version
 from service.report.verification import verify_bundle
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso, to_ms

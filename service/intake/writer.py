@@ -185,7 +185,10 @@ class Writer:
 
     def _write_bookmark(self, trim_limit: int) -> None:
         unpacked = {turbine: (buffer.first_entry, buffer.new) for turbine, buffer in self.buffers.items()}
-        self._bookmark, self._bookmark_due_s = journal.Bookmark(self._number, unpacked), time.monotonic() + _BOOKMARK_S
+        self._bookmark, self._bookmark_due_s = (
+            journal.PackingProgress(self._number, unpacked),
+            time.monotonic() + _BOOKMARK_S,
+        )
         journal.write_bookmark(self._connection, self._worker, self._bookmark)
         self._trimmed_before = min(trim_limit, self._bookmark.first_needed)
         journal.trim(self._connection, self._worker, self._trimmed_before)

@@ -13,7 +13,7 @@ from ingest.files.sheet import decode
 from ingest.plans import load_plan, plan_paths
 from service.clock import now_ms
 from service.storage.database import DATABASE_ERRORS, Database
-from service.storage.plans import Registered, ServedTurbine, Turbines, register, served_by
+from service.storage.plans import PlanRegistration, ServedTurbine, Turbines, register, served_by
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 
@@ -189,6 +189,6 @@ class PlanUpdater:
         ]
         self._report_problems(problems)
 
-    def _register(self) -> Registered:
+    def _register(self) -> PlanRegistration:
         with self._database.writing() as connection:
             return register(connection, self._worker, self._files.plans, self._files.problem_by_turbine, now_ms())

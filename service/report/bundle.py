@@ -14,9 +14,9 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from pydantic import AwareDatetime, BaseModel, TypeAdapter, ValidationError
 
+from service.report.data import IssueDetails, ReportData, software_version
 from service.report.page import report_html
 from service.report.readings_csv import from_csv, to_csv
-from service.report.record import IssueDetails, ReportData, software_version
 from service.report.segments_csv import csv_lines
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.errors import InputError
@@ -83,10 +83,10 @@ def write_bundle(
         add(PLAN, plan.model_dump_json(indent=1, by_alias=True))
         add(LOGBOOK, ENTRIES.dump_json(list(logbook), indent=1).decode())
         analysis = recompute(bundle.read, plan, logbook, files, to_ms(issue_details.issued))
-        record = ReportData(plan, analysis.results, analysis.segments, issue_details, notice)
-        add(RESULTS, record.results.model_dump_json(indent=1))
+        report = ReportData(plan, analysis.results, analysis.segments, issue_details, notice)
+        add(RESULTS, report.results.model_dump_json(indent=1))
         add(SEGMENTS, segments_csv(plan, analysis))
-        add(REPORT, report_html(record))
+        add(REPORT, report_html(report))
         about = {
             "turbine": plan.turbine.id,
             "notice": notice,
@@ -94,7 +94,7 @@ def write_bundle(
             **issue_details._asdict(),
         }
         bundle.writestr(MANIFEST, Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1))
-    return record
+    return report
 
 
 def recompute(

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from service.report.record import ReportData
+from service.report.data import ReportData
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
@@ -93,8 +93,8 @@ def _pairs(items: Sequence[object], x: str = "wind_speed_mps", y: str = "power_k
     return [getattr(each, x) for each in items], [getattr(each, y) for each in items]
 
 
-def power_curve(record: ReportData) -> Chart | None:
-    results, reference = record.results, reference_of(record.plan)
+def power_curve(report: ReportData) -> Chart | None:
+    results, reference = report.results, reference_of(report.plan)
     if not (results.bins and reference and results.reference_density_kgm3):
         return None
     speeds_mps = np.linspace(reference.speeds_mps[0], reference.cut_out_mps, 400)
@@ -109,8 +109,8 @@ def power_curve(record: ReportData) -> Chart | None:
     return Chart(title, "Test wind speed, m/s", _POWER_LABEL, series)
 
 
-def scatter(record: ReportData) -> Chart | None:
-    segments = record.in_test
+def scatter(report: ReportData) -> Chart | None:
+    segments = report.in_test
     wind_mps, power_kw, valid = segments.test_wind_speed_mps, segments.mean_power_kw, segments.valid
     if not np.isfinite(wind_mps + power_kw).any():
         return None

@@ -6,8 +6,8 @@ from math import isclose, isnan
 
 import numpy as np
 
+from service.report.data import ReportData, software_version
 from service.report.default_layout import headline_rows
-from service.report.record import ReportData, software_version
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, words
 from stream_calc.arrays import Floats
 from stream_calc.channels import split_statistic
@@ -22,8 +22,8 @@ _NOT_STATED = "not stated"
 _WITH_OWN_SUMMARY_ROWS = ("ter", "aer", "availability", "degradation", "duration")
 
 
-def general_information(record: ReportData) -> Table:
-    test, turbine, segments = record.plan.test, record.plan.turbine, record.in_test
+def general_information(report: ReportData) -> Table:
+    test, turbine, segments = report.plan.test, report.plan.turbine, report.in_test
     identity = ", ".join(filter(None, (turbine.id, turbine.model, turbine.serial and f"serial {turbine.serial}")))
     return facts(
         "General",
@@ -37,23 +37,23 @@ def general_information(record: ReportData) -> Table:
             ("Location", test.location or _NOT_STATED),
             ("Manufacturer", turbine.manufacturer or _NOT_STATED),
             ("Turbine", identity),
-            ("Test conditions", " ".join(filter(None, (test.conditions, _conditions(record)))) or _NOT_STATED),
+            ("Test conditions", " ".join(filter(None, (test.conditions, _conditions(report)))) or _NOT_STATED),
             ("Test manager", test.manager or _NOT_STATED),
-            ("Status", f"issued as no. {record.issue_details.number}" if record.issue_details else "preliminary"),
-            ("Results as of", record.results.as_of),
-            ("Time zone of all times", record.plan.site.time_zone),
+            ("Status", f"issued as no. {report.issue_details.number}" if report.issue_details else "preliminary"),
+            ("Results as of", report.results.as_of),
+            ("Time zone of all times", report.plan.site.time_zone),
             ("Computed by", software_version()),
-            *([("Notice", record.notice)] if record.notice else []),
+            *([("Notice", report.notice)] if report.notice else []),
         ],
     )
 
 
-def _conditions(record: ReportData) -> str:
+def _conditions(report: ReportData) -> str:
     def extent(name: str, values: Floats, digits: int, unit: str) -> str:
         known = values[~np.isnan(values)]
         return f"{name} {known.min():.{digits}f} to {known.max():.{digits}f} {unit}" if len(known) else ""
 
-    valid = record.valid
+    valid = report.valid
     extents = (
         extent("wind", valid.test_wind_speed_mps, 1, "m/s"),
         extent("air", valid.test_temperature_c, 0, "°C"),
@@ -62,8 +62,8 @@ def _conditions(record: ReportData) -> str:
     return f"In the valid segments: {', '.join(filter(None, extents))}." if len(valid) else ""
 
 
-def results_summary(record: ReportData) -> Table:
-    results = record.results
+def results_summary(report: ReportData) -> Table:
+    results = report.results
     rows: list[tuple[str, Cell | Figure, str]] = []
 
     def add_null(label: str, name: str, standard: str) -> None:
@@ -116,8 +116,8 @@ def results_summary(record: ReportData) -> Table:
     )
 
 
-def turbine_description(record: ReportData) -> Table:
-    turbine = record.plan.turbine
+def turbine_description(report: ReportData) -> Table:
+    turbine = report.plan.turbine
     return facts(
         "Turbine",
         "The turbine, as the plan describes it (PTC 42 6.2.3)",
@@ -143,13 +143,13 @@ def _linear_text(slope: float, offset: float) -> str:
     return f"{slope:.10g} \N{MULTIPLICATION SIGN} raw" + (f" {sign} {abs(offset):.10g}" if offset else "")
 
 
-def channels(record: ReportData) -> Table:
-    plan, rows = record.plan, []
+def channels(report: ReportData) -> Table:
+    plan, rows = report.plan, []
     for source in plan.sources:
         sampled = f"a sample every {source.sample_seconds:g} s"
         taken = sampled if source.kind == "samples" else f"records, stamped at their {source.stamp}"
         for name, mapped in plan.mapping(source).items():
-            if name in record.segments and not split_statistic(name)[1]:
+            if name in report.segments and not split_statistic(name)[1]:
                 channel = plan.known_channels[name]
                 scaling = _linear_text(mapped.slope, mapped.offset)
                 rows.append((channel.label, source.name, taken, mapped.column, mapped.unit or channel.unit, scaling))
@@ -159,8 +159,8 @@ def channels(record: ReportData) -> Table:
     )
 
 
-def instruments(record: ReportData) -> Table:
-    plan = record.plan
+def instruments(report: ReportData) -> Table:
+    plan = report.plan
     rows = [
         (
             plan.known_channels[each.channel].label,
@@ -182,8 +182,8 @@ def instruments(record: ReportData) -> Table:
     return Table("Instruments", "Instruments", [*map(Column, headings)], rows, note=note)
 
 
-def calibrations(record: ReportData) -> Table:
-    rows = list(_calibration_rows(record.plan))
+def calibrations(report: ReportData) -> Table:
+    rows = list(_calibration_rows(report.plan))
     headings = ("Channel", "Serial", "Calibration", "Date", "Due", "Correction", "Applied")
     note = "" if rows else "The plan lists none."
     return Table("Calibrations", "Calibration records (PTC 42 3.16)", [*map(Column, headings)], rows, note=note)
@@ -216,8 +216,8 @@ def _time(plan: Plan, moment: datetime | None) -> datetime | None:
     return moment and to_datetime(plan.time_ms(moment))
 
 
-def exclusions(record: ReportData) -> Table:
-    counts, hours_each = record.results.segments, record.segments.hours_each
+def exclusions(report: ReportData) -> Table:
+    counts, hours_each = report.results.segments, report.segments.hours_each
     kinds = [
         ("Valid", "", counts.valid),
         ("Pending: its run is still too short, or a meter reading is due", "", counts.pending),
@@ -236,19 +236,19 @@ def exclusions(record: ReportData) -> Table:
     )
 
 
-def logbook(record: ReportData) -> Table:
+def logbook(report: ReportData) -> Table:
     rows = [
-        (each.from_, each.to, _entry_text(each), _entry_state(each), _entry_effect(record, each))
-        for each in record.results.logbook
+        (each.from_, each.to, _entry_text(each), _entry_state(each), _entry_effect(report, each))
+        for each in report.results.logbook
     ]
     headings = ("From", "To", "Entry", "State", "Without it → with it")
     note = "Only agreed entries change a result." if rows else "It is empty."
     return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
 
 
-def _entry_effect(record: ReportData, entry: Entry) -> str | None:
-    results = record.results
-    effect = effect_from_segments(record.plan, record.segments, results.logbook, entry, to_ms(results.as_of))
+def _entry_effect(report: ReportData, entry: Entry) -> str | None:
+    results = report.results
+    effect = effect_from_segments(report.plan, report.segments, results.logbook, entry, to_ms(results.as_of))
     if effect is None:
         return None
     lines = []
@@ -273,22 +273,22 @@ def _entry_state(entry: Entry) -> str:
     return f"{entry.state} (agreed by {', '.join(entry.agreed_by)})" if entry.agreed_by else entry.state
 
 
-def alerts(record: ReportData) -> Table:
+def alerts(report: ReportData) -> Table:
     rows = [
         (each.opened, each.resolved or "still open", each.title, each.channel, words(each.cause))
-        for each in record.results.alerts
+        for each in report.results.alerts
     ]
     headings = ("Opened", "Resolved", "Alert", "Channel", "Likely cause")
     return Table("Alerts", "Alerts from the data", [*map(Column, headings)], rows, note="" if rows else "None.")
 
 
-def sample_calculation(record: ReportData, place: int) -> Table:
+def sample_calculation(report: ReportData, place: int) -> Table:
     """One segment, worked step by step. `place` is its index among the valid segments."""
 
     def value(name: str) -> float:
-        return float(record.valid[name][place])
+        return float(report.valid[name][place])
 
-    plan = record.plan
+    plan = report.plan
     wind_mps, test_mps = value("measured_wind_speed_mps"), value("test_wind_speed_mps")
     temperature_c, pressure_hpa = value("test_temperature_c"), value("test_pressure_hpa")
     power_kw, minutes = value("mean_power_kw"), plan.rules.segment_minutes
@@ -301,7 +301,7 @@ def sample_calculation(record: ReportData, place: int) -> Table:
     )
     energy = (
         f"{value('system_kwh'):.2f} kWh system + {value('auxiliary_kwh'):.2f} kWh auxiliary, eq. 5 and 6"
-        if record.results.ter and record.results.ter.energy_from == "meter"
+        if report.results.ter and report.results.ter.energy_from == "meter"
         else f"{power_kw:.2f} kW {times} {minutes}/60 h"
     )
     reference_kw = value("reference_power_kw")
@@ -313,7 +313,7 @@ def sample_calculation(record: ReportData, place: int) -> Table:
         ),
         ("Test wind speed", f"{wind_mps:.3f} {test_mps - wind_mps:+.3f}, eq. 1", figure(test_mps, 3, "m/s")),
         ("Test air density", density, figure(value("test_density_kgm3"), 4, "kg/m³")),
-        ("Reference power", _reference_lookup_text(record), figure(reference_kw, 2, "kW")),
+        ("Reference power", _reference_lookup_text(report), figure(reference_kw, 2, "kW")),
         (
             "Predicted energy",
             f"{reference_kw:.2f} kW {times} {minutes}/60 h, eq. 14",
@@ -321,7 +321,7 @@ def sample_calculation(record: ReportData, place: int) -> Table:
         ),
         ("Measured energy", energy, figure(value("measured_kwh"), 2, "kWh")),
     ]
-    end = to_datetime(record.valid.end_ms[place]).astimezone(plan.zone)
+    end = to_datetime(report.valid.end_ms[place]).astimezone(plan.zone)
     return Table(
         "Sample calculation",
         f"Sample calculation: the segment that ends at {end:%Y-%m-%d %H:%M}",
@@ -330,12 +330,12 @@ def sample_calculation(record: ReportData, place: int) -> Table:
     )
 
 
-def _reference_lookup_text(record: ReportData) -> str:
-    reference = record.plan.reference
+def _reference_lookup_text(report: ReportData) -> str:
+    reference = report.plan.reference
     densities = reference.power_curve.densities_kgm3 if reference.power_curve else ()
     if len(densities) > 1:
         return "Table 5.3, interpolated in speed and density"
     ratio = f"density / {densities[0] if densities else reference.curve_density_kgm3:g}"
-    if record.plan.turbine.regulation == "stall":
+    if report.plan.turbine.regulation == "stall":
         return f"Table 5.3 at the test wind speed, times {ratio}"
     return f"Table 5.3 at the test wind speed times the cube root of {ratio}"

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.report.bundle import REPORT, write_bundle
-from service.report.record import IssueDetails, ReportData
+from service.report.data import IssueDetails, ReportData
 from service.report.verification import JsonDifference, differences
 from service.storage import counts, issued_results, raw
 from service.storage.database import Database
@@ -38,24 +38,24 @@ class Changes(BaseModel):
     results: list[JsonDifference] = Field(description="Among the headline figures.")
 
 
-def issue_summary(record: ReportData, rows: int, final: Span | None = None) -> dict[str, Any]:
+def issue_summary(report_data: ReportData, rows: int, final: Span | None = None) -> dict[str, Any]:
     """What is stored beside an issued result, for `changes_since` to compare with.
 
     `final` is the period whose segments were no longer pending at issue; by default, those that are not now.
     """
-    final = final or _final_span(record)
+    final = final or _final_span(report_data)
     return {
         "rows": rows,
         "settled": list(final),
-        "days": _daily_sums(record, final),
-        "plan": record.plan.model_dump(mode="json", by_alias=True),
-        "logbook": {entry.id: entry.state for entry in record.results.logbook},
-        "results": record.results.model_dump(mode="json", include=_HEADLINES),
+        "days": _daily_sums(report_data, final),
+        "plan": report_data.plan.model_dump(mode="json", by_alias=True),
+        "logbook": {entry.id: entry.state for entry in report_data.results.logbook},
+        "results": report_data.results.model_dump(mode="json", include=_HEADLINES),
     }
 
 
-def changes_since(issued: dict[str, Any], record: ReportData, rows: int) -> Changes:
-    now = issue_summary(record, rows, Span(*issued["settled"]))
+def changes_since(issued: dict[str, Any], report_data: ReportData, rows: int) -> Changes:
+    now = issue_summary(report_data, rows, Span(*issued["settled"]))
     days = dict.fromkeys(now["days"]) | issued["days"]
     plan = Plan.model_validate(issued["plan"]).model_dump(mode="json", by_alias=True)  # with this release's new keys
     found: dict[str, Any] = {
@@ -68,15 +68,15 @@ def changes_since(issued: dict[str, Any], record: ReportData, rows: int) -> Chan
     return Changes(changed=any(found.values()), **found)
 
 
-def _final_span(record: ReportData) -> Span:
-    segments = record.segments
+def _final_span(report_data: ReportData) -> Span:
+    segments = report_data.segments
     pending_ms = segments.start_ms[segments.state == SegmentState.pending]
     ends_ms = [*pending_ms[:1], *segments.end_ms[-1:], 0]
     return Span(-FOREVER_MS, int(ends_ms[0]))
 
 
-def _daily_sums(record: ReportData, span: Span) -> dict[str, list[float]]:
-    segments = record.in_test.within(span)
+def _daily_sums(report_data: ReportData, span: Span) -> dict[str, list[float]]:
+    segments = report_data.in_test.within(span)
     days, day_of = np.unique(segments.start_ms // DAY_MS, return_inverse=True)
     valid = segments.valid
     summed = [valid, *(np.nan_to_num(kwh) * valid for kwh in (segments.measured_kwh, segments.predicted_kwh))]
@@ -98,10 +98,10 @@ def issue(
     turbine, issued_ms = view.plan.turbine.id, now_ms - now_ms % SECOND_MS
     issue_details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
-        record = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), issue_details, notice)
+        report_data = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), issue_details, notice)
         report = ZipFile(file).read(REPORT)
         sha256, size_bytes = issued_results.store_parts(store, file)
-    summary = issue_summary(record, counts.counts(snapshot, turbine).rows)
+    summary = issue_summary(report_data, counts.counts(snapshot, turbine).rows)
     result = issued_results.StoredResult(
         turbine, issue_details.number, issued_ms, author, note, sha256, size_bytes, summary
     )

@@ -4,23 +4,23 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from service.report.data import ReportData, software_version
 from service.report.outline import outline
-from service.report.record import ReportData, software_version
 from service.report.table import format_cell
 
 CONTENT_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def report_html(record: ReportData) -> str:
+def report_html(report: ReportData) -> str:
     return (
         _templates()
         .get_template("report.html")
         .render(
-            record=record,
-            parts=outline(record, all_segments=False),
+            report=report,
+            parts=outline(report, all_segments=False),
             software=software_version(),
             policy=CONTENT_SECURITY_POLICY,
-            format_cell=lambda cell, digits=None: format_cell(cell, digits, record.plan.zone),
+            format_cell=lambda cell, digits=None: format_cell(cell, digits, report.plan.zone),
         )
     )
 

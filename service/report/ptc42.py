@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from service.report.record import ReportData
+from service.report.data import ReportData
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, listing, words
 from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.bins import round_for_binning
@@ -19,8 +19,8 @@ _PRINTED_ROWS = 36
 """A page shows one run and one bin, at most this long. The workbook shows them all."""
 
 
-def reference_data(record: ReportData) -> Table:
-    plan = record.plan
+def reference_data(report: ReportData) -> Table:
+    plan = report.plan
     rules, site, reference = plan.rules, plan.site, plan.reference
     densities = reference.power_curve.densities_kgm3 if reference.power_curve else ()
     fixed_by = "agreed" if reference.density_kgm3 else "the test's mean"
@@ -37,7 +37,7 @@ def reference_data(record: ReportData) -> Table:
         ("Invalid azimuths", ", ".join(f"{a:g}° to {b:g}°" for a, b in site.invalid_sectors_deg) or "none"),
         ("Height of the rotor's centre", agreed(plan.turbine.hub_height_m, "m")),
         ("Height of the anemometers", agreed(site.anemometer_height_m, "m")),
-        (f"Reference air density, {fixed_by}", figure(record.results.reference_density_kgm3, 3, "kg/m³")),
+        (f"Reference air density, {fixed_by}", figure(report.results.reference_density_kgm3, 3, "kg/m³")),
         ("Air densities of the reference curve", _densities(densities or (reference.curve_density_kgm3,))),
         ("Wind speed bin size", agreed(rules.bin_width_mps, "m/s")),
         ("Minimum energy in a bin", agreed(rules.min_bin_energy_kwh, "kWh")),
@@ -61,9 +61,9 @@ def _annual_wind(plan: Plan) -> str:
     return "not stated"
 
 
-def wind_adjustment(record: ReportData) -> Table:
+def wind_adjustment(report: ReportData) -> Table:
     names = "5.2 Wind adjustment", "Table 5.2. Adjustments to measured wind speed, m/s, by azimuth"
-    table = record.plan.site.wind_adjustment
+    table = report.plan.site.wind_adjustment
     if table is None:
         return Table(*names, (), (), note="None was agreed: the test wind speed is the measured wind speed.")
     sectors = [Column(f"{start:g}°\N{EN DASH}{end:g}°", 2) for start, end in table.sectors_deg]
@@ -72,9 +72,9 @@ def wind_adjustment(record: ReportData) -> Table:
     return Table(*names, [Column("Measured speed from, m/s", 1), *sectors], rows, note=note)
 
 
-def reference_power(record: ReportData) -> Table:
+def reference_power(report: ReportData) -> Table:
     names = "5.3 Reference power", "Table 5.3. Reference power, kW, by air density, kg/m³"
-    reference, aer = record.plan.reference, record.results.aer
+    reference, aer = report.plan.reference, report.results.aer
     curve = reference.power_curve
     if curve is None:
         return Table(*names, (), (), note="The plan has no reference curve.")
@@ -97,12 +97,12 @@ def reference_power(record: ReportData) -> Table:
 class SegmentTables:
     """Tables 5.4, 5.5 and 5.7, which have a row for each valid segment."""
 
-    record: ReportData
+    report: ReportData
     all_segments: bool
 
     @cached_property
     def run_numbers(self) -> Ints:
-        valid = self.record.valid
+        valid = self.report.valid
         return np.cumsum(np.diff(valid.start_ms, prepend=0) != valid.length_ms)
 
     @cached_property
@@ -111,7 +111,7 @@ class SegmentTables:
         return self._sample(self.run_numbers, preferred=np.unique(self.run_numbers))
 
     def measured(self) -> Table:
-        valid = self.record.valid
+        valid = self.report.valid
         columns = [
             (Column("Measured wind, m/s", 2), valid.measured_wind_speed_mps),
             (Column("Azimuth, deg", 0), valid["wind_direction_deg"]),
@@ -128,7 +128,7 @@ class SegmentTables:
 
     def _opening_readings(self) -> str:
         """The PTC's row 0: what the meters showed when the first run that is listed began."""
-        segments, valid = self.record.segments, self.record.valid
+        segments, valid = self.report.segments, self.report.valid
         before = segments.take(np.isin(segments.end_ms, valid.start_ms[self.sample_run[:1]]))
         readings = [
             f"{before[f'{meter}_energy_kwh'][0]:,.1f} kWh ({meter})"
@@ -138,7 +138,7 @@ class SegmentTables:
         return f"Meter readings before the first row: {' and '.join(readings)}." if readings else ""
 
     def predicted(self) -> Table:
-        valid = self.record.valid
+        valid = self.report.valid
         columns = [
             *self._conditions(),
             (Column("Reference power, kW", 1), valid.reference_power_kw),
@@ -147,9 +147,9 @@ class SegmentTables:
         return self._table("5.5 Predicted energy", "Table 5.5. Predicted energy", self.sample_run, columns, (0, -1))
 
     def binned(self) -> Table:
-        valid, results = self.record.valid, self.record.results
+        valid, results = self.report.valid, self.report.results
         sheet, title = "5.7 Bin data", "Table 5.7. Test data by wind speed bin"
-        reference, density_kgm3 = reference_of(self.record.plan), results.reference_density_kgm3
+        reference, density_kgm3 = reference_of(self.report.plan), results.reference_density_kgm3
         if not (results.bins and reference and density_kgm3):
             return Table(sheet, title, (), (), note=results.unavailable.get("bins", ""))
         wind_mps = valid.test_wind_speed_mps
@@ -167,7 +167,7 @@ class SegmentTables:
         return self._table(sheet, title, self._sample(bin_numbers, fullest_first), columns, summed=(1, -2, -1))
 
     def _conditions(self) -> list[tuple[Column, Floats]]:
-        valid = self.record.valid
+        valid = self.report.valid
         return [
             (Column("Duration, h", 3), np.full(len(valid), valid.hours_each)),
             (Column("Test wind, m/s", 2), valid.test_wind_speed_mps),
@@ -190,7 +190,7 @@ class SegmentTables:
         keys = [
             runs.tolist(),
             (listed - np.searchsorted(self.run_numbers, runs) + 1).tolist(),
-            [to_datetime(end_ms) for end_ms in self.record.valid.end_ms[listed]],
+            [to_datetime(end_ms) for end_ms in self.report.valid.end_ms[listed]],
         ]
         totals: list[Cell] = [None] * len(columns)
         for place in summed:
@@ -209,11 +209,11 @@ class SegmentTables:
         )
 
 
-def energy_ratio(record: ReportData) -> Table:
+def energy_ratio(report: ReportData) -> Table:
     names = "5.6 Test Energy Ratio", "Table 5.6. The Test Energy Ratio"
-    runs, ter = record.results.runs, record.results.ter
+    runs, ter = report.results.runs, report.results.ter
     if not (runs and ter):
-        return Table(*names, (), (), note=record.results.unavailable.get("ter", ""))
+        return Table(*names, (), (), note=report.results.unavailable.get("ter", ""))
     energies = {"predicted_kwh": "Predicted", "system_kwh": "System", "auxiliary_kwh": "Auxiliary"}
     energies = {name: label for name, label in energies.items() if any(getattr(run, name) is not None for run in runs)}
     energies["measured_kwh"] = "Measured"
@@ -227,8 +227,8 @@ def energy_ratio(record: ReportData) -> Table:
     )
 
 
-def power_points(record: ReportData) -> Table:
-    results = record.results
+def power_points(report: ReportData) -> Table:
+    results = report.results
     density = f"Test energy and power are at {results.reference_density_kgm3 or 0:g} kg/m³ (eq. 23)."
     return listing(
         "5.8 Test power",
@@ -248,11 +248,11 @@ def power_points(record: ReportData) -> Table:
     )
 
 
-def annual_energy(record: ReportData) -> Table:
+def annual_energy(report: ReportData) -> Table:
     names = "5.9 Annual energy", "Table 5.9. Annual energy and the Annual Energy Ratio"
-    aer = record.results.aer
+    aer = report.results.aer
     if aer is None:
-        return Table(*names, (), (), note=record.results.unavailable.get("aer", ""))
+        return Table(*names, (), (), note=report.results.unavailable.get("aer", ""))
     return listing(
         *names,
         aer.table,
@@ -271,10 +271,10 @@ def annual_energy(record: ReportData) -> Table:
     )
 
 
-def uncertainty(record: ReportData) -> Table | None:
-    if record.results.ter is None:
+def uncertainty(report: ReportData) -> Table | None:
+    if report.results.ter is None:
         return None
-    found = record.results.ter.uncertainty
+    found = report.results.ter.uncertainty
     rows: list[tuple[Cell, ...]] = [
         (f"Bias: {words(part.source)}", f"{part.bias:.3g} {part.unit}", part.percent) for part in found.parts
     ]
@@ -293,25 +293,25 @@ def uncertainty(record: ReportData) -> Table | None:
     )
 
 
-def completeness(record: ReportData) -> Table | None:
-    if record.results.completeness is None:
+def completeness(report: ReportData) -> Table | None:
+    if report.results.completeness is None:
         return None
     columns = [("name", "Criterion", None), ("hours", "Valid, h", 2), ("required_hours", "Agreed, h", 2)]
     title = "Valid hours against the agreed minimum (PTC 42 Table 5.1)"
-    return listing("Completeness", title, record.results.completeness.criteria, [*columns, ("met", "Met", None)])
+    return listing("Completeness", title, report.results.completeness.criteria, [*columns, ("met", "Met", None)])
 
 
-def setup_checks(record: ReportData) -> Table:
+def setup_checks(report: ReportData) -> Table:
     return Table(
         "Set-up checks",
         "Checks of the set-up (PTC 42 section 4)",
         (Column("Check"), Column("Clause"), Column("State"), Column("Finding")),
-        [(words(each.check), each.clause, words(each.state), each.text) for each in record.results.setup],
+        [(words(each.check), each.clause, words(each.state), each.text) for each in report.results.setup],
     )
 
 
-def shear(record: ReportData) -> Table | None:
-    found = record.results.shear
+def shear(report: ReportData) -> Table | None:
+    found = report.results.shear
     if found is None:
         return None
     ratio = "" if found.energy_ratio is None else f" The energy ratio E3/E1 is {found.energy_ratio:.3f}."

@@ -75,7 +75,7 @@ def _iec(iec: Iec) -> Iterator[Table | Chart]:
     yield charts.iec_curve(iec)
     yield facts(
         "IEC",
-        "The data base",
+        "Data behind the curve",
         [
             ("Hours", Figure(iec.hours, 1, "h")),
             ("Complete", iec.complete),
@@ -144,7 +144,7 @@ def _guarantee(guarantee: Guarantee) -> Iterator[Table | Chart]:
     yield charts.guaranteed_curve(guarantee)
     yield facts(
         "Guarantee",
-        "The bound",
+        "Lower confidence bound",
         [
             ("Basis", f"{guarantee.basis} power"),
             ("Bins used", Figure(guarantee.bins_used, 0)),

@@ -14,8 +14,8 @@ from pydantic import BaseModel, Field, JsonValue
 
 from service.report import bundle
 from service.report.bundle import BundleFiles, Manifest, open_bundle
+from service.report.data import ReportData, software_version
 from service.report.page import report_html
-from service.report.record import ReportData, software_version
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results

@@ -12,19 +12,19 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from service.report.data import ReportData
 from service.report.outline import outline
-from service.report.record import ReportData
 from service.report.table import Cell, Figure, Table
 
 _BOLD = Font(bold=True)
 
 
-def workbook(record: ReportData) -> bytes:
+def workbook(report: ReportData) -> bytes:
     book = Workbook(write_only=True)
-    for part in outline(record, all_segments=True):
+    for part in outline(report, all_segments=True):
         for block in part.blocks:
             if isinstance(block, Table):
-                _fill(book.create_sheet(block.sheet), block, record.plan.zone)
+                _fill(book.create_sheet(block.sheet), block, report.plan.zone)
     file = BytesIO()
     book.save(file)
     return file.getvalue()

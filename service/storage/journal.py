@@ -22,7 +22,7 @@ _TRIM = journal.delete().where(_OWN, journal.c.number < bindparam("before"))
 _UNPACKED = select(bookmarks.c.unpacked)
 
 
-class Bookmark(NamedTuple):
+class PackingProgress(NamedTuple):
     through: int
     """No row of a later entry is in a block."""
     unpacked: Mapping[str, Sequence[int]]
@@ -56,12 +56,12 @@ def workers_with_entries(connection: Connection) -> list[str]:
     return list(connection.scalars(select(bookmarks.c.worker).where(has_entries)))
 
 
-def read_bookmark(connection: Connection, worker: str) -> Bookmark:
+def read_bookmark(connection: Connection, worker: str) -> PackingProgress:
     row = connection.execute(select(bookmarks).where(bookmarks.c.worker == worker)).first()
-    return Bookmark(row.through, orjson.loads(row.unpacked)) if row else Bookmark(0, {})
+    return PackingProgress(row.through, orjson.loads(row.unpacked)) if row else PackingProgress(0, {})
 
 
-def write_bookmark(connection: Connection, worker: str, bookmark: Bookmark) -> None:
+def write_bookmark(connection: Connection, worker: str, bookmark: PackingProgress) -> None:
     row = {"worker": worker, "through": bookmark.through, "unpacked": orjson.dumps(bookmark.unpacked)}
     upsert(connection, bookmarks, [row])
 

@@ -59,7 +59,7 @@ def _children(value: Any) -> dict[str, Any] | None:
     return value if isinstance(value, dict) else None
 
 
-class Registered(NamedTuple):
+class PlanRegistration(NamedTuple):
     versions: dict[str, int]
     taken: dict[str, str]
     """The turbines that another running worker serves, with its name."""
@@ -67,7 +67,7 @@ class Registered(NamedTuple):
 
 def register(
     connection: Connection, worker: str, plans: Mapping[str, Plan], problems: Mapping[str, str], now_ms: int
-) -> Registered:
+) -> PlanRegistration:
     """Make these the worker's turbines, and store each plan that has changed. Its other turbines are given up."""
     in_a_fleet = connection.dialect.name == "postgresql"
     if in_a_fleet:  # workers take turns, so that two never claim one turbine
@@ -91,7 +91,7 @@ def register(
         for turbine, version in versions.items()
     ]
     upsert(connection, turbines, rows)
-    return Registered(versions, taken)
+    return PlanRegistration(versions, taken)
 
 
 def served_by(connection: Connection, worker: str) -> set[str]:

@@ -28,7 +28,7 @@ _LAST = select(blocks.c.last_ms).where(_NOT_WITHDRAWN).order_by(blocks.c.day.des
 _LAST_OF_SOURCE = _LAST.where(blocks.c.source == bindparam("source"))
 
 
-class Extent(NamedTuple):
+class TimeExtent(NamedTuple):
     first_ms: int
     last_ms: int
 
@@ -65,9 +65,9 @@ def windows(
         yield start_ms, to_ms
 
 
-def extent(connection: Connection, turbine: str) -> Extent | None:
+def extent(connection: Connection, turbine: str) -> TimeExtent | None:
     first_ms, last_ms = first_stamp_ms(connection, turbine, 0), connection.scalar(_LAST, {"turbine": turbine})
-    return None if first_ms is None or last_ms is None else Extent(first_ms, last_ms)
+    return None if first_ms is None or last_ms is None else TimeExtent(first_ms, last_ms)
 
 
 def first_stamp_ms(connection: Connection, turbine: str, from_ms: int) -> int | None:

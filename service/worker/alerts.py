@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Mapping
 
-from service.alerts.monitor import Monitor, MonitorUpdates, SavedState
+from service.alerts.monitor import LiveAlertMonitor, MonitorUpdates, SavedState
 from service.calculation.views import stored_view
 from service.clock import now_ms
 from service.notices.common import NotDelivered, subject
@@ -75,7 +75,7 @@ class _AlertWatcher:
         self._service, self._began_ms, self._checked_ms = service, now_ms(), 0
         self._own: Mapping[str, ServedTurbine] | None = None
         self._unstored: list[MonitorUpdates] = []
-        self.monitor = Monitor(self._began_ms)
+        self.monitor = LiveAlertMonitor(self._began_ms)
         self.senders = [
             NoticeSender(service.database, service.settings.worker, each) for each in receivers_of(service.settings)
         ]

@@ -15,7 +15,7 @@ from typing import Any
 
 import psycopg
 
-from service.live import Hub
+from service.live import LiveHub
 from service.storage.database import POSTGRES_TIMEOUTS, Database, cause_of
 
 log = logging.getLogger(__name__)
@@ -99,13 +99,13 @@ class Notifications:
                 pieces.clear()
 
 
-class Link:
+class FleetLink:
     """Forwards live events to the workers that have viewers for them, and asks a turbine's worker for its health.
 
     `answer` is called with a turbine and the time that it may take. It gives None for another worker's turbine.
     """
 
-    def __init__(self, database: Database, live: Hub, answer: Callable[[str, float], Awaitable[Any]]) -> None:
+    def __init__(self, database: Database, live: LiveHub, answer: Callable[[str, float], Awaitable[Any]]) -> None:
         self._live, self._answer = live, answer
         self._notifications = Notifications(database, self._receive, self._announce)
         self._name = uuid.uuid4().hex

@@ -24,7 +24,7 @@ from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache
 from service.health import own_health
 from service.intake.intake import Intake
-from service.live import Hub, ReadingFeed
+from service.live import LiveHub, ReadingFeed
 from service.logs import set_up_logs
 from service.notices.receivers import receivers_of
 from service.plans.files import PlanFiles, PlanUpdater
@@ -85,7 +85,7 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
 def _build_service(
     settings: Settings, access: Access, database: Database, intake: Intake, url: str, notice: str | None
 ) -> Service:
-    turbines, live = Turbines(database), Hub()
+    turbines, live = Turbines(database), LiveHub()
     readings, calculator = ReadingFeed(turbines, live), Calculator(database, turbines, live)
     intake.on_committed.append(readings.on_committed)
     intake.on_stale.append(calculator.wake)
@@ -101,9 +101,9 @@ async def _linked_to_fleet(service: Service) -> AsyncIterator[None]:
     if service.database.file:  # SQLite has only one worker
         yield
         return
-    from service.worker.fleet import Link  # PostgreSQL's driver is optional
+    from service.worker.fleet import FleetLink  # PostgreSQL's driver is optional
 
-    link = Link(service.database, service.live, partial(own_health, service))
+    link = FleetLink(service.database, service.live, partial(own_health, service))
     service.ask_other_worker = link.ask
     async with in_background(link.run):
         yield

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from service.live import OTHERS_BEHIND, READINGS_BEHIND, Hub, Viewer, ViewerDisconnected
+from service.live import OTHERS_BEHIND, READINGS_BEHIND, LiveHub, Viewer, ViewerDisconnected
 
 
 def test_a_viewer_that_is_behind_misses_only_its_oldest_readings():
@@ -29,7 +29,7 @@ def test_a_viewer_that_would_miss_anything_else_is_disconnected():
 
 def test_any_thread_may_publish_and_a_viewer_that_leaves_is_forgotten():
     async def watch():
-        hub = Hub()
+        hub = LiveHub()
         with hub.watching("t1") as viewer:
             await asyncio.to_thread(hub.publish, "t2", "alert", {"id": "b"})
             await asyncio.to_thread(hub.publish, "t1", "alert", {"id": "a"})

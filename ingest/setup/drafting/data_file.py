@@ -15,7 +15,7 @@ from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import Sheet
 from ingest.setup import hints
 from ingest.setup.drafting.channels import guess_channels
-from ingest.setup.drafting.outline import DraftKey, Keys, Outline, guess, placeholder
+from ingest.setup.drafting.outline import DraftKey, DraftPlan, Keys, guess, placeholder
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
 from stream_calc.readings.mapping import numbers_of
@@ -89,7 +89,7 @@ def _read_preview(sheet: Sheet, assumed: dict[str, Any]) -> Preview:
     )
 
 
-def describe_source(outline: Outline, preview: Preview) -> None:
+def describe_source(outline: DraftPlan, preview: Preview) -> None:
     metadata = preview.data.header.metadata
     if preview.data.header.lists_events:
         outline.source = {"name": DraftKey("status"), "kind": DraftKey("segments")} | _zone_keys(preview)
@@ -110,7 +110,7 @@ def describe_source(outline: Outline, preview: Preview) -> None:
         outline.site["elevation_m"] = guess(float(elevation[1]), "the header's, taken as metres")
 
 
-def describe_columns(outline: Outline, preview: Preview) -> None:
+def describe_columns(outline: DraftPlan, preview: Preview) -> None:
     """Once the channels are chosen, add their codes for "no value" and list the unused columns."""
     values = [line.value for line in outline.channels.values()]
     used = {each if isinstance(each, str) else each["column"] for each in values}
@@ -134,7 +134,7 @@ def identifier(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:60].strip("-") or "turbine"
 
 
-def _kind_keys(outline: Outline, preview: Preview) -> Keys:
+def _kind_keys(outline: DraftPlan, preview: Preview) -> Keys:
     step_ms = hints.usual_step_ms(preview.rows.time_ms) or 10 * MINUTE_MS
     if step_ms < 50 * SECOND_MS:
         seconds = float(f"{step_ms / SECOND_MS:.2g}")

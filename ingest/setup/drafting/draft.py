@@ -13,7 +13,7 @@ from ingest.files.status_events import EVENT_CHANNELS
 from ingest.plans.attachments import read_curve
 from ingest.setup.drafting.channels import SIGNAL_UNIT, WIND
 from ingest.setup.drafting.data_file import Preview, describe_columns, describe_source, identifier, preview_file
-from ingest.setup.drafting.outline import DraftKey, Outline, guess, placeholder
+from ingest.setup.drafting.outline import DraftKey, DraftPlan, guess, placeholder
 from ingest.setup.drafting.task43 import describe_certificate, describe_mast
 from stream_calc.errors import InputError
 
@@ -43,8 +43,8 @@ def draft_plan(paths: Sequence[Path]) -> str:
     )
 
 
-def _empty_outline(path: Path) -> Outline:
-    return Outline(
+def _empty_outline(path: Path) -> DraftPlan:
+    return DraftPlan(
         turbine={
             "id": guess(identifier(path.name.split(".")[0]), "from the file's name; it goes into topics and addresses"),
             "rated_power_kw": placeholder(2000),
@@ -96,7 +96,7 @@ def _schema_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path} does not follow its standard's schema ({cause}). Validate it and mend it.") from None
 
 
-def _data_or_curve(outline: Outline, path: Path) -> Preview | None:
+def _data_or_curve(outline: DraftPlan, path: Path) -> Preview | None:
     """Preview a data file. If it is a power curve instead, add that to the outline and return None."""
     try:
         return preview_file(path)
@@ -107,7 +107,7 @@ def _data_or_curve(outline: Outline, path: Path) -> Preview | None:
         raise error
 
 
-def _describe_document(outline: Outline, kind: str, document: Any, path: Path, data: Preview | None) -> None:
+def _describe_document(outline: DraftPlan, kind: str, document: Any, path: Path, data: Preview | None) -> None:
     if kind == "power_curves":
         _describe_curve(outline, path)
         _describe_turbine(outline, document)
@@ -119,14 +119,14 @@ def _describe_document(outline: Outline, kind: str, document: Any, path: Path, d
         describe_certificate(outline, document, path.name, has_readings=bool(outline.channels) and not is_signal)
 
 
-def _describe_curve(outline: Outline, path: Path) -> None:
+def _describe_curve(outline: DraftPlan, path: Path) -> None:
     curve = read_curve(path).table
     outline.reference["power_curve"] = DraftKey(path.as_posix(), "relative to this plan")
     if (peak_kw := max(map(max, curve.power_kw))) > 0:
         outline.turbine["rated_power_kw"] = guess(peak_kw, "the curve's highest")
 
 
-def _describe_turbine(outline: Outline, document: Any) -> None:
+def _describe_turbine(outline: DraftPlan, document: Any) -> None:
     turbine, curves = document.get("turbine", {}), document["power_curves"]
     mode = next(each for each in curves["operating_modes"] if each["label"] == curves["default_operating_mode_label"])
     turbine |= mode.get("overrides") or {}
@@ -145,7 +145,7 @@ def _describe_turbine(outline: Outline, document: Any) -> None:
         outline.turbine["hub_height_m"] = placeholder(heights_m[0], f"offered are {', '.join(map(str, heights_m))}")
 
 
-def _describe_site_and_rules(outline: Outline) -> None:
+def _describe_site_and_rules(outline: DraftPlan) -> None:
     channels = {name for name, line in outline.channels.items() if line.is_set}
     if "wind_speed_1_mps" in channels:
         count = 1 + ("wind_speed_2_mps" in channels)

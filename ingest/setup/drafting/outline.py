@@ -44,7 +44,7 @@ class DraftInstrument(NamedTuple):
 
 
 @dataclass
-class Outline:
+class DraftPlan:
     turbine: Keys = field(default_factory=dict)
     site: Keys = field(default_factory=dict)
     reference: Keys = field(default_factory=dict)

@@ -7,7 +7,7 @@ from typing import Any
 from ingest.files.makers import zone_name
 from ingest.setup.drafting.channels import SAME_HEIGHT_M
 from ingest.setup.drafting.data_file import identifier
-from ingest.setup.drafting.outline import DraftInstrument, DraftKey, Keys, Outline, guess, placeholder
+from ingest.setup.drafting.outline import DraftInstrument, DraftKey, DraftPlan, Keys, guess, placeholder
 from stream_calc.channels import CHANNELS
 from stream_calc.errors import InputError
 from stream_calc.plan.table import zone_of
@@ -25,7 +25,7 @@ _SUFFIXES = {"avg": "", "sd": "_sd", "min": "_min", "max": "_max"}
 _SUFFIXES_BY_UNIT = {"m/s": ("", "_sd", "_min", "_max"), "deg": ("", "_sd")}
 
 
-def describe_mast(outline: Outline, document: Any, columns: Collection[str] | None) -> None:
+def describe_mast(outline: DraftPlan, document: Any, columns: Collection[str] | None) -> None:
     """`columns` are those of the data file, if there is one. What the description says replaces any guess."""
     location, *others = document["measurement_location"]
     if others:
@@ -41,7 +41,7 @@ def describe_mast(outline: Outline, document: Any, columns: Collection[str] | No
         outline.instruments += _instruments(channel, point, zone)
 
 
-def _describe_logger(outline: Outline, configs: list[Any]) -> tzinfo | None:
+def _describe_logger(outline: DraftPlan, configs: list[Any]) -> tzinfo | None:
     config = max(configs, key=lambda each: each.get("date_from") or "")
     remark = "as the mast's description says"
     if not outline.source:
@@ -90,7 +90,7 @@ def _highest_points(points: list[Any]) -> Iterator[tuple[str, Any]]:
         yield from zip(channels, highest, strict=False)
 
 
-def _describe_channel(outline: Outline, channel: str, point: Any, present: Collection[str] | None) -> None:
+def _describe_channel(outline: DraftPlan, channel: str, point: Any, present: Collection[str] | None) -> None:
     own, height_m = CHANNELS[channel].unit, point.get("height_m")
     unit = _configs(point)[-1].get("measurement_units_id") or own
     for suffix, column in _columns(point, present).items():
@@ -143,7 +143,7 @@ def _instrument(sensor: Any, config: Any, start: str) -> DraftInstrument:
     return instrument
 
 
-def describe_certificate(outline: Outline, document: Any, name: str, has_readings: bool) -> None:
+def describe_certificate(outline: DraftPlan, document: Any, name: str, has_readings: bool) -> None:
     """`has_readings` says that the cups' columns are speeds already, so that a logger has applied a calibration."""
     item, result = document["test_item"], document["result"]
     slope, offset = (result["linear_regression"][key] for key in ("slope", "offset"))

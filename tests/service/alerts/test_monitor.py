@@ -4,7 +4,7 @@ import orjson
 import pytest
 
 from ingest.payloads.decoder import Decoder
-from service.alerts.monitor import Monitor, SavedState
+from service.alerts.monitor import LiveAlertMonitor, SavedState
 from service.storage.alerts import find_alerts
 from service.storage.database import Database
 from stream_calc.times import DAY_MS, MINUTE_MS, SECOND_MS
@@ -17,7 +17,7 @@ class Bench:
         self.restart()
 
     def restart(self):
-        self.monitor = Monitor(self.now_ms)
+        self.monitor = LiveAlertMonitor(self.now_ms)
         self.use(self.plan)
 
     def use(self, plan):

@@ -11,7 +11,7 @@ from ingest.plans import load_plan
 from service.calculation import steps
 from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache, empty_view, stored_view
-from service.live import Hub
+from service.live import LiveHub
 from service.storage.database import Database
 from service.storage.imports import import_rows
 from service.storage.plans import ServedTurbine, Turbines
@@ -49,7 +49,7 @@ def segment_count(database, turbine_id):
 async def calculating(database, own):
     turbines = Turbines(database)
     turbines.own = own
-    calculator = Calculator(database, turbines, Hub())
+    calculator = Calculator(database, turbines, LiveHub())
     async with asyncio.timeout(200), in_background(calculator.run):
         yield calculator
 
@@ -110,16 +110,16 @@ def test_a_step_that_another_process_overtook_is_not_saved(database, own, monkey
         step = advance(*arguments)
         monkeypatch.setattr(steps, "advance", advance)
         store_records(database, own["a"], HOUR_MS, 2 * HOUR_MS)
-        steps.Steps(database, live).take([own["a"]], large=False)
+        steps.StepRunner(database, live).take([own["a"]], large=False)
         return step
 
     async def new_hub():
-        return Hub()
+        return LiveHub()
 
     live = asyncio.run(new_hub())
     store_records(database, own["a"], 0, HOUR_MS)
     monkeypatch.setattr(steps, "advance", overtaken)
-    assert steps.Steps(database, live).take([own["a"]], large=False)["a"].problem
+    assert steps.StepRunner(database, live).take([own["a"]], large=False)["a"].problem
     assert segment_count(database, "a") == 12
     with database.reading() as connection:
         assert stale_turbines(connection) == []

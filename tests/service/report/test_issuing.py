@@ -11,9 +11,9 @@ from openpyxl import load_workbook
 from service.api.reports import record_of
 from service.calculation.views import empty_view
 from service.health import TurbineHealth
+from service.report.data import ReportData
 from service.report.issuing import changes_since, issue_summary
 from service.report.page import report_html
-from service.report.record import ReportData
 from service.report.verification import verify_bundle
 from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
