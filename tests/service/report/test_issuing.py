@@ -8,7 +8,7 @@ from zipfile import ZipFile
 import pytest
 from openpyxl import load_workbook
 
-from service.api.reports import record_of
+from service.api.reports import report_data_of
 from service.calculation.views import empty_view
 from service.health import TurbineHealth
 from service.report.data import ReportData
@@ -163,7 +163,7 @@ def test_a_later_release_may_add_results_and_word_its_report_otherwise(bundle, t
 
 @pytest.mark.parametrize("caught_up", [True, False])
 def test_a_report_that_is_behind_says_so(caught_up):
-    record = record_of(SimpleNamespace(notice=None), empty_view(plan_with()), TurbineHealth(caught_up))
+    record = report_data_of(SimpleNamespace(notice=None), empty_view(plan_with()), TurbineHealth(caught_up))
     assert ("had not caught up" in report_html(record)) != caught_up
 
 
