@@ -35,7 +35,7 @@ from service.storage.database import Database
 from stream_calc.logbook import Person, Text
 from stream_calc.times import Span, to_datetime
 
-router = APIRouter(prefix="/turbines/{id}", tags=["ReportData"])
+router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
 
 _CSV, _XLSX = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BEHIND = "The calculation had not caught up, so some readings or decisions are not in these figures"

@@ -79,3 +79,20 @@ def test_the_docs_need_nothing_from_outside(core):
     assert len(links) == 3
     assert "/api/v1/turbines/{id}/results" in core.http.get(f"{core.url}/openapi.json").json()["paths"]
     assert all("//" not in link and core.http.get(f"{core.url}/{link}").status_code == 200 for link in links)
+
+
+def test_the_routes_keep_the_tags_that_generated_clients_are_named_after(core):
+    paths = core.http.get(f"{core.url}/openapi.json").json()["paths"]
+    tags = {tag for methods in paths.values() for route in methods.values() for tag in route["tags"]}
+    assert tags == {
+        "access",
+        "alerts",
+        "back-fill",
+        "commissioning",
+        "logbook",
+        "plan",
+        "Record",
+        "results",
+        "segments",
+        "service",
+    }
