@@ -3,10 +3,10 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from service.access.policy import author_of
-from service.api.dependencies import CallerDep, Page, PagingDep, ServiceDep, find_turbine, refuse_ambiguous_time
+from service.api.dependencies import CallerDep, Page, PagingDep, SentPeriod, ServiceDep, find_turbine
 from service.clock import now_ms
 from service.errors import Problem
 from service.storage import alerts, outbox
@@ -35,7 +35,7 @@ class Acknowledgement(BaseModel):
     author: Person | None = None
 
 
-class NewSilence(BaseModel):
+class NewSilence(SentPeriod):
     model_config = ConfigDict(extra="forbid")
 
     turbine: str
@@ -45,8 +45,6 @@ class NewSilence(BaseModel):
     channel: str | None = None
     reason: Text
     author: Person | None = None
-
-    _unambiguous = field_validator("from_", "to", mode="before")(refuse_ambiguous_time)
 
 
 @router.get("/alerts")
@@ -87,6 +85,7 @@ def list_silences(service: ServiceDep, paging: PagingDep, turbine: TurbineFilter
 def add_silence(service: ServiceDep, caller: CallerDep, body: NewSilence) -> Silence:
     """Hold back a turbine's notices, as for a mast visit. An alert that outlasts the silence is then notified."""
     turbine, time_ms = find_turbine(service, body.turbine), now_ms()
+    body.require_offsets(turbine.plan)
     from_ms, until_ms = to_ms(body.from_) if body.from_ else time_ms, to_ms(body.to)
     if until_ms <= max(from_ms, time_ms):
         raise Problem(422, "`to` must lie in the future, and after `from`.")

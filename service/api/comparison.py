@@ -52,7 +52,7 @@ def comparison(
     other_to: Annotated[QueryTime, Query(description="As `to`, for the second side.")] = None,
 ) -> Comparison:
     """How much more energy the second side makes than the first, with its interval (PTC 42 1.2 c and d)."""
-    other_period = period_between(other_from, other_to, "other_")
+    other_period = period_between(other.plan, other_from, other_to, "other_")
     with service.database.reading() as connection:
         views = calculated_view(connection, turbine.id, health), calculated_view(connection, other.id, other_health)
         sides = [

@@ -5,10 +5,18 @@ import re
 from collections.abc import AsyncIterator, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 from fastapi import Depends, Path, Query, Request
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 from sqlalchemy import Connection
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
@@ -20,11 +28,15 @@ from service.errors import Problem
 from service.health import TurbineHealth, fetch_health
 from service.state import Service
 from service.storage.plans import ServedTurbine, current_plan
+from stream_calc.errors import ErrorCode, InputError
+from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.running.view import CalculationView
 from stream_calc.times import ALL_TIME, Span, to_ms
 
 _DATE_IN_DIGITS = re.compile(r"(?:19|20|21)\d\d(?:\d{2}|\d{4}|\d{8}|\d{10})?")  # with 10 digits, it is a Unix time
+
+_DATETIME = TypeAdapter(datetime)
 
 Item = TypeVar("Item")
 
@@ -46,6 +58,38 @@ def refuse_ambiguous_time(sent: object) -> object:
     if isinstance(sent, str | int) and _DATE_IN_DIGITS.fullmatch(str(sent)):
         raise ValueError(f"{sent} could be a date or a Unix time. Write it like 2026-03-14 or 2026-03-14T10:20:00Z.")
     return sent
+
+
+def request_time_ms(moment: datetime, plan: Plan, name: str) -> int:
+    """A time without a zone could be UTC, as answers are, or the site's, as in the plan. It passes where they agree."""
+    if not moment.tzinfo and (local := moment.replace(tzinfo=plan.zone)).utcoffset():
+        raise InputError(
+            f"{name}: {moment.isoformat()} has no offset, and the site's time is not UTC. Write {local.isoformat()}"
+            f" for the site's time, or {moment.isoformat()}Z for UTC.",
+            ErrorCode.OFFSET_NEEDED,
+        )
+    return to_ms(moment)
+
+
+class SentPeriod(BaseModel):
+    """A body with `from` and `to`. It keeps them as sent, since only the route knows the site's time zone."""
+
+    _as_sent: dict[str, datetime]
+
+    _unambiguous = field_validator("from_", "to", mode="before", check_fields=False)(refuse_ambiguous_time)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_times(cls, sent: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        body = handler(sent)
+        body._as_sent = {
+            name: _DATETIME.validate_python(sent[name]) for name in ("from", "from_", "to") if sent.get(name)
+        }
+        return body
+
+    def require_offsets(self, plan: Plan) -> None:
+        for name, moment in self._as_sent.items():
+            request_time_ms(moment, plan, name)
 
 
 def _restore_plus(text: object) -> object:
@@ -91,15 +135,21 @@ TurbineDep = Annotated[ServedTurbine, Depends(_turbine)]
 
 
 async def _period(
-    from_: Annotated[QueryTime, Query(alias="from", description="Included. Without a zone it is UTC.")] = None,
-    to: Annotated[QueryTime, Query(description="Not included. Without a zone it is UTC.")] = None,
+    turbine: TurbineDep,
+    from_: Annotated[
+        QueryTime, Query(alias="from", description="Included. Give its offset, unless the site keeps UTC.")
+    ] = None,
+    to: Annotated[QueryTime, Query(description="Not included. Written like `from`.")] = None,
 ) -> Span:
-    return period_between(from_, to)
+    return period_between(turbine.plan, from_, to)
 
 
-def period_between(from_: datetime | None, to: datetime | None, prefix: str = "") -> Span:
+def period_between(plan: Plan, from_: datetime | None, to: datetime | None, prefix: str = "") -> Span:
     """`prefix` begins the names of the two query parameters."""
-    span = Span(to_ms(from_) if from_ else ALL_TIME.from_ms, to_ms(to) if to else ALL_TIME.to_ms)
+    span = Span(
+        request_time_ms(from_, plan, f"{prefix}from") if from_ else ALL_TIME.from_ms,
+        request_time_ms(to, plan, f"{prefix}to") if to else ALL_TIME.to_ms,
+    )
     if span.from_ms > span.to_ms:
         raise Problem(422, f"`{prefix}from` is after `{prefix}to`; swap them.")
     return span

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Literal, TypeVar
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from ingest.files.logbook_table import read_logbook
 from service.access.policy import author_of, party_of
@@ -15,9 +15,9 @@ from service.api.dependencies import (
     HealthDep,
     Page,
     PagingDep,
+    SentPeriod,
     ServiceDep,
     TurbineDep,
-    refuse_ambiguous_time,
 )
 from service.clock import now_ms
 from service.errors import Problem
@@ -27,6 +27,7 @@ from service.state import Service
 from service.storage.plans import ServedTurbine
 from stream_calc.effects import Effect
 from stream_calc.logbook import Entry, Person, Proposal, Text
+from stream_calc.plan import Plan
 
 router = APIRouter(prefix="/turbines/{id}", tags=["logbook"])
 
@@ -34,8 +35,10 @@ Outcome = TypeVar("Outcome")
 EntryId = Annotated[str, Path(description="The entry's `id`.")]
 
 
-class SentProposal(Proposal):
-    _unambiguous = field_validator("from_", "to", mode="before")(refuse_ambiguous_time)
+class SentProposal(Proposal, SentPeriod):
+    def check_against(self, plan: Plan) -> None:
+        self.require_offsets(plan)
+        super().check_against(plan)
 
 
 class NewEntry(SentProposal):

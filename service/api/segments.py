@@ -18,13 +18,14 @@ from service.api.dependencies import (
     TurbineDep,
     ViewDep,
     calculated_view,
+    request_time_ms,
 )
 from service.calculation.segments import RawRow, Segment, raw_rows, segment_models, segment_rows
 from service.errors import Problem
 from service.report.segments_csv import csv_lines
 from stream_calc.segments.rules import RULES
 from stream_calc.segments.table import start_of
-from stream_calc.times import Span, to_ms
+from stream_calc.times import Span
 
 _IN_MEMORY_BYTES = 2**22
 
@@ -94,7 +95,7 @@ def segment(
     """`limit` and `offset` page its rows."""
     with service.database.reading() as connection:
         view = calculated_view(connection, turbine.id, health)
-        plan, start_ms = view.plan, start_of(view.plan, to_ms(start))
+        plan, start_ms = view.plan, start_of(view.plan, request_time_ms(start, view.plan, "start"))
         found = segment_models(plan, view.segments(Span(start_ms, start_ms + 1)))
         if not found:
             raise Problem(404, f"No closed segment holds {start.isoformat()}. GET .../segments lists them.")

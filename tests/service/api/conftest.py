@@ -21,6 +21,7 @@ def core(tmp_path_factory, history):
     folder = tmp_path_factory.mktemp("core")
     simulated_plan(folder / "plans", "t1")
     simulated_plan(folder / "plans", "hasty")
+    write_plan(folder / "plans", "london", '[site]\ntime_zone = "Europe/London"')
     for turbine in _PLAIN:
         write_plan(folder / "plans", turbine, _CALIBRATED)
     with Service(folder, folder / "plans") as service:
