@@ -28,6 +28,7 @@ CHANNELS = {
         Channel("wind_speed_2_mps", "Wind speed 2", "m/s", "scalar", 0, 90),
         Channel("wind_direction_deg", "Wind direction", "deg", "direction", 0, 540),
         Channel("power_kw", "Power", "kW"),
+        Channel("power_limit_kw", "Power limit", "kW", "scalar", 0),
         Channel("reactive_power_kvar", "Reactive power", "kvar"),
         Channel("air_temperature_c", "Air temperature", "deg C", "scalar", -90, 90),
         Channel("air_pressure_hpa", "Air pressure", "hPa", "scalar", 500, 1100),

@@ -50,6 +50,20 @@ def swept_area_m2(plan: Plan) -> float | None:
     return math.pi * plan.turbine.rotor_diameter_m**2 / 4 if plan.turbine.rotor_diameter_m else None
 
 
+def rated_power_kw(plan: Plan) -> float | None:
+    """The plan's rated power; else the reference curve's highest."""
+    curve = plan.reference.power_curve
+    return plan.turbine.rated_power_kw or (max(map(max, curve.power_kw)) if curve else None)
+
+
+def cut_in_mps(plan: Plan) -> float | None:
+    """The plan's cut-in speed; else the lowest speed at which the reference curve gives power."""
+    curve = plan.reference.power_curve
+    if plan.turbine.cut_in_mps is not None or curve is None:
+        return plan.turbine.cut_in_mps
+    return next((speed for speed, row in zip(curve.speeds_mps, curve.power_kw, strict=True) if max(row) > 0), None)
+
+
 def cut_out_mps(plan: Plan) -> float | None:
     curve = plan.reference.power_curve
     return plan.turbine.cut_out_mps or (curve.speeds_mps[-1] if curve else None)

@@ -53,7 +53,7 @@ class BlobBuffer:
         return self.load([key])[0]
 
 
-LAYOUT = 1
+LAYOUT = 2
 """The version of the stored blobs. Raise it when their form or meaning changes: every test is then recalculated."""
 
 _TABLES_NOT_AFFECTING_SEGMENTS = {"test", "reference", "duration", "uncertainty", "curve"}

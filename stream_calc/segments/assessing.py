@@ -1,6 +1,6 @@
 """Assess a window of segments, or the one still open: derived values, reasons for rejection and time classes."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -10,21 +10,21 @@ from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import cut_out_mps, per_plan, reference_of
+from stream_calc.plan.derived import cut_in_mps, cut_out_mps, per_plan, reference_of
 from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.rows import Rows
 from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
-from stream_calc.segments.rules import RULES, RuleInput, reasons_and_states
+from stream_calc.segments.rules import RuleInput, apply_rules, reasons_and_states
 from stream_calc.segments.statistics import held_channels, held_means
-from stream_calc.segments.table import AssessedSegments, Reason, Segments, SegmentState, TimeClass
+from stream_calc.segments.table import AssessedSegments, Reason, ResultGroup, Segments, SegmentState, TimeClass
 from stream_calc.times import MINUTE_MS
 
-DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh")
-"""Optional channels that, once they have a value anywhere in a test, are expected in every segment."""
+DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh", "test_density_kgm3")
+"""Optional columns that, once they have a value anywhere in a test, are expected in every segment."""
 
-_VERDICT_COLUMNS = ("reasons", "state", "time_class", "availability_inferred", "availability_blind")
+_VERDICT_COLUMNS = ("reasons", "state", "counts_in", "time_class", "availability_inferred", "availability_blind")
 _NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
 
 
@@ -57,9 +57,9 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
         return AssessedSegments.empty(plan.segment_ms)
     if held := held_means(plan, segments):
         segments = Segments.of(segments.length_ms, segments.start_ms, segments.columns() | held)
-    channels = _deciding_channels(plan, segments) if progress.channels is None else progress.channels
-    meters = _meters(plan, segments, channels, progress.latest_end_ms)
     air, awaits_air = air_columns(plan, segments, progress.latest_end_ms)
+    channels = _deciding_channels(plan, segments, air) if progress.channels is None else progress.channels
+    meters = _meters(plan, segments, channels, progress.latest_end_ms)
     columns = segments.columns() | air | wind_columns(plan, segments) | _energy_columns(segments, meters)
     reference = reference_of(plan)
     if reference:
@@ -71,13 +71,14 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
     result = AssessedSegments.of(
         segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICT_COLUMNS, segments[""])
     )
-    _fill_verdicts(RuleInput(plan, result, logbook), meters, awaits_air, progress, "turbine_available" not in channels)
+    inputs = RuleInput(plan, result, logbook, has_density="test_density_kgm3" in channels)
+    _fill_verdicts(inputs, meters, awaits_air, progress, "turbine_available" not in channels)
     return result
 
 
-def _deciding_channels(plan: Plan, segments: Segments) -> list[str]:
-    inside = segments.within(plan.test_span.widened(0, 1 - plan.segment_ms))
-    return [name for name in DECIDING_CHANNELS if name in inside]
+def _deciding_channels(plan: Plan, segments: Segments, air: Mapping[str, Floats]) -> list[str]:
+    inside = slice(*segments.start_ms.searchsorted(plan.test_span.widened(0, 1 - plan.segment_ms)))
+    return [name for name in DECIDING_CHANNELS if np.isfinite(air.get(name, segments[name])[inside]).any()]
 
 
 def _meters(plan: Plan, segments: Segments, channels: Collection[str], latest_end_ms: int) -> list[MeterEnergy]:
@@ -113,10 +114,8 @@ def _fill_verdicts(
 ) -> None:
     """Write each segment's reasons, state and time class into the `_VERDICT_COLUMNS`."""
     plan, segments = inputs.plan, inputs.segments
-    own = np.zeros(len(segments), dtype=np.int64)
-    for rule in RULES:
-        if rule.rejects:
-            own[rule.rejects(inputs)] |= rule.bit
+    segments["time_class"][:] = time_classes(inputs, inferred)
+    own, kept_from = apply_rules(inputs)
     awaited = awaits_air * Reason.no_density.value
     if meters:
         may_come = np.logical_and.reduce([each.awaited | np.isfinite(each.energy_kwh) for each in meters])
@@ -125,7 +124,8 @@ def _fill_verdicts(
     growing_at_ms = None if progress.is_over else progress.latest_end_ms
     reasons, state = reasons_and_states(plan, segments, own, awaited, spans, growing_at_ms)
     segments["reasons"][:], segments["state"][:] = reasons, state
-    segments["time_class"][:] = time_classes(inputs, inferred)
+    kept_from |= (state != SegmentState.valid.value) * ResultGroup.energy.value
+    segments["counts_in"][:] = sum(ResultGroup) & ~kept_from
     segments["availability_inferred"][:] = inferred
     segments["availability_blind"][:] = inferred and cut_in_mps(plan) is None
 
@@ -146,15 +146,7 @@ def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_
     unknown = _NOT_YET_KNOWN if "test_density_kgm3" in newest else _NOT_YET_KNOWN | Reason.no_density
     columns = newest.columns() | {name: found[name][-1:] for name in found.names if name.endswith("_share")}
     verdicts = {"reasons": newest.reasons & ~unknown.value, "state": newest.state * 0 + SegmentState.pending.value}
-    return AssessedSegments.of(plan.segment_ms, newest.start_ms, columns | verdicts)
-
-
-def cut_in_mps(plan: Plan) -> float | None:
-    """The plan's cut-in speed; else the lowest speed at which the reference curve gives power."""
-    curve = plan.reference.power_curve
-    if plan.turbine.cut_in_mps is not None or curve is None:
-        return plan.turbine.cut_in_mps
-    return next((speed for speed, row in zip(curve.speeds_mps, curve.power_kw, strict=True) if max(row) > 0), None)
+    return AssessedSegments.of(plan.segment_ms, newest.start_ms, columns | verdicts | {"counts_in": newest.state * 0})
 
 
 def time_classes(inputs: RuleInput, inferred: bool) -> Ints:

@@ -33,14 +33,14 @@ def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> M
 
 def needs_vane(plan: Plan) -> bool:
     table = plan.site.wind_adjustment
-    return bool(plan.site.invalid_sectors_deg or (table and not _is_all_round(table)))
+    return bool(plan.site.invalid_sectors_deg or (table and not is_all_round(table)))
 
 
 def adjustment_mps(table: WindAdjustment, wind_mps: Floats, direction_deg: Floats) -> Floats:
     """Va of Table 5.2: a step look-up. It is 0 below the table's first row and outside its sectors."""
     rows = np.searchsorted(table.from_speeds_mps, round_for_binning(wind_mps), side="right")
     by_row = np.array([(0.0,) * len(table.sectors_deg), *table.adjustment_mps])
-    if _is_all_round(table):
+    if is_all_round(table):
         return np.asarray(by_row[rows, 0])
     found = 0 * direction_deg
     for column, sector in reversed(list(enumerate(table.sectors_deg))):
@@ -68,7 +68,7 @@ def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
     }
 
 
-def _is_all_round(table: WindAdjustment) -> bool:
+def is_all_round(table: WindAdjustment) -> bool:
     return len(table.sectors_deg) == 1 and table.sectors_deg[0][0] % 360 == table.sectors_deg[0][1] % 360
 
 

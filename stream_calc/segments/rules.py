@@ -1,18 +1,38 @@
-"""The rules that reject a segment. One table serves the calculation, the dashboard and the report."""
+"""The rules that say which results a segment counts in. One table serves the calculation, dashboard and report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_calc.arrays import Ints, Mask
+from stream_calc.formulas.bins import round_for_binning
 from stream_calc.logbook import Entry
-from stream_calc.plan import Plan
-from stream_calc.plan.derived import anemometers, reference_of
+from stream_calc.plan import Plan, PowerCurve
+from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps, rated_power_kw, reference_of
 from stream_calc.readings.calibration import swap_times_ms
-from stream_calc.segments.conditions import in_arcs, needs_vane
-from stream_calc.segments.table import AssessedSegments, Reason, Segments, SegmentState
+from stream_calc.segments.conditions import in_arcs, is_all_round, needs_vane
+from stream_calc.segments.sample_bins import PREFIX
+from stream_calc.segments.table import (
+    AssessedSegments,
+    Reason,
+    ResultGroup,
+    Segments,
+    SegmentState,
+    TimeClass,
+    complete_in,
+)
 from stream_calc.times import MINUTE_MS, Span
+
+_ENERGY, _CURVES, _GUARANTEE, _ASTM, _DEGRADATION, _WIND = ResultGroup
+_ALL_BUT_WIND = _ENERGY | _CURVES | _GUARANTEE | _ASTM | _DEGRADATION
+_ALL = _ALL_BUT_WIND | _WIND
+
+_USUAL_TURBULENCE = 0.1
+_LEVEL_SHARE = 0.01
+"""A curve has levelled off when it is this near to rated power, or rises by no more than this share for each m/s."""
+_LIGHT_WIND_MPS = 5.0
+"""For a plan that gives no cut-in speed. Nearly every turbine has started by then."""
 
 
 class RuleInput(NamedTuple):
@@ -21,6 +41,8 @@ class RuleInput(NamedTuple):
     plan: Plan
     segments: AssessedSegments
     logbook: Sequence[Entry]
+    has_density: bool = True
+    """Whether any segment of the whole test has an air density."""
 
     def overlapping(self, spans: Sequence[Span]) -> Mask:
         """Which segments overlap any of the spans."""
@@ -36,8 +58,11 @@ class Rule(NamedTuple):
     label: str
     clause: str
     explanation: str
-    rejects: Callable[[RuleInput], Mask] | None
+    applies: Callable[[RuleInput], Mask] | None
     """None for the rules on runs, which `reasons_and_states` applies to the segments that the others accept."""
+    keeps_from: ResultGroup
+    unless: Mapping[ResultGroup, Callable[[RuleInput], Mask]] = {}
+    """Exceptions: some of those groups, and the segments that count in them all the same."""
 
     @property
     def bit(self) -> int:
@@ -72,11 +97,44 @@ def _instrument_swap(inputs: RuleInput) -> Mask:
     return inputs.overlapping([Span(time_ms, time_ms + 1) for time_ms in swap_times_ms(inputs.plan)])
 
 
+def _wind_is_measured(inputs: RuleInput) -> Mask:
+    """Some anemometer is complete, and so is the vane if the plan excludes sectors."""
+    plan, segments = inputs.plan, inputs.segments
+    cups = (*anemometers(plan), *(plan.shear.heights_m if plan.shear else ()))
+    vane = ["wind_direction_deg"] if plan.site.invalid_sectors_deg else []
+    return np.asarray(np.logical_or.reduce([complete_in(segments, [cup, *vane], plan) for cup in cups]))
+
+
+def _has_astm_readings(inputs: RuleInput) -> Mask:
+    """ASTM E1240 takes single samples and sound levels, so part of a segment is of use to it (8.2)."""
+    names = (f"{PREFIX}0:samples", f"{PREFIX}dropped", *(inputs.plan.astm.noise_channels or ()))
+    return np.asarray(np.logical_or.reduce([np.isfinite(inputs.segments[name]) for name in names]))
+
+
 def _not_online(inputs: RuleInput) -> Mask:
-    online = inputs.segments["online"]
-    return (online.round(9) < inputs.plan.rules.min_online_share) | (
-        np.isnan(online) & (inputs.segments.mean_power_kw <= 0)
-    )
+    segments, min_share = inputs.segments, inputs.plan.rules.min_online_share
+    online, available = segments["online"], np.fmin(segments["turbine_available"], segments["system_available"])
+    stopped = (segments.mean_power_kw <= 0) | (available.round(9) < min_share)
+    return (online.round(9) < min_share) | (np.isnan(online) & stopped)
+
+
+def _idles_by_design(inputs: RuleInput) -> Mask:
+    """In light wind or above cut-out, no power is a point of the curve."""
+    plan, segments, cut_in = inputs.plan, inputs.segments, cut_in_mps(inputs.plan)
+    light_mps = _LIGHT_WIND_MPS if cut_in is None else round(cut_in + plan.duration.cut_in_margin_mps, 6)
+    wind_mps = round_for_binning(segments.measured_wind_speed_mps)
+    outside_range = (wind_mps < light_mps) | (wind_mps >= (cut_out_mps(plan) or np.inf))
+    return outside_range & np.equal(segments.time_class, TimeClass.operational.value)
+
+
+def _not_operational(inputs: RuleInput) -> Mask:
+    """Only where no plainer reason says so."""
+    other_class = np.not_equal(inputs.segments.time_class, TimeClass.operational.value)
+    return other_class & ~_not_online(inputs) & ~_incomplete(inputs)
+
+
+def _class_is_unknown(inputs: RuleInput) -> Mask:
+    return np.equal(inputs.segments.time_class, TimeClass.unknown.value)
 
 
 def _invalid_sector(inputs: RuleInput) -> Mask:
@@ -90,6 +148,14 @@ def _disagreement(inputs: RuleInput) -> Mask:
 def _no_density(inputs: RuleInput) -> Mask:
     reference, density = reference_of(inputs.plan), inputs.segments.test_density_kgm3
     return ~reference.covers(density) if reference else np.isnan(density)
+
+
+def _test_has_no_density(inputs: RuleInput) -> Mask:
+    return np.full(len(inputs.segments), not inputs.has_density)
+
+
+def _no_humidity(inputs: RuleInput) -> Mask:
+    return np.isnan(inputs.segments.curve_density_kgm3) & ~np.isnan(inputs.segments.test_density_kgm3)
 
 
 def _meter_fault(inputs: RuleInput) -> Mask:
@@ -106,6 +172,46 @@ def _outside_limits(inputs: RuleInput) -> Mask:
     return found
 
 
+def _curtailed(inputs: RuleInput) -> Mask:
+    """Judged by the wind, with gusts of two deviations. To judge by power alone would keep only the poor segments."""
+    plan, segments = inputs.plan, inputs.segments
+    limit_kw = np.fmin(segments["power_limit_kw"], segments["power_limit_kw_min"])
+    limited = limit_kw < 0.999 * (rated_power_kw(plan) or np.inf)
+    if not limited.any():
+        return limited
+    gust_factor = 1 + 2 * np.fmax(segments.turbulence_intensity, _USUAL_TURBULENCE)
+    if reference := reference_of(plan):
+        gust_kw = reference.running_power_kw(segments.test_wind_speed_mps * gust_factor, segments.test_density_kgm3)
+    else:
+        gust_kw = segments.mean_power_kw * gust_factor**3
+    reach_kw = np.fmax(gust_kw, np.fmax(segments.mean_power_kw, segments["power_kw_max"]))
+    return limited & (reach_kw >= 0.98 * limit_kw) & (reach_kw > 0)
+
+
+def _no_adjustment(inputs: RuleInput) -> Mask:
+    table, direction_deg = inputs.plan.site.wind_adjustment, inputs.segments["wind_direction_deg"]
+    if table is None or is_all_round(table):
+        return np.zeros(len(direction_deg), dtype=np.bool_)
+    return np.isfinite(direction_deg) & ~in_arcs(direction_deg, table.sectors_deg)
+
+
+def _outside_reference(inputs: RuleInput) -> Mask:
+    plan, wind_mps = inputs.plan, inputs.segments.test_wind_speed_mps
+    curve = plan.reference.power_curve
+    if curve is None or _holds_beyond_last_row(plan, curve):
+        return np.zeros(len(wind_mps), dtype=np.bool_)
+    return round_for_binning(wind_mps) > curve.speeds_mps[-1]
+
+
+def _holds_beyond_last_row(plan: Plan, curve: PowerCurve) -> bool:
+    """The curve has come down to a cut-out of its own, or has levelled off and the plan gives the cut-out."""
+    before_kw, last_kw = np.array(curve.power_kw[-2:])
+    rise_kw = (last_kw - before_kw) / (curve.speeds_mps[-1] - curve.speeds_mps[-2])
+    at_rated = last_kw >= (1 - _LEVEL_SHARE) * (plan.turbine.rated_power_kw or np.inf)
+    is_level = (rise_kw <= _LEVEL_SHARE * last_kw) | (at_rated & (plan.turbine.regulation == "pitch"))
+    return bool((last_kw <= 0).all() or (plan.turbine.cut_out_mps and is_level.all()))
+
+
 RULES = (
     Rule(
         "outside_test",
@@ -113,6 +219,7 @@ RULES = (
         "PTC 42 3.11.2",
         "It begins before the test's start or ends after its end. It is shown, and counts in no result.",
         _outside_test,
+        _ALL,
     ),
     Rule(
         "incomplete",
@@ -120,6 +227,8 @@ RULES = (
         "PTC 42 3.14",
         "A declared anemometer, power, or the vane where the plan has sectors, is missing or has too few samples.",
         _incomplete,
+        _ALL,
+        unless={_WIND: _wind_is_measured, _ASTM: _has_astm_readings},
     ),
     Rule(
         "logbook",
@@ -127,6 +236,7 @@ RULES = (
         "PTC 42 3.14, 3.15",
         "An agreed logbook entry rejects a period that overlaps it.",
         _logbook,
+        _ALL,
     ),
     Rule(
         "instrument_swap",
@@ -134,13 +244,16 @@ RULES = (
         "PTC 42 3.17",
         "One instrument took another's place during it.",
         _instrument_swap,
+        _ALL,
     ),
     Rule(
         "not_online",
         "Not on line",
         "PTC 42 3.12.1",
-        "The turbine was not on line throughout; without an on-line signal, its mean power was not above 0.",
+        "The turbine was not on line throughout; without an on-line signal, it was not available or gave no power.",
         _not_online,
+        _ALL_BUT_WIND,
+        unless={_CURVES | _ASTM: _idles_by_design},
     ),
     Rule(
         "invalid_sector",
@@ -148,6 +261,7 @@ RULES = (
         "PTC 42 4.3.2",
         "The mean wind direction lies in a sector that the plan excludes.",
         _invalid_sector,
+        _ALL,
     ),
     Rule(
         "anemometer_disagreement",
@@ -155,6 +269,7 @@ RULES = (
         "PTC 42 4.2.2",
         "The two anemometers' means differ by more than the plan allows.",
         _disagreement,
+        _ALL,
     ),
     Rule(
         "no_density",
@@ -162,6 +277,8 @@ RULES = (
         "PTC 42 5.5",
         "It has no air density, or one outside the columns of the reference table.",
         _no_density,
+        _ALL_BUT_WIND,
+        unless={_DEGRADATION | _ASTM: _test_has_no_density},
     ),
     Rule(
         "meter_fault",
@@ -169,6 +286,7 @@ RULES = (
         "PTC 42 5.4",
         "The meter gives no energy for it: a reading is missing, or a step is more than the turbine can make.",
         _meter_fault,
+        _ENERGY,
     ),
     Rule(
         "outside_limits",
@@ -176,6 +294,31 @@ RULES = (
         "PTC 42 3.10",
         "A channel, the power factor or the turbulence is outside limits that the plan sets.",
         _outside_limits,
+        _ALL_BUT_WIND,
+    ),
+    Rule(
+        "curtailed",
+        "Curtailed",
+        "PTC 42 3.10",
+        "The power limit was under rated power, and the wind could reach that limit.",
+        _curtailed,
+        _ALL_BUT_WIND,
+    ),
+    Rule(
+        "no_adjustment",
+        "No wind adjustment",
+        "PTC 42 5.2",
+        "The plan's table of wind adjustments has no column for its direction.",
+        _no_adjustment,
+        _ALL_BUT_WIND,
+    ),
+    Rule(
+        "outside_reference",
+        "Beyond the reference curve",
+        "PTC 42 5.3.1",
+        "The wind is above the reference curve's last row, so there is no power to compare with.",
+        _outside_reference,
+        _ENERGY | _GUARANTEE,
     ),
     Rule(
         "between_readings",
@@ -183,6 +326,7 @@ RULES = (
         "PTC 42 5.4.1",
         "It lies between the same two meter readings as a rejected segment, and a run starts and ends on a reading.",
         None,
+        _ENERGY,
     ),
     Rule(
         "short_run",
@@ -190,9 +334,46 @@ RULES = (
         "PTC 42 3.12",
         "It belongs to an unbroken series of otherwise valid segments that is shorter than the minimum run.",
         None,
+        _ENERGY,
+    ),
+    Rule(
+        "not_operational",
+        "Not operational time",
+        "NREL 9.4.1.1",
+        "The turbine gave power, but its time is classed as non-operational, excluded or unknown.",
+        _not_operational,
+        _ALL_BUT_WIND & ~_ENERGY,
+        unless={_ASTM: _class_is_unknown},
+    ),
+    Rule(
+        "no_humidity",
+        "No humidity",
+        "IEC 61400-12-1",
+        "The plan asks for the density of moist air, and it has no humidity.",
+        _no_humidity,
+        _CURVES,
     ),
 )
 """Totals count a segment once, under the first rule that rejects it."""
+
+
+_REJECTING = sum(rule.bit for rule in RULES if _ENERGY in rule.keeps_from)
+
+
+def apply_rules(inputs: RuleInput) -> tuple[Ints, Ints]:
+    """Each segment's `Reason` bits, and the bits of each `ResultGroup` that they keep it from. Runs come later."""
+    reasons, kept_from = np.zeros((2, len(inputs.segments)), dtype=np.int64)
+    for rule in RULES:
+        if rule.applies and (applies := rule.applies(inputs)).any():
+            reasons[applies] |= rule.bit
+            excepted = sum(groups.value * where(inputs) for groups, where in rule.unless.items())
+            kept_from |= applies * (rule.keeps_from.value & ~excepted)
+    return reasons, kept_from
+
+
+def groups_in(bits: int) -> list[str]:
+    """The names of the groups in a segment's `ResultGroup` bits."""
+    return [str(group.name) for group in ResultGroup(bits)]
 
 
 def reasons_in(bits: int) -> list[str]:
@@ -211,9 +392,10 @@ def reasons_and_states(
 
     A segment is valid if it would be so even if the test ended now, and rejected if no further data can save it.
     """
+    others, own = own & ~_REJECTING, own & _REJECTING
     at_worst = _apply_run_rules(plan, segments, own, spans, None)
     if growing_at_ms is None:
-        return at_worst, np.where(at_worst == 0, SegmentState.valid.value, SegmentState.rejected.value)
+        return at_worst | others, np.where(at_worst == 0, SegmentState.valid.value, SegmentState.rejected.value)
     lasting = own & ~awaited
     at_best = _apply_run_rules(plan, segments, lasting, spans, growing_at_ms)
     rejected = (at_best != 0) & ((lasting != 0) | (own == 0))
@@ -222,7 +404,7 @@ def reasons_and_states(
         SegmentState.rejected.value,
         np.where(at_worst == 0, SegmentState.valid.value, SegmentState.pending.value),
     )
-    return np.where(rejected, at_best, at_worst), state
+    return np.where(rejected, at_best, at_worst) | others, state
 
 
 def _apply_run_rules(

@@ -190,7 +190,7 @@ def starts_in(plan: Plan, stretches: Iterable[Span], span: Span) -> Ints:
 
 
 class Reason(IntFlag):
-    """Why a segment does not count. Totals count it once, under the first that applies."""
+    """Why a segment is left out of some results. Totals count a rejected one once, under the first that applies."""
 
     outside_test = auto()
     incomplete = auto()
@@ -202,8 +202,24 @@ class Reason(IntFlag):
     no_density = auto()
     meter_fault = auto()
     outside_limits = auto()
+    curtailed = auto()
+    no_adjustment = auto()
+    outside_reference = auto()
     between_readings = auto()
     short_run = auto()
+    not_operational = auto()
+    no_humidity = auto()
+
+
+class ResultGroup(IntFlag):
+    """Results that take the same segments. Each rule names the groups that it keeps a segment from."""
+
+    energy = auto()
+    curves = auto()
+    guarantee = auto()
+    astm = auto()
+    degradation = auto()
+    wind = auto()
 
 
 class SegmentState(IntEnum):
@@ -287,37 +303,18 @@ class AssessedSegments(Segments):
         """The time class comes from power and wind, as the test has no `turbine_available`."""
         return np.equal(self["availability_inferred"], 1)
 
-    @property
-    def fit_for_curve(self) -> Mask:
-        """Whether a segment, if it has a density, counts in the IEC curve and in degradation.
-
-        It must be complete, operational, in the valid sector, with agreeing anemometers, and not rejected in the
-        logbook.
-        """
-        unfit = (
-            Reason.outside_test
-            | Reason.incomplete
-            | Reason.logbook
-            | Reason.instrument_swap
-            | Reason.invalid_sector
-            | Reason.anemometer_disagreement
-        )
-        operational = self.time_class == TimeClass.operational.value
-        has_values = np.isfinite(self.test_wind_speed_mps + self.mean_power_kw)
-        fit: Mask = ~self.has(unfit) & operational & has_values
-        return fit
+    def counts_in(self, group: ResultGroup) -> Mask:
+        """Which segments feed this group of results. Those that feed `energy` are the valid ones."""
+        return (self["counts_in"].astype(np.int64) & group.value).astype(np.bool_)
 
     def has(self, reasons: Reason) -> Mask:
         """Where any of these reasons applies."""
         return (self.reasons & reasons.value).astype(np.bool_)
 
 
-UNTRUSTED = Reason.logbook | Reason.instrument_swap | Reason.anemometer_disagreement
-
-
-def free_wind(segments: AssessedSegments, channels: Iterable[str], plan: Plan) -> Mask:
-    """Where these channels are complete, the mast is out of the wake, and no `UNTRUSTED` reason applies."""
-    used = ~segments.has(UNTRUSTED | Reason.invalid_sector)
-    for name in (*channels, *(["wind_direction_deg"] if plan.site.invalid_sectors_deg else [])):
-        used &= np.isfinite(segments[name]) & ~(segments[f"{name}_share"].round(9) < plan.rules.min_sample_share)
-    return used
+def complete_in(segments: Segments, channels: Iterable[str], plan: Plan) -> Mask:
+    """Where each of these channels has a value, from enough samples."""
+    complete = np.ones(len(segments), dtype=np.bool_)
+    for name in channels:
+        complete &= np.isfinite(segments[name]) & ~(segments[f"{name}_share"].round(9) < plan.rules.min_sample_share)
+    return complete

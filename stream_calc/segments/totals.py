@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
-from stream_calc.segments import AssessedSegments, Reason, SegmentState, TimeClass
+from stream_calc.segments import AssessedSegments, Reason, ResultGroup, SegmentState, TimeClass
 from stream_calc.segments.assessing import DECIDING_CHANNELS
 
 _COUNTED = ("missing_values", "conflicts", "off_grid_records", "availability_blind")
@@ -59,7 +59,7 @@ class Totals:
         if not inside.all():
             segments = segments.take(inside)
         valid, state, density = segments.valid, segments.state, segments.test_density_kgm3
-        fit_kgm3 = segments.curve_density_kgm3[segments.fit_for_curve & np.isfinite(segments.curve_density_kgm3)]
+        fit_kgm3 = segments.curve_density_kgm3[segments.counts_in(ResultGroup.curves)]
         reasons = segments.reasons[state == SegmentState.rejected.value]
         first = np.log2(reasons & -reasons).astype(np.int64)
         sums = [

@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from stream_calc.arrays import Floats, Ints, Mask, first_of_stretch
+from stream_calc.arrays import Floats, Ints, first_of_stretch
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3, air_density_kgm3
 from stream_calc.formulas.power_curves import rayleigh_energy_kwh
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, reference_of
-from stream_calc.segments import AssessedSegments, Reason, TimeClass
+from stream_calc.segments import AssessedSegments
 from stream_calc.segments.sample_bins import MAX_STEP_MS, MPH_MPS, NOISE_MPH, PREFIX, noise_band
-from stream_calc.segments.table import UNTRUSTED
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import MINUTE_MS
 
@@ -68,15 +67,6 @@ class _MasterBins(NamedTuple):
     dropped_periods: int
 
 
-def _under_test(segments: AssessedSegments, plan: Plan) -> Mask:
-    """Where the turbine is free to run and the readings are trusted."""
-    stopped = np.isin(segments.time_class, (TimeClass.non_operational.value, TimeClass.excluded.value))
-    unknown = segments.time_class == TimeClass.unknown.value
-    for status in ("turbine_available", "system_available"):  # a segment of unknown class may still show a stop
-        stopped |= unknown & (segments[status] < plan.duration.min_available_share)
-    return ~(stopped | segments.has(UNTRUSTED))
-
-
 def sum_periods(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Sum each unbroken stretch of samples at a steady density, keyed by the time of its first sample.
 
@@ -84,13 +74,12 @@ def sum_periods(segments: AssessedSegments, context: Context) -> dict[str, Keyed
     """
     if f"{PREFIX}0:samples" not in segments:
         return {}
-    usable = _under_test(segments, context.plan)
     slots = range(sum(name.endswith(":first_ms") for name in segments.names))
     first_ms, last_ms, samples = (
         np.array([segments[f"{PREFIX}{slot}:{name}"] for slot in slots]).T
         for name in ("first_ms", "last_ms", "samples")
     )
-    present = np.isfinite(samples) & usable[:, None]
+    present = np.isfinite(samples)
     segment_index = present.nonzero()[0]
     first, last = first_ms[present].astype(np.int64), last_ms[present].astype(np.int64)
     air = _air_sums(segments, segment_index, samples[present])
@@ -99,7 +88,7 @@ def sum_periods(segments: AssessedSegments, context: Context) -> dict[str, Keyed
     ends = np.diff(piece, append=-1) != 0
     piece_of = np.full(present.shape, -1)
     piece_of[present] = piece
-    dropped = np.nan_to_num(segments[f"{PREFIX}dropped"][usable]).sum(keepdims=True)
+    dropped = np.nan_to_num(segments[f"{PREFIX}dropped"]).sum(keepdims=True)
     return {
         "astm_pieces": KeyedSums.of(
             piece, length_ms=(last - piece) * ends, step=step * ends, samples=samples[present], **air
@@ -270,15 +259,14 @@ def sum_noise(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
     plan = context.plan
     if plan.astm.noise_channels is None:
         return {}
-    usable, wind_mph, parts = _under_test(segments, plan), segments.measured_wind_speed_mps / MPH_MPS, []
+    wind_mph, parts = segments.measured_wind_speed_mps / MPH_MPS, []
     for position, channel in enumerate(plan.astm.noise_channels):
         recorded = np.isfinite(segments[channel]) & np.isnan(segments[f"{PREFIX}{channel}:samples"])
-        recorded &= ~segments.has(Reason.invalid_sector)
         for speed_mph in NOISE_MPH:
             record = recorded & noise_band(wind_mph, speed_mph)
             readings = np.where(record, 1, segments[f"{PREFIX}{channel}:readings:{speed_mph}"])
             level_dba = np.where(record, segments[channel], segments[f"{PREFIX}{channel}:level:{speed_mph}"])
-            used = usable & np.isfinite(readings)
+            used = np.isfinite(readings)
             keys = pair_keys(np.full(np.count_nonzero(used), speed_mph), position)
             parts.append(KeyedSums.of(keys, readings=readings[used], level_dba=level_dba[used]))
     return {"noise": KeyedSums.merged(parts)}

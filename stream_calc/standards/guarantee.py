@@ -18,7 +18,7 @@ from stream_calc.formulas.statistics import finite, fit_line, looks_normal, stud
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, swept_area_m2
-from stream_calc.segments import AssessedSegments, Reason
+from stream_calc.segments import AssessedSegments
 from stream_calc.standards.model import Context, Inputs, ResultModel
 
 _NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
@@ -284,13 +284,12 @@ def _curve(
 
 def sum_medians(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """Sum the segments on line, grouped by the sensors that they have, so that a bin's medians are concurrent."""
-    plan, fit = context.plan, segments.fit_for_curve
-    used = fit & ~segments.has(Reason.not_online | Reason.outside_limits) & np.isfinite(segments.test_density_kgm3)
+    plan = context.plan
     has_area = plan.guarantee.swept_area_m2 or plan.turbine.rotor_diameter_m
-    if not (has_area and _has_theory(plan) and used.any()):
+    if not (has_area and _has_theory(plan)):
         return {}
-    wind_mps, turbine_mps = segments.test_wind_speed_mps[used], segments["turbine_wind_speed_mps"][used]
-    torque_nm, speed_rad_s = segments["shaft_torque_nm"][used], segments["rotor_speed_rpm"][used] * math.pi / 30
+    wind_mps, turbine_mps = segments.test_wind_speed_mps, segments["turbine_wind_speed_mps"]
+    torque_nm, speed_rad_s = segments["shaft_torque_nm"], segments["rotor_speed_rpm"] * math.pi / 30
     at_turbine, at_shaft = (
         np.isfinite(turbine_mps),
         np.isfinite(torque_nm + speed_rad_s) & bool(plan.guarantee.efficiency),
@@ -299,12 +298,12 @@ def sum_medians(segments: AssessedSegments, context: Context) -> dict[str, Keyed
     groups = (at_turbine * _TURBINE_WIND + at_shaft * _SHAFT) * _MAX_BINS + bins
     channels: dict[str, tuple[Floats, Mask | slice]] = {
         "wind_speed_mps": (wind_mps, slice(None)),
-        "generator_power_kw": (segments.mean_power_kw[used], slice(None)),
+        "generator_power_kw": (segments.mean_power_kw, slice(None)),
         "turbine_wind_speed_mps": (turbine_mps, at_turbine),
         "shaft_torque_nm": (torque_nm, at_shaft),
         "shaft_speed_rad_s": (speed_rad_s, at_shaft),
     }
-    sums = {"guarantee": KeyedSums.of(groups, density_kgm3=segments.test_density_kgm3[used])}
+    sums = {"guarantee": KeyedSums.of(groups, density_kgm3=segments.test_density_kgm3)}
     for name, (values, present) in channels.items():
         if len(found := values[present]):
             cells = np.rint(np.arcsinh(1000 * found) * _CELLS_PER_LOG_UNIT).astype(np.int64) + _ZERO_CELL

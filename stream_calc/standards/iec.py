@@ -66,7 +66,7 @@ def iec(inputs: Inputs) -> Iec:
     if not len(air) or site_kgm3 is None:
         humidity = ", and relative_humidity_percent as the plan asks" if plan.iec.humidity else ""
         no_density = f"Supply air density, or temperature with pressure (or site.elevation_m){humidity}."
-        raise Unavailable(no_density if len(sums["measured_alone"]) else NO_FIT_SEGMENT)
+        raise Unavailable(no_density if len(sums["months_measured"]) else NO_FIT_SEGMENT)
     mean_kgm3, hours = air.total("kgm3") / air.total("count"), air.total("count") * segment_h(plan)
     uncorrected = (
         plan.iec.normalisation == "handbook" and round(abs(mean_kgm3 - STANDARD_DENSITY_KGM3), 9) <= _HANDBOOK_BAND_KGM3

@@ -6,18 +6,18 @@ all follow from these fields, in this order.
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
-from typing import Any, Literal, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from pydantic import Field
 
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.segments import AssessedSegments
+from stream_calc.segments import AssessedSegments, ResultGroup
 from stream_calc.segments.totals import Densities
 from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_periods
 from stream_calc.standards.duration.availability import Availability, availability, sum_hours
-from stream_calc.standards.duration.degradation import Degradation, degradation
+from stream_calc.standards.duration.degradation import Degradation, degradation, sum_months
 from stream_calc.standards.duration.verdict import Duration, duration
 from stream_calc.standards.guarantee import Guarantee, guarantee, sum_medians
 from stream_calc.standards.iec import Iec, iec
@@ -40,8 +40,6 @@ class Standard(Enum):
     guarantee = "Guaranteed mean power, by NASA's method"
 
 
-RuleColumn: TypeAlias = Literal["energy", "curves", "degradation", "wind"]
-"""A kind of result, for which the rules decide which segments count."""
 SumFunction: TypeAlias = Callable[[AssessedSegments, Context], dict[str, KeyedSums]]
 
 
@@ -52,7 +50,7 @@ class ResultEntry(NamedTuple):
     """Raises `Unavailable` to make the result null."""
     sums: SumFunction | None
     """None for a result that reads only the plan, other results or their sums."""
-    column: RuleColumn | None
+    group: ResultGroup | None
     """Which segments feed it. None for a result that takes every segment in the test, or none."""
     headline: tuple[str, ...]
     """The fields that sum the result up. An issued result is watched for changes in them."""
@@ -64,12 +62,12 @@ def entry(
     calculate: Callable[[Inputs], Value],
     *,
     sums: SumFunction | None = None,
-    column: RuleColumn | None = None,
+    group: ResultGroup | None = None,
     headline: tuple[str, ...] = (),
 ) -> Value:
     """A required field that carries its entry. It is typed as its result, so that mypy checks the calculation."""
     field: Any = Field(title=title)
-    field.metadata.append(ResultEntry(standard, title, calculate, sums, column, headline))
+    field.metadata.append(ResultEntry(standard, title, calculate, sums, group, headline))
     return cast(Value, field)
 
 
@@ -81,23 +79,23 @@ class StandardResults(ResultModel):
         "Test Energy Ratio",
         energy_ratio,
         sums=sum_runs,
-        column="energy",
+        group=ResultGroup.energy,
         headline=("value", "measured_kwh", "predicted_kwh", "hours", "runs"),
     )
     reference_density_kgm3: float | None = entry(
-        Standard.ptc42, "Reference air density", reference_density_kgm3, column="energy"
+        Standard.ptc42, "Reference air density", reference_density_kgm3, group=ResultGroup.energy
     )
-    runs: list[Run] | None = entry(Standard.ptc42, "Runs", runs, column="energy")
-    bins: list[Bin] | None = entry(Standard.ptc42, "Test power curve", bins, sums=sum_bins, column="energy")
-    aer: Aer | None = entry(Standard.ptc42, "Annual Energy Ratio", aer, column="energy", headline=("value",))
+    runs: list[Run] | None = entry(Standard.ptc42, "Runs", runs, group=ResultGroup.energy)
+    bins: list[Bin] | None = entry(Standard.ptc42, "Test power curve", bins, sums=sum_bins, group=ResultGroup.energy)
+    aer: Aer | None = entry(Standard.ptc42, "Annual Energy Ratio", aer, group=ResultGroup.energy, headline=("value",))
     completeness: Completeness | None = entry(
-        Standard.ptc42, "Agreed hours", completeness, sums=sum_ranges, column="energy"
+        Standard.ptc42, "Agreed hours", completeness, sums=sum_ranges, group=ResultGroup.energy
     )
-    forecast: Forecast | None = entry(Standard.ptc42, "Forecast of the test's end", forecast, column="energy")
+    forecast: Forecast | None = entry(Standard.ptc42, "Forecast of the test's end", forecast, group=ResultGroup.energy)
     setup: list[SetupFinding] = entry(Standard.ptc42, "Checks of the set-up", setup)
-    shear: Shear | None = entry(Standard.ptc42, "Wind shear", shear, sums=sum_shear, column="wind")
+    shear: Shear | None = entry(Standard.ptc42, "Wind shear", shear, sums=sum_shear, group=ResultGroup.wind)
     correlation: Correlation | None = entry(
-        Standard.ptc42, "Correlation test", correlation, sums=sum_correlation, column="wind"
+        Standard.ptc42, "Correlation test", correlation, sums=sum_correlation, group=ResultGroup.wind
     )
 
     availability: Availability | None = entry(
@@ -106,17 +104,24 @@ class StandardResults(ResultModel):
     duration: Duration | None = entry(
         Standard.duration, "Duration test", duration, headline=("production_h", "verdict")
     )
-    degradation: Degradation | None = entry(  # it reads the monthly bins of `sum_curves`
-        Standard.duration, "Degradation", degradation, column="degradation", headline=("verdict", "last_over_first")
+    degradation: Degradation | None = entry(
+        Standard.duration,
+        "Degradation",
+        degradation,
+        sums=sum_months,
+        group=ResultGroup.degradation,
+        headline=("verdict", "last_over_first"),
     )
 
-    iec: Iec | None = entry(Standard.iec, "Normalised power curve", iec, sums=sum_curves, column="curves")
+    iec: Iec | None = entry(Standard.iec, "Normalised power curve", iec, sums=sum_curves, group=ResultGroup.curves)
 
-    astm: Astm | None = entry(Standard.astm, "Small-turbine power curve", astm, sums=sum_periods, column="curves")
-    noise: Noise | None = entry(Standard.astm, "Noise rating", noise, sums=sum_noise, column="curves")
+    astm: Astm | None = entry(
+        Standard.astm, "Small-turbine power curve", astm, sums=sum_periods, group=ResultGroup.astm
+    )
+    noise: Noise | None = entry(Standard.astm, "Noise rating", noise, sums=sum_noise, group=ResultGroup.astm)
 
     guarantee: Guarantee | None = entry(
-        Standard.guarantee, "Guaranteed mean power", guarantee, sums=sum_medians, column="curves"
+        Standard.guarantee, "Guaranteed mean power", guarantee, sums=sum_medians, group=ResultGroup.guarantee
     )
 
 
@@ -143,12 +148,11 @@ def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, lo
     if not len(segments):
         return Sums()
     context = Context(plan, densities, logbook)
-    # The sums of any other column get all segments in the test, and choose among them.
-    counted: dict[RuleColumn | None, AssessedSegments] = {"energy": segments.take(segments.valid)}
+    counted = {None: segments} | {group: segments.take(segments.counts_in(group)) for group in ResultGroup}
     sums: dict[str, KeyedSums] = {}
     for each in TABLE.values():
-        if each.sums:
-            sums |= each.sums(counted.get(each.column, segments), context)
+        if each.sums and len(counted[each.group]):
+            sums |= each.sums(counted[each.group], context)
     return Sums(sums)
 
 

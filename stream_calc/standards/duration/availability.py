@@ -14,7 +14,7 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, month_of, segment_h
 from stream_calc.segments import AssessedSegments, Reason, TimeClass
-from stream_calc.segments.table import free_wind
+from stream_calc.segments.table import ResultGroup, complete_in
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import DAY_MS, FOREVER_MS, Span, merge_spans, to_ms
 
@@ -48,7 +48,7 @@ def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
     producing = known & ~stopped & (power_kw > 0)
     average_mps = plan.duration.class_wind_speed_mps or np.inf
     turbulent = (wind_mps >= 14.5) & (wind_mps < 15.5) & np.isfinite(segments.turbulence_intensity)
-    turbulent &= free_wind(segments, anemometers(plan), plan)
+    turbulent &= segments.counts_in(ResultGroup.wind) & complete_in(segments, anemometers(plan), plan)
     pieces = KeyedSums.of(
         first_of_stretch(start_ms, breaks),
         known=known,

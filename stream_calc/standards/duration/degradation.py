@@ -8,12 +8,16 @@ from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable
+from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.statistics import LineFit, finite, fit_line, ratio, student_t
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import cut_out_mps, month_name, segment_h
-from stream_calc.standards.model import Inputs, ResultModel
-from stream_calc.standards.normalised import NO_FIT_SEGMENT
+from stream_calc.plan.derived import cut_out_mps, month_name, month_of, segment_h
+from stream_calc.segments import AssessedSegments
+from stream_calc.standards.model import Context, Inputs, ResultModel
+from stream_calc.standards.normalised import NO_FIT_SEGMENT, binned
+from stream_calc.standards.normalised import normalised as normalise
+from stream_calc.times import DAY_MS
 
 DegradationVerdict: TypeAlias = Literal["stable", "degrading", "rising", "too_little_data"]
 _MIN_MONTHS = 3
@@ -84,9 +88,25 @@ class _Judgement(NamedTuple):
     line: LineFit | None = None
 
 
+def sum_months(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
+    """Sums by month and wind speed bin, as measured and normalised to 1.225 kg/m3. `traces` has 1 m/s bins.
+
+    Either all of these segments have a density or, in a test without any, none has.
+    """
+    plan, moist_kgm3 = context.plan, segments.curve_density_kgm3
+    density_kgm3 = np.where(np.isnan(moist_kgm3), segments.test_density_kgm3, moist_kgm3)
+    months, day, width_mps = month_of(segments.start_ms, plan), segments.start_ms / DAY_MS, plan.rules.iec_bin_width_mps
+    values = segments.test_wind_speed_mps, segments.mean_power_kw
+    sums = {"months_measured": binned(months, *values, width_mps, day=day)}
+    if np.isfinite(density_kgm3).all():
+        values = normalise(*values, density_kgm3, STANDARD_DENSITY_KGM3, plan)
+        sums["months_normalised"] = binned(months, *values, width_mps, day=day)
+    return sums | {"traces": binned(months, *values, 1)}
+
+
 def measured_energies(sums: Sums, plan: Plan) -> dict[int, tuple[float, float]]:
     """Each month's measured and expected kWh, not normalised for density, as in NREL's report."""
-    if not len(cells := sums["measured"] or sums["measured_alone"]):
+    if not len(cells := sums["months_measured"]):
         return {}
     found = _monthly_energy(cells, plan)
     return {int(month): (found.measured_kwh[i], found.expected_kwh[i]) for i, month in enumerate(found.months)}
@@ -94,11 +114,11 @@ def measured_energies(sums: Sums, plan: Plan) -> dict[int, tuple[float, float]]:
 
 def degradation(inputs: Inputs) -> Degradation:
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
-    normalised = len(sums["normalised"]) > 0
-    if not len(cells := sums["measured"] or sums["measured_alone"]):
+    normalised = len(sums["months_normalised"]) > 0
+    if not len(cells := sums["months_measured"]):
         raise Unavailable(NO_FIT_SEGMENT)
     measured = _monthly_energy(cells, plan)
-    basis = _monthly_energy(sums["normalised"], plan) if normalised else measured
+    basis = _monthly_energy(sums["months_normalised"], plan) if normalised else measured
     months, ratios, hours = basis.months, basis.ratios, basis.hours
     counted = (hours.round(9) >= plan.duration.min_month_hours) & np.isfinite(ratios)
     judged = _judge(months, ratios, hours, counted, plan)
@@ -122,7 +142,7 @@ def degradation(inputs: Inputs) -> Degradation:
             )
             for index, month in enumerate(months.tolist())
         ],
-        bins=_bin_trends(sums["traces" if normalised else "traces_alone"], months[counted], plan),
+        bins=_bin_trends(sums["traces"], months[counted], plan),
     )
 
 

@@ -99,9 +99,9 @@ def test_air_beyond_the_reference_tables_columns_has_no_theory():
     curve = {"speeds_mps": [3, 13], "densities_kgm3": [1.2, 1.25], "power_kw": [[0, 0], [980, 1020]]}
     plan = plan_of(reference={"power_curve": curve}, guarantee={"swept_area_m2": 1000})
     partly = results(plan, records(count=12, wind=[5, 6, 7, 8], air_density_kgm3=[1.2, 1.2, 1.2, 1.0])).guarantee
-    assert [each.used for each in partly.bins] == [True, True, True, False]
+    assert [each.used for each in partly.bins] == [True, True, True]
     thin = results(plan, records(count=12, wind=[5, 6, 7, 8], air_density_kgm3=1.0))
-    assert "Extend the columns of reference.power_curve to 1 kg/m3" in thin.unavailable["guarantee"]
+    assert (thin.guarantee, thin.segments.rejected) == (None, {"no_density": 12})
 
 
 def test_too_few_bins_give_no_guarantee():

@@ -1,0 +1,103 @@
+"""A 2000 kW pitch turbine with two cups that delivers its curve exactly, for tests that plant one fault in its data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_calc.analysis import analyse
+from stream_calc.plan import Plan
+from stream_calc.rows import Rows
+from stream_calc.times import DAY_MS, MINUTE_MS
+from tests.support.running import Running, assert_same_analysis
+
+START_MS = 1_735_689_600_000
+"""2025-01-01T00:00:00Z"""
+SEGMENT_MS = 10 * MINUTE_MS
+RATED_KW = 2000
+CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
+SPEEDS_MPS = np.arange(3, 25.5, 0.5)
+POWERS_KW = RATED_KW * np.minimum((SPEEDS_MPS**3 - 27) / (12**3 - 27), 1)
+
+
+def curve_kw(wind_mps):
+    """Cubic from 3 to 12 m/s, in rows of 0.5 m/s, and level from there to the cut-out at 25."""
+    return np.interp(wind_mps, SPEEDS_MPS, POWERS_KW, right=0)
+
+
+def reference_curve(up_to_mps=25):
+    rows = up_to_mps >= SPEEDS_MPS
+    return {"speeds_mps": SPEEDS_MPS[rows].tolist(), "power_kw": POWERS_KW[rows, None].tolist()}
+
+
+def plan_of(**tables):
+    """A table given here is laid over the turbine's own. A key that is None is taken out."""
+    own = {
+        "turbine": {"id": "t1", "rated_power_kw": RATED_KW, "cut_in_mps": 3, "cut_out_mps": 25, "rotor_diameter_m": 90},
+        "reference": {"power_curve": reference_curve(), "weibull_scale_mps": 8.5, "weibull_shape": 2},
+    }
+    return Plan.model_validate(tables | {name: keys | tables.get(name, {}) for name, keys in own.items()})
+
+
+@dataclass
+class Records:
+    """Ten-minute records from `START_MS`. Add a column, or write to one: `records["power_kw"][9:] = 0`."""
+
+    time_ms: np.ndarray
+    wind_mps: np.ndarray
+    """The true wind, whatever is done to the cups."""
+    columns: dict
+
+    def __getitem__(self, name):
+        return self.columns[name]
+
+    def __setitem__(self, name, values):
+        self.columns[name] = np.broadcast_to(values, self.time_ms.shape).astype(float)
+
+    @property
+    def day(self):
+        """Days since the start, with fractions."""
+        return (self.time_ms - START_MS) / DAY_MS
+
+    def only(self, kept):
+        return Records(
+            self.time_ms[kept], self.wind_mps[kept], {name: each[kept] for name, each in self.columns.items()}
+        )
+
+    def rows(self):
+        return Rows("segments", self.time_ms, self.columns)
+
+
+def healthy(days, seed=1, scale_mps=8.5, highest_mps=24.5):
+    """Weibull wind of shape 2 that persists for some hours, from all directions, in mild air of 1.225 kg/m3."""
+    count, random = round(days * 144), np.random.default_rng(seed)
+    memory = np.exp(-np.arange(360) / 36)
+    east, north = (np.convolve(random.normal(size=count + 359), memory, "valid") for _ in range(2))
+    wind_mps = scale_mps * np.hypot(east, north) / np.sqrt(2 * memory @ memory)
+    wind_mps = highest_mps - np.abs(highest_mps - wind_mps % (2 * highest_mps))  # folded, as a clipped cup looks stuck
+    columns = {
+        CUPS[0]: wind_mps.copy(),
+        CUPS[1]: wind_mps.copy(),
+        "wind_direction_deg": np.degrees(np.arctan2(east, north)) % 360,
+        "power_kw": curve_kw(wind_mps),
+        "air_density_kgm3": np.full(count, 1.225),
+        "air_temperature_c": 12 + 4 * np.sin(np.arange(count) * 2 * np.pi / 144),
+    }
+    return Records(START_MS + np.arange(count) * SEGMENT_MS, wind_mps, columns)
+
+
+def analysed_both_ways(plan, records, logbook=(), as_of_ms=None):
+    """The analysis, once the running calculation has given the same from the last, first and middle third in turn.
+
+    By default it is made at the end of the last record.
+    """
+    rows, as_of_ms = records.rows(), as_of_ms or int(records.time_ms[-1]) + SEGMENT_MS
+    analysis, running = analyse(plan, lambda: [rows], logbook, as_of_ms), Running(plan, logbook)
+    first, middle, last = np.array_split(np.arange(len(rows)), 3)
+    for part in (last, first, middle):
+        running.add(rows.take(part), as_of_ms=as_of_ms)
+    assert_same_analysis(running, analysis, as_of_ms)
+    return analysis
+
+
+def results_both_ways(plan, records, logbook=(), as_of_ms=None):
+    return analysed_both_ways(plan, records, logbook, as_of_ms).results
