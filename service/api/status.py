@@ -87,6 +87,7 @@ class Calculation(BaseModel):
 class PlanState(BaseModel):
     version: int
     problem: str | None = Field(description="Why the plan's file, as it is now, is not in effect.")
+    missing: bool = Field(description="No file gives this turbine's plan any more, so it may be retired.")
 
 
 if TYPE_CHECKING:  # mypy cannot derive a class from a model that is built at run time
@@ -142,7 +143,7 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
             plan_version=overview.plan_version,
             problem=health.calculation_problem,
         ),
-        "plan": PlanState(version=turbine.version, problem=overview.plan_problem),
+        "plan": PlanState(version=turbine.version, problem=overview.plan_problem, missing=overview.plan_missing),
     }
     return Status.model_validate(dict(brief) | now)
 

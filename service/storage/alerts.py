@@ -10,9 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, true
 
 from service.clock import now_ms
-from service.storage.database import upsert
+from service.storage.database import storable, upsert
 from service.storage.tables import alerts, devices, silences
 from stream_calc.alerts.model import Alert, Fault, Finding
+from stream_calc.plan import Plan
 from stream_calc.plan.options import AlertKind
 from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
 
@@ -23,8 +24,10 @@ _OPEN = _NEWEST_FIRST.where(_IS_ACTIVE, alerts.c.turbine == bindparam("turbine")
 _PENDING = select(alerts).where(alerts.c.pending == true()).order_by(alerts.c.opened_ms, alerts.c.id)
 _ACKNOWLEDGED = select(alerts.c.computed_id).filter_by(state="acknowledged", turbine=bindparam("turbine"))
 
-Origin: TypeAlias = Literal["segments", "results", "service"]
-"""What found an alert. "service" is the live monitor; the rows cannot reproduce its alerts, so none is retracted."""
+Origin: TypeAlias = Literal["segments", "results", "service", "worker"]
+"""What found an alert. "service" is the live monitor; the rows cannot reproduce its alerts, so none is retracted.
+"worker" is a fault of the service itself, such as a missing plan.
+"""
 
 _SENSOR_FAULTS = ("dead_sensor", "stuck_sensor")
 
@@ -226,9 +229,36 @@ def resolve_alert(connection: Connection, turbine: str, fault: Fault, time_ms: i
     """Resolve an alert of the live monitor, if it is open and began before this time."""
     for each in _load(connection, turbine, *_same_fault(fault), alerts.c.origin == "service", _IS_ACTIVE):
         if each.row.opened_ms <= time_ms:
-            end = to_datetime(time_ms)
-            resolved = each.alert.model_copy(update={"state": "resolved", "resolved": end, "until": end})
-            _update(connection, each.row, resolved)
+            _resolve(connection, each.row, time_ms)
+
+
+def record_worker_fault(
+    connection: Connection, kind: AlertKind, plans: Mapping[str, Plan], evidence: Mapping[str, str]
+) -> None:
+    """Of the turbines in `plans`, those in `evidence` have an open alert of this kind afterwards, and no others."""
+    active = {row.turbine: row for row in connection.execute(select(alerts).filter_by(kind=kind).where(_IS_ACTIVE))}
+    for turbine in plans.keys() & (active.keys() | evidence.keys()):
+        row = active.get(turbine)
+        if turbine in evidence and kind not in plans[turbine].alerts.off:
+            opened_ms = row.opened_ms if row else now_ms()
+            alert = Finding(kind, None, kind, storable(evidence[turbine]), opened_ms, opened_ms).alert(turbine)
+            if not row:
+                _insert(connection, turbine, "worker", alert)
+            elif row.finding != alert.model_dump_json():
+                _update(connection, row, alert)
+        elif row:
+            _resolve(connection, row, now_ms())
+
+
+def resolve_all(connection: Connection, turbine: str) -> None:
+    for row in connection.execute(_OPEN, {"turbine": turbine}).all():
+        _resolve(connection, row, now_ms())
+
+
+def _resolve(connection: Connection, row: Row[Any], time_ms: int) -> None:
+    end = to_datetime(time_ms)
+    alert = Alert.model_validate_json(row.finding)
+    _update(connection, row, alert.model_copy(update={"state": "resolved", "resolved": end, "until": end}))
 
 
 def _same_fault(fault: Fault) -> list[ColumnElement[bool]]:

@@ -2,15 +2,15 @@
 
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, ValidationError
-from sqlalchemy import Connection, Row, bindparam, select, true
+from sqlalchemy import Column, ColumnElement, Connection, Row, bindparam, select, true
 
 from service.storage.database import Database, storable, upsert
-from service.storage.tables import calculations, plan_versions, turbine_counts, turbines
+from service.storage.tables import calculations, plan_versions, refused_plan_files, turbine_counts, turbines
 from service.storage.workers import leading_workers
 from stream_calc.plan import Plan
 
@@ -59,39 +59,96 @@ def _children(value: Any) -> dict[str, Any] | None:
     return value if isinstance(value, dict) else None
 
 
-class PlanRegistration(NamedTuple):
-    versions: dict[str, int]
-    taken: dict[str, str]
-    """The turbines that another running worker serves, with its name."""
+class ServedTurbine(NamedTuple):
+    id: str
+    plan: Plan
+    version: int
+    worker: str
+
+
+class PlanOwner(NamedTuple):
+    """Who has a turbine that is not retired, as one worker sees it."""
+
+    worker: str
+    is_ours: bool
+    is_running: bool
+    path: str | None
+    is_missing: bool
+    plan_json: str
+
+
+class PlanAssignment(NamedTuple):
+    path: str | None
+    plan: Plan | None
+    """None if the turbine stays on its stored version."""
+    problem: str | None = None
+    is_missing: bool = False
+
+
+def lock_turbines(connection: Connection) -> None:
+    """Make workers take turns until the transaction ends, so that two never claim one turbine."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 1)")
+
+
+def _of_worker(connection: Connection, column: Column[str], worker: str) -> ColumnElement[bool]:
+    """SQLite has one worker, whatever it was called before."""
+    return column == worker if connection.dialect.name == "postgresql" else true()
+
+
+def plan_owners(connection: Connection, worker: str) -> dict[str, PlanOwner]:
+    is_ours = _of_worker(connection, turbines.c.worker, worker).label("is_ours")
+    rows = connection.execute(_CURRENT.add_columns(is_ours).where(turbines.c.worker.is_not(None))).all()
+    running = leading_workers(connection, {row.worker for row in rows})
+    return {
+        row.id: PlanOwner(row.worker, row.is_ours, row.worker in running, row.plan_file, row.plan_missing, row.plan)
+        for row in rows
+    }
+
+
+def refused_files(connection: Connection, worker: str) -> set[tuple[str, str]]:
+    query = select(refused_plan_files).where(_of_worker(connection, refused_plan_files.c.worker, worker))
+    return {(row.turbine, row.path) for row in connection.execute(query)}
+
+
+def store_refused_files(connection: Connection, worker: str, refused: Iterable[tuple[str, str]]) -> None:
+    connection.execute(refused_plan_files.delete().where(_of_worker(connection, refused_plan_files.c.worker, worker)))
+    rows = [{"worker": worker, "turbine": turbine, "path": path} for turbine, path in refused]
+    upsert(connection, refused_plan_files, rows)
 
 
 def register(
-    connection: Connection, worker: str, plans: Mapping[str, Plan], problems: Mapping[str, str], now_ms: int
-) -> PlanRegistration:
-    """Make these the worker's turbines, and store each plan that has changed. Its other turbines are given up."""
-    in_a_fleet = connection.dialect.name == "postgresql"
-    if in_a_fleet:  # workers take turns, so that two never claim one turbine
-        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 1)")
-    connection.execute(turbines.update().where(turbines.c.worker == worker if in_a_fleet else true()), {"worker": None})
-    known = {row.id: row for row in connection.execute(_CURRENT) if row.id in plans}
-    running = leading_workers(connection, {row.worker for row in known.values() if row.worker})
-    taken = {turbine: row.worker for turbine, row in known.items() if row.worker in running}
-    versions = {
-        turbine: _store_if_changed(connection, plan, known.get(turbine), now_ms)
-        for turbine, plan in plans.items()
-        if turbine not in taken
-    }
-    rows = [
-        {
-            "id": turbine,
-            "worker": worker,
-            "version": version,
-            "plan_problem": storable(problems.get(turbine, "")) or None,
-        }
-        for turbine, version in versions.items()
-    ]
+    connection: Connection, worker: str, assigned: Mapping[str, PlanAssignment], now_ms: int
+) -> dict[str, ServedTurbine]:
+    """Make these the worker's turbines, and store each plan that has changed. Call `lock_turbines` first."""
+    known = {row.id: row for row in connection.execute(_CURRENT) if row.id in assigned}
+    own, rows = {}, []
+    for turbine, each in assigned.items():
+        plan = each.plan or Plan.model_validate_json(known[turbine].plan)
+        version = _store_if_changed(connection, plan, known.get(turbine), now_ms)
+        own[turbine] = ServedTurbine(turbine, plan, version, worker)
+        file = {"plan_file": each.path, "plan_missing": each.is_missing}
+        problem = storable(each.problem or "") or None
+        rows.append({"id": turbine, "worker": worker, "version": version, "plan_problem": problem} | file)
     upsert(connection, turbines, rows)
-    return PlanRegistration(versions, taken)
+    return own
+
+
+def retire(connection: Connection, turbine: str) -> bool:
+    """Stop serving a turbine, and keep its data. False while a running worker has a file for it."""
+    lock_turbines(connection)
+    row = connection.execute(select(turbines).filter_by(id=turbine)).one()
+    is_abandoned = connection.dialect.name == "postgresql" and not leading_workers(connection, [row.worker])
+    has_copy = connection.scalar(select(refused_plan_files.c.path).filter_by(turbine=turbine).limit(1))
+    if not is_abandoned and (has_copy or not row.plan_missing):  # a copy would bring it back under another plan
+        return False
+    cleared = {"worker": None, "plan_file": None, "plan_missing": False, "plan_problem": None}
+    connection.execute(turbines.update().filter_by(id=turbine).values(cleared))
+    return True
+
+
+def retired_ids(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(turbines.c.id).where(turbines.c.worker.is_(None))))
 
 
 def served_by(connection: Connection, worker: str) -> set[str]:
@@ -159,13 +216,6 @@ def turbine_overview(connection: Connection, turbine: str) -> Row[Any]:
 def fleet_overview(connection: Connection) -> dict[str, Row[Any]]:
     """The `turbine_overview` of every turbine that a worker serves."""
     return {row.id: row for row in connection.execute(_OVERVIEWS.where(turbines.c.worker.is_not(None)))}
-
-
-class ServedTurbine(NamedTuple):
-    id: str
-    plan: Plan
-    version: int
-    worker: str
 
 
 class Turbines:

@@ -12,6 +12,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
 )
 
 metadata = MetaData(
@@ -143,7 +144,18 @@ turbines = Table(
     Column("worker", Text),
     Column("version", Integer, nullable=False),
     Column("plan_problem", Text),
+    Column("plan_file", Text),
+    Column("plan_missing", Boolean, nullable=False, server_default=false()),
     comment="Who serves each turbine (nobody, once its plan is removed), and under which version of its plan",
+)
+
+refused_plan_files = Table(
+    "refused_plan_files",
+    metadata,
+    Column("worker", Text, primary_key=True),
+    Column("turbine", Text, primary_key=True),
+    Column("path", Text, primary_key=True),
+    comment="Files that gave the id of another file's turbine. They do not inherit it when that file goes",
 )
 
 plan_versions = Table(

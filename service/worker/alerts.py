@@ -17,7 +17,7 @@ from service.storage import outbox
 from service.storage.alerts import record_alerts
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import calculation_revisions
-from service.storage.plans import ServedTurbine
+from service.storage.plans import ServedTurbine, retired_ids
 from stream_calc.times import DAY_MS, SECOND_MS
 
 log = logging.getLogger(__name__)
@@ -114,7 +114,8 @@ class _AlertWatcher:
                 self._unstored[0].write(connection)
             del self._unstored[0]
         with database.reading() as connection:
-            changes = due_changes(connection, self.monitor.plans, self._has_backlog, now_ms())
+            ours = self.monitor.plans.keys() | retired_ids(connection)  # receivers are told that their alerts ended
+            changes = due_changes(connection, ours, self._has_backlog, now_ms())
         if not changes:
             return []
         with database.writing() as connection:

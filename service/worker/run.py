@@ -27,7 +27,8 @@ from service.intake.intake import Intake
 from service.live import LiveHub, ReadingFeed
 from service.logs import set_up_logs
 from service.notices.receivers import receivers_of
-from service.plans.files import PlanFiles, PlanUpdater
+from service.plans.files import PlanFiles
+from service.plans.updating import PlanUpdater, starting_plans
 from service.settings import Settings
 from service.state import Service
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
@@ -68,7 +69,7 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
     async def serve(database: Database, listener: socket.socket) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16, "reader"))
         url = url_of("http", settings.host, listener.getsockname()[1], secure=bool(access.tls))
-        async with Intake(database, files.plans.values(), settings.worker) as intake:
+        async with Intake(database, starting_plans(database, settings.worker, files), settings.worker) as intake:
             service = _build_service(settings, access, database, intake, url, notice)
             async with _linked_to_fleet(service):
                 await _until_stopped(service, listener, files, brokers, extra)

@@ -51,6 +51,17 @@ WORDING: dict[AlertKind, Wording] = {
         "Set the logger's clock, and log a clock shift for the readings that it stamped wrongly.",
     ),
     "calibration_due": Wording("A calibration is due", "Have the instrument recalibrated, and update the plan."),
+    "plan_refused": Wording(
+        "A plan file is not in effect", "Correct or remove the file. Until then the last good version applies."
+    ),
+    "plan_missing": Wording(
+        "The turbine's plan is missing",
+        "Put the file back, or retire the turbine. Until then the last good version applies.",
+    ),
+    "calculation_failed": Wording(
+        "The results are not being calculated",
+        "Messages are still stored, but the figures are old. Report the error in the service's log.",
+    ),
 }
 
 

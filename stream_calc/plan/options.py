@@ -102,6 +102,9 @@ AlertKind: TypeAlias = Literal[
     "silence",
     "clock",
     "calibration_due",
+    "plan_refused",
+    "plan_missing",
+    "calculation_failed",
 ]
 
 

@@ -9,13 +9,12 @@ from alembic.migration import MigrationContext
 from service.report.verification import verify_bundle
 from service.storage.backups import restore_backup
 from service.storage.database import Database
-from service.storage.migrations import REVISIONS
 from service.storage.tables import metadata
 from tests.service.storage.make_released import FOLDER, PATH, PLAN, TURBINE
 from tests.support.service import Service
 
 
-@pytest.fixture(params=REVISIONS)
+@pytest.fixture(params=sorted(path.name.partition(".")[0] for path in FOLDER.glob("*.db.gz")))
 def released(request, tmp_path):
     path = tmp_path / "released.db"
     path.write_bytes(gzip.decompress((FOLDER / f"{request.param}.db.gz").read_bytes()))
