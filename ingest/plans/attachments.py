@@ -65,7 +65,7 @@ def read_wind_adjustment(path: Path) -> WindAdjustment:
             raise table.error("name each column after its sector in degrees, like 100.5-160.5.", column=index)
     columns = sorted(sectors, key=lambda index: sectors[index])
     adjustments = [_in_mps(table, index, table.unit(speed)) for index in columns]
-    return _validated(
+    return validated(
         WindAdjustment,
         table.name,
         from_speeds_mps=_reordered(table.numbers(speed, "m/s"), order),
@@ -80,7 +80,7 @@ def read_wind_histogram(path: Path) -> WindHistogram:
     order = _rising_order(table, speed)
     hours = table.numbers(table.column("hours", "hours_per_year", "hours (h)", "h"))
     speeds_mps = table.numbers(speed, "m/s")
-    return _validated(
+    return validated(
         WindHistogram, table.name, speeds_mps=_reordered(speeds_mps, order), hours=_reordered(hours, order)
     )
 
@@ -88,7 +88,7 @@ def read_wind_histogram(path: Path) -> WindHistogram:
 def _build_curve(name: str, speeds_mps: list[float], columns: dict[float | None, list[float]]) -> Curve:
     densities = sorted(density for density in columns if density is not None)
     powers = [columns[density] for density in densities] or [columns[None]]
-    table = _validated(
+    table = validated(
         PowerCurve,
         name,
         speeds_mps=speeds_mps,
@@ -224,7 +224,7 @@ def _reordered(values: Sequence[Any], order: Sequence[int]) -> list[Any]:
     return [values[index] for index in order]
 
 
-def _validated(model: type[Model], name: str, **fields: Any) -> Model:
+def validated(model: type[Model], name: str, **fields: Any) -> Model:
     try:
         return model.model_validate(fields)
     except ValidationError as error:

@@ -14,11 +14,15 @@ from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
 from ingest.plans.attachments import Curve, read_curve, read_wind_adjustment, read_wind_histogram
 from ingest.plans.document import Key, PlanDocument, dotted_key, syntax_error, validation_error
+from ingest.plans.site_tables import read_calibration, read_layout
 from stream_calc.errors import InputError
+from stream_calc.formulas.sectors import distance_and_bearing
 from stream_calc.plan import Plan
 
 _TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
     ("site", "wind_adjustment"): read_wind_adjustment,
+    ("site", "layout"): read_layout,
+    ("site", "calibration"): read_calibration,
     ("reference", "wind_histogram"): read_wind_histogram,
 }
 _CURVE = ("reference", "power_curve")
@@ -35,9 +39,25 @@ def load_plan(path: Path) -> Plan:
     if "power_curve" in paths:
         _attach_curve(document, paths["power_curve"])
     try:
-        return Plan.model_validate(document.tables)
+        return _with_mast_of_layout(Plan.model_validate(document.tables), document)
     except ValidationError as error:
         raise validation_error(document, error) from None
+
+
+def _with_mast_of_layout(plan: Plan, document: PlanDocument) -> Plan:
+    """A plan that does not place its mast takes the one in its layout."""
+    if plan.site.layout is None or plan.site.mast_distance_m is not None:
+        return plan
+    turbine, others = plan.turbine.among(plan.site.layout)
+    masts = [each for each in others if each.kind == "mast"]
+    if len(masts) > 1:
+        cause = f"the layout has {len(masts)} masts. Give site.mast_distance_m and mast_bearing_deg of the test's own."
+        raise document.error(("site", "layout"), cause)
+    if not masts:
+        return plan
+    distance_m, bearing_deg = distance_and_bearing(turbine.position, masts[0].position)
+    document.tables["site"] |= {"mast_distance_m": round(distance_m, 2), "mast_bearing_deg": round(bearing_deg, 2)}
+    return Plan.model_validate(document.tables)
 
 
 def named_files(path: Path) -> dict[str, Path]:

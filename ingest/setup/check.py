@@ -12,6 +12,7 @@ from ingest.files.data_sheet import DataSheet
 from ingest.setup.hints import Hint, distinct_times, usual_step_ms, with_hints
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan, Source
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.mapping import calibrated_channels, unchecked_channels
 from stream_calc.rows import Rows
 
@@ -25,7 +26,7 @@ def plan_warnings(plan: Plan, channels: Collection[str]) -> Iterator[str]:
         yield "There is no reference.power_curve, so no Test Energy Ratio and no Annual Energy Ratio."
     elif reference.weibull_scale_mps is None and reference.wind_histogram is None:
         yield "There is no wind distribution in [reference], so no Annual Energy Ratio."
-    has_sectors = site.invalid_sectors_deg or site.wind_adjustment
+    has_sectors = invalid_sectors_deg(plan) or site.wind_adjustment or site.calibration
     needs = {
         "wind_speed_1_mps": "",
         "wind_speed_2_mps": " If there is one anemometer, set site.anemometers = 1." if site.anemometers == 2 else None,
@@ -36,7 +37,7 @@ def plan_warnings(plan: Plan, channels: Collection[str]) -> Iterator[str]:
     if absent := {name: advice for name, advice in needs.items() if advice is not None and name not in channels}:
         yield f"Nothing gives {', '.join(absent)}, so no segment is valid for a power curve.{''.join(absent.values())}"
     if site.wind_adjustment:
-        arcs = (*site.wind_adjustment.sectors_deg, *site.invalid_sectors_deg)
+        arcs = (*site.wind_adjustment.sectors_deg, *invalid_sectors_deg(plan))
         spans = [(start, (end - start) % 360 or 360) for start, end in arcs]
         uncovered = [at for at in range(360) if all((at + 0.25 - start) % 360 >= width for start, width in spans)]
         if len(uncovered) > len(arcs):  # sectors in whole degrees leave one between each two

@@ -26,6 +26,7 @@ from service.report.summary import block, comparison_lines, correlation_lines, g
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.plan import Plan
 from stream_calc.plan.options import CorrelationOptions
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
 from stream_calc.standards.guarantee import guaranteed_power
 from stream_calc.standards.ptc42 import comparison
@@ -107,7 +108,7 @@ def correlate(
 
 
 def _has_valid_wind(arc_deg: tuple[float, float], plan: Plan) -> bool:
-    return bool((in_arcs(COMPASS_DEG, [arc_deg]) & ~in_arcs(COMPASS_DEG, plan.site.invalid_sectors_deg)).any())
+    return bool((in_arcs(COMPASS_DEG, [arc_deg]) & ~in_arcs(COMPASS_DEG, invalid_sectors_deg(plan))).any())
 
 
 def _adjustment_csv(sectors: list[CorrelationSector]) -> str:

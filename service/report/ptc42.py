@@ -13,6 +13,7 @@ from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.times import to_datetime
 
 _PRINTED_ROWS = 36
@@ -34,14 +35,17 @@ def reference_data(report: ReportData) -> Table:
         ("Diameter of the swept area", agreed(plan.turbine.rotor_diameter_m, "m")),
         ("Azimuth from rotor to mast", agreed(site.mast_bearing_deg, "deg")),
         ("Distance from rotor to mast", agreed(site.mast_distance_m, "m")),
-        ("Invalid azimuths", ", ".join(f"{a:g}° to {b:g}°" for a, b in site.invalid_sectors_deg) or "none"),
+        ("Invalid azimuths", ", ".join(f"{a:.4g}° to {b:.4g}°" for a, b in invalid_sectors_deg(plan)) or "none"),
         ("Height of the rotor's centre", agreed(plan.turbine.hub_height_m, "m")),
         ("Height of the anemometers", agreed(site.anemometer_height_m, "m")),
         (f"Reference air density, {fixed_by}", figure(report.results.reference_density_kgm3, 3, "kg/m³")),
         ("Air densities of the reference curve", _densities(densities or (reference.curve_density_kgm3,))),
         ("Wind speed bin size", agreed(rules.bin_width_mps, "m/s")),
         ("Minimum energy in a bin", agreed(rules.min_bin_energy_kwh, "kWh")),
-        ("Adjustments to measured wind speed", "Table 5.2" if site.wind_adjustment else "none"),
+        (
+            "Adjustments to measured wind speed",
+            "Table 5.2" if site.wind_adjustment else "by the site calibration" if site.calibration else "none",
+        ),
         ("Reference power", "Table 5.3" if reference.power_curve else "not stated"),
         ("Reference annual wind", _annual_wind(plan)),
     ]

@@ -5,11 +5,15 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from stream_calc.formulas.sectors import Position, distance_and_bearing
+from stream_calc.plan.iec import CalibrationTable
+from stream_calc.plan.layout import Latitude, Layout, Longitude, Structure
 from stream_calc.plan.table import Density, Moment, Name, NotNegative, PlanTable, Positive, ZoneName
 
 Bearing: TypeAlias = Annotated[float, Field(ge=0, le=360)]
 Arc: TypeAlias = tuple[Bearing, Bearing]
 """[from, to), clockwise. It may cross north."""
+StandardName: TypeAlias = Literal["ptc42", "duration", "iec", "astm", "guarantee"]
 
 
 def _check_rising(values: tuple[float, ...], what: str) -> None:
@@ -71,24 +75,52 @@ class Turbine(PlanTable):
     cut_out_mps: Positive | None = None
     rotor_diameter_m: Positive | None = None
     hub_height_m: Positive | None = None
+    latitude_deg: Latitude | None = None
+    longitude_deg: Longitude | None = None
     manufacturer: str | None = None
     model: str | None = None
     serial: str | None = None
     description: str | None = None
 
+    def among(self, layout: Layout) -> tuple[Structure, list[Structure]]:
+        """This turbine, and the rest of the layout. Its own row, if any, has its name or stands under its rotor."""
+        row = layout.named(self.id)
+        diameter_m = self.rotor_diameter_m or (row and row.rotor_diameter_m)
+        if self.latitude_deg is not None and self.longitude_deg is not None:
+            position = Position(self.latitude_deg, self.longitude_deg)
+        elif row:
+            position = row.position
+        else:
+            raise ValueError(
+                f"site.layout has no row named {self.id}; add one, or turbine.latitude_deg and longitude_deg"
+            )
+        if not diameter_m:
+            raise ValueError("site.layout needs turbine.rotor_diameter_m")
+
+        def is_here(each: Structure) -> bool:
+            return each.kind == "turbine" and distance_and_bearing(position, each.position)[0] < diameter_m / 2
+
+        if row and not is_here(row):
+            raise ValueError(f"site.layout's row {row.name} is not a turbine at turbine.latitude_deg and longitude_deg")
+        own = Structure(name=self.id, rotor_diameter_m=diameter_m, **position._asdict())
+        return own, [each for each in layout.structures if not is_here(each)]
+
     @model_validator(mode="after")
-    def _cut_in_is_below_cut_out(self) -> Self:
+    def _is_consistent(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("give both latitude_deg and longitude_deg, or neither")
         if self.cut_in_mps and self.cut_out_mps and self.cut_in_mps >= self.cut_out_mps:
             raise ValueError("cut_in_mps must be below cut_out_mps")
         return self
 
 
 class Agreement(PlanTable):
-    """[test]. All but the period and the parties is text for the report."""
+    """[test]. All but the period, the parties and the standards is text for the report."""
 
     start: Moment | None = None
     end: Moment | None = None
     parties: tuple[str, ...] = ()
+    standards: tuple[StandardName, ...] = ()
     title: str | None = None
     object: str | None = None
     location: str | None = None
@@ -109,7 +141,9 @@ class Agreement(PlanTable):
 class Site(PlanTable):
     anemometers: Literal[1, 2] = 2
     invalid_sectors_deg: tuple[Arc, ...] = ()
+    layout: Layout | None = None
     wind_adjustment: WindAdjustment | None = None
+    calibration: CalibrationTable | None = None
     elevation_m: float | None = Field(None, ge=-500, le=6000)
     pressure: Literal["measured", "elevation"] = "measured"
     barometer_height_m: NotNegative | None = None
@@ -123,6 +157,10 @@ class Site(PlanTable):
     def _is_consistent(self) -> Self:
         if self.pressure == "elevation" and self.elevation_m is None:
             raise ValueError('pressure = "elevation" needs elevation_m')
+        if self.wind_adjustment and self.calibration:
+            raise ValueError("wind_adjustment and calibration would each correct the wind; give one of them")
+        if self.layout and (self.mast_distance_m is None) != (self.mast_bearing_deg is None):
+            raise ValueError("to place the mast in the layout, give both mast_distance_m and mast_bearing_deg")
         if any(start == end for start, end in self.invalid_sectors_deg):
             raise ValueError("an arc of invalid_sectors_deg starts where it ends; write [from, to], clockwise")
         return self
@@ -132,6 +170,7 @@ class Reference(PlanTable):
     power_curve: PowerCurve | None = None
     curve_density_kgm3: Density = 1.225
     density_kgm3: Density | None = None
+    turbulence: float | None = Field(None, gt=0, le=0.5)
     weibull_scale_mps: Positive | None = None
     weibull_shape: Positive | None = None
     wind_histogram: WindHistogram | None = None

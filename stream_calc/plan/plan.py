@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan.agreement import Agreement, Reference, Site, Turbine
+from stream_calc.plan.iec import PROFILE_QUANTITIES, CalibrationOptions, IecOptions, ShearOptions, WarrantyOptions
 from stream_calc.plan.options import (
     DERIVED_QUANTITIES,
     AlertLimits,
@@ -17,9 +18,7 @@ from stream_calc.plan.options import (
     CurveFit,
     DurationOptions,
     GuaranteeOptions,
-    IecOptions,
     Rules,
-    ShearOptions,
     UncertaintyOptions,
 )
 from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
@@ -40,8 +39,10 @@ class Plan(PlanTable):
     uncertainty: UncertaintyOptions = Field(default_factory=UncertaintyOptions)
     curve: CurveFit = Field(default_factory=CurveFit)
     correlation: CorrelationOptions | None = None
+    calibration: CalibrationOptions | None = None
     shear: ShearOptions | None = None
     iec: IecOptions = Field(default_factory=IecOptions)
+    warranty: WarrantyOptions | None = None
     astm: AstmOptions = Field(default_factory=AstmOptions)
     guarantee: GuaranteeOptions = Field(default_factory=GuaranteeOptions)
     sources: tuple[Source, ...] = Field(
@@ -71,6 +72,18 @@ class Plan(PlanTable):
     @property
     def known_channels(self) -> dict[str, Channel]:
         return CHANNELS | {each.name: _as_channel(each) for each in self.channels}
+
+    @property
+    def rotor_heights_m(self) -> dict[str, float]:
+        """The wind speed channels within the rotor. Empty without three heights there, on both sides of the hub."""
+        hub_m, diameter_m = self.turbine.hub_height_m, self.turbine.rotor_diameter_m
+        if not (self.shear and hub_m and diameter_m):
+            return {}
+        inside = {
+            name: each for name, each in self.shear.heights_m.items() if round(abs(each - hub_m), 6) <= diameter_m / 2
+        }
+        heights_m = set(inside.values())
+        return inside if len(heights_m) >= 3 and min(heights_m) < hub_m < max(heights_m) else {}
 
     def time_ms(self, moment: datetime) -> int:
         """A time of the plan; one without a zone is the site's time."""
@@ -109,7 +122,7 @@ class Plan(PlanTable):
         for source in self.sources:
             self._check_source(source)
         for limit in self.rules.limits:
-            if limit.channel not in DERIVED_QUANTITIES:
+            if limit.channel not in (*DERIVED_QUANTITIES, *PROFILE_QUANTITIES):
                 self._channel(split_statistic(limit.channel)[0], "rules.limits")
         for name in self.shear.heights_m if self.shear else ():
             self._channel(name, "shear.heights_m")
@@ -119,6 +132,33 @@ class Plan(PlanTable):
             self._channel(instrument.channel, "instruments")
         starts = [f"{each.channel} from {each.from_ or 'the start'}" for each in self.instruments]
         _check_distinct(starts, "instruments: give each its own `from`; two serve")
+        return self
+
+    @model_validator(mode="after")
+    def _corrections_have_their_inputs(self) -> Self:
+        if self.site.layout:
+            self.turbine.among(self.site.layout)
+        vanes = self.shear.direction_heights_m if self.shear else {}
+        for name in vanes:
+            if self._channel(name, "shear.direction_heights_m").kind != "direction":
+                raise ValueError(f'shear.direction_heights_m: declare "{name}" with kind = "direction"')
+        limited = {limit.channel for limit in self.rules.limits} - self.known_channels.keys()
+        if "shear_exponent" in limited and not self.shear:
+            raise ValueError('a limit on "shear_exponent" needs shear.heights_m')
+        if "veer_deg" in limited and not vanes:
+            raise ValueError('a limit on "veer_deg" needs shear.direction_heights_m')
+        if self.iec.wind == "rews" and not self.rotor_heights_m and "rews_mps" not in self.known_channels:
+            raise ValueError(
+                'iec.wind = "rews" needs turbine.hub_height_m, turbine.rotor_diameter_m, and three shear.heights_m'
+                " within the rotor, some below the hub and some above it"
+            )
+        reference = self.reference
+        if self.iec.normalise_turbulence and not (
+            reference.turbulence and reference.power_curve and self.turbine.rotor_diameter_m
+        ):
+            raise ValueError(
+                "iec.normalise_turbulence needs reference.turbulence, a power curve and turbine.rotor_diameter_m"
+            )
         return self
 
     def _channel(self, name: str, place: str) -> Channel:

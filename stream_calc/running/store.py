@@ -56,7 +56,7 @@ class BlobBuffer:
 LAYOUT = 2
 """The version of the stored blobs. Raise it when their form or meaning changes: every test is then recalculated."""
 
-_TABLES_NOT_AFFECTING_SEGMENTS = {"test", "reference", "duration", "uncertainty", "curve"}
+_TABLES_NOT_AFFECTING_SEGMENTS = {"test", "reference", "duration", "uncertainty", "curve", "warranty"}
 CHECKPOINT_KEY = "head"
 
 

@@ -14,6 +14,9 @@ from stream_calc.formulas.air import (
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan, WindAdjustment
 from stream_calc.plan.derived import anemometers
+from stream_calc.plan.iec import CalibrationTable
+from stream_calc.plan.sectors import invalid_sectors_deg
+from stream_calc.segments.profile import profile_columns
 from stream_calc.segments.table import Segments
 from stream_calc.times import MINUTE_MS
 
@@ -33,7 +36,7 @@ def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> M
 
 def needs_vane(plan: Plan) -> bool:
     table = plan.site.wind_adjustment
-    return bool(plan.site.invalid_sectors_deg or (table and not is_all_round(table)))
+    return bool(invalid_sectors_deg(plan) or plan.site.calibration or (table and not is_all_round(table)))
 
 
 def adjustment_mps(table: WindAdjustment, wind_mps: Floats, direction_deg: Floats) -> Floats:
@@ -48,19 +51,38 @@ def adjustment_mps(table: WindAdjustment, wind_mps: Floats, direction_deg: Float
     return found
 
 
+def calibrated_mps(table: CalibrationTable, wind_mps: Floats, direction_deg: Floats) -> Floats:
+    """The wind at the turbine, by its sector's regression. Outside the table's sectors it stays as measured."""
+    found = wind_mps + 0 * direction_deg
+    for sector in table.sectors:
+        here = in_arcs(direction_deg, [sector.arc_deg])
+        found[here] = np.maximum(sector.slope * wind_mps[here] + sector.offset_mps, 0)
+    return found
+
+
+def _test_wind_speed_mps(plan: Plan, measured_mps: Floats, direction_deg: Floats) -> Floats:
+    site = plan.site
+    if site.calibration:
+        return calibrated_mps(site.calibration, measured_mps, direction_deg)
+    return (
+        measured_mps + adjustment_mps(site.wind_adjustment, measured_mps, direction_deg)
+        if site.wind_adjustment
+        else measured_mps
+    )
+
+
 def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
     one, other = anemometers(plan)[0], anemometers(plan)[-1]
     measured = (segments[one] + segments[other]) / 2
-    table, rules = plan.site.wind_adjustment, plan.rules
+    test_mps, rules = _test_wind_speed_mps(plan, measured, segments["wind_direction_deg"]), plan.rules
     higher = np.maximum(segments[one], segments[other])
     limit = np.maximum(higher * (rules.anemometer_limit_percent / 100), rules.anemometer_limit_mps)
     intensities = [segments[f"{cup}_sd"] / np.where(segments[cup] > 0, segments[cup], np.nan) for cup in (one, other)]
     other_gusts = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])
     return {
         "measured_wind_speed_mps": measured,
-        "test_wind_speed_mps": (
-            measured + adjustment_mps(table, measured, segments["wind_direction_deg"]) if table else measured
-        ),
+        "test_wind_speed_mps": test_mps,
+        **profile_columns(plan, segments, test_mps),
         "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit),
         "turbulence_intensity": (np.fmin(*intensities) + np.fmax(*intensities)) / 2,  # of the cups that have one
         "gust_mps": np.where(other_gusts, segments[f"{other}_gust"], segments[f"{one}_gust"]),

@@ -10,6 +10,7 @@ from stream_calc.formulas.bins import round_for_binning
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan, PowerCurve
 from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps, rated_power_kw, reference_of
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.calibration import swap_times_ms
 from stream_calc.segments.conditions import in_arcs, is_all_round, needs_vane
 from stream_calc.segments.sample_bins import PREFIX
@@ -101,7 +102,7 @@ def _wind_is_measured(inputs: RuleInput) -> Mask:
     """Some anemometer is complete, and so is the vane if the plan excludes sectors."""
     plan, segments = inputs.plan, inputs.segments
     cups = (*anemometers(plan), *(plan.shear.heights_m if plan.shear else ()))
-    vane = ["wind_direction_deg"] if plan.site.invalid_sectors_deg else []
+    vane = ["wind_direction_deg"] if invalid_sectors_deg(plan) else []
     return np.asarray(np.logical_or.reduce([complete_in(segments, [cup, *vane], plan) for cup in cups]))
 
 
@@ -138,7 +139,7 @@ def _class_is_unknown(inputs: RuleInput) -> Mask:
 
 
 def _invalid_sector(inputs: RuleInput) -> Mask:
-    return in_arcs(inputs.segments["wind_direction_deg"], inputs.plan.site.invalid_sectors_deg)
+    return in_arcs(inputs.segments["wind_direction_deg"], invalid_sectors_deg(inputs.plan))
 
 
 def _disagreement(inputs: RuleInput) -> Mask:
@@ -156,6 +157,13 @@ def _test_has_no_density(inputs: RuleInput) -> Mask:
 
 def _no_humidity(inputs: RuleInput) -> Mask:
     return np.isnan(inputs.segments.curve_density_kgm3) & ~np.isnan(inputs.segments.test_density_kgm3)
+
+
+def _no_correction(inputs: RuleInput) -> Mask:
+    options, segments = inputs.plan.iec, inputs.segments
+    lacking = np.isnan(segments["rews_mps"]) & (options.wind == "rews")
+    lacking |= np.isnan(segments.turbulence_intensity) & options.normalise_turbulence
+    return lacking & (segments.test_wind_speed_mps > 0)
 
 
 def _meter_fault(inputs: RuleInput) -> Mask:
@@ -190,6 +198,8 @@ def _curtailed(inputs: RuleInput) -> Mask:
 
 def _no_adjustment(inputs: RuleInput) -> Mask:
     table, direction_deg = inputs.plan.site.wind_adjustment, inputs.segments["wind_direction_deg"]
+    if calibration := inputs.plan.site.calibration:
+        return np.isfinite(direction_deg) & ~in_arcs(direction_deg, [each.arc_deg for each in calibration.sectors])
     if table is None or is_all_round(table):
         return np.zeros(len(direction_deg), dtype=np.bool_)
     return np.isfinite(direction_deg) & ~in_arcs(direction_deg, table.sectors_deg)
@@ -308,7 +318,7 @@ RULES = (
         "no_adjustment",
         "No wind adjustment",
         "PTC 42 5.2",
-        "The plan's table of wind adjustments has no column for its direction.",
+        "The plan's table of wind adjustments, or its site calibration, lacks its direction.",
         _no_adjustment,
         _ALL_BUT_WIND,
     ),
@@ -351,6 +361,14 @@ RULES = (
         "IEC 61400-12-1",
         "The plan asks for the density of moist air, and it has no humidity.",
         _no_humidity,
+        _CURVES,
+    ),
+    Rule(
+        "no_correction",
+        "No rotor or turbulence correction",
+        "IEC 61400-12-1",
+        "It lacks the rotor-equivalent wind speed or the turbulence, by which the plan corrects the curve.",
+        _no_correction,
         _CURVES,
     ),
 )

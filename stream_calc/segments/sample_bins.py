@@ -12,6 +12,7 @@ from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
 from stream_calc.formulas.bins import centred_bin, round_for_binning
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.segments.conditions import in_arcs
 from stream_calc.times import MINUTE_MS
 
@@ -54,7 +55,7 @@ def _latest(values: Floats, time_ms: Ints, segment: Ints, within_ms: int) -> Flo
 
 def _out_of_wake(plan: Plan, values: Mapping[str, Floats], time_ms: Ints, segment: Ints) -> Mask:
     """Which samples are out of the wake (7.2.7). If the plan has invalid sectors, that needs a direction."""
-    arcs_deg = plan.site.invalid_sectors_deg
+    arcs_deg = invalid_sectors_deg(plan)
     if not arcs_deg or "wind_direction_deg" not in values:
         return np.full(len(time_ms), not arcs_deg)
     direction_deg = _latest(values["wind_direction_deg"], time_ms, segment, MAX_STEP_MS)

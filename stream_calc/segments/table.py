@@ -209,6 +209,7 @@ class Reason(IntFlag):
     short_run = auto()
     not_operational = auto()
     no_humidity = auto()
+    no_correction = auto()
 
 
 class ResultGroup(IntFlag):

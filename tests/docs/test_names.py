@@ -10,6 +10,8 @@ from pydantic import BaseModel
 from stream_calc.alerts.model import Alert
 from stream_calc.channels import CHANNELS
 from stream_calc.plan import Plan, PowerCurve, WindAdjustment, WindHistogram
+from stream_calc.plan.iec import CalibrationTable
+from stream_calc.plan.layout import Layout
 from stream_calc.plan.options import AlertLimits
 from stream_calc.results import Results
 from stream_calc.segments.rules import RULES
@@ -34,7 +36,10 @@ def field_names(kind, elsewhere):
     [
         (
             ["reference/plan.md"],
-            [*field_names(Plan, (PowerCurve, WindAdjustment, WindHistogram, AlertLimits)), *CHANNELS],
+            [
+                *field_names(Plan, (PowerCurve, WindAdjustment, WindHistogram, Layout, CalibrationTable, AlertLimits)),
+                *CHANNELS,
+            ],
         ),
         (
             ["reference/results.md", "guides/logbook.md"],

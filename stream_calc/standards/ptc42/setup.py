@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_calc.plan import Instrument, Plan
 from stream_calc.plan.derived import anemometers, energy_channel, instruments_by_date, months_between
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
 from stream_calc.standards.duration.availability import tested_span
 from stream_calc.standards.model import Inputs, ResultModel
@@ -71,7 +72,7 @@ def _mast_distance(plan: Plan) -> SetupFinding:
 
 def _correlation(plan: Plan) -> SetupFinding:
     reasons, lacking = _reasons_for_correlation(plan)
-    done = plan.site.wind_adjustment is not None
+    done = bool(plan.site.wind_adjustment or plan.site.calibration)
     met: bool | None
     if reasons:
         met, text = done, f"It is required: {', and '.join(reasons)}."
@@ -104,7 +105,7 @@ def _reasons_for_correlation(plan: Plan) -> tuple[list[str], list[str]]:
 
 
 def _valid_sector(plan: Plan) -> SetupFinding:
-    arcs, bearing_deg = plan.site.invalid_sectors_deg, plan.site.mast_bearing_deg
+    arcs, bearing_deg = invalid_sectors_deg(plan), plan.site.mast_bearing_deg
     if bearing_deg is not None:
         angle_deg = _widest_valid_angle_deg(plan, bearing_deg)
         met: bool | None = angle_deg <= _MAX_HALF_ANGLE_DEG
@@ -118,7 +119,7 @@ def _valid_sector(plan: Plan) -> SetupFinding:
 
 def _widest_valid_angle_deg(plan: Plan, bearing_deg: float) -> float:
     """The furthest valid direction is the wake's own, or the edge of an arc that no other arc covers."""
-    arcs = plan.site.invalid_sectors_deg
+    arcs = invalid_sectors_deg(plan)
 
     def is_valid(direction_deg: float) -> bool:
         return not any((direction_deg - start) % 360 < ((end - start) % 360 or 360) for start, end in arcs)
@@ -131,7 +132,7 @@ def _widest_valid_angle_deg(plan: Plan, bearing_deg: float) -> float:
 def _wind_adjustment(plan: Plan) -> list[SetupFinding]:
     if (table := plan.site.wind_adjustment) is None:
         return []
-    covered = in_arcs(COMPASS_DEG, [*table.sectors_deg, *plan.site.invalid_sectors_deg])
+    covered = in_arcs(COMPASS_DEG, [*table.sectors_deg, *invalid_sectors_deg(plan)])
     text = f"{np.count_nonzero(~covered) / 10:g} degrees are valid but have no column in site.wind_adjustment."
     return [SetupFinding.of("wind adjustment", "5.2", bool(covered.all()), text)]
 

@@ -1,0 +1,85 @@
+"""A plan's layout and its calibration table."""
+
+import numpy as np
+import pytest
+
+from ingest.plans import load_plan
+from stream_calc.errors import InputError
+from stream_calc.plan import Plan
+from stream_calc.plan.sectors import invalid_sectors_deg, wakes
+from stream_calc.segments.conditions import in_arcs
+from tests.support.needs import shared
+
+LAYOUT = """name,kind,latitude,longitude,rotor_diameter_m,height_m,width_m
+T1,turbine,0,0,100,,
+T2,turbine,0,0.0045,100,,
+Barn,,-0.0009,0,,10,40
+Mast,mast,0.00226,0,,,
+"""
+
+
+def load(folder, table, key="layout", turbine='id = "t1"', site=""):
+    (folder / "table.csv").write_text(table)
+    (folder / "plan.toml").write_text(f'[turbine]\n{turbine}\n[site]\n{key} = "table.csv"\n{site}')
+    return load_plan(folder / "plan.toml")
+
+
+@pytest.mark.parametrize("name", ["R80711", "R80721", "R80736", "R80790"])
+def test_la_haute_bornes_waked_degrees_are_wind_ups(tmp_path, name):
+    plan = load(tmp_path, shared("iec/farm/assets.csv").read_text(), turbine=f'id = "{name}"')
+    expected = set()
+    for line in shared("iec/sectors/la-haute-borne-waked.csv").read_text().splitlines():
+        turbine, first, last, *_ = line.split(",")
+        if turbine == name:
+            expected |= {(int(first) + step) % 360 for step in range((int(last) - int(first)) % 360 + 1)}
+    assert set(np.flatnonzero(in_arcs(np.arange(360.0), invalid_sectors_deg(plan)))) == expected
+
+
+def test_wakes_are_seen_from_the_turbine_and_from_the_mast(tmp_path):
+    plan = load(tmp_path, LAYOUT)
+    assert (plan.site.mast_distance_m, plan.site.mast_bearing_deg) == pytest.approx((250, 0), abs=0.2)
+    found = {(each.structure.name, each.seen_from): round(each.sector.bearing_deg) for each in wakes(plan)}
+    # The barn is like a rotor of 16 m, and the mast is 22 of those away.
+    assert found == {("T2", "turbine"): 90, ("Barn", "turbine"): 180, ("t1", "mast"): 180, ("T2", "mast"): 117}
+    assert Plan.model_validate_json(plan.model_dump_json()) == plan
+
+
+def test_a_row_under_the_rotor_is_the_turbine_itself(tmp_path):
+    plan = load(tmp_path, LAYOUT, turbine='id = "a"\nlatitude_deg = 0.0001\nlongitude_deg = 0\nrotor_diameter_m = 100')
+    assert "T1" not in {each.structure.name for each in wakes(plan)}
+
+
+@pytest.mark.parametrize(
+    ("table", "turbine", "message"),
+    [
+        (LAYOUT, 'id = "t9"', "no row named t9"),
+        (LAYOUT, 'id = "t1"\nlatitude_deg = 1\nlongitude_deg = 0', "T1 is not a turbine at"),
+        (LAYOUT + "M2,mast,0.003,0,,,\n", 'id = "t1"', "2 masts"),
+        (LAYOUT + "T3,turbine,0.003,0,,,\n", 'id = "t1"', "line 6: a turbine needs rotor_diameter_m"),
+        (LAYOUT + "T3,turbine,98,0,80,,\n", 'id = "t1"', "line 6: latitude_deg"),
+        (LAYOUT + "t2,turbine,0.1,0,80,,\n", 'id = "t1"', 'two rows are named "t2"'),
+        ("name,easting,northing,diameter\nT1,500000,5400000,80\n", 'id = "t1"', "WGS84"),
+    ],
+)
+def test_a_bad_layout_is_refused_with_its_cause(tmp_path, table, turbine, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, table, turbine=turbine)
+
+
+def test_only_the_complete_sectors_of_a_calibration_are_used(tmp_path):
+    plan = load(tmp_path, shared("iec/calibration/pcwg-1-regression.csv").read_text(), "calibration")
+    assert [each.sector_deg for each in plan.site.calibration.sectors] == [*range(140, 210, 10), *range(270, 330, 10)]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("sector_deg,slope\n0,1.01\n30,1.02\n60,1.0\n", "width_deg"),
+        ("sector_deg,slope\n0,1.01\n360,1.02\n", "overlap"),
+        ("sector_deg,factor\n0,101\n10,102\n", "line 2: slope"),
+        ("sector_deg,slope,complete\n0,1.01,false\n10,1.02,false\n", "no sector is complete"),
+    ],
+)
+def test_a_bad_calibration_is_refused_with_its_cause(tmp_path, table, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, table, "calibration")
