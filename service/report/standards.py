@@ -78,7 +78,7 @@ def _iec(iec: Iec) -> Iterator[Table | Chart]:
         "Data behind the curve",
         [
             ("Hours", Figure(iec.hours, 1, "h")),
-            ("Complete", iec.complete),
+            ("Complete", f"no. {iec.shortfall}" if iec.shortfall else True),
             ("Bins that are short of data, m/s", ", ".join(f"{each:g}" for each in iec.incomplete_bins_mps) or "none"),
             ("Normalisation", words(iec.normalisation)),
             ("Air taken as", words(iec.air)),

@@ -1,5 +1,6 @@
 """The density-normalised power curve of IEC 61400-12-1 and its annual energy, as the Wind Energy Handbook has them."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -8,16 +9,31 @@ from pydantic import Field
 from stream_calc.arrays import Floats, Mask
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
+from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.power_curves import rayleigh_energy_kwh
 from stream_calc.formulas.statistics import finite, ratio
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import anemometers, cut_out_mps, energy_channel, segment_h, swept_area_m2
+from stream_calc.plan.derived import (
+    anemometers,
+    cut_in_mps,
+    cut_out_mps,
+    energy_channel,
+    rated_power_kw,
+    segment_h,
+    swept_area_m2,
+)
 from stream_calc.standards.model import Inputs, NullReasons, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, normalisation
+from stream_calc.standards.ptc42.curve import annual_wind
 
 _RAYLEIGH_MEANS_MPS = range(4, 12)
 _HANDBOOK_BAND_KGM3 = 0.05
+_LEAST_CP_MPS = 1
+"""Below it, the wind holds so little power that a small offset gives any coefficient."""
+_USUAL_MEAN_MPS = 7.5
+"""The annual mean of IEC class III, for a plan without a year of wind."""
+_MEASURED_SHARE = 0.95
 _COVERAGE_FACTOR = 2
 """Accuracies are stated at 95 %."""
 
@@ -55,7 +71,8 @@ class Iec(IecCurve):
     air: Literal["dry", "humid", "as_measured"]
     mean_density_kgm3: float
     hours: float
-    complete: bool
+    complete: bool = Field(description="It has its hours, and its range of wind speeds.")
+    shortfall: str | None = Field(description="What a data base that is not complete lacks.")
     incomplete_bins_mps: list[float] = Field(description="Bins within the curve that are empty or short of data.")
     site: IecCurve
 
@@ -73,13 +90,15 @@ def iec(inputs: Inputs) -> Iec:
     )
     standard = _curve(sums["measured" if uncorrected else "normalised"], STANDARD_DENSITY_KGM3, plan)
     _explain_nulls(standard, plan, inputs.reasons)
+    shortfall = " ".join(_shortfalls(standard.bins, hours, plan))
     return Iec(
         **dict(standard),
         normalisation="none" if uncorrected else normalisation(plan),
         air=_air_basis(air, plan),
         mean_density_kgm3=mean_kgm3,
         hours=hours,
-        complete=round(hours, 9) >= plan.iec.min_hours,
+        complete=not shortfall,
+        shortfall=shortfall or None,
         incomplete_bins_mps=_incomplete_bins_mps(standard.bins, plan.rules.iec_bin_width_mps),
         site=_curve(sums["measured" if uncorrected else "site"], site_kgm3, plan),
     )
@@ -103,6 +122,61 @@ def _incomplete_bins_mps(bins: list[IecBin], width_mps: float) -> list[float]:
     return [round(key * width_mps, 6) for key in range(min(complete), max(complete) + 1) if not complete.get(key)]
 
 
+def _shortfalls(bins: list[IecBin], hours: float, plan: Plan) -> Iterator[str]:
+    """The data base needs its hours, and complete bins from 1 m/s under cut-in to the top of its range.
+
+    One incomplete bin between two complete ones is interpolated.
+    """
+    if round(hours, 9) < plan.iec.min_hours:
+        yield f"It has {hours:.1f} of {plan.iec.min_hours:g} hours."
+    full, width_mps = [each for each in bins if each.complete], plan.rules.iec_bin_width_mps
+    if not any(each.power_kw > 0 for each in full):
+        yield f"No bin with power has {plan.iec.min_bin_minutes:g} minutes."
+        return
+    cut_in = cut_in_mps(plan)
+    from_mps = (next(each.centre_mps for each in full if each.power_kw > 0) if cut_in is None else cut_in) - 1
+    keys = centred_bin(np.array([each.centre_mps for each in full]), width_mps).tolist()
+    first = int(centred_bin(np.array(max(from_mps, width_mps)), width_mps))
+    filled = {*keys, *(key + 1 for key in keys if key + 2 in keys)}
+    lacking = next(key for key in range(first, max(first, keys[-1]) + 2) if key not in filled)
+    unbroken = [each for key, each in zip(keys, full, strict=True) if key < lacking]
+    to_mps = _top_of_range_mps(full, plan)
+    if lacking > first and (
+        lacking > centred_bin(np.array(min(to_mps, 99)), width_mps) or _has_its_energy(unbroken, plan)
+    ):
+        return
+    top = f"{to_mps:.1f} m/s" if np.isfinite(to_mps) else "1.5 times the speed of 85 % of rated power"
+    lowest_mps, lacking_mps = first * width_mps, lacking * width_mps
+    yield f"It needs complete bins from {lowest_mps:g} m/s to {top}, and first lacks that of {lacking_mps:g} m/s."
+
+
+def _top_of_range_mps(full: list[IecBin], plan: Plan) -> float:
+    """1.5 times the speed at which the measured curve reaches 85 % of rated power, or else no speed is enough."""
+    wind_mps, power_kw = np.array([(each.wind_speed_mps, each.power_kw) for each in full]).T
+    wanted_kw = 0.85 * (rated_power_kw(plan) or power_kw.max())
+    if power_kw.max() < wanted_kw:
+        return np.inf
+    above = int((power_kw >= wanted_kw).argmax())
+    around = slice(max(above - 1, 0), above + 1)
+    return min(1.5 * float(np.interp(wanted_kw, power_kw[around], wind_mps[around])), cut_out_mps(plan) or np.inf)
+
+
+def _has_its_energy(full: list[IecBin], plan: Plan) -> bool:
+    """Whether these bins give 95 % of the extrapolated annual energy, at the mean of the plan's year of wind."""
+    if (cut_out := cut_out_mps(plan)) is None:
+        return False
+    year = annual_wind(plan)
+    mean_mps = float(np.average(year[0], weights=year[1])) if year and year[0] @ year[1] else _USUAL_MEAN_MPS
+    wind_mps, power_kw = np.array([(each.wind_speed_mps, each.power_kw) for each in full]).T
+    measured_kwh, extrapolated_kwh = (
+        rayleigh_energy_kwh(
+            wind_mps, power_kw, mean_mps=mean_mps, step_mps=plan.rules.iec_bin_width_mps, held_to_mps=to
+        )
+        for to in (0, cut_out)
+    )
+    return measured_kwh > 0 and measured_kwh >= _MEASURED_SHARE * extrapolated_kwh
+
+
 def _curve(cells: KeyedSums, density_kgm3: float, plan: Plan) -> IecCurve:
     sums = cells.regrouped(cells.minor)
     count, wind_mps, power_kw = sums["count"], sums.mean("wind_mps"), sums.mean("power_kw")
@@ -116,7 +190,7 @@ def _curve(cells: KeyedSums, density_kgm3: float, plan: Plan) -> IecCurve:
             count=int(count[index]),
             wind_speed_mps=wind_mps[index],
             power_kw=power_kw[index],
-            cp=ratio(power_kw[index], wind_kw[index]),
+            cp=ratio(power_kw[index], wind_kw[index]) if wind_mps[index] >= _LEAST_CP_MPS else None,
             uncertainty_kw=finite(scatter_kw[index]),
             combined_uncertainty_kw=finite(combined_kw[index]),
             complete=bool(complete[index]),
@@ -166,7 +240,7 @@ def _annual_energy(wind_mps: Floats, power_kw: Floats, complete: Mask, plan: Pla
                 mean_wind_speed_mps=mean_mps,
                 measured_mwh=measured_mwh,
                 extrapolated_mwh=extrapolated_mwh if cut_out else None,
-                complete=measured_mwh >= 0.95 * extrapolated_mwh if cut_out else None,
+                complete=measured_mwh >= _MEASURED_SHARE * extrapolated_mwh if cut_out else None,
             )
         )
     return rows

@@ -87,8 +87,36 @@ def test_a_density_channels_certificate_replaces_the_thermometers_and_barometers
     assert found.combined_uncertainty_kw == approx(math.hypot(100 * 0.2, 5, 100 * 8 / 3 * 0.04) / 2)
 
 
+def every_bin(from_mps=2, to_mps=17.5, without=()):
+    """The planted curve gives 85 % of rated power at 11.5 m/s, so its range is from 2 to 17.25 m/s."""
+    return np.setdiff1d(np.arange(from_mps, to_mps + 0.1, 0.5), without)
+
+
 def test_the_data_base_is_complete_at_180_hours():
-    assert [results(plan_of(), records(count=count, wind=8)).iec.complete for count in (1079, 1080)] == [False, True]
+    found = [results(plan_of(), records(count=count, wind=every_bin())).iec for count in (1079, 1080)]
+    assert [(each.complete, each.shortfall) for each in found] == [(False, "It has 179.8 of 180 hours."), (True, None)]
+
+
+@pytest.mark.parametrize(
+    ("wind_mps", "scale_mps", "lacking"),
+    [
+        (every_bin(without=[9]), 10, None),
+        (every_bin(without=[9, 9.5]), 10, "that of 9 m/s"),
+        (every_bin(from_mps=2.5), 10, "that of 2 m/s"),
+        (every_bin(to_mps=15), 10, "to 17.2 m/s, and first lacks that of 15.5 m/s"),
+        (every_bin(to_mps=15), 6, None),  # at such a site, the wind above holds under 1 % of the energy
+    ],
+)
+def test_the_data_base_needs_its_range_of_wind_too(wind_mps, scale_mps, lacking):
+    plan = plan_of(reference={"weibull_scale_mps": scale_mps, "weibull_shape": 2})
+    found = results(plan, records(count=1080, wind=wind_mps)).iec
+    assert found.complete == (lacking is None)
+    assert lacking is None or lacking in found.shortfall
+
+
+def test_a_bin_under_1_mps_has_no_power_coefficient():
+    found = results(plan_of(turbine={"rotor_diameter_m": 80}), records(wind=[0.4, 2], power_kw=-5)).iec
+    assert [each.cp is None for each in found.bins] == [True, False]
 
 
 def test_annual_energy_is_the_rayleigh_integral_of_the_curve():

@@ -43,7 +43,7 @@ const CURVES = {
     details: (iec) => [
       line(
         iec.complete ? badge("good", "Complete") : badge("idle", "Not complete"),
-        small(`${quantity(iec.hours, "h", 1)}. A hollow bin is short of data.`),
+        small(`${quantity(iec.hours, "h", 1)}. A hollow bin is short of data. ${iec.shortfall ?? ""}`),
       ),
       energyTable("IEC annual energy", iec.annual_energy, "mean_wind_speed_mps", "m/s", "MWh"),
     ],
