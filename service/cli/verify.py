@@ -1,33 +1,78 @@
 """`windwatch verify`: check an issued bundle's hashes, and calculate its results again."""
 
+import json
+from collections import Counter
+from collections.abc import Iterator
 from hashlib import file_digest
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from pydantic import JsonValue
 
 from service.report.data import software_version
-from service.report.verification import verify_bundle
+from service.report.summary import printable
+from service.report.verification import Verification, is_headline, verify_bundle
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso, to_ms
+
+EXIT_NOT_REPEATED = 3
 
 
 def verify(
     bundle: Annotated[Path, typer.Argument(help="An issued bundle, or the folder that it was unpacked into.")],
 ) -> None:
-    """Check an issued result: its hashes, and every figure, computed again from its readings."""
-    manifest, faults, results = verify_bundle(bundle)
-    issued = to_iso(to_ms(manifest.issued))
-    print(f"Result no. {manifest.number} of {manifest.turbine}, issued {issued} by {manifest.author}.")
+    """Check an issued result: its hashes, and every figure, computed again from its readings.
+
+    Exits with 0 if it is verified, 1 if it is damaged or altered, and 3 if its files are whole but another release
+    issued it, and this one computes other figures.
+    """
+    found = verify_bundle(bundle)
+    manifest, results = found.manifest, found.results
+    issued, software = to_iso(to_ms(manifest.issued)), printable(manifest.software)
+    print(printable(f"Result no. {manifest.number} of {manifest.turbine}, issued {issued} by {manifest.author}."))
     if bundle.is_file():
         with bundle.open("rb") as file:
             print(f"SHA-256 {file_digest(file, 'sha256').hexdigest()}")
-    if faults or results is None:
-        if manifest.software != software_version():
-            faults.append(f"It was issued with {manifest.software}, and this is {software_version()}.")
-        raise InputError("\n  ".join([f"{bundle} does not verify:", *faults]))
+    is_same_build = manifest.software == software_version()
+    builds = f"It was issued with {software}, and this is {software_version()}."
+    if found.faults or results is None:
+        lines = [f"{bundle} does not verify:", *found.faults, *([] if is_same_build else [builds])]
+        raise InputError("\n  ".join(map(printable, lines)))
+    if found.moved_results or found.moved_segments:
+        print(f"Its files are whole: every hash holds.\n{builds}\nThe corrected method gives other figures:")
+        for line in _moved_figures(found, results.unavailable):
+            print(f"  {printable(line)}")
+        print(
+            "This release cannot confirm the issued figures, or tell them from altered ones.\n"
+            f"To repeat the original calculation, verify the bundle with {software}."
+        )
+        raise typer.Exit(EXIT_NOT_REPEATED)
     ter = f"TER {results.ter.value:.5f}" if results.ter else "no TER"
     rows = sum(each.rows for each in manifest.readings)
     print(f"Verified: every hash holds, and its {rows:,} rows of readings give the same results ({ter}).")
-    if manifest.software != software_version():
-        print(f"Of the report, only the hash was checked. To check its text too, verify with {manifest.software}.")
+    if not is_same_build:
+        print(f"Of the report, the headline figures were checked. To check all its text, verify with {software}.")
+
+
+def _moved_figures(found: Verification, null_reasons: dict[str, str]) -> Iterator[str]:
+    """Each headline figure, and then the first of the other values in each result."""
+    for each in filter(is_headline, found.moved_results):
+        reason = f". {null_reasons[each.place]}" if each.place in null_reasons else ""
+        yield f"{each.place}: issued {_shown(each.issued)}, now {_shown(each.now)}{reason}"
+    others = [
+        (each.place.partition(".")[0].partition("[")[0], each) for each in found.moved_results if not is_headline(each)
+    ]
+    others += [("segments.csv", each) for each in found.moved_segments]
+    firsts = dict(reversed(others))
+    for name, count in Counter(name for name, _ in others).items():
+        first, more = firsts[name], f" (and {count - 1:,} more in {name})" if count > 1 else ""
+        yield f"{first.place}: issued {_shown(first.issued)}, now {_shown(first.now)}{more}"
+
+
+def _shown(value: JsonValue) -> str:
+    if isinstance(value, dict):
+        return _shown(value["value"]) if "value" in value else "a result"
+    if isinstance(value, list):
+        return f"{len(value)} rows"
+    return f"{value:.7g}" if isinstance(value, float) else json.dumps(value)[:60]

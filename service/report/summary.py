@@ -85,7 +85,7 @@ def _table_lines(table: Table) -> Iterator[str]:
     if table.headed:
         yield from text_table([each.heading for each in table.columns], rows)
     else:
-        yield from (_printable(f"{label}: {value}") for label, value in rows)
+        yield from (printable(f"{label}: {value}") for label, value in rows)
     if table.note:
         yield _wrapped(table.note)
 
@@ -103,12 +103,12 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str
     for heading in header:
         layout.add_column(text.Text(heading), justify="right")
     for row in rows:
-        layout.add_row(*(text.Text(_printable(cell)) for cell in row))
+        layout.add_row(*(text.Text(printable(cell)) for cell in row))
     lines = console.Console(width=sys.maxsize, height=1).render_lines(layout, pad=False)
     return ["".join(part.text for part in line).rstrip() for line in lines]
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Users' text must not break a line, or send commands to the terminal."""
     return "".join(each if each.isprintable() else " " for each in text)
 
@@ -412,7 +412,7 @@ def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
         yield "Logbook (only agreed entries change a result)"
     for entry in entries[:_MOST_LISTED]:
         period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
-        reason = _printable(entry.reason).partition(". ")[0]
+        reason = printable(entry.reason).partition(". ")[0]
         yield f"  {period}  {entry.state} {entry.action}: {reason}"
         effect = effect_from_segments(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
         if (

@@ -2,9 +2,11 @@
 
 import csv
 import json
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from hashlib import sha256
+from html import unescape
 from itertools import zip_longest
 from math import isclose
 from pathlib import Path
@@ -19,10 +21,17 @@ from service.report.page import report_html
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
+from stream_calc.standards.table import TABLE
 from stream_calc.times import to_ms
 
 _FIXED_FILES = (bundle.PLAN, bundle.LOGBOOK, bundle.RESULTS, bundle.SEGMENTS, bundle.REPORT)
 _MOST_LISTED = 8
+_REPORTED = (
+    ("ter", "value", r"Test Energy Ratio \(TER\)"),
+    ("aer", "value", r"Annual Energy Ratio \(AER\)"),
+    ("availability", "percent", "Availability(?:, inferred from power and wind)?"),
+)
+"""Figures that every release's report states: the result, its field, and a pattern for the label of its row."""
 
 
 class JsonDifference(BaseModel):
@@ -57,8 +66,18 @@ def _is_number(value: object) -> bool:
 class Verification(NamedTuple):
     manifest: Manifest
     faults: list[str]
-    results: Results | None
+    """What shows that the bundle is damaged, or was altered."""
+    results: Results | None = None
     """As computed again, if that could be done."""
+    moved_results: Sequence[JsonDifference] = ()
+    """Where this build computes otherwise than the bundle of another says. Either a method changed, or it is forged."""
+    moved_segments: Sequence[JsonDifference] = ()
+
+
+def is_headline(difference: JsonDifference) -> bool:
+    """A whole result that has come or gone, one of its headline figures, or a count of segments."""
+    name, _, field = difference.place.partition(".")
+    return name == "segments" or (name in TABLE and field in ("", *TABLE[name].headline))
 
 
 def verify_bundle(path: Path) -> Verification:
@@ -69,10 +88,10 @@ def verify_bundle(path: Path) -> Verification:
         manifest = contents.parsed(bundle.MANIFEST, _manifest)
         faults = list(_altered_files(contents, manifest))
         try:
-            results, unequal = _recomputed(contents, manifest)
+            found = _recomputed(contents, manifest)
         except InputError as error:
-            return Verification(manifest, list(dict.fromkeys([*faults, str(error)])), None)
-        return Verification(manifest, faults + unequal, results)
+            return Verification(manifest, list(dict.fromkeys([*faults, str(error)])))
+        return found._replace(faults=faults + found.faults)
 
 
 def _manifest(content: bytes) -> Manifest:
@@ -94,7 +113,7 @@ def _altered_files(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
         yield f"{name}: it is not among the manifest's files"
 
 
-def _recomputed(contents: BundleFiles, manifest: Manifest) -> tuple[Results, list[str]]:
+def _recomputed(contents: BundleFiles, manifest: Manifest) -> Verification:
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
     analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
@@ -107,18 +126,57 @@ def _recomputed(contents: BundleFiles, manifest: Manifest) -> tuple[Results, lis
         for each in differences(issued, computed, allow_new_keys=not is_same_build)
         if is_same_build or not _is_wording(each)
     ]
-    faults = [*_fault_messages(bundle.SEGMENTS, in_segments), *_fault_messages(bundle.RESULTS, in_results)]
+    if is_same_build:
+        faults = [*_fault_messages(bundle.SEGMENTS, in_segments), *_fault_messages(bundle.RESULTS, in_results)]
+    else:
+        faults = list(_contradictions(contents, manifest))
     if manifest.turbine != plan.turbine.id:
         faults.append(f"{bundle.MANIFEST}: turbine is {manifest.turbine}, but the plan is that of {plan.turbine.id}")
     for file in manifest.readings:
         if (rows := contents.parsed(file.path, _count_rows)) != file.rows:
             faults.append(f"{file.path}: it has {rows:,} rows, but the manifest counts {file.rows:,}")
-    if is_same_build and not faults:  # another build may word its report differently
+    if not is_same_build:
+        return Verification(manifest, faults, analysis.results, in_results, in_segments)
+    if not faults:
         report = report_html(
             ReportData(plan, analysis.results, analysis.segments, manifest.issue_details, manifest.notice)
         )
         faults += _unequal_report(contents.read(bundle.REPORT), report.encode(errors="replace"))
-    return analysis.results, faults
+    return Verification(manifest, faults, analysis.results)
+
+
+def _contradictions(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
+    """What must agree within a bundle, whatever method made it."""
+    issued = contents.parsed(bundle.RESULTS, _reported_figures)
+    if issued["ter"] is not None:
+        summed = contents.parsed(bundle.SEGMENTS, _ter_of_segments)
+        if summed is None or not isclose(issued["ter"], summed, rel_tol=1e-6):
+            yield f"{bundle.RESULTS}: ter.value is {issued['ter']}, but {bundle.SEGMENTS} sums to {summed}"
+    report = contents.parsed(bundle.REPORT, lambda content: content.decode())
+    for name, field, label in _REPORTED:
+        stated = re.findall(rf"<tr><td[^>]*>{label}</td><td[^>]*>(-?\d[\d,]*\.(\d+))", report)
+        value = issued[name]
+        if bool(stated) != (value is not None) or any(text != f"{value:z,.{len(digits)}f}" for text, digits in stated):
+            yield f"{bundle.REPORT}: it does not state {name}.{field} as {bundle.RESULTS} does"
+    if any(each not in unescape(report) for each in (f"result no. {manifest.number}.", f" by {manifest.author}.")):
+        yield f"{bundle.REPORT}: it does not state the manifest's number and author"
+
+
+def _reported_figures(content: bytes) -> dict[str, float | None]:
+    issued = json.loads(content)
+    try:
+        values = {name: None if issued[name] is None else issued[name][field] for name, field, _ in _REPORTED}
+        return {name: None if value is None else float(value) for name, value in values.items()}
+    except (KeyError, TypeError):
+        raise ValueError("it lacks a result that every release gives") from None
+
+
+def _ter_of_segments(content: bytes) -> float | None:
+    valid = [row for row in csv.DictReader(content.decode().split("\n")) if row.get("state") == "valid"]
+    measured, predicted = (
+        sum(float(row.get(name) or 0) for row in valid) for name in ("measured_kwh", "predicted_kwh")
+    )
+    return measured / predicted if predicted else None
 
 
 def _is_wording(difference: JsonDifference) -> bool:

@@ -153,12 +153,12 @@ def test_a_later_release_may_add_results_and_word_its_report_otherwise(bundle, t
     segments = ZipFile(BytesIO(bundle)).read("segments.csv")
     for name, old, new in [
         ("segments.csv", segments, b"\n".join(line.rpartition(b",")[0] for line in segments.split(b"\n"))),
-        ("results.json", b'"ter": {', b'"aer": {'),
+        ("results.json", b'"iec": {', b'"noise": {'),
         ("report.html", b"Report of test", b"Test report"),
         ("manifest.json", b'"software": "windwatch ', b'"software": "windwatch 0.0.'),
     ]:
         bundle = altered(bundle, path, name, old, new, mend_hash=True).read_bytes()
-    assert verify_bundle(path).faults == []
+    assert windwatch("verify", path).returncode == 0
 
 
 @pytest.mark.parametrize("caught_up", [True, False])
