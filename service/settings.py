@@ -33,6 +33,9 @@ class Settings(BaseModel):
         pattern=r"^\w[\w.-]{0,63}$",
         description="This process's name in a fleet, as one word. A second process of the same name stands by.",
     )
+    takeover_seconds: float = Field(
+        30, ge=4, le=86_400, description="How long a worker may hang before its standby takes over."
+    )
     log_format: Literal["text", "json"] = Field("text", description="How log lines are written.")
 
     token: str | None = Field(None, repr=False, description="The bearer token that may read and write.")

@@ -12,6 +12,7 @@ class ErrorCode(StrEnum):
     INVALID_INPUT = auto()
     CLOCK_AHEAD = auto()
     OFFSET_NEEDED = auto()
+    UNKNOWN_PARAMETER = auto()
     UNKNOWN_SOURCE = auto()
 
 

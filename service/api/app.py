@@ -4,7 +4,7 @@ from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import APIRouter, FastAPI
+from fastapi import APIRouter, Depends, FastAPI
 from starlette.datastructures import Headers
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.responses import HTMLResponse, JSONResponse, Response
@@ -31,6 +31,7 @@ from service.api import (
 )
 from service.api.dependencies import CaughtUpHeader
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
+from service.api.query_parameters import refuse_unknown_parameters
 from service.errors import Problem
 from service.state import Service
 
@@ -138,6 +139,7 @@ def create_app(service: Service) -> FastAPI:
         summary="Live monitor for wind-turbine performance tests.",
         version="1",
         openapi_url=None,
+        dependencies=[Depends(refuse_unknown_parameters)],
         responses=PROBLEM_RESPONSES,
     )
     app.state.service = service

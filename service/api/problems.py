@@ -13,6 +13,7 @@ from starlette.responses import Response
 from starlette.routing import Match
 
 from service.errors import MEDIA_TYPE, Problem, ProblemDetails, problem_response
+from service.storage.database import DiskFull
 from stream_calc.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
         OperationalError,
         InterfaceError,
         PoolTimeout,
+        DiskFull,
         Exception,
     )
     for kind in kinds:
@@ -55,6 +57,8 @@ async def _answer(request: Request, error: Exception) -> Response:
             return problem_response(422, "; ".join(map(_describe, error.errors()[:10])))
         case InputError():
             return problem_response(422, str(error), code=error.code)
+        case DiskFull():
+            return problem_response(507, f"The database cannot be written: {error}. Make room, and try again.")
         case OperationalError() | InterfaceError() | PoolTimeout():
             log.warning("The database did not answer a request: %s", getattr(error, "orig", error))
             return problem_response(503, "The database does not answer. Try again shortly.", {"Retry-After": "5"})

@@ -7,6 +7,8 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
 from itertools import islice
 
 from service import clock
@@ -52,6 +54,8 @@ class Calculator:
         self.steps = StepRunner(database, live)
         self.problems: dict[str, str] = {}
         """Why a turbine's last step failed."""
+        self.result_problems: dict[str, str] = {}
+        """Why a turbine's results could not be built from its sums, although its steps succeed."""
         self._turbines = turbines
         self._usual, self._large = WorkQueue("calculator", _BATCH), WorkQueue("rebuilder", 1)
         self._due_ms: dict[str, int] = {}
@@ -69,6 +73,10 @@ class Calculator:
     def wake(self, turbines: Iterable[str]) -> None:
         """Check these turbines for stale marks now, not at the next poll. Any thread may call it."""
         self._loop.call_soon_threadsafe(self._enqueue, list(turbines))
+
+    def has_tried(self, turbine: str) -> bool:
+        """Whether a step has ended, well or badly, since this process began to lead."""
+        return turbine in self._due_ms
 
     def is_idle(self, turbine: str) -> bool:
         """Whether the turbine has been calculated since this process began to lead, and is in no queue."""
@@ -131,7 +139,8 @@ class Calculator:
         began_s, queue.working = time.monotonic(), {turbine.id for turbine in batch}
         waiters = {turbine: set(self._waiters.get(turbine, ())) for turbine in queue.working}
         try:
-            outcomes = await self._loop.run_in_executor(thread, self.steps.take, batch, queue is self._large)
+            take = partial(self.steps.take, batch, queue is self._large)
+            outcomes = await self._loop.run_in_executor(thread, copy_context().run, take)  # with `ACTING_WORKER`
         except DATABASE_ERRORS as error:
             outcomes = dict.fromkeys(queue.working, Outcome.failed(f"The database fails: {cause_of(error)}", retry_s=1))
         queue.working = set()

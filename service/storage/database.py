@@ -1,11 +1,15 @@
 """Opening SQLite or PostgreSQL, and transactions that behave alike on both."""
 
+import errno
+import os
 import re
 import sqlite3
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -14,10 +18,12 @@ import orjson
 from filelock import FileLock, Timeout
 from sqlalchemy import URL, Connection, Engine, Executable, Table, create_engine, event, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from service.storage import migrations
 from service.storage.tables import identity
+from service.storage.workers import require_worker_lock
 from stream_calc.errors import InputError
 
 DATABASE_ERRORS = (SQLAlchemyError, sqlite3.Error)
@@ -31,6 +37,16 @@ POSTGRES_TIMEOUTS = {  # a cut link is noticed in about 20 s
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,
 }
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_POSTGRES_DISK_FULL = "53100"
+_PROBE_BYTES = 2**20
+
+ACTING_WORKER: ContextVar[str | None] = ContextVar("ACTING_WORKER", default=None)
+"""Set in the tasks that only a leading worker may run. Their writes fail once this process has lost its lock."""
+
+
+class DiskFull(SQLAlchemyError):
+    """There is no room for the database to grow."""
 
 
 class Database:
@@ -42,7 +58,10 @@ class Database:
         self.file = Path(self.url.database or "") if self.url.get_backend_name() == "sqlite" else None
         self.name = str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
         self.engine = _sqlite_engine(self.url) if self.file else _postgres_engine(self.url)
+        event.listen(self.engine, "handle_error", self._name_full_disk)
         self.uuid = ""
+        self.hung_after_s: float | None = None
+        """PostgreSQL ends a `writing` transaction that is idle for so long, since other workers may wait for it."""
         self._write_lock = threading.Lock()
         self._held = ExitStack()
 
@@ -86,6 +105,11 @@ class Database:
     def writing(self) -> Iterator[Connection]:
         """A transaction that commits on leaving. Keep it short: on SQLite, acknowledgements wait for it."""
         with self.engine.connect() as connection, self.writing_on(connection):
+            if not self.file and self.hung_after_s:
+                limit_ms = round(self.hung_after_s * 1000)
+                connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {limit_ms}")
+            if not self.file and (worker := ACTING_WORKER.get()):
+                require_worker_lock(connection, worker)
             yield connection
 
     @contextmanager
@@ -104,7 +128,24 @@ class Database:
         try:
             yield
         except (*DATABASE_ERRORS, OSError) as error:
-            raise InputError(f"cannot use the database {self.name}: {cause_of(error)}. Check --db.") from None
+            full = error if isinstance(error, DiskFull) else self._full_disk(error)
+            cause = f"{full}. Make room, and start again" if full else f"{cause_of(error)}. Check --db"
+            raise InputError(f"cannot use the database {self.name}: {cause}.") from None
+
+    def _name_full_disk(self, context: ExceptionContext) -> None:
+        if full := self._full_disk(context.original_exception):
+            raise full
+
+    def _full_disk(self, error: BaseException) -> DiskFull | None:
+        if not self.file:
+            is_full = getattr(error, "sqlstate", None) == _POSTGRES_DISK_FULL
+            return DiskFull("the disk of the PostgreSQL server is full") if is_full else None
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_FULL:
+            return DiskFull("the disk is full")
+        if isinstance(error, OSError) or code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN):
+            return _probe_for_room(self.file.parent)
+        return None
 
     def lock_file(self) -> None:
         """Keep other processes out of a SQLite file. The system frees the lock however this process ends."""
@@ -133,6 +174,17 @@ class Database:
             if not self.uuid:
                 self.uuid = str(uuid.uuid4())
                 connection.execute(identity.insert(), {"uuid": self.uuid})
+
+
+def _probe_for_room(folder: Path) -> DiskFull | None:
+    """SQLite often says only "disk I/O error" or "unable to open". A write of our own gets the system's reason."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(os.urandom(_PROBE_BYTES))  # a file system may compress zeros away
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            return DiskFull(f"the disk is full ({error.strerror})")
+    return None
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -222,7 +274,8 @@ def _sqlite_engine(url: URL) -> Engine:
 
 def _postgres_engine(url: URL) -> Engine:
     timeouts = {name: value for name, value in POSTGRES_TIMEOUTS.items() if name not in url.query}
+    name = {"application_name": f"windwatch {uuid.uuid4().hex}"}  # by which a standby finds a hung worker's connections
     try:
-        return _engine(url, connect_args=timeouts, pool_pre_ping=True, max_overflow=16)
+        return _engine(url, connect_args=timeouts | name, pool_pre_ping=True, max_overflow=16)
     except ImportError:
         raise InputError("PostgreSQL needs its driver. Install it with: pip install 'psycopg[binary]'") from None

@@ -14,10 +14,11 @@ from service.notices.receivers import receivers_of
 from service.notices.webhooks import checked_url, request
 from service.state import Service
 from service.storage import outbox
-from service.storage.alerts import record_alerts
+from service.storage.alerts import record_alerts, record_worker_fault
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import calculation_revisions
 from service.storage.plans import ServedTurbine, retired_ids
+from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS, SECOND_MS
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,8 @@ _POLL_S = 0.25
 _RECONNECT_MS = 3 * SECOND_MS
 """After a start, senders take about so long to reconnect and go on with their backlog."""
 _HEARTBEAT_S = 60
+_PASSING_S = 10
+"""A calculation that only the database fails is tried again each second, and alerts after so long."""
 
 
 async def watch_degradation(service: Service) -> None:
@@ -51,8 +54,15 @@ def _check_some_turbines(service: Service, checked: dict[str, int]) -> float:
         is_ready = turbine in service.turbines.own and service.calculator.is_idle(turbine)
         if is_ready and (revision := revisions.get(turbine)) not in (None, checked.get(turbine)):
             checked.pop(turbine, None)
-            checked[turbine] = -1  # if its results cannot be built, the others come first
-            _update_degradation_alerts(service, turbine)
+            checked[turbine] = -1  # if the database fails, the others come first
+            try:
+                _update_degradation_alerts(service, turbine)
+                service.calculator.result_problems.pop(turbine, None)
+            except DATABASE_ERRORS:
+                raise
+            except Exception:
+                log.exception("The results of %s cannot be built", turbine, extra={"turbine": turbine})
+                service.calculator.result_problems[turbine] = "A fault in windwatch. The service's log has the details."
             checked[turbine] = revision or 0
             if time.thread_time() - began_s > _SLICE_S:
                 break
@@ -68,6 +78,39 @@ def _update_degradation_alerts(service: Service, turbine: str) -> None:
         record_alerts(connection, turbine, [each for each in alerts if each.kind == "degradation"], "results")
 
 
+class _CalculationAlerts:
+    """Keeps the alert `calculation_failed` open for as long as a turbine's calculation fails."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._failing_since_s: dict[str, float] = {}
+        self._stored: dict[str, str | None] = {}
+
+    def restart_timers(self) -> None:
+        """Call it while the database is down, which fails every calculation and is reported as itself."""
+        self._failing_since_s.clear()
+
+    async def check(self) -> None:
+        calculator, own, now_s = self._service.calculator, self._service.turbines.own, time.monotonic()
+        since_s = self._failing_since_s = {each: self._failing_since_s.get(each, now_s) for each in calculator.problems}
+        changed: dict[str, str | None] = {}
+        for turbine in filter(calculator.has_tried, own):
+            may_pass = turbine in since_s and turbine not in calculator.steps.logged_faults
+            if may_pass and now_s - since_s[turbine] < _PASSING_S:
+                continue
+            problem = calculator.problems.get(turbine) or calculator.result_problems.get(turbine)
+            if problem != self._stored.get(turbine, ""):
+                changed[turbine] = problem
+        if changed:
+            await asyncio.to_thread(self._store, {turbine: own[turbine].plan for turbine in changed}, changed)
+            self._stored |= changed
+
+    def _store(self, plans: Mapping[str, Plan], problems: Mapping[str, str | None]) -> None:
+        evidence = {turbine: problem for turbine, problem in problems.items() if problem}
+        with self._service.database.writing() as connection:
+            record_worker_fault(connection, "calculation_failed", plans, evidence)
+
+
 class _AlertWatcher:
     """Stores what the monitor finds, and passes each changed alert on to viewers and to the outbox."""
 
@@ -75,6 +118,7 @@ class _AlertWatcher:
         self._service, self._began_ms, self._checked_ms = service, now_ms(), 0
         self._own: Mapping[str, ServedTurbine] | None = None
         self._unstored: list[MonitorUpdates] = []
+        self._calculations = _CalculationAlerts(service)
         self.monitor = LiveAlertMonitor(self._began_ms)
         self.senders = [
             NoticeSender(service.database, service.settings.worker, each) for each in receivers_of(service.settings)
@@ -86,6 +130,7 @@ class _AlertWatcher:
                 await self.run_once()
             except DATABASE_ERRORS:  # the intake reports it; what was found is kept until it can be stored
                 self.monitor.restart_silence_timers(now_ms())
+                self._calculations.restart_timers()
                 await asyncio.sleep(1)
             await asyncio.sleep(_POLL_S)
 
@@ -95,9 +140,11 @@ class _AlertWatcher:
             self.follow_plans(own, await service.read(SavedState.read))
         if service.intake.problem:
             monitor.restart_silence_timers(now_ms())
+            self._calculations.restart_timers()
         if abs(now_ms() - self._checked_ms) >= 2 * SECOND_MS:
             self._checked_ms = now_ms()
             monitor.check(service.problem, self._checked_ms)
+            await self._calculations.check()
         if any(updates := monitor.take_updates()):
             self._unstored.append(updates)
         for change in await asyncio.to_thread(self._store_and_announce):

@@ -31,8 +31,9 @@ from service.plans.files import PlanFiles
 from service.plans.updating import PlanUpdater, starting_plans
 from service.settings import Settings
 from service.state import Service
-from service.storage.database import DATABASE_ERRORS, Database, cause_of
+from service.storage.database import ACTING_WORKER, DATABASE_ERRORS, Database, cause_of
 from service.storage.plans import Turbines
+from service.storage.workers import disconnect_if_hung
 from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
 from stream_calc.errors import CallError
 
@@ -55,6 +56,7 @@ WHILE_LEADING: tuple[Task, ...] = (
 )
 
 _RESTART_S = 2
+_WATCH_S = 1
 
 
 def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = None, notice: str | None = None) -> None:
@@ -68,6 +70,7 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
 
     async def serve(database: Database, listener: socket.socket) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16, "reader"))
+        database.hung_after_s = settings.takeover_seconds
         url = url_of("http", settings.host, listener.getsockname()[1], secure=bool(access.tls))
         async with Intake(database, starting_plans(database, settings.worker, files), settings.worker) as intake:
             service = _build_service(settings, access, database, intake, url, notice)
@@ -180,8 +183,9 @@ async def run_worker(service: Service, files: PlanFiles, brokers: list[Broker], 
     plan_updater = PlanUpdater(
         service.database, service.settings.worker, files, service.turbines, service.serve, service.set_plan_problems
     )
-    while True:
-        await _until_leading(service)
+    ACTING_WORKER.set(service.settings.worker)  # for this task, and the tasks and threads that it starts
+
+    async def lead() -> None:
         await plan_updater.begin()
         tasks = [partial(task, service) for task in WHILE_LEADING]
         async with (
@@ -189,17 +193,36 @@ async def run_worker(service: Service, files: PlanFiles, brokers: list[Broker], 
             _taking_messages(service, brokers),
         ):
             began.set()
-            await service.intake.wait_for_standby()
+            await asyncio.Event().wait()
+
+    while True:
+        await _until_leading(service)
+        jobs = [asyncio.create_task(lead()), asyncio.create_task(service.intake.wait_for_standby())]
+        try:
+            done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for job in jobs:
+                job.cancel()
+            await asyncio.wait(jobs)
+        for job in done:
+            job.result()
         service.serve({})
 
 
 async def _until_leading(service: Service) -> None:
-    async def note_standing_by() -> None:
+    worker, limit_s = service.settings.worker, service.settings.takeover_seconds
+
+    async def stand_by() -> None:
         await service.intake.wait_for_standby()
         service.standing_by = True
-        log.info('Standing by: another process is the worker "%s"', service.settings.worker)
+        log.info('Standing by: another process is the worker "%s"', worker)
+        while True:
+            with suppress(*DATABASE_ERRORS):  # the intake reports it
+                if await service.read(disconnect_if_hung, worker, limit_s):
+                    log.warning('The worker "%s" has hung for %g s, so its connections were closed', worker, limit_s)
+            await asyncio.sleep(_WATCH_S)
 
-    async with in_background(note_standing_by):
+    async with in_background(stand_by):
         await service.intake.wait_to_lead()
     if service.standing_by:
         log.info('Taking over as the worker "%s"', service.settings.worker)

@@ -4,6 +4,7 @@ import re
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from websockets.exceptions import InvalidStatus
 
 
 @pytest.mark.parametrize(
@@ -16,6 +17,8 @@ from prometheus_client.parser import text_string_to_metric_families
         ("GET", "/turbines/t1/segments?limit=10001", 422, "limit: "),
         ("GET", "/turbines/t1/segments/1999-01-01T00:00:00Z", 404, "No closed segment"),
         ("GET", "/turbines/t1/plan/versions/2", 404, "no version 2"),
+        ("GET", "/turbines/t1/results?from=2025-01-01", 422, 'no query parameter "from". It takes none.'),
+        ("GET", "/turbines/t1/segments?form=2025-01-01", 422, "It takes from, limit, offset, "),
         ("GET", "/nothing", 404, "Nothing is at /api/v1/nothing"),
         ("DELETE", "/turbines/t1/results", 405, "takes GET, not DELETE"),
         ("GET", "/turbines/t1/segments?to=soon", 422, "like 2026-03-14T10:20:00Z"),
@@ -29,6 +32,21 @@ def test_an_error_is_a_problem_that_names_its_cause(core, method, path, status, 
     assert (answer.status_code, answer.headers["content-type"]) == (status, "application/problem+json")
     assert answer.json()["status"] == status
     assert cause in answer.json()["detail"]
+
+
+def test_an_upload_with_an_unknown_parameter_is_not_stored(core):
+    answer = core.http.post("/turbines/empty/imports?dry_run=true", content="time,power_kw\n1700000400,7\n")
+    assert (answer.status_code, answer.json()["code"]) == (422, "unknown_parameter")
+    assert core.get("/turbines/empty/imports")["total"] == 0
+
+
+def test_every_route_refuses_an_unknown_parameter(core):
+    for path, methods in core.http.get(f"{core.url}/openapi.json").json()["paths"].items():
+        for method in methods:
+            answer = core.http.request(method, core.url + re.sub(r"{\w+}", "1", path), params={"nonsense": 1})
+            assert answer.json()["code"] == "unknown_parameter", (method, path)
+    with pytest.raises(InvalidStatus, match="422"):
+        core.live("t1&nonsense=1")
 
 
 def test_a_wrong_method_is_told_all_that_the_route_takes(core):
