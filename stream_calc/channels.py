@@ -8,8 +8,11 @@ ChannelKind: TypeAlias = Literal["scalar", "direction", "status", "meter"]
 STATISTICS = ("_sd", "_min", "_max", "_count")
 """What a segment record may give beside a channel's mean, as suffixes of its name."""
 
-SENTINELS = (-99999.0, -9999.9, -9999.0, -7999.0, -6999.0, -999.9, -999.0)
-"""Loggers' marks for "no value". A source's `missing` adds to them."""
+SENTINELS = (-2147484000.0, -2147483648.0, -99999.0, -9999.9, -9999.0, -7999.0, -6999.0, -999.9, -999.0)
+"""Loggers' marks for "no value". A source's `missing` adds to them.
+
+The first two are CRBasic's NAN in a Long, as it is printed after being stored as a float, and as it is.
+"""
 
 
 class Channel(NamedTuple):

@@ -17,5 +17,8 @@ class Inbox(Protocol):
     def take(self, topic: str, payload: bytes, retained: bool) -> None:
         """Queue a message for the next commit. It never blocks and never raises, even when full."""
 
+    def store_session(self, key: str, state: bytes | None) -> None:
+        """Store one of the listener's sessions, or delete it, in the next commit."""
+
     def after_commit(self, acknowledge: Callable[[], None]) -> None:
         """Call back once all that was taken so far is committed. Callbacks run in the order they were given."""

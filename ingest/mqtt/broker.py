@@ -13,6 +13,8 @@ import aiomqtt
 from stream_calc.errors import CallError, InputError
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+_STRICT_CHECKS = {32, 81, 82, 85, 86, 89, 92}
+"""OpenSSL's X509_V_ERR codes for extensions that are missing or wrong, which Python checks from 3.13 on."""
 _SILENT_LOG = logging.Logger(__name__, logging.CRITICAL)  # failures also come as exceptions, which our callers report
 
 
@@ -104,6 +106,22 @@ class BrokerClient(aiomqtt.Client):
             self._connected.set_exception(HungUpError("it hung up (TLS at one end only, or no certificate?)"))
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments, **options)
+
+
+def certificate_fault(error: BaseException | None) -> str | None:
+    """What is wrong with a server's certificate, and what to do, if that is why a connection failed."""
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        return None
+    advice = "Use the name that it was made for. Give a private CA in SSL_CERT_FILE, or a broker's in --broker-ca"
+    if error.verify_code in _STRICT_CHECKS:
+        advice = (
+            "Python 3.13 and later demand extensions that the commands in mosquitto-tls(7) leave out. Make the CA "
+            "again with -addext keyUsage=critical,keyCertSign,cRLSign, and the server's certificate with a "
+            "subjectAltName and an authorityKeyIdentifier"
+        )
+    return f"{error.verify_message.rstrip('.')}. {advice}"
 
 
 def _client_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:

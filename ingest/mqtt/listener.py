@@ -5,13 +5,15 @@ import logging
 import secrets
 import socket
 import ssl
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
 from functools import partial
 from typing import Self, TypeAlias, cast
 
 from ingest.mqtt import Inbox, packets
 from ingest.mqtt.packets import FieldReader, PeerError, ReasonCode
+from ingest.mqtt.sessions import Session, Sessions
 from ingest.mqtt.topics import TopicTree, has_wildcard
 from stream_calc.errors import InputError
 
@@ -19,6 +21,8 @@ MayPublish: TypeAlias = Callable[[str], bool]
 """Whether a device may publish to a topic."""
 Authenticate: TypeAlias = Callable[[str | None, bytes | None], MayPublish | None]
 """Checks a device's user name and password, and gives its permission to publish; None refuses the connection."""
+NoteWrongPassword: TypeAlias = Callable[[str], int]
+"""Is told the address that gave a wrong password, and says for how many seconds the refusal is held back."""
 
 MAX_CONNECT_BYTES = 16 * 1024
 MAX_PACKET_BYTES = 16 * 1024 * 1024
@@ -26,7 +30,7 @@ MAX_PACKET_BYTES = 16 * 1024 * 1024
 refused. A device whose connection is closed instead would send it again for ever."""
 MAX_TOPIC_BYTES = 1024
 MAX_SUBSCRIPTIONS = 100
-MAX_CONNECTIONS = 20_000
+MAX_CONNECTIONS = 400 if sys.platform == "win32" else 20_000  # there, Python's select takes 512 sockets in all
 STALLED_AFTER_S = 5
 """How long the inbox may stay full before new connections are refused."""
 CONNECT_WITHIN_S = 30
@@ -50,13 +54,25 @@ class DeviceConnection(asyncio.Protocol):
 
     _transport: asyncio.Transport
 
-    def __init__(self, inbox: Inbox, admit: Authenticate, connections: set["DeviceConnection"], limit: int) -> None:
-        self._inbox, self._admit, self._connections, self._limit = inbox, admit, connections, limit
+    def __init__(
+        self,
+        inbox: Inbox,
+        sessions: Sessions,
+        admit: Authenticate,
+        note_wrong_password: NoteWrongPassword,
+        connections: set["DeviceConnection"],
+        limit: int,
+    ) -> None:
+        self._inbox, self._sessions, self._connections, self._limit = inbox, sessions, connections, limit
+        self._admit, self._note_wrong_password = admit, note_wrong_password
         self._permit: MayPublish | None = None
         self._version = 4
         self._topics: dict[bytes, str] = {}  # those found valid and permitted
         self._denial_logged = False
-        self._subscriptions: set[str] = set()
+        self._session = Session("")
+        self._session_changed = self._connack_waits = False
+        self._max_sent_bytes: int | None = None
+        self._refusal_waits_s = 0
         self._stream = packets.PacketReader(MAX_CONNECT_BYTES)
         self._pauses: set[_Pause] = set()
         self._uncommitted_reads = 0
@@ -75,6 +91,7 @@ class DeviceConnection(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._connections.discard(self)
         self._stream.partial.clear()
+        self._sessions.leave(self._session)
 
     def data_received(self, data: bytes) -> None:
         if _Pause.CLOSING in self._pauses:
@@ -87,6 +104,9 @@ class DeviceConnection(asyncio.Protocol):
         except PeerError as error:
             log.warning("Closed the MQTT connection from %s: %s", self._peer, error)
             self._close_after_commit(self._error_packet(error.reason))
+        if self._session_changed:
+            self._session_changed = False
+            self._sessions.save(self._session)
         if replies:
             if self._inbox.full:
                 self.pause(_Pause.INBOX_FULL)
@@ -113,16 +133,23 @@ class DeviceConnection(asyncio.Protocol):
 
     def count_second(self) -> None:
         """Drop a peer that is silent for too long. Time that it spends waiting for a commit does not count."""
-        if not self._uncommitted_reads:
+        if self._refusal_waits_s:
+            self._refusal_waits_s -= 1
+            self._close_or_resume()
+        elif not self._uncommitted_reads:
             self._silent_s += 1
             if self._silent_s > self._max_silent_s:
                 self._transport.abort()
 
     def send_if_subscribed(self, topic: str, payload: bytes) -> bool:
         """Send a message of the service's own at QoS 0, if the device has subscribed to it."""
-        if not (self._subscriptions and TopicTree((each, each) for each in self._subscriptions).matching(topic)):
+        filters = self._session.subscriptions
+        if not filters or self._connack_waits or not TopicTree((each, each) for each in filters).matching(topic):
             return False
-        self._write(packets.packet(packets.PUBLISH, packets.binary(topic.encode()) + self._no_properties + payload))
+        message = packets.packet(packets.PUBLISH, packets.binary(topic.encode()) + self._no_properties + payload)
+        if self._max_sent_bytes and len(message) > self._max_sent_bytes:
+            return False
+        self._write(message)
         return True
 
     def close(self) -> None:
@@ -130,6 +157,7 @@ class DeviceConnection(asyncio.Protocol):
 
     def _committed(self, replies: bytes) -> None:
         self._uncommitted_reads -= 1
+        self._connack_waits = self._connack_waits and self._uncommitted_reads > 0
         self._write(replies)
         if self._pauses:
             self._close_or_resume()
@@ -140,7 +168,7 @@ class DeviceConnection(asyncio.Protocol):
 
     def _close_or_resume(self) -> None:
         """Once no acknowledgement is owed, close the connection or read again."""
-        if self._uncommitted_reads:
+        if self._uncommitted_reads or self._refusal_waits_s:
             return
         if _Pause.CLOSING in self._pauses:
             self._write(self._closing_packet)
@@ -164,17 +192,28 @@ class DeviceConnection(asyncio.Protocol):
             if kind & 0xF0 == packets.PUBLISH:
                 replies.append(self._on_publish(kind, body))
             elif kind == packets.DISCONNECT:
-                self._close_after_commit()
-                break
+                self._on_disconnect(FieldReader(body))
             else:
-                self._write(self._answer(kind, body))
+                answer = self._answer(kind, body)
+                if self._connack_waits or (kind != packets.PINGREQ and self._session.is_stored):
+                    replies.append(answer)  # it promises that the session is stored as it now stands
+                else:
+                    self._write(answer)
+            if _Pause.CLOSING in self._pauses:
+                break
 
     def _on_publish(self, kind: int, body: bytes) -> bytes:
         """The reply, which is owed once the message is committed."""
         encoded, packet_id, payload = packets.read_publish(kind, body, self._version)
         acknowledgement = _ACKNOWLEDGEMENTS[kind >> 1 & 3]
         if topic := self._topics.get(encoded) or self._permitted_topic(encoded):
+            is_qos_2 = kind & 4
+            if is_qos_2 and self._session.has_taken(packet_id, encoded, payload):
+                return acknowledgement + packet_id
             self._inbox.take(topic, payload, False)  # never retained: it comes from the device itself
+            if is_qos_2:
+                self._session.note_taken(packet_id, encoded, payload)
+                self._session_changed = True
             return acknowledgement + packet_id
         if packet_id and self._version == 5:
             if not self._denial_logged:  # many devices take any answer for an acknowledgement
@@ -198,14 +237,17 @@ class DeviceConnection(asyncio.Protocol):
         return topic
 
     def _answer(self, kind: int, body: bytes) -> bytes:
-        """The reply to any packet but PUBLISH. None of these promises that anything is stored."""
+        """The reply to any packet but PUBLISH and DISCONNECT."""
         match kind:
             case packets.CONNECT if self._permit is None:
                 return self._on_connect(packets.read_connect(body))
             case packets.PINGREQ:
                 return packets.packet(packets.PINGRESP)
             case packets.PUBREL:
-                return packets.packet(packets.PUBCOMP, FieldReader(body).take(2))
+                packet_id = FieldReader(body).take(2)
+                self._session.release(packet_id)
+                self._session_changed = True
+                return packets.packet(packets.PUBCOMP, packet_id)
             case packets.SUBSCRIBE | packets.UNSUBSCRIBE:
                 return self._on_subscription(FieldReader(body), adding=kind == packets.SUBSCRIBE)
         raise PeerError(f"a packet of type {kind:#04x} is out of place", ReasonCode.PROTOCOL_ERROR)
@@ -214,31 +256,59 @@ class DeviceConnection(asyncio.Protocol):
         self._version = request.version
         self._permit = self._admit(request.username, request.password)
         if self._permit is None:
-            raise PeerError("its user name or password is wrong", ReasonCode.BAD_PASSWORD)
+            self._refusal_waits_s = self._note_wrong_password(self._peer)
+            self._close_after_commit(self._error_packet(ReasonCode.BAD_PASSWORD))
+            return b""
         self._stream.limit, self._silent_s = MAX_PACKET_BYTES, 0
         self._max_silent_s = 1.5 * request.keep_alive_s + 1 if request.keep_alive_s else float("inf")
-        return packets.connack(
-            self._version, ReasonCode.SUCCESS, b"" if request.client_id else secrets.token_hex(8).encode()
+        self._max_sent_bytes = request.max_packet_bytes
+        assigned_id = b"" if request.client_id else secrets.token_hex(8).encode()
+        self._session, is_present = self._sessions.open(
+            request.username,
+            request.client_id or assigned_id,
+            clean=request.clean_start,
+            expiry_s=request.session_expiry_s,
+            close=partial(self._on_taken_over, request.client_id),
         )
+        self._connack_waits = self._sessions.save(self._session)
+        return packets.connack_accepting(self._version, is_present, MAX_PACKET_BYTES, assigned_id)
+
+    def _on_disconnect(self, fields: FieldReader) -> None:
+        """An MQTT 5 device may give its session another expiry as it leaves (3.14.2.2.2)."""
+        if self._version == 5 and fields and fields.take(1) and fields and self._session.expiry_s:
+            self._session.expiry_s = fields.numeric_properties().get(packets.SESSION_EXPIRY, self._session.expiry_s)
+        self._close_after_commit()
+
+    def _on_taken_over(self, client_id: bytes) -> None:
+        if _Pause.CLOSING not in self._pauses:
+            log.warning(
+                "Closed the MQTT connection from %s: another has come with its client id %r. "
+                "If two devices share that id, give each its own",
+                self._peer,
+                client_id[:100].decode(errors="replace"),
+            )
+            self._close_after_commit(self._error_packet(ReasonCode.TAKEN_OVER))
+            self._close_or_resume()
 
     def _on_subscription(self, fields: FieldReader, *, adding: bool) -> bytes:
-        packet_id, codes = fields.take(2), bytearray()
+        packet_id, codes, subscriptions = fields.take(2), bytearray(), self._session.subscriptions
+        self._session_changed = True
         if self._version == 5:
             fields.skip_properties()
         while fields:
             topic_filter = fields.text()
             if adding:
                 codes.append(min(fields.number(1) & 3, 2))
-                if len(self._subscriptions) < MAX_SUBSCRIPTIONS and len(topic_filter) <= MAX_TOPIC_BYTES:
-                    self._subscriptions.add(topic_filter)
+                if len(subscriptions) < MAX_SUBSCRIPTIONS and len(topic_filter) <= MAX_TOPIC_BYTES:
+                    subscriptions.add(topic_filter)
             else:
                 codes += bytes([ReasonCode.SUCCESS]) if self._version == 5 else b""
-                self._subscriptions.discard(topic_filter)
+                subscriptions.discard(topic_filter)
         return packets.packet(packets.SUBACK if adding else packets.UNSUBACK, packet_id + self._no_properties + codes)
 
     def _error_packet(self, reason: ReasonCode) -> bytes:
         if reason in packets.CONNACK_CODES:
-            return packets.connack(self._version, reason)
+            return packets.connack_refusing(self._version, reason)
         return packets.packet(packets.DISCONNECT, bytes([reason, 0])) if self._permit and self._version == 5 else b""
 
     @property
@@ -254,6 +324,10 @@ def admit_anyone(username: str | None, password: bytes | None) -> MayPublish:
     return lambda topic: True
 
 
+def refuse_at_once(address: str) -> int:
+    return 0
+
+
 class Listener:
     """Accepts devices' connections. `problem` says why it does not, or is None."""
 
@@ -267,6 +341,8 @@ class Listener:
         port: int,
         *,
         admit: Authenticate = admit_anyone,
+        note_wrong_password: NoteWrongPassword = refuse_at_once,
+        stored_sessions: Mapping[str, bytes] = {},
         tls: ssl.SSLContext | None = None,
         max_connections: int = MAX_CONNECTIONS,
     ) -> None:
@@ -275,8 +351,9 @@ class Listener:
         self._inbox, self._admit, self._tls = inbox, admit, tls
         self._stalled_s = 0
         self._connections: set[DeviceConnection] = set()
+        sessions = Sessions(inbox, stored_sessions)
         self._new_connection = lambda: DeviceConnection(
-            inbox, self._admit_unless_stalled, self._connections, max_connections
+            inbox, sessions, self._admit_unless_stalled, note_wrong_password, self._connections, max_connections
         )
 
     @property

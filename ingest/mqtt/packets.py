@@ -11,8 +11,12 @@ CONNECT, CONNACK, PUBLISH, PUBACK, PUBREC, PUBREL, PUBCOMP = 0x10, 0x20, 0x30, 0
 SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK, PINGREQ, PINGRESP, DISCONNECT = 0x82, 0x90, 0xA2, 0xB0, 0xC0, 0xD0, 0xE0
 
 _VERSIONS = {(b"MQIsdp", 3), (b"MQTT", 4), (b"MQTT", 5)}
-_USERNAME, _PASSWORD, _WILL, _RESERVED = 0x80, 0x40, 0x04, 0x01
-_ASSIGNED_CLIENT_ID = b"\x12"
+_USERNAME, _PASSWORD, _WILL, _CLEAN_START, _RESERVED = 0x80, 0x40, 0x04, 0x02, 0x01
+SESSION_EXPIRY, _ASSIGNED_CLIENT_ID, _MAXIMUM_PACKET_SIZE = 0x11, 0x12, 0x27
+_NUMBER_BYTES = {SESSION_EXPIRY: 4, 0x17: 1, 0x19: 1, 0x21: 2, 0x22: 2, _MAXIMUM_PACKET_SIZE: 4}
+_TEXT_FIELDS = {0x15: 1, 0x16: 1, 0x1C: 1, 0x1F: 1, 0x26: 2}
+"""With `_NUMBER_BYTES`, the properties that a CONNECT or a DISCONNECT may have (2.2.2.2)."""
+NEVER_EXPIRES = 0xFFFFFFFF
 
 
 class ReasonCode(IntEnum):
@@ -25,6 +29,7 @@ class ReasonCode(IntEnum):
     BAD_PASSWORD = 0x86
     NOT_AUTHORIZED = 0x87
     UNAVAILABLE = 0x88
+    TAKEN_OVER = 0x8E
     INVALID_TOPIC = 0x90
     TOO_LARGE = 0x95
 
@@ -52,6 +57,10 @@ class Connect(NamedTuple):
     client_id: bytes
     username: str | None
     password: bytes | None
+    clean_start: bool
+    session_expiry_s: int
+    max_packet_bytes: int | None
+    """The largest packet that the device accepts."""
 
 
 class FieldReader:
@@ -81,6 +90,24 @@ class FieldReader:
 
     def skip_properties(self) -> None:
         self._at = after_properties(self._body, self._at)
+
+    def numeric_properties(self) -> dict[int, int]:
+        """Read the properties of a CONNECT or a DISCONNECT, and give those that are numbers."""
+        end, numbers = after_properties(self._body, self._at), {}
+        while self.number(1) & 0x80:  # their length
+            pass
+        while self._at < end:
+            name = self.number(1)
+            if name in _NUMBER_BYTES:
+                numbers[name] = self.number(_NUMBER_BYTES[name])
+            elif name in _TEXT_FIELDS:
+                for _ in range(_TEXT_FIELDS[name]):
+                    self.binary()
+            else:
+                raise PeerError(f"the property {name:#04x} is out of place")
+        if self._at > end:
+            raise PeerError("a property runs past the end of the properties")
+        return numbers
 
 
 class PacketReader:
@@ -166,16 +193,26 @@ def read_connect(body: bytes) -> Connect:
     flags, keep_alive_s = fields.number(1), fields.number(2)
     if flags & _RESERVED:
         raise PeerError("CONNECT sets a reserved flag")
-    if version == 5:
-        fields.skip_properties()
-    client_id = fields.binary()
+    properties = fields.numeric_properties() if version == 5 else {}
+    client_id, clean_start = fields.binary(), bool(flags & _CLEAN_START)
     if flags & _WILL:  # a will is for other subscribers, and we forward nothing
         if version == 5:
             fields.skip_properties()
         fields.binary()
         fields.binary()
     username = fields.text() if flags & _USERNAME else None
-    return Connect(version, keep_alive_s, client_id, username, fields.binary() if flags & _PASSWORD else None)
+    password = fields.binary() if flags & _PASSWORD else None
+    expiry_s = properties.get(SESSION_EXPIRY, NEVER_EXPIRES if version < 5 and client_id and not clean_start else 0)
+    return Connect(
+        version,
+        keep_alive_s,
+        client_id,
+        username,
+        password,
+        clean_start,
+        expiry_s,
+        properties.get(_MAXIMUM_PACKET_SIZE),
+    )
 
 
 def packet(kind: int, body: bytes = b"") -> bytes:
@@ -193,8 +230,14 @@ def binary(value: bytes) -> bytes:
     return len(value).to_bytes(2) + value
 
 
-def connack(version: int, reason: ReasonCode, assigned_id: bytes = b"") -> bytes:
+def connack_refusing(version: int, reason: ReasonCode) -> bytes:
+    return packet(CONNACK, bytes([0, reason, 0] if version == 5 else [0, CONNACK_CODES[reason]]))
+
+
+def connack_accepting(version: int, session_present: bool, max_packet_bytes: int, assigned_id: bytes) -> bytes:
     if version < 5:
-        return packet(CONNACK, bytes([0, CONNACK_CODES[reason]]))
-    properties = _ASSIGNED_CLIENT_ID + binary(assigned_id) if assigned_id else b""
-    return packet(CONNACK, bytes([0, reason, len(properties)]) + properties)
+        return packet(CONNACK, bytes([session_present and version == 4, 0]))  # MQTT 3.1 has no such flag
+    properties = bytes([_MAXIMUM_PACKET_SIZE]) + max_packet_bytes.to_bytes(4)
+    if assigned_id:
+        properties += bytes([_ASSIGNED_CLIENT_ID]) + binary(assigned_id)
+    return packet(CONNACK, bytes([session_present, ReasonCode.SUCCESS, len(properties)]) + properties)

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import secrets
-import ssl
 import time
 from collections.abc import Iterable
 from itertools import count
@@ -12,7 +11,7 @@ from typing import Self
 
 from aiomqtt import MqttCodeError, MqttError
 
-from ingest.mqtt.broker import Broker, BrokerClient
+from ingest.mqtt.broker import Broker, BrokerClient, certificate_fault
 from ingest.mqtt.packets import ReasonCode
 from ingest.mqtt.topics import has_wildcard
 from stream_calc.errors import InputError
@@ -41,11 +40,8 @@ class Publisher:
         try:
             self._client = await self._connect()
         except MqttError as error:
-            if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
-                raise InputError(
-                    f"the certificate of {self._broker} is not trusted: {cause.verify_message.rstrip('.')}. "
-                    "Use the name that it was made for. Give a private CA in --broker-ca or SSL_CERT_FILE."
-                ) from None
+            if fault := certificate_fault(error):
+                raise InputError(f"the certificate of {self._broker} is not trusted: {fault}.") from None
             raise InputError(
                 f"cannot connect to {self._broker}: {_cause(error)}. "
                 "Check the address, that the server is running, and whether it speaks TLS (mqtts://)."

@@ -18,7 +18,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from ingest.mqtt import Inbox, packets
-from ingest.mqtt.broker import Broker, BrokerClient, HungUpError
+from ingest.mqtt.broker import Broker, BrokerClient, HungUpError, certificate_fault
 from ingest.mqtt.packets import ReasonCode
 from ingest.mqtt.topics import widest_filters
 
@@ -228,6 +228,8 @@ class Subscriber:
             except* Exception as errors:
                 pause_s = FIRST_PAUSE_S if self._connection else min(2 * pause_s, LONGEST_PAUSE_S)
                 cause = "the connection was lost" if self._connection else errors.exceptions[0]
+                if fault := certificate_fault(errors.exceptions[0]):
+                    cause = f"its certificate is not trusted: {fault}"
                 self._report(f"not connected to the broker at {self._broker}: {cause}")
             self._connection, self._broker = None, next(self._nodes)
             await asyncio.sleep(pause_s)

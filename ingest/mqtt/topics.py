@@ -1,9 +1,14 @@
 """Matches topics against filters with the wildcards `+` (one level) and `#` (all the rest)."""
 
+import re
 from collections.abc import Iterable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
+
+_CAMPBELL_REPORTS = ("state", "status", "statusInfo", "metadata", "pr", "cr")
+_CAMPBELL_TOPIC = re.compile(r"(?P<base>cs/v\d+)/(?P<kind>\w+)/(?P<logger>[^/#]+(?:/(?:\d+|\+)(?=/|$))?)?")
+"""Under its default base topic, a Campbell Scientific logger is named by its UID, or its model and serial number."""
 
 
 class TopicTree(Generic[T]):
@@ -46,3 +51,17 @@ def widest_filters(filters: Iterable[str]) -> list[str]:
 
 def has_wildcard(topic: str) -> bool:
     return "+" in topic or "#" in topic
+
+
+def campbell_report_filters(topic_filter: str) -> list[str]:
+    """Given a filter for a Campbell logger's data, those on which it reports on itself, which it does unasked."""
+    found = _CAMPBELL_TOPIC.match(topic_filter)
+    if not found or found["kind"] != "data":
+        return []
+    return ["/".join(filter(None, (found["base"], kind, found["logger"], "#"))) for kind in _CAMPBELL_REPORTS]
+
+
+def is_campbell_report(topic: str) -> bool:
+    """Whether a Campbell logger reports on itself here, so that it is no mistake if no plan reads the topic."""
+    found = _CAMPBELL_TOPIC.match(topic)
+    return bool(found and found["kind"] in _CAMPBELL_REPORTS)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 import orjson
 from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
+from ingest.payloads.line_protocol import metric_row
 from ingest.payloads.message import MAX_ROWS, Contents, check_row_count
 from stream_calc.errors import InputError
 
@@ -111,7 +112,7 @@ def _geojson(document: Any) -> Contents:
 
 def _telegraf(document: Any) -> Contents:
     batch = _TelegrafBatch.model_validate(document if "metrics" in document else {"metrics": [document]})
-    rows = [{"name": each.name} | each.tags | each.fields for each in batch.metrics]
+    rows = [metric_row(each.name, each.tags, each.fields) for each in batch.metrics]
     return Contents(rows, [each.timestamp for each in batch.metrics])
 
 

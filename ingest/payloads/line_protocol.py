@@ -2,10 +2,14 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 from ingest.payloads.message import MAX_VALUES_IN_A_ROW, ON_ARRIVAL, Contents, check_row_count, too_many_values
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
+
+NAME_TAG = "tags.name"
+"""Where Telegraf's Modbus input names the device. A source's `where` finds a `name` there too."""
 
 _NAME = r"(?:[^\\,=\s]|\\.)++"
 _VALUE = r'"(?:[^"\\]|\\.)*+"|[^\s,"]++'
@@ -44,10 +48,16 @@ def _read_line(line: str) -> tuple[object, dict[str, Value]]:
     match = _LINE.fullmatch(line)
     if not match:
         raise InputError(f"{line[:60]!r} is not line protocol")
-    fields: dict[str, Value] = {"name": _unescaped(match["name"])}
-    fields |= {_unescaped(name): _unescaped(text) for name, text in _TAG.findall(match["tags"])}
-    fields |= {_unescaped(name): _value(text) for name, text in _PAIR.findall(match["fields"])}
-    return int(match["stamp"]) if match["stamp"] else ON_ARRIVAL, fields
+    tags = {_unescaped(name): _unescaped(text) for name, text in _TAG.findall(match["tags"])}
+    fields = {_unescaped(name): _value(text) for name, text in _PAIR.findall(match["fields"])}
+    return int(match["stamp"]) if match["stamp"] else ON_ARRIVAL, metric_row(_unescaped(match["name"]), tags, fields)
+
+
+def metric_row(measurement: str, tags: Mapping[str, Value], fields: Mapping[str, Value]) -> dict[str, Value]:
+    """A metric as one row, with its measurement as `name`. A tag or field whose name is taken gets a prefix."""
+    row: dict[str, Value] = {"name": measurement}
+    row |= {f"tags.{name}" if name == "name" or name in fields else name: text for name, text in tags.items()}
+    return row | {"fields.name" if name == "name" else name: value for name, value in fields.items()}
 
 
 def _unescaped(name: str) -> str:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from ingest.cells.names import needs_conversion
 from ingest.cells.stamps import EXAMPLE, read_stamp
 from ingest.mqtt.topics import has_wildcard
-from ingest.payloads.line_protocol import read_number
+from ingest.payloads.line_protocol import NAME_TAG, read_number
 from ingest.payloads.message import (
     MAX_NAME_LENGTH,
     MAX_VALUES_IN_A_ROW,
@@ -163,7 +163,10 @@ class SourceReader:
         for name in self._where:
             if name not in fields:
                 raise InputError(f'the row has no field "{name}", which the source\'s `where` needs')
-        return all(_equals_text(fields[name], text) for name, text in self._where.items())
+        return all(
+            _equals_text(fields[name], text) or (name == "name" and fields.get(NAME_TAG) == text)
+            for name, text in self._where.items()
+        )
 
     def _drop_excess_fields(self, fields: dict[str, Value]) -> InputError | None:
         """Storage keeps a column for each name, so the names that a source may send are limited."""

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ingest.mqtt.broker import load_certificate
 from ingest.mqtt.listener import MayPublish
-from ingest.mqtt.topics import TopicTree
+from ingest.mqtt.topics import TopicTree, campbell_report_filters
 from service.errors import Problem
 from service.settings import Settings, is_loopback
 from stream_calc.errors import CallError, InputError
@@ -130,7 +130,7 @@ class Access:
     def admit_device(self, username: str | None, password: bytes | None) -> MayPublish | None:
         """A check of the topics that the device may publish to, or None if its password is wrong."""
         if device := self._devices.get(username or ""):
-            topics = TopicTree((each, each) for each in device.topics)
+            topics = TopicTree((each, each) for own in device.topics for each in (own, *campbell_report_filters(own)))
             return (
                 (lambda topic: bool(topics.matching(topic))) if _password_matches(password, device.password) else None
             )

@@ -24,6 +24,7 @@ class Batch:
     decoded: list[DecodedMessage] = field(default_factory=list)
     received_ms: list[int] = field(default_factory=list)
     refusals: defaultdict[str, list[Refusal]] = field(default_factory=lambda: defaultdict(list))
+    sessions: dict[str, bytes | None] = field(default_factory=dict)
     acknowledgements: list[Callable[[], None]] = field(default_factory=list)
     size_bytes: int = 0
 

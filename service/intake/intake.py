@@ -92,6 +92,10 @@ class Intake:
                 kept = bytes(payload[:KEPT_PAYLOAD_BYTES])
                 batch.refusals[each.turbine].append(Refusal(each.source, received_ms, topic, kept, str(each.refusal)))
 
+    def store_session(self, key: str, state: bytes | None) -> None:
+        self._gathering.sessions[key] = state
+        self._wake.set()
+
     def after_commit(self, acknowledge: Callable[[], None]) -> None:
         self._gathering.acknowledgements.append(acknowledge)
         self._gathering.size_bytes += _OVERHEAD_BYTES
@@ -200,7 +204,7 @@ class Intake:
         if self._committing is None:
             self._committing, self._gathering = self._gathering, Batch()
         batch = self._committing
-        if batch.decoded:
+        if batch.decoded or batch.sessions:
             await self._in_writer_thread(writer.commit, batch)
         self._committing = None
         for acknowledge in batch.acknowledgements:

@@ -22,6 +22,7 @@ from service.storage import journal
 from service.storage.appending import add_rows
 from service.storage.counts import newest_ms, record_refusals, updating_counts
 from service.storage.database import DATABASE_ERRORS, Database, ping, savepoint
+from service.storage.mqtt_sessions import write_sessions
 from service.storage.workers import try_worker_lock
 from stream_calc.plan import Plan
 
@@ -70,12 +71,13 @@ class Writer:
         )
 
     def commit(self, batch: Batch) -> None:
-        """Write the batch's rows to the journal, and record its refused messages."""
+        """Write the batch's rows to the journal, and record its refused messages and its devices' sessions."""
         with self._database.writing_on(self._connection):
             entry = self._buffer(self._number + 1, batch.messages())
             journal.append(self._connection, self._worker, self._number, entry)
             for turbine, refused in batch.refusals.items():
                 record_refusals(self._connection, turbine, refused)
+            write_sessions(self._connection, self._worker, batch.sessions)
 
     def pack_due(self) -> set[str]:
         """Pack the buffers that are due, for one slice of time. Gives the turbines that were packed."""

@@ -242,6 +242,8 @@ outbox = Table(
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("delivered_ms", BigInteger),
     Column("problem", Text),
+    Column("retry_after_ms", BigInteger),
+    Column("refused_under", Text),
     sqlite_autoincrement=True,
     comment="One notice for one receiver. It is due until it is delivered",
 )
@@ -292,6 +294,31 @@ bundle_parts = Table(
     Column("part", Integer, primary_key=True),
     Column("content", LargeBinary, nullable=False),
     comment="The zip files of issued results, in pieces",
+)
+
+signing_key = Table(
+    "signing_key",
+    metadata,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("private_key", LargeBinary, nullable=False),
+    comment="The one Ed25519 key that signs bundles, unless a file gives it",
+)
+
+logins = Table(
+    "logins",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("expires_ms", BigInteger, nullable=False),
+    comment="The dashboard's sessions, by the SHA-256 of their cookie",
+)
+
+mqtt_sessions = Table(
+    "mqtt_sessions",
+    metadata,
+    Column("worker", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
+    comment="The sessions that devices have asked the MQTT listener to keep",
 )
 
 derived = Table(

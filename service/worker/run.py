@@ -32,6 +32,7 @@ from service.plans.updating import PlanUpdater, starting_plans
 from service.settings import Settings
 from service.state import Service
 from service.storage.database import ACTING_WORKER, DATABASE_ERRORS, Database, cause_of
+from service.storage.mqtt_sessions import read_sessions
 from service.storage.plans import Turbines
 from service.storage.workers import disconnect_if_hung
 from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
@@ -248,7 +249,14 @@ async def _taking_messages(service: Service, brokers: list[Broker]) -> AsyncIter
     if brokers:
         transport = Subscriber(intake, brokers[0], _client_id(service), service.topics, brokers[1:])
     else:
-        transport = Listener(intake, settings.host, settings.mqtt_port, admit=access.admit_device, tls=access.tls)
+        transport = Listener(
+            intake,
+            settings.host,
+            settings.mqtt_port,
+            admit=access.admit_device,
+            stored_sessions=await service.read(read_sessions, settings.worker),
+            tls=access.tls,
+        )
     async with transport:
         service.transport, intake.decoder.publish = transport, transport.publish
         if isinstance(transport, Listener):

@@ -225,6 +225,9 @@ def _usual_range(channel: Channel) -> tuple[float, float]:
 def _check_range(channel: Channel, without_offset: _Values, raw: _Values, values: _Values) -> tuple[_Values, Any]:
     """Bring calibrated values into the channel's range where an offset took them out, and mark the impossible."""
     impossible = _is_outside(channel, values)
+    if channel.kind == "status":  # true is -1 in CRBasic, so a mean of such values lies between -1 and 0
+        is_negated = (values == without_offset) & (values < 0) & (values >= -1)
+        values, impossible = np.where(is_negated, -values, values), impossible & np.logical_not(is_negated)  # type: ignore[assignment]
     if channel.kind == "direction":  # offsets wrap, so the vane's own reading may be the one that is in range
         return values % 360, impossible & _is_outside(channel, without_offset)
     if channel.lowest == 0:  # a calibration's offset may take a calm under zero
@@ -261,7 +264,8 @@ def numbers_of(column: Column) -> Floats:
 
 def _availability(codes: StatusCodes, column: Column) -> dict[str, Floats]:
     """Turn a column of status codes into the two availability signals."""
-    classes = {_normalised_code(code): name for name in _AVAILABLE for code in getattr(codes, name)} | {None: "unknown"}
+    listed = {_normalised_code(code): name for name in _AVAILABLE for code in getattr(codes, name)}
+    classes = dict.fromkeys(SENTINELS, "unknown") | listed | {None: "unknown"}
     cells = [None if cell != cell else cell for cell in column.tolist()]
     signals = {cell: _AVAILABLE[classes.get(_normalised_code(cell), codes.otherwise)] for cell in set(cells)}
     turbine, system = np.array([signals[cell] for cell in cells], dtype=np.float64).reshape(-1, 2).T

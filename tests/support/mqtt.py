@@ -17,9 +17,14 @@ class ManualInbox:
         self.full = False
         self.taken = []
         self.waiting = []
+        self.sessions = {}
+        self._uncommitted_sessions = {}
 
     def take(self, topic, payload, retained):
         self.taken.append((topic, payload, retained))
+
+    def store_session(self, key, state):
+        self._uncommitted_sessions[key] = state
 
     def after_commit(self, acknowledge):
         self.waiting.append(acknowledge)
@@ -28,6 +33,7 @@ class ManualInbox:
 
     def commit(self):
         self.full = False
+        self.sessions = {key: state for key, state in (self.sessions | self._uncommitted_sessions).items() if state}
         waiting, self.waiting = self.waiting, []
         for acknowledge in waiting:
             acknowledge()

@@ -1,7 +1,8 @@
 """One connection to the listener, fed bytes by hand."""
 
-from ingest.mqtt.listener import DeviceConnection, admit_anyone
+from ingest.mqtt.listener import DeviceConnection, admit_anyone, refuse_at_once
 from ingest.mqtt.packets import binary, packet
+from ingest.mqtt.sessions import Sessions
 from tests.support.mqtt import ManualInbox
 
 CONNECT_4 = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x0a\x00\x01a"
@@ -16,10 +17,12 @@ def publish(payload=b"x", qos=1, number=7, topic=b"t", properties=b""):
 class Wire:
     """A connection, and the transport under it."""
 
-    def __init__(self, greeting=b"", admit=admit_anyone, others=(), limit=10):
-        self.inbox = ManualInbox()
+    def __init__(self, greeting=b"", admit=admit_anyone, others=(), limit=10, *, beside=None, pause=refuse_at_once):
+        """`beside` has the inbox and the sessions to use, like another connection to the same listener."""
+        self.inbox = beside.inbox if beside else ManualInbox()
+        self.sessions = beside.sessions if beside else Sessions(self.inbox)
         self.written, self.closed, self.reading = b"", False, True
-        self.connection = DeviceConnection(self.inbox, admit, set(others), limit)
+        self.connection = DeviceConnection(self.inbox, self.sessions, admit, pause, set(others), limit)
         self.connection.connection_made(self)
         if greeting:
             assert self.send(greeting).startswith(b"\x20")

@@ -1,6 +1,7 @@
 """The subscriber at a real Mosquitto."""
 
 import socket
+import ssl
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
@@ -137,10 +138,33 @@ def test_tls_with_a_private_ca_and_a_client_certificate(tmp_path):
     with Mosquitto(tmp_path, *settings) as broker:
         distrustful = Subscriber(inbox, Broker.from_url(url), "test", ["#"])
         with running(distrustful):
-            eventually(lambda: "CERTIFICATE_VERIFY_FAILED" in distrustful.problem)
+            eventually(lambda: "its certificate is not trusted: self" in distrustful.problem)
         with subscribed(url, inbox, ca=files.ca, cert=files.client_cert, key=files.client_key):
             send(broker, [*ROWS, bytes(100_000)])
             inbox.holds([*ROWS, bytes(100_000)])
+
+
+def test_a_ca_made_as_mosquittos_manual_says_is_named_as_the_cause_under_strict_checks(tmp_path):
+    def openssl(command):
+        subprocess.run([program("openssl", "openssl"), *command.split()], cwd=tmp_path, check=True, capture_output=True)
+
+    def problem(for_the_ca, for_the_server):
+        key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+        openssl(f"req -new -x509 -extensions v3_ca {key} -subj /CN=ca -keyout ca.key -out ca.crt {for_the_ca}")
+        openssl(f"req -new {key} -subj /CN=localhost -keyout server.key -out server.csr")
+        openssl(f"x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt {for_the_server}")
+        port = free_port()
+        settings = f"listener {port} 127.0.0.1", f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"
+        broker = Broker.from_url(f"mqtts://localhost:{port}", ca=tmp_path / "ca.crt")
+        broker.tls.verify_flags |= ssl.VERIFY_X509_STRICT  # the default from Python 3.13 on
+        subscriber = Subscriber(ManualInbox(), broker, "test", ["#"])
+        with Mosquitto(tmp_path, *settings), running(subscriber):
+            eventually(lambda: subscriber.ready or "certificate" in subscriber.problem)
+            return subscriber.problem
+
+    assert "Python 3.13 and later demand extensions" in problem("", "")
+    (tmp_path / "server.ext").write_text("subjectAltName=DNS:localhost\nauthorityKeyIdentifier=keyid\n")
+    assert problem("-addext keyUsage=critical,keyCertSign,cRLSign", "-extfile server.ext") is None
 
 
 @contextmanager

@@ -82,6 +82,21 @@ def test_telegrafs_other_measurements_are_left_out_by_where():
     assert Hearing(where={"name": "mast"}).rows(lines) == [(0, TELEGRAF | {"ws": 8.21})]
 
 
+@pytest.mark.parametrize("where", [{"name": "meter"}, {"name": "PM5560"}, {"tags.name": "PM5560"}])
+def test_the_modbus_inputs_name_tag_hides_no_measurement(where):
+    tags = {"name": "PM5560", "slave_id": "1", "type": "holding_register"}
+    lines = "meter,name=PM5560,slave_id=1,type=holding_register power_w=941500 1773483600000000000\n"
+    lines += "cabinet,name=PLC,slave_id=2,type=coil door=0u 1773483600000000000\n"
+    metric = {"fields": {"power_w": 941500}, "name": "meter", "tags": tags, "timestamp": 1773483600}
+    row = {"name": "meter", "tags.name": "PM5560", "slave_id": "1", "type": "holding_register", "power_w": 941500}
+    assert Hearing(where=where).rows(lines) == Hearing(where=where).rows(metric) == [(0, row)]
+
+
+def test_no_tag_or_field_of_a_metric_hides_another():
+    row = {"name": "m", "tags.a": "tag", "a": 1, "fields.name": "field"}
+    assert Hearing().rows('m,a=tag a=1,name="field" 1773483600') == [(0, row)]
+
+
 def test_line_protocol_has_escapes_and_five_types():
     line = r'my\ mast,at\=site=a\,b f\ 1=-1.5e3,i=-2i,u=3u,yes=T,no=false,s="say \"a b\", c=d" 1773483600001000000'
     fields = {"name": "my mast", "at=site": "a,b", "f 1": -1500, "i": -2, "u": 3, "yes": True, "no": False}

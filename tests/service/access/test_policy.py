@@ -116,3 +116,21 @@ def test_a_key_must_belong_to_its_certificate(tmp_path):
     files = make_certificates(tmp_path)
     with pytest.raises(InputError, match="belong together"):
         access(tls_cert=files.server_cert, tls_key=files.client_key)
+
+
+@pytest.mark.parametrize(
+    ("listed", "own", "other"),
+    [
+        ("cs/v1/data/cr1000x/10001/#", "cs/v1/{}/cr1000x/10001/", "cs/v1/{}/cr1000x/10002/"),
+        ("cs/v2/data/ABCD-EFGH-1234/OneSec/#", "cs/v2/{}/ABCD-EFGH-1234", "cs/v2/{}/ABCD-EFGH-1235"),
+        ("cs/v2/data/#", "cs/v2/{}/ABCD-EFGH-1234/watchdogEvent", "cs/v1/{}/cr6/7"),
+    ],
+)
+def test_a_campbell_logger_with_limited_topics_may_report_on_itself_alone(tmp_path, listed, own, other):
+    path = tmp_path / "access.toml"
+    path.write_text(f'[[devices]]\nusername = "mast"\npassword = "word"\ntopics = ["{listed}", "site/data/t1/#"]')
+    may_publish = Access(Settings(access=path)).admit_device("mast", b"word")
+    for kind in ("state", "status", "metadata", "cr"):
+        assert (may_publish(own.format(kind)), may_publish(other.format(kind))) == (True, False)
+    assert not may_publish(own.format("cc"))
+    assert not may_publish("site/state/t1")

@@ -32,7 +32,7 @@ def test_campbell(site):
 def test_telegraf(site):
     lines = [
         "cpu,cpu=cpu-total,host=gw1 usage_idle=97.5 1773483600000000000",
-        "meter,host=gw1 power_w=941500,energy_wh=182340500i 1773483600000000000",
+        "meter,name=Device,type=input_register power_w=941500,energy_wh=182340500i 1773483600000000000",
     ]
     site.publish("site/gateway", "\n".join([*lines, ""]).encode())
     assert latest(site, "telegraf", rows=1) == pytest.approx({"power_kw": 941.5, "system_energy_kwh": 182_340.5})

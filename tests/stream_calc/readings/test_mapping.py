@@ -26,10 +26,25 @@ def read(channel, values, source=None, field="x", **scale):
         ("air_density_kgm3", [0.59, 0.6, 1.6, 1.61], [nan, 0.6, 1.6, nan]),
         ("wind_direction_deg", [0, 360, 450, 540, 541, -1], [0, 0, 90, 180, nan, nan]),
         ("online", [True, False, "on", "OFF", 2], [1, 0, 1, 0, nan]),
+        ("online", [-1, "-1", 0, -0.7, -2, -2147483648], [1, 1, 0, 0.7, nan, nan]),  # CRBasic's true, and its mean
+        ("system_energy_kwh", [5, -2147483648, "-2.147484E+09"], [5, nan, nan]),  # CRBasic's NAN in a Long
     ],
 )
 def test_what_cannot_be_a_reading_is_missing(channel, given, expected):
     assert_allclose(read(channel, given), expected)
+
+
+def test_minus_one_is_true_only_where_the_plan_gives_it_no_other_meaning():
+    assert_allclose(read("online", [-1, 1], {"missing": [-1]}), [nan, 1])
+    assert_allclose(read("online", [-1, 0, 1], slope=-1), [1, 0, nan])
+
+
+def test_a_sentinel_is_no_status_code():
+    plan = plan_of(
+        sources=[{"name": "s", "status_codes": {"column": "x", "operational": [1], "otherwise": "excluded"}}]
+    )
+    found = uncalibrated_channels(plan, rows_of("s", NOON_MS + np.arange(3), x=[1, 2, -2147483648]))
+    assert_allclose(found["system_available"], [1, 0, nan])
 
 
 def test_a_value_is_judged_after_scaling_and_a_sentinel_before():
