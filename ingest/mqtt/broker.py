@@ -121,7 +121,7 @@ def certificate_fault(error: BaseException | None) -> str | None:
             "again with -addext keyUsage=critical,keyCertSign,cRLSign, and the server's certificate with a "
             "subjectAltName and an authorityKeyIdentifier"
         )
-    return f"{error.verify_message.rstrip('.')}. {advice}"
+    return f"its certificate is not trusted: {error.verify_message.rstrip('.')}. {advice}"
 
 
 def _client_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:

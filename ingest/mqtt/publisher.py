@@ -41,7 +41,7 @@ class Publisher:
             self._client = await self._connect()
         except MqttError as error:
             if fault := certificate_fault(error):
-                raise InputError(f"the certificate of {self._broker} is not trusted: {fault}.") from None
+                raise InputError(f"cannot connect to {self._broker}: {fault}.") from None
             raise InputError(
                 f"cannot connect to {self._broker}: {_cause(error)}. "
                 "Check the address, that the server is running, and whether it speaks TLS (mqtts://)."

@@ -227,9 +227,8 @@ class Subscriber:
                 await self._serve_one_connection()
             except* Exception as errors:
                 pause_s = FIRST_PAUSE_S if self._connection else min(2 * pause_s, LONGEST_PAUSE_S)
-                cause = "the connection was lost" if self._connection else errors.exceptions[0]
-                if fault := certificate_fault(errors.exceptions[0]):
-                    cause = f"its certificate is not trusted: {fault}"
+                first = errors.exceptions[0]
+                cause = "the connection was lost" if self._connection else certificate_fault(first) or first
                 self._report(f"not connected to the broker at {self._broker}: {cause}")
             self._connection, self._broker = None, next(self._nodes)
             await asyncio.sleep(pause_s)

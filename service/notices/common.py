@@ -1,5 +1,6 @@
 """What all receivers of notices share: their interface, their error, and a notice's subject and body as text."""
 
+import hashlib
 from datetime import datetime
 from typing import Protocol
 
@@ -12,12 +13,24 @@ _HEADINGS = {"opened": "Alert", "resolved": "Resolved", "test": "Test"}
 class NotDelivered(Exception):
     """A failed attempt. Its message is logged and shown, so it must hold no URL or password."""
 
+    def __init__(self, problem: str, *, is_permanent: bool = False, retry_after_s: float = 0) -> None:
+        """`is_permanent` means that the receiver would refuse the same notice again."""
+        super().__init__(problem)
+        self.is_permanent, self.retry_after_s = is_permanent, retry_after_s
+
 
 class Receiver(Protocol):
     name: str
+    fingerprint: str
+    """Changes with its settings. See `fingerprint_of`."""
 
     async def send(self, notice: Notice) -> None:
         """Return once the receiver has taken it, or raise NotDelivered."""
+
+
+def fingerprint_of(*settings: object) -> str:
+    """Enough to see that the settings were changed, and too short to confirm a guess of a password among them."""
+    return hashlib.sha256(repr(settings).encode()).hexdigest()[:4]
 
 
 def subject(notice: Notice) -> str:

@@ -8,6 +8,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row
@@ -96,6 +97,8 @@ class NoticeSender:
         self.wake = asyncio.Event()
 
     async def run(self) -> None:
+        while not await asyncio.to_thread(self._write, self._retry_refused):
+            await asyncio.sleep(_POLL_S)
         while True:
             self.wake.clear()
             attempt = asyncio.create_task(self.attempt())
@@ -116,17 +119,17 @@ class NoticeSender:
             due = await asyncio.to_thread(self._take)
         if due is None:
             return False
-        problem = None
+        failure = None
         try:
             await self.receiver.send(Notice.model_validate_json(due.body))
         except NotDelivered as error:
-            problem = str(error)
+            failure = error
         except Exception as error:  # it must not stop the notices behind it, and its message may hold a secret
-            problem = f"sending failed ({type(error).__name__})"
-        self._log(problem)
-        while not await asyncio.to_thread(self._record_attempt, due, problem):
-            await asyncio.sleep(_POLL_S)
-        return problem is None
+            failure = NotDelivered(f"sending failed ({type(error).__name__})")
+        self._log(failure)
+        while not await asyncio.to_thread(self._write, partial(self._record_attempt, due, failure)):
+            await asyncio.sleep(_POLL_S)  # or the notice would be sent again
+        return failure is None
 
     def _take(self) -> DueNotice | None:
         """Claim the next due notice, unless another worker is quicker."""
@@ -137,16 +140,30 @@ class NoticeSender:
         with self._database.writing() as connection:
             return due if outbox.take(connection, due, self._worker, now_ms()) else None
 
-    def _record_attempt(self, due: DueNotice, problem: str | None) -> bool:
-        """False while the database is down. The caller must retry, or the notice would be sent again."""
+    def _retry_refused(self, connection: Connection) -> None:
+        outbox.retry_refused(connection, self.receiver.name, self.receiver.fingerprint, self._worker, now_ms())
+
+    def _record_attempt(self, due: DueNotice, failure: NotDelivered | None, connection: Connection) -> None:
+        if failure is None:
+            outbox.record_attempt(connection, due, None, now_ms())
+        elif failure.is_permanent:
+            outbox.record_refusal(connection, due, str(failure), self.receiver.fingerprint)
+        else:
+            outbox.record_attempt(connection, due, str(failure), now_ms(), failure.retry_after_s)
+
+    def _write(self, change: Callable[[Connection], None]) -> bool:
+        """False while the database is down."""
         with suppress(*DATABASE_ERRORS):
             with self._database.writing() as connection:
-                outbox.record_attempt(connection, due, problem, now_ms())
+                change(connection)
             return True
         return False
 
-    def _log(self, problem: str | None) -> None:
-        if problem and problem != self._problem:
+    def _log(self, failure: NotDelivered | None) -> None:
+        problem = str(failure) if failure else None
+        if failure and failure.is_permanent:
+            log.error("A notice to %s was refused, and is not tried again: %s", self.receiver.name, problem)
+        elif problem and problem != self._problem:
             log.warning("A notice to %s is kept and will be tried again: %s", self.receiver.name, problem)
         elif self._problem and not problem:
             log.info("Notices reach %s again", self.receiver.name)

@@ -7,7 +7,7 @@ from collections import deque
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher
 from service.clock import now_ms
-from service.notices.common import TIMEOUT_S, NotDelivered, Receiver
+from service.notices.common import TIMEOUT_S, NotDelivered, Receiver, fingerprint_of
 from service.notices.mail import MailReceiver, MailServer
 from service.notices.webhooks import Webhook, checked_url, json_body, signing_key, slack_body, teams_body
 from service.settings import Settings
@@ -31,7 +31,7 @@ class MqttReceiver:
             self._brokers = deque(settings.brokers())
         else:
             raise CallError("--alert-topic needs --broker or --alert-broker: the built-in listener forwards nothing.")
-        self._topic = topic
+        self._topic, self.fingerprint = topic, fingerprint_of(topic)
 
     async def send(self, notice: Notice) -> None:
         try:

@@ -7,18 +7,22 @@ import logging
 import ssl
 from base64 import b64decode, b64encode
 from collections.abc import Callable
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from functools import cache
 
 import httpx
 import orjson
 
+from ingest.mqtt.broker import certificate_fault
 from service.clock import now_ms
-from service.notices.common import TIMEOUT_S, NotDelivered, body_lines, subject
+from service.notices.common import TIMEOUT_S, NotDelivered, body_lines, fingerprint_of, subject
 from service.settings import is_loopback
 from service.storage.outbox import Notice
 from stream_calc.errors import CallError
 
 _KEY_PREFIX = "whsec_"
+_PERMANENT_STATUSES = {301, 308, *range(400, 500)} - {408, 409, 421, 423, 425, 429}
 
 logging.getLogger("httpx").setLevel(logging.WARNING)  # it would log each URL, and a webhook's URL is its password
 
@@ -29,6 +33,7 @@ class Webhook:
     ) -> None:
         self.name = f"{option} {number}"
         self._url, self._make_body, self._key = checked_url(url, f"--{option}"), make_body, key
+        self.fingerprint = fingerprint_of(url, key)
 
     async def send(self, notice: Notice) -> None:
         body, sent_s = self._make_body(notice), now_ms() // 1000
@@ -89,15 +94,28 @@ async def request(method: str, url: httpx.URL, body: bytes = b"", headers: dict[
             httpx.AsyncClient(verify=trusted, trust_env=not is_loopback(url.host), timeout=None) as client,
             client.stream(method, url, content=body, headers={"user-agent": "windwatch", **(headers or {})}) as answer,
         ):
-            status = answer.status_code
+            status, wait_s = answer.status_code, _retry_after_s(answer.headers)
     except TimeoutError:
         raise NotDelivered(f"no answer in {TIMEOUT_S} s") from None
     except httpx.ConnectError as error:
-        raise NotDelivered(f"cannot connect: {error}") from None
+        raise NotDelivered(f"cannot connect: {certificate_fault(error) or error}") from None
     except httpx.HTTPError as error:  # its message may quote the request
         raise NotDelivered(f"the connection failed ({type(error).__name__})") from None
     if not httpx.codes.is_success(status):
-        raise NotDelivered(f"it answered {status} {httpx.codes.get_reason_phrase(status)}".strip())
+        problem = f"it answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+        raise NotDelivered(problem, is_permanent=status in _PERMANENT_STATUSES and not wait_s, retry_after_s=wait_s)
+
+
+def _retry_after_s(headers: httpx.Headers) -> float:
+    """Retry-After gives seconds or a date (RFC 9110, 10.2.3). 0 if it is absent or unreadable."""
+    text = headers.get("retry-after", "")
+    if text.isascii() and text.isdigit():
+        return float(text)
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return 0
+    return max(0, moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - now_ms() / 1000)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The outbox. A notice is stored with the change that causes it, and stays due until its receiver has taken it."""
+"""The outbox. A notice is stored with the change that causes it, and stays due until it is taken or refused."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, exists, func, select
 from service.storage.alerts import StoredAlert
 from service.storage.database import storable
 from service.storage.tables import outbox
-from stream_calc.times import MINUTE_MS, SECOND_MS, to_datetime
+from stream_calc.times import DAY_MS, MINUTE_MS, SECOND_MS, to_datetime
 
 Event: TypeAlias = Literal["opened", "resolved", "test"]
 
@@ -19,7 +19,7 @@ _STUCK_MS = 15 * MINUTE_MS
 _ABANDONED_MS = 10 * MINUTE_MS
 """A notice that is so long overdue belongs to a worker that is gone, and any other may send it."""
 
-_earlier = outbox.alias("earlier")
+_earlier, _other = outbox.alias("earlier"), outbox.alias("other")
 _DUE = (
     select(*outbox.c["number", "worker", "attempts", "body"])
     .where(
@@ -31,6 +31,11 @@ _DUE = (
             _earlier.c.receiver == outbox.c.receiver,
             _earlier.c.number < outbox.c.number,
             _earlier.c.due_ms.is_not(None),
+        ),
+        ~exists().where(  # a receiver that asks for a pause is sent nothing at all
+            _other.c.receiver == bindparam("receiver"),
+            _other.c.due_ms > bindparam("now_ms"),
+            _other.c.retry_after_ms > bindparam("now_ms"),
         ),
     )
     .order_by(outbox.c.due_ms, outbox.c.number)
@@ -58,6 +63,8 @@ class Delivery(BaseModel):
     delivered: datetime | None
     attempts: int
     problem: str | None = Field(description="Why the last attempt failed.")
+    refused: bool = Field(description="The receiver refused it for good, so it is not tried again.")
+    next_attempt: datetime | None
 
 
 class DueNotice(NamedTuple):
@@ -86,20 +93,45 @@ def take(connection: Connection, due: DueNotice, worker: str, now_ms: int) -> bo
     return bool(connection.execute(untouched.values(worker=worker, attempts=due.attempts + 1, due_ms=now_ms)).rowcount)
 
 
-def record_attempt(connection: Connection, due: DueNotice, problem: str | None, now_ms: int) -> None:
+def record_attempt(
+    connection: Connection, due: DueNotice, problem: str | None, now_ms: int, retry_after_s: float = 0
+) -> None:
     """Mark the notice as delivered or, after a problem, as due again after a pause that doubles each time."""
     this = outbox.update().filter_by(number=due.number, delivered_ms=None)
     if problem is None:
         connection.execute(this.values(due_ms=None, delivered_ms=now_ms, problem=None))
     else:
         pause_ms = min(SECOND_MS << min(due.attempts, 16), _LONGEST_PAUSE_MS)
-        connection.execute(this.values(due_ms=now_ms + pause_ms, problem=storable(problem)))
+        asked_ms = now_ms + round(min(retry_after_s * SECOND_MS, DAY_MS))
+        due_ms = max(now_ms + pause_ms, asked_ms)
+        connection.execute(this.values(due_ms=due_ms, retry_after_ms=asked_ms, problem=storable(problem)))
+
+
+def record_refusal(connection: Connection, due: DueNotice, problem: str, fingerprint: str) -> None:
+    """Stop trying a notice. `fingerprint` stands for the receiver's settings under which it was refused."""
+    this = outbox.update().filter_by(number=due.number, delivered_ms=None)
+    connection.execute(this.values(due_ms=None, refused_under=fingerprint, problem=storable(problem)))
+
+
+def retry_refused(connection: Connection, receiver: str, fingerprint: str, worker: str, now_ms: int) -> None:
+    """Make the notices due again that were refused under other settings, unless a later one has overtaken them."""
+    is_overtaken = exists().where(
+        _other.c.alert == outbox.c.alert,
+        _other.c.receiver == receiver,
+        _other.c.number > outbox.c.number,
+        _other.c.delivered_ms.is_not(None),
+    )
+    refused = outbox.update().filter_by(receiver=receiver, worker=worker).where(outbox.c.refused_under != fingerprint)
+    connection.execute(refused.where(~is_overtaken).values(due_ms=now_ms, refused_under=None))
 
 
 def is_stuck(connection: Connection, receivers: Iterable[str], worker: str, now_ms: int) -> bool:
-    """Whether a notice of this worker has been waiting for one of these receivers for too long."""
-    waiting = outbox.c.due_ms >= 0, outbox.c.receiver.in_(list(receivers)), outbox.c.worker == worker
-    return bool(connection.scalar(select(exists().where(*waiting, outbox.c.created_ms < now_ms - _STUCK_MS))))
+    """Whether one of these receivers has kept a notice of this worker waiting too long, or refused the latest."""
+    own = outbox.c.receiver.in_(list(receivers)), outbox.c.worker == worker
+    latest = select(func.max(outbox.c.number)).where(*own).group_by(outbox.c.receiver).correlate(None)
+    is_waiting = exists().where(*own, outbox.c.due_ms >= 0, outbox.c.created_ms < now_ms - _STUCK_MS)
+    is_refused = exists().where(outbox.c.number.in_(latest), outbox.c.refused_under.is_not(None))
+    return bool(connection.scalar(select(is_waiting | is_refused)))
 
 
 def deliveries(connection: Connection, turbine: str | None, limit: int, offset: int) -> tuple[list[Delivery], int]:
@@ -111,6 +143,8 @@ def deliveries(connection: Connection, turbine: str | None, limit: int, offset: 
             **{name: getattr(row, name) for name in Delivery.model_fields if name in outbox.c},
             created=to_datetime(row.created_ms),
             delivered=row.delivered_ms and to_datetime(row.delivered_ms),
+            refused=row.refused_under is not None,
+            next_attempt=row.due_ms and to_datetime(row.due_ms),
         )
         for row in connection.execute(query)
     ]

@@ -20,10 +20,11 @@ class Request(NamedTuple):
 
 
 class WebReceiver:
-    """It answers with `status`. While `gate` is cleared, it takes requests but holds its answers back."""
+    """It answers with `status` and `headers`. While `gate` is cleared, it takes requests but holds its answers back."""
 
     def __init__(self, status=200):
         self.status, self.requests, self.gate = status, [], threading.Event()
+        self.headers = {}
         self.gate.set()
         receiver = self
 
@@ -34,6 +35,8 @@ class WebReceiver:
                 receiver.requests.append(Request(self.command, self.path, headers, body, status))
                 receiver.gate.wait()
                 self.send_response(status)
+                for name, value in receiver.headers.items():
+                    self.send_header(name, value)
                 self.end_headers()
 
             do_GET = do_POST
@@ -71,6 +74,9 @@ class MailReceiver:
     async def handle_RCPT(self, server, session, envelope, address, options):
         if address in self.unknown:
             return "550 No such mailbox"
+        if address.startswith("greylisted"):
+            return "450 Try again later"
+        self.greeting = session.host_name
         envelope.rcpt_tos.append(address)
         return "250 OK"
 

@@ -31,10 +31,19 @@ function silenceTable(page, silences) {
 const truncationNote = ({ items, total }) =>
   total > items.length && small(`Only the newest ${number(items.length)} of ${number(total)} are listed.`);
 
-function undelivered(notices) {
-  const failing = notices.filter(({ delivered, problem }) => !delivered && problem);
-  const problems = new Map(failing.map(({ receiver, problem }) => [receiver, problem]));
-  return [...problems].map(([receiver, problem]) => notice("warn", `Notices have not reached ${receiver}: ${problem}`));
+/** One warning for each receiver with a notice waiting, or that has taken none since it refused one. */
+function undelivered(newestFirst) {
+  const working = new Set();
+  const warnings = new Map();
+  for (const { receiver, delivered, refused, problem } of newestFirst) {
+    if (delivered) working.add(receiver);
+    if (delivered || !problem || warnings.has(receiver) || (refused && working.has(receiver))) continue;
+    const warning = refused
+      ? notice("bad", `${receiver} refused a notice, which is not tried again: ${problem}`)
+      : notice("warn", `Notices have not reached ${receiver}: ${problem}`);
+    warnings.set(receiver, warning);
+  }
+  return [...warnings.values()];
 }
 
 export default function alertsView(page) {

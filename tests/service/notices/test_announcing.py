@@ -165,6 +165,31 @@ def test_retries_back_off_and_a_resolving_never_overtakes_its_opening(desk):
     assert Notice.model_validate_json(desk.do(outbox.next_due, "webhook 1", "main", now_ms).body).event == "resolved"
 
 
+def test_a_receiver_that_asks_for_a_pause_is_sent_no_other_notice_either(desk):
+    desk.record(finding(30), finding(40)._replace(channel="power_kw"))
+    assert len(desk.announce()) == 2
+    due = desk.do(outbox.next_due, "webhook 1", "main", NOW_MS)
+    desk.do(outbox.record_attempt, due, "it answered 429", NOW_MS, 300)
+    assert [bool(desk.do(outbox.next_due, "webhook 1", "main", NOW_MS + 1000 * s)) for s in (299, 300)] == [False, True]
+
+
+def test_a_refused_notice_holds_up_none_and_is_not_sent_after_its_successor(desk):
+    opened_and_resolved(desk)
+    desk.do(outbox.record_refusal, desk.do(outbox.next_due, "webhook 1", "main", NOW_MS), "it answered 400", "old")
+    resolved = desk.do(outbox.next_due, "webhook 1", "main", NOW_MS)
+    desk.do(outbox.record_attempt, resolved, None, NOW_MS)
+    desk.do(outbox.retry_refused, "webhook 1", "new", "main", NOW_MS)
+    assert desk.do(outbox.next_due, "webhook 1", "main", NOW_MS + DAY_MS) is None
+    assert not desk.do(outbox.is_stuck, ["webhook 1"], "main", NOW_MS + DAY_MS)
+
+
+def test_the_heartbeat_stops_while_a_receiver_has_refused_its_latest_notice(desk):
+    desk.record(finding(10))
+    desk.announce()
+    desk.do(outbox.record_refusal, desk.do(outbox.next_due, "webhook 1", "main", NOW_MS), "it answered 410", "old")
+    assert [desk.do(outbox.is_stuck, [each], "main", NOW_MS) for each in ("webhook 1", "webhook 2")] == [True, False]
+
+
 def test_workers_leave_each_others_notices_alone_until_one_is_gone(desk):
     opened_and_resolved(desk)
     assert desk.do(outbox.next_due, "webhook 1", "north", NOW_MS + MINUTE_MS) is None

@@ -187,6 +187,24 @@ def test_each_notice_arrives_once_across_failures_kills_and_a_replay(tmp_path):
     assert "hush" not in service.log.read_text()
 
 
+def test_a_refused_notice_is_shown_and_sent_again_only_to_a_corrected_url(tmp_path):
+    with (
+        WebReceiver(status=410) as hook,
+        Service(tmp_path, write_plan(tmp_path, "t1"), "--webhook", hook.url) as service,
+    ):
+        service.publish("wind/t1/segments", *DISAGREEING)
+        (refused,) = eventually(lambda: [each for each in outbox_of(service, "t1") if each["refused"]])
+        assert (refused["problem"], refused["next_attempt"]) == ("it answered 410 Gone", None)
+        service.restart().publish("wind/t1/segments", *AGREEING)
+        eventually(lambda: [each["refused"] for each in outbox_of(service, "t1")] == [True, True])
+        assert len(hook.requests) == 2
+
+        hook.status = 200
+        service.arguments[service.arguments.index(hook.url)] += "/corrected"
+        service.restart()
+        eventually(lambda: [event for event, _ in events(hook, "t1")] == ["opened", "resolved"])
+
+
 def test_retained_messages_at_a_broker_are_stored_once_and_end_no_silence(tmp_path, mosquitto):
     plan = write_plan(tmp_path, "t1", '[[sources]]\nname = "mast"\ntopic = "mast/#"\n[alerts]\nsilence_minutes = 0.005')
     row = json.dumps({"time": int(time.time()), CUP_1: 8}).encode()

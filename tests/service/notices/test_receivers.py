@@ -1,6 +1,7 @@
 import asyncio
 import json
 import logging
+import socket
 import ssl
 
 import aiomqtt
@@ -8,7 +9,7 @@ import pytest
 from aiosmtpd.smtp import AuthResult
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from service.notices import webhooks
+from service.notices import mail, webhooks
 from service.notices.common import NotDelivered
 from service.notices.receivers import receivers_of
 from service.settings import Settings
@@ -72,6 +73,49 @@ def test_only_success_counts_and_no_message_or_log_holds_the_url(hook, status, c
     assert "hush" not in caplog.text + str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("status", "retry_after", "is_permanent", "wait_s"),
+    [
+        (410, "", True, 0),
+        (401, "", True, 0),
+        (408, "", False, 0),
+        (429, "120", False, 120),
+        (403, "120", False, 120),
+        (503, "Wed, 01 Jan 2020 00:05:00 GMT", False, 300),
+        (503, "Wed Jan  1 00:05:00 2020", False, 300),
+        (503, "soon", False, 0),
+    ],
+)
+def test_a_webhooks_answer_says_whether_and_when_to_try_again(
+    hook, monkeypatch, status, retry_after, is_permanent, wait_s
+):
+    monkeypatch.setattr(webhooks, "now_ms", lambda: START_MS)
+    hook.status, hook.headers = status, {"Retry-After": retry_after}
+    with pytest.raises(NotDelivered) as error:
+        send(notice_of(), webhook=[hook.url])
+    assert (error.value.is_permanent, error.value.retry_after_s) == (is_permanent, wait_s)
+
+
+@pytest.mark.parametrize(("address", "is_permanent"), [("gone@example.org", True), ("greylisted@example.org", False)])
+def test_a_mail_servers_code_says_whether_to_try_again(address, is_permanent):
+    with MailReceiver(["gone@example.org"]) as server, pytest.raises(NotDelivered) as error:
+        send(notice_of(), smtp=server.url, email_to=[address])
+    assert error.value.is_permanent == is_permanent
+
+
+@pytest.mark.parametrize(
+    ("known_as", "greeting"),
+    [("mast.example.org", "mast.example.org"), ("mast", "[127.0.0.1]"), ("localhost.localdomain", "[127.0.0.1]")],
+)
+def test_a_mail_server_is_greeted_with_a_full_name_or_else_the_address(monkeypatch, known_as, greeting):
+    monkeypatch.setattr(socket, "gethostname", lambda: "mast")
+    monkeypatch.setattr(socket, "getfqdn", lambda: known_as)
+    monkeypatch.setattr(mail, "_full_name", mail._full_name.__wrapped__)
+    with MailReceiver() as server:
+        send(notice_of(), smtp=server.url, email_to=["site@example.org"])
+    assert server.greeting == greeting
+
+
 def test_a_webhook_that_never_answers_is_given_up(hook, monkeypatch):
     monkeypatch.setattr(webhooks, "TIMEOUT_S", 0.05)
     hook.gate.clear()
@@ -105,17 +149,17 @@ def test_mail_goes_over_verified_tls_with_a_password(tmp_path, monkeypatch, sche
 
     with MailReceiver(["gone@example.org"], authenticator=authenticator, auth_required=True, **tls) as server:
 
-        def mail(password, to="site@example.org"):
+        def send_mail(password, to="site@example.org"):
             send(notice_of(), smtp=f"{scheme}://mast%40example.org:{password}@127.0.0.1:{server.port}", email_to=[to])
 
         with pytest.raises(NotDelivered, match="certificate"):
-            mail("a%2Fb")
+            send_mail("a%2Fb")
         monkeypatch.setenv("SSL_CERT_FILE", str(files.ca))
         with pytest.raises(NotDelivered, match="refused the user name or password"):
-            mail("wrong")
+            send_mail("wrong")
         with pytest.raises(NotDelivered, match="550 No such mailbox"):
-            mail("a%2Fb", "gone@example.org")
-        mail("a%2Fb")
+            send_mail("a%2Fb", "gone@example.org")
+        send_mail("a%2Fb")
     assert [each["From"] for each in server.messages] == ["windwatch <mast@example.org>"]
 
 
