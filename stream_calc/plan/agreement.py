@@ -1,4 +1,4 @@
-"""The plan's tables [turbine], [test], [site] and [reference]: what is tested, by whom, where, and against what."""
+"""The plan's tables that say what is tested, by whom, where, against what, and when it is accepted."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self, TypeAlias
@@ -136,6 +136,14 @@ class Agreement(PlanTable):
         if len({party.strip().casefold() for party in self.parties} - {""}) != len(self.parties):
             raise ValueError("give each of the parties a name of its own")
         return self
+
+
+class AcceptanceCriteria(PlanTable):
+    """[acceptance]: what the turbine must reach (PTC 42 3.10 a). The ratios are fractions, such as 0.95."""
+
+    min_ter: float | None = Field(None, gt=0, le=2)
+    min_aer: float | None = Field(None, gt=0, le=2)
+    min_availability_percent: float | None = Field(None, gt=1, le=100)
 
 
 class Site(PlanTable):

@@ -163,6 +163,16 @@ class CurveFit(PlanTable):
 
     fit: Literal["linear", "monotone_cubic", "polynomial"] = "linear"
     degree: int = Field(4, ge=1, le=9)
+    max_extrapolated_percent: float = Field(50, ge=0, le=100)
+
+
+class MismatchLimits(PlanTable):
+    """[mismatch]: beyond these, the inputs do not belong together, and the energy results are withheld."""
+
+    max_power_percent: Positive = 130
+    min_power_percent: NotNegative = 2
+    max_power_coefficient: Positive = 16 / 27
+    time_shift: bool = True
 
 
 class CorrelationOptions(PlanTable):

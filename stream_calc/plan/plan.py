@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
-from stream_calc.plan.agreement import Agreement, Reference, Site, Turbine
+from stream_calc.plan.agreement import AcceptanceCriteria, Agreement, Reference, Site, Turbine
 from stream_calc.plan.iec import PROFILE_QUANTITIES, CalibrationOptions, IecOptions, ShearOptions, WarrantyOptions
 from stream_calc.plan.options import (
     DERIVED_QUANTITIES,
@@ -18,6 +18,7 @@ from stream_calc.plan.options import (
     CurveFit,
     DurationOptions,
     GuaranteeOptions,
+    MismatchLimits,
     Rules,
     UncertaintyOptions,
 )
@@ -32,9 +33,11 @@ class Plan(PlanTable):
 
     turbine: Turbine
     test: Agreement = Field(default_factory=Agreement)
+    acceptance: AcceptanceCriteria = Field(default_factory=AcceptanceCriteria)
     site: Site = Field(default_factory=Site)
     reference: Reference = Field(default_factory=Reference)
     rules: Rules = Field(default_factory=Rules)
+    mismatch: MismatchLimits = Field(default_factory=MismatchLimits)
     duration: DurationOptions = Field(default_factory=DurationOptions)
     uncertainty: UncertaintyOptions = Field(default_factory=UncertaintyOptions)
     curve: CurveFit = Field(default_factory=CurveFit)

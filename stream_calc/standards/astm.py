@@ -11,9 +11,10 @@ from stream_calc.formulas.air import STANDARD_DENSITY_KGM3, air_density_kgm3
 from stream_calc.formulas.power_curves import rayleigh_energy_kwh
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import cut_out_mps, reference_of
+from stream_calc.plan.derived import cut_out_mps, rated_power_kw, reference_of
 from stream_calc.segments import AssessedSegments
 from stream_calc.segments.sample_bins import MAX_STEP_MS, MPH_MPS, NOISE_MPH, PREFIX, noise_band
+from stream_calc.standards.mismatch import require_matching_power
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import MINUTE_MS
 
@@ -22,6 +23,7 @@ _DENSITY_STEP_KGM3 = 0.01
 _RAYLEIGH_MEANS_MPH = (10, 12, 14, 16, 18)
 _RETEST_MPH = range(12, 36)
 _MIN_READINGS = 5
+_NEAR_RATED = 0.99
 _NEEDS_READINGS = "Supply five readings at each of the three positions, within 2 mph of 10, 20 and 30 mph."
 
 
@@ -140,9 +142,18 @@ def _master_bins(sums: Sums, plan: Plan) -> _MasterBins:
         cells.minor,
         samples=cells["samples"],
         minutes=cells["samples"] * step_minutes[cells.major],
-        power_kw=cells["power_kw"] * STANDARD_DENSITY_KGM3 / density_kgm3[cells.major],
+        power_kw=cells["samples"]
+        * _corrected_kw(cells["power_kw"] / cells["samples"], density_kgm3[cells.major], plan),
     )
     return _MasterBins(bins, int(accepted.sum()), int((~accepted).sum() + sums["astm_dropped"].total("periods")))
+
+
+def _corrected_kw(power_kw: Floats, density_kgm3: Floats, plan: Plan) -> Floats:
+    """In proportion to density. A pitch turbine's controller holds it at its rating, whatever the air."""
+    corrected_kw, rated_kw = power_kw * STANDARD_DENSITY_KGM3 / density_kgm3, rated_power_kw(plan)
+    if plan.turbine.regulation == "stall" or rated_kw is None:
+        return corrected_kw
+    return np.where(power_kw >= _NEAR_RATED * rated_kw, power_kw, np.minimum(corrected_kw, rated_kw))
 
 
 def _period_numbers(first_ms: Ints, last_ms: Ints, steps: Floats, max_change_kgm3: float) -> Ints:
@@ -169,6 +180,7 @@ def _density_kgm3(periods: KeyedSums) -> Floats:
 def astm(inputs: Inputs) -> Astm:
     """The power curve (8.1, 8.2), its annual energy (3.1.3) and the retest check (5.1.2)."""
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
+    require_matching_power(inputs)
     sums_by_mph, periods, dropped_periods = _master_bins(sums, plan)
     if not len(sums_by_mph):
         raise Unavailable(

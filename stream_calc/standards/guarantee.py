@@ -13,18 +13,21 @@ from pydantic import Field
 from stream_calc.arrays import Floats, Mask
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
-from stream_calc.formulas.bins import centred_bin
+from stream_calc.formulas.bins import centred_bin, round_for_binning
 from stream_calc.formulas.statistics import finite, fit_line, looks_normal, student_t
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, swept_area_m2
 from stream_calc.segments import AssessedSegments
+from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Context, Inputs, ResultModel
 
 _NO_THEORY = "Give reference.power_curve in the plan, or supply shaft torque and speed with guarantee.efficiency."
 _MIN_BINS = 3
 _CURVE_MPS = np.arange(1, 81) / 2
 _NEAR_RATED = 0.99
+_LEVEL_SHARE = 0.95
+"""Power above this share of the peak is scatter on a level, and no fall."""
 _CELLS_PER_LOG_UNIT = 2000
 """Cells are equally wide in asinh(1000 x): logarithmic for large values, and defined at 0 and below."""
 _ZERO_CELL = 2**19
@@ -90,6 +93,8 @@ class BinMedians:
     shaft_torque_nm: Floats | None = None
     shaft_speed_rad_s: Floats | None = None
     theoretical_efficiency: Floats | None = None
+    complete: Mask | None = None
+    """The bins with enough data, if not all."""
 
 
 class Bound(NamedTuple):
@@ -180,7 +185,7 @@ def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
             )
             for index, power_wm2 in enumerate(wind_power_wm2(wind_mps, medians.density_kgm3).tolist())
         ],
-        curve=_curve(theory.curve_wm2, standard_bound_wm2, losses, area_m2, plan),
+        curve=_curve(theory.curve_wm2, standard_bound_wm2, losses, _seen_kw(medians, wind_mps, plan), area_m2, plan),
     )
 
 
@@ -267,14 +272,28 @@ def _losses(shaft_wm2: Floats, generator_wm2: Floats, area_m2: float, plan: Plan
     return Line(intercept=fit.intercept if no_load_kw is None else -1000 * no_load_kw / area_m2, slope=fit.slope)
 
 
+def _seen_kw(medians: BinMedians, wind_mps: Floats, plan: Plan) -> Floats:
+    """The most that the bins support at each speed: their peak until they fall from it, and NaN beyond them."""
+    power_kw = medians.generator_power_kw
+    if plan.turbine.regulation == "stall":
+        power_kw = power_kw * STANDARD_DENSITY_KGM3 / medians.density_kgm3
+    order = np.argsort(wind_mps)
+    order = order if medians.complete is None else order[medians.complete[order]]
+    from_peak = order[power_kw[order].argmax() :]
+    seen_kw, peak_kw = np.interp(_CURVE_MPS, wind_mps[from_peak], power_kw[from_peak]), power_kw[from_peak[0]]
+    seen_kw[seen_kw > _LEVEL_SHARE * peak_kw] = peak_kw
+    return np.where(np.ceil(2 * round_for_binning(wind_mps[order[-1:]])) / 2 >= _CURVE_MPS, seen_kw, np.nan)
+
+
 def _curve(
-    theory_wm2: Floats, bound_wm2: float, losses: Line | None, area_m2: float, plan: Plan
+    theory_wm2: Floats, bound_wm2: float, losses: Line | None, seen_kw: Floats, area_m2: float, plan: Plan
 ) -> list[GuaranteedPoint]:
-    """Step 8, eqs. 15 and 16, at the speeds for which there is a theory."""
+    """Step 8, eqs. 15 and 16, at the speeds for which there is a theory, and no higher than `seen_kw`."""
     theoretical_kw, guaranteed_kw = (
         np.minimum(generator_power_wm2(each, losses) * area_m2 / 1000, _rated_kw(plan))
         for each in (theory_wm2, theory_wm2 + bound_wm2)
     )
+    guaranteed_kw = np.minimum(guaranteed_kw, seen_kw)
     return [
         GuaranteedPoint(wind_speed_mps=speed_mps, theoretical_power_kw=theory_kw, power_kw=power_kw)
         for speed_mps, theory_kw, power_kw in np.column_stack([_CURVE_MPS, theoretical_kw, guaranteed_kw]).tolist()
@@ -328,10 +347,12 @@ def _bin_medians(sums: Sums, plan: Plan) -> BinMedians:
         return np.array([_median(cells.take(slice(*major.searchsorted([key, key + 1])))) for key in bins.keys])
 
     sensor_set = int(bins.keys[0]) // _MAX_BINS
+    complete = bins["count"] * plan.rules.segment_minutes >= plan.guarantee.min_bin_minutes
     return BinMedians(
         density_kgm3=bins.mean("density_kgm3"),
         generator_power_kw=medians("generator_power_kw"),
-        used=bins["count"] * plan.rules.segment_minutes >= plan.guarantee.min_bin_minutes,
+        used=complete,
+        complete=complete,
         wind_speed_mps=medians("wind_speed_mps"),
         turbine_wind_speed_mps=medians("turbine_wind_speed_mps") if sensor_set & _TURBINE_WIND else None,
         shaft_torque_nm=medians("shaft_torque_nm") if sensor_set & _SHAFT else None,
@@ -350,4 +371,6 @@ def _median(cells: KeyedSums) -> float:
 
 
 def guarantee(inputs: Inputs) -> Guarantee:
-    return guaranteed_power(_bin_medians(inputs.sums, inputs.plan), inputs.plan)
+    found = guaranteed_power(_bin_medians(inputs.sums, inputs.plan), inputs.plan)
+    require_matching_inputs(inputs)
+    return found

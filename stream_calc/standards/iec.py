@@ -23,6 +23,7 @@ from stream_calc.plan.derived import (
     segment_h,
     swept_area_m2,
 )
+from stream_calc.standards.mismatch import mismatches, require_matching_power
 from stream_calc.standards.model import Inputs, NullReasons, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, normalisation
 from stream_calc.standards.ptc42.curve import annual_wind
@@ -79,6 +80,7 @@ class Iec(IecCurve):
 
 def iec(inputs: Inputs) -> Iec:
     sums, plan, site_kgm3 = inputs.sums, inputs.plan, inputs.densities.site_kgm3
+    require_matching_power(inputs)
     air = sums["air"]
     if not len(air) or site_kgm3 is None:
         humidity = ", and relative_humidity_percent as the plan asks" if plan.iec.humidity else ""
@@ -90,7 +92,9 @@ def iec(inputs: Inputs) -> Iec:
     )
     standard = _curve(sums["measured" if uncorrected else "normalised"], STANDARD_DENSITY_KGM3, plan)
     _explain_nulls(standard, plan, inputs.reasons)
-    shortfall = " ".join(_shortfalls(standard.bins, hours, plan))
+    shortfall = " ".join(
+        [*_shortfalls(standard.bins, hours, plan), *(each.text for each in inputs.require(mismatches))]
+    )
     return Iec(
         **dict(standard),
         normalisation="none" if uncorrected else normalisation(plan),

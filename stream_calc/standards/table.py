@@ -21,10 +21,11 @@ from stream_calc.standards.duration.degradation import Degradation, degradation,
 from stream_calc.standards.duration.verdict import Duration, duration
 from stream_calc.standards.guarantee import Guarantee, guarantee, sum_medians
 from stream_calc.standards.iec import Iec, iec
+from stream_calc.standards.mismatch import Mismatch, mismatches, sum_mismatches
 from stream_calc.standards.model import Context, Inputs, ResultModel, Value
 from stream_calc.standards.normalised import sum_curves
 from stream_calc.standards.ptc42.completeness import Completeness, Forecast, completeness, forecast, sum_ranges
-from stream_calc.standards.ptc42.curve import Aer, Bin, aer, bins, reference_density_kgm3, sum_bins
+from stream_calc.standards.ptc42.curve import Aer, Bin, aer, bins, reference_density_kgm3, sum_bins, sum_stops
 from stream_calc.standards.ptc42.setup import SetupFinding, setup
 from stream_calc.standards.ptc42.ter import Run, Ter, energy_ratio, runs, sum_runs
 from stream_calc.standards.ptc42.wind import Correlation, Shear, correlation, shear, sum_correlation, sum_shear
@@ -74,6 +75,9 @@ def entry(
 class StandardResults(ResultModel):
     unavailable: dict[str, str] = Field(description="For each result that is null, what to supply.")
 
+    mismatches: list[Mismatch] = entry(
+        Standard.ptc42, "Inputs that do not belong together", mismatches, sums=sum_mismatches
+    )
     ter: Ter | None = entry(
         Standard.ptc42,
         "Test Energy Ratio",
@@ -87,7 +91,9 @@ class StandardResults(ResultModel):
     )
     runs: list[Run] | None = entry(Standard.ptc42, "Runs", runs, group=ResultGroup.energy)
     bins: list[Bin] | None = entry(Standard.ptc42, "Test power curve", bins, sums=sum_bins, group=ResultGroup.energy)
-    aer: Aer | None = entry(Standard.ptc42, "Annual Energy Ratio", aer, group=ResultGroup.energy, headline=("value",))
+    aer: Aer | None = entry(
+        Standard.ptc42, "Annual Energy Ratio", aer, sums=sum_stops, group=ResultGroup.wind, headline=("value",)
+    )
     completeness: Completeness | None = entry(
         Standard.ptc42, "Agreed hours", completeness, sums=sum_ranges, group=ResultGroup.energy
     )
@@ -136,7 +142,7 @@ TABLE: dict[str, ResultEntry] = {
 def shown_results(results: StandardResults) -> Iterator[tuple[str, ResultEntry, Any]]:
     """The name, entry and value of each result that the summary, the report and the workbook show."""
     for name, each in TABLE.items():
-        if (value := getattr(results, name)) is not None:
+        if (value := getattr(results, name)) not in (None, []):
             yield name, each, value
 
 

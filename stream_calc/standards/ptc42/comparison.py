@@ -1,7 +1,7 @@
 """Two periods of one turbine, or two turbines, compared in the same wind (1.2 c and d)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,10 +12,12 @@ from stream_calc.arrays import Floats, Ints
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.statistics import finite, ratio, student_t
+from stream_calc.formulas.sums import Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, anemometers, energy_channel, instruments_by_date, wind_accuracy_mps
 from stream_calc.segments import AssessedSegments
-from stream_calc.standards.model import NullReasons, ResultModel
+from stream_calc.standards.mismatch import Mismatch, mismatches, sum_mismatches
+from stream_calc.standards.model import Context, Inputs, NullReasons, ResultModel
 from stream_calc.standards.normalised import normalised
 from stream_calc.times import DAY_MS, to_datetime
 
@@ -30,16 +32,18 @@ class ComparisonSide(NamedTuple):
 
     plan: Plan
     segments: AssessedSegments
+    mismatches: Sequence[Mismatch] = ()
 
     @classmethod
     def of(cls, plan: Plan, batches: Iterable[AssessedSegments]) -> "ComparisonSide":
         """Keep only the compared columns of the valid segments, so that years fit in memory."""
-        valid = (batch.take(batch.valid) for batch in batches)
-        parts = [
-            AssessedSegments.of(each.length_ms, each.start_ms, {name: each[name] for name in _COMPARED_COLUMNS})
-            for each in valid
-        ]
-        return cls(plan, AssessedSegments.joined(plan.segment_ms, parts))
+        parts, sums = [], Sums()
+        for batch in batches:
+            sums += Sums(sum_mismatches(batch.take(batch.in_test), Context(plan)))
+            valid = batch.take(batch.valid)
+            columns = {name: valid[name] for name in _COMPARED_COLUMNS}
+            parts.append(AssessedSegments.of(valid.length_ms, valid.start_ms, columns))
+        return cls(plan, AssessedSegments.joined(plan.segment_ms, parts), mismatches(Inputs(plan, sums=sums)))
 
 
 class SideSummary(ResultModel):
@@ -97,7 +101,7 @@ def _summary(side: ComparisonSide) -> SideSummary:
         start=to_datetime(valid.start_ms[0]) if len(valid) else None,
         end=to_datetime(valid.end_ms[-1]) if len(valid) else None,
         hours=len(valid) * valid.hours_each,
-        ter=ratio(valid.measured_kwh.sum(), valid.predicted_kwh.sum()),
+        ter=None if side.mismatches else ratio(valid.measured_kwh.sum(), valid.predicted_kwh.sum()),
     )
 
 
@@ -132,6 +136,8 @@ class _NormalisedSegments(NamedTuple):
 
 def _difference(first: ComparisonSide, second: ComparisonSide, reasons: NullReasons) -> Difference:
     for name, side in (("first", first), ("second", second)):
+        if side.mismatches:
+            raise Unavailable(f"The inputs of the {name} side do not belong together. {side.mismatches[0].text}")
         if not len(side.segments):
             raise Unavailable(f"The {name} side has no valid segment. Supply data for it, or check its period.")
     density_kgm3 = round(float(np.mean([side.segments.test_density_kgm3.mean() for side in (first, second)])), 2)

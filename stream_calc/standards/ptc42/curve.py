@@ -1,5 +1,6 @@
 """The test power curve (PTC 42 5.7) and the Annual Energy Ratio (5.8)."""
 
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -11,13 +12,16 @@ from stream_calc.formulas.bins import edge_bin, round_for_binning
 from stream_calc.formulas.power_curves import weibull_hours
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import reference_of, required_reference, segment_h
+from stream_calc.plan.derived import rated_power_kw, reference_of, required_reference, segment_h
 from stream_calc.plan.options import CurveFit
-from stream_calc.segments import AssessedSegments
+from stream_calc.segments import AssessedSegments, Reason
+from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.ter import NO_VALID_SEGMENT
 
 _WEIBULL_SPEEDS_MPS = np.arange(181) / 2
+_MIN_SEEN_H = 0.5
+"""The least time in which a test can be said to have seen a level or a cut-out."""
 
 
 class Bin(ResultModel):
@@ -58,7 +62,9 @@ class Aer(ResultModel):
     value: float
     test_mwh: float
     reference_mwh: float
-    extrapolated_percent: float = Field(description="The share of the test's annual energy beyond its bin points.")
+    extrapolated_percent: float = Field(
+        description="The share of the test's annual energy at speeds that it has not measured."
+    )
     fit: Literal["linear", "monotone_cubic", "polynomial"]
     distribution: Literal["weibull", "measured"]
     table: list[AnnualRow]
@@ -84,8 +90,13 @@ def sum_bins(valid: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
 
 def bins(inputs: Inputs) -> list[Bin]:
     """Table 5.8, eqs. 24 to 28."""
-    sums, plan, density_kgm3 = inputs.sums, inputs.plan, inputs.densities.reference_kgm3
-    reference, unmerged, width_mps = required_reference(plan), sums["bins"], plan.rules.bin_width_mps
+    return _bins(inputs.sums["bins"], inputs)
+
+
+def _bins(unmerged: KeyedSums, inputs: Inputs) -> list[Bin]:
+    plan, density_kgm3 = inputs.plan, inputs.densities.reference_kgm3
+    reference, width_mps = required_reference(plan), plan.rules.bin_width_mps
+    require_matching_inputs(inputs)
     if density_kgm3 is None or not len(unmerged):
         raise Unavailable(NO_VALID_SEGMENT)
     groups = _merged_bin_numbers(unmerged["measured_kwh"], plan.rules.min_bin_energy_kwh)
@@ -138,19 +149,60 @@ def _annual_energy_mwh(hours: Floats, power_kw: Floats) -> float:
 
 
 def aer(inputs: Inputs) -> Aer:
-    return annual_energy_ratio(inputs.require(bins), inputs.require(reference_density_kgm3), inputs.plan)
+    return aer_from(inputs.sums["bins"], inputs)
 
 
-def annual_energy_ratio(bins: list[Bin], density_kgm3: float, plan: Plan) -> Aer:
-    """Table 5.9 and eq. 31."""
+def aer_from(unmerged: KeyedSums, inputs: Inputs) -> Aer:
+    """The AER that these sums of `sum_bins` give."""
+    points, plan = _bins(unmerged, inputs), inputs.plan
+    cut_out_mps = _seen_cut_out_mps(inputs.sums["stops"], points[-1], plan)
+    return annual_energy_ratio(points, inputs.require(reference_density_kgm3), plan, unmerged.keys, cut_out_mps)
+
+
+def sum_stops(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
+    """Count by wind speed bin the segments without power that no signal puts down to a fault, the grid or a limit."""
+    wind_mps, plan = segments.test_wind_speed_mps, context.plan
+    explained = segments.has(Reason.curtailed)
+    for status in ("turbine_available", "system_available"):
+        explained |= segments[status] < plan.duration.min_available_share
+    stopped = (segments.mean_power_kw <= 0) & np.isfinite(wind_mps) & ~explained
+    return {"stops": KeyedSums.of(edge_bin(wind_mps[stopped], plan.rules.bin_width_mps))}
+
+
+def _seen_cut_out_mps(stops: KeyedSums, top: Bin, plan: Plan) -> float:
+    """The top bin's edge, if the turbine ran up to it and stood still above it.
+
+    A stop for another cause lasts into lighter wind as well. A restart after a cut-out waits for 3 m/s less at most.
+    """
+    from_mps, hours = np.round(stops.keys * plan.rules.bin_width_mps, 6), stops["count"] * segment_h(plan)
+    above_h = round(hours[from_mps >= top.to_mps].sum(), 9)
+    lighter_h = hours[(from_mps >= top.to_mps - 6) & (from_mps < top.to_mps - 3)].sum()
+    in_high_wind = top.reference_power_kw >= 0.9 * (rated_power_kw(plan) or 0)
+    return top.to_mps if in_high_wind and above_h >= max(_MIN_SEEN_H, lighter_h) else np.inf
+
+
+def annual_energy_ratio(
+    bins: list[Bin], density_kgm3: float, plan: Plan, filled_bins: Ints | None = None, cut_out_mps: float = np.inf
+) -> Aer:
+    """Table 5.9 and eq. 31. `filled_bins` are the numbers of the bins with data, before any were joined."""
     reference = required_reference(plan)
     hint = "Give reference.weibull_scale_mps and weibull_shape in the plan, or a reference.wind_histogram."
     speeds_mps, hours = given(annual_wind(plan), hint)
     reference_kw = reference.power_kw(speeds_mps, density_kgm3)
-    test_kw, extrapolated = _test_curve(speeds_mps, reference_kw, bins, plan)
+    is_empty = np.zeros(len(speeds_mps), dtype=np.bool_)
+    if filled_bins is not None:
+        is_empty = ~np.isin(edge_bin(speeds_mps, plan.rules.bin_width_mps), filled_bins)
+    test_kw, extrapolated = _test_curve(speeds_mps, reference_kw, is_empty, bins, plan)
+    test_kw[speeds_mps > cut_out_mps] = 0
     test_mwh, reference_mwh = _annual_energy_mwh(hours, test_kw), _annual_energy_mwh(hours, reference_kw)
     if reference_mwh <= 0:
         raise Unavailable("The reference curve gives no energy in the plan's year of wind. Check both.")
+    lacking_percent = 100 * _annual_energy_mwh(hours, reference_kw * extrapolated) / reference_mwh
+    if round(lacking_percent, 6) > plan.curve.max_extrapolated_percent:
+        raise Unavailable(
+            f"{lacking_percent:.0f} % of the reference's annual energy lies at speeds that the test has not measured."
+            f" Supply valid data at {_speed_ranges(speeds_mps, extrapolated & (hours * reference_kw > 0))} m/s."
+        )
     listed = speeds_mps <= max(reference.cut_out_mps, bins[-1].wind_speed_mps)
     return Aer(
         value=test_mwh / reference_mwh,
@@ -182,18 +234,60 @@ def annual_energy_ratio(bins: list[Bin], density_kgm3: float, plan: Plan) -> Aer
     )
 
 
-def _test_curve(speeds_mps: Floats, reference_kw: Floats, bins: list[Bin], plan: Plan) -> tuple[Floats, Mask]:
-    """Beyond the bin points the curve is the reference curve times the ratio at the nearest point that has one."""
+def _speed_ranges(speeds_mps: Floats, chosen: Mask) -> str:
+    """Like "3.5 and 7 to 14"."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    ends = [dict.fromkeys(f"{speeds_mps[at]:g}" for at in (first, after - 1)) for first, after in edges]
+    return " and ".join(" to ".join(each) for each in ends)
+
+
+def _test_curve(
+    speeds_mps: Floats, reference_kw: Floats, is_empty: Mask, bins: list[Bin], plan: Plan
+) -> tuple[Floats, Mask]:
+    """The test curve, and where it is extrapolated: in empty bins, across gaps, and beyond the bin points.
+
+    Beyond the points it is the reference curve times the ratio at the nearest point that has one.
+    """
     ratios = [each.power_kw / each.reference_power_kw for each in bins if each.reference_power_kw > 0]
     if not ratios:
         raise Unavailable("No bin lies where the reference curve gives power. Supply data from stronger wind.")
-    points_mps = np.array([each.wind_speed_mps for each in bins])
+    points_mps, points_kw = np.array([(each.wind_speed_mps, each.power_kw) for each in bins]).T
     below, above = speeds_mps < round_for_binning(points_mps)[0], speeds_mps > round_for_binning(points_mps)[-1]
-    within = ~(below | above)
-    test_kw = reference_kw * np.where(below, ratios[0], ratios[-1])
-    points_kw = np.array([each.power_kw for each in bins])
+    within, extrapolated = ~(below | above), below | above | is_empty
+    rated_kw = np.maximum(rated_power_kw(plan) or np.inf, reference_kw)
+    test_kw = np.minimum(reference_kw * np.where(below, ratios[0], ratios[-1]), rated_kw)
+    test_kw[above] = test_kw[above].clip(max=_seen_level_kw(bins, plan))
     test_kw[within] = _fitted_power_kw(speeds_mps[within], points_mps, points_kw, plan.curve)
-    return test_kw, ~within
+    for low, high in pairwise(bins):
+        between = (speeds_mps > low.wind_speed_mps) & (speeds_mps < high.wind_speed_mps)
+        width_mps = round(high.wind_speed_mps - low.wind_speed_mps, 6)
+        if width_mps > 2 * plan.rules.bin_width_mps and is_empty[between].any():
+            extrapolated |= between
+            test_kw[between] = _across_gap_kw(speeds_mps[between], reference_kw[between], low, high)
+    return test_kw, extrapolated
+
+
+def _across_gap_kw(speeds_mps: Floats, reference_kw: Floats, low: Bin, high: Bin) -> Floats:
+    """From one point to the next in the shape of the reference curve, since a straight line would cut its knee."""
+    rise_kw = high.reference_power_kw - low.reference_power_kw
+    if rise_kw > 0:
+        share = ((reference_kw - low.reference_power_kw) / rise_kw).clip(0, 1)
+    else:
+        share = (speeds_mps - low.wind_speed_mps) / (high.wind_speed_mps - low.wind_speed_mps)
+    return np.asarray(low.power_kw + share * (high.power_kw - low.power_kw), dtype=np.float64)
+
+
+def _seen_level_kw(bins: list[Bin], plan: Plan) -> float:
+    """The top of the test curve, if it has levelled off where the reference curve still rose."""
+    seen = [each for each in bins if round(each.hours, 9) >= _MIN_SEEN_H]
+    least_rise_kw = 0.05 * (rated_power_kw(plan) or 0)
+    for earlier in reversed(seen[:-1]):
+        if (rise_kw := seen[-1].reference_power_kw - earlier.reference_power_kw) > least_rise_kw:
+            is_level = (
+                seen[-1].power_kw - earlier.power_kw < rise_kw / 2 * seen[-1].power_kw / seen[-1].reference_power_kw
+            )
+            return max(each.power_kw for each in bins[bins.index(seen[-1]) :]) if is_level else np.inf
+    return np.inf
 
 
 def _fitted_power_kw(at_mps: Floats, points_mps: Floats, points_kw: Floats, form: CurveFit) -> Floats:

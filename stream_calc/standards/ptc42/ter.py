@@ -11,10 +11,11 @@ from stream_calc.arrays import Floats, first_of_stretch
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import air_density_kgm3
 from stream_calc.formulas.statistics import student_t
-from stream_calc.formulas.sums import KeyedSums, Sums
+from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import accuracy, energy_channel, required_reference, segment_h, wind_accuracy_mps
 from stream_calc.segments import AssessedSegments
+from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Context, Inputs, NullReasons, ResultModel
 from stream_calc.times import to_datetime
 
@@ -95,8 +96,8 @@ def sum_runs(valid: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
 
 def runs(inputs: Inputs) -> list[Run]:
     """Table 5.6."""
-    sums, plan = inputs.sums, inputs.plan
-    whole, metered = _whole_runs(sums, plan), plan.rules.energy == "meter"
+    plan = inputs.plan
+    whole, metered = _whole_runs(inputs), plan.rules.energy == "meter"
     columns = (whole[name].tolist() for name in ("count", "predicted_kwh", "auxiliary_kwh", "measured_kwh"))
     return [
         Run(
@@ -117,7 +118,7 @@ def runs(inputs: Inputs) -> list[Run]:
 def energy_ratio(inputs: Inputs) -> Ter:
     """Eq. 22. Measured energy is never adjusted (3.7)."""
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
-    whole = _whole_runs(sums, plan)
+    whole = _whole_runs(inputs)
     measured_kwh, predicted_kwh, count = (whole.total(name) for name in ("measured_kwh", "predicted_kwh", "count"))
     if predicted_kwh <= 0:
         raise Unavailable("The reference curve predicts no energy for the valid segments. Supply stronger wind.")
@@ -133,9 +134,10 @@ def energy_ratio(inputs: Inputs) -> Ter:
     )
 
 
-def _whole_runs(sums: Sums, plan: Plan) -> KeyedSums:
+def _whole_runs(inputs: Inputs) -> KeyedSums:
+    plan, pieces = inputs.plan, inputs.sums["runs"]
     required_reference(plan)
-    pieces = sums["runs"]
+    require_matching_inputs(inputs)
     if not len(pieces):
         raise Unavailable(NO_VALID_SEGMENT)
     end_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms

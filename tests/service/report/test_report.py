@@ -78,7 +78,9 @@ def test_table_5_5_has_the_printed_wind_speeds(report):
 
 def test_it_has_every_part_and_form_and_is_preliminary(report):
     assert re.findall(r"<h2>Part (\w+)\.", report.html) == ["I", "II", "III", "IV", "V", "VI"]
-    assert all(report.table(f"Table 5.{number}.") for number in range(1, 10))
+    assert all(report.table(f"Table 5.{number}.") for number in range(1, 9))
+    assert report.table("Table 5.9.") == []  # one run of light wind gives no AER
+    assert "Supply valid data at 6.5 to 22 m/s." in report.result("Annual Energy Ratio (AER)")
     assert "303 m from the rotor, 3.3 diameters" in report.html
     assert "<strong>Preliminary." in report.html
 

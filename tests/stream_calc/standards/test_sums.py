@@ -16,7 +16,7 @@ from stream_calc.times import HOUR_MS
 from tests.support.planted import analysed, entry, ms, plan_of, records, results
 
 EVERYTHING = {
-    "turbine": {"rotor_diameter_m": 90, "hub_height_m": 80},
+    "turbine": {"rated_power_kw": 2000, "rotor_diameter_m": 90, "hub_height_m": 80},
     "site": {"invalid_sectors_deg": [[20, 110]]},
     "reference": {"weibull_scale_mps": 8, "weibull_shape": 2},
     "rules": {"min_hours": 9000, "min_hours_by_wind": [{"from_mps": 8, "hours": 900}], "min_run_minutes": 20},

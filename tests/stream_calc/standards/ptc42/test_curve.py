@@ -7,6 +7,7 @@ from pytest import approx
 from tests.support.planted import column, curve_kw, plan_of, records, results
 
 WEIBULL = {"weibull_scale_mps": 8, "weibull_shape": 2, "density_kgm3": 1.225}
+ANY_SHARE = {"max_extrapolated_percent": 100}
 
 
 def annual_kw(found):
@@ -14,7 +15,9 @@ def annual_kw(found):
 
 
 def test_an_empty_bin_is_bridged_by_the_line_and_never_filled():
-    found = results(plan_of(reference=WEIBULL), records(count=6, wind=[5.5, 7.5, 12.5], power_kw=[100, 300, 1000]))
+    found = results(
+        plan_of(reference=WEIBULL, curve=ANY_SHARE), records(count=6, wind=[5.5, 7.5, 12.5], power_kw=[100, 300, 1000])
+    )
     assert [(each.from_mps, each.to_mps) for each in found.bins] == [(5, 6), (7, 8), (12, 13)]
     assert annual_kw(found)[6.5] == approx(200)
 
@@ -44,8 +47,8 @@ def test_the_reference_density_is_the_rounded_mean_and_only_bins_are_adjusted_to
 def test_beyond_its_points_the_curve_follows_the_reference_and_says_how_much():
     year = {"speeds_mps": [5, 8, 12, 26], "hours": [4000, 3000, 1000, 760]}
     found = results(
-        plan_of(reference={"wind_histogram": year, "density_kgm3": 1.225}),
-        records(count=6, wind=[7, 9], power_kw=[360, 660]),
+        plan_of(reference={"wind_histogram": year, "density_kgm3": 1.225}, curve=ANY_SHARE),
+        records(count=6, wind=[7, 8, 9], power_kw=[360, 510, 660]),
     )
     assert annual_kw(found) == approx({5: 0.9 * 200, 8: 510, 12: 1.1 * 900})
     assert (found.aer.test_mwh, found.aer.reference_mwh) == approx((720 + 1530 + 990, 800 + 1500 + 900))
@@ -60,7 +63,7 @@ def test_a_polynomial_finds_a_planted_cubic():
 
 
 def test_a_monotone_cubic_bends_without_overshooting():
-    plan = plan_of(reference=WEIBULL, curve={"fit": "monotone_cubic"})
+    plan = plan_of(reference=WEIBULL, curve={"fit": "monotone_cubic"}, rules={"bin_width_mps": 4})
     curve = annual_kw(results(plan, records(count=8, wind=[6, 10, 14, 18], power_kw=[200, 800, 1000, 1000])))
     assert curve[12] > 900 + 10  # the straight line gives 900
     assert [curve[speed] for speed in (10, 14, 15, 17)] == approx([800, 1000, 1000, 1000])

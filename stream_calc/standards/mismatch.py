@@ -1,0 +1,174 @@
+"""Inputs that do not belong together: a slip in a unit, a rating or a clock, which no rule for one segment can see."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from stream_calc.arrays import Floats
+from stream_calc.errors import Unavailable
+from stream_calc.formulas.bins import centred_bin
+from stream_calc.formulas.sums import KeyedSums
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import rated_power_kw, reference_of, swept_area_m2
+from stream_calc.segments import AssessedSegments, Reason, ResultGroup
+from stream_calc.standards.model import Context, Inputs, ResultModel
+from stream_calc.times import HOUR_MS, MINUTE_MS
+
+_MIN_SEGMENTS = 6
+_MIN_SHARE = 0.01
+_CP_FROM_MPS = 5
+_LONGEST_SHIFT_MS = 14 * HOUR_MS
+_SHORTEST_SHIFT_MS = 5 * MINUTE_MS
+"""The wind itself may need minutes from the mast to the rotor."""
+_MIN_CYCLE = 503
+_MIN_CHANGES = 100
+_USUAL_RATED_MPS = 12
+_POWER_UNIT = "the `unit` of power_kw in the source's channels"
+
+
+class Mismatch(ResultModel):
+    """A reason why the energy results are withheld."""
+
+    kind: Literal["power_too_high", "power_too_low", "power_coefficient", "time_shift"]
+    text: str = Field(title="What to check")
+
+
+def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
+    """A slip gets segments rejected for other reasons, so only those that the parties have rejected are left out."""
+    plan, wind_mps, power_kw = context.plan, segments.test_wind_speed_mps, segments.mean_power_kw
+    used = np.isfinite(wind_mps + power_kw) & ~segments.has(Reason.logbook)
+    in_curve, valid = (segments.counts_in(group) for group in (ResultGroup.curves, ResultGroup.energy))
+    too_high = power_kw > _highest_power_kw(wind_mps, plan)
+    compared = valid & (power_kw > 0) & (segments.reference_power_kw > 0.1 * (rated_power_kw(plan) or 0))
+    return {
+        "power_levels": KeyedSums.of(
+            np.zeros(np.count_nonzero(used), dtype=np.int64),
+            too_high=too_high[used],
+            too_high_kw=np.where(too_high, power_kw, 0)[used],
+            compared=compared[used],
+            measured_kwh=np.where(compared, segments.measured_kwh, 0)[used],
+            predicted_kwh=np.where(compared, segments.predicted_kwh, 0)[used],
+        ),
+        "power_coefficients": KeyedSums.of(
+            centred_bin(wind_mps[in_curve], plan.rules.iec_bin_width_mps),
+            wind_mps=wind_mps[in_curve],
+            power_kw=power_kw[in_curve],
+            density_kgm3=segments.curve_density_kgm3[in_curve],
+        ),
+        "cycle": KeyedSums.of(
+            segments.start_ms[used] // plan.segment_ms % _cycle_length(plan),
+            wind=wind_mps[used].clip(0, _USUAL_RATED_MPS) ** 3,
+            power_kw=power_kw[used],
+        ),
+    }
+
+
+def _highest_power_kw(wind_mps: Floats, plan: Plan) -> Floats:
+    """Without a rating, the top of the reference curve stands in for one, in the wind that the curve covers."""
+    curve, rated_kw = plan.reference.power_curve, plan.turbine.rated_power_kw
+    top_kw = max(map(max, curve.power_kw)) if curve else 0
+    if rated_kw:  # a stall turbine's curve may peak well above its rating
+        top_kw = max(rated_kw, top_kw) if plan.turbine.regulation == "stall" else rated_kw
+    is_known = wind_mps <= (np.inf if rated_kw else curve.speeds_mps[-1] if curve else -np.inf)
+    return np.where(is_known, top_kw * plan.mismatch.max_power_percent / 100, np.inf)
+
+
+def mismatches(inputs: Inputs) -> list[Mismatch]:
+    sums, plan = inputs.sums, inputs.plan
+    return [
+        *_power_level(sums["power_levels"], plan),
+        *_time_shift(sums["cycle"], plan),
+        *_power_coefficient(sums["power_coefficients"], plan),
+    ]
+
+
+def require_matching_inputs(inputs: Inputs) -> None:
+    """For energy results."""
+    if found := inputs.require(mismatches):
+        raise Unavailable(found[0].text)
+
+
+def require_matching_power(inputs: Inputs) -> None:
+    """For a measured curve. It still holds if the slip may lie in the reference curve or the rotor's size instead."""
+    if found := [each for each in inputs.require(mismatches) if each.kind in ("power_too_high", "time_shift")]:
+        raise Unavailable(found[0].text)
+
+
+def _is_frequent(count: float, total: float) -> bool:
+    return count >= _MIN_SEGMENTS and count > _MIN_SHARE * total
+
+
+def _power_level(levels: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
+    rated_kw, too_high = rated_power_kw(plan), levels.total("too_high")
+    if rated_kw and _is_frequent(too_high, levels.total("count")):
+        mean_kw = levels.total("too_high_kw") / too_high
+        hint = " It looks like W read as kW, or a rating in MW." if mean_kw > 50 * rated_kw else ""
+        yield Mismatch(
+            kind="power_too_high",
+            text=f"Power is over {plan.mismatch.max_power_percent:g} % of the rated {rated_kw:,g} kW in {too_high:,.0f}"
+            f" segments, and averages {mean_kw:,.0f} kW there.{hint} Check turbine.rated_power_kw, and {_POWER_UNIT}.",
+        )
+    elif reference_of(plan) and levels.total("compared") >= _MIN_SEGMENTS:
+        percent = 100 * levels.total("measured_kwh") / levels.total("predicted_kwh")
+        if percent < plan.mismatch.min_power_percent:
+            yield Mismatch(
+                kind="power_too_low",
+                text=f"The running turbine gives {percent:.2g} % of the reference power. It looks like MW read as kW,"
+                f" or a curve in W. Check {_POWER_UNIT}, and the unit of reference.power_curve.",
+            )
+
+
+def _power_coefficient(bins: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
+    area_m2, total = swept_area_m2(plan), bins.total("count")
+    centres_mps = np.round(bins.keys * plan.rules.iec_bin_width_mps, 6)
+    is_complete = bins["count"] * plan.rules.segment_minutes >= plan.iec.min_bin_minutes
+    bins = bins.take(is_complete & (centres_mps >= _CP_FROM_MPS))
+    if area_m2 is None:
+        return
+    cp = 1000 * bins.mean("power_kw") / (bins.mean("density_kgm3") / 2 * area_m2 * bins.mean("wind_mps") ** 3)
+    if _is_frequent(bins["count"][cp > plan.mismatch.max_power_coefficient].sum(), total):
+        yield Mismatch(
+            kind="power_coefficient",
+            text=f"The power coefficient reaches {cp.max():.2f} at {bins.mean('wind_mps')[cp.argmax()]:.1f} m/s, and"
+            f" no rotor passes {plan.mismatch.max_power_coefficient:.3f}. Check turbine.rotor_diameter_m, the"
+            f" anemometer's calibration, and {_POWER_UNIT}. A nacelle's anemometer behind the rotor can read this"
+            " low: correct it with site.wind_adjustment. Availability and degradation still hold.",
+        )
+
+
+def _cycle_length(plan: Plan) -> int:
+    """In segments: over twice the longest shift, and no whole number of days, so that daily patterns average out."""
+    return max(_MIN_CYCLE, 37 * HOUR_MS // plan.segment_ms)
+
+
+def _time_shift(cycle: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
+    """Correlate the changes of wind and of power from one segment to the next, at each shift.
+
+    Both are summed by their place in a cycle of a few days. A shift in time is the same shift around that cycle, so
+    sums of a fixed size show it, however long the test.
+    """
+    length = _cycle_length(plan)
+    means = np.full((2, length), np.nan)
+    means[:, cycle.keys] = cycle.mean("wind"), cycle.mean("power_kw")
+    changes = np.round(means - np.roll(means, 1, axis=1), 9)
+    wind, power = np.nan_to_num(changes)
+    if not (plan.mismatch.time_shift and np.isfinite(changes[0]).sum() >= _MIN_CHANGES and wind.any() and power.any()):
+        return
+    fits = np.fft.irfft(np.fft.rfft(power) * np.fft.rfft(wind).conj(), length) / np.sqrt(wind @ wind * (power @ power))
+    most = _LONGEST_SHIFT_MS // plan.segment_ms
+    shifts = np.arange(-most, most + 1)
+    best = int(shifts[fits[shifts].argmax()])
+    is_clear = fits[best] >= max(0.4, fits[0] + 0.05) and 1 - fits[best] < 0.7 * (1 - fits[0])
+    if not is_clear or abs(best) * plan.segment_ms < _SHORTEST_SHIFT_MS:
+        return
+    hours, minutes = divmod(abs(best) * plan.rules.segment_minutes, 60)
+    shift = " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
+    key = "`stamp` (start or end)" if abs(best) == 1 and not hours else "`time_zone`"
+    yield Mismatch(
+        kind="time_shift",
+        text=f"Power is stamped {shift} {'later' if best > 0 else 'earlier'} than the wind that it fits. Check each"
+        f" source's {key} in the plan. For a clock that was wrong, or rows that the service has already stored, agree"
+        f" a clock_shift of {-best * plan.segment_ms // 1000:+} s for the power's source in the logbook.",
+    )
