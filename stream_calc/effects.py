@@ -26,6 +26,17 @@ class Effect(BaseModel):
     without_entry: Figures
 
 
+class DurationFigures(Figures):
+    production_h: float | None = Field(description="The hours that the duration test counts.")
+
+
+class DurationEffect(BaseModel):
+    """Of a major failure, which starts the duration test again."""
+
+    with_entry: DurationFigures
+    without_entry: DurationFigures
+
+
 def effect_of(
     plan: Plan, logbook: Sequence[Entry], entry: Entry, totals_under: Callable[[Sequence[Entry]], Totals]
 ) -> Effect | None:

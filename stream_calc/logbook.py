@@ -11,6 +11,22 @@ from stream_calc.times import Span, to_ms
 Action: TypeAlias = Literal["reject", "time_class", "major_failure", "clock_shift", "attest", "note"]
 EntryState: TypeAlias = Literal["proposed", "agreed", "withdrawn"]
 
+ACTION_LABELS: dict[Action, str] = {
+    "reject": "Exclude the period",
+    "time_class": "Set the time class",
+    "major_failure": "Major failure",
+    "clock_shift": "Correct a clock",
+    "attest": "Attest",
+    "note": "Note",
+}
+"""As the dashboard words them."""
+
+NEEDS_A_PERIOD = ("reject", "time_class", "clock_shift")
+"""The actions that mean nothing for a single moment."""
+
+OPEN_END = datetime(2200, 1, 1, tzinfo=UTC)
+"""The `to` of an entry that holds until further notice."""
+
 _DETAILS_BY_ACTION: dict[str, tuple[str, ...]] = {
     "time_class": ("time_class",),
     "clock_shift": ("source", "shift_seconds"),
@@ -62,6 +78,12 @@ class Proposal(BaseModel):
     def span(self) -> Span:
         return Span(to_ms(self.from_), to_ms(self.to))
 
+    @property
+    def title(self) -> str:
+        shift = self.source and f"{self.source} by {self.shift_seconds:+.10g} s"
+        detail = (self.time_class or self.subject or "").replace("_", " ") or shift
+        return ACTION_LABELS[self.action] + (f" ({detail})" if detail else "")
+
     def check_against(self, plan: Plan) -> None:
         """Raises `InputError` if the entry names a source that the plan lacks."""
         if self.source is not None:
@@ -69,7 +91,7 @@ class Proposal(BaseModel):
 
     @model_validator(mode="after")
     def _has_its_details(self) -> Self:
-        if self.to < self.from_ or (self.to == self.from_ and self.action in ("reject", "time_class", "clock_shift")):
+        if self.to < self.from_ or (self.to == self.from_ and self.action in NEEDS_A_PERIOD):
             raise ValueError("`to` must be after `from`")
         for action, details in _DETAILS_BY_ACTION.items():
             for detail in details:

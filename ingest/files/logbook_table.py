@@ -1,16 +1,20 @@
 """Read a logbook that is kept in a spreadsheet, one entry a row."""
 
-from datetime import tzinfo
+import re
+from collections.abc import Callable
+from datetime import datetime, time, timedelta, tzinfo
 from pathlib import Path
 from typing import get_args
 
 from pydantic import ValidationError
 
+from ingest.cells.names import name_key
+from ingest.cells.stamp_columns import join_time_columns
 from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
 from ingest.files.makers import read_metadata, zone_in_name, zone_name
 from ingest.files.small_table import SmallTable, read_table
-from stream_calc.logbook import Entry, EntryState
+from stream_calc.logbook import ACTION_LABELS, NEEDS_A_PERIOD, OPEN_END, Entry, EntryState
 from stream_calc.plan import Plan
 from stream_calc.plan.table import zone_of
 from stream_calc.times import to_datetime
@@ -18,9 +22,23 @@ from stream_calc.times import to_datetime
 _FROM = ("from", "start", "begin", "date from", "from date", "start date", "start time", "von", "début", "desde")
 _TO = ("to", "end", "stop", "until", "date to", "to date", "end date", "end time", "stop time", "bis", "fin", "hasta")
 _REASON = ("reason", "comment", "description", "remark", "note", "grund", "motif", "motivo")
-_CHOICES = ("action", "state", "time_class", "subject")
+_DAY = ("date", "day", "datum", "jour", "fecha")
+_SENSOR = ("sensor", "sensors", "channel", "instrument")
+_CHOICES = ("state", "time_class", "subject")
 _TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source",)}
 _RUNS_AS_FORMULA = tuple("=+-@")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?", re.IGNORECASE)
+_ACTIONS = {
+    "_".join(word.lower().split()): action for action, label in ACTION_LABELS.items() for word in (action, label)
+} | {"exclude": "reject", "exclusion": "reject"}
+_WHOLE_TEST = {"", "all", "alle", "tous", "todos", "any", "mast", "metmast", "logger", "turbine", "site"}
+_CHANNEL_BY_INSTRUMENT = {
+    "anemometer": "wind_speed",
+    "cup": "wind_speed",
+    "vane": "wind_direction",
+    "thermometer": "air_temperature",
+    "barometer": "air_pressure",
+}
 
 
 def escape_formula(text: str) -> str:
@@ -29,7 +47,15 @@ def escape_formula(text: str) -> str:
 
 
 def read_logbook(
-    file: Path | bytes, plan: Plan, *, name: str, author: str, state: EntryState, date_order: str | None, setting: str
+    file: Path | bytes,
+    plan: Plan,
+    *,
+    name: str,
+    author: str,
+    state: EntryState,
+    date_order: str | None,
+    setting: str,
+    note: Callable[[str], None] = lambda text: None,
 ) -> list[Entry]:
     """`author` and `state` serve rows that give none. `setting` is how the user gives the `date_order`.
 
@@ -42,22 +68,23 @@ def read_logbook(
         if _is_blank(file, name):
             return []
         raise
-    from_column, to_column, reason_column = table.column(*_FROM), table.column(*_TO), table.column(*_REASON)
-    zone = _stated_zone(table, from_column) or plan.zone
-    starts_ms, ends_ms = table.times_ms((from_column, to_column), zone, date_order, setting)
-    cells = _optional_cells(table) | {"reason": _texts(table, reason_column)}
+    cells = _optional_cells(table)
+    periods = _Periods(table, plan, date_order, setting, cells.get("action"), note)
+    reasons, sensor_column = _reasons(table), table.find(*_SENSOR)
+    sensors = [""] * len(table) if sensor_column is None else table.texts(sensor_column)
+    used = _names_in_use(plan)
     entries: list[Entry] = []
     ids: set[str] = set()
-    for row, (from_ms, to_ms) in enumerate(zip(starts_ms, ends_ms, strict=True)):
-        if from_ms is None:
-            raise table.error("the time is missing. Fill it in, or delete the row.", row, from_column)
-        if not cells["reason"][row]:
-            raise table.error("every entry needs its reason. Fill it in.", row, reason_column)
-        fields = {"id": str(row + 1), "author": author, "state": state}
+    for row, (reason, sensor) in enumerate(zip(reasons, sensors, strict=True)):
         given = {key: column[row] for key, column in cells.items() if column[row] not in ("", None)}
-        period = {"from": to_datetime(from_ms), "to": to_datetime(from_ms if to_ms is None else to_ms)}
+        if given.get("action", "reject") == "reject" and not _concerns_the_test(sensor, used):
+            note(str(table.error(f'the plan uses no sensor "{sensor[:80]}", so this row is left out.', row)))
+            continue
+        fields = {"id": str(row + 1), "author": author, "state": state, "reason": reason} | periods.of(row)
+        if not reason:
+            raise table.error("every entry needs its reason. Fill it in.", row, _reason_columns(table)[0])
         try:
-            entries.append(Entry.model_validate(fields | given | period))
+            entries.append(Entry.model_validate(fields | given))
             entries[-1].check_against(plan)
         except ValidationError as error:
             details = error.errors()[0]
@@ -69,6 +96,122 @@ def read_logbook(
             raise table.error(f'an earlier row has the id "{entries[-1].id}" too. Give each its own.', row)
         ids.add(entries[-1].id)
     return entries
+
+
+class _Periods:
+    """The rows' periods: from two stamps, from a date with two clock times, or from dates alone."""
+
+    def __init__(
+        self,
+        table: SmallTable,
+        plan: Plan,
+        date_order: str | None,
+        setting: str,
+        actions: list[str] | list[float | None] | None,
+        note: Callable[[str], None],
+    ) -> None:
+        self._table, self._note = table, note
+        self._needs_period = [(each or "reject") in NEEDS_A_PERIOD for each in actions or [""] * len(table)]
+        day = table.find(*_DAY)
+        if day is not None and table.find(*_FROM) is None and table.find(*_TO) is None:
+            self._columns = day, day
+        else:
+            self._columns = table.column(*_FROM), table.column(*_TO)
+        self._zone = _stated_zone(table, self._columns[0]) or plan.zone
+        starts, ends = map(table.texts, self._columns)
+        self._shares_date = day is not None and all(_CLOCK.fullmatch(each) for each in (*starts, *ends) if each)
+        if day is not None and self._shares_date:
+            texts = list(zip(*map(_on_one_date, table.texts(day), starts, ends), strict=True))
+            times_ms = table.parse_times_ms(list(map(list, texts)), self._columns, self._zone, date_order, setting)
+        else:
+            times_ms = table.times_ms(self._columns, self._zone, date_order, setting)
+        self._starts, self._ends = (
+            [None if ms is None else to_datetime(ms).astimezone(self._zone) for ms in each] for each in times_ms
+        )
+        # A spreadsheet writes a date as its midnight.
+        has_only_dates = all(each.time() == time() for each in (*self._starts, *self._ends) if each)
+        self._is_in_days = [
+            start is not None
+            and start.time() == time()
+            and (end is None or end.time() == time())
+            and (has_only_dates or start == end or ":" not in "".join(written))
+            for start, end, *written in zip(self._starts, self._ends, starts, ends, strict=True)
+        ]
+        self._is_written_as_date = [":" not in each for each in starts]
+        self._includes_last_day = any(
+            all(each) and start == end
+            for start, end, *each in zip(self._starts, self._ends, self._is_in_days, self._needs_period, strict=True)
+        )
+
+    def of(self, row: int) -> dict[str, datetime]:
+        start, end = self._starts[row], self._ends[row]
+        if start is None:
+            raise self._table.error("the time is missing. Fill it in, or delete the row.", row, self._columns[0])
+        if end is None:
+            end = self._open_end(row) if self._needs_period[row] else start
+        elif self._shares_date and end < start:
+            end += timedelta(days=1)
+            self._tell(row, "it ends at an earlier hour than it starts, so it is taken to end on the next day.")
+        elif self._is_in_days[row] and self._needs_period[row] and end >= start:
+            if self._includes_last_day:
+                if end > start:
+                    self._tell(row, f"it includes all of {end:%Y-%m-%d}, as the file also has a row for a single day.")
+                end += timedelta(days=1)
+            elif self._is_written_as_date[row]:
+                self._tell(row, f"it ends as {end:%Y-%m-%d} begins. To include that day, give the next one.")
+        return {"from": start, "to": end}
+
+    def _open_end(self, row: int) -> datetime:
+        if self._is_in_days[row] and self._is_written_as_date[row]:
+            raise self._table.error(
+                "it is empty, which could mean that one day, or until further notice. Repeat the date for one day, or "
+                "give the start a time, such as 00:00.",
+                row,
+                self._columns[1],
+            )
+        self._tell(row, "it has no end, so it holds until further notice.")
+        return OPEN_END
+
+    def _tell(self, row: int, text: str) -> None:
+        self._note(str(self._table.error(text, row)))
+
+
+def _on_one_date(date: str, start: str, end: str) -> tuple[str, str]:
+    """A row with neither time is for the whole day."""
+    if not (start or end):
+        return date, date
+    starting, ending = join_time_columns([[date, date], [start, end]])
+    return start and starting, end and ending
+
+
+def _reason_columns(table: SmallTable) -> list[int]:
+    found = (table.find(name + plural) for name in _REASON for plural in ("", "s"))
+    return list(dict.fromkeys(each for each in found if each is not None)) or [table.column(*_REASON)]
+
+
+def _reasons(table: SmallTable) -> list[str]:
+    """A file may have a reason and a remark too. None is dropped."""
+    columns = [_texts(table, column) for column in _reason_columns(table)]
+    return ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*columns, strict=True)]
+
+
+def _names_in_use(plan: Plan) -> set[str]:
+    """Each name by which a row could mean something that the plan reads."""
+    names = [each.serial for each in plan.instruments if each.serial]
+    for source in plan.sources:
+        names.append(source.name)
+        for channel, mapped in plan.mapping(source).items():
+            known = plan.known_channels.get(channel)
+            names += [channel, mapped.column, known.label if known else channel]
+    return set(map(name_key, names))
+
+
+def _concerns_the_test(sensors: str, used: set[str]) -> bool:
+    """A name may be the start of several columns' names, as `Spd` is of `Spd80mN` and `Spd80mS`."""
+    keys = [name_key(each) for each in re.split(r"[,;/+&]| and ", sensors) if each.strip()] or [""]
+    keys += [name_key(channel) for word, channel in _CHANNEL_BY_INSTRUMENT.items() if word in sensors.lower()]
+    is_for_all = sensors.lower().startswith("all ") or not _WHOLE_TEST.isdisjoint(keys)
+    return is_for_all or any(name.startswith(key) for key in keys for name in used)
 
 
 def _stated_zone(table: SmallTable, column: int) -> tzinfo | None:
@@ -90,6 +233,10 @@ def _texts(table: SmallTable, column: int) -> list[str]:
     return [text if escape_formula(text) == text else text.removeprefix("'") for text in table.texts(column)]
 
 
+def _choices(table: SmallTable, column: int) -> list[str]:
+    return ["_".join(text.lower().replace("-", " ").split()) for text in table.texts(column)]
+
+
 def _optional_cells(table: SmallTable) -> dict[str, list[str] | list[float | None]]:
     cells: dict[str, list[str] | list[float | None]] = {}
     for key, names in _TEXTS.items():
@@ -97,7 +244,13 @@ def _optional_cells(table: SmallTable) -> dict[str, list[str] | list[float | Non
             cells[key] = _texts(table, column)
     for key in _CHOICES:
         if (column := table.find(key)) is not None:
-            cells[key] = ["_".join(text.lower().replace("-", " ").split()) for text in table.texts(column)]
+            cells[key] = _choices(table, column)
+    # The dashboard calls the action "Entry". Elsewhere that column may hold a number.
+    for column in (table.find("action"), table.find("entry")):
+        words = [] if column is None else _choices(table, column)
+        if words and (column == table.find("action") or set(words) <= {"", *_ACTIONS}):
+            cells["action"] = [_ACTIONS.get(word, word) for word in words]
+            break
     if "state" not in cells and (column := table.find("status")) is not None:
         statuses = [text.lower() for text in table.texts(column)]
         if set(statuses) & set(get_args(EntryState)):  # else it is of something else, such as the turbine

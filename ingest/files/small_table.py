@@ -123,6 +123,12 @@ class SmallTable:
             stamp_columns.join_time_columns([self.texts(at) for at in split_times.get(column, [column])])
             for column in columns
         ]
+        return self.parse_times_ms(texts, columns, zone, date_order, setting)
+
+    def parse_times_ms(
+        self, texts: Sequence[list[str]], columns: Sequence[int], zone: tzinfo, date_order: str | None, setting: str
+    ) -> list[list[int | None]]:
+        """As `times_ms`, from texts that stand for these columns."""
         cells = [cell for row in zip(*texts, strict=True) for cell in row]
         parsed = stamp_columns.parse_stamps(cells)
         try:

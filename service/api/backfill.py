@@ -1,37 +1,47 @@
 """Routes for back-fill: uploading and withdrawing files, and listing gaps and conflicts."""
 
 import asyncio
-from contextlib import ExitStack
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from typing import Annotated, Self
 
 from fastapi import APIRouter, BackgroundTasks, Depends, Path, Query, Request, Response
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
+from service.access.policy import author_of
+from service.api.decisions import DeciderDep, Signature, announce, pack_on_other_worker, store_staged
 from service.api.dependencies import FILE_AS_BODY, CallerDep, Page, PagingDep, PeriodDep, ServiceDep, TurbineDep
+from service.calculation.views import stored_view
 from service.clock import now_ms
+from service.decisions.effects import HeadlineFigures, ResultChange
+from service.decisions.snapshot import Snapshot
+from service.decisions.subjects import ImportWithdrawal
+from service.decisions.uploads import record_stored, record_upload
 from service.errors import Problem
 from service.health import fetch_health
-from service.intake.uploads import INTERRUPTED, receive, store_upload, upload_slot
+from service.intake.uploads import INTERRUPTED, receive, upload_slot
 from service.state import Service
+from service.storage.database import DATABASE_ERRORS
 from service.storage.gaps_and_conflicts import conflicts_in, gaps_in
-from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import, withdraw_import
+from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import
+from service.storage.plans import ServedTurbine
 from stream_calc.errors import ErrorCode, InputError
-from stream_calc.times import MINUTE_MS, to_datetime
+from stream_calc.logbook import Person
+from stream_calc.times import to_datetime
 
 router = APIRouter(prefix="/turbines/{id}", tags=["back-fill"])
 
-_ABANDONED_MS = MINUTE_MS  # with no progress for this long, the process that was storing it has died
-_OTHER_WORKER_WAIT_S = 15
+_BRIEF_WAIT_S, _LONG_WAIT_S = 3, 600
 
 
 class Upload(BaseModel):
     id: int | None = Field(description="Null in a preview.")
     name: str
     source: str
-    author: str | None = Field(description="The name of the token that sent it.")
+    author: str | None = Field(description="The name of the token that sent it, or else the one given.")
     state: State
     problem: str | None
     received: datetime
@@ -44,10 +54,14 @@ class Upload(BaseModel):
     repeated: int = Field(description="Rows that add nothing.")
     conflicting: int = Field(description="Rows with another value for a stored reading. The stored value counts.")
     notes: list[str] = Field(description="What to know of how the file was read.")
+    awaiting: list[str] = Field(
+        default=[], description="The parties that have yet to consent to it, or to its withdrawal."
+    )
+    withdrawing: bool = Field(default=False, description="Its withdrawal has been asked for, and waits.")
 
     @classmethod
     def of(cls, entry: Import) -> Self:
-        if entry.state == "storing" and now_ms() - entry.touched_ms > _ABANDONED_MS:
+        if entry.is_abandoned:
             entry = replace(entry, state="failed", problem=INTERRUPTED)
         times = {"received": entry.received_ms, "first": entry.first_ms or 0, "last": entry.last_ms or 0}
         progress = {"id": None, "stored": 0} if entry.state == "preview" else {"stored": entry.stored}
@@ -64,12 +78,17 @@ def _entry(service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path
 EntryDep = Annotated[Import, Depends(_entry)]
 
 
-async def _pack_on_other_worker(service: Service, turbine_id: str) -> None:
-    """The turbine's worker may have acknowledged rows that are only in its journal. Asking for health packs them."""
-    if service.ask_other_worker and turbine_id not in service.turbines.own:
-        turbine = await asyncio.to_thread(service.turbines.get, turbine_id)
-        if turbine:
-            await fetch_health(service, turbine, _OTHER_WORKER_WAIT_S)
+def _upload_of(connection: Connection, turbine_id: str, number: int) -> Upload:
+    return _uploads(connection, turbine_id, imports_of(connection, turbine_id, id=number))[0]
+
+
+def _uploads(connection: Connection, turbine_id: str, entries: Sequence[Import]) -> list[Upload]:
+    test, found = Snapshot(connection, turbine_id), []
+    for entry in entries:
+        withdrawal = ImportWithdrawal(test, str(entry.id))
+        awaiting = (withdrawal if withdrawal.is_waiting else withdrawal.opposite).awaiting
+        found.append(Upload.of(entry).model_copy(update={"awaiting": awaiting, "withdrawing": withdrawal.is_waiting}))
+    return found
 
 
 @router.post(
@@ -87,9 +106,14 @@ async def upload_a_file(
     caller: CallerDep,
     name: Annotated[str, Query(min_length=1, max_length=255, description="The file's name.")] = "upload",
     source: Annotated[str | None, Query(description="By default the plan's first.")] = None,
+    author: Annotated[Person | None, Query(description="A named token's own name takes its place.")] = None,
     preview: Annotated[bool, Query(description="Count the rows, and store nothing.")] = False,
 ) -> Upload:
-    """The whole file is checked before the answer, and one with a fault stores nothing. Storing goes on afterwards."""
+    """The whole file is checked before the answer, and one with a fault stores nothing. Storing goes on afterwards.
+
+    Once the parties have agreed the plan, the file is `proposed`, and its rows count when each has agreed to it.
+    """
+    by = author_of(service.access, caller, author)
     try:
         source_name = turbine.plan.source(source).name
     except InputError as error:
@@ -101,15 +125,35 @@ async def upload_a_file(
         await service.intake.pack_now(turbine.id)  # messages that came before the file count as the first
         if preview:
             response.status_code = 200
-            await _pack_on_other_worker(service, turbine.id)
+            await pack_on_other_worker(service, turbine.id)
             return Upload.of(await asyncio.to_thread(preview_import, service.database, turbine.plan, staged, name))
-        entry = await asyncio.to_thread(begin_import, service.database, turbine.plan, staged, name, caller.name)
-        pack = partial(_pack_on_other_worker, service, turbine.id)
-        background_tasks.add_task(
-            store_upload, service.database, service.intake, pack, turbine.plan, entry, staged, held.pop_all()
-        )
+        before = await _figures(service, turbine, _BRIEF_WAIT_S)
+        entry = await asyncio.to_thread(begin_import, service.database, turbine.plan, staged, name, by)
+        if await asyncio.to_thread(record_upload, service.database, entry, staged):
+            background_tasks.add_task(store_staged, service, turbine, entry, staged, held.pop_all())
+            background_tasks.add_task(_record_effect, service, turbine, entry, before)
+        announce(service, turbine.id)
     response.headers["Location"] = f"{request.scope['raw_path'].decode()}/{entry.id}"
-    return Upload.of(entry)
+    return await service.read(_upload_of, turbine.id, entry.id)
+
+
+async def _figures(service: Service, turbine: ServedTurbine, wait_s: float) -> HeadlineFigures | None:
+    """None if the calculation does not catch up in that time."""
+
+    def calculated(connection: Connection) -> HeadlineFigures | None:
+        view = stored_view(connection, turbine.id)
+        return HeadlineFigures.of(service.results.as_calculated(turbine.id, view)) if view else None
+
+    return await service.read(calculated) if (await fetch_health(service, turbine, wait_s)).caught_up else None
+
+
+async def _record_effect(
+    service: Service, turbine: ServedTurbine, entry: Import, before: HeadlineFigures | None
+) -> None:
+    """An upload that needs no consent is measured afterwards, so that its rows are calculated only once."""
+    with suppress(*DATABASE_ERRORS):
+        if before and (after := await _figures(service, turbine, _LONG_WAIT_S)):
+            await asyncio.to_thread(record_stored, service.database, entry, ResultChange.between(before, after))
 
 
 @router.get("/imports")
@@ -117,19 +161,29 @@ def list_imports(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) ->
     """Newest first."""
     with service.database.reading() as connection:
         entries = imports_of(connection, turbine.id)
-    return paging.page([Upload.of(each) for each in paging.cut(entries)], len(entries))
+        return paging.page(_uploads(connection, turbine.id, paging.cut(entries)), len(entries))
 
 
 @router.get("/imports/{number}")
-def follow_an_import(entry: EntryDep) -> Upload:
-    return Upload.of(entry)
+async def follow_an_import(service: ServiceDep, entry: EntryDep) -> Upload:
+    return await service.read(_upload_of, entry.turbine, entry.id)
+
+
+@router.post("/imports/{number}/agree")
+async def agree_an_import(decider: DeciderDep, entry: EntryDep, signature: Signature | None = None) -> Upload:
+    """Consent to a `proposed` upload. Its rows are stored once each party has."""
+    await decider.agree("import", str(entry.id), signature)
+    return await decider.service.read(_upload_of, entry.turbine, entry.id)
 
 
 @router.post("/imports/{number}/withdraw")
-async def withdraw_an_import(service: ServiceDep, turbine: TurbineDep, entry: EntryDep) -> Upload:
-    """Its rows count no more, and the results are those that the other rows give."""
-    await service.intake.pack_now(turbine.id)
-    return Upload.of(await asyncio.to_thread(withdraw_import, service.database, turbine.plan, entry))
+async def withdraw_an_import(decider: DeciderDep, entry: EntryDep, signature: Signature | None = None) -> Upload:
+    """Its rows count no more, and the results are those that the other rows give.
+
+    Where the plan names parties, each must call this for another's import, and for any once the plan is agreed.
+    """
+    await decider.agree("import_withdrawal", str(entry.id), signature)
+    return await decider.service.read(_upload_of, entry.turbine, entry.id)
 
 
 async def _pack_first(service: ServiceDep, turbine: TurbineDep) -> None:

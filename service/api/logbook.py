@@ -1,14 +1,14 @@
 """Routes for the logbook. Entries are proposed, then agreed or withdrawn; none is ever changed or deleted."""
 
 import asyncio
-from collections.abc import Callable
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from ingest.files.logbook_table import read_logbook
-from service.access.policy import author_of, party_of
+from service.access.policy import author_of
+from service.api.decisions import DeciderDep, Signature, announce
 from service.api.dependencies import (
     FILE_AS_BODY,
     CallerDep,
@@ -19,19 +19,29 @@ from service.api.dependencies import (
     ServiceDep,
     TurbineDep,
 )
-from service.clock import now_ms
+from service.api.reports import attachment
+from service.decisions.consent import Signer, consent
+from service.decisions.effects import ResultChange
+from service.decisions.logbook import (
+    LogbookView,
+    ShownEntry,
+    logbook_csv,
+    not_yet_held,
+    numbered,
+    proposal_events,
+    repeated_by,
+)
+from service.decisions.snapshot import Snapshot
 from service.errors import Problem
 from service.intake.uploads import refuse_form
-from service.logbook import LogbookEditor, LogbookView, ShownEntry, logbook_csv
 from service.state import Service
-from service.storage.plans import ServedTurbine
-from stream_calc.effects import Effect
+from service.storage.history import Event
+from stream_calc.effects import DurationEffect, Effect
 from stream_calc.logbook import Entry, Person, Proposal, Text
 from stream_calc.plan import Plan
 
 router = APIRouter(prefix="/turbines/{id}", tags=["logbook"])
 
-Outcome = TypeVar("Outcome")
 EntryId = Annotated[str, Path(description="The entry's `id`.")]
 
 
@@ -49,54 +59,61 @@ class NewEntry(SentProposal):
     )
 
 
-class Decision(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    author: Person | None = Field(default=None, description="A named token's name is used instead.")
-    reason: Text | None = None
-    party: Person | None = Field(default=None, description="One of the plan's parties. By default the author.")
-
-
 class Imported(BaseModel):
-    added: list[Entry]
+    added: list[Entry] = Field(description="In a preview, those that would be added.")
     repeated: int = Field(description="Rows that the logbook already holds, and that were left out.")
+    notes: list[str] = Field(description="What to know of how the file was read.")
+    effect: ResultChange | None = Field(description="Of the rows that hold at once. In a preview, of all, once agreed.")
 
 
 @router.get("/logbook")
 def list_entries(service: ServiceDep, turbine: TurbineDep, paging: PagingDep, _: HealthDep) -> Page[ShownEntry]:
     """In the order in which they were proposed, and then the rejections that icing and stuck sensors propose."""
     with service.database.reading() as connection:
-        logbook = LogbookView(connection, turbine.plan)
-        return paging.page([logbook.shown(each) for each in paging.cut(logbook.entries)], len(logbook.entries))
+        test = Snapshot(connection, turbine.id)
+        logbook, ids = LogbookView(test), list(test.entries)
+        return paging.page([logbook.shown(each) for each in paging.cut(ids)], len(ids))
 
 
 @router.get("/logbook.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 def entries_as_csv(service: ServiceDep, turbine: TurbineDep, _: HealthDep) -> Response:
     """The file that `windwatch analyse --logbook` takes."""
     with service.database.reading() as connection:
-        text = logbook_csv(LogbookView(connection, turbine.plan).entries)
-    return Response(text, headers={"Content-Disposition": 'attachment; filename="logbook.csv"'}, media_type="text/csv")
+        text = logbook_csv(Snapshot(connection, turbine.id).entries.values())
+    return Response(text, headers=attachment(f"{turbine.id}-logbook.csv"), media_type="text/csv")
 
 
 @router.post("/logbook", status_code=201)
 def propose_an_entry(
     new: NewEntry, service: ServiceDep, turbine: TurbineDep, caller: CallerDep, _: HealthDep
 ) -> ShownEntry:
+    """Sending the same entry again gives the stored one, so a request whose answer was lost can be repeated."""
     new.check_against(turbine.plan)
     author = author_of(service.access, caller, new.author)
     if author is None:
         raise Problem(422, "author: say who makes this entry.")
-    entry = Entry(**dict(new) | {"id": "", "author": author})
-    return _listed(service, turbine, _edit(service, turbine, lambda editor: editor.propose(entry, author)).id)
+    sent = Entry(**dict(new) | {"id": "", "author": author, "state": "proposed"})
+    with service.database.writing() as connection:
+        test = Snapshot.locked(connection, turbine.id)
+        entry = repeated_by(test, sent)
+        if entry is None:
+            (entry,) = numbered(test, [sent])
+            test.append(proposal_events(test, [entry], author))
+    if new.state == "agreed" and not test.parties:
+        consent(service.database, turbine.id, "entry", entry.id, Signer(service.access, caller, author))
+    announce(service, turbine.id)
+    return _shown(service, turbine.id, entry.id)
 
 
 @router.post("/logbook/preview")
-def preview_an_entry(proposal: SentProposal, service: ServiceDep, turbine: TurbineDep, _: HealthDep) -> Effect | None:
+def preview_an_entry(
+    proposal: SentProposal, service: ServiceDep, turbine: TurbineDep, _: HealthDep
+) -> DurationEffect | Effect | None:
     """The effect that such an entry would have. Nothing is stored."""
     proposal.check_against(turbine.plan)
-    entry = Entry(**dict(proposal), id="", reason="A preview", author="windwatch", state="proposed")
+    entry = Entry(**dict(proposal), id="0", reason="A preview", author="windwatch", state="proposed")
     with service.database.reading() as connection:
-        return LogbookView(connection, turbine.plan).effect(entry)
+        return LogbookView(Snapshot(connection, turbine.id)).effect(entry)
 
 
 @router.post("/logbook/import", openapi_extra=FILE_AS_BODY)
@@ -105,98 +122,77 @@ async def import_entries(
     service: ServiceDep,
     turbine: TurbineDep,
     caller: CallerDep,
+    _: HealthDep,
     name: Annotated[Person, Query(description="The file's name.")] = "the file",
     author: Annotated[Person | None, Query(description="Who imports it, and wrote the rows that name nobody.")] = None,
     state: Annotated[Literal["proposed", "agreed"], Query(description="Of the rows that give none.")] = "proposed",
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Query(description="Of dates like 03/04/2026.")] = None,
+    preview: Annotated[bool, Query(description="Read the file, and store nothing.")] = False,
 ) -> Imported:
     """CSV or a workbook. A file with a fault stores nothing, and one that is sent twice adds nothing."""
     refuse_form(request)
     content, by = await request.body(), author_of(service.access, caller, author or name) or name
 
     def add_entries() -> Imported:
+        notes: list[str] = []
         rows = read_logbook(
-            content, turbine.plan, name=name, author=by, state=state, date_order=date_order, setting="date_order"
+            content,
+            turbine.plan,
+            name=name,
+            author=by,
+            state=state,
+            date_order=date_order,
+            setting="date_order",
+            note=notes.append,
         )
-        added = _edit(
-            service, turbine, lambda editor: [editor.propose(r, by) for r in rows if not editor.has_equivalent(r)]
-        )
-        return Imported(added=added, repeated=len(rows) - len(added))
+        with service.database.reading() as connection:
+            test = Snapshot(connection, turbine.id)
+            added = numbered(test, not_yet_held(test, rows))
+            counted = [each for each in added if each.state == "agreed" or (preview and each.state == "proposed")]
+            outcome = test.case.with_entries(each.model_copy(update={"state": "agreed"}) for each in counted)
+            effect = test.change(outcome) if counted else None
+        if not preview:
+            added = _store_rows(service, turbine.id, rows, name, by, effect)
+        return Imported(added=added, repeated=len(rows) - len(added), notes=notes, effect=effect)
 
     return await asyncio.to_thread(add_entries)
 
 
+def _store_rows(
+    service: Service, turbine_id: str, rows: list[Entry], name: str, by: str, effect: ResultChange | None
+) -> list[Entry]:
+    with service.database.writing() as connection:
+        test = Snapshot.locked(connection, turbine_id)
+        if added := numbered(test, not_yet_held(test, rows)):
+            terms, figures = {"name": name, "added": len(added)}, effect.model_dump(mode="json") if effect else None
+            imported = Event("logbook_file", added[0].id, "done", test.now_ms, by, terms=terms, effect=figures)
+            test.append([imported, *proposal_events(test, added, by)])
+    announce(service, turbine_id)
+    return added
+
+
 @router.get("/logbook/{entry}")
 def show_an_entry(entry: EntryId, service: ServiceDep, turbine: TurbineDep, _: HealthDep) -> ShownEntry:
-    return _listed(service, turbine, entry)
+    return _shown(service, turbine.id, entry)
 
 
 @router.post("/logbook/{entry}/agree")
-def agree_an_entry(
-    entry: EntryId,
-    service: ServiceDep,
-    turbine: TurbineDep,
-    caller: CallerDep,
-    _: HealthDep,
-    decision: Decision | None = None,
-) -> ShownEntry:
+async def agree_an_entry(entry: EntryId, decider: DeciderDep, signature: Signature | None = None) -> ShownEntry:
     """Where the plan names parties, the entry holds once each of them has agreed."""
-    given, parties = decision or Decision(), turbine.plan.test.parties
-    found = _find(service, turbine, entry)
-    party = party_of(parties, caller, given.party or given.author, service.access.operator_names) if parties else None
-    by = author_of(service.access, caller, given.author or given.party)
-
-    def agree(editor: LogbookEditor) -> Entry:
-        current = editor.entries.get(entry) or (found if found.state == "agreed" else editor.adopt(found, found.author))
-        if current.state == "withdrawn":
-            raise Problem(409, f"Entry {entry} was withdrawn, and stays so. Propose it again as a new entry.")
-        return editor.agree(current, by, party, given.reason)
-
-    return _listed(service, turbine, _edit(service, turbine, agree).id)
+    await decider.agree("entry", entry, signature)
+    return await asyncio.to_thread(_shown, decider.service, decider.turbine.id, entry)
 
 
 @router.post("/logbook/{entry}/withdraw")
-def withdraw_an_entry(
-    entry: EntryId,
-    service: ServiceDep,
-    turbine: TurbineDep,
-    caller: CallerDep,
-    _: HealthDep,
-    decision: Decision | None = None,
-) -> ShownEntry:
-    """It stays in the logbook, and changes no result any more."""
-    given, found = decision or Decision(), _find(service, turbine, entry)
-    by = author_of(service.access, caller, given.author or given.party)
+async def withdraw_an_entry(entry: EntryId, decider: DeciderDep, signature: Signature | None = None) -> ShownEntry:
+    """It stays in the logbook, and changes no result any more.
 
-    def withdraw(editor: LogbookEditor) -> Entry:
-        current = editor.entries.get(entry) or editor.adopt(found, found.author)
-        return editor.withdraw(current, by, given.reason)
-
-    return _listed(service, turbine, _edit(service, turbine, withdraw).id)
+    Where the plan names parties, each must call this for an agreed entry, and to dismiss a sensor's proposal.
+    """
+    await decider.agree("entry_withdrawal", entry, signature)
+    return await asyncio.to_thread(_shown, decider.service, decider.turbine.id, entry)
 
 
-def _edit(service: Service, turbine: ServedTurbine, change: Callable[[LogbookEditor], Outcome]) -> Outcome:
-    with service.database.writing() as connection:
-        editor = LogbookEditor(connection, turbine.id, turbine.plan.test.parties, now_ms())
-        outcome = change(editor)
-        editor.save()
-    service.calculator.wake([turbine.id])
-    return outcome
-
-
-def _find(service: Service, turbine: ServedTurbine, entry_id: str) -> Entry:
+def _shown(service: Service, turbine_id: str, entry_id: str) -> ShownEntry:
     with service.database.reading() as connection:
-        return _entry_or_404(LogbookView(connection, turbine.plan), turbine, entry_id)
-
-
-def _listed(service: Service, turbine: ServedTurbine, entry_id: str) -> ShownEntry:
-    with service.database.reading() as connection:
-        logbook = LogbookView(connection, turbine.plan)
-        return logbook.shown(_entry_or_404(logbook, turbine, entry_id))
-
-
-def _entry_or_404(logbook: LogbookView, turbine: ServedTurbine, entry_id: str) -> Entry:
-    entry = logbook.find(entry_id)
-    if entry is None:
-        raise Problem(404, f'The logbook of {turbine.id} has no entry "{entry_id[:80]}".')
-    return entry
+        return LogbookView(Snapshot(connection, turbine_id)).shown(entry_id)

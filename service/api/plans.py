@@ -1,15 +1,21 @@
 """Routes for a turbine's plan and its earlier versions."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
+from service.api.decisions import DeciderDep, Signature
 from service.api.dependencies import Page, PagingDep, ServiceDep, TurbineDep
+from service.decisions.effects import PlanEffect
+from service.decisions.history import Wording
+from service.decisions.plan_changes import CurveChange
+from service.decisions.snapshot import Snapshot
+from service.decisions.subjects import PlanDecision
 from service.errors import Problem
-from service.plans.effects import PlanEffect
-from service.storage.plans import PlanChange, PlanVersion, stored_plan, stored_versions
+from service.storage.plans import PlanChange, stored_plan
 from stream_calc.plan import Plan
 from stream_calc.times import to_datetime
 
@@ -19,7 +25,12 @@ router = APIRouter(prefix="/turbines/{id}/plan", tags=["plan"])
 class Version(BaseModel):
     version: int
     stored: datetime
-    changes: list[PlanChange] = Field(description="From the version before.")
+    state: Literal["in_force", "proposed", "replaced", "dropped"] = Field(description="`dropped` never was in force.")
+    agreed_by: list[str]
+    awaiting: list[str] = Field(description="The parties that have yet to agree it.")
+    changes: list[PlanChange] = Field(description="From the version that was in force when this one was stored.")
+    changes_in_words: list[str]
+    curves: list[CurveChange] = Field(description="The power curves that differ.")
     moved: PlanEffect | None = Field(description="Null for the first version, and until the results have been rebuilt.")
 
 
@@ -27,8 +38,13 @@ class VersionInFull(Version):
     plan: Plan = Field(description="With every default, and the contents of the files that it names.")
 
 
+class PlanSignature(Signature):
+    version: int | None = Field(default=None, ge=1, le=10**8, description="By default the one that waits for consent.")
+
+
 @router.get("")
 def current_plan(service: ServiceDep, turbine: TurbineDep) -> VersionInFull:
+    """The version in force."""
     return plan_version(service, turbine, turbine.version)
 
 
@@ -36,8 +52,10 @@ def current_plan(service: ServiceDep, turbine: TurbineDep) -> VersionInFull:
 def plan_history(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[Version]:
     """Newest first."""
     with service.database.reading() as connection:
-        rows = stored_versions(connection, turbine.id)
-    return paging.page([_version(row) for row in paging.cut(rows)], len(rows))
+        test = Snapshot(connection, turbine.id)
+        wording = Wording(test)
+        numbers = list(wording.versions)
+        return paging.page([_version(test, wording, each) for each in paging.cut(numbers)], len(numbers))
 
 
 @router.get("/versions/{version}")
@@ -45,10 +63,45 @@ def plan_version(
     service: ServiceDep, turbine: TurbineDep, version: Annotated[int, Path(ge=1, le=10**9)]
 ) -> VersionInFull:
     with service.database.reading() as connection:
-        for row in stored_versions(connection, turbine.id, version=version):
-            return VersionInFull(**dict(_version(row)), plan=stored_plan(connection, turbine.id, version))
-    raise Problem(404, f"The plan of {turbine.id} has no version {version}. Its newest is {turbine.version}.")
+        test = Snapshot(connection, turbine.id)
+        wording = Wording(test)
+        if version not in wording.versions:
+            raise Problem(
+                404, f"The plan of {turbine.id} has no version {version}. Its newest is {max(wording.versions)}."
+            )
+        return VersionInFull(
+            **dict(_version(test, wording, version)), plan=stored_plan(connection, turbine.id, version)
+        )
 
 
-def _version(row: PlanVersion) -> Version:
-    return Version(**row._asdict(), stored=to_datetime(row.stored_ms))
+@router.post("/agree")
+async def agree_the_plan(decider: DeciderDep, signature: PlanSignature | None = None) -> Version:
+    """Add the caller's consent to a version. Once each party has agreed one, later edits and uploads need them too."""
+
+    def newest(connection: Connection) -> int:
+        test = Snapshot(connection, decider.turbine.id)
+        if not test.parties:
+            raise Problem(409, "The plan names no parties, so nobody has to agree it. List them in `test.parties`.")
+        return (signature and signature.version) or test.proposed_version or test.version
+
+    def afterwards(connection: Connection) -> Version:
+        test = Snapshot(connection, decider.turbine.id)
+        return _version(test, Wording(test), version)
+
+    version = await decider.service.read(newest)
+    await decider.agree("plan", str(version), signature)
+    return await decider.service.read(afterwards)
+
+
+def _version(test: Snapshot, wording: Wording, version: int) -> Version:
+    row, words, decision = wording.versions[version], wording.of_version(version), PlanDecision(test, str(version))
+    past = "replaced" if any(each.holds for each in test.events_of(str(version), "plan")) else "dropped"
+    return Version(
+        **row._asdict(),
+        stored=to_datetime(row.stored_ms),
+        state={test.version: "in_force", test.proposed_version: "proposed"}.get(version, past),
+        agreed_by=decision.agreed_by,
+        awaiting=decision.awaiting,
+        changes_in_words=words.details,
+        curves=words.curves,
+    )

@@ -18,21 +18,25 @@ from service.api.dependencies import (
     Page,
     PagingDep,
     PeriodDep,
+    ResultsDep,
     ServiceDep,
     TurbineDep,
-    ViewDep,
     calculated_view,
 )
 from service.clock import now_ms
+from service.decisions.history import History
+from service.decisions.snapshot import Snapshot
 from service.errors import Problem
 from service.report import readings_csv
 from service.report.data import ReportData
-from service.report.issuing import Changes, changes_since, issue
+from service.report.issuing import Changes, FiguresToIssue, changes_since, issue, overtaken_by
 from service.report.page import CONTENT_SECURITY_POLICY, report_html
+from service.state import Service
 from service.storage import counts, issued_results, raw
 from service.storage.blocks import Arrivals
 from service.storage.database import Database
 from stream_calc.logbook import Person, Text
+from stream_calc.running.view import CalculationView
 from stream_calc.times import Span, to_datetime
 
 router = APIRouter(prefix="/turbines/{id}", tags=["Record"])
@@ -42,27 +46,34 @@ _BEHIND = "The calculation had not caught up, so some readings or decisions are 
 _ZIP = "application/zip"
 
 
-def report_data_of(service: ServiceDep, view: ViewDep, health: HealthDep) -> ReportData:
+def report_data_of(service: Service, view: CalculationView, is_current: bool, history: History | None) -> ReportData:
     """What a report is made from. A saved file has no headers, so it says itself if the calculation is behind."""
-    notices = filter(None, (service.notice, None if health.caught_up else _BEHIND))
-    return ReportData(view.plan, view.results(now_ms()), view.segments(), notice=". ".join(notices) or None)
+    notice = ". ".join(filter(None, (service.notice, None if is_current else _BEHIND))) or None
+    return ReportData(view.plan, view.results(now_ms()), view.segments(), notice=notice, history=history)
 
 
-ReportDataDep = Annotated[ReportData, Depends(report_data_of, scope="function")]
+def _report_data(service: ServiceDep, turbine: TurbineDep, health: HealthDep) -> ReportData:
+    with service.database.reading() as connection:
+        view, test = calculated_view(connection, turbine.id, health), Snapshot(connection, turbine.id)
+        return report_data_of(service, view, health.caught_up and view.plan == test.plan, History.of(test))
 
 
-def attachment(name: str) -> dict[str, str]:
-    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+ReportDataDep = Annotated[ReportData, Depends(_report_data)]
 
 
-def report_response(html: str | bytes) -> HTMLResponse:
-    return HTMLResponse(html, headers={"Content-Security-Policy": f"{CONTENT_SECURITY_POLICY}; frame-ancestors 'none'"})
+def attachment(name: str, disposition: str = "attachment") -> dict[str, str]:
+    return {"Content-Disposition": f"{disposition}; filename*=UTF-8''{quote(name)}"}
+
+
+def report_response(html: str | bytes, name: str) -> HTMLResponse:
+    policy = {"Content-Security-Policy": f"{CONTENT_SECURITY_POLICY}; frame-ancestors 'none'"}
+    return HTMLResponse(html, headers=policy | attachment(name, "inline"))
 
 
 @router.get("/report", response_class=HTMLResponse)
 def report(report_data: ReportDataDep) -> HTMLResponse:
     """The preliminary report, as one self-contained file."""
-    return report_response(report_html(report_data))
+    return report_response(report_html(report_data), f"{report_data.plan.turbine.id}-report.html")
 
 
 @router.get("/tables.xlsx", response_class=Response, responses={200: {"content": {_XLSX: {}}}})
@@ -123,6 +134,7 @@ class Issuing(BaseModel):
 
     author: Person | None = Field(default=None, description="A named token's own name takes its place.")
     note: Text | None = None
+    shown: Person | None = Field(default=None, description="From `GET /issued/next`, to issue exactly those figures.")
 
 
 class Issued(BaseModel):
@@ -133,11 +145,14 @@ class Issued(BaseModel):
     ter: float | None
     sha256: str = Field(description="Of the bundle's zip file. `windwatch verify` prints it too.")
     size_bytes: int
+    overtaken: str | None = Field(description="Why it is no longer the last word: a later result, or moved figures.")
 
     @classmethod
-    def of(cls, result: issued_results.StoredResult) -> "Issued":
+    def of(cls, result: issued_results.StoredResult, overtaken: str | None = None) -> "Issued":
         ter = result.summary["results"]["ter"]
-        return cls(**result._asdict(), issued=to_datetime(result.issued_ms), ter=ter and ter["value"])
+        return cls(
+            **result._asdict(), issued=to_datetime(result.issued_ms), ter=ter and ter["value"], overtaken=overtaken
+        )
 
 
 class IssuedSince(Issued):
@@ -172,17 +187,29 @@ def issue_result(
         if view.extent is None:
             raise Problem(409, f"{turbine.id} has no segments yet, so there is no result to issue.")
         try:
-            return Issued.of(issue(service.database, snapshot, view, now_ms(), author, body.note, service.notice))
+            result = issue(
+                service.database, Snapshot(snapshot, turbine.id), view, author, body.note, service.notice, body.shown
+            )
         except IntegrityError:
             raise Problem(409, "Another result was issued meanwhile. Look at it before you issue again.") from None
+    service.live.status_changed(turbine.id)
+    return Issued.of(result)
 
 
 @router.get("/issued")
-def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[Issued]:
+def list_issued(service: ServiceDep, turbine: TurbineDep, paging: PagingDep, now: ResultsDep) -> Page[Issued]:
     """Newest first."""
     with service.database.reading() as connection:
         found = issued_results.stored_results(connection, turbine.id)
-    return paging.page([Issued.of(each) for each in paging.cut(found)], len(found))
+        test = Snapshot(connection, turbine.id)
+        return paging.page([Issued.of(each, overtaken_by(each, test, now)) for each in paging.cut(found)], len(found))
+
+
+@router.get("/issued/next")
+def figures_to_issue(service: ServiceDep, turbine: TurbineDep, results: ResultsDep) -> FiguresToIssue:
+    """What a result would say if it were issued now."""
+    with service.database.reading() as connection:
+        return FiguresToIssue.of(Snapshot(connection, turbine.id), results)
 
 
 @router.get("/issued/{number}")
@@ -190,14 +217,18 @@ def issued_result(service: ServiceDep, result: StoredResultDep, report_data: Rep
     """One issued result, and what has changed since."""
     with service.database.reading() as connection:
         rows = counts.counts(connection, result.turbine).rows
-    return IssuedSince(**dict(Issued.of(result)), changed_since=changes_since(result.summary, report_data, rows))
+        overtaken = overtaken_by(result, Snapshot(connection, result.turbine), report_data.results)
+    return IssuedSince(
+        **dict(Issued.of(result, overtaken)), changed_since=changes_since(result.summary, report_data, rows)
+    )
 
 
 @router.get("/issued/{number}/report", response_class=HTMLResponse)
 def issued_report(service: ServiceDep, result: StoredResultDep) -> HTMLResponse:
     """The report, as it is in the bundle."""
     with service.database.reading() as connection:
-        return report_response(issued_results.stored_report(connection, result))
+        html = issued_results.stored_report(connection, result)
+    return report_response(html, f"{result.turbine}-result-{result.number}-report.html")
 
 
 @router.get("/issued/{number}/bundle", response_class=StreamingResponse, responses={200: {"content": {_ZIP: {}}}})

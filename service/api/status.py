@@ -21,6 +21,7 @@ from service.state import Service
 from service.storage.alerts import StoredAlert, open_alerts, open_counts
 from service.storage.counts import counts
 from service.storage.derived import TurbineStore
+from service.storage.history import count_events
 from service.storage.plans import ServedTurbine, fleet_overview, served_ids, turbine_overview
 from service.storage.stale import stale_turbines
 from service.storage.workers import leading_workers
@@ -86,6 +87,8 @@ class Calculation(BaseModel):
 
 class PlanState(BaseModel):
     version: int
+    agreed: bool | None = Field(description="Whether every party has agreed this version. Null if it names none.")
+    proposed_version: int | None = Field(description="A later version, which waits for the parties' consent.")
     problem: str | None = Field(description="Why the plan's file, as it is now, is not in effect.")
     missing: bool = Field(description="No file gives this turbine's plan any more, so it may be retired.")
 
@@ -106,6 +109,12 @@ class Status(ResultsInBrief):
     ingest: Ingest
     calculation: Calculation
     plan: PlanState
+    history_length: int = Field(description="It rises with each proposal, consent and issued result.")
+
+
+class ResultsWithParties(Results):
+    plan_version: int
+    plan_agreed: bool = Field(description="Until every party has agreed the plan, any operator can move these figures.")
 
 
 @router.get("/turbines/{id}/status")
@@ -114,9 +123,18 @@ async def status(service: ServiceDep, turbine: TurbineDep) -> Status:
 
 
 @router.get("/turbines/{id}/results")
-async def results(results: ResultsDep) -> Results:
+async def results(service: ServiceDep, turbine: TurbineDep, results: ResultsDep) -> ResultsWithParties | Results:
     """What `windwatch analyse --json` prints. The header Windwatch-Caught-Up says whether rows are still to come."""
-    return results
+    if not turbine.plan.test.parties:
+        return results
+    is_agreed = _is_agreed(await service.read(turbine_overview, turbine.id), turbine)
+    return ResultsWithParties.model_construct(
+        **dict(results), plan_version=turbine.version, plan_agreed=bool(is_agreed)
+    )
+
+
+def _is_agreed(overview: Row[Any], turbine: ServedTurbine) -> bool | None:
+    return bool(overview.plan_agreed) if turbine.plan.test.parties else None
 
 
 def status_of(connection: Connection, service: Service, turbine: ServedTurbine, health: TurbineHealth) -> Status:
@@ -143,7 +161,14 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
             plan_version=overview.plan_version,
             problem=health.calculation_problem,
         ),
-        "plan": PlanState(version=turbine.version, problem=overview.plan_problem, missing=overview.plan_missing),
+        "history_length": count_events(connection, turbine.id),
+        "plan": PlanState(
+            version=turbine.version,
+            agreed=_is_agreed(overview, turbine),
+            proposed_version=overview.proposed_version,
+            problem=overview.plan_problem,
+            missing=overview.plan_missing,
+        ),
     }
     return Status.model_validate(dict(brief) | now)
 

@@ -11,12 +11,12 @@ from sqlalchemy import Connection
 from service.calculation.latest import last_segment_by_channel
 from service.calculation.segments import segment_models
 from service.clock import now_ms
+from service.decisions.effects import PlanEffect, plan_change_effect
 from service.live import LiveHub
-from service.plans.effects import PlanEffect, plan_change_effect
 from service.storage.alerts import record_alerts
 from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.derived import CalculationState, TurbineStore, calculation_states, save_calculation_state
-from service.storage.logbook import entries
+from service.storage.history import entries
 from service.storage.plans import ServedTurbine, record_plan_effect
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
 from stream_calc.errors import InputError

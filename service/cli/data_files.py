@@ -84,7 +84,14 @@ def _entries(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:
     from ingest.files.logbook_table import read_logbook
 
     return read_logbook(
-        path, plan, name=str(path), author=path.name, state="agreed", date_order=date_order, setting="--date-order"
+        path,
+        plan,
+        name=str(path),
+        author=path.name,
+        state="agreed",
+        date_order=date_order,
+        setting="--date-order",
+        note=print_note,
     )
 
 

@@ -1,1 +1,1 @@
-"""The running service's plans: watching their files, and measuring what a change does to the results."""
+"""The running service's plans: watching their files, and putting each change into effect."""

@@ -64,7 +64,7 @@ class PlanUpdater:
         self._database, self._worker, self._files, self._turbines = database, worker, files, turbines
         self._serve, self._report_problems = serve, report_problems
         self._is_in_effect = False
-        self._served: set[str] = set()
+        self._served: dict[str, int] = {}
 
     async def begin(self) -> None:
         """Put the plans into effect, reading the files again first: they may have changed during standby."""
@@ -87,8 +87,9 @@ class PlanUpdater:
             return True
         with suppress(*DATABASE_ERRORS), self._database.reading() as connection:
             served = served_by(connection, self._worker)
-            # A turbine has been retired or has moved away, or one of our files waits for another worker to let go.
-            return served != self._served or not self._files.turbine_ids <= served
+            # A version has been agreed, a turbine has been retired or has moved away, or one of our files waits for
+            # another worker to let go.
+            return served != self._served or not self._files.turbine_ids <= served.keys()
         return False
 
     async def _put_into_effect(self) -> None:
@@ -99,7 +100,7 @@ class PlanUpdater:
             return
         if own != self._turbines.own or not self._is_in_effect:
             self._serve(own)
-        self._is_in_effect, self._served = True, set(own)
+        self._is_in_effect, self._served = True, {each.id: each.version for each in own.values()}
         self._report_problems(list(dict.fromkeys([*self._files.problems, *problems])))
 
     def _register(self) -> tuple[dict[str, ServedTurbine], list[str]]:

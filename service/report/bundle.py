@@ -14,6 +14,7 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from pydantic import AwareDatetime, BaseModel, TypeAdapter, ValidationError
 
+from service.decisions.history import History
 from service.report.data import IssueDetails, ReportData, software_version
 from service.report.page import report_html
 from service.report.readings_csv import from_csv, to_csv
@@ -27,6 +28,8 @@ from stream_calc.times import DAY_MS, to_iso, to_ms
 
 MANIFEST, PLAN, LOGBOOK, RESULTS = "manifest.json", "plan.json", "logbook.json", "results.json"
 SEGMENTS, REPORT = "segments.csv", "report.html"
+HISTORY = "history.json"
+"""Bundles of windwatch 0.1.0 have none."""
 
 ENTRIES = TypeAdapter(list[Entry])
 
@@ -64,6 +67,7 @@ def write_bundle(
     readings: Iterable[Rows],
     issue_details: IssueDetails,
     notice: str | None,
+    history: History,
 ) -> ReportData:
     """`readings` come day by day, each chunk within one UTC day. The results are computed from the files as written."""
     hashes: dict[str, str] = {}
@@ -83,7 +87,8 @@ def write_bundle(
         add(PLAN, plan.model_dump_json(indent=1, by_alias=True))
         add(LOGBOOK, ENTRIES.dump_json(list(logbook), indent=1).decode())
         analysis = recompute(bundle.read, plan, logbook, files, to_ms(issue_details.issued))
-        report = ReportData(plan, analysis.results, analysis.segments, issue_details, notice)
+        report = ReportData(plan, analysis.results, analysis.segments, issue_details, notice, history)
+        add(HISTORY, history.model_dump_json(indent=1))
         add(RESULTS, report.results.model_dump_json(indent=1))
         add(SEGMENTS, segments_csv(plan, analysis))
         add(REPORT, report_html(report))

@@ -6,14 +6,17 @@ from functools import cache, cached_property
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.segments import AssessedSegments
 
+if TYPE_CHECKING:  # a report made from files needs no database
+    from service.decisions.history import History
+
 _ROOT = Path(__file__).parents[2]
-_HASHED_SOURCES = ("stream_calc/**/*.py", "service/report/*.py", "dashboard/report/*")
+_HASHED_SOURCES = ("stream_calc/**/*.py", "service/report/*.py", "service/decisions/*.py", "dashboard/report/*")
 
 
 @cache
@@ -46,6 +49,8 @@ class ReportData:
     """None for a preliminary report."""
     notice: str | None = None
     """A warning that every reader must see, such as that the data is simulated."""
+    history: "History | None" = None
+    """None for a report that is made from files."""
 
     @cached_property
     def valid(self) -> AssessedSegments:

@@ -1,8 +1,8 @@
-"""The report's tables about the test itself: parties, turbine, instruments, exclusions, logbook and alerts."""
+"""The report's tables about the test itself: parties, turbine, instruments, exclusions and alerts."""
 
 from collections.abc import Iterator
 from datetime import datetime
-from math import isclose, isnan
+from math import isnan
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from service.report.default_layout import headline_rows
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, words
 from stream_calc.arrays import Floats
 from stream_calc.channels import split_statistic
-from stream_calc.effects import effect_from_segments
-from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.rules import RULES
 from stream_calc.standards.table import shown_results
-from stream_calc.times import to_datetime, to_ms
+from stream_calc.times import to_datetime
 
 _NOT_STATED = "not stated"
 _WITH_OWN_SUMMARY_ROWS = ("ter", "aer", "availability", "degradation", "duration")
@@ -40,6 +38,7 @@ def general_information(report: ReportData) -> Table:
             ("Test conditions", " ".join(filter(None, (test.conditions, _conditions(report)))) or _NOT_STATED),
             ("Test manager", test.manager or _NOT_STATED),
             ("Status", f"issued as no. {report.issue_details.number}" if report.issue_details else "preliminary"),
+            *([("Plan", report.history.plan.text)] if report.history else []),
             ("Results as of", report.results.as_of),
             ("Time zone of all times", report.plan.site.time_zone),
             ("Computed by", software_version()),
@@ -234,43 +233,6 @@ def exclusions(report: ReportData) -> Table:
         foot=("Total", None, total, total * hours_each, None),
         note="A rejected segment is counted once, under the first reason that applies.",
     )
-
-
-def logbook(report: ReportData) -> Table:
-    rows = [
-        (each.from_, each.to, _entry_text(each), _entry_state(each), _entry_effect(report, each))
-        for each in report.results.logbook
-    ]
-    headings = ("From", "To", "Entry", "State", "Without it → with it")
-    note = "Only agreed entries change a result." if rows else "It is empty."
-    return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
-
-
-def _entry_effect(report: ReportData, entry: Entry) -> str | None:
-    results = report.results
-    effect = effect_from_segments(report.plan, report.segments, results.logbook, entry, to_ms(results.as_of))
-    if effect is None:
-        return None
-    lines = []
-    for name, form in (
-        ("valid_hours", "{:,.2f} → {:,.2f} h"),
-        ("ter", "TER {:.4f} → {:.4f}"),
-        ("availability_percent", "available {:.3f} → {:.3f} %"),
-    ):
-        before, after = getattr(effect.without_entry, name), getattr(effect.with_entry, name)
-        if None not in (before, after) and not isclose(before, after):
-            lines.append(form.format(before, after).replace(" ", "\N{NO-BREAK SPACE}"))
-    return "\n".join(lines) or "no change"
-
-
-def _entry_text(entry: Entry) -> str:
-    shift = entry.source and f"{entry.source} by {entry.shift_seconds:+.10g} s"
-    action = ": ".join(filter(None, (words(entry.action), words(entry.time_class or entry.subject), shift)))
-    return f"{entry.id}. {action}, by {entry.author}\n{entry.reason}"
-
-
-def _entry_state(entry: Entry) -> str:
-    return f"{entry.state} (agreed by {', '.join(entry.agreed_by)})" if entry.agreed_by else entry.state
 
 
 def alerts(report: ReportData) -> Table:

@@ -1,6 +1,7 @@
 """Issue a result as the next numbered bundle, and find what has changed since."""
 
 from collections.abc import Iterator
+from itertools import dropwhile
 from tempfile import TemporaryFile
 from typing import Any
 from zipfile import ZipFile
@@ -9,13 +10,23 @@ import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from service.decisions.effects import HeadlineFigures, fingerprint
+from service.decisions.history import History, PlanStanding
+from service.decisions.plan_changes import changes_in_words
+from service.decisions.snapshot import Snapshot
+from service.decisions.subjects import waiting
+from service.errors import Problem
 from service.report.bundle import REPORT, write_bundle
 from service.report.data import IssueDetails, ReportData
 from service.report.verification import JsonDifference, differences
 from service.storage import counts, issued_results, raw
 from service.storage.database import Database
 from service.storage.derived import in_order_of_arrival
+from service.storage.history import Event, append
+from service.storage.imports import imports_of
+from service.storage.plans import changes_between
 from stream_calc.plan import Plan
+from stream_calc.results import Results
 from stream_calc.rows import Rows
 from stream_calc.running.view import CalculationView
 from stream_calc.segments import SegmentState, TimeClass
@@ -34,6 +45,7 @@ class Changes(BaseModel):
         description="UTC days of the issued period whose valid energy or time classes are no longer as issued."
     )
     plan: list[JsonDifference]
+    plan_in_words: list[str]
     logbook: list[JsonDifference] = Field(description="The place is an entry's id, and the values are its states.")
     results: list[JsonDifference] = Field(description="Among the headline figures.")
 
@@ -62,6 +74,7 @@ def changes_since(issued: dict[str, Any], report_data: ReportData, rows: int) ->
         "rows": rows - issued["rows"],
         "revised_days": sorted(day for day in days if any(differences(days[day], now["days"].get(day)))),
         "plan": list(differences(plan, now["plan"])),
+        "plan_in_words": changes_in_words(changes_between(plan, report_data.plan), plan, now["plan"]),
         "logbook": list(differences(issued["logbook"], now["logbook"])),
         "results": list(differences(issued["results"], now["results"], allow_new_keys=True)),
     }
@@ -85,28 +98,76 @@ def _daily_sums(report_data: ReportData, span: Span) -> dict[str, list[float]]:
     return {to_iso(day * DAY_MS)[:10]: row for day, row in zip(days.tolist(), sums.tolist(), strict=True)}
 
 
+class FiguresToIssue(BaseModel):
+    number: int = Field(description="The one that the result would get.")
+    figures: HeadlineFigures
+    plan: PlanStanding
+    waiting: int = Field(description="How many proposals wait for consent.")
+    shown: str = Field(description="Send this when issuing, and it is refused if the figures are no longer these.")
+
+    @classmethod
+    def of(cls, test: Snapshot, results: Results) -> "FiguresToIssue":
+        number, figures = issued_results.next_number(test.connection, test.turbine_id), HeadlineFigures.of(results)
+        plan, headlines = PlanStanding.of(test), results.model_dump(mode="json", include=_HEADLINES)
+        shown = fingerprint([number, headlines, figures.model_dump(mode="json"), plan.version, plan.agreed])
+        return cls(number=number, figures=figures, plan=plan, waiting=len(list(waiting(test))), shown=shown)
+
+
+def overtaken_by(result: issued_results.StoredResult, test: Snapshot, now: Results) -> str | None:
+    """Why an issued result is no longer the test's last word, if it is not."""
+    since = list(dropwhile(lambda each: (each.kind, each.subject) != ("result", str(result.number)), test.events))[1:]
+    if later := [each.subject for each in since if each.kind == "result"]:
+        return f"Result {later[-1]} was issued after it."
+    if not any(
+        differences(result.summary["results"], now.model_dump(mode="json", include=_HEADLINES), allow_new_keys=True)
+    ):
+        return None
+    if any(each.holds for each in since):
+        return "The figures have moved since. The history shows what was decided."
+    return "The figures have moved since, though nothing was decided."
+
+
 def issue(
     store: Database,
-    snapshot: Connection,
+    test: Snapshot,
     view: CalculationView,
-    now_ms: int,
     author: str,
     note: str | None,
     notice: str | None,
+    shown: str | None,
 ) -> issued_results.StoredResult:
     """Raises IntegrityError if another result took the number meanwhile."""
-    turbine, issued_ms = view.plan.turbine.id, now_ms - now_ms % SECOND_MS
-    issue_details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
+    snapshot, turbine, issued_ms = test.connection, test.turbine_id, test.now_ms // SECOND_MS * SECOND_MS
+
+    def check_shown(results: Results) -> None:
+        if shown and shown != FiguresToIssue.of(test, results).shown:
+            raise Problem(409, "The figures are no longer those that were shown, so nothing was issued. Look again.")
+
+    is_importing = any(
+        each.state == "withdrawing" or (each.state == "storing" and not each.is_abandoned)
+        for each in imports_of(snapshot, turbine)
+    )
+    if view.plan != test.plan or not set(test.stored_entries) <= set(view.logbook) or (test.parties and is_importing):
+        raise Problem(
+            503, "A decision is still being carried out, so nothing was issued. Try again.", {"Retry-After": "5"}
+        )
+    check_shown(view.results(issued_ms))
+    details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
-        report_data = write_bundle(file, view.plan, view.logbook, _readings(snapshot, turbine), issue_details, notice)
+        report_data = write_bundle(
+            file, view.plan, view.logbook, _readings(snapshot, turbine), details, notice, History.of(test)
+        )
+        check_shown(report_data.results)  # rows may have been stored that the view did not have yet
         report = ZipFile(file).read(REPORT)
         sha256, size_bytes = issued_results.store_parts(store, file)
-    summary = issue_summary(report_data, counts.counts(snapshot, turbine).rows)
-    result = issued_results.StoredResult(
-        turbine, issue_details.number, issued_ms, author, note, sha256, size_bytes, summary
+    summary, ter = issue_summary(report_data, counts.counts(snapshot, turbine).rows), report_data.results.ter
+    result = issued_results.StoredResult(turbine, details.number, issued_ms, author, note, sha256, size_bytes, summary)
+    event = Event(
+        "result", str(details.number), "done", issued_ms, author, reason=note, terms={"ter": ter and ter.value}
     )
     with store.writing() as connection:
         issued_results.store_result(connection, result, report)
+        append(connection, turbine, [event])
     return result
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from service.report import charts, general, ptc42
+from service.report import charts, decisions, general, ptc42
 from service.report.charts import Chart, EquipmentSketch, SiteSketch
 from service.report.data import ReportData
 from service.report.ptc42 import SegmentTables
@@ -78,7 +78,13 @@ def _ptc_parts(report: ReportData, segments: SegmentTables) -> Iterator[tuple[st
     worked = general.sample_calculation(report, segments.sample_run[0]) if len(report.valid) else None
     yield (
         "Part VI. Supporting data",
-        [general.calibrations(report), general.logbook(report), general.alerts(report), worked],
+        [
+            general.calibrations(report),
+            decisions.logbook(report),
+            *decisions.history(report),
+            general.alerts(report),
+            worked,
+        ],
     )
 
 

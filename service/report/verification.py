@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, JsonValue
 
+from service.decisions.history import History
 from service.report import bundle
 from service.report.bundle import BundleFiles, Manifest, open_bundle
 from service.report.data import ReportData, software_version
@@ -102,13 +103,14 @@ def _manifest(content: bytes) -> Manifest:
 
 
 def _altered_files(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
-    for name in (*_FIXED_FILES, *(each.path for each in manifest.readings)):
+    files = (*_FIXED_FILES, *({bundle.HISTORY} & manifest.sha256.keys()), *(each.path for each in manifest.readings))
+    for name in files:
         try:
             if sha256(contents.read(name)).hexdigest() != manifest.sha256.get(name):
                 yield f"{name}: it was altered; its hash is not the manifest's"
         except InputError as error:
             yield str(error)
-    listed = {bundle.MANIFEST, *_FIXED_FILES, *(each.path for each in manifest.readings)}
+    listed = {bundle.MANIFEST, *files}
     for name in sorted((contents.openers.keys() | manifest.sha256.keys()) - listed):
         yield f"{name}: it is not among the manifest's files"
 
@@ -138,8 +140,9 @@ def _recomputed(contents: BundleFiles, manifest: Manifest) -> Verification:
     if not is_same_build:
         return Verification(manifest, faults, analysis.results, in_results, in_segments)
     if not faults:
+        history = contents.parsed(bundle.HISTORY, History.model_validate_json)
         report = report_html(
-            ReportData(plan, analysis.results, analysis.segments, manifest.issue_details, manifest.notice)
+            ReportData(plan, analysis.results, analysis.segments, manifest.issue_details, manifest.notice, history)
         )
         faults += _unequal_report(contents.read(bundle.REPORT), report.encode(errors="replace"))
     return Verification(manifest, faults, analysis.results)

@@ -21,12 +21,13 @@ from service.storage.stale import mark_stale
 from service.storage.tables import blocks, imports
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import DAY_MS, Span
+from stream_calc.times import DAY_MS, MINUTE_MS, Span
 
-State: TypeAlias = Literal["preview", "storing", "done", "failed", "withdrawing", "withdrawn"]
+State: TypeAlias = Literal["preview", "proposed", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
 _MOST_ROWS, _MOST_DAYS = 25_000, 25  # in one transaction
-_AFTER_ALL_ARRIVALS = 2**60
+AFTER_ALL_ARRIVALS = 2**60
+_ABANDONED_MS = MINUTE_MS  # with no progress for this long, the process that was storing it has died
 
 
 class StagedRows:
@@ -97,6 +98,10 @@ class Import:
     def stored(self) -> int:
         return self.new + self.merged + self.repeated + self.conflicting
 
+    @property
+    def is_abandoned(self) -> bool:
+        return self.state == "storing" and now_ms() - self.touched_ms > _ABANDONED_MS
+
     def counts_with(self, more: RowCounts) -> dict[str, Any]:
         return {
             name: getattr(self, name) + getattr(more, name) for name in ("new", "merged", "repeated", "conflicting")
@@ -121,7 +126,7 @@ def preview_import(database: Database, plan: Plan, staged: StagedRows, name: str
     row_counts, turbine = RowCounts(), plan.turbine.id
     with database.reading() as connection:
         for day in staged.days():
-            rows = replace(day, order=day.order + _AFTER_ALL_ARRIVALS)
+            rows = replace(day, order=day.order + AFTER_ALL_ARRIVALS)
             earlier = stored_with_stamps(connection, turbine, rows)
             row_counts += classify_rows(plan, rows, earlier, overlapping_rows(connection, turbine, plan, rows))[1]
     entry = _new_import(plan, staged, name, None)
@@ -152,6 +157,10 @@ def end_import(database: Database, entry: Import, problem: str | None = None) ->
     statement = imports.update().filter_by(id=entry.id, state="storing")
     with database.writing() as connection:
         connection.execute(statement.values(state="failed" if problem else "done", problem=problem))
+
+
+def set_import_state(connection: Connection, entry: Import, state: State) -> Import:
+    return _update(connection, entry, state=state, problem=None)
 
 
 def withdraw_import(database: Database, plan: Plan, entry: Import) -> Import:

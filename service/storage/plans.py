@@ -7,9 +7,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field, ValidationError
-from sqlalchemy import Column, ColumnElement, Connection, Row, bindparam, select, true
+from sqlalchemy import Column, ColumnElement, Connection, Row, bindparam, func, select, true
 
 from service.storage.database import Database, storable, upsert
+from service.storage.history import Event, append
 from service.storage.tables import calculations, plan_versions, refused_plan_files, turbine_counts, turbines
 from service.storage.workers import leading_workers
 from stream_calc.plan import Plan
@@ -37,8 +38,11 @@ class PlanChange(BaseModel):
 
 
 def changes_between(before: Plan | dict[str, Any], after: Plan) -> list[PlanChange]:
-    old = before.model_dump(mode="json", by_alias=True) if isinstance(before, Plan) else before
-    return list(_changes("", old, after.model_dump(mode="json", by_alias=True)))
+    return list(_changes("", _as_json(before), _as_json(after)))
+
+
+def _as_json(plan: Plan | dict[str, Any]) -> dict[str, Any]:
+    return plan.model_dump(mode="json", by_alias=True) if isinstance(plan, Plan) else plan
 
 
 def _changes(key: str, before: Any, after: Any) -> Iterator[PlanChange]:
@@ -120,18 +124,29 @@ def store_refused_files(connection: Connection, worker: str, refused: Iterable[t
 def register(
     connection: Connection, worker: str, assigned: Mapping[str, PlanAssignment], now_ms: int
 ) -> dict[str, ServedTurbine]:
-    """Make these the worker's turbines, and store each plan that has changed. Call `lock_turbines` first."""
+    """Make these the worker's turbines, and give their plans in force. Call `lock_turbines` first."""
+    connection.execute(select(turbines.c.id).with_for_update())  # or a version could be agreed meanwhile
     known = {row.id: row for row in connection.execute(_CURRENT) if row.id in assigned}
     own, rows = {}, []
     for turbine, each in assigned.items():
-        plan = each.plan or Plan.model_validate_json(known[turbine].plan)
-        version = _store_if_changed(connection, plan, known.get(turbine), now_ms)
-        own[turbine] = ServedTurbine(turbine, plan, version, worker)
+        versions = _store_if_changed(connection, each.plan, known.get(turbine), now_ms)
+        plan = (
+            each.plan
+            if each.plan and not versions.proposed_version
+            else stored_plan(connection, turbine, versions.version)
+        )
+        own[turbine] = ServedTurbine(turbine, plan, versions.version, worker)
         file = {"plan_file": each.path, "plan_missing": each.is_missing}
         problem = storable(each.problem or "") or None
-        rows.append({"id": turbine, "worker": worker, "version": version, "plan_problem": problem} | file)
+        rows.append({"id": turbine, "worker": worker, "plan_problem": problem} | versions._asdict() | file)
     upsert(connection, turbines, rows)
     return own
+
+
+def put_into_force(connection: Connection, plan: Plan, version: int) -> None:
+    """Store that the parties have agreed this version. The turbine's worker follows at its next poll."""
+    versions = _Versions(version, plan_agreed=bool(plan.test.parties))
+    connection.execute(turbines.update().filter_by(id=plan.turbine.id), versions._asdict())
 
 
 def retire(connection: Connection, turbine: str) -> bool:
@@ -151,13 +166,22 @@ def retired_ids(connection: Connection) -> set[str]:
     return set(connection.scalars(select(turbines.c.id).where(turbines.c.worker.is_(None))))
 
 
-def served_by(connection: Connection, worker: str) -> set[str]:
-    return set(connection.scalars(select(turbines.c.id).where(turbines.c.worker == worker)))
+def served_by(connection: Connection, worker: str) -> dict[str, int]:
+    """The version in force of each of the worker's turbines."""
+    return dict(connection.execute(select(*turbines.c["id", "version"]).where(turbines.c.worker == worker)).all())
+
+
+def _stored_text(connection: Connection, turbine: str, version: int) -> str:
+    return str(connection.scalar(select(plan_versions.c.plan).filter_by(turbine=turbine, version=version)))
 
 
 def stored_plan(connection: Connection, turbine: str, version: int) -> Plan:
-    query = select(plan_versions.c.plan).filter_by(turbine=turbine, version=version)
-    return Plan.model_validate_json(connection.execute(query).scalar_one())
+    return Plan.model_validate_json(_stored_text(connection, turbine, version))
+
+
+def stored_plan_json(connection: Connection, turbine: str, version: int) -> dict[str, Any]:
+    """With the keys that `PlanChange` has, also if this windwatch would refuse the plan."""
+    return _as_json(_parsed_or_raw(_stored_text(connection, turbine, version)))
 
 
 class PlanVersion(NamedTuple):
@@ -166,6 +190,8 @@ class PlanVersion(NamedTuple):
     changes: list[dict[str, Any]]
     moved: dict[str, Any] | None
     """The change's effect on the results, once they have been calculated under this version."""
+    based_on: int | None
+    """The version that was in force when this one was stored. `changes` start from it."""
 
 
 def stored_versions(connection: Connection, turbine: str, **wanted: int) -> list[PlanVersion]:
@@ -190,16 +216,55 @@ def _parsed_or_raw(stored: str) -> Plan | dict[str, Any]:
         return dict(json.loads(stored))
 
 
-def _store_if_changed(connection: Connection, plan: Plan, current: Row[Any] | None, now_ms: int) -> int:
-    text, version, changes = plan.model_dump_json(), 1, []
-    if current:
-        changes = [] if text == current.plan else changes_between(_parsed_or_raw(current.plan), plan)
-        if not changes:
-            return int(current.version)
-        version, keys = current.version + 1, ", ".join(change.key for change in changes[:10])
-        log.info("The plan of %s is now version %d: %s", current.id, version, keys, extra={"turbine": current.id})
-    row = {"turbine": plan.turbine.id, "version": version, "stored_ms": now_ms, "plan": text}
-    connection.execute(plan_versions.insert(), row | {"changes": [change.model_dump() for change in changes]})
+class _Versions(NamedTuple):
+    """Columns of `turbines`."""
+
+    version: int
+    plan_agreed: bool = False
+    proposed_version: int | None = None
+
+
+def _changes_from(stored: str, plan: Plan) -> list[PlanChange]:
+    return [] if plan.model_dump_json() == stored else changes_between(_parsed_or_raw(stored), plan)
+
+
+def _store_if_changed(connection: Connection, plan: Plan | None, current: Row[Any] | None, now_ms: int) -> _Versions:
+    """A changed plan takes effect at once, unless the parties have agreed the one in force. Then it is proposed."""
+    if current is None:
+        assert plan is not None
+        return _Versions(_store_version(connection, plan, None, [], False, now_ms))
+    versions = _Versions(current.version, current.plan_agreed, current.proposed_version)
+    if plan is None:
+        return versions
+    changes, waiting = _changes_from(current.plan, plan), versions.proposed_version
+    if waiting and not _changes_from(_stored_text(connection, current.id, waiting), plan):
+        return versions
+    if waiting and not changes:
+        append(connection, current.id, [Event("plan", str(waiting), "dropped", now_ms)])
+    if not changes:
+        return versions._replace(proposed_version=None)
+    must_wait = versions.plan_agreed and isinstance(_parsed_or_raw(current.plan), Plan)
+    version = _store_version(connection, plan, current.version, changes, must_wait, now_ms)
+    news = "has a proposed version" if must_wait else "is now version"
+    keys = ", ".join(change.key for change in changes[:10])
+    log.info("The plan of %s %s %d: %s", current.id, news, version, keys, extra={"turbine": current.id})
+    return versions._replace(proposed_version=version) if must_wait else _Versions(version)
+
+
+def _store_version(
+    connection: Connection, plan: Plan, based_on: int | None, changes: list[PlanChange], must_wait: bool, now_ms: int
+) -> int:
+    turbine = plan.turbine.id
+    version = 1 + (connection.scalar(select(func.max(plan_versions.c.version)).filter_by(turbine=turbine)) or 0)
+    row = {"turbine": turbine, "version": version, "stored_ms": now_ms, "plan": plan.model_dump_json()}
+    connection.execute(
+        plan_versions.insert(), row | {"based_on": based_on, "changes": [each.model_dump() for each in changes]}
+    )
+    append(
+        connection,
+        turbine,
+        [Event("plan", str(version), "proposed" if must_wait else "done", now_ms, holds=not must_wait)],
+    )
     return version
 
 

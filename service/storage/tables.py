@@ -144,6 +144,8 @@ turbines = Table(
     Column("worker", Text),
     Column("version", Integer, nullable=False),
     Column("plan_problem", Text),
+    Column("plan_agreed", Boolean, nullable=False, server_default=false()),
+    Column("proposed_version", Integer),
     Column("plan_file", Text),
     Column("plan_missing", Boolean, nullable=False, server_default=false()),
     comment="Who serves each turbine (nobody, once its plan is removed), and under which version of its plan",
@@ -167,6 +169,7 @@ plan_versions = Table(
     Column("plan", Text, nullable=False),
     Column("changes", JSON, nullable=False),
     Column("moved", JSON(none_as_null=True)),
+    Column("based_on", Integer),
     comment="Each plan with the files that it names, how it differs from the one before, and what it moved",
 )
 
@@ -257,19 +260,33 @@ devices = Table(
     comment="The sources that have sent current data, and so can fall silent",
 )
 
-logbook_events = Table(
-    "logbook_events",
+history = Table(
+    "history",
     metadata,
     Column("turbine", Text, primary_key=True),
     Column("number", BigInteger, primary_key=True),
-    Column("entry_id", Text, nullable=False),
-    Column("event", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("step", Text, nullable=False),
     Column("time_ms", BigInteger, nullable=False),
     Column("author", Text),
     Column("party", Text),
     Column("reason", Text),
-    Column("entry", Text, nullable=False),
-    comment="What happened to each logbook entry, and the entry as that left it",
+    Column("holds", Boolean, nullable=False),
+    Column("terms", JSON(none_as_null=True)),
+    Column("effect", JSON(none_as_null=True)),
+    Column("entry", Text),
+    comment="Who did what to a test, when and why. Rows are only ever added",
+)
+
+proposed_rows = Table(
+    "proposed_rows",
+    metadata,
+    Column("import_id", BigInteger, primary_key=True),
+    Column("first_ms", BigInteger, primary_key=True),
+    Column("last_ms", BigInteger, nullable=False),
+    Column("packed", LargeBinary, nullable=False),
+    comment="One day's rows of an upload that waits for consent, or was declined",
 )
 
 issued = Table(

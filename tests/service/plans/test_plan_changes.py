@@ -42,7 +42,9 @@ def test_a_plan_changes_breaks_and_outlives_a_restart(tmp_path):
         assert service.status("t1")["plan"]["version"] == 2
 
         rewrite(plan, first_text + CALIBRATION)
-        eventually(lambda: service.status("t1")["plan"] == {"version": 2, "problem": None, "missing": False})
+        eventually(
+            lambda: service.status("t1")["plan"].items() >= {"version": 2, "problem": None, "missing": False}.items()
+        )
 
         write_plan(plan.parent, "t2")
         eventually(lambda: service.status("t2")["ingest"]["connected"])

@@ -10,7 +10,6 @@ from openpyxl import load_workbook
 
 from service.api.reports import report_data_of
 from service.calculation.views import empty_view
-from service.health import TurbineHealth
 from service.report.data import ReportData
 from service.report.issuing import changes_since, issue_summary
 from service.report.page import report_html
@@ -163,7 +162,7 @@ def test_a_later_release_may_add_results_and_word_its_report_otherwise(bundle, t
 
 @pytest.mark.parametrize("caught_up", [True, False])
 def test_a_report_that_is_behind_says_so(caught_up):
-    record = report_data_of(SimpleNamespace(notice=None), empty_view(plan_with()), TurbineHealth(caught_up))
+    record = report_data_of(SimpleNamespace(notice=None), empty_view(plan_with()), caught_up, None)
     assert ("had not caught up" in report_html(record)) != caught_up
 
 

@@ -7,7 +7,7 @@ from io import StringIO
 import pytest
 
 from service.storage.database import Database
-from service.storage.logbook import entries
+from service.storage.history import entries
 from stream_calc.times import to_iso
 from tests.support.cases import NOON_MS, SEGMENT_MS
 from tests.support.command import analyse_json
@@ -168,7 +168,8 @@ def test_an_import_is_whole_or_nothing_and_harmless_twice(service):
     assert (added["from"], added["state"], added["author"]) == ("2026-04-03T10:00:00Z", "proposed", "site office")
     exported = service.http.get(f"{logbook}.csv").text
     assert next(csv.DictReader(StringIO(exported)))["reason"] == '\'=1+1, said the "sign"'
-    assert send(text, date_order="dmy").json() == send(exported).json() == {"added": [], "repeated": 1}
+    for again in (send(text, date_order="dmy").json(), send(exported).json()):
+        assert (again["added"], again["repeated"]) == ([], 1)
 
 
 @pytest.mark.parametrize(

@@ -3,17 +3,27 @@
 import pytest
 
 from ingest.files.logbook_table import read_logbook
-from service.logbook import logbook_csv
+from service.decisions.logbook import logbook_csv
 from stream_calc.errors import InputError
 from tests.support.cases import entry, plan_of
 from tests.support.needs import shared
 
+MAST = plan_of(sources=[{"name": "mast", "channels": {"wind_speed_1_mps": "Spd80mN", "wind_speed_2_mps": "Spd80mS"}}])
 PERIOD = "2026-03-14 12:00,2026-03-14 13:00"
 
 
-def read(content):
+def read(content, plan=None, notes=None):
     file = content.encode() if isinstance(content, str) else content
-    return read_logbook(file, plan_of(), name="log.csv", author="us", state="agreed", date_order=None, setting="order")
+    return read_logbook(
+        file,
+        plan or plan_of(),
+        name="log.csv",
+        author="us",
+        state="agreed",
+        date_order=None,
+        setting="order",
+        note=([] if notes is None else notes).append,
+    )
 
 
 EVERY_KIND = [
@@ -31,7 +41,7 @@ def test_an_exported_logbook_reads_back(entries):
 
 
 def test_a_wind_analysts_cleaning_log_is_read_as_rejections():
-    entries = read(shared("real-data/twin-cup-mast/cleaning-log.csv"))
+    entries = read(shared("real-data/twin-cup-mast/cleaning-log.csv"), MAST)
     assert {(each.action, each.state, each.author) for each in entries} == {("reject", "agreed", "us")}
     assert len({each.span for each in entries if each.reason == "Icing"}) == 5
 

@@ -1,0 +1,205 @@
+"""The one way in which a decision comes to hold: it is proposed, shows its effect, and each party consents."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from service.access.policy import Access, Caller, author_of, normalised_name, party_of
+from service.decisions.effects import ResultChange, fingerprint
+from service.decisions.history import Wording
+from service.decisions.plan_changes import CurveChange
+from service.decisions.snapshot import Snapshot
+from service.decisions.subjects import SUBJECTS, Standing, Subject
+from service.errors import Problem
+from service.storage.database import Database
+from service.storage.history import DecisionKind, Event, Step
+from stream_calc.logbook import Entry
+from stream_calc.times import SECOND_MS, to_datetime
+
+
+@dataclass(frozen=True)
+class Signer:
+    """The caller, with the name and the party that the request claims."""
+
+    access: Access
+    caller: Caller
+    author: str | None = None
+    party: str | None = None
+
+    @property
+    def name(self) -> str | None:
+        return author_of(self.access, self.caller, self.author or self.party)
+
+    def party_among(self, parties: Sequence[str]) -> str:
+        return party_of(parties, self.caller, self.party or self.author, self.access.operator_names)
+
+    def party_if_any(self, parties: Sequence[str]) -> str | None:
+        """None for somebody who is no party and does not claim to be one."""
+        is_named = normalised_name(self.caller.name or self.author or "") in map(normalised_name, parties)
+        return self.party_among(parties) if parties and (self.party or is_named) else None
+
+    def check_say_in(self, subject: Subject) -> None:
+        """A proposal is turned down by a party, or by whoever made it. Where no party has a token, that is trusted."""
+        parties, with_tokens = subject.parties, set(map(normalised_name, self.access.operator_names))
+        is_trusted = self.caller.name is None and with_tokens.isdisjoint(map(normalised_name, parties))
+        is_proposer = normalised_name(self.name or "") == normalised_name(subject.proposer or "")
+        if parties and not (self.party_if_any(parties) or is_trusted or (is_proposer and self.name)):
+            raise Problem(403, "Only a party, or whoever proposed it, can turn this down.")
+
+
+class Remark(BaseModel):
+    time: datetime
+    author: str | None
+    reason: str
+
+
+class Decision(BaseModel):
+    kind: DecisionKind
+    id: str = Field(description="The entry's id, the import's number or the plan's version.")
+    state: Standing = Field(description="`void` can no longer be agreed.")
+    title: str
+    details: list[str] = Field(description="An entry's period and reason, a file's rows, or a plan's changes.")
+    proposed_by: str | None
+    agreed_by: list[str]
+    awaiting: list[str] = Field(description="The parties that have yet to consent.")
+    remarks: list[Remark]
+
+    @classmethod
+    def of(cls, subject: Subject, wording: Wording | None = None) -> "Decision":
+        words = (wording or Wording(subject.test)).of(subject.kind, subject.id, subject.terms)
+        return cls(
+            kind=subject.kind,
+            id=subject.id,
+            state=subject.standing,
+            title=words.title,
+            details=words.details,
+            proposed_by=subject.proposer,
+            agreed_by=subject.agreed_by,
+            awaiting=subject.awaiting,
+            remarks=[
+                Remark(time=to_datetime(each.time_ms), author=each.author, reason=each.reason)
+                for each in subject.events
+                if each.reason
+            ],
+        )
+
+
+class DecisionWithEffect(Decision):
+    effect: ResultChange | None = Field(description="Null if it is not open, or no figure can be given.")
+    curves: list[CurveChange]
+    shown: str = Field(description="Send this with a consent, and it is refused if the terms or the effect have moved.")
+
+    @classmethod
+    def of(cls, subject: Subject, wording: Wording | None = None) -> "DecisionWithEffect":
+        wording, effect = wording or Wording(subject.test), _effect_of(subject)
+        curves = wording.of(subject.kind, subject.id, subject.terms).curves
+        return cls(**dict(Decision.of(subject, wording)), effect=effect, curves=curves, shown=_shown(subject, effect))
+
+
+def _effect_of(subject: Subject) -> ResultChange | None:
+    outcome = subject.outcome() if subject.standing == "open" else None
+    return subject.test.change(outcome) if outcome else None
+
+
+def _shown(subject: Subject, effect: ResultChange | None) -> str:
+    return fingerprint([subject.kind, subject.id, subject.terms, effect and effect.model_dump(mode="json")])
+
+
+def _decisions_in_force(test: Snapshot) -> int:
+    return sum(each.holds for each in test.events)
+
+
+def consent(
+    database: Database,
+    turbine_id: str,
+    kind: DecisionKind,
+    subject_id: str,
+    signer: Signer,
+    reason: str | None = None,
+    shown: str | None = None,
+) -> bool:
+    """Record the signer's consent, and say whether that made the decision hold.
+
+    Somebody who is no party can only ask for a withdrawal. A repeat changes nothing, but a new remark is kept.
+    """
+    with database.reading() as connection:  # the effect may take long, so it is calculated before the lock
+        seen = SUBJECTS[kind](Snapshot(connection, turbine_id), subject_id)
+        is_new = _step_of(seen, signer)[0] != "remarked"
+        effect = _effect_of(seen) if is_new else None
+        in_force = _decisions_in_force(seen.test)
+    with database.writing() as connection:
+        subject = SUBJECTS[kind](Snapshot.locked(connection, turbine_id), subject_id)
+        step, party = _step_of(subject, signer)
+        event = _event(subject, step, signer, party, reason)
+        if step == "remarked":
+            said = {(each.author, each.reason) for each in subject.test.events_of(subject_id, kind)}
+            subject.test.append([event] if reason and (event.author, reason) not in said else [])
+            return False
+        if shown and (shown != _shown(subject, effect) or in_force != _decisions_in_force(subject.test)):
+            raise Problem(409, "The figures have moved since they were shown, so nothing was recorded. Look again.")
+        agreed_by = [*subject.agreed_by, *filter(None, [party if subject.parties else event.author])]
+        holds = step == "done" or (step == "agreed" and set(subject.awaiting) <= {party})
+        other = subject.opposite
+        if other and other.standing == "open" and party in other.agreed_by and not (holds and subject.is_withdrawal):
+            other.test.append([_declined(other, signer, party, None)])
+        entry = subject.apply(list(dict.fromkeys(agreed_by)), holds)
+        figures: dict[str, Any] | None = effect.model_dump(mode="json") if effect else None
+        subject.test.append([event._replace(holds=holds, effect=figures, entry=_json(entry))])
+        return holds
+
+
+def _step_of(subject: Subject, signer: Signer) -> tuple[Step, str | None]:
+    """What the signer's consent amounts to, and for which party. Raises `Problem` if it cannot be given."""
+    parties = subject.parties
+    if subject.is_withdrawal:
+        party = signer.party_if_any(parties or subject.test.parties)
+    else:
+        party = signer.party_among(parties) if parties else None
+    name = signer.name
+    if subject.standing == "void":
+        raise Problem(409, subject.void_text)
+    if subject.standing == "holds":
+        return "remarked", party
+    if subject.is_up_to(name, signer.caller.name):
+        if subject.is_withdrawal and subject.opposite and subject.opposite.standing == "open":
+            signer.check_say_in(subject.opposite)
+        return "done" if subject.is_withdrawal else "agreed", party
+    if party is None:
+        return "remarked" if subject.is_waiting else "proposed", None
+    # If the list of parties has shrunk, all may have consented already. Then a repeat makes it hold.
+    return "remarked" if subject.awaiting and party not in subject.awaiting else "agreed", party
+
+
+def decline(
+    database: Database, turbine_id: str, kind: DecisionKind, subject_id: str, signer: Signer, reason: str | None = None
+) -> None:
+    """Turn a proposal down. An entry or an upload is thereby withdrawn; anything else loses its consents."""
+    with database.writing() as connection:
+        subject = SUBJECTS[kind](Snapshot.locked(connection, turbine_id), subject_id)
+        if subject.standing == "holds":
+            raise Problem(409, "It already holds, so it can no longer be declined.")
+        signer.check_say_in(subject)
+        party, retraction = signer.party_if_any(subject.parties), subject.retraction
+        if subject.is_waiting and retraction:
+            entry = retraction.apply([], True)
+            event = _event(retraction, "done", signer, party, reason)
+            subject.test.append([event._replace(holds=True, entry=_json(entry))])
+        elif subject.is_waiting:
+            subject.test.append([_declined(subject, signer, party, reason)])
+
+
+def _declined(subject: Subject, signer: Signer, party: str | None, reason: str | None) -> Event:
+    entry = subject.apply([], False) if subject.agreed_by else None
+    return _event(subject, "declined", signer, party, reason)._replace(entry=_json(entry))
+
+
+def _event(subject: Subject, step: Step, signer: Signer, party: str | None, reason: str | None) -> Event:
+    time_ms = subject.test.now_ms // SECOND_MS * SECOND_MS
+    return Event(subject.kind, subject.id, step, time_ms, signer.name, party, reason, terms=subject.terms)
+
+
+def _json(entry: Entry | None) -> str | None:
+    return entry.model_dump_json() if entry else None

@@ -1,0 +1,199 @@
+"""Compare the results before and after a decision. Nothing is stored, and only what is decided differs."""
+
+from collections.abc import Iterable, Sequence
+from hashlib import sha256
+from typing import NamedTuple
+
+import orjson
+from pydantic import BaseModel, Field, computed_field
+from sqlalchemy import Connection
+
+from service.storage.blocks import joined
+from service.storage.derived import TurbineStore, in_order_of_arrival
+from service.storage.imports import Import
+from service.storage.proposed_rows import kept_rows, kept_spans
+from service.storage.raw import read_arrivals
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.results import Results
+from stream_calc.rows import Rows
+from stream_calc.running.step import Step, advance
+from stream_calc.running.store import Blobs, CalculationStore
+from stream_calc.running.view import CalculationView
+from stream_calc.segments.totals import SegmentCounts
+from stream_calc.standards.duration.degradation import DegradationVerdict
+from stream_calc.standards.table import TABLE, shown_results
+from stream_calc.times import Span
+
+
+class HeadlineFigures(BaseModel):
+    ter: float | None
+    aer: float | None
+    valid_hours: float | None
+    measured_kwh: float | None
+    predicted_kwh: float | None
+    availability_percent: float | None
+    production_h: float | None
+    degradation: DegradationVerdict | None
+    segments: SegmentCounts
+    verdicts: dict[str, str] = Field(default={}, description="By the result's title.")
+    unavailable: dict[str, str] = Field(default={}, exclude=True)
+
+    @classmethod
+    def of(cls, results: Results) -> "HeadlineFigures":
+        ter = results.ter
+        verdicts = {entry.title: getattr(value, "verdict", None) for _, entry, value in shown_results(results)}
+        return cls(
+            ter=ter and ter.value,
+            aer=results.aer and results.aer.value,
+            valid_hours=ter and ter.hours,
+            measured_kwh=ter and ter.measured_kwh,
+            predicted_kwh=ter and ter.predicted_kwh,
+            availability_percent=results.availability and results.availability.percent,
+            production_h=results.duration and results.duration.production_h,
+            degradation=results.degradation and results.degradation.verdict,
+            segments=results.segments,
+            verdicts={title: verdict for title, verdict in verdicts.items() if isinstance(verdict, str)},
+            unavailable=results.unavailable,
+        )
+
+
+_FIGURES = (
+    ("ter", "TER", "{:.4f}"),
+    ("aer", "AER", "{:.4f}"),
+    ("valid_hours", "valid time", "{:,.2f} h"),
+    ("availability_percent", "availability", "{:.3f} %"),
+    ("production_h", "production in the duration test", "{:,.1f} h"),
+)
+
+
+class ResultChange(BaseModel):
+    before: HeadlineFigures
+    after: HeadlineFigures
+    blanked: dict[str, str] = Field(default={}, description="The results that it leaves without a value, and why.")
+
+    @classmethod
+    def between(cls, before: HeadlineFigures, after: HeadlineFigures) -> "ResultChange":
+        lost = [name for name in after.unavailable if name not in before.unavailable and name in TABLE]
+        return cls(before=before, after=after, blanked={TABLE[name].title: after.unavailable[name] for name in lost})
+
+    @computed_field(description="What moves, in words. Empty if nothing does.")  # type: ignore[prop-decorator]
+    @property
+    def lines(self) -> list[str]:
+        before, after = self.before, self.after
+        pairs = [
+            (
+                label,
+                *("none" if (value := getattr(side, name)) is None else form.format(value) for side in (before, after)),
+            )
+            for name, label, form in _FIGURES
+        ]
+        pairs += [
+            (title, verdict.replace("_", " "), after.verdicts[title].replace("_", " "))
+            for title, verdict in before.verdicts.items()
+            if title in after.verdicts
+        ]
+        titles_by_reason: dict[str, list[str]] = {}
+        for title, reason in self.blanked.items():
+            titles_by_reason.setdefault(reason, []).append(title)
+        return [f"{label} {old} → {new}" for label, old, new in pairs if old != new] + [
+            f"No result for {', '.join(titles)}. {reason}" for reason, titles in titles_by_reason.items()
+        ]
+
+
+class PlanEffect(ResultChange):
+    compared_with: int = Field(description="The version that was calculated last before this one.")
+
+
+def fingerprint(shown: object) -> str:
+    """A short hash of JSON data. Numbers count to seven digits, as sums differ in their last ones."""
+    rounded = orjson.dumps(_rounded(shown), option=orjson.OPT_SORT_KEYS)
+    return sha256(rounded).hexdigest()[:20]
+
+
+def _rounded(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(each) for each in value]
+    return f"{value:.7g}" if isinstance(value, float) else value
+
+
+class Case(NamedTuple):
+    """All that the results follow from."""
+
+    plan: Plan
+    logbook: Sequence[Entry]
+    store: CalculationStore
+    stale: Sequence[Span]
+    """The stamps whose rows are not those that the stored calculation has read."""
+
+    def figures(self, as_of_ms: int) -> HeadlineFigures:
+        return _figures_after(advance(self.plan, self.logbook, self.store, self.stale, as_of_ms), self.store, as_of_ms)
+
+    def with_entries(self, changed: Iterable[Entry]) -> "Case":
+        return self._replace(logbook=list({each.id: each for each in (*self.logbook, *changed)}.values()))
+
+
+class StoreWithUpload(TurbineStore):
+    """The rows as they would be with an upload that waits for consent."""
+
+    def __init__(self, connection: Connection, entry: Import) -> None:
+        super().__init__(connection, entry.turbine)
+        self._entry, self.spans = entry, kept_spans(connection, entry)
+
+    def rows(self, span: Span) -> Iterable[Rows]:
+        sources = {each.rows.source: [each] for each in read_arrivals(self._connection, self._turbine, *span)}
+        for day in kept_rows(self._connection, self._entry, span):
+            sources.setdefault(day.rows.source, []).append(day)
+        return in_order_of_arrival(list(map(joined, sources.values())))
+
+    def first_stamp_ms(self, from_ms: int) -> int | None:
+        stamps_ms = [max(each.from_ms, from_ms) for each in self.spans if each.to_ms > from_ms]
+        stored_ms = super().first_stamp_ms(from_ms)
+        return min(stamps_ms if stored_ms is None else [*stamps_ms, stored_ms], default=None)
+
+
+class StoreWithoutImport(TurbineStore):
+    def __init__(self, connection: Connection, entry: Import) -> None:
+        super().__init__(connection, entry.turbine)
+        self._entry, self.spans = entry, [Span(entry.first_ms or 0, (entry.last_ms or 0) + 1)]
+
+    def rows(self, span: Span) -> Iterable[Rows]:
+        stored = read_arrivals(self._connection, self._turbine, *span)
+        others = (each.take(each.import_id != self._entry.id) for each in stored)
+        return in_order_of_arrival([each for each in others if each])
+
+
+class _BlobsAfterStep:
+    """The stored blobs as a step would leave them."""
+
+    def __init__(self, stored: Blobs, step: Step) -> None:
+        self._stored, self._step = stored, step
+
+    def load(self, keys: Sequence[str]) -> dict[str, bytes]:
+        writes = self._step.writes
+        kept = {} if self._step.reset else self._stored.load([key for key in keys if key not in writes])
+        return kept | {key: blob for key in keys if (blob := writes.get(key)) is not None}
+
+
+def _figures_after(step: Step, stored: Blobs, as_of_ms: int) -> HeadlineFigures:
+    view = CalculationView.of(_BlobsAfterStep(stored, step))
+    assert view is not None  # every step writes its checkpoint
+    return HeadlineFigures.of(view.results(as_of_ms))
+
+
+def plan_change_effect(
+    old_version: int,
+    rebuilt: Step,
+    logbook: Sequence[Entry],
+    store: CalculationStore,
+    stale: Sequence[Span],
+    as_of_ms: int,
+) -> PlanEffect | None:
+    """`rebuilt` is the unsaved step under the new plan. The old plan's side first takes in the same stale rows."""
+    old = CalculationView.of(store)
+    if old is None:
+        return None
+    before, after = Case(old.plan, logbook, store, stale).figures(as_of_ms), _figures_after(rebuilt, store, as_of_ms)
+    return PlanEffect(**dict(ResultChange.between(before, after)), compared_with=old_version)

@@ -1,0 +1,167 @@
+"""The logbook in the service: add entries, and list them with their history and effect."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from io import StringIO
+
+from pydantic import BaseModel, Field
+
+from ingest.files.logbook_table import escape_formula
+from service.decisions.effects import Case
+from service.decisions.snapshot import Snapshot
+from service.decisions.subjects import EntryDecision, EntryWithdrawal, entry_terms
+from service.storage.history import Event, Kind, Step
+from stream_calc.effects import DurationEffect, DurationFigures, Effect, effect_of
+from stream_calc.logbook import NEEDS_A_PERIOD, OPEN_END, Entry, Proposal
+from stream_calc.running.step import totals_under
+from stream_calc.segments.totals import Totals
+from stream_calc.times import SECOND_MS, overlap, to_datetime
+
+_COLUMNS = (
+    *("id", "from", "to", "action", "state", "reason", "author"),
+    *("time_class", "source", "shift_seconds", "subject", "agreed_by"),
+)
+
+
+def numbered(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
+    """The rows under the logbook's next numbers. Where the plan names parties, none starts as agreed."""
+    last = sum(each.id.isdigit() for each in test.stored_entries)
+    return [
+        row.model_copy(
+            update={
+                "id": str(number),
+                "state": "proposed" if test.parties and row.state == "agreed" else row.state,
+                "agreed_by": (),
+            }
+        )
+        for number, row in enumerate(rows, last + 1)
+    ]
+
+
+def proposal_events(test: Snapshot, entries: Iterable[Entry], by: str) -> list[Event]:
+    """The events that bring each of these new entries to its state."""
+    found = []
+
+    def add(kind: Kind, step: Step, entry: Entry) -> None:
+        time_ms, holds = test.now_ms // SECOND_MS * SECOND_MS, step != "proposed"
+        found.append(
+            Event(
+                kind, entry.id, step, time_ms, by, holds=holds, terms=entry_terms(entry), entry=entry.model_dump_json()
+            )
+        )
+
+    for each in entries:
+        add("entry", "proposed", each.model_copy(update={"state": "proposed"}))
+        if each.state == "agreed":
+            add("entry", "agreed", each.model_copy(update={"agreed_by": (by,)}))
+        elif each.state == "withdrawn":
+            add("entry_withdrawal", "done", each)
+    return found
+
+
+def not_yet_held(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
+    """The rows whose action, period and reason no entry has, whatever its author and state."""
+    held, new = set(map(_content, test.stored_entries)), []
+    for row in rows:
+        if _content(row) not in held:
+            held.add(_content(row))
+            new.append(row)
+    return new
+
+
+def repeated_by(test: Snapshot, new: Entry) -> Entry | None:
+    """The entry that this one only repeats, as a retry does. One that a later entry overrides is not repeated."""
+    for each in reversed(test.stored_entries):
+        if each.state != "withdrawn" and each.action == new.action:
+            if (_content(each), each.author) == (_content(new), new.author):
+                return each
+            if each.action in ("time_class", "clock_shift") and overlap(each.span, new.span):
+                break
+    return None
+
+
+def _content(entry: Entry) -> tuple[object, ...]:
+    return (*(getattr(entry, name) for name in Proposal.model_fields), *entry.reason.split())
+
+
+class LogbookEvent(BaseModel):
+    event: str = Field(
+        description="`proposed`, `agreed`, `declined`, `remarked` or `withdrawn`. On the way to a withdrawal: "
+        "`withdrawal_proposed`, `withdrawal_agreed` or `withdrawal_declined`."
+    )
+    time: datetime
+    author: str | None = None
+    party: str | None = Field(default=None, description="The party for which the author acted.")
+    reason: str | None = None
+
+    @classmethod
+    def of(cls, event: Event) -> "LogbookEvent":
+        name: str = event.step
+        if event.kind == "entry_withdrawal" and event.step != "remarked":
+            name = "withdrawn" if event.holds else f"withdrawal_{event.step}"
+        return cls(
+            event=name, time=to_datetime(event.time_ms), author=event.author, party=event.party, reason=event.reason
+        )
+
+
+class ShownEntry(Entry):
+    awaiting: list[str] = Field(description="The parties that have yet to consent: to its withdrawal, if one waits.")
+    withdrawing: bool = Field(description="Its withdrawal has been asked for, and waits.")
+    history: list[LogbookEvent] = Field(description="Empty for a sensor's proposal on which nobody has acted.")
+    effect: DurationEffect | Effect | None = Field(description="Null for an action that moves none of these figures.")
+
+
+class LogbookView:
+    """Shows one turbine's entries, with those that sensors propose."""
+
+    def __init__(self, test: Snapshot) -> None:
+        self._test = test
+        self._totals: dict[tuple[Entry, ...], Totals] = {}
+
+    def shown(self, entry_id: str) -> ShownEntry:
+        decision, withdrawal = EntryDecision(self._test, entry_id), EntryWithdrawal(self._test, entry_id)
+        return ShownEntry(
+            **dict(decision.entry),
+            awaiting=(withdrawal if withdrawal.is_waiting else decision).awaiting,
+            withdrawing=withdrawal.is_waiting,
+            history=[LogbookEvent.of(each) for each in self._test.events_of(entry_id, "entry", "entry_withdrawal")],
+            effect=self.effect(decision.entry),
+        )
+
+    def effect(self, entry: Entry) -> DurationEffect | Effect | None:
+        """How the entry changes the results. None before the first calculation, or if it can change no figure."""
+        test = self._test
+        if test.view is None:
+            return None
+        if entry.action != "major_failure":
+            return effect_of(test.view.plan, test.stored_entries, entry, self._totals_under)
+        with_entry, without_entry = (
+            self._duration_figures(test.case.with_entries([entry.model_copy(update={"state": state})]))
+            for state in ("agreed", "withdrawn")
+        )
+        return DurationEffect(with_entry=with_entry, without_entry=without_entry)
+
+    def _duration_figures(self, case: Case) -> DurationFigures:
+        figures = case.figures(self._test.now_ms)
+        return DurationFigures(**dict(figures) | {"valid_hours": figures.valid_hours or 0})
+
+    def _totals_under(self, logbook: Sequence[Entry]) -> Totals:
+        """Cached, because every entry's effect is measured against the same current logbook."""
+        view = self._test.view
+        counted = tuple(each for each in logbook if each.state == "agreed" or not each.id.isdigit())
+        if counted not in self._totals:
+            self._totals[counted] = totals_under(view.plan if view else self._test.plan, counted, self._test.store)
+        return self._totals[counted]
+
+
+def logbook_csv(entries: Iterable[Entry]) -> str:
+    text = StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(_COLUMNS)
+    for entry in entries:
+        fields = entry.model_dump(mode="json") | {"agreed_by": "; ".join(entry.agreed_by)}
+        if entry.to == OPEN_END and entry.action in NEEDS_A_PERIOD:
+            fields["to"] = ""
+        writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in map(fields.get, _COLUMNS))
+    return text.getvalue()

@@ -1,0 +1,324 @@
+"""The things that people decide: for each, whose consent it needs, what it would change, and how it comes to hold."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from service.access.policy import normalised_name
+from service.decisions.effects import Case, StoreWithoutImport, StoreWithUpload
+from service.decisions.snapshot import Snapshot
+from service.errors import Problem
+from service.storage.history import DecisionKind, Event
+from service.storage.imports import Import, imports_of, set_import_state
+from service.storage.plans import put_into_force, stored_plan
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+
+Standing: TypeAlias = Literal["open", "holds", "void"]
+_UNDECIDED_FIELDS = {"state", "agreed_by"}
+
+
+def entry_terms(entry: Entry) -> dict[str, Any]:
+    return entry.model_dump(mode="json", exclude=_UNDECIDED_FIELDS)
+
+
+def import_terms(entry: Import) -> dict[str, Any]:
+    return {name: getattr(entry, name) for name in ("name", "source", "author", "total", "first_ms", "last_ms")}
+
+
+class Subject(ABC):
+    """One thing to decide, as a snapshot shows it."""
+
+    kind: ClassVar[DecisionKind]
+    is_withdrawal: ClassVar[bool] = False
+    void_text: ClassVar[str] = ""
+    """Why it can no longer be agreed."""
+
+    def __init__(self, test: Snapshot, subject_id: str) -> None:
+        self.test, self.id = test, subject_id
+
+    @property
+    @abstractmethod
+    def standing(self) -> Standing: ...
+
+    @property
+    @abstractmethod
+    def terms(self) -> dict[str, Any]:
+        """What a consent is given to. One that was given to other terms does not count."""
+
+    @abstractmethod
+    def outcome(self) -> Case | None:
+        """The test as it would be if this held. None if no result can move."""
+
+    @abstractmethod
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
+        """Store what follows from these consents. A logbook entry is returned instead, to go into the history."""
+
+    @property
+    def parties(self) -> Sequence[str]:
+        """Those whose consent it needs."""
+        return self.test.parties
+
+    def is_up_to(self, name: str | None, token_name: str | None) -> bool:
+        """Whether this person may do it without the parties."""
+        return not self.parties
+
+    @property
+    def opposite(self) -> "Subject | None":
+        """The decision that a party goes back on by consenting to this one."""
+        return None
+
+    @property
+    def retraction(self) -> "Subject | None":
+        """What declining it amounts to. None if it only loses the consents given so far."""
+        return None
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """Those since it was last declined."""
+        every = self.test.events_of(self.id, self.kind)
+        start = max((place + 1 for place, each in enumerate(every) if each.step == "declined"), default=0)
+        return [each for each in every[start:] if self._has_the_same_terms(each)]
+
+    def _has_the_same_terms(self, event: Event) -> bool:
+        return True
+
+    @property
+    def agreed_by(self) -> list[str]:
+        return list(dict.fromkeys(each.party for each in self.events if each.step == "agreed" and each.party))
+
+    @property
+    def awaiting(self) -> list[str]:
+        agreed = set(map(normalised_name, self.agreed_by))
+        return (
+            [party for party in self.parties if normalised_name(party) not in agreed] if self.standing == "open" else []
+        )
+
+    @property
+    def is_waiting(self) -> bool:
+        """Anything can be withdrawn, so a withdrawal waits only once somebody has asked for it."""
+        return self.standing == "open" and (bool(self.events) or not self.is_withdrawal)
+
+    @property
+    def proposer(self) -> str | None:
+        return self.events[0].author if self.events else None
+
+
+class _OfEntry(Subject, ABC):
+    def __init__(self, test: Snapshot, subject_id: str) -> None:
+        super().__init__(test, subject_id)
+        if subject_id not in test.entries:
+            raise Problem(404, f'The logbook of {test.turbine_id} has no entry "{subject_id[:80]}".')
+        self.entry = test.entries[subject_id]
+        self.is_from_sensor = not subject_id.isdigit()
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return entry_terms(self.entry)
+
+    def _outcome_in(self, state: str) -> Case | None:
+        changed = self.entry.model_copy(update={"state": state})
+        return None if changed.action == "note" else self.test.case.with_entries([changed])
+
+
+class EntryDecision(_OfEntry):
+    kind = "entry"
+    void_text = "It was withdrawn, and stays so. Propose it again as a new entry."
+
+    @property
+    def standing(self) -> Standing:
+        return "open" if self.entry.state == "proposed" else "holds" if self.entry.state == "agreed" else "void"
+
+    def outcome(self) -> Case | None:
+        return self._outcome_in("agreed")
+
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry:
+        return self.entry.model_copy(update={"state": "agreed" if holds else "proposed", "agreed_by": tuple(agreed_by)})
+
+    @property
+    def opposite(self) -> Subject:
+        return EntryWithdrawal(self.test, self.id)
+
+    @property
+    def retraction(self) -> Subject | None:
+        return None if self.is_from_sensor else self.opposite
+
+
+class EntryWithdrawal(_OfEntry):
+    """Withdrawing an entry, or dismissing a sensor's proposal."""
+
+    kind = "entry_withdrawal"
+    is_withdrawal = True
+
+    def __init__(self, test: Snapshot, subject_id: str) -> None:
+        super().__init__(test, subject_id)
+        # A sensor's proposal grows with its alert. The parties dismiss the period that the first of them saw.
+        asked = test.events_of(subject_id, self.kind)
+        is_stored = any(each.entry for each in test.events_of(subject_id, "entry", self.kind))
+        if asked and asked[-1].step != "declined" and asked[-1].terms and not is_stored:
+            self.entry = Entry.model_validate(asked[-1].terms | {"state": self.entry.state})
+
+    def _has_the_same_terms(self, event: Event) -> bool:
+        return event.terms is None or event.terms["to"] == self.terms["to"]
+
+    @property
+    def standing(self) -> Standing:
+        return "holds" if self.entry.state == "withdrawn" else "open"
+
+    @property
+    def parties(self) -> Sequence[str]:
+        """A person's proposal moves no result, so taking it back needs no consent."""
+        return self.test.parties if self.is_from_sensor or self.entry.state == "agreed" else ()
+
+    def outcome(self) -> Case | None:
+        return self._outcome_in("withdrawn") if self.is_from_sensor or self.entry.state == "agreed" else None
+
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
+        return self.entry.model_copy(update={"state": "withdrawn"}) if holds else None
+
+    @property
+    def opposite(self) -> Subject:
+        return EntryDecision(self.test, self.id)
+
+
+class _OfImport(Subject, ABC):
+    def __init__(self, test: Snapshot, subject_id: str) -> None:
+        super().__init__(test, subject_id)
+        found = imports_of(test.connection, test.turbine_id, id=_number(subject_id))
+        if not found or str(found[0].id) != subject_id:
+            raise Problem(404, f"{test.turbine_id} has no import {subject_id[:80]}.")
+        self.upload = found[0]
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return import_terms(self.upload)
+
+    def _outcome_with(self, store: StoreWithUpload | StoreWithoutImport) -> Case:
+        return self.test.case._replace(store=store, stale=[*self.test.case.stale, *store.spans])
+
+
+class ImportDecision(_OfImport):
+    kind = "import"
+    void_text = "It was withdrawn, or did not arrive whole. Upload the file again."
+
+    @property
+    def standing(self) -> Standing:
+        if self.upload.state == "proposed":
+            return "open"
+        is_incomplete = self.upload.state == "failed" and not any(each.holds for each in self.events)
+        return "void" if is_incomplete or self.upload.state in ("withdrawing", "withdrawn") else "holds"
+
+    def outcome(self) -> Case:
+        return self._outcome_with(StoreWithUpload(self.test.connection, self.upload))
+
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
+        if holds:
+            set_import_state(self.test.connection, self.upload, "storing")
+
+    @property
+    def opposite(self) -> Subject:
+        return ImportWithdrawal(self.test, self.id)
+
+    @property
+    def retraction(self) -> Subject:
+        return self.opposite
+
+
+class ImportWithdrawal(_OfImport):
+    kind = "import_withdrawal"
+    is_withdrawal = True
+
+    @property
+    def standing(self) -> Standing:
+        return "holds" if self.upload.state in ("withdrawing", "withdrawn") else "open"
+
+    @property
+    def parties(self) -> Sequence[str]:
+        return () if self.upload.state == "proposed" else self.test.parties
+
+    def is_up_to(self, name: str | None, token_name: str | None) -> bool:
+        """During set-up, people withdraw their own. A file that bears no name came from a token without one."""
+        author = self.upload.author
+        is_own = normalised_name(author) == normalised_name(name or "") if author else token_name is None
+        return not self.parties or (is_own and not self.test.is_plan_agreed)
+
+    def outcome(self) -> Case | None:
+        if self.upload.state == "proposed":
+            return None
+        return self._outcome_with(StoreWithoutImport(self.test.connection, self.upload))
+
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
+        if holds:
+            set_import_state(self.test.connection, self.upload, "withdrawing")
+
+    @property
+    def opposite(self) -> Subject:
+        return ImportDecision(self.test, self.id)
+
+
+class PlanDecision(Subject):
+    """Agreeing the version in force for the first time, or a later version that waits."""
+
+    kind = "plan"
+    void_text = "The plan's file has changed since. Look at its newest version."
+
+    def __init__(self, test: Snapshot, subject_id: str) -> None:
+        super().__init__(test, subject_id)
+        self.version = _number(subject_id)
+        if not test.events_of(subject_id, "plan"):
+            raise Problem(404, f"The plan of {test.turbine_id} has no version {subject_id[:80]}.")
+
+    @cached_property
+    def plan(self) -> Plan:
+        return stored_plan(self.test.connection, self.test.turbine_id, self.version)
+
+    @property
+    def standing(self) -> Standing:
+        test = self.test
+        if self.version == test.version:
+            return "holds" if test.is_plan_agreed or not test.parties else "open"
+        return "open" if self.version == test.proposed_version else "void"
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return {"version": self.version}
+
+    @property
+    def parties(self) -> Sequence[str]:
+        """A party consents to leaving the list, and to joining it."""
+        both = (*self.test.parties, *self.plan.test.parties)
+        return list({normalised_name(party): party for party in both}.values())
+
+    def outcome(self) -> Case:
+        return self.test.case._replace(plan=self.plan)
+
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
+        if holds:
+            put_into_force(self.test.connection, self.plan, self.version)
+
+
+SUBJECTS: dict[DecisionKind, type[Subject]] = {
+    "entry": EntryDecision,
+    "entry_withdrawal": EntryWithdrawal,
+    "import": ImportDecision,
+    "import_withdrawal": ImportWithdrawal,
+    "plan": PlanDecision,
+}
+
+
+def _number(text: str) -> int:
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 10 else 0
+
+
+def waiting(test: Snapshot) -> Iterator[Subject]:
+    """Everything that is proposed and does not hold yet."""
+    asked = {(each.kind, each.subject): None for each in test.events}
+    candidates: list[Subject] = [PlanDecision(test, str(test.proposed_version or test.version))]
+    candidates += [
+        ImportDecision(test, str(each.id)) for each in imports_of(test.connection, test.turbine_id, state="proposed")
+    ]
+    candidates += [ImportWithdrawal(test, number) for kind, number in asked if kind == "import_withdrawal"]
+    candidates += [EntryWithdrawal(test, each) for each in test.entries if ("entry_withdrawal", each) in asked]
+    candidates += [EntryDecision(test, each) for each in test.entries]
+    return (each for each in candidates if each.is_waiting)

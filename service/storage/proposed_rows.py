@@ -1,0 +1,50 @@
+"""Keep the rows of an upload that waits for consent apart from the raw record, where nothing counts them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sqlalchemy import Connection, select
+
+from service.storage.blocks import Arrivals, pack, unpack
+from service.storage.database import Database
+from service.storage.imports import AFTER_ALL_ARRIVALS, Import, StagedRows, imports_of
+from service.storage.tables import proposed_rows
+from stream_calc.times import ALL_TIME, Span
+
+
+def keep_rows(database: Database, entry: Import, staged: StagedRows) -> None:
+    """A transaction for each day, so that messages never wait long."""
+    for day in staged.days():
+        first_ms, last_ms = day.extent_ms
+        row = {"import_id": entry.id, "first_ms": first_ms, "last_ms": last_ms, "packed": pack(day)}
+        with database.writing() as connection:
+            connection.execute(proposed_rows.insert(), row)
+
+
+def kept_spans(connection: Connection, entry: Import) -> list[Span]:
+    """From the first to the last stamp of each day, in order."""
+    query = select(*proposed_rows.c["first_ms", "last_ms"]).filter_by(import_id=entry.id).order_by("first_ms")
+    return [Span(first_ms, last_ms + 1) for first_ms, last_ms in connection.execute(query)]
+
+
+def kept_rows(connection: Connection, entry: Import, span: Span = ALL_TIME) -> Iterator[Arrivals]:
+    """Day by day, as if they had arrived after every stored row."""
+    for each in kept_spans(connection, entry):
+        if each.from_ms < span.to_ms and each.to_ms > span.from_ms:
+            query = select(proposed_rows.c.packed).filter_by(import_id=entry.id, first_ms=each.from_ms)
+            day = unpack(connection.execute(query).scalar_one(), entry.source, entry.id).between(*span)
+            if day:
+                yield replace(day, order=day.order + AFTER_ALL_ARRIVALS)
+
+
+def stage_kept_rows(database: Database, entry: Import, staged: StagedRows) -> None:
+    with database.reading() as connection:
+        for day in kept_rows(connection, entry):
+            staged.add(day.rows)
+
+
+def drop_kept_rows(database: Database, entry: Import) -> None:
+    """Once they are all in the raw record."""
+    with database.writing() as connection:
+        if imports_of(connection, entry.turbine, id=entry.id, state="done"):
+            connection.execute(proposed_rows.delete().filter_by(import_id=entry.id))
