@@ -41,9 +41,8 @@ def analyse(
     segments = assess(plan, found, logbook, progress)
     del found  # it is as large as the test, and `segments` holds all of it
     alerts = detectors.advance(plan, None, segments)[1]
-    if plan.alerts.reject_at_once and (agreed := proposals(plan, alerts, logbook, progress.latest_end_ms)):
-        logbook = [*logbook, *agreed]
-        segments = assess(plan, segments, logbook, progress)
+    if proposed := proposals(plan, alerts, logbook, progress.latest_end_ms):
+        segments = assess(plan, segments, [*logbook, *proposed], progress)  # this changes no alert
     totals = Totals.of(segments)
     sums = result_sums(segments, plan, totals.densities(plan), logbook)
     return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, as_of_ms), segments)

@@ -51,6 +51,11 @@ CHANNELS = {
 }
 
 
+def label_of(channel: str) -> str:
+    """How a message names a channel within a sentence. One of the plan's own keeps its name."""
+    return CHANNELS[channel].label.lower() if channel in CHANNELS else channel
+
+
 def split_statistic(name: str) -> tuple[str, str]:
     """("power_kw", "_sd") for "power_kw_sd"; the suffix of a mean is empty."""
     for suffix in STATISTICS:

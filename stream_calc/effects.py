@@ -47,9 +47,10 @@ def effect_of(
     if entry.action not in ("reject", "time_class", "clock_shift"):
         return None
     in_force = {each.id: each for each in logbook} | {entry.id: entry.model_copy(update={"state": "agreed"})}
+    withdrawn = in_force | {entry.id: entry.model_copy(update={"state": "withdrawn"})}
     return Effect(
         with_entry=_figures(plan, totals_under(list(in_force.values()))),
-        without_entry=_figures(plan, totals_under([each for each in logbook if each.id != entry.id])),
+        without_entry=_figures(plan, totals_under(list(withdrawn.values()))),
     )
 
 
@@ -67,8 +68,8 @@ def effect_from_segments(
     window = segments.within(reached.widened(behind_ms, ahead_ms))
     outside = (Span(ALL_TIME.from_ms, reached.from_ms), Span(reached.to_ms, ALL_TIME.to_ms))
     rest = sum((Totals.of(segments.within(span)) for span in outside), Totals())
-    channels = (rest + Totals.of(segments.within(reached))).channels
-    progress = DataProgress(int(segments.end_ms[-1]), is_over(plan, as_of_ms), channels)
+    whole = rest + Totals.of(segments.within(reached))
+    progress = DataProgress(int(segments.end_ms[-1]), is_over(plan, as_of_ms), whole.channels, whole.seen)
     return effect_of(
         plan, logbook, entry, lambda other: rest + Totals.of(assess(plan, window, other, progress).within(reached))
     )

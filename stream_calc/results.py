@@ -11,8 +11,9 @@ from stream_calc.alerts.proposals import proposals
 from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
+from stream_calc.segments.causes import why_none_counts
 from stream_calc.segments.totals import ReadingCounts, SegmentCounts, Totals
-from stream_calc.standards.table import StandardResults, standard_results
+from stream_calc.standards.table import TABLE, StandardResults, standard_results
 from stream_calc.times import SECOND_MS, Span, to_datetime
 
 
@@ -24,7 +25,7 @@ class Results(StandardResults):
     segments: SegmentCounts
     readings: ReadingCounts
     alerts: list[Alert]
-    logbook: list[Entry] = Field(description="With the rejections that icing and stuck sensors propose.")
+    logbook: list[Entry] = Field(description="With the rejections that alerts propose.")
 
 
 def results_of(
@@ -37,8 +38,14 @@ def results_of(
     as_of_ms: int,
 ) -> Results:
     standards = standard_results(sums, plan, totals.densities(plan), logbook)
+    unavailable = standards.unavailable
+    causes = {  # by message, which a result passes on to those that are built on it
+        unavailable[name]: f"{cause} {unavailable[name]}"
+        for name, each in TABLE.items()
+        if each.group and name in unavailable and (cause := why_none_counts(each.group, plan, totals, sums))
+    }
     return Results(
-        **dict(standards),
+        **dict(standards) | {"unavailable": {name: causes.get(text, text) for name, text in unavailable.items()}},
         turbine=plan.turbine.id,
         as_of=to_datetime(as_of_ms - as_of_ms % SECOND_MS),
         first_segment=to_datetime(extent.from_ms) if extent else None,

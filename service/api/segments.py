@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from tempfile import SpooledTemporaryFile
-from typing import IO, Annotated
+from typing import IO, Annotated, Self
 
 from fastapi import APIRouter, Path
 from fastapi.responses import StreamingResponse
@@ -20,10 +20,10 @@ from service.api.dependencies import (
     calculated_view,
     request_time_ms,
 )
-from service.calculation.segments import RawRow, Segment, raw_rows, segment_models, segment_rows
+from service.calculation.segments import GroupName, RawRow, Segment, raw_rows, segment_models, segment_rows
 from service.errors import Problem
 from service.report.segments_csv import csv_lines
-from stream_calc.segments.rules import RULES
+from stream_calc.segments.rules import RULES, Rule, groups_in
 from stream_calc.segments.table import start_of
 from stream_calc.times import Span
 
@@ -37,6 +37,11 @@ class RuleDescription(BaseModel):
     label: str
     clause: str
     explanation: str
+    keeps_from: list[GroupName] = Field(description="The groups of results that leave such a segment out.")
+
+    @classmethod
+    def of(cls, rule: Rule, **more: bool) -> Self:
+        return cls.model_validate(rule._asdict() | {"keeps_from": groups_in(rule.keeps_from)} | more)
 
 
 class RuleOutcome(RuleDescription):
@@ -44,16 +49,16 @@ class RuleOutcome(RuleDescription):
 
 
 class SegmentInFull(Segment):
-    rules: list[RuleOutcome] = Field(description="Every rule, in order. The segment counts if none applies.")
+    rules: list[RuleOutcome] = Field(
+        description="Every rule, in order. The segment counts in all results if none applies."
+    )
     rows: Page[RawRow]
 
 
 @router.get("/rules")
 async def rules(paging: PagingDep) -> Page[RuleDescription]:
     """The reasons for which a segment may not count, in the order in which totals count them."""
-    return paging.page(
-        [RuleDescription.model_validate(rule, from_attributes=True) for rule in paging.cut(RULES)], len(RULES)
-    )
+    return paging.page([RuleDescription.of(rule) for rule in paging.cut(RULES)], len(RULES))
 
 
 @router.get("/turbines/{id}/segments")
@@ -100,8 +105,6 @@ def segment(
         if not found:
             raise Problem(404, f"No closed segment holds {start.isoformat()}. GET .../segments lists them.")
         places = segment_rows(connection, plan, view.logbook, start_ms)
-    verdicts = [
-        RuleOutcome.model_validate(rule._asdict() | {"applies": rule.reason in found[0].reasons}) for rule in RULES
-    ]
+    verdicts = [RuleOutcome.of(rule, applies=rule.reason in found[0].reasons) for rule in RULES]
     rows = paging.page(raw_rows(plan, paging.cut(places)), len(places))
     return SegmentInFull(**dict(found[0]), rules=verdicts, rows=rows)

@@ -18,9 +18,11 @@ from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.rows import Rows
 from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
 from stream_calc.segments.forming import stamp_margins_ms
-from stream_calc.segments.rules import reasons_in
+from stream_calc.segments.rules import groups_in, reasons_in
 from stream_calc.segments.table import start_of
 from stream_calc.times import Span, merge_spans, to_datetime
+
+GroupName = Literal["energy", "curves", "guarantee", "astm", "degradation", "wind"]
 
 
 class ChannelSummary(BaseModel):
@@ -36,6 +38,7 @@ class Segment(BaseModel):
     end: datetime
     state: Literal["valid", "pending", "rejected"]
     reasons: list[str] = Field(description="Totals count the first. A pending segment's would reject it now.")
+    counts_in: list[GroupName] = Field(description="The groups of results that take it.")
     time_class: Literal["operational", "non_operational", "excluded", "unknown"]
     test_wind_speed_mps: float | None
     air_density_kgm3: float | None
@@ -55,7 +58,7 @@ def segment_models(plan: Plan, segments: AssessedSegments) -> list[Segment]:
         for name in plan.known_channels
         if name in segments
     }
-    columns = (segments.start_ms, segments.state, segments.reasons, segments.time_class)
+    columns = (segments.start_ms, segments.state, segments.reasons, segments.groups, segments.time_class)
     return [
         Segment.model_validate(
             {
@@ -63,6 +66,7 @@ def segment_models(plan: Plan, segments: AssessedSegments) -> list[Segment]:
                 "end": to_datetime(start_ms + segments.length_ms),
                 "state": SegmentState(state).name,
                 "reasons": reasons_in(reasons),
+                "counts_in": groups_in(groups),
                 "time_class": TimeClass(time_class).name,
                 **{name: values[place] for name, values in figures.items()},
                 "channels": {
@@ -72,7 +76,7 @@ def segment_models(plan: Plan, segments: AssessedSegments) -> list[Segment]:
                 },
             }
         )
-        for place, (start_ms, state, reasons, time_class) in enumerate(
+        for place, (start_ms, state, reasons, groups, time_class) in enumerate(
             zip(*(each.tolist() for each in columns), strict=True)
         )
     ]

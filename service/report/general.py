@@ -12,7 +12,8 @@ from service.report.table import Cell, Column, Figure, Table, agreed, facts, fig
 from stream_calc.arrays import Floats
 from stream_calc.channels import split_statistic
 from stream_calc.plan import Plan
-from stream_calc.segments.rules import RULES
+from stream_calc.segments import Reason
+from stream_calc.segments.rules import GROUP_LABELS, RULES
 from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime
 
@@ -91,6 +92,10 @@ def results_summary(report: ReportData) -> Table:
         ]
     else:
         add_null("Annual Energy Ratio (AER)", "aer", "PTC 42 eq. 31")
+    if results.segments.pending:
+        rows.append(
+            ("Pending time, in none of these figures", Figure(results.segments.pending_h, 2, "h"), "PTC 42 3.14")
+        )
     if results.completeness:
         rows.append(("Agreed minimum hours reached", results.completeness.complete, "PTC 42 Table 5.1"))
     if time := results.availability:
@@ -217,9 +222,11 @@ def _time(plan: Plan, moment: datetime | None) -> datetime | None:
 
 def exclusions(report: ReportData) -> Table:
     counts, hours_each = report.results.segments, report.segments.hours_each
+    suspect = round(counts.suspect_h / hours_each)
     kinds = [
         ("Valid", "", counts.valid),
-        ("Pending: its run is still too short, or a meter reading is due", "", counts.pending),
+        ("Pending: its run is still too short, or a reading or a decision is due", "", counts.pending - suspect),
+        *([("Pending: a sensor is suspect, and the parties must decide", "PTC 42 3.14", suspect)] if suspect else []),
     ]
     for rule in RULES:
         if count := counts.rejected.get(rule.reason):
@@ -232,6 +239,25 @@ def exclusions(report: ReportData) -> Table:
         [(label, clause, n, n * hours_each, 100 * n / total if total else None) for label, clause, n in kinds],
         foot=("Total", None, total, total * hours_each, None),
         note="A rejected segment is counted once, under the first reason that applies.",
+    )
+
+
+def hours_counted(report: ReportData) -> Table:
+    segments, rows = report.in_test, []
+    for group, label in GROUP_LABELS.items():
+        counts = segments.counts_in(group)
+        left_out, causes = ~counts, []
+        for rule in RULES:
+            if group in rule.keeps_from and (found := left_out & segments.has(Reason[rule.reason])).any():
+                causes.append(f"{rule.label}: {found.sum() * segments.hours_each:,.1f} h")
+                left_out &= ~found
+        rows.append((label, str(group.name), int(counts.sum()) * segments.hours_each, "\n".join(causes) or None))
+    return Table(
+        "Hours counted",
+        "The hours that each result takes",
+        (Column("Results"), Column("Name"), Column("Hours", 1), Column("Left out")),
+        rows,
+        note="The column counts_in of segments.csv gives these names for each segment.",
     )
 
 

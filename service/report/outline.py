@@ -57,6 +57,7 @@ def _ptc_parts(report: ReportData, segments: SegmentTables) -> Iterator[tuple[st
             ptc42.uncertainty(report),
             ptc42.completeness(report),
             general.exclusions(report),
+            general.hours_counted(report),
             charts.scatter(report),
             ptc42.shear(report),
             *_result_blocks(report, Standard.ptc42),

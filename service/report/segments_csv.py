@@ -14,7 +14,7 @@ from stream_calc.plan import Plan
 from stream_calc.readings.calibration import calibrations
 from stream_calc.readings.mapping import RAW
 from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
-from stream_calc.segments.rules import reasons_in
+from stream_calc.segments.rules import groups_in, reasons_in
 
 _ROWS_AT_ONCE = 4096
 _CORRECTION = "_correction"
@@ -36,7 +36,7 @@ _DERIVED = {
 def csv_lines(plan: Plan, batches: Iterable[AssessedSegments], logbook: Sequence[Entry] = ()) -> Iterator[str]:
     """The headings, then a few thousand rows at a time. The plan alone decides the columns."""
     columns = _DERIVED | {name: name for name in _channel_columns(plan) if name not in _DERIVED}
-    yield ",".join(("start", "state", "reasons", *columns, "time_class", "flags", "logbook")) + "\n"
+    yield ",".join(("start", "state", "reasons", *columns, "time_class", "flags", "logbook", "counts_in")) + "\n"
     for batch in batches:
         for first in range(0, len(batch), _ROWS_AT_ONCE):
             yield _rows(batch.take(slice(first, first + _ROWS_AT_ONCE)), list(columns.values()), logbook)
@@ -60,6 +60,7 @@ def _rows(segments: AssessedSegments, columns: Sequence[str], logbook: Sequence[
     text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     numbers = text.replace("null", "").replace(".0,", ",").replace(".0]", "]")[2:-2].split("],[")
     reasons = {bits: ";".join(reasons_in(bits)) for bits in set(segments.reasons.tolist())}
+    groups = {bits: ";".join(groups_in(bits)) for bits in set(segments.groups.tolist())}
     states, classes = [each.name for each in SegmentState], [each.name for each in TimeClass]
     rows = zip(
         np.datetime_as_string(segments.start_ms.astype("datetime64[ms]"), unit="s").tolist(),
@@ -69,11 +70,12 @@ def _rows(segments: AssessedSegments, columns: Sequence[str], logbook: Sequence[
         segments.time_class.tolist(),
         np.where(segments.cups_disagree, "anemometer_disagreement", "").tolist(),
         _logbook_cells(segments, logbook),
+        segments.groups.tolist(),
         strict=True,
     )
     return "".join(
-        f"{start}Z,{states[state]},{reasons[bits]},{values},{classes[kind]},{flags},{remark}\n"
-        for start, state, bits, values, kind, flags, remark in rows
+        f"{start}Z,{states[state]},{reasons[bits]},{values},{classes[kind]},{flags},{remark},{groups[counted]}\n"
+        for start, state, bits, values, kind, flags, remark, counted in rows
     )
 
 

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from stream_calc.channels import label_of
 from stream_calc.plan.options import AlertKind
 from stream_calc.times import to_datetime
 
@@ -17,26 +18,34 @@ AlertState: TypeAlias = Literal["open", "acknowledged", "resolved", "retracted"]
 class Wording(NamedTuple):
     title: str
     advice: str
+    """`{channel}` stands for the sensor at fault."""
 
 
 WORDING: dict[AlertKind, Wording] = {
     "anemometer_disagreement": Wording(
         "The anemometers disagree",
-        "Inspect the low anemometer. If the mast shades it from this direction, agree an invalid sector.",
+        "Check the cups and bearings of {channel}, which reads low, and have it recalibrated.",
     ),
     "anemometer_drift": Wording(
-        "An anemometer has drifted", "Check the bearings of the low anemometer, and have both recalibrated."
+        "An anemometer has drifted", "Check the bearings of {channel}, and have both anemometers recalibrated."
     ),
     "icing": Wording(
         "The wind sensors are probably iced",
         "Check the sensors' heating, and agree or withdraw the rejection proposed in the logbook.",
     ),
-    "dead_sensor": Wording("A sensor gives no signal", "Check the sensor, its cable and its logger input."),
+    "dead_sensor": Wording("A sensor gives no signal", "Check {channel}, its cable and its logger input."),
     "stuck_sensor": Wording(
-        "A sensor is stuck", "Free or replace the sensor, and agree or withdraw any rejection proposed in the logbook."
+        "A sensor is stuck", "Free or replace {channel}, and agree or withdraw any rejection proposed in the logbook."
     ),
-    "spikes": Wording("A sensor gives spikes", "Look for a loose contact or electrical noise on the sensor's cable."),
-    "clipping": Wording("A sensor is clipping", "Check the measuring range of the sensor and of its logger input."),
+    "power_capped": Wording(
+        "Power is capped below rated",
+        "Find out who limited the turbine. If the maker is not to blame, agree the rejection proposed in the logbook;"
+        " until then the lost energy counts against the turbine. Send power_limit_kw to have limits excused.",
+    ),
+    "spikes": Wording(
+        "A sensor gives spikes", "Look for a loose contact or electrical noise on the cable of {channel}."
+    ),
+    "clipping": Wording("A sensor is clipping", "Check the measuring range of {channel} and of its logger input."),
     "meter_disagreement": Wording(
         "The energy meter disagrees with the power signal", "Check the scaling of the meter and the power transducer."
     ),
@@ -63,6 +72,31 @@ WORDING: dict[AlertKind, Wording] = {
         "Messages are still stored, but the figures are old. Report the error in the service's log.",
     ),
 }
+
+
+_ADVICE_BY_CAUSE: dict[tuple[AlertKind, str], str] = {
+    ("anemometer_disagreement", "icing"): (
+        "Check the anemometers' heating. Ice clears by itself in a thaw, and may have slowed the other cup too."
+    ),
+    ("anemometer_disagreement", "dead_sensor"): "Check the anemometer that stands still, its cable and its input.",
+    ("anemometer_disagreement", "mast_shadow"): (
+        "The mast probably shades {channel} from this direction. Agree an invalid sector for it."
+    ),
+    ("stuck_sensor", "dead_sensor"): (
+        "Check the anemometer's cups, cable and logger input, and agree or withdraw any rejection proposed in the"
+        " logbook."
+    ),
+    ("stuck_sensor", "frozen_logger"): (
+        "Restart the logger, or the program that repeats its last values, and agree or withdraw the rejection proposed"
+        " in the logbook."
+    ),
+    ("degradation", "suspect_anemometer"): (
+        "Output seldom rises by itself. Have the anemometers recalibrated: worn cups read low, which looks like a gain."
+    ),
+    ("silence", "broker_away"): "Check the broker, and the service's link to it. The logger may be sound.",
+    ("silence", "messages_refused"): "Correct the messages or the plan's source, as the refusal says, then back-fill.",
+}
+"""Where the cause calls for other steps than the kind's usual ones."""
 
 
 class Alert(BaseModel):
@@ -100,6 +134,7 @@ class Finding(NamedTuple):
     def alert(self, turbine_id: str) -> Alert:
         """The id follows from the data alone, so a restart or a replay gives the same one."""
         identity = f"{turbine_id}\n{self.kind}\n{self.channel}\n{self.source}\n{self.opened_ms}"
+        advice = _ADVICE_BY_CAUSE.get((self.kind, self.cause), WORDING[self.kind].advice)
         return Alert(
             id=sha256(identity.encode()).hexdigest()[:16],
             kind=self.kind,
@@ -111,8 +146,8 @@ class Finding(NamedTuple):
             since=to_datetime(self.since_ms),
             until=None if self.until_ms is None else to_datetime(self.until_ms),
             title=WORDING[self.kind].title,
-            evidence=self.evidence,
-            advice=WORDING[self.kind].advice,
+            evidence=self.evidence[:1].upper() + self.evidence[1:],
+            advice=advice.format(channel=f"the sensor for {label_of(self.channel)}" if self.channel else "the device"),
         )
 
 

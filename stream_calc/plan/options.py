@@ -50,6 +50,7 @@ class Rules(PlanTable):
     max_meter_step_percent: Positive = 150
     max_meter_reverse_percent: Positive = 20
     meter_resolution_kwh: NotNegative = 1
+    meter_mismatch_factor: float = Field(4, gt=1)
     meter_rollover_kwh: Positive | None = None
     bin_width_mps: float = Field(1, ge=0.1, le=5)
     min_bin_energy_kwh: NotNegative = 0
@@ -93,6 +94,7 @@ AlertKind: TypeAlias = Literal[
     "icing",
     "dead_sensor",
     "stuck_sensor",
+    "power_capped",
     "spikes",
     "clipping",
     "meter_disagreement",
@@ -120,6 +122,8 @@ class AlertLimits(PlanTable):
     icing_below_c: float = 2.0
     stuck_minutes: float = Field(default=60.0, gt=0)
     stuck_seconds: float = Field(default=40.0, gt=0)
+    capped_minutes: float = Field(default=60.0, gt=0, le=1440)
+    capped_percent: float = Field(default=90.0, gt=0, le=100)
     spike_deviations: float = Field(default=8.0, gt=0)
     meter_percent: float = Field(default=5.0, gt=0)
     battery_v: float = Field(default=11.5, gt=0)

@@ -1,20 +1,15 @@
-"""Rerun the alert detectors from the first page that changed, and apply the rejections that need no agreement."""
+"""Rerun the alert detectors from the first page that changed, and assess anew what their alerts cover."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
-
-from pydantic import TypeAdapter
+from collections.abc import Iterable, Sequence
 
 from stream_calc.alerts.model import Alert
-from stream_calc.alerts.proposals import proposals
+from stream_calc.alerts.proposals import period_of
 from stream_calc.alerts.segments import detectors
-from stream_calc.logbook import Entry
-from stream_calc.plan import Plan
-from stream_calc.rows import Rows
 from stream_calc.running.pages import detector_key
 from stream_calc.running.segments import SegmentUpdate
-from stream_calc.running.store import CHECKPOINT_KEY, BlobBuffer, Blobs, CalculationStore, Checkpoint
-from stream_calc.times import ALL_TIME, Span
+from stream_calc.running.store import all_alerts, resolved_from_bytes, resolved_to_bytes
+from stream_calc.segments.proposed import PROPOSING
+from stream_calc.times import ALL_TIME, Span, to_ms
 
 
 def update_alerts(update: SegmentUpdate) -> list[Alert] | None:
@@ -40,15 +35,22 @@ def update_alerts(update: SegmentUpdate) -> list[Alert] | None:
         checkpoint.open_alerts = []
     if not (resolved or update.reset or checkpoint.open_alerts != update.previous.open_alerts):
         return None
+    before = all_alerts(update.previous, buffer)
     if resolved:
-        history = {number: each for number, each in (_resolved_by_page(buffer) | resolved).items() if each}
-        buffer.writes["alerts"] = _resolved_adapter().dump_json(history) if history else None
-    return all_alerts(checkpoint, buffer)
+        history = {
+            number: each for number, each in (resolved_from_bytes(buffer.get("alerts")) | resolved).items() if each
+        }
+        buffer.writes["alerts"] = resolved_to_bytes(history)
+    alerts = all_alerts(checkpoint, buffer)
+    checkpoint.resolved_until_ms = max((to_ms(each.until) for each in alerts if each.until), default=None)
+    newest_ms = checkpoint.progress.latest_end_ms
+    if moved := _periods(before, newest_ms) ^ _periods(alerts, newest_ms):
+        update.reassess([period for _, _, period in moved if period.from_ms < period.to_ms])  # this changes no alert
+    return alerts
 
 
-def all_alerts(checkpoint: Checkpoint, buffer: BlobBuffer) -> list[Alert]:
-    alerts = [*(alert for each in _resolved_by_page(buffer).values() for alert in each), *checkpoint.open_alerts]
-    return sorted(alerts, key=lambda each: (each.opened, each.kind, each.channel or ""))
+def _periods(alerts: Iterable[Alert], newest_ms: int) -> set[tuple[str, str | None, Span]]:
+    return {(each.kind, each.channel, period_of(each, newest_ms)) for each in alerts if each.kind in PROPOSING}
 
 
 def _detect_in_page(update: SegmentUpdate, number: int, resolved: dict[int, list[Alert]]) -> bool:
@@ -85,39 +87,3 @@ def _split(blob: bytes | None) -> tuple[bytes, bytes]:
 
 def _to_json(alerts: Sequence[Alert]) -> bytes:
     return "".join(alert.model_dump_json() for alert in alerts).encode()
-
-
-def _resolved_by_page(buffer: BlobBuffer) -> dict[int, list[Alert]]:
-    """The resolved alerts, by the page in which they resolved."""
-    return _resolved_adapter().validate_json(buffer.get("alerts") or b"{}")
-
-
-@cache
-def _resolved_adapter() -> TypeAdapter[dict[int, list[Alert]]]:
-    return TypeAdapter(dict[int, list[Alert]])
-
-
-class StoreAfterStep:
-    """The store as it will be once a step is saved."""
-
-    def __init__(self, store: CalculationStore, writes: Mapping[str, bytes | None], reset: bool) -> None:
-        self._store, self._buffer = store, BlobBuffer(None if reset else store)
-        self._buffer.writes.update(writes)
-
-    def rows(self, span: Span) -> Iterable[Rows]:
-        return self._store.rows(span)
-
-    def first_stamp_ms(self, from_ms: int) -> int | None:
-        return self._store.first_stamp_ms(from_ms)
-
-    def load(self, keys: Sequence[str]) -> dict[str, bytes]:
-        return {key: blob for key, blob in zip(keys, self._buffer.load(keys), strict=True) if blob is not None}
-
-
-def with_rejections(plan: Plan, logbook: Sequence[Entry], blobs: Blobs) -> list[Entry]:
-    """The logbook, with the entries that the stored alerts propose."""
-    buffer = BlobBuffer(blobs)
-    checkpoint = Checkpoint.from_bytes(buffer.get(CHECKPOINT_KEY))
-    if checkpoint is None or checkpoint.extent is None:
-        return list(logbook)
-    return [*logbook, *proposals(plan, all_alerts(checkpoint, buffer), logbook, checkpoint.extent.to_ms)]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
+from stream_calc.alerts.proposals import period_of, proposals
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of
@@ -13,6 +14,7 @@ from stream_calc.running.store import (
     BlobBuffer,
     CalculationStore,
     Checkpoint,
+    all_alerts,
     digest,
     digests_of,
     logbook_from_bytes,
@@ -22,6 +24,7 @@ from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.segments.assessing import assess, reach_ms
 from stream_calc.segments.forming import affected_span, first_time_ms, is_open, is_over, read_segments, with_data
 from stream_calc.segments.meters import without_open_segment
+from stream_calc.segments.proposed import PROPOSING, is_from_an_alert
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
 from stream_calc.times import ALL_TIME, Span, merge_spans, overlap
@@ -65,10 +68,13 @@ class SegmentUpdate:
         checkpoint.first_unsummed_page = may_change_from_ms // self.pages.page_ms
         self._assess([ALL_TIME] if self.plan_changed else [*changed, *self._changed_without_new_rows()])
         self._update_totals()
-        if self.totals.channels != checkpoint.channels:
-            checkpoint.channels = self.totals.channels
-            self._assess([ALL_TIME])
-            self._update_totals()
+        while (self.totals.channels, self.totals.seen) != (checkpoint.channels, checkpoint.seen):
+            checkpoint.channels, checkpoint.seen = self.totals.channels, self.totals.seen
+            self.reassess([ALL_TIME])
+
+    def reassess(self, spans: Iterable[Span]) -> None:
+        self._assess(spans)
+        self._update_totals()
 
     def page_changes(self, *, everything: bool = False) -> PageChanges:
         """Which pages the stored sums must gain or revise; with `everything`, all of them."""
@@ -152,13 +158,22 @@ class SegmentUpdate:
             window = target.widened(behind_ms, ahead_ms)
             start_ms, stored = starts_in(plan, stretches, window), self.pages.within(stretches, window)
             kept = stored if len(stored) == len(start_ms) and old_and_new == stretches else with_data(stored, window)
-            segments = assess(plan, Segments.laid_out(plan.segment_ms, start_ms, [kept]), self.logbook, progress)
+            logbook = [*self.logbook, *self._proposed_in(window)]
+            segments = assess(plan, Segments.laid_out(plan.segment_ms, start_ms, [kept]), logbook, progress)
             self.pages.replace(old_and_new, target, segments.within(target))
+
+    def _proposed_in(self, window: Span) -> list[Entry]:
+        """The entries that the alerts found so far propose for this period."""
+        checkpoint, newest_ms = self.checkpoint, self.checkpoint.progress.latest_end_ms
+        reaches_resolved = checkpoint.resolved_until_ms is not None and window.from_ms < checkpoint.resolved_until_ms
+        alerts = all_alerts(checkpoint, self.buffer) if reaches_resolved else checkpoint.open_alerts
+        near = [each for each in alerts if each.kind in PROPOSING and overlap(period_of(each, newest_ms), window)]
+        return proposals(self.plan, near, self.logbook, newest_ms)
 
     def _update_totals(self) -> None:
         self.changes = self.pages.changes()
         for key in [key for key in self.buffer.writes if key.startswith("totals")]:
-            del self.buffer.writes[key]  # left by a first pass, made before the test's channels were known
+            del self.buffer.writes[key]  # left by an earlier pass of this step
         totals = stored_totals(self.buffer)
         totals.update(self.pages, self.page_changes(), Totals.of)
         self.totals = totals.whole(Totals.of(unsummed(self.checkpoint, self.pages)))
@@ -174,8 +189,10 @@ def unsummed(checkpoint: Checkpoint, pages: Pages) -> AssessedSegments:
 
 
 def _changed_entries(previous: Sequence[Entry], now: Sequence[Entry]) -> list[Entry]:
-    """The agreed entries that only one of the two logbooks has; all of them if their order has changed."""
-    old, new = ([each for each in entries if each.state == "agreed"] for entries in (previous, now))
+    """The entries in force that only one of the two logbooks has; all of them if their order has changed."""
+    old, new = (
+        [each for each in entries if each.state == "agreed" or is_from_an_alert(each)] for entries in (previous, now)
+    )
     old_set, new_set = set(old), set(new)
     if [each for each in old if each in new_set] != [each for each in new if each in old_set]:
         return [*old, *new]  # the later of two entries overrides the earlier

@@ -3,13 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from stream_calc.alerts.model import Alert
 from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.running.alerts import StoreAfterStep, update_alerts, with_rejections
+from stream_calc.running.alerts import update_alerts
 from stream_calc.running.pages import PageSums
 from stream_calc.running.segments import SegmentUpdate
 from stream_calc.running.store import CHECKPOINT_KEY, BlobBuffer, CalculationStore, Checkpoint
@@ -48,26 +46,11 @@ def advance(
 
     A change of the plan or the logbook is detected from the checkpoint.
     """
-    if not plan.alerts.reject_at_once:
-        return _step(plan, logbook, store, stale, as_of_ms)
-    before = with_rejections(plan, logbook, store)
-    first = _step(plan, before, store, stale, as_of_ms)
-    store_after = StoreAfterStep(store, first.writes, first.reset)
-    if (after := with_rejections(plan, logbook, store_after)) == before:
-        return first
-    second = _step(plan, after, store_after, [], as_of_ms)  # no rejection changes an alert, so two steps are enough
-    start_ms = np.union1d(first.segments.start_ms, second.segments.start_ms)
-    segments = AssessedSegments.laid_out(plan.segment_ms, start_ms, [first.segments, second.segments])
-    alerts = first.alerts if second.alerts is None else second.alerts
-    return second._replace(reset=first.reset, writes=first.writes | second.writes, segments=segments, alerts=alerts)
-
-
-def _step(plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: Iterable[Span], as_of_ms: int) -> Step:
     update = SegmentUpdate(plan, logbook, store)
     update.run(stale, as_of_ms)
     checkpoint, buffer = update.checkpoint, update.buffer
-    _update_sums(update)
     alerts = update_alerts(update)
+    _update_sums(update)
     update.pages.write(list(update.changes))
     if update.plan_changed:
         buffer.writes["plan"] = plan.model_dump_json().encode()
@@ -82,8 +65,6 @@ def _step(plan: Plan, logbook: Sequence[Entry], store: CalculationStore, stale: 
 
 def totals_under(plan: Plan, logbook: Sequence[Entry], store: CalculationStore) -> Totals:
     """The totals that the test would have under another logbook. Nothing is stored."""
-    if plan.alerts.reject_at_once:
-        logbook = with_rejections(plan, logbook, store)
     update = SegmentUpdate(plan, logbook, store)
     update.run([], update.checkpoint.as_of_ms)
     return update.totals

@@ -14,6 +14,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import per_plan
 from stream_calc.segments.assessing import DataProgress
 from stream_calc.segments.forming import RowStore
+from stream_calc.segments.rules import Seen
 from stream_calc.segments.totals import Densities
 from stream_calc.times import Span
 
@@ -87,10 +88,13 @@ class Checkpoint:
     is_over: bool = False
     channels: list[str] = field(default_factory=list)
     """Which of the `DECIDING_CHANNELS` the test has."""
+    seen: Seen = field(default_factory=Seen)
     first_unsummed_page: Annotated[int, Field(alias="settled_page")] = 0
     """The pages before this one are in the stored sums."""
     densities: Densities = field(default_factory=lambda: Densities(None, None))
     open_alerts: list[Alert] = field(default_factory=list)
+    resolved_until_ms: int | None = None
+    """No resolved alert covers a later time, so the newest segments are assessed without reading them all."""
 
     @property
     def extent(self) -> Span | None:
@@ -98,7 +102,7 @@ class Checkpoint:
 
     @property
     def progress(self) -> DataProgress:
-        return DataProgress(self.stretches[-1].to_ms if self.stretches else 0, self.is_over, self.channels)
+        return DataProgress(self.stretches[-1].to_ms if self.stretches else 0, self.is_over, self.channels, self.seen)
 
     def to_bytes(self) -> bytes:
         return b"%d " % LAYOUT + _checkpoint_adapter().dump_json(self, by_alias=True)
@@ -131,6 +135,25 @@ def logbook_to_bytes(entries: Sequence[Entry]) -> bytes:
 
 def logbook_from_bytes(blob: bytes | None) -> list[Entry]:
     return _logbook_adapter().validate_json(blob) if blob else []
+
+
+def resolved_from_bytes(blob: bytes | None) -> dict[int, list[Alert]]:
+    """The resolved alerts, by the page in which they resolved."""
+    return _resolved_adapter().validate_json(blob) if blob else {}
+
+
+def resolved_to_bytes(by_page: dict[int, list[Alert]]) -> bytes | None:
+    return _resolved_adapter().dump_json(by_page) if by_page else None
+
+
+def all_alerts(checkpoint: Checkpoint, buffer: BlobBuffer) -> list[Alert]:
+    resolved = (alert for each in resolved_from_bytes(buffer.get("alerts")).values() for alert in each)
+    return sorted([*resolved, *checkpoint.open_alerts], key=lambda each: (each.opened, each.kind, each.channel or ""))
+
+
+@cache
+def _resolved_adapter() -> TypeAdapter[dict[int, list[Alert]]]:
+    return TypeAdapter(dict[int, list[Alert]])
 
 
 @cache

@@ -4,15 +4,23 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from stream_calc.alerts.model import Alert
+from stream_calc.alerts.proposals import proposals
 from stream_calc.arrays import Ints
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.results import Results, results_of
-from stream_calc.running.alerts import all_alerts
 from stream_calc.running.pages import PAGES_AT_ONCE, Pages
 from stream_calc.running.segments import stored_totals, unsummed
 from stream_calc.running.step import stored_sums
-from stream_calc.running.store import CHECKPOINT_KEY, BlobBuffer, Blobs, Checkpoint, logbook_from_bytes, plan_from_bytes
+from stream_calc.running.store import (
+    CHECKPOINT_KEY,
+    BlobBuffer,
+    Blobs,
+    Checkpoint,
+    all_alerts,
+    logbook_from_bytes,
+    plan_from_bytes,
+)
 from stream_calc.segments import AssessedSegments
 from stream_calc.segments.table import on_grid, starts_in
 from stream_calc.segments.totals import Totals
@@ -43,6 +51,14 @@ class CalculationView:
 
     @cached_property
     def logbook(self) -> list[Entry]:
+        """With the rejections that need no agreement."""
+        if not (self.plan.alerts.reject_at_once and self.extent):
+            return self._stored_logbook
+        proposed = proposals(self.plan, self.alerts, self._stored_logbook, self.extent.to_ms)
+        return [*self._stored_logbook, *(each for each in proposed if each.state == "agreed")]
+
+    @cached_property
+    def _stored_logbook(self) -> list[Entry]:
         return logbook_from_bytes(self._buffer.get("logbook"))
 
     @cached_property
@@ -56,9 +72,9 @@ class CalculationView:
     def results(self, as_of_ms: int) -> Results:
         self._buffer.load(("plan", "logbook", "alerts", "totals", "sums"))
         sums = stored_sums(self._buffer).whole(
-            result_sums(self._unsummed, self.plan, self._checkpoint.densities, self.logbook)
+            result_sums(self._unsummed, self.plan, self._checkpoint.densities, self._stored_logbook)
         )
-        return results_of(self.plan, self.totals, sums, self.alerts, self.logbook, self.extent, as_of_ms)
+        return results_of(self.plan, self.totals, sums, self.alerts, self._stored_logbook, self.extent, as_of_ms)
 
     def segments(self, span: Span = ALL_TIME) -> AssessedSegments:
         """The segments that start in the span, including those of gaps in the data."""

@@ -16,15 +16,25 @@ from stream_calc.rows import Rows
 from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
-from stream_calc.segments.rules import RuleInput, apply_rules, reasons_and_states
+from stream_calc.segments.power_limits import cap_segments, power_tenths
+from stream_calc.segments.rules import RuleInput, Seen, apply_rules, unexplained_flat_power
+from stream_calc.segments.runs import reasons_and_states
 from stream_calc.segments.statistics import held_channels, held_means
 from stream_calc.segments.table import AssessedSegments, Reason, ResultGroup, Segments, SegmentState, TimeClass
-from stream_calc.times import MINUTE_MS
+from stream_calc.times import MINUTE_MS, Span
 
 DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh", "test_density_kgm3")
 """Optional columns that, once they have a value anywhere in a test, are expected in every segment."""
 
-_VERDICT_COLUMNS = ("reasons", "state", "counts_in", "time_class", "availability_inferred", "availability_blind")
+_VERDICT_COLUMNS = (
+    "reasons",
+    "state",
+    "counts_in",
+    "flat_power_segments",
+    "time_class",
+    "availability_inferred",
+    "availability_blind",
+)
 _NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
 
 
@@ -35,6 +45,8 @@ class DataProgress(NamedTuple):
     is_over: bool
     channels: Collection[str] | None = None
     """Which of `DECIDING_CHANNELS` it has. None if the window is the whole test."""
+    seen: Seen | None = None
+    """None likewise."""
 
 
 @per_plan
@@ -42,7 +54,8 @@ def reach_ms(plan: Plan) -> tuple[int, int]:
     """How far back and how far ahead other segments can affect a segment's assessment."""
     rules = plan.rules
     meter_minutes = 3 * rules.max_meter_gap_minutes + 4 if rules.energy == "meter" else 0
-    minutes = rules.min_run_minutes + rules.max_density_gap_minutes + meter_minutes
+    run_minutes = max(rules.min_run_minutes, cap_segments(plan) * rules.segment_minutes)
+    minutes = run_minutes + rules.max_density_gap_minutes + meter_minutes
     ahead = ceil(minutes / rules.segment_minutes) + 2
     hold = ceil(max(held_channels(plan).values(), default=0) / MINUTE_MS / rules.segment_minutes)
     return (ahead + hold) * plan.segment_ms, ahead * plan.segment_ms
@@ -60,7 +73,7 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
     air, awaits_air = air_columns(plan, segments, progress.latest_end_ms)
     channels = _deciding_channels(plan, segments, air) if progress.channels is None else progress.channels
     meters = _meters(plan, segments, channels, progress.latest_end_ms)
-    columns = segments.columns() | air | wind_columns(plan, segments) | _energy_columns(segments, meters)
+    columns = segments.columns() | air | wind_columns(plan, segments) | _energy_columns(plan, segments, meters)
     reference = reference_of(plan)
     if reference:
         wind_mps, density = np.asarray(columns["test_wind_speed_mps"], dtype=np.float64), air["test_density_kgm3"]
@@ -71,13 +84,24 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
     result = AssessedSegments.of(
         segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICT_COLUMNS, segments[""])
     )
-    inputs = RuleInput(plan, result, logbook, has_density="test_density_kgm3" in channels)
+    seen = progress.seen or _seen(result.within(_whole_segments(plan)))
+    inputs = RuleInput(plan, result, logbook, has_density="test_density_kgm3" in channels, seen=seen)
     _fill_verdicts(inputs, meters, awaits_air, progress, "turbine_available" not in channels)
     return result
 
 
+def _whole_segments(plan: Plan) -> Span:
+    """The times at which a segment that lies wholly in the test may start."""
+    return plan.test_span.widened(0, 1 - plan.segment_ms)
+
+
+def _seen(segments: Segments) -> Seen:
+    signs = np.bitwise_or.reduce(segments["meter_signs"].astype(np.int64))
+    return Seen(int(signs), int(segments["power_tenths"].max(initial=0)))
+
+
 def _deciding_channels(plan: Plan, segments: Segments, air: Mapping[str, Floats]) -> list[str]:
-    inside = slice(*segments.start_ms.searchsorted(plan.test_span.widened(0, 1 - plan.segment_ms)))
+    inside = slice(*segments.start_ms.searchsorted(_whole_segments(plan)))
     return [name for name in DECIDING_CHANNELS if np.isfinite(air.get(name, segments[name])[inside]).any()]
 
 
@@ -91,7 +115,7 @@ def _meters(plan: Plan, segments: Segments, channels: Collection[str], latest_en
     return meters
 
 
-def _energy_columns(segments: Segments, meters: Sequence[MeterEnergy]) -> dict[str, Floats | Mask]:
+def _energy_columns(plan: Plan, segments: Segments, meters: Sequence[MeterEnergy]) -> dict[str, Floats | Ints | Mask]:
     power_kw, hours = segments["power_kw"], segments.hours_each
     system_kwh = meters[0].energy_kwh if meters else power_kw * hours
     from_meter = np.isnan(power_kw) & np.isfinite(system_kwh)
@@ -101,6 +125,8 @@ def _energy_columns(segments: Segments, meters: Sequence[MeterEnergy]) -> dict[s
     apparent_kva = np.hypot(power_kw, segments["reactive_power_kvar"])
     return {
         "mean_power_kw": power_kw,
+        "power_tenths": power_tenths(plan, power_kw),
+        "meter_signs": sum((each.signs for each in meters), np.zeros(len(segments), dtype=np.int64)),
         "power_from_meter": from_meter,
         "power_factor": np.abs(power_kw) / np.where(apparent_kva > 0, apparent_kva, np.nan),
         "system_kwh": system_kwh,
@@ -115,6 +141,7 @@ def _fill_verdicts(
     """Write each segment's reasons, state and time class into the `_VERDICT_COLUMNS`."""
     plan, segments = inputs.plan, inputs.segments
     segments["time_class"][:] = time_classes(inputs, inferred)
+    segments["flat_power_segments"][:] = unexplained_flat_power(inputs)
     own, kept_from = apply_rules(inputs)
     awaited = awaits_air * Reason.no_density.value
     if meters:

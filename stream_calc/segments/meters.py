@@ -1,5 +1,6 @@
 """Turn cumulative meter readings into the energy of each segment (PTC 42 5.4)."""
 
+from enum import IntFlag, auto
 from math import inf
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask, next_values, previous_values
 from stream_calc.plan import Plan
+from stream_calc.plan.derived import rated_power_kw
 from stream_calc.readings.calibration import calibrations
 from stream_calc.segments.statistics import RECORDED
 from stream_calc.segments.table import Segments
@@ -15,6 +17,17 @@ from stream_calc.times import HOUR_MS, MINUTE_MS
 _NEAR_EDGE_MS = MINUTE_MS
 _NEXT = "_next"
 """The suffix of the open segment's first reading, which is kept with the closed segment before it."""
+
+
+class MeterSign(IntFlag):
+    """What one step of a meter shows. The signs of a whole test tell whether its meters can be used at all."""
+
+    system_mismatch = auto()
+    """It is far from mean power times time."""
+    system_works = auto()
+    """It is near that, and uses the meter's last digit."""
+    auxiliary_falls = auto()
+    auxiliary_rises = auto()
 
 
 class MeterEnergy(NamedTuple):
@@ -26,6 +39,8 @@ class MeterEnergy(NamedTuple):
     """Segments between the same two readings have the same number. One with no energy has a number of its own."""
     awaited: Mask
     """Whether the reading that ends the segment's span may still come."""
+    signs: Ints
+    """Bits of `MeterSign`."""
 
 
 def meter_energy(
@@ -39,16 +54,53 @@ def meter_energy(
     span = edge_ms.searchsorted(segments.start_ms, side="right")
     step_kwh = np.concatenate(([np.nan], steps_kwh, [np.nan]))[span]
     share = 1 / np.bincount(span)[span]
-    if power_kw is not None:
-        total_kw = np.bincount(span, power_kw)[span]
+    calibration = calibrations(plan).get(channel)
+    slope = calibration.at(segments.start_ms)[0] if calibration else 1.0
+    counted_kwh = step_kwh * slope
+    if power_kw is None:
+        signs = (counted_kwh < 0) * MeterSign.auxiliary_falls.value | (
+            counted_kwh > 0
+        ) * MeterSign.auxiliary_rises.value
+    else:
+        total_kw = np.bincount(span, power_kw).astype(np.float64)[span]
         share = np.divide(power_kw, total_kw, out=share, where=total_kw > 1e-9)
-    if calibration := calibrations(plan).get(channel):
-        share *= calibration.at(segments.start_ms)[0]
+        signs = _against_power(plan, step_kwh, counted_kwh, total_kw * segments.hours_each)
+        step_kwh = np.where(signs & MeterSign.system_mismatch.value, np.nan, step_kwh)
+    share *= slope
     awaited = span == len(edge_ms)
     # A sample for the latest edge may yet come, in the segment after it.
     awaited &= len(edge_ms) > 0 and edge_ms[-1] + gap_ms >= latest_end_ms + (0 if sampled[-1] else segments.length_ms)
     own_number = len(edge_ms) + 1 + np.arange(len(span))
-    return MeterEnergy(step_kwh * share, np.where(np.isnan(step_kwh), own_number, span), awaited)
+    return MeterEnergy(step_kwh * share, np.where(np.isnan(step_kwh), own_number, span), awaited, signs)
+
+
+def _against_power(plan: Plan, step_kwh: Floats, counted_kwh: Floats, power_kwh: Floats) -> Ints:
+    """The limits are wide, as the meter is net of the turbine's own use: the PTC's own sample counts 55 %."""
+    rules, count_kwh = plan.rules, plan.rules.meter_resolution_kwh
+    factor, margin_kwh = rules.meter_mismatch_factor, 2 * count_kwh + 1e-9
+    too_low = (power_kwh > margin_kwh) & (counted_kwh < power_kwh / factor)
+    too_high = (counted_kwh > margin_kwh) & (counted_kwh > power_kwh * factor)
+    mismatch = (too_low | too_high) & (np.abs(counted_kwh - power_kwh) > margin_kwh)
+    tens = step_kwh / (10 * count_kwh or 1)
+    works = ~mismatch & (power_kwh > factor * margin_kwh) & (np.abs(tens - tens.round()) > 1e-6)
+    return mismatch * MeterSign.system_mismatch.value | works * MeterSign.system_works.value
+
+
+def why_unusable(plan: Plan, signs: int) -> str | None:
+    """What is wrong, if a whole test's `MeterSign` bits show that even its plausible steps cannot be trusted."""
+    seen = MeterSign(signs)
+    if MeterSign.system_mismatch in seen and MeterSign.system_works not in seen:
+        return (
+            "The system energy meter does not follow the power. If it counts in steps of more than"
+            f" {plan.rules.meter_resolution_kwh:g} kWh, give their size as rules.meter_resolution_kwh. Otherwise check"
+            ' its unit and sign, or set rules.energy = "power".'
+        )
+    if MeterSign.auxiliary_falls in seen and MeterSign.auxiliary_rises not in seen:
+        return (
+            "The auxiliary energy meter only falls, so it has the wrong sign. Give auxiliary_energy_kwh an entry"
+            " in [[instruments]] with slope = -1."
+        )
+    return None
 
 
 def without_open_segment(plan: Plan, segments: Segments) -> Segments:
@@ -66,8 +118,7 @@ def without_open_segment(plan: Plan, segments: Segments) -> Segments:
 
 def _step_kwh(plan: Plan, change_kwh: Floats, between_ms: Floats | Ints) -> Floats:
     """The energy that a change of the reading stands for; NaN if the turbine cannot have made it."""
-    rules, curve = plan.rules, plan.reference.power_curve
-    rated_kw = plan.turbine.rated_power_kw or (max(map(max, curve.power_kw)) if curve else inf)
+    rules, rated_kw = plan.rules, rated_power_kw(plan) or inf
     percent_kwh = np.maximum(between_ms, 1) * (rated_kw / HOUR_MS / 100)
     highest = percent_kwh * rules.max_meter_step_percent + rules.meter_resolution_kwh
     lowest = -percent_kwh * rules.max_meter_reverse_percent - rules.meter_resolution_kwh

@@ -5,35 +5,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Ints, Mask
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan, PowerCurve
-from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps, rated_power_kw, reference_of
+from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps, reference_of
 from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.calibration import swap_times_ms
 from stream_calc.segments.conditions import in_arcs, is_all_round, needs_vane
+from stream_calc.segments.meters import why_unusable
+from stream_calc.segments.power_limits import cap_segments, curtailed, flat_below_rated, highest_power_kw
+from stream_calc.segments.proposed import suspect, under_a_cap, wind_is_suspect
 from stream_calc.segments.sample_bins import PREFIX
 from stream_calc.segments.table import (
     AssessedSegments,
     Reason,
     ResultGroup,
-    Segments,
-    SegmentState,
     TimeClass,
     complete_in,
 )
-from stream_calc.times import MINUTE_MS, Span
+from stream_calc.times import Span
 
 _ENERGY, _CURVES, _GUARANTEE, _ASTM, _DEGRADATION, _WIND = ResultGroup
 _ALL_BUT_WIND = _ENERGY | _CURVES | _GUARANTEE | _ASTM | _DEGRADATION
 _ALL = _ALL_BUT_WIND | _WIND
 
-_USUAL_TURBULENCE = 0.1
+_STAND_INS = {
+    "air_density_kgm3": "test_density_kgm3",
+    "air_temperature_c": "test_temperature_c",
+    "air_pressure_hpa": "test_pressure_hpa",
+    "power_kw": "mean_power_kw",
+}
 _LEVEL_SHARE = 0.01
 """A curve has levelled off when it is this near to rated power, or rises by no more than this share for each m/s."""
 _LIGHT_WIND_MPS = 5.0
 """For a plan that gives no cut-in speed. Nearly every turbine has started by then."""
+
+
+class Seen(NamedTuple):
+    """What the whole test has shown, where that bears on a single segment."""
+
+    meter_signs: int = 0
+    """Bits of `MeterSign`."""
+    power_tenths: int = 0
+    """The highest mean power, in tenths of rated."""
 
 
 class RuleInput(NamedTuple):
@@ -44,14 +59,11 @@ class RuleInput(NamedTuple):
     logbook: Sequence[Entry]
     has_density: bool = True
     """Whether any segment of the whole test has an air density."""
+    seen: Seen = Seen()
 
     def overlapping(self, spans: Sequence[Span]) -> Mask:
         """Which segments overlap any of the spans."""
-        found = np.zeros(len(self.segments), dtype=np.bool_)
-        for span in spans:
-            first, last = self.segments.start_ms.searchsorted((span.from_ms - self.plan.segment_ms + 1, span.to_ms))
-            found[first:last] = True
-        return found
+        return self.segments.overlapping_any(spans)
 
 
 class Rule(NamedTuple):
@@ -81,7 +93,25 @@ def incomplete_channels(plan: Plan, segments: AssessedSegments) -> dict[str, Mas
     min_share = plan.rules.min_sample_share
     found = {name: np.isnan(segments[name]) | ~(segments[f"{name}_share"] >= min_share) for name in required}
     found["power_kw"] &= segments["power_from_meter"] != 1
-    return found
+    return limits_without_value(plan, segments) | found
+
+
+def limits_without_value(plan: Plan, segments: AssessedSegments) -> dict[str, Mask]:
+    """For each limited channel, where it has no value. A missing wind speed or density has a reason of its own."""
+    excused = {
+        "power_factor": np.isfinite(segments["reactive_power_kvar"]),  # then it lacks only where no current flows
+        "turbulence_intensity": segments.measured_wind_speed_mps <= 0,
+    }
+    return {
+        limit.channel: np.isnan(_limited_values(segments, limit.channel)) & ~excused.get(limit.channel, np.False_)
+        for limit in plan.rules.limits
+        if limit.channel not in ("test_wind_speed_mps", "air_density_kgm3")
+    }
+
+
+def _limited_values(segments: AssessedSegments, channel: str) -> Floats:
+    """The air may be read only hourly, and is interpolated in between. A meter may stand in for power."""
+    return np.where(np.isnan(segments[channel]), segments[_STAND_INS.get(channel, channel)], segments[channel])
 
 
 def _incomplete(inputs: RuleInput) -> Mask:
@@ -109,7 +139,8 @@ def _wind_is_measured(inputs: RuleInput) -> Mask:
 def _has_astm_readings(inputs: RuleInput) -> Mask:
     """ASTM E1240 takes single samples and sound levels, so part of a segment is of use to it (8.2)."""
     names = (f"{PREFIX}0:samples", f"{PREFIX}dropped", *(inputs.plan.astm.noise_channels or ()))
-    return np.asarray(np.logical_or.reduce([np.isfinite(inputs.segments[name]) for name in names]))
+    found = np.logical_or.reduce([np.isfinite(inputs.segments[name]) for name in names])
+    return np.asarray(found & ~np.any(list(limits_without_value(inputs.plan, inputs.segments).values()), axis=0))
 
 
 def _not_online(inputs: RuleInput) -> Mask:
@@ -167,33 +198,51 @@ def _no_correction(inputs: RuleInput) -> Mask:
 
 
 def _meter_fault(inputs: RuleInput) -> Mask:
-    return np.isnan(inputs.segments.measured_kwh) & (inputs.plan.rules.energy == "meter")
+    segments, unusable = inputs.segments, why_unusable(inputs.plan, inputs.seen.meter_signs) is not None
+    return (np.isnan(segments.measured_kwh) | unusable) & (inputs.plan.rules.energy == "meter")
 
 
 def _outside_limits(inputs: RuleInput) -> Mask:
-    """A limit cannot be judged without a value, and then rejects nothing."""
     found = np.zeros(len(inputs.segments), dtype=np.bool_)
     for limit in inputs.plan.rules.limits:
-        values = inputs.segments["test_density_kgm3" if limit.channel == "air_density_kgm3" else limit.channel].round(6)
+        values = _limited_values(inputs.segments, limit.channel).round(6)
         found |= values < (-np.inf if limit.min is None else limit.min)
         found |= values > (np.inf if limit.max is None else limit.max)
     return found
 
 
+def _impossible_power(inputs: RuleInput) -> Mask:
+    return inputs.segments.mean_power_kw > highest_power_kw(inputs.segments.test_wind_speed_mps, inputs.plan)
+
+
 def _curtailed(inputs: RuleInput) -> Mask:
-    """Judged by the wind, with gusts of two deviations. To judge by power alone would keep only the poor segments."""
-    plan, segments = inputs.plan, inputs.segments
-    limit_kw = np.fmin(segments["power_limit_kw"], segments["power_limit_kw_min"])
-    limited = limit_kw < 0.999 * (rated_power_kw(plan) or np.inf)
-    if not limited.any():
-        return limited
-    gust_factor = 1 + 2 * np.fmax(segments.turbulence_intensity, _USUAL_TURBULENCE)
-    if reference := reference_of(plan):
-        gust_kw = reference.running_power_kw(segments.test_wind_speed_mps * gust_factor, segments.test_density_kgm3)
-    else:
-        gust_kw = segments.mean_power_kw * gust_factor**3
-    reach_kw = np.fmax(gust_kw, np.fmax(segments.mean_power_kw, segments["power_kw_max"]))
-    return limited & (reach_kw >= 0.98 * limit_kw) & (reach_kw > 0)
+    return curtailed(inputs.plan, inputs.segments)
+
+
+def unexplained_flat_power(inputs: RuleInput) -> Ints:
+    """For how many segments the power lies flat: `cap_segments`, 2 if more briefly, or 0.
+
+    The logbook is no explanation here: agreeing the alert's proposal must not retract the alert.
+    """
+    found = np.zeros(len(inputs.segments), dtype=np.int64)
+    for count in (2, cap_segments(inputs.plan)):
+        found[flat_below_rated(inputs.plan, inputs.segments, inputs.seen.power_tenths, count)] = count
+    for explains in (_curtailed, _outside_limits, _not_online, _invalid_sector) if found.any() else ():
+        found[explains(inputs)] = 0
+    return found
+
+
+def _power_capped(inputs: RuleInput) -> Mask:
+    """It takes the alert, which remembers more than a window holds, to tell a cap from wear and from chance."""
+    return (inputs.segments.flat_power_segments > 0) & under_a_cap(inputs.segments, inputs.logbook)
+
+
+def _suspect(inputs: RuleInput) -> Mask:
+    return suspect(inputs.plan, inputs.segments, inputs.logbook)
+
+
+def _wind_is_trusted(inputs: RuleInput) -> Mask:
+    return ~wind_is_suspect(inputs.plan, inputs.segments, inputs.logbook)
 
 
 def _no_adjustment(inputs: RuleInput) -> Mask:
@@ -235,7 +284,8 @@ RULES = (
         "incomplete",
         "Incomplete",
         "PTC 42 3.14",
-        "A declared anemometer, power, or the vane where the plan has sectors, is missing or has too few samples.",
+        "A declared anemometer, power, or the vane where the plan has sectors, is missing or has too few samples; or a"
+        " channel that the plan limits has no value.",
         _incomplete,
         _ALL,
         unless={_WIND: _wind_is_measured, _ASTM: _has_astm_readings},
@@ -294,9 +344,18 @@ RULES = (
         "meter_fault",
         "No metered energy",
         "PTC 42 5.4",
-        "The meter gives no energy for it: a reading is missing, or a step is more than the turbine can make.",
+        "The meter gives no energy for it: a reading is missing, or a step is more than the turbine can make, or far"
+        " from mean power times time.",
         _meter_fault,
         _ENERGY,
+    ),
+    Rule(
+        "impossible_power",
+        "Impossible power",
+        "PTC 42 3.14",
+        "Its mean power is further above the rating than the turbine can go.",
+        _impossible_power,
+        _ALL_BUT_WIND,
     ),
     Rule(
         "outside_limits",
@@ -347,6 +406,24 @@ RULES = (
         _ENERGY,
     ),
     Rule(
+        "suspect",
+        "Suspect sensor",
+        "PTC 42 3.14",
+        "An alert of icing or of a stuck sensor covers it. It waits until the rejection proposed in the logbook is"
+        " agreed or withdrawn.",
+        _suspect,
+        _ALL,
+        unless={_WIND: _wind_is_trusted},
+    ),
+    Rule(
+        "power_capped",
+        "Power capped",
+        "NREL 9.4.1.2",
+        "Power lay flat below rated for an hour or more, in wind that gives more, and nothing explains it.",
+        _power_capped,
+        _DEGRADATION,
+    ),
+    Rule(
         "not_operational",
         "Not operational time",
         "NREL 9.4.1.1",
@@ -375,9 +452,6 @@ RULES = (
 """Totals count a segment once, under the first rule that rejects it."""
 
 
-_REJECTING = sum(rule.bit for rule in RULES if _ENERGY in rule.keeps_from)
-
-
 def apply_rules(inputs: RuleInput) -> tuple[Ints, Ints]:
     """Each segment's `Reason` bits, and the bits of each `ResultGroup` that they keep it from. Runs come later."""
     reasons, kept_from = np.zeros((2, len(inputs.segments)), dtype=np.int64)
@@ -389,6 +463,16 @@ def apply_rules(inputs: RuleInput) -> tuple[Ints, Ints]:
     return reasons, kept_from
 
 
+GROUP_LABELS = {
+    _ENERGY: "TER, test power curve and AER",
+    _CURVES: "IEC power curve",
+    _GUARANTEE: "Guaranteed mean power",
+    _ASTM: "ASTM curve and noise",
+    _DEGRADATION: "Degradation",
+    _WIND: "Shear, correlation and turbulence",
+}
+
+
 def groups_in(bits: int) -> list[str]:
     """The names of the groups in a segment's `ResultGroup` bits."""
     return [str(group.name) for group in ResultGroup(bits)]
@@ -397,44 +481,3 @@ def groups_in(bits: int) -> list[str]:
 def reasons_in(bits: int) -> list[str]:
     """The names of the reasons in a segment's `Reason` bits."""
     return [rule.reason for rule in RULES if bits & rule.bit]
-
-
-def reasons_and_states(
-    plan: Plan, segments: Segments, own: Ints, awaited: Ints, spans: Sequence[Ints], growing_at_ms: int | None
-) -> tuple[Ints, Ints]:
-    """Apply the rules on runs, and return each segment's reasons and state.
-
-    `own` holds the reasons from the other rules, and `awaited` those that a reading still to come may lift. `spans`
-    numbers each meter's intervals between readings. `growing_at_ms` is the end of the latest segment, unless the test
-    is over.
-
-    A segment is valid if it would be so even if the test ended now, and rejected if no further data can save it.
-    """
-    others, own = own & ~_REJECTING, own & _REJECTING
-    at_worst = _apply_run_rules(plan, segments, own, spans, None)
-    if growing_at_ms is None:
-        return at_worst | others, np.where(at_worst == 0, SegmentState.valid.value, SegmentState.rejected.value)
-    lasting = own & ~awaited
-    at_best = _apply_run_rules(plan, segments, lasting, spans, growing_at_ms)
-    rejected = (at_best != 0) & ((lasting != 0) | (own == 0))
-    state = np.where(
-        rejected,
-        SegmentState.rejected.value,
-        np.where(at_worst == 0, SegmentState.valid.value, SegmentState.pending.value),
-    )
-    return np.where(rejected, at_best, at_worst) | others, state
-
-
-def _apply_run_rules(
-    plan: Plan, segments: Segments, reasons: Ints, spans: Sequence[Ints], growing_at_ms: int | None
-) -> Ints:
-    for span in spans:
-        rejected = reasons != 0
-        reasons = np.where(~rejected & (np.bincount(span, rejected)[span] > 0), Reason.between_readings.value, reasons)
-    accepted = reasons == 0
-    continues = accepted[:-1] & (segments.start_ms[1:] == segments.end_ms[:-1])
-    run = np.concatenate(([0], np.cumsum(~continues)))
-    short = accepted & (np.bincount(run, accepted)[run] * segments.length_ms < plan.rules.min_run_minutes * MINUTE_MS)
-    if accepted[-1] and segments.end_ms[-1] == growing_at_ms:
-        short &= run != run[-1]
-    return np.asarray(reasons | short * Reason.short_run.value)

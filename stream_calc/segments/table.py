@@ -106,6 +106,13 @@ class Segments:
     def overlapping(self, span: Span) -> Mask:
         return (self.start_ms < span.to_ms) & (self.start_ms > span.from_ms - self.length_ms)
 
+    def overlapping_any(self, spans: Iterable[Span]) -> Mask:
+        found = np.zeros(len(self), dtype=np.bool_)
+        for span in spans:
+            first, last = self.start_ms.searchsorted((span.from_ms - self.length_ms + 1, span.to_ms))
+            found[first:last] = True
+        return found
+
     def columns(self) -> dict[str, Floats]:
         return dict(zip(self.names, self.values, strict=True))
 
@@ -201,12 +208,15 @@ class Reason(IntFlag):
     anemometer_disagreement = auto()
     no_density = auto()
     meter_fault = auto()
+    impossible_power = auto()
     outside_limits = auto()
     curtailed = auto()
     no_adjustment = auto()
     outside_reference = auto()
     between_readings = auto()
     short_run = auto()
+    suspect = auto()
+    power_capped = auto()
     not_operational = auto()
     no_humidity = auto()
     no_correction = auto()
@@ -266,6 +276,8 @@ class AssessedSegments(Segments):
     """For the IEC curve: the same, or that of moist air if the plan asks."""
     mean_power_kw = _Column()
     """The power channel, or the meter's energy over the length where that stands in for it."""
+    flat_power_segments = _Column()
+    """See `unexplained_flat_power`."""
     power_factor = _Column()
     system_kwh = _Column()
     auxiliary_kwh = _Column()
@@ -277,6 +289,11 @@ class AssessedSegments(Segments):
     def reasons(self) -> Ints:
         """Bits of `Reason`. A pending segment carries the one that would reject it if the test ended now."""
         return self["reasons"].astype(np.int64)
+
+    @cached_property
+    def groups(self) -> Ints:
+        """Bits of `ResultGroup`: the results that it counts in."""
+        return self["counts_in"].astype(np.int64)
 
     @property
     def state(self) -> Ints:
@@ -306,7 +323,7 @@ class AssessedSegments(Segments):
 
     def counts_in(self, group: ResultGroup) -> Mask:
         """Which segments feed this group of results. Those that feed `energy` are the valid ones."""
-        return (self["counts_in"].astype(np.int64) & group.value).astype(np.bool_)
+        return (self.groups & group.value).astype(np.bool_)
 
     def has(self, reasons: Reason) -> Mask:
         """Where any of these reasons applies."""

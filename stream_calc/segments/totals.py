@@ -10,14 +10,24 @@ from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
 from stream_calc.segments import AssessedSegments, Reason, ResultGroup, SegmentState, TimeClass
 from stream_calc.segments.assessing import DECIDING_CHANNELS
+from stream_calc.segments.meters import MeterSign
+from stream_calc.segments.rules import Seen
+from stream_calc.times import HOUR_MS
 
 _COUNTED = ("missing_values", "conflicts", "off_grid_records", "availability_blind")
 _REJECTIONS = tuple(str(reason.name) for reason in Reason)
 _CLASSES = tuple(each.name for each in TimeClass)
+_GROUPS = tuple(f"in_{group.name}" for group in ResultGroup)
+_SIGNS = tuple(str(sign.name) for sign in MeterSign)
+_TENTHS = tuple(f"power_tenths_{tenths}" for tenths in range(11))
 _NAMES = (
     *("valid", "pending", "measured_kwh", "predicted_kwh", "valid_kgm3", "fit", "fit_kgm3"),
+    *("pending_ms", "suspect_ms"),
     *_COUNTED,
     *DECIDING_CHANNELS,
+    *_GROUPS,
+    *_SIGNS,
+    *_TENTHS,
     *_REJECTIONS,
     *_CLASSES,
 )
@@ -36,6 +46,8 @@ class Densities(NamedTuple):
 class SegmentCounts(BaseModel):
     valid: int
     pending: int
+    pending_h: float = Field(description="The hours that wait, and are in no total yet.")
+    suspect_h: float = Field(description="Those of them that an icing or stuck-sensor alert covers.")
     rejected: dict[str, int] = Field(description="Each segment once, under its first reason.")
 
 
@@ -62,16 +74,22 @@ class Totals:
         fit_kgm3 = segments.curve_density_kgm3[segments.counts_in(ResultGroup.curves)]
         reasons = segments.reasons[state == SegmentState.rejected.value]
         first = np.log2(reasons & -reasons).astype(np.int64)
+        pending, signs = state == SegmentState.pending.value, segments["meter_signs"].astype(np.int64)
         sums = [
             np.count_nonzero(valid),
-            np.count_nonzero(state == SegmentState.pending.value),
+            np.count_nonzero(pending),
             segments.measured_kwh[valid].sum(),
             segments.predicted_kwh[valid].sum(),
             density[valid].sum(),
             len(fit_kgm3),
             fit_kgm3.sum(),
+            np.count_nonzero(pending) * segments.length_ms,
+            np.count_nonzero(pending & segments.has(Reason.suspect)) * segments.length_ms,
             *(np.fmax(segments[name], 0).sum() for name in _COUNTED),
             *(np.count_nonzero(np.isfinite(segments[name])) for name in DECIDING_CHANNELS),
+            *(np.count_nonzero(segments.counts_in(group)) for group in ResultGroup),
+            *(np.count_nonzero(signs & sign.value) for sign in MeterSign),
+            *np.bincount(segments["power_tenths"].astype(np.int64), minlength=len(_TENTHS)),
         ]
         rejections = np.bincount(first, minlength=len(Reason))
         return cls(np.concatenate([sums, rejections, np.bincount(segments.time_class, minlength=len(TimeClass))]))
@@ -92,7 +110,13 @@ class Totals:
     @property
     def segments(self) -> SegmentCounts:
         rejected = {name: int(self[name]) for name in _REJECTIONS if self[name]}
-        return SegmentCounts(valid=int(self["valid"]), pending=int(self["pending"]), rejected=rejected)
+        return SegmentCounts(
+            valid=int(self["valid"]),
+            pending=int(self["pending"]),
+            pending_h=self["pending_ms"] / HOUR_MS,
+            suspect_h=self["suspect_ms"] / HOUR_MS,
+            rejected=rejected,
+        )
 
     @property
     def readings(self) -> ReadingCounts:
@@ -103,6 +127,14 @@ class Totals:
     def channels(self) -> list[str]:
         """Those of `DECIDING_CHANNELS` that have a value in the test."""
         return [name for name in DECIDING_CHANNELS if self[name]]
+
+    @property
+    def seen(self) -> Seen:
+        tenths = max((tenths for tenths, name in enumerate(_TENTHS) if self[name]), default=0)
+        return Seen(sum(sign.value for sign in MeterSign if self[str(sign.name)]), tenths)
+
+    def counted_in(self, group: ResultGroup) -> int:
+        return int(self[f"in_{group.name}"])
 
     @property
     def ter(self) -> float | None:

@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from stream_calc.arrays import Floats
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import rated_power_kw, reference_of, swept_area_m2
 from stream_calc.segments import AssessedSegments, Reason, ResultGroup
+from stream_calc.segments.power_limits import highest_power_kw
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
@@ -40,7 +40,7 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
     plan, wind_mps, power_kw = context.plan, segments.test_wind_speed_mps, segments.mean_power_kw
     used = np.isfinite(wind_mps + power_kw) & ~segments.has(Reason.logbook)
     in_curve, valid = (segments.counts_in(group) for group in (ResultGroup.curves, ResultGroup.energy))
-    too_high = power_kw > _highest_power_kw(wind_mps, plan)
+    too_high = power_kw > highest_power_kw(wind_mps, plan)
     compared = valid & (power_kw > 0) & (segments.reference_power_kw > 0.1 * (rated_power_kw(plan) or 0))
     return {
         "power_levels": KeyedSums.of(
@@ -63,16 +63,6 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
             power_kw=power_kw[used],
         ),
     }
-
-
-def _highest_power_kw(wind_mps: Floats, plan: Plan) -> Floats:
-    """Without a rating, the top of the reference curve stands in for one, in the wind that the curve covers."""
-    curve, rated_kw = plan.reference.power_curve, plan.turbine.rated_power_kw
-    top_kw = max(map(max, curve.power_kw)) if curve else 0
-    if rated_kw:  # a stall turbine's curve may peak well above its rating
-        top_kw = max(rated_kw, top_kw) if plan.turbine.regulation == "stall" else rated_kw
-    is_known = wind_mps <= (np.inf if rated_kw else curve.speeds_mps[-1] if curve else -np.inf)
-    return np.where(is_known, top_kw * plan.mismatch.max_power_percent / 100, np.inf)
 
 
 def mismatches(inputs: Inputs) -> list[Mismatch]:

@@ -14,6 +14,7 @@ from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments import AssessedSegments, ResultGroup
+from stream_calc.segments.causes import sum_limits
 from stream_calc.segments.totals import Densities
 from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_periods
 from stream_calc.standards.duration.availability import Availability, availability, sum_hours
@@ -155,7 +156,7 @@ def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, lo
         return Sums()
     context = Context(plan, densities, logbook)
     counted = {None: segments} | {group: segments.take(segments.counts_in(group)) for group in ResultGroup}
-    sums: dict[str, KeyedSums] = {}
+    sums = sum_limits(segments, plan)
     for each in TABLE.values():
         if each.sums and len(counted[each.group]):
             sums |= each.sums(counted[each.group], context)

@@ -18,6 +18,7 @@ LATER_MS = NOON_MS + 3650 * DAY_MS
 _TABLES = {
     "turbine": {"id": "t1", "rated_power_kw": 1000, "cut_in_mps": 3, "cut_out_mps": 25},
     "reference": {"power_curve": {"speeds_mps": [3, 13, 25], "power_kw": [[0], [1000], [1000]]}},
+    "alerts": {"off": ["stuck_sensor"]},  # these records are constant, and would be suspect
 }
 SOUND = {"wind_speed_1_mps": 8, "wind_speed_2_mps": 8, "power_kw": 600, "air_density_kgm3": 1.225}
 """The reference curve gives 500 kW here."""

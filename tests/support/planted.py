@@ -28,6 +28,7 @@ def plan_of(**tables):
     usual = {
         "turbine": {"id": "t", "rated_power_kw": 1000, "cut_in_mps": 3, "cut_out_mps": 25},
         "site": {"anemometers": 1},
+        "alerts": {"off": ["stuck_sensor"]},  # planted values are often constant, and would be suspect
         "reference": {"power_curve": CURVE},
     }
     return Plan.model_validate(tables | {name: own | tables.get(name, {}) for name, own in usual.items()})

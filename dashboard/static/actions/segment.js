@@ -18,10 +18,26 @@ import { proposeEntry } from "./logbook.js";
 
 const MAX_ROWS = 1000;
 const VERDICTS = {
-  valid: "It passes every rule, and counts.",
-  pending: "It is in no total yet. It would be rejected if the test ended now:",
-  rejected: "It does not count:",
+  valid: "It counts in the Test Energy Ratio.",
+  pending: "It is not in the Test Energy Ratio yet:",
+  rejected: "It does not count in the Test Energy Ratio:",
 };
+const RESULTS = {
+  energy: "TER, test power curve and AER",
+  curves: "IEC power curve",
+  guarantee: "Guaranteed mean power",
+  astm: "ASTM curve and noise",
+  degradation: "Degradation",
+  wind: "Shear, correlation and turbulence",
+};
+
+function countsIn({ counts_in: groups }) {
+  const list = (names) => names.map((name) => RESULTS[name]).join("; ");
+  const others = Object.keys(RESULTS).filter((name) => !groups.includes(name));
+  const row = (title, text) => html("p", {}, html("strong", {}, `${title}: `), `${text}.`);
+  if (!groups.length || !others.length) return row("Counts in", groups.length ? "every result" : "no result");
+  return [row("Counts in", list(groups)), row("Left out of", list(others))];
+}
 
 function summary(turbine, segment) {
   const open = segment.start === turbine.status.open_segment?.start;
@@ -32,6 +48,7 @@ function summary(turbine, segment) {
       html("span", {}, open ? "It is still collecting readings." : VERDICTS[segment.state]),
     ),
     segment.reasons.map((reason) => reasonText(turbine, reason)),
+    !open && countsIn(segment),
   ];
 }
 

@@ -5,19 +5,22 @@ import { emptyFigure, figure, verdict } from "./parts.js";
 
 export const DEGRADATION_TONES = { stable: "good", degrading: "bad", rising: "warn", too_little_data: "idle" };
 
-export function terFigure({ ter, unavailable }) {
+/** Pending hours are in no figure, so each figure that lacks them says so. */
+const waiting = (hours) => (hours > 0 ? `; ${quantity(hours, "h", 1)} pending` : "");
+
+export function terFigure({ ter, segments, unavailable }) {
   if (!ter) return emptyFigure("Test Energy Ratio", unavailable.ter);
   const percent = ter.uncertainty.total_percent;
   return figure("Test Energy Ratio", number(ter.value, 4), {
     unit: percent != null && `± ${quantity(percent, "%", 1)}`,
-    note: `${quantity(ter.hours, "valid hours", 1)} in ${count(ter.runs, "run")}`,
+    note: `${quantity(ter.hours, "valid hours", 1)} in ${count(ter.runs, "run")}${waiting(segments.pending_h)}`,
   });
 }
 
-export function aerFigure({ aer, unavailable }) {
+export function aerFigure({ aer, segments, unavailable }) {
   if (!aer) return emptyFigure("Annual Energy Ratio", unavailable.aer);
   const note = `${amount(aer.test_mwh)} of ${amount(aer.reference_mwh, "MWh")} a year, ${quantity(aer.extrapolated_percent, "%", 1)} extrapolated`;
-  return figure("Annual Energy Ratio", number(aer.value, 4), { note });
+  return figure("Annual Energy Ratio", number(aer.value, 4), { note: note + waiting(segments.pending_h) });
 }
 
 export function availabilityFigure({ availability, unavailable }) {

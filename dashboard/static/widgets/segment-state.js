@@ -19,6 +19,9 @@ const MARKS = {
   short_run: ["purple", "cross"],
   no_density: ["green", "triangle-down"],
   outside_limits: ["red", "square"],
+  curtailed: ["orange", "triangle-right"],
+  no_adjustment: ["green", "square-open"],
+  outside_reference: ["red", "circle-open"],
   meter_fault: ["purple", "diamond-open"],
   between_readings: ["orange", "triangle-left"],
 };

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from stream_calc.alerts.model import Fault, OpenFaults
+from stream_calc.channels import label_of
 from stream_calc.plan import Instrument, Plan, Source
 from stream_calc.plan.derived import instruments_by_date
 from stream_calc.times import DAY_MS, FOREVER_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
@@ -106,7 +107,10 @@ def check_calibrations(plan: Plan, faults: OpenFaults, now_ms: int) -> None:
         if since_ms <= now_ms < plan.test_span.to_ms and due_ms < plan.test_span.to_ms:
             serial = f" (serial {instrument.serial})" if instrument.serial else ""
             day = to_datetime(due_ms).astimezone(plan.zone).date()
-            due[Fault("calibration_due", channel)] = f"The instrument for {channel}{serial} is due on {day}.", since_ms
+            due[Fault("calibration_due", channel)] = (
+                f"The instrument for {label_of(channel)}{serial} is due on {day}.",
+                since_ms,
+            )
     for fault in [each for each in faults.opened_ms if each.kind == "calibration_due" and each not in due]:
         faults.drop(fault, now_ms)
     for fault, (evidence, since_ms) in due.items():

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from stream_calc.alerts.model import Fault, OpenFaults
 from stream_calc.alerts.segments.window import CUPS, STANDSTILL_MPS, VANE
+from stream_calc.channels import label_of
 from stream_calc.plan import Plan, Source
 from stream_calc.plan.derived import anemometers
 from stream_calc.readings.mapping import RowMapper
@@ -191,7 +192,7 @@ class SensorDetector:
             return
         lasted = f"For {(time_ms - since_ms) / 1000:.0f} s"
         for channels in self._dead_devices([sensor.channel for sensor in suspects if sensor.value is None]):
-            evidence = f"{lasted}, samples have come with no usable value of {', '.join(channels)}."
+            evidence = f"{lasted}, samples have come with no usable value of {', '.join(map(label_of, channels))}."
             fault = Fault("dead_sensor", channels[0] if len(channels) == 1 else None)
             self._faults.open(fault, "no_values", evidence, since_ms, time_ms)
         for sensor in suspects:
@@ -233,12 +234,12 @@ class _Evidence:
         else:
             cause, seen, proofs = "flat_line", f"stayed at {value:.2f} m/s", self._cup_should_vary(sensor, value)
         proof = next(proofs, None) if is_flat else None
-        return (cause, f"{sensor.channel} {seen} while {proof}") if proof else None
+        return (cause, f"{label_of(sensor.channel)} {seen} while {proof}") if proof else None
 
     def _cup_should_turn(self, cup: _ChannelHistory) -> Iterator[str]:
         is_trusted = Fault("stuck_sensor", cup.other_cup) not in self.faults.opened_ms
         if is_trusted and (wind_mps := self._median(cup.other_cup)) >= self.plan.alerts.calm_mps:
-            yield f"{cup.other_cup} read {wind_mps:.2f} m/s"
+            yield f"{label_of(cup.other_cup)} read {wind_mps:.2f} m/s"
         if (power_kw := self._median("power_kw")) >= _producing_kw(self.plan):
             yield f"the turbine gave {power_kw:.0f} kW"
 
@@ -247,9 +248,9 @@ class _Evidence:
         is_windy = max(value, self._median(cup.other_cup)) >= calm_mps
         spread_mps = self._spread(cup.other_cup)
         if other and is_windy and spread_mps > 2.5 * min(cup.resolution, other.resolution):
-            yield f"{cup.other_cup} varied by {spread_mps:.2f} m/s"
+            yield f"{label_of(cup.other_cup)} varied by {spread_mps:.2f} m/s"
         if value >= calm_mps and cup.fluctuates and cup.resolution <= _FINE_RESOLUTION[cup.channel]:
-            yield from (f"{name} kept changing" for name in (VANE, "power_kw") if self._spread(name))
+            yield from (f"{label_of(name)} kept changing" for name in (VANE, "power_kw") if self._spread(name))
 
     def _vane_should_move(self, vane: _ChannelHistory, value: float) -> Iterator[str]:
         if not vane.fluctuates or vane.resolution > _FINE_RESOLUTION[VANE]:

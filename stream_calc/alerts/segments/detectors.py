@@ -11,6 +11,7 @@ from pydantic import Field, TypeAdapter
 
 from stream_calc.alerts.model import Alert, Finding
 from stream_calc.alerts.segments import equipment
+from stream_calc.alerts.segments.capping import power_capped
 from stream_calc.alerts.segments.disagreement import SECTORS, CupPair, disagreement
 from stream_calc.alerts.segments.drift import RatioHistory, track_ratio
 from stream_calc.alerts.segments.episodes import Condition, Episode, track_episodes
@@ -77,6 +78,7 @@ def _conditions(window: Window, state: _DetectorState) -> Iterator[Condition | N
     yield from stuck_sensors(window)
     yield from dead_sensors(window)
     yield from signal_faults(window)
+    yield power_capped(window)
     yield equipment.meter(window)
     yield equipment.battery(window)
     yield equipment.availability(window, state.up_and_down_by_day)

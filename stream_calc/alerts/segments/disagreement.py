@@ -9,6 +9,7 @@ from stream_calc.alerts.model import Finding
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.channels import label_of
 from stream_calc.times import to_iso
 
 SECTOR_DEG = 10
@@ -53,7 +54,7 @@ class CupPair:
 
     def describe(self, at: int) -> str:
         high_mps, low_mps = sorted((self.window[cup][at] for cup in CUPS), reverse=True)
-        return f"{self.low_cup(at)} read {low_mps:.2f} m/s against {high_mps:.2f} m/s"
+        return f"{label_of(self.low_cup(at))} read {low_mps:.2f} m/s against {high_mps:.2f} m/s"
 
 
 def disagreement(pair: CupPair, shaded: Mask, agreements: list[int]) -> Condition:
@@ -78,7 +79,7 @@ def disagreement(pair: CupPair, shaded: Mask, agreements: list[int]) -> Conditio
         elif at_standstill:
             cause, reason = "dead_sensor", "Its reading does not follow the wind at all."
         elif window.cup_is_constant[high][at] and np.isfinite(window[f"{high}_sd"][at]):
-            cause, reason = "dead_sensor", f"But it is {high} that does not follow the wind."
+            cause, reason = "dead_sensor", f"But it is {label_of(high)} that does not follow the wind."
         elif shaded[at] or is_new_direction(at):
             window.carried["shadow_deg"] = round(float(window[VANE][at]))
             history = "they usually part" if shaded[at] else "they have not yet agreed, as they have from others"

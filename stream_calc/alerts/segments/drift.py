@@ -12,6 +12,7 @@ from stream_calc.alerts.segments.disagreement import NO_DIRECTION, SECTORS, CupP
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, Window
 from stream_calc.arrays import Mask
+from stream_calc.channels import label_of
 from stream_calc.times import DAY_MS
 
 _PERCENT_PPM = 10_000
@@ -159,8 +160,9 @@ def _drift(window: Window, shifts: dict[int, float]) -> Condition:
     def diagnose(at: int) -> Diagnosis:
         low = CUPS[int(shift_percent[at] > 0)]
         evidence = (
-            f"{low} reads {abs(shift_percent[at]):.1f} % lower against the other cup than in the first weeks, sector "
-            f"for sector. The shift has been over {window.limits.drift_percent:g} % on {_TRIGGER.needed} days."
+            f"{label_of(low)} reads {abs(shift_percent[at]):.1f} % lower against the other cup than in the first "
+            f"weeks, sector for sector. The shift has been over {window.limits.drift_percent:g} % on "
+            f"{_TRIGGER.needed} days."
         )
         return Diagnosis(low, "drift", evidence)
 

@@ -12,6 +12,7 @@ from stream_calc.alerts.segments.disagreement import CupPair
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import VANE, Window
 from stream_calc.arrays import Mask
+from stream_calc.channels import label_of
 
 _DAMP_PERCENT = 80
 _FOG_COLDER_C = 1.5
@@ -56,7 +57,7 @@ def icing(window: Window, pair: CupPair | None, shaded: Mask) -> Condition:
     def diagnose(at: int) -> Diagnosis:
         if cup_frozen[at]:
             cup = next(cup for cup in window.cups if frozen[cup][at])
-            seen = f"{cup} stood at {window[cup][at]:.2f} m/s although there was wind"
+            seen = f"{label_of(cup)} stood at {window[cup][at]:.2f} m/s although there was wind"
         elif pair and disagree[at]:
             seen = pair.describe(at)
         elif vane_frozen[at]:

@@ -7,7 +7,8 @@ import numpy as np
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Mask
-from stream_calc.channels import CHANNELS
+from stream_calc.channels import CHANNELS, label_of
+from stream_calc.segments.power_limits import may_be_a_cap
 from stream_calc.times import HOUR_MS
 
 _STUCK_VANE_SD_DEG = 0.1
@@ -40,7 +41,9 @@ def stuck_sensors(window: Window) -> Iterator[Condition]:
     yield _stuck(window, VANE, vane_is_constant & windy, vane_varies)
     if rated_kw := window.plan.turbine.rated_power_kw:
         part_load = window.producing & (window["power_kw"] < 0.9 * rated_kw)
-        yield _stuck(window, "power_kw", power_is_constant & part_load & logger_runs, power_varies, minutes=6 * 60)
+        flat = power_is_constant & part_load & logger_runs
+        stuck = _stuck(window, "power_kw", flat, power_varies, minutes=6 * 60)
+        yield _unless_capped(window, stuck) if np.count_nonzero(flat) else stuck
     for channel, minutes in _WEATHER_FLAT_MINUTES.items():
         step = np.abs(window[channel] - window.previous(channel))
         yield _stuck(window, channel, (step == 0) & logger_runs, step > 0, minutes)
@@ -53,9 +56,9 @@ def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: 
 
     def diagnose(at: int) -> Diagnosis:
         value, unit = window[channel][at], CHANNELS[channel].unit
-        cause, seen = "flat_line", f"{channel} stayed at {value:.2f} {unit} while other sensors moved."
+        cause, seen = "flat_line", f"{label_of(channel)} stayed at {value:.2f} {unit} while other sensors moved."
         if channel in CUPS and value < 1:
-            cause, seen = "dead_sensor", f"{channel} stood at {value:.2f} m/s although there was wind."
+            cause, seen = "dead_sensor", f"{label_of(channel)} stood at {value:.2f} m/s although there was wind."
         if channel in (*CUPS, VANE) and window.cold[at]:
             seen += f" The air was at {window.temperature_c[at]:z.1f} deg C, so it may be iced."
         return Diagnosis(channel, cause, seen)
@@ -68,6 +71,14 @@ def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: 
     return Condition(f"stuck {channel}", "stuck_sensor", symptom | healthy, symptom, diagnose, trigger, weight)
 
 
+def _unless_capped(window: Window, stuck: Condition) -> Condition:
+    """A controller can hold power flat, but not above what the wind gives. An hour of that shows a stuck signal."""
+    if window.plan.turbine.regulation != "pitch":
+        return stuck
+    weight = np.where(may_be_a_cap(window.plan, window.segments), 0, stuck.trigger.needed / window.segments_in(60))
+    return stuck._replace(weight=weight)
+
+
 def _in_a_row(needed: int) -> Trigger:
     return Trigger(needed, among=needed, to_resolve=1)
 
@@ -77,7 +88,7 @@ def _frozen_logger(window: Window, logger_runs: Mask) -> Condition:
     symptom = ~logger_runs & window.cup_is_constant[cup] & (window[cup] >= window.limits.calm_mps)
 
     def diagnose(at: int) -> Diagnosis:
-        evidence = f"No wind or power reading has changed, with {cup} at {window[cup][at]:.2f} m/s."
+        evidence = f"No wind or power reading has changed, with {label_of(cup)} at {window[cup][at]:.2f} m/s."
         return Diagnosis(None, "frozen_logger", evidence)
 
     needed = window.segments_in(_LONGER_WITHOUT_SD * window.limits.stuck_minutes)
@@ -120,7 +131,7 @@ def dead_sensors(window: Window) -> Iterator[Condition]:
 
 def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Condition:
     def diagnose(_: int) -> Diagnosis:
-        subject = channel or "The device that measures the wind"
+        subject = label_of(channel) if channel else "The device that measures the wind"
         evidence = f"{subject} has had no usable value for {_MISSING_MINUTES} minutes or more, unlike other channels."
         return Diagnosis(channel, "no_values", evidence)
 
@@ -151,7 +162,7 @@ def _spikes(window: Window, cup: str) -> Condition:
     def diagnose(at: int) -> Diagnosis:
         extreme_mps = highest[at] if highest[at] - mean[at] == excursion_mps[at] else lowest[at]
         evidence = (
-            f"{cup} reached {extreme_mps:.1f} m/s in a segment with a mean of {mean[at]:.1f} m/s "
+            f"{label_of(cup)} reached {extreme_mps:.1f} m/s in a segment with a mean of {mean[at]:.1f} m/s "
             f"and a deviation of {deviation[at]:.2f} m/s."
         )
         return Diagnosis(cup, "spikes", evidence)
@@ -168,7 +179,7 @@ def _clipping(window: Window, cup: str) -> Condition:
     symptom = judged & near_mean & (highest == window.previous(f"{cup}_max")) & (mean != window.previous(cup))
 
     def diagnose(at: int) -> Diagnosis:
-        evidence = f"{cup} keeps peaking at exactly {highest[at]:.2f} m/s, with its mean at {mean[at]:.2f} m/s."
+        evidence = f"{label_of(cup)} keeps peaking at exactly {highest[at]:.2f} m/s, with a mean of {mean[at]:.2f} m/s."
         return Diagnosis(cup, "clipping", evidence)
 
     needed = max(window.segments_in(40), 4)
@@ -185,7 +196,7 @@ def _jumps(window: Window, channel: str, impossible: float) -> Condition:
 
     def diagnose(at: int) -> Diagnosis:
         unit = CHANNELS[channel].unit
-        evidence = f"{channel} jumped twice, last from {previous[at]:.1f} to {value[at]:.1f} {unit}."
+        evidence = f"{label_of(channel)} jumped twice, last from {previous[at]:.1f} to {value[at]:.1f} {unit}."
         return Diagnosis(channel, "spikes", evidence)
 
     return Condition(f"spikes {channel}", "spikes", known, symptom, diagnose, Trigger(needed=2, among=6, to_resolve=36))

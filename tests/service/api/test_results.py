@@ -145,7 +145,8 @@ def test_one_segment_says_why_it_does_not_count_and_gives_its_samples(core):
     core.calculated("sampled", rows=602)
     segment = core.get("/turbines/sampled/segments/2025-01-01T00:03:00Z", limit=2, offset=1)
     applying = [rule["reason"] for rule in segment["rules"] if rule["applies"]]
-    assert applying == segment["reasons"] == ["not_online", "anemometer_disagreement", "no_density"]
+    assert applying == segment["reasons"] == ["not_online", "anemometer_disagreement", "no_density", "suspect"]
+    assert segment["counts_in"] == []
     assert segment["channels"]["wind_speed_1_mps"]["sd"] == pytest.approx(1.02 * statistics.stdev(winds[:600]))
     assert segment["rows"]["total"] == 600
     assert segment["rows"]["items"][0] == {

@@ -93,7 +93,13 @@ def test_a_row_stamped_2099_spoils_nothing_and_is_mentioned(folder):
         file.write("2099-01-01T00:00:00Z,5\n")
     done = run(folder, "--json")
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["segments"] == {"valid": 12, "pending": 0, "rejected": {}}
+    assert json.loads(done.stdout)["segments"] == {
+        "valid": 12,
+        "pending": 0,
+        "pending_h": 0,
+        "suspect_h": 0,
+        "rejected": {},
+    }
     assert "do not count yet" in done.stderr
 
 

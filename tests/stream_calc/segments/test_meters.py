@@ -50,7 +50,8 @@ def test_a_meter_read_in_every_segment_stands_in_for_power():
     ],
 )
 def test_a_step_beyond_150_percent_of_rated_power_is_a_rollover_or_a_fault(readings, rollover, expected):
-    assert_allclose(metered(readings, {"meter_rollover_kwh": rollover}).measured_kwh, [expected])
+    power_kw = -12 if expected < 0 else 600
+    assert_allclose(metered(readings, {"meter_rollover_kwh": rollover}, power_kw=power_kw).measured_kwh, [expected])
 
 
 def test_a_replaced_meter_costs_one_span():

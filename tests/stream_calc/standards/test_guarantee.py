@@ -101,7 +101,7 @@ def test_air_beyond_the_reference_tables_columns_has_no_theory():
     partly = results(plan, records(count=12, wind=[5, 6, 7, 8], air_density_kgm3=[1.2, 1.2, 1.2, 1.0])).guarantee
     assert [each.used for each in partly.bins] == [True, True, True]
     thin = results(plan, records(count=12, wind=[5, 6, 7, 8], air_density_kgm3=1.0))
-    assert (thin.guarantee, thin.segments.rejected) == (None, {"no_density": 12})
+    assert "1.2 to 1.25 kg/m3. Extend the columns of reference.power_curve" in thin.unavailable["guarantee"]
 
 
 def test_too_few_bins_give_no_guarantee():

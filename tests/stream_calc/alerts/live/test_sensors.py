@@ -92,7 +92,7 @@ def test_it_reads_values_as_the_plan_does():
     channels = {CUP_1: {"column": "a", "unit": "km/h"}, CUP_2: {"column": "b", "slope": 0.5}}
     tables = {"sources": [{"name": "s", "channels": channels}], "instruments": [{"channel": CUP_2, "offset": 0.25}]}
     (finding,) = reported([Row(START_MS + 1000 * n, {"a": 36, "b": 0.2}) for n in range(60)], **tables)
-    assert f"stood at 0.35 m/s while {CUP_1} read 10.00 m/s" in finding.evidence
+    assert "wind speed 2 stood at 0.35 m/s while wind speed 1 read 10.00 m/s" in finding.evidence
     (finding,) = reported([Row(START_MS + 1000 * n, {f"{CUP_1} [km/h]": 36, CUP_2: 0}) for n in range(60)])
     assert "read 10.00 m/s" in finding.evidence
 

@@ -134,6 +134,7 @@ def test_half_a_percent_is_no_drift_and_nor_is_a_new_cup(tmp_path):
 
 
 def test_degradation_past_its_limit_keeps_its_id_as_months_are_added(tmp_path):
+    """Its power is flat below rated in strong wind, yet it is worn and not capped."""
     found = [simulated_alerts(tmp_path, Scenario(loss_percent_a_year=45), days) for days in (60, 212, 273)]
     assert [[(each.kind, each.cause) for each in alerts] for alerts in found] == [
         [],

@@ -55,7 +55,8 @@ def test_the_runs_of_table_5_6_give_its_ratio():
             for name in ("system", "auxiliary")
         }
         wind_mps = table["predicted_energy_kwh"][index] / (count / 6) / 200
-        chunks.append(records(f"2025-01-0{index + 1}T00:00Z", wind=[np.nan] + [wind_mps] * count, **meters, power_kw=1))
+        columns = meters | {"wind": [np.nan] + [wind_mps] * count, "power_kw": 200 * wind_mps}
+        chunks.append(records(f"2025-01-0{index + 1}T00:00Z", **columns))
     linear = {"speeds_mps": [0, 25], "power_kw": [[0], [5000]]}
     plan = plan_of(turbine={"rated_power_kw": 2500}, reference={"power_curve": linear}, rules={"energy": "meter"})
     found = results(plan, *chunks)
@@ -86,7 +87,7 @@ def test_the_bins_of_table_5_8_give_its_powers():
     wind_mps, power_kw = (
         each.repeat(counts) for each in (table["wind_speed_mps"], 6 * table["adjusted_energy_kwh"] / counts)
     )
-    plan = ptc_plan(site=NO_MAST_EFFECTS, rules={"energy": "power"})
+    plan = ptc_plan(site=NO_MAST_EFFECTS, rules={"energy": "power"}, alerts={"off": ["stuck_sensor"]})
     bins = results(plan, records(wind=wind_mps, air_density_kgm3=1.15, power_kw=power_kw)).bins
     assert column(bins, "wind_speed_mps") == approx(table["wind_speed_mps"])
     assert column(bins, "power_kw") == approx(table["power_kw"], rel=0.0045)  # the print divides by 0.83 h, not 5/6

@@ -40,5 +40,7 @@ def test_a_step_that_the_turbine_cannot_make_is_a_fault(readings_kwh):
     assert (found.ter.measured_kwh, found.ter.runs) == (approx(200), 2)
 
 
-def test_a_meter_may_run_back_a_little():
-    assert metered([0, 100, 98, 198]).ter.measured_kwh == approx(198)
+def test_a_meter_may_run_back_a_little_while_the_turbine_motors():
+    plan = plan_of(rules={"energy": "meter", "min_run_minutes": 0})
+    found = results(plan, records(wind=9, online=1, power_kw=[600, 600, -12, 600], system_energy_kwh=[0, 100, 98, 198]))
+    assert found.ter.measured_kwh == approx(198)

@@ -1,0 +1,83 @@
+"""Limits on power: the highest that is possible, one that is signalled, and one that nothing explains."""
+
+from math import ceil
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stream_calc.arrays import Floats, Mask
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import rated_power_kw, reference_of
+from stream_calc.segments.table import AssessedSegments
+
+_USUAL_TURBULENCE = 0.1
+FLAT_POWER_SHARE, _VARYING_WIND_SHARE = 0.02, 0.03
+"""Below rated power, a change of 3 % in the wind moves a free turbine's power by 6 % or more."""
+_LOWEST_CAP_SHARE = 0.05
+_LOWEST_RATED_WIND_MPS = 9.0
+"""No turbine reaches rated power in less wind."""
+_MARGIN = 1.25
+"""How far a turbine may be above its reference curve in one segment."""
+
+
+def curtailed(plan: Plan, segments: AssessedSegments) -> Mask:
+    """Judged by the wind, with gusts of two deviations. To judge by power alone would keep only the poor segments."""
+    limit_kw = np.fmin(segments["power_limit_kw"], segments["power_limit_kw_min"])
+    limited = limit_kw < 0.999 * (rated_power_kw(plan) or np.inf)
+    if not limited.any():
+        return limited
+    gust_factor = 1 + 2 * np.fmax(segments.turbulence_intensity, _USUAL_TURBULENCE)
+    if reference := reference_of(plan):
+        gust_kw = reference.running_power_kw(segments.test_wind_speed_mps * gust_factor, segments.test_density_kgm3)
+    else:
+        gust_kw = segments.mean_power_kw * gust_factor**3
+    reach_kw = np.fmax(gust_kw, np.fmax(segments.mean_power_kw, segments["power_kw_max"]))
+    return limited & (reach_kw >= 0.98 * limit_kw) & (reach_kw > 0)
+
+
+def highest_power_kw(wind_mps: Floats, plan: Plan) -> Floats:
+    """Without a rating, the top of the reference curve stands in for one, in the wind that the curve covers."""
+    curve, rated_kw = plan.reference.power_curve, plan.turbine.rated_power_kw
+    top_kw = max(map(max, curve.power_kw)) if curve else 0
+    if rated_kw:  # a stall turbine's curve may peak well above its rating
+        top_kw = max(rated_kw, top_kw) if plan.turbine.regulation == "stall" else rated_kw
+    is_known = wind_mps <= (np.inf if rated_kw else curve.speeds_mps[-1] if curve else -np.inf)
+    return np.where(is_known, top_kw * plan.mismatch.max_power_percent / 100, np.inf)
+
+
+def power_tenths(plan: Plan, power_kw: Floats) -> Floats:
+    """Power in whole tenths of rated, from 0 to 10. It is coarse, so that a test's highest seldom changes."""
+    return np.floor(10 * np.nan_to_num(power_kw) / (rated_power_kw(plan) or np.inf) + 0.2).clip(0, 10)
+
+
+def cap_segments(plan: Plan) -> int:
+    """How many segments in a row must be flat to show a cap."""
+    return max(ceil(plan.alerts.capped_minutes / plan.rules.segment_minutes), 3)
+
+
+def may_be_a_cap(plan: Plan, segments: AssessedSegments) -> Mask:
+    """Whether a controller could be holding the power at its level: the turbine can pitch, and the wind is enough."""
+    generous_kw = (rated_power_kw(plan) or np.inf) * (segments.test_wind_speed_mps / _LOWEST_RATED_WIND_MPS + 1e-9) ** 3
+    possible_kw = np.where(np.isnan(segments.reference_power_kw), generous_kw, _MARGIN * segments.reference_power_kw)
+    return ~(segments.mean_power_kw > possible_kw) & (plan.turbine.regulation == "pitch")
+
+
+def flat_below_rated(plan: Plan, segments: AssessedSegments, highest_tenths: int, count: int) -> Mask:
+    """Where power lies flat for `count` segments in varying wind, well under the reference and the test's highest.
+
+    A stall-regulated turbine is left alone: a lower plateau is how its blades show wear.
+    """
+    power_kw, share, rated_kw = segments.mean_power_kw, plan.alerts.capped_percent / 100, rated_power_kw(plan)
+    if rated_kw is None or len(segments) < count:
+        return np.zeros(len(segments), dtype=np.bool_)
+    low = (power_kw > _LOWEST_CAP_SHARE * rated_kw) & (power_kw < share * rated_kw * highest_tenths / 10)
+    held_back = low & ~(power_kw >= share * segments.reference_power_kw)
+    if not held_back.any():
+        return held_back
+    level_kw = np.where(low & may_be_a_cap(plan, segments), power_kw, np.nan)
+    powers_kw, winds_mps = (sliding_window_view(each, count) for each in (level_kw, segments.test_wind_speed_mps))
+    flat = np.ptp(powers_kw, axis=1) <= FLAT_POWER_SHARE * powers_kw[:, 0]
+    flat &= np.ptp(winds_mps, axis=1) >= _VARYING_WIND_SHARE * winds_mps[:, 0]
+    flat &= sliding_window_view(held_back, count).any(axis=1)
+    flat &= segments.start_ms[count - 1 :] - segments.start_ms[: 1 - count] == (count - 1) * segments.length_ms
+    return np.convolve(flat, np.ones(count)) > 0

@@ -1,0 +1,63 @@
+"""Tell the logbook entries that alerts propose, and find the segments that they cover."""
+
+from collections.abc import Iterable
+from functools import cache
+from hashlib import sha256
+
+import numpy as np
+
+from stream_calc.arrays import Mask
+from stream_calc.logbook import Entry
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import anemometers
+from stream_calc.segments.conditions import needs_vane
+from stream_calc.segments.table import Segments
+
+SENSOR_FAULTS = ("icing", "stuck_sensor")
+"""The kinds of alert that put readings in doubt."""
+PROPOSING = (*SENSOR_FAULTS, "power_capped")
+"""The kinds that propose an entry."""
+
+
+@cache
+def id_prefix(kind: str, channel: str | None) -> str:
+    """How the id of an entry that such an alert proposes begins."""
+    return f"{kind}-{sha256(str(channel).encode()).hexdigest()[:4]}-"
+
+
+def is_from_an_alert(entry: Entry) -> bool:
+    """Such an entry matters in any state, not only when agreed."""
+    return entry.id.partition("-")[0] in PROPOSING
+
+
+def under_a_cap(segments: Segments, logbook: Iterable[Entry]) -> Mask:
+    """Whatever is decided about the rejection, the cap was there."""
+    prefix = id_prefix("power_capped", "power_kw")
+    return segments.overlapping_any(entry.span for entry in logbook if entry.id.startswith(prefix))
+
+
+def wind_is_suspect(plan: Plan, segments: Segments, logbook: Iterable[Entry]) -> Mask:
+    """An alert with no channel is of icing or of a frozen logger, and so of all the wind sensors."""
+    vane = ["wind_direction_deg"] if needs_vane(plan) else []
+    return _undecided(segments, logbook, [None, *anemometers(plan), *vane])
+
+
+def suspect(plan: Plan, segments: Segments, logbook: Iterable[Entry]) -> Mask:
+    """Where an undecided proposal doubts a channel that the segment's results depend on."""
+    doubts = [entry for entry in logbook if entry.state == "proposed" and is_from_an_alert(entry)]
+    if not doubts:
+        return np.zeros(len(segments), dtype=np.bool_)
+    air = ["air_temperature_c", *(["air_pressure_hpa"] if plan.site.pressure == "measured" else [])]
+    density_is_derived = np.isnan(segments["air_density_kgm3"]) & np.isfinite(segments["test_density_kgm3"])
+    return (
+        wind_is_suspect(plan, segments, doubts)
+        | _undecided(segments, doubts, ["power_kw", *(limit.channel for limit in plan.rules.limits)])
+        | (_undecided(segments, doubts, air) & density_is_derived)
+    )
+
+
+def _undecided(segments: Segments, logbook: Iterable[Entry], channels: Iterable[str | None]) -> Mask:
+    prefixes = tuple(id_prefix(kind, channel) for channel in channels for kind in SENSOR_FAULTS)
+    return segments.overlapping_any(
+        entry.span for entry in logbook if entry.state == "proposed" and entry.id.startswith(prefixes)
+    )
