@@ -88,8 +88,9 @@ def series(
 
 
 @router.get("/ter")
-def ter(view: ViewDep, steps: StepsDep) -> SeriesChart:
-    batches = view.batches(Span(ALL_TIME.from_ms, steps.span.to_ms))
+def ter(service: ServiceDep, turbine: TurbineDep, view: ViewDep, steps: StepsDep) -> SeriesChart:
+    is_withheld = service.results.as_calculated(turbine.id, view).mismatches
+    batches = () if is_withheld else view.batches(Span(ALL_TIME.from_ms, steps.span.to_ms))
     return SeriesChart(**dict(steps.axis), series={"ter": running_ter(batches, view.plan, steps)})
 
 

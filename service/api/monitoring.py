@@ -21,6 +21,9 @@ from service.storage.derived import calculation_states
 _TIMEOUT_S = 15
 _TIMEOUT_WHILE_FAILING_S = 1
 
+_BUILDING_S = 0.5
+"""How long a scrape may spend on bringing results up to date."""
+
 router = APIRouter(tags=["service"])
 metrics_router = APIRouter(tags=["service"])
 """Prometheus looks for /metrics at the root, outside /api/v1."""
@@ -67,7 +70,7 @@ async def metrics(service: ServiceDep) -> Response:
     try:
         if not service.intake.problem:
             await service.intake.pack_now()
-            found += await service.read(_turbine_metrics, list(service.turbines.own))
+            found += await service.read(_turbine_metrics, service, list(service.turbines.own))
     except DATABASE_ERRORS:
         pass
     registry = CollectorRegistry()
@@ -105,12 +108,15 @@ def _traffic_metrics(service: Service) -> Iterator[Metric]:
     yield heard
 
 
-def _turbine_metrics(connection: Connection, own: list[str]) -> list[Metric]:
+def _turbine_metrics(connection: Connection, service: Service, own: list[str]) -> list[Metric]:
     counted, alerts = all_counts(connection), open_counts(connection)
     counts = {turbine: counted.get(turbine, Counts())._asdict() for turbine in own}
     figures = {
         turbine: state._asdict() for turbine, state in calculation_states(connection).items() if turbine in counts
     }
+    revisions = {turbine: row["revision"] for turbine, row in figures.items()}
+    annual = service.results.annual_figures(connection, revisions, _BUILDING_S)
+    reported = {turbine: row for turbine, row in figures.items() if not annual[turbine].is_ter_withheld}
 
     def column(rows: Mapping[str, Mapping[str, float | None]], name: str) -> dict[str, float | None]:
         return {turbine: row[name] for turbine, row in rows.items()}
@@ -121,7 +127,7 @@ def _turbine_metrics(connection: Connection, own: list[str]) -> list[Metric]:
         _by_turbine("conflicts", "Rows that differed from a stored one.", column(counts, "conflicts")),
         _by_turbine("refused_messages", "Messages that could not be read.", column(counts, "refused")),
         _by_turbine("open_alerts", "Open and acknowledged alerts.", {each: alerts.get(each, 0) for each in own}),
-        _by_turbine("ter", "The Test Energy Ratio.", column(figures, "ter")),
+        _by_turbine("ter", "The Test Energy Ratio.", column(reported, "ter")),
         _by_turbine("valid_hours", "Hours that count for the TER.", column(figures, "valid_hours")),
         _by_turbine("availability_percent", "Operational time fraction.", column(figures, "availability_percent")),
     ]

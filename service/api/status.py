@@ -30,6 +30,7 @@ from stream_calc.running.view import CalculationView
 from stream_calc.segments.assessing import preview
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
+from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.times import Span, to_datetime
 
@@ -182,9 +183,12 @@ def _open_segment(connection: Connection, turbine_id: str, view: CalculationView
 class Headline(BaseModel):
     id: str
     worker: str
+    acceptance: AcceptanceVerdict | None = Field(description="Null for a plan without criteria.")
     ter: float | None
+    ter_uncertainty_percent: float | None = Field(description="At 95 %, relative to the TER. It is no tolerance.")
     aer: float | None
     valid_hours: float | None
+    pending_h: float | None
     availability_percent: float | None
     degradation: DegradationVerdict | None
     open_alerts: int
@@ -246,7 +250,10 @@ def _headline(row: Row[Any], annual: AnnualFigures, health: TurbineHealth, open_
     return Headline(
         id=row.id,
         worker=row.worker,
-        ter=row.ter,
+        acceptance=annual.acceptance,
+        ter=None if annual.is_ter_withheld else row.ter,
+        ter_uncertainty_percent=annual.ter_uncertainty_percent,
+        pending_h=annual.pending_h,
         aer=annual.aer,
         valid_hours=row.valid_hours,
         availability_percent=row.availability_percent,

@@ -19,6 +19,7 @@ from stream_calc.results import Results
 from stream_calc.rows import Rows
 from stream_calc.running.step import advance
 from stream_calc.running.view import CalculationView
+from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.times import Span, to_datetime
 
@@ -62,12 +63,16 @@ class _CachedResults(NamedTuple):
 
 
 class AnnualFigures(NamedTuple):
-    """The AER and the degradation verdict. Unlike the TER they need the full results, which no step builds."""
+    """The headline figures that need the full results, which no step builds."""
 
     revision: int | None = None
     aer: float | None = None
     degradation: DegradationVerdict | None = None
     built_s: float = -inf
+    acceptance: AcceptanceVerdict | None = None
+    ter_uncertainty_percent: float | None = None
+    pending_h: float | None = None
+    is_ter_withheld: bool = False
 
 
 class ResultsCache:
@@ -116,6 +121,10 @@ class ResultsCache:
                     aer.value if aer else None,
                     degradation.verdict if degradation else None,
                     time.monotonic(),
+                    acceptance=results.acceptance.verdict if results.acceptance else None,
+                    ter_uncertainty_percent=results.ter.uncertainty.total_percent if results.ter else None,
+                    pending_h=results.segments.pending_h,
+                    is_ter_withheld=bool(results.mismatches),
                 )
         except DATABASE_ERRORS:
             raise

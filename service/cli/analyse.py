@@ -33,6 +33,7 @@ def analyse(
     as_of: Annotated[
         str | None, typer.Option(metavar="TIME", help="Give the results as they stood at this time. By default, now.")
     ] = None,
+    full: Annotated[bool, typer.Option("--full", help="Print every result and table, not only one screen.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
     segments: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every segment to this file.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write the report to this file.")] = None,
@@ -57,9 +58,10 @@ def analyse(
     if as_json:
         typer.echo(found.results.model_dump_json(indent=2).encode())
     else:
+        from service.report.brief import brief
         from service.report.summary import summary
 
-        typer.echo(summary(plan, found))
+        typer.echo((summary if full else brief)(plan, found))
 
 
 def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tables: Path | None) -> None:

@@ -50,7 +50,7 @@ def _entry_effect(report: ReportData, entry: Entry) -> str | None:
         ("availability_percent", "available {:.3f} → {:.3f} %"),
     ):
         before, after = getattr(effect.without_entry, name), getattr(effect.with_entry, name)
-        if None not in (before, after) and not isclose(before, after):
+        if None not in (before, after) and not isclose(before, after) and not (name == "ter" and results.mismatches):
             lines.append(form.format(before, after).replace(" ", "\N{NO-BREAK SPACE}"))
     return "\n".join(lines) or "no change"
 

@@ -14,11 +14,12 @@ from stream_calc.channels import split_statistic
 from stream_calc.plan import Plan
 from stream_calc.segments import Reason
 from stream_calc.segments.rules import GROUP_LABELS, RULES
+from stream_calc.standards.acceptance import LABELS
 from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime
 
 _NOT_STATED = "not stated"
-_WITH_OWN_SUMMARY_ROWS = ("ter", "aer", "availability", "degradation", "duration")
+_WITH_OWN_SUMMARY_ROWS = ("acceptance", "ter", "aer", "availability", "degradation", "duration")
 
 
 def general_information(report: ReportData) -> Table:
@@ -69,6 +70,12 @@ def results_summary(report: ReportData) -> Table:
     def add_null(label: str, name: str, standard: str) -> None:
         rows.append((label, f"None. {results.unavailable.get(name, '')}", standard))
 
+    if acceptance := results.acceptance:
+        rows.append(("Acceptance", f"{words(acceptance.verdict)}. {acceptance.reason}", "PTC 42 3.10 a"))
+        for each in acceptance.criteria:
+            least = f"{each.required:g} %" if each.name == "availability" else f"{each.required:g}"
+            met = "undecided" if each.met is None else each.met
+            rows.append((f"Criterion: {LABELS[each.name]} is at least {least}", met, "the plan"))
     if ter := results.ter:
         uncertainty = figure(ter.uncertainty.total_percent, 2, "% of the ratio")
         basis = "the meters" if ter.energy_from == "meter" else "mean power"

@@ -11,7 +11,7 @@ from service.report.standards import result_blocks
 from service.report.table import Table
 from stream_calc.standards.table import Standard, shown_results
 
-_IN_PTC_FORMS = ("ter", "reference_density_kgm3", "runs", "bins", "aer", "completeness", "setup", "shear")
+_IN_PTC_FORMS = ("acceptance", "ter", "reference_density_kgm3", "runs", "bins", "aer", "completeness", "setup", "shear")
 """The results that `_ptc_parts` places itself."""
 
 

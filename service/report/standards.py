@@ -96,8 +96,8 @@ def _iec_curve(sheet: str, curve: IecCurve) -> Iterator[Table]:
         ("wind_speed_mps", "Wind, m/s", 2),
         ("power_kw", "Power, kW", 2),
         ("cp", "Cp", 3),
-        ("uncertainty_kw", "Category A, kW", 2),
-        ("combined_uncertainty_kw", "Combined, kW", 2),
+        ("uncertainty_kw", "Category A at 68 %, kW", 2),
+        ("combined_uncertainty_kw", "Combined at 68 %, kW", 2),
         ("complete", "Complete", None),
     ]
     yield listing(f"{sheet} curve", f"Power curve at {curve.density_kgm3:g} kg/m³", curve.bins, bins)

@@ -1,4 +1,4 @@
-"""Results as plain text, for a terminal."""
+"""All results as plain text, for a terminal. `brief` has the one screen that `analyse` prints by default."""
 
 import sys
 from collections import Counter
@@ -18,7 +18,7 @@ from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.segments import AssessedSegments, Reason
 from stream_calc.segments.forming import has_data
-from stream_calc.segments.rules import RULES, incomplete_channels
+from stream_calc.segments.rules import RULES, Rule, incomplete_channels
 from stream_calc.standards.astm import Astm, Noise
 from stream_calc.standards.duration.availability import Availability
 from stream_calc.standards.duration.degradation import Degradation
@@ -131,7 +131,7 @@ def _ter(ter: Ter) -> Iterator[str]:
     yield f"{ter.hours:.2f} h in {ter.runs} run(s); energy from {source}"
     rows = [(f"{part.source}, {part.bias:.3g} {part.unit}", _decimals(part.percent, 2)) for part in spread.parts]
     rows += [("all bias", _decimals(spread.bias_percent, 2)), ("precision", _decimals(spread.precision_percent, 2))]
-    yield from text_table(("uncertainty", "%"), rows)
+    yield from text_table(("uncertainty at 95 %", "%"), rows)
 
 
 def _bins(bins: list[Bin], density_kgm3: float | None) -> Iterator[str]:
@@ -158,7 +158,7 @@ def _completeness(completeness: Completeness, forecast: Forecast | None) -> Iter
     rows = ((c.name, _decimals(c.hours, 2), f"{c.required_hours:g}", _ANSWERS[c.met]) for c in completeness.criteria)
     yield from text_table(("range", "hours", "needed", "met"), rows)
     if forecast:
-        dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d})"
+        dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d} at 90 %)"
         yield f"expected to end on {dates}; the last to be met: {forecast.binding}"
 
 
@@ -220,7 +220,7 @@ def _iec(curve: Iec) -> Iterator[str]:
         )
         for each in curve.bins
     )
-    yield from text_table(("bin m/s", "count", "mean m/s", "kW", "+- kW", "Cp", ""), rows)
+    yield from text_table(("bin m/s", "count", "mean m/s", "kW", "+- kW at 68 %", "Cp", ""), rows)
     if curve.annual_energy:
         years = (
             (f"{y.mean_wind_speed_mps:g}", _amount(y.measured_mwh), _amount(y.extrapolated_mwh))
@@ -306,7 +306,7 @@ def comparison_lines(found: Comparison) -> Iterator[str]:
     if change and change.low_percent is not None:
         yield f"{change.low_percent:+.2f} to {change.high_percent:+.2f} % at 95 %, from the scatter between days"
     if change and change.bias_percent:
-        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} %"
+        yield f"the sides have different instruments, whose bias may add +-{change.bias_percent:.2f} % at 95 %"
     sides = (
         (
             name,
@@ -351,24 +351,32 @@ def _wrapped(text: str) -> str:
     return fill(text, _WIDTH, subsequent_indent="  ")
 
 
-def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
-    results = analysis.results
+def period_line(plan: Plan, results: Results) -> str:
     if results.first_segment is None or results.last_segment is None:
-        yield f"{results.turbine}: no closed segment up to {results.as_of:%Y-%m-%d %H:%M} UTC"
-        return
+        return f"{results.turbine}: no closed segment up to {results.as_of:%Y-%m-%d %H:%M} UTC"
     end = to_datetime(to_ms(results.last_segment) + plan.segment_ms)
-    yield f"{results.turbine}: {results.first_segment:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
-    counts, readings = results.segments, results.readings
-    rejected = sum(counts.rejected.values())
+    return f"{results.turbine}: {results.first_segment:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
+
+
+def _segments(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    results, counts = analysis.results, analysis.results.segments
+    yield period_line(plan, results)
     yield f"\nSegments of {plan.rules.segment_minutes} minutes"
-    yield f"  {counts.valid:,} valid, {counts.pending:,} pending, {rejected:,} rejected"
+    yield f"  {counts.valid:,} valid, {counts.pending:,} pending, {sum(counts.rejected.values()):,} rejected"
     for rule in RULES:
         if count := counts.rejected.get(rule.reason):
-            causes = (
-                f": {', '.join(_causes_of_incomplete(plan, analysis.segments))}" if rule.reason == "incomplete" else ""
-            )
-            yield f"  {count:>9,}  {rule.label.lower()}{causes}"
-    if not counts.valid + counts.pending + rejected:
+            yield f"  {count:>9,}  {rejection_text(rule, plan, analysis.segments)}"
+    yield from reading_lines(results)
+
+
+def rejection_text(rule: Rule, plan: Plan, segments: AssessedSegments) -> str:
+    causes = ", ".join(_causes_of_incomplete(plan, segments)) if rule.reason == "incomplete" else ""
+    return f"{rule.label.lower()}: {causes}" if causes else rule.label.lower()
+
+
+def reading_lines(results: Results) -> Iterator[str]:
+    counts, readings = results.segments, results.readings
+    if results.first_segment and not (counts.valid or counts.pending or counts.rejected):
         yield "  All of them lie outside the test. Check test.start and test.end in the plan."
     if readings.missing:
         yield f"  {readings.missing:,} values are missing or impossible."
@@ -413,18 +421,16 @@ def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
     for entry in entries[:_MOST_LISTED]:
         period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
         reason = printable(entry.reason).partition(". ")[0]
-        yield f"  {period}  {entry.state} {entry.action}: {reason}"
+        yield f"  {period}  {entry.state} {entry.action} {printable(entry.id)}: {reason}"
         effect = effect_from_segments(plan, analysis.segments, results.logbook, entry, to_ms(results.as_of))
-        if (
-            effect
-            and (shown := (_effect_figures(effect.with_entry), _effect_figures(effect.without_entry)))[0] != shown[1]
-        ):
+        shown = [_effect_figures(each, results) for each in (effect.with_entry, effect.without_entry)] if effect else []
+        if len(set(shown)) > 1:
             yield f"    with it {shown[0]}; without it {shown[1]}"
     if len(entries) > _MOST_LISTED:
         yield f"  and {len(entries) - _MOST_LISTED:,} more, which --json lists"
 
 
-def _effect_figures(figures: Figures) -> str:
-    ter = "" if figures.ter is None else f", TER {figures.ter:.4f}"
+def _effect_figures(figures: Figures, results: Results) -> str:
+    ter = "" if figures.ter is None or results.mismatches else f", TER {figures.ter:.4f}"
     available = "" if figures.availability_percent is None else f", {figures.availability_percent:.3f} % available"
     return f"{figures.valid_hours:.2f} valid hours{ter}{available}"

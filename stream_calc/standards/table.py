@@ -16,6 +16,7 @@ from stream_calc.plan import Plan
 from stream_calc.segments import AssessedSegments, ResultGroup
 from stream_calc.segments.causes import sum_limits
 from stream_calc.segments.totals import Densities
+from stream_calc.standards.acceptance import Acceptance, acceptance, sum_pending
 from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_periods
 from stream_calc.standards.duration.availability import Availability, availability, sum_hours
 from stream_calc.standards.duration.degradation import Degradation, degradation, sum_months
@@ -76,6 +77,9 @@ def entry(
 class StandardResults(ResultModel):
     unavailable: dict[str, str] = Field(description="For each result that is null, what to supply.")
 
+    acceptance: Acceptance | None = entry(
+        Standard.ptc42, "Acceptance", acceptance, sums=sum_pending, headline=("verdict",)
+    )
     mismatches: list[Mismatch] = entry(
         Standard.ptc42, "Inputs that do not belong together", mismatches, sums=sum_mismatches
     )

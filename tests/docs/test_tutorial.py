@@ -23,6 +23,7 @@ def test_the_tutorial_leads_to_a_verified_result_with_the_planted_ratio(tmp_path
     # examples/tutorial/simulate.py plants 0.98, with 5 % of scatter on each of some 800 records.
     assert results["ter"]["value"] == pytest.approx(0.98, abs=0.005)
     assert f"The TER is now {results['ter']['value']:.4f}" in TEXT
+    assert results["acceptance"]["verdict"] == "accepted"
     assert [entry["state"] for entry in results["logbook"]] == ["agreed", "agreed"]
 
 

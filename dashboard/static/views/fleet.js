@@ -5,7 +5,7 @@ import { html } from "../core/dom.js";
 import { count, duration, number, UNKNOWN, words } from "../core/format.js";
 import { href, hrefWith } from "../core/router.js";
 import { age, MINUTE, now } from "../core/time.js";
-import { DEGRADATION_TONES } from "../widgets/headlines.js";
+import { ACCEPTANCE_TONES, DEGRADATION_TONES } from "../widgets/headlines.js";
 import { paginate } from "../widgets/pager.js";
 import { badge, card, choices, empty, figure, figures, slot, small } from "../widgets/parts.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
@@ -20,7 +20,14 @@ const isQuiet = (turbine) => ageMs(turbine) > QUIET_MS;
 const ORDERS = {
   worst: [
     "Worst first",
-    (t) => [Number(!t.problem), -t.open_alerts, Number(!isQuiet(t)), t.ter, t.availability_percent],
+    (t) => [
+      Number(!t.problem),
+      Number(t.acceptance !== "not_accepted"),
+      -t.open_alerts,
+      Number(!isQuiet(t)),
+      t.ter,
+      t.availability_percent,
+    ],
   ],
   ter: ["TER", (t) => [t.ter]],
   availability: ["Availability", (t) => [t.availability_percent]],
@@ -42,14 +49,21 @@ function state(turbine) {
   return isQuiet(turbine) ? badge("warn", "No recent data") : badge("good", "No alerts");
 }
 
+const ACCEPTANCE = column("Acceptance", ({ acceptance }) =>
+  acceptance ? badge(ACCEPTANCE_TONES[acceptance], words(acceptance)) : small("No criteria"),
+);
+
 const COLUMNS = [
   column("Turbine", ({ id }) => html("a", { href: href({ turbine: id, view: "live" }) }, id)),
+  ACCEPTANCE,
   column("State", state),
   numberColumn("TER", "ter", 4),
+  numberColumn("± % at 95 %", "ter_uncertainty_percent", 1),
   numberColumn("Availability (%)", "availability_percent", 2),
   rightColumn("Data age", (turbine) => age(turbine.newest_reading)),
   numberColumn("AER", "aer", 4),
   numberColumn("Valid hours", "valid_hours", 1),
+  numberColumn("Pending hours", "pending_h", 1),
   rightColumn("Degradation", ({ degradation }) =>
     degradation ? badge(DEGRADATION_TONES[degradation], words(degradation)) : UNKNOWN,
   ),
@@ -57,7 +71,12 @@ const COLUMNS = [
 
 function summary(turbines) {
   const total = (test) => number(turbines.filter(test).length);
+  const judged = (outcome) => total((turbine) => turbine.acceptance === outcome);
   return [
+    turbines.some((turbine) => turbine.acceptance) &&
+      figure("Accepted", judged("accepted"), {
+        note: `${judged("not_accepted")} not accepted, ${judged("in_progress")} in progress`,
+      }),
     figure("Turbines", number(turbines.length)),
     figure(
       "With open alerts",
@@ -87,9 +106,10 @@ export default function fleetView(page) {
     const found = turbines.filter(({ id }) => id.toLowerCase().includes(search.value.trim().toLowerCase()));
     const { items, links } = paginate(sorted(found, order), page.query, PAGE_SIZE);
     const unknown = items.some((turbine) => turbine.ter == null || turbine.availability_percent == null);
+    const columns = COLUMNS.filter((each) => each !== ACCEPTANCE || turbines.some((turbine) => turbine.acceptance));
     orders.show(choices("Order", "order", labels, order));
     list.show(
-      items.length ? table("All turbines", COLUMNS, items, { tall: true }) : empty("No turbine matches."),
+      items.length ? table("All turbines", columns, items, { tall: true }) : empty("No turbine matches."),
       unknown && small(`${UNKNOWN} lacks an input or enough data. The turbine's own page says which.`),
       links,
     );

@@ -5,6 +5,22 @@ import { emptyFigure, figure, verdict } from "./parts.js";
 
 export const DEGRADATION_TONES = { stable: "good", degrading: "bad", rising: "warn", too_little_data: "idle" };
 
+export const ACCEPTANCE_TONES = { accepted: "good", not_accepted: "bad", in_progress: "idle" };
+
+const CRITERIA = { ter: "TER", aer: "AER", availability: "Availability" };
+const OUTCOMES = { true: "met", false: "not met", null: "undecided" };
+
+/** Nothing for a plan without criteria. A status has no lists, so only the results give each criterion. */
+export function acceptanceFigure({ acceptance }) {
+  if (!acceptance) return null;
+  const criteria = (acceptance.criteria ?? []).map(
+    ({ name, required, met }) =>
+      `${CRITERIA[name]} of ${required}${name === "availability" ? "\u00a0%" : ""}: ${OUTCOMES[met]}.`,
+  );
+  const value = verdict(ACCEPTANCE_TONES[acceptance.verdict], words(acceptance.verdict));
+  return figure("Acceptance", value, { note: [acceptance.reason, ...criteria].join(" ") });
+}
+
 /** Pending hours are in no figure, so each figure that lacks them says so. */
 const waiting = (hours) => (hours > 0 ? `; ${quantity(hours, "h", 1)} pending` : "");
 
@@ -12,7 +28,7 @@ export function terFigure({ ter, segments, unavailable }) {
   if (!ter) return emptyFigure("Test Energy Ratio", unavailable.ter);
   const percent = ter.uncertainty.total_percent;
   return figure("Test Energy Ratio", number(ter.value, 4), {
-    unit: percent != null && `± ${quantity(percent, "%", 1)}`,
+    unit: percent != null && `± ${quantity(percent, "%", 1)} at\u00a095\u00a0%`,
     note: `${quantity(ter.hours, "valid hours", 1)} in ${count(ter.runs, "run")}${waiting(segments.pending_h)}`,
   });
 }
@@ -51,6 +67,6 @@ export function finishFigure({ completeness, forecast, unavailable }, zone) {
   if (completeness?.complete) return figure(label, verdict("good", "Yes"), { note: "Every minimum of hours is met" });
   if (!forecast) return emptyFigure(label, unavailable.completeness ?? unavailable.forecast);
   const hours = forecast.binding === "total" ? "total hours" : `hours at ${forecast.binding}`;
-  const note = `${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)}; waits for ${hours}`;
+  const note = `${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)} at 90\u00a0%; waits for ${hours}`;
   return figure("Expected end", zone.day(forecast.expected), { note });
 }

@@ -56,9 +56,9 @@ class Forecast(ResultModel):
     binding: str = Field(
         title="Last criterion", description="The name of the criterion that is expected to be met last."
     )
-    earliest: datetime
+    earliest: datetime = Field(title="Earliest, at 90 %", description="With the latest date, a 90 % interval.")
     expected: datetime
-    latest: datetime
+    latest: datetime = Field(title="Latest, at 90 %")
 
 
 class _Progress(NamedTuple):

@@ -65,7 +65,9 @@ def test_files_of_several_sources_give_one_readable_summary(folder):
 
 def test_the_summary_says_what_is_lacking_and_what_an_entry_does(folder):
     (folder / "log.csv").write_text("from,to,reason\n2026-03-14 14:00,2026-03-14 15:00,Crane\n")
-    text = windwatch("analyse", "plan.toml", "early.csv", "scada=scada.csv", "--logbook", "log.csv", cwd=folder).stdout
+    text = windwatch(
+        "analyse", "plan.toml", "early.csv", "scada=scada.csv", "--logbook", "log.csv", "--full", cwd=folder
+    ).stdout
     assert "5  incomplete: 5 lack wind_speed_1_mps" in text
     assert "with it 1.00 valid hours, TER 1.2000" in text
     assert "without it 1.17 valid hours, TER 1.1429" in text

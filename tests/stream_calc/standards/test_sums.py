@@ -23,6 +23,7 @@ EVERYTHING = {
     "duration": {"class_wind_speed_mps": 7},
     "shear": {"heights_m": {"wind_speed_1_mps": 80, "wind_speed_2_mps": 60}},
     "correlation": {},
+    "acceptance": {"min_ter": 0.95, "min_aer": 0.95, "min_availability_percent": 90},
     "astm": {"noise_channels": ["sound_level_dba", "air_temperature_c", "wind_speed_2_mps"]},
 }
 PLAN = plan_of(**EVERYTHING)

@@ -6,7 +6,13 @@ import { get } from "../../core/api.js";
 import { VANE } from "../../core/channels.js";
 import { every, throttled } from "../../core/timers.js";
 import { alertList, UNRESOLVED } from "../../widgets/alert-list.js";
-import { availabilityFigure, degradationFigure, finishFigure, terFigure } from "../../widgets/headlines.js";
+import {
+  acceptanceFigure,
+  availabilityFigure,
+  degradationFigure,
+  finishFigure,
+  terFigure,
+} from "../../widgets/headlines.js";
 import { badge, card, figures, line, small } from "../../widgets/parts.js";
 import { degradationCard } from "../availability/degradation.js";
 import { powerCurveCard } from "../performance/power-curve.js";
@@ -67,6 +73,7 @@ export default function liveView(page) {
     () => {
       const { status } = turbine;
       headlines.show(
+        acceptanceFigure(status),
         dataFigure(turbine, status.open_segment ?? newest),
         terFigure(status),
         availabilityFigure(status),

@@ -3,7 +3,7 @@
 import { runningTerCard } from "../../charts/running-ter.js";
 import { html } from "../../core/dom.js";
 import { amount, number, quantity } from "../../core/format.js";
-import { aerFigure, finishFigure, terFigure } from "../../widgets/headlines.js";
+import { acceptanceFigure, aerFigure, finishFigure, terFigure } from "../../widgets/headlines.js";
 import { emptyFigure, figure, figures } from "../../widgets/parts.js";
 import { otherCurveCards } from "./other-curves.js";
 import { powerCurveCard } from "./power-curve.js";
@@ -36,7 +36,9 @@ export default function performanceView(page) {
   page.keepCurrent(async () => {
     const results = await page.get("/results");
     headlines.show(
-      [terFigure, aerFigure, energyFigure, densityFigure, finishFigure].map((each) => each(results, page.zone)),
+      [acceptanceFigure, terFigure, aerFigure, energyFigure, densityFigure, finishFigure].map((each) =>
+        each(results, page.zone),
+      ),
     );
     await Promise.all(parts.map((part) => part.draw(results)));
   });

@@ -1,0 +1,118 @@
+"""A test on one screen: its verdicts and headline figures, what was left out, and what to do next."""
+
+from collections.abc import Iterator
+from datetime import UTC
+from itertools import islice
+from textwrap import fill
+
+from service.report.default_layout import headline_rows
+from service.report.summary import period_line, printable, reading_lines, rejection_text
+from service.report.table import format_cell, words
+from stream_calc.analysis import Analysis
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import segment_h
+from stream_calc.results import Results
+from stream_calc.segments.rules import RULES
+from stream_calc.standards.table import shown_results
+
+_WIDTH = 100
+_MOST_REASONS = 4
+_MOST_STEPS = 4
+_MET = {True: "met", False: "not met", None: "undecided"}
+_WANTED = (("aer", "the AER"), ("availability.percent", "availability"), ("acceptance", "a verdict"))
+_WORDED_HERE = ("acceptance", "ter", "aer", "availability", "degradation")
+
+
+def brief(plan: Plan, analysis: Analysis) -> str:
+    results = analysis.results
+    steps = islice(dict.fromkeys(_next_steps(results)), _MOST_STEPS)
+    blocks = [
+        [period_line(plan, results), *_headlines(results)],
+        [*_left_out(plan, analysis)],
+        ["Next", *(f"  - {step}" for step in steps), "  - Add --full for every table, and what other results need."],
+    ]
+    return "\n\n".join(
+        "\n".join(fill(printable(line), _WIDTH, subsequent_indent="    ", max_lines=4) for line in lines)
+        for lines in blocks
+    )
+
+
+def _headlines(results: Results) -> Iterator[str]:
+    acceptance, ter, aer, time = results.acceptance, results.ter, results.aer, results.availability
+    criteria = acceptance.criteria if acceptance else []
+    needs = {each.name: f"; needs {each.required:g}: {_MET[each.met]}" for each in criteria}
+    if acceptance:
+        yield f"Acceptance: {words(acceptance.verdict)}. {acceptance.reason}"
+    spread = ter.uncertainty.total_percent if ter else None
+    uncertainty = "" if spread is None else f" +- {spread:.2f} % (at 95 %; not a tolerance)"
+    yield f"Test Energy Ratio (PTC 42): {f'{ter.value:.4f}' if ter else 'no value'}{uncertainty}{needs.get('ter', '')}"
+    if ter:
+        yield f"  from {ter.hours:,.1f} valid hours; {results.segments.pending_h:,.1f} hours are pending"
+    annual = f"{aer.value:.4f}, {aer.extrapolated_percent:.1f} % extrapolated" if aer else "no value"
+    yield f"Annual Energy Ratio: {annual}{needs.get('aer', '')}"
+    available = "no value"
+    if time and time.percent is not None:
+        inferred = " (inferred from power and wind)" if time.inferred else ""
+        available = f"{time.percent:.3f} %{inferred}, {time.unknown_h:,.1f} hours unknown"
+    yield f"Availability: {available}{needs.get('availability', '')}"
+    yield from _degradation(results)
+    for name, entry, value in shown_results(results):
+        if name not in _WORDED_HERE and (rows := list(headline_rows(entry, value))):
+            cells = (f"{label.partition(': ')[2].lower()} {format_cell(cell, None, UTC)}" for label, cell in rows)
+            yield f"{entry.title}: {', '.join(cells)}"
+
+
+def _degradation(results: Results) -> Iterator[str]:
+    if (found := results.degradation) is None:
+        return
+    if (trend := found.trend) is None:
+        yield f"Degradation: {words(found.verdict)}"
+        return
+    interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f} at 95 %"
+    yield (
+        f"Trend: {trend.percent_a_year:+.2f} % a year ({interval});"
+        f" by the duration test's criterion: {words(found.verdict)}"
+    )
+
+
+def _left_out(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    counts = analysis.results.segments
+    rejected = sum(counts.rejected.values())
+    yield (
+        f"Segments of {plan.rules.segment_minutes} minutes:"
+        f" {counts.valid:,} valid, {counts.pending:,} pending, {rejected:,} rejected"
+    )
+    if counts.suspect_h:
+        yield f"  {counts.suspect_h:>9,.1f} h  pending: a sensor is suspect, and the parties must decide"
+    rules = sorted(
+        (each for each in RULES if each.reason in counts.rejected), key=lambda each: -counts.rejected[each.reason]
+    )
+    for rule in rules[:_MOST_REASONS]:
+        hours = counts.rejected[rule.reason] * segment_h(plan)
+        yield f"  {hours:>9,.1f} h  {rejection_text(rule, plan, analysis.segments)}"
+    if rest := rules[_MOST_REASONS:]:
+        hours = sum(counts.rejected[each.reason] for each in rest) * segment_h(plan)
+        yield f"  {hours:>9,.1f} h  {', '.join(each.label.lower() for each in rest)}"
+    yield from reading_lines(analysis.results)
+
+
+def _next_steps(results: Results) -> Iterator[str]:
+    """The most pressing first."""
+    reasons = results.unavailable
+    yield from (each.text for each in results.mismatches)
+    if results.ter is None:
+        yield reasons["ter"]
+    if proposed := sum(entry.state == "proposed" for entry in results.logbook):
+        yield (
+            f"Decide the logbook's {proposed:,} proposal(s), which --full lists: in a --logbook file, give each a row"
+            " with its id, and the state agreed or withdrawn."
+        )
+    if titles := dict.fromkeys(each.title.lower() for each in results.alerts if each.state == "open"):
+        yield f"See to the open alerts: {'; '.join(titles)}."
+    if forecast := results.forecast:
+        dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d} at 90 %)"
+        yield f"Go on measuring: the agreed hours are expected by {dates}."
+    elif results.completeness and not results.completeness.complete:
+        yield "Go on measuring: the test lacks its agreed hours."
+    if results.ter:
+        yield from (f"For {label}: {reasons[name]}" for name, label in _WANTED if name in reasons)
