@@ -27,7 +27,7 @@ def logbook(report: ReportData) -> Table:
         for each in report.results.logbook
     ]
     headings = ("From", "To", "Entry", "State", "Without it → with it")
-    note = "Only agreed entries hold." if rows else "It is empty."
+    note = "Only agreed entries hold. A suspect sensor's period is pending until decided." if rows else "It is empty."
     return Table("Logbook", "Logbook (PTC 42 3.14, 3.15)", [*map(Column, headings)], rows, note=note)
 
 
