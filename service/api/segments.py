@@ -20,6 +20,7 @@ from service.api.dependencies import (
     calculated_view,
     request_time_ms,
 )
+from service.api.reports import attachment
 from service.calculation.segments import GroupName, RawRow, Segment, raw_rows, segment_models, segment_rows
 from service.errors import Problem
 from service.report.segments_csv import csv_lines
@@ -78,7 +79,7 @@ def segments_as_csv(period: PeriodDep, view: ViewDep) -> StreamingResponse:
     spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
     for text in csv_lines(view.plan, view.batches(period), view.logbook):
         spool.write(text.encode())
-    headers = {"Content-Length": str(spool.tell()), "Content-Disposition": 'attachment; filename="segments.csv"'}
+    headers = {"Content-Length": str(spool.tell()), **attachment(f"{view.plan.turbine.id}-segments.csv")}
     return StreamingResponse(_contents(spool), headers=headers, media_type="text/csv")
 
 

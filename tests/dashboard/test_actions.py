@@ -83,12 +83,13 @@ def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_
     waiting = tab.card("Waiting for agreement")
     expect(waiting).to_contain_text(MARKUP)
     expect(waiting).to_contain_text("If it is agreed: TER")
-    tab.press("Agree…")
+    entry = waiting.get_by_role("listitem").filter(has_text="Exclude the period")
+    tab.press("Agree…", entry)
     tab.submit("Agree", party="Buyer", author="Site crew")
-    expect(waiting).to_contain_text("waits for Maker")
+    expect(entry).to_contain_text("waits for Maker")
     assert service.calculated("excluding")["ter"] == before
 
-    tab.press("Agree…")
+    tab.press("Agree…", entry)
     tab.submit("Agree", party="Maker")
     expect(tab.card("Agreed and withdrawn")).to_contain_text("agreed by Buyer and Maker")
     after = service.calculated("excluding")["ter"]
@@ -98,8 +99,10 @@ def test_a_drag_proposes_an_exclusion_whose_effect_comes_true_once_both_parties_
     tab.press("Withdraw…")
     regained = before["hours"] - after["hours"]
     expect(hours).to_have_text(["Valid hours", promised_hours, f"{before['hours']:.1f}", f"+{regained:.1f}"])
-    tab.submit("Withdraw")
-    expect(tab.card("Agreed and withdrawn").locator(".badge")).to_have_text("Withdrawn")
+    tab.submit("Withdraw", party="Maker")
+    tab.press("Agree…", waiting.get_by_role("listitem").filter(has_text="Withdrawing entry 1"))
+    tab.submit("Agree", party="Buyer")
+    expect(tab.card("Agreed and withdrawn").locator(".badge")).to_have_text(["Withdrawn"])
     expect(tab.card("Agreed and withdrawn")).not_to_contain_text("valid hours")
     assert service.calculated("excluding")["ter"]["hours"] == before["hours"]
 

@@ -65,7 +65,7 @@ def test_a_changed_plan_shows_with_what_it_moved(tab, service):
     draft.replace(plan)
 
     versions = tab.card("Plan versions")
-    expect(versions).to_contain_text("rules.min_run_minutes from 60 to 600")
+    expect(versions).to_contain_text("min run minutes (rules): 60 to 600")
     expect(versions.get_by_role("row", name="Valid hours")).to_contain_text(f"{before['ter']['hours']:.1f}")
 
 

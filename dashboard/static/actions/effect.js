@@ -2,19 +2,14 @@
 
 import { request } from "../core/api.js";
 import { beforeAfterTable } from "../widgets/before-after.js";
-import { empty, notice, slot } from "../widgets/parts.js";
-
-export const effectTable = ({ without_entry: before, with_entry: after }) =>
-  beforeAfterTable({ before, after }, "Without it", "With it");
-
-/** What withdrawing an agreed entry would do. */
-export const withdrawalTable = ({ with_entry: before, without_entry: after }) =>
-  beforeAfterTable({ before, after }, "Now", "Once withdrawn");
+import { empty, notice, slot, small } from "../widgets/parts.js";
 
 function outcome({ action }, effect) {
-  if (effect) return effectTable(effect);
-  if (action === "major_failure") return empty("Once agreed, it starts the duration test again from its end.");
-  return empty("An entry of this kind changes neither the TER nor the valid hours.");
+  if (!effect) return empty("An entry of this kind changes neither the TER nor the valid hours.");
+  return [
+    beforeAfterTable({ before: effect.without_entry, after: effect.with_entry }, "Without it", "With it"),
+    action === "major_failure" && small("Once agreed, it starts the duration test again from its end."),
+  ];
 }
 
 /** A preview of an entry's effect. `load(buildRequest)` posts the `[path, body]` that `buildRequest()` returns.

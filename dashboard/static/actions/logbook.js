@@ -1,14 +1,25 @@
-// Proposing a logbook entry, agreeing it and withdrawing it. Each shows its effect on the results first.
+// Proposing logbook entries, one at a time or from a file. Each way shows the effect on the results first.
 
-import { post } from "../core/api.js";
-import { button, html } from "../core/dom.js";
-import { words } from "../core/format.js";
+import { post, request, send } from "../core/api.js";
+import { button } from "../core/dom.js";
+import { count, words } from "../core/format.js";
 import { periodFields, readPeriod, spanQuery, zoomTo } from "../shell/range.js";
-import { session } from "../shell/session.js";
+import { beforeAfterTable } from "../widgets/before-after.js";
 import { field, fieldRow, formDialog, formValues, selectField } from "../widgets/dialog.js";
-import { slot, small } from "../widgets/parts.js";
+import { notice, slot, small } from "../widgets/parts.js";
+import { column, proseColumn, table } from "../widgets/table.js";
 import { authorField } from "./author.js";
-import { effectPanel, effectTable, withdrawalTable } from "./effect.js";
+import { effectPanel } from "./effect.js";
+import { fileDialog } from "./file-dialog.js";
+
+const TYPING_PAUSE_MS = 300;
+const OPEN_END = Date.UTC(2200, 0, 1);
+const DATE_ORDERS = {
+  "": "As the file shows",
+  dmy: "Day, month, year",
+  mdy: "Month, day, year",
+  ymd: "Year, month, day",
+};
 
 const named = (names) => Object.fromEntries(names.map((name) => [name, words(name)]));
 
@@ -39,6 +50,7 @@ export function proposeEntry(page, offered) {
   const { path, plan } = page.turbine;
   const details = slot("fields");
   const effect = effectPanel();
+  let typing;
   const labels = Object.fromEntries(Object.entries(ACTIONS).map(([name, { label }]) => [name, label]));
 
   function proposal() {
@@ -66,14 +78,19 @@ export function proposeEntry(page, offered) {
     otherButtons: button("Zoom to this period", zoom),
     submitLabel: "Propose",
     async submit({ reason, author }) {
-      await post(`${path}/logbook`, { ...proposal(), reason, author, state: "proposed" });
-      return "The entry is in the logbook.";
+      const { id } = await post(`${path}/logbook`, { ...proposal(), reason, author, state: "proposed" });
+      return `Entry ${id} is in the logbook.`;
     },
   });
 
   const preview = () => effect.load(() => [`${path}/logbook/preview`, proposal()], dialog.signal);
+  dialog.form.addEventListener("input", ({ target }) => {
+    if (target.name !== "shift_seconds") return;
+    clearTimeout(typing);
+    if (target.value !== "") typing = setTimeout(preview, TYPING_PAUSE_MS);
+  });
   dialog.form.addEventListener("change", ({ target }) => {
-    if (target.name === "reason" || target.name === "author") return;
+    if (["reason", "author", "shift_seconds"].includes(target.name)) return;
     if (target.name === "action") details.replaceChildren(...[ACTIONS[target.value].fields?.(plan) ?? []].flat());
     if (dialog.form.shift_seconds?.value === "") effect.show();
     else preview();
@@ -82,44 +99,51 @@ export function proposeEntry(page, offered) {
   preview();
 }
 
-function decide(page, entry, verb, { consequences, fields }, confirmation) {
-  formDialog({
-    title: `${words(verb)} this entry`,
+function previewOf(zone, { added, repeated, notes, effect }) {
+  const columns = [
+    column("No.", (entry) => entry.id),
+    proseColumn(`Period (${zone.name})`, (entry) => entryPeriod(zone, entry)),
+    proseColumn("Entry", entryTitle),
+    proseColumn("Reason", (entry) => entry.reason),
+    proseColumn("By", (entry) => entry.author),
+    column("State", (entry) => words(entry.state)),
+  ];
+  return [
+    small(`${count(added.length, "new row")}, and ${repeated} that the logbook already holds.`),
+    added.length > 0 && table("The file's new entries", columns, added),
+    notes.map((note) => notice("info", note)),
+    effect && beforeAfterTable(effect, "Now", "If all are agreed"),
+  ];
+}
+
+export function importLogbook({ turbine, zone }) {
+  const path = `${turbine.path}/logbook/import`;
+  const upload = ({ file, author, date_order }, more) => ({
+    body: file,
+    query: { name: file.name, author: author.trim() || null, date_order: date_order || null, ...more },
+  });
+  fileDialog({
+    title: "Import a logbook file",
+    large: true,
     content: [
-      html(
-        "p",
-        {},
-        html("strong", {}, entryTitle(entry)),
-        `, ${page.zone.period(entry.from, entry.to)}: ${entry.reason}`,
+      fieldRow(
+        field("File", "file", { type: "file" }),
+        selectField("Order of dates", "date_order", DATE_ORDERS),
+        authorField(),
       ),
-      consequences,
-      fieldRow(fields),
-      field("Remark", "reason", { required: false, maxlength: 4000 }),
+      small("CSV or a workbook, with the columns From, To and Reason. Nothing is stored until you import it."),
     ],
-    submitLabel: words(verb),
-    async submit({ reason, ...who }) {
-      const path = `${page.turbine.path}/logbook/${encodeURIComponent(entry.id)}/${verb}`;
-      return confirmation(await post(path, { ...who, reason: reason.trim() || undefined }));
+    preview: async (values, signal) =>
+      previewOf(zone, await request("POST", path, { ...upload(values, { preview: true }), signal })),
+    async submit(values) {
+      const { added } = await send("POST", path, upload(values));
+      return `The logbook has gained ${count(added.length, "row")}.`;
     },
   });
 }
 
-export function agreeEntry(page, entry) {
-  const parties = Object.fromEntries(entry.awaiting.map((party) => [party, party]));
-  const party = entry.awaiting.length > 0 && !session.name && selectField("For the party", "party", parties);
-  const consequences = entry.effect && effectTable(entry.effect);
-  decide(page, entry, "agree", { consequences, fields: [party, authorField()] }, ({ state, awaiting }) =>
-    state === "agreed" ? "The entry is agreed." : `Recorded. It waits for ${awaiting.join(" and ")}.`,
-  );
-}
-
-export function withdrawEntry(page, entry) {
-  const consequences = [
-    entry.state === "agreed" && entry.effect && withdrawalTable(entry.effect),
-    small("It stays on record, and can only be proposed again as a new entry."),
-  ];
-  decide(page, entry, "withdraw", { consequences, fields: authorField() }, () => "The entry is withdrawn.");
-}
+export const entryPeriod = (zone, { from, to }) =>
+  Date.parse(to) === OPEN_END ? `from ${zone.minute(from)} until further notice` : zone.period(from, to);
 
 export function entryTitle({ action, time_class, source, shift_seconds, subject }) {
   const detail = time_class ?? subject ?? (source && `${source} by ${shift_seconds} s`);

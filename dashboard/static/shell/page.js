@@ -2,6 +2,7 @@
 
 import { get } from "../core/api.js";
 import { html } from "../core/dom.js";
+import { href } from "../core/router.js";
 import { now, Zone } from "../core/time.js";
 import { every, throttled } from "../core/timers.js";
 import { notice, slot } from "../widgets/parts.js";
@@ -87,6 +88,19 @@ export class Page {
     const notices = [...causes].map((cause) => notice("bad", `Some figures here may be out of date. ${cause}`));
     if (plan?.problem)
       notices.push(notice("warn", `The plan's file is not in effect; version ${plan.version} is. ${plan.problem}`));
+    const logbook = () => html("a", { href: href({ turbine: this.turbine.id, view: "logbook" }) }, "See what waits.");
+    if (plan?.agreed === false)
+      notices.push(
+        notice("info", `The plan is not agreed: not every party has consented to version ${plan.version}. `, logbook()),
+      );
+    if (plan?.proposed_version)
+      notices.push(
+        notice(
+          "info",
+          `Version ${plan.proposed_version} of the plan waits for consent. The figures follow version ${plan.version}. `,
+          logbook(),
+        ),
+      );
     this.problems.hidden = !notices.length;
     this.problems.show(notices);
   }

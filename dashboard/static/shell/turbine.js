@@ -11,8 +11,16 @@ import { MINUTE, now, Zone } from "../core/time.js";
 import { showConnected, showDisconnected } from "./connection.js";
 import { checkSession } from "./session.js";
 
-const resultsFingerprint = ({ segments, ter, availability, readings, calculation, open_alerts }) =>
-  JSON.stringify([segments, ter, availability, readings, calculation.plan_version, open_alerts.map(({ id }) => id)]);
+const resultsFingerprint = ({ segments, ter, availability, readings, calculation, open_alerts, history_length }) =>
+  JSON.stringify([
+    segments,
+    ter,
+    availability,
+    readings,
+    calculation.plan_version,
+    history_length,
+    open_alerts.map(({ id }) => id),
+  ]);
 
 export class Turbine extends EventTarget {
   #lifetime = new AbortController();

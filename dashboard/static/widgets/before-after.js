@@ -1,6 +1,7 @@
 // The headline figures before and after a change.
 
-import { number, signed, UNKNOWN } from "../core/format.js";
+import { number, signed, UNKNOWN, words } from "../core/format.js";
+import { notice } from "./parts.js";
 import { column, rightColumn, table } from "./table.js";
 
 const FIGURES = [
@@ -9,8 +10,9 @@ const FIGURES = [
   ["Valid hours", "valid_hours", 1],
   ["Availability (%)", "availability_percent", 2],
 ];
+const PRODUCTION = ["Hours of the duration test", "production_h", 1];
 
-export function beforeAfterTable({ before, after }, beforeLabel, afterLabel) {
+export function beforeAfterTable({ before, after, blanked = {} }, beforeLabel, afterLabel) {
   const change = ([, name, digits]) =>
     before[name] == null || after[name] == null ? UNKNOWN : signed(after[name] - before[name], digits);
   const columns = [
@@ -19,9 +21,17 @@ export function beforeAfterTable({ before, after }, beforeLabel, afterLabel) {
     rightColumn(afterLabel, ([, name, digits]) => number(after[name], digits)),
     rightColumn("Change", change),
   ];
-  return table(
-    `Results: ${beforeLabel} and ${afterLabel}`,
-    columns,
-    FIGURES.filter(([, name]) => name in before),
+  const rows = FIGURES.filter(([, name]) => name in before);
+  if (before.production_h !== after.production_h) rows.push(PRODUCTION);
+  const verdicts = Object.entries(after.verdicts ?? {}).filter(
+    ([title, verdict]) => (before.verdicts[title] ?? verdict) !== verdict,
   );
+  const titlesByReason = Map.groupBy(Object.keys(blanked), (title) => blanked[title]);
+  return [
+    table(`Results: ${beforeLabel} and ${afterLabel}`, columns, rows),
+    verdicts.map(([title, verdict]) =>
+      notice("warn", `${title}: ${words(before.verdicts[title])} → ${words(verdict)}`),
+    ),
+    [...titlesByReason].map(([reason, titles]) => notice("warn", `No result for ${titles.join(", ")}. ${reason}`)),
+  ];
 }

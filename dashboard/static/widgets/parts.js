@@ -80,7 +80,10 @@ export function choices(label, name, options, chosen) {
   return html("nav", { class: "choices", "aria-label": label }, Object.entries(options).map(link));
 }
 
+/** JSON comes without a name, so it is named after its path: "t1-plan-versions-2.json". Other files bring their own. */
+const fileName = (path) => `${decodeURIComponent(path.replace("/turbines/", "")).replaceAll("/", "-")}.json`;
+
 export const download = (text, path, query, label) =>
-  html("a", { class: "button", href: apiUrl(path, query), download: true, "aria-label": label }, text);
+  html("a", { class: "button", href: apiUrl(path, query), download: fileName(path), "aria-label": label }, text);
 
 export const disclosure = (summary, ...content) => html("details", {}, html("summary", {}, summary), content);

@@ -1,11 +1,14 @@
 """The logbook as a file."""
 
+import json
+
 import pytest
 
 from ingest.files.logbook_table import read_logbook
 from service.decisions.logbook import logbook_csv
 from stream_calc.errors import InputError
 from tests.support.cases import entry, plan_of
+from tests.support.command import windwatch
 from tests.support.needs import shared
 
 MAST = plan_of(sources=[{"name": "mast", "channels": {"wind_speed_1_mps": "Spd80mN", "wind_speed_2_mps": "Spd80mS"}}])
@@ -60,3 +63,68 @@ def test_a_wind_analysts_cleaning_log_is_read_as_rejections():
 def test_a_fault_names_its_place(content, cause):
     with pytest.raises(InputError, match=f"log.csv.*{cause}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "periods", "noted"),
+    [
+        ("from,to,reason\n2026-03-14,2026-03-14,x", ["03-14 00:00 to 03-15 00:00"], ""),
+        ("Date;Reason\n14.03.2026;x", ["03-14 00:00 to 03-15 00:00"], ""),
+        ("from,to,reason\n2026-03-14,2026-03-16,x", ["03-14 00:00 to 03-16 00:00"], "ends as 2026-03-16 begins"),
+        (
+            "from,to,reason\n2026-03-14,2026-03-14,x\n2026-03-20,2026-03-21,y",
+            ["03-14 00:00 to 03-15 00:00", "03-20 00:00 to 03-22 00:00"],
+            "includes all of 2026-03-21",
+        ),
+        ("Date,Start,End,Reason\n2026-03-14,9:00,11:30,x", ["03-14 09:00 to 03-14 11:30"], ""),
+        ("Date,From,To,Reason\n2026-03-14,1:00 PM,2:30 PM,x", ["03-14 13:00 to 03-14 14:30"], ""),
+        ("Date,From,To,Reason\n2026-03-14,22:00,24:00,x", ["03-14 22:00 to 03-15 00:00"], ""),
+        ("Date,From,To,Reason\n2026-03-14,22:00,02:00,x", ["03-14 22:00 to 03-15 02:00"], "next day"),
+        (
+            "Date,From,To,Reason\n2026-03-14,10:00,11:00,x\n2026-03-15,,,y",
+            ["03-14 10:00 to 03-14 11:00", "03-15 00:00 to 03-16 00:00"],
+            "",
+        ),
+        (f"date,from,to,reason\n2026-04-01,{PERIOD},x", ["03-14 12:00 to 03-14 13:00"], ""),
+    ],
+)
+def test_periods_are_read_as_people_write_them(content, periods, noted):
+    notes = []
+    assert [f"{each.from_:%m-%d %H:%M} to {each.to:%m-%d %H:%M}" for each in read(content, notes=notes)] == periods
+    assert [noted in each for each in notes] == [True] * bool(noted)
+
+
+def test_a_day_is_the_sites_own_also_when_its_clocks_change():
+    (day,) = read("from,to,reason\n2026-03-29,2026-03-29,x", plan_of(site={"time_zone": "Europe/Berlin"}))
+    assert (f"{day.from_:%d %H:%M}", f"{day.to:%d %H:%M}") == ("28 23:00", "29 22:00")
+
+
+def test_the_screens_words_are_understood_and_no_remark_is_dropped():
+    rows = f"{PERIOD},Exclude,Crane,Seen on camera\n{PERIOD},Exclude the period,Ice,\n{PERIOD},Major failure,,Gearbox"
+    assert [(each.action, each.reason) for each in read(f"From,To,Entry,Reason,Remarks\n{rows}")] == [
+        ("reject", "Crane; Seen on camera"),
+        ("reject", "Ice"),
+        ("major_failure", "Gearbox"),
+    ]
+
+
+def test_an_open_end_reads_back_and_is_refused_after_a_date_alone():
+    entries = read("from,to,reason\n2026-03-14 12:00,,x")
+    assert read(logbook_csv(entries)) == entries
+    with pytest.raises(InputError, match="that one day, or until further notice"):
+        read("from,to,reason\n2026-03-14,,x")
+
+
+@pytest.mark.parametrize(
+    ("case", "logbook", "ter", "note"),
+    [("blank-end", "logbook.csv", 0.7, "until further notice"), ("sensor-column", "cleaning.csv", 0.95, "Dir28m")],
+)
+def test_a_cleaning_log_from_the_field(case, logbook, ter, note):
+    folder = shared(f"field-cases/logbook-{case}")
+    done = windwatch("analyse", folder / "plan.toml", folder / "mast.csv", "--logbook", folder / logbook, "--json")
+    results = json.loads(done.stdout)
+    assert (results["ter"]["value"], results["segments"]["valid"], note in done.stderr) == (
+        pytest.approx(ter),
+        12,
+        True,
+    )

@@ -1,21 +1,41 @@
 // The files that were imported, and the progress of each import.
 
-import { uploadFile, withdrawImport } from "../../actions/imports.js";
+import { decisionButton, listed, mayAgree } from "../../actions/decisions.js";
+import { uploadFile } from "../../actions/imports.js";
 import { getAll } from "../../core/api.js";
 import { button } from "../../core/dom.js";
 import { number, UNKNOWN, words } from "../../core/format.js";
 import { badge, card, empty, small } from "../../widgets/parts.js";
 import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
 
-const ENDED = { done: "good", failed: "bad", withdrawn: "idle" };
+const RESTING = { proposed: "warn", done: "good", failed: "bad", withdrawn: "idle" };
 
 function state(file) {
   const share = file.state === "storing" && file.total ? ` ${number((100 * file.stored) / file.total)} %` : "";
-  return badge(ENDED[file.state] ?? "info", words(file.state) + share);
+  return [
+    badge(RESTING[file.state] ?? "info", words(file.state) + share),
+    file.awaiting.length > 0 &&
+      small(` ${file.withdrawing ? "Its withdrawal waits" : "Waits"} for ${listed(file.awaiting)}`),
+  ];
+}
+
+function action(page, file) {
+  const { id, state, awaiting, withdrawing } = file;
+  if (awaiting.length)
+    return mayAgree(file) && decisionButton(page, { kind: withdrawing ? "import_withdrawal" : "import", id }, "Agree");
+  const caution = "Its rows stay on record but stop counting.";
+  return (
+    (state === "done" || state === "failed") &&
+    decisionButton(page, { kind: "import_withdrawal", id }, "Withdraw", caution)
+  );
 }
 
 const columns = (page) => [
-  proseColumn("File", (file) => [file.name, file.problem && small(` ${file.problem}`)]),
+  proseColumn("File", (file) => [
+    `${file.id}. ${file.name}`,
+    file.author && small(` by ${file.author}`),
+    file.problem && small(` ${file.problem}`),
+  ]),
   column("State", state),
   column("Source", (file) => file.source),
   column("Period", (file) => (file.first ? page.zone.period(file.first, file.last) : UNKNOWN)),
@@ -23,11 +43,7 @@ const columns = (page) => [
   numberColumn("New", "new"),
   numberColumn("Conflicting", "conflicting"),
   rightColumn("Received", (file) => page.zone.minute(file.received)),
-  rightColumn(
-    "Action",
-    (file) =>
-      file.state === "done" && button("Withdraw…", () => withdrawImport(page, file), { key: file.id, class: "writes" }),
-  ),
+  rightColumn("Action", (file) => action(page, file)),
 ];
 
 export function filesCard(page) {
@@ -41,7 +57,7 @@ export function filesCard(page) {
         ? table("Imported files", columns(page), files)
         : empty("No file has been imported. A logger's file fills a gap, or brings in history."),
     );
-    if (files.some((file) => !ENDED[file.state])) queueMicrotask(() => refresh());
+    if (files.some((file) => !RESTING[file.state])) queueMicrotask(() => refresh());
   });
   return node;
 }

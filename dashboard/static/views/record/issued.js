@@ -3,59 +3,81 @@
 import { authorField } from "../../actions/author.js";
 import { get, getAll, post } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
-import { count, digitsFor, number, quantity, signed, UNKNOWN } from "../../core/format.js";
+import { count, digitsFor, number, quantity, signed, UNKNOWN, words } from "../../core/format.js";
 import { DAY } from "../../core/time.js";
 import { field, formDialog, openDialog } from "../../widgets/dialog.js";
-import { card, download, empty, entries, facts, line, notice, slot, small } from "../../widgets/parts.js";
+import { badge, card, download, empty, entries, facts, line, notice, slot, small } from "../../widgets/parts.js";
 import { proseColumn, table } from "../../widgets/table.js";
 
 const MAX_DIGITS = 8;
 
 /** What the parties may want to settle before the figures are frozen. */
-function warningsBeforeIssue({ completeness, open_alerts: alerts }, logbook) {
-  const waiting = logbook.filter(({ state }) => state === "proposed").length;
+function warningsBeforeIssue({ completeness, open_alerts: alerts }, { plan, waiting }) {
+  const proposals = waiting - (plan.agreed === false);
   const ends = [
+    plan.agreed === false && "The plan is not agreed, and the report will say so.",
     completeness?.complete === false && "The test does not have its minimum hours yet.",
-    waiting > 0 && `The logbook has ${count(waiting, "proposal")} not yet agreed, which the result ignores.`,
+    proposals > 0 && `The logbook has ${count(proposals, "proposal")} not yet agreed.`,
     alerts.length > 0 && `The turbine has ${count(alerts.length, "open alert")}.`,
   ].filter(Boolean);
   return ends.length > 0 && notice("warn", ends.join(" "));
 }
 
 function issue({ turbine }) {
-  const { ter, availability } = turbine.status;
-  const warnings = slot();
-  warnings.ariaBusy = "true";
-  const { signal } = formDialog({
+  const body = slot();
+  let next = null;
+
+  async function load() {
+    body.ariaBusy = "true";
+    try {
+      next = await get(`${turbine.path}/issued/next`, {}, dialog.signal);
+      const { ter, aer, valid_hours, availability_percent, verdicts } = next.figures;
+      body.show(
+        facts([
+          ["Result", number(next.number)],
+          ["Version of the plan", number(next.plan.version)],
+          ["Test Energy Ratio", number(ter, 4)],
+          ["Annual Energy Ratio", number(aer, 4)],
+          ["Valid hours", number(valid_hours, 1)],
+          ["Availability", quantity(availability_percent, "%", 2)],
+          ...Object.entries(verdicts).map(([title, verdict]) => [title, words(verdict)]),
+        ]),
+        warningsBeforeIssue(turbine.status, next),
+      );
+      dialog.confirm.disabled = false;
+    } catch (error) {
+      body.show(notice("bad", error.message), button("Try again", load));
+    }
+    body.ariaBusy = "false";
+  }
+
+  const dialog = formDialog({
     title: "Issue a result",
     content: [
-      facts([
-        ["Test Energy Ratio", number(ter?.value, 4)],
-        ["Valid hours", number(ter?.hours, 1)],
-        ["Availability", quantity(availability?.percent, "%", 2)],
-      ]),
-      warnings,
+      body,
       small(
-        "The results, the report, the plan, the logbook and the readings are frozen together. It cannot be undone.",
+        "The results, the report, the plan, the logbook, the history and the readings are frozen together. It cannot be undone.",
       ),
       field("Note", "note", { required: false, placeholder: "Interim result" }),
       authorField(),
     ],
     submitLabel: "Issue",
     async submit({ author, note }) {
-      const issued = await post(`${turbine.path}/issued`, { author, note: note.trim() || undefined });
-      return `Result ${issued.number} is issued.`;
+      try {
+        const issued = await post(`${turbine.path}/issued`, {
+          author,
+          note: note.trim() || undefined,
+          shown: next.shown,
+        });
+        return `Result ${issued.number} is issued.`;
+      } catch (error) {
+        if (error.status === 409) await load();
+        throw error;
+      }
     },
   });
-  getAll(`${turbine.path}/logbook`, {}, signal)
-    .then(
-      (logbook) => warningsBeforeIssue(turbine.status, logbook),
-      (error) => notice("bad", error.message),
-    )
-    .then((content) => {
-      warnings.show(content);
-      warnings.ariaBusy = "false";
-    });
+  dialog.confirm.disabled = true;
+  load();
 }
 
 /** The decimals that suit a figure's size, and more if it takes them to tell the two values apart. */
@@ -76,14 +98,33 @@ function stretches(days) {
 
 function shown(value, row) {
   if (typeof value === "number") return number(value, digitsOf(row));
-  return value == null ? UNKNOWN : JSON.stringify(value).replace(/^"|"$/g, "");
+  if (value == null) return UNKNOWN;
+  return typeof value === "object" ? "given" : words(String(value));
 }
 
-function changes({ changed, rows, revised_days: days, results, plan, logbook }) {
+const ABBREVIATIONS = { ter: "TER", aer: "AER", iec: "IEC", kwh: "(kWh)", mwh: "(MWh)", h: "(h)", percent: "(%)" };
+
+/** `ter.measured_kwh` as "TER, measured (kWh)". */
+function resultName(place) {
+  const spelt = (key) =>
+    key
+      .split("_")
+      .map((word) => ABBREVIATIONS[word] ?? word)
+      .join(" ");
+  return words(
+    place
+      .split(".")
+      .filter((key) => key !== "value")
+      .map(spelt)
+      .join(", "),
+  );
+}
+
+function changes({ changed, rows, revised_days: days, results, plan_in_words: plan, logbook }) {
   if (!changed) return notice("good", "Nothing has changed since it was issued.");
-  const differences = (title, found) => {
+  const differences = (title, found, name) => {
     const columns = [
-      proseColumn(title, (row) => row.place),
+      proseColumn(title, (row) => name(row.place)),
       proseColumn("Issued", (row) => shown(row.issued, row)),
       proseColumn("Now", (row) => shown(row.now, row)),
     ];
@@ -94,9 +135,9 @@ function changes({ changed, rows, revised_days: days, results, plan, logbook }) 
       ? notice("warn", `Days within it have been revised since: ${stretches(days)} (UTC).`)
       : notice("good", "No day within it has been revised."),
     facts([["Rows stored since", signed(rows)]]),
-    differences("Result", results),
-    differences("Plan", plan),
-    differences("Logbook entry", logbook),
+    differences("Result", results, resultName),
+    plan.length > 0 && table("Changes: Plan", [proseColumn("Plan", (text) => text)], plan),
+    differences("Logbook entry", logbook, (id) => (/^\d+$/.test(id) ? id : "A sensor's proposal")),
   ];
 }
 
@@ -117,7 +158,9 @@ function record(page, issued) {
       line(
         html("strong", {}, `Result ${issued.number}`),
         issued.ter != null && html("span", {}, `TER ${number(issued.ter, 4)}`),
+        issued.overtaken && badge("warn", "Overtaken"),
       ),
+      issued.overtaken && small(issued.overtaken),
       small(`${page.zone.minute(issued.issued)} · by ${issued.author}`),
       issued.note && html("p", {}, issued.note),
       small("SHA-256 ", html("code", {}, issued.sha256)),

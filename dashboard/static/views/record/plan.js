@@ -1,45 +1,49 @@
-// The plan's versions: what each changed, and how that moved the results.
+// The plan's versions: what each changed, who agreed it, and how it moved the results.
 
+import { consents, decisionButton, mayAgree } from "../../actions/decisions.js";
+import { changedCurves } from "../../charts/changed-curves.js";
 import { getAll } from "../../core/api.js";
 import { html } from "../../core/dom.js";
 import { beforeAfterTable } from "../../widgets/before-after.js";
-import { badge, card, download, entries, line, small } from "../../widgets/parts.js";
+import { badge, card, download, entries, line, slot, small } from "../../widgets/parts.js";
 
-const LONGEST_VALUE = 80;
+const STATES = {
+  in_force: ["good", "In effect"],
+  proposed: ["warn", "Proposed"],
+  dropped: ["idle", "Never in effect"],
+};
 
-function shown(value) {
-  const text = value == null ? "not set" : JSON.stringify(value);
-  return html("code", {}, text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text);
-}
-
-function record(page, { version, stored, changes, moved }) {
-  const change = ({ key, before, after }) =>
-    html("p", {}, html("code", {}, key), small(" from "), shown(before), small(" to "), shown(after));
-  const labels = moved && [`Version ${moved.compared_with}`, `Version ${version}`];
+function record(page, found, signal) {
+  const { version, state, moved, awaiting } = found;
   return {
     lines: [
       line(
         html("strong", {}, `Version ${version}`),
-        version === page.turbine.version && badge("good", "In effect"),
-        small(page.zone.minute(stored)),
+        STATES[state] && badge(...STATES[state]),
+        small([page.zone.minute(found.stored), ...consents(found)].join(" · ")),
       ),
-      changes.map(change),
-      moved && beforeAfterTable(moved, ...labels),
+      found.changes_in_words.map((text) => html("p", {}, text)),
+      changedCurves(found.curves, signal),
+      moved && beforeAfterTable(moved, `Version ${moved.compared_with}`, `Version ${version}`),
     ],
-    actions: download(
-      "JSON",
-      `${page.turbine.path}/plan/versions/${version}`,
-      {},
-      `Version ${version} of the plan, JSON`,
-    ),
+    actions: [
+      awaiting.length > 0 && mayAgree(found) && decisionButton(page, { kind: "plan", id: version }, "Agree"),
+      download("JSON", `${page.turbine.path}/plan/versions/${version}`, {}, `Version ${version} of the plan, JSON`),
+    ],
   };
 }
 
 export function planCard(page) {
-  const node = card("Plan versions", { note: "a change to the plan's file makes a new one" });
+  const list = slot();
+  let shown = { json: null, charts: new AbortController() };
   page.keepCurrent(async () => {
     const versions = await getAll(`${page.turbine.path}/plan/versions`, {}, page.signal);
-    node.show(entries(versions.map((version) => record(page, version))));
+    const json = JSON.stringify(versions);
+    if (json === shown.json) return; // a chart cannot be patched in place, so the list is built only when it changes
+    shown.charts.abort();
+    shown = { json, charts: new AbortController() };
+    const signal = AbortSignal.any([page.signal, shown.charts.signal]);
+    list.replaceChildren(entries(versions.map((version) => record(page, version, signal))));
   });
-  return node;
+  return card("Plan versions", { note: "a change to the plan's file makes a new one" }, list);
 }

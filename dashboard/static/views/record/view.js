@@ -1,10 +1,11 @@
-// The Record view: the report, exports, issued results and the plan.
+// The Record view: the report, exports, issued results, the plan and the history.
 
 import { channelLabel } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { sentence } from "../../core/format.js";
 import { spanQuery } from "../../shell/range.js";
 import { badge, card, download, entries, line, small } from "../../widgets/parts.js";
+import { historyCard } from "./history.js";
 import { issuedCard } from "./issued.js";
 import { planCard } from "./plan.js";
 
@@ -38,7 +39,7 @@ const finding = ({ check, clause, state, text }) => ({
 });
 
 function setupCard(page) {
-  const node = card("Set-up checks", { size: "half", note: "the plan against PTC 42, failures first" });
+  const node = card("Set-up checks", { note: "the plan against PTC 42, failures first" });
   const rank = ({ state }) => Object.keys(FINDINGS).indexOf(state);
   page.keepCurrent(async () => {
     const { setup } = await page.get("/results");
@@ -50,6 +51,6 @@ function setupCard(page) {
 export default function recordView(page) {
   page.add(
     html("div", { class: "half pile top" }, issuedCard(page), downloadsCard(page), planCard(page)),
-    setupCard(page),
+    html("div", { class: "half pile top" }, historyCard(page), setupCard(page)),
   );
 }
