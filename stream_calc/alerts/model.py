@@ -50,6 +50,10 @@ WORDING: dict[AlertKind, Wording] = {
         "The energy meter disagrees with the power signal", "Check the scaling of the meter and the power transducer."
     ),
     "low_battery": Wording("The logger's battery is low", "Check the battery and its charger before the logger stops."),
+    "status_disagreement": Wording(
+        "The turbine is said to be available, but gives no power",
+        "Check the status signal and the power transducer, then give that time its class in the logbook.",
+    ),
     "low_availability": Wording("Availability is under its limit", "Review the stops and their time classes."),
     "degradation": Wording(
         "Performance has changed past its limit", "Compare the monthly ratios, then inspect the blades and anemometers."

@@ -78,6 +78,8 @@ class DurationOptions(PlanTable):
     max_temperature_c: float = 80
     min_battery_v: NotNegative = 11
     cut_in_margin_mps: NotNegative = 1
+    max_calm_hours: float = Field(48, ge=0, le=168)
+    max_idle_hours: float = Field(2, gt=0, le=168)
     min_production_h: NotNegative = 1500
     min_production_above_1_2_h: NotNegative = 250
     min_production_above_1_8_h: NotNegative = 25
@@ -86,6 +88,15 @@ class DurationOptions(PlanTable):
     min_month_hours: NotNegative = 24
     min_bin_month_hours: NotNegative = 3
     max_change_percent: Positive = 10
+    max_unknown_percent: float = Field(10, ge=0, le=100)
+    min_step_percent: Positive = 2
+    season_percent: float = Field(3, ge=0, le=50)
+    drift_percent_a_year: float | None = Field(None, ge=0, le=50)
+    misclassified_percent: float = Field(5, ge=0, le=100)
+    anemometer_percent: float = Field(2, ge=0, le=50)
+    mounting_percent: float = Field(0.5, ge=0, le=50)
+    terrain_percent: float = Field(3, ge=0, le=50)
+    progress_report: Literal["daily", "weekly", "monthly"] | None = None
 
 
 AlertKind: TypeAlias = Literal[
@@ -100,6 +111,7 @@ AlertKind: TypeAlias = Literal[
     "meter_disagreement",
     "low_battery",
     "low_availability",
+    "status_disagreement",
     "degradation",
     "silence",
     "clock",

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from stream_calc.alerts.proposals import period_of, proposals
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
@@ -26,6 +28,7 @@ from stream_calc.segments.forming import affected_span, first_time_ms, is_open, 
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.proposed import PROPOSING, is_from_an_alert
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
+from stream_calc.segments.time_classes import idle_reach_ms
 from stream_calc.segments.totals import Totals
 from stream_calc.times import ALL_TIME, Span, merge_spans, overlap
 
@@ -153,9 +156,10 @@ class SegmentUpdate:
         plan, stretches, progress = self.plan, self.checkpoint.stretches, self.checkpoint.progress
         behind_ms, ahead_ms = reach_ms(plan)
         old_and_new = merge_spans([*self.previous.stretches, *stretches])
-        reached = merge_spans((each.widened(ahead_ms, behind_ms) for each in changed), behind_ms + ahead_ms)
+        near = merge_spans((each.widened(ahead_ms, behind_ms) for each in changed), behind_ms + ahead_ms)
+        reached = merge_spans(map(self._with_idle_neighbours, near), behind_ms + ahead_ms)
         for target in filter(None, (overlap(each, stretch) for each in reached for stretch in old_and_new)):
-            window = target.widened(behind_ms, ahead_ms)
+            window = self._with_idle_neighbours(target).widened(behind_ms, ahead_ms)
             start_ms, stored = starts_in(plan, stretches, window), self.pages.within(stretches, window)
             kept = stored if len(stored) == len(start_ms) and old_and_new == stretches else with_data(stored, window)
             logbook = [*self.logbook, *self._proposed_in(window)]
@@ -169,6 +173,23 @@ class SegmentUpdate:
         alerts = all_alerts(checkpoint, self.buffer) if reaches_resolved else checkpoint.open_alerts
         near = [each for each in alerts if each.kind in PROPOSING and overlap(period_of(each, newest_ms), window)]
         return proposals(self.plan, near, self.logbook, newest_ms)
+
+    def _with_idle_neighbours(self, span: Span) -> Span:
+        """Widen the span over the segments without power on each side, whose time classes depend on one another.
+
+        While the turbine produces, that adds nothing, and reads one page.
+        """
+        reach, stretches = idle_reach_ms(self.plan), self.checkpoint.stretches
+        sides = (Span(span.from_ms - reach, span.from_ms), -1), (Span(span.to_ms, span.to_ms + reach), 1)
+        for side, direction in sides:
+            for number in self.pages.numbers(stretches, side)[::direction]:
+                outwards = self.pages.load([number])[0].within(side).take(slice(None, None, direction))
+                has_produced = np.logical_or.accumulate(outwards.mean_power_kw > 0)
+                for start_ms in outwards.start_ms[(outwards.mean_power_kw <= 0) & ~has_produced][-1:].tolist():
+                    span = Span(min(span.from_ms, start_ms), max(span.to_ms, start_ms + self.plan.segment_ms))
+                if has_produced.any():
+                    break
+        return span
 
     def _update_totals(self) -> None:
         self.changes = self.pages.changes()

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Ints, Mask
-from stream_calc.formulas.bins import round_for_binning
+from stream_calc.arrays import Floats, Mask
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import cut_in_mps, cut_out_mps, per_plan, reference_of
+from stream_calc.plan.derived import cut_in_mps, per_plan, reference_of
 from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.rows import Rows
 from stream_calc.segments.conditions import air_columns, wind_columns
@@ -20,7 +19,8 @@ from stream_calc.segments.power_limits import cap_segments, power_tenths
 from stream_calc.segments.rules import RuleInput, Seen, apply_rules, unexplained_flat_power
 from stream_calc.segments.runs import reasons_and_states
 from stream_calc.segments.statistics import held_channels, held_means
-from stream_calc.segments.table import AssessedSegments, Reason, ResultGroup, Segments, SegmentState, TimeClass
+from stream_calc.segments.table import AssessedSegments, Reason, ResultGroup, Segments, SegmentState
+from stream_calc.segments.time_classes import TimeClasses, time_classes
 from stream_calc.times import MINUTE_MS, Span
 
 DECIDING_CHANNELS = ("turbine_available", "auxiliary_energy_kwh", "test_density_kgm3")
@@ -31,7 +31,7 @@ _VERDICT_COLUMNS = (
     "state",
     "counts_in",
     "flat_power_segments",
-    "time_class",
+    *TimeClasses._fields,
     "availability_inferred",
     "availability_blind",
 )
@@ -64,7 +64,8 @@ def reach_ms(plan: Plan) -> tuple[int, int]:
 def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: DataProgress) -> AssessedSegments:
     """Add the derived values, reasons and time classes to a window of segments, which may be assessed already.
 
-    The result is right for each segment whose `reach_ms` lies within the window.
+    The result is right for each segment whose `reach_ms` lies within the window. Between productions, that is
+    `idle_reach_ms` further.
     """
     if not len(segments):
         return AssessedSegments.empty(plan.segment_ms)
@@ -140,7 +141,8 @@ def _fill_verdicts(
 ) -> None:
     """Write each segment's reasons, state and time class into the `_VERDICT_COLUMNS`."""
     plan, segments = inputs.plan, inputs.segments
-    segments["time_class"][:] = time_classes(inputs, inferred)
+    for name, column in time_classes(inputs, inferred)._asdict().items():
+        segments[name][:] = column
     segments["flat_power_segments"][:] = unexplained_flat_power(inputs)
     own, kept_from = apply_rules(inputs)
     awaited = awaits_air * Reason.no_density.value
@@ -174,41 +176,3 @@ def preview(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_
     columns = newest.columns() | {name: found[name][-1:] for name in found.names if name.endswith("_share")}
     verdicts = {"reasons": newest.reasons & ~unknown.value, "state": newest.state * 0 + SegmentState.pending.value}
     return AssessedSegments.of(plan.segment_ms, newest.start_ms, columns | verdicts | {"counts_in": newest.state * 0})
-
-
-def time_classes(inputs: RuleInput, inferred: bool) -> Ints:
-    """Classify by the availability signal or, if `inferred`, by power and wind.
-
-    Unknown outranks non-operational, which outranks excluded. An agreed logbook entry overrides them all, and a later
-    entry an earlier one.
-    """
-    limits, segments = inputs.plan.duration, inputs.segments
-    unknown, stopped = _unknown_and_stopped_by_power(inputs) if inferred else _unknown_and_stopped_by_signal(inputs)
-    air_c = segments["air_temperature_c"]
-    unknown |= (air_c < limits.min_temperature_c) | (air_c > limits.max_temperature_c)
-    unknown |= segments["logger_battery_v"].round(9) <= limits.min_battery_v
-    classes = np.full(len(segments), TimeClass.operational.value)
-    classes[segments["system_available"].round(9) < limits.min_available_share] = TimeClass.excluded.value
-    classes[stopped] = TimeClass.non_operational.value
-    classes[unknown] = TimeClass.unknown.value
-    for entry in inputs.logbook:
-        if entry.state == "agreed" and entry.time_class:
-            classes[inputs.overlapping([entry.span])] = TimeClass[entry.time_class].value
-    return classes
-
-
-def _unknown_and_stopped_by_signal(inputs: RuleInput) -> tuple[Mask, Mask]:
-    limits, available = inputs.plan.duration, inputs.segments["turbine_available"]
-    known = np.isfinite(available) & (inputs.segments["turbine_available_share"] > limits.unknown_sample_share + 1e-9)
-    return ~known, available.round(9) < limits.min_available_share
-
-
-def _unknown_and_stopped_by_power(inputs: RuleInput) -> tuple[Mask, Mask]:
-    """Without a cut-in speed a stop cannot be told from a calm, so both are unknown."""
-    plan, power_kw = inputs.plan, inputs.segments.mean_power_kw
-    wind_mps = round_for_binning(inputs.segments.measured_wind_speed_mps)
-    unknown, idle, cut_in = np.isnan(power_kw + wind_mps), power_kw <= 0, cut_in_mps(plan)
-    if cut_in is None:
-        return unknown | idle, idle
-    cut_out = cut_out_mps(plan) or np.inf
-    return unknown, idle & (wind_mps >= round(cut_in + plan.duration.cut_in_margin_mps, 6)) & (wind_mps < cut_out)

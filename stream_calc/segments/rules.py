@@ -156,7 +156,8 @@ def _idles_by_design(inputs: RuleInput) -> Mask:
     light_mps = _LIGHT_WIND_MPS if cut_in is None else round(cut_in + plan.duration.cut_in_margin_mps, 6)
     wind_mps = round_for_binning(segments.measured_wind_speed_mps)
     outside_range = (wind_mps < light_mps) | (wind_mps >= (cut_out_mps(plan) or np.inf))
-    return outside_range & np.equal(segments.time_class, TimeClass.operational.value)
+    operational = np.equal(segments.time_class, TimeClass.operational.value)
+    return outside_range & (operational | np.equal(segments["in_brief_stop"], 1))
 
 
 def _not_operational(inputs: RuleInput) -> Mask:

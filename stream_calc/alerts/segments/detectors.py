@@ -81,6 +81,7 @@ def _conditions(window: Window, state: _DetectorState) -> Iterator[Condition | N
     yield power_capped(window)
     yield equipment.meter(window)
     yield equipment.battery(window)
+    yield equipment.status(window)
     yield equipment.availability(window, state.up_and_down_by_day)
 
 

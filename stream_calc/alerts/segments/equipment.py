@@ -1,4 +1,4 @@
-"""Detect an energy meter that disagrees with the power signal, a low logger battery, and low availability."""
+"""Detect an energy meter or a status that disagrees with the power, a low logger battery, and low availability."""
 
 import numpy as np
 
@@ -69,6 +69,23 @@ def battery(window: Window) -> Condition:
 
     trigger = Trigger(needed=3, among=6, to_resolve=6)
     return Condition("battery", "low_battery", low | (volts >= limit_v + _RECOVERED_V), low, diagnose, trigger)
+
+
+def status(window: Window) -> Condition:
+    """The time classes have judged the status signal. Production, or a status that admits the stop, clears it."""
+    limits, contradicted = window.plan.duration, window["status_contradicted"] == 1
+    cleared = (window.segments.mean_power_kw > 0) | (window["turbine_available"] < limits.min_available_share)
+
+    def diagnose(at: int) -> Diagnosis:
+        evidence = (
+            f"The status says available, but there was no power for {limits.max_idle_hours:g} hours or more of good"
+            " wind. That time counts as unknown."
+        )
+        return Diagnosis("turbine_available", "idle_in_good_wind", evidence)
+
+    needed = window.segments_in(60 * limits.max_idle_hours)
+    trigger = Trigger(needed=needed, among=needed, to_resolve=1)
+    return Condition("status", "status_disagreement", contradicted | cleared, contradicted, diagnose, trigger)
 
 
 def availability(window: Window, by_day: dict[int, tuple[int, int]]) -> Condition | None:

@@ -20,7 +20,7 @@ def analysed_with_bins(name, table):
 
 def test_pcwg_1_matches_openoa_in_the_37_bins_without_a_stop():
     segments, bins, theirs = analysed_with_bins("pcwg-1", "openoa-bins.csv")
-    stopped = segments.take(segments.time_class == TimeClass.non_operational)
+    stopped = segments.take((segments.time_class == TimeClass.non_operational) & (segments["wind_speed_1_mps"] >= 4))
     with_a_stop = set(np.round(2 * stopped["wind_speed_1_mps"] * np.cbrt(stopped["air_density_kgm3"] / 1.225)) / 2)
     expected_kw = {centre_mps: power_kw for centre_mps, power_kw in theirs if centre_mps not in with_a_stop}
     assert len(expected_kw) == 37

@@ -1,0 +1,170 @@
+"""Split a series of daily ratios into a steady trend, abrupt steps and the seasons, with 95 % intervals.
+
+The model is a line, plus steps, plus a yearly and a half-yearly wave, fitted by weighted least squares. The waves are
+held to a likely size. Years of data measure them; a shorter series cannot, and its trend's interval then includes what
+they could do to it.
+
+Errors last for days or weeks. The scatter is therefore taken from the means of fortnights, and widened for the
+correlation of one fortnight with the next.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_calc.arrays import Floats, Ints
+from stream_calc.formulas.statistics import student_t
+
+YEAR_DAYS = 365.25
+_Z_95 = 1.96
+_BLOCK_DAYS = 14
+_MIN_BLOCKS = 12
+"""A short series is cut into shorter blocks, so that it has this many."""
+_MAX_CORRELATION = 0.8
+_MIN_SCATTER = 1e-6
+_MIN_LEVEL_DAYS = 7
+"""A level must last for this many days with data, or it is an event and no step."""
+_NEARBY_DAYS = 30
+_MOST_STEPS = 6
+_STEP_PROBABILITY = 1 - 2e-5
+"""Of Student's t. It is strict, because a step is looked for on every day."""
+
+
+class Step(NamedTuple):
+    day: float
+    """The first day at the new level."""
+    percent: float
+    """Of the level just before it."""
+    margin_percent: float
+
+
+class Change(NamedTuple):
+    """The trend is what remains beside the steps, in percent of the level on the first day."""
+
+    percent_a_year: float
+    margin_percent_a_year: float
+    steps: list[Step]
+
+
+def fit_change(
+    days: Floats, ratios: Floats, weights: Floats, *, season_percent: float, min_step_percent: float
+) -> Change | None:
+    """None for fewer than three days, or a series that starts from no output.
+
+    `days` rise, and may have gaps. `weights` are positive, such as each day's expected energy. `season_percent` is the
+    yearly wave's amplitude that 19 sites in 20 stay under.
+    """
+    if len(days) < 3 or (mean := float(np.average(ratios, weights=weights))) <= 0:
+        return None
+    series = _Series(days - days[0], ratios / mean, weights / weights.mean(), season_percent / 100)
+    fit = _with_steps(series, min_step_percent / 100)
+    if (first := float(fit.coefficients[0])) <= 0:
+        return None
+    factor = 100 * student_t(0.975, fit.freedom)
+    steps = [
+        Step(float(days[index]), 100 * size / level, factor * error / level)
+        for index, size, error, level in zip(fit.steps, fit.sizes, fit.size_errors, fit.levels_before, strict=True)
+        if level > 0
+    ]
+    return Change(100 * float(fit.coefficients[1]) / first, 100 * fit.slope_margin / first, steps)
+
+
+class _Series:
+    def __init__(self, days: Floats, values: Floats, weights: Floats, season: float) -> None:
+        self.values, self.weights, self.years = values, weights, days / YEAR_DAYS
+        angle = 2 * np.pi * self.years
+        # An amplitude has Rayleigh's distribution, which passes 2.45 deviations once in 20.
+        waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle) / 2, np.cos(2 * angle) / 2]
+        self.terms = np.column_stack([np.ones(len(days)), self.years, *(each * season / 2.45 for each in waves)])
+        block_days = min(_BLOCK_DAYS, (days[-1] + 1) / _MIN_BLOCKS)
+        self.blocks: Ints = np.unique(days // block_days, return_inverse=True)[1]
+        self.block_weights = np.bincount(self.blocks, weights)
+
+    def scatter(self, residuals: Floats, parameters: float) -> tuple[float, int]:
+        """The variance that independent errors would need to move a long mean as much, and its degrees of freedom."""
+        means = np.bincount(self.blocks, self.weights * residuals) / np.sqrt(self.block_weights)
+        squares, freedom = float(means @ means) + _MIN_SCATTER**2, max(len(means) - parameters, 1)
+        # Each fitted parameter takes about 1 / n from the correlation that the residuals show.
+        correlation = float(means[1:] @ means[:-1]) / squares + parameters / len(means) / 2
+        correlation = min(max(correlation, 0), _MAX_CORRELATION)
+        return squares / freedom * (1 + correlation) / (1 - correlation), round(freedom)
+
+
+class _Fit:
+    """The model with steps at these indices. Its coefficients are the level, the slope, four waves and the steps."""
+
+    def __init__(self, series: _Series, steps: list[int], variance: float) -> None:
+        self.series, self.steps = series, sorted(steps)
+        self._terms = np.column_stack([series.terms, np.arange(len(series.values))[:, None] >= np.array(self.steps)])
+        self._weighted = self._terms * series.weights[:, None]
+        normal, moments = self._weighted.T @ self._terms, self._weighted.T @ series.values
+        is_wave = np.zeros(len(normal))
+        is_wave[2:6] = 1
+        for _ in range(3):  # the scatter decides how far the data can overrule the waves' likely size
+            self._inverse = np.linalg.pinv(normal + np.diag(is_wave * variance), hermitian=True)
+            self.coefficients = self._inverse @ moments
+            self.residuals = series.values - self._terms @ self.coefficients
+            self.variance = variance
+            variance, self.freedom = series.scatter(self.residuals, float(np.sum(self._inverse * normal)))
+        self.sizes: list[float] = self.coefficients[6:].tolist()
+        self.size_errors: list[float] = np.sqrt(self.variance * self._inverse.diagonal()[6:]).tolist()
+
+    @property
+    def slope_margin(self) -> float:
+        """At 95 %. The part that comes from the waves' likely size is not estimated, and so needs no Student's t."""
+        from_waves = float(np.sum((self.variance * self._inverse[1, 2:6]) ** 2))
+        from_scatter = max(self.variance * float(self._inverse[1, 1]) - from_waves, 0)
+        return math.sqrt(_Z_95**2 * from_waves + student_t(0.975, self.freedom) ** 2 * from_scatter)
+
+    @property
+    def levels_before(self) -> list[float]:
+        level, slope = self.coefficients[:2].tolist()
+        return [level + slope * self.series.years[at] + sum(self.sizes[:i]) for i, at in enumerate(self.steps)]
+
+    def best_further_step(self) -> int | None:
+        """The index at which one more step would remove the most scatter."""
+        weights, count = self.series.weights, len(self.residuals)
+        index = np.arange(count)
+        allowed = np.abs(index[:, None] - np.array([0, *self.steps, count])).min(axis=1) >= _MIN_LEVEL_DAYS
+        if not allowed.any():
+            return None
+        overlap = _sums_from(self._weighted)
+        unexplained = _sums_from(weights) - np.sum(overlap @ self._inverse * overlap, axis=1)
+        gain = _sums_from(weights * self.residuals) ** 2 / np.maximum(unexplained, 1e-9)
+        return int(np.where(allowed, gain, -1).argmax())
+
+    def evidence(self, number: int, min_size: float) -> float:
+        """Over 1 for a step that is large enough, beyond chance, and abrupt."""
+        at, size = self.steps[number], self.sizes[number]
+        edges = [0, *self.steps, len(self.residuals)]
+        before = self.residuals[max(at - _NEARBY_DAYS, edges[number]) : at]
+        after = self.residuals[at : min(at + _NEARBY_DAYS, edges[number + 2])]
+        # The usual day must show it too: a few bad days, or a slow bend, move the means but not the nearby medians.
+        abruptness = 2 * (1 + float(np.median(after) - np.median(before)) / size) if size else 0
+        significance = abs(size) / (self.size_errors[number] * student_t(_STEP_PROBABILITY, self.freedom))
+        return min(significance, abruptness, abs(size) / min_size)
+
+
+def _sums_from(values: Floats) -> Floats:
+    """For each row, the sum of it and all later rows."""
+    return values[::-1].cumsum(axis=0)[::-1]
+
+
+def _with_steps(series: _Series, min_size: float) -> _Fit:
+    """Add steps generously, as one may hide another. Then drop the weakest until all that remain stand."""
+    fit = _Fit(series, [], series.scatter(series.values - 1, 1)[0])
+    while len(fit.steps) < _MOST_STEPS and (index := fit.best_further_step()) is not None:
+        fit = _Fit(series, [*fit.steps, index], fit.variance)
+        if abs(fit.sizes[fit.steps.index(index)]) < min_size / 2:
+            break
+    while fit.steps:
+        evidence = [fit.evidence(number, min_size) for number in range(len(fit.steps))]
+        if min(evidence) >= 1:
+            break
+        weakest = fit.steps[evidence.index(min(evidence))]
+        fit = _Fit(series, [each for each in fit.steps if each != weakest], fit.variance)
+    for index in list(fit.steps):  # each was dated before the later ones were known
+        others = _Fit(series, [each for each in fit.steps if each != index], fit.variance)
+        fit = _Fit(series, [*others.steps, others.best_further_step() or index], fit.variance)
+    return fit

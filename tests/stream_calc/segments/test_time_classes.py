@@ -1,0 +1,88 @@
+"""Time classes that depend on other anemometers and on neighbouring segments."""
+
+import numpy as np
+import pytest
+
+from stream_calc.segments import ResultGroup, TimeClass
+from stream_calc.times import DAY_MS
+from tests.support import faults
+from tests.support.planted import analysed, plan_of, records
+from tests.support.running import Running, assert_same_analysis
+
+LETTERS = {TimeClass.operational: "o", TimeClass.non_operational: "N", TimeClass.excluded: "E", TimeClass.unknown: "?"}
+TWINS = plan_of(site={"anemometers": 2})
+NAN = np.nan
+
+
+def classes(plan=None, **columns):
+    return "".join(LETTERS[each] for each in analysed(plan or plan_of(), records(**columns)).segments.time_class)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"wind": NAN, "wind_speed_2_mps": [7, 7.5]}, "NN"),
+        ({"wind": 0, "wind_speed_2_mps": [7, 7.5]}, "NN"),
+        ({"wind": 9, "wind_speed_1_mps_sd": 0, "wind_speed_2_mps": [2, 2.5]}, "oo"),
+        ({"wind": NAN, "wind_speed_2_mps": 0, "turbine_wind_speed_mps": [7, 7.5]}, "NN"),
+        ({"wind": [NAN, NAN]}, "??"),
+    ],
+    ids=["one missing", "one at rest", "one stuck high in a calm", "only the nacelle's", "none"],
+)
+def test_a_stop_is_inferred_from_any_anemometer_that_works(columns, expected):
+    assert classes(TWINS, power_kw=0, **columns) == expected
+
+
+def test_calm_between_stops_is_stopped_unless_the_turbine_produced():
+    wind = [2, 8, 2, NAN, 2, 8, 2, 3.5, 2, 8, 2]
+    assert classes(wind=wind, power_kw=[0, 0, 0, 0, NAN, 0, 0, 50, 0, 0, 0]) == "oNNN?NoooNo"
+
+
+@pytest.mark.parametrize(("calm", "letter"), [(288, "N"), (289, "o")])
+def test_that_calm_may_last_two_days(calm, letter):
+    assert classes(wind=[8, *[2] * calm, 8], power_kw=0) == f"N{letter * calm}N"
+
+
+def test_the_calm_of_a_long_stop_is_no_point_of_the_curve():
+    for count, kept in ((100, 49), (200, 0)):
+        segments = analysed(plan_of(), records(wind=[8, 3.5], count=count - 1, power_kw=0)).segments
+        assert segments.counts_in(ResultGroup.curves).sum() == kept
+
+
+def test_a_day_in_which_no_anemometer_turns_is_no_calm():
+    assert classes(wind=0, count=143, power_kw=0) == "o" * 143
+    assert classes(wind=0, count=144, power_kw=0) == "?" * 144
+
+
+def test_a_stop_that_the_grid_or_a_limit_of_zero_explains_is_excluded():
+    stop = {"wind": 8, "power_kw": 0, "system_available": [0, 1, 1], "power_limit_kw": [1000, 0, 1000]}
+    assert classes(**stop) == "EEN"
+    assert classes(**stop | {"system_available": 1, "power_limit_kw": 0}, count=20, turbine_available=1) == "E" * 20
+
+
+def test_a_curve_that_ends_early_does_not_make_a_stop_a_storm():
+    short = {"power_curve": {"speeds_mps": [3, 10], "power_kw": [[0], [700]]}}
+    assert classes(plan_of(turbine={"cut_out_mps": None}, reference=short), wind=[14, 26], power_kw=0) == "No"
+
+
+def test_available_without_power_is_unknown_from_two_hours_of_good_wind():
+    assert classes(wind=[*[8] * 6, 2, *[8] * 5], power_kw=0, turbine_available=1) == "o" * 12
+    assert classes(wind=[2, *[8] * 6, 2, *[8] * 6, 2], power_kw=0, turbine_available=1) == f"o{'?' * 13}o"
+    assert classes(wind=22, count=20, power_kw=0, turbine_available=1) == "o" * 20  # it waits after a storm
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_long_calms_and_stops_get_the_same_classes_in_any_order(seed):
+    random, data = np.random.default_rng(seed), faults.healthy(days=12, seed=seed)
+    spell = np.cumsum(random.random(len(data.day)) < 1 / 150)
+    calm, at_rest, running, lost = (random.random(spell[-1] + 1)[spell] < share for share in (0.5, 0.2, 0.2, 0.1))
+    for cup in faults.CUPS:
+        data[cup] = np.where(at_rest, 0, np.where(calm, data[cup] / 8, data[cup]))
+    data["power_kw"] = np.where(lost, NAN, data["power_kw"] * running)
+    if seed % 2:
+        data["turbine_available"] = 1
+    rows, as_of_ms = data.rows(), faults.START_MS + 13 * DAY_MS
+    batches, live = np.array_split(np.arange(len(rows)), 40), Running(faults.plan_of())
+    for number in range(40) if seed < 2 else random.permutation(40):
+        live.add(rows.take(batches[number]), as_of_ms=as_of_ms)
+    assert_same_analysis(live, analysed(live.plan, rows), as_of_ms)
