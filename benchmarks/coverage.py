@@ -1,6 +1,7 @@
 """How often the intervals hold the truth that the simulator planted: `python -m benchmarks.coverage --seeds 200`."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -11,10 +12,20 @@ import typer
 from benchmarks.support import print_table
 from ingest.plans import load_plan
 from ingest.simulator import Scenario, records, write_plan
-from ingest.simulator.model import Weather
+from ingest.simulator.model import (
+    CUT_IN_MPS,
+    CUT_OUT_MPS,
+    DAY_S,
+    RATED_POWER_KW,
+    Weather,
+    operate,
+    smooth_noise,
+    weather,
+)
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
+from stream_calc.standards.duration.degradation import Degradation
 from stream_calc.standards.ptc42.comparison import ComparisonSide, compare
 from stream_calc.times import DAY_MS, HOUR_MS, Span, to_ms
 
@@ -24,6 +35,8 @@ _WIND_RANGES = ((0, 60), (8, 60), (14, 40))
 _AGREED_HOURS = "\n[rules]\nmin_hours = 200\nmin_hours_by_wind = [{}]\n".format(
     ", ".join(f"{{ from_mps = {mps}, hours = {hours} }}" for mps, hours in _WIND_RANGES)
 )
+_CUP_DRIFT = {1: 0.02 / 1.96, 2: 0.0075 / 1.96 * 2**0.5}
+"""The deviation of each cup's drift in a year, by the number of cups, that gives their mean the assumed drift."""
 
 
 class Trial(NamedTuple):
@@ -56,11 +69,66 @@ def _analysed(scenario: Scenario, days: float, more_tables: str = "", from_day: 
     return analyse(_plan(scenario, more_tables), lambda: [rows], [], end_ms)
 
 
-def trend(seed: int, days: float) -> Trial:
-    """A planted loss of 3 % a year."""
-    ageing = _analysed(_scenario(seed, loss_percent_a_year=3), days).results.degradation
-    assert ageing and ageing.trend
-    return Trial(ageing.trend.low_percent_a_year, ageing.trend.high_percent_a_year, -3)
+@cache
+def _aged(seed: int, days: float, cups: int, drift: float) -> tuple[Degradation, float, float, float | None]:
+    """The results of a test in hourly records, and its planted trend, step and the step's time.
+
+    Its output changes by -6 to +1 % a year, swings with the seasons by up to about 6 %, and wanders by 0.5 % for weeks
+    at a time. It has short stops, and one test in three has a stop of two to five weeks. Half have a step of 5 to
+    15 %. At `drift` 1, the cups drift as far as the method assumes.
+    """
+    random, scenario = np.random.default_rng([seed, cups, int(days)]), _scenario(seed)
+    time_ms = scenario.start_ms + np.arange(int(days * 24)) * HOUR_MS
+    air, day = weather(scenario, time_ms), (time_ms - scenario.start_ms) / DAY_MS
+    operation, years = operate(scenario, time_ms, air.wind_mps, air.density_kgm3), day / 365.25
+    percent_a_year, step_day, stop_day = random.uniform(-6, 1), *random.uniform(0.1 * days, 0.9 * days, 2)
+    step_percent = random.choice([0, 0, 0, -1, -1, 1]) * random.uniform(5, 15)
+    level = 1 + percent_a_year / 100 * years
+    level += step_percent / 100 * np.interp(step_day, day, level) * (day >= step_day)
+    for turns, deviation in ((1, 0.024), (2, 0.012), (3, 0.004)):
+        level += deviation * random.normal(size=2) @ [wave(2 * np.pi * turns * years) for wave in (np.sin, np.cos)]
+    level += 0.005 * smooth_noise(seed, "wander", day * DAY_S, 5 * DAY_S, 180 * DAY_S)
+    stopped = (random.random() < 1 / 3) & (day >= stop_day) & (day < stop_day + random.uniform(14, 35))
+    fields = {
+        "power_kw": np.where(stopped, 0, operation.power_kw * level),
+        "air_density_kgm3": air.density_kgm3,
+        "system_available": operation.system_available.astype(float),
+    }
+    for cup in ("wind_speed_1_mps", "wind_speed_2_mps")[:cups]:
+        gain = 1 + drift * random.normal(0, _CUP_DRIFT[cups]) * years
+        fields[cup] = air.wind_mps * gain + random.normal(0, 0.03, len(day))
+    turbine = {"id": "aged", "rated_power_kw": RATED_POWER_KW, "cut_in_mps": CUT_IN_MPS, "cut_out_mps": CUT_OUT_MPS}
+    plan = Plan.model_validate({"turbine": turbine, "site": {"anemometers": cups}, "rules": {"segment_minutes": 60}})
+    found = analyse(plan, lambda: [Rows("segments", time_ms, fields)], [], int(time_ms[-1]) + DAY_MS).results
+    assert found.degradation
+    step_ms = scenario.start_ms + step_day * DAY_MS if step_percent else None
+    return found.degradation, percent_a_year, step_percent, step_ms
+
+
+def trend(seed: int, days: float, cups: int = 2, drift: float = 1) -> Trial | None:
+    """None if the trend is withheld."""
+    found, percent_a_year, _, _ = _aged(seed, days, cups, drift)
+    return found.trend and Trial(found.trend.low_percent_a_year, found.trend.high_percent_a_year, percent_a_year)
+
+
+def step_date(seed: int, days: float) -> Trial | None:
+    """In days. It holds if there is one step, within a week of the planted one. None if none was planted."""
+    found, _, _, step_ms = _aged(seed, days, 2, 1)
+    if step_ms is None:
+        return None
+    return Trial(-7, 7, (to_ms(found.steps[0].time) - step_ms) / DAY_MS if len(found.steps) == 1 else np.inf)
+
+
+def step_size(seed: int, days: float) -> Trial | None:
+    found, _, percent, _ = _aged(seed, days, 2, 1)
+    if not percent or len(found.steps) != 1:
+        return None
+    return Trial(found.steps[0].low_percent, found.steps[0].high_percent, percent)
+
+
+def no_step(seed: int, days: float) -> Trial | None:
+    found, _, percent, _ = _aged(seed, days, 2, 1)
+    return None if percent else Trial(0, 0, len(found.steps))
 
 
 def healthy(seed: int, days: float) -> Trial:
@@ -110,7 +178,12 @@ def trials(study: Callable[[int, float], Trial | None], days: float, seeds: int)
 
 
 STUDIES = (
-    ("Trend's interval holds a loss of 3 % a year", trend, (183, 425, 730), "95", "% a year"),
+    ("Trend's interval holds, twin cups", trend, (183, 330, 380, 540, 1095), "95", "% a year"),
+    ("Trend's interval holds, one cup", partial(trend, cups=1), (380, 730), "95", "% a year"),
+    ("Trend's interval holds, twins that drift twice as far", partial(trend, drift=2), (540,), "", "% a year"),
+    ("Step is dated within a week", step_date, (183, 540), "", ""),
+    ("Step's interval holds its size", step_size, (183, 540), "95", "%"),
+    ("No step is found where there is none", no_step, (183, 540), "", ""),
     ("Healthy turbine is called stable", healthy, (183, 730), "100", ""),
     ("TER's precision holds the true ratio", precision, (4, 14, 60), "95", "%"),
     ("Comparison's interval holds a gain of 2 %", comparison, (7, 30), "95", "%"),
@@ -118,13 +191,14 @@ STUDIES = (
 )
 
 
-def main(seeds: int = 200) -> None:
+def main(seeds: int = 200, only: str = "") -> None:
+    """`--only` runs the studies whose name holds that text."""
     rows = []
     for claim, study, lengths_days, nominal_percent, unit in STUDIES:
-        for days in lengths_days:
+        for days in lengths_days if only.casefold() in claim.casefold() else ():
             found = trials(study, days, seeds)
-            share = f"{100 * np.mean([trial.holds for trial in found]):.1f}"
-            width = f"{np.median([trial.high - trial.low for trial in found]):.2f} {unit}" if unit else ""
+            share = f"{100 * np.mean([trial.holds for trial in found]):.1f}" if found else ""
+            width = f"{np.median([trial.high - trial.low for trial in found]):.2f} {unit}" if unit and found else ""
             rows.append([claim, str(days), str(len(found)), share, nominal_percent, width])
     print_table(["Study", "Days of data", "Runs", "Held, %", "Nominal, %", "Median width"], rows)
 

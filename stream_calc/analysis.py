@@ -18,6 +18,7 @@ from stream_calc.segments.forming import is_open, is_over, read_segments
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
+from stream_calc.standards.model import Now
 from stream_calc.standards.table import result_sums
 from stream_calc.times import ALL_TIME, FOREVER_MS, Span
 
@@ -33,8 +34,13 @@ def analyse(
     logbook: Sequence[Entry],
     as_of_ms: int,
     scratch: IO[bytes] | None = None,
+    *,
+    is_watching: bool = False,
 ) -> Analysis:
-    """`read` gives the rows in order of arrival. They wait in `scratch`, an empty file; without one, in memory."""
+    """`read` gives the rows in order of arrival. They wait in `scratch`, an empty file; without one, in memory.
+
+    With `is_watching`, the time from the last row to `as_of_ms` is unknown time, as it is in the service.
+    """
     found = _segments(plan, read(), logbook, as_of_ms, BytesIO() if scratch is None else scratch)
     extent = Span(int(found.start_ms[0]), int(found.end_ms[-1])) if len(found) else None
     progress = DataProgress(extent.to_ms if extent else 0, is_over(plan, as_of_ms))
@@ -45,7 +51,7 @@ def analyse(
         segments = assess(plan, segments, [*logbook, *proposed], progress)  # this changes no alert
     totals = Totals.of(segments)
     sums = result_sums(segments, plan, totals.densities(plan), logbook)
-    return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, as_of_ms), segments)
+    return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, Now(as_of_ms, is_watching)), segments)
 
 
 def _segments(plan: Plan, chunks: Iterable[Rows], logbook: Sequence[Entry], as_of_ms: int, file: IO[bytes]) -> Segments:

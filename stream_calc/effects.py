@@ -11,6 +11,7 @@ from stream_calc.segments import AssessedSegments
 from stream_calc.segments.assessing import DataProgress, assess, reach_ms
 from stream_calc.segments.forming import is_over
 from stream_calc.segments.table import on_grid
+from stream_calc.segments.time_classes import idle_reach_ms
 from stream_calc.segments.totals import Totals
 from stream_calc.times import ALL_TIME, Span
 
@@ -65,7 +66,7 @@ def effect_from_segments(
         return None
     behind_ms, ahead_ms = reach_ms(plan)
     reached = on_grid(plan, entry.span).widened(ahead_ms, behind_ms)
-    window = segments.within(reached.widened(behind_ms, ahead_ms))
+    window = segments.within(reached.widened(behind_ms + idle_reach_ms(plan), ahead_ms + idle_reach_ms(plan)))
     outside = (Span(ALL_TIME.from_ms, reached.from_ms), Span(reached.to_ms, ALL_TIME.to_ms))
     rest = sum((Totals.of(segments.within(span)) for span in outside), Totals())
     whole = rest + Totals.of(segments.within(reached))

@@ -13,6 +13,7 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.causes import why_none_counts
 from stream_calc.segments.totals import ReadingCounts, SegmentCounts, Totals
+from stream_calc.standards.model import Now
 from stream_calc.standards.table import TABLE, StandardResults, standard_results
 from stream_calc.times import SECOND_MS, Span, to_datetime
 
@@ -35,9 +36,9 @@ def results_of(
     alerts: Sequence[Alert],
     logbook: Sequence[Entry],
     extent: Span | None,
-    as_of_ms: int,
+    now: Now,
 ) -> Results:
-    standards = standard_results(sums, plan, totals.densities(plan), logbook)
+    standards = standard_results(sums, plan, totals.densities(plan), logbook, now)
     unavailable = standards.unavailable
     causes = {  # by message, which a result passes on to those that are built on it
         unavailable[name]: f"{cause} {unavailable[name]}"
@@ -47,7 +48,7 @@ def results_of(
     return Results(
         **dict(standards) | {"unavailable": {name: causes.get(text, text) for name, text in unavailable.items()}},
         turbine=plan.turbine.id,
-        as_of=to_datetime(as_of_ms - as_of_ms % SECOND_MS),
+        as_of=to_datetime(now.time_ms - now.time_ms % SECOND_MS),
         first_segment=to_datetime(extent.from_ms) if extent else None,
         last_segment=to_datetime(extent.to_ms - plan.segment_ms) if extent else None,
         segments=totals.segments,

@@ -19,6 +19,8 @@ from stream_calc.results import Results
 from stream_calc.rows import Rows
 from stream_calc.running.step import advance
 from stream_calc.running.view import CalculationView
+from stream_calc.segments.forming import GRACE_MS
+from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.times import Span, to_datetime
@@ -59,6 +61,8 @@ def empty_view(plan: Plan) -> CalculationView:
 
 class _CachedResults(NamedTuple):
     revision: int
+    until_ms: int
+    """Unknown time runs on without a new revision, one segment at a time."""
     results: Results
 
 
@@ -91,8 +95,10 @@ class ResultsCache:
     def as_calculated(self, turbine_id: str, view: CalculationView) -> Results:
         with self._building[turbine_id]:  # concurrent requests build them only once
             cached = self._cached.get(turbine_id)
-            if cached is None or cached.revision != view.revision:
-                cached = _CachedResults(view.revision, view.results(now_ms()))
+            time_ms = now_ms()
+            if cached is None or cached.revision != view.revision or time_ms >= cached.until_ms:
+                until_ms = start_of(view.plan, time_ms - GRACE_MS) + view.plan.segment_ms + GRACE_MS
+                cached = _CachedResults(view.revision, until_ms, view.results(time_ms))
             with self._lock:
                 self._cached[turbine_id] = cached
                 self._cached.move_to_end(turbine_id)

@@ -62,7 +62,9 @@ def analyse_files(
     until_ms = now_ms() if as_of_ms is None else as_of_ms
     entries = _entries(plan, logbook, date_order) if logbook else []
     with SpooledTemporaryFile(_HELD_BYTES) as scratch:
-        return analysis.analyse(plan, lambda: _rows(plan, inputs, until_ms), entries, until_ms, scratch)
+        return analysis.analyse(
+            plan, lambda: _rows(plan, inputs, until_ms), entries, until_ms, scratch, is_watching=as_of_ms is not None
+        )
 
 
 def parse_time_ms(plan: Plan, text: str, option: str) -> int:

@@ -114,7 +114,7 @@ def recompute(
                 raise InputError(f"{file.path}: {error}") from None
 
     with TemporaryFile() as scratch:
-        return analyse(plan, readings, logbook, as_of_ms, scratch)
+        return analyse(plan, readings, logbook, as_of_ms, scratch, is_watching=True)
 
 
 def segments_csv(plan: Plan, analysis: Analysis) -> str:

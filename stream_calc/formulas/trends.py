@@ -9,6 +9,7 @@ correlation of one fortnight with the next.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,9 @@ _MIN_LEVEL_DAYS = 7
 """A level must last for this many days with data, or it is an event and no step."""
 _NEARBY_DAYS = 30
 _MOST_STEPS = 6
-_STEP_PROBABILITY = 1 - 2e-5
-"""Of Student's t. It is strict, because a step is looked for on every day."""
+_JUMP_DAYS = 10
+_STEP_PROBABILITY, _JUMP_PROBABILITY = 1 - 1e-4, 1 - 1e-5
+"""Of Student's t. They are strict, because a step is looked for on every day."""
 
 
 class Step(NamedTuple):
@@ -67,12 +69,13 @@ def fit_change(
         for index, size, error, level in zip(fit.steps, fit.sizes, fit.size_errors, fit.levels_before, strict=True)
         if level > 0
     ]
-    return Change(100 * float(fit.coefficients[1]) / first, 100 * fit.slope_margin / first, steps)
+    margin = math.hypot(fit.slope_margin, _slope_in_doubt(fit))
+    return Change(100 * float(fit.coefficients[1]) / first, 100 * margin / first, steps)
 
 
 class _Series:
     def __init__(self, days: Floats, values: Floats, weights: Floats, season: float) -> None:
-        self.values, self.weights, self.years = values, weights, days / YEAR_DAYS
+        self.values, self.weights, self.years, self.season = values, weights, days / YEAR_DAYS, season
         angle = 2 * np.pi * self.years
         # An amplitude has Rayleigh's distribution, which passes 2.45 deviations once in 20.
         waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle) / 2, np.cos(2 * angle) / 2]
@@ -85,8 +88,8 @@ class _Series:
         """The variance that independent errors would need to move a long mean as much, and its degrees of freedom."""
         means = np.bincount(self.blocks, self.weights * residuals) / np.sqrt(self.block_weights)
         squares, freedom = float(means @ means) + _MIN_SCATTER**2, max(len(means) - parameters, 1)
-        # Each fitted parameter takes about 1 / n from the correlation that the residuals show.
-        correlation = float(means[1:] @ means[:-1]) / squares + parameters / len(means) / 2
+        correlation = float(means[1:] @ means[:-1]) / squares
+        correlation += (1 + max(correlation, 0)) * parameters / len(means)  # what the fit has taken from it
         correlation = min(max(correlation, 0), _MAX_CORRELATION)
         return squares / freedom * (1 + correlation) / (1 - correlation), round(freedom)
 
@@ -101,12 +104,15 @@ class _Fit:
         normal, moments = self._weighted.T @ self._terms, self._weighted.T @ series.values
         is_wave = np.zeros(len(normal))
         is_wave[2:6] = 1
-        for _ in range(3):  # the scatter decides how far the data can overrule the waves' likely size
+        for _ in range(10):  # the scatter decides how far the data can overrule the waves' likely size
             self._inverse = np.linalg.pinv(normal + np.diag(is_wave * variance), hermitian=True)
             self.coefficients = self._inverse @ moments
             self.residuals = series.values - self._terms @ self.coefficients
             self.variance = variance
-            variance, self.freedom = series.scatter(self.residuals, float(np.sum(self._inverse * normal)))
+            parameters = float(np.sum(self._inverse * normal)) + len(self.steps)  # each date is fitted too
+            variance, self.freedom = series.scatter(self.residuals, parameters)
+            if math.isclose(variance, self.variance, rel_tol=0.1):
+                break
         self.sizes: list[float] = self.coefficients[6:].tolist()
         self.size_errors: list[float] = np.sqrt(self.variance * self._inverse.diagonal()[6:]).tolist()
 
@@ -142,13 +148,46 @@ class _Fit:
         after = self.residuals[at : min(at + _NEARBY_DAYS, edges[number + 2])]
         # The usual day must show it too: a few bad days, or a slow bend, move the means but not the nearby medians.
         abruptness = 2 * (1 + float(np.median(after) - np.median(before)) / size) if size else 0
-        significance = abs(size) / (self.size_errors[number] * student_t(_STEP_PROBABILITY, self.freedom))
-        return min(significance, abruptness, abs(size) / min_size)
+        return min(self.significance(number), abruptness, abs(size) / min_size)
+
+    def significance(self, number: int) -> float:
+        """Over 1 if chance is ruled out, either by the whole fit or by the days around the step.
+
+        The first sees a small step in quick scatter. The second sees a step in a series that wanders slowly, if it is
+        larger than the seasons' swing: a change of weather can be abrupt too.
+        """
+        at, size = self.steps[number], self.sizes[number]
+        by_fit = abs(size) / (self.size_errors[number] * student_t(_STEP_PROBABILITY, self.freedom))
+        jumps, scales = self._jumps
+        usual = math.sqrt(float(np.mean((jumps * scales) ** 2))) + _MIN_SCATTER
+        limit = student_t(_JUMP_PROBABILITY, max(len(jumps) // _MIN_LEVEL_DAYS, 1))
+        jump = abs(size + float(jumps[at - 1]))
+        return by_fit if jump < self.series.season else max(by_fit, jump * float(scales[at - 1]) / (usual * limit))
+
+    @cached_property
+    def _jumps(self) -> tuple[Floats, Floats]:
+        """For each day but the first, the residuals' mean from it less that before it, and the root of their weight."""
+        weights, at = self.series.weights, np.arange(1, len(self.residuals))
+        edges = np.maximum(at - _JUMP_DAYS, 0), at, np.minimum(at + _JUMP_DAYS, len(weights))
+        (weight_before, weight_after), (before, after) = (
+            np.diff(np.concatenate(([0], each.cumsum()))[np.array(edges)], axis=0)
+            for each in (weights, weights * self.residuals)
+        )
+        return after / weight_after - before / weight_before, (1 / weight_before + 1 / weight_after) ** -0.5
 
 
 def _sums_from(values: Floats) -> Floats:
     """For each row, the sum of it and all later rows."""
     return values[::-1].cumsum(axis=0)[::-1]
+
+
+def _slope_in_doubt(fit: _Fit) -> float:
+    """How far the likeliest further step would move the slope, scaled by how nearly the data shows that step."""
+    if (index := fit.best_further_step()) is None:
+        return 0
+    other = _Fit(fit.series, [*fit.steps, index], fit.variance)
+    moved = abs(float(other.coefficients[1] - fit.coefficients[1]))
+    return moved * min(other.significance(other.steps.index(index)), 1)
 
 
 def _with_steps(series: _Series, min_size: float) -> _Fit:

@@ -90,7 +90,7 @@ class DurationOptions(PlanTable):
     max_change_percent: Positive = 10
     max_unknown_percent: float = Field(10, ge=0, le=100)
     min_step_percent: Positive = 2
-    season_percent: float = Field(3, ge=0, le=50)
+    season_percent: float = Field(6, ge=0, le=50)
     drift_percent_a_year: float | None = Field(None, ge=0, le=50)
     misclassified_percent: float = Field(5, ge=0, le=100)
     anemometer_percent: float = Field(2, ge=0, le=50)

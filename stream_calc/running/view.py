@@ -24,6 +24,7 @@ from stream_calc.running.store import (
 from stream_calc.segments import AssessedSegments
 from stream_calc.segments.table import on_grid, starts_in
 from stream_calc.segments.totals import Totals
+from stream_calc.standards.model import Now
 from stream_calc.standards.table import result_sums
 from stream_calc.times import ALL_TIME, Span, overlap
 
@@ -69,12 +70,13 @@ class CalculationView:
     def totals(self) -> Totals:
         return stored_totals(self._buffer).whole(Totals.of(self._unsummed))
 
-    def results(self, as_of_ms: int) -> Results:
+    def results(self, as_of_ms: int, *, is_watching: bool = True) -> Results:
         self._buffer.load(("plan", "logbook", "alerts", "totals", "sums"))
         sums = stored_sums(self._buffer).whole(
             result_sums(self._unsummed, self.plan, self._checkpoint.densities, self._stored_logbook)
         )
-        return results_of(self.plan, self.totals, sums, self.alerts, self._stored_logbook, self.extent, as_of_ms)
+        now = Now(as_of_ms, is_watching)
+        return results_of(self.plan, self.totals, sums, self.alerts, self._stored_logbook, self.extent, now)
 
     def segments(self, span: Span = ALL_TIME) -> AssessedSegments:
         """The segments that start in the span, including those of gaps in the data."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Mask
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_in_mps, per_plan, reference_of

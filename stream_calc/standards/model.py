@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict
 
@@ -34,6 +34,18 @@ class NullReasons(dict[str, str]):
             return None
 
 
+class Now(NamedTuple):
+    """The time as of which results are given."""
+
+    time_ms: int
+    is_watching: bool
+    """Data is expected up to this time, as in the service. Files simply end."""
+
+
+AFTER_THE_DATA = Now(0, is_watching=False)
+"""For results in which no time passes after the newest segment."""
+
+
 @dataclass(frozen=True)
 class Context:
     """What a result's sums may depend on, beside the segments."""
@@ -48,6 +60,7 @@ class Inputs(Context):
     """What a result is calculated from: the whole test's sums, and other results."""
 
     sums: Sums
+    now: Now = AFTER_THE_DATA
     reasons: NullReasons = field(default_factory=NullReasons)
     _calculated: dict[object, Any] = field(default_factory=dict, init=False)
 

@@ -24,7 +24,7 @@ from stream_calc.standards.duration.verdict import Duration, duration
 from stream_calc.standards.guarantee import Guarantee, guarantee, sum_medians
 from stream_calc.standards.iec import Iec, iec
 from stream_calc.standards.mismatch import Mismatch, mismatches, sum_mismatches
-from stream_calc.standards.model import Context, Inputs, ResultModel, Value
+from stream_calc.standards.model import AFTER_THE_DATA, Context, Inputs, Now, ResultModel, Value
 from stream_calc.standards.normalised import sum_curves
 from stream_calc.standards.ptc42.completeness import Completeness, Forecast, completeness, forecast, sum_ranges
 from stream_calc.standards.ptc42.curve import Aer, Bin, aer, bins, reference_density_kgm3, sum_bins, sum_stops
@@ -167,8 +167,10 @@ def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, lo
     return Sums(sums)
 
 
-def standard_results(sums: Sums, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> StandardResults:
-    inputs = Inputs(plan, densities, logbook, sums=sums)
+def standard_results(
+    sums: Sums, plan: Plan, densities: Densities, logbook: Sequence[Entry] = (), now: Now = AFTER_THE_DATA
+) -> StandardResults:
+    inputs = Inputs(plan, densities, logbook, sums=sums, now=now)
     values: dict[str, Any] = {
         name: inputs.reasons.attempt(name, inputs.require, each.calculate) for name, each in TABLE.items()
     }

@@ -61,4 +61,5 @@ def assert_same_analysis(running, analysis, as_of_ms):
     for name in {*segments.names, *analysis.segments.names} if len(segments) else ():
         if not np.array_equal(segments[name], analysis.segments[name], equal_nan=True):
             np.testing.assert_allclose(segments[name], analysis.segments[name], rtol=1e-12, atol=1e-12, err_msg=name)
-    assert_same_results(view.results(as_of_ms).model_dump(mode="json"), analysis.results.model_dump(mode="json"))
+    found = view.results(as_of_ms, is_watching=False)
+    assert_same_results(found.model_dump(mode="json"), analysis.results.model_dump(mode="json"))

@@ -1,5 +1,6 @@
 """Availability (9.4.1.1), and the sums of hours, gusts and turbulence that the duration test shares (9.3)."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,22 +10,26 @@ from stream_calc.arrays import Ints, first_of_stretch, starts_of_stretches
 from stream_calc.errors import given
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.formulas.statistics import ratio
-from stream_calc.formulas.sums import KeyedSums, Sums
+from stream_calc.formulas.sums import KeyedSums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, month_of, segment_h
 from stream_calc.segments import AssessedSegments, Reason, TimeClass
-from stream_calc.segments.table import ResultGroup, complete_in
+from stream_calc.segments.forming import GRACE_MS
+from stream_calc.segments.table import ResultGroup, complete_in, start_of
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import DAY_MS, FOREVER_MS, Span, merge_spans, to_ms
 
 NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
+_ARCHIVE_AGE_MS = 90 * DAY_MS
+_NEVER_MPS = 1000
 
 
 class Availability(ResultModel):
     """The operational time fraction (9.4.1.1). With no known time it has no value."""
 
     percent: float | None
+    worst_percent: float | None = Field(description="With all unknown time taken as non-operational.")
     total_h: float
     non_operational_h: float
     unknown_h: float
@@ -34,6 +39,13 @@ class Availability(ResultModel):
 
 def major_failures(logbook: Sequence[Entry]) -> list[Entry]:
     return [entry for entry in logbook if entry.action == "major_failure" and entry.state == "agreed"]
+
+
+def wind_uncertainty_mps(wind_mps: float, plan: Plan) -> float:
+    """Calibration, the anemometer's behaviour, its mounting and the terrain (9.4 of NREL's test plan)."""
+    limits = plan.duration
+    percent = math.hypot(limits.anemometer_percent, limits.mounting_percent, limits.terrain_percent)
+    return math.hypot(plan.uncertainty.wind_speed_mps, wind_mps * percent / 100)
 
 
 def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
@@ -46,7 +58,16 @@ def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
     wind_mps, power_kw = round_for_binning(segments.measured_wind_speed_mps), segments.mean_power_kw
     known, stopped = time_class != TimeClass.unknown.value, time_class == TimeClass.non_operational.value
     producing = known & ~stopped & (power_kw > 0)
-    average_mps = plan.duration.class_wind_speed_mps or np.inf
+    # A segment with a start or a stop in it counts whole, or not at all.
+    throughout = producing & ~(segments["online"] < 1) & ~(segments["power_kw_min"] <= 0)
+    at_times = known & (np.fmax(power_kw, segments["power_kw_max"]) > 0)
+    hours = {"producing": producing, "producing_surely": throughout, "producing_possibly": at_times}
+    for name, factor in (("above_1_2", 1.2), ("above_1_8", 1.8)):
+        from_mps = round(factor * (plan.duration.class_wind_speed_mps or _NEVER_MPS), 6)
+        margin_mps = wind_uncertainty_mps(from_mps, plan)
+        hours[name] = producing & (wind_mps >= from_mps)
+        hours[f"{name}_surely"] = throughout & (wind_mps >= from_mps + margin_mps)
+        hours[f"{name}_possibly"] = at_times & (wind_mps >= from_mps - margin_mps)
     turbulent = (wind_mps >= 14.5) & (wind_mps < 15.5) & np.isfinite(segments.turbulence_intensity)
     turbulent &= segments.counts_in(ResultGroup.wind) & complete_in(segments, anemometers(plan), plan)
     pieces = KeyedSums.of(
@@ -58,9 +79,7 @@ def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         blind=segments["availability_blind"] == 1,
         with_power=known & np.isfinite(power_kw),
         with_wind=known & np.isfinite(power_kw + wind_mps),
-        producing=producing,
-        above_1_2=producing & (wind_mps >= round(1.2 * average_mps, 6)),
-        above_1_8=producing & (wind_mps >= round(1.8 * average_mps, 6)),
+        **hours,
         turbulent=turbulent,
         turbulence=np.where(turbulent, segments.turbulence_intensity, 0),
     )
@@ -90,6 +109,20 @@ def tested_span(inputs: Inputs) -> Span | None:
     return Span(first_ms if start_ms == -FOREVER_MS else min(first_ms, next_edge_ms(start_ms, plan)), to_ms)
 
 
+def elapsed_span(inputs: Inputs) -> Span:
+    """`tested_span`, and the time without data that has passed since.
+
+    That runs on to `test.end` or, while the test is watched, to now. A plan without any dates does not say that its
+    test is still running, so old data under it is an archive, which ends where it ends.
+    """
+    plan, now, span = inputs.plan, inputs.now, given(inputs.require(tested_span), NO_SEGMENT)
+    is_archive = plan.test.start is None and now.time_ms - span.to_ms > _ARCHIVE_AGE_MS
+    if plan.test.end is None and (is_archive or not now.is_watching):
+        return span
+    until_ms = plan.test_span.to_ms if now.time_ms >= plan.test_span.to_ms else now.time_ms - GRACE_MS
+    return Span(span.from_ms, max(span.to_ms, start_of(plan, until_ms)))
+
+
 def _data_span(pieces: KeyedSums, plan: Plan) -> Span:
     """The span of the data, without a few segments over a year from the rest: those come from a reset clock."""
     ends_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
@@ -113,22 +146,50 @@ def operational_percent(
     return ratio(100 * round(judged_h - non_operational_h, 9), judged_h)
 
 
-def availability_in(sums: Sums, span: Span, plan: Plan) -> Availability:
-    """Time for which there is no segment is unknown."""
-    pieces, count = between(sums["hours"], span), (span.to_ms - span.from_ms) // plan.segment_ms
+def availability_in(inputs: Inputs, span: Span) -> Availability:
+    """Time for which there is no segment is unknown, unless the logbook gives it a class."""
+    plan, pieces = inputs.plan, between(inputs.sums["hours"], span)
+    count, logged = (span.to_ms - span.from_ms) // plan.segment_ms, _logged_after_the_data(inputs, span)
     counts = {
         "total_h": count,
-        "non_operational_h": pieces.total("non_operational"),
-        "unknown_h": count - pieces.total("known"),
-        "excluded_h": pieces.total("excluded"),
+        "non_operational_h": pieces.total("non_operational") + logged[TimeClass.non_operational],
+        "unknown_h": count - pieces.total("known") - logged[: TimeClass.unknown].sum(),
+        "excluded_h": pieces.total("excluded") + logged[TimeClass.excluded],
     }
-    hours = {name: each * segment_h(plan) for name, each in counts.items()}
-    percent = None if pieces.total("blind") else operational_percent(**counts)
-    return Availability(percent=percent, inferred=pieces.total("inferred") > 0, **hours)
+    at_worst = counts | {"non_operational_h": counts["non_operational_h"] + counts["unknown_h"], "unknown_h": 0}
+    return Availability(
+        percent=None if pieces.total("blind") else operational_percent(**counts),
+        worst_percent=None if pieces.total("blind") else operational_percent(**at_worst),
+        inferred=pieces.total("inferred") > 0,
+        **{name: each * segment_h(plan) for name, each in counts.items()},
+    )
+
+
+def _logged_after_the_data(inputs: Inputs, span: Span) -> Ints:
+    """How many segments' time the logbook gives to each class, in the part of the span that follows the newest."""
+    plan, from_ms = inputs.plan, max(span.from_ms, given(inputs.require(tested_span), NO_SEGMENT).to_ms)
+    entries = [each for each in inputs.logbook if each.state == "agreed" and each.time_class]
+    to_ms = min(span.to_ms, max((each.span.to_ms for each in entries), default=from_ms))
+    start_ms = np.arange(from_ms, to_ms, plan.segment_ms)
+    classes = np.full(len(start_ms), TimeClass.unknown.value)
+    for entry in entries:
+        covered = (start_ms < entry.span.to_ms) & (start_ms + plan.segment_ms > entry.span.from_ms)
+        classes[covered] = TimeClass[str(entry.time_class)].value
+    return np.bincount(classes, minlength=len(TimeClass))
+
+
+def meets(time: Availability, required_percent: float, plan: Plan) -> bool | None:
+    """None while so much time is unknown that it could hide a failure."""
+    if time.percent is None:
+        return None
+    is_doubtful = round(100 * time.unknown_h, 6) > plan.duration.max_unknown_percent * time.total_h
+    if is_doubtful and round(time.worst_percent or 0, 9) < required_percent:
+        return None
+    return round(time.percent, 9) >= required_percent
 
 
 def availability(inputs: Inputs) -> Availability:
-    found = availability_in(inputs.sums, given(inputs.require(tested_span), NO_SEGMENT), inputs.plan)
+    found = availability_in(inputs, inputs.require(elapsed_span))
     if found.percent is None:
         inputs.reasons["availability.percent"] = (
             "It takes time that is neither unknown nor excluded. Supply turbine_available; or power and wind speed,"

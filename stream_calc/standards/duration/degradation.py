@@ -1,4 +1,4 @@
-"""Whether output falls from month to month at the same wind (9.4.1.2), and its trend in percent a year."""
+"""Whether output falls from month to month at the same wind (9.4.1.2), with its trend and steps."""
 
 import math
 from typing import Literal, NamedTuple, TypeAlias
@@ -6,29 +6,30 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.arrays import Floats, Ints
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
-from stream_calc.formulas.statistics import LineFit, finite, fit_line, ratio, student_t
+from stream_calc.formulas.statistics import LineFit, finite, fit_line, ratio
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, month_name, month_of, segment_h
 from stream_calc.segments import AssessedSegments
+from stream_calc.standards.duration.trend import Step, Trend, steps, sum_days, trend
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, binned
 from stream_calc.standards.normalised import normalised as normalise
-from stream_calc.times import DAY_MS
 
 DegradationVerdict: TypeAlias = Literal["stable", "degrading", "rising", "too_little_data"]
-_MIN_MONTHS = 3
-_MIN_DEGREES_OF_FREEDOM = 4
-_YEAR_DAYS = 365.25
+MIN_MONTHS = 3
+_FULL_MONTH_SHARE = 0.25
+"""Of the usual month's expected energy."""
 _JUDGED_SHARE_OF_RATED = 0.1
 
 
 class DegradationMonth(ResultModel):
     month: str
     hours: float
+    expected_kwh: float = Field(description="By the whole test's curve. It is the month's weight.")
     ratio: float | None
     normalised_ratio: float | None
     fitted_ratio: float | None = Field(description="The verdict's line, for a month that has enough hours to count.")
@@ -50,22 +51,37 @@ class BinTrend(ResultModel):
     months: list[BinMonth]
 
 
-class Trend(ResultModel):
-    """The change in output with its 95 % interval. A loss is negative."""
-
-    percent_a_year: float
-    low_percent_a_year: float
-    high_percent_a_year: float
-    method: Literal["year_on_year", "line"] = Field(description="Only `year_on_year` cancels the seasons.")
-
-
 class Degradation(ResultModel):
-    verdict: DegradationVerdict
-    last_over_first: float | None
+    verdict: DegradationVerdict = Field(description="The duration test's criterion. `trend` and `steps` say more.")
+    last_over_first: float | None = Field(description="Of the line through the months.")
+    latest_over_first: float | None = Field(description="The latest full month over the first three's median.")
     basis: Literal["normalised", "measured"]
     trend: Trend | None
+    steps_percent: float | None = Field(description="The change from all steps together, if there are any.")
+    steps: list[Step]
     months: list[DegradationMonth]
     bins: list[BinTrend]
+
+    @property
+    def judged_ratio(self) -> float | None:
+        """The line's ratio or, for `degrading`, the lower of the two."""
+        if self.verdict == "degrading" and self.latest_over_first is not None:
+            return min(self.latest_over_first, self.last_over_first or math.inf)
+        return self.last_over_first
+
+    def finding(self) -> str:
+        """The trend and the steps in words, with which every headline begins."""
+        said = ["too little data for a trend"]
+        if found := self.trend:
+            word = "no trend shown" if found.finding == "none_shown" else found.finding
+            interval = f"95 % interval {found.low_percent_a_year:+z.1f} to {found.high_percent_a_year:+z.1f}"
+            said = [f"{word}, {found.percent_a_year:+z.1f} % a year ({interval})"]
+        abrupt = [
+            f"a step of {each.percent:+.1f} % on {each.time:%Y-%m-%d}"
+            f" (95 % interval {each.low_percent:+z.1f} to {each.high_percent:+z.1f})"
+            for each in self.steps
+        ]
+        return "; ".join(said + abrupt if found and found.finding != "none_shown" else abrupt + said)
 
 
 class _MonthlyEnergy(NamedTuple):
@@ -75,17 +91,17 @@ class _MonthlyEnergy(NamedTuple):
     hours: Floats
     measured_kwh: Floats
     expected_kwh: Floats
-    age_years: Floats
 
     @property
     def ratios(self) -> Floats:
         return self.measured_kwh / np.where(self.expected_kwh > 0, self.expected_kwh, np.nan)
 
 
-class _Judgement(NamedTuple):
+class Judgement(NamedTuple):
     verdict: DegradationVerdict
     last_over_first: float | None = None
     line: LineFit | None = None
+    latest_over_first: float | None = None
 
 
 def sum_months(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
@@ -95,13 +111,13 @@ def sum_months(segments: AssessedSegments, context: Context) -> dict[str, KeyedS
     """
     plan, moist_kgm3 = context.plan, segments.curve_density_kgm3
     density_kgm3 = np.where(np.isnan(moist_kgm3), segments.test_density_kgm3, moist_kgm3)
-    months, day, width_mps = month_of(segments.start_ms, plan), segments.start_ms / DAY_MS, plan.rules.iec_bin_width_mps
+    months, width_mps = month_of(segments.start_ms, plan), plan.rules.iec_bin_width_mps
     values = segments.test_wind_speed_mps, segments.mean_power_kw
-    sums = {"months_measured": binned(months, *values, width_mps, day=day)}
+    sums = {"months_measured": binned(months, *values, width_mps)}
     if np.isfinite(density_kgm3).all():
         values = normalise(*values, density_kgm3, STANDARD_DENSITY_KGM3, plan)
-        sums["months_normalised"] = binned(months, *values, width_mps, day=day)
-    return sums | {"traces": binned(months, *values, 1)}
+        sums["months_normalised"] = binned(months, *values, width_mps)
+    return sums | {"traces": binned(months, *values, 1)} | sum_days(segments, *values, plan)
 
 
 def measured_energies(sums: Sums, plan: Plan) -> dict[int, tuple[float, float]]:
@@ -121,21 +137,27 @@ def degradation(inputs: Inputs) -> Degradation:
     basis = _monthly_energy(sums["months_normalised"], plan) if normalised else measured
     months, ratios, hours = basis.months, basis.ratios, basis.hours
     counted = (hours.round(9) >= plan.duration.min_month_hours) & np.isfinite(ratios)
-    judged = _judge(months, ratios, hours, counted, plan)
-    trend = reasons.attempt(
-        "degradation.trend", _yearly_trend, months[counted], basis.age_years[counted], ratios[counted], hours[counted]
-    )
+    judged = judge_months(months[counted], ratios[counted], basis.expected_kwh[counted], plan)
     if judged.last_over_first is None:
-        reasons["degradation.last_over_first"] = reasons.get("degradation.trend", "The first month gave no energy.")
+        reasons["degradation.last_over_first"] = (
+            f"It takes {MIN_MONTHS} months with enough hours; there are {counted.sum()}. Supply more data."
+            if judged.line is None
+            else "The first month gave no energy."
+        )
+    abrupt = steps(inputs)
     return Degradation(
         verdict=judged.verdict,
         last_over_first=judged.last_over_first,
+        latest_over_first=judged.latest_over_first,
         basis="normalised" if normalised else "measured",
-        trend=trend,
+        trend=reasons.attempt("degradation.trend", trend, inputs),
+        steps_percent=100 * (math.prod(1 + each.percent / 100 for each in abrupt) - 1) if abrupt else None,
+        steps=abrupt,
         months=[
             DegradationMonth(
                 month=month_name(month),
                 hours=hours[index],
+                expected_kwh=basis.expected_kwh[index],
                 ratio=finite(measured.ratios[index]),
                 normalised_ratio=finite(ratios[index]) if normalised else None,
                 fitted_ratio=judged.line.at(month) if judged.line and counted[index] else None,
@@ -147,33 +169,40 @@ def degradation(inputs: Inputs) -> Degradation:
 
 
 def _monthly_energy(cells: KeyedSums, plan: Plan) -> _MonthlyEnergy:
-    """A month's age is relative to the mean age of the data that it is compared with, bin by bin."""
     curve = cells.regrouped(cells.minor)
     months, month = np.unique(cells.major, return_inverse=True)
     place, hours = curve.keys.searchsorted(cells.minor), cells["count"] * segment_h(plan)
     expected_kwh = hours * curve.mean("power_kw")[place]
-    weights = np.abs(expected_kwh) + 1e-12
-    age_days = cells.mean("day") - curve.mean("day")[place]
     return _MonthlyEnergy(
         months,
         np.bincount(month, hours).astype(np.float64),
         np.bincount(month, cells["power_kw"] * segment_h(plan)).astype(np.float64),
         np.bincount(month, expected_kwh).astype(np.float64),
-        np.bincount(month, weights * age_days) / np.bincount(month, weights) / _YEAR_DAYS,
     )
 
 
-def _judge(months: Ints, values: Floats, hours: Floats, counted: Mask, plan: Plan) -> _Judgement:
-    """Fit a line through the months that count, and judge its change from the first to the last."""
-    if np.count_nonzero(counted) < _MIN_MONTHS:
-        return _Judgement("too_little_data")
-    line = fit_line(months[counted].astype(np.float64), values[counted], hours[counted])
-    change = ratio(line.at(int(months[counted][-1])), line.at(int(months[counted][0])))
+def judge_months(months: Ints, ratios: Floats, expected_kwh: Floats, plan: Plan) -> Judgement:
+    """A late fall hardly moves the line through a long test, so the latest full month is judged as well."""
+    judged = _judge_line(months, ratios, expected_kwh, plan)
+    if judged.line is None:
+        return judged
+    full = ratios[expected_kwh >= _FULL_MONTH_SHARE * np.median(expected_kwh)]
+    latest = ratio(float(full[-1]), float(np.median(full[:MIN_MONTHS])))
+    has_fallen = latest is not None and round(100 * (1 - latest), 9) > plan.duration.max_change_percent
+    return judged._replace(verdict="degrading" if has_fallen else judged.verdict, latest_over_first=latest)
+
+
+def _judge_line(months: Ints, values: Floats, weights: Floats, plan: Plan) -> Judgement:
+    """Fit a line through the months, and judge its change from the first to the last."""
+    if len(months) < MIN_MONTHS:
+        return Judgement("too_little_data")
+    line = fit_line(months.astype(np.float64), values, weights)
+    change = ratio(line.at(int(months[-1])), line.at(int(months[0])))
     if change is None:  # the line starts at no output
-        return _Judgement("rising" if line.slope > 0 else "too_little_data", None, line)
+        return Judgement("rising" if line.slope > 0 else "too_little_data", None, line)
     if abs(round(100 * (change - 1), 9)) <= plan.duration.max_change_percent:
-        return _Judgement("stable", change, line)
-    return _Judgement("degrading" if change < 1 else "rising", change, line)
+        return Judgement("stable", change, line)
+    return Judgement("degrading" if change < 1 else "rising", change, line)
 
 
 def _bin_trends(cells: KeyedSums, counted_months: Ints, plan: Plan) -> list[BinTrend]:
@@ -186,7 +215,7 @@ def _bin_trends(cells: KeyedSums, counted_months: Ints, plan: Plan) -> list[BinT
         months, hours, powers_kw = own.major, own["count"] * segment_h(plan), own.mean("power_kw")
         counted = np.isin(months, counted_months) & (hours.round(9) >= plan.duration.min_bin_month_hours)
         is_judged = power_kw > _JUDGED_SHARE_OF_RATED * rated_kw and centre_mps + 0.5 < (cut_out_mps(plan) or np.inf)
-        judged = _judge(months, powers_kw, hours, counted, plan) if is_judged else None
+        judged = _judge_line(months[counted], powers_kw[counted], hours[counted], plan) if is_judged else None
         trends.append(
             BinTrend(
                 centre_mps=centre_mps,
@@ -200,47 +229,3 @@ def _bin_trends(cells: KeyedSums, counted_months: Ints, plan: Plan) -> list[BinT
             )
         )
     return trends
-
-
-def _yearly_trend(months: Ints, age_years: Floats, ratios: Floats, hours: Floats) -> Trend:
-    """The trend relative to the first month's output. `age_years` is the mean age of each month's data."""
-    if len(months) < _MIN_MONTHS:
-        raise Unavailable(
-            f"It takes {_MIN_MONTHS} months with enough hours; there are {len(months)}. Supply more data."
-        )
-    repeats, age_years = len(months) - len(np.unique(months % 12)), age_years - age_years[0]
-    if repeats and len(months) > 4:
-        slope, error, freedom = _year_on_year(months % 12, age_years, ratios, hours)
-    else:
-        line, repeats = fit_line(age_years, ratios, hours), 0
-        slope, error, freedom = line.slope, line.slope_error or 0, len(months) - 2
-    first = float(np.average(ratios - slope * age_years, weights=hours))
-    if first <= 0:
-        raise Unavailable("The turbine gave no energy in the first months. Move test.start to when it began to run.")
-    margin = student_t(0.975, freedom) * error
-    return Trend(
-        percent_a_year=100 * slope / first,
-        low_percent_a_year=100 * (slope - margin) / first,
-        high_percent_a_year=100 * (slope + margin) / first,
-        method="year_on_year" if repeats else "line",
-    )
-
-
-def _year_on_year(season: Ints, age_years: Floats, ratios: Floats, hours: Floats) -> tuple[float, float, int]:
-    """Each month against the same month of other years: the slope, its standard error and its degrees of freedom."""
-    season_hours = np.bincount(season, hours)[season]
-    age, ratio = (each - np.bincount(season, hours * each)[season] / season_hours for each in (age_years, ratios))
-    spread = float(hours @ age**2)
-    slope = float(hours @ (age * ratio)) / spread
-    scatter, freedom = float(hours @ (ratio - slope * age) ** 2), len(season) - len(np.unique(season)) - 1
-    if freedom < _MIN_DEGREES_OF_FREEDOM:
-        scatter, freedom = _scatter_about_seasons(age_years, ratios, hours)
-    return slope, math.sqrt(scatter / freedom / spread), freedom
-
-
-def _scatter_about_seasons(age_years: Floats, ratios: Floats, hours: Floats) -> tuple[float, int]:
-    """A few pairs cannot show their own scatter, so it is taken from all months, about a line and a yearly wave."""
-    angle, root = 2 * np.pi * age_years, np.sqrt(hours)
-    terms = np.column_stack([np.ones(len(angle)), age_years, np.sin(angle), np.cos(angle)]) * root[:, None]
-    residuals = ratios * root - terms @ np.linalg.lstsq(terms, ratios * root)[0]
-    return float(residuals @ residuals), len(angle) - 4

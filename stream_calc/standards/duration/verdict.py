@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from math import inf
 from typing import Literal, TypeAlias
 
-from stream_calc.errors import given
+from pydantic import Field
+
+from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.statistics import ratio
-from stream_calc.formulas.sums import Sums
-from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import month_at, month_name, month_start_ms, months_between, segment_h
+from stream_calc.standards.duration import uncertainty
 from stream_calc.standards.duration.availability import (
     NO_SEGMENT,
+    Availability,
     availability_in,
     between,
+    elapsed_span,
     major_failures,
+    meets,
     next_edge_ms,
     tested_span,
 )
@@ -23,12 +28,16 @@ from stream_calc.standards.duration.degradation import (
     degradation,
     measured_energies,
 )
+from stream_calc.standards.duration.uncertainty import Uncertainty
 from stream_calc.standards.model import Inputs, ResultModel
-from stream_calc.times import Span, to_datetime
+from stream_calc.times import HOUR_MS, Span, to_datetime
 
 Outcome: TypeAlias = Literal["in_progress", "not_met", "measured_criteria_met", "passed"]
 _ATTESTED = ("wear", "dynamic_behaviour")
 _DRIFTING = ("degrading", "rising")
+_MIN_RATE_H = 7 * 24
+_MONTH_H = 365.25 * 24 / 12
+_HORIZON_H = 10 * 8760
 _NEEDS_CLASS = "Give duration.class_wind_speed_mps in the plan, and supply power and wind speed."
 _NULL_REASONS = {
     "production_h": "Supply power for time whose class is known.",
@@ -83,21 +92,24 @@ class Duration(ResultModel):
     turbulence_15_percent: float | None
     turbulence_15_count: int
     verdict: Outcome
+    expected_end: datetime | None = Field(description="When the hours, months and availability should all be met.")
+    expected_end_criterion: str | None = Field(description="The criterion that should be met last.")
     criteria: list[Criterion]
+    uncertainties: list[Uncertainty]
     overall: DurationMonth
     months: list[DurationMonth]
 
 
 def duration(inputs: Inputs) -> Duration:
     sums, plan, logbook = inputs.sums, inputs.plan, inputs.logbook
-    span = given(inputs.require(tested_span), NO_SEGMENT)
+    span, data_end_ms = inputs.require(elapsed_span), given(inputs.require(tested_span), NO_SEGMENT).to_ms
     failures = [each.span for each in major_failures(logbook)]
     repairs_ms = [each.to_ms for each in failures if each.to_ms > span.from_ms and each.from_ms < span.to_ms]
     counted = Span(min(next_edge_ms(max(repairs_ms, default=span.from_ms), plan), span.to_ms), span.to_ms)
     energies = measured_energies(sums, plan)
     whole_kwh = (sum(kwh for kwh, _ in energies.values()), sum(kwh for _, kwh in energies.values()))
-    overall = _month_row("overall", sums, span, plan, whole_kwh if energies else None)
-    figures = _month_row("counted", sums, counted, plan, None)
+    overall = _month_row("overall", inputs, span, whole_kwh if energies else None)
+    figures = _month_row("counted", inputs, counted, None)
     hours = {  # after a restart, a test that measures power has no hours yet, not an unknown number
         name: None if getattr(overall, name) is None else getattr(figures, name) or 0.0
         for name in ("production_h", "production_above_1_2_h", "production_above_1_8_h")
@@ -105,7 +117,10 @@ def duration(inputs: Inputs) -> Duration:
     inputs.reasons.update(
         {f"duration.{name}": hint for name, hint in _NULL_REASONS.items() if getattr(overall, name) is None}
     )
-    judged = _criteria(figures.model_copy(update=hours), counted, plan, logbook, inputs.optional(degradation))
+    time, months = availability_in(inputs, counted), months_between(counted.from_ms, data_end_ms, plan)
+    judged = _criteria(inputs, figures.model_copy(update=hours), time, months, counted)
+    verdict = _verdict(judged, ended=span.to_ms + plan.segment_ms > plan.test_span.to_ms)
+    end = inputs.reasons.attempt("duration.expected_end", _expected_end, verdict, judged, time, counted, plan)
     gusts = sums["gusts"]
     return Duration(
         **hours,
@@ -115,11 +130,19 @@ def duration(inputs: Inputs) -> Duration:
         max_gust_time=to_datetime(gusts.keys[gusts["gust_mps"].argmax()]) if len(gusts) else None,
         turbulence_15_percent=overall.turbulence_15_percent,
         turbulence_15_count=overall.turbulence_15_count,
-        verdict=_verdict(judged, ended=span.to_ms + plan.segment_ms > plan.test_span.to_ms),
+        verdict=verdict,
+        expected_end=to_datetime(end[0]) if end else None,
+        expected_end_criterion=end[1] if end else None,
         criteria=judged,
+        uncertainties=[
+            *uncertainty.of_availability(time, plan),
+            *uncertainty.of_hours(between(sums["hours"], counted), time, plan),
+            *uncertainty.of_gust(overall.max_gust_mps, plan),
+            *uncertainty.of_monthly_ratio(inputs),
+        ],
         overall=overall,
         months=[
-            _month_row(month_name(month), sums, _part_in_month(span, month, plan), plan, energies.get(month))
+            _month_row(month_name(month), inputs, _part_in_month(span, month, plan), energies.get(month))
             for month in range(month_at(span.from_ms, plan), month_at(span.to_ms - plan.segment_ms, plan) + 1)
         ],
     )
@@ -130,10 +153,9 @@ def _part_in_month(span: Span, month: int, plan: Plan) -> Span:
     return Span(max(from_ms, span.from_ms), min(to_ms, span.to_ms))
 
 
-def _month_row(
-    name: str, sums: Sums, span: Span, plan: Plan, energies_kwh: tuple[float, float] | None
-) -> DurationMonth:
-    pieces, gusts, time = between(sums["hours"], span), between(sums["gusts"], span), availability_in(sums, span, plan)
+def _month_row(name: str, inputs: Inputs, span: Span, energies_kwh: tuple[float, float] | None) -> DurationMonth:
+    sums, plan = inputs.sums, inputs.plan
+    pieces, gusts, time = between(sums["hours"], span), between(sums["gusts"], span), availability_in(inputs, span)
     classed = plan.duration.class_wind_speed_mps is not None and pieces.total("with_wind") > 0
     measured_kwh, expected_kwh = energies_kwh or (None, None)
     return DurationMonth(
@@ -156,18 +178,18 @@ def _month_row(
 
 
 def _criteria(
-    figures: DurationMonth, counted: Span, plan: Plan, logbook: Sequence[Entry], change: Degradation | None
+    inputs: Inputs, figures: DurationMonth, time: Availability, months: float, counted: Span
 ) -> list[Criterion]:
-    """`figures` are those of the counted span. What was attested before it no longer holds."""
-    agreed = plan.duration
+    """The figures are those of the counted span. What was attested before it no longer holds."""
+    plan, agreed, logbook = inputs.plan, inputs.plan.duration, inputs.logbook
     attested = {each.subject for each in logbook if each.state == "agreed" and each.span.to_ms >= counted.from_ms}
     return [
         _at_least("production", figures.production_h, agreed.min_production_h, "h"),
         _at_least("production_above_1_2", figures.production_above_1_2_h, agreed.min_production_above_1_2_h, "h"),
         _at_least("production_above_1_8", figures.production_above_1_8_h, agreed.min_production_above_1_8_h, "h"),
-        _at_least("months", months_between(*counted, plan), agreed.min_months, "months"),
-        _at_least("availability", figures.availability_percent, agreed.min_availability_percent, "%"),
-        _no_degradation(change, "degradation" in attested, plan),
+        _at_least("months", months, agreed.min_months, "months"),
+        availability_criterion(time, agreed.min_availability_percent, plan),
+        _no_degradation(inputs.optional(degradation), "degradation" in attested, plan),
         *(
             Criterion(
                 name=subject,
@@ -189,6 +211,54 @@ def _verdict(judged: Sequence[Criterion], *, ended: bool) -> Outcome:
     if all(each.met for each in judged if each.name not in _ATTESTED):
         return "measured_criteria_met"
     return "not_met" if ended else "in_progress"
+
+
+def _expected_end(
+    verdict: Outcome, judged: Sequence[Criterion], time: Availability, counted: Span, plan: Plan
+) -> tuple[int, str]:
+    """Hours go on at the rate of the known time so far. Availability recovers as if there were no further stop."""
+    known_h = time.total_h - time.unknown_h
+    unmet = {each.name: each for each in judged if not each.met and each.unit}
+    if verdict == "not_met":
+        raise Unavailable("The test has ended. Move test.end to go on.")
+    if not unmet:
+        raise Unavailable("The hours, months and availability are met, so there is nothing to forecast.")
+    if known_h < _MIN_RATE_H:
+        raise Unavailable("Cannot tell yet: supply a week of data.")
+    waits_h = {}
+    for name, each in unmet.items():
+        if each.value is None or each.required is None:
+            raise Unavailable(f'The criterion "{name}" has no value yet. Supply what it needs.')
+        if name == "months":
+            waits_h[name] = (each.required - each.value) * _MONTH_H
+        elif name == "availability":
+            waits_h[name] = _hours_to_recover(time, each.required, plan)
+        else:
+            waits_h[name] = (each.required / each.value - 1) * known_h if each.value else inf
+    last = max(waits_h, key=waits_h.__getitem__)
+    if waits_h[last] > _HORIZON_H:
+        raise Unavailable(f'Cannot tell yet: at the rate so far, "{last}" would take over ten years. Supply more data.')
+    return counted.to_ms + round(waits_h[last]) * HOUR_MS, last
+
+
+def _hours_to_recover(time: Availability, required_percent: float, plan: Plan) -> float:
+    """The operational hours that dilute the stops enough, and the unknown time until it cannot hide a failure."""
+    allowed, unknown = 1 - required_percent / 100, plan.duration.max_unknown_percent / 100
+    if allowed <= 0:
+        return inf
+    for_stops_h = time.non_operational_h / allowed - (time.total_h - time.unknown_h - time.excluded_h)
+    at_worst_h = (time.non_operational_h + time.unknown_h) / allowed - (time.total_h - time.excluded_h)
+    return max(for_stops_h, min(at_worst_h, time.unknown_h / unknown - time.total_h if unknown else inf))
+
+
+def availability_criterion(time: Availability, required_percent: float, plan: Plan) -> Criterion:
+    met, note = meets(time, required_percent, plan), None
+    if met is None and time.percent is not None:
+        note = (
+            f"{time.unknown_h:,.0f} of {time.total_h:,.0f} h are unknown, so it may be as low as"
+            f" {time.worst_percent or 0:.1f} %. Supply that time's data, or give it a class in the logbook."
+        )
+    return Criterion(name="availability", value=time.percent, required=required_percent, unit="%", met=met, note=note)
 
 
 def _at_least(name: str, value: float | None, required: float, unit: str) -> Criterion:
@@ -213,7 +283,7 @@ def _no_degradation(change: Degradation | None, explained: bool, plan: Plan) -> 
         met, note = True, None
     return Criterion(
         name="degradation",
-        value=change.last_over_first if change else None,
+        value=change.judged_ratio if change else None,
         required=1 - plan.duration.max_change_percent / 100,
         unit="",
         met=met,

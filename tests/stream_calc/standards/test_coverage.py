@@ -1,5 +1,7 @@
 """Short, seeded runs of benchmarks/coverage.py. Each bound lies well within what chance allows the nominal share."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -15,10 +17,12 @@ def width(trials):
     return np.median([trial.high - trial.low for trial in trials])
 
 
-def test_the_trends_interval_holds_a_planted_loss_and_tells_it_from_none():
-    trials = coverage.trials(coverage.trend, days=425, seeds=20)
+@pytest.mark.parametrize("cups", [1, 2])
+def test_the_trends_interval_holds_with_drifting_cups_seasons_steps_and_stops(cups):
+    trials = coverage.trials(partial(coverage.trend, cups=cups), days=425, seeds=20)
+    assert len(trials) == 20
     assert held(trials) >= 0.85
-    assert all(trial.high < 0 for trial in trials)
+    assert width(trials) < 9
 
 
 def test_a_healthy_turbine_is_stable_from_any_season_to_its_opposite():

@@ -39,13 +39,21 @@ def test_the_verdict_compares_the_ends_of_the_line(gains, verdict):
 def test_a_month_needs_24_hours_to_count():
     found = ageing(months([1, 1, 0.5], counts=[144, 144, 143]))
     assert (found.degradation.verdict, found.degradation.last_over_first) == ("too_little_data", None)
-    assert "3 months" in found.unavailable["degradation.trend"]
+    assert "3 months" in found.unavailable["degradation.last_over_first"]
+    assert "150 days" in found.unavailable["degradation.trend"]
 
 
-def test_the_line_is_weighted_by_hours():
+def test_the_line_is_weighted_by_expected_energy():
     gains, counts = [1, 0.8, 0.95, 0.9], [144, 1440, 144, 720]
     line = np.poly1d(np.polyfit(range(4), gains, 1, w=np.sqrt(counts)))
     assert ageing(months(gains, counts=counts)).degradation.last_over_first == approx(line(3) / line(0))
+
+
+def test_a_month_of_light_wind_weighs_little():
+    chunks = [*months([1, 1, 1]), records("2023-04-15T00:00Z", count=144, wind=3.1, power_kw=5)]
+    found = ageing([*chunks, records("2023-01-20T00:00Z", count=144, wind=3.1, power_kw=15)]).degradation
+    assert found.months[-1].normalised_ratio == approx(0.5)
+    assert (found.verdict, found.latest_over_first) == ("stable", approx(1))
 
 
 def test_thin_summer_air_shows_in_the_measured_ratio_but_not_in_the_verdict():
@@ -75,8 +83,9 @@ def test_a_drifting_bin_stops_a_pass_until_the_logbook_explains_it():
     assert met == [False, True]
 
 
-def test_within_a_year_the_trend_is_a_line():
-    trend = ageing(months(1 - 0.06 * np.arange(7) / 12)).degradation.trend
+def test_within_a_year_the_trend_is_a_line_if_the_plan_rules_out_seasons():
+    plan = plan_of(turbine={"regulation": "stall"}, duration={"season_percent": 0})
+    trend = results(plan, *months(1 - 0.06 * np.arange(7) / 12)).degradation.trend
     assert (trend.method, trend.percent_a_year) == ("line", approx(-6, abs=0.1))
 
 
@@ -85,4 +94,4 @@ def test_year_on_year_the_seasons_cancel(count):
     years = np.arange(count) / 12
     trend = ageing(months(1 - 0.03 * years + 0.05 * np.sin(2 * np.pi * years))).degradation.trend
     assert (trend.method, trend.percent_a_year) == ("year_on_year", approx(-3, abs=0.05))
-    assert -3.5 < trend.low_percent_a_year <= trend.percent_a_year <= trend.high_percent_a_year < -2.5
+    assert trend.scatter_percent_a_year < 0.5

@@ -1,5 +1,7 @@
 """The duration test: the NREL report's monthly table, the time classes and the criteria."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -51,6 +53,9 @@ def test_segments_with_the_printed_hours_give_the_whole_table():
     assert found.availability.percent == approx(90.48, abs=0.01)
     hours = (found.duration.production_h, found.duration.production_above_1_2_h, found.duration.production_above_1_8_h)
     assert hours == approx((1550.33, 382.67, 97.33), abs=0.005)
+    time, production = found.duration.uncertainties[:2]
+    assert 0.5 <= max(time.high - time.value, time.value - time.low) <= 1  # as section 9.0 of the report has them
+    assert production.high - production.value == approx(617, abs=1)
 
 
 def test_months_are_the_sites_and_time_before_the_first_reading_is_unknown():
@@ -112,7 +117,7 @@ def test_turbulence_is_that_at_15_mps_in_the_valid_sector():
 def half_a_year(*logbook, days=182, **tables):
     hourly = records(count=24 * days, wind=[5, 8, 11, 16, 9])
     hourly.time_ms[:] = hourly.time_ms[0] + 6 * (hourly.time_ms - hourly.time_ms[0])
-    plan = plan_of(duration=CLASS, rules={"segment_minutes": 60}, **tables)
+    plan = plan_of(**{"duration": CLASS, "rules": {"segment_minutes": 60}} | tables)
     return results(plan, hourly, logbook=logbook).duration
 
 
@@ -143,3 +148,36 @@ def test_a_major_failure_restarts_the_count_at_its_repair():
     assert not any(each.met for each in found.criteria if each.name == "wear")
     assert half_a_year(entry("major_failure", **failure, state="proposed"), *ATTESTED).verdict == "passed"
     assert half_a_year(entry("major_failure", "2025-06-20T00:00Z", "2025-09-01T00:00Z")).production_h == 0
+
+
+def test_the_expected_end_waits_for_the_slowest_criterion():
+    early = half_a_year(days=30)
+    assert (early.expected_end_criterion, f"{early.expected_end:%Y-%m-%d}") == ("months", "2025-07-03")
+    windy = half_a_year(days=30, duration=CLASS | {"min_production_above_1_8_h": 1440})  # it has 144 h
+    assert (windy.expected_end_criterion, windy.expected_end - windy.counted_from) == (
+        "production_above_1_8",
+        timedelta(300),
+    )
+    stop = entry("time_class", "2025-02-01T00:00Z", "2025-02-21T00:00Z", time_class="non_operational")
+    stopped = half_a_year(stop)  # 20 days are a tenth of 200
+    assert (stopped.expected_end_criterion, stopped.expected_end - stopped.counted_from) == (
+        "availability",
+        timedelta(200),
+    )
+    assert half_a_year(days=6).expected_end is half_a_year().expected_end is None
+
+
+@pytest.mark.parametrize(("gust_mps", "printed_mps"), [(40, 1.5), (43.3, 1.6)])
+def test_the_gusts_uncertainty_is_as_printed(gust_mps, printed_mps):
+    found = results(plan_of(), samples(count=600, wind=gust_mps)).duration.uncertainties
+    gust = next(each for each in found if each.name == "max_gust")
+    assert (gust.high - gust.value, gust.value - gust.low) == approx((printed_mps, printed_mps), abs=0.05)
+
+
+def test_hours_are_uncertain_by_the_wind_and_by_starts_within_a_segment():
+    data = records(count=24, wind=[8, 10, 10.4, 12], power_kw=500, power_kw_min=[-1, 400, 400, 400])
+    found = {
+        each.name: (each.low, each.value, each.high)
+        for each in results(plan_of(duration=CLASS), data).duration.uncertainties
+    }
+    assert (found["production"], found["production_above_1_2"]) == (approx((3, 4, 4)), approx((1, 2, 3)))
