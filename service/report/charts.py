@@ -17,7 +17,7 @@ from stream_calc.segments import Segments
 from stream_calc.standards.astm import Astm
 from stream_calc.standards.duration.degradation import Degradation
 from stream_calc.standards.guarantee import Guarantee
-from stream_calc.standards.iec import Iec
+from stream_calc.standards.iec.curve import Iec
 
 LEFT, RIGHT, TOP, BOTTOM = 64, 688, 34, 300
 """The plotting area, in the drawing's units."""

@@ -9,12 +9,14 @@ import orjson
 
 from stream_calc.arrays import Floats
 from stream_calc.channels import STATISTICS, split_statistic
+from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.calibration import calibrations
 from stream_calc.readings.mapping import RAW
 from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
 from stream_calc.segments.rules import groups_in, reasons_in
+from stream_calc.standards.iec.points import agreed_points, at_density, turbulence_power_kw
 
 _ROWS_AT_ONCE = 4096
 _CORRECTION = "_correction"
@@ -31,15 +33,26 @@ _DERIVED = {
     "gust_mps": "gust_mps",
 }
 """Each heading's column. A density channel is used as it is, so its mean stands under the same heading."""
+_IEC = ("iec_wind_speed_mps", "iec_power_kw", "shear_exponent", "veer_deg", "rews_mps", "turbulence_power_kw")
 
 
 def csv_lines(plan: Plan, batches: Iterable[AssessedSegments], logbook: Sequence[Entry] = ()) -> Iterator[str]:
     """The headings, then a few thousand rows at a time. The plan alone decides the columns."""
     columns = _DERIVED | {name: name for name in _channel_columns(plan) if name not in _DERIVED}
+    columns |= {name: name for name in _IEC}
     yield ",".join(("start", "state", "reasons", *columns, "time_class", "flags", "logbook", "counts_in")) + "\n"
     for batch in batches:
         for first in range(0, len(batch), _ROWS_AT_ONCE):
-            yield _rows(batch.take(slice(first, first + _ROWS_AT_ONCE)), list(columns.values()), logbook)
+            part = _with_iec_columns(plan, batch.take(slice(first, first + _ROWS_AT_ONCE)))
+            yield _rows(part, list(columns.values()), logbook)
+
+
+def _with_iec_columns(plan: Plan, segments: AssessedSegments) -> AssessedSegments:
+    """Those that are not stored. A channel of the plan's own that has such a name keeps it."""
+    wind_mps, power_kw = at_density(agreed_points(plan, segments), segments, STANDARD_DENSITY_KGM3, plan)
+    corrected_kw = turbulence_power_kw(plan, segments.test_wind_speed_mps, segments.turbulence_intensity)
+    added = {"iec_wind_speed_mps": wind_mps, "iec_power_kw": power_kw, "turbulence_power_kw": corrected_kw}
+    return AssessedSegments.of(segments.length_ms, segments.start_ms, added | segments.columns())
 
 
 def _channel_columns(plan: Plan) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from service.report import charts
+from service.report import iec as iec_layouts
 from service.report.charts import Chart
 from service.report.default_layout import default_tables
 from service.report.table import Column, Figure, Table, facts, figure, listing, words
@@ -11,7 +12,8 @@ from stream_calc.standards.astm import Astm, Noise
 from stream_calc.standards.duration.degradation import Degradation
 from stream_calc.standards.duration.verdict import Duration
 from stream_calc.standards.guarantee import Guarantee
-from stream_calc.standards.iec import Iec, IecCurve
+from stream_calc.standards.iec.bins import IecCurve
+from stream_calc.standards.iec.curve import Iec
 from stream_calc.standards.table import ResultEntry
 
 _MONTH_HOURS = [
@@ -81,6 +83,8 @@ def _iec(iec: Iec) -> Iterator[Table | Chart]:
             ("Complete", f"no. {iec.shortfall}" if iec.shortfall else True),
             ("Bins that are short of data, m/s", ", ".join(f"{each:g}" for each in iec.incomplete_bins_mps) or "none"),
             ("Normalisation", words(iec.normalisation)),
+            ("Wind speed", "rotor-equivalent" if iec.wind == "rews" else "at the hub"),
+            ("Turbulence", f"normalised to {iec.turbulence:g}" if iec.turbulence else "as measured"),
             ("Air taken as", words(iec.air)),
             ("Mean air density", Figure(iec.mean_density_kgm3, 3, "kg/m³")),
         ],
@@ -104,6 +108,7 @@ def _iec_curve(sheet: str, curve: IecCurve) -> Iterator[Table]:
     annual = [
         ("mean_wind_speed_mps", "Rayleigh mean, m/s", 0),
         ("measured_mwh", "Measured, MWh", 1),
+        ("uncertainty_mwh", "Uncertainty, MWh", 1),
         ("extrapolated_mwh", "Extrapolated, MWh", 1),
         ("complete", "Complete", None),
     ]
@@ -180,6 +185,10 @@ _LAYOUTS: dict[str, Callable[[Any], Iterable[Table | Chart | None]]] = {
     "duration": _duration,
     "degradation": _degradation,
     "iec": _iec,
+    "warranty": iec_layouts.warranty,
+    "corrections": iec_layouts.corrections,
+    "sectors": iec_layouts.sectors,
+    "calibration": iec_layouts.calibration,
     "astm": _astm,
     "noise": _noise,
     "guarantee": _guarantee,

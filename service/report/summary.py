@@ -24,7 +24,7 @@ from stream_calc.standards.duration.availability import Availability
 from stream_calc.standards.duration.degradation import Degradation
 from stream_calc.standards.duration.verdict import Duration
 from stream_calc.standards.guarantee import Guarantee
-from stream_calc.standards.iec import Iec
+from stream_calc.standards.iec.curve import Iec
 from stream_calc.standards.ptc42.comparison import Comparison
 from stream_calc.standards.ptc42.completeness import Completeness, Forecast
 from stream_calc.standards.ptc42.curve import Aer, Bin

@@ -16,6 +16,7 @@ _COARSE = 2.0**4
 _FINE = 2.0**36
 """Sums are exact up to 5e14 and over four million values. A value keeps eleven decimals."""
 _MINOR_KEYS = 2**20
+_EARLIEST = "<="
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -80,6 +81,12 @@ class KeyedSums:
             keys[order[firsts]], self.names, np.add.reduceat(self.parts.take(order, axis=1), firsts, axis=1)
         )
 
+    def earliest(self, count: int) -> "KeyedSums":
+        """For each minor key, only its `count` lowest major keys: the first segments of each sector, say."""
+        order = self.minor.argsort(kind="stable")
+        minor = self.minor[order]
+        return self.take(np.sort(order[np.arange(len(order)) - minor.searchsorted(minor) < count]))
+
     @property
     def major(self) -> Ints:
         """The first part of keys made by `pair_keys`."""
@@ -101,6 +108,16 @@ def pair_keys(major: Ints | int, minor: Ints | int) -> Ints:
     return np.asarray(major * _MINOR_KEYS + minor, dtype=np.int64)
 
 
+def earliest_name(name: str, count: int) -> str:
+    """A name for sums of which every merge keeps only the `earliest`. They too merge exactly, and they stop growing."""
+    return f"{name}{_EARLIEST}{count}"
+
+
+def _merged(name: str, parts: Iterable[KeyedSums]) -> KeyedSums:
+    merged, count = KeyedSums.merged(parts), name.partition(_EARLIEST)[2]
+    return merged.earliest(int(count)) if count else merged
+
+
 def _grouping(keys: Ints) -> tuple[Ints, Ints]:
     """The order that sorts the keys, and where in it each distinct key starts."""
     order = np.arange(len(keys)) if (keys[1:] >= keys[:-1]).all() else keys.argsort()
@@ -120,7 +137,7 @@ class Sums:
         for period in periods:
             for name, sums in period.by_name.items():
                 by_name.setdefault(name, []).append(sums)
-        return cls({name: KeyedSums.merged(parts) for name, parts in by_name.items()})
+        return cls({name: _merged(name, parts) for name, parts in by_name.items()})
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums.merged([self, other])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from datetime import datetime
 from functools import wraps
-from typing import TypeVar
+from typing import TypeVar, get_args
 from weakref import finalize
 
 import numpy as np
@@ -13,9 +13,12 @@ from stream_calc.arrays import Floats, Ints
 from stream_calc.errors import given
 from stream_calc.formulas.power_curves import ReferencePower
 from stream_calc.plan import Instrument, Plan
+from stream_calc.plan.agreement import StandardName
+from stream_calc.plan.options import AstmOptions
 from stream_calc.times import FOREVER_MS, HOUR_MS, to_datetime
 
 Derived = TypeVar("Derived")
+_SMALL_TURBINE_KW = 100
 
 
 def per_plan(derive: Callable[[Plan], Derived]) -> Callable[[Plan], Derived]:
@@ -67,6 +70,15 @@ def cut_in_mps(plan: Plan) -> float | None:
 def cut_out_mps(plan: Plan) -> float | None:
     curve = plan.reference.power_curve
     return plan.turbine.cut_out_mps or (curve.speeds_mps[-1] if curve else None)
+
+
+def followed_standards(plan: Plan) -> list[StandardName]:
+    """Those that the plan names, the leading one first. By default all, but ASTM's only where it may be meant."""
+    if plan.test.standards:
+        return list(dict.fromkeys(plan.test.standards))
+    is_small = (rated_power_kw(plan) or 0) <= _SMALL_TURBINE_KW or plan.astm != AstmOptions()
+    names: list[StandardName] = [each for each in get_args(StandardName) if each != "astm" or is_small]
+    return sorted(names, key=lambda name: name != "iec") if plan.warranty else names
 
 
 def segment_h(plan: Plan) -> float:

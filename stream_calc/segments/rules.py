@@ -256,11 +256,13 @@ def _no_adjustment(inputs: RuleInput) -> Mask:
 
 
 def _outside_reference(inputs: RuleInput) -> Mask:
-    plan, wind_mps = inputs.plan, inputs.segments.test_wind_speed_mps
+    return round_for_binning(inputs.segments.test_wind_speed_mps) > covered_up_to_mps(inputs.plan)
+
+
+def covered_up_to_mps(plan: Plan) -> float:
+    """The highest wind speed for which the reference curve says what power is due."""
     curve = plan.reference.power_curve
-    if curve is None or _holds_beyond_last_row(plan, curve):
-        return np.zeros(len(wind_mps), dtype=np.bool_)
-    return round_for_binning(wind_mps) > curve.speeds_mps[-1]
+    return np.inf if curve is None or _holds_beyond_last_row(plan, curve) else curve.speeds_mps[-1]
 
 
 def _holds_beyond_last_row(plan: Plan, curve: PowerCurve) -> bool:

@@ -1,16 +1,13 @@
-"""Wind speed and power normalised to one air density, and their bin sums for the IEC curve."""
+"""Wind speed and power normalised to one air density, and their sums by bin."""
 
 from typing import Literal
 
 import numpy as np
 
 from stream_calc.arrays import Floats, Ints
-from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.sums import KeyedSums, pair_keys
 from stream_calc.plan import Plan
-from stream_calc.segments import AssessedSegments
-from stream_calc.standards.model import Context
 
 NO_FIT_SEGMENT = (
     "Supply power, and wind from each of site.anemometers, for time in which the turbine is operational and the"
@@ -34,23 +31,6 @@ def normalised(
     limit_kw = limits_kw.get(normalisation(plan), _HANDBOOK_SHARE_OF_RATED * (plan.turbine.rated_power_kw or 0))
     by_power = power_kw < limit_kw
     return np.where(by_power, wind_mps, wind_mps * np.cbrt(ratio)), np.where(by_power, power_kw / ratio, power_kw)
-
-
-def sum_curves(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
-    """Sums by wind speed bin: as `measured`, `normalised` to 1.225 kg/m3, and normalised to the `site`'s density.
-
-    `air` sums the density under 1 if a channel gave it, else 0.
-    """
-    plan, site_kgm3, density_kgm3 = context.plan, context.densities.site_kgm3, segments.curve_density_kgm3
-    measured, width_mps = (segments.test_wind_speed_mps, segments.mean_power_kw), plan.rules.iec_bin_width_mps
-    sums = {
-        "measured": binned(0, *measured, width_mps),
-        "normalised": binned(0, *normalised(*measured, density_kgm3, STANDARD_DENSITY_KGM3, plan), width_mps),
-        "air": KeyedSums.of(np.isfinite(segments["air_density_kgm3"]).astype(np.int64), kgm3=density_kgm3),
-    }
-    if site_kgm3:
-        sums["site"] = binned(0, *normalised(*measured, density_kgm3, site_kgm3, plan), width_mps)
-    return sums
 
 
 def binned(months: Ints | int, wind_mps: Floats, power_kw: Floats, width_mps: float, **more: Floats) -> KeyedSums:

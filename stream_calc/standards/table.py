@@ -13,6 +13,8 @@ from pydantic import Field
 from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
+from stream_calc.plan.agreement import StandardName
+from stream_calc.plan.derived import followed_standards
 from stream_calc.segments import AssessedSegments, ResultGroup
 from stream_calc.segments.causes import sum_limits
 from stream_calc.segments.totals import Densities
@@ -22,10 +24,13 @@ from stream_calc.standards.duration.availability import Availability, availabili
 from stream_calc.standards.duration.degradation import Degradation, degradation, sum_months
 from stream_calc.standards.duration.verdict import Duration, duration
 from stream_calc.standards.guarantee import Guarantee, guarantee, sum_medians
-from stream_calc.standards.iec import Iec, iec
+from stream_calc.standards.iec.corrections import Correction, corrections, sum_corrections
+from stream_calc.standards.iec.curve import Iec, iec, sum_curves
+from stream_calc.standards.iec.filters import sum_filters
+from stream_calc.standards.iec.site import Calibration, InvalidSector, calibration, sectors, sum_calibration
+from stream_calc.standards.iec.warranty import Warranty, warranty
 from stream_calc.standards.mismatch import Mismatch, mismatches, sum_mismatches
 from stream_calc.standards.model import AFTER_THE_DATA, Context, Inputs, Now, ResultModel, Value
-from stream_calc.standards.normalised import sum_curves
 from stream_calc.standards.ptc42.completeness import Completeness, Forecast, completeness, forecast, sum_ranges
 from stream_calc.standards.ptc42.curve import Aer, Bin, aer, bins, reference_density_kgm3, sum_bins, sum_stops
 from stream_calc.standards.ptc42.setup import SetupFinding, setup
@@ -76,6 +81,7 @@ def entry(
 
 class StandardResults(ResultModel):
     unavailable: dict[str, str] = Field(description="For each result that is null, what to supply.")
+    standards: list[StandardName] = Field(description="Those that the plan follows, the leading one first.")
 
     acceptance: Acceptance | None = entry(
         Standard.ptc42, "Acceptance", acceptance, sums=sum_pending, headline=("verdict",)
@@ -125,6 +131,16 @@ class StandardResults(ResultModel):
     )
 
     iec: Iec | None = entry(Standard.iec, "Normalised power curve", iec, sums=sum_curves, group=ResultGroup.curves)
+    warranty: Warranty | None = entry(  # it reads the bins of `sum_curves`; its own sums are of every segment
+        Standard.iec, "Power-curve warranty", warranty, sums=sum_filters, headline=("verdict", "ratio", "threshold")
+    )
+    corrections: list[Correction] | None = entry(
+        Standard.iec, "Corrections", corrections, sums=sum_corrections, group=ResultGroup.wind
+    )
+    sectors: list[InvalidSector] = entry(Standard.iec, "Invalid sectors", sectors)
+    calibration: Calibration | None = entry(
+        Standard.iec, "Site calibration", calibration, sums=sum_calibration, group=ResultGroup.wind
+    )
 
     astm: Astm | None = entry(
         Standard.astm, "Small-turbine power curve", astm, sums=sum_periods, group=ResultGroup.astm
@@ -174,4 +190,6 @@ def standard_results(
     values: dict[str, Any] = {
         name: inputs.reasons.attempt(name, inputs.require, each.calculate) for name, each in TABLE.items()
     }
-    return StandardResults(**values, unavailable=dict(sorted(inputs.reasons.items())))
+    return StandardResults(
+        **values, standards=followed_standards(plan), unavailable=dict(sorted(inputs.reasons.items()))
+    )

@@ -18,12 +18,14 @@ from tests.support.planted import analysed, entry, ms, plan_of, records, results
 EVERYTHING = {
     "turbine": {"rated_power_kw": 2000, "rotor_diameter_m": 90, "hub_height_m": 80},
     "site": {"invalid_sectors_deg": [[20, 110]]},
-    "reference": {"weibull_scale_mps": 8, "weibull_shape": 2},
+    "reference": {"weibull_scale_mps": 8, "weibull_shape": 2, "turbulence": 0.1},
     "rules": {"min_hours": 9000, "min_hours_by_wind": [{"from_mps": 8, "hours": 900}], "min_run_minutes": 20},
     "duration": {"class_wind_speed_mps": 7},
     "shear": {"heights_m": {"wind_speed_1_mps": 80, "wind_speed_2_mps": 60}},
     "correlation": {},
     "acceptance": {"min_ter": 0.95, "min_aer": 0.95, "min_availability_percent": 90},
+    "calibration": {},
+    "warranty": {},
     "astm": {"noise_channels": ["sound_level_dba", "air_temperature_c", "wind_speed_2_mps"]},
 }
 PLAN = plan_of(**EVERYTHING)
@@ -54,7 +56,7 @@ def test_that_test_has_every_result():
 
 
 def test_every_result_is_in_the_table_and_no_two_share_a_name_for_their_sums():
-    assert {"unavailable", *TABLE} == set(StandardResults.model_fields)
+    assert {"unavailable", "standards", *TABLE} == set(StandardResults.model_fields)
     segments, densities, _ = whole_test()
     valid, context = segments.take(segments.valid), Context(PLAN, densities, LOGBOOK)
     names = [name for each in TABLE.values() if each.sums for name in each.sums(valid, context)]

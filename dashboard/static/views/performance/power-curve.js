@@ -10,7 +10,7 @@ import { groupLabel, markOf } from "../../widgets/segment-state.js";
 
 export const CURVE_HOVER = "%{x:.2f} m/s, %{y:,.1f} kW";
 
-function groupTrace(page, group) {
+export function groupTrace(page, group) {
   const { tint, symbol } = markOf(group.name);
   return pointTrace(
     `${groupLabel(page.turbine, group.name)} (${number(group.count)})`,

@@ -11,6 +11,12 @@ from tests.support.planted import column, curve_kw, entry, plan_of, records, res
 
 THIN = 1.225 * 0.9**3
 """In this air, 10 m/s is worth 9."""
+POWER_AND_WIND_KW = math.hypot(
+    math.hypot(0.0075 * 500, 0.005 * 500, 0.0075 * 1000) / 3**0.5,
+    0.0015 * 1000,
+    100 * math.hypot(0.05, 0.05, 1.2 * (0.05 + 0.005 * 8) / 3**0.5, 0.01 * 8, 0.03, 0.02 * 8),
+)
+"""The default budget at 8 m/s and 500 of 1000 kW, where the curve rises by 100 kW for each m/s."""
 
 
 def points(curve):
@@ -75,7 +81,7 @@ def test_a_bin_has_its_power_coefficient_and_uncertainties():
     full, single = found.bins
     assert full.cp == approx(500_000 / (0.5 * 1.225 * math.pi * 40**2 * 8**3))
     assert full.uncertainty_kw == approx(stats.sem([470, 500, 530]))
-    instruments_kw = math.hypot(100 * 0.2, 5, 100 * 8 / 3 / 288.15, 100 * 8 / 3 * 5 / 1013) / 2
+    instruments_kw = math.hypot(POWER_AND_WIND_KW, 100 * 8 / 3 * 0.6 / 288.15, 100 * 8 / 3 * 2 / 1013)
     assert full.combined_uncertainty_kw == approx(math.hypot(full.uncertainty_kw, instruments_kw))
     assert (full.complete, single.complete, single.uncertainty_kw) == (True, False, None)
     assert found.incomplete_bins_mps == [8.5, 9]
@@ -84,7 +90,7 @@ def test_a_bin_has_its_power_coefficient_and_uncertainties():
 def test_a_density_channels_certificate_replaces_the_thermometers_and_barometers():
     plan = plan_of(instruments=[{"channel": "air_density_kgm3", "accuracy": 0.049}])
     found = results(plan, records(wind=[8, 8, 9])).iec.bins[0]
-    assert found.combined_uncertainty_kw == approx(math.hypot(100 * 0.2, 5, 100 * 8 / 3 * 0.04) / 2)
+    assert found.combined_uncertainty_kw == approx(math.hypot(POWER_AND_WIND_KW, 100 * 8 / 3 * 0.04 / 2))
 
 
 def every_bin(from_mps=2, to_mps=17.5, without=()):

@@ -1,0 +1,60 @@
+// The power-curve warranty test: its verdict, what it still lacks, and how its figures come about.
+
+import { amount, number, quantity } from "../../core/format.js";
+import { download, emptyFigure, figure, figures } from "../../widgets/parts.js";
+import { correctionsCard, cpCard, curveCard } from "./curves.js";
+import { warrantyEndFigure, warrantyFigure } from "./headlines.js";
+import { calibrationCard, sectorsCard, siteMapCard } from "./site.js";
+import { annualEnergyCard, binsCard, budgetCard, filtersCard, missingCard } from "./tables.js";
+
+function energyFigure({ warranty }) {
+  const label = "Measured annual energy";
+  if (warranty?.measured_mwh == null) return emptyFigure(label, "It needs a warranty, and two complete bins.");
+  const note = `${amount(warranty.guaranteed_mwh, "MWh")} guaranteed, at ${warranty.density_kgm3} kg/m³`;
+  return figure(label, amount(warranty.measured_mwh), { unit: "MWh", note });
+}
+
+function uncertaintyFigure({ warranty }) {
+  if (warranty?.uncertainty_percent == null)
+    return emptyFigure("Standard uncertainty", "It is that of the annual energy.");
+  const note = `Category A ${amount(warranty.category_a_mwh, "MWh")}, category B ${amount(warranty.category_b_mwh, "MWh")}`;
+  return figure("Standard uncertainty", number(warranty.uncertainty_percent, 2), { unit: "%", note });
+}
+
+function hoursFigure({ warranty, iec, unavailable }, plan) {
+  if (!iec) return emptyFigure("Hours in the curve", unavailable.iec);
+  const wind = iec.wind === "rews" ? "Rotor-equivalent wind" : "Wind at the hub";
+  const turbulence = iec.turbulence ? `, turbulence normalised to ${quantity(100 * iec.turbulence, "%")}` : "";
+  const note = `${plan.iec.min_hours} needed. ${wind}${turbulence}`;
+  return figure("Hours in the curve", number((warranty ?? iec).hours, 1), { note });
+}
+
+export default function warrantyView(page) {
+  const headlines = figures();
+  const report = download("Warranty report", `${page.turbine.path}/warranty-report`);
+  const parts = [
+    missingCard(page),
+    curveCard(page, report),
+    siteMapCard(page),
+    annualEnergyCard(),
+    cpCard(page),
+    budgetCard(),
+    filtersCard(),
+    correctionsCard(page),
+    binsCard(page),
+    sectorsCard(),
+    calibrationCard(),
+  ];
+  page.add(headlines, ...parts);
+  page.keepCurrent(async () => {
+    const results = await page.get("/results");
+    headlines.show(
+      warrantyFigure(results),
+      energyFigure(results),
+      uncertaintyFigure(results),
+      hoursFigure(results, page.turbine.plan),
+      warrantyEndFigure(results, page.zone),
+    );
+    await Promise.all(parts.map((part) => part.draw(results)));
+  });
+}

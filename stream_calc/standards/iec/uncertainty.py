@@ -1,0 +1,99 @@
+"""The uncertainty budget: its category B components, and what each does to a binned curve.
+
+The plan's `iec.budget` comes before an instrument's certificate, and a certificate before a default.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_calc.arrays import Floats
+from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
+from stream_calc.formulas.annual_energy import slopes_kw_per_mps
+from stream_calc.plan import Plan
+from stream_calc.plan.derived import anemometers, energy_channel, per_plan, rated_power_kw
+from stream_calc.plan.iec import DEFAULT_BUDGET, Component
+from stream_calc.plan.options import UncertaintyOptions
+
+_AT_95_PERCENT = 2
+"""The coverage factor of a certificate's accuracy."""
+_WEATHER_HPA = 10
+"""How far the weather moves the pressure from the standard atmosphere's. An assumption."""
+_STARTED_SHARE = 0.1
+"""A curve whose first bin has more of rated power than this did not rise from 0 in one bin."""
+_AIR = {"temperature": 288.15, "pressure": 1013, "density": STANDARD_DENSITY_KGM3}
+UNITS = {"power": "kW", "method": "kW", "wind": "m/s", "temperature": "K", "pressure": "hPa", "density": "kg/m3"}
+
+
+@per_plan
+def budget(plan: Plan) -> list[Component]:
+    components = dict(DEFAULT_BUDGET)
+    del components["terrain" if plan.site.calibration else "site_calibration"]
+    if any(each.channel == "air_density_kgm3" and each.accuracy is not None for each in plan.instruments):
+        del components["temperature"], components["pressure"]
+    components |= {each.name: each for each in (*_from_site(plan), *_from_certificates(plan), *_added_biases(plan))}
+    for each in plan.iec.budget:
+        components[each.name] = each.model_copy(update={"quantity": DEFAULT_BUDGET.get(each.name, each).quantity})
+    return list(components.values())
+
+
+def _from_site(plan: Plan) -> Iterator[Component]:
+    if plan.site.pressure == "elevation":
+        yield Component(name="pressure", quantity="pressure", constant=_WEATHER_HPA, source="Assumed: no barometer")
+    if table := plan.site.calibration:
+        scatter_mps = float(np.sqrt(np.mean([each.uncertainty_mps**2 for each in table.sectors])))
+        yield Component(name="site_calibration_scatter", quantity="wind", constant=scatter_mps, source="Its table")
+
+
+def _from_certificates(plan: Plan) -> Iterator[Component]:
+    """The worst accuracy that the instruments state, or else one that [uncertainty] sets apart from its default."""
+    agreed, usual = plan.uncertainty, UncertaintyOptions()
+    for name, quantity, key, channels in (
+        ("anemometer_calibration", "wind", "wind_speed_mps", anemometers(plan)),
+        ("power_transducer", "power", "energy_percent", ("power_kw", energy_channel(plan))),
+        ("temperature", "temperature", "temperature_c", ("air_temperature_c",)),
+        ("pressure", "pressure", "pressure_hpa", ("air_pressure_hpa",)),
+        ("density", "density", None, ("air_density_kgm3",)),
+    ):
+        stated = [
+            (each.accuracy, f"Certificate of {each.serial or each.channel}")
+            for each in plan.instruments
+            if each.channel in channels and each.accuracy is not None
+        ]
+        if not stated and key and getattr(agreed, key) != getattr(usual, key):
+            stated = [(getattr(agreed, key), f"The plan's uncertainty.{key}")]
+        if stated:
+            accuracy, source = max(stated)
+            terms = {"percent_of_reading" if quantity == "power" else "constant": accuracy}
+            yield Component(name=name, quantity=quantity, divisor=_AT_95_PERCENT, source=source, **terms)
+
+
+def _added_biases(plan: Plan) -> Iterator[Component]:
+    for number, each in enumerate(plan.uncertainty.added, 1):
+        yield Component(
+            name=f"added {number}: {each.name}",
+            quantity="wind" if each.wind_speed_percent else "method",
+            percent_of_reading=each.wind_speed_percent or each.energy_percent or 0,
+            divisor=_AT_95_PERCENT,
+            source="The plan's uncertainty.added",
+        )
+
+
+def components_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
+    """A row for each component of `budget`: its standard uncertainty in each bin, times the curve's sensitivity."""
+    slope = slopes_kw_per_mps(wind_mps, power_kw, step_mps=plan.rules.iec_bin_width_mps)
+    rated_kw, rows = rated_power_kw(plan) or power_kw.max(), []
+    if len(slope) > 1 and power_kw[0] > _STARTED_SHARE * rated_kw:
+        slope[0] = slope[1]
+    per_density_kw = power_kw if plan.turbine.regulation == "stall" else slope * wind_mps / 3
+    readings = {"power": power_kw, "method": power_kw, "wind": wind_mps, **_AIR}
+    sensitivities = {"wind": slope} | {name: per_density_kw / usual for name, usual in _AIR.items()}
+    for each in budget(plan):
+        quantity = str(each.quantity)
+        shares = each.percent_of_reading * np.abs(np.asarray(readings[quantity])) + each.percent_of_rated * rated_kw
+        rows.append((each.constant + shares / 100) / each.divisor * sensitivities.get(quantity, 1))
+    return np.abs(rows)
+
+
+def category_b_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
+    return np.asarray(np.linalg.norm(components_kw(wind_mps, power_kw, plan), axis=0))
