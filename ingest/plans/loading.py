@@ -30,8 +30,9 @@ _CURVE = ("reference", "power_curve")
 _MAX_PLAN_BYTES = 2**20
 
 
-def load_plan(path: Path) -> Plan:
-    document = _read_document(path)
+def load_plan(path: Path, *, without_calibration: bool = False) -> Plan:
+    """`without_calibration` ignores `site.calibration`, whose file need not exist then."""
+    document = _read_document(path, without_calibration)
     paths = _attached_paths(document)
     for (table, name), read in _TABLE_READERS.items():
         if name in paths:
@@ -60,9 +61,9 @@ def _with_mast_of_layout(plan: Plan, document: PlanDocument) -> Plan:
     return Plan.model_validate(document.tables)
 
 
-def named_files(path: Path) -> dict[str, Path]:
+def named_files(path: Path, *, without_calibration: bool = False) -> dict[str, Path]:
     """The files that a plan names, by their key."""
-    return _attached_paths(_read_document(path))
+    return _attached_paths(_read_document(path, without_calibration))
 
 
 def plan_paths(paths: Iterable[Path]) -> list[Path]:
@@ -86,7 +87,7 @@ def load_plans(paths: Iterable[Path]) -> list[Plan]:
     return [plan for _, plan in plans.values()]
 
 
-def _read_document(path: Path) -> PlanDocument:
+def _read_document(path: Path, without_calibration: bool = False) -> PlanDocument:
     with read_errors(str(path)), path.open("rb") as stream:
         content = stream.read(_MAX_PLAN_BYTES + 1)
     if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
@@ -96,7 +97,10 @@ def _read_document(path: Path) -> PlanDocument:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise syntax_error(path, text, error) from None
-    return PlanDocument(path, text, tables)
+    document = PlanDocument(path, text, tables)
+    if without_calibration and isinstance(site := document.tables.get("site"), dict):
+        site.pop("calibration", None)
+    return document
 
 
 def _attached_paths(document: PlanDocument) -> dict[str, Path]:

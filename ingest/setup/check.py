@@ -12,9 +12,12 @@ from ingest.files.data_sheet import DataSheet
 from ingest.setup.hints import Hint, distinct_times, usual_step_ms, with_hints
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan, Source
+from stream_calc.plan.derived import followed_standards
 from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.mapping import calibrated_channels, unchecked_channels
 from stream_calc.rows import Rows
+from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
+from stream_calc.standards.iec.bins import year_of_wind
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -24,8 +27,11 @@ def plan_warnings(plan: Plan, channels: Collection[str]) -> Iterator[str]:
     site, reference = plan.site, plan.reference
     if reference.power_curve is None:
         yield "There is no reference.power_curve, so no Test Energy Ratio and no Annual Energy Ratio."
-    elif reference.weibull_scale_mps is None and reference.wind_histogram is None:
+    elif (
+        reference.weibull_scale_mps is None and reference.wind_histogram is None and "ptc42" in followed_standards(plan)
+    ):
         yield "There is no wind distribution in [reference], so no Annual Energy Ratio."
+    yield from _iec_warnings(plan, channels)
     has_sectors = invalid_sectors_deg(plan) or site.wind_adjustment or site.calibration
     needs = {
         "wind_speed_1_mps": "",
@@ -50,6 +56,20 @@ def plan_warnings(plan: Plan, channels: Collection[str]) -> Iterator[str]:
             yield "Nothing gives air_temperature_c or air_density_kgm3, so there is no air density."
         elif site.pressure == "measured" and "air_pressure_hpa" not in channels:
             yield 'Nothing gives air_pressure_hpa, so there is no density. site.pressure = "elevation" estimates it.'
+
+
+def _iec_warnings(plan: Plan, channels: Collection[str]) -> Iterator[str]:
+    if plan.warranty and not (plan.reference.power_curve and year_of_wind(plan)):
+        yield "The warranty needs reference.power_curve, and warranty.mean_wind_speed_mps or a wind distribution."
+    if plan.calibration and "turbine_wind_speed_mps" not in channels:
+        yield "Nothing gives turbine_wind_speed_mps, so there is no site calibration."
+    heights = [*plan.shear.heights_m, *plan.shear.direction_heights_m] if plan.shear else []
+    if absent := [name for name in heights if name not in channels]:
+        yield f"Nothing gives {', '.join(absent)}, so there is no shear, veer or rotor-equivalent wind from them."
+    if plan.site.layout and plan.site.mast_distance_m is None:
+        yield "Neither the layout nor the plan places a mast, so the sectors have only the wakes on the turbine."
+    if in_arcs(COMPASS_DEG, invalid_sectors_deg(plan)).all():
+        yield "Every direction is invalid, so no segment counts."
 
 
 def declared_channels(plan: Plan) -> set[str]:

@@ -13,8 +13,10 @@ from service.charts import time_series
 from service.charts.time_series import SeriesChart, TimeSteps, Values, rounded_list, running_ter
 from service.clock import now_ms
 from service.errors import Problem
+from service.report.site_map import SiteMap, site_map
 from service.storage import raw
 from service.storage.derived import TurbineStore
+from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.plan.derived import reference_of
 from stream_calc.running.view import CalculationView
 from stream_calc.segments import AssessedSegments
@@ -97,6 +99,18 @@ def ter(service: ServiceDep, turbine: TurbineDep, view: ViewDep, steps: StepsDep
 @router.get("/scatter")
 def scatter(view: ViewDep, period: PeriodDep) -> segment_charts.Scatter:
     return segment_charts.scatter(_segments(view, period, (*_STATE_COLUMNS, "test_wind_speed_mps", "mean_power_kw")))
+
+
+@router.get("/iec-scatter")
+def iec_scatter(
+    view: ViewDep, period: PeriodDep, density_kgm3: Annotated[float, Query(ge=0.5, le=2)] = STANDARD_DENSITY_KGM3
+) -> segment_charts.Scatter:
+    return segment_charts.iec_scatter(view.batches(period), view.plan, density_kgm3)
+
+
+@router.get("/site")
+def site(turbine: TurbineDep) -> SiteMap:
+    return site_map(turbine.plan)
 
 
 @router.get("/timeline")

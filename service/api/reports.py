@@ -76,6 +76,12 @@ def report(report_data: ReportDataDep) -> HTMLResponse:
     return report_response(report_html(report_data), f"{report_data.plan.turbine.id}-report.html")
 
 
+@router.get("/warranty-report", response_class=HTMLResponse)
+def warranty_report(report_data: ReportDataDep) -> HTMLResponse:
+    """The preliminary report of the IEC test and the warranty alone."""
+    return report_response(report_html(report_data.of_warranty()), f"{report_data.plan.turbine.id}-warranty.html")
+
+
 @router.get("/tables.xlsx", response_class=Response, responses={200: {"content": {_XLSX: {}}}})
 def tables(report_data: ReportDataDep) -> Response:
     """The report's tables, with every valid segment."""

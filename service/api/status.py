@@ -25,6 +25,9 @@ from service.storage.history import count_events
 from service.storage.plans import ServedTurbine, fleet_overview, served_ids, turbine_overview
 from service.storage.stale import stale_turbines
 from service.storage.workers import leading_workers
+from stream_calc.plan.agreement import Arc, StandardName
+from stream_calc.plan.derived import followed_standards
+from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.results import Results
 from stream_calc.running.view import CalculationView
 from stream_calc.segments.assessing import preview
@@ -32,6 +35,7 @@ from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
+from stream_calc.standards.iec.warranty import WarrantyVerdict
 from stream_calc.times import Span, to_datetime
 
 _WAIT_S = 3
@@ -103,6 +107,8 @@ else:
 class Status(ResultsInBrief):
     """The results without their lists, and what is happening now."""
 
+    standards: list[StandardName] = Field(description="Those that the plan follows, the leading one first.")
+    invalid_sectors_deg: tuple[Arc, ...] = Field(description="Those of the plan, and of its layout.")
     worker: str
     latest: dict[str, Latest] = Field(description="Each channel's newest reading.")
     open_segment: Segment | None = Field(description="The one that is being filled, judged on its samples so far.")
@@ -144,6 +150,8 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
     brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))
     now = {
         "as_of": to_datetime(as_of_ms // 1000 * 1000),
+        "standards": followed_standards(turbine.plan),
+        "invalid_sectors_deg": invalid_sectors_deg(turbine.plan),
         "worker": turbine.worker,
         "latest": latest_readings(
             connection, turbine, (overview.newest_ms or {}).values(), overview.heard_in_ms or {}, as_of_ms
@@ -184,6 +192,7 @@ class Headline(BaseModel):
     id: str
     worker: str
     acceptance: AcceptanceVerdict | None = Field(description="Null for a plan without criteria.")
+    warranty: WarrantyVerdict | None = Field(description="Null for a plan without a warranty.")
     ter: float | None
     ter_uncertainty_percent: float | None = Field(description="At 95 %, relative to the TER. It is no tolerance.")
     aer: float | None
@@ -251,6 +260,7 @@ def _headline(row: Row[Any], annual: AnnualFigures, health: TurbineHealth, open_
         id=row.id,
         worker=row.worker,
         acceptance=annual.acceptance,
+        warranty=annual.warranty,
         ter=None if annual.is_ter_withheld else row.ter,
         ter_uncertainty_percent=annual.ter_uncertainty_percent,
         pending_h=annual.pending_h,

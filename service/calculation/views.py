@@ -23,6 +23,7 @@ from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
+from stream_calc.standards.iec.warranty import WarrantyVerdict
 from stream_calc.times import Span, to_datetime
 
 log = logging.getLogger(__name__)
@@ -74,6 +75,7 @@ class AnnualFigures(NamedTuple):
     degradation: DegradationVerdict | None = None
     built_s: float = -inf
     acceptance: AcceptanceVerdict | None = None
+    warranty: WarrantyVerdict | None = None
     ter_uncertainty_percent: float | None = None
     pending_h: float | None = None
     is_ter_withheld: bool = False
@@ -128,6 +130,7 @@ class ResultsCache:
                     degradation.verdict if degradation else None,
                     time.monotonic(),
                     acceptance=results.acceptance.verdict if results.acceptance else None,
+                    warranty=results.warranty.verdict if results.warranty else None,
                     ter_uncertainty_percent=results.ter.uncertainty.total_percent if results.ter else None,
                     pending_h=results.segments.pending_h,
                     is_ter_withheld=bool(results.mismatches),

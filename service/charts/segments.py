@@ -1,6 +1,6 @@
 """Charts of segments: the power curve's points, timelines, the wind rose and the anemometers' ratio."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import pairwise
 
@@ -12,6 +12,8 @@ from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.plan import Plan
 from stream_calc.segments import AssessedSegments, Reason, SegmentState, TimeClass
+from stream_calc.standards.iec.filters import COUNTED, removing_reason
+from stream_calc.standards.iec.points import agreed_points, at_density
 from stream_calc.times import to_datetime
 
 MOST_POINTS = 3000
@@ -49,16 +51,32 @@ class Timeline(TimeChart):
 
 
 def scatter(segments: AssessedSegments) -> Scatter:
-    wind_mps, power_kw = segments.test_wind_speed_mps, segments.mean_power_kw
+    return _scatter(segments.start_ms, segments.test_wind_speed_mps, segments.mean_power_kw, _groups(segments))
+
+
+def iec_scatter(batches: Iterable[AssessedSegments], plan: Plan, density_kgm3: float) -> Scatter:
+    """The IEC curve's own points. `valid` are those that count in it."""
+    parts = [
+        (each.start_ms, *at_density(agreed_points(plan, each), each, density_kgm3, plan), removing_reason(each, plan))
+        for each in batches
+    ]
+    if not parts:
+        return Scatter(groups=[])
+    start_ms, wind_mps, power_kw, reason = map(np.concatenate, zip(*parts, strict=True))
+    groups = [("valid", reason == COUNTED), *((str(each.name), reason == each.value) for each in Reason)]
+    return _scatter(start_ms, wind_mps, power_kw, groups)
+
+
+def _scatter(start_ms: Ints, wind_mps: Floats, power_kw: Floats, named: Iterable[tuple[str, Mask]]) -> Scatter:
     known = np.isfinite(wind_mps + power_kw)
-    groups = {name: np.flatnonzero(members & known) for name, members in _groups(segments) if (members & known).any()}
+    groups = {name: np.flatnonzero(members & known) for name, members in named if (members & known).any()}
     kept = _thinned(groups, wind_mps, power_kw)
     return Scatter(
         groups=[
             PointGroup(
                 name=name,
                 count=len(groups[name]),
-                start=[to_datetime(each) for each in segments.start_ms[points].tolist()],
+                start=[to_datetime(each) for each in start_ms[points].tolist()],
                 wind_speed_mps=rounded_list(wind_mps[points]),
                 power_kw=rounded_list(power_kw[points]),
             )

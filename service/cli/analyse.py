@@ -37,13 +37,16 @@ def analyse(
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
     segments: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every segment to this file.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write the report to this file.")] = None,
+    warranty_report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Write a report of the IEC test alone to this file.")
+    ] = None,
     tables: Annotated[Path | None, typer.Option(metavar="OUT.xlsx", help="Write its tables to this file.")] = None,
 ) -> None:
     """Calculate a test's results from data files. Where two rows give one reading, the first counts."""
     plan = load_plan(plan_path)
     as_of_ms = None if as_of is None else parse_time_ms(plan, as_of, "--as-of")
     inputs = [source_and_path(plan, text, source) for text in files]
-    outputs = [each for each in (segments, report, tables) if each]
+    outputs = [each for each in (segments, report, warranty_report, tables) if each]
     if len({os.path.realpath(each) for each in outputs}) < len(outputs):
         raise CallError("two outputs have the same name, so one would overwrite the other. Give each its own.")
     for output in outputs:
@@ -53,8 +56,8 @@ def analyse(
         from service.report.segments_csv import csv_lines
 
         write_output(segments, map(str.encode, csv_lines(plan, [found.segments], found.results.logbook)))
-    if report or tables:
-        _write_report(plan, found, report, tables)
+    if report or warranty_report or tables:
+        _write_report(plan, found, report, warranty_report, tables)
     if as_json:
         typer.echo(found.results.model_dump_json(indent=2).encode())
     else:
@@ -64,7 +67,9 @@ def analyse(
         typer.echo((summary if full else brief)(plan, found))
 
 
-def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tables: Path | None) -> None:
+def _write_report(
+    plan: Plan, found: analysis.Analysis, report: Path | None, warranty_report: Path | None, tables: Path | None
+) -> None:
     from service.report.data import ReportData
     from service.report.page import report_html
     from service.report.workbook import workbook
@@ -72,5 +77,7 @@ def _write_report(plan: Plan, found: analysis.Analysis, report: Path | None, tab
     record = ReportData(plan, found.results, found.segments)
     if report:
         write_output(report, [report_html(record).encode()])
+    if warranty_report:
+        write_output(warranty_report, [report_html(record.of_warranty()).encode()])
     if tables:
         write_output(tables, [workbook(record)])

@@ -17,6 +17,7 @@ COMMANDS = {
     "check": "setup",
     "compare": "studies",
     "correlate": "studies",
+    "calibrate": "studies",
     "guarantee": "studies",
     "replay": "sending",
     "upload": "sending",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from ingest.plans import load_plan
@@ -14,6 +15,8 @@ from service.cli.data_files import source_option
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
+from stream_calc.plan.sectors import invalid_sectors_deg, wakes
+from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
 from stream_calc.times import MINUTE_MS, SECOND_MS, to_iso
 
 _FILES = (
@@ -65,6 +68,11 @@ def _plan_lines(plan: Plan) -> Iterator[str]:
         )
     if table := plan.site.wind_adjustment:
         yield f"Wind adjustment: {len(table.from_speeds_mps)} speeds by {len(table.sectors_deg)} sectors."
+    if plan.site.layout:
+        valid_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, invalid_sectors_deg(plan))) / 10
+        yield f"Layout: {len(plan.site.layout.structures)} rows, {len(wakes(plan))} wakes, {valid_deg:g} degrees valid."
+    if plan.site.calibration:
+        yield f"Site calibration: {len(plan.site.calibration.sectors)} sectors."
     for source in plan.sources:
         yield f'Source "{source.name}": {_kind(source)}, on the topic {plan.topic(source)}.'
 

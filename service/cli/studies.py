@@ -1,4 +1,4 @@
-"""The commands for calculations beside the main test: `compare`, `correlate` and `guarantee`."""
+"""The commands for calculations beside the main test: `compare`, `correlate`, `calibrate` and `guarantee`."""
 
 import csv
 from io import StringIO
@@ -22,13 +22,16 @@ from service.cli.data_files import (
     source_and_path,
     write_output,
 )
-from service.report.summary import block, comparison_lines, correlation_lines, guarantee_lines
+from service.report import iec
+from service.report.summary import block, comparison_lines, correlation_lines, guarantee_lines, table_blocks
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.plan import Plan
+from stream_calc.plan.iec import CalibrationOptions
 from stream_calc.plan.options import CorrelationOptions
 from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.segments.conditions import COMPASS_DEG, in_arcs
 from stream_calc.standards.guarantee import guaranteed_power
+from stream_calc.standards.iec.site import CalibrationSector
 from stream_calc.standards.ptc42 import comparison
 from stream_calc.standards.ptc42.wind import CorrelationSector
 from stream_calc.times import ALL_TIME, Span
@@ -118,6 +121,45 @@ def _adjustment_csv(sectors: list[CorrelationSector]) -> str:
     for row in zip(*(each.cells for each in sectors), strict=True):
         writer.writerow([f"{row[0].from_mps:g}", *(f"{cell.adjustment_mps:z.3f}" for cell in row)])
     return text.getvalue()
+
+
+def calibrate(
+    plan_path: PlanPath,
+    files: Files,
+    out: Annotated[Path, typer.Option(metavar="OUT.csv", help="The table to write, for site.calibration.")],
+    source: SourceName = None,
+    logbook: LogbookPath = None,
+    date_order: LogbookDates = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the calibration as JSON.")] = False,
+) -> None:
+    """Make a site calibration from concurrent wind at the mast and at the turbine's position."""
+    plan = load_plan(plan_path, without_calibration=True)  # the plan may name the table that is yet to be written
+    plan = plan.model_copy(update={"calibration": plan.calibration or CalibrationOptions()})
+    inputs = [source_and_path(plan, text, source) for text in files]
+    kept = named_files(plan_path, without_calibration=True).values()
+    check_output(out, [plan_path, *kept, logbook, *(path for _, path in inputs)])
+    results = analyse_files(plan, inputs, logbook, date_order).results
+    if (found := results.calibration) is None:
+        raise InputError(f"The data gives no calibration. {results.unavailable['calibration']}")
+    write_output(out, [_calibration_csv(found.sectors).encode()])
+    typer.echo(found.model_dump_json(indent=2) if as_json else table_blocks(iec.calibration(found)))
+    if not found.complete_sectors:
+        print_note(f"No sector of {out} is complete, so a test cannot use it yet. Supply more data.")
+    doubtful = [
+        f"{each.sector_deg:g}" for each in found.sectors if each.complete and False in (each.step_ok, each.converged)
+    ]
+    if doubtful:
+        print_note(
+            f"A test will use the sectors at {', '.join(doubtful)} degrees, despite a large step or poor convergence."
+        )
+
+
+def _calibration_csv(sectors: list[CalibrationSector]) -> str:
+    def cell(value: float | bool | None) -> str:
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else f"{round(value, 8):z.10g}"
+
+    rows = (CalibrationSector.model_fields, *([cell(value) for _, value in each] for each in sectors))
+    return "".join(",".join(row) + "\n" for row in rows)
 
 
 def guarantee(

@@ -20,15 +20,15 @@ _MOST_REASONS = 4
 _MOST_STEPS = 4
 _MET = {True: "met", False: "not met", None: "undecided"}
 _WANTED = (("aer", "the AER"), ("availability.percent", "availability"), ("acceptance", "a verdict"))
-_WORDED_HERE = ("acceptance", "ter", "aer", "availability", "degradation")
+_WORDED_HERE = ("acceptance", "ter", "aer", "availability", "degradation", "warranty")
 
 
 def brief(plan: Plan, analysis: Analysis) -> str:
     results = analysis.results
-    steps = islice(dict.fromkeys(_next_steps(results)), _MOST_STEPS)
+    steps = islice(dict.fromkeys(_next_steps(plan, results)), _MOST_STEPS)
     blocks = [
-        [period_line(plan, results), *_headlines(results)],
-        [*_left_out(plan, analysis)],
+        [period_line(plan, results), *_headlines(plan, results)],
+        [*(_filtered(results) if results.standards[0] == "iec" and results.warranty else _left_out(plan, analysis))],
         ["Next", *(f"  - {step}" for step in steps), "  - Add --full for every table, and what other results need."],
     ]
     return "\n\n".join(
@@ -37,8 +37,44 @@ def brief(plan: Plan, analysis: Analysis) -> str:
     )
 
 
-def _headlines(results: Results) -> Iterator[str]:
-    acceptance, ter, aer, time = results.acceptance, results.ter, results.aer, results.availability
+def _headlines(plan: Plan, results: Results) -> Iterator[str]:
+    """Those of each standard that the plan follows."""
+    for standard in results.standards:
+        if standard == "ptc42":
+            yield from _acceptance_test(results)
+        elif standard == "duration":
+            yield from _availability(results) if "ptc42" not in results.standards else ()
+            yield from _degradation(results)
+        elif standard == "iec":
+            yield from _iec_test(plan, results)
+        for name, entry, value in shown_results(results):
+            if (
+                entry.standard.name == standard
+                and name not in _WORDED_HERE
+                and (rows := list(headline_rows(entry, value)))
+            ):
+                cells = (f"{label.partition(': ')[2].lower()} {format_cell(cell, None, UTC)}" for label, cell in rows)
+                yield f"{entry.title}: {', '.join(cells)}"
+
+
+def _iec_test(plan: Plan, results: Results) -> Iterator[str]:
+    if plan.warranty:
+        found = results.warranty
+        yield f"Warranty (IEC 61400-12-1): {found.verdict if found else 'no verdict'}"
+        if found and found.ratio is not None:
+            spread = "" if found.uncertainty_percent is None else f" +- {found.uncertainty_percent:.2f} % (at 68 %)"
+            yield f"  {found.measured_mwh:,.1f} MWh a year measured{spread}, {found.guaranteed_mwh:,.1f} guaranteed"
+            so_far = " so far" if found.shortfall else ""
+            yield f"  the ratio is {found.ratio:.4f}{so_far}, and {found.threshold:.4f} passes"
+    elif results.iec and plan.test.standards:
+        state = "complete" if results.iec.complete else "not complete"
+        yield f"Power curve (IEC 61400-12-1): {results.iec.hours:,.1f} hours, {state}"
+    if site := results.calibration:
+        yield f"Site calibration: {site.complete_sectors} sector(s) complete, from {site.hours:,.1f} hours"
+
+
+def _acceptance_test(results: Results) -> Iterator[str]:
+    acceptance, ter, aer = results.acceptance, results.ter, results.aer
     criteria = acceptance.criteria if acceptance else []
     needs = {each.name: f"; needs {each.required:g}: {_MET[each.met]}" for each in criteria}
     if acceptance:
@@ -50,16 +86,15 @@ def _headlines(results: Results) -> Iterator[str]:
         yield f"  from {ter.hours:,.1f} valid hours; {results.segments.pending_h:,.1f} hours are pending"
     annual = f"{aer.value:.4f}, {aer.extrapolated_percent:.1f} % extrapolated" if aer else "no value"
     yield f"Annual Energy Ratio: {annual}{needs.get('aer', '')}"
-    available = "no value"
+    yield from _availability(results, needs.get("availability", ""))
+
+
+def _availability(results: Results, needs: str = "") -> Iterator[str]:
+    available, time = "no value", results.availability
     if time and time.percent is not None:
         inferred = " (inferred from power and wind)" if time.inferred else ""
         available = f"{time.percent:.3f} %{inferred}, {time.unknown_h:,.1f} hours unknown"
-    yield f"Availability: {available}{needs.get('availability', '')}"
-    yield from _degradation(results)
-    for name, entry, value in shown_results(results):
-        if name not in _WORDED_HERE and (rows := list(headline_rows(entry, value))):
-            cells = (f"{label.partition(': ')[2].lower()} {format_cell(cell, None, UTC)}" for label, cell in rows)
-            yield f"{entry.title}: {', '.join(cells)}"
+    yield f"Availability: {available}{needs}"
 
 
 def _degradation(results: Results) -> Iterator[str]:
@@ -73,6 +108,13 @@ def _degradation(results: Results) -> Iterator[str]:
         f"Trend: {trend.percent_a_year:+.2f} % a year ({interval});"
         f" by the duration test's criterion: {words(found.verdict)}"
     )
+
+
+def _filtered(results: Results) -> Iterator[str]:
+    if found := results.warranty:
+        yield f"Hours: {found.hours:,.1f} in the curve, {sum(each.hours for each in found.filters):,.1f} removed"
+        yield from (f"  {each.hours:>9,.1f} h  {each.label.lower()}" for each in found.filters)
+    yield from reading_lines(results)
 
 
 def _left_out(plan: Plan, analysis: Analysis) -> Iterator[str]:
@@ -96,11 +138,15 @@ def _left_out(plan: Plan, analysis: Analysis) -> Iterator[str]:
     yield from reading_lines(analysis.results)
 
 
-def _next_steps(results: Results) -> Iterator[str]:
+def _next_steps(plan: Plan, results: Results) -> Iterator[str]:
     """The most pressing first."""
-    reasons = results.unavailable
+    reasons, ptc42 = results.unavailable, "ptc42" in results.standards
     yield from (each.text for each in results.mismatches)
-    if results.ter is None:
+    yield from (reasons[name] for name in ("warranty", "calibration") if getattr(plan, name) and name in reasons)
+    if (warranty := results.warranty) and warranty.shortfall:
+        expected = f" It should be complete by about {warranty.expected:%Y-%m-%d}." if warranty.expected else ""
+        yield f"The verdict waits for the data base. {warranty.shortfall}{expected}"
+    if ptc42 and results.ter is None:
         yield reasons["ter"]
     if proposed := sum(entry.state == "proposed" for entry in results.logbook):
         yield (
@@ -109,6 +155,8 @@ def _next_steps(results: Results) -> Iterator[str]:
         )
     if titles := dict.fromkeys(each.title.lower() for each in results.alerts if each.state == "open"):
         yield f"See to the open alerts: {'; '.join(titles)}."
+    if not ptc42:
+        return
     if forecast := results.forecast:
         dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d} at 90 %)"
         yield f"Go on measuring: the agreed hours are expected by {dates}."

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, cos, floor, log10, radians, sin
+from math import ceil, floor, log10
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from service.report.data import ReportData
+from service.report.site_map import point_at, wedge
 from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
@@ -168,17 +169,12 @@ class SiteSketch:
 
     @staticmethod
     def at(bearing_deg: float, radius: float = RADIUS) -> tuple[float, float]:
-        return round(radius * sin(radians(bearing_deg)), 1), round(-radius * cos(radians(bearing_deg)), 1)
+        return point_at(bearing_deg, radius)
 
     @property
     def wedges(self) -> list[str]:
-        """An SVG path for each invalid sector, in two halves so that a whole circle can be drawn too."""
-        paths = []
-        for start_deg, end_deg in self.plan.site.invalid_sectors_deg:
-            width_deg = (end_deg - start_deg) % 360 or 360
-            first, *others = ("{} {}".format(*self.at(start_deg + share * width_deg)) for share in (0, 0.5, 1))
-            paths.append(f"M0 0L{first}" + "".join(f"A{RADIUS} {RADIUS} 0 0 1 {each}" for each in others) + "Z")
-        return paths
+        """An SVG path for each invalid sector."""
+        return [wedge((0, 0), each, RADIUS) for each in self.plan.site.invalid_sectors_deg]
 
     @property
     def mast(self) -> tuple[float, float] | None:

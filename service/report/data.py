@@ -1,6 +1,6 @@
 """What a report is made from, and the software that computed it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, cached_property
 from hashlib import sha256
@@ -51,6 +51,10 @@ class ReportData:
     """A warning that every reader must see, such as that the data is simulated."""
     history: "History | None" = None
     """None for a report that is made from files."""
+
+    def of_warranty(self) -> "ReportData":
+        """For a report of the IEC test alone."""
+        return replace(self, results=self.results.model_copy(update={"standards": ["iec"]}))
 
     @cached_property
     def valid(self) -> AssessedSegments:

@@ -105,15 +105,16 @@ def results_summary(report: ReportData) -> Table:
         )
     if results.completeness:
         rows.append(("Agreed minimum hours reached", results.completeness.complete, "PTC 42 Table 5.1"))
+    is_duration_test = "duration" in results.standards
     if time := results.availability:
         label = "Availability, inferred from power and wind" if time.inferred else "Availability"
         rows += [
             (label, figure(time.percent, 3, "%") or "None. No time is known.", "NREL duration test 9.4.1.1"),
             ("Time of unknown state", Figure(time.unknown_h, 1, "h"), "NREL duration test 9.4.1.1"),
         ]
-    if results.degradation:
+    if is_duration_test and results.degradation:
         rows.append(("Degradation", words(results.degradation.verdict), "NREL duration test 9.4.1.2"))
-    if results.duration:
+    if is_duration_test and results.duration:
         rows.append(("Duration test", words(results.duration.verdict), "NREL duration test 9.4"))
     for name, entry, value in shown_results(results):
         if name not in _WITH_OWN_SUMMARY_ROWS:

@@ -124,7 +124,7 @@ def verdict(found: Warranty) -> Iterator[Table]:
         ("Guaranteed annual energy", figure(found.guaranteed_mwh, 1, "MWh")),
         ("Measured over guaranteed", figure(found.ratio, 4)),
         ("Lowest ratio that passes", figure(found.threshold, 4)),
-        ("Standard uncertainty", figure(found.uncertainty_percent, 2, "%")),
+        ("Standard uncertainty, at 68 %", figure(found.uncertainty_percent, 2, "%")),
         ("Hours in the curve", Figure(found.hours, 1, "h")),
     ]
     if found.expected:
@@ -210,8 +210,8 @@ def curve(found: Warranty) -> Iterator[Table | Chart]:
         ("power_kw", "Power, kW", 1),
         ("guaranteed_kw", "Guaranteed, kW", 1),
         ("cp", "Cp", 3),
-        ("uncertainty_kw", "Category A, kW", 1),
-        ("combined_uncertainty_kw", "Combined, kW", 1),
+        ("uncertainty_kw", "Category A at 68 %, kW", 1),
+        ("combined_uncertainty_kw", "Combined at 68 %, kW", 1),
         ("complete", "Complete", None),
     ]
     yield listing("Warranty bins", f"Bins at {found.density_kgm3:g} kg/m³", found.bins, columns)
@@ -221,7 +221,7 @@ def annual_energy(found: Warranty) -> Table:
     columns = [
         ("mean_wind_speed_mps", "Rayleigh mean, m/s", 0),
         ("measured_mwh", "Measured, MWh", 1),
-        ("uncertainty_mwh", "Uncertainty, MWh", 1),
+        ("uncertainty_mwh", "Uncertainty at 68 %, MWh", 1),
         ("extrapolated_mwh", "Extrapolated, MWh", 1),
         ("guaranteed_mwh", "Guaranteed, MWh", 1),
         ("ratio", "Ratio", 4),

@@ -1,12 +1,13 @@
-"""The report's contents: the six parts that PTC 42 section 6 asks for, then a part for each other standard."""
+"""The report's contents: the parts of each standard that the plan follows. PTC 42 section 6 asks for six."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from service.report import charts, decisions, general, ptc42
+from service.report import charts, decisions, general, iec, ptc42
 from service.report.charts import Chart, EquipmentSketch, SiteSketch
 from service.report.data import ReportData
 from service.report.ptc42 import SegmentTables
+from service.report.site_map import SiteMap, site_map
 from service.report.standards import result_blocks
 from service.report.table import Table
 from stream_calc.standards.table import Standard, shown_results
@@ -22,7 +23,7 @@ class Paragraph(NamedTuple):
     text: str
 
 
-Block: TypeAlias = Table | Chart | Paragraph | SiteSketch | EquipmentSketch
+Block: TypeAlias = Table | Chart | Paragraph | SiteSketch | SiteMap | EquipmentSketch
 
 
 class Part(NamedTuple):
@@ -32,8 +33,16 @@ class Part(NamedTuple):
 
 def outline(report: ReportData, *, all_segments: bool) -> list[Part]:
     """With `all_segments`, the tables of segments have all their rows, and not a sample."""
-    parts = [*_ptc_parts(report, SegmentTables(report, all_segments))]
-    parts += [(each.value, _result_blocks(report, each)) for each in Standard if each is not Standard.ptc42]
+    parts: list[tuple[str, list[Block | None]]] = []
+    for standard in (Standard[name] for name in report.results.standards):
+        if standard is Standard.ptc42:
+            parts += _ptc_parts(report, SegmentTables(report, all_segments))
+        elif standard is Standard.iec:
+            parts += _iec_parts(report)
+        else:
+            parts.append((standard.value, _result_blocks(report, standard)))
+    if "ptc42" not in report.results.standards:
+        parts += _general_parts(report)
     return [Part(title, [block for block in blocks if block is not None]) for title, blocks in parts if blocks]
 
 
@@ -68,7 +77,7 @@ def _ptc_parts(report: ReportData, segments: SegmentTables) -> Iterator[tuple[st
         [
             Paragraph("Procedures", test.methods) if test.methods else None,
             EquipmentSketch(report.segments),
-            SiteSketch(report.plan),
+            site_map(report.plan) if report.plan.site.layout else SiteSketch(report.plan),
             Paragraph("Topography", test.topography or "The plan describes none."),
             general.channels(report),
             general.instruments(report),
@@ -77,22 +86,47 @@ def _ptc_parts(report: ReportData, segments: SegmentTables) -> Iterator[tuple[st
         ],
     )
     worked = general.sample_calculation(report, segments.sample_run[0]) if len(report.valid) else None
+    yield ("Part VI. Supporting data", [*_supporting_data(report), worked])
+
+
+def _iec_parts(report: ReportData) -> Iterator[tuple[str, list[Block | None]]]:
+    results = report.results
+    if found := results.warranty:
+        figures = (iec.scatter(report, found), *iec.curve(found), iec.annual_energy(found), iec.budget(found))
+        yield "Power-curve warranty", [*iec.verdict(found), iec.agreement(report), *figures, iec.filters(found)]
+    elif report.plan.warranty:
+        yield "Power-curve warranty", [Paragraph("No verdict", results.unavailable["warranty"])]
+    drawn = None if "ptc42" in results.standards else site_map(report.plan)
+    if drawn or results.iec or results.calibration or results.corrections or report.plan.site.layout:
+        blocks = _result_blocks(report, Standard.iec)
+        yield Standard.iec.value, [*blocks, drawn, iec.applied_calibration(report), iec.SOURCES]
+
+
+def _general_parts(report: ReportData) -> Iterator[tuple[str, list[Block | None]]]:
+    """What a report needs of PTC 42's parts if the test does not follow it."""
+    test = report.plan.test
+    texts = (("Procedures", test.methods), ("Topography", test.topography), ("Deviations", test.deviations))
     yield (
-        "Part VI. Supporting data",
+        "The test and the turbine",
         [
-            general.calibrations(report),
-            decisions.logbook(report),
-            *decisions.history(report),
-            general.alerts(report),
-            worked,
+            general.general_information(report),
+            general.turbine_description(report),
+            *(Paragraph(title, text) for title, text in texts if text),
+            general.channels(report),
+            general.instruments(report),
         ],
     )
+    yield "Supporting data", _supporting_data(report)
+
+
+def _supporting_data(report: ReportData) -> list[Block | None]:
+    return [general.calibrations(report), decisions.logbook(report), *decisions.history(report), general.alerts(report)]
 
 
 def _result_blocks(report: ReportData, standard: Standard) -> list[Block | None]:
     return [
         block
         for name, entry, value in shown_results(report.results)
-        if entry.standard is standard and name not in _IN_PTC_FORMS
+        if entry.standard is standard and name not in (*_IN_PTC_FORMS, "warranty")
         for block in result_blocks(name, entry, value)
     ]

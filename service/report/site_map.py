@@ -57,15 +57,15 @@ def site_map(plan: Plan) -> SiteMap:
         reach_m = max([reach_m, *(distance_m for name, _, distance_m, _, _ in around if name in disturbing)])
         placed += [each for each in around if each[2] <= reach_m]
     per_m = _MAP_RADIUS / max(reach_m, 2 * diameter_m, 1)
-    origins = {"turbine": (0.0, 0.0), "mast": _at(mast[1], mast[0] * per_m) if mast else (0.0, 0.0)}
+    origins = {"turbine": (0.0, 0.0), "mast": point_at(mast[1], mast[0] * per_m) if mast else (0.0, 0.0)}
     scale_m = 10.0 ** floor(log10(_MAP_RADIUS / per_m))
     return SiteMap(
         marks=[
-            _mark(name, kind, _at(bearing, distance_m * per_m), size_m * per_m)
+            _mark(name, kind, point_at(bearing, distance_m * per_m), size_m * per_m)
             for name, kind, distance_m, bearing, size_m in placed
         ],
         wakes=[
-            _wedge(origins[each.seen_from], each.sector.arc_deg, each.sector.distance_m * per_m) for each in wakes(plan)
+            wedge(origins[each.seen_from], each.sector.arc_deg, each.sector.distance_m * per_m) for each in wakes(plan)
         ],
         invalid=[f"M{_along((0, 0), arc_deg, _RING_RADIUS)}" for arc_deg in invalid_sectors_deg(plan)],
         scale_m=scale_m if reach_m else None,
@@ -78,7 +78,7 @@ def _mark(name: str, kind: str, at: tuple[float, float], diameter: float) -> Mar
     return Mark(label=label, kind=kind, x=at[0], y=at[1], radius=round(max(diameter / 2, _LEAST_MARK_RADIUS), 1))
 
 
-def _at(bearing_deg: float, radius: float, origin: tuple[float, float] = (0, 0)) -> tuple[float, float]:
+def point_at(bearing_deg: float, radius: float, origin: tuple[float, float] = (0, 0)) -> tuple[float, float]:
     x, y = origin[0] + radius * sin(radians(bearing_deg)), origin[1] - radius * cos(radians(bearing_deg))
     return round(x, 1), round(y, 1)
 
@@ -86,9 +86,11 @@ def _at(bearing_deg: float, radius: float, origin: tuple[float, float] = (0, 0))
 def _along(origin: tuple[float, float], arc_deg: Arc, radius: float) -> str:
     """An arc's first point and its path, in two halves so that a whole circle can be drawn too."""
     width_deg = (arc_deg[1] - arc_deg[0]) % 360 or 360
-    first, *others = ("{} {}".format(*_at(arc_deg[0] + share * width_deg, radius, origin)) for share in (0, 0.5, 1))
+    first, *others = (
+        "{} {}".format(*point_at(arc_deg[0] + share * width_deg, radius, origin)) for share in (0, 0.5, 1)
+    )
     return first + "".join(f"A{radius:.1f} {radius:.1f} 0 0 1 {each}" for each in others)
 
 
-def _wedge(origin: tuple[float, float], arc_deg: Arc, radius: float) -> str:
+def wedge(origin: tuple[float, float], arc_deg: Arc, radius: float) -> str:
     return f"M{origin[0]} {origin[1]}L{_along(origin, arc_deg, radius)}Z"

@@ -108,7 +108,7 @@ def _iec_curve(sheet: str, curve: IecCurve) -> Iterator[Table]:
     annual = [
         ("mean_wind_speed_mps", "Rayleigh mean, m/s", 0),
         ("measured_mwh", "Measured, MWh", 1),
-        ("uncertainty_mwh", "Uncertainty, MWh", 1),
+        ("uncertainty_mwh", "Uncertainty at 68 %, MWh", 1),
         ("extrapolated_mwh", "Extrapolated, MWh", 1),
         ("complete", "Complete", None),
     ]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from service.report.default_layout import default_tables
+from service.report.standards import result_blocks
 from service.report.table import Table, format_cell, words
 from stream_calc.analysis import Analysis
 from stream_calc.effects import Figures, effect_from_segments
@@ -31,7 +31,7 @@ from stream_calc.standards.ptc42.curve import Aer, Bin
 from stream_calc.standards.ptc42.setup import SetupFinding
 from stream_calc.standards.ptc42.ter import Ter
 from stream_calc.standards.ptc42.wind import Correlation, Shear
-from stream_calc.standards.table import shown_results
+from stream_calc.standards.table import shown_reasons, shown_results
 from stream_calc.times import to_datetime, to_ms
 
 _WIDTH = 110
@@ -44,7 +44,7 @@ def summary(plan: Plan, analysis: Analysis) -> str:
     blocks = [
         "\n".join(_segments(plan, analysis)),
         *map(block, _results(results)),
-        block(_unavailable(results.unavailable)) if results.unavailable else "",
+        block(_unavailable(reasons)) if (reasons := shown_reasons(results)) else "",
         "\n".join(_alerts(results)),
         "\n".join(_logbook(plan, analysis)),
     ]
@@ -52,7 +52,7 @@ def summary(plan: Plan, analysis: Analysis) -> str:
 
 
 def _results(results: Results) -> Iterator[Iterable[str]]:
-    """The lines of each result. One that is not named here is shown as its default tables."""
+    """The lines of each result. One that is not named here is shown as its tables in the report."""
     layouts: dict[str, Callable[[Any], Iterable[str]] | None] = {
         "ter": _ter,
         "reference_density_kgm3": None,
@@ -74,14 +74,24 @@ def _results(results: Results) -> Iterator[Iterable[str]]:
     }
     for name, entry, value in shown_results(results):
         if name not in layouts:
-            yield from map(_table_lines, default_tables(name, entry, value))
+            yield from (_table_lines(each) for each in result_blocks(name, entry, value) if isinstance(each, Table))
         elif layout := layouts[name]:
             yield layout(value)
 
 
+def table_blocks(tables: Iterable[Table]) -> str:
+    return "\n\n".join(block(_table_lines(each)) for each in tables)
+
+
 def _table_lines(table: Table) -> Iterator[str]:
     yield table.title
-    rows = [[format_cell(cell, None, UTC) for cell in row] for row in table.rows]
+    rows = [
+        [
+            format_cell(cell, column.digits, UTC).replace("\N{EN DASH}", "-")
+            for cell, column in zip(row, table.columns, strict=True)
+        ]
+        for row in filter(None, (*table.rows, table.foot))
+    ]
     if table.headed:
         yield from text_table([each.heading for each in table.columns], rows)
     else:
@@ -223,10 +233,10 @@ def _iec(curve: Iec) -> Iterator[str]:
     yield from text_table(("bin m/s", "count", "mean m/s", "kW", "+- kW at 68 %", "Cp", ""), rows)
     if curve.annual_energy:
         years = (
-            (f"{y.mean_wind_speed_mps:g}", _amount(y.measured_mwh), _amount(y.extrapolated_mwh))
+            (f"{y.mean_wind_speed_mps:g}", *map(_amount, (y.measured_mwh, y.uncertainty_mwh, y.extrapolated_mwh)))
             for y in curve.annual_energy
         )
-        yield from text_table(("annual mean m/s", "measured MWh", "extrapolated MWh"), years)
+        yield from text_table(("annual mean m/s", "measured MWh", "+- MWh at 68 %", "extrapolated MWh"), years)
 
 
 def _astm(test: Astm) -> Iterator[str]:

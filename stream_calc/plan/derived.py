@@ -73,9 +73,13 @@ def cut_out_mps(plan: Plan) -> float | None:
 
 
 def followed_standards(plan: Plan) -> list[StandardName]:
-    """Those that the plan names, the leading one first. By default all, but ASTM's only where it may be meant."""
+    """Those that the plan names or asks a verdict of, the leading one first. By default, all that may be meant."""
     if plan.test.standards:
-        return list(dict.fromkeys(plan.test.standards))
+        asked: dict[StandardName, object] = {
+            "iec": plan.warranty or plan.calibration,
+            "ptc42": any(dict(plan.acceptance).values()),
+        }
+        return list(dict.fromkeys([*plan.test.standards, *(name for name in asked if asked[name])]))
     is_small = (rated_power_kw(plan) or 0) <= _SMALL_TURBINE_KW or plan.astm != AstmOptions()
     names: list[StandardName] = [each for each in get_args(StandardName) if each != "astm" or is_small]
     return sorted(names, key=lambda name: name != "iec") if plan.warranty else names

@@ -162,9 +162,16 @@ TABLE: dict[str, ResultEntry] = {
 
 def shown_results(results: StandardResults) -> Iterator[tuple[str, ResultEntry, Any]]:
     """The name, entry and value of each result that the summary, the report and the workbook show."""
-    for name, each in TABLE.items():
-        if (value := getattr(results, name)) not in (None, []):
-            yield name, each, value
+    for standard in results.standards:
+        for name, each in TABLE.items():
+            if each.standard.name == standard and (value := getattr(results, name)) not in (None, []):
+                yield name, each, value
+
+
+def shown_reasons(results: StandardResults) -> dict[str, str]:
+    """`unavailable`, for the standards that the plan follows."""
+    shown = {name for name, each in TABLE.items() if each.standard.name in results.standards}
+    return {place: reason for place, reason in results.unavailable.items() if place.partition(".")[0] in shown}
 
 
 def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> Sums:

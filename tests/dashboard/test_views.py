@@ -8,7 +8,18 @@ from tests.support.browser import DESKTOP, PHONE, Tab
 from tests.support.logger import publish
 from tests.support.waiting import eventually
 
-VIEWS = ("live", "performance", "availability", "sensors", "segments", "data", "alerts", "logbook", "record")
+VIEWS = (
+    "live",
+    "performance",
+    "warranty",
+    "availability",
+    "sensors",
+    "segments",
+    "data",
+    "alerts",
+    "logbook",
+    "record",
+)
 NEVER_SHOWN = ("undefined", "NaN", "null", "[object", "Loading…", "Invalid Date", "out of date")
 AXE_RUN = "axe.run({ exclude: ['.plot'] }, { resultTypes: ['violations'] }).then((found) => found.violations)"
 

@@ -22,12 +22,14 @@ export function showNavigation(route, current, page) {
       view.name === "alerts" && openAlerts > 0 && html("span", { class: "count" }, String(openAlerts)),
     );
 
+  const hasTab = (view) => view === current || (view.standards?.some((name) => turbine.follows(name)) ?? true);
+
   function showTabs(status) {
     const openAlerts = status?.open_alerts.length;
     const hadFocus = tabs.contains(document.activeElement);
     fill(
       tabs,
-      (turbine ? TURBINE_VIEWS : FLEET_VIEWS).map((view) => tab(view, openAlerts)),
+      (turbine ? TURBINE_VIEWS : FLEET_VIEWS).filter(hasTab).map((view) => tab(view, openAlerts)),
     );
     if (hadFocus && !tabs.contains(document.activeElement)) tabs.querySelector("[aria-current]").focus();
     const place = [current.title, turbine?.id, "windwatch"].filter(Boolean).join(" · ");

@@ -67,6 +67,11 @@ export class Turbine extends EventTarget {
     return lagMs > this.segmentMs + MINUTE && `${duration(lagMs)} before the rest`;
   }
 
+  /** Whether the plan follows a standard, such as "iec". */
+  follows(standard) {
+    return this.status.standards.includes(standard);
+  }
+
   get sendsSamples() {
     const { sources } = this.plan;
     const onlySamples = sources.every(({ kind }) => kind === "samples");

@@ -1,4 +1,5 @@
-// The views, in the order of their tabs. `range` gives the time range that a view starts with.
+// The views, in the order of their tabs. `range` gives the time range that a view starts with. A view with
+// `standards` has a tab only where the plan follows one of them.
 
 import alerts from "../views/alerts.js";
 import availability from "../views/availability/view.js";
@@ -10,6 +11,7 @@ import performance from "../views/performance/view.js";
 import record from "../views/record/view.js";
 import segments from "../views/segments.js";
 import sensors from "../views/sensors/view.js";
+import warranty from "../views/warranty/view.js";
 
 const all = () => "all";
 
@@ -20,8 +22,15 @@ export const FLEET_VIEWS = [
 
 export const TURBINE_VIEWS = [
   { name: "live", title: "Live", show: live, range: (turbine) => (turbine.sendsSamples ? "10m" : "24h") },
-  { name: "performance", title: "Performance", show: performance, range: all },
-  { name: "availability", title: "Availability", show: availability, range: all },
+  {
+    name: "performance",
+    title: "Performance",
+    show: performance,
+    range: all,
+    standards: ["ptc42", "astm", "guarantee"],
+  },
+  { name: "warranty", title: "Warranty", show: warranty, range: all, standards: ["iec"] },
+  { name: "availability", title: "Availability", show: availability, range: all, standards: ["duration"] },
   { name: "sensors", title: "Sensors", show: sensors, range: all },
   { name: "segments", title: "Segments", show: segments, range: () => "24h" },
   { name: "data", title: "Data", show: data, range: () => "30d" },

@@ -9,6 +9,7 @@ import { ACCEPTANCE_TONES, DEGRADATION_TONES } from "../widgets/headlines.js";
 import { paginate } from "../widgets/pager.js";
 import { badge, card, choices, empty, figure, figures, slot, small } from "../widgets/parts.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
+import { WARRANTY_TONES } from "./warranty/headlines.js";
 
 const PAGE_SIZE = 50;
 const QUIET_MS = 30 * MINUTE;
@@ -22,7 +23,7 @@ const ORDERS = {
     "Worst first",
     (t) => [
       Number(!t.problem),
-      Number(t.acceptance !== "not_accepted"),
+      Number(t.acceptance !== "not_accepted" && t.warranty !== "failed"),
       -t.open_alerts,
       Number(!isQuiet(t)),
       t.ter,
@@ -53,9 +54,14 @@ const ACCEPTANCE = column("Acceptance", ({ acceptance }) =>
   acceptance ? badge(ACCEPTANCE_TONES[acceptance], words(acceptance)) : small("No criteria"),
 );
 
+const WARRANTY = column("Warranty", ({ warranty }) =>
+  warranty ? badge(WARRANTY_TONES[warranty], words(warranty)) : small("None"),
+);
+
 const COLUMNS = [
   column("Turbine", ({ id }) => html("a", { href: href({ turbine: id, view: "live" }) }, id)),
   ACCEPTANCE,
+  WARRANTY,
   column("State", state),
   numberColumn("TER", "ter", 4),
   numberColumn("± % at 95 %", "ter_uncertainty_percent", 1),
@@ -106,7 +112,11 @@ export default function fleetView(page) {
     const found = turbines.filter(({ id }) => id.toLowerCase().includes(search.value.trim().toLowerCase()));
     const { items, links } = paginate(sorted(found, order), page.query, PAGE_SIZE);
     const unknown = items.some((turbine) => turbine.ter == null || turbine.availability_percent == null);
-    const columns = COLUMNS.filter((each) => each !== ACCEPTANCE || turbines.some((turbine) => turbine.acceptance));
+    const unused = [
+      !turbines.some((each) => each.acceptance) && ACCEPTANCE,
+      !turbines.some((each) => each.warranty) && WARRANTY,
+    ];
+    const columns = COLUMNS.filter((each) => !unused.includes(each));
     orders.show(choices("Order", "order", labels, order));
     list.show(
       items.length ? table("All turbines", columns, items, { tall: true }) : empty("No turbine matches."),

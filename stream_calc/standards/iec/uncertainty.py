@@ -42,7 +42,9 @@ def _from_site(plan: Plan) -> Iterator[Component]:
         yield Component(name="pressure", quantity="pressure", constant=_WEATHER_HPA, source="Assumed: no barometer")
     if table := plan.site.calibration:
         scatter_mps = float(np.sqrt(np.mean([each.uncertainty_mps**2 for each in table.sectors])))
-        yield Component(name="site_calibration_scatter", quantity="wind", constant=scatter_mps, source="Its table")
+        yield Component(
+            name="site_calibration_scatter", quantity="wind", constant=scatter_mps, source="The calibration table"
+        )
 
 
 def _from_certificates(plan: Plan) -> Iterator[Component]:

@@ -4,7 +4,7 @@ The criterion is contract practice, and no part of the IEC's standard.
 """
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -35,6 +35,7 @@ from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Inputs, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT
 
+WarrantyVerdict: TypeAlias = Literal["incomplete", "passed", "failed"]
 _MOST_ALLOWED = 0.5
 """As the measured energy nears 0 its relative uncertainty grows without bound, and would pass a dead turbine."""
 
@@ -76,7 +77,7 @@ class WarrantyFigures(ResultModel):
 
 
 class Warranty(WarrantyFigures):
-    verdict: Literal["incomplete", "passed", "failed"]
+    verdict: WarrantyVerdict
     density_kgm3: float = Field(description="That of the guaranteed curve, to which the measured one is normalised.")
     hours: float
     shortfall: str | None = Field(description="Why the verdict is `incomplete`.")

@@ -16,6 +16,7 @@ import {
 import { badge, card, figures, line, small } from "../../widgets/parts.js";
 import { degradationCard } from "../availability/degradation.js";
 import { powerCurveCard } from "../performance/power-curve.js";
+import { warrantyEndFigure, warrantyFigure } from "../warranty/headlines.js";
 import { currentSegment, dataFigure } from "./now.js";
 import { signalCards } from "./signals.js";
 
@@ -23,10 +24,10 @@ const SHOWN_ALERTS = 3;
 const REDRAW_MS = 500;
 
 function direction(turbine) {
-  const { status, plan } = turbine;
+  const { status } = turbine;
   const lag = turbine.lagNote(VANE);
   const degrees = status.latest[VANE]?.value;
-  const sectors = plan.site.invalid_sectors_deg;
+  const sectors = status.invalid_sectors_deg;
   const invalid = degrees != null && inSectors(degrees, sectors);
   return [
     compass(degrees, sectors),
@@ -37,7 +38,7 @@ function direction(turbine) {
         : badge(invalid ? "warn" : "good", invalid ? "Invalid sector" : "Valid sector"),
       small(
         sectors.length
-          ? `Hatched, invalid: ${sectors.map(([from, to]) => `${from}° to ${to}°`).join(", ")}`
+          ? `Hatched, invalid: ${sectors.map(([from, to]) => `${Number(from.toFixed(1))}° to ${Number(to.toFixed(1))}°`).join(", ")}`
           : "The plan has no invalid sector.",
       ),
     ),
@@ -61,24 +62,24 @@ export default function liveView(page) {
   const headlines = figures();
   const [vane, segment] = [card("Wind direction", { size: "third" }), card("This segment", { size: "third" })];
   const signals = signalCards(page);
-  const [curve, degradation] = [
-    powerCurveCard(page, { size: "third", brief: true }),
-    degradationCard(page, { size: "third" }),
-  ];
+  const [ptc42, duration] = ["ptc42", "duration"].map((name) => turbine.follows(name));
+  const curve = powerCurveCard(page, { size: "third", brief: true });
+  const degradation = duration ? degradationCard(page, { size: "third" }) : null;
   page.add(headlines, alertsCard(page), signals.wind, segment, signals.power, vane);
-  page.add(runningTerCard(page, { size: "third", wholeTest: true }), curve, degradation);
+  page.add(ptc42 && runningTerCard(page, { size: "third", wholeTest: true }), curve, degradation);
 
   let newest = null;
   const showNow = throttled(
     () => {
       const { status } = turbine;
       headlines.show(
+        turbine.plan.warranty && warrantyFigure(status),
         acceptanceFigure(status),
         dataFigure(turbine, status.open_segment ?? newest),
-        terFigure(status),
+        ptc42 && terFigure(status),
         availabilityFigure(status),
-        degradationFigure(status, turbine.plan),
-        finishFigure(status, page.zone),
+        duration && degradationFigure(status, turbine.plan),
+        status.standards[0] === "iec" ? warrantyEndFigure(status, page.zone) : ptc42 && finishFigure(status, page.zone),
       );
       vane.show(direction(turbine));
       segment.show(currentSegment(turbine, status.open_segment ?? newest));
@@ -92,6 +93,6 @@ export default function liveView(page) {
   page.keepCurrent(async () => {
     const results = await page.get("/results");
     if (results.last_segment) [newest] = (await page.get("/segments", { from: results.last_segment, limit: 1 })).items;
-    await Promise.all([showNow(), curve.draw(results), degradation.draw(results)]);
+    await Promise.all([showNow(), curve.draw(results), degradation?.draw(results)]);
   });
 }

@@ -1,4 +1,4 @@
-// The IEC, ASTM and guaranteed curves. One that lacks its inputs is listed with the reason.
+// The IEC, ASTM and guaranteed curves, where the plan follows them. One that lacks its inputs is listed with the reason.
 
 import { Chart } from "../../charts/chart.js";
 import { axis, colour, lineTrace, pluck, pointTrace } from "../../charts/style.js";
@@ -109,11 +109,12 @@ function curveCard(page, name, { title, unit, traces, details }) {
 
 /** The curves side by side, then why the others are missing. */
 export function otherCurveCards(page) {
-  const cards = Object.entries(CURVES).map(([name, curve]) => curveCard(page, name, curve));
+  const followed = Object.keys(CURVES).filter((name) => page.turbine.follows(name));
+  const cards = followed.map((name) => curveCard(page, name, CURVES[name]));
   const row = html("div", { class: "row" }, cards);
   row.draw = (results) => Promise.all(cards.map((each) => each.draw(results)));
   const missing = resultCard("Curves that lack inputs", {}, (results) => {
-    const names = Object.keys(CURVES).filter((name) => !results[name]);
+    const names = followed.filter((name) => !results[name]);
     missing.hidden = !names.length;
     return names.map((name) =>
       line(html("strong", {}, CURVES[name].title), small(sentence(results.unavailable[name]))),

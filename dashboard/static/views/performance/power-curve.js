@@ -42,7 +42,9 @@ export function powerCurveCard(page, { size, brief = false }) {
   const onPoint = (start) => start && go({ segment: start });
   const chart = new Chart("Power against test wind speed", page.signal, { height: brief ? 230 : 460, onPoint });
 
-  async function draw({ bins, iec, unavailable, reference_density_kgm3: density }) {
+  async function draw({ iec, unavailable, ...results }) {
+    const bins = page.turbine.follows("ptc42") ? results.bins : null;
+    const density = bins || !iec ? results.reference_density_kgm3 : iec.density_kgm3;
     const [reference, { groups }] = await Promise.all([
       page.get("/charts/reference", { density_kgm3: density }),
       brief ? { groups: [] } : page.get("/charts/scatter", spanQuery(page.span)),

@@ -20,6 +20,7 @@ function downloadsCard(page) {
   });
   const offers = [
     offer("Report", "The whole test, in one file that prints.", "HTML", "/report"),
+    ...(plan.warranty ? [offer("Warranty report", "The IEC test alone.", "HTML", "/warranty-report")] : []),
     offer("Tables", "The report's tables, a sheet each.", "Excel", "/tables.xlsx"),
     offer("Results", "Every figure of the whole test.", "JSON", "/results"),
     offer("Segments", "The segments in the time range, with reasons for rejection.", "CSV", "/segments.csv", period),

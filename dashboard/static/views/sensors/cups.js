@@ -29,7 +29,6 @@ function invalidShapes(sectors) {
 }
 
 export function cupCards(page) {
-  const { site } = page.turbine.plan;
   const why = (needs) => `No segment in this time range has ${needs}.`;
   const directionChart = new Chart("The anemometers' ratio by wind direction", page.signal, { height: 300 });
   const ratioChart = turbineChart(page, "The anemometers' ratio against time", 240);
@@ -50,7 +49,7 @@ export function cupCards(page) {
       layout: {
         xaxis: axis("Wind direction (°)", { range: [0, 360], dtick: 45 }),
         yaxis: axis("Wind speed 1 / wind speed 2"),
-        shapes: [horizontalLine(1), ...invalidShapes(site.invalid_sectors_deg)],
+        shapes: [horizontalLine(1), ...invalidShapes(page.turbine.status.invalid_sectors_deg)],
       },
     }));
   }

@@ -3,14 +3,14 @@
 import { number, words } from "../../core/format.js";
 import { emptyFigure, figure, verdict } from "../../widgets/parts.js";
 
-const TONES = { passed: "good", failed: "bad", incomplete: "idle" };
+export const WARRANTY_TONES = { passed: "good", failed: "bad", incomplete: "idle" };
 
 export function warrantyFigure({ warranty, unavailable }) {
   if (!warranty) return emptyFigure("Warranty", unavailable.warranty);
   const { ratio, threshold } = warranty;
   const soFar = warranty.verdict === "incomplete" ? " so far" : "";
   const note = ratio != null && `${number(ratio, 4)} of guaranteed${soFar}; ${number(threshold, 4)} passes`;
-  return figure("Warranty", verdict(TONES[warranty.verdict], words(warranty.verdict)), { note });
+  return figure("Warranty", verdict(WARRANTY_TONES[warranty.verdict], words(warranty.verdict)), { note });
 }
 
 export function warrantyEndFigure({ warranty, iec, unavailable }, zone) {
