@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import tomlkit
 
 from stream_calc.analysis import analyse
 from stream_calc.plan import Plan
@@ -101,3 +102,27 @@ def analysed_both_ways(plan, records, logbook=(), as_of_ms=None):
 
 def results_both_ways(plan, records, logbook=(), as_of_ms=None):
     return analysed_both_ways(plan, records, logbook, as_of_ms).results
+
+
+def write_plan(folder, turbine_id, plan):
+    """The plan as a user would keep it: a TOML file, with its tables in CSV files beside it."""
+    tables = plan.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+    tables["turbine"]["id"] = turbine_id
+    curve, adjustment = plan.reference.power_curve, plan.site.wind_adjustment
+    attached = {("reference", "power_curve"): (["power_kw"], curve.speeds_mps, curve.power_kw)}
+    if adjustment:
+        sectors = [f"{start:g}-{end:g}" for start, end in adjustment.sectors_deg]
+        attached["site", "wind_adjustment"] = sectors, adjustment.from_speeds_mps, adjustment.adjustment_mps
+    for (table, key), (names, speeds_mps, rows) in attached.items():
+        tables[table][key] = f"{turbine_id}-{key}.csv"
+        header = ",".join(["wind_speed_mps", *names])
+        np.savetxt(folder / tables[table][key], np.c_[speeds_mps, rows], "%.17g", ",", header=header, comments="")
+    (path := folder / f"{turbine_id}.toml").write_text(tomlkit.dumps(tables))
+    return path
+
+
+def as_csv(records):
+    """For the plan's source `segments`."""
+    times = np.datetime_as_string(records.time_ms.astype("datetime64[ms]"), unit="s", timezone="UTC").tolist()
+    columns = (["" if np.isnan(each) else repr(each) for each in values.tolist()] for values in records.columns.values())
+    return "\n".join(map(",".join, [("time", *records.columns), *zip(times, *columns, strict=True)])).encode()
