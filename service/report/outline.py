@@ -67,6 +67,7 @@ def _ptc_parts(report: ReportData, segments: SegmentTables) -> Iterator[tuple[st
             ptc42.completeness(report),
             general.exclusions(report),
             general.hours_counted(report),
+            segments.left_out(),
             charts.scatter(report),
             ptc42.shear(report),
             *_result_blocks(report, Standard.ptc42),

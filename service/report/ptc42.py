@@ -9,11 +9,12 @@ import numpy as np
 
 from service.report.data import ReportData
 from service.report.table import Cell, Column, Figure, Table, agreed, facts, figure, listing, words
-from stream_calc.arrays import Floats, Ints
+from stream_calc.arrays import Floats, Ints, starts_of_stretches
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of
 from stream_calc.plan.sectors import invalid_sectors_deg
+from stream_calc.segments.rules import RULES, groups_in
 from stream_calc.times import to_datetime
 
 _PRINTED_ROWS = 36
@@ -99,7 +100,7 @@ def reference_power(report: ReportData) -> Table:
 
 @dataclass(frozen=True)
 class SegmentTables:
-    """Tables 5.4, 5.5 and 5.7, which have a row for each valid segment."""
+    """Tables 5.4, 5.5 and 5.7, which have a row for each valid segment, and the table of those left out."""
 
     report: ReportData
     all_segments: bool
@@ -169,6 +170,29 @@ class SegmentTables:
         filled = np.unique(bin_numbers)
         fullest_first = filled[np.argsort(-np.bincount(bin_numbers, valid.measured_kwh)[filled], kind="stable")]
         return self._table(sheet, title, self._sample(bin_numbers, fullest_first), columns, summed=(1, -2, -1))
+
+    def left_out(self) -> Table:
+        """Unbroken periods whose segments have the same reasons. Any other segment counts in every result."""
+        segments = self.report.in_test
+        sheet, title = "Segments left out", "Segments that some result leaves out"
+        if not segments.reasons.any():
+            return Table(sheet, title, (), (), note="There are none.")
+        firsts = starts_of_stretches((np.diff(segments.reasons) != 0) | (np.diff(segments.groups) != 0))
+        lasts = np.append(firsts[1:], len(segments)) - 1
+        periods = [each for each in zip(firsts.tolist(), lasts.tolist(), strict=True) if segments.reasons[each[0]]]
+        longest = sorted(sorted(periods, key=lambda each: each[0] - each[1])[:_PRINTED_ROWS])
+        rows = [
+            (
+                to_datetime(int(segments.start_ms[first])),
+                to_datetime(int(segments.end_ms[last])),
+                ", ".join(rule.label for rule in RULES if segments.reasons[first] & rule.bit),
+                ", ".join(groups_in(int(segments.groups[first]))) or "none",
+            )
+            for first, last in (periods if self.all_segments else longest)
+        ]
+        some = f"The {len(rows)} longest of {len(periods):,} periods; the workbook has all. "
+        note = f"{some if len(rows) < len(periods) else ''}A segment with no reason counts in every result."
+        return Table(sheet, title, [*map(Column, ("From", "To", "Reasons", "Counts in"))], rows, note=note)
 
     def _conditions(self) -> list[tuple[Column, Floats]]:
         valid = self.report.valid

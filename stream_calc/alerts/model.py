@@ -35,7 +35,8 @@ WORDING: dict[AlertKind, Wording] = {
     ),
     "dead_sensor": Wording("A sensor gives no signal", "Check {channel}, its cable and its logger input."),
     "stuck_sensor": Wording(
-        "A sensor is stuck", "Free or replace {channel}, and agree or withdraw any rejection proposed in the logbook."
+        "A sensor is stuck",
+        "Check {channel} for ice or damage, and agree or withdraw any rejection proposed in the logbook.",
     ),
     "power_capped": Wording(
         "Power is capped below rated",

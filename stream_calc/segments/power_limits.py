@@ -72,8 +72,9 @@ def flat_below_rated(plan: Plan, segments: AssessedSegments, highest_tenths: int
         return np.zeros(len(segments), dtype=np.bool_)
     low = (power_kw > _LOWEST_CAP_SHARE * rated_kw) & (power_kw < share * rated_kw * highest_tenths / 10)
     held_back = low & ~(power_kw >= share * segments.reference_power_kw)
-    if not held_back.any():
-        return held_back
+    repeats = np.abs(power_kw[1:] - power_kw[:-1]) <= 2 * FLAT_POWER_SHARE * power_kw[1:]
+    if not (repeats & (held_back[1:] | held_back[:-1])).any():  # the usual case, found cheaply
+        return np.zeros(len(segments), dtype=np.bool_)
     level_kw = np.where(low & may_be_a_cap(plan, segments), power_kw, np.nan)
     powers_kw, winds_mps = (sliding_window_view(each, count) for each in (level_kw, segments.test_wind_speed_mps))
     flat = np.ptp(powers_kw, axis=1) <= FLAT_POWER_SHARE * powers_kw[:, 0]

@@ -49,6 +49,7 @@ def test_every_view_fits_and_passes_axe(browser, service, history, size, scheme)
 
         tab.open("turbines/history/logbook?segment=2025-01-05T12:00:00Z")
         expect(tab.dialog).to_contain_text("its values are the logger's own")
+        expect(tab.dialog).to_contain_text("Counts in: ")
         tab.press("Exclude…")
         expect(tab.dialog).to_contain_text("Without it")
         assert not serious_findings(tab)

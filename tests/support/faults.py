@@ -124,5 +124,7 @@ def write_plan(folder, turbine_id, plan):
 def as_csv(records):
     """For the plan's source `segments`."""
     times = np.datetime_as_string(records.time_ms.astype("datetime64[ms]"), unit="s", timezone="UTC").tolist()
-    columns = (["" if np.isnan(each) else repr(each) for each in values.tolist()] for values in records.columns.values())
+    columns = (
+        ["" if np.isnan(each) else repr(each) for each in values.tolist()] for values in records.columns.values()
+    )
     return "\n".join(map(",".join, [("time", *records.columns), *zip(times, *columns, strict=True)])).encode()

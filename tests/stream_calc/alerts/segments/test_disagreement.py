@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from stream_calc.alerts.model import Finding
 from tests.support.mast import CUP_1, CUP_2, VANE, alerts_in, edge, healthy, plant, still
 
 
@@ -74,3 +75,12 @@ def test_it_names_the_cause_with_its_evidence(planted, cause, evidence):
 def test_a_cup_that_stays_low_when_the_wind_turns_is_not_in_the_shadow():
     columns = plant(healthy(72), slice(60, None), **{CUP_1: 8, CUP_2: 7, VANE: np.repeat([5, 90], 6)})
     assert [each.cause for each in disagreements(columns)] == ["drift"]
+
+
+@pytest.mark.parametrize(
+    ("cause", "advised"),
+    [("icing", "heating"), ("mast_shadow", "invalid sector"), ("dead_sensor", "cable"), ("drift", "wind speed 2")],
+)
+def test_the_advice_follows_the_cause(cause, advised):
+    advice = Finding("anemometer_disagreement", "wind_speed_2_mps", cause, "", 0, 0).alert("t1").advice
+    assert (advised in advice, "mast" in advice) == (True, cause == "mast_shadow")
