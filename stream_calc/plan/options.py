@@ -170,6 +170,7 @@ class UncertaintyOptions(PlanTable):
     wind_speed_mps: NotNegative = 0.2
     temperature_c: NotNegative = 1
     pressure_hpa: NotNegative = 5
+    weather_hpa: NotNegative = 15
     energy_percent: NotNegative = 1
     added: tuple[AddedBias, ...] = ()
 

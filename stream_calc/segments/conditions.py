@@ -83,11 +83,19 @@ def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
         "measured_wind_speed_mps": measured,
         "test_wind_speed_mps": test_mps,
         **profile_columns(plan, segments, test_mps),
+        **change_columns(segments, measured),
         "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit),
         "turbulence_intensity": (np.fmin(*intensities) + np.fmax(*intensities)) / 2,  # of the cups that have one
         "gust_mps": np.where(other_gusts, segments[f"{other}_gust"], segments[f"{one}_gust"]),
         "gust_time_ms": np.where(other_gusts, segments[f"{other}_gust_ms"], segments[f"{one}_gust_ms"]),
     }
+
+
+def change_columns(segments: Segments, wind_mps: Floats) -> dict[str, Floats]:
+    """How wind and power have changed since the segment before. They change together unless a clock is wrong."""
+    follows = np.diff(segments.start_ms, prepend=segments.start_ms[:1]) == segments.length_ms
+    values = {"wind_change_mps": wind_mps, "power_change_kw": segments["power_kw"]}
+    return {name: np.where(follows, np.diff(each, prepend=np.nan), np.nan) for name, each in values.items()}
 
 
 def is_all_round(table: WindAdjustment) -> bool:

@@ -38,6 +38,8 @@ _STAND_INS = {
 }
 _LEVEL_SHARE = 0.01
 """A curve has levelled off when it is this near to rated power, or rises by no more than this share for each m/s."""
+_FIRST_ROW_SHARE = 0.08
+"""A curve whose first row has more than this share of its top power starts above cut-in. PTC 42's has 7 %."""
 _LIGHT_WIND_MPS = 5.0
 """For a plan that gives no cut-in speed. Nearly every turbine has started by then."""
 
@@ -256,7 +258,11 @@ def _no_adjustment(inputs: RuleInput) -> Mask:
 
 
 def _outside_reference(inputs: RuleInput) -> Mask:
-    return round_for_binning(inputs.segments.test_wind_speed_mps) > covered_up_to_mps(inputs.plan)
+    wind_mps, curve = round_for_binning(inputs.segments.test_wind_speed_mps), inputs.plan.reference.power_curve
+    outside = wind_mps > covered_up_to_mps(inputs.plan)
+    if curve and min(curve.power_kw[0]) > _FIRST_ROW_SHARE * max(map(max, curve.power_kw)):
+        outside |= wind_mps < curve.speeds_mps[0]
+    return outside
 
 
 def covered_up_to_mps(plan: Plan) -> float:
@@ -388,7 +394,7 @@ RULES = (
         "outside_reference",
         "Beyond the reference curve",
         "PTC 42 5.3.1",
-        "The wind is above the reference curve's last row, so there is no power to compare with.",
+        "The wind is beyond the reference curve's rows, so there is no power to compare with.",
         _outside_reference,
         _ENERGY | _GUARANTEE,
     ),

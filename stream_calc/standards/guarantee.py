@@ -158,6 +158,11 @@ def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
     bound = lower_bound(deviations_wm2[used], plan.guarantee.confidence)
     density_kgm3 = float(medians.density_kgm3[used].mean())
     standard_bound_wm2 = at_standard_density(bound.bound_wm2, density_kgm3)
+    no_trend = _has_no_trend(theory.bins_wm2[used], deviations_wm2[used])
+    allowed_wm2 = np.full(len(_CURVE_MPS), standard_bound_wm2)
+    if not no_trend:  # a bound on the mean deviation then promises too much at one end of the curve
+        by_wind = np.flatnonzero(used)[np.argsort(wind_mps[used])]
+        allowed_wm2 = np.minimum(allowed_wm2, np.interp(_CURVE_MPS, wind_mps[by_wind], deviations_wm2[by_wind]))
     return Guarantee(
         basis="electrical" if losses is None else "shaft",
         density_kgm3=density_kgm3,
@@ -165,7 +170,7 @@ def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
         bins_used=int(used.sum()),
         mean_deviation_wm2=bound.mean_wm2,
         variance_w2m4=bound.variance_w2m4,
-        no_trend=_has_no_trend(theory.bins_wm2[used], deviations_wm2[used]),
+        no_trend=no_trend,
         normal=looks_normal(deviations_wm2[used]),
         confidence=plan.guarantee.confidence,
         student_t=bound.student_t,
@@ -185,7 +190,7 @@ def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
             )
             for index, power_wm2 in enumerate(wind_power_wm2(wind_mps, medians.density_kgm3).tolist())
         ],
-        curve=_curve(theory.curve_wm2, standard_bound_wm2, losses, _seen_kw(medians, wind_mps, plan), area_m2, plan),
+        curve=_curve(theory.curve_wm2, allowed_wm2, losses, _seen_kw(medians, wind_mps, plan), area_m2, plan),
     )
 
 
@@ -286,7 +291,7 @@ def _seen_kw(medians: BinMedians, wind_mps: Floats, plan: Plan) -> Floats:
 
 
 def _curve(
-    theory_wm2: Floats, bound_wm2: float, losses: Line | None, seen_kw: Floats, area_m2: float, plan: Plan
+    theory_wm2: Floats, bound_wm2: Floats, losses: Line | None, seen_kw: Floats, area_m2: float, plan: Plan
 ) -> list[GuaranteedPoint]:
     """Step 8, eqs. 15 and 16, at the speeds for which there is a theory, and no higher than `seen_kw`."""
     theoretical_kw, guaranteed_kw = (

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from stream_calc.arrays import Floats
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.sums import KeyedSums
@@ -22,6 +23,8 @@ _CP_FROM_MPS = 5
 _LONGEST_SHIFT_MS = 14 * HOUR_MS
 _SHORTEST_SHIFT_MS = 5 * MINUTE_MS
 """The wind itself may need minutes from the mast to the rotor."""
+_SHORTEST_PARTIAL_MS = 30 * MINUTE_MS
+_CERTAIN_FIT = 0.9
 _MIN_CYCLE = 503
 _MIN_CHANGES = 100
 _USUAL_RATED_MPS = 12
@@ -42,6 +45,8 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
     in_curve, valid = (segments.counts_in(group) for group in (ResultGroup.curves, ResultGroup.energy))
     too_high = power_kw > highest_power_kw(wind_mps, plan)
     compared = valid & (power_kw > 0) & (segments.reference_power_kw > 0.1 * (rated_power_kw(plan) or 0))
+    now_mps = segments.measured_wind_speed_mps
+    before_mps = now_mps - segments["wind_change_mps"]
     return {
         "power_levels": KeyedSums.of(
             np.zeros(np.count_nonzero(used), dtype=np.int64),
@@ -57,19 +62,26 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
             power_kw=power_kw[in_curve],
             density_kgm3=segments.curve_density_kgm3[in_curve],
         ),
-        "cycle": KeyedSums.of(
-            segments.start_ms[used] // plan.segment_ms % _cycle_length(plan),
-            wind=wind_mps[used].clip(0, _USUAL_RATED_MPS) ** 3,
-            power_kw=power_kw[used],
-        ),
+        "wind_changes": _sum_by_cycle(segments, _felt_wind(now_mps) - _felt_wind(before_mps), plan),
+        "power_changes": _sum_by_cycle(segments, segments["power_change_kw"], plan),
     }
+
+
+def _felt_wind(wind_mps: Floats) -> Floats:
+    """Roughly in proportion to any turbine's power, so that no reference curve is needed."""
+    return np.asarray(wind_mps.clip(0, _USUAL_RATED_MPS) ** 3, dtype=np.float64)
+
+
+def _sum_by_cycle(segments: AssessedSegments, changes: Floats, plan: Plan) -> KeyedSums:
+    used = np.isfinite(changes) & ~segments.has(Reason.logbook)
+    return KeyedSums.of(segments.start_ms[used] // plan.segment_ms % _cycle_length(plan), change=changes[used])
 
 
 def mismatches(inputs: Inputs) -> list[Mismatch]:
     sums, plan = inputs.sums, inputs.plan
     return [
         *_power_level(sums["power_levels"], plan),
-        *_time_shift(sums["cycle"], plan),
+        *_time_shift(sums["wind_changes"], sums["power_changes"], plan),
         *_power_coefficient(sums["power_coefficients"], plan),
     ]
 
@@ -133,32 +145,45 @@ def _cycle_length(plan: Plan) -> int:
     return max(_MIN_CYCLE, 37 * HOUR_MS // plan.segment_ms)
 
 
-def _time_shift(cycle: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
+def _time_shift(wind_changes: KeyedSums, power_changes: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
     """Correlate the changes of wind and of power from one segment to the next, at each shift.
 
     Both are summed by their place in a cycle of a few days. A shift in time is the same shift around that cycle, so
     sums of a fixed size show it, however long the test.
     """
-    length = _cycle_length(plan)
-    means = np.full((2, length), np.nan)
-    means[:, cycle.keys] = cycle.mean("wind"), cycle.mean("power_kw")
-    changes = np.round(means - np.roll(means, 1, axis=1), 9)
-    wind, power = np.nan_to_num(changes)
-    if not (plan.mismatch.time_shift and np.isfinite(changes[0]).sum() >= _MIN_CHANGES and wind.any() and power.any()):
+    length, places = _cycle_length(plan), min(len(wind_changes), len(power_changes))
+    wind, power = np.zeros((2, length))
+    wind[wind_changes.keys], power[power_changes.keys] = wind_changes["change"], power_changes["change"]
+    if not (plan.mismatch.time_shift and places >= _MIN_CHANGES and wind.round(6).any() and power.round(6).any()):
         return
-    fits = np.fft.irfft(np.fft.rfft(power) * np.fft.rfft(wind).conj(), length) / np.sqrt(wind @ wind * (power @ power))
-    most = _LONGEST_SHIFT_MS // plan.segment_ms
+    fits, most = _correlations(power, wind), _LONGEST_SHIFT_MS // plan.segment_ms
+    repeats = _correlations(wind, wind)
+    unexplained = fits - fits[0] * repeats  # wind that repeats itself fits at its period too
     shifts = np.arange(-most, most + 1)
-    best = int(shifts[fits[shifts].argmax()])
-    is_clear = fits[best] >= max(0.4, fits[0] + 0.05) and 1 - fits[best] < 0.7 * (1 - fits[0])
-    if not is_clear or abs(best) * plan.segment_ms < _SHORTEST_SHIFT_MS:
-        return
-    hours, minutes = divmod(abs(best) * plan.rules.segment_minutes, 60)
+    best, second = (int(shifts[each[shifts].argmax()]) for each in (fits, unexplained))
+    noise = np.sqrt(max(1, repeats @ _correlations(power, power)) / places)  # Bartlett's formula
+    is_clear = fits[best] >= max(0.25, min(4 * noise, _CERTAIN_FIT), fits[0] + 0.05) and 1 - fits[best] < 0.8 * (
+        1 - fits[0]
+    )
+    if is_clear and abs(best) * plan.segment_ms >= _SHORTEST_SHIFT_MS:
+        yield _shifted("Power", best, plan)
+    elif unexplained[second] >= max(0.25, 5 * noise) and abs(second) * plan.segment_ms >= _SHORTEST_PARTIAL_MS:
+        yield _shifted("For a part of the test, as in summer time, power", second, plan)
+
+
+def _correlations(later: Floats, earlier: Floats) -> Floats:
+    """At each shift around the cycle."""
+    products = np.fft.irfft(np.fft.rfft(later) * np.fft.rfft(earlier).conj(), len(later))
+    return np.asarray(products / np.sqrt(later @ later * (earlier @ earlier)), dtype=np.float64)
+
+
+def _shifted(subject: str, segments: int, plan: Plan) -> Mismatch:
+    hours, minutes = divmod(abs(segments) * plan.rules.segment_minutes, 60)
     shift = " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
-    key = "`stamp` (start or end)" if abs(best) == 1 and not hours else "`time_zone`"
-    yield Mismatch(
+    key = "`stamp` (start or end)" if abs(segments) == 1 and not hours else "`time_zone`"
+    return Mismatch(
         kind="time_shift",
-        text=f"Power is stamped {shift} {'later' if best > 0 else 'earlier'} than the wind that it fits. Check each"
-        f" source's {key} in the plan. For a clock that was wrong, or rows that the service has already stored, agree"
-        f" a clock_shift of {-best * plan.segment_ms // 1000:+} s for the power's source in the logbook.",
+        text=f"{subject} is stamped {shift} {'later' if segments > 0 else 'earlier'} than the wind that it fits. Check"
+        f" each source's {key} in the plan. For a wrong clock, or rows that the service has already stored, agree"
+        f" a clock_shift of {-segments * plan.segment_ms // 1000:+} s for the power's source in the logbook.",
     )

@@ -214,10 +214,11 @@ def _biases(valid: AssessedSegments, plan: Plan) -> dict[str, Floats]:
     default, time_ms = plan.uncertainty, valid.start_ms
     density_kgm3 = accuracy(plan, "air_density_kgm3", 0, time_ms) * np.isfinite(valid["air_density_kgm3"])
     derived = density_kgm3 == 0
+    weather_hpa = default.weather_hpa if plan.site.pressure == "elevation" else 0
     return {
         "wind": wind_accuracy_mps(plan, time_ms),
         "temperature": accuracy(plan, "air_temperature_c", default.temperature_c, time_ms) * derived,
-        "pressure": accuracy(plan, "air_pressure_hpa", default.pressure_hpa, time_ms) * derived,
+        "pressure": np.hypot(accuracy(plan, "air_pressure_hpa", default.pressure_hpa, time_ms), weather_hpa) * derived,
         "density": density_kgm3,
         "energy": accuracy(plan, energy_channel(plan), default.energy_percent, time_ms),
     }

@@ -155,3 +155,33 @@ def test_astm_holds_a_pitch_turbine_at_its_rating(regulation, density_kgm3, powe
     data = planted.samples(count=1200, wind=14, power_kw=power_kw, air_density_kgm3=density_kgm3)
     (only,) = planted.results(planted.plan_of(turbine={"regulation": regulation}), data).astm.bins
     assert only.power_kw == approx(corrected_kw)
+
+
+def test_a_clock_that_keeps_summer_time_is_found():
+    records = faults.healthy(days=40)
+    records["power_kw"] = np.where(records.day < 22, records["power_kw"], np.roll(records["power_kw"], 6))
+    assert (
+        "summer time, power is stamped 1 h later"
+        in faults.results_both_ways(faults.plan_of(), records).unavailable["ter"]
+    )
+
+
+def test_a_shift_is_found_in_data_with_many_gaps():
+    records = faults.healthy(days=40)
+    records["power_kw"] = np.roll(records["power_kw"], -6)
+    kept = np.random.default_rng(1).random(40 * 12).repeat(12) < 0.5
+    assert "1 h earlier" in analysed(faults.plan_of(), records.only(kept)).results.unavailable["ter"]
+
+
+def test_a_loss_in_proportion_to_power_is_not_guaranteed_away():
+    records = faults.healthy(days=20)
+    records["power_kw"] = 0.9 * records["power_kw"]
+    found = analysed(faults.plan_of(guarantee={"confidence": 0.9}), records).results.guarantee
+    assert not found.no_trend
+    assert all(each.power_kw <= 0.9 * faults.curve_kw(each.wind_speed_mps) + 10 for each in found.curve)
+
+
+def test_a_curve_that_starts_above_cut_in_judges_only_the_wind_that_it_covers():
+    curve = {name: rows[8:] for name, rows in faults.reference_curve().items()}  # from 7 m/s
+    found = analysed(faults.plan_of(reference={"power_curve": curve}), faults.healthy(days=10)).results
+    assert found.ter.value == approx(1)

@@ -61,3 +61,9 @@ def test_a_run_that_dwarfs_the_others_leaves_few_degrees_of_freedom():
     found = results(plan_of(), *short, records("2025-02-01T00:00Z", count=600, wind=8))
     assert found.ter.runs == 9
     assert found.ter.uncertainty.degrees_of_freedom < 2
+
+
+def test_a_pressure_from_the_elevation_is_as_uncertain_as_the_weather():
+    plan = plan_of(site={"pressure": "elevation", "elevation_m": 0})
+    parts = results(plan, records(count=6, wind=8, air_temperature_c=15)).ter.uncertainty.parts
+    assert {each.source: each.bias for each in parts}["air pressure"] == approx((5**2 + 15**2) ** 0.5)
