@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stream_calc.arrays import Floats, Mask
+from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import round_for_binning
 
 
@@ -91,3 +92,13 @@ def rayleigh_energy_kwh(
     powers = np.concatenate([[0], power_kw, power_kw[-1:]])
     hours = weibull_hours(speeds[:-1], speeds[1:], scale_mps=2 * mean_mps / math.sqrt(math.pi), shape=2)
     return float(hours @ (powers[:-1] + powers[1:]) / 2)
+
+
+def require_no_wide_gap(wind_mps: Floats, power_kw: Floats, *, step_mps: float) -> None:
+    """A straight line across missing bins is a guess, once the power at their ends differs by a third of the top."""
+    is_wide = (np.round(np.diff(wind_mps) / step_mps) > 3) & (np.abs(np.diff(power_kw)) > power_kw.max() / 3)
+    for before in np.flatnonzero(is_wide)[:1]:
+        raise Unavailable(
+            f"The curve has no complete bin between {wind_mps[before]:.1f} and {wind_mps[before + 1]:.1f} m/s, where"
+            " much of its rise lies. Supply data in that wind."
+        )

@@ -8,7 +8,7 @@ from pydantic import Field
 from stream_calc.arrays import Floats, Ints, first_of_stretch
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3, air_density_kgm3
-from stream_calc.formulas.power_curves import rayleigh_energy_kwh
+from stream_calc.formulas.power_curves import rayleigh_energy_kwh, require_no_wide_gap
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, rated_power_kw, reference_of
@@ -214,6 +214,7 @@ def _annual_energy(power_kw: dict[int, float], plan: Plan) -> list[AstmAnnualEne
     if len(power_kw) < 2:
         raise Unavailable(f"Supply {plan.astm.min_bin_minutes:g} minutes of samples in each of two bins or more.")
     points, cut_out = (np.array(list(power_kw)) * MPH_MPS, np.array(list(power_kw.values()))), cut_out_mps(plan)
+    require_no_wide_gap(*points, step_mps=MPH_MPS)
 
     def energy_kwh(mean_mph: int, held_to_mps: float) -> float:
         return rayleigh_energy_kwh(*points, mean_mps=mean_mph * MPH_MPS, step_mps=MPH_MPS, held_to_mps=held_to_mps)

@@ -161,7 +161,7 @@ def _time_shift(wind_changes: KeyedSums, power_changes: KeyedSums, plan: Plan) -
     unexplained = fits - fits[0] * repeats  # wind that repeats itself fits at its period too
     shifts = np.arange(-most, most + 1)
     best, second = (int(shifts[each[shifts].argmax()]) for each in (fits, unexplained))
-    noise = np.sqrt(max(1, repeats @ _correlations(power, power)) / places)  # Bartlett's formula
+    noise = np.sqrt(max(1.0, float(repeats @ _correlations(power, power))) / places)  # Bartlett's formula
     is_clear = fits[best] >= max(0.25, min(4 * noise, _CERTAIN_FIT), fits[0] + 0.05) and 1 - fits[best] < 0.8 * (
         1 - fits[0]
     )

@@ -162,3 +162,9 @@ def test_four_readings_at_one_position_give_no_level():
     assert [each.readings for each in found.noise.levels[0].positions] == [5, 5, 4]
     assert (found.noise.levels[0].level_dba, found.noise.rating_dba) == (None, None)
     assert "five readings" in found.unavailable["noise.rating_dba"]
+
+
+def test_no_annual_energy_is_drawn_across_the_rise_of_the_curve():
+    found = results(plan_of(), swept([*range(5, 15), *range(31, 41)]))
+    assert found.astm.annual_energy is None
+    assert "between 6.3 and 13.9 m/s" in found.unavailable["astm.annual_energy"]
