@@ -98,16 +98,8 @@ def _availability(results: Results, needs: str = "") -> Iterator[str]:
 
 
 def _degradation(results: Results) -> Iterator[str]:
-    if (found := results.degradation) is None:
-        return
-    if (trend := found.trend) is None:
-        yield f"Degradation: {words(found.verdict)}"
-        return
-    interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f} at 95 %"
-    yield (
-        f"Trend: {trend.percent_a_year:+.2f} % a year ({interval});"
-        f" by the duration test's criterion: {words(found.verdict)}"
-    )
+    if found := results.degradation:
+        yield f"Degradation: {found.finding()}; by the duration test's criterion: {words(found.verdict)}"
 
 
 def _filtered(results: Results) -> Iterator[str]:

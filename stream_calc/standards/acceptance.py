@@ -10,7 +10,7 @@ from stream_calc.errors import Unavailable
 from stream_calc.formulas.sums import EMPTY, KeyedSums
 from stream_calc.plan.derived import rated_power_kw, segment_h
 from stream_calc.segments import AssessedSegments, SegmentState
-from stream_calc.standards.duration.availability import availability, tested_span
+from stream_calc.standards.duration.availability import availability, elapsed_span
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.completeness import completeness
 from stream_calc.standards.ptc42.curve import aer, aer_from, sum_bins
@@ -74,7 +74,7 @@ def acceptance(inputs: Inputs) -> Acceptance:
 
 def _unfinished(inputs: Inputs) -> Iterator[str]:
     """The test is complete when it has its agreed hours and has reached its end, so far as the plan gives them."""
-    plan, hours, span = inputs.plan, inputs.optional(completeness), inputs.require(tested_span)
+    plan, hours, span = inputs.plan, inputs.optional(completeness), inputs.optional(elapsed_span)
     has_ended = span is not None and span.to_ms + plan.segment_ms > plan.test_span.to_ms
     if hours is None and plan.test.end is None:
         yield "The plan does not say when the test is complete. Give rules.min_hours or test.end."

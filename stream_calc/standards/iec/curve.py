@@ -7,6 +7,7 @@ from pydantic import Field
 
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
+from stream_calc.formulas.power_curves import require_no_wide_gap
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, segment_h, swept_area_m2
@@ -70,7 +71,15 @@ def iec(inputs: Inputs) -> Iec:
     bins = Bins.of(sums["measured" if uncorrected else "normalised"], plan)
     standard = curve_of(bins, STANDARD_DENSITY_KGM3, plan)
     shortfall = " ".join([*shortfalls(bins, plan), *(each.text for each in inputs.require(mismatches))])
+    site = curve_of(Bins.of(sums["measured" if uncorrected else "site"], plan), site_kgm3, plan)
     _explain_nulls(standard, plan, inputs.reasons)
+    if standard.annual_energy:
+        full = bins.in_annual_energy()
+        try:
+            require_no_wide_gap(full.wind_mps, full.power_kw, step_mps=plan.rules.iec_bin_width_mps)
+        except Unavailable as gap:
+            inputs.reasons["iec.annual_energy"] = str(gap)
+            standard, site = (each.model_copy(update={"annual_energy": None}) for each in (standard, site))
     short = sorted(set(range(bins.keys[0], bins.keys[-1] + 1)) - set(bins.complete().keys.tolist()))
     return Iec(
         **dict(standard),
@@ -83,7 +92,7 @@ def iec(inputs: Inputs) -> Iec:
         complete=not shortfall,
         shortfall=shortfall or None,
         incomplete_bins_mps=[round(key * plan.rules.iec_bin_width_mps, 6) for key in short],
-        site=curve_of(Bins.of(sums["measured" if uncorrected else "site"], plan), site_kgm3, plan),
+        site=site,
     )
 
 

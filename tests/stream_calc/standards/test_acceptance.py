@@ -87,3 +87,9 @@ def test_pending_hours_hold_the_verdict_only_if_they_could_turn_it(name, share, 
     assert found.segments.suspect_h > 80  # of 96: the calm ones are rejected anyway
     assert found.acceptance.verdict == verdict
     assert ("Pending hours could turn" in found.acceptance.reason) == (verdict == "in_progress")
+
+
+def test_a_test_ends_at_its_end_though_its_data_stops_sooner():
+    plan = faults.plan_of(test={"end": "2025-01-05"}, acceptance={"min_ter": 0.95})
+    found = faults.results_both_ways(plan, delivering(1, days=3), as_of_ms=faults.START_MS + 1000 * faults.SEGMENT_MS)
+    assert found.acceptance.verdict == "accepted"

@@ -41,6 +41,7 @@ def test_a_gap_that_holds_most_of_the_years_energy_gives_no_aer():
     found = faults.results_both_ways(*case_no_data_from_6_5_to_14_mps())
     assert (found.aer, found.ter.value, found.iec.complete) == (None, approx(1), False)
     assert "6.5 to 14" in found.unavailable["aer"]
+    assert (found.iec.annual_energy, found.iec.site.annual_energy) == (None, None)
 
 
 def test_a_smaller_gap_follows_the_reference_and_counts_as_extrapolated():
