@@ -15,8 +15,8 @@ import typer
 from ingest.cells.stamps import EARLIEST_MS
 from ingest.mqtt.packets import binary, packet
 from ingest.payloads.decoder import Decoder
-from ingest.payloads.message import MAX_PAYLOAD_BYTES
 from ingest.payloads.sparkplug import Payload
+from service.intake.batch import LARGE_BYTES
 from stream_calc.times import DAY_MS
 from tests.support.decoding import NOW_MS, T0_MS, plan_with
 from tests.support.wire import CONNECT_4, CONNECT_5, DISCONNECT, PING, Wire, publish
@@ -99,11 +99,11 @@ def fuzz_decoder(rounds: int, seed: int) -> Counter[str]:
         decoder = decoder if number % 2000 else _decoder()  # before it has met its fill of field names
         topic, sound = random.choice(_MESSAGES)
         payload = damaged(sound, random)
-        for share in decoder.decode(topic, payload, NOW_MS):
+        for share in decoder.decode(topic, payload, NOW_MS + 1000 * number):
             assert "windwatch failed" not in str(share.refusal), payload
             orjson.dumps((share.rows, str(share.refusal)), default=tuple)
             for time_ms, fields in share.rows:
-                assert EARLIEST_MS <= time_ms <= NOW_MS + DAY_MS, payload
+                assert EARLIEST_MS <= time_ms <= NOW_MS + 1000 * number + DAY_MS, payload
                 assert all(each is None or isinstance(each, str) or math.isfinite(each) for each in fields.values())
             outcomes["refused" if share.refusal else "read"] += 1
     return outcomes
@@ -113,7 +113,7 @@ def costliest_payloads() -> dict[str, float]:
     """CPU seconds for payloads of the largest size that are made to be slow."""
 
     def filled(start: bytes, piece: bytes, end: bytes = b"") -> bytes:
-        count = (MAX_PAYLOAD_BYTES - 100) // len(piece.replace(b"%06d", b"000000"))
+        count = (LARGE_BYTES - 100) // len(piece.replace(b"%06d", b"000000"))
         return start + b"".join(piece % each if b"%" in piece else piece for each in range(count)) + end
 
     payloads = {

@@ -12,6 +12,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.sources import Source
 
 _LEAST_TIMEOUT_MS = 60_000
+_REREAD_POLL_S = 0.02
 
 
 class TurbineHealth(NamedTuple):
@@ -45,12 +46,14 @@ async def own_health(service: Service, turbine_id: str, wait_s: float) -> Turbin
     caught_up = False
     with suppress(TimeoutError):
         async with asyncio.timeout(wait_s):
+            while turbine_id in service.intake.to_reread and not service.intake.problem:
+                await asyncio.sleep(_REREAD_POLL_S)
             if await service.intake.pack_now(turbine_id):
                 caught_up = await service.calculator.catch_up(turbine_id)
     connected = bool(service.transport and service.transport.ready)
     heard_ms = {each.name: service.readings.heard_ms.get((turbine_id, each.name), 0) for each in turbine.plan.sources}
     recent = (
-        now_ms() - heard_ms[each.name] < _receiving_timeout_ms(turbine.plan, each) for each in turbine.plan.sources
+        now_ms() - heard_ms[each.name] < receiving_timeout_ms(turbine.plan, each) for each in turbine.plan.sources
     )
     return TurbineHealth(
         caught_up=caught_up,
@@ -62,7 +65,7 @@ async def own_health(service: Service, turbine_id: str, wait_s: float) -> Turbin
     )
 
 
-def _receiving_timeout_ms(plan: Plan, source: Source) -> float:
+def receiving_timeout_ms(plan: Plan, source: Source) -> float:
     """Long enough that a source may miss one row and still count as sending."""
     interval_ms = plan.segment_ms if source.kind == "segments" else source.sample_seconds * 1000
     return max(2.5 * interval_ms, _LEAST_TIMEOUT_MS)

@@ -36,6 +36,9 @@ class Settings(BaseModel):
     takeover_seconds: float = Field(
         30, ge=4, le=86_400, description="How long a worker may hang before its standby takes over."
     )
+    unread_quota_gb: float = Field(
+        5, gt=0, description="How much a worker keeps of messages that no plan reads, measured as they were sent."
+    )
     log_format: Literal["text", "json"] = Field("text", description="How log lines are written.")
 
     token: str | None = Field(None, repr=False, description="The bearer token that may read and write.")

@@ -82,7 +82,7 @@ class Service:
 
     @property
     def topics(self) -> list[str]:
-        return [*self.settings.broker_topic, *self.intake.decoder.topics]
+        return [*self.settings.broker_topic, *self.intake.topics]
 
     @property
     def problem(self) -> str | None:

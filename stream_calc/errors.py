@@ -11,6 +11,7 @@ class ErrorCode(StrEnum):
 
     INVALID_INPUT = auto()
     CLOCK_AHEAD = auto()
+    MISSING_FIELD = auto()
     OFFSET_NEEDED = auto()
     UNKNOWN_PARAMETER = auto()
     UNKNOWN_SOURCE = auto()

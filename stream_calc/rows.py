@@ -11,6 +11,9 @@ Value: TypeAlias = float | int | bool | str | None
 Column: TypeAlias = NDArray[Any]
 """float64 with NaN for no value; or, if any value is text, objects with None for no value."""
 
+OFFLINE = "device_offline"
+"""The field of a row which says only that its device went offline then. That ends the hold of its status signals."""
+
 
 class Row(NamedTuple):
     """One row of a message: its stamp in Unix milliseconds, and its other fields under the sender's names."""

@@ -14,8 +14,12 @@ class Inbox(Protocol):
     def full(self) -> bool:
         """While true, a transport reads no more until its last `after_commit` callback has run."""
 
-    def take(self, topic: str, payload: bytes, retained: bool) -> None:
-        """Queue a message for the next commit. It never blocks and never raises, even when full."""
+    def take(self, topic: str, payload: bytes, retained: bool) -> bool:
+        """Queue a message for the next commit. It never blocks and never raises, even when full.
+
+        `retained` is for any message that may be old: retained, queued or sent again. False means that it cannot be
+        kept, and so must be refused. That happens only at the listener.
+        """
 
     def store_session(self, key: str, state: bytes | None) -> None:
         """Store one of the listener's sessions, or delete it, in the next commit."""

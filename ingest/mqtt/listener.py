@@ -26,8 +26,7 @@ NoteWrongPassword: TypeAlias = Callable[[str], int]
 
 MAX_CONNECT_BYTES = 16 * 1024
 MAX_PACKET_BYTES = 16 * 1024 * 1024
-"""Well over the largest payload that is read, so that a message somewhat too large is still acknowledged and kept as
-refused. A device whose connection is closed instead would send it again for ever."""
+"""A device that sends more is disconnected, and not acknowledged. MQTT 5 devices are told the limit beforehand."""
 MAX_TOPIC_BYTES = 1024
 MAX_SUBSCRIPTIONS = 100
 MAX_CONNECTIONS = 400 if sys.platform == "win32" else 20_000  # there, Python's select takes 512 sockets in all
@@ -210,18 +209,23 @@ class DeviceConnection(asyncio.Protocol):
             is_qos_2 = kind & 4
             if is_qos_2 and self._session.has_taken(packet_id, encoded, payload):
                 return acknowledgement + packet_id
-            self._inbox.take(topic, payload, False)  # never retained: it comes from the device itself
+            if not self._inbox.take(topic, payload, kind & packets.DUPLICATE > 0):
+                why = f"no plan reads {topic!r}, and the quota for unread messages is full"
+                return self._refuse(kind, packet_id, why, ReasonCode.QUOTA_EXCEEDED) if packet_id else b""
             if is_qos_2:
                 self._session.note_taken(packet_id, encoded, payload)
                 self._session_changed = True
             return acknowledgement + packet_id
+        return self._refuse(kind, packet_id, f"it may not publish to {encoded.decode()!r}", ReasonCode.NOT_AUTHORIZED)
+
+    def _refuse(self, kind: int, packet_id: bytes, why: str, reason: ReasonCode) -> bytes:
         if packet_id and self._version == 5:
             if not self._denial_logged:  # many devices take any answer for an acknowledgement
                 self._denial_logged = True
-                log.warning("Refused a message from %s: it may not publish to %r", self._peer, encoded.decode())
-            return packets.packet(acknowledgement[0], packet_id + bytes([ReasonCode.NOT_AUTHORIZED]))
+                log.warning("Refused a message from %s: %s", self._peer, why)
+            return packets.packet(_ACKNOWLEDGEMENTS[kind >> 1 & 3][0], packet_id + bytes([reason]))
         # Before MQTT 5, and at QoS 0, the only way to refuse a message is to disconnect.
-        raise PeerError(f"it may not publish to {encoded.decode()!r}", ReasonCode.NOT_AUTHORIZED)
+        raise PeerError(why, reason)
 
     def _permitted_topic(self, encoded: bytes) -> str | None:
         topic = packets.read_text(encoded)

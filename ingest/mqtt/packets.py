@@ -19,6 +19,10 @@ _TEXT_FIELDS = {0x15: 1, 0x16: 1, 0x1C: 1, 0x1F: 1, 0x26: 2}
 NEVER_EXPIRES = 0xFFFFFFFF
 
 
+DUPLICATE, RETAIN = 0x08, 0x01
+"""Flags of a PUBLISH."""
+
+
 class ReasonCode(IntEnum):
     """Reason codes, 2.4."""
 
@@ -32,6 +36,7 @@ class ReasonCode(IntEnum):
     TAKEN_OVER = 0x8E
     INVALID_TOPIC = 0x90
     TOO_LARGE = 0x95
+    QUOTA_EXCEEDED = 0x97
 
 
 CONNACK_CODES = {

@@ -29,7 +29,7 @@ FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.2, 3.0  # between attempts to connect
 _FLUSH_TIMEOUT_S = 10
 _NEVER_EXPIRES = 0xFFFF_FFFF
 _BYTES_PER_READ = 256 * 1024
-_RETAINED = 0x01
+_MAY_BE_OLD = packets.RETAIN | packets.DUPLICATE
 _PUBACK = bytes([packets.PUBACK, 2])
 _FILTERS_PER_REQUEST = 100
 
@@ -141,7 +141,7 @@ class BrokerConnection:
                 self._catching_up &= kind != packets.SUBACK
             elif not self._stopped:  # otherwise it stays unacknowledged, and comes again
                 topic, packet_id, payload = packets.read_publish(kind, body, self._version)
-                self._inbox.take(topic.decode(errors="replace"), payload, self._catching_up or kind & _RETAINED > 0)
+                self._inbox.take(topic.decode(errors="replace"), payload, self._catching_up or kind & _MAY_BE_OLD > 0)
                 acknowledgements.append(packet_id and _PUBACK + packet_id)
         if acknowledgements:
             self._uncommitted_reads += 1

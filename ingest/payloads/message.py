@@ -15,8 +15,8 @@ from pydantic.json_schema import SkipJsonSchema
 from ingest.cells.stamps import EXAMPLE, unreadable_error
 from stream_calc.errors import InputError
 
-MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
-MAX_ROWS = 20_000
+MAX_PAYLOAD_BYTES = 64 * 1024 * 1024
+MAX_ROWS = 1_000_000
 MAX_VALUES_IN_A_ROW = 10_000
 MAX_NESTING = 8
 MAX_NAME_LENGTH = 200

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from zlib import crc32
 
+import orjson
 from pydantic import ValidationError
 
 from ingest.cells.names import needs_conversion
@@ -25,7 +27,7 @@ from stream_calc.errors import ErrorCode, InputError
 from stream_calc.plan import Plan
 from stream_calc.plan.sources import Source
 from stream_calc.plan.table import zone_of
-from stream_calc.rows import Row, Value
+from stream_calc.rows import OFFLINE, Row, Value
 from stream_calc.times import DAY_MS, to_iso
 from stream_calc.units import Conversion, conversion
 
@@ -34,6 +36,7 @@ STAMPED_ON_ARRIVAL = "stamped_on_arrival"
 MAX_FIELDS = 1000
 """How many different field names are kept for a source, beside those that its plan uses."""
 _MAX_UNIT_LENGTH = 20
+_MAX_UNTIMED_TOPICS = 10_000
 _new_tuple = tuple.__new__  # builds a NamedTuple in half the time of its own constructor
 _WORDS: dict[str, Value] = {"true": True, "on": True, "false": False, "off": False, "null": None}
 
@@ -47,13 +50,22 @@ class DecodedMessage(NamedTuple):
     refusal: InputError | None = None
     """Why the message, or some of its rows, could not be read. Rows that could be read are still in `rows`."""
     retained: bool = False
-    """The broker kept this from earlier, so it is no sign that the device is alive."""
+    """It was kept from earlier or sent again, so it is no sign that the device is alive."""
+
+
+class Retraction(NamedTuple):
+    """A row that took the time of its arrival, and has turned out to be the first of a backlog."""
+
+    turbine: str
+    source: str
+    time_ms: int
+    field: str
 
 
 class SourceReader:
     """Reads messages for one source of one plan. `unwraps` is whether it looks for a maker's envelope in JSON."""
 
-    def __init__(self, plan: Plan, source: Source) -> None:
+    def __init__(self, plan: Plan, source: Source, retractions: list[Retraction]) -> None:
         self.plan, self.source = plan, source
         self.turbine, self.name = plan.turbine.id, source.name
         self._time_column, self._date_order, self._where = source.time_column, source.date_order, source.where
@@ -61,6 +73,10 @@ class SourceReader:
         self.unwraps = source.format != "json"
         self._validate_row, self._validate_readings = row_validator(source.time_column), row_validator(None)
         self._known_fields: set[str] = set()
+        self._unmatched: Mapping[str, Value] = {}
+        self._retractions, self._burst_ms = retractions, burst_ms(source)
+        self._arrivals: dict[tuple[str, ...], tuple[int, bool]] = {}
+        """By topic and field names: when the last value without a time came, and whether it became a row."""
 
     @cached_property
     def columns(self) -> frozenset[str]:
@@ -72,7 +88,19 @@ class SourceReader:
     def refuse(self, error: InputError, retained: bool) -> DecodedMessage:
         return DecodedMessage(self.turbine, self.name, (), error, retained)
 
-    def read(self, contents: Contents, received_ms: int, retained: bool) -> DecodedMessage | None:
+    @property
+    def mismatch(self) -> str:
+        """Why the source's `where` passed over the last row that it did."""
+        sent = ", ".join(f"{name} = {str(self._unmatched.get(name))[:60]!r}" for name in self._where)
+        wanted = ", ".join(map(repr, self._where.values()))
+        return f'a row has {sent}, but the `where` of the source "{self.name}" asks for {wanted}'
+
+    def went_offline(self, time_ms: int) -> DecodedMessage | None:
+        """The row that ends the hold of the source's status signals, if it holds any."""
+        holds = self.source.kind == "samples" and self.source.hold_minutes
+        return DecodedMessage(self.turbine, self.name, [Row(time_ms, {OFFLINE: True})], None, True) if holds else None
+
+    def read(self, contents: Contents, topic: str, received_ms: int, retained: bool) -> DecodedMessage | None:
         """The good rows, and the first error among the bad ones. None if all rows are for other sources."""
         rows, refusal, stamps, index = [], contents.error, contents.stamps, -1
         validate = self._validate_row if stamps is None else self._validate_readings
@@ -88,10 +116,11 @@ class SourceReader:
                     row = validate_nested(sent, self._time_column if stamps is None else None)
                 fields = row.__pydantic_extra__
                 if self._where and not self._matches_where(fields):
+                    self._unmatched = fields
                     continue
                 stamp = row.time if stamps is None else stamps[index]
                 if stamp is ON_ARRIVAL:
-                    self._check_may_use_arrival_time(retained)
+                    self._check_may_use_arrival_time((topic, *fields), received_ms, retained)
                     stamp, fields[STAMPED_ON_ARRIVAL] = received_ms, True
                 elif stamp is None and stamps is None and sent.get(self._time_column, "") is not None:
                     stamp = fields.pop(self._find_time_field(fields))  # the field is absent, rather than null
@@ -133,11 +162,24 @@ class SourceReader:
             value = text.strip('"')
         return Contents([{name or levels[-1]: value}], [ON_ARRIVAL])
 
-    def _check_may_use_arrival_time(self, retained: bool) -> None:
-        if retained:
-            raise InputError("the value has no time, and the broker had kept it from earlier. Send a time with it.")
+    def _check_may_use_arrival_time(self, key: tuple[str, ...], received_ms: int, retained: bool) -> None:
+        """`key` is the topic and the field names. Only its second value shows a burst, so the first is retracted."""
         if self.source.kind == "segments":
             raise InputError("a segment record needs a time of its own. Send it as a JSON row.")
+        if len(self._arrivals) > _MAX_UNTIMED_TOPICS:
+            self._arrivals.clear()
+        last_ms, was_read = self._arrivals.get(key, (0, False))
+        is_burst = 0 <= received_ms - last_ms < self._burst_ms
+        self._arrivals[key] = received_ms, not (is_burst or retained)
+        if is_burst and was_read:
+            self._retractions.append(Retraction(self.turbine, self.name, last_ms, key[-1]))
+        if retained:
+            raise InputError("the value has no time, and was kept from earlier or sent again. Send a time with it.")
+        if is_burst:
+            raise InputError(
+                "the value has no time, and came in a burst, as a backlog does. Send a time with it. "
+                f"If the device does send more often than every {self.source.sample_seconds:g} s, set sample_seconds."
+            )
 
     def _find_time_field(self, fields: Mapping[str, Value]) -> str:
         """For a row that has no field named exactly as the source's `time_column`."""
@@ -150,19 +192,25 @@ class SourceReader:
         if not found:
             nested = [name for name in fields if name.rpartition(".")[2].lower() in wanted]
             if len(nested) == 1 and not any(map(str.isdigit, nested[0].split("."))):
-                raise InputError(f"the time seems to be in {nested[0][:200]!r}. Name that in the source's time_column.")
+                raise InputError(
+                    f"the time seems to be in {nested[0][:200]!r}. Name that in the source's time_column.",
+                    ErrorCode.MISSING_FIELD,
+                )
             if nested and any(map(str.isdigit, nested[0].split("."))):
                 raise InputError(f"{nested[0][:200]!r} is in a list within the payload. Send that list of rows alone.")
             raise InputError(
                 f'the row has no field "{self._time_column}". Add one, like "{EXAMPLE}", '
-                "or name the field that holds the time in the source's time_column."
+                "or name the field that holds the time in the source's time_column.",
+                ErrorCode.MISSING_FIELD,
             )
         return found[0]
 
     def _matches_where(self, fields: Mapping[str, Value]) -> bool:
         for name in self._where:
             if name not in fields:
-                raise InputError(f'the row has no field "{name}", which the source\'s `where` needs')
+                raise InputError(
+                    f'the row has no field "{name}", which the source\'s `where` needs', ErrorCode.MISSING_FIELD
+                )
         return all(
             _equals_text(fields[name], text) or (name == "name" and fields.get(NAME_TAG) == text)
             for name, text in self._where.items()
@@ -201,6 +249,19 @@ class SourceReader:
             for name, each in self.plan.mapping(self.source).items()
             if each.unit is None and abs(each.slope) == 1 and each.offset == 0 and not name.endswith("_count")
         }
+
+
+def burst_ms(source: Source) -> int:
+    """Values of one topic that come closer together than this were held up somewhere on their way."""
+    return round(source.sample_seconds * 1000 / 4)
+
+
+def reading_settings(plan: Plan, source: Source) -> dict[str, Any]:
+    """All that a `SourceReader` takes from the plan. If any of it changes, earlier messages may read differently."""
+    keys = {"kind", "format", "time_column", "time_zone", "date_order", "where", "sample_seconds", "hold_minutes"}
+    reader = SourceReader(plan, source, [])
+    columns = [sorted(reader.columns), sorted(reader._assumed_units.items())]
+    return source.model_dump(include=keys) | {"topic": plan.topic(source), "columns": crc32(orjson.dumps(columns))}
 
 
 def _unknown_format(text: str) -> Contents:

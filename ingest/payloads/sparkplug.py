@@ -1,28 +1,39 @@
 """Parses Sparkplug B, and remembers what each edge node has declared.
 
-A birth message names the metrics of a node or a device. Later messages may give only their aliases, so a node whose
-birth we missed is asked to send it again (a rebirth).
+A birth message gives the names, types and units of a node's or a device's metrics. Later messages may give only their
+aliases. Where a birth may have been missed, they wait, and the node is asked to send it again (a rebirth).
 """
 
 import math
+import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import orjson
 from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
 from google.protobuf.message import DecodeError
 
+from ingest.cells.stamps import EARLIEST_MS
 from ingest.payloads.message import MAX_NAME_LENGTH, Contents, check_row_count
 from stream_calc.errors import InputError
 from stream_calc.rows import Value
+from stream_calc.times import DAY_MS
 
 # The protobuf schema is declared here, since compiled code would tie us to one version of protobuf.
 # Each message's fields are (number, name, type). A type in brackets is repeated.
 _MESSAGES = {
-    "Payload": [(1, "timestamp", "uint64"), (2, "metrics", "[Metric]"), (3, "seq", "uint64")],
+    "Payload": [
+        (1, "timestamp", "uint64"),
+        (2, "metrics", "[Metric]"),
+        (3, "seq", "uint64"),
+        (4, "uuid", "bytes"),
+        (5, "body", "bytes"),
+    ],
     "Metric": [
         (1, "name", "bytes"),
         (2, "alias", "uint64"),
@@ -69,7 +80,13 @@ REBIRTH_PAUSE_MS = 5000
 UNHEARD_PAUSE_MS = 500
 """After an undelivered request: a node that has just reconnected may send its backlog before it subscribes."""
 LONG_SILENCE_MS = 10_000
-_MAX_NODES, _MAX_DEVICES = 50_000, 10_000
+REBIRTH_WAIT_MS = 30_000
+"""How long messages wait for a birth to confirm their aliases, before they are listed as refused meanwhile."""
+MAX_INFLATED_BYTES = 16 * 1024 * 1024
+_MAX_NODES, _MAX_DEVICES, _MAX_WAITING_BYTES = 50_000, 10_000, 16_000_000
+_SEQUENCED = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "DDEATH")
+_COMPRESSED = b"SPBV1.0_COMPRESSED"  # the `uuid` with which Eclipse Tahu marks a payload that is packed into `body`
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # Int8 to Int64 travel as unsigned two's complement
 _BOOLEAN = 11
 _GOOD_QUALITY = 192
@@ -90,18 +107,47 @@ def node_filter(topic: str) -> str:
     )
 
 
+def stream_of(topic: str) -> str:
+    """The name of the messages that must be read together, in order: one topic's, or all of an edge node's."""
+    return node_filter(topic) if topic.startswith(PREFIX) else topic
+
+
 class _MetricDefinition(NamedTuple):
     name: str
     datatype: int
     unit: str | None
 
 
+_Definitions: TypeAlias = dict[int | bytes, _MetricDefinition]
+"""By both alias and name."""
+
+
+class Death(NamedTuple):
+    """A node or device has gone offline, so its last values hold no longer."""
+
+    time_ms: int
+
+
+@dataclass(slots=True)
+class _Device:
+    metrics: _Definitions = field(default_factory=dict)
+    changed_ms: int = 0
+    """The node's time of the last birth that gave an alias another meaning."""
+    doubted_ms: int = 0
+    """Since when a birth may have been missed, or 0."""
+    waiting: list[bytes] = field(default_factory=list)
+    """The payloads that the next birth may explain."""
+    waiting_bytes: int = 0
+
+
 @dataclass(slots=True)
 class _Node:
-    metrics: dict[str, dict[int | bytes, _MetricDefinition]] = field(default_factory=dict)
-    """By device ("" for the node itself), then by both alias and name."""
+    devices: dict[str, _Device] = field(default_factory=dict)
+    """The node's own metrics are under ""."""
     birth_number: int | None = None  # bdSeq, which pairs a death with its birth
     last_seq: int | None = None
+    sent_ms: int = 0
+    """Of its last message, by its own clock."""
     heard_ms: int = 0
     ask_again_ms: int = 0
 
@@ -111,54 +157,177 @@ class SparkplugReader:
 
     def __init__(self, publish: Callable[[str, bytes], bool]) -> None:
         self._publish = publish
-        self._nodes: defaultdict[tuple[str, str], _Node] = defaultdict(_Node)
+        self._nodes: defaultdict[str, _Node] = defaultdict(_Node)
+        self._changed: dict[str, _Node] = {}
 
-    def read(self, topic: str, payload: bytes, received_ms: int) -> Contents | None:
-        """None for a message that holds no readings, such as a death or a command."""
+    def read(self, topic: str, payload: bytes, received_ms: int, delayed: bool) -> Contents | Death | None:
+        """None for a message that holds no readings, such as a command, or one that waits for a birth."""
         _, group, kind, node_id, device, *_ = [*topic.split("/"), "", "", ""]
-        if kind not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH"):
+        if kind not in _SEQUENCED and kind != "NDEATH":
             return None
-        try:
-            message = Payload.FromString(payload)
-        except DecodeError:
-            raise InputError("the payload is not Sparkplug B's protobuf") from None
+        message, key = _parse(payload), stream_of(topic)
         if len(self._nodes) > _MAX_NODES:
             self._nodes.clear()
-        node = self._nodes[group, node_id]
+        node = self._nodes[key]
         if kind == "NDEATH":
-            if _birth_number(message) == node.birth_number:  # or else it is the will of an earlier connection
-                node.metrics.clear()
-            return None
-        in_sequence = _track_sequence(node, message, kind, received_ms)
-        if kind.endswith("BIRTH"):
-            if len(node.metrics) >= _MAX_DEVICES:
-                node.metrics.clear()
-            node.metrics[device] = _definitions(message)
-        contents = _contents(message, node.metrics.get(device, {}))
-        if (contents.error or not in_sequence) and received_ms >= node.ask_again_ms:
+            if len({node.birth_number, _birth_number(message)} - {None}) > 1:
+                return None  # the will of an earlier connection
+            self._doubt(key, node.devices.values(), received_ms)
+            # A will has no time of its own, so it takes that of its arrival, by the node's clock. If it was queued, the
+            # node is known to have lived only until its last message.
+            silent_ms = 1 if delayed else max(received_ms - node.heard_ms, 1)
+            return _death(node.sent_ms + silent_ms, received_ms)
+        sent_ms = message.timestamp or received_ms
+        in_sequence = kind == "NBIRTH" or node.last_seq is None or (message.seq - node.last_seq) % 256 <= 1
+        if kind == "NBIRTH" or (not in_sequence and sent_ms - node.sent_ms > LONG_SILENCE_MS):
+            self._doubt(key, node.devices.values(), received_ms)
+        node.last_seq, node.sent_ms, node.heard_ms = message.seq, sent_ms, received_ms
+        if len(node.devices) >= _MAX_DEVICES:
+            node.devices.clear()
+        if device not in node.devices:
+            node.devices[device] = _Device()
+            self._doubt(key, [node.devices[device]], received_ms)
+        own = node.devices[device]
+        found: Contents | Death
+        if kind == "DDEATH":
+            self._doubt(key, [own], received_ms)
+            found = _death(sent_ms, received_ms)
+        elif kind.endswith("BIRTH"):
+            node.birth_number = _birth_number(message) if kind == "NBIRTH" else node.birth_number
+            self._changed[key] = node
+            found = _take_birth(own, message)
+        else:
+            found = _take_data(own, message, payload, received_ms)
+        needs_birth = kind.endswith("DATA") and own.doubted_ms
+        if (needs_birth or not in_sequence or getattr(found, "error", None)) and received_ms >= node.ask_again_ms:
             is_sent = self._publish(f"{PREFIX}{group}/NCMD/{node_id}", _rebirth_request(received_ms))
             node.ask_again_ms = received_ms + (REBIRTH_PAUSE_MS if is_sent else UNHEARD_PAUSE_MS)
-        return contents if contents.rows or contents.error else None
+        return found if isinstance(found, Death) or found.rows or found.error else None
+
+    def take_births(self) -> dict[str, bytes]:
+        """For storage: the births of each node for which they, or our trust in them, changed since the last call."""
+        changed, self._changed = self._changed, {}
+        return {key: _stored_births(node) for key, node in changed.items()}
+
+    def restore(self, key: str, births: bytes, newest_first: Iterable[tuple[str, bytes, int]], now_ms: int) -> None:
+        """Carry on after a restart. The node's latest messages give its sequence number, and those that wait."""
+        node = self._nodes[key] = _node_of(births)
+        doubted_ms = min((each.doubted_ms for each in node.devices.values() if each.doubted_ms), default=math.inf)
+        for topic, payload, received_ms in newest_first:
+            _, _, kind, _, device, *_ = [*topic.split("/"), "", "", ""]
+            if node.last_seq is not None and received_ms < doubted_ms:
+                break
+            with suppress(InputError):
+                if kind in _SEQUENCED and node.last_seq is None:
+                    message = _parse(payload)
+                    node.last_seq, node.sent_ms = message.seq, message.timestamp or received_ms
+                    node.heard_ms = received_ms
+                if (
+                    kind in ("NDATA", "DDATA")
+                    and (own := node.devices.get(device))
+                    and 0 < own.doubted_ms <= received_ms
+                ):
+                    _take_data(own, _parse(payload), payload, received_ms)
+        for own in node.devices.values():
+            own.waiting.reverse()
+        if node.last_seq is None:  # another worker heard it last
+            self._doubt(key, node.devices.values(), now_ms)
+
+    def _doubt(self, key: str, devices: Iterable[_Device], received_ms: int) -> None:
+        for each in devices:
+            each.doubted_ms = each.doubted_ms or received_ms
+        self._changed[key] = self._nodes[key]
 
 
-def _track_sequence(node: _Node, message: Any, kind: str, received_ms: int) -> bool:
-    """Record the message's sequence number. False if a message of this node was missed."""
-    in_sequence = kind == "NBIRTH" or node.last_seq is None or (message.seq - node.last_seq) % 256 <= 1
-    if kind == "NBIRTH":
-        node.metrics.clear()
-        node.birth_number = _birth_number(message)
-    elif not in_sequence and received_ms - node.heard_ms > LONG_SILENCE_MS:
-        node.metrics.clear()  # a birth may be among what we missed, and an old alias would name the wrong metric
-    node.last_seq, node.heard_ms = message.seq, received_ms
-    return in_sequence
+def _death(time_ms: int, received_ms: int) -> Death:
+    return Death(time_ms if EARLIEST_MS <= time_ms <= received_ms + DAY_MS else received_ms)
+
+
+def _parse(payload: bytes) -> Any:
+    try:
+        message = Payload.FromString(payload)
+        if message.uuid != _COMPRESSED:
+            return message
+        inflater = zlib.decompressobj(_ZLIB_OR_GZIP)
+        inner = inflater.decompress(message.body, MAX_INFLATED_BYTES)
+        if not inflater.eof:
+            raise InputError(f"the compressed payload is cut short, or holds over {MAX_INFLATED_BYTES} bytes")
+        return Payload.FromString(inner)
+    except DecodeError:
+        raise InputError("the payload is not Sparkplug B's protobuf") from None
+    except zlib.error:
+        raise InputError("the payload is marked as compressed, but is neither DEFLATE nor GZIP") from None
+
+
+def _take_birth(device: _Device, birth: Any) -> Contents:
+    """The birth's own values, after those of the waiting messages. An alias must mean the same before and after."""
+    before, after = device.metrics, _definitions(birth)
+    if any(isinstance(key, int) and before.get(key, each) != each for key, each in after.items()):
+        device.changed_ms = birth.timestamp
+    agreed = {key: each for key, each in after.items() if isinstance(key, bytes) or before.get(key) == each}
+    parts = [*(_contents(_parse(each), agreed) for each in device.waiting), _contents(birth, after)]
+    device.metrics, device.doubted_ms, device.waiting, device.waiting_bytes = after, 0, [], 0
+    error = parts[-1].error
+    if before and (lost := sum(each.error is not None for each in parts[:-1])):
+        error = InputError(f"this birth changes the aliases, so those in {lost} messages before it cannot be read")
+    return Contents(
+        [row for each in parts for row in each.rows],
+        [stamp for each in parts for stamp in each.stamps or ()],
+        {name: unit for each in parts for name, unit in (each.units or {}).items()},
+        error,
+    )
+
+
+def _take_data(device: _Device, message: Any, payload: bytes, received_ms: int) -> Contents:
+    has_aliases = not all(each.name for each in message.metrics)
+    if has_aliases and 0 < message.timestamp < device.changed_ms:
+        return Contents([], error=InputError("it is older than a birth that gave its aliases other meanings"))
+    if not device.doubted_ms or (device.metrics and not has_aliases):
+        return _contents(message, device.metrics)
+    has_room = device.waiting_bytes < _MAX_WAITING_BYTES
+    if has_room:
+        device.waiting.append(payload)
+        device.waiting_bytes += len(payload)
+    if not device.metrics:
+        reason = _contents(message, {}).error or InputError(
+            "no birth has given the units of its metrics. The edge node is asked for a rebirth, and it is read then."
+        )
+    elif has_room and received_ms - device.doubted_ms < REBIRTH_WAIT_MS:
+        return Contents([])
+    else:
+        reason = InputError("a birth may have been missed. It is read once the edge node answers the rebirth request.")
+    return Contents([], error=reason)
+
+
+def _stored_births(node: _Node) -> bytes:
+    devices = {
+        name: [
+            each.changed_ms,
+            each.doubted_ms,
+            [[key if isinstance(key, int) else key.hex(), *metric] for key, metric in each.metrics.items()],
+        ]
+        for name, each in node.devices.items()
+    }
+    return orjson.dumps([node.birth_number, devices])
+
+
+def _node_of(births: bytes) -> _Node:
+    birth_number, devices = orjson.loads(births)
+    node = _Node(birth_number=birth_number)
+    for name, (changed_ms, doubted_ms, stored) in devices.items():
+        metrics: _Definitions = {
+            key if isinstance(key, int) else bytes.fromhex(key): _MetricDefinition(*rest) for key, *rest in stored
+        }
+        node.devices[name] = _Device(metrics, changed_ms, doubted_ms)
+    return node
 
 
 def _birth_number(message: Any) -> int | None:
     return next((each.long_value or each.int_value for each in message.metrics if each.name == b"bdSeq"), None)
 
 
-def _definitions(parent: Any, prefix: bytes = b"") -> dict[int | bytes, _MetricDefinition]:
-    metrics: dict[int | bytes, _MetricDefinition] = {}
+def _definitions(parent: Any, prefix: bytes = b"") -> _Definitions:
+    metrics: _Definitions = {}
     for metric in parent.metrics:
         if metric.name:
             name, unit = prefix + metric.name, _property(metric, b"engUnit")
@@ -170,7 +339,7 @@ def _definitions(parent: Any, prefix: bytes = b"") -> dict[int | bytes, _MetricD
     return metrics
 
 
-def _contents(message: Any, metrics: dict[int | bytes, _MetricDefinition]) -> Contents:
+def _contents(message: Any, metrics: _Definitions) -> Contents:
     rows: defaultdict[int, dict[str, Value]] = defaultdict(dict)
     units: dict[str, str] = {}
     error = None
@@ -187,7 +356,7 @@ def _contents(message: Any, metrics: dict[int | bytes, _MetricDefinition]) -> Co
 
 
 def _readings(
-    parent: Any, metrics: dict[int | bytes, _MetricDefinition], prefix: bytes, stamp: int
+    parent: Any, metrics: _Definitions, prefix: bytes, stamp: int
 ) -> Iterator[tuple[_MetricDefinition | None, Any, int]]:
     """Each metric with its definition, and its stamp. A template's members are named `instance/member`."""
     for metric in parent.metrics:

@@ -14,7 +14,7 @@ from ingest.setup.hints import hints
 from stream_calc.channels import split_statistic
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import calibrated_channels, unchecked_channels
-from stream_calc.rows import Rows
+from stream_calc.rows import OFFLINE, Rows
 from stream_calc.times import to_datetime
 
 _MAX_COMPARED_FIELDS = 50
@@ -70,7 +70,7 @@ def source_status(plan: Plan, source: Source, rows: Rows) -> SourceStatus:
                 channel=name, unit=unit, column=column, value=None if np.isnan(value) else value, **dict(sent)
             )
         )
-    used = {*(each.column for each in channels), *source.where, codes, STAMPED_ON_ARRIVAL}
+    used = {*(each.column for each in channels), *source.where, codes, STAMPED_ON_ARRIVAL, OFFLINE}
     unmapped = [name for name in rows.fields if name not in used]
     found = _mapping_hints(source, rows, channels, unmapped) if len(rows) else []
     found += _misspelling_hints(unmapped, mapping, fields) if not source.channels else []

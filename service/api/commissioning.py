@@ -7,13 +7,17 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from ingest.payloads.decoder import TopicActivity
+from ingest.mqtt.topics import TopicTree
+from ingest.payloads.decoder import Cause, TopicActivity
 from ingest.payloads.message import message_schema
+from ingest.payloads.sparkplug import stream_of
 from ingest.setup.commissioning import SourceStatus, source_status
 from service.api.dependencies import ServiceDep, TurbineDep
 from service.storage.counts import KEPT_PAYLOAD_BYTES, REFUSALS_KEPT, newest_ms, newest_refusals
+from service.storage.messages import UnreadStream, stream_name, unread_streams
 from service.storage.plans import ServedTurbine
 from service.storage.raw import read_arrivals
+from service.storage.reread_marks import marks_by_id, topics_of_sources
 from stream_calc.plan import Source
 from stream_calc.rows import Rows
 from stream_calc.times import to_datetime
@@ -29,7 +33,16 @@ class TopicHeard(BaseModel):
     topic: str
     messages: int
     last_heard: datetime
-    sources: list[str] = Field(description="This turbine's sources that read it. Empty if no plan listens there.")
+    sources: list[str] = Field(description="This turbine's sources that listen on it. Empty if no plan does.")
+    unread: int = Field(description="Its messages that are kept, but were not read in full.")
+
+
+class UnreadMessages(BaseModel):
+    topic: str = Field(description="For Sparkplug, the filter of all the edge node's topics.")
+    messages: int
+    last_received: datetime
+    cause: Cause = Field(description="`filtered` is for rows or devices that no source asks for.")
+    reason: str
 
 
 class RefusedMessage(BaseModel):
@@ -43,6 +56,8 @@ class RefusedMessage(BaseModel):
 class Commissioning(BaseModel):
     sources: list[SourceStatus]
     topics: list[TopicHeard] = Field(description="Heard by this process since it started: the turbine's, then strays.")
+    unread: list[UnreadMessages] = Field(description="Kept, and read once a plan can: the turbine's, then strays.")
+    rereading: bool = Field(description="Earlier messages are being read again, so the figures may still move.")
     refused: list[RefusedMessage] = Field(description=f"The newest {REFUSALS_KEPT}, newest first.")
 
 
@@ -60,12 +75,24 @@ async def commissioning(service: ServiceDep, turbine: TurbineDep) -> Commissioni
 
 
 def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[TopicActivity]) -> Commissioning:
+    unread = _unread(connection, turbine)
     return Commissioning(
         sources=[
             source_status(turbine.plan, source, _recent_rows(connection, turbine, source))
             for source in turbine.plan.sources
         ],
-        topics=_topics(turbine.id, heard),
+        topics=_topics(turbine.id, heard, {each.stream: each.messages for each in unread}),
+        unread=[
+            UnreadMessages(
+                topic=each.stream,
+                messages=each.messages,
+                last_received=to_datetime(each.last_ms),
+                cause=each.cause,
+                reason=each.reason,
+            )
+            for each in unread[:_MOST_TOPICS]
+        ],
+        rereading=any(each.turbine == turbine.id for each in marks_by_id(connection).values()),
         refused=[
             RefusedMessage(
                 received=to_datetime(each.received_ms),
@@ -87,7 +114,16 @@ def _recent_rows(connection: Connection, turbine: ServedTurbine, source: Source)
     return found[0].rows if found else Rows.of(source.name, [])
 
 
-def _topics(turbine_id: str, heard: list[TopicActivity]) -> list[TopicHeard]:
+def _unread(connection: Connection, turbine: ServedTurbine) -> list[UnreadStream]:
+    """Those on the turbine's topics, and those on topics that no plan has."""
+    own = TopicTree((stream_of(turbine.plan.topic(source)), True) for source in turbine.plan.sources)
+    found = unread_streams(connection)
+    planned = TopicTree((stream_of(topic), True) for _, topic in (topics_of_sources(connection) if found else ()))
+    shown = [each for each in found if own.matching(each.stream) or not planned.matching(each.stream)]
+    return sorted(shown, key=lambda each: (not own.matching(each.stream), -each.last_ms))
+
+
+def _topics(turbine_id: str, heard: list[TopicActivity], unread: dict[str, int]) -> list[TopicHeard]:
     ours = [each for each in heard if not each.readers or any(one.turbine == turbine_id for one in each.readers)]
     ours.sort(key=lambda each: (not each.readers, -each.last_ms))
     return [
@@ -96,6 +132,7 @@ def _topics(turbine_id: str, heard: list[TopicActivity]) -> list[TopicHeard]:
             messages=each.messages,
             last_heard=to_datetime(each.last_ms),
             sources=[reader.name for reader in each.readers if reader.turbine == turbine_id],
+            unread=unread.get(stream_name(each.topic), 0),
         )
         for each in sorted(ours[:_MOST_TOPICS], key=lambda each: (not each.readers, each.topic))
     ]

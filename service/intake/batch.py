@@ -3,24 +3,52 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ingest.payloads.source_reader import DecodedMessage
 from service.storage.counts import Refusal
+from service.storage.messages import Original
+from service.storage.reread_marks import RereadMark
+from stream_calc.plan import Plan
 
 Messages: TypeAlias = Iterable[tuple[int, DecodedMessage]]
 """Decoded messages, each with the time at which it was received."""
 
+LARGE_BYTES = 1024 * 1024
+"""A larger message is read in the background, after its commit, so that it holds up no others."""
 _FULL_BYTES = 1_000_000
 
 _IDLE_S, _LONGEST_S = 0.002, 0.04
 _TRIES, _TRY_AGAIN_S = 2, 2
 
 
+class PlansInEffect(NamedTuple):
+    plans: Mapping[str, Plan]
+    since_ms: int
+
+
+class Prepared(NamedTuple):
+    """A moment from which messages can be read again."""
+
+    plans: Mapping[str, Plan]
+    marks: dict[int, RereadMark]
+    """By id. The messages that caused them are in blocks."""
+    before_ms: int
+    """Every message received before this is in a block, and so are its rows."""
+    through_ms: int
+    """No message received after this was in a block."""
+
+
 @dataclass(slots=True)
 class Batch:
+    plans: list[PlansInEffect] = field(default_factory=list)
+    """Those under which its messages were read, oldest first."""
+    originals: list[Original] = field(default_factory=list)
+    has_unread: bool = False
+    marks: list[RereadMark] = field(default_factory=list)
+    births: dict[str, bytes] = field(default_factory=dict)
     decoded: list[DecodedMessage] = field(default_factory=list)
     received_ms: list[int] = field(default_factory=list)
     refusals: defaultdict[str, list[Refusal]] = field(default_factory=lambda: defaultdict(list))
@@ -54,9 +82,9 @@ class CommitDelay:
             return
         if self._tries_left or time.monotonic() > self._try_again_s:
             await self._wait_long(batch)
-        elif max(len(batch.decoded), self._last_size) > 1:  # or else the sender has just one in flight
+        elif max(len(batch.originals), self._last_size) > 1:  # or else the sender has just one in flight
             await self._wait_until_idle(batch)
-        self._last_size = len(batch.decoded)
+        self._last_size = len(batch.originals)
 
     async def _wait_long(self, batch: Batch) -> None:
         await asyncio.sleep(_LONGEST_S / 2)

@@ -1,4 +1,4 @@
-"""Buffers for the rows that are in the journal but not yet in blocks, and the rule for when to pack them.
+"""Buffers for the rows and messages that are in the journal but not yet in blocks, and the rules for when to pack them.
 
 Each value takes 8 bytes. A journal entry is a series of parts, one for each `RowBuffer` that grew: three sizes, then
 its label and its texts as JSON, then its numbers.
@@ -7,15 +7,18 @@ its label and its texts as JSON, then its numbers.
 import json
 import struct
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from math import nan
+from operator import itemgetter
 
 import numpy as np
 
 from ingest.payloads.source_reader import DecodedMessage
 from service.intake.batch import Messages
 from service.storage.blocks import MESSAGES, Arrivals, joined
+from service.storage.messages import OVERHEAD_BYTES, Original
 from stream_calc.plan import Plan
 from stream_calc.rows import Column, Row, Rows, Value
 from stream_calc.times import MINUTE_MS
@@ -29,6 +32,8 @@ _DUPLICATES_WAIT_S = 30  # the longest that possible duplicates stay uncounted
 _OLDEST_S = 660  # just over the usual segment
 _BACKLOG_ROWS_PER_S, _BACKLOG_PAUSE_S, _BACKLOG_WAIT_S = 50, 0.25, 5
 _MOST_ROWS = 3600
+_MESSAGE_BYTES_PER_TURBINE, _LEAST_MESSAGE_BYTES = 25_000, 4_000_000
+_UNREAD_WAIT_S_PER_TURBINE = 0.05
 
 
 class RowBuffer:
@@ -42,21 +47,25 @@ class RowBuffer:
         "_source",
         "_texts",
         "_unjournalled_texts",
-        "pack",
         "unjournalled",
     )
 
     def __init__(self, turbine: str, source: str, names: tuple[str, ...]) -> None:
         self._source, self._names, self._layout = source, names, _layout(len(names))
         self._label = json.dumps([turbine, source, names]).encode()
-        self.pack = self._layout.pack
         self.unjournalled = bytearray()
         """The rows that are in no journal entry yet."""
         self._numbers = bytearray()
         self._unjournalled_texts: list[tuple[int, str, str]] = []
         self._texts: dict[str, dict[int, str]] = {}
 
-    def numbers_without_texts(self, fields: Mapping[str, Value]) -> Iterator[float]:
+    def add(self, time_ms: int, order: int, received_ms: int, fields: Mapping[str, Value]) -> None:
+        try:
+            self.unjournalled += self._layout.pack(time_ms, order, received_ms, *fields.values())
+        except struct.error:
+            self.unjournalled += self._layout.pack(time_ms, order, received_ms, *self._numbers_without_texts(fields))
+
+    def _numbers_without_texts(self, fields: Mapping[str, Value]) -> Iterator[float]:
         """The numbers of a row that holds text or lacks a value. Its texts are kept apart, with NaN in their place."""
         for name, value in fields.items():
             if value is None:
@@ -189,3 +198,30 @@ class TurbineBuffer:
             joined([row_buffer.arrivals() for row_buffer in source_buffer.by_field_names.values()])
             for source_buffer in self.sources.values()
         ]
+
+
+class MessageBuffer:
+    """The messages as they came, of all topics."""
+
+    def __init__(self) -> None:
+        self.messages: list[Original] = []
+        self.has_unread = False
+        self._size_bytes = 0
+        self._began_s = self._heard_s = 0.0
+
+    def add(self, messages: Sequence[Original], has_unread: bool) -> None:
+        self._heard_s = time.monotonic()
+        self._began_s = self._began_s if self.messages else self._heard_s
+        self.messages += messages
+        self.has_unread |= has_unread
+        self._size_bytes += sum(map(len, map(itemgetter(1), messages))) + OVERHEAD_BYTES * len(messages)
+
+    def is_due(self, turbines: int, has_rows_waiting: bool) -> bool:
+        """Unread messages go soon, since their alert, and their turbine's worker, find them in the blocks."""
+        now_s = time.monotonic()
+        wait_s = max(_QUIET_S, _UNREAD_WAIT_S_PER_TURBINE * turbines) if self.has_unread else _OLDEST_S
+        return bool(self.messages) and (
+            now_s - self._began_s > wait_s
+            or self._size_bytes > max(_LEAST_MESSAGE_BYTES, _MESSAGE_BYTES_PER_TURBINE * turbines)
+            or (not has_rows_waiting and now_s - self._heard_s > _QUIET_S)
+        )

@@ -7,25 +7,29 @@ keep their messages.
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from math import inf
 from typing import Self, TypeVar, TypeVarTuple
 
 from ingest.payloads.decoder import Decoder
 from ingest.payloads.source_reader import DecodedMessage
+from ingest.payloads.sparkplug import PREFIX, stream_of
 from service.clock import now_ms
-from service.intake.batch import Batch, CommitDelay
+from service.intake.batch import LARGE_BYTES, Batch, CommitDelay, PlansInEffect, Prepared
 from service.intake.writer import Writer, pack_abandoned_journals, writer_for
 from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
+from service.storage.messages import OVERHEAD_BYTES
+from service.storage.reread_marks import RereadMark
 from stream_calc.plan import Plan
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
 
-_OVERHEAD_BYTES = 100  # so that empty messages fill it too
 _RETRY_S = 0.5
 _CHECK_S = 2
 _STALLED_S = 10
@@ -40,7 +44,16 @@ class Intake:
         self.on_committed: list[Callable[[list[DecodedMessage], int], None]] = []
         """Called with a batch's messages and the time that the last of them was received."""
         self.on_stale: list[Callable[[set[str]], None]] = []
-        self._gathering = Batch()
+        self.to_reread = Counter(self._plans.keys())
+        """The turbines that may have messages to read again. A count rises with each new cause."""
+        self.needs_review = asyncio.Event()
+        """Set when there are new causes, or more unread messages in blocks."""
+        self.unread_room_bytes: float = inf
+        """What is left of the quota for unread messages."""
+        self._in_effect = PlansInEffect(self._plans, now_ms())
+        self._former_topics: dict[str, set[str]] = {}
+        self._reread_requests: list[tuple[set[str], asyncio.Future[dict[int, RereadMark]]]] = []
+        self._gathering = Batch([self._in_effect])
         self._committing: Batch | None = None
         self._pack_requests: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
@@ -77,19 +90,68 @@ class Intake:
     def full(self) -> bool:
         return self._gathering.is_full
 
+    @property
+    def topics(self) -> list[str]:
+        """The filters to subscribe to. A turbine's former ones stay, in case the change was a slip."""
+        return sorted(set(self.decoder.topics).union(*self._former_topics.values()))
+
     def set_plans(self, plans: Iterable[Plan]) -> None:
-        self._plans = {plan.turbine.id: plan for plan in plans}
+        before, self._plans = self._plans, {plan.turbine.id: plan for plan in plans}
+        changed = [turbine for turbine, plan in self._plans.items() if plan != before.get(turbine)]
+        for turbine in before.keys() & changed:
+            topics = map(before[turbine].topic, before[turbine].sources)
+            self._former_topics.setdefault(turbine, set()).update(map(stream_of, topics))
+        for turbine in before.keys() - self._plans.keys():
+            self._former_topics.pop(turbine, None)
         self.decoder.set_plans(list(self._plans.values()))
+        self._in_effect, batch = PlansInEffect(self._plans, now_ms()), self._gathering
+        batch.plans = [*(batch.plans if batch.originals else ()), self._in_effect]
+        self.ask_to_reread(changed)
         self._wake.set()
 
-    def take(self, topic: str, payload: bytes, retained: bool) -> None:
+    def announce(self, messages: list[DecodedMessage], received_ms: int) -> None:
+        for listener in self.on_committed:
+            _notify(listener, messages, received_ms)
+
+    def ask_to_reread(self, turbines: Iterable[str]) -> None:
+        self.to_reread.update(set(turbines))
+        self.needs_review.set()
+
+    def take(self, topic: str, payload: bytes, retained: bool) -> bool:
         received_ms, batch = now_ms(), self._gathering
-        batch.size_bytes += len(payload) + _OVERHEAD_BYTES
-        for each in self.decoder.decode(topic, payload, received_ms, retained):
+        if len(payload) > LARGE_BYTES and self._put_off(topic, payload, received_ms, retained):
+            return True
+        found = self.decoder.decode(topic, payload, received_ms, retained)
+        unread = None if len(found) == 1 and not found[0].refusal else self.decoder.why_unread(topic, found)
+        if unread:
+            if unread.cause != "partly_refused":
+                if self.unread_room_bytes < len(payload) + OVERHEAD_BYTES:
+                    return False
+                self.unread_room_bytes -= len(payload) + OVERHEAD_BYTES
+            self._note_unread(topic, payload, received_ms, found)
+        batch.size_bytes += len(payload) + OVERHEAD_BYTES
+        batch.originals.append((topic, payload, received_ms, retained, unread))
+        for each in found:
             batch.decoded.append(each)
             batch.received_ms.append(received_ms)
+        return True
+
+    def _put_off(self, topic: str, payload: bytes, received_ms: int, retained: bool) -> bool:
+        """Keep a large message for its sources to read later. An edge node's messages must be read in turn."""
+        heard, batch = self.decoder.activity(topic), self._gathering
+        if topic.startswith(PREFIX) or not heard.readers or self.unread_room_bytes < len(payload):
+            return False
+        heard.messages, heard.last_ms = heard.messages + 1, received_ms
+        batch.size_bytes += len(payload)
+        batch.originals.append((topic, payload, received_ms, retained, None))
+        batch.marks += [RereadMark(each.turbine, each.name, received_ms) for each in heard.readers]
+        return True
+
+    def _note_unread(self, topic: str, payload: bytes, received_ms: int, found: Sequence[DecodedMessage]) -> None:
+        batch, kept = self._gathering, bytes(payload[:KEPT_PAYLOAD_BYTES])
+        batch.has_unread = True
+        for each in found:
             if each.refusal:
-                kept = bytes(payload[:KEPT_PAYLOAD_BYTES])
                 batch.refusals[each.turbine].append(Refusal(each.source, received_ms, topic, kept, str(each.refusal)))
 
     def store_session(self, key: str, state: bytes | None) -> None:
@@ -98,7 +160,7 @@ class Intake:
 
     def after_commit(self, acknowledge: Callable[[], None]) -> None:
         self._gathering.acknowledgements.append(acknowledge)
-        self._gathering.size_bytes += _OVERHEAD_BYTES
+        self._gathering.size_bytes += OVERHEAD_BYTES
         self._wake.set()
 
     async def wait_to_lead(self) -> None:
@@ -130,6 +192,19 @@ class Intake:
             return packed.done() and packed.result()
         return False
 
+    async def prepare_rereading(self, turbines: Iterable[str]) -> Prepared | None:
+        """Put all messages taken so far, and these turbines' rows, into blocks. None if that must be tried again."""
+        plans, before_ms = self._in_effect, now_ms()
+        await self.flush()
+        if not self.leading or self.problem or self._closing:
+            return None
+        marks: asyncio.Future[dict[int, RereadMark]] = asyncio.get_running_loop().create_future()
+        self._reread_requests.append((plans.plans.keys() & turbines, marks))
+        self._wake.set()
+        await asyncio.wait([marks], timeout=_STALLED_S)
+        is_prepared = marks.done() and plans is self._in_effect
+        return Prepared(plans.plans, marks.result(), before_ms, now_ms()) if is_prepared else None
+
     async def _run(self) -> None:
         while not self._closing:
             held = ExitStack()
@@ -153,6 +228,8 @@ class Intake:
             return
         await self._pack_abandoned_journals(writer)
         await self._commit(writer)
+        if not self.leading:
+            await self._in_writer_thread(writer.restore_births, self.decoder.sparkplug)
         if self._failure:
             log.info("The database works again")
         self._failure = None
@@ -176,9 +253,13 @@ class Intake:
             await self._commit(writer)
             await self._follow_plans(writer)
             await self._pack_requested(writer)
+            await self._prepare_requested(writer)
             if writer.is_behind or loop.time() >= pack_s:
                 self._notify_stale(await self._in_writer_thread(writer.pack_due))
                 pack_s = loop.time() + min(max(len(writer.buffers) / 1000, 0.1), 1)  # each pass checks every buffer
+            if writer.unread_stored:
+                writer.unread_stored = 0
+                self.needs_review.set()
             if loop.time() >= check_s:
                 await self._in_writer_thread(writer.check_connection)
                 if self._awaits_journal:
@@ -202,27 +283,39 @@ class Intake:
     async def _commit(self, writer: Writer) -> None:
         """A batch whose commit fails stays in `_committing`, and goes first when the database is back."""
         if self._committing is None:
-            self._committing, self._gathering = self._gathering, Batch()
+            self._committing, self._gathering = self._gathering, Batch([self._in_effect])
+            self._committing.births = self.decoder.sparkplug.take_births()
+            self._committing.marks += [RereadMark(*each[:3]) for each in self.decoder.retractions]
+            self.decoder.retractions.clear()
         batch = self._committing
-        if batch.decoded or batch.sessions:
-            await self._in_writer_thread(writer.commit, batch)
+        if (batch.originals or batch.births or batch.sessions) and (
+            marks := await self._in_writer_thread(writer.commit, batch)
+        ):
+            self.ask_to_reread(each.turbine for each in marks)
         self._committing = None
         for acknowledge in batch.acknowledgements:
             _notify(acknowledge)
-        for listener in self.on_committed if batch.decoded else ():
-            _notify(listener, batch.decoded, batch.received_ms[-1])
+        if batch.decoded:
+            self.announce(batch.decoded, batch.received_ms[-1])
 
     async def _pack_requested(self, writer: Writer) -> None:
         if asked := [turbine for turbine, _ in self._pack_requests]:
             named = {turbine for turbine in asked if turbine and turbine in writer.buffers}
-            if named or (None in asked and not writer.counts_are_exact):
+            if named or writer.holds_unread or (None in asked and not writer.counts_are_exact):
                 uncounted = {
                     turbine
                     for turbine, buffer in writer.buffers.items()
                     if buffer.may_have_duplicates and None in asked
                 }
-                self._notify_stale(await self._in_writer_thread(writer.pack, named | uncounted))
+                self._notify_stale(await self._in_writer_thread(writer.pack_now, named | uncounted))
             self._answer_pack_requests([turbine not in writer.buffers for turbine in asked])
+
+    async def _prepare_requested(self, writer: Writer) -> None:
+        while self._reread_requests:
+            turbines, answer = self._reread_requests.pop()
+            marks, packed = await self._in_writer_thread(writer.prepare_rereading, self._in_effect, turbines)
+            self._notify_stale(packed)
+            answer.set_result(marks)
 
     def _answer_pack_requests(self, outcomes: list[bool]) -> None:
         for (_, packed), outcome in zip(self._pack_requests, outcomes, strict=False):

@@ -5,24 +5,27 @@ that writes also holds the worker's lock, so a worker that has lost the lock can
 """
 
 import logging
-import struct
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from math import inf
+from typing import Any
 
 from sqlalchemy import Connection
 
+from ingest.payloads.source_reader import reading_settings
+from ingest.payloads.sparkplug import SparkplugReader
 from service import clock
-from service.intake.batch import Batch, Messages
-from service.intake.buffers import RowBuffer, SourceBuffer, TurbineBuffer, journal_entry, messages_of
-from service.storage import journal
+from service.intake.batch import Batch, Messages, PlansInEffect
+from service.intake.buffers import MessageBuffer, RowBuffer, SourceBuffer, TurbineBuffer, journal_entry, messages_of
+from service.storage import journal, messages
 from service.storage.appending import add_rows
 from service.storage.counts import newest_ms, record_refusals, updating_counts
 from service.storage.database import DATABASE_ERRORS, Database, ping, savepoint
 from service.storage.mqtt_sessions import write_sessions
+from service.storage.reread_marks import RereadMark, SourceKey, mark_for_rereading, marks_by_id, note_settings
 from service.storage.workers import try_worker_lock
 from stream_calc.plan import Plan
 
@@ -37,12 +40,19 @@ _LEAST_INTERVAL_S, _INTERVAL_FACTOR = (
     20,
 )  # between a turbine's packings, so that late rows form large blocks
 _RETRY_S = 60
+_SMALL_FLEET = 50
+_BLOCKS_TO_RESTORE = 100  # of a Sparkplug node's newest, which may hold messages that wait for a birth
 
 
 class Writer:
     def __init__(self, database: Database, connection: Connection, worker: str, plans: Mapping[str, Plan]) -> None:
         self.plans = plans
         self.buffers: dict[str, TurbineBuffer] = {}
+        self.unread_stored = 0
+        """Counts the times that unread messages went into blocks."""
+        self._originals = MessageBuffer()
+        self._noted: PlansInEffect | None = None
+        self._settings: dict[SourceKey, dict[str, Any]] = {}
         self._database, self._connection, self._worker = database, connection, worker
         self._due: deque[str] = deque()
         self._not_before_s: dict[str, float] = {}
@@ -52,6 +62,7 @@ class Writer:
         with database.writing_on(connection):
             self._bookmark = journal.read_bookmark(connection, worker)
             self._number, self._trimmed_before = self._bookmark.through, self._bookmark.first_needed
+            self._originals_through = self._bookmark.originals_through
             self._recover()
 
     @property
@@ -62,7 +73,7 @@ class Writer:
     @property
     def has_work(self) -> bool:
         """Whether `pack_due` will have more to do without another message."""
-        return bool(self.buffers) or self._bookmark.through < self._number
+        return bool(self.buffers or self._originals.messages) or self._bookmark.through < self._number
 
     @property
     def counts_are_exact(self) -> bool:
@@ -70,30 +81,61 @@ class Writer:
             buffer.may_have_duplicates for buffer in self.buffers.values()
         )
 
-    def commit(self, batch: Batch) -> None:
-        """Write the batch's rows to the journal, and record its refused messages and its devices' sessions."""
+    @property
+    def holds_unread(self) -> bool:
+        """In a large fleet they wait for their time, since storing the messages of every topic takes long."""
+        return self._originals.has_unread and len(self.plans) <= _SMALL_FLEET
+
+    def commit(self, batch: Batch) -> list[RereadMark]:
+        """Write the batch's messages and rows to the journal, and all that follows from them. Gives its new marks."""
         with self._database.writing_on(self._connection):
+            marks = batch.marks + [mark for plans in batch.plans for mark in self._note_plans(plans)]
+            mark_for_rereading(self._connection, marks)
+            messages.write_births(self._connection, batch.births)
             entry = self._buffer(self._number + 1, batch.messages())
-            journal.append(self._connection, self._worker, self._number, entry)
+            journal.append(self._connection, self._worker, self._number, entry, messages.encode(batch.originals))
+            self._originals.add(batch.originals, batch.has_unread)
             for turbine, refused in batch.refusals.items():
                 record_refusals(self._connection, turbine, refused)
             write_sessions(self._connection, self._worker, batch.sessions)
+        return marks
+
+    def prepare_rereading(self, plans: PlansInEffect, turbines: set[str]) -> tuple[dict[int, RereadMark], set[str]]:
+        """Give these turbines' marks. If there are any, put all messages into blocks, and give the turbines packed."""
+        with self._database.writing_on(self._connection):
+            mark_for_rereading(self._connection, self._note_plans(plans))
+            marks = {key: each for key, each in marks_by_id(self._connection).items() if each.turbine in turbines}
+        marked = {each.turbine for each in marks.values()}
+        return marks, self.pack(sorted(marked & self.buffers.keys()), with_messages=True) if marks else set()
+
+    def restore_births(self, reader: SparkplugReader) -> None:
+        with self._database.writing_on(self._connection):
+            for stream, births in messages.read_births(self._connection).items():
+                newest = messages.newest_messages(self._connection, self._worker, stream, _BLOCKS_TO_RESTORE)
+                reader.restore(stream, births, newest, clock.now_ms())
 
     def pack_due(self) -> set[str]:
         """Pack the buffers that are due, for one slice of time. Gives the turbines that were packed."""
         if not self._due:
             self._due.extend(self._find_due())
         is_bookmark_due = self._bookmark.through < self._number and time.monotonic() >= self._bookmark_due_s
-        if self.is_behind or is_bookmark_due:
-            return self.pack(self._due_for_a_slice())
+        are_messages_due = self._originals.is_due(len(self.plans), bool(self.buffers))
+        if self.is_behind or is_bookmark_due or are_messages_due:
+            return self.pack(self._due_for_a_slice(), with_messages=are_messages_due)
         return set()
 
-    def pack(self, turbines: Iterable[str]) -> set[str]:
+    def pack_now(self, turbines: Iterable[str]) -> set[str]:
+        """Pack these turbines' rows, and any unread messages, for someone who is about to look at them."""
+        return self.pack(turbines, with_messages=self.holds_unread)
+
+    def pack(self, turbines: Iterable[str], *, with_messages: bool = False) -> set[str]:
         packed = set()
         with self._database.writing_on(self._connection):
             for turbine in turbines:
                 if self._pack_one(turbine):
                     packed.add(turbine)
+            if with_messages:
+                self._pack_messages()
             self._write_bookmark(min(self._number + 1, self._trimmed_before + _TRIM_ENTRIES))
         return packed
 
@@ -101,21 +143,45 @@ class Writer:
         ping(self._connection)
 
     def finish(self) -> None:
-        self.pack(list(self.buffers))
+        self.pack(list(self.buffers), with_messages=True)
         while self.is_behind:
             self.pack_due()
 
     def _recover(self) -> None:
-        for number, entry in journal.entries(self._connection, self._worker, self._bookmark.first_needed):
+        for number, entry, originals in journal.entries(self._connection, self._worker, self._bookmark.first_needed):
             self._buffer(number, messages_of(entry, skip=partial(self._bookmark.is_packed, number=number)))
+            if originals and number > self._originals_through:
+                kept = messages.decode(originals)
+                self._originals.add(kept, any(each[4] for each in kept))
         self._number = max(self._number, self._bookmark.through)
+        self._pack_messages()
         self._write_bookmark(self._number + 1)
 
-    def _buffer(self, number: int, messages: Messages) -> bytes:
+    def _pack_messages(self) -> None:
+        messages.add_messages(self._connection, self._worker, self._originals.messages)
+        self.unread_stored += self._originals.has_unread
+        self._originals, self._originals_through = MessageBuffer(), self._number
+
+    def _note_plans(self, now: PlansInEffect) -> list[RereadMark]:
+        """Record under which plans messages are read. It runs before any such message is committed."""
+        if now is self._noted:
+            return []
+        before = self._noted.plans if self._noted else {}
+        self._settings = {
+            (turbine, source.name): self._settings[turbine, source.name]
+            if before.get(turbine) is plan
+            else reading_settings(plan, source)
+            for turbine, plan in now.plans.items()
+            for source in plan.sources
+        }
+        self._noted = now
+        return note_settings(self._connection, self._worker, self._settings, now.since_ms)
+
+    def _buffer(self, number: int, decoded: Messages) -> bytes:
         """Add rows to their buffers, and give their journal entry. This runs for every row, so it is one flat loop."""
         now_s, buffers = time.monotonic(), self.buffers
         grown: list[RowBuffer] = []
-        for received_ms, (turbine, source, rows, _, _) in messages:
+        for received_ms, (turbine, source, rows, _, _) in decoded:
             if not rows:
                 continue
             buffer = buffers.get(turbine) or buffers.setdefault(
@@ -132,12 +198,7 @@ class Writer:
                 )
                 if not row_buffer.unjournalled:
                     grown.append(row_buffer)
-                try:
-                    row_buffer.unjournalled += row_buffer.pack(time_ms, buffer.rows, received_ms, *fields.values())
-                except struct.error:
-                    row_buffer.unjournalled += row_buffer.pack(
-                        time_ms, buffer.rows, received_ms, *row_buffer.numbers_without_texts(fields)
-                    )
+                row_buffer.add(time_ms, buffer.rows, received_ms, fields)
                 buffer.rows += 1
                 if time_ms > source_buffer.newest_ms:
                     source_buffer.newest_ms = time_ms
@@ -188,7 +249,7 @@ class Writer:
     def _write_bookmark(self, trim_limit: int) -> None:
         unpacked = {turbine: (buffer.first_entry, buffer.new) for turbine, buffer in self.buffers.items()}
         self._bookmark, self._bookmark_due_s = (
-            journal.PackingProgress(self._number, unpacked),
+            journal.PackingProgress(self._number, unpacked, self._originals_through),
             time.monotonic() + _BOOKMARK_S,
         )
         journal.write_bookmark(self._connection, self._worker, self._bookmark)

@@ -44,7 +44,7 @@ def add_rows(
             row_counts += found
             count_conflicts(connection, stored_counts, source, day, found.conflicting)
             if kept:
-                _write(connection, stored_counts.turbine, day, kept)
+                write_blocks(connection, stored_counts.turbine, day, kept)
                 first_ms, last_ms = kept.extent_ms
                 stored_counts.newest_ms[source] = max(last_ms, stored_counts.newest_ms.get(source, 0))
                 spans_ms.append((first_ms, last_ms + 1))
@@ -100,7 +100,7 @@ def _sharing_stamps(candidates: list[Arrivals], rows: Arrivals, lag_ms: int) -> 
     return [each for each in shares if each]
 
 
-def _write(connection: Connection, turbine: str, day: int, rows: Arrivals) -> None:
+def write_blocks(connection: Connection, turbine: str, day: int, rows: Arrivals) -> None:
     source, import_id = rows.rows.source, int(rows.import_id[0])
     key = {"turbine": turbine, "day": day, "source": source, "import_id": import_id, "withdrawn": False}
     if len(rows) < _SMALL_BLOCK_ROWS and (small := connection.execute(_SMALL, key).first()):

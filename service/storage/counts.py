@@ -95,15 +95,25 @@ class Refusal(NamedTuple):
 def record_refusals(connection: Connection, turbine: str, refused: Sequence[Refusal]) -> None:
     with updating_counts(connection, turbine) as stored_counts:
         stored_counts.refused += len(refused)
-        newest = refused[-REFUSALS_KEPT:]
+        newest, own = refused[-REFUSALS_KEPT:], refusals.c.turbine == turbine
+        last = connection.scalar(select(func.max(refusals.c.number)).where(own)) or 0
         rows = [
             each._asdict()
             | {"turbine": turbine, "number": number, "topic": storable(each.topic), "reason": storable(each.reason)}
-            for number, each in enumerate(newest, stored_counts.refused - len(newest) + 1)
+            for number, each in enumerate(newest, last + 1)
         ]
         connection.execute(refusals.insert(), rows)
-        too_old = refusals.c.number <= stored_counts.refused - REFUSALS_KEPT
-        connection.execute(refusals.delete().where(refusals.c.turbine == turbine, too_old))
+        connection.execute(refusals.delete().where(own, refusals.c.number <= last + len(newest) - REFUSALS_KEPT))
+
+
+def forget_refusals(connection: Connection, turbine: str, mended: Sequence[Refusal]) -> None:
+    """These were refused once, and are not any more."""
+    with updating_counts(connection, turbine) as stored_counts:
+        stored_counts.refused = max(stored_counts.refused - len(mended), 0)
+        keys = {(each.received_ms, storable(each.topic), each.payload) for each in mended}
+        listed = connection.execute(select(refusals).filter_by(turbine=turbine))
+        numbers = [row.number for row in listed if (row.received_ms, row.topic, row.payload) in keys]
+        connection.execute(refusals.delete().filter_by(turbine=turbine).where(refusals.c.number.in_(numbers)))
 
 
 def newest_refusals(connection: Connection, turbine: str, limit: int = REFUSALS_KEPT) -> list[Refusal]:

@@ -10,18 +10,16 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from service.clock import now_ms
-from service.storage.appending import add_rows, classify_rows, count_conflicts, overlapping_rows, stored_with_stamps
+from service.storage.appending import add_rows, classify_rows, overlapping_rows, stored_with_stamps
 from service.storage.blocks import Arrivals, joined, pack, unpack
 from service.storage.counts import updating_counts
 from service.storage.database import Database, storable
-from service.storage.deduplication import RowCounts, overlapping_sources
-from service.storage.gaps_and_conflicts import classify_stored
-from service.storage.raw import last_stamp_ms
-from service.storage.stale import mark_stale
+from service.storage.deduplication import RowCounts
+from service.storage.replacing import removing_rows
 from service.storage.tables import blocks, imports
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import DAY_MS, MINUTE_MS, Span
+from stream_calc.times import MINUTE_MS
 
 State: TypeAlias = Literal["preview", "proposed", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
@@ -213,32 +211,11 @@ def _as_arrivals(entry: Import, parts: list[Arrivals]) -> Arrivals:
 
 
 def _withdraw_day(connection: Connection, plan: Plan, entry: Import, day: int) -> None:
-    """Rows that repeated or contradicted the withdrawn ones may be the first now, so the day is counted again."""
-    lags_ms = {entry.source: 0} | overlapping_sources(plan, entry.source)
-    touched = {(source, day + (lag_ms > 0) - (lag_ms < 0)) for source, lag_ms in lags_ms.items()}
-    touched |= {(source, day) for source in lags_ms}
-    with updating_counts(connection, entry.turbine) as stored_counts:
-        before = {each: _day_counts(connection, plan, *each) for each in touched}
+    with (
+        updating_counts(connection, entry.turbine) as stored_counts,
+        removing_rows(connection, stored_counts, plan, entry.source, day),
+    ):
         connection.execute(blocks.update().filter_by(day=day, **_blocks_of(entry)).values(withdrawn=True))
-        for (source, other_day), old in before.items():
-            new = _day_counts(connection, plan, source, other_day)
-            stored_counts.rows += new.distinct - old.distinct
-            stored_counts.duplicates = max(0, stored_counts.duplicates + new.repeated - old.repeated)
-            count_conflicts(connection, stored_counts, source, other_day, new.conflicting - old.conflicting)
-        if stored_counts.newest_ms.get(entry.source, 0) // DAY_MS == day:
-            stored_counts.newest_ms.pop(entry.source, None)
-            if (last_ms := last_stamp_ms(connection, entry.turbine, entry.source)) is not None:
-                stored_counts.newest_ms[entry.source] = last_ms
-        mark_stale(connection, entry.turbine, [_span_of(day)])
-
-
-def _day_counts(connection: Connection, plan: Plan, source: str, day: int) -> RowCounts:
-    classified = classify_stored(connection, plan, source, _span_of(day))
-    return classified.counts() if classified else RowCounts()
-
-
-def _span_of(day: int) -> Span:
-    return Span(day * DAY_MS, (day + 1) * DAY_MS)
 
 
 def _blocks_of(entry: Import) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """A worker's journal: one entry for each commit, however many messages it holds. Messages are acknowledged from here.
 
-Rows move on into blocks turbine by turbine, so an entry can be partly packed. The worker's bookmark says which part,
-and is committed together with the blocks.
+An entry holds the messages as they came, and their rows. Rows move on into blocks turbine by turbine, so an entry can
+be partly packed. The worker's bookmark says which part, and is committed together with the blocks.
 """
 
 from collections import Counter
@@ -16,7 +16,9 @@ from service.storage.tables import bookmarks, journal
 
 _APPEND = journal.insert()
 _OWN = journal.c.worker == bindparam("worker")
-_ENTRIES = select(journal.c.number, journal.c.messages).where(_OWN, journal.c.number > bindparam("after"))
+_ENTRIES = select(journal.c.number, journal.c.messages, journal.c.originals).where(
+    _OWN, journal.c.number > bindparam("after")
+)
 _NEXT_ENTRIES = _ENTRIES.order_by(journal.c.number).limit(50)
 _TRIM = journal.delete().where(_OWN, journal.c.number < bindparam("before"))
 _UNPACKED = select(bookmarks.c.unpacked)
@@ -27,23 +29,25 @@ class PackingProgress(NamedTuple):
     """No row of a later entry is in a block."""
     unpacked: Mapping[str, Sequence[int]]
     """By turbine: the first entry with rows that are in no block, and how many of those rows are certainly new."""
+    originals_through: int
+    """The last entry whose messages, as they came, are in message blocks."""
 
     def is_packed(self, turbine: str, number: int) -> bool:
         return number <= self.through and (turbine not in self.unpacked or number < self.unpacked[turbine][0])
 
     @property
     def first_needed(self) -> int:
-        return min((first for first, _ in self.unpacked.values()), default=self.through + 1)
+        return min([self.originals_through + 1, *(first for first, _ in self.unpacked.values())])
 
 
-def append(connection: Connection, worker: str, number: int, messages: bytes) -> None:
-    connection.execute(_APPEND, {"worker": worker, "number": number, "messages": messages})
+def append(connection: Connection, worker: str, number: int, messages: bytes, originals: bytes) -> None:
+    connection.execute(_APPEND, {"worker": worker, "number": number, "messages": messages, "originals": originals})
 
 
-def entries(connection: Connection, worker: str, first: int) -> Iterator[tuple[int, bytes]]:
+def entries(connection: Connection, worker: str, first: int) -> Iterator[tuple[int, bytes, bytes | None]]:
     after = first - 1
     while some := connection.execute(_NEXT_ENTRIES, {"worker": worker, "after": after}).all():
-        yield from ((number, messages) for number, messages in some)
+        yield from ((number, messages, originals) for number, messages, originals in some)
         after = some[-1].number
 
 
@@ -58,11 +62,15 @@ def workers_with_entries(connection: Connection) -> list[str]:
 
 def read_bookmark(connection: Connection, worker: str) -> PackingProgress:
     row = connection.execute(select(bookmarks).where(bookmarks.c.worker == worker)).first()
-    return PackingProgress(row.through, orjson.loads(row.unpacked)) if row else PackingProgress(0, {})
+    return (
+        PackingProgress(row.through, orjson.loads(row.unpacked), row.originals_through)
+        if row
+        else PackingProgress(0, {}, 0)
+    )
 
 
 def write_bookmark(connection: Connection, worker: str, bookmark: PackingProgress) -> None:
-    row = {"worker": worker, "through": bookmark.through, "unpacked": orjson.dumps(bookmark.unpacked)}
+    row = bookmark._asdict() | {"worker": worker, "unpacked": orjson.dumps(bookmark.unpacked)}
     upsert(connection, bookmarks, [row])
 
 

@@ -35,6 +35,7 @@ journal = Table(
     Column("worker", Text, primary_key=True),
     Column("number", BigInteger, primary_key=True),
     Column("messages", LargeBinary, nullable=False),
+    Column("originals", LargeBinary),
     comment="The messages of one commit, kept until all their rows are in blocks",
 )
 
@@ -44,6 +45,7 @@ bookmarks = Table(
     Column("worker", Text, primary_key=True),
     Column("through", BigInteger, nullable=False),
     Column("unpacked", LargeBinary, nullable=False),
+    Column("originals_through", BigInteger, nullable=False, server_default="0"),
     comment="Whose rows in a worker's journal, up to a number, are not yet in blocks",
 )
 
@@ -63,6 +65,68 @@ blocks = Table(
     Column("packed", LargeBinary, nullable=False),
     Index(None, "turbine", "day", "last_ms", "first_ms"),
     comment="Raw rows of one source, UTC day and import (0 for messages), as compressed columns",
+)
+
+message_blocks = Table(
+    "message_blocks",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("worker", Text, nullable=False),
+    Column("stream", Text, nullable=False),
+    Column("first_ms", BigInteger, nullable=False),
+    Column("last_ms", BigInteger, nullable=False),
+    Column("messages", Integer, nullable=False),
+    Column("size_bytes", BigInteger, nullable=False),
+    Column("unread", Integer, nullable=False),
+    Column("unread_bytes", BigInteger, nullable=False),
+    Column("unread_ms", BigInteger),
+    Column("cause", Text),
+    Column("reason", Text),
+    Column("packed", LargeBinary, nullable=False),
+    Index(None, "worker", "stream", "last_ms"),
+    Index(None, "unread_ms"),
+    sqlite_autoincrement=True,
+    comment="Messages of one stream as they came, and the time, cause and reason of the last that is unread",
+)
+
+streams = Table(
+    "streams",
+    metadata,
+    Column("worker", Text, primary_key=True),
+    Column("stream", Text, primary_key=True),
+    Column("lasting", Boolean, nullable=False, server_default=false()),
+    Column("expired_ms", BigInteger, nullable=False, server_default="0"),
+    comment="The topics and Sparkplug nodes heard, and up to when their messages have expired",
+)
+
+source_settings = Table(
+    "source_settings",
+    metadata,
+    Column("turbine", Text, primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("worker", Text),
+    Column("settings", JSON, nullable=False),
+    Column("former", JSON, nullable=False),
+    comment="Who reads each source's messages, under which keys of its plan, and its former topics and fields",
+)
+
+reread_marks = Table(
+    "reread_marks",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("turbine", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("from_ms", BigInteger, nullable=False),
+    sqlite_autoincrement=True,
+    comment="Sources that must read again the messages received from a time on",
+)
+
+sparkplug_births = Table(
+    "sparkplug_births",
+    metadata,
+    Column("stream", Text, primary_key=True),
+    Column("births", LargeBinary, nullable=False),
+    comment="The metrics that each Sparkplug edge node and its devices have declared",
 )
 
 turbine_counts = Table(

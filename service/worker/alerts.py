@@ -170,6 +170,8 @@ class _AlertWatcher:
 
     def _has_backlog(self, turbine: str, changed_ms: int) -> bool:
         time_ms = now_ms()
+        if turbine in self._service.intake.to_reread:  # its rows are moving
+            return True
         return changed_ms < self._began_ms > time_ms - _RECONNECT_MS or self.monitor.has_backlog(turbine, time_ms)
 
     def _publish(self, change: AlertChange) -> None:

@@ -36,6 +36,7 @@ from service.storage.mqtt_sessions import read_sessions
 from service.storage.plans import Turbines
 from service.storage.workers import disconnect_if_hung
 from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
+from service.worker.messages import look_after_messages
 from stream_calc.errors import CallError
 
 if sys.platform == "win32":
@@ -52,6 +53,7 @@ Task: TypeAlias = Callable[[Service], Awaitable[None]]
 WHILE_LEADING: tuple[Task, ...] = (
     # Each starts once `service.turbines.own` is known, and is cancelled when this process stops or stands by.
     watch_alerts,
+    look_after_messages,
     watch_degradation,
     send_heartbeats,
 )

@@ -65,6 +65,14 @@ WORDING: dict[AlertKind, Wording] = {
         "Set the logger's clock, and log a clock shift for the readings that it stamped wrongly.",
     ),
     "calibration_due": Wording("A calibration is due", "Have the instrument recalibrated, and update the plan."),
+    "unread_messages": Wording(
+        "Messages are not being read",
+        "They are kept. Correct the plan, and they are read by themselves. The Data view lists them.",
+    ),
+    "unread_quota": Wording(
+        "Unread messages are filling their quota",
+        "Correct the plan that should read them, stop their sender, or raise --unread-quota-gb.",
+    ),
     "plan_refused": Wording(
         "A plan file is not in effect", "Correct or remove the file. Until then the last good version applies."
     ),

@@ -116,6 +116,8 @@ AlertKind: TypeAlias = Literal[
     "silence",
     "clock",
     "calibration_due",
+    "unread_messages",
+    "unread_quota",
     "plan_refused",
     "plan_missing",
     "calculation_failed",

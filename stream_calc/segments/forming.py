@@ -9,10 +9,19 @@ from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import STATISTICS, split_statistic
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.clock_shifts import ClockShift, true_times_ms
-from stream_calc.readings.mapping import RAW, REFUSED, map_rows
+from stream_calc.readings.mapping import RAW, REFUSED, map_rows, numbers_of
 from stream_calc.readings.merging import ReadingsBatch, merge_readings
-from stream_calc.rows import Rows
-from stream_calc.segments.statistics import GUST_MS, RECORDED, Samples, expected_samples, held_channels, statistics_of
+from stream_calc.rows import OFFLINE, Rows
+from stream_calc.segments.statistics import (
+    ENDED,
+    GUST_MS,
+    RECORDED,
+    Samples,
+    expected_samples,
+    held_by,
+    held_channels,
+    statistics_of,
+)
 from stream_calc.segments.table import Segments, on_grid, start_of
 from stream_calc.times import DAY_MS, MINUTE_MS, Span, merge_spans, overlap
 
@@ -76,6 +85,10 @@ def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) ->
             columns[name] = np.full(len(rows), REFUSED)
         elif np.count_nonzero(empty := values != values):
             columns[name] = np.where(empty, REFUSED, values)
+    if OFFLINE in rows.fields:
+        for name in held_by(plan, source):
+            columns.setdefault(name, np.full(len(rows), np.nan))
+            columns[name + ENDED] = np.where(numbers_of(rows.fields[OFFLINE]) == 1, 1.0, np.nan)
     return ReadingsBatch(time_ms, rank, columns, source.sample_seconds * 1000)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask, previous_values
-from stream_calc.plan import Plan
+from stream_calc.plan import Plan, Source
 from stream_calc.plan.derived import anemometers, per_plan
 from stream_calc.readings.mapping import RAW
 from stream_calc.readings.merging import MergedReadings
@@ -18,6 +18,8 @@ from stream_calc.times import MINUTE_MS
 
 RECORDED = "_recorded"
 """The suffix under which a logger record's value is kept when choosing it over the samples needs other segments."""
+ENDED = "_ended"
+"""The suffix of the column that marks when a held signal's device went offline."""
 GUST_MS = 3000
 
 _BySuffix: TypeAlias = Iterator[tuple[str, Floats | Ints]]
@@ -68,9 +70,9 @@ class Samples:
         """For each sample, the index of its segment."""
         return np.repeat(self._indices, self._count)
 
-    def series(self, channel: str) -> ChannelSamples | None:
-        """The channel's readings without the NaNs; None if it has none."""
-        values = self[channel]
+    def series(self, channel: str, values: Floats | None = None) -> ChannelSamples | None:
+        """The channel's readings, or `values` in their place, without the NaNs; None if there are none."""
+        values = self[channel] if values is None else values
         given: Mask = values == values
         size = np.count_nonzero(given)
         if size == len(values):
@@ -145,10 +147,11 @@ def _statistics_by_channel(plan: Plan, samples: Samples) -> Iterator[tuple[list[
             elif kind == "direction":
                 yield [name], series, chain(_mean_direction(series), _extremes(series), _share(plan, series))
             elif name in holds_ms:
-                held = _held_time(plan, series, samples.start_ms, holds_ms[name])
-                yield [name], series, chain(_extremes(series), held.items())
+                yield [name], series, _extremes(series)
             else:
                 yield [name], series, _gust(series)
+        if name in holds_ms:
+            yield from _held(plan, samples, name, holds_ms[name])
         if name + RAW in samples.columns and name + RAW not in channels and (raw := samples.series(name + RAW)):
             yield [name + RAW], raw, islice((_mean_direction if kind == "direction" else _mean)(raw), 1)
 
@@ -220,17 +223,32 @@ def _gust(series: ChannelSamples) -> _BySuffix:
 @per_plan
 def held_channels(plan: Plan) -> dict[str, int]:
     """The status signals that are sent only on change, each with how long in ms a value holds if none follows."""
-    channels = plan.known_channels
-    holds_ms: dict[str, int] = {}
-    for source in sorted(plan.sources, key=lambda each: each.hold_minutes):
-        if source.kind == "samples" and source.hold_minutes:
-            coded = ("turbine_available", "system_available") if source.status_codes else ()
-            statuses = (name for name in (*plan.mapping(source), *coded) if channels[name].kind == "status")
-            holds_ms |= dict.fromkeys(statuses, round(source.hold_minutes * MINUTE_MS))
-    return holds_ms
+    return {
+        name: round(source.hold_minutes * MINUTE_MS)
+        for source in sorted(plan.sources, key=lambda each: each.hold_minutes)
+        for name in held_by(plan, source)
+    }
 
 
-def _held_time(plan: Plan, series: ChannelSamples, start_ms: Ints, hold_ms: int) -> dict[str, Floats | Ints]:
+def held_by(plan: Plan, source: Source) -> list[str]:
+    if source.kind != "samples" or not source.hold_minutes:
+        return []
+    coded = ("turbine_available", "system_available") if source.status_codes else ()
+    return [name for name in (*plan.mapping(source), *coded) if plan.known_channels[name].kind == "status"]
+
+
+def _held(
+    plan: Plan, samples: Samples, name: str, hold_ms: int
+) -> Iterator[tuple[list[str], ChannelSamples, _BySuffix]]:
+    """The moment at which the device went offline counts as a value that holds for no time."""
+    is_end = np.isnan(samples[name]) & (samples[name + ENDED] == 1)
+    values = np.where(is_end, 0.0, samples[name])
+    if series := samples.series(name, values):
+        holds_ms = np.where(is_end[values == values], 0, hold_ms)
+        yield [name], series, iter(_held_time(plan, series, samples.start_ms, holds_ms).items())
+
+
+def _held_time(plan: Plan, series: ChannelSamples, start_ms: Ints, hold_ms: Ints) -> dict[str, Floats | Ints]:
     """By suffix: the time that a segment's own samples cover, and the value that they pass on to later segments."""
     end_ms = np.repeat(start_ms[series.segment] + plan.segment_ms, series.size)
     until_ms = np.minimum(series.time_ms + hold_ms, end_ms)
@@ -241,7 +259,7 @@ def _held_time(plan: Plan, series: ChannelSamples, start_ms: Ints, hold_ms: int)
         "_on_ms": series.sum(covered_ms * series.values),
         "_first_ms": series.time_ms[series.first],
         "_last": series.values[series.last],
-        "_until_ms": series.time_ms[series.last] + hold_ms,
+        "_until_ms": (series.time_ms + hold_ms)[series.last],
     }
 
 

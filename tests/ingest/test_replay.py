@@ -55,6 +55,7 @@ def test_at_a_speed_no_row_comes_before_its_time():
         def take(self, topic, payload, retained):
             rows = json.loads(payload)
             came_s.update(dict.fromkeys(rows if isinstance(rows, list) else [rows], time.monotonic()))
+            return True
 
     listener = Listener(Timing(automatic=True), "127.0.0.1", 0)
     with running(listener):

@@ -24,14 +24,14 @@ def environment(**more):
     return inherited | {"PYTHONPATH": str(ROOT), "PYTHONUNBUFFERED": "1"} | more
 
 
-def start(*arguments, stdout, stderr, cwd=None, fresh=False, **variables):
+def start(*arguments, stdout, stderr, cwd=None, fresh=False, forked=False, **variables):
     """The running command, which appends its output to the files at `stdout` and `stderr`.
 
     In a test it is a fork, unless `fresh` asks for a new interpreter or a variable such as TZ needs one.
-    A benchmark always gets a new interpreter, as its start and its memory count.
+    A benchmark gets a new interpreter, as its start and its memory count, unless it asks to be `forked`.
     """
     env = environment(**variables)
-    if "PYTEST_VERSION" in env and not fresh and all(name.startswith("WINDWATCH_") for name in variables):
+    if (forked or "PYTEST_VERSION" in env) and not fresh and all(name.startswith("WINDWATCH_") for name in variables):
         return Fork(arguments, cwd, env, stdout, stderr)
     with stdout.open("ab") as out, stderr.open("ab") as err:
         return subprocess.Popen(command_line(*arguments), stdout=out, stderr=err, cwd=cwd, env=env)

@@ -22,6 +22,7 @@ class ManualInbox:
 
     def take(self, topic, payload, retained):
         self.taken.append((topic, payload, retained))
+        return True
 
     def store_session(self, key, state):
         self._uncommitted_sessions[key] = state

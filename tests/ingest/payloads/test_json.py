@@ -91,8 +91,8 @@ def test_a_bad_row_in_a_list_is_named_and_the_others_stand():
         (b'{"time": 1773483600, "a": ' + b"[" * 9 + b"]" * 9 + b"}", "more than 8 levels"),
         (AT | {"a": [1] * 10_001}, "over 10000 values"),
         (b"[" * 100_000, "not valid JSON"),
-        (b"[" + b"{}," * MAX_ROWS + b"{}]", "the limit is 20000"),
-        (b" " * (MAX_PAYLOAD_BYTES + 1), "the limit is 4194304"),
+        pytest.param(b"[" + b"0," * MAX_ROWS + b"0]", "the limit is 1000000", id="rows"),
+        pytest.param(bytes(MAX_PAYLOAD_BYTES + 1), "the limit is 67108864", id="bytes"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -63,7 +63,7 @@ def test_geojson_is_read_under_either_spelling():
     [
         (csijson({"A": "", "B": ""}, 1), "1 values for 2"),
         ({"head": {"fields": [{}]}, "data": []}, "looks like CSIJSON, but 'head.fields.0.name' is wrong"),
-        ({"head": {"fields": []}, "data": [{"time": 0, "vals": []}] * 20_001}, "at most 20000 items"),
+        ({"head": {"fields": []}, "data": [0] * 1_000_001}, "looks like CSIJSON, but 'data"),
         ({"properties": {"observations": {}}}, "looks like GeoJSON"),
         ({"name": "m", "fields": 3, "timestamp": 1773483600}, "looks like Telegraf JSON"),
     ],
@@ -129,5 +129,5 @@ def test_bare_text_needs_the_format_value():
 
 
 def test_the_time_of_arrival_stamps_neither_an_old_value_nor_a_segment_record():
-    assert "kept it from earlier" in Hearing(format="value").refusal("8.21", retained=True)
+    assert "kept from earlier" in Hearing(format="value").refusal("8.21", retained=True)
     assert "needs a time of its own" in Hearing(format="value", kind="segments").refusal("8.21")

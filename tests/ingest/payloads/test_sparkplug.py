@@ -1,6 +1,16 @@
+import gzip
+import zlib
+
 import pytest
 
-from ingest.payloads.sparkplug import LONG_SILENCE_MS, REBIRTH_PAUSE_MS, UNHEARD_PAUSE_MS, Payload
+from ingest.payloads.sparkplug import (
+    LONG_SILENCE_MS,
+    MAX_INFLATED_BYTES,
+    REBIRTH_PAUSE_MS,
+    REBIRTH_WAIT_MS,
+    UNHEARD_PAUSE_MS,
+    Payload,
+)
 from tests.support.decoding import NOW_MS, T0_MS, Hearing
 from tests.support.needs import shared
 
@@ -10,11 +20,11 @@ INT8, INT16, INT32, INT64, UINT32, FLOAT, DOUBLE, BOOLEAN, STRING = 1, 2, 3, 4, 
 class Node(Hearing):
     def __init__(self, topic="spBv1.0/site/DDATA/gw1/mast", **source):
         super().__init__(topic=topic, **source)
-        self.seq, self.now_ms = 0, NOW_MS
+        self.seq, self.now_ms, self.sent_ms = 0, NOW_MS, T0_MS
 
     def send(self, kind, *metrics, device="mast"):
         self.seq = 0 if kind == "NBIRTH" else (self.seq + 1) % 256
-        payload = Payload(timestamp=T0_MS, seq=self.seq, metrics=metrics).SerializeToString()
+        payload = Payload(timestamp=self.sent_ms, seq=self.seq, metrics=metrics).SerializeToString()
         return self.read(payload, f"spBv1.0/site/{kind}/gw1" + (f"/{device}" if kind[0] == "D" else ""), self.now_ms)
 
     def be_born(self, *names, number=1):
@@ -145,11 +155,57 @@ def test_sequence_numbers_wrap_and_a_missed_one_asks_for_a_rebirth():
     assert node.published
 
 
-def test_aliases_are_not_trusted_after_a_gap_that_may_hide_a_birth():
-    node = Node().be_born(b"ws")
+def after_a_gap(node):
     node.seq += 20
-    node.now_ms += LONG_SILENCE_MS + 1
-    assert node.report()[0] == []
+    node.sent_ms += LONG_SILENCE_MS + 1
+    return node
+
+
+def test_after_a_gap_that_may_hide_a_birth_data_waits_until_a_birth_confirms_its_aliases():
+    node = after_a_gap(Node().be_born(b"ws"))
+    assert node.report() == ([], None)
+    assert node.published
+    node.now_ms += REBIRTH_WAIT_MS
+    assert "rebirth" in node.report()[1]
+    node.send("NBIRTH")
+    rows, refusal = node.send("DBIRTH", {"name": b"ws", "alias": 1, "datatype": FLOAT, "float_value": 9})
+    assert ([fields["ws"] for _, fields in rows], refusal) == ([8.21, 8.21, 9], None)
+
+
+def test_data_that_waited_is_not_read_under_aliases_that_have_changed():
+    node = after_a_gap(Node().be_born(b"ws"))
+    node.report()
+    rows, refusal = node.send("DBIRTH", {"name": b"kw", "alias": 1, "datatype": FLOAT, "float_value": 9})
+    assert [fields for _, fields in rows] == [{"kw": 9}]
+    assert "changes the aliases" in refusal
+    node.sent_ms -= 1
+    assert "older than a birth" in node.report()[1]
+
+
+def test_named_data_waits_for_the_birth_that_gives_its_unit():
+    node = Node(channels={"power_kw": "P"})
+    assert node.send("DDATA", {"name": b"P", "double_value": 900_000})[0] == []
+    unit = {"keys": [b"engUnit"], "values": [{"string_value": b"W"}]}
+    rows, _ = node.send("DBIRTH", {"name": b"P", "datatype": DOUBLE, "properties": unit})
+    assert rows[0] == (0, {"P [W]": 900_000})
+
+
+def test_a_devices_death_takes_a_sequence_number():
+    node = Node().be_born(b"ws")
+    assert node.send("DDEATH", device="meter") == ([], None)
+    assert node.report() == ([(0, {"ws": 8.21})], None)
+    assert not node.published
+
+
+@pytest.mark.parametrize("compress", [zlib.compress, gzip.compress])
+def test_a_compressed_payload_is_read_up_to_a_limit(compress):
+    def packed(inner):
+        return Payload(uuid=b"SPBV1.0_COMPRESSED", body=compress(inner, 1)).SerializeToString()
+
+    node, topic = Node().be_born(b"ws"), "spBv1.0/site/DDATA/gw1/mast"
+    inner = Payload(timestamp=T0_MS, seq=2, metrics=[{"alias": 1, "float_value": 8.21}]).SerializeToString()
+    assert node.rows(packed(inner), topic) == [(0, {"ws": 8.21})]
+    assert "holds over" in node.refusal(packed(bytes(MAX_INFLATED_BYTES + 1)), topic)
 
 
 def test_what_is_not_protobuf_is_refused():

@@ -23,7 +23,7 @@ def test_only_a_sender_that_is_not_held_up_is_kept_waiting(monkeypatch, at_once,
     monkeypatch.setattr("service.intake.batch.asyncio", SimpleNamespace(sleep=sleep))
     monkeypatch.setattr("service.intake.batch.time", SimpleNamespace(monotonic=lambda: sum(waited_s)))
     for _ in waits_ms:
-        batch = Batch(decoded=[None] * at_once, size_bytes=at_once)
+        batch = Batch(originals=[None] * at_once, size_bytes=at_once)
         waited_s.append(0)
         asyncio.run(waiter.wait(batch))
     assert [round(each * 1000) for each in waited_s] == waits_ms

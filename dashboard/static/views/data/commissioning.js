@@ -40,7 +40,10 @@ function sourcePart(plan, source) {
     ),
     source.hints.map(({ text }) => notice("warn", text)),
     source.stamped_on_arrival &&
-      notice("info", "These values carry no time, so each takes the time at which it arrives."),
+      notice(
+        "info",
+        "These values carry no time, so each takes that of its arrival. Any that come late or in a burst do not count.",
+      ),
     source.newest &&
       channels.length > 0 &&
       table(`Channels of ${source.name}`, CHANNEL_COLUMNS, channels, { tall: true }),
@@ -56,7 +59,24 @@ const TOPIC_COLUMNS = [
   proseColumn("Topic", ({ topic }) => code(topic)),
   numberColumn("Messages", "messages"),
   rightColumn("Age", (row) => age(row.last_heard)),
-  rightColumn("Read by", ({ sources }) => (sources.length ? sources.join(", ") : badge("warn", "No plan"))),
+  rightColumn("Read by", readBy),
+];
+
+function readBy({ sources, messages, unread }) {
+  if (!sources.length) return badge("warn", "No plan");
+  if (unread >= messages) return badge("warn", "Not read");
+  return [sources.join(", "), unread > 0 && [" ", badge("warn", `${number(unread)} unread`)]];
+}
+
+const UNREAD_COLUMNS = [
+  proseColumn("Topic and reason", ({ topic, reason }) => [code(topic), html("br"), reason]),
+  numberColumn("Messages", "messages"),
+  rightColumn("Age", (row) => age(row.last_received)),
+];
+
+const unreadPart = (unread) => [
+  notice("warn", "These messages are kept, but count in no result. Correct the plan, and they are read by themselves."),
+  table("Table of unread messages", UNREAD_COLUMNS, unread),
 ];
 
 const refusedColumns = (zone) => [
@@ -74,7 +94,9 @@ export function commissioningCards(page) {
       const total = page.turbine.status.ingest.refused;
       sources.show(found.sources.map((source) => sourcePart(page.turbine.plan, source)));
       topics.show(
+        found.rereading && notice("info", "Earlier messages are being read again, so the figures may still move."),
         found.topics.length ? table("Table of topics", TOPIC_COLUMNS, found.topics) : empty("No message has come."),
+        found.unread.length > 0 && unreadPart(found.unread),
       );
       refused.show(
         found.refused.length

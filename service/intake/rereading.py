@@ -1,0 +1,318 @@
+"""Read kept messages again under the current plans, and make the stored rows those of that reading.
+
+It runs beside the intake, in short transactions. Each leaves the record whole, and repeating one changes nothing, so
+after a crash the work simply begins again: its marks are cleared last.
+"""
+
+import tempfile
+import threading
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import IO, Any
+
+import numpy as np
+
+from ingest.payloads.decoder import Decoder, Unread
+from ingest.payloads.source_reader import DecodedMessage, Retraction, burst_ms
+from ingest.payloads.sparkplug import PREFIX
+from service.intake.batch import LARGE_BYTES, Prepared
+from service.intake.buffers import RowBuffer
+from service.storage import messages, reread_marks
+from service.storage.blocks import MESSAGES, Arrivals, joined, pack, unpack
+from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal, forget_refusals, record_refusals
+from service.storage.database import Database
+from service.storage.messages import BlockSpan, Original, Stream
+from service.storage.raw import END_MS
+from service.storage.replacing import days_with_messages, find_difference, replace_rows
+from service.storage.reread_marks import RereadMark, SourceKey
+from stream_calc.arrays import Ints, Mask
+from stream_calc.errors import ErrorCode
+from stream_calc.plan import Plan, Source
+from stream_calc.rows import Row
+from stream_calc.times import DAY_MS
+
+_ROWS_IN_MEMORY = 50_000
+_ROWS_ANNOUNCED = 600
+_COPY_SLACK_MS = 5000  # between two workers' receipts of one message from a broker
+_REFUSALS = ("refused", "partly_refused")
+
+
+class Interrupted(Exception):
+    """The service is stopping or standing by, or the plans have changed again."""
+
+
+class _StagedRows:
+    """Rows of one source, grouped by day in a temporary file."""
+
+    def __init__(self, file: IO[bytes], source: str) -> None:
+        self.first_ms, self.last_ms = END_MS, 0
+        self.places_by_day: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._file, self._source, self._count = file, source, 0
+        self._buffers: dict[tuple[str, ...], RowBuffer] = {}
+
+    def add(self, rows: Sequence[Row], received_ms: int) -> None:
+        for time_ms, fields in rows:
+            if (names := tuple(fields)) not in self._buffers:
+                self._buffers[names] = RowBuffer("", self._source, names)
+            self._buffers[names].add(time_ms, self._count, received_ms, fields)
+            self._count += 1
+
+    def write(self) -> None:
+        if buffers := list(self._buffers.values()):
+            self._buffers = {}
+            for each in buffers:
+                each.journal_part()
+            arrivals = joined([each.arrivals() for each in buffers])
+            first_ms, last_ms = arrivals.extent_ms
+            self.first_ms, self.last_ms = min(first_ms, self.first_ms), max(last_ms, self.last_ms)
+            for day, part in arrivals.by_day().items():
+                self.places_by_day[day].append((self._file.seek(0, 2), self._file.write(pack(part))))
+
+    def of_day(self, day: int) -> Iterator[Arrivals]:
+        for start, size in self.places_by_day.get(day, ()):
+            self._file.seek(start)
+            yield unpack(self._file.read(size), self._source, MESSAGES)
+
+
+@dataclass
+class _DueSource:
+    plan: Plan
+    source: Source
+    from_ms: int
+    rows: _StagedRows
+    rows_of_former_topics: _StagedRows
+    streams: set[tuple[str, str]] = field(default_factory=set)
+    spans_ms: list[tuple[int, int]] = field(default_factory=list)
+    """When the messages that were read again had been received, both ends included."""
+    retractions: list[Retraction] = field(default_factory=list)
+
+    def staged(self) -> list[_StagedRows]:
+        """A former topic counts if the logger has moved from it, and not if the two ran side by side for most of it."""
+        now, former = self.rows, self.rows_of_former_topics
+        shared_ms = min(now.last_ms, former.last_ms) - max(now.first_ms, former.first_ms)
+        return [now] if 2 * shared_ms >= max(former.last_ms - former.first_ms, 0) else [former, now]
+
+    def of_day(self, day: int) -> Arrivals | None:
+        if not (parts := [part for each in self.staged() for part in each.of_day(day)]):
+            return None
+        rows = joined(parts)
+        is_kept = np.ones(len(rows), bool)
+        for name in {each.field for each in self.retractions} & rows.rows.fields.keys():
+            times_ms = [each.time_ms for each in self.retractions if each.field == name]
+            column = rows.rows.fields[name]
+            is_given = np.not_equal(column, np.array(None)) if column.dtype == object else ~np.isnan(column)
+            is_kept &= ~(np.isin(rows.rows.time_ms, times_ms) & is_given)
+        rows = rows.take(is_kept)
+        return rows.take(np.argsort(rows.received_ms, kind="stable")) or None
+
+
+class _Decoders:
+    """Reads one worker's messages under the plans, or else under the topics and field names that a source once had."""
+
+    def __init__(self, plans: Mapping[str, Plan], former: Mapping[SourceKey, list[dict[str, Any]]]) -> None:
+        self.current, self.former = Decoder(plans.values()), Decoder([])
+        self._until_ms: dict[SourceKey, int] = {}
+        sources = []
+        for turbine, plan in plans.items():
+            for source in plan.sources:
+                for number, keys in enumerate(former.get((turbine, source.name), ())):
+                    changes: dict[str, Any] = keys | {"name": f"{source.name}\n{number:03}"}
+                    self._until_ms[turbine, changes["name"]] = changes.pop("until_ms")
+                    sources.append((plan, source.model_copy(update=changes)))
+        self.former.set_sources(sources)
+        self._last_change_ms = max(self._until_ms.values(), default=0)
+
+    def sources_of(self, stream: str) -> set[SourceKey]:
+        readers = self.current.readers_of(stream) + self.former.readers_of(stream)
+        return {(each.turbine, _own_name(each.name)) for each in readers}
+
+    def listening(self, topic: str) -> set[SourceKey]:
+        return {(each.turbine, each.name) for each in self.current.activity(topic).readers}
+
+    def decode(self, *message: Any) -> tuple[Sequence[DecodedMessage], Unread | None]:
+        topic, _, received_ms, _ = message
+        found = self.current.decode(*message)
+        if received_ms <= self._last_change_ms and self.former.readers_of(topic):
+            lacking = {each[:2] for each in found if _lacks_a_field(each)}
+            settled = self.listening(topic) - lacking
+            if lacking or {(each.turbine, _own_name(each.name)) for each in self.former.readers_of(topic)} - settled:
+                for each in sorted(self.former.decode(*message), key=lambda each: each.source):
+                    key = each.turbine, _own_name(each.source)
+                    if each.rows and key not in settled and received_ms <= self._until_ms[each[:2]]:
+                        settled.add(key)
+                        found = [*(one for one in found if one[:2] != key), each._replace(source=key[1])]
+        return found, self.current.why_unread(topic, found)
+
+    def retractions(self) -> Iterator[Retraction]:
+        return (
+            each._replace(source=_own_name(each.source)) for each in self.current.retractions + self.former.retractions
+        )
+
+
+def _own_name(name: str) -> str:
+    return name.partition("\n")[0]
+
+
+def _lacks_a_field(message: DecodedMessage) -> bool:
+    return not message.rows and message.refusal is not None and message.refusal.code is ErrorCode.MISSING_FIELD
+
+
+class Rereading:
+    """One pass over the marked sources."""
+
+    def __init__(self, database: Database, worker: str, prepared: Prepared, stop: threading.Event) -> None:
+        self._database, self._worker, self._stop = database, worker, stop
+        self._plans, self._marks, self._before_ms, self._through_ms = prepared
+        self._marked = set(self._marks.values())
+        self._due: dict[SourceKey, _DueSource] = {}
+        self._again: list[RereadMark] = []
+        self._unwritten_rows = 0
+        self.changed: set[str] = set()
+        """The turbines whose rows have changed."""
+        self.large_messages: list[tuple[int, DecodedMessage]] = []
+        """Those that were put off and are now read, each with its last rows. They show that their devices are alive."""
+
+    def run(self) -> set[str]:
+        """Gives the turbines that need another pass."""
+        if not self._marks:
+            return set()
+        with self._database.reading() as connection:
+            streams, former = messages.all_streams(connection), reread_marks.former_settings(connection, self._worker)
+        with tempfile.TemporaryFile() as file:
+            self._find_due(list(self._marks.values()), former, file)
+            self._read_streams(streams, former)
+            for due in self._due.values():
+                self._replace_rows(due)
+        with self._database.writing() as connection:
+            self._check_stop()
+            reread_marks.clear_marks(connection, list(self._marks))
+            reread_marks.mark_for_rereading(connection, self._again)
+        return {each.turbine for each in self._again}
+
+    def _find_due(
+        self, marks: list[RereadMark], former: Mapping[SourceKey, list[dict[str, Any]]], file: IO[bytes]
+    ) -> None:
+        for turbine, name, from_ms in sorted(marks, reverse=True):  # so that each source's earliest mark stands
+            plan = self._plans[turbine]
+            for source in (each for each in plan.sources if each.name == name):
+                is_whole = any(from_ms < each["until_ms"] for each in former.get((turbine, name), ()))
+                staged = _StagedRows(file, name), _StagedRows(file, name)
+                self._due[turbine, name] = _DueSource(plan, source, 0 if is_whole else from_ms, *staged)
+
+    def _read_streams(self, streams: list[Stream], former: Mapping[SourceKey, list[dict[str, Any]]]) -> None:
+        by_worker = {worker: _Decoders(self._plans, former) for worker in {each.worker for each in streams}}
+        own_blocks: dict[str, list[BlockSpan]] = {}
+        for stream in sorted(streams, key=lambda each: each.worker != self._worker):
+            decoders = by_worker[stream.worker]
+            if not (due := [self._due[key] for key in decoders.sources_of(stream.stream) & self._due.keys()]):
+                continue
+            from_ms = min(each.from_ms - burst_ms(each.source) for each in due)
+            with self._database.reading() as connection:  # a node's messages need the births before them
+                found = messages.blocks_of(
+                    connection, stream, 0 if stream.stream.startswith(PREFIX) else from_ms, END_MS
+                )
+            if stream.worker == self._worker:
+                own_blocks[stream.stream] = found
+            for each in due:
+                each.streams.add(stream[:2])
+            self._read_blocks(stream, found, decoders, due, own_blocks.get(stream.stream, []))
+        for retraction in (one for decoders in by_worker.values() for one in decoders.retractions()):
+            if retraction[:2] in self._due:
+                self._due[retraction[:2]].retractions.append(retraction)
+        self._write_staged()
+
+    def _read_blocks(
+        self, stream: Stream, found: list[BlockSpan], decoders: _Decoders, due: list[_DueSource], own: list[BlockSpan]
+    ) -> None:
+        is_own = stream.worker == self._worker
+        for block in found:
+            self._check_stop()
+            with self._database.reading() as connection:
+                before = messages.read_block(connection, block.id)
+            if is_own:  # what came since is being stored by the intake
+                before = list(takewhile(lambda each: each[2] <= self._through_ms, before))
+            after = [self._read_message(each, decoders, [] if is_own else own) for each in before]
+            if not is_own:  # that worker's own plans may have read what ours do not
+                after = [old if new[4] else new for old, new in zip(before, after, strict=True)]
+            if after != before:
+                self._save_outcomes(block, before, after, decoders, is_own)
+            for each in due:
+                each.spans_ms.append(block[:2])
+
+    def _read_message(self, message: Original, decoders: _Decoders, copies: list[BlockSpan]) -> Original:
+        """`copies` are our own blocks of this topic. If they cover its time, a value without a time is in them too."""
+        topic, payload, received_ms, delayed, _ = message
+        if place := bisect_right(copies, received_ms + _COPY_SLACK_MS, key=lambda each: each.first_ms):
+            delayed |= received_ms <= copies[place - 1].last_ms + _COPY_SLACK_MS
+        found, unread = decoders.decode(topic, payload, received_ms, delayed)
+        for each in found:
+            if each.rows and (due := self._due.get(each[:2])) and received_ms >= due.from_ms:
+                is_current = each[:2] in decoders.listening(topic)
+                (due.rows if is_current else due.rows_of_former_topics).add(each.rows, received_ms)
+                self._unwritten_rows += len(each.rows)
+                if len(payload) > LARGE_BYTES and RereadMark(each.turbine, each.source, received_ms) in self._marked:
+                    self.large_messages.append((received_ms, each._replace(rows=each.rows[-_ROWS_ANNOUNCED:])))
+        if self._unwritten_rows > _ROWS_IN_MEMORY:
+            self._write_staged()
+        return (*message[:4], unread)
+
+    def _write_staged(self) -> None:
+        self._unwritten_rows = 0
+        for due in self._due.values():
+            due.rows.write()
+            due.rows_of_former_topics.write()
+
+    def _save_outcomes(
+        self, block: BlockSpan, before: list[Original], after: list[Original], decoders: _Decoders, is_own: bool
+    ) -> None:
+        """Store which messages are unread now, and keep the turbines' lists of refusals in step."""
+        refused: defaultdict[str, list[Refusal]] = defaultdict(list)
+        mended: defaultdict[str, list[Refusal]] = defaultdict(list)
+        for (*_, old), (topic, payload, received_ms, _, new) in zip(before, after, strict=True):
+            is_refused = new is not None and new[0] in _REFUSALS
+            if is_own and is_refused != (old is not None and old[0] in _REFUSALS):
+                for turbine, source in decoders.listening(topic):
+                    refusal = Refusal(source, received_ms, topic, payload[:KEPT_PAYLOAD_BYTES], new[1] if new else "")
+                    (refused if is_refused else mended)[turbine].append(refusal)
+        with self._database.writing() as connection:
+            messages.rewrite_block(connection, block.id, before, after)
+            for turbine, some in sorted(mended.items()):
+                forget_refusals(connection, turbine, some)
+            for turbine, some in sorted(refused.items()):
+                record_refusals(connection, turbine, some)
+
+    def _replace_rows(self, due: _DueSource) -> None:
+        if not due.spans_ms:
+            return
+        turbine, source = due.plan.turbine.id, due.source.name
+        with self._database.reading() as connection:
+            expired_ms = max(each.expired_ms for each in messages.all_streams(connection) if each[:2] in due.streams)
+            days = {day for each in due.staged() for day in each.places_by_day}
+            days |= days_with_messages(connection, turbine, source) if due.from_ms == 0 else set()
+        days |= {each.time_ms // DAY_MS for each in due.retractions}
+        first_ms, last_ms = np.array(sorted(due.spans_ms)).T
+        last_ms = np.maximum.accumulate(last_ms)
+
+        def was_read_again(received_ms: Ints) -> Mask:
+            span = np.searchsorted(first_ms, received_ms, side="right") - 1
+            is_due = (received_ms >= due.from_ms) & (received_ms > expired_ms) & (received_ms < self._before_ms)
+            return np.asarray(is_due & (span >= 0) & (received_ms <= last_ms[span]))
+
+        for day in sorted(days):
+            self._check_stop()
+            rows = due.of_day(day)
+            with self._database.reading() as connection:  # most days need no change, and so no lock
+                if not find_difference(connection, turbine, source, day, rows, was_read_again):
+                    continue
+            with self._database.writing() as connection:
+                if replace_rows(connection, due.plan, source, day, rows, was_read_again):
+                    # A newer row that equalled a removed one was taken for a repeat, and not stored.
+                    self._again.append(RereadMark(turbine, source, self._before_ms))
+            self.changed.add(turbine)
+
+    def _check_stop(self) -> None:
+        if self._stop.is_set():
+            raise Interrupted
