@@ -11,6 +11,7 @@ from stream_calc.analysis import analyse
 from stream_calc.times import to_ms
 from tests.stream_calc.segments import test_planted_faults as left_out
 from tests.stream_calc.standards import test_withheld as withheld
+from tests.stream_calc.standards.duration import test_faults as duration
 from tests.support import faults
 from tests.support.needs import ROOT
 from tests.support.results import assert_same_results
@@ -18,13 +19,14 @@ from tests.support.service import Service
 
 CASES = {
     name.removeprefix("case_"): case
-    for module in (left_out, withheld)
+    for module in (left_out, withheld, duration)
     for name, case in vars(module).items()
     if name.startswith("case_")
 }
 
 
 def test_the_service_and_analyse_agree_on_every_case(tmp_path):
+    assert len(CASES) >= 20
     planted = {f"t{number}": (name, *case()) for number, (name, case) in enumerate(CASES.items())}
     paths = {turbine: faults.write_plan(tmp_path, turbine, plan) for turbine, (_, plan, _) in planted.items()}
     with Service(tmp_path, *paths.values()) as service:

@@ -14,12 +14,6 @@ from tests.support.running import Running, assert_same_analysis
 METER = {"energy": "meter"}
 
 
-def case_stopped_for_the_last_month():
-    records = healthy(212)
-    records["power_kw"][records.day >= 181] = 0
-    return plan_of(), records
-
-
 def case_the_curve_ends_at_10_mps():
     return plan_of(turbine={"cut_out_mps": None}, reference={"power_curve": faults.reference_curve(10)}), healthy(20)
 
@@ -104,11 +98,6 @@ def test_a_healthy_test_has_nothing_withheld():
     assert (results.ter.value, results.alerts, results.segments.suspect_h) == (approx(1), [], 0)
     assert set(results.segments.rejected) == {"not_online", "short_run"}
     assert segments.counts_in(ResultGroup.curves).all()
-
-
-def test_a_months_stop_is_no_degradation():
-    found = results_both_ways(*case_stopped_for_the_last_month()).degradation
-    assert (found.verdict, found.last_over_first) == ("stable", approx(1, abs=0.005))
 
 
 @pytest.mark.parametrize("case", [case_the_curve_ends_at_10_mps, case_the_curve_ends_at_10_mps_with_a_cut_out])
