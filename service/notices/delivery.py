@@ -2,6 +2,7 @@
 
 Receivers are told of an alert only if it is still open once its turbine's backlog has been calculated, and of its end
 only if they were told of its opening. That is stored with the notice, so no restart or replay tells them twice.
+Of an incident, they are told of one alert, and of its end once all have ended.
 """
 
 import asyncio
@@ -19,6 +20,7 @@ from service.storage import outbox
 from service.storage.alerts import ACTIVE, StoredAlert, alerts_from_rows, mark_announced, pending_alerts
 from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.imports import importing_turbines
+from service.storage.incidents import incident_of, members
 from service.storage.outbox import DueNotice, Notice
 from service.storage.stale import stale_turbines
 from stream_calc.times import MINUTE_MS, to_ms
@@ -38,7 +40,7 @@ class AlertChange(NamedTuple):
     alert: StoredAlert
     notice: Notice | None
     is_held: bool
-    """A notice is needed, but waits for the end of a silence or a backlog."""
+    """A notice is needed, but waits for the end of a silence, a backlog or the rest of its incident."""
 
 
 def due_changes(
@@ -53,16 +55,26 @@ def due_changes(
         return []
     busy = set(stale_turbines(connection))
     busy |= importing_turbines(connection, now_ms - _IMPORT_GIVEN_UP_MS)
-    changes = [
-        _decide(row, alert, row.turbine in busy or has_backlog(row.turbine, row.changed_ms), now_ms)
-        for row, alert in zip(rows, alerts_from_rows(connection, rows), strict=True)
-    ]
+    incidents, changes = members(connection, rows), []
+    told = {incident_of(row) for each in incidents.values() for row in each if _was_told_open(row)}
+    for row, alert in zip(rows, alerts_from_rows(connection, rows), strict=True):
+        is_ongoing = any(each.state in ACTIVE for each in incidents[alert.incident])
+        if alert.incident in told and is_ongoing:
+            changes.append(AlertChange(row, alert, None, is_held=_was_told_open(row) and alert.state not in ACTIVE))
+            continue
+        changes.append(_decide(row, alert, row.turbine in busy or has_backlog(row.turbine, row.changed_ms), now_ms))
+        if changes[-1].notice and alert.state in ACTIVE:
+            told.add(alert.incident)
     due = [each for each in changes if not (each.is_held and each.row.shown)]
     return sorted(due, key=lambda each: each.notice is None)[:_MOST_AT_ONCE]
 
 
+def _was_told_open(row: Row[Any]) -> bool:
+    return bool(row.notices % 2)
+
+
 def _decide(row: Row[Any], alert: StoredAlert, has_backlog: bool, now_ms: int) -> AlertChange:
-    is_open, was_told_open = alert.state in ACTIVE, row.notices % 2 == 1
+    is_open, was_told_open = alert.state in ACTIVE, _was_told_open(row)
     if is_open == was_told_open:
         return AlertChange(row, alert, None, is_held=False)
     is_recent = to_ms(alert.resolved or alert.opened) > now_ms - _RECENT_MS

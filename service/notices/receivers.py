@@ -81,6 +81,12 @@ def example_notice() -> Notice:
     example = Finding("silence", None, "test", "There are none: this is only a test.", time_ms, time_ms).alert("test")
     words = {"title": "Notices from windwatch reach you", "advice": "Nothing."}
     alert = StoredAlert(
-        **dict(example) | words, turbine="test", source=None, acknowledged=None, acknowledged_by=None, silenced=False
+        **dict(example) | words,
+        turbine="test",
+        incident=example.id,
+        source=None,
+        acknowledged=None,
+        acknowledged_by=None,
+        silenced=False,
     )
     return Notice(id=f"test-{secrets.token_hex(8)}", event="test", alert=alert)

@@ -11,8 +11,9 @@ from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, 
 
 from service.clock import now_ms
 from service.storage.database import storable, upsert
+from service.storage.incidents import find_incident, incident_of, members
 from service.storage.tables import alerts, devices, silences
-from stream_calc.alerts.model import Alert, Fault, Finding
+from stream_calc.alerts.model import WORDING, Alert, Fault, Finding
 from stream_calc.plan import Plan
 from stream_calc.plan.options import AlertKind
 from stream_calc.times import FOREVER_MS, Span, to_datetime, to_ms
@@ -45,8 +46,9 @@ class Silence(BaseModel):
     reason: str
     state: Literal["pending", "active", "expired"]
 
-    def covers(self, turbine: str, alert: Alert) -> bool:
-        return self.turbine == turbine and self.kind in (None, alert.kind) and self.channel in (None, alert.channel)
+    def covers(self, alert: Row[Any]) -> bool:
+        is_alike = self.kind in (None, alert.kind) and self.channel in (None, alert.channel)
+        return is_alike and self.turbine == alert.turbine
 
 
 def add_silence(connection: Connection, now_ms: int, **columns: Any) -> Silence:
@@ -85,29 +87,44 @@ class StoredAlert(Alert):
     source: str | None = Field(description="The device, for an alert about its messages.")
     acknowledged: datetime | None
     acknowledged_by: str | None
-    silenced: bool = Field(description="It is open, and a silence covers it now.")
+    incident: str = Field(description="The id of the first alert that the same fault raised, which may be this one.")
+    silenced: bool = Field(description="It is open, and a silence now covers it or another alert of its incident.")
 
 
 def alerts_from_rows(connection: Connection, rows: Sequence[Row[Any]]) -> list[StoredAlert]:
-    found = [_alert_from_row(row) for row in rows]
-    silences = active_silences(connection, now_ms()) if any(row.state in ACTIVE for row in rows) else []
-    return [
-        each.model_copy(update={"silenced": True})
-        if each.state in ACTIVE and any(silence.covers(each.turbine, each) for silence in silences)
-        else each
-        for each in found
-    ]
+    active = [row for row in rows if row.state in ACTIVE]
+    silences = active_silences(connection, now_ms()) if active else []
+    incidents = members(connection, active) if silences else {}
+    silenced = {name for name, own in incidents.items() if any(each.covers(row) for each in silences for row in own)}
+    return [_alert_from_row(row, row.state in ACTIVE and incident_of(row) in silenced) for row in rows]
 
 
-def _alert_from_row(row: Row[Any]) -> StoredAlert:
+def _alert_from_row(row: Row[Any], silenced: bool) -> StoredAlert:
     handling = {name: getattr(row, name) for name in ("id", "state", "turbine", "source", "acknowledged_by")}
-    acknowledged = row.acknowledged_ms and to_datetime(row.acknowledged_ms)
-    return StoredAlert(**orjson.loads(row.finding) | handling, acknowledged=acknowledged, silenced=False)
+    handling |= {"acknowledged": row.acknowledged_ms and to_datetime(row.acknowledged_ms), "silenced": silenced}
+    return StoredAlert(**{"incident": row.id} | orjson.loads(row.finding) | handling)
 
 
 def open_alerts(connection: Connection, turbine: str) -> list[StoredAlert]:
     """The turbine's open and acknowledged alerts, newest first."""
     return alerts_from_rows(connection, connection.execute(_OPEN, {"turbine": turbine}).all())
+
+
+class AlertInBrief(BaseModel):
+    id: str
+    incident: str
+    kind: AlertKind
+    channel: str | None
+    title: str
+
+
+def open_in_brief(connection: Connection) -> dict[str, list[AlertInBrief]]:
+    """Each turbine's open and acknowledged alerts, newest first."""
+    found: dict[str, list[AlertInBrief]] = {}
+    for row in connection.execute(_NEWEST_FIRST.where(_IS_ACTIVE)):
+        names = {"incident": incident_of(row), "title": WORDING[row.kind].title}
+        found.setdefault(row.turbine, []).append(AlertInBrief(**row._asdict() | names))
+    return found
 
 
 def open_counts(connection: Connection) -> dict[str, int]:
@@ -244,7 +261,7 @@ def record_worker_fault(
             alert = Finding(kind, None, kind, storable(evidence[turbine]), opened_ms, opened_ms).alert(turbine)
             if not row:
                 _insert(connection, turbine, "worker", alert)
-            elif row.finding != alert.model_dump_json():
+            elif Alert.model_validate_json(row.finding) != alert:
                 _update(connection, row, alert)
         elif row:
             _resolve(connection, row, now_ms())
@@ -297,11 +314,12 @@ def _period(alert: Alert) -> Span:
 
 def _insert(connection: Connection, turbine: str, origin: Origin, alert: Alert, **more: str | None) -> None:
     names = {"id": alert.id, "turbine": turbine, "origin": origin, "kind": alert.kind, "channel": alert.channel}
-    connection.execute(alerts.insert(), names | _columns(alert) | more)
+    connection.execute(alerts.insert(), names | _columns(alert, find_incident(connection, turbine, alert)) | more)
 
 
 def _update(connection: Connection, row: Row[Any], alert: Alert, **more: str | None) -> None:
-    columns = _columns(alert)
+    incident = incident_of(row)
+    columns = _columns(alert, None if incident == row.id else incident)
     if alert.state == "open" and row.state == "acknowledged":
         columns["state"] = "acknowledged"
     elif alert.state == "open" and row.state == "resolved":
@@ -309,11 +327,12 @@ def _update(connection: Connection, row: Row[Any], alert: Alert, **more: str | N
     connection.execute(alerts.update().filter_by(id=row.id).values(columns | more))
 
 
-def _columns(alert: Alert) -> dict[str, object]:
+def _columns(alert: Alert, incident: str | None) -> dict[str, object]:
+    finding = alert.model_dump(mode="json") | ({"incident": incident} if incident else {})
     return {
         "state": alert.state,
         "opened_ms": to_ms(alert.opened),
-        "finding": alert.model_dump_json(),
+        "finding": orjson.dumps(finding).decode(),
         "changed_ms": now_ms(),
         "shown": False,
         "pending": True,

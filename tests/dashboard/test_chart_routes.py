@@ -13,7 +13,8 @@ PERIODS = [
 @pytest.mark.parametrize("chart", ["series", "ter", "scatter", "timeline", "wind"])
 def test_any_period_gives_a_small_answer(service, history, turbine, chart):
     for period in PERIODS:
-        answer = service.http.get(f"/turbines/{turbine}/charts/{chart}", params=period | {"channel": "power_kw"})
+        channel = {"channel": "power_kw"} if chart == "series" else {}
+        answer = service.http.get(f"/turbines/{turbine}/charts/{chart}", params=period | channel)
         assert answer.status_code == 200, (period, answer.text)
         assert len(answer.content) < 200_000
 

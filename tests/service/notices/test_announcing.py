@@ -21,7 +21,7 @@ from service.storage.outbox import Notice
 from service.storage.stale import clear_marks, mark_stale, stale_marks
 from stream_calc.alerts.model import Fault, Finding
 from stream_calc.times import DAY_MS, FOREVER_MS, MINUTE_MS
-from tests.support.mast import CUP_2, RECORD_MS, START_MS, plan_with
+from tests.support.mast import CUP_1, CUP_2, RECORD_MS, START_MS, plan_with
 
 NOW_MS = START_MS + 30 * DAY_MS
 
@@ -208,3 +208,35 @@ def test_workers_leave_each_others_notices_alone_until_one_is_gone(desk):
 
     asyncio.run(all_try_at_once())
     assert events == ["opened", "resolved"]
+
+
+def disagreement(opened, resolved=None, cause="dead_sensor", channel=CUP_2):
+    return finding(opened, resolved)._replace(kind="anemometer_disagreement", cause=cause, channel=channel)
+
+
+@pytest.mark.parametrize("low_cup", [CUP_2, CUP_1], ids=["stopped", "frozen above the other"])
+def test_one_dead_cup_is_one_incident_with_one_notice_of_its_start_and_one_of_its_end(desk, low_cup):
+    first, second = desk.record(finding(10), disagreement(12, channel=low_cup))
+    assert first.incident == second.incident == first.id
+    assert desk.announce() == [("opened", "open")]
+    desk.record(finding(10, 20), disagreement(12, channel=low_cup))
+    assert desk.announce() == []
+    desk.record(finding(10, 20), disagreement(12, 26, channel=low_cup))
+    assert (desk.announce(), desk.announce()) == ([("resolved", "resolved")], [])
+
+
+def test_a_silence_of_one_alert_covers_its_whole_incident_and_no_other(desk):
+    period = {"from_ms": 0, "to_ms": 4_000_000_000_000, "reason": "Known"}
+    desk.do(alerts.add_silence, 0, turbine="t1", kind="stuck_sensor", channel=CUP_2, **period)
+    assert [each.silenced for each in desk.record(finding(10), disagreement(12))] == [True, True]
+    desk.record(finding(10, 20), disagreement(12))
+    assert desk.announce() == []
+    desk.record(finding(10, 20), disagreement(12, 26), disagreement(40))
+    assert desk.announce() == [("opened", "open")]
+
+
+def test_a_cup_that_dies_long_after_it_began_to_read_low_is_notified_again(desk):
+    desk.record(disagreement(10, cause="drift"))
+    assert desk.announce() == [("opened", "open")]
+    desk.record(disagreement(10, cause="drift"), finding(500), finding(501)._replace(channel=CUP_1))
+    assert desk.announce() == [("opened", "open")] * 2

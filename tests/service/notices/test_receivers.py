@@ -28,7 +28,7 @@ AWKWARD = "A1\r\nBcc: other@example.org\r\n.\r\n<!channel> & [link](x) Å"
 
 def notice_of(evidence="It stood at 0.20 m/s.", turbine="t1"):
     alert = Finding("stuck_sensor", CUP_2, "dead_sensor", evidence, START_MS, START_MS + 45_000).alert(turbine)
-    handling = {"source": None, "acknowledged": None, "acknowledged_by": None, "silenced": False}
+    handling = {"source": None, "acknowledged": None, "acknowledged_by": None, "silenced": False, "incident": "a"}
     return Notice(id="abc-1", event="opened", alert=StoredAlert(**dict(alert), turbine=turbine, **handling))
 
 
@@ -132,7 +132,7 @@ def test_a_mail_says_what_since_when_the_readings_and_what_to_do():
     since, cause, readings, advice, _ = message.get_content().splitlines()[2:]
     assert (since, cause) == ("Since: 2020-01-01 00:00:00 UTC", "Likely cause: dead sensor")
     assert readings.endswith("<!channel> & [link](x) Å")
-    assert advice.startswith("What to do: Free or replace")
+    assert advice.startswith("What to do: Check the anemometer's cups")
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Requiring AUTH")
