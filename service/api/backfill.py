@@ -1,19 +1,21 @@
 """Routes for back-fill: uploading and withdrawing files, and listing gaps and conflicts."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Self
 
 from fastapi import APIRouter, BackgroundTasks, Depends, Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.access.policy import author_of
 from service.api.decisions import DeciderDep, Signature, announce, pack_on_other_worker, store_staged
 from service.api.dependencies import FILE_AS_BODY, CallerDep, Page, PagingDep, PeriodDep, ServiceDep, TurbineDep
+from service.api.reports import arrival_lines, attachment
 from service.calculation.views import stored_view
 from service.clock import now_ms
 from service.decisions.effects import HeadlineFigures, ResultChange
@@ -24,10 +26,12 @@ from service.errors import Problem
 from service.health import fetch_health
 from service.intake.uploads import INTERRUPTED, receive, upload_slot
 from service.state import Service
+from service.storage.blocks import Arrivals
 from service.storage.database import DATABASE_ERRORS
 from service.storage.gaps_and_conflicts import conflicts_in, gaps_in
 from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import
 from service.storage.plans import ServedTurbine
+from service.storage.proposed_rows import kept_rows, kept_spans
 from stream_calc.errors import ErrorCode, InputError
 from stream_calc.logbook import Person
 from stream_calc.times import to_datetime
@@ -84,6 +88,8 @@ def _upload_of(connection: Connection, turbine_id: str, number: int) -> Upload:
 
 def _uploads(connection: Connection, turbine_id: str, entries: Sequence[Import]) -> list[Upload]:
     test, found = Snapshot(connection, turbine_id), []
+    if not test.parties:
+        return [Upload.of(each) for each in entries]
     for entry in entries:
         withdrawal = ImportWithdrawal(test, str(entry.id))
         awaiting = (withdrawal if withdrawal.is_waiting else withdrawal.opposite).awaiting
@@ -167,6 +173,27 @@ def list_imports(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) ->
 @router.get("/imports/{number}")
 async def follow_an_import(service: ServiceDep, entry: EntryDep) -> Upload:
     return await service.read(_upload_of, entry.turbine, entry.id)
+
+
+@router.get(
+    "/imports/{number}/proposed.csv", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}}
+)
+def proposed_rows(service: ServiceDep, entry: EntryDep) -> StreamingResponse:
+    """The rows of an upload that waits for consent, or was declined, written as in `readings.csv`."""
+    with service.database.reading() as connection:
+        spans = kept_spans(connection, entry)
+    if not spans:
+        raise Problem(404, f"No rows of import {entry.id} wait for consent. readings.csv has those that count.")
+
+    def days() -> Iterator[Arrivals]:
+        for span in spans:
+            with service.database.reading() as connection:
+                found = list(kept_rows(connection, entry, span))
+            yield from found
+
+    return StreamingResponse(
+        arrival_lines(days), media_type="text/csv", headers=attachment(f"{entry.turbine}-import-{entry.id}.csv")
+    )
 
 
 @router.post("/imports/{number}/agree")

@@ -1,6 +1,6 @@
 """Routes for the report, its workbook, the raw readings as CSV, and issued results."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Annotated
 from urllib.parse import quote
@@ -107,7 +107,7 @@ def readings(
 
 
 def _reading_lines(database: Database, turbine: str, period: Span, source: str | None) -> Iterator[str]:
-    """The CSV's lines. Rows are read twice, first for the field names. A slow download holds no connection."""
+    """A slow download holds no connection."""
 
     def parts() -> Iterator[Arrivals]:
         for window in windows:
@@ -117,6 +117,11 @@ def _reading_lines(database: Database, turbine: str, period: Span, source: str |
 
     with database.reading() as connection:
         windows = list(raw.windows(connection, turbine, *period))
+    return arrival_lines(parts)
+
+
+def arrival_lines(parts: Callable[[], Iterator[Arrivals]]) -> Iterator[str]:
+    """The CSV's lines. Rows are read twice, first for the field names."""
     names = list(dict.fromkeys(name for part in parts() for name in part.rows.fields))
     yield readings_csv.header(["time", *names, "windwatch_source", "windwatch_received", "windwatch_import"])
     for part in parts():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 from pydantic import BaseModel, Field, computed_field
@@ -20,13 +20,13 @@ from stream_calc.rows import Rows
 from stream_calc.running.step import Step, advance
 from stream_calc.running.store import Blobs, CalculationStore
 from stream_calc.running.view import CalculationView
-from stream_calc.segments.totals import SegmentCounts
-from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.standards.table import TABLE, shown_results
 from stream_calc.times import Span
 
 
 class HeadlineFigures(BaseModel):
+    """They are stored for good, so their types are plain: the results' own models change from release to release."""
+
     ter: float | None
     aer: float | None
     valid_hours: float | None
@@ -34,8 +34,8 @@ class HeadlineFigures(BaseModel):
     predicted_kwh: float | None
     availability_percent: float | None
     production_h: float | None
-    degradation: DegradationVerdict | None
-    segments: SegmentCounts
+    degradation: str | None
+    segments: dict[str, Any]
     verdicts: dict[str, str] = Field(default={}, description="By the result's title.")
     unavailable: dict[str, str] = Field(default={}, exclude=True)
 
@@ -52,7 +52,7 @@ class HeadlineFigures(BaseModel):
             availability_percent=results.availability and results.availability.percent,
             production_h=results.duration and results.duration.production_h,
             degradation=results.degradation and results.degradation.verdict,
-            segments=results.segments,
+            segments=results.segments.model_dump(mode="json"),
             verdicts={title: verdict for title, verdict in verdicts.items() if isinstance(verdict, str)},
             unavailable=results.unavailable,
         )

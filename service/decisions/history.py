@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from service.decisions.effects import ResultChange
 from service.decisions.plan_changes import CurveChange, changes_in_words, curve_changes
 from service.decisions.snapshot import Snapshot
-from service.storage.history import Event, Kind, Step
+from service.storage.history import Event, Kind, Step, events
 from service.storage.plans import PlanChange, PlanVersion, stored_plan_json, stored_versions
 from stream_calc.logbook import OPEN_END, Entry
 from stream_calc.times import SECOND_MS, to_datetime
@@ -121,10 +121,10 @@ class History(BaseModel):
 
     @classmethod
     def of(cls, test: Snapshot) -> "History":
-        wording = Wording(test)
+        wording, every = Wording(test), events(test.connection, test.turbine_id, with_effects=True)
         return cls(
             plan=PlanStanding.of(test),
-            items=[_item(number, each, wording) for number, each in enumerate(test.events, 1)],
+            items=[_item(number, each, wording) for number, each in enumerate(every, 1)],
         )
 
 

@@ -15,6 +15,7 @@ from service.storage.history import Event, Kind, Step
 from stream_calc.effects import DurationEffect, DurationFigures, Effect, effect_of
 from stream_calc.logbook import NEEDS_A_PERIOD, OPEN_END, Entry, Proposal
 from stream_calc.running.step import totals_under
+from stream_calc.segments.proposed import is_from_an_alert
 from stream_calc.segments.totals import Totals
 from stream_calc.times import SECOND_MS, overlap, to_datetime
 
@@ -122,7 +123,7 @@ class LogbookView:
     def shown(self, entry_id: str) -> ShownEntry:
         decision, withdrawal = EntryDecision(self._test, entry_id), EntryWithdrawal(self._test, entry_id)
         return ShownEntry(
-            **dict(decision.entry),
+            **dict(decision.entry) | ({} if decision.is_stored else {"agreed_by": tuple(decision.agreed_by)}),
             awaiting=(withdrawal if withdrawal.is_waiting else decision).awaiting,
             withdrawing=withdrawal.is_waiting,
             history=[LogbookEvent.of(each) for each in self._test.events_of(entry_id, "entry", "entry_withdrawal")],
@@ -149,7 +150,7 @@ class LogbookView:
     def _totals_under(self, logbook: Sequence[Entry]) -> Totals:
         """Cached, because every entry's effect is measured against the same current logbook."""
         view = self._test.view
-        counted = tuple(each for each in logbook if each.state == "agreed" or not each.id.isdigit())
+        counted = tuple(each for each in logbook if each.state == "agreed" or is_from_an_alert(each))
         if counted not in self._totals:
             self._totals[counted] = totals_under(view.plan if view else self._test.plan, counted, self._test.store)
         return self._totals[counted]

@@ -13,6 +13,7 @@ from service.storage import history
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import TurbineStore
 from service.storage.history import Event, Kind
+from service.storage.imports import Import, imports_of
 from service.storage.plans import current_plan, turbine_overview
 from service.storage.stale import stale_marks
 from stream_calc.alerts.proposals import proposals
@@ -44,7 +45,13 @@ class Snapshot:
 
     @cached_property
     def events(self) -> list[Event]:
-        return history.events(self.connection, self.turbine_id)
+        """Without their effects."""
+        return history.events(self.connection, self.turbine_id, with_effects=False)
+
+    @cached_property
+    def imports(self) -> dict[str, Import]:
+        """By number."""
+        return {str(each.id): each for each in imports_of(self.connection, self.turbine_id)}
 
     def events_of(self, subject: str, *kinds: Kind) -> list[Event]:
         return [each for each in self._events_by_subject[subject] if each.kind in kinds]

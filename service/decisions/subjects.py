@@ -10,10 +10,11 @@ from service.decisions.effects import Case, StoreWithoutImport, StoreWithUpload
 from service.decisions.snapshot import Snapshot
 from service.errors import Problem
 from service.storage.history import DecisionKind, Event
-from service.storage.imports import Import, imports_of, set_import_state
+from service.storage.imports import Import, set_import_state
 from service.storage.plans import put_into_force, stored_plan
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
+from stream_calc.segments.proposed import is_from_an_alert
 
 Standing: TypeAlias = Literal["open", "holds", "void"]
 _UNDECIDED_FIELDS = {"state", "agreed_by"}
@@ -111,9 +112,18 @@ class _OfEntry(Subject, ABC):
         if subject_id not in test.entries:
             raise Problem(404, f'The logbook of {test.turbine_id} has no entry "{subject_id[:80]}".')
         self.entry = test.entries[subject_id]
-        self.is_from_sensor = not subject_id.isdigit()
+        self.is_from_sensor = is_from_an_alert(self.entry)
+        self.is_stored = any(each.entry for each in test.events_of(subject_id, "entry", "entry_withdrawal"))
+        # A sensor's proposal grows with its alert. The parties decide on the period that the first of them saw.
+        for last in [] if self.is_stored else test.events_of(subject_id, self.kind)[-1:]:
+            seen = Entry.model_validate((last.terms or {}) | {"state": self.entry.state})
+            if last.step != "declined" and seen.to <= self.entry.to:
+                self.entry = seen
 
-    @property
+    def _has_the_same_terms(self, event: Event) -> bool:
+        return event.terms is None or event.terms["to"] == self.terms["to"]
+
+    @cached_property
     def terms(self) -> dict[str, Any]:
         return entry_terms(self.entry)
 
@@ -133,7 +143,9 @@ class EntryDecision(_OfEntry):
     def outcome(self) -> Case | None:
         return self._outcome_in("agreed")
 
-    def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry:
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
+        if not (holds or self.is_stored):  # stored, it would keep its period pending even if the alert were retracted
+            return None
         return self.entry.model_copy(update={"state": "agreed" if holds else "proposed", "agreed_by": tuple(agreed_by)})
 
     @property
@@ -150,17 +162,6 @@ class EntryWithdrawal(_OfEntry):
 
     kind = "entry_withdrawal"
     is_withdrawal = True
-
-    def __init__(self, test: Snapshot, subject_id: str) -> None:
-        super().__init__(test, subject_id)
-        # A sensor's proposal grows with its alert. The parties dismiss the period that the first of them saw.
-        asked = test.events_of(subject_id, self.kind)
-        is_stored = any(each.entry for each in test.events_of(subject_id, "entry", self.kind))
-        if asked and asked[-1].step != "declined" and asked[-1].terms and not is_stored:
-            self.entry = Entry.model_validate(asked[-1].terms | {"state": self.entry.state})
-
-    def _has_the_same_terms(self, event: Event) -> bool:
-        return event.terms is None or event.terms["to"] == self.terms["to"]
 
     @property
     def standing(self) -> Standing:
@@ -185,10 +186,9 @@ class EntryWithdrawal(_OfEntry):
 class _OfImport(Subject, ABC):
     def __init__(self, test: Snapshot, subject_id: str) -> None:
         super().__init__(test, subject_id)
-        found = imports_of(test.connection, test.turbine_id, id=_number(subject_id))
-        if not found or str(found[0].id) != subject_id:
+        if subject_id not in test.imports:
             raise Problem(404, f"{test.turbine_id} has no import {subject_id[:80]}.")
-        self.upload = found[0]
+        self.upload = test.imports[subject_id]
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -265,9 +265,9 @@ class PlanDecision(Subject):
 
     def __init__(self, test: Snapshot, subject_id: str) -> None:
         super().__init__(test, subject_id)
-        self.version = _number(subject_id)
         if not test.events_of(subject_id, "plan"):
             raise Problem(404, f"The plan of {test.turbine_id} has no version {subject_id[:80]}.")
+        self.version = int(subject_id)
 
     @cached_property
     def plan(self) -> Plan:
@@ -307,17 +307,11 @@ SUBJECTS: dict[DecisionKind, type[Subject]] = {
 }
 
 
-def _number(text: str) -> int:
-    return int(text) if text.isascii() and text.isdigit() and len(text) < 10 else 0
-
-
 def waiting(test: Snapshot) -> Iterator[Subject]:
     """Everything that is proposed and does not hold yet."""
     asked = {(each.kind, each.subject): None for each in test.events}
     candidates: list[Subject] = [PlanDecision(test, str(test.proposed_version or test.version))]
-    candidates += [
-        ImportDecision(test, str(each.id)) for each in imports_of(test.connection, test.turbine_id, state="proposed")
-    ]
+    candidates += [ImportDecision(test, number) for number, each in test.imports.items() if each.state == "proposed"]
     candidates += [ImportWithdrawal(test, number) for kind, number in asked if kind == "import_withdrawal"]
     candidates += [EntryWithdrawal(test, each) for each in test.entries if ("entry_withdrawal", each) in asked]
     candidates += [EntryDecision(test, each) for each in test.entries]

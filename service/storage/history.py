@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, bindparam, func, null, select
 
 from service.storage.stale import mark_stale
 from service.storage.tables import history, turbines
@@ -36,14 +36,15 @@ class Event(NamedTuple):
 
 
 _OWN = history.c.turbine == bindparam("turbine")
-_EVENTS = select(*history.c[Event._fields]).where(_OWN).order_by(history.c.number)
 _ENTRIES = select(*history.c["subject", "entry"]).where(_OWN, history.c.entry.is_not(None)).order_by(history.c.number)
 _LAST = select(func.max(history.c.number)).where(_OWN)
 
 
-def events(connection: Connection, turbine_id: str) -> list[Event]:
+def events(connection: Connection, turbine_id: str, *, with_effects: bool) -> list[Event]:
     """Oldest first."""
-    return [Event(*row) for row in connection.execute(_EVENTS, {"turbine": turbine_id})]
+    columns = [history.c[name] if with_effects or name != "effect" else null() for name in Event._fields]
+    query = select(*columns).where(_OWN).order_by(history.c.number)
+    return [Event(*row) for row in connection.execute(query, {"turbine": turbine_id})]
 
 
 def count_events(connection: Connection, turbine_id: str) -> int:

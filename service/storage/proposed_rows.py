@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from sqlalchemy import Connection, select
 
 from service.storage.blocks import Arrivals, pack, unpack
@@ -29,12 +30,12 @@ def kept_spans(connection: Connection, entry: Import) -> list[Span]:
 
 def kept_rows(connection: Connection, entry: Import, span: Span = ALL_TIME) -> Iterator[Arrivals]:
     """Day by day, as if they had arrived after every stored row."""
-    for each in kept_spans(connection, entry):
-        if each.from_ms < span.to_ms and each.to_ms > span.from_ms:
-            query = select(proposed_rows.c.packed).filter_by(import_id=entry.id, first_ms=each.from_ms)
-            day = unpack(connection.execute(query).scalar_one(), entry.source, entry.id).between(*span)
-            if day:
-                yield replace(day, order=day.order + AFTER_ALL_ARRIVALS)
+    query = select(proposed_rows.c.first_ms).filter_by(import_id=entry.id).order_by("first_ms")
+    overlapping = proposed_rows.c.first_ms < span.to_ms, proposed_rows.c.last_ms >= span.from_ms
+    for first_ms in connection.scalars(query.where(*overlapping)).all():  # one by one, as a file may be huge
+        packed = connection.execute(select(proposed_rows.c.packed).filter_by(import_id=entry.id, first_ms=first_ms))
+        if day := unpack(packed.scalar_one(), entry.source, entry.id).between(*span):
+            yield replace(day, order=day.order + AFTER_ALL_ARRIVALS, received_ms=np.full(len(day), entry.received_ms))
 
 
 def stage_kept_rows(database: Database, entry: Import, staged: StagedRows) -> None:

@@ -29,7 +29,10 @@ def token_of(name):
 
 def hour_of(number, power_kw, **more):
     steady = {"wind_speed_1_mps": 8, "wind_speed_2_mps": 8, "air_density_kgm3": 1.225, "power_kw": power_kw}
-    return [{"time": to_iso(NOON_MS + (6 * number + n) * SEGMENT_MS)} | steady | more for n in range(6)]
+    return [
+        {"time": to_iso(NOON_MS + (6 * number + n) * SEGMENT_MS)} | steady | {"wind_direction_deg": 200 + n} | more
+        for n in range(6)
+    ]
 
 
 def write_agreement(folder, turbine, curve_kw=1000, slope=1, parties=("Buyer", "Maker"), more=""):

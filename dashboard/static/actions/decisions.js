@@ -7,7 +7,7 @@ import { sentence } from "../core/format.js";
 import { session } from "../shell/session.js";
 import { beforeAfterTable } from "../widgets/before-after.js";
 import { field, fieldRow, formDialog, selectField } from "../widgets/dialog.js";
-import { empty, notice, slot, small } from "../widgets/parts.js";
+import { download, empty, line, notice, slot, small } from "../widgets/parts.js";
 import { authorField } from "./author.js";
 
 export const listed = (names) => names.join(" and ");
@@ -34,6 +34,12 @@ function consequences({ state, effect }) {
   if (state !== "open") return notice("info", "This has been decided meanwhile.");
   if (effect) return beforeAfterTable(effect, "Now", "Once it holds");
   return empty("No figure is given for it.");
+}
+
+/** What is being agreed, in full. */
+function source({ path }, { kind, id }) {
+  if (kind === "plan") return line(download("The whole plan, as JSON", `${path}/plan/versions/${id}`));
+  return kind === "import" && line(download("Its rows, as CSV", `${path}/imports/${id}/proposed.csv`));
 }
 
 function partyField(parties) {
@@ -65,6 +71,7 @@ export function decide(page, { kind, id }, label, caution) {
       body.show(
         html("p", {}, html("strong", {}, sentence(decision.title)), " ", small(consents(decision).join(" · "))),
         decision.details.map((text) => html("p", {}, text)),
+        source(page.turbine, decision),
         changedCurves(decision.curves, dialog.signal),
         remarks(page.zone, decision.remarks),
         consequences(decision),

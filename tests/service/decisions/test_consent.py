@@ -27,7 +27,7 @@ CRANE = SECOND_HOUR | {"reason": "A crane stood upwind"}
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    turbines = ("entries", "shown", "sensor", "files", "plans", "parties", "issuing")
+    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "parties", "issuing")
     with serve_parties(tmp_path_factory.mktemp("consent"), *turbines) as started:
         yield started
 
@@ -88,6 +88,19 @@ def test_dismissing_a_sensors_proposal_needs_both_and_a_change_of_mind_counts(se
     assert ter(service, "sensor") == pytest.approx(0.8)
 
 
+def test_one_consent_neither_outlasts_a_sensors_alert_nor_stretches_with_it(service):
+    stuck = upload(service, "buyer", "growing", hour_of(2, 300, **STUCK_VANE) + hour_of(3, 300, **STUCK_VANE))
+    (proposal,) = service.calculated("growing")["logbook"]
+    assert act(service, "maker", "growing", f"logbook/{proposal['id']}/agree").json()["agreed_by"] == ["Maker"]
+    later = upload(service, "buyer", "growing", hour_of(4, 300, **STUCK_VANE))
+    assert service.calculated("growing")["logbook"][0]["to"] == "2026-03-14T17:00:00Z"
+    waiting = service.get(f"/turbines/growing/logbook/{proposal['id']}")
+    assert (waiting["to"], waiting["awaiting"]) == ("2026-03-14T16:00:00Z", ["Buyer"])
+    for each in (stuck, later):
+        act(service, "buyer", "growing", f"imports/{each['id']}/withdraw")
+    assert service.calculated("growing")["logbook"] == []
+
+
 def test_files_are_quick_during_set_up_and_need_both_once_the_plan_is_agreed(service):
     first, second = (upload(service, "buyer", "files", hour_of(hour, 200))["id"] for hour in (2, 3))
     assert act(service, "buyer", "files", f"imports/{second}/withdraw").json()["state"] == "withdrawn"
@@ -101,6 +114,7 @@ def test_files_are_quick_during_set_up_and_need_both_once_the_plan_is_agreed(ser
     waiting = upload(service, "maker", "files", hour_of(0, 9000) + hour_of(30, 1200))  # the first hour conflicts
     assert (waiting["state"], waiting["awaiting"]) == ("proposed", ["Buyer", "Maker"])
     assert ter(service, "files") == pytest.approx(0.8)
+    assert service.http.get(f"/turbines/files/imports/{waiting['id']}/proposed.csv").text.count("1200") == 6
     shown = service.get(f"/turbines/files/decisions/import/{waiting['id']}")["effect"]["after"]
     both(service, "files", f"imports/{waiting['id']}/agree")
     assert stored(service, "files", waiting["id"])["state"] == "done"

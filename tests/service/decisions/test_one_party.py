@@ -21,6 +21,7 @@ from tests.support.parties import (
 )
 from tests.support.results import assert_same_results
 
+VANE_MATTERS = "[site]\ninvalid_sectors_deg = [[0, 90]]\n"
 STRANGERS = ("fitter", "shared", "bank")
 KINDS = ("entry", "entry_withdrawal", "import", "import_withdrawal", "plan")
 NAMES = st.sampled_from(["Buyer", "Maker", " buyer", "MAKER", "windwatch", "fitter"])
@@ -54,8 +55,7 @@ def service(tmp_path_factory):
 
 def agreed_test(service, turbine, more):
     """Each party's file, an agreed exclusion and a stuck vane's proposal, under an agreed plan."""
-    if more:
-        edit_plan(service, turbine, more=more)
+    edit_plan(service, turbine, more=more)
     upload(service, "buyer", turbine, hour_of(2, 450))
     upload(service, "maker", turbine, hour_of(3, 550))
     service.publish(f"wind/{turbine}/segments", hour_of(4, 300, **STUCK_VANE) + hour_of(5, 300, **STUCK_VANE))
@@ -63,15 +63,20 @@ def agreed_test(service, turbine, more):
     both(service, turbine, "logbook/1/agree")
     both(service, turbine, "plan/agree")
     results = service.calculated(turbine, rows=36)
-    assert [each["author"] for each in results["logbook"]].count("windwatch") == 1
+    assert "windwatch" in [each["author"] for each in results["logbook"]]
     return results
 
 
-@pytest.mark.parametrize(("party", "more"), [("maker", ""), ("buyer", "[alerts]\nreject_at_once = true")])
+@pytest.mark.parametrize(
+    ("party", "more"),
+    [("maker", VANE_MATTERS), ("buyer", f"{VANE_MATTERS}[alerts]\nreject_at_once = true")],
+    ids=["maker", "buyer"],
+)
 def test_one_party_and_strangers_cannot_move_an_agreed_result(service, party, more):
     """The examples follow one another on one turbine, since together they are still one such sequence."""
     turbine, path, edits = party, f"/turbines/{party}", list(PLAN_EDITS)
     agreed = agreed_test(service, turbine, more)
+    set_up = service.status(turbine)["history_length"]
     every = service.http.get(f"{service.url}/openapi.json").json()["paths"]
     routes = sorted(each.partition("{id}/")[2] for each in every if "{id}/" in each and "post" in every[each])
     callers = st.sampled_from([party, party, party, *STRANGERS])
@@ -154,7 +159,7 @@ def test_one_party_and_strangers_cannot_move_an_agreed_result(service, party, mo
         OneSide, settings=settings(max_examples=4, stateful_step_count=15, derandomize=True, **quick)
     )
 
-    steps = {(each["kind"], each["step"]) for each in service.get(f"{path}/history")["items"][9:]}
+    steps = {(each["kind"], each["step"]) for each in service.get(f"{path}/history")["items"][set_up:]}
     assert {kind for kind, step in steps if step == "agreed"} == set(KINDS), "the sequences did not try every kind"
     both(service, turbine, "logbook/1/withdraw")
     assert ter(service, turbine) != pytest.approx(agreed["ter"]["value"])
