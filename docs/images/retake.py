@@ -35,7 +35,7 @@ def agree_the_exclusions(tab):
     expect(tab.dialog).to_contain_text("0.9786")
     save(tab.dialog, "exclusion")
     tab.submit("Propose")
-    for waiting in (2, 1):
+    for waiting in (3, 2, 1):
         for party in ("Maker", "Buyer"):
             tab.page.reload()
             buttons = tab.page.get_by_role("button", name="Agree…")

@@ -28,10 +28,12 @@ def token_of(name):
 
 
 def hour_of(number, power_kw, **more):
-    steady = {"wind_speed_1_mps": 8, "wind_speed_2_mps": 8, "air_density_kgm3": 1.225, "power_kw": power_kw}
+    """The wind swings about 8 m/s, so that no sensor seems stuck."""
     return [
-        {"time": to_iso(NOON_MS + (6 * number + n) * SEGMENT_MS)} | steady | {"wind_direction_deg": 200 + n} | more
-        for n in range(6)
+        {"time": to_iso(NOON_MS + (6 * number + n) * SEGMENT_MS), "power_kw": power_kw, "air_density_kgm3": 1.225}
+        | {"wind_speed_1_mps": wind_mps, "wind_speed_2_mps": wind_mps, "wind_direction_deg": 200 + n}
+        | more
+        for n, wind_mps in enumerate([7.75, 8.25] * 3)
     ]
 
 

@@ -63,7 +63,7 @@ def agreed_test(service, turbine, more):
     both(service, turbine, "logbook/1/agree")
     both(service, turbine, "plan/agree")
     results = service.calculated(turbine, rows=36)
-    assert "windwatch" in [each["author"] for each in results["logbook"]]
+    assert [each["author"] for each in results["logbook"]] == ["maker", "windwatch"]
     return results
 
 
