@@ -28,10 +28,11 @@ def token_of(name):
 
 
 def hour_of(number, power_kw, **more):
-    """The wind swings about 8 m/s, so that no sensor seems stuck."""
+    """Wind and power swing about their means, so that neither seems stuck or capped."""
     return [
-        {"time": to_iso(NOON_MS + (6 * number + n) * SEGMENT_MS), "power_kw": power_kw, "air_density_kgm3": 1.225}
-        | {"wind_speed_1_mps": wind_mps, "wind_speed_2_mps": wind_mps, "wind_direction_deg": 200 + n}
+        {"time": to_iso(NOON_MS + (6 * number + n) * SEGMENT_MS), "power_kw": power_kw + 100 * (wind_mps - 8)}
+        | {"wind_speed_1_mps": wind_mps, "wind_speed_2_mps": wind_mps, "air_density_kgm3": 1.225}
+        | {"wind_direction_deg": 200 + n}
         | more
         for n, wind_mps in enumerate([7.75, 8.25] * 3)
     ]

@@ -114,7 +114,7 @@ def test_files_are_quick_during_set_up_and_need_both_once_the_plan_is_agreed(ser
     waiting = upload(service, "maker", "files", hour_of(0, 9000) + hour_of(30, 1200))  # the first hour conflicts
     assert (waiting["state"], waiting["awaiting"]) == ("proposed", ["Buyer", "Maker"])
     assert ter(service, "files") == pytest.approx(0.8)
-    assert service.http.get(f"/turbines/files/imports/{waiting['id']}/proposed.csv").text.count("1200") == 6
+    assert service.http.get(f"/turbines/files/imports/{waiting['id']}/proposed.csv").text.count(",1225") == 3
     shown = service.get(f"/turbines/files/decisions/import/{waiting['id']}")["effect"]["after"]
     both(service, "files", f"imports/{waiting['id']}/agree")
     assert stored(service, "files", waiting["id"])["state"] == "done"
