@@ -36,6 +36,7 @@ from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.standards.iec.warranty import WarrantyVerdict
+from stream_calc.standards.duration.trend import Trend
 from stream_calc.times import Span, to_datetime
 
 _WAIT_S = 3
@@ -200,6 +201,8 @@ class Headline(BaseModel):
     pending_h: float | None
     availability_percent: float | None
     degradation: DegradationVerdict | None
+    trend: Trend | None
+    steps_percent: float | None
     open_alerts: int
     newest_reading: datetime | None
     caught_up: bool
@@ -268,6 +271,8 @@ def _headline(row: Row[Any], annual: AnnualFigures, health: TurbineHealth, open_
         valid_hours=row.valid_hours,
         availability_percent=row.availability_percent,
         degradation=annual.degradation,
+        trend=annual.trend,
+        steps_percent=annual.steps_percent,
         open_alerts=open_alerts,
         newest_reading=to_datetime(max(row.newest_ms.values())) if row.newest_ms else None,
         caught_up=health.caught_up and annual.revision == row.revision,

@@ -24,6 +24,7 @@ from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.standards.iec.warranty import WarrantyVerdict
+from stream_calc.standards.duration.trend import Trend
 from stream_calc.times import Span, to_datetime
 
 log = logging.getLogger(__name__)
@@ -73,6 +74,8 @@ class AnnualFigures(NamedTuple):
     revision: int | None = None
     aer: float | None = None
     degradation: DegradationVerdict | None = None
+    trend: Trend | None = None
+    steps_percent: float | None = None
     built_s: float = -inf
     acceptance: AcceptanceVerdict | None = None
     warranty: WarrantyVerdict | None = None
@@ -128,7 +131,9 @@ class ResultsCache:
                     view.revision,
                     aer.value if aer else None,
                     degradation.verdict if degradation else None,
-                    time.monotonic(),
+                    built_s=time.monotonic(),
+                    trend=degradation.trend if degradation else None,
+                    steps_percent=degradation.steps_percent if degradation else None,
                     acceptance=results.acceptance.verdict if results.acceptance else None,
                     warranty=results.warranty.verdict if results.warranty else None,
                     ter_uncertainty_percent=results.ter.uncertainty.total_percent if results.ter else None,

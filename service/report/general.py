@@ -112,8 +112,16 @@ def results_summary(report: ReportData) -> Table:
             (label, figure(time.percent, 3, "%") or "None. No time is known.", "NREL duration test 9.4.1.1"),
             ("Time of unknown state", Figure(time.unknown_h, 1, "h"), "NREL duration test 9.4.1.1"),
         ]
+        if time.unknown_h and time.worst_percent is not None:
+            rows.append(
+                ("At worst, with that time as stopped", Figure(time.worst_percent, 3, "%"), "Added by windwatch")
+            )
     if is_duration_test and results.degradation:
-        rows.append(("Degradation", words(results.degradation.verdict), "NREL duration test 9.4.1.2"))
+        limit = f"Degradation, by the {report.plan.duration.max_change_percent:g} % criterion"
+        rows += [
+            ("Output over time", results.degradation.finding(), "Added by windwatch"),
+            (limit, words(results.degradation.verdict), "NREL duration test 9.4.1.2"),
+        ]
     if is_duration_test and results.duration:
         rows.append(("Duration test", words(results.duration.verdict), "NREL duration test 9.4"))
     for name, entry, value in shown_results(results):

@@ -37,6 +37,12 @@ _MONTH_WIND = [
 
 
 def _duration(duration: Duration) -> Iterator[Table]:
+    note = f"Verdict: {words(duration.verdict)}. Major failures: {duration.major_failures}."
+    if duration.expected_end:
+        note += (
+            f" At the rates so far it will be complete on {duration.expected_end:%Y-%m-%d};"
+            f" it waits for {words(duration.expected_end_criterion)}."
+        )
     yield Table(
         "Duration criteria",
         "Criteria for passing (9.4)",
@@ -45,8 +51,24 @@ def _duration(duration: Duration) -> Iterator[Table]:
             (words(each.name), figure(each.value, 1 if each.unit else 3), each.required, each.unit, each.met, each.note)
             for each in duration.criteria
         ],
-        note=f"Verdict: {words(duration.verdict)}. Major failures: {duration.major_failures}.",
+        note=note,
     )
+    if duration.uncertainties:
+        yield Table(
+            "Duration uncertainties",
+            "Uncertainties (9.4 of the test plan)",
+            (
+                Column("Quantity"),
+                *(Column(each, 2) for each in ("Value", "From", "To")),
+                Column("Unit"),
+                Column("Cause"),
+            ),
+            [
+                (words(each.name), each.value, each.low, each.high, each.unit, each.note)
+                for each in duration.uncertainties
+            ],
+            note="These are estimates, for which the test plan states no level. No criterion is widened by them.",
+        )
     for sheet, title, columns in (
         ("Duration hours", "Hours by month", _MONTH_HOURS),
         ("Duration wind and energy", "Wind by month, and energy from mean power", _MONTH_WIND),
@@ -56,20 +78,27 @@ def _duration(duration: Duration) -> Iterator[Table]:
 
 
 def _degradation(degradation: Degradation) -> Iterator[Table | Chart | None]:
-    note = f"Verdict: {words(degradation.verdict)}."
-    if degradation.last_over_first is not None:
-        note += f" The line ends at {degradation.last_over_first:.3f} of its start."
-    if trend := degradation.trend:
-        interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f}"
-        note += f" Trend ({words(trend.method)}): {trend.percent_a_year:+.2f} % a year, 95 % interval {interval}."
+    trend, ratios = degradation.trend, (degradation.last_over_first, degradation.latest_over_first)
+    yield facts(
+        "Output over time",
+        "Output over time",
+        [
+            ("Finding", degradation.finding()),
+            ("The duration test's criterion (9.4.1.2)", words(degradation.verdict)),
+            ("The line's end over its start", figure(ratios[0], 3)),
+            ("The latest full month over the first three", figure(ratios[1], 3)),
+        ],
+        note=trend.explanation() if trend else "",
+    )
     columns = [
         ("month", "Month", None),
         ("hours", "Hours", 1),
+        ("expected_kwh", "Expected, kWh", 0),
         ("ratio", "Ratio as measured", 4),
         ("normalised_ratio", "Normalised for density", 4),
         ("fitted_ratio", "Fitted line", 4),
     ]
-    yield listing("Degradation", "Monthly energy ratio (9.4.1.2)", degradation.months, columns, note=note)
+    yield listing("Degradation", "Monthly energy ratio (9.4.1.2)", degradation.months, columns)
     yield charts.monthly_ratios(degradation)
 
 

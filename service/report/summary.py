@@ -179,6 +179,8 @@ def _availability(time: Availability) -> Iterator[str]:
         f"{time.total_h:.1f} h in all: {time.non_operational_h:.1f} non-operational, {time.unknown_h:.1f} unknown,"
         f" {time.excluded_h:.1f} excluded"
     )
+    if time.unknown_h and time.worst_percent is not None:
+        yield f"with the unknown time as stopped: {time.worst_percent:.3f} %"
 
 
 def _duration(test: Duration) -> Iterator[str]:
@@ -188,7 +190,14 @@ def _duration(test: Duration) -> Iterator[str]:
         for each in test.criteria
     )
     yield from text_table(("criterion", "value", "needed", "met"), rows)
-    yield from (each.note for each in test.criteria if each.note and each.met is False)
+    yield from (each.note for each in test.criteria if each.note and each.value is not None and not each.met)
+    if test.expected_end:
+        yield f"expected to be complete on {test.expected_end:%Y-%m-%d}; it waits for {words(test.expected_end_criterion)}"
+    ranges = (
+        (str(words(each.name)), *(f"{end:.2f}" for end in (each.value, each.low, each.high)), each.unit)
+        for each in test.uncertainties
+    )
+    yield from text_table(("uncertainty", "value", "from", "to", "unit"), ranges)
     header = ("month", "producing h", "1.2 Vave", "1.8 Vave", "gust", "TI %", "total h", "unknown", "stopped")
     names = (
         "production_h",
@@ -206,13 +215,12 @@ def _duration(test: Duration) -> Iterator[str]:
 
 
 def _degradation(degradation: Degradation) -> Iterator[str]:
-    yield f"Degradation: {words(degradation.verdict)}, on {degradation.basis} values"
+    yield f"Output over time: {degradation.finding()}"
+    yield f"the duration test's criterion for degradation: {words(degradation.verdict)}, on {degradation.basis} values"
     if degradation.last_over_first is not None:
         yield f"last month over first, on the fitted line: {degradation.last_over_first:.3f}"
-    if trend := degradation.trend:
-        method = "year on year" if trend.method == "year_on_year" else "by a line, so seasons do not cancel"
-        interval = f"{trend.low_percent_a_year:+.2f} to {trend.high_percent_a_year:+.2f} at 95 %"
-        yield f"trend {trend.percent_a_year:+.2f} % a year ({interval}), {method}"
+    if degradation.trend:
+        yield degradation.trend.explanation()
 
 
 def _iec(curve: Iec) -> Iterator[str]:

@@ -5,7 +5,7 @@ import { html } from "../core/dom.js";
 import { count, duration, number, UNKNOWN, words } from "../core/format.js";
 import { href, hrefWith } from "../core/router.js";
 import { age, MINUTE, now } from "../core/time.js";
-import { ACCEPTANCE_TONES, DEGRADATION_TONES } from "../widgets/headlines.js";
+import { ACCEPTANCE_TONES, outputFinding, trendText } from "../widgets/headlines.js";
 import { paginate } from "../widgets/pager.js";
 import { badge, card, choices, empty, figure, figures, slot, small } from "../widgets/parts.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
@@ -15,6 +15,7 @@ const PAGE_SIZE = 50;
 const QUIET_MS = 30 * MINUTE;
 
 const ageMs = (turbine) => (turbine.newest_reading ? now() - Date.parse(turbine.newest_reading) : Infinity);
+const finding = (turbine) => outputFinding({ ...turbine, verdict: turbine.degradation });
 const isQuiet = (turbine) => ageMs(turbine) > QUIET_MS;
 
 // Each order is a list of keys, lowest first. A figure that is unknown comes last.
@@ -70,8 +71,10 @@ const COLUMNS = [
   numberColumn("AER", "aer", 4),
   numberColumn("Valid hours", "valid_hours", 1),
   numberColumn("Pending hours", "pending_h", 1),
-  rightColumn("Degradation", ({ degradation }) =>
-    degradation ? badge(DEGRADATION_TONES[degradation], words(degradation)) : UNKNOWN,
+  rightColumn("Degradation", (turbine) =>
+    turbine.degradation
+      ? html("span", { title: turbine.trend && trendText(turbine.trend) }, badge(...finding(turbine)))
+      : UNKNOWN,
   ),
 ];
 
@@ -90,8 +93,8 @@ function summary(turbines) {
     ),
     figure("Without recent data", total(isQuiet), { note: `No reading for ${duration(QUIET_MS)}` }),
     figure(
-      "Degrading",
-      total((turbine) => turbine.degradation === "degrading"),
+      "Losing output",
+      total((turbine) => finding(turbine)[0] === "bad"),
     ),
   ];
 }

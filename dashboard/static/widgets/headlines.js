@@ -3,8 +3,6 @@
 import { amount, count, number, quantity, signed, words } from "../core/format.js";
 import { emptyFigure, figure, verdict } from "./parts.js";
 
-export const DEGRADATION_TONES = { stable: "good", degrading: "bad", rising: "warn", too_little_data: "idle" };
-
 export const ACCEPTANCE_TONES = { accepted: "good", not_accepted: "bad", in_progress: "idle" };
 
 const CRITERIA = { ter: "TER", aer: "AER", availability: "Availability" };
@@ -43,23 +41,39 @@ export function availabilityFigure({ availability, unavailable }) {
   if (availability?.percent == null) {
     return emptyFigure("Availability", unavailable["availability.percent"] ?? unavailable.availability);
   }
-  const { percent, unknown_h, total_h, inferred } = availability;
-  const note = `${number(unknown_h, 1)} of ${quantity(total_h, "h", 1)} unknown${inferred ? "; inferred from power" : ""}`;
+  const { percent, worst_percent, unknown_h, total_h, inferred } = availability;
+  const worst = percent - worst_percent >= 0.005 ? `, so at worst ${quantity(worst_percent, "%", 2)}` : "";
+  const note = `${number(unknown_h, 1)} of ${quantity(total_h, "h", 1)} unknown${worst}${inferred ? "; inferred from power" : ""}`;
   return figure("Availability", number(percent, 2), { unit: "%", note });
 }
 
+/** The tone and words of what a turbine's output has done. A loss comes first, and nothing shown is no green tick. */
+export function outputFinding({ verdict: criterion, trend, steps_percent: steps }) {
+  if (trend?.finding === "falling") return ["bad", "Falling"];
+  if (steps <= -1) return ["bad", "Stepped down"];
+  if (criterion === "degrading") return ["bad", "Degrading"];
+  if (trend?.finding === "rising" || criterion === "rising") return ["warn", "Rising"];
+  if (steps >= 1) return ["warn", "Stepped up"];
+  return ["idle", trend ? "No trend shown" : "Too early to tell"];
+}
+
+export const interval = (low, high) => `95\u00a0% interval ${signed(low, 1)} to ${signed(high, 1)}`;
+
+export const trendText = (trend) =>
+  `${signed(trend.percent_a_year, 1)}\u00a0% a year (${interval(trend.low_percent_a_year, trend.high_percent_a_year)})`;
+
+const DEGRADATION_CRITERION = { stable: "within it", degrading: "past it", rising: "risen past it" };
+
 export function degradationFigure({ degradation, unavailable }, plan) {
   if (!degradation) return emptyFigure("Degradation", unavailable.degradation);
-  const { trend } = degradation;
-  const rate = trend
-    ? `${signed(trend.percent_a_year, 1)} % a year (${signed(trend.low_percent_a_year, 1)} to ${signed(trend.high_percent_a_year, 1)})`
-    : unavailable["degradation.trend"];
-  // A steady loss is "stable" until it adds up to the plan's limit.
-  const limit =
-    degradation.last_over_first != null &&
-    `${signed(100 * (degradation.last_over_first - 1), 1)}\u00a0% so far, limit ±${plan.duration.max_change_percent}\u00a0%`;
-  const note = [limit, rate].filter(Boolean).join(". ");
-  return figure("Degradation", verdict(DEGRADATION_TONES[degradation.verdict], words(degradation.verdict)), { note });
+  const { trend, steps_percent: steps } = degradation;
+  const outcome = DEGRADATION_CRITERION[degradation.verdict];
+  const note = [
+    trend ? `${trendText(trend)}.` : unavailable["degradation.trend"],
+    steps != null && `Abrupt steps of ${signed(steps, 1)}\u00a0% in all.`,
+    outcome && `Duration test's ${plan.duration.max_change_percent}\u00a0% criterion: ${outcome}.`,
+  ];
+  return figure("Degradation", verdict(...outputFinding(degradation)), { note: note.filter(Boolean).join(" ") });
 }
 
 export function finishFigure({ completeness, forecast, unavailable }, zone) {

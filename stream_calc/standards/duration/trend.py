@@ -26,6 +26,11 @@ from stream_calc.times import DAY_MS, FOREVER_MS, to_datetime
 TrendFinding: TypeAlias = Literal["falling", "rising", "none_shown"]
 DriftBasis: TypeAlias = Literal["assumed", "plan", "post_test"]
 
+_DRIFT_BASES = {
+    "assumed": "an assumption",
+    "plan": "as the plan states",
+    "post_test": "what remains after the post-test calibration",
+}
 _MIN_TREND_DAYS = 150
 _FULL_YEAR_DAYS = 360
 _MIN_DAYS_WITH_DATA = 6
@@ -57,6 +62,13 @@ class Trend(ResultModel):
     drift_percent_a_year: float = Field(description="How far the measured wind is taken to drift, at 95 %.")
     drift_basis: DriftBasis
     wind_sensitivity: float = Field(description="The percent of energy for each percent of wind speed.")
+
+    def explanation(self) -> str:
+        return (
+            f"The interval combines {self.scatter_percent_a_year:.1f} % a year for scatter and seasons with a drift of"
+            f" the measured wind of {self.drift_percent_a_year:.2f} % a year ({_DRIFT_BASES[self.drift_basis]}), which"
+            f" moves energy {self.wind_sensitivity:.1f} times as much."
+        )
 
 
 class Step(ResultModel):

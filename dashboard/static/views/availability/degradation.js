@@ -2,7 +2,8 @@
 
 import { Chart } from "../../charts/chart.js";
 import { axis, horizontalLine, lineTrace, pluck, pointTrace } from "../../charts/style.js";
-import { number } from "../../core/format.js";
+import { number, signed } from "../../core/format.js";
+import { interval, trendText } from "../../widgets/headlines.js";
 import { card, choices, slot, small } from "../../widgets/parts.js";
 
 const TINTS = ["blue", "orange", "green", "purple", "sky", "grey"];
@@ -10,10 +11,22 @@ const TINTS = ["blue", "orange", "green", "purple", "sky", "grey"];
 const monthAxis = (months) =>
   axis("", { type: "date", tickformat: "%b<br>%Y", hoverformat: "%b %Y", dtick: `M${Math.ceil(months / 5)}` });
 
-export function degradationCard(page, { size }) {
+const DRIFT_BASES = { assumed: "an assumption", plan: "from the plan", post_test: "after the post-test calibration" };
+
+function explained({ steps, trend }) {
+  const step = ({ time, percent, low_percent, high_percent }) =>
+    `A step of ${signed(percent, 1)} % on ${time.slice(0, 10)} (${interval(low_percent, high_percent)}).`;
+  if (!trend) return steps.map(step);
+  const drift = `${number(trend.drift_percent_a_year, 2)} % a year (${DRIFT_BASES[trend.drift_basis]})`;
+  return [...steps.map(step), `Trend: ${trendText(trend)}. It allows for the anemometers drifting by ${drift}.`];
+}
+
+export function degradationCard(page, { size, withSteps = false }) {
   const chart = new Chart("Monthly energy ratio and its trend", page.signal, { height: 230 });
+  const details = slot("stack fixed");
 
   function draw({ degradation, unavailable }) {
+    details.show(withSteps && degradation && explained(degradation).map((text) => small(text)));
     if (!degradation?.months.length) return chart.explain(unavailable.degradation);
     const { months } = degradation;
     const values = (field) => [pluck(months, "month"), pluck(months, field)];
@@ -24,7 +37,7 @@ export function degradationCard(page, { size }) {
           pointTrace("Normalised", ...values("normalised_ratio"), "blue", { size: 8, ...hover }),
         pointTrace("Measured", ...values("ratio"), "grey", { symbol: "diamond-open", ...hover }),
         degradation.last_over_first != null &&
-          lineTrace("Trend", ...values("fitted_ratio"), "red", { width: 2, connectgaps: true, ...hover }),
+          lineTrace("Criterion's line", ...values("fitted_ratio"), "red", { width: 2, connectgaps: true, ...hover }),
       ],
       layout: {
         showlegend: true,
@@ -35,7 +48,9 @@ export function degradationCard(page, { size }) {
       },
     }));
   }
-  return Object.assign(card("Degradation trend", { size, note: "monthly energy ratio" }, chart.node), { draw });
+  return Object.assign(card("Degradation trend", { size, note: "monthly energy ratio" }, chart.node, details), {
+    draw,
+  });
 }
 
 const isFlagged = (bin) => bin.verdict === "degrading" || bin.verdict === "rising";

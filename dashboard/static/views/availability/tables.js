@@ -5,10 +5,11 @@ import { quantity, sentence, words } from "../../core/format.js";
 import { badge, empty, resultCard, small } from "../../widgets/parts.js";
 import { column, numberColumn, table } from "../../widgets/table.js";
 
-const CRITERIA = {
+export const CRITERIA = {
   production_above_1_2: "Production from 1.2 Vave",
   production_above_1_8: "Production from 1.8 Vave",
   degradation: "Degradation, last over first",
+  max_gust: "Highest gust",
 };
 
 function criterion({ name, value, required, unit, met, note }, unavailable) {
@@ -37,6 +38,23 @@ function criterion({ name, value, required, unit, met, note }, unavailable) {
 export function criteriaCard() {
   return resultCard("Pass criteria", { size: "third" }, ({ duration, unavailable }) =>
     duration ? duration.criteria.map((each) => criterion(each, unavailable)) : empty(unavailable.duration),
+  );
+}
+
+const UNCERTAINTY_COLUMNS = [
+  column("Quantity", ({ name, unit }) => `${CRITERIA[name] ?? words(name)} (${unit})`),
+  numberColumn("Value", "value", 2),
+  numberColumn("From", "low", 2),
+  numberColumn("To", "high", 2),
+  column("Cause", (row) => row.note),
+];
+
+export function uncertaintiesCard() {
+  const note = "estimates by the test plan, which states no level; they are no tolerance";
+  return resultCard("Uncertainties", { note }, ({ duration, unavailable }) =>
+    duration?.uncertainties.length
+      ? table("Uncertainties of the duration test", UNCERTAINTY_COLUMNS, duration.uncertainties)
+      : empty(unavailable.duration),
   );
 }
 

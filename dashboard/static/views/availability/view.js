@@ -8,7 +8,7 @@ import { spanQuery } from "../../shell/range.js";
 import { availabilityFigure, degradationFigure } from "../../widgets/headlines.js";
 import { card, emptyFigure, figure, figures, verdict } from "../../widgets/parts.js";
 import { binTracesCard, degradationCard } from "./degradation.js";
-import { criteriaCard, monthsCard } from "./tables.js";
+import { CRITERIA, criteriaCard, monthsCard, uncertaintiesCard } from "./tables.js";
 
 const CLASSES = {
   operational: ["Operational", "green"],
@@ -20,10 +20,11 @@ const VERDICT_TONES = { in_progress: "info", not_met: "bad", measured_criteria_m
 
 function durationFigures({ duration: test, unavailable }, zone) {
   if (!test) return emptyFigure("Duration test", unavailable.duration);
-  const { production_h: hours, max_gust_mps: gust } = test;
+  const { production_h: hours, max_gust_mps: gust, expected_end_criterion: last } = test;
+  const end = last ? `. Expected end ${zone.day(test.expected_end)}; waits for: ${CRITERIA[last] ?? words(last)}` : "";
   return [
     figure("Duration test", verdict(VERDICT_TONES[test.verdict], words(test.verdict)), {
-      note: `Counted from ${zone.day(test.counted_from)}`,
+      note: `Counted from ${zone.day(test.counted_from)}${end}`,
     }),
     hours == null
       ? emptyFigure("Production", unavailable["duration.production_h"] ?? "It needs power readings.")
@@ -59,7 +60,13 @@ function timelineCard(page) {
 
 export default function availabilityView(page) {
   const headlines = figures();
-  const parts = [degradationCard(page, { size: "wide" }), criteriaCard(), monthsCard(), binTracesCard(page)];
+  const parts = [
+    degradationCard(page, { size: "wide", withSteps: true }),
+    criteriaCard(),
+    monthsCard(),
+    uncertaintiesCard(),
+    binTracesCard(page),
+  ];
   page.add(headlines, timelineCard(page), ...parts);
   page.watchStatus((status) =>
     headlines.show(
