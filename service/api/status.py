@@ -35,8 +35,8 @@ from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
-from stream_calc.standards.iec.warranty import WarrantyVerdict
 from stream_calc.standards.duration.trend import Trend
+from stream_calc.standards.iec.warranty import WarrantyVerdict
 from stream_calc.times import Span, to_datetime
 
 _WAIT_S = 3

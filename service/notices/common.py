@@ -34,15 +34,21 @@ def fingerprint_of(*settings: object) -> str:
 
 
 def subject(notice: Notice) -> str:
+    if report := notice.progress:
+        return _one_line(f"Progress, {report.turbine}: the duration test on {report.as_of:%Y-%m-%d}")
     alert = notice.alert
+    assert alert is not None
     heading = "Retracted" if alert.state == "retracted" else _HEADINGS[notice.event]
     part = alert.channel or alert.source
     return _one_line(f"{heading}, {alert.turbine}: {alert.title}" + (f" ({part})" if part else ""))
 
 
 def body_lines(notice: Notice) -> list[str]:
-    """The alert's start, likely cause, readings and advice."""
+    """The alert's start, likely cause, readings and advice; or a progress report's lines."""
+    if notice.progress:
+        return [*map(_one_line, notice.progress.lines), f"Notice: {notice.id}"]
     alert = notice.alert
+    assert alert is not None
     if alert.state == "retracted":
         ending = "Nothing to do: later data or a changed plan has erased this alert."
     elif alert.resolved:

@@ -94,6 +94,8 @@ def _availability(results: Results, needs: str = "") -> Iterator[str]:
     if time and time.percent is not None:
         inferred = " (inferred from power and wind)" if time.inferred else ""
         available = f"{time.percent:.3f} %{inferred}, {time.unknown_h:,.1f} hours unknown"
+        if time.unknown_h and time.worst_percent is not None:
+            available += f", at worst {time.worst_percent:.1f} %"
     yield f"Availability: {available}{needs}"
 
 

@@ -192,7 +192,7 @@ def _duration(test: Duration) -> Iterator[str]:
     yield from text_table(("criterion", "value", "needed", "met"), rows)
     yield from (each.note for each in test.criteria if each.note and each.value is not None and not each.met)
     if test.expected_end:
-        yield f"expected to be complete on {test.expected_end:%Y-%m-%d}; it waits for {words(test.expected_end_criterion)}"
+        yield f"expected end {test.expected_end:%Y-%m-%d}; it waits for {words(test.expected_end_criterion)}"
     ranges = (
         (str(words(each.name)), *(f"{end:.2f}" for end in (each.value, each.low, each.high)), each.unit)
         for each in test.uncertainties

@@ -10,9 +10,10 @@ from sqlalchemy import Connection, bindparam, exists, func, select
 from service.storage.alerts import StoredAlert
 from service.storage.database import storable
 from service.storage.tables import outbox
+from stream_calc.progress import ProgressReport
 from stream_calc.times import DAY_MS, MINUTE_MS, SECOND_MS, to_datetime
 
-Event: TypeAlias = Literal["opened", "resolved", "test"]
+Event: TypeAlias = Literal["opened", "resolved", "test", "progress"]
 
 _LONGEST_PAUSE_MS = MINUTE_MS
 _STUCK_MS = 15 * MINUTE_MS
@@ -48,7 +49,8 @@ class Notice(BaseModel):
 
     id: str = Field(description="The same in every attempt, so that a receiver can drop a repeat.")
     event: Event
-    alert: StoredAlert
+    alert: StoredAlert | None = Field(default=None, description="For every event but `progress`.")
+    progress: ProgressReport | None = Field(default=None, description="For `progress`.")
 
 
 class Delivery(BaseModel):
@@ -58,7 +60,7 @@ class Delivery(BaseModel):
     receiver: str
     event: Event
     turbine: str
-    alert: str = Field(description="The alert's id.")
+    alert: str = Field(description="The alert's id; for a progress report, its own.")
     created: datetime
     delivered: datetime | None
     attempts: int
@@ -75,10 +77,16 @@ class DueNotice(NamedTuple):
 
 
 def enqueue(connection: Connection, notice: Notice, receivers: Iterable[str], worker: str, now_ms: int) -> None:
-    about = {"id": notice.id, "event": notice.event, "turbine": notice.alert.turbine, "alert": notice.alert.id}
+    topic = notice.alert or notice.progress
+    assert topic is not None
+    about = {"id": notice.id, "event": notice.event, "turbine": topic.turbine, "alert": (notice.alert or notice).id}
     common = {**about, "body": notice.model_dump_json(), "worker": worker, "created_ms": now_ms, "due_ms": now_ms}
     if rows := [common | {"receiver": each} for each in receivers]:
         connection.execute(outbox.insert(), rows)
+
+
+def has_progress_report(connection: Connection, notice_id: str) -> bool:
+    return bool(connection.scalar(select(exists().where(outbox.c.alert == notice_id))))
 
 
 def next_due(connection: Connection, receiver: str, worker: str, now_ms: int) -> DueNotice | None:

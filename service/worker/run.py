@@ -37,6 +37,7 @@ from service.storage.plans import Turbines
 from service.storage.workers import disconnect_if_hung
 from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
 from service.worker.messages import look_after_messages
+from service.worker.progress import send_progress_reports
 from stream_calc.errors import CallError
 
 if sys.platform == "win32":
@@ -55,6 +56,7 @@ WHILE_LEADING: tuple[Task, ...] = (
     watch_alerts,
     look_after_messages,
     watch_degradation,
+    send_progress_reports,
     send_heartbeats,
 )
 

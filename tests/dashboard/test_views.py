@@ -73,7 +73,10 @@ def test_the_views_show_the_results(tab, history):
 
     tab.open("turbines/history/availability")
     expect(tab.figure("Availability")).to_contain_text(f"{availability['percent']:.2f}")
-    expect(tab.figure("Degradation")).to_contain_text("% so far, limit ±10")
+    expect(tab.figure("Degradation")).to_contain_text("Too early to tell")
+    expect(tab.figure("Degradation")).to_contain_text("criterion: within it")
+    expect(tab.figure("Duration test")).to_contain_text("Expected end")
+    expect(tab.card("Uncertainties")).to_contain_text("Monthly energy ratio")
     expect(tab.card("Time classes")).to_contain_text(f"{availability['non_operational_h']:.1f}")
     expect(tab.card("Month by month").locator("tbody tr")).to_have_count(1 + 4)
 
