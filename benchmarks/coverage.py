@@ -178,7 +178,7 @@ def trials(study: Callable[[int, float], Trial | None], days: float, seeds: int)
 
 
 STUDIES = (
-    ("Trend's interval holds, twin cups", trend, (183, 330, 380, 540, 1095), "95", "% a year"),
+    ("Trend's interval holds, twin cups", trend, (183, 380, 540, 1095), "95", "% a year"),
     ("Trend's interval holds, one cup", partial(trend, cups=1), (380, 730), "95", "% a year"),
     ("Trend's interval holds, twins that drift twice as far", partial(trend, drift=2), (540,), "", "% a year"),
     ("Step is dated within a week", step_date, (183, 540), "", ""),

@@ -23,6 +23,7 @@ _BLOCK_DAYS = 14
 _MIN_BLOCKS = 12
 """A short series is cut into shorter blocks, so that it has this many."""
 _MAX_CORRELATION = 0.8
+_FEWEST_INDEPENDENT_BLOCKS = 5
 _MIN_SCATTER = 1e-6
 _MIN_LEVEL_DAYS = 7
 """A level must last for this many days with data, or it is an event and no step."""
@@ -84,14 +85,18 @@ class _Series:
         self.blocks: Ints = np.unique(days // block_days, return_inverse=True)[1]
         self.block_weights = np.bincount(self.blocks, weights)
 
-    def scatter(self, residuals: Floats, parameters: float) -> tuple[float, int]:
-        """The variance that independent errors would need to move a long mean as much, and its degrees of freedom."""
+    def scatter(self, residuals: Floats, parameters: float) -> tuple[float, int, float]:
+        """The variance that independent errors would need to move a long mean as much.
+
+        With it come its degrees of freedom, and the factor by which autocorrelation has widened it.
+        """
         means = np.bincount(self.blocks, self.weights * residuals) / np.sqrt(self.block_weights)
         squares, freedom = float(means @ means) + _MIN_SCATTER**2, max(len(means) - parameters, 1)
         correlation = float(means[1:] @ means[:-1]) / squares
         correlation += (1 + max(correlation, 0)) * parameters / len(means)  # what the fit has taken from it
         correlation = min(max(correlation, 0), _MAX_CORRELATION)
-        return squares / freedom * (1 + correlation) / (1 - correlation), round(freedom)
+        widening = (1 + correlation) / (1 - correlation)
+        return squares / freedom * widening, round(freedom), widening
 
 
 class _Fit:
@@ -110,7 +115,7 @@ class _Fit:
             self.residuals = series.values - self._terms @ self.coefficients
             self.variance = variance
             parameters = float(np.sum(self._inverse * normal)) + len(self.steps)  # each date is fitted too
-            variance, self.freedom = series.scatter(self.residuals, parameters)
+            variance, self.freedom, self.widening = series.scatter(self.residuals, parameters)
             if math.isclose(variance, self.variance, rel_tol=0.1):
                 break
         self.sizes: list[float] = self.coefficients[6:].tolist()
@@ -121,7 +126,8 @@ class _Fit:
         """At 95 %. The part that comes from the waves' likely size is not estimated, and so needs no Student's t."""
         from_waves = float(np.sum((self.variance * self._inverse[1, 2:6]) ** 2))
         from_scatter = max(self.variance * float(self._inverse[1, 1]) - from_waves, 0)
-        return math.sqrt(_Z_95**2 * from_waves + student_t(0.975, self.freedom) ** 2 * from_scatter)
+        freedom = max(round(self.freedom / self.widening), min(self.freedom, _FEWEST_INDEPENDENT_BLOCKS))
+        return math.sqrt(_Z_95**2 * from_waves + student_t(0.975, freedom) ** 2 * from_scatter)
 
     @property
     def levels_before(self) -> list[float]:

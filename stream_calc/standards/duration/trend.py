@@ -34,8 +34,8 @@ _DRIFT_BASES = {
 _MIN_TREND_DAYS = 150
 _FULL_YEAR_DAYS = 360
 _MIN_DAYS_WITH_DATA = 6
-_WIDEST_FIRST_YEAR_MARGIN = 5
-"""In percent a year. A trend that the seasons could move further says nothing of the turbine."""
+_SLIGHT_SEASON_PERCENT = 1
+"""A larger swing makes a trend of several percent a year in any part of a year."""
 _SEASONS_AIR_PERCENT = 5
 """What the air's density adds to the seasons' swing, in a test that has none to normalise by."""
 _ONE_CUP_PERCENT_A_YEAR = 2
@@ -136,6 +136,11 @@ def _timeless_curve_kw(place: Ints, period: Ints, count: Floats, measured: Float
     return np.asarray(powers_kw, dtype=np.float64)
 
 
+def _season_percent(inputs: Inputs) -> float:
+    is_normalised = len(inputs.sums["months_normalised"]) > 0
+    return inputs.plan.duration.season_percent + (0 if is_normalised else _SEASONS_AIR_PERCENT)
+
+
 def _change(inputs: Inputs) -> Change:
     """The ratios are first corrected for any drift that post-test calibrations have found."""
     daily, limits = inputs.require(daily_energy), inputs.plan.duration
@@ -144,7 +149,7 @@ def _change(inputs: Inputs) -> Change:
         daily.days,
         daily.ratios if errors is None else daily.ratios * (1 + daily.wind_sensitivity * errors),
         daily.expected,
-        season_percent=limits.season_percent + (0 if len(inputs.sums["months_normalised"]) else _SEASONS_AIR_PERCENT),
+        season_percent=_season_percent(inputs),
         min_step_percent=limits.min_step_percent,
     )
     return given(found, "The turbine gave no energy at first. Move test.start to when it began to run.")
@@ -166,17 +171,13 @@ def steps(inputs: Inputs) -> list[Step]:
 def trend(inputs: Inputs) -> Trend:
     daily = inputs.require(daily_energy)
     span_days = float(daily.days[-1] - daily.days[0]) + 1
-    if span_days < _MIN_TREND_DAYS or len(daily.days) < _MIN_DAYS_WITH_DATA:
-        raise Unavailable(
-            f"A trend takes data from {_MIN_TREND_DAYS} days, to tell it from the season; there are"
-            f" {span_days if span_days < _MIN_TREND_DAYS else len(daily.days):.0f}. Supply more data."
-        )
+    has_seasons = _season_percent(inputs) > _SLIGHT_SEASON_PERCENT
+    if span_days < (_FULL_YEAR_DAYS if has_seasons else _MIN_TREND_DAYS):
+        needed = "a year of data, to tell it from the seasons" if has_seasons else f"{_MIN_TREND_DAYS} days of data"
+        raise Unavailable(f"A trend takes {needed}; there are {span_days:.0f} days.")
+    if len(daily.days) < _MIN_DAYS_WITH_DATA:
+        raise Unavailable(f"A trend takes data on {_MIN_DAYS_WITH_DATA} different days. Supply more data.")
     change, (drift, basis) = inputs.require(_change), _drift_percent_a_year(inputs, daily)
-    if span_days < _FULL_YEAR_DAYS and change.margin_percent_a_year > _WIDEST_FIRST_YEAR_MARGIN:
-        raise Unavailable(
-            f"In {span_days:.0f} days of data, the seasons alone could make a trend of"
-            f" {change.margin_percent_a_year:.0f} % a year. Supply a year of data."
-        )
     margin = math.hypot(change.margin_percent_a_year, drift * daily.wind_sensitivity)
     low, high = change.percent_a_year - margin, change.percent_a_year + margin
     return Trend(

@@ -35,7 +35,7 @@ def test_periods_are_the_sites_and_end_with_the_test(every, now, period):
 def test_a_report_is_sent_once_in_its_period_whoever_looks(tmp_path, database_url):
     plan = write_plan(tmp_path, "t1", '[duration]\nprogress_report = "monthly"')
     with WebReceiver() as hook, Service(tmp_path, plan, "--webhook", hook.url, db=database_url) as service:
-        service.publish("wind/t1/segments", record_messages(0, 12, **{CUP_1: 8, CUP_2: 7}))
+        service.publish("wind/t1/segments", record_messages(0, 12, power_kw=500, **{CUP_1: 8, CUP_2: 7}))
         (sent,) = eventually(lambda: [each for each in hook.notices() if each["event"] == "progress"])
     notice = outbox.Notice.model_validate(sent)
     assert subject(notice).startswith("Progress, t1: ")

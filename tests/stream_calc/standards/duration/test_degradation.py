@@ -40,7 +40,7 @@ def test_a_month_needs_24_hours_to_count():
     found = ageing(months([1, 1, 0.5], counts=[144, 144, 143]))
     assert (found.degradation.verdict, found.degradation.last_over_first) == ("too_little_data", None)
     assert "3 months" in found.unavailable["degradation.last_over_first"]
-    assert "150 days" in found.unavailable["degradation.trend"]
+    assert "a year of data" in found.unavailable["degradation.trend"]
 
 
 def test_the_line_is_weighted_by_expected_energy():

@@ -61,7 +61,7 @@ def test_a_post_test_calibration_takes_out_a_drift_that_twins_share(use):
 
 
 def test_half_a_year_cannot_tell_a_trend_from_the_season():
-    assert "Supply a year" in trend_of(days=183, season=0.04)
+    assert "a year of data" in trend_of(days=183, season=0.04)
 
 
 @pytest.fixture(scope="module")
