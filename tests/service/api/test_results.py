@@ -38,7 +38,7 @@ def test_status_is_the_results_without_their_lists(core):
         return {name: without_lists(each) for name, each in value.items() if not isinstance(each, list)}
 
     results, status = core.calculated("t1"), core.status("t1")
-    expected = without_lists(results)
+    expected = without_lists(results | {"corrections": []})  # a list that is null here
     assert_same_results({name: status[name] for name in expected}, expected)
     assert "bins" not in status
     assert "anemometer_disagreement" in [alert["kind"] for alert in status["open_alerts"]]

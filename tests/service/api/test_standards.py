@@ -18,6 +18,10 @@ from tests.support.simulated import START_MS, as_messages, simulated_plan, simul
 FURTHER = """
 [rules]
 min_hours = 2000
+[acceptance]
+min_ter = 0.95
+[warranty]
+[calibration]
 [shear]
 heights_m = { wind_speed_1_mps = 80, low_mps = 40 }
 [correlation]
@@ -61,7 +65,8 @@ def live(tmp_path_factory):
 
 def test_every_result_runs_live_and_equals_that_of_the_files(live):
     _, found, from_files = live
-    assert [name for name in StandardResults.model_fields if found[name] is None] == []
+    # The plan agrees no correction of the wind or the power.
+    assert [name for name in StandardResults.model_fields if found[name] is None] == ["corrections"]
     assert found["shear"]["exponent"] == approx(0.2)
     assert_same_results(*({name: each[name] for name in StandardResults.model_fields} for each in (found, from_files)))
 
