@@ -1,4 +1,4 @@
-"""How well the warranty foresees a complete data base, and what its steps cost on day 2 and on day 700."""
+"""How well the warranty foresees a complete data base, and what its steps cost on day 70 and on day 700."""
 
 import statistics
 import time
@@ -19,12 +19,12 @@ _STEPS = 288
 
 
 def _forecast_over_truth(seed: int) -> float:
-    plan, records = faults.plan_of(warranty={}), faults.healthy(days=120, seed=seed)
+    plan, records = faults.plan_of(warranty={}), faults.healthy(days=60, seed=seed)
 
     def after(day: int):  # type: ignore[no-untyped-def]
         return analyse(plan, lambda: [records.rows()], (), faults.START_MS + day * DAY_MS).results.warranty
 
-    true_day = next(day for day in range(_ASKED_ON_DAY + 1, 120) if after(day).verdict != "incomplete")
+    true_day = next(day for day in range(_ASKED_ON_DAY + 5, 60) if after(day).verdict != "incomplete")
     return ((to_ms(after(_ASKED_ON_DAY).expected) - faults.START_MS) / DAY_MS - _ASKED_ON_DAY) / (
         true_day - _ASKED_ON_DAY
     )
@@ -62,7 +62,7 @@ def main(seeds: int = 20) -> None:
     rows = [
         (name, str(days), *(f"{each:.1f}" for each in _cost_ms(plan, days)))
         for name, plan in (("none of it", faults.plan_of()), ("all of it", everything))
-        for days in (2, 700)
+        for days in (70, 700)
     ]
     print_table(("plan", "day", "a record, ms", "results, ms"), rows)
     ratios = sorted(map(_forecast_over_truth, range(seeds)))

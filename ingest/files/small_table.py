@@ -31,7 +31,8 @@ _BRACKETS = re.compile(r"[(\[].*[)\]]$")
 class SmallTable:
     """Named columns of text. Every error names the file, the line and the column."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, *, named_rows: bool = False) -> None:
+        """With `named_rows`, a last row of values that starts with a word is no total."""
         self.name = sheet.name
         lines, delimiter = _lines(sheet)
         at, body = _locate([row for _, row in lines], sheet.name)
@@ -44,7 +45,7 @@ class SmallTable:
         self.units = list(map(bare_unit, self._padded(units)))
         rows = [(line, row) for line, row in between if _is_mistyped_values(row)]
         rows += [(line, row) for line, row in lines[body:] if row != self.names]
-        while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1]):
+        while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1], named_rows):
             self.remarks.append("\t".join(rows.pop()[1]))
         for line, row in rows:
             if len(row) > len(self.names):
@@ -163,13 +164,13 @@ class SmallTable:
         return (row + ("",) * len(self.names))[: len(self.names)]
 
 
-def read_table(file: Path | bytes, name: str | None = None) -> SmallTable:
+def read_table(file: Path | bytes, name: str | None = None, *, named_rows: bool = False) -> SmallTable:
     """The one table in a file of any kind that data may come in. `name` is what messages call it."""
     name = name or (str(file) if isinstance(file, Path) else "the file")
     tables, errors = [], []
     for sheet in sheets_of(file, name):
         try:
-            tables.append(SmallTable(sheet))
+            tables.append(SmallTable(sheet, named_rows=named_rows))
         except NotATableError as error:
             errors.append(error)
     tables = [each for each in tables if each.header_line] or tables
@@ -229,9 +230,9 @@ def _is_density_header(row: Cells) -> bool:
     return is_labelled and all(map(_DENSITY_CELL.fullmatch, values))
 
 
-def _is_footer(row: Cells, first: Cells) -> bool:
+def _is_footer(row: Cells, first: Cells, named_rows: bool) -> bool:
     """A remark or a total below the table."""
-    is_labelled = is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
+    is_labelled = not named_rows and is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
     is_remark = not any(map(is_value, row)) and (_count_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
     is_entry = any(map(is_stamp, first)) and _count_filled(row) >= _count_filled(first)  # whose times are in words
     return (is_remark and not is_entry) or (is_labelled and not re.search(r"\d", row[0]))

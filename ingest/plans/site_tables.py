@@ -29,7 +29,7 @@ _USUAL_WIDTH_DEG = 10
 
 def read_layout(path: Path) -> Layout:
     """A row for each turbine, obstacle or mast. Columns that it does not know are ignored."""
-    table = read_table(path)
+    table = read_table(path, named_rows=True)
     if len(table) > MAX_STRUCTURES:
         raise table.error(f"a layout has at most {MAX_STRUCTURES:,} rows. Keep those near the site.")
     if table.find("latitude_deg", "latitude", "lat") is None and table.find("easting", "northing", "x") is not None:

@@ -23,6 +23,7 @@ from stream_calc.segments.table import start_of
 from stream_calc.times import Span, merge_spans, to_datetime
 
 GroupName = Literal["energy", "curves", "guarantee", "astm", "degradation", "wind"]
+_FIGURES = ("test_wind_speed_mps", "measured_kwh", "predicted_kwh", "shear_exponent", "veer_deg", "rews_mps")
 
 
 class ChannelSummary(BaseModel):
@@ -44,6 +45,9 @@ class Segment(BaseModel):
     air_density_kgm3: float | None
     measured_kwh: float | None
     predicted_kwh: float | None
+    shear_exponent: float | None
+    veer_deg: float | None
+    rews_mps: float | None
     channels: dict[str, ChannelSummary]
 
 
@@ -51,7 +55,7 @@ def segment_models(plan: Plan, segments: AssessedSegments) -> list[Segment]:
     def column(name: str) -> list[float | None]:
         return [value if isfinite(value) else None for value in segments[name].tolist()]
 
-    figures = {name: column(name) for name in ("test_wind_speed_mps", "measured_kwh", "predicted_kwh")}
+    figures = {name: column(name) for name in _FIGURES}
     figures["air_density_kgm3"] = column("test_density_kgm3")
     channels = {
         name: {suffix[1:] or "mean": column(name + suffix) for suffix in ("", *STATISTICS)}

@@ -14,6 +14,7 @@ from stream_calc.standards.table import Standard, shown_results
 
 _IN_PTC_FORMS = ("acceptance", "ter", "reference_density_kgm3", "runs", "bins", "aer", "completeness", "setup", "shear")
 """The results that `_ptc_parts` places itself."""
+_WARRANTY_PART = "Measured against guaranteed annual energy"
 
 
 class Paragraph(NamedTuple):
@@ -94,9 +95,9 @@ def _iec_parts(report: ReportData) -> Iterator[tuple[str, list[Block | None]]]:
     results = report.results
     if found := results.warranty:
         figures = (iec.scatter(report, found), *iec.curve(found), iec.annual_energy(found), iec.budget(found))
-        yield "Power-curve warranty", [*iec.verdict(found), iec.agreement(report), *figures, iec.filters(found)]
+        yield _WARRANTY_PART, [*iec.verdict(found), iec.agreement(report), *figures, iec.filters(found)]
     elif report.plan.warranty:
-        yield "Power-curve warranty", [Paragraph("No verdict", results.unavailable["warranty"])]
+        yield _WARRANTY_PART, [Paragraph("No verdict", results.unavailable["warranty"])]
     drawn = None if "ptc42" in results.standards else site_map(report.plan)
     if drawn or results.iec or results.calibration or results.corrections or report.plan.site.layout:
         blocks = _result_blocks(report, Standard.iec)

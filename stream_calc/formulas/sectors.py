@@ -4,6 +4,7 @@ Distances and bearings are those of the WGS84 ellipsoid, and north is true north
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from geographiclib.geodesic import Geodesic
@@ -60,3 +61,17 @@ def disturbed_sector(seen_from: Position, neighbour: Position, diameter_m: float
     distance_m, bearing_deg = distance_and_bearing(seen_from, neighbour)
     width_deg = disturbed_width_deg(diameter_m=diameter_m, distance_m=distance_m)
     return DisturbedSector(distance_m, bearing_deg, width_deg) if width_deg else None
+
+
+def joined_arcs(arcs_deg: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Clockwise arcs, with those that overlap or touch made one. The whole compass is from 0 to 360."""
+    pieces = [each for start, end in arcs_deg for each in ([(start, end)] if start < end else [(start, 360), (0, end)])]
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(pieces):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end)
+        elif start < end:
+            joined.append((start, end))
+    if len(joined) > 1 and (joined[0][0], joined[-1][1]) == (0, 360):
+        return [*joined[1:-1], (joined[-1][0], joined[0][1])]
+    return joined

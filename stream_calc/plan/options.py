@@ -201,28 +201,6 @@ class CorrelationOptions(PlanTable):
     min_cell_minutes: Positive = 30
 
 
-class ShearOptions(PlanTable):
-    """[shear]: the height of each wind speed channel (PTC 42 A.6)."""
-
-    heights_m: dict[str, Positive]
-    min_wind_speed_mps: Positive = 3
-
-    @model_validator(mode="after")
-    def _has_two_heights(self) -> Self:
-        if len(set(self.heights_m.values())) < 2:
-            raise ValueError("heights_m needs channels at two heights or more")
-        return self
-
-
-class IecOptions(PlanTable):
-    """[iec]"""
-
-    normalisation: Literal["iec", "handbook"] = "iec"
-    humidity: bool = False
-    min_bin_minutes: NotNegative = 30
-    min_hours: NotNegative = 180
-
-
 class AstmOptions(PlanTable):
     """[astm]. The noise channels are the positions A, B and C; the weights are for 10, 20 and 30 mph."""
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from stream_calc.formulas.sectors import DisturbedSector, position_at
+from stream_calc.formulas.sectors import DisturbedSector, joined_arcs, position_at
 from stream_calc.plan import Plan
 from stream_calc.plan.agreement import Arc
 from stream_calc.plan.derived import per_plan
@@ -31,5 +31,6 @@ def wakes(plan: Plan) -> list[Wake]:
 
 @per_plan
 def invalid_sectors_deg(plan: Plan) -> tuple[Arc, ...]:
-    """The arcs that the plan lists, then those of its layout. They may overlap."""
-    return (*plan.site.invalid_sectors_deg, *(each.sector.arc_deg for each in wakes(plan)))
+    """The arcs that the plan lists. With a layout, they are joined with those of its wakes."""
+    listed = plan.site.invalid_sectors_deg
+    return tuple(joined_arcs([*listed, *(each.sector.arc_deg for each in wakes(plan))])) if wakes(plan) else listed

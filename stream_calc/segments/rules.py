@@ -195,8 +195,9 @@ def _no_humidity(inputs: RuleInput) -> Mask:
 
 def _no_correction(inputs: RuleInput) -> Mask:
     options, segments = inputs.plan.iec, inputs.segments
-    lacking = np.isnan(segments["rews_mps"]) & (options.wind == "rews")
-    lacking |= np.isnan(segments.turbulence_intensity) & options.normalise_turbulence
+    lacking = np.isnan(segments.turbulence_intensity) & options.normalise_turbulence
+    if options.wind == "rews":
+        lacking |= ~complete_in(segments, ("rews_mps", *inputs.plan.rotor_heights_m), inputs.plan)
     return lacking & (segments.test_wind_speed_mps > 0)
 
 

@@ -74,4 +74,4 @@ def test_the_view_shows_the_results_and_only_the_plans_standards(browser, served
         tab.open("turbines/short/live")
         expect(tab.figure("Warranty")).to_contain_text("Failed")
         expect(tab.figure("Test Energy Ratio")).to_have_count(0)
-        expect(tab.card("Wind direction")).to_contain_text("143.5° to 196.5°")
+        expect(tab.card("Wind direction")).to_contain_text("115.5° to 196.5°")

@@ -55,6 +55,9 @@ function summary(turbine, segment) {
 const values = (turbine, segment) =>
   facts([
     ["Test wind speed", quantity(segment.test_wind_speed_mps, "m/s", 2)],
+    segment.rews_mps != null && ["Rotor-equivalent wind speed", quantity(segment.rews_mps, "m/s", 2)],
+    segment.shear_exponent != null && ["Shear exponent", quantity(segment.shear_exponent, "", 3)],
+    segment.veer_deg != null && ["Veer", quantity(segment.veer_deg, "deg", 1)],
     ["Air density", quantity(segment.air_density_kgm3, "kg/m³", 3)],
     ["Measured energy", turbine.formatPowerOrEnergy(segment.measured_kwh, "kWh")],
     ["Predicted energy", turbine.formatPowerOrEnergy(segment.predicted_kwh, "kWh")],

@@ -23,8 +23,8 @@ from stream_calc.times import HOUR_MS, to_datetime
 _MIN_ELAPSED_H = 24
 _DISTRIBUTION_H = 7 * 24
 """The plan's year of wind counts as much as this much test time."""
-_VISIT_H = 1
-"""Wind comes to a bin in visits, so even its last segment must wait for one. About how long a visit lasts."""
+_VISIT_H = 0.25
+"""The wind comes to a bin in visits, and the last one brings about this much more than is needed."""
 _HORIZON_H = 10 * YEAR_H
 
 

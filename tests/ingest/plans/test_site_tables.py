@@ -83,3 +83,20 @@ def test_only_the_complete_sectors_of_a_calibration_are_used(tmp_path):
 def test_a_bad_calibration_is_refused_with_its_cause(tmp_path, table, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, table, "calibration")
+
+
+@pytest.mark.parametrize(
+    "names", [("1", "2", "Barn"), ("Barn", "1", "2"), ("T1", "Total", "WTG 3"), ("1", "Barn", "Shed")], ids="-".join
+)
+def test_no_row_of_a_layout_is_taken_for_a_title_or_a_total(tmp_path, names):
+    positions = ("54,9", "54.004,9.002", "53.996,9.012")
+    rows = "".join(f"{name},{position},90\n" for name, position in zip(names, positions, strict=True))
+    structures = load(tmp_path, "name,lat,lon,diameter\n" + rows, turbine=f'id = "{names[0]}"').site.layout.structures
+    assert [(each.name, each.latitude_deg) for each in structures] == list(
+        zip(names, (54, 54.004, 53.996), strict=True)
+    )
+
+
+def test_factors_with_three_decimals_are_not_thousands(tmp_path):
+    plan = load(tmp_path, "sector_deg,factor\n0,1.012\n10,1\n20,1.008\n", "calibration")
+    assert [each.slope for each in plan.site.calibration.sectors] == [1.012, 1, 1.008]

@@ -11,6 +11,7 @@ from stream_calc.formulas.sectors import (
     disturbed_sector,
     disturbed_width_deg,
     equivalent_diameter_m,
+    joined_arcs,
     position_at,
 )
 from tests.support.needs import shared
@@ -63,3 +64,16 @@ def test_a_sector_may_cross_north_and_the_date_line():
     own = Position(-16.8, 179.9999)
     first, last = disturbed_sector(own, position_at(own, distance_m=400, bearing_deg=5), 80).arc_deg
     assert (first, last) == pytest.approx((5 - 26.465 + 360, 5 + 26.465), abs=0.01)  # atan(0.65) is 33.024 degrees
+
+
+@pytest.mark.parametrize(
+    ("arcs", "joined"),
+    [
+        ([(10, 40), (30, 60), (100, 110), (60, 70)], [(10, 70), (100, 110)]),
+        ([(350, 20), (10, 30), (200, 210)], [(200, 210), (350, 30)]),
+        ([(340, 0), (90, 100)], [(90, 100), (340, 360)]),
+        ([(0, 200), (190, 5)], [(0, 360)]),
+    ],
+)
+def test_overlapping_arcs_are_joined(arcs, joined):
+    assert joined_arcs(arcs) == joined

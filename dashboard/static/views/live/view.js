@@ -63,7 +63,7 @@ export default function liveView(page) {
   const [vane, segment] = [card("Wind direction", { size: "third" }), card("This segment", { size: "third" })];
   const signals = signalCards(page);
   const [ptc42, duration] = ["ptc42", "duration"].map((name) => turbine.follows(name));
-  const curve = powerCurveCard(page, { size: "third", brief: true });
+  const curve = powerCurveCard(page, { size: ["full", "wide", "third"][ptc42 + duration], brief: true });
   const degradation = duration ? degradationCard(page, { size: "third" }) : null;
   page.add(headlines, alertsCard(page), signals.wind, segment, signals.power, vane);
   page.add(ptc42 && runningTerCard(page, { size: "third", wholeTest: true }), curve, degradation);

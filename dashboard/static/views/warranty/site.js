@@ -2,7 +2,7 @@
 
 import { svg } from "../../core/dom.js";
 import { count, number, UNKNOWN } from "../../core/format.js";
-import { badge, card, small } from "../../widgets/parts.js";
+import { badge, card, empty, small } from "../../widgets/parts.js";
 import { column, numberColumn, proseColumn, table } from "../../widgets/table.js";
 import { optionalCard } from "./tables.js";
 
@@ -68,7 +68,7 @@ export function sectorsCard() {
   );
 }
 
-export function calibrationCard() {
+export function calibrationCard(page, size) {
   const check = (title, field, tone) =>
     column(title, (row) =>
       row[field] == null ? UNKNOWN : badge(row[field] ? "good" : tone, row[field] ? "Yes" : "No"),
@@ -86,11 +86,13 @@ export function calibrationCard() {
   ];
   return optionalCard(
     "Site calibration",
-    { note: "the turbine's wind against the mast's" },
-    ({ calibration }) =>
-      calibration && [
+    { size, note: "the turbine's wind against the mast's" },
+    ({ calibration, unavailable }) => {
+      if (!calibration) return page.turbine.plan.calibration && empty(unavailable.calibration);
+      return [
         small(`${count(calibration.complete_sectors, "complete sector")}, from ${number(calibration.hours, 1)} h.`),
-        table("Site calibration", columns, calibration.sectors),
-      ],
+        table("Site calibration", columns, calibration.sectors, { tall: true }),
+      ];
+    },
   );
 }

@@ -29,7 +29,19 @@ function hoursFigure({ warranty, iec, unavailable }, plan) {
   return figure("Hours in the curve", number((warranty ?? iec).hours, 1), { note });
 }
 
+/** Before the turbine stands, there is only the site. */
+function calibrationView(page) {
+  const parts = [calibrationCard(page, "wide"), siteMapCard(page), sectorsCard()];
+  page.add(...parts);
+  page.keepCurrent(async () => {
+    const results = await page.get("/results");
+    await Promise.all(parts.map((part) => part.draw(results)));
+  });
+}
+
 export default function warrantyView(page) {
+  const { plan } = page.turbine;
+  if (plan.calibration && !plan.reference.power_curve) return calibrationView(page);
   const headlines = figures();
   const report = download("Warranty report", `${page.turbine.path}/warranty-report`);
   const parts = [
@@ -43,7 +55,7 @@ export default function warrantyView(page) {
     correctionsCard(page),
     binsCard(page),
     sectorsCard(),
-    calibrationCard(),
+    calibrationCard(page),
   ];
   page.add(headlines, ...parts);
   page.keepCurrent(async () => {
@@ -52,7 +64,7 @@ export default function warrantyView(page) {
       warrantyFigure(results),
       energyFigure(results),
       uncertaintyFigure(results),
-      hoursFigure(results, page.turbine.plan),
+      hoursFigure(results, plan),
       warrantyEndFigure(results, page.zone),
     );
     await Promise.all(parts.map((part) => part.draw(results)));

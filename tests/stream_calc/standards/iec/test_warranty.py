@@ -11,6 +11,7 @@ from service.report.segments_csv import csv_lines
 from stream_calc.analysis import analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
+from stream_calc.standards.table import shown_results
 from tests.support import faults, pcwg
 from tests.support.needs import shared
 
@@ -167,3 +168,21 @@ def test_the_constructed_annual_energies(name, verdict):
         )
         assert guaranteed.guaranteed_mwh == pytest.approx(float(theirs["guaranteed_mwh"]), abs=1e-4)
     assert results.warranty.threshold == pytest.approx(float(expected[3]["threshold"]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("tables", "standards"),
+    [
+        ({}, ["ptc42", "duration", "iec", "guarantee"]),
+        ({"astm": {"min_period_minutes": 5}}, ["ptc42", "duration", "iec", "astm", "guarantee"]),
+        ({"warranty": {}}, ["iec", "ptc42", "duration", "guarantee"]),
+        ({"test": {"standards": ["duration"]}, "warranty": {}}, ["duration", "iec"]),
+        ({"test": {"standards": ["iec"]}, "acceptance": {"min_ter": 0.9}}, ["iec", "ptc42"]),
+    ],
+)
+def test_the_plans_standards_are_shown_and_the_json_has_all(tables, standards):
+    plan, records = faults.plan_of(**tables), delivering(1, days=1)
+    results = analyse(plan, lambda: [records.rows()], (), 2 * 10**12).results
+    assert results.standards == standards
+    assert {entry.standard.name for _, entry, _ in shown_results(results)} <= set(standards)
+    assert results.ter.value == pytest.approx(1)
