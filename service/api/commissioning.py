@@ -1,5 +1,6 @@
 """The route for commissioning a logger: the topics heard, how each field is read, and the messages refused."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -14,7 +15,7 @@ from ingest.payloads.sparkplug import stream_of
 from ingest.setup.commissioning import SourceStatus, source_status
 from service.api.dependencies import ServiceDep, TurbineDep
 from service.storage.counts import KEPT_PAYLOAD_BYTES, REFUSALS_KEPT, newest_ms, newest_refusals
-from service.storage.messages import UnreadStream, stream_name, unread_streams
+from service.storage.messages import UnreadStream, unread_streams
 from service.storage.plans import ServedTurbine
 from service.storage.raw import read_arrivals
 from service.storage.reread_marks import marks_by_id, topics_of_sources
@@ -35,6 +36,7 @@ class TopicHeard(BaseModel):
     last_heard: datetime
     sources: list[str] = Field(description="This turbine's sources that listen on it. Empty if no plan does.")
     unread: int = Field(description="Its messages that are kept, but were not read in full.")
+    is_read: bool = Field(description="False if none of those heard was read in full.")
 
 
 class UnreadMessages(BaseModel):
@@ -71,7 +73,12 @@ def get_message_schema() -> dict[str, Any]:
 async def commissioning(service: ServiceDep, turbine: TurbineDep) -> Commissioning:
     """Each field as it was sent and as it is read, hints, the topics heard, and refused messages with their reasons."""
     await service.intake.pack_now(turbine.id)
-    return await service.read(_commissioning, turbine, service.intake.decoder.heard())
+    decoder = service.intake.decoder
+    heard = [  # an edge node's birth serves the sources of all its devices
+        replace(each, readers=decoder.readers_of(each.topic)) if "/NBIRTH/" in each.topic else each
+        for each in decoder.heard()
+    ]
+    return await service.read(_commissioning, turbine, heard)
 
 
 def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[TopicActivity]) -> Commissioning:
@@ -81,7 +88,7 @@ def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[T
             source_status(turbine.plan, source, _recent_rows(connection, turbine, source))
             for source in turbine.plan.sources
         ],
-        topics=_topics(turbine.id, heard, {each.stream: each.messages for each in unread}),
+        topics=_topics(turbine.id, heard, {each.stream: each for each in unread}),
         unread=[
             UnreadMessages(
                 topic=each.stream,
@@ -123,16 +130,23 @@ def _unread(connection: Connection, turbine: ServedTurbine) -> list[UnreadStream
     return sorted(shown, key=lambda each: (not own.matching(each.stream), -each.last_ms))
 
 
-def _topics(turbine_id: str, heard: list[TopicActivity], unread: dict[str, int]) -> list[TopicHeard]:
+def _topics(turbine_id: str, heard: list[TopicActivity], unread: dict[str, UnreadStream]) -> list[TopicHeard]:
     ours = [each for each in heard if not each.readers or any(one.turbine == turbine_id for one in each.readers)]
     ours.sort(key=lambda each: (not each.readers, -each.last_ms))
-    return [
-        TopicHeard(
-            topic=each.topic,
-            messages=each.messages,
-            last_heard=to_datetime(each.last_ms),
-            sources=[reader.name for reader in each.readers if reader.turbine == turbine_id],
-            unread=unread.get(stream_name(each.topic), 0),
-        )
-        for each in sorted(ours[:_MOST_TOPICS], key=lambda each: (not each.readers, each.topic))
-    ]
+    shown = sorted(ours[:_MOST_TOPICS], key=lambda each: (not each.readers, each.topic))
+    return [_topic(turbine_id, each, unread.get(stream_of(each.topic))) for each in shown]
+
+
+def _topic(turbine_id: str, heard: TopicActivity, unread: UnreadStream | None) -> TopicHeard:
+    """Unread messages are counted for a whole edge node, so those of its other devices are left out here."""
+    if unread and unread.stream != heard.topic and unread.cause == "filtered" and heard.readers:
+        unread = None
+    none_read = unread and unread.messages >= heard.messages and unread.last_ms >= heard.last_ms
+    return TopicHeard(
+        topic=heard.topic,
+        messages=heard.messages,
+        last_heard=to_datetime(heard.last_ms),
+        sources=[reader.name for reader in heard.readers if reader.turbine == turbine_id],
+        unread=unread.messages if unread else 0,
+        is_read=bool(heard.readers) and not none_read,
+    )

@@ -136,9 +136,9 @@ class _Decoders:
         topic, _, received_ms, _ = message
         found = self.current.decode(*message)
         if received_ms <= self._last_change_ms and self.former.readers_of(topic):
-            lacking = {each[:2] for each in found if _lacks_a_field(each)}
-            settled = self.listening(topic) - lacking
-            if lacking or {(each.turbine, _own_name(each.name)) for each in self.former.readers_of(topic)} - settled:
+            settled = self.listening(topic) - {each[:2] for each in found if _lacks_a_field(each)}
+            others = {(each.turbine, _own_name(each.name)) for each in self.former.readers_of(topic)} - settled
+            if others or topic.startswith(PREFIX):  # a reader of an edge node must miss none of its messages
                 for each in sorted(self.former.decode(*message), key=lambda each: each.source):
                     key = each.turbine, _own_name(each.source)
                     if each.rows and key not in settled and received_ms <= self._until_ms[each[:2]]:

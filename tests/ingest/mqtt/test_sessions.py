@@ -8,7 +8,7 @@ from ingest.mqtt import sessions
 from ingest.mqtt.packets import binary, packet
 from ingest.mqtt.sessions import Sessions
 from tests.support.mqtt import ManualInbox
-from tests.support.wire import PING, PONG, Wire, publish
+from tests.support.wire import CONNECT_5, PING, PONG, Wire, publish
 
 PUBREC, PUBREL, PUBCOMP = b"\x50\2\0\7", b"\x62\2\0\7", b"\x70\2\0\7"
 AN_HOUR = b"\x11\0\0\x0e\x10"
@@ -165,3 +165,9 @@ def test_the_refusal_of_a_wrong_password_is_held_back_and_nothing_is_read_meanwh
     assert (wire.written, wire.closed, wire.reading) == (b"", False, False)
     wire.wait(1)
     assert (wire.written, wire.closed, wire.inbox.taken) == (b"\x20\2\0\4", True, [])
+
+
+def test_a_message_that_is_sent_again_is_taken_as_one_that_may_be_old():
+    wire, first = Wire(CONNECT_5), publish(properties=b"\0")
+    wire.send(first + bytes([first[0] | 0x08]) + first[1:])
+    assert [may_be_old for _, _, may_be_old in wire.inbox.taken] == [False, True]

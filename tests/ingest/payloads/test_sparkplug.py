@@ -1,5 +1,6 @@
 import gzip
 import zlib
+from pathlib import Path
 
 import pytest
 
@@ -206,6 +207,21 @@ def test_a_compressed_payload_is_read_up_to_a_limit(compress):
     inner = Payload(timestamp=T0_MS, seq=2, metrics=[{"alias": 1, "float_value": 8.21}]).SerializeToString()
     assert node.rows(packed(inner), topic) == [(0, {"ws": 8.21})]
     assert "holds over" in node.refusal(packed(bytes(MAX_INFLATED_BYTES + 1)), topic)
+
+
+def test_what_eclipse_tahus_client_sends_compressed_is_read():
+    """The file holds what sparkplug-client 3.2.4 sent for these values: a topic and a payload in hex on each line."""
+    node, rows = Node(channels={"power_kw": "P", "turbine_available": "Run"}, hold_minutes=60), []
+    for topic, payload in map(str.split, Path(__file__).with_name("tahu_compressed.txt").read_text().splitlines()):
+        rows += node.rows(bytes.fromhex(payload), topic)
+    assert rows == [
+        (0, {"P [W]": 900_000, "Run": True}),
+        (1000, {"P [W]": 800_000}),
+        (2000, {"P [W]": 700_000}),
+        (3000, {"device_offline": True}),  # the DDEATH
+        (3001, {"device_offline": True}),  # the NDEATH
+    ]
+    assert not node.published
 
 
 def test_what_is_not_protobuf_is_refused():

@@ -125,6 +125,7 @@ def test_a_where_that_matches_nothing_is_shown_as_unread_until_it_is_mended(serv
     assert "'WTG1'" in alert["evidence"] and "'wtg1'" in alert["evidence"]
     topic = service.get("/turbines/where/commissioning")["topics"][0]
     assert (topic["topic"], topic["messages"], topic["unread"]) == ("wind/where/samples", 20, 20)
+    assert not topic["is_read"]
     put_plan(service, "where", source('where = { unit = "WTG1" }'))
     assert stored(service, "where") == expected()
     assert "wind/where/samples" not in unread(service, "where")
@@ -255,3 +256,18 @@ def test_in_a_fleet_the_turbines_worker_reads_what_reached_another(tmp_path, pos
         put_plan(south, "later")
         eventually(lambda: (stored(south, "south"), stored(south, "later")) == (expected(), expected()))
         assert not unread_alerts(south, "south")
+
+
+def test_at_a_broker_a_wrong_topic_loses_nothing_and_queued_values_without_a_time_do_not_count(tmp_path, mosquitto):
+    right = source() + '\n[[sources]]\nname = "bare"\ntopic = "bare/+"\nsample_seconds = 0.001'
+    with Service(tmp_path, write_plan(tmp_path / "plans", "t1", right).parent, broker=mosquitto.url) as service:
+        put_plan(service, "t1", right.replace(source(), source('topic = "typo"')))
+        service.publish("wind/t1/samples", *rows())
+        eventually(lambda: [each["messages"] for each in unread(service, "t1").values()] == [20])
+        put_plan(service, "t1", right)
+        service.calculated("t1", 20)
+        service.stop()
+        service.publish("bare/power_kw", b"2000")
+        service.start()
+        assert "kept from earlier" in eventually(lambda: unread(service, "t1"))["bare/power_kw"]["reason"]
+        assert stored(service, "t1") == expected()

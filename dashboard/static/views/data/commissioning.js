@@ -62,9 +62,9 @@ const TOPIC_COLUMNS = [
   rightColumn("Read by", readBy),
 ];
 
-function readBy({ sources, messages, unread }) {
+function readBy({ sources, unread, is_read }) {
   if (!sources.length) return badge("warn", "No plan");
-  if (unread >= messages) return badge("warn", "Not read");
+  if (!is_read) return badge("warn", "Not read");
   return [sources.join(", "), unread > 0 && [" ", badge("warn", `${number(unread)} unread`)]];
 }
 
