@@ -211,7 +211,8 @@ def test_a_compressed_payload_is_read_up_to_a_limit(compress):
 
 def test_what_eclipse_tahus_client_sends_compressed_is_read():
     """The file holds what sparkplug-client 3.2.4 sent for these values: a topic and a payload in hex on each line."""
-    node, rows = Node(channels={"power_kw": "P", "turbine_available": "Run"}, hold_minutes=60), []
+    channels = {"power_kw": "P", "turbine_available": "Run"}
+    node, rows = Node("spBv1.0/site/DDATA/gw/mast", channels=channels, hold_minutes=60), []
     for topic, payload in map(str.split, Path(__file__).with_name("tahu_compressed.txt").read_text().splitlines()):
         rows += node.rows(bytes.fromhex(payload), topic)
     assert rows == [
