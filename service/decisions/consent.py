@@ -75,7 +75,7 @@ class Decision(BaseModel):
             id=subject.id,
             state=subject.standing,
             title=words.title,
-            details=words.details,
+            details=[*words.details, *subject.cautions],
             proposed_by=subject.proposer,
             agreed_by=subject.agreed_by,
             awaiting=subject.awaiting,

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
+from ingest.payloads.source_reader import reading_settings
 from service.access.policy import normalised_name
 from service.decisions.effects import Case, StoreWithoutImport, StoreWithUpload
 from service.decisions.snapshot import Snapshot
@@ -50,7 +51,7 @@ class Subject(ABC):
 
     @abstractmethod
     def outcome(self) -> Case | None:
-        """The test as it would be if this held. None if no result can move."""
+        """The test as it would be if this held. None if no result can move, or the move cannot be foreseen."""
 
     @abstractmethod
     def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
@@ -60,6 +61,11 @@ class Subject(ABC):
     def parties(self) -> Sequence[str]:
         """Those whose consent it needs."""
         return self.test.parties
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a party must know besides the effect."""
+        return []
 
     def is_up_to(self, name: str | None, token_name: str | None) -> bool:
         """Whether this person may do it without the parties."""
@@ -290,8 +296,23 @@ class PlanDecision(Subject):
         both = (*self.test.parties, *self.plan.test.parties)
         return list({normalised_name(party): party for party in both}.values())
 
-    def outcome(self) -> Case:
-        return self.test.case._replace(plan=self.plan)
+    @property
+    def cautions(self) -> list[str]:
+        return [
+            f"Earlier messages of the source {name} will be read again, so the effect cannot be given beforehand."
+            for name in (self._sources_read_anew() if self.standing == "open" else ())
+        ]
+
+    def _sources_read_anew(self) -> list[str]:
+        """Mapping other columns is not counted: the stored rows have every column already."""
+        old, new = (
+            {each.name: reading_settings(plan, each) | {"columns": None} for each in plan.sources}
+            for plan in (self.test.plan, self.plan)
+        )
+        return [name for name in new if new[name] != old.get(name)]
+
+    def outcome(self) -> Case | None:
+        return None if self._sources_read_anew() else self.test.case._replace(plan=self.plan)
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:

@@ -27,7 +27,7 @@ CRANE = SECOND_HOUR | {"reason": "A crane stood upwind"}
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "parties", "issuing")
+    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "sources", "parties", "issuing")
     with serve_parties(tmp_path_factory.mktemp("consent"), *turbines) as started:
         yield started
 
@@ -155,6 +155,16 @@ def test_an_edit_of_an_agreed_plan_waits_shows_its_effect_and_voids_consent_to_a
     assert all(each in report for each in ("version 3, agreed by", "Version 3 of the plan: power curve"))
     states = [each["state"] for each in service.get("/turbines/plans/plan/versions")["items"]]
     assert states == ["in_force", "dropped", "replaced"]
+
+
+def test_an_edit_that_reads_messages_anew_promises_no_figure_and_reads_none_while_it_waits(service):
+    both(service, "sources", "plan/agree")
+    edit_plan(service, "sources", more='[[sources]]\nname = "segments"\nkind = "segments"\ntopic = "elsewhere"')
+    decision = service.get("/turbines/sources/decisions/plan/2")
+    assert (decision["effect"], "will be read again" in decision["details"][-1]) == (None, True)
+    service.publish("elsewhere", hour_of(2, 800))
+    service.publish("wind/sources/segments", hour_of(2, 200))
+    assert ter(service, "sources") == pytest.approx(0.8)
 
 
 def test_leaving_and_joining_parties_both_consent_to_a_new_list(service):
