@@ -95,11 +95,7 @@ def _name_and_unit(path: list[str], old: dict[str, Any], new: dict[str, Any]) ->
         label = item.get("serial") or f"{kind} {item.get('name') or path[1]}"
         name = f"{' '.join(words[2:])} of {label}" if path[2:] else label
     else:
-        name = (
-            " ".join(words[1:]) + (f" ({words[0]})" if path[0] not in ("test", "reference") else "")
-            if path[1:]
-            else words[0]
-        )
+        name = " ".join(words[1:]) + (f" ({words[0]})" if path[0] != "reference" else "") if path[1:] else words[0]
     return name, f" {unit}" if unit else ""
 
 
@@ -112,7 +108,7 @@ def _at(value: Any, path: Sequence[str]) -> Any:
 def _text(value: Any) -> str:
     match value:
         case None:
-            return "not set"
+            return "none"
         case bool():
             return "yes" if value else "no"
         case float():

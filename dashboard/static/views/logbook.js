@@ -116,7 +116,7 @@ function partyChoices(parties, decisions, chosen) {
     "": `All (${decisions.length})`,
     ...Object.fromEntries(parties.map((party) => [party, label(party)])),
   };
-  return parties.length > 0 && choices("Waiting for", "party", options, chosen);
+  return parties.length > 0 && line(choices("Waiting for", "party", options, chosen));
 }
 
 export default function logbookView(page) {

@@ -108,6 +108,7 @@ def test_the_routes_keep_the_tags_that_generated_clients_are_named_after(core):
         "back-fill",
         "commissioning",
         "logbook",
+        "decisions",
         "plan",
         "Record",
         "results",
