@@ -64,7 +64,7 @@ export const trendText = (trend) =>
 
 const DEGRADATION_CRITERION = { stable: "within it", degrading: "past it", rising: "risen past it" };
 
-export function degradationFigure({ degradation, unavailable }, plan) {
+export function degradationFigure({ degradation, segments, unavailable }, plan) {
   if (!degradation) return emptyFigure("Degradation", unavailable.degradation);
   const { trend, steps_percent: steps } = degradation;
   const outcome = DEGRADATION_CRITERION[degradation.verdict];
@@ -72,6 +72,7 @@ export function degradationFigure({ degradation, unavailable }, plan) {
     trend ? `${trendText(trend)}.` : unavailable["degradation.trend"],
     steps != null && `Abrupt steps of ${signed(steps, 1)}\u00a0% in all.`,
     outcome && `Duration test's ${plan.duration.max_change_percent}\u00a0% criterion: ${outcome}.`,
+    segments.suspect_h > 0 && `${quantity(segments.suspect_h, "h", 1)} pending.`,
   ];
   return figure("Degradation", verdict(...outputFinding(degradation)), { note: note.filter(Boolean).join(" ") });
 }
