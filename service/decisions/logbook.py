@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import cached_property
 from io import StringIO
 
 from pydantic import BaseModel, Field
@@ -136,12 +137,19 @@ class LogbookView:
         if test.view is None:
             return None
         if entry.action != "major_failure":
-            return effect_of(test.view.plan, test.stored_entries, entry, self._totals_under)
+            found = effect_of(test.view.plan, test.stored_entries, entry, self._totals_under)
+            if found and self._is_ter_withheld:
+                found.with_entry.ter = found.without_entry.ter = None
+            return found
         with_entry, without_entry = (
             self._duration_figures(test.case.with_entries([entry.model_copy(update={"state": state})]))
             for state in ("agreed", "withdrawn")
         )
         return DurationEffect(with_entry=with_entry, without_entry=without_entry)
+
+    @cached_property
+    def _is_ter_withheld(self) -> bool:
+        return bool(self._test.view and self._test.view.results(self._test.now_ms).mismatches)
 
     def _duration_figures(self, case: Case) -> DurationFigures:
         figures = case.figures(self._test.now_ms)

@@ -55,3 +55,5 @@ def test_a_withheld_ter_is_not_in_the_fleet_the_chart_or_the_metrics(judged):
     metrics = judged.http.get(f"{judged.url}/metrics").text
     assert 'windwatch_ter{turbine="sound"}' in metrics
     assert 'windwatch_ter{turbine="slipped"}' not in metrics
+    period = {"from": "2025-01-02T00:00Z", "to": "2025-01-03T00:00Z"}
+    assert judged.post("/turbines/slipped/logbook/preview", period)["with_entry"]["ter"] is None
