@@ -22,6 +22,8 @@ class TurbineHealth(NamedTuple):
     intake_problem: str | None = None
     receiving: bool = False
     last_message_ms: int | None = None
+    newest_ms: dict[str, int] | None = None
+    """Each source's newest believable stamp among its recent messages."""
 
 
 async def fetch_health(service: Service, turbine: ServedTurbine, wait_s: float) -> TurbineHealth:
@@ -62,7 +64,13 @@ async def own_health(service: Service, turbine_id: str, wait_s: float) -> Turbin
         intake_problem=service.problem,
         receiving=connected and any(recent),
         last_message_ms=max(heard_ms.values()) or None,
+        newest_ms=received_stamps(service, turbine),
     )
+
+
+def received_stamps(service: Service, turbine: ServedTurbine) -> dict[str, int]:
+    stamps = {each.name: service.readings.newest_ms.get((turbine.id, each.name)) for each in turbine.plan.sources}
+    return {name: time_ms for name, time_ms in stamps.items() if time_ms}
 
 
 def receiving_timeout_ms(plan: Plan, source: Source) -> float:

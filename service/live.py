@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from math import isfinite
+from operator import itemgetter
 from typing import Any, Literal, TypeAlias
 
 import orjson
@@ -15,7 +16,7 @@ from service.storage.plans import Turbines
 from stream_calc.plan import Plan
 from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.rows import Row, Rows
-from stream_calc.times import to_iso
+from stream_calc.times import MINUTE_MS, to_iso
 
 Kind: TypeAlias = Literal["status", "reading", "segment", "alert"]
 
@@ -135,24 +136,37 @@ class ReadingFeed:
     def __init__(self, turbines: Turbines, live: LiveHub) -> None:
         self.heard_ms: dict[tuple[str, str], int] = {}
         """When each turbine's source last sent a row."""
+        self.newest_ms: dict[tuple[str, str], int] = {}
+        """The newest stamp that each has sent, of those not from the future. Storage learns of it only later."""
         self.rows = 0
         self._turbines, self._live = turbines, live
 
     def on_committed(self, messages: list[DecodedMessage], received_ms: int) -> None:
         heard_ms, here, elsewhere = self.heard_ms, self._live.viewers, self._live.watched_elsewhere
         watched: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
-        count = 0
+        newest_ms, believable_ms, count = self.newest_ms, received_ms + MINUTE_MS, 0
         for turbine, source, rows, _, retained in messages:
             count += len(rows)
             if rows and not retained:
                 heard_ms[turbine, source] = received_ms
+                if newest_ms.get((turbine, source), 0) < rows[-1][0] <= believable_ms:
+                    newest_ms[turbine, source] = rows[-1][0]
                 if turbine in here or turbine in elsewhere:
                     watched[turbine, source] += rows
         self.rows += count
         for (turbine, source), rows in watched.items():
             if own := self._turbines.own.get(turbine):
-                for reading in live_readings(own.plan, Rows.of(source, rows[-READINGS_BEHIND:])):
-                    self._live.broadcast(turbine, "reading", message_of(turbine, "reading", reading))
+                self._send(own.plan, source, rows[-READINGS_BEHIND:])
+
+    def _send(self, plan: Plan, source: str, rows: list[Row]) -> None:
+        """Rows with other fields go apart, so that null always means a field that was sent without a usable value."""
+        alike: defaultdict[tuple[str, ...], list[Row]] = defaultdict(list)
+        for row in rows:
+            alike[tuple(row[1])].append(row)
+        readings = [reading for each in alike.values() for reading in live_readings(plan, Rows.of(source, each))]
+        stamps = [time_ms for each in alike.values() for time_ms, _ in each]
+        for _, reading in sorted(zip(stamps, readings, strict=True), key=itemgetter(0)):
+            self._live.broadcast(plan.turbine.id, "reading", message_of(plan.turbine.id, "reading", reading))
 
 
 def live_readings(plan: Plan, rows: Rows) -> Iterator[dict[str, str | float | None]]:

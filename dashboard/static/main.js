@@ -5,7 +5,7 @@ import { preloadPlotly } from "./charts/chart.js";
 import { ApiError, get } from "./core/api.js";
 import { html } from "./core/dom.js";
 import { currentRoute, go, href } from "./core/router.js";
-import { showConnected, showDisconnected } from "./shell/connection.js";
+import { showDisconnected, showNoFigures } from "./shell/connection.js";
 import { saveFocusAndScroll } from "./shell/focus.js";
 import { heading, showNavigation } from "./shell/navigation.js";
 import { Page } from "./shell/page.js";
@@ -84,7 +84,7 @@ async function show() {
       html("a", { href: "#/fleet" }, "Go to the fleet"),
     );
     if (error.status === 0) showDisconnected();
-    else if (error.status === 404) showConnected();
+    else showNoFigures();
     if (error.status === 0 || error.status >= 500) setTimeout(() => signal.aborted || show(), RETRY_MS);
   }
 }

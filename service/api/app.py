@@ -20,6 +20,7 @@ from service.api import (
     commissioning,
     comparison,
     decisions,
+    fleet,
     live,
     logbook,
     monitoring,
@@ -60,6 +61,7 @@ _ALIASES = {"/": "index.html", "/favicon.ico": "icon.svg"}
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
     monitoring.router,
+    fleet.router,
     status.router,
     segments.router,
     comparison.router,

@@ -17,7 +17,7 @@ from service.storage.database import DATABASE_ERRORS
 
 log = logging.getLogger(__name__)
 
-_STATUS_EVERY_S = 8
+_STATUS_EVERY_S = 4  # the dashboard calls itself stale after 12 s without one
 _STATUS_AT_MOST_EVERY_S = 1
 _STATUS_WAIT_S = 1
 

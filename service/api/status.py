@@ -1,6 +1,5 @@
-"""Routes for the list of turbines, and for one turbine's status and results."""
+"""Routes for one turbine's status and results."""
 
-import asyncio
 import operator
 from datetime import datetime
 from functools import cache, reduce
@@ -11,20 +10,18 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, create_model
 from sqlalchemy import Connection, Row
 
-from service.api.dependencies import Page, PagingDep, ResultsDep, ServiceDep, TurbineDep, calculated_view
+from service.api.dependencies import ResultsDep, ServiceDep, TurbineDep, calculated_view
+from service.calculation.freshness import Freshness, FreshnessLimits
 from service.calculation.latest import Latest, latest_readings
 from service.calculation.segments import Segment, segment_models
-from service.calculation.views import AnnualFigures
 from service.clock import now_ms
 from service.health import TurbineHealth, fetch_health
 from service.state import Service
-from service.storage.alerts import StoredAlert, open_alerts, open_counts
+from service.storage.alerts import StoredAlert, open_alerts
 from service.storage.counts import counts
 from service.storage.derived import TurbineStore
 from service.storage.history import count_events
-from service.storage.plans import ServedTurbine, fleet_overview, served_ids, turbine_overview
-from service.storage.stale import stale_turbines
-from service.storage.workers import leading_workers
+from service.storage.plans import ServedTurbine, turbine_overview
 from stream_calc.plan.agreement import Arc, StandardName
 from stream_calc.plan.derived import followed_standards
 from stream_calc.plan.sectors import invalid_sectors_deg
@@ -33,17 +30,9 @@ from stream_calc.running.view import CalculationView
 from stream_calc.segments.assessing import preview
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import start_of
-from stream_calc.standards.acceptance import AcceptanceVerdict
-from stream_calc.standards.duration.degradation import DegradationVerdict
-from stream_calc.standards.duration.trend import Trend
-from stream_calc.standards.iec.warranty import WarrantyVerdict
 from stream_calc.times import Span, to_datetime
 
 _WAIT_S = 3
-
-
-_MOST_TO_WAIT_FOR = 25
-_BUILDING_S = 0.5
 
 router = APIRouter(tags=["results"])
 
@@ -112,6 +101,7 @@ class Status(ResultsInBrief):
     invalid_sectors_deg: tuple[Arc, ...] = Field(description="Those of the plan, and of its layout.")
     worker: str
     latest: dict[str, Latest] = Field(description="Each channel's newest reading.")
+    freshness: Freshness
     open_segment: Segment | None = Field(description="The one that is being filled, judged on its samples so far.")
     open_alerts: list[StoredAlert] = Field(description="Acknowledged ones too.")
     ingest: Ingest
@@ -154,8 +144,9 @@ def status_of(connection: Connection, service: Service, turbine: ServedTurbine, 
         "standards": followed_standards(turbine.plan),
         "invalid_sectors_deg": invalid_sectors_deg(turbine.plan),
         "worker": turbine.worker,
-        "latest": latest_readings(
-            connection, turbine, (overview.newest_ms or {}).values(), overview.heard_in_ms or {}, as_of_ms
+        "latest": latest_readings(connection, turbine, overview.newest_ms or {}, overview.heard_in_ms or {}, as_of_ms),
+        "freshness": FreshnessLimits.of(turbine.plan).of_turbine(
+            overview.newest_ms or {}, health.newest_ms or {}, as_of_ms
         ),
         "open_segment": _open_segment(connection, turbine.id, view, as_of_ms),
         "open_alerts": open_alerts(connection, turbine.id),
@@ -187,94 +178,3 @@ def _open_segment(connection: Connection, turbine_id: str, view: CalculationView
     newest = Span(start_of(view.plan, as_of_ms - GRACE_MS), as_of_ms + 1)
     rows = TurbineStore(connection, turbine_id).rows(newest)
     return next(iter(segment_models(view.plan, preview(view.plan, rows, view.logbook, as_of_ms))), None)
-
-
-class Headline(BaseModel):
-    id: str
-    worker: str
-    acceptance: AcceptanceVerdict | None = Field(description="Null for a plan without criteria.")
-    warranty: WarrantyVerdict | None = Field(description="Null for a plan without a warranty.")
-    ter: float | None
-    ter_uncertainty_percent: float | None = Field(description="At 95 %, relative to the TER. It is no tolerance.")
-    aer: float | None
-    valid_hours: float | None
-    pending_h: float | None
-    availability_percent: float | None
-    degradation: DegradationVerdict | None
-    trend: Trend | None
-    steps_percent: float | None
-    open_alerts: int
-    newest_reading: datetime | None
-    caught_up: bool
-    problem: str | None = Field(description="Why the figures are not being kept current.")
-
-
-class Fleet(Page[Headline]):
-    notice: str | None = Field(description="What should be said of all the data, such as that it is simulated.")
-
-
-@router.get("/turbines")
-async def fleet(service: ServiceDep, paging: PagingDep) -> Fleet:
-    """In order of id. A page of up to 25 waits for their calculations; a longer one gives them as they stand."""
-    ids = await service.read(served_ids)
-    page = list(paging.cut(ids))
-    awaited = page if len(page) <= _MOST_TO_WAIT_FOR else []
-    healths = await asyncio.gather(*(_fetch_health(service, turbine) for turbine in awaited))
-    items = await service.read(_headlines, service, page, dict(zip(awaited, healths, strict=True)))
-    return Fleet(items=items, total=len(ids), next=paging.next(len(ids)), notice=service.notice)
-
-
-async def _fetch_health(service: Service, turbine_id: str) -> TurbineHealth:
-    turbine = await asyncio.to_thread(service.turbines.get, turbine_id)
-    return await fetch_health(service, turbine, _WAIT_S) if turbine else TurbineHealth()
-
-
-def _headlines(
-    connection: Connection, service: Service, page: list[str], health_by_id: dict[str, TurbineHealth]
-) -> list[Headline]:
-    by_id = fleet_overview(connection)
-    rows = [by_id[turbine] for turbine in page if turbine in by_id]
-    revisions = {row.id: row.revision for row in rows if row.revision is not None}
-    annual = service.results.annual_figures(connection, revisions, None if health_by_id else _BUILDING_S)
-    health_by_id = health_by_id or _health_without_waiting(connection, service, rows)
-    alerts = open_counts(connection)
-    return [
-        _headline(row, annual.get(row.id, AnnualFigures()), health_by_id[row.id], alerts.get(row.id, 0)) for row in rows
-    ]
-
-
-def _health_without_waiting(connection: Connection, service: Service, rows: list[Row[Any]]) -> dict[str, TurbineHealth]:
-    """Each turbine's health as far as the database shows it, without asking its worker."""
-    running = leading_workers(connection, {row.worker for row in rows})
-    marked, as_of_ms = set(stale_turbines(connection)), now_ms()
-
-    def health(row: Row[Any]) -> TurbineHealth:
-        if row.id not in service.turbines.own and row.worker not in running:
-            return TurbineHealth(calculation_problem=f'The worker "{row.worker}" is not running.')
-        is_due = row.due_ms is not None and row.due_ms <= as_of_ms
-        is_behind = is_due or row.id in marked or row.plan_version != row.version
-        return TurbineHealth(not is_behind, service.calculator.problems.get(row.id))
-
-    return {row.id: health(row) for row in rows}
-
-
-def _headline(row: Row[Any], annual: AnnualFigures, health: TurbineHealth, open_alerts: int) -> Headline:
-    return Headline(
-        id=row.id,
-        worker=row.worker,
-        acceptance=annual.acceptance,
-        warranty=annual.warranty,
-        ter=None if annual.is_ter_withheld else row.ter,
-        ter_uncertainty_percent=annual.ter_uncertainty_percent,
-        pending_h=annual.pending_h,
-        aer=annual.aer,
-        valid_hours=row.valid_hours,
-        availability_percent=row.availability_percent,
-        degradation=annual.degradation,
-        trend=annual.trend,
-        steps_percent=annual.steps_percent,
-        open_alerts=open_alerts,
-        newest_reading=to_datetime(max(row.newest_ms.values())) if row.newest_ms else None,
-        caught_up=health.caught_up and annual.revision == row.revision,
-        problem=health.calculation_problem,
-    )

@@ -107,4 +107,4 @@ def _refusal(turbine: str, path: str, chosen: str | None, owner: PlanOwner | Non
 
 def _missing(turbine: str, path: str | None, file_exists: bool) -> str:
     cause = f'{path} no longer has turbine.id "{turbine}"' if file_exists else f"{path or 'Its file'} is gone"
-    return f"The plan of {turbine} is missing: {cause}. Put it back, or retire the turbine."
+    return f"The plan of {turbine} is missing: {cause}."

@@ -268,11 +268,6 @@ def _store_version(
     return version
 
 
-def served_ids(connection: Connection) -> list[str]:
-    """The turbines that any worker serves, in order of id."""
-    return sorted(connection.scalars(_SERVED))
-
-
 def turbine_overview(connection: Connection, turbine: str) -> Row[Any]:
     """Its row of `turbines`, joined with its row of `calculations` and its sources' newest stamps."""
     return connection.execute(_OVERVIEW, {"turbine": turbine}).one()

@@ -40,7 +40,9 @@ def test_the_verdict_leads_and_the_uncertainty_stands_beside_it(browser, judged)
     with Tab(browser, judged.url) as tab:
         tab.open("fleet")
         expect(tab.page.locator(".figure").first).to_contain_text("Accepted11 not accepted, 1 in progress")
-        expect(tab.card("Turbines").locator("tbody tr").first).to_contain_text("weakNot accepted")
+        worst = tab.card("Turbines").locator("tbody tr").first
+        expect(worst.get_by_role("link")).to_have_text("weak")
+        expect(worst).to_contain_text("Not accepted")
         for view in ("live", "performance"):
             tab.open(f"turbines/weak/{view}")
             expect(tab.page.locator(".figure").first).to_contain_text("Not accepted")

@@ -17,9 +17,10 @@ const toastOutcome = (change, confirmation) =>
     )
     .then(toast);
 
-export function acknowledge(alert) {
+export function acknowledge(alerts) {
   const author = knownAuthor() || undefined;
-  toastOutcome(post(`/alerts/${encodeURIComponent(alert.id)}/acknowledge`, { author }), "The alert is acknowledged.");
+  const changes = alerts.map(({ id }) => post(`/alerts/${encodeURIComponent(id)}/acknowledge`, { author }));
+  toastOutcome(Promise.all(changes), "The alert is acknowledged.");
 }
 
 export function endSilence(silence) {

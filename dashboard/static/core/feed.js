@@ -4,7 +4,7 @@
 
 import { apiUrl } from "./api.js";
 
-const SILENCE_MS = 35_000; // the service sends a status at least every 10 s
+const SILENCE_MS = 20_000; // the service sends a status about every 5 s
 const RETRY_MS = [500, 1000, 2000, 4000];
 
 export class Feed extends EventTarget {

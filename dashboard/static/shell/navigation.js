@@ -1,6 +1,7 @@
 // The breadcrumb, the tabs and a view's heading.
 
 import { fill, html } from "../core/dom.js";
+import { incidentsOf } from "../core/incidents.js";
 import { href } from "../core/router.js";
 import { badge, small } from "../widgets/parts.js";
 import { rangePicker } from "./range.js";
@@ -25,7 +26,7 @@ export function showNavigation(route, current, page) {
   const hasTab = (view) => view === current || (view.standards?.some((name) => turbine.follows(name)) ?? true);
 
   function showTabs(status) {
-    const openAlerts = status?.open_alerts.length;
+    const openAlerts = status && incidentsOf(status.open_alerts).length;
     const hadFocus = tabs.contains(document.activeElement);
     fill(
       tabs,
@@ -38,7 +39,7 @@ export function showNavigation(route, current, page) {
 
   fill(
     document.getElementById("trail"),
-    turbine && [html("a", { href: "#/fleet" }, "Fleet"), html("strong", {}, turbine.id)],
+    turbine && [html("a", { href: "#/fleet" }, "Fleet"), html("strong", { title: turbine.id }, turbine.id)],
   );
   if (turbine) page.watchStatus(showTabs);
   else showTabs();

@@ -1,7 +1,9 @@
 // A view's context: its turbine, query and time range, and the reloading of its data until `signal` aborts.
 
+import { retireButton } from "../actions/retiring.js";
 import { get } from "../core/api.js";
 import { html } from "../core/dom.js";
+import { sentence } from "../core/format.js";
 import { href } from "../core/router.js";
 import { now, Zone } from "../core/time.js";
 import { every, throttled } from "../core/timers.js";
@@ -13,6 +15,8 @@ const REFRESH_PAUSE_MS = 500;
 const RETRY_MS = 5000;
 const FLEET_POLL_MS = 5000;
 const TURBINE_POLL_MS = 30_000; // for what no live message announces, such as another party's silence
+
+export const notReceiving = (problem) => notice("bad", `No messages are being taken in. ${sentence(problem)}`);
 
 export class Page {
   cards = html("div", { class: "cards" });
@@ -48,7 +52,8 @@ export class Page {
     this.turbine.feed.on("status", show, this.signal);
   }
 
-  /** Runs `load` now, and again whenever its figures may have changed. Returns a function that requests a run. */
+  /** Runs `load` now, and again whenever its figures may have changed. Returns a function that requests a run.
+   *  In a view of the fleet, what `load` returns is passed to `showConnected`. */
   keepCurrent(load, { pollMs = this.turbine ? TURBINE_POLL_MS : FLEET_POLL_MS } = {}) {
     const { signal } = this;
     const refresh = throttled(() => this.#attempt(load, refresh), REFRESH_PAUSE_MS, signal);
@@ -69,9 +74,9 @@ export class Page {
 
   async #attempt(load, retry) {
     try {
-      await load();
+      const state = await load();
       this.#failures.delete(load);
-      if (!this.turbine) showConnected();
+      if (!this.turbine) showConnected(state);
     } catch (error) {
       if (this.signal.aborted) return;
       if (error.status === undefined) reportError(error);
@@ -83,11 +88,16 @@ export class Page {
   }
 
   #showProblems() {
-    const { calculation, plan } = this.turbine?.status ?? {};
+    const { calculation, ingest, plan } = this.turbine?.status ?? {};
     const causes = new Set([...this.#failures.values(), calculation?.problem].filter(Boolean));
     const notices = [...causes].map((cause) => notice("bad", `Some figures here may be out of date. ${cause}`));
-    if (plan?.problem)
-      notices.push(notice("warn", `The plan's file is not in effect; version ${plan.version} is. ${plan.problem}`));
+    if (ingest?.problem && ingest.problem !== calculation.problem) notices.push(notReceiving(ingest.problem));
+    if (plan?.missing)
+      notices.push(
+        notice("warn", `${plan.problem} Put it back, or retire the turbine. `, retireButton(this.turbine.id)),
+      );
+    else if (plan?.problem)
+      notices.push(notice("warn", `A plan file is not in effect; version ${plan.version} is. ${plan.problem}`));
     const logbook = () => html("a", { href: href({ turbine: this.turbine.id, view: "logbook" }) }, "See what waits.");
     if (plan?.agreed === false)
       notices.push(

@@ -6,8 +6,9 @@
 import { get, turbinePath } from "../core/api.js";
 import { declareChannels } from "../core/channels.js";
 import { Feed } from "../core/feed.js";
-import { digitsFor, duration, quantity, words } from "../core/format.js";
-import { MINUTE, now, Zone } from "../core/time.js";
+import { digitsFor, quantity, words } from "../core/format.js";
+import { isCurrent } from "../core/freshness.js";
+import { iso, MINUTE, now, Zone } from "../core/time.js";
 import { showConnected, showDisconnected } from "./connection.js";
 import { checkSession } from "./session.js";
 
@@ -27,6 +28,7 @@ export class Turbine extends EventTarget {
   #rules;
   #mayHaveMissed = false;
   #streamedMs = {};
+  #nullMs = {}; // the newest stamp at which each channel was sent without a usable value
 
   static async open(id, signal) {
     const paths = [`${turbinePath(id)}/plan`, `${turbinePath(id)}/status`, "/rules"];
@@ -40,6 +42,7 @@ export class Turbine extends EventTarget {
     Object.assign(this, { id, path: turbinePath(id), status });
     this.#rules = new Map(rules.items.map((rule) => [rule.reason, rule]));
     this.#adopt(plan, version);
+    this.#showConnection(status);
     this.feed = new Feed(id, this.#lifetime.signal);
     this.feed.on("lost", () => {
       showDisconnected();
@@ -61,10 +64,10 @@ export class Turbine extends EventTarget {
     return times.length ? Math.max(...times) : null;
   }
 
-  /** A note on how far a channel lags behind the others, or false if by no more than a segment and a minute. */
-  lagNote(channel) {
-    const lagMs = this.newestMs - Date.parse(this.status.latest[channel]?.time);
-    return lagMs > this.segmentMs + MINUTE && `${duration(lagMs)} before the rest`;
+  /** A channel's newest value, or null if that is too old or the sensor has since sent none. */
+  currentValue(channel) {
+    const reading = this.status.latest[channel];
+    return isCurrent(reading) && !(this.#nullMs[channel] > Date.parse(reading.time)) ? reading.value : null;
   }
 
   /** Whether the plan follows a standard, such as "iec". */
@@ -107,6 +110,10 @@ export class Turbine extends EventTarget {
     this.segmentMs = plan.rules.segment_minutes * MINUTE;
   }
 
+  #showConnection({ ingest }, behind = false) {
+    showConnected({ behind, receiving: !ingest.problem });
+  }
+
   #takeStatus(status) {
     const hasCaughtUp = status.calculation.caught_up && !this.status.calculation.caught_up;
     const revised =
@@ -119,7 +126,7 @@ export class Turbine extends EventTarget {
       )
         status.latest[channel] = reading;
     }
-    showConnected(!status.calculation.caught_up && !this.status.calculation.caught_up);
+    this.#showConnection(status, !status.calculation.caught_up && !this.status.calculation.caught_up);
     this.status = status;
     this.#mayHaveMissed = false;
     if (revised) this.dispatchEvent(new Event("resultschange"));
@@ -130,11 +137,15 @@ export class Turbine extends EventTarget {
     const { latest } = this.status;
     const timeMs = Date.parse(time);
     if (timeMs > now() + MINUTE) return;
+    for (const [channel, value] of Object.entries(values)) {
+      if (value == null) this.#nullMs[channel] = Math.max(timeMs, this.#nullMs[channel] ?? 0);
+    }
+    const until = iso(timeMs + MINUTE); // the least that the service allows; its next status says how long exactly
     const given = Object.entries(values).filter(([, value]) => value != null);
     const fresh = given.filter(([channel]) => !(this.#streamedMs[channel] >= timeMs));
     for (const [channel, value] of fresh) {
       this.#streamedMs[channel] = timeMs;
-      if (!(Date.parse(latest[channel]?.time) > timeMs)) latest[channel] = { time, value };
+      if (!(Date.parse(latest[channel]?.time) >= timeMs)) latest[channel] = { time, value, current_until: until };
     }
     const detail = { timeMs, values: Object.fromEntries(fresh), late: fresh.length < given.length };
     this.dispatchEvent(new CustomEvent("reading", { detail }));

@@ -5,8 +5,9 @@ import { get } from "../core/api.js";
 import { channelLabel } from "../core/channels.js";
 import { button } from "../core/dom.js";
 import { number, words } from "../core/format.js";
+import { incidentsOf } from "../core/incidents.js";
 import { overlaps } from "../shell/range.js";
-import { alertList, UNRESOLVED } from "../widgets/alert-list.js";
+import { incidentList, UNRESOLVED } from "../widgets/alert-list.js";
 import { paginate } from "../widgets/pager.js";
 import { card, empty, notice, small } from "../widgets/parts.js";
 import { column, proseColumn, rightColumn, table } from "../widgets/table.js";
@@ -62,16 +63,16 @@ export default function alertsView(page) {
       get("/notices", { turbine, limit: MAX_OPEN }, page.signal),
     ]);
     const inRange = before.items.filter((alert) => overlaps(page.span, alert.since, alert.resolved ?? alert.opened));
-    const { items, links } = paginate(inRange, page.query, 25);
+    const { items, links } = paginate(incidentsOf(inRange), page.query, 25);
     unresolved.show(
       undelivered(outbox.items),
-      now.total ? alertList(page, now.items) : empty("No alert is open."),
+      now.total ? incidentList(page, incidentsOf(now.items)) : empty("No alert is open."),
       truncationNote(now),
     );
     const inForce = held.items.filter(({ state }) => state !== "expired");
     silences.show(inForce.length ? silenceTable(page, inForce) : empty("Nothing is silenced."));
     past.show(
-      items.length ? alertList(page, items) : empty("No past alert falls in this time range."),
+      items.length ? incidentList(page, items) : empty("No past alert falls in this time range."),
       links,
       truncationNote(before),
     );

@@ -1,39 +1,43 @@
 // Every turbine's headline figures, worst first.
 
-import { getAll } from "../core/api.js";
+import { get } from "../core/api.js";
+import { channelLabel } from "../core/channels.js";
 import { html } from "../core/dom.js";
-import { count, duration, number, UNKNOWN, words } from "../core/format.js";
+import { number, UNKNOWN, words } from "../core/format.js";
+import { dataAge, freshnessFault, isCurrent } from "../core/freshness.js";
+import { incidentsOf } from "../core/incidents.js";
 import { href, hrefWith } from "../core/router.js";
-import { age, MINUTE, now } from "../core/time.js";
+import { every } from "../core/timers.js";
+import { notReceiving } from "../shell/page.js";
 import { ACCEPTANCE_TONES, outputFinding, trendText } from "../widgets/headlines.js";
 import { paginate } from "../widgets/pager.js";
-import { badge, card, choices, empty, figure, figures, slot, small } from "../widgets/parts.js";
+import { badge, card, choices, empty, figure, figures, notice, slot, small } from "../widgets/parts.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
 import { WARRANTY_TONES } from "./warranty/headlines.js";
 
 const PAGE_SIZE = 50;
-const QUIET_MS = 30 * MINUTE;
+const MOST_NAMED = 3;
 
-const ageMs = (turbine) => (turbine.newest_reading ? now() - Date.parse(turbine.newest_reading) : Infinity);
 const finding = (turbine) => outputFinding({ ...turbine, verdict: turbine.degradation });
-const isQuiet = (turbine) => ageMs(turbine) > QUIET_MS;
+const newestMs = ({ freshness }) => (freshness.newest_reading ? Date.parse(freshness.newest_reading) : 0);
+const isSilent = ({ alerts }) => alerts.some(({ kind }) => kind === "silence");
 
 // Each order is a list of keys, lowest first. A figure that is unknown comes last.
 const ORDERS = {
   worst: [
     "Worst first",
     (t) => [
-      Number(!t.problem),
+      Number(!t.problem && !t.ingest_problem),
       Number(t.acceptance !== "not_accepted" && t.warranty !== "failed"),
-      -t.open_alerts,
-      Number(!isQuiet(t)),
+      -t.incidents.length,
+      Number(isCurrent(t.freshness)),
       t.ter,
       t.availability_percent,
     ],
   ],
   ter: ["TER", (t) => [t.ter]],
   availability: ["Availability", (t) => [t.availability_percent]],
-  age: ["Data age", (t) => [-ageMs(t)]],
+  age: ["Data age", (t) => [newestMs(t)]],
   name: ["Name", () => []],
 };
 const byName = new Intl.Collator("en", { numeric: true }).compare;
@@ -44,11 +48,20 @@ function sorted(turbines, order) {
   return keyed.map(([turbine]) => turbine);
 }
 
+const incidentBadge = ([{ title, channel }]) => badge("bad", channel ? `${title} (${channelLabel(channel)})` : title);
+
 function state(turbine) {
-  if (turbine.problem) return badge("bad", "Calculation failed");
-  if (turbine.open_alerts) return badge("bad", count(turbine.open_alerts, "alert"));
-  if (!turbine.newest_reading) return badge("idle", "No data yet");
-  return isQuiet(turbine) ? badge("warn", "No recent data") : badge("good", "No alerts");
+  const { alerts, freshness, incidents, ingest_problem: notTakenIn, problem } = turbine;
+  const late = !isSilent(turbine) && freshnessFault(freshness);
+  const hasFailed = problem && problem !== notTakenIn && !alerts.some(({ kind }) => kind === "calculation_failed");
+  const badges = [
+    notTakenIn && badge("bad", "Not receiving"),
+    hasFailed && badge("bad", "Calculation failed"),
+    ...incidents.slice(0, MOST_NAMED).map(incidentBadge),
+    incidents.length > MOST_NAMED && badge("bad", `${incidents.length - MOST_NAMED} more`),
+    late && badge(...late),
+  ].filter(Boolean);
+  return html("div", { class: "states" }, badges.length ? badges : badge("good", "No alerts"));
 }
 
 const ACCEPTANCE = column("Acceptance", ({ acceptance }) =>
@@ -60,14 +73,14 @@ const WARRANTY = column("Warranty", ({ warranty }) =>
 );
 
 const COLUMNS = [
-  column("Turbine", ({ id }) => html("a", { href: href({ turbine: id, view: "live" }) }, id)),
+  column("Turbine", ({ id }) => html("a", { class: "name", href: href({ turbine: id, view: "live" }) }, id)),
+  column("State", state),
+  rightColumn("Data age", ({ freshness }) => dataAge(freshness)),
   ACCEPTANCE,
   WARRANTY,
-  column("State", state),
   numberColumn("TER", "ter", 4),
   numberColumn("± % at 95 %", "ter_uncertainty_percent", 1),
   numberColumn("Availability (%)", "availability_percent", 2),
-  rightColumn("Data age", (turbine) => age(turbine.newest_reading)),
   numberColumn("AER", "aer", 4),
   numberColumn("Valid hours", "valid_hours", 1),
   numberColumn("Pending hours", "pending_h", 1),
@@ -79,6 +92,7 @@ const COLUMNS = [
 ];
 
 function summary(turbines) {
+  const late = turbines.filter((turbine) => !isSilent(turbine) && !isCurrent(turbine.freshness)).length;
   const total = (test) => number(turbines.filter(test).length);
   const judged = (outcome) => total((turbine) => turbine.acceptance === outcome);
   return [
@@ -91,12 +105,24 @@ function summary(turbines) {
       "With open alerts",
       total((turbine) => turbine.open_alerts),
     ),
-    figure("Without recent data", total(isQuiet), { note: `No reading for ${duration(QUIET_MS)}` }),
+    figure("Silent", total(isSilent), {
+      note: late > 0 && `Others without current data: ${number(late)}`,
+    }),
     figure(
       "Losing output",
       total((turbine) => finding(turbine)[0] === "bad"),
     ),
   ];
+}
+
+/** Every page of the list, and the plan files that are not in effect. */
+async function loadFleet(signal) {
+  const items = [];
+  for (;;) {
+    const answer = await get("/turbines", { limit: 10_000, offset: items.length }, signal);
+    items.push(...answer.items.map((turbine) => ({ ...turbine, incidents: incidentsOf(turbine.alerts) })));
+    if (answer.next == null) return { ...answer, items };
+  }
 }
 
 export default function fleetView(page) {
@@ -132,10 +158,24 @@ export default function fleetView(page) {
     history.replaceState(null, "", hrefWith({ find: search.value }));
     showList();
   });
-  page.add(totals, card("Turbines", { actions: [search, orders] }, list));
-  page.keepCurrent(async () => {
-    turbines = await getAll("/turbines", {}, page.signal);
+  function showAll() {
     totals.show(summary(turbines));
     showList();
+  }
+
+  const faults = Object.assign(slot(), { hidden: true });
+  page.add(faults, totals, card("Turbines", { actions: [search, orders] }, list));
+  every(1000, () => turbines.length && !document.hidden && showAll(), page.signal); // data ages between answers too
+  page.keepCurrent(async () => {
+    const fleet = await loadFleet(page.signal);
+    turbines = fleet.items;
+    const outages = [...new Set(turbines.map((turbine) => turbine.ingest_problem).filter(Boolean))];
+    faults.hidden = !outages.length && !fleet.plan_problems.length;
+    faults.show(
+      outages.map(notReceiving),
+      fleet.plan_problems.map((problem) => notice("warn", `A plan file is not in effect. ${problem}`)),
+    );
+    showAll();
+    return { receiving: !outages.length };
   });
 }

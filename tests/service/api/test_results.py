@@ -88,7 +88,8 @@ def test_latest_is_each_channels_newest_corrected_reading(core):
         {"time": to_iso(time.time_ns() // 10**6 + 20 * HOUR_MS), "power_kw": 1},
     )
     core.calculated("latest", rows=4)
-    assert core.status("latest")["latest"] == {
+    latest = core.status("latest")["latest"]
+    assert {name: {"time": each["time"], "value": each["value"]} for name, each in latest.items()} == {
         "wind_speed_1_mps": {"time": "2025-03-14T10:20:05Z", "value": pytest.approx(8.26)},
         "power_kw": {"time": "2025-03-14T10:20:04Z", "value": 900},
         "air_temperature_c": {"time": "2025-03-01T00:00:01Z", "value": 3.5},

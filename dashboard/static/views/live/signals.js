@@ -4,8 +4,6 @@ import { hasValues, noValues, seriesTraces, spanOf, stepTimes } from "../../char
 import { axis } from "../../charts/style.js";
 import { DRAG_HINT, turbineChart } from "../../charts/turbine-chart.js";
 import {
-  CUP_1,
-  CUP_2,
   channelLabel,
   channelValue,
   describeChannel,
@@ -15,9 +13,10 @@ import {
 } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { HOUR } from "../../core/time.js";
-import { throttled } from "../../core/timers.js";
+import { every, throttled } from "../../core/timers.js";
 import { spanQuery } from "../../shell/range.js";
 import { card, figure, figures } from "../../widgets/parts.js";
+import { cupsOf, lastValueNote } from "./now.js";
 import { addReading } from "./window.js";
 
 const REDRAW_MS = 900;
@@ -30,20 +29,22 @@ function signalCard(page, title, unit, channels) {
   const readouts = figures("readouts");
 
   function readout(channel) {
-    const reading = turbine.status.latest[channel];
-    const note = reading ? turbine.lagNote(channel) : "Never received";
+    const [current, note] = [turbine.currentValue(channel), lastValueNote(turbine, channel)];
     const { tint = "blue", dash = "solid" } = TRACE_STYLES[channel] ?? {};
     const value =
       unit === "m/s"
-        ? channelValue(channel, reading?.value)
-        : turbine.formatPowerOrEnergy(reading?.value, describeChannel(channel).unit);
+        ? channelValue(channel, current)
+        : turbine.formatPowerOrEnergy(current, describeChannel(channel).unit);
     const node = figure(channelLabel(channel), value, { note });
     node.firstChild.prepend(html("span", { class: `swatch ${dash}`, style: `color: var(--${tint})` }));
     return node;
   }
 
+  const showReadouts = () => readouts.show(channels.map(readout));
+  every(1000, showReadouts, page.signal);
+
   function draw(answer) {
-    readouts.show(channels.map(readout));
+    showReadouts();
     if (!answer) return;
     if (!channels.some((channel) => hasValues(answer.series[channel]))) {
       return chart.explain(noValues(answer, channels));
@@ -60,7 +61,7 @@ function signalCard(page, title, unit, channels) {
 
 export function signalCards(page) {
   const { turbine, signal } = page;
-  const cups = turbine.plan.site.anemometers === 2 ? [CUP_1, CUP_2] : [CUP_1];
+  const cups = cupsOf(turbine);
   const channels = [...cups, POWER, REACTIVE_POWER];
   const wind = signalCard(page, "Wind speed", "m/s", cups);
   const power = signalCard(page, "Real and reactive power", "kW, kvar", [POWER, REACTIVE_POWER]);

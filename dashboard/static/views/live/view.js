@@ -2,10 +2,11 @@
 
 import { compass, inSectors } from "../../charts/compass.js";
 import { runningTerCard } from "../../charts/running-ter.js";
-import { get } from "../../core/api.js";
+import { getAll } from "../../core/api.js";
 import { VANE } from "../../core/channels.js";
+import { incidentsOf } from "../../core/incidents.js";
 import { every, throttled } from "../../core/timers.js";
-import { alertList, UNRESOLVED } from "../../widgets/alert-list.js";
+import { incidentList, UNRESOLVED } from "../../widgets/alert-list.js";
 import {
   acceptanceFigure,
   availabilityFigure,
@@ -17,24 +18,21 @@ import { badge, card, figures, line, small } from "../../widgets/parts.js";
 import { degradationCard } from "../availability/degradation.js";
 import { powerCurveCard } from "../performance/power-curve.js";
 import { warrantyEndFigure, warrantyFigure } from "../warranty/headlines.js";
-import { currentSegment, dataFigure } from "./now.js";
+import { currentSegment, dataFigure, lastValueNote } from "./now.js";
 import { signalCards } from "./signals.js";
 
-const SHOWN_ALERTS = 3;
+const SHOWN_INCIDENTS = 3;
 const REDRAW_MS = 500;
 
 function direction(turbine) {
-  const { status } = turbine;
-  const lag = turbine.lagNote(VANE);
-  const degrees = status.latest[VANE]?.value;
-  const sectors = status.invalid_sectors_deg;
+  const degrees = turbine.currentValue(VANE);
+  const sectors = turbine.status.invalid_sectors_deg;
   const invalid = degrees != null && inSectors(degrees, sectors);
   return [
     compass(degrees, sectors),
     line(
-      lag && badge("warn", `Read ${lag}`),
       degrees == null
-        ? badge("idle", "No vane reading")
+        ? [badge("idle", "No vane reading"), small(lastValueNote(turbine, VANE))]
         : badge(invalid ? "warn" : "good", invalid ? "Invalid sector" : "Valid sector"),
       small(
         sectors.length
@@ -49,10 +47,12 @@ function alertsCard(page) {
   const node = card("Open alerts");
   node.hidden = true;
   page.keepCurrent(async () => {
-    const query = { turbine: page.turbine.id, state: UNRESOLVED, limit: SHOWN_ALERTS };
-    const { items, total } = await get("/alerts", query, page.signal);
-    node.hidden = !total;
-    node.show(alertList(page, items), total > items.length && small(`${total - items.length} more under Alerts.`));
+    const incidents = incidentsOf(
+      await getAll("/alerts", { turbine: page.turbine.id, state: UNRESOLVED }, page.signal),
+    );
+    const more = incidents.length - SHOWN_INCIDENTS;
+    node.hidden = !incidents.length;
+    node.show(incidentList(page, incidents.slice(0, SHOWN_INCIDENTS)), more > 0 && small(`${more} more under Alerts.`));
   });
   return node;
 }
