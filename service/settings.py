@@ -45,6 +45,7 @@ class Settings(BaseModel):
     viewer_token: str | None = Field(None, repr=False, description="The bearer token that may only read.")
     mqtt_password: str | None = Field(None, repr=False, description="The password of the built-in MQTT listener.")
     access: Path | None = Field(None, description="A TOML file of named tokens and device passwords.")
+    signing_key: Path | None = Field(None, description="A PEM key that signs bundles, in place of the database's own.")
     allow_host: list[str] = Field([], description="A name by which browsers reach the service. It may be repeated.")
     tls_cert: Path | None = Field(None, description="A PEM certificate. HTTP and the listener then speak only TLS.")
     tls_key: Path | None = Field(None, description="Its key, if that is in another file.")

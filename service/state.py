@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, TypeVarTuple
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from sqlalchemy import Connection
 
 from ingest.mqtt.listener import Listener
@@ -36,6 +37,7 @@ class Service:
     readings: ReadingFeed
     calculator: Calculator
     results: ResultsCache
+    signing_key: Ed25519PrivateKey
     url: str
     notice: str | None = None
     """A remark on the data that every page shows, such as that it is simulated."""

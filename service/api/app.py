@@ -29,6 +29,7 @@ from service.api import (
     retiring,
     segments,
     session,
+    signer,
     status,
 )
 from service.api.dependencies import CaughtUpHeader
@@ -74,6 +75,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     session.router,
     alerts.router,
     reports.router,
+    signer.router,
     charts.router,
     commissioning.router,
 )

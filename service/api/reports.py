@@ -199,7 +199,14 @@ def issue_result(
             raise Problem(409, f"{turbine.id} has no segments yet, so there is no result to issue.")
         try:
             result = issue(
-                service.database, Snapshot(snapshot, turbine.id), view, author, body.note, service.notice, body.shown
+                service.database,
+                Snapshot(snapshot, turbine.id),
+                view,
+                author,
+                body.note,
+                service.notice,
+                body.shown,
+                service.signing_key,
             )
         except IntegrityError:
             raise Problem(409, "Another result was issued meanwhile. Look at it before you issue again.") from None

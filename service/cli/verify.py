@@ -1,4 +1,4 @@
-"""`windwatch verify`: check an issued bundle's hashes, and calculate its results again."""
+"""`windwatch verify`: check an issued bundle's signature and hashes, and calculate its results again."""
 
 import json
 from collections import Counter
@@ -11,6 +11,7 @@ import typer
 from pydantic import JsonValue
 
 from service.report.data import software_version
+from service.report.signing import read_signer
 from service.report.summary import printable
 from service.report.verification import Verification, is_headline, verify_bundle
 from stream_calc.errors import InputError
@@ -21,13 +22,18 @@ EXIT_NOT_REPEATED = 3
 
 def verify(
     bundle: Annotated[Path, typer.Argument(help="An issued bundle, or the folder that it was unpacked into.")],
+    signer: Annotated[
+        list[str] | None,
+        typer.Option(help="The public key that must have signed it, or a file with that key. Repeat it to allow more."),
+    ] = None,
 ) -> None:
-    """Check an issued result: its hashes, and every figure, computed again from its readings.
+    """Check an issued result: its signature, its hashes, and every figure, computed again from its readings.
 
-    Exits with 0 if it is verified, 1 if it is damaged or altered, and 3 if its files are whole but another release
-    issued it, and this one computes other figures.
+    Exits with 0 if it is verified, 1 if it is damaged, altered or not from --signer, and 3 if its files are whole but
+    another release issued it, and this one computes other figures.
     """
-    found = verify_bundle(bundle)
+    signers = [read_signer(each) for each in signer or ()]
+    found = verify_bundle(bundle, signers)
     manifest, results = found.manifest, found.results
     issued, software = to_iso(to_ms(manifest.issued)), printable(manifest.software)
     print(printable(f"Result no. {manifest.number} of {manifest.turbine}, issued {issued} by {manifest.author}."))
@@ -39,12 +45,14 @@ def verify(
     if found.faults or results is None:
         lines = [f"{bundle} does not verify:", *found.faults, *([] if is_same_build else [builds])]
         raise InputError("\n  ".join(map(printable, lines)))
+    print(_signature_line(manifest.signer, is_required=bool(signers)))
     if found.moved_results or found.moved_segments:
         print(f"Its files are whole: every hash holds.\n{builds}\nThe corrected method gives other figures:")
         for line in _moved_figures(found, results.unavailable):
             print(f"  {printable(line)}")
+        doubt = ", though they are as signed" if signers else ", or tell them from altered ones"
         print(
-            "This release cannot confirm the issued figures, or tell them from altered ones.\n"
+            f"This release cannot confirm the issued figures{doubt}.\n"
             f"To repeat the original calculation, verify the bundle with {software}."
         )
         raise typer.Exit(EXIT_NOT_REPEATED)
@@ -53,6 +61,14 @@ def verify(
     print(f"Verified: every hash holds, and its {rows:,} rows of readings give the same results ({ter}).")
     if not is_same_build:
         print(f"Of the report, the headline figures were checked. To check all its text, verify with {software}.")
+
+
+def _signature_line(signer: str | None, *, is_required: bool) -> str:
+    if signer is None:
+        return "Unsigned: it has format 1. Compare its SHA-256 with the one that you kept."
+    if is_required:
+        return f"Signed by {signer}, as required."
+    return f"Signed by {signer}.\nAnyone can sign with a key of their own: require the service's with --signer."
 
 
 def _moved_figures(found: Verification, null_reasons: dict[str, str]) -> Iterator[str]:

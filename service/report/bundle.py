@@ -9,16 +9,18 @@ from hashlib import sha256
 from itertools import count, groupby
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, Literal, NamedTuple, TypeVar
+from typing import IO, Annotated, Literal, NamedTuple, TypeVar
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
-from pydantic import AwareDatetime, BaseModel, TypeAdapter, ValidationError
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter, ValidationError
 
 from service.decisions.history import History
 from service.report.data import IssueDetails, ReportData, software_version
 from service.report.page import report_html
 from service.report.readings_csv import from_csv, to_csv
 from service.report.segments_csv import csv_lines
+from service.report.signing import SIGNER_PATTERN, signer_of
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.errors import InputError
 from stream_calc.logbook import Entry
@@ -30,6 +32,9 @@ MANIFEST, PLAN, LOGBOOK, RESULTS = "manifest.json", "plan.json", "logbook.json",
 SEGMENTS, REPORT = "segments.csv", "report.html"
 HISTORY = "history.json"
 """Bundles of windwatch 0.1.0 have none."""
+SIGNATURE = "manifest.sig"
+"""Of the manifest's bytes, which hold the hash of every other file."""
+FORMAT = 2
 
 ENTRIES = TypeAdapter(list[Entry])
 
@@ -41,7 +46,9 @@ class ReadingsFile(BaseModel):
 
 
 class Manifest(BaseModel):
-    format: Literal[1] = 1
+    format: Literal[1, 2]
+    signer: Annotated[str, Field(pattern=f"^{SIGNER_PATTERN}$")] | None = None
+    """The public key of the signature. Format 1 has none."""
     turbine: str
     number: int
     issued: AwareDatetime
@@ -68,6 +75,7 @@ def write_bundle(
     issue_details: IssueDetails,
     notice: str | None,
     history: History,
+    key: Ed25519PrivateKey,
 ) -> ReportData:
     """`readings` come day by day, each chunk within one UTC day. The results are computed from the files as written."""
     hashes: dict[str, str] = {}
@@ -93,12 +101,16 @@ def write_bundle(
         add(SEGMENTS, segments_csv(plan, analysis))
         add(REPORT, report_html(report))
         about = {
+            "format": FORMAT,
+            "signer": signer_of(key.public_key()),
             "turbine": plan.turbine.id,
             "notice": notice,
             "software": software_version(),
             **issue_details._asdict(),
         }
-        bundle.writestr(MANIFEST, Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1))
+        manifest = Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1).encode()
+        bundle.writestr(MANIFEST, manifest)
+        bundle.writestr(SIGNATURE, key.sign(manifest))
     return report
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
@@ -135,6 +136,7 @@ def issue(
     note: str | None,
     notice: str | None,
     shown: str | None,
+    key: Ed25519PrivateKey,
 ) -> issued_results.StoredResult:
     """Raises IntegrityError if another result took the number meanwhile."""
     snapshot, turbine, issued_ms = test.connection, test.turbine_id, test.now_ms // SECOND_MS * SECOND_MS
@@ -155,7 +157,7 @@ def issue(
     details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
         report_data = write_bundle(
-            file, view.plan, view.logbook, _readings(snapshot, turbine), details, notice, History.of(test)
+            file, view.plan, view.logbook, _readings(snapshot, turbine), details, notice, History.of(test), key
         )
         check_shown(report_data.results)  # rows may have been stored that the view did not have yet
         report = ZipFile(file).read(REPORT)

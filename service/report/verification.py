@@ -1,9 +1,9 @@
-"""Check a bundle's hashes, and compute its results again from its readings."""
+"""Check a bundle's signature and hashes, and compute its results again from its readings."""
 
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 from hashlib import sha256
 from html import unescape
@@ -19,6 +19,7 @@ from service.report import bundle
 from service.report.bundle import BundleFiles, Manifest, open_bundle
 from service.report.data import ReportData, software_version
 from service.report.page import report_html
+from service.report.signing import signature_holds
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
@@ -81,13 +82,13 @@ def is_headline(difference: JsonDifference) -> bool:
     return name == "segments" or (name in TABLE and field in ("", *TABLE[name].headline))
 
 
-def verify_bundle(path: Path) -> Verification:
-    """`path` is the zip file, or a folder that it was unpacked into."""
+def verify_bundle(path: Path, signers: Collection[str] = ()) -> Verification:
+    """`path` is the zip file, or a folder that it was unpacked into. One of `signers`, if any, must have signed."""
     with open_bundle(path) as contents:
         if bundle.MANIFEST not in contents.openers:
             raise InputError(f"{path} holds no {bundle.MANIFEST}, so it is no issued bundle.")
         manifest = contents.parsed(bundle.MANIFEST, _manifest)
-        faults = list(_altered_files(contents, manifest))
+        faults = [*_signature_faults(contents, manifest, signers), *_altered_files(contents, manifest)]
         try:
             found = _recomputed(contents, manifest)
         except InputError as error:
@@ -97,9 +98,24 @@ def verify_bundle(path: Path) -> Verification:
 
 def _manifest(content: bytes) -> Manifest:
     fields = json.loads(content)
-    if isinstance(fields, dict) and isinstance(fields.get("format"), int) and fields["format"] > 1:
+    if isinstance(fields, dict) and isinstance(fields.get("format"), int) and fields["format"] > bundle.FORMAT:
         raise InputError(f"This bundle has format {fields['format']}, which needs a newer windwatch.")
     return Manifest.model_validate(fields)
+
+
+def _signature_faults(contents: BundleFiles, manifest: Manifest, signers: Collection[str]) -> Iterator[str]:
+    if manifest.signer:
+        try:
+            if not signature_holds(manifest.signer, contents.read(bundle.SIGNATURE), contents.read(bundle.MANIFEST)):
+                yield f"{bundle.SIGNATURE}: the signature does not hold, so it or the manifest was altered"
+        except InputError as error:
+            yield str(error)
+        if signers and manifest.signer not in signers:
+            yield f"{bundle.MANIFEST}: its signer is {manifest.signer}, and not {' or '.join(signers)}"
+    elif manifest.format > 1 or bundle.SIGNATURE in contents.openers:
+        yield f"{bundle.MANIFEST}: its signer was removed"
+    elif signers:
+        yield "It is not signed, and a signer is required"
 
 
 def _altered_files(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
@@ -110,7 +126,7 @@ def _altered_files(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
                 yield f"{name}: it was altered; its hash is not the manifest's"
         except InputError as error:
             yield str(error)
-    listed = {bundle.MANIFEST, *files}
+    listed = {bundle.MANIFEST, bundle.SIGNATURE, *files}
     for name in sorted((contents.openers.keys() | manifest.sha256.keys()) - listed):
         yield f"{name}: it is not among the manifest's files"
 

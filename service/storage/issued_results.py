@@ -1,13 +1,15 @@
 """Store issued bundles, so that a backup holds them and any worker can serve them. None is ever changed."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from hashlib import sha256
 from typing import IO, Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
+from sqlalchemy.exc import IntegrityError
 
 from service.storage.database import Database, upsert
-from service.storage.tables import bundle_parts, issued
+from service.storage.tables import bundle_parts, issued, signing_key
 
 _PART_BYTES = 2**21  # a transaction this small keeps no acknowledgement waiting
 
@@ -71,3 +73,14 @@ def bundle_bytes(database: Database, result: StoredResult) -> Iterator[bytes]:
             return
         yield bytes(content)
         part += 1
+
+
+def stored_signing_key(database: Database, new_key: bytes) -> bytes:
+    """The database's private key. If it has none it gets `new_key`; of workers that start together, the first wins."""
+    with database.reading() as connection:
+        stored: bytes | None = connection.scalar(select(signing_key.c.private_key))
+    if stored:
+        return stored
+    with suppress(IntegrityError), database.writing() as connection:
+        connection.execute(signing_key.insert(), {"number": 1, "private_key": new_key})
+    return stored_signing_key(database, new_key)

@@ -29,6 +29,7 @@ from service.logs import set_up_logs
 from service.notices.receivers import receivers_of
 from service.plans.files import PlanFiles
 from service.plans.updating import PlanUpdater, starting_plans
+from service.report.signing import signing_key_of
 from service.settings import Settings
 from service.state import Service
 from service.storage.database import ACTING_WORKER, DATABASE_ERRORS, Database, cause_of
@@ -98,8 +99,9 @@ def _build_service(
     readings, calculator = ReadingFeed(turbines, live), Calculator(database, turbines, live)
     intake.on_committed.append(readings.on_committed)
     intake.on_stale.append(calculator.wake)
+    key = signing_key_of(database, settings.signing_key)
     service = Service(
-        settings, access, database, intake, turbines, live, readings, calculator, ResultsCache(), url, notice
+        settings, access, database, intake, turbines, live, readings, calculator, ResultsCache(), key, url, notice
     )
     service.mqtt_url = settings.broker or ""
     return service

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from zipfile import ZipFile
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from openpyxl import load_workbook
 
 from service.api.reports import report_data_of
@@ -13,6 +14,7 @@ from service.calculation.views import empty_view
 from service.report.data import ReportData
 from service.report.issuing import changes_since, issue_summary
 from service.report.page import report_html
+from service.report.signing import signer_of
 from service.report.verification import verify_bundle
 from stream_calc.analysis import analyse
 from stream_calc.errors import InputError
@@ -26,6 +28,7 @@ PTC = ROOT / "examples/ptc42"
 TURBINE = "/turbines/ptc42-sample"
 TOPIC = "wind/ptc42-sample/table-5-4"
 READINGS = "readings/1982-07-01_1_table-5-4.csv"
+OTHER_KEY = Ed25519PrivateKey.generate()
 
 
 def sample_run():
@@ -85,6 +88,7 @@ def bundle(service):
 
 
 def altered(bundle, path, name, old, new, *, mend_hash=False):
+    """With `mend_hash`, the new manifest is also signed, with another key."""
     with ZipFile(BytesIO(bundle)) as original:
         files = {each: original.read(each) for each in original.namelist()}
     assert old in files[name]
@@ -92,6 +96,9 @@ def altered(bundle, path, name, old, new, *, mend_hash=False):
     if mend_hash:
         hashes = (hashlib.sha256(content).hexdigest().encode() for content in (before, files[name]))
         files["manifest.json"] = files["manifest.json"].replace(*hashes)
+        signer = json.loads(files["manifest.json"])["signer"].encode()
+        files["manifest.json"] = files["manifest.json"].replace(signer, signer_of(OTHER_KEY.public_key()).encode())
+        files["manifest.sig"] = OTHER_KEY.sign(files["manifest.json"])
     with ZipFile(path, "w") as copy:
         for each, content in files.items():
             copy.writestr(each, content)
@@ -181,7 +188,7 @@ def test_a_cut_or_newer_bundle_is_refused_plainly(bundle, tmp_path):
     with pytest.raises(InputError, match="cut short"):
         verify_bundle(tmp_path / "cut.zip")
     with pytest.raises(InputError, match="needs a newer windwatch"):
-        verify_bundle(altered(bundle, tmp_path / "b.zip", "manifest.json", b'"format": 1', b'"format": 2'))
+        verify_bundle(altered(bundle, tmp_path / "b.zip", "manifest.json", b'"format": 2', b'"format": 3'))
 
 
 def test_the_readings_export_has_every_row_as_it_came(service):

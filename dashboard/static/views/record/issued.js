@@ -178,11 +178,15 @@ export function issuedCard(page) {
     actions: button("Issue a result…", () => issue(page), { class: "writes primary" }),
   });
   page.keepCurrent(async () => {
-    const all = await getAll(`${page.turbine.path}/issued`, {}, page.signal);
+    const [all, { signer }] = await Promise.all([
+      getAll(`${page.turbine.path}/issued`, {}, page.signal),
+      get("/signer", {}, page.signal),
+    ]);
     node.show(
       all.length
         ? entries(all.map((issued) => record(page, issued)))
         : empty("None has been issued. Until one is, every figure is provisional."),
+      small("Bundles are signed with this key. Keep a copy, to verify them with: ", html("code", {}, signer)),
     );
   });
   return node;
