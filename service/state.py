@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from ingest.mqtt.listener import Listener
 from ingest.mqtt.subscriber import Subscriber
+from service.access.logins import Logins
 from service.access.policy import Access
 from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache
@@ -38,6 +39,7 @@ class Service:
     calculator: Calculator
     results: ResultsCache
     signing_key: Ed25519PrivateKey
+    logins: Logins
     url: str
     notice: str | None = None
     """A remark on the data that every page shows, such as that it is simulated."""

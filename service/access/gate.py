@@ -1,15 +1,19 @@
 """Middleware that checks host, origin and token for every route and WebSocket. Only the listed paths are open."""
 
-import time
+import asyncio
+from contextlib import suppress
 from typing import Any
 
 from fastapi import FastAPI
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
+from starlette.status import WS_1008_POLICY_VIOLATION
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.access.logins import Logins
 from service.access.policy import Access, Caller, host_name
 from service.errors import Problem, problem_response
+from service.storage.database import DATABASE_ERRORS
 
 SESSION_PATH = "/api/v1/session"
 _OPEN_PATHS = ("/", "/api/v1/health", "/docs", "/openapi.json", "/favicon.ico")
@@ -29,8 +33,8 @@ _HEADERS = {
 
 
 class AccessMiddleware:
-    def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app, self._access = app, access
+    def __init__(self, app: ASGIApp, access: Access, logins: Logins) -> None:
+        self._app, self._access, self._logins = app, access, logins
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -38,28 +42,50 @@ class AccessMiddleware:
                 headers = MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
+                if "login_cookie" in scope:  # or the browser would keep the data after a log-out
+                    headers["cache-control"] = "no-store"
             await send(message)
 
         try:
             if scope["type"] != "lifespan":
-                self._check(HTTPConnection(scope))
+                await self._check(HTTPConnection(scope))
         except Problem as problem:
             if scope["type"] == "websocket":
-                await send({"type": "websocket.close", "code": 1008})  # the handshake is answered with 403
+                await send({"type": "websocket.close", "code": WS_1008_POLICY_VIOLATION})  # the handshake gets 403
             else:
                 refusal = problem_response(problem.status_code, problem.detail, problem.headers)
                 await refusal(scope, receive, send_with_headers)
         else:
-            await self._app(scope, receive, send_with_headers)
+            if scope["type"] == "websocket" and "login_cookie" in scope:
+                await self._serve_until_logged_out(scope, receive, send)
+            else:
+                await self._app(scope, receive, send_with_headers)
 
-    def _check(self, connection: HTTPConnection) -> None:
+    async def _serve_until_logged_out(self, scope: Scope, receive: Receive, send: Send) -> None:
+        serving = asyncio.ensure_future(self._app(scope, receive, send))
+        ended = asyncio.create_task(self._logins.wait_for_end(scope["login_cookie"]))
+        try:
+            done, _ = await asyncio.wait([serving, ended], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            serving.cancel()
+            ended.cancel()
+        if serving in done:
+            return serving.result()
+        await asyncio.wait([serving])
+        with suppress(OSError, RuntimeError):  # the viewer has just gone
+            await send(
+                {"type": "websocket.close", "code": WS_1008_POLICY_VIOLATION, "reason": "The session has ended."}
+            )
+        return None
+
+    async def _check(self, connection: HTTPConnection) -> None:
         self._check_site(connection.headers.get("host", ""), connection.headers.get("origin"))
         path, reading = connection.scope["path"], connection.scope.get("method", "GET") in _READING
         if path == SESSION_PATH and not reading:
             return _check_login_size(connection)
         if reading and (path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS)):
             return None
-        caller = self._identify(connection)
+        caller = await self._identify(connection)
         if caller is None:
             raise not_logged_in("Send a valid token as `Authorization: Bearer TOKEN`, or log in to the dashboard.")
         if not reading and caller.role != "operator":
@@ -77,13 +103,26 @@ class AccessMiddleware:
         if host_name(origin) not in self._access.allowed_hosts:  # a proxy may have rewritten Host
             raise Problem(403, "Pages from other sites may not use this service. Behind a proxy, add --allow-host.")
 
-    def _identify(self, connection: HTTPConnection) -> Caller | None:
+    async def _identify(self, connection: HTTPConnection) -> Caller | None:
         if not self._access.login_required:
             return Caller("operator")
         scheme, _, token = connection.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
-            return self._access.caller(token.strip())
-        return self._access.session_caller(connection.cookies.get(cookie_name(connection), ""), int(time.time()))
+            return await token_caller(self._access, token, connection)
+        cookie = connection.scope["login_cookie"] = login_cookie(connection)
+        try:
+            return await self._logins.caller(cookie)
+        except DATABASE_ERRORS:
+            raise Problem(503, "The database does not answer. Try again shortly.", {"Retry-After": "5"}) from None
+
+
+async def token_caller(access: Access, token: str, connection: HTTPConnection) -> Caller | None:
+    """A right token is answered at once, whatever else has come from its address. A wrong one may have to wait."""
+    caller = access.caller(token.strip())
+    if caller is None:
+        address = connection.client.host if connection.client else "an unknown address"
+        await asyncio.sleep(access.wrong_tokens.note(address))
+    return caller
 
 
 def declare_tokens(app: FastAPI) -> None:
@@ -109,6 +148,10 @@ def cookie_name(connection: HTTPConnection) -> str:
     """Browsers share a host's cookies among its ports, so two services there need different names."""
     port = connection.headers.get("host", "").rpartition(":")[2]
     return f"windwatch{port}" if port.isascii() and port.isdigit() else "windwatch"
+
+
+def login_cookie(connection: HTTPConnection) -> str:
+    return connection.cookies.get(cookie_name(connection), "")
 
 
 def _check_login_size(connection: HTTPConnection) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+import secrets
 import ssl
 import tomllib
 from collections.abc import Collection, Sequence
@@ -16,6 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ingest.mqtt.broker import load_certificate
 from ingest.mqtt.listener import MayPublish
 from ingest.mqtt.topics import TopicTree, campbell_report_filters
+from service.access.guesses import WrongGuesses
 from service.errors import Problem
 from service.settings import Settings, is_loopback
 from stream_calc.errors import CallError, InputError
@@ -25,6 +27,7 @@ Role: TypeAlias = Literal["operator", "viewer"]
 
 _Text = Annotated[str, Field(min_length=1)]
 
+MIN_SECRET_LENGTH = 16
 _SECRET_COMMAND = 'python -c "import secrets; print(secrets.token_urlsafe(24))"'
 
 
@@ -94,9 +97,11 @@ class Access:
         self.allowed_hosts = set(map(host_name, settings.allow_host))
         if "" in self.allowed_hosts or any("*" in name for name in self.allowed_hosts):
             raise CallError("--allow-host takes one name, like windwatch.example.org. Repeat it for more.")
+        self.wrong_tokens, self.wrong_passwords = WrongGuesses("token"), WrongGuesses("MQTT user name or password")
         self.tls = _server_context(settings)
         if not self._local:
             self._require_secrets(settings)
+            _refuse_short_secrets(settings, credentials)
 
     @property
     def login_required(self) -> bool:
@@ -110,15 +115,17 @@ class Access:
     def caller(self, token: str) -> Caller | None:
         return self._callers.get(_digest(token))  # by digest, against timing attacks
 
-    def new_session(self, token: str, expires_s: int) -> str:
-        """A session cookie's value. It hides the token, any worker can check it, and it ends with the token."""
-        return f"{expires_s}.{_signature(_digest(token), str(expires_s))}"
+    def new_cookie(self, token: str) -> str:
+        """A random name for a session, signed with the token. It hides the token, and ends with it."""
+        name = secrets.token_hex(32)
+        return f"{name}.{_signature(_digest(token), name)}"
 
-    def session_caller(self, session: str, now_s: int) -> Caller | None:
-        expires, _, signature = session.partition(".")
+    def cookie_caller(self, cookie: str) -> Caller | None:
+        """Whose token signed the cookie. Whether its session still lasts is for `Logins` to say."""
+        name, _, signature = cookie.partition(".")
         for digest, caller in self._callers.items():
-            if session.isascii() and hmac.compare_digest(signature, _signature(digest, expires)):
-                return caller if now_s < int(expires) else None
+            if cookie.isascii() and hmac.compare_digest(signature, _signature(digest, name)):
+                return caller
         return None
 
     def serves_host(self, name: str) -> bool:
@@ -149,6 +156,19 @@ class Access:
                 f"other machines can reach {settings.host}, so it needs {' and '.join(lacking)}. "
                 f"Make each with: {_SECRET_COMMAND}"
             )
+
+
+def _refuse_short_secrets(settings: Settings, credentials: Credentials) -> None:
+    given = [("--token", settings.token), ("--viewer-token", settings.viewer_token)]
+    given += [(f'the token of "{each.name}"', each.token) for each in credentials.tokens]
+    if not settings.broker:
+        given += [("--mqtt-password", settings.mqtt_password)]
+        given += [(f'the password of "{each.username}"', each.password) for each in credentials.devices]
+    if short := [name for name, secret in given if secret and len(secret) < MIN_SECRET_LENGTH]:
+        raise CallError(
+            f"other machines can reach {settings.host}, so a secret needs at least {MIN_SECRET_LENGTH} characters. "
+            f"Too short: {', '.join(short)}. Make each with: {_SECRET_COMMAND}"
+        )
 
 
 def host_name(place: str) -> str:
@@ -203,8 +223,8 @@ def _digest(token: str) -> bytes:
     return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
-def _signature(digest: bytes, expires: str) -> str:
-    return hmac.new(digest, expires.encode(), "sha256").hexdigest()
+def _signature(digest: bytes, text: str) -> str:
+    return hmac.new(digest, text.encode(), "sha256").hexdigest()
 
 
 def author_of(access: Access, caller: Caller, claimed: str | None) -> str | None:

@@ -151,7 +151,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(CaughtUpHeader)
     app.add_middleware(BodyLimit)
-    app.add_middleware(AccessMiddleware, access=service.access)
+    app.add_middleware(AccessMiddleware, access=service.access, logins=service.logins)
     answer_errors_as_problems(app)
     for router in ROUTERS:
         app.include_router(router, prefix="/api/v1")

@@ -1,14 +1,14 @@
 """The dashboard's log-in: a token is exchanged for a cookie, which downloads and the WebSocket then carry."""
 
+import asyncio
+
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from service.access.gate import cookie_name, not_logged_in
+from service.access.gate import cookie_name, login_cookie, not_logged_in, token_caller
+from service.access.logins import LOGIN_MS
 from service.access.policy import Caller, Role
 from service.api.dependencies import CallerDep, ServiceDep
-from service.clock import now_ms
-
-SESSION_S = 30 * 24 * 3600
 
 router = APIRouter(tags=["access"])
 
@@ -30,19 +30,21 @@ async def who_is_calling(service: ServiceDep, caller: CallerDep) -> Session:
 
 @router.post("/session")
 async def log_in(service: ServiceDep, body: LogIn, request: Request, response: Response) -> Session:
-    """Set a cookie that stands for the token for 30 days."""
+    """Start a session, whose cookie stands for the token for 30 days."""
     if not service.access.login_required:
         return await who_is_calling(service, Caller("operator"))
-    token = body.token.strip()
-    caller = service.access.caller(token)
+    caller = await token_caller(service.access, body.token, request)
     if caller is None:
         raise not_logged_in("That token is not known here.")
-    session = service.access.new_session(token, now_ms() // 1000 + SESSION_S)
+    await asyncio.to_thread(service.logins.end, login_cookie(request))  # no later log-out could end it
+    cookie = await asyncio.to_thread(service.logins.start, body.token.strip())
     secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
-    response.set_cookie(cookie_name(request), session, SESSION_S, httponly=True, secure=secure, samesite="lax")
+    response.set_cookie(cookie_name(request), cookie, LOGIN_MS // 1000, httponly=True, secure=secure, samesite="lax")
     return await who_is_calling(service, caller)
 
 
 @router.delete("/session", status_code=204)
-async def log_out(request: Request, response: Response) -> None:
+async def log_out(service: ServiceDep, request: Request, response: Response) -> None:
+    """End the cookie's session at every worker, and close its WebSockets."""
+    await asyncio.to_thread(service.logins.end, login_cookie(request))
     response.delete_cookie(cookie_name(request), httponly=True)

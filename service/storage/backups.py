@@ -9,6 +9,7 @@ from service.storage import migrations
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
 from stream_calc.errors import InputError
 
+_NOT_COPIED = ("alembic_version", "logins")  # a restored session might be one that was ended since
 _ROWS_AT_A_TIME = 50  # a row may hold a megabyte
 
 
@@ -65,7 +66,7 @@ def _copy(source: Database, target: Database) -> None:
                 raise InputError(f"{target.name} is not empty, and was left untouched. Give a new database as --db.")
             migrations.upgrade(writing, revision)
             tables = MetaData()
-            tables.reflect(writing, only=lambda name, _: name != "alembic_version")
+            tables.reflect(writing, only=lambda name, _: name not in _NOT_COPIED)
             for table in tables.sorted_tables:
                 _copy_table(reading, writing, table)
 

@@ -17,6 +17,7 @@ from typing import TypeAlias
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.listener import Listener
 from ingest.mqtt.subscriber import Subscriber
+from service.access.logins import Logins
 from service.access.policy import Access
 from service.api.app import create_app
 from service.api.server import HttpServer, listening_socket, url_of
@@ -99,9 +100,21 @@ def _build_service(
     readings, calculator = ReadingFeed(turbines, live), Calculator(database, turbines, live)
     intake.on_committed.append(readings.on_committed)
     intake.on_stale.append(calculator.wake)
-    key = signing_key_of(database, settings.signing_key)
+    key, logins = signing_key_of(database, settings.signing_key), Logins(access, database)
     service = Service(
-        settings, access, database, intake, turbines, live, readings, calculator, ResultsCache(), key, url, notice
+        settings,
+        access,
+        database,
+        intake,
+        turbines,
+        live,
+        readings,
+        calculator,
+        ResultsCache(),
+        key,
+        logins,
+        url,
+        notice,
     )
     service.mqtt_url = settings.broker or ""
     return service
@@ -260,6 +273,7 @@ async def _taking_messages(service: Service, brokers: list[Broker]) -> AsyncIter
             settings.host,
             settings.mqtt_port,
             admit=access.admit_device,
+            note_wrong_password=access.wrong_passwords.note,
             stored_sessions=await service.read(read_sessions, settings.worker),
             tls=access.tls,
         )

@@ -45,9 +45,10 @@ def test_any_other_address_is_refused_with_what_it_lacks(host, given, lacking):
 
 
 def test_credentials_may_come_from_options_or_from_the_file(tmp_path):
-    assert access(host="0.0.0.0", token="a", mqtt_password="b").login_required
-    assert access(host="0.0.0.0", token="a", broker="mqtt://127.0.0.1").login_required
-    assert from_file(tmp_path, OPERATOR + DEVICE, host="0.0.0.0").caller("hunter2") == Caller("operator", "Buyer")
+    assert access(host="0.0.0.0", token="a" * 16, mqtt_password="b" * 16).login_required
+    assert access(host="0.0.0.0", token="a" * 16, broker="mqtt://127.0.0.1").login_required
+    text = (OPERATOR + DEVICE).replace("hunter2", "hunter2" * 3)
+    assert from_file(tmp_path, text, host="0.0.0.0").caller("hunter2" * 3) == Caller("operator", "Buyer")
 
 
 def test_serve_refuses_before_it_does_anything_else(tmp_path, monkeypatch):
@@ -68,15 +69,23 @@ def test_a_device_needs_its_own_password_and_keeps_to_its_own_topics(tmp_path):
     assert from_file(tmp_path, DEVICE).admit_device(None, None) is None
 
 
-def test_a_session_ends_with_its_time_or_its_token_and_cannot_be_altered():
-    policy = access(token="write", viewer_token="read")
-    session = policy.new_session("read", expires_s=1000)
-    assert "read" not in session
-    assert policy.session_caller(session, now_s=999) == Caller("viewer")
-    assert policy.session_caller(session, now_s=1000) is None
-    assert access(token="write", viewer_token="new").session_caller(session, now_s=999) is None
-    for altered in (session.replace("1000.", "9000."), "1000.", "", "é.é"):
-        assert policy.session_caller(altered, now_s=999) is None
+def test_a_cookie_ends_with_its_token_and_cannot_be_altered():
+    policy = access(token="write", viewer_token="look")
+    cookie = policy.new_cookie("look")
+    assert "look" not in cookie
+    assert policy.cookie_caller(cookie) == Caller("viewer")
+    assert access(token="write", viewer_token="new").cookie_caller(cookie) is None
+    for altered in (f"0{cookie}", cookie.partition(".")[0], "", "é.é"):
+        assert policy.cookie_caller(altered) is None
+
+
+def test_off_loopback_each_short_secret_is_named_and_not_shown(tmp_path):
+    secrets = {"token": "a" * 16, "viewer_token": "b" * 15, "mqtt_password": "hunter2"}
+    assert from_file(tmp_path, OPERATOR + DEVICE, **secrets).login_required
+    with pytest.raises(InputError, match="at least 16 characters") as caught:
+        from_file(tmp_path, OPERATOR + DEVICE, host="0.0.0.0", **secrets)
+    assert 'short: --viewer-token, the token of "Buyer", --mqtt-password, the password of "mast".' in str(caught.value)
+    assert "hunter2" not in str(caught.value)
 
 
 @pytest.mark.parametrize(

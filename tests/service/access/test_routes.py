@@ -99,7 +99,7 @@ def first_live_message(service, headers, path="/api/v1/live"):
 @cache
 def every_route():
     """Taken from the application, so that a new route is tried without anyone having to list it."""
-    app = create_app(SimpleNamespace(access=Access(Settings())))
+    app = create_app(SimpleNamespace(access=Access(Settings()), logins=None))
     found = {(method.upper(), path) for path, item in app.openapi()["paths"].items() for method in item}
     for prefix, router in [("", app), *(("/api/v1", each) for each in ROUTERS)]:
         for route in router.routes:
@@ -114,9 +114,10 @@ def every_route():
 def test_roles_hold_on_every_route(guarded, browser):
     routes = every_route()
     assert {*OPEN, ("GET", "/metrics"), ("WEBSOCKET", "/api/v1/live")} < set(routes)
-    for method, path in routes:
+    for number, (method, path) in enumerate(routes):
         url = re.sub(r"\{\w+\}", "1", path)  # there is no such turbine or alert, so nothing is changed
-        callers = [{}, bearer("wrong"), {"Authorization": OPERATOR}, bearer(VIEWER), bearer(OPERATOR)]
+        wrong = bearer("wrong") | {"X-Forwarded-For": f"127.0.1.{number}"}  # as from a proxy, or it would be slowed
+        callers = [{}, wrong, {"Authorization": OPERATOR}, bearer(VIEWER), bearer(OPERATOR)]
         if method == "WEBSOCKET":
             assert [first_live_message(guarded, each, url) for each in callers] == [403, 403, 403, "status", "status"]
             continue
