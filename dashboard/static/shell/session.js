@@ -47,10 +47,9 @@ async function logOut() {
       dialog.close();
       logOut();
     });
-    const dialog = openDialog("Log-out failed", [
-      notice("bad", `You are still logged in. ${error.message}`),
-      html("div", { class: "buttons" }, again),
-    ]);
+    const problem = notice("bad", `You are still logged in. ${error.message}`);
+    const content = html("div", { class: "stack" }, problem, html("div", { class: "buttons" }, again));
+    const dialog = openDialog("Log-out failed", content);
     return;
   }
   otherTabs.postMessage("logged out");
