@@ -12,7 +12,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
-from ingest.mqtt.topics import TopicTree
+from ingest.mqtt.topics import TopicTree, is_campbell_report
 from ingest.payloads.source_reader import SourceReader
 from ingest.payloads.sparkplug import stream_of
 from service.clock import now_ms
@@ -146,6 +146,7 @@ class _MessageKeeper:
         self, connection: Connection, plans: Mapping[str, Plan], unread: Sequence[UnreadStream]
     ) -> dict[str, str]:
         recent = [each for each in unread if now_ms() - each.last_ms < _RECENT_MS]
+        recent = [each for each in recent if not self._is_unasked(each.stream)]
         topics = reread_marks.topics_of_sources(connection) if recent else []
         elsewhere = TopicTree((stream_of(topic), worker) for worker, topic in topics if worker != self._worker)
         lines: dict[str, list[str]] = {}
@@ -160,6 +161,10 @@ class _MessageKeeper:
             for turbine in turbines:
                 lines.setdefault(turbine, []).append(f"On {each.stream}: {each.reason.rstrip('.')}.")
         return {turbine: " ".join(sorted(some[:_TOPICS_NAMED])) for turbine, some in lines.items()}
+
+    def _is_unasked(self, stream: str) -> bool:
+        """A Campbell logger reports on itself whether or not a plan wants it."""
+        return is_campbell_report(stream) and not self._intake.decoder.readers_of(stream)
 
     def _gets_nothing(self, connection: Connection, reader: SourceReader, at_ms: int) -> bool:
         heard_ms = self._service.readings.heard_ms.get((reader.turbine, reader.name), 0)

@@ -232,6 +232,16 @@ def test_values_taken_for_a_burst_return_when_the_sample_interval_is_mended(serv
     assert [value for _, value in stored(service, "fast")] == [1, 2, 3]
 
 
+def test_a_campbell_loggers_state_raises_no_alert_but_its_unread_data_does(service):
+    def evidence():
+        return " ".join(each["evidence"] for each in unread_alerts(service))
+
+    service.publish("cs/v2/state/ABCD-EFGH-1234", *[{"clientID": "CR6_945", "state": "online"}] * 40)
+    service.publish("cs/v2/data/ABCD-EFGH-1234/OneSec", *rows())
+    eventually(lambda: "cs/v2/data" in evidence())
+    assert "cs/v2/state" not in evidence()
+
+
 def test_a_backup_holds_the_unread_messages(service, tmp_path, postgres):
     service.publish("wind/later/samples", *rows())
     db = postgres.new_database()
