@@ -186,7 +186,7 @@ def test_a_file_is_previewed_imported_and_withdrawn(tab, service, tmp_path):
     expect(tab.card("Gaps")).to_contain_text("2025-01-01 16:40 to 18:40")
 
     tab.press("Withdraw…")
-    tab.submit("Withdraw")
+    tab.submit("Withdraw", author="Site crew")
     expect(tab.card("Files")).to_contain_text("Withdrawn")
     expect(tab.figure("Rows stored").locator(".value")).to_have_text("10")
 
