@@ -73,7 +73,10 @@ def agreed_test(service, turbine, more):
     ids=["maker", "buyer"],
 )
 def test_one_party_and_strangers_cannot_move_an_agreed_result(service, party, more):
-    """The examples follow one another on one turbine, since together they are still one such sequence."""
+    """The examples follow one another on one turbine, since together they are still one such sequence.
+
+    A moved result stays moved, so Hypothesis reports it as flaky. The assertion above that report names the calls.
+    """
     turbine, path, edits = party, f"/turbines/{party}", list(PLAN_EDITS)
     agreed = agreed_test(service, turbine, more)
     set_up = service.status(turbine)["history_length"]
