@@ -22,7 +22,7 @@ def test_the_trends_interval_holds_with_drifting_cups_seasons_steps_and_stops(cu
     trials = coverage.trials(partial(coverage.trend, cups=cups), days=425, seeds=20)
     assert len(trials) == 20
     assert held(trials) >= 0.85
-    assert width(trials) < 9
+    assert width(trials) < {1: 12, 2: 9}[cups]  # one cup's assumed drift alone spans nearly 6 % a year
 
 
 def test_a_healthy_turbine_is_stable_from_any_season_to_its_opposite():
