@@ -88,7 +88,7 @@ def bundle(service):
 
 
 def altered(bundle, path, name, old, new, *, mend_hash=False):
-    """With `mend_hash`, the new manifest is also signed, with another key."""
+    """With `mend_hash`, a signed bundle is also signed again, with another key."""
     with ZipFile(BytesIO(bundle)) as original:
         files = {each: original.read(each) for each in original.namelist()}
     assert old in files[name]
@@ -96,6 +96,7 @@ def altered(bundle, path, name, old, new, *, mend_hash=False):
     if mend_hash:
         hashes = (hashlib.sha256(content).hexdigest().encode() for content in (before, files[name]))
         files["manifest.json"] = files["manifest.json"].replace(*hashes)
+    if mend_hash and "manifest.sig" in files:
         signer = json.loads(files["manifest.json"])["signer"].encode()
         files["manifest.json"] = files["manifest.json"].replace(signer, signer_of(OTHER_KEY.public_key()).encode())
         files["manifest.sig"] = OTHER_KEY.sign(files["manifest.json"])
