@@ -63,7 +63,11 @@ class PlanDocument:
 
     def _normalised(self, value: Any, annotation: Any, key: Key) -> Any:
         """Keys and choices in lower case, and a lone table or value as a list of one where a list is due."""
-        if isinstance(value, str) and value.strip().lower() in _choices(annotation):
+        if (
+            isinstance(value, str)
+            and get_origin(annotation) is not tuple
+            and value.strip().lower() in _choices(annotation)
+        ):
             return value.strip().lower()
         if isinstance(value, str) and value in (str(each) for each in get_args(annotation) if type(each) is int):
             return int(value)

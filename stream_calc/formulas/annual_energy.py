@@ -11,14 +11,14 @@ from typing import TypeAlias
 import numpy as np
 
 from stream_calc.arrays import Floats
-from stream_calc.formulas.power_curves import weibull_hours
+from stream_calc.formulas.power_curves import YEAR_H
 
 YearOfWind: TypeAlias = Callable[[Floats], Floats]
 """For each wind speed, the hours a year below it."""
 
 
 def weibull_year(*, scale_mps: float, shape: float) -> YearOfWind:
-    return lambda wind_mps: weibull_hours(0 * wind_mps, wind_mps, scale_mps=scale_mps, shape=shape)
+    return lambda wind_mps: YEAR_H * (1 - np.exp(-((np.maximum(wind_mps, 0) / scale_mps) ** shape)))
 
 
 def rayleigh_year(mean_mps: float) -> YearOfWind:

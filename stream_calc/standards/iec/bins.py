@@ -108,18 +108,17 @@ def year_of_wind(plan: Plan) -> YearOfWind | None:
 
 
 def energy_of(wind_mps: Floats, power_kw: Floats, year: YearOfWind, plan: Plan) -> Energy:
-    hours = formulas.point_hours(wind_mps, year, step_mps=plan.rules.iec_bin_width_mps)
-    measured_mwh = formulas.annual_energy_kwh(hours, power_kw) / 1000
-    if (cut_out := cut_out_mps(plan)) is None:
-        return Energy(hours, measured_mwh, None)
-    held_h = np.ptp(year(np.array([wind_mps[-1], max(cut_out, wind_mps[-1])])))
-    return Energy(hours, measured_mwh, measured_mwh + float(held_h * power_kw[-1]) / 1000)
+    cut_out = cut_out_mps(plan)
+    to_cut_out_mps = np.concatenate([wind_mps, [max(cut_out or 0, wind_mps[-1])]])
+    hours = formulas.point_hours(to_cut_out_mps, year, step_mps=plan.rules.iec_bin_width_mps)
+    measured_mwh = formulas.annual_energy_kwh(hours[:-1], power_kw) / 1000
+    return Energy(hours[:-1], measured_mwh, measured_mwh + float(hours[-1] * power_kw[-1]) / 1000 if cut_out else None)
 
 
 def uncertainties_mwh(hours: Floats, scatter_kw: Floats, instruments_kw: Floats) -> tuple[float, float]:
     """Categories A and B."""
     return (
-        formulas.category_a_kwh(hours, np.nan_to_num(scatter_kw)) / 1000,
+        formulas.category_a_kwh(hours, np.fmax(scatter_kw, 0)) / 1000,
         formulas.category_b_kwh(hours, instruments_kw) / 1000,
     )
 
@@ -127,18 +126,30 @@ def uncertainties_mwh(hours: Floats, scatter_kw: Floats, instruments_kw: Floats)
 def curve_of(bins: Bins, density_kgm3: float, plan: Plan) -> IecCurve:
     combined_kw = np.hypot(bins.scatter_kw, category_b_kw(bins.wind_mps, bins.power_kw, plan))
     wind_kw = density_kgm3 / 2 * (swept_area_m2(plan) or 0) * bins.wind_mps**3 / 1000
+    columns = (
+        bins.keys,
+        bins.segments,
+        bins.wind_mps,
+        bins.power_kw,
+        wind_kw,
+        bins.scatter_kw,
+        combined_kw,
+        bins.is_complete,
+    )
     rows = [
         IecBin(
             centre_mps=round(key * plan.rules.iec_bin_width_mps, 6),
-            count=int(bins.segments[index]),
-            wind_speed_mps=bins.wind_mps[index],
-            power_kw=bins.power_kw[index],
-            cp=ratio(bins.power_kw[index], wind_kw[index]) if bins.wind_mps[index] >= _LEAST_CP_MPS else None,
-            uncertainty_kw=finite(bins.scatter_kw[index]),
-            combined_uncertainty_kw=finite(combined_kw[index]),
-            complete=bool(bins.is_complete[index]),
+            count=int(count),
+            wind_speed_mps=wind_mps,
+            power_kw=power_kw,
+            cp=ratio(power_kw, in_wind_kw) if wind_mps >= _LEAST_CP_MPS else None,
+            uncertainty_kw=finite(scatter_kw),
+            combined_uncertainty_kw=finite(both_kw),
+            complete=is_complete,
         )
-        for index, key in enumerate(bins.keys.tolist())
+        for key, count, wind_mps, power_kw, in_wind_kw, scatter_kw, both_kw, is_complete in zip(
+            *(each.tolist() for each in columns), strict=True
+        )
     ]
     return IecCurve(
         density_kgm3=density_kgm3, bins=rows, annual_energy=annual_energy_rows(bins.in_annual_energy(), plan)

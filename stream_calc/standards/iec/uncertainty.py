@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_calc.arrays import Floats
+from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.annual_energy import slopes_kw_per_mps
 from stream_calc.plan import Plan
@@ -21,8 +21,9 @@ _WEATHER_HPA = 10
 """How far the weather moves the pressure from the standard atmosphere's. An assumption."""
 _STARTED_SHARE = 0.1
 """A curve whose first bin has more of rated power than this did not rise from 0 in one bin."""
-_AIR = {"temperature": 288.15, "pressure": 1013, "density": STANDARD_DENSITY_KGM3}
 UNITS = {"power": "kW", "method": "kW", "wind": "m/s", "temperature": "K", "pressure": "hPa", "density": "kg/m3"}
+_USUAL_AIR = np.array([[288.15], [1013], [STANDARD_DENSITY_KGM3]])
+"""The last three quantities."""
 
 
 @per_plan
@@ -81,20 +82,28 @@ def _added_biases(plan: Plan) -> Iterator[Component]:
         )
 
 
+@per_plan
+def _terms(plan: Plan) -> tuple[Ints, Floats]:
+    """Each component's place in `UNITS`; and its constant, share of the reading and share of rated, as columns."""
+    terms = [
+        np.array([each.constant, each.percent_of_reading / 100, each.percent_of_rated / 100]) / each.divisor
+        for each in budget(plan)
+    ]
+    return np.array([list(UNITS).index(str(each.quantity)) for each in budget(plan)]), np.array(terms).T[..., None]
+
+
 def components_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
     """A row for each component of `budget`: its standard uncertainty in each bin, times the curve's sensitivity."""
     slope = slopes_kw_per_mps(wind_mps, power_kw, step_mps=plan.rules.iec_bin_width_mps)
-    rated_kw, rows = rated_power_kw(plan) or power_kw.max(), []
+    rated_kw, ones = rated_power_kw(plan) or power_kw.max(), np.ones(len(slope))
     if len(slope) > 1 and power_kw[0] > _STARTED_SHARE * rated_kw:
         slope[0] = slope[1]
     per_density_kw = power_kw if plan.turbine.regulation == "stall" else slope * wind_mps / 3
-    readings = {"power": power_kw, "method": power_kw, "wind": wind_mps, **_AIR}
-    sensitivities = {"wind": slope} | {name: per_density_kw / usual for name, usual in _AIR.items()}
-    for each in budget(plan):
-        quantity = str(each.quantity)
-        shares = each.percent_of_reading * np.abs(np.asarray(readings[quantity])) + each.percent_of_rated * rated_kw
-        rows.append((each.constant + shares / 100) / each.divisor * sensitivities.get(quantity, 1))
-    return np.abs(rows)
+    readings = np.vstack([power_kw, power_kw, wind_mps, _USUAL_AIR * ones])
+    sensitivities = np.vstack([ones, ones, slope, per_density_kw / _USUAL_AIR])
+    quantity, (constant, of_reading, of_rated) = _terms(plan)
+    sizes = constant + of_reading * np.abs(readings[quantity]) + of_rated * rated_kw
+    return np.asarray(np.abs(sizes * sensitivities[quantity]))
 
 
 def category_b_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:

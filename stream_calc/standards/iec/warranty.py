@@ -33,7 +33,6 @@ from stream_calc.standards.iec.points import guaranteed_density_kgm3, guaranteed
 from stream_calc.standards.iec.uncertainty import UNITS, budget, category_b_kw, components_kw
 from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Inputs, ResultModel
-from stream_calc.standards.normalised import NO_FIT_SEGMENT
 
 WarrantyVerdict: TypeAlias = Literal["incomplete", "passed", "failed"]
 _MOST_ALLOWED = 0.5
@@ -99,8 +98,10 @@ def warranty(inputs: Inputs) -> Warranty:
     bins = measured.take(measured.wind_mps <= covered_up_to_mps(plan))
     full = bins.in_annual_energy()
     figures, lacks = _figures(full, year, plan), list(shortfalls(bins, plan))
-    if not len(measured.keys):
-        lacks.append(inputs.reasons.get("iec", NO_FIT_SEGMENT))
+    filters = filter_hours(inputs)
+    if filters and not len(measured.keys):
+        most = max(filters, key=lambda each: each.hours)
+        lacks = [f'No segment counts in the curve. Most are removed as "{most.label.lower()}".']
     if lacks and len(bins.keys) < len(measured.keys):
         lacks.append(f"The guaranteed curve ends at {covered_up_to_mps(plan):g} m/s, so no bin beyond that counts.")
     if not lacks and figures.ratio is None:
@@ -119,7 +120,7 @@ def warranty(inputs: Inputs) -> Warranty:
         bins=_bin_rows(measured, plan),
         annual_energy=_energy_rows(full, plan),
         budget=_budget_lines(full, year, plan),
-        filters=filter_hours(inputs),
+        filters=filters,
     )
 
 

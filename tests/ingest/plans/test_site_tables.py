@@ -100,3 +100,7 @@ def test_no_row_of_a_layout_is_taken_for_a_title_or_a_total(tmp_path, names):
 def test_factors_with_three_decimals_are_not_thousands(tmp_path):
     plan = load(tmp_path, "sector_deg,factor\n0,1.012\n10,1\n20,1.008\n", "calibration")
     assert [each.slope for each in plan.site.calibration.sectors] == [1.012, 1, 1.008]
+
+
+def test_one_standard_needs_no_brackets(tmp_path):
+    assert load(tmp_path, LAYOUT, site='[test]\nstandards = "IEC"').test.standards == ("iec",)

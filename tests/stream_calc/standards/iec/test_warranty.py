@@ -186,3 +186,9 @@ def test_the_plans_standards_are_shown_and_the_json_has_all(tables, standards):
     assert results.standards == standards
     assert {entry.standard.name for _, entry, _ in shown_results(results)} <= set(standards)
     assert results.ter.value == pytest.approx(1)
+
+
+def test_an_empty_curve_names_the_filter_that_empties_it():
+    found = warranty_of(delivering(1, days=1), reference={"turbulence": 0.1}, iec={"normalise_turbulence": True})
+    assert (found.verdict, found.ratio) == ("incomplete", None)
+    assert "no rotor or turbulence correction" in found.shortfall
