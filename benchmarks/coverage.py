@@ -12,16 +12,7 @@ import typer
 from benchmarks.support import print_table
 from ingest.plans import load_plan
 from ingest.simulator import Scenario, records, write_plan
-from ingest.simulator.model import (
-    CUT_IN_MPS,
-    CUT_OUT_MPS,
-    DAY_S,
-    RATED_POWER_KW,
-    Weather,
-    operate,
-    smooth_noise,
-    weather,
-)
+from ingest.simulator.model import DAY_S, Weather, operate, smooth_noise, weather
 from stream_calc.analysis import Analysis, analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
@@ -97,7 +88,7 @@ def _aged(seed: int, days: float, cups: int, drift: float) -> tuple[Degradation,
     for cup in ("wind_speed_1_mps", "wind_speed_2_mps")[:cups]:
         gain = 1 + drift * random.normal(0, _CUP_DRIFT[cups]) * years
         fields[cup] = air.wind_mps * gain + random.normal(0, 0.03, len(day))
-    turbine = {"id": "aged", "rated_power_kw": RATED_POWER_KW, "cut_in_mps": CUT_IN_MPS, "cut_out_mps": CUT_OUT_MPS}
+    turbine = {"id": "aged", **scenario.turbine.plan_table()}
     plan = Plan.model_validate({"turbine": turbine, "site": {"anemometers": cups}, "rules": {"segment_minutes": 60}})
     found = analyse(plan, lambda: [Rows("segments", time_ms, fields)], [], int(time_ms[-1]) + DAY_MS).results
     assert found.degradation

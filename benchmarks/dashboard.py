@@ -87,7 +87,7 @@ def main(
 ) -> None:
     faults = (CupFault(days / 3, days / 3 + 2),)
     start_ms = Scenario().start_ms - days * DAY_MS
-    scenario = Scenario(turbine_id="long", start_ms=start_ms, stops_a_month=3, cup_faults=faults)
+    scenario = Scenario(turbine_id="long", start_ms=start_ms, stops_a_month=3, faults=faults)
     with TemporaryDirectory() as folder, chromium(quick=False) as browser:
         plans = Path(folder) / "plans"
         simulated_plan(plans, "long")

@@ -28,7 +28,7 @@ responses = false  # they hold the time of day, so a seed would not repeat
 
 def findings(folder: Path, examples: int, seed: int, phases: str) -> str:
     """Empty if every answer was one that the API describes, and the service logged no fault."""
-    records = simulated_records(2, cup_faults=(CupFault(1.5),))
+    records = simulated_records(2, faults=(CupFault(1.5),))
     with Service(folder, simulated_plan(folder, "t1")) as service:
         service.publish("wind/t1/segments", records[:200])
         upload = write_csv(folder / "rest.csv", records[200:]).read_bytes()

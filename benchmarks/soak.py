@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
 def senders(rounds: int, seed: int) -> list[Sender]:
     """Single samples, samples in batches, and ten-minute records with a cup that fails for a while."""
     single, batched = Scenario(seed, "single"), Scenario(seed + 1, "batched")
-    logged = Scenario(seed + 2, "logged", stops_a_month=10, cup_faults=(CupFault(1, 2),))
+    logged = Scenario(seed + 2, "logged", stops_a_month=10, faults=(CupFault(1, 2),))
     days = records(logged, logged.start_ms, logged.start_ms + rounds * DAY_MS)
     return [
         Sender(single, "samples", list(as_dicts(eight_channels(single, rounds * 1200))), 1),

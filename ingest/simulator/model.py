@@ -1,11 +1,12 @@
-"""The simulated weather and 2 MW turbine, and the scenario whose values the calculation should find again."""
+"""The simulated weather and operation, and the scenario whose values the calculation should find again."""
 
-import math
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
+from ingest.simulator.faults import Cap, Fault, Icing, Loss, Stop, planted
+from ingest.simulator.turbines import LARGE_PITCH, Turbine
 from stream_calc.arrays import Floats, Ints, Mask
 
 _WAVES = 40
@@ -14,25 +15,8 @@ HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 YEAR_S = 365.25 * DAY_S
 
-RATED_POWER_KW = 2000
-CUT_IN_MPS = 3.0
-CUT_OUT_MPS = 25.0
-ROTOR_DIAMETER_M = 90
-STANDBY_KW = -6.0
-
-CURVE_MPS = np.arange(CUT_IN_MPS, CUT_OUT_MPS + 0.25, 0.5)
-_UNLIMITED_KW = 0.45 * 0.5 * 1.225 * np.pi * (ROTOR_DIAMETER_M / 2) ** 2 * (CURVE_MPS**3 - CUT_IN_MPS**3) / 1000
-CURVE_KW = np.round(_UNLIMITED_KW / (1 + (_UNLIMITED_KW / RATED_POWER_KW) ** 6) ** (1 / 6))
-"""The reference curve at 1.225 kg/m3: a power coefficient of 0.45, rounded off at rated power."""
-
-
-@dataclass(frozen=True, slots=True)
-class CupFault:
-    """The second anemometer reads `gain` times the wind between two days of the test."""
-
-    from_day: float
-    to_day: float = math.inf
-    gain: float = 0.8
+_STANDBY_SHARE = -0.003
+_FROST_C = -3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +31,15 @@ class Scenario:
     loss_percent_a_year: float = 0.0
     stops_a_month: float = 0.0
     grid_outages_a_month: float = 0.0
-    cup_faults: tuple[CupFault, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    turbine: Turbine = LARGE_PITCH
+    has_status: bool = True
+    """Whether the logger sends `online` and the two availability signals."""
+    has_meter: bool = False
+
+    def day(self, time_ms: Ints) -> Floats:
+        """Days since the start, with fractions."""
+        return (time_ms - self.start_ms) / 1000 / DAY_S
 
 
 def _stream_seed(seed: int, name: str) -> int:
@@ -111,10 +103,13 @@ def weather(scenario: Scenario, time_ms: Ints) -> Weather:
 
     from_east_mps = -4.2 + 5.3 * fronts("east", 1.5 * HOUR_S)
     from_north_mps = -2.0 + 5.3 * fronts("north", 1.5 * HOUR_S)
+    temperature_c = 11 - 9 * winter + 2.5 * afternoon + 2.5 * fronts("temperature", 3 * HOUR_S)
+    for _, during in planted(Icing, scenario.faults, scenario.day(time_ms)):
+        temperature_c[during] = _FROST_C + afternoon[during]
     return Weather(
         wind_mps=np.hypot(from_east_mps, from_north_mps) * (1 + 0.12 * winter),
         direction_deg=np.degrees(np.arctan2(from_east_mps, from_north_mps)) % 360,
-        temperature_c=11 - 9 * winter + 2.5 * afternoon + 2.5 * fronts("temperature", 3 * HOUR_S),
+        temperature_c=temperature_c,
         pressure_hpa=1000 + 8 * fronts("pressure", 12 * HOUR_S),
     )
 
@@ -125,20 +120,32 @@ class Operation:
     turbine_available: Mask
     system_available: Mask
     online: Mask
+    limit_kw: Floats
+    """The limit that the turbine signals."""
 
 
 def operate(scenario: Scenario, time_ms: Ints, wind_mps: Floats, density_kgm3: Floats) -> Operation:
-    age_s = (time_ms - scenario.start_ms) / 1000
+    turbine, age_s, day = scenario.turbine, (time_ms - scenario.start_ms) / 1000, scenario.day(time_ms)
     turbine_available = ~_stopped(scenario.seed, "turbine", age_s, scenario.stops_a_month)
+    for _, during in planted(Stop, scenario.faults, day):
+        turbine_available &= ~during
     system_available = ~_stopped(scenario.seed, "grid", age_s, scenario.grid_outages_a_month)
-    reference_kw = np.interp(wind_mps * np.cbrt(density_kgm3 / 1.225), CURVE_MPS, CURVE_KW)
-    online = turbine_available & system_available & (reference_kw > 0) & (wind_mps <= CUT_OUT_MPS)
+    reference_kw = turbine.power_kw(wind_mps, density_kgm3)
+    online = turbine_available & system_available & (reference_kw > 0) & (wind_mps <= turbine.cut_out_mps)
     health = scenario.energy_ratio * (1 - scenario.loss_percent_a_year / 100 * age_s / YEAR_S)
+    for loss, during in planted(Loss, scenario.faults, day):
+        health[during] *= 1 - loss.share
     # Shear and yaw error move the output for hours at a time; at rated power the controller hides them.
-    inflow_sd = 0.05 * (1 - 0.95 * reference_kw / RATED_POWER_KW)
+    inflow_sd = 0.05 * (1 - 0.95 * np.minimum(reference_kw / turbine.rated_power_kw, 1))
     inflow = inflow_sd * smooth_noise(scenario.seed, "inflow", age_s, 1300, 8 * HOUR_S)
-    power_kw = np.where(online, reference_kw * health * (1 + inflow), STANDBY_KW)
-    return Operation(power_kw, turbine_available, system_available, online)
+    power_kw = np.where(online, reference_kw * health * (1 + inflow), _STANDBY_SHARE * turbine.rated_power_kw)
+    limit_kw = np.full(len(day), turbine.rated_power_kw, dtype=np.float64)
+    for cap, during in planted(Cap, scenario.faults, day):
+        cap_kw = cap.share * turbine.rated_power_kw
+        held_kw = cap_kw * (1 + 0.001 * white_noise(scenario.seed, "controller", time_ms[during]))
+        power_kw[during] = np.minimum(power_kw[during], held_kw)
+        limit_kw[during & cap.signalled] = cap_kw
+    return Operation(power_kw, turbine_available, system_available, online, limit_kw)
 
 
 def _stopped(seed: int, name: str, age_s: Floats, stops_a_month: float) -> Mask:

@@ -29,9 +29,9 @@ SCENARIOS = (
         turbine_id="demo-1",
         energy_ratio=1.0,
         loss_percent_a_year=3,
-        cup_faults=(CupFault(210, 213), CupFault(_HISTORY_DAYS - 0.05, gain=0.85)),
+        faults=(CupFault(210, 213), CupFault(_HISTORY_DAYS - 0.05, gain=0.85)),
     ),
-    replace(_AGEING, turbine_id="demo-2", energy_ratio=1.02, loss_percent_a_year=0.5, cup_faults=(CupFault(120, 122),)),
+    replace(_AGEING, turbine_id="demo-2", energy_ratio=1.02, loss_percent_a_year=0.5, faults=(CupFault(120, 122),)),
 )
 
 _DESCRIPTION = """

@@ -35,7 +35,7 @@ def service(tmp_path_factory):
 @pytest.fixture(scope="session")
 def history(service):
     """The results of 100 days with stops, and a cup that fails on the last. Tests only look at it."""
-    planted = {"energy_ratio": 0.97, "stops_a_month": 2, "cup_faults": (CupFault(99),)}
+    planted = {"energy_ratio": 0.97, "stops_a_month": 2, "faults": (CupFault(99),)}
     return send_history(service, Scenario(turbine_id="history", **planted), days=100)
 
 

@@ -31,7 +31,7 @@ def download(tab, name):
 
 
 def test_an_alert_is_silenced_and_acknowledged(tab, service):
-    send_history(service, Scenario(turbine_id="alarming", cup_faults=(CupFault(1),)), days=2)
+    send_history(service, Scenario(turbine_id="alarming", faults=(CupFault(1),)), days=2)
     tab.open("turbines/alarming/alerts")
     alert = tab.card("Open alerts").get_by_role("listitem").filter(has_text="The anemometers disagree")
 

@@ -9,7 +9,7 @@ from tests.support.logger import send_history
 from tests.support.service import Service, write_plan
 from tests.support.simulated import simulated_plan
 
-PLANTED = {"good": {}, "weak": {"energy_ratio": 0.8}, "worn": {"cup_faults": (CupFault(1),)}}
+PLANTED = {"good": {}, "weak": {"energy_ratio": 0.8}, "worn": {"faults": (CupFault(1),)}}
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ _CALIBRATED = '[[instruments]]\nchannel = "wind_speed_1_mps"\nslope = 1.02\noffs
 
 @pytest.fixture(scope="session")
 def history():
-    return simulated_records(8, energy_ratio=0.95, cup_faults=(CupFault(7),))
+    return simulated_records(8, energy_ratio=0.95, faults=(CupFault(7),))
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,7 @@ from tests.support.waiting import eventually
 
 TOKEN = "the-token-of-an-operator"
 TURBINES = ("filled", "counted", "refused", "command", "busy", "waiting")
-RECORDS = simulated_records(4, cup_faults=(CupFault(1, 2),))
+RECORDS = simulated_records(4, faults=(CupFault(1, 2),))
 
 
 @pytest.fixture(scope="module")

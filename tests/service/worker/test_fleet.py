@@ -66,7 +66,7 @@ def assert_messages_count_before_a_later_file(worker, turbine, uploaded_to):
 
 def test_any_process_answers_for_the_fleet_and_the_standby_takes_over(fleet, broker, tmp_path):
     north, south, standby = fleet
-    records = simulated_records(2, cup_faults=(CupFault(1.5),))
+    records = simulated_records(2, faults=(CupFault(1.5),))
     eventually(lambda: health(standby)["status"] == "standby")
     eventually(lambda: "wind/#" in broker.log.read_text())
     assert "wind/s1/" not in broker.log.read_text()

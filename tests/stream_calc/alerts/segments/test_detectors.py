@@ -121,16 +121,16 @@ def test_a_healthy_month_opens_no_alert(tmp_path, seed):
 
 @pytest.mark.parametrize(("from_day", "gain", "low_cup"), [(8, 0.98, CUP_2), (21, 0.98, CUP_2), (30, 1.02, CUP_1)])
 def test_a_drift_of_two_percent_is_found_within_two_weeks(tmp_path, from_day, gain, low_cup):
-    scenario = Scenario(seed=from_day, cup_faults=(CupFault(from_day, gain=gain),))
+    scenario = Scenario(seed=from_day, faults=(CupFault(from_day, gain=gain),))
     (alert,) = [each for each in simulated_alerts(tmp_path, scenario, from_day + 30) if each.kind == "anemometer_drift"]
     assert (alert.channel, alert.state) == (low_cup, "open")
     assert from_day < (to_ms(alert.opened) - scenario.start_ms) / DAY_MS <= from_day + 14
 
 
 def test_half_a_percent_is_no_drift_and_nor_is_a_new_cup(tmp_path):
-    assert simulated_alerts(tmp_path, Scenario(cup_faults=(CupFault(21, gain=0.995),)), 45) == []
+    assert simulated_alerts(tmp_path, Scenario(faults=(CupFault(21, gain=0.995),)), 45) == []
     swap = f'[[instruments]]\nchannel = "{CUP_2}"\nfrom = 2025-01-22\n'
-    assert simulated_alerts(tmp_path, Scenario(cup_faults=(CupFault(21, gain=0.98),)), 45, swap) == []
+    assert simulated_alerts(tmp_path, Scenario(faults=(CupFault(21, gain=0.98),)), 45, swap) == []
 
 
 def test_degradation_past_its_limit_keeps_its_id_as_months_are_added(tmp_path):
