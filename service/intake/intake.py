@@ -57,6 +57,7 @@ class Intake:
         self._committing: Batch | None = None
         self._pack_requests: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
+        self._writer: Writer | None = None
         self._busy_since_s: float | None = None
         self._closing = self._awaits_journal = False
         self._wake, self._leading, self._standing_by = asyncio.Event(), asyncio.Event(), asyncio.Event()
@@ -94,6 +95,10 @@ class Intake:
     def topics(self) -> list[str]:
         """The filters to subscribe to. A turbine's former ones stay, in case the change was a slip."""
         return sorted(set(self.decoder.topics).union(*self._former_topics.values()))
+
+    def cannot_pack(self, turbine: str) -> bool:
+        """Whether a fault keeps the turbine's rows in the journal, and so out of its results."""
+        return self._writer is not None and self._writer.cannot_pack(turbine)
 
     def set_plans(self, plans: Iterable[Plan]) -> None:
         before, self._plans = self._plans, {plan.turbine.id: plan for plan in plans}
@@ -221,6 +226,7 @@ class Intake:
 
     async def _serve_if_leading(self, held: ExitStack) -> None:
         writer = await self._in_writer_thread(held.enter_context, writer_for(self._database, self._worker, self._plans))
+        self._writer = writer
         if writer is None:
             self._failure = None
             self._leading.clear()

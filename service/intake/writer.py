@@ -86,6 +86,9 @@ class Writer:
         """In a large fleet they wait for their time, since storing the messages of every topic takes long."""
         return self._originals.has_unread and len(self.plans) <= _SMALL_FLEET
 
+    def cannot_pack(self, turbine: str) -> bool:
+        return turbine in self._failed_s
+
     def commit(self, batch: Batch) -> list[RereadMark]:
         """Write the batch's messages and rows to the journal, and all that follows from them. Gives its new marks."""
         with self._database.writing_on(self._connection):
@@ -243,6 +246,7 @@ class Writer:
             log.exception("The rows of %s could not be packed, and stay in the journal", turbine)
             self._failed_s[turbine] = now_s
             return False
+        self._failed_s.pop(turbine, None)
         self._not_before_s[turbine] = now_s + max(_LEAST_INTERVAL_S, _INTERVAL_FACTOR * (time.monotonic() - now_s))
         return self.buffers.pop(turbine, None) is not None
 

@@ -99,6 +99,8 @@ class _CalculationAlerts:
             if may_pass and now_s - since_s[turbine] < _PASSING_S:
                 continue
             problem = calculator.problems.get(turbine) or calculator.result_problems.get(turbine)
+            if self._service.intake.cannot_pack(turbine):
+                problem = "New rows are kept, but cannot be taken into the results. The service's log has the details."
             if problem != self._stored.get(turbine, ""):
                 changed[turbine] = problem
         if changed:

@@ -22,7 +22,9 @@ from tests.support.service import Service, write_plan
 from tests.support.waiting import eventually
 
 FAULTS = """
-import os, signal, time
+import os, signal, sys, time
+import service.calculation.steps
+from service.intake import writer
 from stream_calc.running import step
 
 def block_the_event_loop(*_):
@@ -34,8 +36,14 @@ def advance(plan, *arguments, real=step.advance):
         raise ZeroDivisionError
     return real(plan, *arguments)
 
+def add_rows(connection, counts, plan, *arguments, real=writer.add_rows):
+    if os.path.exists(f"unpackable-{plan.turbine.id}"):
+        raise ZeroDivisionError
+    return real(connection, counts, plan, *arguments)
+
+writer.add_rows = add_rows
 signal.signal(signal.SIGUSR1, block_the_event_loop)
-step.advance = advance
+step.advance = sys.modules["service.calculation.steps"].advance = advance
 """
 
 
@@ -130,6 +138,10 @@ def test_a_failed_calculation_alerts_until_one_succeeds(tmp_path):
         (tmp_path / "failing-t1").unlink()
         service.calculated("t1", rows=10)
         eventually(lambda: notices()[1:] == [("resolved", "t1", "calculation_failed")])
+
+        (tmp_path / "unpackable-t2").touch()
+        service.publish("wind/t2/samples", *rows(0, 10))
+        eventually(lambda: notices()[2:] == [("opened", "t2", "calculation_failed")])
 
 
 class OnASmallDisk(Service):
