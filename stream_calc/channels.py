@@ -30,6 +30,7 @@ CHANNELS = {
         Channel("wind_speed_1_mps", "Wind speed 1", "m/s", "scalar", 0, 90),
         Channel("wind_speed_2_mps", "Wind speed 2", "m/s", "scalar", 0, 90),
         Channel("wind_direction_deg", "Wind direction", "deg", "direction", 0, 540),
+        Channel("wind_turbulence_intensity", "Turbulence intensity", "", "scalar", 0, 2),
         Channel("power_kw", "Power", "kW"),
         Channel("power_limit_kw", "Power limit", "kW", "scalar", 0),
         Channel("reactive_power_kvar", "Reactive power", "kvar"),

@@ -78,6 +78,7 @@ def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
     higher = np.maximum(segments[one], segments[other])
     limit = np.maximum(higher * (rules.anemometer_limit_percent / 100), rules.anemometer_limit_mps)
     intensities = [segments[f"{cup}_sd"] / np.where(segments[cup] > 0, segments[cup], np.nan) for cup in (one, other)]
+    turbulence = (np.fmin(*intensities) + np.fmax(*intensities)) / 2  # of the cups that have one
     other_gusts = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])
     return {
         "measured_wind_speed_mps": measured,
@@ -85,7 +86,7 @@ def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
         **profile_columns(plan, segments, test_mps),
         **change_columns(segments, measured),
         "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit),
-        "turbulence_intensity": (np.fmin(*intensities) + np.fmax(*intensities)) / 2,  # of the cups that have one
+        "turbulence_intensity": np.where(np.isnan(turbulence), segments["wind_turbulence_intensity"], turbulence),
         "gust_mps": np.where(other_gusts, segments[f"{other}_gust"], segments[f"{one}_gust"]),
         "gust_time_ms": np.where(other_gusts, segments[f"{other}_gust_ms"], segments[f"{one}_gust_ms"]),
     }

@@ -100,7 +100,7 @@ def _needs(plan: Plan) -> str:
     asked = {
         "relative_humidity_percent": plan.iec.humidity,
         "the wind at each of the rotor's heights": plan.iec.wind == "rews",
-        "wind_speed_1_mps_sd": plan.iec.normalise_turbulence,
+        "wind_speed_1_mps_sd or wind_turbulence_intensity": plan.iec.normalise_turbulence,
     }
     more = "".join(f", and {name} as the plan asks" for name, is_asked in asked.items() if is_asked)
     return f"Supply air density, or temperature with pressure (or site.elevation_m){more}."

@@ -9,6 +9,7 @@ import pytest
 from service.report.segments_csv import csv_lines
 from stream_calc.segments import Reason, ResultGroup
 from tests.support import faults, pcwg
+from tests.support.command import analyse_json
 from tests.support.needs import shared
 
 
@@ -55,6 +56,31 @@ def test_pcwgs_rows_and_deltas(number, with_veer):
         rews_mps = float(theirs["rews_veer_mps" if with_veer else "rews_mps"])
         assert float(ours["rews_mps"]) == pytest.approx(rews_mps, abs=1e-5)
         assert float(ours["turbulence_power_kw"]) == pytest.approx(float(theirs["turbulence_power_kw"]), abs=0.05)
+
+
+def test_the_command_gives_set_2s_deltas_from_its_file_as_it_is(tmp_path):
+    """The file has the turbulence intensity, and neither the wind's deviation nor power."""
+    heights = pcwg.SET_2_HEIGHTS_M
+    (tmp_path / "plan.toml").write_text(
+        f"""
+        turbine = {{ id = "t", rotor_diameter_m = 90, hub_height_m = 96 }}
+        site.anemometers = 1
+        reference = {{ power_curve = "{shared("real-data/pcwg-1/reference-curve.csv")}", turbulence = 0.1 }}
+        shear.heights_m = {{ {", ".join(f"at_{each} = {each}" for each in heights)} }}
+        channels = [{", ".join(f'{{ name = "at_{each}" }}' for each in heights)}]
+        [[sources]]
+        name = "file"
+        kind = "segments"
+        time_column = "TimeStamp"
+        missing = [-99.99]
+        channels.wind_speed_1_mps = "Mast_WindSpeed_96m_Mean"
+        channels.wind_turbulence_intensity = "Mast_WindSpeed_96m_Turbulence_Intensity"
+        """
+        + "".join(f'channels.at_{each} = "Lidar_WindSpeed_{each}m_Mean"\n' for each in heights)
+    )
+    found = analyse_json(tmp_path / "plan.toml", shared("iec/rotor/pcwg-2.dat.gz"))["corrections"]
+    published = json.loads(shared("iec/rotor/deltas.json").read_text())["pcwg-2"]["published_deltas"]
+    assert [each["delta"] for each in found] == pytest.approx(list(published.values()), abs=5e-6)
 
 
 HEIGHTS_M = {f"at_{each}": each for each in range(40, 130, 10)}
