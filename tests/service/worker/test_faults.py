@@ -37,7 +37,7 @@ def advance(plan, *arguments, real=step.advance):
     return real(plan, *arguments)
 
 def add_rows(connection, counts, plan, *arguments, real=writer.add_rows):
-    if os.path.exists(f"unpackable-{plan.turbine.id}"):
+    if plan and os.path.exists(f"unpackable-{plan.turbine.id}"):
         raise ZeroDivisionError
     return real(connection, counts, plan, *arguments)
 
