@@ -17,6 +17,7 @@ from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache
 from service.intake.intake import Intake
 from service.live import LiveHub, ReadingFeed
+from service.plans.files import PlanFiles
 from service.settings import Settings
 from service.storage.database import Database
 from service.storage.plans import ServedTurbine, Turbines
@@ -50,6 +51,7 @@ class Service:
     mqtt_url: str = ""
     """Where devices publish. A broker's URL includes its password."""
     standing_by: bool = False
+    plan_files: PlanFiles = field(default_factory=lambda: PlanFiles([]))
     plan_problems: list[str] = field(default_factory=list)
     view_slots: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(8))
     """Limits the requests that hold a database snapshot while they wait for a thread."""

@@ -41,6 +41,14 @@ _WORDING = {
 }
 
 
+class PlanError(InputError):
+    """A mistake in a plan. A form shows its `cause` at the field of its `key`."""
+
+    def __init__(self, place: str, key: Key, cause: str) -> None:
+        super().__init__(f"{place}: {cause}")
+        self.key, self.cause = key, cause
+
+
 class PlanDocument:
     def __init__(self, path: Path, text: str, tables: dict[str, Any]) -> None:
         self.path = path
@@ -52,7 +60,7 @@ class PlanDocument:
         known = (tuple(str(part).lower() for part in key[:length]) for length in range(len(key), 0, -1))
         line = next((lines[each] for each in known if each in lines), None)
         line = line or self._line_of_quoted_name(cause)
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+        return PlanError(f"{self.path}{f', line {line}' if line else ''}", key, cause)
 
     def _line_of_quoted_name(self, cause: str) -> int | None:
         """An error that spans tables has no key, but its message quotes the name that is wrong."""

@@ -26,6 +26,8 @@ _TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
     ("reference", "wind_histogram"): read_wind_histogram,
 }
 _CURVE = ("reference", "power_curve")
+FILE_KEYS = (*_TABLE_READERS, _CURVE)
+"""The table and name of each key whose value names a file."""
 
 _MAX_PLAN_BYTES = 2**20
 
@@ -33,7 +35,11 @@ _MAX_PLAN_BYTES = 2**20
 def load_plan(path: Path, *, without_calibration: bool = False) -> Plan:
     """`without_calibration` ignores `site.calibration`, whose file need not exist then."""
     document = _read_document(path, without_calibration)
-    paths = _attached_paths(document)
+    return plan_of(document, _attached_paths(document))
+
+
+def plan_of(document: PlanDocument, paths: dict[str, Path]) -> Plan:
+    """`paths` are the files to read, by the name of their key. No other file is opened."""
     for (table, name), read in _TABLE_READERS.items():
         if name in paths:
             document.tables[table][name] = read(paths[name])
@@ -66,11 +72,15 @@ def named_files(path: Path, *, without_calibration: bool = False) -> dict[str, P
     return _attached_paths(_read_document(path, without_calibration))
 
 
+def plans_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob("[!.]*.[tT][oO][mM][lL]"))
+
+
 def plan_paths(paths: Iterable[Path]) -> list[Path]:
     """A folder stands for the *.toml files in it."""
     found = []
     for path in paths:
-        inside = sorted(path.glob("[!.]*.[tT][oO][mM][lL]")) if path.is_dir() else [path]
+        inside = plans_in(path) if path.is_dir() else [path]
         if not inside:
             raise InputError(f"{path} holds no *.toml file. Put one plan in it for each turbine.")
         found += inside
@@ -87,25 +97,31 @@ def load_plans(paths: Iterable[Path]) -> list[Plan]:
     return [plan for _, plan in plans.values()]
 
 
-def _read_document(path: Path, without_calibration: bool = False) -> PlanDocument:
+def read_text(path: Path) -> str:
     with read_errors(str(path)), path.open("rb") as stream:
         content = stream.read(_MAX_PLAN_BYTES + 1)
     if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
-    text = normalize("NFC", decode(content)).replace("\xa0", " ")
+    return normalize("NFC", decode(content)).replace("\xa0", " ")
+
+
+def parse_document(path: Path, text: str) -> PlanDocument:
     try:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise syntax_error(path, text, error) from None
-    document = PlanDocument(path, text, tables)
+    return PlanDocument(path, text, tables)
+
+
+def _read_document(path: Path, without_calibration: bool = False) -> PlanDocument:
+    document = parse_document(path, read_text(path))
     if without_calibration and isinstance(site := document.tables.get("site"), dict):
         site.pop("calibration", None)
     return document
 
 
 def _attached_paths(document: PlanDocument) -> dict[str, Path]:
-    keys = (*_TABLE_READERS, _CURVE)
-    return {key[1]: path for key in keys if (path := _attached_path(document, document.tables.get(key[0]), key))}
+    return {key[1]: path for key in FILE_KEYS if (path := _attached_path(document, document.tables.get(key[0]), key))}
 
 
 def _attached_path(document: PlanDocument, table: Any, key: Key) -> Path | None:

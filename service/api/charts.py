@@ -3,21 +3,19 @@
 from collections.abc import Iterable
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel
 
 from service.api.dependencies import HealthDep, PeriodDep, ResultsDep, ServiceDep, TurbineDep, ViewDep, calculated_view
 from service.charts import segments as segment_charts
 from service.charts import time_series
-from service.charts.time_series import SeriesChart, TimeSteps, Values, rounded_list, running_ter
+from service.charts.time_series import SeriesChart, TimeSteps, running_ter
 from service.clock import now_ms
 from service.errors import Problem
 from service.report.site_map import SiteMap, site_map
 from service.storage import raw
 from service.storage.derived import TurbineStore
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
-from stream_calc.plan.derived import reference_of
 from stream_calc.running.view import CalculationView
 from stream_calc.segments import AssessedSegments
 from stream_calc.times import ALL_TIME, MINUTE_MS, Span
@@ -26,12 +24,6 @@ _LATEST_MS = 2**43  # the year 2248; a later end could not be written as a date 
 _STATE_COLUMNS = ("state", "reasons", "time_class")
 
 router = APIRouter(prefix="/turbines/{id}/charts", include_in_schema=False)
-
-
-class ReferenceCurve(BaseModel):
-    density_kgm3: float
-    wind_speed_mps: Values = []
-    power_kw: Values = []
 
 
 class Exclusion(BaseModel):
@@ -130,13 +122,8 @@ def exclusions(results: ResultsDep) -> list[Exclusion]:
 
 
 @router.get("/reference")
-def reference(turbine: TurbineDep, density_kgm3: Annotated[float | None, Query(ge=0.5, le=2)] = None) -> ReferenceCurve:
+def reference(
+    turbine: TurbineDep, density_kgm3: Annotated[float | None, Query(ge=0.5, le=2)] = None
+) -> segment_charts.ReferenceCurve:
     """The reference power up to cut-out, by default at the curve's own density."""
-    curve, density_kgm3 = reference_of(turbine.plan), density_kgm3 or turbine.plan.reference.curve_density_kgm3
-    if curve is None:
-        return ReferenceCurve(density_kgm3=density_kgm3)
-    wind_mps = np.linspace(0, curve.cut_out_mps, 251)
-    power_kw = curve.power_kw(wind_mps, density_kgm3)
-    return ReferenceCurve(
-        density_kgm3=density_kgm3, wind_speed_mps=rounded_list(wind_mps), power_kw=rounded_list(power_kw)
-    )
+    return segment_charts.reference_curve(turbine.plan, density_kgm3)

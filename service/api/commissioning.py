@@ -85,7 +85,7 @@ def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[T
     unread = _unread(connection, turbine)
     return Commissioning(
         sources=[
-            source_status(turbine.plan, source, _recent_rows(connection, turbine, source))
+            source_status(turbine.plan, source, recent_rows(connection, turbine, source))
             for source in turbine.plan.sources
         ],
         topics=_topics(turbine.id, heard, {each.stream: each for each in unread}),
@@ -113,7 +113,7 @@ def _commissioning(connection: Connection, turbine: ServedTurbine, heard: list[T
     )
 
 
-def _recent_rows(connection: Connection, turbine: ServedTurbine, source: Source) -> Rows:
+def recent_rows(connection: Connection, turbine: ServedTurbine, source: Source) -> Rows:
     step_ms = turbine.plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * 1000)
     last_ms = newest_ms(connection, turbine.id, source.name)
     from_ms = last_ms - _RECENT_STEPS * step_ms

@@ -11,6 +11,7 @@ from service.charts.time_series import SeriesChart, TimeChart, TimeSteps, Values
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.plan import Plan
+from stream_calc.plan.derived import reference_of
 from stream_calc.segments import AssessedSegments, Reason, SegmentState, TimeClass
 from stream_calc.standards.iec.filters import COUNTED, removing_reason
 from stream_calc.standards.iec.points import agreed_points, at_density
@@ -37,6 +38,12 @@ class PointGroup(BaseModel):
 
 class Scatter(BaseModel):
     groups: list[PointGroup]
+
+
+class ReferenceCurve(BaseModel):
+    density_kgm3: float
+    wind_speed_mps: Values = []
+    power_kw: Values = []
 
 
 class TimelineRow(BaseModel):
@@ -82,6 +89,17 @@ def _scatter(start_ms: Ints, wind_mps: Floats, power_kw: Floats, named: Iterable
             )
             for name, points in kept.items()
         ]
+    )
+
+
+def reference_curve(plan: Plan, density_kgm3: float | None = None) -> ReferenceCurve:
+    curve, density_kgm3 = reference_of(plan), density_kgm3 or plan.reference.curve_density_kgm3
+    if curve is None:
+        return ReferenceCurve(density_kgm3=density_kgm3)
+    wind_mps = np.linspace(0, curve.cut_out_mps, 251)
+    power_kw = curve.power_kw(wind_mps, density_kgm3)
+    return ReferenceCurve(
+        density_kgm3=density_kgm3, wind_speed_mps=rounded_list(wind_mps), power_kw=rounded_list(power_kw)
     )
 
 
@@ -154,7 +172,7 @@ def wind(segments: AssessedSegments, plan: Plan, steps: TimeSteps) -> Wind:
     columns = {"ratio": ratio, "difference_mps": first - second, "limit_mps": limit_mps}
     series = {name: steps.thinned(segments.start_ms[in_sector], values[in_sector]) for name, values in columns.items()}
     return Wind(
-        rose=_rose(segments.measured_wind_speed_mps, direction_deg),
+        rose=rose(segments.measured_wind_speed_mps, direction_deg),
         ratio_by_direction=_by_direction(ratio, direction_deg),
         cups=SeriesChart(**dict(steps.axis), series=series),
     )
@@ -164,7 +182,7 @@ def _sector(direction_deg: Floats, sectors: int) -> Ints:
     return centred_bin(direction_deg, 360 / sectors) % sectors
 
 
-def _rose(wind_mps: Floats, direction_deg: Floats) -> list[Petals]:
+def rose(wind_mps: Floats, direction_deg: Floats) -> list[Petals]:
     known = np.isfinite(wind_mps + direction_deg)
     wind_mps, sector = wind_mps[known], _sector(direction_deg[known], _ROSE_SECTORS)
 

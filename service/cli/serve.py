@@ -65,16 +65,22 @@ def _validated(values: dict[str, Any]) -> Settings:
 
 @with_settings
 def serve(
-    plans: Annotated[
-        list[Path],
-        typer.Argument(metavar="PLAN...", help="One for each turbine. A folder stands for its *.toml files."),
-    ],
     settings: Settings,
+    plans: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[PLAN]...",
+            help="One for each turbine. A folder stands for its *.toml files. By default the current folder.",
+        ),
+    ] = None,
 ) -> None:
-    """Take in readings over MQTT, and serve the results, the dashboard and the API."""
+    """Take in readings over MQTT, and serve the results, the dashboard and the API.
+
+    With no plan yet, the dashboard opens on New test, which makes one.
+    """
     from service.worker.run import run  # slow to import, and --help does not need it
 
-    run(settings, plans)
+    run(settings, plans or [])
 
 
 @with_settings

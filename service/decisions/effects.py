@@ -129,7 +129,10 @@ class Case(NamedTuple):
     """The stamps whose rows are not those that the stored calculation has read."""
 
     def figures(self, as_of_ms: int) -> HeadlineFigures:
-        return _figures_after(advance(self.plan, self.logbook, self.store, self.stale, as_of_ms), self.store, as_of_ms)
+        return HeadlineFigures.of(self.view(as_of_ms).results(as_of_ms))
+
+    def view(self, as_of_ms: int) -> CalculationView:
+        return _view_after(advance(self.plan, self.logbook, self.store, self.stale, as_of_ms), self.store)
 
     def with_entries(self, changed: Iterable[Entry]) -> "Case":
         return self._replace(logbook=list({each.id: each for each in (*self.logbook, *changed)}.values()))
@@ -177,10 +180,10 @@ class _BlobsAfterStep:
         return kept | {key: blob for key in keys if (blob := writes.get(key)) is not None}
 
 
-def _figures_after(step: Step, stored: Blobs, as_of_ms: int) -> HeadlineFigures:
+def _view_after(step: Step, stored: Blobs) -> CalculationView:
     view = CalculationView.of(_BlobsAfterStep(stored, step))
     assert view is not None  # every step writes its checkpoint
-    return HeadlineFigures.of(view.results(as_of_ms))
+    return view
 
 
 def plan_change_effect(
@@ -195,5 +198,6 @@ def plan_change_effect(
     old = CalculationView.of(store)
     if old is None:
         return None
-    before, after = Case(old.plan, logbook, store, stale).figures(as_of_ms), _figures_after(rebuilt, store, as_of_ms)
+    before = Case(old.plan, logbook, store, stale).figures(as_of_ms)
+    after = HeadlineFigures.of(_view_after(rebuilt, store).results(as_of_ms))
     return PlanEffect(**dict(ResultChange.between(before, after)), compared_with=old_version)

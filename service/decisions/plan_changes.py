@@ -7,20 +7,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from service.storage.plans import PlanChange
+from stream_calc.plan.table import KEY_UNITS
 
-_UNITS = {
-    "mps": "m/s",
-    "kw": "kW",
-    "kwh": "kWh",
-    "mwh": "MWh",
-    "kgm3": "kg/m³",
-    "hpa": "hPa",
-    "deg": "°",
-    "m": "m",
-    "c": "°C",
-    "h": "h",
-    "percent": "%",
-}
 _ITEMS = {"instruments": "instrument", "sources": "source"}
 _CURVE = re.compile(r"(.*\bpower_curve)(\.\w+)?")
 
@@ -87,7 +75,7 @@ def _points_text(change: CurveChange) -> str:
 def _name_and_unit(path: list[str], old: dict[str, Any], new: dict[str, Any]) -> tuple[str, str]:
     """The last key in words, and what it belongs to. An instrument goes by its serial, and a source by its name."""
     stem, _, suffix = path[-1].rpartition("_")
-    unit = _UNITS.get(suffix) if stem and "channels" not in path else None
+    unit = KEY_UNITS.get(suffix) if stem and "channels" not in path else None
     words = [each.replace("_", " ") for each in (*path[:-1], stem if unit else path[-1])]
     if len(path) > 1 and path[1].isdigit():
         item = _at(new, path[:2]) or _at(old, path[:2]) or {}

@@ -52,19 +52,24 @@ def refuse_form(request: Request) -> None:
 
 async def receive(request: Request, staged: StagedRows, plan: Plan, name: str) -> None:
     """Save the request's body to a temporary file, and read all its rows into `staged`."""
-    refuse_form(request)
-    _check_size(int(request.headers.get("content-length", 0)))
+    with upload_errors(), tempfile.TemporaryDirectory(prefix="windwatch-upload-") as folder:
+        await save_body(request, Path(folder, "upload"))
+        await asyncio.to_thread(_stage, Path(folder, "upload"), staged, plan, plan.source(staged.source), name)
+
+
+@contextmanager
+def upload_errors() -> Iterator[None]:
     try:
-        with tempfile.TemporaryDirectory(prefix="windwatch-upload-") as folder:
-            await _save_body(request, Path(folder, "upload"))
-            await asyncio.to_thread(_stage, Path(folder, "upload"), staged, plan, plan.source(staged.source), name)
+        yield
     except (ClientDisconnect, TimeoutError):
         raise Problem(408, "The upload broke off, and nothing was stored. Send it again.") from None
     except OSError as error:
         raise Problem(507, f"The upload cannot be kept in {tempfile.gettempdir()}: {error.strerror}.") from None
 
 
-async def _save_body(request: Request, path: Path) -> None:
+async def save_body(request: Request, path: Path) -> None:
+    refuse_form(request)
+    _check_size(int(request.headers.get("content-length", 0)))
     body = request.stream()
     with path.open("wb") as file:
         while chunk := await asyncio.wait_for(anext(body, b""), _READ_TIMEOUT_S):

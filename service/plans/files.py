@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ingest.files.sheet import decode
-from ingest.plans import load_plan, plan_paths
+from ingest.plans.loading import load_plan, plans_in
 from service.storage.database import storable
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
@@ -69,7 +69,7 @@ class PlanFiles:
             try:
                 if self._folders[str(given)] is None:
                     raise InputError(f"{given}: there is no such plan or folder.")
-                present |= {os.path.realpath(path): path for path in plan_paths([given])}
+                present |= {os.path.realpath(path): path for path in (plans_in(given) if given.is_dir() else [given])}
             except InputError as error:
                 problems.append(str(error))
         names = {storable(str(path.absolute())): path for path in present.values()}

@@ -31,11 +31,15 @@ _FILES_A_SECOND = 200
 """Limits the polling, so a large fleet's files are checked less often than once a second."""
 
 
-def starting_plans(database: Database, worker: str, files: PlanFiles) -> list[Plan]:
-    """The plans that this worker would serve. It raises InputError if the paths give no plan, and never gave one."""
+def starting_plans(database: Database, worker: str, files: PlanFiles, *, were_named: bool = True) -> list[Plan]:
+    """The plans that this worker would serve. An empty folder gives none.
+
+    It raises InputError if paths that the user named give only problems, and never gave a plan.
+    """
     with database.explaining_errors(), database.reading() as connection:
         owners = plan_owners(connection, worker)
-        if not files.turbine_ids and not any(_was_among(owner, files) for owner in owners.values()):
+        has_only_problems = were_named and files.problems and not files.turbine_ids
+        if has_only_problems and not any(_was_among(owner, files) for owner in owners.values()):
             raise InputError(files.problems[0])
         assigned = assign_turbines(files.files, owners, refused_files(connection, worker)).assigned
         return [each.plan or current_plan(connection, turbine) for turbine, each in assigned.items()]

@@ -68,7 +68,7 @@ _WATCH_S = 1
 
 def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = None, notice: str | None = None) -> None:
     """Serve until SIGINT or SIGTERM. `extra` starts once messages are taken in; if it fails, so does the service."""
-    access, files, brokers = Access(settings), PlanFiles(plan_paths), settings.brokers()
+    access, files, brokers = Access(settings), PlanFiles(plan_paths or [Path()]), settings.brokers()
     if settings.broker_fallback and not settings.broker:
         raise CallError("--broker-fallback names another node of a cluster. Name the first with --broker.")
     receivers_of(settings)  # a wrong option is refused now, not when the first notice is due
@@ -79,8 +79,10 @@ def run(settings: Settings, plan_paths: Sequence[Path], extra: Task | None = Non
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16, "reader"))
         database.hung_after_s = settings.takeover_seconds
         url = url_of("http", settings.host, listener.getsockname()[1], secure=bool(access.tls))
-        async with Intake(database, starting_plans(database, settings.worker, files), settings.worker) as intake:
+        plans = starting_plans(database, settings.worker, files, were_named=bool(plan_paths))
+        async with Intake(database, plans, settings.worker) as intake:
             service = _build_service(settings, access, database, intake, url, notice)
+            service.plan_files = files
             async with _linked_to_fleet(service):
                 await _until_stopped(service, listener, files, brokers, extra)
 

@@ -9,6 +9,30 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+KEY_UNITS = {
+    "mps": "m/s",
+    "kw": "kW",
+    "kwh": "kWh",
+    "mwh": "MWh",
+    "kgm3": "kg/m³",
+    "hpa": "hPa",
+    "deg": "°",
+    "m": "m",
+    "c": "°C",
+    "h": "h",
+    "percent": "%",
+}
+"""The unit that the end of a key's name stands for."""
+_WORDS = {"min": "minimum", "max": "maximum"} | {each: each.upper() for each in ("ter", "aer", "iec", "astm")}
+
+
+def _label(key: str, _field: object) -> str:
+    """A field's label in forms, unless it has a title: "Rated power (kW)" for `rated_power_kw`."""
+    *words, last = key.strip("_").split("_")
+    ending = f"({KEY_UNITS[last]})" if words and last in KEY_UNITS else last
+    text = " ".join(_WORDS.get(each, each) for each in (*words, ending))
+    return text[0].upper() + text[1:]
+
 
 class PlanTable(BaseModel):
     """A table of the plan: frozen, with no unknown key and no NaN. It reads back from its own JSON."""
@@ -20,6 +44,7 @@ class PlanTable(BaseModel):
         populate_by_name=True,
         coerce_numbers_to_str=True,
         defer_build=True,
+        field_title_generator=_label,
     )
 
 

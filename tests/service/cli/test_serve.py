@@ -24,6 +24,14 @@ def test_options_come_from_the_environment_and_a_stop_is_clean(tmp_path):
     assert "a-secret" not in service.log.read_text()
 
 
+def test_with_no_plan_it_serves_the_current_folder_and_keeps_what_it_hears(tmp_path):
+    with Service(tmp_path) as service:
+        assert service.get("/turbines")["total"] == 0
+        service.publish("wind/t1/samples", {"time": "2025-03-14T10:20:00Z", "power_kw": 5})
+        write_plan(tmp_path, "t1")
+        service.calculated("t1", rows=1)
+
+
 def test_a_port_that_is_taken_gets_one_plain_message(tmp_path):
     plan = write_plan(tmp_path, "t1")
     with socket.create_server(("127.0.0.1", 0)) as taken:

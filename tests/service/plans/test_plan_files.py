@@ -53,7 +53,7 @@ def test_a_folder_gains_and_loses_files(tmp_path):
     first.unlink()
     second.unlink()
     assert has_changed(files)
-    assert "holds no *.toml file" in files.problems[0]
+    assert (files.turbine_ids, files.problems) == (set(), [])
 
 
 def test_changes_name_each_key_with_its_old_and_new_value():
