@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.access.policy import author_of
-from service.api.decisions import DeciderDep, Signature, announce, pack_on_other_worker, store_staged
+from service.api.decisions import DeciderDep, DecisionRequest, announce, pack_on_other_worker, store_staged
 from service.api.dependencies import FILE_AS_BODY, CallerDep, Page, PagingDep, PeriodDep, ServiceDep, TurbineDep
 from service.api.reports import arrival_lines, attachment
 from service.calculation.views import stored_view
@@ -92,7 +92,7 @@ def _uploads(connection: Connection, turbine_id: str, entries: Sequence[Import])
         return [Upload.of(each) for each in entries]
     for entry in entries:
         withdrawal = ImportWithdrawal(test, str(entry.id))
-        awaiting = (withdrawal if withdrawal.is_waiting else withdrawal.opposite).awaiting
+        awaiting = (withdrawal if withdrawal.is_waiting else withdrawal.contrary_decision).awaiting
         found.append(Upload.of(entry).model_copy(update={"awaiting": awaiting, "withdrawing": withdrawal.is_waiting}))
     return found
 
@@ -197,19 +197,19 @@ def proposed_rows(service: ServiceDep, entry: EntryDep) -> StreamingResponse:
 
 
 @router.post("/imports/{number}/agree")
-async def agree_an_import(decider: DeciderDep, entry: EntryDep, signature: Signature | None = None) -> Upload:
+async def agree_an_import(decider: DeciderDep, entry: EntryDep, body: DecisionRequest | None = None) -> Upload:
     """Consent to a `proposed` upload. Its rows are stored once each party has."""
-    await decider.agree("import", str(entry.id), signature)
+    await decider.agree("import", str(entry.id), body)
     return await decider.service.read(_upload_of, entry.turbine, entry.id)
 
 
 @router.post("/imports/{number}/withdraw")
-async def withdraw_an_import(decider: DeciderDep, entry: EntryDep, signature: Signature | None = None) -> Upload:
+async def withdraw_an_import(decider: DeciderDep, entry: EntryDep, body: DecisionRequest | None = None) -> Upload:
     """Its rows count no more, and the results are those that the other rows give.
 
     Where the plan names parties, each must call this for another's import, and for any once the plan is agreed.
     """
-    await decider.agree("import_withdrawal", str(entry.id), signature)
+    await decider.agree("import_withdrawal", str(entry.id), body)
     return await decider.service.read(_upload_of, entry.turbine, entry.id)
 
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from service.access.policy import normalised_name
 from service.api.dependencies import CallerDep, HealthDep, Page, PagingDep, ServiceDep, TurbineDep
-from service.decisions.consent import Decision, DecisionWithEffect, Signer, consent, decline
+from service.decisions.consent import Decision, DecisionWithEffect, Requester, consent, decline
 from service.decisions.history import History, HistoryItem, Wording
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import SUBJECTS, waiting
@@ -34,7 +34,7 @@ _WORKER_WAIT_S = 15
 _POLL_S = 0.1
 
 
-class Signature(BaseModel):
+class DecisionRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     author: Person | None = Field(default=None, description="A named token's name is used instead.")
@@ -74,10 +74,10 @@ class Decider:
     background_tasks: BackgroundTasks
     health: HealthDep
 
-    async def agree(self, kind: DecisionKind, subject: str, signature: Signature | None) -> None:
-        given, database = signature or Signature(), self.service.database
+    async def agree(self, kind: DecisionKind, subject: str, body: DecisionRequest | None) -> None:
+        given, database = body or DecisionRequest(), self.service.database
         holds = await asyncio.to_thread(
-            consent, database, self.turbine.id, kind, subject, self._signer(given), given.reason, given.shown
+            consent, database, self.turbine.id, kind, subject, self._requester(given), given.reason, given.shown
         )
         if kind == "import" and (holds or await asyncio.to_thread(resume_agreed, database, self.turbine.id, subject)):
             self.background_tasks.add_task(self._store, await self._import(subject))
@@ -87,9 +87,9 @@ class Decider:
             await self._wait_for_worker(int(subject))
         announce(self.service, self.turbine.id)
 
-    async def decline(self, kind: DecisionKind, subject: str, signature: Signature | None) -> None:
-        given, database = signature or Signature(), self.service.database
-        await asyncio.to_thread(decline, database, self.turbine.id, kind, subject, self._signer(given), given.reason)
+    async def decline(self, kind: DecisionKind, subject: str, body: DecisionRequest | None) -> None:
+        given, database = body or DecisionRequest(), self.service.database
+        await asyncio.to_thread(decline, database, self.turbine.id, kind, subject, self._requester(given), given.reason)
         if kind == "import":
             await self._finish_withdrawal(subject)
         announce(self.service, self.turbine.id)
@@ -99,8 +99,8 @@ class Decider:
             lambda connection: Decision.of(SUBJECTS[kind](Snapshot(connection, self.turbine.id), subject))
         )
 
-    def _signer(self, given: Signature) -> Signer:
-        return Signer(self.service.access, self.caller, given.author, given.party)
+    def _requester(self, given: DecisionRequest) -> Requester:
+        return Requester(self.service.access, self.caller, given.author, given.party)
 
     async def _import(self, number: str) -> Import:
         return await self.service.read(lambda connection: imports_of(connection, self.turbine.id, id=int(number))[0])
@@ -162,19 +162,19 @@ def show_a_decision(
 
 @router.post("/decisions/{kind}/{subject}/agree")
 async def agree_a_decision(
-    kind: DecisionKind, subject: SubjectId, decider: DeciderDep, signature: Signature | None = None
+    kind: DecisionKind, subject: SubjectId, decider: DeciderDep, body: DecisionRequest | None = None
 ) -> Decision:
     """Add the caller's consent. The last party's makes it hold."""
-    await decider.agree(kind, subject, signature)
+    await decider.agree(kind, subject, body)
     return await decider.decision(kind, subject)
 
 
 @router.post("/decisions/{kind}/{subject}/decline")
 async def decline_a_decision(
-    kind: DecisionKind, subject: SubjectId, decider: DeciderDep, signature: Signature | None = None
+    kind: DecisionKind, subject: SubjectId, decider: DeciderDep, body: DecisionRequest | None = None
 ) -> Decision:
     """Turn it down. The consents given so far lapse, and no result moves."""
-    await decider.decline(kind, subject, signature)
+    await decider.decline(kind, subject, body)
     return await decider.decision(kind, subject)
 
 

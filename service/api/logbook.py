@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from ingest.files.logbook_table import read_logbook
 from service.access.policy import author_of
-from service.api.decisions import DeciderDep, Signature, announce
+from service.api.decisions import DeciderDep, DecisionRequest, announce
 from service.api.dependencies import (
     FILE_AS_BODY,
     CallerDep,
@@ -20,7 +20,7 @@ from service.api.dependencies import (
     TurbineDep,
 )
 from service.api.reports import attachment
-from service.decisions.consent import Signer, consent
+from service.decisions.consent import Requester, consent
 from service.decisions.effects import ResultChange
 from service.decisions.logbook import (
     LogbookView,
@@ -100,7 +100,7 @@ def propose_an_entry(
             (entry,) = numbered(test, [sent])
             test.append(proposal_events(test, [entry], author))
     if new.state == "agreed" and not test.parties:
-        consent(service.database, turbine.id, "entry", entry.id, Signer(service.access, caller, author))
+        consent(service.database, turbine.id, "entry", entry.id, Requester(service.access, caller, author))
     announce(service, turbine.id)
     return _shown(service, turbine.id, entry.id)
 
@@ -177,19 +177,19 @@ def show_an_entry(entry: EntryId, service: ServiceDep, turbine: TurbineDep, _: H
 
 
 @router.post("/logbook/{entry}/agree")
-async def agree_an_entry(entry: EntryId, decider: DeciderDep, signature: Signature | None = None) -> ShownEntry:
+async def agree_an_entry(entry: EntryId, decider: DeciderDep, body: DecisionRequest | None = None) -> ShownEntry:
     """Where the plan names parties, the entry holds once each of them has agreed."""
-    await decider.agree("entry", entry, signature)
+    await decider.agree("entry", entry, body)
     return await asyncio.to_thread(_shown, decider.service, decider.turbine.id, entry)
 
 
 @router.post("/logbook/{entry}/withdraw")
-async def withdraw_an_entry(entry: EntryId, decider: DeciderDep, signature: Signature | None = None) -> ShownEntry:
+async def withdraw_an_entry(entry: EntryId, decider: DeciderDep, body: DecisionRequest | None = None) -> ShownEntry:
     """It stays in the logbook, and changes no result any more.
 
     Where the plan names parties, each must call this for an agreed entry, and to dismiss a sensor's proposal.
     """
-    await decider.agree("entry_withdrawal", entry, signature)
+    await decider.agree("entry_withdrawal", entry, body)
     return await asyncio.to_thread(_shown, decider.service, decider.turbine.id, entry)
 
 

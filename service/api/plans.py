@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from service.api.decisions import DeciderDep, Signature
+from service.api.decisions import DeciderDep, DecisionRequest
 from service.api.dependencies import Page, PagingDep, ServiceDep, TurbineDep
 from service.decisions.effects import PlanEffect
 from service.decisions.history import Wording
@@ -38,7 +38,7 @@ class VersionInFull(Version):
     plan: Plan = Field(description="With every default, and the contents of the files that it names.")
 
 
-class PlanSignature(Signature):
+class PlanDecisionRequest(DecisionRequest):
     version: int | None = Field(default=None, ge=1, le=10**8, description="By default the one that waits for consent.")
 
 
@@ -75,21 +75,21 @@ def plan_version(
 
 
 @router.post("/agree")
-async def agree_the_plan(decider: DeciderDep, signature: PlanSignature | None = None) -> Version:
+async def agree_the_plan(decider: DeciderDep, body: PlanDecisionRequest | None = None) -> Version:
     """Add the caller's consent to a version. Once each party has agreed one, later edits and uploads need them too."""
 
     def newest(connection: Connection) -> int:
         test = Snapshot(connection, decider.turbine.id)
         if not test.parties:
             raise Problem(409, "The plan names no parties, so nobody has to agree it. List them in `test.parties`.")
-        return (signature and signature.version) or test.proposed_version or test.version
+        return (body and body.version) or test.proposed_version or test.version
 
     def afterwards(connection: Connection) -> Version:
         test = Snapshot(connection, decider.turbine.id)
         return _version(test, Wording(test), version)
 
     version = await decider.service.read(newest)
-    await decider.agree("plan", str(version), signature)
+    await decider.agree("plan", str(version), body)
     return await decider.service.read(afterwards)
 
 

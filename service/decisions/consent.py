@@ -12,7 +12,7 @@ from service.decisions.effects import ResultChange, fingerprint
 from service.decisions.history import Wording
 from service.decisions.plan_changes import CurveChange
 from service.decisions.snapshot import Snapshot
-from service.decisions.subjects import SUBJECTS, Standing, Subject
+from service.decisions.subjects import SUBJECTS, DecisionState, Subject
 from service.errors import Problem
 from service.storage.database import Database
 from service.storage.history import DecisionKind, Event, Step
@@ -21,7 +21,7 @@ from stream_calc.times import SECOND_MS, to_datetime
 
 
 @dataclass(frozen=True)
-class Signer:
+class Requester:
     """The caller, with the name and the party that the request claims."""
 
     access: Access
@@ -41,7 +41,7 @@ class Signer:
         is_named = normalised_name(self.caller.name or self.author or "") in map(normalised_name, parties)
         return self.party_among(parties) if parties and (self.party or is_named) else None
 
-    def check_say_in(self, subject: Subject) -> None:
+    def check_may_decline(self, subject: Subject) -> None:
         """A proposal is turned down by a party, or by whoever made it. Where no party has a token, that is trusted."""
         parties, with_tokens = subject.parties, set(map(normalised_name, self.access.operator_names))
         is_trusted = self.caller.name is None and with_tokens.isdisjoint(map(normalised_name, parties))
@@ -59,7 +59,7 @@ class Remark(BaseModel):
 class Decision(BaseModel):
     kind: DecisionKind
     id: str = Field(description="The entry's id, the import's number or the plan's version.")
-    state: Standing = Field(description="`void` can no longer be agreed.")
+    state: DecisionState = Field(description="`void` can no longer be agreed.")
     title: str
     details: list[str] = Field(description="An entry's period and reason, a file's rows, or a plan's changes.")
     proposed_by: str | None
@@ -73,7 +73,7 @@ class Decision(BaseModel):
         return cls(
             kind=subject.kind,
             id=subject.id,
-            state=subject.standing,
+            state=subject.state,
             title=words.title,
             details=[*words.details, *subject.cautions],
             proposed_by=subject.proposer,
@@ -100,7 +100,7 @@ class DecisionWithEffect(Decision):
 
 
 def _effect_of(subject: Subject) -> ResultChange | None:
-    outcome = subject.outcome() if subject.standing == "open" else None
+    outcome = subject.outcome() if subject.state == "open" else None
     return subject.test.change(outcome) if outcome else None
 
 
@@ -117,23 +117,23 @@ def consent(
     turbine_id: str,
     kind: DecisionKind,
     subject_id: str,
-    signer: Signer,
+    requester: Requester,
     reason: str | None = None,
     shown: str | None = None,
 ) -> bool:
-    """Record the signer's consent, and say whether that made the decision hold.
+    """Record the requester's consent, and say whether that made the decision hold.
 
     Somebody who is no party can only ask for a withdrawal. A repeat changes nothing, but a new remark is kept.
     """
     with database.reading() as connection:  # the effect may take long, so it is calculated before the lock
         seen = SUBJECTS[kind](Snapshot(connection, turbine_id), subject_id)
-        is_new = _step_of(seen, signer)[0] != "remarked"
+        is_new = _step_of(seen, requester)[0] != "remarked"
         effect = _effect_of(seen) if is_new else None
         in_force = _decisions_in_force(seen.test)
     with database.writing() as connection:
         subject = SUBJECTS[kind](Snapshot.locked(connection, turbine_id), subject_id)
-        step, party = _step_of(subject, signer)
-        event = _event(subject, step, signer, party, reason)
+        step, party = _step_of(subject, requester)
+        event = _event(subject, step, requester, party, reason)
         if step == "remarked":
             said = {(each.author, each.reason) for each in subject.test.events_of(subject_id, kind)}
             subject.test.append([event] if reason and (event.author, reason) not in said else [])
@@ -142,30 +142,30 @@ def consent(
             raise Problem(409, "The figures have moved since they were shown, so nothing was recorded. Look again.")
         agreed_by = [*subject.agreed_by, *filter(None, [party if subject.parties else event.author])]
         holds = step == "done" or (step == "agreed" and set(subject.awaiting) <= {party})
-        other = subject.opposite
-        if other and other.standing == "open" and party in other.agreed_by and not (holds and subject.is_withdrawal):
-            other.test.append([_declined(other, signer, party, None)])
+        other = subject.contrary_decision
+        if other and other.state == "open" and party in other.agreed_by and not (holds and subject.is_withdrawal):
+            other.test.append([_declined(other, requester, party, None)])
         entry = subject.apply(list(dict.fromkeys(agreed_by)), holds)
         figures: dict[str, Any] | None = effect.model_dump(mode="json") if effect else None
         subject.test.append([event._replace(holds=holds, effect=figures, entry=_json(entry))])
         return holds
 
 
-def _step_of(subject: Subject, signer: Signer) -> tuple[Step, str | None]:
-    """What the signer's consent amounts to, and for which party. Raises `Problem` if it cannot be given."""
+def _step_of(subject: Subject, requester: Requester) -> tuple[Step, str | None]:
+    """What the requester's consent amounts to, and for which party. Raises `Problem` if it cannot be given."""
     parties = subject.parties
     if subject.is_withdrawal:
-        party = signer.party_if_any(parties or subject.test.parties)
+        party = requester.party_if_any(parties or subject.test.parties)
     else:
-        party = signer.party_among(parties) if parties else None
-    name = signer.name
-    if subject.standing == "void":
-        raise Problem(409, subject.void_text)
-    if subject.standing == "holds":
+        party = requester.party_among(parties) if parties else None
+    name = requester.name
+    if subject.state == "void":
+        raise Problem(409, subject.void_reason)
+    if subject.state == "holds":
         return "remarked", party
-    if subject.is_up_to(name, signer.caller.name):
-        if subject.is_withdrawal and subject.opposite and subject.opposite.standing == "open":
-            signer.check_say_in(subject.opposite)
+    if subject.may_decide_alone(name, requester.caller.name):
+        if subject.is_withdrawal and subject.contrary_decision and subject.contrary_decision.state == "open":
+            requester.check_may_decline(subject.contrary_decision)
         return "done" if subject.is_withdrawal else "agreed", party
     if party is None:
         return "remarked" if subject.is_waiting else "proposed", None
@@ -174,31 +174,36 @@ def _step_of(subject: Subject, signer: Signer) -> tuple[Step, str | None]:
 
 
 def decline(
-    database: Database, turbine_id: str, kind: DecisionKind, subject_id: str, signer: Signer, reason: str | None = None
+    database: Database,
+    turbine_id: str,
+    kind: DecisionKind,
+    subject_id: str,
+    requester: Requester,
+    reason: str | None = None,
 ) -> None:
     """Turn a proposal down. An entry or an upload is thereby withdrawn; anything else loses its consents."""
     with database.writing() as connection:
         subject = SUBJECTS[kind](Snapshot.locked(connection, turbine_id), subject_id)
-        if subject.standing == "holds":
+        if subject.state == "holds":
             raise Problem(409, "It already holds, so it can no longer be declined.")
-        signer.check_say_in(subject)
-        party, retraction = signer.party_if_any(subject.parties), subject.retraction
-        if subject.is_waiting and retraction:
-            entry = retraction.apply([], True)
-            event = _event(retraction, "done", signer, party, reason)
+        requester.check_may_decline(subject)
+        party, withdrawal = requester.party_if_any(subject.parties), subject.withdrawal_if_declined
+        if subject.is_waiting and withdrawal:
+            entry = withdrawal.apply([], True)
+            event = _event(withdrawal, "done", requester, party, reason)
             subject.test.append([event._replace(holds=True, entry=_json(entry))])
         elif subject.is_waiting:
-            subject.test.append([_declined(subject, signer, party, reason)])
+            subject.test.append([_declined(subject, requester, party, reason)])
 
 
-def _declined(subject: Subject, signer: Signer, party: str | None, reason: str | None) -> Event:
+def _declined(subject: Subject, requester: Requester, party: str | None, reason: str | None) -> Event:
     entry = subject.apply([], False) if subject.agreed_by else None
-    return _event(subject, "declined", signer, party, reason)._replace(entry=_json(entry))
+    return _event(subject, "declined", requester, party, reason)._replace(entry=_json(entry))
 
 
-def _event(subject: Subject, step: Step, signer: Signer, party: str | None, reason: str | None) -> Event:
+def _event(subject: Subject, step: Step, requester: Requester, party: str | None, reason: str | None) -> Event:
     time_ms = subject.test.now_ms // SECOND_MS * SECOND_MS
-    return Event(subject.kind, subject.id, step, time_ms, signer.name, party, reason, terms=subject.terms)
+    return Event(subject.kind, subject.id, step, time_ms, requester.name, party, reason, terms=subject.terms)
 
 
 def _json(entry: Entry | None) -> str | None:

@@ -96,13 +96,13 @@ class HistoryItem(BaseModel):
     effect: ResultChange | None = Field(description="What it did, or for a consent, what was shown to the party.")
 
 
-class PlanStanding(BaseModel):
+class PlanAgreement(BaseModel):
     version: int = Field(description="The version in force.")
     agreed: bool | None = Field(description="Whether every party has agreed it. Null if the plan names none.")
     proposed_version: int | None = Field(description="A later version, which waits for the parties' consent.")
 
     @classmethod
-    def of(cls, test: Snapshot) -> "PlanStanding":
+    def of(cls, test: Snapshot) -> "PlanAgreement":
         agreed = test.is_plan_agreed if test.parties else None
         return cls(version=test.version, agreed=agreed, proposed_version=test.proposed_version)
 
@@ -116,14 +116,14 @@ class PlanStanding(BaseModel):
 class History(BaseModel):
     """As a report and a bundle hold it."""
 
-    plan: PlanStanding
+    plan: PlanAgreement
     items: list[HistoryItem]
 
     @classmethod
     def of(cls, test: Snapshot) -> "History":
         wording, every = Wording(test), events(test.connection, test.turbine_id, with_effects=True)
         return cls(
-            plan=PlanStanding.of(test),
+            plan=PlanAgreement.of(test),
             items=[_item(number, each, wording) for number, each in enumerate(every, 1)],
         )
 

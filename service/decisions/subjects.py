@@ -17,12 +17,12 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.proposed import is_from_an_alert
 
-Standing: TypeAlias = Literal["open", "holds", "void"]
-_UNDECIDED_FIELDS = {"state", "agreed_by"}
+DecisionState: TypeAlias = Literal["open", "holds", "void"]
+_OUTCOME_FIELDS = {"state", "agreed_by"}
 
 
 def entry_terms(entry: Entry) -> dict[str, Any]:
-    return entry.model_dump(mode="json", exclude=_UNDECIDED_FIELDS)
+    return entry.model_dump(mode="json", exclude=_OUTCOME_FIELDS)
 
 
 def import_terms(entry: Import) -> dict[str, Any]:
@@ -34,7 +34,7 @@ class Subject(ABC):
 
     kind: ClassVar[DecisionKind]
     is_withdrawal: ClassVar[bool] = False
-    void_text: ClassVar[str] = ""
+    void_reason: ClassVar[str] = ""
     """Why it can no longer be agreed."""
 
     def __init__(self, test: Snapshot, subject_id: str) -> None:
@@ -42,7 +42,7 @@ class Subject(ABC):
 
     @property
     @abstractmethod
-    def standing(self) -> Standing: ...
+    def state(self) -> DecisionState: ...
 
     @property
     @abstractmethod
@@ -67,17 +67,17 @@ class Subject(ABC):
         """What a party must know besides the effect."""
         return []
 
-    def is_up_to(self, name: str | None, token_name: str | None) -> bool:
+    def may_decide_alone(self, name: str | None, token_name: str | None) -> bool:
         """Whether this person may do it without the parties."""
         return not self.parties
 
     @property
-    def opposite(self) -> "Subject | None":
+    def contrary_decision(self) -> "Subject | None":
         """The decision that a party goes back on by consenting to this one."""
         return None
 
     @property
-    def retraction(self) -> "Subject | None":
+    def withdrawal_if_declined(self) -> "Subject | None":
         """What declining it amounts to. None if it only loses the consents given so far."""
         return None
 
@@ -98,14 +98,12 @@ class Subject(ABC):
     @property
     def awaiting(self) -> list[str]:
         agreed = set(map(normalised_name, self.agreed_by))
-        return (
-            [party for party in self.parties if normalised_name(party) not in agreed] if self.standing == "open" else []
-        )
+        return [party for party in self.parties if normalised_name(party) not in agreed] if self.state == "open" else []
 
     @property
     def is_waiting(self) -> bool:
         """Anything can be withdrawn, so a withdrawal waits only once somebody has asked for it."""
-        return self.standing == "open" and (bool(self.events) or not self.is_withdrawal)
+        return self.state == "open" and (bool(self.events) or not self.is_withdrawal)
 
     @property
     def proposer(self) -> str | None:
@@ -140,10 +138,10 @@ class _OfEntry(Subject, ABC):
 
 class EntryDecision(_OfEntry):
     kind = "entry"
-    void_text = "It was withdrawn, and stays so. Propose it again as a new entry."
+    void_reason = "It was withdrawn, and stays so. Propose it again as a new entry."
 
     @property
-    def standing(self) -> Standing:
+    def state(self) -> DecisionState:
         return "open" if self.entry.state == "proposed" else "holds" if self.entry.state == "agreed" else "void"
 
     def outcome(self) -> Case | None:
@@ -155,12 +153,12 @@ class EntryDecision(_OfEntry):
         return self.entry.model_copy(update={"state": "agreed" if holds else "proposed", "agreed_by": tuple(agreed_by)})
 
     @property
-    def opposite(self) -> Subject:
+    def contrary_decision(self) -> Subject:
         return EntryWithdrawal(self.test, self.id)
 
     @property
-    def retraction(self) -> Subject | None:
-        return None if self.is_from_sensor else self.opposite
+    def withdrawal_if_declined(self) -> Subject | None:
+        return None if self.is_from_sensor else self.contrary_decision
 
 
 class EntryWithdrawal(_OfEntry):
@@ -170,7 +168,7 @@ class EntryWithdrawal(_OfEntry):
     is_withdrawal = True
 
     @property
-    def standing(self) -> Standing:
+    def state(self) -> DecisionState:
         return "holds" if self.entry.state == "withdrawn" else "open"
 
     @property
@@ -185,7 +183,7 @@ class EntryWithdrawal(_OfEntry):
         return self.entry.model_copy(update={"state": "withdrawn"}) if holds else None
 
     @property
-    def opposite(self) -> Subject:
+    def contrary_decision(self) -> Subject:
         return EntryDecision(self.test, self.id)
 
 
@@ -206,10 +204,10 @@ class _OfImport(Subject, ABC):
 
 class ImportDecision(_OfImport):
     kind = "import"
-    void_text = "It was withdrawn, or did not arrive whole. Upload the file again."
+    void_reason = "It was withdrawn, or did not arrive whole. Upload the file again."
 
     @property
-    def standing(self) -> Standing:
+    def state(self) -> DecisionState:
         if self.upload.state == "proposed":
             return "open"
         is_incomplete = self.upload.state == "failed" and not any(each.holds for each in self.events)
@@ -223,12 +221,12 @@ class ImportDecision(_OfImport):
             set_import_state(self.test.connection, self.upload, "storing")
 
     @property
-    def opposite(self) -> Subject:
+    def contrary_decision(self) -> Subject:
         return ImportWithdrawal(self.test, self.id)
 
     @property
-    def retraction(self) -> Subject:
-        return self.opposite
+    def withdrawal_if_declined(self) -> Subject:
+        return self.contrary_decision
 
 
 class ImportWithdrawal(_OfImport):
@@ -236,14 +234,14 @@ class ImportWithdrawal(_OfImport):
     is_withdrawal = True
 
     @property
-    def standing(self) -> Standing:
+    def state(self) -> DecisionState:
         return "holds" if self.upload.state in ("withdrawing", "withdrawn") else "open"
 
     @property
     def parties(self) -> Sequence[str]:
         return () if self.upload.state == "proposed" else self.test.parties
 
-    def is_up_to(self, name: str | None, token_name: str | None) -> bool:
+    def may_decide_alone(self, name: str | None, token_name: str | None) -> bool:
         """During set-up, people withdraw their own. A file that bears no name came from a token without one."""
         author = self.upload.author
         is_own = normalised_name(author) == normalised_name(name or "") if author else token_name is None
@@ -259,7 +257,7 @@ class ImportWithdrawal(_OfImport):
             set_import_state(self.test.connection, self.upload, "withdrawing")
 
     @property
-    def opposite(self) -> Subject:
+    def contrary_decision(self) -> Subject:
         return ImportDecision(self.test, self.id)
 
 
@@ -267,7 +265,7 @@ class PlanDecision(Subject):
     """Agreeing the version in force for the first time, or a later version that waits."""
 
     kind = "plan"
-    void_text = "The plan's file has changed since. Look at its newest version."
+    void_reason = "The plan's file has changed since. Look at its newest version."
 
     def __init__(self, test: Snapshot, subject_id: str) -> None:
         super().__init__(test, subject_id)
@@ -280,7 +278,7 @@ class PlanDecision(Subject):
         return stored_plan(self.test.connection, self.test.turbine_id, self.version)
 
     @property
-    def standing(self) -> Standing:
+    def state(self) -> DecisionState:
         test = self.test
         if self.version == test.version:
             return "holds" if test.is_plan_agreed or not test.parties else "open"
@@ -300,10 +298,10 @@ class PlanDecision(Subject):
     def cautions(self) -> list[str]:
         return [
             f"Earlier messages of the source {name} will be read again, so the effect cannot be given beforehand."
-            for name in (self._sources_read_anew() if self.standing == "open" else ())
+            for name in (self._sources_read_again() if self.state == "open" else ())
         ]
 
-    def _sources_read_anew(self) -> list[str]:
+    def _sources_read_again(self) -> list[str]:
         """Mapping other columns is not counted: the stored rows have every column already."""
         old, new = (
             {each.name: reading_settings(plan, each) | {"columns": None} for each in plan.sources}
@@ -312,7 +310,7 @@ class PlanDecision(Subject):
         return [name for name in new if new[name] != old.get(name)]
 
     def outcome(self) -> Case | None:
-        return None if self._sources_read_anew() else self.test.case._replace(plan=self.plan)
+        return None if self._sources_read_again() else self.test.case._replace(plan=self.plan)
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:

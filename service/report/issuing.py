@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.decisions.effects import HeadlineFigures, fingerprint
-from service.decisions.history import History, PlanStanding
+from service.decisions.history import History, PlanAgreement
 from service.decisions.plan_changes import changes_in_words
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import waiting
@@ -102,14 +102,14 @@ def _daily_sums(report_data: ReportData, span: Span) -> dict[str, list[float]]:
 class FiguresToIssue(BaseModel):
     number: int = Field(description="The one that the result would get.")
     figures: HeadlineFigures
-    plan: PlanStanding
+    plan: PlanAgreement
     waiting: int = Field(description="How many proposals wait for consent.")
     shown: str = Field(description="Send this when issuing, and it is refused if the figures are no longer these.")
 
     @classmethod
     def of(cls, test: Snapshot, results: Results) -> "FiguresToIssue":
         number, figures = issued_results.next_number(test.connection, test.turbine_id), HeadlineFigures.of(results)
-        plan, headlines = PlanStanding.of(test), results.model_dump(mode="json", include=_HEADLINES)
+        plan, headlines = PlanAgreement.of(test), results.model_dump(mode="json", include=_HEADLINES)
         shown = fingerprint([number, headlines, figures.model_dump(mode="json"), plan.version, plan.agreed])
         return cls(number=number, figures=figures, plan=plan, waiting=len(list(waiting(test))), shown=shown)
 
