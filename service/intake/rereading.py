@@ -8,8 +8,9 @@ import tempfile
 import threading
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import takewhile
 from typing import IO, Any
 
@@ -19,19 +20,19 @@ from ingest.payloads.decoder import Decoder, Unread
 from ingest.payloads.source_reader import DecodedMessage, Retraction, burst_ms
 from ingest.payloads.sparkplug import PREFIX
 from service.intake.batch import LARGE_BYTES, Prepared
-from service.intake.buffers import RowBuffer
+from service.intake.buffers import StagedRows
+from service.intake.former_topics import FormerTopic, rows_that_count
 from service.storage import messages, reread_marks
-from service.storage.blocks import MESSAGES, Arrivals, joined, pack, unpack
+from service.storage.blocks import Arrivals, joined
 from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal, forget_refusals, record_refusals
 from service.storage.database import Database
 from service.storage.messages import BlockSpan, Original, Stream
 from service.storage.raw import END_MS
 from service.storage.replacing import days_with_messages, find_difference, replace_rows
-from service.storage.reread_marks import RereadMark, SourceKey
+from service.storage.reread_marks import FormerKeys, FormerSettings, RereadMark, SourceKey
 from stream_calc.arrays import Ints, Mask
 from stream_calc.errors import ErrorCode
 from stream_calc.plan import Plan, Source
-from stream_calc.rows import Row
 from stream_calc.times import DAY_MS
 
 _ROWS_IN_MEMORY = 50_000
@@ -44,59 +45,26 @@ class Interrupted(Exception):
     """The service is stopping or standing by, or the plans have changed again."""
 
 
-class _StagedRows:
-    """Rows of one source, grouped by day in a temporary file."""
-
-    def __init__(self, file: IO[bytes], source: str) -> None:
-        self.first_ms, self.last_ms = END_MS, 0
-        self.places_by_day: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._file, self._source, self._count = file, source, 0
-        self._buffers: dict[tuple[str, ...], RowBuffer] = {}
-
-    def add(self, rows: Sequence[Row], received_ms: int) -> None:
-        for time_ms, fields in rows:
-            if (names := tuple(fields)) not in self._buffers:
-                self._buffers[names] = RowBuffer("", self._source, names)
-            self._buffers[names].add(time_ms, self._count, received_ms, fields)
-            self._count += 1
-
-    def write(self) -> None:
-        if buffers := list(self._buffers.values()):
-            self._buffers = {}
-            for each in buffers:
-                each.journal_part()
-            arrivals = joined([each.arrivals() for each in buffers])
-            first_ms, last_ms = arrivals.extent_ms
-            self.first_ms, self.last_ms = min(first_ms, self.first_ms), max(last_ms, self.last_ms)
-            for day, part in arrivals.by_day().items():
-                self.places_by_day[day].append((self._file.seek(0, 2), self._file.write(pack(part))))
-
-    def of_day(self, day: int) -> Iterator[Arrivals]:
-        for start, size in self.places_by_day.get(day, ()):
-            self._file.seek(start)
-            yield unpack(self._file.read(size), self._source, MESSAGES)
-
-
 @dataclass
 class _DueSource:
     plan: Plan
     source: Source
     from_ms: int
-    rows: _StagedRows
-    rows_of_former_topics: _StagedRows
+    rows: StagedRows
+    former_topics: dict[str, FormerTopic]
     streams: set[tuple[str, str]] = field(default_factory=set)
     spans_ms: list[tuple[int, int]] = field(default_factory=list)
     """When the messages that were read again had been received, both ends included."""
     retractions: list[Retraction] = field(default_factory=list)
 
-    def staged(self) -> list[_StagedRows]:
-        """A former topic counts if the logger has moved from it, and not if the two ran side by side for most of it."""
-        now, former = self.rows, self.rows_of_former_topics
-        shared_ms = min(now.last_ms, former.last_ms) - max(now.first_ms, former.first_ms)
-        return [now] if 2 * shared_ms >= max(former.last_ms - former.first_ms, 0) else [former, now]
+    @cached_property
+    def counting(self) -> list[StagedRows]:
+        """Ask only once all messages are read."""
+        interval_ms = self.plan.segment_ms if self.source.kind == "segments" else 1000 * self.source.sample_seconds
+        return rows_that_count(self.rows, self.former_topics.values(), interval_ms)
 
     def of_day(self, day: int) -> Arrivals | None:
-        if not (parts := [part for each in self.staged() for part in each.of_day(day)]):
+        if not (parts := [part for each in self.counting for part in each.of_day(day)]):
             return None
         rows = joined(parts)
         is_kept = np.ones(len(rows), bool)
@@ -110,20 +78,28 @@ class _DueSource:
 
 
 class _Decoders:
-    """Reads one worker's messages under the plans, or else under the topics and field names that a source once had."""
+    """Reads one worker's messages under the plans, or else under the topics and field names that a source once had.
 
-    def __init__(self, plans: Mapping[str, Plan], former: Mapping[SourceKey, list[dict[str, Any]]]) -> None:
+    Each former set of keys is read as a source of its own, under a name that `_own_name` undoes.
+    """
+
+    def __init__(self, plans: Mapping[str, Plan], former: FormerSettings) -> None:
         self.current, self.former = Decoder(plans.values()), Decoder([])
         self._until_ms: dict[SourceKey, int] = {}
         sources = []
         for turbine, plan in plans.items():
             for source in plan.sources:
-                for number, keys in enumerate(former.get((turbine, source.name), ())):
-                    changes: dict[str, Any] = keys | {"name": f"{source.name}\n{number:03}"}
-                    self._until_ms[turbine, changes["name"]] = changes.pop("until_ms")
-                    sources.append((plan, source.model_copy(update=changes)))
+                for number, each in enumerate(former.get((turbine, source.name), ())):
+                    name = f"{source.name}\n{number:03}"
+                    self._until_ms[turbine, name] = each.until_ms
+                    sources.append((plan, source.model_copy(update=each.keys | {"name": name})))
         self.former.set_sources(sources)
         self._last_change_ms = max(self._until_ms.values(), default=0)
+
+    def former_topics(self, key: SourceKey, stream: str) -> list[str]:
+        """The source's former topics that cover a topic or an edge node."""
+        own = (each for each in self.former.readers_of(stream) if (each.turbine, _own_name(each.name)) == key)
+        return sorted({each.plan.topic(each.source) for each in own})
 
     def sources_of(self, stream: str) -> set[SourceKey]:
         readers = self.current.readers_of(stream) + self.former.readers_of(stream)
@@ -150,6 +126,18 @@ class _Decoders:
         return (
             each._replace(source=_own_name(each.source)) for each in self.current.retractions + self.former.retractions
         )
+
+
+def _former_topics(
+    current: str, newest_first: list[FormerKeys], new_rows: Callable[[], StagedRows]
+) -> dict[str, FormerTopic]:
+    topics: dict[str, FormerTopic] = {}
+    for number, each in enumerate(newest_first):
+        topic = topics.setdefault(each.keys["topic"], FormerTopic(new_rows()))
+        topic.in_plan_ms.append((each.since_ms, each.until_ms))
+        topic.has_other_reader |= each.has_other_reader
+        topic.was_undone |= any(older.keys["topic"] == current for older in newest_first[number + 1 :])
+    return topics
 
 
 def _own_name(name: str) -> str:
@@ -192,17 +180,16 @@ class Rereading:
             reread_marks.mark_for_rereading(connection, self._again)
         return {each.turbine for each in self._again}
 
-    def _find_due(
-        self, marks: list[RereadMark], former: Mapping[SourceKey, list[dict[str, Any]]], file: IO[bytes]
-    ) -> None:
+    def _find_due(self, marks: list[RereadMark], former: FormerSettings, file: IO[bytes]) -> None:
         for turbine, name, from_ms in sorted(marks, reverse=True):  # so that each source's earliest mark stands
-            plan = self._plans[turbine]
+            plan, earlier = self._plans[turbine], former.get((turbine, name), [])
             for source in (each for each in plan.sources if each.name == name):
-                is_whole = any(from_ms < each["until_ms"] for each in former.get((turbine, name), ()))
-                staged = _StagedRows(file, name), _StagedRows(file, name)
-                self._due[turbine, name] = _DueSource(plan, source, 0 if is_whole else from_ms, *staged)
+                is_whole = any(from_ms < each.until_ms for each in earlier)
+                topics = _former_topics(plan.topic(source), earlier, partial(StagedRows, file, name))
+                rows = StagedRows(file, name)
+                self._due[turbine, name] = _DueSource(plan, source, 0 if is_whole else from_ms, rows, topics)
 
-    def _read_streams(self, streams: list[Stream], former: Mapping[SourceKey, list[dict[str, Any]]]) -> None:
+    def _read_streams(self, streams: list[Stream], former: FormerSettings) -> None:
         by_worker = {worker: _Decoders(self._plans, former) for worker in {each.worker for each in streams}}
         own_blocks: dict[str, list[BlockSpan]] = {}
         for stream in sorted(streams, key=lambda each: each.worker != self._worker):
@@ -218,6 +205,9 @@ class Rereading:
                 own_blocks[stream.stream] = found
             for each in due:
                 each.streams.add(stream[:2])
+                for topic in decoders.former_topics((each.plan.turbine.id, each.source.name), stream.stream):
+                    heard = each.former_topics[topic]
+                    heard.last_heard_ms = max([heard.last_heard_ms, *(block.last_ms for block in found)])
             self._read_blocks(stream, found, decoders, due, own_blocks.get(stream.stream, []))
         for retraction in (one for decoders in by_worker.values() for one in decoders.retractions()):
             if retraction[:2] in self._due:
@@ -242,16 +232,18 @@ class Rereading:
             for each in due:
                 each.spans_ms.append(block[:2])
 
-    def _read_message(self, message: Original, decoders: _Decoders, copies: list[BlockSpan]) -> Original:
-        """`copies` are our own blocks of this topic. If they cover its time, a value without a time is in them too."""
+    def _read_message(self, message: Original, decoders: _Decoders, own_blocks: list[BlockSpan]) -> Original:
+        """If our own blocks cover the time of another worker's message, a value without a time is in them too."""
         topic, payload, received_ms, delayed, _ = message
-        if place := bisect_right(copies, received_ms + _COPY_SLACK_MS, key=lambda each: each.first_ms):
-            delayed |= received_ms <= copies[place - 1].last_ms + _COPY_SLACK_MS
+        if place := bisect_right(own_blocks, received_ms + _COPY_SLACK_MS, key=lambda each: each.first_ms):
+            delayed |= received_ms <= own_blocks[place - 1].last_ms + _COPY_SLACK_MS
         found, unread = decoders.decode(topic, payload, received_ms, delayed)
         for each in found:
             if each.rows and (due := self._due.get(each[:2])) and received_ms >= due.from_ms:
-                is_current = each[:2] in decoders.listening(topic)
-                (due.rows if is_current else due.rows_of_former_topics).add(each.rows, received_ms)
+                if each[:2] in decoders.listening(topic):
+                    due.rows.add(each.rows, received_ms)
+                else:
+                    due.former_topics[decoders.former_topics(each[:2], topic)[0]].add(each.rows, received_ms)
                 self._unwritten_rows += len(each.rows)
                 if len(payload) > LARGE_BYTES and RereadMark(each.turbine, each.source, received_ms) in self._marked:
                     self.large_messages.append((received_ms, each._replace(rows=each.rows[-_ROWS_ANNOUNCED:])))
@@ -263,7 +255,8 @@ class Rereading:
         self._unwritten_rows = 0
         for due in self._due.values():
             due.rows.write()
-            due.rows_of_former_topics.write()
+            for topic in due.former_topics.values():
+                topic.rows.write()
 
     def _save_outcomes(
         self, block: BlockSpan, before: list[Original], after: list[Original], decoders: _Decoders, is_own: bool
@@ -289,8 +282,10 @@ class Rereading:
             return
         turbine, source = due.plan.turbine.id, due.source.name
         with self._database.reading() as connection:
-            expired_ms = max(each.expired_ms for each in messages.all_streams(connection) if each[:2] in due.streams)
-            days = {day for each in due.staged() for day in each.places_by_day}
+            discarded_ms = max(
+                each.discarded_ms for each in messages.all_streams(connection) if each[:2] in due.streams
+            )
+            days = {day for each in due.counting for day in each.days}
             days |= days_with_messages(connection, turbine, source) if due.from_ms == 0 else set()
         days |= {each.time_ms // DAY_MS for each in due.retractions}
         first_ms, last_ms = np.array(sorted(due.spans_ms)).T
@@ -298,7 +293,7 @@ class Rereading:
 
         def was_read_again(received_ms: Ints) -> Mask:
             span = np.searchsorted(first_ms, received_ms, side="right") - 1
-            is_due = (received_ms >= due.from_ms) & (received_ms > expired_ms) & (received_ms < self._before_ms)
+            is_due = (received_ms >= due.from_ms) & (received_ms > discarded_ms) & (received_ms < self._before_ms)
             return np.asarray(is_due & (span >= 0) & (received_ms <= last_ms[span]))
 
         for day in sorted(days):

@@ -106,7 +106,8 @@ class Writer:
     def prepare_rereading(self, plans: PlansInEffect, turbines: set[str]) -> tuple[dict[int, RereadMark], set[str]]:
         """Give these turbines' marks. If there are any, put all messages into blocks, and give the turbines packed."""
         with self._database.writing_on(self._connection):
-            mark_for_rereading(self._connection, self._note_plans(plans))
+            mark_for_rereading(self._connection, new := self._note_plans(plans))
+            turbines = turbines | {each.turbine for each in new}
             marks = {key: each for key, each in marks_by_id(self._connection).items() if each.turbine in turbines}
         marked = {each.turbine for each in marks.values()}
         return marks, self.pack(sorted(marked & self.buffers.keys()), with_messages=True) if marks else set()

@@ -76,8 +76,8 @@ def add_messages(connection: Connection, worker: str, messages: Sequence[Origina
 
 
 def _columns(messages: Sequence[Original]) -> dict[str, Any]:
-    _, payloads, received_ms, _, whys = zip(*messages, strict=True)
-    unread = [each for each in messages if each[4]] if any(whys) else []
+    _, payloads, received_ms, _, reasons = zip(*messages, strict=True)
+    unread = [each for each in messages if each[4]] if any(reasons) else []
     last = max(reversed(unread), key=lambda each: each[4] is not None and each[4][0] != "filtered", default=None)
     why = last[4] if last else None
     return {
@@ -97,9 +97,8 @@ def _columns(messages: Sequence[Original]) -> dict[str, Any]:
 class Stream(NamedTuple):
     worker: str
     stream: str
-    lasting: bool
-    """Its messages never expire, since another plan may read them differently."""
-    expired_ms: int
+    discarded_ms: int
+    """Messages up to then may have been discarded, so the rows received by then are never replaced."""
 
 
 def all_streams(connection: Connection) -> list[Stream]:
@@ -114,7 +113,6 @@ class BlockSpan(NamedTuple):
     first_ms: int
     last_ms: int
     id: int
-    unread: int
 
 
 def blocks_of(connection: Connection, stream: Stream, from_ms: int, to_ms: int) -> list[BlockSpan]:
@@ -195,10 +193,3 @@ def newest_messages(connection: Connection, worker: str, stream: str, blocks: in
     query = select(message_blocks.c.id).where(_OF_STREAM).order_by(*_NEWEST_FIRST).limit(blocks)
     for block_id in connection.scalars(query, {"worker": worker, "stream": stream}).all():
         yield from (each[:3] for each in reversed(read_block(connection, block_id)))
-
-
-def delete_block(connection: Connection, stream: Stream, block: BlockSpan) -> None:
-    """Let a block expire, unless it has taken in more. Rows received up to then are never replaced any more."""
-    if connection.execute(message_blocks.delete().filter_by(id=block.id, last_ms=block.last_ms, unread=0)).rowcount:
-        own = streams.update().filter_by(worker=stream.worker, stream=stream.stream)
-        connection.execute(own.where(streams.c.expired_ms < block.last_ms).values(expired_ms=block.last_ms))

@@ -72,8 +72,8 @@ def find_difference(
     found = connection.execute(query).all()
     parts = [unpack(row.packed, source, MESSAGES) for row in found]
     stored = joined(parts) if parts else None
-    right, missing = None, read and read.take(~_copies(stored, read))
-    if stored and (is_wrong := was_read_again(stored.received_ms) & ~_copies(read, stored)).any():
+    right, missing = None, read and read.take(~copies_of(stored, read))
+    if stored and (is_wrong := was_read_again(stored.received_ms) & ~copies_of(read, stored)).any():
         right = stored.take(~is_wrong)
     return Difference([row.id for row in found], right, missing or None) if missing or right is not None else None
 
@@ -97,7 +97,7 @@ def replace_rows(
         return difference.removes
 
 
-def _copies(earlier: Arrivals | None, rows: Arrivals) -> Mask:
+def copies_of(earlier: Arrivals | None, rows: Arrivals) -> Mask:
     """Which rows equal one of `earlier`, or one before them."""
     if not earlier:
         return exact_copies(rows)

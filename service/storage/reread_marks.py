@@ -1,5 +1,6 @@
 """Which sources must read their messages again. A mark is committed with its cause, and cleared once that is done."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -23,6 +24,20 @@ class RereadMark(NamedTuple):
     """A time of receipt."""
 
 
+class FormerKeys(NamedTuple):
+    """The `topic`, `time_column` and `where` that a source had for a time."""
+
+    keys: dict[str, Any]
+    since_ms: int
+    until_ms: int
+    has_other_reader: bool
+    """Another turbine has this topic and `where` now."""
+
+
+FormerSettings: TypeAlias = Mapping[SourceKey, list[FormerKeys]]
+"""Newest first."""
+
+
 def mark_for_rereading(connection: Connection, marks: Iterable[RereadMark]) -> None:
     if rows := [each._asdict() for each in set(marks)]:
         connection.execute(reread_marks.insert(), rows)
@@ -40,30 +55,53 @@ def clear_marks(connection: Connection, ids: Sequence[int]) -> None:
 def note_settings(
     connection: Connection, worker: str, settings: Mapping[SourceKey, Mapping[str, Any]], since_ms: int
 ) -> list[RereadMark]:
-    """Make these the worker's sources, and mark each that is new to it, has changed, or has been away."""
+    """Make these the worker's sources, and mark each that is new to it, has changed, or has been away.
+
+    Whether a former topic counts depends on who else reads it, so sources that once had a changed topic are marked too.
+    """
     stored = {(row.turbine, row.source): row for row in connection.execute(select(source_settings))}
     rows: list[dict[str, Any]] = []
+    changed_topics = set()
     for key, new in sorted(settings.items()):
         old = stored.get(key)
         if old is None or (old.worker, old.settings) != (worker, new):
-            former = old.former if old else []
+            former, keys_since_ms = (old.former, old.since_ms) if old else ([], since_ms)
             if old and any(old.settings[name] != new[name] for name in _SELECTING_KEYS):
-                former = [{name: old.settings[name] for name in _SELECTING_KEYS} | {"until_ms": since_ms}, *former]
+                keys = {name: old.settings[name] for name in _SELECTING_KEYS}
+                former, keys_since_ms = [[keys, old.since_ms, since_ms], *former], since_ms
+                changed_topics.add(keys["topic"])
+            changed_topics.add(new["topic"])
             if len(former) > _MOST_FORMER:
                 del former[_MOST_FORMER // 2]
-            rows.append({"turbine": key[0], "source": key[1], "worker": worker, "settings": new, "former": former})
+            columns = {"worker": worker, "settings": new, "since_ms": keys_since_ms, "former": former}
+            rows.append({"turbine": key[0], "source": key[1]} | columns)
     upsert(connection, source_settings, rows)
     for (turbine, source), row in sorted(stored.items()):
         if row.worker == worker and (turbine, source) not in settings:
             own = source_settings.update().filter_by(turbine=turbine, source=source, worker=worker)
             connection.execute(own.values(worker=None))
-    return [RereadMark(each["turbine"], each["source"], 0) for each in rows]
+    due = {(each["turbine"], each["source"]) for each in rows}
+    due |= {key for key, row in stored.items() if any(keys["topic"] in changed_topics for keys, *_ in row.former)}
+    return [RereadMark(*key, 0) for key in sorted(due & settings.keys())]
 
 
-def former_settings(connection: Connection, worker: str) -> dict[SourceKey, list[dict[str, Any]]]:
-    """For each of the worker's sources, newest first: the selecting keys that it had, and `until_ms`."""
-    query = select(*source_settings.c["turbine", "source", "former"]).filter_by(worker=worker)
-    return {(turbine, source): former for turbine, source, former in connection.execute(query)}
+def former_settings(connection: Connection, worker: str) -> FormerSettings:
+    served = connection.execute(select(source_settings).where(source_settings.c.worker.is_not(None))).all()
+    by_topic = defaultdict(list)
+    for row in served:
+        by_topic[row.settings["topic"]].append(row)
+
+    def has_other_reader(turbine: str, keys: Mapping[str, Any]) -> bool:
+        return any(row.turbine != turbine and row.settings["where"] == keys["where"] for row in by_topic[keys["topic"]])
+
+    return {
+        (row.turbine, row.source): [
+            FormerKeys(keys, since_ms, until_ms, has_other_reader(row.turbine, keys))
+            for keys, since_ms, until_ms in row.former
+        ]
+        for row in served
+        if row.worker == worker
+    }
 
 
 def topics_of_sources(connection: Connection) -> list[tuple[str, str]]:

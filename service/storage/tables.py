@@ -94,9 +94,8 @@ streams = Table(
     metadata,
     Column("worker", Text, primary_key=True),
     Column("stream", Text, primary_key=True),
-    Column("lasting", Boolean, nullable=False, server_default=false()),
-    Column("expired_ms", BigInteger, nullable=False, server_default="0"),
-    comment="The topics and Sparkplug nodes heard, and up to when their messages have expired",
+    Column("discarded_ms", BigInteger, nullable=False, server_default="0"),
+    comment="The topics and Sparkplug nodes heard, and up to when messages that others need were discarded",
 )
 
 source_settings = Table(
@@ -106,6 +105,7 @@ source_settings = Table(
     Column("source", Text, primary_key=True),
     Column("worker", Text),
     Column("settings", JSON, nullable=False),
+    Column("since_ms", BigInteger, nullable=False),
     Column("former", JSON, nullable=False),
     comment="Who reads each source's messages, under which keys of its plan, and its former topics and fields",
 )

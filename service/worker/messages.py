@@ -18,7 +18,7 @@ from ingest.payloads.sparkplug import stream_of
 from service.clock import now_ms
 from service.health import receiving_timeout_ms
 from service.intake.rereading import Interrupted, Rereading
-from service.intake.retention import discard_unread, expire_messages
+from service.intake.retention import discard_unread
 from service.state import Service
 from service.storage import messages, reread_marks
 from service.storage.alerts import ACTIVE, find_alerts, record_worker_fault
@@ -30,7 +30,7 @@ from stream_calc.times import DAY_MS, to_ms
 
 log = logging.getLogger(__name__)
 
-_POLL_S, _REVIEW_S, _EXPIRY_S = 2, 60, 3600
+_POLL_S, _REVIEW_S = 2, 60
 _PAUSE_FACTOR = 10  # after a review, in multiples of its time, so that many unread messages cost little
 _ALERT_SHARE, _DISCARD_SHARE = 0.8, 0.95  # of the quota
 _WARNED_MS = DAY_MS
@@ -55,7 +55,7 @@ class _MessageKeeper:
     async def run(self) -> None:
         intake = self._intake
         intake.ask_to_reread(self._service.turbines.own)  # marks may be left from before a crash
-        reviewed_s, expired_s, pause_s, is_review_due = 0.0, time.monotonic(), 0.0, True
+        reviewed_s, pause_s, is_review_due = 0.0, 0.0, True
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(intake.needs_review.wait(), 0.05 if intake.to_reread else _POLL_S)
@@ -70,9 +70,6 @@ class _MessageKeeper:
                 intake.unread_room_bytes = await asyncio.to_thread(self._review)
                 reviewed_s, is_review_due = time.monotonic(), False
                 pause_s = min(_PAUSE_FACTOR * (reviewed_s - began_s), _REVIEW_S)
-            if time.monotonic() - expired_s > _EXPIRY_S and not intake.to_reread:
-                await asyncio.to_thread(expire_messages, self._database, self._worker, intake.decoder, now_ms())
-                expired_s = time.monotonic()
 
     async def _reread(self) -> None:
         intake, asked = self._intake, self._intake.to_reread.copy()

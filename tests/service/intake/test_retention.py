@@ -1,15 +1,9 @@
-"""The bounds on kept messages: the quota for unread ones, and the expiry of those that say no more than their rows."""
+"""The quota for unread messages."""
 
-import json
 import sqlite3
 import subprocess
 from contextlib import closing
 
-from ingest.payloads.decoder import Decoder
-from service.intake.retention import PLAIN_KEPT_MS, expire_messages
-from service.storage import messages
-from service.storage.database import Database
-from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS
 from tests.support.needs import program
 from tests.support.service import Service, write_plan
@@ -43,25 +37,3 @@ def test_past_the_quota_a_message_is_refused_until_its_alert_is_a_day_old(tmp_pa
         eventually(lambda: unread() == {"small": 1})
         eventually(lambda: not publish("5").stderr)
     assert "discarded the oldest 9 of 'stray'" in service.log.read_text()
-
-
-def test_only_old_messages_of_plain_rows_expire(database_url):
-    old_ms = NOW_MS - PLAIN_KEPT_MS - 1
-    kept = {
-        "wind/plain/samples": ({"time": "2026-03-14T10:20:00+01:00", "a": 1}, old_ms, None),
-        "wind/recent/samples": ({"time": NOW_MS, "a": 1}, NOW_MS - DAY_MS, None),
-        "wind/local/samples": ({"time": "2026-03-14 10:20:00", "a": 1}, old_ms, None),
-        "wind/wrapped/samples": ({"timestamp": NOW_MS, "name": "m", "fields": {"a": 1}}, old_ms, None),
-        "stray": ({"time": NOW_MS, "a": 1}, old_ms, ("no_plan", "why")),
-    }
-    decoder = Decoder([Plan.model_validate({"turbine": {"id": "plain"}})])
-    with Database.open(database_url) as database:
-        with database.writing() as connection:
-            some = [(topic, json.dumps(row).encode(), ms, False, why) for topic, (row, ms, why) in kept.items()]
-            messages.add_messages(connection, "main", some)
-        expire_messages(database, "main", decoder, NOW_MS)
-        with database.reading() as connection:
-            streams = messages.all_streams(connection)
-            left = {each.stream for each in streams if messages.blocks_of(connection, each, 0, NOW_MS)}
-    assert left == kept.keys() - {"wind/plain/samples"}
-    assert {each.stream: each.expired_ms for each in streams if each.expired_ms} == {"wind/plain/samples": old_ms}

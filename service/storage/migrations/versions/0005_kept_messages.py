@@ -37,10 +37,9 @@ def upgrade() -> None:
         "streams",
         sa.Column("worker", sa.Text(), nullable=False),
         sa.Column("stream", sa.Text(), nullable=False),
-        sa.Column("lasting", sa.Boolean(), server_default=sa.false(), nullable=False),
-        sa.Column("expired_ms", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("discarded_ms", sa.BigInteger(), server_default="0", nullable=False),
         sa.PrimaryKeyConstraint("worker", "stream", name=op.f("streams_pk")),
-        comment="The topics and Sparkplug nodes heard, and up to when their messages have expired",
+        comment="The topics and Sparkplug nodes heard, and up to when messages that others need were discarded",
     )
     op.create_table(
         "source_settings",
@@ -48,6 +47,7 @@ def upgrade() -> None:
         sa.Column("source", sa.Text(), nullable=False),
         sa.Column("worker", sa.Text(), nullable=True),
         sa.Column("settings", sa.JSON(), nullable=False),
+        sa.Column("since_ms", sa.BigInteger(), nullable=False),
         sa.Column("former", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("turbine", "source", name=op.f("source_settings_pk")),
         comment="Who reads each source's messages, under which keys of its plan, and its former topics and fields",
