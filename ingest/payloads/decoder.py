@@ -58,12 +58,10 @@ class Decoder:
         """How to ask a Sparkplug node for a rebirth. False means that the node cannot hear it yet."""
         self.sparkplug = sparkplug.SparkplugReader(self._ask_for_rebirth)
         self.retractions: list[Retraction] = []
-        """The caller takes these away."""
         self._source_readers: dict[tuple[str, str], SourceReader] = {}
         self._heard: dict[str, TopicActivity] = {}
-        self._strays: dict[
-            str, TopicActivity
-        ] = {}  # no source listens on these; kept apart so that they evict no others
+        self._strays: dict[str, TopicActivity] = {}
+        """No source listens on these. They are kept apart so that they evict no others."""
         self.set_plans(plans)
 
     def set_plans(self, plans: Iterable[Plan]) -> None:
@@ -136,6 +134,15 @@ class Decoder:
             log.exception("Could not decode a message on %r", topic)
             refusal = InputError("windwatch failed on this message, and its log has the details")
         return [reader.refuse(refusal, retained) for reader in heard.readers]
+
+    def take_corrections(self) -> list[tuple[str, str, int]]:
+        """Where later messages have changed what earlier ones mean: turbine, source, and the first time of receipt."""
+        found = [each[:3] for each in self.retractions]
+        for topic, since_ms in self.sparkplug.explained:
+            found += [(each.turbine, each.name, since_ms) for each in self.activity(topic).readers]
+        self.retractions.clear()
+        self.sparkplug.explained.clear()
+        return found
 
     def activity(self, topic: str) -> TopicActivity:
         return self._heard.get(topic) or self._strays.get(topic) or self._add_topic(topic)

@@ -102,12 +102,14 @@ def _csijson(document: Any) -> Contents:
     table = _CsiJson.model_validate(document)
     names = [field.name for field in table.head.fields]
     units = {field.name: field.units for field in table.head.fields if field.units}
-    return Contents([_named(names, each.vals) for each in table.data], [each.time for each in table.data], units)
+    rows = [_named(names, each.vals) for each in table.data]
+    return Contents(rows, [each.time for each in table.data], units, true_is_minus_one=True)
 
 
 def _geojson(document: Any) -> Contents:
     table = _GeoJson.model_validate(document).properties
-    return Contents([_named(table.names, values) for values in table.observations.values()], list(table.observations))
+    rows = [_named(table.names, values) for values in table.observations.values()]
+    return Contents(rows, list(table.observations), true_is_minus_one=True)
 
 
 def _telegraf(document: Any) -> Contents:

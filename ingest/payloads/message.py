@@ -94,6 +94,10 @@ class Contents:
     """The units that the message states for its fields."""
     error: InputError | None = None
     """Why a part of the payload is not among the rows."""
+    awaits_units: bool = False
+    """A later message will state the units, so only a plan that states them itself can read this one now."""
+    true_is_minus_one: bool = False
+    """As in a Campbell logger's language, CRBasic."""
 
 
 @cache

@@ -8,6 +8,7 @@ from zlib import crc32
 import orjson
 from pydantic import ValidationError
 
+from ingest.cells.campbell import plain_status_columns
 from ingest.cells.names import needs_conversion
 from ingest.cells.stamps import EXAMPLE, read_stamp
 from ingest.mqtt.topics import has_wildcard
@@ -54,12 +55,21 @@ class DecodedMessage(NamedTuple):
 
 
 class Retraction(NamedTuple):
-    """A row that took the time of its arrival, and has turned out to be the first of a backlog."""
+    """A row that took the time of its arrival, and has turned out to be part of a burst."""
 
     turbine: str
     source: str
+    received_ms: int
     time_ms: int
     field: str
+
+
+class _Arrival(NamedTuple):
+    """The last value without a time of one topic and field."""
+
+    received_ms: int = 0
+    time_ms: int = 0
+    became_row: bool = False
 
 
 class SourceReader:
@@ -75,8 +85,7 @@ class SourceReader:
         self._known_fields: set[str] = set()
         self._unmatched: Mapping[str, Value] = {}
         self._retractions, self._burst_ms = retractions, burst_ms(source)
-        self._arrivals: dict[tuple[str, ...], tuple[int, bool]] = {}
-        """By topic and field names: when the last value without a time came, and whether it became a row."""
+        self._arrivals: dict[tuple[str, ...], _Arrival] = {}
 
     @cached_property
     def columns(self) -> frozenset[str]:
@@ -84,6 +93,17 @@ class SourceReader:
         mapped = [each.column for each in self.plan.mapping(self.source).values()]
         codes = [self.source.status_codes.column] if self.source.status_codes else []
         return frozenset([*mapped, *codes, *self._where])
+
+    @cached_property
+    def _status_columns(self) -> frozenset[str]:
+        return plain_status_columns(self.plan, self.source)
+
+    @cached_property
+    def _held_columns(self) -> frozenset[str]:
+        """The status signals that are sent only on change."""
+        mapping, channels, codes = self.plan.mapping(self.source), self.plan.known_channels, self.source.status_codes
+        held = [each.column for name, each in mapping.items() if channels[split_statistic(name)[0]].kind == "status"]
+        return frozenset([*held, *([codes.column] if codes else [])] if self.source.hold_minutes else [])
 
     def refuse(self, error: InputError, retained: bool) -> DecodedMessage:
         return DecodedMessage(self.turbine, self.name, (), error, retained)
@@ -120,8 +140,8 @@ class SourceReader:
                     continue
                 stamp = row.time if stamps is None else stamps[index]
                 if stamp is ON_ARRIVAL:
-                    self._check_may_use_arrival_time((topic, *fields), received_ms, retained)
-                    stamp, fields[STAMPED_ON_ARRIVAL] = received_ms, True
+                    stamp = self._time_of_arrival(topic, tuple(fields), received_ms, retained)
+                    fields[STAMPED_ON_ARRIVAL] = True
                 elif stamp is None and stamps is None and sent.get(self._time_column, "") is not None:
                     stamp = fields.pop(self._find_time_field(fields))  # the field is absent, rather than null
                 time_ms = read_stamp(stamp, self._zone, self._date_order, received_ms)
@@ -129,6 +149,12 @@ class SourceReader:
                     raise InputError(
                         f"{to_iso(time_ms)} is over a day ahead. Check the logger's clock.", ErrorCode.CLOCK_AHEAD
                     )
+                if contents.awaits_units:
+                    self._check_units_are_planned(fields)
+                if contents.true_is_minus_one:
+                    for name in self._status_columns:
+                        if isinstance(value := fields.get(name), int | float) and -1 <= value < 0:
+                            fields[name] = -value
                 if renamed:
                     fields = {renamed.get(name, name): value for name, value in fields.items()}
                 if not self._known_fields.issuperset(fields):
@@ -162,24 +188,39 @@ class SourceReader:
             value = text.strip('"')
         return Contents([{name or levels[-1]: value}], [ON_ARRIVAL])
 
-    def _check_may_use_arrival_time(self, key: tuple[str, ...], received_ms: int, retained: bool) -> None:
-        """`key` is the topic and the field names. Only its second value shows a burst, so the first is retracted."""
+    def _time_of_arrival(self, topic: str, names: tuple[str, ...], received_ms: int, retained: bool) -> int:
+        """The stamp for values without a time. Only the second of a burst shows it, so the first is retracted.
+
+        The last of a burst of held status signals does count: however late it is, it gives the state from now on.
+        """
         if self.source.kind == "segments":
             raise InputError("a segment record needs a time of its own. Send it as a JSON row.")
         if len(self._arrivals) > _MAX_UNTIMED_TOPICS:
             self._arrivals.clear()
-        last_ms, was_read = self._arrivals.get(key, (0, False))
-        is_burst = 0 <= received_ms - last_ms < self._burst_ms
-        self._arrivals[key] = received_ms, not (is_burst or retained)
-        if is_burst and was_read:
-            self._retractions.append(Retraction(self.turbine, self.name, last_ms, key[-1]))
+        last = self._arrivals.get(key := (topic, *names), _Arrival())
+        is_burst = 0 <= received_ms - last.received_ms < self._burst_ms
+        is_backlog = is_burst and not self._held_columns.issuperset(names)
+        time_ms = max(received_ms, last.time_ms + 1) if is_burst and last.became_row else received_ms
+        self._arrivals[key] = _Arrival(received_ms, time_ms, not (is_backlog or retained))
+        if is_burst and last.became_row:
+            self._retractions.append(Retraction(self.turbine, self.name, last.received_ms, last.time_ms, key[-1]))
         if retained:
             raise InputError("the value has no time, and was kept from earlier or sent again. Send a time with it.")
-        if is_burst:
+        if is_backlog:
             raise InputError(
                 "the value has no time, and came in a burst, as a backlog does. Send a time with it. "
                 f"If the device does send more often than every {self.source.sample_seconds:g} s, set sample_seconds."
             )
+        return time_ms
+
+    def _check_units_are_planned(self, fields: Mapping[str, Value]) -> None:
+        """A field that is named after its channel, like `power_kw`, states its own unit."""
+        for name in fields:
+            if self._assumed_units.get(name) and name not in self.plan.known_channels:
+                raise InputError(
+                    f"no birth has given the unit of {name[:60]!r}. It is read once the edge node answers the rebirth "
+                    "request, or the plan gives its channel a unit."
+                )
 
     def _find_time_field(self, fields: Mapping[str, Value]) -> str:
         """For a row that has no field named exactly as the source's `time_column`."""
@@ -260,7 +301,7 @@ def reading_settings(plan: Plan, source: Source) -> dict[str, Any]:
     """All that a `SourceReader` takes from the plan. If any of it changes, earlier messages may read differently."""
     keys = {"kind", "format", "time_column", "time_zone", "date_order", "where", "sample_seconds", "hold_minutes"}
     reader = SourceReader(plan, source, [])
-    columns = [sorted(reader.columns), sorted(reader._assumed_units.items())]
+    columns = [sorted(reader.columns), sorted(reader._assumed_units.items()), sorted(reader._status_columns)]
     return source.model_dump(include=keys) | {"topic": plan.topic(source), "columns": crc32(orjson.dumps(columns))}
 
 

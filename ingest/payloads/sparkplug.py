@@ -6,10 +6,10 @@ aliases. Where a birth may have been missed, they wait, and the node is asked to
 
 import math
 import zlib
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -138,6 +138,8 @@ class _Device:
     waiting: list[bytes] = field(default_factory=list)
     """The payloads that the next birth may explain."""
     waiting_bytes: int = 0
+    was_refused: bool = False
+    """Whether a message that waits has been listed as refused, or found no room."""
 
 
 @dataclass(slots=True)
@@ -159,6 +161,17 @@ class SparkplugReader:
         self._publish = publish
         self._nodes: defaultdict[str, _Node] = defaultdict(_Node)
         self._changed: dict[str, _Node] = {}
+        self._later_births: defaultdict[tuple[str, str], deque[_Definitions]] = defaultdict(deque)
+        self.explained: list[tuple[str, int]] = []
+        """The topics of births that came after refused messages, and since when those came. The caller clears it."""
+
+    def look_ahead(self, topic: str, payload: bytes) -> None:
+        """Before kept messages are read again, pass them all through here. Then none need wait for a later birth."""
+        _, _, kind, _, device, *_ = [*topic.split("/"), "", "", ""]
+        if kind in ("NBIRTH", "DBIRTH"):
+            with suppress(InputError):
+                births, metrics = self._later_births[stream_of(topic), device], _definitions(_parse(payload))
+                births.append(births[-1] if births and births[-1] == metrics else metrics)  # most are alike
 
     def read(self, topic: str, payload: bytes, received_ms: int, delayed: bool) -> Contents | Death | None:
         """None for a message that holds no readings, such as a command, or one that waits for a birth."""
@@ -187,7 +200,7 @@ class SparkplugReader:
         if device not in node.devices:
             node.devices[device] = _Device()
             self._doubt(key, [node.devices[device]], received_ms)
-        own = node.devices[device]
+        own, later_births = node.devices[device], self._later_births.get((key, device))
         found: Contents | Death
         if kind == "DDEATH":
             self._doubt(key, [own], received_ms)
@@ -195,9 +208,13 @@ class SparkplugReader:
         elif kind.endswith("BIRTH"):
             node.birth_number = _birth_number(message) if kind == "NBIRTH" else node.birth_number
             self._changed[key] = node
+            if later_births:
+                later_births.popleft()
+            if own.was_refused:
+                self.explained.append((topic, own.doubted_ms))
             found = _take_birth(own, message)
         else:
-            found = _take_data(own, message, payload, received_ms)
+            found = _take_data(own, message, payload, received_ms, later_births[0] if later_births else None)
         needs_birth = kind.endswith("DATA") and own.doubted_ms
         if (needs_birth or not in_sequence or getattr(found, "error", None)) and received_ms >= node.ask_again_ms:
             is_sent = self._publish(f"{PREFIX}{group}/NCMD/{node_id}", _rebirth_request(received_ms))
@@ -264,10 +281,10 @@ def _take_birth(device: _Device, birth: Any) -> Contents:
     before, after = device.metrics, _definitions(birth)
     if any(isinstance(key, int) and before.get(key, each) != each for key, each in after.items()):
         device.changed_ms = birth.timestamp
-    agreed = {key: each for key, each in after.items() if isinstance(key, bytes) or before.get(key) == each}
+    agreed = _agreed(before, after)
     parts = [*(_contents(_parse(each), agreed) for each in device.waiting), _contents(birth, after)]
     device.metrics, device.doubted_ms, device.waiting, device.waiting_bytes = after, 0, [], 0
-    error = parts[-1].error
+    device.was_refused, error = False, parts[-1].error
     if before and (lost := sum(each.error is not None for each in parts[:-1])):
         error = InputError(f"this birth changes the aliases, so those in {lost} messages before it cannot be read")
     return Contents(
@@ -278,25 +295,35 @@ def _take_birth(device: _Device, birth: Any) -> Contents:
     )
 
 
-def _take_data(device: _Device, message: Any, payload: bytes, received_ms: int) -> Contents:
+def _agreed(before: _Definitions, after: _Definitions) -> _Definitions:
+    return {key: each for key, each in after.items() if isinstance(key, bytes) or before.get(key) == each}
+
+
+def _take_data(
+    device: _Device, message: Any, payload: bytes, received_ms: int, next_birth: _Definitions | None = None
+) -> Contents:
     has_aliases = not all(each.name for each in message.metrics)
     if has_aliases and 0 < message.timestamp < device.changed_ms:
         return Contents([], error=InputError("it is older than a birth that gave its aliases other meanings"))
     if not device.doubted_ms or (device.metrics and not has_aliases):
         return _contents(message, device.metrics)
+    if next_birth is not None:
+        contents = _contents(message, _agreed(device.metrics, next_birth))
+        if contents.error:
+            contents.error = InputError("the births before and after it do not give its aliases the same meanings")
+        return contents
     has_room = device.waiting_bytes < _MAX_WAITING_BYTES
     if has_room:
         device.waiting.append(payload)
         device.waiting_bytes += len(payload)
-    if not device.metrics:
-        reason = _contents(message, {}).error or InputError(
-            "no birth has given the units of its metrics. The edge node is asked for a rebirth, and it is read then."
-        )
-    elif has_room and received_ms - device.doubted_ms < REBIRTH_WAIT_MS:
+    if device.metrics and has_room and received_ms - device.doubted_ms < REBIRTH_WAIT_MS:
         return Contents([])
-    else:
-        reason = InputError("a birth may have been missed. It is read once the edge node answers the rebirth request.")
-    return Contents([], error=reason)
+    device.was_refused = True
+    if device.metrics:
+        reason = "a birth may have been missed. It is read once the edge node answers the rebirth request."
+        return Contents([], error=InputError(reason))
+    contents = _contents(message, {})
+    return Contents([], error=contents.error) if contents.error else replace(contents, awaits_units=True)
 
 
 def _stored_births(node: _Node) -> bytes:

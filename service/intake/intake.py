@@ -291,8 +291,7 @@ class Intake:
         if self._committing is None:
             self._committing, self._gathering = self._gathering, Batch([self._in_effect])
             self._committing.births = self.decoder.sparkplug.take_births()
-            self._committing.marks += [RereadMark(*each[:3]) for each in self.decoder.retractions]
-            self.decoder.retractions.clear()
+            self._committing.marks += map(RereadMark._make, self.decoder.take_corrections())
         batch = self._committing
         if (batch.originals or batch.births or batch.sessions) and (
             marks := await self._in_writer_thread(writer.commit, batch)

@@ -184,7 +184,9 @@ class Rereading:
         for turbine, name, from_ms in sorted(marks, reverse=True):  # so that each source's earliest mark stands
             plan, earlier = self._plans[turbine], former.get((turbine, name), [])
             for source in (each for each in plan.sources if each.name == name):
-                is_whole = any(from_ms < each.until_ms for each in earlier)
+                # A Sparkplug birth may have given the rows of messages that came long before it.
+                may_be_sparkplug = plan.topic(source).startswith((PREFIX, "+", "#"))
+                is_whole = may_be_sparkplug or any(from_ms < each.until_ms for each in earlier)
                 topics = _former_topics(plan.topic(source), earlier, partial(StagedRows, file, name))
                 rows = StagedRows(file, name)
                 self._due[turbine, name] = _DueSource(plan, source, 0 if is_whole else from_ms, rows, topics)
@@ -218,12 +220,12 @@ class Rereading:
         self, stream: Stream, found: list[BlockSpan], decoders: _Decoders, due: list[_DueSource], own: list[BlockSpan]
     ) -> None:
         is_own = stream.worker == self._worker
+        for block in found if stream.stream.startswith(PREFIX) else ():
+            for topic, payload, *_ in self._messages_of(block, is_own):
+                decoders.current.sparkplug.look_ahead(topic, payload)
+                decoders.former.sparkplug.look_ahead(topic, payload)
         for block in found:
-            self._check_stop()
-            with self._database.reading() as connection:
-                before = messages.read_block(connection, block.id)
-            if is_own:  # what came since is being stored by the intake
-                before = list(takewhile(lambda each: each[2] <= self._through_ms, before))
+            before = self._messages_of(block, is_own)
             after = [self._read_message(each, decoders, [] if is_own else own) for each in before]
             if not is_own:  # that worker's own plans may have read what ours do not
                 after = [old if new[4] else new for old, new in zip(before, after, strict=True)]
@@ -231,6 +233,13 @@ class Rereading:
                 self._save_outcomes(block, before, after, decoders, is_own)
             for each in due:
                 each.spans_ms.append(block[:2])
+
+    def _messages_of(self, block: BlockSpan, is_own: bool) -> list[Original]:
+        """Without those that came since this pass began, which the intake is storing."""
+        self._check_stop()
+        with self._database.reading() as connection:
+            found = messages.read_block(connection, block.id)
+        return list(takewhile(lambda each: each[2] <= self._through_ms, found)) if is_own else found
 
     def _read_message(self, message: Original, decoders: _Decoders, own_blocks: list[BlockSpan]) -> Original:
         """If our own blocks cover the time of another worker's message, a value without a time is in them too."""

@@ -227,3 +227,18 @@ def test_what_eclipse_tahus_client_sends_compressed_is_read():
 
 def test_what_is_not_protobuf_is_refused():
     assert "not Sparkplug B" in Node().refusal(b"\x12\xff", "spBv1.0/site/DDATA/gw1/mast")
+
+
+@pytest.mark.parametrize(("name", "channel"), [("P", {"column": "P", "unit": "W"}), ("power_kw", "power_kw")])
+def test_named_data_needs_no_birth_if_the_plan_or_the_name_gives_its_unit(name, channel):
+    node = Node(channels={"power_kw": channel})
+    assert node.send("DDATA", {"name": name.encode(), "double_value": 900}) == ([(0, {name: 900})], None)
+
+
+def test_a_message_that_is_read_again_need_not_wait_for_a_later_birth():
+    node = Node(channels={"power_kw": "P"})
+    unit = {"keys": [b"engUnit"], "values": [{"string_value": b"W"}]}
+    birth = Payload(metrics=[{"name": b"P", "alias": 1, "datatype": DOUBLE, "properties": unit}])
+    node.decoder.sparkplug.look_ahead("spBv1.0/site/DBIRTH/gw1/mast", birth.SerializeToString())
+    assert node.send("DDATA", {"name": b"P", "double_value": 900_000}) == ([(0, {"P [W]": 900_000})], None)
+    assert node.report()[0] == []

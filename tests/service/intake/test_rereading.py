@@ -72,6 +72,7 @@ PLANS = {
     "t3": "",
     "aside": "",
     "bare": source('topic = "bare/+"', "sample_seconds = 4"),
+    "held": source('topic = "held/+"', "sample_seconds = 600", "hold_minutes = 60"),
     "fast": source('topic = "fast/+"', "sample_seconds = 600"),
 }
 
@@ -221,6 +222,14 @@ def test_no_value_of_a_burst_without_times_counts_and_a_live_one_does(service):
     assert "came in a burst" in unread(service, "bare")["bare/power_kw"]["reason"]
     (found,) = service.get("/turbines/bare/commissioning")["sources"]
     assert {each["channel"]: each["value"] for each in found["channels"] if each["time"]} == {"wind_speed_1_mps": 8.5}
+
+
+def test_the_last_of_a_burst_of_held_status_values_counts(service):
+    service.publish("held/turbine_available", b"1", b"0", b"1", b"1", b"0")
+    service.calculated("held", rows=1)
+    with Database(service.db) as database, database.reading() as connection:
+        (found,) = read_arrivals(connection, "held")
+    assert found.rows.fields["turbine_available"].tolist() == [0]
 
 
 def test_values_taken_for_a_burst_return_when_the_sample_interval_is_mended(service):

@@ -84,3 +84,18 @@ def test_a_death_ends_a_held_value_even_if_the_plan_comes_later(tmp_path):
             segments = service.get(f"/turbines/{turbine}/segments")["items"]
             classes[turbine] = {each["time_class"] for each in segments if each["start"] > "2026-03-14T10:25"}
     assert classes == {"lives": {"operational"}, "ddeath": {"unknown"}, "ndeath": {"unknown"}}
+
+
+def test_data_before_the_first_birth_is_read_once_and_leaves_the_refused(tmp_path):
+    with Service(tmp_path, write_plan(tmp_path, "t1", PLAN % "gw")) as service:
+        node = Node(service.mqtt_url, "gw")
+        node.send("DDATA", 0, {"name": b"P", "double_value": 300_000})
+        node.send("DDATA", 1, {"name": b"P", "double_value": 600_000})
+        assert service.status("t1")["ingest"].items() >= {"rows": 0, "refused": 2}.items()
+        service.kill()
+        service.start()
+        node.be_born(2)
+        power = first_segment(service, "t1", 3)["power_kw"]
+        assert power["mean"] == pytest.approx(600)
+        assert service.status("t1")["ingest"].items() >= {"refused": 0, "duplicates": 0, "conflicts": 0}.items()
+        assert service.get("/turbines/t1/commissioning")["unread"] == []
