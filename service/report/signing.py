@@ -1,5 +1,6 @@
 """The Ed25519 key that signs bundles, and the text by which its public half names the signer."""
 
+import os
 import re
 from pathlib import Path
 
@@ -33,6 +34,21 @@ def signing_key_of(database: Database, path: Path | None) -> Ed25519PrivateKey:
             "Make one with: openssl genpkey -algorithm ed25519 -out signing.pem"
         )
     return key
+
+
+def save_signing_key(private_key: bytes, path: Path) -> None:
+    """Write it as PEM, for its owner's eyes only. A file that has this key is left, and any other is refused."""
+    pem = Ed25519PrivateKey.from_private_bytes(private_key).private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    try:
+        if not path.exists():
+            with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+                file.write(pem)
+        elif path.read_bytes() != pem:
+            raise InputError(f"{path} exists already, and is not this key. Give the key's file a new name.")
+    except OSError as error:
+        raise InputError(f"{path}: cannot save the signing key: {error.strerror}.") from None
 
 
 def signer_of(key: Ed25519PublicKey) -> str:

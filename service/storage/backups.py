@@ -7,9 +7,14 @@ from sqlalchemy import JSON, Connection, MetaData, Table, func, inspect, select
 
 from service.storage import migrations
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
+from service.storage.tables import signing_key
 from stream_calc.errors import InputError
 
-_NOT_COPIED = ("alembic_version", "logins")  # a restored session might be one that was ended since
+_NOT_COPIED = (
+    "alembic_version",
+    "logins",  # a restored session might be one that was ended since
+    "signing_key",  # whoever is handed a backup could sign bundles
+)
 _ROWS_AT_A_TIME = 50  # a row may hold a megabyte
 
 
@@ -27,6 +32,18 @@ def back_up(url: str, path: Path) -> None:
         except (*DATABASE_ERRORS, OSError) as error:
             cause = error.strerror if isinstance(error, OSError) else cause_of(error)
             raise InputError(f"cannot copy {source.name} to {path}: {cause}. No backup was written.") from None
+
+
+def private_signing_key(url: str) -> bytes:
+    """The key that the database holds, which no backup has."""
+    with Database(url) as database:
+        _check_exists(database)
+        with database.explaining_errors(), database.reading() as connection:
+            has_table = inspect(connection).has_table(signing_key.name)
+            key: bytes | None = connection.scalar(select(signing_key.c.private_key)) if has_table else None
+        if not key:
+            raise InputError(f"{database.name} holds no signing key. `serve` makes one, unless it is given a file.")
+        return key
 
 
 def restore_backup(path: Path, url: str) -> None:

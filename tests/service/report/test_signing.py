@@ -10,7 +10,6 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from service.report.signing import read_signer, signer_of, signing_key_of
 from service.report.verification import verify_bundle
-from service.storage.backups import back_up, restore_backup
 from service.storage.database import Database
 from stream_calc.errors import InputError
 from tests.support.command import windwatch_here
@@ -113,15 +112,23 @@ def test_what_is_no_key_is_refused_and_requires_no_less(issued):
         signing_key_of(None, issued / "public.pem")
 
 
-def test_workers_that_start_together_share_one_key_and_a_backup_keeps_it(tmp_path, database_url):
-    def signer(database):
-        return signer_of(signing_key_of(database, None).public_key())
+def test_workers_that_start_together_share_one_key_which_is_saved_apart_from_the_backup(tmp_path, database_url):
+    def signer(database, path=None):
+        return signer_of(signing_key_of(database, path).public_key())
 
     with Database.open(database_url) as database, ThreadPoolExecutor(4) as workers:
         (shared,) = set(workers.map(signer, [database] * 4))
-    back_up(database_url, tmp_path / "backup")
-    restore_backup(tmp_path / "backup", f"sqlite:///{tmp_path}/restored.db")
-    with Database.open(f"sqlite:///{tmp_path}/restored.db") as restored:
-        assert signer(restored) == shared
-    with Database.open(f"sqlite:///{tmp_path}/other.db") as other:
-        assert signer(other) != shared
+        private_key = signing_key_of(database, None).private_bytes_raw()
+    saved, restored_url = tmp_path / "signing.pem", f"sqlite:///{tmp_path}/restored.db"
+    for name in ("monday", "tuesday"):
+        assert windwatch_here("backup", tmp_path / name, "--db", database_url, "--save-key", saved).returncode == 0
+    assert private_key not in (tmp_path / "monday").read_bytes()
+    assert (signer(None, saved), saved.stat().st_mode & 0o077) == (shared, 0)
+
+    assert "--signing-key" in windwatch_here("restore", tmp_path / "monday", "--db", restored_url).stdout
+    again = "backup", tmp_path / "wednesday", "--db", restored_url, "--save-key", saved
+    assert "holds no signing key" in windwatch_here(*again).stderr
+    with Database.open(restored_url) as restored:
+        assert signer(restored) != shared
+    assert "is not this key" in windwatch_here(*again).stderr
+    assert signer(None, saved) == shared
