@@ -16,7 +16,6 @@ from service.decisions.consent import Decision, DecisionWithEffect, Requester, c
 from service.decisions.history import History, HistoryItem, Wording
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import SUBJECTS, waiting
-from service.decisions.uploads import resume_agreed
 from service.health import fetch_health
 from service.intake.uploads import store_upload
 from service.state import Service
@@ -28,7 +27,7 @@ from stream_calc.logbook import Person, Text
 
 router = APIRouter(prefix="/turbines/{id}", tags=["decisions"])
 
-SubjectId = Annotated[str, Path(description="The entry's id, the import's number or the plan's version.")]
+SubjectId = Annotated[str, Path(description="The entry's id, or the number of the import, plan version or retirement.")]
 
 _WORKER_WAIT_S = 15
 _POLL_S = 0.1
@@ -64,6 +63,15 @@ async def store_staged(
     await store_upload(service.database, service.intake, pack, turbine.plan, entry, staged, resources)
 
 
+async def store_agreed(service: Service, turbine: ServedTurbine, entry: Import) -> None:
+    """Move an agreed upload's rows into the raw record. Two processes may do so at once: each row is stored once."""
+    with ExitStack() as held:
+        staged = held.enter_context(StagedRows(entry.source))
+        await asyncio.to_thread(stage_kept_rows, service.database, entry, staged)
+        await store_staged(service, turbine, entry, staged, held.pop_all())
+    await asyncio.to_thread(drop_kept_rows, service.database, entry)
+
+
 @dataclass
 class Decider:
     """Records the caller's consent or refusal, and carries out what then holds."""
@@ -79,12 +87,16 @@ class Decider:
         holds = await asyncio.to_thread(
             consent, database, self.turbine.id, kind, subject, self._requester(given), given.reason, given.shown
         )
-        if kind == "import" and (holds or await asyncio.to_thread(resume_agreed, database, self.turbine.id, subject)):
-            self.background_tasks.add_task(self._store, await self._import(subject))
+        if kind == "import" and holds:
+            self.background_tasks.add_task(store_agreed, self.service, self.turbine, await self._import(subject))
         elif kind == "import_withdrawal":
             await self._finish_withdrawal(subject)
         elif kind == "plan" and holds:
             await self._wait_for_worker(int(subject))
+        elif kind == "retirement" and holds:
+            if self.turbine.id in (own := self.service.turbines.own):  # another worker notices within a second
+                self.service.serve({name: each for name, each in own.items() if name != self.turbine.id})
+            return
         announce(self.service, self.turbine.id)
 
     async def decline(self, kind: DecisionKind, subject: str, body: DecisionRequest | None) -> None:
@@ -104,13 +116,6 @@ class Decider:
 
     async def _import(self, number: str) -> Import:
         return await self.service.read(lambda connection: imports_of(connection, self.turbine.id, id=int(number))[0])
-
-    async def _store(self, entry: Import) -> None:
-        with ExitStack() as held:
-            staged = held.enter_context(StagedRows(entry.source))
-            await asyncio.to_thread(stage_kept_rows, self.service.database, entry, staged)
-            await store_staged(self.service, self.turbine, entry, staged, held.pop_all())
-        await asyncio.to_thread(drop_kept_rows, self.service.database, entry)
 
     async def _finish_withdrawal(self, number: str) -> None:
         entry = await self._import(number)

@@ -39,7 +39,7 @@ class VersionInFull(Version):
 
 
 class PlanDecisionRequest(DecisionRequest):
-    version: int | None = Field(default=None, ge=1, le=10**8, description="By default the one that waits for consent.")
+    version: int | None = Field(default=None, ge=1, le=10**8, description="Required once the plan has been edited.")
 
 
 @router.get("")
@@ -78,17 +78,21 @@ def plan_version(
 async def agree_the_plan(decider: DeciderDep, body: PlanDecisionRequest | None = None) -> Version:
     """Add the caller's consent to a version. Once each party has agreed one, later edits and uploads need them too."""
 
-    def newest(connection: Connection) -> int:
+    def meant(connection: Connection) -> int:
         test = Snapshot(connection, decider.turbine.id)
         if not test.parties:
             raise Problem(409, "The plan names no parties, so nobody has to agree it. List them in `test.parties`.")
-        return (body and body.version) or test.proposed_version or test.version
+        if body and body.version:
+            return body.version
+        if (newest := test.proposed_version or test.version) > 1:  # the file may have changed since it was looked at
+            raise Problem(422, f"version: say which version of the plan you agree to. The newest is {newest}.")
+        return newest
 
     def afterwards(connection: Connection) -> Version:
         test = Snapshot(connection, decider.turbine.id)
         return _version(test, Wording(test), version)
 
-    version = await decider.service.read(newest)
+    version = await decider.service.read(meant)
     await decider.agree("plan", str(version), body)
     return await decider.service.read(afterwards)
 

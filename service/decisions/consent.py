@@ -16,6 +16,7 @@ from service.decisions.subjects import SUBJECTS, DecisionState, Subject
 from service.errors import Problem
 from service.storage.database import Database
 from service.storage.history import DecisionKind, Event, Step
+from service.storage.plans import lock_turbines
 from stream_calc.logbook import Entry
 from stream_calc.times import SECOND_MS, to_datetime
 
@@ -58,7 +59,7 @@ class Remark(BaseModel):
 
 class Decision(BaseModel):
     kind: DecisionKind
-    id: str = Field(description="The entry's id, the import's number or the plan's version.")
+    id: str = Field(description="The entry's id, or the number of the import, plan version or retirement.")
     state: DecisionState = Field(description="`void` can no longer be agreed.")
     title: str
     details: list[str] = Field(description="An entry's period and reason, a file's rows, or a plan's changes.")
@@ -131,6 +132,8 @@ def consent(
         effect = _effect_of(seen) if is_new else None
         in_force = _decisions_in_force(seen.test)
     with database.writing() as connection:
+        if kind == "retirement":  # before the turbine's own lock, as a worker takes them
+            lock_turbines(connection)
         subject = SUBJECTS[kind](Snapshot.locked(connection, turbine_id), subject_id)
         step, party = _step_of(subject, requester)
         event = _event(subject, step, requester, party, reason)

@@ -50,6 +50,8 @@ class Wording:
                 return Words("withdrawing " * (kind != "import") + f"import {subject}", details, [])
             case "plan":
                 return self.of_version(int(subject))
+            case "retirement":
+                return Words("retiring the turbine", ["Its results are not served, and new messages do not count."], [])
             case "logbook_file":
                 return Words(f"the logbook file {terms['name']}", [f"Entries added: {terms['added']:,}"], [])
             case "result":
@@ -160,6 +162,8 @@ def _sentence(event: Event, title: str) -> str:
             return f"The rows of {title} were stored."
         case "entry", "proposed" if event.terms and event.terms["author"] != event.author:
             return f"{who} imported {title}, which bears the name of {event.terms['author']}."
+        case "retirement", "done":
+            return f"{who} retired the turbine."
         case kind, "done":
             done = {"import": f"uploaded {title}", "logbook_file": f"imported {title}", "result": f"issued {title}"}
             undone = title.replace("withdrawing", "withdrew").replace("dismissing", "dismissed")

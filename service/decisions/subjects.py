@@ -10,9 +10,10 @@ from service.access.policy import normalised_name
 from service.decisions.effects import Case, StoreWithoutImport, StoreWithUpload
 from service.decisions.snapshot import Snapshot
 from service.errors import Problem
+from service.storage.alerts import resolve_all
 from service.storage.history import DecisionKind, Event
 from service.storage.imports import Import, set_import_state
-from service.storage.plans import put_into_force, stored_plan
+from service.storage.plans import can_retire, put_into_force, retire, stored_plan
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.segments.proposed import is_from_an_alert
@@ -317,12 +318,58 @@ class PlanDecision(Subject):
             put_into_force(self.test.connection, self.plan, self.version)
 
 
+class Retirement(Subject):
+    """A retired turbine's messages do not count, so retiring it for a while would choose the test's data.
+
+    It can return with its plan, so its retirements are numbered.
+    """
+
+    kind = "retirement"
+    is_withdrawal = True
+    void_reason = "A plan file still has this turbine's id. Remove that file first."
+
+    def __init__(self, test: Snapshot, subject_id: str) -> None:
+        super().__init__(test, subject_id)
+        if subject_id != self.next_id(test) and not test.events_of(subject_id, self.kind):
+            raise Problem(404, f"{test.turbine_id} has no retirement {subject_id[:80]}.")
+
+    @classmethod
+    def next_id(cls, test: Snapshot) -> str:
+        return str(1 + sum(each.kind == cls.kind and each.holds for each in test.events))
+
+    @property
+    def state(self) -> DecisionState:
+        """If the file returns meanwhile, a request stays open, so that a party can still take its consent back."""
+        if self.id != self.next_id(self.test):
+            return "holds"
+        return "open" if self.events or can_retire(self.test.connection, self.test.turbine_id) else "void"
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def parties(self) -> Sequence[str]:
+        return self.test.parties if self.test.is_plan_agreed else ()
+
+    def outcome(self) -> None:
+        return None
+
+    def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
+        if holds:
+            if not can_retire(self.test.connection, self.test.turbine_id):
+                raise Problem(409, self.void_reason)
+            retire(self.test.connection, self.test.turbine_id)
+            resolve_all(self.test.connection, self.test.turbine_id)
+
+
 SUBJECTS: dict[DecisionKind, type[Subject]] = {
     "entry": EntryDecision,
     "entry_withdrawal": EntryWithdrawal,
     "import": ImportDecision,
     "import_withdrawal": ImportWithdrawal,
     "plan": PlanDecision,
+    "retirement": Retirement,
 }
 
 
@@ -330,6 +377,7 @@ def waiting(test: Snapshot) -> Iterator[Subject]:
     """Everything that is proposed and does not hold yet."""
     asked = {(each.kind, each.subject): None for each in test.events}
     candidates: list[Subject] = [PlanDecision(test, str(test.proposed_version or test.version))]
+    candidates += [Retirement(test, number) for kind, number in asked if kind == "retirement"]
     candidates += [ImportDecision(test, number) for number, each in test.imports.items() if each.state == "proposed"]
     candidates += [ImportWithdrawal(test, number) for kind, number in asked if kind == "import_withdrawal"]
     candidates += [EntryWithdrawal(test, each) for each in test.entries if ("entry_withdrawal", each) in asked]

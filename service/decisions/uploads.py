@@ -1,12 +1,14 @@
 """Enter an upload in the history. Once the plan is agreed, its rows are set aside until each party has consented."""
 
+from sqlalchemy import Connection
+
 from service.clock import now_ms
 from service.decisions.effects import ResultChange
 from service.decisions.snapshot import Snapshot
-from service.decisions.subjects import ImportDecision, import_terms
+from service.decisions.subjects import import_terms
 from service.storage.database import Database
-from service.storage.history import Event, Step, append
-from service.storage.imports import Import, StagedRows, imports_of, set_import_state
+from service.storage.history import Event, Step, append, lock_history
+from service.storage.imports import Import, StagedRows, imports_in_states, imports_of, set_import_state
 from service.storage.proposed_rows import keep_rows, kept_spans
 
 
@@ -31,15 +33,28 @@ def record_stored(database: Database, entry: Import, effect: ResultChange) -> No
         append(connection, entry.turbine, [_event(entry, "stored")._replace(effect=effect.model_dump(mode="json"))])
 
 
-def resume_agreed(database: Database, turbine_id: str, number: str) -> bool:
-    """Whether this upload was agreed and then cut short. If so, it is `storing` again."""
+def unfinished_imports(connection: Connection) -> list[Import]:
+    """The agreed uploads that are not yet stored in full, and the withdrawals that are not yet complete."""
+    return [
+        each
+        for each in imports_in_states(connection, ["storing", "failed", "withdrawing"])
+        if each.state == "withdrawing" or _was_agreed(connection, each)
+    ]
+
+
+def _was_agreed(connection: Connection, entry: Import) -> bool:
+    """Only an upload that needed consent has its rows set aside, from where they can be stored again."""
+    return bool(kept_spans(connection, entry)) and any(
+        each.holds for each in Snapshot(connection, entry.turbine).events_of(str(entry.id), "import")
+    )
+
+
+def resume_storing(database: Database, entry: Import) -> None:
+    """Unless it has been finished or withdrawn meanwhile."""
     with database.writing() as connection:
-        decision = ImportDecision(Snapshot.locked(connection, turbine_id), number)
-        upload, has_held = decision.upload, any(each.holds for each in decision.events)
-        if has_held and (upload.state == "failed" or upload.is_abandoned) and kept_spans(connection, upload):
-            set_import_state(connection, upload, "storing")
-            return True
-        return False
+        lock_history(connection, entry.turbine)
+        if imports_of(connection, entry.turbine, id=entry.id, state="failed"):
+            set_import_state(connection, entry, "storing")
 
 
 def _event(entry: Import, step: Step) -> Event:

@@ -16,6 +16,7 @@ from service.decisions.history import History, PlanAgreement
 from service.decisions.plan_changes import changes_in_words
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import waiting
+from service.decisions.uploads import unfinished_imports
 from service.errors import Problem
 from service.report.bundle import REPORT, write_bundle
 from service.report.data import IssueDetails, ReportData
@@ -145,9 +146,8 @@ def issue(
         if shown and shown != FiguresToIssue.of(test, results).shown:
             raise Problem(409, "The figures are no longer those that were shown, so nothing was issued. Look again.")
 
-    is_importing = any(
-        each.state == "withdrawing" or (each.state == "storing" and not each.is_abandoned)
-        for each in imports_of(snapshot, turbine)
+    is_importing = any(each.turbine == turbine for each in unfinished_imports(snapshot)) or any(
+        not each.is_abandoned for each in imports_of(snapshot, turbine, state="storing")
     )
     if view.plan != test.plan or not set(test.stored_entries) <= set(view.logbook) or (test.parties and is_importing):
         raise Problem(

@@ -9,7 +9,7 @@ from service.storage.stale import mark_stale
 from service.storage.tables import history, turbines
 from stream_calc.logbook import Entry
 
-DecisionKind: TypeAlias = Literal["entry", "entry_withdrawal", "import", "import_withdrawal", "plan"]
+DecisionKind: TypeAlias = Literal["entry", "entry_withdrawal", "import", "import_withdrawal", "plan", "retirement"]
 Kind: TypeAlias = DecisionKind | Literal["logbook_file", "result"]
 Step: TypeAlias = Literal["proposed", "agreed", "declined", "remarked", "done", "stored", "dropped"]
 """`done` is an act that needed nobody's consent. `stored` gives an upload's effect, once its rows are in. A proposed
@@ -20,7 +20,7 @@ version of the plan is `dropped` when its file is changed back.
 class Event(NamedTuple):
     kind: Kind
     subject: str
-    """The entry's id, or the number of the import, the plan's version or the issued result."""
+    """The entry's id, or the number of the import, the plan's version, the retirement or the issued result."""
     step: Step
     time_ms: int
     author: str | None = None

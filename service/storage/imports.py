@@ -98,7 +98,11 @@ class Import:
 
     @property
     def is_abandoned(self) -> bool:
-        return self.state == "storing" and now_ms() - self.touched_ms > _ABANDONED_MS
+        return self.state == "storing" and self.is_idle
+
+    @property
+    def is_idle(self) -> bool:
+        return now_ms() - self.touched_ms > _ABANDONED_MS
 
     def counts_with(self, more: RowCounts) -> dict[str, Any]:
         return {
@@ -177,6 +181,13 @@ def imports_of(connection: Connection, turbine: str, **wanted: Any) -> list[Impo
     """The turbine's imports, newest first. `wanted` filters by column."""
     query = select(imports).filter_by(turbine=turbine, **wanted).order_by(imports.c.id.desc())
     return [Import(*row) for row in connection.execute(query)]
+
+
+def imports_in_states(connection: Connection, states: Iterable[State]) -> list[Import]:
+    """Those of every turbine, oldest first."""
+    return [
+        Import(*row) for row in connection.execute(select(imports).where(imports.c.state.in_(states)).order_by("id"))
+    ]
 
 
 def importing_turbines(connection: Connection, since_ms: int) -> set[str]:

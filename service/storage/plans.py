@@ -149,17 +149,18 @@ def put_into_force(connection: Connection, plan: Plan, version: int) -> None:
     connection.execute(turbines.update().filter_by(id=plan.turbine.id), versions._asdict())
 
 
-def retire(connection: Connection, turbine: str) -> bool:
-    """Stop serving a turbine, and keep its data. False while a running worker has a file for it."""
-    lock_turbines(connection)
+def can_retire(connection: Connection, turbine: str) -> bool:
+    """Not while a running worker has a file for it. A refused copy counts, as it would bring the turbine back."""
     row = connection.execute(select(turbines).filter_by(id=turbine)).one()
     is_abandoned = connection.dialect.name == "postgresql" and not leading_workers(connection, [row.worker])
     has_copy = connection.scalar(select(refused_plan_files.c.path).filter_by(turbine=turbine).limit(1))
-    if not is_abandoned and (has_copy or not row.plan_missing):  # a copy would bring it back under another plan
-        return False
+    return bool(row.worker) and (is_abandoned or (row.plan_missing and not has_copy))
+
+
+def retire(connection: Connection, turbine: str) -> None:
+    """Stop serving a turbine, and keep its data. Call `lock_turbines` and `can_retire` first."""
     cleared = {"worker": None, "plan_file": None, "plan_missing": False, "plan_problem": None}
     connection.execute(turbines.update().filter_by(id=turbine).values(cleared))
-    return True
 
 
 def retired_ids(connection: Connection) -> set[str]:

@@ -38,6 +38,7 @@ from service.storage.mqtt_sessions import read_sessions
 from service.storage.plans import Turbines
 from service.storage.workers import disconnect_if_hung
 from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
+from service.worker.imports import finish_imports
 from service.worker.messages import look_after_messages
 from service.worker.progress import send_progress_reports
 from stream_calc.errors import CallError
@@ -57,6 +58,7 @@ WHILE_LEADING: tuple[Task, ...] = (
     # Each starts once `service.turbines.own` is known, and is cancelled when this process stops or stands by.
     watch_alerts,
     look_after_messages,
+    finish_imports,
     watch_degradation,
     send_progress_reports,
     send_heartbeats,

@@ -59,6 +59,7 @@ def write_access(folder):
 
 @contextmanager
 def serve_parties(folder, *turbines, **options):
+    folder.mkdir(exist_ok=True)
     plans = [write_agreement(folder, each) for each in turbines]
     with Service(folder, *plans, "--access", write_access(folder), token=token_of("shared"), **options) as service:
         for turbine in turbines:

@@ -4,6 +4,7 @@ import { request, turbinePath } from "../core/api.js";
 import { button, html } from "../core/dom.js";
 import { href } from "../core/router.js";
 import { formDialog } from "../widgets/dialog.js";
+import { listed } from "./decisions.js";
 
 function retire(turbine) {
   formDialog({
@@ -16,7 +17,8 @@ function retire(turbine) {
     ),
     submitLabel: "Retire",
     async submit() {
-      await request("POST", `${turbinePath(turbine)}/retire`);
+      const waiting = await request("POST", `${turbinePath(turbine)}/retire`);
+      if (waiting) return `The plan is agreed, so this waits for ${listed(waiting.awaiting)} in the Logbook.`;
       location.hash = href({ view: "fleet" });
       return `${turbine} is retired.`;
     },

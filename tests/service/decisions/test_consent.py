@@ -19,6 +19,7 @@ from tests.support.parties import (
     stored,
     ter,
     upload,
+    write_agreement,
 )
 from tests.support.waiting import eventually
 
@@ -27,7 +28,7 @@ CRANE = SECOND_HOUR | {"reason": "A crane stood upwind"}
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "sources", "parties", "issuing")
+    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "sources", "parties", "issuing", "retiring")
     with serve_parties(tmp_path_factory.mktemp("consent"), *turbines) as started:
         yield started
 
@@ -137,10 +138,11 @@ def test_an_edit_of_an_agreed_plan_waits_shows_its_effect_and_voids_consent_to_a
     edit_plan(service, "plans", more="end = 2026-01-01T00:00:00Z")
     blanked = service.get("/turbines/plans/decisions/plan/2")["effect"]["blanked"]
     assert blanked["Test Energy Ratio"]
-    act(service, "buyer", "plans", "plan/agree")
+    act(service, "buyer", "plans", "plan/agree", {"version": 2})
     edit_plan(service, "plans", curve_kw=800, slope=1.02)
+    assert act(service, "buyer", "plans", "plan/agree").status_code == 422  # it may have seen only version 2
     assert act(service, "buyer", "plans", "plan/agree", {"version": 2}).status_code == 409
-    version = act(service, "maker", "plans", "plan/agree").json()
+    version = act(service, "maker", "plans", "plan/agree", {"version": 3}).json()
     assert (version["version"], version["state"], version["awaiting"]) == (3, "proposed", ["Buyer"])
     assert sorted(version["changes_in_words"]) == [
         "power curve: at 13 m/s, 1000 to 800 kW; at 25 m/s, 1000 to 800 kW",
@@ -149,7 +151,7 @@ def test_an_edit_of_an_agreed_plan_waits_shows_its_effect_and_voids_consent_to_a
     assert ter(service, "plans") == pytest.approx(1)
     assert service.get("/turbines/plans/decisions/plan/3")["effect"]["after"]["ter"] == pytest.approx(1.02 / 0.8)
 
-    act(service, "buyer", "plans", "plan/agree")
+    act(service, "buyer", "plans", "plan/agree", {"version": 3})
     assert service.get("/turbines/plans/results")["ter"]["value"] == pytest.approx(1.02 / 0.8)
     report = service.http.get("/turbines/plans/report").text
     assert all(each in report for each in ("version 3, agreed by", "Version 3 of the plan: power curve"))
@@ -170,10 +172,30 @@ def test_an_edit_that_reads_messages_anew_promises_no_figure_and_reads_none_whil
 def test_leaving_and_joining_parties_both_consent_to_a_new_list(service):
     both(service, "parties", "plan/agree")
     edit_plan(service, "parties", parties=["Maker", "Lender"])
-    assert act(service, "maker", "parties", "plan/agree").json()["awaiting"] == ["Buyer", "Lender"]
-    assert act(service, "lender", "parties", "plan/agree").json()["state"] == "proposed"
-    assert act(service, "buyer", "parties", "plan/agree").json()["state"] == "in_force"
+    assert act(service, "maker", "parties", "plan/agree", {"version": 2}).json()["awaiting"] == ["Buyer", "Lender"]
+    assert act(service, "lender", "parties", "plan/agree", {"version": 2}).json()["state"] == "proposed"
+    assert act(service, "buyer", "parties", "plan/agree", {"version": 2}).json()["state"] == "in_force"
     assert act(service, "maker", "parties", "logbook", CRANE).json()["awaiting"] == ["Maker", "Lender"]
+
+
+def test_an_agreed_test_is_retired_only_by_both_and_returns_under_its_agreed_plan(service):
+    both(service, "retiring", "plan/agree")
+    assert act(service, "maker", "retiring", "retire").status_code == 409
+    (service.folder / "retiring.toml").unlink()
+    eventually(lambda: act(service, "fitter", "retiring", "retire").status_code == 202)
+    assert act(service, "maker", "retiring", "retire").json()["awaiting"] == ["Buyer"]
+    service.publish("wind/retiring/segments", hour_of(2, 200))
+    assert ter(service, "retiring") == pytest.approx(0.8)
+    (waiting,) = service.get("/turbines/retiring/decisions", party="Buyer")["items"]
+    assert waiting["title"] == "retiring the turbine"
+    assert act(service, "buyer", "retiring", "retire").status_code == 204
+    assert service.http.get("/turbines/retiring/results").status_code == 404
+
+    write_agreement(service.folder, "retiring", slope=2, parties=["Maker"])
+    eventually(lambda: service.http.get("/turbines/retiring/results").is_success)
+    assert ter(service, "retiring") == pytest.approx(0.8)
+    assert "buyer agreed to retiring the turbine. It holds." in [each["text"] for each in history(service, "retiring")]
+    assert [each["title"] for each in service.get("/turbines/retiring/decisions")["items"]] == ["version 2 of the plan"]
 
 
 def test_a_result_is_issued_as_shown_with_its_history_and_is_marked_once_overtaken(service, tmp_path):
@@ -209,11 +231,11 @@ def test_what_waits_outlasts_a_restart_on_postgresql(postgres, tmp_path):
         both(service, "t1", "plan/agree")
         number = upload(service, "buyer", "t1", hour_of(2, 200))["id"]
         edit_plan(service, "t1", slope=2)
-        act(service, "maker", "t1", "plan/agree")
+        act(service, "maker", "t1", "plan/agree", {"version": 2})
         before = history(service, "t1")
         service.restart()
         assert (ter(service, "t1"), history(service, "t1")) == (pytest.approx(1), before)
-        act(service, "buyer", "t1", "plan/agree")
+        act(service, "buyer", "t1", "plan/agree", {"version": 2})
         both(service, "t1", f"imports/{number}/agree")
         stored(service, "t1", number)
         assert ter(service, "t1") == pytest.approx(1.6)

@@ -61,7 +61,7 @@ def agreed_test(service, turbine, more):
     service.publish(f"wind/{turbine}/segments", hour_of(4, 300, **STUCK_VANE) + hour_of(5, 300, **STUCK_VANE))
     act(service, "maker", turbine, "logbook", SECOND_HOUR | {"reason": "A crane"})
     both(service, turbine, "logbook/1/agree")
-    both(service, turbine, "plan/agree")
+    both(service, turbine, "plan/agree", {"version": 2})
     results = service.calculated(turbine, rows=36)
     assert [each["author"] for each in results["logbook"]] == ["maker", "windwatch"]
     return results
@@ -151,7 +151,7 @@ def test_one_party_and_strangers_cannot_move_an_agreed_result(service, party, mo
             if edits:
                 edit_plan(service, turbine, more=more, **edits.pop())
                 for caller in (party, *STRANGERS):
-                    call(caller, "plan/agree")
+                    call(caller, "plan/agree", {"version": picked("plan/versions", "version", 0)})
 
         @invariant()
         def the_results_stand(self):
