@@ -23,6 +23,8 @@ class Stop(Fault):
     """The turbine stands. Unless it is `signalled`, its status still says available."""
 
     signalled: bool = True
+    reads_share: float | None = None
+    """What the power transducer reads meanwhile, as a share of rated power, if not the turbine's own use."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -82,6 +82,11 @@ def _readings(
         "air_temperature_c": air.temperature_c + 0.03 * noise("thermometer"),
         "air_pressure_hpa": air.pressure_hpa + 0.05 * noise("barometer"),
     }
+    for stop, during in planted(Stop, scenario.faults, day):
+        if stop.reads_share:
+            fields["power_kw"][during] = (
+                stop.reads_share * scenario.turbine.rated_power_kw * (1 + 0.3 * noise("zero"))
+            )[during]
     if scenario.has_status:
         fields |= {name: getattr(operation, name) * 1.0 for name in ("online", "turbine_available", "system_available")}
         for stop, during in planted(Stop, scenario.faults, day):

@@ -15,7 +15,7 @@ from service.storage.tables import alerts
 from stream_calc.alerts.model import Alert
 from stream_calc.alerts.segments.window import CUPS
 
-SENSOR_KINDS = ("dead_sensor", "stuck_sensor", "anemometer_disagreement", "anemometer_drift")
+SENSOR_KINDS = ("dead_sensor", "stuck_sensor", "biased_sensor", "anemometer_disagreement", "anemometer_drift")
 _SAME_ONSET = timedelta(hours=1)
 _FAILED = 2
 
@@ -62,4 +62,5 @@ def _is_same_sensor(one: Alert, other: Alert) -> bool:
 def _gravity(alert: Alert) -> int:
     if alert.kind == "anemometer_drift":
         return 0
-    return 1 if alert.kind == "anemometer_disagreement" and alert.cause not in ("dead_sensor", "icing") else _FAILED
+    still_works = alert.kind in ("anemometer_disagreement", "biased_sensor")
+    return 1 if still_works and alert.cause not in ("dead_sensor", "icing") else _FAILED

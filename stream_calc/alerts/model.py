@@ -38,6 +38,11 @@ WORDING: dict[AlertKind, Wording] = {
         "A sensor is stuck",
         "Check {channel} for ice or damage, and agree or withdraw any rejection proposed in the logbook.",
     ),
+    "biased_sensor": Wording(
+        "A sensor reads too high or too low",
+        "Check the unit and the calibration of {channel}. Correct its readings with an entry in [[instruments]], or"
+        " agree or withdraw the rejection proposed in the logbook.",
+    ),
     "power_capped": Wording(
         "Power is capped below rated",
         "Find out who limited the turbine. If the maker is not to blame, agree the rejection proposed in the logbook;"
@@ -102,6 +107,18 @@ _ADVICE_BY_CAUSE: dict[tuple[AlertKind, str], str] = {
     ("stuck_sensor", "frozen_logger"): (
         "Restart the logger, or the program that repeats its last values, and agree or withdraw the rejection proposed"
         " in the logbook."
+    ),
+    ("stuck_sensor", "stopped_meter"): (
+        "Check the meter and its link, and agree or withdraw the rejection proposed in the logbook. If it counts in"
+        " larger steps, give their size as rules.meter_resolution_kwh."
+    ),
+    ("biased_sensor", "drift"): (
+        "Have both anemometers recalibrated, and list any new one in [[instruments]]. Agree or withdraw the rejection"
+        " proposed in the logbook."
+    ),
+    ("biased_sensor", "wrong_sign"): (
+        "The power signal probably has the wrong sign. Give power_kw an entry in [[instruments]] with slope = -1, or"
+        " agree the rejection proposed in the logbook."
     ),
     ("degradation", "suspect_anemometer"): (
         "Output seldom rises by itself. Have the anemometers recalibrated: worn cups read low, which looks like a gain."

@@ -14,6 +14,9 @@ VAPOUR_J_KGK = 461.5
 LAPSE_K_M = 0.0065  # ISO 2533, below 11 km
 PRESSURE_EXPONENT = 9.80665 / (DRY_AIR_J_KGK * LAPSE_K_M)
 
+WEATHER_PRESSURE_SHARE = 0.09
+"""No weather over land takes the pressure so far from its mean for long."""
+
 
 def air_density_kgm3(*, pressure_hpa: Quantity, temperature_c: Quantity) -> Quantity:
     """Test air density, PTC 42 eq. 13. Its long form misprints 288.2 as 282.2; this is the short form."""

@@ -105,6 +105,7 @@ AlertKind: TypeAlias = Literal[
     "icing",
     "dead_sensor",
     "stuck_sensor",
+    "biased_sensor",
     "power_capped",
     "spikes",
     "clipping",

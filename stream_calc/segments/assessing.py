@@ -15,7 +15,7 @@ from stream_calc.rows import Rows
 from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
-from stream_calc.segments.power_limits import cap_segments, power_tenths
+from stream_calc.segments.power_limits import cap_segments, output_kw, power_tenths
 from stream_calc.segments.rules import RuleInput, Seen, apply_rules, unexplained_flat_power
 from stream_calc.segments.runs import reasons_and_states
 from stream_calc.segments.statistics import held_channels, held_means
@@ -31,6 +31,7 @@ _VERDICT_COLUMNS = (
     "state",
     "counts_in",
     "flat_power_segments",
+    "output_kw",
     *TimeClasses._fields,
     "availability_inferred",
     "availability_blind",
@@ -141,6 +142,7 @@ def _fill_verdicts(
 ) -> None:
     """Write each segment's reasons, state and time class into the `_VERDICT_COLUMNS`."""
     plan, segments = inputs.plan, inputs.segments
+    segments["output_kw"][:] = output_kw(plan, segments, inputs.seen.power_tenths)
     for name, column in time_classes(inputs, inferred)._asdict().items():
         segments[name][:] = column
     segments["flat_power_segments"][:] = unexplained_flat_power(inputs)

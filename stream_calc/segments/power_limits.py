@@ -1,4 +1,4 @@
-"""Limits on power: the highest that is possible, one that is signalled, and one that nothing explains."""
+"""Limits on power: the highest and lowest that are possible, one that is signalled, and one that nothing explains."""
 
 from math import ceil
 
@@ -18,6 +18,12 @@ _LOWEST_RATED_WIND_MPS = 9.0
 """No turbine reaches rated power in less wind."""
 _MARGIN = 1.25
 """How far a turbine may be above its reference curve in one segment."""
+_MOST_DRAWN_SHARE = 0.3
+"""Of rated power, as a segment's mean. Heating, yawing and motoring up to speed take far less."""
+_MOST_PEAK_FACTOR = 3
+"""How much further than the highest mean a single sample may go either way, as at a generator's inrush."""
+ZERO_SHARE = 0.0025
+"""Of rated power: a transducer's accuracy (PTC 42 4.8.2), and so what it may read while the turbine stands."""
 
 
 def curtailed(plan: Plan, segments: AssessedSegments) -> Mask:
@@ -45,6 +51,26 @@ def highest_power_kw(wind_mps: Floats, plan: Plan) -> Floats:
     return np.where(is_known, top_kw * plan.mismatch.max_power_percent / 100, np.inf)
 
 
+def lowest_power_kw(plan: Plan) -> float:
+    return -_MOST_DRAWN_SHARE * (rated_power_kw(plan) or np.inf)
+
+
+def is_impossible(plan: Plan, segments: AssessedSegments) -> Mask:
+    """One error code among a segment's samples may leave its mean possible, but shows in its extremes."""
+    power_kw, highest_kw = segments.mean_power_kw, highest_power_kw(segments.test_wind_speed_mps, plan)
+    peak_kw = np.fmax(segments["power_kw_max"], -segments["power_kw_min"])
+    return (power_kw > highest_kw) | (power_kw < lowest_power_kw(plan)) | (peak_kw > _MOST_PEAK_FACTOR * highest_kw)
+
+
+def output_kw(plan: Plan, segments: AssessedSegments, highest_tenths: int) -> Floats:
+    """The power that tells whether the turbine ran: NaN if impossibly low, and 0 within the transducer's accuracy.
+
+    If it has never been much more than that, its unit is wrong, and it is taken as it is.
+    """
+    power_kw, zero_kw = segments.mean_power_kw, ZERO_SHARE * (rated_power_kw(plan) or 0) * (highest_tenths > 0)
+    return np.where(power_kw < lowest_power_kw(plan), np.nan, np.where(power_kw <= zero_kw, 0, power_kw))
+
+
 def power_tenths(plan: Plan, power_kw: Floats) -> Floats:
     """Power in whole tenths of rated, from 0 to 10. It is coarse, so that a test's highest seldom changes."""
     return np.floor(10 * np.nan_to_num(power_kw) / (rated_power_kw(plan) or np.inf) + 0.2).clip(0, 10)
@@ -55,9 +81,18 @@ def cap_segments(plan: Plan) -> int:
     return max(ceil(plan.alerts.capped_minutes / plan.rules.segment_minutes), 3)
 
 
+def _generous_kw(plan: Plan, segments: AssessedSegments) -> Floats:
+    return (rated_power_kw(plan) or np.inf) * (segments.test_wind_speed_mps / _LOWEST_RATED_WIND_MPS + 1e-9) ** 3
+
+
+def exceeds_the_wind(plan: Plan, segments: AssessedSegments) -> Mask:
+    """More than this turbine's curve gives in that wind, and twice what any turbine of its rating does."""
+    return segments.mean_power_kw > np.fmax(2 * _generous_kw(plan, segments), _MARGIN * segments.reference_power_kw)
+
+
 def may_be_a_cap(plan: Plan, segments: AssessedSegments) -> Mask:
     """Whether a controller could be holding the power at its level: the turbine can pitch, and the wind is enough."""
-    generous_kw = (rated_power_kw(plan) or np.inf) * (segments.test_wind_speed_mps / _LOWEST_RATED_WIND_MPS + 1e-9) ** 3
+    generous_kw = _generous_kw(plan, segments)
     possible_kw = np.where(np.isnan(segments.reference_power_kw), generous_kw, _MARGIN * segments.reference_power_kw)
     return ~(segments.mean_power_kw > possible_kw) & (plan.turbine.regulation == "pitch")
 

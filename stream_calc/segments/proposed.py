@@ -13,10 +13,12 @@ from stream_calc.plan.derived import anemometers
 from stream_calc.segments.conditions import needs_vane
 from stream_calc.segments.table import Segments
 
-SENSOR_FAULTS = ("icing", "stuck_sensor")
+SENSOR_FAULTS = ("icing", "stuck_sensor", "biased_sensor")
 """The kinds of alert that put readings in doubt."""
 PROPOSING = (*SENSOR_FAULTS, "power_capped")
 """The kinds that propose an entry."""
+_TURNING_MPS = 1.0
+"""A cup that repeats less is at rest, which the time classes allow for by themselves."""
 
 
 @cache
@@ -36,6 +38,28 @@ def under_a_cap(segments: Segments, logbook: Iterable[Entry]) -> Mask:
     return segments.overlapping_any(entry.span for entry in logbook if entry.id.startswith(prefix))
 
 
+def running_is_in_doubt(plan: Plan, segments: Segments, logbook: Iterable[Entry], inferred: bool) -> Mask:
+    """Where a faulty sensor hides whether the turbine ran, unless the parties have dismissed the doubt.
+
+    A frozen logger does so. If availability is `inferred`, so does a false power signal, and so do cups that all
+    repeat some wind while there is no power.
+    """
+    doubts = [entry for entry in logbook if entry.state != "withdrawn" and is_from_an_alert(entry)]
+
+    def under(channel: str | None) -> Mask:
+        prefixes = (
+            id_prefix("stuck_sensor", channel),
+            *[id_prefix("biased_sensor", channel)] * (channel == "power_kw"),
+        )
+        return segments.overlapping_any(entry.span for entry in doubts if entry.id.startswith(prefixes))
+
+    frozen_logger = under(None) & (segments["measured_wind_speed_mps"] >= _TURNING_MPS)
+    if not (doubts and inferred):
+        return frozen_logger
+    frozen_cups = np.all([under(cup) & (segments[cup] >= _TURNING_MPS) for cup in anemometers(plan)], axis=0)
+    return np.asarray(frozen_logger | under("power_kw") | (frozen_cups & (segments["output_kw"] <= 0)))
+
+
 def wind_is_suspect(plan: Plan, segments: Segments, logbook: Iterable[Entry]) -> Mask:
     """An alert with no channel is of icing or of a frozen logger, and so of all the wind sensors."""
     vane = ["wind_direction_deg"] if needs_vane(plan) else []
@@ -48,10 +72,11 @@ def suspect(plan: Plan, segments: Segments, logbook: Iterable[Entry]) -> Mask:
     if not doubts:
         return np.zeros(len(segments), dtype=np.bool_)
     air = ["air_temperature_c", *(["air_pressure_hpa"] if plan.site.pressure == "measured" else [])]
+    meter = ["system_energy_kwh"] if plan.rules.energy == "meter" else []
     density_is_derived = np.isnan(segments["air_density_kgm3"]) & np.isfinite(segments["test_density_kgm3"])
     return (
         wind_is_suspect(plan, segments, doubts)
-        | _undecided(segments, doubts, ["power_kw", *(limit.channel for limit in plan.rules.limits)])
+        | _undecided(segments, doubts, ["power_kw", *meter, *(limit.channel for limit in plan.rules.limits)])
         | (_undecided(segments, doubts, air) & density_is_derived)
     )
 

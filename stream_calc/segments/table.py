@@ -263,6 +263,8 @@ class AssessedSegments(Segments):
     """Vm: the mean of the declared anemometers' means."""
     test_wind_speed_mps = _Column()
     """Vt: Vm with the site's adjustment."""
+    output_kw = _Column()
+    """Mean power, but NaN if it is impossibly low, and 0 if it is no more than a turbine at rest may read."""
     turbulence_intensity = _Column()
     gust_mps = _Column()
     """The highest 3 s mean of a declared anemometer. Only samples give one."""

@@ -9,6 +9,8 @@ from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps
+from stream_calc.segments.meters import MeterSign
+from stream_calc.segments.proposed import running_is_in_doubt
 from stream_calc.segments.rules import RuleInput
 from stream_calc.segments.table import AssessedSegments, TimeClass
 from stream_calc.times import DAY_MS, HOUR_MS
@@ -30,6 +32,10 @@ class TimeClasses(NamedTuple):
     """The status says available, but the turbine gave no power in good wind, for long enough to doubt it."""
     in_brief_stop: Mask
     """An inferred stop of under a day may be two late starts around a calm, so that calm stays in the curves."""
+    stood_still: Mask
+    """It was stopped, though its power reads just above 0, or a signal says on line or available."""
+    class_without_alerts: Ints
+    """The class if no sensor were in doubt. Alerts use this one, since they raise those doubts."""
 
 
 def idle_reach_ms(plan: Plan) -> int:
@@ -46,7 +52,7 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
     """
     plan, segments, limits = inputs.plan, inputs.segments, inputs.plan.duration
     excluded = segments["system_available"].round(9) < limits.min_available_share
-    excluded |= (segments["power_limit_kw"] <= 0) & ~(segments.mean_power_kw > 0)
+    excluded |= (segments["power_limit_kw"] <= 0) & ~(segments.output_kw > 0)
     contradicted, brief = np.zeros((2, len(segments)), dtype=np.bool_)
     if inferred:
         unknown, stopped = _unknown_and_stopped_by_power(plan, segments, excluded)
@@ -64,11 +70,16 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
     classes[excluded] = TimeClass.excluded.value
     classes[stopped] = TimeClass.non_operational.value
     classes[unknown] = TimeClass.unknown.value
+    doubted = running_is_in_doubt(plan, segments, inputs.logbook, inferred)
     for entry in inputs.logbook:
         if entry.state == "agreed" and entry.time_class:
             covered = inputs.overlapping([entry.span])
-            classes[covered], brief[covered] = TimeClass[entry.time_class].value, False
-    return TimeClasses(classes, contradicted, brief & ~unknown)
+            classes[covered], brief[covered], doubted[covered] = TimeClass[entry.time_class].value, False, False
+    said_on_line = segments["online"].round(9) >= plan.rules.min_online_share
+    stood_still = contradicted | _idle_for_too_long(plan, segments, said_on_line)
+    stood_still |= stopped & (segments.output_kw <= 0) & np.isnan(segments["online"])
+    final = np.where(doubted, TimeClass.unknown.value, classes)
+    return TimeClasses(final, contradicted, brief & ~unknown, stood_still, classes)
 
 
 def _lasts_a_day(segments: AssessedSegments, marked: Mask) -> Mask:
@@ -79,11 +90,13 @@ def _lasts_a_day(segments: AssessedSegments, marked: Mask) -> Mask:
 def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, excluded: Mask) -> tuple[Mask, Mask]:
     """A stop that the grid or a limit explains is not the turbine's.
 
-    Without a cut-in speed a stop cannot be told from a calm, so both are unknown.
+    Without a cut-in speed a stop cannot be told from a calm, so both are unknown. So is a segment without
+    power in which the meter ran on.
     """
-    power_kw, wind_mps = segments.mean_power_kw, _wind_by_any_anemometer_mps(plan, segments)
-    idle = (power_kw <= 0) & ~excluded
-    unknown = np.isnan(power_kw + wind_mps)
+    power_kw, wind_mps = segments.output_kw, _wind_by_any_anemometer_mps(plan, segments)
+    metered = (power_kw <= 0) & (segments["meter_signs"].astype(np.int64) & MeterSign.system_mismatch.value > 0)
+    idle = (power_kw <= 0) & ~excluded & ~metered
+    unknown = np.isnan(power_kw + wind_mps) | metered
     if cut_in_mps(plan) is None:
         return unknown | idle, idle
     longest_ms = plan.duration.max_calm_hours * HOUR_MS + 2 * plan.segment_ms
@@ -96,7 +109,7 @@ def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, exclud
 
 def _idle_for_too_long(plan: Plan, segments: AssessedSegments, said_available: Mask) -> Mask:
     """The time without power in good wind, and the calm between, once the former adds up to the plan's hours."""
-    limits, idle = plan.duration, said_available & (segments.mean_power_kw <= 0)
+    limits, idle = plan.duration, said_available & (segments.output_kw <= 0)
     if not idle.any():
         return idle
     windy = idle & _is_good_wind(plan, _wind_by_any_anemometer_mps(plan, segments), _RESTART_SHARE_OF_CUT_OUT)
@@ -117,7 +130,7 @@ def _spanned(segments: AssessedSegments, marked: Mask, count: int, within_ms: fl
     firsts, lasts = places[: max(len(places) - count + 1, 0)], places[count - 1 :]
     if not len(firsts):
         return np.zeros(len(segments), dtype=np.bool_)
-    produced = np.cumsum(segments.mean_power_kw > 0)
+    produced = np.cumsum(segments.output_kw > 0)
     joined = (produced[firsts] == produced[lasts]) & (segments.end_ms[lasts] - segments.start_ms[firsts] <= within_ms)
     opened, closed = (np.bincount(each[joined], minlength=len(segments) + 1) for each in (firsts, lasts + 1))
     return np.cumsum(opened - closed)[:-1] > 0

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from stream_calc.arrays import Floats
 from stream_calc.errors import Unavailable
+from stream_calc.formulas.air import WEATHER_PRESSURE_SHARE, pressure_at_elevation_hpa
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
@@ -28,13 +29,15 @@ _CERTAIN_FIT = 0.9
 _MIN_CYCLE = 503
 _MIN_CHANGES = 100
 _USUAL_RATED_MPS = 12
+_HOTTEST_C = 57
+"""The highest air temperature on record."""
 _POWER_UNIT = "the `unit` of power_kw in the source's channels"
 
 
 class Mismatch(ResultModel):
     """A reason why the energy results are withheld."""
 
-    kind: Literal["power_too_high", "power_too_low", "power_coefficient", "time_shift"]
+    kind: Literal["power_too_high", "power_too_low", "power_coefficient", "time_shift", "air"]
     text: str = Field(title="What to check")
 
 
@@ -56,6 +59,7 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
             measured_kwh=np.where(compared, segments.measured_kwh, 0)[used],
             predicted_kwh=np.where(compared, segments.predicted_kwh, 0)[used],
         ),
+        "air_levels": _sum_air(segments.take(valid & np.isnan(segments["air_density_kgm3"])), plan),
         "power_coefficients": KeyedSums.of(
             centred_bin(wind_mps[in_curve], plan.rules.iec_bin_width_mps),
             wind_mps=wind_mps[in_curve],
@@ -65,6 +69,29 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
         "wind_changes": _sum_by_cycle(segments, _felt_wind(now_mps) - _felt_wind(before_mps), plan),
         "power_changes": _sum_by_cycle(segments, segments["power_change_kw"], plan),
     }
+
+
+def _sum_air(segments: AssessedSegments, plan: Plan) -> KeyedSums:
+    """Of the valid segments whose density comes from temperature and pressure."""
+    usual_hpa = np.nan if plan.site.elevation_m is None else pressure_at_elevation_hpa(plan.site.elevation_m)
+    return KeyedSums.of(
+        np.zeros(len(segments), dtype=np.int64),
+        too_hot=segments.test_temperature_c > _HOTTEST_C,
+        odd_pressure=np.abs(segments.test_pressure_hpa / usual_hpa - 1) > WEATHER_PRESSURE_SHARE,
+    )
+
+
+def _air(levels: KeyedSums) -> Iterator[Mismatch]:
+    findings = {
+        "too_hot": f"The air is over {_HOTTEST_C} deg C in {{:,.0f}} segments. It looks like deg F."
+        " Check the `unit` of air_temperature_c in the source's channels.",
+        "odd_pressure": f"The air's pressure is over {100 * WEATHER_PRESSURE_SHARE:g} % from what"
+        " site.elevation_m gives in {:,.0f} segments. Check that key, and the `unit` of air_pressure_hpa."
+        " It must not be reduced to sea level.",
+    }
+    for name, text in findings.items():
+        if _is_frequent(levels.total(name), levels.total("count")):
+            yield Mismatch(kind="air", text=text.format(levels.total(name)))
 
 
 def _felt_wind(wind_mps: Floats) -> Floats:
@@ -82,6 +109,7 @@ def mismatches(inputs: Inputs) -> list[Mismatch]:
     return [
         *_power_level(sums["power_levels"], plan),
         *_time_shift(sums["wind_changes"], sums["power_changes"], plan),
+        *_air(sums["air_levels"]),
         *_power_coefficient(sums["power_coefficients"], plan),
     ]
 
@@ -94,7 +122,7 @@ def require_matching_inputs(inputs: Inputs) -> None:
 
 def require_matching_power(inputs: Inputs) -> None:
     """For a measured curve. It still holds if the slip may lie in the reference curve or the rotor's size instead."""
-    if found := [each for each in inputs.require(mismatches) if each.kind in ("power_too_high", "time_shift")]:
+    if found := [each for each in inputs.require(mismatches) if each.kind in ("power_too_high", "time_shift", "air")]:
         raise Unavailable(found[0].text)
 
 

@@ -1,22 +1,25 @@
-"""A 2000 kW pitch turbine with two cups that delivers its curve exactly, for tests that plant one fault in its data."""
+"""The simulator's large pitch turbine with a plain cubic curve and no noise, for tests that need exact figures."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import tomlkit
 
+from ingest.simulator import Scenario
+from ingest.simulator.logger import RECORD_MS
+from ingest.simulator.turbines import LARGE_PITCH
 from stream_calc.analysis import analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import DAY_MS, MINUTE_MS
+from stream_calc.times import DAY_MS
 from tests.support.running import Running, assert_same_analysis
 
-START_MS = 1_735_689_600_000
+START_MS = Scenario().start_ms
 """2025-01-01T00:00:00Z"""
-SEGMENT_MS = 10 * MINUTE_MS
-RATED_KW = 2000
+SEGMENT_MS = RECORD_MS
+RATED_KW = LARGE_PITCH.rated_power_kw
 CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
-SPEEDS_MPS = np.arange(3, 25.5, 0.5)
+SPEEDS_MPS = LARGE_PITCH.speeds_mps
 POWERS_KW = RATED_KW * np.minimum((SPEEDS_MPS**3 - 27) / (12**3 - 27), 1)
 
 

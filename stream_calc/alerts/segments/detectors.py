@@ -11,6 +11,7 @@ from pydantic import Field, TypeAdapter
 
 from stream_calc.alerts.model import Alert, Finding
 from stream_calc.alerts.segments import equipment
+from stream_calc.alerts.segments.bias import biased_sensors
 from stream_calc.alerts.segments.capping import power_capped
 from stream_calc.alerts.segments.disagreement import SECTORS, CupPair, disagreement
 from stream_calc.alerts.segments.drift import RatioHistory, track_ratio
@@ -72,14 +73,16 @@ def _conditions(window: Window, state: _DetectorState) -> Iterator[Condition | N
     shaded = np.zeros(len(window.start_ms), dtype=np.bool_)
     if pair:
         shaded, drift = track_ratio(pair, state.ratio)
-        yield drift
+        yield from drift
         yield disagreement(pair, shaded, state.agreements)
     yield icing(window, pair, shaded)
     yield from stuck_sensors(window)
     yield from dead_sensors(window)
     yield from signal_faults(window)
+    yield from biased_sensors(window)
     yield power_capped(window)
     yield equipment.meter(window)
+    yield equipment.stuck_meter(window)
     yield equipment.battery(window)
     yield equipment.status(window)
     yield equipment.availability(window, state.up_and_down_by_day)

@@ -13,6 +13,7 @@ from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, Window
 from stream_calc.arrays import Mask
 from stream_calc.channels import label_of
+from stream_calc.plan.options import AlertKind
 from stream_calc.times import DAY_MS
 
 _PERCENT_PPM = 10_000
@@ -25,6 +26,7 @@ _BASELINE_STEP_PPM = 500
 _MIN_SECTOR_MINUTES = 60
 _MIN_DAY_MINUTES = 180
 _TRIGGER = Trigger(needed=5, among=7, to_resolve=4)
+_BIAS_TRIGGER = Trigger(needed=2, among=3, to_resolve=1)
 
 
 @dataclass(slots=True)
@@ -64,7 +66,7 @@ class RatioHistory:
         return [sector for sector, votes in self.shade.items() if votes >= 2]
 
 
-def track_ratio(pair: CupPair, history: RatioHistory) -> tuple[Mask, Condition | None]:
+def track_ratio(pair: CupPair, history: RatioHistory) -> tuple[Mask, list[Condition]]:
     """Update the history. Return the segments from shaded sectors, and the drift of any days that have ended."""
     window = pair.window
     first, second = window[CUPS[0]], window[CUPS[1]]
@@ -88,7 +90,7 @@ def track_ratio(pair: CupPair, history: RatioHistory) -> tuple[Mask, Condition |
         counts, sums_ppm = np.bincount(sectors_used), np.bincount(sectors_used, ratio_ppm[part][used])
         for sector in counts.nonzero()[0].tolist():
             history.today.add(sector, int(sums_ppm[sector]), int(counts[sector]))
-    return shaded, _drift(window, shifts) if shifts else None
+    return shaded, _drifts(window, shifts) if shifts else []
 
 
 def _end_day(window: Window, history: RatioHistory) -> float | None:
@@ -153,7 +155,22 @@ def _vote_on_shade(history: RatioHistory) -> None:
             history.shade[sector] = min(votes + 1, 3)
 
 
-def _drift(window: Window, shifts: dict[int, float]) -> Condition:
+def _drifts(window: Window, shifts: dict[int, float]) -> list[Condition]:
+    """A small shift is only reported. One beyond the plan's limit for the cups puts their readings in doubt.
+
+    The rule on disagreement also allows 0.5 m/s, and so lets such a cup through in all but strong wind.
+    """
+    rules = window.plan.rules
+    found = [_drift(window, shifts, "anemometer_drift", window.limits.drift_percent, _TRIGGER)]
+    if rules.anemometer_disagreement == "reject":
+        limit_percent = max(rules.anemometer_limit_percent, window.limits.drift_percent)
+        found.append(_drift(window, shifts, "biased_sensor", limit_percent, _BIAS_TRIGGER))
+    return found
+
+
+def _drift(
+    window: Window, shifts: dict[int, float], kind: AlertKind, limit_percent: float, trigger: Trigger
+) -> Condition:
     days = np.array(list(shifts), dtype=np.int64)
     shift_percent = np.array(list(shifts.values()))
 
@@ -161,13 +178,11 @@ def _drift(window: Window, shifts: dict[int, float]) -> Condition:
         low = CUPS[int(shift_percent[at] > 0)]
         evidence = (
             f"{label_of(low)} reads {abs(shift_percent[at]):.1f} % lower against the other cup than in the first "
-            f"weeks, sector for sector. The shift has been over {window.limits.drift_percent:g} % on "
-            f"{_TRIGGER.needed} days."
+            f"weeks, sector for sector. The shift has been over {limit_percent:g} % on "
+            f"{trigger.needed} days."
         )
         return Diagnosis(low, "drift", evidence)
 
-    shifted = np.abs(shift_percent) >= window.limits.drift_percent
-    judged = shifted | (np.abs(shift_percent) < 0.75 * window.limits.drift_percent)
-    return Condition(
-        "drift", "anemometer_drift", judged, shifted, diagnose, _TRIGGER, side=shift_percent > 0, days=days
-    )
+    shifted = np.abs(shift_percent) >= limit_percent
+    judged = shifted | (np.abs(shift_percent) < 0.75 * limit_percent)
+    return Condition(kind, kind, judged, shifted, diagnose, trigger, side=shift_percent > 0, days=days)

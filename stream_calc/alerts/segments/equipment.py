@@ -5,9 +5,10 @@ import numpy as np
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import Window
 from stream_calc.arrays import Floats, Mask
-from stream_calc.segments import TimeClass
+from stream_calc.segments import Reason, TimeClass
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
+_STUCK_METER_COUNTS = 5
 _RECOVERED_V = 0.3
 _AVAILABILITY_DAYS = 30
 _MIN_DOWNTIME_HOURS = 24
@@ -49,6 +50,23 @@ def meter(window: Window) -> Condition | None:
     return Condition("meter", "meter_disagreement", judged, symptom, diagnose, trigger, hours, is_low)
 
 
+def stuck_meter(window: Window) -> Condition | None:
+    """A small turbine makes too few counts in one segment for the rule on meters to see that they have stopped."""
+    rules, reading_kwh = window.plan.rules, window["system_energy_kwh"]
+    if rules.energy != "meter":
+        return None
+    change_kwh = np.abs(reading_kwh - window.previous("system_energy_kwh"))
+    symptom = (change_kwh == 0) & window.producing & ~window.segments.has(Reason.meter_fault)
+
+    def diagnose(at: int) -> Diagnosis:
+        evidence = f"The energy meter stayed at {reading_kwh[at]:,.0f} kWh while the turbine gave power."
+        return Diagnosis("system_energy_kwh", "stopped_meter", evidence)
+
+    trigger = Trigger(_STUCK_METER_COUNTS * rules.meter_resolution_kwh, among=window.segments_in(48 * 60), to_resolve=1)
+    energy_kwh = window["power_kw"] * window.segments.hours_each
+    return Condition("stuck meter", "stuck_sensor", symptom | (change_kwh > 0), symptom, diagnose, trigger, energy_kwh)
+
+
 def _since_reading(window: Window, key: str, whole_numbers: Floats, has_reading: Mask) -> Floats:
     """The sum from after the previous reading up to each segment. Whole numbers add up exactly in any order."""
     totals = whole_numbers.cumsum()
@@ -74,7 +92,7 @@ def battery(window: Window) -> Condition:
 def status(window: Window) -> Condition:
     """The time classes have judged the status signal. Production, or a status that admits the stop, clears it."""
     limits, contradicted = window.plan.duration, window["status_contradicted"] == 1
-    cleared = (window.segments.mean_power_kw > 0) | (window["turbine_available"] < limits.min_available_share)
+    cleared = (window.segments.output_kw > 0) | (window["turbine_available"] < limits.min_available_share)
 
     def diagnose(at: int) -> Diagnosis:
         evidence = (
@@ -90,7 +108,7 @@ def status(window: Window) -> Condition:
 
 def availability(window: Window, by_day: dict[int, tuple[int, int]]) -> Condition | None:
     """Judge the last 30 days at each day's end. `by_day` counts each day's segments in and out of operation."""
-    classes = window.segments.time_class
+    classes = window["class_without_alerts"].astype(np.int64)
     ended: list[tuple[int, int, int]] = []
     for day, part in window.days():
         counts = np.bincount(classes[part], minlength=len(TimeClass)).tolist()

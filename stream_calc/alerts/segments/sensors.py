@@ -8,7 +8,7 @@ from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Mask
 from stream_calc.channels import CHANNELS, label_of
-from stream_calc.segments.power_limits import may_be_a_cap
+from stream_calc.segments.power_limits import ZERO_SHARE, exceeds_the_wind, may_be_a_cap
 from stream_calc.times import HOUR_MS
 
 _STUCK_VANE_SD_DEG = 0.1
@@ -21,7 +21,7 @@ _MISSING_MINUTES = 120
 """Longer than the hour between readings that PTC 42 allows."""
 _LONGEST_CALM_HOURS = 48
 _SPIKE_MPS = 5.0
-_IMPOSSIBLE_STEPS = {"air_temperature_c": 15.0, "air_pressure_hpa": 20.0}
+IMPOSSIBLE_STEPS = {"air_temperature_c": 15.0, "air_pressure_hpa": 20.0}
 """From one reading to the next within an hour, more than any front brings."""
 _CLIPPED_DEVIATIONS = 2.0
 """Free turbulence peaks about three deviations above its mean."""
@@ -40,10 +40,11 @@ def stuck_sensors(window: Window) -> Iterator[Condition]:
         yield _stuck(window, cup, symptom, window.cup_varies[cup] & ~window.cup_at_standstill[cup])
     yield _stuck(window, VANE, vane_is_constant & windy, vane_varies)
     if rated_kw := window.plan.turbine.rated_power_kw:
-        part_load = window.producing & (window["power_kw"] < 0.9 * rated_kw)
-        flat = power_is_constant & part_load & logger_runs
-        stuck = _stuck(window, "power_kw", flat, power_varies, minutes=6 * 60)
-        yield _unless_capped(window, stuck) if np.count_nonzero(flat) else stuck
+        flat = power_is_constant & (window["power_kw"] > ZERO_SHARE * rated_kw) & logger_runs
+        flat &= window["power_kw"] <= 2 * rated_kw
+        spike = np.fmax(np.abs(window["power_kw"]), np.abs(window.previous("power_kw"))) > 2 * rated_kw
+        stuck = _stuck(window, "power_kw", flat, power_varies & ~spike, minutes=6 * 60)
+        yield _unless_held(window, stuck, rated_kw) if np.count_nonzero(flat) else stuck
     for channel, minutes in _WEATHER_FLAT_MINUTES.items():
         step = np.abs(window[channel] - window.previous(channel))
         yield _stuck(window, channel, (step == 0) & logger_runs, step > 0, minutes)
@@ -71,12 +72,13 @@ def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: 
     return Condition(f"stuck {channel}", "stuck_sensor", symptom | healthy, symptom, diagnose, trigger, weight)
 
 
-def _unless_capped(window: Window, stuck: Condition) -> Condition:
+def _unless_held(window: Window, stuck: Condition, rated_kw: float) -> Condition:
     """A controller can hold power flat, but not above what the wind gives. An hour of that shows a stuck signal."""
-    if window.plan.turbine.regulation != "pitch":
-        return stuck
-    weight = np.where(may_be_a_cap(window.plan, window.segments), 0, stuck.trigger.needed / window.segments_in(60))
-    return stuck._replace(weight=weight)
+    plan, segments, in_an_hour = window.plan, window.segments, stuck.trigger.needed / window.segments_in(60)
+    at_part_load = in_an_hour * ~may_be_a_cap(plan, segments) if plan.turbine.regulation == "pitch" else 1
+    impossible = exceeds_the_wind(plan, segments) & np.isfinite(window.wind_mps) & ~segments.cups_disagree
+    weight = np.where(window["power_kw"] < 0.9 * rated_kw, at_part_load, in_an_hour * impossible)
+    return stuck._replace(weight=np.where(window.producing, weight, 1))
 
 
 def _in_a_row(needed: int) -> Trigger:
@@ -143,8 +145,8 @@ def signal_faults(window: Window) -> Iterator[Condition]:
     for cup in window.cups:
         yield _spikes(window, cup)
         yield _clipping(window, cup)
-    for channel, step in _IMPOSSIBLE_STEPS.items():
-        yield _jumps(window, channel, step)
+    for channel in IMPOSSIBLE_STEPS:
+        yield _jumps(window, channel)
 
 
 def _spikes(window: Window, cup: str) -> Condition:
@@ -187,12 +189,16 @@ def _clipping(window: Window, cup: str) -> Condition:
     return Condition(f"clipping {cup}", "clipping", judged, symptom, diagnose, trigger)
 
 
-def _jumps(window: Window, channel: str, impossible: float) -> Condition:
+def jumped(window: Window, channel: str) -> Mask:
+    """Where a reading is an impossible step from the one before."""
+    follows = window.end_ms - window.previous_end_ms(channel) <= HOUR_MS
+    return follows & (np.abs(window[channel] - window.previous(channel)) > IMPOSSIBLE_STEPS[channel])
+
+
+def _jumps(window: Window, channel: str) -> Condition:
     """Detect a spike in a channel's means, which shows as two impossible steps: away, and back."""
     value, previous = window[channel], window.previous(channel)
-    known = np.isfinite(value)
-    follows = window.end_ms - window.latest_before(f"{channel}_ms", window.end_ms, known) <= HOUR_MS
-    symptom = follows & (np.abs(value - previous) > impossible)
+    known, symptom = np.isfinite(value), jumped(window, channel)
 
     def diagnose(at: int) -> Diagnosis:
         unit = CHANNELS[channel].unit

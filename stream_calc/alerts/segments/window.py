@@ -58,6 +58,12 @@ class Window:
             self._previous[name] = self.latest_before(name, self[name], np.isfinite(self[name]))
         return self._previous[name]
 
+    def previous_end_ms(self, name: str) -> Floats:
+        """For each segment, the end of the one that `previous` is from."""
+        if (key := f"{name}_ms") not in self._previous:
+            self._previous[key] = self.latest_before(key, self.end_ms, np.isfinite(self[name]))
+        return self._previous[key]
+
     def recently(self, key: str, where: Mask, hours: float) -> Mask:
         """Whether `where` holds for each segment, or held within so many hours before it."""
         return where | (self.end_ms - self.latest_before(key, self.end_ms, where) <= hours * HOUR_MS)

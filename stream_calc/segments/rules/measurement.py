@@ -9,7 +9,7 @@ from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.calibration import swap_times_ms
 from stream_calc.segments.conditions import needs_vane
 from stream_calc.segments.meters import why_unusable
-from stream_calc.segments.power_limits import highest_power_kw
+from stream_calc.segments.power_limits import is_impossible
 from stream_calc.segments.proposed import suspect, wind_is_suspect
 from stream_calc.segments.rules.agreement import limits_without_value
 from stream_calc.segments.rules.inputs import RuleInput
@@ -84,7 +84,7 @@ def meter_fault(inputs: RuleInput) -> Mask:
 
 
 def impossible_power(inputs: RuleInput) -> Mask:
-    return inputs.segments.mean_power_kw > highest_power_kw(inputs.segments.test_wind_speed_mps, inputs.plan)
+    return is_impossible(inputs.plan, inputs.segments)
 
 
 def is_suspect(inputs: RuleInput) -> Mask:

@@ -22,7 +22,7 @@ def not_online(inputs: RuleInput) -> Mask:
     segments, min_share = inputs.segments, inputs.plan.rules.min_online_share
     online, available = segments["online"], np.fmin(segments["turbine_available"], segments["system_available"])
     stopped = (segments.mean_power_kw <= 0) | (available.round(9) < min_share)
-    return (online.round(9) < min_share) | (np.isnan(online) & stopped)
+    return (online.round(9) < min_share) | (np.isnan(online) & stopped) | np.equal(segments["stood_still"], 1)
 
 
 def idles_by_design(inputs: RuleInput) -> Mask:

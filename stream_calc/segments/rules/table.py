@@ -73,7 +73,8 @@ RULES = (
         "not_online",
         "Not on line",
         "PTC 42 3.12.1",
-        "The turbine was not on line throughout; without an on-line signal, it was not available or gave no power.",
+        "The turbine was not on line throughout; without an on-line signal, it was not available or gave no power."
+        " Hours without power in good wind are a stop, whatever the signals say.",
         operation.not_online,
         _ALL_BUT_WIND,
         unless={_CURVES | _ASTM: operation.idles_by_design},
@@ -116,7 +117,7 @@ RULES = (
         "impossible_power",
         "Impossible power",
         "PTC 42 3.14",
-        "Its mean power is further above the rating than the turbine can go.",
+        "Its power is further above the rating, or further below 0, than the turbine can go.",
         measurement.impossible_power,
         _ALL_BUT_WIND,
     ),
@@ -172,8 +173,8 @@ RULES = (
         "suspect",
         "Suspect sensor",
         "PTC 42 3.14",
-        "An alert of icing or of a stuck sensor covers it. It waits until the rejection proposed in the logbook is"
-        " agreed or withdrawn.",
+        "An alert of icing, or of a stuck or biased sensor, covers it. It waits until the rejection proposed in the"
+        " logbook is agreed or withdrawn.",
         measurement.is_suspect,
         _ALL,
         unless={_WIND: measurement.wind_is_trusted},
