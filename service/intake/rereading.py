@@ -38,7 +38,6 @@ from stream_calc.times import DAY_MS
 _ROWS_IN_MEMORY = 50_000
 _ROWS_ANNOUNCED = 600
 _COPY_SLACK_MS = 5000  # between two workers' receipts of one message from a broker
-_REFUSALS = ("refused", "partly_refused")
 
 
 class Interrupted(Exception):
@@ -144,6 +143,10 @@ def _own_name(name: str) -> str:
     return name.partition("\n")[0]
 
 
+def _is_refused(message: Original) -> bool:
+    return message[4] is not None and message[4][0] in ("refused", "partly_refused")
+
+
 def _lacks_a_field(message: DecodedMessage) -> bool:
     return not message.rows and message.refusal is not None and message.refusal.code is ErrorCode.MISSING_FIELD
 
@@ -226,11 +229,12 @@ class Rereading:
                 decoders.former.sparkplug.look_ahead(topic, payload)
         for block in found:
             before = self._messages_of(block, is_own)
-            after = [self._read_message(each, decoders, [] if is_own else own) for each in before]
+            read = [self._read_message(each, decoders, [] if is_own else own) for each in before]
+            after, refusing = [each[0] for each in read], [each[1] for each in read]
             if not is_own:  # that worker's own plans may have read what ours do not
                 after = [old if new[4] else new for old, new in zip(before, after, strict=True)]
             if after != before:
-                self._save_outcomes(block, before, after, decoders, is_own)
+                self._save_outcomes(block, before, after, refusing if is_own else None, decoders)
             for each in due:
                 each.spans_ms.append(block[:2])
 
@@ -241,8 +245,13 @@ class Rereading:
             found = messages.read_block(connection, block.id)
         return list(takewhile(lambda each: each[2] <= self._through_ms, found)) if is_own else found
 
-    def _read_message(self, message: Original, decoders: _Decoders, own_blocks: list[BlockSpan]) -> Original:
-        """If our own blocks cover the time of another worker's message, a value without a time is in them too."""
+    def _read_message(
+        self, message: Original, decoders: _Decoders, own_blocks: list[BlockSpan]
+    ) -> tuple[Original, list[SourceKey]]:
+        """Gives the message with its new outcome, and the sources that refuse it.
+
+        If our own blocks cover the time of another worker's message, a value without a time is in them too.
+        """
         topic, payload, received_ms, delayed, _ = message
         if place := bisect_right(own_blocks, received_ms + _COPY_SLACK_MS, key=lambda each: each.first_ms):
             delayed |= received_ms <= own_blocks[place - 1].last_ms + _COPY_SLACK_MS
@@ -258,7 +267,7 @@ class Rereading:
                     self.large_messages.append((received_ms, each._replace(rows=each.rows[-_ROWS_ANNOUNCED:])))
         if self._unwritten_rows > _ROWS_IN_MEMORY:
             self._write_staged()
-        return (*message[:4], unread)
+        return (*message[:4], unread), [each[:2] for each in found if each.refusal]
 
     def _write_staged(self) -> None:
         self._unwritten_rows = 0
@@ -268,16 +277,25 @@ class Rereading:
                 topic.rows.write()
 
     def _save_outcomes(
-        self, block: BlockSpan, before: list[Original], after: list[Original], decoders: _Decoders, is_own: bool
+        self,
+        block: BlockSpan,
+        before: list[Original],
+        after: list[Original],
+        refusing: list[list[SourceKey]] | None,
+        decoders: _Decoders,
     ) -> None:
-        """Store which messages are unread now, and keep the turbines' lists of refusals in step."""
+        """Store which messages are unread now, and keep the turbines' lists of refusals in step.
+
+        `refusing` has each message's sources that refuse it, and is None for another worker's block.
+        """
         refused: defaultdict[str, list[Refusal]] = defaultdict(list)
         mended: defaultdict[str, list[Refusal]] = defaultdict(list)
-        for (*_, old), (topic, payload, received_ms, _, new) in zip(before, after, strict=True):
-            is_refused = new is not None and new[0] in _REFUSALS
-            if is_own and is_refused != (old is not None and old[0] in _REFUSALS):
-                for turbine, source in decoders.listening(topic):
-                    refusal = Refusal(source, received_ms, topic, payload[:KEPT_PAYLOAD_BYTES], new[1] if new else "")
+        for old, new, sources in zip(before, after, refusing or (), strict=False):
+            topic, payload, received_ms, _, unread = new
+            if (is_refused := _is_refused(new)) != _is_refused(old):
+                for turbine, source in sources if is_refused else decoders.sources_of(topic):
+                    reason = unread[1] if unread else ""
+                    refusal = Refusal(source, received_ms, topic, payload[:KEPT_PAYLOAD_BYTES], reason)
                     (refused if is_refused else mended)[turbine].append(refusal)
         with self._database.writing() as connection:
             messages.rewrite_block(connection, block.id, before, after)

@@ -152,6 +152,18 @@ def test_refused_messages_are_read_once_their_time_column_is_named(service):
     assert service.get("/turbines/zeit/commissioning")["refused"] == []
 
 
+def test_refusals_on_a_shared_topic_are_those_of_the_turbine_that_refuses(service):
+    service.publish("shared", *rows())
+    put_plan(service, "reads", source('topic = "shared"'))
+    service.calculated("reads", 20)
+    put_plan(service, "refuses", source('topic = "shared"', 'time_column = "Zeit"'))
+    service.calculated("refuses")
+    assert [service.status(each)["ingest"]["refused"] for each in ("reads", "refuses")] == [0, 20]
+    put_plan(service, "refuses", source('topic = "elsewhere"'))
+    service.calculated("refuses")
+    assert service.status("refuses")["ingest"]["refused"] == 0
+
+
 def test_a_mended_time_zone_moves_the_earlier_rows(service):
     service.publish("wind/zone/samples", *rows(spelling="%Y-%m-%d %H:%M:%S"))
     assert stored(service, "zone") == expected()
