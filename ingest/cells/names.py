@@ -19,6 +19,12 @@ _UNAMBIGUOUS_UNIT = re.compile(
     r"|(?<=.)(?<!\d[\s_-])(?:MWh?|Wh))(?![^\W_])"  # after a number it is a rating; at the start, a site's initials
 )
 _FAHRENHEIT = re.compile(r"(?i:\btempf\b)|(?:Temp|AirT)F(?![^\W_])")
+_GARBLED = re.compile(r"[\xa1-\xff\u0152-\u02ff\u2013-\u2122\ufffd]{4}")
+
+
+def is_garbled(name: str) -> bool:
+    """Whether a name looks like another alphabet's code page, read as Windows-1252."""
+    return _GARBLED.search(name) is not None
 
 
 def name_key(name: str) -> str:

@@ -27,7 +27,9 @@ _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "
     for wide in range(0xFF0B, 0xFF1B)  # East Asian keyboards' digits and signs
 }
 _NUMBER_AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
-_WITH_POINT = re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_WITH_POINT = re.compile(
+    r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?)", re.ASCII
+)
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _GROUPING = str.maketrans("", "", ", '")
 _ERROR_VALUE = re.compile(
@@ -69,6 +71,10 @@ def _values_by_mark(text: str) -> dict[str, float]:
     return {mark: float(each.translate(_GROUPING)) for mark, each in spellings.items() if _WITH_POINT.fullmatch(each)}
 
 
+def _plain_marks(cells: Iterable[str]) -> set[str]:
+    return {mark for cell in cells if len(marks := _values_by_mark(clean_cell(cell))) == 1 for mark in marks}
+
+
 class NumberReader:
     """Parses one table's numbers. Whether 1,107 means 1.107 or 1107 is learnt from its other cells."""
 
@@ -86,9 +92,10 @@ class NumberReader:
         """Note the decimal mark of each cell that can be read in only one way."""
         if not self._is_given:
             distinct = {cell for cell in cells if "," in cell or "." in cell}
-            self._marks |= {
-                mark for cell in distinct if len(marks := _values_by_mark(clean_cell(cell))) == 1 for mark in marks
-            }
+            # Some programs write exponents with a point whatever their locale, so those count last.
+            with_exponent = {cell for cell in distinct if "e" in cell or "E" in cell}
+            self._marks |= _plain_marks(distinct - with_exponent)
+            self._marks = self._marks or _plain_marks(with_exponent)
 
     def cell(self, cell: str) -> float | None:
         """The cell's number; NaN if it says "no value"; None for any other text."""

@@ -224,9 +224,18 @@ class TimeColumn:
     """Turns one file's stamps into UTC, block by block."""
 
     def __init__(
-        self, zone: tzinfo, date_order: str | None, whole_column: Callable[[], Iterable[Sequence[str]]], setting: str
+        self,
+        zone: tzinfo,
+        date_order: str | None,
+        whole_column: Callable[[], Iterable[Sequence[str]]],
+        setting: str,
+        stated_order: str | None = None,
     ) -> None:
-        """`whole_column` is read only if the first dates are ambiguous. `setting` names `date_order` in messages."""
+        """`whole_column` is read only if the first dates are ambiguous. `setting` names `date_order` in messages.
+
+        `stated_order` is the header's. The dates come first, since a spreadsheet may have rewritten them.
+        """
+        self._stated_order = stated_order
         self.clock = ZoneConverter(zone)
         self.date_order = date_order
         self.used_zone = False
@@ -240,7 +249,7 @@ class TimeColumn:
         which = np.flatnonzero(parsed.is_stamp)
         differs = np.flatnonzero(_depends_on_order(parsed))
         if len(differs) and self.date_order is None:
-            self.date_order = _date_order([cells]) or _date_order(self._whole_column(), by_convention=True)
+            self.date_order = _date_order([cells]) or _date_order(self._whole_column(), True, self._stated_order)
             if self.date_order is None:
                 raise CellError(differs[0], stamps.ambiguous_order_error(cells[differs[0]].strip(), self._setting))
         time_ms = parsed.by_order[self.date_order or "dmy"][which]
@@ -285,10 +294,11 @@ def _depends_on_order(parsed: ParsedStamps) -> Mask:
     return differs
 
 
-def _date_order(blocks: Iterable[Sequence[str]], by_convention: bool = False) -> str | None:
+def _date_order(blocks: Iterable[Sequence[str]], by_convention: bool = False, stated: str | None = None) -> str | None:
     """The only order that makes every cell a date, or the only one in which the rows run on through midnight.
 
-    With `by_convention`, dates with dots are day first, and any order will do if all give the same times.
+    With `by_convention`, the `stated` order holds, or else dates with dots are day first,
+    and any order will do if all give the same times.
     """
     possible, smoother, distinct = list(stamps.ORDERS), set(), set()
     is_dotted = True
@@ -308,6 +318,8 @@ def _date_order(blocks: Iterable[Sequence[str]], by_convention: bool = False) ->
                 return order
     if not by_convention:
         return None
+    if stated in possible:
+        return stated
     all_agree = not any((one, other) in distinct for one in possible for other in possible)
     return possible[0] if all_agree or (is_dotted and possible[0] == "dmy") else None
 

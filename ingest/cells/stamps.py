@@ -31,7 +31,16 @@ _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2
 """Names such as CST, IST or BST mean different offsets in different countries, so they are not read."""
 _AM_PM_H = {"a": 0, "p": 12, "上午": 0, "下午": 12, "午前": 0, "午後": 12, "오전": 0, "오후": 12}
 
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_WEEKDAY_NAMES = (
+    r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|tu|we|th|fr|sa|su|di|mi|do|so|ma|wo|vr|za|zo|ti|on|to|lø|sø"
+    r"|(?:die|mit|don|fre|sam|son|lun|mer|mié|mie|jeu|jue|gio|ven|vie|s[aá]b|dim|dom|maa|din|woe|vri|zat|zon)\w*"
+    r"|mar(?:di|tes|tedì)?|(?:m[aå]n|tir?s?|ons|tors?|l[øö]r|s[øö]n)(?:dag)?|(?:seg|ter|qua|qui|sex)\w*(?:-feira)?"
+    r"|(?:星期|周|週)[一二三四五六日天]|[月火水木金土日](?:曜日)?|[월화수목금토일](?:요일)?"
+    r"|пн|вт|ср|чт|пт|сб|вс"  # noqa: RUF001
+)
+_A_WEEKDAY = rf"\(?(?:{_WEEKDAY_NAMES})\.?\)?"
+_WEEKDAY = rf"(?:{_A_WEEKDAY},?\s+(?:den\s)?)?"
+_LATER_WEEKDAY = rf"(?:,?\s*{_A_WEEKDAY})??"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _OFFSET = r"(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?"
@@ -40,7 +49,7 @@ _ZONE_NAME = r"(?:(?<=[-+]\d{4}) (?:\([a-z ]+\)|[a-z]{3,5})|(?<=[-+]\d\d:\d\d)\[
 _SECONDS = r"(?P<second>\d\d?)(?:[.,](?P<fraction>\d{1,9}))?"
 _TIME = rf"(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?{_SECONDS})?(?:\s*(?P<half>[ap])\.? ?m\.?| uhr)?{_ZONE}"
 _BEFORE_TIME = r"(?:[-t_:]|,?\s+(?:(?:at|um|klo|kl\.?|[-@à])\s+|(?P<early_half>[上下]午|午[前後]|오[전후])\s*)?)"
-_CLOCK = f"(?:{_BEFORE_TIME}{_TIME}{_ZONE_NAME})?"
+_CLOCK = f"{_LATER_WEEKDAY}(?:{_BEFORE_TIME}{_TIME}{_ZONE_NAME}{_LATER_WEEKDAY})?"
 _NUMBERS = r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)"
 # Not dateutil: it is 50 times slower on a column, refuses 24:00, and reads UTC+01:00 as an hour behind UTC.
 _SPELLINGS = tuple(
@@ -51,10 +60,11 @@ _SPELLINGS = tuple(
         rf"(?=\d\d?:){_TIME},? {_NUMBERS}",
         _WEEKDAY + rf"{_NAME} +(?P<day>\d\d?) (?=\d\d:){_TIME} (?P<year>\d{{4}})",
         r"(?P<first>\d\d)(?P<mark> )(?P<middle>\d\d) (?P<last>(?:19|20)\d\d)(?= \d\d?:)" + _CLOCK,
-        _WEEKDAY + rf"{_DAY}[-/ ]?{_NAME}[-/, ]*(?P<year>\d{{4}}|\d\d)" + _CLOCK,
+        _WEEKDAY + rf"{_DAY}[-/ ]?(?:de )?{_NAME}[-/, ]*(?:de )?(?P<year>\d{{4}}|\d\d)" + _CLOCK,
         _WEEKDAY + rf"{_NAME}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})" + _CLOCK,
         rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)" + _CLOCK,
-        r"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)[t_ ]?(?P<hour>\d\d):?(?P<minute>\d\d)"
+        r"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[t_]| *)"
+        r"(?P<hour>\d\d|(?<= )\d(?=:)):?(?P<minute>\d\d)"
         r"(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?" + _ZONE,
     )
 )

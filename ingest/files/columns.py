@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.cells.names import name_key, needs_conversion, split_unit
+from ingest.cells.names import is_garbled, name_key, needs_conversion, split_unit
 from ingest.cells.numbers import BOOLEAN_WORDS, NumberReader, clean_cell, is_number
 from ingest.cells.stamp_columns import is_numeric_stamp, is_stamp
 from ingest.cells.stamps import match_stamp, unreadable_error
 from ingest.errors import CellError, NotATableError
 from ingest.files.header import TIME_NAME, Header
-from ingest.files.makers import zone_in_name
 from ingest.files.sheet import Sheet
+from ingest.files.stated_clock import zone_in_name
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import ChannelMap, Plan, Source
@@ -47,6 +47,8 @@ def time_column_choices(names: Sequence[str], rows: Sequence[Sequence[str]]) -> 
     clocks = named or [index for index in clocks if index - 1 in dates]  # any other may be a duration
     pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else product(dates[:1], clocks)
     choices = sorted([*((each,) for each in stamps), *pairs])
+    # A whole farm's first rows may all be of one midnight.
+    choices = choices or [(index,) for index in dates if all(":" in cell for cell in columns[index] if cell)]
     has_suffix = {
         at - 1
         for at, kind in enumerate(kinds)
@@ -101,6 +103,8 @@ class ColumnFinder:
                 (name, name.casefold(), name_key(name), name_key(split_unit(name)[0]))
             ):
                 self._indices.setdefault((looseness, spelling), []).append(index)
+        for index, name in header.repeated_names.items():
+            self._indices.setdefault((2, name_key(name)), []).append(index)
 
     def find(self, name: str, any_unit: bool = False) -> int | None:
         """The column most like the name. With `any_unit`, "power_w" or "Power" will do for "power_kw"."""
@@ -197,7 +201,7 @@ class ColumnFinder:
 
     def _unit(self, index: int, channel: str, mapped: ChannelMap, own: str) -> str:
         """The header's unit, where the column has to be converted from it."""
-        stated = self._header.unit(index)
+        stated = self._header.unit(index) or self._unit_of_the_file(index, channel, mapped, own)
         found = conversion(stated, own) if stated else None
         about = f'{self._place}: the header gives "{self._header.names[index]}" in {stated}'
         if mapped.unit is not None:
@@ -216,6 +220,22 @@ class ColumnFinder:
             )
         return "" if found == Conversion() else stated
 
+    def _unit_of_the_file(self, index: int, channel: str, mapped: ChannelMap, own: str) -> str:
+        """For a column that states no unit, the one that the header gives for its quantity."""
+        metadata = self._header.metadata
+        if own not in _STRICT_UNITS or mapped.unit or mapped.slope != 1:
+            return ""
+        units = metadata.units_like(own)
+        if len(units) > 1 or (not units and metadata.is_imperial and own in ("m/s", "deg C")):
+            stated = " and ".join(units) or "English units"
+            raise InputError(
+                f'{self._place}: the header gives {stated}, but no unit for "{self._header.names[index]}". '
+                f'Set the unit of {channel}, like {{ column = "{mapped.column}", unit = "{own}" }}.'
+            )
+        if units and needs_conversion(units[0]):
+            self._note(f'{self._place}: "{self._header.names[index]}" is read in {units[0]}, as the header says.')
+        return units[0] if units else ""
+
     def _report_absent(self, source: Source, found: set[str], has_any: bool) -> None:
         absent = [(name, mapped.column) for name, mapped in source.channels.items() if name not in found]
         messages = [
@@ -229,6 +249,8 @@ class ColumnFinder:
             self._note(message)
 
     def _advice(self, name: str) -> str:
+        if not name.isascii() and any(map(is_garbled, self._header.names)):
+            return "Its names are in an unknown encoding. Save the file as UTF-8."
         nearest = get_close_matches(name, self._header.names, n=1)
         return f'Did you mean "{nearest[0]}"?' if nearest else f"It has {self._listed(range(len(self._header.names)))}."
 

@@ -3,11 +3,11 @@
 import gzip
 import io
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, TypeAlias, cast
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from ingest.files.delimited import read_delimited
@@ -26,14 +26,16 @@ _MAX_FILES = 20_000
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 
 
-def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None] | None = None) -> Iterator[Sheet]:
-    """The tables in a file. The content tells its kind, never the extension."""
+def sheets_of(
+    file: Path | bytes, name: str, on_progress: Callable[[float], None] | None = None, expected: Collection[str] = ()
+) -> Iterator[Sheet]:
+    """The tables in a file. The content tells its kind, never the extension. `expected` words tell its code page."""
     with read_errors(name):
         if isinstance(file, Path) and not file.is_file():
             file = file.read_bytes()  # a pipe can be read only once, and a sheet may be read again
         size = file.stat().st_size if isinstance(file, Path) else len(file)
         limit = UNPACKED_ALLOWANCE_BYTES + UNPACKED_RATIO * size
-        yield from _sheets(partial(_open, file, size, on_progress), name, limit, depth=0)
+        yield from _sheets(partial(_open, file, size, on_progress), name, limit, 0, expected)
 
 
 @contextmanager
@@ -54,7 +56,7 @@ def read_errors(name: str) -> Iterator[None]:
 class _ReportingStream(io.RawIOBase):
     """A stream that reports its position after every read."""
 
-    def __init__(self, stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> None:
+    def __init__(self, stream: IO[bytes], report: Callable[[int], None]) -> None:
         self._stream, self._report = stream, report
 
     def readable(self) -> bool:
@@ -76,7 +78,7 @@ class _ReportingStream(io.RawIOBase):
         return len(data)
 
 
-def _reporting(stream: IO[bytes] | gzip.GzipFile, report: Callable[[int], None]) -> IO[bytes]:
+def _reporting(stream: IO[bytes], report: Callable[[int], None]) -> IO[bytes]:
     return io.BufferedReader(_ReportingStream(stream, report), 2**16)
 
 
@@ -92,9 +94,16 @@ def _check_size(name: str, limit: int, size: int) -> None:
 
 
 @contextmanager
-def _open_gzip(outer: Opener, name: str, limit: int) -> Iterator[IO[bytes]]:
-    with outer() as packed, gzip.GzipFile(fileobj=packed) as stream:
-        yield _reporting(stream, partial(_check_size, name, limit))
+def _open_gzip(outer: Opener) -> Iterator[IO[bytes]]:
+    with outer() as packed, gzip.GzipFile(mode="rb", fileobj=packed) as stream:
+        yield cast(IO[bytes], stream)
+
+
+def _check_gzip_size(opener: Opener, name: str, limit: int) -> None:
+    """A gzip file does not declare its size. Unpacking it is many times faster than parsing it, so that comes first."""
+    with opener() as stream:
+        while stream.read(2**20):
+            _check_size(name, limit, stream.tell())
 
 
 def _open_member(archive: ZipFile, member: str, name: str) -> IO[bytes]:
@@ -106,29 +115,30 @@ def _open_member(archive: ZipFile, member: str, name: str) -> IO[bytes]:
         raise BadZipFile(error) from None
 
 
-def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
+def _sheets(opener: Opener, name: str, limit: int, depth: int, expected: Collection[str]) -> Iterator[Sheet]:
     with opener() as stream:
         magic = stream.read(_TAR_MARK_AT + 5)
     if depth > _MAX_NESTING:
         raise InputError(f"{name} holds archives within archives. Unpack it first.")
     if magic.startswith(_GZIP):
-        yield from _sheets(partial(_open_gzip, opener, name, limit), name, limit, depth + 1)
+        _check_gzip_size(partial(_open_gzip, opener), name, limit)
+        yield from _sheets(partial(_open_gzip, opener), name, limit, depth + 1, expected)
     elif magic.startswith(_ZIP):
-        yield from _zipped_sheets(opener, name, limit, depth + 1)
+        yield from _zipped_sheets(opener, name, limit, depth + 1, expected)
     elif magic.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or protected Excel workbook. Save it as .xlsx with no password, or as CSV.")
     elif magic[_TAR_MARK_AT:] == b"ustar" and 0 in magic:
         raise InputError(f"{name} is a tar archive. Unpack it, or pack its files with zip.")
     else:
-        yield Sheet(name, partial(_delimited, opener, name))
+        yield Sheet(name, partial(_delimited, opener, name, expected))
 
 
-def _delimited(opener: Opener, name: str) -> Iterator[Any]:
+def _delimited(opener: Opener, name: str, expected: Collection[str]) -> Iterator[Any]:
     with read_errors(name), opener() as stream:
-        yield from read_delimited(stream, name)
+        yield from read_delimited(stream, name, expected)
 
 
-def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
+def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int, expected: Collection[str]) -> Iterator[Sheet]:
     with opener() as stream, _open_zip(stream) as archive:
         sizes = {each.filename: each.file_size for each in archive.infolist() if not each.filename.endswith("/")}
         total = sum(sizes.values())  # zipfile never yields more than the declared sizes
@@ -146,12 +156,14 @@ def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterato
             stream.seek(0)
             yield from worksheets(stream.read(), name)
         elif "mimetype" in sizes and "content.xml" in sizes:
-            raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
+            from ingest.files.opendocument import ods_sheets
+
+            yield from ods_sheets(partial(_open_member, archive, "content.xml", name), name)
         else:
             for member in sorted(each for each in sizes if not _is_system_file(each)):
                 inner = f"{name} ({member})"
                 share = limit * sizes[member] // max(total, 1)
-                yield from _sheets(partial(_open_member, archive, member, inner), inner, share, depth)
+                yield from _sheets(partial(_open_member, archive, member, inner), inner, share, depth, expected)
 
 
 def _open_zip(stream: IO[bytes]) -> ZipFile:

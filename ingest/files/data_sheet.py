@@ -13,8 +13,9 @@ from ingest.cells.numbers import NumberReader, clean_cell
 from ingest.errors import CellError, NotATableError
 from ingest.files.columns import ColumnFinder, FileColumn, values_of, without_unit
 from ingest.files.header import EVENT_START, UntimedLines, has_values, read_header
-from ingest.files.makers import zone_in_name, zone_name
+from ingest.files.makers import status_columns
 from ingest.files.sheet import Block, Sheet
+from ingest.files.stated_clock import date_order_in, stamp_in_name, zone_in_name, zone_name
 from stream_calc.arrays import Ints
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
@@ -22,6 +23,7 @@ from stream_calc.plan.table import zone_of
 from stream_calc.rows import Column, Rows
 
 _SAMPLE_ROWS = 200
+_HALF_PERIODS = {"start": 0, "middle": 1, "end": 2}
 _MAX_CUT_ROW_SHARE = 0.02
 
 
@@ -42,6 +44,7 @@ class DataSheet:
         self.numbers = NumberReader(head.delimiter, source.decimal, 'Set the source\'s decimal to "." or ",".')
         self.numbers.learn(cell for row in self.sample[:: len(self.sample) // 25 + 1] for cell in row)
         self._noted: set[str] = set()
+        self._shift_ms = 0
         self._first_out_of_range: str | None = None
         self._out_of_range_rows = 0
 
@@ -50,10 +53,18 @@ class DataSheet:
         name = EVENT_START if self.header.lists_events else self._source.time_column
         return self.columns.time(name, self.sample)
 
+    @property
+    def _time_title(self) -> str:
+        return " ".join(f"{self.header.names[at]} {self.header.units[at]}" for at in self.time_indices[::-1])
+
+    @cached_property
+    def stated_stamp(self) -> str | None:
+        """The part of its period that a stamp marks, if the file says: "start", "middle" or "end"."""
+        return stamp_in_name(self._time_title) or self.header.metadata.stamp
+
     @cached_property
     def stated_zone(self) -> str | None:
-        header = self.header
-        in_name = zone_in_name(" ".join(f"{header.names[at]} {header.units[at]}" for at in self.time_indices[::-1]))
+        in_name = zone_in_name(self._time_title)
         return in_name if in_name and zone_name(in_name) else self.header.metadata.zone_text or in_name
 
     @cached_property
@@ -71,7 +82,23 @@ class DataSheet:
                 yield self._time_cells(block.filtered([len(row) > max(self.time_indices) for row in block.rows]))
 
         setting = f'date_order of the source "{self._source.name}"'
-        return stamp_columns.TimeColumn(zone_of(self.zone_name), self._source.date_order, whole_column, setting)
+        stated = date_order_in(self._time_title) or self.header.metadata.date_order
+        return stamp_columns.TimeColumn(zone_of(self.zone_name), self._source.date_order, whole_column, setting, stated)
+
+    def move_stamps(self, segment_ms: int) -> None:
+        """From now on, move each stamp to the end of its period that the source's rows have, if the file has another.
+
+        Only `stamp = "end"` overrules a header. Programs write "start" of any data, whatever its logger did.
+        """
+        stated, wanted, line = self.stated_stamp, self._source.stamp, self.header.line_number
+        if self._source.kind != "segments" or stated is None or stated == wanted:
+            return
+        says = f"the header says that stamps mark the {stated} of a period"
+        if stated == "start":
+            self.note_once(line, f'{says}, but stamp = "end" is used.')
+        else:
+            self.note_once(line, f"{says}, so they are moved to its {wanted}.")
+            self._shift_ms = (_HALF_PERIODS[wanted] - _HALF_PERIODS[stated]) * segment_ms // 2
 
     def rows(self, fields: Sequence[FileColumn]) -> Iterator[Rows]:
         """The rows that `where` keeps."""
@@ -208,7 +235,7 @@ class DataSheet:
             if stated and zone_of(stated) != zone_of(self.zone_name):
                 remark = f"the header's zone is {stated}, but the plan's {self.zone_name} is used."
                 self.note_once(self.header.line_number, remark)
-        return time_ms
+        return time_ms + self._shift_ms
 
     def _values(self, block: Block, field: FileColumn) -> Column:
         def note(index: int, what: str) -> None:
@@ -217,6 +244,11 @@ class DataSheet:
         cells, unit = block.column(field.position), self.header.units_in_cells[field.position]
         if unit and not field.is_text:
             cells = without_unit(cells, unit)
+        for status in status_columns(self.header.names, field.position):
+            is_off = [bool(clean_cell(cell).strip("0.,")) for cell in block.column(status)]
+            if any(is_off):
+                note(is_off.index(True), f'values that "{self.header.names[status]}" marks count as missing.')
+                cells = ["" if off else cell for off, cell in zip(is_off, cells, strict=True)]
         try:
             return values_of(cells, field, self._source, self.numbers, note)
         except CellError as error:

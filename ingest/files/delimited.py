@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from itertools import repeat
 from typing import IO
@@ -22,11 +22,11 @@ _MARKUP = re.compile(r"""\s*(<\?xml|<!|<html|<table|<\w+ xmlns|\{\s*"|\[\s*\{)""
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def read_delimited(stream: IO[bytes], name: str) -> Iterator[Block]:
-    with open_text(stream) as text:
+def read_delimited(stream: IO[bytes], name: str, expected: Collection[str] = ()) -> Iterator[Block]:
+    with open_text(stream, expected) as text:
         head = _read_head(text, name)
         start = "".join(head[:50])[:1000]
-        if len(_CONTROL_CHARACTER.findall(start.replace("\0\0", ""))) > 2:
+        if len(_CONTROL_CHARACTER.findall(start.replace("\0\0", "").replace("\0\n", ""))) > 2:
             raise NotATableError(f"{name} is neither text nor an .xlsx workbook. Export it from its program as CSV.")
         if _MARKUP.match(start):
             raise NotATableError(f"{name} is JSON, XML or a web page, not a table. Export the data as CSV.")

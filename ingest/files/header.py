@@ -1,22 +1,27 @@
 """Find a table's column names and units, and check the lines among its rows that have no time."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ingest.cells import stamps
 from ingest.cells.names import bare_unit, is_unit, name_key, unit_in_cells, unit_in_name
 from ingest.cells.numbers import NO_VALUE, clean_cell, is_number
 from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import NotATableError
-from ingest.files.makers import AMMONIT, Metadata, is_ammonit, read_metadata
+from ingest.files.makers import AMMONIT, Metadata, is_ammonit, numbered_fields, read_metadata
 from ingest.files.sheet import HEAD_LINES, Block, Sheet
 from stream_calc.errors import InputError
 
-TIME_NAME = re.compile(r"time|date|stamp|^ts$|^utc$|zeit|datum|fecha|hora|heure|epoch|tijd|^tid|^data$|^ora$")
+TIME_NAME = re.compile(
+    r"time|date|stamp|^ts$|^utc$|zeit|datum|fecha|hora|heure|epoch|tijd|^tid|^data$|^ora$"
+    r"|时间|時間|時刻|日時|시간|время|дата|czas"
+)
 
 EVENT_START, EVENT_END = "Timestamp start", "Timestamp end"
 
+_HEIGHT_LINE = re.compile(r"(?:sensor |measurement |mess)?(?:height|höhe|hauteur|altura|altitude|level)", re.I)
 _ROWS_OF_VALUES = 20
 _MAX_COLUMNS = 5000
 _MAX_SETTINGS = 20_000
@@ -35,6 +40,8 @@ class Header:
     title_rows: frozenset[tuple[str, ...]]
     """All that stands above the values. It comes again where files were joined."""
     metadata: Metadata
+    repeated_names: dict[int, str] = field(default_factory=dict)
+    """By index, the names that several columns share, and that `names` tells apart with another line's cell."""
 
     @property
     def lists_events(self) -> bool:
@@ -66,6 +73,8 @@ def has_values(row: Iterable[str]) -> bool:
 
 def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
     top = _leading_rows(head)
+    if top[:1] == [("[BOF]",)] and (numbered := _numbered_header(top, head)):
+        return numbered
     at = _names_index(top, {name_key(name) for name in expected})
     if at is None:
         problem = "has no line of column names above its values" if any(top) else "is empty"
@@ -77,6 +86,32 @@ def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
     return _header_at(top, at, head.line_numbers[at], _ammonit_settings(sheet) if is_ammonit(top[at]) else ())
 
 
+def _numbered_header(top: Sequence[tuple[str, ...]], head: Block) -> Header | None:
+    body = next((index for index, row in enumerate(top) if row and is_stamp(row[0])), 0)
+    lines = ["\t".join(row) for row in top[:body]]
+    names, units = numbered_fields(lines)
+    titles = frozenset([*top[:body], ("[EOD]",), ("[EOF]",)])
+    metadata = read_metadata(lines, names)
+    return Header(names, units, ("",) * len(names), head.line_numbers[0], body, titles, metadata) if names else None
+
+
+def _told_apart(names: tuple[str, ...], others: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+    """Add to each repeated name its cell in another line of the header, such as its height, if that makes it unique."""
+    counts = Counter(names)
+    repeated = [index for index, name in enumerate(names) if name and counts[name] > 1]
+    for row in others if repeated else ():
+        # A merged cell is saved as its text, then empty cells.
+        labels = [*row, *[""] * len(names)]
+        for at in range(1, len(names)):
+            labels[at] = labels[at] or labels[at - 1]
+        is_height = _HEIGHT_LINE.match(labels[0]) is not None
+        unit = ("ft" if re.search(r"\bft\b|feet", labels[0]) else "m") * is_height
+        joined = {at: f"{names[at]} {labels[at]}{unit * is_number(labels[at])}" for at in repeated}
+        if len(set(joined.values())) == len(repeated) and (is_height or not has_values(row)):
+            return tuple(joined.get(at, name) for at, name in enumerate(names))
+    return names
+
+
 def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trailer: Iterable[str] = ()) -> Header:
     """The header whose names are `rows[at]`."""
     names = rows[at]
@@ -85,8 +120,12 @@ def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trail
     above = [
         row for row in rows[max(0, at - 1) : at] if all(is_unit(bare_unit(cell)) for cell in row if cell.strip("-"))
     ]
+    if timed > body and all(row and _HEIGHT_LINE.match(row[0]) for row in rows[body:timed]):
+        body = timed
+    unique = _told_apart(names, [*rows[at + 1 : timed], *rows[max(0, at - 1) : at]])
     return Header(
-        names=names,
+        names=unique,
+        repeated_names={index: name for index, name in enumerate(names) if name != unique[index]},
         units=(*_units([*rows[at + 1 : timed], *above]), *[""] * len(names))[: len(names)],
         units_in_cells=tuple(
             unit_in_cells([row[index] for row in rows[timed:][:_ROWS_OF_VALUES] if row[index:]])
@@ -194,8 +233,10 @@ class UntimedLines:
         columns = range(min(len(first.names), len(later.names)))
         changes = {
             "the columns change": list(map(name_key, later.names)) != list(map(name_key, first.names)),
-            "the units change": any(later.unit(i).lower() not in ("", first.unit(i).lower()) for i in columns),
+            "the units change": any(later.unit(i).lower() not in ("", first.unit(i).lower()) for i in columns)
+            or later.metadata.units not in ((), first.metadata.units),
             "the time zone changes": later.metadata.zone_text not in (None, first.metadata.zone_text),
+            "the stamped end changes": later.metadata.stamp not in (None, first.metadata.stamp),
             "the turbine changes": later.metadata.turbine not in (None, first.metadata.turbine),
         }
         for change in (change for change, is_so in changes.items() if is_so):

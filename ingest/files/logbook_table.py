@@ -12,8 +12,9 @@ from ingest.cells.names import name_key
 from ingest.cells.stamp_columns import join_time_columns
 from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
-from ingest.files.makers import read_metadata, zone_in_name, zone_name
+from ingest.files.makers import read_metadata
 from ingest.files.small_table import SmallTable, read_table
+from ingest.files.stated_clock import zone_in_name, zone_name
 from stream_calc.logbook import ACTION_LABELS, NEEDS_A_PERIOD, OPEN_END, Entry, EntryState
 from stream_calc.plan import Plan
 from stream_calc.plan.table import zone_of

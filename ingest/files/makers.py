@@ -1,14 +1,16 @@
-"""Read the metadata that loggers and their programs write around a table: maker, time zone, turbine, sensors."""
+"""Read what loggers and their programs write around a table: maker, clock, units, turbine and sensors."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ingest.cells.names import name_key
-from stream_calc.plan.table import zone_of
+from ingest.cells.names import bare_unit, is_unit, name_key
+from ingest.files.stated_clock import date_order_in, stamp_in_lines, zone_in_lines
+from stream_calc.units import conversion
 
 AMMONIT, CAMPBELL, GREENBYTE, NRG, WINDOGRAPHER = "Ammonit", "Campbell TOA5", "Greenbyte", "NRG", "Windographer"
+WINDCUBE, WINDPRO = "Windcube", "windPRO"
 
 _SIGNATURES = {
     "TOA5": CAMPBELL,
@@ -16,15 +18,31 @@ _SIGNATURES = {
     "NRG ": NRG,
     "SymphoniePRO": NRG,
     "SDR\t": NRG,
+    "DR Version": NRG,
     "Windographer": WINDOGRAPHER,
     "Greenbyte": GREENBYTE,
+    "ID System=WLS": WINDCUBE,
+    "CSV Converter:": "ZephIR",
+    "Triton ": "Triton",
+    "[BOF]": "AQ500",
+    "WindPRO": WINDPRO,
 }
 _SETTING = re.compile(r"\W*([^\t:=]+?)\s*[\t:=][\s:=]*([^\t]*)")
-_ZONE_KEYS = ("timezone", "utcoffset", "timeoffsethrs", "zeitzone", "fuseauhoraire", "zonahoraria")
-_OFFSET = re.compile(r"(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?(?![\d.])", re.I)
-_ZONE_IN_WORDS = re.compile(r"\btime(?:s| ?stamps?)? (?:are |is )?(?:given )?in (local time|(?:UTC|GMT)\S*)", re.I)
-_STAMP_LINE = re.compile(r"time ?stamps? (?:indicate|mark)s? the (beginning|start|middle|end)", re.I)
 _NRG_COLUMN = re.compile(r"ch(\d+)(?!\d)", re.I)
+_UNIT_KEY = re.compile(r"unit|einheit|unidad|enhed|enhet|eenheid")
+_QUANTITY = r"speed|wind|geschw|vitesse|velocid|temp|press|druck|power|leistung|puissance|potencia|energ"
+_UNIT_IN_WORDS = re.compile(
+    rf"(?:{_QUANTITY})[^\d\t,;]{{0,25}}? (?:in|en) ((?:deg(?:rees)? )?[^\s,;]+?)\.?(?=$|[\t,;)]| and | und | et )", re.I
+)
+_WINDCUBE_1_COLUMNS = {
+    "Vhm": ("wind speed", "m/s"),
+    "dVh": ("wind speed sd", "m/s"),
+    "VhMax": ("wind speed max", "m/s"),
+    "VhMin": ("wind speed min", "m/s"),
+    "Azim": ("wind direction", "deg"),
+}
+_AQ500_FIELD = re.compile(r"Data field ([\d\t,]+): *(.+)")
+_MAX_FIELDS = 5000
 
 
 class Sensor(NamedTuple):
@@ -33,6 +51,8 @@ class Sensor(NamedTuple):
     unit: str = ""
     description: str = ""
     height: str = ""
+    meaning: str = ""
+    """What the column holds, where its name is only the maker's code."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +61,18 @@ class Metadata:
     zone_text: str | None = None
     stamp: str | None = None
     """Which part of its period a stamp marks: "start", "middle" or "end"."""
+    date_order: str | None = None
     turbine: str | None = None
     elevation: str | None = None
     sensors: dict[str, Sensor] = field(default_factory=dict)
     """By column name."""
+    units: tuple[str, ...] = ()
+    """Those that the header states without naming a column, as in "Speed units: mph"."""
+    is_imperial: bool = False
+
+    def units_like(self, own: str) -> list[str]:
+        """The different `units` that measure what `own` does."""
+        return list({conversion(unit, own): unit for unit in self.units if conversion(unit, own)}.values())
 
 
 def is_ammonit(names: Iterable[str]) -> bool:
@@ -56,41 +84,84 @@ def read_metadata(lines: Sequence[str], names: Sequence[str]) -> Metadata:
     sections = _sections(lines)
     general = {key: value for settings in reversed(sections.values()) for key, value in settings.items()}
     makers = (maker for line in lines[:3] for mark, maker in _SIGNATURES.items() if mark in line)
-    zones = [*filter(None, map(general.get, _ZONE_KEYS)), *_search_lines(_ZONE_IN_WORDS, lines)]
-    stamps = [each.lower().replace("beginning", "start") for each in _search_lines(_STAMP_LINE, lines)]
+    by_names = AMMONIT if is_ammonit(names) else WINDPRO if any("UID_" in name for name in names) else None
+    tied = {name: key for name in names if (key := _section_of(name)) and key in sections}
+    loose = [each for key in sections.keys() - tied.values() for each in sections[key].items()]
+    systems = [value.lower() for key, value in general.items() if _UNIT_KEY.search(key)]
+    formats = [value for key, value in general.items() if re.search("(date|datum|time|zeit).*format", key)]
     return Metadata(
-        maker=next(makers, AMMONIT if is_ammonit(names) else None),
-        zone_text=zones[0] if zones else None,
-        stamp=stamps[0] if stamps else None,
+        maker=next(makers, by_names),
+        zone_text=zone_in_lines(lines),
+        stamp=stamp_in_lines(lines),
+        date_order=date_order_in(" ".join(formats)),
         turbine=general.get("turbine"),
         elevation=general.get("elevation") or general.get("siteelevation"),
-        sensors={name: _sensor(sections[key]) for name in names if (key := _section_of(name)) and key in sections},
+        sensors={name: _sensor(sections[key]) for name, key in tied.items()} | _windcube_1_sensors(lines, names),
+        units=() if tied else tuple(sorted({*_units_in_settings(loose), *_units_in_words(lines)})),
+        is_imperial=any(re.match("english|imperial|us customary", each) for each in systems),
     )
 
 
-def zone_name(text: str) -> str | None:
-    """A plan's name for a zone as headers spell it: "-5", "UTC-5:00", "(UTC+01:00) Berlin", "Europe/Paris"."""
-    offset = _OFFSET.search(text)
-    name = offset[0] if offset else re.sub(r"^\((UTC|GMT)\).*", r"\1", text.strip(" .,;"))
-    if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", name):
-        hours, minutes = divmod(round(abs(float(name)) * 60), 60)
-        name = f"UTC{'-' if name[0] == '-' else '+'}{hours:02}:{minutes:02}"
+def status_columns(names: Sequence[str], index: int) -> list[int]:
+    """The columns in which windPRO marks a column's value as disabled or faulty, with anything but 0."""
+    signal = names[index].partition("|")[0]
+    if "UID_" not in signal:
+        return [0] if tuple(names[:2]) == ("Disabled", "Time stamp") and index > 1 else []
+    flags = {f"DataStatus_{signal}", f"SampleStatus_{signal.partition('UID_')[2]}"}
+    return [
+        at for at, name in enumerate(names) if name.partition("|")[0] in flags and not signal.startswith("DataStatus")
+    ]
+
+
+def numbered_fields(lines: Sequence[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The column names and units of an AQ500 sodar, whose header lists them by number. Empty for any other file."""
+    settings = _sections(lines)[""] | _sections(lines).get("BOH", {})
     try:
-        zone_of(name)
-    except ValueError:
-        return None
-    return name
+        lowest, highest, step = (int(settings[key]) for key in ("lowestlevelllm", "highestlevelhlm", "intervalm"))
+        heights_m = range(lowest, highest + 1, step)[:_MAX_FIELDS]
+    except (KeyError, ValueError):
+        return (), ()
+    fields: dict[int, tuple[str, str]] = {}
+    count = 0
+    for found in filter(None, map(_AQ500_FIELD.fullmatch, lines)):
+        numbers, text = [int(each) for each in re.findall(r"\d{1,4}", found[1])], found[2]
+        count = max([count, *numbers])
+        if len(numbers) == 1 and not text.endswith("=False"):
+            name, _, unit = text.removesuffix("=True").removesuffix(")").partition("(")
+            fields[numbers[0]] = name.replace(" sensor", ""), unit
+        elif len(numbers) == len(heights_m):  # the sodar's own lists sometimes skip a number
+            name, _, unit = text.removesuffix("(LL to HL)").partition(" m/s" if " m/s" in text else " degrees")
+            unit = "m/s" if " m/s" in text else "deg" * (" degrees" in text)
+            fields |= {at: (f"{name} {height}m", unit) for at, height in zip(numbers, heights_m, strict=True)}
+    columns = [fields.get(at, (f"Field {at}", "")) for at in range(1, count + 1)]
+    return tuple(name for name, _ in columns), tuple(unit for _, unit in columns)
 
 
-def zone_in_name(name: str) -> str | None:
-    """The zone in a column's name, such as "Time (UTC+01:00)"."""
-    named = r"(?<![a-z])(?:utc|gmt|local|[cew]es?t|me[s]?z|[ecmp][sd]t|bst)(?![a-z])|(?<=[(\[])[a-z]{4,}/\w+(?=[)\]])"
-    found = _OFFSET.search(name) or re.search(named, name, re.I)
-    return found[0] if found else None
+def _units_in_settings(settings: Iterable[tuple[str, str]]) -> Iterator[str]:
+    for key, value in settings:
+        units = [bare_unit(each) for each in re.split("[,;]", value)]
+        if _UNIT_KEY.search(key):
+            yield from filter(is_unit, units)
+        elif re.search(_QUANTITY, key) and len(units[0]) > 1:  # a lone W may be a boom that points west
+            yield from filter(is_unit, units[:1])
 
 
-def _search_lines(pattern: re.Pattern[str], lines: Iterable[str]) -> list[str]:
-    return [found[1] for line in lines if (found := pattern.search(line))]
+def _units_in_words(lines: Iterable[str]) -> Iterator[str]:
+    """In a sentence; or a unit of speed that fills a cell, whatever its label is called."""
+    for line in lines:
+        yield from filter(is_unit, _UNIT_IN_WORDS.findall(line[:300]))
+        yield from (cell for cell in line[:300].split("\t") if len(cell) > 2 and conversion(cell, "m/s"))
+
+
+def _windcube_1_sensors(lines: Iterable[str], names: Sequence[str]) -> dict[str, Sensor]:
+    """The first Windcube numbers its heights, and lists them in the header."""
+    heights = next((line.split("\t")[1:] for line in lines if line.startswith("Altitudes")), [])
+    return {
+        name: Sensor(unit, height=height, meaning=f"{meaning} {height}m")
+        for number, height in enumerate(heights, 1)
+        for code, (meaning, unit) in _WINDCUBE_1_COLUMNS.items()
+        if (name := f"{code}{number}") in names
+    }
 
 
 def _sections(lines: Iterable[str]) -> dict[str, dict[str, str]]:
@@ -99,22 +170,26 @@ def _sections(lines: Iterable[str]) -> dict[str, dict[str, str]]:
     current = sections[""]
     for line in lines:
         if line.startswith("[") and line.endswith("]"):
-            current = sections.setdefault(line[1:-1], {})
+            channel = re.fullmatch(r"\[Channel ?0*(\d+)\]", line)
+            current = sections.setdefault(channel[1] if channel else line[1:-1], {})
         elif (found := _SETTING.match(line[:300])) and found[2].strip():
-            if name_key(found[1]) == "channel":
-                current = sections.setdefault(found[2].strip(), {})
-            current.setdefault(name_key(found[1]), found[2].strip())
+            key, value = name_key(found[1]), found[2].strip()
+            if key == "channel":
+                current = sections.setdefault(value, {})
+            if _UNIT_KEY.search(key):  # commas may have split a list of units into cells
+                value = line[:300][found.start(2) :].strip().replace("\t", ",")
+            current.setdefault(key, value)
     return sections
 
 
 def _section_of(name: str) -> str:
     channel = _NRG_COLUMN.match(name)
-    return channel[1] if channel else name.rpartition(";")[0]
+    return channel[1].lstrip("0") if channel else name.rpartition(";")[0]
 
 
 def _sensor(settings: dict[str, str]) -> Sensor:
     return Sensor(
-        settings.get("units") or settings.get("unit", ""),
+        (settings.get("units") or settings.get("unit", "")).partition(",")[0],
         settings.get("description", ""),
         settings.get("height") or settings.get("sensorheight", ""),
     )

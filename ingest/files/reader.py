@@ -1,6 +1,7 @@
 """Read a data file as the rows of one source."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -38,10 +39,11 @@ def read_rows(
     skipped: list[NotATableError] = []
     turbines: set[str] = set()
     has_rows = False
-    for sheet in sheets_of(path, name, on_progress):
+    columns = [each.column for each in plan.mapping(source).values()]
+    for sheet in sheets_of(path, name, on_progress, [source.time_column, *columns, *chain(*source.where.items())]):
         has_begun = False
         try:
-            data = DataSheet(sheet, source, [each.column for each in plan.mapping(source).values()], note)
+            data = DataSheet(sheet, source, columns, note)
             for rows in _rows_of(data, plan, source, only_mapped):
                 _check_one_turbine(turbines, data, name)
                 has_rows = has_begun = True
@@ -64,10 +66,7 @@ def _rows_of(data: DataSheet, plan: Plan, source: Source, only_mapped: bool) -> 
         return event_rows(data, plan, source)
     time_indices = data.time_indices
     fields = data.columns.fields(source, plan)
-    stated = data.header.metadata.stamp
-    if source.kind == "segments" and stated not in (None, source.stamp):
-        remark = f'the header says that stamps mark the {stated} of a period, but stamp = "{source.stamp}" is used.'
-        data.note_once(data.header.line_number, remark)
+    data.move_stamps(plan.segment_ms)
     return data.rows(fields if only_mapped else fields + data.columns.others(fields, time_indices))
 
 

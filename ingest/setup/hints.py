@@ -11,8 +11,9 @@ from stream_calc.channels import SENTINELS, Channel
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import ScaledField, unchecked_channels
 from stream_calc.rows import Rows
+from stream_calc.segments.rules import covered_up_to_mps
 from stream_calc.times import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
-from stream_calc.units import UNITS, conversion
+from stream_calc.units import UNITS, Conversion, conversion, units_for
 
 _MISSING_CODES = (
     -99.99, -99.9, -999.99, -1000, -9999.99, -32768, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999, 32767, 65535,
@@ -26,12 +27,12 @@ _USUAL_RANGES = {
 }
 """By a channel's unit: where its high values usually lie, and the units that it is mistaken for."""
 
-_LARGEST_TURBINE_KW = 30_000
+LARGEST_TURBINE_KW = 30_000
 _MIN_VALUES = 30
 _MIN_STAMPS = 5
 _MIN_PAIRS = 10
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-_SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("mph", "knots", "km/h")}
+_SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("m/s", "mph", "knots", "km/h")}
 _WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
 _MAX_FILE_ROWS = 60_000  # over a year of ten-minute records
 
@@ -48,10 +49,17 @@ def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
         return []
     with np.errstate(all="ignore"):  # a garbled value may be near the largest float
         channels = unchecked_channels(plan, rows)
-        per_channel = [hint for name, each in channels.items() for hint in _channel_hints(plan, name, each)]
+        units = {name: _unit_used(plan, source, name, each) for name, each in channels.items()}
+        per_channel = [
+            hint for name, each in channels.items() for hint in _channel_hints(plan, name, each, units[name])
+        ]
         suspect = {hint.channel for hint in per_channel}
         trusted = {name: each.values for name, each in channels.items() if name not in suspect}
-        return [*_clock_hints(plan, source, rows), *per_channel, *_cross_channel_hints(plan, rows.time_ms, trusted)]
+        return [
+            *_clock_hints(plan, source, rows),
+            *per_channel,
+            *_cross_channel_hints(plan, rows.time_ms, trusted, units),
+        ]
 
 
 def with_hints(plan: Plan, source: Source, blocks: Iterable[Rows], report: Callable[[Hint], None]) -> Iterator[Rows]:
@@ -77,7 +85,7 @@ def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None)
     """If the values are implausible in the channel's unit, another unit in which they are plausible."""
     if channel.unit in ("kW", "kvar") and len(values):
         high_kw = np.quantile(np.abs(values), 0.99, method="lower")
-        return channel.unit[1:] if high_kw > (10 * rated_kw if rated_kw else _LARGEST_TURBINE_KW) else None
+        return channel.unit[1:] if high_kw > (10 * rated_kw if rated_kw else LARGEST_TURBINE_KW) else None
     if channel.unit not in _USUAL_RANGES or not len(values):
         return None
     lowest, highest, others = _USUAL_RANGES[channel.unit]
@@ -87,6 +95,19 @@ def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None)
     scales = {unit: scale for unit in others if (scale := conversion(unit, channel.unit))}
     fitting = (unit for unit, scale in scales.items() if lowest <= high * scale.slope + scale.offset <= highest)
     return next(fitting, None)
+
+
+def unit_instead_of(stated: str, channel: Channel, written: Floats, rated_kw: float | None = None) -> str | None:
+    """If a column's values are implausible in its `stated` unit, one in which they are plausible."""
+    scale = conversion(stated, channel.unit) or Conversion()
+    values = written * scale.slope + scale.offset
+    if channel.unit not in _USUAL_RANGES or not len(values):
+        return _corrected_unit(stated, 1e-3, channel.unit) if likely_unit(channel, values, rated_kw) else None
+    lowest, highest, _ = _USUAL_RANGES[channel.unit]
+    high, high_written = (np.quantile(each, 0.9, method="lower") for each in (values, written))
+    if lowest <= high <= highest or high_written == 0:
+        return None
+    return channel.unit if lowest <= high_written <= highest else likely_unit(channel, written)
 
 
 def missing_codes_in(raw: Floats) -> list[float]:
@@ -102,7 +123,24 @@ def missing_codes_in(raw: Floats) -> list[float]:
     return found
 
 
-def _channel_hints(plan: Plan, name: str, scaled: ScaledField) -> Iterator[Hint]:
+def _unit_used(plan: Plan, source: Source, name: str, scaled: ScaledField) -> str:
+    """The unit that a channel's column is read in: the plan's, the file's or the channel's own."""
+    channel, mapped = plan.known_channels.get(name), plan.mapping(source).get(name)
+    if channel is None or mapped is None:
+        return ""
+    unit = mapped.unit or scaled.field.removeprefix(mapped.column).strip(" []")
+    return unit if conversion(unit, channel.unit) else channel.unit
+
+
+def _corrected_unit(used: str, factor: float, own: str) -> str | None:
+    """The unit that makes a column, now read in `used`, about `factor` times as large."""
+    slopes = {unit: (conversion(unit, own) or Conversion()).slope for unit in (*units_for(own), used)}
+    errors = {unit: abs(np.log(slope / slopes[used] / factor)) for unit, slope in slopes.items()}
+    best = min(errors, key=errors.__getitem__)
+    return best if errors[best] < np.log(2) and slopes[best] != slopes[used] else None
+
+
+def _channel_hints(plan: Plan, name: str, scaled: ScaledField, unit: str) -> Iterator[Hint]:
     channel = plan.known_channels.get(name)
     if channel is None:  # a statistic shares the faults of its mean
         return
@@ -115,7 +153,11 @@ def _channel_hints(plan: Plan, name: str, scaled: ScaledField) -> Iterator[Hint]
         yield Hint(name, f'{name}: {listed} looks like a mark for "no value". If so, set missing = [{listed}].')
     if not len(values):
         yield Hint(name, f'{name}: "{scaled.field}" holds no value in these rows that is a plain number, like 8.3.')
-    elif text := _unit_hint(plan, channel, values) or _range_hint(channel, values) or _variation_hint(channel, values):
+    elif (
+        text := _unit_hint(plan, channel, values, unit)
+        or _range_hint(channel, values)
+        or _variation_hint(channel, values)
+    ):
         yield Hint(name, f"{name}: {text}")
 
 
@@ -123,14 +165,16 @@ def _in_range(channel: Channel, values: Floats) -> Mask:
     return (values >= channel.lowest - 1e-6) & (values <= channel.highest + 1e-6)
 
 
-def _unit_hint(plan: Plan, channel: Channel, values: Floats) -> str | None:
+def _unit_hint(plan: Plan, channel: Channel, values: Floats, used: str) -> str | None:
     high = float(np.quantile(np.abs(values), 0.99, method="lower"))
     rated_kw = plan.turbine.rated_power_kw
-    unit = likely_unit(channel, values, rated_kw)
+    scale = conversion(used, channel.unit) or Conversion()
+    written = (values - scale.offset) / scale.slope
+    unit = unit_instead_of(used, channel, written, rated_kw)
     if channel.kind == "direction" and len(values) >= _MIN_VALUES and high <= 2 * np.pi and np.ptp(values) > 0.5:
         unit = "rad"
     if unit:
-        looks = f"values such as {np.median(values):g} look like {unit}, not {channel.unit}"
+        looks = f"values such as {np.median(written):g} look like {unit}, not {used}"
         return f'{looks}. If so, set its unit = "{unit}".'
     if channel.name == "power_kw" and high > 1.5 * (rated_kw or inf):
         return f"it reaches {high:g} kW, but rated_power_kw is {rated_kw:g}. Check both, and the channel's slope."
@@ -275,14 +319,18 @@ def _summer_time_hint(source: Source, time_ms: Ints) -> str | None:
     return None
 
 
-def _cross_channel_hints(plan: Plan, time_ms: Ints, channels: Mapping[str, Floats]) -> Iterator[Hint]:
+def _cross_channel_hints(
+    plan: Plan, time_ms: Ints, channels: Mapping[str, Floats], units: Mapping[str, str]
+) -> Iterator[Hint]:
     wind, second, power, meter = (channels.get(name) for name in (_WIND, _SECOND_WIND, _POWER, _METER))
     if wind is not None and second is not None:
         yield from _twin_cup_hints(wind, second)
-    about_power = [] if wind is None or power is None else list(_wind_and_power_hints(plan, wind, power))
+    about_power = [] if wind is None or power is None else list(_wind_and_power_hints(plan, wind, power, units))
     yield from about_power
+    if wind is not None and power is not None and not about_power:
+        yield from _curve_end_hints(plan, wind, power)
     if power is not None and meter is not None and not about_power:
-        yield from _meter_hints(time_ms, power, meter)
+        yield from _meter_hints(time_ms, power, meter, units[_METER])
 
 
 def _twin_cup_hints(first: Floats, second: Floats) -> Iterator[Hint]:
@@ -297,7 +345,16 @@ def _twin_cup_hints(first: Floats, second: Floats) -> Iterator[Hint]:
         yield Hint(_SECOND_WIND, f"{_SECOND_WIND}: it reads {ratio:.2f} times {_WIND}. {advice}")
 
 
-def _wind_and_power_hints(plan: Plan, wind: Floats, power: Floats) -> Iterator[Hint]:
+def _curve_end_hints(plan: Plan, wind: Floats, power: Floats) -> Iterator[Hint]:
+    last_mps = covered_up_to_mps(plan)
+    beyond = (wind > last_mps) & (wind < (plan.turbine.cut_out_mps or 40)) & (power > 0)
+    if beyond.any():
+        produces = f"the turbine produces at up to {wind[beyond].max():.1f} m/s, but the curve ends at {last_mps:g}"
+        advice = "Extend the curve" if plan.turbine.cut_out_mps else "Set turbine.cut_out_mps, or extend the curve"
+        yield Hint(_POWER, f"{_POWER}: {produces}, so those segments are left out of the ratios. {advice}.")
+
+
+def _wind_and_power_hints(plan: Plan, wind: Floats, power: Floats, units: Mapping[str, str]) -> Iterator[Hint]:
     rated_kw = plan.turbine.rated_power_kw
     windy = (wind > (plan.turbine.cut_in_mps or 4) + 0.5) & np.isfinite(power)
     if windy.sum() < _MIN_PAIRS:
@@ -309,13 +366,18 @@ def _wind_and_power_hints(plan: Plan, wind: Floats, power: Floats) -> Iterator[H
         advice = "Output is positive; set its slope = -1."
         yield Hint(_POWER, f"{_POWER}: it has the wrong sign, as it falls to {low:g} kW in wind. {advice}")
     elif rated_kw and 0 < high < rated_kw / 500 and np.median(power[windy]) > 0:
-        yield Hint(_POWER, f'{_POWER}: values such as {high:g} look like MW, not kW. If so, set its unit = "MW".')
-    elif unit := _unit_by_the_curve(plan, wind, power):
+        unit = _corrected_unit(units[_POWER], 1e3, "kW") or "MW"
+        written = high / (conversion(units[_POWER], "kW") or Conversion()).slope
+        looks = f"values such as {written:g} look like {unit}, not {units[_POWER]}"
+        yield Hint(_POWER, f'{_POWER}: {looks}. If so, set its unit = "{unit}".')
+    elif speed_unit := _unit_by_the_curve(plan, wind, power, units[_WIND]):
         about = "the power fits the reference curve far better if the wind is"
-        yield Hint(_WIND, f'{_WIND}: {about} in {unit}, not m/s. If it is, set its unit = "{unit}".')
+        yield Hint(
+            _WIND, f'{_WIND}: {about} in {speed_unit}, not {units[_WIND]}. If it is, set its unit = "{speed_unit}".'
+        )
 
 
-def _unit_by_the_curve(plan: Plan, wind: Floats, power: Floats) -> str | None:
+def _unit_by_the_curve(plan: Plan, wind: Floats, power: Floats, used: str) -> str | None:
     curve = plan.reference.power_curve
     if curve is None:
         return None
@@ -326,12 +388,15 @@ def _unit_by_the_curve(plan: Plan, wind: Floats, power: Floats) -> str | None:
     peak = int(reference_kw.argmax()) + 1
     needed_mps = np.interp(power[running], np.maximum.accumulate(reference_kw[:peak]), curve.speeds_mps[:peak])
     ratios = needed_mps / np.maximum(wind[running], 0.1)
-    if np.quantile(ratios, 0.9) > 0.7:  # a curtailed turbine is far below its curve, but not in every row
+    low, high = np.quantile(ratios, [0.1, 0.9])
+    if high > 0.7 and low < 1 / 0.7:  # a curtailed turbine is far below its curve, but not in every row
         return None
-    return min(_SPEED_UNITS, key=lambda unit: abs(_SPEED_UNITS[unit] - float(np.median(ratios))))
+    slope = float(np.median(ratios)) * (conversion(used, "m/s") or Conversion()).slope
+    unit = min(_SPEED_UNITS, key=lambda unit: abs(_SPEED_UNITS[unit] - slope))
+    return None if conversion(unit, "m/s") == conversion(used, "m/s") else unit
 
 
-def _meter_hints(time_ms: Ints, power: Floats, meter: Floats) -> Iterator[Hint]:
+def _meter_hints(time_ms: Ints, power: Floats, meter: Floats, used: str) -> Iterator[Hint]:
     read = np.flatnonzero(np.isfinite(meter))
     read = read[np.argsort(time_ms[read], kind="stable")]
     steps_ms, steps_kwh = np.diff(time_ms[read]), np.diff(meter[read])
@@ -343,6 +408,6 @@ def _meter_hints(time_ms: Ints, power: Floats, meter: Floats) -> Iterator[Hint]:
     typical = np.abs(steps_kwh[close]) <= 1000 * np.quantile(np.abs(steps_kwh[close]), 0.9)  # no rollover
     ratio = steps_kwh[close][typical].sum() / expected_kwh
     if expected_kwh > 10 and (200 < ratio < 5000 or 1 / 5000 < ratio < 1 / 200):
-        unit = "Wh" if ratio > 1 else "MWh"
+        unit = _corrected_unit(used, 1e-3 if ratio > 1 else 1e3, "kWh") or "kWh"
         advice = f'If so, set its unit = "{unit}".'
-        yield Hint(_METER, f"{_METER}: beside the power, it looks like {unit}, not kWh. {advice}")
+        yield Hint(_METER, f"{_METER}: beside the power, it looks like {unit}, not {used}. {advice}")

@@ -11,24 +11,28 @@ from ingest.cells.names import is_unit, name_key, split_unit
 from ingest.files.header import Header
 from ingest.files.makers import Sensor
 from ingest.setup.drafting.outline import DraftKey, Keys, guess
-from ingest.setup.hints import likely_unit, missing_codes_in
+from ingest.setup.hints import likely_unit, missing_codes_in, unit_instead_of
 from stream_calc.arrays import Floats
 from stream_calc.channels import CHANNELS, SENTINELS, STATISTICS, split_statistic
 from stream_calc.readings.mapping import numbers_of
-from stream_calc.rows import Rows
-from stream_calc.units import conversion
+from stream_calc.rows import Column, Rows
+from stream_calc.units import Conversion, conversion
 
 WIND = "wind_speed_1_mps"
 SIGNAL_UNIT = "Hz"
 
 _QUANTITIES = {
-    "wind_direction_deg": r"dir|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning",
-    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*",
-    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung|reactiva|reativa|reattiva",
-    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w",
-    "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair",
-    "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion",
-    "air_density_kgm3": r"density|rho|luftdichte",
+    "wind_direction_deg": r"dir|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning"
+    r"|\w*[风風]向\w*|направление",
+    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*"
+    r"|\w*[风風]速\w*|скорость",
+    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung|reactiva|reativa|reattiva"
+    r"|\w*无功\w*|реактивная",
+    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w"
+    r"|\w*(?:功率|出力)\w*|мощность",
+    "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair|环境温度|[气気]温|температура",
+    "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion|\w*[气気][压圧]|давление",
+    "air_density_kgm3": r"density|rho|luftdichte|\w*密度",
     "relative_humidity_percent": r"rh|hum\w*|luftfeuchte",
     "system_energy_kwh": r"energy|meter|energie",
     "logger_battery_v": r"batt\w*",
@@ -43,7 +47,7 @@ _IDENTIFIED_BY_UNIT = (
     "air_temperature_c",
 )
 _STATISTICS = {
-    "_sd": r"sd|std\w*|standard|dev|deviation|sigma",
+    "_sd": r"sd|std\w*|standard|dev|deviation|sigma|dispersion|disp|stdabw|标准差",
     "_count": r"count",
     "_min": r"min|minimum",
     "_max": r"max|maximum",
@@ -55,16 +59,26 @@ _UNRELATED_WORDS = (
     r"|tot|est|psble|ref|budget|status|flag|error|offset"
     r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator"
     r"|transformer|converter|brake|hyd\w*|motor|cabinet|panel|p temp|cpu"
+    r"|vert|z wind|w wind|(?:std|sd) w|quality|packets|cnr|snr|dopp|availability|turb int|component"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
 )
 _EXCLUDING_WORDS = {
-    WIND: r"rotor|shaft|tip|fan|batt\w*|density",
-    "air_temperature_c": r"rotor|nac|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil",
+    WIND: r"rotor|shaft|tip|fan|batt\w*|density|rain\w*|precip\w*|regen|niederschlag|sum|mm",
+    "air_temperature_c": r"rotor|nac|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil"
+    r"|pod|int|(?:upper|lower) temp",
+    "relative_humidity_percent": r"pod|int|internal|logger|box|soil",
     "rotor_speed_rpm": r"temp\w*|current|voltage",
 }
 _PREFERRED = re.compile(r"\b(mast|met|active|act|actual|grid|grd|amb|ambient|air|outdoor|outside|export)\b")
 _LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine)\b")
-_HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:\.\d+)?) ?m(?![a-z/])")
+_HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![a-z/])")
+_BARE_HEIGHT = re.compile(r"(?<!\bch )(?<!channel )(?<!\bt )(?<!wtg )(?<!\bwt )(?<!turbine )\b([1-9]\d|[12]\d\d)\b")
+_SCALED_UNIT = re.compile(r"(.+?) ?\* ?(10+)")
+_OTHER_UNITS = ("mm", "cm", "in", "inch", "inches", "s")
+_TWINS_APART_SHARE, _TWINS_APART_MPS = 0.04, 0.15
+
+FOREIGN_NAMES = ("风速", "时间", "功率", "風速", "時刻", "日時", "풍속", "скорость", "мощность", "prędkość", "rüzgar")
+"""Usual words in column names, by which a file's code page is found when there is no plan."""
 
 SAME_HEIGHT_M = 3
 _STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
@@ -79,21 +93,32 @@ class _ParsedName(NamedTuple):
     height_m: float | None
     score: int
     """1 for a preferred sensor, such as the mast's; -1 for a last resort, such as the nacelle's."""
+    is_named: bool
+    """Whether its name tells its quantity, and not only its unit."""
 
 
 def _parse_name(name: str, unit: str, sensor: Sensor) -> _ParsedName:
-    stem = split_unit(name)[0]
+    stem = sensor.meaning or split_unit(name)[0]
     words = _words(stem)
     text = " ".join([*words, *_words(sensor.description)])
     statistic = next((suffix for suffix, pattern in _STATISTICS.items() if _has_word(pattern, " ".join(words))), "")
-    height = _HEIGHT.search(stem) or re.match(r"([\d.]+) *m?$", sensor.height)
+    channels = () if _has_word(_UNRELATED_WORDS, " ".join(words)) or unit in _OTHER_UNITS else _channels(text, unit)
     return _ParsedName(
-        channels=() if _has_word(_UNRELATED_WORDS, " ".join(words)) else _channels(text, unit),
+        channels=channels,
+        is_named=any(_has_word(_QUANTITIES[each], text) for each in channels),
         statistic=statistic,
         stem=tuple(word for word in words if not _has_word("|".join(_STATISTICS.values()), word)),
-        height_m=float(height[1]) if height and height[1].count(".") < 2 and height[1] != "." else None,
+        height_m=_height_m(stem, words, sensor),
         score=bool(_PREFERRED.search(text)) - bool(_LAST_RESORT.search(text)),
     )
+
+
+def _height_m(stem: str, words: list[str], sensor: Sensor) -> float | None:
+    """From "Spd 80m", from the sensor's settings, or from "ws_80"."""
+    if found := _HEIGHT.search(stem) or re.fullmatch(r"(\d+(?:[.,]\d+)?) *(m|ft)?", sensor.height):
+        return float(found[1].replace(",", ".")) * (0.3048 if found[2] == "ft" else 1)
+    bare = _BARE_HEIGHT.findall(" ".join(words))
+    return float(bare[-1]) if bare else None
 
 
 def _channels(text: str, unit: str) -> tuple[str, ...]:
@@ -124,6 +149,9 @@ class _Candidate(NamedTuple):
     unit: str
     values: Floats
     parsed: _ParsedName
+    by_row: Floats
+    """`values` has only the readings; this has NaN for the other rows."""
+    slope: float = 1
 
 
 def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
@@ -133,10 +161,12 @@ def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
     """
     has_statistics = period_s is not None
     columns = list(_candidates(header, rows))
-    lines = dict(_named_after_channels(columns, has_statistics))
+    lines = dict(_named_after_channels(columns, has_statistics, header))
     taken = {line.value if isinstance(line.value, str) else line.value["column"] for line in lines.values()}
-    for channel, column, alternatives in _choices([each for each in columns if each.name not in taken], set(lines)):
-        lines[channel] = _draft_key(channel, column, alternatives)
+    free = [each for each in columns if each.name not in taken]
+    is_mast = not any(re.match("horizontal wind speed", each.name, re.I) for each in columns)
+    for channel, column, alternatives in _choices(free, set(lines), is_mast):
+        lines[channel] = _draft_key(channel, column, alternatives, header)
         for suffix in _STATISTICS_OF.get(CHANNELS[channel].unit, ()) if has_statistics else ():
             alike = (each for each in columns if each.parsed.stem == column.parsed.stem)
             if sibling := next((each for each in alike if each.parsed.statistic == suffix), None):
@@ -154,13 +184,33 @@ def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
 
 def _candidates(header: Header, rows: Rows) -> Iterator[_Candidate]:
     for name, cells in rows.fields.items():
-        raw = numbers_of(cells)
         unit = header.unit(header.names.index(name))
-        values = raw[np.isfinite(raw) & ~np.isin(raw, [*SENTINELS, *missing_codes_in(raw)])]
-        yield _Candidate(name, unit, values, _parse_name(name, unit, header.metadata.sensors.get(name, Sensor())))
+        scaled = _SCALED_UNIT.fullmatch(unit)  # as in "deg C * 10"
+        unit, slope = (scaled[1], 1 / int(scaled[2])) if scaled else (unit, 1)
+        by_row = readings_of(cells) * slope
+        parsed = _parse_name(name, unit, header.metadata.sensors.get(name, Sensor()))
+        yield _Candidate(name, unit, by_row[np.isfinite(by_row)], parsed, by_row, slope)
 
 
-def _named_after_channels(columns: list[_Candidate], has_statistics: bool) -> Iterator[tuple[str, DraftKey]]:
+def readings_of(cells: Column) -> Floats:
+    """A column's numbers, with NaN for text and for a logger's marks for "no value"."""
+    raw = numbers_of(cells)
+    return np.where((np.abs(raw) < 1e15) & ~np.isin(raw, [*SENTINELS, *missing_codes_in(raw)]), raw, np.nan)
+
+
+def read_alike(one: Floats, other: Floats) -> bool:
+    """Whether two columns of wind speed could be two cups side by side. Equal in every row, they are one cup."""
+    both = np.isfinite(one) & np.isfinite(other)
+    windy = both & (np.fmax(one, other) > 3)
+    one, other = (each[windy if windy.any() else both] for each in (one, other))
+    if not len(one) or ((one == other).all() and np.ptp(one) > 0):
+        return False
+    return bool(np.median(np.abs(one - other) - np.maximum(_TWINS_APART_SHARE * one, _TWINS_APART_MPS)) <= 0)
+
+
+def _named_after_channels(
+    columns: list[_Candidate], has_statistics: bool, header: Header
+) -> Iterator[tuple[str, DraftKey]]:
     suffixes = ("", *STATISTICS) if has_statistics else ("",)
     own = {name + suffix for name in CHANNELS for suffix in suffixes}
     stems = {name_key(split_unit(name)[0]): name for name in CHANNELS}
@@ -169,16 +219,24 @@ def _named_after_channels(columns: list[_Candidate], has_statistics: bool) -> It
         spelled = column.name.lower().replace(" ", "_")
         if name := spelled if spelled in own else by_stem:
             is_certain = name == column.name or split_statistic(name)[1]
-            yield name, DraftKey(column.name) if is_certain else _draft_key(name, column, 0)
+            yield name, DraftKey(column.name) if is_certain else _draft_key(name, column, 0, header)
 
 
-def _choices(columns: list[_Candidate], assigned: set[str]) -> Iterator[tuple[str, _Candidate, int]]:
-    """Each channel with its column, and the number of other columns that could feed it."""
+def _choices(columns: list[_Candidate], assigned: set[str], is_mast: bool) -> Iterator[tuple[str, _Candidate, int]]:
+    """Each channel with its column, and the number of other columns that could feed it.
+
+    Beside a profile of the wind, a column with no height is the small station on the lidar or sodar.
+    """
     hub_m = None
     for channel in (each for each in CHANNELS if each not in {split_statistic(name)[0] for name in assigned}):
         fitting = [each for each in columns if channel in each.parsed.channels and _fits(channel, each)]
         if not fitting:
             continue
+        if (
+            channel in (WIND, "wind_direction_deg")
+            and len({each.parsed.height_m for each in fitting} - {None}) > is_mast
+        ):
+            fitting = [each for each in fitting if each.parsed.height_m or "mast" in each.parsed.stem]
         best = max(fitting, key=lambda each: _rank(each, hub_m))
         chosen = {channel: best}
         if channel == WIND:
@@ -190,15 +248,17 @@ def _choices(columns: list[_Candidate], assigned: set[str]) -> Iterator[tuple[st
         columns = [each for each in columns if all(each is not column for column in chosen.values())]
 
 
-def _rank(column: _Candidate, hub_m: float | None) -> tuple[bool, int, float]:
-    """Prefer a sensor that varies, then the better name, then the height nearest the hub (or else the highest)."""
-    height_m = column.parsed.height_m or 0
-    return bool(np.ptp(column.values)), column.parsed.score, round(-abs(height_m - (hub_m or 1000)) / SAME_HEIGHT_M)
+def _rank(column: _Candidate, hub_m: float | None) -> tuple[float, ...]:
+    """Prefer a sensor that works, then the better name, then the height nearest the hub (or else the highest)."""
+    parsed, has_most_rows = column.parsed, len(column.values) >= len(column.by_row) / 2
+    nearness = round(-abs((parsed.height_m or 0) - (hub_m or 1000)) / SAME_HEIGHT_M)
+    return bool(np.ptp(column.values)), parsed.score, parsed.is_named, has_most_rows, nearness
 
 
 def _are_twins(one: _Candidate, other: _Candidate) -> bool:
     heights_m = one.parsed.height_m, other.parsed.height_m
-    if one.parsed.score != other.parsed.score:
+    speeds = (each.by_row * (conversion(each.unit, "m/s") or Conversion()).slope for each in (one, other))
+    if one.parsed.score != other.parsed.score or not read_alike(*speeds):
         return False
     if heights_m[0] and heights_m[1]:
         return abs(heights_m[0] - heights_m[1]) <= SAME_HEIGHT_M
@@ -229,16 +289,34 @@ def _fits(channel: str, column: _Candidate) -> bool:
         low, high = np.quantile(values, [0.05, 0.95])
         return bool(low > 0.85 * high > 0) == (channel == "air_pressure_hpa")
     known = CHANNELS[channel]
-    if column.unit == SIGNAL_UNIT or conversion(column.unit, known.unit) or likely_unit(known, values):
+    if known.unit == "m/s" and (
+        np.quantile(values, 0.1) < 0 or (column.unit != SIGNAL_UNIT and np.median(values) > 120)
+    ):
+        return False  # a component of the wind, or a direction
+    if column.unit == SIGNAL_UNIT or unit_instead_of(column.unit, known, values):
         return True
-    return bool(known.lowest <= np.median(values) <= known.highest)
+    scale = conversion(column.unit, known.unit) or Conversion()
+    return bool(known.lowest <= np.median(values) * scale.slope + scale.offset <= known.highest)
 
 
-def _draft_key(channel: str, column: _Candidate, alternatives: int) -> DraftKey:
+def _draft_key(channel: str, column: _Candidate, alternatives: int, header: Header) -> DraftKey:
     why = f"one of {alternatives + 1} such columns" if alternatives else "by its name"
-    own = CHANNELS[channel].unit
+    why += "; take the one at hub height" * bool(channel == WIND and alternatives and column.parsed.height_m)
+    own, metadata = CHANNELS[channel].unit, header.metadata
+    if column.slope != 1 and conversion(column.unit, own):
+        return guess(
+            {"column": column.name, "unit": column.unit, "slope": column.slope}, f"{why}; as the header scales it"
+        )
     if column.unit and conversion(column.unit, own):
+        if own != "%" and (unit := unit_instead_of(column.unit, CHANNELS[channel], column.values)):  # or a dead sensor
+            looks = f"the header says {column.unit}, but values such as {np.median(column.values):g} look like {unit}"
+            return guess({"column": column.name, "unit": unit}, f"{why}; {looks}")
         return guess(column.name, f"{why}; the header gives it in {column.unit}")
+    english = [{"m/s": "mph", "deg C": "deg F"}[own]] if metadata.is_imperial and own in ("m/s", "deg C") else []
+    if not column.unit and (units := metadata.units_like(own) or english):
+        return guess(
+            {"column": column.name, "unit": units[0]}, f"{why}; the header's units suggest {' or '.join(units)}"
+        )
     if column.unit == SIGNAL_UNIT:
         return guess(column.name, f"{why}; a signal in Hz, which needs a slope and offset in [[instruments]]")
     if unit := likely_unit(CHANNELS[channel], column.values):

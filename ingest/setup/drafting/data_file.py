@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ingest.cells.names import is_garbled
 from ingest.errors import NotATableError
 from ingest.files import makers
 from ingest.files.columns import FileColumn, time_column_choices
@@ -14,13 +15,15 @@ from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import Sheet
 from ingest.setup import hints
-from ingest.setup.drafting.channels import guess_channels
+from ingest.setup.drafting.channels import FOREIGN_NAMES, WIND, guess_channels, read_alike, readings_of
 from ingest.setup.drafting.outline import DraftKey, DraftPlan, Keys, guess, placeholder
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
+from stream_calc.plan.table import zone_of
 from stream_calc.readings.mapping import numbers_of
 from stream_calc.rows import Rows
-from stream_calc.times import MINUTE_MS, SECOND_MS
+from stream_calc.times import MINUTE_MS, SECOND_MS, to_datetime
+from stream_calc.units import Conversion, conversion
 
 _PREVIEW_BLOCKS = 4
 _ORDERS = [{"date_order": "dmy"}, {"date_order": "mdy"}]
@@ -28,7 +31,9 @@ _UTC = {"time_zone": "UTC"}
 _TRIAL_SETTINGS: list[list[dict[str, str]]] = [[{}], _ORDERS, [_UTC], [each | _UTC for each in _ORDERS]]
 """Settings to try in turn. Within a group, the one wins under which the rows span the shortest time."""
 
-_STAMPS_THE_END = (makers.CAMPBELL, makers.AMMONIT)
+_STAMPS_THE_END = (makers.CAMPBELL, makers.WINDCUBE)
+_EVENT_NAME = re.compile(r"alarm|event|ereignis|fault|fehler|störung|meldung|message|duration|dauer|time.?off", re.I)
+_MIN_EVENTS = 4
 _MAX_LISTED_COLUMNS = 40
 
 
@@ -44,7 +49,7 @@ def preview_file(path: Path) -> Preview:
     """Read the start of the file's first table of readings, or else of its list of events, with no plan."""
     errors: list[InputError] = []
     events = None
-    for sheet in sheets_of(path, str(path)):
+    for sheet in sheets_of(path, str(path), expected=FOREIGN_NAMES):
         try:
             found = _preview_sheet(sheet)
         except NotATableError as error:
@@ -98,6 +103,7 @@ def describe_source(outline: DraftPlan, preview: Preview) -> None:
         minutes = outline.rules.get("segment_minutes", DraftKey(10)).value
         period_s = 60 * minutes if outline.source["kind"].value == "segments" else None
         outline.channels = guess_channels(preview.data.header, preview.rows, period_s)
+        _refuse_events(preview, has_measurements=not {WIND, "power_kw"}.isdisjoint(outline.channels))
     if found := hints.label_column(preview.rows):
         name, values = found
         outline.source["where"] = guess({name: values[0]}, f"the file has rows for {', '.join(values[:10])}")
@@ -110,8 +116,43 @@ def describe_source(outline: DraftPlan, preview: Preview) -> None:
         outline.site["elevation_m"] = guess(float(elevation[1]), "the header's, taken as metres")
 
 
+def _refuse_events(preview: Preview, has_measurements: bool) -> None:
+    """Records and samples keep a beat, whatever gaps they have. Events come when they happen."""
+    time_ms, data = hints.distinct_times(preview.rows.time_ms), preview.data
+    steps_ms = np.diff(time_ms)
+    if len(time_ms) < _MIN_EVENTS or (np.abs(steps_ms / (hints.usual_step_ms(time_ms) or 1) - 1) < 0.05).mean() > 0.5:
+        return
+    has_end = len(time_column_choices(data.header.names, data.sample)) > 1
+    is_named = any(map(_EVENT_NAME.search, data.header.names))
+    is_off_the_clock = (time_ms % (10 * MINUTE_MS) != time_ms[0] % (10 * MINUTE_MS)).mean() > 0.5
+    if has_end + is_named + 2 * (not has_measurements) + is_off_the_clock > 2:
+        raise InputError(
+            f"{data.name} is a list of events, not of averages: its rows are {steps_ms.min() / MINUTE_MS:.3g} to "
+            f"{steps_ms.max() / MINUTE_MS:.0f} minutes apart. Status events are read from the columns "
+            '"Timestamp start", "Timestamp end" and "Status", as Greenbyte exports them; give the file those names. '
+            'A status that is logged on change needs a source with kind = "samples" and hold_minutes.'
+        )
+
+
+def _unpair_unlike_cups(outline: DraftPlan, preview: Preview) -> None:
+    """A mast's description pairs its cups by their heights alone."""
+    second = "wind_speed_2_mps"
+    lines = [outline.channels.get(name) for name in (WIND, second)]
+    names = [line.value for line in lines if line and isinstance(line.value, str) and line.value in preview.rows.fields]
+    if len(names) < 2 or not outline.channels[second].remark:
+        return
+    header = preview.data.header
+    scales = [conversion(header.unit(header.names.index(name)), "m/s") or Conversion() for name in names]
+    speeds = (readings_of(preview.rows.fields[name]) * scale.slope for name, scale in zip(names, scales, strict=True))
+    if not read_alike(*speeds):
+        outline.channels = {name: line for name, line in outline.channels.items() if not name.startswith(second)}
+        outline.instruments = [each for each in outline.instruments if each.keys["channel"].value != second]
+        outline.remarks.append(f'"{names[1]}" does not read like "{names[0]}", so it is not taken as its twin.')
+
+
 def describe_columns(outline: DraftPlan, preview: Preview) -> None:
     """Once the channels are chosen, add their codes for "no value" and list the unused columns."""
+    _unpair_unlike_cups(outline, preview)
     values = [line.value for line in outline.channels.values()]
     used = {each if isinstance(each, str) else each["column"] for each in values}
     names = ", ".join(f'"{name}"' for name in list(preview.rows.fields)[:_MAX_LISTED_COLUMNS] if name not in used)
@@ -128,6 +169,11 @@ def describe_columns(outline: DraftPlan, preview: Preview) -> None:
     if names and not preview.data.header.lists_events:
         more = " and more" if len(preview.rows.fields) > _MAX_LISTED_COLUMNS else ""
         outline.remarks.append(f"Columns that feed no channel: {names}{more}.")
+    titles = preview.data.header.names
+    if shared := ", ".join(f'"{name}"' for name in dict.fromkeys(titles) if name and titles.count(name) > 1):
+        outline.remarks.append(f"Several columns share a name, and cannot be used until you rename them: {shared}.")
+    if any(map(is_garbled, titles)):
+        outline.remarks.append("The column names are in an unknown encoding. Save the file as UTF-8, and draft again.")
 
 
 def identifier(text: str) -> str:
@@ -149,18 +195,31 @@ def _kind_keys(outline: DraftPlan, preview: Preview) -> Keys:
         minutes = 10
     if minutes != 10:
         outline.rules["segment_minutes"] = DraftKey(minutes, "as the stamps are spaced")
-    if offset := hints.usual_offset_minutes(preview.rows.time_ms, minutes):
+    to_start_ms = minutes * MINUTE_MS // 2 * (preview.data.stated_stamp == "middle")
+    if offset := hints.usual_offset_minutes(preview.rows.time_ms - to_start_ms, minutes):
         outline.rules["segment_offset_minutes"] = DraftKey(offset, "as the stamps lie on the clock")
-    return {"kind": guess("segments", f'{minutes}-minute averages; else "samples"'), "stamp": _stamp_key(preview)}
+    return {
+        "kind": guess("segments", f'{minutes}-minute averages; else "samples"'),
+        "stamp": _stamp_key(preview, minutes),
+    }
 
 
-def _stamp_key(preview: Preview) -> DraftKey:
-    metadata = preview.data.header.metadata
-    if metadata.stamp in ("start", "end"):
-        return DraftKey(metadata.stamp, "as the header says")
-    if metadata.maker in _STAMPS_THE_END:
-        return guess("end", f'usual in {metadata.maker} files; "start" if a stamp marks the start of its period')
-    return guess("start", '"end" if a stamp marks the end of its period')
+def _stamp_key(preview: Preview, minutes: int) -> DraftKey:
+    data, maker = preview.data, preview.data.header.metadata.maker
+    if data.stated_stamp == "middle":
+        return DraftKey("start", "the header says that stamps mark the middle, from where they are moved")
+    if data.stated_stamp:
+        return DraftKey(data.stated_stamp, "as the header says")
+    if maker in _STAMPS_THE_END:
+        return guess("end", f'usual in {maker} files; "start" if a stamp marks the start of its period')
+    first, last = (
+        (moment := to_datetime(each).astimezone(zone_of(data.zone_name))).hour * 60 + moment.minute
+        for each in (preview.rows.time_ms.min(), preview.rows.time_ms.max())
+    )
+    if first == minutes and (last == 0 or maker == makers.AMMONIT):
+        return guess("end", "the file does not say, but its day begins one period after midnight; check the logger")
+    begins = ", but its day begins at midnight" * (first == 0)
+    return guess("start", f'the file does not say{begins}; "end" if a stamp marks the end of its period')
 
 
 def _time_keys(preview: Preview) -> Keys:

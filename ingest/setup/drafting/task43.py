@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator
 from datetime import date, datetime, tzinfo
 from typing import Any
 
-from ingest.files.makers import zone_name
+from ingest.files.stated_clock import zone_name
 from ingest.setup.drafting.channels import SAME_HEIGHT_M
 from ingest.setup.drafting.data_file import identifier
 from ingest.setup.drafting.outline import DraftInstrument, DraftKey, DraftPlan, Keys, guess, placeholder
-from stream_calc.channels import CHANNELS
+from stream_calc.channels import CHANNELS, split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan.table import zone_of
 from stream_calc.units import Conversion, conversion
@@ -21,6 +21,7 @@ _CHANNELS = {
     "air_density": ("air_density_kgm3",),
     "relative_humidity": ("relative_humidity_percent",),
 }
+_MAX_GAIN = 1.25
 _SUFFIXES = {"avg": "", "sd": "_sd", "min": "_min", "max": "_max"}
 _SUFFIXES_BY_UNIT = {"m/s": ("", "_sd", "_min", "_max"), "deg": ("", "_sd")}
 
@@ -92,6 +93,7 @@ def _highest_points(points: list[Any]) -> Iterator[tuple[str, Any]]:
 
 def _describe_channel(outline: DraftPlan, channel: str, point: Any, present: Collection[str] | None) -> None:
     own, height_m = CHANNELS[channel].unit, point.get("height_m")
+    outline.channels = {name: line for name, line in outline.channels.items() if split_statistic(name)[0] != channel}
     unit = _configs(point)[-1].get("measurement_units_id") or own
     for suffix, column in _columns(point, present).items():
         if suffix in _SUFFIXES_BY_UNIT.get(own, ("",)):
@@ -110,7 +112,7 @@ def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[Draf
     configs = _configs(point)
     before: Keys = {}
     for start in sorted({each["date_from"] for each in (*sensors, *configs)}) if sensors else ():
-        keys, applied = _instrument(_in_force(sensors, start), _in_force(configs, start), start)
+        keys, applied = _instrument(_in_force(sensors, start), _in_force(configs, start), start, channel)
         if _values(keys) != _values(before):
             moment = datetime.fromisoformat(start)
             since = {"from": DraftKey(moment if moment.tzinfo else moment.replace(tzinfo=zone))} if before else {}
@@ -126,21 +128,40 @@ def _values(keys: Keys) -> dict[str, Any]:
     return {key: line.value for key, line in keys.items()}
 
 
-def _instrument(sensor: Any, config: Any, start: str) -> DraftInstrument:
+def _instrument(sensor: Any, config: Any, start: str, channel: str) -> DraftInstrument:
     model = " ".join(str(sensor[key]) for key in ("oem", "model") if sensor.get(key))
     texts = {"serial": sensor.get("serial_number"), "description": model}
     keys = {key: DraftKey(str(text)) for key, text in texts.items() if text}
     instrument = DraftInstrument(keys, (config["slope"], config.get("offset") or 0) if config.get("slope") else None)
-    calibrations = sorted(sensor.get("calibration") or [], key=lambda each: each.get("date_of_calibration") or "")
+    kind = next(kind for kind, channels in _CHANNELS.items() if channel in channels)
+    own = [each for each in sensor.get("calibration") or [] if each.get("measurement_type_id") in (kind, None)]
+    calibrations = sorted(own, key=lambda each: each.get("date_of_calibration") or "")
     if not calibrations:
         return instrument
     valid = [each for each in calibrations if (each.get("date_of_calibration") or "") <= start] or calibrations[:1]
     calibration = valid[-1]
     if calibration.get("date_of_calibration"):
         keys["calibrated"] = DraftKey(date.fromisoformat(calibration["date_of_calibration"]))
-    if calibration.get("slope"):
+    if calibration.get("slope") and instrument.applied:
         instrument.calibrate(calibration["slope"], calibration.get("offset") or 0)
+    if "slope" in keys:
+        _check_correction(keys, channel, config.get("measurement_units_id") or CHANNELS[channel].unit)
     return instrument
+
+
+def _check_correction(keys: Keys, channel: str, unit: str) -> None:
+    """Put a correction into the channel's unit, or leave it to the user where it cannot be the calibration's alone."""
+    gain, shift, why = keys["slope"].value, keys["offset"].value, keys["slope"].remark
+    scale = conversion(unit, CHANNELS[channel].unit)
+    if CHANNELS[channel].kind == "direction" and scale:
+        doubt = "a vane's offset in the logger holds its orientation, which stays"
+        keys.update(slope=placeholder(gain, f"not applied, {why}: {doubt}"), offset=placeholder(0))
+    elif scale and not 1 / _MAX_GAIN < gain < _MAX_GAIN:
+        doubt = "the two seem to be of different signals"
+        keys.update(slope=placeholder(gain, f"not applied, {why}: {doubt}"), offset=placeholder(shift))
+    else:
+        slope, offset = scale or Conversion()
+        keys.update(slope=guess(gain, why), offset=DraftKey(round(slope * shift + offset * (1 - gain), 9)))
 
 
 def describe_certificate(outline: DraftPlan, document: Any, name: str, has_readings: bool) -> None:

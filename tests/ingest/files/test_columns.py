@@ -104,10 +104,10 @@ def test_a_zone_that_is_named_but_unknown_needs_the_plan(read, refusal, text):
 
 
 def test_the_plan_overrules_the_header_with_a_note(read):
-    text = "Time zone: UTC\nTime stamps indicate the end of the time step.\ntime,Power (W)\n2026-03-14 10:20,5\n"
-    found = read(text, time_zone="UTC+01:00", channels={"power_kw": {"column": "Power (W)", "unit": "kW"}})
+    text = "Time zone: UTC\nTime stamps indicate the beginning of the time step.\ntime,Power (W)\n2026-03-14 10:20,5\n"
+    found = read(text, time_zone="UTC+01:00", stamp="end", channels={"power_kw": {"column": "Power (W)", "unit": "kW"}})
     assert (found.times, found.channels) == (["2026-03-14T09:20:00Z"], {"power_kw": [5]})
-    assert all(any(word in note for note in found.notes) for word in ("header's zone", "mark the end", "in W"))
+    assert all(any(word in note for note in found.notes) for word in ("header's zone", "mark the start", "in W"))
 
 
 def test_two_time_columns_need_the_plan(read, refusal):

@@ -184,7 +184,7 @@ class TestLimits:
 
     def test_a_workbook_may_not_claim_endless_rows(self, refusal, monkeypatch):
         monkeypatch.undo()
-        monkeypatch.setattr("ingest.files.workbook._MAX_ROWS", 5)
+        monkeypatch.setattr("ingest.files.workbook.MAX_ROWS", 5)
         assert "over 5 rows" in refusal(workbook(Data=[line.split(",") for line in (NAMES + rows(9)).splitlines()]))
 
     def test_a_line_may_not_be_endless(self, refusal):

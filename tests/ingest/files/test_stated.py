@@ -1,0 +1,140 @@
+"""What a header states of the clock and the units, in several makers' words and languages."""
+
+import gzip
+
+import pytest
+
+from ingest.files import containers
+
+ROW = "2026-03-14 10:20"
+
+
+@pytest.mark.parametrize(
+    ("title", "utc"),
+    [
+        ("Unit: 7;Time sync: UTC -3,5 hrs;Measurement heights: 100m", "13:50"),
+        ("Unit: 7;Time sync: UTC +5.75 hrs", "04:35"),
+        ("Unit: 7;Time sync: UTC", "10:20"),
+        ("UTC offset [minutes]:;-300", "15:20"),
+        ("UTC offset (h);5,5", "04:50"),
+        ("Offset from UTC (hrs): -6", "16:20"),
+        ("Site: Hill;Time zone: UTC+2", "08:20"),
+        ("timezone=UTC+0530", "04:50"),
+        ("Time zone: UTC+5.30", "04:50"),
+        ("Time zone: Etc/GMT+1", "11:20"),
+        ("Zeitzone;UTC+1", "09:20"),
+        ("Alle Zeiten in UTC+1", "09:20"),
+        ("# Timestamps are local standard time (GMT-5)", "15:20"),
+        ("Fuseau horaire : Europe/Paris", "09:20"),
+        ("Export time: 2026-03-20 09:00 UTC+1", "10:20"),
+        ("Time stamps indicate the end of the time step.", "10:10"),
+        ("Timestamps refer to the middle of the averaging interval", "10:15"),
+        ("Timestamp: end of interval", "10:10"),
+        ("Zeitstempel am Ende des Mittelungsintervalls", "10:10"),
+        ("Zeitstempel: Intervallende", "10:10"),
+        ("Horodatage : fin de période", "10:10"),
+        ("Time period end: 2026-03-20", "10:20"),
+        ("Time series for the north end of the site", "10:20"),
+    ],
+)
+def test_a_title_states_the_clock(read, title, utc):
+    assert read(f"{title}\ntime;power_kw\n{ROW};5\n").times == [f"2026-03-14T{utc}:00Z"]
+
+
+@pytest.mark.parametrize("title", ["Time zone: 60", "UTC offset [minutes]: 7", "Time zone: W. Europe Standard Time"])
+def test_a_zone_that_is_not_understood_is_refused(refusal, title):
+    assert "time_zone" in refusal(f"{title}\ntime;power_kw\n{ROW};5\n")
+
+
+@pytest.mark.parametrize(("name", "utc"), [("PeriodEnd", "10:10"), ("Endzeit", "10:10"), ("Start time", "10:20")])
+def test_a_time_columns_name_states_the_stamp(read, name, utc):
+    assert read(f"{name},power_kw\n{ROW},5\n").times == [f"2026-03-14T{utc}:00Z"]
+
+
+def test_stamps_are_moved_only_once_and_never_for_samples(read):
+    text = f"Timestamp (end of interval),power_kw\n{ROW},5\n"
+    assert read(text, stamp="end").times == read(text, kind="samples").times == ["2026-03-14T10:20:00Z"]
+
+
+@pytest.mark.parametrize(("pattern", "day"), [("dd/MM/yyyy hh:mm", "04-03"), ("MM/dd/yyyy hh:mm", "03-04")])
+def test_a_header_settles_day_and_month(read, pattern, day):
+    assert read(f"Date time format:\t{pattern}\ntime\tpower_kw\n03/04/2026 10:20\t5\n").times[0][5:10] == day
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "sam. 14/03/2026 10:20",
+        "Samstag, 14. März 2026 10:20",
+        "sábado, 14 de marzo de 2026 10:20",
+        "14.03.2026 (Sa) 10:20",
+        "2026/03/14(土) 10:20",
+        "2026年3月14日 星期六 10:20",
+        "3/14/2026 10:20 AM Sat",
+        "za 14-03-2026 10:20",
+        "Mar 14 2026 10:20",
+        "14.03.2026 11:20 CET Sa",
+    ],
+)
+def test_a_weekday_anywhere(read, stamp):
+    assert read(f"time;power_kw\n{stamp};5\n").times == ["2026-03-14T10:20:00Z"]
+
+
+@pytest.mark.parametrize(
+    ("title", "mps"),
+    [
+        ("Speed units: km/h", 10),
+        ("Units,mph,deg F", 16.09344),
+        ("Einheit,km/h", 10),
+        ("Wind speeds in knots.", 18.52),
+        ("Enheter for fart,,km/h", 10),
+        ("Units,Metric", 36),
+        ("Calm threshold = 0 mph", 36),
+        ("Site in W Texas", 36),
+    ],
+)
+def test_a_title_states_the_unit(read, title, mps):
+    found = read(f"{title}\ntime,Speed,P\n{ROW},36,5\n", channels={"wind_speed_1_mps": "Speed", "power_kw": "P"})
+    assert found.channels == {"wind_speed_1_mps": [mps], "power_kw": [5]}
+
+
+@pytest.mark.parametrize("title", ["Units,English", "[Channel01]\nUnits,mph\n[Channel02]\nUnits,m/s"])
+def test_a_unit_in_doubt_is_left_to_the_plan(read, refusal, title):
+    text = f"{title}\ntime,Speed,Dir\n{ROW},10,5\n"
+    assert "Set the unit of wind_speed_1_mps" in refusal(text, channels={"wind_speed_1_mps": "Speed"})
+    for scale in ({"unit": "mph"}, {"slope": 0.44704}):
+        found = read(text, channels={"wind_speed_1_mps": {"column": "Speed"} | scale})
+        assert found.channels == {"wind_speed_1_mps": [4.4704]}
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [("Мощность (МВт)", "cp1251"), ("発電機出力(MW)", "cp932"), ("출력(MW)", "cp949"), ("Değer (MW)", "cp1254")],
+)
+def test_the_plans_names_tell_the_code_page(read, name, page):
+    assert read(f"time,{name}\n{ROW},2\n".encode(page), channels={"power_kw": name}).channels == {"power_kw": [2000]}
+
+
+def test_an_exponent_with_a_point_among_decimal_commas(read):
+    found = read(f"time;power_kw;wind_speed_1_mps;air_density_kgm3\n{ROW};1.234E+03;8,5;1,225\n")
+    assert found.channels == {"power_kw": [1234], "wind_speed_1_mps": [8.5], "air_density_kgm3": [1.225]}
+
+
+def test_windpro_marks_disabled_values(read):
+    names = "TimeStamp\tMeanWindSpeedUID_80.0m|Mean\tSampleStatus_80.0m"
+    names += "\tDataStatus_MeanWindSpeedUID_80.0m\tSampleStatus_40.0m"
+    rows = [f"2026-03-14 10:{n}0\t8\t{flags}" for n, flags in enumerate(["0\t0\t1", "1\t0\t0", "0\t4\t0"])]
+    found = read("\n".join([names, *rows]), channels={"wind_speed_1_mps": "MeanWindSpeedUID_80.0m|Mean"})
+    assert found.channels == {"wind_speed_1_mps": [8, None, None]} and len(found.notes) == 2
+
+
+@pytest.mark.parametrize("head", ["time,ws,ws\nheight,40,100", ",40m,100m\ntime,ws,ws", "time,ws,ws\n,40m,100m"])
+def test_another_line_tells_repeated_names_apart(read, refusal, head):
+    text = f"{head}\n{ROW},6,8\n"
+    assert read(text, channels={"wind_speed_1_mps": "ws 100m"}).channels == {"wind_speed_1_mps": [8]}
+    assert '"ws 40m" or "ws 100m"' in refusal(text, channels={"wind_speed_1_mps": "ws"})
+
+
+def test_an_oversized_gzip_is_refused_before_a_row_is_parsed(refusal, monkeypatch):
+    monkeypatch.setattr(containers, "UNPACKED_ALLOWANCE_BYTES", 0)
+    assert "unpacks to over" in refusal(gzip.compress(b'time,power_kw\n"never closed\n' + b"1,2\n" * 2**20))
