@@ -41,8 +41,8 @@ def under_a_cap(segments: Segments, logbook: Iterable[Entry]) -> Mask:
 def running_is_in_doubt(plan: Plan, segments: Segments, logbook: Iterable[Entry], inferred: bool) -> Mask:
     """Where a faulty sensor hides whether the turbine ran, unless the parties have dismissed the doubt.
 
-    A frozen logger does so. If availability is `inferred`, so does a false power signal, and so do cups that all
-    repeat some wind while there is no power.
+    A frozen logger does so. If availability is `inferred`, so does a false power signal, and so do cups that are
+    all stuck, one of them at some wind, while there is no power.
     """
     doubts = [entry for entry in logbook if entry.state != "withdrawn" and is_from_an_alert(entry)]
 
@@ -56,7 +56,8 @@ def running_is_in_doubt(plan: Plan, segments: Segments, logbook: Iterable[Entry]
     frozen_logger = under(None) & (segments["measured_wind_speed_mps"] >= _TURNING_MPS)
     if not (doubts and inferred):
         return frozen_logger
-    frozen_cups = np.all([under(cup) & (segments[cup] >= _TURNING_MPS) for cup in anemometers(plan)], axis=0)
+    one, other = anemometers(plan)[0], anemometers(plan)[-1]
+    frozen_cups = under(one) & under(other) & (np.fmax(segments[one], segments[other]) >= _TURNING_MPS)
     return np.asarray(frozen_logger | under("power_kw") | (frozen_cups & (segments["output_kw"] <= 0)))
 
 
