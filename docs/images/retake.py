@@ -1,9 +1,10 @@
 """Take the tutorial's pictures again: `python -m docs.images.retake`, in the environment of the tests.
 
-It runs the tutorial's commands up to the upload, and then does the rest in the browser, as the text describes.
+It runs the tutorial's commands, and stops to use the browser wherever the text has a picture.
 """
 
 import tempfile
+from itertools import takewhile
 from pathlib import Path
 
 from playwright.sync_api import expect
@@ -26,7 +27,7 @@ def look_at_the_data(tab):
     save(tab.card("Past alerts"), "alerts")
 
 
-def agree_the_exclusions(tab):
+def draft_the_exclusion(tab):
     tab.open("turbines/t1/logbook")
     tab.press("New entry…")
     entry = {"from": "2026-03-04T08:00", "to": "2026-03-04T16:00", "reason": "Curtailed by the grid operator"}
@@ -34,14 +35,7 @@ def agree_the_exclusions(tab):
         tab.dialog.locator(f"[name={name}]").fill(value)
     expect(tab.dialog).to_contain_text("0.9786")
     save(tab.dialog, "exclusion")
-    tab.submit("Propose")
-    for waiting in (3, 2, 1):
-        for party in ("Maker", "Buyer"):
-            tab.page.reload()
-            buttons = tab.page.get_by_role("button", name="Agree…")
-            expect(buttons).to_have_count(waiting)
-            buttons.first.click()
-            tab.submit("Agree", party=party, author=party)
+    tab.page.keyboard.press("Escape")
 
 
 def issue_the_result(tab):
@@ -54,11 +48,14 @@ def issue_the_result(tab):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Terminal(Path(folder)) as terminal:
-        for commands, _ in STEPS:
+        steps = iter(STEPS)
+        for commands, _ in steps:
             terminal.run(commands)
             if commands.startswith("windwatch upload"):
                 break
         with chromium() as browser, Tab(browser, terminal.service.url, size=(1200, 900)) as tab:
             look_at_the_data(tab)
-            agree_the_exclusions(tab)
+            draft_the_exclusion(tab)
+            for commands, _ in takewhile(lambda step: "/issued" not in step[0], steps):
+                terminal.run(commands)
             issue_the_result(tab)
