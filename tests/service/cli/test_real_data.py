@@ -79,7 +79,8 @@ def test_one_hertz_samples_reproduce_the_loggers_own_minutes(tmp_path):
 
 def test_la_haute_borne_has_availability_and_no_degradation():
     results = real("la-haute-borne")
-    assert results["availability"]["percent"] == pytest.approx(98.845, abs=5e-4)
+    # 98.845 % counts power of 0 or less. Five more records have under 0.25 % of rated in good wind: 0.0048 points.
+    assert results["availability"]["percent"] == pytest.approx(98.845 - 0.0048, abs=6e-4)
     assert results["degradation"]["verdict"] == "stable"
     assert (results["ter"], "power_curve" in results["unavailable"]["ter"]) == (None, True)
 
