@@ -1,11 +1,12 @@
 """The entries of a test's logbook: what the parties decided about periods of the test (PTC 42 3.14 and 3.15)."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from stream_calc.plan import Plan
+from stream_calc.plan.categories import CATEGORIES, CategoryName
 from stream_calc.times import Span, to_ms
 
 Action: TypeAlias = Literal["reject", "time_class", "major_failure", "clock_shift", "attest", "note"]
@@ -66,6 +67,11 @@ class Proposal(BaseModel):
     time_class: Literal["operational", "non_operational", "excluded", "unknown"] | None = Field(
         default=None, description="For `time_class`: the class of every segment that the period overlaps."
     )
+    category: CategoryName | None = Field(
+        default=None,
+        exclude_if=lambda each: each is None,
+        description="For `time_class` in a farm: their category of IEC 61400-26-1, which implies a class.",
+    )
     source: str | None = Field(default=None, description="For `clock_shift`: the source whose clock was wrong.")
     shift_seconds: float | None = Field(
         default=None, ge=-4e9, le=4e9, description="For `clock_shift`: what is added to the stamps in the period."
@@ -81,7 +87,7 @@ class Proposal(BaseModel):
     @property
     def title(self) -> str:
         shift = self.source and f"{self.source} by {self.shift_seconds:+.10g} s"
-        detail = (self.time_class or self.subject or "").replace("_", " ") or shift
+        detail = (self.category or self.time_class or self.subject or "").replace("_", " ") or shift
         return ACTION_LABELS[self.action] + (f" ({detail})" if detail else "")
 
     def check_against(self, plan: Plan) -> None:
@@ -89,8 +95,19 @@ class Proposal(BaseModel):
         if self.source is not None:
             plan.source(self.source)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_by_category(cls, fields: Any) -> Any:
+        name: Any = fields.get("category") if isinstance(fields, dict) else None
+        if isinstance(name, str) and name in CATEGORIES:
+            time_class = fields.get("time_class") or CATEGORIES[name].time_class
+            return {"action": "time_class"} | fields | {"time_class": time_class}
+        return fields
+
     @model_validator(mode="after")
     def _has_its_details(self) -> Self:
+        if self.category and self.action != "time_class":
+            raise ValueError(f"`category` belongs to the action time_class, not to {self.action}")
         if self.to < self.from_ or (self.to == self.from_ and self.action in NEEDS_A_PERIOD):
             raise ValueError("`to` must be after `from`")
         for action, details in _DETAILS_BY_ACTION.items():

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from pydantic import Field
 
-from stream_calc.alerts.degradation import degradation_alerts
+from stream_calc.alerts.degradation import degradation_alerts, step_alerts
 from stream_calc.alerts.model import Alert
 from stream_calc.alerts.proposals import proposals
 from stream_calc.formulas.sums import Sums
@@ -53,6 +53,6 @@ def results_of(
         last_segment=to_datetime(extent.to_ms - plan.segment_ms) if extent else None,
         segments=totals.segments,
         readings=totals.readings,
-        alerts=[*alerts, *degradation_alerts(plan, standards.degradation)],
+        alerts=[*alerts, *degradation_alerts(plan, standards.degradation), *step_alerts(plan, standards.neighbours)],
         logbook=[*logbook, *(proposals(plan, alerts, logbook, extent.to_ms) if extent else ())],
     )

@@ -13,6 +13,8 @@ Column: TypeAlias = NDArray[Any]
 
 OFFLINE = "device_offline"
 """The field of a row which says only that its device went offline then. That ends the hold of its status signals."""
+NEIGHBOUR_MARK = "+"
+"""Among one turbine's rows, as in its bundle, a neighbour's source is named `TURBINE+SOURCE`."""
 
 
 class Row(NamedTuple):

@@ -1,7 +1,8 @@
 """Read one sheet of timed rows, block by block, with a source's settings."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import chain
 
@@ -18,7 +19,7 @@ from ingest.files.sheet import Block, Sheet
 from ingest.files.stated_clock import date_order_in, stamp_in_name, zone_in_name, zone_name
 from stream_calc.arrays import Ints
 from stream_calc.errors import InputError
-from stream_calc.plan import Source
+from stream_calc.plan import Plan, Source
 from stream_calc.plan.table import zone_of
 from stream_calc.rows import Column, Rows
 
@@ -103,11 +104,41 @@ class DataSheet:
     def rows(self, fields: Sequence[FileColumn]) -> Iterator[Rows]:
         """The rows that `where` keeps."""
         for block, time_ms in self.timed_blocks():
-            yield Rows(self._source.name, time_ms, {each.name: self._values(block, each) for each in fields})
+            yield self.rows_in(block, time_ms, fields)
+
+    def rows_in(self, block: Block, time_ms: Ints, fields: Sequence[FileColumn]) -> Rows:
+        return Rows(self._source.name, time_ms, {each.name: self._values(block, each) for each in fields})
+
+    def fields_to_read(self, plan: Plan) -> list[FileColumn]:
+        """The columns that the plan uses."""
+        _ = self.time_indices  # a missing time is reported first
+        fields = self.columns.fields(self._source, plan)
+        self.move_stamps(plan.segment_ms)
+        return fields
+
+    def for_source(self, source: Source) -> "DataSheet":
+        """The same sheet, for another turbine's source that reads times and numbers alike. Call it before `times`."""
+        other = copy(self)
+        other._source = source
+        return other
+
+    def checked_blocks(self) -> Iterator[Block]:
+        """Each block's rows that have a time, whatever `where` says."""
+        untimed = UntimedLines(self.name, self.header, self.time_indices, self.note_once)
+        for raw in chain([self._first], self._blocks):
+            block = self._timed_rows(self._pad_rows(raw), untimed)[0]
+            self._check_widths(block)
+            yield block
+        untimed.close()
+
+    def times_of(self, block: Block) -> Ints:
+        """For rows of `checked_blocks`, in their order."""
+        cells = self._time_cells(block)
+        return self._time_ms(block, cells, self._parse_stamps(cells))
 
     def timed_blocks(self) -> Iterator[tuple[Block, Ints]]:
         """Each block's rows that have a time and match `where`, with those times in UTC."""
-        where = self._where()
+        where = self.where_by_column()
         untimed = UntimedLines(self.name, self.header, self.time_indices, self.note_once)
         seen: set[str] = set()
         has_rows = False
@@ -116,13 +147,18 @@ class DataSheet:
             self._check_widths(block)
             for index, text in where.items():
                 column = block.column(index)
-                matches = {cell: _identifier_key(cell) == _identifier_key(text) for cell in set(column)}
+                matches = {cell: identifier_key(cell) == identifier_key(text) for cell in set(column)}
                 seen.update(sorted(map(clean_cell, matches))[: max(0, 10 - len(seen))])
                 block, cells, parsed = self._timed_rows(block.filtered([matches[cell] for cell in column]), untimed)
             if block.rows:
                 has_rows = True
                 yield block, self._time_ms(block, cells, parsed)
         untimed.close()
+        self.check_end(has_rows, seen)
+        self.note_doubled_hour()
+
+    def check_end(self, has_rows: bool, seen: Collection[str]) -> None:
+        """`seen` are some of the values in the columns of `where`."""
         if self._first_out_of_range and not has_rows:
             raise NotATableError(self._first_out_of_range)
         if self._first_out_of_range:
@@ -132,6 +168,8 @@ class DataSheet:
             raise NotATableError(f"{self.name}: no row matches `where`. Those columns hold {found}.")
         if not has_rows:
             raise NotATableError(f"{self.name}: no row has a time. Write each like {stamps.EXAMPLE}.")
+
+    def note_doubled_hour(self) -> None:
         if self.times.clock.doubled_rows and not self.times.clock.second_pass_rows:
             self._note(f"{self.name}: the hour that {self.zone_name} doubles in autumn comes once; read as the first.")
 
@@ -144,13 +182,13 @@ class DataSheet:
             self._noted.add(what)
             self._note(f"{self.name}, line {line}: {what}")
 
-    def _where(self) -> dict[int, str]:
+    def where_by_column(self) -> dict[int, str]:
         """The text that `where` asks for, by column index. A file of one turbine may name it in its header instead."""
         where, turbine = {}, self.header.metadata.turbine
         for name, text in self._source.where.items():
             if not (turbine and name_key(name) == "turbine" and self.columns.find(name) is None):
                 where[self.columns.require(name, "`where`")] = text
-            elif _identifier_key(turbine) != _identifier_key(text):
+            elif identifier_key(turbine) != identifier_key(text):
                 raise NotATableError(f'{self.name} is of the turbine "{turbine}", but `where` asks for "{text}".')
         return where
 
@@ -160,6 +198,9 @@ class DataSheet:
 
     def _time_cells(self, block: Block) -> list[str]:
         return stamp_columns.join_time_columns([block.column(index) for index in self.time_indices])
+
+    def _parse_stamps(self, cells: list[str]) -> stamp_columns.ParsedStamps:
+        return stamp_columns.parse_stamps(cells, 1 if self._source.sample_seconds < 1 else 1000)
 
     def _pad_rows(self, block: Block) -> Block:
         """Give each row a cell for each name. Some programs omit empty cells; but a rare short row was cut off."""
@@ -200,7 +241,7 @@ class DataSheet:
     def _timed_rows(self, block: Block, untimed: UntimedLines) -> tuple[Block, list[str], stamp_columns.ParsedStamps]:
         """The rows whose time is usable, with their time cells as text and parsed. `untimed` checks the others."""
         cells = self._time_cells(block)
-        parsed = stamp_columns.parse_stamps(cells, 1 if self._source.sample_seconds < 1 else 1000)
+        parsed = self._parse_stamps(cells)
         lacking = np.flatnonzero(~parsed.is_stamp).tolist()
         for before, index in zip([-1, *lacking], lacking, strict=False):
             if index > before + 1:
@@ -255,6 +296,6 @@ class DataSheet:
             raise self.error(block, field.position, error) from None
 
 
-def _identifier_key(cell: str) -> str:
+def identifier_key(cell: str) -> str:
     """A spreadsheet may change an identifier's case, or save 7 as 7.0."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", clean_cell(cell).casefold())

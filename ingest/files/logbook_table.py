@@ -70,6 +70,9 @@ def read_logbook(
             return []
         raise
     cells = _optional_cells(table)
+    if plan.farm and (column := table.find("category")) is not None:
+        cells["category"] = _choices(table, column)
+    turbines = _turbines(table, plan)
     periods = _Periods(table, plan, date_order, setting, cells.get("action"), note)
     reasons, sensor_column = _reasons(table), table.find(*_SENSOR)
     sensors = [""] * len(table) if sensor_column is None else table.texts(sensor_column)
@@ -77,6 +80,8 @@ def read_logbook(
     entries: list[Entry] = []
     ids: set[str] = set()
     for row, (reason, sensor) in enumerate(zip(reasons, sensors, strict=True)):
+        if turbines[row] not in ("", "all", plan.turbine.id.casefold()):
+            continue
         given = {key: column[row] for key, column in cells.items() if column[row] not in ("", None)}
         if given.get("action", "reject") == "reject" and not _concerns_the_test(sensor, used):
             note(str(table.error(f'the plan uses no sensor "{sensor[:80]}", so this row is left out.', row)))
@@ -97,6 +102,21 @@ def read_logbook(
             raise table.error(f'an earlier row has the id "{entries[-1].id}" too. Give each its own.', row)
         ids.add(entries[-1].id)
     return entries
+
+
+def _turbines(table: SmallTable, plan: Plan) -> list[str]:
+    """In a farm's logbook, the turbine that each row is about. A row that names none is about all."""
+    column = table.find("turbine") if plan.farm and plan.farm.id else None
+    return [""] * len(table) if column is None else [each.casefold() for each in table.texts(column)]
+
+
+def turbines_named(path: Path) -> set[str]:
+    """Those in a logbook's column `turbine`."""
+    if _is_blank(path, str(path)):
+        return set()
+    table = read_table(path, str(path))
+    column = table.find("turbine")
+    return set() if column is None else {each for each in table.texts(column) if each.casefold() not in ("", "all")}
 
 
 class _Periods:

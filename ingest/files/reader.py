@@ -44,10 +44,10 @@ def read_rows(
         has_begun = False
         try:
             data = DataSheet(sheet, source, columns, note)
-            for rows in _rows_of(data, plan, source, only_mapped):
+            for rows in rows_of_sheet(data, plan, source, only_mapped):
                 _check_one_turbine(turbines, data, name)
                 has_rows = has_begun = True
-                yield _with_where_fields(rows, source)
+                yield with_where_fields(rows, source)
             on_sheet(data)
         except NotATableError as error:
             if has_begun:
@@ -61,16 +61,14 @@ def read_rows(
         note(f"Passed over: {len(more)} more parts of {name}.")
 
 
-def _rows_of(data: DataSheet, plan: Plan, source: Source, only_mapped: bool) -> Iterator[Rows]:
+def rows_of_sheet(data: DataSheet, plan: Plan, source: Source, only_mapped: bool) -> Iterator[Rows]:
     if data.header.lists_events:
         return event_rows(data, plan, source)
-    time_indices = data.time_indices
-    fields = data.columns.fields(source, plan)
-    data.move_stamps(plan.segment_ms)
-    return data.rows(fields if only_mapped else fields + data.columns.others(fields, time_indices))
+    fields = data.fields_to_read(plan)
+    return data.rows(fields if only_mapped else fields + data.columns.others(fields, data.time_indices))
 
 
-def _with_where_fields(rows: Rows, source: Source) -> Rows:
+def with_where_fields(rows: Rows, source: Source) -> Rows:
     """Add the `where` values that only the header states, so that the rows still match when they are replayed."""
     labels = {
         name: np.full(len(rows), text, dtype=object) for name, text in source.where.items() if name not in rows.fields

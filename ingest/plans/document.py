@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any, TypeAlias, get_args, get_origin
 
@@ -53,12 +54,29 @@ class PlanDocument:
     def __init__(self, path: Path, text: str, tables: dict[str, Any]) -> None:
         self.path = path
         self._text = text
-        self.tables: dict[str, Any] = self._normalised(tables, Plan, ())
+        self._override: Key = ()
+        self.tables = self.normalised_tables(tables)
+
+    def normalised_tables(self, tables: dict[str, Any]) -> dict[str, Any]:
+        found: dict[str, Any] = self._normalised(tables, Plan, ())
+        return found
+
+    def for_turbine(self, name: str, tables: dict[str, Any]) -> "PlanDocument":
+        """A farm's document as it holds for one turbine. Its errors point to that turbine's override, if any."""
+        other = copy(self)
+        other.tables, other._override = tables, ("farm", "overrides", name)
+        return other
 
     def error(self, key: Key, cause: str) -> InputError:
         lines = _key_lines(self._text)
         known = (tuple(str(part).lower() for part in key[:length]) for length in range(len(key), 0, -1))
-        line = next((lines[each] for each in known if each in lines), None)
+        overridden = tuple(str(part).lower() for part in (*self._override, *key) if isinstance(part, str))
+        unnumbered = {
+            tuple(p for at, p in enumerate(each) if at < 3 or not p.isdigit()): n for each, n in lines.items()
+        }
+        line = unnumbered.get(overridden) if self._override else None
+        line = line or next((lines[each] for each in known if each in lines), None)
+        cause = f"for {self._override[-1]}, {cause}" if self._override else cause
         line = line or self._line_of_quoted_name(cause)
         return PlanError(f"{self.path}{f', line {line}' if line else ''}", key, cause)
 

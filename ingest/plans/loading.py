@@ -1,23 +1,28 @@
 """Load a TOML file, and the files that it names, as one self-contained plan."""
 
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from hashlib import file_digest
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
 from ingest.plans.attachments import Curve, read_curve, read_wind_adjustment, read_wind_histogram
 from ingest.plans.document import Key, PlanDocument, dotted_key, syntax_error, validation_error
+from ingest.plans.farms import MAX_TURBINES, turbine_tables, with_neighbours
 from ingest.plans.site_tables import read_calibration, read_layout
 from stream_calc.errors import InputError
 from stream_calc.formulas.sectors import distance_and_bearing
 from stream_calc.plan import Plan
+from stream_calc.plan.agreement import Turbine
+from stream_calc.plan.layout import Layout, Structure
+from stream_calc.plan.plan import Farm
+from stream_calc.plan.table import suggestion
 
 _TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
     ("site", "wind_adjustment"): read_wind_adjustment,
@@ -28,18 +33,90 @@ _TABLE_READERS: dict[tuple[str, str], Callable[[Path], Any]] = {
 _CURVE = ("reference", "power_curve")
 FILE_KEYS = (*_TABLE_READERS, _CURVE)
 """The table and name of each key whose value names a file."""
+_TURBINES = ("farm", "turbines")
+_OF_THE_WHOLE_FARM = ("turbines", "overrides")
+_FILLED_BY_LOADING = ("id", "nearest", "read_by")
 
 _MAX_PLAN_BYTES = 2**20
 
 
+class _FarmName(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    turbine: Turbine
+
+
 def load_plan(path: Path, *, without_calibration: bool = False) -> Plan:
-    """`without_calibration` ignores `site.calibration`, whose file need not exist then."""
+    """The plan of one turbine. `without_calibration` ignores `site.calibration`, whose file need not exist then."""
     document = _read_document(path, without_calibration)
     return plan_of(document, _attached_paths(document))
 
 
+def load_turbine_plans(path: Path) -> list[Plan]:
+    """A plan for each turbine that the file stands for. Those of a farm have its name in `farm.id`."""
+    document = _read_document(path)
+    if not _is_of_a_farm(document):
+        return [plan_of(document, _attached_paths(document))]
+    farm_id, structures, documents = _farm_documents(document)
+    plans = [plan_of(each, _attached_paths(each)) for each in documents]
+    if len({(plan.segment_ms, plan.segment_offset_ms) for plan in plans}) > 1:
+        raise document.error(
+            ("farm", "overrides"), "a farm's turbines must have the same segments. Delete that override."
+        )
+    listed = {each.name.casefold() for each in structures}
+    around = {each.name: each for plan in plans if plan.site.layout for each in plan.site.layout.structures}
+    return with_neighbours(
+        farm_id, plans, [*structures, *(each for name, each in around.items() if name.casefold() not in listed)]
+    )
+
+
+def _is_of_a_farm(document: PlanDocument) -> bool:
+    farm = document.tables.get("farm")
+    if not isinstance(farm, dict):
+        return False
+    for key in farm.keys() & _FILLED_BY_LOADING:
+        raise document.error(("farm", key), f"farm.{key} follows from turbine.id and farm.turbines. Delete the key.")
+    for key in sorted(farm.keys() - {*Farm.model_fields, *_OF_THE_WHOLE_FARM}):
+        known = [*_OF_THE_WHOLE_FARM, *(each for each in Farm.model_fields if each not in _FILLED_BY_LOADING)]
+        raise document.error(("farm", key), f'unknown key "{key}" in [farm]; {suggestion(key, known)}')
+    return not farm.keys().isdisjoint(_OF_THE_WHOLE_FARM)
+
+
+def _farm_documents(document: PlanDocument) -> tuple[str, Sequence[Structure], list[PlanDocument]]:
+    """The farm's name, the rows of its table, and the document as it holds for each turbine."""
+    farm = document.tables["farm"]
+    if (path := _attached_path(document, farm, _TURBINES)) is None:
+        raise document.error(_TURBINES, 'farm.turbines must name a table of the turbines, like "turbines.csv".')
+    layout = read_layout(path)
+    rows = [each for each in layout.structures if each.kind == "turbine"]
+    if not 0 < len(rows) <= MAX_TURBINES:
+        raise document.error(_TURBINES, f"a farm has 1 to {MAX_TURBINES} turbines, and {path.name} has {len(rows)}.")
+    overrides = _overrides(document, layout)
+    shared = document.tables | {"farm": {key: each for key, each in farm.items() if key not in _OF_THE_WHOLE_FARM}}
+    try:
+        farm_id = _FarmName.model_validate(shared).turbine.id
+    except ValidationError as error:
+        raise validation_error(document, error) from None
+    tables = {row.name: turbine_tables(shared, row, overrides.get(row.name, {})) for row in rows}
+    return farm_id, layout.structures, [document.for_turbine(name, each) for name, each in tables.items()]
+
+
+def _overrides(document: PlanDocument, layout: Layout) -> dict[str, dict[str, Any]]:
+    given, found = document.tables["farm"].get("overrides", {}), {}
+    if not isinstance(given, dict) or not all(isinstance(each, dict) for each in given.values()):
+        raise document.error(("farm", "overrides"), "write each turbine's overrides under [farm.overrides.NAME].")
+    for name, tables in given.items():
+        if (row := layout.named(name)) is None or row.kind != "turbine":
+            advice = suggestion(name, (each.name for each in layout.structures if each.kind == "turbine"))
+            raise document.error(("farm", "overrides", name), f'farm.turbines has no turbine "{name}"; {advice}')
+        found[row.name] = document.normalised_tables(tables)
+    return found
+
+
 def plan_of(document: PlanDocument, paths: dict[str, Path]) -> Plan:
     """`paths` are the files to read, by the name of their key. No other file is opened."""
+    if _is_of_a_farm(document):
+        raise document.error(_TURBINES, "the plan of one turbine is needed here, and this is a farm's.")
     for (table, name), read in _TABLE_READERS.items():
         if name in paths:
             document.tables[table][name] = read(paths[name])
@@ -68,8 +145,16 @@ def _with_mast_of_layout(plan: Plan, document: PlanDocument) -> Plan:
 
 
 def named_files(path: Path, *, without_calibration: bool = False) -> dict[str, Path]:
-    """The files that a plan names, by their key."""
-    return _attached_paths(_read_document(path, without_calibration))
+    """The files that a plan names, by their key. In a farm, a turbine's name comes before the key."""
+    document = _read_document(path, without_calibration)
+    if not _is_of_a_farm(document):
+        return _attached_paths(document)
+    found = {
+        f"{each.tables['turbine']['id']}.{key}": named
+        for each in _farm_documents(document)[2]
+        for key, named in _attached_paths(each).items()
+    }
+    return found | {"turbines": _attached_path(document, document.tables["farm"], _TURBINES) or path}
 
 
 def plans_in(folder: Path) -> list[Path]:
@@ -90,10 +175,10 @@ def plan_paths(paths: Iterable[Path]) -> list[Path]:
 def load_plans(paths: Iterable[Path]) -> list[Plan]:
     plans: dict[str, tuple[Path, Plan]] = {}
     for path in plan_paths(paths):
-        plan = load_plan(path)
-        first, _ = plans.setdefault(plan.turbine.id, (path, plan))
-        if first != path:
-            raise InputError(f'{first} and {path} both have turbine.id "{plan.turbine.id}". Give each its own.')
+        for plan in load_turbine_plans(path):
+            first, _ = plans.setdefault(plan.turbine.id, (path, plan))
+            if first != path:
+                raise InputError(f'{first} and {path} both have turbine.id "{plan.turbine.id}". Give each its own.')
     return [plan for _, plan in plans.values()]
 
 

@@ -20,6 +20,7 @@ from service.api import (
     commissioning,
     comparison,
     decisions,
+    farms,
     fleet,
     live,
     logbook,
@@ -63,6 +64,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
     monitoring.router,
     fleet.router,
+    farms.router,
     status.router,
     segments.router,
     comparison.router,

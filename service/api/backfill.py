@@ -24,7 +24,7 @@ from service.decisions.subjects import ImportWithdrawal
 from service.decisions.uploads import record_stored, record_upload
 from service.errors import Problem
 from service.health import fetch_health
-from service.intake.uploads import INTERRUPTED, receive, upload_slot
+from service.intake.uploads import INTERRUPTED, receive, stage, upload_slot
 from service.state import Service
 from service.storage.blocks import Arrivals
 from service.storage.database import DATABASE_ERRORS
@@ -82,7 +82,7 @@ def _entry(service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path
 EntryDep = Annotated[Import, Depends(_entry)]
 
 
-def _upload_of(connection: Connection, turbine_id: str, number: int) -> Upload:
+def upload_of(connection: Connection, turbine_id: str, number: int) -> Upload:
     return _uploads(connection, turbine_id, imports_of(connection, turbine_id, id=number))[0]
 
 
@@ -127,7 +127,7 @@ async def upload_a_file(
     with ExitStack() as held:
         held.enter_context(upload_slot())
         staged = held.enter_context(StagedRows(source_name))
-        await receive(request, staged, turbine.plan, name)
+        await receive(request, lambda path: stage(path, staged, turbine.plan, name))
         await service.intake.pack_now(turbine.id)  # messages that came before the file count as the first
         if preview:
             response.status_code = 200
@@ -140,7 +140,7 @@ async def upload_a_file(
             background_tasks.add_task(_record_effect, service, turbine, entry, before)
         announce(service, turbine.id)
     response.headers["Location"] = f"{request.scope['raw_path'].decode()}/{entry.id}"
-    return await service.read(_upload_of, turbine.id, entry.id)
+    return await service.read(upload_of, turbine.id, entry.id)
 
 
 async def _figures(service: Service, turbine: ServedTurbine, wait_s: float) -> HeadlineFigures | None:
@@ -172,7 +172,7 @@ def list_imports(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) ->
 
 @router.get("/imports/{number}")
 async def follow_an_import(service: ServiceDep, entry: EntryDep) -> Upload:
-    return await service.read(_upload_of, entry.turbine, entry.id)
+    return await service.read(upload_of, entry.turbine, entry.id)
 
 
 @router.get(
@@ -200,7 +200,7 @@ def proposed_rows(service: ServiceDep, entry: EntryDep) -> StreamingResponse:
 async def agree_an_import(decider: DeciderDep, entry: EntryDep, body: DecisionRequest | None = None) -> Upload:
     """Consent to a `proposed` upload. Its rows are stored once each party has."""
     await decider.agree("import", str(entry.id), body)
-    return await decider.service.read(_upload_of, entry.turbine, entry.id)
+    return await decider.service.read(upload_of, entry.turbine, entry.id)
 
 
 @router.post("/imports/{number}/withdraw")
@@ -210,7 +210,7 @@ async def withdraw_an_import(decider: DeciderDep, entry: EntryDep, body: Decisio
     Where the plan names parties, each must call this for another's import, and for any once the plan is agreed.
     """
     await decider.agree("import_withdrawal", str(entry.id), body)
-    return await decider.service.read(_upload_of, entry.turbine, entry.id)
+    return await decider.service.read(upload_of, entry.turbine, entry.id)
 
 
 async def _pack_first(service: ServiceDep, turbine: TurbineDep) -> None:

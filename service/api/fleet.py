@@ -3,7 +3,7 @@
 import asyncio
 from datetime import datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
@@ -21,7 +21,7 @@ from service.storage.plans import fleet_overview, stored_plan
 from service.storage.stale import stale_turbines
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
-from stream_calc.standards.duration.trend import Trend
+from stream_calc.standards.duration.trend import OutputTrend, Trend
 from stream_calc.standards.iec.warranty import WarrantyVerdict
 
 _WAIT_S = 3
@@ -44,8 +44,12 @@ class Headline(BaseModel):
     pending_h: float | None
     availability_percent: float | None
     degradation: DegradationVerdict | None
-    trend: Trend | None
+    trend: Trend | OutputTrend | None = Field(description="Against the neighbours, if `trend_against` says so.")
     steps_percent: float | None
+    trend_against: Literal["neighbours", "wind"]
+    farm: str | None
+    lost_kwh: float | None = Field(description="Null for a plan without [farm].")
+    production_availability_percent: float | None
     open_alerts: int
     alerts: list[AlertInBrief] = Field(description="Those that `open_alerts` counts.")
     newest_reading: datetime | None = Field(description="A stamp from the future is not counted.")
@@ -144,6 +148,7 @@ def _stored_limits(database: Database, turbine: str, version: int) -> FreshnessL
 def _headline(
     row: Row[Any], annual: AnnualFigures, health: TurbineHealth, alerts: list[AlertInBrief], freshness: Freshness
 ) -> Headline:
+    change, losses = annual.neighbours or annual, annual.losses
     return Headline(
         id=row.id,
         worker=row.worker,
@@ -156,8 +161,12 @@ def _headline(
         valid_hours=row.valid_hours,
         availability_percent=row.availability_percent,
         degradation=annual.degradation,
-        trend=annual.trend,
-        steps_percent=annual.steps_percent,
+        trend=change.trend,
+        steps_percent=change.steps_percent,
+        trend_against="neighbours" if annual.neighbours else "wind",
+        farm=annual.farm,
+        lost_kwh=losses.total_lost_kwh if losses else None,
+        production_availability_percent=losses.production_availability_percent if losses else None,
         open_alerts=len(alerts),
         alerts=alerts,
         newest_reading=freshness.newest_reading,

@@ -24,6 +24,8 @@ from stream_calc.segments.table import start_of
 from stream_calc.standards.acceptance import AcceptanceVerdict
 from stream_calc.standards.duration.degradation import DegradationVerdict
 from stream_calc.standards.duration.trend import Trend
+from stream_calc.standards.farm.losses import Losses
+from stream_calc.standards.farm.neighbours import Neighbours
 from stream_calc.standards.iec.warranty import WarrantyVerdict
 from stream_calc.times import Span, to_datetime
 
@@ -49,6 +51,9 @@ class _EmptyStore:
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         return None
+
+    def of_neighbour(self, turbine: str) -> "_EmptyStore":
+        return self
 
 
 def empty_view(plan: Plan) -> CalculationView:
@@ -82,6 +87,9 @@ class AnnualFigures(NamedTuple):
     ter_uncertainty_percent: float | None = None
     pending_h: float | None = None
     is_ter_withheld: bool = False
+    farm: str | None = None
+    losses: Losses | None = None
+    neighbours: Neighbours | None = None
 
 
 class ResultsCache:
@@ -139,6 +147,9 @@ class ResultsCache:
                     ter_uncertainty_percent=results.ter.uncertainty.total_percent if results.ter else None,
                     pending_h=results.segments.pending_h,
                     is_ter_withheld=bool(results.mismatches),
+                    farm=view.plan.farm.id if view.plan.farm else None,
+                    losses=results.losses,
+                    neighbours=results.neighbours,
                 )
         except DATABASE_ERRORS:
             raise

@@ -60,10 +60,10 @@ def analyse_files(
 ) -> analysis.Analysis:
     """Read the files and calculate their results, by default as of now."""
     until_ms = now_ms() if as_of_ms is None else as_of_ms
-    entries = _entries(plan, logbook, date_order) if logbook else []
+    entries = entries_in(plan, logbook, date_order) if logbook else []
     with SpooledTemporaryFile(_HELD_BYTES) as scratch:
         return analysis.analyse(
-            plan, lambda: _rows(plan, inputs, until_ms), entries, until_ms, scratch, is_watching=as_of_ms is not None
+            plan, lambda: rows_in(plan, inputs, until_ms), entries, until_ms, scratch, is_watching=as_of_ms is not None
         )
 
 
@@ -82,7 +82,7 @@ def source_and_path(plan: Plan, text: str, default: str | None) -> tuple[Source,
     return source_option(plan, default), Path(text)
 
 
-def _entries(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:
+def entries_in(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:
     from ingest.files.logbook_table import read_logbook
 
     return read_logbook(
@@ -97,7 +97,7 @@ def _entries(plan: Plan, path: Path, date_order: str | None) -> list[Entry]:
     )
 
 
-def _rows(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> Iterator[Rows]:
+def rows_in(plan: Plan, inputs: Sequence[tuple[Source, Path]], as_of_ms: int) -> Iterator[Rows]:
     told: set[Hint] = set()
 
     def tell(path: Path, hint: Hint) -> None:

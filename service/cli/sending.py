@@ -73,7 +73,7 @@ def replay(
 
 
 def upload(
-    turbine: Annotated[str, typer.Argument(metavar="TURBINE", help="The plan's turbine.id.")],
+    turbine: Annotated[str, typer.Argument(metavar="TURBINE", help="The plan's turbine.id, or a turbine of a farm.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files, each an import of its own.")],
     url: Annotated[str, typer.Option(envvar="WINDWATCH_URL", help="The running service.")] = "http://127.0.0.1:8000",
     token: Annotated[str | None, typer.Option(envvar="WINDWATCH_TOKEN", help="An operator's token.")] = None,
@@ -84,12 +84,12 @@ def upload(
     preview: Annotated[bool, typer.Option("--preview", help="Count the rows, and store nothing.")] = False,
 ) -> None:
     """Back-fill the running service from files."""
-    route = f"/api/v1/turbines/{quote(turbine, safe='')}/imports"
     options = {"preview": str(preview).lower()} | ({"source": source} if source else {})
     try:
         with _client(url, token) as client:
+            is_farm = client.get(f"/api/v1/farms/{quote(turbine, safe='')}/turbines").is_success
             for file in files:
-                _print_import(_send(client, route, file, options))
+                _send(client, turbine, file, options, is_farm=is_farm)
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
         advice = (
             "For a private CA or a self-signed certificate, set SSL_CERT_FILE to its PEM file."
@@ -111,7 +111,12 @@ def _client(url: str, token: str | None) -> httpx.Client:
     )
 
 
-def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str]) -> dict[str, Any]:
+def _imports_route(name: str, kind: str = "turbines") -> str:
+    return f"/api/v1/{kind}/{quote(name, safe='')}/imports"
+
+
+def _send(client: httpx.Client, target: str, file: Path, options: dict[str, str], *, is_farm: bool) -> None:
+    route = _imports_route(target, "farms" if is_farm else "turbines")
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         with read_errors(str(file)), file.open("rb") as stream:
@@ -124,14 +129,21 @@ def _send(client: httpx.Client, route: str, file: Path, options: dict[str, str])
                 progress.update(bar, description="Checking")
 
             name = file.name.encode(errors="replace").decode()
-            entry = _import_from(client.post(route, params=options | {"name": name}, content=chunks()))
-        while entry["state"] == "storing":
-            progress.update(bar, description="Storing", total=entry["total"], completed=entry["stored"])
-            time.sleep(_POLL_S)
-            response = client.get(f"{route}/{entry['id']}")
-            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:  # the import outlasts an outage
-                entry = _import_from(response)
-    return entry
+            answer = _import_from(client.post(route, params=options | {"name": name}, content=chunks()))
+        entries = answer["items"] if is_farm else [answer]
+        for number, entry in enumerate(entries):
+            turbine = entry.get("turbine", target)
+            while entries[number]["state"] == "storing":
+                progress.update(bar, description="Storing", total=entry["total"], completed=entries[number]["stored"])
+                time.sleep(_POLL_S)
+                response = client.get(f"{_imports_route(turbine)}/{entry['id']}")
+                if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:  # the import outlasts an outage
+                    entries[number] = entry | _import_from(response)
+    for entry in entries:
+        print(f"{entry['turbine']}, " if is_farm else "", end="")
+        _print_import(entry)
+    for note in answer["notes"] if is_farm else ():
+        print(note)
 
 
 def _import_from(response: httpx.Response) -> dict[str, Any]:

@@ -8,10 +8,11 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ingest.plans import load_plan
+from ingest.plans import load_turbine_plans
 from ingest.setup.check import FileInspection, Range, declared_channels, inspect_file, plan_warnings
 from ingest.setup.drafting.draft import draft_plan
 from service.cli.data_files import source_option
+from service.cli.farm_files import own_path
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
@@ -40,11 +41,18 @@ def check(
     ] = None,
 ) -> None:
     """Say what is wrong with a plan, and how a file would be read."""
-    plan = load_plan(plan_path)
+    plans = load_turbine_plans(plan_path)
+    source_option(plans[0], source_name)
+    print(f"{plan_path} is a valid plan.", end="")
+    for plan in plans:
+        _check_turbine(plan, [own_path(each, plan) if plan.farm else each for each in files or ()], source_name)
+
+
+def _check_turbine(plan: Plan, files: list[Path], source_name: str | None) -> None:
     source = source_option(plan, source_name)
-    print(f"{plan_path} is a valid plan.", *_plan_lines(plan), sep="\n  ")
+    print("", *_plan_lines(plan), sep="\n  ")
     usable: set[str] = set()
-    for path in files or ():
+    for path in files:
         found = inspect_file(path, plan, source)
         print(f'\n{path}, as the source "{source.name}":', *_file_lines(plan, found), sep="\n  ")
         usable |= {name for name, read in found.channels.items() if read.usable.count}
@@ -71,6 +79,9 @@ def _plan_lines(plan: Plan) -> Iterator[str]:
     if plan.site.layout:
         valid_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, invalid_sectors_deg(plan))) / 10
         yield f"Layout: {len(plan.site.layout.structures)} rows, {len(wakes(plan))} wakes, {valid_deg:g} degrees valid."
+    for each in plan.farm.nearest if plan.farm else ():
+        free_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, each.waked_deg)) / 10
+        yield f"Neighbour {each.id}: {free_deg:g} degrees are free of wakes for both."
     if plan.site.calibration:
         yield f"Site calibration: {len(plan.site.calibration.sectors)} sectors."
     for source in plan.sources:

@@ -1,7 +1,7 @@
 """The logbook in the service: add entries, and list them with their history and effect."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 from io import StringIO
@@ -164,13 +164,14 @@ class LogbookView:
         return self._totals[counted]
 
 
-def logbook_csv(entries: Iterable[Entry]) -> str:
+def logbook_csv(entries: Collection[Entry]) -> str:
     text = StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(_COLUMNS)
+    columns = (*_COLUMNS, "category") if any(each.category for each in entries) else _COLUMNS
+    writer.writerow(columns)
     for entry in entries:
         fields = entry.model_dump(mode="json") | {"agreed_by": "; ".join(entry.agreed_by)}
         if entry.to == OPEN_END and entry.action in NEEDS_A_PERIOD:
             fields["to"] = ""
-        writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in map(fields.get, _COLUMNS))
+        writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in map(fields.get, columns))
     return text.getvalue()

@@ -3,21 +3,21 @@
 import asyncio
 import logging
 import tempfile
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from starlette.requests import ClientDisconnect, Request
 
-from ingest.files import read_rows
-from ingest.setup.hints import with_hints
+from ingest.files import read_farm_rows, read_rows
+from ingest.setup.hints import hints, with_hints
 from service.clock import now_ms
 from service.errors import Problem
 from service.intake.intake import Intake
 from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.imports import Import, StagedRows, end_import, store_import
 from stream_calc.errors import InputError
-from stream_calc.plan import Plan, Source
+from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS
 
 log = logging.getLogger(__name__)
@@ -50,11 +50,11 @@ def refuse_form(request: Request) -> None:
         raise Problem(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
 
 
-async def receive(request: Request, staged: StagedRows, plan: Plan, name: str) -> None:
-    """Save the request's body to a temporary file, and read all its rows into `staged`."""
+async def receive(request: Request, read: Callable[[Path], None]) -> None:
+    """Save the request's body to a temporary file, and have `read` read it in a thread."""
     with upload_errors(), tempfile.TemporaryDirectory(prefix="windwatch-upload-") as folder:
         await save_body(request, Path(folder, "upload"))
-        await asyncio.to_thread(_stage, Path(folder, "upload"), staged, plan, plan.source(staged.source), name)
+        await asyncio.to_thread(read, Path(folder, "upload"))
 
 
 @contextmanager
@@ -84,21 +84,49 @@ def _check_size(size: int) -> None:
         raise Problem(413, f"An upload may have {MAX_UPLOAD_BYTES / 1e9:g} GB. Pack the file with gzip, or split it.")
 
 
-def _stage(path: Path, staged: StagedRows, plan: Plan, source: Source, name: str) -> None:
+def stage(path: Path, staged: StagedRows, plan: Plan, name: str) -> None:
     def note(text: str) -> None:
         if len(staged.notes) < _MOST_NOTES:
             staged.notes.append(text)
 
-    latest_ms, ahead = now_ms() + DAY_MS, 0
+    source, latest_ms, ahead = plan.source(staged.source), now_ms() + DAY_MS, 0
     blocks = read_rows(path, source, plan=plan, name=name, note=note)
     for read in with_hints(plan, source, blocks, lambda hint: note(hint.text)):
         rows = read.take(read.time_ms <= latest_ms)
         ahead += len(read) - len(rows)
         staged.add(rows)
-    if not staged.total:
+    _check_ahead(name, staged.total, ahead, staged.notes)
+
+
+def stage_for_farm(
+    path: Path,
+    plans: Sequence[Plan],
+    source: str | None,
+    name: str,
+    staged: dict[str, StagedRows],
+    notes: list[str],
+    resources: ExitStack,
+) -> None:
+    """Fill `staged` by turbine. Its files are left open in `resources`."""
+    latest_ms, ahead, by_id = now_ms() + DAY_MS, 0, {plan.turbine.id: plan for plan in plans}
+    for turbine, read in read_farm_rows(path, plans, source, name=name, note=notes.append):
+        rows = read.take(read.time_ms <= latest_ms)
+        ahead += len(read) - len(rows)
+        if len(rows):
+            if turbine not in staged:
+                staged[turbine] = resources.enter_context(StagedRows(rows.source))
+                plan = by_id[turbine]
+                staged[turbine].notes += [each.text for each in hints(plan, plan.source(rows.source), rows)]
+            staged[turbine].add(rows)
+    del notes[_MOST_NOTES:]
+    _check_ahead(name, len(staged), ahead, notes)
+
+
+def _check_ahead(name: str, kept: int, ahead: int, notes: list[str]) -> None:
+    if not kept:
         raise InputError(f"{name}: every row is stamped over a day ahead. Check the logger's clock and the date order.")
     if ahead:
-        staged.notes.append(f"{name}: {ahead} of the rows are stamped over a day ahead, and were left out.")
+        notes.append(f"{name}: {ahead} of the rows are stamped over a day ahead, and were left out.")
 
 
 async def store_upload(

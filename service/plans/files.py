@@ -4,12 +4,13 @@ import logging
 import os
 import tomllib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
 from ingest.files.sheet import decode
-from ingest.plans.loading import load_plan, plans_in
+from ingest.plans.loading import load_turbine_plans, named_files, plans_in
 from service.storage.database import storable
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
@@ -83,13 +84,13 @@ def _refreshed(path: Path, file: PlanFile) -> PlanFile:
     signatures = _signatures([str(path)])  # before the reading, so that a change during it is seen at the next poll
     signatures |= _signatures(_attachment_paths(path))
     try:
-        plan = load_plan(path)
+        plans = load_turbine_plans(path)
     except InputError as error:
         return PlanFile(signatures, problem=str(error))
     except Exception as error:  # a fault of ours in reading one file must not stop the other turbines either
         log.exception("Reading %s failed", path)
         return PlanFile(signatures, problem=f"{path} could not be read ({type(error).__name__}). See the log.")
-    return PlanFile(signatures, {plan.turbine.id: plan})
+    return PlanFile(signatures, {plan.turbine.id: plan for plan in plans})
 
 
 def _attachment_paths(path: Path) -> list[str]:
@@ -99,9 +100,12 @@ def _attachment_paths(path: Path) -> list[str]:
             plan = tomllib.loads(decode(stream.read(2**20)).replace("\xa0", " "))
     except (OSError, ValueError, RecursionError):
         return []
-    tables = [table for name in ("site", "reference") if isinstance(table := plan.get(name), dict)]
+    tables = [table for name in ("site", "reference", "farm") if isinstance(table := plan.get(name), dict)]
     texts = [value for table in tables for value in table.values() if isinstance(value, str)]
-    return [str(path.parent / text.replace("\\", "/")) for text in texts]
+    paths = [str(path.parent / text.replace("\\", "/")) for text in texts]
+    with suppress(InputError):  # only a valid farm tells which files its overrides and its {id} name
+        paths += map(str, named_files(path).values()) if "farm" in plan else ()
+    return paths
 
 
 def _signatures(paths: Iterable[str]) -> Signatures:

@@ -20,7 +20,7 @@ _MOST_REASONS = 4
 _MOST_STEPS = 4
 _MET = {True: "met", False: "not met", None: "undecided"}
 _WANTED = (("aer", "the AER"), ("availability.percent", "availability"), ("acceptance", "a verdict"))
-_WORDED_HERE = ("acceptance", "ter", "aer", "availability", "degradation", "warranty")
+_WORDED_HERE = ("acceptance", "ter", "aer", "availability", "degradation", "warranty", "losses")
 
 
 def brief(plan: Plan, analysis: Analysis) -> str:
@@ -47,6 +47,8 @@ def _headlines(plan: Plan, results: Results) -> Iterator[str]:
             yield from _degradation(results)
         elif standard == "iec":
             yield from _iec_test(plan, results)
+        elif standard == "farm" and results.losses:
+            yield f"Lost energy: {results.losses.finding()}"
         for name, entry, value in shown_results(results):
             if (
                 entry.standard.name == standard

@@ -15,6 +15,7 @@ from stream_calc.plan import Plan
 from stream_calc.segments import Reason
 from stream_calc.segments.rules import GROUP_LABELS, RULES
 from stream_calc.standards.acceptance import LABELS
+from stream_calc.standards.farm.neighbours import BLIND_SPOT
 from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime
 
@@ -116,6 +117,10 @@ def results_summary(report: ReportData) -> Table:
             rows.append(
                 ("At worst, with that time as stopped", Figure(time.worst_percent, 3, "%"), "Added by windwatch")
             )
+    if results.neighbours:
+        rows.append(
+            ("Output against the neighbours", f"{results.neighbours.finding()}. {BLIND_SPOT}", "Added by windwatch")
+        )
     if is_duration_test and results.degradation:
         limit = f"Degradation, by the {report.plan.duration.max_change_percent:g} % criterion"
         rows += [

@@ -1,6 +1,7 @@
 """Issue a result as the next numbered bundle, and find what has changed since."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import dropwhile
 from tempfile import TemporaryFile
 from typing import Any
@@ -29,7 +30,7 @@ from service.storage.imports import imports_of
 from service.storage.plans import changes_between
 from stream_calc.plan import Plan
 from stream_calc.results import Results
-from stream_calc.rows import Rows
+from stream_calc.rows import NEIGHBOUR_MARK, Rows
 from stream_calc.running.view import CalculationView
 from stream_calc.segments import SegmentState, TimeClass
 from stream_calc.standards.table import TABLE
@@ -157,7 +158,7 @@ def issue(
     details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
         report_data = write_bundle(
-            file, view.plan, view.logbook, _readings(snapshot, turbine), details, notice, History.of(test), key
+            file, view.plan, view.logbook, _readings(snapshot, view.plan), details, notice, History.of(test), key
         )
         check_shown(report_data.results)  # rows may have been stored that the view did not have yet
         report = ZipFile(file).read(REPORT)
@@ -173,6 +174,13 @@ def issue(
     return result
 
 
-def _readings(snapshot: Connection, turbine: str) -> Iterator[Rows]:
+def _readings(snapshot: Connection, plan: Plan) -> Iterator[Rows]:
+    yield from _readings_of(snapshot, plan.turbine.id)
+    for neighbour in plan.farm.nearest if plan.farm else ():
+        for rows in _readings_of(snapshot, neighbour.id):
+            yield replace(rows, source=f"{neighbour.id}{NEIGHBOUR_MARK}{rows.source}")
+
+
+def _readings_of(snapshot: Connection, turbine: str) -> Iterator[Rows]:
     for day in raw.windows(snapshot, turbine, most_rows=0):
         yield from in_order_of_arrival(raw.read_arrivals(snapshot, turbine, *day))

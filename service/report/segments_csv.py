@@ -12,10 +12,12 @@ from stream_calc.channels import STATISTICS, split_statistic
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
+from stream_calc.plan.categories import CATEGORY_NAMES
 from stream_calc.readings.calibration import calibrations
 from stream_calc.readings.mapping import RAW
 from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
 from stream_calc.segments.rules import groups_in, reasons_in
+from stream_calc.standards.farm.potential import BASES
 from stream_calc.standards.iec.points import agreed_points, at_density, turbulence_power_kw
 
 _ROWS_AT_ONCE = 4096
@@ -34,17 +36,22 @@ _DERIVED = {
 }
 """Each heading's column. A density channel is used as it is, so its mean stands under the same heading."""
 _IEC = ("iec_wind_speed_mps", "iec_power_kw", "shear_exponent", "veer_deg", "rews_mps", "turbulence_power_kw")
+_FARM_TEXTS = ("category", "potential_from")
 
 
 def csv_lines(plan: Plan, batches: Iterable[AssessedSegments], logbook: Sequence[Entry] = ()) -> Iterator[str]:
     """The headings, then a few thousand rows at a time. The plan alone decides the columns."""
     columns = _DERIVED | {name: name for name in _channel_columns(plan) if name not in _DERIVED}
     columns |= {name: name for name in _IEC}
-    yield ",".join(("start", "state", "reasons", *columns, "time_class", "flags", "logbook", "counts_in")) + "\n"
+    texts = ["time_class", "flags", "logbook", "counts_in"]
+    if plan.farm:
+        columns |= {name: name for name in ("potential_kw", "lost_kwh")}
+        texts += _FARM_TEXTS
+    yield ",".join(("start", "state", "reasons", *columns, *texts)) + "\n"
     for batch in batches:
         for first in range(0, len(batch), _ROWS_AT_ONCE):
             part = _with_iec_columns(plan, batch.take(slice(first, first + _ROWS_AT_ONCE)))
-            yield _rows(part, list(columns.values()), logbook)
+            yield _rows(plan, part, list(columns.values()), logbook)
 
 
 def _with_iec_columns(plan: Plan, segments: AssessedSegments) -> AssessedSegments:
@@ -67,7 +74,7 @@ def _channel_columns(plan: Plan) -> Iterator[str]:
                 yield from (name + RAW, name + _CORRECTION)
 
 
-def _rows(segments: AssessedSegments, columns: Sequence[str], logbook: Sequence[Entry]) -> str:
+def _rows(plan: Plan, segments: AssessedSegments, columns: Sequence[str], logbook: Sequence[Entry]) -> str:
     """orjson formats all numbers in one call, which `csv` cannot. Only the logbook's cell can need quotes."""
     table = np.column_stack([_values(segments, name) for name in columns]).round(9) + 0.0
     text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
@@ -84,12 +91,18 @@ def _rows(segments: AssessedSegments, columns: Sequence[str], logbook: Sequence[
         np.where(segments.cups_disagree, "anemometer_disagreement", "").tolist(),
         _logbook_cells(segments, logbook),
         segments.groups.tolist(),
+        _farm_cells(segments) if plan.farm else [""] * len(segments),
         strict=True,
     )
     return "".join(
-        f"{start}Z,{states[state]},{reasons[bits]},{values},{classes[kind]},{flags},{remark},{groups[counted]}\n"
-        for start, state, bits, values, kind, flags, remark, counted in rows
+        f"{start}Z,{states[state]},{reasons[bits]},{values},{classes[kind]},{flags},{remark},{groups[counted]}{farm}\n"
+        for start, state, bits, values, kind, flags, remark, counted, farm in rows
     )
+
+
+def _farm_cells(segments: AssessedSegments) -> list[str]:
+    categories, bases = (segments[name].astype(np.int64).tolist() for name in _FARM_TEXTS)
+    return [f",{CATEGORY_NAMES[category]},{BASES[basis]}" for category, basis in zip(categories, bases, strict=True)]
 
 
 def _values(segments: AssessedSegments, name: str) -> Floats:

@@ -7,6 +7,7 @@ from service.report import charts
 from service.report import iec as iec_layouts
 from service.report.charts import Chart
 from service.report.default_layout import default_tables
+from service.report.farm import loss_tables, neighbour_blocks
 from service.report.table import Column, Figure, Table, facts, figure, listing, words
 from stream_calc.standards.astm import Astm, Noise
 from stream_calc.standards.duration.degradation import Degradation
@@ -221,6 +222,8 @@ _LAYOUTS: dict[str, Callable[[Any], Iterable[Table | Chart | None]]] = {
     "astm": _astm,
     "noise": _noise,
     "guarantee": _guarantee,
+    "losses": loss_tables,
+    "neighbours": neighbour_blocks,
 }
 
 

@@ -11,7 +11,7 @@ from service.storage.counts import StoredCounts
 from service.storage.database import upsert
 from service.storage.deduplication import ClassifiedRows, RowCounts, exact_copies, overlapping_sources
 from service.storage.raw import read_arrivals
-from service.storage.stale import mark_stale
+from service.storage.stale import mark_rows_stale
 from service.storage.tables import blocks, conflict_days
 from stream_calc.plan import Plan
 
@@ -51,7 +51,7 @@ def add_rows(
     stored_counts.arrivals += row_counts.total
     stored_counts.rows += row_counts.distinct
     stored_counts.duplicates += row_counts.repeated
-    mark_stale(connection, stored_counts.turbine, spans_ms)
+    mark_rows_stale(connection, stored_counts.turbine, plan, spans_ms)
     return row_counts
 
 

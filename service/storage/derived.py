@@ -71,6 +71,9 @@ class TurbineStore:
     def first_stamp_ms(self, from_ms: int) -> int | None:
         return first_stamp_ms(self._connection, self._turbine, from_ms)
 
+    def of_neighbour(self, turbine: str) -> "TurbineStore":
+        return TurbineStore(self._connection, turbine)
+
     def load(self, keys: Iterable[str]) -> dict[str, bytes]:
         wanted = list(keys)
         found: dict[str, bytes] = {}

@@ -14,7 +14,7 @@ from service.storage.counts import StoredCounts, updating_counts
 from service.storage.deduplication import RowCounts, exact_copies, overlapping_sources
 from service.storage.gaps_and_conflicts import classify_stored
 from service.storage.raw import last_stamp_ms
-from service.storage.stale import mark_stale
+from service.storage.stale import mark_rows_stale
 from service.storage.tables import blocks
 from stream_calc.arrays import Ints, Mask
 from stream_calc.plan import Plan
@@ -43,7 +43,7 @@ def removing_rows(
         stored_counts.newest_ms.pop(source, None)
         if (last_ms := last_stamp_ms(connection, stored_counts.turbine, source)) is not None:
             stored_counts.newest_ms[source] = last_ms
-    mark_stale(connection, stored_counts.turbine, [_span_of(day)])
+    mark_rows_stale(connection, stored_counts.turbine, plan, [_span_of(day)])
 
 
 def days_with_messages(connection: Connection, turbine: str, source: str) -> set[int]:

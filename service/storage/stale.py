@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, select
 
 from service.storage.tables import stale_spans
+from stream_calc.plan import Plan
 
 _INSERT = stale_spans.insert()
 _SELECT = select(*stale_spans.c["id", "from_ms", "to_ms"]).where(stale_spans.c.turbine == bindparam("turbine"))
@@ -22,6 +23,14 @@ def mark_stale(connection: Connection, turbine: str, spans_ms: Iterable[tuple[in
     """Spans are `[from, to)`."""
     if marks := [{"turbine": turbine, "from_ms": from_ms, "to_ms": to_ms} for from_ms, to_ms in spans_ms]:
         connection.execute(_INSERT, marks)
+
+
+def mark_rows_stale(
+    connection: Connection, turbine: str, plan: Plan | None, spans_ms: Sequence[tuple[int, int]]
+) -> None:
+    """For changed rows: they also reach each turbine of the farm that has this one as a neighbour."""
+    for each in (turbine, *(plan.farm.read_by if plan and plan.farm else ())):
+        mark_stale(connection, each, spans_ms)
 
 
 def stale_turbines(connection: Connection) -> list[str]:

@@ -18,6 +18,7 @@ from service.storage.alerts import record_alerts, record_worker_fault
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import calculation_revisions
 from service.storage.plans import ServedTurbine, retired_ids
+from stream_calc.alerts.degradation import FROM_RESULTS
 from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS, SECOND_MS
 
@@ -75,7 +76,7 @@ def _update_degradation_alerts(service: Service, turbine: str) -> None:
         is_long = view and view.extent and view.extent.to_ms - view.extent.from_ms >= _SHORTEST_MS
         alerts = view.results(now_ms()).alerts if view and is_long else []
     with service.database.writing() as connection:
-        record_alerts(connection, turbine, [each for each in alerts if each.kind == "degradation"], "results")
+        record_alerts(connection, turbine, [each for each in alerts if each.kind in FROM_RESULTS], "results")
 
 
 class _CalculationAlerts:

@@ -1,4 +1,4 @@
-"""Raise an alert for a degradation verdict. That concerns the whole test, so it comes from the results."""
+"""Raise alerts for a degradation verdict and for steps. They concern the whole test, so they come from the results."""
 
 from datetime import datetime
 
@@ -13,7 +13,10 @@ from stream_calc.standards.duration.degradation import (
     DegradationVerdict,
     judge_months,
 )
+from stream_calc.standards.farm.neighbours import Neighbours
+from stream_calc.times import to_ms
 
+FROM_RESULTS = ("degradation", "output_step")
 _CAUSES = {"degrading": "falling_output", "rising": "suspect_anemometer"}
 
 
@@ -30,6 +33,26 @@ def degradation_alerts(plan: Plan, degradation: Degradation | None) -> list[Aler
     since_ms, opened_ms = (plan.time_ms(datetime.fromisoformat(f"{months[at].month}-01")) for at in (0, count - 1))
     finding = Finding("degradation", None, _CAUSES[degradation.verdict], evidence, since_ms, opened_ms)
     return [finding.alert(plan.turbine.id)]
+
+
+def step_alerts(plan: Plan, neighbours: Neighbours | None) -> list[Alert]:
+    """One for each step. A later step that takes back over half of it resolves it, and raises none of its own."""
+    if neighbours is None or "output_step" in plan.alerts.off:
+        return []
+    findings: list[Finding] = []
+    open_percent = 0.0
+    for step in neighbours.steps:
+        time_ms = to_ms(step.time)
+        if open_percent and -1.5 < step.percent / open_percent < -0.5:
+            findings[-1], open_percent = findings[-1]._replace(until_ms=time_ms, resolved_ms=time_ms), 0
+            continue
+        evidence = (
+            f"Output changed by {step.percent:+.1f} % (95 % interval {step.low_percent:+z.1f} to"
+            f" {step.high_percent:+z.1f}) on {step.time:%Y-%m-%d}, against {', '.join(neighbours.turbines)}."
+        )
+        cause, open_percent = "stepped_down" if step.percent < 0 else "stepped_up", step.percent
+        findings.append(Finding("output_step", None, cause, evidence, time_ms, time_ms))
+    return [each.alert(plan.turbine.id) for each in findings]
 
 
 def _verdict_after(plan: Plan, months: list[DegradationMonth]) -> DegradationVerdict:

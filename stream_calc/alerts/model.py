@@ -64,6 +64,10 @@ WORDING: dict[AlertKind, Wording] = {
     "degradation": Wording(
         "Performance has changed past its limit", "Compare the monthly ratios, then inspect the blades and anemometers."
     ),
+    "output_step": Wording(
+        "Output has stepped against the neighbours",
+        "Find what changed on that day: the controller's settings, the pitch or yaw offset, or the power transducer.",
+    ),
     "silence": Wording("A device is silent", "Check the logger's power and its link, then back-fill the gap."),
     "clock": Wording(
         "A device's clock is far from the server's",

@@ -19,7 +19,6 @@ from stream_calc.formulas.statistics import student_t
 
 YEAR_DAYS = 365.25
 _Z_95 = 1.96
-_BLOCK_DAYS = 14
 _MIN_BLOCKS = 12
 """A short series is cut into shorter blocks, so that it has this many."""
 _MAX_CORRELATION = 0.8
@@ -30,8 +29,23 @@ _MIN_LEVEL_DAYS = 7
 _NEARBY_DAYS = 30
 _MOST_STEPS = 6
 _JUMP_DAYS = 10
-_STEP_PROBABILITY, _JUMP_PROBABILITY = 1 - 1e-4, 1 - 1e-5
-"""Of Student's t. They are strict, because a step is looked for on every day."""
+_JUMP_PROBABILITY = 1 - 1e-5
+
+
+class Errors(NamedTuple):
+    """How a kind of series errs."""
+
+    block_days: float
+    """About how long its errors last."""
+    step_probability: float
+    """Of Student's t. It is strict, because a step is looked for on every day."""
+    likely_percent_a_year: float = math.inf
+    """The deviation of likely trends. While steps are sought, it keeps a steep line from standing in for one."""
+
+
+AGAINST_WIND = Errors(14, 1 - 1e-4)
+AGAINST_NEIGHBOURS = Errors(5, 1 - 1e-4, likely_percent_a_year=2)
+"""Neighbours share their weather, which takes out most of the slow errors."""
 
 
 class Step(NamedTuple):
@@ -51,7 +65,13 @@ class Change(NamedTuple):
 
 
 def fit_change(
-    days: Floats, ratios: Floats, weights: Floats, *, season_percent: float, min_step_percent: float
+    days: Floats,
+    ratios: Floats,
+    weights: Floats,
+    *,
+    season_percent: float,
+    min_step_percent: float,
+    errors: Errors = AGAINST_WIND,
 ) -> Change | None:
     """None for fewer than three days, or a series that starts from no output.
 
@@ -60,8 +80,11 @@ def fit_change(
     """
     if len(days) < 3 or (mean := float(np.average(ratios, weights=weights))) <= 0:
         return None
-    series = _Series(days - days[0], ratios / mean, weights / weights.mean(), season_percent / 100)
+    series = _Series(days - days[0], ratios / mean, weights / weights.mean(), season_percent / 100, errors)
     fit = _with_steps(series, min_step_percent / 100)
+    if series.slope_weight:
+        series.slope_weight = 0
+        fit = _Fit(series, fit.steps, fit.variance)
     if (first := float(fit.coefficients[0])) <= 0:
         return None
     factor = 100 * student_t(0.975, fit.freedom)
@@ -75,13 +98,14 @@ def fit_change(
 
 
 class _Series:
-    def __init__(self, days: Floats, values: Floats, weights: Floats, season: float) -> None:
+    def __init__(self, days: Floats, values: Floats, weights: Floats, season: float, errors: Errors) -> None:
+        self.errors, self.slope_weight = errors, (100 / errors.likely_percent_a_year) ** 2
         self.values, self.weights, self.years, self.season = values, weights, days / YEAR_DAYS, season
         angle = 2 * np.pi * self.years
         # An amplitude has Rayleigh's distribution, which passes 2.45 deviations once in 20.
         waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle) / 2, np.cos(2 * angle) / 2]
         self.terms = np.column_stack([np.ones(len(days)), self.years, *(each * season / 2.45 for each in waves)])
-        block_days = min(_BLOCK_DAYS, (days[-1] + 1) / _MIN_BLOCKS)
+        block_days = min(errors.block_days, (days[-1] + 1) / _MIN_BLOCKS)
         self.blocks: Ints = np.unique(days // block_days, return_inverse=True)[1]
         self.block_weights = np.bincount(self.blocks, weights)
 
@@ -107,10 +131,10 @@ class _Fit:
         self._terms = np.column_stack([series.terms, np.arange(len(series.values))[:, None] >= np.array(self.steps)])
         self._weighted = self._terms * series.weights[:, None]
         normal, moments = self._weighted.T @ self._terms, self._weighted.T @ series.values
-        is_wave = np.zeros(len(normal))
-        is_wave[2:6] = 1
+        held = np.zeros(len(normal))
+        held[1], held[2:6] = series.slope_weight, 1
         for _ in range(10):  # the scatter decides how far the data can overrule the waves' likely size
-            self._inverse = np.linalg.pinv(normal + np.diag(is_wave * variance), hermitian=True)
+            self._inverse = np.linalg.pinv(normal + np.diag(held * variance), hermitian=True)
             self.coefficients = self._inverse @ moments
             self.residuals = series.values - self._terms @ self.coefficients
             self.variance = variance
@@ -163,7 +187,7 @@ class _Fit:
         larger than the seasons' swing: a change of weather can be abrupt too.
         """
         at, size = self.steps[number], self.sizes[number]
-        by_fit = abs(size) / (self.size_errors[number] * student_t(_STEP_PROBABILITY, self.freedom))
+        by_fit = abs(size) / (self.size_errors[number] * student_t(self.series.errors.step_probability, self.freedom))
         jumps, scales = self._jumps
         usual = math.sqrt(float(np.mean((jumps * scales) ** 2))) + _MIN_SCATTER
         limit = student_t(_JUMP_PROBABILITY, max(len(jumps) // _MIN_LEVEL_DAYS, 1))

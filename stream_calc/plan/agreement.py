@@ -13,7 +13,7 @@ from stream_calc.plan.table import Density, Moment, Name, NotNegative, PlanTable
 Bearing: TypeAlias = Annotated[float, Field(ge=0, le=360)]
 Arc: TypeAlias = tuple[Bearing, Bearing]
 """[from, to), clockwise. It may cross north."""
-StandardName: TypeAlias = Literal["ptc42", "duration", "iec", "astm", "guarantee"]
+StandardName: TypeAlias = Literal["ptc42", "duration", "iec", "astm", "guarantee", "farm"]
 
 
 def _check_rising(values: tuple[float, ...], what: str) -> None:

@@ -78,10 +78,12 @@ def followed_standards(plan: Plan) -> list[StandardName]:
         asked: dict[StandardName, object] = {
             "iec": plan.warranty or plan.calibration,
             "ptc42": any(dict(plan.acceptance).values()),
+            "farm": plan.farm,
         }
         return list(dict.fromkeys([*plan.test.standards, *(name for name in asked if asked[name])]))
     is_small = (rated_power_kw(plan) or 0) <= _SMALL_TURBINE_KW or plan.astm != AstmOptions()
-    names: list[StandardName] = [each for each in get_args(StandardName) if each != "astm" or is_small]
+    unmeant = {"astm": not is_small, "farm": plan.farm is None}
+    names: list[StandardName] = [each for each in get_args(StandardName) if not unmeant.get(each)]
     return sorted(names, key=lambda name: name != "iec") if plan.warranty else names
 
 

@@ -114,6 +114,7 @@ AlertKind: TypeAlias = Literal[
     "low_availability",
     "status_disagreement",
     "degradation",
+    "output_step",
     "silence",
     "clock",
     "calibration_due",

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from stream_calc.channels import CHANNELS, STATISTICS, Channel, split_statistic
 from stream_calc.errors import InputError
-from stream_calc.plan.agreement import AcceptanceCriteria, Agreement, Reference, Site, Turbine
+from stream_calc.plan.agreement import AcceptanceCriteria, Agreement, Arc, Reference, Site, Turbine
+from stream_calc.plan.categories import CATEGORIES, category_channel
 from stream_calc.plan.iec import PROFILE_QUANTITIES, CalibrationOptions, IecOptions, ShearOptions, WarrantyOptions
 from stream_calc.plan.options import (
     DERIVED_QUANTITIES,
@@ -23,9 +24,42 @@ from stream_calc.plan.options import (
     UncertaintyOptions,
 )
 from stream_calc.plan.sources import DEFAULT_SOURCES, ChannelMap, ExtraChannel, Instrument, Source
-from stream_calc.plan.table import PlanTable, suggestion, zone_of
+from stream_calc.plan.table import Name, PlanTable, Positive, suggestion, zone_of
 from stream_calc.times import FOREVER_MS, MINUTE_MS, Span, to_ms
 from stream_calc.units import conversion, units_for
+
+_CATEGORY_CHANNELS = {
+    category_channel(name): Channel(category_channel(name), f"In {name.replace('_', ' ')}", "", "status", 0, 1)
+    for name in CATEGORIES
+}
+
+
+class Neighbour(PlanTable):
+    """A turbine whose readings this one's results use."""
+
+    plan: "Plan"
+    """Only what turns its rows into power, direction and status."""
+    rated_power_kw: Positive
+    waked_deg: tuple[Arc, ...] = ()
+    """Where either of the two stands in any wake."""
+    downwind_deg: tuple[Arc, ...] = ()
+    """Where it stands in this turbine's wake."""
+
+    @property
+    def id(self) -> str:
+        return self.plan.turbine.id
+
+
+class Farm(PlanTable):
+    """[farm]. Loading turns its `turbines` and `overrides` into a plan for each turbine, and fills the last three."""
+
+    neighbours: int = Field(4, ge=0, le=12)
+    wake_diameters: float = Field(20, ge=0, le=20)
+    min_step_percent: Positive = 1.5
+    id: Name | None = None
+    nearest: tuple[Neighbour, ...] = ()
+    read_by: tuple[Name, ...] = ()
+    """The turbines that have this one among their `nearest`."""
 
 
 class Plan(PlanTable):
@@ -54,6 +88,7 @@ class Plan(PlanTable):
     channels: tuple[ExtraChannel, ...] = ()
     instruments: tuple[Instrument, ...] = ()
     alerts: AlertLimits = Field(default_factory=AlertLimits)
+    farm: Farm | None = Field(None, exclude_if=lambda farm: farm is None)
 
     @property
     def zone(self) -> tzinfo:
@@ -74,7 +109,11 @@ class Plan(PlanTable):
 
     @property
     def known_channels(self) -> dict[str, Channel]:
-        return CHANNELS | {each.name: _as_channel(each) for each in self.channels}
+        return (
+            CHANNELS
+            | (_CATEGORY_CHANNELS if self.farm else {})
+            | {each.name: _as_channel(each) for each in self.channels}
+        )
 
     @property
     def rotor_heights_m(self) -> dict[str, float]:

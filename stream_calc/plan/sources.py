@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from stream_calc.plan.categories import CategoryName
 from stream_calc.plan.table import Moment, Name, NotNegative, PlanTable, ZoneName
 
 
@@ -39,7 +40,10 @@ class ChannelMap(PlanTable):
 
 
 class StatusCodes(PlanTable):
-    """The time class of each code, number or text, in a column. A code that is not listed is `otherwise`."""
+    """The time class of each code, number or text, in a column. A code that is not listed is `otherwise`.
+
+    A code under `categories` has its category's time class, unless it is listed under a class as well.
+    """
 
     column: str
     operational: tuple[str, ...] = ()
@@ -47,12 +51,14 @@ class StatusCodes(PlanTable):
     excluded: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()
     otherwise: Literal["unknown", "operational", "non_operational", "excluded"] = "unknown"
+    categories: dict[CategoryName, tuple[str, ...]] = Field(default_factory=dict, exclude_if=lambda each: not each)
 
     @model_validator(mode="after")
     def _one_class_each(self) -> Self:
-        codes = [code.casefold() for code in (*self.operational, *self.non_operational, *self.excluded, *self.unknown)]
-        if twice := [code for code in codes if codes.count(code) > 1]:
-            raise ValueError(f'the code "{twice[0]}" is listed twice')
+        for lists in ((self.operational, self.non_operational, self.excluded, self.unknown), self.categories.values()):
+            codes = [code.casefold() for each in lists for code in each]
+            if twice := [code for code in codes if codes.count(code) > 1]:
+                raise ValueError(f'the code "{twice[0]}" is listed twice')
         return self
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import SENTINELS, Channel, split_statistic
 from stream_calc.plan import ChannelMap, Plan, Source
+from stream_calc.plan.categories import CATEGORIES, category_channel
 from stream_calc.plan.derived import per_plan
 from stream_calc.plan.sources import StatusCodes
 from stream_calc.readings.calibration import Calibrations, calibrations
@@ -74,6 +75,8 @@ def map_rows(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
     codes = mapping.source.status_codes
     if codes and codes.column in rows.fields:
         found = _availability(codes, rows.fields[codes.column]) | found
+        if plan.farm:
+            found = _category_signals(codes, rows.fields[codes.column]) | found
     return found
 
 
@@ -264,12 +267,26 @@ def numbers_of(column: Column) -> Floats:
 
 def _availability(codes: StatusCodes, column: Column) -> dict[str, Floats]:
     """Turn a column of status codes into the two availability signals."""
-    listed = {_normalised_code(code): name for name in _AVAILABLE for code in getattr(codes, name)}
+    listed: dict[float | str | None, str] = {
+        _normalised_code(code): CATEGORIES[name].time_class for name, each in codes.categories.items() for code in each
+    }
+    listed |= {_normalised_code(code): name for name in _AVAILABLE for code in getattr(codes, name)}
     classes = dict.fromkeys(SENTINELS, "unknown") | listed | {None: "unknown"}
     cells = [None if cell != cell else cell for cell in column.tolist()]
     signals = {cell: _AVAILABLE[classes.get(_normalised_code(cell), codes.otherwise)] for cell in set(cells)}
     turbine, system = np.array([signals[cell] for cell in cells], dtype=np.float64).reshape(-1, 2).T
     return {"turbine_available": turbine, "system_available": system}
+
+
+def _category_signals(codes: StatusCodes, column: Column) -> dict[str, Floats]:
+    cells = [None if cell != cell else cell for cell in column.tolist()]
+    spelled = {cell: _normalised_code(cell) for cell in set(cells)}
+    signals = {}
+    for name, listed in codes.categories.items():
+        own = set(map(_normalised_code, listed))
+        is_on = {cell: nan if code is None else float(code in own) for cell, code in spelled.items()}
+        signals[category_channel(name)] = np.array([is_on[cell] for cell in cells], dtype=np.float64)
+    return signals
 
 
 def _number(cell: Value) -> float:

@@ -2,13 +2,14 @@
 
 import pickle
 from bisect import bisect_left
+from dataclasses import replace
 from itertools import pairwise
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from stream_calc.plan import Plan
-from stream_calc.rows import Rows
+from stream_calc.rows import NEIGHBOUR_MARK, Rows
 from stream_calc.times import HOUR_MS, Span
 
 _SAMPLE_BUCKET_MS = 6 * HOUR_MS
@@ -52,15 +53,26 @@ class _ChunkIndex:
 
 
 class ScratchRowStore:
-    """A `RowStore` in a file. Add all the rows before reading any."""
+    """A `RowStore` in a file. Add all the rows before reading any. The stores of a farm share their file and `farm`."""
 
-    def __init__(self, plan: Plan, file: IO[bytes]) -> None:
+    def __init__(self, plan: Plan, file: IO[bytes], farm: dict[str, "ScratchRowStore"] | None = None) -> None:
         self._file, self._arrivals = file, 0
+        if farm is None:
+            farm = {}
+            for each in plan.farm.nearest if plan.farm else ():
+                farm[each.id] = ScratchRowStore(each.plan, file)
+        self._farm = farm
         self._indexes = {"samples": _ChunkIndex(_SAMPLE_BUCKET_MS), "segments": _ChunkIndex(_RECORD_BUCKET_MS)}
         self._kinds = {source.name: source.kind for source in plan.sources}
         self.has_samples = False
 
+    def of_neighbour(self, turbine: str) -> "ScratchRowStore":
+        return self._farm[turbine]
+
     def add(self, rows: Rows) -> None:
+        turbine, _, source = rows.source.rpartition(NEIGHBOUR_MARK)
+        if turbine in self._farm:
+            self._farm[turbine].add(replace(rows, source=source))
         if rows.source not in self._kinds or not len(rows):
             return
         self.has_samples |= self._kinds[rows.source] == "samples"

@@ -24,7 +24,7 @@ from stream_calc.running.store import (
 )
 from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.segments.assessing import assess, reach_ms
-from stream_calc.segments.forming import affected_span, first_time_ms, is_open, is_over, read_segments, with_data
+from stream_calc.segments.forming import affected_span, is_open, is_over, next_row_ms, read_segments, with_data
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.proposed import PROPOSING, is_from_an_alert
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
@@ -117,7 +117,8 @@ class SegmentUpdate:
         checkpoint, shifts = self.checkpoint, shifts_of(self.logbook)
         if not spans:
             return []
-        checkpoint.future_ms, checkpoint.open_ms = first_time_ms(self._store, shifts, checkpoint.as_of_ms + 1), None
+        checkpoint.future_ms = next_row_ms(self.plan, self._store, shifts, checkpoint.as_of_ms + 1)
+        checkpoint.open_ms = None
         found = {span: read_segments(self.plan, self._store, shifts, span, checkpoint.as_of_ms) for span in spans}
         last = max((span for span in spans if len(found[span])), default=None)
         latest_end_ms = checkpoint.progress.latest_end_ms

@@ -6,6 +6,7 @@ from functools import cached_property
 from stream_calc.alerts.model import Alert
 from stream_calc.alerts.proposals import proposals
 from stream_calc.arrays import Ints
+from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.results import Results, results_of
@@ -24,6 +25,7 @@ from stream_calc.running.store import (
 from stream_calc.segments import AssessedSegments
 from stream_calc.segments.table import on_grid, starts_in
 from stream_calc.segments.totals import Totals
+from stream_calc.standards.farm.losses import with_potential
 from stream_calc.standards.model import Now
 from stream_calc.standards.table import result_sums
 from stream_calc.times import ALL_TIME, Span, overlap
@@ -72,15 +74,13 @@ class CalculationView:
 
     def results(self, as_of_ms: int, *, is_watching: bool = True) -> Results:
         self._buffer.load(("plan", "logbook", "alerts", "totals", "sums"))
-        sums = stored_sums(self._buffer).whole(
-            result_sums(self._unsummed, self.plan, self._checkpoint.densities, self._stored_logbook)
-        )
         now = Now(as_of_ms, is_watching)
-        return results_of(self.plan, self.totals, sums, self.alerts, self._stored_logbook, self.extent, now)
+        return results_of(self.plan, self.totals, self._sums, self.alerts, self._stored_logbook, self.extent, now)
 
     def segments(self, span: Span = ALL_TIME) -> AssessedSegments:
         """The segments that start in the span, including those of gaps in the data."""
-        return Pages(self.plan, BlobBuffer(self._blobs)).within(self._checkpoint.stretches, span)
+        found = Pages(self.plan, BlobBuffer(self._blobs)).within(self._checkpoint.stretches, span)
+        return with_potential(self.plan, self._sums, found) if self.plan.farm else found
 
     def starts(self, span: Span = ALL_TIME) -> Ints:
         """The start times of `segments(span)`, without reading them."""
@@ -96,6 +96,12 @@ class CalculationView:
         for group in reversed(groups) if newest_first else groups:
             if part := overlap(span, Span(group[0] * pages.page_ms, (group[-1] + 1) * pages.page_ms)):
                 yield self.segments(part)
+
+    @cached_property
+    def _sums(self) -> Sums:
+        return stored_sums(self._buffer).whole(
+            result_sums(self._unsummed, self.plan, self._checkpoint.densities, self._stored_logbook)
+        )
 
     @cached_property
     def _unsummed(self) -> AssessedSegments:

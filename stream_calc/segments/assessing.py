@@ -12,6 +12,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_in_mps, per_plan, reference_of
 from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.rows import Rows
+from stream_calc.segments.categories import categories
 from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
@@ -36,6 +37,7 @@ _VERDICT_COLUMNS = (
     "availability_inferred",
     "availability_blind",
 )
+_FARM_COLUMNS = ("category", "category_stated")
 _NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
 
 
@@ -83,12 +85,13 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
         columns |= {"reference_power_kw": power_kw, "predicted_kwh": power_kw * segments.hours_each}
     else:
         columns = {name: each for name, each in columns.items() if name not in ("reference_power_kw", "predicted_kwh")}
-    result = AssessedSegments.of(
-        segments.length_ms, segments.start_ms, columns | dict.fromkeys(_VERDICT_COLUMNS, segments[""])
-    )
+    verdicts = dict.fromkeys(_VERDICT_COLUMNS + (_FARM_COLUMNS if plan.farm else ()), segments[""])
+    result = AssessedSegments.of(segments.length_ms, segments.start_ms, columns | verdicts)
     seen = progress.seen or _seen(result.within(_whole_segments(plan)))
     inputs = RuleInput(plan, result, logbook, has_density="test_density_kgm3" in channels, seen=seen)
     _fill_verdicts(inputs, meters, awaits_air, progress, "turbine_available" not in channels)
+    if plan.farm:
+        result["category"][:], result["category_stated"][:] = categories(plan, result, logbook)
     return result
 
 

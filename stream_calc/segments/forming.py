@@ -12,6 +12,7 @@ from stream_calc.readings.clock_shifts import ClockShift, true_times_ms
 from stream_calc.readings.mapping import RAW, REFUSED, map_rows, numbers_of
 from stream_calc.readings.merging import ReadingsBatch, merge_readings
 from stream_calc.rows import OFFLINE, Rows
+from stream_calc.segments.neighbours import as_neighbour, neighbour_columns
 from stream_calc.segments.statistics import (
     ENDED,
     GUST_MS,
@@ -27,6 +28,8 @@ from stream_calc.times import DAY_MS, MINUTE_MS, Span, merge_spans, overlap
 
 _SAMPLE_ROWS, _RECORD_ROWS = "sample_rows", "record_rows"
 """Columns that count a segment's stamps of each kind. A segment with neither is part of a gap."""
+_NEIGHBOUR_ROWS, _NEIGHBOUR_SAMPLES = "neighbour_rows", "neighbour_samples"
+"""A segment in which only a neighbour has rows is kept too, for what the silent turbine may have lost in it."""
 
 _EDGE_TOLERANCE_PARTS = 20  # a record's stamp may miss the edge by this part of a segment: 30 s in 10 minutes
 _WINDOW_ROWS = 100_000
@@ -41,10 +44,14 @@ class RowStore(Protocol):
     def first_stamp_ms(self, from_ms: int) -> int | None:
         """The earliest stamp at or after that time. An answer may be too early, never too late or before `from_ms`."""
 
+    def of_neighbour(self, turbine: str) -> "RowStore":
+        """The rows of another turbine of the farm."""
+
 
 def stamp_margins_ms(plan: Plan) -> tuple[int, int]:
     """How far before a segment's start, and after its end, a row that affects it may be stamped."""
-    records = [source for source in plan.sources if source.kind == "segments"]
+    plans = [plan, *(each.plan for each in plan.farm.nearest)] if plan.farm else [plan]
+    records = [source for each in plans for source in each.sources if source.kind == "segments"]
     tolerance_ms = plan.segment_ms // _EDGE_TOLERANCE_PARTS if records else 0
     return max(tolerance_ms, 2 * GUST_MS), tolerance_ms + 1 if any(each.stamp == "end" for each in records) else 0
 
@@ -68,7 +75,7 @@ def form_segments(plan: Plan, chunks: Iterable[Rows], shifts: Sequence[ClockShif
 
 
 def has_data(segments: Segments) -> Mask:
-    return (segments[_SAMPLE_ROWS] > 0) | (segments[_RECORD_ROWS] > 0)
+    return (segments[_SAMPLE_ROWS] > 0) | (segments[_RECORD_ROWS] > 0) | (segments[_NEIGHBOUR_ROWS] > 0)
 
 
 def with_data(segments: Segments, span: Span) -> Segments:
@@ -194,10 +201,42 @@ def first_time_ms(store: RowStore, shifts: Sequence[ClockShift], from_ms: int) -
     return min((each for each in found if each is not None), default=None)
 
 
+def next_row_ms(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], from_ms: int) -> int | None:
+    """Like `first_time_ms`, but with the neighbours' rows."""
+    found = [first_time_ms(store, shifts, from_ms)]
+    found += [store.of_neighbour(each.id).first_stamp_ms(from_ms) for each in (plan.farm.nearest if plan.farm else ())]
+    return min((each for each in found if each is not None), default=None)
+
+
 def read_segments(
     plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int | None = None
 ) -> Segments:
     """The segments in a span on the grid that have data. Empty periods are skipped, however long."""
+    own = _own_segments(plan, store, shifts, span, as_of_ms, window_ms)
+    if not (plan.farm and plan.farm.nearest):
+        return own
+    theirs = [
+        _own_segments(each.plan, store.of_neighbour(each.id), (), span, as_of_ms, None) for each in plan.farm.nearest
+    ]
+    start_ms = np.unique(np.concatenate([each.start_ms for each in (own, *theirs)]))
+    own = Segments.laid_out(plan.segment_ms, start_ms, [own])
+    # Whether a neighbour's clock was wrong too is not known here, so its readings are not used in such a period.
+    shifted = own.overlapping_any(
+        affected_span(plan, each) for shift in shifts for each in (shift.stamps, *shift.images(shift.stamps))
+    )
+    columns = own.columns() | {name: np.zeros(len(own)) for name in (_NEIGHBOUR_ROWS, _NEIGHBOUR_SAMPLES)}
+    for number, (neighbour, found) in enumerate(zip(plan.farm.nearest, theirs, strict=True)):
+        laid_out = Segments.laid_out(plan.segment_ms, start_ms, [found])
+        columns |= as_neighbour(number, neighbour.plan, laid_out, neighbour.rated_power_kw)
+        columns[neighbour_columns(number).power][shifted] = np.nan
+        columns[_NEIGHBOUR_ROWS] += has_data(laid_out)
+        columns[_NEIGHBOUR_SAMPLES] += laid_out[_SAMPLE_ROWS] > 0
+    return Segments.of(plan.segment_ms, start_ms, columns)
+
+
+def _own_segments(
+    plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int | None
+) -> Segments:
     margins_ms = stamp_margins_ms(plan)
     parts = []
     for window in _windows(plan, store, shifts, span, as_of_ms, window_ms or _default_window_ms(plan)):
@@ -218,7 +257,8 @@ def _default_window_ms(plan: Plan) -> int:
 
 def is_open(newest: Segments, as_of_ms: int) -> bool:
     """Whether the last of these segments, which must be the test's newest, still waits for samples."""
-    return bool(len(newest) and newest[_SAMPLE_ROWS][-1] > 0 and newest.end_ms[-1] + GRACE_MS > as_of_ms)
+    has_samples = len(newest) and (newest[_SAMPLE_ROWS][-1] > 0 or newest[_NEIGHBOUR_SAMPLES][-1] > 0)
+    return bool(has_samples and newest.end_ms[-1] + GRACE_MS > as_of_ms)
 
 
 def is_over(plan: Plan, as_of_ms: int) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask, previous_values
 from stream_calc.plan import Plan, Source
+from stream_calc.plan.categories import category_channel
 from stream_calc.plan.derived import anemometers, per_plan
 from stream_calc.readings.mapping import RAW
 from stream_calc.readings.merging import MergedReadings
@@ -233,7 +234,9 @@ def held_channels(plan: Plan) -> dict[str, int]:
 def held_by(plan: Plan, source: Source) -> list[str]:
     if source.kind != "samples" or not source.hold_minutes:
         return []
-    coded = ("turbine_available", "system_available") if source.status_codes else ()
+    coded = ["turbine_available", "system_available"] if source.status_codes else []
+    if source.status_codes and plan.farm:
+        coded += map(category_channel, source.status_codes.categories)
     return [name for name in (*plan.mapping(source), *coded) if plan.known_channels[name].kind == "status"]
 
 

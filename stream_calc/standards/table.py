@@ -23,6 +23,8 @@ from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_
 from stream_calc.standards.duration.availability import Availability, availability, sum_hours
 from stream_calc.standards.duration.degradation import Degradation, degradation, sum_months
 from stream_calc.standards.duration.verdict import Duration, duration
+from stream_calc.standards.farm.losses import Losses, losses, sum_losses
+from stream_calc.standards.farm.neighbours import Neighbours, neighbours, sum_pairs
 from stream_calc.standards.guarantee import Guarantee, guarantee, sum_medians
 from stream_calc.standards.iec.corrections import Correction, corrections, sum_corrections
 from stream_calc.standards.iec.curve import Iec, iec, sum_curves
@@ -46,6 +48,7 @@ class Standard(Enum):
     iec = "Power curve, by the method of IEC 61400-12-1"
     astm = "Small-turbine test, by ASTM E1240"
     guarantee = "Guaranteed mean power, by NASA's method"
+    farm = "Lost energy, and change against the neighbours"
 
 
 SumFunction: TypeAlias = Callable[[AssessedSegments, Context], dict[str, KeyedSums]]
@@ -150,6 +153,11 @@ class StandardResults(ResultModel):
     guarantee: Guarantee | None = entry(
         Standard.guarantee, "Guaranteed mean power", guarantee, sums=sum_medians, group=ResultGroup.guarantee
     )
+
+    losses: Losses | None = entry(
+        Standard.farm, "Lost energy", losses, sums=sum_losses, headline=("production_availability_percent",)
+    )
+    neighbours: Neighbours | None = entry(Standard.farm, "Change against the neighbours", neighbours, sums=sum_pairs)
 
 
 TABLE: dict[str, ResultEntry] = {

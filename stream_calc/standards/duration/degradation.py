@@ -14,7 +14,7 @@ from stream_calc.formulas.sums import KeyedSums, Sums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, month_name, month_of, segment_h
 from stream_calc.segments import AssessedSegments
-from stream_calc.standards.duration.trend import Step, Trend, steps, sum_days, trend
+from stream_calc.standards.duration.trend import OutputTrend, Step, Trend, steps, sum_days, trend
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, binned
 from stream_calc.standards.normalised import normalised as normalise
@@ -71,17 +71,21 @@ class Degradation(ResultModel):
 
     def finding(self) -> str:
         """The trend and the steps in words, with which every headline begins."""
-        said = ["too little data for a trend"]
-        if found := self.trend:
-            word = "no trend shown" if found.finding == "none_shown" else found.finding
-            interval = f"95 % interval {found.low_percent_a_year:+z.1f} to {found.high_percent_a_year:+z.1f}"
-            said = [f"{word}, {found.percent_a_year:+z.1f} % a year ({interval})"]
-        abrupt = [
-            f"a step of {each.percent:+.1f} % on {each.time:%Y-%m-%d}"
-            f" (95 % interval {each.low_percent:+z.1f} to {each.high_percent:+z.1f})"
-            for each in self.steps
-        ]
-        return "; ".join(said + abrupt if found and found.finding != "none_shown" else abrupt + said)
+        return change_in_words(self.trend, self.steps)
+
+
+def change_in_words(found: OutputTrend | None, stepped: list[Step]) -> str:
+    said = ["too little data for a trend"]
+    if found:
+        word = "no trend shown" if found.finding == "none_shown" else found.finding
+        interval = f"95 % interval {found.low_percent_a_year:+z.1f} to {found.high_percent_a_year:+z.1f}"
+        said = [f"{word}, {found.percent_a_year:+z.1f} % a year ({interval})"]
+    abrupt = [
+        f"a step of {each.percent:+.1f} % on {each.time:%Y-%m-%d}"
+        f" (95 % interval {each.low_percent:+z.1f} to {each.high_percent:+z.1f})"
+        for each in stepped
+    ]
+    return "; ".join(said + abrupt if found and found.finding != "none_shown" else abrupt + said)
 
 
 class _MonthlyEnergy(NamedTuple):

@@ -5,6 +5,7 @@ interval therefore adds that drift, times the energy's sensitivity to wind, to t
 """
 
 import math
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -13,6 +14,7 @@ from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints
 from stream_calc.errors import Unavailable, given
+from stream_calc.formulas import trends
 from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.statistics import fit_line
 from stream_calc.formulas.sums import KeyedSums, pair_keys
@@ -48,13 +50,28 @@ _LEAST_SHARE_OF_TOP_POWER = 0.02
 _CUBE_LAW = 3
 
 
-class Trend(ResultModel):
+class OutputTrend(ResultModel):
     """The steady change in output, beside any steps, with its 95 % interval. A loss is negative."""
 
     finding: TrendFinding = Field(description="`falling` or `rising` only if the interval excludes 0.")
     percent_a_year: float
     low_percent_a_year: float
     high_percent_a_year: float
+
+    @staticmethod
+    def of(percent_a_year: float, margin: float) -> "OutputTrend":
+        low, high = percent_a_year - margin, percent_a_year + margin
+        return OutputTrend(
+            finding="falling" if high < 0 else "rising" if low > 0 else "none_shown",
+            percent_a_year=percent_a_year,
+            low_percent_a_year=low,
+            high_percent_a_year=high,
+        )
+
+
+class Trend(OutputTrend):
+    """The steady change in output at the same wind, beside any steps, with its 95 % interval. A loss is negative."""
+
     method: Literal["year_on_year", "line"] = Field(
         description="`year_on_year` has measured the seasons. For `line`, the interval allows for them."
     )
@@ -157,6 +174,10 @@ def _change(inputs: Inputs) -> Change:
 
 def steps(inputs: Inputs) -> list[Step]:
     change = inputs.optional(_change)
+    return dated_steps(change.steps if change else ())
+
+
+def dated_steps(found: Iterable[trends.Step]) -> list[Step]:
     return [
         Step(
             time=to_datetime(int(each.day) * DAY_MS),
@@ -164,7 +185,7 @@ def steps(inputs: Inputs) -> list[Step]:
             low_percent=each.percent - each.margin_percent,
             high_percent=each.percent + each.margin_percent,
         )
-        for each in (change.steps if change else ())
+        for each in found
     ]
 
 
@@ -179,12 +200,8 @@ def trend(inputs: Inputs) -> Trend:
         raise Unavailable(f"A trend takes data on {_MIN_DAYS_WITH_DATA} different days. Supply more data.")
     change, (drift, basis) = inputs.require(_change), _drift_percent_a_year(inputs, daily)
     margin = math.hypot(change.margin_percent_a_year, drift * daily.wind_sensitivity)
-    low, high = change.percent_a_year - margin, change.percent_a_year + margin
     return Trend(
-        finding="falling" if high < 0 else "rising" if low > 0 else "none_shown",
-        percent_a_year=change.percent_a_year,
-        low_percent_a_year=low,
-        high_percent_a_year=high,
+        **dict(OutputTrend.of(change.percent_a_year, margin)),
         method="year_on_year" if span_days >= _FULL_YEAR_DAYS else "line",
         scatter_percent_a_year=change.margin_percent_a_year,
         drift_percent_a_year=drift,

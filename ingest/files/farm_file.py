@@ -1,0 +1,196 @@
+"""Read one file for all the turbines of a farm, in one pass.
+
+In a long file, each source's `where` picks its turbine's rows. In a wide one, each has its own columns.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ingest.cells.names import name_key
+from ingest.errors import NotATableError
+from ingest.files.columns import FileColumn
+from ingest.files.containers import sheets_of
+from ingest.files.data_sheet import DataSheet, identifier_key
+from ingest.files.reader import rows_of_sheet, with_where_fields
+from ingest.files.sheet import Block, Sheet
+from stream_calc.errors import InputError
+from stream_calc.plan import Plan, Source
+from stream_calc.rows import Rows
+
+_ROWS_AT_ONCE = 1024
+"""A turbine's rows are gathered over several blocks. Converting a few at a time would slow a large farm."""
+_MOST_NAMED = 10
+_READING_KEYS = {"kind", "stamp", "time_column", "time_zone", "date_order", "decimal", "sample_seconds"}
+
+
+class _Member(NamedTuple):
+    plan: Plan
+    source: Source
+
+
+class _Selection:
+    """The rows that one `where` keeps, and the turbines that read columns of them."""
+
+    def __init__(self, data: DataSheet) -> None:
+        self.data = data
+        self.readers: list[tuple[_Member, DataSheet, list[FileColumn]]] = []
+        self.line_numbers: list[int] = []
+        self.rows: list[list[str]] = []
+
+    def convert(self) -> Iterator[tuple[str, Rows]]:
+        block = Block(self.line_numbers, self.rows, self.data.delimiter)
+        self.line_numbers, self.rows = [], []
+        time_ms = self.data.times_of(block)
+        for member, data, fields in self.readers:
+            yield member.plan.turbine.id, with_where_fields(data.rows_in(block, time_ms, fields), member.source)
+
+
+def read_farm_rows(
+    path: Path,
+    plans: Sequence[Plan],
+    source_name: str | None,
+    *,
+    only_mapped: bool = False,
+    name: str | None = None,
+    note: Callable[[str], None] = lambda _: None,
+) -> Iterator[tuple[str, Rows]]:
+    """Each turbine's name with a block of its rows. The file need not hold every turbine."""
+    name = name or str(path)
+    alike: dict[str, list[_Member]] = {}
+    for member in _members(plans, source_name):
+        alike.setdefault(member.source.model_dump_json(include=_READING_KEYS), []).append(member)
+    found: set[str] = set()
+    skipped: list[NotATableError] = []
+    told: set[str] = set()
+
+    def note_once(text: str) -> None:
+        if text not in told:
+            told.add(text)
+            note(text)
+
+    first = next(iter(alike.values()))[0]
+    columns = [each.column for each in first.plan.mapping(first.source).values()]
+    for sheet in sheets_of(path, name, None, [first.source.time_column, *columns, *first.source.where]):
+        for members in alike.values():
+            has_begun = False
+            try:
+                for turbine, rows in _read_sheet(sheet, members, plans, only_mapped, note_once):
+                    found.add(turbine)
+                    has_begun = True
+                    yield turbine, rows
+            except NotATableError as error:
+                if has_begun:
+                    raise
+                skipped.append(error)
+    if not found:
+        raise skipped[0] if skipped else InputError(f"{name} holds no table.")
+    for each in skipped[:_MOST_NAMED]:
+        note_once(f"Passed over: {each}")
+    if absent := [
+        each.plan.turbine.id for group in alike.values() for each in group if each.plan.turbine.id not in found
+    ]:
+        note(f"{name} has no rows for {_listed(absent)}.")
+
+
+def _members(plans: Sequence[Plan], source_name: str | None) -> list[_Member]:
+    """An override may give a source to some of the turbines only."""
+    members = [_Member(plan, each) for plan in plans for each in plan.sources if each.name == source_name]
+    return members or [_Member(plan, plan.source(source_name)) for plan in plans]
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _read_sheet(
+    sheet: Sheet, members: Sequence[_Member], plans: Sequence[Plan], only_mapped: bool, note: Callable[[str], None]
+) -> Iterator[tuple[str, Rows]]:
+    expected = [each.column for member in members for each in member.plan.mapping(member.source).values()]
+    whole = DataSheet(sheet, members[0].source, expected, note)
+    if whole.header.lists_events:
+        yield from _read_events(sheet, members, expected, note)
+        return
+    by_columns: dict[tuple[int, ...], dict[tuple[str, ...], _Selection]] = {}
+    for member, data, fields in _readers(whole, members, plans, only_mapped):
+        where = data.where_by_column()
+        selections = by_columns.setdefault(tuple(where), {})
+        selection = selections.setdefault(tuple(map(identifier_key, where.values())), _Selection(data))
+        selection.readers.append((member, data, fields))
+    every = [each for selections in by_columns.values() for each in selections.values()]
+    _check_told_apart(whole, every)
+    unmatched: set[tuple[str, ...]] = set()
+    has_rows = False
+    for block in whole.checked_blocks():
+        for columns, selections in by_columns.items():
+            labels = list(zip(*map(block.column, columns), strict=True)) if columns else [()] * len(block.rows)
+            chosen = {each: selections.get(tuple(map(identifier_key, each))) for each in set(labels)}
+            unmatched.update(sorted(each for each in chosen if chosen[each] is None)[: _MOST_NAMED - len(unmatched)])
+            for index, label in enumerate(labels):
+                if own := chosen[label]:
+                    own.line_numbers.append(block.line_numbers[index])
+                    own.rows.append(block.rows[index])
+                    has_rows = True
+        for selection in every:
+            if len(selection.rows) >= _ROWS_AT_ONCE:
+                yield from selection.convert()
+    others = sorted(" ".join(each) for each in unmatched)
+    whole.check_end(has_rows, others)
+    for selection in every:
+        if selection.rows:
+            yield from selection.convert()
+        selection.data.note_doubled_hour()
+    if others and len(by_columns) == 1:
+        note(f"{sheet.name}: the rows of {_listed(others)} are of no turbine of the farm, and are left out.")
+
+
+def _readers(
+    whole: DataSheet, members: Sequence[_Member], plans: Sequence[Plan], only_mapped: bool
+) -> list[tuple[_Member, DataSheet, list[FileColumn]]]:
+    """The turbines that the sheet has columns for. Each keeps the unused columns that name no other turbine."""
+    readers, errors = [], []
+    for member in members:
+        data = whole.for_source(member.source)
+        try:
+            data.where_by_column()
+            readers.append((member, data, data.fields_to_read(member.plan)))
+        except NotATableError as error:
+            errors.append(error)
+    if not readers:
+        raise errors[0]
+    if not only_mapped:
+        keys = sorted((name_key(plan.turbine.id) for plan in plans), key=len, reverse=True)  # T10 before T1
+        owners = [next((key for key in keys if key in name_key(name)), None) for name in whole.header.names]
+        for member, data, fields in readers:
+            own = (None, name_key(member.plan.turbine.id))
+            unused = data.columns.others(fields, whole.time_indices)
+            fields += [each for each in unused if member.source.where or owners[each.position] in own]
+    return readers
+
+
+def _check_told_apart(whole: DataSheet, selections: Sequence[_Selection]) -> None:
+    """A mast's columns may serve all the turbines, but one column of power cannot."""
+    for selection in selections:
+        owners: dict[int, str] = {}
+        for member, _, fields in selection.readers:
+            for field in (each for each in fields if {"power_kw", "system_energy_kwh"} & set(each.channels)):
+                first = owners.setdefault(field.position, member.plan.turbine.id)
+                if first != member.plan.turbine.id:
+                    raise InputError(
+                        f'{whole.name}: {first} and {member.plan.turbine.id} would both read "{field.name}". Put {{id}}'
+                        " in the source's columns or in its `where`. For a file of one turbine, put {id} in its name"
+                        " for `analyse`, or upload it to that turbine."
+                    )
+
+
+def _read_events(
+    sheet: Sheet, members: Sequence[_Member], expected: Sequence[str], note: Callable[[str], None]
+) -> Iterator[tuple[str, Rows]]:
+    """A list of status events is short, and is read for each turbine in turn."""
+    for plan, source in members:
+        try:
+            found = list(rows_of_sheet(DataSheet(sheet, source, expected, note), plan, source, True))
+        except NotATableError:  # it is another turbine's
+            continue
+        yield from ((plan.turbine.id, with_where_fields(rows, source)) for rows in found)

@@ -1,0 +1,125 @@
+"""Turn a farm's plan into one plan for each of its turbines, and give each its neighbours."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stream_calc.channels import split_statistic
+from stream_calc.formulas.sectors import joined_arcs
+from stream_calc.plan import Plan
+from stream_calc.plan.agreement import Arc
+from stream_calc.plan.derived import rated_power_kw
+from stream_calc.plan.layout import Structure
+from stream_calc.plan.plan import Farm, Neighbour
+
+MAX_TURBINES = 500
+NAME_MARK = "{id}"
+
+_FROM_THE_ROW = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude_deg", "longitude_deg")
+_READ_OF_A_NEIGHBOUR = {
+    *("power_kw", "power_limit_kw", "wind_direction_deg"),
+    *("online", "turbine_available", "system_available", "in_partial_performance"),
+}
+_METRES_A_DEGREE = 111_200
+
+
+def turbine_tables(tables: dict[str, Any], row: Structure, override: dict[str, Any]) -> dict[str, Any]:
+    """The farm's tables, then what the turbine's row gives, then its overrides."""
+    given: dict[str, Any] = {
+        "turbine": {key: value for key in _FROM_THE_ROW if (value := getattr(row, key)) is not None}
+    }
+    elevation = {} if row.elevation_m is None else {"site": {"elevation_m": row.elevation_m}}
+    merged = _merged(_merged(_merged(elevation, tables), given), override)
+    named: dict[str, Any] = _with_name(_merged(merged, {"turbine": {"id": row.name}}), row.name)
+    return named
+
+
+def _merged(base: Any, over: Any, key: str = "") -> Any:
+    """Tables are merged key by key, and sources by their names. Instruments are added; any other list is replaced."""
+    if isinstance(base, dict) and isinstance(over, dict):
+        return base | {name: _merged(base.get(name), value, name) for name, value in over.items()}
+    if not (isinstance(base, list) and isinstance(over, list) and all(isinstance(each, dict) for each in base + over)):
+        return over
+    if key != "sources":
+        return base + over if key == "instruments" else over
+    sources = {str(each.get("name")): each for each in base}
+    for each in over:
+        name = str(each.get("name", next(iter(sources), None)))
+        sources[name] = _merged(sources.get(name), each)
+    return list(sources.values())
+
+
+def _with_name(value: Any, name: str) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_name(each, name) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_with_name(each, name) for each in value]
+    return value.replace(NAME_MARK, name) if isinstance(value, str) else value
+
+
+def with_neighbours(farm_id: str, plans: Sequence[Plan], structures: Sequence[Structure]) -> list[Plan]:
+    """`structures` are all that cast a wake. They include a row for each plan."""
+    places = {each.name: each for each in structures}
+    by_id = {plan.turbine.id: plan for plan in plans}
+    ratings_kw = {name: kw for name, plan in by_id.items() if (kw := rated_power_kw(plan))}
+    wakes = {name: _wakes_on(places[name], structures, _options(plan).wake_diameters) for name, plan in by_id.items()}
+    readers = {name: _as_read_by_others(plan) for name, plan in by_id.items()}
+    nearest: dict[str, list[str]] = {}
+    read_by: dict[str, list[str]] = {name: [] for name in by_id}
+    for name, plan in by_id.items():
+        others = sorted((_distance_m(places[name], places[each]), each) for each in ratings_kw if each != name)
+        nearest[name] = [each for _, each in others[: _options(plan).neighbours]]
+        for each in nearest[name]:
+            read_by[each].append(name)
+
+    def neighbour(of: str, name: str) -> Neighbour:
+        return Neighbour(
+            plan=readers[name],
+            rated_power_kw=ratings_kw[name],
+            waked_deg=tuple(joined_arcs([*wakes[of].values(), *wakes[name].values()])),
+            downwind_deg=(wakes[name][of],) if of in wakes[name] else (),
+        )
+
+    def farm_of(name: str, plan: Plan) -> Farm:
+        found = tuple(neighbour(name, each) for each in nearest[name])
+        return _options(plan).model_copy(update={"id": farm_id, "nearest": found, "read_by": tuple(read_by[name])})
+
+    return [plan.model_copy(update={"farm": farm_of(name, plan)}) for name, plan in by_id.items()]
+
+
+def _options(plan: Plan) -> Farm:
+    return plan.farm or Farm()
+
+
+def _distance_m(one: Structure, other: Structure) -> float:
+    """On a flat earth, which is quick and good enough for choosing."""
+    east_deg = ((one.longitude_deg - other.longitude_deg + 180) % 360 - 180) * math.cos(math.radians(one.latitude_deg))
+    return _METRES_A_DEGREE * math.hypot(east_deg, one.latitude_deg - other.latitude_deg)
+
+
+def _wakes_on(turbine: Structure, structures: Sequence[Structure], diameters: float) -> Mapping[str, Arc]:
+    near = (each for each in structures if 0 < _distance_m(turbine, each) < 1.01 * diameters * each.diameter_m)
+    sectors = ((each, each.disturbs(turbine.position)) for each in near)
+    return {each.name: at.arc_deg for each, at in sectors if at and at.distance_m <= diameters * each.diameter_m}
+
+
+def _as_read_by_others(plan: Plan) -> Plan:
+    """With nothing else in it, so that few changes to one turbine's plan change its neighbours' too."""
+    sources = []
+    for source in plan.sources:
+        kept = {
+            name: each for name, each in source.channels.items() if split_statistic(name)[0] in _READ_OF_A_NEIGHBOUR
+        }
+        if kept or source.status_codes or not source.channels:
+            sources.append(source.model_copy(update={"channels": kept}))
+    return Plan.model_validate(
+        {
+            "turbine": {"id": plan.turbine.id},
+            "site": {"time_zone": plan.site.time_zone},
+            "rules": plan.rules.model_dump(include={"segment_minutes", "segment_offset_minutes", "min_sample_share"}),
+            "sources": sources or plan.sources[:1],
+            "channels": () if sources else plan.channels,
+            "instruments": [each for each in plan.instruments if each.channel in _READ_OF_A_NEIGHBOUR],
+            "farm": {},
+        }
+    )

@@ -1,0 +1,1 @@
+"""What a farm's owner asks: the energy that was lost, and which turbine has changed against its neighbours."""

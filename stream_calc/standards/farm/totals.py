@@ -1,0 +1,58 @@
+"""A farm's totals, from its turbines' losses."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from stream_calc.plan.categories import CATEGORIES
+from stream_calc.standards.farm.losses import EnergyBalance, Losses, LossEvent, LossMonth, energy_balance
+
+_MOST_EVENTS = 20
+
+
+class FarmEvent(LossEvent):
+    turbine: str
+
+
+class FarmTotals(EnergyBalance):
+    id: str
+    turbines: list[str]
+    without_data: list[str] = Field(description="The turbines that are not in these totals.")
+    unestimated_h: float
+    months: list[LossMonth]
+    events: list[FarmEvent] = Field(description=f"The {_MOST_EVENTS} costliest, in that order.")
+
+
+class _Part(NamedTuple):
+    turbine: str
+    losses: Losses
+
+
+def farm_totals(name: str, by_turbine: Mapping[str, Losses | None]) -> FarmTotals:
+    parts = [_Part(turbine, losses) for turbine, losses in sorted(by_turbine.items()) if losses]
+    months: dict[str, list[EnergyBalance]] = {}
+    for month in (month for each in parts for month in each.losses.months):
+        months.setdefault(month.month, []).append(month)
+    events = [
+        FarmEvent(**dict(event), turbine=each.turbine) for each in parts for event in each.losses.events[:_MOST_EVENTS]
+    ]
+    return FarmTotals(
+        **dict(_added(each.losses for each in parts)),
+        id=name,
+        turbines=sorted(by_turbine),
+        without_data=sorted(turbine for turbine, losses in by_turbine.items() if losses is None),
+        unestimated_h=sum(each.losses.unestimated_h for each in parts),
+        months=[LossMonth(**dict(_added(months[month])), month=month) for month in sorted(months)],
+        events=sorted(events, key=lambda each: -each.lost_kwh)[:_MOST_EVENTS],
+    )
+
+
+def _added(balances: Iterable[EnergyBalance]) -> EnergyBalance:
+    actual_kwh, (lost_kwh, hours) = 0.0, np.zeros((2, len(CATEGORIES)))
+    for each in balances:
+        actual_kwh += each.actual_kwh
+        lost_kwh += [each.lost_kwh.get(name, 0) for name in CATEGORIES]
+        hours += [each.hours.get(name, 0) for name in CATEGORIES]
+    return energy_balance(actual_kwh, lost_kwh, hours)

@@ -1,0 +1,128 @@
+"""One plan and one file for a farm, by `analyse` and in the service."""
+
+import csv
+import json
+
+import pytest
+
+from ingest.replay import encoded_rows
+from ingest.simulator.farm import Event, SimulatedFarm
+from tests.support.command import analyse_json, windwatch_here
+from tests.support.farms import plans_of, rows_of, write_long, write_wide
+from tests.support.results import assert_same_results
+from tests.support.service import Service
+
+FARM = SimulatedFarm(turbines=3, events={1: (Event(3, 4),), 2: (Event(5, 5.5, limit_kw=200),)})
+ROWS = rows_of(FARM, 8)
+COLUMNS = ("power_kw", "power_limit_kw", "wind_speed_1_mps", "wind_direction_deg", "air_density_kgm3")
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("farm")
+    return FARM.write_plan(folder), write_long(folder / "long.csv", ROWS)
+
+
+@pytest.fixture(scope="module")
+def expected(files):
+    return analyse_json(*files)
+
+
+def assert_same_farm(found, expected, ignoring=()):
+    assert found["turbines"].keys() == expected["turbines"].keys()
+    assert_same_results(found["farm"], expected["farm"])
+    for name, results in expected["turbines"].items():
+        assert_same_results(found["turbines"][name], results, ("as_of", *ignoring))
+
+
+def refusal(*arguments):
+    done = windwatch_here("analyse", *arguments)
+    assert done.returncode != 0
+    return " ".join(done.stderr.split())
+
+
+def test_the_farms_totals_are_its_turbines(expected):
+    farm = expected["farm"]
+    assert (farm["id"], farm["turbines"]) == ("farm", list(ROWS))
+    assert farm["actual_kwh"] == pytest.approx(sum(each.fields["power_kw"].sum() for each in ROWS.values()) / 6)
+    stops = [(each["turbine"], each["from"]) for each in farm["events"] if each["category"] == "forced_outage"]
+    assert stops == [("farm-1", "2025-01-04T00:00:00Z")]
+
+
+def test_a_wide_file_and_a_file_for_each_give_what_the_long_one_does(files, expected, tmp_path):
+    for name, rows in ROWS.items():
+        write_long(tmp_path / f"{name}.csv", {name: rows})
+    assert_same_farm(analyse_json(files[0], tmp_path / "{id}.csv"), expected)
+    plan = FARM.write_plan(tmp_path, "[sources.channels]\n" + "".join(f'{c} = "{{id}}.{c}"\n' for c in COLUMNS))
+    plan.write_text(plan.read_text().replace('where = { turbine = "{id}" }', "").replace('"status"', '"{id}.status"'))
+    assert_same_farm(
+        analyse_json(plan, write_wide(tmp_path / "wide.csv", ROWS)), expected, ["setup"]
+    )  # it tells what is mapped
+
+
+def test_an_override_reaches_its_turbine_and_what_its_neighbours_read_of_it(tmp_path):
+    override = "[farm.overrides.FARM-2]\nturbine.cut_in_mps = 4\n"
+    override += '[[farm.overrides.FARM-2.sources]]\nname = "scada"\nstamp = "end"\n'
+    one, two, _ = plans_of(FARM, tmp_path, override)
+    assert [(each.turbine.cut_in_mps, each.source().stamp) for each in (one, two)] == [(3, "start"), (4, "end")]
+    assert two.source().where == {"turbine": "farm-2"}
+    assert (one.farm.nearest[0].id, one.farm.nearest[0].plan.source().stamp) == ("farm-2", "end")
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("[farm.overrides.farm-9]\nsite.anemometers = 2", 'line 31: farm.turbines has no turbine "farm-9"'),
+        ("[farm.overrides.farm-2.site]\nanemometer = 2", 'line 32: for farm-2, unknown key "anemometer"'),
+        ("[farm.overrides.farm-2.rules]\nsegment_minutes = 5", "must have the same segments"),
+    ],
+)
+def test_a_mistake_in_an_override_is_named(files, tmp_path, more, message):
+    assert message in refusal(FARM.write_plan(tmp_path, more), files[1])
+
+
+def test_turbines_that_would_read_the_same_power_are_refused(files, tmp_path):
+    plan = FARM.write_plan(tmp_path)
+    plan.write_text(plan.read_text().replace('where = { turbine = "{id}" }', ""))
+    assert 'farm-1 and farm-2 would both read "power_kw"' in refusal(plan, files[1])
+
+
+def test_one_logbook_serves_the_farm_and_each_turbine_has_its_outputs(files, expected, tmp_path):
+    logbook = tmp_path / "logbook.csv"
+    text = "turbine,from,to,category,reason\nfarm-1,2025-01-04T00:00Z,2025-01-05T00:00Z,Force majeure,Lightning\n"
+    logbook.write_text(text)
+    outputs = "--segments", tmp_path / "s.csv", "--report", tmp_path / "{id}.html", "--tables", tmp_path / "{id}.xlsx"
+    lost_kwh = analyse_json(*files, "--logbook", logbook, *outputs)["farm"]["lost_kwh"]
+    assert lost_kwh["force_majeure"] == pytest.approx(expected["farm"]["lost_kwh"]["forced_outage"])
+    segment = list(csv.DictReader((tmp_path / "s-farm-1.csv").read_text().splitlines()))[3 * 144]
+    assert (segment["category"], segment["potential_from"]) == ("force_majeure", "neighbours")
+    assert float(segment["potential_kw"]) == pytest.approx(FARM.records(1, 8).free_power_kw[3 * 144], rel=0.3)
+    assert "Lost in force majeure" in (tmp_path / "farm-1.html").read_text()
+    logbook.write_text(text.replace("farm-1", "farm-11"))
+    assert 'no turbine "farm-11"' in refusal(*files, "--logbook", logbook)
+
+
+def test_the_service_gives_the_same_from_one_topic_and_one_upload(files, expected, tmp_path):
+    def served():
+        farm = service.get("/farms/farm")
+        return {"farm": farm, "turbines": {name: service.calculated(name) for name in ROWS}}
+
+    with Service(tmp_path, files[0]) as service:
+        source = plans_of(FARM, tmp_path)[0].source()
+        latest = [each.take(slice(-20, None)) for each in ROWS.values()]
+        service.publish("wind/farm/scada", *(payload for _, payload in encoded_rows(source, latest)))
+        earlier = write_long(tmp_path / "earlier.csv", {name: each.take(slice(-20)) for name, each in ROWS.items()})
+        done = windwatch_here("upload", "farm", earlier, "--url", service.url)
+        assert done.stdout.count("Stored as import") == 3, done.stderr
+        assert_same_farm(served(), expected)
+
+        service.post("/turbines/farm-1/issued", {"author": "Owner"})
+        (tmp_path / "bundle.zip").write_bytes(service.http.get("/turbines/farm-1/issued/1/bundle").content)
+        done = windwatch_here("verify", tmp_path / "bundle.zip")
+        assert done.returncode == 0, done.stdout + done.stderr
+
+        for name in ("farm-2", "farm-3"):
+            [entry] = service.get(f"/turbines/{name}/imports")["items"]
+            service.post(f"/turbines/{name}/imports/{entry['id']}/withdraw")
+        assert list(served()["turbines"]["farm-1"]["losses"]["potential_from"]) == ["own_curve"]
+        assert json.loads(service.http.get("/farms/none").text)["status"] == 404
