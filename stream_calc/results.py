@@ -14,6 +14,7 @@ from stream_calc.plan import Plan
 from stream_calc.segments.causes import why_none_counts
 from stream_calc.segments.totals import ReadingCounts, SegmentCounts, Totals
 from stream_calc.standards.model import Now
+from stream_calc.standards.own_reference import reference_label
 from stream_calc.standards.table import TABLE, StandardResults, standard_results
 from stream_calc.times import SECOND_MS, Span, to_datetime
 
@@ -23,6 +24,7 @@ class Results(StandardResults):
     as_of: datetime = Field(description="Readings stamped later than this do not count yet.")
     first_segment: datetime | None = Field(description="The start of the first segment, in the test or not.")
     last_segment: datetime | None = Field(description="The start of the latest closed segment.")
+    own_reference: str | None = Field(description="Says so, if the reference curve is the turbine's own.")
     segments: SegmentCounts
     readings: ReadingCounts
     alerts: list[Alert]
@@ -51,6 +53,7 @@ def results_of(
         as_of=to_datetime(now.time_ms - now.time_ms % SECOND_MS),
         first_segment=to_datetime(extent.from_ms) if extent else None,
         last_segment=to_datetime(extent.to_ms - plan.segment_ms) if extent else None,
+        own_reference=reference_label(plan),
         segments=totals.segments,
         readings=totals.readings,
         alerts=[*alerts, *degradation_alerts(plan, standards.degradation), *step_alerts(plan, standards.neighbours)],

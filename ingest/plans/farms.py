@@ -15,7 +15,7 @@ from stream_calc.plan.plan import Farm, Neighbour
 MAX_TURBINES = 500
 NAME_MARK = "{id}"
 
-_FROM_THE_ROW = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude_deg", "longitude_deg")
+_FROM_THE_ROW = {"rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude_deg", "longitude_deg"}
 _READ_OF_A_NEIGHBOUR = {
     *("power_kw", "power_limit_kw", "wind_direction_deg"),
     *("online", "turbine_available", "system_available", "in_partial_performance"),
@@ -23,14 +23,15 @@ _READ_OF_A_NEIGHBOUR = {
 _METRES_A_DEGREE = 111_200
 
 
-def turbine_tables(tables: dict[str, Any], row: Structure, override: dict[str, Any]) -> dict[str, Any]:
+def turbine_tables(
+    tables: dict[str, Any], name: str, row: Structure | None, override: dict[str, Any]
+) -> dict[str, Any]:
     """The farm's tables, then what the turbine's row gives, then its overrides."""
-    given: dict[str, Any] = {
-        "turbine": {key: value for key in _FROM_THE_ROW if (value := getattr(row, key)) is not None}
-    }
-    elevation = {} if row.elevation_m is None else {"site": {"elevation_m": row.elevation_m}}
-    merged = _merged(_merged(_merged(elevation, tables), given), override)
-    named: dict[str, Any] = _with_name(_merged(merged, {"turbine": {"id": row.name}}), row.name)
+    if row:
+        elevation = {} if row.elevation_m is None else {"site": {"elevation_m": row.elevation_m}}
+        given = {"turbine": row.model_dump(include=_FROM_THE_ROW, exclude_none=True)}
+        tables = _merged(_merged(elevation, tables), given)
+    named: dict[str, Any] = _with_name(_merged(_merged(tables, override), {"turbine": {"id": name}}), name)
     return named
 
 
@@ -58,16 +59,24 @@ def _with_name(value: Any, name: str) -> Any:
 
 
 def with_neighbours(farm_id: str, plans: Sequence[Plan], structures: Sequence[Structure]) -> list[Plan]:
-    """`structures` are all that cast a wake. They include a row for each plan."""
+    """`structures` are all that cast a wake. Without any, neighbours are those next in the list of plans."""
     places = {each.name: each for each in structures}
     by_id = {plan.turbine.id: plan for plan in plans}
     ratings_kw = {name: kw for name, plan in by_id.items() if (kw := rated_power_kw(plan))}
-    wakes = {name: _wakes_on(places[name], structures, _options(plan).wake_diameters) for name, plan in by_id.items()}
+    order = {name: number for number, name in enumerate(by_id)}
+    wakes = {
+        name: _wakes_on(places[name], structures, _options(plan).wake_diameters) if places else {}
+        for name, plan in by_id.items()
+    }
+
+    def apart(one: str, other: str) -> float:
+        return _distance_m(places[one], places[other]) if places else abs(order[one] - order[other])
+
     readers = {name: _as_read_by_others(plan) for name, plan in by_id.items()}
     nearest: dict[str, list[str]] = {}
     read_by: dict[str, list[str]] = {name: [] for name in by_id}
     for name, plan in by_id.items():
-        others = sorted((_distance_m(places[name], places[each]), each) for each in ratings_kw if each != name)
+        others = sorted((apart(name, each), each) for each in ratings_kw if each != name)
         nearest[name] = [each for _, each in others[: _options(plan).neighbours]]
         for each in nearest[name]:
             read_by[each].append(name)
@@ -76,7 +85,7 @@ def with_neighbours(farm_id: str, plans: Sequence[Plan], structures: Sequence[St
         return Neighbour(
             plan=readers[name],
             rated_power_kw=ratings_kw[name],
-            waked_deg=tuple(joined_arcs([*wakes[of].values(), *wakes[name].values()])),
+            waked_deg=tuple(joined_arcs([*wakes[of].values(), *wakes[name].values()])) if places else None,
             downwind_deg=(wakes[name][of],) if of in wakes[name] else (),
         )
 

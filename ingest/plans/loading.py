@@ -63,10 +63,9 @@ def load_turbine_plans(path: Path) -> list[Plan]:
         raise document.error(
             ("farm", "overrides"), "a farm's turbines must have the same segments. Delete that override."
         )
-    listed = {each.name.casefold() for each in structures}
-    around = {each.name: each for plan in plans if plan.site.layout for each in plan.site.layout.structures}
+    around = [each for plan in plans if structures and plan.site.layout for each in plan.site.layout.structures]
     return with_neighbours(
-        farm_id, plans, [*structures, *(each for name, each in around.items() if name.casefold() not in listed)]
+        farm_id, plans, list({each.name.casefold(): each for each in (*around, *structures)}.values())
     )
 
 
@@ -85,31 +84,48 @@ def _is_of_a_farm(document: PlanDocument) -> bool:
 def _farm_documents(document: PlanDocument) -> tuple[str, Sequence[Structure], list[PlanDocument]]:
     """The farm's name, the rows of its table, and the document as it holds for each turbine."""
     farm = document.tables["farm"]
-    if (path := _attached_path(document, farm, _TURBINES)) is None:
-        raise document.error(_TURBINES, 'farm.turbines must name a table of the turbines, like "turbines.csv".')
-    layout = read_layout(path)
-    rows = [each for each in layout.structures if each.kind == "turbine"]
-    if not 0 < len(rows) <= MAX_TURBINES:
-        raise document.error(_TURBINES, f"a farm has 1 to {MAX_TURBINES} turbines, and {path.name} has {len(rows)}.")
-    overrides = _overrides(document, layout)
+    names, layout = _turbines(document)
+    overrides = _overrides(document, names)
     shared = document.tables | {"farm": {key: each for key, each in farm.items() if key not in _OF_THE_WHOLE_FARM}}
     try:
         farm_id = _FarmName.model_validate(shared).turbine.id
     except ValidationError as error:
         raise validation_error(document, error) from None
-    tables = {row.name: turbine_tables(shared, row, overrides.get(row.name, {})) for row in rows}
-    return farm_id, layout.structures, [document.for_turbine(name, each) for name, each in tables.items()]
+    documents = [
+        document.for_turbine(
+            name, turbine_tables(shared, name, layout.named(name) if layout else None, overrides.get(name, {}))
+        )
+        for name in names
+    ]
+    return farm_id, layout.structures if layout else (), documents
 
 
-def _overrides(document: PlanDocument, layout: Layout) -> dict[str, dict[str, Any]]:
+def _turbines(document: PlanDocument) -> tuple[list[str], Layout | None]:
+    """Their names, from a table or from a list that has no positions."""
+    farm, layout = document.tables["farm"], None
+    if path := _attached_path(document, farm, _TURBINES):
+        layout = read_layout(path)
+        names = [each.name for each in layout.structures if each.kind == "turbine"]
+    elif isinstance(listed := farm.get("turbines"), list) and all(type(each) in (str, int) for each in listed):
+        names = list(map(str, listed))
+    else:
+        raise document.error(_TURBINES, 'farm.turbines must name a table, like "turbines.csv", or list their names.')
+    if not 0 < len(names) <= MAX_TURBINES:
+        raise document.error(_TURBINES, f"a farm has 1 to {MAX_TURBINES} turbines, and this one has {len(names)}.")
+    if len({name.casefold() for name in names}) < len(names):
+        raise document.error(_TURBINES, "farm.turbines has a name twice. Delete one.")
+    return names, layout
+
+
+def _overrides(document: PlanDocument, names: Sequence[str]) -> dict[str, dict[str, Any]]:
     given, found = document.tables["farm"].get("overrides", {}), {}
     if not isinstance(given, dict) or not all(isinstance(each, dict) for each in given.values()):
         raise document.error(("farm", "overrides"), "write each turbine's overrides under [farm.overrides.NAME].")
     for name, tables in given.items():
-        if (row := layout.named(name)) is None or row.kind != "turbine":
-            advice = suggestion(name, (each.name for each in layout.structures if each.kind == "turbine"))
+        if (turbine := next((each for each in names if each.casefold() == name.casefold()), None)) is None:
+            advice = suggestion(name, names)
             raise document.error(("farm", "overrides", name), f'farm.turbines has no turbine "{name}"; {advice}')
-        found[row.name] = document.normalised_tables(tables)
+        found[turbine] = document.normalised_tables(tables)
     return found
 
 

@@ -19,6 +19,7 @@ COMMANDS = {
     "correlate": "studies",
     "calibrate": "studies",
     "guarantee": "studies",
+    "baseline": "baseline",
     "replay": "sending",
     "upload": "sending",
     "backup": "backups",

@@ -80,8 +80,9 @@ def _plan_lines(plan: Plan) -> Iterator[str]:
         valid_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, invalid_sectors_deg(plan))) / 10
         yield f"Layout: {len(plan.site.layout.structures)} rows, {len(wakes(plan))} wakes, {valid_deg:g} degrees valid."
     for each in plan.farm.nearest if plan.farm else ():
-        free_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, each.waked_deg)) / 10
-        yield f"Neighbour {each.id}: {free_deg:g} degrees are free of wakes for both."
+        free_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, each.waked_deg or ())) / 10
+        free = "no position" if each.waked_deg is None else f"{free_deg:g} degrees are free of wakes for both"
+        yield f"Neighbour {each.id}: {free}."
     if plan.site.calibration:
         yield f"Site calibration: {len(plan.site.calibration.sectors)} sectors."
     for source in plan.sources:

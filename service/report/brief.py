@@ -39,6 +39,7 @@ def brief(plan: Plan, analysis: Analysis) -> str:
 
 def _headlines(plan: Plan, results: Results) -> Iterator[str]:
     """Those of each standard that the plan follows."""
+    yield from filter(None, [results.own_reference])
     for standard in results.standards:
         if standard == "ptc42":
             yield from _acceptance_test(results)

@@ -13,6 +13,8 @@ from stream_calc.standards.farm.totals import FarmEvent, FarmTotals
 
 _EVENTS_IN_A_REPORT = 20
 _EVENTS_ON_A_SCREEN = 5
+_OF_AVAILABILITY = "Availability is by production, from all causes, and by time, for the turbine's own faults."
+_WITH_WAKES = "The plan has no positions, so wakes are not left out."
 
 
 def loss_tables(losses: Losses) -> Iterator[Table]:
@@ -31,7 +33,12 @@ def neighbour_blocks(found: Neighbours) -> Iterator[Table | Chart]:
         ("Set aside, as they have changed", ", ".join(found.set_aside) or "none"),
         ("Days with data", Figure(found.days, 0)),
     ]
-    yield facts("Neighbours", "Change against the neighbours, from power alone", rows, BLIND_SPOT)
+    yield facts(
+        "Neighbours",
+        "Change against the neighbours, from power alone",
+        rows,
+        BLIND_SPOT if found.free_of_wakes else f"{BLIND_SPOT} {_WITH_WAKES}",
+    )
     start = found.weeks[0].monday
     weeks = np.array([((each.monday - start).days / 7, each.percent) for each in found.weeks])
     series = PlottedSeries("Weekly ratio", "marks", weeks[:, 0], weeks[:, 1])
@@ -63,7 +70,9 @@ def farm_tables(totals: FarmTotals, results: Mapping[str, Results]) -> Iterator[
             )
             for each in ranked
         ],
-        note="Availability is by production, from all causes, and by time, for the turbine's own faults.",
+        note=" ".join(
+            [_OF_AVAILABILITY, *sorted({each.own_reference for each in results.values() if each.own_reference})]
+        ),
     )
     if totals.events:
         yield _events(totals.events[:_EVENTS_ON_A_SCREEN])
@@ -74,6 +83,8 @@ def change_lines(results: Mapping[str, Results]) -> Iterator[str]:
     for name, each in results.items():
         yield f"{name}: {each.neighbours.finding() if each.neighbours else each.unavailable['neighbours']}"
     yield BLIND_SPOT
+    if any(each.neighbours and not each.neighbours.free_of_wakes for each in results.values()):
+        yield _WITH_WAKES
 
 
 _AVAILABILITY = Column("By production, %", 2), Column("By time, %", 2)

@@ -117,6 +117,8 @@ def results_summary(report: ReportData) -> Table:
             rows.append(
                 ("At worst, with that time as stopped", Figure(time.worst_percent, 3, "%"), "Added by windwatch")
             )
+    if results.own_reference:
+        rows.append(("Reference", results.own_reference, "As agreed"))
     if results.neighbours:
         rows.append(
             ("Output against the neighbours", f"{results.neighbours.finding()}. {BLIND_SPOT}", "Added by windwatch")

@@ -176,6 +176,8 @@ class Site(PlanTable):
 
 class Reference(PlanTable):
     power_curve: PowerCurve | None = None
+    own_period: tuple[Moment, Moment] | None = Field(None, exclude_if=lambda period: period is None)
+    """Says that `power_curve` is the turbine's own from this period."""
     curve_density_kgm3: Density = 1.225
     density_kgm3: Density | None = None
     turbulence: float | None = Field(None, gt=0, le=0.5)
@@ -187,6 +189,8 @@ class Reference(PlanTable):
     def _is_consistent(self) -> Self:
         if (self.weibull_scale_mps is None) != (self.weibull_shape is None):
             raise ValueError("give both weibull_scale_mps and weibull_shape, or neither")
+        if self.own_period and not self.power_curve:
+            raise ValueError("own_period needs power_curve: `windwatch baseline` makes it from that period")
         columns = self.power_curve.densities_kgm3 if self.power_curve else ()
         if self.density_kgm3 and len(columns) > 1 and not columns[0] <= self.density_kgm3 <= columns[-1]:
             raise ValueError(f"density_kgm3 must lie within the power curve's {columns[0]:g} to {columns[-1]:g}")

@@ -40,8 +40,8 @@ class Neighbour(PlanTable):
     plan: "Plan"
     """Only what turns its rows into power, direction and status."""
     rated_power_kw: Positive
-    waked_deg: tuple[Arc, ...] = ()
-    """Where either of the two stands in any wake."""
+    waked_deg: tuple[Arc, ...] | None = None
+    """Where either of the two stands in any wake. None if their positions are not known."""
     downwind_deg: tuple[Arc, ...] = ()
     """Where it stands in this turbine's wake."""
 

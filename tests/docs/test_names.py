@@ -13,6 +13,7 @@ from stream_calc.plan import Plan, PowerCurve, WindAdjustment, WindHistogram
 from stream_calc.plan.iec import CalibrationTable
 from stream_calc.plan.layout import Layout
 from stream_calc.plan.options import AlertLimits
+from stream_calc.plan.plan import Neighbour
 from stream_calc.results import Results
 from stream_calc.segments.rules import RULES
 from tests.support.needs import ROOT
@@ -37,7 +38,9 @@ def field_names(kind, elsewhere):
         (
             ["reference/plan.md"],
             [
-                *field_names(Plan, (PowerCurve, WindAdjustment, WindHistogram, Layout, CalibrationTable, AlertLimits)),
+                *field_names(
+                    Plan, (PowerCurve, WindAdjustment, WindHistogram, Layout, CalibrationTable, AlertLimits, Neighbour)
+                ),
                 *CHANNELS,
             ],
         ),

@@ -21,6 +21,22 @@ const DATE_ORDERS = {
   ymd: "Year, month, day",
 };
 
+// Of IEC 61400-26-1. Each implies a time class.
+const CATEGORIES = [
+  "full_performance",
+  "partial_performance",
+  "technical_standby",
+  "out_of_environmental_specification",
+  "requested_shutdown",
+  "out_of_electrical_specification",
+  "scheduled_maintenance",
+  "planned_corrective_action",
+  "forced_outage",
+  "suspended",
+  "force_majeure",
+  "information_unavailable",
+];
+
 const named = (names) => Object.fromEntries(names.map((name) => [name, words(name)]));
 
 /** What an entry can say: its label, and the fields that it needs besides the period. */
@@ -28,8 +44,10 @@ export const ACTIONS = {
   reject: { label: "Exclude the period" },
   time_class: {
     label: "Set the time class",
-    fields: () =>
-      selectField("Time class", "time_class", named(["non_operational", "excluded", "unknown", "operational"])),
+    fields: ({ farm }) =>
+      farm
+        ? selectField("Category", "category", named(CATEGORIES), "forced_outage")
+        : selectField("Time class", "time_class", named(["non_operational", "excluded", "unknown", "operational"])),
   },
   major_failure: { label: "Major failure" },
   clock_shift: {
@@ -46,9 +64,10 @@ export const ACTIONS = {
   note: { label: "Note" },
 };
 
-export function proposeEntry(page, offered) {
+export function proposeEntry(page, offered, action = "reject") {
   const { path, plan } = page.turbine;
   const details = slot("fields");
+  details.show(ACTIONS[action].fields?.(plan));
   const effect = effectPanel();
   let typing;
   const labels = Object.fromEntries(Object.entries(ACTIONS).map(([name, { label }]) => [name, label]));
@@ -69,7 +88,7 @@ export function proposeEntry(page, offered) {
     title: "Propose a logbook entry",
     content: [
       periodFields(page.zone, offered),
-      selectField("Entry", "action", labels),
+      selectField("Entry", "action", labels, action),
       details,
       effect,
       fieldRow(field("Reason", "reason", { maxlength: 4000 }), authorField()),
@@ -145,7 +164,7 @@ export function importLogbook({ turbine, zone }) {
 export const entryPeriod = (zone, { from, to }) =>
   Date.parse(to) === OPEN_END ? `from ${zone.minute(from)} until further notice` : zone.period(from, to);
 
-export function entryTitle({ action, time_class, source, shift_seconds, subject }) {
-  const detail = time_class ?? subject ?? (source && `${source} by ${shift_seconds} s`);
+export function entryTitle({ action, category, time_class, source, shift_seconds, subject }) {
+  const detail = category ?? time_class ?? subject ?? (source && `${source} by ${shift_seconds} s`);
   return `${ACTIONS[action].label}${detail ? `: ${detail.replaceAll("_", " ")}` : ""}`;
 }

@@ -7,6 +7,7 @@ import data from "../views/data/view.js";
 import fleet from "../views/fleet.js";
 import live from "../views/live/view.js";
 import logbook from "../views/logbook.js";
+import losses from "../views/losses.js";
 import performance from "../views/performance/view.js";
 import record from "../views/record/view.js";
 import segments from "../views/segments.js";
@@ -31,6 +32,7 @@ export const TURBINE_VIEWS = [
   },
   { name: "warranty", title: "Warranty", show: warranty, range: all, standards: ["iec"] },
   { name: "availability", title: "Availability", show: availability, range: all, standards: ["duration"] },
+  { name: "losses", title: "Losses", show: losses, standards: ["farm"] },
   { name: "sensors", title: "Sensors", show: sensors, range: all },
   { name: "segments", title: "Segments", show: segments, range: () => "24h" },
   { name: "data", title: "Data", show: data, range: () => "30d" },

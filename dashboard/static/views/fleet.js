@@ -3,13 +3,14 @@
 import { get } from "../core/api.js";
 import { channelLabel } from "../core/channels.js";
 import { html } from "../core/dom.js";
-import { number, UNKNOWN, words } from "../core/format.js";
+import { number, signed, UNKNOWN, words } from "../core/format.js";
 import { dataAge, freshnessFault, isCurrent } from "../core/freshness.js";
 import { incidentsOf } from "../core/incidents.js";
 import { href, hrefWith } from "../core/router.js";
 import { every } from "../core/timers.js";
 import { notReceiving } from "../shell/page.js";
 import { ACCEPTANCE_TONES, outputFinding, trendText } from "../widgets/headlines.js";
+import { balanceFigures, eventsTable, waterfallCard } from "../widgets/losses.js";
 import { paginate } from "../widgets/pager.js";
 import { badge, card, choices, empty, figure, figures, notice, slot, small } from "../widgets/parts.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
@@ -17,8 +18,13 @@ import { WARRANTY_TONES } from "./warranty/headlines.js";
 
 const PAGE_SIZE = 50;
 const MOST_NAMED = 3;
+const MOST_EVENTS = 7;
 
-const finding = (turbine) => outputFinding({ ...turbine, verdict: turbine.degradation });
+const byNeighbours = (turbine) => turbine.trend_against === "neighbours";
+const finding = (turbine) => outputFinding({ ...turbine, verdict: !byNeighbours(turbine) && turbine.degradation });
+/** In percent: the steps, and a year of the trend. */
+const change = ({ steps_percent: steps, trend }) =>
+  trend || steps != null ? (steps ?? 0) + (trend?.percent_a_year ?? 0) : null;
 const newestMs = ({ freshness }) => (freshness.newest_reading ? Date.parse(freshness.newest_reading) : 0);
 const isSilent = ({ alerts }) => alerts.some(({ kind }) => kind === "silence");
 
@@ -37,6 +43,8 @@ const ORDERS = {
   ],
   ter: ["TER", (t) => [t.ter]],
   availability: ["Availability", (t) => [t.availability_percent]],
+  lost: ["Lost energy", (t) => [t.lost_kwh && -t.lost_kwh]],
+  change: ["Change", (t) => [change(t)]],
   age: ["Data age", (t) => [newestMs(t)]],
   name: ["Name", () => []],
 };
@@ -72,6 +80,21 @@ const WARRANTY = column("Warranty", ({ warranty }) =>
   warranty ? badge(WARRANTY_TONES[warranty], words(warranty)) : small("None"),
 );
 
+const LOST = rightColumn("Lost (MWh)", ({ id, lost_kwh: lost }) =>
+  lost == null ? UNKNOWN : html("a", { href: href({ turbine: id, view: "losses" }) }, number(lost / 1000, 1)),
+);
+
+function changeCell(turbine) {
+  if (!turbine.degradation && !byNeighbours(turbine)) return UNKNOWN;
+  const { trend, steps_percent: steps } = turbine;
+  const about = [
+    byNeighbours(turbine) && "Against the neighbours",
+    trend && trendText(trend),
+    steps != null && `steps of ${signed(steps, 1)} %`,
+  ];
+  return html("span", { title: about.filter(Boolean).join("; ") }, badge(...finding(turbine)));
+}
+
 const COLUMNS = [
   column("Turbine", ({ id }) => html("a", { class: "name", href: href({ turbine: id, view: "live" }) }, id)),
   column("State", state),
@@ -84,11 +107,8 @@ const COLUMNS = [
   numberColumn("AER", "aer", 4),
   numberColumn("Valid hours", "valid_hours", 1),
   numberColumn("Pending hours", "pending_h", 1),
-  rightColumn("Degradation", (turbine) =>
-    turbine.degradation
-      ? html("span", { title: turbine.trend && trendText(turbine.trend) }, badge(...finding(turbine)))
-      : UNKNOWN,
-  ),
+  LOST,
+  rightColumn("Degradation", changeCell),
 ];
 
 function summary(turbines) {
@@ -115,6 +135,21 @@ function summary(turbines) {
   ];
 }
 
+/** Adds a farm's totals to the page, and gives the function that refreshes them. */
+function addFarm(page, name) {
+  const [totals, lacking] = [figures(), slot()];
+  const waterfall = waterfallCard(page, "half", `${name}: from potential to actual energy`);
+  const events = card(`${name}: the costliest events`, { size: "half" });
+  page.add(card(`Farm ${name}`, {}, totals, lacking), waterfall, events);
+  return async () => {
+    const farm = await get(`/farms/${encodeURIComponent(name)}`, {}, page.signal);
+    totals.show(balanceFigures(farm));
+    lacking.show(farm.without_data.length > 0 && small(`No data from ${farm.without_data.join(", ")}.`));
+    events.show(eventsTable(farm.events.slice(0, MOST_EVENTS), page.zone));
+    await waterfall.draw(farm.months.length ? farm : null);
+  };
+}
+
 /** Every page of the list, and the plan files that are not in effect. */
 async function loadFleet(signal) {
   const items = [];
@@ -135,6 +170,7 @@ export default function fleetView(page) {
     value: page.query.find,
   });
   const [totals, orders, list] = [figures(), slot("buttons"), slot()];
+  const farms = new Map();
   let turbines = [];
 
   function showList() {
@@ -144,12 +180,15 @@ export default function fleetView(page) {
     const unused = [
       !turbines.some((each) => each.acceptance) && ACCEPTANCE,
       !turbines.some((each) => each.warranty) && WARRANTY,
+      !turbines.some((each) => each.lost_kwh != null) && LOST,
     ];
     const columns = COLUMNS.filter((each) => !unused.includes(each));
     orders.show(choices("Order", "order", labels, order));
     list.show(
       items.length ? table("All turbines", columns, items, { tall: true }) : empty("No turbine matches."),
       unknown && small(`${UNKNOWN} lacks an input or enough data. The turbine's own page says which.`),
+      items.some(byNeighbours) &&
+        small("In a farm, degradation is judged against the neighbours, which cannot show what all turbines share."),
       links,
     );
   }
@@ -176,6 +215,9 @@ export default function fleetView(page) {
       fleet.plan_problems.map((problem) => notice("warn", `A plan file is not in effect. ${problem}`)),
     );
     showAll();
+    const names = new Set(turbines.map((turbine) => turbine.farm).filter(Boolean));
+    for (const name of names) if (!farms.has(name)) farms.set(name, addFarm(page, name));
+    await Promise.all([...names].map((name) => farms.get(name)()));
     return { receiving: !outages.length };
   });
 }

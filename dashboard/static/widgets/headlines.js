@@ -22,12 +22,12 @@ export function acceptanceFigure({ acceptance }) {
 /** Pending hours are in no figure, so each figure that lacks them says so. */
 const waiting = (hours) => (hours > 0 ? `; ${quantity(hours, "h", 1)} pending` : "");
 
-export function terFigure({ ter, segments, unavailable }) {
+export function terFigure({ ter, segments, unavailable, own_reference: ownReference }) {
   if (!ter) return emptyFigure("Test Energy Ratio", unavailable.ter);
   const percent = ter.uncertainty.total_percent;
   return figure("Test Energy Ratio", number(ter.value, 4), {
     unit: percent != null && `± ${quantity(percent, "%", 1)} at\u00a095\u00a0%`,
-    note: `${quantity(ter.hours, "valid hours", 1)} in ${count(ter.runs, "run")}${waiting(segments.pending_h)}`,
+    note: `${quantity(ter.hours, "valid hours", 1)} in ${count(ter.runs, "run")}${waiting(segments.pending_h)}${ownReference ? `. ${ownReference}` : ""}`,
   });
 }
 
@@ -63,6 +63,19 @@ export const trendText = (trend) =>
   `${signed(trend.percent_a_year, 1)}\u00a0% a year (${interval(trend.low_percent_a_year, trend.high_percent_a_year)})`;
 
 const DEGRADATION_CRITERION = { stable: "within it", degrading: "past it", rising: "risen past it" };
+
+export function neighboursFigure({ neighbours, unavailable }) {
+  const label = "Against the neighbours";
+  if (!neighbours) return emptyFigure(label, unavailable.neighbours);
+  const { trend, steps_percent: steps } = neighbours;
+  const note = [
+    trend ? `${trendText(trend)}.` : unavailable["neighbours.trend"],
+    steps != null && `Abrupt steps of ${signed(steps, 1)}\u00a0% in all.`,
+    !neighbours.free_of_wakes && "The plan has no positions, so wakes are not left out.",
+    "It cannot see what all turbines share.",
+  ];
+  return figure(label, verdict(...outputFinding(neighbours)), { note: note.filter(Boolean).join(" ") });
+}
 
 export function degradationFigure({ degradation, segments, unavailable }, plan) {
   if (!degradation) return emptyFigure("Degradation", unavailable.degradation);

@@ -58,6 +58,7 @@ class Neighbours(ResultModel):
 
     turbines: list[str] = Field(title="Compared with")
     set_aside: list[str] = Field(description="Neighbours that have themselves changed against the others.")
+    free_of_wakes: bool = Field(description="False if the plan has no positions, so that every direction is used.")
     days: int = Field(description="Days with data in a direction free of wakes.")
     trend: OutputTrend | None
     steps_percent: float | None = Field(description="The change from all steps together, if there are any.")
@@ -81,13 +82,13 @@ def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
     plan = context.plan
     if not neighbours_of(plan):
         return {}
-    own, own_deg = segments.mean_power_kw / (rated_power_kw(plan) or np.nan), segments["wind_direction_deg"]
+    own, direction_deg = segments.mean_power_kw / (rated_power_kw(plan) or np.nan), _median_direction(plan, segments)
     free = (segments["category"] == PRIORITY["full_performance"]) & ~segments.has(Reason.logbook)
     parts = []
     for number, neighbour in enumerate(neighbours_of(plan)):
         names = neighbour_columns(number)
         theirs = segments[names.power] / neighbour.rated_power_kw
-        mean, direction_deg = (own + theirs) / 2, np.where(np.isnan(own_deg), segments[names.direction], own_deg)
+        mean = (own + theirs) / 2
         used = free & (mean > _PARTIAL_LOAD[0]) & (mean < _PARTIAL_LOAD[1])
         used &= (own < _WIDEST_RATIO * theirs) & (theirs < _WIDEST_RATIO * own)
         if neighbour.waked_deg:
@@ -95,6 +96,15 @@ def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         keys = pair_keys(segments.start_ms // DAY_MS, number * SECTORS + sector_of(direction_deg))[used]
         parts.append(KeyedSums.of(keys, excess=(own - theirs)[used], mean=mean[used], square=mean[used] ** 2))
     return {"neighbour_days": KeyedSums.merged(parts)}
+
+
+def _median_direction(plan: Plan, segments: AssessedSegments) -> Floats:
+    """The vane's that lies nearest to all the others, so that one that is turned moves no sector."""
+    names = ["wind_direction_deg", *(neighbour_columns(number).direction for number in range(len(neighbours_of(plan))))]
+    vanes_deg = np.array([segments[name] for name in names])
+    apart_deg = np.array([np.nansum(np.abs((vanes_deg - each + 180) % 360 - 180), axis=0) for each in vanes_deg])
+    nearest = np.where(np.isnan(vanes_deg), np.inf, apart_deg.round(6)).argmin(axis=0)
+    return np.asarray(vanes_deg[nearest, np.arange(len(segments))], dtype=np.float64)
 
 
 def neighbours(inputs: Inputs) -> Neighbours:
@@ -114,6 +124,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
     return Neighbours(
         turbines=[names[each - 1] for each in steady],
         set_aside=[names[each - 1] for each in known.tolist() if each not in steady],
+        free_of_wakes=all(each.waked_deg is not None for each in plan.farm.nearest),
         days=len(days),
         trend=inputs.reasons.attempt("neighbours.trend", _trend, change, days, len(confirmed) < len(change.steps)),
         steps_percent=100 * (math.prod(1 + each.percent / 100 for each in steps) - 1) if steps else None,
@@ -125,8 +136,8 @@ def neighbours(inputs: Inputs) -> Neighbours:
 def _why_too_few(plan: Plan) -> str:
     nearest = neighbours_of(plan)
     if len(nearest) < 2:
-        return "It takes two neighbours to tell which turbine has changed."
-    if sum(not in_arcs(COMPASS_DEG, each.waked_deg).all() for each in nearest) < 2:
+        return "It takes two neighbours, each with a rated power, to tell which turbine has changed."
+    if sum(not in_arcs(COMPASS_DEG, each.waked_deg or ()).all() for each in nearest) < 2:
         return "Fewer than two neighbours share a direction that is free of wakes. Lower farm.wake_diameters."
     return (
         f"It takes {_LEAST_DAYS} days with power and wind_direction_deg, in directions free of wakes, beside each of"
@@ -245,17 +256,17 @@ def _size(series: _Series, one: int, others: list[int], smallest_percent: float)
 
 
 def _shows_against_each(series: _Series, steady: list[int], day: float, percent: float, change: Change) -> bool:
-    """A step of this turbine shows against every neighbour that has data on both sides of it, and there must be two."""
+    """A step of this turbine shows against two neighbours at least, and every steady one with data around it."""
     others = [each.day for each in change.steps]
     first = max([day - _CONFIRMING_DAYS, *(each for each in others if each < day)])
     end = min([day + _CONFIRMING_DAYS, *(each for each in others if each > day)])
     sides: list[Mask] = [(series.days >= first) & (series.days < day), (series.days >= day) & (series.days < end)]
-    shares = []
-    for each in steady:
+    shows = {}
+    for each in range(1, len(series.values)):
         if all(series.weights[each, side].any() for side in sides):
             before, after = (np.average(series.values[each, at], weights=series.weights[each, at]) for at in sides)
-            shares.append(100 * (before - after) / percent)
-    return len(shares) >= min(2, len(steady)) and float(min(shares)) >= _LEAST_SHARE_OF_STEP
+            shows[each] = bool(100 * (before - after) / percent >= _LEAST_SHARE_OF_STEP)
+    return sum(shows.values()) >= 2 and all(shows.get(each, True) for each in steady)
 
 
 def _weeks(days: Floats, ratios: Floats, weights: Floats) -> list[WeeklyChange]:

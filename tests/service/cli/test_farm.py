@@ -5,8 +5,11 @@ import json
 
 import pytest
 
+from ingest.plans import load_turbine_plans
 from ingest.replay import encoded_rows
-from ingest.simulator.farm import Event, SimulatedFarm
+from ingest.simulator.farm import Change, Event, SimulatedFarm
+from service.cli.farm_files import FarmFile, analyse_farm_files
+from tests.support.needs import ROOT, shared
 from tests.support.command import analyse_json, windwatch_here
 from tests.support.farms import plans_of, rows_of, write_long, write_wide
 from tests.support.results import assert_same_results
@@ -126,3 +129,39 @@ def test_the_service_gives_the_same_from_one_topic_and_one_upload(files, expecte
             service.post(f"/turbines/{name}/imports/{entry['id']}/withdraw")
         assert list(served()["turbines"]["farm-1"]["losses"]["potential_from"]) == ["own_curve"]
         assert json.loads(service.http.get("/farms/none").text)["status"] == 404
+
+
+def test_a_list_of_names_does_for_a_table(files, expected, tmp_path):
+    plan = FARM.write_plan(tmp_path)
+    plan.write_text(plan.read_text().replace('"farm-turbines.csv"', json.dumps(list(ROWS))))
+    assert analyse_json(plan, files[1])["farm"]["lost_kwh"] == pytest.approx(expected["farm"]["lost_kwh"], rel=0.05)
+
+
+def test_a_period_of_its_own_is_the_reference_and_is_labelled(tmp_path):
+    farm = SimulatedFarm(turbines=2, changes={1: Change(step_day=20, step_percent=-10)})
+    rows, plan = rows_of(farm, 30), farm.write_plan(tmp_path)
+    for number, each in enumerate(rows.values(), 1):
+        each.fields["wind_speed_1_mps"][:] = (
+            SimulatedFarm(turbines=2).records(number, 30).rows.fields["wind_speed_1_mps"]
+        )
+    data, period = write_long(tmp_path / "data.csv", rows), ("--from", "2025-01-01", "--to", "2025-01-21")
+    done = windwatch_here("baseline", plan, data, *period, "--out", tmp_path / "own-{id}.csv")
+    lines = done.stdout.partition("[reference]\n")[2]
+    plan.write_text(plan.read_text().replace('power_curve = "farm-curve.csv"\n', lines) + "[test]\nstart = 2025-01-21")
+    one, two = analyse_json(plan, data)["turbines"].values()
+    assert (one["ter"]["value"], two["ter"]["value"]) == pytest.approx((0.9, 1), abs=0.015)
+    assert "own curve from 2025-01-01 to 2025-01-21" in one["own_reference"]
+    done = windwatch_here("baseline", plan, data, *period[:3], "2025-01-03", "--out", tmp_path / "short-{id}.csv")
+    assert "It takes 180 hours" in done.stderr
+
+
+def test_la_haute_borne_loses_what_the_mean_of_its_running_turbines_gives(tmp_path):
+    """By the guide's plan. Charging that mean to each stop in 4 m/s or more gives 301.5 MWh."""
+    data, guide = shared("iec/farm/scada.csv.gz"), (ROOT / "docs/guides/farm.md").read_text(encoding="utf-8")
+    plan = tmp_path / "farm.toml"
+    plan.write_text(guide.split("```toml")[1].split("```")[0].replace("assets.csv", str(data.with_name("assets.csv"))))
+    lost_kwh = 0
+    for _, found in analyse_farm_files(load_turbine_plans(plan), [FarmFile(None, data)], None, None):
+        segments = found.segments
+        lost_kwh += segments["lost_kwh"][(segments["wind_speed_1_mps"] >= 4) & (segments["potential_from"] == 0)].sum()
+    assert lost_kwh == pytest.approx(301_500, rel=0.03)

@@ -32,6 +32,9 @@ def test_the_demo_finds_its_planted_truth_streams_and_avoids_taken_ports(tmp_pat
             rows = eventually(lambda: get("/health")["rows"])
             eventually(lambda: get("/health")["rows"] >= rows + 4)
             assert get("/turbines")["notice"] == "Simulated data"
+            stepped = eventually(lambda: get("/turbines/ridge-3/results")["neighbours"])
+            assert [round(each["percent"]) for each in stepped["steps"]] == [pytest.approx(-5, abs=1)]
+            assert len(get("/farms/ridge")["lost_kwh"]) >= 4
             demo.send_signal(signal.SIGINT)
             assert demo.wait(120) == 0, log.read_text()
         finally:

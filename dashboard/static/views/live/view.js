@@ -12,6 +12,7 @@ import {
   availabilityFigure,
   degradationFigure,
   finishFigure,
+  neighboursFigure,
   terFigure,
 } from "../../widgets/headlines.js";
 import { badge, card, figures, line, small } from "../../widgets/parts.js";
@@ -78,7 +79,7 @@ export default function liveView(page) {
         dataFigure(turbine, status.open_segment ?? newest),
         ptc42 && terFigure(status),
         availabilityFigure(status),
-        duration && degradationFigure(status, turbine.plan),
+        status.neighbours ? neighboursFigure(status) : duration && degradationFigure(status, turbine.plan),
         status.standards[0] === "iec" ? warrantyEndFigure(status, page.zone) : ptc42 && finishFigure(status, page.zone),
       );
       vane.show(direction(turbine));
