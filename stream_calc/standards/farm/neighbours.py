@@ -46,6 +46,8 @@ _HALF_WEIGHT_ENERGIES = np.array([3.0, 10, 30, 100])
 _OUTLIER_DAYS, _OUTLIER_DEVIATIONS = 11, 3
 _LEAST_SHARE_OF_STEP = 0.4
 _CONFIRMING_DAYS = 60
+_CLEAR_TREND = 1.5
+"""In 95 % margins. Each turbine is tried, so one margin would often set a sound one aside."""
 
 
 class WeeklyChange(ResultModel):
@@ -119,7 +121,11 @@ def neighbours(inputs: Inputs) -> Neighbours:
     steady = _steady(series, known.tolist(), smallest_percent)
     days, ratios, weights = _against(series, 0, steady)
     change = given(_fit(days, ratios, weights, smallest_percent), _why_too_few(plan))
-    confirmed = [each for each in change.steps if _shows_against_each(series, steady, each.day, each.percent, change)]
+    confirmed = [
+        each
+        for each in change.steps
+        if each.day >= days[0] + _PERIOD_DAYS and _shows_against_each(series, steady, each.day, each.percent, change)
+    ]
     steps = dated_steps(confirmed)
     return Neighbours(
         turbines=[names[each - 1] for each in steady],
@@ -252,7 +258,9 @@ def _size(series: _Series, one: int, others: list[int], smallest_percent: float)
     if (change := _fit(days, ratios, weights, smallest_percent)) is None:
         return 0, False
     level = change.percent_a_year * days / YEAR_DAYS + sum(each.percent * (days >= each.day) for each in change.steps)
-    return float(np.std(level)), bool(change.steps) or abs(change.percent_a_year) > change.margin_percent_a_year
+    return float(np.std(level)), bool(change.steps) or abs(
+        change.percent_a_year
+    ) > _CLEAR_TREND * change.margin_percent_a_year
 
 
 def _shows_against_each(series: _Series, steady: list[int], day: float, percent: float, change: Change) -> bool:

@@ -22,6 +22,7 @@ min_hours = 2000
 min_ter = 0.95
 [warranty]
 [calibration]
+[farm]
 [shear]
 heights_m = { wind_speed_1_mps = 80, low_mps = 40 }
 [correlation]
@@ -65,8 +66,8 @@ def live(tmp_path_factory):
 
 def test_every_result_runs_live_and_equals_that_of_the_files(live):
     _, found, from_files = live
-    # The plan agrees no correction of the wind or the power.
-    assert [name for name in StandardResults.model_fields if found[name] is None] == ["corrections"]
+    # The plan agrees no correction of the wind or the power, and the turbine has no neighbours.
+    assert [name for name in StandardResults.model_fields if found[name] is None] == ["corrections", "neighbours"]
     assert found["shear"]["exponent"] == approx(0.2)
     assert_same_results(*({name: each[name] for name in StandardResults.model_fields} for each in (found, from_files)))
 

@@ -9,9 +9,9 @@ from ingest.plans import load_turbine_plans
 from ingest.replay import encoded_rows
 from ingest.simulator.farm import Change, Event, SimulatedFarm
 from service.cli.farm_files import FarmFile, analyse_farm_files
-from tests.support.needs import ROOT, shared
 from tests.support.command import analyse_json, windwatch_here
 from tests.support.farms import plans_of, rows_of, write_long, write_wide
+from tests.support.needs import ROOT, shared
 from tests.support.results import assert_same_results
 from tests.support.service import Service
 
