@@ -51,7 +51,7 @@ class Wording:
             case "plan":
                 return self.of_version(int(subject))
             case "retirement":
-                return Words("retiring the turbine", ["Its results are not served, and new messages do not count."], [])
+                return Words("retiring the turbine", ["A retired turbine shows no results, and takes no messages."], [])
             case "logbook_file":
                 return Words(f"the logbook file {terms['name']}", [f"Entries added: {terms['added']:,}"], [])
             case "result":

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
-from ingest.payloads.source_reader import reading_settings
 from service.access.policy import normalised_name
 from service.decisions.effects import Case, StoreWithoutImport, StoreWithUpload
 from service.decisions.snapshot import Snapshot
 from service.errors import Problem
+from service.intake.trial_reading import StoreAfterRereading, sources_read_again
 from service.storage.alerts import resolve_all
 from service.storage.history import DecisionKind, Event
 from service.storage.imports import Import, set_import_state
@@ -52,7 +52,7 @@ class Subject(ABC):
 
     @abstractmethod
     def outcome(self) -> Case | None:
-        """The test as it would be if this held. None if no result can move, or the move cannot be foreseen."""
+        """The test as it would be if this held. None if no figure can move."""
 
     @abstractmethod
     def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
@@ -297,21 +297,15 @@ class PlanDecision(Subject):
 
     @property
     def cautions(self) -> list[str]:
-        return [
-            f"Earlier messages of the source {name} will be read again, so the effect cannot be given beforehand."
-            for name in (self._sources_read_again() if self.state == "open" else ())
-        ]
+        sources = sources_read_again(self.test.plan, self.plan) if self.state == "open" else []
+        return [f"Earlier messages of the source {name} will be read again." for name in sources]
 
-    def _sources_read_again(self) -> list[str]:
-        """Mapping other columns is not counted: the stored rows have every column already."""
-        old, new = (
-            {each.name: reading_settings(plan, each) | {"columns": None} for each in plan.sources}
-            for plan in (self.test.plan, self.plan)
-        )
-        return [name for name in new if new[name] != old.get(name)]
-
-    def outcome(self) -> Case | None:
-        return None if self._sources_read_again() else self.test.case._replace(plan=self.plan)
+    def outcome(self) -> Case:
+        case = self.test.case._replace(plan=self.plan)
+        if not (sources := sources_read_again(self.test.plan, self.plan)):
+            return case
+        store = StoreAfterRereading(self.test.connection, self.plan, sources, self.test.now_ms)
+        return case._replace(store=store, stale=[*case.stale, *store.spans])
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:

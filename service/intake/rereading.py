@@ -6,6 +6,7 @@ after a crash the work simply begins again: its marks are cleared last.
 
 import tempfile
 import threading
+from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,6 +16,7 @@ from itertools import takewhile
 from typing import IO, Any
 
 import numpy as np
+from sqlalchemy import Connection
 
 from ingest.payloads.decoder import Decoder, Unread
 from ingest.payloads.source_reader import DecodedMessage, Retraction, burst_ms
@@ -28,7 +30,7 @@ from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal, forget_refusals,
 from service.storage.database import Database
 from service.storage.messages import BlockSpan, Original, Stream
 from service.storage.raw import END_MS
-from service.storage.replacing import days_with_messages, find_difference, replace_rows
+from service.storage.replacing import WasReadAgain, days_with_messages, find_difference, replace_rows
 from service.storage.reread_marks import FormerKeys, FormerSettings, RereadMark, SourceKey
 from stream_calc.arrays import Ints, Mask
 from stream_calc.errors import ErrorCode
@@ -45,7 +47,7 @@ class Interrupted(Exception):
 
 
 @dataclass
-class _DueSource:
+class DueSource:
     plan: Plan
     source: Source
     from_ms: int
@@ -74,6 +76,27 @@ class _DueSource:
             is_kept &= ~(np.isin(rows.rows.time_ms, times_ms) & is_given)
         rows = rows.take(is_kept)
         return rows.take(np.argsort(rows.received_ms, kind="stable")) or None
+
+    def days(self, connection: Connection) -> list[int]:
+        """Those whose rows may differ from the stored ones."""
+        if not self.spans_ms:
+            return []
+        days = {day for each in self.counting for day in each.days}
+        days |= days_with_messages(connection, self.plan.turbine.id, self.source.name) if self.from_ms == 0 else set()
+        return sorted(days | {each.time_ms // DAY_MS for each in self.retractions})
+
+    def was_read_again(self, connection: Connection, before_ms: int) -> WasReadAgain:
+        streams = (each for each in messages.all_streams(connection) if each[:2] in self.streams)
+        discarded_ms = max((each.discarded_ms for each in streams), default=0)
+        first_ms, last_ms = np.array(sorted(self.spans_ms), np.int64).reshape(-1, 2).T
+        last_ms = np.maximum.accumulate(last_ms)
+
+        def check(received_ms: Ints) -> Mask:
+            span = np.searchsorted(first_ms, received_ms, side="right") - 1
+            is_due = (received_ms >= self.from_ms) & (received_ms > discarded_ms) & (received_ms < before_ms)
+            return np.asarray(is_due & (span >= 0) & (received_ms <= last_ms[span]))
+
+        return check
 
 
 class _Decoders:
@@ -151,37 +174,38 @@ def _lacks_a_field(message: DecodedMessage) -> bool:
     return not message.rows and message.refusal is not None and message.refusal.code is ErrorCode.MISSING_FIELD
 
 
-class Rereading:
-    """One pass over the marked sources."""
+class MessageReading(ABC):
+    """Reads the marked sources' messages into rows, which wait in a temporary file."""
 
-    def __init__(self, database: Database, worker: str, prepared: Prepared, stop: threading.Event) -> None:
-        self._database, self._worker, self._stop = database, worker, stop
+    def __init__(self, worker: str, prepared: Prepared) -> None:
+        self._worker = worker
         self._plans, self._marks, self._before_ms, self._through_ms = prepared
         self._marked = set(self._marks.values())
-        self._due: dict[SourceKey, _DueSource] = {}
-        self._again: list[RereadMark] = []
+        self._due: dict[SourceKey, DueSource] = {}
         self._unwritten_rows = 0
-        self.changed: set[str] = set()
-        """The turbines whose rows have changed."""
         self.large_messages: list[tuple[int, DecodedMessage]] = []
         """Those that were put off and are now read, each with its last rows. They show that their devices are alive."""
 
-    def run(self) -> set[str]:
-        """Gives the turbines that need another pass."""
-        if not self._marks:
-            return set()
-        with self._database.reading() as connection:
-            streams, former = messages.all_streams(connection), reread_marks.former_settings(connection, self._worker)
-        with tempfile.TemporaryFile() as file:
-            self._find_due(list(self._marks.values()), former, file)
-            self._read_streams(streams, former)
-            for due in self._due.values():
-                self._replace_rows(due)
-        with self._database.writing() as connection:
-            self._check_stop()
-            reread_marks.clear_marks(connection, list(self._marks))
-            reread_marks.mark_for_rereading(connection, self._again)
-        return {each.turbine for each in self._again}
+    def read(self, streams: list[Stream], former: FormerSettings, file: IO[bytes]) -> list[DueSource]:
+        self._find_due(list(self._marks.values()), former, file)
+        self._read_streams(streams, former)
+        return list(self._due.values())
+
+    @abstractmethod
+    def _blocks_of(self, stream: Stream, from_ms: int) -> list[BlockSpan]: ...
+
+    @abstractmethod
+    def _read_block(self, block: BlockSpan) -> list[Original]: ...
+
+    @abstractmethod
+    def _save_outcomes(
+        self,
+        block: BlockSpan,
+        before: list[Original],
+        after: list[Original],
+        refusing: list[list[SourceKey]] | None,
+        decoders: _Decoders,
+    ) -> None: ...
 
     def _find_due(self, marks: list[RereadMark], former: FormerSettings, file: IO[bytes]) -> None:
         for turbine, name, from_ms in sorted(marks, reverse=True):  # so that each source's earliest mark stands
@@ -192,7 +216,7 @@ class Rereading:
                 is_whole = may_be_sparkplug or any(from_ms < each.until_ms for each in earlier)
                 topics = _former_topics(plan.topic(source), earlier, partial(StagedRows, file, name))
                 rows = StagedRows(file, name)
-                self._due[turbine, name] = _DueSource(plan, source, 0 if is_whole else from_ms, rows, topics)
+                self._due[turbine, name] = DueSource(plan, source, 0 if is_whole else from_ms, rows, topics)
 
     def _read_streams(self, streams: list[Stream], former: FormerSettings) -> None:
         by_worker = {worker: _Decoders(self._plans, former) for worker in {each.worker for each in streams}}
@@ -202,10 +226,8 @@ class Rereading:
             if not (due := [self._due[key] for key in decoders.sources_of(stream.stream) & self._due.keys()]):
                 continue
             from_ms = min(each.from_ms - burst_ms(each.source) for each in due)
-            with self._database.reading() as connection:  # a node's messages need the births before them
-                found = messages.blocks_of(
-                    connection, stream, 0 if stream.stream.startswith(PREFIX) else from_ms, END_MS
-                )
+            # A node's messages need the births before them.
+            found = self._blocks_of(stream, 0 if stream.stream.startswith(PREFIX) else from_ms)
             if stream.worker == self._worker:
                 own_blocks[stream.stream] = found
             for each in due:
@@ -220,7 +242,7 @@ class Rereading:
         self._write_staged()
 
     def _read_blocks(
-        self, stream: Stream, found: list[BlockSpan], decoders: _Decoders, due: list[_DueSource], own: list[BlockSpan]
+        self, stream: Stream, found: list[BlockSpan], decoders: _Decoders, due: list[DueSource], own: list[BlockSpan]
     ) -> None:
         is_own = stream.worker == self._worker
         for block in found if stream.stream.startswith(PREFIX) else ():
@@ -240,9 +262,7 @@ class Rereading:
 
     def _messages_of(self, block: BlockSpan, is_own: bool) -> list[Original]:
         """Without those that came since this pass began, which the intake is storing."""
-        self._check_stop()
-        with self._database.reading() as connection:
-            found = messages.read_block(connection, block.id)
+        found = self._read_block(block)
         return list(takewhile(lambda each: each[2] <= self._through_ms, found)) if is_own else found
 
     def _read_message(
@@ -276,6 +296,41 @@ class Rereading:
             for topic in due.former_topics.values():
                 topic.rows.write()
 
+
+class Rereading(MessageReading):
+    """One pass over the marked sources, which stores what it finds."""
+
+    def __init__(self, database: Database, worker: str, prepared: Prepared, stop: threading.Event) -> None:
+        super().__init__(worker, prepared)
+        self._database, self._stop = database, stop
+        self._again: list[RereadMark] = []
+        self.changed: set[str] = set()
+        """The turbines whose rows have changed."""
+
+    def run(self) -> set[str]:
+        """Gives the turbines that need another pass."""
+        if not self._marks:
+            return set()
+        with self._database.reading() as connection:
+            streams, former = messages.all_streams(connection), reread_marks.former_settings(connection, self._worker)
+        with tempfile.TemporaryFile() as file:
+            for due in self.read(streams, former, file):
+                self._replace_rows(due)
+        with self._database.writing() as connection:
+            self._check_stop()
+            reread_marks.clear_marks(connection, list(self._marks))
+            reread_marks.mark_for_rereading(connection, self._again)
+        return {each.turbine for each in self._again}
+
+    def _blocks_of(self, stream: Stream, from_ms: int) -> list[BlockSpan]:
+        with self._database.reading() as connection:
+            return messages.blocks_of(connection, stream, from_ms, END_MS)
+
+    def _read_block(self, block: BlockSpan) -> list[Original]:
+        self._check_stop()
+        with self._database.reading() as connection:
+            return messages.read_block(connection, block.id)
+
     def _save_outcomes(
         self,
         block: BlockSpan,
@@ -304,26 +359,13 @@ class Rereading:
             for turbine, some in sorted(refused.items()):
                 record_refusals(connection, turbine, some)
 
-    def _replace_rows(self, due: _DueSource) -> None:
+    def _replace_rows(self, due: DueSource) -> None:
         if not due.spans_ms:
             return
         turbine, source = due.plan.turbine.id, due.source.name
         with self._database.reading() as connection:
-            discarded_ms = max(
-                each.discarded_ms for each in messages.all_streams(connection) if each[:2] in due.streams
-            )
-            days = {day for each in due.counting for day in each.days}
-            days |= days_with_messages(connection, turbine, source) if due.from_ms == 0 else set()
-        days |= {each.time_ms // DAY_MS for each in due.retractions}
-        first_ms, last_ms = np.array(sorted(due.spans_ms)).T
-        last_ms = np.maximum.accumulate(last_ms)
-
-        def was_read_again(received_ms: Ints) -> Mask:
-            span = np.searchsorted(first_ms, received_ms, side="right") - 1
-            is_due = (received_ms >= due.from_ms) & (received_ms > discarded_ms) & (received_ms < self._before_ms)
-            return np.asarray(is_due & (span >= 0) & (received_ms <= last_ms[span]))
-
-        for day in sorted(days):
+            days, was_read_again = due.days(connection), due.was_read_again(connection, self._before_ms)
+        for day in days:
             self._check_stop()
             rows = due.of_day(day)
             with self._database.reading() as connection:  # most days need no change, and so no lock

@@ -11,6 +11,7 @@ from sqlalchemy import Column, ColumnElement, Connection, Row, bindparam, func, 
 
 from service.storage.database import Database, storable, upsert
 from service.storage.history import Event, append
+from service.storage.reread_marks import freeze_other_readers
 from service.storage.tables import calculations, plan_versions, refused_plan_files, turbine_counts, turbines
 from service.storage.workers import leading_workers
 from stream_calc.plan import Plan
@@ -147,6 +148,7 @@ def put_into_force(connection: Connection, plan: Plan, version: int) -> None:
     """Store that the parties have agreed this version. The turbine's worker follows at its next poll."""
     versions = _Versions(version, plan_agreed=bool(plan.test.parties))
     connection.execute(turbines.update().filter_by(id=plan.turbine.id), versions._asdict())
+    freeze_other_readers(connection, plan.turbine.id)
 
 
 def can_retire(connection: Connection, turbine: str) -> bool:

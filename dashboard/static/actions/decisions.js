@@ -4,6 +4,7 @@ import { changedCurves } from "../charts/changed-curves.js";
 import { get, post } from "../core/api.js";
 import { button, html } from "../core/dom.js";
 import { sentence } from "../core/format.js";
+import { href } from "../core/router.js";
 import { session } from "../shell/session.js";
 import { beforeAfterTable } from "../widgets/before-after.js";
 import { field, fieldRow, formDialog, selectField } from "../widgets/dialog.js";
@@ -96,7 +97,9 @@ export function decide(page, { kind, id }, label, caution) {
     async submit({ reason, ...signer }) {
       const json = { ...signer, reason: reason.trim() || undefined, shown: decision.shown };
       try {
-        return outcome(await post(`${path}/${declines ? "decline" : "agree"}`, json), declines);
+        const answer = await post(`${path}/${declines ? "decline" : "agree"}`, json);
+        if (kind === "retirement" && answer.state === "holds") location.hash = href({ view: "fleet" });
+        return outcome(answer, declines);
       } catch (error) {
         if (error.status === 409) await load();
         throw error;

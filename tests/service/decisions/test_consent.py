@@ -28,7 +28,8 @@ CRANE = SECOND_HOUR | {"reason": "A crane stood upwind"}
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "sources", "parties", "issuing", "retiring")
+    turbines = ("entries", "shown", "sensor", "growing", "files", "plans", "sources", "parties", "issuing")
+    turbines += ("retiring", "moved", "other")
     with serve_parties(tmp_path_factory.mktemp("consent"), *turbines) as started:
         yield started
 
@@ -159,14 +160,50 @@ def test_an_edit_of_an_agreed_plan_waits_shows_its_effect_and_voids_consent_to_a
     assert states == ["in_force", "dropped", "replaced"]
 
 
-def test_an_edit_that_reads_messages_anew_promises_no_figure_and_reads_none_while_it_waits(service):
+def source_on(topic, more=""):
+    return f'[[sources]]\nname = "segments"\nkind = "segments"\ntopic = "{topic}"\n{more}'
+
+
+def agree_as_shown(service, turbine, version):
+    """The TER that was shown. All that was shown must be what then holds."""
+    decision = service.get(f"/turbines/{turbine}/decisions/plan/{version}")
+    both(service, turbine, "plan/agree", {"version": version, "shown": decision["shown"]})
+    shown, results = decision["effect"]["after"], service.calculated(turbine)
+    assert results["ter"], (results["unavailable"]["ter"], shown)
+    assert (results["segments"], results["ter"]["value"]) == (shown["segments"], pytest.approx(shown["ter"]))
+    return shown["ter"]
+
+
+def test_an_edit_that_reads_messages_again_shows_its_effect_and_reads_none_while_it_waits(service):
     both(service, "sources", "plan/agree")
-    edit_plan(service, "sources", more='[[sources]]\nname = "segments"\nkind = "segments"\ntopic = "elsewhere"')
-    decision = service.get("/turbines/sources/decisions/plan/2")
-    assert (decision["effect"], "will be read again" in decision["details"][-1]) == (None, True)
-    service.publish("elsewhere", hour_of(2, 800))
+    edit_plan(service, "sources", more=source_on("elsewhere"))
+    service.publish("elsewhere", hour_of(3, 800))
     service.publish("wind/sources/segments", hour_of(2, 200))
     assert ter(service, "sources") == pytest.approx(0.8)
+    assert "will be read again" in service.get("/turbines/sources/decisions/plan/2")["details"][-1]
+    assert agree_as_shown(service, "sources", 2) == pytest.approx(1)
+
+    local = [row | {"time": row["time"].removesuffix("Z")} for row in hour_of(4, 1000)]
+    service.publish("elsewhere", local)
+    end = "end = 2026-03-14T18:00:00Z\n"
+    edit_plan(service, "sources", more=end + source_on("elsewhere", 'time_zone = "UTC"'))
+    assert agree_as_shown(service, "sources", 3) == pytest.approx(1.2)
+    edit_plan(service, "sources", more=end + source_on("elsewhere", 'time_zone = "America/Chicago"'))
+    assert agree_as_shown(service, "sources", 4) == pytest.approx(1)  # that hour now lies after the test's end
+
+
+def test_another_turbines_plan_cannot_take_an_agreed_tests_former_topic_away(service):
+    """Most of the topic's rows came before the plan had it. A second reader would mark it as another logger's."""
+    service.publish("mast/old", hour_of(2, 200))
+    edit_plan(service, "moved", more=source_on("mast/old"))
+    eventually(lambda: ter(service, "moved") == pytest.approx(0.8))
+    edit_plan(service, "moved", more=source_on("mast/new"))
+    service.publish("mast/new", hour_of(3, 200))
+    eventually(lambda: ter(service, "moved") == pytest.approx(0.7))
+    both(service, "moved", "plan/agree", {"version": 3})
+    edit_plan(service, "other", more=source_on("mast/old"))
+    eventually(lambda: ter(service, "other") == pytest.approx(0.8))
+    assert ter(service, "moved") == pytest.approx(0.7)
 
 
 def test_leaving_and_joining_parties_both_consent_to_a_new_list(service):
