@@ -1,0 +1,226 @@
+"""The Python API: a test's results, segments and report, from files or from a running service.
+
+    test = windwatch.analyse("plan.toml", "logger.dat")
+    test = windwatch.connect("http://127.0.0.1:8000").turbine("t1")
+    test.results.ter.value, test.segments, test.report("report.html")
+
+The names in `__all__` are public. The packages behind them are not.
+"""
+
+import io
+import os
+import ssl
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Literal, TypeAlias
+from urllib.parse import quote
+
+import httpx
+
+from ingest.plans import load_plan, named_files
+from service.cli.data_files import analyse_files, check_output, write_output
+from stream_calc.analysis import Analysis
+from stream_calc.errors import InputError
+from stream_calc.plan import Plan, Source
+from stream_calc.results import Results
+from stream_calc.times import to_ms
+
+if TYPE_CHECKING:
+    import pandas
+
+__all__ = ["Connection", "InputError", "PerformanceTest", "Results", "ServiceError", "analyse", "connect"]
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Data: TypeAlias = "FilePath | pandas.DataFrame"
+
+_TEXT_COLUMNS = ["state", "reasons", "time_class", "flags", "logbook", "counts_in"]
+_TIMEOUT_S = 300  # the report of a long test takes minutes
+
+
+class ServiceError(Exception):
+    """The service refused a request, or did not answer. `status` is the HTTP status, or None without an answer."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class PerformanceTest(ABC):
+    """One turbine's test. `analyse` and `Connection.turbine` make one."""
+
+    _inputs: Sequence[Path] = ()
+
+    @property
+    @abstractmethod
+    def results(self) -> Results:
+        """The fields that `windwatch analyse --json` prints, as attributes."""
+
+    @property
+    def segments(self) -> "pandas.DataFrame":
+        """The columns of segments.csv, indexed by each segment's start in UTC. This needs pandas."""
+        if find_spec("pandas") is None:
+            raise ImportError('segments is a pandas data frame. Install pandas: pip install "windwatch[pandas]"')
+        import pandas
+
+        texts = dict.fromkeys(_TEXT_COLUMNS, str)
+        frame = pandas.read_csv(io.StringIO(self._segments_csv()), index_col="start", dtype=texts)
+        frame = frame.fillna(dict.fromkeys(_TEXT_COLUMNS, ""))
+        frame.index = pandas.to_datetime(frame.index, utc=True)
+        return frame.astype({name: float for name in frame.columns if name not in _TEXT_COLUMNS})
+
+    def report(self, path: FilePath) -> Path:
+        """Write the report as one HTML file, and return its path."""
+        check_output(Path(path), self._inputs)
+        write_output(Path(path), [self._report_html().encode()])
+        return Path(path)
+
+    @abstractmethod
+    def _segments_csv(self) -> str: ...
+
+    @abstractmethod
+    def _report_html(self) -> str: ...
+
+
+def analyse(
+    plan: FilePath,
+    *data: "Data | Mapping[str, Data | Sequence[Data]]",
+    logbook: FilePath | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    as_of: datetime | None = None,
+) -> PerformanceTest:
+    """Calculate a test from files or data frames, as `windwatch analyse` does. Bad input raises `InputError`.
+
+    Data belongs to the plan's first source, unless a mapping names another: `{"wind": "lidar.sta"}`.
+    `date_order` is the logbook's. `as_of` gives the results as they stood then; without a zone, in the site's time.
+    """
+    if not data:
+        raise InputError("there is no data. Give the plan, then at least one file or data frame.")
+    loaded, logbook_path = load_plan(Path(plan)), None if logbook is None else Path(logbook)
+    as_of_ms = None if as_of is None else to_ms(as_of, loaded.zone)
+    with TemporaryDirectory() as folder:
+        inputs = [
+            (source, _as_file(each, source, Path(folder, f"data frame {number}")))
+            for number, (source, each) in enumerate(_by_source(loaded, data), 1)
+        ]
+        found = analyse_files(loaded, inputs, logbook_path, date_order, as_of_ms)
+    read = [Path(plan), *named_files(Path(plan)).values(), logbook_path, *(path for _, path in inputs)]
+    return _AnalysedTest(loaded, found, [path.resolve() for path in read if path])
+
+
+def _by_source(
+    plan: Plan, data: "Sequence[Data | Mapping[str, Data | Sequence[Data]]]"
+) -> Iterator[tuple[Source, Data]]:
+    for item in data:
+        for name, given in item.items() if isinstance(item, Mapping) else [(None, item)]:
+            for each in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
+                yield plan.source(name), each
+
+
+def _as_file(data: Data, source: Source, path: Path) -> Path:
+    """A data frame goes through the files' reader, so that names, units and zones mean the same in both."""
+    if isinstance(data, str | os.PathLike):
+        return Path(data)
+    if not hasattr(data, "to_csv"):
+        raise TypeError(f"data is a path or a pandas data frame, not {type(data).__name__}")
+    is_unnamed_time = data.index.names == [None] and data.index.dtype.kind == "M" and source.time_column not in data
+    frame = data.rename_axis(source.time_column) if is_unnamed_time else data
+    frame.to_csv(
+        path,
+        index=any(name is not None and name not in frame for name in frame.index.names),
+        sep=";" if source.decimal == "," else ",",
+        decimal=source.decimal or ".",
+        date_format="%Y-%m-%dT%H:%M:%S.%f%z",
+    )
+    return path
+
+
+class _AnalysedTest(PerformanceTest):
+    def __init__(self, plan: Plan, found: Analysis, inputs: Sequence[Path]) -> None:
+        self._plan, self._found, self._inputs = plan, found, inputs
+
+    def __repr__(self) -> str:
+        return f"<windwatch test of {self._plan.turbine.id}: {self.results.segments.valid} valid segments>"
+
+    @property
+    def results(self) -> Results:
+        return self._found.results
+
+    def _segments_csv(self) -> str:
+        from service.report.segments_csv import csv_lines
+
+        return "".join(csv_lines(self._plan, [self._found.segments], self.results.logbook))
+
+    def _report_html(self) -> str:
+        from service.report.data import ReportData
+        from service.report.page import report_html  # plotly is slow to import
+
+        return report_html(ReportData(self._plan, self.results, self._found.segments))
+
+
+class Connection:
+    """A running service. It only reads, and holds nothing open between requests."""
+
+    def __init__(self, url: str, token: str | None = None) -> None:
+        if token and not (token.isascii() and token.strip().isprintable()):
+            raise InputError("the token holds a character that no token has.")
+        self._url = (url if "://" in url else f"http://{url}").rstrip("/")
+        self._headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
+        self._tls = ssl.create_default_context()
+
+    def turbine(self, turbine_id: str) -> PerformanceTest:
+        """That turbine's test. Each use of it asks the service again. An unknown turbine raises `ServiceError`."""
+        route = f"/turbines/{quote(turbine_id, safe='')}"
+        self._get(f"{route}/plan", "application/json")
+        return _ServedTest(self, route)
+
+    def _get(self, route: str, media_type: str) -> str:
+        try:
+            answer = httpx.get(
+                f"{self._url}/api/v1{route}",
+                headers=self._headers,
+                timeout=_TIMEOUT_S,
+                verify=self._tls,
+                trust_env=False,
+            )
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise ServiceError(f"cannot reach the service ({str(error) or type(error).__name__}).") from None
+        kind = answer.headers.get("content-type", "")
+        if kind.startswith("application/problem+json"):
+            raise ServiceError(answer.json()["detail"], answer.status_code)
+        if not (answer.is_success and kind.startswith(media_type)):
+            cause = f"the answer was {answer.status_code} {answer.reason_phrase}, not windwatch's. Check the address."
+            raise ServiceError(cause, answer.status_code)
+        if answer.headers.get("Windwatch-Caught-Up") == "false":
+            warnings.warn("The service is still calculating, so these figures lack some rows.", stacklevel=4)
+        return answer.text
+
+
+def connect(url: str = "http://127.0.0.1:8000", token: str | None = None) -> Connection:
+    """A running service. `token` is needed where the service has tokens; a viewer's will do."""
+    return Connection(url, token)
+
+
+class _ServedTest(PerformanceTest):
+    def __init__(self, connection: Connection, route: str) -> None:
+        self._connection, self._route = connection, route
+
+    def __repr__(self) -> str:
+        return f"<windwatch test at {self._route}>"
+
+    @property
+    def results(self) -> Results:
+        return Results.model_validate_json(self._get("results", "application/json"))
+
+    def _segments_csv(self) -> str:
+        return self._get("segments.csv", "text/csv")
+
+    def _report_html(self) -> str:
+        return self._get("report", "text/html")
+
+    def _get(self, name: str, media_type: str) -> str:
+        return self._connection._get(f"{self._route}/{name}", media_type)
