@@ -12,7 +12,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
-from ingest.plans.attachments import Curve, read_curve, read_wind_adjustment, read_wind_histogram
+from ingest.plans.attachments import read_wind_adjustment, read_wind_histogram
+from ingest.plans.curves import Curve, read_curve
 from ingest.plans.document import Key, PlanDocument, dotted_key, syntax_error, validation_error
 from ingest.plans.farms import MAX_TURBINES, turbine_tables, with_neighbours
 from ingest.plans.site_tables import read_calibration, read_layout
@@ -201,7 +202,9 @@ def load_plans(paths: Iterable[Path]) -> list[Plan]:
 def read_text(path: Path) -> str:
     with read_errors(str(path)), path.open("rb") as stream:
         content = stream.read(_MAX_PLAN_BYTES + 1)
-    if len(content) > _MAX_PLAN_BYTES or content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+    if len(content) > _MAX_PLAN_BYTES:
+        raise InputError(f"{path} is not a plan: it is over the limit of 1 MB. Give the plan first, then the data.")
+    if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
     return normalize("NFC", decode(content)).replace("\xa0", " ")
 
@@ -249,17 +252,17 @@ def _attach_curve(document: PlanDocument, path: Path) -> None:
     reference = document.tables["reference"]
     with read_errors(str(path)), path.open("rb") as stream:
         digest = file_digest(stream, "sha256").digest()
-    curve, density_kgm3 = _cached_curve(path, digest)
-    reference["power_curve"] = curve
+    curve = _cached_curve(path, digest)
+    density_kgm3 = curve.density_kgm3
     if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
         cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
         raise document.error(("reference", "curve_density_kgm3"), cause)
     turbine = document.tables.get("turbine")
     rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None
-    peak_kw = max(map(max, curve.power_kw))
-    if isinstance(rated_kw, int | float) and rated_kw > 0 and not rated_kw / 20 < peak_kw < rated_kw * 20:
-        raise document.error(
-            _CURVE,
-            f"{path.name} peaks at {peak_kw:g} kW, but rated_power_kw is {rated_kw:g}. If the curve is in "
-            'another unit, put that in its column\'s name, like "power (W)".',
-        )
+    is_rated = isinstance(rated_kw, int | float) and rated_kw > 0
+    try:
+        reference["power_curve"] = curve.in_kw(path.name, rated_kw if is_rated else None)
+    except InputError as error:
+        raise document.error(_CURVE, str(error)) from None
+    if isinstance(turbine, dict) and (cut_out_mps := dict(curve.turbine).get("cut_out_mps")):
+        turbine.setdefault("cut_out_mps", cut_out_mps)

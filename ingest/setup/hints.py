@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ingest.plans.curves import LARGEST_TURBINE_KW
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import SENTINELS, Channel
 from stream_calc.plan import Plan, Source
@@ -27,7 +28,6 @@ _USUAL_RANGES = {
 }
 """By a channel's unit: where its high values usually lie, and the units that it is mistaken for."""
 
-LARGEST_TURBINE_KW = 30_000
 _MIN_VALUES = 30
 _MIN_STAMPS = 5
 _MIN_PAIRS = 10

@@ -1,21 +1,28 @@
 """Draft a first plan from the user's files: data first, then curves, masts and certificates."""
 
 import json
+import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ingest.errors import NotATableError
+from ingest.files import read_rows
 from ingest.files.containers import read_errors
 from ingest.files.sheet import decode
 from ingest.files.status_events import EVENT_CHANNELS
-from ingest.plans.attachments import read_curve
-from ingest.setup.drafting.channels import SIGNAL_UNIT, WIND
+from ingest.plans.curves import LARGEST_TURBINE_KW, Curve, read_curve
+from ingest.setup.drafting.channels import SIGNAL_UNIT, WIND, readings_of
 from ingest.setup.drafting.data_file import Preview, describe_columns, describe_source, identifier, preview_file
 from ingest.setup.drafting.outline import DraftKey, DraftPlan, guess, placeholder
 from ingest.setup.drafting.task43 import describe_certificate, describe_mast
+from ingest.setup.hints import hints
 from stream_calc.errors import InputError
+from stream_calc.plan import Plan
+from stream_calc.units import conversion
 
 _MAX_DOCUMENT_BYTES = 2**25
 _DOCUMENT_KEYS = ("power_curves", "measurement_location", "calibration_id")
@@ -24,10 +31,14 @@ _DOCUMENT_KEYS = ("power_curves", "measurement_location", "calibration_id")
 def draft_plan(paths: Sequence[Path]) -> str:
     outline = _empty_outline(paths[0])
     documents = {path: document for path in paths if (document := _json_in(path)) is not None}
-    previews = [found for path in paths if path not in documents and (found := _data_or_curve(outline, path))]
+    read = {path: _data_or_curve(path) for path in paths if path not in documents}
+    previews = [each for each in read.values() if isinstance(each, Preview)]
     first = min(previews, key=lambda each: each.data.header.lists_events, default=None)
     if first:
         describe_source(outline, first)
+    for path, curve in read.items():
+        if isinstance(curve, Curve):
+            _describe_curve(outline, path, curve, first)
     for kind in _DOCUMENT_KEYS:
         for path in (path for path, document in documents.items() if kind in document):
             with _schema_errors(path):
@@ -37,6 +48,8 @@ def draft_plan(paths: Sequence[Path]) -> str:
     if first:
         describe_columns(outline, first)
     _describe_site_and_rules(outline)
+    for path in (path for path, each in read.items() if each is first):
+        outline.remarks += [f"CHECK: {text}" for text in _hints_on(outline, path)]
     return outline.text(
         f"Drafted from {', '.join(path.name for path in paths)}. Check each GUESS and fill in the lines that start "
         "with #. Then run: windwatch check PLAN FILE"
@@ -96,20 +109,34 @@ def _schema_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path} does not follow its standard's schema ({cause}). Validate it and mend it.") from None
 
 
-def _data_or_curve(outline: DraftPlan, path: Path) -> Preview | None:
-    """Preview a data file. If it is a power curve instead, add that to the outline and return None."""
+def _data_or_curve(path: Path) -> Preview | Curve:
     try:
         return preview_file(path)
     except NotATableError as error:
-        with suppress(InputError):
-            _describe_curve(outline, path)
-            return None
+        try:
+            return read_curve(path)
+        except InputError:
+            if path.suffix.lower() in (".wtg", ".pow", ".xml"):
+                raise
         raise error
+
+
+def _hints_on(outline: DraftPlan, path: Path) -> list[str]:
+    """Read the file's first rows by the draft, as `check` would. A draft that is not yet a plan gets no hints."""
+    tables = tomllib.loads(outline.text(""))
+    with suppress(ValueError, InputError):
+        if name := tables["reference"].get("power_curve"):
+            curve = read_curve(Path(name))
+            tables["reference"]["power_curve"] = curve.in_kw(name, tables["turbine"].get("rated_power_kw"))
+        plan = Plan.model_validate(tables)
+        rows = next(read_rows(path, plan.source(), plan=plan, only_mapped=True))
+        return [hint.text for hint in hints(plan, plan.source(), rows)]
+    return []
 
 
 def _describe_document(outline: DraftPlan, kind: str, document: Any, path: Path, data: Preview | None) -> None:
     if kind == "power_curves":
-        _describe_curve(outline, path)
+        _describe_curve(outline, path, read_curve(path), data)
         _describe_turbine(outline, document)
     elif kind == "measurement_location":
         describe_mast(outline, document, data.rows.fields if data else None)
@@ -119,11 +146,33 @@ def _describe_document(outline: DraftPlan, kind: str, document: Any, path: Path,
         describe_certificate(outline, document, path.name, has_readings=bool(outline.channels) and not is_signal)
 
 
-def _describe_curve(outline: DraftPlan, path: Path) -> None:
-    curve = read_curve(path).table
+def _describe_curve(outline: DraftPlan, path: Path, curve: Curve, data: Preview | None) -> None:
     outline.reference["power_curve"] = DraftKey(path.as_posix(), "relative to this plan")
-    if (peak_kw := max(map(max, curve.power_kw))) > 0:
-        outline.turbine["rated_power_kw"] = guess(peak_kw, "the curve's highest")
+    outline.turbine |= {key: DraftKey(value, "as the curve's file says") for key, value in curve.turbine}
+    measured_kw = _highest_power_kw(outline, data) if data and curve.powers == "no unit" else 0
+    rename = "Put that in its column's name, like"
+    if curve.powers == "shares":
+        rating = placeholder(2000, "needed: the curve gives shares of the rating, which are multiplied by it")
+    elif curve.powers == "no unit" and curve.peak > LARGEST_TURBINE_KW:
+        rating = guess(curve.peak / 1000, "the curve's highest; it looks like W, and is read so")
+    elif curve.peak / 5000 < measured_kw < curve.peak / 500:
+        rating = guess(curve.peak / 1000, f'beside the data, the curve looks like W. {rename} "power (W)"')
+    elif measured_kw > 20 * curve.peak and 0.98 < curve.peak < 1.02:
+        rating = guess(measured_kw, f'the data\'s highest; the curve looks like shares of it. {rename} "power (-)"')
+    elif 100 * curve.peak < measured_kw < 2000 * curve.peak < 2 * LARGEST_TURBINE_KW:
+        rating = guess(curve.peak * 1000, f'beside the data, the curve looks like MW. {rename} "power (MW)"')
+    else:
+        rating = guess(curve.peak, "the curve's highest")
+    if curve.peak > 0:
+        outline.turbine["rated_power_kw"] = rating
+
+
+def _highest_power_kw(outline: DraftPlan, data: Preview) -> float:
+    """0 unless the data's power states its unit: else the data may be what is in W or MW."""
+    name, header = outline.channels.get("power_kw", DraftKey(None)).value, data.data.header
+    if not isinstance(name, str) or not (scale := conversion(header.unit(header.names.index(name)), "kW")):
+        return 0
+    return float(np.nan_to_num(readings_of(data.rows.fields[name])).max() * scale.slope)
 
 
 def _describe_turbine(outline: DraftPlan, document: Any) -> None:

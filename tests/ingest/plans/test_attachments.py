@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ingest.plans import load_plan
-from ingest.plans.attachments import read_curve
+from ingest.plans.curves import read_curve
 from stream_calc.errors import InputError
 from tests.support.files import write
 from tests.support.needs import shared
@@ -13,7 +13,7 @@ from tests.support.needs import shared
 
 def test_the_pcwg_curve_equals_its_copy_as_csv():
     curve = read_curve(shared("formats/real/pcwg_reference_curve.xml"))
-    assert curve == (read_curve(shared("real-data/pcwg-1/reference-curve.csv")).table, 1.225)
+    assert curve[:2] == (read_curve(shared("real-data/pcwg-1/reference-curve.csv")).table, 1.225)
     assert len(curve.table.speeds_mps) == 23
 
 
@@ -26,7 +26,7 @@ def test_the_pcwg_curve_equals_its_copy_as_csv():
     ],
 )
 def test_a_published_curve(name, first, density):
-    table, stated = read_curve(shared(f"formats/real/{name}"))
+    table, stated, *_ = read_curve(shared(f"formats/real/{name}"))
     assert (table.speeds_mps[0], *table.power_kw[0], stated) == (*first, density)
 
 
@@ -52,7 +52,7 @@ def test_a_published_curve(name, first, density):
     ],
 )
 def test_layouts_of_one_curve(tmp_path, text, density):
-    table, stated = read_curve(write(tmp_path / "curve.csv", text))
+    table, stated, *_ = read_curve(write(tmp_path / "curve.csv", text))
     assert (table.speeds_mps, table.power_kw, stated) == ((4, 5, 6), ((100,), (250,), (450,)), density)
 
 
@@ -100,7 +100,9 @@ def test_a_column_for_each_density(tmp_path, text):
         ("speed,1.1,n/a\n3,0,0\n4,100,110\n", "its own density"),
         ("speed,mode 0,mode 1\n3,0,0\n4,100,90\n", "one power column"),
         ("speed,power\n10,0\n90,100\n", "Name their unit"),
-        ("speed,power\n3,0\n4,2000000\n", 'like "power (W)"'),
+        ("speed,power\n3,0\n4,2\n", 'like "power (MW)"'),
+        ("speed,power\n3,0\n4,1\n", "shares of the rating"),
+        ("speed,power (kW)\n3,0\n4,2000000\n", 'like "power (W)"'),
         ("Density: 1.1\nspeed,power\n3,0\n4,2000\n", "curve_density_kgm3 differs"),
         (iec(WATTS, label="turbulence-intensity"), "depends on turbulence-intensity"),
         ('{"turbine": {}}', "lacks 'power_curves'"),

@@ -1,0 +1,89 @@
+"""Reference curves in other programs' formats, and in other units."""
+
+import pytest
+
+from ingest.plans import load_plan
+from stream_calc.errors import InputError
+from tests.support.files import write
+
+
+@pytest.fixture
+def load(tmp_path):
+    def plan(curve, turbine="rated_power_kw = 2000"):
+        write(tmp_path / "curve", curve)
+        return load_plan(
+            write(tmp_path / "plan.toml", f'[turbine]\nid = "t"\n{turbine}\n[reference]\npower_curve = "curve"')
+        )
+
+    return plan
+
+
+def wtg(*tables):
+    text = '<?xml version="1.0" encoding="UTF-8"?>\n<WindTurbineGenerator RotorDiameter="90">'
+    for density, points in tables:
+        rows = "".join(f'<DataPoint WindSpeed="{speed}" PowerOutput="{power}"/>' for speed, power in points.items())
+        text += f'<PerformanceTable AirDensity="{density}"><StartStopStrategy HighSpeedCutOut="22"/>'
+        text += f"<DataTable>{rows}</DataTable></PerformanceTable>"
+    return text + "</WindTurbineGenerator>"
+
+
+WATTS = {3: 0, 8: 1e6, 13: 2e6}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "v,P\n3,0\n8,1000000\n13,2000000\n",
+        "v;Leistung [%]\n3;0\n8;50\n13;100\n",
+        "v,Power (% of rated)\n3,0\n8,50\n13,100\n",
+        "v,P/Pn\n3,0\n8,0.5\n13,1\n",
+        "v,Power,Ct\nm/s,-,-\n3,0,0.8\n8,0.5,0.7\n13,1,0.3\n",
+        "v,Power (p.u.),Power (kW)\n3,0,0\n8,0.5,1000\n13,1,2000\n",
+        "Power unit: MW\nv,P\n3,0\n8,1\n13,2\n",
+        "Type 90\nWind speed (m/s);3;8;13\nPower (MW);0;1,0;2,0\nCt;0,8;0,7;0,3\n",
+        wtg((1.225, WATTS)),
+    ],
+)
+def test_one_curve_in_many_forms(load, text):
+    curve = load(text).reference.power_curve
+    assert (curve.speeds_mps, curve.power_kw) == ((3, 8, 13), ((0,), (1000,), (2000,)))
+
+
+def test_a_farms_curve_in_kilowatts_is_not_taken_for_watts(load):
+    assert load("v,P\n3,0\n13,60000\n", "rated_power_kw = 60000").reference.power_curve.power_kw[1] == (60000,)
+
+
+def test_a_wtg_file_gives_densities_and_the_cut_out(load):
+    text = wtg((1.225, WATTS), (1.1, {3: 0, 13: 1.8e6}))
+    plan = load(text)
+    assert (plan.reference.power_curve.densities_kgm3, plan.turbine.cut_out_mps) == ((1.1, 1.225), 22)
+    assert plan.reference.power_curve.power_kw[1] == (900, 1000)
+    assert load(text, "cut_out_mps = 20").turbine.cut_out_mps == 20
+    assert load(wtg((1.1, WATTS))).reference.curve_density_kgm3 == 1.1
+
+
+def test_a_pow_file(load):
+    lines = ["Type 90", 90, 0, 6, 3, 0, 0, 50, 800, 2000, 2000, 0, 0, "From the brochure"]
+    plan = load("".join(f'"{each}"\r\n' for each in lines))
+    assert plan.reference.power_curve.power_kw == ((0,), (0,), (50,), (800,), (2000,), (2000,))
+    assert (plan.reference.power_curve.speeds_mps[-1], plan.turbine.cut_out_mps) == (6, 6)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (wtg((1.225, WATTS), (1.225, WATTS)), "several tables for one air density"),
+        (wtg((1.225, WATTS), (1.1, {4: 0, 13: 1e6})), "different wind speeds"),
+        (wtg(), "lacks a PerformanceTable"),
+        (wtg((1.225, {3: "x"})), "not a WAsP power curve"),
+    ],
+    ids=range(4),
+)
+def test_what_is_unclear_is_refused(load, text, words):
+    with pytest.raises(InputError, match=words):
+        load(text)
+
+
+def test_an_oversized_plan_is_told_the_limit(load):
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        load("", "#" * 2**20)
