@@ -54,7 +54,7 @@ class BlobBuffer:
         return self.load([key])[0]
 
 
-LAYOUT = 2
+LAYOUT = 3
 """The version of the stored blobs. Raise it when their form or meaning changes: every test is then recalculated."""
 
 _TABLES_NOT_AFFECTING_SEGMENTS = {"test", "reference", "duration", "uncertainty", "curve", "warranty"}

@@ -14,7 +14,6 @@ from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, segment_h
 from stream_calc.segments import AssessedSegments, ResultGroup
-from stream_calc.segments.profile import rews_mps
 from stream_calc.standards.iec.bins import Bins, IecCurve, curve_of
 from stream_calc.standards.iec.points import (
     Points,
@@ -78,7 +77,7 @@ def sum_corrections(segments: AssessedSegments, context: Context) -> dict[str, K
     """The energies take the segments of the `wind` group, and the curves those of them that count in `curves`."""
     plan, hub_mps, sums = context.plan, segments.test_wind_speed_mps, {}
     for method in _possible(plan):
-        wind_mps = rews_mps(plan, segments, hub_mps, with_veer=method.veer) if method.rews else hub_mps
+        wind_mps = segments["rews_mps" if method.veer else "rews_without_veer_mps"] if method.rews else hub_mps
         known = np.isfinite(wind_mps)
         if method.turbulence:
             known &= np.isfinite(segments.turbulence_intensity) | (wind_mps == 0)

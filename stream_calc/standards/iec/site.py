@@ -91,10 +91,10 @@ def sum_calibration(segments: AssessedSegments, context: Context) -> dict[str, K
     plan, options = context.plan, context.plan.calibration
     if options is None:
         return {}
-    used = complete_in(segments, (*anemometers(plan), "wind_direction_deg", "turbine_wind_speed_mps"), plan)
+    used = complete_in(segments, (*anemometers(plan), "wind_direction_deg", "second_mast_mps"), plan)
     speed_mps = round_for_binning(segments.measured_wind_speed_mps)
     used &= (speed_mps >= options.from_mps) & (speed_mps < options.to_mps)
-    x, y = segments.measured_wind_speed_mps[used], segments["turbine_wind_speed_mps"][used]
+    x, y = segments.measured_wind_speed_mps[used], segments["second_mast_mps"][used]
     sector = centred_bin(segments["wind_direction_deg"][used], options.sector_deg) % round(360 / options.sector_deg)
     return {
         "calibration": KeyedSums.of(

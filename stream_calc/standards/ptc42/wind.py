@@ -40,7 +40,7 @@ def sum_shear(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         return {}
     channels = list(plan.shear.heights_m)
     strong_enough = round_for_binning(np.array([segments[name] for name in channels])) >= plan.shear.min_wind_speed_mps
-    used = complete_in(segments, channels, plan) & strong_enough.all(axis=0)
+    used = complete_in(segments, (*channels, "shear_exponent"), plan) & strong_enough.all(axis=0)
     speeds_mps = {f"mean_{name}": segments[name][used] for name in channels}
     return {"shear": KeyedSums.of(np.zeros(np.count_nonzero(used), dtype=np.int64), **speeds_mps)}
 
@@ -109,7 +109,7 @@ def sum_correlation(segments: AssessedSegments, context: Context) -> dict[str, K
     plan = context.plan
     if plan.correlation is None:
         return {}
-    used = complete_in(segments, (*anemometers(plan), "wind_direction_deg", "turbine_wind_speed_mps"), plan)
+    used = complete_in(segments, (*anemometers(plan), "wind_direction_deg", "second_mast_mps"), plan)
     mast_mps, turbine_mps = segments.measured_wind_speed_mps[used], segments["turbine_wind_speed_mps"][used]
     bearing_deg = np.round(segments["wind_direction_deg"][used] - _origin_deg(plan), 6) % 360
     keys = pair_keys(edge_bin(bearing_deg, plan.correlation.sector_deg), edge_bin(mast_mps, 1))

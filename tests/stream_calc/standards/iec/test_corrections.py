@@ -131,6 +131,28 @@ def test_shear_and_veer_are_limits_and_a_missing_height_has_its_reason():
     assert not segments.counts_in(ResultGroup.curves)[40]
 
 
+@pytest.mark.parametrize(
+    ("channel", "value"), [("at_120", 4), ("at_80", 14), ("top_deg", 10), ("at_40", 0), ("at_40", -1), ("at_90", 9999)]
+)
+def test_a_height_that_is_frozen_or_reads_a_fill_value_does_not_bend_the_ratio(channel, value):
+    records = sheared(days=3, exponent=0.2)
+    records[channel][100:300] = value
+    results, segments = faults.analysed_both_ways(lidar_plan(iec={"wind": "rews"}), records)
+    assert np.flatnonzero(segments.has(Reason.no_correction)).tolist() == list(range(100, 300))
+    assert results.warranty.ratio == pytest.approx(1, abs=0.003)
+    assert results.shear.exponent == pytest.approx(0.2)
+
+
+def test_a_height_needs_its_samples_and_some_movement_and_may_repeat_by_chance():
+    records = sheared(days=1, exponent=0.2)
+    records["wind_speed_1_mps_sd"], records["at_120_sd"], records["top_deg_count"] = 1, 1, 600
+    records["at_120_sd"][10], records["top_deg_count"][20] = 0, 50
+    records["at_40"][30:33] = records["at_40"][30]
+    records["at_120"][40:46], records["at_120_sd"][40:46] = records["at_120"][40], np.linspace(0.8, 1.2, 6)
+    segments = faults.analysed_both_ways(lidar_plan(iec={"wind": "rews"}), records).segments
+    assert np.flatnonzero(segments.has(Reason.no_correction)).tolist() == [10, 20]
+
+
 def test_turbulence_normalisation_gives_back_the_curve_of_the_reference_turbulence():
     """The turbine follows an ideal curve from instant to instant. Its guarantee is for 8 %, and the site has 18 %."""
     gusts = np.linspace(-4, 4, 161)

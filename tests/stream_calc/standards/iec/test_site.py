@@ -76,3 +76,12 @@ def test_a_running_calibration_finds_a_planted_line_and_its_sums_stop_growing():
         for sums in (halves[0], Sums.merged(halves))
     ]
     assert sizes == [2 + 2 * 144] * 2
+
+
+@pytest.mark.parametrize("stuck_mps", [0.2, 7])
+def test_a_dead_or_frozen_second_mast_does_not_bend_the_regression(stuck_mps):
+    records = faults.healthy(days=4)
+    records["turbine_wind_speed_mps"] = 1.05 * records.wind_mps + 0.1
+    records["turbine_wind_speed_mps"][100:300] = stuck_mps
+    [sector] = faults.results_both_ways(faults.plan_of(calibration={"sector_deg": 360}), records).calibration.sectors
+    assert (sector.slope, sector.offset_mps) == pytest.approx((1.05, 0.1), abs=0.003)
