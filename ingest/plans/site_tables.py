@@ -1,12 +1,15 @@
 """Read the tables that describe a site: its layout and its calibration."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from ingest.files.small_table import SmallTable, read_table
 from ingest.plans.attachments import Model, validated
+from stream_calc.formulas.sectors import Position, distance_and_bearing
 from stream_calc.plan.iec import CalibrationTable, SectorCorrection
 from stream_calc.plan.layout import MAX_STRUCTURES, Layout, Structure
 
@@ -20,11 +23,22 @@ _SIZES = {
     "width_m": ("m", "width"),
 }
 """For each optional column, its unit and its other names."""
-_KINDS = {"turbine": "turbine", "obstacle": "obstacle", "mast": "mast", "met mast": "mast", "lidar": "mast"}
+_MASTS = (
+    "mast",
+    "metmast",
+    "mettower",
+    "meteorologicalmast",
+    "meteorologicaltower",
+    "measurementmast",
+    "lidar",
+    "sodar",
+)
+_KINDS = {"turbine": "turbine", "obstacle": "obstacle"} | dict.fromkeys(_MASTS, "mast")
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "0", "falsch", "faux"), False
 )
 _USUAL_WIDTH_DEG = 10
+_SITE_M, _OTHER_SITE_M, _DEGREE_M = 5_000, 50_000, 111_000
 
 
 def read_layout(path: Path) -> Layout:
@@ -49,8 +63,31 @@ def read_layout(path: Path) -> Layout:
         fields = {field: values[row] or None if field in _SIZES else values[row] for field, values in columns.items()}
         # A "type" may also be a turbine's model or "barn". The sizes then tell.
         by_size = "obstacle" if fields.get("width_m") and not fields.get("rotor_diameter_m") else "turbine"
-        structures.append(_row(Structure, table, row, kind=_KINDS.get(kind.lower(), by_size), **fields))
-    return validated(Layout, table.name, structures=structures)
+        named = _KINDS.get("".join(filter(str.isalpha, kind.lower())))
+        if not named and by_size == "obstacle" and "mast" in f"{kind} {fields['name']}".lower():
+            raise table.error('give it the kind "mast" if it measures the wind, or else "obstacle".', row)
+        structures.append(_row(Structure, table, row, kind=named or by_size, **fields))
+    layout = validated(Layout, table.name, structures=structures)
+    _check_positions(layout.structures, table)
+    return layout
+
+
+def _check_positions(structures: Sequence[Structure], table: SmallTable) -> None:
+    """Refuse the slips in coordinates that would lose a wake, or turn it."""
+    positions = np.array([each.position for each in structures])
+    middle = structures[np.abs(positions - np.median(positions, axis=0)).sum(axis=1).argmin()]
+    for row, each in enumerate(structures):
+        north, east = each.position
+        slips = (Position(-north, east), Position(north, -east), Position(-north, -east), Position(east, north))
+        away_m = distance_and_bearing(middle.position, each.position)[0]
+        if away_m > _OTHER_SITE_M and any(distance_and_bearing(middle.position, at)[0] < _SITE_M for at in slips):
+            cause = f"{each.name} is {away_m / 1000:,.0f} km from {middle.name}."
+            raise table.error(f"{cause} Check the signs, and the order of latitude and longitude.", row)
+        apart_m = np.hypot(*((positions - each.position) * (1, np.cos(np.radians(north)))).T) * _DEGREE_M
+        for other in (structures[at] for at in np.flatnonzero(apart_m < each.diameter_m / 2).tolist() if at != row):
+            if each.kind == "turbine" and (other.kind == "turbine" or other.position == each.position):
+                cause = f"{each.name} and {other.name} stand in one place."
+                raise table.error(f"{cause} Check their positions, and give five decimals.", row)
 
 
 def read_calibration(path: Path) -> CalibrationTable:

@@ -44,6 +44,30 @@ def test_wakes_are_seen_from_the_turbine_and_from_the_mast(tmp_path):
     assert Plan.model_validate_json(plan.model_dump_json()) == plan
 
 
+@pytest.mark.parametrize("kind", ["Met tower", "met_mast", "SoDAR"])
+def test_a_mast_with_its_size_is_no_obstacle(tmp_path, kind):
+    plan = load(tmp_path, LAYOUT.replace("mast,0.00226,0,,,", f"{kind},0.00226,0,,80,1"))
+    assert plan.site.mast_distance_m == pytest.approx(250, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("T3,turbine,9.003,54,90,,", "order of latitude and longitude"),
+        ("M,mast,-54.002,9,,,", "Check the signs"),
+        ("T3,turbine,54.0001,9,90,,", "T1 and T3 stand in one place"),
+        ("Barn,obstacle,54.00,9.00,,10,40", "T1 and Barn stand in one place"),
+        ("Mast 1,,54.002,9,,80,1", 'the kind "mast"'),
+    ],
+)
+def test_a_slip_that_would_lose_a_wake_is_refused(tmp_path, row, message):
+    with pytest.raises(InputError, match=message):
+        load(
+            tmp_path,
+            f"{LAYOUT.splitlines()[0]}\nT1,turbine,54,9,90,,\nT2,turbine,54.01,9.01,90,,\nFar,turbine,50,7,90,,\n{row}\n",
+        )
+
+
 def test_a_row_under_the_rotor_is_the_turbine_itself(tmp_path):
     plan = load(tmp_path, LAYOUT, turbine='id = "a"\nlatitude_deg = 0.0001\nlongitude_deg = 0\nrotor_diameter_m = 100')
     assert "T1" not in {each.structure.name for each in wakes(plan)}
