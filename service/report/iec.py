@@ -80,12 +80,14 @@ def applied_calibration(report: ReportData) -> Table | None:
 
 
 def _shown_energy_mwh(curve: IecCurve | None) -> float | None:
+    """Extrapolated, since a correction can move the bin at which the measured energy ends."""
     rows = curve.annual_energy if curve else None
-    return next((each.measured_mwh for each in rows or () if each.mean_wind_speed_mps == _SHOWN_MEAN_MPS), None)
+    row = next((each for each in rows or () if each.mean_wind_speed_mps == _SHOWN_MEAN_MPS), None)
+    return (row.extrapolated_mwh or row.measured_mwh) if row else None
 
 
 def corrections(found: list[Correction]) -> Iterator[Table | Chart]:
-    energies = (Column(f"Measured {each}, MWh", 1) for each in ("without", "with"))
+    energies = (Column(f"Annual energy {each}, MWh", 1) for each in ("without", "with"))
     yield Table(
         "Corrections",
         "Corrections for the rotor and for turbulence",
@@ -100,8 +102,8 @@ def corrections(found: list[Correction]) -> Iterator[Table | Chart]:
             )
             for each in found
         ],
-        note="The reference's energy changes by this much in the test's wind. The measured annual energies are for a"
-        f" Rayleigh mean of {_SHOWN_MEAN_MPS} m/s, from the same segments with and without.",
+        note="The reference's energy changes by this much in the test's wind. The annual energies are extrapolated to"
+        f" cut-out, for a Rayleigh mean of {_SHOWN_MEAN_MPS} m/s, from the same segments with and without.",
     )
     for each in found:
         if each.corrected and each.uncorrected:
@@ -127,6 +129,8 @@ def verdict(found: Warranty) -> Iterator[Table]:
         ("Standard uncertainty, at 68 %", figure(found.uncertainty_percent, 2, "%")),
         ("Hours in the curve", Figure(found.hours, 1, "h")),
     ]
+    if found.pending_h:
+        rows.append(("Hours that wait for a decision", Figure(found.pending_h, 1, "h")))
     if found.expected:
         rows.append(("Expected to be complete", f"about {found.expected:%Y-%m-%d}"))
     note = found.shortfall and f"The figures are provisional until the data base is complete. {found.shortfall}"

@@ -4,16 +4,18 @@ The plan's `iec.budget` comes before an instrument's certificate, and a certific
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from stream_calc.arrays import Floats, Ints
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.annual_energy import slopes_kw_per_mps
-from stream_calc.plan import Plan
-from stream_calc.plan.derived import anemometers, energy_channel, per_plan, rated_power_kw
+from stream_calc.plan import Instrument, Plan
+from stream_calc.plan.derived import anemometers, energy_channel, instruments_by_date, per_plan, rated_power_kw
 from stream_calc.plan.iec import DEFAULT_BUDGET, Component
 from stream_calc.plan.options import UncertaintyOptions
+from stream_calc.times import FOREVER_MS
 
 _AT_95_PERCENT = 2
 """The coverage factor of a certificate's accuracy."""
@@ -30,7 +32,7 @@ _USUAL_AIR = np.array([[288.15], [1013], [STANDARD_DENSITY_KGM3]])
 def budget(plan: Plan) -> list[Component]:
     components = dict(DEFAULT_BUDGET)
     del components["terrain" if plan.site.calibration else "site_calibration"]
-    if any(each.channel == "air_density_kgm3" and each.accuracy is not None for each in plan.instruments):
+    if any(each.accuracy is not None for each in _in_the_test(plan, "air_density_kgm3")):
         del components["temperature"], components["pressure"]
     components |= {each.name: each for each in (*_from_site(plan), *_from_certificates(plan), *_added_biases(plan))}
     for each in plan.iec.budget:
@@ -60,8 +62,9 @@ def _from_certificates(plan: Plan) -> Iterator[Component]:
     ):
         stated = [
             (each.accuracy, f"Certificate of {each.serial or each.channel}")
-            for each in plan.instruments
-            if each.channel in channels and each.accuracy is not None
+            for channel in channels
+            for each in _in_the_test(plan, channel)
+            if each.accuracy is not None
         ]
         if not stated and key and getattr(agreed, key) != getattr(usual, key):
             stated = [(getattr(agreed, key), f"The plan's uncertainty.{key}")]
@@ -69,6 +72,14 @@ def _from_certificates(plan: Plan) -> Iterator[Component]:
             accuracy, source = max(stated)
             terms = {"percent_of_reading" if quantity == "power" else "constant": accuracy}
             yield Component(name=name, quantity=quantity, divisor=_AT_95_PERCENT, source=source, **terms)
+
+
+def _in_the_test(plan: Plan, channel: str) -> Iterator[Instrument]:
+    """One that was replaced before the test's start, or mounted after its end, measured none of it."""
+    dated, span = instruments_by_date(plan, channel), plan.test_span
+    for (from_ms, instrument), (to_ms, _) in pairwise([*dated, (FOREVER_MS, None)]):
+        if instrument and from_ms < span.to_ms and to_ms > span.from_ms:
+            yield instrument
 
 
 def _added_biases(plan: Plan) -> Iterator[Component]:

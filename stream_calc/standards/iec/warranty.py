@@ -13,7 +13,7 @@ from stream_calc.errors import given
 from stream_calc.formulas.annual_energy import YearOfWind, annual_energy_kwh, category_b_kwh, rayleigh_year
 from stream_calc.formulas.statistics import ratio
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import required_reference, segment_h
+from stream_calc.plan.derived import cut_out_mps, required_reference, segment_h
 from stream_calc.plan.iec import Quantity
 from stream_calc.segments.rules import covered_up_to_mps
 from stream_calc.standards.iec.bins import (
@@ -27,7 +27,7 @@ from stream_calc.standards.iec.bins import (
     year_of_wind,
 )
 from stream_calc.standards.iec.data_base import shortfalls
-from stream_calc.standards.iec.filters import FilterHours, filter_hours
+from stream_calc.standards.iec.filters import FilterHours, filter_hours, pending_segments, possible_bins
 from stream_calc.standards.iec.missing import Missing, missing_hours
 from stream_calc.standards.iec.points import guaranteed_density_kgm3, guaranteed_kw
 from stream_calc.standards.iec.uncertainty import UNITS, budget, category_b_kw, components_kw
@@ -79,6 +79,7 @@ class Warranty(WarrantyFigures):
     verdict: WarrantyVerdict
     density_kgm3: float = Field(description="That of the guaranteed curve, to which the measured one is normalised.")
     hours: float
+    pending_h: float = Field(description="The hours that count if the parties dismiss the doubt about a sensor.")
     shortfall: str | None = Field(description="Why the verdict is `incomplete`.")
     missing: list[Missing]
     expected: datetime | None = Field(description="When all that is missing should be there.")
@@ -95,8 +96,8 @@ def warranty(inputs: Inputs) -> Warranty:
     year = given(year_of_wind(plan), "Give warranty.mean_wind_speed_mps in the plan, or a year of wind in [reference].")
     require_matching_inputs(inputs)
     measured = Bins.of(inputs.sums["warranty"], plan)
-    bins = measured.take(measured.wind_mps <= covered_up_to_mps(plan))
-    full = bins.in_annual_energy()
+    bins = _guaranteed(measured, plan)
+    full = _compared(measured, inputs)
     figures, lacks = _figures(full, year, plan), list(shortfalls(bins, plan))
     filters = filter_hours(inputs)
     if filters and not len(measured.keys):
@@ -106,14 +107,20 @@ def warranty(inputs: Inputs) -> Warranty:
         lacks.append(f"The guaranteed curve ends at {covered_up_to_mps(plan):g} m/s, so no bin beyond that counts.")
     if not lacks and figures.ratio is None:
         lacks.append("The guaranteed curve gives no energy in the measured bins.")
+    passes, pending_h = _passes(figures), pending_segments(inputs) * segment_h(plan)
+    possible = (_figures(_compared(each, inputs), year, plan) for each in possible_bins(inputs))
+    if not lacks and any(_passes(each) != passes for each in possible):
+        lacks.append(
+            f"{pending_h:,.1f} pending hours could turn the verdict. Agree or dismiss the logbook's proposals."
+        )
     missing = missing_hours(bins, year, inputs)
     dates = [each.expected for each in missing if each.expected]
-    passes = round((figures.ratio or 0) - (figures.threshold or 0), 9) >= 0
     return Warranty(
         **dict(figures),
         verdict="incomplete" if lacks else "passed" if passes else "failed",
         density_kgm3=guaranteed_density_kgm3(plan),
         hours=bins.segments.sum() * segment_h(plan),
+        pending_h=pending_h,
         shortfall=" ".join(lacks) or None,
         missing=missing,
         expected=max(dates) if missing and len(dates) == len(missing) else None,
@@ -122,6 +129,30 @@ def warranty(inputs: Inputs) -> Warranty:
         budget=_budget_lines(full, year, plan),
         filters=filters,
     )
+
+
+def _guaranteed(bins: Bins, plan: Plan) -> Bins:
+    return bins.take(bins.wind_mps <= covered_up_to_mps(plan))
+
+
+def _compared(bins: Bins, inputs: Inputs) -> Bins:
+    """Those of the two annual energies.
+
+    Normalising the wind moves the measured cut-out, but not the guaranteed one. Between the two, a sound turbine
+    would seem to stand still in thin air, and to give more than is due in dense air.
+    """
+    plan, air, full = inputs.plan, inputs.sums["air"], _guaranteed(bins, inputs.plan).in_annual_energy()
+    cut_out, width_mps = cut_out_mps(plan), plan.rules.iec_bin_width_mps
+    if not (cut_out and len(air)) or plan.turbine.regulation == "stall":
+        return full
+    moved_mps = cut_out * np.cbrt(air.total("kgm3") / air.total("count") / guaranteed_density_kgm3(plan))
+    if abs(moved_mps - cut_out) < width_mps / 2:
+        return full
+    return full.take((full.keys + 1) * width_mps <= min(moved_mps, cut_out))
+
+
+def _passes(figures: WarrantyFigures) -> bool:
+    return round((figures.ratio or 0) - (figures.threshold or 0), 9) >= 0
 
 
 def _energies_mwh(full: Bins, year: YearOfWind, plan: Plan) -> tuple[float, float]:

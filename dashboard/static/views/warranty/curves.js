@@ -70,8 +70,11 @@ export function cpCard(page) {
   return Object.assign(card("Power coefficient", { size: "third" }, chart.node), { draw });
 }
 
-const shownEnergy = (curve) =>
-  amount(curve?.annual_energy?.find((row) => row.mean_wind_speed_mps === SHOWN_MEAN_MPS).measured_mwh);
+/** Extrapolated, since a correction can move the bin at which the measured energy ends. */
+function shownEnergy(curve) {
+  const row = curve?.annual_energy?.find((each) => each.mean_wind_speed_mps === SHOWN_MEAN_MPS);
+  return amount(row?.extrapolated_mwh ?? row?.measured_mwh);
+}
 
 const CORRECTION_COLUMNS = [
   column("Correction", ({ label, applied }) => [label, " ", applied && badge("info", "Applied")]),
@@ -105,7 +108,7 @@ export function correctionsCard(page) {
     picker.show(choices("Correction", "correction", labels, chosen.name));
     below.show(
       table("Corrections", CORRECTION_COLUMNS, corrections),
-      small(`The measured annual energies are for a Rayleigh mean of ${SHOWN_MEAN_MPS} m/s.`),
+      small(`The annual energies are extrapolated to cut-out, for a Rayleigh mean of ${SHOWN_MEAN_MPS} m/s.`),
     );
     if (!chosen.corrected) return chart.explain("No segment of the curve has this correction's inputs.");
     const without = complete(chosen.uncorrected.bins);

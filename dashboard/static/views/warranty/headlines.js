@@ -9,7 +9,8 @@ export function warrantyFigure({ warranty, unavailable }) {
   if (!warranty) return emptyFigure("Warranty", unavailable.warranty);
   const { ratio, threshold } = warranty;
   const soFar = warranty.verdict === "incomplete" ? " so far" : "";
-  const note = ratio != null && `${number(ratio, 4)} of guaranteed${soFar}; ${number(threshold, 4)} passes`;
+  const pending = warranty.pending_h ? `; ${number(warranty.pending_h, 1)} h pending` : "";
+  const note = ratio != null && `${number(ratio, 4)} of guaranteed${soFar}; ${number(threshold, 4)} passes${pending}`;
   return figure("Warranty", verdict(WARRANTY_TONES[warranty.verdict], words(warranty.verdict)), { note });
 }
 

@@ -38,17 +38,17 @@ export function missingCard(page) {
 export const annualEnergyCard = () =>
   resultCard(
     "Annual energy",
-    { size: "wide", note: "MWh a year, at full availability" },
+    { size: "wide", note: "MWh a year, in Rayleigh wind at full availability" },
     ({ warranty, iec, unavailable }) => {
       const rows = (warranty ?? iec)?.annual_energy;
       if (!rows?.length) return empty(unavailable["iec.annual_energy"] ?? unavailable.iec);
       const columns = [
-        numberColumn("Rayleigh mean (m/s)", "mean_wind_speed_mps"),
+        numberColumn("Mean (m/s)", "mean_wind_speed_mps"),
         amountColumn("Measured", "measured_mwh"),
-        amountColumn("Uncertainty", "uncertainty_mwh"),
-        amountColumn("Extrapolated", "extrapolated_mwh"),
         warranty && amountColumn("Guaranteed", "guaranteed_mwh"),
         warranty && numberColumn("Ratio", "ratio", 4),
+        amountColumn("Uncertainty", "uncertainty_mwh"),
+        amountColumn("Extrapolated", "extrapolated_mwh"),
         completeColumn,
       ];
       return table("Annual energy", columns, rows, { tall: true });
@@ -81,12 +81,12 @@ export const budgetCard = () =>
       ];
       const columns = [
         column("Component", ({ name }) => name),
-        column("Size", ({ text }) => text),
-        proseColumn("Source", ({ source }) => source),
         numberColumn("MWh", "uncertainty_mwh", warranty.uncertainty_mwh < 10 ? 3 : 1),
         rightColumn("%", ({ uncertainty_mwh: mwh }) =>
           number(warranty.measured_mwh > 0 ? (100 * mwh) / warranty.measured_mwh : null, 2),
         ),
+        column("Size", ({ text }) => text),
+        proseColumn("Source", ({ source }) => source),
       ];
       return [
         table("Uncertainty budget", columns, rows, { tall: true }),

@@ -12,6 +12,7 @@ from stream_calc.analysis import analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
 from stream_calc.standards.table import shown_results
+from tests.stream_calc.standards.test_acceptance import iced
 from tests.support import faults, pcwg
 from tests.support.needs import shared
 
@@ -54,6 +55,15 @@ def test_the_energy_is_at_the_density_of_the_guaranteed_curve():
     records["air_density_kgm3"] = 1.05
     thin, usual = warranty_of(records, reference={"curve_density_kgm3": 1.05}), warranty_of(delivering(1))
     assert (thin.density_kgm3, thin.measured_mwh) == (1.05, pytest.approx(usual.measured_mwh))
+
+
+@pytest.mark.parametrize("density_kgm3", [0.9, 1.38])
+def test_storm_stops_in_thin_or_dense_air_do_not_move_the_ratio(density_kgm3):
+    records = faults.healthy(days=20, scale_mps=16, highest_mps=40)
+    records["air_density_kgm3"] = density_kgm3
+    normalised_mps = np.minimum(records.wind_mps * np.cbrt(density_kgm3 / 1.225), 24)
+    records["power_kw"] = faults.curve_kw(normalised_mps) * (records.wind_mps < 25)
+    assert warranty_of(records, warranty={"mean_wind_speed_mps": 11}).ratio == pytest.approx(1, abs=0.002)
 
 
 def test_it_is_incomplete_until_the_data_base_is_complete_and_says_what_lacks():
@@ -109,6 +119,28 @@ def test_a_certificate_replaces_a_default_and_the_plan_replaces_both():
     assert [each[0] for each in (usual, certified, edited)] == [0.05, 0.2, 0.01]
     assert certified[1] == pytest.approx(4 * usual[1])
     assert edited[2] < usual[2] < certified[2]
+
+
+def test_the_certificate_of_a_cup_that_served_outside_the_test_does_not_count():
+    cups = [("2024-01-01", 0.9), ("2024-12-01", 0.1), ("2026-01-01", 0.8)]
+    instruments = [{"channel": "wind_speed_1_mps", "from": day, "accuracy": each} for day, each in cups]
+    found = warranty_of(
+        delivering(1, days=1), instruments=instruments, test={"start": "2024-12-01", "end": "2026-01-01"}
+    )
+    assert [each.constant for each in found.budget if each.name == "anemometer_calibration"] == [0.1]
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.92, "incomplete"), (1, "passed"), (0.5, "failed")])
+def test_pending_hours_hold_the_verdict_only_if_they_could_turn_it(share, verdict):
+    plan = faults.plan_of(warranty={})
+    results = faults.results_both_ways(plan, iced(share))
+    assert (results.warranty.verdict, results.warranty.ratio) == (verdict, pytest.approx(share, abs=0.003))
+    assert results.warranty.pending_h == pytest.approx(96, abs=3)
+    if verdict == "incomplete":
+        assert "pending hours could turn" in results.warranty.shortfall
+        for state, decided in (("agreed", "failed"), ("withdrawn", "passed")):
+            logbook = [each.model_copy(update={"state": state}) for each in results.logbook]
+            assert faults.results_both_ways(plan, iced(share), logbook).warranty.verdict == decided
 
 
 def test_the_segment_table_rebuilds_the_curve():
