@@ -61,7 +61,7 @@ def test_a_burst_waits_with_its_sender_while_storage_is_locked_and_is_then_all_s
             async with Publisher(Broker.from_url(f"mqtt://127.0.0.1:{listener.port}"), window=3600) as publisher:
                 for second in range(3600):
                     await publisher.publish(*message(second, padding=5000))
-                await asyncio.to_thread(eventually, lambda: intake.problem)
+                await asyncio.to_thread(eventually, lambda: intake.problem and intake.decoder.heard())
                 (heard,) = intake.decoder.heard()
                 taken = heard.messages
                 other_program.rollback()

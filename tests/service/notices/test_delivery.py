@@ -52,7 +52,7 @@ def test_an_alert_opens_is_acknowledged_and_resolves_everywhere(service, hook):
         assert (alert["kind"], alert["channel"], alert["state"]) == ("anemometer_disagreement", CUP_2, "open")
         assert service.status("handled")["open_alerts"] == alerts_of(service, "handled", state="open") == [alert]
         assert eventually(lambda: hook.notices("handled")) == [
-            {"id": f"{alert['id']}-1", "event": "opened", "alert": alert}
+            {"id": f"{alert['id']}-1", "event": "opened", "alert": alert, "progress": None}
         ]
 
         acknowledged = service.post(f"/alerts/{alert['id']}/acknowledge", {"author": "operator"})
