@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from datetime import datetime
 from math import isfinite
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from service.storage.blocks import Arrivals
+from service.storage.deduplication import first_with_value
 from service.storage.raw import read_arrivals
+from stream_calc.arrays import Ints, Mask
 from stream_calc.channels import STATISTICS
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of, true_times_ms
-from stream_calc.readings.mapping import calibrated_channels
+from stream_calc.readings.mapping import calibrated_channels, uncalibrated_channels
 from stream_calc.rows import Rows
 from stream_calc.segments import AssessedSegments, SegmentState, TimeClass
-from stream_calc.segments.forming import stamp_margins_ms
+from stream_calc.segments.forming import place_records, stamp_margins_ms
 from stream_calc.segments.rules import groups_in, reasons_in
 from stream_calc.segments.table import start_of
 from stream_calc.times import Span, merge_spans, to_datetime
@@ -86,48 +89,96 @@ def segment_models(plan: Plan, segments: AssessedSegments) -> list[Segment]:
     ]
 
 
+class Overruled(BaseModel):
+    channel: str
+    other: float = Field(description="This row's value, before calibration.")
+    kept: float = Field(description="The value that counts.")
+    kept_source: str
+    kept_import_id: int | None = Field(description="Null for a message.")
+    kept_received: datetime
+
+
 class RawRow(BaseModel):
     source: str
     time: datetime = Field(description="As it was stamped, before any clock shift.")
+    received: datetime
+    import_id: int | None = Field(description="Null for a message.")
     fields: dict[str, float | str] = Field(description="As they were sent.")
     channels: dict[str, float] = Field(description="What the plan reads in them, corrected.")
+    overruled: list[Overruled] = Field(description="Its readings for which another row's value counts.")
 
 
-class RowPlace(NamedTuple):
-    """One row, as an index into a chunk of rows."""
+class SegmentRows:
+    """The stored rows of one segment, whether or not the plan reads them. Of rival rows, the first counts."""
 
-    rows: Rows
-    place: int
+    def __init__(self, connection: Connection, plan: Plan, logbook: Sequence[Entry], start_ms: int) -> None:
+        shifts = shifts_of(logbook)
+        times = Span(start_ms, start_ms + plan.segment_ms).widened(*stamp_margins_ms(plan))
+        spans = merge_spans([times, *(origin for shift in shifts for origin in shift.origins(times))])
+        stored = [each for span in spans for each in read_arrivals(connection, plan.turbine.id, *span)]
+        self._chunks: list[Arrivals] = []
+        keys = [np.empty((5, 0), np.int64)]
+        for chunk, time_ms in zip(stored, true_times_ms(plan, shifts, [each.rows for each in stored]), strict=True):
+            reading_ms, rank, is_record = _reading_times(plan, chunk.rows, time_ms)
+            inside = start_of(plan, reading_ms) == start_ms
+            rivals = 2 * reading_ms + is_record  # a record and a sample are no rivals
+            number, place = np.full(len(chunk), len(self._chunks)), inside.cumsum() - 1
+            if inside.any():
+                keys.append(np.array([number, place, chunk.order, rank, rivals])[:, inside])
+                self._chunks.append(chunk.take(inside))
+        table = np.concatenate(keys, axis=1)
+        ranked = np.lexsort(table[2:])
+        self._chunk, self._place, *_, rivals = table[:, ranked]
+        self._channels = [calibrated_channels(plan, each.rows) for each in self._chunks]
+        sent = [(uncalibrated_channels(plan, each.rows), np.full(len(each), np.nan)) for each in self._chunks]
+        self._readings = {
+            name: np.concatenate([own.get(name, none) for own, none in sent])[ranked]
+            for name in dict.fromkeys(name for own, _ in sent for name in own)
+        }
+        self._counting = {name: first_with_value(rivals, values) for name, values in self._readings.items()}
+        self._overruled = {name: np.abs(each - each[self._counting[name]]) > 0 for name, each in self._readings.items()}
 
+    def __len__(self) -> int:
+        return len(self._chunk)
 
-def segment_rows(connection: Connection, plan: Plan, logbook: Sequence[Entry], start_ms: int) -> list[RowPlace]:
-    """The rows of one segment, in order of time. Of two with the same time, the first counts."""
-    shifts, sources = shifts_of(logbook), {source.name: source for source in plan.sources}
-    times = Span(start_ms, start_ms + plan.segment_ms).widened(*stamp_margins_ms(plan))
-    spans = merge_spans([times, *(origin for shift in shifts for origin in shift.origins(times))])
-    stored = (each.rows for span in spans for each in read_arrivals(connection, plan.turbine.id, *span))
-    chunks = [rows for rows in stored if rows.source in sources]
-    found: list[tuple[int, RowPlace]] = []
-    for rows, time_ms in zip(chunks, true_times_ms(plan, shifts, chunks), strict=True):
-        source, inside_ms = sources[rows.source], time_ms
-        if source.kind == "segments":  # a record belongs to the nearest edge
-            inside_ms = time_ms + plan.segment_ms // 2 - (source.stamp == "end") * plan.segment_ms
-        places = np.flatnonzero(start_of(plan, inside_ms) == start_ms).tolist()
-        found += [(int(time_ms[place]), RowPlace(rows, place)) for place in places]
-    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+    @property
+    def conflicting(self) -> list[int]:
+        """The indices of the rows with a reading that is overruled."""
+        return sorted({at for each in self._overruled.values() for at in np.flatnonzero(each).tolist()})
 
-
-def raw_rows(plan: Plan, places: Sequence[RowPlace]) -> list[RawRow]:
-    channels = {key: calibrated_channels(plan, rows) for key, rows in {id(rows): rows for rows, _ in places}.items()}
-    return [
-        RawRow(
-            source=rows.source,
-            time=to_datetime(rows.time_ms[place]),
-            fields={name: each[place] for name, each in rows.fields.items() if _is_given(each[place])},
-            channels={name: each[place] for name, each in channels[id(rows)].items() if isfinite(each[place])},
+    def row(self, at: int) -> RawRow:
+        chunk, place = self._chunks[self._chunk[at]], self._place[at]
+        channels = self._channels[self._chunk[at]]
+        return RawRow(
+            source=chunk.rows.source,
+            time=to_datetime(chunk.rows.time_ms[place]),
+            received=to_datetime(chunk.received_ms[place]),
+            import_id=int(chunk.import_id[place]) or None,
+            fields={name: each[place] for name, each in chunk.rows.fields.items() if _is_given(each[place])},
+            channels={name: each[place] for name, each in channels.items() if isfinite(each[place])},
+            overruled=[self._overruling(name, at) for name, each in self._overruled.items() if each[at]],
         )
-        for rows, place in places
-    ]
+
+    def _overruling(self, channel: str, at: int) -> Overruled:
+        kept = self._counting[channel][at]
+        chunk, place = self._chunks[self._chunk[kept]], self._place[kept]
+        return Overruled(
+            channel=channel,
+            other=self._readings[channel][at],
+            kept=self._readings[channel][kept],
+            kept_source=chunk.rows.source,
+            kept_import_id=int(chunk.import_id[place]) or None,
+            kept_received=to_datetime(chunk.received_ms[place]),
+        )
+
+
+def _reading_times(plan: Plan, rows: Rows, time_ms: Ints) -> tuple[Ints, Ints, Mask]:
+    """The time and rank with which each row is merged, and whether it is a record on a segment's edge."""
+    for source in plan.sources:
+        if (source.name, source.kind) == (rows.source, "segments"):
+            start_ms, rank, near = place_records(plan, source, rows, time_ms)
+            return np.where(near, start_ms, time_ms), np.where(near, rank, rows.time_ms), near
+    return time_ms, rows.time_ms, np.zeros(len(rows), np.bool_)
 
 
 def _is_given(value: float | str | None) -> bool:

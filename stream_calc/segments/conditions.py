@@ -71,12 +71,17 @@ def _test_wind_speed_mps(plan: Plan, measured_mps: Floats, direction_deg: Floats
     )
 
 
+def anemometer_limit_mps(plan: Plan, segments: Segments) -> Floats:
+    """How far the two anemometers may differ (PTC 42 4.2.2)."""
+    higher_mps, rules = np.maximum(segments[anemometers(plan)[0]], segments[anemometers(plan)[-1]]), plan.rules
+    return np.maximum(higher_mps * (rules.anemometer_limit_percent / 100), rules.anemometer_limit_mps)
+
+
 def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
     one, other = anemometers(plan)[0], anemometers(plan)[-1]
     measured = (segments[one] + segments[other]) / 2
-    test_mps, rules = _test_wind_speed_mps(plan, measured, segments["wind_direction_deg"]), plan.rules
-    higher = np.maximum(segments[one], segments[other])
-    limit = np.maximum(higher * (rules.anemometer_limit_percent / 100), rules.anemometer_limit_mps)
+    test_mps = _test_wind_speed_mps(plan, measured, segments["wind_direction_deg"])
+    limit = anemometer_limit_mps(plan, segments)
     intensities = [segments[f"{cup}_sd"] / np.where(segments[cup] > 0, segments[cup], np.nan) for cup in (one, other)]
     turbulence = (np.fmin(*intensities) + np.fmax(*intensities)) / 2  # of the cups that have one
     other_gusts = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])

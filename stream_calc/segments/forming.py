@@ -99,13 +99,17 @@ def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) ->
     return ReadingsBatch(time_ms, rank, columns, source.sample_seconds * 1000)
 
 
-def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[ReadingsBatch, ReadingsBatch]:
-    """Split a logger's records into those on a segment's edge, timed by its start, and those off the grid."""
-    is_end = source.stamp == "end"
+def place_records(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[Ints, Ints, Mask]:
+    """For each record: its segment's start, its rank among that segment's records, and whether it is on an edge."""
     edge_ms = start_of(plan, time_ms + plan.segment_ms // 2)
     near = np.abs(time_ms - edge_ms) <= plan.segment_ms // _EDGE_TOLERANCE_PARTS
     rank = (np.abs(time_ms - edge_ms) << 43) + rows.time_ms  # the nearest to the edge, then the earliest stamp
-    start_ms = edge_ms - is_end * plan.segment_ms
+    return edge_ms - (source.stamp == "end") * plan.segment_ms, rank, near
+
+
+def _record_batches(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[ReadingsBatch, ReadingsBatch]:
+    """Split a logger's records into those on a segment's edge, timed by its start, and those off the grid."""
+    start_ms, rank, near = place_records(plan, source, rows, time_ms)
     if near.all():
         return _batch(plan, source, rows, start_ms, rank), ReadingsBatch(time_ms[:0], rank[:0], {}, 0)
     on_edge = _batch(plan, source, rows.take(near), start_ms[near], rank[near])

@@ -6,14 +6,15 @@ import { TimeChart } from "../charts/time-chart.js";
 import { get } from "../core/api.js";
 import { CUP_1, CUP_2, channelLabel, channelValue, describeChannel, POWER, TRACE_STYLES } from "../core/channels.js";
 import { button, html } from "../core/dom.js";
-import { number, quantity, words } from "../core/format.js";
+import { count, number, quantity, words } from "../core/format.js";
 import { hrefWith } from "../core/router.js";
 import { iso } from "../core/time.js";
 import { spanQuery } from "../shell/range.js";
+import { conflictText, origin } from "../widgets/conflicts.js";
 import { openDialog } from "../widgets/dialog.js";
-import { badge, disclosure, download, empty, facts, line, slot, small } from "../widgets/parts.js";
+import { badge, disclosure, download, empty, facts, line, notice, slot, small } from "../widgets/parts.js";
 import { reasonText, stateBadge } from "../widgets/segment-state.js";
-import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
+import { column, numberColumn, proseColumn, rightColumn, table } from "../widgets/table.js";
 import { proposeEntry } from "./logbook.js";
 
 const MAX_ROWS = 1000;
@@ -47,7 +48,9 @@ function summary(turbine, segment) {
       segment.time_class && badge("idle", words(segment.time_class)),
       html("span", {}, open ? "It is still collecting readings." : VERDICTS[segment.state]),
     ),
-    segment.reasons.map((reason) => reasonText(turbine, reason)),
+    segment.reasons.map((reason) =>
+      reasonText(turbine, reason, segment.rules?.find((rule) => rule.reason === reason).evidence),
+    ),
     !open && countsIn(segment),
   ];
 }
@@ -63,6 +66,22 @@ const values = (turbine, segment) =>
     ["Predicted energy", turbine.formatPowerOrEnergy(segment.predicted_kwh, "kWh")],
   ]);
 
+function conflictTable({ zone }, { conflicts, conflict_count: total }) {
+  const arrival = (source, importId, time) => [origin(source, importId), html("br"), small(zone.wall(time))];
+  const columns = [
+    column("Stamp", (row) => zone.wall(row.time)),
+    proseColumn("Reading", conflictText),
+    column("Counts", (row) => arrival(row.kept_source, row.kept_import_id, row.kept_received)),
+    column("Does not count", (row) => arrival(row.source, row.import_id, row.received)),
+  ];
+  const readings = conflicts.flatMap((row) => row.overruled.map((reading) => ({ ...row, ...reading })));
+  return [
+    line(html("h3", {}, "Conflicts"), small("each value with its origin and its time of arrival")),
+    table("The segment's conflicts", columns, readings),
+    total > conflicts.length && small(`The first ${number(conflicts.length)} of ${number(total)} rows.`),
+  ];
+}
+
 function channelTable(segment) {
   const statistic = (title, name) => rightColumn(title, (row) => channelValue(row.name, row[name]));
   const columns = [
@@ -74,8 +93,13 @@ function channelTable(segment) {
     numberColumn("Samples", "count"),
   ];
   const rows = Object.entries(segment.channels).map(([name, statistics]) => ({ name, ...statistics }));
-  return rows.length
-    ? table("The segment's channels", columns, rows, { tall: true })
+  if (rows.length) return table("The segment's channels", columns, rows, { tall: true });
+  const stored = segment.rows?.total;
+  return stored
+    ? notice(
+        "warn",
+        `It has ${count(stored, "row")}, from which the plan takes no value. Check its mapping and stamps.`,
+      )
     : empty("No reading falls in it.");
 }
 
@@ -110,7 +134,13 @@ async function showSamples(page, span, channels, place, signal) {
   await draw(groups[0]);
 }
 
-/** The rows as they were sent. They are fetched when they are first unfolded. */
+function rowState({ channels, overruled }) {
+  const read = Object.keys(channels).length;
+  if (!read) return badge("warn", "No channel");
+  return overruled.length ? badge("warn", `${number(overruled.length)} of ${read} overruled`) : count(read, "reading");
+}
+
+/** The rows as they were sent. They are fetched only while they are unfolded. */
 function rawRows({ turbine, zone }, start, signal) {
   const place = slot();
   async function load() {
@@ -118,7 +148,8 @@ function rawRows({ turbine, zone }, start, signal) {
     const fields = [...new Set(rows.items.flatMap((row) => Object.keys(row.fields)))];
     const columns = [
       column("Stamp", (row) => zone.wall(row.time)),
-      column("Source", (row) => row.source),
+      column("From", (row) => origin(row.source, row.import_id)),
+      column("Read as", rowState),
       ...fields.map((name) => rightColumn(name, (row) => String(row.fields[name] ?? ""))),
     ];
     place.show(
@@ -127,7 +158,9 @@ function rawRows({ turbine, zone }, start, signal) {
     );
   }
   const node = disclosure("The rows as they were sent", place);
-  node.addEventListener("toggle", () => load().catch((error) => place.show(empty(error.message))), { once: true });
+  const refresh = () => node.open && load().catch((error) => signal.aborted || place.show(empty(error.message)));
+  node.addEventListener("toggle", refresh);
+  turbine.addEventListener("resultschange", refresh, { signal });
   return node;
 }
 
@@ -149,6 +182,12 @@ function actions(page, span) {
   );
 }
 
+/** Null if there is none at that time. The list is asked first, as a browser logs each 404 as an error. */
+async function closedSegment({ path }, span, signal) {
+  const { total } = await get(`${path}/segments`, spanQuery(span), signal);
+  return total ? get(`${path}/segments/${iso(span.from)}`, { limit: 1 }, signal) : null;
+}
+
 export function openSegment(page, start) {
   const { turbine, zone } = page;
   const span = turbine.segmentAt(Date.parse(start));
@@ -158,14 +197,12 @@ export function openSegment(page, start) {
   const dialog = openDialog(`Segment ${zone.period(span.from, span.to)} ${zone.name}`, content, { large: true });
 
   const rows = rawRows(page, iso(span.from), dialog.signal);
+  rows.hidden = true;
+  content.append(rows);
 
   async function load() {
     const open = turbine.status.open_segment;
-    const found =
-      Date.parse(open?.start) === span.from
-        ? [open]
-        : (await get(`${turbine.path}/segments`, spanQuery(span), dialog.signal)).items;
-    const [segment] = found;
+    const segment = Date.parse(open?.start) === span.from ? open : await closedSegment(turbine, span, dialog.signal);
     if (!segment)
       return body.show(empty("There is no segment at this time: it lies before the first reading or after the last."));
     body.show(
@@ -176,8 +213,8 @@ export function openSegment(page, start) {
         values(turbine, segment),
       ),
     );
-    const hasRows = segment !== open && Object.keys(segment.channels).length > 0;
-    channels.show(channelTable(segment), hasRows && rows);
+    channels.show(channelTable(segment), segment.conflict_count > 0 && conflictTable(page, segment));
+    rows.hidden = !segment.rows?.total;
     const names = Object.keys(segment.channels);
     if (names.length && !samples.firstChild) await showSamples(page, span, names, samples, dialog.signal);
   }

@@ -21,6 +21,8 @@ export const age = (time) => (time == null ? UNKNOWN : duration(now() - new Date
 
 export const iso = (ms) => (ms == null ? null : new Date(ms).toISOString().replace(".000", ""));
 
+const offsetName = (ms) => `UTC${ms < 0 ? "−" : "+"}${iso(Math.abs(ms)).slice(11, 16)}`;
+
 export class Zone {
   #format;
   #dailyOffsets = new Map();
@@ -47,14 +49,26 @@ export class Zone {
     return offset === this.#offsetOnDay(day + 1) ? offset : this.#lookUpOffset(ms);
   }
 
-  /** What a clock in this zone reads: "2026-03-14 10:20:01". Takes milliseconds or an ISO time. */
-  wall(time) {
-    if (time == null) return UNKNOWN;
-    const ms = new Date(time).getTime();
-    return new Date(ms + this.#offset(ms)).toISOString().slice(0, 19).replace("T", " ");
+  /** What a clock in this zone reads, as a form's field holds it: "2026-03-14T10:20". */
+  fieldValue = (ms, length = 16) => new Date(ms + this.#offset(ms)).toISOString().slice(0, length);
+
+  /** Whether the clocks show this reading twice, as they do in the hour before and after they go back. */
+  #isRepeated(ms) {
+    const own = this.#offset(ms);
+    const day = Math.floor(ms / DAY);
+    const nearby = [this.#offsetOnDay(day - 1), this.#offsetOnDay(day + 2)];
+    return nearby.some((other) => other !== own && this.#offset(ms + own - other) === other);
   }
 
-  minute = (time) => this.wall(time).slice(0, 16);
+  /** "2026-03-14 10:20:01", with its offset if that alone is ambiguous. Takes milliseconds or an ISO time. */
+  wall(time, length = 19) {
+    if (time == null) return UNKNOWN;
+    const ms = new Date(time).getTime();
+    const reading = this.fieldValue(ms, length).replace("T", " ");
+    return this.#isRepeated(ms) ? `${reading} ${offsetName(this.#offset(ms))}` : reading;
+  }
+
+  minute = (time) => this.wall(time, 16);
   day = (time) => this.wall(time).slice(0, 10);
 
   period(from, to) {
@@ -69,7 +83,7 @@ export class Zone {
     if (to - from > 31 * DAY || offset === this.#offset(from)) {
       return { place: (ms) => ms + this.#offset(ms), moment: (reading) => this.#moment(reading) };
     }
-    const note = `UTC${offset < 0 ? "−" : "+"}${iso(Math.abs(offset)).slice(11, 16)} throughout, as the clocks change`;
+    const note = `${offsetName(offset)} throughout, as the clocks change`;
     return { place: (ms) => ms + offset, moment: (reading) => reading - offset, note };
   }
 

@@ -49,7 +49,7 @@ export function overlaps(span, from, to) {
 
 export function periodFields(zone, { from, to }) {
   const time = (label, name, ms) =>
-    field(`${label} (${zone.name})`, name, { type: "datetime-local", value: zone.minute(ms).replace(" ", "T") });
+    field(`${label} (${zone.name})`, name, { type: "datetime-local", value: zone.fieldValue(ms) });
   return fieldRow(time("From", "from", from), time("To", "to", to));
 }
 
@@ -57,9 +57,7 @@ export function periodFields(zone, { from, to }) {
  *  that a clock change repeats. */
 export function readPeriod(zone, values, offered) {
   const read = (end) =>
-    values[end] === zone.minute(offered[end]).replace(" ", "T")
-      ? offered[end] - (offered[end] % MINUTE)
-      : zone.parse(values[end]);
+    values[end] === zone.fieldValue(offered[end]) ? offered[end] - (offered[end] % MINUTE) : zone.parse(values[end]);
   const span = { from: read("from"), to: read("to") };
   if (!(span.from < span.to)) throw new Error("The period must end after it starts.");
   return span;

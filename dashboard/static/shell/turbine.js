@@ -93,6 +93,11 @@ export class Turbine extends EventTarget {
     return quantity(value, unit, Math.min(digitsFor(this.plan.turbine.rated_power_kw ?? value) + 1, 3));
   }
 
+  /** Every reason for rejection, in order. */
+  get rules() {
+    return [...this.#rules.values()];
+  }
+
   /** The label, clause and explanation of a reason for rejection. */
   rule(reason) {
     return this.#rules.get(reason) ?? { label: words(reason) };

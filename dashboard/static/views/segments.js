@@ -4,11 +4,11 @@ import { drawLanes } from "../charts/lanes.js";
 import { DRAG_HINT, turbineChart } from "../charts/turbine-chart.js";
 import { POWER, VANE } from "../core/channels.js";
 import { html } from "../core/dom.js";
-import { number, words } from "../core/format.js";
-import { hrefWith } from "../core/router.js";
+import { count, number, words } from "../core/format.js";
+import { go, hrefWith } from "../core/router.js";
 import { spanQuery } from "../shell/range.js";
 import { pageOf } from "../widgets/pager.js";
-import { card, download, empty, slot } from "../widgets/parts.js";
+import { card, download, empty, slot, small } from "../widgets/parts.js";
 import { groupLabel, markOf, stateBadge } from "../widgets/segment-state.js";
 import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
 
@@ -42,17 +42,48 @@ function timelineCard(page) {
   return card("What counted, and when", { note: DRAG_HINT }, chart.node);
 }
 
+const STATES = ["valid", "pending", "rejected"];
+
+/** The address holds the choice as `only`: a state or a reason. */
+function filterField({ turbine }, only) {
+  const option = (value, text) => html("option", { value, selected: value === only }, text);
+  return html(
+    "select",
+    { "aria-label": "Segments to list", onchange: ({ target }) => go({ only: target.value, page: null }) },
+    option("", "All segments"),
+    html(
+      "optgroup",
+      { label: "By state" },
+      STATES.map((state) => option(state, words(state))),
+    ),
+    html(
+      "optgroup",
+      { label: "By reason" },
+      turbine.rules.map(({ reason, label }) => option(reason, label)),
+    ),
+  );
+}
+
 export default function segmentsView(page) {
+  const { only } = page.query;
+  const isReason = page.turbine.rules.some(({ reason }) => reason === only);
+  const filter = { state: STATES.includes(only) ? only : null, reason: isReason ? only : null };
   const csv = slot("buttons");
-  const list = card("Segments", { note: "newest first", actions: csv });
+  const list = card("Segments", { note: "newest first", actions: [filterField(page, only), csv] });
   page.add(timelineCard(page), list);
   page.keepCurrent(async () => {
-    const period = spanQuery(page.span);
-    const { total } = await page.get("/segments", { ...period, limit: 1 });
+    const wanted = { ...spanQuery(page.span), ...filter };
+    const { total } = await page.get("/segments", { ...wanted, limit: 1 });
     const { offset, size, links } = pageOf(total, page.query, PAGE_SIZE);
-    if (!total) return list.show(empty("No segment has closed in this time range."));
-    const { items } = await page.get("/segments", { ...period, limit: size, offset: total - offset - size });
-    csv.show(download("Download as CSV", `${page.turbine.path}/segments.csv`, period));
-    list.show(table("Table of segments", columns(page), items.toReversed(), { tall: true }), links);
+    csv.show(total > 0 && download("Download as CSV", `${page.turbine.path}/segments.csv`, wanted));
+    const none = filter.state || isReason ? "No such segment is" : "No segment has closed";
+    if (!total) return list.show(empty(`${none} in this time range.`));
+    const { items } = await page.get("/segments", { ...wanted, limit: size, offset: total - offset - size });
+    list.show(
+      isReason &&
+        small(`${count(total, "segment")} with this reason. Totals and the timeline count each under its first only.`),
+      table("Table of segments", columns(page), items.toReversed(), { tall: true }),
+      links,
+    );
   });
 }

@@ -34,7 +34,9 @@ export function markOf(group) {
 
 export const groupLabel = (turbine, group) => turbine.rule(group).label;
 
-export function reasonText(turbine, reason) {
+/** `evidence` gives a segment's own values against the limit. */
+export function reasonText(turbine, reason, evidence = []) {
   const { label, explanation, clause } = turbine.rule(reason);
-  return html("p", {}, html("strong", {}, `${label}. `), small(explanation, clause && ` (${clause})`));
+  const own = evidence.length > 0 && [evidence.join(" "), html("br")];
+  return html("p", {}, html("strong", {}, `${label}. `), own, small(explanation, clause && ` (${clause})`));
 }

@@ -46,13 +46,13 @@ def limits_without_value(plan: Plan, segments: AssessedSegments) -> dict[str, Ma
         "turbulence_intensity": segments.measured_wind_speed_mps <= 0,
     }
     return {
-        limit.channel: np.isnan(_limited_values(segments, limit.channel)) & ~excused.get(limit.channel, np.False_)
+        limit.channel: np.isnan(limited_values(segments, limit.channel)) & ~excused.get(limit.channel, np.False_)
         for limit in plan.rules.limits
         if limit.channel not in ("test_wind_speed_mps", "air_density_kgm3")
     }
 
 
-def _limited_values(segments: AssessedSegments, channel: str) -> Floats:
+def limited_values(segments: AssessedSegments, channel: str) -> Floats:
     """The air may be read only hourly, and is interpolated in between. A meter may stand in for power."""
     return np.where(np.isnan(segments[channel]), segments[_STAND_INS.get(channel, channel)], segments[channel])
 
@@ -60,7 +60,7 @@ def _limited_values(segments: AssessedSegments, channel: str) -> Floats:
 def outside_limits(inputs: RuleInput) -> Mask:
     found = np.zeros(len(inputs.segments), dtype=np.bool_)
     for limit in inputs.plan.rules.limits:
-        values = _limited_values(inputs.segments, limit.channel).round(6)
+        values = limited_values(inputs.segments, limit.channel).round(6)
         found |= values < (-np.inf if limit.min is None else limit.min)
         found |= values > (np.inf if limit.max is None else limit.max)
     return found

@@ -50,14 +50,14 @@ export function filesCard(page) {
   const node = card("Files", {
     actions: button("Upload a file…", () => uploadFile(page), { class: "writes primary" }),
   });
-  const refresh = page.keepCurrent(async () => {
+  node.refresh = page.keepCurrent(async () => {
     const files = await getAll(`${page.turbine.path}/imports`, {}, page.signal);
     node.show(
       files.length
         ? table("Imported files", columns(page), files)
         : empty("No file has been imported. A logger's file fills a gap, or brings in history."),
     );
-    if (files.some((file) => !RESTING[file.state])) queueMicrotask(() => refresh());
+    if (files.some((file) => !RESTING[file.state])) queueMicrotask(() => node.refresh());
   });
   return node;
 }

@@ -1,14 +1,17 @@
 // What has arrived and what has not: commissioning, files, gaps and conflicts.
 
-import { channelLabel } from "../../core/channels.js";
-import { duration, number } from "../../core/format.js";
+import { html } from "../../core/dom.js";
+import { count, duration, number } from "../../core/format.js";
+import { hrefWith } from "../../core/router.js";
 import { readingsLink, spanQuery } from "../../shell/range.js";
+import { conflictText, origin } from "../../widgets/conflicts.js";
+import { pageOf } from "../../widgets/pager.js";
 import { card, empty, figure, figures, small } from "../../widgets/parts.js";
 import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
 import { commissioningCards } from "./commissioning.js";
 import { filesCard } from "./files.js";
 
-const MAX_LISTED = 200;
+const PAGE_SIZE = 10;
 
 const counts = ({ rows, duplicates, conflicts, refused }) => [
   figure("Rows stored", number(rows)),
@@ -26,21 +29,27 @@ const gapColumns = ({ turbine, zone }) => [
 
 const conflictColumns = ({ zone }) => [
   column("Time", (row) => zone.wall(row.time)),
-  proseColumn("Readings", ({ readings }) =>
-    readings.map(({ channel, kept, other }) => `${channelLabel(channel)}: ${kept} counts, not ${other}`).join("; "),
-  ),
-  rightColumn("From", (row) => (row.import_id ? `File ${row.import_id}` : row.source)),
+  proseColumn("Readings", ({ readings }) => readings.map(conflictText).join("; ")),
+  rightColumn("Overruled", (row) => origin(row.source, row.import_id)),
 ];
 
-function listCard(page, title, path, columns, none) {
-  const node = card(title, { size: "half", note: "in the time range" });
-  page.keepCurrent(async () => {
-    const { items, total } = await page.get(path, { ...spanQuery(page.span), limit: MAX_LISTED });
+/** A list of what lies in the time range, which also says how many lie outside it. */
+function listCard(page, title, noun, columns, none) {
+  const name = title.toLowerCase();
+  const node = card(title, { size: "half", note: "oldest first" });
+  const totalIn = async (period) => (await page.get(`/${name}`, { ...period, limit: 1 })).total;
+  node.refresh = page.keepCurrent(async () => {
+    const period = spanQuery(page.span);
+    const total = await totalIn(period);
+    const outside = page.range === "all" ? 0 : (await totalIn({})) - total;
+    const { offset, size, links } = pageOf(total, page.query, PAGE_SIZE, noun);
+    const { items } = total ? await page.get(`/${name}`, { ...period, limit: size, offset }) : {};
+    const all = html("a", { href: hrefWith({ range: "all", from: null, to: null }) }, "Show all");
     node.show(
-      total
-        ? table(`Table of ${title.toLowerCase()}`, columns(page), items)
-        : empty(page.turbine.newestMs ? none : "No reading has arrived."),
-      total > items.length && small(`${number(items.length)} of ${number(total)}. A shorter time range shows others.`),
+      total > 0 && table(`Table of ${name}`, columns(page), items, { tall: true }),
+      links,
+      outside > 0 && small(`${count(outside, noun)} outside this time range. `, all),
+      !total && outside <= 0 && empty(page.turbine.status.ingest.rows ? none : "No reading has arrived."),
     );
   });
   return node;
@@ -49,8 +58,14 @@ function listCard(page, title, path, columns, none) {
 export default function dataView(page) {
   const totals = figures();
   const { sources, topics, refused } = commissioningCards(page);
-  const gaps = listCard(page, "Gaps", "/gaps", gapColumns, "No row is missing.");
-  const conflicts = listCard(page, "Conflicts", "/conflicts", conflictColumns, "No reading came with two values.");
-  page.add(totals, sources, filesCard(page), gaps, conflicts, topics, refused);
-  page.watchStatus((status) => totals.show(counts(status.ingest)));
+  const files = filesCard(page);
+  const gaps = listCard(page, "Gaps", "gap", gapColumns, "No row is missing.");
+  const conflicts = listCard(page, "Conflicts", "conflict", conflictColumns, "No reading came with two values.");
+  page.add(totals, sources, files, gaps, conflicts, topics, refused);
+  let listed = page.turbine.status.ingest.conflicts;
+  page.watchStatus(({ ingest }) => {
+    totals.show(counts(ingest));
+    if (ingest.conflicts !== listed) for (const each of [conflicts, files]) each.refresh();
+    listed = ingest.conflicts;
+  });
 }
