@@ -69,7 +69,7 @@ def acknowledge_alert(
     with service.database.writing() as connection:
         alert = alerts.acknowledge(connection, storable(id), author)
     if alert is None:
-        raise Problem(404, f'There is no alert "{id[:80]}". GET /api/v1/alerts lists them.')
+        raise Problem(404, f'There is no alert "{id[:80]}".')
     return alert
 
 
@@ -103,7 +103,7 @@ def end_silence(service: ServiceDep, id: Annotated[int, Path(ge=1, lt=2**63)]) -
     with service.database.writing() as connection:
         silence = alerts.end_silence(connection, id, now_ms())
     if silence is None:
-        raise Problem(404, f"There is no silence {id}. GET /api/v1/silences lists them.")
+        raise Problem(404, f"There is no silence {id}.")
     return silence
 
 

@@ -21,7 +21,7 @@ from service.clock import now_ms
 from service.decisions.effects import HeadlineFigures, ResultChange
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import ImportWithdrawal
-from service.decisions.uploads import record_stored, record_upload
+from service.decisions.uploads import preview_replacement, record_stored, record_upload, replaceable
 from service.errors import Problem
 from service.health import fetch_health
 from service.intake.uploads import INTERRUPTED, receive, stage, upload_slot
@@ -29,7 +29,7 @@ from service.state import Service
 from service.storage.blocks import Arrivals
 from service.storage.database import DATABASE_ERRORS
 from service.storage.gaps_and_conflicts import conflicts_in, gaps_in
-from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import
+from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import, stamps_lacking
 from service.storage.plans import ServedTurbine
 from service.storage.proposed_rows import kept_rows, kept_spans
 from stream_calc.errors import ErrorCode, InputError
@@ -57,6 +57,7 @@ class Upload(BaseModel):
     merged: int = Field(description="Rows that add a missing reading to a stored stamp.")
     repeated: int = Field(description="Rows that add nothing.")
     conflicting: int = Field(description="Rows with another value for a stored reading. The stored value counts.")
+    replaces: int | None = Field(description="The import that is withdrawn when this one comes to count.")
     notes: list[str] = Field(description="What to know of how the file was read.")
     awaiting: list[str] = Field(
         default=[], description="The parties that have yet to consent to it, or to its withdrawal."
@@ -70,6 +71,11 @@ class Upload(BaseModel):
         times = {"received": entry.received_ms, "first": entry.first_ms or 0, "last": entry.last_ms or 0}
         progress = {"id": None, "stored": 0} if entry.state == "preview" else {"stored": entry.stored}
         return cls.model_validate(vars(entry) | progress | {name: to_datetime(ms) for name, ms in times.items()})
+
+
+class Preview(Upload):
+    lacking: int | None = Field(None, description="Of a replacement: the replaced import's stamps that it has not.")
+    effect: ResultChange | None = Field(None, description="Of a replacement: what it would do to the results.")
 
 
 def _entry(service: ServiceDep, turbine: TurbineDep, number: Annotated[int, Path(ge=1, le=10**15)]) -> Import:
@@ -100,7 +106,7 @@ def _uploads(connection: Connection, turbine_id: str, entries: Sequence[Import])
 @router.post(
     "/imports",
     status_code=202,
-    responses={200: {"model": Upload, "description": "A preview."}},
+    responses={200: {"model": Preview, "description": "A preview."}},
     openapi_extra=FILE_AS_BODY,
 )
 async def upload_a_file(
@@ -114,7 +120,8 @@ async def upload_a_file(
     source: Annotated[str | None, Query(description="By default the plan's first.")] = None,
     author: Annotated[Person | None, Query(description="A named token's own name takes its place.")] = None,
     preview: Annotated[bool, Query(description="Count the rows, and store nothing.")] = False,
-) -> Upload:
+    replaces: Annotated[int | None, Query(ge=1, le=10**15, description="The import that this file corrects.")] = None,
+) -> Preview | Upload:
     """The whole file is checked before the answer, and one with a fault stores nothing. Storing goes on afterwards.
 
     Once the parties have agreed the plan, the file is `proposed`, and its rows count when each has agreed to it.
@@ -129,18 +136,29 @@ async def upload_a_file(
         staged = held.enter_context(StagedRows(source_name))
         await receive(request, lambda path: stage(path, staged, turbine.plan, name))
         await service.intake.pack_now(turbine.id)  # messages that came before the file count as the first
+        replaced = await service.read(replaceable, turbine.id, replaces) if replaces else None
         if preview:
             response.status_code = 200
             await pack_on_other_worker(service, turbine.id)
-            return Upload.of(await asyncio.to_thread(preview_import, service.database, turbine.plan, staged, name))
+            return await asyncio.to_thread(_preview, service, turbine, staged, name, replaced)
         before = await _figures(service, turbine, _BRIEF_WAIT_S)
-        entry = await asyncio.to_thread(begin_import, service.database, turbine.plan, staged, name, by)
-        if await asyncio.to_thread(record_upload, service.database, entry, staged):
+        entry = await asyncio.to_thread(begin_import, service.database, turbine.plan, staged, name, by, replaces)
+        if await asyncio.to_thread(record_upload, service.database, entry, staged, caller.name):
             background_tasks.add_task(store_staged, service, turbine, entry, staged, held.pop_all())
             background_tasks.add_task(_record_effect, service, turbine, entry, before)
         announce(service, turbine.id)
     response.headers["Location"] = f"{request.scope['raw_path'].decode()}/{entry.id}"
     return await service.read(upload_of, turbine.id, entry.id)
+
+
+def _preview(service: Service, turbine: ServedTurbine, staged: StagedRows, name: str, old: Import | None) -> Preview:
+    entry = preview_import(service.database, turbine.plan, staged, name, old.id if old else None)
+    found = Preview.of(entry)
+    if old:
+        with service.database.reading() as connection:
+            found.lacking = stamps_lacking(connection, old, staged)
+            found.effect = preview_replacement(connection, entry, staged)
+    return found
 
 
 async def _figures(service: Service, turbine: ServedTurbine, wait_s: float) -> HeadlineFigures | None:

@@ -120,7 +120,7 @@ def find_turbine(service: Service, turbine_id: str) -> ServedTurbine:
     """Any turbine of the fleet, under its current plan. It may read the database."""
     turbine = service.turbines.get(turbine_id)
     if turbine is None:
-        raise Problem(404, f'There is no turbine "{turbine_id[:80]}". GET /api/v1/turbines lists them.')
+        raise Problem(404, f'There is no turbine "{turbine_id[:80]}".')
     return turbine
 
 

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Match
 
+from ingest.errors import in_plain_words
 from service.errors import MEDIA_TYPE, Problem, ProblemDetails, problem_response
 from service.storage.database import DiskFull
 from stream_calc.errors import InputError
@@ -76,9 +77,7 @@ def _methods_at(request: Request) -> list[str]:
 def _describe(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "json_invalid":
         return f"body: this is not valid JSON at character {fault['loc'][-1]} ({fault['ctx']['error']})"
-    if fault["type"].startswith("datetime_") and fault["type"].endswith(("parsing", "type")):
-        fault = {**fault, "msg": f"{fault['msg']}. Write it like 2026-03-14T10:20:00Z"}
     if fault["loc"] == ("body",) and isinstance(fault.get("input"), bytes):
         return "body: send JSON, with the header Content-Type: application/json (curl --json)"
     place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
-    return f"{place}: {fault['msg'].removeprefix('Value error, ')}"
+    return f"{place}: {in_plain_words(fault)}"

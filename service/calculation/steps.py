@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -17,7 +17,8 @@ from service.storage.alerts import record_alerts
 from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.derived import CalculationState, TurbineStore, calculation_states, save_calculation_state
 from service.storage.history import entries
-from service.storage.plans import ServedTurbine, record_plan_effect
+from service.storage.plans import ServedTurbine, record_plan_effect, stored_plan
+from service.storage.recounting import Recount, reads_rows_alike, stored_days
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
@@ -58,6 +59,7 @@ class _PendingStep:
     marks: list[StaleMark]
     step: Step
     plan_effect: PlanEffect | None
+    recount: Recount | None
 
 
 class StepRunner:
@@ -107,14 +109,23 @@ class StepRunner:
             return Outcome(has_large_work=True)
         store, logbook = _InterruptibleStore(connection, turbine.id, self), entries(connection, turbine.id)
         step, plan_effect = advance(turbine.plan, logbook, store, stale, as_of_ms), None
+        recount = None
         if state and state.plan_version != turbine.version:
+            if not reads_rows_alike(stored_plan(connection, turbine.id, state.plan_version), turbine.plan):
+                recount = Recount.of(connection, turbine.plan, self._until_stopped(stored_days(connection, turbine.id)))
             try:
                 plan_effect = plan_change_effect(state.plan_version, step, logbook, store, stale, as_of_ms)
             except DATABASE_ERRORS:
                 raise
             except Exception:  # the new plan may be the fix for what fails under the old one
                 log.exception("The plans of %s cannot be compared", turbine.id, extra={"turbine": turbine.id})
-        return _PendingStep(turbine, state, marks, step, plan_effect)
+        return _PendingStep(turbine, state, marks, step, plan_effect, recount)
+
+    def _until_stopped(self, days: Iterable[tuple[str, int]]) -> Iterator[tuple[str, int]]:
+        for day in days:
+            if self.stopping:
+                raise ServiceStopping
+            yield day
 
     def _commit(self, taken: list[_PendingStep]) -> dict[str, Outcome]:
         try:
@@ -184,6 +195,8 @@ def _save(connection: Connection, taken: _PendingStep) -> bool:
     )
     if not save_calculation_state(connection, new_state):
         return False
+    if taken.recount:
+        taken.recount.save(connection)
     TurbineStore(connection, turbine.id).save(step.writes, reset=step.reset)
     clear_marks(connection, taken.marks)
     if step.alerts is not None:

@@ -1,6 +1,7 @@
 """Compare the results before and after a decision. Nothing is stored, and only what is decided differs."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from sqlalchemy import Connection
 
 from service.storage.blocks import joined
 from service.storage.derived import TurbineStore, in_order_of_arrival
-from service.storage.imports import Import
+from service.storage.imports import Import, StagedRows, imports_of, without_import
 from service.storage.proposed_rows import kept_rows, kept_spans
 from service.storage.raw import read_arrivals
 from stream_calc.logbook import Entry
@@ -134,20 +135,27 @@ class Case(NamedTuple):
     def view(self, as_of_ms: int) -> CalculationView:
         return _view_after(advance(self.plan, self.logbook, self.store, self.stale, as_of_ms), self.store)
 
+    def with_rows(self, store: "StoreWithUpload | StoreWithoutImport") -> "Case":
+        return self._replace(store=store, stale=[*self.stale, *store.spans])
+
     def with_entries(self, changed: Iterable[Entry]) -> "Case":
         return self._replace(logbook=list({each.id: each for each in (*self.logbook, *changed)}.values()))
 
 
 class StoreWithUpload(TurbineStore):
-    """The rows as they would be with an upload that waits for consent."""
+    """The rows as they would be with an upload that waits for consent, or is `staged` for a preview."""
 
-    def __init__(self, connection: Connection, entry: Import) -> None:
+    def __init__(self, connection: Connection, entry: Import, staged: StagedRows | None = None) -> None:
         super().__init__(connection, entry.turbine)
-        self._entry, self.spans = entry, kept_spans(connection, entry)
+        self._replaces = entry.replaces
+        self._added = staged.as_last_to_arrive if staged else partial(kept_rows, connection, entry)
+        self.spans = staged.spans if staged else kept_spans(connection, entry)
+        self.spans += [each.span for each in imports_of(connection, entry.turbine, id=entry.replaces)]
 
     def rows(self, span: Span) -> Iterable[Rows]:
-        sources = {each.rows.source: [each] for each in read_arrivals(self._connection, self._turbine, *span)}
-        for day in kept_rows(self._connection, self._entry, span):
+        stored = without_import(read_arrivals(self._connection, self._turbine, *span), self._replaces)
+        sources = {each.rows.source: [each] for each in stored}
+        for day in self._added(span):
             sources.setdefault(day.rows.source, []).append(day)
         return in_order_of_arrival(list(map(joined, sources.values())))
 
@@ -160,12 +168,11 @@ class StoreWithUpload(TurbineStore):
 class StoreWithoutImport(TurbineStore):
     def __init__(self, connection: Connection, entry: Import) -> None:
         super().__init__(connection, entry.turbine)
-        self._entry, self.spans = entry, [Span(entry.first_ms or 0, (entry.last_ms or 0) + 1)]
+        self._entry, self.spans = entry, [entry.span]
 
     def rows(self, span: Span) -> Iterable[Rows]:
         stored = read_arrivals(self._connection, self._turbine, *span)
-        others = (each.take(each.import_id != self._entry.id) for each in stored)
-        return in_order_of_arrival([each for each in others if each])
+        return in_order_of_arrival(without_import(stored, self._entry.id))
 
 
 class _BlobsAfterStep:

@@ -47,6 +47,8 @@ class Wording:
                 period = f", {self._period(terms['first_ms'], terms['last_ms'])}" if terms["first_ms"] else ""
                 by = f", uploaded by {terms['author']}" if terms["author"] else ""
                 details = [f"{terms['name']}: {terms['total']:,} rows of {terms['source']}{period}{by}"]
+                if kind == "import" and (old := terms.get("replaces")):
+                    return Words(f"import {subject} in place of import {old}", details, [])
                 return Words("withdrawing " * (kind != "import") + f"import {subject}", details, [])
             case "plan":
                 return self.of_version(int(subject))

@@ -27,7 +27,8 @@ def entry_terms(entry: Entry) -> dict[str, Any]:
 
 
 def import_terms(entry: Import) -> dict[str, Any]:
-    return {name: getattr(entry, name) for name in ("name", "source", "author", "total", "first_ms", "last_ms")}
+    terms = {name: getattr(entry, name) for name in ("name", "source", "author", "total", "first_ms", "last_ms")}
+    return terms | ({"replaces": entry.replaces} if entry.replaces else {})
 
 
 class Subject(ABC):
@@ -199,11 +200,10 @@ class _OfImport(Subject, ABC):
     def terms(self) -> dict[str, Any]:
         return import_terms(self.upload)
 
-    def _outcome_with(self, store: StoreWithUpload | StoreWithoutImport) -> Case:
-        return self.test.case._replace(store=store, stale=[*self.test.case.stale, *store.spans])
-
 
 class ImportDecision(_OfImport):
+    """Letting an upload count. The import that it replaces, if any, is withdrawn in the same step."""
+
     kind = "import"
     void_reason = "It was withdrawn, or did not arrive whole. Upload the file again."
 
@@ -215,11 +215,17 @@ class ImportDecision(_OfImport):
         return "void" if is_incomplete or self.upload.state in ("withdrawing", "withdrawn") else "holds"
 
     def outcome(self) -> Case:
-        return self._outcome_with(StoreWithUpload(self.test.connection, self.upload))
+        return self.test.case.with_rows(StoreWithUpload(self.test.connection, self.upload))
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:
             set_import_state(self.test.connection, self.upload, "storing")
+            if self.replaced and self.replaced.state == "open":
+                self.replaced.apply(agreed_by, holds)
+
+    @property
+    def replaced(self) -> "ImportWithdrawal | None":
+        return ImportWithdrawal(self.test, str(self.upload.replaces)) if self.upload.replaces else None
 
     @property
     def contrary_decision(self) -> Subject:
@@ -251,7 +257,7 @@ class ImportWithdrawal(_OfImport):
     def outcome(self) -> Case | None:
         if self.upload.state == "proposed":
             return None
-        return self._outcome_with(StoreWithoutImport(self.test.connection, self.upload))
+        return self.test.case.with_rows(StoreWithoutImport(self.test.connection, self.upload))
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:

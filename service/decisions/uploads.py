@@ -3,20 +3,43 @@
 from sqlalchemy import Connection
 
 from service.clock import now_ms
-from service.decisions.effects import ResultChange
+from service.decisions.effects import ResultChange, StoreWithUpload
 from service.decisions.snapshot import Snapshot
-from service.decisions.subjects import import_terms
+from service.decisions.subjects import ImportDecision, import_terms
+from service.errors import Problem
 from service.storage.database import Database
 from service.storage.history import Event, Step, append, lock_history
 from service.storage.imports import Import, StagedRows, imports_in_states, imports_of, set_import_state
 from service.storage.proposed_rows import keep_rows, kept_spans
 
 
-def record_upload(database: Database, entry: Import, staged: StagedRows) -> bool:
-    """Whether its rows are to be stored now."""
+def replaceable(connection: Connection, turbine_id: str, number: int) -> Import:
+    """The import with that number. Raises `Problem` if no file can take its place."""
+    every = imports_of(connection, turbine_id)
+    entry = next((each for each in every if each.id == number), None)
+    if entry is None:
+        raise Problem(404, f"{turbine_id} has no import {number}.")
+    for rival in every:
+        if rival.replaces == number and rival.state == "proposed":
+            raise Problem(409, f"Import {rival.id} already waits to replace import {number}. Decline that one first.")
+    if entry.state not in ("done", "failed") and not entry.is_abandoned:
+        raise Problem(409, f"Import {number} cannot be replaced, as its state is {entry.state}.")
+    return entry
+
+
+def preview_replacement(connection: Connection, entry: Import, staged: StagedRows) -> ResultChange | None:
+    test = Snapshot(connection, entry.turbine)
+    return test.change(test.case.with_rows(StoreWithUpload(connection, entry, staged)))
+
+
+def record_upload(database: Database, entry: Import, staged: StagedRows, token_name: str | None = None) -> bool:
+    """Whether its rows are to be stored now. A replacement waits wherever withdrawing its import would."""
     with database.writing() as connection:
         test = Snapshot.locked(connection, entry.turbine)
-        if not test.is_plan_agreed:
+        replaced = ImportDecision(test, str(entry.id)).replaced
+        if not test.is_plan_agreed and (not replaced or replaced.may_decide_alone(entry.author, token_name)):
+            if replaced and replaced.state == "open":
+                replaced.apply([], True)
             test.append([_event(entry, "done")._replace(holds=True)])
             return True
     keep_rows(database, entry, staged)

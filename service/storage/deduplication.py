@@ -58,10 +58,17 @@ class ClassifiedRows:
             self.conflicts &= self._own & ~_seen_before([time_ms, source, *self.readings.values()])
 
     def counts(self) -> RowCounts:
-        agrees = self._own & ~self.conflicts
+        return self._counts_of(self._own)
+
+    def counts_by_import(self) -> dict[int, RowCounts]:
+        numbers = self.table.import_id
+        return {each: self._counts_of(self._own & (numbers == each)) for each in np.unique(numbers[self._own]).tolist()}
+
+    def _counts_of(self, which: NDArray[np.bool_]) -> RowCounts:
+        agrees = which & ~self.conflicts
         later = agrees & ~self._is_first
-        kinds = agrees & self._is_first, later & self._fills, later & ~self._fills, self.conflicts
-        return RowCounts(*(int(each.sum()) for each in (*kinds, self._own & self._is_first)))
+        kinds = agrees & self._is_first, later & self._fills, later & ~self._fills, which & self.conflicts
+        return RowCounts(*(int(each.sum()) for each in (*kinds, which & self._is_first)))
 
 
 def overlapping_sources(plan: Plan | None, source: str) -> dict[str, int]:

@@ -15,11 +15,12 @@ from service.storage.blocks import Arrivals, joined, pack, unpack
 from service.storage.counts import updating_counts
 from service.storage.database import Database, storable
 from service.storage.deduplication import RowCounts
+from service.storage.raw import stream_arrivals
 from service.storage.replacing import removing_rows
 from service.storage.tables import blocks, imports
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import MINUTE_MS
+from stream_calc.times import ALL_TIME, DAY_MS, MINUTE_MS, Span, overlap
 
 State: TypeAlias = Literal["preview", "proposed", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
@@ -62,10 +63,20 @@ class StagedRows:
         self.first_ms, self.last_ms = min(first_ms, self.first_ms or first_ms), max(last_ms, self.last_ms or 0)
         self.total += len(rows)
 
-    def days(self) -> Iterator[Arrivals]:
+    @property
+    def spans(self) -> list[Span]:
+        """The days that have rows."""
+        return [Span(day * DAY_MS, (day + 1) * DAY_MS) for day in sorted(self._offsets_by_day)]
+
+    def days(self, span: Span = ALL_TIME) -> Iterator[Arrivals]:
         """Each day's rows, in the file's order."""
-        for _, places in sorted(self._offsets_by_day.items()):
-            yield joined([self._read(*place) for place in places])
+        for day in filter(None, (overlap(each, span) for each in self.spans)):
+            places = self._offsets_by_day[day.from_ms // DAY_MS]
+            if rows := joined([self._read(*place) for place in places]).between(*day):
+                yield rows
+
+    def as_last_to_arrive(self, span: Span = ALL_TIME) -> Iterator[Arrivals]:
+        return (replace(day, order=day.order + AFTER_ALL_ARRIVALS) for day in self.days(span))
 
     def _read(self, start: int, size: int) -> Arrivals:
         self._file.seek(start)
@@ -91,10 +102,16 @@ class Import:
     merged: int = 0
     repeated: int = 0
     conflicting: int = 0
+    replaces: int | None = None
+    """The import that is withdrawn when this one comes to count."""
 
     @property
     def stored(self) -> int:
         return self.new + self.merged + self.repeated + self.conflicting
+
+    @property
+    def span(self) -> Span:
+        return Span(self.first_ms or 0, (self.last_ms or 0) + 1)
 
     @property
     def is_abandoned(self) -> bool:
@@ -123,26 +140,55 @@ def import_rows(database: Database, plan: Plan, source: str, name: str, chunks: 
         return imports_of(connection, entry.turbine, id=entry.id)[0]
 
 
-def preview_import(database: Database, plan: Plan, staged: StagedRows, name: str) -> Import:
+def preview_import(
+    database: Database, plan: Plan, staged: StagedRows, name: str, replaces: int | None = None
+) -> Import:
     """Count what storing the rows now would add, and store nothing."""
     row_counts, turbine = RowCounts(), plan.turbine.id
     with database.reading() as connection:
-        for day in staged.days():
-            rows = replace(day, order=day.order + AFTER_ALL_ARRIVALS)
-            earlier = stored_with_stamps(connection, turbine, rows)
-            row_counts += classify_rows(plan, rows, earlier, overlapping_rows(connection, turbine, plan, rows))[1]
+        for rows in staged.as_last_to_arrive():
+            earlier = without_import(stored_with_stamps(connection, turbine, rows), replaces)
+            overlapping = without_import(overlapping_rows(connection, turbine, plan, rows), replaces)
+            row_counts += classify_rows(plan, rows, earlier, overlapping)[1]
     entry = _new_import(plan, staged, name, None)
-    return replace(entry, state="preview", **entry.counts_with(row_counts))
+    return replace(entry, state="preview", replaces=replaces, **entry.counts_with(row_counts))
 
 
-def begin_import(database: Database, plan: Plan, staged: StagedRows, name: str, author: str | None = None) -> Import:
-    row = {key: value for key, value in vars(_new_import(plan, staged, name, author)).items() if key != "id"}
+def without_import(stored: Iterable[Arrivals], number: int | None) -> list[Arrivals]:
+    return [rest for each in stored if (rest := each.take(each.import_id != number) if number else each)]
+
+
+def stamps_lacking(connection: Connection, replaced: Import, staged: StagedRows) -> int:
+    """How many of an import's stamps the staged file does not have."""
+    total = 0
+    for stored in stream_arrivals(connection, replaced.turbine, *replaced.span):
+        if own := stored.take(stored.import_id == replaced.id):
+            first_ms, last_ms = own.extent_ms
+            kept_ms = [day.rows.time_ms for day in staged.days(Span(first_ms, last_ms + 1))]
+            total += len(np.setdiff1d(own.rows.time_ms, np.concatenate([np.empty(0, np.int64), *kept_ms])))
+    return total
+
+
+def begin_import(
+    database: Database,
+    plan: Plan,
+    staged: StagedRows,
+    name: str,
+    author: str | None = None,
+    replaces: int | None = None,
+) -> Import:
+    row = vars(_new_import(plan, staged, name, author)) | {"replaces": replaces}
+    del row["id"]
     with database.writing() as connection:
         return Import(**connection.execute(imports.insert().returning(imports), row).one()._asdict())
 
 
 def store_import(database: Database, plan: Plan, entry: Import, staged: StagedRows) -> Iterator[Import]:
     """Store the rows, yielding after each transaction. It stops on a withdrawal, and resumes if called again."""
+    with database.reading() as connection:
+        replaced = imports_of(connection, entry.turbine, id=entry.replaces, state="withdrawing")
+    for each in replaced:
+        withdraw_import(database, plan, each, successor=entry)
     passed = 0
     for piece in _pieces(entry, staged):
         passed += len(piece)
@@ -165,7 +211,7 @@ def set_import_state(connection: Connection, entry: Import, state: State) -> Imp
     return _update(connection, entry, state=state, problem=None)
 
 
-def withdraw_import(database: Database, plan: Plan, entry: Import) -> Import:
+def withdraw_import(database: Database, plan: Plan, entry: Import, successor: Import | None = None) -> Import:
     """Make its rows count no more; they stay in the database. If this is cut short, calling it again finishes it."""
     with database.writing() as connection, updating_counts(connection, entry.turbine):
         _update(connection, entry, state="withdrawing", problem=None)
@@ -173,6 +219,8 @@ def withdraw_import(database: Database, plan: Plan, entry: Import) -> Import:
     for day in sorted(days):
         with database.writing() as connection:
             _withdraw_day(connection, plan, entry, day)
+            for each in (entry, successor) if successor else (entry,):
+                _update(connection, each)  # it shows progress
     with database.writing() as connection:
         return _update(connection, entry, state="withdrawn")
 

@@ -12,8 +12,8 @@ from service.storage.appending import add_rows, count_conflicts, write_blocks
 from service.storage.blocks import MESSAGES, Arrivals, joined, unpack
 from service.storage.counts import StoredCounts, updating_counts
 from service.storage.deduplication import RowCounts, exact_copies, overlapping_sources
-from service.storage.gaps_and_conflicts import classify_stored
 from service.storage.raw import last_stamp_ms
+from service.storage.recounting import counts_by_import, revise_import
 from service.storage.stale import mark_rows_stale
 from service.storage.tables import blocks
 from stream_calc.arrays import Ints, Mask
@@ -32,10 +32,13 @@ def removing_rows(
     lags_ms = {source: 0} | overlapping_sources(plan, source)
     touched = {(name, day + (lag_ms > 0) - (lag_ms < 0)) for name, lag_ms in lags_ms.items()}
     touched |= {(name, day) for name in lags_ms}
-    before = {each: _day_counts(connection, plan, *each) for each in touched}
+    before = {each: counts_by_import(connection, plan, *each) for each in touched}
     yield
-    for (name, other_day), old in before.items():
-        new = _day_counts(connection, plan, name, other_day)
+    for (name, other_day), old_by_import in before.items():
+        new_by_import = counts_by_import(connection, plan, name, other_day)
+        for number in (old_by_import.keys() & new_by_import.keys()) - {MESSAGES}:
+            revise_import(connection, number, old_by_import[number], new_by_import[number])
+        old, new = (sum(each.values(), RowCounts()) for each in (old_by_import, new_by_import))
         stored_counts.rows += new.distinct - old.distinct
         stored_counts.duplicates = max(0, stored_counts.duplicates + new.repeated - old.repeated)
         count_conflicts(connection, stored_counts, name, other_day, new.conflicting - old.conflicting)
@@ -103,11 +106,6 @@ def copies_of(earlier: Arrivals | None, rows: Arrivals) -> Mask:
         return exact_copies(rows)
     ahead = replace(earlier, order=np.arange(len(earlier)))
     return exact_copies(joined([ahead, replace(rows, order=np.arange(len(rows)) + len(earlier))]))[len(earlier) :]
-
-
-def _day_counts(connection: Connection, plan: Plan, source: str, day: int) -> RowCounts:
-    classified = classify_stored(connection, plan, source, _span_of(day))
-    return classified.counts() if classified else RowCounts()
 
 
 def _span_of(day: int) -> Span:

@@ -196,6 +196,7 @@ imports = Table(
     Column("merged", BigInteger, nullable=False),
     Column("repeated", BigInteger, nullable=False),
     Column("conflicting", BigInteger, nullable=False),
+    Column("replaces", BigInteger),
     sqlite_autoincrement=True,
     comment="Uploaded files",
 )

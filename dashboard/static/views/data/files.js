@@ -1,10 +1,11 @@
 // The files that were imported, and the progress of each import.
 
 import { decisionButton, listed, mayAgree } from "../../actions/decisions.js";
-import { uploadFile } from "../../actions/imports.js";
-import { getAll } from "../../core/api.js";
-import { button } from "../../core/dom.js";
+import { isInForce, uploadFile } from "../../actions/imports.js";
+import { getAll, post } from "../../core/api.js";
+import { button, html } from "../../core/dom.js";
 import { number, UNKNOWN, words } from "../../core/format.js";
+import { toast } from "../../widgets/dialog.js";
 import { badge, card, empty, small } from "../../widgets/parts.js";
 import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
 
@@ -19,42 +20,55 @@ function state(file) {
   ];
 }
 
-function action(page, file) {
+function actions(page, files, file) {
   const { id, state, awaiting, withdrawing } = file;
+  const waiting = { kind: withdrawing ? "import_withdrawal" : "import", id };
   if (awaiting.length)
-    return mayAgree(file) && decisionButton(page, { kind: withdrawing ? "import_withdrawal" : "import", id }, "Agree");
+    return [mayAgree(file) && decisionButton(page, waiting, "Agree"), decisionButton(page, waiting, "Decline")];
+  const finish = () => post(`${page.turbine.path}/imports/${id}/withdraw`).catch(({ message }) => toast(message));
+  if (state === "withdrawing") return button("Resume", finish, { key: id, class: "writes" });
   const caution = "Its rows stay on record but stop counting.";
-  return (
-    (state === "done" || state === "failed") &&
-    decisionButton(page, { kind: "import_withdrawal", id }, "Withdraw", caution)
-  );
+  return [
+    isInForce(file) && button("Replace…", () => uploadFile(page, files(), file), { key: id, class: "writes" }),
+    decisionButton(page, { kind: "import_withdrawal", id }, "Withdraw", caution),
+  ].filter(() => state !== "withdrawn");
 }
 
-const columns = (page) => [
+/** The rows of a file that waits, or is withdrawn, are neither new nor conflicting. */
+const countColumn = (title, name) =>
+  rightColumn(title, (file) => number(isInForce(file) || file.state === "storing" ? file[name] : null));
+
+const columns = (page, files) => [
   proseColumn("File", (file) => [
     `${file.id}. ${file.name}`,
     file.author && small(` by ${file.author}`),
-    file.problem && small(` ${file.problem}`),
+    file.replaces && small(` in place of file ${file.replaces}`),
+    file.problem && [html("br"), small(file.problem)],
   ]),
   column("State", state),
   column("Source", (file) => file.source),
   column("Period", (file) => (file.first ? page.zone.period(file.first, file.last) : UNKNOWN)),
   numberColumn("Rows", "total"),
-  numberColumn("New", "new"),
-  numberColumn("Conflicting", "conflicting"),
+  countColumn("New", "new"),
+  countColumn("Conflicting", "conflicting"),
   rightColumn("Received", (file) => page.zone.minute(file.received)),
-  rightColumn("Action", (file) => action(page, file)),
+  column("Actions", (file) => html("div", { class: "buttons" }, actions(page, files, file))),
 ];
 
 export function filesCard(page) {
+  let files = [];
   const node = card("Files", {
-    actions: button("Upload a file…", () => uploadFile(page), { class: "writes primary" }),
+    actions: button("Upload a file…", () => uploadFile(page, files), { class: "writes primary" }),
   });
   node.refresh = page.keepCurrent(async () => {
-    const files = await getAll(`${page.turbine.path}/imports`, {}, page.signal);
+    files = await getAll(`${page.turbine.path}/imports`, {}, page.signal);
     node.show(
       files.length
-        ? table("Imported files", columns(page), files)
+        ? table(
+            "Imported files",
+            columns(page, () => files),
+            files,
+          )
         : empty("No file has been imported. A logger's file fills a gap, or brings in history."),
     );
     if (files.some((file) => !RESTING[file.state])) queueMicrotask(() => node.refresh());
