@@ -64,7 +64,7 @@ def surroundings(plan: Plan, start_ms: int) -> Span:
 def evidence(plan: Plan, window: AssessedSegments, logbook: Sequence[Entry], start_ms: int) -> dict[str, list[str]]:
     """For each reason of the segment with that start, some sentences. A rule that compares no values has none."""
     segment = _Segment(plan, window, logbook, start_ms)
-    return {str(reason.name): list(tell(segment)) for reason, tell in _TELLERS.items() if segment.table.has(reason)[0]}
+    return {str(reason.name): list(tell(segment)) for reason, tell in _EVIDENCE.items() if segment.table.has(reason)[0]}
 
 
 def _beside(value: float, limit: float, decimals: int) -> tuple[str, str]:
@@ -219,7 +219,7 @@ def _not_operational(segment: _Segment) -> Iterator[str]:
     yield f"Its time is classed as {TimeClass(int(segment['time_class'])).name.replace('_', '-')}."
 
 
-_TELLERS: dict[Reason, Callable[[_Segment], Iterator[str]]] = {
+_EVIDENCE: dict[Reason, Callable[[_Segment], Iterator[str]]] = {
     Reason.outside_test: _outside_test,
     Reason.incomplete: _incomplete,
     Reason.logbook: _logbook,

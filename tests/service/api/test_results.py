@@ -4,6 +4,7 @@ import csv
 import io
 import statistics
 import time
+from unittest.mock import ANY
 
 import pytest
 
@@ -153,6 +154,9 @@ def test_one_segment_says_why_it_does_not_count_and_gives_its_samples(core):
     assert segment["rows"]["items"][0] == {
         "source": "samples",
         "time": "2025-01-01T00:00:01Z",
+        "received": ANY,
+        "import_id": None,
+        "overruled": [],
         "fields": {"wind_speed_1_mps": 8, "wind_speed_2_mps": 4, "power_kw": 0, "x": "y"},
         "channels": {"wind_speed_1_mps": pytest.approx(8.26), "wind_speed_2_mps": 4, "power_kw": 0},
     }

@@ -1,5 +1,8 @@
 """A rejected segment's own values, against the limit that they break."""
 
+import numpy as np
+import pytest
+
 from stream_calc.segments.rules.evidence import evidence, surroundings
 from tests.support import faults
 

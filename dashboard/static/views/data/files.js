@@ -2,10 +2,9 @@
 
 import { decisionButton, listed, mayAgree } from "../../actions/decisions.js";
 import { isInForce, uploadFile } from "../../actions/imports.js";
-import { getAll, post } from "../../core/api.js";
+import { getAll } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
 import { number, UNKNOWN, words } from "../../core/format.js";
-import { toast } from "../../widgets/dialog.js";
 import { badge, card, empty, small } from "../../widgets/parts.js";
 import { column, numberColumn, proseColumn, rightColumn, table } from "../../widgets/table.js";
 
@@ -25,13 +24,12 @@ function actions(page, files, file) {
   const waiting = { kind: withdrawing ? "import_withdrawal" : "import", id };
   if (awaiting.length)
     return [mayAgree(file) && decisionButton(page, waiting, "Agree"), decisionButton(page, waiting, "Decline")];
-  const finish = () => post(`${page.turbine.path}/imports/${id}/withdraw`).catch(({ message }) => toast(message));
-  if (state === "withdrawing") return button("Resume", finish, { key: id, class: "writes" });
+  if (state === "withdrawing" || state === "withdrawn") return null;
   const caution = "Its rows stay on record but stop counting.";
   return [
     isInForce(file) && button("Replace…", () => uploadFile(page, files(), file), { key: id, class: "writes" }),
     decisionButton(page, { kind: "import_withdrawal", id }, "Withdraw", caution),
-  ].filter(() => state !== "withdrawn");
+  ];
 }
 
 /** The rows of a file that waits, or is withdrawn, are neither new nor conflicting. */
