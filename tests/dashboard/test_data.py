@@ -19,7 +19,7 @@ LIMITS = "[[rules.limits]]\nchannel = 'air_temperature_c'\nmin = -10\n[site]\nin
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("data")
-    alone = ("lists", "counted", "replaced", "failing", "rivals", "refusing")
+    alone = ("lists", "counted", "replaced", "failing", "rivals", "refusing", "timed")
     plans = [write_agreement(folder, name, parties=[]) for name in alone]
     plans += [
         write_agreement(folder, "shared"),
@@ -120,9 +120,7 @@ def test_replacing_anothers_file_is_one_decision_that_waits_for_each_party(tab, 
     wrong = upload(service, "shared", hour_of(0, 600), author="Maker")
     right = upload(service, "shared", hour_of(0, 400), author="Buyer", replaces=wrong)
     text = "time,power_kw\n2026-01-01T00:00Z,1"
-    rival = service.http.post(
-        "/turbines/shared/imports", params={"replaces": wrong}, content=text
-    )
+    rival = service.http.post("/turbines/shared/imports", params={"replaces": wrong}, content=text)
     assert rival.status_code == 409
     tab.open("turbines/shared/data")
 
@@ -174,6 +172,14 @@ def test_segments_are_filtered_by_reason_and_each_gives_its_values_against_the_l
     expect(tab.dialog).to_contain_text("The air temperature was -12.000 deg C, and its lower limit is -10 deg C.")
     second = service.get("/turbines/reasons/segments", state="valid", offset=1, limit=2)
     assert (second["total"], [each["start"][11:16] for each in second["items"]]) == (4, ["12:20", "12:30"])
+
+
+def test_the_list_has_the_segments_of_the_timeline(tab, service):
+    send(service, "timed", hour_of(0, 500) + hour_of(1, 500))
+    tab.open("turbines/timed/segments?from=2026-03-14T12:05:00Z&to=2026-03-14T13:00:00Z")
+
+    expect(tab.card("What counted, and when")).to_contain_text("1.0 h")
+    expect(tab.card("Segments").locator("tbody tr")).to_have_count(6)
 
 
 def test_a_segment_shows_its_unmapped_rows_and_which_of_two_rows_counts(tab, service):

@@ -10,14 +10,14 @@ import { spanQuery } from "../shell/range.js";
 import { pageOf } from "../widgets/pager.js";
 import { card, download, empty, slot, small } from "../widgets/parts.js";
 import { groupLabel, markOf, stateBadge } from "../widgets/segment-state.js";
-import { column, numberColumn, rightColumn, table } from "../widgets/table.js";
+import { column, numberColumn, rightColumn, table, wrappingColumn } from "../widgets/table.js";
 
 const PAGE_SIZE = 36;
 
 const columns = ({ turbine, zone }) => [
   column(`Start (${zone.name})`, ({ start }) => html("a", { href: hrefWith({ segment: start }) }, zone.minute(start))),
   column("State", ({ state }) => stateBadge(state)),
-  column("Reasons", ({ reasons }) => reasons.map((reason) => turbine.rule(reason).label).join(", ")),
+  wrappingColumn("Reasons", ({ reasons }) => reasons.map((reason) => turbine.rule(reason).label).join(", ")),
   numberColumn("Test wind (m/s)", "test_wind_speed_mps", 2),
   rightColumn("Direction (°)", ({ channels }) => number(channels[VANE]?.mean)),
   rightColumn("Power (kW)", ({ channels }) => turbine.formatPowerOrEnergy(channels[POWER]?.mean)),
@@ -72,7 +72,8 @@ export default function segmentsView(page) {
   const list = card("Segments", { note: "newest first", actions: [filterField(page, only), csv] });
   page.add(timelineCard(page), list);
   page.keepCurrent(async () => {
-    const wanted = { ...spanQuery(page.span), ...filter };
+    const { from, to } = page.span; // the timeline also has the segment in which the range starts
+    const wanted = { ...spanQuery({ from: from && page.turbine.segmentAt(from).from, to }), ...filter };
     const { total } = await page.get("/segments", { ...wanted, limit: 1 });
     const { offset, size, links } = pageOf(total, page.query, PAGE_SIZE);
     csv.show(total > 0 && download("Download as CSV", `${page.turbine.path}/segments.csv`, wanted));

@@ -5,6 +5,7 @@ import { number } from "../core/format.js";
 
 export const column = (title, cell) => ({ title, cell });
 export const proseColumn = (title, cell) => ({ title, cell, className: "prose" });
+export const wrappingColumn = (title, cell) => ({ title, cell, className: "wraps" });
 export const rightColumn = (title, cell) => ({ title, cell, className: "number" });
 export const numberColumn = (title, field, digits) => rightColumn(title, (row) => number(row[field], digits));
 

@@ -60,8 +60,9 @@ def of_hours(pieces: KeyedSums, time: Availability, plan: Plan) -> Iterator[Unce
         columns |= {"production_above_1_2": "above_1_2", "production_above_1_8": "above_1_8"}
     for name, column in columns.items():
         value, low, high = (pieces.total(column + end) * segment_h(plan) for end in ("", "_surely", "_possibly"))
-        causes = "Starts and stops within a segment" + ("" if name == "production" else ", the wind's uncertainty,")
-        note = f"{causes} and about {value * (unseen - 1):,.0f} h that may lie in unknown time."
+        note = "Starts and stops within a segment" + ("." if name == "production" else ", and the wind's uncertainty.")
+        if hidden_h := round(value * (unseen - 1)):
+            note += f" About {hidden_h:,} h more may lie in unknown time."
         yield Uncertainty(name=name, value=value, low=low, high=high * unseen, unit="h", note=note)
 
 

@@ -19,11 +19,11 @@ function channelState({ time, value }) {
 
 const CHANNEL_COLUMNS = [
   column("Channel", ({ channel }) => channelLabel(channel)),
+  column("State", channelState),
   rightColumn("As read", ({ channel, value }) => channelValue(channel, value)),
   rightColumn("As sent", (row) => raw(row.raw)),
   column("Field name", (row) => code(row.column)),
   rightColumn("Age", ({ time }) => age(time)),
-  rightColumn("State", channelState),
 ];
 
 function sourcePart(plan, source) {

@@ -42,6 +42,7 @@ const columns = (page, files) => [
     file.author && small(` by ${file.author}`),
     file.replaces && small(` in place of file ${file.replaces}`),
     file.problem && [html("br"), small(file.problem)],
+    html("div", { class: "buttons" }, actions(page, files, file)),
   ]),
   column("State", state),
   column("Source", (file) => file.source),
@@ -50,7 +51,6 @@ const columns = (page, files) => [
   countColumn("New", "new"),
   countColumn("Conflicting", "conflicting"),
   rightColumn("Received", (file) => page.zone.minute(file.received)),
-  column("Actions", (file) => html("div", { class: "buttons" }, actions(page, files, file))),
 ];
 
 export function filesCard(page) {

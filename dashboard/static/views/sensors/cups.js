@@ -20,7 +20,7 @@ function invalidShapes(sectors) {
     yref: "paper",
     y0: 0,
     y1: 1,
-    layer: "below",
+    layer: "above",
     line: { width: 0 },
     fillcolor: colour("red", 0.12),
   };

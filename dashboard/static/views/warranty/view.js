@@ -7,16 +7,17 @@ import { warrantyEndFigure, warrantyFigure } from "./headlines.js";
 import { calibrationCard, sectorsCard, siteMapCard } from "./site.js";
 import { annualEnergyCard, binsCard, budgetCard, filtersCard, missingCard } from "./tables.js";
 
+const lacking = (warranty) => (warranty ? "It needs two complete bins." : "The plan has no warranty.");
+
 function energyFigure({ warranty }) {
   const label = "Measured annual energy";
-  if (warranty?.measured_mwh == null) return emptyFigure(label, "It needs a warranty, and two complete bins.");
+  if (warranty?.measured_mwh == null) return emptyFigure(label, lacking(warranty));
   const note = `${amount(warranty.guaranteed_mwh, "MWh")} guaranteed, at ${warranty.density_kgm3} kg/m³`;
   return figure(label, amount(warranty.measured_mwh), { unit: "MWh", note });
 }
 
 function uncertaintyFigure({ warranty }) {
-  if (warranty?.uncertainty_percent == null)
-    return emptyFigure("Standard uncertainty", "It is that of the annual energy.");
+  if (warranty?.uncertainty_percent == null) return emptyFigure("Standard uncertainty", lacking(warranty));
   const note = `Category A ${amount(warranty.category_a_mwh, "MWh")}, category B ${amount(warranty.category_b_mwh, "MWh")}`;
   return figure("Standard uncertainty", number(warranty.uncertainty_percent, 2), { unit: "%", note });
 }
