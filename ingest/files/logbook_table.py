@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from ingest.cells.names import name_key
 from ingest.cells.stamp_columns import join_time_columns
-from ingest.errors import NotATableError
+from ingest.errors import NotATableError, in_plain_words
 from ingest.files.containers import sheets_of
 from ingest.files.makers import read_metadata
 from ingest.files.small_table import SmallTable, read_table
@@ -95,7 +95,7 @@ def read_logbook(
         except ValidationError as error:
             details = error.errors()[0]
             place = f"{details['loc'][0]}: " if details["loc"] else ""
-            raise table.error(f"{place}{details['msg'].removeprefix('Value error, ')}.", row) from None
+            raise table.error(f"{place}{in_plain_words(details)}.", row) from None
         except ValueError as error:
             raise table.error(str(error), row) from None
         if entries[-1].id in ids:

@@ -60,7 +60,7 @@ def choose(tab, tmp_path, rows):
 def test_lists_cover_what_their_totals_count_and_gaps_come_in_pages(tab, service):
     hours = [row for number in (*range(0, 24, 2), 60 * DAY) for row in hour_of(number, 500)]
     send(service, "lists", hours + hour_of(0, 400)[:2])
-    tab.open("turbines/lists/data")
+    tab.open("turbines/lists/data?range=all")
 
     expect(tab.figure("Conflicts").locator(".value")).to_have_text("2")
     expect(tab.card("Conflicts").locator("tbody tr")).to_have_count(2)

@@ -54,7 +54,7 @@ def test_a_wind_analysts_cleaning_log_is_read_as_rejections():
     [
         (f"from,to,why\n{PERIOD},x\n", 'it needs a column "reason"'),
         (f"from,to,reason\n{PERIOD},x\n{PERIOD},\n", 'line 3, column "reason": every entry needs its reason'),
-        (f"from,to,reason,action\n{PERIOD},x,rejected\n", "line 2: action: Input should be 'reject'"),
+        (f"from,to,reason,action\n{PERIOD},x,rejected\n", "line 2: action: it must be 'reject'"),
         ("from,to,reason\n2026-03-14 12:00,2026-03-14 11:00,x\n", "line 2: `to` must be after `from`"),
         (f"from,to,reason,action,source,shift_seconds\n{PERIOD},x,Clock shift,mast,60\n", 'no source "mast"'),
         (f"id,from,to,reason\n7,{PERIOD},x\n7,{PERIOD},y\n", 'line 3: an earlier row has the id "7"'),
