@@ -188,6 +188,10 @@ def _read_events(
     sheet: Sheet, members: Sequence[_Member], expected: Sequence[str], note: Callable[[str], None]
 ) -> Iterator[tuple[str, Rows]]:
     """A list of status events is short, and is read for each turbine in turn."""
+    if len(members) > 1 and not all(each.source.where for each in members):
+        raise InputError(
+            f'{sheet.name} lists events. Say whose they are in the source, like where = {{ Turbine = "{{id}}" }}.'
+        )
     for plan, source in members:
         try:
             found = list(rows_of_sheet(DataSheet(sheet, source, expected, note), plan, source, True))

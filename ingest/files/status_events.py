@@ -14,9 +14,10 @@ from ingest.errors import CellError
 from ingest.files.data_sheet import DataSheet
 from ingest.files.header import EVENT_END
 from ingest.files.sheet import Block
-from stream_calc.arrays import Floats, Ints
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
+from stream_calc.plan.categories import CATEGORIES, category_channel
 from stream_calc.rows import Rows
 from stream_calc.times import DAY_MS, to_iso
 
@@ -34,6 +35,7 @@ _CLASSES = {
     for name in names.split("|")
 }
 """By the category of IEC 61400-26-1 or, for an event with none, by its status. Any other is unknown."""
+_CATEGORIES: dict[str, str] = {name_key(name): name for name in CATEGORIES}
 
 _MAX_DAYS = 40 * 366
 _NO_END = -1
@@ -43,6 +45,8 @@ class _StatusEvents(NamedTuple):
     start_ms: Ints
     end_ms: Ints
     time_class: NDArray[np.str_]
+    category: NDArray[np.str_]
+    """Of IEC 61400-26-1, or empty."""
 
 
 def event_rows(data: DataSheet, plan: Plan, source: Source) -> Iterator[Rows]:
@@ -66,11 +70,16 @@ def event_rows(data: DataSheet, plan: Plan, source: Source) -> Iterator[Rows]:
     edges_ms = np.arange(first_edge_ms, last_ms + 1, plan.segment_ms)
     if len(edges_ms) < 2:
         raise InputError(f"{data.name}: the events cover no whole segment. Export a longer period.")
-    is_unknown = _shares(events, "unknown", edges_ms) > 0.01
+    is_unknown = _shares(events, events.time_class == "unknown", edges_ms) > 0.01
     fields = {
-        mapping[name].column: np.where(is_unknown, np.nan, 1 - _shares(events, time_class, edges_ms))
+        mapping[name].column: np.where(
+            is_unknown, np.nan, 1 - _shares(events, events.time_class == time_class, edges_ms)
+        )
         for name, time_class in EVENT_CHANNELS.items()
     }
+    for category in CATEGORIES:
+        if (channel := category_channel(category)) in mapping and category in events.category:
+            fields[mapping[channel].column] = _shares(events, events.category == category, edges_ms)
     yield Rows(source.name, edges_ms[1:] if source.stamp == "end" else edges_ms[:-1], fields)
 
 
@@ -91,10 +100,10 @@ def _events(
             raise CellError(index, "the event ends before it starts. Correct it, or export the list in UTC.")
     except CellError as error:
         raise data.error(block, column, error) from None
-    return _StatusEvents(start_ms, end_ms, np.array(_classes(data, block, source)))
+    return _StatusEvents(start_ms, end_ms, *map(np.array, _classes_and_categories(data, block, source)))
 
 
-def _classes(data: DataSheet, block: Block, source: Source) -> list[str]:
+def _classes_and_categories(data: DataSheet, block: Block, source: Source) -> tuple[list[str], list[str]]:
     """The plan's `status_codes` decide for the codes that they list."""
 
     def texts(name: str) -> list[str]:
@@ -107,12 +116,17 @@ def _classes(data: DataSheet, block: Block, source: Source) -> list[str]:
     classes = [
         _CLASSES.get(name_key(status if category in NO_VALUE else category), "unknown") for category, status in pairs
     ]
+    categories = [_CATEGORIES.get(name_key(each), "") for each in texts("IEC category")]
     if codes := source.status_codes:
         data.columns.require(codes.column, "status_codes")
         names = ("operational", "non_operational", "excluded", "unknown")
-        listed = {code.casefold(): name for name in names for code in getattr(codes, name)}
-        return [listed.get(code, usual) for code, usual in zip(texts(codes.column), classes, strict=True)]
-    return classes
+        of_code = {code.casefold(): name for name, listed in codes.categories.items() for code in listed}
+        listed: dict[str, str] = {code: CATEGORIES[name].time_class for code, name in of_code.items()}
+        listed |= {code.casefold(): name for name in names for code in getattr(codes, name)}
+        for row, code in enumerate(texts(codes.column)):
+            if code in listed:
+                classes[row], categories[row] = listed[code], of_code.get(code, "")
+    return classes, categories
 
 
 def _close_open_events(events: _StatusEvents) -> _StatusEvents:
@@ -121,12 +135,12 @@ def _close_open_events(events: _StatusEvents) -> _StatusEvents:
     starts_ms = np.unique(events.start_ms)
     following_ms = starts_ms[np.searchsorted(starts_ms, events.start_ms, side="right").clip(max=len(starts_ms) - 1)]
     time_class = np.where(is_open & (events.time_class != "operational"), "unknown", events.time_class)
-    return _StatusEvents(events.start_ms, np.where(is_open, following_ms, events.end_ms), time_class)
+    end_ms = np.where(is_open, following_ms, events.end_ms)
+    return _StatusEvents(events.start_ms, end_ms, time_class, np.where(is_open, "", events.category))
 
 
-def _shares(events: _StatusEvents, time_class: str, edges_ms: Ints) -> Floats:
-    """The share of each segment that events of a class cover. Where they overlap, the time counts once."""
-    chosen = events.time_class == time_class
+def _shares(events: _StatusEvents, chosen: Mask, edges_ms: Ints) -> Floats:
+    """The share of each segment that the chosen events cover. Where they overlap, the time counts once."""
     if not chosen.any():
         return np.zeros(len(edges_ms) - 1)
     moments_ms = np.concatenate([events.start_ms[chosen], events.end_ms[chosen]])

@@ -11,6 +11,7 @@ import typer
 from ingest.plans import load_turbine_plans
 from ingest.setup.check import FileInspection, Range, declared_channels, inspect_file, plan_warnings
 from ingest.setup.drafting.draft import draft_plan
+from ingest.setup.drafting.farm import draft_farm_plan
 from service.cli.data_files import source_option
 from service.cli.farm_files import own_path
 from stream_calc.channels import split_statistic
@@ -25,9 +26,15 @@ _FILES = (
 )
 
 
-def init(files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FILES)]) -> None:
-    """Print a commented plan for a data file, with its guesses marked."""
-    sys.stdout.buffer.write(draft_plan(files).encode())  # TOML is UTF-8, whatever the console's code page
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FILES)],
+    one_turbine: Annotated[
+        bool, typer.Option("--one-turbine", help="Draft for the first of a file's turbines.")
+    ] = False,
+) -> None:
+    """Print a commented plan for a data file, with its guesses marked. A file of several turbines gives a farm's."""
+    draft = (None if one_turbine else draft_farm_plan(files)) or draft_plan(files)
+    sys.stdout.buffer.write(draft.encode())  # TOML is UTF-8, whatever the console's code page
 
 
 def check(

@@ -2,6 +2,7 @@
 
 import csv
 from io import BytesIO
+from itertools import chain
 
 from ingest.plans import load_turbine_plans
 from stream_calc.analysis import analyse_farm
@@ -25,22 +26,27 @@ def plans_of(farm, folder, more=""):
 
 def write_long(path, rows):
     """A row for each turbine and time, in order of time."""
-    tables = [
-        list(zip(map(to_iso, each.time_ms.tolist()), *(c.tolist() for c in each.fields.values()), strict=True))
-        for each in rows.values()
-    ]
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["time", *next(iter(rows.values())).fields])
-        writer.writerows(row for at_one_time in zip(*tables, strict=True) for row in at_one_time)
+        for times, parts in _weeks(rows):
+            tables = [zip(times, *(column.tolist() for column in each.fields.values()), strict=True) for each in parts]
+            writer.writerows(chain.from_iterable(zip(*tables, strict=True)))
     return path
 
 
 def write_wide(path, rows):
     """A row for each time, with columns like `farm-1.power_kw`."""
-    columns = {"time": list(map(to_iso, next(iter(rows.values())).time_ms.tolist()))}
-    for turbine, each in rows.items():
-        columns |= {f"{turbine}.{name}": column.tolist() for name, column in each.fields.items() if name != "turbine"}
+    names = [name for name in next(iter(rows.values())).fields if name != "turbine"]
     with path.open("w", newline="") as file:
-        csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+        writer = csv.writer(file)
+        writer.writerow(["time", *(f"{turbine}.{name}" for turbine in rows for name in names)])
+        for times, parts in _weeks(rows):
+            writer.writerows(zip(times, *(each.fields[name].tolist() for each in parts for name in names), strict=True))
     return path
+
+
+def _weeks(rows):
+    for first in range(0, len(next(iter(rows.values()))), 1008):
+        parts = [each.take(slice(first, first + 1008)) for each in rows.values()]
+        yield list(map(to_iso, parts[0].time_ms.tolist())), parts

@@ -46,6 +46,7 @@ class DraftInstrument(NamedTuple):
 @dataclass
 class DraftPlan:
     turbine: Keys = field(default_factory=dict)
+    farm: Keys = field(default_factory=dict)
     site: Keys = field(default_factory=dict)
     reference: Keys = field(default_factory=dict)
     rules: Keys = field(default_factory=dict)
@@ -58,6 +59,7 @@ class DraftPlan:
     def text(self, title: str) -> str:
         tables = [
             ("[turbine]", self.turbine),
+            ("[farm]", self.farm),
             ("[site]", self.site),
             ("[reference]", self.reference),
             ("[rules]", self.rules),

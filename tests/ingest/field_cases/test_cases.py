@@ -120,7 +120,7 @@ def test_a_hint_on_a_mislabelled_column_leads_to_the_result(case):
 @pytest.mark.parametrize(
     ("name", "file", "key", "value"),
     [
-        ("farm-from-midnight", "farm.csv", "where", {"StationId": "7001"}),
+        ("farm-from-midnight", "farm.csv", "where", {"StationId": "{id}"}),
         ("init-ammonit-stamp", "mast.csv", "stamp", "start"),
         ("windcube-end-stamps", "lidar.sta", "stamp", "end"),
         ("windpro-offset", "wind.txt", "time_zone", "UTC+01:00"),

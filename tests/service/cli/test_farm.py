@@ -165,3 +165,23 @@ def test_la_haute_borne_loses_what_the_mean_of_its_running_turbines_gives(tmp_pa
         segments = found.segments
         lost_kwh += segments["lost_kwh"][(segments["wind_speed_1_mps"] >= 4) & (segments["potential_from"] == 0)].sum()
     assert lost_kwh == pytest.approx(301_500, rel=0.03)
+
+
+@pytest.mark.parametrize(("write", "tables"), [(write_long, []), (write_wide, []), (write_wide, ["farm-turbines.csv"])])
+def test_init_drafts_a_plan_that_reads_every_turbine(files, expected, tmp_path, write, tables):
+    data = write(tmp_path / "data.csv", ROWS)
+    draft = windwatch_here("init", data, *(files[0].with_name(each) for each in tables)).stdout
+    (tmp_path / "draft.toml").write_text(draft)
+    farm = analyse_json(tmp_path / "draft.toml", data)["farm"]
+    assert (len(farm["turbines"]), farm["actual_kwh"]) == (3, pytest.approx(expected["farm"]["actual_kwh"]))
+
+
+def test_a_list_of_events_gives_its_categories(files, expected, tmp_path):
+    plan = FARM.write_plan(tmp_path, '[[sources]]\nname = "events"\nkind = "segments"\nwhere = { Turbine = "{id}" }')
+    events = tmp_path / "events.csv"
+    events.write_text(
+        "Turbine,Timestamp start,Timestamp end,Status,IEC category\n"
+        "farm-1,2025-01-04 00:00:00,2025-01-05 00:00:00,Stop,Force Majeure\n"
+    )
+    lost_kwh = analyse_json(plan, files[1], f"events={events}")["farm"]["lost_kwh"]
+    assert lost_kwh["force_majeure"] == pytest.approx(expected["farm"]["lost_kwh"]["forced_outage"])
