@@ -81,6 +81,6 @@ def test_a_body_of_no_stated_length_that_never_ends_or_breaks_off(monkeypatch, m
         return message
 
     monkeypatch.setattr(uploads, "MAX_UPLOAD_BYTES", 1000)
-    with StagedRows("samples") as staged, pytest.raises(Problem) as raised:
-        asyncio.run(uploads.receive(Request({"type": "http", "headers": []}, receive), staged, PLAN, "file.csv"))
+    with pytest.raises(Problem) as raised:
+        asyncio.run(uploads.receive(Request({"type": "http", "headers": []}, receive), pytest.fail))
     assert raised.value.status_code == status
