@@ -22,11 +22,13 @@ from urllib.parse import quote
 
 import httpx
 
-from ingest.plans import load_plan, named_files
+from ingest.plans import load_turbine_plans, named_files
 from service.cli.data_files import analyse_files, check_output, write_output
+from service.cli.farm_files import FarmFile, analyse_farm_files
 from stream_calc.analysis import Analysis
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
+from stream_calc.plan.table import suggestion
 from stream_calc.results import Results
 from stream_calc.times import to_ms
 
@@ -89,6 +91,7 @@ class PerformanceTest(ABC):
 def analyse(
     plan: FilePath,
     *data: "Data | Mapping[str, Data | Sequence[Data]]",
+    turbine: str | None = None,
     logbook: FilePath | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     as_of: datetime | None = None,
@@ -96,20 +99,36 @@ def analyse(
     """Calculate a test from files or data frames, as `windwatch analyse` does. Bad input raises `InputError`.
 
     Data belongs to the plan's first source, unless a mapping names another: `{"wind": "lidar.sta"}`.
+    `turbine` chooses one of a farm's plan. All are calculated, since each is compared with its neighbours.
     `date_order` is the logbook's. `as_of` gives the results as they stood then; without a zone, in the site's time.
     """
     if not data:
         raise InputError("there is no data. Give the plan, then at least one file or data frame.")
-    loaded, logbook_path = load_plan(Path(plan)), None if logbook is None else Path(logbook)
+    plans, logbook_path = load_turbine_plans(Path(plan)), None if logbook is None else Path(logbook)
+    loaded = _chosen(plans, turbine)
     as_of_ms = None if as_of is None else to_ms(as_of, loaded.zone)
     with TemporaryDirectory() as folder:
         inputs = [
             (source, _as_file(each, source, Path(folder, f"data frame {number}")))
             for number, (source, each) in enumerate(_by_source(loaded, data), 1)
         ]
-        found = analyse_files(loaded, inputs, logbook_path, date_order, as_of_ms)
+        if loaded.farm and loaded.farm.id:
+            files = [FarmFile(source.name, path) for source, path in inputs]
+            analyses = analyse_farm_files(plans, files, logbook_path, date_order, as_of_ms)
+            [(loaded, found)] = [each for each in analyses if each[0].turbine.id == loaded.turbine.id]
+        else:
+            found = analyse_files(loaded, inputs, logbook_path, date_order, as_of_ms)
     read = [Path(plan), *named_files(Path(plan)).values(), logbook_path, *(path for _, path in inputs)]
     return _AnalysedTest(loaded, found, [path.resolve() for path in read if path])
+
+
+def _chosen(plans: Sequence[Plan], turbine_id: str | None) -> Plan:
+    by_id = {plan.turbine.id: plan for plan in plans}
+    if turbine_id is None and len(plans) > 1:
+        raise InputError(f'the plan is of a farm. Choose a turbine, like turbine="{plans[0].turbine.id}".')
+    if turbine_id is not None and turbine_id not in by_id:
+        raise InputError(f'the plan has no turbine "{turbine_id}"; {suggestion(turbine_id, by_id)}')
+    return plans[0] if turbine_id is None else by_id[turbine_id]
 
 
 def _by_source(

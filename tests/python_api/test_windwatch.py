@@ -59,6 +59,16 @@ def test_a_data_frame_is_read_as_its_file(analysed, shape):
     pd.testing.assert_frame_equal(test.segments, analysed.segments)
 
 
+def test_one_turbine_of_a_farm(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/ingest/field_cases/files/farm-from-midnight", tmp_path / "farm")
+    plan = folder / "plan.toml"
+    plan.write_text(plan.read_text().replace('"7003"', '"{id}"') + "\n[farm]\nturbines = [7001, 7002, 7003]\n")
+    for turbine, ratio in (("7002", 1), ("7003", 0.9)):
+        assert windwatch.analyse(plan, folder / "farm.csv", turbine=turbine).results.ter.value == pytest.approx(ratio)
+    with pytest.raises(windwatch.InputError, match="Choose a turbine"):
+        windwatch.analyse(plan, folder / "farm.csv")
+
+
 def test_a_logbook_counts(analysed, tmp_path):
     (tmp_path / "log.csv").write_text("from,to,reason\n1982-07-01T17:00Z,1982-07-01T17:20Z,Crane\n")
     test = windwatch.analyse(PLAN, DATA, logbook=tmp_path / "log.csv")
