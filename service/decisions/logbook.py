@@ -9,7 +9,6 @@ from io import StringIO
 from pydantic import BaseModel, Field
 
 from ingest.files.logbook_table import escape_formula
-from service.decisions.effects import Case
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import EntryDecision, EntryWithdrawal, entry_terms
 from service.storage.history import Event, Kind, Step
@@ -139,20 +138,20 @@ class LogbookView:
         if entry.action != "major_failure":
             found = effect_of(test.view.plan, test.stored_entries, entry, self._totals_under)
             if found and self._is_ter_withheld:
-                found.with_entry.ter = found.without_entry.ter = None
+                # Only the whole results tell whether the entry ends the mismatch.
+                found.with_entry.ter = self._figures_if(entry, "agreed").ter
+                found.without_entry.ter = self._figures_if(entry, "withdrawn").ter
             return found
-        with_entry, without_entry = (
-            self._duration_figures(test.case.with_entries([entry.model_copy(update={"state": state})]))
-            for state in ("agreed", "withdrawn")
+        return DurationEffect(
+            with_entry=self._figures_if(entry, "agreed"), without_entry=self._figures_if(entry, "withdrawn")
         )
-        return DurationEffect(with_entry=with_entry, without_entry=without_entry)
 
     @cached_property
     def _is_ter_withheld(self) -> bool:
         return bool(self._test.view and self._test.view.results(self._test.now_ms).mismatches)
 
-    def _duration_figures(self, case: Case) -> DurationFigures:
-        figures = case.figures(self._test.now_ms)
+    def _figures_if(self, entry: Entry, state: str) -> DurationFigures:
+        figures = self._test.case.with_entries([entry.model_copy(update={"state": state})]).figures(self._test.now_ms)
         return DurationFigures(**dict(figures) | {"valid_hours": figures.valid_hours or 0})
 
     def _totals_under(self, logbook: Sequence[Entry]) -> Totals:
