@@ -6,12 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ingest.cells.campbell import plain_status_columns
 from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
+from ingest.files.makers import CAMPBELL
 from ingest.files.status_events import event_rows
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
+from stream_calc.readings.mapping import numbers_of
 from stream_calc.rows import Rows
 
 _MAX_SKIPPED_NOTES = 5
@@ -65,7 +68,18 @@ def rows_of_sheet(data: DataSheet, plan: Plan, source: Source, only_mapped: bool
     if data.header.lists_events:
         return event_rows(data, plan, source)
     fields = data.fields_to_read(plan)
-    return data.rows(fields if only_mapped else fields + data.columns.others(fields, data.time_indices))
+    blocks = data.rows(fields if only_mapped else fields + data.columns.others(fields, data.time_indices))
+    status_columns = plain_status_columns(plan, source) if data.header.metadata.maker == CAMPBELL else frozenset()
+    return (_with_true_as_one(rows, status_columns) for rows in blocks)
+
+
+def _with_true_as_one(rows: Rows, status_columns: frozenset[str]) -> Rows:
+    """Campbell's true is -1, so a mean of true and false lies between -1 and 0."""
+    fields = dict(rows.fields)
+    for name in status_columns & fields.keys():
+        values = numbers_of(fields[name])
+        fields[name] = np.where((values >= -1) & (values < 0), -values, fields[name])
+    return Rows(rows.source, rows.time_ms, fields)
 
 
 def with_where_fields(rows: Rows, source: Source) -> Rows:

@@ -228,9 +228,6 @@ def _usual_range(channel: Channel) -> tuple[float, float]:
 def _check_range(channel: Channel, without_offset: _Values, raw: _Values, values: _Values) -> tuple[_Values, Any]:
     """Bring calibrated values into the channel's range where an offset took them out, and mark the impossible."""
     impossible = _is_outside(channel, values)
-    if channel.kind == "status":  # true is -1 in CRBasic, so a mean of such values lies between -1 and 0
-        is_negated = (values == without_offset) & (values < 0) & (values >= -1)
-        values, impossible = np.where(is_negated, -values, values), impossible & np.logical_not(is_negated)  # type: ignore[assignment]
     if channel.kind == "direction":  # offsets wrap, so the vane's own reading may be the one that is in range
         return values % 360, impossible & _is_outside(channel, without_offset)
     if channel.lowest == 0:  # a calibration's offset may take a calm under zero

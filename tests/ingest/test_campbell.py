@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.decoding import Hearing
+from ingest.files.reader import read_rows
+from tests.support.decoding import Hearing, plan_with
 
 STAMP = "2026-03-14T10:20:00"
 CHANNELS = {"online": "Run", "air_temperature_c": "T"}
@@ -25,3 +26,17 @@ def csijson(run):
 )
 def test_in_messages(payload, source, run):
     assert Hearing(**{"channels": CHANNELS} | source).rows(payload) == [(0, {"Run": run, "T": -1})]
+
+
+@pytest.mark.parametrize(
+    ("header", "runs"),
+    [
+        ('"TOA5","mast","CR6","1","OS","P","1","Sec"\n"TIMESTAMP","Run","T"\n"TS","",""\n"","Smp","Smp"', [1, 0]),
+        ("time,Run,T", [-1, 0]),
+    ],
+)
+def test_in_files(tmp_path, header, runs):
+    (path := tmp_path / "mast.dat").write_text(f'{header}\n"2026-03-14 10:20:00",-1,-1\n"2026-03-14 10:20:01",0,-1\n')
+    plan = plan_with(channels=CHANNELS)
+    (rows,) = read_rows(path, plan.sources[0], plan=plan)
+    assert (rows.fields["Run"].tolist(), rows.fields["T"].tolist()) == (runs, [-1, -1])

@@ -26,7 +26,7 @@ def read(channel, values, source=None, field="x", **scale):
         ("air_density_kgm3", [0.59, 0.6, 1.6, 1.61], [nan, 0.6, 1.6, nan]),
         ("wind_direction_deg", [0, 360, 450, 540, 541, -1], [0, 0, 90, 180, nan, nan]),
         ("online", [True, False, "on", "OFF", 2], [1, 0, 1, 0, nan]),
-        ("online", [-1, "-1", 0, -0.7, -2, -2147483648], [1, 1, 0, 0.7, nan, nan]),  # CRBasic's true, and its mean
+        ("online", [-1, "-1", 0, -0.7, -2, -2147483648], [nan, nan, 0, nan, nan, nan]),  # a SCADA's "unknown"
         ("system_energy_kwh", [5, -2147483648, "-2.147484E+09"], [5, nan, nan]),  # CRBasic's NAN in a Long
     ],
 )
