@@ -25,6 +25,7 @@ def tab(guarded, browser):
     with Tab(browser, guarded.url) as opened:
         opened.tolerate("401", "WebSocket connection")
         opened.page.goto(f"{guarded.url}/#/turbines/t1/alerts")
+        expect(opened.page.locator("main .empty")).to_have_text("Log in to go on.")
         with opened.page.expect_navigation():
             log_in(opened.page)
         opened.settle()
