@@ -158,7 +158,7 @@ def losses(inputs: Inputs) -> Losses:
     plan, cells, kept = inputs.plan, inputs.sums["categories"], inputs.sums["losing_segments"]
     if plan.farm is None:
         raise Unavailable(NO_FARM)
-    if not (cells.minor != _UNKNOWN).any():
+    if cells["count"][cells.minor != _UNKNOWN].sum() == np.count_nonzero(kept["power_kw"] == _NO_VALUE):
         raise Unavailable("Supply readings of power_kw.")
     columns = {name: np.where(kept[name] == _NO_VALUE, np.nan, kept[name]) for name in kept.names}
     losing = Segments.of(plan.segment_ms, kept.keys, columns)

@@ -112,3 +112,8 @@ def test_the_logbook_corrects_a_category_and_costs_a_silent_stop(plans, rows):
     assert lost_kwh["force_majeure"] == pytest.approx(true_kwh(1, 10, 12), rel=0.05)
     assert lost_kwh["planned_corrective_action"] == pytest.approx(true_kwh(1, 20, 21), rel=0.05)
     assert "scheduled_maintenance" not in lost_kwh
+
+
+def test_status_codes_without_power_give_no_availability(plans, rows):
+    results = analysed(plans, without(rows, "power_kw"))["farm-1"].results
+    assert (results.losses, results.unavailable["losses"]) == (None, "Supply readings of power_kw.")
