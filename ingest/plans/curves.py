@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -50,7 +51,7 @@ class Curve(NamedTuple):
     density_kgm3: float | None = None
     """The density of a curve with one power column, if its file states one."""
     powers: Literal["kW", "no unit", "shares"] = "kW"
-    """What `table` holds. `in_kw` settles the last two."""
+    """What the powers in `table` are. `in_kw` converts those with no unit, and shares of the rating."""
     turbine: tuple[tuple[str, float], ...] = ()
     """The keys of [turbine] that the file states."""
 
@@ -59,7 +60,7 @@ class Curve(NamedTuple):
         return max(map(max, self.table.power_kw))
 
     def in_kw(self, name: str, rated_kw: float | None) -> PowerCurve:
-        """The table, in which shares are of the rating. Powers that no turbine makes in kW are watts."""
+        """The table in kW. Powers with no unit are taken as watts if they are too large for any turbine in kW."""
         factor = 1.0
         if self.powers == "shares":
             if rated_kw is None:
@@ -84,16 +85,24 @@ def read_curve(path: Path) -> Curve:
     name = str(path)
     with read_errors(name), path.open("rb") as stream:
         start = decode(stream.read(1000)).lstrip()
-        read = _xml_curve if re.match(r"<[?!]|<[\w:]+[\s>]", start) else _iec_curve if start[:1] == "{" else None
-        read = read or (_pow_curve if _is_pow(start) else None)
+        read = _document_reader(start)
         stream.seek(0)
         content = stream.read(_MAX_DOCUMENT_BYTES + 1) if read else b""
     if len(content) > _MAX_DOCUMENT_BYTES:
         raise InputError(f"{name} is over 32 MB, the limit for a power curve. Check that it is the right file.")
-    return read(decode(content).lstrip(), name) if read else _table_curve(_turned_table(path) or read_table(path))
+    return read(decode(content).lstrip(), name) if read else _table_curve(_transposed_table(path) or read_table(path))
 
 
-def _turned_table(path: Path) -> SmallTable | None:
+def _document_reader(start: str) -> Callable[[str, str], Curve] | None:
+    """The reader for a file that begins with this text. None for a table."""
+    if re.match(r"<[?!]|<[\w:]+[\s>]", start):
+        return _xml_curve
+    if start.startswith("{"):
+        return _iec_curve
+    return _pow_curve if _is_pow(start) else None
+
+
+def _transposed_table(path: Path) -> SmallTable | None:
     """A data sheet's curve, whose wind speeds run along a line, with the powers below them."""
     heads = [(sheet.name, next(sheet.blocks())) for sheet in sheets_of(path, str(path))]
     for name, head in heads if len(heads) == 1 else ():
@@ -103,9 +112,9 @@ def _turned_table(path: Path) -> SmallTable | None:
             below = list(takewhile(lambda row: len(row) > 3, rows[at + 1 :]))
             is_speeds = len(speeds) == len(cells) > 2 and speeds == sorted(speeds) and speeds[-1] > 5
             if is_speeds and _SPEED_LINE.search(label) and below:
-                turned = [*map(list, rows[:at]), *map(list, zip_longest(rows[at], *below, fillvalue=""))]
-                turned += [list(row[:3]) for row in rows[at + 1 + len(below) :]]
-                block = Block([head.line_numbers[at]] * len(turned), turned, head.delimiter)
+                transposed = [*map(list, rows[:at]), *map(list, zip_longest(rows[at], *below, fillvalue=""))]
+                transposed += [list(row[:3]) for row in rows[at + 1 + len(below) :]]
+                block = Block([head.line_numbers[at]] * len(transposed), transposed, head.delimiter)
                 return SmallTable(Sheet(name, [block].__iter__))
     return None
 

@@ -31,7 +31,7 @@ from service.storage.database import DATABASE_ERRORS
 from service.storage.gaps_and_conflicts import conflicts_in, gaps_in
 from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import, stamps_lacking
 from service.storage.plans import ServedTurbine
-from service.storage.proposed_rows import kept_rows, kept_spans
+from service.storage.proposed_rows import proposed_spans, read_proposed_rows
 from stream_calc.errors import ErrorCode, InputError
 from stream_calc.logbook import Person
 from stream_calc.times import to_datetime
@@ -199,14 +199,14 @@ async def follow_an_import(service: ServiceDep, entry: EntryDep) -> Upload:
 def proposed_rows(service: ServiceDep, entry: EntryDep) -> StreamingResponse:
     """The rows of an upload that waits for consent, or was declined, written as in `readings.csv`."""
     with service.database.reading() as connection:
-        spans = kept_spans(connection, entry)
+        spans = proposed_spans(connection, entry)
     if not spans:
         raise Problem(404, f"No rows of import {entry.id} wait for consent. readings.csv has those that count.")
 
     def days() -> Iterator[Arrivals]:
         for span in spans:
             with service.database.reading() as connection:
-                found = list(kept_rows(connection, entry, span))
+                found = list(read_proposed_rows(connection, entry, span))
             yield from found
 
     return StreamingResponse(

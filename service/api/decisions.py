@@ -22,7 +22,7 @@ from service.state import Service
 from service.storage.history import DecisionKind
 from service.storage.imports import Import, StagedRows, imports_of, withdraw_import
 from service.storage.plans import ServedTurbine, turbine_overview
-from service.storage.proposed_rows import drop_kept_rows, stage_kept_rows
+from service.storage.proposed_rows import drop_proposed_rows, stage_proposed_rows
 from stream_calc.logbook import Person, Text
 
 router = APIRouter(prefix="/turbines/{id}", tags=["decisions"])
@@ -67,9 +67,9 @@ async def store_agreed(service: Service, turbine: ServedTurbine, entry: Import) 
     """Move an agreed upload's rows into the raw record. Two processes may do so at once: each row is stored once."""
     with ExitStack() as held:
         staged = held.enter_context(StagedRows(entry.source))
-        await asyncio.to_thread(stage_kept_rows, service.database, entry, staged)
+        await asyncio.to_thread(stage_proposed_rows, service.database, entry, staged)
         await store_staged(service, turbine, entry, staged, held.pop_all())
-    await asyncio.to_thread(drop_kept_rows, service.database, entry)
+    await asyncio.to_thread(drop_proposed_rows, service.database, entry)
 
 
 @dataclass

@@ -97,7 +97,9 @@ class DecisionWithEffect(Decision):
     def of(cls, subject: Subject, wording: Wording | None = None) -> "DecisionWithEffect":
         wording, effect = wording or Wording(subject.test), _effect_of(subject)
         curves = wording.of(subject.kind, subject.id, subject.terms).curves
-        return cls(**dict(Decision.of(subject, wording)), effect=effect, curves=curves, shown=_shown(subject, effect))
+        return cls(
+            **dict(Decision.of(subject, wording)), effect=effect, curves=curves, shown=_fingerprint_of(subject, effect)
+        )
 
 
 def _effect_of(subject: Subject) -> ResultChange | None:
@@ -105,7 +107,8 @@ def _effect_of(subject: Subject) -> ResultChange | None:
     return subject.test.change(outcome) if outcome else None
 
 
-def _shown(subject: Subject, effect: ResultChange | None) -> str:
+def _fingerprint_of(subject: Subject, effect: ResultChange | None) -> str:
+    """A hash of what a party is shown, so that a consent can be refused if that has changed."""
     return fingerprint([subject.kind, subject.id, subject.terms, effect and effect.model_dump(mode="json")])
 
 
@@ -141,7 +144,7 @@ def consent(
             said = {(each.author, each.reason) for each in subject.test.events_of(subject_id, kind)}
             subject.test.append([event] if reason and (event.author, reason) not in said else [])
             return False
-        if shown and (shown != _shown(subject, effect) or in_force != _decisions_in_force(subject.test)):
+        if shown and (shown != _fingerprint_of(subject, effect) or in_force != _decisions_in_force(subject.test)):
             raise Problem(409, "The figures have moved since they were shown, so nothing was recorded. Look again.")
         agreed_by = [*subject.agreed_by, *filter(None, [party if subject.parties else event.author])]
         holds = step == "done" or (step == "agreed" and set(subject.awaiting) <= {party})
@@ -150,7 +153,7 @@ def consent(
             other.test.append([_declined(other, requester, party, None)])
         entry = subject.apply(list(dict.fromkeys(agreed_by)), holds)
         figures: dict[str, Any] | None = effect.model_dump(mode="json") if effect else None
-        subject.test.append([event._replace(holds=holds, effect=figures, entry=_json(entry))])
+        subject.test.append([event._replace(holds=holds, effect=figures, entry=_entry_json(entry))])
         return holds
 
 
@@ -194,14 +197,14 @@ def decline(
         if subject.is_waiting and withdrawal:
             entry = withdrawal.apply([], True)
             event = _event(withdrawal, "done", requester, party, reason)
-            subject.test.append([event._replace(holds=True, entry=_json(entry))])
+            subject.test.append([event._replace(holds=True, entry=_entry_json(entry))])
         elif subject.is_waiting:
             subject.test.append([_declined(subject, requester, party, reason)])
 
 
 def _declined(subject: Subject, requester: Requester, party: str | None, reason: str | None) -> Event:
     entry = subject.apply([], False) if subject.agreed_by else None
-    return _event(subject, "declined", requester, party, reason)._replace(entry=_json(entry))
+    return _event(subject, "declined", requester, party, reason)._replace(entry=_entry_json(entry))
 
 
 def _event(subject: Subject, step: Step, requester: Requester, party: str | None, reason: str | None) -> Event:
@@ -209,5 +212,5 @@ def _event(subject: Subject, step: Step, requester: Requester, party: str | None
     return Event(subject.kind, subject.id, step, time_ms, requester.name, party, reason, terms=subject.terms)
 
 
-def _json(entry: Entry | None) -> str | None:
+def _entry_json(entry: Entry | None) -> str | None:
     return entry.model_dump_json() if entry else None

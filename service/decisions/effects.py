@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from service.storage.blocks import joined
 from service.storage.derived import TurbineStore, in_order_of_arrival
 from service.storage.imports import Import, StagedRows, imports_of, without_import
-from service.storage.proposed_rows import kept_rows, kept_spans
+from service.storage.proposed_rows import proposed_spans, read_proposed_rows
 from service.storage.raw import read_arrivals
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
@@ -26,7 +26,7 @@ from stream_calc.times import Span
 
 
 class HeadlineFigures(BaseModel):
-    """They are stored for good, so their types are plain: the results' own models change from release to release."""
+    """The main results, as the history stores them. Types are plain, since result models change between releases."""
 
     ter: float | None
     aer: float | None
@@ -121,13 +121,13 @@ def _rounded(value: object) -> object:
 
 
 class Case(NamedTuple):
-    """All that the results follow from."""
+    """The plan, logbook and rows from which results are calculated, as they are or as a decision would leave them."""
 
     plan: Plan
     logbook: Sequence[Entry]
     store: CalculationStore
     stale: Sequence[Span]
-    """The stamps whose rows are not those that the stored calculation has read."""
+    """The periods whose rows have changed since the stored calculation read them."""
 
     def figures(self, as_of_ms: int) -> HeadlineFigures:
         return HeadlineFigures.of(self.view(as_of_ms).results(as_of_ms))
@@ -148,8 +148,8 @@ class StoreWithUpload(TurbineStore):
     def __init__(self, connection: Connection, entry: Import, staged: StagedRows | None = None) -> None:
         super().__init__(connection, entry.turbine)
         self._replaces = entry.replaces
-        self._added = staged.as_last_to_arrive if staged else partial(kept_rows, connection, entry)
-        self.spans = staged.spans if staged else kept_spans(connection, entry)
+        self._added = staged.as_last_to_arrive if staged else partial(read_proposed_rows, connection, entry)
+        self.spans = staged.spans if staged else proposed_spans(connection, entry)
         self.spans += [each.span for each in imports_of(connection, entry.turbine, id=entry.replaces)]
 
     def rows(self, span: Span) -> Iterable[Rows]:

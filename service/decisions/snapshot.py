@@ -45,12 +45,12 @@ class Snapshot:
 
     @cached_property
     def events(self) -> list[Event]:
-        """Without their effects."""
+        """The history's events, without their effects."""
         return history.events(self.connection, self.turbine_id, with_effects=False)
 
     @cached_property
     def imports(self) -> dict[str, Import]:
-        """By number."""
+        """The test's imports, by number."""
         return {str(each.id): each for each in imports_of(self.connection, self.turbine_id)}
 
     def events_of(self, subject: str, *kinds: Kind) -> list[Event]:

@@ -19,6 +19,7 @@ from stream_calc.plan import Plan
 from stream_calc.segments.proposed import is_from_an_alert
 
 DecisionState: TypeAlias = Literal["open", "holds", "void"]
+"""`open` can still be agreed, `holds` is in force, and `void` can no longer be agreed."""
 _OUTCOME_FIELDS = {"state", "agreed_by"}
 
 
@@ -61,7 +62,7 @@ class Subject(ABC):
 
     @property
     def parties(self) -> Sequence[str]:
-        """Those whose consent it needs."""
+        """The parties whose consent it needs."""
         return self.test.parties
 
     @property
@@ -85,7 +86,7 @@ class Subject(ABC):
 
     @cached_property
     def events(self) -> list[Event]:
-        """Those since it was last declined."""
+        """Its events since it was last declined, on its present terms."""
         every = self.test.events_of(self.id, self.kind)
         start = max((place + 1 for place, each in enumerate(every) if each.step == "declined"), default=0)
         return [each for each in every[start:] if self._has_the_same_terms(each)]
@@ -112,7 +113,7 @@ class Subject(ABC):
         return self.events[0].author if self.events else None
 
 
-class _OfEntry(Subject, ABC):
+class _EntrySubject(Subject, ABC):
     def __init__(self, test: Snapshot, subject_id: str) -> None:
         super().__init__(test, subject_id)
         if subject_id not in test.entries:
@@ -138,7 +139,7 @@ class _OfEntry(Subject, ABC):
         return None if changed.action == "note" else self.test.case.with_entries([changed])
 
 
-class EntryDecision(_OfEntry):
+class EntryDecision(_EntrySubject):
     kind = "entry"
     void_reason = "It was withdrawn, and stays so. Propose it again as a new entry."
 
@@ -163,7 +164,7 @@ class EntryDecision(_OfEntry):
         return None if self.is_from_sensor else self.contrary_decision
 
 
-class EntryWithdrawal(_OfEntry):
+class EntryWithdrawal(_EntrySubject):
     """Withdrawing an entry, or dismissing a sensor's proposal."""
 
     kind = "entry_withdrawal"
@@ -189,7 +190,7 @@ class EntryWithdrawal(_OfEntry):
         return EntryDecision(self.test, self.id)
 
 
-class _OfImport(Subject, ABC):
+class _ImportSubject(Subject, ABC):
     def __init__(self, test: Snapshot, subject_id: str) -> None:
         super().__init__(test, subject_id)
         if subject_id not in test.imports:
@@ -201,7 +202,7 @@ class _OfImport(Subject, ABC):
         return import_terms(self.upload)
 
 
-class ImportDecision(_OfImport):
+class ImportDecision(_ImportSubject):
     """Letting an upload count. The import that it replaces, if any, is withdrawn in the same step."""
 
     kind = "import"
@@ -236,7 +237,7 @@ class ImportDecision(_OfImport):
         return self.contrary_decision
 
 
-class ImportWithdrawal(_OfImport):
+class ImportWithdrawal(_ImportSubject):
     kind = "import_withdrawal"
     is_withdrawal = True
 

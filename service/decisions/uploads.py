@@ -10,7 +10,7 @@ from service.errors import Problem
 from service.storage.database import Database
 from service.storage.history import Event, Step, append, lock_history
 from service.storage.imports import Import, StagedRows, imports_in_states, imports_of, set_import_state
-from service.storage.proposed_rows import keep_rows, kept_spans
+from service.storage.proposed_rows import store_proposed_rows, proposed_spans
 
 
 def replaceable(connection: Connection, turbine_id: str, number: int) -> Import:
@@ -42,7 +42,7 @@ def record_upload(database: Database, entry: Import, staged: StagedRows, token_n
                 replaced.apply([], True)
             test.append([_event(entry, "done")._replace(holds=True)])
             return True
-    keep_rows(database, entry, staged)
+    store_proposed_rows(database, entry, staged)
     with database.writing() as connection:
         test = Snapshot.locked(connection, entry.turbine)
         if imports_of(connection, entry.turbine, id=entry.id, state="storing"):
@@ -67,7 +67,7 @@ def unfinished_imports(connection: Connection) -> list[Import]:
 
 def _was_agreed(connection: Connection, entry: Import) -> bool:
     """Only an upload that needed consent has its rows set aside, from where they can be stored again."""
-    return bool(kept_spans(connection, entry)) and any(
+    return bool(proposed_spans(connection, entry)) and any(
         each.holds for each in Snapshot(connection, entry.turbine).events_of(str(entry.id), "import")
     )
 

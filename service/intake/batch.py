@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from ingest.payloads.source_reader import DecodedMessage
 from service.storage.counts import Refusal
-from service.storage.messages import Original
+from service.storage.messages import KeptMessage
 from service.storage.reread_marks import RereadMark
 from stream_calc.plan import Plan
 
@@ -45,7 +45,7 @@ class Prepared(NamedTuple):
 class Batch:
     plans: list[PlansInEffect] = field(default_factory=list)
     """Those under which its messages were read, oldest first."""
-    originals: list[Original] = field(default_factory=list)
+    originals: list[KeptMessage] = field(default_factory=list)
     has_unread: bool = False
     marks: list[RereadMark] = field(default_factory=list)
     births: dict[str, bytes] = field(default_factory=dict)

@@ -20,7 +20,7 @@ import numpy as np
 from ingest.payloads.source_reader import DecodedMessage
 from service.intake.batch import Messages
 from service.storage.blocks import MESSAGES, Arrivals, joined, pack, unpack
-from service.storage.messages import OVERHEAD_BYTES, Original
+from service.storage.messages import OVERHEAD_BYTES, KeptMessage
 from service.storage.raw import END_MS
 from stream_calc.plan import Plan
 from stream_calc.rows import Column, Row, Rows, Value
@@ -139,7 +139,7 @@ def _layout(fields: int) -> struct.Struct:
     return struct.Struct(f"<{_LEADING_COLUMNS + fields}d")
 
 
-class StagedRows:
+class RereadRows:
     """Rows of one source, read again and not yet stored. They wait by day in a temporary file."""
 
     def __init__(self, file: IO[bytes], source: str) -> None:
@@ -243,12 +243,12 @@ class MessageBuffer:
     """The messages as they came, of all topics."""
 
     def __init__(self) -> None:
-        self.messages: list[Original] = []
+        self.messages: list[KeptMessage] = []
         self.has_unread = False
         self._size_bytes = 0
         self._began_s = self._heard_s = 0.0
 
-    def add(self, messages: Sequence[Original], has_unread: bool) -> None:
+    def add(self, messages: Sequence[KeptMessage], has_unread: bool) -> None:
         self._heard_s = time.monotonic()
         self._began_s = self._began_s if self.messages else self._heard_s
         self.messages += messages

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from service.intake.buffers import StagedRows
+from service.intake.buffers import RereadRows
 from service.storage.blocks import Arrivals, joined
 from service.storage.replacing import copies_of
 from stream_calc.rows import Row
@@ -18,7 +18,7 @@ from stream_calc.times import DAY_MS
 
 @dataclass
 class FormerTopic:
-    rows: StagedRows
+    rows: RereadRows
     in_plan_ms: list[tuple[int, int]] = field(default_factory=list)
     """From when to when the source had this topic."""
     has_other_reader: bool = False
@@ -33,7 +33,7 @@ class FormerTopic:
         if any(start_ms <= received_ms <= end_ms for start_ms, end_ms in self.in_plan_ms):
             self._rows_while_in_plan += len(rows)
 
-    def signs_of_a_mistake(self, current: StagedRows) -> int:
+    def signs_of_a_mistake(self, current: RereadRows) -> int:
         """Each alone is also seen after a real move, as when a plan came late or two turbines share a mast."""
         left_ms = max(end_ms for _, end_ms in self.in_plan_ms)
         is_still_in_use = self.has_other_reader or self.last_heard_ms > left_ms + DAY_MS
@@ -42,7 +42,7 @@ class FormerTopic:
         return is_still_in_use + came_mostly_outside_plan + began_before_undone_move
 
 
-def rows_that_count(current: StagedRows, former: Iterable[FormerTopic], interval_ms: float) -> list[StagedRows]:
+def rows_that_count(current: RereadRows, former: Iterable[FormerTopic], interval_ms: float) -> list[RereadRows]:
     """A former topic goes if half its rows contradict those that count, or if there are two signs of a mistake."""
     counting = [current]
     for topic in sorted(former, key=lambda each: each.signs_of_a_mistake(current)):
@@ -53,7 +53,7 @@ def rows_that_count(current: StagedRows, former: Iterable[FormerTopic], interval
     return counting
 
 
-def _contradicting_rows(rows: StagedRows, others: Sequence[StagedRows], interval_ms: float) -> int:
+def _contradicting_rows(rows: RereadRows, others: Sequence[RereadRows], interval_ms: float) -> int:
     """Those that fall among the others, and are no copy of one: a logger that moves may send its memory again."""
     count = 0
     for day in rows.days:

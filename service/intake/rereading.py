@@ -1,4 +1,4 @@
-"""Read kept messages again under the current plans, and make the stored rows those of that reading.
+"""Read kept messages again under the current plans, and replace the stored rows with those that result.
 
 It runs beside the intake, in short transactions. Each leaves the record whole, and repeating one changes nothing, so
 after a crash the work simply begins again: its marks are cleared last.
@@ -22,13 +22,13 @@ from ingest.payloads.decoder import Decoder, Unread
 from ingest.payloads.source_reader import DecodedMessage, Retraction, burst_ms
 from ingest.payloads.sparkplug import PREFIX
 from service.intake.batch import LARGE_BYTES, Prepared
-from service.intake.buffers import StagedRows
+from service.intake.buffers import RereadRows
 from service.intake.former_topics import FormerTopic, rows_that_count
 from service.storage import messages, reread_marks
 from service.storage.blocks import Arrivals, joined
 from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal, forget_refusals, record_refusals
 from service.storage.database import Database
-from service.storage.messages import BlockSpan, Original, Stream
+from service.storage.messages import BlockSpan, KeptMessage, Stream
 from service.storage.raw import END_MS
 from service.storage.replacing import WasReadAgain, days_with_messages, find_difference, replace_rows
 from service.storage.reread_marks import FormerKeys, FormerSettings, RereadMark, SourceKey
@@ -47,11 +47,13 @@ class Interrupted(Exception):
 
 
 @dataclass
-class DueSource:
+class SourceToReread:
+    """A source that is marked for rereading, and the rows that its messages have given so far."""
+
     plan: Plan
     source: Source
     from_ms: int
-    rows: StagedRows
+    rows: RereadRows
     former_topics: dict[str, FormerTopic]
     streams: set[tuple[str, str]] = field(default_factory=set)
     spans_ms: list[tuple[int, int]] = field(default_factory=list)
@@ -59,13 +61,13 @@ class DueSource:
     retractions: list[Retraction] = field(default_factory=list)
 
     @cached_property
-    def counting(self) -> list[StagedRows]:
-        """Ask only once all messages are read."""
+    def counted_rows(self) -> list[RereadRows]:
+        """The rows that count, of the current and former topics. It is cached, so read all messages first."""
         interval_ms = self.plan.segment_ms if self.source.kind == "segments" else 1000 * self.source.sample_seconds
         return rows_that_count(self.rows, self.former_topics.values(), interval_ms)
 
     def of_day(self, day: int) -> Arrivals | None:
-        if not (parts := [part for each in self.counting for part in each.of_day(day)]):
+        if not (parts := [part for each in self.counted_rows for part in each.of_day(day)]):
             return None
         rows = joined(parts)
         is_kept = np.ones(len(rows), bool)
@@ -78,14 +80,15 @@ class DueSource:
         return rows.take(np.argsort(rows.received_ms, kind="stable")) or None
 
     def days(self, connection: Connection) -> list[int]:
-        """Those whose rows may differ from the stored ones."""
+        """The days whose rows may differ from the stored ones."""
         if not self.spans_ms:
             return []
-        days = {day for each in self.counting for day in each.days}
+        days = {day for each in self.counted_rows for day in each.days}
         days |= days_with_messages(connection, self.plan.turbine.id, self.source.name) if self.from_ms == 0 else set()
         return sorted(days | {each.time_ms // DAY_MS for each in self.retractions})
 
     def was_read_again(self, connection: Connection, before_ms: int) -> WasReadAgain:
+        """A check, by time of receipt, of which stored rows came from the messages that were read again."""
         streams = (each for each in messages.all_streams(connection) if each[:2] in self.streams)
         discarded_ms = max((each.discarded_ms for each in streams), default=0)
         first_ms, last_ms = np.array(sorted(self.spans_ms), np.int64).reshape(-1, 2).T
@@ -102,7 +105,7 @@ class DueSource:
 class _Decoders:
     """Reads one worker's messages under the plans, or else under the topics and field names that a source once had.
 
-    Each former set of keys is read as a source of its own, under a name that `_own_name` undoes.
+    Each former set of keys is read as a source of its own, under a name that `_name_in_plan` undoes.
     """
 
     def __init__(self, plans: Mapping[str, Plan], former: FormerSettings) -> None:
@@ -120,12 +123,12 @@ class _Decoders:
 
     def former_topics(self, key: SourceKey, stream: str) -> list[str]:
         """The source's former topics that cover a topic or an edge node."""
-        own = (each for each in self.former.readers_of(stream) if (each.turbine, _own_name(each.name)) == key)
+        own = (each for each in self.former.readers_of(stream) if (each.turbine, _name_in_plan(each.name)) == key)
         return sorted({each.plan.topic(each.source) for each in own})
 
     def sources_of(self, stream: str) -> set[SourceKey]:
         readers = self.current.readers_of(stream) + self.former.readers_of(stream)
-        return {(each.turbine, _own_name(each.name)) for each in readers}
+        return {(each.turbine, _name_in_plan(each.name)) for each in readers}
 
     def listening(self, topic: str) -> set[SourceKey]:
         return {(each.turbine, each.name) for each in self.current.activity(topic).readers}
@@ -135,10 +138,10 @@ class _Decoders:
         found = self.current.decode(*message)
         if received_ms <= self._last_change_ms and self.former.readers_of(topic):
             settled = self.listening(topic) - {each[:2] for each in found if _lacks_a_field(each)}
-            others = {(each.turbine, _own_name(each.name)) for each in self.former.readers_of(topic)} - settled
+            others = {(each.turbine, _name_in_plan(each.name)) for each in self.former.readers_of(topic)} - settled
             if others or topic.startswith(PREFIX):  # a reader of an edge node must miss none of its messages
                 for each in sorted(self.former.decode(*message), key=lambda each: each.source):
-                    key = each.turbine, _own_name(each.source)
+                    key = each.turbine, _name_in_plan(each.source)
                     if each.rows and key not in settled and received_ms <= self._until_ms[each[:2]]:
                         settled.add(key)
                         found = [*(one for one in found if one[:2] != key), each._replace(source=key[1])]
@@ -146,12 +149,13 @@ class _Decoders:
 
     def retractions(self) -> Iterator[Retraction]:
         return (
-            each._replace(source=_own_name(each.source)) for each in self.current.retractions + self.former.retractions
+            each._replace(source=_name_in_plan(each.source))
+            for each in self.current.retractions + self.former.retractions
         )
 
 
 def _former_topics(
-    current: str, newest_first: list[FormerKeys], new_rows: Callable[[], StagedRows]
+    current: str, newest_first: list[FormerKeys], new_rows: Callable[[], RereadRows]
 ) -> dict[str, FormerTopic]:
     topics: dict[str, FormerTopic] = {}
     for number, each in enumerate(newest_first):
@@ -162,12 +166,13 @@ def _former_topics(
     return topics
 
 
-def _own_name(name: str) -> str:
+def _name_in_plan(name: str) -> str:
+    """A source's name without the number that `_Decoders` appends for each former set of keys."""
     return name.partition("\n")[0]
 
 
-def _is_refused(message: Original) -> bool:
-    return message[4] is not None and message[4][0] in ("refused", "partly_refused")
+def _is_refused(message: KeptMessage) -> bool:
+    return messages.unread_cause(message) in ("refused", "partly_refused")
 
 
 def _lacks_a_field(message: DecodedMessage) -> bool:
@@ -181,13 +186,13 @@ class MessageReading(ABC):
         self._worker = worker
         self._plans, self._marks, self._before_ms, self._through_ms = prepared
         self._marked = set(self._marks.values())
-        self._due: dict[SourceKey, DueSource] = {}
+        self._due: dict[SourceKey, SourceToReread] = {}
         self._unwritten_rows = 0
         self.large_messages: list[tuple[int, DecodedMessage]] = []
-        """Those that were put off and are now read, each with its last rows. They show that their devices are alive."""
+        """Large messages that the intake deferred, each with its last rows. They show that their devices are alive."""
 
-    def read(self, streams: list[Stream], former: FormerSettings, file: IO[bytes]) -> list[DueSource]:
-        self._find_due(list(self._marks.values()), former, file)
+    def read(self, streams: list[Stream], former: FormerSettings, file: IO[bytes]) -> list[SourceToReread]:
+        self._find_marked_sources(list(self._marks.values()), former, file)
         self._read_streams(streams, former)
         return list(self._due.values())
 
@@ -195,28 +200,28 @@ class MessageReading(ABC):
     def _blocks_of(self, stream: Stream, from_ms: int) -> list[BlockSpan]: ...
 
     @abstractmethod
-    def _read_block(self, block: BlockSpan) -> list[Original]: ...
+    def _read_block(self, block: BlockSpan) -> list[KeptMessage]: ...
 
     @abstractmethod
     def _save_outcomes(
         self,
         block: BlockSpan,
-        before: list[Original],
-        after: list[Original],
+        before: list[KeptMessage],
+        after: list[KeptMessage],
         refusing: list[list[SourceKey]] | None,
         decoders: _Decoders,
     ) -> None: ...
 
-    def _find_due(self, marks: list[RereadMark], former: FormerSettings, file: IO[bytes]) -> None:
+    def _find_marked_sources(self, marks: list[RereadMark], former: FormerSettings, file: IO[bytes]) -> None:
         for turbine, name, from_ms in sorted(marks, reverse=True):  # so that each source's earliest mark stands
             plan, earlier = self._plans[turbine], former.get((turbine, name), [])
             for source in (each for each in plan.sources if each.name == name):
                 # A Sparkplug birth may have given the rows of messages that came long before it.
                 may_be_sparkplug = plan.topic(source).startswith((PREFIX, "+", "#"))
                 is_whole = may_be_sparkplug or any(from_ms < each.until_ms for each in earlier)
-                topics = _former_topics(plan.topic(source), earlier, partial(StagedRows, file, name))
-                rows = StagedRows(file, name)
-                self._due[turbine, name] = DueSource(plan, source, 0 if is_whole else from_ms, rows, topics)
+                topics = _former_topics(plan.topic(source), earlier, partial(RereadRows, file, name))
+                rows = RereadRows(file, name)
+                self._due[turbine, name] = SourceToReread(plan, source, 0 if is_whole else from_ms, rows, topics)
 
     def _read_streams(self, streams: list[Stream], former: FormerSettings) -> None:
         by_worker = {worker: _Decoders(self._plans, former) for worker in {each.worker for each in streams}}
@@ -242,7 +247,12 @@ class MessageReading(ABC):
         self._write_staged()
 
     def _read_blocks(
-        self, stream: Stream, found: list[BlockSpan], decoders: _Decoders, due: list[DueSource], own: list[BlockSpan]
+        self,
+        stream: Stream,
+        found: list[BlockSpan],
+        decoders: _Decoders,
+        due: list[SourceToReread],
+        own: list[BlockSpan],
     ) -> None:
         is_own = stream.worker == self._worker
         for block in found if stream.stream.startswith(PREFIX) else ():
@@ -260,14 +270,14 @@ class MessageReading(ABC):
             for each in due:
                 each.spans_ms.append(block[:2])
 
-    def _messages_of(self, block: BlockSpan, is_own: bool) -> list[Original]:
-        """Without those that came since this pass began, which the intake is storing."""
+    def _messages_of(self, block: BlockSpan, is_own: bool) -> list[KeptMessage]:
+        """The block's messages, except those that came since this pass began, which the intake is storing."""
         found = self._read_block(block)
         return list(takewhile(lambda each: each[2] <= self._through_ms, found)) if is_own else found
 
     def _read_message(
-        self, message: Original, decoders: _Decoders, own_blocks: list[BlockSpan]
-    ) -> tuple[Original, list[SourceKey]]:
+        self, message: KeptMessage, decoders: _Decoders, own_blocks: list[BlockSpan]
+    ) -> tuple[KeptMessage, list[SourceKey]]:
         """Gives the message with its new outcome, and the sources that refuse it.
 
         If our own blocks cover the time of another worker's message, a value without a time is in them too.
@@ -326,7 +336,7 @@ class Rereading(MessageReading):
         with self._database.reading() as connection:
             return messages.blocks_of(connection, stream, from_ms, END_MS)
 
-    def _read_block(self, block: BlockSpan) -> list[Original]:
+    def _read_block(self, block: BlockSpan) -> list[KeptMessage]:
         self._check_stop()
         with self._database.reading() as connection:
             return messages.read_block(connection, block.id)
@@ -334,8 +344,8 @@ class Rereading(MessageReading):
     def _save_outcomes(
         self,
         block: BlockSpan,
-        before: list[Original],
-        after: list[Original],
+        before: list[KeptMessage],
+        after: list[KeptMessage],
         refusing: list[list[SourceKey]] | None,
         decoders: _Decoders,
     ) -> None:
@@ -359,7 +369,7 @@ class Rereading(MessageReading):
             for turbine, some in sorted(refused.items()):
                 record_refusals(connection, turbine, some)
 
-    def _replace_rows(self, due: DueSource) -> None:
+    def _replace_rows(self, due: SourceToReread) -> None:
         if not due.spans_ms:
             return
         turbine, source = due.plan.turbine.id, due.source.name

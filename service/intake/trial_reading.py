@@ -16,7 +16,7 @@ from service.storage import journal, messages
 from service.storage.blocks import MESSAGES, Arrivals, joined
 from service.storage.derived import TurbineStore, in_order_of_arrival
 from service.storage.imports import AFTER_ALL_ARRIVALS
-from service.storage.messages import BlockSpan, Original, Stream
+from service.storage.messages import BlockSpan, KeptMessage, Stream
 from service.storage.plans import turbine_overview
 from service.storage.raw import END_MS, read_arrivals
 from service.storage.replacing import find_difference
@@ -37,7 +37,7 @@ class _TrialReading(MessageReading):
     def __init__(self, connection: Connection, worker: str, prepared: Prepared) -> None:
         super().__init__(worker, prepared)
         self._connection = connection
-        newest: defaultdict[tuple[str, str], list[Original]] = defaultdict(list)
+        newest: defaultdict[tuple[str, str], list[KeptMessage]] = defaultdict(list)
         for each_worker in journal.workers_with_entries(connection):
             first = journal.read_bookmark(connection, each_worker).originals_through + 1
             for _, _, originals in journal.entries(connection, each_worker, first):
@@ -55,7 +55,7 @@ class _TrialReading(MessageReading):
         last = self._last_blocks.get(stream[:2])
         return messages.blocks_of(self._connection, stream, from_ms, END_MS) + ([last] if last else [])
 
-    def _read_block(self, block: BlockSpan) -> list[Original]:
+    def _read_block(self, block: BlockSpan) -> list[KeptMessage]:
         return self._newest.get(block.id) or messages.read_block(self._connection, block.id)
 
     def _save_outcomes(self, *_: object, **__: object) -> None:

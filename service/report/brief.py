@@ -19,8 +19,8 @@ _WIDTH = 100
 _MOST_REASONS = 4
 _MOST_STEPS = 4
 _MET = {True: "met", False: "not met", None: "undecided"}
-_WANTED = (("aer", "the AER"), ("availability.percent", "availability"), ("acceptance", "a verdict"))
-_WORDED_HERE = ("acceptance", "ter", "aer", "availability", "degradation", "warranty", "losses")
+_EXPLAINED_IF_MISSING = (("aer", "the AER"), ("availability.percent", "availability"), ("acceptance", "a verdict"))
+_WITH_OWN_HEADLINE = ("acceptance", "ter", "aer", "availability", "degradation", "warranty", "losses")
 
 
 def brief(plan: Plan, analysis: Analysis) -> str:
@@ -38,7 +38,7 @@ def brief(plan: Plan, analysis: Analysis) -> str:
 
 
 def _headlines(plan: Plan, results: Results) -> Iterator[str]:
-    """Those of each standard that the plan follows."""
+    """The headline figures of each standard that the plan follows."""
     yield from filter(None, [results.own_reference])
     for standard in results.standards:
         if standard == "ptc42":
@@ -53,7 +53,7 @@ def _headlines(plan: Plan, results: Results) -> Iterator[str]:
         for name, entry, value in shown_results(results):
             if (
                 entry.standard.name == standard
-                and name not in _WORDED_HERE
+                and name not in _WITH_OWN_HEADLINE
                 and (rows := list(headline_rows(entry, value)))
             ):
                 cells = (f"{label.partition(': ')[2].lower()} {format_cell(cell, None, UTC)}" for label, cell in rows)
@@ -160,4 +160,4 @@ def _next_steps(plan: Plan, results: Results) -> Iterator[str]:
     elif results.completeness and not results.completeness.complete:
         yield "Go on measuring: the test lacks its agreed hours."
     if results.ter:
-        yield from (f"For {label}: {reasons[name]}" for name, label in _WANTED if name in reasons)
+        yield from (f"For {label}: {reasons[name]}" for name, label in _EXPLAINED_IF_MISSING if name in reasons)

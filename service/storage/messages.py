@@ -14,33 +14,36 @@ from ingest.payloads.sparkplug import stream_of
 from service.storage.database import storable, upsert
 from service.storage.tables import bookmarks, message_blocks, sparkplug_births, streams
 
-Original: TypeAlias = tuple[str, bytes, int, bool, tuple[Cause, str] | None]
+KeptMessage: TypeAlias = tuple[str, bytes, int, bool, tuple[Cause, str] | None]
 """Topic, payload, time received, whether it may be old, and why it is unread. It is a plain tuple for speed."""
 
 OVERHEAD_BYTES = 100
 """Added to each payload's size, so that empty messages count too."""
 _LONGEST_NAME = 600  # PostgreSQL indexes up to 2,700 bytes
-_SMALL_MESSAGES, _SMALL_BYTES = 50, 50_000  # a smaller block takes in the next few, or a slow topic would pack badly
+_SMALL_MESSAGES, _SMALL_BYTES = 50, 50_000
+"""A few messages are appended to a small block. A slow topic would otherwise compress badly."""
 _LARGEST_BLOCK = 5000
 
 _OF_STREAM = (message_blocks.c.worker == bindparam("worker")) & (message_blocks.c.stream == bindparam("stream"))
 _NEWEST_FIRST = message_blocks.c.last_ms.desc(), message_blocks.c.id.desc()
-_LAST = select(*message_blocks.c["id", "messages", "size_bytes"]).where(_OF_STREAM).order_by(*_NEWEST_FIRST).limit(1)
-_THIS = message_blocks.c.id == bindparam("block")
-_PACKED = select(message_blocks.c.packed).where(_THIS)
+_NEWEST_BLOCK = (
+    select(*message_blocks.c["id", "messages", "size_bytes"]).where(_OF_STREAM).order_by(*_NEWEST_FIRST).limit(1)
+)
+_WITH_BLOCK_ID = message_blocks.c.id == bindparam("block")
+_PACKED = select(message_blocks.c.packed).where(_WITH_BLOCK_ID)
 _LOCKED = _PACKED.with_for_update()
-_UPDATE = message_blocks.update().where(_THIS)
+_UPDATE = message_blocks.update().where(_WITH_BLOCK_ID)
 _HAS_UNREAD = message_blocks.c.unread_ms.is_not(None)
 
 
-def encode(messages: Sequence[Original]) -> bytes:
+def encode(messages: Sequence[KeptMessage]) -> bytes:
     """A line of JSON with all but the payloads, as columns, and then the payloads."""
     topics, payloads, received_ms, delayed, unread = zip(*messages, strict=True) if messages else [()] * 5
     header = orjson.dumps([topics, list(map(len, payloads)), received_ms, delayed, unread], default=tuple)
     return zstandard.compress(b"".join([header, b"\n", *payloads]), 1)
 
 
-def decode(packed: bytes) -> list[Original]:
+def decode(packed: bytes) -> list[KeptMessage]:
     header, _, body = zstandard.decompress(packed).partition(b"\n")
     topics, sizes, received_ms, delayed, unread = orjson.loads(header)
     payloads = (body[start:end] for start, end in pairwise(accumulate(sizes, initial=0)))
@@ -51,19 +54,25 @@ def stream_name(topic: str) -> str:
     return storable(stream_of(topic), _LONGEST_NAME)
 
 
-def is_wholly_unread(message: Original) -> bool:
-    return message[4] is not None and message[4][0] != "partly_refused"
+def unread_cause(message: KeptMessage) -> Cause | None:
+    """None if the message was read in full."""
+    unread = message[4]
+    return unread[0] if unread else None
 
 
-def add_messages(connection: Connection, worker: str, messages: Sequence[Original]) -> None:
+def is_wholly_unread(message: KeptMessage) -> bool:
+    return unread_cause(message) not in (None, "partly_refused")
+
+
+def add_messages(connection: Connection, worker: str, messages: Sequence[KeptMessage]) -> None:
     names = {topic: stream_name(topic) for topic in {each[0] for each in messages}}
-    by_stream: defaultdict[str, list[Original]] = defaultdict(list)
+    by_stream: defaultdict[str, list[KeptMessage]] = defaultdict(list)
     for each in messages:
         by_stream[names[each[0]]].append(each)
     rows = []
     for stream, own in by_stream.items():
         key = {"worker": worker, "stream": stream}
-        last = connection.execute(_LAST, key).first() if len(own) < _SMALL_MESSAGES else None
+        last = connection.execute(_NEWEST_BLOCK, key).first() if len(own) < _SMALL_MESSAGES else None
         if last and last.messages < 4 * _SMALL_MESSAGES and last.size_bytes < _SMALL_BYTES:
             earlier = read_block(connection, last.id, lock=True)
             if earlier:
@@ -75,10 +84,11 @@ def add_messages(connection: Connection, worker: str, messages: Sequence[Origina
         connection.execute(message_blocks.insert(), rows)
 
 
-def _columns(messages: Sequence[Original]) -> dict[str, Any]:
+def _columns(messages: Sequence[KeptMessage]) -> dict[str, Any]:
+    """A block's row. Its cause is that of the last unread message; "filtered" yields to any other cause."""
     _, payloads, received_ms, _, reasons = zip(*messages, strict=True)
     unread = [each for each in messages if each[4]] if any(reasons) else []
-    last = max(reversed(unread), key=lambda each: each[4] is not None and each[4][0] != "filtered", default=None)
+    last = max(reversed(unread), key=lambda each: unread_cause(each) != "filtered", default=None)
     why = last[4] if last else None
     return {
         "first_ms": min(received_ms),
@@ -122,17 +132,19 @@ def blocks_of(connection: Connection, stream: Stream, from_ms: int, to_ms: int) 
     return [BlockSpan(*row) for row in connection.execute(query, {"worker": stream.worker, "stream": stream.stream})]
 
 
-def read_block(connection: Connection, block_id: int, *, lock: bool = False) -> list[Original]:
+def read_block(connection: Connection, block_id: int, *, lock: bool = False) -> list[KeptMessage]:
     packed = connection.scalar(_LOCKED if lock else _PACKED, {"block": block_id})
     return [] if packed is None else decode(packed)
 
 
-def rewrite_block(connection: Connection, block_id: int, before: Sequence[Original], after: list[Original]) -> None:
+def rewrite_block(
+    connection: Connection, block_id: int, before: Sequence[KeptMessage], after: list[KeptMessage]
+) -> None:
     """Put `after` in place of the messages read from the block. A small block may have taken in more since."""
     if now := after + read_block(connection, block_id, lock=True)[len(before) :]:
         connection.execute(_UPDATE, _columns(now) | {"block": block_id})
     else:
-        connection.execute(message_blocks.delete().where(_THIS), {"block": block_id})
+        connection.execute(message_blocks.delete().where(_WITH_BLOCK_ID), {"block": block_id})
 
 
 class UnreadStream(NamedTuple):

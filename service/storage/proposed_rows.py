@@ -13,7 +13,7 @@ from service.storage.tables import proposed_rows
 from stream_calc.times import ALL_TIME, Span
 
 
-def keep_rows(database: Database, entry: Import, staged: StagedRows) -> None:
+def store_proposed_rows(database: Database, entry: Import, staged: StagedRows) -> None:
     """A transaction for each day, so that messages never wait long."""
     for day in staged.days():
         first_ms, last_ms = day.extent_ms
@@ -22,13 +22,13 @@ def keep_rows(database: Database, entry: Import, staged: StagedRows) -> None:
             connection.execute(proposed_rows.insert(), row)
 
 
-def kept_spans(connection: Connection, entry: Import) -> list[Span]:
+def proposed_spans(connection: Connection, entry: Import) -> list[Span]:
     """From the first to the last stamp of each day, in order."""
     query = select(*proposed_rows.c["first_ms", "last_ms"]).filter_by(import_id=entry.id).order_by("first_ms")
     return [Span(first_ms, last_ms + 1) for first_ms, last_ms in connection.execute(query)]
 
 
-def kept_rows(connection: Connection, entry: Import, span: Span = ALL_TIME) -> Iterator[Arrivals]:
+def read_proposed_rows(connection: Connection, entry: Import, span: Span = ALL_TIME) -> Iterator[Arrivals]:
     """Day by day, as if they had arrived after every stored row."""
     query = select(proposed_rows.c.first_ms).filter_by(import_id=entry.id).order_by("first_ms")
     overlapping = proposed_rows.c.first_ms < span.to_ms, proposed_rows.c.last_ms >= span.from_ms
@@ -38,13 +38,13 @@ def kept_rows(connection: Connection, entry: Import, span: Span = ALL_TIME) -> I
             yield replace(day, order=day.order + AFTER_ALL_ARRIVALS, received_ms=np.full(len(day), entry.received_ms))
 
 
-def stage_kept_rows(database: Database, entry: Import, staged: StagedRows) -> None:
+def stage_proposed_rows(database: Database, entry: Import, staged: StagedRows) -> None:
     with database.reading() as connection:
-        for day in kept_rows(connection, entry):
+        for day in read_proposed_rows(connection, entry):
             staged.add(day.rows)
 
 
-def drop_kept_rows(database: Database, entry: Import) -> None:
+def drop_proposed_rows(database: Database, entry: Import) -> None:
     """Once they are all in the raw record."""
     with database.writing() as connection:
         if imports_of(connection, entry.turbine, id=entry.id, state="done"):

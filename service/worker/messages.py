@@ -67,7 +67,7 @@ class _MessageKeeper:
                 await self._reread()
                 is_review_due = True
             if is_review_due and (began_s := time.monotonic()) > reviewed_s + pause_s:
-                intake.unread_room_bytes = await asyncio.to_thread(self._review)
+                intake.unread_room_bytes = await asyncio.to_thread(self._review_unread)
                 reviewed_s, is_review_due = time.monotonic(), False
                 pause_s = min(_PAUSE_FACTOR * (reviewed_s - began_s), _REVIEW_S)
 
@@ -113,7 +113,7 @@ class _MessageKeeper:
         self._seen_elsewhere = seen
         return {each.turbine for each in marks}
 
-    def _review(self) -> float:
+    def _review_unread(self) -> float:
         """Bring the alerts up to date, and discard what is over the quota. Gives the room that is left."""
         plans = {name: turbine.plan for name, turbine in self._service.turbines.own.items()}
         quota_bytes = self._service.settings.unread_quota_gb * 1e9
@@ -127,7 +127,7 @@ class _MessageKeeper:
                 f"They fill over {_ALERT_SHARE:.0%} of {quota_bytes / 1e9:g} GB, and most are on {largest}. "
                 "Once this alert is a day old, the oldest of them are discarded to make room."
             )
-            filling = dict.fromkeys(self._concerned(largest, plans), text)
+            filling = dict.fromkeys(self._turbines_concerned(largest, plans), text)
         with self._database.writing() as connection:
             record_worker_fault(connection, "unread_messages", plans, evidence)
             record_worker_fault(connection, "unread_quota", plans, filling)
@@ -143,7 +143,7 @@ class _MessageKeeper:
         self, connection: Connection, plans: Mapping[str, Plan], unread: Sequence[UnreadStream]
     ) -> dict[str, str]:
         recent = [each for each in unread if now_ms() - each.last_ms < _RECENT_MS]
-        recent = [each for each in recent if not self._is_unasked(each.stream)]
+        recent = [each for each in recent if not self._is_unwanted_report(each.stream)]
         topics = reread_marks.topics_of_sources(connection) if recent else []
         elsewhere = TopicTree((stream_of(topic), worker) for worker, topic in topics if worker != self._worker)
         lines: dict[str, list[str]] = {}
@@ -154,12 +154,12 @@ class _MessageKeeper:
             elif not readers and elsewhere.matching(each.stream):  # that worker reads them from here
                 turbines = set()
             else:
-                turbines = self._concerned(each.stream, plans)
+                turbines = self._turbines_concerned(each.stream, plans)
             for turbine in turbines:
                 lines.setdefault(turbine, []).append(f"On {each.stream}: {each.reason.rstrip('.')}.")
         return {turbine: " ".join(sorted(some[:_TOPICS_NAMED])) for turbine, some in lines.items()}
 
-    def _is_unasked(self, stream: str) -> bool:
+    def _is_unwanted_report(self, stream: str) -> bool:
         """A Campbell logger reports on itself whether or not a plan wants it."""
         return is_campbell_report(stream) and not self._intake.decoder.readers_of(stream)
 
@@ -169,7 +169,7 @@ class _MessageKeeper:
             return True
         return at_ms - max(heard_ms, self._began_ms) > receiving_timeout_ms(reader.plan, reader.source)
 
-    def _concerned(self, stream: str, plans: Mapping[str, Plan]) -> set[str]:
+    def _turbines_concerned(self, stream: str, plans: Mapping[str, Plan]) -> set[str]:
         """The turbines that listen on the stream, or else the one whose topic is most like it."""
         if readers := self._intake.decoder.readers_of(stream):
             return {each.turbine for each in readers}

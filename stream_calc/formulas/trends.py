@@ -32,19 +32,19 @@ _JUMP_DAYS = 10
 _JUMP_PROBABILITY = 1 - 1e-5
 
 
-class Errors(NamedTuple):
-    """How a kind of series errs."""
+class ErrorModel(NamedTuple):
+    """What is assumed about the errors of one kind of series."""
 
     block_days: float
     """About how long its errors last."""
     step_probability: float
-    """Of Student's t. It is strict, because a step is looked for on every day."""
+    """The quantile of Student's t that a step must exceed. It is strict, because a step is looked for on every day."""
     likely_percent_a_year: float = math.inf
     """The deviation of likely trends. While steps are sought, it keeps a steep line from standing in for one."""
 
 
-AGAINST_WIND = Errors(14, 1 - 1e-4)
-AGAINST_NEIGHBOURS = Errors(5, 1 - 1e-4, likely_percent_a_year=2)
+AGAINST_WIND = ErrorModel(14, 1 - 1e-4)
+AGAINST_NEIGHBOURS = ErrorModel(5, 1 - 1e-4, likely_percent_a_year=2)
 """Neighbours share their weather, which takes out most of the slow errors."""
 
 
@@ -52,7 +52,7 @@ class Step(NamedTuple):
     day: float
     """The first day at the new level."""
     percent: float
-    """Of the level just before it."""
+    """The step's size, in percent of the level just before it."""
     margin_percent: float
 
 
@@ -71,7 +71,7 @@ def fit_change(
     *,
     season_percent: float,
     min_step_percent: float,
-    errors: Errors = AGAINST_WIND,
+    errors: ErrorModel = AGAINST_WIND,
 ) -> Change | None:
     """None for fewer than three days, or a series that starts from no output.
 
@@ -93,12 +93,14 @@ def fit_change(
         for index, size, error, level in zip(fit.steps, fit.sizes, fit.size_errors, fit.levels_before, strict=True)
         if level > 0
     ]
-    margin = math.hypot(fit.slope_margin, _slope_in_doubt(fit))
+    margin = math.hypot(fit.slope_margin, _slope_margin_for_missed_step(fit))
     return Change(100 * float(fit.coefficients[1]) / first, 100 * margin / first, steps)
 
 
 class _Series:
-    def __init__(self, days: Floats, values: Floats, weights: Floats, season: float, errors: Errors) -> None:
+    """The values with their weights, the model's terms other than steps, and the blocks for the scatter."""
+
+    def __init__(self, days: Floats, values: Floats, weights: Floats, season: float, errors: ErrorModel) -> None:
         self.errors, self.slope_weight = errors, (100 / errors.likely_percent_a_year) ** 2
         self.values, self.weights, self.years, self.season = values, weights, days / YEAR_DAYS, season
         angle = 2 * np.pi * self.years
@@ -131,10 +133,10 @@ class _Fit:
         self._terms = np.column_stack([series.terms, np.arange(len(series.values))[:, None] >= np.array(self.steps)])
         self._weighted = self._terms * series.weights[:, None]
         normal, moments = self._weighted.T @ self._terms, self._weighted.T @ series.values
-        held = np.zeros(len(normal))
-        held[1], held[2:6] = series.slope_weight, 1
+        prior_weights = np.zeros(len(normal))
+        prior_weights[1], prior_weights[2:6] = series.slope_weight, 1
         for _ in range(10):  # the scatter decides how far the data can overrule the waves' likely size
-            self._inverse = np.linalg.pinv(normal + np.diag(held * variance), hermitian=True)
+            self._inverse = np.linalg.pinv(normal + np.diag(prior_weights * variance), hermitian=True)
             self.coefficients = self._inverse @ moments
             self.residuals = series.values - self._terms @ self.coefficients
             self.variance = variance
@@ -165,9 +167,9 @@ class _Fit:
         allowed = np.abs(index[:, None] - np.array([0, *self.steps, count])).min(axis=1) >= _MIN_LEVEL_DAYS
         if not allowed.any():
             return None
-        overlap = _sums_from(self._weighted)
-        unexplained = _sums_from(weights) - np.sum(overlap @ self._inverse * overlap, axis=1)
-        gain = _sums_from(weights * self.residuals) ** 2 / np.maximum(unexplained, 1e-9)
+        overlap = _tail_sums(self._weighted)
+        unexplained = _tail_sums(weights) - np.sum(overlap @ self._inverse * overlap, axis=1)
+        gain = _tail_sums(weights * self.residuals) ** 2 / np.maximum(unexplained, 1e-9)
         return int(np.where(allowed, gain, -1).argmax())
 
     def evidence(self, number: int, min_size: float) -> float:
@@ -206,12 +208,12 @@ class _Fit:
         return after / weight_after - before / weight_before, (1 / weight_before + 1 / weight_after) ** -0.5
 
 
-def _sums_from(values: Floats) -> Floats:
+def _tail_sums(values: Floats) -> Floats:
     """For each row, the sum of it and all later rows."""
     return values[::-1].cumsum(axis=0)[::-1]
 
 
-def _slope_in_doubt(fit: _Fit) -> float:
+def _slope_margin_for_missed_step(fit: _Fit) -> float:
     """How far the likeliest further step would move the slope, scaled by how nearly the data shows that step."""
     if (index := fit.best_further_step()) is None:
         return 0

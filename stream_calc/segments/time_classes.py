@@ -84,7 +84,7 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
 
 def _lasts_a_day(segments: AssessedSegments, marked: Mask) -> Mask:
     """A few hours of missing readings do not end such a stretch."""
-    return _spanned(segments, marked, DAY_MS // segments.length_ms, DAY_MS + _GAPS_MS)
+    return _stretches_without_production(segments, marked, DAY_MS // segments.length_ms, DAY_MS + _GAPS_MS)
 
 
 def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, excluded: Mask) -> tuple[Mask, Mask]:
@@ -101,7 +101,7 @@ def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, exclud
         return unknown | idle, idle
     longest_ms = plan.duration.max_calm_hours * HOUR_MS + 2 * plan.segment_ms
     stopped = idle & _is_good_wind(plan, wind_mps)
-    stopped |= idle & _spanned(segments, stopped, 2, longest_ms)
+    stopped |= idle & _stretches_without_production(segments, stopped, 2, longest_ms)
     still = idle & (wind_mps < _STANDSTILL_MPS)
     unknown |= still & _lasts_a_day(segments, still)  # the anemometers are iced or dead
     return unknown & ~stopped, stopped
@@ -114,7 +114,9 @@ def _idle_for_too_long(plan: Plan, segments: AssessedSegments, said_available: M
         return idle
     windy = idle & _is_good_wind(plan, _wind_by_any_anemometer_mps(plan, segments), _RESTART_SHARE_OF_CUT_OUT)
     within_ms = (limits.max_calm_hours + limits.max_idle_hours) * HOUR_MS
-    return idle & _spanned(segments, windy, ceil(limits.max_idle_hours * HOUR_MS / plan.segment_ms), within_ms)
+    return idle & _stretches_without_production(
+        segments, windy, ceil(limits.max_idle_hours * HOUR_MS / plan.segment_ms), within_ms
+    )
 
 
 def _is_good_wind(plan: Plan, wind_mps: Floats, share_of_cut_out: float = 1) -> Mask:
@@ -124,7 +126,7 @@ def _is_good_wind(plan: Plan, wind_mps: Floats, share_of_cut_out: float = 1) -> 
     return (wind_mps >= from_mps) & (wind_mps < share_of_cut_out * cut_out)
 
 
-def _spanned(segments: AssessedSegments, marked: Mask, count: int, within_ms: float) -> Mask:
+def _stretches_without_production(segments: AssessedSegments, marked: Mask, count: int, within_ms: float) -> Mask:
     """From the first to the last of any `count` marked segments that lie within that time, with no production."""
     places = np.flatnonzero(marked)
     firsts, lasts = places[: max(len(places) - count + 1, 0)], places[count - 1 :]

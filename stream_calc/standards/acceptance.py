@@ -59,8 +59,8 @@ def sum_pending(segments: AssessedSegments, context: Context) -> dict[str, Keyed
 
 def acceptance(inputs: Inputs) -> Acceptance:
     agreed = inputs.plan.acceptance
-    judges = ((_ter, agreed.min_ter), (_aer, agreed.min_aer), (_availability, agreed.min_availability_percent))
-    criteria = [judge(inputs, required) for judge, required in judges if required is not None]
+    checks = ((_ter, agreed.min_ter), (_aer, agreed.min_aer), (_availability, agreed.min_availability_percent))
+    criteria = [check(inputs, required) for check, required in checks if required is not None]
     if not criteria:
         raise Unavailable("Give min_ter, min_aer or min_availability_percent under [acceptance] in the plan.")
     unfinished, failed = list(_unfinished(inputs)), [LABELS[each.name] for each in criteria if each.met is False]
@@ -94,7 +94,7 @@ def _undecided(criterion: AcceptanceCriterion) -> str:
 
 
 def _met(*margins: float) -> bool | None:
-    """Each margin is by how much one possible outcome exceeds the criterion."""
+    """Each margin is one possible outcome less the criterion. None if some meet it and others do not."""
     outcomes = {round(margin, 9) >= 0 for margin in margins}
     return outcomes.pop() if len(outcomes) == 1 else None
 

@@ -42,7 +42,7 @@ class Mismatch(ResultModel):
 
 
 def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
-    """A slip gets segments rejected for other reasons, so only those that the parties have rejected are left out."""
+    """A wrong unit or clock makes the rules reject segments, so most sums leave out only what the logbook rejects."""
     plan, wind_mps, power_kw = context.plan, segments.test_wind_speed_mps, segments.mean_power_kw
     used = np.isfinite(wind_mps + power_kw) & ~segments.has(Reason.logbook)
     in_curve, valid = (segments.counts_in(group) for group in (ResultGroup.curves, ResultGroup.energy))
@@ -66,7 +66,7 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
             power_kw=power_kw[in_curve],
             density_kgm3=segments.curve_density_kgm3[in_curve],
         ),
-        "wind_changes": _sum_by_cycle(segments, _felt_wind(now_mps) - _felt_wind(before_mps), plan),
+        "wind_changes": _sum_by_cycle(segments, _power_proxy(now_mps) - _power_proxy(before_mps), plan),
         "power_changes": _sum_by_cycle(segments, segments["power_change_kw"], plan),
     }
 
@@ -94,8 +94,8 @@ def _air(levels: KeyedSums) -> Iterator[Mismatch]:
             yield Mismatch(kind="air", text=text.format(levels.total(name)))
 
 
-def _felt_wind(wind_mps: Floats) -> Floats:
-    """Roughly in proportion to any turbine's power, so that no reference curve is needed."""
+def _power_proxy(wind_mps: Floats) -> Floats:
+    """The cube of the wind up to a usual rated speed. It follows any turbine's power without a reference curve."""
     return np.asarray(wind_mps.clip(0, _USUAL_RATED_MPS) ** 3, dtype=np.float64)
 
 
@@ -115,13 +115,13 @@ def mismatches(inputs: Inputs) -> list[Mismatch]:
 
 
 def require_matching_inputs(inputs: Inputs) -> None:
-    """For energy results."""
+    """Withhold an energy result if there is any mismatch."""
     if found := inputs.require(mismatches):
         raise Unavailable(found[0].text)
 
 
 def require_matching_power(inputs: Inputs) -> None:
-    """For a measured curve. It still holds if the slip may lie in the reference curve or the rotor's size instead."""
+    """Withhold a measured curve, unless the mismatch may lie in the reference curve or the rotor's size."""
     if found := [each for each in inputs.require(mismatches) if each.kind in ("power_too_high", "time_shift", "air")]:
         raise Unavailable(found[0].text)
 
@@ -190,17 +190,16 @@ def _time_shift(wind_changes: KeyedSums, power_changes: KeyedSums, plan: Plan) -
     shifts = np.arange(-most, most + 1)
     best, second = (int(shifts[each[shifts].argmax()]) for each in (fits, unexplained))
     noise = np.sqrt(max(1.0, float(repeats @ _correlations(power, power))) / places)  # Bartlett's formula
-    is_clear = fits[best] >= max(0.25, min(4 * noise, _CERTAIN_FIT), fits[0] + 0.05) and 1 - fits[best] < 0.8 * (
-        1 - fits[0]
-    )
-    if is_clear and abs(best) * plan.segment_ms >= _SHORTEST_SHIFT_MS:
+    is_significant = fits[best] >= max(0.25, min(4 * noise, _CERTAIN_FIT))
+    beats_no_shift = fits[best] >= fits[0] + 0.05 and 1 - fits[best] < 0.8 * (1 - fits[0])
+    if is_significant and beats_no_shift and abs(best) * plan.segment_ms >= _SHORTEST_SHIFT_MS:
         yield _shifted("Power", best, plan)
     elif unexplained[second] >= max(0.25, 5 * noise) and abs(second) * plan.segment_ms >= _SHORTEST_PARTIAL_MS:
         yield _shifted("For a part of the test, as in summer time, power", second, plan)
 
 
 def _correlations(later: Floats, earlier: Floats) -> Floats:
-    """At each shift around the cycle."""
+    """The circular cross-correlation, at each shift around the cycle."""
     products = np.fft.irfft(np.fft.rfft(later) * np.fft.rfft(earlier).conj(), len(later))
     return np.asarray(products / np.sqrt(later @ later * (earlier @ earlier)), dtype=np.float64)
 

@@ -64,11 +64,15 @@ def surroundings(plan: Plan, start_ms: int) -> Span:
 def evidence(plan: Plan, window: AssessedSegments, logbook: Sequence[Entry], start_ms: int) -> dict[str, list[str]]:
     """For each reason of the segment with that start, some sentences. A rule that compares no values has none."""
     segment = _Segment(plan, window, logbook, start_ms)
-    return {str(reason.name): list(tell(segment)) for reason, tell in _EVIDENCE.items() if segment.table.has(reason)[0]}
+    return {
+        str(reason.name): list(explain(segment))
+        for reason, explain in _EVIDENCE.items()
+        if segment.table.has(reason)[0]
+    }
 
 
-def _beside(value: float, limit: float, decimals: int) -> tuple[str, str]:
-    """Both numbers, with more decimals if they would look equal."""
+def _format_pair(value: float, limit: float, decimals: int) -> tuple[str, str]:
+    """A value and its limit as text, with more decimals if they would look equal."""
     while decimals < 6 and round(value, decimals) == round(limit, decimals):
         decimals += 1
     return f"{value:.{decimals}f}", f"{round(limit, decimals):.10g}"
@@ -86,7 +90,7 @@ def _incomplete(segment: _Segment) -> Iterator[str]:
     for name, lacks in incomplete_channels(segment.plan, segment.table).items():
         label = segment.label_and_unit(name)[0]
         if lacks[0] and isfinite(segment[name] + segment[f"{name}_share"]):
-            share, least = _beside(100 * segment[f"{name}_share"], 100 * segment.plan.rules.min_sample_share, 1)
+            share, least = _format_pair(100 * segment[f"{name}_share"], 100 * segment.plan.rules.min_sample_share, 1)
             yield f"It has {share} % of the samples of {label}, and needs {least} %."
         elif lacks[0]:
             yield f"It has no value of {label}."
@@ -115,7 +119,7 @@ def _not_online(segment: _Segment) -> Iterator[str]:
             yield f"Mean power was {segment['mean_power_kw']:.2f} kW, and must be above 0."
     for name, words in signals.items():
         if round(segment[name], 9) < least:
-            share, needed = _beside(100 * segment[name], 100 * least, 1)
+            share, needed = _format_pair(100 * segment[name], 100 * least, 1)
             yield f"{words} for {share} % of the time, and {needed} % is needed."
 
 
@@ -123,13 +127,13 @@ def _invalid_sector(segment: _Segment) -> Iterator[str]:
     direction_deg = segment.table["wind_direction_deg"]
     for start, end in invalid_sectors_deg(segment.plan):
         if in_arcs(direction_deg, [(start, end)])[0]:
-            shown = _beside(direction_deg[0], end, 1)[0]
+            shown = _format_pair(direction_deg[0], end, 1)[0]
             yield f"The wind came from {shown}°, within the excluded sector from {start:.4g}° to {end:.4g}°."
 
 
 def _disagreement(segment: _Segment) -> Iterator[str]:
     one, other = (segment[name] for name in anemometers(segment.plan))
-    apart, limit = _beside(abs(one - other), float(anemometer_limit_mps(segment.plan, segment.table)[0]), 2)
+    apart, limit = _format_pair(abs(one - other), float(anemometer_limit_mps(segment.plan, segment.table)[0]), 2)
     yield f"They read {one:.2f} and {other:.2f} m/s. That is {apart} m/s apart, and the limit is {limit} m/s."
 
 
@@ -137,7 +141,7 @@ def _no_density(segment: _Segment) -> Iterator[str]:
     density, reference = segment["test_density_kgm3"], reference_of(segment.plan)
     if reference and isfinite(density):
         lowest, highest = float(reference.densities_kgm3[0]), float(reference.densities_kgm3[-1])
-        shown = _beside(density, lowest if density < lowest else highest, 3)[0]
+        shown = _format_pair(density, lowest if density < lowest else highest, 3)[0]
         yield f"The air density was {shown} kg/m³, and the reference table covers {lowest:g} to {highest:g} kg/m³."
         return
     columns = {"temperature": "test_temperature_c", "pressure": "test_pressure_hpa"}
@@ -158,7 +162,7 @@ def _meter_fault(segment: _Segment) -> Iterator[str]:
 
 def _impossible_power(segment: _Segment) -> Iterator[str]:
     highest_kw = float(highest_power_kw(segment.table.test_wind_speed_mps, segment.plan)[0])
-    power, limit = _beside(segment["mean_power_kw"], highest_kw, 1)
+    power, limit = _format_pair(segment["mean_power_kw"], highest_kw, 1)
     yield f"Mean power was {power} kW, and the limit is {limit} kW."
 
 
@@ -168,7 +172,7 @@ def _outside_limits(segment: _Segment) -> Iterator[str]:
         label, unit = segment.label_and_unit(limit.channel)
         for bound, side, sign in ((limit.min, "lower", -1), (limit.max, "upper", 1)):
             if bound is not None and sign * (value - bound) > 0:
-                shown, agreed = (f"{each} {unit}".strip() for each in (_beside(value, bound, 3)[0], f"{bound:g}"))
+                shown, agreed = (f"{each} {unit}".strip() for each in (_format_pair(value, bound, 3)[0], f"{bound:g}"))
                 yield f"The {label} was {shown}, and its {side} limit is {agreed}."
 
 
@@ -190,7 +194,7 @@ def _outside_reference(segment: _Segment) -> Iterator[str]:
     wind_mps, curve = segment["test_wind_speed_mps"], segment.plan.reference.power_curve
     if curve:
         is_below = wind_mps < curve.speeds_mps[0]
-        wind, edge = _beside(wind_mps, curve.speeds_mps[0] if is_below else covered_up_to_mps(segment.plan), 2)
+        wind, edge = _format_pair(wind_mps, curve.speeds_mps[0] if is_below else covered_up_to_mps(segment.plan), 2)
         yield f"The test wind speed was {wind} m/s, and the curve {'starts' if is_below else 'ends'} at {edge} m/s."
 
 

@@ -8,10 +8,7 @@ import numpy as np
 from stream_calc.arrays import Ints, Mask
 from stream_calc.segments.rules import agreement, measurement, operation
 from stream_calc.segments.rules.inputs import RuleInput
-from stream_calc.segments.table import (
-    Reason,
-    ResultGroup,
-)
+from stream_calc.segments.table import Reason, ResultGroup
 
 _ENERGY, _CURVES, _GUARANTEE, _ASTM, _DEGRADATION, _WIND = ResultGroup
 _ALL_BUT_WIND = _ENERGY | _CURVES | _GUARANTEE | _ASTM | _DEGRADATION
@@ -27,7 +24,7 @@ class Rule(NamedTuple):
     """None for the rules on runs, which `reasons_and_states` applies to the segments that the others accept."""
     keeps_from: ResultGroup
     unless: Mapping[ResultGroup, Callable[[RuleInput], Mask]] = {}
-    """Exceptions: some of those groups, and the segments that count in them all the same."""
+    """Exceptions to `keeps_from`: for some of its groups, which segments count there although the rule applies."""
 
     @property
     def bit(self) -> int:

@@ -118,7 +118,10 @@ def sum_days(segments: AssessedSegments, wind_mps: Floats, power_kw: Floats, pla
 
 
 def daily_energy(inputs: Inputs) -> DailyEnergy:
-    """Bins of next to no power are left out, and so is the one at cut-out, whose power tells of storm stops."""
+    """Each day's energy over that of the whole test's curve in the same wind.
+
+    Bins with almost no power are left out, and so is the one at cut-out, whose power includes storm stops.
+    """
     cells = inputs.sums["days"]
     curve = cells.regrouped(cells.minor)
     powers_kw = curve.mean("power_kw")
@@ -128,12 +131,12 @@ def daily_energy(inputs: Inputs) -> DailyEnergy:
         raise Unavailable("The turbine has given no energy in a measured wind yet.")
     curve, cells = curve.take(used), cells.take(np.isin(cells.minor, curve.keys[used]))
     days, day = np.unique(cells.major, return_inverse=True)
-    place, speeds_mps = curve.keys.searchsorted(cells.minor), curve.mean("wind_mps")
+    bin_index, speeds_mps = curve.keys.searchsorted(cells.minor), curve.mean("wind_mps")
     count, measured = cells["count"], cells["power_kw"]
-    powers_kw = _timeless_curve_kw(place, cells.major // 30 - cells.major[0] // 30, count, measured)
+    powers_kw = _detrended_curve_kw(bin_index, cells.major // 30 - cells.major[0] // 30, count, measured)
     slopes = np.gradient(powers_kw, speeds_mps) if len(curve) > 1 else _CUBE_LAW * powers_kw / speeds_mps
-    off_centre_mps = cells.mean("wind_mps") - speeds_mps[place]
-    expected = np.bincount(day, count * np.maximum(powers_kw[place] + slopes[place] * off_centre_mps, 1e-9))
+    off_centre_mps = cells.mean("wind_mps") - speeds_mps[bin_index]
+    expected = np.bincount(day, count * np.maximum(powers_kw[bin_index] + slopes[bin_index] * off_centre_mps, 1e-9))
     sensitivity = float(curve["wind_mps"] @ slopes / (curve["count"] @ powers_kw))
     return DailyEnergy(
         days.astype(np.float64) + 0.5,
@@ -143,13 +146,16 @@ def daily_energy(inputs: Inputs) -> DailyEnergy:
     )
 
 
-def _timeless_curve_kw(place: Ints, period: Ints, count: Floats, measured: Floats) -> Floats:
-    """Each bin's power, freed of when its wind blew. Winter's bins would otherwise hide part of a change."""
-    in_bin, in_period = np.bincount(place, measured), np.bincount(period, measured).clip(min=1e-9)
+def _detrended_curve_kw(bin_index: Ints, period: Ints, count: Floats, measured: Floats) -> Floats:
+    """Each bin's power, fitted together with a level of output for each period.
+
+    A bin that fills mostly in winter would otherwise take on winter's level, and hide part of a change.
+    """
+    in_bin, in_period = np.bincount(bin_index, measured), np.bincount(period, measured).clip(min=1e-9)
     levels = np.ones(len(in_period))
     for _ in range(6):
-        powers_kw = in_bin / np.bincount(place, count * levels[period])
-        levels = in_period / np.bincount(period, count * powers_kw[place]).clip(min=1e-9)
+        powers_kw = in_bin / np.bincount(bin_index, count * levels[period])
+        levels = in_period / np.bincount(period, count * powers_kw[bin_index]).clip(min=1e-9)
     return np.asarray(powers_kw, dtype=np.float64)
 
 
@@ -221,8 +227,8 @@ def _drift_percent_a_year(inputs: Inputs, daily: DailyEnergy) -> tuple[float, Dr
     if len(cups) < 2:
         return _ONE_CUP_PERCENT_A_YEAR, "assumed"
     apart = 200 * (cups["one"] - cups["other"]) / (cups["one"] + cups["other"])
-    parting = fit_line(cups.keys / YEAR_DAYS, apart, cups["count"]).slope
-    return math.hypot(_TWIN_CUPS_PERCENT_A_YEAR, parting / 2), "assumed"
+    divergence = fit_line(cups.keys / YEAR_DAYS, apart, cups["count"]).slope
+    return math.hypot(_TWIN_CUPS_PERCENT_A_YEAR, divergence / 2), "assumed"
 
 
 def _wind_errors(plan: Plan, days: Floats) -> Floats | None:

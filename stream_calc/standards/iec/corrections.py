@@ -54,6 +54,10 @@ class _Method(NamedTuple):
     veer: bool
     turbulence: bool
 
+    @property
+    def uses(self) -> tuple[bool, bool, bool]:
+        return self.rews, self.veer, self.turbulence
+
 
 _METHODS = (
     _Method("rews", rews=True, veer=False, turbulence=False),
@@ -68,15 +72,16 @@ def _has_veer(plan: Plan) -> bool:
     return bool(plan.shear and plan.shear.direction_heights_m)
 
 
-def _possible(plan: Plan) -> Iterator[_Method]:
+def _possible_methods(plan: Plan) -> Iterator[_Method]:
+    """The methods whose inputs the plan gives."""
     has = bool(plan.rotor_heights_m), _has_veer(plan), zero_turbulence_curve(plan) is not None
-    return (each for each in _METHODS if all(given or not needed for needed, given in zip(each[1:], has, strict=True)))
+    return (each for each in _METHODS if all(given or not needed for needed, given in zip(each.uses, has, strict=True)))
 
 
 def sum_corrections(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """The energies take the segments of the `wind` group, and the curves those of them that count in `curves`."""
     plan, hub_mps, sums = context.plan, segments.test_wind_speed_mps, {}
-    for method in _possible(plan):
+    for method in _possible_methods(plan):
         wind_mps = segments["rews_mps" if method.veer else "rews_without_veer_mps"] if method.rews else hub_mps
         known = np.isfinite(wind_mps)
         if method.turbulence:
@@ -104,7 +109,7 @@ def _energies(method: _Method, segments: AssessedSegments, wind_mps: Floats, pla
 
 def corrections(inputs: Inputs) -> list[Correction]:
     sums, plan, found = inputs.sums, inputs.plan, []
-    if not (methods := list(_possible(plan))):
+    if not (methods := list(_possible_methods(plan))):
         raise Unavailable(
             "Give three of shear.heights_m within the rotor, or reference.turbulence with the rotor's size."
         )
@@ -116,7 +121,7 @@ def corrections(inputs: Inputs) -> list[Correction]:
                 Correction(
                     name=method.name,
                     label=LABELS[method.name],
-                    applied=method[1:] == (rews, rews and _has_veer(plan), plan.iec.normalise_turbulence),
+                    applied=method.uses == (rews, rews and _has_veer(plan), plan.iec.normalise_turbulence),
                     hours=energy.total("count") * segment_h(plan),
                     delta=None if share is None else share - 1,
                     corrected=_curve(sums[f"{method.name}:corrected"], plan),

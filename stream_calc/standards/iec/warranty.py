@@ -35,7 +35,7 @@ from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Inputs, ResultModel
 
 WarrantyVerdict: TypeAlias = Literal["incomplete", "passed", "failed"]
-_MOST_ALLOWED = 0.5
+_MAX_UNCERTAINTY_ALLOWANCE = 0.5
 """As the measured energy nears 0 its relative uncertainty grows without bound, and would pass a dead turbine."""
 
 
@@ -96,32 +96,32 @@ def warranty(inputs: Inputs) -> Warranty:
     year = given(year_of_wind(plan), "Give warranty.mean_wind_speed_mps in the plan, or a year of wind in [reference].")
     require_matching_inputs(inputs)
     measured = Bins.of(inputs.sums["warranty"], plan)
-    bins = _guaranteed(measured, plan)
-    full = _compared(measured, inputs)
-    figures, lacks = _figures(full, year, plan), list(shortfalls(bins, plan))
+    bins = _guaranteed_bins(measured, plan)
+    full = _compared_bins(measured, inputs)
+    figures, shortfall = _figures(full, year, plan), list(shortfalls(bins, plan))
     filters = filter_hours(inputs)
     if filters and not len(measured.keys):
         most = max(filters, key=lambda each: each.hours)
-        lacks = [f'No segment counts in the curve. Most are removed as "{most.label.lower()}".']
-    if lacks and len(bins.keys) < len(measured.keys):
-        lacks.append(f"The guaranteed curve ends at {covered_up_to_mps(plan):g} m/s, so no bin beyond that counts.")
-    if not lacks and figures.ratio is None:
-        lacks.append("The guaranteed curve gives no energy in the measured bins.")
+        shortfall = [f'No segment counts in the curve. Most are removed as "{most.label.lower()}".']
+    if shortfall and len(bins.keys) < len(measured.keys):
+        shortfall.append(f"The guaranteed curve ends at {covered_up_to_mps(plan):g} m/s, so no bin beyond that counts.")
+    if not shortfall and figures.ratio is None:
+        shortfall.append("The guaranteed curve gives no energy in the measured bins.")
     passes, pending_h = _passes(figures), pending_segments(inputs) * segment_h(plan)
-    possible = (_figures(_compared(each, inputs), year, plan) for each in possible_bins(inputs))
-    if not lacks and any(_passes(each) != passes for each in possible):
-        lacks.append(
+    possible = (_figures(_compared_bins(each, inputs), year, plan) for each in possible_bins(inputs))
+    if not shortfall and any(_passes(each) != passes for each in possible):
+        shortfall.append(
             f"{pending_h:,.1f} pending hours could turn the verdict. Agree or dismiss the logbook's proposals."
         )
     missing = missing_hours(bins, year, inputs)
     dates = [each.expected for each in missing if each.expected]
     return Warranty(
         **dict(figures),
-        verdict="incomplete" if lacks else "passed" if passes else "failed",
+        verdict="incomplete" if shortfall else "passed" if passes else "failed",
         density_kgm3=guaranteed_density_kgm3(plan),
         hours=bins.segments.sum() * segment_h(plan),
         pending_h=pending_h,
-        shortfall=" ".join(lacks) or None,
+        shortfall=" ".join(shortfall) or None,
         missing=missing,
         expected=max(dates) if missing and len(dates) == len(missing) else None,
         bins=_bin_rows(measured, plan),
@@ -131,17 +131,18 @@ def warranty(inputs: Inputs) -> Warranty:
     )
 
 
-def _guaranteed(bins: Bins, plan: Plan) -> Bins:
+def _guaranteed_bins(bins: Bins, plan: Plan) -> Bins:
+    """The bins that the guaranteed curve covers."""
     return bins.take(bins.wind_mps <= covered_up_to_mps(plan))
 
 
-def _compared(bins: Bins, inputs: Inputs) -> Bins:
-    """Those of the two annual energies.
+def _compared_bins(bins: Bins, inputs: Inputs) -> Bins:
+    """The bins that the measured and the guaranteed annual energy are summed over.
 
     Normalising the wind moves the measured cut-out, but not the guaranteed one. Between the two, a sound turbine
     would seem to stand still in thin air, and to give more than is due in dense air.
     """
-    plan, air, full = inputs.plan, inputs.sums["air"], _guaranteed(bins, inputs.plan).in_annual_energy()
+    plan, air, full = inputs.plan, inputs.sums["air"], _guaranteed_bins(bins, inputs.plan).in_annual_energy()
     cut_out, width_mps = cut_out_mps(plan), plan.rules.iec_bin_width_mps
     if not (cut_out and len(air)) or plan.turbine.regulation == "stall":
         return full
@@ -156,7 +157,7 @@ def _passes(figures: WarrantyFigures) -> bool:
 
 
 def _energies_mwh(full: Bins, year: YearOfWind, plan: Plan) -> tuple[float, float]:
-    """Measured and guaranteed."""
+    """The measured and the guaranteed annual energy."""
     energy = energy_of(full.wind_mps, full.power_kw, year, plan)
     return energy.measured_mwh, annual_energy_kwh(energy.hours, guaranteed_kw(plan, full.wind_mps)) / 1000
 
@@ -179,7 +180,7 @@ def _figures(full: Bins, year: YearOfWind, plan: Plan) -> WarrantyFigures:
         category_a_mwh=a_mwh,
         category_b_mwh=b_mwh,
         threshold=plan.warranty.level_percent / 100
-        - (min(share or 0, _MOST_ALLOWED) if plan.warranty.less_uncertainty else 0),
+        - (min(share or 0, _MAX_UNCERTAINTY_ALLOWANCE) if plan.warranty.less_uncertainty else 0),
     )
 
 

@@ -10,7 +10,7 @@ from service.settings import Settings
 from service.storage.database import Database
 from service.storage.imports import StagedRows, imports_of, store_import
 from service.storage.plans import current_plan
-from service.storage.proposed_rows import stage_kept_rows
+from service.storage.proposed_rows import stage_proposed_rows
 from tests.support.parties import (
     SECOND_HOUR,
     act,
@@ -75,7 +75,7 @@ def test_an_agreed_upload_and_its_withdrawal_are_finished_after_a_kill(tmp_path)
             assert consent(database, "t1", "import", str(number), maker)
             with database.reading() as connection:
                 (entry,), plan = imports_of(connection, "t1"), current_plan(connection, "t1")
-            stage_kept_rows(database, entry, staged)
+            stage_proposed_rows(database, entry, staged)
             next(store_import(database, plan, entry, staged))
         service.start()
         eventually(lambda: service.get(path)["state"] == "done", timeout_s=30)
