@@ -10,7 +10,7 @@ from service.errors import Problem
 from service.storage.database import Database
 from service.storage.history import Event, Step, append, lock_history
 from service.storage.imports import Import, StagedRows, imports_in_states, imports_of, set_import_state
-from service.storage.proposed_rows import store_proposed_rows, proposed_spans
+from service.storage.proposed_rows import proposed_spans, store_proposed_rows
 
 
 def replaceable(connection: Connection, turbine_id: str, number: int) -> Import:
