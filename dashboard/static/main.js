@@ -39,13 +39,13 @@ async function turbineFor(id, signal) {
 async function build(route, signal) {
   if (!fleet) await checkSession();
   const [first] = await Promise.all([
-    fleet ?? get("/turbines", { limit: 1 }, signal),
+    (fleet?.total && fleet) || get("/turbines", { limit: 1 }, signal),
     turbineFor(route.turbine, signal),
   ]);
   fleet = first;
   if (!route.view) {
     const only = fleet.total === 1 && { turbine: fleet.items[0].id, view: "live" };
-    return location.replace(href(only || { view: "fleet" }));
+    return location.replace(href(only || { view: fleet.total ? "fleet" : "new" }));
   }
   const view = (route.turbine ? TURBINE_VIEWS : FLEET_VIEWS).find(({ name }) => name === route.view);
   if (!view) throw new ApiError("There is no such view.", 404);

@@ -10,13 +10,21 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from tests.support.browser import Tab, chromium
-from tests.support.tutorial import STEPS, Terminal
+from tests.support.tutorial import SERVE, STEPS, Terminal, fill_in_the_new_test, save_the_new_test
 
 FOLDER = Path(__file__).parent
 
 
 def save(element, name):
     element.screenshot(path=FOLDER / f"tutorial-{name}.png", animations="disabled")
+
+
+def set_up(tab, service):
+    fill_in_the_new_test(tab)
+    tab.card("Columns").evaluate("card => scrollTo(0, card.offsetTop - 104)")
+    save(tab.page, "columns")
+    save(tab.card("Invalid sectors"), "sectors")
+    save_the_new_test(tab, service)
 
 
 def look_at_the_data(tab):
@@ -51,9 +59,10 @@ if __name__ == "__main__":
         steps = iter(STEPS)
         for commands, _ in steps:
             terminal.run(commands)
-            if commands.startswith("windwatch upload"):
+            if commands == SERVE:
                 break
         with chromium() as browser, Tab(browser, terminal.service.url, size=(1200, 900)) as tab:
+            set_up(tab, terminal.service)
             look_at_the_data(tab)
             draft_the_exclusion(tab)
             for commands, _ in takewhile(lambda step: "/issued" not in step[0], steps):

@@ -38,6 +38,11 @@ _WORDING = {
     "string_type": "must be text in quotes",
     "float_parsing": "must be a number, like 1234.5",
     "float_type": "must be a number",
+    "int_parsing": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "bool_parsing": "must be true or false",
+    "missing": "needs more values",
+    "string_pattern_mismatch": "must start with a letter, and have only lower-case letters, digits and _",
     "datetime_from_date_parsing": "must be a time, like 2026-03-14T10:20:00Z",
 }
 

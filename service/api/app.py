@@ -20,6 +20,7 @@ from service.api import (
     commissioning,
     comparison,
     decisions,
+    drafts,
     farms,
     fleet,
     live,
@@ -40,7 +41,7 @@ from service.errors import Problem
 from service.state import Service
 
 MOST_BODY_BYTES = 2**20
-_UPLOAD_PATHS = ("/imports",)
+_UPLOAD_PATHS = ("/imports", "/files")
 _DOCS_PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -69,6 +70,7 @@ ROUTERS: tuple[APIRouter, ...] = (
     segments.router,
     comparison.router,
     plans.router,
+    drafts.router,
     retiring.router,
     logbook.router,
     decisions.router,

@@ -68,11 +68,11 @@ class WindHistogram(PlanTable):
 
 
 class Turbine(PlanTable):
-    id: Name
+    id: Name = Field(title="Turbine name", description="It goes into topics and addresses.")
     rated_power_kw: Positive | None = None
     regulation: Literal["pitch", "stall"] = "pitch"
-    cut_in_mps: NotNegative | None = None
-    cut_out_mps: Positive | None = None
+    cut_in_mps: NotNegative | None = Field(None, title="Cut-in (m/s)")
+    cut_out_mps: Positive | None = Field(None, title="Cut-out (m/s)")
     rotor_diameter_m: Positive | None = None
     hub_height_m: Positive | None = None
     latitude_deg: Latitude | None = None
@@ -119,7 +119,7 @@ class Agreement(PlanTable):
 
     start: Moment | None = None
     end: Moment | None = None
-    parties: tuple[str, ...] = ()
+    parties: tuple[str, ...] = Field((), description="Each must consent to whatever moves a result.")
     standards: tuple[StandardName, ...] = ()
     title: str | None = None
     object: str | None = None
@@ -141,7 +141,7 @@ class Agreement(PlanTable):
 class AcceptanceCriteria(PlanTable):
     """[acceptance]: what the turbine must reach (PTC 42 3.10 a). The ratios are fractions, such as 0.95."""
 
-    min_ter: float | None = Field(None, gt=0, le=2)
+    min_ter: float | None = Field(None, gt=0, le=2, description="The lowest that is accepted, like 0.95.")
     min_aer: float | None = Field(None, gt=0, le=2)
     min_availability_percent: float | None = Field(None, gt=1, le=100)
 
@@ -159,7 +159,7 @@ class Site(PlanTable):
     mast_distance_m: Positive | None = None
     mast_bearing_deg: Bearing | None = None
     mast_ground_offset_m: float | None = None
-    time_zone: ZoneName = "UTC"
+    time_zone: ZoneName = Field("UTC", title="Site's time zone", description="For months and display.")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -175,13 +175,13 @@ class Site(PlanTable):
 
 
 class Reference(PlanTable):
-    power_curve: PowerCurve | None = None
+    power_curve: PowerCurve | None = Field(None, title="Power curve")
     own_period: tuple[Moment, Moment] | None = Field(None, exclude_if=lambda period: period is None)
     """Says that `power_curve` is the turbine's own from this period."""
     curve_density_kgm3: Density = 1.225
     density_kgm3: Density | None = None
     turbulence: float | None = Field(None, gt=0, le=0.5)
-    weibull_scale_mps: Positive | None = None
+    weibull_scale_mps: Positive | None = Field(None, description="The year of wind, for the Annual Energy Ratio.")
     weibull_shape: Positive | None = None
     wind_histogram: WindHistogram | None = None
 

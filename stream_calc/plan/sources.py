@@ -64,16 +64,22 @@ class StatusCodes(PlanTable):
 
 class Source(PlanTable):
     name: Name
-    kind: Literal["samples", "segments"] = "samples"
-    stamp: Literal["start", "end"] = "start"
+    kind: Literal["samples", "segments"] = Field(
+        "samples", title="Kind of rows", description="Samples are instant values, and segments a logger's averages."
+    )
+    stamp: Literal["start", "end"] = Field(
+        "start", title="A stamp marks the", description="Of the period that a row averages."
+    )
     sample_seconds: float = Field(1, ge=0.001, le=3600)
     hold_minutes: float = Field(0, ge=0, le=31 * 1440)
     topic: TopicFilter | None = None
     format: str | None = None
     time_column: str = "time"
-    time_zone: ZoneName | None = None
+    time_zone: ZoneName | None = Field(
+        None, title="Logger's time zone", description="Like UTC+01:00, or Europe/Paris if its clock has summer time."
+    )
     """The zone of stamps that carry none. With None, the file's header decides, and then UTC."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="Of day, month and year.")
     decimal: Literal[".", ","] | None = None
     """The decimal mark in files. With None, it is detected from the numbers."""
     missing: tuple[float | str, ...] = ()

@@ -9,7 +9,7 @@ const POINTS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "S
 export const arcWidth = ([from, to]) => (to - from + 360) % 360;
 export const inSectors = (degrees, sectors) => sectors.some((arc) => arcWidth([arc[0], degrees]) < arcWidth(arc));
 
-function at(degrees, radius) {
+export function at(degrees, radius) {
   const angle = (degrees * Math.PI) / 180;
   return { x: (radius * Math.sin(angle)).toFixed(1), y: (-radius * Math.cos(angle)).toFixed(1) };
 }

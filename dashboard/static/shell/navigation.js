@@ -17,6 +17,7 @@ export function showNavigation(route, current, page) {
       "a",
       {
         href: href({ ...route, view: view.name, query: { range, from, to } }),
+        class: view.writes && view !== current && "writes",
         "aria-current": view === current && "page",
       },
       view.title,

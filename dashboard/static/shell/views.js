@@ -1,5 +1,5 @@
 // The views, in the order of their tabs. `range` gives the time range that a view starts with. A view with
-// `standards` has a tab only where the plan follows one of them.
+// `standards` has a tab only where the plan follows one of them, and one that `writes` only for an operator.
 
 import alerts from "../views/alerts.js";
 import availability from "../views/availability/view.js";
@@ -9,6 +9,8 @@ import live from "../views/live/view.js";
 import logbook from "../views/logbook.js";
 import losses from "../views/losses.js";
 import performance from "../views/performance/view.js";
+import newTest from "../views/plan/new-test.js";
+import plan from "../views/plan/view.js";
 import record from "../views/record/view.js";
 import segments from "../views/segments.js";
 import sensors from "../views/sensors/view.js";
@@ -19,6 +21,7 @@ const all = () => "all";
 export const FLEET_VIEWS = [
   { name: "fleet", title: "Fleet", show: fleet },
   { name: "alerts", title: "Alerts", show: alerts, range: all },
+  { name: "new", title: "New test", show: newTest, writes: true },
 ];
 
 export const TURBINE_VIEWS = [
@@ -38,5 +41,6 @@ export const TURBINE_VIEWS = [
   { name: "data", title: "Data", show: data, range: () => "30d" },
   { name: "alerts", title: "Alerts", show: alerts, range: all },
   { name: "logbook", title: "Logbook", show: logbook, range: all },
+  { name: "plan", title: "Plan", show: plan, writes: true },
   { name: "record", title: "Record", show: record, range: all },
 ];

@@ -30,7 +30,7 @@ export function openDialog(title, content, { large = false } = {}) {
   return Object.assign(dialog, { signal: lifetime.signal });
 }
 
-function labelled(label, control, hint) {
+export function labelled(label, control, hint) {
   control.id = `field-${++fieldCount}`;
   return html("div", { class: "field" }, html("label", { for: control.id }, label), control, hint && small(hint));
 }

@@ -1,0 +1,274 @@
+"""Routes for writing a plan without an editor: drafting it from files or a topic, previewing it and saving it."""
+
+import asyncio
+import logging
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from fastapi import APIRouter, Depends, Query, Request
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import Connection
+
+from ingest.plans.document import PlanError
+from ingest.plans.editing import Tables
+from ingest.setup.drafting.topic import write_as_table
+from service.api.commissioning import recent_rows
+from service.api.dependencies import FILE_AS_BODY, CallerDep, Page, PagingDep, ServiceDep, find_turbine
+from service.decisions.snapshot import Snapshot
+from service.errors import Problem
+from service.intake.uploads import save_body, upload_errors, upload_slot
+from service.setup.draft import Draft, Drafts, Proposal
+from service.setup.form import Mistake, PlanForm, mistake_of, plan_form
+from service.setup.preview import Outcome, edit_outcome, new_test_outcome
+from service.setup.topics import OfferedTopic, kept_messages, offered_topics
+from service.state import Service
+from service.storage.plans import changes_between, plan_owners, stored_plan
+from stream_calc.errors import InputError
+from stream_calc.plan import Plan
+from stream_calc.plan.sources import TopicFilter
+
+log = logging.getLogger(__name__)
+
+router = APIRouter(tags=["plan"])
+
+Result = TypeVar("Result")
+
+_drafts = Drafts()
+_POLL_S, _POLLS = 0.1, 300
+
+
+class DraftRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    turbine: str | None = Field(default=None, description="Edit this turbine's plan. Without it, the test is new.")
+    topic: TopicFilter | None = Field(default=None, description="Draft a new test from this topic's kept messages.")
+
+
+class Remark(BaseModel):
+    key: list[str | int]
+    text: str
+    is_guess: bool
+
+
+class SentData(BaseModel):
+    name: str
+    source: int = Field(description="Its place among the plan's sources. Files with other columns get another.")
+
+
+class DraftState(BaseModel):
+    id: str
+    file: str | None = Field(description="The plan's file. Null for a new test.")
+    tables: Tables = Field(description="The plan's keys, as drafted or as its file has them.")
+    remarks: list[Remark]
+    data_files: list[SentData] = Field(description="Upload these once the test is saved.")
+    columns: list[list[str]] = Field(description="Those of each source that was drafted.")
+    value: str | None = Field(default=None, description="What to set the key to, for which a file was just sent.")
+
+    @classmethod
+    def of(cls, draft: Draft, value: str | None = None) -> Self:
+        return cls(
+            id=draft.id,
+            file=draft.path.name if draft.path else None,
+            tables=draft.tables,
+            remarks=[
+                Remark(key=list(key), text=text.removeprefix("GUESS: "), is_guess=text.startswith("GUESS: "))
+                for key, text in draft.remarks.items()
+            ],
+            data_files=[SentData(name=each.name, source=each.source) for each in draft.data_files],
+            columns=[each.columns for each in draft.loggers],
+            value=value,
+        )
+
+
+class Filled(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    tables: Tables = Field(description="The draft's tables, with the user's changes.")
+
+
+class DraftPreview(BaseModel):
+    mistake: Mistake | None = Field(default=None, description="Why the plan cannot be saved. All else is then null.")
+    text: str | None = Field(default=None, description="The TOML that saving would write.")
+    outcome: Outcome | None = None
+
+
+class Saved(BaseModel):
+    turbine: str
+    file: str
+    state: Literal["in_force", "proposed", "written"] = Field(description="`written` is not yet taken up.")
+
+
+async def _draft(draft_id: str) -> Draft:
+    return _drafts.get(draft_id)
+
+
+DraftDep = Annotated[Draft, Depends(_draft)]
+
+
+async def _working_on(draft: Draft, work: Callable[[], Result]) -> Result:
+    def locked() -> Result:
+        with draft.lock:
+            try:
+                return work()
+            except InputError as error:
+                raise InputError(draft.without_paths(mistake_of(error).message), error.code) from None
+
+    return await asyncio.to_thread(locked)
+
+
+@router.get("/plan-form")
+def describe_the_plan() -> PlanForm:
+    """The plan's fields, with their labels, limits and defaults."""
+    return plan_form()
+
+
+@router.get("/topics")
+async def list_topics(service: ServiceDep, paging: PagingDep) -> Page[OfferedTopic]:
+    """The topics that this process hears, from which a test can be drafted."""
+    found = await service.read(offered_topics, service.settings.worker, service.intake.decoder.heard())
+    return paging.page(paging.cut(found), len(found))
+
+
+@router.post("/drafts", status_code=201)
+async def begin_a_draft(service: ServiceDep, asked: DraftRequest) -> DraftState:
+    """Nothing changes until the draft is saved. It lives in this process, among the 16 last used."""
+    if service.standing_by:
+        raise Problem(409, "This process stands by. Open the dashboard of the one that is working.")
+    if asked.turbine is not None:
+        draft = await service.read(_draft_of_turbine, service, asked.turbine)
+    else:
+        draft = Draft(_folder_for_new_plans(service))
+        if topic := asked.topic:
+            await service.intake.pack_now()
+            heard, _ = await service.read(kept_messages, service.settings.worker, [topic])
+            table = draft.place_for("messages")
+            await _working_on(draft, lambda: draft.add_topic(table, write_as_table(topic, heard, table)))
+    _drafts.add(draft)
+    return DraftState.of(draft)
+
+
+def _folder_for_new_plans(service: Service) -> Path:
+    for path in service.plan_files.paths:
+        if path.is_dir():
+            return path
+    raise Problem(
+        409, "The service was started with single plans, so it has no folder for a new one. Start it with their folder."
+    )
+
+
+def _draft_of_turbine(connection: Connection, service: Service, turbine_id: str) -> Draft:
+    turbine = find_turbine(service, turbine_id)
+    owner = plan_owners(connection, service.settings.worker).get(turbine.id)
+    if owner is None or not owner.is_ours:
+        raise Problem(409, f'The plan of {turbine.id} is with the worker "{turbine.worker}". Open its dashboard.')
+    if owner.is_missing or owner.path not in service.plan_files.files:
+        raise Problem(409, f"The plan's file of {turbine.id} is gone. Put it back first.")
+    if turbine.plan.farm and turbine.plan.farm.id:
+        raise Problem(409, f"{turbine.id} shares {Path(owner.path).name} with its farm. Change that in an editor.")
+    return Draft(Path(owner.path).parent, Path(owner.path), turbine.id)
+
+
+@router.post("/drafts/{draft_id}/files", openapi_extra=FILE_AS_BODY)
+async def send_a_file(
+    request: Request,
+    draft: DraftDep,
+    name: Annotated[str, Query(min_length=1, max_length=255, description="The file's name.")],
+    key: Annotated[str | None, Query(description="The key that will name it, like `site.layout`.")] = None,
+) -> DraftState:
+    """Without `key`, the plan is drafted again from all such files: data, a curve, a mast or certificates."""
+    if key is not None and key not in plan_form().file_keys:
+        raise Problem(422, f"key: only {', '.join(plan_form().file_keys)} name files.")
+    with upload_slot(), upload_errors():
+        path = draft.place_for(name)
+        try:
+            await save_body(request, path)
+            return DraftState.of(draft, await _working_on(draft, lambda: draft.add_file(path, name, key)))
+        except BaseException:
+            shutil.rmtree(path.parent, ignore_errors=True)
+            raise
+
+
+@router.post("/drafts/{draft_id}/preview")
+async def preview_a_draft(service: ServiceDep, draft: DraftDep, filled: Filled) -> DraftPreview:
+    """Check the plan and calculate its results. Nothing is stored."""
+
+    def preview() -> DraftPreview:
+        try:
+            proposal = _checked(service, draft, filled.tables)
+            with service.database.reading() as connection:
+                outcome = _outcome(connection, service, draft, proposal.plan)
+        except InputError as error:
+            mistake = mistake_of(error)
+            return DraftPreview(mistake=Mistake(key=mistake.key, message=draft.without_paths(mistake.message)))
+        draft.previewed_text = proposal.replaces
+        return DraftPreview(text=proposal.text, outcome=outcome)
+
+    await service.intake.pack_now(draft.turbine_id)
+    return await _working_on(draft, preview)
+
+
+def _checked(service: Service, draft: Draft, tables: Tables) -> Proposal:
+    proposal = draft.propose(_without_nulls(tables))
+    name = proposal.plan.turbine.id
+    if not draft.turbine_id and (service.turbines.get(name) or name in service.plan_files.turbine_ids):
+        raise PlanError("The plan", ("turbine", "id"), f'There is a turbine "{name}" already. Choose another name.')
+    return proposal
+
+
+def _without_nulls(value: Any, depth: int = 12) -> Any:
+    """TOML has no null: a key that has it is left out."""
+    if not depth:
+        raise InputError("The tables are nested deeper than any plan's.")
+    if isinstance(value, dict):
+        return {
+            _without_nulls(name): _without_nulls(each, depth - 1) for name, each in value.items() if each is not None
+        }
+    if isinstance(value, list):
+        return ["" if each is None else _without_nulls(each, depth - 1) for each in value]
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value  # JSON allows half a character
+
+
+def _outcome(connection: Connection, service: Service, draft: Draft, plan: Plan) -> Outcome:
+    if not draft.turbine_id:
+        return new_test_outcome(connection, service.settings.worker, draft, plan)
+    turbine = find_turbine(service, draft.turbine_id)._replace(plan=plan)
+    recent = [recent_rows(connection, turbine, source) for source in plan.sources]
+    return edit_outcome(Snapshot(connection, turbine.id), plan, recent)
+
+
+@router.post("/drafts/{draft_id}/save")
+async def save_a_draft(service: ServiceDep, caller: CallerDep, draft: DraftDep, filled: Filled) -> Saved:
+    """Write the plan's file, and wait for the service to take it up. A change to an agreed plan waits for consent.
+
+    The answer is 409 if the file has been edited since the last preview. Preview again, which shows both edits.
+    """
+
+    def save() -> tuple[Plan, Path]:
+        proposal = _checked(service, draft, filled.tables)
+        return proposal.plan, draft.save(proposal)
+
+    plan, path = await _working_on(draft, save)
+    _drafts.discard(draft)
+    log.info("%s has saved %s", caller.name or "An operator", path)
+    for _ in range(_POLLS):
+        if state := await service.read(_state_of, service, plan):
+            break
+        await asyncio.sleep(_POLL_S)
+    return Saved(turbine=plan.turbine.id, file=path.name, state=state or "written")
+
+
+def _state_of(connection: Connection, service: Service, plan: Plan) -> Literal["in_force", "proposed"] | None:
+    with suppress(KeyError):
+        served = service.turbines.own[plan.turbine.id]
+        waiting = Snapshot(connection, served.id).proposed_version
+        if not changes_between(stored_plan(connection, served.id, waiting) if waiting else served.plan, plan):
+            return "proposed" if waiting else "in_force"
+    return None
+
+
+@router.delete("/drafts/{draft_id}", status_code=204)
+async def discard_a_draft(draft: DraftDep) -> None:
+    _drafts.discard(draft)
