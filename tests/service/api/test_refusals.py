@@ -109,6 +109,7 @@ def test_the_routes_keep_the_tags_that_generated_clients_are_named_after(core):
         "commissioning",
         "logbook",
         "decisions",
+        "farms",
         "plan",
         "Record",
         "results",
