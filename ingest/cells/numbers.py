@@ -7,8 +7,10 @@ from itertools import pairwise
 from math import isfinite, nan
 
 import numpy as np
+import orjson
 
 from ingest.errors import CellError
+from stream_calc.arrays import Floats
 from stream_calc.errors import InputError
 from stream_calc.rows import Column
 
@@ -75,6 +77,17 @@ def _plain_marks(cells: Iterable[str]) -> set[str]:
     return {mark for cell in cells if len(marks := _values_by_mark(clean_cell(cell))) == 1 for mark in marks}
 
 
+def _floats(cells: Sequence[str]) -> Floats:
+    """As `float` reads each cell, with NaN for an empty one. A JSON parser rounds alike, in a third of the time."""
+    text = f",{','.join(cells)},".encode()
+    if not text.translate(None, b"0123456789+-.eE,") and b",-0," not in text:
+        with suppress(ValueError):  # JSON has no "+5", "05" or ".5"
+            values = orjson.loads(b"[%b]" % text.replace(b",,", b",null,").replace(b",,", b",null,")[1:-1])
+            if len(values) == len(cells):
+                return np.array(values, dtype=np.float64)
+    return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=np.float64)
+
+
 class NumberReader:
     """Parses one table's numbers. Whether 1,107 means 1.107 or 1107 is learnt from its other cells."""
 
@@ -134,7 +147,7 @@ class NumberReader:
             raise ValueError
         if self.mark == "," and not any("," in each for each in missing):
             cells = joined.replace(",", ".").split("\0", len(cells) - 1)
-        column = np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=np.float64)
+        column = _floats(cells)
         column[np.isinf(column)] = nan
         return column
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 
 from stream_calc.errors import InputError
 
@@ -52,22 +53,21 @@ _BEFORE_TIME = r"(?:[-t_:]|,?\s+(?:(?:at|um|klo|kl\.?|[-@à])\s+|(?P<early_half>
 _CLOCK = f"{_LATER_WEEKDAY}(?:{_BEFORE_TIME}{_TIME}{_ZONE_NAME}{_LATER_WEEKDAY})?"
 _NUMBERS = r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{4}|\d\d)"
 # Not dateutil: it is 50 times slower on a column, refuses 24:00, and reads UTC+01:00 as an hour behind UTC.
-_SPELLINGS = tuple(
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        _WEEKDAY + r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[.日]?" + _CLOCK,
-        _WEEKDAY + _NUMBERS + r"(?:(?<=\d{4})\.)?" + _CLOCK,
-        rf"(?=\d\d?:){_TIME},? {_NUMBERS}",
-        _WEEKDAY + rf"{_NAME} +(?P<day>\d\d?) (?=\d\d:){_TIME} (?P<year>\d{{4}})",
-        r"(?P<first>\d\d)(?P<mark> )(?P<middle>\d\d) (?P<last>(?:19|20)\d\d)(?= \d\d?:)" + _CLOCK,
-        _WEEKDAY + rf"{_DAY}[-/ ]?(?:de )?{_NAME}[-/, ]*(?:de )?(?P<year>\d{{4}}|\d\d)" + _CLOCK,
-        _WEEKDAY + rf"{_NAME}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})" + _CLOCK,
-        rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)" + _CLOCK,
-        r"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[t_]| *)"
-        r"(?P<hour>\d\d|(?<= )\d(?=:)):?(?P<minute>\d\d)"
-        r"(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?" + _ZONE,
-    )
+_SPELLINGS = (
+    _WEEKDAY + r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[.日]?" + _CLOCK,
+    _WEEKDAY + _NUMBERS + r"(?:(?<=\d{4})\.)?" + _CLOCK,
+    rf"(?=\d\d?:){_TIME},? {_NUMBERS}",
+    _WEEKDAY + rf"{_NAME} +(?P<day>\d\d?) (?=\d\d:){_TIME} (?P<year>\d{{4}})",
+    r"(?P<first>\d\d)(?P<mark> )(?P<middle>\d\d) (?P<last>(?:19|20)\d\d)(?= \d\d?:)" + _CLOCK,
+    _WEEKDAY + rf"{_DAY}[-/ ]?(?:de )?{_NAME}[-/, ]*(?:de )?(?P<year>\d{{4}}|\d\d)" + _CLOCK,
+    _WEEKDAY + rf"{_NAME}[-/ ]{_DAY}[-/, ]+(?P<year>\d{{4}})" + _CLOCK,
+    rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)" + _CLOCK,
+    r"(?P<year>19[89]\d|20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:[t_]| *)"
+    r"(?P<hour>\d\d|(?<= )\d(?=:)):?(?P<minute>\d\d)"
+    r"(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?" + _ZONE,
 )
+_NAME_OR_NUMBER = re.compile(r"\D*\d{0,11}\D*|[-+]?\d{1,11}[.,]\d+")
+"""No spelling fits these, so most files need only one to be compiled."""
 ORDERS = {"dmy": ("day", "month", "year"), "mdy": ("month", "day", "year"), "ymd": ("year", "month", "day")}
 """What the first, middle and last number of a date such as 03/04/26 mean."""
 
@@ -105,11 +105,19 @@ def match_stamp(text: str) -> re.Match[str] | None:
     """The parts of a date, with or without a time; None if the text is not one."""
     if len(text) > MAX_CHARACTERS:  # the patterns' cost grows with the square of a run of spaces
         return None
-    for spelling in _SPELLINGS:
+    if _NAME_OR_NUMBER.fullmatch(text):
+        return None
+    for spelling in map(_compiled, _SPELLINGS):
         match = spelling.fullmatch(text)
         if match and (match.groupdict().get("name") or "jan").lower() in MONTH_NUMBERS:
             return match
     return None
+
+
+@cache
+def _compiled(spelling: str) -> re.Pattern[str]:
+    """On first use, as compiling them all would take a tenth of a command's start."""
+    return re.compile(spelling, re.IGNORECASE)
 
 
 def named_offset_h(parts: Mapping[str, str]) -> int:

@@ -1,6 +1,9 @@
 """The entry point. Only the subcommand that is called gets imported, so that each starts quickly."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -45,6 +48,9 @@ def _windwatch(
 
 
 def main() -> None:
+    gc.set_threshold(200_000, 20, 20)  # imports and files make many objects, and hardly a cycle
+    atexit.register(gc.freeze)  # spares the last collections, of memory that the system takes back anyway
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' names may not fit the console's code page
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

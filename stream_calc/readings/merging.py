@@ -66,9 +66,11 @@ def _add_column(result: MergedReadings, name: str, values: Floats, step_ms: Floa
         result.columns[name], result.step_ms[name] = values, step_ms
         return
     given = np.flatnonzero(np.isfinite(values))
-    first = given[np.diff(index[given], prepend=-1) > 0]
+    places, given_values = index[given], values[given]
+    is_first = np.diff(places, prepend=-1) > 0
+    filled = places[is_first]
     kept, steps = np.full((2, len(result.time_ms)), np.nan)
-    kept[index[first]], steps[index[first]] = values[first], step_ms[first]
+    kept[filled], steps[filled] = given_values[is_first], step_ms[given[is_first]]
     result.columns[name], result.step_ms[name] = kept, steps
     result.missing[index[refused & np.isnan(kept[index])]] += counted  # a repeated index adds once
-    result.conflicts[index[given[values[given] != kept[index[given]]]]] += counted
+    result.conflicts[places[given_values != kept[places]]] += counted

@@ -111,9 +111,12 @@ def flat_below_rated(plan: Plan, segments: AssessedSegments, highest_tenths: int
     if not (repeats & (held_back[1:] | held_back[:-1])).any():  # the usual case, found cheaply
         return np.zeros(len(segments), dtype=np.bool_)
     level_kw = np.where(low & may_be_a_cap(plan, segments), power_kw, np.nan)
-    powers_kw, winds_mps = (sliding_window_view(each, count) for each in (level_kw, segments.test_wind_speed_mps))
-    flat = np.ptp(powers_kw, axis=1) <= FLAT_POWER_SHARE * powers_kw[:, 0]
-    flat &= np.ptp(winds_mps, axis=1) >= _VARYING_WIND_SHARE * winds_mps[:, 0]
-    flat &= sliding_window_view(held_back, count).any(axis=1)
+    # A column for each window: numpy reduces a few long rows far faster than many short ones.
+    powers_kw, winds_mps, held = (
+        sliding_window_view(each, len(each) - count + 1) for each in (level_kw, segments.test_wind_speed_mps, held_back)
+    )
+    flat = np.ptp(powers_kw, axis=0) <= FLAT_POWER_SHARE * powers_kw[0]
+    flat &= np.ptp(winds_mps, axis=0) >= _VARYING_WIND_SHARE * winds_mps[0]
+    flat &= held.any(axis=0)
     flat &= segments.start_ms[count - 1 :] - segments.start_ms[: 1 - count] == (count - 1) * segments.length_ms
     return np.convolve(flat, np.ones(count)) > 0

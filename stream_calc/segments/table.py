@@ -85,7 +85,11 @@ class Segments:
         return self.length_ms / HOUR_MS
 
     def take(self, which: Mask | Ints | slice) -> Self:
-        return type(self)(self.length_ms, self.start_ms[which], self.names, self.values[:, which])
+        if isinstance(which, slice):
+            return type(self)(self.length_ms, self.start_ms[which], self.names, self.values[:, which])
+        indices = np.flatnonzero(which) if which.dtype == np.bool_ else which
+        # Indexing would give a table in column order, in which each channel's values lie far apart.
+        return type(self)(self.length_ms, self.start_ms[indices], self.names, self.values.take(indices, axis=1))
 
     def within(self, span: Span) -> Self:
         """The segments that start in the span."""
@@ -330,6 +334,27 @@ class AssessedSegments(Segments):
     def has(self, reasons: Reason) -> Mask:
         """Where any of these reasons applies."""
         return (self.reasons & reasons.value).astype(np.bool_)
+
+
+class SelectedSegments(AssessedSegments):
+    """Like `whole.take(which)`, but a column is copied only when it is read. Most results read few of them."""
+
+    def __init__(self, whole: AssessedSegments, which: Mask) -> None:
+        self._whole, self._indices = whole, np.flatnonzero(which)
+        self._copied: dict[str, Floats] = {}
+        vars(self).update(length_ms=whole.length_ms, start_ms=whole.start_ms[self._indices], names=whole.names)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._copied:
+            self._copied[name] = self._whole[name].take(self._indices)
+        return self._copied[name]
+
+    @cached_property
+    def values(self) -> Floats:
+        return self._whole.values.take(self._indices, axis=1)
+
+    def take(self, which: Mask | Ints | slice) -> AssessedSegments:  # type: ignore[override]
+        return self._whole.take(self._indices[which])
 
 
 def complete_in(segments: Segments, channels: Iterable[str], plan: Plan) -> Mask:

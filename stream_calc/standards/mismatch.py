@@ -15,6 +15,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import rated_power_kw, reference_of, swept_area_m2
 from stream_calc.segments import AssessedSegments, Reason, ResultGroup
 from stream_calc.segments.power_limits import highest_power_kw
+from stream_calc.segments.table import SelectedSegments
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
@@ -59,7 +60,7 @@ def sum_mismatches(segments: AssessedSegments, context: Context) -> dict[str, Ke
             measured_kwh=np.where(compared, segments.measured_kwh, 0)[used],
             predicted_kwh=np.where(compared, segments.predicted_kwh, 0)[used],
         ),
-        "air_levels": _sum_air(segments.take(valid & np.isnan(segments["air_density_kgm3"])), plan),
+        "air_levels": _sum_air(SelectedSegments(segments, valid & np.isnan(segments["air_density_kgm3"])), plan),
         "power_coefficients": KeyedSums.of(
             centred_bin(wind_mps[in_curve], plan.rules.iec_bin_width_mps),
             wind_mps=wind_mps[in_curve],

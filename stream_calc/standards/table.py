@@ -17,6 +17,7 @@ from stream_calc.plan.agreement import StandardName
 from stream_calc.plan.derived import followed_standards
 from stream_calc.segments import AssessedSegments, ResultGroup
 from stream_calc.segments.causes import sum_limits
+from stream_calc.segments.table import SelectedSegments
 from stream_calc.segments.totals import Densities
 from stream_calc.standards.acceptance import Acceptance, acceptance, sum_pending
 from stream_calc.standards.astm import Astm, Noise, astm, noise, sum_noise, sum_periods
@@ -190,7 +191,7 @@ def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, lo
     if not len(segments):
         return Sums()
     context = Context(plan, densities, logbook)
-    counted = {None: segments} | {group: segments.take(segments.counts_in(group)) for group in ResultGroup}
+    counted = {None: segments} | {group: SelectedSegments(segments, segments.counts_in(group)) for group in ResultGroup}
     sums = sum_limits(segments, plan)
     for each in TABLE.values():
         if each.sums and len(counted[each.group]):
@@ -205,6 +206,6 @@ def standard_results(
     values: dict[str, Any] = {
         name: inputs.reasons.attempt(name, inputs.require, each.calculate) for name, each in TABLE.items()
     }
-    return StandardResults(
+    return StandardResults.model_construct(  # `Results` validates them
         **values, standards=followed_standards(plan), unavailable=dict(sorted(inputs.reasons.items()))
     )

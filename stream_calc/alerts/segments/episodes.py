@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from stream_calc.alerts.model import Finding
-from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
 from stream_calc.plan.options import AlertKind
 from stream_calc.times import DAY_MS
 
@@ -82,7 +82,7 @@ def track_episodes(condition: Condition, episodes: dict[str, Episode], start_ms:
     positions = np.flatnonzero(condition.symptom[judged])
     to_resolve = condition.trigger.to_resolve
     ended: list[Episode] = []
-    for cluster in np.split(positions, np.flatnonzero(np.diff(positions) > to_resolve) + 1) if len(positions) else ():
+    for cluster in _clusters(condition, judged, positions):
         if episode and cluster[0] - episode.last_position > to_resolve:
             ended.append(episode)
             episode = None
@@ -99,6 +99,18 @@ def track_episodes(condition: Condition, episodes: dict[str, Episode], start_ms:
         for each in ended
         if each.finding
     ]
+
+
+def _clusters(condition: Condition, judged: Ints, positions: Ints) -> list[Ints]:
+    """The positions of each episode's symptoms, less those that begin and end here and are too slight to open."""
+    if not len(positions):
+        return []
+    firsts = starts_of_stretches(np.diff(positions) > condition.trigger.to_resolve)
+    weights = np.ones(len(positions)) if condition.weight is None else np.abs(condition.weight[judged[positions]])
+    is_slight = np.add.reduceat(weights, firsts) < condition.trigger.needed - 1e-6
+    is_slight[[0, -1]] = False
+    ends = np.append(firsts[1:], len(positions))
+    return [positions[first:end] for first, end in zip(firsts[~is_slight], ends[~is_slight], strict=True)]
 
 
 def _extend(episode: Episode, condition: Condition, positions: Ints, periods: Ints, end_ms: Ints) -> None:
