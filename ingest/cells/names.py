@@ -19,7 +19,7 @@ _UNAMBIGUOUS_UNIT = re.compile(
     r"|(?<=.)(?<!\d[\s_-])(?:MWh?|Wh))(?![^\W_])"  # after a number it is a rating; at the start, a site's initials
 )
 _FAHRENHEIT = re.compile(r"(?i:\btempf\b)|(?:Temp|AirT)F(?![^\W_])")
-_GARBLED = re.compile(r"[\xa1-\xff\u0152-\u02ff\u2013-\u2122\ufffd]{4}")
+_GARBLED = re.compile(r"[\x80-\xff\u0152-\u02ff\u2013-\u2122\ufffd]{3}")
 
 
 def is_garbled(name: str) -> bool:

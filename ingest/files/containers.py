@@ -3,7 +3,7 @@
 import gzip
 import io
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -26,16 +26,14 @@ _MAX_FILES = 20_000
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 
 
-def sheets_of(
-    file: Path | bytes, name: str, on_progress: Callable[[float], None] | None = None, expected: Collection[str] = ()
-) -> Iterator[Sheet]:
-    """The tables in a file. The content tells its kind, never the extension. `expected` words tell its code page."""
+def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None] | None = None) -> Iterator[Sheet]:
+    """The tables in a file. The content tells its kind, never the extension."""
     with read_errors(name):
         if isinstance(file, Path) and not file.is_file():
             file = file.read_bytes()  # a pipe can be read only once, and a sheet may be read again
         size = file.stat().st_size if isinstance(file, Path) else len(file)
         limit = UNPACKED_ALLOWANCE_BYTES + UNPACKED_RATIO * size
-        yield from _sheets(partial(_open, file, size, on_progress), name, limit, 0, expected)
+        yield from _sheets(partial(_open, file, size, on_progress), name, limit, 0)
 
 
 @contextmanager
@@ -115,30 +113,30 @@ def _open_member(archive: ZipFile, member: str, name: str) -> IO[bytes]:
         raise BadZipFile(error) from None
 
 
-def _sheets(opener: Opener, name: str, limit: int, depth: int, expected: Collection[str]) -> Iterator[Sheet]:
+def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
     with opener() as stream:
         magic = stream.read(_TAR_MARK_AT + 5)
     if depth > _MAX_NESTING:
         raise InputError(f"{name} holds archives within archives. Unpack it first.")
     if magic.startswith(_GZIP):
         _check_gzip_size(partial(_open_gzip, opener), name, limit)
-        yield from _sheets(partial(_open_gzip, opener), name, limit, depth + 1, expected)
+        yield from _sheets(partial(_open_gzip, opener), name, limit, depth + 1)
     elif magic.startswith(_ZIP):
-        yield from _zipped_sheets(opener, name, limit, depth + 1, expected)
+        yield from _zipped_sheets(opener, name, limit, depth + 1)
     elif magic.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or protected Excel workbook. Save it as .xlsx with no password, or as CSV.")
     elif magic[_TAR_MARK_AT:] == b"ustar" and 0 in magic:
         raise InputError(f"{name} is a tar archive. Unpack it, or pack its files with zip.")
     else:
-        yield Sheet(name, partial(_delimited, opener, name, expected))
+        yield Sheet(name, partial(_delimited, opener, name))
 
 
-def _delimited(opener: Opener, name: str, expected: Collection[str]) -> Iterator[Any]:
+def _delimited(opener: Opener, name: str) -> Iterator[Any]:
     with read_errors(name), opener() as stream:
-        yield from read_delimited(stream, name, expected)
+        yield from read_delimited(stream, name)
 
 
-def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int, expected: Collection[str]) -> Iterator[Sheet]:
+def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:
     with opener() as stream, _open_zip(stream) as archive:
         sizes = {each.filename: each.file_size for each in archive.infolist() if not each.filename.endswith("/")}
         total = sum(sizes.values())  # zipfile never yields more than the declared sizes
@@ -163,7 +161,7 @@ def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int, expected: 
             for member in sorted(each for each in sizes if not _is_system_file(each)):
                 inner = f"{name} ({member})"
                 share = limit * sizes[member] // max(total, 1)
-                yield from _sheets(partial(_open_member, archive, member, inner), inner, share, depth, expected)
+                yield from _sheets(partial(_open_member, archive, member, inner), inner, share, depth)
 
 
 def _open_zip(stream: IO[bytes]) -> ZipFile:

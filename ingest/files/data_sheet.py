@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import chain
+from unicodedata import normalize
 
 import numpy as np
 
@@ -297,5 +298,5 @@ class DataSheet:
 
 
 def identifier_key(cell: str) -> str:
-    """A spreadsheet may change an identifier's case, or save 7 as 7.0."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", clean_cell(cell).casefold())
+    """A spreadsheet may change an identifier's case, or save 7 as 7.0. A Mac may write an accent apart."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", normalize("NFC", clean_cell(cell)).casefold())

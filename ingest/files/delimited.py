@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import repeat
 from typing import IO
@@ -19,14 +19,14 @@ _MAX_HEAD_CHARACTERS = 2**22
 _PIECE_CHARACTERS = 6 * BLOCK_CELLS
 _MAX_LINES_IN_A_CELL = 100
 _MARKUP = re.compile(r"""\s*(<\?xml|<!|<html|<table|<\w+ xmlns|\{\s*"|\[\s*\{)""", re.IGNORECASE)
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
-def read_delimited(stream: IO[bytes], name: str, expected: Collection[str] = ()) -> Iterator[Block]:
-    with open_text(stream, expected) as text:
+def read_delimited(stream: IO[bytes], name: str) -> Iterator[Block]:
+    with open_text(stream) as text:
         head = _read_head(text, name)
-        start = "".join(head[:50])[:1000]
-        if len(_CONTROL_CHARACTER.findall(start.replace("\0\0", "").replace("\0\n", ""))) > 2:
+        start = "".join(head[:50])[:2000].replace("\0", "")
+        if len(_CONTROL_CHARACTER.findall(start)) > 2:
             raise NotATableError(f"{name} is neither text nor an .xlsx workbook. Export it from its program as CSV.")
         if _MARKUP.match(start):
             raise NotATableError(f"{name} is JSON, XML or a web page, not a table. Export the data as CSV.")

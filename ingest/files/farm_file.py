@@ -69,9 +69,7 @@ def read_farm_rows(
             told.add(text)
             note(text)
 
-    first = next(iter(alike.values()))[0]
-    columns = [each.column for each in first.plan.mapping(first.source).values()]
-    for sheet in sheets_of(path, name, None, [first.source.time_column, *columns, *first.source.where]):
+    for sheet in sheets_of(path, name):
         for members in alike.values():
             has_begun = False
             try:

@@ -1,7 +1,6 @@
 """Read a data file as the rows of one source."""
 
 from collections.abc import Callable, Iterator
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +42,7 @@ def read_rows(
     turbines: set[str] = set()
     has_rows = False
     columns = [each.column for each in plan.mapping(source).values()]
-    for sheet in sheets_of(path, name, on_progress, [source.time_column, *columns, *chain(*source.where.items())]):
+    for sheet in sheets_of(path, name, on_progress):
         has_begun = False
         try:
             data = DataSheet(sheet, source, columns, note)

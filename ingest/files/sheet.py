@@ -1,29 +1,14 @@
 """A sheet is a table's numbered rows of text cells, read in blocks. Also decodes a file's bytes to text."""
 
-import codecs
 import io
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import IO, Any, NamedTuple
 
 from charset_normalizer import from_bytes
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
-_SAMPLE_BYTES = 4096
-_HEADER_BYTES = 2**16
-_CODE_PAGES = (
-    "gb18030",
-    "cp950",
-    "cp932",
-    "cp949",
-    "cp1251",
-    "cp1250",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp850",
-    "mac_roman",
-)
+_ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]  # the last takes any byte
+_SAMPLE_BYTES = 2**16
 
 BLOCK_CELLS = 200_000
 """A file is read about this many cells at a time, which bounds the memory that it needs."""
@@ -32,34 +17,17 @@ HEAD_LINES = 3000
 """The column names must be within this many lines. NRG loggers write several hundred lines before them."""
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("windows-1252", _as_windows_1252)
-
-
-def open_text(stream: IO[bytes], expected: Collection[str] = ()) -> IO[str]:
-    """Read UTF-8, UTF-16 or Windows-1252; or another code page, if more of the `expected` words are found in that."""
-    header = stream.read(_HEADER_BYTES)
-    start = header[:_SAMPLE_BYTES]
+def open_text(stream: IO[bytes]) -> IO[str]:
+    """Read UTF-8, UTF-16 or Windows-1252. UTF-16 without its mark keeps zero bytes, which readers drop."""
+    sample = stream.read(_SAMPLE_BYTES) + stream.readline(_SAMPLE_BYTES)  # whole lines have whole characters
     stream.seek(0)
-    found = from_bytes(start[: len(start) // 2 * 2], cp_isolation=_ENCODINGS).best()
-    if found and found.encoding.startswith("utf_16"):
-        return io.TextIOWrapper(stream, found.encoding, "replace")
-    if words := [word.casefold() for word in expected if not word.isascii()]:
-        texts = {page: header.decode(page, "replace").casefold() for page in ("utf_8", "cp1252", *_CODE_PAGES)}
-        page = max(texts, key=lambda page: sum(word in texts[page] for word in words))
-        if page in _CODE_PAGES and "\ufffd" in texts["utf_8"][:-3]:
-            return io.TextIOWrapper(stream, page, "replace")
-    # No sample can tell UTF-8 from Windows-1252: the first degree sign may come a gigabyte later, and one damaged
-    # byte would garble every name in a UTF-8 file. So each byte that is not UTF-8 is read as Windows-1252.
-    return io.TextIOWrapper(stream, "utf-8-sig", "windows-1252")
+    # A table is not prose, so no share of symbols rules an encoding out.
+    found = from_bytes(sample + b"\n" * (len(sample) % 2), cp_isolation=_ENCODINGS, threshold=100).best()
+    return io.TextIOWrapper(stream, found.encoding if found and found.encoding != "utf_8" else "utf_8_sig", "replace")
 
 
 def decode(content: bytes) -> str:
-    return open_text(io.BytesIO(content)).read()
+    return open_text(io.BytesIO(content)).read().replace("\0", "")
 
 
 class FlatRows(Sequence[list[str]]):

@@ -77,9 +77,6 @@ _SCALED_UNIT = re.compile(r"(.+?) ?\* ?(10+)")
 _OTHER_UNITS = ("mm", "cm", "in", "inch", "inches", "s")
 _TWINS_APART_SHARE, _TWINS_APART_MPS = 0.04, 0.15
 
-FOREIGN_NAMES = ("风速", "时间", "功率", "風速", "時刻", "日時", "풍속", "скорость", "мощность", "prędkość", "rüzgar")
-"""Usual words in column names, by which a file's code page is found when there is no plan."""
-
 SAME_HEIGHT_M = 3
 _STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
 

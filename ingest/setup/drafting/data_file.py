@@ -15,7 +15,7 @@ from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import Sheet
 from ingest.setup import hints
-from ingest.setup.drafting.channels import FOREIGN_NAMES, WIND, guess_channels, read_alike, readings_of
+from ingest.setup.drafting.channels import WIND, guess_channels, read_alike, readings_of
 from ingest.setup.drafting.outline import DraftKey, DraftPlan, Keys, guess, placeholder
 from stream_calc.errors import InputError
 from stream_calc.plan import Source
@@ -49,7 +49,7 @@ def preview_file(path: Path) -> Preview:
     """Read the start of the file's first table of readings, or else of its list of events, with no plan."""
     errors: list[InputError] = []
     events = None
-    for sheet in sheets_of(path, str(path), expected=FOREIGN_NAMES):
+    for sheet in sheets_of(path, str(path)):
         try:
             found = _preview_sheet(sheet)
         except NotATableError as error:

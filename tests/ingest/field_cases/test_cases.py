@@ -48,7 +48,6 @@ def edit(name, old, new):
         ("curve-in-watts", "data.csv", ON_THE_CURVE),
         ("curve-normalised", "data.csv", ON_THE_CURVE),
         ("farm-from-midnight", "farm.csv", (8, 1140, 1266.7)),
-        ("gbk-header", "data.csv", ON_THE_CURVE),
         ("nrg-explorer-mph", "scada.csv wind=mast.csv", (12, 1705.76, 1705.76)),
         ("power-above-rating", "data.csv", (12, 2000, 2000)),
         ("wasp-wtg-curve", "data.csv", ON_THE_CURVE),
@@ -69,7 +68,6 @@ def test_the_planted_energy_is_found(case, name, files, expected):
     ("name", "files"),
     [
         ("curve-in-watts", "data.csv curve.csv"),
-        ("gbk-header", "data.csv curve.csv"),
         ("hpa-labelled-pa", "data.csv curve.csv"),
         ("wasp-wtg-curve", "data.csv curve.wtg"),
         *(
@@ -93,6 +91,29 @@ def test_files_saved_by_libreoffice_read_alike(case, name):
     assert found.times == [f"2026-03-14T{10 + n // 6}:{n % 6}0:00Z" for n in range(18)]
     assert found.channels["power_kw"] == list(range(200, 2000, 100))
     assert found.channels["relative_humidity_percent"] == [80] * 5 + [None] + [80] * 12
+
+
+def test_chinese_names_are_read_once_they_are_saved_as_advised(case):
+    case("gbk-header")
+    done = windwatch_here("analyse", "plan.toml", "data.csv")
+    assert done.returncode == 1 and "Save the file as UTF-8" in done.stderr
+    Path("data.csv").write_text(Path("data.csv").read_text("gbk"), "utf-8")
+    drafted("data.csv", "curve.csv")
+    assert analysed("plan.toml", "data.csv")[0] == ON_THE_CURVE
+    assert analysed("draft.toml", "data.csv")[0] == ON_THE_CURVE
+
+
+@pytest.mark.parametrize(
+    ("name", "logbook", "measured_kwh", "note"),
+    [
+        ("logbook-blank-end", "logbook.csv", 500 + 900, "until further notice"),
+        ("logbook-sensor-column", "cleaning.csv", 900 + 1000, "Dir28m"),
+    ],
+)
+def test_a_cleaning_log(case, name, logbook, measured_kwh, note):
+    case(name)
+    figures, notes = analysed("plan.toml", "mast.csv", "--logbook", logbook)
+    assert figures == (12, measured_kwh, 2000) and note in notes
 
 
 def test_production_beyond_the_curve_is_named(case):

@@ -15,17 +15,22 @@ ROW = "2026-03-14 10:00;11,5\n"
         "time;rho kg/m³\n" + ROW,
         "v;p\n3;0\n",
         '[turbine]\nid = "Süd"\n',
-        "time;power\n" + ROW * 10_000 + "2026-03-14 10:10;1\xa0234\n",
+        "time;turbine;T\n" + ROW.replace(";", ";Å 2;") * 40,
     ],
-    ids=["one degree sign", "one superscript", "tiny", "a plan", "late"],
+    ids=["one degree sign", "one superscript", "tiny", "a plan", "unlike prose"],
 )
 def test_text_is_the_same_in_every_encoding(text, encoding):
     assert decode(text.encode(encoding)) == text
 
 
-def test_a_damaged_byte_does_not_garble_the_names():
-    text = "time;T (°F)\n" + ROW
-    assert decode(text.encode() + b"\xff\n") == text + "ÿ\n"
+def test_a_number_that_a_late_byte_garbles_is_reported(read):
+    found = read(("time;power_kw\n" + ROW * 4000 + "2026-03-14 10:10;1\xa0234\n").encode("cp1252"))
+    assert found.channels["power_kw"][-2:] == [11.5, None] and "line 4002" in found.notes[0]
+
+
+def test_a_damaged_byte_does_not_lose_a_unit(read):
+    found = read(f"time;air_temperature (°F)\n{ROW}".replace("11,5", "50").encode() + b"\xff\n")
+    assert found.channels == {"air_temperature_c": [10]}
 
 
 def test_utf_16_that_is_cut_within_a_character():

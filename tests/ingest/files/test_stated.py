@@ -108,11 +108,17 @@ def test_a_unit_in_doubt_is_left_to_the_plan(read, refusal, title):
 
 
 @pytest.mark.parametrize(
-    ("name", "page"),
-    [("Мощность (МВт)", "cp1251"), ("発電機出力(MW)", "cp932"), ("출력(MW)", "cp949"), ("Değer (MW)", "cp1254")],
+    ("name", "page"), [("Мощность (МВт)", "cp1251"), ("発電機出力(MW)", "cp932"), ("출력(MW)", "cp949")]
 )
-def test_the_plans_names_tell_the_code_page(read, name, page):
-    assert read(f"time,{name}\n{ROW},2\n".encode(page), channels={"power_kw": name}).channels == {"power_kw": [2000]}
+def test_another_code_page_is_refused_with_the_remedy(read, refusal, name, page):
+    text, channels = f"time,{name}\n{ROW},2\n", {"power_kw": name}
+    assert "Save the file as UTF-8" in refusal(text.encode(page), channels=channels)
+    assert read(text, channels=channels).channels == {"power_kw": [2000]}
+
+
+def test_where_matches_an_accent_that_is_written_apart(read):
+    text = f"time,unit,power_kw\n{ROW},Nord,1\n{ROW},Su\N{COMBINING DIAERESIS}d,2\n"
+    assert read(text, where={"unit": "Süd"}).channels == {"power_kw": [2]}
 
 
 def test_an_exponent_with_a_point_among_decimal_commas(read):

@@ -1,14 +1,11 @@
 """The logbook as a file."""
 
-import json
-
 import pytest
 
 from ingest.files.logbook_table import read_logbook
 from service.decisions.logbook import logbook_csv
 from stream_calc.errors import InputError
 from tests.support.cases import entry, plan_of
-from tests.support.command import windwatch
 from tests.support.needs import shared
 
 MAST = plan_of(sources=[{"name": "mast", "channels": {"wind_speed_1_mps": "Spd80mN", "wind_speed_2_mps": "Spd80mS"}}])
@@ -113,18 +110,3 @@ def test_an_open_end_reads_back_and_is_refused_after_a_date_alone():
     assert read(logbook_csv(entries)) == entries
     with pytest.raises(InputError, match="that one day, or until further notice"):
         read("from,to,reason\n2026-03-14,,x")
-
-
-@pytest.mark.parametrize(
-    ("case", "logbook", "ter", "note"),
-    [("blank-end", "logbook.csv", 0.7, "until further notice"), ("sensor-column", "cleaning.csv", 0.95, "Dir28m")],
-)
-def test_a_cleaning_log_from_the_field(case, logbook, ter, note):
-    folder = shared(f"field-cases/logbook-{case}")
-    done = windwatch("analyse", folder / "plan.toml", folder / "mast.csv", "--logbook", folder / logbook, "--json")
-    results = json.loads(done.stdout)
-    assert (results["ter"]["value"], results["segments"]["valid"], note in done.stderr) == (
-        pytest.approx(ter),
-        12,
-        True,
-    )
