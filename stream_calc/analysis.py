@@ -21,7 +21,7 @@ from stream_calc.segments.totals import Totals
 from stream_calc.standards.farm.losses import with_potential
 from stream_calc.standards.model import Now
 from stream_calc.standards.table import result_sums
-from stream_calc.times import ALL_TIME, FOREVER_MS, Span
+from stream_calc.times import ALL_TIME, Span
 
 
 class Analysis(NamedTuple):
@@ -80,8 +80,7 @@ def _analyse_stored(plan: Plan, store: ScratchRowStore, logbook: Sequence[Entry]
 
 def _segments(plan: Plan, store: ScratchRowStore, logbook: Sequence[Entry], as_of_ms: int) -> Segments:
     """The closed segments, and the gaps between them."""
-    window_ms = None if store.has_samples else 4 * FOREVER_MS
-    found = read_segments(plan, store, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms, window_ms)
+    found = read_segments(plan, store, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms)
     if is_open(found, as_of_ms):
         found = without_open_segment(plan, found)
     start_ms = starts_in(plan, stretches_of(plan, covered_spans(found, LONGEST_GAP_MS)), ALL_TIME)

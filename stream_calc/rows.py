@@ -1,20 +1,22 @@
 """Rows as a source sent them, before any mapping. Files, messages and storage all use these types."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_calc.columns import Column as Column
+from stream_calc.columns import Columns, cells_held, compacted, concatenated, take
+
 Value: TypeAlias = float | int | bool | str | None
-Column: TypeAlias = NDArray[Any]
-"""float64 with NaN for no value; or, if any value is text, objects with None for no value."""
 
 OFFLINE = "device_offline"
 """The field of a row which says only that its device went offline then. That ends the hold of its status signals."""
 NEIGHBOUR_MARK = "+"
 """Among one turbine's rows, as in its bundle, a neighbour's source is named `TURBINE+SOURCE`."""
+_VALUES_BESIDE_FIELDS = 3  # a stored row's stamp, order of arrival and time received
 
 
 class Row(NamedTuple):
@@ -30,7 +32,8 @@ class Rows:
 
     source: str
     time_ms: NDArray[np.int64]
-    fields: Mapping[str, Column]
+    fields: Columns
+    """They may be sparse: never hold all of them in full at once."""
 
     @classmethod
     def of(cls, source: str, rows: Sequence[Row]) -> "Rows":
@@ -41,8 +44,28 @@ class Rows:
     def __len__(self) -> int:
         return len(self.time_ms)
 
+    @property
+    def size(self) -> int:
+        """The number of values held, by which work is cut into pieces."""
+        return cells_held(self.fields) + _VALUES_BESIDE_FIELDS * len(self)
+
     def take(self, which: NDArray[Any] | slice) -> "Rows":
-        return Rows(self.source, self.time_ms[which], {name: each[which] for name, each in self.fields.items()})
+        return Rows(self.source, self.time_ms[which], take(self.fields, which))
+
+    def compact(self) -> "Rows":
+        """The same rows, with sparse fields if most of their cells are empty."""
+        return Rows(self.source, self.time_ms, compacted(len(self), self.fields))
+
+    def slices(self, most_cells: int) -> Iterator[slice]:
+        """Consecutive rows whose fields, in full, have at most that many cells."""
+        step = max(most_cells // max(len(self.fields), 1), 1)
+        return (slice(start, start + step) for start in range(0, len(self), step))
+
+
+def concatenate_rows(parts: Sequence[Rows]) -> Rows:
+    """Join rows of one source."""
+    fields = concatenated([(len(part), part.fields) for part in parts])
+    return Rows(parts[0].source, np.concatenate([part.time_ms for part in parts]), fields)
 
 
 def column_of(values: Sequence[Value]) -> Column:

@@ -11,7 +11,7 @@ from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import SENTINELS, Channel
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.mapping import ScaledField, unchecked_channels
-from stream_calc.rows import Rows
+from stream_calc.rows import Rows, concatenate_rows
 from stream_calc.segments.rules import covered_up_to_mps
 from stream_calc.times import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime, to_iso
 from stream_calc.units import UNITS, Conversion, conversion, units_for
@@ -35,6 +35,7 @@ _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("m/s", "mph", "knots", "km/h")}
 _WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
 _MAX_FILE_ROWS = 60_000  # over a year of ten-minute records
+_MAX_FILE_VALUES = 3_000_000
 
 
 class Hint(NamedTuple):
@@ -65,20 +66,14 @@ def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
 def with_hints(plan: Plan, source: Source, blocks: Iterable[Rows], report: Callable[[Hint], None]) -> Iterator[Rows]:
     """Yield a file's blocks unchanged. After the last, `report` the hints on the first 60,000 rows or so."""
     first: list[Rows] = []
-    room = _MAX_FILE_ROWS
+    room, room_for_values = _MAX_FILE_ROWS, _MAX_FILE_VALUES
     for rows in blocks:
-        if room > 0 and (not first or rows.fields.keys() == first[0].fields.keys()):
+        if min(room, room_for_values) > 0 and (not first or rows.fields.keys() == first[0].fields.keys()):
             first.append(rows)
-            room -= len(rows)
+            room, room_for_values = room - len(rows), room_for_values - rows.size
         yield rows
     for hint in hints(plan, source, concatenate_rows(first)) if first else ():
         report(hint)
-
-
-def concatenate_rows(blocks: list[Rows]) -> Rows:
-    """Join blocks that have the same fields."""
-    fields = {name: np.concatenate([each.fields[name] for each in blocks]) for name in blocks[0].fields}
-    return Rows(blocks[0].source, np.concatenate([each.time_ms for each in blocks]), fields)
 
 
 def likely_unit(channel: Channel, values: Floats, rated_kw: float | None = None) -> str | None:

@@ -1,6 +1,7 @@
 """Routes for the dashboard's charts. They change with the dashboard, so they are not part of the documented API."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
@@ -76,8 +77,9 @@ def series(
         span = _bounded(period, Span(min(ends), max(ends)) if ends else None)
         steps = TimeSteps.over(span, plan.segment_ms, plan.segment_offset_ms)
         segments = _segments(view, steps.span, (name for each in channel for name in time_series.columns_of(each)))
-        if samples := time_series.samples_in(TurbineStore(connection, turbine.id), plan, view.logbook, span):
-            return time_series.sample_chart(samples, segments, plan, channel, span)
+        read = partial(time_series.samples_in, TurbineStore(connection, turbine.id), plan, view.logbook, span)
+        if chart := time_series.sample_chart(read, segments, plan, channel, span):
+            return chart
     return time_series.segment_chart(segments, plan, channel, steps)
 
 

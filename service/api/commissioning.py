@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -17,10 +18,12 @@ from service.api.dependencies import ServiceDep, TurbineDep
 from service.storage.counts import KEPT_PAYLOAD_BYTES, REFUSALS_KEPT, newest_ms, newest_refusals
 from service.storage.messages import UnreadStream, unread_streams
 from service.storage.plans import ServedTurbine
-from service.storage.raw import read_arrivals
+from service.storage.raw import read_arrivals, windows
 from service.storage.reread_marks import marks_by_id, topics_of_sources
+from stream_calc.columns import cells_of
+from stream_calc.pieces import PIECE_VALUES
 from stream_calc.plan import Source
-from stream_calc.rows import Rows
+from stream_calc.rows import Rows, concatenate_rows
 from stream_calc.times import to_datetime
 
 _RECENT_STEPS = 4000  # at 1 Hz, enough to hold an hourly meter reading
@@ -117,8 +120,21 @@ def recent_rows(connection: Connection, turbine: ServedTurbine, source: Source) 
     step_ms = turbine.plan.segment_ms if source.kind == "segments" else round(source.sample_seconds * 1000)
     last_ms = newest_ms(connection, turbine.id, source.name)
     from_ms = last_ms - _RECENT_STEPS * step_ms
-    found = read_arrivals(connection, turbine.id, from_ms, last_ms + 1, source.name) if last_ms else []
-    return found[0].rows if found else Rows.of(source.name, [])
+    rows = Rows.of(source.name, [])
+    for window in windows(connection, turbine.id, from_ms, last_ms + 1) if last_ms else ():
+        for found in read_arrivals(connection, turbine.id, *window, source.name):
+            rows = _newest_rows(concatenate_rows([rows, found.rows]))
+    return Rows(rows.source, rows.time_ms, dict(rows.fields))
+
+
+def _newest_rows(rows: Rows) -> Rows:
+    """As many as make a full table of bounded size, and the row of each field's newest value."""
+    is_kept = np.zeros(len(rows), np.bool_)
+    is_kept[rows.time_ms.argsort(kind="stable")[-(PIECE_VALUES // max(len(rows.fields), 1)) :]] = True
+    for cells in cells_of(rows.fields).values():
+        if len(at := cells.given().positions):
+            is_kept[at[rows.time_ms[at].argmax()]] = True
+    return rows.take(is_kept)
 
 
 def _unread(connection: Connection, turbine: ServedTurbine) -> list[UnreadStream]:

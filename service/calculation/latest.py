@@ -10,7 +10,8 @@ from sqlalchemy import Connection
 
 from service.calculation.freshness import FreshnessLimits
 from service.storage.plans import ServedTurbine
-from service.storage.raw import read_arrivals
+from service.storage.raw import stream_arrivals
+from stream_calc.columns import cells_of
 from stream_calc.plan import Plan
 from stream_calc.readings.mapping import calibrated_channels
 from stream_calc.segments import Segments
@@ -77,10 +78,10 @@ def _newest_in(
 ) -> dict[str, _Value]:
     found = dict(known or {})
     for span in merge_spans(spans):
-        for arrivals in read_arrivals(connection, turbine.id, *span):
-            for name, values in calibrated_channels(turbine.plan, arrivals.rows).items():
-                time_ms = np.where(np.isfinite(values), arrivals.rows.time_ms, 0)
-                place = time_ms.argmax()  # of rows with one stamp, the first to arrive
-                if time_ms[place] > found.get(name, _Value()).time_ms:
+        for arrivals in stream_arrivals(connection, turbine.id, *span):
+            for name, (at, values) in cells_of(calibrated_channels(turbine.plan, arrivals.rows)).items():
+                time_ms = np.where(np.isfinite(values), arrivals.rows.time_ms[at], 0)
+                if time_ms.max(initial=0) > found.get(name, _Value()).time_ms:
+                    place = time_ms.argmax()  # of rows with one stamp, the first to arrive
                     found[name] = _Value(int(time_ms[place]), float(values[place]), arrivals.rows.source)
     return found

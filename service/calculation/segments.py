@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from datetime import datetime
 from math import isfinite
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.storage.blocks import Arrivals
-from service.storage.deduplication import first_with_value
+from service.storage.deduplication import first_with_key
 from service.storage.raw import read_arrivals
-from stream_calc.arrays import Ints, Mask
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import STATISTICS
+from stream_calc.columns import cells_of, concatenated, row_of, take
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of, true_times_ms
@@ -108,6 +109,15 @@ class RawRow(BaseModel):
     overruled: list[Overruled] = Field(description="Its readings for which another row's value counts.")
 
 
+class _Overruled(NamedTuple):
+    """A channel's overruled readings, and those that count in their place, each with the index of its row."""
+
+    at: Ints
+    values: Floats
+    kept_at: Ints
+    kept: Floats
+
+
 class SegmentRows:
     """The stored rows of one segment, whether or not the plan reads them. Of rival rows, the first counts."""
 
@@ -129,14 +139,15 @@ class SegmentRows:
         table = np.concatenate(keys, axis=1)
         ranked = np.lexsort(table[2:])
         self._chunk, self._place, *_, rivals = table[:, ranked]
-        self._channels = [calibrated_channels(plan, each.rows) for each in self._chunks]
-        sent = [(uncalibrated_channels(plan, each.rows), np.full(len(each), np.nan)) for each in self._chunks]
-        self._readings = {
-            name: np.concatenate([own.get(name, none) for own, none in sent])[ranked]
-            for name in dict.fromkeys(name for own, _ in sent for name in own)
-        }
-        self._counting = {name: first_with_value(rivals, values) for name, values in self._readings.items()}
-        self._overruled = {name: np.abs(each - each[self._counting[name]]) > 0 for name, each in self._readings.items()}
+        self._plan = plan
+        sent = [(len(each), uncalibrated_channels(plan, each.rows)) for each in self._chunks]
+        self._overruled: dict[str, _Overruled] = {}
+        for name, each in cells_of(take(concatenated(sent), ranked)).items():
+            given = each.given()
+            at, values, first = given.positions, given.values, first_with_key(rivals[given.at])
+            if (differs := values != values[first]).any():
+                kept = first[differs]
+                self._overruled[name] = _Overruled(at[differs], values[differs], at[kept], values[kept])
 
     def __len__(self) -> int:
         return len(self._chunk)
@@ -144,28 +155,34 @@ class SegmentRows:
     @property
     def conflicting(self) -> list[int]:
         """The indices of the rows with a reading that is overruled."""
-        return sorted({at for each in self._overruled.values() for at in np.flatnonzero(each).tolist()})
+        return sorted({at for each in self._overruled.values() for at in each.at.tolist()})
 
     def row(self, at: int) -> RawRow:
         chunk, place = self._chunks[self._chunk[at]], self._place[at]
-        channels = self._channels[self._chunk[at]]
+        rows = Rows(chunk.rows.source, chunk.rows.time_ms[place : place + 1], row_of(chunk.rows.fields, place))
         return RawRow(
-            source=chunk.rows.source,
-            time=to_datetime(chunk.rows.time_ms[place]),
+            source=rows.source,
+            time=to_datetime(rows.time_ms[0]),
             received=to_datetime(chunk.received_ms[place]),
             import_id=int(chunk.import_id[place]) or None,
-            fields={name: each[place] for name, each in chunk.rows.fields.items() if _is_given(each[place])},
-            channels={name: each[place] for name, each in channels.items() if isfinite(each[place])},
-            overruled=[self._overruling(name, at) for name, each in self._overruled.items() if each[at]],
+            fields={name: each[0] for name, each in rows.fields.items() if _is_given(each[0])},
+            channels={
+                name: each[0] for name, each in calibrated_channels(self._plan, rows).items() if isfinite(each[0])
+            },
+            overruled=[
+                self._overruling(name, number)
+                for name, each in self._overruled.items()
+                for number in np.flatnonzero(each.at == at).tolist()
+            ],
         )
 
-    def _overruling(self, channel: str, at: int) -> Overruled:
-        kept = self._counting[channel][at]
-        chunk, place = self._chunks[self._chunk[kept]], self._place[kept]
+    def _overruling(self, channel: str, number: int) -> Overruled:
+        found = self._overruled[channel]
+        chunk, place = self._chunks[self._chunk[found.kept_at[number]]], self._place[found.kept_at[number]]
         return Overruled(
             channel=channel,
-            other=self._readings[channel][at],
-            kept=self._readings[channel][kept],
+            other=found.values[number],
+            kept=found.kept[number],
             kept_source=chunk.rows.source,
             kept_import_id=int(chunk.import_id[place]) or None,
             kept_received=to_datetime(chunk.received_ms[place]),

@@ -18,7 +18,7 @@ from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.derived import CalculationState, TurbineStore, calculation_states, save_calculation_state
 from service.storage.history import entries
 from service.storage.plans import ServedTurbine, record_plan_effect, stored_plan
-from service.storage.recounting import Recount, reads_rows_alike, stored_days
+from service.storage.recounting import Recount, reads_rows_alike, stored_windows
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
@@ -112,7 +112,8 @@ class StepRunner:
         recount = None
         if state and state.plan_version != turbine.version:
             if not reads_rows_alike(stored_plan(connection, turbine.id, state.plan_version), turbine.plan):
-                recount = Recount.of(connection, turbine.plan, self._until_stopped(stored_days(connection, turbine.id)))
+                windows = self._until_stopped(stored_windows(connection, turbine.id))
+                recount = Recount.of(connection, turbine.plan, windows)
             try:
                 plan_effect = plan_change_effect(state.plan_version, step, logbook, store, stale, as_of_ms)
             except DATABASE_ERRORS:
@@ -121,11 +122,11 @@ class StepRunner:
                 log.exception("The plans of %s cannot be compared", turbine.id, extra={"turbine": turbine.id})
         return _PendingStep(turbine, state, marks, step, plan_effect, recount)
 
-    def _until_stopped(self, days: Iterable[tuple[str, int]]) -> Iterator[tuple[str, int]]:
-        for day in days:
+    def _until_stopped(self, windows: Iterable[tuple[str, Span]]) -> Iterator[tuple[str, Span]]:
+        for window in windows:
             if self.stopping:
                 raise ServiceStopping
-            yield day
+            yield window
 
     def _commit(self, taken: list[_PendingStep]) -> dict[str, Outcome]:
         try:

@@ -14,6 +14,7 @@ from service.clock import now_ms
 from service.storage.alerts import with_acknowledgements
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import TurbineStore
+from stream_calc.pieces import BlockSize
 from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.rows import Rows
@@ -48,6 +49,9 @@ class _EmptyStore:
 
     def rows(self, span: Span) -> Iterable[Rows]:
         return ()
+
+    def sizes(self, span: Span) -> list[BlockSize]:
+        return []
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         return None

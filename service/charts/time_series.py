@@ -1,28 +1,31 @@
 """Channels and the running Test Energy Ratio against time. Thinning keeps each step's lowest and highest value."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from stream_calc.arrays import Floats, Ints
+from stream_calc.columns import cells_of
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.sums import Sums
 from stream_calc.logbook import Entry
+from stream_calc.pieces import pieces_of
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of, true_times_ms
 from stream_calc.readings.mapping import map_rows
 from stream_calc.readings.merging import MergedReadings, ReadingsBatch, merge_readings
 from stream_calc.segments import AssessedSegments, Segments
-from stream_calc.segments.forming import RowStore
+from stream_calc.segments.forming import RowStore, rows_around, sizes_around
 from stream_calc.segments.table import start_of
 from stream_calc.standards.model import Context, Inputs
 from stream_calc.standards.ptc42.ter import energy_ratio, sum_runs
-from stream_calc.times import HOUR_MS, Span, merge_spans, to_datetime
+from stream_calc.times import HOUR_MS, Span, to_datetime
 
 MOST_STEPS = 720
 """The most time steps in a chart: about one for every pixel or two."""
@@ -93,76 +96,106 @@ class TimeSteps:
         return np.bincount(self.of(time_ms), minlength=self.size)
 
     def thinned(self, time_ms: Ints, mean: Floats, low: Floats | None = None, high: Floats | None = None) -> Series:
+        thinning = Thinning(self)
+        thinning.add(time_ms, mean, low, high)
+        return thinning.series()
+
+
+class Thinning:
+    """One channel's mean and extremes in each step, from values that may come in several parts.
+
+    A direction's mean is that of unit vectors, and it has no lowest or highest.
+    """
+
+    def __init__(self, steps: TimeSteps, is_direction: bool = False) -> None:
+        self._steps, self._is_direction = steps, is_direction
+        self._count, self._sums = np.zeros(steps.size, np.int64), np.zeros((2, steps.size))
+        self._lowest, self._highest = np.full((2, steps.size), np.nan)
+
+    def add(self, time_ms: Ints, mean: Floats, low: Floats | None = None, high: Floats | None = None) -> None:
         """`low` and `high` are each value's own extremes, where it has them."""
         known = np.isfinite(mean)
-        step = self.of(time_ms[known])
-        lowest, highest = np.full((2, self.size), np.nan)
-        np.fmin.at(lowest, step, (mean if low is None else np.fmin(low, mean))[known])
-        np.fmax.at(highest, step, (mean if high is None else np.fmax(high, mean))[known])
-        return self._series(step, self._averager(step)(mean[known]), lowest, highest)
+        step, values, size = self._steps.of(time_ms[known]), mean[known], self._steps.size
+        self._count += np.bincount(step, minlength=size)
+        if self._is_direction:
+            self._sums += [np.bincount(step, part(np.radians(values)), size) for part in (np.sin, np.cos)]
+        else:
+            self._sums[0] += np.bincount(step, values, size)
+            np.fmin.at(self._lowest, step, values if low is None else np.fmin(low[known], values))
+            np.fmax.at(self._highest, step, values if high is None else np.fmax(high[known], values))
 
-    def thinned_direction(self, time_ms: Ints, degrees: Floats) -> Series:
-        """The mean of unit vectors. A bearing has no lowest or highest."""
-        known = np.isfinite(degrees)
-        step, angle = self.of(time_ms[known]), np.radians(degrees[known])
-        average = self._averager(step)
-        mean = np.degrees(np.arctan2(average(np.sin(angle)), average(np.cos(angle)))).round(4) % 360
-        return self._series(step, mean, mean, mean)
-
-    def _averager(self, step: Ints) -> Callable[[Floats], Floats]:
-        count = np.bincount(step, minlength=self.size)
-        return lambda values: np.bincount(step, values, self.size) / np.where(count, count, np.nan)
-
-    def _series(self, step: Ints, mean: Floats, low: Floats, high: Floats) -> Series:
-        count = np.bincount(step, minlength=self.size).tolist()
+    def series(self) -> Series:
+        means = self._sums / np.where(self._count, self._count, np.nan)
+        mean, low, high = means[0], self._lowest, self._highest
+        if self._is_direction:
+            mean = low = high = np.degrees(np.arctan2(*means)).round(4) % 360
+        count = self._count.tolist()
         return Series(mean=rounded_list(mean), low=rounded_list(low), high=rounded_list(high), count=count)
 
 
-def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> MergedReadings | None:
-    """The span's samples as the calculation reads them: calibrated, with clock shifts applied and duplicates dropped.
-    None if the span is too long, or has none.
-    """
+def samples_in(store: RowStore, plan: Plan, logbook: Sequence[Entry], span: Span) -> Iterator[MergedReadings]:
+    """The span's samples, piece by piece, as the calculation reads them: calibrated, shifted and without duplicates."""
     step_ms = {each.name: each.sample_seconds * 1000.0 for each in plan.sources if each.kind == "samples"}
-    if not step_ms or span.to_ms - span.from_ms > LONGEST_OF_SAMPLES_MS:
-        return None
     shifts = shifts_of(logbook)
-    stamps = merge_spans([span, *(origin for shift in shifts for origin in shift.origins(span))])
-    chunks = [rows for each in stamps for rows in store.rows(each) if rows.source in step_ms]
-    batches = []
-    for rows, time_ms in zip(chunks, true_times_ms(plan, shifts, chunks), strict=True):
-        inside = (time_ms >= span.from_ms) & (time_ms < span.to_ms)
-        if inside.any():
-            columns = map_rows(plan, rows.take(inside), time_ms[inside])
-            batches.append(ReadingsBatch(time_ms[inside], rows.time_ms[inside], columns, step_ms[rows.source]))
-    return merge_readings(batches) if batches else None
+    for piece in pieces_of(span, sizes_around(store, shifts, span)) if step_ms else ():
+        chunks = [rows for rows in rows_around(store, shifts, piece) if rows.source in step_ms]
+        batches = []
+        for rows, time_ms in zip(chunks, true_times_ms(plan, shifts, chunks), strict=True):
+            inside = (time_ms >= piece.from_ms) & (time_ms < piece.to_ms)
+            if inside.any():
+                columns = map_rows(plan, rows.take(inside), time_ms[inside])
+                batches.append(ReadingsBatch(time_ms[inside], rows.time_ms[inside], columns, step_ms[rows.source]))
+        if batches:
+            yield merge_readings(batches)
 
 
 def segment_chart(segments: Segments, plan: Plan, channels: Sequence[str], steps: TimeSteps) -> SeriesChart:
-    series = {
-        name: _thinned(plan, name, steps, segments.start_ms, *_statistics(segments, name))
-        for name in channels
-        if name in segments
-    }
-    return SeriesChart(**dict(steps.axis), series=series)
+    thinnings = _thinnings(plan, [name for name in channels if name in segments], steps)
+    for name, thinning in thinnings.items():
+        thinning.add(segments.start_ms, *_statistics(segments, name))
+    return SeriesChart(**dict(steps.axis), series={name: each.series() for name, each in thinnings.items()})
 
 
 def sample_chart(
-    samples: MergedReadings, segments: Segments, plan: Plan, channels: Sequence[str], span: Span
-) -> SeriesChart:
-    """Where a segment has no samples of a channel, the logger's record stands in for them."""
-    periods_ms = [np.nanmin(samples.step_ms[name], initial=np.inf) for name in channels if name in samples.columns]
-    steps = TimeSteps.over(span, max(1, round(min([*periods_ms, plan.segment_ms]))))
-    series = {}
-    for name in channels:
-        values = samples.columns.get(name, np.full(len(samples.time_ms), np.nan))
-        sampled_ms = start_of(plan, samples.time_ms[np.isfinite(values)])
-        recorded = segments.take(~np.isin(segments.start_ms, sampled_ms))
-        step_ms = steps.start_ms[np.isin(start_of(plan, steps.start_ms), recorded.start_ms)]
-        stand_ins = recorded.take(recorded.start_ms.searchsorted(start_of(plan, step_ms)))
-        if len(sampled_ms) or name in stand_ins:
-            statistics = (np.concatenate([values, each]) for each in _statistics(stand_ins, name))
-            series[name] = _thinned(plan, name, steps, np.concatenate([samples.time_ms, step_ms]), *statistics)
-    return SeriesChart(**dict(steps.axis), made_of="samples", series=series)
+    read: Callable[[], Iterable[MergedReadings]], segments: Segments, plan: Plan, channels: Sequence[str], span: Span
+) -> SeriesChart | None:
+    """None if the span is too long, or has no samples. A logger's record stands in where a segment has none."""
+    if span.to_ms - span.from_ms > LONGEST_OF_SAMPLES_MS:
+        return None
+    chart = None
+    for number, samples in enumerate(read()):
+        steps_ms = cells_of(samples.step_ms)
+        unit_ms = min([plan.segment_ms, *(steps_ms[n].values.min(initial=np.inf) for n in channels if n in steps_ms)])
+        if chart is None or unit_ms < chart.unit_ms:
+            chart = _SampleChart(plan, channels, span, unit_ms)
+            for earlier in islice(read(), number):  # a faster source has appeared, so the steps are finer
+                chart.add(earlier)
+        chart.add(samples)
+    return chart.with_records(segments) if chart else None
+
+
+class _SampleChart:
+    def __init__(self, plan: Plan, channels: Sequence[str], span: Span, unit_ms: float) -> None:
+        self.unit_ms, self._plan, self._steps = unit_ms, plan, TimeSteps.over(span, max(1, round(unit_ms)))
+        self._thinnings = _thinnings(plan, channels, self._steps)
+        self._sampled_ms: dict[str, set[int]] = {name: set() for name in channels}
+
+    def add(self, samples: MergedReadings) -> None:
+        for name, (at, values) in cells_of(samples.columns).items():
+            if name in self._thinnings:
+                self._thinnings[name].add(samples.time_ms[at], values)
+                self._sampled_ms[name].update(np.unique(start_of(self._plan, samples.time_ms[at])).tolist())
+
+    def with_records(self, segments: Segments) -> SeriesChart:
+        series, start_ms = {}, self._steps.start_ms
+        for name, thinning in self._thinnings.items():
+            recorded = segments.take(~np.isin(segments.start_ms, list(self._sampled_ms[name])))
+            step_ms = start_ms[np.isin(start_of(self._plan, start_ms), recorded.start_ms)]
+            stand_ins = recorded.take(recorded.start_ms.searchsorted(start_of(self._plan, step_ms)))
+            if self._sampled_ms[name] or name in stand_ins:
+                thinning.add(step_ms, *_statistics(stand_ins, name))
+                series[name] = thinning.series()
+        return SeriesChart(**dict(self._steps.axis), made_of="samples", series=series)
 
 
 def columns_of(channel: str) -> tuple[str, str, str]:
@@ -173,10 +206,9 @@ def _statistics(segments: Segments, channel: str) -> list[Floats]:
     return [segments[name] for name in columns_of(channel)]
 
 
-def _thinned(plan: Plan, channel: str, steps: TimeSteps, time_ms: Ints, *statistics: Floats) -> Series:
-    if plan.known_channels[channel].kind == "direction":
-        return steps.thinned_direction(time_ms, statistics[0])
-    return steps.thinned(time_ms, *statistics)
+def _thinnings(plan: Plan, channels: Sequence[str], steps: TimeSteps) -> dict[str, Thinning]:
+    known = plan.known_channels
+    return {name: Thinning(steps, known[name].kind == "direction") for name in channels}
 
 
 def running_ter(batches: Iterable[AssessedSegments], plan: Plan, steps: TimeSteps) -> Series:

@@ -12,9 +12,10 @@ from sqlalchemy import Connection
 from service.storage.blocks import joined
 from service.storage.derived import TurbineStore, in_order_of_arrival
 from service.storage.imports import Import, StagedRows, imports_of, without_import
-from service.storage.proposed_rows import proposed_spans, read_proposed_rows
+from service.storage.proposed_rows import proposed_sizes, proposed_spans, read_proposed_rows
 from service.storage.raw import read_arrivals
 from stream_calc.logbook import Entry
+from stream_calc.pieces import BlockSize
 from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.rows import Rows
@@ -149,15 +150,19 @@ class StoreWithUpload(TurbineStore):
         super().__init__(connection, entry.turbine)
         self._replaces = entry.replaces
         self._added = staged.as_last_to_arrive if staged else partial(read_proposed_rows, connection, entry)
+        self._added_sizes = staged.sizes() if staged else proposed_sizes(connection, entry)
         self.spans = staged.spans if staged else proposed_spans(connection, entry)
         self.spans += [each.span for each in imports_of(connection, entry.turbine, id=entry.replaces)]
 
     def rows(self, span: Span) -> Iterable[Rows]:
         stored = without_import(read_arrivals(self._connection, self._turbine, *span), self._replaces)
         sources = {each.rows.source: [each] for each in stored}
-        for day in self._added(span):
-            sources.setdefault(day.rows.source, []).append(day)
+        for piece in self._added(span):
+            sources.setdefault(piece.rows.source, []).append(piece)
         return in_order_of_arrival(list(map(joined, sources.values())))
+
+    def sizes(self, span: Span) -> list[BlockSize]:
+        return super().sizes(span) + [each for each in self._added_sizes if each.touches(span)]
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         stamps_ms = [max(each.from_ms, from_ms) for each in self.spans if each.to_ms > from_ms]

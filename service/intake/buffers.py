@@ -8,7 +8,6 @@ import json
 import struct
 import sys
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from math import nan
@@ -19,9 +18,10 @@ import numpy as np
 
 from ingest.payloads.source_reader import DecodedMessage
 from service.intake.batch import Messages
-from service.storage.blocks import MESSAGES, Arrivals, joined, pack, unpack
+from service.storage.blocks import MESSAGES, Arrivals, joined
 from service.storage.messages import OVERHEAD_BYTES, KeptMessage
 from service.storage.raw import END_MS
+from service.storage.scratch import ScratchBlocks
 from stream_calc.plan import Plan
 from stream_calc.rows import Column, Row, Rows, Value
 from stream_calc.times import MINUTE_MS
@@ -139,23 +139,18 @@ def _layout(fields: int) -> struct.Struct:
     return struct.Struct(f"<{_LEADING_COLUMNS + fields}d")
 
 
-class RereadRows:
-    """Rows of one source, read again and not yet stored. They wait by day in a temporary file."""
+class RereadRows(ScratchBlocks):
+    """Rows of one source, read again and not yet stored."""
 
     def __init__(self, file: IO[bytes], source: str) -> None:
+        super().__init__(file, source)
         self.first_ms, self.count = END_MS, 0
-        self._places_by_day: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._file, self._source = file, source
         self._buffers: dict[tuple[str, ...], RowBuffer] = {}
-
-    @property
-    def days(self) -> Iterable[int]:
-        return self._places_by_day.keys()
 
     def add(self, rows: Sequence[Row], received_ms: int) -> None:
         for time_ms, fields in rows:
             if (names := tuple(fields)) not in self._buffers:
-                self._buffers[names] = RowBuffer("", self._source, names)
+                self._buffers[names] = RowBuffer("", self.source, names)
             self._buffers[names].add(time_ms, self.count, received_ms, fields)
             self.count += 1
 
@@ -166,13 +161,7 @@ class RereadRows:
                 each.journal_part()
             arrivals = joined([each.arrivals() for each in buffers])
             self.first_ms = min(arrivals.extent_ms[0], self.first_ms)
-            for day, part in arrivals.by_day().items():
-                self._places_by_day[day].append((self._file.seek(0, 2), self._file.write(pack(part))))
-
-    def of_day(self, day: int) -> Iterator[Arrivals]:
-        for start, size in self._places_by_day.get(day, ()):
-            self._file.seek(start)
-            yield unpack(self._file.read(size), self._source, MESSAGES)
+            self.append(arrivals)
 
 
 class SourceBuffer:

@@ -12,8 +12,9 @@ import numpy as np
 from service.intake.buffers import RereadRows
 from service.storage.blocks import Arrivals, joined
 from service.storage.replacing import copies_of
+from stream_calc.pieces import daily_pieces_of
 from stream_calc.rows import Row
-from stream_calc.times import DAY_MS
+from stream_calc.times import ALL_TIME, DAY_MS
 
 
 @dataclass
@@ -56,9 +57,10 @@ def rows_that_count(current: RereadRows, former: Iterable[FormerTopic], interval
 def _contradicting_rows(rows: RereadRows, others: Sequence[RereadRows], interval_ms: float) -> int:
     """Those that fall among the others, and are no copy of one: a logger that moves may send its memory again."""
     count = 0
-    for day in rows.days:
-        if parts := [part for each in others for part in each.of_day(day)]:
-            own, other = joined(list(rows.of_day(day))), joined(parts)
+    sizes = [size for each in (rows, *others) for size in each.sizes()]
+    for window in daily_pieces_of(ALL_TIME, sizes):
+        if (own := rows.read(window)) and (parts := [part for each in others if (part := each.read(window))]):
+            other = joined(parts)
             count += _count_among(own.take(~copies_of(other, own)), other, interval_ms)
     return count
 

@@ -24,8 +24,8 @@ from ingest.payloads.sparkplug import PREFIX
 from service.intake.batch import LARGE_BYTES, Prepared
 from service.intake.buffers import RereadRows
 from service.intake.former_topics import FormerTopic, rows_that_count
-from service.storage import messages, reread_marks
-from service.storage.blocks import Arrivals, joined
+from service.storage import messages, raw, reread_marks
+from service.storage.blocks import BLOCK_VALUES, Arrivals, joined
 from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal, forget_refusals, record_refusals
 from service.storage.database import Database
 from service.storage.messages import BlockSpan, KeptMessage, Stream
@@ -33,11 +33,12 @@ from service.storage.raw import END_MS
 from service.storage.replacing import WasReadAgain, days_with_messages, find_difference, replace_rows
 from service.storage.reread_marks import FormerKeys, FormerSettings, RereadMark, SourceKey
 from stream_calc.arrays import Ints, Mask
+from stream_calc.columns import cells_of
 from stream_calc.errors import ErrorCode
+from stream_calc.pieces import BlockSize, pieces_of
 from stream_calc.plan import Plan, Source
-from stream_calc.times import DAY_MS
+from stream_calc.times import DAY_MS, Span
 
-_ROWS_IN_MEMORY = 50_000
 _ROWS_ANNOUNCED = 600
 _COPY_SLACK_MS = 5000  # between two workers' receipts of one message from a broker
 
@@ -66,16 +67,18 @@ class SourceToReread:
         interval_ms = self.plan.segment_ms if self.source.kind == "segments" else 1000 * self.source.sample_seconds
         return rows_that_count(self.rows, self.former_topics.values(), interval_ms)
 
-    def of_day(self, day: int) -> Arrivals | None:
-        if not (parts := [part for each in self.counted_rows for part in each.of_day(day)]):
+    def sizes(self, span: Span) -> list[BlockSize]:
+        return [size for each in self.counted_rows for size in each.sizes(span)]
+
+    def read(self, span: Span) -> Arrivals | None:
+        if not (parts := [part for each in self.counted_rows if (part := each.read(span))]):
             return None
         rows = joined(parts)
         is_kept = np.ones(len(rows), bool)
         for name in {each.field for each in self.retractions} & rows.rows.fields.keys():
             times_ms = [each.time_ms for each in self.retractions if each.field == name]
-            column = rows.rows.fields[name]
-            is_given = np.not_equal(column, np.array(None)) if column.dtype == object else ~np.isnan(column)
-            is_kept &= ~(np.isin(rows.rows.time_ms, times_ms) & is_given)
+            given = cells_of(rows.rows.fields)[name].given().positions
+            is_kept[given[np.isin(rows.rows.time_ms[given], times_ms)]] = False
         rows = rows.take(is_kept)
         return rows.take(np.argsort(rows.received_ms, kind="stable")) or None
 
@@ -86,6 +89,15 @@ class SourceToReread:
         days = {day for each in self.counted_rows for day in each.days}
         days |= days_with_messages(connection, self.plan.turbine.id, self.source.name) if self.from_ms == 0 else set()
         return sorted(days | {each.time_ms // DAY_MS for each in self.retractions})
+
+    def windows(self, connection: Connection) -> list[Span]:
+        """Those days, cut to the size of a transaction, which compares and counts each row several times."""
+        windows = []
+        for day in self.days(connection):
+            span = Span(day * DAY_MS, (day + 1) * DAY_MS)
+            sizes = self.sizes(span) + raw.sizes(connection, self.plan.turbine.id, *span)
+            windows += pieces_of(span, sizes, BLOCK_VALUES)
+        return windows
 
     def was_read_again(self, connection: Connection, before_ms: int) -> WasReadAgain:
         """A check, by time of receipt, of which stored rows came from the messages that were read again."""
@@ -187,7 +199,7 @@ class MessageReading(ABC):
         self._plans, self._marks, self._before_ms, self._through_ms = prepared
         self._marked = set(self._marks.values())
         self._due: dict[SourceKey, SourceToReread] = {}
-        self._unwritten_rows = 0
+        self._unwritten_values = 0
         self.large_messages: list[tuple[int, DecodedMessage]] = []
         """Large messages that the intake deferred, each with its last rows. They show that their devices are alive."""
 
@@ -292,15 +304,15 @@ class MessageReading(ABC):
                     due.rows.add(each.rows, received_ms)
                 else:
                     due.former_topics[decoders.former_topics(each[:2], topic)[0]].add(each.rows, received_ms)
-                self._unwritten_rows += len(each.rows)
+                self._unwritten_values += len(each.rows) * (3 + len(each.rows[0].fields))
                 if len(payload) > LARGE_BYTES and RereadMark(each.turbine, each.source, received_ms) in self._marked:
                     self.large_messages.append((received_ms, each._replace(rows=each.rows[-_ROWS_ANNOUNCED:])))
-        if self._unwritten_rows > _ROWS_IN_MEMORY:
+        if self._unwritten_values > BLOCK_VALUES:
             self._write_staged()
         return (*message[:4], unread), [each[:2] for each in found if each.refusal]
 
     def _write_staged(self) -> None:
-        self._unwritten_rows = 0
+        self._unwritten_values = 0
         for due in self._due.values():
             due.rows.write()
             for topic in due.former_topics.values():
@@ -374,15 +386,15 @@ class Rereading(MessageReading):
             return
         turbine, source = due.plan.turbine.id, due.source.name
         with self._database.reading() as connection:
-            days, was_read_again = due.days(connection), due.was_read_again(connection, self._before_ms)
-        for day in days:
+            windows, was_read_again = due.windows(connection), due.was_read_again(connection, self._before_ms)
+        for window in windows:
             self._check_stop()
-            rows = due.of_day(day)
-            with self._database.reading() as connection:  # most days need no change, and so no lock
-                if not find_difference(connection, turbine, source, day, rows, was_read_again):
+            rows = due.read(window)
+            with self._database.reading() as connection:  # most windows need no change, and so no lock
+                if not find_difference(connection, turbine, source, window, rows, was_read_again):
                     continue
             with self._database.writing() as connection:
-                if replace_rows(connection, due.plan, source, day, rows, was_read_again):
+                if replace_rows(connection, due.plan, source, window, rows, was_read_again):
                     # A newer row that equalled a removed one was taken for a repeat, and not stored.
                     self._again.append(RereadMark(turbine, source, self._before_ms))
             self.changed.add(turbine)

@@ -13,7 +13,7 @@ from ingest.payloads.source_reader import reading_settings
 from service.intake.batch import Prepared
 from service.intake.rereading import MessageReading
 from service.storage import journal, messages
-from service.storage.blocks import MESSAGES, Arrivals, joined
+from service.storage.blocks import joined
 from service.storage.derived import TurbineStore, in_order_of_arrival
 from service.storage.imports import AFTER_ALL_ARRIVALS
 from service.storage.messages import BlockSpan, KeptMessage, Stream
@@ -21,9 +21,10 @@ from service.storage.plans import turbine_overview
 from service.storage.raw import END_MS, read_arrivals
 from service.storage.replacing import find_difference
 from service.storage.reread_marks import RereadMark, former_settings_after
+from stream_calc.pieces import BlockSize
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import DAY_MS, Span
+from stream_calc.times import DAY_MS, Span, overlap
 
 
 def sources_read_again(old: Plan, new: Plan) -> list[str]:
@@ -72,31 +73,29 @@ class StoreAfterRereading(TurbineStore):
         worker = turbine_overview(connection, turbine).worker
         reading = _TrialReading(connection, worker, Prepared({turbine: plan}, marks, END_MS, END_MS))
         self._due = [
-            (due, set(due.days(connection)), due.was_read_again(connection, END_MS))
+            (due, due.days(connection), due.was_read_again(connection, END_MS))
             for due in reading.read(reading.streams, former_settings_after(connection, turbine, settings, now_ms), file)
         ]
-        self._days = sorted({day for _, days, _ in self._due for day in days})
-        self.spans = [Span(day * DAY_MS, (day + 1) * DAY_MS) for day in self._days]
+        days = sorted({day for _, own_days, _ in self._due for day in own_days})
+        self.spans = [Span(day * DAY_MS, (day + 1) * DAY_MS) for day in days]
 
     def rows(self, span: Span) -> Iterable[Rows]:
         stored = {each.rows.source: each for each in read_arrivals(self._connection, self._turbine, *span)}
-        days = [day for day in self._days if span.from_ms // DAY_MS <= day <= (span.to_ms - 1) // DAY_MS]
-        after: list[Arrivals] = []
         for due, own_days, was_read_again in self._due:
-            source, added, replaced_days = due.source.name, [], []
-            for day in (day for day in days if day in own_days):
-                found = find_difference(self._connection, self._turbine, source, day, due.of_day(day), was_read_again)
-                if found and found.right is not None:
-                    replaced_days.append(day)
-                    added.append(found.right)
-                if found and found.missing:
-                    added.append(replace(found.missing, order=np.arange(len(found.missing)) + AFTER_ALL_ARRIVALS))
-            if old := stored.pop(source, None):
-                is_replaced = (old.import_id == MESSAGES) & np.isin(old.rows.time_ms // DAY_MS, replaced_days)
-                added.append(old.take(~is_replaced))
-            if parts := [part for each in added if (part := each.between(*span))]:
-                after.append(joined(parts))
-        return in_order_of_arrival([*stored.values(), *after])
+            source = due.source.name
+            parts = [stored.pop(source)] if source in stored else []
+            for window in filter(None, (overlap(span, Span(day * DAY_MS, (day + 1) * DAY_MS)) for day in own_days)):
+                read = due.read(window)
+                if found := find_difference(self._connection, self._turbine, source, window, read, was_read_again):
+                    parts[:1] = [each.take(~np.isin(each.order, found.wrong)) for each in parts[:1]]
+                    if found.missing:
+                        parts.append(replace(found.missing, order=np.arange(len(found.missing)) + AFTER_ALL_ARRIVALS))
+            if parts := list(filter(None, parts)):
+                stored[source] = joined(parts)
+        return in_order_of_arrival(list(stored.values()))
+
+    def sizes(self, span: Span) -> list[BlockSize]:
+        return super().sizes(span) + [size for due, _, _ in self._due for size in due.sizes(span)]
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         stamps_ms = [max(each.from_ms, from_ms) for each in self.spans if each.to_ms > from_ms]

@@ -182,5 +182,5 @@ def _readings(snapshot: Connection, plan: Plan) -> Iterator[Rows]:
 
 
 def _readings_of(snapshot: Connection, turbine: str) -> Iterator[Rows]:
-    for day in raw.windows(snapshot, turbine, most_rows=0):
+    for day in raw.daily_windows(snapshot, turbine):
         yield from in_order_of_arrival(raw.read_arrivals(snapshot, turbine, *day))

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from ingest.files import read_rows
 from ingest.payloads.source_reader import STAMPED_ON_ARRIVAL, reading_settings
 from ingest.setup.drafting.topic import read_messages
-from ingest.setup.hints import concatenate_rows, hints
+from ingest.setup.hints import hints
 from service.charts.segments import Petals, ReferenceCurve, Scatter, reference_curve, rose, scatter
 from service.charts.time_series import Values, rounded_list
 from service.clock import now_ms
@@ -28,7 +28,7 @@ from stream_calc.plan import Plan, Source
 from stream_calc.plan.sectors import wakes
 from stream_calc.readings.mapping import calibrated_channels, unchecked_channels
 from stream_calc.results import Results
-from stream_calc.rows import OFFLINE, Rows
+from stream_calc.rows import OFFLINE, Rows, concatenate_rows
 from stream_calc.segments import AssessedSegments
 from stream_calc.times import to_datetime
 

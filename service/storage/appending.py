@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
-from service.storage.blocks import Arrivals, joined, pack, unpack
+from service.storage.blocks import BLOCK_VALUES, Arrivals, joined, pack, unpack
 from service.storage.counts import StoredCounts
 from service.storage.database import upsert
 from service.storage.deduplication import ClassifiedRows, RowCounts, exact_copies, overlapping_sources
-from service.storage.raw import read_arrivals
+from service.storage.raw import read_with_stamps
 from service.storage.stale import mark_rows_stale
 from service.storage.tables import blocks, conflict_days
 from stream_calc.plan import Plan
@@ -67,7 +67,7 @@ def classify_rows(
 
 def stored_with_stamps(connection: Connection, turbine: str, rows: Arrivals) -> list[Arrivals]:
     """The stored rows of the same source that share a stamp with these, which lie within one day."""
-    return _sharing_stamps(_stored_around(connection, turbine, rows, rows.rows.source, 0), rows, 0)
+    return read_with_stamps(connection, turbine, rows.rows.source, rows.rows.time_ms)
 
 
 def overlapping_rows(
@@ -76,8 +76,9 @@ def overlapping_rows(
     """The rows of other sources that may give the same readings as these."""
     found = []
     for source, lag_ms in overlapping_sources(plan, rows.rows.source).items():
-        waiting = [each for each in unstored if each.rows.source == source]
-        found += _sharing_stamps(_stored_around(connection, turbine, rows, source, lag_ms) + waiting, rows, lag_ms)
+        stamps_ms = rows.rows.time_ms + lag_ms
+        found += read_with_stamps(connection, turbine, source, stamps_ms)
+        found += filter(None, (each.stamped(stamps_ms) for each in unstored if each.rows.source == source))
     return found
 
 
@@ -90,27 +91,21 @@ def count_conflicts(connection: Connection, stored_counts: StoredCounts, source:
         stored_counts.conflicts += more
 
 
-def _stored_around(connection: Connection, turbine: str, rows: Arrivals, source: str, lag_ms: int) -> list[Arrivals]:
-    first_ms, last_ms = rows.extent_ms
-    return read_arrivals(connection, turbine, first_ms + lag_ms, last_ms + lag_ms + 1, source)
-
-
-def _sharing_stamps(candidates: list[Arrivals], rows: Arrivals, lag_ms: int) -> list[Arrivals]:
-    shares = (each.take(np.isin(each.rows.time_ms, rows.rows.time_ms + lag_ms)) for each in candidates)
-    return [each for each in shares if each]
-
-
 def write_blocks(connection: Connection, turbine: str, day: int, rows: Arrivals) -> None:
     source, import_id = rows.rows.source, int(rows.import_id[0])
     key = {"turbine": turbine, "day": day, "source": source, "import_id": import_id, "withdrawn": False}
-    if len(rows) < _SMALL_BLOCK_ROWS and (small := connection.execute(_SMALL, key).first()):
-        grown = joined([unpack(small.packed, source, import_id), rows])
-        connection.execute(_UPDATE, _block(grown) | {"block": small.id})
-    elif len(rows) <= _LARGEST_BLOCK_ROWS:
+    count = max(-(-len(rows) // _LARGEST_BLOCK_ROWS), min(round(rows.rows.size / BLOCK_VALUES), len(rows)))
+    if len(rows) < _SMALL_BLOCK_ROWS and count == 1 and (small := connection.execute(_SMALL, key).first()):
+        rewrite_block(connection, small.id, joined([unpack(small.packed, source, import_id), rows]))
+    elif count == 1:
         connection.execute(_INSERT, key | _block(rows))
     else:
-        pieces = np.array_split(np.argsort(rows.rows.time_ms, kind="stable"), -(-len(rows) // _LARGEST_BLOCK_ROWS))
+        pieces = np.array_split(np.argsort(rows.rows.time_ms, kind="stable"), count)
         connection.execute(_INSERT, [key | _block(rows.take(np.sort(piece))) for piece in pieces])
+
+
+def rewrite_block(connection: Connection, block_id: int, rows: Arrivals) -> None:
+    connection.execute(_UPDATE, _block(rows) | {"block": block_id})
 
 
 def _block(rows: Arrivals) -> dict[str, object]:
@@ -120,5 +115,6 @@ def _block(rows: Arrivals) -> dict[str, object]:
         "last_ms": int(time_ms[-1]),
         "widest_step_ms": int(np.diff(time_ms).max(initial=0)),
         "rows": len(rows),
+        "size": rows.rows.compact().size,
         "packed": pack(rows),
     }

@@ -1,6 +1,6 @@
 """Classify incoming rows as new, duplicate or conflicting."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.storage.blocks import Arrivals, joined
+from stream_calc.arrays import Ints
+from stream_calc.columns import EVERY_ROW, Cells, Columns, cells_of, columns_of
 from stream_calc.plan import Plan
 from stream_calc.readings.mapping import uncalibrated_channels
-from stream_calc.rows import Column, Rows
-
-_SOURCE = " source"  # no channel has this name
+from stream_calc.rows import Rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,20 +42,23 @@ class ClassifiedRows:
 
     def __init__(self, plan: Plan | None, rows: Arrivals, others: Sequence[Arrivals]) -> None:
         parts = [rows, *others]
-        sources = [each.rows.source for each in parts]
-        self.table = joined([_as_readings(plan, each, sources.index(each.rows.source)) for each in parts])
+        self.table = joined([_as_readings(plan, each) for each in parts])
         """These rows and the others, mapped to channels, in order of arrival."""
-        time_ms, source = self.table.rows.time_ms, self.table.rows.fields[_SOURCE]
-        self.readings = {name: values for name, values in self.table.rows.fields.items() if name != _SOURCE}
+        time_ms, ranked = self.table.rows.time_ms, np.concatenate([each.order for each in parts]).argsort(kind="stable")
+        sources = [each.rows.source for each in parts]
+        source = np.repeat([sources.index(each) for each in sources], list(map(len, parts)))
+        source = source[ranked] if others else source
+        readings = [each.given() for each in cells_of(self.table.rows.fields).values()]
         self._own = np.isin(self.table.order, rows.order)
-        self._is_first = ~_seen_before([time_ms, source])
+        self._is_first = ~_seen_before(time_ms, source)
         self._fills, self.conflicts = np.zeros((2, len(time_ms)), dtype=bool)
-        for values in self.readings.values():
-            first, given = first_with_value(time_ms, values), ~np.isnan(values)
-            self._fills |= given & (first == np.arange(len(time_ms)))
-            self.conflicts |= given & (values != values[first])
+        first_of_stamp = first_with_key(time_ms)
+        for cells in readings:
+            first = first_of_stamp if cells.at is EVERY_ROW else first_with_key(time_ms[cells.at])
+            self._fills[cells.positions[first]] = True
+            self.conflicts[cells.at] |= cells.values != cells.values[first]
         if self.conflicts.any():
-            self.conflicts &= self._own & ~_seen_before([time_ms, source, *self.readings.values()])
+            self.conflicts &= self._own & ~_seen_before(time_ms, source, readings)
 
     def counts(self) -> RowCounts:
         return self._counts_of(self._own)
@@ -91,40 +94,54 @@ def stamp_lag_ms(plan: Plan | None, source: str) -> int:
     return 0
 
 
-def _as_readings(plan: Plan | None, arrivals: Arrivals, source_number: int) -> Arrivals:
+def _as_readings(plan: Plan | None, arrivals: Arrivals) -> Arrivals:
     rows = arrivals.rows
-    fields = {**_readings_of(plan, rows), _SOURCE: np.full(len(rows), float(source_number))}
-    return replace(arrivals, rows=Rows(rows.source, rows.time_ms - stamp_lag_ms(plan, rows.source), fields))
+    time_ms = rows.time_ms - stamp_lag_ms(plan, rows.source)
+    return replace(arrivals, rows=Rows(rows.source, time_ms, _readings_of(plan, rows)))
 
 
-def _readings_of(plan: Plan | None, rows: Rows) -> Mapping[str, NDArray[np.float64]]:
+def _readings_of(plan: Plan | None, rows: Rows) -> Columns:
     """Only readings can conflict; a record number does not. Without a plan, every number counts as a reading."""
     if plan:
         return uncalibrated_channels(plan, rows)
-    return {name: column for name, column in rows.fields.items() if column.dtype != object}
+    fields = cells_of(rows.fields)
+    return columns_of(len(rows), {name: each for name, each in fields.items() if each.values.dtype != object})
 
 
-def first_with_value(time_ms: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[np.int64]:
-    """For each row, the index of the first row that has the same stamp and a value."""
-    ranked = np.lexsort((np.isnan(values), time_ms))
-    return ranked[np.searchsorted(time_ms[ranked], time_ms)]
+def first_with_key(keys: Ints) -> Ints:
+    """For each key, the index of the first that equals it."""
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return first[group]
 
 
 def exact_copies(arrivals: Arrivals) -> NDArray[np.bool_]:
     """Mask of the rows that need not be stored: an earlier row of the same import is equal in every field."""
-    return _seen_before([arrivals.rows.time_ms, arrivals.import_id, *arrivals.rows.fields.values()])
+    fields = cells_of(arrivals.rows.fields).values()
+    return _seen_before(arrivals.rows.time_ms, arrivals.import_id, (each.given() for each in fields))
 
 
-def _seen_before(columns: Iterable[Column]) -> NDArray[np.bool_]:
-    table = np.column_stack([_comparable(column) for column in columns])
-    seen = np.ones(len(table), dtype=bool)
-    seen[np.unique(table.view(f"V{8 * table.shape[1]}"), return_index=True)[1]] = False
-    return seen
+def _seen_before(time_ms: Ints, origin: Ints, columns: Iterable[Cells] = ()) -> NDArray[np.bool_]:
+    """Which rows equal an earlier one. Rows with one stamp and origin form a group, which each column may split."""
+    group = _first_with_pair(time_ms, origin)
+    count = len(group)
+    if (group == np.arange(count)).all():
+        return np.zeros(count, dtype=bool)
+    for cells in columns:
+        group[cells.at] = count + _first_with_pair(group[cells.at], _comparable(cells.values))
+        count += len(cells.values)
+    is_seen: NDArray[np.bool_] = first_with_key(group) != np.arange(len(group))
+    return is_seen
 
 
-def _comparable(column: Column) -> NDArray[np.float64]:
-    """Numbers whose bits are equal where the values are."""
-    if column.dtype == object:
+def _first_with_pair(one: Ints, other: NDArray[Any]) -> Ints:
+    first = first_with_key(one)
+    if (other[first] == other).all():
+        return first
+    return first_with_key(first * len(first) + np.unique(other, return_inverse=True)[1])
+
+
+def _comparable(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype == object:
         codes: dict[Any, int] = {}
-        return np.array([codes.setdefault(value, len(codes)) for value in column], dtype=np.float64)
-    return np.where(np.isnan(column), np.nan, column + 0.0)
+        return np.array([codes.setdefault(value, len(codes)) for value in values], dtype=np.int64)
+    return values

@@ -8,8 +8,9 @@ from sqlalchemy import Connection, bindparam, select
 
 from service.storage.blocks import Arrivals
 from service.storage.database import upsert
-from service.storage.raw import first_stamp_ms, read_arrivals
+from service.storage.raw import first_stamp_ms, read_arrivals, sizes
 from service.storage.tables import calculations, derived
+from stream_calc.pieces import BlockSize
 from stream_calc.rows import Rows
 from stream_calc.times import Span
 
@@ -67,6 +68,9 @@ class TurbineStore:
 
     def rows(self, span: Span) -> Iterable[Rows]:
         return in_order_of_arrival(read_arrivals(self._connection, self._turbine, *span))
+
+    def sizes(self, span: Span) -> list[BlockSize]:
+        return sizes(self._connection, self._turbine, *span)
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         return first_stamp_ms(self._connection, self._turbine, from_ms)

@@ -10,9 +10,10 @@ from sqlalchemy import Connection, select
 
 from service.storage.appending import overlapping_rows
 from service.storage.blocks import unpack
-from service.storage.deduplication import ClassifiedRows, first_with_value, stamp_lag_ms
-from service.storage.raw import read_arrivals
+from service.storage.deduplication import ClassifiedRows, stamp_lag_ms
+from service.storage.raw import read_arrivals, windows
 from service.storage.tables import blocks, conflict_days
+from stream_calc.columns import cells_of
 from stream_calc.plan import Plan, Source
 from stream_calc.times import DAY_MS, FOREVER_MS, MINUTE_MS, SECOND_MS, Span
 
@@ -79,11 +80,11 @@ class StoredConflict(NamedTuple):
     """By channel: the value that counts, and this row's."""
 
 
-def classify_stored(connection: Connection, plan: Plan, source: str, span: Span) -> ClassifiedRows | None:
-    """Classify a source's stored rows in a span again, in their order of arrival."""
-    for rows in read_arrivals(connection, plan.turbine.id, *span, source):
-        return ClassifiedRows(plan, rows, overlapping_rows(connection, plan.turbine.id, plan, rows))
-    return None
+def classify_stored(connection: Connection, plan: Plan, source: str, span: Span) -> Iterator[ClassifiedRows]:
+    """Classify a source's stored rows in a span again, in their order of arrival, a window at a time."""
+    for window in windows(connection, plan.turbine.id, *span):
+        for rows in read_arrivals(connection, plan.turbine.id, *window, source):
+            yield ClassifiedRows(plan, rows, overlapping_rows(connection, plan.turbine.id, plan, rows))
 
 
 def conflicts_in(
@@ -101,24 +102,31 @@ def conflicts_in(
         if span.from_ms >= span.to_ms:
             continue
         if span.to_ms - span.from_ms < DAY_MS or (len(page) < most and total + count > skip):
-            classified = classify_stored(connection, plan, source, span)
-            count = classified.counts().conflicting if classified else 0
-            page += islice(_listed(plan, classified, max(skip - total, 0)), most - len(page)) if classified else ()
-        total += count
+            for classified in classify_stored(connection, plan, source, span):
+                page += islice(_listed(plan, classified, max(skip - total, 0)), most - len(page))
+                total += classified.counts().conflicting
+        else:
+            total += count
     return page, total
 
 
 def _listed(plan: Plan, classified: ClassifiedRows, skip: int) -> Iterator[StoredConflict]:
     table, source = classified.table, classified.table.rows.source
     time_ms = table.rows.time_ms
-    pairs = {name: (values[first_with_value(time_ms, values)], values) for name, values in classified.readings.items()}
     places = np.flatnonzero(classified.conflicts)
     for at in places[np.argsort(time_ms[places], kind="stable")][skip:]:
-        values = {name: (float(kept[at]), float(other[at])) for name, (kept, other) in pairs.items()}
+        rivals = table.rows.take(time_ms == time_ms[at])
+        own = np.count_nonzero(time_ms[:at] == time_ms[at])
+        values = {
+            name: (float(cells.values[0]), float(other))
+            for name, each in cells_of(rivals.fields).items()
+            for cells in [each.given()]
+            for other in cells.values[cells.positions == own]
+        }
         yield StoredConflict(
             source,
             int(time_ms[at]) + stamp_lag_ms(plan, source),
             int(table.received_ms[at]),
             int(table.import_id[at]),
-            {name: (kept, other) for name, (kept, other) in values.items() if kept != other and not np.isnan(other)},
+            {name: (kept, other) for name, (kept, other) in values.items() if kept != other},
         )

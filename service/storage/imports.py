@@ -1,50 +1,48 @@
-"""Import files into the raw record, and withdraw them. A transaction takes a few days, so messages never wait long."""
+"""Import files into the raw record, and withdraw them. Each transaction is small, so messages never wait long."""
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from service.clock import now_ms
 from service.storage.appending import add_rows, classify_rows, overlapping_rows, stored_with_stamps
-from service.storage.blocks import Arrivals, joined, pack, unpack
+from service.storage.blocks import BLOCK_VALUES, Arrivals, joined
 from service.storage.counts import updating_counts
 from service.storage.database import Database, storable
 from service.storage.deduplication import RowCounts
 from service.storage.raw import stream_arrivals
 from service.storage.replacing import removing_rows
+from service.storage.scratch import ScratchBlocks
 from service.storage.tables import blocks, imports
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
-from stream_calc.times import ALL_TIME, DAY_MS, MINUTE_MS, Span, overlap
+from stream_calc.times import ALL_TIME, DAY_MS, MINUTE_MS, Span
 
 State: TypeAlias = Literal["preview", "proposed", "storing", "done", "failed", "withdrawing", "withdrawn"]
 
-_MOST_ROWS, _MOST_DAYS = 25_000, 25  # in one transaction
+_MOST_DAYS = 25  # in one transaction
 AFTER_ALL_ARRIVALS = 2**60
 _ABANDONED_MS = MINUTE_MS  # with no progress for this long, the process that was storing it has died
 
 
-class StagedRows:
-    """A file's rows, grouped by day in a temporary file.
+class StagedRows(ScratchBlocks):
+    """A file's rows, in a temporary file.
 
     The whole file is staged before any row is stored. So a fault in its last line leaves the record untouched, and a
     file of any size and order needs little memory.
     """
 
     def __init__(self, source: str) -> None:
-        self.source = source
+        super().__init__(tempfile.TemporaryFile(), source)  # noqa: SIM115
         self.total = 0
         self.first_ms: int | None = None
         self.last_ms: int | None = None
         self.notes: list[str] = []
         """What the user should know of how the file was read."""
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._offsets_by_day: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
 
     def __enter__(self) -> Self:
         return self
@@ -56,9 +54,8 @@ class StagedRows:
         if not rows:
             return
         unknown = np.zeros(len(rows), np.int64)
-        arrivals = Arrivals(rows, np.arange(len(rows)) + self.total, unknown, unknown)
-        for day, part in arrivals.by_day().items():
-            self._offsets_by_day[day].append((self._file.tell(), self._file.write(pack(part))))
+        arrivals = Arrivals(rows.compact(), np.arange(len(rows)) + self.total, unknown, unknown)
+        self.append(arrivals)
         first_ms, last_ms = arrivals.extent_ms
         self.first_ms, self.last_ms = min(first_ms, self.first_ms or first_ms), max(last_ms, self.last_ms or 0)
         self.total += len(rows)
@@ -66,21 +63,10 @@ class StagedRows:
     @property
     def spans(self) -> list[Span]:
         """The days that have rows."""
-        return [Span(day * DAY_MS, (day + 1) * DAY_MS) for day in sorted(self._offsets_by_day)]
-
-    def days(self, span: Span = ALL_TIME) -> Iterator[Arrivals]:
-        """Each day's rows, in the file's order."""
-        for day in filter(None, (overlap(each, span) for each in self.spans)):
-            places = self._offsets_by_day[day.from_ms // DAY_MS]
-            if rows := joined([self._read(*place) for place in places]).between(*day):
-                yield rows
+        return [Span(day * DAY_MS, (day + 1) * DAY_MS) for day in self.days]
 
     def as_last_to_arrive(self, span: Span = ALL_TIME) -> Iterator[Arrivals]:
-        return (replace(day, order=day.order + AFTER_ALL_ARRIVALS) for day in self.days(span))
-
-    def _read(self, start: int, size: int) -> Arrivals:
-        self._file.seek(start)
-        return unpack(self._file.read(size), self.source, 0)
+        return (replace(piece, order=piece.order + AFTER_ALL_ARRIVALS) for piece in self.pieces(span))
 
 
 @dataclass(frozen=True)
@@ -164,7 +150,7 @@ def stamps_lacking(connection: Connection, replaced: Import, staged: StagedRows)
     for stored in stream_arrivals(connection, replaced.turbine, *replaced.span):
         if own := stored.take(stored.import_id == replaced.id):
             first_ms, last_ms = own.extent_ms
-            kept_ms = [day.rows.time_ms for day in staged.days(Span(first_ms, last_ms + 1))]
+            kept_ms = [piece.rows.time_ms for piece in staged.pieces(Span(first_ms, last_ms + 1))]
             total += len(np.setdiff1d(own.rows.time_ms, np.concatenate([np.empty(0, np.int64), *kept_ms])))
     return total
 
@@ -215,10 +201,11 @@ def withdraw_import(database: Database, plan: Plan, entry: Import, successor: Im
     """Make its rows count no more; they stay in the database. If this is cut short, calling it again finishes it."""
     with database.writing() as connection, updating_counts(connection, entry.turbine):
         _update(connection, entry, state="withdrawing", problem=None)
-        days = connection.scalars(select(blocks.c.day).filter_by(**_blocks_of(entry)).distinct()).all()
-    for day in sorted(days):
+        query = select(*blocks.c["id", "day", "first_ms", "last_ms", "size"]).filter_by(**_blocks_of(entry))
+        found = connection.execute(query.order_by(blocks.c.first_ms)).all()
+    for group in _transactions(found):
         with database.writing() as connection:
-            _withdraw_day(connection, plan, entry, day)
+            _withdraw_blocks(connection, plan, entry, group)
             for each in (entry, successor) if successor else (entry,):
                 _update(connection, each)  # it shows progress
     with database.writing() as connection:
@@ -253,13 +240,11 @@ def _new_import(plan: Plan, staged: StagedRows, name: str, author: str | None) -
 def _pieces(entry: Import, staged: StagedRows) -> Iterator[Arrivals]:
     """The rows, cut to the size of a transaction. Those that share a stamp keep their order."""
     held: list[Arrivals] = []
-    for day in staged.days():
-        ranked = np.argsort(day.rows.time_ms, kind="stable")
-        for part in np.array_split(ranked, -(-len(day) // _MOST_ROWS)):
-            if len(held) == _MOST_DAYS or sum(map(len, held)) + len(part) > _MOST_ROWS:
-                yield _as_arrivals(entry, held)
-                held = []
-            held.append(day.take(np.sort(part)))
+    for piece in staged.pieces():
+        if held and (len(held) == _MOST_DAYS or sum(each.rows.size for each in (*held, piece)) > BLOCK_VALUES):
+            yield _as_arrivals(entry, held)
+            held = []
+        held.append(piece)
     if held:
         yield _as_arrivals(entry, held)
 
@@ -269,12 +254,25 @@ def _as_arrivals(entry: Import, parts: list[Arrivals]) -> Arrivals:
     return Arrivals(rows, np.arange(len(rows)), np.full(len(rows), entry.received_ms), np.full(len(rows), entry.id))
 
 
-def _withdraw_day(connection: Connection, plan: Plan, entry: Import, day: int) -> None:
+def _transactions(found: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:
+    """Blocks in groups of one day, and of half a transaction's size: their rows are counted before and after."""
+    group: list[Row[Any]] = []
+    for block in found:
+        if group and (block.day != group[0].day or 2 * sum(each.size for each in (*group, block)) > BLOCK_VALUES):
+            yield group
+            group = []
+        group.append(block)
+    if group:
+        yield group
+
+
+def _withdraw_blocks(connection: Connection, plan: Plan, entry: Import, group: list[Row[Any]]) -> None:
+    span = Span(group[0].first_ms, max(each.last_ms for each in group) + 1)
     with (
         updating_counts(connection, entry.turbine) as stored_counts,
-        removing_rows(connection, stored_counts, plan, entry.source, day),
+        removing_rows(connection, stored_counts, plan, entry.source, span, entry.id),
     ):
-        connection.execute(blocks.update().filter_by(day=day, **_blocks_of(entry)).values(withdrawn=True))
+        connection.execute(blocks.update().where(blocks.c.id.in_([each.id for each in group])).values(withdrawn=True))
 
 
 def _blocks_of(entry: Import) -> dict[str, object]:

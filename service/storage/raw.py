@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
 from service.storage.blocks import Arrivals, joined, unpack
 from service.storage.tables import blocks
-from stream_calc.times import DAY_MS
+from stream_calc.arrays import Ints
+from stream_calc.pieces import PIECE_VALUES, BlockSize, daily_pieces_of, pieces_of
+from stream_calc.times import DAY_MS, MINUTE_MS, Span
 
 END_MS = 2**46
 """Later than any stamp."""
@@ -20,9 +23,13 @@ _OVERLAPPING = (
     & (blocks.c.last_ms >= bindparam("from_ms"))
     & (blocks.c.first_ms < bindparam("to_ms"))
 )
-_BLOCKS = select(*blocks.c["source", "import_id", "packed"]).where(_OVERLAPPING)
+_BLOCKS = select(*blocks.c["source", "import_id", "packed", "first_ms", "last_ms"]).where(_OVERLAPPING)
 _BLOCKS_OF_SOURCE = _BLOCKS.where(blocks.c.source == bindparam("source"))
-_DAYS = select(blocks.c.day, func.sum(blocks.c.rows)).where(_OVERLAPPING).group_by(blocks.c.day).order_by(blocks.c.day)
+_SIZES = (
+    select(func.min(blocks.c.first_ms), func.max(blocks.c.last_ms), func.sum(blocks.c.size))
+    .where(_OVERLAPPING)
+    .group_by(blocks.c.first_ms // MINUTE_MS)
+)
 _NEXT = select(blocks.c.first_ms).where(_OVERLAPPING).order_by(blocks.c.day, blocks.c.first_ms).limit(1)
 _LAST = select(blocks.c.last_ms).where(_NOT_WITHDRAWN).order_by(blocks.c.day.desc(), blocks.c.last_ms.desc()).limit(1)
 _LAST_OF_SOURCE = _LAST.where(blocks.c.source == bindparam("source"))
@@ -39,30 +46,44 @@ def read_arrivals(
     """One item for each source that has rows in the span, its rows in order of arrival."""
     wanted = _span(turbine, from_ms, to_ms) | {"source": source}
     parts = defaultdict(list)
-    for name, import_id, packed in connection.execute(_BLOCKS if source is None else _BLOCKS_OF_SOURCE, wanted):
+    for name, import_id, packed, *_ in connection.execute(_BLOCKS if source is None else _BLOCKS_OF_SOURCE, wanted):
         if part := unpack(packed, name, import_id).between(from_ms, to_ms):
             parts[name].append(part)
     return sorted(map(joined, parts.values()), key=lambda each: each.order[0])
 
 
+def read_with_stamps(connection: Connection, turbine: str, source: str, stamps_ms: Ints) -> list[Arrivals]:
+    """The source's rows with these stamps, as one item or none. However far apart they lie, no others are held."""
+    wanted = _span(turbine, stamps_ms.min(), stamps_ms.max() + 1) | {"source": source}
+    ranked_ms, parts = np.sort(stamps_ms), []
+    for block in connection.execute(_BLOCKS_OF_SOURCE, wanted):
+        first, last = ranked_ms.searchsorted((block.first_ms, block.last_ms + 1))
+        if first < last and (part := unpack(block.packed, source, block.import_id).stamped(ranked_ms[first:last])):
+            parts.append(part)
+    return [joined(parts)] if parts else []
+
+
 def stream_arrivals(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> Iterator[Arrivals]:
-    """As `read_arrivals`, a few days at a time, for spans too long to hold in memory."""
+    """As `read_arrivals`, a window at a time, for spans too long to hold in memory."""
     for span in windows(connection, turbine, from_ms, to_ms):
         yield from read_arrivals(connection, turbine, *span)
 
 
+def sizes(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> list[BlockSize]:
+    """Of the blocks that touch the span. Those that begin in one minute count as one."""
+    return [BlockSize(*map(int, row)) for row in connection.execute(_SIZES, _span(turbine, from_ms, to_ms))]
+
+
 def windows(
-    connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS, most_rows: int = 50_000
-) -> Iterator[tuple[int, int]]:
-    """Spans that together hold all the rows, each of one day or of as many days as `most_rows` allows."""
-    start_ms, held = from_ms, 0
-    for day, rows in connection.execute(_DAYS, _span(turbine, from_ms, to_ms)).all():
-        if held and held + rows > most_rows:
-            yield start_ms, day * DAY_MS
-            start_ms, held = day * DAY_MS, 0
-        held += rows
-    if held:
-        yield start_ms, to_ms
+    connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS, most_values: int = PIECE_VALUES
+) -> list[Span]:
+    """Spans that together hold all the rows, each with about `most_values`."""
+    return pieces_of(Span(from_ms, to_ms), sizes(connection, turbine, from_ms, to_ms), most_values)
+
+
+def daily_windows(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> list[Span]:
+    """The same, but each lies within one UTC day."""
+    return daily_pieces_of(Span(from_ms, to_ms), sizes(connection, turbine, from_ms, to_ms))
 
 
 def extent(connection: Connection, turbine: str) -> TimeExtent | None:

@@ -10,15 +10,19 @@ from service.storage.appending import count_conflicts
 from service.storage.counts import updating_counts
 from service.storage.deduplication import RowCounts
 from service.storage.gaps_and_conflicts import classify_stored
+from service.storage.raw import daily_windows
 from service.storage.tables import blocks, conflict_days, imports
 from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS, Span
 
 
-def counts_by_import(connection: Connection, plan: Plan, source: str, day: int) -> dict[int, RowCounts]:
-    """A day's stored rows, as they count now. The key of messages is `MESSAGES`."""
-    classified = classify_stored(connection, plan, source, Span(day * DAY_MS, (day + 1) * DAY_MS))
-    return classified.counts_by_import() if classified else {}
+def counts_by_import(connection: Connection, plan: Plan, source: str, span: Span) -> dict[int, RowCounts]:
+    """The stored rows of a span, as they count now. The key of messages is `MESSAGES`."""
+    totals = defaultdict[int, RowCounts](RowCounts)
+    for classified in classify_stored(connection, plan, source, span):
+        for number, counts in classified.counts_by_import().items():
+            totals[number] += counts
+    return totals
 
 
 def revise_import(connection: Connection, number: int, old: RowCounts, new: RowCounts) -> int:
@@ -36,10 +40,13 @@ def reads_rows_alike(old: Plan, new: Plan) -> bool:
     return (old.sources, old.channels, old.segment_ms) == (new.sources, new.channels, new.segment_ms)
 
 
-def stored_days(connection: Connection, turbine: str) -> Iterator[tuple[str, int]]:
-    """Each source and day that has rows."""
+def stored_windows(connection: Connection, turbine: str) -> Iterator[tuple[str, Span]]:
+    """Windows, each within one day, with each source that has rows on that day."""
+    sources = defaultdict(list)
     query = select(blocks.c.source, blocks.c.day).filter_by(turbine=turbine, withdrawn=False).distinct()
-    return ((source, day) for source, day in connection.execute(query).all())
+    for source, day in connection.execute(query):
+        sources[day].append(source)
+    return ((source, each) for each in daily_windows(connection, turbine) for source in sources[each.from_ms // DAY_MS])
 
 
 @dataclass
@@ -52,14 +59,14 @@ class Recount:
     """By import."""
 
     @classmethod
-    def of(cls, connection: Connection, plan: Plan, days: Iterable[tuple[str, int]]) -> "Recount":
-        """`days` are all of `stored_days`."""
+    def of(cls, connection: Connection, plan: Plan, windows: Iterable[tuple[str, Span]]) -> "Recount":
+        """`windows` are all of `stored_windows`."""
         found, totals = cls(plan.turbine.id), defaultdict[int, RowCounts](RowCounts)
         for row in connection.execute(select(conflict_days).filter_by(turbine=found.turbine)):
             found.more_conflicts[row.source, row.day] -= row.conflicts
-        for source, day in days:
-            for number, counts in counts_by_import(connection, plan, source, day).items():
-                found.more_conflicts[source, day] += counts.conflicting
+        for source, window in windows:
+            for number, counts in counts_by_import(connection, plan, source, window).items():
+                found.more_conflicts[source, window.from_ms // DAY_MS] += counts.conflicting
                 totals[number] += counts
         counting = imports.c.state.not_in(["withdrawing", "withdrawn"])
         for row in connection.execute(select(imports).filter_by(turbine=found.turbine).where(counting)):

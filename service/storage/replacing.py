@@ -1,4 +1,4 @@
-"""Take rows out of the raw record, or put another reading of their messages in their place, a day at a time."""
+"""Take rows out of the raw record, or put another reading of their messages in their place, a window at a time."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,17 +8,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from sqlalchemy import Connection, select
 
-from service.storage.appending import add_rows, count_conflicts, write_blocks
+from service.storage.appending import add_rows, count_conflicts, rewrite_block
 from service.storage.blocks import MESSAGES, Arrivals, joined, unpack
 from service.storage.counts import StoredCounts, updating_counts
 from service.storage.deduplication import RowCounts, exact_copies, overlapping_sources
-from service.storage.raw import last_stamp_ms
+from service.storage.raw import last_stamp_ms, read_arrivals
 from service.storage.recounting import counts_by_import, revise_import
 from service.storage.stale import mark_rows_stale
 from service.storage.tables import blocks
 from stream_calc.arrays import Ints, Mask
 from stream_calc.plan import Plan
-from stream_calc.times import DAY_MS, Span
+from stream_calc.times import DAY_MS, Span, overlap
 
 WasReadAgain: TypeAlias = Callable[[Ints], Mask]
 """For times of receipt: whether every message of that time was read again."""
@@ -26,27 +26,26 @@ WasReadAgain: TypeAlias = Callable[[Ints], Mask]
 
 @contextmanager
 def removing_rows(
-    connection: Connection, stored_counts: StoredCounts, plan: Plan, source: str, day: int
+    connection: Connection, stored_counts: StoredCounts, plan: Plan, source: str, span: Span, import_id: int
 ) -> Iterator[None]:
-    """Rows that repeated or contradicted the removed ones may be the first now, so the day is counted again."""
+    """Rows that repeated or contradicted the removed ones may be the first now, so the span is counted again."""
     lags_ms = {source: 0} | overlapping_sources(plan, source)
-    touched = {(name, day + (lag_ms > 0) - (lag_ms < 0)) for name, lag_ms in lags_ms.items()}
-    touched |= {(name, day) for name in lags_ms}
+    touched = [(name, part) for name, lag_ms in lags_ms.items() for part in _by_day(span.moved(lag_ms))]
     before = {each: counts_by_import(connection, plan, *each) for each in touched}
     yield
-    for (name, other_day), old_by_import in before.items():
-        new_by_import = counts_by_import(connection, plan, name, other_day)
-        for number in (old_by_import.keys() & new_by_import.keys()) - {MESSAGES}:
+    for (name, part), old_by_import in before.items():
+        new_by_import = counts_by_import(connection, plan, name, part)
+        for number in (old_by_import.keys() & new_by_import.keys()) - {MESSAGES, import_id}:
             revise_import(connection, number, old_by_import[number], new_by_import[number])
         old, new = (sum(each.values(), RowCounts()) for each in (old_by_import, new_by_import))
         stored_counts.rows += new.distinct - old.distinct
         stored_counts.duplicates = max(0, stored_counts.duplicates + new.repeated - old.repeated)
-        count_conflicts(connection, stored_counts, name, other_day, new.conflicting - old.conflicting)
-    if stored_counts.newest_ms.get(source, 0) // DAY_MS == day:
+        count_conflicts(connection, stored_counts, name, part.from_ms // DAY_MS, new.conflicting - old.conflicting)
+    if span.from_ms <= stored_counts.newest_ms.get(source, 0) < span.to_ms:
         stored_counts.newest_ms.pop(source, None)
         if (last_ms := last_stamp_ms(connection, stored_counts.turbine, source)) is not None:
             stored_counts.newest_ms[source] = last_ms
-    mark_rows_stale(connection, stored_counts.turbine, plan, [_span_of(day)])
+    mark_rows_stale(connection, stored_counts.turbine, plan, [span])
 
 
 def days_with_messages(connection: Connection, turbine: str, source: str) -> set[int]:
@@ -55,49 +54,52 @@ def days_with_messages(connection: Connection, turbine: str, source: str) -> set
 
 
 class Difference(NamedTuple):
-    """Between a day's stored rows and a new reading of their messages."""
+    """Between a window's stored rows and a new reading of their messages."""
 
-    block_ids: list[int]
-    right: Arrivals | None
-    """The stored rows that stay. None if all do."""
+    wrong: Ints
+    """The stored rows that must go, by their places in the order of arrival."""
     missing: Arrivals | None
-
-    @property
-    def removes(self) -> bool:
-        return self.right is not None
 
 
 def find_difference(
-    connection: Connection, turbine: str, source: str, day: int, read: Arrivals | None, was_read_again: WasReadAgain
+    connection: Connection, turbine: str, source: str, span: Span, read: Arrivals | None, was_read_again: WasReadAgain
 ) -> Difference | None:
     """None if the stored rows are as they should be. A row that stays keeps its place in the order of arrival."""
-    query = select(blocks.c.id, blocks.c.packed).filter_by(turbine=turbine, source=source, day=day, import_id=MESSAGES)
-    found = connection.execute(query).all()
-    parts = [unpack(row.packed, source, MESSAGES) for row in found]
-    stored = joined(parts) if parts else None
-    right, missing = None, read and read.take(~copies_of(stored, read))
-    if stored and (is_wrong := was_read_again(stored.received_ms) & ~copies_of(read, stored)).any():
-        right = stored.take(~is_wrong)
-    return Difference([row.id for row in found], right, missing or None) if missing or right is not None else None
+    found = read_arrivals(connection, turbine, *span, source)
+    stored = found[0].take(found[0].import_id == MESSAGES) if found else None
+    missing = read and read.take(~copies_of(stored, read))
+    wrong = stored.order[was_read_again(stored.received_ms) & ~copies_of(read, stored)] if stored else np.empty(0, int)
+    return Difference(wrong, missing or None) if missing or len(wrong) else None
 
 
 def replace_rows(
-    connection: Connection, plan: Plan, source: str, day: int, read: Arrivals | None, was_read_again: WasReadAgain
+    connection: Connection, plan: Plan, source: str, span: Span, read: Arrivals | None, was_read_again: WasReadAgain
 ) -> bool:
-    """Make a day's rows those of the new reading. Doing it twice changes nothing. True if any row was removed."""
+    """Make a window's rows those of the new reading. Doing it twice changes nothing. True if any row was removed."""
     turbine = plan.turbine.id
     with updating_counts(connection, turbine) as stored_counts:
-        difference = find_difference(connection, turbine, source, day, read, was_read_again)
+        difference = find_difference(connection, turbine, source, span, read, was_read_again)
         if difference is None:
             return False
-        if difference.removes:
-            with removing_rows(connection, stored_counts, plan, source, day):
-                connection.execute(blocks.delete().where(blocks.c.id.in_(difference.block_ids)))
-                if difference.right:
-                    write_blocks(connection, turbine, day, difference.right)
+        if len(difference.wrong):
+            with removing_rows(connection, stored_counts, plan, source, span, MESSAGES):
+                _delete_rows(connection, turbine, source, span, difference.wrong)
         if missing := difference.missing:
             add_rows(connection, stored_counts, plan, [replace(missing, order=np.arange(len(missing)))])
-        return difference.removes
+        return bool(len(difference.wrong))
+
+
+def _delete_rows(connection: Connection, turbine: str, source: str, span: Span, orders: Ints) -> None:
+    own = {"turbine": turbine, "source": source, "day": span.from_ms // DAY_MS, "import_id": MESSAGES}
+    query = select(blocks.c.id, blocks.c.packed).filter_by(**own)
+    for block in connection.execute(
+        query.where(blocks.c.last_ms >= span.from_ms, blocks.c.first_ms < span.to_ms)
+    ).all():
+        stored = unpack(block.packed, source, MESSAGES)
+        if (goes := np.isin(stored.order, orders)).all():
+            connection.execute(blocks.delete().filter_by(id=block.id))
+        elif goes.any():
+            rewrite_block(connection, block.id, stored.take(~goes))
 
 
 def copies_of(earlier: Arrivals | None, rows: Arrivals) -> Mask:
@@ -108,5 +110,6 @@ def copies_of(earlier: Arrivals | None, rows: Arrivals) -> Mask:
     return exact_copies(joined([ahead, replace(rows, order=np.arange(len(rows)) + len(earlier))]))[len(earlier) :]
 
 
-def _span_of(day: int) -> Span:
-    return Span(day * DAY_MS, (day + 1) * DAY_MS)
+def _by_day(span: Span) -> Iterator[Span]:
+    days = range(span.from_ms // DAY_MS, (span.to_ms - 1) // DAY_MS + 1)
+    return filter(None, (overlap(span, Span(day * DAY_MS, (day + 1) * DAY_MS)) for day in days))

@@ -63,6 +63,7 @@ blocks = Table(
     Column("import_id", BigInteger, nullable=False),
     Column("withdrawn", Boolean, nullable=False),
     Column("packed", LargeBinary, nullable=False),
+    Column("size", BigInteger, nullable=False, server_default="0"),
     Index(None, "turbine", "day", "last_ms", "first_ms"),
     comment="Raw rows of one source, UTC day and import (0 for messages), as compressed columns",
 )
@@ -351,6 +352,7 @@ proposed_rows = Table(
     Column("first_ms", BigInteger, primary_key=True),
     Column("last_ms", BigInteger, nullable=False),
     Column("packed", LargeBinary, nullable=False),
+    Column("size", BigInteger, nullable=False, server_default="0"),
     comment="One day's rows of an upload that waits for consent, or was declined",
 )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import SENTINELS, Channel, split_statistic
+from stream_calc.columns import EVERY_ROW, Cells, Columns, cells_of, columns_of
 from stream_calc.plan import ChannelMap, Plan, Source
 from stream_calc.plan.categories import CATEGORIES, category_channel
 from stream_calc.plan.derived import per_plan
@@ -58,7 +59,7 @@ class ScaledField(NamedTuple):
     values: Floats
 
 
-def map_rows(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
+def map_rows(plan: Plan, rows: Rows, time_ms: Ints) -> Columns:
     """Map rows to channels, calibrated by the instruments in use at `time_ms`.
 
     Unusable values are `REFUSED`, and a calibrated channel has a `RAW` column too. A meter's readings are not
@@ -67,31 +68,46 @@ def map_rows(plan: Plan, rows: Rows, time_ms: Ints) -> dict[str, Floats]:
     mapping = _source_mappings(plan).get(rows.source)
     if mapping is None:
         return {}
-    found: dict[str, Floats] = {}
+    found: dict[str, Cells] = {}
+    fields = cells_of(rows.fields)
     with np.errstate(invalid="ignore", over="ignore"):
-        for target, unit, field in _match_fields(mapping, rows.fields):
-            for name, values in _convert(plan, target, unit, _sent_numbers(mapping, rows.fields[field]), time_ms):
-                found[name] = np.where(np.isfinite(found[name]), found[name], values) if name in found else values
+        for target, unit, field in _match_fields(mapping, fields):
+            at, sent = fields[field]
+            for name, values in _convert(plan, target, unit, _sent_numbers(mapping, sent), time_ms[at]):
+                found[name] = _filled_from(found.get(name), Cells(at, values), len(rows))
     codes = mapping.source.status_codes
-    if codes and codes.column in rows.fields:
-        found = _availability(codes, rows.fields[codes.column]) | found
-        if plan.farm:
-            found = _category_signals(codes, rows.fields[codes.column]) | found
-    return found
+    if codes and codes.column in fields:
+        at, sent = fields[codes.column]
+        signals = (_category_signals(codes, sent) if plan.farm else {}) | _availability(codes, sent)
+        found = {name: Cells(at, values) for name, values in signals.items()} | found
+    return columns_of(len(rows), found)
 
 
-def uncalibrated_channels(plan: Plan, rows: Rows) -> dict[str, Floats]:
+def _filled_from(first: Cells | None, second: Cells, size: int) -> Cells:
+    """Where two fields feed one channel, the second counts in the rows in which the first has no usable value."""
+    if first is None:
+        return second
+    values = first.in_full(size)
+    return Cells(EVERY_ROW, np.where(np.isfinite(values), values, second.in_full(size))).given()
+
+
+def uncalibrated_channels(plan: Plan, rows: Rows) -> Columns:
     """Each channel and statistic that the rows give, before calibration. NaN is no reading."""
-    found = map_rows(plan, rows, rows.time_ms)
-    return {name: _refused_as_nan(found.get(name + RAW, found[name])) for name in found if not _is_raw(name, found)}
+    return _readings(len(rows), map_rows(plan, rows, rows.time_ms), RAW)
 
 
-def calibrated_channels(plan: Plan, rows: Rows) -> dict[str, Floats]:
+def calibrated_channels(plan: Plan, rows: Rows) -> Columns:
     """Each channel and statistic that the rows give, after calibration. NaN is no reading."""
     mapping = _source_mappings(plan).get(rows.source)
     ends_period = mapping and mapping.source.kind == "segments" and mapping.source.stamp == "end"
-    found = map_rows(plan, rows, rows.time_ms - plan.segment_ms if ends_period else rows.time_ms)
-    return {name: _refused_as_nan(values) for name, values in found.items() if not _is_raw(name, found)}
+    return _readings(len(rows), map_rows(plan, rows, rows.time_ms - plan.segment_ms if ends_period else rows.time_ms))
+
+
+def _readings(size: int, mapped: Columns, suffix: str = "") -> Columns:
+    """Each channel's column with that suffix, or else its own."""
+    found = cells_of(mapped)
+    chosen = {name: found.get(name + suffix, found[name]) for name in found if not _is_raw(name, found)}
+    return columns_of(size, {name: Cells(at, _refused_as_nan(values)) for name, (at, values) in chosen.items()})
 
 
 def unchecked_channels(plan: Plan, rows: Rows) -> dict[str, ScaledField]:
@@ -249,7 +265,7 @@ def _refused_as_nan(values: Floats) -> Floats:
     return np.where(values == REFUSED, np.nan, values)
 
 
-def _is_raw(name: str, found: dict[str, Floats]) -> bool:
+def _is_raw(name: str, found: Collection[str]) -> bool:
     return name.endswith(RAW) and name.removesuffix(RAW) in found
 
 

@@ -1,12 +1,13 @@
 """Merge batches of readings into one value for each channel and time. Where two differ, the first to arrive counts."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Ints
+from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.columns import EVERY_ROW, Cells, Columns, cells_of, columns_of, concatenated, take
 from stream_calc.readings.mapping import RAW, REFUSED
 
 
@@ -15,62 +16,81 @@ class ReadingsBatch(NamedTuple):
 
     time_ms: Ints
     rank: Ints
-    columns: dict[str, Floats]
+    columns: Columns
     step_ms: float
     """The time from one sample to the next."""
+    expected: Collection[str] = ()
+    """The channels that count as missing in each row that lacks them."""
 
 
 @dataclass(frozen=True)
 class MergedReadings:
-    """Columns over rising, distinct times, with NaN for no reading."""
+    """Columns over rising, distinct times. Their cells hold readings alone, and `step_ms` has the same cells."""
 
     time_ms: Ints
-    columns: dict[str, Floats]
-    step_ms: dict[str, Floats]
+    columns: Columns
+    step_ms: Columns
     """For each reading, the sample interval of its source."""
     missing: Floats
-    """How many channels were given nothing but a refused value at each time."""
+    """How many channels were expected in vain, or given nothing but a refused value, at each time."""
     conflicts: Floats
     """How many channels were given a second, different value at each time."""
 
 
 def merge_readings(batches: Sequence[ReadingsBatch]) -> MergedReadings:
-    time_ms = np.concatenate([each.time_ms for each in batches])
-    step_ms = np.repeat([each.step_ms for each in batches], [len(each.time_ms) for each in batches])
-    order: Ints | slice = slice(None)
+    lengths = [len(each.time_ms) for each in batches]
+    time_ms, batch = np.concatenate([each.time_ms for each in batches]), np.repeat(np.arange(len(batches)), lengths)
+    columns = concatenated([(len(each.time_ms), each.columns) for each in batches])
     if np.count_nonzero(time_ms[1:] <= time_ms[:-1]):
         order = np.lexsort((np.concatenate([each.rank for each in batches]), time_ms))
-    time_ms, step_ms = time_ms[order], step_ms[order]
+        time_ms, batch, columns = time_ms[order], batch[order], take(columns, order)
     is_new = np.concatenate(([True], time_ms[1:] != time_ms[:-1]))
-    size = int(np.count_nonzero(is_new))
-    index = None if size == len(time_ms) else is_new.cumsum() - 1
-    result = MergedReadings(time_ms[is_new], {}, {}, np.zeros(size), np.zeros(size))
-    for name in sorted({name for each in batches for name in each.columns}):
-        _add_column(result, name, _concatenated(batches, name)[order], step_ms, index)
-    return result
+    merger = _Merger(is_new, np.array([each.step_ms for each in batches])[batch])
+    expected_at = _times_expected(batches, batch, merger)
+    cells = dict.fromkeys(expected_at, Cells(np.empty(0, np.int64), np.empty(0))) | dict(cells_of(columns))
+    for name in sorted(cells):
+        merger.add(name, cells[name], expected_at.get(name))
+    kept, steps_ms = columns_of(merger.size, merger.kept), columns_of(merger.size, merger.steps_ms)
+    return MergedReadings(time_ms[is_new], kept, steps_ms, merger.missing, merger.conflicts)
 
 
-def _concatenated(batches: Sequence[ReadingsBatch], name: str) -> Floats:
-    parts = [each.columns[name] if name in each.columns else np.full(len(each.time_ms), np.nan) for each in batches]
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+class _Merger:
+    """Takes columns over sorted rows, of which `is_new` marks the first of each time."""
+
+    def __init__(self, is_new: Mask, step_ms: Floats) -> None:
+        self.size, self.index = int(np.count_nonzero(is_new)), is_new.cumsum() - 1
+        self.kept: dict[str, Cells] = {}
+        self.steps_ms: dict[str, Cells] = {}
+        self.missing, self.conflicts = np.zeros((2, self.size))
+        self._step_ms = step_ms
+
+    def add(self, name: str, cells: Cells, is_expected: Mask | None) -> None:
+        at, values = cells
+        counted = not name.endswith(RAW)
+        if len(values) == len(self.index) == self.size and np.isfinite(values).all():
+            self.kept[name], self.steps_ms[name] = Cells(EVERY_ROW, values), Cells(EVERY_ROW, self._step_ms)
+            return
+        index, given = self.index[at], np.flatnonzero(np.isfinite(values))
+        is_first = np.diff(index[given], prepend=-1) > 0
+        first = given[is_first]
+        self.kept[name] = kept = Cells(index[first], values[first])
+        self.steps_ms[name] = Cells(kept.at, self._step_ms[at][first])
+        self.conflicts[index[given[values[given] != kept.values[is_first.cumsum() - 1]]]] += counted  # once a time
+        refused = index[values == REFUSED]
+        if counted and (len(refused) or is_expected is not None):
+            is_missing = np.zeros(self.size, np.bool_) if is_expected is None else is_expected.copy()
+            is_missing[refused] = True
+            is_missing[kept.at] = False
+            self.missing += is_missing
 
 
-def _add_column(result: MergedReadings, name: str, values: Floats, step_ms: Floats, index: Ints | None) -> None:
-    """`index` gives each value's position in the result, or is None if no time repeats."""
-    refused = values == REFUSED
-    counted = not name.endswith(RAW)
-    if index is None:
-        if np.count_nonzero(refused):
-            values = np.where(refused, np.nan, values)
-            result.missing[refused] += counted
-        result.columns[name], result.step_ms[name] = values, step_ms
-        return
-    given = np.flatnonzero(np.isfinite(values))
-    places, given_values = index[given], values[given]
-    is_first = np.diff(places, prepend=-1) > 0
-    filled = places[is_first]
-    kept, steps = np.full((2, len(result.time_ms)), np.nan)
-    kept[filled], steps[filled] = given_values[is_first], step_ms[given[is_first]]
-    result.columns[name], result.step_ms[name] = kept, steps
-    result.missing[index[refused & np.isnan(kept[index])]] += counted  # a repeated index adds once
-    result.conflicts[places[given_values != kept[places]]] += counted
+def _times_expected(batches: Sequence[ReadingsBatch], batch: Ints, merger: _Merger) -> dict[str, Mask]:
+    """For each channel that a batch expects, the times at which such a batch has a row."""
+    masks: dict[tuple[bool, ...], Mask] = {}
+    found = {}
+    for name in {name for each in batches for name in each.expected}:
+        if (expecting := tuple(name in each.expected for each in batches)) not in masks:
+            masks[expecting] = np.zeros(merger.size, np.bool_)
+            masks[expecting][merger.index[np.array(expecting)[batch]]] = True
+        found[name] = masks[expecting]
+    return found

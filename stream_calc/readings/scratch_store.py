@@ -8,6 +8,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from stream_calc.pieces import BlockSize
 from stream_calc.plan import Plan
 from stream_calc.rows import NEIGHBOUR_MARK, Rows
 from stream_calc.times import HOUR_MS, Span
@@ -23,6 +24,7 @@ class _Chunk(NamedTuple):
     first_ms: int
     last_ms: int
     offset: int
+    values: int
 
 
 class _ChunkIndex:
@@ -64,7 +66,6 @@ class ScratchRowStore:
         self._farm = farm
         self._indexes = {"samples": _ChunkIndex(_SAMPLE_BUCKET_MS), "segments": _ChunkIndex(_RECORD_BUCKET_MS)}
         self._kinds = {source.name: source.kind for source in plan.sources}
-        self.has_samples = False
 
     def of_neighbour(self, turbine: str) -> "ScratchRowStore":
         return self._farm[turbine]
@@ -75,14 +76,15 @@ class ScratchRowStore:
             self._farm[turbine].add(replace(rows, source=source))
         if rows.source not in self._kinds or not len(rows):
             return
-        self.has_samples |= self._kinds[rows.source] == "samples"
+        rows = rows.compact()
         index = self._indexes[self._kinds[rows.source]]
         if np.count_nonzero(rows.time_ms[1:] < rows.time_ms[:-1]):
             rows = rows.take(np.argsort(rows.time_ms, kind="stable"))
         cuts = np.flatnonzero(np.diff(rows.time_ms // index.bucket_ms)) + 1
         for first, last in pairwise([0, *cuts.tolist(), len(rows)]):
             chunk = rows.take(slice(first, last))
-            index.put(_Chunk(self._arrivals, int(chunk.time_ms[0]), int(chunk.time_ms[-1]), self._file.tell()))
+            first_ms, last_ms = chunk.time_ms[[0, -1]].tolist()
+            index.put(_Chunk(self._arrivals, first_ms, last_ms, self._file.tell(), chunk.size))
             pickle.dump(chunk, self._file, pickle.HIGHEST_PROTOCOL)
             self._arrivals += 1
 
@@ -91,8 +93,13 @@ class ScratchRowStore:
         for chunk in sorted(chunk for index in self._indexes.values() for chunk in index.within(span)):
             self._file.seek(chunk.offset)
             rows: Rows = pickle.load(self._file)
-            found.append(rows.take(slice(*rows.time_ms.searchsorted(span))))
+            first, last = rows.time_ms.searchsorted(span)
+            found.append(rows if last - first == len(rows) else rows.take(np.arange(first, last)))  # not a view
         return found
+
+    def sizes(self, span: Span) -> list[BlockSize]:
+        chunks = (chunk for index in self._indexes.values() for chunk in index.within(span))
+        return [BlockSize(chunk.first_ms, chunk.last_ms, chunk.values) for chunk in chunks]
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         found = (index.first_stamp_ms(from_ms) for index in self._indexes.values())

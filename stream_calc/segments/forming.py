@@ -1,15 +1,18 @@
 """Form segments from stored rows, a window at a time. Samples and a logger's records give the same columns."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.channels import STATISTICS, split_statistic
+from stream_calc.columns import EVERY_ROW, Cells, cells_of, columns_of
+from stream_calc.pieces import BlockSize, pieces_of
 from stream_calc.plan import Plan, Source
 from stream_calc.readings.clock_shifts import ClockShift, true_times_ms
-from stream_calc.readings.mapping import RAW, REFUSED, map_rows, numbers_of
+from stream_calc.readings.mapping import RAW, map_rows, numbers_of
 from stream_calc.readings.merging import ReadingsBatch, merge_readings
 from stream_calc.rows import OFFLINE, Rows
 from stream_calc.segments.neighbours import as_neighbour, neighbour_columns
@@ -24,7 +27,7 @@ from stream_calc.segments.statistics import (
     statistics_of,
 )
 from stream_calc.segments.table import Segments, on_grid, start_of
-from stream_calc.times import DAY_MS, MINUTE_MS, Span, merge_spans, overlap
+from stream_calc.times import MINUTE_MS, Span, merge_spans, overlap
 
 _SAMPLE_ROWS, _RECORD_ROWS = "sample_rows", "record_rows"
 """Columns that count a segment's stamps of each kind. A segment with neither is part of a gap."""
@@ -32,7 +35,6 @@ _NEIGHBOUR_ROWS, _NEIGHBOUR_SAMPLES = "neighbour_rows", "neighbour_samples"
 """A segment in which only a neighbour has rows is kept too, for what the silent turbine may have lost in it."""
 
 _EDGE_TOLERANCE_PARTS = 20  # a record's stamp may miss the edge by this part of a segment: 30 s in 10 minutes
-_WINDOW_ROWS = 100_000
 GRACE_MS = 2 * MINUTE_MS
 """How long after its end the newest segment of samples waits for more of them."""
 
@@ -40,6 +42,9 @@ GRACE_MS = 2 * MINUTE_MS
 class RowStore(Protocol):
     def rows(self, span: Span) -> Iterable[Rows]:
         """The rows of every source that are stamped in the span. Rows with one stamp come in order of arrival."""
+
+    def sizes(self, span: Span) -> list[BlockSize]:
+        """The blocks that hold those rows, which say how much can be read at once."""
 
     def first_stamp_ms(self, from_ms: int) -> int | None:
         """The earliest stamp at or after that time. An answer may be too early, never too late or before `from_ms`."""
@@ -86,17 +91,13 @@ def with_data(segments: Segments, span: Span) -> Segments:
 
 def _batch(plan: Plan, source: Source, rows: Rows, time_ms: Ints, rank: Ints) -> ReadingsBatch:
     columns = map_rows(plan, rows, time_ms) if len(rows) else {}
-    for name in source.channels:  # a listed channel that a row lacks counts as a missing value
-        values = columns.get(name)
-        if values is None:
-            columns[name] = np.full(len(rows), REFUSED)
-        elif np.count_nonzero(empty := values != values):
-            columns[name] = np.where(empty, REFUSED, values)
     if OFFLINE in rows.fields:
+        cells, (at, offline) = dict(cells_of(columns)), cells_of(rows.fields)[OFFLINE]
         for name in held_by(plan, source):
-            columns.setdefault(name, np.full(len(rows), np.nan))
-            columns[name + ENDED] = np.where(numbers_of(rows.fields[OFFLINE]) == 1, 1.0, np.nan)
-    return ReadingsBatch(time_ms, rank, columns, source.sample_seconds * 1000)
+            cells.setdefault(name, Cells(EVERY_ROW, np.full(len(rows), np.nan)))
+            cells[name + ENDED] = Cells(at, np.where(numbers_of(offline) == 1, 1.0, np.nan))
+        columns = columns_of(len(rows), cells)
+    return ReadingsBatch(time_ms, rank, columns, source.sample_seconds * 1000, expected=source.channels)
 
 
 def place_records(plan: Plan, source: Source, rows: Rows, time_ms: Ints) -> tuple[Ints, Ints, Mask]:
@@ -135,9 +136,9 @@ def _from_records(plan: Plan, batches: list[ReadingsBatch], off_grid: list[Readi
     if batches := [batch for batch in batches if len(batch.time_ms)]:
         records = merge_readings(batches)
         columns = {_RECORD_ROWS: np.ones(len(records.time_ms)), "missing_values": records.missing}
-        columns |= {"conflicts": records.conflicts} | records.columns
+        columns |= {"conflicts": records.conflicts} | dict(records.columns)
         for name in records.columns.keys() & plan.known_channels.keys():
-            share = np.where(np.isnan(records.columns[name]), np.nan, 1.0)
+            share = np.where(np.isnan(columns[name]), np.nan, 1.0)
             if (count := records.columns.get(f"{name}_count")) is not None:
                 counted = count / expected_samples(plan, records.step_ms[f"{name}_count"])
                 share *= np.where(np.isnan(count), 1.0, counted)
@@ -212,16 +213,12 @@ def next_row_ms(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], from_
     return min((each for each in found if each is not None), default=None)
 
 
-def read_segments(
-    plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int | None = None
-) -> Segments:
+def read_segments(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int) -> Segments:
     """The segments in a span on the grid that have data. Empty periods are skipped, however long."""
-    own = _own_segments(plan, store, shifts, span, as_of_ms, window_ms)
+    own = _own_segments(plan, store, shifts, span, as_of_ms)
     if not (plan.farm and plan.farm.nearest):
         return own
-    theirs = [
-        _own_segments(each.plan, store.of_neighbour(each.id), (), span, as_of_ms, None) for each in plan.farm.nearest
-    ]
+    theirs = [_own_segments(each.plan, store.of_neighbour(each.id), (), span, as_of_ms) for each in plan.farm.nearest]
     start_ms = np.unique(np.concatenate([each.start_ms for each in (own, *theirs)]))
     own = Segments.laid_out(plan.segment_ms, start_ms, [own])
     # Whether a neighbour's clock was wrong too is not known here, so its readings are not used in such a period.
@@ -238,25 +235,31 @@ def read_segments(
     return Segments.of(plan.segment_ms, start_ms, columns)
 
 
-def _own_segments(
-    plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int | None
-) -> Segments:
+def _own_segments(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int) -> Segments:
     margins_ms = stamp_margins_ms(plan)
+    due = overlap(span, Span(span.from_ms, start_of(plan, as_of_ms + margins_ms[0]) + plan.segment_ms))
+    sizes = sizes_around(store, shifts, due.widened(*margins_ms)) if due else []
     parts = []
-    for window in _windows(plan, store, shifts, span, as_of_ms, window_ms or _default_window_ms(plan)):
-        times = window.widened(*margins_ms)
-        stamps = merge_spans([times, *(each for shift in shifts for each in shift.origins(times))])
-        chunks = [rows for each in stamps for rows in store.rows(each)]
+    for window in pieces_of(due, sizes, to_grid=partial(start_of, plan)) if due else ():
+        chunks = rows_around(store, shifts, window.widened(*margins_ms))
         parts.append(with_data(form_segments(plan, chunks, shifts, as_of_ms), window))
     return parts[0] if len(parts) == 1 else Segments.joined(plan.segment_ms, parts)
 
 
-def _default_window_ms(plan: Plan) -> int:
-    """How much time may be read at once, if every source gives all the rows that it should."""
-    rows_a_segment = sum(
-        plan.segment_ms / 1000 / each.sample_seconds if each.kind == "samples" else 1 for each in plan.sources
-    )
-    return min(max(int(_WINDOW_ROWS / rows_a_segment), 1) * plan.segment_ms, 366 * DAY_MS)
+def rows_around(store: RowStore, shifts: Sequence[ClockShift], times: Span) -> list[Rows]:
+    """The rows that are stamped in these times, or may be shifted into them."""
+    stamps = merge_spans([times, *(each for shift in shifts for each in shift.origins(times))])
+    return [rows for each in stamps for rows in store.rows(each)]
+
+
+def sizes_around(store: RowStore, shifts: Sequence[ClockShift], times: Span) -> list[BlockSize]:
+    """The blocks of `rows_around`, each at the times for which it is read."""
+    return store.sizes(times) + [
+        BlockSize(first_ms + shift.by_ms, last_ms + shift.by_ms, values)
+        for shift in shifts
+        for stamps in shift.origins(times)
+        for first_ms, last_ms, values in store.sizes(stamps)
+    ]
 
 
 def is_open(newest: Segments, as_of_ms: int) -> bool:
@@ -267,20 +270,3 @@ def is_open(newest: Segments, as_of_ms: int) -> bool:
 
 def is_over(plan: Plan, as_of_ms: int) -> bool:
     return as_of_ms >= plan.test_span.to_ms + GRACE_MS
-
-
-def _windows(
-    plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int, window_ms: int
-) -> Iterator[Span]:
-    before_ms, after_ms = stamp_margins_ms(plan)
-    left = overlap(span, Span(span.from_ms, start_of(plan, as_of_ms + before_ms) + plan.segment_ms))
-    while left and left.to_ms - left.from_ms > window_ms:
-        first_ms = first_time_ms(store, shifts, left.from_ms - before_ms)
-        if first_ms is None:
-            return
-        from_ms = max(left.from_ms, start_of(plan, first_ms - after_ms))
-        if window := overlap(left, Span(from_ms, from_ms + window_ms)):
-            yield window
-        left = overlap(left, Span(from_ms + window_ms, left.to_ms))
-    if left:
-        yield left

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain, compress, islice, repeat
+from itertools import chain, islice, repeat
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stream_calc.arrays import Floats, Ints, Mask, previous_values
+from stream_calc.arrays import Floats, Ints, previous_values
+from stream_calc.columns import EVERY_ROW, Cells, cells_of
 from stream_calc.plan import Plan, Source
 from stream_calc.plan.categories import category_channel
 from stream_calc.plan.derived import anemometers, per_plan
@@ -56,7 +57,8 @@ class Samples:
     """Calibrated samples at rising, distinct times. `start_ms` holds the starts of the segments that have any."""
 
     def __init__(self, plan: Plan, merged: MergedReadings) -> None:
-        self.time_ms, self.columns, self._step_ms = merged.time_ms, merged.columns, merged.step_ms
+        self.time_ms, self.columns = merged.time_ms, merged.columns
+        self._cells, self._step_ms = cells_of(merged.columns), cells_of(merged.step_ms)
         own_start_ms = start_of(plan, merged.time_ms)
         self._first, self._count = _groups(own_start_ms)
         self.start_ms = own_start_ms[self._first]
@@ -72,36 +74,26 @@ class Samples:
         return np.repeat(self._indices, self._count)
 
     def series(self, channel: str, values: Floats | None = None) -> ChannelSamples | None:
-        """The channel's readings, or `values` in their place, without the NaNs; None if there are none."""
-        values = self[channel] if values is None else values
-        given: Mask = values == values
-        size = np.count_nonzero(given)
-        if size == len(values):
-            return ChannelSamples(self.time_ms, values, self._step_ms[channel], self._first, self._count, self._indices)
-        if not size:
+        """The channel's readings, or else `values` without NaNs or sample intervals; None if there are none."""
+        if values is None and channel not in self._cells:
             return None
-        segment = self.segment[given]
+        at, given = self._cells[channel] if values is None else Cells(EVERY_ROW, values).given()
+        if not len(given):
+            return None
+        step_ms = self._step_ms[channel].values if values is None else np.full(len(given), np.nan)
+        if len(given) == len(self.time_ms):
+            return ChannelSamples(self.time_ms, given, step_ms, self._first, self._count, self._indices)
+        segment = self.segment[at]
         first, count = _groups(segment)
-        return ChannelSamples(
-            self.time_ms[given], values[given], self._step_ms[channel][given], first, count, segment[first]
-        )
+        return ChannelSamples(self.time_ms[at], given, step_ms, first, count, segment[first])
 
     def stacked(self, channels: Sequence[str]) -> Iterator[tuple[list[str], ChannelSamples]]:
         """Yield channels with their readings. Those without gaps share one 2-D series, which is faster."""
-        step_ms = self._step_ms[channels[0]] if channels else None
-        alike = [name for name in channels if self._step_ms[name] is step_ms]
-        values = np.array([self.columns[name] for name in alike]).reshape(len(alike), len(self.time_ms))
-        is_complete = ~np.isnan(values.sum(axis=1))
-        if complete := list(compress(alike, is_complete.tolist())):
-            values = values if len(complete) == len(alike) else values[is_complete]
-            yield (
-                complete,
-                ChannelSamples(
-                    self.time_ms, values, self._step_ms[complete[0]], self._first, self._count, self._indices
-                ),
-            )
+        complete = [name for name in channels if self._cells[name].at is EVERY_ROW]
+        if complete and (series := self.series(complete[0])):
+            yield complete, series._replace(values=np.array([self._cells[name].values for name in complete]))
         for name in channels:
-            if name not in complete and (series := self.series(name)):
+            if self._cells[name].at is not EVERY_ROW and (series := self.series(name)):
                 yield [name], series
 
     def to_segments(self, series: ChannelSamples, by_group: Floats | Ints) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream_calc.pieces import BlockSize
 from stream_calc.running.step import advance
 from stream_calc.running.view import CalculationView
 from stream_calc.times import Span
@@ -21,6 +22,10 @@ class Running:
             if (inside := (rows.time_ms >= span.from_ms) & (rows.time_ms < span.to_ms)).any():
                 self.rows_read += int(inside.sum())
                 yield rows.take(inside)
+
+    def sizes(self, span):
+        found = (BlockSize(each.from_ms, each.to_ms - 1, rows.size) for rows in self.chunks for each in _spans(rows))
+        return [each for each in found if each.touches(span)]
 
     def first_stamp_ms(self, from_ms):
         later = [rows.time_ms[rows.time_ms >= from_ms] for rows in self.chunks]

@@ -21,7 +21,7 @@ from stream_calc.errors import InputError
 from stream_calc.plan import Source
 from stream_calc.plan.table import zone_of
 from stream_calc.readings.mapping import numbers_of
-from stream_calc.rows import Rows
+from stream_calc.rows import Rows, concatenate_rows
 from stream_calc.times import MINUTE_MS, SECOND_MS, to_datetime
 from stream_calc.units import Conversion, conversion
 
@@ -89,7 +89,7 @@ def _read_preview(sheet: Sheet, assumed: dict[str, Any]) -> Preview:
     ]
     return Preview(
         data,
-        hints.concatenate_rows(list(islice(data.rows([each for each in fields if each.name]), _PREVIEW_BLOCKS))),
+        concatenate_rows(list(islice(data.rows([each for each in fields if each.name]), _PREVIEW_BLOCKS))),
         assumed,
     )
 

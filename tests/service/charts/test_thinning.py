@@ -1,5 +1,7 @@
 """Thinning keeps what a reader must see."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,16 +13,9 @@ from service.charts.time_series import MOST_STEPS, TimeSteps, running_ter
 from stream_calc.segments import AssessedSegments, Reason, SegmentState
 from stream_calc.times import HOUR_MS, MINUTE_MS, Span
 from tests.support.cases import NOON_MS, SEGMENT_MS, analysed, entry, plan_of, records, samples
+from tests.support.running import Running
 
 TWO_YEARS = 105_120
-
-
-class Stored:
-    def __init__(self, *chunks):
-        self.chunks = chunks
-
-    def rows(self, span):
-        return [each.take((each.time_ms >= span.from_ms) & (each.time_ms < span.to_ms)) for each in self.chunks]
 
 
 def steps_over(segments):
@@ -29,7 +24,9 @@ def steps_over(segments):
 
 def sample_chart(channel, span, *chunks, logbook=()):
     plan = plan_of()
-    found = time_series.samples_in(Stored(*chunks), plan, logbook, span)
+    stored = Running(plan)
+    stored.chunks += chunks
+    found = partial(time_series.samples_in, stored, plan, logbook, span)
     return time_series.sample_chart(found, analysed(plan, *chunks).segments, plan, [channel], span)
 
 
@@ -56,8 +53,10 @@ def test_one_gust_and_one_dip_in_two_years_are_still_drawn():
 
 
 def test_a_direction_is_averaged_across_north():
-    series = TimeSteps(0, 10, 1).thinned_direction(np.array([1, 2]), np.array([350.0, 20.0]))
-    assert series.mean == [5]
+    thinning = time_series.Thinning(TimeSteps(0, 10, 1), is_direction=True)
+    thinning.add(np.array([1]), np.array([350.0]))
+    thinning.add(np.array([2]), np.array([20.0]))
+    assert thinning.series().mean == [5]
 
 
 def test_a_crowd_of_points_thins_and_a_lone_one_stays():

@@ -103,7 +103,8 @@ def test_a_withdrawn_row_is_no_longer_the_newest(database):
 
 
 def test_an_import_resumes_where_it_broke_off_and_stops_when_withdrawn(database, monkeypatch):
-    monkeypatch.setattr(imports, "_MOST_ROWS", 10)
+    monkeypatch.setattr(imports, "BLOCK_VALUES", 41)  # ten rows of one field
+    monkeypatch.setattr("service.storage.scratch.BLOCK_VALUES", 41)
     with StagedRows("samples") as staged:
         staged.add(rows("samples", [(second, second) for second in range(40)]))
         entry = begin_import(database, PLAN, staged, "file.csv")

@@ -1,0 +1,147 @@
+"""Named columns of equal length, held in full or, where most cells are empty, as the values given and their rows.
+
+A logger that stamps each of 200 signals apart fills one cell in 200. Code that may meet such a table reads it through
+`cells_of`, whose cost follows the values. Indexing it by name builds that one column in full.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_calc.arrays import Ints, Mask
+
+Column: TypeAlias = NDArray[Any]
+"""float64 with NaN for no value; or, if any value is text, objects with None for no value."""
+Columns: TypeAlias = Mapping[str, Column]
+
+EVERY_ROW = slice(None)
+_CELLS_PER_VALUE = 4  # an emptier table is held as sparse columns
+
+
+class Cells(NamedTuple):
+    """Part of a column. The rows that are not among `at` have no value."""
+
+    at: Ints | slice
+    """Rising row numbers, or `EVERY_ROW`."""
+    values: Column
+
+    @property
+    def positions(self) -> Ints:
+        return np.arange(len(self.values)) if isinstance(self.at, slice) else self.at
+
+    def given(self) -> "Cells":
+        """Those that hold a value."""
+        has_value = _has_value(self.values)
+        return self if has_value.all() else Cells(self.positions[has_value], self.values[has_value])
+
+    def in_full(self, size: int) -> Column:
+        if isinstance(self.at, slice):
+            return self.values
+        column = np.full(size, None if self.values.dtype == object else np.nan)
+        column[self.at] = self.values
+        return column
+
+
+class SparseColumns(Mapping[str, Column]):
+    def __init__(self, size: int, cells: dict[str, Cells]) -> None:
+        self.size, self.cells = size, cells
+
+    def __getitem__(self, name: str) -> Column:
+        return self.cells[name].in_full(self.size)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.cells
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.cells)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+
+def cells_of(columns: Columns) -> Mapping[str, Cells]:
+    if isinstance(columns, SparseColumns):
+        return columns.cells
+    return {name: Cells(EVERY_ROW, values) for name, values in columns.items()}
+
+
+def columns_of(size: int, cells: dict[str, Cells]) -> Columns:
+    """The reverse of `cells_of`."""
+    if all(isinstance(each.at, slice) for each in cells.values()):
+        return {name: each.values for name, each in cells.items()}
+    return SparseColumns(size, cells)
+
+
+def cells_held(columns: Columns) -> int:
+    return sum(len(each.values) for each in cells_of(columns).values())
+
+
+def compacted(size: int, columns: Columns) -> Columns:
+    """The same columns, sparse if they are mostly empty."""
+    if isinstance(columns, SparseColumns):
+        return columns
+    room = size * len(columns) // _CELLS_PER_VALUE
+    for column in columns.values():
+        if (room := room - int(np.count_nonzero(_has_value(column)))) <= 0:
+            return columns
+    return columns_of(size, {name: each.given() for name, each in cells_of(columns).items()})
+
+
+def take(columns: Columns, which: NDArray[Any] | slice) -> Columns:
+    """Some of the rows: a slice, a mask, or distinct row numbers in any order."""
+    if not isinstance(columns, SparseColumns):
+        return {name: each[which] for name, each in columns.items()}
+    taken = np.arange(columns.size)[which]
+    new_row = np.full(columns.size, -1)
+    new_row[taken] = np.arange(len(taken))
+    is_reordered = bool((taken[1:] < taken[:-1]).any())
+    cells = {}
+    for name, (at, values) in columns.cells.items():
+        moved = new_row[at]
+        kept = (moved >= 0).nonzero()[0]
+        kept = kept[moved[kept].argsort()] if is_reordered else kept
+        cells[name] = Cells(moved[kept], values[kept])
+    return SparseColumns(len(taken), cells)
+
+
+def row_of(columns: Columns, row: int) -> dict[str, Column]:
+    """One row as a table, without the sparse columns that have no cell in it."""
+    found = {}
+    for name, (at, values) in cells_of(columns).items():
+        place = row if isinstance(at, slice) else at.searchsorted(row)
+        if isinstance(at, slice) or (place < len(at) and at[place] == row):
+            found[name] = values[place : place + 1]
+    return found
+
+
+def concatenated(parts: Sequence[tuple[int, Columns]]) -> Columns:
+    """Join tables, each given with its number of rows. A table costs nothing for the columns that it lacks."""
+    if len(parts) == 1:
+        return parts[0][1]
+    by_name: dict[str, list[tuple[int, Cells]]] = {}
+    size = held = 0
+    for rows, columns in parts:
+        for name, cells in cells_of(columns).items():
+            by_name.setdefault(name, []).append((size, cells))
+            held += len(cells.values)
+        size += rows
+    joined = {name: _joined(size, each) for name, each in by_name.items()}
+    if held * _CELLS_PER_VALUE < size * len(joined):
+        return SparseColumns(size, joined)
+    return {name: each.in_full(size) for name, each in joined.items()}
+
+
+def _joined(size: int, parts: list[tuple[int, Cells]]) -> Cells:
+    values = np.concatenate([cells.values for _, cells in parts])
+    if values.dtype == object:
+        values[values != values] = None
+    if len(values) == size:
+        return Cells(EVERY_ROW, values)
+    return Cells(np.concatenate([cells.positions + start for start, cells in parts]), values)
+
+
+def _has_value(values: Column) -> Mask:
+    has_value: Mask = values == values
+    return has_value & np.not_equal(values, np.array(None)) if values.dtype == object else has_value
