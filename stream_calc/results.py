@@ -39,8 +39,10 @@ def results_of(
     logbook: Sequence[Entry],
     extent: Span | None,
     now: Now,
+    *,
+    in_brief: bool = False,
 ) -> Results:
-    standards = standard_results(sums, plan, totals.densities(plan), logbook, now)
+    standards = standard_results(sums, plan, totals.densities(plan), logbook, now, in_brief=in_brief)
     unavailable = standards.unavailable
     causes = {  # by message, which a result passes on to those that are built on it
         unavailable[name]: f"{cause} {unavailable[name]}"

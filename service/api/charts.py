@@ -85,7 +85,7 @@ def series(
 
 @router.get("/ter")
 def ter(service: ServiceDep, turbine: TurbineDep, view: ViewDep, steps: StepsDep) -> SeriesChart:
-    is_withheld = service.results.as_calculated(turbine.id, view).mismatches
+    is_withheld = service.results.as_calculated(turbine.id, view, in_brief=True).mismatches
     batches = () if is_withheld else view.batches(Span(ALL_TIME.from_ms, steps.span.to_ms))
     return SeriesChart(**dict(steps.axis), series={"ter": running_ter(batches, view.plan, steps)})
 

@@ -138,7 +138,7 @@ def _is_agreed(overview: Row[Any], turbine: ServedTurbine) -> bool | None:
 def status_of(connection: Connection, service: Service, turbine: ServedTurbine, health: TurbineHealth) -> Status:
     as_of_ms, view = now_ms(), calculated_view(connection, turbine.id, health)
     overview = turbine_overview(connection, turbine.id)
-    brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view))
+    brief = ResultsInBrief.model_validate(service.results.as_calculated(turbine.id, view, in_brief=True))
     now = {
         "as_of": to_datetime(as_of_ms // 1000 * 1000),
         "standards": followed_standards(turbine.plan),

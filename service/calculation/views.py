@@ -74,6 +74,7 @@ class _CachedResults(NamedTuple):
     revision: int
     until_ms: int
     """Unknown time runs on without a new revision, one segment at a time."""
+    in_brief: bool
     results: Results
 
 
@@ -109,13 +110,15 @@ class ResultsCache:
         alerts = with_acknowledgements(connection, turbine_id, results.alerts)
         return results.model_copy(update={"as_of": to_datetime(now_ms() // 1000 * 1000), "alerts": alerts})
 
-    def as_calculated(self, turbine_id: str, view: CalculationView) -> Results:
+    def as_calculated(self, turbine_id: str, view: CalculationView, *, in_brief: bool = False) -> Results:
+        """With `in_brief`, long lists may be empty."""
         with self._building[turbine_id]:  # concurrent requests build them only once
             cached = self._cached.get(turbine_id)
             time_ms = now_ms()
-            if cached is None or cached.revision != view.revision or time_ms >= cached.until_ms:
+            is_current = cached and cached.revision == view.revision and time_ms < cached.until_ms
+            if cached is None or not is_current or (cached.in_brief and not in_brief):
                 until_ms = start_of(view.plan, time_ms - GRACE_MS) + view.plan.segment_ms + GRACE_MS
-                cached = _CachedResults(view.revision, until_ms, view.results(time_ms))
+                cached = _CachedResults(view.revision, until_ms, in_brief, view.results(time_ms, in_brief=in_brief))
             with self._lock:
                 self._cached[turbine_id] = cached
                 self._cached.move_to_end(turbine_id)
@@ -137,7 +140,7 @@ class ResultsCache:
     def _build_annual_figures(self, connection: Connection, turbine_id: str) -> AnnualFigures:
         try:
             if view := stored_view(connection, turbine_id):
-                results = self.as_calculated(turbine_id, view)
+                results = self.as_calculated(turbine_id, view, in_brief=True)
                 aer, degradation = results.aer, results.degradation
                 return AnnualFigures(
                     view.revision,

@@ -229,6 +229,10 @@ def record_alerts(connection: Connection, turbine: str, found: Sequence[Alert], 
             _update(connection, each.row, each.alert, state="retracted", computed_id=None)
 
 
+def turbines_with_open_alerts(connection: Connection, origin: Origin) -> set[str]:
+    return set(connection.scalars(select(alerts.c.turbine).filter_by(origin=origin).where(_IS_ACTIVE)))
+
+
 def open_alert(connection: Connection, turbine: str, finding: Finding) -> None:
     """Store an alert of the live monitor, unless that fault already has one."""
     alert = finding.alert(turbine)

@@ -1,4 +1,4 @@
-"""Background tasks for alerts: watch devices and degradation, deliver notices, and send the heartbeat."""
+"""Background tasks for alerts: watch devices, deliver notices, and send the heartbeat."""
 
 import asyncio
 import logging
@@ -6,7 +6,6 @@ import time
 from collections.abc import Mapping
 
 from service.alerts.monitor import LiveAlertMonitor, MonitorUpdates, SavedState
-from service.calculation.views import stored_view
 from service.clock import now_ms
 from service.notices.common import NotDelivered, subject
 from service.notices.delivery import AlertChange, NoticeSender, apply_changes, due_changes
@@ -14,21 +13,13 @@ from service.notices.receivers import receivers_of
 from service.notices.webhooks import checked_url, request
 from service.state import Service
 from service.storage import outbox
-from service.storage.alerts import record_alerts, record_worker_fault
+from service.storage.alerts import record_worker_fault
 from service.storage.database import DATABASE_ERRORS
-from service.storage.derived import calculation_revisions
 from service.storage.plans import ServedTurbine, retired_ids
-from stream_calc.alerts.degradation import FROM_RESULTS
 from stream_calc.plan import Plan
-from stream_calc.times import DAY_MS, SECOND_MS
+from stream_calc.times import SECOND_MS
 
 log = logging.getLogger(__name__)
-
-_SHARE_OF_A_CORE = 0.003
-_SLICE_S = 0.05
-_PAUSE_S = (1, 30)
-_SHORTEST_MS = 28 * DAY_MS
-"""A shorter test cannot touch the three months that a verdict needs."""
 
 _POLL_S = 0.25
 _RECONNECT_MS = 3 * SECOND_MS
@@ -36,47 +27,6 @@ _RECONNECT_MS = 3 * SECOND_MS
 _HEARTBEAT_S = 60
 _PASSING_S = 10
 """A calculation that only the database fails is tried again each second, and alerts after so long."""
-
-
-async def watch_degradation(service: Service) -> None:
-    """Update the degradation alerts of a few turbines at a time. In a large fleet, a round takes hours."""
-    checked: dict[str, int] = {}
-    while True:
-        spent_s = await asyncio.to_thread(_check_some_turbines, service, checked)
-        await asyncio.sleep(min(max(spent_s / _SHARE_OF_A_CORE, _PAUSE_S[0]), _PAUSE_S[1]))
-
-
-def _check_some_turbines(service: Service, checked: dict[str, int]) -> float:
-    """Gives the CPU time that it took. `checked` holds each turbine's last checked revision, least recent first."""
-    began_s = time.thread_time()
-    with service.database.reading() as connection:
-        revisions = calculation_revisions(connection)
-    for turbine in [*(revisions.keys() - checked.keys()), *checked]:
-        is_ready = turbine in service.turbines.own and service.calculator.is_idle(turbine)
-        if is_ready and (revision := revisions.get(turbine)) not in (None, checked.get(turbine)):
-            checked.pop(turbine, None)
-            checked[turbine] = -1  # if the database fails, the others come first
-            try:
-                _update_degradation_alerts(service, turbine)
-                service.calculator.result_problems.pop(turbine, None)
-            except DATABASE_ERRORS:
-                raise
-            except Exception:
-                log.exception("The results of %s cannot be built", turbine, extra={"turbine": turbine})
-                service.calculator.result_problems[turbine] = "A fault in windwatch. The service's log has the details."
-            checked[turbine] = revision or 0
-            if time.thread_time() - began_s > _SLICE_S:
-                break
-    return time.thread_time() - began_s
-
-
-def _update_degradation_alerts(service: Service, turbine: str) -> None:
-    with service.database.reading() as connection:
-        view = stored_view(connection, turbine)
-        is_long = view and view.extent and view.extent.to_ms - view.extent.from_ms >= _SHORTEST_MS
-        alerts = view.results(now_ms()).alerts if view and is_long else []
-    with service.database.writing() as connection:
-        record_alerts(connection, turbine, [each for each in alerts if each.kind in FROM_RESULTS], "results")
 
 
 class _CalculationAlerts:

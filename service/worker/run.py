@@ -37,7 +37,8 @@ from service.storage.database import ACTING_WORKER, DATABASE_ERRORS, Database, c
 from service.storage.mqtt_sessions import read_sessions
 from service.storage.plans import Turbines
 from service.storage.workers import disconnect_if_hung
-from service.worker.alerts import send_heartbeats, watch_alerts, watch_degradation
+from service.worker.alerts import send_heartbeats, watch_alerts
+from service.worker.degradation import watch_degradation
 from service.worker.imports import finish_imports
 from service.worker.messages import look_after_messages
 from service.worker.progress import send_progress_reports

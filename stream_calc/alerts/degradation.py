@@ -20,9 +20,13 @@ FROM_RESULTS = ("degradation", "output_step")
 _CAUSES = {"degrading": "falling_output", "rising": "suspect_anemometer"}
 
 
+def is_alarming(plan: Plan, verdict: DegradationVerdict) -> bool:
+    return verdict in _CAUSES and "degradation" not in plan.alerts.off
+
+
 def degradation_alerts(plan: Plan, degradation: Degradation | None) -> list[Alert]:
     """The alert dates from the first month judged, and opens in the month that the output passed its limit."""
-    if degradation is None or degradation.verdict not in _CAUSES or "degradation" in plan.alerts.off:
+    if degradation is None or not is_alarming(plan, degradation.verdict):
         return []
     months = [each for each in degradation.months if each.fitted_ratio is not None]
     count = len(months)

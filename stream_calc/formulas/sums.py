@@ -4,7 +4,7 @@ Float addition depends on its order. So each value is split into a coarse and a 
 addition is exact. A complex number carries the two, and they are joined only when a sum is read.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +15,8 @@ from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
 _COARSE = 2.0**4
 _FINE = 2.0**36
 """Sums are exact up to 5e14 and over four million values. A value keeps eleven decimals."""
-_MINOR_KEYS = 2**20
+_MINOR_BITS = 20
+_MINOR_KEYS = 2**_MINOR_BITS
 _EARLIEST = "<="
 
 
@@ -52,8 +53,16 @@ class KeyedSums:
         filled = [sums for sums in parts if len(sums)]
         if len(filled) < 2:
             return filled[0] if filled else EMPTY
-        keys = np.concatenate([sums.keys for sums in filled])
-        return cls(keys, filled[0].names, np.concatenate([sums.parts for sums in filled], axis=1)).regrouped(keys)
+        first, *others = filled
+        alone = first.keys.searchsorted(min(sums.keys[0] for sums in others))  # most of a long test's days
+        shared = cls._joined([first.take(slice(alone, None)), *others])
+        shared = shared.regrouped(shared.keys)
+        return cls._joined([first.take(slice(alone)), shared]) if alone else shared
+
+    @classmethod
+    def _joined(cls, parts: Sequence["KeyedSums"]) -> "KeyedSums":
+        keys = np.concatenate([sums.keys for sums in parts])
+        return cls(keys, parts[0].names, np.concatenate([sums.parts for sums in parts], axis=1))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -90,11 +99,11 @@ class KeyedSums:
     @property
     def major(self) -> Ints:
         """The first part of keys made by `pair_keys`."""
-        return self.keys // _MINOR_KEYS
+        return self.keys >> _MINOR_BITS
 
     @property
     def minor(self) -> Ints:
-        return self.keys % _MINOR_KEYS
+        return self.keys & (_MINOR_KEYS - 1)
 
     def _row(self, name: str) -> NDArray[np.complex128]:
         return self.parts[self.names.index(name)] if len(self) else np.zeros(0, dtype=np.complex128)
@@ -120,7 +129,11 @@ def _merged(name: str, parts: Iterable[KeyedSums]) -> KeyedSums:
 
 def _grouping(keys: Ints) -> tuple[Ints, Ints]:
     """The order that sorts the keys, and where in it each distinct key starts."""
-    order = np.arange(len(keys)) if (keys[1:] >= keys[:-1]).all() else keys.argsort()
+    if (keys[1:] >= keys[:-1]).all():
+        order = np.arange(len(keys))
+    else:  # numpy sorts 16-bit numbers, such as bins, in linear time
+        offsets = keys - keys.min()
+        order = offsets.astype(np.uint16).argsort(kind="stable") if offsets.max() < 2**16 else keys.argsort()
     rising = keys[order]
     return order, starts_of_stretches(rising[1:] != rising[:-1])
 

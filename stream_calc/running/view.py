@@ -25,6 +25,7 @@ from stream_calc.running.store import (
 from stream_calc.segments import AssessedSegments
 from stream_calc.segments.table import on_grid, starts_in
 from stream_calc.segments.totals import Totals
+from stream_calc.standards.duration.degradation import DegradationVerdict, degradation_verdict
 from stream_calc.standards.farm.losses import with_potential
 from stream_calc.standards.model import Now
 from stream_calc.standards.table import result_sums
@@ -72,10 +73,22 @@ class CalculationView:
     def totals(self) -> Totals:
         return stored_totals(self._buffer).whole(Totals.of(self._unsummed))
 
-    def results(self, as_of_ms: int, *, is_watching: bool = True) -> Results:
+    def results(self, as_of_ms: int, *, is_watching: bool = True, in_brief: bool = False) -> Results:
+        """`in_brief` leaves some long lists empty: see `Inputs`."""
         self._buffer.load(("plan", "logbook", "alerts", "totals", "sums"))
         now = Now(as_of_ms, is_watching)
-        return results_of(self.plan, self.totals, self._sums, self.alerts, self._stored_logbook, self.extent, now)
+        return results_of(
+            self.plan, self.totals, self._sums, self.alerts, self._stored_logbook, self.extent, now, in_brief=in_brief
+        )
+
+    def degradation_verdict(self) -> DegradationVerdict:
+        """As in `results`, at a small part of their cost."""
+        newest = result_sums(self._unsummed, self.plan, self._checkpoint.densities, names=["degradation"])
+        return degradation_verdict(stored_sums(self._buffer).whole(newest), self.plan)
+
+    def digest_of_past(self) -> int:
+        """Changes with the plan, the logbook and the summed pages, but not as the newest page's segments close."""
+        return hash((self._checkpoint.digests.plan, self._checkpoint.logbook, self._buffer.get("sums")))
 
     def segments(self, span: Span = ALL_TIME) -> AssessedSegments:
         """The segments that start in the span, including those of gaps in the data."""

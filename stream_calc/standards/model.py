@@ -61,6 +61,8 @@ class Inputs(Context):
 
     sums: Sums
     now: Now = AFTER_THE_DATA
+    in_brief: bool = False
+    """Leave empty the long lists that no other figure reads: the runs, and the months of `duration` and of each bin."""
     reasons: NullReasons = field(default_factory=NullReasons)
     _calculated: dict[object, Any] = field(default_factory=dict, init=False)
 

@@ -4,7 +4,7 @@ A result is one field of `StandardResults`. The running sums, the JSON, the text
 all follow from these fields, in this order.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, TypeAlias, cast
 
@@ -183,8 +183,14 @@ def shown_reasons(results: StandardResults) -> dict[str, str]:
     return {place: reason for place, reason in results.unavailable.items() if place.partition(".")[0] in shown}
 
 
-def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, logbook: Sequence[Entry] = ()) -> Sums:
-    """The sums of every result. However a test is cut into periods, their sums together give the same results."""
+def result_sums(
+    segments: AssessedSegments,
+    plan: Plan,
+    densities: Densities,
+    logbook: Sequence[Entry] = (),
+    names: Iterable[str] = TABLE,
+) -> Sums:
+    """The sums of these results. However a test is cut into periods, their sums together give the same results."""
     inside = segments.in_test
     if not inside.all():
         segments = segments.take(inside)
@@ -193,16 +199,22 @@ def result_sums(segments: AssessedSegments, plan: Plan, densities: Densities, lo
     context = Context(plan, densities, logbook)
     counted = {None: segments} | {group: SelectedSegments(segments, segments.counts_in(group)) for group in ResultGroup}
     sums = sum_limits(segments, plan)
-    for each in TABLE.values():
+    for each in map(TABLE.__getitem__, names):
         if each.sums and len(counted[each.group]):
             sums |= each.sums(counted[each.group], context)
     return Sums(sums)
 
 
 def standard_results(
-    sums: Sums, plan: Plan, densities: Densities, logbook: Sequence[Entry] = (), now: Now = AFTER_THE_DATA
+    sums: Sums,
+    plan: Plan,
+    densities: Densities,
+    logbook: Sequence[Entry] = (),
+    now: Now = AFTER_THE_DATA,
+    *,
+    in_brief: bool = False,
 ) -> StandardResults:
-    inputs = Inputs(plan, densities, logbook, sums=sums, now=now)
+    inputs = Inputs(plan, densities, logbook, sums=sums, now=now, in_brief=in_brief)
     values: dict[str, Any] = {
         name: inputs.reasons.attempt(name, inputs.require, each.calculate) for name, each in TABLE.items()
     }

@@ -18,7 +18,7 @@ from stream_calc.segments import AssessedSegments, Reason, TimeClass
 from stream_calc.segments.forming import GRACE_MS
 from stream_calc.segments.table import ResultGroup, complete_in, start_of
 from stream_calc.standards.model import Context, Inputs, ResultModel
-from stream_calc.times import DAY_MS, FOREVER_MS, Span, merge_spans, to_ms
+from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_ms
 
 NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
 _ARCHIVE_AGE_MS = 90 * DAY_MS
@@ -126,11 +126,10 @@ def elapsed_span(inputs: Inputs) -> Span:
 def _data_span(pieces: KeyedSums, plan: Plan) -> Span:
     """The span of the data, without a few segments over a year from the rest: those come from a reset clock."""
     ends_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
-    stretches = merge_spans(map(Span, pieces.keys.tolist(), ends_ms.tolist()))
-    lengths_ms = [each.to_ms - each.from_ms for each in stretches]
-    least_ms = min(DAY_MS, max(lengths_ms) / 10)
-    kept = [each for each, length_ms in zip(stretches, lengths_ms, strict=True) if length_ms >= least_ms]
-    return Span(kept[0].from_ms, kept[-1].to_ms)
+    firsts = starts_of_stretches(pieces.keys[1:] > np.maximum.accumulate(ends_ms)[:-1])
+    from_ms, to_ms = pieces.keys[firsts], np.maximum.reduceat(ends_ms, firsts)
+    kept = to_ms - from_ms >= min(DAY_MS, (to_ms - from_ms).max() / 10)
+    return Span(int(from_ms[kept][0]), int(to_ms[kept][-1]))
 
 
 def between(sums: KeyedSums, span: Span) -> KeyedSums:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from stream_calc.arrays import Floats, Ints
+from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
 from stream_calc.formulas.statistics import LineFit, finite, fit_line, ratio
@@ -132,16 +132,26 @@ def measured_energies(sums: Sums, plan: Plan) -> dict[int, tuple[float, float]]:
     return {int(month): (found.measured_kwh[i], found.expected_kwh[i]) for i, month in enumerate(found.months)}
 
 
+def degradation_verdict(sums: Sums, plan: Plan) -> DegradationVerdict:
+    """`degradation.verdict` alone, which takes a tenth of the time. It reads only the sums of `sum_months`."""
+    return _judged_months(sums, plan)[2].verdict if len(sums["months_measured"]) else "too_little_data"
+
+
+def _judged_months(sums: Sums, plan: Plan) -> tuple[_MonthlyEnergy, Mask, Judgement]:
+    """The months' energy, normalised if it can be; which months count; and their verdict."""
+    basis = _monthly_energy(sums["months_normalised"] or sums["months_measured"], plan)
+    counted = (basis.hours.round(9) >= plan.duration.min_month_hours) & np.isfinite(basis.ratios)
+    return basis, counted, judge_months(basis.months[counted], basis.ratios[counted], basis.expected_kwh[counted], plan)
+
+
 def degradation(inputs: Inputs) -> Degradation:
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
     normalised = len(sums["months_normalised"]) > 0
     if not len(cells := sums["months_measured"]):
         raise Unavailable(NO_FIT_SEGMENT)
-    measured = _monthly_energy(cells, plan)
-    basis = _monthly_energy(sums["months_normalised"], plan) if normalised else measured
+    basis, counted, judged = _judged_months(sums, plan)
     months, ratios, hours = basis.months, basis.ratios, basis.hours
-    counted = (hours.round(9) >= plan.duration.min_month_hours) & np.isfinite(ratios)
-    judged = judge_months(months[counted], ratios[counted], basis.expected_kwh[counted], plan)
+    measured_ratios = _monthly_energy(cells, plan).ratios
     if judged.last_over_first is None:
         reasons["degradation.last_over_first"] = (
             f"It takes {MIN_MONTHS} months with enough hours; there are {counted.sum()}. Supply more data."
@@ -162,13 +172,13 @@ def degradation(inputs: Inputs) -> Degradation:
                 month=month_name(month),
                 hours=hours[index],
                 expected_kwh=basis.expected_kwh[index],
-                ratio=finite(measured.ratios[index]),
+                ratio=finite(measured_ratios[index]),
                 normalised_ratio=finite(ratios[index]) if normalised else None,
                 fitted_ratio=judged.line.at(month) if judged.line and counted[index] else None,
             )
             for index, month in enumerate(months.tolist())
         ],
-        bins=_bin_trends(sums["traces"], months[counted], plan),
+        bins=_bin_trends(inputs, months[counted]),
     )
 
 
@@ -209,15 +219,18 @@ def _judge_line(months: Ints, values: Floats, weights: Floats, plan: Plan) -> Ju
     return Judgement("degrading" if change < 1 else "rising", change, line)
 
 
-def _bin_trends(cells: KeyedSums, counted_months: Ints, plan: Plan) -> list[BinTrend]:
+def _bin_trends(inputs: Inputs, counted_months: Ints) -> list[BinTrend]:
     """A bin that reaches cut-out is not judged: its power tells how often the turbine had stopped for storm."""
+    cells, plan = inputs.sums["traces"], inputs.plan
     curve = cells.regrouped(cells.minor)
+    centres_mps, all_months = cells.minor, cells.major
+    all_hours, all_powers_kw = cells["count"] * segment_h(plan), cells.mean("power_kw")
+    is_counted = np.isin(all_months, counted_months) & (all_hours.round(9) >= plan.duration.min_bin_month_hours)
     rated_kw = plan.turbine.rated_power_kw or float(curve.mean("power_kw").max())
     trends = []
     for centre_mps, power_kw in zip(curve.keys.tolist(), curve.mean("power_kw").tolist(), strict=True):
-        own = cells.take(cells.minor == centre_mps)
-        months, hours, powers_kw = own.major, own["count"] * segment_h(plan), own.mean("power_kw")
-        counted = np.isin(months, counted_months) & (hours.round(9) >= plan.duration.min_bin_month_hours)
+        own = np.flatnonzero(centres_mps == centre_mps)
+        months, hours, powers_kw, counted = all_months[own], all_hours[own], all_powers_kw[own], is_counted[own]
         is_judged = power_kw > _JUDGED_SHARE_OF_RATED * rated_kw and centre_mps + 0.5 < (cut_out_mps(plan) or np.inf)
         judged = _judge_line(months[counted], powers_kw[counted], hours[counted], plan) if is_judged else None
         trends.append(
@@ -229,6 +242,7 @@ def _bin_trends(cells: KeyedSums, counted_months: Ints, plan: Plan) -> list[BinT
                 months=[
                     BinMonth(month=month_name(month), hours=each_h, power_kw=each_kw)
                     for month, each_h, each_kw in zip(months.tolist(), hours.tolist(), powers_kw.tolist(), strict=True)
+                    if not inputs.in_brief
                 ],
             )
         )

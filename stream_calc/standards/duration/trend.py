@@ -129,13 +129,17 @@ def daily_energy(inputs: Inputs) -> DailyEnergy:
     used &= (curve.keys > 0) & (curve.keys + 0.5 < (inputs.plan.turbine.cut_out_mps or np.inf))
     if not used.any():
         raise Unavailable("The turbine has given no energy in a measured wind yet.")
-    curve, cells = curve.take(used), cells.take(np.isin(cells.minor, curve.keys[used]))
-    days, day = np.unique(cells.major, return_inverse=True)
-    bin_index, speeds_mps = curve.keys.searchsorted(cells.minor), curve.mean("wind_mps")
-    count, measured = cells["count"], cells["power_kw"]
-    powers_kw = _detrended_curve_kw(bin_index, cells.major // 30 - cells.major[0] // 30, count, measured)
+    index_of_bin = np.full(curve.keys[-1] + 1, -1)
+    curve = curve.take(used)
+    index_of_bin[curve.keys] = np.arange(len(curve))
+    kept = np.flatnonzero(index_of_bin[cells.minor] >= 0)
+    cell_days, bin_index, speeds_mps = cells.major[kept], index_of_bin[cells.minor[kept]], curve.mean("wind_mps")
+    is_new_day = np.diff(cell_days, prepend=cell_days[0] - 1) > 0
+    days, day = cell_days[is_new_day], is_new_day.cumsum() - 1
+    count, measured = cells["count"][kept], cells["power_kw"][kept]
+    powers_kw = _detrended_curve_kw(bin_index, cell_days // 30 - cell_days[0] // 30, count, measured)
     slopes = np.gradient(powers_kw, speeds_mps) if len(curve) > 1 else _CUBE_LAW * powers_kw / speeds_mps
-    off_centre_mps = cells.mean("wind_mps") - speeds_mps[bin_index]
+    off_centre_mps = cells["wind_mps"][kept] / count - speeds_mps[bin_index]
     expected = np.bincount(day, count * np.maximum(powers_kw[bin_index] + slopes[bin_index] * off_centre_mps, 1e-9))
     sensitivity = float(curve["wind_mps"] @ slopes / (curve["count"] @ powers_kw))
     return DailyEnergy(

@@ -144,6 +144,7 @@ def duration(inputs: Inputs) -> Duration:
         months=[
             _month_row(month_name(month), inputs, _part_in_month(span, month, plan), energies.get(month))
             for month in range(month_at(span.from_ms, plan), month_at(span.to_ms - plan.segment_ms, plan) + 1)
+            if not inputs.in_brief
         ],
     )
 

@@ -97,7 +97,9 @@ def sum_runs(valid: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
 def runs(inputs: Inputs) -> list[Run]:
     """Table 5.6."""
     plan = inputs.plan
-    whole, metered = _whole_runs(inputs), plan.rules.energy == "meter"
+    whole, metered = inputs.require(_whole_runs), plan.rules.energy == "meter"
+    if inputs.in_brief:
+        return []
     columns = (whole[name].tolist() for name in ("count", "predicted_kwh", "auxiliary_kwh", "measured_kwh"))
     return [
         Run(
@@ -118,7 +120,7 @@ def runs(inputs: Inputs) -> list[Run]:
 def energy_ratio(inputs: Inputs) -> Ter:
     """Eq. 22. Measured energy is never adjusted (3.7)."""
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
-    whole = _whole_runs(inputs)
+    whole = inputs.require(_whole_runs)
     measured_kwh, predicted_kwh, count = (whole.total(name) for name in ("measured_kwh", "predicted_kwh", "count"))
     if predicted_kwh <= 0:
         raise Unavailable("The reference curve predicts no energy for the valid segments. Supply stronger wind.")

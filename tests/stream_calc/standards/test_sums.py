@@ -107,3 +107,12 @@ def test_odd_data_gives_strict_json_and_a_reason_for_each_null(columns, months):
     assert "NaN" not in found.model_dump_json()
     nulls = {name for name in StandardResults.model_fields if getattr(found, name) is None}
     assert nulls == {name for name in found.unavailable if name in StandardResults.model_fields}
+
+
+def test_results_in_brief_lack_only_their_long_lists():
+    segments, densities, whole = whole_test()
+    brief = standard_results(result_sums(segments, PLAN, densities, LOGBOOK), PLAN, densities, LOGBOOK, in_brief=True)
+    lists = {"runs": True, "duration": {"months"}, "degradation": {"bins": {"__all__": {"months"}}}}
+    assert brief.model_dump(exclude=lists) == whole.model_dump(exclude=lists)
+    assert whole.runs
+    assert brief.runs == []
