@@ -199,11 +199,15 @@ def load_plans(paths: Iterable[Path]) -> list[Plan]:
     return [plan for _, plan in plans.values()]
 
 
+def check_plan_size(name: str, size_bytes: int, advice: str) -> None:
+    if size_bytes > _MAX_PLAN_BYTES:
+        raise InputError(f"{name} is over the limit of {_MAX_PLAN_BYTES // 2**20} MB for a plan. {advice}")
+
+
 def read_text(path: Path) -> str:
     with read_errors(str(path)), path.open("rb") as stream:
         content = stream.read(_MAX_PLAN_BYTES + 1)
-    if len(content) > _MAX_PLAN_BYTES:
-        raise InputError(f"{path} is not a plan: it is over the limit of 1 MB. Give the plan first, then the data.")
+    check_plan_size(str(path), len(content), "If it is a data file, give the plan first. If not, shorten it.")
     if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
     return normalize("NFC", decode(content)).replace("\xa0", " ")

@@ -103,7 +103,7 @@ class BodyLimit:
                 received += len(message.get("body", b""))
                 if received <= MOST_BODY_BYTES:
                     return message
-            raise Problem(413, f"The body of this request may have at most {MOST_BODY_BYTES} bytes.")
+            raise Problem(413, f"The body of this request may have at most 1 MB ({MOST_BODY_BYTES} bytes).")
 
         return await self._app(scope, receive_within_limit, send)
 

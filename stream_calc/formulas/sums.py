@@ -15,8 +15,7 @@ from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
 _COARSE = 2.0**4
 _FINE = 2.0**36
 """Sums are exact up to 5e14 and over four million values. A value keeps eleven decimals."""
-_MINOR_BITS = 20
-_MINOR_KEYS = 2**_MINOR_BITS
+_MINOR_KEYS = 2**20
 _EARLIEST = "<="
 
 
@@ -99,11 +98,11 @@ class KeyedSums:
     @property
     def major(self) -> Ints:
         """The first part of keys made by `pair_keys`."""
-        return self.keys >> _MINOR_BITS
+        return self.keys // _MINOR_KEYS
 
     @property
     def minor(self) -> Ints:
-        return self.keys & (_MINOR_KEYS - 1)
+        return self.keys & (_MINOR_KEYS - 1)  # as %, but several times faster
 
     def _row(self, name: str) -> NDArray[np.complex128]:
         return self.parts[self.names.index(name)] if len(self) else np.zeros(0, dtype=np.complex128)
