@@ -41,10 +41,12 @@ class ErrorModel(NamedTuple):
     """The quantile of Student's t that a step must exceed. It is strict, because a step is looked for on every day."""
     likely_percent_a_year: float = math.inf
     """The deviation of likely trends. While steps are sought, it keeps a steep line from standing in for one."""
+    spell_days: float = 0
+    """A level that lasts less may be a spell of unusual weather, so its steps must be twice as clear."""
 
 
 AGAINST_WIND = ErrorModel(14, 1 - 1e-4)
-AGAINST_NEIGHBOURS = ErrorModel(5, 1 - 1e-4, likely_percent_a_year=2)
+AGAINST_NEIGHBOURS = ErrorModel(5, 1 - 1e-4, likely_percent_a_year=2, spell_days=28)
 """Neighbours share their weather, which takes out most of the slow errors."""
 
 
@@ -180,7 +182,9 @@ class _Fit:
         after = self.residuals[at : min(at + _NEARBY_DAYS, edges[number + 2])]
         # The usual day must show it too: a few bad days, or a slow bend, move the means but not the nearby medians.
         abruptness = 2 * (1 + float(np.median(after) - np.median(before)) / size) if size else 0
-        return min(self.significance(number), abruptness, abs(size) / min_size)
+        starts = np.append(self.series.years, self.series.years[-1])[edges[number : number + 3]]
+        is_brief = np.diff(starts).min() * YEAR_DAYS < self.series.errors.spell_days
+        return min(self.significance(number) / (1 + is_brief), abruptness, abs(size) / min_size)
 
     def significance(self, number: int) -> float:
         """Over 1 if chance is ruled out, either by the whole fit or by the days around the step.

@@ -16,6 +16,7 @@ from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable, given
+from stream_calc.formulas import trends
 from stream_calc.formulas.sums import KeyedSums, pair_keys
 from stream_calc.formulas.trends import AGAINST_NEIGHBOURS, YEAR_DAYS, Change, fit_change
 from stream_calc.plan import Plan
@@ -35,8 +36,14 @@ BLIND_SPOT = "A change that all the turbines share cannot be seen this way."
 
 _PARTIAL_LOAD = 0.05, 0.85
 """Shares of rated power. Below, ratios scatter widely; above, the controller hides a change."""
-_WIDEST_RATIO = 1.6
-"""Beyond it, one of the two has started, stopped or been held back within the segment."""
+_WIDEST_RATIO = 3
+"""Beyond it, one has started or stopped. A tighter limit cuts into real scatter, and so shrinks every change."""
+_QUARTERS = 4
+"""Of a day. The still air of nights sets turbines further apart than the mixed air of afternoons."""
+_CONDITIONS = SECTORS * _QUARTERS
+_LEVEL_EDGES = np.array([0.1, 0.17, 0.3, 0.5, 0.7])
+_COUNT_EDGES = np.array([1.5, 3.5, 8.5, 18.5])
+_PRIOR_CELLS = 10
 _SEASON_PERCENT = 1
 _PERIOD_DAYS = 14
 _LEAST_DAYS = 28
@@ -46,6 +53,7 @@ _HALF_WEIGHT_ENERGIES = np.array([3.0, 10, 30, 100])
 _OUTLIER_DAYS, _OUTLIER_DEVIATIONS = 11, 3
 _LEAST_SHARE_OF_STEP = 0.4
 _CONFIRMING_DAYS = 60
+_USUAL_SHARE = 0.2
 _CLEAR_TREND = 1.5
 """In 95 % margins. Each turbine is tried, so one margin would often set a sound one aside."""
 
@@ -79,6 +87,20 @@ class _Series(NamedTuple):
     weights: Floats
 
 
+class _Cells(NamedTuple):
+    """This turbine against one neighbour, in one quarter of a day and one sector."""
+
+    turbine: Ints
+    """The neighbour's row in a `_Series`."""
+    day: Ints
+    sector: Ints
+    quarter: Ints
+    level: Ints
+    excess: Floats
+    """Over the pair's mean power, less what is usual in those conditions."""
+    weight: Floats
+
+
 def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """By day, neighbour and sector. Powers are shares of rated, and selected by their mean, which favours neither."""
     plan = context.plan
@@ -86,6 +108,8 @@ def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         return {}
     own, direction_deg = segments.mean_power_kw / (rated_power_kw(plan) or np.nan), _median_direction(plan, segments)
     free = (segments["category"] == PRIORITY["full_performance"]) & ~segments.has(Reason.logbook)
+    day, quarter = np.divmod(segments.start_ms // (DAY_MS // _QUARTERS), _QUARTERS)
+    condition = sector_of(direction_deg) * _QUARTERS + quarter
     parts = []
     for number, neighbour in enumerate(neighbours_of(plan)):
         names = neighbour_columns(number)
@@ -95,8 +119,8 @@ def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         used &= (own < _WIDEST_RATIO * theirs) & (theirs < _WIDEST_RATIO * own)
         if neighbour.waked_deg:
             used &= np.isfinite(direction_deg) & ~in_arcs(direction_deg, neighbour.waked_deg)
-        keys = pair_keys(segments.start_ms // DAY_MS, number * SECTORS + sector_of(direction_deg))[used]
-        parts.append(KeyedSums.of(keys, excess=(own - theirs)[used], mean=mean[used], square=mean[used] ** 2))
+        keys = pair_keys(day, number * _CONDITIONS + condition)[used]
+        parts.append(KeyedSums.of(keys, excess=(own - theirs)[used], mean=mean[used]))
     return {"neighbour_days": KeyedSums.merged(parts)}
 
 
@@ -114,7 +138,11 @@ def neighbours(inputs: Inputs) -> Neighbours:
     if plan.farm is None:
         raise Unavailable(NO_FARM)
     names, smallest_percent = [each.id for each in plan.farm.nearest], plan.farm.min_step_percent
-    series = _against_each(inputs.sums["neighbour_days"], len(names))
+    if not len(sums := inputs.sums["neighbour_days"]):
+        raise Unavailable(_why_too_few(plan))
+    number = sums.minor // _CONDITIONS
+    cells = _Cells(*map(np.concatenate, zip(*(_cells(sums.take(number == n)) for n in np.unique(number)), strict=True)))
+    series = _against_each(cells, len(names))
     known = np.flatnonzero((series.weights[1:] > 0).sum(axis=1) >= _LEAST_DAYS) + 1
     if len(known) < 2:
         raise Unavailable(_why_too_few(plan))
@@ -124,7 +152,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
     confirmed = [
         each
         for each in change.steps
-        if each.day >= days[0] + _PERIOD_DAYS and _shows_against_each(series, steady, each.day, each.percent, change)
+        if each.day >= days[0] + _PERIOD_DAYS and _shows_throughout(cells, steady, each, change)
     ]
     steps = dated_steps(confirmed)
     return Neighbours(
@@ -132,7 +160,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
         set_aside=[names[each - 1] for each in known.tolist() if each not in steady],
         free_of_wakes=all(each.waked_deg is not None for each in plan.farm.nearest),
         days=len(days),
-        trend=inputs.reasons.attempt("neighbours.trend", _trend, change, days, len(confirmed) < len(change.steps)),
+        trend=inputs.reasons.attempt("neighbours.trend", _trend, change, days, confirmed, len(steady)),
         steps_percent=100 * (math.prod(1 + each.percent / 100 for each in steps) - 1) if steps else None,
         steps=steps,
         weeks=_weeks(days, ratios, weights),
@@ -151,26 +179,28 @@ def _why_too_few(plan: Plan) -> str:
     )
 
 
-def _trend(change: Change, days: Floats, has_unconfirmed_step: bool) -> OutputTrend:
+def _trend(change: Change, days: Floats, confirmed: list[trends.Step], compared: int) -> OutputTrend:
     if (span_days := days[-1] - days[0] + 1) < _LEAST_TREND_DAYS:
         raise Unavailable(f"A trend takes {_LEAST_TREND_DAYS} days of data; there are {span_days:.0f} days.")
     margin = change.margin_percent_a_year
-    if has_unconfirmed_step:  # it may be this turbine's after all, and would then belong to the trend
-        margin = math.hypot(margin, max(abs(each.percent) for each in change.steps) * YEAR_DAYS / span_days)
+    if doubtful := [abs(each.percent) for each in change.steps if each not in confirmed]:
+        margin = math.hypot(margin, max(doubtful) * YEAR_DAYS / span_days)  # it may belong to the trend after all
+    if compared == 1:  # the trend may as well be the other's
+        margin = math.hypot(margin, change.percent_a_year)
     return OutputTrend.of(change.percent_a_year, margin)
 
 
-def _against_each(cells: KeyedSums, count: int) -> _Series:
+def _against_each(cells: _Cells, count: int) -> _Series:
     """Each turbine's output over this one's, which is row 0."""
-    days, day = np.unique(cells.major, return_inverse=True)
-    values, weights = np.zeros((2, count + 1, len(days)))
-    for number in np.unique(cells.minor // SECTORS).tolist():
-        which = cells.minor // SECTORS == number
-        energy = np.bincount(day[which], cells["mean"][which], len(days)).astype(np.float64)
-        excess = np.bincount(day[which], _unusual_excess(cells.take(which)), len(days))
-        values[number + 1] = -excess / energy.clip(min=1e-9)
-        weights[number + 1] = _day_weights(values[number + 1], energy)
-    weights[0] = weights.max(axis=0, initial=0)
+    days, day = np.unique(cells.day, return_inverse=True)
+    place, shape = cells.turbine * len(days) + day, (count + 1, len(days))
+    total, excess = (
+        np.bincount(place, each, math.prod(shape)).reshape(shape)
+        for each in (cells.weight, cells.weight * cells.excess)
+    )
+    values = -excess / total.clip(min=1e-9)
+    weights = np.array([_day_weights(*each) for each in zip(values, total, strict=True)])
+    weights[0] = weights.max(axis=0)
     return _Series(days.astype(np.float64) + 0.5, values, weights)
 
 
@@ -186,19 +216,33 @@ def _day_weights(values: Floats, energy: Floats) -> Floats:
     return weights / float(weights[known].mean())
 
 
-def _unusual_excess(cells: KeyedSums) -> Floats:
-    """Take out what sector and level of power explain. Each fortnight has its own level, so no change is taken too."""
-    excess, mean = cells["excess"], cells["mean"]
-    sector, period = cells.minor % SECTORS, (cells.major - cells.major[0]) // _PERIOD_DAYS
-    level = cells["square"] - mean * cells.total("square") / cells.total("mean")
-    by_period, by_level = np.zeros(len(cells)), np.zeros(len(cells))
-    for _ in range(30):
-        by_sector = mean * _ratios(sector, excess - by_period - by_level, mean)[sector]
-        by_level = (
-            level * ((excess - by_period - by_sector) @ (level / mean)) / max(float(level @ (level / mean)), 1e-9)
-        )
-        by_period = mean * _ratios(period, excess - by_sector - by_level, mean)[period]
-    return np.asarray(excess - by_sector - by_level, dtype=np.float64)
+def _cells(cells: KeyedSums) -> _Cells:
+    """Each cell's ratio less what its conditions usually give, and a weight from how much they scatter it.
+
+    Each fortnight has its own level in the fit, so that no change is taken out too.
+    """
+    excess, weights = cells["excess"] / cells["mean"], cells["mean"]
+    sector, quarter = np.divmod(cells.minor % _CONDITIONS, _QUARTERS)
+    level = _LEVEL_EDGES.searchsorted(cells.mean("mean"))
+    period = (cells.major - cells.major[0]) // _PERIOD_DAYS
+    wide = sector // 3
+    groups = [sector, level, quarter, wide * _QUARTERS + quarter, wide * (len(_LEVEL_EDGES) + 1) + level, period]
+    effects, residuals = np.zeros((len(groups), len(cells))), excess.copy()
+    for _ in range(3):
+        priors = np.array([0.1, 0.1, 0.1, _PRIOR_CELLS, _PRIOR_CELLS, 1e-9]) * weights.mean()
+        totals = [np.bincount(group, weights) + prior for group, prior in zip(groups, priors, strict=True)]
+        for _ in range(6):
+            for effect, group, total in zip(effects, groups, totals, strict=True):
+                residuals += effect
+                effect[:] = (np.bincount(group, weights * residuals) / total)[group]
+                residuals -= effect
+        spreads = np.full(len(cells), np.abs(residuals).mean() + 1e-9)
+        for group in (_COUNT_EDGES.searchsorted(cells["count"]), level, quarter, sector):
+            misses = np.bincount(group, np.abs(residuals) / spreads)
+            spreads *= ((misses + _PRIOR_CELLS) / (np.bincount(group) + _PRIOR_CELLS))[group]
+        weights = spreads**-2 / np.maximum(np.abs(residuals) / spreads, 1)
+    weights *= cells.total("mean") / weights.sum()
+    return _Cells(cells.minor // _CONDITIONS + 1, cells.major, sector, quarter, level, residuals + effects[-1], weights)
 
 
 def _ratios(group: Ints, upper: Floats, lower: Floats) -> Floats:
@@ -263,18 +307,38 @@ def _size(series: _Series, one: int, others: list[int], smallest_percent: float)
     ) > _CLEAR_TREND * change.margin_percent_a_year
 
 
-def _shows_against_each(series: _Series, steady: list[int], day: float, percent: float, change: Change) -> bool:
-    """A step of this turbine shows against two neighbours at least, and every steady one with data around it."""
+def _shows_throughout(cells: _Cells, steady: list[int], step: trends.Step, change: Change) -> bool:
+    """A step of this turbine shows against two neighbours at least, and every steady one with data around it.
+
+    Unlike a spell of weather, it also shows in each usual direction, by day and night, and in light and fresh wind.
+    """
     others = [each.day for each in change.steps]
-    first = max([day - _CONFIRMING_DAYS, *(each for each in others if each < day)])
-    end = min([day + _CONFIRMING_DAYS, *(each for each in others if each > day)])
-    sides: list[Mask] = [(series.days >= first) & (series.days < day), (series.days >= day) & (series.days < end)]
-    shows = {}
-    for each in range(1, len(series.values)):
-        if all(series.weights[each, side].any() for side in sides):
-            before, after = (np.average(series.values[each, at], weights=series.weights[each, at]) for at in sides)
-            shows[each] = bool(100 * (before - after) / percent >= _LEAST_SHARE_OF_STEP)
-    return sum(shows.values()) >= 2 and all(shows.get(each, True) for each in steady)
+    first = max([step.day - _CONFIRMING_DAYS, *(each for each in others if each < step.day)])
+    end = min([step.day + _CONFIRMING_DAYS, *(each for each in others if each > step.day)])
+    side = np.searchsorted([first, step.day, end], cells.day + 0.5, side="right")
+
+    def shown_by(group: Ints, used: Mask, least_share: float) -> dict[int, bool]:
+        """For each group with that share of the evidence."""
+        place, size = (4 * group + side)[used], 4 * int(group.max() + 1)
+        total, excess = (
+            np.bincount(place, each[used], size).reshape(-1, 4)[:, 1:3]
+            for each in (cells.weight, cells.weight * cells.excess)
+        )
+        evidence = total.prod(axis=1) / total.sum(axis=1).clip(min=1e-9)
+        shares = 100 * np.diff(excess / total.clip(min=1e-9))[:, 0] / step.percent
+        known = np.flatnonzero(evidence > least_share * evidence.sum()).tolist()
+        return {each: bool(shares[each] >= _LEAST_SHARE_OF_STEP) for each in known}
+
+    against = shown_by(cells.turbine, cells.turbine > 0, 0)
+    used = np.isin(cells.turbine, steady)
+    return (
+        sum(against.values()) >= 2
+        and all(against.get(each, True) for each in steady)
+        and all(
+            all(shown_by(group, used, _USUAL_SHARE).values())
+            for group in (cells.sector // 3, cells.quarter, cells.level // 3)
+        )
+    )
 
 
 def _weeks(days: Floats, ratios: Floats, weights: Floats) -> list[WeeklyChange]:

@@ -1,5 +1,6 @@
 """Planted changes, which the changed turbine's anemometer hides. benchmarks/farm.py tries many more."""
 
+import numpy as np
 import pytest
 
 from ingest.simulator.farm import Change, SimulatedFarm
@@ -39,3 +40,31 @@ def test_of_two_turbines_neither_is_blamed(tmp_path):
     for each in results.values():
         assert each.neighbours is None
         assert "two neighbours" in each.unavailable["neighbours"]
+
+
+def neighbours_with(gain, farm, folder, days):
+    """Of the second turbine, whose power is scaled by `gain(day, direction_deg)`."""
+    rows = rows_of(farm, days)
+    fields = rows["farm-2"].fields
+    fields["power_kw"] *= gain(np.arange(144 * days) / 144, fields["wind_direction_deg"])
+    return analysed(plans_of(farm, folder), rows)["farm-2"].results.neighbours
+
+
+def test_a_step_keeps_its_size_where_powers_scatter_widely(tmp_path):
+    """As on real sites: by about 25 %, and this turbine gives a fifth less than the others."""
+    farm = SimulatedFarm(turbines=3, scatter_percent=6)
+    [step] = neighbours_with(lambda day, _: np.where(day < 90, 0.8, 0.72), farm, tmp_path, 180).steps
+    assert step.percent == pytest.approx(-10, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [
+        lambda day, direction_deg: 1 - 0.1 * ((day > 80) & (direction_deg > 270)),
+        lambda day, _: 1 - 0.1 * ((day > 80) & (day % 1 < 0.5)),
+    ],
+    ids=["in some directions", "at night"],
+)
+def test_a_change_of_the_wind_over_the_site_is_no_step(tmp_path, gain):
+    found = neighbours_with(gain, SimulatedFarm(turbines=3), tmp_path, 160)
+    assert (found.steps, found.trend.finding) == ([], "none_shown")
