@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_calc.arrays import Floats
+from stream_calc.arrays import Floats, Mask
 from stream_calc.plan import Plan
 from stream_calc.segments.table import Segments, complete_in
 
 _NEAR_LIMIT = 0.9
 """Gusts meet a limit well before the mean does."""
+_SAME_CAP = 0.1
 
 
 class NeighbourColumns(NamedTuple):
@@ -33,3 +34,8 @@ def as_neighbour(number: int, plan: Plan, segments: Segments, rated_kw: float) -
         free &= ~(segments[signal].round(9) < plan.duration.min_available_share)
     names = neighbour_columns(number)
     return {names.power: np.where(free, power_kw.clip(min=0), np.nan), names.direction: segments["wind_direction_deg"]}
+
+
+def shares_cap(capped_kw: Floats, theirs_kw: Floats) -> Mask:
+    """Whether a neighbour may be held at the same cap, though no signal says so."""
+    return np.abs(theirs_kw - capped_kw) < _SAME_CAP * capped_kw

@@ -5,7 +5,7 @@ may have lost energy, and the loss is calculated when results are built.
 """
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -17,16 +17,21 @@ from stream_calc.plan import Plan
 from stream_calc.plan.categories import CATEGORIES, CATEGORY_NAMES, PRIORITY, CategoryName
 from stream_calc.plan.derived import month_name, month_of, segment_h
 from stream_calc.segments import AssessedSegments, Reason
+from stream_calc.segments.categories import Edge
 from stream_calc.segments.table import Segments
 from stream_calc.standards.farm.potential import BASES, Basis, potential, potential_inputs, sum_usual
 from stream_calc.standards.model import Context, Inputs, ResultModel
-from stream_calc.times import to_datetime
+from stream_calc.times import HOUR_MS, to_datetime
 
 NO_FARM = "Add a table [farm] to the plan. An empty one will do for a single turbine."
 MOST_EVENTS = 200
 _NO_VALUE = -1e9
 """Sums cannot hold NaN."""
 _CALM_BELOW_MPS = 10
+_EDGE_SHORTFALL = 0.15
+"""Of the potential power. Less is no sign that a stop reached into the segment."""
+_LULL_MS = 6 * HOUR_MS
+"""A limit takes nothing in a lull, but is still the same event."""
 _FULL, _PARTIAL, _WEATHER, _UNKNOWN = (
     PRIORITY["full_performance"],
     PRIORITY["partial_performance"],
@@ -114,7 +119,7 @@ def _may_lose(inputs: Segments) -> Mask:
     """A calm loses nothing."""
     category = inputs["category"]
     is_calm: Mask = (category == _WEATHER) & (inputs["stated"] == 0) & ~(inputs["wind_mps"] > _CALM_BELOW_MPS)
-    return ~np.isin(category, (_FULL, _UNKNOWN)) & ~is_calm
+    return (~np.isin(category, (_FULL, _UNKNOWN)) & ~is_calm) | (inputs["edge"] > Edge.none)
 
 
 def _loss_inputs(plan: Plan, segments: AssessedSegments) -> Segments:
@@ -122,10 +127,32 @@ def _loss_inputs(plan: Plan, segments: AssessedSegments) -> Segments:
     return Segments.of(segments.length_ms, segments.start_ms, potential_inputs(plan, segments) | more)
 
 
-def _lost_kwh(inputs: Segments, potential_kw: Floats) -> Floats:
+class _Costs(NamedTuple):
+    """For each segment."""
+
+    potential_kw: Floats
+    basis: Ints
+    category: Ints
+    """The one that its loss belongs to. Full performance means that it has none."""
+    lost_kwh: Floats
+    hours: Floats
+    """Of that category. At a stop's edge, they are the share of the segment that its loss suggests."""
+
+
+def _costs(plan: Plan, sums: Sums, inputs: Segments) -> _Costs:
     """What a standing turbine draws is in its actual energy, and no lost production."""
-    lost_kw: Floats = np.nan_to_num(potential_kw - np.fmax(inputs["power_kw"], 0)).clip(min=0)
-    return lost_kw * inputs.hours_each
+    potential_kw, basis = potential(plan, sums, inputs)
+    lost_kw = np.nan_to_num(potential_kw - np.fmax(inputs["power_kw"], 0)).clip(min=0)
+    category, share = np.where(_may_lose(inputs), inputs["category"], _FULL).astype(np.int64), np.ones(len(inputs))
+    if len(kept := sums["losing_segments"]):
+        edge = np.flatnonzero((inputs["edge"] > Edge.none) & (lost_kw > 0))
+        beside_ms = inputs.start_ms[edge] + np.array([[-1], [1]]) * inputs.length_ms
+        at = kept.keys.searchsorted(beside_ms).clip(max=len(kept) - 1)
+        beside = np.where(kept.keys[at] == beside_ms, kept["category"][at], _FULL).max(axis=0)
+        share[edge] = lost_kw[edge] / potential_kw[edge]
+        category[edge] = np.where((beside == _PARTIAL) | (share[edge] > _EDGE_SHORTFALL), beside, _FULL)
+    hours = (category != _FULL) * inputs.hours_each
+    return _Costs(potential_kw, basis, category, lost_kw * hours, share * hours)
 
 
 def sum_losses(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
@@ -147,10 +174,9 @@ def with_potential(plan: Plan, sums: Sums, segments: AssessedSegments) -> Assess
     """Add the columns that depend on the whole test: `potential_kw`, `potential_from` and `lost_kwh`."""
     if plan.farm is None or not len(segments):
         return segments
-    inputs = _loss_inputs(plan, segments)
-    found = potential(plan, sums, inputs)
-    lost_kwh = np.where(_may_lose(inputs) & segments.in_test, _lost_kwh(inputs, found.power_kw), 0)
-    added = {"potential_kw": found.power_kw, "potential_from": found.basis, "lost_kwh": lost_kwh}
+    found = _costs(plan, sums, _loss_inputs(plan, segments))
+    lost_kwh = np.where(segments.in_test, found.lost_kwh, 0)
+    added = {"potential_kw": found.potential_kw, "potential_from": found.basis, "lost_kwh": lost_kwh}
     return AssessedSegments.of(segments.length_ms, segments.start_ms, segments.columns() | added)
 
 
@@ -162,21 +188,28 @@ def losses(inputs: Inputs) -> Losses:
         raise Unavailable("Supply readings of power_kw.")
     columns = {name: np.where(kept[name] == _NO_VALUE, np.nan, kept[name]) for name in kept.names}
     losing = Segments.of(plan.segment_ms, kept.keys, columns)
-    found = potential(plan, inputs.sums, losing)
-    lost_kwh, category = _lost_kwh(losing, found.power_kw), losing["category"].astype(np.int64)
+    found = _costs(plan, inputs.sums, losing)
+    loses = found.category != _FULL
+    losing, found = losing.take(loses), _Costs(*(each[loses] for each in found))
 
     months, month = np.unique(cells.major, return_inverse=True)
     hours, monthly_lost_kwh = np.zeros((2, len(months), len(CATEGORIES)))
     hours[month, cells.minor] = cells["count"] * segment_h(plan)
     if len(losing):
-        np.add.at(monthly_lost_kwh, (months.searchsorted(month_of(losing.start_ms, plan)), category), lost_kwh)
+        lost_in, edge_h = (
+            months.searchsorted(month_of(losing.start_ms, plan)),
+            found.hours * (losing["edge"] > Edge.none),
+        )
+        np.add.at(monthly_lost_kwh, (lost_in, found.category), found.lost_kwh)
+        np.add.at(hours, (lost_in, found.category), edge_h)
+        np.add.at(hours, (lost_in, _FULL), -edge_h)
     actual_kwh = np.bincount(month, cells["actual_kwh"]).tolist()
-    by_basis = np.bincount(found.basis, lost_kwh, len(BASES)).tolist()
-    event_count, events = _events(losing, lost_kwh, found.basis)
+    by_basis = np.bincount(found.basis, found.lost_kwh, len(BASES)).tolist()
+    event_count, events = _events(losing, found)
     return Losses(
         **dict(energy_balance(cells.total("actual_kwh"), monthly_lost_kwh.sum(axis=0), hours.sum(axis=0))),
         potential_from={basis: kwh for basis, kwh in zip(BASES, by_basis, strict=True) if kwh},
-        unestimated_h=np.count_nonzero(np.isnan(found.power_kw)) * segment_h(plan),
+        unestimated_h=np.count_nonzero(np.isnan(found.potential_kw)) * segment_h(plan),
         event_count=event_count,
         months=[
             LossMonth(**dict(energy_balance(actual_kwh[at], monthly_lost_kwh[at], hours[at])), month=month_name(each))
@@ -186,12 +219,12 @@ def losses(inputs: Inputs) -> Losses:
     )
 
 
-def _events(losing: Segments, lost_kwh: Floats, basis: Ints) -> tuple[int, list[LossEvent]]:
-    """Their number, and the costliest. An event is an unbroken stretch of one category."""
+def _events(losing: Segments, found: _Costs) -> tuple[int, list[LossEvent]]:
+    """Their number, and the costliest. An event is a stretch of one category."""
     if not len(losing):
         return 0, []
-    category = losing["category"].astype(np.int64)
-    firsts = starts_of_stretches((category[1:] != category[:-1]) | (losing.start_ms[1:] != losing.end_ms[:-1]))
+    category, lost_kwh, gap_ms = found.category, found.lost_kwh, losing.start_ms[1:] - losing.end_ms[:-1]
+    firsts = starts_of_stretches((category[1:] != category[:-1]) | (gap_ms > _LULL_MS * (category[1:] == _PARTIAL)))
     ends, costs_kwh = np.append(firsts[1:], len(losing)), np.add.reduceat(lost_kwh, firsts)
     events = []
     for number in np.argsort(-costs_kwh, kind="stable")[:MOST_EVENTS].tolist():
@@ -204,9 +237,9 @@ def _events(losing: Segments, lost_kwh: Floats, basis: Ints) -> tuple[int, list[
                 to=to_datetime(int(losing.end_ms[end - 1])),
                 kind="stop" if category[first] != _PARTIAL else "curtailment" if is_signalled else "cap",
                 category=CATEGORY_NAMES[category[first]],
-                hours=(end - first) * losing.hours_each,
+                hours=found.hours[first:end].sum(),
                 lost_kwh=costs_kwh[number],
-                potential_from=BASES[np.bincount(basis[first:end], weights).argmax()],
+                potential_from=BASES[np.bincount(found.basis[first:end], weights).argmax()],
             )
         )
     return len(firsts), events

@@ -16,8 +16,9 @@ from stream_calc.plan.categories import PRIORITY
 from stream_calc.plan.derived import cut_out_mps, rated_power_kw, reference_of
 from stream_calc.plan.plan import Neighbour
 from stream_calc.segments import AssessedSegments, Reason
+from stream_calc.segments.categories import Edge
 from stream_calc.segments.conditions import in_arcs
-from stream_calc.segments.neighbours import neighbour_columns
+from stream_calc.segments.neighbours import neighbour_columns, shares_cap
 from stream_calc.segments.table import Segments
 
 Basis: TypeAlias = Literal["neighbours", "own_curve", "reference", "none"]
@@ -35,7 +36,6 @@ _LEAST_SEGMENTS = 36
 _CURVE_BIN_MPS = 0.5
 _LEAST_IN_A_BIN = 3
 _WIDEST_GAP_MPS = 2
-_SAME_CAP = 0.1
 _WIND_IN_DOUBT = Reason.suspect | Reason.anemometer_disagreement | Reason.logbook
 
 
@@ -57,6 +57,7 @@ def potential_inputs(plan: Plan, segments: AssessedSegments) -> dict[str, Floats
     """All that `potential` reads of a segment, so that it can be kept until the usual ratios are known."""
     wind_mps = np.where(segments.has(_WIND_IN_DOUBT), np.nan, segments.measured_wind_speed_mps)
     columns = {"power_kw": segments.mean_power_kw, "category": segments["category"], "wind_mps": wind_mps}
+    columns["edge"] = segments["edge"]
     if reference := reference_of(plan):
         at_own_density_kw = reference.power_kw(segments.test_wind_speed_mps, plan.reference.curve_density_kgm3)
         known_kw = np.where(np.isnan(segments.reference_power_kw), at_own_density_kw, segments.reference_power_kw)
@@ -74,7 +75,9 @@ def sum_usual(plan: Plan, inputs: Segments) -> dict[str, KeyedSums]:
     category, power_kw = inputs["category"], inputs["power_kw"].clip(min=0)
     wind_mps = inputs["wind_mps"]
     is_calm = (category == PRIORITY["out_of_environmental_specification"]) & ~(wind_mps > 10)
-    free = ((category == PRIORITY["full_performance"]) | is_calm) & np.isfinite(power_kw)
+    free = (
+        ((category == PRIORITY["full_performance"]) | is_calm) & np.isfinite(power_kw) & (inputs["edge"] == Edge.none)
+    )
     measured = free & np.isfinite(wind_mps)
     bins = centred_bin(wind_mps[measured], _CURVE_BIN_MPS)
     ratios = []
@@ -123,9 +126,11 @@ def _by_neighbours(plan: Plan, sums: Sums, inputs: Segments) -> Floats:
         cells, names = usual.take(usual.major == number), neighbour_columns(number)
         if cells.total("count") >= _LEAST_SEGMENTS:
             theirs_kw = inputs[names.power]
-            shares_cap = is_held_back & (np.abs(theirs_kw - inputs["power_kw"]) < _SAME_CAP * inputs["power_kw"])
+            held_too = (is_held_back & shares_cap(inputs["power_kw"], theirs_kw)) | (
+                inputs["edge"] == Edge.with_neighbours
+            )
             scaled_kw = theirs_kw * _usual_ratios(cells, neighbour)[_cells(inputs, number, neighbour)]
-            estimates_kw[number] = np.where((theirs_kw > 0) & ~shares_cap, scaled_kw, np.nan)
+            estimates_kw[number] = np.where((theirs_kw > 0) & ~held_too, scaled_kw, np.nan)
             downwind[number] = in_arcs(inputs[names.direction], neighbour.downwind_deg)
     has_other = (np.isfinite(estimates_kw) & ~downwind).any(axis=0)
     estimates_kw[downwind & has_other] = np.nan

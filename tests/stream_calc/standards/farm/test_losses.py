@@ -117,3 +117,38 @@ def test_the_logbook_corrects_a_category_and_costs_a_silent_stop(plans, rows):
 def test_status_codes_without_power_give_no_availability(plans, rows):
     results = analysed(plans, without(rows, "power_kw"))["farm-1"].results
     assert (results.losses, results.unavailable["losses"]) == (None, "Supply readings of power_kw.")
+
+
+@pytest.mark.parametrize("stopped", [["farm-1"], ["farm-1", "farm-2", "farm-3", "farm-4"]])
+def test_short_stops_cost_the_parts_of_segments_too(plans, stopped):
+    """Each lasts 20 minutes, from the middle of one segment to the middle of the next but one."""
+    rows = without(rows_of(SimulatedFarm(), DAYS), "status")
+    free_kw, running = rows["farm-1"].fields["power_kw"].copy(), np.ones(DAYS * 144)
+    firsts = [each for each in range(50, len(running) - 3, 100) if free_kw[each : each + 3].min() > 400]
+    for first in firsts:
+        running[first : first + 3] = 0.5, 0, 0.5
+    for name in stopped:
+        rows[name].fields["power_kw"] *= running
+    losses = analysed(plans, rows)["farm-1"].results.losses
+    assert losses.lost_kwh == {"forced_outage": pytest.approx(free_kw @ (1 - running) / 6, rel=0.03)}
+    assert losses.hours["forced_outage"] == pytest.approx(len(firsts) / 3, rel=0.03)
+    assert (losses.event_count, sum(losses.hours.values())) == (len(firsts), pytest.approx(24 * DAYS))
+
+
+def test_a_stop_within_one_segment_is_costed_if_a_signal_shows_it(plans):
+    rows = without(rows_of(SimulatedFarm(), DAYS), "status")
+    fields = rows["farm-1"].fields
+    fields["online"] = np.where((np.arange(DAYS * 144) % 50 == 0) & (fields["power_kw"] > 400), 0.4, 1)
+    lost_kwh = fields["power_kw"] @ (1 - fields["online"]) / 6
+    fields["power_kw"] *= fields["online"]
+    assert analysed(plans, rows)["farm-1"].results.losses.total_lost_kwh == pytest.approx(lost_kwh, rel=0.05)
+
+
+def test_a_curtailment_of_all_is_one_event_through_its_lulls(plans):
+    farm = SimulatedFarm(events=dict.fromkeys(range(1, 5), (Event(30, 31, limit_kw=400),)))
+    records = farm.records(1, DAYS)
+    is_limited = records.free_power_kw > records.rows.fields["power_kw"] + 1
+    assert np.count_nonzero(np.diff(is_limited)) > 2
+    [event] = analysed(plans, rows_of(farm, DAYS))["farm-1"].results.losses.events
+    assert (event.kind, event.potential_from) == ("curtailment", "own_curve")
+    assert event.lost_kwh == pytest.approx((records.free_power_kw - 400)[is_limited].sum() / 6, rel=0.05)
