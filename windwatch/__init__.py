@@ -17,7 +17,7 @@ from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 from urllib.parse import quote
 
 import httpx
@@ -30,17 +30,31 @@ from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.plan.table import suggestion
 from stream_calc.results import Results
+from stream_calc.standards.farm.totals import FarmTotals, farm_totals
 from stream_calc.times import to_ms
 
 if TYPE_CHECKING:
     import pandas
 
-__all__ = ["Connection", "InputError", "PerformanceTest", "Results", "ServiceError", "analyse", "connect"]
+__all__ = [
+    "Connection",
+    "Farm",
+    "FarmTotals",
+    "InputError",
+    "PerformanceTest",
+    "Results",
+    "ServiceError",
+    "analyse",
+    "analyse_farm",
+    "connect",
+]
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = "FilePath | pandas.DataFrame"
+DataBySource: TypeAlias = "Data | Mapping[str, Data | Sequence[Data]]"
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
-_TEXT_COLUMNS = ["state", "reasons", "time_class", "flags", "logbook", "counts_in"]
+_TEXT_COLUMNS = ["state", "reasons", "time_class", "flags", "logbook", "counts_in", "category", "potential_from"]
 _TIMEOUT_S = 300  # the report of a long test takes minutes
 
 
@@ -77,9 +91,9 @@ class PerformanceTest(ABC):
 
     def report(self, path: FilePath) -> Path:
         """Write the report as one HTML file, and return its path."""
-        check_output(Path(path), self._inputs)
-        write_output(Path(path), [self._report_html().encode()])
-        return Path(path)
+        check_output(_path(path), self._inputs)
+        write_output(_path(path), [self._report_html().encode()])
+        return _path(path)
 
     @abstractmethod
     def _segments_csv(self) -> str: ...
@@ -90,60 +104,100 @@ class PerformanceTest(ABC):
 
 def analyse(
     plan: FilePath,
-    *data: "Data | Mapping[str, Data | Sequence[Data]]",
+    *data: DataBySource,
     turbine: str | None = None,
     logbook: FilePath | None = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    date_order: DateOrder | None = None,
     as_of: datetime | None = None,
 ) -> PerformanceTest:
     """Calculate a test from files or data frames, as `windwatch analyse` does. Bad input raises `InputError`.
 
     Data belongs to the plan's first source, unless a mapping names another: `{"wind": "lidar.sta"}`.
-    `turbine` chooses one of a farm's plan. All are calculated, since each is compared with its neighbours.
+    `turbine` chooses one of a farm's plan; `analyse_farm` gives them all.
     `date_order` is the logbook's. `as_of` gives the results as they stood then; without a zone, in the site's time.
     """
+    plans = load_turbine_plans(_path(plan))
+    chosen = _chosen(plans, turbine).turbine.id
+    [test] = [each for each in _tests(plan, plans, data, logbook, date_order, as_of) if each.results.turbine == chosen]
+    return test
+
+
+class Farm(NamedTuple):
+    totals: FarmTotals
+    """What `windwatch analyse --json` prints as `farm`."""
+    turbines: dict[str, PerformanceTest]
+
+
+def analyse_farm(
+    plan: FilePath,
+    *data: DataBySource,
+    logbook: FilePath | None = None,
+    date_order: DateOrder | None = None,
+    as_of: datetime | None = None,
+) -> Farm:
+    """Calculate every turbine of a farm's plan, reading the data once. The arguments are those of `analyse`."""
+    plans = load_turbine_plans(_path(plan))
+    if not (plans[0].farm and (name := plans[0].farm.id)):
+        raise InputError("the plan is of one turbine. Use analyse, or list the turbines in [farm].")
+    tests = {each.results.turbine: each for each in _tests(plan, plans, data, logbook, date_order, as_of)}
+    return Farm(farm_totals(name, {turbine: each.results.losses for turbine, each in tests.items()}), tests)
+
+
+def _tests(
+    plan: FilePath,
+    plans: Sequence[Plan],
+    data: Sequence[DataBySource],
+    logbook: FilePath | None,
+    date_order: DateOrder | None,
+    as_of: datetime | None,
+) -> Iterator[PerformanceTest]:
     if not data:
         raise InputError("there is no data. Give the plan, then at least one file or data frame.")
-    plans, logbook_path = load_turbine_plans(Path(plan)), None if logbook is None else Path(logbook)
-    loaded = _chosen(plans, turbine)
-    as_of_ms = None if as_of is None else to_ms(as_of, loaded.zone)
+    first, logbook_path = plans[0], None if logbook is None else _path(logbook)
+    as_of_ms = None if as_of is None else to_ms(as_of, first.zone)
     with TemporaryDirectory() as folder:
         inputs = [
             (source, _as_file(each, source, Path(folder, f"data frame {number}")))
-            for number, (source, each) in enumerate(_by_source(loaded, data), 1)
+            for number, (source, each) in enumerate(_by_source(plans, data), 1)
         ]
-        if loaded.farm and loaded.farm.id:
-            files = [FarmFile(source.name, path) for source, path in inputs]
-            analyses = analyse_farm_files(plans, files, logbook_path, date_order, as_of_ms)
-            [(loaded, found)] = [each for each in analyses if each[0].turbine.id == loaded.turbine.id]
+        files = [FarmFile(source.name, path) for source, path in inputs]
+        read = [_path(plan), *named_files(_path(plan)).values(), logbook_path]
+        kept = [path.resolve() for path in (*read, *(path for each in files for path in each.paths(plans))) if path]
+        if first.farm and first.farm.id:
+            for own, found in analyse_farm_files(plans, files, logbook_path, date_order, as_of_ms):
+                yield _AnalysedTest(own, found, kept)
         else:
-            found = analyse_files(loaded, inputs, logbook_path, date_order, as_of_ms)
-    read = [Path(plan), *named_files(Path(plan)).values(), logbook_path, *(path for _, path in inputs)]
-    return _AnalysedTest(loaded, found, [path.resolve() for path in read if path])
+            yield _AnalysedTest(first, analyse_files(first, inputs, logbook_path, date_order, as_of_ms), kept)
+
+
+def _path(given: FilePath) -> Path:
+    """A notebook has no shell to expand `~`."""
+    return Path(given).expanduser()
 
 
 def _chosen(plans: Sequence[Plan], turbine_id: str | None) -> Plan:
     by_id = {plan.turbine.id: plan for plan in plans}
     if turbine_id is None and len(plans) > 1:
-        raise InputError(f'the plan is of a farm. Choose a turbine, like turbine="{plans[0].turbine.id}".')
+        raise InputError(
+            f'the plan is of a farm. Choose a turbine, like turbine="{plans[0].turbine.id}", or use analyse_farm.'
+        )
     if turbine_id is not None and turbine_id not in by_id:
         raise InputError(f'the plan has no turbine "{turbine_id}"; {suggestion(turbine_id, by_id)}')
     return plans[0] if turbine_id is None else by_id[turbine_id]
 
 
-def _by_source(
-    plan: Plan, data: "Sequence[Data | Mapping[str, Data | Sequence[Data]]]"
-) -> Iterator[tuple[Source, Data]]:
+def _by_source(plans: Sequence[Plan], data: Sequence[DataBySource]) -> Iterator[tuple[Source, Data]]:
+    sources: dict[str | None, Source] = {each.name: each for plan in reversed(plans) for each in plan.sources}
     for item in data:
         for name, given in item.items() if isinstance(item, Mapping) else [(None, item)]:
             for each in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
-                yield plan.source(name), each
+                yield sources.get(name) or plans[0].source(name), each
 
 
 def _as_file(data: Data, source: Source, path: Path) -> Path:
     """A data frame goes through the files' reader, so that names, units and zones mean the same in both."""
     if isinstance(data, str | os.PathLike):
-        return Path(data)
+        return _path(data)
     if not hasattr(data, "to_csv"):
         raise TypeError(f"data is a path or a pandas data frame, not {type(data).__name__}")
     is_unnamed_time = data.index.names == [None] and data.index.dtype.kind == "M" and source.time_column not in data
@@ -196,6 +250,12 @@ class Connection:
         route = f"/turbines/{quote(turbine_id, safe='')}"
         self._get(f"{route}/plan", "application/json")
         return _ServedTest(self, route)
+
+    def farm(self, farm_id: str) -> Farm:
+        """The totals as they are now, and each turbine's test."""
+        route = f"/farms/{quote(farm_id, safe='')}"
+        totals = FarmTotals.model_validate_json(self._get(route, "application/json"))
+        return Farm(totals, {each: self.turbine(each) for each in totals.turbines})
 
     def _get(self, route: str, media_type: str) -> str:
         try:

@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 import windwatch
+from ingest.simulator.farm import Event, SimulatedFarm
 from tests.support.command import environment, windwatch_here
+from tests.support.farms import rows_of, write_long
 from tests.support.needs import ROOT
 from tests.support.service import Service
 
@@ -67,6 +69,21 @@ def test_one_turbine_of_a_farm(tmp_path):
         assert windwatch.analyse(plan, folder / "farm.csv", turbine=turbine).results.ter.value == pytest.approx(ratio)
     with pytest.raises(windwatch.InputError, match="Choose a turbine"):
         windwatch.analyse(plan, folder / "farm.csv")
+
+
+def test_a_whole_farm_from_a_data_frame_and_from_a_service(tmp_path):
+    simulated = SimulatedFarm(turbines=3, events={2: (Event(1, 1.5),)})
+    plan, data = simulated.write_plan(tmp_path), write_long(tmp_path / "data.csv", rows_of(simulated, 2))
+    farm = windwatch.analyse_farm(plan, pd.read_csv(data, index_col="time", parse_dates=True))
+    stop = farm.turbines["farm-2"].segments.query("category == 'forced_outage'")
+    true_kwh = simulated.records(2, 2).free_power_kw[144:216].sum() / 6
+    assert farm.totals.total_lost_kwh == pytest.approx(true_kwh, rel=0.05)
+    assert (len(stop), stop["lost_kwh"].sum()) == (72, pytest.approx(true_kwh, rel=0.05))
+    with Service(tmp_path, plan) as service:
+        windwatch_here("upload", "farm", data, "--url", service.url)
+        served = windwatch.connect(service.url).farm("farm")
+        assert served.totals.lost_kwh == pytest.approx(farm.totals.lost_kwh)
+        pd.testing.assert_frame_equal(served.turbines["farm-2"].segments, farm.turbines["farm-2"].segments)
 
 
 def test_a_logbook_counts(analysed, tmp_path):
