@@ -139,8 +139,10 @@ def _read_sheet(
         if selection.rows:
             yield from selection.convert()
         selection.data.note_doubled_hour()
-    if others and len(by_columns) == 1:
-        note(f"{sheet.name}: the rows of {_listed(others)} are of no turbine of the farm, and are left out.")
+    wanted = {tuple(map(identifier_key, each.where.values())) for plan in plans for each in plan.sources}
+    strangers = sorted(" ".join(each) for each in unmatched if tuple(map(identifier_key, each)) not in wanted)
+    if strangers and len(by_columns) == 1:
+        note(f"{sheet.name}: the rows of {_listed(strangers)} are of no turbine of the farm, and are left out.")
 
 
 def _readers(

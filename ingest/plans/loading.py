@@ -126,8 +126,23 @@ def _overrides(document: PlanDocument, names: Sequence[str]) -> dict[str, dict[s
         if (turbine := next((each for each in names if each.casefold() == name.casefold()), None)) is None:
             advice = suggestion(name, names)
             raise document.error(("farm", "overrides", name), f'farm.turbines has no turbine "{name}"; {advice}')
+        if turbine in found:
+            raise document.error(("farm", "overrides", name), f"{turbine} has overrides twice. Join the two tables.")
         found[turbine] = document.normalised_tables(tables)
+        if "sources" in found[turbine]:
+            found[turbine]["sources"] = _overridden_sources(document, name, found[turbine]["sources"])
     return found
+
+
+def _overridden_sources(document: PlanDocument, turbine: str, given: Any) -> list[Any]:
+    """A slip in a source's name would add a source that nothing feeds, and leave the intended one as it was."""
+    sources, shared = given if isinstance(given, list) else [given], document.tables.get("sources")
+    known = [str(each.get("name")) for each in shared if isinstance(each, dict)] if isinstance(shared, list) else []
+    for each in sources:
+        if known and isinstance(each, dict) and str(each.get("name", known[0])) not in known and "kind" not in each:
+            cause = f'the farm has no source "{each["name"]}"; {suggestion(str(each["name"]), known)}'
+            raise document.error(("farm", "overrides", turbine, "sources"), f"{cause} To add one, give its `kind`.")
+    return sources
 
 
 def plan_of(document: PlanDocument, paths: dict[str, Path]) -> Plan:

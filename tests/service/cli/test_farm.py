@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -78,10 +79,24 @@ def test_an_override_reaches_its_turbine_and_what_its_neighbours_read_of_it(tmp_
         ("[farm.overrides.farm-9]\nsite.anemometers = 2", 'line 31: farm.turbines has no turbine "farm-9"'),
         ("[farm.overrides.farm-2.site]\nanemometer = 2", 'line 32: for farm-2, unknown key "anemometer"'),
         ("[farm.overrides.farm-2.rules]\nsegment_minutes = 5", "must have the same segments"),
+        ("[farm.overrides.farm-2]\n[farm.overrides.FARM-2]", "farm-2 has overrides twice"),
+        ('[[farm.overrides.farm-2.sources]]\nname = "scda"\nstamp = "end"', 'no source "scda"; did you mean "scada"'),
     ],
 )
 def test_a_mistake_in_an_override_is_named(files, tmp_path, more, message):
     assert message in refusal(FARM.write_plan(tmp_path, more), files[1])
+
+
+def test_one_file_serves_a_turbine_whose_stamps_differ(expected, tmp_path):
+    plan = FARM.write_plan(tmp_path, '[farm.overrides.farm-2.sources]\nstamp = "end"')
+    late = replace(ROWS["farm-2"], time_ms=ROWS["farm-2"].time_ms + 600_000)
+    first, *others = (
+        write_long(tmp_path / name, {name: each}).read_text() for name, each in (ROWS | {"farm-2": late}).items()
+    )
+    (tmp_path / "all.csv").write_text(first + "".join(each.partition("\n")[2] for each in others))
+    done = windwatch_here("analyse", plan, tmp_path / "all.csv", "--json")
+    assert_same_results(json.loads(done.stdout)["farm"], expected["farm"])
+    assert "left out" not in done.stderr
 
 
 def test_turbines_that_would_read_the_same_power_are_refused(files, tmp_path):
@@ -163,7 +178,8 @@ def test_la_haute_borne_loses_what_the_mean_of_its_running_turbines_gives(tmp_pa
     lost_kwh = 0
     for _, found in analyse_farm_files(load_turbine_plans(plan), [FarmFile(None, data)], None, None):
         segments = found.segments
-        lost_kwh += segments["lost_kwh"][(segments["wind_speed_1_mps"] >= 4) & (segments["potential_from"] == 0)].sum()
+        stands = (segments["power_kw"] <= 0) & (segments["wind_speed_1_mps"] >= 4)
+        lost_kwh += segments["lost_kwh"][stands & (segments["potential_from"] == 0)].sum()
     assert lost_kwh == pytest.approx(301_500, rel=0.03)
 
 
