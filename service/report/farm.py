@@ -30,7 +30,7 @@ def neighbour_blocks(found: Neighbours) -> Iterator[Table | Chart]:
     rows: list[tuple[str, str | Figure]] = [
         ("Finding", found.finding()),
         ("Compared with", ", ".join(found.turbines)),
-        ("Set aside, as they have changed", ", ".join(found.set_aside) or "none"),
+        ("Set aside, as they may have changed", ", ".join(found.set_aside) or "none"),
         ("Days with data", Figure(found.days, 0)),
     ]
     yield facts(

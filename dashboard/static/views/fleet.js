@@ -84,6 +84,11 @@ const LOST = rightColumn("Lost (MWh)", ({ id, lost_kwh: lost }) =>
   lost == null ? UNKNOWN : html("a", { href: href({ turbine: id, view: "losses" }) }, number(lost / 1000, 1)),
 );
 
+const CHANGE = rightColumn("Steps and a year's trend (%)", (turbine) => signed(change(turbine), 1));
+
+/** The figure that an order ranks by stands beside the name, where a phone shows it too. */
+const RANKED = { lost: LOST, change: CHANGE };
+
 function changeCell(turbine) {
   if (!turbine.degradation && !byNeighbours(turbine)) return UNKNOWN;
   const { trend, steps_percent: steps } = turbine;
@@ -182,7 +187,9 @@ export default function fleetView(page) {
       !turbines.some((each) => each.warranty) && WARRANTY,
       !turbines.some((each) => each.lost_kwh != null) && LOST,
     ];
-    const columns = COLUMNS.filter((each) => !unused.includes(each));
+    const columns = [...new Set([COLUMNS[0], RANKED[order], ...COLUMNS])].filter(
+      (each) => each && !unused.includes(each),
+    );
     orders.show(choices("Order", "order", labels, order));
     list.show(
       items.length ? table("All turbines", columns, items, { tall: true }) : empty("No turbine matches."),

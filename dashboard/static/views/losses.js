@@ -29,7 +29,8 @@ function neighboursCard(page) {
       neighbours && [
         neighbours.steps.map(stepText),
         small(`Compared with ${neighbours.turbines.join(", ")}, on ${neighbours.days} days.`),
-        neighbours.set_aside.length > 0 && small(`Set aside, as changed: ${neighbours.set_aside.join(", ")}.`),
+        neighbours.set_aside.length > 0 &&
+          small(`Set aside, as they may have changed: ${neighbours.set_aside.join(", ")}.`),
       ],
     );
     if (!neighbours) return chart.explain(unavailable.neighbours);
@@ -44,7 +45,7 @@ function neighboursCard(page) {
       },
     }));
   }
-  const options = { size: "half", note: "from power alone, free of wakes" };
+  const options = { size: "half", note: "from power alone" };
   return Object.assign(card("Change against the neighbours", options, chart.node, details), { draw });
 }
 

@@ -89,9 +89,9 @@ export function eventsTable(events, zone, correct) {
   const columns = [
     events[0].turbine && column("Turbine", link),
     column("From", ({ from }) => zone.minute(from)),
+    energyColumn("Lost (MWh)", (event) => event.lost_kwh, 2),
     numberColumn("Hours", "hours", 1),
     column("Category", ({ kind, category }) => words(category) + (kind === "stop" ? "" : ` (${kind})`)),
-    energyColumn("Lost (MWh)", (event) => event.lost_kwh, 2),
     correct && column("Potential from", (event) => words(event.potential_from)),
     correct &&
       column("Logbook", (event) =>

@@ -202,7 +202,7 @@ def losses(inputs: Inputs) -> Losses:
         )
         np.add.at(monthly_lost_kwh, (lost_in, found.category), found.lost_kwh)
         np.add.at(hours, (lost_in, found.category), edge_h)
-        np.add.at(hours, (lost_in, _FULL), -edge_h)
+        hours[:, _FULL] -= np.bincount(lost_in, edge_h, len(months))
     actual_kwh = np.bincount(month, cells["actual_kwh"]).tolist()
     by_basis = np.bincount(found.basis, found.lost_kwh, len(BASES)).tolist()
     event_count, events = _events(losing, found)

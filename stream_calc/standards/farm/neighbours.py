@@ -2,8 +2,8 @@
 
 No anemometer takes part, so none can drift. What all the turbines share, such as even wear, cannot be seen.
 
-Each neighbour gives a daily ratio, freed of what the direction and the level of power usually do to it. A neighbour
-that has itself changed against the others is set aside, and the rest are averaged.
+Each neighbour gives a daily ratio, freed of what direction, level of power and time of day usually do to it. One that
+has itself changed against the others is set aside, and the rest are averaged.
 """
 
 import math
@@ -42,8 +42,11 @@ _QUARTERS = 4
 """Of a day. The still air of nights sets turbines further apart than the mixed air of afternoons."""
 _CONDITIONS = SECTORS * _QUARTERS
 _LEVEL_EDGES = np.array([0.1, 0.17, 0.3, 0.5, 0.7])
+"""Shares of rated power."""
 _COUNT_EDGES = np.array([1.5, 3.5, 8.5, 18.5])
+"""Of the segments in a cell."""
 _PRIOR_CELLS = 10
+"""A rare condition leans on the broader ones, as if those had been seen in so many cells."""
 _SEASON_PERCENT = 1
 _PERIOD_DAYS = 14
 _LEAST_DAYS = 28
@@ -54,6 +57,7 @@ _OUTLIER_DAYS, _OUTLIER_DEVIATIONS = 11, 3
 _LEAST_SHARE_OF_STEP = 0.4
 _CONFIRMING_DAYS = 60
 _USUAL_SHARE = 0.2
+"""Of the data around a step. A rarer condition cannot speak against it."""
 _CLEAR_TREND = 1.5
 """In 95 % margins. Each turbine is tried, so one margin would often set a sound one aside."""
 
@@ -67,7 +71,7 @@ class Neighbours(ResultModel):
     """Output against the neighbours', from power alone. A change that all the turbines share cannot be seen."""
 
     turbines: list[str] = Field(title="Compared with")
-    set_aside: list[str] = Field(description="Neighbours that have themselves changed against the others.")
+    set_aside: list[str] = Field(description="Neighbours that may themselves have changed against the others.")
     free_of_wakes: bool = Field(description="False if the plan has no positions, so that every direction is used.")
     days: int = Field(description="Days with data in a direction free of wakes.")
     trend: OutputTrend | None
@@ -102,7 +106,7 @@ class _Cells(NamedTuple):
 
 
 def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
-    """By day, neighbour and sector. Powers are shares of rated, and selected by their mean, which favours neither."""
+    """A sum for each of the `_Cells`. Powers are shares of rated, and selected by their mean, which favours neither."""
     plan = context.plan
     if not neighbours_of(plan):
         return {}
@@ -149,11 +153,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
     steady = _steady(series, known.tolist(), smallest_percent)
     days, ratios, weights = _against(series, 0, steady)
     change = given(_fit(days, ratios, weights, smallest_percent), _why_too_few(plan))
-    confirmed = [
-        each
-        for each in change.steps
-        if each.day >= days[0] + _PERIOD_DAYS and _shows_throughout(cells, steady, each, change)
-    ]
+    confirmed = _confirmed(cells, steady, change, days[0])
     steps = dated_steps(confirmed)
     return Neighbours(
         turbines=[names[each - 1] for each in steady],
@@ -184,7 +184,7 @@ def _trend(change: Change, days: Floats, confirmed: list[trends.Step], compared:
         raise Unavailable(f"A trend takes {_LEAST_TREND_DAYS} days of data; there are {span_days:.0f} days.")
     margin = change.margin_percent_a_year
     if doubtful := [abs(each.percent) for each in change.steps if each not in confirmed]:
-        margin = math.hypot(margin, max(doubtful) * YEAR_DAYS / span_days)  # it may belong to the trend after all
+        margin = math.hypot(margin, max(doubtful) * YEAR_DAYS / span_days)  # such shifts can pass for a trend too
     if compared == 1:  # the trend may as well be the other's
         margin = math.hypot(margin, change.percent_a_year)
     return OutputTrend.of(change.percent_a_year, margin)
@@ -199,7 +199,7 @@ def _against_each(cells: _Cells, count: int) -> _Series:
         for each in (cells.weight, cells.weight * cells.excess)
     )
     values = -excess / total.clip(min=1e-9)
-    weights = np.array([_day_weights(*each) for each in zip(values, total, strict=True)])
+    weights = np.array([_day_weights(*each) for each in zip(values, total.astype(np.float64), strict=True)])
     weights[0] = weights.max(axis=0)
     return _Series(days.astype(np.float64) + 0.5, values, weights)
 
@@ -240,7 +240,7 @@ def _cells(cells: KeyedSums) -> _Cells:
         for group in (_COUNT_EDGES.searchsorted(cells["count"]), level, quarter, sector):
             misses = np.bincount(group, np.abs(residuals) / spreads)
             spreads *= ((misses + _PRIOR_CELLS) / (np.bincount(group) + _PRIOR_CELLS))[group]
-        weights = spreads**-2 / np.maximum(np.abs(residuals) / spreads, 1)
+        weights = spreads**-2 / np.maximum(np.abs(residuals) / spreads, 1)  # Huber's, for wild cells
     weights *= cells.total("mean") / weights.sum()
     return _Cells(cells.minor // _CONDITIONS + 1, cells.major, sector, quarter, level, residuals + effects[-1], weights)
 
@@ -305,6 +305,20 @@ def _size(series: _Series, one: int, others: list[int], smallest_percent: float)
     return float(np.std(level)), bool(change.steps) or abs(
         change.percent_a_year
     ) > _CLEAR_TREND * change.margin_percent_a_year
+
+
+def _confirmed(cells: _Cells, steady: list[int], change: Change, first_day: float) -> list[trends.Step]:
+    """The steps that are this turbine's. One that takes back a step that was not is the end of the same spell."""
+    found, doubtful_percent = [], 0.0
+    for step in change.steps:
+        if doubtful_percent and -1.5 < step.percent / doubtful_percent < -0.5:
+            doubtful_percent = 0
+        elif step.day >= first_day + _PERIOD_DAYS and _shows_throughout(cells, steady, step, change):
+            found.append(step)
+            doubtful_percent = 0
+        else:
+            doubtful_percent = step.percent
+    return found
 
 
 def _shows_throughout(cells: _Cells, steady: list[int], step: trends.Step, change: Change) -> bool:
