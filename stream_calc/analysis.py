@@ -14,7 +14,7 @@ from stream_calc.results import Results, results_of
 from stream_calc.rows import Rows
 from stream_calc.segments import AssessedSegments, Segments
 from stream_calc.segments.assessing import DataProgress, assess
-from stream_calc.segments.forming import is_open, is_over, read_segments
+from stream_calc.segments.forming import RowStore, is_open, is_over, read_segments
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.totals import Totals
@@ -45,7 +45,7 @@ def analyse(
     store = ScratchRowStore(plan, BytesIO() if scratch is None else scratch)
     for rows in read():
         store.add(rows)
-    return _analyse_stored(plan, store, logbook, Now(as_of_ms, is_watching))
+    return analyse_stored(plan, store, logbook, Now(as_of_ms, is_watching))
 
 
 def analyse_farm(
@@ -61,10 +61,10 @@ def analyse_farm(
     for turbine, rows in rows_by_turbine:
         stores[turbine].add(rows)
     for plan in plans:
-        yield plan, _analyse_stored(plan, stores[plan.turbine.id], logbooks.get(plan.turbine.id, ()), now)
+        yield plan, analyse_stored(plan, stores[plan.turbine.id], logbooks.get(plan.turbine.id, ()), now)
 
 
-def _analyse_stored(plan: Plan, store: ScratchRowStore, logbook: Sequence[Entry], now: Now) -> Analysis:
+def analyse_stored(plan: Plan, store: RowStore, logbook: Sequence[Entry], now: Now) -> Analysis:
     found = _segments(plan, store, logbook, now.time_ms)
     extent = Span(int(found.start_ms[0]), int(found.end_ms[-1])) if len(found) else None
     progress = DataProgress(extent.to_ms if extent else 0, is_over(plan, now.time_ms))
@@ -78,7 +78,7 @@ def _analyse_stored(plan: Plan, store: ScratchRowStore, logbook: Sequence[Entry]
     return Analysis(results_of(plan, totals, sums, alerts, logbook, extent, now), with_potential(plan, sums, segments))
 
 
-def _segments(plan: Plan, store: ScratchRowStore, logbook: Sequence[Entry], as_of_ms: int) -> Segments:
+def _segments(plan: Plan, store: RowStore, logbook: Sequence[Entry], as_of_ms: int) -> Segments:
     """The closed segments, and the gaps between them."""
     found = read_segments(plan, store, shifts_of(logbook), on_grid(plan, ALL_TIME), as_of_ms)
     if is_open(found, as_of_ms):

@@ -93,6 +93,8 @@ def take(columns: Columns, which: NDArray[Any] | slice) -> Columns:
     """Some of the rows: a slice, a mask, or distinct row numbers in any order."""
     if not isinstance(columns, SparseColumns):
         return {name: each[which] for name, each in columns.items()}
+    if isinstance(which, slice) and (rows := range(columns.size)[which]).step == 1:
+        return SparseColumns(len(rows), {name: _within(each, rows) for name, each in columns.cells.items()})
     taken = np.arange(columns.size)[which]
     new_row = np.full(columns.size, -1)
     new_row[taken] = np.arange(len(taken))
@@ -104,6 +106,11 @@ def take(columns: Columns, which: NDArray[Any] | slice) -> Columns:
         kept = kept[moved[kept].argsort()] if is_reordered else kept
         cells[name] = Cells(moved[kept], values[kept])
     return SparseColumns(len(taken), cells)
+
+
+def _within(cells: Cells, rows: range) -> Cells:
+    first, last = cells.positions.searchsorted((rows.start, rows.stop))
+    return Cells(cells.positions[first:last] - rows.start, cells.values[first:last])
 
 
 def row_of(columns: Columns, row: int) -> dict[str, Column]:

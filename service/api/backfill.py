@@ -1,7 +1,7 @@
 """Routes for back-fill: uploading and withdrawing files, and listing gaps and conflicts."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
@@ -26,10 +26,10 @@ from service.errors import Problem
 from service.health import fetch_health
 from service.intake.uploads import INTERRUPTED, receive, stage, upload_slot
 from service.state import Service
-from service.storage.blocks import Arrivals
 from service.storage.database import DATABASE_ERRORS
 from service.storage.gaps_and_conflicts import conflicts_in, gaps_in
 from service.storage.imports import Import, StagedRows, State, begin_import, imports_of, preview_import, stamps_lacking
+from service.storage.jobs import Job
 from service.storage.plans import ServedTurbine
 from service.storage.proposed_rows import proposed_spans, read_proposed_rows
 from stream_calc.errors import ErrorCode, InputError
@@ -203,15 +203,9 @@ def proposed_rows(service: ServiceDep, entry: EntryDep) -> StreamingResponse:
     if not spans:
         raise Problem(404, f"No rows of import {entry.id} wait for consent. readings.csv has those that count.")
 
-    def days() -> Iterator[Arrivals]:
-        for span in spans:
-            with service.database.reading() as connection:
-                found = list(read_proposed_rows(connection, entry, span))
-            yield from found
-
-    return StreamingResponse(
-        arrival_lines(days), media_type="text/csv", headers=attachment(f"{entry.turbine}-import-{entry.id}.csv")
-    )
+    job = Job(service.database, entry.turbine, "proposed.csv")
+    lines = arrival_lines(service, job, spans, lambda connection, span: read_proposed_rows(connection, entry, span))
+    return StreamingResponse(lines, media_type="text/csv", headers=attachment(f"{entry.turbine}-import-{entry.id}.csv"))
 
 
 @router.post("/imports/{number}/agree")

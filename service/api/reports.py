@@ -1,6 +1,6 @@
 """Routes for the report, its workbook, the raw readings as CSV, and issued results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Annotated
 from urllib.parse import quote
@@ -9,6 +9,7 @@ import numpy as np
 from fastapi import APIRouter, Depends, Path, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
 from service.access.policy import author_of
@@ -31,10 +32,11 @@ from service.report import readings_csv
 from service.report.data import ReportData
 from service.report.issuing import Changes, FiguresToIssue, changes_since, issue, overtaken_by
 from service.report.page import CONTENT_SECURITY_POLICY, report_html
+from service.report.workbook import workbook
 from service.state import Service
 from service.storage import counts, issued_results, raw
 from service.storage.blocks import Arrivals
-from service.storage.database import Database
+from service.storage.jobs import Job, Kind, running_jobs
 from stream_calc.logbook import Person, Text
 from stream_calc.running.view import CalculationView
 from stream_calc.times import Span, to_datetime
@@ -83,13 +85,12 @@ def warranty_report(report_data: ReportDataDep) -> HTMLResponse:
 
 
 @router.get("/tables.xlsx", response_class=Response, responses={200: {"content": {_XLSX: {}}}})
-def tables(report_data: ReportDataDep) -> Response:
+def tables(service: ServiceDep, report_data: ReportDataDep) -> Response:
     """The report's tables, with every valid segment."""
-    from service.report.workbook import workbook  # openpyxl is slow to import, and seldom needed
-
-    return Response(
-        workbook(report_data), media_type=_XLSX, headers=attachment(f"{report_data.plan.turbine.id}-tables.xlsx")
-    )
+    turbine = report_data.plan.turbine.id
+    with Job(service.database, turbine, "tables.xlsx") as job:
+        content = workbook(report_data, job.progress)
+    return Response(content, media_type=_XLSX, headers=attachment(f"{turbine}-tables.xlsx"))
 
 
 @router.get("/readings.csv", response_class=StreamingResponse, responses={200: {"content": {_CSV: {}}}})
@@ -102,42 +103,62 @@ def readings(
 ) -> StreamingResponse:
     """The rows as they came: before any mapping or calibration, and with conflicting ones."""
     name = source and turbine.plan.source(source).name
-    lines = _reading_lines(service.database, turbine.id, period, name or None)
+    with service.database.reading() as connection:
+        windows = raw.windows(connection, turbine.id, *period)
+
+    def read(connection: Connection, window: Span) -> Iterator[Arrivals]:
+        found = raw.read_arrivals(connection, turbine.id, *window, name or None)
+        return (each.take(np.argsort(each.rows.time_ms, kind="stable")) for each in found)
+
+    lines = arrival_lines(service, Job(service.database, turbine.id, "readings.csv"), windows, read)
     return StreamingResponse(lines, media_type=_CSV, headers=attachment(f"{turbine.id}-readings.csv"))
 
 
-def _reading_lines(database: Database, turbine: str, period: Span, source: str | None) -> Iterator[str]:
-    """A slow download holds no connection."""
+def arrival_lines(
+    service: Service, job: Job, windows: Sequence[Span], read: Callable[[Connection, Span], Iterable[Arrivals]]
+) -> Iterator[str]:
+    """The CSV's lines. Rows are read twice, first for the field names. A slow download holds no connection."""
 
-    def parts() -> Iterator[Arrivals]:
-        for window in windows:
-            with database.reading() as connection:
-                found = raw.read_arrivals(connection, turbine, *window, source)
-            yield from (each.take(np.argsort(each.rows.time_ms, kind="stable")) for each in found)
+    def parts(step: str) -> Iterator[Arrivals]:
+        for done, window in enumerate(windows):
+            job.progress(step, done / len(windows))
+            with service.database.reading() as connection:
+                found = list(read(connection, window))
+            yield from found
 
-    with database.reading() as connection:
-        windows = list(raw.windows(connection, turbine, *period))
-    return arrival_lines(parts)
+    with job:
+        names = list(dict.fromkeys(name for part in parts("Finding the columns") for name in part.rows.fields))
+        yield readings_csv.header(["time", *names, "windwatch_source", "windwatch_received", "windwatch_import"])
+        wholes = parts("Sending the rows")
+        for part in (whole.take(some) for whole in wholes for some in readings_csv.slices(len(whole), len(names) + 4)):
+            rows, empty = part.rows, np.full(len(part), np.nan)
+            yield readings_csv.lines(
+                [
+                    readings_csv.time_cells(rows.time_ms),
+                    *readings_csv.value_cells(rows.fields.get(name, empty) for name in names),
+                    [f'"{rows.source}"'] * len(part),
+                    readings_csv.time_cells(part.received_ms),
+                    [str(number or "") for number in part.import_id.tolist()],
+                ]
+            )
 
 
-def arrival_lines(parts: Callable[[], Iterator[Arrivals]]) -> Iterator[str]:
-    """The CSV's lines. Rows are read twice, first for the field names."""
-    names = list(dict.fromkeys(name for part in parts() for name in part.rows.fields))
-    yield readings_csv.header(["time", *names, "windwatch_source", "windwatch_received", "windwatch_import"])
-    for part in parts():
-        rows, count = part.rows, len(part)
-        fields = (
-            readings_csv.value_cells(rows.fields[name]) if name in rows.fields else [""] * count for name in names
-        )
-        yield readings_csv.lines(
-            [
-                readings_csv.time_cells(rows.time_ms),
-                *fields,
-                [f'"{rows.source}"'] * count,
-                readings_csv.time_cells(part.received_ms),
-                [str(number or "") for number in part.import_id.tolist()],
-            ]
-        )
+class JobProgress(BaseModel):
+    kind: Kind
+    started: datetime
+    step: str = Field(description="What it is doing now, in words.")
+    percent: float = Field(description="Of that step.")
+
+
+@router.get("/jobs")
+async def list_jobs(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[JobProgress]:
+    """The results that are being issued and the exports that are being written, once they have taken a second."""
+    found = await service.read(running_jobs, turbine.id)
+    items = [
+        JobProgress(kind=kind, started=to_datetime(started_ms), step=step, percent=round(100 * share, 1))
+        for kind, started_ms, step, share in paging.cut(found)
+    ]
+    return paging.page(items, len(found))
 
 
 class Issuing(BaseModel):
@@ -193,7 +214,7 @@ def issue_result(
         raise Problem(422, "Give the `author`, who issues the result.")
     if not health.caught_up:
         raise Problem(503, "The calculation has not caught up, so nothing was issued. Try again.", {"Retry-After": "5"})
-    with service.database.reading() as snapshot:
+    with Job(service.database, turbine.id, "issuing") as job, service.database.reading() as snapshot:
         view = calculated_view(snapshot, turbine.id, health)
         if view.extent is None:
             raise Problem(409, f"{turbine.id} has no segments yet, so there is no result to issue.")
@@ -207,6 +228,7 @@ def issue_result(
                 service.notice,
                 body.shown,
                 service.signing_key,
+                job,
             )
         except IntegrityError:
             raise Problem(409, "Another result was issued meanwhile. Look at it before you issue again.") from None

@@ -25,6 +25,7 @@ from service.api.reports import attachment
 from service.calculation.segments import GroupName, RawRow, Segment, SegmentRows, segment_models
 from service.errors import Problem
 from service.report.segments_csv import csv_lines
+from service.storage.jobs import Job
 from stream_calc.alerts.proposals import proposals
 from stream_calc.segments.rules import RULES, Rule, groups_in
 from stream_calc.segments.rules.evidence import evidence, surroundings
@@ -108,11 +109,19 @@ def segments(period: PeriodDep, wanted: WantedDep, paging: PagingDep, view: View
 @router.get(
     "/turbines/{id}/segments.csv", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}}
 )
-def segments_as_csv(period: PeriodDep, wanted: WantedDep, view: ViewDep) -> StreamingResponse:
+def segments_as_csv(service: ServiceDep, period: PeriodDep, wanted: WantedDep, view: ViewDep) -> StreamingResponse:
     """The same, all at once. It is written out first, so that a slow download holds no snapshot open."""
     spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-    for text in csv_lines(view.plan, map(wanted.among, view.batches(period)), view.logbook):
-        spool.write(text.encode())
+    start_ms = view.starts(period)
+
+    def batches() -> Iterator[AssessedSegments]:
+        for batch in filter(len, view.batches(period)):
+            job.progress("Writing the segments", start_ms.searchsorted(batch.start_ms[0]).item() / len(start_ms))
+            yield wanted.among(batch)
+
+    with Job(service.database, view.plan.turbine.id, "segments.csv") as job:
+        for text in csv_lines(view.plan, batches(), view.logbook):
+            spool.write(text.encode())
     headers = {"Content-Length": str(spool.tell()), **attachment(f"{view.plan.turbine.id}-segments.csv")}
     return StreamingResponse(_contents(spool), headers=headers, media_type="text/csv")
 

@@ -3,12 +3,15 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from hashlib import file_digest
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from pydantic import JsonValue
+from rich.console import Console
+from rich.progress import Progress
 
 from service.report.data import software_version
 from service.report.signing import read_signer
@@ -26,6 +29,9 @@ def verify(
         list[str] | None,
         typer.Option(help="The public key that must have signed it, or a file with that key. Repeat it to allow more."),
     ] = None,
+    readings: Annotated[
+        Path | None, typer.Option(help="Also save the bundle's readings as CSV files, in this new folder.")
+    ] = None,
 ) -> None:
     """Check an issued result: its signature, its hashes, and every figure, computed again from its readings.
 
@@ -33,7 +39,18 @@ def verify(
     another release issued it, and this one computes other figures.
     """
     signers = [read_signer(each) for each in signer or ()]
-    found = verify_bundle(bundle, signers)
+    if readings and readings.exists():
+        raise InputError(f"{readings} exists already. Give --readings a new folder.")
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
+        bar_of = cache(lambda step: bars.add_task(step, total=1))
+
+        def show(step: str, share: float) -> None:
+            bars.update(bar_of(step), completed=share)
+            for earlier in bars.task_ids[:-1]:
+                bars.update(earlier, completed=1)
+
+        found = verify_bundle(bundle, signers, show, readings)
     manifest, results = found.manifest, found.results
     issued, software = to_iso(to_ms(manifest.issued)), printable(manifest.software)
     print(printable(f"Result no. {manifest.number} of {manifest.turbine}, issued {issued} by {manifest.author}."))
@@ -46,7 +63,7 @@ def verify(
         lines = [f"{bundle} does not verify:", *found.faults, *([] if is_same_build else [builds])]
         raise InputError("\n  ".join(map(printable, lines)))
     print(_signature_line(manifest.signer, is_required=bool(signers)))
-    if found.moved_results or found.moved_segments:
+    if found.moved_results or found.moved_segments.total:
         print(f"Its files are whole: every hash holds.\n{builds}\nThe corrected method gives other figures:")
         for line in _moved_figures(found, results.unavailable):
             print(f"  {printable(line)}")
@@ -79,9 +96,9 @@ def _moved_figures(found: Verification, null_reasons: dict[str, str]) -> Iterato
     others = [
         (each.place.partition(".")[0].partition("[")[0], each) for each in found.moved_results if not is_headline(each)
     ]
-    others += [("segments.csv", each) for each in found.moved_segments]
-    firsts = dict(reversed(others))
-    for name, count in Counter(name for name, _ in others).items():
+    counts = Counter(name for name, _ in others) + Counter({"segments.csv": found.moved_segments.total})
+    firsts = dict(reversed([*others, *(("segments.csv", each) for each in found.moved_segments.first)]))
+    for name, count in counts.items():
         first, more = firsts[name], f" (and {count - 1:,} more in {name})" if count > 1 else ""
         yield f"{first.place}: issued {_shown(first.issued)}, now {_shown(first.now)}{more}"
 

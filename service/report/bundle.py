@@ -6,27 +6,27 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from hashlib import sha256
-from itertools import count, groupby
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import IO, Annotated, Literal, NamedTuple, TypeVar
-from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter, ValidationError
 
 from service.decisions.history import History
+from service.report.bundle_readings import BLOCKS_SUFFIX, Piece, ReadingsFile, scratch_readings
 from service.report.data import IssueDetails, ReportData, software_version
 from service.report.page import report_html
-from service.report.readings_csv import from_csv, to_csv
 from service.report.segments_csv import csv_lines
 from service.report.signing import SIGNER_PATTERN, signer_of
-from stream_calc.analysis import Analysis, analyse
+from service.storage.issued_results import BlockInFile
+from service.storage.jobs import Progress
+from stream_calc.analysis import Analysis, analyse_stored
 from stream_calc.errors import InputError
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.rows import Rows
-from stream_calc.times import DAY_MS, to_iso, to_ms
+from stream_calc.standards.model import Now
+from stream_calc.times import to_ms
 
 MANIFEST, PLAN, LOGBOOK, RESULTS = "manifest.json", "plan.json", "logbook.json", "results.json"
 SEGMENTS, REPORT = "segments.csv", "report.html"
@@ -37,12 +37,6 @@ SIGNATURE = "manifest.sig"
 FORMAT = 2
 
 ENTRIES = TypeAdapter(list[Entry])
-
-
-class ReadingsFile(BaseModel):
-    path: str
-    source: str
-    rows: int
 
 
 class Manifest(BaseModel):
@@ -59,7 +53,7 @@ class Manifest(BaseModel):
     """The report's warning to every reader."""
     software: str
     readings: list[ReadingsFile]
-    """Of two readings with one stamp, the one that comes first here counts."""
+    """Of two readings in CSV with one stamp, the one that comes first here counts."""
     sha256: dict[str, str]
 
     @property
@@ -71,34 +65,44 @@ def write_bundle(
     file: IO[bytes],
     plan: Plan,
     logbook: Sequence[Entry],
-    readings: Iterable[Rows],
+    readings: Iterable[tuple[ReadingsFile, Iterable[Piece]]],
     issue_details: IssueDetails,
     notice: str | None,
     history: History,
     key: Ed25519PrivateKey,
-) -> ReportData:
-    """`readings` come day by day, each chunk within one UTC day. The results are computed from the files as written."""
+    progress: Progress,
+) -> tuple[ReportData, list[BlockInFile]]:
+    """The results are computed from the files as written. Also gives where in `file` the stored blocks lie."""
     hashes: dict[str, str] = {}
+    held, files = [], []
     with ZipFile(file, "w", ZIP_DEFLATED) as bundle:
 
-        def add(path: str, text: str) -> None:
-            content = text.encode(errors="replace")
-            bundle.writestr(path, content)
-            hashes[path] = sha256(content).hexdigest()
+        def add_pieces(path: str, pieces: Iterable[Piece]) -> None:
+            member, hashed = ZipInfo(path, issue_details.issued.timetuple()[:6]), sha256()
+            member.compress_type = ZIP_STORED if path.endswith(BLOCKS_SUFFIX) else ZIP_DEFLATED
+            with bundle.open(member, "w", force_zip64=member.compress_type == ZIP_STORED) as opened:
+                for content, block_id in pieces:
+                    if block_id is not None:
+                        held.append(BlockInFile(block_id, file.tell(), len(content)))
+                    opened.write(content)
+                    hashed.update(content)
+            hashes[path] = hashed.hexdigest()
 
-        files = []
-        for day, chunks in groupby(filter(len, readings), key=lambda rows: int(rows.time_ms[0]) // DAY_MS):
-            for number, rows in zip(count(1), chunks):
-                path = f"readings/{to_iso(day * DAY_MS)[:10]}_{number}_{rows.source}.csv"
-                files.append(ReadingsFile(path=path, source=rows.source, rows=len(rows)))
-                add(path, to_csv(rows))
+        def add(path: str, text: str) -> None:
+            add_pieces(path, [Piece(text.encode(errors="replace"))])
+
+        for each, pieces in readings:
+            files.append(each)
+            add_pieces(each.path, pieces)
         add(PLAN, plan.model_dump_json(indent=1, by_alias=True))
         add(LOGBOOK, ENTRIES.dump_json(list(logbook), indent=1).decode())
-        analysis = recompute(bundle.read, plan, logbook, files, to_ms(issue_details.issued))
+        written = BundleFiles({each.path: partial(bundle.open, each.path) for each in files})
+        analysis, _ = recompute(written, plan, logbook, files, to_ms(issue_details.issued), progress)
+        progress("Writing the report", 0)
         report = ReportData(plan, analysis.results, analysis.segments, issue_details, notice, history)
         add(HISTORY, history.model_dump_json(indent=1))
         add(RESULTS, report.results.model_dump_json(indent=1))
-        add(SEGMENTS, segments_csv(plan, analysis))
+        add_pieces(SEGMENTS, (Piece(text.encode(errors="replace")) for text in segments_csv(plan, analysis)))
         add(REPORT, report_html(report))
         about = {
             "format": FORMAT,
@@ -111,26 +115,35 @@ def write_bundle(
         manifest = Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1).encode()
         bundle.writestr(MANIFEST, manifest)
         bundle.writestr(SIGNATURE, key.sign(manifest))
-    return report
+    return report, held
 
 
 def recompute(
-    read: Callable[[str], bytes], plan: Plan, logbook: Sequence[Entry], files: Sequence[ReadingsFile], as_of_ms: int
-) -> Analysis:
-    def readings() -> Iterator[Rows]:
+    contents: "BundleFiles",
+    plan: Plan,
+    logbook: Sequence[Entry],
+    files: Sequence[ReadingsFile],
+    as_of_ms: int,
+    progress: Progress,
+    csv_folder: Path | None = None,
+) -> tuple[Analysis, list[int]]:
+    """The results, and the rows that each file has. With `csv_folder`, the readings are also saved there."""
+    counts, done, total = [], 0, max(sum(each.rows for each in files), 1)
+    with scratch_readings(plan) as readings:
         for file in files:
-            text = read(file.path).decode(errors="replace")
-            try:
-                yield from_csv(text, file.source)
-            except InputError as error:
-                raise InputError(f"{file.path}: {error}") from None
+            before = done
+            with contents.opened(file.path) as content:
+                for rows in readings.load(file, content):
+                    done += rows
+                    progress("Checking the readings", min(done / total, 1))
+            counts.append(done - before)
+        if csv_folder:
+            readings.save_as_csv(csv_folder, progress)
+        return analyse_stored(plan, readings.store(progress), logbook, Now(as_of_ms, is_watching=True)), counts
 
-    with TemporaryFile() as scratch:
-        return analyse(plan, readings, logbook, as_of_ms, scratch, is_watching=True)
 
-
-def segments_csv(plan: Plan, analysis: Analysis) -> str:
-    return "".join(csv_lines(plan, [analysis.segments], analysis.results.logbook))
+def segments_csv(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    return csv_lines(plan, [analysis.segments], analysis.results.logbook)
 
 
 Parsed = TypeVar("Parsed")
@@ -139,33 +152,41 @@ _LEFT_BY_FILE_MANAGERS = {"__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 class BundleFiles(NamedTuple):
-    """An open bundle: for each file's name, a function that reads it."""
+    """An open bundle: for each file's name, a function that opens it."""
 
-    openers: Mapping[str, Callable[[], bytes]]
+    openers: Mapping[str, Callable[[], IO[bytes]]]
 
-    def read(self, name: str) -> bytes:
+    @contextmanager
+    def opened(self, name: str) -> Iterator[IO[bytes]]:
+        """Whatever is wrong with the file, or with what it holds, becomes an error that names it."""
         if name not in self.openers:
             raise InputError(f"{name}: it is missing")
         try:
-            return self.openers[name]()
+            with self.openers[name]() as content:
+                yield content
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
         except (BadZipFile, zlib.error, OSError, EOFError, RuntimeError) as error:
             raise InputError(f"{name}: it is damaged ({error})") from None
-
-    def parsed(self, name: str, parse: Callable[[bytes], Parsed]) -> Parsed:
-        try:
-            return parse(self.read(name))
         except ValidationError as error:
             fault = error.errors()[0]
             raise InputError(": ".join(filter(None, (name, ".".join(map(str, fault["loc"])), fault["msg"])))) from None
         except (ValueError, csv.Error) as error:
             raise InputError(f"{name}: it cannot be read ({error})") from None
 
+    def read(self, name: str) -> bytes:
+        return self.parsed(name, bytes)
+
+    def parsed(self, name: str, parse: Callable[[bytes], Parsed]) -> Parsed:
+        with self.opened(name) as content:
+            return parse(content.read())
+
 
 @contextmanager
 def open_bundle(path: Path) -> Iterator[BundleFiles]:
     if path.is_dir():
         files = (each for each in path.rglob("*") if each.is_file())
-        yield _relative_to_manifest({each.relative_to(path).as_posix(): each.read_bytes for each in files})
+        yield _relative_to_manifest({each.relative_to(path).as_posix(): partial(_open_file, each) for each in files})
         return
     try:
         archive = ZipFile(path)
@@ -178,10 +199,14 @@ def open_bundle(path: Path) -> Iterator[BundleFiles]:
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"{path} was altered: it holds {twice} twice.")
-        yield _relative_to_manifest({name: partial(archive.read, name) for name in names})
+        yield _relative_to_manifest({name: partial(archive.open, name) for name in names})
 
 
-def _relative_to_manifest(found: Mapping[str, Callable[[], bytes]]) -> BundleFiles:
+def _open_file(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def _relative_to_manifest(found: Mapping[str, Callable[[], IO[bytes]]]) -> BundleFiles:
     """Zipping a folder puts its name before every path, and some tools write a backslash for a slash."""
     openers = {name.replace("\\", "/"): each for name, each in found.items()}
     if len(openers) < len(found):

@@ -1,7 +1,5 @@
 """Issue a result as the next numbered bundle, and find what has changed since."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from itertools import dropwhile
 from tempfile import TemporaryFile
 from typing import Any
@@ -10,7 +8,6 @@ from zipfile import ZipFile
 import numpy as np
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection
 
 from service.decisions.effects import HeadlineFigures, fingerprint
 from service.decisions.history import History, PlanAgreement
@@ -20,17 +17,17 @@ from service.decisions.subjects import waiting
 from service.decisions.uploads import unfinished_imports
 from service.errors import Problem
 from service.report.bundle import REPORT, write_bundle
+from service.report.bundle_readings import readings_files
 from service.report.data import IssueDetails, ReportData
 from service.report.verification import JsonDifference, differences
-from service.storage import counts, issued_results, raw
+from service.storage import counts, issued_results
 from service.storage.database import Database
-from service.storage.derived import in_order_of_arrival
 from service.storage.history import Event, append
 from service.storage.imports import imports_of
+from service.storage.jobs import Job
 from service.storage.plans import changes_between
 from stream_calc.plan import Plan
 from stream_calc.results import Results
-from stream_calc.rows import NEIGHBOUR_MARK, Rows
 from stream_calc.running.view import CalculationView
 from stream_calc.segments import SegmentState, TimeClass
 from stream_calc.standards.table import TABLE
@@ -139,6 +136,7 @@ def issue(
     notice: str | None,
     shown: str | None,
     key: Ed25519PrivateKey,
+    job: Job,
 ) -> issued_results.StoredResult:
     """Raises IntegrityError if another result took the number meanwhile."""
     snapshot, turbine, issued_ms = test.connection, test.turbine_id, test.now_ms // SECOND_MS * SECOND_MS
@@ -157,30 +155,23 @@ def issue(
     check_shown(view.results(issued_ms))
     details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
-        report_data = write_bundle(
-            file, view.plan, view.logbook, _readings(snapshot, view.plan), details, notice, History.of(test), key
+        readings = readings_files(snapshot, view.plan, job.progress)
+        report_data, held = write_bundle(
+            file, view.plan, view.logbook, readings, details, notice, History.of(test), key, job.progress
         )
         check_shown(report_data.results)  # rows may have been stored that the view did not have yet
         report = ZipFile(file).read(REPORT)
-        sha256, size_bytes = issued_results.store_parts(store, file)
+        stored = issued_results.store_parts(store, file, held, job)
     summary, ter = issue_summary(report_data, counts.counts(snapshot, turbine).rows), report_data.results.ter
-    result = issued_results.StoredResult(turbine, details.number, issued_ms, author, note, sha256, size_bytes, summary)
+    result = issued_results.StoredResult(
+        turbine, details.number, issued_ms, author, note, stored.sha256, stored.size_bytes, summary
+    )
     event = Event(
         "result", str(details.number), "done", issued_ms, author, reason=note, terms={"ter": ter and ter.value}
     )
     with store.writing() as connection:
+        if not issued_results.is_whole(connection, stored):
+            raise Problem(503, "Issuing stalled for too long, so nothing was issued. Try again.", {"Retry-After": "5"})
         issued_results.store_result(connection, result, report)
         append(connection, turbine, [event])
     return result
-
-
-def _readings(snapshot: Connection, plan: Plan) -> Iterator[Rows]:
-    yield from _readings_of(snapshot, plan.turbine.id)
-    for neighbour in plan.farm.nearest if plan.farm else ():
-        for rows in _readings_of(snapshot, neighbour.id):
-            yield replace(rows, source=f"{neighbour.id}{NEIGHBOUR_MARK}{rows.source}")
-
-
-def _readings_of(snapshot: Connection, turbine: str) -> Iterator[Rows]:
-    for day in raw.daily_windows(snapshot, turbine):
-        yield from in_order_of_arrival(raw.read_arrivals(snapshot, turbine, *day))

@@ -4,8 +4,9 @@ It is read with `csv`. Writing it with `csv` takes twice as long as formatting w
 """
 
 import csv
-from collections.abc import Iterable
-from io import StringIO
+from collections.abc import Iterable, Iterator
+from itertools import groupby, islice
+from typing import IO
 
 import numpy as np
 import orjson
@@ -17,6 +18,8 @@ from stream_calc.rows import Column, Rows, Value, column_of
 _RUNS_AS_FORMULA = tuple("=+-@\t\r\n")
 _GUARD = "'"
 """Put before text that a spreadsheet would run as a formula, and before empty text."""
+CELLS_AT_ONCE = 100_000
+"""No call that formats so few keeps other threads waiting for more than some milliseconds."""
 
 
 def header(names: Iterable[str]) -> str:
@@ -24,34 +27,48 @@ def header(names: Iterable[str]) -> str:
 
 
 def lines(columns: Iterable[list[str]]) -> str:
-    return "".join(",".join(cells) + "\n" for cells in zip(*columns, strict=True))
+    return "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
 
 
 def time_cells(time_ms: NDArray[np.int64]) -> list[str]:
-    moments = time_ms.astype("datetime64[ms]")
-    unit = "ms" if (time_ms % 1000).any() else "s"
-    return [f'"{each}Z"' for each in moments.astype(f"datetime64[{unit}]").astype(str).tolist()]
+    """All with milliseconds, or none. orjson writes six decimals unless they are all 0, so one is added and cut."""
+    has_ms = bool((time_ms % 1000).any())
+    listed = orjson.dumps((time_ms * 1000 + has_ms).astype("datetime64[us]"), option=orjson.OPT_SERIALIZE_NUMPY)
+    return (listed[1:-1] + b",").replace(b'001",' if has_ms else b'",', b'Z",').decode().split(",")[:-1]
 
 
-def value_cells(column: Column) -> list[str]:
-    if column.dtype == object:
-        return [_cell(value) for value in column]
-    listed = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return listed[1:-1].replace("null", "").split(",")
+def value_cells(columns: Iterable[Column]) -> Iterator[list[str]]:
+    """For each row the cell of a column of text, or the joined cells of neighbouring columns of numbers."""
+    for is_text, run in groupby(columns, key=lambda column: column.dtype == object):
+        if is_text:
+            yield from ([_cell(value) for value in column] for column in run)
+        else:
+            listed = orjson.dumps(np.column_stack(list(run)), option=orjson.OPT_SERIALIZE_NUMPY)
+            yield listed[2:-2].replace(b"null", b"").decode().split("],[")
 
 
-def to_csv(rows: Rows) -> str:
-    return header(["time", *rows.fields]) + lines([time_cells(rows.time_ms), *map(value_cells, rows.fields.values())])
+def slices(rows: int, columns: int) -> Iterator[slice]:
+    step = max(CELLS_AT_ONCE // columns, 1)
+    return (slice(first, first + step) for first in range(0, rows, step))
 
 
-def from_csv(text: str, source: str) -> Rows:
-    """The reverse of `to_csv`."""
-    reader = csv.reader(StringIO(text, newline=""), quoting=csv.QUOTE_NONNUMERIC)
+def to_csv(rows: Rows) -> Iterator[str]:
+    yield header(["time", *rows.fields])
+    for some in map(rows.take, slices(len(rows), 1 + len(rows.fields))):
+        yield lines([time_cells(some.time_ms), *value_cells(some.fields.values())])
+
+
+def from_csv(text: IO[str], source: str) -> Iterator[Rows]:
+    """The reverse of `to_csv`, in pieces."""
+    reader = csv.reader(text, quoting=csv.QUOTE_NONNUMERIC)
     try:
-        names = [str(_value(name) or "") for name in next(reader, [])]
-        times, *columns = zip(*reader, strict=True)
-        time_ms = np.array([str(each).removesuffix("Z") for each in times], dtype="datetime64[ms]").astype(np.int64)
-        return Rows(source, time_ms, {name: _column(cells) for name, cells in zip(names[1:], columns, strict=True)})
+        _, *names = (str(_value(name) or "") for name in next(reader, []))
+        while piece := list(islice(reader, max(CELLS_AT_ONCE // (1 + len(names)), 1))):
+            times, *columns = zip(*piece, strict=True)
+            moments = np.array([str(each).removesuffix("Z") for each in times], dtype="datetime64[ms]")
+            if np.isnat(moments).any():
+                raise ValueError("a row has no time")
+            yield Rows(source, moments.astype(np.int64), dict(zip(names, map(_column, columns), strict=True)))
     except (ValueError, csv.Error) as error:
         raise InputError(f"it is no table of readings, at line {reader.line_num} or before ({error})") from None
 

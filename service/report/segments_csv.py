@@ -7,6 +7,7 @@ from io import StringIO
 import numpy as np
 import orjson
 
+from service.report.readings_csv import slices
 from stream_calc.arrays import Floats
 from stream_calc.channels import STATISTICS, split_statistic
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
@@ -20,7 +21,6 @@ from stream_calc.segments.rules import groups_in, reasons_in
 from stream_calc.standards.farm.potential import BASES
 from stream_calc.standards.iec.points import agreed_points, at_density, turbulence_power_kw
 
-_ROWS_AT_ONCE = 4096
 _CORRECTION = "_correction"
 _DERIVED = {
     "test_wind_speed_mps": "test_wind_speed_mps",
@@ -49,8 +49,8 @@ def csv_lines(plan: Plan, batches: Iterable[AssessedSegments], logbook: Sequence
         texts += _FARM_TEXTS
     yield ",".join(("start", "state", "reasons", *columns, *texts)) + "\n"
     for batch in batches:
-        for first in range(0, len(batch), _ROWS_AT_ONCE):
-            part = _with_iec_columns(plan, batch.take(slice(first, first + _ROWS_AT_ONCE)))
+        for some in slices(len(batch), len(columns)):
+            part = _with_iec_columns(plan, batch.take(some))
             yield _rows(plan, part, list(columns.values()), logbook)
 
 

@@ -4,22 +4,24 @@ import csv
 import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import partial
 from hashlib import sha256
 from html import unescape
-from itertools import zip_longest
+from io import TextIOWrapper
+from itertools import islice, zip_longest
 from math import isclose
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from pydantic import BaseModel, Field, JsonValue
 
 from service.decisions.history import History
 from service.report import bundle
 from service.report.bundle import BundleFiles, Manifest, open_bundle
+from service.report.bundle_readings import ScratchError
 from service.report.data import ReportData, software_version
 from service.report.page import report_html
 from service.report.signing import signature_holds
+from service.storage.jobs import Progress, no_progress
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.results import Results
@@ -65,6 +67,19 @@ def _is_number(value: object) -> bool:
     return type(value) in (int, float)
 
 
+class Differences(NamedTuple):
+    """The first few, since every cell of a long test's segments may differ."""
+
+    first: Sequence[JsonDifference] = ()
+    total: int = 0
+
+    @classmethod
+    def of(cls, found: Iterable[JsonDifference]) -> "Differences":
+        rest = iter(found)
+        first = list(islice(rest, _MOST_LISTED))
+        return cls(first, len(first) + sum(1 for _ in rest))
+
+
 class Verification(NamedTuple):
     manifest: Manifest
     faults: list[str]
@@ -73,7 +88,7 @@ class Verification(NamedTuple):
     """As computed again, if that could be done."""
     moved_results: Sequence[JsonDifference] = ()
     """Where this build computes otherwise than the bundle of another says. Either a method changed, or it is forged."""
-    moved_segments: Sequence[JsonDifference] = ()
+    moved_segments: Differences = Differences()
 
 
 def is_headline(difference: JsonDifference) -> bool:
@@ -82,15 +97,19 @@ def is_headline(difference: JsonDifference) -> bool:
     return name == "segments" or (name in TABLE and field in ("", *TABLE[name].headline))
 
 
-def verify_bundle(path: Path, signers: Collection[str] = ()) -> Verification:
+def verify_bundle(
+    path: Path, signers: Collection[str] = (), progress: Progress = no_progress, csv_folder: Path | None = None
+) -> Verification:
     """`path` is the zip file, or a folder that it was unpacked into. One of `signers`, if any, must have signed."""
     with open_bundle(path) as contents:
         if bundle.MANIFEST not in contents.openers:
             raise InputError(f"{path} holds no {bundle.MANIFEST}, so it is no issued bundle.")
         manifest = contents.parsed(bundle.MANIFEST, _manifest)
-        faults = [*_signature_faults(contents, manifest, signers), *_altered_files(contents, manifest)]
+        faults = [*_signature_faults(contents, manifest, signers), *_altered_files(contents, manifest, progress)]
         try:
-            found = _recomputed(contents, manifest)
+            found = _recomputed(contents, manifest, progress, csv_folder)
+        except ScratchError:
+            raise
         except InputError as error:
             return Verification(manifest, list(dict.fromkeys([*faults, str(error)])))
         return found._replace(faults=faults + found.faults)
@@ -99,7 +118,7 @@ def verify_bundle(path: Path, signers: Collection[str] = ()) -> Verification:
 def _manifest(content: bytes) -> Manifest:
     fields = json.loads(content)
     if isinstance(fields, dict) and isinstance(fields.get("format"), int) and fields["format"] > bundle.FORMAT:
-        raise InputError(f"This bundle has format {fields['format']}, which needs a newer windwatch.")
+        raise InputError(f"this bundle has format {fields['format']}, which needs a newer windwatch.")
     return Manifest.model_validate(fields)
 
 
@@ -118,11 +137,16 @@ def _signature_faults(contents: BundleFiles, manifest: Manifest, signers: Collec
         yield "It is not signed, and a signer is required"
 
 
-def _altered_files(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
+def _altered_files(contents: BundleFiles, manifest: Manifest, progress: Progress) -> Iterator[str]:
     files = (*_FIXED_FILES, *({bundle.HISTORY} & manifest.sha256.keys()), *(each.path for each in manifest.readings))
-    for name in files:
+    for done, name in enumerate(files):
+        progress("Checking the hashes", done / len(files))
         try:
-            if sha256(contents.read(name)).hexdigest() != manifest.sha256.get(name):
+            with contents.opened(name) as content:
+                hashed = sha256()
+                while piece := content.read(2**20):
+                    hashed.update(piece)
+            if hashed.hexdigest() != manifest.sha256.get(name):
                 yield f"{name}: it was altered; its hash is not the manifest's"
         except InputError as error:
             yield str(error)
@@ -131,13 +155,15 @@ def _altered_files(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
         yield f"{name}: it is not among the manifest's files"
 
 
-def _recomputed(contents: BundleFiles, manifest: Manifest) -> Verification:
+def _recomputed(contents: BundleFiles, manifest: Manifest, progress: Progress, csv_folder: Path | None) -> Verification:
     plan = contents.parsed(bundle.PLAN, Plan.model_validate_json)
     logbook = contents.parsed(bundle.LOGBOOK, bundle.ENTRIES.validate_json)
-    analysis = bundle.recompute(contents.read, plan, logbook, manifest.readings, to_ms(manifest.issued))
-    is_same_build = manifest.software == software_version()
-    unequal = partial(_unequal_segments, bundle.segments_csv(plan, analysis), allow_new_keys=not is_same_build)
-    in_segments = contents.parsed(bundle.SEGMENTS, lambda content: list(unequal(content.decode())))
+    as_of_ms, is_same_build = to_ms(manifest.issued), manifest.software == software_version()
+    analysis, counts = bundle.recompute(contents, plan, logbook, manifest.readings, as_of_ms, progress, csv_folder)
+    progress("Comparing the results", 0)
+    lines = (line for text in bundle.segments_csv(plan, analysis) for line in text.split("\n")[:-1])
+    with contents.opened(bundle.SEGMENTS) as content:
+        in_segments = Differences.of(_unequal_segments(lines, _lines(content), allow_new_keys=not is_same_build))
     issued, computed = contents.parsed(bundle.RESULTS, json.loads), analysis.results.model_dump(mode="json")
     in_results = [
         each
@@ -145,13 +171,16 @@ def _recomputed(contents: BundleFiles, manifest: Manifest) -> Verification:
         if is_same_build or not _is_wording(each)
     ]
     if is_same_build:
-        faults = [*_fault_messages(bundle.SEGMENTS, in_segments), *_fault_messages(bundle.RESULTS, in_results)]
+        faults = [
+            *_fault_messages(bundle.SEGMENTS, in_segments),
+            *_fault_messages(bundle.RESULTS, Differences.of(in_results)),
+        ]
     else:
         faults = list(_contradictions(contents, manifest))
     if manifest.turbine != plan.turbine.id:
         faults.append(f"{bundle.MANIFEST}: turbine is {manifest.turbine}, but the plan is that of {plan.turbine.id}")
-    for file in manifest.readings:
-        if (rows := contents.parsed(file.path, _count_rows)) != file.rows:
+    for file, rows in zip(manifest.readings, counts, strict=True):
+        if rows != file.rows:
             faults.append(f"{file.path}: it has {rows:,} rows, but the manifest counts {file.rows:,}")
     if not is_same_build:
         return Verification(manifest, faults, analysis.results, in_results, in_segments)
@@ -168,7 +197,8 @@ def _contradictions(contents: BundleFiles, manifest: Manifest) -> Iterator[str]:
     """What must agree within a bundle, whatever method made it."""
     issued = contents.parsed(bundle.RESULTS, _reported_figures)
     if issued["ter"] is not None:
-        summed = contents.parsed(bundle.SEGMENTS, _ter_of_segments)
+        with contents.opened(bundle.SEGMENTS) as content:
+            summed = _ter_of_segments(_lines(content))
         if summed is None or not isclose(issued["ter"], summed, rel_tol=1e-6):
             yield f"{bundle.RESULTS}: ter.value is {issued['ter']}, but {bundle.SEGMENTS} sums to {summed}"
     report = contents.parsed(bundle.REPORT, lambda content: content.decode())
@@ -190,22 +220,22 @@ def _reported_figures(content: bytes) -> dict[str, float | None]:
         raise ValueError("it lacks a result that every release gives") from None
 
 
-def _ter_of_segments(content: bytes) -> float | None:
-    valid = [row for row in csv.DictReader(content.decode().split("\n")) if row.get("state") == "valid"]
-    measured, predicted = (
-        sum(float(row.get(name) or 0) for row in valid) for name in ("measured_kwh", "predicted_kwh")
-    )
+def _lines(content: IO[bytes]) -> Iterator[str]:
+    return (line.removesuffix("\n") for line in TextIOWrapper(content, "utf-8", newline="\n"))
+
+
+def _ter_of_segments(lines: Iterable[str]) -> float | None:
+    measured = predicted = 0.0
+    for row in csv.DictReader(lines):
+        if row.get("state") == "valid":
+            measured += float(row.get("measured_kwh") or 0)
+            predicted += float(row.get("predicted_kwh") or 0)
     return measured / predicted if predicted else None
 
 
 def _is_wording(difference: JsonDifference) -> bool:
     """Another build may explain a result in other words. A figure, a time or a code has no space in it."""
     return all(isinstance(each, str) and " " in each for each in (difference.issued, difference.now))
-
-
-def _count_rows(content: bytes) -> int:
-    """A line break between quotes is text."""
-    return b"".join(content.split(b'"')[::2]).count(b"\n") - 1
 
 
 def _unequal_report(issued: bytes, computed: bytes) -> Iterator[str]:
@@ -222,12 +252,19 @@ def _excerpt(line: bytes, around: int) -> str:
     return repr(line[max(around - 40, 0) : around + 40].decode(errors="ignore").strip())
 
 
-def _unequal_segments(computed_csv: str, issued_csv: str, *, allow_new_keys: bool) -> Iterator[JsonDifference]:
+def _unequal_segments(
+    computed: Iterator[str], issued: Iterator[str], *, allow_new_keys: bool
+) -> Iterator[JsonDifference]:
     """Most lines are equal as text, and need no closer look."""
-    (issued_heading, *issued), (heading, *computed) = (text.split("\n") for text in (issued_csv, computed_csv))
-    yield from differences(len(issued) - 1, len(computed) - 1, "the number of segments")
-    for issued_line, line in zip(issued, computed, strict=False):
-        if (line or issued_line) and (issued_heading, issued_line) != (heading, line):
+    issued_heading, heading = next(issued, ""), next(computed)
+    for before, (issued_line, line) in enumerate(zip_longest(issued, computed)):
+        if issued_line is None or line is None:
+            counts = (
+                before + (one is not None) + sum(1 for _ in rest)
+                for one, rest in ((issued_line, issued), (line, computed))
+            )
+            yield from differences(next(counts), next(counts), "the number of segments")
+        elif (issued_heading, issued_line) != (heading, line):
             cells = _cells(issued_heading, issued_line), _cells(heading, line)
             yield from differences(*cells, line.partition(",")[0], allow_new_keys=allow_new_keys)
 
@@ -244,10 +281,9 @@ def _number_or_text(cell: Any) -> Any:
         return cell
 
 
-def _fault_messages(name: str, found: Iterable[JsonDifference]) -> list[str]:
-    every = list(found)
+def _fault_messages(name: str, found: Differences) -> list[str]:
     messages = [
         f"{name}: {each.place} is {json.dumps(each.issued)[:80]}, but the readings give {json.dumps(each.now)[:80]}"
-        for each in every[:_MOST_LISTED]
+        for each in found.first
     ]
-    return messages + ([f"{name}: and {len(every) - len(messages):,} more"] if len(every) > len(messages) else [])
+    return messages + ([f"{name}: and {found.total - len(messages):,} more"] if found.total > len(messages) else [])

@@ -108,7 +108,13 @@ def rewrite_block(connection: Connection, block_id: int, rows: Arrivals) -> None
     connection.execute(_UPDATE, _block(rows) | {"block": block_id})
 
 
-def _block(rows: Arrivals) -> dict[str, object]:
+def insert_packed(connection: Connection, turbine: str, day: int, rows: Arrivals, packed: bytes) -> None:
+    """Store a block that was packed elsewhere. `rows` are what it holds."""
+    key = {"turbine": turbine, "day": day, "source": rows.rows.source, "import_id": int(rows.import_id[0])}
+    connection.execute(_INSERT, key | {"withdrawn": False} | _block(rows, packed))
+
+
+def _block(rows: Arrivals, packed: bytes | None = None) -> dict[str, object]:
     time_ms = np.sort(rows.rows.time_ms)
     return {
         "first_ms": int(time_ms[0]),
@@ -116,5 +122,5 @@ def _block(rows: Arrivals) -> dict[str, object]:
         "widest_step_ms": int(np.diff(time_ms).max(initial=0)),
         "rows": len(rows),
         "size": rows.rows.compact().size,
-        "packed": pack(rows),
+        "packed": packed or pack(rows),
     }

@@ -102,6 +102,26 @@ def last_stamp_ms(connection: Connection, turbine: str, source: str) -> int | No
     return last_ms
 
 
+class StoredBlock(NamedTuple):
+    turbine: str
+    day: int
+    source: str
+    import_id: int
+    id: int
+    rows: int
+    size_bytes: int
+
+
+def stored_blocks(connection: Connection, turbine: str) -> list[StoredBlock]:
+    """Those that count, sorted."""
+    query = select(*blocks.c[StoredBlock._fields[:-1]], func.length(blocks.c.packed)).where(_NOT_WITHDRAWN)
+    return sorted(StoredBlock._make(row) for row in connection.execute(query, {"turbine": turbine}))
+
+
+def packed_block(connection: Connection, block_id: int) -> bytes:
+    return bytes(connection.execute(select(blocks.c.packed).filter_by(id=block_id)).scalar_one())
+
+
 def _span(turbine: str, from_ms: int, to_ms: int) -> dict[str, object]:
     from_ms, to_ms = (min(max(int(each), -END_MS), END_MS) for each in (from_ms, to_ms))
     days = {"first_day": from_ms // DAY_MS, "last_day": (to_ms - 1) // DAY_MS}

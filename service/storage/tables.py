@@ -377,7 +377,22 @@ bundle_parts = Table(
     Column("sha256", Text, primary_key=True),
     Column("part", Integer, primary_key=True),
     Column("content", LargeBinary, nullable=False),
+    Column("block_id", BigInteger, index=True),  # the block whose bytes follow `content`
+    Column("block_copy", LargeBinary),  # a trigger on `blocks` puts them here if that block changes or goes
     comment="The zip files of issued results, in pieces",
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("turbine", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("started_ms", BigInteger, nullable=False),
+    Column("touched_ms", BigInteger, nullable=False),
+    Column("step", Text, nullable=False),
+    Column("share", Float, nullable=False),
+    comment="How far each result that is being issued, and each long export, has come",
 )
 
 signing_key = Table(

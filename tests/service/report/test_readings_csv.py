@@ -24,7 +24,7 @@ ROWS = st.lists(
 @given(ROWS)
 def test_readings_come_back_exactly(listed):
     rows = Rows.of("mast", listed)
-    back = from_csv(to_csv(rows), "mast")
+    (back,) = from_csv(StringIO("".join(to_csv(rows)), newline=""), "mast")
     assert back.time_ms.tolist() == rows.time_ms.tolist()
     np.testing.assert_equal(
         {name: each.tolist() for name, each in back.fields.items()},
@@ -34,7 +34,7 @@ def test_readings_come_back_exactly(listed):
 
 def test_no_text_starts_like_a_formula():
     rows = Rows.of("mast", [Row(10**12, {"=name": "@SUM(1)", "power": -6.5})])
-    assert list(csv.reader(StringIO(to_csv(rows)))) == [
+    assert list(csv.reader(StringIO("".join(to_csv(rows))))) == [
         ["time", "'=name", "power"],
         ["2001-09-09T01:46:40Z", "'@SUM(1)", "-6.5"],
     ]

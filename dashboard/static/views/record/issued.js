@@ -8,6 +8,7 @@ import { DAY } from "../../core/time.js";
 import { field, formDialog, openDialog } from "../../widgets/dialog.js";
 import { badge, card, download, empty, entries, facts, line, notice, slot, small } from "../../widgets/parts.js";
 import { proseColumn, table } from "../../widgets/table.js";
+import { isIssuing, jobBars } from "./jobs.js";
 
 const MAX_DIGITS = 8;
 
@@ -76,6 +77,7 @@ function issue({ turbine }) {
       }
     },
   });
+  dialog.form.lastChild.before(jobBars(turbine, isIssuing, dialog.signal));
   dialog.confirm.disabled = true;
   load();
 }
@@ -177,12 +179,14 @@ export function issuedCard(page) {
   const node = card("Issued results", {
     actions: button("Issue a result…", () => issue(page), { class: "writes primary" }),
   });
+  const underWay = jobBars(page.turbine, isIssuing, page.signal);
   page.keepCurrent(async () => {
     const [all, { signer }] = await Promise.all([
       getAll(`${page.turbine.path}/issued`, {}, page.signal),
       get("/signer", {}, page.signal),
     ]);
     node.show(
+      underWay,
       all.length
         ? entries(all.map((issued) => record(page, issued)))
         : empty("None has been issued. Until one is, every figure is provisional."),

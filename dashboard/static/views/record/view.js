@@ -7,6 +7,7 @@ import { spanQuery } from "../../shell/range.js";
 import { badge, card, download, entries, line, small } from "../../widgets/parts.js";
 import { historyCard } from "./history.js";
 import { issuedCard } from "./issued.js";
+import { isIssuing, jobBars } from "./jobs.js";
 import { planCard } from "./plan.js";
 
 const FINDINGS = { not_met: ["bad", "Not met"], unknown: ["idle", "Not known"], met: ["good", "Met"] };
@@ -31,7 +32,8 @@ function downloadsCard(page) {
       }),
     ),
   ];
-  return card("Downloads", {}, entries(offers));
+  const underWay = jobBars(page.turbine, (job) => !isIssuing(job), page.signal);
+  return card("Downloads", {}, underWay, entries(offers));
 }
 
 const finding = ({ check, clause, state, text }) => ({
