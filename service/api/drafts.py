@@ -4,7 +4,7 @@ import asyncio
 import logging
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -13,20 +13,25 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Connection
 
 from ingest.plans.document import PlanError
-from ingest.plans.editing import Tables
+from ingest.plans.editing import Tables, remarks_of, tables_of
 from ingest.setup.drafting.topic import write_as_table
+from service.access.policy import author_of
 from service.api.commissioning import recent_rows
+from service.api.decisions import announce, store_staged
 from service.api.dependencies import FILE_AS_BODY, CallerDep, Page, PagingDep, ServiceDep, find_turbine
 from service.decisions.snapshot import Snapshot
+from service.decisions.uploads import record_upload
 from service.errors import Problem
-from service.intake.uploads import save_body, upload_errors, upload_slot
-from service.setup.draft import Draft, Drafts, Proposal
+from service.intake.uploads import save_body, stage, upload_errors, upload_slot
+from service.setup.draft import DataFile, Draft, Drafts, Proposal
 from service.setup.form import Mistake, PlanForm, mistake_of, plan_form
 from service.setup.preview import Outcome, edit_outcome, new_test_outcome
 from service.setup.topics import OfferedTopic, kept_messages, offered_topics
 from service.state import Service
-from service.storage.plans import changes_between, plan_owners, stored_plan
+from service.storage.imports import StagedRows, begin_import
+from service.storage.plans import changes_between, plan_owners, retired_ids, stored_plan
 from stream_calc.errors import InputError
+from stream_calc.logbook import Person
 from stream_calc.plan import Plan
 from stream_calc.plan.sources import TopicFilter
 
@@ -63,19 +68,21 @@ class DraftState(BaseModel):
     file: str | None = Field(description="The plan's file. Null for a new test.")
     tables: Tables = Field(description="The plan's keys, as drafted or as its file has them.")
     remarks: list[Remark]
-    data_files: list[SentData] = Field(description="Upload these once the test is saved.")
+    data_files: list[SentData] = Field(description="They are imported when the test is saved.")
     columns: list[list[str]] = Field(description="Those of each source that was drafted.")
     value: str | None = Field(default=None, description="What to set the key to, for which a file was just sent.")
 
     @classmethod
-    def of(cls, draft: Draft, value: str | None = None) -> Self:
+    def of(cls, draft: Draft, value: str | None = None, text: str | None = None) -> Self:
+        """`text` is the plan's file, if it has been read again since the draft began."""
+        remarks = draft.remarks if text is None else dict(remarks_of(text))
         return cls(
             id=draft.id,
             file=draft.path.name if draft.path else None,
-            tables=draft.tables,
+            tables=draft.tables if text is None else tables_of(text),
             remarks=[
                 Remark(key=list(key), text=text.removeprefix("GUESS: "), is_guess=text.startswith("GUESS: "))
-                for key, text in draft.remarks.items()
+                for key, text in remarks.items()
             ],
             data_files=[SentData(name=each.name, source=each.source) for each in draft.data_files],
             columns=[each.columns for each in draft.loggers],
@@ -87,11 +94,15 @@ class Filled(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     tables: Tables = Field(description="The draft's tables, with the user's changes.")
+    base: Tables | None = Field(default=None, description="The tables that were changed, if not the draft's first.")
+    author: Person | None = Field(default=None, description="Who saves. A named token's own name takes its place.")
 
 
 class DraftPreview(BaseModel):
     mistake: Mistake | None = Field(default=None, description="Why the plan cannot be saved. All else is then null.")
     text: str | None = Field(default=None, description="The TOML that saving would write.")
+    tables: Tables | None = Field(default=None, description="Its keys: the user's changes, and the file's meanwhile.")
+    state: DraftState | None = Field(default=None, description="With the plan's file as it is now.")
     outcome: Outcome | None = None
 
 
@@ -99,6 +110,7 @@ class Saved(BaseModel):
     turbine: str
     file: str
     state: Literal["in_force", "proposed", "written"] = Field(description="`written` is not yet taken up.")
+    not_imported: list[str] = Field(description="For each of a new test's data files that could not be imported, why.")
 
 
 async def _draft(draft_id: str) -> Draft:
@@ -197,24 +209,30 @@ async def preview_a_draft(service: ServiceDep, draft: DraftDep, filled: Filled) 
 
     def preview() -> DraftPreview:
         try:
-            proposal = _checked(service, draft, filled.tables)
+            proposal = _checked(service, draft, filled)
             with service.database.reading() as connection:
                 outcome = _outcome(connection, service, draft, proposal.plan)
         except InputError as error:
             mistake = mistake_of(error)
             return DraftPreview(mistake=Mistake(key=mistake.key, message=draft.without_paths(mistake.message)))
         draft.previewed_text = proposal.replaces
-        return DraftPreview(text=proposal.text, outcome=outcome)
+        state = DraftState.of(draft, text=proposal.replaces)
+        return DraftPreview(text=proposal.text, tables=tables_of(proposal.text), state=state, outcome=outcome)
 
     await service.intake.pack_now(draft.turbine_id)
     return await _working_on(draft, preview)
 
 
-def _checked(service: Service, draft: Draft, tables: Tables) -> Proposal:
-    proposal = draft.propose(_without_nulls(tables))
+def _checked(service: Service, draft: Draft, filled: Filled) -> Proposal:
+    proposal = draft.propose(_without_nulls(filled.tables), _without_nulls(filled.base))
+    if draft.turbine_id:
+        return proposal
     name = proposal.plan.turbine.id
-    if not draft.turbine_id and (service.turbines.get(name) or name in service.plan_files.turbine_ids):
-        raise PlanError("The plan", ("turbine", "id"), f'There is a turbine "{name}" already. Choose another name.')
+    with service.database.reading() as connection:
+        is_retired = name in retired_ids(connection)  # its readings and logbook would join the new test unseen
+    if is_retired or service.turbines.get(name) or name in service.plan_files.turbine_ids:
+        cause = f'There is a {"retired " * is_retired}turbine "{name}" already. Choose another name.'
+        raise PlanError("The plan", ("turbine", "id"), cause)
     return proposal
 
 
@@ -241,23 +259,51 @@ def _outcome(connection: Connection, service: Service, draft: Draft, plan: Plan)
 
 @router.post("/drafts/{draft_id}/save")
 async def save_a_draft(service: ServiceDep, caller: CallerDep, draft: DraftDep, filled: Filled) -> Saved:
-    """Write the plan's file, and wait for the service to take it up. A change to an agreed plan waits for consent.
+    """Write the plan's file, wait for the service to take it up, and import a new test's data files.
 
+    A change to an agreed plan waits for consent.
     The answer is 409 if the file has been edited since the last preview. Preview again, which shows both edits.
     """
+    author, saved = author_of(service.access, caller, filled.author), service.plan_files.saved
 
     def save() -> tuple[Plan, Path]:
-        proposal = _checked(service, draft, filled.tables)
-        return proposal.plan, draft.save(proposal)
+        proposal = _checked(service, draft, filled)
+        path = draft.save(proposal)
+        saved[proposal.plan.turbine.id] = proposal.plan, author  # in time: a file is read at its second poll
+        return proposal.plan, path
 
     plan, path = await _working_on(draft, save)
-    _drafts.discard(draft)
-    log.info("%s has saved %s", caller.name or "An operator", path)
-    for _ in range(_POLLS):
-        if state := await service.read(_state_of, service, plan):
-            break
-        await asyncio.sleep(_POLL_S)
-    return Saved(turbine=plan.turbine.id, file=path.name, state=state or "written")
+    log.info("%s has saved %s", author or "An operator", path)
+    try:
+        for _ in range(_POLLS):
+            if state := await service.read(_state_of, service, plan):
+                break
+            await asyncio.sleep(_POLL_S)
+        failures = [await _import(service, plan, each, author) for each in draft.data_files]
+    finally:
+        saved.pop(plan.turbine.id, None)
+        _drafts.discard(draft)
+    not_imported = [draft.without_paths(each) for each in failures if each]
+    return Saved(turbine=plan.turbine.id, file=path.name, state=state or "written", not_imported=not_imported)
+
+
+async def _import(service: Service, plan: Plan, file: DataFile, author: str | None) -> str | None:
+    """Import the very bytes that were previewed. It gives the reason if that fails."""
+    if file.source >= len(plan.sources):
+        return None  # the preview has said that it is left out
+    try:
+        turbine = await asyncio.to_thread(find_turbine, service, plan.turbine.id)
+        with upload_errors(), ExitStack() as held:
+            staged = held.enter_context(StagedRows(plan.sources[file.source].name))
+            await asyncio.to_thread(stage, file.path, staged, plan, file.name)
+            await service.intake.pack_now(turbine.id)
+            entry = await asyncio.to_thread(begin_import, service.database, plan, staged, file.name, author, None)
+            if await asyncio.to_thread(record_upload, service.database, entry, staged):
+                await store_staged(service, turbine, entry, staged, held.pop_all())
+    except (InputError, Problem) as error:
+        return f"{file.name} is not imported. {error}"
+    announce(service, turbine.id)
+    return None
 
 
 def _state_of(connection: Connection, service: Service, plan: Plan) -> Literal["in_force", "proposed"] | None:

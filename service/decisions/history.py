@@ -154,6 +154,9 @@ def _sentence(event: Event, title: str) -> str:
     if event.party and event.party.casefold() != who.casefold():
         who += f", for {event.party},"
     match event.kind, event.step:
+        case "plan", "proposed" | "done" | "dropped" if event.author:
+            outcome = {"proposed": "waits for consent", "done": "took effect", "dropped": "no longer waits"}
+            return f"{who} saved the plan in the dashboard, and {title} {outcome[event.step]}."
         case "plan", "proposed":
             return f"The plan's file was changed. That proposed {title}."
         case "plan", "done":

@@ -37,6 +37,8 @@ class PlanFiles:
         self.files: dict[str, PlanFile] = {}
         """By absolute path."""
         self.problems: list[str] = []
+        self.saved: dict[str, tuple[Plan, str | None]] = {}
+        """By turbine: the plan that is being saved in the dashboard, and who saves it."""
         self._given = paths
         self._folders: Signatures = {}
         self._last_seen: Signatures = {}

@@ -16,6 +16,7 @@ from service.storage.plans import (
     PlanOwner,
     ServedTurbine,
     Turbines,
+    changes_between,
     current_plan,
     lock_turbines,
     plan_owners,
@@ -113,6 +114,9 @@ class PlanUpdater:
             owners, refused = plan_owners(connection, self._worker), refused_files(connection, self._worker)
             ownership = assign_turbines(self._files.files, owners, refused)
             store_refused_files(connection, self._worker, ownership.refused)
+            for turbine, (plan, author) in self._files.saved.copy().items():
+                if (each := ownership.assigned.get(turbine)) and each.plan and not changes_between(plan, each.plan):
+                    ownership.assigned[turbine] = each._replace(author=author)
             own = register(connection, self._worker, ownership.assigned, now_ms())
             _record_alerts(connection, own, ownership)
         return own, ownership.problems

@@ -84,6 +84,8 @@ class Draft:
         """A file for `key` gives the value for that key. Any other is drafted from, as is a new test's curve."""
         if key is None and self.path:
             raise Problem(422, "Say which `key` of the plan the file is for. Upload readings in the Data view.")
+        if key is None and path.suffix.lower() == ".toml":
+            raise InputError(f"{path.name} is a plan. Put it into the service's folder, with the files that it names.")
         if key == CURVE_KEY:
             read_curve(path)
         if key is None and (columns := _columns_of(path)) is not None:
@@ -122,11 +124,11 @@ class Draft:
         self._sent[name] = path
         return name
 
-    def propose(self, tables: Tables) -> Proposal:
-        """Apply the form's changes to the file as it is now, and check the plan that results."""
+    def propose(self, tables: Tables, base: Tables | None = None) -> Proposal:
+        """Apply the form's changes since `base` to the file as it is now, and check the plan that results."""
         present = read_text(self.path) if self.path else None
         on_disk = tables_of(present or "", Path(self.path.name if self.path else ""))
-        text = with_tables(present or _HEADING, merged(self.tables, tables, on_disk) if self.path else tables)
+        text = with_tables(present or _HEADING, merged(base or self.tables, tables, on_disk) if self.path else tables)
         check_plan_size("The plan", len(text.replace("\n", "\r\n").encode()), "Shorten it.")  # with either line end
         document, paths = parse_document(Path("The plan"), text), {}
         if document.tables.get("farm") != on_disk.get("farm"):  # it may name files too, and has no form
@@ -217,7 +219,7 @@ class Drafts:
     def get(self, draft_id: str) -> Draft:
         draft = self._by_id.pop(draft_id, None)
         if draft is None:
-            raise Problem(404, "The service no longer has this draft, as after a restart. Start again.")
+            raise Problem(404, "The service no longer has this draft, as after a restart. Discard it, and start again.")
         self._by_id[draft_id] = draft
         return draft
 

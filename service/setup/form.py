@@ -51,7 +51,11 @@ def mistake_of(error: InputError) -> Mistake:
     """The message names each key by its label, as the form does."""
     if not isinstance(error, PlanError):
         return Mistake(key=[], message=str(error))
-    key, cause = error.key, error.cause
+    return Mistake(key=list(error.key), message=with_labels(error.cause, error.key))
+
+
+def with_labels(text: str, key: Key = ()) -> str:
+    """`key` is the one that the text is about."""
     table = ".".join(part for part in key if isinstance(part, str))
     labels = _labels()
 
@@ -64,7 +68,7 @@ def mistake_of(error: InputError) -> Mistake:
             return f"\N{LEFT DOUBLE QUOTATION MARK}{known}\N{RIGHT DOUBLE QUOTATION MARK}" if known else name
         return name
 
-    return Mistake(key=list(key), message=re.sub(r'"[^"]*"|\[[^]]*]|[a-z]\w*(?:\.\w+)*', label, cause))
+    return re.sub(r'"[^"]*"|\[[^]]*]|[a-z]\w*(?:\.\w+)*', label, text)
 
 
 def _label_of_nearest(key: Key) -> str:

@@ -19,6 +19,7 @@ from service.decisions.effects import HeadlineFigures, ResultChange
 from service.decisions.plan_changes import changes_in_words
 from service.decisions.snapshot import Snapshot
 from service.setup.draft import Draft
+from service.setup.form import with_labels
 from service.setup.topics import kept_messages
 from service.storage.plans import changes_between
 from stream_calc.analysis import analyse
@@ -137,7 +138,7 @@ def _outcome(
 ) -> Outcome:
     return Outcome(
         figures=HeadlineFigures.of(results),
-        unavailable=results.unavailable,
+        unavailable={name: with_labels(why) for name, why in results.unavailable.items()},
         notes=list(dict.fromkeys(notes))[:_MOST_NOTES],
         sources=[_source_preview(plan, source, each) for source, each in zip(plan.sources, rows, strict=True)],
         rose=rose(segments.measured_wind_speed_mps, segments["wind_direction_deg"]),

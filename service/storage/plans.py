@@ -88,6 +88,8 @@ class PlanAssignment(NamedTuple):
     """None if the turbine stays on its stored version."""
     problem: str | None = None
     is_missing: bool = False
+    author: str | None = None
+    """Who saved this plan in the dashboard."""
 
 
 def lock_turbines(connection: Connection) -> None:
@@ -130,7 +132,7 @@ def register(
     known = {row.id: row for row in connection.execute(_CURRENT) if row.id in assigned}
     own, rows = {}, []
     for turbine, each in assigned.items():
-        versions = _store_if_changed(connection, each.plan, known.get(turbine), now_ms)
+        versions = _store_if_changed(connection, each, known.get(turbine), now_ms)
         plan = (
             each.plan
             if each.plan and not versions.proposed_version
@@ -231,11 +233,14 @@ def _changes_from(stored: str, plan: Plan) -> list[PlanChange]:
     return [] if plan.model_dump_json() == stored else changes_between(_parsed_or_raw(stored), plan)
 
 
-def _store_if_changed(connection: Connection, plan: Plan | None, current: Row[Any] | None, now_ms: int) -> _Versions:
+def _store_if_changed(
+    connection: Connection, assigned: PlanAssignment, current: Row[Any] | None, now_ms: int
+) -> _Versions:
     """A changed plan takes effect at once, unless the parties have agreed the one in force. Then it is proposed."""
+    plan, author = assigned.plan, assigned.author
     if current is None:
         assert plan is not None
-        return _Versions(_store_version(connection, plan, None, [], False, now_ms))
+        return _Versions(_store_version(connection, plan, None, [], False, now_ms, author))
     versions = _Versions(current.version, current.plan_agreed, current.proposed_version)
     if plan is None:
         return versions
@@ -243,11 +248,11 @@ def _store_if_changed(connection: Connection, plan: Plan | None, current: Row[An
     if waiting and not _changes_from(_stored_text(connection, current.id, waiting), plan):
         return versions
     if waiting and not changes:
-        append(connection, current.id, [Event("plan", str(waiting), "dropped", now_ms)])
+        append(connection, current.id, [Event("plan", str(waiting), "dropped", now_ms, author)])
     if not changes:
         return versions._replace(proposed_version=None)
     must_wait = versions.plan_agreed and isinstance(_parsed_or_raw(current.plan), Plan)
-    version = _store_version(connection, plan, current.version, changes, must_wait, now_ms)
+    version = _store_version(connection, plan, current.version, changes, must_wait, now_ms, author)
     news = "has a proposed version" if must_wait else "is now version"
     keys = ", ".join(change.key for change in changes[:10])
     log.info("The plan of %s %s %d: %s", current.id, news, version, keys, extra={"turbine": current.id})
@@ -255,7 +260,13 @@ def _store_if_changed(connection: Connection, plan: Plan | None, current: Row[An
 
 
 def _store_version(
-    connection: Connection, plan: Plan, based_on: int | None, changes: list[PlanChange], must_wait: bool, now_ms: int
+    connection: Connection,
+    plan: Plan,
+    based_on: int | None,
+    changes: list[PlanChange],
+    must_wait: bool,
+    now_ms: int,
+    author: str | None,
 ) -> int:
     turbine = plan.turbine.id
     version = 1 + (connection.scalar(select(func.max(plan_versions.c.version)).filter_by(turbine=turbine)) or 0)
@@ -266,7 +277,7 @@ def _store_version(
     append(
         connection,
         turbine,
-        [Event("plan", str(version), "proposed" if must_wait else "done", now_ms, holds=not must_wait)],
+        [Event("plan", str(version), "proposed" if must_wait else "done", now_ms, author, holds=not must_wait)],
     )
     return version
 

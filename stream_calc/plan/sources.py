@@ -67,9 +67,7 @@ class Source(PlanTable):
     kind: Literal["samples", "segments"] = Field(
         "samples", title="Kind of rows", description="Samples are instant values, and segments a logger's averages."
     )
-    stamp: Literal["start", "end"] = Field(
-        "start", title="A stamp marks the", description="Of the period that a row averages."
-    )
+    stamp: Literal["start", "end"] = Field("start", title="A stamp marks its period's")
     sample_seconds: float = Field(1, ge=0.001, le=3600)
     hold_minutes: float = Field(0, ge=0, le=31 * 1440)
     topic: TopicFilter | None = None
@@ -83,7 +81,7 @@ class Source(PlanTable):
     decimal: Literal[".", ","] | None = None
     """The decimal mark in files. With None, it is detected from the numbers."""
     missing: tuple[float | str, ...] = ()
-    where: dict[str, str] = Field(default_factory=dict)
+    where: dict[str, str] = Field(default_factory=dict, title="Only the rows with")
     channels: dict[str, ChannelMap] = Field(default_factory=dict)
     status_codes: StatusCodes | None = None
 

@@ -60,7 +60,7 @@ def choose(tab, tmp_path, rows):
 def test_lists_cover_what_their_totals_count_and_gaps_come_in_pages(tab, service):
     hours = [row for number in (*range(0, 24, 2), 60 * DAY) for row in hour_of(number, 500)]
     send(service, "lists", hours + hour_of(0, 400)[:2])
-    tab.open("turbines/lists/data?range=all")
+    tab.open("turbines/lists/data")
 
     expect(tab.figure("Conflicts").locator(".value")).to_have_text("2")
     expect(tab.card("Conflicts").locator("tbody tr")).to_have_count(2)
@@ -214,7 +214,7 @@ def test_refusals_are_in_plain_words(tab, service, tmp_path):
     for name, text in (("Reason", "  "), ("Your name", "Site crew")):
         tab.dialog.get_by_label(name).fill(text)
     tab.dialog.get_by_label("Reason").press("Enter")
-    expect(tab.dialog.get_by_role("alert")).to_have_text("reason: it must not be empty")
+    expect(tab.dialog.get_by_role("alert")).to_have_text("Reason: it must not be empty")
 
     tab.open("turbines/refusing/data")
     tab.press("Upload a file…")

@@ -42,7 +42,7 @@ def save_and_check(tab, service, turbine, ter):
     assert not list(service.folder.glob(f"{turbine}*"))
     expect(tab.page.get_by_role("button", name="Save the test")).to_be_disabled()
     forms.confirm_columns(tab)
-    tab.press("Save the test")
+    forms.save(tab)
     tab.page.wait_for_url(f"**/turbines/{turbine}/performance")
     expect(tab.figure("Test Energy Ratio")).to_contain_text(f"{ter:.3f}"[:-1])
     assert service.calculated(turbine, rows=10_652)["ter"]["value"] == pytest.approx(ter, abs=1e-9)
@@ -91,7 +91,7 @@ def test_so_does_a_live_topic(tab, service, pcwg, pcwg_ter):
     service.calculated("from-topic", rows=len(rows) + 1)
 
 
-def test_a_masts_file_and_a_turbines_get_a_source_each(tab, service, tmp_path):
+def test_a_masts_file_and_a_turbines_get_a_source_each_and_outlast_a_reload(tab, service, tmp_path):
     """The turbine makes 950 kW where its curve has 1000. Its own anemometer reads low, and must not be used."""
     times = [f"2025-03-14T{minute // 60:02}:{minute % 60:02}:00Z" for minute in range(0, 120, 10)]
     winds = list(zip(times, [7.9, 8.1] * 6, strict=True))
@@ -112,9 +112,45 @@ def test_a_masts_file_and_a_turbines_get_a_source_each(tab, service, tmp_path):
     forms.drop(tab, *(tmp_path / name for name in files))
     expect(tab.figure("Test Energy Ratio")).to_contain_text("0.9500")
     forms.confirm_columns(tab)
-    tab.press("Save the test")
-    tab.page.wait_for_url("**/turbines/mast/performance")
-    assert service.calculated("mast", rows=24)["ter"]["value"] == pytest.approx(0.95)
+    forms.fill(tab, {"Turbine name": "reloaded", "Slope of Power": 1.1})
+    expect(forms.field(tab, "Confirm Power")).not_to_be_checked()
+    forms.field(tab, "Confirm Power").check()
+
+    (tmp_path / "scada.csv").unlink()
+    tab.page.reload()
+    expect(tab.figure("Test Energy Ratio")).to_contain_text("1.0450")
+    forms.save(tab)
+    tab.page.wait_for_url("**/turbines/reloaded/performance")
+    assert service.calculated("reloaded", rows=24)["ter"]["value"] == pytest.approx(0.95 * 1.1)
+
+
+def test_wrong_files_are_refused_plainly_and_a_farms_file_asks_which_turbine(tab, service, tmp_path):
+    """Turbine A makes what its curve says, and B makes 80 % of that."""
+    rows = [
+        f"2025-03-14T{step // 6:02}:{step % 6}0:00Z,{name},{wind},{share * 125 * wind},1.225"
+        for step, wind in enumerate([7.9, 8.1] * 6)
+        for name, share in (("A", 1), ("B", 0.8))
+    ]
+    files = {
+        "empty.csv": [],
+        "plan.toml": ["[turbine]"],
+        "farm.csv": ["time,Turbine,WindSpeed,Power,Air density", *rows],
+        "line.csv": ["wind_speed_mps,power_kw", "0,0", "16,2000", "25,2000"],
+    }
+    for name, lines in files.items():
+        (tmp_path / name).write_text("\n".join(lines))
+    tab.tolerate("422")
+    tab.open("new")
+    forms.drop(tab, *(tmp_path / name for name in files))
+    expect(tab.card("Data").locator(".notice.bad")).to_contain_text(["empty.csv is empty.", "plan.toml is a plan."])
+    expect(tab.card("Columns")).to_contain_text("The file has rows for A, B. This test reads only the one named here.")
+    expect(forms.result(tab)).to_contain_text("whose rows are read")
+    expect(tab.figure("Test Energy Ratio")).to_contain_text("1.0000")
+    tab.card("Columns").get_by_label("Turbine", exact=True).fill("B")
+    expect(tab.figure("Test Energy Ratio")).to_contain_text("0.8000")
+    tab.press("Start again")
+    tab.page.reload()
+    expect(tab.card("From a file")).to_be_visible()
 
 
 def test_an_edit_shows_its_effect_keeps_a_hand_edit_and_waits_for_consent(tab, service):
@@ -137,14 +173,17 @@ def test_an_edit_shows_its_effect_keeps_a_hand_edit_and_waits_for_consent(tab, s
 
     path.write_text(written := written.replace("min_hours = 100", "min_hours = 50  # by telephone"))
     tab.tolerate("409")
-    tab.press("Save the changes")
+    forms.save(tab, "Save the changes")
     expect(tab.card("Result")).to_contain_text("plan.toml has been edited meanwhile")
     expect(forms.result(tab)).to_contain_text("100 to 50")
-    tab.press("Save the changes")
+    expect(forms.field(tab, "Minimum hours")).to_have_value("50")
+    forms.save(tab, "Save the changes")
     tab.page.wait_for_url("**/logbook")
     assert path.read_text() == written.replace("[305, 345]", "[250, 345]")
     assert service.calculated("t1")["ter"]["value"] == before
     version = service.status("t1")["plan"]["proposed_version"]
+    said = f"Test engineer saved the plan in the dashboard, and version {version} of the plan waits for consent."
+    assert service.get("/turbines/t1/history")["items"][-1]["text"] == said
     for party in ("Buyer", "Maker"):
         service.post("/turbines/t1/plan/agree", {"author": party, "version": version})
     assert in_force == f"{before:.4f}" != as_edited
@@ -161,6 +200,11 @@ def test_the_forms_fit_a_phone_and_pass_axe(browser, service):
         tab.press("Add a sector")
         forms.drag_on_rose(tab, 80, 100, 135, by_touch=True)
         expect(forms.field(tab, "Sector 1, to (°)")).to_have_value("135")
+        forms.drag_on_rose(tab, 40, 10, 350, by_touch=True)
+        expect(forms.field(tab, "Sector 1, from (°)")).to_have_value("350")
+        tab.page.keyboard.press("PageUp")
+        tab.page.keyboard.press("ArrowRight")
+        expect(forms.field(tab, "Sector 1, from (°)")).to_have_value("1")
         tab.page.evaluate("document.querySelectorAll('details').forEach((each) => { each.open = true; })")
         forms.result(tab)
         assert not serious_findings(tab)

@@ -36,6 +36,11 @@ def confirm_columns(tab):
         box.check()
 
 
+def save(tab, label="Save the test", author="Test engineer"):
+    fill(tab, {"Your name": author})
+    tab.press(label)
+
+
 def drag_on_rose(tab, *bearings_deg, radius=100, by_touch=False):
     """The ring's radius is 100, and the edges' handles lie on it."""
     rose = tab.page.get_by_role("group", name="Wind rose")

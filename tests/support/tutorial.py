@@ -35,7 +35,7 @@ def fill_in_the_new_test(tab):
 
 
 def save_the_new_test(tab, service):
-    tab.press("Save the test")
+    forms.save(tab)
     tab.page.wait_for_url("**/turbines/t1/performance")
     service.calculated("t1", rows=1008)
 

@@ -18,7 +18,6 @@ export function fileDialog({ content, preview, ...options }) {
     const signal = AbortSignal.any([reading.signal, dialog.signal]);
     dialog.confirm.disabled = true;
     if (!values.file.name) return shown.show();
-    if (!values.file.size) return shown.show(notice("bad", `${values.file.name} is empty.`));
     shown.show(empty("Reading the file…"));
     try {
       shown.show(await preview(values, signal));

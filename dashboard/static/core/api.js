@@ -44,6 +44,7 @@ function refusalText(path, method, { status }, { detail }) {
 }
 
 export async function request(method, path, { query, json, body, signal } = {}) {
+  if (body?.size === 0) throw new ApiError(`${body.name} is empty.`, 422);
   const content = json ? { body: JSON.stringify(json), headers: { "Content-Type": "application/json" } } : { body };
   const response = await fetch(apiUrl(path, query), { method, signal, ...content }).catch(async (error) => {
     throw signal?.aborted ? error : await whyUnanswered(body);

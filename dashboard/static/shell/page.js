@@ -65,7 +65,12 @@ export class Page {
     return refresh;
   }
 
-  /** Marks the view as busy until every `keepCurrent` task has run once. */
+  /** Runs `task` once, as a part of opening the view. */
+  load(task) {
+    this.#firstLoads.push(task());
+  }
+
+  /** Marks the view as busy until every task has run once. */
   async loaded() {
     this.cards.ariaBusy = "true";
     await Promise.all(this.#firstLoads);

@@ -38,7 +38,7 @@ export const TURBINE_VIEWS = [
   { name: "losses", title: "Losses", show: losses, standards: ["farm"] },
   { name: "sensors", title: "Sensors", show: sensors, range: all },
   { name: "segments", title: "Segments", show: segments, range: () => "24h" },
-  { name: "data", title: "Data", show: data, range: () => "30d" },
+  { name: "data", title: "Data", show: data, range: all },
   { name: "alerts", title: "Alerts", show: alerts, range: all },
   { name: "logbook", title: "Logbook", show: logbook, range: all },
   { name: "plan", title: "Plan", show: plan, writes: true },

@@ -190,9 +190,12 @@ export default function fleetView(page) {
     const columns = [...new Set([COLUMNS[0], RANKED[order], ...COLUMNS])].filter(
       (each) => each && !unused.includes(each),
     );
+    const none = turbines.length
+      ? "No turbine matches."
+      : "There is no turbine yet. An operator sets one up under New test.";
     orders.show(choices("Order", "order", labels, order));
     list.show(
-      items.length ? table("All turbines", columns, items, { tall: true }) : empty("No turbine matches."),
+      items.length ? table("All turbines", columns, items, { tall: true }) : empty(none),
       unknown && small(`${UNKNOWN} lacks an input or enough data. The turbine's own page says which.`),
       items.some(byNeighbours) &&
         small("In a farm, degradation is judged against the neighbours, which cannot show what all turbines share."),

@@ -48,6 +48,12 @@ export function selectField(label, name, options, chosen) {
 export const fieldRow = (...fields) => html("div", { class: "fields" }, fields);
 export const formValues = (form) => Object.fromEntries(new FormData(form));
 
+/** The service names a field by its key, like "author: …". The user knows it by its label. */
+function withLabels(message, form) {
+  const label = (key) => form.elements.namedItem(key)?.labels?.[0]?.textContent ?? key;
+  return message.replace(/(?<=^|; )\w+(?=: )/g, label);
+}
+
 /** `submit(values)` may return a confirmation. If it throws, the form shows why and keeps what was typed. */
 export function formDialog({ title, content, submitLabel, submit, otherButtons, large }) {
   const problem = slot();
@@ -66,7 +72,7 @@ export function formDialog({ title, content, submitLabel, submit, otherButtons, 
       dialog.close();
       if (confirmation) toast(confirmation);
     } catch (error) {
-      problem.show(notice("bad", error.message));
+      problem.show(notice("bad", withLabels(error.message, form)));
     } finally {
       confirm.disabled = false;
     }

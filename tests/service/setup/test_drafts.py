@@ -65,7 +65,7 @@ def test_a_farms_table_of_turbines_cannot_be_named_either(service):
 
 def test_a_path_that_was_written_by_hand_stays(service):
     saved = Draft(service, turbine="old").save(turbine={"id": "old", "hub_height_m": 80})
-    assert saved.json() == {"turbine": "old", "file": "old.toml", "state": "in_force"}
+    assert saved.json() == {"turbine": "old", "file": "old.toml", "state": "in_force", "not_imported": []}
     plan = service.get("/turbines/old/plan")["plan"]
     assert (plan["turbine"]["hub_height_m"], bool(plan["reference"]["power_curve"])) == (80, True)
 
@@ -99,6 +99,21 @@ def test_a_link_to_a_plan_elsewhere_is_not_written(service):
 def test_a_turbine_is_neither_replaced_nor_renamed(service):
     assert Draft(service).save(turbine={"id": "old"}).status_code == 422
     assert Draft(service, turbine="old").save(turbine={"id": "other"}).status_code == 422
+
+
+def test_a_new_test_does_not_take_over_a_retired_turbines_record(service):
+    assert Draft(service).save(turbine={"id": "gone"}).is_success
+    (service.folder / "plans/gone.toml").unlink()
+    eventually(lambda: service.http.post("/turbines/gone/retire").is_success)
+    assert 'retired turbine "gone"' in Draft(service).preview(turbine={"id": "gone"})["mistake"]["message"]
+
+
+def test_a_value_that_was_edited_by_hand_meanwhile_can_be_set_back(tmp_path):
+    path = write_plan(tmp_path, "t1", "cut_in_mps = 3")
+    draft = PlanDraft(tmp_path, path, "t1")
+    write_plan(tmp_path, "t1", "cut_in_mps = 4")
+    assert draft.propose(draft.tables).plan.turbine.cut_in_mps == 4
+    assert draft.propose(draft.tables, {"turbine": {"id": "t1", "cut_in_mps": 4}}).plan.turbine.cut_in_mps == 3
 
 
 @pytest.mark.parametrize(

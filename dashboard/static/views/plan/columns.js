@@ -10,6 +10,7 @@ import { fieldsOf, numberOrText, redrawn, rowButton, schemaAt } from "./fields.j
 const STATISTICS = { "": "", _sd: ", standard deviation", _min: ", minimum", _max: ", maximum", _count: ", count" };
 const TIME_KEYS = ["kind", "stamp", "time_zone", "date_order"];
 const TIMES = "the time stamps";
+const ROWS = "whose rows are read";
 
 /** Every channel and statistic that a column of this source can feed, by name. */
 function channelsOf(draft, index) {
@@ -20,12 +21,14 @@ function channelsOf(draft, index) {
   return new Map(suffixes.flatMap((suffix) => channels.map((each) => entry(each, suffix))));
 }
 
+const hasSeveralTurbines = (draft, index) => !draft.turbine && draft.state.tables.sources?.[index]?.where != null;
+
 /** What the user has yet to confirm of a new test. */
 export function unconfirmed(draft) {
   const sources = draft.turbine ? [] : (draft.get(["sources"]) ?? []);
   return sources.flatMap((source, index) => {
     const channels = channelsOf(draft, index);
-    return [TIMES, ...Object.keys(source.channels ?? {})]
+    return [TIMES, ...(hasSeveralTurbines(draft, index) ? [ROWS] : []), ...Object.keys(source.channels ?? {})]
       .filter((name) => !draft.confirmed.has(keyOf([index, name])))
       .map((name) => channels.get(name)?.label ?? (sources.length > 1 ? `${name} of ${source.name}` : name));
   });
@@ -33,10 +36,7 @@ export function unconfirmed(draft) {
 
 function confirmation(draft, index, channel, label) {
   const name = keyOf([index, channel]);
-  function onchange({ target }) {
-    draft.confirmed[target.checked ? "add" : "delete"](name);
-    draft.dispatchEvent(new Event("confirm"));
-  }
+  const onchange = ({ target }) => draft.confirm(name, target.checked);
   const checked = draft.confirmed.has(name);
   const box = html("input", { type: "checkbox", checked, "aria-label": `Confirm ${label}`, onchange });
   return html("label", { class: "confirm" }, box, "Confirm");
@@ -86,6 +86,7 @@ function channelRow(draft, index, name, channel, redraw) {
   };
   function change(key, value) {
     const given = Object.entries({ ...mapped(), [key]: value }).filter(([, each]) => each !== undefined);
+    node.querySelector(".confirm :checked")?.click(); // these are no longer the values that were confirmed
     draft.set(path, given.length === 1 ? given[0][1] : Object.fromEntries(given));
   }
   const chooser = (key) =>
@@ -106,7 +107,7 @@ function channelRow(draft, index, name, channel, redraw) {
   options(unit, units, mapped().unit ?? "", (each) => displayUnit(each) || unstated);
   function remove() {
     draft.set(path, undefined);
-    draft.confirmed.delete(keyOf([index, name]));
+    draft.confirm(keyOf([index, name]), false);
     countCups(draft, name);
   }
   const node = html(
@@ -150,7 +151,7 @@ function channelAdder(draft, index, channels, redraw) {
   const free = [...channels].filter(([name]) => draft.get([...path, name]) === undefined);
   const choice = html(
     "select",
-    { "aria-label": "Channel to add", "data-adds": true },
+    { "data-adds": true },
     free.map(([value, { label }]) => html("option", { value }, label)),
   );
   function add() {
@@ -160,7 +161,26 @@ function channelAdder(draft, index, channels, redraw) {
     );
     countCups(draft, choice.value);
   }
-  return html("div", { class: "buttons" }, choice, rowButton("Add", "the channel", add, redraw));
+  return html(
+    "div",
+    { class: "field-line" },
+    labelled("Channel to add", choice),
+    rowButton("Add", "the channel", add, redraw),
+  );
+}
+
+function turbineChoice(draft, index) {
+  const path = ["sources", index, "where"];
+  const said = draft.state.remarks.find(({ key }) => keyOf(key) === keyOf(path));
+  return [
+    html("div", { class: "spread" }, html("h3", {}, "Which turbine"), confirmation(draft, index, ROWS, ROWS)),
+    notice(
+      "warn",
+      said && `${sentence(said.text)}. `,
+      "This test reads only the one named here. For one plan of them all, run windwatch init on the file.",
+    ),
+    fieldsOf(draft, ["sources", index], { only: ["where"] }),
+  ];
 }
 
 function sourceSection(draft, index, redraw) {
@@ -172,6 +192,7 @@ function sourceSection(draft, index, redraw) {
     const received = Object.keys(draft.outcome?.sources[index]?.channels ?? {});
     draft.set([...path, "channels"], Object.fromEntries(received.map((name) => [name, name])));
   }
+  const placed = hasSeveralTurbines(draft, index) ? [...TIME_KEYS, "where"] : TIME_KEYS;
   const title =
     draft.turbine || draft.get(["sources"]).length > 1
       ? `Source “${draft.get([...path, "name"]) ?? index + 1}”`
@@ -182,7 +203,8 @@ function sourceSection(draft, index, redraw) {
     html("div", { class: "spread" }, html("h3", {}, title), !draft.turbine && confirmation(draft, index, TIMES, TIMES)),
     fieldsOf(draft, path, { only: TIME_KEYS }),
     span,
-    disclosure("More about this source", fieldsOf(draft, path, { without: [...TIME_KEYS, "channels"] })),
+    disclosure("More about this source", fieldsOf(draft, path, { without: [...placed, "channels"] })),
+    placed.includes("where") && turbineChoice(draft, index),
     rows,
     !rows.length &&
       html(

@@ -1,10 +1,13 @@
-// A plan as its forms have it, with the service's preview of it. It outlives its view, so nothing typed is lost.
+// A plan as its forms have it, with the service's preview of it. It outlives its view and a reload of the page.
 //
-// Events: "edit" when a value changes, "redraft" when the forms must be built again, and "preview".
+// Events: "edit" when a value changes, "redraft" when the forms must be built again, "confirm" and "preview".
 
 import { get, request } from "../../core/api.js";
 
 const PAUSE_MS = 300;
+const storageKey = (turbine) => `draft of ${turbine ?? "a new test"}`;
+/** By storage key: the drafts that this page has kept, which a rebuilt view takes up again. */
+const inUse = new Map();
 
 export const keyOf = (path) => JSON.stringify(path);
 export const valueAt = (tables, path) =>
@@ -21,17 +24,18 @@ function assign(tables, path, value) {
 }
 
 export class Draft extends EventTarget {
-  /** The user's data files, which are imported once the test is saved. */
-  files = [];
   /** The keys of the guesses that the user has checked. */
   confirmed = new Set();
   /** The service's answer for the tables as they are now; null while it is awaited. */
   preview = null;
   /** The last outcome, which the plots keep while a field is half typed. */
   outcome = null;
+  /** What the user has set in a new test, to be set again whenever a further file is drafted from. */
   #edits = [];
+  #revision = 0;
   #timer;
   #isAsking = false;
+  #uploads = 0;
 
   /** `asked` names a turbine or a topic, or neither. */
   static async begin(asked) {
@@ -41,8 +45,19 @@ export class Draft extends EventTarget {
     return draft;
   }
 
+  /** The unsaved draft that this tab has of a turbine's plan, or of a new test; null if it has none. */
+  static async resume(turbine) {
+    const kept = JSON.parse(sessionStorage.getItem(storageKey(turbine)));
+    if (!kept) return null;
+    if (inUse.has(storageKey(turbine))) return inUse.get(storageKey(turbine));
+    const { edits, confirmed, ...rest } = kept;
+    const draft = Object.assign(new Draft(), rest, { form: await get("/plan-form"), confirmed: new Set(confirmed) });
+    draft.#edits = edits;
+    return draft;
+  }
+
   get isEdited() {
-    return this.#edits.length > 0;
+    return keyOf(this.tables) !== keyOf(this.state.tables);
   }
 
   get path() {
@@ -55,10 +70,17 @@ export class Draft extends EventTarget {
 
   /** `undefined` removes the key, which leaves it at its default. */
   set(path, value) {
-    this.#edits = [...this.#edits.filter(([other]) => keyOf(other) !== keyOf(path)), [path, structuredClone(value)]];
+    const edit = value === undefined ? [path] : [path, structuredClone(value)]; // JSON has no undefined
+    this.#edits = [...this.#edits.filter(([other]) => keyOf(other) !== keyOf(path)), edit];
     assign(this.tables, path, value);
     this.dispatchEvent(new CustomEvent("edit", { detail: path }));
     this.refresh();
+  }
+
+  confirm(name, isConfirmed) {
+    this.confirmed[isConfirmed ? "add" : "delete"](name);
+    this.#keep();
+    this.dispatchEvent(new Event("confirm"));
   }
 
   /** What the draft, or the plan's file, says of a value that is still as it was. */
@@ -70,56 +92,87 @@ export class Draft extends EventTarget {
   /** With `key`, the file becomes that key's value. Without, the plan is drafted again with it. */
   async send(file, key) {
     const query = { name: file.name, key: key?.join(".") };
-    const state = await request("POST", `${this.path}/files`, { query, body: file });
-    if (state.data_files.length > this.files.length) this.files.push(file);
+    this.#uploads++;
+    this.refresh(); // no result stands, and nothing can be saved, while a file is on its way
+    const state = await request("POST", `${this.path}/files`, { query, body: file }).finally(() => {
+      this.#uploads--;
+      this.refresh();
+    });
     if (key) this.set(key, state.value);
-    if (keyOf(state.tables.sources) !== keyOf(this.state.tables.sources)) this.confirmed.clear(); // new guesses
-    this.#adopt(state);
+    if (this.turbine) this.dispatchEvent(new Event("redraft"));
+    else this.#adopt(state);
   }
 
   refresh() {
+    this.#revision++;
     this.preview = null;
+    this.#keep();
     this.dispatchEvent(new Event("preview"));
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#ask(), PAUSE_MS);
   }
 
-  /** Each data file that has a source, with that source's name. */
-  get imports() {
-    return this.state.data_files
-      .map(({ source }, index) => ({ file: this.files[index], source: this.get(["sources", source, "name"]) }))
-      .filter(({ source }) => source);
-  }
-
-  async save() {
-    return request("POST", `${this.path}/save`, { json: { tables: this.tables } });
+  async save(author) {
+    const saved = await this.#post("save", { author });
+    this.#end();
+    return saved;
   }
 
   discard() {
-    clearTimeout(this.#timer);
+    this.#end();
     request("DELETE", this.path).catch(() => {}); // the service drops unused drafts anyway
   }
 
+  #post(step, more) {
+    return request("POST", `${this.path}/${step}`, { json: { tables: this.tables, base: this.state.tables, ...more } });
+  }
+
+  #keep() {
+    const { turbine, topic, state, tables } = this;
+    const kept = { turbine, topic, state, tables, edits: this.#edits, confirmed: [...this.confirmed] };
+    inUse.set(storageKey(turbine), this);
+    if (this.hasEnded || (turbine && !this.isEdited)) sessionStorage.removeItem(storageKey(turbine));
+    else sessionStorage.setItem(storageKey(turbine), JSON.stringify(kept));
+  }
+
+  #end() {
+    clearTimeout(this.#timer);
+    sessionStorage.removeItem(storageKey(this.turbine));
+    this.hasEnded = true;
+  }
+
   #adopt(state) {
+    if (keyOf(state.tables.sources) !== keyOf(this.state?.tables.sources)) this.confirmed.clear(); // new guesses
     Object.assign(this, { state, tables: structuredClone(state.tables) });
     for (const [path, value] of this.#edits) assign(this.tables, path, value);
     this.dispatchEvent(new Event("redraft"));
     if (Object.keys(this.tables).length) this.refresh();
   }
 
-  // One at a time, since each is a whole calculation. An answer for older values is never shown.
+  /** The forms show what the result was calculated from, also after a hand edit, or a reload during an upload. */
+  #follow({ state, tables }) {
+    const differs = (name) => keyOf(state[name]) !== keyOf(this.state[name]);
+    if (!differs("tables") && !differs("data_files")) return;
+    if (!this.turbine) return this.#adopt(state);
+    Object.assign(this, { state, tables });
+    this.#keep();
+    this.dispatchEvent(new Event("redraft"));
+  }
+
+  // One at a time, since each is a whole calculation. An answer for older values or files is never shown.
   async #ask() {
-    if (this.#isAsking) return;
+    if (this.#isAsking || this.#uploads || this.hasEnded) return;
     this.#isAsking = true;
-    const tables = structuredClone(this.tables);
-    const answer = await request("POST", `${this.path}/preview`, { json: { tables } }).catch((error) => ({
+    const revision = this.#revision;
+    const answer = await this.#post("preview").catch((error) => ({
       mistake: { key: [], message: error.message },
-      failed: true,
+      mayPass: error.status !== 404,
     }));
     this.#isAsking = false;
-    if (keyOf(tables) !== keyOf(this.tables)) return this.#ask();
+    if (revision !== this.#revision || this.hasEnded) return this.#ask();
     this.preview = answer;
     this.outcome = answer.outcome ?? this.outcome;
+    if (answer.state) this.#follow(answer);
     this.dispatchEvent(new Event("preview"));
   }
 }

@@ -106,7 +106,7 @@ function listField(draft, path, schema, title) {
     const row = (_, index) =>
       html(
         "div",
-        { class: "row" },
+        { class: "field-line" },
         planField(draft, [...path, index], `${title} ${index + 1}`),
         rowButton("Remove", `${title} ${index + 1}`, () => set(draft.get(path).toSpliced(index, 1)), redraw),
       );
@@ -122,7 +122,7 @@ function namedField(draft, path, title) {
     const row = (each) =>
       html(
         "div",
-        { class: "row" },
+        { class: "field-line" },
         planField(draft, [...path, each], each),
         rowButton("Remove", each, () => draft.set([...path, each], undefined), redraw),
       );
@@ -159,7 +159,9 @@ function fileField(draft, path, title) {
     const name = html("strong", {}, typeof value === "string" ? value : "Written in the plan");
     const remove = rowButton("Remove", title, () => draft.set(path, undefined), redraw);
     const input = html("input", { type: "file", "data-path": keyOf(path), onchange });
-    return [labelled(title, input), value != null && html("div", { class: "buttons" }, name, remove), problem];
+    const field = labelled(title, input);
+    if (value != null) input.before(name);
+    return [field, value != null && html("div", { class: "buttons" }, remove), problem];
   });
 }
 
@@ -174,10 +176,12 @@ export function planField(draft, path, label) {
   if (schema.type === "object") return namedField(draft, path, title);
   const input = control(draft, path, schema);
   input.dataset.path = keyOf(path);
-  // A guess's reason is worded for the plan's text, so the model's own description comes first.
   const remark = draft.remark(path);
-  const hint = remark?.is_guess ? `Guessed. ${schema.description ?? sentence(remark.text)}` : remark?.text;
-  return labelled(title, input, hint ? sentence(hint) : schema.description);
+  // What follows a guess's reason is advice on the plan's text. The model's description takes its place.
+  const guess = remark?.is_guess && `Guessed: ${remark.text.split(";")[0]}. ${schema.description ?? ""}`;
+  const node = labelled(title, input, guess || (remark ? sentence(remark.text) : schema.description));
+  input.addEventListener("input", () => remark && node.lastChild.replaceChildren(schema.description ?? ""));
+  return node;
 }
 
 /** The fields of a table: those in `only`, or else all that are not in `without`. */

@@ -1,7 +1,6 @@
 // A new test: from a logger's file or a topic, through the plan's forms, to a saved plan with its data imported.
 
-import { knownAuthor } from "../../actions/author.js";
-import { get, request, turbinePath } from "../../core/api.js";
+import { get } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
 import { number } from "../../core/format.js";
 import { href } from "../../core/router.js";
@@ -67,29 +66,17 @@ function topicsCard(page, begin) {
   }
   const several = html(
     "form",
-    { class: "row", onsubmit },
+    { class: "field-line", onsubmit },
     labelled("Or several topics, with + or #", typed),
     html("button", {}, "Use them"),
   );
   return card("From a topic", { size: "half", note: "its messages are kept meanwhile" }, list, several, problem);
 }
 
-async function importFiles(turbine, imports) {
-  const failures = [];
-  for (const { file, source } of imports) {
-    const query = { name: file.name, source, author: knownAuthor() || null };
-    await request("POST", `${turbinePath(turbine)}/imports`, { query, body: file }).catch((error) =>
-      failures.push(notice("bad", `${file.name} is not imported. ${error.message} Upload it in the Data view.`)),
-    );
-  }
-  return failures;
-}
-
-async function save() {
-  const { imports } = draft;
-  const { turbine, file } = await draft.save();
+async function save(author) {
+  const { turbine, file, not_imported } = await draft.save(author);
   draft = null;
-  const failures = await importFiles(turbine, imports);
+  const failures = not_imported.map((text) => notice("bad", `${text} Upload it in the Data view.`));
   toast(`The plan is saved as ${file}.`);
   if (failures.length) {
     const report = () =>
@@ -100,6 +87,10 @@ async function save() {
 }
 
 export default function newTestView(page) {
+  if (session.role === "viewer") {
+    page.keepCurrent(() => get("/session", {}, page.signal)); // or the page would count as stale
+    return page.add(empty("Only an operator can set up a test."));
+  }
   let lifetime = new AbortController();
   const topics = topicsCard(page, async (topic) => {
     draft = await Draft.begin({ topic });
@@ -111,8 +102,11 @@ export default function newTestView(page) {
     "Add the reference curve, and a Task 43 mast description or certificates if you have them.",
     async (file) => {
       const taking = draft ?? (await Draft.begin({}));
-      await taking.send(file);
-      if (draft) return showContents();
+      await taking.send(file).catch((error) => {
+        if (taking !== draft) taking.discard();
+        throw error;
+      });
+      if (draft) return;
       draft = taking;
       show();
     },
@@ -136,14 +130,17 @@ export default function newTestView(page) {
   function show() {
     lifetime.abort();
     lifetime = new AbortController();
-    if (session.role === "viewer") return page.cards.replaceChildren(empty("Only an operator can set up a test."));
     if (!draft) return page.cards.replaceChildren(card("From a file", { size: "half" }, files), topics);
     const first = card("Data", {}, contents, files);
+    const signal = AbortSignal.any([lifetime.signal, page.signal]);
+    draft.addEventListener("redraft", showContents, { signal });
     showContents();
-    page.cards.replaceChildren(
-      ...editor(draft, AbortSignal.any([lifetime.signal, page.signal]), { first, save, discard }),
-    );
+    page.cards.replaceChildren(...editor(draft, signal, { first, save, discard }));
   }
-  show();
-  if (draft) draft.refresh();
+
+  page.load(async () => {
+    draft ??= await Draft.resume();
+    show();
+    draft?.refresh();
+  });
 }

@@ -1,5 +1,6 @@
 // What a draft gives, or why it cannot be saved, and the button that saves it.
 
+import { authorField } from "../../actions/author.js";
 import { Chart } from "../../charts/chart.js";
 import { axis, lineTrace, pointTrace } from "../../charts/style.js";
 import { button, html } from "../../core/dom.js";
@@ -92,6 +93,8 @@ export function resultCard(draft, signal, { save, discard }) {
   const saveButton = button(draft.turbine ? "Save the changes" : "Save the test", onSave, { class: "primary" });
   const discardButton = button(draft.turbine ? "Discard the changes" : "Start again", discard);
   const buttons = html("div", { class: "buttons" }, saveButton, discardButton);
+  const author = authorField();
+  const name = author.querySelector("input");
   const file = disclosure("The plan's text", text);
   const node = card(
     "Result",
@@ -100,6 +103,7 @@ export function resultCard(draft, signal, { save, discard }) {
     outcome,
     pending,
     failure,
+    author,
     buttons,
     file,
   );
@@ -109,11 +113,13 @@ export function resultCard(draft, signal, { save, discard }) {
   shown.ariaLive = "polite";
 
   async function onSave() {
+    name.value = name.value.trim();
+    if (!name.reportValidity()) return;
     isSaving = true;
     update();
     failure.show(small("Saving…"));
     try {
-      await save();
+      await save(name.value);
     } catch (error) {
       isSaving = false;
       failure.show(notice("bad", error.message));
@@ -127,11 +133,12 @@ export function resultCard(draft, signal, { save, discard }) {
     node.ariaBusy = String(!preview);
     outcome.classList.toggle("outdated", !preview);
     pending.show(open.length > 0 && small(`Before saving, confirm: ${open.join("; ")}.`));
+    discardButton.disabled = isSaving;
     saveButton.disabled = isSaving || !preview?.outcome || open.length > 0 || Boolean(draft.turbine && !draft.isEdited);
     if (!preview || preview === drawn) return;
     drawn = preview;
     const goTo = markField(preview.mistake);
-    const again = preview.failed && button("Try again", () => draft.refresh());
+    const again = preview.mayPass && button("Try again", () => draft.refresh());
     problem.replaceChildren(
       ...(preview.mistake ? [notice("bad", sentence(preview.mistake.message), " ", goTo, again)] : []),
     );
@@ -145,7 +152,7 @@ export function resultCard(draft, signal, { save, discard }) {
         html(
           "div",
           { class: "spread" },
-          small(`With the data up to ${iso(now()).slice(11, 16)} UTC`),
+          small(`Calculated at ${iso(now()).slice(11, 16)} UTC`),
           button("Calculate again", () => draft.refresh(), { class: "quiet" }),
         ),
     );

@@ -142,7 +142,7 @@ export function sectorsForm(draft) {
     const rows = sectors().map((_, index) =>
       html(
         "div",
-        { class: "row" },
+        { class: "field-line" },
         bearing(index, 0),
         bearing(index, 1),
         rowButton("Remove", `sector ${index + 1}`, () => setSectors(sectors().toSpliced(index, 1)), redraw),

@@ -7,23 +7,19 @@ import { empty, notice } from "../../widgets/parts.js";
 import { Draft } from "./draft.js";
 import { editor } from "./editor.js";
 
-/** By turbine. One with changes is kept while the user looks at other views. */
-const drafts = new Map();
-
 export default function planView(page) {
   const { id } = page.turbine;
+  let draft;
   let lifetime = new AbortController();
 
-  async function save() {
-    const { file, state } = await drafts.get(id).save();
-    drafts.delete(id);
+  async function save(author) {
+    const { file, state } = await draft.save(author);
     toast(state === "proposed" ? `${file} is saved. The change waits for consent.` : `${file} is saved.`);
     location.hash = href({ turbine: id, view: state === "proposed" ? "logbook" : "record" });
   }
 
   function discard() {
-    drafts.get(id)?.discard();
-    drafts.delete(id);
+    draft.discard();
     return show();
   }
 
@@ -32,9 +28,8 @@ export default function planView(page) {
     lifetime = new AbortController();
     const signal = AbortSignal.any([lifetime.signal, page.signal]);
     try {
-      const draft = drafts.get(id) ?? (await Draft.begin({ turbine: id }));
+      draft = (await Draft.resume(id)) ?? (await Draft.begin({ turbine: id }));
       if (signal.aborted) return;
-      drafts.set(id, draft);
       draft.refresh();
       page.cards.replaceChildren(...editor(draft, signal, { save, discard }));
     } catch (error) {
@@ -47,5 +42,6 @@ export default function planView(page) {
   if (session.role === "viewer")
     return page.add(empty("Only an operator can change the plan. Record has its versions."));
   page.add(empty("Loading…"));
-  return drafts.get(id)?.isEdited ? show() : discard();
+  page.signal.addEventListener("abort", () => draft && !draft.isEdited && !draft.hasEnded && draft.discard());
+  page.load(show);
 }
