@@ -40,6 +40,7 @@ class Headline(BaseModel):
     ter: float | None
     ter_uncertainty_percent: float | None = Field(description="At 95 %, relative to the TER. It is no tolerance.")
     aer: float | None
+    own_reference: str | None = Field(description="Says so, if the TER and the AER are against its own curve.")
     valid_hours: float | None
     pending_h: float | None
     availability_percent: float | None
@@ -158,6 +159,7 @@ def _headline(
         ter_uncertainty_percent=annual.ter_uncertainty_percent,
         pending_h=annual.pending_h,
         aer=annual.aer,
+        own_reference=annual.own_reference,
         valid_hours=row.valid_hours,
         availability_percent=row.availability_percent,
         degradation=annual.degradation,

@@ -92,6 +92,7 @@ class AnnualFigures(NamedTuple):
     ter_uncertainty_percent: float | None = None
     pending_h: float | None = None
     is_ter_withheld: bool = False
+    own_reference: str | None = None
     farm: str | None = None
     losses: Losses | None = None
     neighbours: Neighbours | None = None
@@ -155,6 +156,7 @@ class ResultsCache:
                     pending_h=results.segments.pending_h,
                     is_ter_withheld=bool(results.mismatches),
                     farm=view.plan.farm.id if view.plan.farm else None,
+                    own_reference=results.own_reference,
                     losses=results.losses,
                     neighbours=results.neighbours,
                 )

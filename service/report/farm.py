@@ -20,7 +20,7 @@ _WITH_WAKES = "The plan has no positions, so wakes are not left out."
 def loss_tables(losses: Losses) -> Iterator[Table]:
     sources = ", ".join(f"{kwh / 1000:,.1f} MWh by {words(basis)}" for basis, kwh in losses.potential_from.items())
     note = f"Potential power: {sources}." if sources else ""
-    yield _balance(losses, f"{note} {_unestimated(losses.unestimated_h)}".strip())
+    yield _balance(losses, f"{note} {_not_costed(losses)}".strip())
     yield _months(losses.months)
     if losses.events:
         yield _events(losses.events[:_EVENTS_IN_A_REPORT])
@@ -48,7 +48,7 @@ def neighbour_blocks(found: Neighbours) -> Iterator[Table | Chart]:
 def farm_tables(totals: FarmTotals, results: Mapping[str, Results]) -> Iterator[Table]:
     lacking = f"No data: {', '.join(totals.without_data)}." if totals.without_data else ""
     title = f"Farm {totals.id}: {len(totals.turbines)} turbines"
-    yield _balance(totals, f"{lacking} {_unestimated(totals.unestimated_h)}".strip(), title)
+    yield _balance(totals, f"{lacking} {_not_costed(totals)}".strip(), title)
     ranked = sorted(results.values(), key=lambda each: -each.losses.total_lost_kwh if each.losses else 0)
     yield Table(
         "Turbines",
@@ -95,8 +95,13 @@ def _energies(each: EnergyBalance) -> list[float | None]:
     return [each.actual_kwh / 1000, each.total_lost_kwh / 1000, *percents]
 
 
-def _unestimated(hours: float) -> str:
-    return f"For {hours:,.1f} hours of stops and caps, nothing gave a potential power." if hours else ""
+def _not_costed(found: Losses | FarmTotals) -> str:
+    notes = []
+    if hours := found.unestimated_h:
+        notes.append(f"For {hours:,.1f} hours of stops and caps, nothing gave a potential power.")
+    if mwh := round(found.without_information_kwh / 1000, 1):
+        notes.append(f"The time without information had wind for {mwh:,.1f} MWh, which may be lost too.")
+    return " ".join(notes)
 
 
 def _balance(found: EnergyBalance, note: str, title: str = "From potential to actual energy") -> Table:

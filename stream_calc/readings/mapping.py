@@ -1,5 +1,6 @@
 """Map a source's fields to channels: parse text, convert units, calibrate, and refuse impossible values."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from math import inf, nan
 from typing import Any, NamedTuple, TypeVar
@@ -312,6 +313,6 @@ def _number(cell: Value) -> float:
 
 
 def _normalised_code(cell: Value) -> float | str | None:
-    """One spelling for 7, 7.0 and "07", and for "Run" and "RUN"."""
-    number = _number(cell)
+    """One spelling for 7, 7.0, "7,0" and "07", and for "Run" and "RUN"."""
+    number = _number(re.sub(r",00?\s*$", "", cell) if isinstance(cell, str) else cell)
     return None if number != number else str(cell).strip().casefold() if number == inf else number

@@ -12,11 +12,13 @@ FARM = SimulatedFarm(turbines=3, events={2: (Event(5, 7),)})
 
 
 def test_the_costliest_stop_is_found_from_the_fleet_and_corrected(browser, tmp_path):
-    with Service(tmp_path, FARM.write_plan(tmp_path)) as service, Tab(browser, service.url) as tab:
+    plan = FARM.write_plan(tmp_path, "[farm.overrides.farm-3]\nreference.own_period = [2024-01-01, 2025-01-01]")
+    with Service(tmp_path, plan) as service, Tab(browser, service.url) as tab:
         windwatch_here("upload", "farm", write_long(tmp_path / "data.csv", rows_of(FARM, 10)), "--url", service.url)
         lost_mwh = service.get("/farms/farm")["lost_kwh"]["forced_outage"] / 1000
         tab.open("fleet?order=lost")
         expect(tab.figure("Lost energy")).to_contain_text(f"{lost_mwh:.1f}")
+        expect(tab.card("Turbines")).to_contain_text("own earlier curve for farm-3.")
         first = tab.card("Turbines").locator("tbody tr").first
         expect(first).to_contain_text("farm-2")
         first.get_by_role("link", name=f"{lost_mwh:.1f}").click()

@@ -182,6 +182,7 @@ export default function fleetView(page) {
     const found = turbines.filter(({ id }) => id.toLowerCase().includes(search.value.trim().toLowerCase()));
     const { items, links } = paginate(sorted(found, order), page.query, PAGE_SIZE);
     const unknown = items.some((turbine) => turbine.ter == null || turbine.availability_percent == null);
+    const ownCurves = items.filter((turbine) => turbine.own_reference).map(({ id }) => id);
     const unused = [
       !turbines.some((each) => each.acceptance) && ACCEPTANCE,
       !turbines.some((each) => each.warranty) && WARRANTY,
@@ -197,6 +198,8 @@ export default function fleetView(page) {
     list.show(
       items.length ? table("All turbines", columns, items, { tall: true }) : empty(none),
       unknown && small(`${UNKNOWN} lacks an input or enough data. The turbine's own page says which.`),
+      ownCurves.length > 0 &&
+        small(`TER and AER are against the turbine's own earlier curve for ${ownCurves.join(", ")}.`),
       items.some(byNeighbours) &&
         small("In a farm, degradation is judged against the neighbours, which cannot show what all turbines share."),
       links,

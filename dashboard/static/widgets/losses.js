@@ -15,10 +15,12 @@ export const mwh = (kwh) => quantity(kwh / 1000, "MWh", 1);
 
 export function balanceFigures(balance) {
   const unknownHours = balance.hours.information_unavailable;
+  const unknownKwh = balance.without_information_kwh;
+  const mayBeLost = unknownKwh >= 50 ? `. Time without data had wind for ${mwh(unknownKwh)} more` : "";
   return [
     figure("Lost energy", number(total(balance.lost_kwh) / 1000, 1), {
       unit: "MWh",
-      note: `${mwh(balance.actual_kwh)} produced of ${mwh(balance.potential_kwh)}`,
+      note: `${mwh(balance.actual_kwh)} produced of ${mwh(balance.potential_kwh)}${mayBeLost}`,
     }),
     figure("Production-based availability", number(balance.production_availability_percent, 2), {
       unit: "%",

@@ -19,7 +19,14 @@ from stream_calc.plan.derived import month_name, month_of, segment_h
 from stream_calc.segments import AssessedSegments, Reason
 from stream_calc.segments.categories import Edge
 from stream_calc.segments.table import Segments
-from stream_calc.standards.farm.potential import BASES, Basis, potential, potential_inputs, sum_usual
+from stream_calc.standards.farm.potential import (
+    BASES,
+    Basis,
+    potential,
+    potential_inputs,
+    sum_usual,
+    without_information_kwh,
+)
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import HOUR_MS, to_datetime
 
@@ -80,6 +87,9 @@ class LossMonth(EnergyBalance):
 class Losses(EnergyBalance):
     potential_from: dict[Basis, float] = Field(description="The lost kWh, by what gave the potential power.")
     unestimated_h: float = Field(description="Hours of stops and caps for which nothing gave a potential power.")
+    without_information_kwh: float = Field(
+        description="What it could have given, by its neighbours, in the time without information. No total has it."
+    )
     event_count: int
     months: list[LossMonth]
     events: list[LossEvent] = Field(description=f"The {MOST_EVENTS} costliest, in that order.")
@@ -210,6 +220,7 @@ def losses(inputs: Inputs) -> Losses:
         **dict(energy_balance(cells.total("actual_kwh"), monthly_lost_kwh.sum(axis=0), hours.sum(axis=0))),
         potential_from={basis: kwh for basis, kwh in zip(BASES, by_basis, strict=True) if kwh},
         unestimated_h=np.count_nonzero(np.isnan(found.potential_kw)) * segment_h(plan),
+        without_information_kwh=without_information_kwh(plan, inputs.sums),
         event_count=event_count,
         months=[
             LossMonth(**dict(energy_balance(actual_kwh[at], monthly_lost_kwh[at], hours[at])), month=month_name(each))

@@ -13,7 +13,7 @@ from stream_calc.formulas.bins import centred_bin
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.categories import PRIORITY
-from stream_calc.plan.derived import cut_out_mps, rated_power_kw, reference_of
+from stream_calc.plan.derived import cut_out_mps, rated_power_kw, reference_of, segment_h
 from stream_calc.plan.plan import Neighbour
 from stream_calc.segments import AssessedSegments, Reason
 from stream_calc.segments.categories import Edge
@@ -80,16 +80,20 @@ def sum_usual(plan: Plan, inputs: Segments) -> dict[str, KeyedSums]:
     )
     measured = free & np.isfinite(wind_mps)
     bins = centred_bin(wind_mps[measured], _CURVE_BIN_MPS)
-    ratios = []
+    is_silent = category == PRIORITY["information_unavailable"]
+    running = sum(inputs[neighbour_columns(number).power] > 0 for number in range(len(neighbours_of(plan))))
+    ratios, silences = [], []
     for number, neighbour in enumerate(neighbours_of(plan)):
         theirs_kw = inputs[neighbour_columns(number).power]
         both = free & (theirs_kw > 0)
         sector, level = _cells(inputs, number, neighbour)
-        keys = pair_keys(number, (sector * _LEVELS + level)[both])
-        ratios.append(KeyedSums.of(keys, own_kw=power_kw[both], theirs_kw=theirs_kw[both]))
+        keys, seen = pair_keys(number, sector * _LEVELS + level), is_silent & (theirs_kw > 0)
+        ratios.append(KeyedSums.of(keys[both], own_kw=power_kw[both], theirs_kw=theirs_kw[both]))
+        silences.append(KeyedSums.of(keys[seen], theirs_kw=(theirs_kw / np.maximum(running, 1))[seen]))
     return {
         "own_curve": KeyedSums.of(bins, wind_mps=wind_mps[measured], power_kw=power_kw[measured]),
         "usual_ratios": KeyedSums.merged(ratios),
+        "beside_silence": KeyedSums.merged(silences),
     }
 
 
@@ -99,6 +103,16 @@ def potential(plan: Plan, sums: Sums, inputs: Segments) -> Potential:
     known = [np.isfinite(each) for each in estimates_kw]
     power_kw = np.select(known, estimates_kw, np.nan).clip(min=0)
     return Potential(power_kw, np.select(known, list(range(len(known))), BASES.index("none")))
+
+
+def without_information_kwh(plan: Plan, sums: Sums) -> float:
+    """The potential energy of the time without information, by the mean of the neighbours that ran."""
+    usual, silences, total_kw = sums["usual_ratios"], sums["beside_silence"], 0.0
+    for number, neighbour in enumerate(neighbours_of(plan)):
+        cells, theirs = usual.take(usual.major == number), silences.take(silences.major == number)
+        if cells.total("count") >= _LEAST_SEGMENTS:
+            total_kw += float(theirs["theirs_kw"] @ _usual_ratios(cells, neighbour).ravel()[theirs.minor])
+    return total_kw * segment_h(plan)
 
 
 def _cells(inputs: Segments, number: int, neighbour: Neighbour) -> tuple[Ints, Ints]:

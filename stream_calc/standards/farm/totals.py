@@ -21,6 +21,7 @@ class FarmTotals(EnergyBalance):
     turbines: list[str]
     without_data: list[str] = Field(description="The turbines that are not in these totals.")
     unestimated_h: float
+    without_information_kwh: float
     months: list[LossMonth]
     events: list[FarmEvent] = Field(description=f"The {_MOST_EVENTS} costliest, in that order.")
 
@@ -44,6 +45,7 @@ def farm_totals(name: str, by_turbine: Mapping[str, Losses | None]) -> FarmTotal
         turbines=sorted(by_turbine),
         without_data=sorted(turbine for turbine, losses in by_turbine.items() if losses is None),
         unestimated_h=sum(each.losses.unestimated_h for each in parts),
+        without_information_kwh=sum(each.losses.without_information_kwh for each in parts),
         months=[LossMonth(**dict(_added(months[month])), month=month) for month in sorted(months)],
         events=sorted(events, key=lambda each: -each.lost_kwh)[:_MOST_EVENTS],
     )

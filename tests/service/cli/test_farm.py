@@ -8,7 +8,7 @@ import pytest
 
 from ingest.plans import load_turbine_plans
 from ingest.replay import encoded_rows
-from ingest.simulator.farm import Change, Event, SimulatedFarm
+from ingest.simulator.farm import SERVICE, Change, Event, SimulatedFarm
 from service.cli.farm_files import FarmFile, analyse_farm_files
 from tests.support.command import analyse_json, windwatch_here
 from tests.support.farms import plans_of, rows_of, write_long, write_wide
@@ -62,6 +62,13 @@ def test_a_wide_file_and_a_file_for_each_give_what_the_long_one_does(files, expe
     assert_same_farm(
         analyse_json(plan, write_wide(tmp_path / "wide.csv", ROWS)), expected, ["setup"]
     )  # it tells what is mapped
+
+
+def test_status_codes_keep_their_category_under_a_decimal_comma(files, tmp_path):
+    farm = SimulatedFarm(turbines=3, events={1: (Event(1, 1.5, SERVICE),)})
+    data = write_long(tmp_path / "data.csv", rows_of(farm, 2))
+    data.write_text(data.read_text().replace(",", ";").replace(".", ","))
+    assert analyse_json(files[0], data)["farm"]["hours"]["scheduled_maintenance"] == 12
 
 
 def test_an_override_reaches_its_turbine_and_what_its_neighbours_read_of_it(tmp_path):

@@ -102,7 +102,9 @@ def test_a_turbine_that_has_never_run_is_costed_by_the_reference(plans, rows):
 def test_the_logbook_corrects_a_category_and_costs_a_silent_stop(plans, rows):
     day = (rows["farm-1"].time_ms - FARM.start_ms) / DAY_MS
     silent = rows | {"farm-1": rows["farm-1"].take((day < 10) | (day >= 12))}
-    assert analysed(plans, silent)["farm-1"].results.losses.hours["information_unavailable"] == 48
+    losses = analysed(plans, silent)["farm-1"].results.losses
+    assert losses.hours["information_unavailable"] == 48
+    assert losses.without_information_kwh == pytest.approx(true_kwh(1, 10, 12), rel=0.05)
     agreed = {"reason": "As the work order says", "author": "Owner", "state": "agreed"}
     logbook = [
         Entry(id="1", from_=moment(10), to=moment(12), category="force_majeure", **agreed),
