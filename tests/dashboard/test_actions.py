@@ -1,11 +1,14 @@
 """Each thing that a user can do from the page, against the real service."""
 
 import hashlib
+import re
 import zipfile
 
 from playwright.sync_api import expect
 
 from ingest.simulator import CupFault, Scenario, samples
+from service.storage.database import Database
+from service.storage.jobs import Job
 from stream_calc.times import MINUTE_MS
 from tests.support.logger import publish, send_history
 from tests.support.simulated import START_MS, as_messages, simulated_records, write_csv
@@ -206,6 +209,10 @@ def test_the_report_and_exports_download_and_a_result_is_issued(tab, service):
     service.post("/turbines/issuing/logbook", period | {"reason": "Birds", "author": "Site crew", "state": "proposed"})
     service.calculated("issuing")
     tab.press("Issue a result…")
+    with Database(service.db) as database, Job(database, "issuing", "issuing") as job:
+        with database.writing() as connection:
+            job.note(connection, "Calculating", 0.4)
+        expect(tab.dialog).to_contain_text(re.compile(r"Calculating, 40\s%"))
     expect(tab.dialog).to_contain_text("The logbook has 1 proposal not yet agreed")
     tab.submit("Issue", note=MARKUP, author="Test manager")
 

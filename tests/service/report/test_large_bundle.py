@@ -3,10 +3,12 @@
 import csv
 import json
 from io import BytesIO
+from itertools import islice
 from zipfile import ZipFile
 
 import pytest
 
+from examples.read_bundle import read_bundle
 from service.report.bundle_readings import MOST_CSV_ROWS
 from service.report.verification import verify_bundle
 from tests.service.report.test_issuing import altered
@@ -63,6 +65,16 @@ def test_it_verifies_and_gives_its_readings_as_csv(bundle, tmp_path):
     assert rows[2][0] == "2025-01-01T00:00:00.020Z"
     assert rows[-1][1:] == ["900.0", "'=late"]
     assert "exists already" in windwatch_here("verify", tmp_path / "b.zip", "--readings", tmp_path).stderr
+
+
+def test_the_auditors_script_reads_it(bundle):
+    late, *uploaded = islice(read_bundle(BytesIO(bundle)), 4)
+    assert (late["fields"], late["order"]) == ({"power_kw": 900, "remark": "=late"}, ROWS)
+    assert [(row["time_ms"] - START_MS, row["fields"]["power_kw"]) for row in uploaded] == [
+        (0, 0.25),
+        (20, 1.25),
+        (40, 2.25),
+    ]
 
 
 @pytest.mark.parametrize(
