@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from service.access.policy import normalised_name
 from service.api.dependencies import CallerDep, HealthDep, Page, PagingDep, ServiceDep, TurbineDep
 from service.decisions.consent import Decision, DecisionWithEffect, Requester, consent, decline
-from service.decisions.history import History, HistoryItem, Wording
+from service.decisions.history import Describer, History, HistoryItem
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import SUBJECTS, waiting
 from service.health import fetch_health
@@ -152,8 +152,8 @@ def list_waiting(
         found = [
             each for each in waiting(test) if not party or normalised_name(party) in map(normalised_name, each.awaiting)
         ]
-        wording = Wording(test)
-        return paging.page([Decision.of(each, wording) for each in paging.cut(found)], len(found))
+        describer = Describer(test)
+        return paging.page([Decision.of(each, describer) for each in paging.cut(found)], len(found))
 
 
 @router.get("/decisions/{kind}/{subject}")

@@ -26,10 +26,10 @@ from service.decisions.logbook import (
     LogbookView,
     ShownEntry,
     logbook_csv,
-    not_yet_held,
-    numbered,
+    not_in_logbook,
     proposal_events,
     repeated_by,
+    with_next_ids,
 )
 from service.decisions.snapshot import Snapshot
 from service.errors import Problem
@@ -97,7 +97,7 @@ def propose_an_entry(
         test = Snapshot.locked(connection, turbine.id)
         entry = repeated_by(test, sent)
         if entry is None:
-            (entry,) = numbered(test, [sent])
+            (entry,) = with_next_ids(test, [sent])
             test.append(proposal_events(test, [entry], author))
     if new.state == "agreed" and not test.parties:
         consent(service.database, turbine.id, "entry", entry.id, Requester(service.access, caller, author))
@@ -147,10 +147,10 @@ async def import_entries(
         )
         with service.database.reading() as connection:
             test = Snapshot(connection, turbine.id)
-            added = numbered(test, not_yet_held(test, rows))
+            added = with_next_ids(test, not_in_logbook(test, rows))
             counted = [each for each in added if each.state == "agreed" or (preview and each.state == "proposed")]
-            outcome = test.case.with_entries(each.model_copy(update={"state": "agreed"}) for each in counted)
-            effect = test.change(outcome) if counted else None
+            outcome = test.current.with_entries(each.model_copy(update={"state": "agreed"}) for each in counted)
+            effect = test.effect_of(outcome) if counted else None
         if not preview:
             added = _store_rows(service, turbine.id, rows, name, by, effect)
         return Imported(added=added, repeated=len(rows) - len(added), notes=notes, effect=effect)
@@ -163,7 +163,7 @@ def _store_rows(
 ) -> list[Entry]:
     with service.database.writing() as connection:
         test = Snapshot.locked(connection, turbine_id)
-        if added := numbered(test, not_yet_held(test, rows)):
+        if added := with_next_ids(test, not_in_logbook(test, rows)):
             terms, figures = {"name": name, "added": len(added)}, effect.model_dump(mode="json") if effect else None
             imported = Event("logbook_file", added[0].id, "done", test.now_ms, by, terms=terms, effect=figures)
             test.append([imported, *proposal_events(test, added, by)])

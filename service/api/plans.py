@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from service.api.decisions import DeciderDep, DecisionRequest
 from service.api.dependencies import Page, PagingDep, ServiceDep, TurbineDep
 from service.decisions.effects import PlanEffect
-from service.decisions.history import Wording
+from service.decisions.history import Describer
 from service.decisions.plan_changes import CurveChange
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import PlanDecision
@@ -53,9 +53,9 @@ def plan_history(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) ->
     """Newest first."""
     with service.database.reading() as connection:
         test = Snapshot(connection, turbine.id)
-        wording = Wording(test)
-        numbers = list(wording.versions)
-        return paging.page([_version(test, wording, each) for each in paging.cut(numbers)], len(numbers))
+        describer = Describer(test)
+        numbers = list(describer.versions)
+        return paging.page([_version(test, describer, each) for each in paging.cut(numbers)], len(numbers))
 
 
 @router.get("/versions/{version}")
@@ -64,13 +64,13 @@ def plan_version(
 ) -> VersionInFull:
     with service.database.reading() as connection:
         test = Snapshot(connection, turbine.id)
-        wording = Wording(test)
-        if version not in wording.versions:
+        describer = Describer(test)
+        if version not in describer.versions:
             raise Problem(
-                404, f"The plan of {turbine.id} has no version {version}. Its newest is {max(wording.versions)}."
+                404, f"The plan of {turbine.id} has no version {version}. Its newest is {max(describer.versions)}."
             )
         return VersionInFull(
-            **dict(_version(test, wording, version)), plan=stored_plan(connection, turbine.id, version)
+            **dict(_version(test, describer, version)), plan=stored_plan(connection, turbine.id, version)
         )
 
 
@@ -90,15 +90,15 @@ async def agree_the_plan(decider: DeciderDep, body: PlanDecisionRequest | None =
 
     def afterwards(connection: Connection) -> Version:
         test = Snapshot(connection, decider.turbine.id)
-        return _version(test, Wording(test), version)
+        return _version(test, Describer(test), version)
 
     version = await decider.service.read(meant)
     await decider.agree("plan", str(version), body)
     return await decider.service.read(afterwards)
 
 
-def _version(test: Snapshot, wording: Wording, version: int) -> Version:
-    row, words, decision = wording.versions[version], wording.of_version(version), PlanDecision(test, str(version))
+def _version(test: Snapshot, describer: Describer, version: int) -> Version:
+    row, words, decision = describer.versions[version], describer.of_version(version), PlanDecision(test, str(version))
     past = "replaced" if any(each.holds for each in test.events_of(str(version), "plan")) else "dropped"
     return Version(
         **row._asdict(),

@@ -1,15 +1,14 @@
-"""The one way in which a decision comes to hold: it is proposed, shows its effect, and each party consents."""
+"""Record the parties' consent to a decision, or their refusal. It holds once each party has consented."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from pydantic import BaseModel, Field
 
 from service.access.policy import Access, Caller, author_of, normalised_name, party_of
 from service.decisions.effects import ResultChange, fingerprint
-from service.decisions.history import Wording
+from service.decisions.history import Describer
 from service.decisions.plan_changes import CurveChange
 from service.decisions.snapshot import Snapshot
 from service.decisions.subjects import SUBJECTS, DecisionState, Subject
@@ -18,7 +17,7 @@ from service.storage.database import Database
 from service.storage.history import DecisionKind, Event, Step
 from service.storage.plans import lock_turbines
 from stream_calc.logbook import Entry
-from stream_calc.times import SECOND_MS, to_datetime
+from stream_calc.times import to_datetime
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Requester:
         return self.party_among(parties) if parties and (self.party or is_named) else None
 
     def check_may_decline(self, subject: Subject) -> None:
-        """A proposal is turned down by a party, or by whoever made it. Where no party has a token, that is trusted."""
+        """Raise unless the requester is a party or the proposer. The shared token may, if no party has its own."""
         parties, with_tokens = subject.parties, set(map(normalised_name, self.access.operator_names))
         is_trusted = self.caller.name is None and with_tokens.isdisjoint(map(normalised_name, parties))
         is_proposer = normalised_name(self.name or "") == normalised_name(subject.proposer or "")
@@ -69,8 +68,8 @@ class Decision(BaseModel):
     remarks: list[Remark]
 
     @classmethod
-    def of(cls, subject: Subject, wording: Wording | None = None) -> "Decision":
-        words = (wording or Wording(subject.test)).of(subject.kind, subject.id, subject.terms)
+    def of(cls, subject: Subject, describer: Describer | None = None) -> "Decision":
+        words = (describer or Describer(subject.test)).of(subject.kind, subject.id, subject.terms)
         return cls(
             kind=subject.kind,
             id=subject.id,
@@ -94,17 +93,20 @@ class DecisionWithEffect(Decision):
     shown: str = Field(description="Send this with a consent, and it is refused if the terms or the effect have moved.")
 
     @classmethod
-    def of(cls, subject: Subject, wording: Wording | None = None) -> "DecisionWithEffect":
-        wording, effect = wording or Wording(subject.test), _effect_of(subject)
-        curves = wording.of(subject.kind, subject.id, subject.terms).curves
+    def of(cls, subject: Subject, describer: Describer | None = None) -> "DecisionWithEffect":
+        describer, effect = describer or Describer(subject.test), _effect_of(subject)
+        curves = describer.of(subject.kind, subject.id, subject.terms).curves
         return cls(
-            **dict(Decision.of(subject, wording)), effect=effect, curves=curves, shown=_fingerprint_of(subject, effect)
+            **dict(Decision.of(subject, describer)),
+            effect=effect,
+            curves=curves,
+            shown=_fingerprint_of(subject, effect),
         )
 
 
 def _effect_of(subject: Subject) -> ResultChange | None:
-    outcome = subject.outcome() if subject.state == "open" else None
-    return subject.test.change(outcome) if outcome else None
+    scenario = subject.scenario_if_agreed() if subject.state == "open" else None
+    return subject.test.effect_of(scenario) if scenario else None
 
 
 def _fingerprint_of(subject: Subject, effect: ResultChange | None) -> str:
@@ -130,10 +132,10 @@ def consent(
     Somebody who is no party can only ask for a withdrawal. A repeat changes nothing, but a new remark is kept.
     """
     with database.reading() as connection:  # the effect may take long, so it is calculated before the lock
-        seen = SUBJECTS[kind](Snapshot(connection, turbine_id), subject_id)
-        is_new = _step_of(seen, requester)[0] != "remarked"
-        effect = _effect_of(seen) if is_new else None
-        in_force = _decisions_in_force(seen.test)
+        unlocked = SUBJECTS[kind](Snapshot(connection, turbine_id), subject_id)
+        is_new = _step_of(unlocked, requester)[0] != "remarked"
+        effect = _effect_of(unlocked) if is_new else None
+        in_force = _decisions_in_force(unlocked.test)
     with database.writing() as connection:
         if kind == "retirement":  # before the turbine's own lock, as a worker takes them
             lock_turbines(connection)
@@ -141,20 +143,32 @@ def consent(
         step, party = _step_of(subject, requester)
         event = _event(subject, step, requester, party, reason)
         if step == "remarked":
-            said = {(each.author, each.reason) for each in subject.test.events_of(subject_id, kind)}
-            subject.test.append([event] if reason and (event.author, reason) not in said else [])
+            _record_remark(subject, event)
             return False
         if shown and (shown != _fingerprint_of(subject, effect) or in_force != _decisions_in_force(subject.test)):
             raise Problem(409, "The figures have moved since they were shown, so nothing was recorded. Look again.")
-        agreed_by = [*subject.agreed_by, *filter(None, [party if subject.parties else event.author])]
         holds = step == "done" or (step == "agreed" and set(subject.awaiting) <= {party})
-        other = subject.contrary_decision
-        if other and other.state == "open" and party in other.agreed_by and not (holds and subject.is_withdrawal):
-            other.test.append([_declined(other, requester, party, None)])
-        entry = subject.apply(list(dict.fromkeys(agreed_by)), holds)
-        figures: dict[str, Any] | None = effect.model_dump(mode="json") if effect else None
+        if not (holds and subject.is_withdrawal):
+            _take_back_contrary_consent(subject, requester, party)
+        signer = party if subject.parties else event.author
+        entry = subject.apply(list(dict.fromkeys([*subject.agreed_by, *([signer] if signer else [])])), holds)
+        figures = effect.model_dump(mode="json") if effect else None
         subject.test.append([event._replace(holds=holds, effect=figures, entry=_entry_json(entry))])
         return holds
+
+
+def _record_remark(subject: Subject, event: Event) -> None:
+    """Keep the event only if it has a reason that its author has not given before."""
+    given = {(each.author, each.reason) for each in subject.test.events_of(subject.id, subject.kind)}
+    if event.reason and (event.author, event.reason) not in given:
+        subject.test.append([event])
+
+
+def _take_back_contrary_consent(subject: Subject, requester: Requester, party: str | None) -> None:
+    """A party cannot agree both to a proposal and to its withdrawal, so the earlier of the two is declined."""
+    contrary = subject.contrary_decision
+    if contrary and contrary.state == "open" and party in contrary.agreed_by:
+        contrary.test.append([_declined(contrary, requester, party, None)])
 
 
 def _step_of(subject: Subject, requester: Requester) -> tuple[Step, str | None]:
@@ -208,7 +222,7 @@ def _declined(subject: Subject, requester: Requester, party: str | None, reason:
 
 
 def _event(subject: Subject, step: Step, requester: Requester, party: str | None, reason: str | None) -> Event:
-    time_ms = subject.test.now_ms // SECOND_MS * SECOND_MS
+    time_ms = subject.test.event_time_ms
     return Event(subject.kind, subject.id, step, time_ms, requester.name, party, reason, terms=subject.terms)
 
 

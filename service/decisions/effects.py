@@ -69,6 +69,10 @@ _FIGURES = (
 )
 
 
+def _figure_text(value: float | None, form: str) -> str:
+    return "none" if value is None else form.format(value)
+
+
 class ResultChange(BaseModel):
     before: HeadlineFigures
     after: HeadlineFigures
@@ -83,14 +87,11 @@ class ResultChange(BaseModel):
     @property
     def lines(self) -> list[str]:
         before, after = self.before, self.after
-        pairs = [
-            (
-                label,
-                *("none" if (value := getattr(side, name)) is None else form.format(value) for side in (before, after)),
-            )
+        compared = [
+            (label, _figure_text(getattr(before, name), form), _figure_text(getattr(after, name), form))
             for name, label, form in _FIGURES
         ]
-        pairs += [
+        compared += [
             (title, verdict.replace("_", " "), after.verdicts[title].replace("_", " "))
             for title, verdict in before.verdicts.items()
             if title in after.verdicts
@@ -98,7 +99,7 @@ class ResultChange(BaseModel):
         titles_by_reason: dict[str, list[str]] = {}
         for title, reason in self.blanked.items():
             titles_by_reason.setdefault(reason, []).append(title)
-        return [f"{label} {old} → {new}" for label, old, new in pairs if old != new] + [
+        return [f"{label} {old} → {new}" for label, old, new in compared if old != new] + [
             f"No result for {', '.join(titles)}. {reason}" for reason, titles in titles_by_reason.items()
         ]
 
@@ -121,7 +122,7 @@ def _rounded(value: object) -> object:
     return f"{value:.7g}" if isinstance(value, float) else value
 
 
-class Case(NamedTuple):
+class Scenario(NamedTuple):
     """The plan, logbook and rows from which results are calculated, as they are or as a decision would leave them."""
 
     plan: Plan
@@ -136,23 +137,23 @@ class Case(NamedTuple):
     def view(self, as_of_ms: int) -> CalculationView:
         return _view_after(advance(self.plan, self.logbook, self.store, self.stale, as_of_ms), self.store)
 
-    def with_rows(self, store: "StoreWithUpload | StoreWithoutImport") -> "Case":
+    def with_rows(self, store: "StoreWithUpload | StoreWithoutImport") -> "Scenario":
         return self._replace(store=store, stale=[*self.stale, *store.spans])
 
-    def with_entries(self, changed: Iterable[Entry]) -> "Case":
+    def with_entries(self, changed: Iterable[Entry]) -> "Scenario":
         return self._replace(logbook=list({each.id: each for each in (*self.logbook, *changed)}.values()))
 
 
 class StoreWithUpload(TurbineStore):
     """The rows as they would be with an upload that waits for consent, or is `staged` for a preview."""
 
-    def __init__(self, connection: Connection, entry: Import, staged: StagedRows | None = None) -> None:
-        super().__init__(connection, entry.turbine)
-        self._replaces = entry.replaces
-        self._added = staged.as_last_to_arrive if staged else partial(read_proposed_rows, connection, entry)
-        self._added_sizes = staged.sizes() if staged else proposed_sizes(connection, entry)
-        self.spans = staged.spans if staged else proposed_spans(connection, entry)
-        self.spans += [each.span for each in imports_of(connection, entry.turbine, id=entry.replaces)]
+    def __init__(self, connection: Connection, upload: Import, staged: StagedRows | None = None) -> None:
+        super().__init__(connection, upload.turbine)
+        self._replaces = upload.replaces
+        self._added = staged.as_last_to_arrive if staged else partial(read_proposed_rows, connection, upload)
+        self._added_sizes = staged.sizes() if staged else proposed_sizes(connection, upload)
+        self.spans = staged.spans if staged else proposed_spans(connection, upload)
+        self.spans += [each.span for each in imports_of(connection, upload.turbine, id=upload.replaces)]
 
     def rows(self, span: Span) -> Iterable[Rows]:
         stored = without_import(read_arrivals(self._connection, self._turbine, *span), self._replaces)
@@ -171,13 +172,13 @@ class StoreWithUpload(TurbineStore):
 
 
 class StoreWithoutImport(TurbineStore):
-    def __init__(self, connection: Connection, entry: Import) -> None:
-        super().__init__(connection, entry.turbine)
-        self._entry, self.spans = entry, [entry.span]
+    def __init__(self, connection: Connection, upload: Import) -> None:
+        super().__init__(connection, upload.turbine)
+        self._upload, self.spans = upload, [upload.span]
 
     def rows(self, span: Span) -> Iterable[Rows]:
         stored = read_arrivals(self._connection, self._turbine, *span)
-        return in_order_of_arrival(without_import(stored, self._entry.id))
+        return in_order_of_arrival(without_import(stored, self._upload.id))
 
 
 class _BlobsAfterStep:
@@ -206,10 +207,13 @@ def plan_change_effect(
     stale: Sequence[Span],
     as_of_ms: int,
 ) -> PlanEffect | None:
-    """`rebuilt` is the unsaved step under the new plan. The old plan's side first takes in the same stale rows."""
+    """Compare the stored calculation with `rebuilt`, the unsaved one under a new plan.
+
+    The stored one is first brought up to date with the `stale` rows, so that only the plan differs.
+    """
     old = CalculationView.of(store)
     if old is None:
         return None
-    before = Case(old.plan, logbook, store, stale).figures(as_of_ms)
+    before = Scenario(old.plan, logbook, store, stale).figures(as_of_ms)
     after = HeadlineFigures.of(_view_after(rebuilt, store).results(as_of_ms))
     return PlanEffect(**dict(ResultChange.between(before, after)), compared_with=old_version)

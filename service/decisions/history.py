@@ -22,57 +22,67 @@ _VERBS: dict[Step, str] = {
 }
 
 
-class Words(NamedTuple):
+class Description(NamedTuple):
     title: str
     details: list[str]
     curves: list[CurveChange]
 
 
-class Wording:
-    """Words for one test's decisions. Times are in its site's zone."""
+class Describer:
+    """Puts one test's decisions into words. Times are in its site's zone."""
 
     def __init__(self, test: Snapshot) -> None:
         self._test = test
-        self._by_version: dict[int, Words] = {}
+        self._by_version: dict[int, Description] = {}
 
-    def of(self, kind: Kind, subject: str, terms: dict[str, Any]) -> Words:
+    def of(self, kind: Kind, subject_id: str, terms: dict[str, Any]) -> Description:
         match kind:
             case "entry" | "entry_withdrawal":
-                entry = Entry.model_validate(terms | {"state": "proposed"})
-                name = f"entry {subject}" if subject.isdigit() else "a sensor's proposal"
-                undoing = "withdrawing " if subject.isdigit() else "dismissing "
-                details = [f"{entry.title}, {self._period(*entry.span)}: {entry.reason}"]
-                return Words(undoing * (kind != "entry") + name, details, [])
+                return self._of_entry(subject_id, terms, is_withdrawal=kind == "entry_withdrawal")
             case "import" | "import_withdrawal":
-                period = f", {self._period(terms['first_ms'], terms['last_ms'])}" if terms["first_ms"] else ""
-                by = f", uploaded by {terms['author']}" if terms["author"] else ""
-                details = [f"{terms['name']}: {terms['total']:,} rows of {terms['source']}{period}{by}"]
-                if kind == "import" and (old := terms.get("replaces")):
-                    return Words(f"import {subject} in place of import {old}", details, [])
-                return Words("withdrawing " * (kind != "import") + f"import {subject}", details, [])
+                return self._of_import(subject_id, terms, is_withdrawal=kind == "import_withdrawal")
             case "plan":
-                return self.of_version(int(subject))
+                return self.of_version(int(subject_id))
             case "retirement":
-                return Words("retiring the turbine", ["A retired turbine shows no results, and takes no messages."], [])
+                details = ["A retired turbine shows no results, and takes no messages."]
+                return Description("retiring the turbine", details, [])
             case "logbook_file":
-                return Words(f"the logbook file {terms['name']}", [f"Entries added: {terms['added']:,}"], [])
+                return Description(f"the logbook file {terms['name']}", [f"Entries added: {terms['added']:,}"], [])
             case "result":
-                return Words(f"result {subject}", [f"TER {terms['ter']:.4f}"] if terms.get("ter") else [], [])
+                return Description(f"result {subject_id}", [f"TER {terms['ter']:.4f}"] if terms.get("ter") else [], [])
+
+    def _of_entry(self, entry_id: str, terms: dict[str, Any], *, is_withdrawal: bool) -> Description:
+        entry = Entry.model_validate(terms | {"state": "proposed"})
+        if entry_id.isdigit():
+            title = f"withdrawing entry {entry_id}" if is_withdrawal else f"entry {entry_id}"
+        else:
+            title = "dismissing a sensor's proposal" if is_withdrawal else "a sensor's proposal"
+        return Description(title, [f"{entry.title}, {self._period(*entry.span)}: {entry.reason}"], [])
+
+    def _of_import(self, number: str, terms: dict[str, Any], *, is_withdrawal: bool) -> Description:
+        title = f"import {number}"
+        if is_withdrawal:
+            title = f"withdrawing {title}"
+        elif replaced := terms.get("replaces"):
+            title += f" in place of import {replaced}"
+        period = f", {self._period(terms['first_ms'], terms['last_ms'])}" if terms["first_ms"] else ""
+        by = f", uploaded by {terms['author']}" if terms["author"] else ""
+        return Description(title, [f"{terms['name']}: {terms['total']:,} rows of {terms['source']}{period}{by}"], [])
 
     @cached_property
     def versions(self) -> dict[int, PlanVersion]:
         return {each.version: each for each in stored_versions(self._test.connection, self._test.turbine_id)}
 
-    def of_version(self, version: int) -> Words:
+    def of_version(self, version: int) -> Description:
         if version not in self._by_version:
             row, test = self.versions[version], self._test
-            words = Words(f"version {version} of the plan", [], [])
+            words = Description(f"version {version} of the plan", [], [])
             if row.based_on:
                 old, new = (
                     stored_plan_json(test.connection, test.turbine_id, each) for each in (row.based_on, version)
                 )
                 changes = [PlanChange(**each) for each in row.changes]
-                words = Words(words.title, changes_in_words(changes, old, new), curve_changes(changes, old, new))
+                words = Description(words.title, changes_in_words(changes, old, new), curve_changes(changes, old, new))
             self._by_version[version] = words
         return self._by_version[version]
 
@@ -81,7 +91,8 @@ class Wording:
         clock = "%H:%M:%S" if start.second or end.second else "%H:%M"
         if end == OPEN_END:
             return f"from {start:%Y-%m-%d {clock}} until further notice"
-        return f"{start:%Y-%m-%d {clock}} to {end:{'%Y-%m-%d ' * (start.date() != end.date())}{clock}}"
+        end_format = clock if start.date() == end.date() else f"%Y-%m-%d {clock}"
+        return f"{start:%Y-%m-%d {clock}} to {end:{end_format}}"
 
 
 class HistoryItem(BaseModel):
@@ -125,18 +136,19 @@ class History(BaseModel):
 
     @classmethod
     def of(cls, test: Snapshot) -> "History":
-        wording, every = Wording(test), events(test.connection, test.turbine_id, with_effects=True)
+        describer, every = Describer(test), events(test.connection, test.turbine_id, with_effects=True)
         return cls(
             plan=PlanAgreement.of(test),
-            items=[_item(number, each, wording) for number, each in enumerate(every, 1)],
+            items=[_item(number, each, describer) for number, each in enumerate(every, 1)],
         )
 
 
-def _item(number: int, event: Event, wording: Wording) -> HistoryItem:
-    words = wording.of(event.kind, event.subject, event.terms or {})
+def _item(number: int, event: Event, describer: Describer) -> HistoryItem:
+    words = describer.of(event.kind, event.subject, event.terms or {})
     effect = event.effect
     if event.kind == "plan" and event.step == "done":  # it took effect at once, and was measured afterwards
-        effect = wording.versions[int(event.subject)].moved
+        effect = describer.versions[int(event.subject)].moved
+    # A version's changes are listed once, with the event that brought it.
     is_repeated = event.kind == "plan" and event.step not in ("proposed", "done")
     return HistoryItem(
         **{name: getattr(event, name) for name in ("kind", "subject", "step", "author", "party", "reason", "holds")},
@@ -173,4 +185,4 @@ def _sentence(event: Event, title: str) -> str:
             done = {"import": f"uploaded {title}", "logbook_file": f"imported {title}", "result": f"issued {title}"}
             undone = title.replace("withdrawing", "withdrew").replace("dismissing", "dismissed")
             return f"{who} {done.get(kind, undone)}."
-    return f"{who} {_VERBS[event.step]} {title}.{' It holds.' * event.holds}"
+    return f"{who} {_VERBS[event.step]} {title}." + (" It holds." if event.holds else "")

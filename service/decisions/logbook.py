@@ -17,7 +17,7 @@ from stream_calc.logbook import NEEDS_A_PERIOD, OPEN_END, Entry, Proposal
 from stream_calc.running.step import totals_under
 from stream_calc.segments.proposed import is_from_an_alert
 from stream_calc.segments.totals import Totals
-from stream_calc.times import SECOND_MS, overlap, to_datetime
+from stream_calc.times import overlap, to_datetime
 
 _COLUMNS = (
     *("id", "from", "to", "action", "state", "reason", "author"),
@@ -25,7 +25,7 @@ _COLUMNS = (
 )
 
 
-def numbered(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
+def with_next_ids(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
     """The rows under the logbook's next numbers. Where the plan names parties, none starts as agreed."""
     last = sum(each.id.isdigit() for each in test.stored_entries)
     return [
@@ -42,37 +42,33 @@ def numbered(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
 
 def proposal_events(test: Snapshot, entries: Iterable[Entry], by: str) -> list[Event]:
     """The events that bring each of these new entries to its state."""
+
+    def event(kind: Kind, step: Step, entry: Entry) -> Event:
+        terms, holds, json = entry_terms(entry), step != "proposed", entry.model_dump_json()
+        return Event(kind, entry.id, step, test.event_time_ms, by, holds=holds, terms=terms, entry=json)
+
     found = []
-
-    def add(kind: Kind, step: Step, entry: Entry) -> None:
-        time_ms, holds = test.now_ms // SECOND_MS * SECOND_MS, step != "proposed"
-        found.append(
-            Event(
-                kind, entry.id, step, time_ms, by, holds=holds, terms=entry_terms(entry), entry=entry.model_dump_json()
-            )
-        )
-
     for each in entries:
-        add("entry", "proposed", each.model_copy(update={"state": "proposed"}))
+        found.append(event("entry", "proposed", each.model_copy(update={"state": "proposed"})))
         if each.state == "agreed":
-            add("entry", "agreed", each.model_copy(update={"agreed_by": (by,)}))
+            found.append(event("entry", "agreed", each.model_copy(update={"agreed_by": (by,)})))
         elif each.state == "withdrawn":
-            add("entry_withdrawal", "done", each)
+            found.append(event("entry_withdrawal", "done", each))
     return found
 
 
-def not_yet_held(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
+def not_in_logbook(test: Snapshot, rows: Iterable[Entry]) -> list[Entry]:
     """The rows whose action, period and reason no entry has, whatever its author and state."""
-    held, new = set(map(_content, test.stored_entries)), []
+    known, new = set(map(_content, test.stored_entries)), []
     for row in rows:
-        if _content(row) not in held:
-            held.add(_content(row))
+        if _content(row) not in known:
+            known.add(_content(row))
             new.append(row)
     return new
 
 
 def repeated_by(test: Snapshot, new: Entry) -> Entry | None:
-    """The entry that this one only repeats, as a retry does. One that a later entry overrides is not repeated."""
+    """The stored entry that `new` duplicates, as after a retry. None if a later entry has overridden that one."""
     for each in reversed(test.stored_entries):
         if each.state != "withdrawn" and each.action == new.action:
             if (_content(each), each.author) == (_content(new), new.author):
@@ -151,7 +147,9 @@ class LogbookView:
         return bool(self._test.view and self._test.view.results(self._test.now_ms).mismatches)
 
     def _figures_if(self, entry: Entry, state: str) -> DurationFigures:
-        figures = self._test.case.with_entries([entry.model_copy(update={"state": state})]).figures(self._test.now_ms)
+        figures = self._test.current.with_entries([entry.model_copy(update={"state": state})]).figures(
+            self._test.now_ms
+        )
         return DurationFigures(**dict(figures) | {"valid_hours": figures.valid_hours or 0})
 
     def _totals_under(self, logbook: Sequence[Entry]) -> Totals:

@@ -66,7 +66,8 @@ def _points_text(change: CurveChange) -> str:
         dict(zip(each.speeds_mps, each.power_kw, strict=True)) if each else {} for each in (change.before, change.after)
     )
     return "; ".join(
-        f"at {speed_mps:g} m/s, {_text(old.get(speed_mps))} to {_text(new.get(speed_mps))}{' kW' * (speed_mps in new)}"
+        f"at {speed_mps:g} m/s, {_text(old.get(speed_mps))} to "
+        + (f"{_text(new[speed_mps])} kW" if speed_mps in new else "none")
         for speed_mps in sorted(old | new)
         if old.get(speed_mps) != new.get(speed_mps)
     )
@@ -82,12 +83,15 @@ def _name_and_unit(path: list[str], old: dict[str, Any], new: dict[str, Any]) ->
         kind = _ITEMS.get(path[0], words[0])
         label = item.get("serial") or f"{kind} {item.get('name') or path[1]}"
         name = f"{' '.join(words[2:])} of {label}" if path[2:] else label
+    elif len(path) > 1:
+        name = " ".join(words[1:]) + ("" if path[0] == "reference" else f" ({words[0]})")
     else:
-        name = " ".join(words[1:]) + (f" ({words[0]})" if path[0] != "reference" else "") if path[1:] else words[0]
+        name = words[0]
     return name, f" {unit}" if unit else ""
 
 
 def _at(value: Any, path: Sequence[str]) -> Any:
+    """The value at that path in a plan's JSON, or None. A list's items count from 1."""
     for key in path:
         value = dict(enumerate(value, 1)).get(int(key)) if isinstance(value, list) else (value or {}).get(key)
     return value

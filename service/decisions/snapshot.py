@@ -8,7 +8,7 @@ from functools import cached_property
 from sqlalchemy import Connection
 
 from service.clock import now_ms
-from service.decisions.effects import Case, ResultChange
+from service.decisions.effects import ResultChange, Scenario
 from service.storage import history
 from service.storage.database import DATABASE_ERRORS
 from service.storage.derived import TurbineStore
@@ -19,13 +19,13 @@ from service.storage.stale import stale_marks
 from stream_calc.alerts.proposals import proposals
 from stream_calc.logbook import Entry
 from stream_calc.running.view import CalculationView
-from stream_calc.times import Span
+from stream_calc.times import SECOND_MS, Span
 
 log = logging.getLogger(__name__)
 
 
 class Snapshot:
-    """The plan is read from the database, since a worker may not yet follow one that has just been agreed."""
+    """One turbine's test. Its plan is read from the database, since a worker may lag behind a newly agreed one."""
 
     def __init__(self, connection: Connection, turbine_id: str) -> None:
         self.connection, self.turbine_id, self.now_ms = connection, turbine_id, now_ms()
@@ -39,9 +39,14 @@ class Snapshot:
 
     @classmethod
     def locked(cls, connection: Connection, turbine_id: str) -> "Snapshot":
-        """Nobody else decides anything about this test until the transaction ends."""
+        """A snapshot that keeps other decisions about this test waiting until the transaction ends."""
         history.lock_history(connection, turbine_id)
         return cls(connection, turbine_id)
+
+    @property
+    def event_time_ms(self) -> int:
+        """Now, in whole seconds."""
+        return self.now_ms // SECOND_MS * SECOND_MS
 
     @cached_property
     def events(self) -> list[Event]:
@@ -53,8 +58,8 @@ class Snapshot:
         """The test's imports, by number."""
         return {str(each.id): each for each in imports_of(self.connection, self.turbine_id)}
 
-    def events_of(self, subject: str, *kinds: Kind) -> list[Event]:
-        return [each for each in self._events_by_subject[subject] if each.kind in kinds]
+    def events_of(self, subject_id: str, *kinds: Kind) -> list[Event]:
+        return [each for each in self._events_by_subject[subject_id] if each.kind in kinds]
 
     @cached_property
     def _events_by_subject(self) -> dict[str, list[Event]]:
@@ -79,14 +84,15 @@ class Snapshot:
         return {each.id: each for each in (*stored, *proposed)}
 
     @cached_property
-    def case(self) -> Case:
+    def current(self) -> Scenario:
+        """The test as it stands."""
         stale = [Span(mark.from_ms, mark.to_ms) for mark in stale_marks(self.connection, self.turbine_id)]
-        return Case(self.plan, self.stored_entries, self.store, stale)
+        return Scenario(self.plan, self.stored_entries, self.store, stale)
 
-    def change(self, after: Case, before: Case | None = None) -> ResultChange | None:
-        """None if either cannot be calculated: the decision may be the very one that mends that."""
+    def effect_of(self, scenario: Scenario) -> ResultChange | None:
+        """How the results would change. None if a calculation fails, so that a decision that mends it can go ahead."""
         try:
-            return ResultChange.between((before or self.case).figures(self.now_ms), after.figures(self.now_ms))
+            return ResultChange.between(self.current.figures(self.now_ms), scenario.figures(self.now_ms))
         except DATABASE_ERRORS:
             raise
         except Exception:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from service.access.policy import normalised_name
-from service.decisions.effects import Case, StoreWithoutImport, StoreWithUpload
+from service.decisions.effects import Scenario, StoreWithoutImport, StoreWithUpload
 from service.decisions.snapshot import Snapshot
 from service.errors import Problem
 from service.intake.trial_reading import StoreAfterRereading, sources_read_again
@@ -27,9 +27,9 @@ def entry_terms(entry: Entry) -> dict[str, Any]:
     return entry.model_dump(mode="json", exclude=_OUTCOME_FIELDS)
 
 
-def import_terms(entry: Import) -> dict[str, Any]:
-    terms = {name: getattr(entry, name) for name in ("name", "source", "author", "total", "first_ms", "last_ms")}
-    return terms | ({"replaces": entry.replaces} if entry.replaces else {})
+def import_terms(upload: Import) -> dict[str, Any]:
+    terms = {name: getattr(upload, name) for name in ("name", "source", "author", "total", "first_ms", "last_ms")}
+    return terms | ({"replaces": upload.replaces} if upload.replaces else {})
 
 
 class Subject(ABC):
@@ -50,15 +50,15 @@ class Subject(ABC):
     @property
     @abstractmethod
     def terms(self) -> dict[str, Any]:
-        """What a consent is given to. One that was given to other terms does not count."""
+        """The decision's content. A consent counts only while the terms are those that it was given to."""
 
     @abstractmethod
-    def outcome(self) -> Case | None:
+    def scenario_if_agreed(self) -> Scenario | None:
         """The test as it would be if this held. None if no figure can move."""
 
     @abstractmethod
     def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
-        """Store what follows from these consents. A logbook entry is returned instead, to go into the history."""
+        """Act on these consents. A changed logbook entry is returned, for the caller to store with its event."""
 
     @property
     def parties(self) -> Sequence[str]:
@@ -76,12 +76,12 @@ class Subject(ABC):
 
     @property
     def contrary_decision(self) -> "Subject | None":
-        """The decision that a party goes back on by consenting to this one."""
+        """Its opposite: an entry's withdrawal, say. Consenting to one takes back a consent to the other."""
         return None
 
     @property
     def withdrawal_if_declined(self) -> "Subject | None":
-        """What declining it amounts to. None if it only loses the consents given so far."""
+        """The withdrawal that declining it carries out. None if it only loses the consents given so far."""
         return None
 
     @cached_property
@@ -122,7 +122,8 @@ class _EntrySubject(Subject, ABC):
         self.is_from_sensor = is_from_an_alert(self.entry)
         self.is_stored = any(each.entry for each in test.events_of(subject_id, "entry", "entry_withdrawal"))
         # A sensor's proposal grows with its alert. The parties decide on the period that the first of them saw.
-        for last in [] if self.is_stored else test.events_of(subject_id, self.kind)[-1:]:
+        if not self.is_stored and (earlier := test.events_of(subject_id, self.kind)):
+            last = earlier[-1]
             seen = Entry.model_validate((last.terms or {}) | {"state": self.entry.state})
             if last.step != "declined" and seen.to <= self.entry.to:
                 self.entry = seen
@@ -134,9 +135,9 @@ class _EntrySubject(Subject, ABC):
     def terms(self) -> dict[str, Any]:
         return entry_terms(self.entry)
 
-    def _outcome_in(self, state: str) -> Case | None:
+    def _scenario_in_state(self, state: str) -> Scenario | None:
         changed = self.entry.model_copy(update={"state": state})
-        return None if changed.action == "note" else self.test.case.with_entries([changed])
+        return None if changed.action == "note" else self.test.current.with_entries([changed])
 
 
 class EntryDecision(_EntrySubject):
@@ -147,11 +148,12 @@ class EntryDecision(_EntrySubject):
     def state(self) -> DecisionState:
         return "open" if self.entry.state == "proposed" else "holds" if self.entry.state == "agreed" else "void"
 
-    def outcome(self) -> Case | None:
-        return self._outcome_in("agreed")
+    def scenario_if_agreed(self) -> Scenario | None:
+        return self._scenario_in_state("agreed")
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
-        if not (holds or self.is_stored):  # stored, it would keep its period pending even if the alert were retracted
+        # A sensor's proposal is stored only once it holds, or it would outlive an alert that is retracted.
+        if not (holds or self.is_stored):
             return None
         return self.entry.model_copy(update={"state": "agreed" if holds else "proposed", "agreed_by": tuple(agreed_by)})
 
@@ -175,12 +177,16 @@ class EntryWithdrawal(_EntrySubject):
         return "holds" if self.entry.state == "withdrawn" else "open"
 
     @property
-    def parties(self) -> Sequence[str]:
-        """A person's proposal moves no result, so taking it back needs no consent."""
-        return self.test.parties if self.is_from_sensor or self.entry.state == "agreed" else ()
+    def _affects_results(self) -> bool:
+        """A person's proposal moves no result until it is agreed. A sensor's keeps its period pending."""
+        return self.is_from_sensor or self.entry.state == "agreed"
 
-    def outcome(self) -> Case | None:
-        return self._outcome_in("withdrawn") if self.is_from_sensor or self.entry.state == "agreed" else None
+    @property
+    def parties(self) -> Sequence[str]:
+        return self.test.parties if self._affects_results else ()
+
+    def scenario_if_agreed(self) -> Scenario | None:
+        return self._scenario_in_state("withdrawn") if self._affects_results else None
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> Entry | None:
         return self.entry.model_copy(update={"state": "withdrawn"}) if holds else None
@@ -215,8 +221,8 @@ class ImportDecision(_ImportSubject):
         is_incomplete = self.upload.state == "failed" and not any(each.holds for each in self.events)
         return "void" if is_incomplete or self.upload.state in ("withdrawing", "withdrawn") else "holds"
 
-    def outcome(self) -> Case:
-        return self.test.case.with_rows(StoreWithUpload(self.test.connection, self.upload))
+    def scenario_if_agreed(self) -> Scenario:
+        return self.test.current.with_rows(StoreWithUpload(self.test.connection, self.upload))
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:
@@ -250,15 +256,15 @@ class ImportWithdrawal(_ImportSubject):
         return () if self.upload.state == "proposed" else self.test.parties
 
     def may_decide_alone(self, name: str | None, token_name: str | None) -> bool:
-        """During set-up, people withdraw their own. A file that bears no name came from a token without one."""
+        """Until the plan is agreed, people may withdraw their own imports. One with no author is the shared token's."""
         author = self.upload.author
         is_own = normalised_name(author) == normalised_name(name or "") if author else token_name is None
         return not self.parties or (is_own and not self.test.is_plan_agreed)
 
-    def outcome(self) -> Case | None:
+    def scenario_if_agreed(self) -> Scenario | None:
         if self.upload.state == "proposed":
             return None
-        return self.test.case.with_rows(StoreWithoutImport(self.test.connection, self.upload))
+        return self.test.current.with_rows(StoreWithoutImport(self.test.connection, self.upload))
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:
@@ -298,7 +304,7 @@ class PlanDecision(Subject):
 
     @property
     def parties(self) -> Sequence[str]:
-        """A party consents to leaving the list, and to joining it."""
+        """Those of both versions, since joining the parties or leaving them needs consent too."""
         both = (*self.test.parties, *self.plan.test.parties)
         return list({normalised_name(party): party for party in both}.values())
 
@@ -307,12 +313,12 @@ class PlanDecision(Subject):
         sources = sources_read_again(self.test.plan, self.plan) if self.state == "open" else []
         return [f"Earlier messages of the source {name} will be read again." for name in sources]
 
-    def outcome(self) -> Case:
-        case = self.test.case._replace(plan=self.plan)
+    def scenario_if_agreed(self) -> Scenario:
+        scenario = self.test.current._replace(plan=self.plan)
         if not (sources := sources_read_again(self.test.plan, self.plan)):
-            return case
+            return scenario
         store = StoreAfterRereading(self.test.connection, self.plan, sources, self.test.now_ms)
-        return case._replace(store=store, stale=[*case.stale, *store.spans])
+        return scenario._replace(store=store, stale=[*scenario.stale, *store.spans])
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
         if holds:
@@ -320,9 +326,9 @@ class PlanDecision(Subject):
 
 
 class Retirement(Subject):
-    """A retired turbine's messages do not count, so retiring it for a while would choose the test's data.
+    """Retiring the turbine. It needs consent because messages are ignored meanwhile, which could hide poor periods.
 
-    It can return with its plan, so its retirements are numbered.
+    A turbine returns when its plan does, so its retirements are numbered.
     """
 
     kind = "retirement"
@@ -353,7 +359,7 @@ class Retirement(Subject):
     def parties(self) -> Sequence[str]:
         return self.test.parties if self.test.is_plan_agreed else ()
 
-    def outcome(self) -> None:
+    def scenario_if_agreed(self) -> None:
         return None
 
     def apply(self, agreed_by: Sequence[str], holds: bool) -> None:
@@ -376,7 +382,7 @@ SUBJECTS: dict[DecisionKind, type[Subject]] = {
 
 def waiting(test: Snapshot) -> Iterator[Subject]:
     """Everything that is proposed and does not hold yet."""
-    asked = {(each.kind, each.subject): None for each in test.events}
+    asked = dict.fromkeys((each.kind, each.subject) for each in test.events)
     candidates: list[Subject] = [PlanDecision(test, str(test.proposed_version or test.version))]
     candidates += [Retirement(test, number) for kind, number in asked if kind == "retirement"]
     candidates += [ImportDecision(test, number) for number, each in test.imports.items() if each.state == "proposed"]

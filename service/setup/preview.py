@@ -110,14 +110,14 @@ def new_test_outcome(connection: Connection, worker: str, draft: Draft, plan: Pl
 
 def edit_outcome(test: Snapshot, plan: Plan, recent: Sequence[Rows]) -> Outcome:
     """From the stored rows and the logbook. `recent` are each source's newest rows."""
-    view = test.case._replace(plan=plan).view(test.now_ms)
+    view = test.current._replace(plan=plan).view(test.now_ms)
     outcome = _outcome(
         plan, view.results(test.now_ms), view.segments(), recent, list(_rereading_notes(test.plan, plan))
     )
     old, new = (each.model_dump(mode="json", by_alias=True) for each in (test.plan, plan))
     if changes := changes_between(test.plan, plan):
         outcome.changes = changes_in_words(changes, old, new)
-        outcome.effect = ResultChange.between(test.case.figures(test.now_ms), outcome.figures)
+        outcome.effect = ResultChange.between(test.current.figures(test.now_ms), outcome.figures)
         outcome.needs_consent_of = list(test.parties) if test.is_plan_agreed else []
     return outcome
 
