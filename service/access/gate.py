@@ -18,7 +18,7 @@ from service.storage.database import DATABASE_ERRORS
 SESSION_PATH = "/api/v1/session"
 _OPEN_PATHS = ("/", "/api/v1/health", "/docs", "/openapi.json", "/favicon.ico")
 _OPEN_FOLDERS = ("/static/", "/docs/")  # the program's own files, which hold no data
-_READING = ("GET", "HEAD", "OPTIONS")
+_READ_METHODS = ("GET", "HEAD", "OPTIONS")
 _MAX_LOGIN_BYTES = 4096
 
 _HEADERS = {
@@ -70,28 +70,28 @@ class AccessMiddleware:
             serving.cancel()
             ended.cancel()
         if serving in done:
-            return serving.result()
+            serving.result()  # raises what the route raised
+            return
         await asyncio.wait([serving])
         with suppress(OSError, RuntimeError):  # the viewer has just gone
             await send(
                 {"type": "websocket.close", "code": WS_1008_POLICY_VIOLATION, "reason": "The session has ended."}
             )
-        return None
 
     async def _check(self, connection: HTTPConnection) -> None:
         self._check_site(connection.headers.get("host", ""), connection.headers.get("origin"))
-        path, reading = connection.scope["path"], connection.scope.get("method", "GET") in _READING
+        path, reading = connection.scope["path"], connection.scope.get("method", "GET") in _READ_METHODS
         if path == SESSION_PATH and not reading:
-            return _check_login_size(connection)
+            _check_login_size(connection)
+            return
         if reading and (path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS)):
-            return None
+            return
         caller = await self._identify(connection)
         if caller is None:
             raise not_logged_in("Send a valid token as `Authorization: Bearer TOKEN`, or log in to the dashboard.")
         if not reading and caller.role != "operator":
             raise Problem(403, "This token may only read. A change needs an operator's token.")
         connection.scope["caller"] = caller
-        return None
 
     def _check_site(self, host: str, origin: str | None) -> None:
         if not self._access.serves_host(host_name(host)):

@@ -1,4 +1,4 @@
-"""Start, check and end the dashboard's sessions. A cookie holds while its token does and its session is stored."""
+"""Start, check and end the dashboard's sessions. A cookie needs both a valid token and a stored session."""
 
 import asyncio
 import hashlib

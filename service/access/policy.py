@@ -116,7 +116,7 @@ class Access:
         return self._callers.get(_digest(token))  # by digest, against timing attacks
 
     def new_cookie(self, token: str) -> str:
-        """A random name for a session, signed with the token. It hides the token, and ends with it."""
+        """A random session id, signed with the token. It does not reveal the token, and is void once that changes."""
         name = secrets.token_hex(32)
         return f"{name}.{_signature(_digest(token), name)}"
 
@@ -137,10 +137,7 @@ class Access:
     def admit_device(self, username: str | None, password: bytes | None) -> MayPublish | None:
         """A check of the topics that the device may publish to, or None if its password is wrong."""
         if device := self._devices.get(username or ""):
-            topics = TopicTree((each, each) for own in device.topics for each in (own, *campbell_report_filters(own)))
-            return (
-                (lambda topic: bool(topics.matching(topic))) if _password_matches(password, device.password) else None
-            )
+            return _own_topics(device) if _password_matches(password, device.password) else None
         if self._shared_password:
             return _any_topic if _password_matches(password, self._shared_password) else None
         return None if self._devices else _any_topic
@@ -171,10 +168,10 @@ def _refuse_short_secrets(settings: Settings, credentials: Credentials) -> None:
         )
 
 
-def host_name(place: str) -> str:
+def host_name(address: str) -> str:
     """The host in a URL, or in a name with or without a port. Empty if there is none."""
     try:
-        return urlsplit(place if "//" in place else f"//{place}").hostname or ""
+        return urlsplit(address if "//" in address else f"//{address}").hostname or ""
     except ValueError:
         return ""
 
@@ -209,6 +206,11 @@ def _server_context(settings: Settings) -> ssl.SSLContext | None:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     load_certificate(context, settings.tls_cert, settings.tls_key)
     return context
+
+
+def _own_topics(device: Device) -> MayPublish:
+    topics = TopicTree((each, each) for own in device.topics for each in (own, *campbell_report_filters(own)))
+    return lambda topic: bool(topics.matching(topic))
 
 
 def _any_topic(topic: str) -> bool:

@@ -1,4 +1,4 @@
-from service.access.guesses import MOST_HELD_BACK, WrongGuesses
+from service.access.guesses import MAX_DELAYED_REFUSALS, WrongGuesses
 
 
 def test_refusals_slow_down_for_one_address_until_it_has_been_quiet(caplog):
@@ -16,6 +16,6 @@ def test_refusals_slow_down_for_one_address_until_it_has_been_quiet(caplog):
 def test_a_flood_of_guesses_cannot_take_up_every_connection():
     now_s = 0
     guesses = WrongGuesses("token", lambda: now_s)
-    assert sum(guesses.note("192.0.2.1") > 0 for _ in range(5000)) == MOST_HELD_BACK
+    assert sum(guesses.note("192.0.2.1") > 0 for _ in range(5000)) == MAX_DELAYED_REFUSALS
     now_s = 8
     assert guesses.note("192.0.2.1") == 8
