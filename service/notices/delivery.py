@@ -30,9 +30,11 @@ log = logging.getLogger(__name__)
 _RECENT_MS = 5 * MINUTE_MS
 """A change this recent is notified at once, even while a backlog is being calculated."""
 _IMPORT_GIVEN_UP_MS = 5 * MINUTE_MS
-_MOST_AT_ONCE = 200
+"""An import without progress for so long no longer counts as a backlog."""
+_MAX_CHANGES_AT_ONCE = 200
 _POLL_S = 1
 _FINISH_S = 5
+"""How long a stop waits for a notice that is being sent."""
 
 
 class AlertChange(NamedTuple):
@@ -66,10 +68,11 @@ def due_changes(
         if changes[-1].notice and alert.state in ACTIVE:
             told.add(alert.incident)
     due = [each for each in changes if not (each.is_held and each.row.shown)]
-    return sorted(due, key=lambda each: each.notice is None)[:_MOST_AT_ONCE]
+    return sorted(due, key=lambda each: each.notice is None)[:_MAX_CHANGES_AT_ONCE]
 
 
 def _was_told_open(row: Row[Any]) -> bool:
+    """An alert's notices alternate between opened and resolved, so an odd count means that the last said open."""
     return bool(row.notices % 2)
 
 

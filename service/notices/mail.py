@@ -21,7 +21,7 @@ from stream_calc.errors import CallError
 
 _PORTS = {"smtp": 25, "smtps": 465}
 _ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w.-]+", re.ASCII)
-_FULL_NAME = re.compile(r"(?!localhost\.)(?:[a-z0-9-]+\.)+(?!(?:arpa|local|localdomain)$)[a-z][a-z0-9-]*", re.I | re.A)
+_FQDN = re.compile(r"(?!localhost\.)(?:[a-z0-9-]+\.)+(?!(?:arpa|local|localdomain)$)[a-z][a-z0-9-]*", re.I | re.A)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class MailServer:
 
     def send(self, message: EmailMessage) -> None:
         with closing(self._connect()) as client:
-            client.local_hostname = _full_name() or _address_literal(client)
+            client.local_hostname = _fully_qualified_name() or _address_literal(client)
             client.ehlo_or_helo_if_needed()
             if not self.starts_with_tls and client.has_extn("starttls"):
                 client.starttls(context=ssl.create_default_context())
@@ -61,7 +61,7 @@ class MailServer:
                 client.quit()
 
     def _connect(self) -> smtplib.SMTP:
-        own_name = _full_name() or "localhost"  # or smtplib would ask the DNS each time, which can take long
+        own_name = _fully_qualified_name() or "localhost"  # or smtplib would ask the DNS each time, which can take long
         if self.starts_with_tls:
             context = ssl.create_default_context()
             return smtplib.SMTP_SSL(self.host, self.port, own_name, timeout=TIMEOUT_S, context=context)
@@ -69,11 +69,11 @@ class MailServer:
 
 
 @cache
-def _full_name() -> str | None:
+def _fully_qualified_name() -> str | None:
     """This machine's name with its domain. Servers may refuse a greeting with less (RFC 5321, 4.1.4)."""
     name = socket.gethostname()
     name = name if "." in name else socket.getfqdn()
-    return name if _FULL_NAME.fullmatch(name) else None
+    return name if _FQDN.fullmatch(name) else None
 
 
 def _address_literal(client: smtplib.SMTP) -> str:

@@ -87,11 +87,11 @@ def checked_url(text: str, option: str) -> httpx.URL:
 
 async def request(method: str, url: httpx.URL, body: bytes = b"", headers: dict[str, str] | None = None) -> None:
     """Only a 2xx answer counts. A redirect is not followed, and the answer's body is never read."""
-    trusted = await asyncio.to_thread(_tls_context) if url.scheme == "https" else False
+    verify = await asyncio.to_thread(_tls_context) if url.scheme == "https" else False
     try:
         async with (
             asyncio.timeout(TIMEOUT_S),
-            httpx.AsyncClient(verify=trusted, trust_env=not is_loopback(url.host), timeout=None) as client,
+            httpx.AsyncClient(verify=verify, trust_env=not is_loopback(url.host), timeout=None) as client,
             client.stream(method, url, content=body, headers={"user-agent": "windwatch", **(headers or {})}) as answer,
         ):
             status, wait_s = answer.status_code, _retry_after_s(answer.headers)

@@ -13,7 +13,7 @@ class Ownership:
     assigned: dict[str, PlanAssignment] = field(default_factory=dict)
     """The turbines that this worker is to serve."""
     refused: set[tuple[str, str]] = field(default_factory=set)
-    """Each turbine and file where the file gives the turbine's id, but may not have it."""
+    """(turbine, path) for each file that has a turbine's id and is ignored."""
     problems: list[str] = field(default_factory=list)
 
 
@@ -22,53 +22,65 @@ def assign_turbines(
 ) -> Ownership:
     """`files` are the plan files that exist now. `owners` and `refused_before` are what the database remembers."""
     refused = {(turbine, found) for turbine, path in refused_before if (found := _locate(path, files))}
-    held = {turbine: _locate(owner.path, files) for turbine, owner in owners.items() if owner.is_ours}
-    changed_id = {path for turbine, path in held.items() if path and turbine not in files[path].plans}
-    claims: dict[str, list[str]] = {turbine: [] for turbine in held}
+    own_paths = {turbine: _locate(owner.path, files) for turbine, owner in owners.items() if owner.is_ours}
+    claims: dict[str, list[str]] = {turbine: [] for turbine in own_paths}
     for path, file in files.items():
         for turbine in file.plans:
             claims.setdefault(turbine, []).append(path)
+    chosen = _choose_files(claims, files, owners, own_paths, refused)
 
     result = Ownership(problems=[file.problem for file in files.values() if file.problem])
     result.refused = {(turbine, path) for turbine, path in refused if files[path].problem}
-    chosen: dict[str, str] = {}
-    for turbine, paths in claims.items():
-        own = held.get(turbine)
-        if own and (own in paths or files[own].problem):
-            chosen[turbine] = own
-            continue
-        owner = owners.get(turbine)
-        allowed = [
-            path
-            for path in paths
-            if not owner or _may_take(owner, files[path], turbine, (turbine, path) in refused, path in changed_id)
-        ]
-        if allowed:
-            chosen[turbine] = _likeliest_original(turbine, allowed, refused)
-
     refusals: dict[str, str] = {}
     for turbine, paths in claims.items():
         for path in paths:
             if path != chosen.get(turbine):
+                refusals[path] = _refusal(turbine, path, chosen.get(turbine), owners.get(turbine))
                 result.refused.add((turbine, path))
-                problem = _refusal(turbine, path, chosen.get(turbine), owners.get(turbine))
-                result.problems.append(problem)
-                refusals[path] = problem
+                result.problems.append(refusals[path])
 
     for turbine, paths in claims.items():
-        rivals = [refusals[path] for path in paths if path != chosen.get(turbine)]
-        own = held.get(turbine)
+        rival_refusals = [refusals[path] for path in paths if path != chosen.get(turbine)]
+        own = own_paths.get(turbine)
         if found := chosen.get(turbine):
-            problem_text = files[found].problem or " ".join(rivals) or None
-            result.assigned[turbine] = PlanAssignment(found, files[found].plans.get(turbine), problem_text)
+            problem = files[found].problem or " ".join(rival_refusals) or None
+            result.assigned[turbine] = PlanAssignment(found, files[found].plans.get(turbine), problem)
         elif own and own in refusals and own not in chosen.values():  # its file now has another turbine's id
             result.assigned[turbine] = PlanAssignment(own, None, refusals[own])
-        elif turbine in held:
+        elif turbine in own_paths:
             last_path = own or owners[turbine].path
             missing = _missing(turbine, last_path, file_exists=bool(own))
             result.problems.append(missing)
-            result.assigned[turbine] = PlanAssignment(last_path, None, " ".join([missing, *rivals]), is_missing=True)
+            problem = " ".join([missing, *rival_refusals])
+            result.assigned[turbine] = PlanAssignment(last_path, None, problem, is_missing=True)
     return result
+
+
+def _choose_files(
+    claims: Mapping[str, list[str]],
+    files: Mapping[str, PlanFile],
+    owners: Mapping[str, PlanOwner],
+    own_paths: Mapping[str, str | None],
+    refused: Collection[tuple[str, str]],
+) -> dict[str, str]:
+    """The file that gives each turbine its plan, if any may.
+
+    `claims` lists the files that have each turbine's id. `own_paths` has the file that gave each of this worker's
+    turbines its plan until now, or None if that file is gone.
+    """
+    changed_id = {path for turbine, path in own_paths.items() if path and turbine not in files[path].plans}
+    chosen = {}
+    for turbine, paths in claims.items():
+        own, owner = own_paths.get(turbine), owners.get(turbine)
+        if own and (own in paths or files[own].problem):
+            chosen[turbine] = own
+        elif allowed := [
+            path
+            for path in paths
+            if not owner or _may_take(owner, files[path], turbine, (turbine, path) in refused, path in changed_id)
+        ]:
+            chosen[turbine] = _likeliest_original(turbine, allowed, refused)
+    return chosen
 
 
 def _locate(path: str | None, files: Collection[str]) -> str | None:

@@ -47,6 +47,7 @@ def starting_plans(database: Database, worker: str, files: PlanFiles, *, were_na
 
 
 def _was_among(owner: PlanOwner, files: PlanFiles) -> bool:
+    """Whether this worker has served the turbine from one of these files or folders."""
     if owner.path is None:  # stored by a release that did not note the file
         return owner.is_ours and bool(files.files)
     names = {Path(path).name for path in files.files}
@@ -69,12 +70,12 @@ class PlanUpdater:
         self._database, self._worker, self._files, self._turbines = database, worker, files, turbines
         self._serve, self._report_problems = serve, report_problems
         self._is_in_effect = False
-        self._served: dict[str, int] = {}
+        self._served_versions: dict[str, int] = {}
 
     async def begin(self) -> None:
         """Put the plans into effect, reading the files again first: they may have changed during standby."""
         self._is_in_effect = False
-        for _ in range(2):
+        for _ in range(2):  # a changed file is read at its second poll
             await asyncio.to_thread(self._files.poll)
         await self._put_into_effect()
         while not self._is_in_effect:
@@ -94,7 +95,7 @@ class PlanUpdater:
             served = served_by(connection, self._worker)
             # A version has been agreed, a turbine has been retired or has moved away, or one of our files waits for
             # another worker to let go.
-            return served != self._served or not self._files.turbine_ids <= served.keys()
+            return served != self._served_versions or not self._files.turbine_ids <= served.keys()
         return False
 
     async def _put_into_effect(self) -> None:
@@ -105,7 +106,8 @@ class PlanUpdater:
             return
         if own != self._turbines.own or not self._is_in_effect:
             self._serve(own)
-        self._is_in_effect, self._served = True, {each.id: each.version for each in own.values()}
+        self._is_in_effect = True
+        self._served_versions = {each.id: each.version for each in own.values()}
         self._report_problems(list(dict.fromkeys([*self._files.problems, *problems])))
 
     def _register(self) -> tuple[dict[str, ServedTurbine], list[str]]:
