@@ -19,7 +19,7 @@ def update_alerts(update: SegmentUpdate) -> list[Alert] | None:
     """
     checkpoint, buffer, pages = update.checkpoint, update.buffer, update.pages
     changed = set(update.changes)
-    if update.plan_changed:
+    if update.judging_changed:
         changed.update(pages.numbers(checkpoint.stretches, ALL_TIME))
     resolved: dict[int, list[Alert]] = {}
     for number in sorted(changed):

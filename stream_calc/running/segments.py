@@ -11,14 +11,13 @@ from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
 from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.running.pages import PageChanges, Pages, PageSums, detector_key, page_key
+from stream_calc.running.plan_changes import digest, digests_of
 from stream_calc.running.store import (
     CHECKPOINT_KEY,
     BlobBuffer,
     CalculationStore,
     Checkpoint,
     all_alerts,
-    digest,
-    digests_of,
     logbook_from_bytes,
     logbook_to_bytes,
 )
@@ -27,10 +26,13 @@ from stream_calc.segments.assessing import assess, reach_ms
 from stream_calc.segments.forming import affected_span, is_open, is_over, next_row_ms, read_segments, with_data
 from stream_calc.segments.meters import without_open_segment
 from stream_calc.segments.proposed import PROPOSING, is_from_an_alert
+from stream_calc.segments.sample_bins import crossing_sector_edits
 from stream_calc.segments.table import LONGEST_GAP_MS, covered_spans, on_grid, starts_in, stretches_of
 from stream_calc.segments.time_classes import idle_reach_ms
 from stream_calc.segments.totals import Totals
-from stream_calc.times import ALL_TIME, Span, merge_spans, overlap
+from stream_calc.times import ALL_TIME, HOUR_MS, Span, merge_spans, overlap
+
+_READ_THROUGH_MS = HOUR_MS // 2  # a shorter gap between two stale periods costs less to read than to skip
 
 
 class SegmentUpdate:
@@ -50,6 +52,8 @@ class SegmentUpdate:
         self.logbook_blob = logbook_to_bytes(logbook)
         self.checkpoint = replace(stored, digests=digests, logbook=digest(self.logbook_blob))
         self.plan_changed = self.reset or stored.digests != digests
+        self.judging_changed = self.reset or stored.digests.judging != digests.judging
+        self.sectors_changed = stored.digests.sectors_deg != digests.sectors_deg
         self.logbook_changed = stored.logbook != self.checkpoint.logbook
         self.changed_entries: list[Entry] = []
         if self.logbook_changed:
@@ -69,7 +73,8 @@ class SegmentUpdate:
         checkpoint.stretches = stretches_of(self.plan, checkpoint.with_data)
         may_change_from_ms = checkpoint.progress.latest_end_ms - reach_ms(self.plan)[1]
         checkpoint.first_unsummed_page = may_change_from_ms // self.pages.page_ms
-        self._assess([ALL_TIME] if self.plan_changed else [*changed, *self._changed_without_new_rows()])
+        reaches_all = self.judging_changed or self.sectors_changed
+        self._assess([ALL_TIME] if reaches_all else [*changed, *self._changed_without_new_rows()])
         self._update_totals()
         while (self.totals.channels, self.totals.seen) != (checkpoint.channels, checkpoint.seen):
             checkpoint.channels, checkpoint.seen = self.totals.channels, self.totals.seen
@@ -99,10 +104,19 @@ class SegmentUpdate:
         if previous.future_ms is not None and previous.future_ms <= self.checkpoint.as_of_ms:
             times.append(Span(previous.future_ms, self.checkpoint.as_of_ms + 1))
         spans = [affected_span(self.plan, each) for each in times]
+        if self.sectors_changed:
+            spans += self._binned_under_other_sectors()
         if previous.open_ms is not None:
             spans.append(Span(previous.open_ms, previous.open_ms + self.plan.segment_ms))
         back_ms = self.plan.segment_ms if self.plan.rules.energy == "meter" else 0  # see `without_open_segment`
         return merge_spans(each.widened(back_ms, 0) for each in spans)
+
+    def _binned_under_other_sectors(self) -> list[Span]:
+        """ASTM E1240 leaves out single samples by their direction, so the segments that have such are formed anew."""
+        old_deg, new_deg = self.previous.digests.sectors_deg, self.checkpoint.digests.sectors_deg
+        pages = self.pages.load(self.pages.numbers(self.previous.stretches, ALL_TIME))
+        start_ms = (page.start_ms[crossing_sector_edits(page, old_deg, new_deg)].tolist() for page in pages)
+        return merge_spans((Span(each, each + self.plan.segment_ms) for each in chain(*start_ms)), _READ_THROUGH_MS)
 
     def _prefetch(self, spans: Sequence[Span]) -> None:
         """Load in one query the blobs that a usual step would otherwise ask for in four."""

@@ -79,7 +79,7 @@ def _update_sums(update: SegmentUpdate) -> None:
     plan, logbook, checkpoint = update.plan, update.logbook, update.checkpoint
     checkpoint.densities = update.totals.densities(plan)
     restarted = any(entry.action == "major_failure" for entry in update.changed_entries)
-    everything = update.plan_changed or restarted or checkpoint.densities != update.previous.densities
+    everything = update.judging_changed or restarted or checkpoint.densities != update.previous.densities
     stored_sums(update.buffer).update(
         update.pages,
         update.page_changes(everything=everything),

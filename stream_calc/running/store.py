@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from hashlib import sha256
-from typing import Annotated, NamedTuple, Protocol
+from typing import Annotated, Protocol
 
 from pydantic import Field, TypeAdapter
 
 from stream_calc.alerts.model import Alert
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import per_plan
+from stream_calc.running.plan_changes import Digests
 from stream_calc.segments.assessing import DataProgress
 from stream_calc.segments.forming import RowStore
 from stream_calc.segments.rules import Seen
@@ -54,19 +53,10 @@ class BlobBuffer:
         return self.load([key])[0]
 
 
-LAYOUT = 3
+LAYOUT = 4
 """The version of the stored blobs. Raise it when their form or meaning changes: every test is then recalculated."""
 
-_TABLES_NOT_AFFECTING_SEGMENTS = {"test", "reference", "duration", "uncertainty", "curve", "warranty"}
 CHECKPOINT_KEY = "head"
-
-
-class Digests(NamedTuple):
-    """Hashes by which a step tells that the plan has changed."""
-
-    plan: str
-    readings: str
-    """Of the parts of the plan that turn rows into segments."""
 
 
 @dataclass
@@ -112,16 +102,6 @@ class Checkpoint:
         """None if there is no blob, or it has another `LAYOUT`."""
         layout, _, text = (blob or b"").partition(b" ")
         return _checkpoint_adapter().validate_json(text) if layout == b"%d" % LAYOUT else None
-
-
-@per_plan
-def digests_of(plan: Plan) -> Digests:
-    whole, readings = plan.model_dump_json(), plan.model_dump_json(exclude=_TABLES_NOT_AFFECTING_SEGMENTS)
-    return Digests(digest(whole.encode()), digest(readings.encode()))
-
-
-def digest(blob: bytes) -> str:
-    return sha256(blob).hexdigest()[:32]
 
 
 @lru_cache(maxsize=256)

@@ -4,16 +4,18 @@ A test period may begin or end inside a segment, so a segment keeps each unbroke
 are named `astm:<stretch>:<what>`, `astm:<stretch>:count:<mph>` and `astm:<stretch>:power:<mph>`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
 from stream_calc.formulas.bins import centred_bin, round_for_binning
 from stream_calc.plan import Plan
+from stream_calc.plan.agreement import Arc
 from stream_calc.plan.derived import anemometers
 from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.segments.conditions import in_arcs
+from stream_calc.segments.table import Segments
 from stream_calc.times import MINUTE_MS
 
 PREFIX = "astm:"
@@ -23,6 +25,9 @@ MAX_STEP_MS = 31_000
 _SAME_INSTANT_MS = 1000
 NOISE_MPH = (10, 20, 30)
 _NOISE_BAND_MPH = 2
+_ARC_FROM, _ARC_WIDTH, _UNDIRECTED = (PREFIX + each for each in ("arc_from_deg", "arc_width_deg", "undirected"))
+"""An arc that holds the directions of a segment's samples, and whether some have none."""
+_ROUNDING_DEG = 1e-5
 
 
 def sample_columns(plan: Plan, start_ms: Ints, time_ms: Ints, values: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -32,8 +37,13 @@ def sample_columns(plan: Plan, start_ms: Ints, time_ms: Ints, values: Mapping[st
         return {}
     segment = start_ms.searchsorted(time_ms, side="right") - 1
     cups_mps = [_latest(values[cup], time_ms, segment, _SAME_INSTANT_MS) for cup in cups]
-    wind_mph, clear = (cups_mps[0] + cups_mps[-1]) / (2 * MPH_MPS), _out_of_wake(plan, values, time_ms, segment)
+    wind_mph, vane_deg = (cups_mps[0] + cups_mps[-1]) / (2 * MPH_MPS), values.get("wind_direction_deg")
+    direction_deg = (
+        np.full(len(time_ms), np.nan) if vane_deg is None else _latest(vane_deg, time_ms, segment, MAX_STEP_MS)
+    )
+    clear = _out_of_wake(plan, direction_deg)
     columns = _noise_columns(plan, segment, len(start_ms), np.where(clear, wind_mph, np.nan), values)
+    columns |= _arc_columns(time_ms.searchsorted(start_ms), segment, direction_deg, np.isfinite(wind_mph))
     power_kw = values.get("power_kw")
     if power_kw is not None and (both := np.isfinite(wind_mph + power_kw)).any():
         stretch, stretch_columns = _stretches(plan, segment[both], len(start_ms), time_ms[both])
@@ -53,13 +63,34 @@ def _latest(values: Floats, time_ms: Ints, segment: Ints, within_ms: int) -> Flo
     return np.where((time_ms - time_ms[latest] < within_ms) & (segment == segment[latest]), values[latest], np.nan)
 
 
-def _out_of_wake(plan: Plan, values: Mapping[str, Floats], time_ms: Ints, segment: Ints) -> Mask:
+def _out_of_wake(plan: Plan, direction_deg: Floats) -> Mask:
     """Which samples are out of the wake (7.2.7). If the plan has invalid sectors, that needs a direction."""
-    arcs_deg = invalid_sectors_deg(plan)
-    if not arcs_deg or "wind_direction_deg" not in values:
-        return np.full(len(time_ms), not arcs_deg)
-    direction_deg = _latest(values["wind_direction_deg"], time_ms, segment, MAX_STEP_MS)
+    if not (arcs_deg := invalid_sectors_deg(plan)):
+        return np.ones(len(direction_deg), dtype=np.bool_)
     return np.logical_and(np.isfinite(direction_deg), ~in_arcs(direction_deg, arcs_deg))
+
+
+def _arc_columns(first: Ints, segment: Ints, direction_deg: Floats, has_wind: Mask) -> dict[str, Floats]:
+    """`first` is each segment's first sample. The arc is measured from one of its directions, so it may cross north."""
+    used_deg = np.where(has_wind, direction_deg, np.nan)
+    origin_deg = np.fmax.reduceat(used_deg, first)
+    turned_deg = used_deg - origin_deg[segment]
+    turned_deg[turned_deg < -180] += 360
+    low_deg, high_deg = np.fmin.reduceat(turned_deg, first), np.fmax.reduceat(turned_deg, first)
+    undirected = np.where(np.logical_or.reduceat(has_wind & np.isnan(direction_deg), first), 1, np.nan)
+    return {_ARC_FROM: origin_deg + low_deg, _ARC_WIDTH: high_deg - low_deg, _UNDIRECTED: undirected}
+
+
+def crossing_sector_edits(segments: Segments, old_deg: Sequence[Arc], new_deg: Sequence[Arc]) -> Mask:
+    """The segments that may have a sample which is in the wake under just one of two sets of invalid sectors."""
+    found = np.isfinite(segments[_UNDIRECTED]) & (bool(old_deg) != bool(new_deg))
+    edges_deg = np.unique([0, 360, *(edge for arc in (*old_deg, *new_deg) for edge in arc)])
+    middles_deg = (edges_deg[:-1] + edges_deg[1:]) / 2
+    differs = in_arcs(middles_deg, old_deg) != in_arcs(middles_deg, new_deg)
+    from_deg, width_deg = segments[_ARC_FROM] - _ROUNDING_DEG, segments[_ARC_WIDTH] + 2 * _ROUNDING_DEG
+    for start_deg, end_deg in zip(edges_deg[:-1][differs], edges_deg[1:][differs], strict=True):
+        found |= ((start_deg - from_deg) % 360 <= width_deg) | ((from_deg - start_deg) % 360 < end_deg - start_deg)
+    return found
 
 
 def _stretches(plan: Plan, segment: Ints, segments: int, time_ms: Ints) -> tuple[Ints, dict[str, Floats]]:

@@ -1,9 +1,12 @@
 """Any order, batching, repeat or change of mind on the way gives the results of `analyse`."""
 
 import numpy as np
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from stream_calc.plan import Plan
+from stream_calc.running.plan_changes import JUDGING, SECTORS, WORDING
 from stream_calc.times import DAY_MS, MINUTE_MS
 from tests.support.cases import LATER_MS, NOON_MS, analysed, entry, plan_of, rows_of
 from tests.support.running import Running, assert_same_analysis
@@ -137,3 +140,102 @@ def test_it_keeps_to_analyse_while_the_clock_the_plan_and_the_logbook_change_and
             assert_same_analysis(running, expected, as_of_ms)
     running.step(LATER_MS)
     assert_same_analysis(running, analysed(running.plan, *running.chunks, logbook=running.logbook), LATER_MS)
+
+
+HERE = {"latitude_deg": 50, "longitude_deg": 8}
+EDITS = {
+    "turbine": dict.fromkeys(WORDING["turbine"], "Edited")
+    | {"rated_power_kw": 520, "regulation": "stall", "cut_in_mps": 7, "cut_out_mps": 9},
+    "test": dict.fromkeys(WORDING["test"], "Edited") | {"parties": ["A", "B"], "start": "2026-03-14T13:00:00Z"},
+    "site": {
+        "invalid_sectors_deg": [[101.5, 163], [300, 20]],
+        "layout": {
+            "structures": [{"name": "t2", "kind": "turbine", "rotor_diameter_m": 60} | HERE | {"longitude_deg": 8.004}]
+        },
+        "mast_distance_m": 90,
+        "mast_bearing_deg": 20,
+        "wind_adjustment": {"from_speeds_mps": [0], "sectors_deg": [[0, 180]], "adjustment_mps": [[0.4]]},
+        "calibration": {"sectors": [{"sector_deg": 90, "width_deg": 90, "slope": 1.05, "offset_mps": 0.1}]},
+        "elevation_m": 900,
+        "pressure": "elevation",
+        "barometer_height_m": 2,
+    },
+    "rules": {
+        "min_run_minutes": 30,
+        "min_online_share": 0.5,
+        "limits": [{"channel": "air_temperature_c", "min": 2}],
+        "max_density_gap_minutes": 1,
+        "anemometer_limit_percent": 30,
+        "anemometer_limit_mps": 0.1,
+        "anemometer_disagreement": "flag",
+        "bin_width_mps": 0.5,
+        "min_bin_energy_kwh": 50,
+        "min_hours": 1,
+        "min_hours_by_wind": [{"from_mps": 7, "hours": 1}],
+        "iec_bin_width_mps": 1,
+    },
+    "acceptance": {"min_ter": 0.95},
+    "reference": {"power_curve": None},
+    "duration": {"min_available_share": 0.5},
+    "uncertainty": {"wind_speed_mps": 0.5},
+    "curve": {"degree": 3},
+    "warranty": {"mean_wind_speed_mps": 7},
+    "mismatch": {"max_power_percent": 110},
+    "iec": {"humidity": True, "normalisation": "handbook"},
+    "guarantee": {"swept_area_m2": 2000},
+    "alerts": {"reject_at_once": True, "off": [], "calm_mps": 9},
+}
+"""Another value for each key, or a key of each table, that is said not to reach the rows."""
+
+
+def edited(plan, table, **keys):
+    tables = plan.model_dump(by_alias=True)
+    return Plan.model_validate(tables | {table: (tables[table] or {}) | keys})
+
+
+def sited_test(seed):
+    random = np.random.default_rng(seed)
+    plan = edited(awkward_plan(random), "turbine", rotor_diameter_m=60, hub_height_m=50, **HERE)
+    plan = edited(plan, "site", elevation_m=100, mast_distance_m=150, mast_bearing_deg=250)
+    logger, *others = awkward_rows(random)
+    seconds = np.arange(0, 150 * 60, 3)
+    direction_deg = np.where(seconds % 2000 < 100, np.nan, (seconds / 20 + random.normal(0, 5, len(seconds))) % 360)
+    wind = random.normal(8, 1, len(seconds))
+    fields = {"wind_speed_1_mps": wind, "wind_speed_2_mps": wind, "power_kw": 100 * (wind - 3)}
+    veering = rows_of("fast", NOON_MS + seconds * 1000, wind_direction_deg=direction_deg, **fields)
+    running = Running(plan)
+    running.add(veering, logger.take(slice(200)), others[1], as_of_ms=LATER_MS)
+    return running
+
+
+def test_every_key_that_is_said_not_to_reach_the_rows_is_among_the_edits():
+    for table, keys in (each for group in (WORDING, SECTORS, JUDGING) for each in group.items()):
+        assert EDITS[table].keys() >= (keys or set())
+
+
+@pytest.mark.parametrize("table", EDITS)
+def test_an_edit_that_spares_the_rows_gives_the_results_of_analyse(table):
+    running = sited_test(len(table))
+    alone = table == "site"  # its keys are of several kinds; the others are edited by kind
+    wording = {key: value for key, value in EDITS[table].items() if key in WORDING.get(table, ())}
+    others = {key: value for key, value in EDITS[table].items() if key not in wording}
+    for keys in filter(None, [{key: value} for key, value in others.items()] if alone else [wording, others]):
+        running.plan = edited(running.plan, table, **keys)
+        step = running.step(LATER_MS)
+        assert not step.reset
+        assert keys is not wording or step.writes.keys() == {"head", "plan"}
+        assert running.rows_read == 0 or keys.keys() <= SECTORS["site"]
+        assert_same_analysis(running, analysed(running.plan, *running.chunks), LATER_MS)
+
+
+@settings(STEADY, max_examples=4)
+@given(seed=st.integers(0, 2**32))
+def test_any_edit_of_the_sectors_gives_the_results_of_analyse(seed):
+    running, random = sited_test(seed), np.random.default_rng(seed)
+    if random.random() < 0.5:
+        running.plan = edited(running.plan, "correlation")
+    for arcs in random.permutation(3):
+        edges_deg = random.choice(721, (arcs, 2), replace=False) / 2
+        running.plan = edited(running.plan, "site", invalid_sectors_deg=edges_deg.tolist())
+        running.step(LATER_MS)
+        assert_same_analysis(running, analysed(running.plan, *running.chunks), LATER_MS)
