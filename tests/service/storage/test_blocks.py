@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.storage.blocks import Arrivals, pack, unpack
-from stream_calc.rows import Rows
+from stream_calc.columns import SparseColumns, cells_held
+from stream_calc.rows import Rows, concatenate_rows
 
 
 def arrivals_of(time_ms, fields):
@@ -47,3 +48,25 @@ def test_eight_noisy_channels_take_under_30_bytes_a_row():
     noise = np.random.default_rng(1).normal(8, 2, (8, 600)).round(3)
     sent = arrivals_of(1_773_483_600_000 + 1000 * np.arange(600), {f"channel_{n}": noise[n] for n in range(8)})
     assert len(pack(sent)) < 30 * 600
+
+
+@given(st.lists(any_arrivals(), min_size=1, max_size=3))
+def test_sparse_rows_come_back_as_they_were(parts):
+    empty = arrivals_of(range(900), {"never": np.full(900, np.nan)})
+    rows = concatenate_rows([each.rows for each in (*parts, empty)]).compact()
+    back = unpack(pack(arrivals_of(rows.time_ms, rows.fields)), "samples", 4).rows
+    assert isinstance(back.fields, SparseColumns)
+    assert back.time_ms.tolist() == rows.time_ms.tolist()
+    assert repr([(name, each.tolist()) for name, each in back.fields.items()]) == repr(
+        [(name, each.tolist()) for name, each in rows.fields.items()]
+    )
+
+
+def test_sparse_rows_that_were_stored_as_a_full_table_open_as_sparse(monkeypatch):
+    table = np.where(np.eye(50), 1.5, np.nan)
+    with monkeypatch.context() as as_released:
+        as_released.setattr(Rows, "compact", lambda rows: rows)
+        packed = pack(arrivals_of(range(50), {f"signal_{n}": each for n, each in enumerate(table)}))
+    fields = unpack(packed, "samples", 4).rows.fields
+    assert cells_held(fields) == 50
+    np.testing.assert_array_equal(list(fields.values()), table)

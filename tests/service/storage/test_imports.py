@@ -11,6 +11,7 @@ from service.storage.database import Database
 from service.storage.gaps_and_conflicts import StoredGap, conflicts_in, gaps_in
 from service.storage.imports import StagedRows, begin_import, import_rows, preview_import, store_import, withdraw_import
 from service.storage.raw import read_arrivals
+from service.storage.tables import blocks
 from stream_calc.plan import Plan
 from stream_calc.rows import Row, Rows
 from stream_calc.times import ALL_TIME, DAY_MS, Span, to_iso
@@ -168,3 +169,23 @@ def test_jitter_is_no_gap_and_the_ends_of_the_test_are_counted(database):
     time_ms = MIDNIGHT_MS + np.array([10_000, 11_200, 11_900, 13_000])
     add(database, Rows("samples", time_ms, {"power_kw": np.ones(4)}), plan)
     assert [each.missing_rows for each in gaps(database, plan)] == [10, 46]
+
+
+def test_a_day_of_sparse_rows_in_many_pieces_is_counted_listed_and_withdrawn_as_one(database, monkeypatch):
+    for module in ("scratch", "imports", "appending"):
+        monkeypatch.setattr(f"service.storage.{module}.BLOCK_VALUES", 200)
+    names = [f"signal_{number}" for number in range(10)]
+    plan = Plan.model_validate({"turbine": {"id": "t1"}, "channels": [{"name": name} for name in names]})
+    first = add(database, rows("samples", [(step, {names[step % 10]: 1}) for step in range(300)]), plan)
+    later = [(step, {names[step % 10]: 1 + (step % 50 == 0)}) for step in range(100, 400)] + [(7, {"signal_8": 5})]
+    second = add(database, rows("samples", later[::-1]), plan)
+    assert row_counts(second) == (100, 1, 196, 4)
+    with database.writing() as connection:  # so that they are read in pieces too
+        connection.execute(blocks.update().values(size=blocks.c.size * 2000))
+    page, total = conflicts(database, plan, skip=1, most=2)
+    assert total == 4
+    assert [(each.time_ms - MIDNIGHT_MS, each.values) for each in page] == [
+        (time_ms, {"signal_0": (1, 2)}) for time_ms in (150_000, 200_000)
+    ]
+    assert row_counts(withdraw_import(database, plan, first)) == (300, 0, 0, 0)
+    assert counted(database) == Counts(rows=301)
