@@ -7,12 +7,14 @@ its peak is reset before each.
 
 import socket
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from multiprocessing import Pipe, Process
+from multiprocessing.connection import Connection
 from pathlib import Path
+from select import select
 from typing import Annotated, Any
 
 import numpy as np
@@ -33,6 +35,7 @@ _SCENARIO = simulator.Scenario(turbine_id="t1")
 _SIGNALS = 200
 _FILE_BYTES = 1_800_000_000  # an upload may have 2 GB
 _MOST_MB, _LONGEST_WAIT_S = 500, 0.25
+_OTHERS_STEP_S = 0.05
 _TURBINE = "/turbines/t1"
 
 
@@ -229,29 +232,35 @@ OPERATIONS = (
 _NEEDS = {"verify": "issue", "restore": "backup"}
 
 
+def _send_until_told(port: int, parent: Connection) -> None:
+    """Send 20 messages a second, whether or not the earlier ones are acknowledged, and report each one's wait."""
+    sent_s: list[float] = []
+    waits_s: list[float] = []
+    with connect_device(port, "other") as device:
+        while len(waits_s) < len(sent_s) or not (sent_s and parent.poll()):
+            if not sent_s or (time.monotonic() >= sent_s[-1] + _OTHERS_STEP_S and not parent.poll()):
+                payload = orjson.dumps({"time": time.time_ns() // 10**6, "power_kw": 5})
+                packet_id = (len(sent_s) % 65_535 + 1).to_bytes(2)
+                device.sendall(packet(PUBLISH | 0x02, binary(b"wind/other/samples") + packet_id + payload))
+                sent_s.append(time.monotonic())
+            if select([device], [], [], _OTHERS_STEP_S / 5)[0]:
+                assert device.recv(4, socket.MSG_WAITALL), "the service closed the connection"
+                waits_s.append(time.monotonic() - sent_s[len(waits_s)])
+    parent.send(waits_s)
+
+
 @contextmanager
 def other_turbine(port: int) -> Iterator[list[float]]:
-    """Send 20 messages a second, and note how long after it was due each is acknowledged."""
+    """The list is filled on leaving. The sender is a process, so that the work of this one does not delay it."""
     waits_s: list[float] = []
-    stop = threading.Event()
-
-    def send(device: socket.socket) -> None:
-        due_s = time.monotonic()
-        while not waits_s or not stop.wait(max(due_s - time.monotonic(), 0)):
-            payload = orjson.dumps({"time": time.time_ns() // 10**6, "power_kw": 5})
-            device.sendall(packet(PUBLISH | 0x02, binary(b"wind/other/samples") + b"\0\1" + payload))
-            device.recv(4, socket.MSG_WAITALL)
-            waits_s.append(time.monotonic() - due_s)
-            due_s += 0.05
-
-    with connect_device(port, "other") as device:
-        thread = threading.Thread(target=send, args=[device])
-        thread.start()
-        try:
-            yield waits_s
-        finally:
-            stop.set()
-            thread.join()
+    ours, theirs = Pipe()
+    sender = Process(target=_send_until_told, args=(port, theirs), daemon=True)
+    sender.start()
+    theirs.close()
+    yield waits_s
+    ours.send("stop")
+    waits_s += ours.recv()
+    sender.join()
 
 
 def measure(subject: Subject, name: str) -> tuple[Cost, float]:

@@ -18,18 +18,19 @@ from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.derived import CalculationState, TurbineStore, calculation_states, save_calculation_state
 from service.storage.history import entries
 from service.storage.plans import ServedTurbine, record_plan_effect, stored_plan
+from service.storage.raw import sizes
 from service.storage.recounting import Recount, reads_rows_alike, stored_windows
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
 from stream_calc.running.step import Step, advance
 from stream_calc.running.store import LAYOUT
-from stream_calc.times import DAY_MS, HOUR_MS, Span
+from stream_calc.times import DAY_MS, HOUR_MS, Span, merge_spans
 
 log = logging.getLogger(__name__)
 
 _BATCH_S = 0.1
-_LARGE_MS = 2 * DAY_MS
+_LARGE_MS, _LARGE_VALUES = 2 * DAY_MS, 2_000_000
 _RETRY_S = 30
 _LIVE_SEGMENTS = 144  # the most sent to viewers after one step; the status tells them of a longer back-fill
 
@@ -105,7 +106,7 @@ class StepRunner:
         if state and not (marks or is_rebuild) and (state.due_ms is None or state.due_ms > as_of_ms):
             return Outcome(state.due_ms)
         stale = [Span(mark.from_ms, mark.to_ms) for mark in marks]
-        if not large and (is_rebuild or _is_large(stale)):
+        if not large and (is_rebuild or _is_large(connection, turbine.id, stale)):
             return Outcome(has_large_work=True)
         store, logbook = _InterruptibleStore(connection, turbine.id, self), entries(connection, turbine.id)
         step, plan_effect = advance(turbine.plan, logbook, store, stale, as_of_ms), None
@@ -174,8 +175,12 @@ class _InterruptibleStore(TurbineStore):
         return super().rows(span)
 
 
-def _is_large(stale: list[Span]) -> bool:
-    return sum(span.to_ms - span.from_ms for span in stale) > _LARGE_MS
+def _is_large(connection: Connection, turbine: str, stale: list[Span]) -> bool:
+    """An hour is never large, which spares the usual step a query."""
+    length_ms = sum(span.to_ms - span.from_ms for span in stale)
+    if not HOUR_MS < length_ms <= _LARGE_MS:
+        return length_ms > _LARGE_MS
+    return sum(size.values for span in merge_spans(stale) for size in sizes(connection, turbine, *span)) > _LARGE_VALUES
 
 
 def _save(connection: Connection, taken: _PendingStep) -> bool:
