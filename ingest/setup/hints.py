@@ -57,7 +57,7 @@ def hints(plan: Plan, source: Source, rows: Rows) -> list[Hint]:
         suspect = {hint.channel for hint in per_channel}
         trusted = {name: each.values for name, each in channels.items() if name not in suspect}
         return [
-            *_clock_hints(plan, source, rows),
+            *_clock_hints(plan, source, rows, channels.values()),
             *per_channel,
             *_cross_channel_hints(plan, rows.time_ms, trusted, units),
         ]
@@ -231,13 +231,16 @@ def label_column(rows: Rows) -> tuple[str, list[str]] | None:
     return None
 
 
-def _clock_hints(plan: Plan, source: Source, rows: Rows) -> Iterator[Hint]:
+def _clock_hints(plan: Plan, source: Source, rows: Rows, channels: Iterable[ScaledField]) -> Iterator[Hint]:
     texts = [
         _test_period_hint(plan, rows.time_ms),
         _repeated_times_hint(rows) or _summer_time_hint(source, rows.time_ms),
     ]
-    step_ms = usual_step_ms(rows.time_ms)
-    if step_ms and len(distinct_times(rows.time_ms)) >= _MIN_STAMPS:
+    time_ms = rows.time_ms
+    if source.kind == "samples":  # each signal may have its own stamps, so the most frequent one sets the pace
+        time_ms = max((time_ms[~np.isnan(each.raw)] for each in channels), key=len, default=time_ms)
+    step_ms = usual_step_ms(time_ms)
+    if step_ms and len(distinct_times(time_ms)) >= _MIN_STAMPS:
         texts.append(
             _sample_spacing_hint(source, step_ms)
             if source.kind == "samples"

@@ -14,9 +14,10 @@ from service.storage.raw import read_with_stamps
 from service.storage.stale import mark_rows_stale
 from service.storage.tables import blocks, conflict_days
 from stream_calc.plan import Plan
+from stream_calc.times import MINUTE_MS
 
 _SMALL_BLOCK_ROWS = 256  # a smaller block takes in the next few rows, so that slow sources pack as well as fast ones
-_LARGEST_BLOCK_ROWS = 3600  # so that reading one segment unpacks little else
+_LARGEST_BLOCK_ROWS, _SHORT_BLOCK_MS = 3600, 10 * MINUTE_MS  # so that reading one segment unpacks little else
 _INSERT = blocks.insert()
 _UPDATE = blocks.update().where(blocks.c.id == bindparam("block"))
 _SMALL = (
@@ -94,7 +95,9 @@ def count_conflicts(connection: Connection, stored_counts: StoredCounts, source:
 def write_blocks(connection: Connection, turbine: str, day: int, rows: Arrivals) -> None:
     source, import_id = rows.rows.source, int(rows.import_id[0])
     key = {"turbine": turbine, "day": day, "source": source, "import_id": import_id, "withdrawn": False}
-    count = max(-(-len(rows) // _LARGEST_BLOCK_ROWS), min(round(rows.rows.size / BLOCK_VALUES), len(rows)))
+    first_ms, last_ms = rows.extent_ms
+    count = min(-(-len(rows) // _LARGEST_BLOCK_ROWS), (last_ms - first_ms) // _SHORT_BLOCK_MS + 1)
+    count = max(count, min(round(rows.rows.size / BLOCK_VALUES), len(rows)))
     if len(rows) < _SMALL_BLOCK_ROWS and count == 1 and (small := connection.execute(_SMALL, key).first()):
         rewrite_block(connection, small.id, joined([unpack(small.packed, source, import_id), rows]))
     elif count == 1:

@@ -22,8 +22,8 @@ from stream_calc.times import DAY_MS
 
 MESSAGES = 0
 """The `import_id` of rows that came over MQTT."""
-BLOCK_VALUES = 250_000
-"""The most values in a block, and in a transaction: on SQLite, acknowledgements wait for it."""
+BLOCK_VALUES = 100_000
+"""About the most values in a block, and in a transaction: on SQLite, acknowledgements wait for it."""
 
 _SCALES = 10.0 ** np.arange(13)
 _AS_BITS = -1  # in place of a number of decimals

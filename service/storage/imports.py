@@ -255,10 +255,10 @@ def _as_arrivals(entry: Import, parts: list[Arrivals]) -> Arrivals:
 
 
 def _transactions(found: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:
-    """Blocks in groups of one day, and of half a transaction's size: their rows are counted before and after."""
+    """Blocks in groups of one day, and of a transaction's size."""
     group: list[Row[Any]] = []
     for block in found:
-        if group and (block.day != group[0].day or 2 * sum(each.size for each in (*group, block)) > BLOCK_VALUES):
+        if group and (block.day != group[0].day or sum(each.size for each in (*group, block)) > BLOCK_VALUES):
             yield group
             group = []
         group.append(block)

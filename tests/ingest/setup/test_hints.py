@@ -6,7 +6,8 @@ import pytest
 from ingest.files import read_rows
 from ingest.plans import load_plan
 from ingest.setup.hints import hints, with_hints
-from stream_calc.rows import Rows
+from stream_calc.plan import Plan
+from stream_calc.rows import Row, Rows
 from stream_calc.times import MINUTE_MS
 from tests.support.files import plan_with
 from tests.support.needs import shared
@@ -94,3 +95,10 @@ def test_real_data_under_its_plan_gets_no_hint_and_no_note(name):
     blocks = read_rows(min(shared(f"real-data/{name}").glob("*.gz")), plan.source(), plan=plan, note=told.append)
     assert sum(map(len, with_hints(plan, plan.source(), blocks, told.append))) > 1000
     assert told == []
+
+
+def test_signals_with_their_own_stamps_are_not_taken_for_a_faster_logger():
+    plan = Plan.model_validate({"turbine": {"id": "t1"}})
+    names = ("power_kw", "wind_speed_1_mps", "wind_speed_2_mps", "air_temperature_c")
+    rows = Rows.of("samples", [Row(1_773_483_600_000 + 250 * n, {names[n % 4]: 8 + n / 100}) for n in range(80)])
+    assert not [each.text for each in hints(plan, plan.source(), rows) if "sample_seconds" in each.text]
