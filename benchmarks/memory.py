@@ -146,7 +146,7 @@ class Subject:
         self._edit("slope = 1.0\n", "slope = 1.01\n")
 
     def recount(self) -> None:
-        self._edit('name = "samples"\n', 'name = "samples"\nmissing = [-1]\n')
+        self._edit('name = "samples"\n', 'name = "samples"\nstamp = "end"\n')
 
     def reread(self) -> None:
         self._edit("UTC+00:00", "UTC+01:00")
