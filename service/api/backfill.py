@@ -134,7 +134,7 @@ async def upload_a_file(
     with ExitStack() as held:
         held.enter_context(upload_slot())
         staged = held.enter_context(StagedRows(source_name))
-        await receive(request, lambda path: stage(path, staged, turbine.plan, name))
+        await receive(request, lambda path: stage(path, staged, turbine.plan, name, service.database))
         await service.intake.pack_now(turbine.id)  # messages that came before the file count as the first
         replaced = await service.read(replaceable, turbine.id, replaces) if replaces else None
         if preview:

@@ -295,7 +295,7 @@ async def _import(service: Service, plan: Plan, file: DataFile, author: str | No
         turbine = await asyncio.to_thread(find_turbine, service, plan.turbine.id)
         with upload_errors(), ExitStack() as held:
             staged = held.enter_context(StagedRows(plan.sources[file.source].name))
-            await asyncio.to_thread(stage, file.path, staged, plan, file.name)
+            await asyncio.to_thread(stage, file.path, staged, plan, file.name, service.database)
             await service.intake.pack_now(turbine.id)
             entry = await asyncio.to_thread(begin_import, service.database, plan, staged, file.name, author, None)
             if await asyncio.to_thread(record_upload, service.database, entry, staged):

@@ -152,7 +152,7 @@ class JobProgress(BaseModel):
 
 @router.get("/jobs")
 async def list_jobs(service: ServiceDep, turbine: TurbineDep, paging: PagingDep) -> Page[JobProgress]:
-    """The results that are being issued and the exports that are being written, once they have taken a second."""
+    """Issuing, exports, the check of an upload, withdrawals and recalculations, once they have taken a second."""
     found = await service.read(running_jobs, turbine.id)
     items = [
         JobProgress(kind=kind, started=to_datetime(started_ms), step=step, percent=round(100 * share, 1))

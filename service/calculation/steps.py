@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
@@ -17,9 +18,10 @@ from service.storage.alerts import record_alerts
 from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.derived import CalculationState, TurbineStore, calculation_states, save_calculation_state
 from service.storage.history import entries
+from service.storage.jobs import Job
 from service.storage.plans import ServedTurbine, record_plan_effect, stored_plan
-from service.storage.raw import sizes
-from service.storage.recounting import Recount, reads_rows_alike, stored_windows
+from service.storage.raw import extent, sizes
+from service.storage.recounting import Recount, reads_rows_alike
 from service.storage.stale import StaleMark, clear_marks, stale_marks, stale_turbines
 from stream_calc.errors import InputError
 from stream_calc.rows import Rows
@@ -108,26 +110,30 @@ class StepRunner:
         stale = [Span(mark.from_ms, mark.to_ms) for mark in marks]
         if not large and (is_rebuild or _is_large(connection, turbine.id, stale)):
             return Outcome(has_large_work=True)
-        store, logbook = _InterruptibleStore(connection, turbine.id, self), entries(connection, turbine.id)
-        step, plan_effect = advance(turbine.plan, logbook, store, stale, as_of_ms), None
-        recount = None
-        if state and state.plan_version != turbine.version:
-            if not reads_rows_alike(stored_plan(connection, turbine.id, state.plan_version), turbine.plan):
-                windows = self._until_stopped(stored_windows(connection, turbine.id))
-                recount = Recount.of(connection, turbine.plan, windows)
+        logbook, plan_effect, recount = entries(connection, turbine.id), None, None
+        old_version = state.plan_version if state and state.plan_version != turbine.version else None
+        with Job(self._database, turbine.id, "calculation") as job:
+            period = _period_to_read(connection, turbine.id, [] if is_rebuild else stale) if large else None
+            reached = partial(self._reached, job, period)
+            store = _ReportingStore(connection, turbine.id, partial(reached, "Reading the rows"))
+            step = advance(turbine.plan, logbook, store, stale, as_of_ms)
+            if old_version and not reads_rows_alike(stored_plan(connection, turbine.id, old_version), turbine.plan):
+                recount = Recount.of(connection, turbine.plan, partial(reached, "Counting conflicts"))
             try:
-                plan_effect = plan_change_effect(state.plan_version, step, logbook, store, stale, as_of_ms)
+                if old_version:
+                    plan_effect = plan_change_effect(old_version, step, logbook, store, stale, as_of_ms)
             except DATABASE_ERRORS:
                 raise
             except Exception:  # the new plan may be the fix for what fails under the old one
                 log.exception("The plans of %s cannot be compared", turbine.id, extra={"turbine": turbine.id})
         return _PendingStep(turbine, state, marks, step, plan_effect, recount)
 
-    def _until_stopped(self, windows: Iterable[tuple[str, Span]]) -> Iterator[tuple[str, Span]]:
-        for window in windows:
-            if self.stopping:
-                raise ServiceStopping
-            yield window
+    def _reached(self, job: Job, period: Span | None, step: str, window: Span) -> None:
+        """Show a long step's progress, and end it early when the service stops."""
+        if self.stopping:
+            raise ServiceStopping
+        if period:
+            job.progress(step, min(max((window.from_ms - period.from_ms) / (period.to_ms - period.from_ms), 0), 1))
 
     def _commit(self, taken: list[_PendingStep]) -> dict[str, Outcome]:
         try:
@@ -162,17 +168,24 @@ class StepRunner:
         return Outcome.failed("A fault in windwatch. The service's log has the details." if is_ours else str(error))
 
 
-class _InterruptibleStore(TurbineStore):
-    """Lets a long step end early when the service stops."""
+class _ReportingStore(TurbineStore):
+    """It tells `reached` each span before reading it."""
 
-    def __init__(self, connection: Connection, turbine: str, steps: StepRunner) -> None:
+    def __init__(self, connection: Connection, turbine: str, reached: Callable[[Span], None]) -> None:
         super().__init__(connection, turbine)
-        self._steps = steps
+        self._reached = reached
 
     def rows(self, span: Span) -> Iterable[Rows]:
-        if self._steps.stopping:
-            raise ServiceStopping
+        self._reached(span)
         return super().rows(span)
+
+
+def _period_to_read(connection: Connection, turbine: str, stale: list[Span]) -> Span | None:
+    """From the first stale row to the last; without any, the whole record."""
+    if stale:
+        return Span(min(each.from_ms for each in stale), max(each.to_ms for each in stale))
+    stamps = extent(connection, turbine)
+    return stamps and Span(stamps.first_ms, stamps.last_ms + 1)
 
 
 def _is_large(connection: Connection, turbine: str, stale: list[Span]) -> bool:

@@ -5,6 +5,7 @@ import logging
 import tempfile
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from starlette.requests import ClientDisconnect, Request
@@ -16,6 +17,7 @@ from service.errors import Problem
 from service.intake.intake import Intake
 from service.storage.database import DATABASE_ERRORS, Database
 from service.storage.imports import Import, StagedRows, end_import, store_import
+from service.storage.jobs import Job
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan
 from stream_calc.times import DAY_MS
@@ -84,17 +86,19 @@ def _check_size(size: int) -> None:
         raise Problem(413, f"An upload may have {MAX_UPLOAD_BYTES / 1e9:g} GB. Pack the file with gzip, or split it.")
 
 
-def stage(path: Path, staged: StagedRows, plan: Plan, name: str) -> None:
+def stage(path: Path, staged: StagedRows, plan: Plan, name: str, database: Database) -> None:
     def note(text: str) -> None:
         if len(staged.notes) < _MOST_NOTES:
             staged.notes.append(text)
 
     source, latest_ms, ahead = plan.source(staged.source), now_ms() + DAY_MS, 0
-    blocks = read_rows(path, source, plan=plan, name=name, note=note)
-    for read in with_hints(plan, source, blocks, lambda hint: note(hint.text)):
-        rows = read.take(read.time_ms <= latest_ms)
-        ahead += len(read) - len(rows)
-        staged.add(rows)
+    with Job(database, plan.turbine.id, "upload") as job:
+        on_progress = partial(job.progress, "Checking the file")
+        blocks = read_rows(path, source, plan=plan, name=name, note=note, on_progress=on_progress)
+        for read in with_hints(plan, source, blocks, lambda hint: note(hint.text)):
+            rows = read.take(read.time_ms <= latest_ms)
+            ahead += len(read) - len(rows)
+            staged.add(rows)
     _check_ahead(name, staged.total, ahead, staged.notes)
 
 

@@ -14,6 +14,7 @@ from service.storage.blocks import BLOCK_VALUES, Arrivals, joined
 from service.storage.counts import updating_counts
 from service.storage.database import Database, storable
 from service.storage.deduplication import RowCounts
+from service.storage.jobs import Job
 from service.storage.raw import stream_arrivals
 from service.storage.replacing import removing_rows
 from service.storage.scratch import ScratchBlocks
@@ -131,8 +132,9 @@ def preview_import(
 ) -> Import:
     """Count what storing the rows now would add, and store nothing."""
     row_counts, turbine = RowCounts(), plan.turbine.id
-    with database.reading() as connection:
+    with Job(database, turbine, "upload") as job, database.reading() as connection:
         for rows in staged.as_last_to_arrive():
+            job.progress("Comparing with the stored rows", row_counts.total / staged.total)
             earlier = without_import(stored_with_stamps(connection, turbine, rows), replaces)
             overlapping = without_import(overlapping_rows(connection, turbine, plan, rows), replaces)
             row_counts += classify_rows(plan, rows, earlier, overlapping)[1]
@@ -203,11 +205,14 @@ def withdraw_import(database: Database, plan: Plan, entry: Import, successor: Im
         _update(connection, entry, state="withdrawing", problem=None)
         query = select(*blocks.c["id", "day", "first_ms", "last_ms", "size"]).filter_by(**_blocks_of(entry))
         found = connection.execute(query.order_by(blocks.c.first_ms)).all()
-    for group in _transactions(found):
-        with database.writing() as connection:
-            _withdraw_blocks(connection, plan, entry, group)
-            for each in (entry, successor) if successor else (entry,):
-                _update(connection, each)  # it shows progress
+    groups = list(_transactions(found))
+    with Job(database, entry.turbine, "withdrawal") as job:
+        for number, group in enumerate(groups):
+            job.progress("Counting the other rows again", number / len(groups))
+            with database.writing() as connection:
+                _withdraw_blocks(connection, plan, entry, group)
+                for each in (entry, successor) if successor else (entry,):
+                    _update(connection, each)  # so that it is not taken for abandoned
     with database.writing() as connection:
         return _update(connection, entry, state="withdrawn")
 

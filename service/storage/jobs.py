@@ -1,4 +1,4 @@
-"""Note how far issuing and long exports have come, so that any worker can tell."""
+"""Note how far issuing, exports, uploads and recalculations have come, so that any worker can tell."""
 
 import uuid
 from collections.abc import Callable
@@ -12,7 +12,9 @@ from service.storage.database import DATABASE_ERRORS, Database, upsert
 from service.storage.tables import jobs
 from stream_calc.times import MINUTE_MS, SECOND_MS
 
-Kind: TypeAlias = Literal["issuing", "readings.csv", "proposed.csv", "segments.csv", "tables.xlsx"]
+Kind: TypeAlias = Literal[
+    "issuing", "upload", "withdrawal", "calculation", "readings.csv", "proposed.csv", "segments.csv", "tables.xlsx"
+]
 Progress: TypeAlias = Callable[[str, float], None]
 """Is told the step in words, and the share of it that is done."""
 

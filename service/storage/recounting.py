@@ -1,7 +1,7 @@
 """Keep the counts of conflicts, and each import's counts, true when rows are removed or the plan reads them anew."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, select
@@ -40,7 +40,7 @@ def reads_rows_alike(old: Plan, new: Plan) -> bool:
     return (old.sources, old.channels, old.segment_ms) == (new.sources, new.channels, new.segment_ms)
 
 
-def stored_windows(connection: Connection, turbine: str) -> Iterator[tuple[str, Span]]:
+def _stored_windows(connection: Connection, turbine: str) -> Iterator[tuple[str, Span]]:
     """Windows, each within one day, with each source that has rows on that day."""
     sources = defaultdict(list)
     query = select(blocks.c.source, blocks.c.day).filter_by(turbine=turbine, withdrawn=False).distinct()
@@ -59,12 +59,13 @@ class Recount:
     """By import."""
 
     @classmethod
-    def of(cls, connection: Connection, plan: Plan, windows: Iterable[tuple[str, Span]]) -> "Recount":
-        """`windows` are all of `stored_windows`."""
+    def of(cls, connection: Connection, plan: Plan, reached: Callable[[Span], None]) -> "Recount":
+        """`reached` is told each window before it is read."""
         found, totals = cls(plan.turbine.id), defaultdict[int, RowCounts](RowCounts)
         for row in connection.execute(select(conflict_days).filter_by(turbine=found.turbine)):
             found.more_conflicts[row.source, row.day] -= row.conflicts
-        for source, window in windows:
+        for source, window in _stored_windows(connection, found.turbine):
+            reached(window)
             for number, counts in counts_by_import(connection, plan, source, window).items():
                 found.more_conflicts[source, window.from_ms // DAY_MS] += counts.conflicting
                 totals[number] += counts

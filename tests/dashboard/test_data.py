@@ -1,11 +1,14 @@
 """The Data and Segments views agree with themselves, and say what is wrong in plain words."""
 
+import re
 import sqlite3
 from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
+from service.storage.database import Database
+from service.storage.jobs import Job
 from tests.support.logger import publish
 from tests.support.parties import hour_of, stored, ter, write_agreement
 from tests.support.service import Service, write_plan
@@ -229,3 +232,12 @@ def test_refusals_are_in_plain_words(tab, service, tmp_path):
 
     tab.page.goto(f"{service.url}/#/turbines/nobody/live")
     expect(tab.page.locator("main")).to_contain_text('There is no turbine "nobody".Go to')
+
+
+def test_a_long_calculation_shows_its_progress_until_it_ends(tab, service):
+    tab.open("turbines/berlin/data")
+    with Database(service.db) as database, Job(database, "berlin", "calculation") as job:
+        with database.writing() as connection:
+            job.note(connection, "Reading the rows", 0.4)
+        expect(tab.card("Files")).to_contain_text(re.compile(r"Calculating.*Reading the rows, 40\s%"))
+    expect(tab.card("Files").get_by_role("progressbar")).to_have_count(0)

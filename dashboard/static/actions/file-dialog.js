@@ -26,4 +26,5 @@ export function fileDialog({ content, preview, ...options }) {
       if (!signal.aborted) shown.show(notice("bad", error.message));
     }
   });
+  return dialog;
 }

@@ -8,6 +8,7 @@ import { facts, notice, small } from "../widgets/parts.js";
 import { knownAuthor } from "./author.js";
 import { listed } from "./decisions.js";
 import { fileDialog } from "./file-dialog.js";
+import { isOnRows, jobBars } from "./jobs.js";
 
 /** Whether an import's rows count, so that it can be replaced or withdrawn. */
 export const isInForce = ({ state }) => state === "done" || state === "failed";
@@ -50,7 +51,7 @@ export function uploadFile({ turbine, zone }, files, corrected) {
     body: file,
     query: { name: file.name, source, author: knownAuthor() || null, replaces: replaces?.slice(1) || null, ...more },
   });
-  fileDialog({
+  const dialog = fileDialog({
     title: corrected ? "Replace a file" : "Upload a file",
     content: [
       fieldRow(selectField("Source", "source", sources, corrected?.source), field("File", "file", { type: "file" })),
@@ -68,4 +69,5 @@ export function uploadFile({ turbine, zone }, files, corrected) {
       return awaiting.length ? `The file waits for ${listed(awaiting)}.` : "The file is being imported.";
     },
   });
+  dialog.form.lastChild.before(jobBars(turbine, isOnRows, dialog.signal));
 }

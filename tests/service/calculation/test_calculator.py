@@ -13,10 +13,13 @@ from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache, empty_view, stored_view
 from service.live import LiveHub
 from service.storage.database import Database
-from service.storage.imports import import_rows
+from service.storage.imports import import_rows, withdraw_import
+from service.storage.jobs import Job, running_jobs
 from service.storage.plans import ServedTurbine, Turbines
 from service.storage.stale import stale_turbines
+from service.storage.tables import blocks
 from service.worker.run import in_background
+from stream_calc.pieces import PIECE_VALUES
 from stream_calc.rows import Row, Rows
 from stream_calc.running.step import advance
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
@@ -148,3 +151,22 @@ def test_what_is_shown_before_the_first_calculation_is_not_kept_after_it(databas
     asyncio.run(calculate())
     with database.reading() as connection:
         assert cache.as_calculated("a", stored_view(connection, "a")).last_segment is not None
+
+
+def test_a_long_calculation_and_a_withdrawal_show_their_progress(database, own, monkeypatch):
+    def note_and_look(job, step, share):
+        with database.writing() as connection:
+            job.note(connection, step, share)
+            seen.extend((each.kind, round(each.share, 2)) for each in running_jobs(connection, "a"))
+
+    seen = []
+    monkeypatch.setattr(Job, "progress", note_and_look)
+    rows = simulator.records(simulator.Scenario(), START_MS, START_MS + 4 * DAY_MS)
+    entry = import_rows(database, own["a"].plan, "segments", "records", [rows])
+    with database.writing() as connection:
+        connection.execute(blocks.update().values(size=PIECE_VALUES))  # as if each day were a piece
+    steps.StepRunner(database, LiveHub()).take([own["a"]], large=True)
+    withdraw_import(database, own["a"].plan, entry)
+    assert seen == [(kind, share) for kind in ("calculation", "withdrawal") for share in (0, 0.25, 0.5, 0.75)]
+    with database.reading() as connection:
+        assert running_jobs(connection, "a") == []

@@ -2,6 +2,7 @@
 
 import { decisionButton, listed, mayAgree } from "../../actions/decisions.js";
 import { isInForce, uploadFile } from "../../actions/imports.js";
+import { isOnRows, jobBars } from "../../actions/jobs.js";
 import { getAll } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
 import { number, UNKNOWN, words } from "../../core/format.js";
@@ -58,9 +59,11 @@ export function filesCard(page) {
   const node = card("Files", {
     actions: button("Upload a file…", () => uploadFile(page, files), { class: "writes primary" }),
   });
+  const underWay = jobBars(page.turbine, isOnRows, page.signal);
   node.refresh = page.keepCurrent(async () => {
     files = await getAll(`${page.turbine.path}/imports`, {}, page.signal);
     node.show(
+      underWay,
       files.length
         ? table(
             "Imported files",

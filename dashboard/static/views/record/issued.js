@@ -1,6 +1,7 @@
 // Issued results: figures that were frozen for the parties, and whether the test has moved since.
 
 import { authorField } from "../../actions/author.js";
+import { isIssuing, jobBars } from "../../actions/jobs.js";
 import { get, getAll, post } from "../../core/api.js";
 import { button, html } from "../../core/dom.js";
 import { count, digitsFor, number, quantity, signed, UNKNOWN, words } from "../../core/format.js";
@@ -8,7 +9,6 @@ import { DAY } from "../../core/time.js";
 import { field, formDialog, openDialog } from "../../widgets/dialog.js";
 import { badge, card, download, empty, entries, facts, line, notice, slot, small } from "../../widgets/parts.js";
 import { proseColumn, table } from "../../widgets/table.js";
-import { isIssuing, jobBars } from "./jobs.js";
 
 const MAX_DIGITS = 8;
 

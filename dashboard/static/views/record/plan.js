@@ -1,6 +1,7 @@
 // The plan's versions: what each changed, who agreed it, and how it moved the results.
 
 import { consents, decisionButton, mayAgree } from "../../actions/decisions.js";
+import { jobBars } from "../../actions/jobs.js";
 import { changedCurves } from "../../charts/changed-curves.js";
 import { getAll } from "../../core/api.js";
 import { html } from "../../core/dom.js";
@@ -45,5 +46,6 @@ export function planCard(page) {
     const signal = AbortSignal.any([page.signal, shown.charts.signal]);
     list.replaceChildren(entries(versions.map((version) => record(page, version, signal))));
   });
-  return card("Plan versions", { note: "a change to the plan's file makes a new one" }, list);
+  const underWay = jobBars(page.turbine, ({ kind }) => kind === "calculation", page.signal);
+  return card("Plan versions", { note: "a change to the plan's file makes a new one" }, underWay, list);
 }

@@ -1,5 +1,6 @@
 // The Record view: the report, exports, issued results, the plan and the history.
 
+import { isExport, jobBars } from "../../actions/jobs.js";
 import { channelLabel } from "../../core/channels.js";
 import { html } from "../../core/dom.js";
 import { sentence } from "../../core/format.js";
@@ -7,7 +8,6 @@ import { spanQuery } from "../../shell/range.js";
 import { badge, card, download, entries, line, small } from "../../widgets/parts.js";
 import { historyCard } from "./history.js";
 import { issuedCard } from "./issued.js";
-import { isIssuing, jobBars } from "./jobs.js";
 import { planCard } from "./plan.js";
 
 const FINDINGS = { not_met: ["bad", "Not met"], unknown: ["idle", "Not known"], met: ["good", "Met"] };
@@ -32,7 +32,7 @@ function downloadsCard(page) {
       }),
     ),
   ];
-  const underWay = jobBars(page.turbine, (job) => !isIssuing(job), page.signal);
+  const underWay = jobBars(page.turbine, isExport, page.signal);
   return card("Downloads", {}, underWay, entries(offers));
 }
 

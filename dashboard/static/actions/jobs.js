@@ -1,14 +1,20 @@
-// How far issuing and long exports have come.
+// How far issuing, exports, uploads and recalculations have come.
 
-import { get } from "../../core/api.js";
-import { quantity } from "../../core/format.js";
-import { every } from "../../core/timers.js";
-import { progress, slot } from "../../widgets/parts.js";
+import { get } from "../core/api.js";
+import { quantity } from "../core/format.js";
+import { every } from "../core/timers.js";
+import { progress, slot } from "../widgets/parts.js";
 
 const POLL_MS = 1000;
+const LABELS = {
+  issuing: "Issuing a result",
+  upload: "Reading an upload",
+  withdrawal: "Withdrawing a file",
+  calculation: "Calculating",
+};
 
 function bar({ kind, step, percent }) {
-  const label = kind === "issuing" ? "Issuing a result" : `Exporting ${kind}`;
+  const label = LABELS[kind] ?? `Exporting ${kind}`;
   return progress(label, `${step}, ${quantity(percent, "%", 0)}`, percent / 100, "info");
 }
 
@@ -29,4 +35,6 @@ export function jobBars(turbine, wanted, signal) {
   return node;
 }
 
+export const isExport = ({ kind }) => !(kind in LABELS);
+export const isOnRows = ({ kind }) => ["upload", "withdrawal", "calculation"].includes(kind);
 export const isIssuing = ({ kind }) => kind === "issuing";
