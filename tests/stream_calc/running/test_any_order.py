@@ -220,7 +220,8 @@ def test_an_edit_that_spares_the_rows_gives_the_results_of_analyse(table):
     wording = {key: value for key, value in EDITS[table].items() if key in WORDING.get(table, ())}
     others = {key: value for key, value in EDITS[table].items() if key not in wording}
     for keys in filter(None, [{key: value} for key, value in others.items()] if alone else [wording, others]):
-        running.plan = edited(running.plan, table, **keys)
+        rival = {"wind_adjustment": None} if "calibration" in keys else {}
+        running.plan = edited(running.plan, table, **keys, **rival)
         step = running.step(LATER_MS)
         assert not step.reset
         assert keys is not wording or step.writes.keys() == {"head", "plan"}
