@@ -159,13 +159,16 @@ def test_a_long_calculation_and_a_withdrawal_show_their_progress(database, own, 
             job.note(connection, step, share)
             seen.extend((each.kind, round(each.share, 2)) for each in running_jobs(connection, "a"))
 
+    async def calculate():
+        steps.StepRunner(database, LiveHub()).take([own["a"]], large=True)
+
     seen = []
     monkeypatch.setattr(Job, "progress", note_and_look)
     rows = simulator.records(simulator.Scenario(), START_MS, START_MS + 4 * DAY_MS)
     entry = import_rows(database, own["a"].plan, "segments", "records", [rows])
     with database.writing() as connection:
         connection.execute(blocks.update().values(size=PIECE_VALUES))  # as if each day were a piece
-    steps.StepRunner(database, LiveHub()).take([own["a"]], large=True)
+    asyncio.run(calculate())
     withdraw_import(database, own["a"].plan, entry)
     assert seen == [(kind, share) for kind in ("calculation", "withdrawal") for share in (0, 0.25, 0.5, 0.75)]
     with database.reading() as connection:
