@@ -130,15 +130,16 @@ def arrival_lines(
         names = list(dict.fromkeys(name for part in parts("Finding the columns") for name in part.rows.fields))
         yield readings_csv.header(["time", *names, "windwatch_source", "windwatch_received", "windwatch_import"])
         wholes = parts("Sending the rows")
-        for part in (whole.take(some) for whole in wholes for some in readings_csv.slices(len(whole), len(names) + 4)):
+        for part in (whole.take(some) for whole in wholes for some in readings_csv.row_slices(whole.rows, len(names))):
             rows, empty = part.rows, np.full(len(part), np.nan)
+            imports = {number: str(number or "") for number in np.unique(part.import_id).tolist()}
             yield readings_csv.lines(
                 [
                     readings_csv.time_cells(rows.time_ms),
                     *readings_csv.value_cells(rows.fields.get(name, empty) for name in names),
                     [f'"{rows.source}"'] * len(part),
                     readings_csv.time_cells(part.received_ms),
-                    [str(number or "") for number in part.import_id.tolist()],
+                    list(map(imports.__getitem__, part.import_id.tolist())),
                 ]
             )
 

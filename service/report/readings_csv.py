@@ -44,17 +44,22 @@ def value_cells(columns: Iterable[Column]) -> Iterator[list[str]]:
             yield from ([_cell(value) for value in column] for column in run)
         else:
             listed = orjson.dumps(np.column_stack(list(run)), option=orjson.OPT_SERIALIZE_NUMPY)
-            yield listed[2:-2].replace(b"null", b"").decode().split("],[")
+            yield listed[2:-2].translate(None, delete=b"null").decode().split("],[")
 
 
-def slices(rows: int, columns: int) -> Iterator[slice]:
-    step = max(CELLS_AT_ONCE // columns, 1)
+def slices(rows: int, cells_a_row: int) -> Iterator[slice]:
+    step = max(CELLS_AT_ONCE // cells_a_row, 1)
     return (slice(first, first + step) for first in range(0, rows, step))
+
+
+def row_slices(rows: Rows, columns: int) -> Iterator[slice]:
+    """For a table of that many columns. An empty cell costs about an eighth of a value."""
+    return slices(len(rows), rows.size // max(len(rows), 1) + columns // 8 + 1)
 
 
 def to_csv(rows: Rows) -> Iterator[str]:
     yield header(["time", *rows.fields])
-    for some in map(rows.take, slices(len(rows), 1 + len(rows.fields))):
+    for some in map(rows.take, row_slices(rows, len(rows.fields))):
         yield lines([time_cells(some.time_ms), *value_cells(some.fields.values())])
 
 
