@@ -18,7 +18,7 @@ from service.storage.jobs import ABANDONED_AFTER_MS, Job
 from service.storage.tables import blocks, bundle_parts, issued, jobs, signing_key
 
 _PART_BYTES = 2**20  # a transaction this small keeps no acknowledgement waiting
-_PARTS_AT_A_TIME = 16
+_PARTS_AT_A_TIME = 32
 
 
 class BlockInFile(NamedTuple):
@@ -61,9 +61,10 @@ def store_parts(database: Database, file: BufferedRandom, held: Sequence[BlockIn
             # can see the part.
             query = select(blocks.c.id, blocks.c.packed).where(blocks.c.id.in_(each["block_id"] for each in parts))
             stored = dict(connection.execute(query.with_for_update(read=True)).all())
-            for count, part in enumerate(parts, count + 1):  # noqa: B020
+            for part in parts:
                 is_shared = stored.get(part["block_id"]) == part["block_copy"]
-                part.update({"sha256": digest, "part": count - 1, "block_copy" if is_shared else "block_id": None})
+                part.update({"sha256": digest, "part": count, "block_copy" if is_shared else "block_id": None})
+                count += 1
             upsert(connection, bundle_parts, parts)
     return StoredFile(digest, size_bytes, count)
 
@@ -79,7 +80,7 @@ def _batches_of_parts(file: IO[bytes], held: Sequence[BlockInFile]) -> Iterator[
             part["block_id"] = block.block_id if block and is_last else None
             part["block_copy"] = file.read(block.size_bytes) if block and is_last else None
             batch.append(part)
-            if file.tell() - batch_start >= _PART_BYTES or file.tell() == end:
+            if len(batch) == _PARTS_AT_A_TIME or file.tell() >= min(batch_start + _PART_BYTES, end):
                 yield batch
                 batch, batch_start = [], file.tell()
             if is_last:
