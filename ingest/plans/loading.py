@@ -225,7 +225,12 @@ def read_text(path: Path) -> str:
     check_plan_size(str(path), len(content), "If it is a data file, give the plan first. If not, shorten it.")
     if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError(f"{path} is not a plan. Give the TOML plan first, then the data files.")
-    return normalize("NFC", decode(content)).replace("\xa0", " ")
+    return plain_text(decode(content))
+
+
+def plain_text(text: str) -> str:
+    """Without what pasting brings along unseen: decomposed accents, and spaces that do not break."""
+    return normalize("NFC", text).replace("\xa0", " ")
 
 
 def parse_document(path: Path, text: str) -> PlanDocument:

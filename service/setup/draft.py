@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from ingest.plans.curves import read_curve
 from ingest.plans.document import Key, PlanError
 from ingest.plans.editing import Tables, merged, remarks_of, tables_of, with_tables
-from ingest.plans.loading import FILE_KEYS, check_plan_size, parse_document, plan_of, read_text
+from ingest.plans.loading import FILE_KEYS, check_plan_size, parse_document, plain_text, plan_of, read_text
 from ingest.setup.drafting.data_file import identifier, preview_file
 from ingest.setup.drafting.loggers import are_of_one_logger, draft_for_loggers
 from service.errors import Problem
@@ -129,6 +129,7 @@ class Draft:
         present = read_text(self.path) if self.path else None
         on_disk = tables_of(present or "", Path(self.path.name if self.path else ""))
         text = with_tables(present or _HEADING, merged(base or self.tables, tables, on_disk) if self.path else tables)
+        text = plain_text(text)  # as it will be read from the file
         check_plan_size("The plan", len(text.replace("\n", "\r\n").encode()), "Shorten it.")  # with either line end
         document, paths = parse_document(Path("The plan"), text), {}
         if document.tables.get("farm") != on_disk.get("farm"):  # it may name files too, and has no form

@@ -14,7 +14,7 @@ from tests.support.browser import PHONE, Tab
 from tests.support.command import windwatch
 from tests.support.logger import publish
 from tests.support.needs import ROOT, shared
-from tests.support.service import Service
+from tests.support.service import Service, write_plan
 
 PCWG_TURBINE = {"Cut-in (m/s)": 3, "Cut-out (m/s)": 25, "Rotor diameter (m)": 90, "Hub height (m)": 96}
 TUTORIAL = ROOT / "examples/tutorial"
@@ -189,6 +189,24 @@ def test_an_edit_shows_its_effect_keeps_a_hand_edit_and_waits_for_consent(tab, s
     assert in_force == f"{before:.4f}" != as_edited
     tab.open("turbines/t1/plan")
     expect(tab.figure("Test Energy Ratio")).to_contain_text(as_edited)
+
+
+def test_an_open_form_takes_in_what_somebody_else_saves(tab, service):
+    path = write_plan(service.folder, "shared", "cut_in_mps = 3\ncut_out_mps = 25")
+    service.calculated("shared")
+    tab.open("turbines/shared/plan")
+    forms.fill(tab, {"Cut-in (m/s)": 4})
+    other = service.post("/drafts", {"turbine": "shared"})
+    other["tables"]["turbine"]["cut_out_mps"] = 20
+    service.post(f"/drafts/{other['id']}/save", {"tables": other["tables"], "author": "Site crew"})
+
+    expect(forms.field(tab, "Cut-out (m/s)")).to_have_value("20")
+    tab.page.reload()
+    expect(forms.field(tab, "Cut-in (m/s)")).to_have_value("4")
+    forms.save(tab, "Save the changes")
+    for name, version in (("Site crew", 2), ("Test engineer", 3)):
+        expect(tab.card("History")).to_contain_text(f"{name} saved the plan in the dashboard, and version {version}")
+    assert "cut_in_mps = 4\ncut_out_mps = 20" in path.read_text()
 
 
 def test_the_forms_fit_a_phone_and_pass_axe(browser, service):

@@ -70,6 +70,7 @@ def test_the_views_show_the_results(tab, history):
     assert ends == pytest.approx([ter["value"] + margin, ter["value"] - margin], abs=1e-6)
     expect(tab.card("IEC power curve")).to_be_visible()
     expect(tab.card("Guaranteed mean power")).to_be_visible()
+    assert len({tab.card(title).bounding_box()["y"] for title in ("IEC power curve", "Guaranteed mean power")}) == 1
 
     tab.open("turbines/history/availability")
     expect(tab.figure("Availability")).to_contain_text(f"{availability['percent']:.2f}")

@@ -17,6 +17,12 @@ export function colour(name, opacity = 1) {
 /** Plotly reads tags in its labels, so text from a plan is escaped. */
 export const escapeLabel = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
+/** For bins with error bars. Those at cut-out are as long as the rating, and would take half the chart below zero. */
+export function powerAxis(powersKw) {
+  const clipmin = Math.min(0, ...powersKw) - 0.1 * Math.max(0, ...powersKw);
+  return axis("Power (kW)", { autorangeoptions: { clipmin } });
+}
+
 export function axis(title, settings = {}) {
   return {
     title: { text: escapeLabel(title), standoff: 8, font: { size: 12 } },

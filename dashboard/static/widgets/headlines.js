@@ -94,7 +94,7 @@ export function finishFigure({ completeness, forecast, unavailable }, zone) {
   const label = "Test complete";
   if (completeness?.complete) return figure(label, verdict("good", "Yes"), { note: "Every minimum of hours is met" });
   if (!forecast) return emptyFigure(label, unavailable.completeness ?? unavailable.forecast);
-  const hours = forecast.binding === "total" ? "total hours" : `hours at ${forecast.binding}`;
-  const note = `${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)} at 90\u00a0%; waits for ${hours}`;
+  const scope = forecast.binding === "total" ? "in total" : `at ${forecast.binding}`;
+  const note = `90\u00a0% likely from ${zone.day(forecast.earliest)} to ${zone.day(forecast.latest)}. Needs more hours ${scope}`;
   return figure("Expected end", zone.day(forecast.expected), { note });
 }

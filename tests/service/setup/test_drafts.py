@@ -3,6 +3,7 @@
 import httpx
 import pytest
 
+from ingest.plans.loading import load_plan
 from service.setup.draft import Draft as PlanDraft
 from tests.support.mosquitto import Mosquitto
 from tests.support.needs import ROOT
@@ -106,6 +107,12 @@ def test_a_new_test_does_not_take_over_a_retired_turbines_record(service):
     (service.folder / "plans/gone.toml").unlink()
     eventually(lambda: service.http.post("/turbines/gone/retire").is_success)
     assert 'retired turbine "gone"' in Draft(service).preview(turbine={"id": "gone"})["mistake"]["message"]
+
+
+def test_pasted_text_is_previewed_as_the_saved_file_is_read(tmp_path):
+    draft = PlanDraft(tmp_path)
+    proposal = draft.propose({"turbine": {"id": "t1"}, "test": {"parties": ["Su\u0308d\xa0AG", "Maker"]}})
+    assert proposal.plan.test.parties == load_plan(draft.save(proposal)).test.parties == ("Süd AG", "Maker")
 
 
 def test_a_value_that_was_edited_by_hand_meanwhile_can_be_set_back(tmp_path):

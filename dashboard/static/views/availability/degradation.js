@@ -37,7 +37,7 @@ export function degradationCard(page, { size, withSteps = false }) {
           pointTrace("Normalised", ...values("normalised_ratio"), "blue", { size: 8, ...hover }),
         pointTrace("Measured", ...values("ratio"), "grey", { symbol: "diamond-open", ...hover }),
         degradation.last_over_first != null &&
-          lineTrace("Criterion's line", ...values("fitted_ratio"), "red", { width: 2, connectgaps: true, ...hover }),
+          lineTrace("Fitted line", ...values("fitted_ratio"), "red", { width: 2, connectgaps: true, ...hover }),
       ],
       layout: {
         showlegend: true,

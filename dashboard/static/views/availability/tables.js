@@ -50,7 +50,7 @@ const UNCERTAINTY_COLUMNS = [
 ];
 
 export function uncertaintiesCard() {
-  const note = "estimates by the test plan, which states no level; they are no tolerance";
+  const note = "estimates, with no stated confidence level; they do not widen any limit";
   return resultCard("Uncertainties", { note }, ({ duration, unavailable }) =>
     duration?.uncertainties.length
       ? table("Uncertainties of the duration test", UNCERTAINTY_COLUMNS, duration.uncertainties)

@@ -1,7 +1,7 @@
 // The IEC, ASTM and guaranteed curves, where the plan follows them. One that lacks its inputs is listed with the reason.
 
 import { Chart } from "../../charts/chart.js";
-import { axis, colour, lineTrace, pluck, pointTrace } from "../../charts/style.js";
+import { axis, colour, lineTrace, pluck, pointTrace, powerAxis } from "../../charts/style.js";
 import { html } from "../../core/dom.js";
 import { amount, count, number, quantity, sentence } from "../../core/format.js";
 import { badge, card, disclosure, line, resultCard, slot, small } from "../../widgets/parts.js";
@@ -101,7 +101,11 @@ function curveCard(page, name, { title, unit, traces, details }) {
     below.show(details(curve));
     return chart.draw(() => ({
       traces: traces(curve),
-      layout: { showlegend: true, xaxis: axis(`Wind speed (${unit})`), yaxis: axis("Power (kW)") },
+      layout: {
+        showlegend: true,
+        xaxis: axis(`Wind speed (${unit})`),
+        yaxis: powerAxis(traces(curve).flatMap(({ y }) => y)),
+      },
     }));
   }
   return Object.assign(node, { draw });

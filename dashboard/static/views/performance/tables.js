@@ -27,20 +27,24 @@ export function reasonsCard(page) {
 }
 
 export function uncertaintyCard() {
-  return resultCard("Uncertainty of the TER", { note: "at 95 %; never a tolerance" }, ({ ter, unavailable }) => {
-    if (!ter) return empty(unavailable.ter);
-    const { parts, bias_percent, precision_percent, total_percent } = ter.uncertainty;
-    const percent = (value) => (value == null ? "Needs a second run" : quantity(value, "%", 2));
-    return facts([
-      ...parts.map((part) => [
-        `${sentence(part.source)}, ± ${number(part.bias, 2)} ${displayUnit(part.unit)}`,
-        percent(Math.abs(part.percent)),
-      ]),
-      ["Bias, combined", percent(bias_percent)],
-      ["Precision", percent(precision_percent)],
-      ["Total", percent(total_percent)],
-    ]);
-  });
+  return resultCard(
+    "Uncertainty of the TER",
+    { note: "at 95 %; it does not widen any limit" },
+    ({ ter, unavailable }) => {
+      if (!ter) return empty(unavailable.ter);
+      const { parts, bias_percent, precision_percent, total_percent } = ter.uncertainty;
+      const percent = (value) => (value == null ? "Needs a second run" : quantity(value, "%", 2));
+      return facts([
+        ...parts.map((part) => [
+          `${sentence(part.source)}, ± ${number(part.bias, 2)} ${displayUnit(part.unit)}`,
+          percent(Math.abs(part.percent)),
+        ]),
+        ["Bias, combined", percent(bias_percent)],
+        ["Precision", percent(precision_percent)],
+        ["Total", percent(total_percent)],
+      ]);
+    },
+  );
 }
 
 const binColumns = (turbine) => [

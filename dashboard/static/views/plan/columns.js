@@ -243,7 +243,12 @@ export function columnsForm(draft) {
     const removeLast = () => draft.set(["sources"], draft.get(["sources"]).slice(0, -1));
     return [
       sections,
-      !sections.length && fieldRow(small("The plan lists no sources, so it has the two usual ones.")),
+      !sections.length &&
+        fieldRow(
+          small(
+            "The plan lists no sources, so it takes samples and segments whose fields are named after their channels.",
+          ),
+        ),
       html(
         "div",
         { class: "buttons" },

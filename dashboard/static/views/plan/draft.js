@@ -23,6 +23,11 @@ function assign(tables, path, value) {
   else parent[path.at(-1)] = structuredClone(value ?? null);
 }
 
+async function loadForm() {
+  const [form, rules] = await Promise.all([get("/plan-form"), get("/rules")]);
+  return { ...form, reasons: new Map(rules.items.map(({ reason, label }) => [reason, label])) };
+}
+
 export class Draft extends EventTarget {
   /** The keys of the guesses that the user has checked. */
   confirmed = new Set();
@@ -39,7 +44,7 @@ export class Draft extends EventTarget {
 
   /** `asked` names a turbine or a topic, or neither. */
   static async begin(asked) {
-    const [form, state] = await Promise.all([get("/plan-form"), request("POST", "/drafts", { json: asked })]);
+    const [form, state] = await Promise.all([loadForm(), request("POST", "/drafts", { json: asked })]);
     const draft = Object.assign(new Draft(), { form, ...asked });
     draft.#adopt(state);
     return draft;
@@ -51,7 +56,7 @@ export class Draft extends EventTarget {
     if (!kept) return null;
     if (inUse.has(storageKey(turbine))) return inUse.get(storageKey(turbine));
     const { edits, confirmed, ...rest } = kept;
-    const draft = Object.assign(new Draft(), rest, { form: await get("/plan-form"), confirmed: new Set(confirmed) });
+    const draft = Object.assign(new Draft(), rest, { form: await loadForm(), confirmed: new Set(confirmed) });
     draft.#edits = edits;
     return draft;
   }

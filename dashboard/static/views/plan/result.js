@@ -63,12 +63,12 @@ function headlines({ figures, unavailable, effect, changes, needs_consent_of: pa
   ];
 }
 
-function drawCurve(chart, { scatter, reference }) {
+function drawCurve(chart, { scatter, reference }, reasons) {
   if (!scatter.groups.length) return chart.explain("No segment has both wind speed and power yet.");
   const points = ({ name, count, wind_speed_mps, power_kw }) => {
     const { tint, symbol } = markOf(name);
     const look = { symbol, size: 4, opacity: 0.6, zorder: Number(name === "valid"), hoverinfo: "skip" };
-    return pointTrace(`${words(name)} (${number(count)})`, wind_speed_mps, power_kw, tint, look);
+    return pointTrace(`${reasons.get(name) ?? words(name)} (${number(count)})`, wind_speed_mps, power_kw, tint, look);
   };
   return chart.draw(() => ({
     traces: [
@@ -156,7 +156,7 @@ export function resultCard(draft, signal, { save, discard }) {
           button("Calculate again", () => draft.refresh(), { class: "quiet" }),
         ),
     );
-    drawCurve(chart, preview.outcome);
+    drawCurve(chart, preview.outcome, draft.form.reasons);
   }
   node.classList.add("result");
   return Object.assign(node, { update });

@@ -158,7 +158,7 @@ export function sectorsForm(draft) {
     place();
     return [
       small(
-        "Wind from a shaded sector does not count. Drag its edges, or move them with the arrow keys: 10° with Shift. ",
+        "Wind from a shaded sector does not count. Add one, or draw it with the mouse. Drag its edges, or move them with the arrow keys: 10° with Shift. ",
         "The petals show how often the wind came from each direction.",
       ),
       rows,

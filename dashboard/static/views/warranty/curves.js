@@ -1,7 +1,7 @@
 // The measured curve over its segments and the guaranteed curve, its power coefficient, and what each correction does.
 
 import { Chart } from "../../charts/chart.js";
-import { axis, colour, lineTrace, pluck, pointTrace } from "../../charts/style.js";
+import { axis, colour, lineTrace, pluck, pointTrace, powerAxis } from "../../charts/style.js";
 import { amount, number, signed } from "../../core/format.js";
 import { go } from "../../core/router.js";
 import { spanQuery } from "../../shell/range.js";
@@ -43,7 +43,7 @@ export function curveCard(page, actions) {
         showlegend: true,
         legend: { itemsizing: "constant" },
         xaxis: axis(`${WIND_AXIS} at ${density_kgm3} kg/m³`, { rangemode: "tozero" }),
-        yaxis: axis("Power (kW)"),
+        yaxis: powerAxis([...bins, ...groups].flatMap((each) => each.power_kw)),
       },
     }));
   }

@@ -18,7 +18,8 @@ export function warrantyEndFigure({ warranty, iec, unavailable }, zone) {
   const label = "Data base";
   const found = warranty ?? iec;
   if (!found) return emptyFigure(label, unavailable.iec);
-  if (!found.shortfall) return figure(label, verdict("good", "Complete"), { note: "It has its hours and its bins" });
+  if (!found.shortfall)
+    return figure(label, verdict("good", "Complete"), { note: "It has the required hours and range of wind speeds" });
   if (!found.expected) return figure(label, verdict("idle", "Not complete"), { note: found.shortfall });
   return figure("Complete by about", zone.day(found.expected), { note: found.shortfall });
 }
