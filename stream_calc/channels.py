@@ -14,6 +14,11 @@ SENTINELS = (-2147484000.0, -2147483648.0, -99999.0, -9999.9, -9999.0, -7999.0, 
 The first two are CRBasic's NAN in a Long, as it is printed after being stored as a float, and as it is.
 """
 
+STANDSTILL_MPS = 0.5
+"""A cup at rest reads its calibration offset, which is under this speed."""
+STILL_CUP_SD_MPS = 0.02
+"""A cup whose standard deviation is under this does not follow the wind."""
+
 
 class Channel(NamedTuple):
     name: str

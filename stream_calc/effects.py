@@ -70,7 +70,7 @@ def effect_from_segments(
     outside = (Span(ALL_TIME.from_ms, reached.from_ms), Span(reached.to_ms, ALL_TIME.to_ms))
     rest = sum((Totals.of(segments.within(span)) for span in outside), Totals())
     whole = rest + Totals.of(segments.within(reached))
-    progress = DataProgress(int(segments.end_ms[-1]), is_over(plan, as_of_ms), whole.channels, whole.seen)
+    progress = DataProgress(int(segments.end_ms[-1]), is_over(plan, as_of_ms), whole.channels, whole.facts)
     return effect_of(
         plan, logbook, entry, lambda other: rest + Totals.of(assess(plan, window, other, progress).within(reached))
     )

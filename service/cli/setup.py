@@ -79,7 +79,7 @@ def _plan_lines(plan: Plan) -> Iterator[str]:
         speeds = _between(curve.speeds_mps[0], curve.speeds_mps[-1])
         yield (
             f"Reference curve: {len(curve.speeds_mps)} points, {speeds} m/s, "
-            f"up to {max(map(max, curve.power_kw)):g} kW, at {_between(densities[0], densities[-1])} kg/m3."
+            f"up to {curve.highest_kw:g} kW, at {_between(densities[0], densities[-1])} kg/m3."
         )
     if table := plan.site.wind_adjustment:
         yield f"Wind adjustment: {len(table.from_speeds_mps)} speeds by {len(table.sectors_deg)} sectors."

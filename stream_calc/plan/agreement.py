@@ -35,6 +35,10 @@ class PowerCurve(PlanTable):
     densities_kgm3: tuple[Density, ...] = ()
     power_kw: tuple[tuple[float, ...], ...]
 
+    @property
+    def highest_kw(self) -> float:
+        return max(map(max, self.power_kw))
+
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
         _check_rising(self.densities_kgm3, "densities")

@@ -56,7 +56,7 @@ def swept_area_m2(plan: Plan) -> float | None:
 def rated_power_kw(plan: Plan) -> float | None:
     """The plan's rated power; else the reference curve's highest."""
     curve = plan.reference.power_curve
-    return plan.turbine.rated_power_kw or (max(map(max, curve.power_kw)) if curve else None)
+    return plan.turbine.rated_power_kw or (curve.highest_kw if curve else None)
 
 
 def cut_in_mps(plan: Plan) -> float | None:
@@ -67,13 +67,23 @@ def cut_in_mps(plan: Plan) -> float | None:
     return next((speed for speed, row in zip(curve.speeds_mps, curve.power_kw, strict=True) if max(row) > 0), None)
 
 
+def good_wind_from_mps(plan: Plan) -> float | None:
+    """The wind in which a sound turbine must be producing: cut-in, plus the plan's margin."""
+    cut_in = cut_in_mps(plan)
+    return None if cut_in is None else round(cut_in + plan.duration.cut_in_margin_mps, 6)
+
+
 def cut_out_mps(plan: Plan) -> float | None:
+    """The plan's cut-out speed; else the reference curve's last speed."""
     curve = plan.reference.power_curve
     return plan.turbine.cut_out_mps or (curve.speeds_mps[-1] if curve else None)
 
 
 def followed_standards(plan: Plan) -> list[StandardName]:
-    """Those that the plan names or asks a verdict of, the leading one first. By default, all that may be meant."""
+    """The standards whose results are shown, the leading one first.
+
+    They are those that the plan names, and those whose tables it has. A plan that names none gets all that suit it.
+    """
     if plan.test.standards:
         asked: dict[StandardName, object] = {
             "iec": plan.warranty or plan.calibration,
@@ -82,9 +92,14 @@ def followed_standards(plan: Plan) -> list[StandardName]:
         }
         return list(dict.fromkeys([*plan.test.standards, *(name for name in asked if asked[name])]))
     is_small = (rated_power_kw(plan) or 0) <= _SMALL_TURBINE_KW or plan.astm != AstmOptions()
-    unmeant = {"astm": not is_small, "farm": plan.farm is None}
-    names: list[StandardName] = [each for each in get_args(StandardName) if not unmeant.get(each)]
+    suits = {"astm": is_small, "farm": plan.farm is not None}
+    names: list[StandardName] = [each for each in get_args(StandardName) if suits.get(each, True)]
     return sorted(names, key=lambda name: name != "iec") if plan.warranty else names
+
+
+def reaches_test_end(end_ms: int, plan: Plan) -> bool:
+    """Whether no further whole segment fits between this time and `test.end`."""
+    return end_ms + plan.segment_ms > plan.test_span.to_ms
 
 
 def segment_h(plan: Plan) -> float:
@@ -120,6 +135,7 @@ def wind_accuracy_mps(plan: Plan, time_ms: Ints) -> Floats:
 
 
 def month_at(time_ms: int, plan: Plan) -> int:
+    """The calendar month in the site's time zone, counted from January of the year 0."""
     local = to_datetime(time_ms).astimezone(plan.zone)
     return 12 * local.year + local.month - 1
 

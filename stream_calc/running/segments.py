@@ -76,8 +76,8 @@ class SegmentUpdate:
         reaches_all = self.judging_changed or self.sectors_changed
         self._assess([ALL_TIME] if reaches_all else [*changed, *self._changed_without_new_rows()])
         self._update_totals()
-        while (self.totals.channels, self.totals.seen) != (checkpoint.channels, checkpoint.seen):
-            checkpoint.channels, checkpoint.seen = self.totals.channels, self.totals.seen
+        while (self.totals.channels, self.totals.facts) != (checkpoint.channels, checkpoint.facts):
+            checkpoint.channels, checkpoint.facts = self.totals.channels, self.totals.facts
             self.reassess([ALL_TIME])
 
     def reassess(self, spans: Iterable[Span]) -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import Annotated, Protocol
+from typing import Protocol
 
-from pydantic import Field, TypeAdapter
+from pydantic import TypeAdapter
 
 from stream_calc.alerts.model import Alert
 from stream_calc.logbook import Entry
@@ -13,7 +13,7 @@ from stream_calc.plan import Plan
 from stream_calc.running.plan_changes import Digests
 from stream_calc.segments.assessing import DataProgress
 from stream_calc.segments.forming import RowStore
-from stream_calc.segments.rules import Seen
+from stream_calc.segments.rules import WholeTestFacts
 from stream_calc.segments.totals import Densities
 from stream_calc.times import Span
 
@@ -61,7 +61,7 @@ CHECKPOINT_KEY = "head"
 
 @dataclass
 class Checkpoint:
-    """The state of a test after a step. The field names, or their aliases, are the keys in the stored JSON."""
+    """The state of a test after a step. The field names are the keys in the stored JSON."""
 
     digests: Digests
     logbook: str = ""
@@ -78,8 +78,8 @@ class Checkpoint:
     is_over: bool = False
     channels: list[str] = field(default_factory=list)
     """Which of the `DECIDING_CHANNELS` the test has."""
-    seen: Seen = field(default_factory=Seen)
-    first_unsummed_page: Annotated[int, Field(alias="settled_page")] = 0
+    facts: WholeTestFacts = field(default_factory=WholeTestFacts)
+    first_unsummed_page: int = 0
     """The pages before this one are in the stored sums."""
     densities: Densities = field(default_factory=lambda: Densities(None, None))
     open_alerts: list[Alert] = field(default_factory=list)
@@ -92,10 +92,10 @@ class Checkpoint:
 
     @property
     def progress(self) -> DataProgress:
-        return DataProgress(self.stretches[-1].to_ms if self.stretches else 0, self.is_over, self.channels, self.seen)
+        return DataProgress(self.stretches[-1].to_ms if self.stretches else 0, self.is_over, self.channels, self.facts)
 
     def to_bytes(self) -> bytes:
-        return b"%d " % LAYOUT + _checkpoint_adapter().dump_json(self, by_alias=True)
+        return b"%d " % LAYOUT + _checkpoint_adapter().dump_json(self)
 
     @staticmethod
     def from_bytes(blob: bytes | None) -> "Checkpoint | None":

@@ -17,7 +17,7 @@ from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
 from stream_calc.segments.power_limits import cap_segments, output_kw, power_tenths
-from stream_calc.segments.rules import RuleInput, Seen, apply_rules, unexplained_flat_power
+from stream_calc.segments.rules import RuleInput, WholeTestFacts, apply_rules, unexplained_flat_power
 from stream_calc.segments.runs import reasons_and_states
 from stream_calc.segments.statistics import held_channels, held_means
 from stream_calc.segments.table import AssessedSegments, Reason, ResultGroup, Segments, SegmentState
@@ -48,7 +48,7 @@ class DataProgress(NamedTuple):
     is_over: bool
     channels: Collection[str] | None = None
     """Which of `DECIDING_CHANNELS` it has. None if the window is the whole test."""
-    seen: Seen | None = None
+    facts: WholeTestFacts | None = None
     """None likewise."""
 
 
@@ -87,8 +87,8 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
         columns = {name: each for name, each in columns.items() if name not in ("reference_power_kw", "predicted_kwh")}
     verdicts = dict.fromkeys(_VERDICT_COLUMNS + (_FARM_COLUMNS if plan.farm else ()), segments[""])
     result = AssessedSegments.of(segments.length_ms, segments.start_ms, columns | verdicts)
-    seen = progress.seen or _seen(result.within(_whole_segments(plan)))
-    inputs = RuleInput(plan, result, logbook, has_density="test_density_kgm3" in channels, seen=seen)
+    facts = progress.facts or _facts(result.within(_whole_segments(plan)))
+    inputs = RuleInput(plan, result, logbook, has_density="test_density_kgm3" in channels, facts=facts)
     _fill_verdicts(inputs, meters, awaits_air, progress, "turbine_available" not in channels)
     if plan.farm:
         result["category"][:], result["category_stated"][:] = categories(plan, result, logbook)
@@ -101,9 +101,9 @@ def _whole_segments(plan: Plan) -> Span:
     return plan.test_span.widened(0, 1 - plan.segment_ms)
 
 
-def _seen(segments: Segments) -> Seen:
-    signs = np.bitwise_or.reduce(segments["meter_signs"].astype(np.int64))
-    return Seen(int(signs), int(segments["power_tenths"].max(initial=0)))
+def _facts(segments: Segments) -> WholeTestFacts:
+    findings = np.bitwise_or.reduce(segments["meter_findings"].astype(np.int64))
+    return WholeTestFacts(int(findings), int(segments["power_tenths"].max(initial=0)))
 
 
 def _deciding_channels(plan: Plan, segments: Segments, air: Mapping[str, Floats]) -> list[str]:
@@ -132,7 +132,7 @@ def _energy_columns(plan: Plan, segments: Segments, meters: Sequence[MeterEnergy
     return {
         "mean_power_kw": power_kw,
         "power_tenths": power_tenths(plan, power_kw),
-        "meter_signs": sum((each.signs for each in meters), np.zeros(len(segments), dtype=np.int64)),
+        "meter_findings": sum((each.findings for each in meters), np.zeros(len(segments), dtype=np.int64)),
         "power_from_meter": from_meter,
         "power_factor": np.abs(power_kw) / np.where(apparent_kva > 0, apparent_kva, np.nan),
         "system_kwh": system_kwh,
@@ -146,7 +146,7 @@ def _fill_verdicts(
 ) -> None:
     """Write each segment's reasons, state and time class into the `_VERDICT_COLUMNS`."""
     plan, segments = inputs.plan, inputs.segments
-    segments["output_kw"][:] = output_kw(plan, segments, inputs.seen.power_tenths)
+    segments["output_kw"][:] = output_kw(plan, segments, inputs.facts.highest_power_tenths)
     for name, column in time_classes(inputs, inferred)._asdict().items():
         segments[name][:] = column
     segments["flat_power_segments"][:] = unexplained_flat_power(inputs)

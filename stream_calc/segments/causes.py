@@ -32,7 +32,7 @@ def why_none_counts(group: ResultGroup, plan: Plan, totals: Totals, sums: Sums) 
                 f" {limits.total(name):,.0f} of {limits.total('count'):,.0f} segments."
                 " Supply that channel, or remove the limit."
             )
-    if group == ResultGroup.energy and (fault := why_unusable(plan, totals.seen.meter_signs)):
+    if group == ResultGroup.energy and (fault := why_unusable(plan, totals.facts.meter_findings)):
         return fault
     if counts.suspect_h:
         return f"{counts.suspect_h:,.1f} hours are suspect. Agree or withdraw the rejections proposed in the logbook."

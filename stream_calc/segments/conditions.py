@@ -36,16 +36,16 @@ def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> M
 
 def needs_vane(plan: Plan) -> bool:
     table = plan.site.wind_adjustment
-    return bool(invalid_sectors_deg(plan) or plan.site.calibration or (table and not is_all_round(table)))
+    return bool(invalid_sectors_deg(plan) or plan.site.calibration or (table and not ignores_direction(table)))
 
 
 def adjustment_mps(table: WindAdjustment, wind_mps: Floats, direction_deg: Floats) -> Floats:
     """Va of Table 5.2: a step look-up. It is 0 below the table's first row and outside its sectors."""
     rows = np.searchsorted(table.from_speeds_mps, round_for_binning(wind_mps), side="right")
     by_row = np.array([(0.0,) * len(table.sectors_deg), *table.adjustment_mps])
-    if is_all_round(table):
+    if ignores_direction(table):
         return np.asarray(by_row[rows, 0])
-    found = 0 * direction_deg
+    found = 0 * direction_deg  # NaN without a direction
     for column, sector in reversed(list(enumerate(table.sectors_deg))):
         found = np.where(in_arcs(direction_deg, [sector]), by_row[rows, column], found)
     return found
@@ -53,7 +53,7 @@ def adjustment_mps(table: WindAdjustment, wind_mps: Floats, direction_deg: Float
 
 def calibrated_mps(table: CalibrationTable, wind_mps: Floats, direction_deg: Floats) -> Floats:
     """The wind at the turbine, by its sector's regression. Outside the table's sectors it stays as measured."""
-    found = wind_mps + 0 * direction_deg
+    found = wind_mps + 0 * direction_deg  # NaN without a direction
     for sector in table.sectors:
         here = in_arcs(direction_deg, [sector.arc_deg])
         found[here] = np.maximum(sector.slope * wind_mps[here] + sector.offset_mps, 0)
@@ -64,11 +64,9 @@ def _test_wind_speed_mps(plan: Plan, measured_mps: Floats, direction_deg: Floats
     site = plan.site
     if site.calibration:
         return calibrated_mps(site.calibration, measured_mps, direction_deg)
-    return (
-        measured_mps + adjustment_mps(site.wind_adjustment, measured_mps, direction_deg)
-        if site.wind_adjustment
-        else measured_mps
-    )
+    if site.wind_adjustment:
+        return measured_mps + adjustment_mps(site.wind_adjustment, measured_mps, direction_deg)
+    return measured_mps
 
 
 def anemometer_limit_mps(plan: Plan, segments: Segments) -> Floats:
@@ -79,21 +77,21 @@ def anemometer_limit_mps(plan: Plan, segments: Segments) -> Floats:
 
 def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
     one, other = anemometers(plan)[0], anemometers(plan)[-1]
-    measured = (segments[one] + segments[other]) / 2
-    test_mps = _test_wind_speed_mps(plan, measured, segments["wind_direction_deg"])
-    limit = anemometer_limit_mps(plan, segments)
+    measured_mps = (segments[one] + segments[other]) / 2
+    test_mps = _test_wind_speed_mps(plan, measured_mps, segments["wind_direction_deg"])
+    limit_mps = anemometer_limit_mps(plan, segments)
     intensities = [segments[f"{cup}_sd"] / np.where(segments[cup] > 0, segments[cup], np.nan) for cup in (one, other)]
     turbulence = (np.fmin(*intensities) + np.fmax(*intensities)) / 2  # of the cups that have one
-    other_gusts = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])
+    other_is_higher = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])
     return {
-        "measured_wind_speed_mps": measured,
+        "measured_wind_speed_mps": measured_mps,
         "test_wind_speed_mps": test_mps,
         **profile_columns(plan, segments, test_mps),
-        **change_columns(segments, measured),
-        "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit),
+        **change_columns(segments, measured_mps),
+        "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit_mps),
         "turbulence_intensity": np.where(np.isnan(turbulence), segments["wind_turbulence_intensity"], turbulence),
-        "gust_mps": np.where(other_gusts, segments[f"{other}_gust"], segments[f"{one}_gust"]),
-        "gust_time_ms": np.where(other_gusts, segments[f"{other}_gust_ms"], segments[f"{one}_gust_ms"]),
+        "gust_mps": np.where(other_is_higher, segments[f"{other}_gust"], segments[f"{one}_gust"]),
+        "gust_time_ms": np.where(other_is_higher, segments[f"{other}_gust_ms"], segments[f"{one}_gust_ms"]),
     }
 
 
@@ -104,7 +102,8 @@ def change_columns(segments: Segments, wind_mps: Floats) -> dict[str, Floats]:
     return {name: np.where(follows, np.diff(each, prepend=np.nan), np.nan) for name, each in values.items()}
 
 
-def is_all_round(table: WindAdjustment) -> bool:
+def ignores_direction(table: WindAdjustment) -> bool:
+    """Whether its one sector is the whole compass."""
     return len(table.sectors_deg) == 1 and table.sectors_deg[0][0] % 360 == table.sectors_deg[0][1] % 360
 
 
@@ -121,16 +120,17 @@ def air_columns(plan: Plan, segments: Segments, latest_end_ms: int) -> tuple[dic
     if site.pressure == "measured" and site.barometer_height_m is not None and hub_m is not None:
         rise_m = hub_m - site.barometer_height_m
         pressure_hpa = pressure_at_height_hpa(pressure_hpa=pressure_hpa, temperature_c=temperature_c, rise_m=rise_m)
-    given = segments["air_density_kgm3"]
-    density = np.where(np.isnan(given), air_density_kgm3(pressure_hpa=pressure_hpa, temperature_c=temperature_c), given)
+    channel_kgm3 = segments["air_density_kgm3"]
+    dry_kgm3 = air_density_kgm3(pressure_hpa=pressure_hpa, temperature_c=temperature_c)
+    density = np.where(np.isnan(channel_kgm3), dry_kgm3, channel_kgm3)
     columns = {"test_temperature_c": temperature_c, "test_pressure_hpa": pressure_hpa, "test_density_kgm3": density}
     columns["curve_density_kgm3"] = density
     if plan.iec.humidity:
         humidity = segments["relative_humidity_percent"]
-        humid = humid_air_density_kgm3(
+        humid_kgm3 = humid_air_density_kgm3(
             pressure_hpa=pressure_hpa, temperature_c=temperature_c, humidity_percent=humidity
         )
-        columns["curve_density_kgm3"] = np.where(np.isnan(given), humid, given)
+        columns["curve_density_kgm3"] = np.where(np.isnan(channel_kgm3), humid_kgm3, channel_kgm3)
     return columns, possible & np.isnan(density)
 
 

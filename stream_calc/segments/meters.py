@@ -19,8 +19,8 @@ _NEXT = "_next"
 """The suffix of the open segment's first reading, which is kept with the closed segment before it."""
 
 
-class MeterSign(IntFlag):
-    """What one step of a meter shows. The signs of a whole test tell whether its meters can be used at all."""
+class MeterFinding(IntFlag):
+    """What one step of a meter shows. The findings of a whole test tell whether its meters can be used at all."""
 
     system_mismatch = auto()
     """It is far from mean power times time."""
@@ -39,14 +39,17 @@ class MeterEnergy(NamedTuple):
     """Segments between the same two readings have the same number. One with no energy has a number of its own."""
     awaited: Mask
     """Whether the reading that ends the segment's span may still come."""
-    signs: Ints
-    """Bits of `MeterSign`."""
+    findings: Ints
+    """Bits of `MeterFinding`."""
 
 
 def meter_energy(
     plan: Plan, segments: Segments, channel: str, power_kw: Floats | None, latest_end_ms: int
 ) -> MeterEnergy:
-    """Share each step of the meter among its segments, by power (eq. 6a), or by time if that sums to 0 or less."""
+    """Share each step of the meter among its segments, by power (eq. 6a), or by time if that sums to 0 or less.
+
+    `power_kw` is None for the auxiliary meter, which is always shared by time.
+    """
     edge_ms, reading_kwh, sampled = _readings_at_edges(plan, segments, channel)
     gap_ms = plan.rules.max_meter_gap_minutes * MINUTE_MS
     between_ms = np.diff(edge_ms)
@@ -58,44 +61,47 @@ def meter_energy(
     slope = calibration.at(segments.start_ms)[0] if calibration else 1.0
     counted_kwh = step_kwh * slope
     if power_kw is None:
-        signs = (counted_kwh < 0) * MeterSign.auxiliary_falls.value | (
-            counted_kwh > 0
-        ) * MeterSign.auxiliary_rises.value
+        falls, rises = counted_kwh < 0, counted_kwh > 0
+        findings = falls * MeterFinding.auxiliary_falls.value | rises * MeterFinding.auxiliary_rises.value
     else:
         total_kw = np.bincount(span, power_kw).astype(np.float64)[span]
         share = np.divide(power_kw, total_kw, out=share, where=total_kw > 1e-9)
-        signs = _against_power(plan, step_kwh, counted_kwh, total_kw * segments.hours_each)
-        step_kwh = np.where(signs & MeterSign.system_mismatch.value, np.nan, step_kwh)
+        findings = _against_power(plan, step_kwh, counted_kwh, total_kw * segments.hours_each)
+        step_kwh = np.where(findings & MeterFinding.system_mismatch.value, np.nan, step_kwh)
     share *= slope
     awaited = span == len(edge_ms)
     # A sample for the latest edge may yet come, in the segment after it.
     awaited &= len(edge_ms) > 0 and edge_ms[-1] + gap_ms >= latest_end_ms + (0 if sampled[-1] else segments.length_ms)
     own_number = len(edge_ms) + 1 + np.arange(len(span))
-    return MeterEnergy(step_kwh * share, np.where(np.isnan(step_kwh), own_number, span), awaited, signs)
+    return MeterEnergy(step_kwh * share, np.where(np.isnan(step_kwh), own_number, span), awaited, findings)
 
 
 def _against_power(plan: Plan, step_kwh: Floats, counted_kwh: Floats, power_kwh: Floats) -> Ints:
-    """The limits are wide, as the meter is net of the turbine's own use: the PTC's own sample counts 55 %."""
+    """The `MeterFinding` bits of each step, from comparing it with mean power times time.
+
+    The limits are wide, as the meter is net of the turbine's own use: the PTC's own sample counts 55 %.
+    """
     rules, count_kwh = plan.rules, plan.rules.meter_resolution_kwh
     factor, margin_kwh = rules.meter_mismatch_factor, 2 * count_kwh + 1e-9
     too_low = (power_kwh > margin_kwh) & (counted_kwh < power_kwh / factor)
     too_high = (counted_kwh > margin_kwh) & (counted_kwh > power_kwh * factor)
     mismatch = (too_low | too_high) & (np.abs(counted_kwh - power_kwh) > margin_kwh)
-    tens = step_kwh / (10 * count_kwh or 1)
-    works = ~mismatch & (power_kwh > factor * margin_kwh) & (np.abs(tens - tens.round()) > 1e-6)
-    return mismatch * MeterSign.system_mismatch.value | works * MeterSign.system_works.value
+    tens_of_counts = step_kwh / (10 * count_kwh or 1)
+    uses_last_digit = np.abs(tens_of_counts - tens_of_counts.round()) > 1e-6
+    works = ~mismatch & (power_kwh > factor * margin_kwh) & uses_last_digit
+    return mismatch * MeterFinding.system_mismatch.value | works * MeterFinding.system_works.value
 
 
-def why_unusable(plan: Plan, signs: int) -> str | None:
-    """What is wrong, if a whole test's `MeterSign` bits show that even its plausible steps cannot be trusted."""
-    seen = MeterSign(signs)
-    if MeterSign.system_mismatch in seen and MeterSign.system_works not in seen:
+def why_unusable(plan: Plan, findings: int) -> str | None:
+    """What is wrong, if a whole test's `MeterFinding` bits show that even its plausible steps cannot be trusted."""
+    found = MeterFinding(findings)
+    if MeterFinding.system_mismatch in found and MeterFinding.system_works not in found:
         return (
             "The system energy meter does not follow the power. If it counts in steps of more than"
             f" {plan.rules.meter_resolution_kwh:g} kWh, give their size as rules.meter_resolution_kwh. Otherwise check"
             ' its unit and sign, or set rules.energy = "power".'
         )
-    if MeterSign.auxiliary_falls in seen and MeterSign.auxiliary_rises not in seen:
+    if MeterFinding.auxiliary_falls in found and MeterFinding.auxiliary_rises not in found:
         return (
             "The auxiliary energy meter only falls, so it has the wrong sign. Give auxiliary_energy_kwh an entry"
             " in [[instruments]] with slope = -1."
@@ -119,9 +125,9 @@ def without_open_segment(plan: Plan, segments: Segments) -> Segments:
 def _step_kwh(plan: Plan, change_kwh: Floats, between_ms: Floats | Ints) -> Floats:
     """The energy that a change of the reading stands for; NaN if the turbine cannot have made it."""
     rules, rated_kw = plan.rules, rated_power_kw(plan) or inf
-    percent_kwh = np.maximum(between_ms, 1) * (rated_kw / HOUR_MS / 100)
-    highest = percent_kwh * rules.max_meter_step_percent + rules.meter_resolution_kwh
-    lowest = -percent_kwh * rules.max_meter_reverse_percent - rules.meter_resolution_kwh
+    one_percent_kwh = np.maximum(between_ms, 1) * (rated_kw / HOUR_MS / 100)
+    highest = one_percent_kwh * rules.max_meter_step_percent + rules.meter_resolution_kwh
+    lowest = -one_percent_kwh * rules.max_meter_reverse_percent - rules.meter_resolution_kwh
     if rollover := rules.meter_rollover_kwh:
         lowest = np.maximum(lowest, -rollover / 2)
         change_kwh = change_kwh + rollover * (change_kwh < lowest) - rollover * (change_kwh > highest)
@@ -133,7 +139,7 @@ def _readings_at_edges(plan: Plan, segments: Segments, channel: str) -> tuple[In
     at_end = segments[channel + RECORDED]
     if f"{channel}_first" not in segments.names and channel + _NEXT not in segments.names:
         given = np.isfinite(at_end)
-        return segments.end_ms[given], at_end[given], ~given[given]
+        return segments.end_ms[given], at_end[given], np.zeros(np.count_nonzero(given), dtype=np.bool_)
     start_ms = np.append(segments.start_ms, segments.end_ms[-1])
     sampled_start, sampled_end = _sampled_edges(plan, segments, channel, start_ms)
     readings = np.concatenate((sampled_start, sampled_end[:-1], at_end))

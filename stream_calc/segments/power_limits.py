@@ -16,18 +16,21 @@ FLAT_POWER_SHARE, _VARYING_WIND_SHARE = 0.02, 0.03
 _LOWEST_CAP_SHARE = 0.05
 _LOWEST_RATED_WIND_MPS = 9.0
 """No turbine reaches rated power in less wind."""
-_MARGIN = 1.25
+_MAX_RATIO_TO_REFERENCE = 1.25
 """How far a turbine may be above its reference curve in one segment."""
-_MOST_DRAWN_SHARE = 0.3
+_MAX_CONSUMPTION_SHARE = 0.3
 """Of rated power, as a segment's mean. Heating, yawing and motoring up to speed take far less."""
-_MOST_PEAK_FACTOR = 3
+_MAX_PEAK_FACTOR = 3
 """How much further than the highest mean a single sample may go either way, as at a generator's inrush."""
-ZERO_SHARE = 0.0025
+NO_POWER_SHARE = 0.0025
 """Of rated power: a transducer's accuracy (PTC 42 4.8.2), and so what it may read while the turbine stands."""
 
 
 def curtailed(plan: Plan, segments: AssessedSegments) -> Mask:
-    """Judged by the wind, with gusts of two deviations. To judge by power alone would keep only the poor segments."""
+    """Where the power limit is under rated, and a gust of two standard deviations could reach it.
+
+    To judge by the measured power alone would keep only the poor segments, and so bias the curve.
+    """
     limit_kw = np.fmin(segments["power_limit_kw"], segments["power_limit_kw_min"])
     limited = limit_kw < 0.999 * (rated_power_kw(plan) or np.inf)
     if not limited.any():
@@ -42,9 +45,9 @@ def curtailed(plan: Plan, segments: AssessedSegments) -> Mask:
 
 
 def highest_power_kw(wind_mps: Floats, plan: Plan) -> Floats:
-    """Without a rating, the top of the reference curve stands in for one, in the wind that the curve covers."""
+    """The highest possible mean power. Without a rating, it comes from the reference curve, where that applies."""
     curve, rated_kw = plan.reference.power_curve, plan.turbine.rated_power_kw
-    top_kw = max(map(max, curve.power_kw)) if curve else 0
+    top_kw = curve.highest_kw if curve else 0
     if rated_kw:  # a stall turbine's curve may peak well above its rating
         top_kw = max(rated_kw, top_kw) if plan.turbine.regulation == "stall" else rated_kw
     is_known = wind_mps <= (np.inf if rated_kw else curve.speeds_mps[-1] if curve else -np.inf)
@@ -52,22 +55,23 @@ def highest_power_kw(wind_mps: Floats, plan: Plan) -> Floats:
 
 
 def lowest_power_kw(plan: Plan) -> float:
-    return -_MOST_DRAWN_SHARE * (rated_power_kw(plan) or np.inf)
+    return -_MAX_CONSUMPTION_SHARE * (rated_power_kw(plan) or np.inf)
 
 
 def is_impossible(plan: Plan, segments: AssessedSegments) -> Mask:
     """One error code among a segment's samples may leave its mean possible, but shows in its extremes."""
     power_kw, highest_kw = segments.mean_power_kw, highest_power_kw(segments.test_wind_speed_mps, plan)
     peak_kw = np.fmax(segments["power_kw_max"], -segments["power_kw_min"])
-    return (power_kw > highest_kw) | (power_kw < lowest_power_kw(plan)) | (peak_kw > _MOST_PEAK_FACTOR * highest_kw)
+    return (power_kw > highest_kw) | (power_kw < lowest_power_kw(plan)) | (peak_kw > _MAX_PEAK_FACTOR * highest_kw)
 
 
 def output_kw(plan: Plan, segments: AssessedSegments, highest_tenths: int) -> Floats:
     """The power that tells whether the turbine ran: NaN if impossibly low, and 0 within the transducer's accuracy.
 
-    If it has never been much more than that, its unit is wrong, and it is taken as it is.
+    If the test's highest power is under a tenth of rated, the unit is likely wrong, and small values are kept.
     """
-    power_kw, zero_kw = segments.mean_power_kw, ZERO_SHARE * (rated_power_kw(plan) or 0) * (highest_tenths > 0)
+    power_kw = segments.mean_power_kw
+    zero_kw = NO_POWER_SHARE * (rated_power_kw(plan) or 0) if highest_tenths else 0
     return np.where(power_kw < lowest_power_kw(plan), np.nan, np.where(power_kw <= zero_kw, 0, power_kw))
 
 
@@ -81,19 +85,24 @@ def cap_segments(plan: Plan) -> int:
     return max(ceil(plan.alerts.capped_minutes / plan.rules.segment_minutes), 3)
 
 
-def _generous_kw(plan: Plan, segments: AssessedSegments) -> Floats:
+def _most_from_wind_kw(plan: Plan, segments: AssessedSegments) -> Floats:
+    """What the best turbine of this rating could give in each segment's wind, by the cube law."""
     return (rated_power_kw(plan) or np.inf) * (segments.test_wind_speed_mps / _LOWEST_RATED_WIND_MPS + 1e-9) ** 3
 
 
 def exceeds_the_wind(plan: Plan, segments: AssessedSegments) -> Mask:
     """More than this turbine's curve gives in that wind, and twice what any turbine of its rating does."""
-    return segments.mean_power_kw > np.fmax(2 * _generous_kw(plan, segments), _MARGIN * segments.reference_power_kw)
+    return segments.mean_power_kw > np.fmax(
+        2 * _most_from_wind_kw(plan, segments), _MAX_RATIO_TO_REFERENCE * segments.reference_power_kw
+    )
 
 
 def may_be_a_cap(plan: Plan, segments: AssessedSegments) -> Mask:
     """Whether a controller could be holding the power at its level: the turbine can pitch, and the wind is enough."""
-    generous_kw = _generous_kw(plan, segments)
-    possible_kw = np.where(np.isnan(segments.reference_power_kw), generous_kw, _MARGIN * segments.reference_power_kw)
+    most_kw = _most_from_wind_kw(plan, segments)
+    possible_kw = np.where(
+        np.isnan(segments.reference_power_kw), most_kw, _MAX_RATIO_TO_REFERENCE * segments.reference_power_kw
+    )
     return ~(segments.mean_power_kw > possible_kw) & (plan.turbine.regulation == "pitch")
 
 

@@ -9,24 +9,23 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stream_calc.arrays import Floats, Mask
-from stream_calc.channels import CHANNELS
+from stream_calc.channels import CHANNELS, STANDSTILL_MPS
 from stream_calc.formulas.rotor import Profile, rews_ratio, shear_exponent, veer_deg
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers
 from stream_calc.segments.table import Segments, complete_in
 
 _FROZEN_SEGMENTS = 4
-"""Rounded means repeat by chance, but seldom this often. `reach_ms` covers no longer a run."""
+"""Rounded means repeat by chance, but seldom this often. A larger count would need a wider `assessing.reach_ms`."""
 _STILL_SD, _MOVING_SD = 0.02, 0.2
 """In m/s or degrees."""
-_STANDSTILL_MPS = 0.5
 _CUP = CHANNELS["wind_speed_1_mps"]
-_MOST_TIMES_HUB = 3
+_MAX_RATIO_TO_HUB = 3
 """No shear gives this much."""
 
 
 def profile_columns(plan: Plan, segments: Segments, hub_mps: Floats) -> dict[str, Floats]:
-    """Those that the plan's heights allow. A channel of the plan's own that has such a name keeps it."""
+    """The columns for which the plan has heights. One that the plan declares as a channel is not overwritten."""
     columns = {}
     if plan.calibration or plan.correlation:
         columns["second_mast_mps"] = _trusted_speed_mps(plan, segments, "turbine_wind_speed_mps")
@@ -52,7 +51,7 @@ def _trusted_speed_mps(plan: Plan, segments: Segments, channel: str) -> Floats:
     """NaN where the channel is incomplete or frozen, or reads what the wind at the hub rules out."""
     cups = anemometers(plan)
     speed_mps, hub_mps = _unless_frozen(plan, segments, channel, cups), np.fmax(segments[cups[0]], segments[cups[-1]])
-    is_far_off = (speed_mps < _STANDSTILL_MPS) | (speed_mps > _MOST_TIMES_HUB * hub_mps)
+    is_far_off = (speed_mps < STANDSTILL_MPS) | (speed_mps > _MAX_RATIO_TO_HUB * hub_mps)
     lowest, highest = np.fmin(speed_mps, segments[f"{channel}_min"]), np.fmax(speed_mps, segments[f"{channel}_max"])
     has_fill_value = (lowest < _CUP.lowest) | (highest > _CUP.highest)
     return np.where(has_fill_value | (is_far_off & (hub_mps >= plan.alerts.calm_mps)), np.nan, speed_mps)

@@ -1,4 +1,4 @@
-"""Tell the logbook entries that alerts propose, and find the segments that they cover."""
+"""Recognise the logbook entries that alerts propose, and find the segments that they cover."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -18,7 +18,7 @@ SENSOR_FAULTS = ("icing", "stuck_sensor", "biased_sensor")
 PROPOSING = (*SENSOR_FAULTS, "power_capped")
 """The kinds that propose an entry."""
 _TURNING_MPS = 1.0
-"""A cup that repeats less is at rest, which the time classes allow for by themselves."""
+"""A cup that is stuck under this speed is at rest, which the time classes already handle."""
 
 
 @cache
@@ -33,7 +33,7 @@ def is_from_an_alert(entry: Entry) -> bool:
 
 
 def under_a_cap(segments: Segments, logbook: Iterable[Entry]) -> Mask:
-    """Whatever is decided about the rejection, the cap was there."""
+    """The segments that a `power_capped` alert covers, whatever was decided about its proposal."""
     prefix = id_prefix("power_capped", "power_kw")
     return segments.overlapping_any(entry.span for entry in logbook if entry.id.startswith(prefix))
 
@@ -46,19 +46,17 @@ def running_is_in_doubt(plan: Plan, segments: Segments, logbook: Iterable[Entry]
     """
     doubts = [entry for entry in logbook if entry.state != "withdrawn" and is_from_an_alert(entry)]
 
-    def under(channel: str | None) -> Mask:
-        prefixes = (
-            id_prefix("stuck_sensor", channel),
-            *[id_prefix("biased_sensor", channel)] * (channel == "power_kw"),
-        )
+    def doubted(channel: str | None) -> Mask:
+        kinds = ("stuck_sensor", "biased_sensor") if channel == "power_kw" else ("stuck_sensor",)
+        prefixes = tuple(id_prefix(kind, channel) for kind in kinds)
         return segments.overlapping_any(entry.span for entry in doubts if entry.id.startswith(prefixes))
 
-    frozen_logger = under(None) & (segments["measured_wind_speed_mps"] >= _TURNING_MPS)
+    frozen_logger = doubted(None) & (segments["measured_wind_speed_mps"] >= _TURNING_MPS)
     if not (doubts and inferred):
         return frozen_logger
     one, other = anemometers(plan)[0], anemometers(plan)[-1]
-    frozen_cups = under(one) & under(other) & (np.fmax(segments[one], segments[other]) >= _TURNING_MPS)
-    return np.asarray(frozen_logger | under("power_kw") | (frozen_cups & (segments["output_kw"] <= 0)))
+    frozen_cups = doubted(one) & doubted(other) & (np.fmax(segments[one], segments[other]) >= _TURNING_MPS)
+    return np.asarray(frozen_logger | doubted("power_kw") | (frozen_cups & (segments["output_kw"] <= 0)))
 
 
 def wind_is_suspect(plan: Plan, segments: Segments, logbook: Iterable[Entry]) -> Mask:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_calc.arrays import Floats, Ints, Mask
+from stream_calc.channels import STANDSTILL_MPS, STILL_CUP_SD_MPS
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps
-from stream_calc.segments.meters import MeterSign
+from stream_calc.plan.derived import anemometers, cut_in_mps, cut_out_mps, good_wind_from_mps
+from stream_calc.segments.meters import MeterFinding
 from stream_calc.segments.proposed import running_is_in_doubt
 from stream_calc.segments.rules import RuleInput
 from stream_calc.segments.table import AssessedSegments, TimeClass
 from stream_calc.times import DAY_MS, HOUR_MS
 
-_STANDSTILL_MPS = 0.5
-_GAPS_MS = 3 * HOUR_MS
-_STILL_CUP_SD_MPS = 0.02
+_ALLOWED_GAPS_MS = 3 * HOUR_MS
+"""So much missing data does not end a stretch that is taken to last a day."""
 _LOWEST_CUT_OUT_MPS = 20
 """For a plan without a cut-out speed, whose curve may simply end early."""
 _RESTART_SHARE_OF_CUT_OUT = 0.8
@@ -31,7 +31,7 @@ class TimeClasses(NamedTuple):
     status_contradicted: Mask
     """The status says available, but the turbine gave no power in good wind, for long enough to doubt it."""
     in_brief_stop: Mask
-    """An inferred stop of under a day may be two late starts around a calm, so that calm stays in the curves."""
+    """In an inferred stop of under a day. Two late starts look the same, so the calm within stays in the curves."""
     stood_still: Mask
     """It was stopped, though its power reads just above 0, or a signal says on line or available."""
     class_without_alerts: Ints
@@ -41,7 +41,7 @@ class TimeClasses(NamedTuple):
 def idle_reach_ms(plan: Plan) -> int:
     """How far one segment can affect another's class. That effect never passes a segment with production."""
     hours = plan.duration.max_calm_hours + plan.duration.max_idle_hours
-    return (ceil((hours * HOUR_MS + DAY_MS + _GAPS_MS) / plan.segment_ms) + 2) * plan.segment_ms
+    return (ceil((hours * HOUR_MS + DAY_MS + _ALLOWED_GAPS_MS) / plan.segment_ms) + 2) * plan.segment_ms
 
 
 def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
@@ -73,7 +73,7 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
     doubted = running_is_in_doubt(plan, segments, inputs.logbook, inferred)
     for entry in inputs.logbook:
         if entry.state == "agreed" and entry.time_class:
-            covered = inputs.overlapping([entry.span])
+            covered = inputs.segments.overlapping_any([entry.span])
             classes[covered], brief[covered], doubted[covered] = TimeClass[entry.time_class].value, False, False
     said_on_line = segments["online"].round(9) >= plan.rules.min_online_share
     stood_still = contradicted | _idle_for_too_long(plan, segments, said_on_line)
@@ -83,32 +83,33 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
 
 
 def _lasts_a_day(segments: AssessedSegments, marked: Mask) -> Mask:
-    """A few hours of missing readings do not end such a stretch."""
-    return _stretches_without_production(segments, marked, DAY_MS // segments.length_ms, DAY_MS + _GAPS_MS)
+    return _stretches_without_production(segments, marked, DAY_MS // segments.length_ms, DAY_MS + _ALLOWED_GAPS_MS)
 
 
 def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, excluded: Mask) -> tuple[Mask, Mask]:
-    """A stop that the grid or a limit explains is not the turbine's.
+    """Infer which segments are unknown, and which are stops of the turbine's own: those that are not `excluded`.
 
     Without a cut-in speed a stop cannot be told from a calm, so both are unknown. So is a segment without
     power in which the meter ran on.
     """
     power_kw, wind_mps = segments.output_kw, _wind_by_any_anemometer_mps(plan, segments)
-    metered = (power_kw <= 0) & (segments["meter_signs"].astype(np.int64) & MeterSign.system_mismatch.value > 0)
-    idle = (power_kw <= 0) & ~excluded & ~metered
-    unknown = np.isnan(power_kw + wind_mps) | metered
+    meter_ran_on = (power_kw <= 0) & (
+        segments["meter_findings"].astype(np.int64) & MeterFinding.system_mismatch.value > 0
+    )
+    idle = (power_kw <= 0) & ~excluded & ~meter_ran_on
+    unknown = np.isnan(power_kw + wind_mps) | meter_ran_on
     if cut_in_mps(plan) is None:
         return unknown | idle, idle
     longest_ms = plan.duration.max_calm_hours * HOUR_MS + 2 * plan.segment_ms
     stopped = idle & _is_good_wind(plan, wind_mps)
     stopped |= idle & _stretches_without_production(segments, stopped, 2, longest_ms)
-    still = idle & (wind_mps < _STANDSTILL_MPS)
+    still = idle & (wind_mps < STANDSTILL_MPS)
     unknown |= still & _lasts_a_day(segments, still)  # the anemometers are iced or dead
     return unknown & ~stopped, stopped
 
 
 def _idle_for_too_long(plan: Plan, segments: AssessedSegments, said_available: Mask) -> Mask:
-    """The time without power in good wind, and the calm between, once the former adds up to the plan's hours."""
+    """Stretches without power, despite `said_available`, that hold `duration.max_idle_hours` of good wind."""
     limits, idle = plan.duration, said_available & (segments.output_kw <= 0)
     if not idle.any():
         return idle
@@ -120,14 +121,15 @@ def _idle_for_too_long(plan: Plan, segments: AssessedSegments, said_available: M
 
 
 def _is_good_wind(plan: Plan, wind_mps: Floats, share_of_cut_out: float = 1) -> Mask:
-    cut_in = cut_in_mps(plan)
-    from_mps = np.inf if cut_in is None else round(cut_in + plan.duration.cut_in_margin_mps, 6)
+    from_mps = good_wind_from_mps(plan)
+    if from_mps is None:
+        return np.zeros(len(wind_mps), dtype=np.bool_)
     cut_out = plan.turbine.cut_out_mps or max(cut_out_mps(plan) or np.inf, _LOWEST_CUT_OUT_MPS)
     return (wind_mps >= from_mps) & (wind_mps < share_of_cut_out * cut_out)
 
 
 def _stretches_without_production(segments: AssessedSegments, marked: Mask, count: int, within_ms: float) -> Mask:
-    """From the first to the last of any `count` marked segments that lie within that time, with no production."""
+    """Mark each stretch that holds `count` marked segments, spans at most `within_ms`, and has no production."""
     places = np.flatnonzero(marked)
     firsts, lasts = places[: max(len(places) - count + 1, 0)], places[count - 1 :]
     if not len(firsts):
@@ -153,7 +155,7 @@ def _wind_by_any_anemometer_mps(plan: Plan, segments: AssessedSegments) -> Float
     wind_mps = np.where(agree, segments.measured_wind_speed_mps, wind_mps)
     for spare in ("turbine_wind_speed_mps", *(plan.shear.heights_m if plan.shear else ())):
         if spare not in (one, other):
-            wind_mps = np.where(wind_mps >= _STANDSTILL_MPS, wind_mps, np.fmax(wind_mps, segments[spare]))
+            wind_mps = np.where(wind_mps >= STANDSTILL_MPS, wind_mps, np.fmax(wind_mps, segments[spare]))
     return round_for_binning(wind_mps)
 
 
@@ -161,4 +163,4 @@ def _is_stuck(segments: AssessedSegments, cup: str) -> Mask:
     """By its standard deviation or, without one, by a mean that repeats."""
     mean_mps, deviation_mps = segments[cup], segments[f"{cup}_sd"]
     repeats = np.concatenate(([False], mean_mps[1:] == mean_mps[:-1]))
-    return (deviation_mps < _STILL_CUP_SD_MPS) | (np.isnan(deviation_mps) & repeats)
+    return (deviation_mps < STILL_CUP_SD_MPS) | (np.isnan(deviation_mps) & repeats)

@@ -10,15 +10,15 @@ from stream_calc.arrays import Floats
 from stream_calc.plan import Plan
 from stream_calc.segments import AssessedSegments, Reason, ResultGroup, SegmentState, TimeClass
 from stream_calc.segments.assessing import DECIDING_CHANNELS
-from stream_calc.segments.meters import MeterSign
-from stream_calc.segments.rules import Seen
+from stream_calc.segments.meters import MeterFinding
+from stream_calc.segments.rules import WholeTestFacts
 from stream_calc.times import HOUR_MS
 
 _COUNTED = ("missing_values", "conflicts", "off_grid_records", "availability_blind")
 _REJECTIONS = tuple(str(reason.name) for reason in Reason)
 _CLASSES = tuple(each.name for each in TimeClass)
 _GROUPS = tuple(f"in_{group.name}" for group in ResultGroup)
-_SIGNS = tuple(str(sign.name) for sign in MeterSign)
+_METER_FINDINGS = tuple(str(finding.name) for finding in MeterFinding)
 _TENTHS = tuple(f"power_tenths_{tenths}" for tenths in range(11))
 _NAMES = (
     *("valid", "pending", "measured_kwh", "predicted_kwh", "valid_kgm3", "fit", "fit_kgm3"),
@@ -26,7 +26,7 @@ _NAMES = (
     *_COUNTED,
     *DECIDING_CHANNELS,
     *_GROUPS,
-    *_SIGNS,
+    *_METER_FINDINGS,
     *_TENTHS,
     *_REJECTIONS,
     *_CLASSES,
@@ -74,7 +74,7 @@ class Totals:
         fit_kgm3 = segments.curve_density_kgm3[segments.counts_in(ResultGroup.curves)]
         reasons = segments.reasons[state == SegmentState.rejected.value]
         first = np.log2(reasons & -reasons).astype(np.int64)
-        pending, signs = state == SegmentState.pending.value, segments["meter_signs"].astype(np.int64)
+        pending, findings = state == SegmentState.pending.value, segments["meter_findings"].astype(np.int64)
         sums = [
             np.count_nonzero(valid),
             np.count_nonzero(pending),
@@ -88,7 +88,7 @@ class Totals:
             *(np.fmax(segments[name], 0).sum() for name in _COUNTED),
             *(np.count_nonzero(np.isfinite(segments[name])) for name in DECIDING_CHANNELS),
             *(np.count_nonzero(segments.counts_in(group)) for group in ResultGroup),
-            *(np.count_nonzero(signs & sign.value) for sign in MeterSign),
+            *(np.count_nonzero(findings & finding.value) for finding in MeterFinding),
             *np.bincount(segments["power_tenths"].astype(np.int64), minlength=len(_TENTHS)),
         ]
         rejections = np.bincount(first, minlength=len(Reason))
@@ -129,9 +129,9 @@ class Totals:
         return [name for name in DECIDING_CHANNELS if self[name]]
 
     @property
-    def seen(self) -> Seen:
+    def facts(self) -> WholeTestFacts:
         tenths = max((tenths for tenths, name in enumerate(_TENTHS) if self[name]), default=0)
-        return Seen(sum(sign.value for sign in MeterSign if self[str(sign.name)]), tenths)
+        return WholeTestFacts(sum(finding.value for finding in MeterFinding if self[str(finding.name)]), tenths)
 
     def counted_in(self, group: ResultGroup) -> int:
         return int(self[f"in_{group.name}"])

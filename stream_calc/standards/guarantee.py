@@ -197,7 +197,7 @@ def guaranteed_power(medians: BinMedians, plan: Plan) -> Guarantee:
 def _rated_kw(plan: Plan) -> float:
     """The most that theory may give: rated power, or the top of the reference curve if that is lower."""
     curve = plan.reference.power_curve
-    return min(plan.turbine.rated_power_kw or math.inf, max(map(max, curve.power_kw)) if curve else math.inf)
+    return min(plan.turbine.rated_power_kw or math.inf, curve.highest_kw if curve else math.inf)
 
 
 def _require_bins(values: Floats, which: str) -> None:

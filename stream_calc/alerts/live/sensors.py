@@ -15,8 +15,8 @@ from statistics import median
 from typing import NamedTuple
 
 from stream_calc.alerts.model import Fault, OpenFaults
-from stream_calc.alerts.segments.window import CUPS, STANDSTILL_MPS, VANE
-from stream_calc.channels import label_of
+from stream_calc.alerts.segments.window import CUPS, VANE
+from stream_calc.channels import STANDSTILL_MPS, label_of
 from stream_calc.plan import Plan, Source
 from stream_calc.plan.derived import anemometers
 from stream_calc.readings.mapping import RowMapper

@@ -12,8 +12,8 @@ from stream_calc.channels import CHANNELS, label_of
 from stream_calc.formulas.air import WEATHER_PRESSURE_SHARE
 from stream_calc.segments.power_limits import lowest_power_kw
 
-_MINUTES = 60
-_FAHRENHEIT_WITHIN = 3
+_MIN_MINUTES = 60
+_FAHRENHEIT_WITHIN_DEG = 3
 """A foehn can also warm the air by 15 deg C at once, but hardly to just its value in deg F."""
 
 
@@ -30,9 +30,7 @@ def _reversed_power(window: Window) -> Condition:
     def diagnose(at: int) -> Diagnosis:
         return Diagnosis("power_kw", "wrong_sign", f"Power read {power_kw[at]:,.1f} kW, which the turbine cannot draw.")
 
-    needed = max(window.segments_in(_MINUTES), 3)
-    trigger = Trigger(needed, among=needed, to_resolve=1)
-    return Condition("reversed", "biased_sensor", symptom | window.producing, symptom, diagnose, trigger)
+    return Condition("reversed", "biased_sensor", symptom | window.producing, symptom, diagnose, _trigger(window))
 
 
 def _changed_level(window: Window, channel: str) -> Condition:
@@ -40,9 +38,10 @@ def _changed_level(window: Window, channel: str) -> Condition:
     value, previous, key = window[channel], window.previous(channel), f"{channel}_level"
     known, jumps = np.isfinite(value), jumped(window, channel)
     if channel == "air_temperature_c":
-        begins = jumps & (np.abs(value - (1.8 * previous + 32)) < _FAHRENHEIT_WITHIN)
+        begins = jumps & (np.abs(value - (1.8 * previous + 32)) < _FAHRENHEIT_WITHIN_DEG)
     else:
         begins = jumps & (np.abs(value / previous - 1) > WEATHER_PRESSURE_SHARE)
+    # `level` is the reading before the jump, and NaN while the sensor is sound.
     level, old_levels = window.carried.pop(key, nan), np.full(len(value), nan)
     for at in np.flatnonzero(known).tolist() if begins.any() or not np.isnan(level) else ():
         if np.isnan(level):
@@ -58,6 +57,8 @@ def _changed_level(window: Window, channel: str) -> Condition:
         evidence = f"{label_of(channel)} jumped from {old_levels[at]:.1f} {unit}, and still reads {value[at]:.1f}."
         return Diagnosis(channel, "changed_level", evidence)
 
-    needed = max(window.segments_in(_MINUTES), 3)
-    trigger = Trigger(needed, among=needed, to_resolve=1)
-    return Condition(f"level {channel}", "biased_sensor", known, np.isfinite(old_levels), diagnose, trigger)
+    return Condition(f"level {channel}", "biased_sensor", known, np.isfinite(old_levels), diagnose, _trigger(window))
+
+
+def _trigger(window: Window) -> Trigger:
+    return Trigger.in_a_row(max(window.segments_in(_MIN_MINUTES), 3))

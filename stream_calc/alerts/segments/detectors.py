@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Annotated
 
 import numpy as np
 import orjson
-from pydantic import Field, TypeAdapter
+from pydantic import TypeAdapter
 
 from stream_calc.alerts.model import Alert, Finding
 from stream_calc.alerts.segments import equipment
@@ -27,16 +26,16 @@ _CANONICAL_JSON = orjson.OPT_SORT_KEYS | orjson.OPT_NON_STR_KEYS
 
 @dataclass
 class _DetectorState:
-    """What the detectors remember between batches. The aliases are the keys in stored checkpoints.
+    """What the detectors remember between batches. The field names are the keys in stored checkpoints.
 
     Only the drift baseline is kept for good, so the effect of a late segment on later checkpoints dies out.
     """
 
     episodes: dict[str, Episode] = field(default_factory=dict)
-    carried: Annotated[dict[str, float], Field(alias="marks")] = field(default_factory=dict)
+    carried: dict[str, float] = field(default_factory=dict)
     agreements: list[int] = field(default_factory=lambda: [0] * SECTORS)
     ratio: RatioHistory = field(default_factory=RatioHistory)
-    up_and_down_by_day: Annotated[dict[int, tuple[int, int]], Field(alias="month")] = field(default_factory=dict)
+    up_and_down_by_day: dict[int, tuple[int, int]] = field(default_factory=dict)
 
 
 @cache
@@ -48,7 +47,7 @@ def advance(plan: Plan, checkpoint: bytes | None, segments: AssessedSegments) ->
     """The checkpoint after these segments, and the alerts that resolved among them or are open at their end."""
     state = _adapter().validate_json(checkpoint) if checkpoint else _DetectorState()
     findings = _detect(plan, state, segments)
-    checkpoint = orjson.dumps(_adapter().dump_python(state, by_alias=True), option=_CANONICAL_JSON)
+    checkpoint = orjson.dumps(_adapter().dump_python(state), option=_CANONICAL_JSON)
     return checkpoint, _alerts(plan, state, findings)
 
 

@@ -16,16 +16,16 @@ from stream_calc.channels import label_of
 from stream_calc.plan.options import AlertKind
 from stream_calc.times import DAY_MS
 
-_PERCENT_PPM = 10_000
+_PPM_PER_PERCENT = 10_000
 _MIN_WIND_MPS = 4.0
 """Cups are calibrated from here up; below, bearing friction sways their ratio."""
-_MAX_DIFFERENCE_PPM = 15 * _PERCENT_PPM
+_MAX_DIFFERENCE_PPM = 15 * _PPM_PER_PERCENT
 """A wider difference is a fault of its own, and must not outweigh a day's other segments."""
-_SHADOW_PPM = 2 * _PERCENT_PPM
+_SHADOW_PPM = 2 * _PPM_PER_PERCENT
 _BASELINE_STEP_PPM = 500
 _MIN_SECTOR_MINUTES = 60
 _MIN_DAY_MINUTES = 180
-_TRIGGER = Trigger(needed=5, among=7, to_resolve=4)
+_DRIFT_TRIGGER = Trigger(needed=5, among=7, to_resolve=4)
 _BIAS_TRIGGER = Trigger(needed=2, among=3, to_resolve=1)
 
 
@@ -40,7 +40,7 @@ class RatioSums:
         self.by_sector[sector] = (old_ppm + sum_ppm, old_count + count)
 
     def means_ppm(self, min_count: int) -> dict[int, int]:
-        """Coarse, so that one late segment seldom changes them, and with them every later day."""
+        """Each sector's mean. It is rounded coarsely, so that a late segment seldom makes every later day stale."""
         return {
             sector: round(sum_ppm / count / _BASELINE_STEP_PPM) * _BASELINE_STEP_PPM
             for sector, (sum_ppm, count) in self.by_sector.items()
@@ -54,16 +54,16 @@ class RatioHistory:
 
     day: int = 0
     today: RatioSums = field(default_factory=RatioSums)
-    instruments: int = 0
+    cups_mounted: int = 0
     """How many cups had been mounted when the baseline began. A swap starts another."""
     baseline_days: int = 0
     first_weeks: RatioSums = field(default_factory=RatioSums)
     baseline_ppm: dict[int, int] = field(default_factory=dict)
-    shade: dict[int, int] = field(default_factory=dict)
-    """By sector, from -3 to 3: up on a day when its ratio stood out from the others', else down."""
+    shade_votes: dict[int, int] = field(default_factory=dict)
+    """Votes by sector, from -3 to 3: one up for a day when its ratio stood out, and one down when it was near 1."""
 
     def shaded(self) -> list[int]:
-        return [sector for sector, votes in self.shade.items() if votes >= 2]
+        return [sector for sector, votes in self.shade_votes.items() if votes >= 2]
 
 
 def track_ratio(pair: CupPair, history: RatioHistory) -> tuple[Mask, list[Condition]]:
@@ -98,9 +98,9 @@ def _end_day(window: Window, history: RatioHistory) -> float | None:
     today = history.today.by_sector
     if not today:
         return None
-    instruments = _cups_mounted(window, (history.day + 1) * DAY_MS)
-    if instruments != history.instruments:
-        history.instruments, history.baseline_days, history.baseline_ppm = instruments, 0, {}
+    mounted = _cups_mounted(window, (history.day + 1) * DAY_MS)
+    if mounted != history.cups_mounted:
+        history.cups_mounted, history.baseline_days, history.baseline_ppm = mounted, 0, {}
         history.first_weeks = RatioSums()
         return None
     _vote_on_shade(history)
@@ -121,15 +121,15 @@ def _shift_percent(window: Window, history: RatioHistory) -> float | None:
     count = sum(today[sector][1] for sector in known)
     if count < window.segments_in(_MIN_DAY_MINUTES):
         return None
-    return sum(today[sector][0] - today[sector][1] * baseline_ppm[sector] for sector in known) / count / _PERCENT_PPM
+    excess_ppm = sum(today[sector][0] - today[sector][1] * baseline_ppm[sector] for sector in known)
+    return excess_ppm / count / _PPM_PER_PERCENT
 
 
 def _extend_baseline(window: Window, history: RatioHistory) -> None:
     for sector, sums in history.today.by_sector.items():
         history.first_weeks.add(sector, *sums)
-    history.baseline_days += sum(count for _, count in history.today.by_sector.values()) >= window.segments_in(
-        _MIN_DAY_MINUTES
-    )
+    if sum(count for _, count in history.today.by_sector.values()) >= window.segments_in(_MIN_DAY_MINUTES):
+        history.baseline_days += 1
     history.baseline_ppm = history.first_weeks.means_ppm(window.segments_in(_MIN_SECTOR_MINUTES))
     if history.baseline_days == window.limits.drift_baseline_days:
         history.first_weeks = RatioSums()
@@ -148,11 +148,11 @@ def _vote_on_shade(history: RatioHistory) -> None:
     clear_ppm = [mean for sector, mean in means_ppm.items() if sector not in shaded]
     usual_ppm = median(clear_ppm) if clear_ppm else 0
     for sector, mean_ppm in means_ppm.items():
-        votes = history.shade.get(sector, 0)
+        votes = history.shade_votes.get(sector, 0)
         if abs(mean_ppm) < _SHADOW_PPM:
-            history.shade[sector] = max(votes - 1, -3)
+            history.shade_votes[sector] = max(votes - 1, -3)
         elif abs(mean_ppm - usual_ppm) >= _SHADOW_PPM and sector != NO_DIRECTION:
-            history.shade[sector] = min(votes + 1, 3)
+            history.shade_votes[sector] = min(votes + 1, 3)
 
 
 def _drifts(window: Window, shifts: dict[int, float]) -> list[Condition]:
@@ -161,7 +161,7 @@ def _drifts(window: Window, shifts: dict[int, float]) -> list[Condition]:
     The rule on disagreement also allows 0.5 m/s, and so lets such a cup through in all but strong wind.
     """
     rules = window.plan.rules
-    found = [_drift(window, shifts, "anemometer_drift", window.limits.drift_percent, _TRIGGER)]
+    found = [_drift(window, shifts, "anemometer_drift", window.limits.drift_percent, _DRIFT_TRIGGER)]
     if rules.anemometer_disagreement == "reject":
         limit_percent = max(rules.anemometer_limit_percent, window.limits.drift_percent)
         found.append(_drift(window, shifts, "biased_sensor", limit_percent, _BIAS_TRIGGER))

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from stream_calc.alerts.model import Finding
 from stream_calc.arrays import Floats, Ints, Mask, starts_of_stretches
@@ -29,6 +28,11 @@ class Trigger(NamedTuple):
     needed: float
     among: int
     to_resolve: int
+
+    @classmethod
+    def in_a_row(cls, needed: int) -> "Trigger":
+        """It opens after so many symptoms in a row, and resolves with the first healthy period."""
+        return cls(needed, among=needed, to_resolve=1)
 
 
 class Condition(NamedTuple):
@@ -61,13 +65,13 @@ class _Symptom(NamedTuple):
 class Episode:
     """A series of symptoms with too few healthy periods between them to end it.
 
-    Positions count judged periods from the start of the window. The aliases are the keys in stored checkpoints.
+    Positions count judged periods from the start of the window. The field names are the keys in stored checkpoints.
     """
 
     since_ms: int
     until_ms: int = 0
-    last_position: Annotated[int, Field(alias="last_rank")] = 0
-    symptoms: Annotated[list[_Symptom], Field(alias="signs")] = field(default_factory=list)
+    last_position: int = 0
+    symptoms: list[_Symptom] = field(default_factory=list)
     finding: Finding | None = None
 
 
@@ -102,7 +106,10 @@ def track_episodes(condition: Condition, episodes: dict[str, Episode], start_ms:
 
 
 def _clusters(condition: Condition, judged: Ints, positions: Ints) -> list[Ints]:
-    """The positions of each episode's symptoms, less those that begin and end here and are too slight to open."""
+    """The positions of each episode's symptoms. An episode that is too slight to open an alert is skipped, for speed.
+
+    The first and the last are always kept, as they may continue in another window.
+    """
     if not len(positions):
         return []
     firsts = starts_of_stretches(np.diff(positions) > condition.trigger.to_resolve)

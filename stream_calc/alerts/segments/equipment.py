@@ -9,7 +9,7 @@ from stream_calc.segments import Reason, TimeClass
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
 _STUCK_METER_COUNTS = 5
-_RECOVERED_V = 0.3
+_RECOVERY_MARGIN_V = 0.3
 _AVAILABILITY_DAYS = 30
 _MIN_DOWNTIME_HOURS = 24
 """One short stop early in a test is not worth an alert."""
@@ -51,7 +51,7 @@ def meter(window: Window) -> Condition | None:
 
 
 def stuck_meter(window: Window) -> Condition | None:
-    """A small turbine makes too few counts in one segment for the rule on meters to see that they have stopped."""
+    """Detect a stopped meter over many segments. A small turbine makes too few counts in one for `meter_fault`."""
     rules, reading_kwh = window.plan.rules, window["system_energy_kwh"]
     if rules.energy != "meter":
         return None
@@ -86,11 +86,11 @@ def battery(window: Window) -> Condition:
         return Diagnosis("logger_battery_v", "low_voltage", evidence)
 
     trigger = Trigger(needed=3, among=6, to_resolve=6)
-    return Condition("battery", "low_battery", low | (volts >= limit_v + _RECOVERED_V), low, diagnose, trigger)
+    return Condition("battery", "low_battery", low | (volts >= limit_v + _RECOVERY_MARGIN_V), low, diagnose, trigger)
 
 
 def status(window: Window) -> Condition:
-    """The time classes have judged the status signal. Production, or a status that admits the stop, clears it."""
+    """Report a status that power and wind contradict. Production, or a status that admits the stop, ends it."""
     limits, contradicted = window.plan.duration, window["status_contradicted"] == 1
     cleared = (window.segments.output_kw > 0) | (window["turbine_available"] < limits.min_available_share)
 
@@ -102,7 +102,7 @@ def status(window: Window) -> Condition:
         return Diagnosis("turbine_available", "idle_in_good_wind", evidence)
 
     needed = window.segments_in(60 * limits.max_idle_hours)
-    trigger = Trigger(needed=needed, among=needed, to_resolve=1)
+    trigger = Trigger.in_a_row(needed)
     return Condition("status", "status_disagreement", contradicted | cleared, contradicted, diagnose, trigger)
 
 

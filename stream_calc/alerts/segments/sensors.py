@@ -8,11 +8,11 @@ from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Mask
 from stream_calc.channels import CHANNELS, label_of
-from stream_calc.segments.power_limits import ZERO_SHARE, exceeds_the_wind, may_be_a_cap
+from stream_calc.segments.power_limits import NO_POWER_SHARE, exceeds_the_wind, may_be_a_cap
 from stream_calc.times import HOUR_MS
 
 _STUCK_VANE_SD_DEG = 0.1
-_LONGER_WITHOUT_SD = 3
+_NO_SD_FACTOR = 3
 """Rounded means repeat by chance, so without a deviation a flat line must last so many times longer."""
 _WEATHER_FLAT_MINUTES = {"air_temperature_c": 24 * 60, "air_pressure_hpa": 72 * 60}
 """Weather and a coarse sensor can hold these level for hours."""
@@ -40,11 +40,7 @@ def stuck_sensors(window: Window) -> Iterator[Condition]:
         yield _stuck(window, cup, symptom, window.cup_varies[cup] & ~window.cup_at_standstill[cup])
     yield _stuck(window, VANE, vane_is_constant & windy, vane_varies)
     if rated_kw := window.plan.turbine.rated_power_kw:
-        flat = power_is_constant & (window["power_kw"] > ZERO_SHARE * rated_kw) & logger_runs
-        flat &= window["power_kw"] <= 2 * rated_kw
-        spike = np.fmax(np.abs(window["power_kw"]), np.abs(window.previous("power_kw"))) > 2 * rated_kw
-        stuck = _stuck(window, "power_kw", flat, power_varies & ~spike, minutes=6 * 60)
-        yield _unless_held(window, stuck, rated_kw) if np.count_nonzero(flat) else stuck
+        yield _stuck_power(window, rated_kw, power_is_constant & logger_runs, power_varies)
     for channel, minutes in _WEATHER_FLAT_MINUTES.items():
         step = np.abs(window[channel] - window.previous(channel))
         yield _stuck(window, channel, (step == 0) & logger_runs, step > 0, minutes)
@@ -53,6 +49,7 @@ def stuck_sensors(window: Window) -> Iterator[Condition]:
 
 
 def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: float | None = None) -> Condition:
+    """Without `minutes` it is a wind sensor, for which `alerts.stuck_minutes` applies."""
     needed = window.segments_in(minutes or window.limits.stuck_minutes)
 
     def diagnose(at: int) -> Diagnosis:
@@ -64,25 +61,30 @@ def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: 
             seen += f" The air was at {window.temperature_c[at]:z.1f} deg C, so it may be iced."
         return Diagnosis(channel, cause, seen)
 
-    weight, among = None, needed if minutes else _LONGER_WITHOUT_SD * needed
+    weight, among = None, needed if minutes else _NO_SD_FACTOR * needed
     if minutes is None and np.count_nonzero(symptom):  # one segment is enough if it has samples, shown by its gust
         is_sampled = np.isfinite(window.segments.gust_mps) & (window[f"{channel}_count"] >= 30)
-        weight = np.where(is_sampled, needed, np.where(np.isnan(window[f"{channel}_sd"]), 1 / _LONGER_WITHOUT_SD, 1))
+        weight = np.where(is_sampled, needed, np.where(np.isnan(window[f"{channel}_sd"]), 1 / _NO_SD_FACTOR, 1))
     trigger = Trigger(needed, among, to_resolve=window.segments_in(30) if minutes is None else 1)
     return Condition(f"stuck {channel}", "stuck_sensor", symptom | healthy, symptom, diagnose, trigger, weight)
 
 
-def _unless_held(window: Window, stuck: Condition, rated_kw: float) -> Condition:
-    """A controller can hold power flat, but not above what the wind gives. An hour of that shows a stuck signal."""
-    plan, segments, in_an_hour = window.plan, window.segments, stuck.trigger.needed / window.segments_in(60)
-    at_part_load = in_an_hour * ~may_be_a_cap(plan, segments) if plan.turbine.regulation == "pitch" else 1
+def _stuck_power(window: Window, rated_kw: float, is_constant: Mask, varies: Mask) -> Condition:
+    """Flat power opens the alert after six hours, or after one in wind too light to give it.
+
+    A level that a controller may be holding opens none.
+    """
+    plan, segments, power_kw = window.plan, window.segments, window["power_kw"]
+    flat = is_constant & (power_kw > NO_POWER_SHARE * rated_kw) & (power_kw <= 2 * rated_kw)
+    spike = np.fmax(np.abs(power_kw), np.abs(window.previous("power_kw"))) > 2 * rated_kw
+    stuck = _stuck(window, "power_kw", flat, varies & ~spike, minutes=6 * 60)
+    if not np.count_nonzero(flat):
+        return stuck
+    one_hour_weight = stuck.trigger.needed / window.segments_in(60)
+    part_load_weight = one_hour_weight * ~may_be_a_cap(plan, segments) if plan.turbine.regulation == "pitch" else 1
     impossible = exceeds_the_wind(plan, segments) & np.isfinite(window.wind_mps) & ~segments.cups_disagree
-    weight = np.where(window["power_kw"] < 0.9 * rated_kw, at_part_load, in_an_hour * impossible)
+    weight = np.where(power_kw < 0.9 * rated_kw, part_load_weight, one_hour_weight * impossible)
     return stuck._replace(weight=np.where(window.producing, weight, 1))
-
-
-def _in_a_row(needed: int) -> Trigger:
-    return Trigger(needed, among=needed, to_resolve=1)
 
 
 def _frozen_logger(window: Window, logger_runs: Mask) -> Condition:
@@ -93,8 +95,8 @@ def _frozen_logger(window: Window, logger_runs: Mask) -> Condition:
         evidence = f"No wind or power reading has changed, with {label_of(cup)} at {window[cup][at]:.2f} m/s."
         return Diagnosis(None, "frozen_logger", evidence)
 
-    needed = window.segments_in(_LONGER_WITHOUT_SD * window.limits.stuck_minutes)
-    return Condition("frozen", "stuck_sensor", symptom | logger_runs, symptom, diagnose, _in_a_row(needed))
+    needed = window.segments_in(_NO_SD_FACTOR * window.limits.stuck_minutes)
+    return Condition("frozen", "stuck_sensor", symptom | logger_runs, symptom, diagnose, Trigger.in_a_row(needed))
 
 
 def _endless_calm(window: Window) -> Condition:
@@ -107,7 +109,7 @@ def _endless_calm(window: Window) -> Condition:
         return Diagnosis(window.cups[0] if len(window.cups) == 1 else None, "dead_sensor", evidence)
 
     needed = window.segments_in(60 * _LONGEST_CALM_HOURS)
-    return Condition("calm", "stuck_sensor", symptom | turns, symptom, diagnose, _in_a_row(needed))
+    return Condition("calm", "stuck_sensor", symptom | turns, symptom, diagnose, Trigger.in_a_row(needed))
 
 
 def dead_sensors(window: Window) -> Iterator[Condition]:
@@ -119,16 +121,18 @@ def dead_sensors(window: Window) -> Iterator[Condition]:
         name: np.isfinite(window[name]) for name in _ESSENTIAL_CHANNELS if name != CUPS[1] or len(window.cups) == 2
     }
     missing = {name: np.isfinite(window.previous(name)) & ~known[name] for name in known}
-    device = nowhere = np.zeros(len(window.start_ms), dtype=np.bool_)
+    device_is_dead = nowhere = np.zeros(len(window.start_ms), dtype=np.bool_)
     if with_gaps := [name for name in known if np.count_nonzero(missing[name])]:
         groups = [source.channels.keys() & known.keys() or known.keys() for source in window.plan.sources]
         for name in with_gaps:
             others = {other for group in groups if name in group for other in group}
             missing[name] &= np.any([nowhere, *(known[other] for other in others)], axis=0) & window.in_sector
-        device = missing[window.cups[0]] & missing[window.cups[-1]] & (np.sum(list(missing.values()), axis=0) > 1)
-    yield _dead(window, None, device, known[window.cups[0]] | known[window.cups[-1]])
+        device_is_dead = (
+            missing[window.cups[0]] & missing[window.cups[-1]] & (np.sum(list(missing.values()), axis=0) > 1)
+        )
+    yield _dead(window, None, device_is_dead, known[window.cups[0]] | known[window.cups[-1]])
     for name in known:
-        yield _dead(window, name, missing[name] & ~device, known[name])
+        yield _dead(window, name, missing[name] & ~device_is_dead, known[name])
 
 
 def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Condition:
@@ -138,7 +142,7 @@ def _dead(window: Window, channel: str | None, missing: Mask, known: Mask) -> Co
         return Diagnosis(channel, "no_values", evidence)
 
     needed = window.segments_in(_MISSING_MINUTES)
-    return Condition(f"dead {channel}", "dead_sensor", missing | known, missing, diagnose, _in_a_row(needed))
+    return Condition(f"dead {channel}", "dead_sensor", missing | known, missing, diagnose, Trigger.in_a_row(needed))
 
 
 def signal_faults(window: Window) -> Iterator[Condition]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_calc.arrays import Floats, Mask
+from stream_calc.channels import STANDSTILL_MPS, STILL_CUP_SD_MPS
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers
 from stream_calc.segments import AssessedSegments, Reason
@@ -18,11 +19,8 @@ from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
 CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
 VANE = "wind_direction_deg"
 
-STANDSTILL_MPS = 0.5
-"""A cup at rest reads its calibration offset: under this speed, or under twice it and constant."""
 PRODUCING_SHARE = 0.05
 """A turbine that gives this share of its rated power proves that there is wind."""
-_STILL_CUP_SD_MPS = 0.02
 _FOG_PERCENT = 90
 
 
@@ -88,15 +86,15 @@ class Window:
 
     @cached_property
     def cup_varies(self) -> dict[str, Mask]:
-        return {cup: self.varies(cup, _STILL_CUP_SD_MPS) for cup in self.cups}
+        return {cup: self.varies(cup, STILL_CUP_SD_MPS) for cup in self.cups}
 
     @cached_property
     def cup_is_constant(self) -> dict[str, Mask]:
-        return {cup: self.is_constant(cup, _STILL_CUP_SD_MPS) for cup in self.cups}
+        return {cup: self.is_constant(cup, STILL_CUP_SD_MPS) for cup in self.cups}
 
     @cached_property
     def cup_at_standstill(self) -> dict[str, Mask]:
-        """Whether each cup reads no more than a cup at rest does."""
+        """Whether each cup is at rest: it reads under `STANDSTILL_MPS`, or under twice that and is constant."""
         return {
             cup: (self[cup] < STANDSTILL_MPS) | (self.cup_is_constant[cup] & (self[cup] < 2 * STANDSTILL_MPS))
             for cup in self.cups

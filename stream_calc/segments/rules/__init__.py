@@ -1,7 +1,7 @@
 """The rules that say which results a segment counts in: their table, and each rule's test, by subject."""
 
 from stream_calc.segments.rules.agreement import covered_up_to_mps, limits_without_value
-from stream_calc.segments.rules.inputs import RuleInput, Seen
+from stream_calc.segments.rules.inputs import RuleInput, WholeTestFacts
 from stream_calc.segments.rules.measurement import incomplete_channels
 from stream_calc.segments.rules.operation import unexplained_flat_power
 from stream_calc.segments.rules.table import GROUP_LABELS, RULES, Rule, apply_rules, groups_in, reasons_in
@@ -11,7 +11,7 @@ __all__ = [
     "RULES",
     "Rule",
     "RuleInput",
-    "Seen",
+    "WholeTestFacts",
     "apply_rules",
     "covered_up_to_mps",
     "groups_in",

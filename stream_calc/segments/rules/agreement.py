@@ -6,13 +6,11 @@ from stream_calc.arrays import Floats, Mask
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.plan import Plan, PowerCurve
 from stream_calc.plan.sectors import invalid_sectors_deg
-from stream_calc.segments.conditions import in_arcs, is_all_round
+from stream_calc.segments.conditions import ignores_direction, in_arcs
 from stream_calc.segments.rules.inputs import RuleInput
-from stream_calc.segments.table import (
-    AssessedSegments,
-)
+from stream_calc.segments.table import AssessedSegments
 
-_STAND_INS = {
+_FALLBACK_COLUMNS = {
     "air_density_kgm3": "test_density_kgm3",
     "air_temperature_c": "test_temperature_c",
     "air_pressure_hpa": "test_pressure_hpa",
@@ -30,7 +28,7 @@ def outside_test(inputs: RuleInput) -> Mask:
 
 
 def rejected_in_logbook(inputs: RuleInput) -> Mask:
-    return inputs.overlapping(
+    return inputs.segments.overlapping_any(
         [each.span for each in inputs.logbook if each.state == "agreed" and each.action == "reject"]
     )
 
@@ -42,7 +40,7 @@ def invalid_sector(inputs: RuleInput) -> Mask:
 def limits_without_value(plan: Plan, segments: AssessedSegments) -> dict[str, Mask]:
     """For each limited channel, where it has no value. A missing wind speed or density has a reason of its own."""
     excused = {
-        "power_factor": np.isfinite(segments["reactive_power_kvar"]),  # then it lacks only where no current flows
+        "power_factor": np.isfinite(segments["reactive_power_kvar"]),  # then it is missing only where no current flows
         "turbulence_intensity": segments.measured_wind_speed_mps <= 0,
     }
     return {
@@ -53,8 +51,8 @@ def limits_without_value(plan: Plan, segments: AssessedSegments) -> dict[str, Ma
 
 
 def limited_values(segments: AssessedSegments, channel: str) -> Floats:
-    """The air may be read only hourly, and is interpolated in between. A meter may stand in for power."""
-    return np.where(np.isnan(segments[channel]), segments[_STAND_INS.get(channel, channel)], segments[channel])
+    """The values that a limit is checked against: the channel's, or else the interpolated air or the meter's power."""
+    return np.where(np.isnan(segments[channel]), segments[_FALLBACK_COLUMNS.get(channel, channel)], segments[channel])
 
 
 def outside_limits(inputs: RuleInput) -> Mask:
@@ -70,7 +68,7 @@ def no_adjustment(inputs: RuleInput) -> Mask:
     table, direction_deg = inputs.plan.site.wind_adjustment, inputs.segments["wind_direction_deg"]
     if calibration := inputs.plan.site.calibration:
         return np.isfinite(direction_deg) & ~in_arcs(direction_deg, [each.arc_deg for each in calibration.sectors])
-    if table is None or is_all_round(table):
+    if table is None or ignores_direction(table):
         return np.zeros(len(direction_deg), dtype=np.bool_)
     return np.isfinite(direction_deg) & ~in_arcs(direction_deg, table.sectors_deg)
 
@@ -78,7 +76,7 @@ def no_adjustment(inputs: RuleInput) -> Mask:
 def outside_reference(inputs: RuleInput) -> Mask:
     wind_mps, curve = round_for_binning(inputs.segments.test_wind_speed_mps), inputs.plan.reference.power_curve
     outside = wind_mps > covered_up_to_mps(inputs.plan)
-    if curve and min(curve.power_kw[0]) > _FIRST_ROW_SHARE * max(map(max, curve.power_kw)):
+    if curve and min(curve.power_kw[0]) > _FIRST_ROW_SHARE * curve.highest_kw:
         outside |= wind_mps < curve.speeds_mps[0]
     return outside
 

@@ -3,21 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stream_calc.arrays import Mask
 from stream_calc.logbook import Entry
 from stream_calc.plan import Plan
-from stream_calc.segments.table import (
-    AssessedSegments,
-)
-from stream_calc.times import Span
+from stream_calc.segments.table import AssessedSegments
 
 
-class Seen(NamedTuple):
+class WholeTestFacts(NamedTuple):
     """What the whole test has shown, where that bears on a single segment."""
 
-    meter_signs: int = 0
-    """Bits of `MeterSign`."""
-    power_tenths: int = 0
+    meter_findings: int = 0
+    """Bits of `MeterFinding`."""
+    highest_power_tenths: int = 0
     """The highest mean power, in tenths of rated."""
 
 
@@ -29,8 +25,4 @@ class RuleInput(NamedTuple):
     logbook: Sequence[Entry]
     has_density: bool = True
     """Whether any segment of the whole test has an air density."""
-    seen: Seen = Seen()
-
-    def overlapping(self, spans: Sequence[Span]) -> Mask:
-        """Which segments overlap any of the spans."""
-        return self.segments.overlapping_any(spans)
+    facts: WholeTestFacts = WholeTestFacts()

@@ -14,10 +14,7 @@ from stream_calc.segments.proposed import suspect, wind_is_suspect
 from stream_calc.segments.rules.agreement import limits_without_value
 from stream_calc.segments.rules.inputs import RuleInput
 from stream_calc.segments.sample_bins import PREFIX
-from stream_calc.segments.table import (
-    AssessedSegments,
-    complete_in,
-)
+from stream_calc.segments.table import AssessedSegments, complete_in
 from stream_calc.times import Span
 
 
@@ -35,7 +32,7 @@ def incomplete(inputs: RuleInput) -> Mask:
 
 
 def instrument_swap(inputs: RuleInput) -> Mask:
-    return inputs.overlapping([Span(time_ms, time_ms + 1) for time_ms in swap_times_ms(inputs.plan)])
+    return inputs.segments.overlapping_any([Span(time_ms, time_ms + 1) for time_ms in swap_times_ms(inputs.plan)])
 
 
 def wind_is_measured(inputs: RuleInput) -> Mask:
@@ -79,7 +76,7 @@ def no_correction(inputs: RuleInput) -> Mask:
 
 
 def meter_fault(inputs: RuleInput) -> Mask:
-    segments, unusable = inputs.segments, why_unusable(inputs.plan, inputs.seen.meter_signs) is not None
+    segments, unusable = inputs.segments, why_unusable(inputs.plan, inputs.facts.meter_findings) is not None
     return (np.isnan(segments.measured_kwh) | unusable) & (inputs.plan.rules.energy == "meter")
 
 

@@ -4,15 +4,13 @@ import numpy as np
 
 from stream_calc.arrays import Ints, Mask
 from stream_calc.formulas.bins import round_for_binning
-from stream_calc.plan.derived import cut_in_mps, cut_out_mps
+from stream_calc.plan.derived import cut_out_mps, good_wind_from_mps
 from stream_calc.segments.power_limits import cap_segments, curtailed, flat_below_rated
 from stream_calc.segments.proposed import under_a_cap
 from stream_calc.segments.rules.agreement import invalid_sector, outside_limits
 from stream_calc.segments.rules.inputs import RuleInput
 from stream_calc.segments.rules.measurement import incomplete
-from stream_calc.segments.table import (
-    TimeClass,
-)
+from stream_calc.segments.table import TimeClass
 
 _LIGHT_WIND_MPS = 5.0
 """For a plan that gives no cut-in speed. Nearly every turbine has started by then."""
@@ -27,8 +25,8 @@ def not_online(inputs: RuleInput) -> Mask:
 
 def idles_by_design(inputs: RuleInput) -> Mask:
     """In light wind or above cut-out, no power is a point of the curve."""
-    plan, segments, cut_in = inputs.plan, inputs.segments, cut_in_mps(inputs.plan)
-    light_mps = _LIGHT_WIND_MPS if cut_in is None else round(cut_in + plan.duration.cut_in_margin_mps, 6)
+    plan, segments, good_mps = inputs.plan, inputs.segments, good_wind_from_mps(inputs.plan)
+    light_mps = _LIGHT_WIND_MPS if good_mps is None else good_mps
     wind_mps = round_for_binning(segments.measured_wind_speed_mps)
     outside_range = (wind_mps < light_mps) | (wind_mps >= (cut_out_mps(plan) or np.inf))
     operational = np.equal(segments.time_class, TimeClass.operational.value)
@@ -36,7 +34,7 @@ def idles_by_design(inputs: RuleInput) -> Mask:
 
 
 def not_operational(inputs: RuleInput) -> Mask:
-    """Only where no plainer reason says so."""
+    """The time class is not operational, and neither `not_online` nor `incomplete` already says why."""
     other_class = np.not_equal(inputs.segments.time_class, TimeClass.operational.value)
     return other_class & ~not_online(inputs) & ~incomplete(inputs)
 
@@ -50,18 +48,19 @@ def is_curtailed(inputs: RuleInput) -> Mask:
 
 
 def unexplained_flat_power(inputs: RuleInput) -> Ints:
-    """For how many segments the power lies flat: `cap_segments`, 2 if more briefly, or 0.
+    """The length of each segment's stretch of flat power: `cap_segments` if it is that long, 2 if shorter, else 0.
 
     The logbook is no explanation here: agreeing the alert's proposal must not retract the alert.
     """
     found = np.zeros(len(inputs.segments), dtype=np.int64)
     for count in (2, cap_segments(inputs.plan)):
-        found[flat_below_rated(inputs.plan, inputs.segments, inputs.seen.power_tenths, count)] = count
-    for explains in (is_curtailed, outside_limits, not_online, invalid_sector) if found.any() else ():
-        found[explains(inputs)] = 0
+        found[flat_below_rated(inputs.plan, inputs.segments, inputs.facts.highest_power_tenths, count)] = count
+    if found.any():
+        for explains in (is_curtailed, outside_limits, not_online, invalid_sector):
+            found[explains(inputs)] = 0
     return found
 
 
 def power_capped(inputs: RuleInput) -> Mask:
-    """It takes the alert, which remembers more than a window holds, to tell a cap from wear and from chance."""
+    """Flat power that an alert covers. Only the alert has the history that tells a cap from wear or chance."""
     return (inputs.segments.flat_power_segments > 0) & under_a_cap(inputs.segments, inputs.logbook)
