@@ -1,12 +1,10 @@
-"""Power curves: the reference power at any wind and density (PTC 42 5.3.1 and 5.5), and a curve's annual energy."""
+"""The reference power at any wind and density (PTC 42 5.3.1 and 5.5)."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from stream_calc.arrays import Floats, Mask
-from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import round_for_binning
 
 
@@ -69,36 +67,3 @@ class ReferencePower:
             below_kw, above_kw = self._column_kw(column, wind_mps[here]), self._column_kw(column + 1, wind_mps[here])
             power_kw[here] = below_kw + share * (above_kw - below_kw)
         return power_kw
-
-
-YEAR_H = 8760
-
-
-def weibull_hours(from_mps: Floats, to_mps: Floats, *, scale_mps: float, shape: float) -> Floats:
-    """The hours a year between two speeds, PTC 42 eq. 2a."""
-    above_from, above_to = (np.exp(-((np.maximum(speed, 0) / scale_mps) ** shape)) for speed in (from_mps, to_mps))
-    hours: Floats = YEAR_H * (above_from - above_to)
-    return hours
-
-
-def rayleigh_energy_kwh(
-    wind_mps: Floats, power_kw: Floats, *, mean_mps: float, step_mps: float, held_to_mps: float = 0
-) -> float:
-    """The annual energy of IEC 61400-12-1: straight lines between the points, from no power one step below the first.
-
-    Beyond the last point its power is held up to `held_to_mps`, and is zero from there.
-    """
-    speeds = np.concatenate([[wind_mps[0] - step_mps], wind_mps, [max(held_to_mps, wind_mps[-1])]])
-    powers = np.concatenate([[0], power_kw, power_kw[-1:]])
-    hours = weibull_hours(speeds[:-1], speeds[1:], scale_mps=2 * mean_mps / math.sqrt(math.pi), shape=2)
-    return float(hours @ (powers[:-1] + powers[1:]) / 2)
-
-
-def require_no_wide_gap(wind_mps: Floats, power_kw: Floats, *, step_mps: float) -> None:
-    """A straight line across missing bins is a guess, once the power at their ends differs by a third of the top."""
-    is_wide = (np.round(np.diff(wind_mps) / step_mps) > 3) & (np.abs(np.diff(power_kw)) > power_kw.max() / 3)
-    for before in np.flatnonzero(is_wide)[:1]:
-        raise Unavailable(
-            f"The curve has no complete bin between {wind_mps[before]:.1f} and {wind_mps[before + 1]:.1f} m/s, where"
-            " much of its rise lies. Supply data in that wind."
-        )

@@ -8,7 +8,7 @@ from pydantic import Field
 from stream_calc.arrays import Floats, Ints, first_of_stretch
 from stream_calc.errors import Unavailable, given
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3, air_density_kgm3
-from stream_calc.formulas.power_curves import rayleigh_energy_kwh, require_no_wide_gap
+from stream_calc.formulas.annual_energy import rayleigh_energy_kwh, require_no_wide_gap
 from stream_calc.formulas.sums import KeyedSums, Sums, pair_keys
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, rated_power_kw, reference_of

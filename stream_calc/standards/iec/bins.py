@@ -15,7 +15,7 @@ from stream_calc.plan.derived import cut_out_mps, swept_area_m2
 from stream_calc.standards.iec.uncertainty import category_b_kw
 from stream_calc.standards.model import ResultModel
 
-MEASURED_SHARE = 0.95
+_MIN_MEASURED_SHARE = 0.95
 _RAYLEIGH_MEANS_MPS = range(4, 12)
 _LEVEL_SHARE = 0.85
 _LEAST_CP_MPS = 1
@@ -78,10 +78,10 @@ class Bins(NamedTuple):
 
     def in_annual_energy(self) -> "Bins":
         """The complete bins. Once the curve has nearly levelled off, a gap of over one bin ends them."""
-        full = self.complete()
-        is_level = full.power_kw[:-1] >= _LEVEL_SHARE * full.power_kw.max(initial=0)
-        ends = full.keys[:-1][(np.diff(full.keys) > 2) & is_level]
-        return full.take(full.keys <= ends[0]) if len(ends) else full
+        complete = self.complete()
+        is_level = complete.power_kw[:-1] >= _LEVEL_SHARE * complete.power_kw.max(initial=0)
+        ends = complete.keys[:-1][(np.diff(complete.keys) > 2) & is_level]
+        return complete.take(complete.keys <= ends[0]) if len(ends) else complete
 
 
 class Energy(NamedTuple):
@@ -92,7 +92,9 @@ class Energy(NamedTuple):
 
     @property
     def is_complete(self) -> bool | None:
-        return None if self.extrapolated_mwh is None else self.measured_mwh >= MEASURED_SHARE * self.extrapolated_mwh
+        return (
+            None if self.extrapolated_mwh is None else self.measured_mwh >= _MIN_MEASURED_SHARE * self.extrapolated_mwh
+        )
 
 
 def year_of_wind(plan: Plan) -> YearOfWind | None:
@@ -156,13 +158,13 @@ def curve_of(bins: Bins, density_kgm3: float, plan: Plan) -> IecCurve:
     )
 
 
-def annual_energy_rows(full: Bins, plan: Plan) -> list[AnnualEnergy] | None:
-    if len(full.keys) < 2:
+def annual_energy_rows(complete: Bins, plan: Plan) -> list[AnnualEnergy] | None:
+    if len(complete.keys) < 2:
         return None
-    instruments_kw, rows = category_b_kw(full.wind_mps, full.power_kw, plan), []
+    instruments_kw, rows = category_b_kw(complete.wind_mps, complete.power_kw, plan), []
     for mean_mps in _RAYLEIGH_MEANS_MPS:
-        energy = energy_of(full.wind_mps, full.power_kw, rayleigh_year(mean_mps), plan)
-        a_mwh, b_mwh = uncertainties_mwh(energy.hours, full.scatter_kw, instruments_kw)
+        energy = energy_of(complete.wind_mps, complete.power_kw, rayleigh_year(mean_mps), plan)
+        a_mwh, b_mwh = uncertainties_mwh(energy.hours, complete.scatter_kw, instruments_kw)
         rows.append(
             AnnualEnergy(
                 mean_wind_speed_mps=mean_mps,

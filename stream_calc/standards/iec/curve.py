@@ -7,7 +7,7 @@ from pydantic import Field
 
 from stream_calc.errors import Unavailable
 from stream_calc.formulas.air import STANDARD_DENSITY_KGM3
-from stream_calc.formulas.power_curves import require_no_wide_gap
+from stream_calc.formulas.annual_energy import require_no_wide_gap
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, segment_h, swept_area_m2
@@ -74,9 +74,9 @@ def iec(inputs: Inputs) -> Iec:
     site = curve_of(Bins.of(sums["measured" if uncorrected else "site"], plan), site_kgm3, plan)
     _explain_nulls(standard, plan, inputs.reasons)
     if standard.annual_energy:
-        full = bins.in_annual_energy()
+        complete = bins.in_annual_energy()
         try:
-            require_no_wide_gap(full.wind_mps, full.power_kw, step_mps=plan.rules.iec_bin_width_mps)
+            require_no_wide_gap(complete.wind_mps, complete.power_kw, step_mps=plan.rules.iec_bin_width_mps)
         except Unavailable as gap:
             inputs.reasons["iec.annual_energy"] = str(gap)
             standard, site = (each.model_copy(update={"annual_energy": None}) for each in (standard, site))

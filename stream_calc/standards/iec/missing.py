@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from stream_calc.formulas.annual_energy import YearOfWind
-from stream_calc.formulas.power_curves import YEAR_H
+from stream_calc.formulas.annual_energy import YEAR_H, YearOfWind
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import required_reference, segment_h
+from stream_calc.plan.derived import reaches_test_end, required_reference, segment_h
 from stream_calc.standards.duration.availability import tested_span
 from stream_calc.standards.iec import data_base
 from stream_calc.standards.iec.bins import Bins
@@ -64,24 +63,24 @@ def missing_hours(bins: Bins, year: YearOfWind, inputs: Inputs) -> list[Missing]
     ]
 
 
-def _lacking_bins(full: Bins, plan: Plan) -> list[int]:
+def _lacking_bins(complete: Bins, plan: Plan) -> list[int]:
     """Where the range will end is not known until it is measured, so the guaranteed curve stands in."""
-    first = data_base.lowest_bin(full, plan)
-    lacking = data_base.first_lacking_bin(full, plan) if (full.power_kw > 0).any() else first
+    first = data_base.lowest_bin(complete, plan)
+    lacking = data_base.first_lacking_bin(complete, plan) if (complete.power_kw > 0).any() else first
     if lacking is None:
         return []
     width_mps = plan.rules.iec_bin_width_mps
     wind_mps = np.arange(1.0, max(required_reference(plan).cut_out_mps / width_mps, 1) + 1) * width_mps
     power_kw = guaranteed_kw(plan, wind_mps)
     ends = range(1, min(data_base.top_bin(wind_mps, power_kw, plan), len(wind_mps)) + 1)
-    last = next((end for end in ends if data_base.has_its_energy(wind_mps[:end], power_kw[:end], plan)), len(ends))
-    return sorted(set(range(first, max(last, lacking) + 1)) - data_base.filled_bins(full))
+    last = next((end for end in ends if data_base.has_enough_energy(wind_mps[:end], power_kw[:end], plan)), len(ends))
+    return sorted(set(range(first, max(last, lacking) + 1)) - data_base.filled_bins(complete))
 
 
 def _expected(need: _Need, counted_h: float, inputs: Inputs) -> datetime | None:
     span, elapsed_h = inputs.optional(tested_span), inputs.sums["filters"].total("count") * segment_h(inputs.plan)
-    if span is None or elapsed_h < _MIN_ELAPSED_H or span.to_ms + inputs.plan.segment_ms > inputs.plan.test_span.to_ms:
+    if span is None or elapsed_h < _MIN_ELAPSED_H or reaches_test_end(span.to_ms, inputs.plan):
         return None
     rate = (need.hours + _DISTRIBUTION_H * need.annual_share * counted_h / elapsed_h) / (elapsed_h + _DISTRIBUTION_H)
-    waited_h = need.required_h - need.hours + _VISIT_H
-    return to_datetime(span.to_ms + round(waited_h / rate) * HOUR_MS) if waited_h < rate * _HORIZON_H else None
+    lacking_h = need.required_h - need.hours + _VISIT_H
+    return to_datetime(span.to_ms + round(lacking_h / rate) * HOUR_MS) if lacking_h < rate * _HORIZON_H else None

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from stream_calc.arrays import Floats, Ints, Mask
 from stream_calc.errors import Unavailable, given
+from stream_calc.formulas.annual_energy import weibull_hours
 from stream_calc.formulas.bins import edge_bin, round_for_binning
-from stream_calc.formulas.power_curves import weibull_hours
 from stream_calc.formulas.sums import KeyedSums
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import rated_power_kw, reference_of, required_reference, segment_h
