@@ -26,7 +26,7 @@ class KeyedSums:
     keys: Ints
     names: tuple[str, ...]
     parts: NDArray[np.complex128]
-    """One row for each name."""
+    """One row for each name. The real part is the coarse one, and the imaginary the fine."""
 
     @classmethod
     def of(cls, keys: Ints, /, **columns: Floats | Ints | Mask) -> "KeyedSums":
@@ -53,7 +53,8 @@ class KeyedSums:
         if len(filled) < 2:
             return filled[0] if filled else EMPTY
         first, *others = filled
-        alone = first.keys.searchsorted(min(sums.keys[0] for sums in others))  # most of a long test's days
+        # Keys below all those of the others need no adding. In a long test, that is most of them.
+        alone = first.keys.searchsorted(min(sums.keys[0] for sums in others))
         shared = cls._joined([first.take(slice(alone, None)), *others])
         shared = shared.regrouped(shared.keys)
         return cls._joined([first.take(slice(alone)), shared]) if alone else shared
@@ -116,8 +117,15 @@ def pair_keys(major: Ints | int, minor: Ints | int) -> Ints:
     return np.asarray(major * _MINOR_KEYS + minor, dtype=np.int64)
 
 
+def with_one_or_both(base: KeyedSums, one: KeyedSums, other: KeyedSums) -> list[KeyedSums]:
+    """`base` with each of the two added, and with both. An empty one is skipped."""
+    filled = [sums for sums in (one, other) if len(sums)]
+    additions = [[sums] for sums in filled] + ([filled] if len(filled) == 2 else [])
+    return [KeyedSums.merged([base, *added]) for added in additions]
+
+
 def earliest_name(name: str, count: int) -> str:
-    """A name for sums of which every merge keeps only the `earliest`. They too merge exactly, and they stop growing."""
+    """Sums stored under this name are cut to `KeyedSums.earliest(count)` at every merge, so they stop growing."""
     return f"{name}{_EARLIEST}{count}"
 
 

@@ -27,7 +27,7 @@ _MIN_SCATTER = 1e-6
 _MIN_LEVEL_DAYS = 7
 """A level must last for this many days with data, or it is an event and no step."""
 _NEARBY_DAYS = 30
-_MOST_STEPS = 6
+_MAX_STEPS = 6
 _JUMP_DAYS = 10
 _JUMP_PROBABILITY = 1 - 1e-5
 
@@ -50,7 +50,7 @@ AGAINST_NEIGHBOURS = ErrorModel(5, 1 - 1e-4, likely_percent_a_year=2, spell_days
 """Neighbours share their weather, which takes out most of the slow errors."""
 
 
-class Step(NamedTuple):
+class FittedStep(NamedTuple):
     day: float
     """The first day at the new level."""
     percent: float
@@ -59,11 +59,11 @@ class Step(NamedTuple):
 
 
 class Change(NamedTuple):
-    """The trend is what remains beside the steps, in percent of the level on the first day."""
+    """The steps, and the trend without them, in percent of the first day's level. Margins are at 95 %."""
 
     percent_a_year: float
     margin_percent_a_year: float
-    steps: list[Step]
+    steps: list[FittedStep]
 
 
 def fit_change(
@@ -89,9 +89,9 @@ def fit_change(
         fit = _Fit(series, fit.steps, fit.variance)
     if (first := float(fit.coefficients[0])) <= 0:
         return None
-    factor = 100 * student_t(0.975, fit.freedom)
+    factor = 100 * student_t(0.975, fit.degrees_of_freedom)
     steps = [
-        Step(float(days[index]), 100 * size / level, factor * error / level)
+        FittedStep(float(days[index]), 100 * size / level, factor * error / level)
         for index, size, error, level in zip(fit.steps, fit.sizes, fit.size_errors, fit.levels_before, strict=True)
         if level > 0
     ]
@@ -119,12 +119,12 @@ class _Series:
         With it come its degrees of freedom, and the factor by which autocorrelation has widened it.
         """
         means = np.bincount(self.blocks, self.weights * residuals) / np.sqrt(self.block_weights)
-        squares, freedom = float(means @ means) + _MIN_SCATTER**2, max(len(means) - parameters, 1)
+        squares, degrees_of_freedom = float(means @ means) + _MIN_SCATTER**2, max(len(means) - parameters, 1)
         correlation = float(means[1:] @ means[:-1]) / squares
         correlation += (1 + max(correlation, 0)) * parameters / len(means)  # what the fit has taken from it
         correlation = min(max(correlation, 0), _MAX_CORRELATION)
         widening = (1 + correlation) / (1 - correlation)
-        return squares / freedom * widening, round(freedom), widening
+        return squares / degrees_of_freedom * widening, round(degrees_of_freedom), widening
 
 
 class _Fit:
@@ -143,7 +143,7 @@ class _Fit:
             self.residuals = series.values - self._terms @ self.coefficients
             self.variance = variance
             parameters = float(np.sum(self._inverse * normal)) + len(self.steps)  # each date is fitted too
-            variance, self.freedom, self.widening = series.scatter(self.residuals, parameters)
+            variance, self.degrees_of_freedom, self.widening = series.scatter(self.residuals, parameters)
             if math.isclose(variance, self.variance, rel_tol=0.1):
                 break
         self.sizes: list[float] = self.coefficients[6:].tolist()
@@ -154,8 +154,10 @@ class _Fit:
         """At 95 %. The part that comes from the waves' likely size is not estimated, and so needs no Student's t."""
         from_waves = float(np.sum((self.variance * self._inverse[1, 2:6]) ** 2))
         from_scatter = max(self.variance * float(self._inverse[1, 1]) - from_waves, 0)
-        freedom = max(round(self.freedom / self.widening), min(self.freedom, _FEWEST_INDEPENDENT_BLOCKS))
-        return math.sqrt(_Z_95**2 * from_waves + student_t(0.975, freedom) ** 2 * from_scatter)
+        degrees_of_freedom = max(
+            round(self.degrees_of_freedom / self.widening), min(self.degrees_of_freedom, _FEWEST_INDEPENDENT_BLOCKS)
+        )
+        return math.sqrt(_Z_95**2 * from_waves + student_t(0.975, degrees_of_freedom) ** 2 * from_scatter)
 
     @property
     def levels_before(self) -> list[float]:
@@ -175,7 +177,7 @@ class _Fit:
         return int(np.where(allowed, gain, -1).argmax())
 
     def evidence(self, number: int, min_size: float) -> float:
-        """Over 1 for a step that is large enough, beyond chance, and abrupt."""
+        """A score for the step with that number: over 1 if it is large enough, beyond chance, and abrupt."""
         at, size = self.steps[number], self.sizes[number]
         edges = [0, *self.steps, len(self.residuals)]
         before = self.residuals[max(at - _NEARBY_DAYS, edges[number]) : at]
@@ -193,7 +195,9 @@ class _Fit:
         larger than the seasons' swing: a change of weather can be abrupt too.
         """
         at, size = self.steps[number], self.sizes[number]
-        by_fit = abs(size) / (self.size_errors[number] * student_t(self.series.errors.step_probability, self.freedom))
+        by_fit = abs(size) / (
+            self.size_errors[number] * student_t(self.series.errors.step_probability, self.degrees_of_freedom)
+        )
         jumps, scales = self._jumps
         usual = math.sqrt(float(np.mean((jumps * scales) ** 2))) + _MIN_SCATTER
         limit = student_t(_JUMP_PROBABILITY, max(len(jumps) // _MIN_LEVEL_DAYS, 1))
@@ -202,7 +206,7 @@ class _Fit:
 
     @cached_property
     def _jumps(self) -> tuple[Floats, Floats]:
-        """For each day but the first, the residuals' mean from it less that before it, and the root of their weight."""
+        """For each day but the first: how far the mean residual jumps there, and the root of that jump's weight."""
         weights, at = self.series.weights, np.arange(1, len(self.residuals))
         edges = np.maximum(at - _JUMP_DAYS, 0), at, np.minimum(at + _JUMP_DAYS, len(weights))
         (weight_before, weight_after), (before, after) = (
@@ -227,9 +231,9 @@ def _slope_margin_for_missed_step(fit: _Fit) -> float:
 
 
 def _with_steps(series: _Series, min_size: float) -> _Fit:
-    """Add steps generously, as one may hide another. Then drop the weakest until all that remain stand."""
+    """Add steps generously, as one may hide another. Then drop the weakest until all have enough evidence."""
     fit = _Fit(series, [], series.scatter(series.values - 1, 1)[0])
-    while len(fit.steps) < _MOST_STEPS and (index := fit.best_further_step()) is not None:
+    while len(fit.steps) < _MAX_STEPS and (index := fit.best_further_step()) is not None:
         fit = _Fit(series, [*fit.steps, index], fit.variance)
         if abs(fit.sizes[fit.steps.index(index)]) < min_size / 2:
             break

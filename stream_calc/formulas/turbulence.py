@@ -8,10 +8,10 @@ from stream_calc.arrays import Floats
 
 _STEP_MPS = 0.1
 _GRID_MPS = np.arange(1000, dtype=np.float64) * _STEP_MPS
-_DEVIATIONS = 6
+_MAX_DEVIATIONS = 6
 """Speeds further than this from the mean weigh under 1e-8 of it, and are skipped."""
 _SEGMENTS_AT_ONCE = 1024
-_ROUNDS = 5
+_MAX_ITERATIONS = 5
 
 
 class IdealCurve(NamedTuple):
@@ -22,7 +22,8 @@ class IdealCurve(NamedTuple):
     cp: float
 
     @classmethod
-    def describing(cls, wind_mps: Floats, power_kw: Floats, kw_per_mps3: float) -> "IdealCurve":
+    def matching(cls, wind_mps: Floats, power_kw: Floats, kw_per_mps3: float) -> "IdealCurve":
+        """With that curve's rated power, cut-in and highest Cp. `kw_per_mps3` is the wind's power over its cube."""
         rated_kw, moving = float(power_kw.max()), wind_mps > 0
         cp = (power_kw[moving] / (kw_per_mps3 * wind_mps[moving] ** 3)).max()
         return cls(rated_kw, float(wind_mps[power_kw >= rated_kw / 1000][0]), float(cp))
@@ -57,11 +58,11 @@ class ZeroTurbulenceCurve:
 
 def _fit_ideal(wind_mps: Floats, power_kw: Floats, turbulence: float, kw_per_mps3: float) -> IdealCurve:
     """The ideal curve that, in this turbulence, has the given curve's rated power, cut-in and highest Cp."""
-    ideal = wanted = IdealCurve.describing(wind_mps, power_kw, kw_per_mps3)
+    ideal = wanted = IdealCurve.matching(wind_mps, power_kw, kw_per_mps3)
     tolerance = np.array([wanted.rated_kw / 1000, 0.5, 0.01])
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         simulated_kw = mean_power_kw(ideal.power_kw(_GRID_MPS, kw_per_mps3), wind_mps, turbulence)
-        miss = np.subtract(IdealCurve.describing(wind_mps, simulated_kw, kw_per_mps3), wanted)
+        miss = np.subtract(IdealCurve.matching(wind_mps, simulated_kw, kw_per_mps3), wanted)
         if (np.abs(miss) <= tolerance).all():
             break
         ideal = IdealCurve(*(ideal - np.where(np.abs(miss) > tolerance, miss, 0)))
@@ -73,7 +74,7 @@ def mean_power_kw(grid_kw: Floats, wind_mps: Floats, turbulence: Floats | float)
     deviation_mps = np.maximum(wind_mps * turbulence, 1e-6)
     mean_kw = np.where(wind_mps <= 0, 0, np.nan)
     # Each segment's window depends on that segment alone, so its result is the same in any batch.
-    reach = np.minimum(16 * np.ceil(_DEVIATIONS * deviation_mps / _STEP_MPS / 16), len(_GRID_MPS))
+    reach = np.minimum(16 * np.ceil(_MAX_DEVIATIONS * deviation_mps / _STEP_MPS / 16), len(_GRID_MPS))
     known = (wind_mps > 0) & (wind_mps < _GRID_MPS[-1]) & np.isfinite(deviation_mps)
     for steps in np.unique(reach[known]).astype(np.int64):
         alike = np.flatnonzero(known & (reach == steps))

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from stream_calc.errors import Unavailable
-from stream_calc.formulas.sums import EMPTY, KeyedSums
-from stream_calc.plan.derived import rated_power_kw, segment_h
+from stream_calc.formulas.sums import EMPTY, KeyedSums, with_one_or_both
+from stream_calc.plan.derived import rated_power_kw, reaches_test_end, segment_h
 from stream_calc.segments import AssessedSegments, SegmentState
 from stream_calc.standards.duration.availability import availability, elapsed_span
 from stream_calc.standards.model import Context, Inputs, ResultModel
@@ -75,7 +75,7 @@ def acceptance(inputs: Inputs) -> Acceptance:
 def _unfinished(inputs: Inputs) -> Iterator[str]:
     """The test is complete when it has its agreed hours and has reached its end, so far as the plan gives them."""
     plan, hours, span = inputs.plan, inputs.optional(completeness), inputs.optional(elapsed_span)
-    has_ended = span is not None and span.to_ms + plan.segment_ms > plan.test_span.to_ms
+    has_ended = span is not None and reaches_test_end(span.to_ms, plan)
     if hours is None and plan.test.end is None:
         yield "The plan does not say when the test is complete. Give rules.min_hours or test.end."
     elif hours and not hours.complete:
@@ -109,12 +109,11 @@ def _ter(inputs: Inputs, required: float) -> AcceptanceCriterion:
 
 
 def _aer(inputs: Inputs, required: float) -> AcceptanceCriterion:
-    """The AER is no plain sum, so it is calculated again with the pending segments of each side, and of both."""
+    """The AER is no plain sum, so it is calculated again with the poor pending segments, the good ones, and both."""
     found, sums, met = inputs.optional(aer), inputs.sums, None
     if found:
-        sides = [sums[name] for name in ("pending_under", "pending_over") if len(sums[name])]
-        added = [[side] for side in sides] + ([sides] if len(sides) > 1 else [])
-        values = [found.value, *(aer_from(KeyedSums.merged([sums["bins"], *each]), inputs).value for each in added)]
+        possible = with_one_or_both(sums["bins"], sums["pending_under"], sums["pending_over"])
+        values = [found.value, *(aer_from(bins, inputs).value for bins in possible)]
         met = _met(*(value - required for value in values))
     return AcceptanceCriterion(name="aer", value=found.value if found else None, required=required, met=met)
 

@@ -1,4 +1,4 @@
-"""Inputs that do not belong together: a slip in a unit, a rating or a clock, which no rule for one segment can see."""
+"""Detect inputs that do not belong together: a wrong unit, rating or clock, which one segment does not show."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -25,9 +25,10 @@ _CP_FROM_MPS = 5
 _LONGEST_SHIFT_MS = 14 * HOUR_MS
 _SHORTEST_SHIFT_MS = 5 * MINUTE_MS
 """The wind itself may need minutes from the mast to the rotor."""
-_SHORTEST_PARTIAL_MS = 30 * MINUTE_MS
-_CERTAIN_FIT = 0.9
-_MIN_CYCLE = 503
+_SHORTEST_PARTIAL_SHIFT_MS = 30 * MINUTE_MS
+"""For a shift that holds in only a part of the test."""
+_MIN_CORRELATION, _CERTAIN_CORRELATION = 0.25, 0.9
+_MIN_CYCLE_SEGMENTS = 503
 _MIN_CHANGES = 100
 _USUAL_RATED_MPS = 12
 _HOTTEST_C = 57
@@ -171,7 +172,7 @@ def _power_coefficient(bins: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
 
 def _cycle_length(plan: Plan) -> int:
     """In segments: over twice the longest shift, and no whole number of days, so that daily patterns average out."""
-    return max(_MIN_CYCLE, 37 * HOUR_MS // plan.segment_ms)
+    return max(_MIN_CYCLE_SEGMENTS, 37 * HOUR_MS // plan.segment_ms)
 
 
 def _time_shift(wind_changes: KeyedSums, power_changes: KeyedSums, plan: Plan) -> Iterator[Mismatch]:
@@ -185,18 +186,19 @@ def _time_shift(wind_changes: KeyedSums, power_changes: KeyedSums, plan: Plan) -
     wind[wind_changes.keys], power[power_changes.keys] = wind_changes["change"], power_changes["change"]
     if not (plan.mismatch.time_shift and places >= _MIN_CHANGES and wind.round(6).any() and power.round(6).any()):
         return
-    fits, most = _correlations(power, wind), _LONGEST_SHIFT_MS // plan.segment_ms
-    repeats = _correlations(wind, wind)
-    unexplained = fits - fits[0] * repeats  # wind that repeats itself fits at its period too
-    shifts = np.arange(-most, most + 1)
-    best, second = (int(shifts[each[shifts].argmax()]) for each in (fits, unexplained))
-    noise = np.sqrt(max(1.0, float(repeats @ _correlations(power, power))) / places)  # Bartlett's formula
-    is_significant = fits[best] >= max(0.25, min(4 * noise, _CERTAIN_FIT))
-    beats_no_shift = fits[best] >= fits[0] + 0.05 and 1 - fits[best] < 0.8 * (1 - fits[0])
+    cross, wind_auto = _correlations(power, wind), _correlations(wind, wind)
+    residual = cross - cross[0] * wind_auto  # wind that repeats itself also correlates with power at its period
+    longest = _LONGEST_SHIFT_MS // plan.segment_ms
+    shifts = np.arange(-longest, longest + 1)
+    best, partial = (int(shifts[each[shifts].argmax()]) for each in (cross, residual))
+    noise = np.sqrt(max(1.0, float(wind_auto @ _correlations(power, power))) / places)  # Bartlett's formula
+    is_significant = cross[best] >= max(_MIN_CORRELATION, min(4 * noise, _CERTAIN_CORRELATION))
+    beats_no_shift = cross[best] >= cross[0] + 0.05 and 1 - cross[best] < 0.8 * (1 - cross[0])
+    has_second_peak = residual[partial] >= max(_MIN_CORRELATION, 5 * noise)
     if is_significant and beats_no_shift and abs(best) * plan.segment_ms >= _SHORTEST_SHIFT_MS:
         yield _shifted("Power", best, plan)
-    elif unexplained[second] >= max(0.25, 5 * noise) and abs(second) * plan.segment_ms >= _SHORTEST_PARTIAL_MS:
-        yield _shifted("For a part of the test, as in summer time, power", second, plan)
+    elif has_second_peak and abs(partial) * plan.segment_ms >= _SHORTEST_PARTIAL_SHIFT_MS:
+        yield _shifted("For a part of the test, as in summer time, power", partial, plan)
 
 
 def _correlations(later: Floats, earlier: Floats) -> Floats:

@@ -23,6 +23,7 @@ from stream_calc.times import DAY_MS, FOREVER_MS, Span, to_ms
 NO_SEGMENT = "No segment lies within the test yet. Supply data, or check test.start and test.end."
 _ARCHIVE_AGE_MS = 90 * DAY_MS
 _NEVER_MPS = 1000
+"""Stands in for the class's wind speed in a plan that gives none, so that no wind reaches it."""
 
 
 class Availability(ResultModel):
@@ -49,7 +50,7 @@ def wind_uncertainty_mps(wind_mps: float, plan: Plan) -> float:
 
 
 def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
-    """Count segments by stretch, keyed by its start. A new month, or the repair of a major failure, starts one."""
+    """Count the segments of each stretch, keyed by its start. Each month and each major repair starts a stretch."""
     plan, logbook = context.plan, context.logbook
     start_ms, time_class = segments.start_ms, segments.time_class
     repairs_ms = np.array(sorted(to_ms(entry.to) for entry in major_failures(logbook)), dtype=np.int64)
@@ -58,7 +59,7 @@ def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
     wind_mps, power_kw = round_for_binning(segments.measured_wind_speed_mps), segments.mean_power_kw
     known, stopped = time_class != TimeClass.unknown.value, time_class == TimeClass.non_operational.value
     producing = known & ~stopped & (power_kw > 0)
-    # A segment with a start or a stop in it counts whole, or not at all.
+    # For the uncertainty: a segment with a start or a stop in it is left out of "surely", and is in "possibly".
     throughout = producing & ~(segments["online"] < 1) & ~(segments["power_kw_min"] <= 0)
     at_times = known & (np.fmax(power_kw, segments["power_kw_max"]) > 0)
     hours = {"producing": producing, "producing_surely": throughout, "producing_possibly": at_times}
@@ -70,7 +71,7 @@ def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         hours[f"{name}_possibly"] = at_times & (wind_mps >= from_mps - margin_mps)
     turbulent = (wind_mps >= 14.5) & (wind_mps < 15.5) & np.isfinite(segments.turbulence_intensity)
     turbulent &= segments.counts_in(ResultGroup.wind) & complete_in(segments, anemometers(plan), plan)
-    pieces = KeyedSums.of(
+    stretches = KeyedSums.of(
         first_of_stretch(start_ms, breaks),
         known=known,
         non_operational=stopped,
@@ -83,13 +84,13 @@ def sum_hours(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
         turbulent=turbulent,
         turbulence=np.where(turbulent, segments.turbulence_intensity, 0),
     )
-    return {"hours": pieces, "gusts": _gusts(segments, starts_of_stretches(breaks))}
+    return {"hours": stretches, "gusts": _gusts(segments, starts_of_stretches(breaks))}
 
 
 def _gusts(segments: AssessedSegments, firsts: Ints) -> KeyedSums:
     """Each stretch's highest gust (the first, in a tie), keyed by a time within both the gust and its segment."""
     gust_mps = np.where(np.isnan(segments.gust_mps) | segments.has(Reason.logbook), -1, segments.gust_mps.round(9))
-    peaks = [first + piece.argmax() for first, piece in zip(firsts, np.split(gust_mps, firsts[1:]), strict=True)]
+    peaks = [first + stretch.argmax() for first, stretch in zip(firsts, np.split(gust_mps, firsts[1:]), strict=True)]
     found = np.array([peak for peak in peaks if gust_mps[peak] >= 0], dtype=np.int64)
     time_ms = np.maximum(segments.gust_time_ms[found].astype(np.int64), segments.start_ms[found])
     return KeyedSums.of(time_ms, gust_mps=gust_mps[found])
@@ -123,11 +124,11 @@ def elapsed_span(inputs: Inputs) -> Span:
     return Span(span.from_ms, max(span.to_ms, start_of(plan, until_ms)))
 
 
-def _data_span(pieces: KeyedSums, plan: Plan) -> Span:
+def _data_span(stretches: KeyedSums, plan: Plan) -> Span:
     """The span of the data, without a few segments over a year from the rest: those come from a reset clock."""
-    ends_ms = pieces.keys + pieces["count"].astype(np.int64) * plan.segment_ms
-    firsts = starts_of_stretches(pieces.keys[1:] > np.maximum.accumulate(ends_ms)[:-1])
-    from_ms, to_ms = pieces.keys[firsts], np.maximum.reduceat(ends_ms, firsts)
+    ends_ms = stretches.keys + stretches["count"].astype(np.int64) * plan.segment_ms
+    firsts = starts_of_stretches(stretches.keys[1:] > np.maximum.accumulate(ends_ms)[:-1])
+    from_ms, to_ms = stretches.keys[firsts], np.maximum.reduceat(ends_ms, firsts)
     kept = to_ms - from_ms >= min(DAY_MS, (to_ms - from_ms).max() / 10)
     return Span(int(from_ms[kept][0]), int(to_ms[kept][-1]))
 
@@ -147,19 +148,19 @@ def operational_percent(
 
 def availability_in(inputs: Inputs, span: Span) -> Availability:
     """Time for which there is no segment is unknown, unless the logbook gives it a class."""
-    plan, pieces = inputs.plan, between(inputs.sums["hours"], span)
+    plan, stretches = inputs.plan, between(inputs.sums["hours"], span)
     count, logged = (span.to_ms - span.from_ms) // plan.segment_ms, _logged_after_the_data(inputs, span)
     counts = {
         "total_h": count,
-        "non_operational_h": pieces.total("non_operational") + logged[TimeClass.non_operational],
-        "unknown_h": count - pieces.total("known") - logged[: TimeClass.unknown].sum(),
-        "excluded_h": pieces.total("excluded") + logged[TimeClass.excluded],
+        "non_operational_h": stretches.total("non_operational") + logged[TimeClass.non_operational],
+        "unknown_h": count - stretches.total("known") - logged[: TimeClass.unknown].sum(),
+        "excluded_h": stretches.total("excluded") + logged[TimeClass.excluded],
     }
     at_worst = counts | {"non_operational_h": counts["non_operational_h"] + counts["unknown_h"], "unknown_h": 0}
     return Availability(
-        percent=None if pieces.total("blind") else operational_percent(**counts),
-        worst_percent=None if pieces.total("blind") else operational_percent(**at_worst),
-        inferred=pieces.total("inferred") > 0,
+        percent=None if stretches.total("blind") else operational_percent(**counts),
+        worst_percent=None if stretches.total("blind") else operational_percent(**at_worst),
+        inferred=stretches.total("inferred") > 0,
         **{name: each * segment_h(plan) for name, each in counts.items()},
     )
 

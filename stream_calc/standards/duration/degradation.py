@@ -64,7 +64,7 @@ class Degradation(ResultModel):
 
     @property
     def judged_ratio(self) -> float | None:
-        """The line's ratio or, for `degrading`, the lower of the two."""
+        """`last_over_first`; for `degrading`, the lower of that and `latest_over_first`."""
         if self.verdict == "degrading" and self.latest_over_first is not None:
             return min(self.latest_over_first, self.last_over_first or math.inf)
         return self.last_over_first
@@ -75,17 +75,17 @@ class Degradation(ResultModel):
 
 
 def change_in_words(found: OutputTrend | None, stepped: list[Step]) -> str:
-    said = ["too little data for a trend"]
+    trend_text = ["too little data for a trend"]
     if found:
         word = "no trend shown" if found.finding == "none_shown" else found.finding
         interval = f"95 % interval {found.low_percent_a_year:+z.1f} to {found.high_percent_a_year:+z.1f}"
-        said = [f"{word}, {found.percent_a_year:+z.1f} % a year ({interval})"]
-    abrupt = [
+        trend_text = [f"{word}, {found.percent_a_year:+z.1f} % a year ({interval})"]
+    step_texts = [
         f"a step of {each.percent:+.1f} % on {each.time:%Y-%m-%d}"
         f" (95 % interval {each.low_percent:+z.1f} to {each.high_percent:+z.1f})"
         for each in stepped
     ]
-    return "; ".join(said + abrupt if found and found.finding != "none_shown" else abrupt + said)
+    return "; ".join(trend_text + step_texts if found and found.finding != "none_shown" else step_texts + trend_text)
 
 
 class _MonthlyEnergy(NamedTuple):
@@ -126,9 +126,9 @@ def sum_months(segments: AssessedSegments, context: Context) -> dict[str, KeyedS
 
 def measured_energies(sums: Sums, plan: Plan) -> dict[int, tuple[float, float]]:
     """Each month's measured and expected kWh, not normalised for density, as in NREL's report."""
-    if not len(cells := sums["months_measured"]):
+    if not len(bin_sums := sums["months_measured"]):
         return {}
-    found = _monthly_energy(cells, plan)
+    found = _monthly_energy(bin_sums, plan)
     return {int(month): (found.measured_kwh[i], found.expected_kwh[i]) for i, month in enumerate(found.months)}
 
 
@@ -147,26 +147,26 @@ def _judged_months(sums: Sums, plan: Plan) -> tuple[_MonthlyEnergy, Mask, Judgem
 def degradation(inputs: Inputs) -> Degradation:
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
     normalised = len(sums["months_normalised"]) > 0
-    if not len(cells := sums["months_measured"]):
+    if not len(bin_sums := sums["months_measured"]):
         raise Unavailable(NO_FIT_SEGMENT)
     basis, counted, judged = _judged_months(sums, plan)
     months, ratios, hours = basis.months, basis.ratios, basis.hours
-    measured_ratios = _monthly_energy(cells, plan).ratios
+    measured_ratios = _monthly_energy(bin_sums, plan).ratios
     if judged.last_over_first is None:
         reasons["degradation.last_over_first"] = (
             f"It takes {MIN_MONTHS} months with enough hours; there are {counted.sum()}. Supply more data."
             if judged.line is None
             else "The first month gave no energy."
         )
-    abrupt = steps(inputs)
+    found_steps = steps(inputs)
     return Degradation(
         verdict=judged.verdict,
         last_over_first=judged.last_over_first,
         latest_over_first=judged.latest_over_first,
         basis="normalised" if normalised else "measured",
         trend=reasons.attempt("degradation.trend", trend, inputs),
-        steps_percent=100 * (math.prod(1 + each.percent / 100 for each in abrupt) - 1) if abrupt else None,
-        steps=abrupt,
+        steps_percent=100 * (math.prod(1 + each.percent / 100 for each in found_steps) - 1) if found_steps else None,
+        steps=found_steps,
         months=[
             DegradationMonth(
                 month=month_name(month),
@@ -182,15 +182,15 @@ def degradation(inputs: Inputs) -> Degradation:
     )
 
 
-def _monthly_energy(cells: KeyedSums, plan: Plan) -> _MonthlyEnergy:
-    curve = cells.regrouped(cells.minor)
-    months, month = np.unique(cells.major, return_inverse=True)
-    place, hours = curve.keys.searchsorted(cells.minor), cells["count"] * segment_h(plan)
+def _monthly_energy(bin_sums: KeyedSums, plan: Plan) -> _MonthlyEnergy:
+    curve = bin_sums.regrouped(bin_sums.minor)
+    months, month = np.unique(bin_sums.major, return_inverse=True)
+    place, hours = curve.keys.searchsorted(bin_sums.minor), bin_sums["count"] * segment_h(plan)
     expected_kwh = hours * curve.mean("power_kw")[place]
     return _MonthlyEnergy(
         months,
         np.bincount(month, hours).astype(np.float64),
-        np.bincount(month, cells["power_kw"] * segment_h(plan)).astype(np.float64),
+        np.bincount(month, bin_sums["power_kw"] * segment_h(plan)).astype(np.float64),
         np.bincount(month, expected_kwh).astype(np.float64),
     )
 
@@ -221,10 +221,10 @@ def _judge_line(months: Ints, values: Floats, weights: Floats, plan: Plan) -> Ju
 
 def _bin_trends(inputs: Inputs, counted_months: Ints) -> list[BinTrend]:
     """A bin that reaches cut-out is not judged: its power tells how often the turbine had stopped for storm."""
-    cells, plan = inputs.sums["traces"], inputs.plan
-    curve = cells.regrouped(cells.minor)
-    centres_mps, all_months = cells.minor, cells.major
-    all_hours, all_powers_kw = cells["count"] * segment_h(plan), cells.mean("power_kw")
+    bin_sums, plan = inputs.sums["traces"], inputs.plan
+    curve = bin_sums.regrouped(bin_sums.minor)
+    centres_mps, all_months = bin_sums.minor, bin_sums.major
+    all_hours, all_powers_kw = bin_sums["count"] * segment_h(plan), bin_sums.mean("power_kw")
     is_counted = np.isin(all_months, counted_months) & (all_hours.round(9) >= plan.duration.min_bin_month_hours)
     rated_kw = plan.turbine.rated_power_kw or float(curve.mean("power_kw").max())
     trends = []

@@ -38,10 +38,10 @@ _FULL_YEAR_DAYS = 360
 _MIN_DAYS_WITH_DATA = 6
 _SLIGHT_SEASON_PERCENT = 1
 """A larger swing makes a trend of several percent a year in any part of a year."""
-_SEASONS_AIR_PERCENT = 5
+_SEASONAL_DENSITY_PERCENT = 5
 """What the air's density adds to the seasons' swing, in a test that has none to normalise by."""
-_ONE_CUP_PERCENT_A_YEAR = 2
-_TWIN_CUPS_PERCENT_A_YEAR = 0.75
+_ONE_CUP_DRIFT_PERCENT_A_YEAR = 2
+_TWIN_CUPS_DRIFT_PERCENT_A_YEAR = 0.75
 _CALIBRATION_PERCENT = 0.3
 """How well two calibrations of one cup repeat. Like the two drifts, it is an assumption."""
 _CALIBRATED_AT_MPS = 8
@@ -122,8 +122,8 @@ def daily_energy(inputs: Inputs) -> DailyEnergy:
 
     Bins with almost no power are left out, and so is the one at cut-out, whose power includes storm stops.
     """
-    cells = inputs.sums["days"]
-    curve = cells.regrouped(cells.minor)
+    bin_sums = inputs.sums["days"]
+    curve = bin_sums.regrouped(bin_sums.minor)
     powers_kw = curve.mean("power_kw")
     used = powers_kw > _LEAST_SHARE_OF_TOP_POWER * powers_kw.max(initial=0)
     used &= (curve.keys > 0) & (curve.keys + 0.5 < (inputs.plan.turbine.cut_out_mps or np.inf))
@@ -132,14 +132,14 @@ def daily_energy(inputs: Inputs) -> DailyEnergy:
     index_of_bin = np.full(curve.keys[-1] + 1, -1)
     curve = curve.take(used)
     index_of_bin[curve.keys] = np.arange(len(curve))
-    kept = np.flatnonzero(index_of_bin[cells.minor] >= 0)
-    cell_days, bin_index, speeds_mps = cells.major[kept], index_of_bin[cells.minor[kept]], curve.mean("wind_mps")
-    is_new_day = np.diff(cell_days, prepend=cell_days[0] - 1) > 0
-    days, day = cell_days[is_new_day], is_new_day.cumsum() - 1
-    count, measured = cells["count"][kept], cells["power_kw"][kept]
-    powers_kw = _detrended_curve_kw(bin_index, cell_days // 30 - cell_days[0] // 30, count, measured)
+    kept = np.flatnonzero(index_of_bin[bin_sums.minor] >= 0)
+    day_of_sum, bin_index, speeds_mps = bin_sums.major[kept], index_of_bin[bin_sums.minor[kept]], curve.mean("wind_mps")
+    is_new_day = np.diff(day_of_sum, prepend=day_of_sum[0] - 1) > 0
+    days, day = day_of_sum[is_new_day], is_new_day.cumsum() - 1
+    count, measured = bin_sums["count"][kept], bin_sums["power_kw"][kept]
+    powers_kw = _detrended_curve_kw(bin_index, day_of_sum // 30 - day_of_sum[0] // 30, count, measured)
     slopes = np.gradient(powers_kw, speeds_mps) if len(curve) > 1 else _CUBE_LAW * powers_kw / speeds_mps
-    off_centre_mps = cells["wind_mps"][kept] / count - speeds_mps[bin_index]
+    off_centre_mps = bin_sums["wind_mps"][kept] / count - speeds_mps[bin_index]
     expected = np.bincount(day, count * np.maximum(powers_kw[bin_index] + slopes[bin_index] * off_centre_mps, 1e-9))
     sensitivity = float(curve["wind_mps"] @ slopes / (curve["count"] @ powers_kw))
     return DailyEnergy(
@@ -165,7 +165,7 @@ def _detrended_curve_kw(bin_index: Ints, period: Ints, count: Floats, measured: 
 
 def _season_percent(inputs: Inputs) -> float:
     is_normalised = len(inputs.sums["months_normalised"]) > 0
-    return inputs.plan.duration.season_percent + (0 if is_normalised else _SEASONS_AIR_PERCENT)
+    return inputs.plan.duration.season_percent + (0 if is_normalised else _SEASONAL_DENSITY_PERCENT)
 
 
 def _change(inputs: Inputs) -> Change:
@@ -187,7 +187,7 @@ def steps(inputs: Inputs) -> list[Step]:
     return dated_steps(change.steps if change else ())
 
 
-def dated_steps(found: Iterable[trends.Step]) -> list[Step]:
+def dated_steps(found: Iterable[trends.FittedStep]) -> list[Step]:
     return [
         Step(
             time=to_datetime(int(each.day) * DAY_MS),
@@ -221,7 +221,10 @@ def trend(inputs: Inputs) -> Trend:
 
 
 def _drift_percent_a_year(inputs: Inputs, daily: DailyEnergy) -> tuple[float, DriftBasis]:
-    """A calibration says how far a cup has drifted but not when, so half of the correction stays uncertain."""
+    """How far the measured wind may drift, at 95 %.
+
+    A calibration says how far a cup has drifted but not when, so half of its correction stays uncertain.
+    """
     plan, years, cups = inputs.plan, daily.days / YEAR_DAYS, inputs.sums["cups"]
     if plan.duration.drift_percent_a_year is not None:
         return plan.duration.drift_percent_a_year, "plan"
@@ -229,10 +232,10 @@ def _drift_percent_a_year(inputs: Inputs, daily: DailyEnergy) -> tuple[float, Dr
         corrected = 100 * fit_line(years, errors, daily.expected).slope
         return math.hypot(corrected / 2, _CALIBRATION_PERCENT / float(years[-1] - years[0])), "post_test"
     if len(cups) < 2:
-        return _ONE_CUP_PERCENT_A_YEAR, "assumed"
-    apart = 200 * (cups["one"] - cups["other"]) / (cups["one"] + cups["other"])
-    divergence = fit_line(cups.keys / YEAR_DAYS, apart, cups["count"]).slope
-    return math.hypot(_TWIN_CUPS_PERCENT_A_YEAR, divergence / 2), "assumed"
+        return _ONE_CUP_DRIFT_PERCENT_A_YEAR, "assumed"
+    difference_percent = 200 * (cups["one"] - cups["other"]) / (cups["one"] + cups["other"])
+    divergence = fit_line(cups.keys / YEAR_DAYS, difference_percent, cups["count"]).slope
+    return math.hypot(_TWIN_CUPS_DRIFT_PERCENT_A_YEAR, divergence / 2), "assumed"
 
 
 def _wind_errors(plan: Plan, days: Floats) -> Floats | None:

@@ -50,20 +50,20 @@ def of_availability(time: Availability, plan: Plan) -> Iterator[Uncertainty]:
         )
 
 
-def of_hours(pieces: KeyedSums, time: Availability, plan: Plan) -> Iterator[Uncertainty]:
+def of_hours(stretches: KeyedSums, time: Availability, plan: Plan) -> Iterator[Uncertainty]:
     """The low end leaves out each doubtful segment. The high end adds them, and the unknown time's likely share."""
-    if not pieces.total("with_power"):
+    if not stretches.total("with_power"):
         return
-    unseen = time.total_h / (time.total_h - time.unknown_h)
+    total_over_known = time.total_h / (time.total_h - time.unknown_h)
     columns = {"production": "producing"}
-    if plan.duration.class_wind_speed_mps and pieces.total("with_wind"):
+    if plan.duration.class_wind_speed_mps and stretches.total("with_wind"):
         columns |= {"production_above_1_2": "above_1_2", "production_above_1_8": "above_1_8"}
     for name, column in columns.items():
-        value, low, high = (pieces.total(column + end) * segment_h(plan) for end in ("", "_surely", "_possibly"))
+        value, low, high = (stretches.total(column + end) * segment_h(plan) for end in ("", "_surely", "_possibly"))
         note = "Starts and stops within a segment" + ("." if name == "production" else ", and the wind's uncertainty.")
-        if hidden_h := round(value * (unseen - 1)):
+        if hidden_h := round(value * (total_over_known - 1)):
             note += f" About {hidden_h:,} h more may lie in unknown time."
-        yield Uncertainty(name=name, value=value, low=low, high=high * unseen, unit="h", note=note)
+        yield Uncertainty(name=name, value=value, low=low, high=high * total_over_known, unit="h", note=note)
 
 
 def of_gust(gust_mps: float | None, plan: Plan) -> Iterator[Uncertainty]:
@@ -77,12 +77,12 @@ def of_gust(gust_mps: float | None, plan: Plan) -> Iterator[Uncertainty]:
 
 def of_monthly_ratio(inputs: Inputs) -> Iterator[Uncertainty]:
     """For a usual month of a turbine that does not change. Calibration, mounting and terrain cancel between months."""
-    plan, cells = inputs.plan, inputs.sums["months_measured"]
+    plan, bin_sums = inputs.plan, inputs.sums["months_measured"]
     change, daily = inputs.optional(degradation), inputs.optional(daily_energy)
-    if change is None or daily is None or cells.total("power_kw") <= 0:
+    if change is None or daily is None or bin_sums.total("power_kw") <= 0:
         return
-    squares = float(np.maximum(cells["power_kw2"] - cells["power_kw"] ** 2 / cells["count"], 0).sum())
-    scatter = 100 * math.sqrt(squares * len(change.months)) / cells.total("power_kw")
+    squares = float(np.maximum(bin_sums["power_kw2"] - bin_sums["power_kw"] ** 2 / bin_sums["count"], 0).sum())
+    scatter = 100 * math.sqrt(squares * len(change.months)) / bin_sums.total("power_kw")
     by_air = [
         each.ratio / each.normalised_ratio - 1
         for each in change.months

@@ -8,9 +8,10 @@ from typing import Literal, TypeAlias
 from pydantic import Field
 
 from stream_calc.errors import Unavailable, given
+from stream_calc.formulas.annual_energy import YEAR_H
 from stream_calc.formulas.statistics import ratio
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import month_at, month_name, month_start_ms, months_between, segment_h
+from stream_calc.plan.derived import month_at, month_name, month_start_ms, months_between, reaches_test_end, segment_h
 from stream_calc.standards.duration import uncertainty
 from stream_calc.standards.duration.availability import (
     NO_SEGMENT,
@@ -35,9 +36,10 @@ from stream_calc.times import HOUR_MS, Span, to_datetime
 Outcome: TypeAlias = Literal["in_progress", "not_met", "measured_criteria_met", "passed"]
 _ATTESTED = ("wear", "dynamic_behaviour")
 _DRIFTING = ("degrading", "rising")
-_MIN_RATE_H = 7 * 24
+_MIN_KNOWN_H = 7 * 24
+"""The least known time from which the end is forecast."""
 _MONTH_H = 365.25 * 24 / 12
-_HORIZON_H = 10 * 8760
+_HORIZON_H = 10 * YEAR_H
 _NEEDS_CLASS = "Give duration.class_wind_speed_mps in the plan, and supply power and wind speed."
 _NULL_REASONS = {
     "production_h": "Supply power for time whose class is known.",
@@ -118,9 +120,9 @@ def duration(inputs: Inputs) -> Duration:
         {f"duration.{name}": hint for name, hint in _NULL_REASONS.items() if getattr(overall, name) is None}
     )
     time, months = availability_in(inputs, counted), months_between(counted.from_ms, data_end_ms, plan)
-    judged = _criteria(inputs, figures.model_copy(update=hours), time, months, counted)
-    verdict = _verdict(judged, ended=span.to_ms + plan.segment_ms > plan.test_span.to_ms)
-    end = inputs.reasons.attempt("duration.expected_end", _expected_end, verdict, judged, time, counted, plan)
+    criteria = _criteria(inputs, figures.model_copy(update=hours), time, months, counted)
+    verdict = _verdict(criteria, ended=reaches_test_end(span.to_ms, plan))
+    end = inputs.reasons.attempt("duration.expected_end", _expected_end, verdict, criteria, time, counted, plan)
     gusts = sums["gusts"]
     return Duration(
         **hours,
@@ -133,7 +135,7 @@ def duration(inputs: Inputs) -> Duration:
         verdict=verdict,
         expected_end=to_datetime(end[0]) if end else None,
         expected_end_criterion=end[1] if end else None,
-        criteria=judged,
+        criteria=criteria,
         uncertainties=[
             *uncertainty.of_availability(time, plan),
             *uncertainty.of_hours(between(sums["hours"], counted), time, plan),
@@ -156,17 +158,17 @@ def _part_in_month(span: Span, month: int, plan: Plan) -> Span:
 
 def _month_row(name: str, inputs: Inputs, span: Span, energies_kwh: tuple[float, float] | None) -> DurationMonth:
     sums, plan = inputs.sums, inputs.plan
-    pieces, gusts, time = between(sums["hours"], span), between(sums["gusts"], span), availability_in(inputs, span)
-    classed = plan.duration.class_wind_speed_mps is not None and pieces.total("with_wind") > 0
+    stretches, gusts, time = between(sums["hours"], span), between(sums["gusts"], span), availability_in(inputs, span)
+    has_class_wind = plan.duration.class_wind_speed_mps is not None and stretches.total("with_wind") > 0
     measured_kwh, expected_kwh = energies_kwh or (None, None)
     return DurationMonth(
         month=name,
-        production_h=pieces.total("producing") * segment_h(plan) if pieces.total("with_power") else None,
-        production_above_1_2_h=pieces.total("above_1_2") * segment_h(plan) if classed else None,
-        production_above_1_8_h=pieces.total("above_1_8") * segment_h(plan) if classed else None,
+        production_h=stretches.total("producing") * segment_h(plan) if stretches.total("with_power") else None,
+        production_above_1_2_h=stretches.total("above_1_2") * segment_h(plan) if has_class_wind else None,
+        production_above_1_8_h=stretches.total("above_1_8") * segment_h(plan) if has_class_wind else None,
         max_gust_mps=round(float(gusts["gust_mps"].max()), 9) if len(gusts) else None,
-        turbulence_15_percent=ratio(100 * pieces.total("turbulence"), pieces.total("turbulent")),
-        turbulence_15_count=int(pieces.total("turbulent")),
+        turbulence_15_percent=ratio(100 * stretches.total("turbulence"), stretches.total("turbulent")),
+        turbulence_15_count=int(stretches.total("turbulent")),
         total_h=time.total_h,
         unknown_h=time.unknown_h,
         non_operational_h=time.non_operational_h,
@@ -189,7 +191,7 @@ def _criteria(
         _at_least("production_above_1_2", figures.production_above_1_2_h, agreed.min_production_above_1_2_h, "h"),
         _at_least("production_above_1_8", figures.production_above_1_8_h, agreed.min_production_above_1_8_h, "h"),
         _at_least("months", months, agreed.min_months, "months"),
-        availability_criterion(time, agreed.min_availability_percent, plan),
+        _availability_criterion(time, agreed.min_availability_percent, plan),
         _no_degradation(inputs.optional(degradation), "degradation" in attested, plan),
         *(
             Criterion(
@@ -205,26 +207,26 @@ def _criteria(
     ]
 
 
-def _verdict(judged: Sequence[Criterion], *, ended: bool) -> Outcome:
+def _verdict(criteria: Sequence[Criterion], *, ended: bool) -> Outcome:
     """Until a test has ended, more data may still meet any criterion."""
-    if all(each.met for each in judged):
+    if all(each.met for each in criteria):
         return "passed"
-    if all(each.met for each in judged if each.name not in _ATTESTED):
+    if all(each.met for each in criteria if each.name not in _ATTESTED):
         return "measured_criteria_met"
     return "not_met" if ended else "in_progress"
 
 
 def _expected_end(
-    verdict: Outcome, judged: Sequence[Criterion], time: Availability, counted: Span, plan: Plan
+    verdict: Outcome, criteria: Sequence[Criterion], time: Availability, counted: Span, plan: Plan
 ) -> tuple[int, str]:
     """Hours go on at the rate of the known time so far. Availability recovers as if there were no further stop."""
     known_h = time.total_h - time.unknown_h
-    unmet = {each.name: each for each in judged if not each.met and each.unit}
+    unmet = {each.name: each for each in criteria if not each.met and each.unit}  # hours, months and availability
     if verdict == "not_met":
         raise Unavailable("The test has ended. Move test.end to go on.")
     if not unmet:
         raise Unavailable("The hours, months and availability are met, so there is nothing to forecast.")
-    if known_h < _MIN_RATE_H:
+    if known_h < _MIN_KNOWN_H:
         raise Unavailable("Cannot tell yet: supply a week of data.")
     waits_h = {}
     for name, each in unmet.items():
@@ -243,16 +245,17 @@ def _expected_end(
 
 
 def _hours_to_recover(time: Availability, required_percent: float, plan: Plan) -> float:
-    """The operational hours that dilute the stops enough, and the unknown time until it cannot hide a failure."""
-    allowed, unknown = 1 - required_percent / 100, plan.duration.max_unknown_percent / 100
-    if allowed <= 0:
+    """How many more operational hours it takes until `meets` gives True."""
+    stopped_share, unknown_share = 1 - required_percent / 100, plan.duration.max_unknown_percent / 100
+    if stopped_share <= 0:
         return inf
-    for_stops_h = time.non_operational_h / allowed - (time.total_h - time.unknown_h - time.excluded_h)
-    at_worst_h = (time.non_operational_h + time.unknown_h) / allowed - (time.total_h - time.excluded_h)
-    return max(for_stops_h, min(at_worst_h, time.unknown_h / unknown - time.total_h if unknown else inf))
+    for_stops_h = time.non_operational_h / stopped_share - (time.total_h - time.unknown_h - time.excluded_h)
+    for_worst_case_h = (time.non_operational_h + time.unknown_h) / stopped_share - (time.total_h - time.excluded_h)
+    for_unknown_h = time.unknown_h / unknown_share - time.total_h if unknown_share else inf
+    return max(for_stops_h, min(for_worst_case_h, for_unknown_h))
 
 
-def availability_criterion(time: Availability, required_percent: float, plan: Plan) -> Criterion:
+def _availability_criterion(time: Availability, required_percent: float, plan: Plan) -> Criterion:
     met, note = meets(time, required_percent, plan), None
     if met is None and time.percent is not None:
         note = (

@@ -179,7 +179,7 @@ def _why_too_few(plan: Plan) -> str:
     )
 
 
-def _trend(change: Change, days: Floats, confirmed: list[trends.Step], compared: int) -> OutputTrend:
+def _trend(change: Change, days: Floats, confirmed: list[trends.FittedStep], compared: int) -> OutputTrend:
     if (span_days := days[-1] - days[0] + 1) < _LEAST_TREND_DAYS:
         raise Unavailable(f"A trend takes {_LEAST_TREND_DAYS} days of data; there are {span_days:.0f} days.")
     margin = change.margin_percent_a_year
@@ -307,7 +307,7 @@ def _size(series: _Series, one: int, others: list[int], smallest_percent: float)
     ) > _CLEAR_TREND * change.margin_percent_a_year
 
 
-def _confirmed(cells: _Cells, steady: list[int], change: Change, first_day: float) -> list[trends.Step]:
+def _confirmed(cells: _Cells, steady: list[int], change: Change, first_day: float) -> list[trends.FittedStep]:
     """The steps that are this turbine's. One that takes back a step that was not is the end of the same spell."""
     found, doubtful_percent = [], 0.0
     for step in change.steps:
@@ -321,7 +321,7 @@ def _confirmed(cells: _Cells, steady: list[int], change: Change, first_day: floa
     return found
 
 
-def _shows_throughout(cells: _Cells, steady: list[int], step: trends.Step, change: Change) -> bool:
+def _shows_throughout(cells: _Cells, steady: list[int], step: trends.FittedStep, change: Change) -> bool:
     """A step of this turbine shows against two neighbours at least, and every steady one with data around it.
 
     Unlike a spell of weather, it also shows in each usual direction, by day and night, and in light and fresh wind.

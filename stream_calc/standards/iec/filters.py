@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream_calc.arrays import Ints
-from stream_calc.formulas.sums import KeyedSums
+from stream_calc.formulas.sums import KeyedSums, with_one_or_both
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import reference_of, segment_h
 from stream_calc.segments import AssessedSegments, Reason, ResultGroup
@@ -16,7 +16,7 @@ from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.normalised import binned
 
 COUNTED = 0
-_SIDES = ("warranty_pending_under", "warranty_pending_over")
+_PENDING_SUMS = ("warranty_pending_under", "warranty_pending_over")
 
 
 class FilterHours(ResultModel):
@@ -28,12 +28,12 @@ class FilterHours(ResultModel):
     remaining_hours: float
 
 
-def removing_reason(segments: AssessedSegments, plan: Plan, but: int = 0) -> Ints:
-    """For each segment, the bit of the first reason, `but` those, that keeps it from the curve, or else `COUNTED`."""
+def removing_reason(segments: AssessedSegments, plan: Plan, ignored: int = 0) -> Ints:
+    """For each segment, the bit of the first reason that keeps it from the curve and is not `ignored`, or `COUNTED`."""
     found, inputs = np.full(len(segments), COUNTED), RuleInput(plan, segments, ())
     removed = ~segments.counts_in(ResultGroup.curves)
     for rule in RULES:
-        if ResultGroup.curves in rule.keeps_from and not rule.bit & but:
+        if ResultGroup.curves in rule.keeps_from and not rule.bit & ignored:
             applies = removed & (found == COUNTED) & (segments.reasons & rule.bit != 0)
             for groups, is_excepted in rule.unless.items():
                 if ResultGroup.curves in groups:
@@ -64,22 +64,21 @@ def _sum_pending(segments: AssessedSegments, context: Context) -> dict[str, Keye
     plan = context.plan
     if not (plan.warranty and reference_of(plan) and (suspect := segments.has(Reason.suspect)).any()):
         return {}
-    pending = segments.take(suspect & (removing_reason(segments, plan, but=Reason.suspect) == COUNTED))
+    pending = segments.take(suspect & (removing_reason(segments, plan, ignored=Reason.suspect) == COUNTED))
     wind_mps, power_kw = at_density(agreed_points(plan, pending), pending, guaranteed_density_kgm3(plan), plan)
     surplus_kw = power_kw - plan.warranty.level_percent / 100 * guaranteed_kw(plan, wind_mps)
     known = np.isfinite(wind_mps)
     return {
         name: binned(0, wind_mps[chosen], power_kw[chosen], plan.rules.iec_bin_width_mps)
-        for name, chosen in zip(_SIDES, (known & (surplus_kw < 0), known & (surplus_kw >= 0)), strict=True)
+        for name, chosen in zip(_PENDING_SUMS, (known & (surplus_kw < 0), known & (surplus_kw >= 0)), strict=True)
     }
 
 
 def pending_segments(inputs: Inputs) -> float:
-    return sum(inputs.sums[name].total("count") for name in _SIDES)
+    return sum(inputs.sums[name].total("count") for name in _PENDING_SUMS)
 
 
 def possible_bins(inputs: Inputs) -> Iterator[Bins]:
-    """The warranty's bins with the pending segments of each side, and of both."""
-    sides = [inputs.sums[name] for name in _SIDES if len(inputs.sums[name])]
-    for added in [[side] for side in sides] + ([sides] if len(sides) > 1 else []):
-        yield Bins.of(KeyedSums.merged([inputs.sums["warranty"], *added]), inputs.plan)
+    """The warranty's bins with the pending segments under the warranted level, with those over it, and with both."""
+    under, over = (inputs.sums[name] for name in _PENDING_SUMS)
+    return (Bins.of(sums, inputs.plan) for sums in with_one_or_both(inputs.sums["warranty"], under, over))

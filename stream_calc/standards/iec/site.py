@@ -94,6 +94,7 @@ def sum_calibration(segments: AssessedSegments, context: Context) -> dict[str, K
     used = complete_in(segments, (*anemometers(plan), "wind_direction_deg", "second_mast_mps"), plan)
     speed_mps = round_for_binning(segments.measured_wind_speed_mps)
     used &= (speed_mps >= options.from_mps) & (speed_mps < options.to_mps)
+    # For the regression, x is the mast's wind and y that at the turbine's position.
     x, y = segments.measured_wind_speed_mps[used], segments["second_mast_mps"][used]
     sector = centred_bin(segments["wind_direction_deg"][used], options.sector_deg) % round(360 / options.sector_deg)
     return {
@@ -154,6 +155,7 @@ def _sector(
         for count in (_rows_in(hours, plan) for hours in _CONVERGENCE_H)
     )
     total_h, least_side_h = (round(count * segment_h(plan), 9) for count in (rows, min(above, rows - above)))
+    has_both_sides = least_side_h > options.min_hours_each_side or not options.min_hours_each_side
     return CalibrationSector(
         sector_deg=round(key * options.sector_deg, 6),
         width_deg=options.sector_deg,
@@ -165,9 +167,7 @@ def _sector(
         rows_above_8_mps=above,
         mean_ratio=mean_ratio,
         ratio_at_10_mps=at_10,
-        complete=slope is not None
-        and total_h > options.min_hours
-        and (least_side_h > options.min_hours_each_side or not options.min_hours_each_side),
+        complete=slope is not None and total_h > options.min_hours and has_both_sides,
         convergence_8h=at_8h,
         convergence_16h=at_16h,
         convergence_24h=at_24h,

@@ -17,15 +17,15 @@ from stream_calc.plan.iec import DEFAULT_BUDGET, Component
 from stream_calc.plan.options import UncertaintyOptions
 from stream_calc.times import FOREVER_MS
 
-_AT_95_PERCENT = 2
-"""The coverage factor of a certificate's accuracy."""
+_COVERAGE_FACTOR = 2
+"""A certificate's accuracy is at 95 %, which is two standard uncertainties."""
 _WEATHER_HPA = 10
 """How far the weather moves the pressure from the standard atmosphere's. An assumption."""
 _STARTED_SHARE = 0.1
 """A curve whose first bin has more of rated power than this did not rise from 0 in one bin."""
 UNITS = {"power": "kW", "method": "kW", "wind": "m/s", "temperature": "K", "pressure": "hPa", "density": "kg/m3"}
 _USUAL_AIR = np.array([[288.15], [1013], [STANDARD_DENSITY_KGM3]])
-"""The last three quantities."""
+"""Temperature in K, pressure in hPa and density, in the order of `UNITS`."""
 
 
 @per_plan
@@ -51,7 +51,7 @@ def _from_site(plan: Plan) -> Iterator[Component]:
 
 
 def _from_certificates(plan: Plan) -> Iterator[Component]:
-    """The worst accuracy that the instruments state, or else one that [uncertainty] sets apart from its default."""
+    """The worst accuracy that the instruments state, or else that in [uncertainty] if it is not the default."""
     agreed, usual = plan.uncertainty, UncertaintyOptions()
     for name, quantity, key, channels in (
         ("anemometer_calibration", "wind", "wind_speed_mps", anemometers(plan)),
@@ -71,11 +71,11 @@ def _from_certificates(plan: Plan) -> Iterator[Component]:
         if stated:
             accuracy, source = max(stated)
             terms = {"percent_of_reading" if quantity == "power" else "constant": accuracy}
-            yield Component(name=name, quantity=quantity, divisor=_AT_95_PERCENT, source=source, **terms)
+            yield Component(name=name, quantity=quantity, divisor=_COVERAGE_FACTOR, source=source, **terms)
 
 
 def _in_the_test(plan: Plan, channel: str) -> Iterator[Instrument]:
-    """One that was replaced before the test's start, or mounted after its end, measured none of it."""
+    """The channel's instruments that served between the test's start and its end."""
     dated, span = instruments_by_date(plan, channel), plan.test_span
     for (from_ms, instrument), (to_ms, _) in pairwise([*dated, (FOREVER_MS, None)]):
         if instrument and from_ms < span.to_ms and to_ms > span.from_ms:
@@ -88,7 +88,7 @@ def _added_biases(plan: Plan) -> Iterator[Component]:
             name=f"added {number}: {each.name}",
             quantity="wind" if each.wind_speed_percent else "method",
             percent_of_reading=each.wind_speed_percent or each.energy_percent or 0,
-            divisor=_AT_95_PERCENT,
+            divisor=_COVERAGE_FACTOR,
             source="The plan's uncertainty.added",
         )
 
@@ -110,6 +110,7 @@ def components_kw(wind_mps: Floats, power_kw: Floats, plan: Plan) -> Floats:
     if len(slope) > 1 and power_kw[0] > _STARTED_SHARE * rated_kw:
         slope[0] = slope[1]
     per_density_kw = power_kw if plan.turbine.regulation == "stall" else slope * wind_mps / 3
+    # A row for each quantity in `UNITS`.
     readings = np.vstack([power_kw, power_kw, wind_mps, _USUAL_AIR * ones])
     sensitivities = np.vstack([ones, ones, slope, per_density_kw / _USUAL_AIR])
     quantity, (constant, of_reading, of_rated) = _terms(plan)

@@ -97,8 +97,8 @@ def warranty(inputs: Inputs) -> Warranty:
     require_matching_inputs(inputs)
     measured = Bins.of(inputs.sums["warranty"], plan)
     bins = _guaranteed_bins(measured, plan)
-    full = _compared_bins(measured, inputs)
-    figures, shortfall = _figures(full, year, plan), list(shortfalls(bins, plan))
+    compared = _compared_bins(measured, inputs)
+    figures, shortfall = _figures(compared, year, plan), list(shortfalls(bins, plan))
     filters = filter_hours(inputs)
     if filters and not len(measured.keys):
         most = max(filters, key=lambda each: each.hours)
@@ -125,8 +125,8 @@ def warranty(inputs: Inputs) -> Warranty:
         missing=missing,
         expected=max(dates) if missing and len(dates) == len(missing) else None,
         bins=_bin_rows(measured, plan),
-        annual_energy=_energy_rows(full, plan),
-        budget=_budget_lines(full, year, plan),
+        annual_energy=_energy_rows(compared, plan),
+        budget=_budget_lines(compared, year, plan),
         filters=filters,
     )
 
@@ -142,34 +142,36 @@ def _compared_bins(bins: Bins, inputs: Inputs) -> Bins:
     Normalising the wind moves the measured cut-out, but not the guaranteed one. Between the two, a sound turbine
     would seem to stand still in thin air, and to give more than is due in dense air.
     """
-    plan, air, full = inputs.plan, inputs.sums["air"], _guaranteed_bins(bins, inputs.plan).in_annual_energy()
+    plan, air, compared = inputs.plan, inputs.sums["air"], _guaranteed_bins(bins, inputs.plan).in_annual_energy()
     cut_out, width_mps = cut_out_mps(plan), plan.rules.iec_bin_width_mps
     if not (cut_out and len(air)) or plan.turbine.regulation == "stall":
-        return full
+        return compared
     moved_mps = cut_out * np.cbrt(air.total("kgm3") / air.total("count") / guaranteed_density_kgm3(plan))
     if abs(moved_mps - cut_out) < width_mps / 2:
-        return full
-    return full.take((full.keys + 1) * width_mps <= min(moved_mps, cut_out))
+        return compared
+    return compared.take((compared.keys + 1) * width_mps <= min(moved_mps, cut_out))
 
 
 def _passes(figures: WarrantyFigures) -> bool:
     return round((figures.ratio or 0) - (figures.threshold or 0), 9) >= 0
 
 
-def _energies_mwh(full: Bins, year: YearOfWind, plan: Plan) -> tuple[float, float]:
+def _energies_mwh(compared: Bins, year: YearOfWind, plan: Plan) -> tuple[float, float]:
     """The measured and the guaranteed annual energy."""
-    energy = energy_of(full.wind_mps, full.power_kw, year, plan)
-    return energy.measured_mwh, annual_energy_kwh(energy.hours, guaranteed_kw(plan, full.wind_mps)) / 1000
+    energy = energy_of(compared.wind_mps, compared.power_kw, year, plan)
+    return energy.measured_mwh, annual_energy_kwh(energy.hours, guaranteed_kw(plan, compared.wind_mps)) / 1000
 
 
-def _figures(full: Bins, year: YearOfWind, plan: Plan) -> WarrantyFigures:
-    if len(full.keys) < 2 or plan.warranty is None:
+def _figures(compared: Bins, year: YearOfWind, plan: Plan) -> WarrantyFigures:
+    if len(compared.keys) < 2 or plan.warranty is None:
         return WarrantyFigures()
-    measured_mwh, guaranteed_mwh = _energies_mwh(full, year, plan)
+    measured_mwh, guaranteed_mwh = _energies_mwh(compared, year, plan)
     if guaranteed_mwh <= 0:
         return WarrantyFigures()
-    hours = energy_of(full.wind_mps, full.power_kw, year, plan).hours
-    a_mwh, b_mwh = uncertainties_mwh(hours, full.scatter_kw, category_b_kw(full.wind_mps, full.power_kw, plan))
+    hours = energy_of(compared.wind_mps, compared.power_kw, year, plan).hours
+    a_mwh, b_mwh = uncertainties_mwh(
+        hours, compared.scatter_kw, category_b_kw(compared.wind_mps, compared.power_kw, plan)
+    )
     share = ratio(float(np.hypot(a_mwh, b_mwh)), measured_mwh)
     return WarrantyFigures(
         measured_mwh=measured_mwh,
@@ -192,21 +194,23 @@ def _bin_rows(bins: Bins, plan: Plan) -> list[WarrantyBin]:
     ]
 
 
-def _energy_rows(full: Bins, plan: Plan) -> list[WarrantyEnergy]:
+def _energy_rows(compared: Bins, plan: Plan) -> list[WarrantyEnergy]:
     rows = []
-    for row in annual_energy_rows(full, plan) or ():
-        measured_mwh, guaranteed_mwh = _energies_mwh(full, rayleigh_year(row.mean_wind_speed_mps), plan)
+    for row in annual_energy_rows(compared, plan) or ():
+        measured_mwh, guaranteed_mwh = _energies_mwh(compared, rayleigh_year(row.mean_wind_speed_mps), plan)
         rows.append(
             WarrantyEnergy(**dict(row), guaranteed_mwh=guaranteed_mwh, ratio=ratio(measured_mwh, guaranteed_mwh))
         )
     return rows
 
 
-def _budget_lines(full: Bins, year: YearOfWind, plan: Plan) -> list[BudgetLine]:
+def _budget_lines(compared: Bins, year: YearOfWind, plan: Plan) -> list[BudgetLine]:
     alone_mwh: list[float | None] = [None] * len(budget(plan))
-    if len(full.keys) > 1:
-        hours = energy_of(full.wind_mps, full.power_kw, year, plan).hours
-        alone_mwh = [category_b_kwh(hours, row) / 1000 for row in components_kw(full.wind_mps, full.power_kw, plan)]
+    if len(compared.keys) > 1:
+        hours = energy_of(compared.wind_mps, compared.power_kw, year, plan).hours
+        alone_mwh = [
+            category_b_kwh(hours, row) / 1000 for row in components_kw(compared.wind_mps, compared.power_kw, plan)
+        ]
     return [
         BudgetLine(**dict(each), unit=UNITS[str(each.quantity)], uncertainty_mwh=mwh)
         for each, mwh in zip(budget(plan), alone_mwh, strict=True)

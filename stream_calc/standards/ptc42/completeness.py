@@ -16,7 +16,7 @@ from stream_calc.errors import Unavailable
 from stream_calc.formulas.bins import round_for_binning
 from stream_calc.formulas.sums import KeyedSums, pair_keys
 from stream_calc.plan import Plan
-from stream_calc.plan.derived import cut_out_mps, segment_h
+from stream_calc.plan.derived import cut_out_mps, reaches_test_end, segment_h
 from stream_calc.segments import AssessedSegments
 from stream_calc.standards.duration.availability import tested_span
 from stream_calc.standards.model import Context, Inputs, ResultModel
@@ -127,7 +127,7 @@ def forecast(inputs: Inputs) -> Forecast:
     unmet = [each for each in inputs.require(_all_progress) if not each.criterion.met]
     if not unmet:
         raise Unavailable("The test has all its agreed hours, so there is nothing to forecast.")
-    if span and span.to_ms + plan.segment_ms > plan.test_span.to_ms:
+    if span and reaches_test_end(span.to_ms, plan):
         raise Unavailable("The test ended without its agreed hours. Move test.end to go on.")
     valid_h = sums["ranges"].total("count") * segment_h(plan)
     if span is None or not valid_h or (elapsed_h := (span.to_ms - span.from_ms) / HOUR_MS) < _MIN_ELAPSED_H:
