@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 
 from stream_calc.errors import InputError
+from stream_calc.times import DAY_MS
 
 EARLIEST_MS = 347_155_200_000  # 1981: a logger that has lost its clock starts again in 1970 or 1980
 LATEST_MS = 4_102_444_800_000  # 2100
@@ -82,7 +83,8 @@ def read_stamp(value: object, zone: tzinfo = UTC, date_order: str | None = None,
     `near_ms` (the time of arrival) is taken, or else the first.
     """
     if isinstance(value, str):
-        time_ms = _text_ms(value, zone, date_order, near_ms)
+        iso = _read_iso(value) if len(value) > 15 else None
+        time_ms = iso if isinstance(iso, int) else _text_ms(value, iso, zone, date_order, near_ms)
     elif isinstance(value, int | float) and not isinstance(value, bool):
         time_ms = unix_ms(value)
     else:
@@ -162,11 +164,20 @@ def _on_the_hour(wall: datetime) -> bool:
     return not (wall.minute or wall.second or wall.microsecond)
 
 
-def _text_ms(text: str, zone: tzinfo, date_order: str | None, near_ms: int | None) -> int:
+@lru_cache(maxsize=64)  # a fleet's loggers, and a logger's signals, send the same stamp at about the same time
+def _read_iso(text: str) -> int | datetime | None:
+    """Unix milliseconds if the stamp has a zone, or else the wall clock's time. None if it is not ISO 8601."""
     try:
-        moment = datetime.fromisoformat(text) if text[4:5] == "-" and len(text) > 15 else None
+        moment = datetime.fromisoformat(text) if text[4] == "-" else None
     except ValueError:
-        moment = None
+        return None
+    if moment is None or moment.tzinfo is None:
+        return moment
+    since = moment - _EPOCH
+    return since.days * DAY_MS + since.seconds * 1000 + since.microseconds // 1000
+
+
+def _text_ms(text: str, moment: datetime | None, zone: tzinfo, date_order: str | None, near_ms: int | None) -> int:
     if moment is None:
         match = match_stamp(text.strip())
         if not match or not match["hour"]:

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Protocol
 
+SMALL_READ_BYTES = 32 * 1024
+"""After a larger read of a socket the next is never deferred, since the sender may be waiting for room."""
+
 
 class Inbox(Protocol):
     """Where the listener and the subscriber put messages, on the event loop's thread.
@@ -20,6 +23,9 @@ class Inbox(Protocol):
         `retained` is for any message that may be old: retained, queued or sent again. False means that it cannot be
         kept, and so must be refused. That happens only at the listener.
         """
+
+    def defer_reading(self, resume: Callable[[], None]) -> bool:
+        """True if the next commit is some way off. A busy socket is then left unread until `resume` is called."""
 
     def store_session(self, key: str, state: bytes | None) -> None:
         """Store one of the listener's sessions, or delete it, in the next commit."""

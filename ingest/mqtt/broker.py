@@ -101,6 +101,22 @@ class BrokerClient(aiomqtt.Client):
             if self._disconnected.done() and not self._disconnected.cancelled():
                 self._disconnected.exception()  # or asyncio would log it as never retrieved
 
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt watches the socket from the loop's next turn, by when a lost connection may have closed it."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
     def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
         if not self._connected.done():
             self._connected.set_exception(HungUpError("it hung up (TLS at one end only, or no certificate?)"))

@@ -11,7 +11,7 @@ from enum import Enum, auto
 from functools import partial
 from typing import Self, TypeAlias, cast
 
-from ingest.mqtt import Inbox, packets
+from ingest.mqtt import SMALL_READ_BYTES, Inbox, packets
 from ingest.mqtt.packets import FieldReader, PeerError, ReasonCode
 from ingest.mqtt.sessions import Session, Sessions
 from ingest.mqtt.topics import TopicTree, has_wildcard
@@ -43,6 +43,7 @@ class _Pause(Enum):
     """Why a connection is not being read."""
 
     INBOX_FULL = auto()
+    DEFERRED = auto()  # until the inbox is about to commit
     SLOW_PEER = auto()  # it does not read our replies
     CLOSING = auto()
     SERVICE_STOPPING = auto()
@@ -109,6 +110,8 @@ class DeviceConnection(asyncio.Protocol):
         if replies:
             if self._inbox.full:
                 self.pause(_Pause.INBOX_FULL)
+            elif self._uncommitted_reads and len(data) < SMALL_READ_BYTES and self._inbox.defer_reading(self._read_on):
+                self.pause(_Pause.DEFERRED)
             self._uncommitted_reads += 1
             self._inbox.after_commit(partial(self._committed, b"".join(replies)))
         elif self._pauses:
@@ -160,6 +163,9 @@ class DeviceConnection(asyncio.Protocol):
         self._write(replies)
         if self._pauses:
             self._close_or_resume()
+
+    def _read_on(self) -> None:
+        self._resume(_Pause.DEFERRED)
 
     def _close_after_commit(self, closing_packet: bytes = b"") -> None:
         self._closing_packet = closing_packet

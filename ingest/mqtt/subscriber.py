@@ -17,7 +17,7 @@ from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from ingest.mqtt import Inbox, packets
+from ingest.mqtt import SMALL_READ_BYTES, Inbox, packets
 from ingest.mqtt.broker import Broker, BrokerClient, HungUpError, certificate_fault
 from ingest.mqtt.packets import ReasonCode
 from ingest.mqtt.topics import widest_filters
@@ -144,9 +144,10 @@ class BrokerConnection:
                 self._inbox.take(topic.decode(errors="replace"), payload, self._catching_up or kind & _MAY_BE_OLD > 0)
                 acknowledgements.append(packet_id and _PUBACK + packet_id)
         if acknowledgements:
-            self._uncommitted_reads += 1
-            if self._inbox.full:
+            is_busy = self._uncommitted_reads and len(data) < SMALL_READ_BYTES
+            if self._inbox.full or (is_busy and self._inbox.defer_reading(self._read_on)):
                 self._set_reading(False)
+            self._uncommitted_reads += 1
             self._inbox.after_commit(partial(self._committed, b"".join(acknowledgements)))
 
     def _committed(self, acknowledgements: bytes) -> None:
@@ -156,6 +157,10 @@ class BrokerConnection:
                 self._paho._packet_queue(packets.PUBACK, acknowledgements, 0, 0)
             if not (self._reading or self._uncommitted_reads or self._stopped):
                 self._set_reading(True)
+
+    def _read_on(self) -> None:
+        if not self._stopped:
+            self._set_reading(True)
 
     def _set_reading(self, reading: bool) -> None:
         self._reading = reading

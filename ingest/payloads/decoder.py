@@ -17,7 +17,7 @@ from stream_calc.plan import Plan, Source
 
 MAX_TOPICS = 250_000
 MAX_STRAY_TOPICS = 1000
-_JSON_STARTS = (b"{", b"[")
+JSON_STARTS = (b"{", b"[")
 _PADDING = b" \t\r\n\0"  # firmware in C may send a string's closing zero
 _QUOTED_JSON = re.compile(r'"\[?\{\\"')
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
@@ -105,7 +105,7 @@ class Decoder:
                 raise InputError(
                     f"the payload has {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}. Send fewer rows."
                 )
-            is_json, contents, unwrapped, found = payload[:1] in _JSON_STARTS, None, None, []
+            is_json, contents, unwrapped, found = payload[:1] in JSON_STARTS, None, None, []
             if not is_json and topic.startswith(sparkplug.PREFIX):
                 parsed = self.sparkplug.read(topic, payload, received_ms, retained)  # births count before a plan does
                 if isinstance(parsed, sparkplug.Death):
@@ -117,7 +117,7 @@ class Decoder:
                 contents = parsed
             elif not is_json and heard.readers:
                 payload = payload.removeprefix(_BYTE_ORDER_MARK).strip(_PADDING)
-                is_json = payload[:1] in _JSON_STARTS
+                is_json = payload[:1] in JSON_STARTS
                 contents = None if is_json else read_lines(_text(payload))
             for reader in heard.readers:
                 if is_json and reader.unwraps is not unwrapped:  # sources that share a topic share the parsing

@@ -7,10 +7,12 @@ bad row does not cost the others.
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, cast
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, WithJsonSchema, create_model
 from pydantic.json_schema import SkipJsonSchema
+from pydantic_core import SchemaValidator
+from pydantic_core.core_schema import ModelSchema
 
 from ingest.cells.stamps import EXAMPLE, unreadable_error
 from stream_calc.errors import InputError
@@ -100,16 +102,24 @@ class Contents:
     """As in a Campbell logger's language, CRBasic."""
 
 
+ValidRow: TypeAlias = tuple[dict[str, Any], dict[str, Any], set[str]]
+"""As Pydantic gives them: the model's own field, which is `time`; the readings; and the names that were sent."""
+
+
 @cache
-def row_validator(time_field: str | None) -> Callable[[object], Any]:
-    """Validates a `MessageRow` whose time has this name or, given None, `Readings`."""
+def row_validator(time_field: str | None) -> Callable[[object], ValidRow]:
+    """Validates a `MessageRow` whose time has this name or, given None, `Readings`.
+
+    It runs the model's schema but builds no instance, which would cost as much again.
+    """
     model = Readings
     if time_field is not None:
         model = create_model("MessageRow", __base__=MessageRow, time=(Time | None, Field(None, alias=time_field)))
-    return model.__pydantic_validator__.validate_python  # `model_validate` would add a tenth to a message's cost
+    schema = cast(ModelSchema, model.__pydantic_core_schema__)
+    return SchemaValidator(schema["schema"], schema["config"]).validate_python
 
 
-def validate_nested(row: object, time_field: str | None) -> Any:
+def validate_nested(row: object, time_field: str | None) -> ValidRow:
     """For a row that is not valid as it stands: validate it flattened, or raise InputError with the reason."""
     if not isinstance(row, dict):
         raise InputError(f'a row must be an object, like {{"time": "{EXAMPLE}", "power_kw": 941.5}}')

@@ -128,17 +128,16 @@ class SourceReader:
         for sent in contents.rows:
             index += 1
             try:
-                if isinstance(sent, dict) and len(sent) > MAX_VALUES_IN_A_ROW:
+                if type(sent) is dict and len(sent) > MAX_VALUES_IN_A_ROW:
                     raise too_many_values()
                 try:
-                    row = validate(sent)
+                    own, fields, _ = validate(sent)
                 except ValidationError:  # it may be nested; testing for that first would slow every flat row
-                    row = validate_nested(sent, self._time_column if stamps is None else None)
-                fields = row.__pydantic_extra__
+                    own, fields, _ = validate_nested(sent, self._time_column if stamps is None else None)
                 if self._where and not self._matches_where(fields):
                     self._unmatched = fields
                     continue
-                stamp = row.time if stamps is None else stamps[index]
+                stamp = own["time"] if stamps is None else stamps[index]
                 if stamp is ON_ARRIVAL:
                     stamp = self._time_of_arrival(topic, tuple(fields), received_ms, retained)
                     fields[STAMPED_ON_ARRIVAL] = True

@@ -16,6 +16,9 @@ from stream_calc.plan import Plan
 Messages: TypeAlias = Iterable[tuple[int, DecodedMessage]]
 """Decoded messages, each with the time at which it was received."""
 
+TakenMessage: TypeAlias = tuple[str, bytes, int, bool]
+"""Topic, payload, time received, and whether it may be old."""
+
 LARGE_BYTES = 1024 * 1024
 """A larger message is read in the background, after its commit, so that it holds up no others."""
 _FULL_BYTES = 1_000_000
@@ -45,6 +48,7 @@ class Prepared(NamedTuple):
 class Batch:
     plans: list[PlansInEffect] = field(default_factory=list)
     """Those under which its messages were read, oldest first."""
+    undecoded: list[TakenMessage] = field(default_factory=list)
     originals: list[KeptMessage] = field(default_factory=list)
     has_unread: bool = False
     marks: list[RereadMark] = field(default_factory=list)
@@ -60,6 +64,10 @@ class Batch:
     def is_full(self) -> bool:
         return self.size_bytes >= _FULL_BYTES
 
+    @property
+    def count(self) -> int:
+        return len(self.originals) + len(self.undecoded)
+
     def messages(self) -> Messages:
         return zip(self.received_ms, self.decoded, strict=True)
 
@@ -70,30 +78,53 @@ class CommitDelay:
     A commit costs as much as dozens of messages, so waiting pays when they trickle in steadily. But a sender with few
     messages in flight stalls until they are acknowledged. So the long wait is tried, and given up for a while if
     nothing comes in its second half.
+
+    Waking up also costs more than a message. So in the long wait a busy socket is read only at the end of each half.
     """
 
     def __init__(self) -> None:
         self._tries_left = _TRIES
         self._try_again_s = 0.0
         self._last_size = 0
+        self._deferred: list[Callable[[], None]] | None = None
+
+    def defer_reading(self, resume: Callable[[], None]) -> bool:
+        if self._deferred is not None:
+            self._deferred.append(resume)
+        return self._deferred is not None
 
     async def wait(self, batch: Batch) -> None:
         if batch.is_full:
             return
         if self._tries_left or time.monotonic() > self._try_again_s:
             await self._wait_long(batch)
-        elif max(len(batch.originals), self._last_size) > 1:  # or else the sender has just one in flight
+        elif max(batch.count, self._last_size) > 1:  # or else the sender has just one in flight
             await self._wait_until_idle(batch)
-        self._last_size = len(batch.originals)
+        self._last_size = batch.count
 
     async def _wait_long(self, batch: Batch) -> None:
-        await asyncio.sleep(_LONGEST_S / 2)
-        early_bytes = batch.size_bytes
-        if not batch.is_full:
-            await asyncio.sleep(_LONGEST_S / 2)
+        try:
+            self._deferred = []
+            await self._wait_half()
+            early_bytes = batch.size_bytes
+            if not batch.is_full:
+                await self._wait_half()
+        finally:
+            self._resume_reading()
+            self._deferred = None
         is_steady = batch.size_bytes > early_bytes and not batch.is_full
         self._tries_left = _TRIES if is_steady else max(self._tries_left - 1, 0)
         self._try_again_s = time.monotonic() + _TRY_AGAIN_S
+
+    async def _wait_half(self) -> None:
+        await asyncio.sleep(_LONGEST_S / 2 - _IDLE_S)
+        self._resume_reading()
+        await asyncio.sleep(_IDLE_S)
+
+    def _resume_reading(self) -> None:
+        deferred, self._deferred = self._deferred or (), []
+        for resume in deferred:
+            resume()
 
     async def _wait_until_idle(self, batch: Batch) -> None:
         end_s, size_bytes = time.monotonic() + _LONGEST_S, 0

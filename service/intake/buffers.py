@@ -33,7 +33,8 @@ _GRACE_MS = 100_000  # a segment closes by the clock two minutes past its end; i
 _QUIET_S = 1.5  # longer than the gap in a 1 Hz stream
 _DUPLICATES_WAIT_S = 30  # the longest that possible duplicates stay uncounted
 _OLDEST_S = 660  # just over the usual segment
-_BACKLOG_ROWS_PER_S, _BACKLOG_PAUSE_S, _BACKLOG_WAIT_S = 50, 0.25, 5
+_BACKLOG_ROWS, _BACKLOG_PAUSE_S = 250, 0.25  # a backlog brings so many rows during its wait, with no such pause
+_BACKLOG_WAIT_S, _BACKLOG_WAIT_S_PER_TURBINE, _LONGEST_BACKLOG_WAIT_S = 5, 0.3, 30
 _MOST_ROWS = 3600
 _MESSAGE_BYTES_PER_TURBINE, _LEAST_MESSAGE_BYTES = 25_000, 4_000_000
 _UNREAD_WAIT_S_PER_TURBINE = 0.05
@@ -202,24 +203,29 @@ class TurbineBuffer:
     def may_have_duplicates(self) -> bool:
         return self.new < self.rows
 
-    def is_due(self, now_s: float, now_ms: int, not_before_s: float) -> bool:
+    def is_due(self, now_s: float, now_ms: int, not_before_s: float, turbines: int) -> bool:
         """Whether to pack now: the buffer is large or old, changes a closed segment, or its segment is closing."""
         if self.rows >= _MOST_ROWS or now_s - self.began_s > (
             _DUPLICATES_WAIT_S if self.may_have_duplicates else _OLDEST_S
         ):
             return True
         if self.touches_closed:
-            return now_s >= not_before_s and not self._is_receiving_backlog(now_s)
+            return now_s >= not_before_s and not self._is_receiving_backlog(now_s, now_ms, turbines)
         for source_buffer in self.sources.values():
             if now_s - source_buffer.heard_s >= _QUIET_S and now_ms >= source_buffer.open_to_ms + _GRACE_MS:
                 return True
         return False
 
-    def _is_receiving_backlog(self, now_s: float) -> bool:
-        """Packing waits during a backlog, because several segments cost hardly more to calculate than one."""
-        is_fast = self.rows > _BACKLOG_ROWS_PER_S * max(now_s - self.began_s, 1)
-        is_going_on = any(now_s - source_buffer.heard_s < _BACKLOG_PAUSE_S for source_buffer in self.sources.values())
-        return is_fast and is_going_on and now_s - self.began_s < _BACKLOG_WAIT_S
+    def _is_receiving_backlog(self, now_s: float, now_ms: int, turbines: int) -> bool:
+        """Packing waits during a backlog, because several segments cost hardly more to calculate than one.
+
+        The more turbines share the core, the longer it waits, but not for a logger that is merely fast.
+        """
+        sending = [each for each in self.sources.values() if now_s - each.heard_s < _BACKLOG_PAUSE_S]
+        age_s, wait_s = now_s - self.began_s, float(_BACKLOG_WAIT_S)
+        if all(now_ms - each.newest_ms > _GRACE_MS for each in sending):
+            wait_s = min(max(wait_s, _BACKLOG_WAIT_S_PER_TURBINE * turbines), _LONGEST_BACKLOG_WAIT_S)
+        return bool(sending) and age_s < wait_s and self.rows / max(age_s, 1) * wait_s > _BACKLOG_ROWS
 
     def arrivals(self) -> list[Arrivals]:
         return [

@@ -14,11 +14,11 @@ from contextlib import ExitStack, suppress
 from math import inf
 from typing import Self, TypeVar, TypeVarTuple
 
-from ingest.payloads.decoder import Decoder
+from ingest.payloads.decoder import JSON_STARTS, Decoder
 from ingest.payloads.source_reader import DecodedMessage
 from ingest.payloads.sparkplug import PREFIX, stream_of
 from service.clock import now_ms
-from service.intake.batch import LARGE_BYTES, Batch, CommitDelay, PlansInEffect, Prepared
+from service.intake.batch import LARGE_BYTES, Batch, CommitDelay, PlansInEffect, Prepared, TakenMessage
 from service.intake.writer import Writer, pack_abandoned_journals, writer_for
 from service.storage.counts import KEPT_PAYLOAD_BYTES, Refusal
 from service.storage.database import DATABASE_ERRORS, Database, cause_of
@@ -34,6 +34,7 @@ _RETRY_S = 0.5
 _CHECK_S = 2
 _STALLED_S = 10
 _DRAIN_S = 20
+_UNTIMED_S = 60
 
 
 class Intake:
@@ -55,6 +56,7 @@ class Intake:
         self._reread_requests: list[tuple[set[str], asyncio.Future[dict[int, RereadMark]]]] = []
         self._gathering = Batch([self._in_effect])
         self._committing: Batch | None = None
+        self._commit_delay, self._untimed_s = CommitDelay(), -inf
         self._pack_requests: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
         self._writer: Writer | None = None
@@ -101,6 +103,7 @@ class Intake:
         return self._writer is not None and self._writer.cannot_pack(turbine)
 
     def set_plans(self, plans: Iterable[Plan]) -> None:
+        self._decode_taken()
         before, self._plans = self._plans, {plan.turbine.id: plan for plan in plans}
         changed = [turbine for turbine, plan in self._plans.items() if plan != before.get(turbine)]
         for turbine in before.keys() & changed:
@@ -123,22 +126,43 @@ class Intake:
         self.needs_review.set()
 
     def take(self, topic: str, payload: bytes, retained: bool) -> bool:
-        received_ms, batch = now_ms(), self._gathering
-        if len(payload) > LARGE_BYTES and self._put_off(topic, payload, received_ms, retained):
-            return True
-        found = self.decoder.decode(topic, payload, received_ms, retained)
-        unread = None if len(found) == 1 and not found[0].refusal else self.decoder.why_unread(topic, found)
-        if unread:
-            if unread.cause != "partly_refused":
-                if self.unread_room_bytes < len(payload) + OVERHEAD_BYTES:
-                    return False
-                self.unread_room_bytes -= len(payload) + OVERHEAD_BYTES
-            self._note_unread(topic, payload, received_ms, found)
-        batch.size_bytes += len(payload) + OVERHEAD_BYTES
-        batch.originals.append((topic, payload, received_ms, retained, unread))
-        for each in found:
-            batch.decoded.append(each)
-            batch.received_ms.append(received_ms)
+        """Messages are decoded together before their commit, which costs far less than one at each wake-up."""
+        message, batch = (topic, payload, now_ms(), retained), self._gathering
+        if payload[:1] not in JSON_STARTS and not topic.startswith(PREFIX):
+            self._untimed_s = time.monotonic()
+        if (size := len(payload)) <= LARGE_BYTES and batch.size_bytes + size + OVERHEAD_BYTES <= self.unread_room_bytes:
+            batch.undecoded.append(message)
+        else:  # the answer depends on what it holds
+            self._decode_taken()
+            if not (size > LARGE_BYTES and self._put_off(*message)) and not self._decode([message], may_refuse=True):
+                return False
+        batch.size_bytes += size + OVERHEAD_BYTES
+        return True
+
+    def defer_reading(self, resume: Callable[[], None]) -> bool:
+        """Not while values come that may lack a time: they take that of their arrival, and would look like a burst."""
+        return time.monotonic() - self._untimed_s > _UNTIMED_S and self._commit_delay.defer_reading(resume)
+
+    def _decode_taken(self) -> None:
+        taken, self._gathering.undecoded = self._gathering.undecoded, []
+        self._decode(taken)
+
+    def _decode(self, messages: Iterable[TakenMessage], *, may_refuse: bool = False) -> bool:
+        """Add messages to the batch. With `may_refuse`, it gives False at one that is unread and over the quota."""
+        batch, decode = self._gathering, self.decoder.decode
+        originals, decoded, times_ms = batch.originals, batch.decoded, batch.received_ms
+        for topic, payload, received_ms, retained in messages:
+            found, unread = decode(topic, payload, received_ms, retained), None
+            if (len(found) != 1 or found[0][3]) and (unread := self.decoder.why_unread(topic, found)):
+                if unread.cause != "partly_refused":
+                    if may_refuse and self.unread_room_bytes < len(payload) + OVERHEAD_BYTES:
+                        return False
+                    self.unread_room_bytes -= len(payload) + OVERHEAD_BYTES
+                self._note_unread(topic, payload, received_ms, found)
+            originals.append((topic, payload, received_ms, retained, unread))
+            for each in found:
+                decoded.append(each)
+                times_ms.append(received_ms)
         return True
 
     def _put_off(self, topic: str, payload: bytes, received_ms: int, retained: bool) -> bool:
@@ -147,7 +171,6 @@ class Intake:
         if topic.startswith(PREFIX) or not heard.readers or self.unread_room_bytes < len(payload):
             return False
         heard.messages, heard.last_ms = heard.messages + 1, received_ms
-        batch.size_bytes += len(payload)
         batch.originals.append((topic, payload, received_ms, retained, None))
         batch.marks += [RereadMark(each.turbine, each.name, received_ms) for each in heard.readers]
         return True
@@ -246,7 +269,7 @@ class Intake:
         await self._in_writer_thread(writer.finish)
 
     async def _serve(self, writer: Writer) -> None:
-        loop, commit_delay = asyncio.get_running_loop(), CommitDelay()
+        loop = asyncio.get_running_loop()
         pack_s = check_s = loop.time()
         while not self._closing:
             if not self._wake.is_set() and not writer.is_behind:
@@ -254,7 +277,7 @@ class Intake:
                 await self._wake.wait()
                 alarm.cancel()
             if self._gathering.size_bytes and not writer.is_behind and not self._pack_requests:
-                await commit_delay.wait(self._gathering)
+                await self._commit_delay.wait(self._gathering)
             self._wake.clear()
             await self._commit(writer)
             await self._follow_plans(writer)
@@ -289,6 +312,7 @@ class Intake:
     async def _commit(self, writer: Writer) -> None:
         """A batch whose commit fails stays in `_committing`, and goes first when the database is back."""
         if self._committing is None:
+            self._decode_taken()
             self._committing, self._gathering = self._gathering, Batch([self._in_effect])
             self._committing.births = self.decoder.sparkplug.take_births()
             self._committing.marks += map(RereadMark._make, self.decoder.take_corrections())
@@ -332,6 +356,7 @@ class Intake:
             _notify(listener, turbines)
 
     def _note_failure(self, error: Exception) -> None:
+        self._decode_taken()  # so that their topics count as heard
         failure = f"The database cannot be written: {cause_of(error)}"
         if failure != self._failure:
             log.error(

@@ -224,7 +224,7 @@ class Writer:
             turbine
             for turbine, buffer in self.buffers.items()
             if buffer.journal_bytes < too_far_back
-            or buffer.is_due(now_s, now_ms, self._not_before_s.get(turbine, -inf))
+            or buffer.is_due(now_s, now_ms, self._not_before_s.get(turbine, -inf), len(self.buffers))
         ]
 
     def _due_for_a_slice(self) -> Iterable[str]:

@@ -24,6 +24,9 @@ class ManualInbox:
         self.taken.append((topic, payload, retained))
         return True
 
+    def defer_reading(self, resume):
+        return False
+
     def store_session(self, key, state):
         self._uncommitted_sessions[key] = state
 
