@@ -115,12 +115,17 @@ def main(
             arguments = map(str, (broker.port, *load.counts))
             bare = of_peer(load, broker, [sys.executable, "-m", "benchmarks.peers.bare_subscriber", *arguments])
     print(f"{len(load.measured):,} messages for {turbines} turbines\n")
-    to_flow, to_bare = listening.cpu_us / flow.cpu_us, listening.cpu_us / bare.cpu_us
+
+    def ratios(own: Figures) -> list[str]:
+        """The target is Node-RED's half at full speed, and 0.4 of bare aiomqtt at a steady rate."""
+        to_flow, to_bare = own.cpu_us / flow.cpu_us, own.cpu_us / bare.cpu_us
+        return [f"{to_flow:.2f}", against(to_bare, 0.4)] if rate else [against(to_flow, 0.5), f"{to_bare:.2f}"]
+
     print_table(
         ["program", "CPU a message, us", "messages a second", "peak MB", "to Node-RED", "to bare aiomqtt"],
         [
-            ["windwatch, listener", *listening, against(to_flow, 1), against(to_bare, 0.7)],
-            ["windwatch, Mosquitto", *subscribed, "", against(subscribed.cpu_us / bare.cpu_us, 1.5)],
+            ["windwatch, listener", *listening, *ratios(listening)],
+            ["windwatch, Mosquitto", *subscribed, *ratios(subscribed)],
             ["Node-RED 4, statistics only", *flow, "", ""],
             ["bare aiomqtt, JSON only", *bare, "", ""],
         ],

@@ -148,11 +148,12 @@ class ReadingFeed:
         for turbine, source, rows, _, retained in messages:
             count += len(rows)
             if rows and not retained:
-                heard_ms[turbine, source] = received_ms
-                if newest_ms.get((turbine, source), 0) < rows[-1][0] <= believable_ms:
-                    newest_ms[turbine, source] = rows[-1][0]
+                key, time_ms = (turbine, source), rows[-1][0]
+                heard_ms[key] = received_ms
+                if newest_ms.get(key, 0) < time_ms <= believable_ms:
+                    newest_ms[key] = time_ms
                 if turbine in here or turbine in elsewhere:
-                    watched[turbine, source] += rows
+                    watched[key] += rows
         self.rows += count
         for (turbine, source), rows in watched.items():
             if own := self._turbines.own.get(turbine):

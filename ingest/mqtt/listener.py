@@ -204,7 +204,7 @@ class DeviceConnection(asyncio.Protocol):
                     replies.append(answer)  # it promises that the session is stored as it now stands
                 else:
                     self._write(answer)
-            if _Pause.CLOSING in self._pauses:
+            if self._pauses and _Pause.CLOSING in self._pauses:
                 break
 
     def _on_publish(self, kind: int, body: bytes) -> bytes:

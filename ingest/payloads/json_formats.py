@@ -30,7 +30,7 @@ def read_json(payload: bytes, unwrap: bool) -> Contents:
             raise InputError("the list holds no rows")
         check_row_count(document)
         return Contents(document)
-    if unwrap and not document.keys().isdisjoint(_ENVELOPE_KEYS):
+    if unwrap and not _ENVELOPE_KEYS.isdisjoint(document):
         return _unwrap(document)
     return Contents((document,))
 

@@ -284,7 +284,8 @@ class Intake:
             await self._pack_requested(writer)
             await self._prepare_requested(writer)
             if writer.is_behind or loop.time() >= pack_s:
-                self._notify_stale(await self._in_writer_thread(writer.pack_due))
+                if writer.check_due():
+                    self._notify_stale(await self._in_writer_thread(writer.pack_due))
                 pack_s = loop.time() + min(max(len(writer.buffers) / 1000, 0.1), 1)  # each pass checks every buffer
             if writer.unread_stored:
                 writer.unread_stored = 0

@@ -118,15 +118,16 @@ class Writer:
                 newest = messages.newest_messages(self._connection, self._worker, stream, _BLOCKS_TO_RESTORE)
                 reader.restore(stream, births, newest, clock.now_ms())
 
-    def pack_due(self) -> set[str]:
-        """Pack the buffers that are due, for one slice of time. Gives the turbines that were packed."""
+    def check_due(self) -> bool:
+        """Queue the buffers that are due, and say whether `pack_due` has work. It does not touch the database."""
         if not self._due:
             self._due.extend(self._find_due())
         is_bookmark_due = self._bookmark.through < self._number and time.monotonic() >= self._bookmark_due_s
-        are_messages_due = self._originals.is_due(len(self.plans), bool(self.buffers))
-        if self.is_behind or is_bookmark_due or are_messages_due:
-            return self.pack(self._due_for_a_slice(), with_messages=are_messages_due)
-        return set()
+        return self.is_behind or is_bookmark_due or self._are_messages_due()
+
+    def pack_due(self) -> set[str]:
+        """Pack the queued buffers, for one slice of time. Gives the turbines that were packed."""
+        return self.pack(self._due_for_a_slice(), with_messages=self._are_messages_due())
 
     def pack_now(self, turbines: Iterable[str]) -> set[str]:
         """Pack these turbines' rows, and any unread messages, for someone who is about to look at them."""
@@ -226,6 +227,9 @@ class Writer:
             if buffer.journal_bytes < too_far_back
             or buffer.is_due(now_s, now_ms, self._not_before_s.get(turbine, -inf), len(self.buffers))
         ]
+
+    def _are_messages_due(self) -> bool:
+        return self._originals.is_due(len(self.plans), bool(self.buffers))
 
     def _due_for_a_slice(self) -> Iterable[str]:
         end_s = time.monotonic() + _SLICE_S

@@ -14,7 +14,8 @@ class ManualInbox:
 
     def __init__(self, automatic=False):
         self.automatic = automatic
-        self.full = False
+        self.full = self.defers = False
+        self.deferred = []
         self.taken = []
         self.waiting = []
         self.sessions = {}
@@ -25,7 +26,13 @@ class ManualInbox:
         return True
 
     def defer_reading(self, resume):
-        return False
+        self.deferred += [resume] * self.defers
+        return self.defers
+
+    def resume_reading(self):
+        deferred, self.deferred = self.deferred, []
+        for resume in deferred:
+            resume()
 
     def store_session(self, key, state):
         self._uncommitted_sessions[key] = state

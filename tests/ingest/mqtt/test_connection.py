@@ -51,6 +51,19 @@ def test_reading_stops_while_the_inbox_is_full_and_that_time_is_not_the_devices_
     assert wire.reading
 
 
+def test_only_a_busy_connection_with_small_reads_is_left_unread_until_the_inbox_asks():
+    wire = Wire(CONNECT_4)
+    wire.inbox.defers = True
+    wire.send(publish())
+    wire.send(publish() * 5000)
+    assert wire.reading
+    wire.send(publish())
+    assert not wire.reading
+    wire.inbox.resume_reading()
+    assert wire.reading
+    assert len(wire.commit()) == 4 * 5002
+
+
 def test_reading_stops_for_a_device_that_does_not_read_its_answers():
     wire = Wire(CONNECT_4)
     wire.connection.pause_writing()

@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from ingest.mqtt.broker import Broker
+from ingest.mqtt.broker import Broker, BrokerClient
 from ingest.mqtt.listener import Listener
 from ingest.mqtt.publisher import Publisher, publish_all
 from ingest.mqtt.topics import TopicTree, widest_filters
@@ -110,3 +110,17 @@ def test_filters_match_as_in_the_standard(topic_filter, topic, matches):
 
 def test_only_the_widest_filters_are_subscribed_to():
     assert widest_filters(["a/b", "a/+", "a/+", "c/#", "c/+/d", "c", "e"]) == ["a/+", "c/#", "e"]
+
+
+def test_a_socket_that_closes_with_a_write_pending_raises_nothing_in_the_loop(mosquitto):
+    async def session():
+        errors = []
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+        client = await BrokerClient(Broker.from_url(mosquitto.url), "test", 20).__aenter__()
+        await asyncio.sleep(0)
+        client._client.publish("t", b"row")
+        client._client._sock_close()  # as paho does when it finds the connection lost
+        await asyncio.sleep(0)
+        return errors
+
+    assert asyncio.run(session()) == []

@@ -48,6 +48,20 @@ def test_what_was_not_committed_comes_again_and_what_was_does_not(mosquitto):
     assert all(old for _, _, old in second.taken[:200])
 
 
+def test_a_busy_connection_is_left_unread_until_the_inbox_asks(mosquitto):
+    inbox = ManualInbox()
+    inbox.defers = True
+    with subscribed(mosquitto.url, inbox) as (_, call):
+        for count in (1, 2):
+            send(mosquitto, ROWS[count - 1 : count])
+            inbox.holds(ROWS[:count])
+        send(mosquitto, ROWS[2:3])
+        call(lambda: None)
+        assert inbox.payloads == ROWS[:2]
+        call(inbox.resume_reading)
+        inbox.holds(ROWS[:3])
+
+
 def test_acknowledgements_given_just_before_a_stop_reach_the_broker(mosquitto):
     first, second = ManualInbox(), ManualInbox(automatic=True)
     with subscribed(mosquitto.url, first) as (subscriber, call):

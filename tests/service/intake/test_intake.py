@@ -89,6 +89,27 @@ def test_repeats_conflicts_and_merges_are_told_apart_across_restarts(database):
     assert stored(database, counts) == Counts(rows=3, duplicates=3, conflicts=1, refused=1)
 
 
+def test_a_message_is_read_under_the_plan_in_effect_when_it_came(database):
+    async def session():
+        async with leading(database) as intake:
+            intake.take("wind/t1/samples", json.dumps(row(0)).encode(), False)
+            intake.set_plans(PLANS[1:])
+            await send(intake, row(1))
+
+    asyncio.run(session())
+    assert stored(database, counts) == Counts(rows=1)
+
+
+@pytest.mark.parametrize(("payload", "defers"), [(b'{"time": 1700000400, "power_kw": 5}', True), (b"8.2", False)])
+def test_sockets_are_read_at_once_while_values_come_that_take_the_time_of_arrival(
+    tmp_path, monkeypatch, payload, defers
+):
+    monkeypatch.setattr("service.intake.batch.CommitDelay.defer_reading", lambda *_: True)
+    intake = Intake(Database.of_file(tmp_path / "db"), PLANS, "main")
+    intake.take("wind/t1/samples", payload, False)
+    assert intake.defer_reading(lambda: None) is defers
+
+
 def test_any_order_and_batching_stores_each_row_once(database):
     chance = random.Random(5)
     seconds = chance.sample(range(400_000), 900)

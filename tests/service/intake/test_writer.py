@@ -41,6 +41,7 @@ def test_each_committed_row_is_stored_once_and_in_order(database, steps):
                 held.close()
                 writer = held.enter_context(writer_for(database, worker, {}))
             elif step == "pack_due":
+                writer.check_due()
                 writer.pack_due()
             elif isinstance(step, set):
                 writer.pack([worker + turbine for turbine in sorted(step)])
