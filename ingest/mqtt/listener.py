@@ -108,9 +108,10 @@ class DeviceConnection(asyncio.Protocol):
             self._session_changed = False
             self._sessions.save(self._session)
         if replies:
+            is_busy = self._uncommitted_reads and len(data) < SMALL_READ_BYTES
             if self._inbox.full:
                 self.pause(_Pause.INBOX_FULL)
-            elif self._uncommitted_reads and len(data) < SMALL_READ_BYTES and self._inbox.defer_reading(self._read_on):
+            elif is_busy and replies[-1] and self._inbox.defer_reading(self._read_on):  # QoS 0 is never sent again
                 self.pause(_Pause.DEFERRED)
             self._uncommitted_reads += 1
             self._inbox.after_commit(partial(self._committed, b"".join(replies)))

@@ -128,7 +128,7 @@ class Intake:
     def take(self, topic: str, payload: bytes, retained: bool) -> bool:
         """Messages are decoded together before their commit, which costs far less than one at each wake-up."""
         message, batch = (topic, payload, now_ms(), retained), self._gathering
-        if payload[:1] not in JSON_STARTS and not topic.startswith(PREFIX):
+        if payload[:1] not in JSON_STARTS:
             self._untimed_s = time.monotonic()
         if (size := len(payload)) <= LARGE_BYTES and batch.size_bytes + size + OVERHEAD_BYTES <= self.unread_room_bytes:
             batch.undecoded.append(message)
@@ -140,7 +140,7 @@ class Intake:
         return True
 
     def defer_reading(self, resume: Callable[[], None]) -> bool:
-        """Not while values come that may lack a time: they take that of their arrival, and would look like a burst."""
+        """Only while all messages are JSON. Others may take the time of their arrival, which must not be put off."""
         return time.monotonic() - self._untimed_s > _UNTIMED_S and self._commit_delay.defer_reading(resume)
 
     def _decode_taken(self) -> None:

@@ -56,6 +56,7 @@ def test_only_a_busy_connection_with_small_reads_is_left_unread_until_the_inbox_
     wire.inbox.defers = True
     wire.send(publish())
     wire.send(publish() * 5000)
+    wire.send(publish(qos=0))
     assert wire.reading
     wire.send(publish())
     assert not wire.reading
