@@ -26,7 +26,7 @@ from stream_calc.standards.model import Context, Inputs
 from stream_calc.times import DAY_MS, to_ms
 from tests.support.farms import analysed, plans_of, rows_of, write_long, write_wide
 
-DAYS, LOOK_DAYS = 365, 10
+DAYS, LOOK_DAYS = 365, 15
 WIDE = """
 [sources.channels]
 power_kw = "{id}.power_kw"
