@@ -20,14 +20,18 @@ _KELVIN = Conversion(1, -273.15)
 
 UNITS: dict[str, dict[str, Conversion]] = {
     "m/s": _scales(
-        ("m/s|mps|m s-1|meters/second|metres/second|meter/second|m/sec|meters per second|м/\u0441", 1),
-        ("mph|miles/hour|mi/h|miles per hour", 0.44704),
+        ("m/s|mps|m s-1|meters/second|metres/second|meter/second|m/sec|м/\u0441", 1),
+        ("meters per second|metres per second|m s⁻¹", 1),
+        ("mph|mp/h|miles/hour|mi/h|miles per hour", 0.44704),
         ("knots|knot|kn|kt|kts|Knoten|nudos|noeuds|nœuds", 1852 / 3600),
-        ("km/h|km/hr|kph|kmh|kilometers/hour|km/u|km/t|км/ч", 1 / 3.6),
-        ("ft/s", 0.3048),
+        ("km/h|km/hr|kph|kmh|kmph|km h-1|kilometers/hour|km/u|km/t|км/ч", 1 / 3.6),
+        ("km per hour|kilometers per hour|kilometres per hour", 1 / 3.6),
+        ("ft/s|fps", 0.3048),
     ),
     "deg": _scales(("deg|degree|degrees", 1), ("rad|radians", 180 / math.pi)),
-    "kW": _scales(("kW|kilowatt|kilowatts|кВт", 1), ("W|watt|watts|Вт", 1e-3), ("MW|megawatt|megawatts|МВт", 1e3)),
+    "kW": _scales(
+        ("kW|kWe|kilowatt|kilowatts|кВт", 1), ("W|watt|watts|Вт", 1e-3), ("MW|MWe|megawatt|megawatts|МВт", 1e3)
+    ),
     "kvar": _scales(("kvar", 1), ("var", 1e-3), ("Mvar", 1e3)),
     "kWh": _scales(("kWh", 1), ("Wh", 1e-3), ("MWh", 1e3), ("GWh", 1e6)),
     "deg C": _scales(("deg C|C|celsius|celcius|degrees C|degrees celsius|oC", 1))

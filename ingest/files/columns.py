@@ -15,7 +15,7 @@ from ingest.cells.stamps import match_stamp, unreadable_error
 from ingest.errors import CellError, NotATableError
 from ingest.files.header import TIME_NAME, Header
 from ingest.files.sheet import Sheet
-from ingest.files.stated_clock import zone_in_name
+from ingest.files.stated_clock import LOCAL_TIME, zone_in_name
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import ChannelMap, Plan, Source
@@ -24,7 +24,7 @@ from stream_calc.units import Conversion, conversion
 
 _CLOCK = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.I)
 _BARE_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
-_TIME_SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d", re.IGNORECASE)
+_TIME_SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d|(?:utc|gmt)[-+]\d\d?|[ce]es?t|mes?z", re.IGNORECASE)
 _OWN_ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?![ap]\.?m)[-+a-z]", re.IGNORECASE)
 _SAMPLE_ROWS = 20
 
@@ -60,7 +60,7 @@ def time_column_choices(names: Sequence[str], rows: Sequence[Sequence[str]]) -> 
 def _lacks_zone(name: str, cells: Sequence[str]) -> bool:
     """Whether a column's times state no zone. If they do, an offset in the next column is not applied again."""
     has_zone = any(_OWN_ZONE.search(clean_cell(cell)) or is_numeric_stamp(cell) for cell in cells)
-    return not has_zone and (zone_in_name(name) or "local").lower() == "local"
+    return not has_zone and zone_in_name(name) in (None, LOCAL_TIME)
 
 
 def _time_kind(cells: Sequence[str], name: str) -> str | None:
@@ -97,6 +97,8 @@ class ColumnFinder:
     def __init__(self, sheet: Sheet, header: Header, note: Callable[[str], None]) -> None:
         self._header, self._note = header, note
         self._place = f"{sheet.name}, line {header.line_number}"
+        self.without_unit: dict[str, str] = {}
+        """The channels whose unit nothing has stated, each with the unit in which it is taken to be."""
         self._indices: dict[tuple[int, str], list[int]] = {}
         for index, name in enumerate(header.names):
             for looseness, spelling in enumerate(
@@ -209,7 +211,7 @@ class ColumnFinder:
                 self._note(f"{about}, but it is read in {mapped.unit}, as the plan says for {channel}.")
             return ""
         if found is None:
-            is_surely_a_unit = self._header.units[index] or "/" in stated or stated == "%" or len(stated) > 2
+            is_surely_a_unit = self._header.units[index] or len(stated) > 1 or stated == "%"
             if is_surely_a_unit and own in _STRICT_UNITS and mapped.slope == 1:
                 raise InputError(f"{about}, which is no unit of {channel}. Set that channel's unit, or its slope.")
             return ""
@@ -234,6 +236,8 @@ class ColumnFinder:
             )
         if units and needs_conversion(units[0]):
             self._note(f'{self._place}: "{self._header.names[index]}" is read in {units[0]}, as the header says.')
+        if not units:
+            self.without_unit[channel] = own
         return units[0] if units else ""
 
     def _report_absent(self, source: Source, found: set[str], has_any: bool) -> None:

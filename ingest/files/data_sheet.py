@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
+from datetime import timedelta
 from functools import cached_property
 from itertools import chain
 from unicodedata import normalize
@@ -15,7 +16,7 @@ from ingest.cells.numbers import NumberReader, clean_cell
 from ingest.errors import CellError, NotATableError
 from ingest.files.columns import ColumnFinder, FileColumn, values_of, without_unit
 from ingest.files.header import EVENT_START, UntimedLines, has_values, read_header
-from ingest.files.makers import status_columns
+from ingest.files.makers import read_metadata, status_columns
 from ingest.files.sheet import Block, Sheet
 from ingest.files.stated_clock import date_order_in, stamp_in_name, zone_in_name, zone_name
 from stream_calc.arrays import Ints
@@ -23,6 +24,8 @@ from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
 from stream_calc.plan.table import zone_of
 from stream_calc.rows import Column, Rows
+from stream_calc.times import DAY_MS, to_datetime
+from stream_calc.units import Conversion, conversion
 
 _SAMPLE_ROWS = 200
 _HALF_PERIODS = {"start": 0, "middle": 1, "end": 2}
@@ -57,7 +60,8 @@ class DataSheet:
 
     @property
     def _time_title(self) -> str:
-        return " ".join(f"{self.header.names[at]} {self.header.units[at]}" for at in self.time_indices[::-1])
+        lines = (self.header.names, *self.header.below_names)
+        return " ".join(line[at] for at in self.time_indices[::-1] for line in lines if len(line) > max(at, 1))
 
     @cached_property
     def stated_stamp(self) -> str | None:
@@ -131,6 +135,7 @@ class DataSheet:
             self._check_widths(block)
             yield block
         untimed.close()
+        self.check_remarks(untimed.remarks, "a line below the rows")
 
     def times_of(self, block: Block) -> Ints:
         """For rows of `checked_blocks`, in their order."""
@@ -156,7 +161,23 @@ class DataSheet:
                 yield block, self._time_ms(block, cells, parsed)
         untimed.close()
         self.check_end(has_rows, seen)
+        self.check_remarks(untimed.remarks, "a line below the rows")
         self.note_doubled_hour()
+
+    def check_remarks(self, lines: Sequence[str], place: str) -> None:
+        """Refuse the rows if lines that came too late to be applied, such as a footer, state another clock or unit."""
+        stated, source = read_metadata(lines, ()), self._source
+        zone, asks = zone_name(stated.zone_text or "UTC"), None
+        is_taken_as_utc = self.times.used_zone and not (source.time_zone or self.stated_zone)
+        if is_taken_as_utc and (zone is None or zone_of(zone).utcoffset(None) != timedelta(0)):
+            asks = f'the time zone "{stated.zone_text}". Set the source\'s time_zone'
+        if stated.stamp not in (None, "start", source.stamp) and source.kind == "segments" and not self.stated_stamp:
+            asks = f"that stamps mark the {stated.stamp} of a period. Set the source's stamp"
+        for channel, own in self.columns.without_unit.items():
+            if units := [each for each in stated.units_like(own) if conversion(each, own) != Conversion()]:
+                asks = f"the unit {units[0]}. Set the unit of {channel}"
+        if asks:
+            raise InputError(f"{self.name}: {place} states {asks}, or move that line above the column names.")
 
     def check_end(self, has_rows: bool, seen: Collection[str]) -> None:
         """`seen` are some of the values in the columns of `where`."""
@@ -274,10 +295,21 @@ class DataSheet:
                     f'{self.name}: the header\'s time zone "{self.stated_zone}" is unknown. '
                     'Set the source\'s time_zone, like "Europe/Paris" or "UTC+01:00".'
                 )
+            if self._source.time_zone is None and stated in ("CET", "EET", "WET"):
+                self._refuse_summer(time_ms)
             if stated and zone_of(stated) != zone_of(self.zone_name):
                 remark = f"the header's zone is {stated}, but the plan's {self.zone_name} is used."
                 self.note_once(self.header.line_number, remark)
         return time_ms + self._shift_ms
+
+    def _refuse_summer(self, time_ms: Ints) -> None:
+        zone = zone_of(self.zone_name)
+        days_ms = np.unique(time_ms // DAY_MS) * DAY_MS + DAY_MS // 2
+        if any(to_datetime(each).astimezone(zone).dst() for each in days_ms.tolist()):
+            raise InputError(
+                f'{self.name}: the header\'s time zone "{self.zone_name}" may or may not include summer time. '
+                'Set the source\'s time_zone, like "Europe/Paris" if it does, or "UTC+01:00" if not.'
+            )
 
     def _values(self, block: Block, field: FileColumn) -> Column:
         def note(index: int, what: str) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ingest.files.data_sheet import identifier_key
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.arrays import Floats
 from stream_calc.channels import CHANNELS
@@ -62,6 +63,6 @@ def _used(table: SmallTable) -> list[bool]:
     if (column := table.find("used")) is None:
         return [True] * len(table)
     for row, text in enumerate(table.texts(column)):
-        if text.lower() not in _YES_OR_NO:
+        if identifier_key(text) not in _YES_OR_NO:
             raise table.error(f"{text!r} is neither 1 nor 0.", row, column)
-    return [_YES_OR_NO[text.lower()] for text in table.texts(column)]
+    return [_YES_OR_NO[identifier_key(text)] for text in table.texts(column)]

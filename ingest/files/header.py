@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ingest.cells import stamps
-from ingest.cells.names import bare_unit, is_unit, name_key, unit_in_cells, unit_in_name
+from ingest.cells.names import bare_unit, is_any_unit, is_unit, name_key, unit_in_cells, unit_in_name
 from ingest.cells.numbers import NO_VALUE, clean_cell, is_number
 from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import NotATableError
@@ -24,6 +24,7 @@ EVENT_START, EVENT_END = "Timestamp start", "Timestamp end"
 _HEIGHT_LINE = re.compile(r"(?:sensor |measurement |mess)?(?:height|höhe|hauteur|altura|altitude|level)", re.I)
 _ROWS_OF_VALUES = 20
 _MAX_COLUMNS = 5000
+_MAX_REMARKS = 200
 _MAX_SETTINGS = 20_000
 
 
@@ -40,6 +41,8 @@ class Header:
     title_rows: frozenset[tuple[str, ...]]
     """All that stands above the values. It comes again where files were joined."""
     metadata: Metadata
+    below_names: tuple[tuple[str, ...], ...] = ()
+    """The lines between the names and the values."""
     repeated_names: dict[int, str] = field(default_factory=dict)
     """By index, the names that several columns share, and that `names` tells apart with another line's cell."""
 
@@ -69,6 +72,15 @@ def is_comment(row: Sequence[str]) -> bool:
 
 def has_values(row: Iterable[str]) -> bool:
     return any(map(is_value, row))
+
+
+def remarks_in(sheet: Sheet) -> list[str]:
+    """The first lines of a sheet that is no table, such as a cover sheet, with tabs between their cells."""
+    try:
+        rows = map(cells_of, next(sheet.blocks()).rows[:_MAX_REMARKS])
+    except NotATableError:
+        return []
+    return ["\t".join(row) for row in rows if row and not is_stamp(row[0])]
 
 
 def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
@@ -122,6 +134,7 @@ def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trail
     ]
     if timed > body and all(row and _HEIGHT_LINE.match(row[0]) for row in rows[body:timed]):
         body = timed
+    remarks = [row for row in rows[at + 1 : body] if len(row) == 1]
     unique = _told_apart(names, [*rows[at + 1 : timed], *rows[max(0, at - 1) : at]])
     return Header(
         names=unique,
@@ -134,7 +147,8 @@ def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trail
         line_number=line_number,
         body_index=body,
         title_rows=frozenset(rows[:body]),
-        metadata=read_metadata([*("\t".join(row) for row in rows[:at]), *trailer], names),
+        below_names=tuple(rows[at + 1 : body]),
+        metadata=read_metadata([*map("\t".join, (*rows[:at], *remarks)), *trailer], names),
     )
 
 
@@ -177,7 +191,7 @@ def _names_index(top: Sequence[tuple[str, ...]], wanted: set[str]) -> int | None
 def _units(rows: Sequence[tuple[str, ...]]) -> list[str]:
     for row in rows:
         units = [bare_unit(cell) for cell in row]
-        if any(is_unit(each) or " per " in each for each in units) or units[:1] == ["TS"]:
+        if any(is_any_unit(each) or " per " in each for each in units) or units[:1] == ["TS"]:
             return [unit if unit.lower() not in NO_VALUE else "" for unit in units]
     return []
 
@@ -201,6 +215,8 @@ class UntimedLines:
     def __init__(self, name: str, header: Header, time_indices: Sequence[int], note: Callable[[int, str], None]):
         self._name, self._header, self._time_indices, self._note = name, header, time_indices, note
         self._run: list[tuple[int, tuple[str, ...], bool]] = []
+        self.remarks: list[str] = []
+        """The first of the lines that were left out."""
 
     def add(self, line: int, row: Sequence[str]) -> None:
         if cells := cells_of(row):
@@ -222,8 +238,11 @@ class UntimedLines:
             above = [each for each in run[:at] if sum(map(is_number, each[1])) > max(2, len(later.names) / 2)]
             run = above + run[later.body_index :]
         for line, cells, is_remark in run:
-            if not is_remark and cells not in self._header.title_rows:
-                self._check(line, cells)
+            if cells not in self._header.title_rows:
+                if len(self.remarks) < _MAX_REMARKS:
+                    self.remarks.append("\t".join(cells))
+                if not is_remark:
+                    self._check(line, cells)
 
     def _is_names(self, cells: tuple[str, ...]) -> bool:
         return name_key(self._header.names[self._time_indices[0]]) in map(name_key, cells) and _could_be_names(cells)

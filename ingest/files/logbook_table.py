@@ -1,20 +1,20 @@
 """Read a logbook that is kept in a spreadsheet, one entry a row."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta, tzinfo
 from pathlib import Path
 from typing import get_args
 
 from pydantic import ValidationError
 
-from ingest.cells.names import name_key
 from ingest.cells.stamp_columns import join_time_columns
 from ingest.errors import NotATableError, in_plain_words
 from ingest.files.containers import sheets_of
-from ingest.files.makers import read_metadata
+from ingest.files.logbook_sensors import SENSOR_COLUMNS, PlanSensors
 from ingest.files.small_table import SmallTable, read_table
-from ingest.files.stated_clock import zone_in_name, zone_name
+from ingest.files.stated_clock import zone_in_lines, zone_in_name, zone_name
+from stream_calc.errors import InputError
 from stream_calc.logbook import ACTION_LABELS, NEEDS_A_PERIOD, OPEN_END, Entry, EntryState
 from stream_calc.plan import Plan
 from stream_calc.plan.table import zone_of
@@ -22,9 +22,8 @@ from stream_calc.times import to_datetime
 
 _FROM = ("from", "start", "begin", "date from", "from date", "start date", "start time", "von", "début", "desde")
 _TO = ("to", "end", "stop", "until", "date to", "to date", "end date", "end time", "stop time", "bis", "fin", "hasta")
-_REASON = ("reason", "comment", "description", "remark", "note", "grund", "motif", "motivo")
+_REASON = ("reason", "comment", "description", "remark", "note", "flag name", "grund", "motif", "motivo")
 _DAY = ("date", "day", "datum", "jour", "fecha")
-_SENSOR = ("sensor", "sensors", "channel", "instrument")
 _CHOICES = ("state", "time_class", "subject")
 _TEXTS = {"id": ("id",), "author": ("author", "by", "name"), "source": ("source",)}
 _RUNS_AS_FORMULA = tuple("=+-@")
@@ -32,14 +31,6 @@ _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?", re.IGNORECASE)
 _ACTIONS = {
     "_".join(word.lower().split()): action for action, label in ACTION_LABELS.items() for word in (action, label)
 } | {"exclude": "reject", "exclusion": "reject"}
-_WHOLE_TEST = {"", "all", "alle", "tous", "todos", "any", "mast", "metmast", "logger", "turbine", "site"}
-_CHANNEL_BY_INSTRUMENT = {
-    "anemometer": "wind_speed",
-    "cup": "wind_speed",
-    "vane": "wind_direction",
-    "thermometer": "air_temperature",
-    "barometer": "air_pressure",
-}
 
 
 def escape_formula(text: str) -> str:
@@ -72,18 +63,22 @@ def read_logbook(
     cells = _optional_cells(table)
     if plan.farm and (column := table.find("category")) is not None:
         cells["category"] = _choices(table, column)
-    turbines = _turbines(table, plan)
+    is_own = _rows_of_the_turbine(table, plan, note)
     periods = _Periods(table, plan, date_order, setting, cells.get("action"), note)
-    reasons, sensor_column = _reasons(table), table.find(*_SENSOR)
+    reasons, sensor_column = _reasons(table), table.find(*SENSOR_COLUMNS)
     sensors = [""] * len(table) if sensor_column is None else table.texts(sensor_column)
-    used = _names_in_use(plan)
+    used = PlanSensors(plan)
     entries: list[Entry] = []
     ids: set[str] = set()
     for row, (reason, sensor) in enumerate(zip(reasons, sensors, strict=True)):
-        if turbines[row] not in ("", "all", plan.turbine.id.casefold()):
+        if not is_own[row]:
             continue
         given = {key: column[row] for key, column in cells.items() if column[row] not in ("", None)}
-        if given.get("action", "reject") == "reject" and not _concerns_the_test(sensor, used):
+        try:
+            is_unused = given.get("action", "reject") == "reject" and not used.include(sensor)
+        except InputError as error:
+            raise table.error(str(error), row, sensor_column) from None
+        if is_unused:
             note(str(table.error(f'the plan uses no sensor "{sensor[:80]}", so this row is left out.', row)))
             continue
         fields = {"id": str(row + 1), "author": author, "state": state, "reason": reason} | periods.of(row)
@@ -104,10 +99,21 @@ def read_logbook(
     return entries
 
 
-def _turbines(table: SmallTable, plan: Plan) -> list[str]:
-    """In a farm's logbook, the turbine that each row is about. A row that names none is about all."""
-    column = table.find("turbine") if plan.farm and plan.farm.id else None
-    return [""] * len(table) if column is None else [each.casefold() for each in table.texts(column)]
+def _rows_of_the_turbine(table: SmallTable, plan: Plan, note: Callable[[str], None]) -> list[bool]:
+    """A logbook may serve several turbines. A row that names none is about all."""
+    column = table.find("turbine", "wtg")
+    names = [""] * len(table) if column is None else [each.casefold() for each in table.texts(column)]
+    own = {each.casefold() for source in plan.sources for each in source.where.values()} | {plan.turbine.id.casefold()}
+    others = set(names) - {"", "all", *own}
+    if not (plan.farm and plan.farm.id) and others:
+        if not own.isdisjoint(names):
+            note(str(table.error("the rows of other turbines are left out.", column=column)))
+        elif len(others) > 1:
+            cause = f'it names several turbines, and none is "{plan.turbine.id}". Give the test\'s own that name.'
+            raise table.error(cause, column=column)
+        else:
+            others = set()  # the one turbine, under another name
+    return [name not in others for name in names]
 
 
 def turbines_named(path: Path) -> set[str]:
@@ -138,7 +144,7 @@ class _Periods:
             self._columns = day, day
         else:
             self._columns = table.column(*_FROM), table.column(*_TO)
-        self._zone = _stated_zone(table, self._columns[0]) or plan.zone
+        self._zone = _stated_zone(table, self._columns) or plan.zone
         starts, ends = map(table.texts, self._columns)
         self._shares_date = day is not None and all(_CLOCK.fullmatch(each) for each in (*starts, *ends) if each)
         if day is not None and self._shares_date:
@@ -216,27 +222,12 @@ def _reasons(table: SmallTable) -> list[str]:
     return ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*columns, strict=True)]
 
 
-def _names_in_use(plan: Plan) -> set[str]:
-    """Each name by which a row could mean something that the plan reads."""
-    names = [each.serial for each in plan.instruments if each.serial]
-    for source in plan.sources:
-        names.append(source.name)
-        for channel, mapped in plan.mapping(source).items():
-            known = plan.known_channels.get(channel)
-            names += [channel, mapped.column, known.label if known else channel]
-    return set(map(name_key, names))
-
-
-def _concerns_the_test(sensors: str, used: set[str]) -> bool:
-    """A name may be the start of several columns' names, as `Spd` is of `Spd80mN` and `Spd80mS`."""
-    keys = [name_key(each) for each in re.split(r"[,;/+&]| and ", sensors) if each.strip()] or [""]
-    keys += [name_key(channel) for word, channel in _CHANNEL_BY_INSTRUMENT.items() if word in sensors.lower()]
-    is_for_all = sensors.lower().startswith("all ") or not _WHOLE_TEST.isdisjoint(keys)
-    return is_for_all or any(name.startswith(key) for key in keys for name in used)
-
-
-def _stated_zone(table: SmallTable, column: int) -> tzinfo | None:
-    stated = zone_in_name(table.names[column]) or read_metadata(table.remarks, ()).zone_text
+def _stated_zone(table: SmallTable, columns: Sequence[int]) -> tzinfo | None:
+    """From the times' names, the lines around the table, or a column of zones."""
+    zones = table.find("time zone", "tz", "zeitzone", "utc offset")
+    in_rows = [] if zones is None else [f"Time zone: {each}" for each in dict.fromkeys(table.texts(zones)) if each]
+    in_names = [f"Time zone: {zone}" for at in columns if (zone := zone_in_name(table.names[at]))]
+    stated = zone_in_lines(in_rows or in_names or [*table.remarks, *table.below_names])
     if stated is None or stated.lower().startswith("local"):
         return None
     if (name := zone_name(stated)) is None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ingest.cells.names import bare_unit, is_unit, name_key
+from ingest.cells.names import bare_unit, is_any_unit, is_unit, measures, name_key
 from ingest.files.stated_clock import date_order_in, stamp_in_lines, zone_in_lines
 from stream_calc.units import conversion
 
@@ -29,11 +29,11 @@ _SIGNATURES = {
 }
 _SETTING = re.compile(r"\W*([^\t:=]+?)\s*[\t:=][\s:=]*([^\t]*)")
 _NRG_COLUMN = re.compile(r"ch(\d+)(?!\d)", re.I)
-_UNIT_KEY = re.compile(r"unit|einheit|unidad|enhed|enhet|eenheid")
+_UNIT_KEY = re.compile(r"unit|uom|einheit|unidad|enhed|enhet|eenheid")
 _QUANTITY = r"speed|wind|geschw|vitesse|velocid|temp|press|druck|power|leistung|puissance|potencia|energ"
-_UNIT_IN_WORDS = re.compile(
-    rf"(?:{_QUANTITY})[^\d\t,;]{{0,25}}? (?:in|en) ((?:deg(?:rees)? )?[^\s,;]+?)\.?(?=$|[\t,;)]| and | und | et )", re.I
-)
+_ABOUT_UNITS = re.compile(rf"{_QUANTITY}|{_UNIT_KEY.pattern}|values|werte|^\W*p\b", re.I)
+_OF_ONE_FIGURE = re.compile(r"[\t:=]\s*[-+]?\d[\d.,]*\s*(?:\t|$)|rated|nominal|nenn|capacity", re.I)
+_LONGEST_UNIT_WORDS = 3
 _WINDCUBE_1_COLUMNS = {
     "Vhm": ("wind speed", "m/s"),
     "dVh": ("wind speed sd", "m/s"),
@@ -72,7 +72,7 @@ class Metadata:
 
     def units_like(self, own: str) -> list[str]:
         """The different `units` that measure what `own` does."""
-        return list({conversion(unit, own): unit for unit in self.units if conversion(unit, own)}.values())
+        return list({conversion(unit, own): unit for unit in self.units if measures(unit, own)}.values())
 
 
 def is_ammonit(names: Iterable[str]) -> bool:
@@ -98,7 +98,7 @@ def read_metadata(lines: Sequence[str], names: Sequence[str]) -> Metadata:
         elevation=general.get("elevation") or general.get("siteelevation"),
         sensors={name: _sensor(sections[key]) for name, key in tied.items()} | _windcube_1_sensors(lines, names),
         units=() if tied else tuple(sorted({*_units_in_settings(loose), *_units_in_words(lines)})),
-        is_imperial=any(re.match("english|imperial|us customary", each) for each in systems),
+        is_imperial=any(re.match("english|imperial|us\\b", each) for each in systems),
     )
 
 
@@ -147,10 +147,22 @@ def _units_in_settings(settings: Iterable[tuple[str, str]]) -> Iterator[str]:
 
 
 def _units_in_words(lines: Iterable[str]) -> Iterator[str]:
-    """In a sentence; or a unit of speed that fills a cell, whatever its label is called."""
-    for line in lines:
-        yield from filter(is_unit, _UNIT_IN_WORDS.findall(line[:300]))
-        yield from (cell for cell in line[:300].split("\t") if len(cell) > 2 and conversion(cell, "m/s"))
+    """The units that remarks give, as in "All speeds are km/h". One that belongs to a figure, as in "2 MW" or
+    "Rated power [MW]: 2", says nothing of the columns."""
+    for line in (line[:300] for line in lines):
+        yield from (cell for cell in line.split("\t") if len(cell) > 2 and conversion(cell, "m/s"))
+        if not _ABOUT_UNITS.search(line) or _OF_ONE_FIGURE.search(line):
+            continue
+        words, at = re.findall(r"[(\[]|[^\s,;:=()\[\]]+", line), 1
+        while at < len(words):
+            is_announced = words[at - 1].lower() in ("(", "[", "in", "en")
+            spellings = (" ".join(words[at : at + n]).rstrip(".") for n in range(_LONGEST_UNIT_WORDS, 0, -1))
+            unit = next(filter(is_any_unit, spellings), "")
+            is_plain = len(unit) > 2 or unit in ("kW", "MW", "Pa", "°F", "°C")
+            ends_the_phrase = words[at + 1 : at + 2] in ([], ["and"], ["und"], ["et"], ["("], ["["])
+            if unit and (is_announced or not unit[0].isdigit()) and not words[at - 1][-1].isdigit():
+                yield from [unit] * (is_plain or (is_announced and (ends_the_phrase or words[at - 1] in "([")))
+            at += unit.count(" ") + 1
 
 
 def _windcube_1_sensors(lines: Iterable[str], names: Sequence[str]) -> dict[str, Sensor]:

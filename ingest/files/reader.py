@@ -9,6 +9,7 @@ from ingest.cells.campbell import plain_status_columns
 from ingest.errors import NotATableError
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
+from ingest.files.header import remarks_in
 from ingest.files.makers import CAMPBELL
 from ingest.files.status_events import event_rows
 from stream_calc.errors import InputError
@@ -40,7 +41,8 @@ def read_rows(
     name = name or str(path)
     skipped: list[NotATableError] = []
     turbines: set[str] = set()
-    has_rows = False
+    remarks: list[str] = []
+    first, has_rows = None, False
     columns = [each.column for each in plan.mapping(source).values()]
     for sheet in sheets_of(path, name, on_progress):
         has_begun = False
@@ -51,12 +53,17 @@ def read_rows(
                 has_rows = has_begun = True
                 yield with_where_fields(rows, source)
             on_sheet(data)
+            first = first or data
         except NotATableError as error:
             if has_begun:
                 raise
             skipped.append(error)
+            if len(skipped) <= _MAX_SKIPPED_NOTES:
+                remarks += remarks_in(sheet)
     if not has_rows:
         raise skipped[0] if skipped else InputError(f"{name} holds no table.")
+    if first:
+        first.check_remarks(remarks, "another part of the file")
     for each in skipped[:_MAX_SKIPPED_NOTES]:
         note(f"Passed over: {each}")
     if more := skipped[_MAX_SKIPPED_NOTES:]:

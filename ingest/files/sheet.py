@@ -21,9 +21,10 @@ def open_text(stream: IO[bytes]) -> IO[str]:
     """Read UTF-8, UTF-16 or Windows-1252. UTF-16 without its mark keeps zero bytes, which readers drop."""
     sample = stream.read(_SAMPLE_BYTES) + stream.readline(_SAMPLE_BYTES)  # whole lines have whole characters
     stream.seek(0)
-    # A table is not prose, so no share of symbols rules an encoding out.
-    found = from_bytes(sample + b"\n" * (len(sample) % 2), cp_isolation=_ENCODINGS, threshold=100).best()
-    return io.TextIOWrapper(stream, found.encoding if found and found.encoding != "utf_8" else "utf_8_sig", "replace")
+    # A table is not prose, so the first encoding that fits is taken, however odd the text looks in it.
+    fitting = from_bytes(sample + b"\n" * (len(sample) % 2), cp_isolation=_ENCODINGS, threshold=100)
+    encoding = min((each.encoding for each in fitting), key=_ENCODINGS.index)
+    return io.TextIOWrapper(stream, "utf_8_sig" if encoding == "utf_8" else encoding, "replace")
 
 
 def decode(content: bytes) -> str:

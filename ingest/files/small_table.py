@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ingest.cells import stamp_columns, stamps
-from ingest.cells.names import bare_unit, is_unit, name_key, split_unit, unit_in_name
+from ingest.cells.names import bare_unit, is_any_unit, is_unit, name_key, split_unit, unit_in_cells, unit_in_name
 from ingest.cells.numbers import NO_VALUE, NumberReader, has_thousands_marks, is_number
 from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import CellError, NotATableError
-from ingest.files.columns import time_column_choices
+from ingest.files.columns import time_column_choices, without_unit
 from ingest.files.containers import sheets_of
-from ingest.files.header import cells_of, is_comment
+from ingest.files.header import cells_of, is_comment, remarks_in
 from ingest.files.sheet import Sheet
 from stream_calc.errors import InputError
 from stream_calc.units import Conversion, conversion
@@ -39,10 +39,11 @@ class SmallTable:
         self.header_line, self.names = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
         """Line 0, with empty names, if the table has none."""
         self.remarks = ["\t".join(row) for _, row in lines[: body if at is None else at]]
-        """The lines above and below the table."""
+        """The lines above and below the table, and those of a cover sheet."""
         between = lines[body if at is None else at + 1 : body]
         units = next((row for _, row in between if _is_unit_row(row)), ())
         self.units = list(map(bare_unit, self._padded(units)))
+        self.below_names = ["\t".join(row) for _, row in between]
         rows = [(line, row) for line, row in between if _is_mistyped_values(row)]
         rows += [(line, row) for line, row in lines[body:] if row != self.names]
         while len(rows) > 1 and _is_footer(rows[-1][1], lines[body][1], named_rows):
@@ -84,8 +85,9 @@ class SmallTable:
         return index
 
     def unit(self, column: int) -> str:
-        stated = self.units[column]
-        return stated if stated.strip("-") else unit_in_name(self.names[column])
+        """From the cells, the row of units or the name, which may be nothing but a unit."""
+        stated, name = unit_in_cells(self.texts(column)) or self.units[column], self.names[column]
+        return stated if stated.strip("-") else unit_in_name(name) or name * (len(name) > 1 and is_unit(name))
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self._rows]
@@ -103,9 +105,8 @@ class SmallTable:
         scale = conversion(stated, unit) if unit and stated else Conversion()
         if scale is None:
             raise self.error(f"{stated} cannot be converted to {unit}. Correct the unit.", column=column)
-        values = [
-            self._number(cell, index, column) for index, cell in enumerate(_without_thousands_marks(self.texts(column)))
-        ]
+        cells = _without_thousands_marks(without_unit(self.texts(column), stated))
+        values = [self._number(cell, index, column) for index, cell in enumerate(cells)]
         if scale != Conversion():
             values = [float(f"{value * scale.slope + scale.offset:.12g}") for value in values]
         return [None if isnan(value) else value for value in values]
@@ -167,8 +168,9 @@ class SmallTable:
 def read_table(file: Path | bytes, name: str | None = None, *, named_rows: bool = False) -> SmallTable:
     """The one table in a file of any kind that data may come in. `name` is what messages call it."""
     name = name or (str(file) if isinstance(file, Path) else "the file")
-    tables, errors = [], []
+    tables, errors, remarks = [], [], {}
     for sheet in sheets_of(file, name):
+        remarks[sheet.name] = remarks_in(sheet)
         try:
             tables.append(SmallTable(sheet, named_rows=named_rows))
         except NotATableError as error:
@@ -178,6 +180,7 @@ def read_table(file: Path | bytes, name: str | None = None, *, named_rows: bool 
         raise InputError(f"{name} holds {len(tables)} tables. Save the one that is meant as a file of its own.")
     if not tables:
         raise errors[0] if errors else InputError(f"{name} holds no table.")
+    tables[0].remarks += [line for other, lines in remarks.items() if other != tables[0].name for line in lines]
     return tables[0]
 
 
@@ -215,7 +218,7 @@ def _is_value_row(row: Cells) -> bool:
 
 def _is_unit_row(row: Cells) -> bool:
     stated = [unit for cell in row if (unit := bare_unit(cell)).strip("-")]
-    return sum(map(is_unit, stated)) > len(stated) / 2 or not stated
+    return sum(is_any_unit(each) or each == "m" for each in stated) > len(stated) / 2 or not stated
 
 
 def _is_mistyped_values(row: Cells) -> bool:
@@ -233,6 +236,7 @@ def _is_density_header(row: Cells) -> bool:
 def _is_footer(row: Cells, first: Cells, named_rows: bool) -> bool:
     """A remark or a total below the table."""
     is_labelled = not named_rows and is_number(first[0]) and row[0][:1].isalpha() and row[0].lower() not in NO_VALUE
+    is_labelled |= name_key(row[0]) in ("total", "sum", "summe")
     is_remark = not any(map(is_value, row)) and (_count_filled(row) == 1 or not any(cell[:1].isdigit() for cell in row))
     is_entry = any(map(is_stamp, first)) and _count_filled(row) >= _count_filled(first)  # whose times are in words
     return (is_remark and not is_entry) or (is_labelled and not re.search(r"\d", row[0]))

@@ -8,15 +8,18 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ingest.cells.names import split_unit
+from ingest.cells.names import name_key, split_unit
 from ingest.cells.numbers import is_number
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.errors import InputError
 from stream_calc.plan import WindAdjustment, WindHistogram
-from stream_calc.units import conversion
+from stream_calc.units import Conversion, conversion
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_SPEED = re.compile(r"wind|speed|vitesse|velocidad|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
+_NOT_SPEED = re.compile(r"rotor|shaft|tip|rpm|power|ratio|output|hours|freq|uncert|dev|\bstd|\bsd\b|_sd|class", re.I)
+_USED_SPEED = re.compile(r"hub|naben|mean|average|normali", re.IGNORECASE)
 _BEARING = r"(\d+(?:[.,]\d+)?)\s*(?:°|deg)?"
 _SECTOR = re.compile(rf"(?:sector\s*)?{_BEARING}\s*(?:-|_| |\.\.|to|\N{{EM DASH}})\s*{_BEARING}", re.IGNORECASE)
 
@@ -53,10 +56,18 @@ def read_wind_histogram(path: Path) -> WindHistogram:
 
 def speed_column(table: SmallTable) -> int:
     """The column that is named as a wind speed or has its unit; or else the first, if that is no power or count."""
-    pattern = re.compile(r"wind|speed|vitesse|velocidad|^(ws|v|u)(\b|_)|m/s", re.IGNORECASE)
-    other = re.compile(r"rotor|shaft|tip|rpm|power|ratio", re.IGNORECASE)
-    named = [index for index, name in enumerate(table.names) if pattern.search(name) and not other.search(name)]
-    named += [index for index in range(len(table.names)) if conversion(table.unit(index), "m/s")]
+    named = [
+        index
+        for index, name in enumerate(table.names)
+        if conversion(table.unit(index), "m/s") or (_SPEED.search(name) and not conversion(table.unit(index), "kW"))
+        if not _NOT_SPEED.search(name) and not _SECTOR.fullmatch(split_unit(name)[0])
+    ]
+    named = [index for index in named if _SPEED.search(table.names[index])] or named
+    named = [index for index in named if _USED_SPEED.search(table.names[index])] or named
+    if len({name_key(split_unit(table.names[index])[0]) for index in named}) > 1:
+        one, other = (table.names[index] for index in named[:2])
+        raise table.error(f'"{one}" and "{other}" could each be the wind speed. Keep one column of speeds.')
+    named.sort(key=lambda index: conversion(table.unit(index), "m/s") != Conversion())  # the others are rounded
     is_a_count = table.texts(0) == [str(row + 1) for row in range(len(table))]
     unexplained = [
         name for at, name in enumerate(table.names) if at and not table.unit(at) and not re.search(r"\d", name)

@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Callable
-from itertools import takewhile, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
+from ingest.cells.names import bare_unit, is_unit
 from ingest.cells.numbers import is_number
 from ingest.files.containers import read_errors, sheets_of
 from ingest.files.header import cells_of
@@ -22,20 +23,23 @@ from stream_calc.plan import PowerCurve
 from stream_calc.units import conversion
 
 _DENSITY_IN_TEXT = re.compile(r"(?<![\d.,])([01][.,]\d+|1(?![\w.,]))(?![\d.,]*\d)")
-_DENSITY_WORD = re.compile(r"densi[td]|dichte|masse vol|\brho\b|\N{GREEK SMALL LETTER RHO}|kg/m", re.IGNORECASE)
-_STATED_DENSITY = re.compile(
-    rf"(?:{_DENSITY_WORD.pattern})[3³]?(?:\D|(?<=m)3){{0,25}}([01][.,]\d+)|([01][.,]\d+)\s*kg/m", re.IGNORECASE
+_DENSITY_WORD = re.compile(
+    r"densi[td]|dicht(?:e|heid)|masse vol|密度|\brho\b|\bad\b|\N{GREEK SMALL LETTER RHO}|g/m|lb/ft", re.IGNORECASE
 )
+_DENSITY_UNIT = re.compile(r"(?<=\d)\s*kg/m\^?[3³]")
+_FIGURE = re.compile(r"(?<![\w.,])(\d+(?:[.,]\d+)?)\s*([^\W\d][\w/^]*|%)?")
 _RANGE = re.compile(r"\b[01][.,]\d+\s*(?:kg/m\S*\s*)?(?:-|\.\.+|to|and|bis)\s*1[.,]\d")
-_STATED_UNIT = re.compile(r"(?:\bin |(?<!\d)(?<!\d )[(\[]\s*(?=\S+\s*[)\]]))(kW|MW|W|m/s|mph|knots|km/h)\b")
 _NOT_POWER = re.compile(
-    r"coeff|\bc_?[pt]\b|thrust|turbul|sound|noise|uncert|dev|\bstd|\bsd\b|_sd|(?<!capacity.)factor|react", re.I
+    r"coeff|\bc_?[pt]\b|thrust|turbul|sound|noise|uncert|dev|\bstd|\bsd\b|_sd|(?<!capacity.)factor|react"
+    r"|aerodyn|mechanical|shaft|power density|W/m",
+    re.I,
 )
 _POWER = re.compile("power|^p$|leistung|puissance|potencia", re.IGNORECASE)
 _MAX_SPEED_MPS = 60
+_MAX_HALF_POWER_MPS = 15
 
 _SHARE = re.compile(
-    r"[(\[]\s*(?:-|1|p\.?u\.?)\s*[)\]]|%|percent|\bp\.?u\b|_pu\b|per.unit|normali[sz]|normiert|relativ|fraction"
+    r"[(\[]\s*(?:-|1|p\.?u\.?)\s*[)\]]|%|per ?cent|\bp\.?u\b|_pu\b|per.unit|normali[sz]|normiert|relativ|fraction"
     r"|\bp ?/ ?p|capacity.?factor",
     re.IGNORECASE,
 )
@@ -54,6 +58,8 @@ class Curve(NamedTuple):
     """What the powers in `table` are. `in_kw` converts those with no unit, and shares of the rating."""
     turbine: tuple[tuple[str, float], ...] = ()
     """The keys of [turbine] that the file states."""
+    possible_densities_kgm3: tuple[float, ...] = ()
+    """Those in the remarks of a curve with one power column, if they name several."""
 
     @property
     def peak(self) -> float:
@@ -68,7 +74,8 @@ class Curve(NamedTuple):
             factor = rated_kw
         elif self.powers == "no unit" and self.peak > max(LARGEST_TURBINE_KW, 20 * (rated_kw or 0)):
             factor = 1e-3
-        if rated_kw and not rated_kw / 20 < self.peak * factor < rated_kw * 20:
+        times = 2 if self.powers == "no unit" and self.peak in (1, 100) else 20  # those look like shares
+        if rated_kw and not rated_kw / times < self.peak * factor < rated_kw * times:
             unit = "W" if self.peak > rated_kw else "MW"
             shares = ' If it gives shares of the rating, write "power (-)" or "power (%)".' * (self.peak < 115)
             raise InputError(
@@ -107,16 +114,32 @@ def _transposed_table(path: Path) -> SmallTable | None:
     heads = [(sheet.name, next(sheet.blocks())) for sheet in sheets_of(path, str(path))]
     for name, head in heads if len(heads) == 1 else ():
         rows = [row for row in map(cells_of, head.rows) if row]
-        for at, (label, *cells) in enumerate(rows):
-            speeds = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"\d\d?([.,]\d+)?", cell)]
-            below = list(takewhile(lambda row: len(row) > 3, rows[at + 1 :]))
-            is_speeds = len(speeds) == len(cells) > 2 and speeds == sorted(speeds) and speeds[-1] > 5
-            if is_speeds and _SPEED_LINE.search(label) and below:
-                transposed = [*map(list, rows[:at]), *map(list, zip_longest(rows[at], *below, fillvalue=""))]
-                transposed += [list(row[:3]) for row in rows[at + 1 + len(below) :]]
-                block = Block([head.line_numbers[at]] * len(transposed), transposed, head.delimiter)
-                return SmallTable(Sheet(name, [block].__iter__))
+        if (at := next((at for at, row in enumerate(rows) if _is_line_of_speeds(row)), None)) is None:
+            continue
+        lines: dict[str, list[str]] = {}  # a long curve wraps, and its labels come again
+        rest = []
+        for label, *cells in rows[at:]:
+            if (label in lines and cells) or len(cells) > 2:
+                unit = cells.pop(0) if is_unit(bare_unit(cells[0])) else ""
+                lines.setdefault(label, [f"{label} ({bare_unit(unit)})" if unit else label]).extend(cells)
+            else:
+                rest.append([label, *cells])
+        if len(lines) > 1:
+            transposed = [*map(list, zip_longest(*lines.values(), fillvalue=""))]
+            transposed[0][0] = transposed[0][0] if _SPEED_LINE.search(transposed[0][0]) else "wind speed"
+            everything = [*map(list, rows[:at]), *transposed, *rest]
+            block = Block([head.line_numbers[at]] * len(everything), everything, head.delimiter)
+            return SmallTable(Sheet(name, [block].__iter__))
     return None
+
+
+def _is_line_of_speeds(row: tuple[str, ...]) -> bool:
+    label, *cells = row
+    cells = cells[1:] if cells and conversion(bare_unit(cells[0]), "m/s") else cells
+    speeds = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"\d\d?([.,]\d+)?", cell)]
+    if not (len(speeds) == len(cells) > 2 and speeds == sorted(speeds) and speeds[-1] > 5):
+        return False
+    return bool(_SPEED_LINE.search(label)) or (not is_number(label) and speeds[0] < 5 and speeds[-1] > 10)
 
 
 def _build_curve(name: str, speeds_mps: list[float], columns: dict[float | None, list[float]]) -> Curve:
@@ -135,19 +158,29 @@ def _build_curve(name: str, speeds_mps: list[float], columns: dict[float | None,
 
 
 def _table_curve(table: SmallTable) -> Curve:
+    table.names = tuple(_DENSITY_UNIT.sub(" density", name) for name in table.names)  # it is not the column's unit
+    table.units = [unit * (not _DENSITY_WORD.search(unit)) for unit in table.units]
     speed = speed_column(table)
     order = rising_order(table, speed)
     powers = _power_columns(table, speed)
     first = next(iter(powers.values()))
-    if _is_share(table, first) and (shares := _shares_curve(table, speed, order, powers)):
-        return shares
-    columns = {density: reordered(_numbers(table, index, "kW"), order) for density, index in powers.items()}
-    curve = _build_curve(table.name, reordered(_numbers(table, speed, "m/s"), order), columns)
-    return curve._replace(powers="kW" if _unit(table, first, "kW") else "no unit")
+    if not (curve := _is_share(table, first) and _shares_curve(table, speed, order, powers)):
+        columns = {density: reordered(_numbers(table, index, "kW"), order) for density, index in powers.items()}
+        curve = _build_curve(table.name, reordered(_numbers(table, speed, "m/s"), order), columns)
+        curve = curve._replace(powers="kW" if _unit(table, first, "kW") else "no unit")
+    rows = zip(curve.table.speeds_mps, curve.table.power_kw, strict=True)
+    below_half_mps = max((each for each, row in takewhile(lambda row: max(row[1]) <= curve.peak / 2, rows)), default=0)
+    if below_half_mps > _MAX_HALF_POWER_MPS and curve.peak > 0 and not _unit(table, speed, "m/s"):
+        cause = f'at {below_half_mps:g} m/s the power is not past half. Name the unit, like "speed (mph)" or "(m/s)".'
+        raise table.error(cause, column=speed)
+    stated = _stated_densities(table) if None in powers else ()
+    return (
+        curve._replace(density_kgm3=stated[0]) if len(stated) == 1 else curve._replace(possible_densities_kgm3=stated)
+    )
 
 
 def _is_share(table: SmallTable, column: int) -> bool:
-    stated = table.units[column]
+    stated = table.unit(column) or table.units[column]
     return not conversion(table.unit(column), "kW") and bool(_SHARE.search(f"{table.names[column]} [{stated}]"))
 
 
@@ -168,9 +201,7 @@ def _numbers(table: SmallTable, column: int, unit: str) -> list[float]:
 
 def _unit(table: SmallTable, column: int, unit: str) -> str:
     """A column's unit, of the same quantity as `unit`. A title may state it, but not one like "Rated power [MW]: 2"."""
-    titles = " ".join(line for line in table.remarks if not is_number(re.split(r"[\t:=]", line)[-1]))
-    stated = {each for each in _STATED_UNIT.findall(titles) if conversion(each, unit)}
-    stated = stated or set(read_metadata(table.remarks, ()).units_like(unit))
+    stated = read_metadata(table.remarks, ()).units_like(unit)
     return table.unit(column) or (stated.pop() if len(stated) == 1 else "")
 
 
@@ -190,7 +221,7 @@ def _power_columns(table: SmallTable, speed: int) -> dict[float | None, int]:
     named = [index for index in named if not _is_share(table, index)] or named
     if len(named or others) != 1:
         raise table.error("a curve needs wind speeds, then one power column, or one named after each air density.")
-    return {_stated_density(table): (named or others)[0]}
+    return {None: (named or others)[0]}
 
 
 def _is_plainly_a_density(name: str) -> bool:
@@ -198,20 +229,37 @@ def _is_plainly_a_density(name: str) -> bool:
     return bool(is_number(name) or _DENSITY_WORD.search(name) or re.fullmatch(r"\D*[01][.,]\d\d+\D*", name))
 
 
-def _stated_density(table: SmallTable) -> float | None:
-    """From the lines around the table, or from a column that repeats it in every row."""
-    lines = [line for line in table.remarks if not _RANGE.search(line)]
-    texts = [one or other for line in lines for one, other in _STATED_DENSITY.findall(line)]
+def _stated_densities(table: SmallTable) -> tuple[float, ...]:
+    """From the lines around the table, or a column that repeats one in every row."""
+    lines = [*table.remarks, *table.below_names]
+    texts = []
+    for line, below in pairwise([*(line for line in lines if not _RANGE.search(line)), ""]):
+        cells = line.split("\t")
+        for at, cell in enumerate(cells):
+            if _DENSITY_WORD.search(cell):  # its value is in it, beside it or below it
+                places = cell, " ".join(cells[max(at - 1, 0) : at + 3]), " ".join(below.split("\t")[at : at + 1])
+                texts += [each for each in places if _densities_in(each)][:1]
     columns = (set(table.texts(at)) - {""} for at, name in enumerate(table.names) if _DENSITY_WORD.search(name))
     texts += [cells.pop() for cells in columns if len(cells) == 1]
-    stated = {density for text in texts if (density := _density(text))}
-    return stated.pop() if len(stated) == 1 else None
+    return tuple(sorted({density for text in texts for density in _densities_in(text)}))
+
+
+def _densities_in(text: str) -> list[float]:
+    """The figures that could be an air density in kg/m3. Those with another unit, such as 1.5 MW, are not."""
+    found = []
+    for number, word in _FIGURE.findall(text):
+        scale = conversion(word, "kg/m3")
+        density = float(number.replace(",", ".")) * (scale.slope if scale else 1)
+        if 0.6 <= density <= 1.6 and (scale or not (is_unit(word) or word == "m" or number.isdigit())):
+            found.append(round(density, 4))
+    return found
 
 
 def _density(name: str) -> float | None:
+    name = re.sub(r"[\d.,]+\s*[MkK]?W", "", name)  # a rating
     found = _DENSITY_IN_TEXT.search(name) if name == "1" or re.search(r"\d[.,]\d", name) else None
     density = float(found[1].replace(",", ".")) if found else 0
-    return density if 0.6 <= density <= 1.6 and not re.search(r"\d\s*[MkK]?W", name) else None
+    return density if 0.6 <= density <= 1.6 else None
 
 
 def _xml_curve(text: str, name: str) -> Curve:

@@ -281,6 +281,10 @@ def _attach_curve(document: PlanDocument, path: Path) -> None:
     if density_kgm3 is not None and reference.setdefault("curve_density_kgm3", density_kgm3) != density_kgm3:
         cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
         raise document.error(("reference", "curve_density_kgm3"), cause)
+    if curve.possible_densities_kgm3 and "curve_density_kgm3" not in reference:
+        named = " and ".join(f"{each:g}" for each in curve.possible_densities_kgm3)
+        cause = f"{path.name} names the air densities {named}. Set reference.curve_density_kgm3 to the curve's."
+        raise document.error(_CURVE, cause)
     turbine = document.tables.get("turbine")
     rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None
     is_rated = isinstance(rated_kw, int | float) and rated_kw > 0

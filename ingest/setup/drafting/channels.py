@@ -22,13 +22,13 @@ WIND = "wind_speed_1_mps"
 SIGNAL_UNIT = "Hz"
 
 _QUANTITIES = {
-    "wind_direction_deg": r"dir|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning"
+    "wind_direction_deg": r"dir|dd|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning"
     r"|\w*[风風]向\w*|направление",
-    WIND: r"ws|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*"
+    WIND: r"h?ws|vh|ff|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*"
     r"|\w*[风風]速\w*|скорость",
     "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung|reactiva|reativa|reattiva"
     r"|\w*无功\w*|реактивная",
-    "power_kw": r"power|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w"
+    "power_kw": r"power|output|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w"
     r"|\w*(?:功率|出力)\w*|мощность",
     "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair|环境温度|[气気]温|температура",
     "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion|\w*[气気][压圧]|давление",
@@ -49,15 +49,15 @@ _IDENTIFIED_BY_UNIT = (
 _STATISTICS = {
     "_sd": r"sd|std\w*|standard|dev|deviation|sigma|dispersion|disp|stdabw|标准差",
     "_count": r"count",
-    "_min": r"min|minimum",
-    "_max": r"max|maximum",
+    "_min": r"min|minimum|\w*最小\w*",
+    "_max": r"max|maximum|\w*最大\w*",
     "": r"avg|ave|average|mean|wvc|wvt|smp|samples|ø",
 }
 _UNRELATED_WORDS = (
     r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
-    r"|available|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
+    r"|available|possible|rated|nominal|supply|radial|\w*垂直\w*|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
     r"|tot|est|psble|ref|budget|status|flag|error|offset"
-    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|generator|gen|stator"
+    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|stator"
     r"|transformer|converter|brake|hyd\w*|motor|cabinet|panel|p temp|cpu"
     r"|vert|z wind|w wind|(?:std|sd) w|quality|packets|cnr|snr|dopp|availability|turb int|component"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
@@ -70,7 +70,8 @@ _EXCLUDING_WORDS = {
     "rotor_speed_rpm": r"temp\w*|current|voltage",
 }
 _PREFERRED = re.compile(r"\b(mast|met|active|act|actual|grid|grd|amb|ambient|air|outdoor|outside|export)\b")
-_LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine)\b")
+_LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine|generator|gen|corr|synth\w*|filtered|vector)\b")
+_VAGUE = re.compile(r"^v\b|^speed$")
 _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![a-z/])")
 _BARE_HEIGHT = re.compile(r"(?<!\bch )(?<!channel )(?<!\bt )(?<!wtg )(?<!\bwt )(?<!turbine )\b([1-9]\d|[12]\d\d)\b")
 _SCALED_UNIT = re.compile(r"(.+?) ?\* ?(10+)")
@@ -90,8 +91,8 @@ class _ParsedName(NamedTuple):
     height_m: float | None
     score: int
     """1 for a preferred sensor, such as the mast's; -1 for a last resort, such as the nacelle's."""
-    is_named: bool
-    """Whether its name tells its quantity, and not only its unit."""
+    naming: int
+    """2 if its name tells its quantity, 1 if it has only a word such as "speed", and 0 if only its unit does."""
 
 
 def _parse_name(name: str, unit: str, sensor: Sensor) -> _ParsedName:
@@ -102,7 +103,7 @@ def _parse_name(name: str, unit: str, sensor: Sensor) -> _ParsedName:
     channels = () if _has_word(_UNRELATED_WORDS, " ".join(words)) or unit in _OTHER_UNITS else _channels(text, unit)
     return _ParsedName(
         channels=channels,
-        is_named=any(_has_word(_QUANTITIES[each], text) for each in channels),
+        naming=sum(any(_has_word(_QUANTITIES[each], it) for each in channels) for it in (text, _VAGUE.sub("", text))),
         statistic=statistic,
         stem=tuple(word for word in words if not _has_word("|".join(_STATISTICS.values()), word)),
         height_m=_height_m(stem, words, sensor),
@@ -127,6 +128,8 @@ def _channels(text: str, unit: str) -> tuple[str, ...]:
         if wide in named and narrow in named:
             named.remove(wide)
     by_unit = [name for name in _IDENTIFIED_BY_UNIT if has_known_unit and unit not in "FK" and name in fitting]
+    if _has_word("generator|gen", text):
+        return tuple({"power_kw"}.intersection(named))
     return tuple(
         name for name in named or by_unit if not (name in _EXCLUDING_WORDS and _has_word(_EXCLUDING_WORDS[name], text))
     )
@@ -166,7 +169,7 @@ def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
         lines[channel] = _draft_key(channel, column, alternatives, header)
         for suffix in _STATISTICS_OF.get(CHANNELS[channel].unit, ()) if has_statistics else ():
             alike = (each for each in columns if each.parsed.stem == column.parsed.stem)
-            if sibling := next((each for each in alike if each.parsed.statistic == suffix), None):
+            if sibling := next((each for each in alike if _is_statistic(each, suffix, column)), None):
                 value = lines[channel].value
                 lines[channel + suffix] = DraftKey(
                     sibling.name if isinstance(value, str) else value | {"column": sibling.name}
@@ -225,6 +228,7 @@ def _choices(columns: list[_Candidate], assigned: set[str], is_mast: bool) -> It
     Beside a profile of the wind, a column with no height is the small station on the lidar or sodar.
     """
     hub_m = None
+    winds = [each for each in columns if WIND in each.parsed.channels and _fits(WIND, each)]
     for channel in (each for each in CHANNELS if each not in {split_statistic(name)[0] for name in assigned}):
         fitting = [each for each in columns if channel in each.parsed.channels and _fits(channel, each)]
         if not fitting:
@@ -234,7 +238,8 @@ def _choices(columns: list[_Candidate], assigned: set[str], is_mast: bool) -> It
             and len({each.parsed.height_m for each in fitting} - {None}) > is_mast
         ):
             fitting = [each for each in fitting if each.parsed.height_m or "mast" in each.parsed.stem]
-        best = max(fitting, key=lambda each: _rank(each, hub_m))
+        likely = [each for each in fitting if _is_likely(channel, each, fitting, winds)] or fitting
+        best = max(likely, key=lambda each: _rank(each, hub_m))
         chosen = {channel: best}
         if channel == WIND:
             hub_m = best.parsed.height_m
@@ -245,11 +250,41 @@ def _choices(columns: list[_Candidate], assigned: set[str], is_mast: bool) -> It
         columns = [each for each in columns if all(each is not column for column in chosen.values())]
 
 
+def _is_likely(channel: str, column: _Candidate, rivals: list[_Candidate], winds: list[_Candidate]) -> bool:
+    """Whether the values bear out the name, where several columns have such a name."""
+    if channel == "power_kw":
+        return any(abs(_correlation(column.by_row, each.by_row)) > 0.5 for each in winds[:5])
+    if channel in (WIND, "wind_direction_deg"):  # a standard deviation is a fraction of its mean
+        return bool(_level(column) > 0.25 * max(_level(each) for each in rivals if each.unit == column.unit))
+    return bool(column.unit) or likely_unit(CHANNELS[channel], column.values) is None
+
+
+def _level(column: _Candidate) -> float:
+    return float(np.quantile(column.values, 0.9))
+
+
+def _correlation(one: Floats, other: Floats) -> float:
+    both = np.isfinite(one) & np.isfinite(other)
+    varies = both.sum() > 2 and np.ptp(one[both]) > 0 and np.ptp(other[both]) > 0
+    return float(np.corrcoef(one[both], other[both])[0, 1]) if varies else 0
+
+
+def _is_statistic(column: _Candidate, suffix: str, mean: _Candidate) -> bool:
+    """By its name, unless most rows contradict that."""
+    if column.parsed.statistic != suffix or column.unit not in ("", mean.unit):
+        return column.parsed.statistic == suffix
+    above = column.by_row - mean.by_row
+    if suffix == "_sd" and WIND not in mean.parsed.channels:
+        return True
+    contradicts = above < 0 if suffix == "_max" else above > 0
+    return bool(contradicts.sum() <= np.isfinite(above).sum() / 2)
+
+
 def _rank(column: _Candidate, hub_m: float | None) -> tuple[float, ...]:
     """Prefer a sensor that works, then the better name, then the height nearest the hub (or else the highest)."""
     parsed, has_most_rows = column.parsed, len(column.values) >= len(column.by_row) / 2
     nearness = round(-abs((parsed.height_m or 0) - (hub_m or 1000)) / SAME_HEIGHT_M)
-    return bool(np.ptp(column.values)), parsed.score, parsed.is_named, has_most_rows, nearness
+    return bool(np.ptp(column.values)), parsed.score, parsed.naming, has_most_rows, nearness
 
 
 def _are_twins(one: _Candidate, other: _Candidate) -> bool:

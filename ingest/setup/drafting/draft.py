@@ -139,7 +139,7 @@ def _describe_document(outline: DraftPlan, kind: str, document: Any, path: Path,
         _describe_curve(outline, path, read_curve(path), data)
         _describe_turbine(outline, document)
     elif kind == "measurement_location":
-        describe_mast(outline, document, data.rows.fields if data else None)
+        describe_mast(outline, document, data.rows if data else None)
     else:
         header, cup = data.data.header if data else None, outline.channels.get(WIND, DraftKey(None)).value
         is_signal = header and cup in header.names and header.unit(header.names.index(cup)) == SIGNAL_UNIT

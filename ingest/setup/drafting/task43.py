@@ -11,6 +11,8 @@ from ingest.setup.drafting.outline import DraftInstrument, DraftKey, DraftPlan, 
 from stream_calc.channels import CHANNELS, split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan.table import zone_of
+from stream_calc.rows import Rows
+from stream_calc.times import to_iso
 from stream_calc.units import Conversion, conversion
 
 _CHANNELS = {
@@ -21,29 +23,31 @@ _CHANNELS = {
     "air_density": ("air_density_kgm3",),
     "relative_humidity": ("relative_humidity_percent",),
 }
+_SMALL_SPEEDS = {"cm/s": 0.01, "mm/s": 0.001}
 _MAX_GAIN = 1.25
 _SUFFIXES = {"avg": "", "sd": "_sd", "min": "_min", "max": "_max"}
 _SUFFIXES_BY_UNIT = {"m/s": ("", "_sd", "_min", "_max"), "deg": ("", "_sd")}
 
 
-def describe_mast(outline: DraftPlan, document: Any, columns: Collection[str] | None) -> None:
-    """`columns` are those of the data file, if there is one. What the description says replaces any guess."""
+def describe_mast(outline: DraftPlan, document: Any, rows: Rows | None) -> None:
+    """`rows` are the data file's first, if there is one. What the description says replaces any guess."""
+    columns, moment = (rows.fields, to_iso(rows.time_ms.max())) if rows else (None, "9999")
     location, *others = document["measurement_location"]
     if others:
         outline.remarks.append(f"Only the first of {len(others) + 1} measurement locations is used.")
     if outline.turbine["id"].remark:
         outline.turbine["id"] = guess(identifier(location["name"]), "the mast's name")
-    zone = _describe_logger(outline, location.get("logger_main_config") or [{}])
+    zone = _describe_logger(outline, location.get("logger_main_config") or [{}], moment)
     points = [each for each in location["measurement_point"] if _columns(each, columns)]
     if not points:
         outline.remarks.append("The mast's description names none of the data file's columns.")
     for channel, point in _highest_points(points):
-        _describe_channel(outline, channel, point, columns)
+        _describe_channel(outline, channel, point, columns, moment)
         outline.instruments += _instruments(channel, point, zone)
 
 
-def _describe_logger(outline: DraftPlan, configs: list[Any]) -> tzinfo | None:
-    config = max(configs, key=lambda each: each.get("date_from") or "")
+def _describe_logger(outline: DraftPlan, configs: list[Any], moment: str) -> tzinfo | None:
+    config = _in_force(sorted(configs, key=lambda each: each.get("date_from") or ""), moment)
     remark = "as the mast's description says"
     if not outline.source:
         outline.source = {
@@ -56,8 +60,9 @@ def _describe_logger(outline: DraftPlan, configs: list[Any]) -> tzinfo | None:
     if (is_end := config.get("timestamp_is_end_of_period")) is not None:
         outline.source["stamp"] = DraftKey("end" if is_end else "start", remark)
     if len({(each.get("offset_from_utc_hrs"), each.get("timestamp_is_end_of_period")) for each in configs}) > 1:
+        since = config.get("date_from")
         outline.remarks.append(
-            "GUESS: the logger's clock settings changed. The latest are used; add a source for others."
+            f"GUESS: the logger's clock changed. This is its setting from {since}; add a source for others."
         )
     if name := zone_name(str(config.get("offset_from_utc_hrs"))):
         outline.source["time_zone"] = DraftKey(name, remark)
@@ -88,16 +93,23 @@ def _highest_points(points: list[Any]) -> Iterator[tuple[str, Any]]:
         alike = [each for each in points if each["measurement_type_id"] == kind]
         top_m = max((each.get("height_m") or 0 for each in alike), default=0)
         highest = [each for each in alike if (each.get("height_m") or 0) >= top_m - SAME_HEIGHT_M]
+        highest.sort(key=lambda each: -(each.get("height_m") or 0))
         yield from zip(channels, highest, strict=False)
 
 
-def _describe_channel(outline: DraftPlan, channel: str, point: Any, present: Collection[str] | None) -> None:
+def _describe_channel(
+    outline: DraftPlan, channel: str, point: Any, present: Collection[str] | None, moment: str
+) -> None:
     own, height_m = CHANNELS[channel].unit, point.get("height_m")
     outline.channels = {name: line for name, line in outline.channels.items() if split_statistic(name)[0] != channel}
-    unit = _configs(point)[-1].get("measurement_units_id") or own
+    unit = _in_force(_configs(point), moment).get("measurement_units_id") or own
+    scale = {"unit": own, "slope": _SMALL_SPEEDS[unit]} if unit in _SMALL_SPEEDS else {}
+    scale = scale if conversion(unit, own) in (None, Conversion()) else {"unit": unit}
+    if len({each.get("measurement_units_id") for each in _configs(point)} - {None}) > 1:
+        outline.remarks.append(f"GUESS: the unit of {point['name']} changed. {unit} is used; add a source for others.")
     for suffix, column in _columns(point, present).items():
         if suffix in _SUFFIXES_BY_UNIT.get(own, ("",)):
-            value = column if conversion(unit, own) in (None, Conversion()) else {"column": column, "unit": unit}
+            value = {"column": column} | scale if scale else column
             about = f"{point['name']}, at {height_m} m" if height_m else str(point["name"])
             outline.channels[channel + suffix] = DraftKey(value) if suffix else guess(value, f"the highest: {about}")
     key = {"wind_speed_1_mps": "anemometer_height_m", "air_pressure_hpa": "barometer_height_m"}.get(channel)
@@ -121,7 +133,7 @@ def _instruments(channel: str, point: Any, zone: tzinfo | None) -> Iterator[Draf
 
 
 def _in_force(periods: list[Any], moment: str) -> Any:
-    return next((each for each in reversed(periods) if each["date_from"] <= moment), periods[0])
+    return next((each for each in reversed(periods) if (each.get("date_from") or "") <= moment), periods[0])
 
 
 def _values(keys: Keys) -> dict[str, Any]:
@@ -152,7 +164,7 @@ def _instrument(sensor: Any, config: Any, start: str, channel: str) -> DraftInst
 def _check_correction(keys: Keys, channel: str, unit: str) -> None:
     """Put a correction into the channel's unit, or leave it to the user where it cannot be the calibration's alone."""
     gain, shift, why = keys["slope"].value, keys["offset"].value, keys["slope"].remark
-    scale = conversion(unit, CHANNELS[channel].unit)
+    scale = Conversion(_SMALL_SPEEDS[unit]) if unit in _SMALL_SPEEDS else conversion(unit, CHANNELS[channel].unit)
     if CHANNELS[channel].kind == "direction" and scale:
         doubt = "a vane's offset in the logger holds its orientation, which stays"
         keys.update(slope=placeholder(gain, f"not applied, {why}: {doubt}"), offset=placeholder(0))

@@ -23,6 +23,11 @@ def test_text_is_the_same_in_every_encoding(text, encoding):
     assert decode(text.encode(encoding)) == text
 
 
+def test_utf_8_is_never_taken_for_another_encoding():
+    text = "Time zone: UTC\N{MINUS SIGN}5\ntime;power\n" + ROW
+    assert decode(text.encode()) == text
+
+
 def test_a_number_that_a_late_byte_garbles_is_reported(read):
     found = read(("time;power_kw\n" + ROW * 4000 + "2026-03-14 10:10;1\xa0234\n").encode("cp1252"))
     assert found.channels["power_kw"][-2:] == [11.5, None] and "line 4002" in found.notes[0]

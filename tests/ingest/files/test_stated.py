@@ -5,6 +5,7 @@ import gzip
 import pytest
 
 from ingest.files import containers
+from tests.support.files import workbook
 
 ROW = "2026-03-14 10:20"
 
@@ -33,6 +34,26 @@ ROW = "2026-03-14 10:20"
         ("Zeitstempel am Ende des Mittelungsintervalls", "10:10"),
         ("Zeitstempel: Intervallende", "10:10"),
         ("Horodatage : fin de période", "10:10"),
+        ("All times are CET", "09:20"),
+        ("Mast M1 (UTC+01:00)", "09:20"),
+        ("Time offset (min): 60", "09:20"),
+        ("Hours from UTC: -5", "15:20"),
+        ("Project time zone: Europe/Berlin", "09:20"),
+        ("Data exported with time stamps in UTC+1", "09:20"),
+        ("Strefa czasowa: UTC+1", "09:20"),
+        ("Site Timezone;-7;Data Timezone;0", "10:20"),
+        ("Local time = UTC+1. Time stamps are in UTC", "10:20"),
+        ("Time Zone;Elevation;Site\n-5;100;Hill", "15:20"),
+        ("Lat=52.1  Hub-Height=100  Timezone=01.0  Terrain-Height=2", "09:20"),
+        ("Period: 2026-03-14 00:00 - 2026-03-15 00:00 (UTC+1)", "09:20"),
+        ("Time zone: UTC+1 (no DST)", "09:20"),
+        ("Period-ending timestamps", "10:10"),
+        ("Values are averages of the preceding 10 minutes", "10:10"),
+        ("Data are stamped at the end of each 10-minute period", "10:10"),
+        ("Timestamp is not the start but the end of the interval", "10:10"),
+        ("Timestamps mark the end of the interval (00:10 covers 00:00-00:10)", "10:10"),
+        ("Die Zeitangabe bezieht sich auf das Ende des Intervalls", "10:10"),
+        ("Time until the end of the warranty period: 2 years", "10:20"),
         ("Time period end: 2026-03-20", "10:20"),
         ("Time series for the north end of the site", "10:20"),
     ],
@@ -41,13 +62,37 @@ def test_a_title_states_the_clock(read, title, utc):
     assert read(f"{title}\ntime;power_kw\n{ROW};5\n").times == [f"2026-03-14T{utc}:00Z"]
 
 
-@pytest.mark.parametrize("title", ["Time zone: 60", "UTC offset [minutes]: 7", "Time zone: W. Europe Standard Time"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Time zone: 60",
+        "UTC offset [minutes]: 7",
+        "Time zone: W. Europe Standard Time",
+        "Times in IST",
+        "Timestamps: local time",
+        "Times are local, not UTC",
+        "Times are 5 hours behind UTC",
+        "Time zone: UTC+1/UTC+2",
+        "Time zone: UTC+1\nDaylight saving: yes",
+        "Time zone: UTC+1\nUTC offset: 2",
+    ],
+)
 def test_a_zone_that_is_not_understood_is_refused(refusal, title):
     assert "time_zone" in refusal(f"{title}\ntime;power_kw\n{ROW};5\n")
 
 
-@pytest.mark.parametrize(("name", "utc"), [("PeriodEnd", "10:10"), ("Endzeit", "10:10"), ("Start time", "10:20")])
-def test_a_time_columns_name_states_the_stamp(read, name, utc):
+@pytest.mark.parametrize(
+    ("name", "utc"),
+    [
+        ("PeriodEnd", "10:10"),
+        ("Endzeit", "10:10"),
+        ("Start time", "10:20"),
+        ("Zeit bis", "10:10"),
+        ("TimeCET", "09:20"),
+        ("Time (+01:00)", "09:20"),
+    ],
+)
+def test_a_time_columns_name_states_the_clock(read, name, utc):
     assert read(f"{name},power_kw\n{ROW},5\n").times == [f"2026-03-14T{utc}:00Z"]
 
 
@@ -88,6 +133,11 @@ def test_a_weekday_anywhere(read, stamp):
         ("Einheit,km/h", 10),
         ("Wind speeds in knots.", 18.52),
         ("Enheter for fart,,km/h", 10),
+        ("All speeds are km/h", 10),
+        ("Wind speed at 80 m in kilometres per hour", 10),
+        ("Column 2: Speed [km/h]", 10),
+        ("Units: speed km/h, power kW", 10),
+        ("Rated power in MW,2", 36),
         ("Units,Metric", 36),
         ("Calm threshold = 0 mph", 36),
         ("Site in W Texas", 36),
@@ -144,3 +194,51 @@ def test_another_line_tells_repeated_names_apart(read, refusal, head):
 def test_an_oversized_gzip_is_refused_before_a_row_is_parsed(refusal, monkeypatch):
     monkeypatch.setattr(containers, "UNPACKED_ALLOWANCE_BYTES", 0)
     assert "unpacks to over" in refusal(gzip.compress(b'time,power_kw\n"never closed\n' + b"1,2\n" * 2**20))
+
+
+@pytest.mark.parametrize(
+    ("below", "utc"), [("UTC+1;", "09:20"), (";kW\nEurope/Berlin;Avg", "09:20"), ("# All times in UTC+1", "09:20")]
+)
+def test_a_line_below_the_names_states_the_zone(read, below, utc):
+    assert read(f"time;power_kw\n{below}\n{ROW};5\n").times == [f"2026-03-14T{utc}:00Z"]
+
+
+def test_cet_is_refused_where_summer_time_would_matter(read, refusal):
+    text = "Time (CET);power_kw\n2026-07-14 10:20;5\n"
+    assert "may or may not include summer time" in refusal(text)
+    assert read(text, time_zone="UTC+01:00").times == ["2026-07-14T09:20:00Z"]
+
+
+@pytest.mark.parametrize("is_a_footer", [True, False])
+@pytest.mark.parametrize(
+    ("remark", "key"),
+    [
+        ("All times in UTC+1", {"time_zone": "UTC+01:00"}),
+        ("Time stamps mark the end of the interval", {"stamp": "end"}),
+        ("Speeds in mph", {"channels": {"wind_speed_1_mps": {"column": "Speed", "unit": "mph"}}}),
+    ],
+)
+def test_what_a_footer_or_a_cover_sheet_states_is_not_passed_over(read, refusal, is_a_footer, remark, key):
+    book = workbook(Info=[[remark]], Data=[["time", "Speed"], [ROW, 5]])
+    content = f"time,Speed\n{ROW},5\n\n{remark}\n" if is_a_footer else book
+    source = {"channels": {"wind_speed_1_mps": "Speed"}}
+    assert "move that line above the column names" in refusal(content, **source)
+    assert len(read(content, **source | key).times) == 1
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "time,Speed (0.1 m/s)",
+        "time,Speed [m/s*10]",
+        "time,Speed (Hz)",
+        "time,Speed (Bft)",
+        "Speeds in cm/s\ntime,Speed",
+    ],
+)
+def test_a_unit_that_is_not_converted_is_left_to_the_plan(read, refusal, head):
+    text, name = f"{head}\n{ROW},80\n", head.rpartition(",")[2]
+    assert "no unit of wind_speed_1_mps" in refusal(text, channels={"wind_speed_1_mps": name})
+    assert read(text, channels={"wind_speed_1_mps": {"column": name, "slope": 0.1}}).channels == {
+        "wind_speed_1_mps": [8]
+    }

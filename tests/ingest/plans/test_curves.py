@@ -4,7 +4,7 @@ import pytest
 
 from ingest.plans import load_plan
 from stream_calc.errors import InputError
-from tests.support.files import write
+from tests.support.files import workbook, write
 
 
 @pytest.fixture
@@ -42,6 +42,15 @@ WATTS = {3: 0, 8: 1e6, 13: 2e6}
         "Power unit: MW\nv,P\n3,0\n8,1\n13,2\n",
         "Type 90\nWind speed (m/s);3;8;13\nPower (MW);0;1,0;2,0\nCt;0,8;0,7;0,3\n",
         wtg((1.225, WATTS)),
+        "km/h,MW\n10.8,0\n28.8,1\n46.8,2\n",
+        "All speeds are km/h\nv,P\n10.8,0\n28.8,1000\n46.8,2000\n",
+        "v,P\n3,0%\n8,50%\n13,100%\n",
+        "v,m/s,3,8,13\nP,MW,0,1,2\n",
+        "turbine_type,3,8,13\nE-82,0,1000000,2000000\n",
+        "Bin centre (m/s),Mean wind speed (m/s),Power\n3.2,3,0\n8.2,8,1000\n13.2,13,2000\n",
+        "Wind at 10 m,Wind at hub height,Power\n2,3,0\n6,8,1000\n9,13,2000\n",
+        "v (mph),v (m/s),Power\n7,3,0\n18,8,1000\n29,13,2000\n",
+        "v,Aerodynamic power (kW),Electrical\n3,0,0\n8,1060,1000\n13,2120,2000\n",
     ],
 )
 def test_one_curve_in_many_forms(load, text):
@@ -87,3 +96,49 @@ def test_what_is_unclear_is_refused(load, text, words):
 def test_an_oversized_plan_is_told_the_limit(load):
     with pytest.raises(InputError, match="limit of 1 MB"):
         load("", "#" * 2**20)
+
+
+POINTS = "3,0\n8,1000\n13,2000\n"
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "v,P\n,1.15 kg/m3",
+        "v,2000 kW at 1.15 kg/m3",
+        "Air density: 1150 g/m3\nv,P",
+        "Reference air density of the 1.5 MW turbine at 100 m: 1.15\nv,P",
+        "Model,Air density,Rotor\nX,1.15,90\n\nv,P",
+    ],
+)
+def test_a_stated_density_is_found(load, head):
+    assert load(f"{head}\n{POINTS}").reference.curve_density_kgm3 == 1.15
+
+
+def test_a_cover_sheet_states_the_density(load):
+    book = workbook(Info=[["Air density", 1.15]], Curve=[["v", "P"], [3, 0], [13, 2000]])
+    assert load(book).reference.curve_density_kgm3 == 1.15
+
+
+def test_a_curve_that_wraps_is_read_to_its_end(load):
+    curve = load("v,3,8,10\nP,0,1000,1400\n\nv,13,25\nP,2000,2000\n").reference.power_curve
+    assert (curve.speeds_mps, curve.power_kw[-1]) == ((3, 8, 10, 13, 25), (2000,))
+
+
+def test_a_line_for_each_density(load):
+    curve = load("Density,3,8,13\n1.1,0,900,1800\n1.225,0,1000,2000\n").reference.power_curve
+    assert (curve.densities_kgm3, curve.power_kw[1]) == ((1.1, 1.225), (900, 1000))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"Site density 1.15 kg/m3 (standard: 1.225 kg/m3)\nv,P\n{POINTS}", "Set reference.curve_density_kgm3"),
+        ("Speed from,Speed to,Power\n2.75,3.25,0\n12.75,13.25,1500\n", "could each be the wind speed"),
+        ("Speed,Power\n7,0\n18,700\n29,1500\n", "mph"),
+        ("v,P\n3,0\n8,50\n13,100\n", "shares of the rating"),
+    ],
+)
+def test_a_curve_that_leaves_a_doubt_is_refused(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text, "rated_power_kw = 1500")

@@ -116,3 +116,33 @@ def test_a_mast_description_pairs_no_unlike_cups(draft):
     document["measurement_location"][0]["measurement_point"].append(other)
     text, data = draft("Timestamp,WS,WS2", lambda wind: (wind, wind / 2), json.dumps(document))
     assert first_row(text, data).keys() == {"wind_speed_1_mps"} and "does not read like" in text
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("WS1,WS2,Power", lambda wind: (wind / 10, wind, 50 * wind)),
+        ("Speed,Wind,Power", lambda wind: (1.4 * wind, wind, 50 * wind)),
+        ("Wind,Power 1,Power 2", lambda wind: (wind, 2 * wind % 2, 50 * wind)),
+        ("Wind,Possible power,Generator power", lambda wind: (wind, 55 * wind, 50 * wind)),
+        ("Radial wind speed 100m,HWS 100m,Power", lambda wind: (0.99 * wind, wind, 50 * wind)),
+        ("WS 80m corr,WS 80m,Power", lambda wind: (1.01 * wind, wind, 50 * wind)),
+        ("WS,WS_Max,WS_Min,Power", lambda wind: (wind, 0.7 * wind, 1.3 * wind, 50 * wind)),
+    ],
+)
+def test_a_misleading_name_is_passed_over(draft, names, cells):
+    assert first_row(*draft(f"time,{names}", cells)) == {"wind_speed_1_mps": 4, "power_kw": 200}
+
+
+def test_a_masts_settings_are_those_of_the_datas_time(draft):
+    mast = json.loads(SONIC.read_text())
+    (location,) = mast["measurement_location"]
+    location["logger_main_config"] = [
+        {"date_from": "2026-01-01T00:00:00", "offset_from_utc_hrs": 1},
+        {"date_from": "2026-06-01T00:00:00", "offset_from_utc_hrs": 2},
+    ]
+    configs = location["measurement_point"][0]["logger_measurement_config"]
+    configs.append(configs[0] | {"date_from": "2026-06-01T00:00:00Z", "measurement_units_id": "mph"})
+    text, data = draft("time,WS", lambda wind: [wind], json.dumps(mast))
+    assert tomllib.loads(text)["sources"][0]["time_zone"] == "UTC+01:00"
+    assert first_row(text, data) == {"wind_speed_1_mps": 4.09}  # 4 x 1.01 + 0.05

@@ -110,3 +110,33 @@ def test_an_open_end_reads_back_and_is_refused_after_a_date_alone():
     assert read(logbook_csv(entries)) == entries
     with pytest.raises(InputError, match="that one day, or until further notice"):
         read("from,to,reason\n2026-03-14,,x")
+
+
+@pytest.mark.parametrize(
+    ("column", "sensor", "count"),
+    [
+        *(("Sensor", each, 1) for each in ("Spd80mN_Avg", "Whole mast", "Data logger", "Cups", "Spd40mN Spd80mS")),
+        *(("Sensor", each, 0) for each in ("Spd8m", "Spd80mNE", "Cup 40 m", "Vane", "Rain gauge")),
+        ("Data column", "Spd40mN", 0),
+    ],
+)
+def test_a_row_counts_if_the_plan_reads_its_sensor(column, sensor, count):
+    assert len(read(f"{column},from,to,reason\n{sensor},{PERIOD},Icing\n", MAST)) == count
+
+
+@pytest.mark.parametrize("sensor", ["WS 80 m", "Channel 2", "Lidar"])
+def test_a_sensor_that_may_be_the_plans_is_refused(sensor):
+    with pytest.raises(InputError, match=r"line 2.*not clear whether the plan reads"):
+        read(f"sensor,from,to,reason\n{sensor},{PERIOD},Icing\n", MAST)
+
+
+def test_only_the_rows_of_the_plans_turbine_count():
+    text = f"turbine,from,to,reason\n{MAST.turbine.id},{PERIOD},ours\nT7,{PERIOD},theirs\n"
+    assert [each.reason for each in read(text, MAST)] == ["ours"]
+    with pytest.raises(InputError, match="several turbines"):
+        read(f"turbine,from,to,reason\nT6,{PERIOD},x\nT7,{PERIOD},y\n", MAST)
+
+
+def test_a_column_states_the_zone():
+    in_utc = read("from,to,reason\n2026-03-14 11:00Z,2026-03-14 12:00Z,x\n")
+    assert read(f"from,to,reason,time zone\n{PERIOD},x,UTC+1\n")[0].span == in_utc[0].span
