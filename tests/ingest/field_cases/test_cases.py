@@ -7,9 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from ingest.files.logbook_table import read_logbook
 from ingest.plans import load_plan
+from ingest.plans.curves import read_curve
+from stream_calc.times import to_iso
 from tests.support.command import windwatch_here
-from tests.support.files import read_file
+from tests.support.files import plan_with, read_file
+from tests.support.needs import ROOT
 
 FILES = Path(__file__).parent / "files"
 ON_THE_CURVE = (18, 3150, 3150)  # 200, 300 ... 1900 kW for ten minutes each
@@ -91,6 +95,21 @@ def test_files_saved_by_libreoffice_read_alike(case, name):
     assert found.times == [f"2026-03-14T{10 + n // 6}:{n % 6}0:00Z" for n in range(18)]
     assert found.channels["power_kw"] == list(range(200, 2000, 100))
     assert found.channels["relative_humidity_percent"] == [80] * 5 + [None] + [80] * 12
+
+
+@pytest.mark.parametrize("name", ["logbook.ods", "logbook.xlsx", "logbook-en-US.csv", "logbook-de-DE.csv"])
+def test_logbooks_saved_by_libreoffice_read_alike(name):
+    plan, path = plan_with(channels={"wind_speed_1_mps": "Wind speed"}), FILES / "libreoffice" / name
+    entries = read_logbook(path, plan, name=name, author="us", state="agreed", date_order=None, setting="order")
+    assert [(*map(to_iso, each.span), each.reason, each.author) for each in entries] == [
+        ("2026-03-14T23:20:00Z", "2026-03-14T23:40:00Z", "Icing, both cups", "Jörg"),
+        ("2026-03-15T00:00:00Z", "2026-03-15T00:10:00Z", "Work on the mast", "Ann"),
+    ]
+
+
+@pytest.mark.parametrize("name", ["guaranteed.xlsx", "guaranteed-de-DE.csv"])
+def test_a_curve_saved_by_libreoffice_is_the_original(name):
+    assert read_curve(FILES / "libreoffice" / name) == read_curve(ROOT / "examples/warranty/guaranteed-curve.csv")
 
 
 def test_chinese_names_are_read_once_they_are_saved_as_advised(case):
