@@ -105,7 +105,7 @@ class SmallTable:
         scale = conversion(stated, unit) if unit and stated else Conversion()
         if scale is None:
             raise self.error(f"{stated} cannot be converted to {unit}. Correct the unit.", column=column)
-        cells = _without_thousands_marks(without_unit(self.texts(column), stated))
+        cells = _without_thousands_marks(without_unit(self.texts(column), stated or unit or ""))
         values = [self._number(cell, index, column) for index, cell in enumerate(cells)]
         if scale != Conversion():
             values = [float(f"{value * scale.slope + scale.offset:.12g}") for value in values]

@@ -93,7 +93,6 @@ def _highest_points(points: list[Any]) -> Iterator[tuple[str, Any]]:
         alike = [each for each in points if each["measurement_type_id"] == kind]
         top_m = max((each.get("height_m") or 0 for each in alike), default=0)
         highest = [each for each in alike if (each.get("height_m") or 0) >= top_m - SAME_HEIGHT_M]
-        highest.sort(key=lambda each: -(each.get("height_m") or 0))
         yield from zip(channels, highest, strict=False)
 
 

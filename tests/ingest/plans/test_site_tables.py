@@ -128,3 +128,8 @@ def test_factors_with_three_decimals_are_not_thousands(tmp_path):
 
 def test_one_standard_needs_no_brackets(tmp_path):
     assert load(tmp_path, LAYOUT, site='[test]\nstandards = "IEC"').test.standards == ("iec",)
+
+
+def test_sizes_may_have_their_unit_and_the_table_a_total(tmp_path):
+    typed = LAYOUT.replace(",100,", ",100 m,") + "Total,,,,200 m,10,40\n"
+    assert load(tmp_path, typed).site.layout == load(tmp_path, LAYOUT).site.layout
