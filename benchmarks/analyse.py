@@ -98,7 +98,7 @@ def main(
         }
         costs = median_costs(commands, repeats)
         rows: list[list[object]] = [[program, *cost] for program, cost in costs.items()]
-        for program, target in (("plain pandas", 3), ("OpenOA", 0.5)):
+        for program, target in (("plain pandas", 1), ("OpenOA", 0.5)):
             ratios = [ours / theirs for ours, theirs in zip(costs["analyse"], costs[program], strict=True)]
             rows.append([f"analyse over {program}", against(ratios[0], target), against(ratios[1], target), ratios[2]])
         print_table(["La Haute Borne", *_HEADINGS], rows)

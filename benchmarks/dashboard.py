@@ -18,7 +18,7 @@ from tests.support.service import Service, write_plan
 from tests.support.simulated import as_messages, simulated_plan
 
 _VIEWS = ("live", "performance", "availability", "sensors", "segments")
-_TARGET_S = 2
+_TARGET_S = 1.5
 _READINGS = 8
 """Of memory, over the stream."""
 _BURST_MS = MINUTE_MS

@@ -106,7 +106,7 @@ def main(
         ),
         row("a status query, ms", lambda each: 1000 * each.spent_s["status"] / segments / _QUERIES, 1.5),
         row(
-            "the first after a segment has closed, ms", lambda each: 1000 * each.spent_s["first status"] / segments, 1.5
+            "the first after a segment has closed, ms", lambda each: 1000 * each.spent_s["first status"] / segments, 1.2
         ),
         row("a restart, up to the first status, s", lambda each: statistics.median(each.restarts_s), 3),
     ]

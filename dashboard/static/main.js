@@ -1,7 +1,7 @@
 // Shows the view that the address names.
 
 import { openSegment } from "./actions/segment.js";
-import { preloadPlotly } from "./charts/chart.js";
+import { preloadPlotly } from "./charts/plotly.js";
 import { ApiError, get } from "./core/api.js";
 import { html } from "./core/dom.js";
 import { currentRoute, go, href } from "./core/router.js";

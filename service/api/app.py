@@ -1,14 +1,10 @@
 """The HTTP application: the API's routers, the dashboard's files and the API's documentation."""
 
 from importlib.resources import files
-from importlib.util import find_spec
-from pathlib import Path
 
 from fastapi import APIRouter, Depends, FastAPI
 from starlette.datastructures import Headers
-from starlette.middleware.gzip import GZipMiddleware
 from starlette.responses import HTMLResponse, JSONResponse, Response
-from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -35,6 +31,7 @@ from service.api import (
     status,
 )
 from service.api.dependencies import CaughtUpHeader
+from service.api.pages import mount_pages
 from service.api.problems import PROBLEM_RESPONSES, answer_errors_as_problems
 from service.api.query_parameters import refuse_unknown_parameters
 from service.errors import Problem
@@ -58,8 +55,6 @@ _DOCS_PAGE = """<!doctype html>
 </html>
 """
 _DOCS_SCRIPT = 'SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null });'
-_DASHBOARD_FOLDER = Path(str(files("dashboard") / "static"))
-_ALIASES = {"/": "index.html", "/favicon.ico": "icon.svg"}
 
 ROUTERS: tuple[APIRouter, ...] = (
     # One line for each module of routes under /api/v1.
@@ -116,31 +111,6 @@ def mount_docs(app: FastAPI) -> None:
         "/docs/start.js", lambda _: Response(_DOCS_SCRIPT, media_type="text/javascript"), include_in_schema=False
     )
     app.mount("/docs/files", StaticFiles(directory=str(files("fastapi_offline") / "static")))
-
-
-class _Files(StaticFiles):
-    """The dashboard's static files."""
-
-    async def get_response(self, path: str, scope: Scope) -> Response:
-        response = await super().get_response(_ALIASES.get(scope["path"], path), scope)
-        response.headers["cache-control"] = "no-cache"  # checked by ETag, so an upgrade never mixes old and new modules
-        if path.endswith(".js"):
-            response.headers["content-type"] = "text/javascript; charset=utf-8"  # Windows' registry may say otherwise
-        return response
-
-
-def _plotly_folder() -> Path:
-    """Found without importing Plotly, which is slow."""
-    spec = find_spec("plotly")
-    assert spec and spec.origin, "plotly is a dependency"
-    return Path(spec.origin).parent / "package_data"
-
-
-def mount_pages(app: FastAPI) -> None:
-    pages = _Files(directory=_DASHBOARD_FOLDER)
-    app.router.routes.extend(Route(path, pages) for path in _ALIASES)
-    app.mount("/static/plotly", GZipMiddleware(_Files(directory=_plotly_folder()), compresslevel=1))
-    app.mount("/static", pages)
 
 
 def create_app(service: Service) -> FastAPI:

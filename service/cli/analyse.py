@@ -29,6 +29,9 @@ from stream_calc.plan import Plan
 from stream_calc.results import Results
 from stream_calc.standards.farm.totals import FarmTotals, farm_totals
 
+_KEPT_BYTES = 31 * 2**20
+"""Once a block this large is freed, glibc reuses the memory of smaller arrays instead of asking for new pages."""
+
 
 class _Outputs(NamedTuple):
     segments: Path | None
@@ -74,6 +77,7 @@ def analyse(
     tables: Annotated[Path | None, typer.Option(metavar="OUT.xlsx", help="Write its tables to this file.")] = None,
 ) -> None:
     """Calculate a test's results from data files. Where two rows give one reading, the first counts."""
+    bytes(_KEPT_BYTES)
     plans = load_turbine_plans(plan_path)
     plan, outputs = plans[0], _Outputs(segments, report, warranty_report, tables)
     as_of_ms = None if as_of is None else parse_time_ms(plan, as_of, "--as-of")

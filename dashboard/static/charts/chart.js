@@ -2,30 +2,11 @@
 
 import { html } from "../core/dom.js";
 import { empty } from "../widgets/parts.js";
+import { loadPlotly, preloadPlotly, startTraceTypes } from "./plotly.js";
 import { themedLayout } from "./style.js";
 
 // No mode bar, and so no button that would send the data to Plotly's cloud.
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
-
-let loading;
-
-function loadPlotly() {
-  loading ??= new Promise((resolve, reject) => {
-    const onerror = () => {
-      loading = null;
-      reject(new Error("The chart library could not be loaded."));
-    };
-    document.head.append(
-      html("script", { src: "static/plotly/plotly.min.js", onload: () => resolve(window.Plotly), onerror }),
-    );
-  });
-  return loading;
-}
-
-/** Starts the fetch ahead of need. If it fails, drawing tries again and reports it. */
-export function preloadPlotly() {
-  loadPlotly().catch(() => {});
-}
 
 export class Chart {
   #plot = html("div", { class: "plot" });
@@ -93,12 +74,9 @@ export class Chart {
     const { traces, layout } = this.#describe();
     const first = !this.#plot.layout;
     const rewrapped = !first && this.#plot.layout.width !== width;
-    const drawing = plotly.react(
-      this.#plot,
-      traces.filter(Boolean),
-      themedLayout({ ...layout, width, height }),
-      CONFIG,
-    );
+    const drawn = traces.filter(Boolean);
+    startTraceTypes(plotly, drawn);
+    const drawing = plotly.react(this.#plot, drawn, themedLayout({ ...layout, width, height }), CONFIG);
     if (first && this.#onPoint) this.#plot.on("plotly_click", ({ points }) => this.#onPoint(points[0].customdata));
     await drawing;
     if (rewrapped) await plotly.redraw(this.#plot); // Plotly has placed the legend by the margin of the old width
