@@ -4,7 +4,7 @@ Float addition depends on its order. So each value is split into a coarse and a 
 addition is exact. A complex number carries the two, and they are joined only when a sum is read.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,16 +53,20 @@ class KeyedSums:
         if len(filled) < 2:
             return filled[0] if filled else EMPTY
         first, *others = filled
-        # Keys below all those of the others need no adding. In a long test, that is most of them.
-        alone = first.keys.searchsorted(min(sums.keys[0] for sums in others))
-        shared = cls._joined([first.take(slice(alone, None)), *others])
-        shared = shared.regrouped(shared.keys)
-        return cls._joined([first.take(slice(alone)), shared]) if alone else shared
-
-    @classmethod
-    def _joined(cls, parts: Sequence["KeyedSums"]) -> "KeyedSums":
-        keys = np.concatenate([sums.keys for sums in parts])
-        return cls(keys, parts[0].names, np.concatenate([sums.parts for sums in parts], axis=1))
+        rest = others[0]
+        if len(others) > 1:
+            keys = np.concatenate([sums.keys for sums in others])
+            rest = cls(keys, first.names, np.concatenate([sums.parts for sums in others], axis=1)).regrouped(keys)
+        # The first is usually a whole test's, so it is copied once and never sorted again.
+        places = first.keys.searchsorted(rest.keys)
+        is_new = first.keys.take(places, mode="clip") != rest.keys
+        if is_new.any():
+            keys = np.insert(first.keys, places[is_new], rest.keys[is_new])
+            parts = np.insert(first.parts, places[is_new], 0, axis=1)
+        else:
+            keys, parts = first.keys, first.parts.copy()
+        parts[:, keys.searchsorted(rest.keys)] += rest.parts
+        return cls(keys, first.names, parts)
 
     def __len__(self) -> int:
         return len(self.keys)

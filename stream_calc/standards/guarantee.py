@@ -348,8 +348,11 @@ def _bin_medians(sums: Sums, plan: Plan) -> BinMedians:
 
     def medians(name: str) -> Floats:
         cells = sums[f"guarantee{name}"]
-        major = cells.major
-        return np.array([_median(cells.take(slice(*major.searchsorted([key, key + 1])))) for key in bins.keys])
+        ranks = np.concatenate(([0], cells["count"].cumsum()))
+        before, through = ranks[cells.keys.searchsorted([pair_keys(bins.keys, 0), pair_keys(bins.keys + 1, 0)])]
+        count = through - before
+        lower, upper = (cells.take(ranks.searchsorted(before + at) - 1) for at in ((count + 1) // 2, count // 2 + 1))
+        return (lower.mean("value") + upper.mean("value")) / 2
 
     sensor_set = int(bins.keys[0]) // _MAX_BINS
     complete = bins["count"] * plan.rules.segment_minutes >= plan.guarantee.min_bin_minutes
@@ -367,12 +370,6 @@ def _bin_medians(sums: Sums, plan: Plan) -> BinMedians:
 
 def _has_theory(plan: Plan) -> bool:
     return bool(plan.reference.power_curve or plan.guarantee.efficiency)
-
-
-def _median(cells: KeyedSums) -> float:
-    ranks = cells["count"].cumsum()
-    middle = ranks.searchsorted([(ranks[-1] + 1) // 2, ranks[-1] // 2 + 1])
-    return float(cells.mean("value")[middle].mean())
 
 
 def guarantee(inputs: Inputs) -> Guarantee:
