@@ -55,7 +55,6 @@ class Proposal(BaseModel):
 
     model_config = ConfigDict(
         frozen=True,
-        defer_build=True,
         extra="forbid",
         allow_inf_nan=False,
         validate_by_name=True,
