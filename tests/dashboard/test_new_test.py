@@ -211,7 +211,10 @@ def test_an_open_form_takes_in_what_somebody_else_saves(tab, service):
 
 def test_the_forms_fit_a_phone_and_pass_axe(browser, service):
     with Tab(browser, service.url, size=PHONE, has_touch=True) as tab:
+        publish(service, "north-ridge-17", "samples", [{"power_kw": 900}])
         tab.open("new")
+        use = tab.page.get_by_role("button", name="Use wind/north-ridge").bounding_box()
+        assert use["x"] + use["width"] < PHONE[0] - 20
         assert not serious_findings(tab)
         forms.drop(tab, TUTORIAL / "logger.dat", TUTORIAL / "curve.csv")
         expect(tab.figure("Test Energy Ratio")).to_contain_text("0.")

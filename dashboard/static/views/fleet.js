@@ -197,7 +197,7 @@ export default function fleetView(page) {
     orders.show(choices("Order", "order", labels, order));
     list.show(
       items.length ? table("All turbines", columns, items, { tall: true }) : empty(none),
-      unknown && small(`${UNKNOWN} lacks an input or enough data. The turbine's own page says which.`),
+      unknown && small("A dash means that an input or enough data is lacking. The turbine's own page says which."),
       ownCurves.length > 0 &&
         small(`TER and AER are against the turbine's own earlier curve for ${ownCurves.join(", ")}.`),
       items.some(byNeighbours) &&

@@ -21,7 +21,9 @@ const VERDICT_TONES = { in_progress: "info", not_met: "bad", measured_criteria_m
 function durationFigures({ duration: test, unavailable }, zone) {
   if (!test) return emptyFigure("Duration test", unavailable.duration);
   const { production_h: hours, max_gust_mps: gust, expected_end_criterion: last } = test;
-  const end = last ? `. Expected end ${zone.day(test.expected_end)}; waits for: ${CRITERIA[last] ?? words(last)}` : "";
+  const end = last
+    ? `. Expected end ${zone.day(test.expected_end)}; last criterion to be met: ${CRITERIA[last] ?? words(last)}`
+    : "";
   return [
     figure("Duration test", verdict(VERDICT_TONES[test.verdict], words(test.verdict)), {
       note: `Counted from ${zone.day(test.counted_from)}${end}`,

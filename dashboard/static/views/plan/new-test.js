@@ -47,10 +47,10 @@ function topicsCard(page, begin) {
   problem.role = "alert";
   const use = (topic) => begin(topic).catch((error) => problem.show(notice("bad", error.message)));
   const columns = [
+    column("Action", ({ topic }) => button("Use", () => use(topic), { key: topic, "aria-label": `Use ${topic}` })),
     proseColumn("Topic", ({ topic, has_plan }) => [topic, has_plan && small(" has a plan")]),
     numberColumn("Messages", "messages"),
     proseColumn("Last heard (UTC)", (each) => page.zone.minute(each.last_heard)),
-    column("Action", ({ topic }) => button("Use", () => use(topic), { key: topic, "aria-label": `Use ${topic}` })),
   ];
   page.keepCurrent(async () => {
     const { items, total } = await get("/topics", { limit: MOST_TOPICS }, page.signal);
