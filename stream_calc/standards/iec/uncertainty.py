@@ -32,9 +32,9 @@ _USUAL_AIR = np.array([[288.15], [1013], [STANDARD_DENSITY_KGM3]])
 def budget(plan: Plan) -> list[Component]:
     components = dict(DEFAULT_BUDGET)
     del components["terrain" if plan.site.calibration else "site_calibration"]
-    if any(each.accuracy is not None for each in _in_the_test(plan, "air_density_kgm3")):
-        del components["temperature"], components["pressure"]
     components |= {each.name: each for each in (*_from_site(plan), *_from_certificates(plan), *_added_biases(plan))}
+    if "density" in components:  # a certified density channel
+        del components["temperature"], components["pressure"]
     for each in plan.iec.budget:
         components[each.name] = each.model_copy(update={"quantity": DEFAULT_BUDGET.get(each.name, each).quantity})
     return list(components.values())

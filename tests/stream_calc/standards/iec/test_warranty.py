@@ -11,6 +11,7 @@ from service.report.segments_csv import csv_lines
 from stream_calc.analysis import analyse
 from stream_calc.plan import Plan
 from stream_calc.rows import Rows
+from stream_calc.standards.iec.uncertainty import budget
 from stream_calc.standards.table import shown_results
 from tests.stream_calc.standards.test_acceptance import iced
 from tests.support import faults, pcwg
@@ -119,6 +120,12 @@ def test_a_certificate_replaces_a_default_and_the_plan_replaces_both():
     assert [each[0] for each in (usual, certified, edited)] == [0.05, 0.2, 0.01]
     assert certified[1] == pytest.approx(4 * usual[1])
     assert edited[2] < usual[2] < certified[2]
+
+
+def test_a_certified_density_channel_replaces_even_a_certified_thermometer_and_an_assumed_pressure():
+    instruments = [{"channel": "air_density_kgm3", "accuracy": 0.01}, {"channel": "air_temperature_c", "accuracy": 1}]
+    plan = faults.plan_of(instruments=instruments, site={"pressure": "elevation", "elevation_m": 0})
+    assert {each.name for each in budget(plan)} & {"temperature", "pressure", "density"} == {"density"}
 
 
 def test_the_certificate_of_a_cup_that_served_outside_the_test_does_not_count():
