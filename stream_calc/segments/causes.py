@@ -44,7 +44,12 @@ def why_none_counts(group: ResultGroup, plan: Plan, totals: Totals, sums: Sums) 
             " Extend the columns of reference.power_curve."
         )
     if commonest == "outside_reference" and curve:
-        return f"The wind is above {curve.speeds_mps[-1]:g} m/s. Extend the rows of reference.power_curve."
+        return (
+            f"The wind is outside the reference curve's {curve.speeds_mps[0]:g} to {curve.speeds_mps[-1]:g} m/s."
+            " Extend the rows of reference.power_curve."
+        )
+    if commonest == "no_adjustment" and plan.site.calibration:
+        return "The wind came from directions that site.calibration lacks. Supply wind from its sectors, or add some."
     if commonest == "no_adjustment":
         return "The wind came from directions that site.wind_adjustment lacks. Add their columns."
     return None

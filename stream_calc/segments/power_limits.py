@@ -20,7 +20,7 @@ _MAX_RATIO_TO_REFERENCE = 1.25
 """How far a turbine may be above its reference curve in one segment."""
 _MAX_CONSUMPTION_SHARE = 0.3
 """Of rated power, as a segment's mean. Heating, yawing and motoring up to speed take far less."""
-_MAX_PEAK_FACTOR = 3
+MAX_PEAK_FACTOR = 3
 """How much further than the highest mean a single sample may go either way, as at a generator's inrush."""
 NO_POWER_SHARE = 0.0025
 """Of rated power: a transducer's accuracy (PTC 42 4.8.2), and so what it may read while the turbine stands."""
@@ -62,7 +62,7 @@ def is_impossible(plan: Plan, segments: AssessedSegments) -> Mask:
     """One error code among a segment's samples may leave its mean possible, but shows in its extremes."""
     power_kw, highest_kw = segments.mean_power_kw, highest_power_kw(segments.test_wind_speed_mps, plan)
     peak_kw = np.fmax(segments["power_kw_max"], -segments["power_kw_min"])
-    return (power_kw > highest_kw) | (power_kw < lowest_power_kw(plan)) | (peak_kw > _MAX_PEAK_FACTOR * highest_kw)
+    return (power_kw > highest_kw) | (power_kw < lowest_power_kw(plan)) | (peak_kw > MAX_PEAK_FACTOR * highest_kw)
 
 
 def output_kw(plan: Plan, segments: AssessedSegments, highest_tenths: int) -> Floats:

@@ -13,7 +13,7 @@ from stream_calc.plan.derived import anemometers, instruments_by_date, rated_pow
 from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.calibration import swap_times_ms
 from stream_calc.segments.conditions import anemometer_limit_mps, in_arcs
-from stream_calc.segments.power_limits import highest_power_kw
+from stream_calc.segments.power_limits import MAX_PEAK_FACTOR, highest_power_kw, lowest_power_kw
 from stream_calc.segments.proposed import is_from_an_alert, suspect
 from stream_calc.segments.rules.agreement import covered_up_to_mps, limited_values
 from stream_calc.segments.rules.measurement import incomplete_channels
@@ -162,8 +162,16 @@ def _meter_fault(segment: _Segment) -> Iterator[str]:
 
 def _impossible_power(segment: _Segment) -> Iterator[str]:
     highest_kw = float(highest_power_kw(segment.table.test_wind_speed_mps, segment.plan)[0])
-    power, limit = _format_pair(segment["mean_power_kw"], highest_kw, 1)
-    yield f"Mean power was {power} kW, and the limit is {limit} kW."
+    mean_kw, lowest_kw = segment["mean_power_kw"], lowest_power_kw(segment.plan)
+    if mean_kw > highest_kw:
+        power, limit = _format_pair(mean_kw, highest_kw, 1)
+        yield f"Mean power was {power} kW, and the limit is {limit} kW."
+    elif mean_kw < lowest_kw:
+        power, limit = _format_pair(mean_kw, lowest_kw, 1)
+        yield f"Mean power was {power} kW, and the lower limit is {limit} kW."
+    for extreme_kw in (segment["power_kw_max"], segment["power_kw_min"]):
+        if abs(extreme_kw) > (peak_kw := MAX_PEAK_FACTOR * highest_kw):
+            yield f"A sample of power was {extreme_kw:.1f} kW, and the limit is {peak_kw:g} kW either way."
 
 
 def _outside_limits(segment: _Segment) -> Iterator[str]:

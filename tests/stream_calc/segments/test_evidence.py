@@ -7,7 +7,7 @@ from stream_calc.segments.rules.evidence import evidence, surroundings
 from tests.support import faults
 
 AT = 18  # 03:00
-USUAL = {"power_kw_count": 600, "online": 1, "power_limit_kw": faults.RATED_KW}
+USUAL = {"power_kw_count": 600, "power_kw_min": 0, "online": 1, "power_limit_kw": faults.RATED_KW}
 
 
 def told(changes, tables):
@@ -41,6 +41,8 @@ def wind(first_mps, second_mps=None):
             {"mismatch": {"max_power_percent": 150}},
             "Mean power was 9000.0 kW, and the limit is 3000 kW.",
         ),
+        ("impossible_power", {"power_kw": -900}, {}, "Mean power was -900.0 kW, and the lower limit is -600 kW."),
+        ("impossible_power", {"power_kw_min": -9000}, {}, "was -9000.0 kW, and the limit is 7800 kW either way."),
         ("curtailed", {"power_limit_kw": 500} | wind(15), {}, "as low as 500 kW, against a rating of 2000 kW."),
         (
             "outside_reference",

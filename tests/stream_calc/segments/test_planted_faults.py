@@ -169,6 +169,23 @@ def test_a_power_signal_that_stays_up_when_the_wind_drops_is_stuck():
     assert (found.ter.value, found.segments.suspect_h) == (approx(1, abs=0.001), approx(96, abs=0.5))
 
 
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        (
+            {"reference": {"power_curve": {"speeds_mps": [20, 25], "power_kw": [[RATED_KW], [RATED_KW]]}}},
+            "The wind is outside the reference curve's 20 to 25 m/s.",
+        ),
+        ({"site": {"calibration": {"sectors": [{"sector_deg": 0, "slope": 1}]}}}, "that site.calibration lacks"),
+    ],
+)
+def test_a_table_that_covers_no_segment_is_named(tables, cause):
+    records = healthy(0.25)
+    records["wind_direction_deg"] = 180 + np.arange(len(records.time_ms)) % 7
+    assert records.wind_mps.max() < 20
+    assert cause in results_both_ways(plan_of(**tables), records).unavailable["ter"]
+
+
 def test_a_limit_that_cannot_be_judged_withholds_the_results_and_names_its_channel():
     found = results_both_ways(*case_a_limit_on_rain_that_is_never_sent())
     for name in ("ter", "aer", "iec", "degradation"):
