@@ -119,7 +119,8 @@ def _print_farm(
     full: bool,
 ) -> None:
     from service.report.farm import change_lines, farm_tables
-    from service.report.summary import block, summary, table_blocks
+    from service.report.summary import summary
+    from service.report.terminal import block, table_blocks
 
     results, summaries = {}, []
     for plan, found in analyses:

@@ -23,7 +23,8 @@ from service.cli.data_files import (
     write_output,
 )
 from service.report import iec
-from service.report.summary import block, comparison_lines, correlation_lines, guarantee_lines, table_blocks
+from service.report.summary import comparison_lines, correlation_lines, guarantee_lines
+from service.report.terminal import block, table_blocks
 from stream_calc.errors import InputError, Unavailable
 from stream_calc.plan import Plan
 from stream_calc.plan.iec import CalibrationOptions

@@ -15,7 +15,7 @@ from rich.progress import Progress
 
 from service.report.data import software_version
 from service.report.signing import read_signer
-from service.report.summary import printable
+from service.report.terminal import printable
 from service.report.verification import Verification, is_headline, verify_bundle
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso, to_ms

@@ -6,8 +6,9 @@ from itertools import islice
 from textwrap import fill
 
 from service.report.default_layout import headline_rows
-from service.report.summary import period_line, printable, reading_lines, rejection_text
+from service.report.summary import forecast_dates, period_line, reading_lines, rejection_text, ter_line
 from service.report.table import format_cell, words
+from service.report.terminal import printable
 from stream_calc.analysis import Analysis
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import segment_h
@@ -16,8 +17,8 @@ from stream_calc.segments.rules import RULES
 from stream_calc.standards.table import shown_results
 
 _WIDTH = 100
-_MOST_REASONS = 4
-_MOST_STEPS = 4
+_MAX_REASONS = 4
+_MAX_STEPS = 4
 _MET = {True: "met", False: "not met", None: "undecided"}
 _EXPLAINED_IF_MISSING = (("aer", "the AER"), ("availability.percent", "availability"), ("acceptance", "a verdict"))
 _WITH_OWN_HEADLINE = ("acceptance", "ter", "aer", "availability", "degradation", "warranty", "losses")
@@ -25,10 +26,11 @@ _WITH_OWN_HEADLINE = ("acceptance", "ter", "aer", "availability", "degradation",
 
 def brief(plan: Plan, analysis: Analysis) -> str:
     results = analysis.results
-    steps = islice(dict.fromkeys(_next_steps(plan, results)), _MOST_STEPS)
+    steps = islice(dict.fromkeys(_next_steps(plan, results)), _MAX_STEPS)
+    is_warranty_test = results.standards[0] == "iec" and results.warranty
     blocks = [
         [period_line(plan, results), *_headlines(plan, results)],
-        [*(_filtered(results) if results.standards[0] == "iec" and results.warranty else _left_out(plan, analysis))],
+        [*(_warranty_hours(results) if is_warranty_test else _segment_counts(plan, analysis))],
         ["Next", *(f"  - {step}" for step in steps), "  - Add --full for every table, and what other results need."],
     ]
     return "\n\n".join(
@@ -39,12 +41,14 @@ def brief(plan: Plan, analysis: Analysis) -> str:
 
 def _headlines(plan: Plan, results: Results) -> Iterator[str]:
     """The headline figures of each standard that the plan follows."""
-    yield from filter(None, [results.own_reference])
+    if results.own_reference:
+        yield results.own_reference
     for standard in results.standards:
         if standard == "ptc42":
             yield from _acceptance_test(results)
         elif standard == "duration":
-            yield from _availability(results) if "ptc42" not in results.standards else ()
+            if "ptc42" not in results.standards:  # or availability is among its headlines
+                yield from _availability(results)
             yield from _degradation(results)
         elif standard == "iec":
             yield from _iec_test(plan, results)
@@ -82,9 +86,7 @@ def _acceptance_test(results: Results) -> Iterator[str]:
     needs = {each.name: f"; needs {each.required:g}: {_MET[each.met]}" for each in criteria}
     if acceptance:
         yield f"Acceptance: {words(acceptance.verdict)}. {acceptance.reason}"
-    spread = ter.uncertainty.total_percent if ter else None
-    uncertainty = "" if spread is None else f" +- {spread:.2f} % (at 95 %; not a tolerance)"
-    yield f"Test Energy Ratio (PTC 42): {f'{ter.value:.4f}' if ter else 'no value'}{uncertainty}{needs.get('ter', '')}"
+    yield ter_line(ter) + needs.get("ter", "")
     if ter:
         yield f"  from {ter.hours:,.1f} valid hours; {results.segments.pending_h:,.1f} hours are pending"
     annual = f"{aer.value:.4f}, {aer.extrapolated_percent:.1f} % extrapolated" if aer else "no value"
@@ -107,14 +109,14 @@ def _degradation(results: Results) -> Iterator[str]:
         yield f"Degradation: {found.finding()}; by the duration test's criterion: {words(found.verdict)}"
 
 
-def _filtered(results: Results) -> Iterator[str]:
+def _warranty_hours(results: Results) -> Iterator[str]:
     if found := results.warranty:
         yield f"Hours: {found.hours:,.1f} in the curve, {sum(each.hours for each in found.filters):,.1f} removed"
         yield from (f"  {each.hours:>9,.1f} h  {each.label.lower()}" for each in found.filters)
     yield from reading_lines(results)
 
 
-def _left_out(plan: Plan, analysis: Analysis) -> Iterator[str]:
+def _segment_counts(plan: Plan, analysis: Analysis) -> Iterator[str]:
     counts = analysis.results.segments
     rejected = sum(counts.rejected.values())
     yield (
@@ -126,10 +128,10 @@ def _left_out(plan: Plan, analysis: Analysis) -> Iterator[str]:
     rules = sorted(
         (each for each in RULES if each.reason in counts.rejected), key=lambda each: -counts.rejected[each.reason]
     )
-    for rule in rules[:_MOST_REASONS]:
+    for rule in rules[:_MAX_REASONS]:
         hours = counts.rejected[rule.reason] * segment_h(plan)
         yield f"  {hours:>9,.1f} h  {rejection_text(rule, plan, analysis.segments)}"
-    if rest := rules[_MOST_REASONS:]:
+    if rest := rules[_MAX_REASONS:]:
         hours = sum(counts.rejected[each.reason] for each in rest) * segment_h(plan)
         yield f"  {hours:>9,.1f} h  {', '.join(each.label.lower() for each in rest)}"
     yield from reading_lines(analysis.results)
@@ -155,8 +157,7 @@ def _next_steps(plan: Plan, results: Results) -> Iterator[str]:
     if not ptc42:
         return
     if forecast := results.forecast:
-        dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d} at 90 %)"
-        yield f"Go on measuring: the agreed hours are expected by {dates}."
+        yield f"Go on measuring: the agreed hours are expected by {forecast_dates(forecast)}."
     elif results.completeness and not results.completeness.complete:
         yield "Go on measuring: the test lacks its agreed hours."
     if results.ter:

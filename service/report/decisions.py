@@ -32,10 +32,11 @@ def logbook(report: ReportData) -> Table:
 
 
 def _entry_state(entry: Entry) -> str:
-    """The history says who withdrew an entry. Those who had agreed it are not named here, as if they had."""
+    """A withdrawn entry names nobody, lest those who once agreed it seem to have withdrawn it."""
     if entry.state == "withdrawn" or not entry.agreed_by:
         return entry.state
-    return f"{'proposed, and so far ' * (entry.state == 'proposed')}agreed by {', '.join(entry.agreed_by)}"
+    agreed = f"agreed by {', '.join(entry.agreed_by)}"
+    return f"proposed, and so far {agreed}" if entry.state == "proposed" else agreed
 
 
 def _entry_effect(report: ReportData, entry: Entry) -> str | None:
@@ -56,7 +57,7 @@ def _entry_effect(report: ReportData, entry: Entry) -> str | None:
 
 
 def _effect_when_agreed(report: ReportData, entry: Entry) -> str | None:
-    """That of a clock shift or a major failure does not follow from the segments, but the history has it."""
+    """The effect that the history recorded. For a clock shift or a major failure, the segments cannot give it."""
     for item in report.history.items if report.history and entry.state == "agreed" else ():
         if (item.kind, item.subject, item.holds) == ("entry", entry.id, True) and item.effect:
             return "\n".join(["when agreed:", *(item.effect.lines or ["no change"])])
@@ -87,4 +88,5 @@ def _effect_text(item: "HistoryItem") -> str | None:
     if item.effect is None:
         return None
     is_foreseen = item.step in ("proposed", "agreed") and not item.holds
-    return "if it holds:\n" * is_foreseen + ("\n".join(item.effect.lines) or "no change")
+    change = "\n".join(item.effect.lines) or "no change"
+    return f"if it holds:\n{change}" if is_foreseen else change

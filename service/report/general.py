@@ -1,8 +1,9 @@
-"""The report's tables about the test itself: parties, turbine, instruments, exclusions and alerts."""
+"""The report's general tables: parties, summary, turbine, instruments, exclusions, alerts and one worked segment."""
 
 from collections.abc import Iterator
 from datetime import datetime
 from math import isnan
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from service.report.table import Cell, Column, Figure, Table, agreed, facts, fig
 from stream_calc.arrays import Floats
 from stream_calc.channels import split_statistic
 from stream_calc.plan import Plan
+from stream_calc.results import Results
 from stream_calc.segments import Reason
 from stream_calc.segments.rules import GROUP_LABELS, RULES
 from stream_calc.standards.acceptance import LABELS
@@ -19,6 +21,8 @@ from stream_calc.standards.farm.neighbours import BLIND_SPOT
 from stream_calc.standards.table import shown_results
 from stream_calc.times import to_datetime
 
+_SummaryRow: TypeAlias = tuple[str, Cell | Figure, str]
+"""A quantity, its result, and the clause that it follows."""
 _NOT_STATED = "not stated"
 _WITH_OWN_SUMMARY_ROWS = ("acceptance", "ter", "aer", "availability", "degradation", "duration")
 
@@ -66,74 +70,7 @@ def _conditions(report: ReportData) -> str:
 
 def results_summary(report: ReportData) -> Table:
     results = report.results
-    rows: list[tuple[str, Cell | Figure, str]] = []
-
-    def add_null(label: str, name: str, standard: str) -> None:
-        rows.append((label, f"None. {results.unavailable.get(name, '')}", standard))
-
-    if acceptance := results.acceptance:
-        rows.append(("Acceptance", f"{words(acceptance.verdict)}. {acceptance.reason}", "PTC 42 3.10 a"))
-        for each in acceptance.criteria:
-            least = f"{each.required:g} %" if each.name == "availability" else f"{each.required:g}"
-            met = "undecided" if each.met is None else each.met
-            rows.append((f"Criterion: {LABELS[each.name]} is at least {least}", met, "the plan"))
-    if ter := results.ter:
-        uncertainty = figure(ter.uncertainty.total_percent, 2, "% of the ratio")
-        basis = "the meters" if ter.energy_from == "meter" else "mean power"
-        rows += [
-            ("Test Energy Ratio (TER)", Figure(ter.value, 4), "PTC 42 eq. 22"),
-            ("Its uncertainty at 95 %", uncertainty or "None. One run gives no precision.", "PTC 42 7.1"),
-            (f"Measured energy, from {basis}", Figure(ter.measured_kwh, 1, "kWh"), "PTC 42 5.4"),
-            ("Predicted energy", Figure(ter.predicted_kwh, 1, "kWh"), "PTC 42 5.5"),
-            ("Valid test time", Figure(ter.hours, 2, "h"), "PTC 42 eq. 17"),
-            ("Runs", Figure(ter.runs, 0), "PTC 42 5.6"),
-            ("Mean test air density", Figure(ter.mean_density_kgm3, 3, "kg/m³"), "PTC 42 eq. 13"),
-        ]
-    else:
-        add_null("Test Energy Ratio (TER)", "ter", "PTC 42 eq. 22")
-    if aer := results.aer:
-        rows += [
-            ("Annual Energy Ratio (AER)", Figure(aer.value, 4), "PTC 42 eq. 31"),
-            ("Annual energy by the test curve", Figure(aer.test_mwh, 1, "MWh"), "PTC 42 5.8"),
-            ("Annual energy by the reference curve", Figure(aer.reference_mwh, 1, "MWh"), "PTC 42 5.3"),
-            ("Share that rests on extrapolation", Figure(aer.extrapolated_percent, 1, "%"), "PTC 42 5.8"),
-        ]
-    else:
-        add_null("Annual Energy Ratio (AER)", "aer", "PTC 42 eq. 31")
-    if results.segments.pending:
-        rows.append(
-            ("Pending time, in none of these figures", Figure(results.segments.pending_h, 2, "h"), "PTC 42 3.14")
-        )
-    if results.completeness:
-        rows.append(("Agreed minimum hours reached", results.completeness.complete, "PTC 42 Table 5.1"))
-    is_duration_test = "duration" in results.standards
-    if time := results.availability:
-        label = "Availability, inferred from power and wind" if time.inferred else "Availability"
-        rows += [
-            (label, figure(time.percent, 3, "%") or "None. No time is known.", "NREL duration test 9.4.1.1"),
-            ("Time of unknown state", Figure(time.unknown_h, 1, "h"), "NREL duration test 9.4.1.1"),
-        ]
-        if time.unknown_h and time.worst_percent is not None:
-            rows.append(
-                ("At worst, with that time as stopped", Figure(time.worst_percent, 3, "%"), "Added by windwatch")
-            )
-    if results.own_reference:
-        rows.append(("Reference", results.own_reference, "As agreed"))
-    if results.neighbours:
-        rows.append(
-            ("Output against the neighbours", f"{results.neighbours.finding()}. {BLIND_SPOT}", "Added by windwatch")
-        )
-    if is_duration_test and results.degradation:
-        limit = f"Degradation, by the {report.plan.duration.max_change_percent:g} % criterion"
-        rows += [
-            ("Output over time", results.degradation.finding(), "Added by windwatch"),
-            (limit, words(results.degradation.verdict), "NREL duration test 9.4.1.2"),
-        ]
-    if is_duration_test and results.duration:
-        rows.append(("Duration test", words(results.duration.verdict), "NREL duration test 9.4"))
-    for name, entry, value in shown_results(results):
-        if name not in _WITH_OWN_SUMMARY_ROWS:
-            rows += [(label, cell, entry.standard.value) for label, cell in headline_rows(entry, value)]
+    rows = [*_acceptance_rows(results), *_ptc42_rows(results), *_availability_rows(results), *_other_rows(report)]
     return Table(
         "Summary",
         "Results (PTC 42 6.2.2)",
@@ -141,6 +78,68 @@ def results_summary(report: ReportData) -> Table:
         rows,
         note="The uncertainty is no tolerance, and no result is adjusted by it (PTC 42 3.18, 7.4).",
     )
+
+
+def _acceptance_rows(results: Results) -> Iterator[_SummaryRow]:
+    if acceptance := results.acceptance:
+        yield "Acceptance", f"{words(acceptance.verdict)}. {acceptance.reason}", "PTC 42 3.10 a"
+        for each in acceptance.criteria:
+            least = f"{each.required:g} %" if each.name == "availability" else f"{each.required:g}"
+            met = "undecided" if each.met is None else each.met
+            yield f"Criterion: {LABELS[each.name]} is at least {least}", met, "the plan"
+
+
+def _ptc42_rows(results: Results) -> Iterator[_SummaryRow]:
+    if ter := results.ter:
+        uncertainty = figure(ter.uncertainty.total_percent, 2, "% of the ratio")
+        basis = "the meters" if ter.energy_from == "meter" else "mean power"
+        yield "Test Energy Ratio (TER)", Figure(ter.value, 4), "PTC 42 eq. 22"
+        yield "Its uncertainty at 95 %", uncertainty or "None. One run gives no precision.", "PTC 42 7.1"
+        yield f"Measured energy, from {basis}", Figure(ter.measured_kwh, 1, "kWh"), "PTC 42 5.4"
+        yield "Predicted energy", Figure(ter.predicted_kwh, 1, "kWh"), "PTC 42 5.5"
+        yield "Valid test time", Figure(ter.hours, 2, "h"), "PTC 42 eq. 17"
+        yield "Runs", Figure(ter.runs, 0), "PTC 42 5.6"
+        yield "Mean test air density", Figure(ter.mean_density_kgm3, 3, "kg/m³"), "PTC 42 eq. 13"
+    else:
+        yield "Test Energy Ratio (TER)", f"None. {results.unavailable.get('ter', '')}", "PTC 42 eq. 22"
+    if aer := results.aer:
+        yield "Annual Energy Ratio (AER)", Figure(aer.value, 4), "PTC 42 eq. 31"
+        yield "Annual energy by the test curve", Figure(aer.test_mwh, 1, "MWh"), "PTC 42 5.8"
+        yield "Annual energy by the reference curve", Figure(aer.reference_mwh, 1, "MWh"), "PTC 42 5.3"
+        yield "Share that rests on extrapolation", Figure(aer.extrapolated_percent, 1, "%"), "PTC 42 5.8"
+    else:
+        yield "Annual Energy Ratio (AER)", f"None. {results.unavailable.get('aer', '')}", "PTC 42 eq. 31"
+    if results.segments.pending:
+        yield "Pending time, in none of these figures", Figure(results.segments.pending_h, 2, "h"), "PTC 42 3.14"
+    if results.completeness:
+        yield "Agreed minimum hours reached", results.completeness.complete, "PTC 42 Table 5.1"
+
+
+def _availability_rows(results: Results) -> Iterator[_SummaryRow]:
+    if time := results.availability:
+        label = "Availability, inferred from power and wind" if time.inferred else "Availability"
+        yield label, figure(time.percent, 3, "%") or "None. No time is known.", "NREL duration test 9.4.1.1"
+        yield "Time of unknown state", Figure(time.unknown_h, 1, "h"), "NREL duration test 9.4.1.1"
+        if time.unknown_h and time.worst_percent is not None:
+            yield "At worst, with that time as stopped", Figure(time.worst_percent, 3, "%"), "Added by windwatch"
+
+
+def _other_rows(report: ReportData) -> Iterator[_SummaryRow]:
+    results = report.results
+    if results.own_reference:
+        yield "Reference", results.own_reference, "As agreed"
+    if results.neighbours:
+        yield "Output against the neighbours", f"{results.neighbours.finding()}. {BLIND_SPOT}", "Added by windwatch"
+    is_duration_test = "duration" in results.standards
+    if is_duration_test and results.degradation:
+        label = f"Degradation, by the {report.plan.duration.max_change_percent:g} % criterion"
+        yield "Output over time", results.degradation.finding(), "Added by windwatch"
+        yield label, words(results.degradation.verdict), "NREL duration test 9.4.1.2"
+    if is_duration_test and results.duration:
+        yield "Duration test", words(results.duration.verdict), "NREL duration test 9.4"
+    for name, entry, value in shown_results(results):
+        if name not in _WITH_OWN_SUMMARY_ROWS:
+            yield from ((label, cell, entry.standard.value) for label, cell in headline_rows(entry, value))
 
 
 def turbine_description(report: ReportData) -> Table:

@@ -115,8 +115,8 @@ def corrections(found: list[Correction]) -> Iterator[Table | Chart]:
 
 
 def _points(curve: IecCurve) -> tuple[list[float], list[float]]:
-    full = [each for each in curve.bins if each.complete]
-    return [each.wind_speed_mps for each in full], [each.power_kw for each in full]
+    complete = [each for each in curve.bins if each.complete]
+    return [each.wind_speed_mps for each in complete], [each.power_kw for each in complete]
 
 
 def verdict(found: Warranty) -> Iterator[Table]:
@@ -159,7 +159,7 @@ def agreement(report: ReportData) -> Table | None:
     rows: list[tuple[str, Cell | Figure]] = [
         (
             "Warranted level",
-            f"{agreed.level_percent:g} %" + ", less the standard uncertainty" * agreed.less_uncertainty,
+            f"{agreed.level_percent:g} %" + (", less the standard uncertainty" if agreed.less_uncertainty else ""),
         ),
         ("Year of wind", year),
         ("Wind speed", "rotor-equivalent" if plan.iec.wind == "rews" else "at the hub"),
@@ -189,16 +189,16 @@ def scatter(report: ReportData, found: Warranty) -> Chart:
 
 
 def curve(found: Warranty) -> Iterator[Table | Chart]:
-    full = [each for each in found.bins if each.complete]
+    complete = [each for each in found.bins if each.complete]
     wind_mps, power_kw, guaranteed_kw, cp = (
-        np.array([getattr(each, name) for each in full], dtype=np.float64)
+        np.array([getattr(each, name) for each in complete], dtype=np.float64)
         for name in ("wind_speed_mps", "power_kw", "guaranteed_kw", "cp")
     )
     series = [
         PlottedSeries("Guaranteed", "dashed", wind_mps, guaranteed_kw),
         PlottedSeries("Measured, complete bins", "marks", wind_mps, power_kw),
     ]
-    if full:
+    if complete:
         yield Chart(f"Measured and guaranteed power at {found.density_kgm3:g} kg/m³", _WIND_LABEL, _POWER_LABEL, series)
     if (cp > 0).any():
         yield Chart(

@@ -4,6 +4,7 @@ The turbine stands at the origin and north is up. A ring around the map shows th
 """
 
 from math import cos, floor, log10, radians, sin
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -37,45 +38,62 @@ class SiteMap(BaseModel):
     scale_length: float
 
 
+class _Placed(NamedTuple):
+    """Something on the map, as seen from the turbine."""
+
+    name: str
+    kind: str
+    distance_m: float
+    bearing_deg: float
+    diameter_m: float
+
+
 def site_map(plan: Plan) -> SiteMap:
     """It reaches as far as the furthest structure that disturbs a sector."""
     site, diameter_m = plan.site, plan.turbine.rotor_diameter_m or 0
-    placed = [(plan.turbine.id, "test_turbine", 0.0, 0.0, diameter_m)]
+    placed = [_Placed(plan.turbine.id, "test_turbine", 0.0, 0.0, diameter_m)]
     mast = None
     if site.mast_distance_m is not None and site.mast_bearing_deg is not None:
-        mast = (site.mast_distance_m, site.mast_bearing_deg)
-        placed.append(("Mast", "mast", *mast, 0))
-    reach_m = site.mast_distance_m or 0
-    if site.layout:
-        turbine, others = plan.turbine.among(site.layout)
-        disturbing = {each.structure.name for each in wakes(plan)}
-        around = [
-            (each.name, each.kind, *distance_and_bearing(turbine.position, each.position), each.diameter_m)
-            for each in others
-            if each.kind != "mast"
-        ]
-        reach_m = max([reach_m, *(distance_m for name, _, distance_m, _, _ in around if name in disturbing)])
-        placed += [each for each in around if each[2] <= reach_m]
-    per_m = _MAP_RADIUS / max(reach_m, 2 * diameter_m, 1)
-    origins = {"turbine": (0.0, 0.0), "mast": point_at(mast[1], mast[0] * per_m) if mast else (0.0, 0.0)}
-    scale_m = 10.0 ** floor(log10(_MAP_RADIUS / per_m))
+        mast = _Placed("Mast", "mast", site.mast_distance_m, site.mast_bearing_deg, 0)
+        placed.append(mast)
+    around, disturbing = _structures(plan), {each.structure.name for each in wakes(plan)}
+    reach_m = max([site.mast_distance_m or 0, *(each.distance_m for each in around if each.name in disturbing)])
+    placed += [each for each in around if each.distance_m <= reach_m]
+    units_per_m = _MAP_RADIUS / max(reach_m, 2 * diameter_m, 1)
+    origins = {
+        "turbine": (0.0, 0.0),
+        "mast": point_at(mast.bearing_deg, mast.distance_m * units_per_m) if mast else (0.0, 0.0),
+    }
+    scale_m = 10.0 ** floor(log10(_MAP_RADIUS / units_per_m))
     return SiteMap(
-        marks=[
-            _mark(name, kind, point_at(bearing, distance_m * per_m), size_m * per_m)
-            for name, kind, distance_m, bearing, size_m in placed
-        ],
+        marks=[_mark(each, units_per_m) for each in placed],
         wakes=[
-            wedge(origins[each.seen_from], each.sector.arc_deg, each.sector.distance_m * per_m) for each in wakes(plan)
+            wedge(origins[each.seen_from], each.sector.arc_deg, each.sector.distance_m * units_per_m)
+            for each in wakes(plan)
         ],
         invalid=[f"M{_along((0, 0), arc_deg, _RING_RADIUS)}" for arc_deg in invalid_sectors_deg(plan)],
         scale_m=scale_m if reach_m else None,
-        scale_length=round(scale_m * per_m, 1),
+        scale_length=round(scale_m * units_per_m, 1),
     )
 
 
-def _mark(name: str, kind: str, at: tuple[float, float], diameter: float) -> Mark:
-    label = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
-    return Mark(label=label, kind=kind, x=at[0], y=at[1], radius=round(max(diameter / 2, _LEAST_MARK_RADIUS), 1))
+def _structures(plan: Plan) -> list[_Placed]:
+    """The layout's other turbines, and its obstacles."""
+    if not plan.site.layout:
+        return []
+    turbine, others = plan.turbine.among(plan.site.layout)
+    return [
+        _Placed(each.name, each.kind, *distance_and_bearing(turbine.position, each.position), each.diameter_m)
+        for each in others
+        if each.kind != "mast"
+    ]
+
+
+def _mark(placed: _Placed, units_per_m: float) -> Mark:
+    label = placed.name if len(placed.name) <= _LONGEST_LABEL else placed.name[: _LONGEST_LABEL - 1] + "…"
+    x, y = point_at(placed.bearing_deg, placed.distance_m * units_per_m)
+    radius = max(placed.diameter_m * units_per_m / 2, _LEAST_MARK_RADIUS)
+    return Mark(label=label, kind=placed.kind, x=x, y=y, radius=round(radius, 1))
 
 
 def point_at(bearing_deg: float, radius: float, origin: tuple[float, float] = (0, 0)) -> tuple[float, float]:

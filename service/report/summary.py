@@ -1,17 +1,15 @@
 """All results as plain text, for a terminal. `brief` has the one screen that `analyse` prints by default."""
 
-import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import UTC
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 from service.report.standards import result_blocks
-from service.report.table import Table, format_cell, words
+from service.report.table import Table, words
+from service.report.terminal import block, printable, table_lines, text_table, wrapped
 from stream_calc.analysis import Analysis
 from stream_calc.effects import Figures, effect_from_segments
 from stream_calc.plan import Plan
@@ -34,9 +32,21 @@ from stream_calc.standards.ptc42.wind import Correlation, Shear
 from stream_calc.standards.table import shown_reasons, shown_results
 from stream_calc.times import to_datetime, to_ms
 
-_WIDTH = 110
 _ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
-_MOST_LISTED = 10
+_MAX_ENTRIES_LISTED = 10
+_MONTH_HEADINGS = {
+    "production_h": "producing h",
+    "production_above_1_2_h": "1.2 Vave",
+    "production_above_1_8_h": "1.8 Vave",
+    "max_gust_mps": "gust",
+    "turbulence_15_percent": "TI %",
+    "total_h": "total h",
+    "unknown_h": "unknown",
+    "non_operational_h": "stopped",
+    "excluded_h": "excluded",
+    "availability_percent": "avail. %",
+    "energy_ratio_percent": "energy %",
+}
 
 
 def summary(plan: Plan, analysis: Analysis) -> str:
@@ -52,7 +62,7 @@ def summary(plan: Plan, analysis: Analysis) -> str:
 
 
 def _results(results: Results) -> Iterator[Iterable[str]]:
-    """The lines of each result. One that is not named here is shown as its tables in the report."""
+    """The lines of each result. One with the layout None is left out, and one that is not listed gets its tables."""
     layouts: dict[str, Callable[[Any], Iterable[str]] | None] = {
         "ter": _ter,
         "reference_density_kgm3": None,
@@ -74,53 +84,9 @@ def _results(results: Results) -> Iterator[Iterable[str]]:
     }
     for name, entry, value in shown_results(results):
         if name not in layouts:
-            yield from (_table_lines(each) for each in result_blocks(name, entry, value) if isinstance(each, Table))
+            yield from (table_lines(each) for each in result_blocks(name, entry, value) if isinstance(each, Table))
         elif layout := layouts[name]:
             yield layout(value)
-
-
-def table_blocks(tables: Iterable[Table]) -> str:
-    return "\n\n".join(block(_table_lines(each)) for each in tables)
-
-
-def _table_lines(table: Table) -> Iterator[str]:
-    yield table.title
-    rows = [
-        [
-            format_cell(cell, column.digits, UTC).replace("\N{EN DASH}", "-")
-            for cell, column in zip(row, table.columns, strict=True)
-        ]
-        for row in filter(None, (*table.rows, table.foot))
-    ]
-    if table.headed:
-        yield from text_table([each.heading for each in table.columns], rows)
-    else:
-        yield from (printable(f"{label}: {value}") for label, value in rows)
-    if table.note:
-        yield _wrapped(table.note)
-
-
-def block(lines: Iterable[str]) -> str:
-    """The first line is the heading, and the others are indented under it."""
-    return "\n".join(lines).replace("\n", "\n  ")
-
-
-def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    """Right-aligned columns, never wrapped or cut. Cells are `Text`, so that none is read as Rich's markup."""
-    from rich import console, table, text  # slow to import, and `--json` does without
-
-    layout = table.Table(box=None, pad_edge=False)
-    for heading in header:
-        layout.add_column(text.Text(heading), justify="right")
-    for row in rows:
-        layout.add_row(*(text.Text(printable(cell)) for cell in row))
-    lines = console.Console(width=sys.maxsize, height=1).render_lines(layout, pad=False)
-    return ["".join(part.text for part in line).rstrip() for line in lines]
-
-
-def printable(text: str) -> str:
-    """Users' text must not break a line, or send commands to the terminal."""
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def _decimals(value: float | None, decimals: int) -> str:
@@ -132,10 +98,19 @@ def _amount(value: float | None) -> str:
     return _decimals(value, 1 if abs(value or 0) >= 10 else 3)
 
 
+def ter_line(ter: Ter | None) -> str:
+    percent = ter.uncertainty.total_percent if ter else None
+    uncertainty = "" if percent is None else f" +- {percent:.2f} % (at 95 %; not a tolerance)"
+    return "Test Energy Ratio (PTC 42): " + (f"{ter.value:.4f}{uncertainty}" if ter else "no value")
+
+
+def forecast_dates(forecast: Forecast) -> str:
+    return f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d} at 90 %)"
+
+
 def _ter(ter: Ter) -> Iterator[str]:
     spread = ter.uncertainty
-    total = "" if spread.total_percent is None else f" +- {spread.total_percent:.2f} % (at 95 %; not a tolerance)"
-    yield f"Test Energy Ratio (PTC 42): {ter.value:.4f}{total}"
+    yield ter_line(ter)
     yield f"{_amount(ter.measured_kwh)} kWh measured, {_amount(ter.predicted_kwh)} kWh predicted"
     source = "the meter" if ter.energy_from == "meter" else "mean power times time"
     yield f"{ter.hours:.2f} h in {ter.runs} run(s); energy from {source}"
@@ -168,8 +143,7 @@ def _completeness(completeness: Completeness, forecast: Forecast | None) -> Iter
     rows = ((c.name, _decimals(c.hours, 2), f"{c.required_hours:g}", _ANSWERS[c.met]) for c in completeness.criteria)
     yield from text_table(("range", "hours", "needed", "met"), rows)
     if forecast:
-        dates = f"{forecast.expected:%Y-%m-%d} ({forecast.earliest:%Y-%m-%d} to {forecast.latest:%Y-%m-%d} at 90 %)"
-        yield f"expected to end on {dates}; the last to be met: {forecast.binding}"
+        yield f"expected to end on {forecast_dates(forecast)}; the last to be met: {forecast.binding}"
 
 
 def _availability(time: Availability) -> Iterator[str]:
@@ -198,20 +172,11 @@ def _duration(test: Duration) -> Iterator[str]:
         for each in test.uncertainties
     )
     yield from text_table(("uncertainty", "value", "from", "to", "unit"), ranges)
-    header = ("month", "producing h", "1.2 Vave", "1.8 Vave", "gust", "TI %", "total h", "unknown", "stopped")
-    names = (
-        "production_h",
-        "production_above_1_2_h",
-        "production_above_1_8_h",
-        "max_gust_mps",
-        "turbulence_15_percent",
-    )
-    more = ("total_h", "unknown_h", "non_operational_h", "excluded_h", "availability_percent", "energy_ratio_percent")
-    months = [
-        (row.month, *(_decimals(getattr(row, name), 1) for name in names + more))
+    months = (
+        (row.month, *(_decimals(getattr(row, name), 1) for name in _MONTH_HEADINGS))
         for row in (*test.months, test.overall)
-    ]
-    yield from text_table((*header, "excluded", "avail. %", "energy %"), months)
+    )
+    yield from text_table(("month", *_MONTH_HEADINGS.values()), months)
 
 
 def _degradation(degradation: Degradation) -> Iterator[str]:
@@ -356,17 +321,13 @@ def comparison_lines(found: Comparison) -> Iterator[str]:
 def _setup(findings: list[SetupFinding]) -> Iterator[str]:
     met, unmet, unknown = ([each for each in findings if each.state == s] for s in ("met", "not_met", "unknown"))
     yield f"Set-up (PTC 42 section 4): {len(met)} check(s) met, {len(unmet)} not met, {len(unknown)} unknown"
-    yield from (_wrapped(f"{each.check} ({each.clause}): {each.text}") for each in unmet)
+    yield from (wrapped(f"{each.check} ({each.clause}): {each.text}") for each in unmet)
 
 
 def _unavailable(reasons: dict[str, str]) -> Iterator[str]:
     yield "Not available"
     for reason in dict.fromkeys(reasons.values()):
-        yield _wrapped(f"{', '.join(name for name in reasons if reasons[name] == reason)}: {reason}")
-
-
-def _wrapped(text: str) -> str:
-    return fill(text, _WIDTH, subsequent_indent="  ")
+        yield wrapped(f"{', '.join(name for name in reasons if reasons[name] == reason)}: {reason}")
 
 
 def period_line(plan: Plan, results: Results) -> str:
@@ -436,7 +397,7 @@ def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
     entries = [each for each in results.logbook if each.state != "withdrawn"]
     if entries:
         yield "Logbook (only agreed entries change a result)"
-    for entry in entries[:_MOST_LISTED]:
+    for entry in entries[:_MAX_ENTRIES_LISTED]:
         period = f"{entry.from_:%Y-%m-%d %H:%M} to {entry.to:%Y-%m-%d %H:%M}"
         reason = printable(entry.reason).partition(". ")[0]
         yield f"  {period}  {entry.state} {entry.action} {printable(entry.id)}: {reason}"
@@ -444,8 +405,8 @@ def _logbook(plan: Plan, analysis: Analysis) -> Iterator[str]:
         shown = [_effect_figures(each, results) for each in (effect.with_entry, effect.without_entry)] if effect else []
         if len(set(shown)) > 1:
             yield f"    with it {shown[0]}; without it {shown[1]}"
-    if len(entries) > _MOST_LISTED:
-        yield f"  and {len(entries) - _MOST_LISTED:,} more, which --json lists"
+    if len(entries) > _MAX_ENTRIES_LISTED:
+        yield f"  and {len(entries) - _MAX_ENTRIES_LISTED:,} more, which --json lists"
 
 
 def _effect_figures(figures: Figures, results: Results) -> str:

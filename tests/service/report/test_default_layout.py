@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from service.report.default_layout import default_tables, headline_rows
-from service.report.summary import text_table
 from service.report.table import Figure
+from service.report.terminal import text_table
 from stream_calc.standards.model import ResultModel
 from stream_calc.standards.table import ResultEntry, Standard
 
