@@ -35,7 +35,7 @@ _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SPEED_UNITS = {unit: UNITS["m/s"][unit].slope for unit in ("m/s", "mph", "knots", "km/h")}
 _WIND, _SECOND_WIND, _POWER, _METER = "wind_speed_1_mps", "wind_speed_2_mps", "power_kw", "system_energy_kwh"
 _MAX_FILE_ROWS = 60_000  # over a year of ten-minute records
-_MAX_FILE_VALUES = 3_000_000
+_MAX_FILE_VALUES = 2_000_000
 
 
 class Hint(NamedTuple):
