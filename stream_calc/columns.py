@@ -113,13 +113,15 @@ def _within(cells: Cells, rows: range) -> Cells:
     return Cells(cells.positions[first:last] - rows.start, cells.values[first:last])
 
 
-def row_of(columns: Columns, row: int) -> dict[str, Column]:
-    """One row as a table, without the sparse columns that have no cell in it."""
+def row_of(columns: Columns, row: int) -> dict[str, Any]:
+    """One row's values, without the sparse columns that have no cell in it."""
+    if not isinstance(columns, SparseColumns):
+        return {name: each[row] for name, each in columns.items()}
     found = {}
-    for name, (at, values) in cells_of(columns).items():
+    for name, (at, values) in columns.cells.items():
         place = row if isinstance(at, slice) else at.searchsorted(row)
         if isinstance(at, slice) or (place < len(at) and at[place] == row):
-            found[name] = values[place : place + 1]
+            found[name] = values[place]
     return found
 
 

@@ -139,7 +139,7 @@ class SegmentRows:
         table = np.concatenate(keys, axis=1)
         ranked = np.lexsort(table[2:])
         self._chunk, self._place, *_, rivals = table[:, ranked]
-        self._plan = plan
+        self._channels = [calibrated_channels(plan, each.rows) for each in self._chunks]
         sent = [(len(each), uncalibrated_channels(plan, each.rows)) for each in self._chunks]
         self._overruled: dict[str, _Overruled] = {}
         for name, each in cells_of(take(concatenated(sent), ranked)).items():
@@ -159,16 +159,14 @@ class SegmentRows:
 
     def row(self, at: int) -> RawRow:
         chunk, place = self._chunks[self._chunk[at]], self._place[at]
-        rows = Rows(chunk.rows.source, chunk.rows.time_ms[place : place + 1], row_of(chunk.rows.fields, place))
+        fields, channels = row_of(chunk.rows.fields, place), row_of(self._channels[self._chunk[at]], place)
         return RawRow(
-            source=rows.source,
-            time=to_datetime(rows.time_ms[0]),
+            source=chunk.rows.source,
+            time=to_datetime(chunk.rows.time_ms[place]),
             received=to_datetime(chunk.received_ms[place]),
             import_id=int(chunk.import_id[place]) or None,
-            fields={name: each[0] for name, each in rows.fields.items() if _is_given(each[0])},
-            channels={
-                name: each[0] for name, each in calibrated_channels(self._plan, rows).items() if isfinite(each[0])
-            },
+            fields={name: each for name, each in fields.items() if _is_given(each)},
+            channels={name: each for name, each in channels.items() if isfinite(each)},
             overruled=[
                 self._overruling(name, number)
                 for name, each in self._overruled.items()

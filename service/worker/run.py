@@ -1,9 +1,11 @@
 """Start and stop a worker. It stands by until it gets the worker's lock, and takes in messages while it holds it."""
 
 import asyncio
+import ctypes
 import gc
 import hashlib
 import logging
+import platform
 import signal
 import socket
 import sys
@@ -52,6 +54,8 @@ else:
     from uvloop import new_event_loop
 
 log = logging.getLogger(__name__)
+
+_M_ARENA_MAX = -8  # from malloc.h
 
 Task: TypeAlias = Callable[[Service], Awaitable[None]]
 
@@ -141,6 +145,8 @@ async def _linked_to_fleet(service: Service) -> AsyncIterator[None]:
 def _tune_process() -> None:
     sys.setswitchinterval(0.001)  # the longest that a calculating thread keeps a message waiting, at each turn
     gc.set_threshold(20_000, 20, 20)  # messages make many short-lived objects, and hardly a cycle
+    if platform.libc_ver()[0] == "glibc":  # or each thread would keep the memory of the largest job that it has done
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     if sys.platform != "win32":  # each device and each viewer is an open file
         with suppress(ValueError, OSError):
             most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
