@@ -9,8 +9,9 @@ def plain_status_columns(plan: Plan, source: Source) -> frozenset[str]:
         return frozenset()
     status: set[str] = set()
     other = {source.status_codes.column} if source.status_codes else set()
+    channels = plan.known_channels
     for name, each in plan.mapping(source).items():
-        channel = plan.known_channels.get(name)
+        channel = channels.get(name)
         is_plain = channel is not None and channel.kind == "status" and (each.slope, each.offset) == (1, 0)
         (status if is_plain else other).add(each.column)
     return frozenset(status - other)

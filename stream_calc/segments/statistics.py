@@ -229,7 +229,8 @@ def held_by(plan: Plan, source: Source) -> list[str]:
     coded = ["turbine_available", "system_available"] if source.status_codes else []
     if source.status_codes and plan.farm:
         coded += map(category_channel, source.status_codes.categories)
-    return [name for name in (*plan.mapping(source), *coded) if plan.known_channels[name].kind == "status"]
+    channels = plan.known_channels
+    return [name for name in (*plan.mapping(source), *coded) if channels[name].kind == "status"]
 
 
 def _held(
