@@ -16,12 +16,13 @@ _IN_BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]+)[)\]}>]")
 _UNAMBIGUOUS_UNIT = re.compile(
     r"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])|(?i:(?<=speed))|(?=°))"  # where a word begins
     r"((?i:mph|knots|kts|(?<=_)k[nt](?=_)|km/h|kmh|kph|ft/s|kPa|inHg|mmHg|(?:°|deg)[ _]?F)"
+    r"|(?<=.)(?:[cCdm]m[/_p]?s|ft_?s|[bB]ft|[bB]eaufort|x10+)"  # not converted; CMS is a condition monitor
     r"|(?<=.)(?<!\d[\s_-])(?:MWh?|Wh))(?![^\W_])"  # after a number it is a rating; at the start, a site's initials
 )
 _FAHRENHEIT = re.compile(r"(?i:\btempf\b)|(?:Temp|AirT)F(?![^\W_])")
 _FACTOR = r"0[.,]0*1|1/10+|10\^\d|[x*\N{MULTIPLICATION SIGN}] ?10+|万"
 _SCALED_UNIT = re.compile(rf"(?:{_FACTOR}) ?(\D.*)|(.+?) ?(?:[x*/] ?10+)")
-_UNKNOWN_UNITS = {"m/s": r"[cm]m/s|bft|beaufort", "kW": r"GW|[kM]VA|p\.?u\.?"}
+_UNKNOWN_UNITS = {"m/s": r"[cdm]m/s|bft|beaufort", "kW": r"GW|[kM]VA|p\.?u\.?"}
 """Those that no channel converts, by the unit of their quantity."""
 _GARBLED = re.compile(r"[\x80-\xff\u0152-\u02ff\u2013-\u2122\ufffd]{3}")
 

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, TypeAlias, cast
+from typing import IO, TypeAlias, cast
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from ingest.files.delimited import read_delimited
-from ingest.files.sheet import Sheet
+from ingest.files.sheet import Block, Sheet
+from ingest.files.text import encoding_of
 from stream_calc.errors import InputError
 
 Opener: TypeAlias = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -33,7 +34,23 @@ def sheets_of(file: Path | bytes, name: str, on_progress: Callable[[float], None
             file = file.read_bytes()  # a pipe can be read only once, and a sheet may be read again
         size = file.stat().st_size if isinstance(file, Path) else len(file)
         limit = UNPACKED_ALLOWANCE_BYTES + UNPACKED_RATIO * size
-        yield from _sheets(partial(_open, file, size, on_progress), name, limit, 0)
+        streams: list[IO[bytes]] = []
+        for sheet in _sheets(partial(_open, file, streams), name, limit, 0):
+            yield (
+                sheet._replace(blocks=partial(_reporting, sheet, streams, size, on_progress)) if on_progress else sheet
+            )
+
+
+def _open(file: Path | bytes, streams: list[IO[bytes]]) -> IO[bytes]:
+    streams.append(file.open("rb") if isinstance(file, Path) else io.BytesIO(file))
+    return streams[-1]
+
+
+def _reporting(sheet: Sheet, streams: list[IO[bytes]], size: int, report: Callable[[float], None]) -> Iterator[Block]:
+    """The sheet's blocks. With each, report the share of the file that its latest open stream has read."""
+    for block in sheet.blocks():
+        report(next((each.tell() for each in reversed(streams) if not each.closed), size) / max(size, 1))
+        yield block
 
 
 @contextmanager
@@ -49,41 +66,6 @@ def read_errors(name: str) -> Iterator[None]:
         raise InputError(f"{name}: the archive is damaged or cut short ({error}). Copy it again.") from None
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
-
-
-class _ReportingStream(io.RawIOBase):
-    """A stream that reports its position after every read."""
-
-    def __init__(self, stream: IO[bytes], report: Callable[[int], None]) -> None:
-        self._stream, self._report = stream, report
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._stream.seek(offset, whence)
-
-    def tell(self) -> int:
-        return self._stream.tell()
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._stream.read(len(buffer))
-        buffer[: len(data)] = data
-        self._report(self._stream.tell())
-        return len(data)
-
-
-def _reporting(stream: IO[bytes], report: Callable[[int], None]) -> IO[bytes]:
-    return io.BufferedReader(_ReportingStream(stream, report), 2**16)
-
-
-@contextmanager
-def _open(file: Path | bytes, size: int, on_progress: Callable[[float], None] | None) -> Iterator[IO[bytes]]:
-    with file.open("rb") if isinstance(file, Path) else io.BytesIO(file) as stream:
-        yield _reporting(stream, lambda at: on_progress(min(1, at / max(size, 1)))) if on_progress else stream
 
 
 def _check_size(name: str, limit: int, size: int) -> None:
@@ -128,12 +110,14 @@ def _sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet
     elif magic[_TAR_MARK_AT:] == b"ustar" and 0 in magic:
         raise InputError(f"{name} is a tar archive. Unpack it, or pack its files with zip.")
     else:
-        yield Sheet(name, partial(_delimited, opener, name))
+        with opener() as stream:
+            encoding = encoding_of(stream)
+        yield Sheet(name, partial(_delimited, opener, encoding, name))
 
 
-def _delimited(opener: Opener, name: str) -> Iterator[Any]:
+def _delimited(opener: Opener, encoding: str, name: str) -> Iterator[Block]:
     with read_errors(name), opener() as stream:
-        yield from read_delimited(stream, name)
+        yield from read_delimited(stream, encoding, name)
 
 
 def _zipped_sheets(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Sheet]:

@@ -18,7 +18,16 @@ from ingest.files.columns import ColumnFinder, FileColumn, values_of, without_un
 from ingest.files.header import EVENT_START, UntimedLines, has_values, read_header
 from ingest.files.makers import read_metadata, status_columns
 from ingest.files.sheet import Block, Sheet
-from ingest.files.stated_clock import date_order_in, stamp_in_name, zone_in_name, zone_name
+from ingest.files.stated_clock import (
+    LOCAL_TIME,
+    date_order_in,
+    stamp_in_name,
+    zone_columns,
+    zone_in_lines,
+    zone_in_name,
+    zone_name,
+    zone_settings,
+)
 from stream_calc.arrays import Ints
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
@@ -71,7 +80,26 @@ class DataSheet:
     @cached_property
     def stated_zone(self) -> str | None:
         in_name = zone_in_name(self._time_title)
-        return in_name if in_name and zone_name(in_name) else self.header.metadata.zone_text or in_name
+        return in_name if in_name and zone_name(in_name) else self._zone_with(self.sample) or in_name
+
+    @cached_property
+    def _zone_indices(self) -> list[int]:
+        """Columns of zones count unless they are part of the stamp, or the time column's name has a zone."""
+        if zone_name(zone_in_name(self._time_title) or ""):
+            return []
+        return [at for at in zone_columns(self.header.names, self.sample) if at not in self.time_indices]
+
+    def _zone_with(self, rows: Sequence[Sequence[str]]) -> str | None:
+        """The zone that the header and these rows state together."""
+        in_header = self.header.metadata.zone_text
+        lines = [
+            line
+            for at in self._zone_indices
+            for line in zone_settings(self.header.names[at], (row[at] for row in rows if at < len(row)))
+        ]
+        if lines and in_header not in (None, LOCAL_TIME):
+            lines.append(f"Time zone: {in_header}")
+        return zone_in_lines(lines) or in_header
 
     @cached_property
     def zone_name(self) -> str:
@@ -288,19 +316,24 @@ class DataSheet:
             time_ms = self.times.to_utc(cells, parsed)
         except CellError as error:
             raise self.error(block, self.time_indices[0], error) from None
-        if self.times.used_zone and self.stated_zone:
-            stated = zone_name(self.stated_zone)
-            if self._source.time_zone is None and stated is None:
-                raise InputError(
-                    f'{self.name}: the header\'s time zone "{self.stated_zone}" is unknown. '
-                    'Set the source\'s time_zone, like "Europe/Paris" or "UTC+01:00".'
-                )
-            if self._source.time_zone is None and stated in ("CET", "EET", "WET"):
-                self._refuse_summer(time_ms)
-            if stated and zone_of(stated) != zone_of(self.zone_name):
+        if self.times.used_zone:
+            self._check_zone(block, time_ms)
+        return time_ms + self._shift_ms
+
+    def _check_zone(self, block: Block, time_ms: Ints) -> None:
+        """The plan's zone overrules the file's, with a note. Without it, the file must state one zone, or none."""
+        if self._source.time_zone:
+            if (stated := zone_name(self.stated_zone or "")) and zone_of(stated) != zone_of(self.zone_name):
                 remark = f"the header's zone is {stated}, but the plan's {self.zone_name} is used."
                 self.note_once(self.header.line_number, remark)
-        return time_ms + self._shift_ms
+            return
+        advice = 'Set the source\'s time_zone, like "Europe/Paris" or "UTC+01:00".'
+        if self.stated_zone and zone_name(self.stated_zone) is None:
+            raise InputError(f'{self.name}: the time zone "{self.stated_zone}" that it states is unknown. {advice}')
+        if self._zone_indices and (later := self._zone_with([*self.sample, *block.rows])) and later != self.stated_zone:
+            raise InputError(f'{self.name}: its later rows state another time zone ("{later}"). {advice}')
+        if self.zone_name in ("CET", "EET", "WET"):
+            self._refuse_summer(time_ms)
 
     def _refuse_summer(self, time_ms: Ints) -> None:
         zone = zone_of(self.zone_name)

@@ -10,7 +10,7 @@ from typing import IO
 
 from ingest.cells.stamp_columns import is_value
 from ingest.errors import NotATableError
-from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, FlatRows, open_text
+from ingest.files.sheet import BLOCK_CELLS, HEAD_LINES, Block, FlatRows
 from stream_calc.errors import InputError
 
 _DELIMITERS = "\t;,| "
@@ -22,8 +22,8 @@ _MARKUP = re.compile(r"""\s*(<\?xml|<!|<html|<table|<\w+ xmlns|\{\s*"|\[\s*\{)""
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
-def read_delimited(stream: IO[bytes], name: str) -> Iterator[Block]:
-    with open_text(stream) as text:
+def read_delimited(stream: IO[bytes], encoding: str, name: str) -> Iterator[Block]:
+    with io.TextIOWrapper(stream, encoding, "replace") as text:
         head = _read_head(text, name)
         start = "".join(head[:50])[:2000].replace("\0", "")
         if len(_CONTROL_CHARACTER.findall(start)) > 2:

@@ -95,7 +95,8 @@ def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
         raise NotATableError(f"{sheet.name} {problem}. It needs a line of names, then a line for each time.")
     if len(top[at]) > _MAX_COLUMNS:
         raise NotATableError(f"{sheet.name} has over {_MAX_COLUMNS} columns. Export only those that the test needs.")
-    return _header_at(top, at, head.line_numbers[at], _ammonit_settings(sheet) if is_ammonit(top[at]) else ())
+    settings = _ammonit_settings(sheet) if is_ammonit(top[at]) else []
+    return _header_at(top, at, head.line_numbers[at], [*settings, sheet.title])
 
 
 def _numbered_header(top: Sequence[tuple[str, ...]], head: Block) -> Header | None:

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from ingest.cells.stamp_columns import join_time_columns
 from ingest.errors import NotATableError, in_plain_words
 from ingest.files.containers import sheets_of
-from ingest.files.logbook_sensors import SENSOR_COLUMNS, PlanSensors
+from ingest.files.logbook_sensors import PlanSensors, sensors_by_row
 from ingest.files.small_table import SmallTable, read_table
-from ingest.files.stated_clock import zone_in_lines, zone_in_name, zone_name
+from ingest.files.stated_clock import zone_columns, zone_in_lines, zone_in_name, zone_name, zone_settings
 from stream_calc.errors import InputError
 from stream_calc.logbook import ACTION_LABELS, NEEDS_A_PERIOD, OPEN_END, Entry, EntryState
 from stream_calc.plan import Plan
@@ -65,8 +65,8 @@ def read_logbook(
         cells["category"] = _choices(table, column)
     is_own = _rows_of_the_turbine(table, plan, note)
     periods = _Periods(table, plan, date_order, setting, cells.get("action"), note)
-    reasons, sensor_column = _reasons(table), table.find(*SENSOR_COLUMNS)
-    sensors = [""] * len(table) if sensor_column is None else table.texts(sensor_column)
+    others = [*_reason_columns(table), *map(table.find, ("id", "action", "entry", "status", "category", "turbine"))]
+    reasons, sensors = _reasons(table), sensors_by_row(table, others, note)
     used = PlanSensors(plan)
     entries: list[Entry] = []
     ids: set[str] = set()
@@ -77,9 +77,9 @@ def read_logbook(
         try:
             is_unused = given.get("action", "reject") == "reject" and not used.include(sensor)
         except InputError as error:
-            raise table.error(str(error), row, sensor_column) from None
+            raise table.error(str(error), row) from None
         if is_unused:
-            note(str(table.error(f'the plan uses no sensor "{sensor[:80]}", so this row is left out.', row)))
+            note(str(table.error(f'the plan uses no sensor "{sensor!s:.80}", so this row is left out.', row)))
             continue
         fields = {"id": str(row + 1), "author": author, "state": state, "reason": reason} | periods.of(row)
         if not reason:
@@ -224,10 +224,10 @@ def _reasons(table: SmallTable) -> list[str]:
 
 def _stated_zone(table: SmallTable, columns: Sequence[int]) -> tzinfo | None:
     """From the times' names, the lines around the table, or a column of zones."""
-    zones = table.find("time zone", "tz", "zeitzone", "utc offset")
-    in_rows = [] if zones is None else [f"Time zone: {each}" for each in dict.fromkeys(table.texts(zones)) if each]
+    zones = set(zone_columns(table.names, table.rows)) - {at for each in table.time_parts(columns) for at in each}
+    in_rows = [line for at in sorted(zones) for line in zone_settings(table.names[at], table.texts(at))]
     in_names = [f"Time zone: {zone}" for at in columns if (zone := zone_in_name(table.names[at]))]
-    stated = zone_in_lines(in_rows or in_names or [*table.remarks, *table.below_names])
+    stated = zone_in_lines(in_rows or in_names or [*table.remarks, *table.below_names, table.title])
     if stated is None or stated.lower().startswith("local"):
         return None
     if (name := zone_name(stated)) is None:

@@ -36,7 +36,7 @@ def ods_sheets(content: Content, name: str) -> Iterator[Sheet]:
                 titles.append(element.get(_TABLE + "name", ""))
     for title in titles:
         label = name if len(titles) == 1 else f"{name} (sheet {title})"
-        yield Sheet(label, partial(_blocks, content, title, label))
+        yield Sheet(label, partial(_blocks, content, title, label), title)
 
 
 def _elements(content: Content, title: str | None = None) -> Iterator[Element]:

@@ -33,7 +33,7 @@ class SmallTable:
 
     def __init__(self, sheet: Sheet, *, named_rows: bool = False) -> None:
         """With `named_rows`, a last row of values that starts with a word is no total."""
-        self.name = sheet.name
+        self.name, self.title = sheet.name, sheet.title
         lines, delimiter = _lines(sheet)
         at, body = _locate([row for _, row in lines], sheet.name)
         self.header_line, self.names = (0, ("",) * len(lines[body][1])) if at is None else lines[at]
@@ -55,12 +55,12 @@ class SmallTable:
                     "Put quotes around any text or number that has a comma in it."
                 )
         self.line_numbers = [line for line, _ in rows]
-        self._rows = [self._padded(row) for _, row in rows]
+        self.rows = [self._padded(row) for _, row in rows]
         self._numbers = NumberReader(delimiter)
-        self._numbers.learn(cell for row in (self.names, *self._rows) for cell in row)
+        self._numbers.learn(cell for row in (self.names, *self.rows) for cell in row)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self.rows)
 
     def find(self, *names: str) -> int | None:
         """The column with one of these names, in any letter case, and with any unit or remark in brackets."""
@@ -90,7 +90,7 @@ class SmallTable:
         return stated if stated.strip("-") else unit_in_name(name) or name * (len(name) > 1 and is_unit(name))
 
     def texts(self, column: int) -> list[str]:
-        return [row[column] for row in self._rows]
+        return [row[column] for row in self.rows]
 
     def numbers(self, column: int, unit: str | None = None, stated: str = "") -> list[float]:
         """A number from every row, in `unit`. `stated` is their unit if the column names none."""
@@ -118,14 +118,14 @@ class SmallTable:
 
         `setting` is how the user gives the order of day and month.
         """
-        split_times = {each[0]: each for each in time_column_choices(self.names, self._rows) if len(each) > 1}
-        if not split_times.keys() >= set(columns):
-            split_times = {}  # one column of clock times beside two of dates is a duration
-        texts = [
-            stamp_columns.join_time_columns([self.texts(at) for at in split_times.get(column, [column])])
-            for column in columns
-        ]
+        texts = [stamp_columns.join_time_columns(list(map(self.texts, each))) for each in self.time_parts(columns)]
         return self.parse_times_ms(texts, columns, zone, date_order, setting)
+
+    def time_parts(self, columns: Sequence[int]) -> list[tuple[int, ...]]:
+        """Each of the columns, with those that hold its clock time or its offset."""
+        split = {each[0]: each for each in time_column_choices(self.names, self.rows) if len(each) > 1}
+        is_split = split.keys() >= set(columns)  # one column of clock times beside two of dates is a duration
+        return [split[column] if is_split else (column,) for column in columns]
 
     def parse_times_ms(
         self, texts: Sequence[list[str]], columns: Sequence[int], zone: tzinfo, date_order: str | None, setting: str

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from ingest.cells.names import name_key
+from ingest.cells.numbers import NO_VALUE, clean_cell, is_number
 from stream_calc.plan.table import zone_of
 
 LOCAL_TIME = "local time"
@@ -27,6 +28,7 @@ _NAMED_ZONE = re.compile(
     rf"\b(?:{_ABBREVIATIONS})\b|(?i:\d+ ?h\w* (?:behind|ahead of) (?:UTC|GMT)"
     r"|(?:\b(?!local)\w+ (?:standard|daylight|summer)|eastern|central|mountain|pacific|european|beijing) time)"
 )
+_ZONE_CELL = re.compile(rf"{_PLACE.pattern}|\(?(?:UTC|GMT) ?[-+]\d.*|UTC|[CE]ES?T|MES?Z")
 _LOCAL = re.compile(r"local (?:standard )?time|(?:are|is) local\b|ortszeit|lokalzeit|heure locale|hora local", re.I)
 _SUMMER_TIME = re.compile(r"daylight|\bdst\b|summer ?time|sommerzeit", re.I)
 _DENIAL = re.compile(r"\b(?:no|not|non|never|without|off|false|disabled|ignored|keine?|ohne)\b", re.I)
@@ -79,6 +81,24 @@ def zone_in_lines(lines: Sequence[str]) -> str | None:
         for key, value in settings
     )
     return " or ".join(reversed(texts.values())) + " with summer time" * has_summer_time if texts else None
+
+
+def zone_columns(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+    """The columns that give each row's zone. They are named so, or hold nothing but such as "Europe/Berlin"."""
+
+    def holds_zones(index: int) -> bool:
+        cells = (cell for row in rows if index < len(row) and (cell := row[index].strip()))
+        return all(map(_ZONE_CELL.fullmatch, chain([next(cells, "")], cells)))
+
+    return [at for at, name in enumerate(names) if _ZONE_KEY.fullmatch(name_key(name)) or holds_zones(at)]
+
+
+def zone_settings(name: str, cells: Iterable[str]) -> list[str]:
+    """A column of zones as lines for `zone_in_lines`. The number under "TimeZoneId" is no offset."""
+    key = name if _ZONE_KEY.fullmatch(name_key(name)) else "Time zone"
+    code = "code " * name_key(name).endswith(("id", "code", "index"))
+    texts = (text for cell in dict.fromkeys(cells) if (text := clean_cell(cell)).lower() not in NO_VALUE)
+    return [f"{key}\t{code * is_number(text)}{text}" for text in texts]
 
 
 def _zone_key(text: str) -> str:

@@ -27,7 +27,7 @@ def worksheets(content: bytes, name: str) -> Iterator[Sheet]:
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in shown:
         label = name if len(shown) == 1 else f"{name} (sheet {sheet.title})"
-        yield Sheet(label, partial(_blocks, sheet, label))
+        yield Sheet(label, partial(_blocks, sheet, label), sheet.title)
 
 
 @contextmanager

@@ -15,8 +15,9 @@ from ingest.cells.numbers import is_number
 from ingest.files.containers import read_errors, sheets_of
 from ingest.files.header import cells_of
 from ingest.files.makers import read_metadata
-from ingest.files.sheet import Block, Sheet, decode
+from ingest.files.sheet import Block
 from ingest.files.small_table import SmallTable, read_table
+from ingest.files.text import decode
 from ingest.plans.attachments import reordered, rising_order, speed_column, validated
 from stream_calc.errors import InputError
 from stream_calc.plan import PowerCurve
@@ -59,7 +60,7 @@ class Curve(NamedTuple):
     turbine: tuple[tuple[str, float], ...] = ()
     """The keys of [turbine] that the file states."""
     possible_densities_kgm3: tuple[float, ...] = ()
-    """Those in the remarks of a curve with one power column, if they name several."""
+    """For a curve with one power column, the figures that its file names without settling which is its density."""
 
     @property
     def peak(self) -> float:
@@ -111,8 +112,8 @@ def _document_reader(start: str) -> Callable[[str, str], Curve] | None:
 
 def _transposed_table(path: Path) -> SmallTable | None:
     """A data sheet's curve, whose wind speeds run along a line, with the powers below them."""
-    heads = [(sheet.name, next(sheet.blocks())) for sheet in sheets_of(path, str(path))]
-    for name, head in heads if len(heads) == 1 else ():
+    heads = [(sheet, next(sheet.blocks())) for sheet in sheets_of(path, str(path))]
+    for sheet, head in heads if len(heads) == 1 else ():
         rows = [row for row in map(cells_of, head.rows) if row]
         if (at := next((at for at, row in enumerate(rows) if _is_line_of_speeds(row)), None)) is None:
             continue
@@ -129,7 +130,7 @@ def _transposed_table(path: Path) -> SmallTable | None:
             transposed[0][0] = transposed[0][0] if _SPEED_LINE.search(transposed[0][0]) else "wind speed"
             everything = [*map(list, rows[:at]), *transposed, *rest]
             block = Block([head.line_numbers[at]] * len(everything), everything, head.delimiter)
-            return SmallTable(Sheet(name, [block].__iter__))
+            return SmallTable(sheet._replace(blocks=[block].__iter__))
     return None
 
 
@@ -173,10 +174,23 @@ def _table_curve(table: SmallTable) -> Curve:
     if below_half_mps > _MAX_HALF_POWER_MPS and curve.peak > 0 and not _unit(table, speed, "m/s"):
         cause = f'at {below_half_mps:g} m/s the power is not past half. Name the unit, like "speed (mph)" or "(m/s)".'
         raise table.error(cause, column=speed)
-    stated = _stated_densities(table) if None in powers else ()
-    return (
-        curve._replace(density_kgm3=stated[0]) if len(stated) == 1 else curve._replace(possible_densities_kgm3=stated)
-    )
+    if None not in powers:
+        return curve
+    title = _title_in_words(table.title)
+    stated = _stated_densities(table, title)
+    if len(stated) == 1:
+        return curve._replace(density_kgm3=stated[0])
+    # A sheet named "PC 1.15" is probably for that density, but "Rev 1.15" is not.
+    in_title = _densities_in(title) if re.search(r"[.,]\d\d", title) else []
+    return curve._replace(possible_densities_kgm3=stated or tuple(in_title))
+
+
+def _title_in_words(title: str) -> str:
+    """A sheet's name may not have a slash, and is often terse, as in "rho_1150", "1.15 kg_m3" or "1.15"."""
+    words = re.sub(r"_|(?<=[^\W\d])(?=\d)", " ", re.sub(r"(?i)kg\W?_?m\W*[3³]?", " density ", title))
+    if _DENSITY_WORD.search(words):
+        return re.sub(r"(?<![.,])\b([01]) ?(\d{2,3})\b(?![.,]\d)", r"\1.\2", words)
+    return f"density {words}" if re.fullmatch(r"[01][.,]\d\d+", words) else words
 
 
 def _is_share(table: SmallTable, column: int) -> bool:
@@ -201,7 +215,7 @@ def _numbers(table: SmallTable, column: int, unit: str) -> list[float]:
 
 def _unit(table: SmallTable, column: int, unit: str) -> str:
     """A column's unit, of the same quantity as `unit`. A title may state it, but not one like "Rated power [MW]: 2"."""
-    stated = read_metadata(table.remarks, ()).units_like(unit)
+    stated = read_metadata([*table.remarks, table.title], ()).units_like(unit)
     return table.unit(column) or (stated.pop() if len(stated) == 1 else "")
 
 
@@ -229,9 +243,9 @@ def _is_plainly_a_density(name: str) -> bool:
     return bool(is_number(name) or _DENSITY_WORD.search(name) or re.fullmatch(r"\D*[01][.,]\d\d+\D*", name))
 
 
-def _stated_densities(table: SmallTable) -> tuple[float, ...]:
-    """From the lines around the table, or a column that repeats one in every row."""
-    lines = [*table.remarks, *table.below_names]
+def _stated_densities(table: SmallTable, title: str) -> tuple[float, ...]:
+    """From the lines around the table, its sheet's title, or a column that repeats one in every row."""
+    lines = [*table.remarks, *table.below_names, "", title]
     texts = []
     for line, below in pairwise([*(line for line in lines if not _RANGE.search(line)), ""]):
         cells = line.split("\t")

@@ -11,7 +11,7 @@ from unicodedata import normalize
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ingest.files.containers import read_errors
-from ingest.files.sheet import decode
+from ingest.files.text import decode
 from ingest.plans.attachments import read_wind_adjustment, read_wind_histogram
 from ingest.plans.curves import Curve, read_curve
 from ingest.plans.document import Key, PlanDocument, dotted_key, syntax_error, validation_error
@@ -282,8 +282,8 @@ def _attach_curve(document: PlanDocument, path: Path) -> None:
         cause = f"curve_density_kgm3 differs from the {density_kgm3:g} that {path.name} states. Delete the key."
         raise document.error(("reference", "curve_density_kgm3"), cause)
     if curve.possible_densities_kgm3 and "curve_density_kgm3" not in reference:
-        named = " and ".join(f"{each:g}" for each in curve.possible_densities_kgm3)
-        cause = f"{path.name} names the air densities {named}. Set reference.curve_density_kgm3 to the curve's."
+        named = " or ".join(f"{each:g}" for each in curve.possible_densities_kgm3)
+        cause = f"{path.name} may be for an air density of {named}. Set reference.curve_density_kgm3 to the curve's."
         raise document.error(_CURVE, cause)
     turbine = document.tables.get("turbine")
     rated_kw = turbine.get("rated_power_kw") if isinstance(turbine, dict) else None

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
-from ingest.files.sheet import decode
+from ingest.files.text import decode
 from ingest.plans.loading import load_turbine_plans, named_files, plans_in
 from service.storage.database import storable
 from stream_calc.errors import InputError

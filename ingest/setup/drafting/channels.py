@@ -1,6 +1,7 @@
 """Guess which column feeds which channel, from names, units and values."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 from unicodedata import combining, normalize
@@ -32,7 +33,7 @@ _QUANTITIES = {
     r"|\w*(?:功率|出力)\w*|мощность",
     "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair|环境温度|[气気]温|температура",
     "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion|\w*[气気][压圧]|давление",
-    "air_density_kgm3": r"density|rho|luftdichte|\w*密度",
+    "air_density_kgm3": r"density|air dens|rho|luftdichte|\w*密度",
     "relative_humidity_percent": r"rh|hum\w*|luftfeuchte",
     "system_energy_kwh": r"energy|meter|energie",
     "logger_battery_v": r"batt\w*",
@@ -58,18 +59,18 @@ _UNRELATED_WORDS = (
     r"|available|possible|rated|nominal|supply|radial|\w*垂直\w*|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
     r"|tot|est|psble|ref|budget|status|flag|error|offset"
     r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|stator"
-    r"|transformer|converter|brake|hyd\w*|motor|cabinet|panel|p temp|cpu"
+    r"|transformer|converter|brake?|hyd\w*|motor|cabinet|panel|p temp|cpu"
     r"|vert|z wind|w wind|(?:std|sd) w|quality|packets|cnr|snr|dopp|availability|turb int|component"
     r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
 )
 _EXCLUDING_WORDS = {
-    WIND: r"rotor|shaft|tip|fan|batt\w*|density|rain\w*|precip\w*|regen|niederschlag|sum|mm",
-    "air_temperature_c": r"rotor|nac|hub|nacelle(?! ambient)|logger|internal|box|pvt?|module|soil"
+    WIND: r"freq|rotor|shaft|tip|fan|batt\w*|density|rain\w*|precip\w*|regen|niederschlag|sum|mm",
+    "air_temperature_c": r"rotor|nac|hub|nacel(?:le)?(?! amb)|main|twr|logger|internal|box|pvt?|module|soil"
     r"|pod|int|(?:upper|lower) temp",
-    "relative_humidity_percent": r"pod|int|internal|logger|box|soil",
+    "relative_humidity_percent": r"pod|int|internal|logger|box|soil|twr|hub(?! height)",
     "rotor_speed_rpm": r"temp\w*|current|voltage",
 }
-_PREFERRED = re.compile(r"\b(mast|met|active|act|actual|grid|grd|amb|ambient|air|outdoor|outside|export)\b")
+_PREFERRED = re.compile(r"\b(mast|met|active|act?|actual|grid|grd|amb|ambie(?:nt)?|air|outdoor|outside|export)\b")
 _LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine|generator|gen|corr|synth\w*|filtered|vector)\b")
 _VAGUE = re.compile(r"^v\b|^speed$")
 _HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![a-z/])")
@@ -77,6 +78,10 @@ _BARE_HEIGHT = re.compile(r"(?<!\bch )(?<!channel )(?<!\bt )(?<!wtg )(?<!\bwt )(
 _SCALED_UNIT = re.compile(r"(.+?) ?\* ?(10+)")
 _OTHER_UNITS = ("mm", "cm", "in", "inch", "inches", "s")
 _TWINS_APART_SHARE, _TWINS_APART_MPS = 0.04, 0.15
+
+_SD_SHARE = 0.25
+"""A standard deviation is under this share of its mean."""
+_MIN_GUST_SHARE = 0.12
 
 SAME_HEIGHT_M = 3
 _STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
@@ -152,6 +157,8 @@ class _Candidate(NamedTuple):
     by_row: Floats
     """`values` has only the readings; this has NaN for the other rows."""
     slope: float = 1
+    between: tuple[str, ...] = ()
+    """The columns that are its minimum and maximum by their values alone."""
 
 
 def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
@@ -160,7 +167,7 @@ def guess_channels(header: Header, rows: Rows, period_s: int | None) -> Keys:
     `period_s` is the length of a record, or None for samples.
     """
     has_statistics = period_s is not None
-    columns = list(_candidates(header, rows))
+    columns = _with_unnamed_statistics(list(_candidates(header, rows)))
     lines = dict(_named_after_channels(columns, has_statistics, header))
     taken = {line.value if isinstance(line.value, str) else line.value["column"] for line in lines.values()}
     free = [each for each in columns if each.name not in taken]
@@ -190,6 +197,34 @@ def _candidates(header: Header, rows: Rows) -> Iterator[_Candidate]:
         by_row = readings_of(cells) * slope
         parsed = _parse_name(name, unit, header.metadata.sensors.get(name, Sensor()))
         yield _Candidate(name, unit, by_row[np.isfinite(by_row)], parsed, by_row, slope)
+
+
+def _with_unnamed_statistics(columns: list[_Candidate]) -> list[_Candidate]:
+    """Mark the minimum, mean and maximum among neighbours such as WS1, WS2 and WS3, whose names do not tell."""
+    groups: defaultdict[object, list[_Candidate]] = defaultdict(list)
+    for each in columns:
+        if each.parsed.channels[:1] in ((WIND,), ("power_kw",)) and not each.parsed.statistic and len(each.values):
+            groups[each.unit, each.parsed._replace(stem=())].append(each)
+    marked: dict[str, _Candidate] = {}
+    for group in groups.values():
+        highest = max(map(_level, group))
+        alike = [each for each in group if _level(each) > _SD_SHARE * highest]
+        for three in zip(alike, alike[1:], alike[2:], strict=False):
+            low, mean, high = sorted(three, key=lambda each: each.values.mean())
+            if marked.keys().isdisjoint(each.name for each in three) and _bound(low.by_row, mean.by_row, high.by_row):
+                marked[mean.name] = mean._replace(between=(low.name, high.name))
+                for each, suffix in ((low, "_min"), (high, "_max")):
+                    marked[each.name] = each._replace(parsed=mean.parsed._replace(statistic=suffix))
+    return [marked.get(each.name, each) for each in columns]
+
+
+def _bound(low: Floats, mean: Floats, high: Floats) -> bool:
+    """Gusts and lulls lie on each side of the mean in every row, and further from it than other heights' means."""
+    known = np.isfinite(low + mean + high) & (mean > 0)
+    below, above = ((mean - low)[known] / mean[known], (high - mean)[known] / mean[known])
+    if not known.any() or (np.minimum(below, above) < 0).mean() > 0.01:
+        return False
+    return bool(np.quantile(np.minimum(below, above), 0.75) > _MIN_GUST_SHARE)
 
 
 def readings_of(cells: Column) -> Floats:
@@ -254,8 +289,8 @@ def _is_likely(channel: str, column: _Candidate, rivals: list[_Candidate], winds
     """Whether the values bear out the name, where several columns have such a name."""
     if channel == "power_kw":
         return any(abs(_correlation(column.by_row, each.by_row)) > 0.5 for each in winds[:5])
-    if channel in (WIND, "wind_direction_deg"):  # a standard deviation is a fraction of its mean
-        return bool(_level(column) > 0.25 * max(_level(each) for each in rivals if each.unit == column.unit))
+    if channel in (WIND, "wind_direction_deg"):
+        return bool(_level(column) > _SD_SHARE * max(_level(each) for each in rivals if each.unit == column.unit))
     return bool(column.unit) or likely_unit(CHANNELS[channel], column.values) is None
 
 
@@ -333,6 +368,8 @@ def _fits(channel: str, column: _Candidate) -> bool:
 
 def _draft_key(channel: str, column: _Candidate, alternatives: int, header: Header) -> DraftKey:
     why = f"one of {alternatives + 1} such columns" if alternatives else "by its name"
+    if column.between:
+        why += '; the mean, if "{}" and "{}" are its minimum and maximum, as they seem'.format(*column.between)
     why += "; take the one at hub height" * bool(channel == WIND and alternatives and column.parsed.height_m)
     own, metadata = CHANNELS[channel].unit, header.metadata
     if column.slope != 1 and conversion(column.unit, own):

@@ -12,8 +12,8 @@ import numpy as np
 from ingest.errors import NotATableError
 from ingest.files import read_rows
 from ingest.files.containers import read_errors
-from ingest.files.sheet import decode
 from ingest.files.status_events import EVENT_CHANNELS
+from ingest.files.text import decode
 from ingest.plans.curves import LARGEST_TURBINE_KW, Curve, read_curve
 from ingest.setup.drafting.channels import SIGNAL_UNIT, WIND, readings_of
 from ingest.setup.drafting.data_file import Preview, describe_columns, describe_source, identifier, preview_file

@@ -233,6 +233,7 @@ def test_what_a_footer_or_a_cover_sheet_states_is_not_passed_over(read, refusal,
         "time,Speed [m/s*10]",
         "time,Speed (Hz)",
         "time,Speed (Bft)",
+        *(f"time,{name}" for name in ("Speed_cms", "SpeedCms", "WS_cm_s_80m", "Speed dm/s", "Speed_Bft", "WS_x10")),
         "Speeds in cm/s\ntime,Speed",
     ],
 )
@@ -242,3 +243,45 @@ def test_a_unit_that_is_not_converted_is_left_to_the_plan(read, refusal, head):
     assert read(text, channels={"wind_speed_1_mps": {"column": name, "slope": 0.1}}).channels == {
         "wind_speed_1_mps": [8]
     }
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "utc"),
+    [
+        ("time;zone", f"{ROW};Europe/Berlin", "09:20"),
+        ("tz;time", f"America/Denver;{ROW}", "16:20"),
+        ("Local time;x;Zone", f"{ROW};1;UTC+1", "09:20"),
+        ("UTC offset (min);time", f"60;{ROW}", "09:20"),
+        ("Time (UTC);Time zone", f"{ROW};Europe/Berlin", "10:20"),
+        ("time;Time zone", f"{ROW}Z;Europe/Berlin", "10:20"),
+        ("time;x;Zone;Surface", f"{ROW};1;2;WET", "10:20"),
+    ],
+)
+def test_a_column_states_the_zone(read, names, cells, utc):
+    assert read(f"{names};power_kw\n{cells};5\n").times == [f"2026-03-14T{utc}:00Z"]
+
+
+@pytest.mark.parametrize(
+    ("head", "zones"),
+    [
+        ("time;power_kw;tz", ["Europe/Berlin", "Europe/London"]),
+        ("time;power_kw;tz", ["+01:00"] * 300 + ["+02:00"]),
+        ("time;power_kw;tz", [""] * 300 + ["Europe/Berlin"]),
+        ("time;power_kw;TimeZoneId", ["4"]),
+        ("Time zone: UTC\ntime;power_kw;tz", ["Europe/Berlin"]),
+    ],
+)
+def test_a_column_of_zones_that_leaves_a_doubt(read, refusal, head, zones):
+    text = "\n".join([head, *(f"{ROW};5;{zone}" for zone in zones), ""])
+    assert "time_zone" in refusal(text)
+    assert read(text, time_zone="UTC+01:00").times[-1] == "2026-03-14T09:20:00Z"
+
+
+def test_a_sheets_name_states_the_zone_and_the_unit(read):
+    book = workbook(**{"Speeds in mph (UTC+1)": [["time", "Speed"], [ROW, 10]]})
+    found = read(book, channels={"wind_speed_1_mps": "Speed"})
+    assert (found.times, found.channels) == (["2026-03-14T09:20:00Z"], {"wind_speed_1_mps": [4.4704]})
+
+
+def test_a_condition_monitor_is_no_unit(read):
+    assert read(f"time,WS_CMS\n{ROW},8\n", channels={"wind_speed_1_mps": "WS_CMS"}).channels["wind_speed_1_mps"] == [8]

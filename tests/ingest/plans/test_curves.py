@@ -120,6 +120,24 @@ def test_a_cover_sheet_states_the_density(load):
     assert load(book).reference.curve_density_kgm3 == 1.15
 
 
+def in_a_sheet(title, *above):
+    return workbook(**{title: [*above, ["v", "P"], [3, 0], [13, 2000]]})
+
+
+@pytest.mark.parametrize("title", ["1.15", "1,150 kg_m3", "PC 1.15kgm-3", "rho_1150", "AD1.15", "V90 Luftdichte 1,15"])
+def test_a_sheets_name_states_the_density(load, title):
+    assert load(in_a_sheet(title)).reference.curve_density_kgm3 == 1.15
+
+
+def test_a_figure_in_a_sheets_name_is_not_always_the_density(load):
+    for title in ("GE 1.5sle", "Sheet1", "1.25 MW", "Type 1150"):
+        assert load(in_a_sheet(title)).reference.curve_density_kgm3 == 1.225
+    assert load(in_a_sheet("Rev 1.02", ["Air density: 1.15"])).reference.curve_density_kgm3 == 1.15
+    for book in (in_a_sheet("PC 1.15"), in_a_sheet("rho 1.15", ["Air density: 1.225"])):
+        with pytest.raises(InputError, match=r"1\.15.*Set reference.curve_density_kgm3"):
+            load(book)
+
+
 def test_a_curve_that_wraps_is_read_to_its_end(load):
     curve = load("v,3,8,10\nP,0,1000,1400\n\nv,13,25\nP,2000,2000\n").reference.power_curve
     assert (curve.speeds_mps, curve.power_kw[-1]) == ((3, 8, 10, 13, 25), (2000,))

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -146,3 +147,31 @@ def test_a_masts_settings_are_those_of_the_datas_time(draft):
     text, data = draft("time,WS", lambda wind: [wind], json.dumps(mast))
     assert tomllib.loads(text)["sources"][0]["time_zone"] == "UTC+01:00"
     assert first_row(text, data) == {"wind_speed_1_mps": 4.09}  # 4 x 1.01 + 0.05
+
+
+@pytest.mark.parametrize("factors", list(permutations([1.3, 1, 0.7])))
+def test_values_tell_the_mean_from_its_maximum_and_minimum(draft, factors):
+    def cells(wind):
+        return [round(scale * each * wind, 2) for scale in (1, 50) for each in factors]
+
+    assert first_row(*draft("time,WS1,WS2,WS3,Power1,Power2,Power3", cells)) == {
+        **{"wind_speed_1_mps": 4, "wind_speed_1_mps_min": 2.8, "wind_speed_1_mps_max": 5.2},
+        **{"power_kw": 200, "power_kw_min": 140, "power_kw_max": 260},
+    }
+
+
+def test_three_heights_are_no_statistics(draft):
+    found = first_row(*draft("time,WS1,WS2,WS3", lambda wind: (wind, 0.93 * wind, 0.85 * wind)))
+    assert found == {"wind_speed_1_mps": 4}
+
+
+def test_siemens_names(draft):
+    decoys = {"PriAnemo": 4.1, "WindFreq": 40, "NacelTmp": 25, "MainBTmp": 35, "BrakPres": 95, "HubHumid": 40}
+    wanted = {"AcWindSp": 4, "ActPower": 200, "ReactPwr": 20, "AmbieTmp": 8, "AirDens": 1.2}
+    values = decoys | wanted
+    names = ",".join(f"wtc_{name}_mean" for name in values)
+    found = first_row(
+        *draft(f"TimeStamp,{names}", lambda wind: [each * (0.96 + wind / 100) for each in values.values()])
+    )
+    channels = ("wind_speed_1_mps", "power_kw", "reactive_power_kvar", "air_temperature_c", "air_density_kgm3")
+    assert found == dict(zip(channels, wanted.values(), strict=True))

@@ -140,3 +140,28 @@ def test_only_the_rows_of_the_plans_turbine_count():
 def test_a_column_states_the_zone():
     in_utc = read("from,to,reason\n2026-03-14 11:00Z,2026-03-14 12:00Z,x\n")
     assert read(f"from,to,reason,time zone\n{PERIOD},x,UTC+1\n")[0].span == in_utc[0].span
+
+
+@pytest.mark.parametrize(("yes", "no"), [("x", ""), ("1", "0"), ("TRUE", "FALSE"), ("Icing", "ok")])
+def test_a_column_for_each_sensor(yes, no):
+    rows = {"ours": (yes, no, no), "lower": (no, yes, no), "vane": (no, no, yes), "both": (yes, yes, no), "all": ()}
+    lines = [",".join([PERIOD, reason, *marks]) for reason, marks in rows.items()]
+    text = "\n".join(["from,to,reason,Spd80mN (m/s),Spd40mN (m/s),Dir78mS", *lines])
+    assert [each.reason for each in read(text, MAST)] == ["ours", "both", "all"]
+
+
+@pytest.mark.parametrize(
+    ("names", "marks", "cause"),
+    [
+        ("Spd80mN,Spd40mN", "2,0", "whether this marks the sensor"),
+        ("Spd80mN,Spd40mN", "0,0", "marks no sensor"),
+        ("Ch1,Ch2", "x,", "whether the plan reads"),
+    ],
+)
+def test_marks_that_leave_a_doubt_are_refused(names, marks, cause):
+    with pytest.raises(InputError, match=f"line 2.*{cause}"):
+        read(f"from,to,reason,{names}\n{PERIOD},Icing,{marks}\n", MAST)
+
+
+def test_the_weather_in_a_logbook_marks_no_sensor():
+    assert len(read(f"from,to,reason,Wind speed,Temperature,Approved\n{PERIOD},Crane,8.5,-3,yes\n", MAST)) == 1

@@ -1,8 +1,10 @@
 """Bytes to text, where a guess from a sample would go wrong."""
 
+import gzip
+
 import pytest
 
-from ingest.files.sheet import decode
+from ingest.files.text import decode
 
 ROW = "2026-03-14 10:00;11,5\n"
 
@@ -28,11 +30,6 @@ def test_utf_8_is_never_taken_for_another_encoding():
     assert decode(text.encode()) == text
 
 
-def test_a_number_that_a_late_byte_garbles_is_reported(read):
-    found = read(("time;power_kw\n" + ROW * 4000 + "2026-03-14 10:10;1\xa0234\n").encode("cp1252"))
-    assert found.channels["power_kw"][-2:] == [11.5, None] and "line 4002" in found.notes[0]
-
-
 def test_a_damaged_byte_does_not_lose_a_unit(read):
     found = read(f"time;air_temperature (°F)\n{ROW}".replace("11,5", "50").encode() + b"\xff\n")
     assert found.channels == {"air_temperature_c": [10]}
@@ -41,3 +38,17 @@ def test_a_damaged_byte_does_not_lose_a_unit(read):
 def test_utf_16_that_is_cut_within_a_character():
     text = "time;T (°F)\n" + ROW
     assert decode(text.encode("utf-16")[:-1]) == text[:-1] + "\N{REPLACEMENT CHARACTER}"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_the_first_letter_outside_ascii_may_come_late(read, encoding, pack):
+    text = "time;unit;power_kw\n" + ROW.replace(";", ";Nord;") * 4000 + "2026-03-14 10:10;Süd;1\xa0234\n"
+    assert read(pack(text.encode(encoding)), where={"unit": "Süd"}).channels == {"power_kw": [1234]}
+    assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize("before", range(2**16 - 3, 2**16 + 1))
+def test_a_letter_across_the_end_of_the_sample(before):
+    text = "x" * before + "€ Störung\n"
+    assert decode(text.encode()) == text
