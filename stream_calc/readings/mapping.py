@@ -80,7 +80,8 @@ def map_rows(plan: Plan, rows: Rows, time_ms: Ints) -> Columns:
     if codes and codes.column in fields:
         at, sent = fields[codes.column]
         signals = (_category_signals(codes, sent) if plan.farm else {}) | _availability(codes, sent)
-        found = {name: Cells(at, values) for name, values in signals.items()} | found
+        for name, values in signals.items():
+            found[name] = _filled_from(found.get(name), Cells(at, values), len(rows))
     return columns_of(len(rows), found)
 
 
@@ -88,8 +89,8 @@ def _filled_from(first: Cells | None, second: Cells, size: int) -> Cells:
     """Where two fields feed one channel, the second counts in the rows in which the first has no usable value."""
     if first is None:
         return second
-    values = first.in_full(size)
-    return Cells(EVERY_ROW, np.where(np.isfinite(values), values, second.in_full(size))).given()
+    values, others = first.in_full(size), second.in_full(size)
+    return Cells(EVERY_ROW, np.where(np.isfinite(values) | np.isnan(others), values, others)).given()
 
 
 def uncalibrated_channels(plan: Plan, rows: Rows) -> Columns:

@@ -155,10 +155,11 @@ def expected_samples(plan: Plan, step_ms: Floats | float) -> Floats:
 
 def _share(plan: Plan, series: ChannelSamples) -> _BySuffix:
     """The share of the expected samples that came. Sources of one channel may sample it at different rates."""
+    share = series.size / expected_samples(plan, series.step_ms[series.first])
     if np.count_nonzero(series.step_ms != series.step_ms[0]):
-        yield "_share", series.sum(1 / expected_samples(plan, series.step_ms)).round(9)
-    else:
-        yield "_share", series.size / expected_samples(plan, series.step_ms[0])
+        is_mixed = series.sum(np.abs(series.step_ms - series.step_ms[series.first].repeat(series.size))) > 0
+        share = np.where(is_mixed, series.sum(1 / expected_samples(plan, series.step_ms)).round(9), share)
+    yield "_share", share
 
 
 def _mean(series: ChannelSamples) -> _BySuffix:

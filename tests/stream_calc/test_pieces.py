@@ -7,7 +7,7 @@ from stream_calc.columns import SparseColumns, cells_held
 from stream_calc.pieces import BlockSize, daily_pieces_of, pieces_of
 from stream_calc.rows import Rows, concatenate_rows
 from stream_calc.times import ALL_TIME, DAY_MS, Span
-from tests.support.cases import LATER_MS, NOON_MS, analysed, entry, plan_of, rows_of, samples
+from tests.support.cases import LATER_MS, NOON_MS, analysed, entry, plan_of, records, rows_of, samples
 from tests.support.running import Running, assert_same_analysis
 
 SIGNALS = [f"signal_{number}" for number in range(20)]
@@ -62,3 +62,24 @@ def test_a_segment_at_a_time_gives_the_results_of_all_at_once():
     running.add(samples(3600, wind_speed_1_mps=wind_mps, wind_speed_2_mps=wind_mps), as_of_ms=LATER_MS)
     assert len(spans) > 6
     assert_same_analysis(running, analysed(running.plan, *running.chunks, logbook=[shift]), LATER_MS)
+
+
+def test_status_codes_count_beside_rows_that_give_the_signal_itself():
+    codes = {"column": "state", "operational": ["Run"], "non_operational": ["Fault"]}
+    plan = plan_of(sources=[{"name": "segments", "kind": "segments", "status_codes": codes}])
+    older, newer = records(2, state=["Run", "Fault"]), records(2, first=2, turbine_available=[0, 1], state="Run")
+    segments = analysed(plan, concatenate_rows([older, newer])).segments
+    assert segments["turbine_available"].tolist() == [1, 0, 0, 1]
+
+
+def test_a_refused_value_is_counted_beside_rows_that_give_its_channel_in_another_unit():
+    in_watts = records(1, first=1, power_kw=None, **{"power_kw [W]": 5e5})
+    segments = analysed(plan_of(), concatenate_rows([records(1, power_kw=-9999), in_watts])).segments
+    assert segments["missing_values"].tolist() == [1, 0]
+
+
+def test_a_share_is_not_rounded_because_another_segment_has_two_rates():
+    plan = plan_of(sources=[{"name": "samples"}, {"name": "slow", "sample_seconds": 2}])
+    slow = samples(300, first=900, source="slow").take(slice(None, None, 2))
+    segments = analysed(plan, samples(200), samples(300, first=600), slow).segments
+    assert segments["power_kw_share"].tolist() == [1 / 3, 1]
