@@ -137,7 +137,7 @@ def analyse_farm(
 ) -> Farm:
     """Calculate every turbine of a farm's plan, reading the data once. The arguments are those of `analyse`."""
     plans = load_turbine_plans(_path(plan))
-    if not (plans[0].farm and (name := plans[0].farm.id)):
+    if not (name := plans[0].farm_id):
         raise InputError("the plan is of one turbine. Use analyse, or list the turbines in [farm].")
     tests = {each.results.turbine: each for each in _tests(plan, plans, data, logbook, date_order, as_of)}
     return Farm(farm_totals(name, {turbine: each.results.losses for turbine, each in tests.items()}), tests)
@@ -163,7 +163,7 @@ def _tests(
         files = [FarmFile(source.name, path) for source, path in inputs]
         read = [_path(plan), *named_files(_path(plan)).values(), logbook_path]
         kept = [path.resolve() for path in (*read, *(path for each in files for path in each.paths(plans))) if path]
-        if first.farm and first.farm.id:
+        if first.farm_id:
             for own, found in analyse_farm_files(plans, files, logbook_path, date_order, as_of_ms):
                 yield _AnalysedTest(own, found, kept)
         else:

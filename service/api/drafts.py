@@ -178,7 +178,7 @@ def _draft_of_turbine(connection: Connection, service: Service, turbine_id: str)
         raise Problem(409, f'The plan of {turbine.id} is with the worker "{turbine.worker}". Open its dashboard.')
     if owner.is_missing or owner.path not in service.plan_files.files:
         raise Problem(409, f"The plan's file of {turbine.id} is gone. Put it back first.")
-    if turbine.plan.farm and turbine.plan.farm.id:
+    if turbine.plan.farm_id:
         raise Problem(409, f"{turbine.id} shares {Path(owner.path).name} with its farm. Change that in an editor.")
     return Draft(Path(owner.path).parent, Path(owner.path), turbine.id)
 

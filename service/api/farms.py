@@ -46,7 +46,7 @@ def _members(
     with service.database.reading() as connection:
         ids = sorted(fleet_overview(connection))
     served = filter(None, map(service.turbines.get, ids))
-    if members := [each for each in served if each.plan.farm and each.plan.farm.id == farm]:
+    if members := [each for each in served if each.plan.farm_id == farm]:
         return members
     raise Problem(404, f'There is no farm "{farm[:80]}". GET /api/v1/turbines gives each turbine\'s.')
 

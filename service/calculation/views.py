@@ -155,7 +155,7 @@ class ResultsCache:
                     ter_uncertainty_percent=results.ter.uncertainty.total_percent if results.ter else None,
                     pending_h=results.segments.pending_h,
                     is_ter_withheld=bool(results.mismatches),
-                    farm=view.plan.farm.id if view.plan.farm else None,
+                    farm=view.plan.farm_id,
                     own_reference=results.own_reference,
                     losses=results.losses,
                     neighbours=results.neighbours,

@@ -82,13 +82,13 @@ def analyse(
     plan, outputs = plans[0], _Outputs(segments, report, warranty_report, tables)
     as_of_ms = None if as_of is None else parse_time_ms(plan, as_of, "--as-of")
     protected = [plan_path, *named_files(plan_path).values(), logbook]
-    if plan.farm and plan.farm.id:
+    if plan.farm_id:
         farm_files = [farm_file(plans, text, source) for text in files]
         protected += [path for each in farm_files for path in each.paths(plans)]
         own_outputs = outputs.of_farm(plans)
         _check_outputs([each for own in own_outputs.values() for each in own if each], protected)
         analyses = analyse_farm_files(plans, farm_files, logbook, date_order, as_of_ms)
-        _print_farm(plan.farm.id, analyses, own_outputs, as_json=as_json, full=full)
+        _print_farm(plan.farm_id, analyses, own_outputs, as_json=as_json, full=full)
         return
     inputs = [source_and_path(plan, text, source) for text in files]
     _check_outputs(list(filter(None, outputs)), [*protected, *(path for _, path in inputs)])

@@ -40,7 +40,7 @@ def baseline(
     span = Span(parse_time_ms(plans[0], from_, "--from"), parse_time_ms(plans[0], to, "--to"))
     if span.from_ms >= span.to_ms:
         raise typer.BadParameter("it must be after --from.", param_hint="--to")
-    if plans[0].farm and plans[0].farm.id:
+    if plans[0].farm_id:
         if NAME_MARK not in str(out):
             raise CallError("each turbine of a farm has its own curve. Put {id} in --out, like curve-{id}.csv.")
         farm_files = [farm_file(plans, text, source) for text in files]

@@ -86,7 +86,7 @@ def _plan_lines(plan: Plan) -> Iterator[str]:
     if plan.site.layout:
         valid_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, invalid_sectors_deg(plan))) / 10
         yield f"Layout: {len(plan.site.layout.structures)} rows, {len(wakes(plan))} wakes, {valid_deg:g} degrees valid."
-    for each in plan.farm.nearest if plan.farm else ():
+    for each in plan.neighbours:
         free_deg = np.count_nonzero(~in_arcs(COMPASS_DEG, each.waked_deg or ())) / 10
         free = "no position" if each.waked_deg is None else f"{free_deg:g} degrees are free of wakes for both"
         yield f"Neighbour {each.id}: {free}."

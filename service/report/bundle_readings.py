@@ -69,7 +69,7 @@ def readings_files(
 
 
 def _turbines(plan: Plan) -> list[str]:
-    return [plan.turbine.id, *(each.id for each in (plan.farm.nearest if plan.farm else ()))]
+    return [plan.turbine.id, *(each.id for each in plan.neighbours)]
 
 
 def _source_name(plan: Plan, turbine: str, source: str) -> str:

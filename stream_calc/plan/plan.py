@@ -108,6 +108,15 @@ class Plan(PlanTable):
         return Span(self.time_ms(start) if start else -FOREVER_MS, self.time_ms(end) if end else FOREVER_MS)
 
     @property
+    def farm_id(self) -> str | None:
+        """None unless the turbine is one of a farm's plan. A single turbine may have a table [farm] too."""
+        return self.farm.id if self.farm else None
+
+    @property
+    def neighbours(self) -> tuple[Neighbour, ...]:
+        return self.farm.nearest if self.farm else ()
+
+    @property
     def known_channels(self) -> dict[str, Channel]:
         return (
             CHANNELS

@@ -61,7 +61,7 @@ class ScratchRowStore:
         self._file, self._arrivals = file, 0
         if farm is None:
             farm = {}
-            for each in plan.farm.nearest if plan.farm else ():
+            for each in plan.neighbours:
                 farm[each.id] = ScratchRowStore(each.plan, file)
         self._farm = farm
         self._indexes = {"samples": _ChunkIndex(_SAMPLE_BUCKET_MS), "segments": _ChunkIndex(_RECORD_BUCKET_MS)}

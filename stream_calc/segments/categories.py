@@ -62,7 +62,7 @@ def edges(plan: Plan, segments: AssessedSegments) -> Ints:
     """Each segment's `Edge`. The potential power decides later whether it has lost anything."""
     held = (segments.mean_power_kw <= 0) | segments.has(Reason.power_capped)
     others_ran = np.zeros(len(segments), dtype=np.bool_)
-    for number in range(len(plan.farm.nearest if plan.farm else ())):
+    for number in range(len(plan.neighbours)):
         theirs_kw = segments[neighbour_columns(number).power]
         others_ran |= (theirs_kw > 0) & ~shares_cap(segments.mean_power_kw, theirs_kw)
     kind, adjoins = (
@@ -104,7 +104,7 @@ def _wind_by_neighbours(plan: Plan, segments: AssessedSegments) -> tuple[Mask, M
     """Where they show that there is wind, and where that there is next to none."""
     least = np.full(len(segments), np.nan)
     runs = np.zeros(len(segments), dtype=np.bool_)
-    for number, neighbour in enumerate(plan.farm.nearest if plan.farm else ()):
+    for number, neighbour in enumerate(plan.neighbours):
         share = segments[neighbour_columns(number).power] / neighbour.rated_power_kw
         least = np.fmin(least, np.where(share > 0, share, np.nan))
         runs |= share >= 0

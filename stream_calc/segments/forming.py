@@ -55,7 +55,7 @@ class RowStore(Protocol):
 
 def stamp_margins_ms(plan: Plan) -> tuple[int, int]:
     """How far before a segment's start, and after its end, a row that affects it may be stamped."""
-    plans = [plan, *(each.plan for each in plan.farm.nearest)] if plan.farm else [plan]
+    plans = [plan, *(each.plan for each in plan.neighbours)]
     records = [source for each in plans for source in each.sources if source.kind == "segments"]
     tolerance_ms = plan.segment_ms // _EDGE_TOLERANCE_PARTS if records else 0
     return max(tolerance_ms, 2 * GUST_MS), tolerance_ms + 1 if any(each.stamp == "end" for each in records) else 0
@@ -209,16 +209,16 @@ def first_time_ms(store: RowStore, shifts: Sequence[ClockShift], from_ms: int) -
 def next_row_ms(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], from_ms: int) -> int | None:
     """Like `first_time_ms`, but with the neighbours' rows."""
     found = [first_time_ms(store, shifts, from_ms)]
-    found += [store.of_neighbour(each.id).first_stamp_ms(from_ms) for each in (plan.farm.nearest if plan.farm else ())]
+    found += [store.of_neighbour(each.id).first_stamp_ms(from_ms) for each in plan.neighbours]
     return min((each for each in found if each is not None), default=None)
 
 
 def read_segments(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], span: Span, as_of_ms: int) -> Segments:
     """The segments in a span on the grid that have data. Empty periods are skipped, however long."""
     own = _own_segments(plan, store, shifts, span, as_of_ms)
-    if not (plan.farm and plan.farm.nearest):
+    if not plan.neighbours:
         return own
-    theirs = [_own_segments(each.plan, store.of_neighbour(each.id), (), span, as_of_ms) for each in plan.farm.nearest]
+    theirs = [_own_segments(each.plan, store.of_neighbour(each.id), (), span, as_of_ms) for each in plan.neighbours]
     start_ms = np.unique(np.concatenate([each.start_ms for each in (own, *theirs)]))
     own = Segments.laid_out(plan.segment_ms, start_ms, [own])
     # Whether a neighbour's clock was wrong too is not known here, so its readings are not used in such a period.
@@ -226,7 +226,7 @@ def read_segments(plan: Plan, store: RowStore, shifts: Sequence[ClockShift], spa
         affected_span(plan, each) for shift in shifts for each in (shift.stamps, *shift.images(shift.stamps))
     )
     columns = own.columns() | {name: np.zeros(len(own)) for name in (_NEIGHBOUR_ROWS, _NEIGHBOUR_SAMPLES)}
-    for number, (neighbour, found) in enumerate(zip(plan.farm.nearest, theirs, strict=True)):
+    for number, (neighbour, found) in enumerate(zip(plan.neighbours, theirs, strict=True)):
         laid_out = Segments.laid_out(plan.segment_ms, start_ms, [found])
         columns |= as_neighbour(number, neighbour.plan, laid_out, neighbour.rated_power_kw)
         columns[neighbour_columns(number).power][shifted] = np.nan

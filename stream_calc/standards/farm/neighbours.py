@@ -28,7 +28,7 @@ from stream_calc.segments.neighbours import neighbour_columns
 from stream_calc.standards.duration.degradation import change_in_words
 from stream_calc.standards.duration.trend import OutputTrend, Step, dated_steps
 from stream_calc.standards.farm.losses import NO_FARM
-from stream_calc.standards.farm.potential import SECTORS, neighbours_of, sector_of
+from stream_calc.standards.farm.potential import SECTORS, sector_of
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.times import DAY_MS, to_datetime
 
@@ -108,14 +108,14 @@ class _Cells(NamedTuple):
 def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
     """A sum for each of the `_Cells`. Powers are shares of rated, and selected by their mean, which favours neither."""
     plan = context.plan
-    if not neighbours_of(plan):
+    if not plan.neighbours:
         return {}
     own, direction_deg = segments.mean_power_kw / (rated_power_kw(plan) or np.nan), _median_direction(plan, segments)
     free = (segments["category"] == PRIORITY["full_performance"]) & ~segments.has(Reason.logbook)
     day, quarter = np.divmod(segments.start_ms // (DAY_MS // _QUARTERS), _QUARTERS)
     condition = sector_of(direction_deg) * _QUARTERS + quarter
     parts = []
-    for number, neighbour in enumerate(neighbours_of(plan)):
+    for number, neighbour in enumerate(plan.neighbours):
         names = neighbour_columns(number)
         theirs = segments[names.power] / neighbour.rated_power_kw
         mean = (own + theirs) / 2
@@ -130,7 +130,7 @@ def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
 
 def _median_direction(plan: Plan, segments: AssessedSegments) -> Floats:
     """The vane's that lies nearest to all the others, so that one that is turned moves no sector."""
-    names = ["wind_direction_deg", *(neighbour_columns(number).direction for number in range(len(neighbours_of(plan))))]
+    names = ["wind_direction_deg", *(neighbour_columns(number).direction for number in range(len(plan.neighbours)))]
     vanes_deg = np.array([segments[name] for name in names])
     apart_deg = np.array([np.nansum(np.abs((vanes_deg - each + 180) % 360 - 180), axis=0) for each in vanes_deg])
     nearest = np.where(np.isnan(vanes_deg), np.inf, apart_deg.round(6)).argmin(axis=0)
@@ -141,7 +141,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
     plan = inputs.plan
     if plan.farm is None:
         raise Unavailable(NO_FARM)
-    names, smallest_percent = [each.id for each in plan.farm.nearest], plan.farm.min_step_percent
+    names, smallest_percent = [each.id for each in plan.neighbours], plan.farm.min_step_percent
     if not len(sums := inputs.sums["neighbour_days"]):
         raise Unavailable(_why_too_few(plan))
     number = sums.minor // _CONDITIONS
@@ -158,7 +158,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
     return Neighbours(
         turbines=[names[each - 1] for each in steady],
         set_aside=[names[each - 1] for each in known.tolist() if each not in steady],
-        free_of_wakes=all(each.waked_deg is not None for each in plan.farm.nearest),
+        free_of_wakes=all(each.waked_deg is not None for each in plan.neighbours),
         days=len(days),
         trend=inputs.reasons.attempt("neighbours.trend", _trend, change, days, confirmed, len(steady)),
         steps_percent=100 * (math.prod(1 + each.percent / 100 for each in steps) - 1) if steps else None,
@@ -168,7 +168,7 @@ def neighbours(inputs: Inputs) -> Neighbours:
 
 
 def _why_too_few(plan: Plan) -> str:
-    nearest = neighbours_of(plan)
+    nearest = plan.neighbours
     if len(nearest) < 2:
         return "It takes two neighbours, each with a rated power, to tell which turbine has changed."
     if sum(not in_arcs(COMPASS_DEG, each.waked_deg or ()).all() for each in nearest) < 2:

@@ -45,10 +45,6 @@ class Potential(NamedTuple):
     """The place in `BASES`."""
 
 
-def neighbours_of(plan: Plan) -> tuple[Neighbour, ...]:
-    return plan.farm.nearest if plan.farm else ()
-
-
 def sector_of(direction_deg: Floats) -> Ints:
     return np.nan_to_num(np.floor(direction_deg % 360 / SECTOR_DEG), nan=SECTORS - 1).astype(np.int64)
 
@@ -62,7 +58,7 @@ def potential_inputs(plan: Plan, segments: AssessedSegments) -> dict[str, Floats
         at_own_density_kw = reference.power_kw(segments.test_wind_speed_mps, plan.reference.curve_density_kgm3)
         known_kw = np.where(np.isnan(segments.reference_power_kw), at_own_density_kw, segments.reference_power_kw)
         columns["reference_kw"] = np.where(np.isnan(wind_mps), np.nan, known_kw)
-    for number in range(len(neighbours_of(plan))):
+    for number in range(len(plan.neighbours)):
         names = neighbour_columns(number)
         theirs_deg = segments[names.direction]  # a turbine that stands may not follow the wind
         columns[names.power] = segments[names.power]
@@ -81,9 +77,9 @@ def sum_usual(plan: Plan, inputs: Segments) -> dict[str, KeyedSums]:
     measured = free & np.isfinite(wind_mps)
     bins = centred_bin(wind_mps[measured], _CURVE_BIN_MPS)
     is_silent = category == PRIORITY["information_unavailable"]
-    running = sum(inputs[neighbour_columns(number).power] > 0 for number in range(len(neighbours_of(plan))))
+    running = sum(inputs[neighbour_columns(number).power] > 0 for number in range(len(plan.neighbours)))
     ratios, silences = [], []
-    for number, neighbour in enumerate(neighbours_of(plan)):
+    for number, neighbour in enumerate(plan.neighbours):
         theirs_kw = inputs[neighbour_columns(number).power]
         both = free & (theirs_kw > 0)
         sector, level = _cells(inputs, number, neighbour)
@@ -108,7 +104,7 @@ def potential(plan: Plan, sums: Sums, inputs: Segments) -> Potential:
 def without_information_kwh(plan: Plan, sums: Sums) -> float:
     """The potential energy of the time without information, by the mean of the neighbours that ran."""
     usual, silences, total_kw = sums["usual_ratios"], sums["beside_silence"], 0.0
-    for number, neighbour in enumerate(neighbours_of(plan)):
+    for number, neighbour in enumerate(plan.neighbours):
         cells, theirs = usual.take(usual.major == number), silences.take(silences.major == number)
         if cells.total("count") >= _LEAST_SEGMENTS:
             total_kw += float(theirs["theirs_kw"] @ _usual_ratios(cells, neighbour).ravel()[theirs.minor])
@@ -132,7 +128,7 @@ def _usual_ratios(cells: KeyedSums, neighbour: Neighbour) -> Floats:
 
 def _by_neighbours(plan: Plan, sums: Sums, inputs: Segments) -> Floats:
     """Their median. One in this turbine's wake gains by its stop, and so serves only where no other does."""
-    neighbours, usual = neighbours_of(plan), sums["usual_ratios"]
+    neighbours, usual = plan.neighbours, sums["usual_ratios"]
     estimates_kw = np.full((max(len(neighbours), 1), len(inputs)), np.nan)
     downwind: Mask = np.zeros(estimates_kw.shape, dtype=np.bool_)
     is_held_back = inputs["category"] == PRIORITY["partial_performance"]
