@@ -53,7 +53,7 @@ class BlobBuffer:
         return self.load([key])[0]
 
 
-LAYOUT = 4
+LAYOUT = 5
 """The version of the stored blobs. Raise it when their form or meaning changes: every test is then recalculated."""
 
 CHECKPOINT_KEY = "head"

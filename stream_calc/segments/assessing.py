@@ -12,7 +12,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_in_mps, per_plan, reference_of
 from stream_calc.readings.clock_shifts import shifts_of
 from stream_calc.rows import Rows
-from stream_calc.segments.categories import categories, edges
+from stream_calc.segments.categories import categories, stop_edges
 from stream_calc.segments.conditions import air_columns, wind_columns
 from stream_calc.segments.forming import form_segments, is_open
 from stream_calc.segments.meters import MeterEnergy, meter_energy
@@ -37,7 +37,7 @@ _VERDICT_COLUMNS = (
     "availability_inferred",
     "availability_blind",
 )
-_FARM_COLUMNS = ("category", "category_stated", "edge")
+_FARM_COLUMNS = ("category", "category_stated", "stop_edge")
 _NOT_YET_KNOWN = Reason.meter_fault | Reason.between_readings | Reason.short_run
 
 
@@ -92,7 +92,7 @@ def assess(plan: Plan, segments: Segments, logbook: Sequence[Entry], progress: D
     _fill_verdicts(inputs, meters, awaits_air, progress, "turbine_available" not in channels)
     if plan.farm:
         result["category"][:], result["category_stated"][:] = categories(plan, result, logbook)
-        result["edge"][:] = edges(plan, result)
+        result["stop_edge"][:] = stop_edges(plan, result)
     return result
 
 

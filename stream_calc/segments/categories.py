@@ -15,66 +15,70 @@ from stream_calc.segments.table import AssessedSegments, Reason, TimeClass
 
 _WINDY_SHARE_OF_RATED = 0.1
 """While every running neighbour gives this much, a standstill is no calm, whatever the turbine's anemometer says."""
-_FRESH_MPS = 5
+_WINDY_MPS = 5
+"""From this wind at its own anemometer, a turbine should give power."""
 _STORM_SHARE_OF_CUT_OUT = 0.8
 _USUAL_CUT_OUT_MPS = 25
-_OF_TIME_CLASS: dict[str, CategoryName] = {
+_CATEGORY_OF_TIME_CLASS: dict[str, CategoryName] = {
     "non_operational": "forced_outage",
     "excluded": "out_of_electrical_specification",
     "unknown": "information_unavailable",
 }
 
 
-class Edge(IntEnum):
-    """Whether a stop or a cap may have begun or ended within a segment of full performance."""
+class StopEdge(IntEnum):
+    """Marks a segment of full performance next to a stop or a cap, which may have begun or ended within it."""
 
     none = 0
     alone = 1
+    """A neighbour ran freely during that stop or cap."""
     with_neighbours = 2
-    """None of them ran freely either, so their power in this segment may be short too."""
+    """No neighbour did, so their power in this segment may be reduced too."""
 
 
 def categories(plan: Plan, segments: AssessedSegments, logbook: Sequence[Entry]) -> tuple[Ints, Mask]:
-    """Each category's priority, and whether it was stated rather than inferred.
+    """Each segment's category, as its number in `PRIORITY`, and whether it was stated rather than inferred.
 
     The logbook overrides the status codes, and they override what power and wind show.
     """
-    found = _inferred(plan, segments)
-    stated = np.zeros(len(segments), dtype=np.int64)
+    by_status = np.zeros(len(segments), dtype=np.int64)
     for name, priority in PRIORITY.items():
-        stated[segments[category_channel(name)].round(9) > 1 - plan.duration.min_available_share] = priority
-    found = np.where(stated > 0, stated, found)
+        by_status[segments[category_channel(name)].round(9) > 1 - plan.duration.min_available_share] = priority
+    is_stated = by_status > 0
+    category = np.where(is_stated, by_status, _inferred(plan, segments))
     for entry in logbook:
         if entry.state == "agreed" and entry.time_class:
             covered = segments.overlapping(entry.span)
-            stated[covered] = bool(entry.category)
-            if named := entry.category or _OF_TIME_CLASS.get(entry.time_class):
-                found[covered] = PRIORITY[named]
-            else:
-                found[covered] = np.minimum(found[covered], PRIORITY["out_of_environmental_specification"])
-                found[covered & (segments.mean_power_kw > 0) & (found > 1)] = PRIORITY["full_performance"]
-    may_generate = np.array([each.time_class == "operational" for each in CATEGORIES.values()])[found]
+            is_stated[covered] = bool(entry.category)
+            if named := entry.category or _CATEGORY_OF_TIME_CLASS.get(entry.time_class):
+                category[covered] = PRIORITY[named]
+            else:  # operational time: a standstill is put down to the weather
+                category[covered] = np.minimum(category[covered], PRIORITY["out_of_environmental_specification"])
+                generates = covered & (segments.mean_power_kw > 0)
+                category[generates & (category > PRIORITY["partial_performance"])] = PRIORITY["full_performance"]
+    is_operational = np.array([each.time_class == "operational" for each in CATEGORIES.values()])[category]
     lacks_power = np.isnan(segments.mean_power_kw) | segments.has(Reason.impossible_power)
-    return np.where(may_generate & lacks_power, PRIORITY["information_unavailable"], found), stated > 0
+    return np.where(is_operational & lacks_power, PRIORITY["information_unavailable"], category), is_stated
 
 
-def edges(plan: Plan, segments: AssessedSegments) -> Ints:
-    """Each segment's `Edge`. The potential power decides later whether it has lost anything."""
-    held = (segments.mean_power_kw <= 0) | segments.has(Reason.power_capped)
+def stop_edges(plan: Plan, segments: AssessedSegments) -> Ints:
+    """Each segment's `StopEdge`. The potential power decides later whether it has lost anything."""
+    is_stopped_or_capped = (segments.mean_power_kw <= 0) | segments.has(Reason.power_capped)
     others_ran = np.zeros(len(segments), dtype=np.bool_)
     for number in range(len(plan.neighbours)):
-        theirs_kw = segments[neighbour_columns(number).power]
-        others_ran |= (theirs_kw > 0) & ~shares_cap(segments.mean_power_kw, theirs_kw)
-    kind, adjoins = (
-        held * np.where(others_ran, Edge.alone, Edge.with_neighbours),
-        np.diff(segments.start_ms) == segments.length_ms,
-    )
-    beside = np.maximum(np.append(0, kind[:-1] * adjoins), np.append(kind[1:] * adjoins, 0))
-    has_wind = _wind_by_neighbours(plan, segments)[0] | (segments.measured_wind_speed_mps >= _FRESH_MPS)
-    return np.where(has_wind & (segments["category"] == PRIORITY["full_performance"]), beside, Edge.none)
+        neighbour_kw = segments[neighbour_columns(number).power]
+        others_ran |= (neighbour_kw > 0) & ~shares_cap(segments.mean_power_kw, neighbour_kw)
+    stop = is_stopped_or_capped * np.where(others_ran, StopEdge.alone, StopEdge.with_neighbours)
+    adjoins = np.diff(segments.start_ms) == segments.length_ms
+    before, after = np.append(0, stop[:-1] * adjoins), np.append(stop[1:] * adjoins, 0)
+    windy, _ = _wind_by_neighbours(plan, segments)
+    has_wind = windy | (segments.measured_wind_speed_mps >= _WINDY_MPS)
+    is_full = segments["category"] == PRIORITY["full_performance"]
+    return np.where(has_wind & is_full, np.maximum(before, after), StopEdge.none)
 
 
 def _inferred(plan: Plan, segments: AssessedSegments) -> Ints:
+    """The categories that power, wind and the time classes suggest."""
     power_kw, time_class = segments.mean_power_kw, segments.time_class
     idle, has_status = power_kw <= 0, np.isfinite(segments["turbine_available"])
     storm_mps = _STORM_SHARE_OF_CUT_OUT * (plan.turbine.cut_out_mps or max(cut_out_mps(plan) or 0, _USUAL_CUT_OUT_MPS))
@@ -101,12 +105,12 @@ def _inferred(plan: Plan, segments: AssessedSegments) -> Ints:
 
 
 def _wind_by_neighbours(plan: Plan, segments: AssessedSegments) -> tuple[Mask, Mask]:
-    """Where they show that there is wind, and where that there is next to none."""
-    least = np.full(len(segments), np.nan)
-    runs = np.zeros(len(segments), dtype=np.bool_)
+    """The segments in which the neighbours' power shows good wind, and those in which it shows a calm."""
+    least_share = np.full(len(segments), np.nan)
+    has_neighbour = np.zeros(len(segments), dtype=np.bool_)
     for number, neighbour in enumerate(plan.neighbours):
         share = segments[neighbour_columns(number).power] / neighbour.rated_power_kw
-        least = np.fmin(least, np.where(share > 0, share, np.nan))
-        runs |= share >= 0
-    windy = least >= _WINDY_SHARE_OF_RATED
-    return windy, runs & ~windy
+        least_share = np.fmin(least_share, np.where(share > 0, share, np.nan))
+        has_neighbour |= share >= 0
+    windy = least_share >= _WINDY_SHARE_OF_RATED
+    return windy, has_neighbour & ~windy

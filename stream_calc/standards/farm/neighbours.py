@@ -2,8 +2,9 @@
 
 No anemometer takes part, so none can drift. What all the turbines share, such as even wear, cannot be seen.
 
-Each neighbour gives a daily ratio, freed of what direction, level of power and time of day usually do to it. One that
-has itself changed against the others is set aside, and the rest are averaged.
+Each neighbour gives a daily ratio, corrected for the usual effects of direction, level of power and time of day. A
+neighbour that has itself changed against the others is set aside, and the rest are averaged. The steps of the method
+are in docs/reference/farm.md.
 """
 
 import math
@@ -37,29 +38,35 @@ BLIND_SPOT = "A change that all the turbines share cannot be seen this way."
 _PARTIAL_LOAD = 0.05, 0.85
 """Shares of rated power. Below, ratios scatter widely; above, the controller hides a change."""
 _WIDEST_RATIO = 3
-"""Beyond it, one has started or stopped. A tighter limit cuts into real scatter, and so shrinks every change."""
+"""Beyond it, one of the pair has started or stopped. A tighter limit cuts into real scatter, and shrinks changes."""
 _QUARTERS = 4
-"""Of a day. The still air of nights sets turbines further apart than the mixed air of afternoons."""
+"""Quarters of a day. Turbines differ more in the stable air of nights than in the mixed air of afternoons."""
 _CONDITIONS = SECTORS * _QUARTERS
 _LEVEL_EDGES = np.array([0.1, 0.17, 0.3, 0.5, 0.7])
-"""Shares of rated power."""
+"""The bins of a pair's mean power, in shares of rated."""
 _COUNT_EDGES = np.array([1.5, 3.5, 8.5, 18.5])
-"""Of the segments in a cell."""
+"""The bins of the number of segments in a cell."""
+_SECTORS_IN_A_WIDE_ONE = 3
+_LEVELS_IN_A_WIDE_ONE = 3
 _PRIOR_CELLS = 10
-"""A rare condition leans on the broader ones, as if those had been seen in so many cells."""
+"""An estimate for a rare condition is drawn towards the wider average, which weighs as much as this many cells."""
 _SEASON_PERCENT = 1
-_PERIOD_DAYS = 14
+_FORTNIGHT_DAYS = 14
 _LEAST_DAYS = 28
 _LEAST_TREND_DAYS = 150
 _HALF_WEIGHT_ENERGIES = np.array([3.0, 10, 30, 100])
-"""Errors last for hours, so a day's weight levels off: it is half at such a sum of shares of rated power."""
-_OUTLIER_DAYS, _OUTLIER_DEVIATIONS = 11, 3
+"""Errors last for hours, so a day's weight levels off as its energy grows. These are the candidates for the energy
+that gives half the weight, in segments at rated power."""
+_OUTLIER_WINDOW_DAYS, _OUTLIER_DEVIATIONS = 11, 3
+_DEVIATION_PER_MAD = 1.48
+"""A normal distribution's standard deviation over its median absolute deviation."""
 _LEAST_SHARE_OF_STEP = 0.4
+"""A neighbour or a condition confirms a step if it shows this much of the step's size."""
 _CONFIRMING_DAYS = 60
-_USUAL_SHARE = 0.2
-"""Of the data around a step. A rarer condition cannot speak against it."""
-_CLEAR_TREND = 1.5
-"""In 95 % margins. Each turbine is tried, so one margin would often set a sound one aside."""
+_USUAL_CONDITION_SHARE = 0.2
+"""A condition with less of the data around a step cannot speak against that step."""
+_CLEAR_TREND_MARGINS = 1.5
+"""A trend sets a turbine aside from this many 95 % margins. As all are tried, one margin would be too few."""
 
 
 class WeeklyChange(ResultModel):
@@ -83,8 +90,11 @@ class Neighbours(ResultModel):
         return change_in_words(self.trend, self.steps)
 
 
-class _Series(NamedTuple):
-    """Logarithms of ratios on a common run of days, one row for each turbine. A weight of 0 means no value."""
+class _DailyRatios(NamedTuple):
+    """The logarithm of each turbine's daily output over this one's. A weight of 0 means no value.
+
+    Row 0 is this turbine, and the neighbours follow in the plan's order.
+    """
 
     days: Floats
     values: Floats
@@ -92,16 +102,16 @@ class _Series(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """This turbine against one neighbour, in one quarter of a day and one sector."""
+    """A cell compares this turbine with one neighbour, in one quarter of one day and one sector."""
 
     turbine: Ints
-    """The neighbour's row in a `_Series`."""
+    """The neighbour's row in `_DailyRatios`."""
     day: Ints
     sector: Ints
     quarter: Ints
     level: Ints
     excess: Floats
-    """Over the pair's mean power, less what is usual in those conditions."""
+    """This turbine's power less the neighbour's, over their mean, and less what is usual in those conditions."""
     weight: Floats
 
 
@@ -129,7 +139,7 @@ def sum_pairs(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
 
 
 def _median_direction(plan: Plan, segments: AssessedSegments) -> Floats:
-    """The vane's that lies nearest to all the others, so that one that is turned moves no sector."""
+    """The direction of the vane that lies nearest to all the others, so that one misaligned vane moves no sector."""
     names = ["wind_direction_deg", *(neighbour_columns(number).direction for number in range(len(plan.neighbours)))]
     vanes_deg = np.array([segments[name] for name in names])
     apart_deg = np.array([np.nansum(np.abs((vanes_deg - each + 180) % 360 - 180), axis=0) for each in vanes_deg])
@@ -141,19 +151,20 @@ def neighbours(inputs: Inputs) -> Neighbours:
     plan = inputs.plan
     if plan.farm is None:
         raise Unavailable(NO_FARM)
-    names, smallest_percent = [each.id for each in plan.neighbours], plan.farm.min_step_percent
+    names, min_step_percent = [each.id for each in plan.neighbours], plan.farm.min_step_percent
     if not len(sums := inputs.sums["neighbour_days"]):
         raise Unavailable(_why_too_few(plan))
     number = sums.minor // _CONDITIONS
-    cells = _Cells(*map(np.concatenate, zip(*(_cells(sums.take(number == n)) for n in np.unique(number)), strict=True)))
-    series = _against_each(cells, len(names))
+    by_neighbour = (_corrected_cells(sums.take(number == each)) for each in np.unique(number))
+    cells = _Cells(*map(np.concatenate, zip(*by_neighbour, strict=True)))
+    series = _daily_ratios(cells, len(names))
     known = np.flatnonzero((series.weights[1:] > 0).sum(axis=1) >= _LEAST_DAYS) + 1
     if len(known) < 2:
         raise Unavailable(_why_too_few(plan))
-    steady = _steady(series, known.tolist(), smallest_percent)
-    days, ratios, weights = _against(series, 0, steady)
-    change = given(_fit(days, ratios, weights, smallest_percent), _why_too_few(plan))
-    confirmed = _confirmed(cells, steady, change, days[0])
+    steady = _steady_neighbours(series, known.tolist(), min_step_percent)
+    days, ratios, weights = _against_mean_of(series, 0, steady)
+    change = given(_fit(days, ratios, weights, min_step_percent), _why_too_few(plan))
+    confirmed = _confirmed_steps(cells, steady, change, days[0])
     steps = dated_steps(confirmed)
     return Neighbours(
         turbines=[names[each - 1] for each in steady],
@@ -179,21 +190,20 @@ def _why_too_few(plan: Plan) -> str:
     )
 
 
-def _trend(change: Change, days: Floats, confirmed: list[trends.FittedStep], compared: int) -> OutputTrend:
+def _trend(change: Change, days: Floats, confirmed: list[trends.FittedStep], neighbour_count: int) -> OutputTrend:
     if (span_days := days[-1] - days[0] + 1) < _LEAST_TREND_DAYS:
         raise Unavailable(f"A trend takes {_LEAST_TREND_DAYS} days of data; there are {span_days:.0f} days.")
     margin = change.margin_percent_a_year
     if doubtful := [abs(each.percent) for each in change.steps if each not in confirmed]:
         margin = math.hypot(margin, max(doubtful) * YEAR_DAYS / span_days)  # such shifts can pass for a trend too
-    if compared == 1:  # the trend may as well be the other's
+    if neighbour_count == 1:  # the trend may as well be that neighbour's
         margin = math.hypot(margin, change.percent_a_year)
     return OutputTrend.of(change.percent_a_year, margin)
 
 
-def _against_each(cells: _Cells, count: int) -> _Series:
-    """Each turbine's output over this one's, which is row 0."""
+def _daily_ratios(cells: _Cells, neighbour_count: int) -> _DailyRatios:
     days, day = np.unique(cells.day, return_inverse=True)
-    place, shape = cells.turbine * len(days) + day, (count + 1, len(days))
+    place, shape = cells.turbine * len(days) + day, (neighbour_count + 1, len(days))
     total, excess = (
         np.bincount(place, each, math.prod(shape)).reshape(shape)
         for each in (cells.weight, cells.weight * cells.excess)
@@ -201,11 +211,11 @@ def _against_each(cells: _Cells, count: int) -> _Series:
     values = -excess / total.clip(min=1e-9)
     weights = np.array([_day_weights(*each) for each in zip(values, total.astype(np.float64), strict=True)])
     weights[0] = weights.max(axis=0)
-    return _Series(days.astype(np.float64) + 0.5, values, weights)
+    return _DailyRatios(days.astype(np.float64) + 0.5, values, weights)
 
 
 def _day_weights(values: Floats, energy: Floats) -> Floats:
-    """Of the `_HALF_WEIGHT_ENERGIES`, take the one that best explains how the ratios differ from day to day."""
+    """Each day's weight, by whichever of the `_HALF_WEIGHT_ENERGIES` best explains the scatter from day to day."""
     known = energy > 0
     if np.count_nonzero(known) < _LEAST_DAYS:
         return np.zeros(len(energy))
@@ -216,44 +226,49 @@ def _day_weights(values: Floats, energy: Floats) -> Floats:
     return weights / float(weights[known].mean())
 
 
-def _cells(cells: KeyedSums) -> _Cells:
-    """Each cell's ratio less what its conditions usually give, and a weight from how much they scatter it.
+def _corrected_cells(sums: KeyedSums) -> _Cells:
+    """One neighbour's cells, less the effects of their conditions, and weighted by how little these scatter.
 
-    Each fortnight has its own level in the fit, so that no change is taken out too.
+    The effects are additive, and found by backfitting. Each fortnight has an effect too, which is left in the result:
+    without it, a real change would be put down to the conditions.
     """
-    excess, weights = cells["excess"] / cells["mean"], cells["mean"]
-    sector, quarter = np.divmod(cells.minor % _CONDITIONS, _QUARTERS)
-    level = _LEVEL_EDGES.searchsorted(cells.mean("mean"))
-    period = (cells.major - cells.major[0]) // _PERIOD_DAYS
-    wide = sector // 3
-    groups = [sector, level, quarter, wide * _QUARTERS + quarter, wide * (len(_LEVEL_EDGES) + 1) + level, period]
-    effects, residuals = np.zeros((len(groups), len(cells))), excess.copy()
-    for _ in range(3):
-        priors = np.array([0.1, 0.1, 0.1, _PRIOR_CELLS, _PRIOR_CELLS, 1e-9]) * weights.mean()
+    excess, weights = sums["excess"] / sums["mean"], sums["mean"]
+    sector, quarter = np.divmod(sums.minor % _CONDITIONS, _QUARTERS)
+    level = _LEVEL_EDGES.searchsorted(sums.mean("mean"))
+    fortnight = (sums.major - sums.major[0]) // _FORTNIGHT_DAYS
+    wide_sector = sector // _SECTORS_IN_A_WIDE_ONE
+    sector_and_quarter = wide_sector * _QUARTERS + quarter
+    sector_and_level = wide_sector * (len(_LEVEL_EDGES) + 1) + level
+    groups = [sector, level, quarter, sector_and_quarter, sector_and_level, fortnight]
+    prior_cells = np.array([0.1, 0.1, 0.1, _PRIOR_CELLS, _PRIOR_CELLS, 1e-9])
+    effects, residuals = np.zeros((len(groups), len(sums))), excess.copy()
+    for _ in range(3):  # each round has better weights
+        priors = prior_cells * weights.mean()
         totals = [np.bincount(group, weights) + prior for group, prior in zip(groups, priors, strict=True)]
         for _ in range(6):
             for effect, group, total in zip(effects, groups, totals, strict=True):
                 residuals += effect
                 effect[:] = (np.bincount(group, weights * residuals) / total)[group]
                 residuals -= effect
-        spreads = np.full(len(cells), np.abs(residuals).mean() + 1e-9)
-        for group in (_COUNT_EDGES.searchsorted(cells["count"]), level, quarter, sector):
-            misses = np.bincount(group, np.abs(residuals) / spreads)
-            spreads *= ((misses + _PRIOR_CELLS) / (np.bincount(group) + _PRIOR_CELLS))[group]
-        weights = spreads**-2 / np.maximum(np.abs(residuals) / spreads, 1)  # Huber's, for wild cells
-    weights *= cells.total("mean") / weights.sum()
-    return _Cells(cells.minor // _CONDITIONS + 1, cells.major, sector, quarter, level, residuals + effects[-1], weights)
+        weights = _robust_weights(residuals, [_COUNT_EDGES.searchsorted(sums["count"]), level, quarter, sector])
+    weights *= sums.total("mean") / weights.sum()
+    return _Cells(sums.minor // _CONDITIONS + 1, sums.major, sector, quarter, level, residuals + effects[-1], weights)
 
 
-def _ratios(group: Ints, upper: Floats, lower: Floats) -> Floats:
-    return np.asarray(np.bincount(group, upper) / np.bincount(group, lower).clip(min=1e-9), dtype=np.float64)
+def _robust_weights(residuals: Floats, groups: list[Ints]) -> Floats:
+    """Huber's weights, with a spread that has a factor for each of a cell's groups."""
+    spreads = np.full(len(residuals), np.abs(residuals).mean() + 1e-9)
+    for group in groups:
+        scaled = np.bincount(group, np.abs(residuals) / spreads)
+        spreads *= ((scaled + _PRIOR_CELLS) / (np.bincount(group) + _PRIOR_CELLS))[group]
+    return np.asarray(spreads**-2 / np.maximum(np.abs(residuals) / spreads, 1), dtype=np.float64)
 
 
-def _against(series: _Series, one: int, others: list[int]) -> tuple[Floats, Floats, Floats]:
+def _against_mean_of(series: _DailyRatios, one: int, others: list[int]) -> tuple[Floats, Floats, Floats]:
     """The days, ratios and weights of one turbine against the mean of the others."""
     values, weights = series.values[others], series.weights[others]
     offsets, total = np.zeros((len(others), 1)), weights.sum(axis=0).clip(min=1e-9)
-    for _ in range(10):  # so that the mean does not jump when one of them has no data
+    for _ in range(10):  # fit each one's offset, so that the mean does not jump when one has no data
         mean = (weights * (values - offsets)).sum(axis=0) / total
         offsets = (weights * (values - mean)).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
     weight = np.minimum(series.weights[one], weights.mean(axis=0))
@@ -262,63 +277,69 @@ def _against(series: _Series, one: int, others: list[int]) -> tuple[Floats, Floa
 
 
 def _without_outliers(values: Floats, weights: Floats) -> Floats:
-    """Draw days of ice, or of a cap that no signal shows, in towards the running median. That keeps a step's edge."""
-    if len(values) < _OUTLIER_DAYS:
+    """Clip days of ice, or of a cap that no signal shows, to near the running median, which keeps a step sharp."""
+    if len(values) < _OUTLIER_WINDOW_DAYS:
         return values
-    usual = np.median(sliding_window_view(np.pad(values, _OUTLIER_DAYS // 2, "reflect"), _OUTLIER_DAYS), axis=1)
-    deviation = 1.48 * np.median(np.abs(np.diff(values)) / np.sqrt(1 / weights[1:] + 1 / weights[:-1]))
+    padded = np.pad(values, _OUTLIER_WINDOW_DAYS // 2, "reflect")
+    usual = np.median(sliding_window_view(padded, _OUTLIER_WINDOW_DAYS), axis=1)
+    deviation = _DEVIATION_PER_MAD * np.median(np.abs(np.diff(values)) / np.sqrt(1 / weights[1:] + 1 / weights[:-1]))
     limit = _OUTLIER_DEVIATIONS * deviation / np.sqrt(weights)
     return np.asarray(np.clip(values, usual - limit, usual + limit), dtype=np.float64)
 
 
-def _fit(days: Floats, ratios: Floats, weights: Floats, smallest_percent: float) -> Change | None:
+def _fit(days: Floats, ratios: Floats, weights: Floats, min_step_percent: float) -> Change | None:
     return fit_change(
         days,
         ratios,
         weights,
         season_percent=_SEASON_PERCENT,
-        min_step_percent=smallest_percent,
+        min_step_percent=min_step_percent,
         errors=AGAINST_NEIGHBOURS,
     )
 
 
-def _steady(series: _Series, known: list[int], smallest_percent: float) -> list[int]:
-    """Set aside the turbine that has changed most against the rest, for as long as one has and three are left.
+def _steady_neighbours(series: _DailyRatios, known: list[int], min_step_percent: float) -> list[int]:
+    """The rows of the neighbours that have not changed themselves.
 
+    The turbine that has changed most against the rest is set aside, for as long as one has changed and three are left.
     A change shows in full in its own turbine's series, and only in part in the others'.
     """
     left = [0, *known]
     while len(left) >= 3:
-        sizes = [_size(series, each, [other for other in left if other != each], smallest_percent) for each in left]
-        if not any(shown for _, shown in sizes):
+        changes = [
+            _change_of(series, each, [other for other in left if other != each], min_step_percent) for each in left
+        ]
+        if not any(is_significant for _, is_significant in changes):
             break
-        del left[sizes.index(max(sizes))]
-    return [each for each in left if each]
+        del left[changes.index(max(changes))]
+    return [each for each in left if each != 0]
 
 
-def _size(series: _Series, one: int, others: list[int], smallest_percent: float) -> tuple[float, bool]:
-    """How far the fitted level spreads over the days, and whether a step or the trend is beyond chance."""
-    days, ratios, weights = _against(series, one, others)
-    if (change := _fit(days, ratios, weights, smallest_percent)) is None:
+def _change_of(series: _DailyRatios, one: int, others: list[int], min_step_percent: float) -> tuple[float, bool]:
+    """The standard deviation of one turbine's fitted level, in percent, and whether it has a step or a clear trend."""
+    days, ratios, weights = _against_mean_of(series, one, others)
+    if (change := _fit(days, ratios, weights, min_step_percent)) is None:
         return 0, False
     level = change.percent_a_year * days / YEAR_DAYS + sum(each.percent * (days >= each.day) for each in change.steps)
-    return float(np.std(level)), bool(change.steps) or abs(
-        change.percent_a_year
-    ) > _CLEAR_TREND * change.margin_percent_a_year
+    has_trend = abs(change.percent_a_year) > _CLEAR_TREND_MARGINS * change.margin_percent_a_year
+    return float(np.std(level)), bool(change.steps) or has_trend
 
 
-def _confirmed(cells: _Cells, steady: list[int], change: Change, first_day: float) -> list[trends.FittedStep]:
-    """The steps that are this turbine's. One that takes back a step that was not is the end of the same spell."""
-    found, doubtful_percent = [], 0.0
+def _confirmed_steps(cells: _Cells, steady: list[int], change: Change, first_day: float) -> list[trends.FittedStep]:
+    """The fitted steps that are this turbine's own.
+
+    A step that roughly undoes an unconfirmed one is not: it ends the same spell of weather.
+    """
+    confirmed, unconfirmed_percent = [], 0.0
     for step in change.steps:
-        if doubtful_percent and -1.5 < step.percent / doubtful_percent < -0.5:
-            doubtful_percent = 0
-        elif step.day >= first_day + _PERIOD_DAYS and _shows_throughout(cells, steady, step, change):
-            found.append(step)
-            doubtful_percent = 0
+        if unconfirmed_percent and -1.5 < step.percent / unconfirmed_percent < -0.5:
+            unconfirmed_percent = 0
+        elif step.day >= first_day + _FORTNIGHT_DAYS and _shows_throughout(cells, steady, step, change):
+            confirmed.append(step)
+            unconfirmed_percent = 0
         else:
-            doubtful_percent = step.percent
-    return found
+            unconfirmed_percent = step.percent
+    return confirmed
 
 
 def _shows_throughout(cells: _Cells, steady: list[int], step: trends.FittedStep, change: Change) -> bool:
@@ -330,9 +351,10 @@ def _shows_throughout(cells: _Cells, steady: list[int], step: trends.FittedStep,
     first = max([step.day - _CONFIRMING_DAYS, *(each for each in others if each < step.day)])
     end = min([step.day + _CONFIRMING_DAYS, *(each for each in others if each > step.day)])
     side = np.searchsorted([first, step.day, end], cells.day + 0.5, side="right")
+    # A cell's side is 1 before the step and 2 after it. Those on sides 0 and 3 are too far from it.
 
     def shown_by(group: Ints, used: Mask, least_share: float) -> dict[int, bool]:
-        """For each group with that share of the evidence."""
+        """Whether each group shows the step. Those with less than `least_share` of the evidence are left out."""
         place, size = (4 * group + side)[used], 4 * int(group.max() + 1)
         total, excess = (
             np.bincount(place, each[used], size).reshape(-1, 4)[:, 1:3]
@@ -349,15 +371,16 @@ def _shows_throughout(cells: _Cells, steady: list[int], step: trends.FittedStep,
         sum(against.values()) >= 2
         and all(against.get(each, True) for each in steady)
         and all(
-            all(shown_by(group, used, _USUAL_SHARE).values())
-            for group in (cells.sector // 3, cells.quarter, cells.level // 3)
+            all(shown_by(group, used, _USUAL_CONDITION_SHARE).values())
+            for group in (cells.sector // _SECTORS_IN_A_WIDE_ONE, cells.quarter, cells.level // _LEVELS_IN_A_WIDE_ONE)
         )
     )
 
 
 def _weeks(days: Floats, ratios: Floats, weights: Floats) -> list[WeeklyChange]:
-    mondays, week = np.unique((days.astype(np.int64) + 3) // 7 * 7 - 3, return_inverse=True)
-    percents = 100 * (_ratios(week, ratios * weights, weights) / np.average(ratios, weights=weights) - 1)
+    mondays, week = np.unique((days.astype(np.int64) + 3) // 7 * 7 - 3, return_inverse=True)  # day 0 was a Thursday
+    weekly_ratios = np.bincount(week, ratios * weights) / np.bincount(week, weights).clip(min=1e-9)
+    percents = 100 * (weekly_ratios / np.average(ratios, weights=weights) - 1)
     return [
         WeeklyChange(monday=to_datetime(monday * DAY_MS).date(), percent=percent)
         for monday, percent in zip(mondays.tolist(), percents.tolist(), strict=True)

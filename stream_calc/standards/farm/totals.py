@@ -1,7 +1,6 @@
 """A farm's totals, from its turbines' losses."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -26,26 +25,21 @@ class FarmTotals(EnergyBalance):
     events: list[FarmEvent] = Field(description=f"The {_MOST_EVENTS} costliest, in that order.")
 
 
-class _Part(NamedTuple):
-    turbine: str
-    losses: Losses
-
-
 def farm_totals(name: str, by_turbine: Mapping[str, Losses | None]) -> FarmTotals:
-    parts = [_Part(turbine, losses) for turbine, losses in sorted(by_turbine.items()) if losses]
+    with_data = {turbine: losses for turbine, losses in sorted(by_turbine.items()) if losses}
     months: dict[str, list[EnergyBalance]] = {}
-    for month in (month for each in parts for month in each.losses.months):
-        months.setdefault(month.month, []).append(month)
-    events = [
-        FarmEvent(**dict(event), turbine=each.turbine) for each in parts for event in each.losses.events[:_MOST_EVENTS]
-    ]
+    events: list[FarmEvent] = []
+    for turbine, losses in with_data.items():
+        for balance in losses.months:
+            months.setdefault(balance.month, []).append(balance)
+        events += [FarmEvent(**dict(event), turbine=turbine) for event in losses.events[:_MOST_EVENTS]]
     return FarmTotals(
-        **dict(_added(each.losses for each in parts)),
+        **dict(_added(with_data.values())),
         id=name,
         turbines=sorted(by_turbine),
         without_data=sorted(turbine for turbine, losses in by_turbine.items() if losses is None),
-        unestimated_h=sum(each.losses.unestimated_h for each in parts),
-        without_information_kwh=sum(each.losses.without_information_kwh for each in parts),
+        unestimated_h=sum(each.unestimated_h for each in with_data.values()),
+        without_information_kwh=sum(each.without_information_kwh for each in with_data.values()),
         months=[LossMonth(**dict(_added(months[month])), month=month) for month in sorted(months)],
         events=sorted(events, key=lambda each: -each.lost_kwh)[:_MOST_EVENTS],
     )
