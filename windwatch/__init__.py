@@ -69,7 +69,8 @@ class ServiceError(Exception):
 class PerformanceTest(ABC):
     """One turbine's test. `analyse` and `Connection.turbine` make one."""
 
-    _inputs: Sequence[Path] = ()
+    _protected: Sequence[Path] = ()
+    """The files that were read, which a report must not overwrite."""
 
     @property
     @abstractmethod
@@ -91,7 +92,7 @@ class PerformanceTest(ABC):
 
     def report(self, path: FilePath) -> Path:
         """Write the report as one HTML file, and return its path."""
-        check_output(_path(path), self._inputs)
+        check_output(_path(path), self._protected)
         write_output(_path(path), [self._report_html().encode()])
         return _path(path)
 
@@ -118,11 +119,14 @@ def analyse(
     """
     plans = load_turbine_plans(_path(plan))
     chosen = _chosen(plans, turbine).turbine.id
-    [test] = [each for each in _tests(plan, plans, data, logbook, date_order, as_of) if each.results.turbine == chosen]
+    tests = _analysed_tests(plan, plans, data, logbook, date_order, as_of)
+    [test] = [each for each in tests if each.results.turbine == chosen]
     return test
 
 
 class Farm(NamedTuple):
+    """A farm's totals, and each turbine's test by its name."""
+
     totals: FarmTotals
     """What `windwatch analyse --json` prints as `farm`."""
     turbines: dict[str, PerformanceTest]
@@ -139,11 +143,11 @@ def analyse_farm(
     plans = load_turbine_plans(_path(plan))
     if not (name := plans[0].farm_id):
         raise InputError("the plan is of one turbine. Use analyse, or list the turbines in [farm].")
-    tests = {each.results.turbine: each for each in _tests(plan, plans, data, logbook, date_order, as_of)}
+    tests = {each.results.turbine: each for each in _analysed_tests(plan, plans, data, logbook, date_order, as_of)}
     return Farm(farm_totals(name, {turbine: each.results.losses for turbine, each in tests.items()}), tests)
 
 
-def _tests(
+def _analysed_tests(
     plan: FilePath,
     plans: Sequence[Plan],
     data: Sequence[DataBySource],
@@ -161,13 +165,14 @@ def _tests(
             for number, (source, each) in enumerate(_by_source(plans, data), 1)
         ]
         files = [FarmFile(source.name, path) for source, path in inputs]
-        read = [_path(plan), *named_files(_path(plan)).values(), logbook_path]
-        kept = [path.resolve() for path in (*read, *(path for each in files for path in each.paths(plans))) if path]
+        data_paths = [path for each in files for path in each.paths(plans)]
+        read = [_path(plan), *named_files(_path(plan)).values(), logbook_path, *data_paths]
+        protected = [path.resolve() for path in read if path]
         if first.farm_id:
             for own, found in analyse_farm_files(plans, files, logbook_path, date_order, as_of_ms):
-                yield _AnalysedTest(own, found, kept)
+                yield _AnalysedTest(own, found, protected)
         else:
-            yield _AnalysedTest(first, analyse_files(first, inputs, logbook_path, date_order, as_of_ms), kept)
+            yield _AnalysedTest(first, analyse_files(first, inputs, logbook_path, date_order, as_of_ms), protected)
 
 
 def _path(given: FilePath) -> Path:
@@ -213,8 +218,8 @@ def _as_file(data: Data, source: Source, path: Path) -> Path:
 
 
 class _AnalysedTest(PerformanceTest):
-    def __init__(self, plan: Plan, found: Analysis, inputs: Sequence[Path]) -> None:
-        self._plan, self._found, self._inputs = plan, found, inputs
+    def __init__(self, plan: Plan, found: Analysis, protected: Sequence[Path]) -> None:
+        self._plan, self._found, self._protected = plan, found, protected
 
     def __repr__(self) -> str:
         return f"<windwatch test of {self._plan.turbine.id}: {self.results.segments.valid} valid segments>"

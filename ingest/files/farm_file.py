@@ -3,7 +3,7 @@
 In a long file, each source's `where` picks its turbine's rows. In a wide one, each has its own columns.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,11 +22,22 @@ _ROWS_AT_ONCE = 1024
 """A turbine's rows are gathered over several blocks. Converting a few at a time would slow a large farm."""
 _MOST_NAMED = 10
 _READING_KEYS = {"kind", "stamp", "time_column", "time_zone", "date_order", "decimal", "sample_seconds"}
+"""Sources that agree in these keys share one pass over the file."""
 
 
 class _Member(NamedTuple):
+    """A turbine of the farm, and its source that the file feeds."""
+
     plan: Plan
     source: Source
+
+
+class _Reader(NamedTuple):
+    """A member's view of a sheet, and the columns that it takes from it."""
+
+    member: _Member
+    data: DataSheet
+    fields: list[FileColumn]
 
 
 class _Selection:
@@ -34,11 +45,12 @@ class _Selection:
 
     def __init__(self, data: DataSheet) -> None:
         self.data = data
-        self.readers: list[tuple[_Member, DataSheet, list[FileColumn]]] = []
+        self.readers: list[_Reader] = []
         self.line_numbers: list[int] = []
         self.rows: list[list[str]] = []
 
     def convert(self) -> Iterator[tuple[str, Rows]]:
+        """Turn the rows gathered so far into each turbine's, and start gathering anew."""
         block = Block(self.line_numbers, self.rows, self.data.delimiter)
         self.line_numbers, self.rows = [], []
         time_ms = self.data.times_of(block)
@@ -85,14 +97,13 @@ def read_farm_rows(
         raise skipped[0] if skipped else InputError(f"{name} holds no table.")
     for each in skipped[:_MOST_NAMED]:
         note_once(f"Passed over: {each}")
-    if absent := [
-        each.plan.turbine.id for group in alike.values() for each in group if each.plan.turbine.id not in found
-    ]:
+    turbines = [each.plan.turbine.id for members in alike.values() for each in members]
+    if absent := [each for each in turbines if each not in found]:
         note(f"{name} has no rows for {_listed(absent)}.")
 
 
 def _members(plans: Sequence[Plan], source_name: str | None) -> list[_Member]:
-    """An override may give a source to some of the turbines only."""
+    """The turbines that have this source, which an override may give to only some of them."""
     members = [_Member(plan, each) for plan in plans for each in plan.sources if each.name == source_name]
     return members or [_Member(plan, plan.source(source_name)) for plan in plans]
 
@@ -110,20 +121,15 @@ def _read_sheet(
     if whole.header.lists_events:
         yield from _read_events(sheet, members, expected, note)
         return
-    by_columns: dict[tuple[int, ...], dict[tuple[str, ...], _Selection]] = {}
-    for member, data, fields in _readers(whole, members, plans, only_mapped):
-        where = data.where_by_column()
-        selections = by_columns.setdefault(tuple(where), {})
-        selection = selections.setdefault(tuple(map(identifier_key, where.values())), _Selection(data))
-        selection.readers.append((member, data, fields))
+    by_columns = _selections(_readers(whole, members, plans, only_mapped))
     every = [each for selections in by_columns.values() for each in selections.values()]
-    _check_told_apart(whole, every)
+    _check_power_is_not_shared(whole, every)
     unmatched: set[tuple[str, ...]] = set()
     has_rows = False
     for block in whole.checked_blocks():
         for columns, selections in by_columns.items():
             labels = list(zip(*map(block.column, columns), strict=True)) if columns else [()] * len(block.rows)
-            chosen = {each: selections.get(tuple(map(identifier_key, each))) for each in set(labels)}
+            chosen = {each: selections.get(_label_key(each)) for each in set(labels)}
             unmatched.update(sorted(each for each in chosen if chosen[each] is None)[: _MOST_NAMED - len(unmatched)])
             for index, label in enumerate(labels):
                 if own := chosen[label]:
@@ -139,22 +145,38 @@ def _read_sheet(
         if selection.rows:
             yield from selection.convert()
         selection.data.note_doubled_hour()
-    wanted = {tuple(map(identifier_key, each.where.values())) for plan in plans for each in plan.sources}
-    strangers = sorted(" ".join(each) for each in unmatched if tuple(map(identifier_key, each)) not in wanted)
-    if strangers and len(by_columns) == 1:
-        note(f"{sheet.name}: the rows of {_listed(strangers)} are of no turbine of the farm, and are left out.")
+    if len(by_columns) == 1 and (foreign := _of_no_turbine(unmatched, plans)):
+        note(f"{sheet.name}: the rows of {_listed(foreign)} are of no turbine of the farm, and are left out.")
 
 
-def _readers(
-    whole: DataSheet, members: Sequence[_Member], plans: Sequence[Plan], only_mapped: bool
-) -> list[tuple[_Member, DataSheet, list[FileColumn]]]:
+def _selections(readers: Sequence[_Reader]) -> dict[tuple[int, ...], dict[tuple[str, ...], _Selection]]:
+    """By the columns that a `where` tests, and then by the values that it wants in them."""
+    by_columns: dict[tuple[int, ...], dict[tuple[str, ...], _Selection]] = {}
+    for reader in readers:
+        where = reader.data.where_by_column()
+        selections = by_columns.setdefault(tuple(where), {})
+        selections.setdefault(_label_key(where.values()), _Selection(reader.data)).readers.append(reader)
+    return by_columns
+
+
+def _label_key(label: Iterable[str]) -> tuple[str, ...]:
+    """A label is a row's cells in the columns that `where` tests, or the values that it wants there."""
+    return tuple(map(identifier_key, label))
+
+
+def _of_no_turbine(labels: Iterable[tuple[str, ...]], plans: Sequence[Plan]) -> list[str]:
+    wanted = {_label_key(source.where.values()) for plan in plans for source in plan.sources}
+    return sorted(" ".join(each) for each in labels if _label_key(each) not in wanted)
+
+
+def _readers(whole: DataSheet, members: Sequence[_Member], plans: Sequence[Plan], only_mapped: bool) -> list[_Reader]:
     """The turbines that the sheet has columns for. Each keeps the unused columns that name no other turbine."""
     readers, errors = [], []
     for member in members:
         data = whole.for_source(member.source)
         try:
             data.where_by_column()
-            readers.append((member, data, data.fields_to_read(member.plan)))
+            readers.append(_Reader(member, data, data.fields_to_read(member.plan)))
         except NotATableError as error:
             errors.append(error)
     if not readers:
@@ -169,7 +191,7 @@ def _readers(
     return readers
 
 
-def _check_told_apart(whole: DataSheet, selections: Sequence[_Selection]) -> None:
+def _check_power_is_not_shared(whole: DataSheet, selections: Sequence[_Selection]) -> None:
     """A mast's columns may serve all the turbines, but one column of power cannot."""
     for selection in selections:
         owners: dict[int, str] = {}

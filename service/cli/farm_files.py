@@ -23,6 +23,8 @@ from stream_calc.times import to_iso
 
 
 class FarmFile(NamedTuple):
+    """A data file, and the name of the source that it feeds. None is the first source."""
+
     source: str | None
     path: Path
     """With {id} in it, there is one file for each turbine."""
@@ -38,11 +40,12 @@ def farm_file(plans: Sequence[Plan], text: str, default: str | None) -> FarmFile
     is_named = mark and not Path(text).exists() and (Path(path).is_file() or name in sources)
     found = FarmFile(name, Path(path)) if is_named else FarmFile(default, Path(text))
     if found.source not in sources:
-        source_option(plans[0], found.source)
+        source_option(plans[0], found.source)  # refuses an unknown name
     return found
 
 
 def own_path(path: Path, plan: Plan) -> Path:
+    """The path with the turbine's name in place of {id}."""
     return Path(str(path).replace(NAME_MARK, plan.turbine.id))
 
 
@@ -77,26 +80,32 @@ def _logbooks(plans: Sequence[Plan], path: Path, date_order: str | None) -> dict
 
 
 def _rows(plans: Sequence[Plan], file: FarmFile, as_of_ms: int) -> Iterator[tuple[str, Rows]]:
-    if NAME_MARK in str(file.path):
-        yield from _rows_of_own_files(plans, file, as_of_ms)
-        return
-    first: dict[str, Rows] = {}
-    ahead = 0
+    read = _rows_of_own_files if NAME_MARK in str(file.path) else _rows_of_shared_file
+    return read(plans, file, as_of_ms)
+
+
+def _rows_of_shared_file(plans: Sequence[Plan], file: FarmFile, as_of_ms: int) -> Iterator[tuple[str, Rows]]:
+    first_blocks: dict[str, Rows] = {}
+    future_count = 0
     for turbine, rows in read_farm_rows(file.path, plans, file.source, only_mapped=True, note=print_note):
-        first.setdefault(turbine, rows)
-        ahead += int(np.count_nonzero(rows.time_ms > as_of_ms))
+        first_blocks.setdefault(turbine, rows)
+        future_count += int(np.count_nonzero(rows.time_ms > as_of_ms))
         yield turbine, rows
+    _print_hints(plans, file.path, first_blocks)
+    if future_count:
+        as_of = to_iso(as_of_ms // 1000 * 1000)
+        print_note(f"{file.path}: {future_count:,} rows are stamped after {as_of}, and do not count yet.")
+
+
+def _print_hints(plans: Sequence[Plan], path: Path, first_blocks: dict[str, Rows]) -> None:
+    """Each hint once, with the turbines that it holds for."""
     turbines_by_hint: dict[str, list[str]] = {}
-    for plan in (each for each in plans if each.turbine.id in first):
-        rows = first[plan.turbine.id]
+    for plan in (each for each in plans if each.turbine.id in first_blocks):
+        rows = first_blocks[plan.turbine.id]
         for hint in hints(plan, plan.source(rows.source), rows):
             turbines_by_hint.setdefault(hint.text, []).append(plan.turbine.id)
     for text, turbines in turbines_by_hint.items():
-        print_note(f"{file.path}, {'every turbine' if len(turbines) == len(plans) else ', '.join(turbines)}: {text}")
-    if ahead:
-        print_note(
-            f"{file.path}: {ahead:,} rows are stamped after {to_iso(as_of_ms // 1000 * 1000)}, and do not count yet."
-        )
+        print_note(f"{path}, {'every turbine' if len(turbines) == len(plans) else ', '.join(turbines)}: {text}")
 
 
 def _rows_of_own_files(plans: Sequence[Plan], file: FarmFile, as_of_ms: int) -> Iterator[tuple[str, Rows]]:
