@@ -1,85 +1,24 @@
-"""Find a file's time column and the columns that the plan names, and read their values."""
+"""Find a file's time column and the columns that the plan names, each with its unit."""
 
-import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from itertools import product, takewhile
-from typing import Any, NamedTuple
-
-import numpy as np
+from itertools import takewhile
+from typing import NamedTuple
 
 from ingest.cells.names import is_garbled, name_key, needs_conversion, split_unit
-from ingest.cells.numbers import BOOLEAN_WORDS, NumberReader, clean_cell, is_number
-from ingest.cells.stamp_columns import is_numeric_stamp, is_stamp
-from ingest.cells.stamps import match_stamp, unreadable_error
-from ingest.errors import CellError, NotATableError
+from ingest.cells.stamps import unreadable_error
+from ingest.errors import NotATableError
 from ingest.files.header import TIME_NAME, Header
 from ingest.files.sheet import Sheet
-from ingest.files.stated_clock import LOCAL_TIME, zone_in_name
+from ingest.files.time_columns import time_column_choices
 from stream_calc.channels import split_statistic
 from stream_calc.errors import InputError
 from stream_calc.plan import ChannelMap, Plan, Source
-from stream_calc.rows import Column
 from stream_calc.units import Conversion, conversion
-
-_CLOCK = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?)?\s*(?:z|utc|[-+][\d:]+)?", re.I)
-_BARE_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
-_TIME_SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:\d\d|(?:utc|gmt)[-+]\d\d?|[ce]es?t|mes?z", re.IGNORECASE)
-_OWN_ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?![ap]\.?m)[-+a-z]", re.IGNORECASE)
-_SAMPLE_ROWS = 20
 
 _TIME_PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
 _STRICT_UNITS = ("m/s", "kW", "kWh", "kvar", "deg C", "hPa")
 """A channel in one of these refuses a column whose stated unit does not convert to it."""
-
-_MAX_GARBLED_SHARE = 0.01
-
-
-def time_column_choices(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[tuple[int, ...]]:
-    """The ways to read a row's time, as column indices: a stamp, or a date and a clock time.
-
-    Either may be followed by a column of AM, PM or an offset.
-    """
-    columns = [[row[index] for row in rows[:_SAMPLE_ROWS] if index < len(row)] for index in range(len(names))]
-    kinds = list(map(_time_kind, columns, names))
-    stamps, dates, clocks = ([i for i, each in enumerate(kinds) if each == k] for k in ("stamp", "date", "clock"))
-    named = [index for index in clocks if TIME_NAME.search(name_key(names[index]))]
-    clocks = named or [index for index in clocks if index - 1 in dates]  # any other may be a duration
-    pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else product(dates[:1], clocks)
-    choices = sorted([*((each,) for each in stamps), *pairs])
-    # A whole farm's first rows may all be of one midnight.
-    choices = choices or [(index,) for index in dates if all(":" in cell for cell in columns[index] if cell)]
-    has_suffix = {
-        at - 1
-        for at, kind in enumerate(kinds)
-        if at and kind == "suffix" and _lacks_zone(names[at - 1], columns[at - 1])
-    }
-    return [(*each, each[-1] + 1) if each[-1] in has_suffix else each for each in choices]
-
-
-def _lacks_zone(name: str, cells: Sequence[str]) -> bool:
-    """Whether a column's times state no zone. If they do, an offset in the next column is not applied again."""
-    has_zone = any(_OWN_ZONE.search(clean_cell(cell)) or is_numeric_stamp(cell) for cell in cells)
-    return not has_zone and zone_in_name(name) in (None, LOCAL_TIME)
-
-
-def _time_kind(cells: Sequence[str], name: str) -> str | None:
-    filled = [text for cell in cells if (text := clean_cell(cell))]
-    is_named = TIME_NAME.search(name_key(name)) is not None
-
-    def mostly(test: Callable[[str], object]) -> bool:
-        return sum(bool(test(text)) for text in filled) > len(filled) / 2
-
-    if mostly(is_stamp):
-        times = {match["hour"] + match["minute"] for text in filled if (match := match_stamp(text)) and match["hour"]}
-        return "stamp" if times - {"0000"} or (times and len(set(filled)) == len(filled) > 1) else "date"
-    if is_named and mostly(is_numeric_stamp):
-        return "stamp"
-    if is_named and mostly(_BARE_DATE.fullmatch):
-        return "date"
-    if mostly(lambda text: _CLOCK.fullmatch(text) and (is_named or ":" in text)):
-        return "clock"
-    return "suffix" if mostly(_TIME_SUFFIX.fullmatch) else None
 
 
 class FileColumn(NamedTuple):
@@ -261,42 +200,3 @@ class ColumnFinder:
     def _listed(self, indices: Sequence[int]) -> str:
         names = [f'"{self._header.names[index][:60]}"' for index in indices if self._header.names[index]]
         return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
-def values_of(
-    cells: list[str], field: FileColumn, source: Source, numbers: NumberReader, note: Callable[[int, str], None]
-) -> Column:
-    """Parse a column's cells. `note` is given the index of a cell and a remark on it."""
-    if field.is_text:
-        texts = {cell: source.where.get(field.name, clean_cell(cell)) or None for cell in set(cells)}
-        return np.array([texts[cell] for cell in cells], dtype=object)
-    try:
-        column = numbers.column(cells, {each.strip().lower() for each in source.missing if isinstance(each, str)})
-    except CellError:
-        if field.channels:
-            raise
-        return np.array([cell.strip() or None for cell in cells], dtype=object)
-    return _check_text_cells(column, field, note) if field.channels and column.dtype == object else column
-
-
-def without_unit(cells: list[str], unit: str) -> list[str]:
-    """Strip the unit from each cell. A column that mixes "80%" and a bare 0.8 is left as it is, to be refused."""
-    texts = list(map(clean_cell, cells))
-    is_mixed = any(is_number(text) and text.strip("0.,")[:1].isdigit() for text in set(texts))
-    return cells if is_mixed else [text.removesuffix(unit) for text in texts]
-
-
-def _check_text_cells(column: Column, field: FileColumn, note: Callable[[int, str], None]) -> Column:
-    """Handle text in a channel's column. A stray word is a missing value; many garbled numbers are an error."""
-    values: list[Any] = [
-        BOOLEAN_WORDS.get(each.lower(), each) if isinstance(each, str) else each for each in column.tolist()
-    ]
-    texts = [index for index, each in enumerate(values) if isinstance(each, str)]
-    if not texts:
-        return np.array(values, dtype=np.float64)
-    garbled = [index for index in texts if re.search(r"\d", values[index])]
-    if len(garbled) > _MAX_GARBLED_SHARE * sum(each is not None for each in values):
-        advice = "Write plain numbers; or, if it means no value, add it to the source's `missing`."
-        raise CellError(garbled[0], f"{values[garbled[0]][:40]!r} is not a number. {advice}")
-    note(texts[0], f'text in the column "{field.name}" counts as missing.')
-    return np.array(values, dtype=object)

@@ -14,8 +14,8 @@ from ingest.cells import stamp_columns, stamps
 from ingest.cells.names import name_key
 from ingest.cells.numbers import NumberReader, clean_cell
 from ingest.errors import CellError, NotATableError
-from ingest.files.columns import ColumnFinder, FileColumn, values_of, without_unit
-from ingest.files.header import EVENT_START, UntimedLines, has_values, read_header
+from ingest.files.columns import ColumnFinder, FileColumn
+from ingest.files.header import EVENT_START, has_values, read_header
 from ingest.files.makers import read_metadata, status_columns
 from ingest.files.sheet import Block, Sheet
 from ingest.files.stated_clock import (
@@ -28,6 +28,8 @@ from ingest.files.stated_clock import (
     zone_name,
     zone_settings,
 )
+from ingest.files.untimed_lines import UntimedLines
+from ingest.files.values import values_of, without_unit
 from stream_calc.arrays import Ints
 from stream_calc.errors import InputError
 from stream_calc.plan import Plan, Source
@@ -329,9 +331,9 @@ class DataSheet:
             return
         advice = 'Set the source\'s time_zone, like "Europe/Paris" or "UTC+01:00".'
         if self.stated_zone and zone_name(self.stated_zone) is None:
-            raise InputError(f'{self.name}: the time zone "{self.stated_zone}" that it states is unknown. {advice}')
+            raise InputError(f'{self.name}: the time zone "{self.stated_zone:.80}" that it states is unknown. {advice}')
         if self._zone_indices and (later := self._zone_with([*self.sample, *block.rows])) and later != self.stated_zone:
-            raise InputError(f'{self.name}: its later rows state another time zone ("{later}"). {advice}')
+            raise InputError(f'{self.name}: its later rows state another time zone ("{later:.80}"). {advice}')
         if self.zone_name in ("CET", "EET", "WET"):
             self._refuse_summer(time_ms)
 
@@ -340,7 +342,7 @@ class DataSheet:
         days_ms = np.unique(time_ms // DAY_MS) * DAY_MS + DAY_MS // 2
         if any(to_datetime(each).astimezone(zone).dst() for each in days_ms.tolist()):
             raise InputError(
-                f'{self.name}: the header\'s time zone "{self.zone_name}" may or may not include summer time. '
+                f'{self.name}: its time zone "{self.zone_name}" may or may not include summer time. '
                 'Set the source\'s time_zone, like "Europe/Paris" if it does, or "UTC+01:00" if not.'
             )
 

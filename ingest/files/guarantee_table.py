@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ingest.cells.numbers import BOOLEAN_WORDS
 from ingest.files.data_sheet import identifier_key
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.arrays import Floats
 from stream_calc.channels import CHANNELS
 from stream_calc.standards.guarantee import BinMedians
 
-_YES_OR_NO = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
+_YES_OR_NO = BOOLEAN_WORDS | {"1": 1.0, "0": 0.0}
 _DENSITY = CHANNELS["air_density_kgm3"]
 
 
@@ -65,4 +66,4 @@ def _used(table: SmallTable) -> list[bool]:
     for row, text in enumerate(table.texts(column)):
         if identifier_key(text) not in _YES_OR_NO:
             raise table.error(f"{text!r} is neither 1 nor 0.", row, column)
-    return [_YES_OR_NO[identifier_key(text)] for text in table.texts(column)]
+    return [bool(_YES_OR_NO[identifier_key(text)]) for text in table.texts(column)]

@@ -1,18 +1,16 @@
-"""Find a table's column names and units, and check the lines among its rows that have no time."""
+"""Find a table's column names and units."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ingest.cells import stamps
 from ingest.cells.names import bare_unit, is_any_unit, is_unit, name_key, unit_in_cells, unit_in_name
 from ingest.cells.numbers import NO_VALUE, clean_cell, is_number
 from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import NotATableError
-from ingest.files.makers import AMMONIT, Metadata, is_ammonit, numbered_fields, read_metadata
-from ingest.files.sheet import HEAD_LINES, Block, Sheet
-from stream_calc.errors import InputError
+from ingest.files.makers import Metadata, is_ammonit, numbered_fields, read_metadata
+from ingest.files.sheet import Block, Sheet
 
 TIME_NAME = re.compile(
     r"time|date|stamp|^ts$|^utc$|zeit|datum|fecha|hora|heure|epoch|tijd|^tid|^data$|^ora$"
@@ -24,7 +22,7 @@ EVENT_START, EVENT_END = "Timestamp start", "Timestamp end"
 _HEIGHT_LINE = re.compile(r"(?:sensor |measurement |mess)?(?:height|höhe|hauteur|altura|altitude|level)", re.I)
 _ROWS_OF_VALUES = 20
 _MAX_COLUMNS = 5000
-_MAX_REMARKS = 200
+MAX_REMARKS = 200
 _MAX_SETTINGS = 20_000
 
 
@@ -77,7 +75,7 @@ def has_values(row: Iterable[str]) -> bool:
 def remarks_in(sheet: Sheet) -> list[str]:
     """The first lines of a sheet that is no table, such as a cover sheet, with tabs between their cells."""
     try:
-        rows = map(cells_of, next(sheet.blocks()).rows[:_MAX_REMARKS])
+        rows = map(cells_of, next(sheet.blocks()).rows[:MAX_REMARKS])
     except NotATableError:
         return []
     return ["\t".join(row) for row in rows if row and not is_stamp(row[0])]
@@ -96,7 +94,7 @@ def read_header(sheet: Sheet, head: Block, expected: Collection[str]) -> Header:
     if len(top[at]) > _MAX_COLUMNS:
         raise NotATableError(f"{sheet.name} has over {_MAX_COLUMNS} columns. Export only those that the test needs.")
     settings = _ammonit_settings(sheet) if is_ammonit(top[at]) else []
-    return _header_at(top, at, head.line_numbers[at], [*settings, sheet.title])
+    return header_at(top, at, head.line_numbers[at], [*settings, sheet.title])
 
 
 def _numbered_header(top: Sequence[tuple[str, ...]], head: Block) -> Header | None:
@@ -125,7 +123,7 @@ def _told_apart(names: tuple[str, ...], others: Iterable[tuple[str, ...]]) -> tu
     return names
 
 
-def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trailer: Iterable[str] = ()) -> Header:
+def header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trailer: Iterable[str] = ()) -> Header:
     """The header whose names are `rows[at]`."""
     names = rows[at]
     body = next((index for index in range(at + 1, len(rows)) if has_values(rows[index])), len(rows))
@@ -153,7 +151,7 @@ def _header_at(rows: Sequence[tuple[str, ...]], at: int, line_number: int, trail
     )
 
 
-def _could_be_names(row: tuple[str, ...]) -> bool:
+def could_be_names(row: tuple[str, ...]) -> bool:
     words = [cell for cell in row if cell.lower() not in NO_VALUE and not is_number(cell)]
     is_mostly_words = len(words) > max(1, sum(map(bool, row)) / 2)
     return is_mostly_words and row[0] != "TOA5" and not row[0].endswith(":") and not any(map(is_stamp, words))
@@ -176,7 +174,7 @@ def _names_index(top: Sequence[tuple[str, ...]], wanted: set[str]) -> int | None
 
     Where files were joined, it is the first row with mostly the same names.
     """
-    candidates = {index: set(map(name_key, row)) - {""} for index, row in enumerate(top) if _could_be_names(row)}
+    candidates = {index: set(map(name_key, row)) - {""} for index, row in enumerate(top) if could_be_names(row)}
 
     def score(names: set[str]) -> tuple[int, bool, int]:
         return len(names & wanted), any(TIME_NAME.search(name) for name in names - {"timezone"}), len(names)
@@ -205,74 +203,3 @@ def _ammonit_settings(sheet: Sheet) -> list[str]:
         if len(lines) > _MAX_SETTINGS:
             break
     return lines
-
-
-class UntimedLines:
-    """Checks lines with no time: remarks, totals, repeated headers, or rows that have lost their stamp.
-
-    Consecutive lines are checked together, since a header's title is recognised only by the names below it.
-    """
-
-    def __init__(self, name: str, header: Header, time_indices: Sequence[int], note: Callable[[int, str], None]):
-        self._name, self._header, self._time_indices, self._note = name, header, time_indices, note
-        self._run: list[tuple[int, tuple[str, ...], bool]] = []
-        self.remarks: list[str] = []
-        """The first of the lines that were left out."""
-
-    def add(self, line: int, row: Sequence[str]) -> None:
-        if cells := cells_of(row):
-            self._run.append((line, cells, is_comment(row)))
-        if len(self._run) > HEAD_LINES:
-            self.close()
-
-    def close(self) -> None:
-        """Check the lines gathered so far. Call it when timed rows resume, and at the end of the sheet."""
-        run, self._run = self._run, []
-        rows = [cells for _, cells, _ in run]
-        if self._header.title_rows.issuperset(rows):
-            return
-        at = next((index for index, cells in enumerate(rows) if self._is_names(cells)), None)
-        if at is not None:
-            later = _header_at(rows, at, run[at][0])
-            self._check_same(later)
-            # What stands above the names is the next file's title, unless it is a row that has lost its time.
-            above = [each for each in run[:at] if sum(map(is_number, each[1])) > max(2, len(later.names) / 2)]
-            run = above + run[later.body_index :]
-        for line, cells, is_remark in run:
-            if cells not in self._header.title_rows:
-                if len(self.remarks) < _MAX_REMARKS:
-                    self.remarks.append("\t".join(cells))
-                if not is_remark:
-                    self._check(line, cells)
-
-    def _is_names(self, cells: tuple[str, ...]) -> bool:
-        return name_key(self._header.names[self._time_indices[0]]) in map(name_key, cells) and _could_be_names(cells)
-
-    def _check_same(self, later: Header) -> None:
-        first = self._header
-        columns = range(min(len(first.names), len(later.names)))
-        changes = {
-            "the columns change": list(map(name_key, later.names)) != list(map(name_key, first.names)),
-            "the units change": any(later.unit(i).lower() not in ("", first.unit(i).lower()) for i in columns)
-            or later.metadata.units not in ((), first.metadata.units),
-            "the time zone changes": later.metadata.zone_text not in (None, first.metadata.zone_text),
-            "the stamped end changes": later.metadata.stamp not in (None, first.metadata.stamp),
-            "the turbine changes": later.metadata.turbine not in (None, first.metadata.turbine),
-        }
-        for change in (change for change, is_so in changes.items() if is_so):
-            raise InputError(f"{self._name}, line {later.line_number}: {change} here. Split the file at this header.")
-
-    def _check(self, line: int, cells: tuple[str, ...]) -> None:
-        """Remarks and totals are left out with a note. A row of data with no time is an error."""
-        first = next((cell for cell in cells if cell), "")
-        if not first or (self._header.metadata.maker == AMMONIT and re.match(r"\[|[^=]+=", first)):
-            return
-        time_text = " ".join(cells[index] for index in self._time_indices if index < len(cells)).strip()
-        is_labelled = re.fullmatch(r"[^\W\d]\D*|\d+ [^\W\d]\D*", time_text or first) is not None
-        is_fragment = len(cells) == 1 < len(self._header.names)
-        if is_labelled or is_fragment or not (any(map(is_number, cells)) or time_text[:1].isdigit()):
-            self._note(line, "this line has no time. It is left out, as are any like it.")
-        elif time_text:
-            raise InputError(f"{self._name}, line {line}: {stamps.unreadable_error(time_text)}")
-        else:
-            raise InputError(f"{self._name}, line {line}: this row has values but no time. Add it, or delete the row.")

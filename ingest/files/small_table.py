@@ -6,16 +6,18 @@ from datetime import UTC, tzinfo
 from math import isnan
 from pathlib import Path
 from typing import TypeAlias
+from unicodedata import normalize
 
 from ingest.cells import stamp_columns, stamps
 from ingest.cells.names import bare_unit, is_any_unit, is_unit, name_key, split_unit, unit_in_cells, unit_in_name
 from ingest.cells.numbers import NO_VALUE, NumberReader, has_thousands_marks, is_number
 from ingest.cells.stamp_columns import is_stamp, is_value
 from ingest.errors import CellError, NotATableError
-from ingest.files.columns import time_column_choices, without_unit
 from ingest.files.containers import sheets_of
 from ingest.files.header import cells_of, is_comment, remarks_in
 from ingest.files.sheet import Sheet
+from ingest.files.time_columns import time_column_choices
+from ingest.files.values import without_unit
 from stream_calc.errors import InputError
 from stream_calc.units import Conversion, conversion
 
@@ -90,7 +92,7 @@ class SmallTable:
         return stated if stated.strip("-") else unit_in_name(name) or name * (len(name) > 1 and is_unit(name))
 
     def texts(self, column: int) -> list[str]:
-        return [row[column] for row in self.rows]
+        return [normalize("NFC", row[column]) for row in self.rows]  # a Mac may write an accent apart
 
     def numbers(self, column: int, unit: str | None = None, stated: str = "") -> list[float]:
         """A number from every row, in `unit`. `stated` is their unit if the column names none."""

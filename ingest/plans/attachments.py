@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from ingest.cells.names import name_key, split_unit
 from ingest.cells.numbers import is_number
+from ingest.errors import in_plain_words
 from ingest.files.small_table import SmallTable, read_table
 from stream_calc.errors import InputError
 from stream_calc.plan import WindAdjustment, WindHistogram
@@ -97,7 +98,7 @@ def validated(model: type[Model], name: str, **fields: Any) -> Model:
         return model.model_validate(fields)
     except ValidationError as error:
         details = error.errors()[0]
-        cause = details["msg"].removeprefix("Value error, ")
+        cause = in_plain_words(details)
         about = f"{details['loc'][0]}: " if details["loc"] else ""
         raise InputError(f"{name}: {about}{cause}. Correct the table.") from None
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from ingest.errors import in_plain_words
 from ingest.files.small_table import SmallTable, read_table
 from ingest.plans.attachments import Model, validated
 from stream_calc.formulas.sectors import Position, distance_and_bearing
@@ -126,5 +127,5 @@ def _row(model: type[Model], table: SmallTable, row: int, /, **fields: Any) -> M
         return model.model_validate(fields)
     except ValidationError as error:
         details = error.errors()[0]
-        cause = details["msg"].removeprefix("Value error, ")
+        cause = in_plain_words(details)
         raise table.error(f"{''.join(f'{each}: ' for each in details['loc'])}{cause}. Correct the row.", row) from None

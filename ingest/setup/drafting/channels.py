@@ -1,16 +1,16 @@
-"""Guess which column feeds which channel, from names, units and values."""
+"""Guess which column feeds which channel, by checking what the names say against the values."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
-from unicodedata import combining, normalize
 
 import numpy as np
 
-from ingest.cells.names import is_unit, name_key, split_unit
+from ingest.cells.names import name_key, split_unit
 from ingest.files.header import Header
 from ingest.files.makers import Sensor
+from ingest.setup.drafting.column_names import SIGNAL_UNIT, WIND, ParsedName, parse_name
 from ingest.setup.drafting.outline import DraftKey, Keys, guess
 from ingest.setup.hints import likely_unit, missing_codes_in, unit_instead_of
 from stream_calc.arrays import Floats
@@ -19,64 +19,7 @@ from stream_calc.readings.mapping import numbers_of
 from stream_calc.rows import Column, Rows
 from stream_calc.units import Conversion, conversion
 
-WIND = "wind_speed_1_mps"
-SIGNAL_UNIT = "Hz"
-
-_QUANTITIES = {
-    "wind_direction_deg": r"dir|dd|direction|wd(?! spd)|wdir|winddir|vane|wa|\w*richtung|dire[cz]\w*|vindretning"
-    r"|\w*[风風]向\w*|направление",
-    WIND: r"h?ws|vh|ff|wspd|spd|wsp|windspeed|wind|anem\w*|cup|speed|vel\w*|^v|windgeschw\w*|vitesse|vindhast\w*"
-    r"|\w*[风風]速\w*|скорость",
-    "reactive_power_kvar": r"react|reactive|reactivepower|q|blindleistung|reactiva|reativa|reattiva"
-    r"|\w*无功\w*|реактивная",
-    "power_kw": r"power|output|activepower|pwr|kw|p|leistung|wirkleistung|puissance|potencia|potenza|effekt|wtur w"
-    r"|\w*(?:功率|出力)\w*|мощность",
-    "air_temperature_c": r"temp\w*|(?:luft|aussen)temp\w*|tmp|t|tc|ta|ot|tair|环境温度|[气気]温|температура",
-    "air_pressure_hpa": r"press\w*|pres|prs|baro\w*|bp|p|luftdruck|lufttryk\w*|presion|\w*[气気][压圧]|давление",
-    "air_density_kgm3": r"density|air dens|rho|luftdichte|\w*密度",
-    "relative_humidity_percent": r"rh|hum\w*|luftfeuchte",
-    "system_energy_kwh": r"energy|meter|energie",
-    "logger_battery_v": r"batt\w*",
-    "rotor_speed_rpm": r"rotor|rs",
-}
-_IDENTIFIED_BY_UNIT = (
-    WIND,
-    "power_kw",
-    "reactive_power_kvar",
-    "air_pressure_hpa",
-    "air_density_kgm3",
-    "air_temperature_c",
-)
-_STATISTICS = {
-    "_sd": r"sd|std\w*|standard|dev|deviation|sigma|dispersion|disp|stdabw|标准差",
-    "_count": r"count",
-    "_min": r"min|minimum|\w*最小\w*",
-    "_max": r"max|maximum|\w*最大\w*",
-    "": r"avg|ave|average|mean|wvc|wvt|smp|samples|ø",
-}
-_UNRELATED_WORDS = (
-    r"gust\w*|turbulence|ti|shear|veer|counts|vertical|bin|corrected|adjusted|long|potential|theoretical|expected"
-    r"|available|possible|rated|nominal|supply|radial|\w*垂直\w*|setpoint|limit|reference|curve|factor|apparent|lost|loss|forecast"
-    r"|tot|est|psble|ref|budget|status|flag|error|offset"
-    r"|gear\w*|getriebe\w*|lager\w*|bearing|oil|stator"
-    r"|transformer|converter|brake?|hyd\w*|motor|cabinet|panel|p temp|cpu"
-    r"|vert|z wind|w wind|(?:std|sd) w|quality|packets|cnr|snr|dopp|availability|turb int|component"
-    r"|pitch|blade|yaw|position|relative(?! hum)|dew\w*|sensor|timeon|endvalue|import|consumption|aux\w*"
-)
-_EXCLUDING_WORDS = {
-    WIND: r"freq|rotor|shaft|tip|fan|batt\w*|density|rain\w*|precip\w*|regen|niederschlag|sum|mm",
-    "air_temperature_c": r"rotor|nac|hub|nacel(?:le)?(?! amb)|main|twr|logger|internal|box|pvt?|module|soil"
-    r"|pod|int|(?:upper|lower) temp",
-    "relative_humidity_percent": r"pod|int|internal|logger|box|soil|twr|hub(?! height)",
-    "rotor_speed_rpm": r"temp\w*|current|voltage",
-}
-_PREFERRED = re.compile(r"\b(mast|met|active|act?|actual|grid|grd|amb|ambie(?:nt)?|air|outdoor|outside|export)\b")
-_LAST_RESORT = re.compile(r"\b(lidar|sodar|nacelle|turbine|generator|gen|corr|synth\w*|filtered|vector)\b")
-_VAGUE = re.compile(r"^v\b|^speed$")
-_HEIGHT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![a-z/])")
-_BARE_HEIGHT = re.compile(r"(?<!\bch )(?<!channel )(?<!\bt )(?<!wtg )(?<!\bwt )(?<!turbine )\b([1-9]\d|[12]\d\d)\b")
 _SCALED_UNIT = re.compile(r"(.+?) ?\* ?(10+)")
-_OTHER_UNITS = ("mm", "cm", "in", "inch", "inches", "s")
 _TWINS_APART_SHARE, _TWINS_APART_MPS = 0.04, 0.15
 
 _SD_SHARE = 0.25
@@ -87,77 +30,15 @@ SAME_HEIGHT_M = 3
 _STATISTICS_OF = {"m/s": ("_sd", "_min", "_max"), "kW": ("_sd", "_min", "_max"), "deg": ("_sd",)}
 
 
-class _ParsedName(NamedTuple):
-    channels: tuple[str, ...]
-    """Those that the column could feed."""
-    statistic: str
-    stem: tuple[str, ...]
-    """The same for all statistics of one sensor."""
-    height_m: float | None
-    score: int
-    """1 for a preferred sensor, such as the mast's; -1 for a last resort, such as the nacelle's."""
-    naming: int
-    """2 if its name tells its quantity, 1 if it has only a word such as "speed", and 0 if only its unit does."""
-
-
-def _parse_name(name: str, unit: str, sensor: Sensor) -> _ParsedName:
-    stem = sensor.meaning or split_unit(name)[0]
-    words = _words(stem)
-    text = " ".join([*words, *_words(sensor.description)])
-    statistic = next((suffix for suffix, pattern in _STATISTICS.items() if _has_word(pattern, " ".join(words))), "")
-    channels = () if _has_word(_UNRELATED_WORDS, " ".join(words)) or unit in _OTHER_UNITS else _channels(text, unit)
-    return _ParsedName(
-        channels=channels,
-        naming=sum(any(_has_word(_QUANTITIES[each], it) for each in channels) for it in (text, _VAGUE.sub("", text))),
-        statistic=statistic,
-        stem=tuple(word for word in words if not _has_word("|".join(_STATISTICS.values()), word)),
-        height_m=_height_m(stem, words, sensor),
-        score=bool(_PREFERRED.search(text)) - bool(_LAST_RESORT.search(text)),
-    )
-
-
-def _height_m(stem: str, words: list[str], sensor: Sensor) -> float | None:
-    """From "Spd 80m", from the sensor's settings, or from "ws_80"."""
-    if found := _HEIGHT.search(stem) or re.fullmatch(r"(\d+(?:[.,]\d+)?) *(m|ft)?", sensor.height):
-        return float(found[1].replace(",", ".")) * (0.3048 if found[2] == "ft" else 1)
-    bare = _BARE_HEIGHT.findall(" ".join(words))
-    return float(bare[-1]) if bare else None
-
-
-def _channels(text: str, unit: str) -> tuple[str, ...]:
-    has_known_unit = (is_unit(unit) and unit != "W") or "/" in unit  # W may be a boom that points west
-    fitting = [name for name in _QUANTITIES if not has_known_unit or conversion(unit, CHANNELS[name].unit)]
-    fitting += [WIND] * (unit == SIGNAL_UNIT and _has_word(_QUANTITIES[WIND], text))
-    named = [name for name in fitting if _has_word(_QUANTITIES[name], text)]
-    for wide, narrow in ((WIND, "wind_direction_deg"), ("power_kw", "reactive_power_kvar")):
-        if wide in named and narrow in named:
-            named.remove(wide)
-    by_unit = [name for name in _IDENTIFIED_BY_UNIT if has_known_unit and unit not in "FK" and name in fitting]
-    if _has_word("generator|gen", text):
-        return tuple({"power_kw"}.intersection(named))
-    return tuple(
-        name for name in named or by_unit if not (name in _EXCLUDING_WORDS and _has_word(_EXCLUDING_WORDS[name], text))
-    )
-
-
-def _words(name: str) -> list[str]:
-    unaccented = "".join(each for each in normalize("NFD", name) if not combining(each))
-    return [word.casefold() for word in re.findall(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+", unaccented)]
-
-
-def _has_word(pattern: str, text: str) -> bool:
-    return re.search(rf"\b(?:{pattern})\b", text) is not None
-
-
 class _Candidate(NamedTuple):
     name: str
     unit: str
     values: Floats
-    parsed: _ParsedName
+    parsed: ParsedName
     by_row: Floats
     """`values` has only the readings; this has NaN for the other rows."""
     slope: float = 1
-    between: tuple[str, ...] = ()
+    extremes: tuple[str, ...] = ()
     """The columns that are its minimum and maximum by their values alone."""
 
 
@@ -195,7 +76,7 @@ def _candidates(header: Header, rows: Rows) -> Iterator[_Candidate]:
         scaled = _SCALED_UNIT.fullmatch(unit)  # as in "deg C * 10"
         unit, slope = (scaled[1], 1 / int(scaled[2])) if scaled else (unit, 1)
         by_row = readings_of(cells) * slope
-        parsed = _parse_name(name, unit, header.metadata.sensors.get(name, Sensor()))
+        parsed = parse_name(name, unit, header.metadata.sensors.get(name, Sensor()))
         yield _Candidate(name, unit, by_row[np.isfinite(by_row)], parsed, by_row, slope)
 
 
@@ -211,20 +92,19 @@ def _with_unnamed_statistics(columns: list[_Candidate]) -> list[_Candidate]:
         alike = [each for each in group if _level(each) > _SD_SHARE * highest]
         for three in zip(alike, alike[1:], alike[2:], strict=False):
             low, mean, high = sorted(three, key=lambda each: each.values.mean())
-            if marked.keys().isdisjoint(each.name for each in three) and _bound(low.by_row, mean.by_row, high.by_row):
-                marked[mean.name] = mean._replace(between=(low.name, high.name))
+            if marked.keys().isdisjoint(each.name for each in three) and _are_extremes(low, high, mean):
+                marked[mean.name] = mean._replace(extremes=(low.name, high.name))
                 for each, suffix in ((low, "_min"), (high, "_max")):
                     marked[each.name] = each._replace(parsed=mean.parsed._replace(statistic=suffix))
     return [marked.get(each.name, each) for each in columns]
 
 
-def _bound(low: Floats, mean: Floats, high: Floats) -> bool:
+def _are_extremes(low: _Candidate, high: _Candidate, mean: _Candidate) -> bool:
     """Gusts and lulls lie on each side of the mean in every row, and further from it than other heights' means."""
-    known = np.isfinite(low + mean + high) & (mean > 0)
-    below, above = ((mean - low)[known] / mean[known], (high - mean)[known] / mean[known])
-    if not known.any() or (np.minimum(below, above) < 0).mean() > 0.01:
-        return False
-    return bool(np.quantile(np.minimum(below, above), 0.75) > _MIN_GUST_SHARE)
+    margin = np.minimum(mean.by_row - low.by_row, high.by_row - mean.by_row)
+    known = np.isfinite(margin) & (mean.by_row > 0)
+    shares = margin[known] / mean.by_row[known]
+    return bool(len(shares) and (shares < 0).mean() <= 0.01 and np.quantile(shares, 0.75) > _MIN_GUST_SHARE)
 
 
 def readings_of(cells: Column) -> Floats:
@@ -368,8 +248,8 @@ def _fits(channel: str, column: _Candidate) -> bool:
 
 def _draft_key(channel: str, column: _Candidate, alternatives: int, header: Header) -> DraftKey:
     why = f"one of {alternatives + 1} such columns" if alternatives else "by its name"
-    if column.between:
-        why += '; the mean, if "{}" and "{}" are its minimum and maximum, as they seem'.format(*column.between)
+    if column.extremes:
+        why += '; the mean, if "{}" and "{}" are its minimum and maximum, as they seem'.format(*column.extremes)
     why += "; take the one at hub height" * bool(channel == WIND and alternatives and column.parsed.height_m)
     own, metadata = CHANNELS[channel].unit, header.metadata
     if column.slope != 1 and conversion(column.unit, own):

@@ -10,12 +10,14 @@ import numpy as np
 from ingest.cells.names import is_garbled
 from ingest.errors import NotATableError
 from ingest.files import makers
-from ingest.files.columns import FileColumn, time_column_choices
+from ingest.files.columns import FileColumn
 from ingest.files.containers import sheets_of
 from ingest.files.data_sheet import DataSheet
 from ingest.files.sheet import Sheet
+from ingest.files.time_columns import time_column_choices
 from ingest.setup import hints
-from ingest.setup.drafting.channels import WIND, guess_channels, read_alike, readings_of
+from ingest.setup.drafting.channels import guess_channels, read_alike, readings_of
+from ingest.setup.drafting.column_names import WIND
 from ingest.setup.drafting.outline import DraftKey, DraftPlan, Keys, guess, placeholder
 from stream_calc.errors import InputError
 from stream_calc.plan import Source

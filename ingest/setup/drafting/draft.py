@@ -15,7 +15,8 @@ from ingest.files.containers import read_errors
 from ingest.files.status_events import EVENT_CHANNELS
 from ingest.files.text import decode
 from ingest.plans.curves import LARGEST_TURBINE_KW, Curve, read_curve
-from ingest.setup.drafting.channels import SIGNAL_UNIT, WIND, readings_of
+from ingest.setup.drafting.channels import readings_of
+from ingest.setup.drafting.column_names import SIGNAL_UNIT, WIND
 from ingest.setup.drafting.data_file import Preview, describe_columns, describe_source, identifier, preview_file
 from ingest.setup.drafting.outline import DraftKey, DraftPlan, guess, placeholder
 from ingest.setup.drafting.task43 import describe_certificate, describe_mast

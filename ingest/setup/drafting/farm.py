@@ -13,7 +13,8 @@ from ingest.plans.curves import read_curve
 from ingest.plans.farms import NAME_MARK
 from ingest.plans.site_tables import read_layout
 from ingest.setup import hints
-from ingest.setup.drafting.channels import WIND, guess_channels
+from ingest.setup.drafting.channels import guess_channels
+from ingest.setup.drafting.column_names import WIND
 from ingest.setup.drafting.data_file import Preview, describe_columns, describe_source, identifier, preview_file
 from ingest.setup.drafting.outline import DraftKey, DraftPlan, guess, placeholder
 from stream_calc.errors import InputError

@@ -64,3 +64,7 @@ def test_layouts_of_one_logbook_entry(text):
 @pytest.mark.parametrize(("status", "state"), [("Withdrawn", "withdrawn"), ("Stopped", "agreed")])
 def test_a_status_column_counts_if_it_holds_an_entrys_states(status, state):
     assert entry_in_berlin(f"from,to,reason,status\n2026-03-14,2026-03-15,Icing,{status}")["state"] == state
+
+
+def test_an_accent_that_is_written_apart_is_joined():
+    assert read_table("name,x,y\nSu\N{COMBINING DIAERESIS}d,1,2\n".encode()).texts(0) == ["Süd"]
