@@ -18,11 +18,12 @@ from stream_calc.errors import InputError
 Tables: TypeAlias = dict[str, Any]
 """A plan's keys as its file has them, in JSON's types: no defaults, and files by their names."""
 
-_PATH = Path("The plan")
+UNSAVED_PLAN = Path("The plan")
+"""What errors call a plan that is not read from a file."""
 _COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^#"'])*(#.*)""")
 
 
-def tables_of(text: str, path: Path = _PATH) -> Tables:
+def tables_of(text: str, path: Path = UNSAVED_PLAN) -> Tables:
     tables: Tables = to_jsonable_python(parse_document(path, text).tables)
     return tables
 
@@ -41,7 +42,7 @@ def remarks_of(text: str) -> Iterator[tuple[Key, str]]:
 
 
 def merged(base: Any, ours: Any, theirs: Any, key: Key = ()) -> Any:
-    """`base` with both sides' changes. None is an absent key. A list is one value, since its items may have moved."""
+    """A three-way merge. None is an absent key. A list is one value, since its items may have moved."""
     if ours in (base, theirs):
         return theirs
     if theirs == base:
@@ -51,12 +52,12 @@ def merged(base: Any, ours: Any, theirs: Any, key: Key = ()) -> Any:
         both = {name: merged(base.get(name), ours.get(name), theirs.get(name), (*key, name)) for name in theirs | ours}
         return {name: each for name, each in both.items() if each is not None}
     cause = f"{dotted_key(key)} has been changed in the plan's file meanwhile. Discard your changes to see that edit."
-    raise PlanError(str(_PATH), key, cause)
+    raise PlanError(str(UNSAVED_PLAN), key, cause)
 
 
 def with_tables(text: str, tables: Tables) -> str:
     """The text with these values. Only the lines of keys that differ are written anew."""
-    tables = PlanDocument(_PATH, "", tables).tables
+    tables = PlanDocument(UNSAVED_PLAN, "", tables).tables
     try:
         document = tomlkit.parse(text)
         _update(document, tables_of(text), tables, ())
@@ -69,6 +70,7 @@ def with_tables(text: str, tables: Tables) -> str:
 
 
 def _update(node: Any, old: Tables, new: Tables, key: Key) -> None:
+    """Make the table `node`, which holds `old`, hold `new`. Its keys keep the case that they were typed in."""
     spelled = {name.lower(): name for name in node} | {name: name for name in node}
     for name in old.keys() - new.keys():
         del node[spelled[name]]

@@ -12,7 +12,6 @@ from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Connection
 
-from ingest.plans.document import PlanError
 from ingest.plans.editing import Tables, remarks_of, tables_of
 from ingest.setup.drafting.topic import write_as_table
 from service.access.policy import author_of
@@ -23,7 +22,7 @@ from service.decisions.snapshot import Snapshot
 from service.decisions.uploads import record_upload
 from service.errors import Problem
 from service.intake.uploads import save_body, stage, upload_errors, upload_slot
-from service.setup.draft import DataFile, Draft, Drafts, Proposal
+from service.setup.draft import DataFile, Draft, Drafts, PlanToSave, turbine_id_error
 from service.setup.form import Mistake, PlanForm, mistake_of, plan_form
 from service.setup.preview import Outcome, edit_outcome, new_test_outcome
 from service.setup.topics import OfferedTopic, kept_messages, offered_topics
@@ -60,7 +59,7 @@ class Remark(BaseModel):
 
 class SentData(BaseModel):
     name: str
-    source: int = Field(description="Its place among the plan's sources. Files with other columns get another.")
+    source: int = Field(description="The index of its source in the plan. Files with other columns get another.")
 
 
 class DraftState(BaseModel):
@@ -69,8 +68,8 @@ class DraftState(BaseModel):
     tables: Tables = Field(description="The plan's keys, as drafted or as its file has them.")
     remarks: list[Remark]
     data_files: list[SentData] = Field(description="They are imported when the test is saved.")
-    columns: list[list[str]] = Field(description="Those of each source that was drafted.")
-    value: str | None = Field(default=None, description="What to set the key to, for which a file was just sent.")
+    columns: list[list[str]] = Field(description="The column names of each source that was drafted.")
+    value: str | None = Field(default=None, description="After a file was sent for a key: the value to give that key.")
 
     @classmethod
     def of(cls, draft: Draft, value: str | None = None, text: str | None = None) -> Self:
@@ -81,20 +80,20 @@ class DraftState(BaseModel):
             file=draft.path.name if draft.path else None,
             tables=draft.tables if text is None else tables_of(text),
             remarks=[
-                Remark(key=list(key), text=text.removeprefix("GUESS: "), is_guess=text.startswith("GUESS: "))
-                for key, text in remarks.items()
+                Remark(key=list(key), text=remark.removeprefix("GUESS: "), is_guess=remark.startswith("GUESS: "))
+                for key, remark in remarks.items()
             ],
             data_files=[SentData(name=each.name, source=each.source) for each in draft.data_files],
-            columns=[each.columns for each in draft.loggers],
+            columns=[each.columns for each in draft.source_files],
             value=value,
         )
 
 
-class Filled(BaseModel):
+class EditedTables(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     tables: Tables = Field(description="The draft's tables, with the user's changes.")
-    base: Tables | None = Field(default=None, description="The tables that were changed, if not the draft's first.")
+    base: Tables | None = Field(default=None, description="The tables before those changes, if not the draft's own.")
     author: Person | None = Field(default=None, description="Who saves. A named token's own name takes its place.")
 
 
@@ -109,7 +108,9 @@ class DraftPreview(BaseModel):
 class Saved(BaseModel):
     turbine: str
     file: str
-    state: Literal["in_force", "proposed", "written"] = Field(description="`written` is not yet taken up.")
+    state: Literal["in_force", "proposed", "written"] = Field(
+        description="`written` means that the service has not read it yet."
+    )
     not_imported: list[str] = Field(description="For each of a new test's data files that could not be imported, why.")
 
 
@@ -120,7 +121,9 @@ async def _draft(draft_id: str) -> Draft:
 DraftDep = Annotated[Draft, Depends(_draft)]
 
 
-async def _working_on(draft: Draft, work: Callable[[], Result]) -> Result:
+async def _in_thread_with_lock(draft: Draft, work: Callable[[], Result]) -> Result:
+    """Errors name keys by their labels, and files without their temporary folders."""
+
     def locked() -> Result:
         with draft.lock:
             try:
@@ -157,7 +160,7 @@ async def begin_a_draft(service: ServiceDep, asked: DraftRequest) -> DraftState:
             await service.intake.pack_now()
             heard, _ = await service.read(kept_messages, service.settings.worker, [topic])
             table = draft.place_for("messages")
-            await _working_on(draft, lambda: draft.add_topic(table, write_as_table(topic, heard, table)))
+            await _in_thread_with_lock(draft, lambda: draft.add_topic(table, write_as_table(topic, heard, table)))
     _drafts.add(draft)
     return DraftState.of(draft)
 
@@ -197,56 +200,54 @@ async def send_a_file(
         path = draft.place_for(name)
         try:
             await save_body(request, path)
-            return DraftState.of(draft, await _working_on(draft, lambda: draft.add_file(path, name, key)))
+            return DraftState.of(draft, await _in_thread_with_lock(draft, lambda: draft.add_file(path, name, key)))
         except BaseException:
             shutil.rmtree(path.parent, ignore_errors=True)
             raise
 
 
 @router.post("/drafts/{draft_id}/preview")
-async def preview_a_draft(service: ServiceDep, draft: DraftDep, filled: Filled) -> DraftPreview:
+async def preview_a_draft(service: ServiceDep, draft: DraftDep, edited: EditedTables) -> DraftPreview:
     """Check the plan and calculate its results. Nothing is stored."""
 
     def preview() -> DraftPreview:
         try:
-            proposal = _checked(service, draft, filled)
+            prepared = _prepared(service, draft, edited)
             with service.database.reading() as connection:
-                outcome = _outcome(connection, service, draft, proposal.plan)
+                outcome = _outcome(connection, service, draft, prepared.plan)
         except InputError as error:
             mistake = mistake_of(error)
             return DraftPreview(mistake=Mistake(key=mistake.key, message=draft.without_paths(mistake.message)))
-        draft.previewed_text = proposal.replaces
-        state = DraftState.of(draft, text=proposal.replaces)
-        return DraftPreview(text=proposal.text, tables=tables_of(proposal.text), state=state, outcome=outcome)
+        draft.previewed_text = prepared.replaces
+        state = DraftState.of(draft, text=prepared.replaces)
+        return DraftPreview(text=prepared.text, tables=tables_of(prepared.text), state=state, outcome=outcome)
 
     await service.intake.pack_now(draft.turbine_id)
-    return await _working_on(draft, preview)
+    return await _in_thread_with_lock(draft, preview)
 
 
-def _checked(service: Service, draft: Draft, filled: Filled) -> Proposal:
-    proposal = draft.propose(_without_nulls(filled.tables), _without_nulls(filled.base))
+def _prepared(service: Service, draft: Draft, edited: EditedTables) -> PlanToSave:
+    prepared = draft.prepare(_fit_for_toml(edited.tables), _fit_for_toml(edited.base))
     if draft.turbine_id:
-        return proposal
-    name = proposal.plan.turbine.id
+        return prepared
+    name = prepared.plan.turbine.id
     with service.database.reading() as connection:
         is_retired = name in retired_ids(connection)  # its readings and logbook would join the new test unseen
     if is_retired or service.turbines.get(name) or name in service.plan_files.turbine_ids:
-        cause = f'There is a {"retired " * is_retired}turbine "{name}" already. Choose another name.'
-        raise PlanError("The plan", ("turbine", "id"), cause)
-    return proposal
+        kind = "retired turbine" if is_retired else "turbine"
+        raise turbine_id_error(f'There is a {kind} "{name}" already. Choose another name.')
+    return prepared
 
 
-def _without_nulls(value: Any, depth: int = 12) -> Any:
-    """TOML has no null: a key that has it is left out."""
+def _fit_for_toml(value: Any, depth: int = 12) -> Any:
+    """Leave out the keys that are null, and replace lone surrogates. JSON allows both, and TOML neither."""
     if not depth:
         raise InputError("The tables are nested deeper than any plan's.")
     if isinstance(value, dict):
-        return {
-            _without_nulls(name): _without_nulls(each, depth - 1) for name, each in value.items() if each is not None
-        }
+        return {_fit_for_toml(name): _fit_for_toml(each, depth - 1) for name, each in value.items() if each is not None}
     if isinstance(value, list):
-        return ["" if each is None else _without_nulls(each, depth - 1) for each in value]
-    return value.encode(errors="replace").decode() if isinstance(value, str) else value  # JSON allows half a character
+        return ["" if each is None else _fit_for_toml(each, depth - 1) for each in value]
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
 def _outcome(connection: Connection, service: Service, draft: Draft, plan: Plan) -> Outcome:
@@ -258,21 +259,22 @@ def _outcome(connection: Connection, service: Service, draft: Draft, plan: Plan)
 
 
 @router.post("/drafts/{draft_id}/save")
-async def save_a_draft(service: ServiceDep, caller: CallerDep, draft: DraftDep, filled: Filled) -> Saved:
+async def save_a_draft(service: ServiceDep, caller: CallerDep, draft: DraftDep, edited: EditedTables) -> Saved:
     """Write the plan's file, wait for the service to take it up, and import a new test's data files.
 
     A change to an agreed plan waits for consent.
     The answer is 409 if the file has been edited since the last preview. Preview again, which shows both edits.
     """
-    author, saved = author_of(service.access, caller, filled.author), service.plan_files.saved
+    author, saved = author_of(service.access, caller, edited.author), service.plan_files.saved
 
     def save() -> tuple[Plan, Path]:
-        proposal = _checked(service, draft, filled)
-        path = draft.save(proposal)
-        saved[proposal.plan.turbine.id] = proposal.plan, author  # in time: a file is read at its second poll
-        return proposal.plan, path
+        prepared = _prepared(service, draft, edited)
+        path = draft.save(prepared)
+        # This is early enough for the plan to get its author: the service reads a file only at its second poll.
+        saved[prepared.plan.turbine.id] = prepared.plan, author
+        return prepared.plan, path
 
-    plan, path = await _working_on(draft, save)
+    plan, path = await _in_thread_with_lock(draft, save)
     log.info("%s has saved %s", author or "An operator", path)
     try:
         for _ in range(_POLLS):
@@ -288,7 +290,7 @@ async def save_a_draft(service: ServiceDep, caller: CallerDep, draft: DraftDep, 
 
 
 async def _import(service: Service, plan: Plan, file: DataFile, author: str | None) -> str | None:
-    """Import the very bytes that were previewed. It gives the reason if that fails."""
+    """Import the same file that was previewed. Return the reason if that fails."""
     if file.source >= len(plan.sources):
         return None  # the preview has said that it is left out
     try:
@@ -307,6 +309,7 @@ async def _import(service: Service, plan: Plan, file: DataFile, author: str | No
 
 
 def _state_of(connection: Connection, service: Service, plan: Plan) -> Literal["in_force", "proposed"] | None:
+    """None until the service has taken up this plan."""
     with suppress(KeyError):
         served = service.turbines.own[plan.turbine.id]
         waiting = Snapshot(connection, served.id).proposed_version

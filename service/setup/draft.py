@@ -8,14 +8,15 @@ import re
 import secrets
 import shutil
 import threading
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from ingest.plans.curves import read_curve
-from ingest.plans.document import Key, PlanError
-from ingest.plans.editing import Tables, merged, remarks_of, tables_of, with_tables
+from ingest.plans.document import Key, PlanDocument, PlanError
+from ingest.plans.editing import UNSAVED_PLAN, Tables, merged, remarks_of, tables_of, with_tables
 from ingest.plans.loading import FILE_KEYS, check_plan_size, parse_document, plain_text, plan_of, read_text
 from ingest.setup.drafting.data_file import identifier, preview_file
 from ingest.setup.drafting.loggers import are_of_one_logger, draft_for_loggers
@@ -34,16 +35,18 @@ class DataFile(NamedTuple):
     path: Path
     columns: list[str]
     source: int
-    """Its place among the plan's sources."""
+    """The index of its source in the plan."""
 
 
-class Proposal(NamedTuple):
+class PlanToSave(NamedTuple):
     """What saving would write."""
 
     text: str
     plan: Plan
-    sent_files: list[str]
+    attachments: list[str]
+    """The names of the sent files that the plan uses."""
     replaces: str | None
+    """The text that the plan's file has now."""
 
 
 class Draft:
@@ -58,18 +61,19 @@ class Draft:
         """What the form starts from."""
         self.remarks: dict[Key, str] = dict(remarks_of(self.previewed_text or ""))
         self.data_files: list[DataFile] = []
-        self.loggers: list[DataFile] = []
+        self.source_files: list[DataFile] = []
         """For each source, the file that it was drafted from."""
         self.topic_keys: dict[str, Any] = {}
         """Of a new test that is drafted from messages: the source's keys that read them."""
         self._scratch = TemporaryDirectory(prefix="windwatch-draft-")
-        self._sent: dict[str, Path] = {}
-        self._descriptions: list[Path] = []
-        """Curves, masts and certificates."""
+        self._attachments: dict[str, Path] = {}
+        """The sent files that the plan may name, by the name that each will have beside it."""
+        self._description_files: list[Path] = []
+        """The curves, mast descriptions and certificates that a new test is drafted from."""
 
     def place_for(self, name: str) -> Path:
         """Where to put a file that is being sent. Only the last part of its name is used."""
-        if len(self._sent) + len(self._descriptions) + len(self.data_files) >= _MOST_FILES:
+        if len(self._attachments) + len(self._description_files) + len(self.data_files) >= _MOST_FILES:
             raise Problem(413, f"A draft takes {_MOST_FILES} files. Save it, and upload the others in the Data view.")
         plain = re.sub(r"[^\w .()+-]", "-", re.split(r"[/\\]", name)[-1])[-60:].strip(". ") or "file"
         folder = Path(self._scratch.name, secrets.token_hex(4))
@@ -77,91 +81,100 @@ class Draft:
         return folder / plain
 
     def without_paths(self, message: str) -> str:
-        """The user knows a sent file by its name alone."""
+        """Take the temporary folders out of a message: the user knows a sent file by its name alone."""
         return re.sub(rf"{re.escape(self._scratch.name)}[/\\]\w+[/\\]", "", message)
 
     def add_file(self, path: Path, name: str, key: str | None) -> str | None:
-        """A file for `key` gives the value for that key. Any other is drafted from, as is a new test's curve."""
+        """Take a sent file. With `key`, return the name that the plan should give under that key.
+
+        A new test is drafted again with each file that has no key, and with its curve.
+        """
         if key is None and self.path:
             raise Problem(422, "Say which `key` of the plan the file is for. Upload readings in the Data view.")
         if key is None and path.suffix.lower() == ".toml":
             raise InputError(f"{path.name} is a plan. Put it into the service's folder, with the files that it names.")
         if key == CURVE_KEY:
-            read_curve(path)
+            read_curve(path)  # refuses a file that holds no curve
         if key is None and (columns := _columns_of(path)) is not None:
-            alike = (index for index, each in enumerate(self.loggers) if are_of_one_logger(columns, each.columns))
-            file = DataFile(name, path, columns, next(alike, len(self.loggers)))
-            if file.source == len(self.loggers):
-                self._draft_from([*self.loggers, file], self._descriptions)
+            alike = (index for index, each in enumerate(self.source_files) if are_of_one_logger(columns, each.columns))
+            file = DataFile(name, path, columns, next(alike, len(self.source_files)))
+            if file.source == len(self.source_files):
+                self._draft_from([*self.source_files, file], self._description_files)
             self.data_files.append(file)
         elif self.path is None and key in (None, CURVE_KEY):
-            self._draft_from(self.loggers, [*self._descriptions, path])
-        return self._keep(path) if key else None
+            self._draft_from(self.source_files, [*self._description_files, path])
+        return self._attach(path) if key else None
 
     def add_topic(self, table: Path, keys: dict[str, Any]) -> None:
-        """`table` holds the rows of its messages."""
+        """Draft from a topic. `table` holds the rows of its messages, and `keys` are the source's that read them."""
         self.topic_keys = keys
         self._draft_from([DataFile(keys["topic"], table, _columns_of(table) or [], 0)], [])
 
-    def _draft_from(self, loggers: list[DataFile], paths: list[Path]) -> None:
-        tables, remarks = draft_for_loggers([each.path for each in loggers], paths)
+    def _draft_from(self, source_files: list[DataFile], descriptions: list[Path]) -> None:
+        tables, remarks = draft_for_loggers([each.path for each in source_files], descriptions)
         for table, key in FILE_KEYS:
-            for path in (each for each in paths if tables.get(table, {}).get(key) == each.as_posix()):
-                tables[table][key] = self._keep(path)
+            for path in (each for each in descriptions if tables.get(table, {}).get(key) == each.as_posix()):
+                tables[table][key] = self._attach(path)
                 remarks.pop((table, key), None)
         if self.topic_keys:
             tables["turbine"]["id"] = identifier(self.topic_keys["topic"].removeprefix("wind/").rsplit("/", 1)[0])
             remarks["turbine", "id"] = "GUESS: from the topic"
             tables["sources"][0].pop("time_column", None)
             tables["sources"][0] |= self.topic_keys
-        self.loggers, self._descriptions, self.tables, self.remarks = loggers, paths, tables, remarks
+        self.source_files, self._description_files = source_files, descriptions
+        self.tables, self.remarks = tables, remarks
 
-    def _keep(self, path: Path) -> str:
-        """The name that the file will have beside the plan. It never takes the place of another."""
+    def _attach(self, path: Path) -> str:
+        """Return the name that the file will have beside the plan. It never takes the place of another."""
         stem, suffix = (path.stem, path.suffix) if path.suffix.lower() in _TABLE_SUFFIXES else (path.name, ".txt")
-        names = (f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in count(1))
-        name = next(each for each in names if _may_hold(self._sent.get(each, self.folder / each), path))
-        self._sent[name] = path
+        names = _numbered_names(stem, suffix)
+        name = next(each for each in names if _is_free_for(self._attachments.get(each, self.folder / each), path))
+        self._attachments[name] = path
         return name
 
-    def propose(self, tables: Tables, base: Tables | None = None) -> Proposal:
+    def prepare(self, tables: Tables, base: Tables | None = None) -> PlanToSave:
         """Apply the form's changes since `base` to the file as it is now, and check the plan that results."""
         present = read_text(self.path) if self.path else None
         on_disk = tables_of(present or "", Path(self.path.name if self.path else ""))
         text = with_tables(present or _HEADING, merged(base or self.tables, tables, on_disk) if self.path else tables)
         text = plain_text(text)  # as it will be read from the file
         check_plan_size("The plan", len(text.replace("\n", "\r\n").encode()), "Shorten it.")  # with either line end
-        document, paths = parse_document(Path("The plan"), text), {}
+        document = parse_document(UNSAVED_PLAN, text)
         if document.tables.get("farm") != on_disk.get("farm"):  # it may name files too, and has no form
             raise InputError("[farm] can only be changed in the plan's file.")
+        names = [_value(document.tables, *key) for key in FILE_KEYS]  # before `plan_of` puts tables in their place
+        plan = plan_of(document, self._named_files(document, on_disk))
+        if self.turbine_id not in (None, plan.turbine.id):
+            raise turbine_id_error("turbine.id cannot be changed: the readings belong to it.")
+        return PlanToSave(text, plan, [name for name in self._attachments if name in names], present)
+
+    def _named_files(self, document: PlanDocument, on_disk: Tables) -> dict[str, Path]:
+        """By key, where each file that the plan names is now."""
+        paths = {}
         for table, key in FILE_KEYS:
             if isinstance(name := _value(document.tables, table, key), str):
-                if name in self._sent:
-                    paths[key] = self._sent[name]
+                if name in self._attachments:
+                    paths[key] = self._attachments[name]
                 elif name == _value(on_disk, table, key):
                     paths[key] = self.folder / name.replace("\\", "/")
                 else:
                     raise document.error((table, key), f"{table}.{key} must be a file that you have sent. Choose it.")
-        names = [_value(document.tables, *key) for key in FILE_KEYS]
-        plan = plan_of(document, paths)
-        if self.turbine_id not in (None, plan.turbine.id):
-            raise PlanError("The plan", ("turbine", "id"), "turbine.id cannot be changed: the readings belong to it.")
-        return Proposal(text, plan, [name for name in self._sent if name in names], present)
+        return paths
 
-    def save(self, proposal: Proposal) -> Path:
+    def save(self, prepared: PlanToSave) -> Path:
         """Write the plan and its new files. The service then finds them, as it finds an edit made by hand."""
-        path = self.path or self._new_path(proposal.plan.turbine.id)
+        path = self.path or self._new_path(prepared.plan.turbine.id)
         if path.is_symlink():
             raise Problem(409, f"{path.name} is a link to another file, so it can only be changed in an editor.")
         unfinished = self.folder / f".{self.id}.saving"
         try:
-            for name in proposal.sent_files:
-                self._copy_beside_plan(self._sent[name], self.folder / name)
+            for name in prepared.attachments:
+                self._copy_beside_plan(self._attachments[name], self.folder / name)
             line_end = "\r\n" if self.path and b"\r" in path.read_bytes() else "\n"
-            unfinished.write_text(proposal.text, encoding="utf-8", newline=line_end)
+            unfinished.write_text(prepared.text, encoding="utf-8", newline=line_end)
             if self.path:
                 shutil.copymode(path, unfinished)
-                if not read_text(path) == proposal.replaces == self.previewed_text:
+                if not read_text(path) == prepared.replaces == self.previewed_text:
                     advice = "Check the result with both edits, and save again."
                     raise Problem(409, f"{path.name} has been edited meanwhile. {advice}")
             else:
@@ -174,12 +187,12 @@ class Draft:
         return path
 
     def _new_path(self, turbine_id: str) -> Path:
-        paths = (self.folder / f"{identifier(turbine_id)}{f'-{number}' * (number > 1)}.toml" for number in count(1))
+        paths = (self.folder / name for name in _numbered_names(identifier(turbine_id), ".toml"))
         return next(path for path in paths if not path.exists() and not path.is_symlink())
 
     @staticmethod
     def _copy_beside_plan(sent: Path, path: Path) -> None:
-        if not _may_hold(path, sent):
+        if not _is_free_for(path, sent):
             raise Problem(409, f"Another {path.name} has been put beside the plan meanwhile. Choose your file again.")
         if not path.exists():
             with sent.open("rb") as source, path.open("xb") as target:
@@ -187,6 +200,15 @@ class Draft:
 
     def close(self) -> None:
         self._scratch.cleanup()
+
+
+def turbine_id_error(cause: str) -> PlanError:
+    return PlanError(str(UNSAVED_PLAN), ("turbine", "id"), cause)
+
+
+def _numbered_names(stem: str, suffix: str) -> Iterator[str]:
+    yield f"{stem}{suffix}"
+    yield from (f"{stem}-{number}{suffix}" for number in count(2))
 
 
 def _columns_of(path: Path) -> list[str] | None:
@@ -201,7 +223,7 @@ def _value(tables: Tables, table: str, key: str) -> Any:
     return tables[table].get(key) if isinstance(tables.get(table), dict) else None
 
 
-def _may_hold(place: Path, sent: Path) -> bool:
+def _is_free_for(place: Path, sent: Path) -> bool:
     """Whether that place is free, or has the same content already."""
     return not place.is_symlink() and (not place.exists() or filecmp.cmp(place, sent, shallow=False))
 

@@ -55,7 +55,7 @@ def mistake_of(error: InputError) -> Mistake:
 
 
 def with_labels(text: str, key: Key = ()) -> str:
-    """`key` is the one that the text is about."""
+    """Replace the names of keys and channels in a message by their labels. `key` is the one that it is about."""
     table = ".".join(part for part in key if isinstance(part, str))
     labels = _labels()
 
@@ -68,6 +68,7 @@ def with_labels(text: str, key: Key = ()) -> str:
             return f"\N{LEFT DOUBLE QUOTATION MARK}{known}\N{RIGHT DOUBLE QUOTATION MARK}" if known else name
         return name
 
+    # Quoted text and [tables] are matched whole, so that no name within them is replaced.
     return re.sub(r'"[^"]*"|\[[^]]*]|[a-z]\w*(?:\.\w+)*', label, text)
 
 
@@ -78,7 +79,7 @@ def _label_of_nearest(key: Key) -> str:
 
 @cache
 def _labels() -> dict[str, str]:
-    """By dotted key."""
+    """The label of each key, by its dotted name."""
     schema, found = plan_form().plan_schema, {}
 
     def walk(node: dict[str, Any], prefix: str) -> None:

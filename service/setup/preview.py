@@ -34,13 +34,13 @@ from stream_calc.segments import AssessedSegments
 from stream_calc.times import to_datetime
 
 _PLOTTED_ROWS, _PLOTTED_STEPS, _MOST_NOTES = 60_000, 240, 20
-_HELD_BYTES = 16 * 2**20
+_SCRATCH_IN_MEMORY_BYTES = 16 * 2**20
 
 
 class ChannelPlot(BaseModel):
     """Scaled and calibrated, with impossible values left in, since they show a wrong unit."""
 
-    lowest: Values = Field(description="In each of equal steps through the rows, in order of time.")
+    lowest: Values = Field(description="Of each group of consecutive rows. The groups are equal in size.")
     highest: Values
     usable: int
     impossible: int
@@ -62,7 +62,7 @@ class Outcome(BaseModel):
     figures: HeadlineFigures
     unavailable: dict[str, str] = Field(description="Why a result has no value.")
     effect: ResultChange | None = Field(default=None, description="Of an edit, against the version in force.")
-    changes: list[str] = Field(default=[], description="The same, in words.")
+    changes: list[str] = Field(default=[], description="The edited keys, in words.")
     needs_consent_of: list[str] = []
     notes: list[str]
     sources: list[SourcePreview]
@@ -76,9 +76,9 @@ def new_test_outcome(connection: Connection, worker: str, draft: Draft, plan: Pl
     """From the draft's files, and the messages kept on the plan's topics."""
     notes: list[str] = []
     first_blocks: dict[str, list[Rows]] = {source.name: [] for source in plan.sources}
-    heard, is_all = kept_messages(connection, worker, map(plan.topic, plan.sources))
+    heard, has_all = kept_messages(connection, worker, map(plan.topic, plan.sources))
     read = read_messages(plan, heard)
-    if not is_all:
+    if not has_all:
         notes.append(f"This is the result of the first {len(heard):,} messages. The saved test reads them all.")
     if read.refusals:
         notes.append(f"{len(read.refusals):,} of {len(heard):,} messages cannot be read in full: {read.refusals[0]}")
@@ -96,13 +96,14 @@ def new_test_outcome(connection: Connection, worker: str, draft: Draft, plan: Pl
             yield from read_rows(file.path, source, plan=plan, name=file.name, note=notes.append)
 
     def keeping_the_first(everything: Iterable[Rows]) -> Iterator[Rows]:
+        """Pass the rows on, and keep each source's first for the plots."""
         for rows in everything:
             kept = first_blocks[rows.source]
             if not kept or (sum(map(len, kept)) < _PLOTTED_ROWS and rows.fields.keys() == kept[0].fields.keys()):
                 kept.append(rows)
             yield rows
 
-    with SpooledTemporaryFile(_HELD_BYTES) as scratch:
+    with SpooledTemporaryFile(_SCRATCH_IN_MEMORY_BYTES) as scratch:
         results, segments = analyse(plan, lambda: keeping_the_first(blocks()), [], now_ms(), scratch)
     rows = [concatenate_rows(kept) if kept else Rows.of(name, []) for name, kept in first_blocks.items()]
     return _outcome(plan, results, segments, rows, notes)

@@ -14,7 +14,7 @@ from service.storage import messages
 from service.storage.raw import END_MS
 from stream_calc.times import to_datetime
 
-MOST_MESSAGES = 100_000
+_MOST_MESSAGES = 100_000
 _MOST_BYTES = 10**8
 
 
@@ -26,11 +26,11 @@ class OfferedTopic(BaseModel):
 
 
 def offered_topics(connection: Connection, worker: str, heard: Iterable[TopicActivity]) -> list[OfferedTopic]:
-    """Those heard since the start, and those with kept messages that no plan reads. These come first."""
+    """The topics heard since the start, and those whose kept messages no plan reads. Those without a plan lead."""
     found = {
         each.topic: (each.messages, each.last_ms, bool(each.readers))
         for each in heard
-        if not each.topic.startswith(PREFIX) or "DATA/" in each.topic
+        if not each.topic.startswith(PREFIX) or "DATA/" in each.topic  # of Sparkplug, only NDATA and DDATA
     }
     for each in messages.unread_streams(connection, worker):
         if each.cause == "no_plan" and not each.stream.startswith(PREFIX):
@@ -55,8 +55,8 @@ def kept_messages(connection: Connection, worker: str, topics: Iterable[str]) ->
     blocks.sort(reverse=True)
     found: list[Message] = []
     size_bytes = 0
-    while blocks and len(found) < MOST_MESSAGES and size_bytes < _MOST_BYTES:
+    while blocks and len(found) < _MOST_MESSAGES and size_bytes < _MOST_BYTES:
         block = messages.read_block(connection, blocks.pop().id)
-        found += [each[:4] for each in block]
-        size_bytes += sum(len(each[1]) for each in block)
-    return sorted(found, key=lambda each: each[2]), not blocks
+        found += [(topic, payload, received_ms, retained) for topic, payload, received_ms, retained, _ in block]
+        size_bytes += sum(len(payload) for _, payload, *_ in block)
+    return sorted(found, key=lambda each: each[2]), not blocks  # by the time received

@@ -4,11 +4,12 @@ import { html, svg } from "../../core/dom.js";
 import { amount, count, displayUnit, number, sentence } from "../../core/format.js";
 import { fieldRow, labelled } from "../../widgets/dialog.js";
 import { disclosure, notice, slot, small } from "../../widgets/parts.js";
-import { keyOf } from "./draft.js";
-import { fieldsOf, numberOrText, redrawn, rowButton, schemaAt } from "./fields.js";
+import { isSame, keyOf } from "./draft.js";
+import { fieldsOf, numberOrText, redrawable, rowButton, schemaAt } from "./fields.js";
 
 const STATISTICS = { "": "", _sd: ", standard deviation", _min: ", minimum", _max: ", maximum", _count: ", count" };
 const TIME_KEYS = ["kind", "stamp", "time_zone", "date_order"];
+// What the user confirms of each source, besides its channels.
 const TIMES = "the time stamps";
 const ROWS = "whose rows are read";
 
@@ -65,14 +66,15 @@ function plot({ lowest, highest, usable, impossible, hints }, { label, unit, suf
   ];
 }
 
-function options(select, values, chosen, text = (value) => value) {
+/** The list is left alone unless its values have changed, so that an open one stays open. */
+function setOptions(select, values, chosen, text = (value) => value) {
   if (select.dataset.options === keyOf(values)) return;
   select.dataset.options = keyOf(values);
   select.replaceChildren(...values.map((value) => html("option", { value, selected: value === chosen }, text(value))));
 }
 
 /** A second cup's column decides how many anemometers the site has. */
-function countCups(draft, name) {
+function setAnemometerCount(draft, name) {
   if (name !== "wind_speed_2_mps") return;
   const hasSecond = draft.get(["sources"]).some((source) => source.channels?.[name] != null);
   draft.set(["site", "anemometers"], hasSecond ? 2 : 1);
@@ -104,11 +106,11 @@ function channelRow(draft, index, name, channel, redraw) {
   const [column, unit, values, remark] = [chooser("column"), chooser("unit"), slot(), slot()];
   const unstated = channel.suffix ? "As the mean" : `As stated, or ${displayUnit(channel.unit) || "none"}`;
   const units = [...new Set(["", ...channel.units, mapped().unit ?? ""])];
-  options(unit, units, mapped().unit ?? "", (each) => displayUnit(each) || unstated);
+  setOptions(unit, units, mapped().unit ?? "", (each) => displayUnit(each) || unstated);
   function remove() {
     draft.set(path, undefined);
     draft.confirm(keyOf([index, name]), false);
-    countCups(draft, name);
+    setAnemometerCount(draft, name);
   }
   const node = html(
     "div",
@@ -136,7 +138,7 @@ function channelRow(draft, index, name, channel, redraw) {
   function update() {
     const source = draft.outcome?.sources[index];
     const names = [...new Set([...(source?.columns ?? []), ...(draft.state.columns[index] ?? []), mapped().column])];
-    options(column, names, mapped().column, (each) => each || "Choose a column");
+    setOptions(column, names, mapped().column, (each) => each || "Choose a column");
     const said = draft.remark(path);
     remark.show(said && small(said.is_guess ? `Guessed: ${said.text}` : sentence(said.text)));
     const found = source?.channels[name];
@@ -159,7 +161,7 @@ function channelAdder(draft, index, channels, redraw) {
       [...path, choice.value],
       (draft.outcome?.sources[index]?.columns ?? draft.state.columns[index])?.[0] ?? "",
     );
-    countCups(draft, choice.value);
+    setAnemometerCount(draft, choice.value);
   }
   return html(
     "div",
@@ -171,7 +173,7 @@ function channelAdder(draft, index, channels, redraw) {
 
 function turbineChoice(draft, index) {
   const path = ["sources", index, "where"];
-  const said = draft.state.remarks.find(({ key }) => keyOf(key) === keyOf(path));
+  const said = draft.state.remarks.find(({ key }) => isSame(key, path));
   return [
     html("div", { class: "spread" }, html("h3", {}, "Which turbine"), confirmation(draft, index, ROWS, ROWS)),
     notice(
@@ -233,7 +235,7 @@ function sourceSection(draft, index, redraw) {
 /** `update` shows the newest preview. */
 export function columnsForm(draft) {
   let sections = [];
-  const node = redrawn(html("div", { class: "stack" }), (redraw) => {
+  const node = redrawable(html("div", { class: "stack" }), (redraw) => {
     sections = (draft.get(["sources"]) ?? []).map((_, index) => sourceSection(draft, index, redraw));
     function addSource() {
       const defaults = (draft.outcome?.sources ?? []).map(({ name, kind }) => ({ name, kind }));

@@ -4,13 +4,15 @@
 
 import { get, request } from "../../core/api.js";
 
-const PAUSE_MS = 300;
+const TYPING_PAUSE_MS = 300;
 const storageKey = (turbine) => `draft of ${turbine ?? "a new test"}`;
 /** By storage key: the drafts that this page has kept, which a rebuilt view takes up again. */
 const inUse = new Map();
 
+/** A path, which is a list of keys like ["site", "time_zone"], as one text. */
 export const keyOf = (path) => JSON.stringify(path);
-export const valueAt = (tables, path) =>
+export const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+const valueAt = (tables, path) =>
   path.reduce((node, part) => (node != null && Object.hasOwn(node, part) ? node[part] : undefined), tables);
 
 function assign(tables, path, value) {
@@ -35,11 +37,13 @@ export class Draft extends EventTarget {
   preview = null;
   /** The last outcome, which the plots keep while a field is half typed. */
   outcome = null;
+  /** It has been saved or discarded. */
+  hasEnded = false;
   /** What the user has set in a new test, to be set again whenever a further file is drafted from. */
   #edits = [];
   #revision = 0;
   #timer;
-  #isAsking = false;
+  #isRequesting = false;
   #uploads = 0;
 
   /** `asked` names a turbine or a topic, or neither. */
@@ -62,10 +66,10 @@ export class Draft extends EventTarget {
   }
 
   get isEdited() {
-    return keyOf(this.tables) !== keyOf(this.state.tables);
+    return !isSame(this.tables, this.state.tables);
   }
 
-  get path() {
+  get #route() {
     return `/drafts/${this.state.id}`;
   }
 
@@ -76,7 +80,7 @@ export class Draft extends EventTarget {
   /** `undefined` removes the key, which leaves it at its default. */
   set(path, value) {
     const edit = value === undefined ? [path] : [path, structuredClone(value)]; // JSON has no undefined
-    this.#edits = [...this.#edits.filter(([other]) => keyOf(other) !== keyOf(path)), edit];
+    this.#edits = [...this.#edits.filter(([other]) => !isSame(other, path)), edit];
     assign(this.tables, path, value);
     this.dispatchEvent(new CustomEvent("edit", { detail: path }));
     this.refresh();
@@ -84,14 +88,14 @@ export class Draft extends EventTarget {
 
   confirm(name, isConfirmed) {
     this.confirmed[isConfirmed ? "add" : "delete"](name);
-    this.#keep();
+    this.#remember();
     this.dispatchEvent(new Event("confirm"));
   }
 
   /** What the draft, or the plan's file, says of a value that is still as it was. */
   remark(path) {
-    if (keyOf(this.get(path)) !== keyOf(valueAt(this.state.tables, path))) return undefined;
-    return this.state.remarks.find(({ key }) => keyOf(key) === keyOf(path));
+    if (!isSame(this.get(path), valueAt(this.state.tables, path))) return undefined;
+    return this.state.remarks.find(({ key }) => isSame(key, path));
   }
 
   /** With `key`, the file becomes that key's value. Without, the plan is drafted again with it. */
@@ -99,7 +103,7 @@ export class Draft extends EventTarget {
     const query = { name: file.name, key: key?.join(".") };
     this.#uploads++;
     this.refresh(); // no result stands, and nothing can be saved, while a file is on its way
-    const state = await request("POST", `${this.path}/files`, { query, body: file }).finally(() => {
+    const state = await request("POST", `${this.#route}/files`, { query, body: file }).finally(() => {
       this.#uploads--;
       this.refresh();
     });
@@ -108,13 +112,14 @@ export class Draft extends EventTarget {
     else this.#adopt(state);
   }
 
+  /** Drop the preview, and ask for a new one once typing pauses. */
   refresh() {
     this.#revision++;
     this.preview = null;
-    this.#keep();
+    this.#remember();
     this.dispatchEvent(new Event("preview"));
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#ask(), PAUSE_MS);
+    this.#timer = setTimeout(() => this.#requestPreview(), TYPING_PAUSE_MS);
   }
 
   async save(author) {
@@ -125,14 +130,16 @@ export class Draft extends EventTarget {
 
   discard() {
     this.#end();
-    request("DELETE", this.path).catch(() => {}); // the service drops unused drafts anyway
+    request("DELETE", this.#route).catch(() => {}); // the service drops unused drafts anyway
   }
 
   #post(step, more) {
-    return request("POST", `${this.path}/${step}`, { json: { tables: this.tables, base: this.state.tables, ...more } });
+    return request("POST", `${this.#route}/${step}`, {
+      json: { tables: this.tables, base: this.state.tables, ...more },
+    });
   }
 
-  #keep() {
+  #remember() {
     const { turbine, topic, state, tables } = this;
     const kept = { turbine, topic, state, tables, edits: this.#edits, confirmed: [...this.confirmed] };
     inUse.set(storageKey(turbine), this);
@@ -146,8 +153,9 @@ export class Draft extends EventTarget {
     this.hasEnded = true;
   }
 
+  /** Start from the tables that the service has drafted, and set the user's values again. */
   #adopt(state) {
-    if (keyOf(state.tables.sources) !== keyOf(this.state?.tables.sources)) this.confirmed.clear(); // new guesses
+    if (!isSame(state.tables.sources, this.state?.tables.sources)) this.confirmed.clear(); // new guesses
     Object.assign(this, { state, tables: structuredClone(state.tables) });
     for (const [path, value] of this.#edits) assign(this.tables, path, value);
     this.dispatchEvent(new Event("redraft"));
@@ -156,25 +164,25 @@ export class Draft extends EventTarget {
 
   /** The forms show what the result was calculated from, also after a hand edit, or a reload during an upload. */
   #follow({ state, tables }) {
-    const differs = (name) => keyOf(state[name]) !== keyOf(this.state[name]);
+    const differs = (name) => !isSame(state[name], this.state[name]);
     if (!differs("tables") && !differs("data_files")) return;
     if (!this.turbine) return this.#adopt(state);
     Object.assign(this, { state, tables });
-    this.#keep();
+    this.#remember();
     this.dispatchEvent(new Event("redraft"));
   }
 
   // One at a time, since each is a whole calculation. An answer for older values or files is never shown.
-  async #ask() {
-    if (this.#isAsking || this.#uploads || this.hasEnded) return;
-    this.#isAsking = true;
+  async #requestPreview() {
+    if (this.#isRequesting || this.#uploads || this.hasEnded) return;
+    this.#isRequesting = true;
     const revision = this.#revision;
     const answer = await this.#post("preview").catch((error) => ({
       mistake: { key: [], message: error.message },
-      mayPass: error.status !== 404,
+      canRetry: error.status !== 404,
     }));
-    this.#isAsking = false;
-    if (revision !== this.#revision || this.hasEnded) return this.#ask();
+    this.#isRequesting = false;
+    if (revision !== this.#revision || this.hasEnded) return this.#requestPreview();
     this.preview = answer;
     this.outcome = answer.outcome ?? this.outcome;
     if (answer.state) this.#follow(answer);

@@ -5,8 +5,8 @@ import { words } from "../../core/format.js";
 import { fieldRow } from "../../widgets/dialog.js";
 import { card, disclosure } from "../../widgets/parts.js";
 import { columnsForm } from "./columns.js";
-import { keyOf } from "./draft.js";
-import { fieldsOf, planField, redrawn, schemaAt, timeZoneList } from "./fields.js";
+import { isSame, keyOf } from "./draft.js";
+import { fieldsOf, planField, redrawable, schemaAt, timeZoneList } from "./fields.js";
 import { resultCard } from "./result.js";
 import { sectorsForm } from "./sectors.js";
 
@@ -33,7 +33,7 @@ function otherSettings(draft) {
     const without = PLACED.filter(([table]) => table === name).map(([, key]) => key);
     const isPlain = schema.properties && !schema.isOptional;
     const title = draft.form.plan_schema.properties[name].title ?? words(name);
-    const fields = redrawn(html("div"), () =>
+    const fields = redrawable(html("div"), () =>
       isPlain ? fieldsOf(draft, [name], { without }) : planField(draft, [name], title),
     );
     return Object.assign(disclosure(title, fields), { table: name, redraw: fields.redraw });
@@ -44,19 +44,21 @@ function otherSettings(draft) {
 export function editor(draft, signal, { first, ...actions }) {
   const forms = html("div", { class: "stack wide forms" });
   const result = resultCard(draft, signal, actions);
-  let parts = [];
+  let columns;
+  let sectors;
   let settings = [];
 
   function update() {
-    for (const part of [...parts, result]) part.update();
+    for (const part of [columns, sectors, result]) part.update();
   }
 
   function build() {
     const focused = document.activeElement.dataset.path;
     const opened = [...forms.querySelectorAll("details[open] > summary")].map((summary) => summary.textContent);
-    const [columns, sectors] = [columnsForm(draft), sectorsForm(draft)];
-    [parts, settings] = [[columns, sectors], otherSettings(draft)];
-    const turbine = draft.turbine ? TURBINE.slice(1) : TURBINE;
+    columns = columnsForm(draft);
+    sectors = sectorsForm(draft);
+    settings = otherSettings(draft);
+    const turbine = draft.turbine ? TURBINE.filter((key) => key !== "id") : TURBINE;
     forms.replaceChildren(
       ...(first ? [first] : []),
       card("Columns", { note: "check each against its plot and unit" }, columns),
@@ -77,11 +79,11 @@ export function editor(draft, signal, { first, ...actions }) {
     update();
   }
 
-  // Two changes reach beyond their own part of the forms.
+  // A second cup's column sets the number of anemometers, and an extra channel can be given a column.
   function follow({ detail: path }) {
-    if (keyOf(path) === keyOf(["site", "anemometers"]) && document.activeElement.dataset.path !== keyOf(path))
+    if (isSame(path, ["site", "anemometers"]) && document.activeElement.dataset.path !== keyOf(path))
       settings.find(({ table }) => table === "site").redraw();
-    if (path[0] === "channels") parts[0].redraw();
+    if (path[0] === "channels") columns.redraw();
   }
 
   draft.addEventListener("redraft", build, { signal });

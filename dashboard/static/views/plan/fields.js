@@ -22,7 +22,7 @@ const CHOICES = new Map([
 ]);
 const LOCAL_TIME = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:00)?)?$/;
 
-/** The schema without its references and its null, which only `isOptional` recalls. */
+/** The schema with its `$ref` followed, and with `isOptional` in place of an alternative of null. */
 function resolved(draft, { $ref, anyOf, ...own }) {
   if ($ref) return { ...draft.form.plan_schema.$defs[$ref.split("/").at(-1)], description: undefined, ...own };
   if (!anyOf) return own;
@@ -78,14 +78,14 @@ export const timeZoneList = () =>
   );
 
 /** A part of a form that is built again by its `redraw`, as when it gains a row. */
-export function redrawn(node, content) {
+export function redrawable(node, content) {
   const redraw = () => node.replaceChildren(...[content(redraw)].flat(Infinity).filter(Boolean));
   redraw();
   return Object.assign(node, { redraw });
 }
 
 const group = (title, content) =>
-  redrawn(html("fieldset", { class: "stack" }), (redraw) => [html("legend", {}, title), content(redraw)]);
+  redrawable(html("fieldset", { class: "stack" }), (redraw) => [html("legend", {}, title), content(redraw)]);
 
 /** A button that changes the rows of a group. The keyboard's focus stays in the group. */
 export function rowButton(label, name, change, redraw) {
@@ -154,7 +154,7 @@ function fileField(draft, path, title) {
     await draft.send(target.files[0], path).catch((error) => problem.show(notice("bad", error.message)));
     target.value = "";
   }
-  return redrawn(html("div", { class: "stack" }), (redraw) => {
+  return redrawable(html("div", { class: "stack" }), (redraw) => {
     const value = draft.get(path);
     const name = html("strong", {}, typeof value === "string" ? value : "Written in the plan");
     const remove = rowButton("Remove", title, () => draft.set(path, undefined), redraw);

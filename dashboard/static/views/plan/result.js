@@ -10,19 +10,20 @@ import { beforeAfterTable } from "../../widgets/before-after.js";
 import { card, disclosure, emptyFigure, figure, notice, slot, small } from "../../widgets/parts.js";
 import { markOf } from "../../widgets/segment-state.js";
 import { unconfirmed } from "./columns.js";
-import { keyOf } from "./draft.js";
+import { isSame } from "./draft.js";
 
 /** The field that a mistake is about, or else the first one of its table. */
 function fieldAt(key) {
   const fields = [...document.querySelectorAll("[data-path]")];
   for (let length = key.length; length > 0; length--) {
-    const isUnder = (field) => keyOf(JSON.parse(field.dataset.path).slice(0, length)) === keyOf(key.slice(0, length));
+    const isUnder = (field) => isSame(JSON.parse(field.dataset.path).slice(0, length), key.slice(0, length));
     const found = fields.find(isUnder);
     if (found) return found;
   }
   return null;
 }
 
+/** Mark the field that is wrong, and return a button that leads to it. */
 function markField(mistake) {
   for (const field of document.querySelectorAll("[aria-invalid]")) field.removeAttribute("aria-invalid");
   for (const message of document.querySelectorAll(".mistake")) message.remove();
@@ -129,16 +130,17 @@ export function resultCard(draft, signal, { save, discard }) {
 
   function update() {
     const { preview } = draft;
-    const open = unconfirmed(draft);
+    const toConfirm = unconfirmed(draft);
     node.ariaBusy = String(!preview);
     outcome.classList.toggle("outdated", !preview);
-    pending.show(open.length > 0 && small(`Before saving, confirm: ${open.join("; ")}.`));
+    pending.show(toConfirm.length > 0 && small(`Before saving, confirm: ${toConfirm.join("; ")}.`));
     discardButton.disabled = isSaving;
-    saveButton.disabled = isSaving || !preview?.outcome || open.length > 0 || Boolean(draft.turbine && !draft.isEdited);
+    saveButton.disabled =
+      isSaving || !preview?.outcome || toConfirm.length > 0 || Boolean(draft.turbine && !draft.isEdited);
     if (!preview || preview === drawn) return;
     drawn = preview;
     const goTo = markField(preview.mistake);
-    const again = preview.mayPass && button("Try again", () => draft.refresh());
+    const again = preview.canRetry && button("Try again", () => draft.refresh());
     problem.replaceChildren(
       ...(preview.mistake ? [notice("bad", sentence(preview.mistake.message), " ", goTo, again)] : []),
     );

@@ -5,10 +5,10 @@ import { button, fill, html, svg } from "../../core/dom.js";
 import { labelled } from "../../widgets/dialog.js";
 import { small } from "../../widgets/parts.js";
 import { keyOf } from "./draft.js";
-import { numberOrText, redrawn, rowButton } from "./fields.js";
+import { numberOrText, redrawable, rowButton } from "./fields.js";
 
 const PATH = ["site", "invalid_sectors_deg"];
-const RING = 100;
+const RING_RADIUS = 100;
 const EDGES = ["from", "to"];
 const KEY_STEPS = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: 10, PageDown: -10 };
 const NEW_WIDTH_DEG = 40;
@@ -27,7 +27,7 @@ function petals(bands) {
     bands.reduce((sum, band) => sum + band.percent[sector], 0),
   );
   const width = 360 / totals.length;
-  const radius = (total) => (0.9 * RING * total) / Math.max(...totals);
+  const radius = (total) => (0.9 * RING_RADIUS * total) / Math.max(...totals);
   return totals.map((total, index) => wedge([(index - 0.45) * width, (index + 0.45) * width], radius(total), "petal"));
 }
 
@@ -39,10 +39,10 @@ export function sectorsForm(draft) {
   const dial = svg(
     "svg",
     { class: "sector-rose", viewBox: "-132 -132 264 264", role: "group", "aria-label": "Wind rose" },
-    svg("circle", { class: "ring", r: RING, onpointerdown: drawNew }),
+    svg("circle", { class: "ring", r: RING_RADIUS, onpointerdown: drawNew }),
     wind,
     wedges,
-    ["N", "E", "S", "W"].map((name, quarter) => svg("text", at(quarter * 90, RING + 22), name)),
+    ["N", "E", "S", "W"].map((name, quarter) => svg("text", at(quarter * 90, RING_RADIUS + 22), name)),
     handles,
   );
 
@@ -53,7 +53,7 @@ export function sectorsForm(draft) {
 
   function move(index, edge, degrees) {
     setSectors(sectors().with(index, sectors()[index].with(edge, degrees ?? null)));
-    place();
+    showSectors();
   }
 
   function whileDragged(event, onMove) {
@@ -106,28 +106,28 @@ export function sectorsForm(draft) {
         onpointerdown,
         ontouchstart,
       },
-      svg("circle", { class: "reach", cy: -RING, r: 16 }),
-      svg("circle", { cy: -RING, r: 7 }),
+      svg("circle", { class: "reach", cy: -RING_RADIUS, r: 16 }),
+      svg("circle", { cy: -RING_RADIUS, r: 7 }),
     );
   }
 
   let inputs = [];
-  function place() {
+  function showSectors() {
     fill(
       wedges,
-      (draft.outcome?.wakes_deg ?? []).map((arc) => wedge(arc, RING, "wake")),
-      sectors().map((arc) => wedge(arc, RING, "invalid")),
+      (draft.outcome?.wakes_deg ?? []).map((arc) => wedge(arc, RING_RADIUS, "wake")),
+      sectors().map((arc) => wedge(arc, RING_RADIUS, "invalid")),
     );
     sectors()
       .flat()
-      .forEach((degrees, at) => {
-        handles.children[at]?.setAttribute("transform", `rotate(${Number(degrees) || 0})`);
-        handles.children[at]?.setAttribute("aria-valuenow", Number(degrees) || 0);
-        if (inputs[at] && inputs[at] !== document.activeElement) inputs[at].value = degrees ?? "";
+      .forEach((degrees, index) => {
+        handles.children[index]?.setAttribute("transform", `rotate(${Number(degrees) || 0})`);
+        handles.children[index]?.setAttribute("aria-valuenow", Number(degrees) || 0);
+        if (inputs[index] && inputs[index] !== document.activeElement) inputs[index].value = degrees ?? "";
       });
   }
 
-  const list = redrawn(html("div", { class: "stack" }), (redraw) => {
+  const list = redrawable(html("div", { class: "stack" }), (redraw) => {
     inputs = [];
     const bearing = (index, edge) => {
       const input = html("input", {
@@ -155,7 +155,7 @@ export function sectorsForm(draft) {
       handles.children[handles.children.length - 2].focus();
     }
     handles.replaceChildren(...sectors().flatMap((_, index) => [handle(index, 0), handle(index, 1)]));
-    place();
+    showSectors();
     return [
       small(
         "Wind from a shaded sector does not count. Add one, or draw it with the mouse. Drag its edges, or move them with the arrow keys: 10° with Shift. ",
@@ -168,7 +168,7 @@ export function sectorsForm(draft) {
 
   function update() {
     fill(wind, petals(draft.outcome?.rose ?? []));
-    place();
+    showSectors();
   }
   return Object.assign(html("div", { class: "sectors" }, dial, list), { update });
 }
