@@ -30,6 +30,11 @@ def in_plain_words(fault: Mapping[str, Any]) -> str:
     return re.sub(r"^\w+ should", "it must", text)
 
 
+def printable(text: str) -> str:
+    """Users' text must not start a line or a mail header of its own, or send commands to a terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
 class NotATableError(InputError):
     """This file or sheet holds no table. Others in the same archive or workbook can still be read."""
 

@@ -13,9 +13,9 @@ from pydantic import JsonValue
 from rich.console import Console
 from rich.progress import Progress
 
+from ingest.errors import printable
 from service.report.data import software_version
 from service.report.signing import read_signer
-from service.report.terminal import printable
 from service.report.verification import Verification, is_headline, verify_bundle
 from stream_calc.errors import InputError
 from stream_calc.times import to_iso, to_ms

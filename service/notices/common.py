@@ -4,6 +4,7 @@ import hashlib
 from datetime import datetime
 from typing import Protocol
 
+from ingest.errors import printable
 from service.storage.outbox import Notice
 
 TIMEOUT_S = 15
@@ -35,18 +36,18 @@ def fingerprint_of(*settings: object) -> str:
 
 def subject(notice: Notice) -> str:
     if report := notice.progress:
-        return _one_line(f"Progress, {report.turbine}: the duration test on {report.as_of:%Y-%m-%d}")
+        return printable(f"Progress, {report.turbine}: the duration test on {report.as_of:%Y-%m-%d}")
     alert = notice.alert
     assert alert is not None
     heading = "Retracted" if alert.state == "retracted" else _HEADINGS[notice.event]
     part = alert.channel or alert.source
-    return _one_line(f"{heading}, {alert.turbine}: {alert.title}" + (f" ({part})" if part else ""))
+    return printable(f"{heading}, {alert.turbine}: {alert.title}" + (f" ({part})" if part else ""))
 
 
 def body_lines(notice: Notice) -> list[str]:
     """The alert's start, likely cause, readings and advice; or a progress report's lines."""
     if notice.progress:
-        return [*map(_one_line, notice.progress.lines), f"Notice: {notice.id}"]
+        return [*map(printable, notice.progress.lines), f"Notice: {notice.id}"]
     alert = notice.alert
     assert alert is not None
     if alert.state == "retracted":
@@ -58,7 +59,7 @@ def body_lines(notice: Notice) -> list[str]:
     return [
         f"Since: {_utc_text(alert.since)}",
         f"Likely cause: {alert.cause.replace('_', ' ')}",
-        _one_line(f"Readings: {alert.evidence}"),
+        printable(f"Readings: {alert.evidence}"),
         ending,
         f"Notice: {notice.id}",
     ]
@@ -66,8 +67,3 @@ def body_lines(notice: Notice) -> list[str]:
 
 def _utc_text(moment: datetime) -> str:
     return f"{moment:%Y-%m-%d %H:%M:%S} UTC"
-
-
-def _one_line(text: str) -> str:
-    """A serial number or a device's message must not start a line or a header of its own."""
-    return "".join(each if each.isprintable() else " " for each in text)

@@ -5,10 +5,10 @@ from datetime import UTC
 from itertools import islice
 from textwrap import fill
 
+from ingest.errors import printable
 from service.report.default_layout import headline_rows
 from service.report.summary import forecast_dates, period_line, reading_lines, rejection_text, ter_line
 from service.report.table import format_cell, words
-from service.report.terminal import printable
 from stream_calc.analysis import Analysis
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import segment_h

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ingest.errors import printable
 from service.report.standards import result_blocks
 from service.report.table import Table, words
-from service.report.terminal import block, printable, table_lines, text_table, wrapped
+from service.report.terminal import block, table_lines, text_table, wrapped
 from stream_calc.analysis import Analysis
 from stream_calc.effects import Figures, effect_from_segments
 from stream_calc.plan import Plan

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC
 from textwrap import fill
 
+from ingest.errors import printable
 from service.report.table import Table, format_cell
 
 _WIDTH = 110
@@ -47,11 +48,6 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str
         layout.add_row(*(text.Text(printable(cell)) for cell in row))
     lines = console.Console(width=sys.maxsize, height=1).render_lines(layout, pad=False)
     return ["".join(part.text for part in line).rstrip() for line in lines]
-
-
-def printable(text: str) -> str:
-    """Users' text must not break a line, or send commands to the terminal."""
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def wrapped(text: str) -> str:
