@@ -1,4 +1,4 @@
-"""Named columns of equal length, held in full or, where most cells are empty, as the values given and their rows.
+"""Named columns of equal length, cell_count in full or, where most cells are empty, as the values given and their rows.
 
 A logger that stamps each of 200 signals apart fills one cell in 200. Code that may meet such a table reads it through
 `cells_of`, whose cost follows the values. Indexing it by name builds that one column in full.
@@ -17,7 +17,7 @@ Column: TypeAlias = NDArray[Any]
 Columns: TypeAlias = Mapping[str, Column]
 
 EVERY_ROW = slice(None)
-_CELLS_PER_VALUE = 4  # an emptier table is held as sparse columns
+_CELLS_PER_VALUE = 4  # an emptier table is cell_count as sparse columns
 
 
 class Cells(NamedTuple):
@@ -32,24 +32,24 @@ class Cells(NamedTuple):
         return np.arange(len(self.values)) if isinstance(self.at, slice) else self.at
 
     def given(self) -> "Cells":
-        """Those that hold a value."""
+        """Only the cells that hold a value."""
         has_value = _has_value(self.values)
         return self if has_value.all() else Cells(self.positions[has_value], self.values[has_value])
 
-    def in_full(self, size: int) -> Column:
+    def in_full(self, row_count: int) -> Column:
         if isinstance(self.at, slice):
             return self.values
-        column = np.full(size, None if self.values.dtype == object else np.nan)
+        column = np.full(row_count, None if self.values.dtype == object else np.nan)
         column[self.at] = self.values
         return column
 
 
 class SparseColumns(Mapping[str, Column]):
-    def __init__(self, size: int, cells: dict[str, Cells]) -> None:
-        self.size, self.cells = size, cells
+    def __init__(self, row_count: int, cells: dict[str, Cells]) -> None:
+        self.row_count, self.cells = row_count, cells
 
     def __getitem__(self, name: str) -> Column:
-        return self.cells[name].in_full(self.size)
+        return self.cells[name].in_full(self.row_count)
 
     def __contains__(self, name: object) -> bool:
         return name in self.cells
@@ -67,36 +67,37 @@ def cells_of(columns: Columns) -> Mapping[str, Cells]:
     return {name: Cells(EVERY_ROW, values) for name, values in columns.items()}
 
 
-def columns_of(size: int, cells: dict[str, Cells]) -> Columns:
+def columns_of(row_count: int, cells: dict[str, Cells]) -> Columns:
     """The reverse of `cells_of`."""
     if all(isinstance(each.at, slice) for each in cells.values()):
         return {name: each.values for name, each in cells.items()}
-    return SparseColumns(size, cells)
+    return SparseColumns(row_count, cells)
 
 
 def cells_held(columns: Columns) -> int:
     return sum(len(each.values) for each in cells_of(columns).values())
 
 
-def compacted(size: int, columns: Columns) -> Columns:
+def compacted(row_count: int, columns: Columns) -> Columns:
     """The same columns, sparse if they are mostly empty."""
     if isinstance(columns, SparseColumns):
         return columns
-    room = size * len(columns) // _CELLS_PER_VALUE
+    value_count, sparse_limit = 0, row_count * len(columns) // _CELLS_PER_VALUE
     for column in columns.values():
-        if (room := room - int(np.count_nonzero(_has_value(column)))) <= 0:
+        value_count += int(np.count_nonzero(_has_value(column)))
+        if value_count >= sparse_limit:
             return columns
-    return columns_of(size, {name: each.given() for name, each in cells_of(columns).items()})
+    return columns_of(row_count, {name: each.given() for name, each in cells_of(columns).items()})
 
 
 def take(columns: Columns, which: NDArray[Any] | slice) -> Columns:
     """Some of the rows: a slice, a mask, or distinct row numbers in any order."""
     if not isinstance(columns, SparseColumns):
         return {name: each[which] for name, each in columns.items()}
-    if isinstance(which, slice) and (rows := range(columns.size)[which]).step == 1:
+    if isinstance(which, slice) and (rows := range(columns.row_count)[which]).step == 1:
         return SparseColumns(len(rows), {name: _within(each, rows) for name, each in columns.cells.items()})
-    taken = np.arange(columns.size)[which]
-    new_row = np.full(columns.size, -1)
+    taken = np.arange(columns.row_count)[which]
+    new_row = np.full(columns.row_count, -1)
     new_row[taken] = np.arange(len(taken))
     is_reordered = bool((taken[1:] < taken[:-1]).any())
     cells = {}
@@ -130,27 +131,27 @@ def concatenated(parts: Sequence[tuple[int, Columns]]) -> Columns:
     if len(parts) == 1:
         return parts[0][1]
     by_name: dict[str, list[tuple[int, Cells]]] = {}
-    size = held = 0
+    row_count = cell_count = 0
     for rows, columns in parts:
         for name, cells in cells_of(columns).items():
-            by_name.setdefault(name, []).append((size, cells))
-            held += len(cells.values)
-        size += rows
-    joined = {name: _joined(size, each) for name, each in by_name.items()}
-    if held * _CELLS_PER_VALUE < size * len(joined):
-        return SparseColumns(size, joined)
-    return {name: each.in_full(size) for name, each in joined.items()}
+            by_name.setdefault(name, []).append((row_count, cells))
+            cell_count += len(cells.values)
+        row_count += rows
+    joined = {name: _joined(row_count, each) for name, each in by_name.items()}
+    if cell_count * _CELLS_PER_VALUE < row_count * len(joined):
+        return SparseColumns(row_count, joined)
+    return {name: each.in_full(row_count) for name, each in joined.items()}
 
 
-def _joined(size: int, parts: list[tuple[int, Cells]]) -> Cells:
+def _joined(row_count: int, parts: list[tuple[int, Cells]]) -> Cells:
     values = np.concatenate([cells.values for _, cells in parts])
     if values.dtype == object:
-        values[values != values] = None
-    if len(values) == size:
+        values[values != values] = None  # NaN from the parts that had only numbers
+    if len(values) == row_count:
         return Cells(EVERY_ROW, values)
     return Cells(np.concatenate([cells.positions + start for start, cells in parts]), values)
 
 
 def _has_value(values: Column) -> Mask:
-    has_value: Mask = values == values
+    has_value: Mask = values == values  # not NaN; `np.isnan` refuses objects
     return has_value & np.not_equal(values, np.array(None)) if values.dtype == object else has_value

@@ -16,7 +16,7 @@ OFFLINE = "device_offline"
 """The field of a row which says only that its device went offline then. That ends the hold of its status signals."""
 NEIGHBOUR_MARK = "+"
 """Among one turbine's rows, as in its bundle, a neighbour's source is named `TURBINE+SOURCE`."""
-_VALUES_BESIDE_FIELDS = 3  # a stored row's stamp, order of arrival and time received
+VALUES_BESIDE_FIELDS = 3  # a stored row's stamp, order of arrival and time received
 
 
 class Row(NamedTuple):
@@ -47,7 +47,7 @@ class Rows:
     @property
     def size(self) -> int:
         """The number of values held, by which work is cut into pieces."""
-        return cells_held(self.fields) + _VALUES_BESIDE_FIELDS * len(self)
+        return cells_held(self.fields) + VALUES_BESIDE_FIELDS * len(self)
 
     def take(self, which: NDArray[Any] | slice) -> "Rows":
         return Rows(self.source, self.time_ms[which], take(self.fields, which))

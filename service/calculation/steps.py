@@ -169,7 +169,7 @@ class StepRunner:
 
 
 class _ReportingStore(TurbineStore):
-    """It tells `reached` each span before reading it."""
+    """Calls `reached` with each span before reading it."""
 
     def __init__(self, connection: Connection, turbine: str, reached: Callable[[Span], None]) -> None:
         super().__init__(connection, turbine)

@@ -34,7 +34,7 @@ _RETRY_S = 0.5
 _CHECK_S = 2
 _STALLED_S = 10
 _DRAIN_S = 20
-_UNTIMED_S = 60
+_ONLY_JSON_FOR_S = 60
 
 
 class Intake:
@@ -56,7 +56,7 @@ class Intake:
         self._reread_requests: list[tuple[set[str], asyncio.Future[dict[int, RereadMark]]]] = []
         self._gathering = Batch([self._in_effect])
         self._committing: Batch | None = None
-        self._commit_delay, self._untimed_s = CommitDelay(), -inf
+        self._commit_delay, self._last_non_json_s = CommitDelay(), -inf
         self._pack_requests: list[tuple[str | None, asyncio.Future[bool]]] = []
         self._failure: str | None = None
         self._writer: Writer | None = None
@@ -129,7 +129,7 @@ class Intake:
         """Messages are decoded together before their commit, which costs far less than one at each wake-up."""
         message, batch = (topic, payload, now_ms(), retained), self._gathering
         if payload[:1] not in JSON_STARTS:
-            self._untimed_s = time.monotonic()
+            self._last_non_json_s = time.monotonic()
         if (size := len(payload)) <= LARGE_BYTES and batch.size_bytes + size + OVERHEAD_BYTES <= self.unread_room_bytes:
             batch.undecoded.append(message)
         else:  # the answer depends on what it holds
@@ -141,7 +141,7 @@ class Intake:
 
     def defer_reading(self, resume: Callable[[], None]) -> bool:
         """Only while all messages are JSON. Others may take the time of their arrival, which must not be put off."""
-        return time.monotonic() - self._untimed_s > _UNTIMED_S and self._commit_delay.defer_reading(resume)
+        return time.monotonic() - self._last_non_json_s > _ONLY_JSON_FOR_S and self._commit_delay.defer_reading(resume)
 
     def _decode_taken(self) -> None:
         taken, self._gathering.undecoded = self._gathering.undecoded, []

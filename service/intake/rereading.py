@@ -37,6 +37,7 @@ from stream_calc.columns import cells_of
 from stream_calc.errors import ErrorCode
 from stream_calc.pieces import BlockSize, pieces_of
 from stream_calc.plan import Plan, Source
+from stream_calc.rows import VALUES_BESIDE_FIELDS
 from stream_calc.times import DAY_MS, Span
 
 _ROWS_ANNOUNCED = 600
@@ -304,7 +305,7 @@ class MessageReading(ABC):
                     due.rows.add(each.rows, received_ms)
                 else:
                     due.former_topics[decoders.former_topics(each[:2], topic)[0]].add(each.rows, received_ms)
-                self._unwritten_values += len(each.rows) * (3 + len(each.rows[0].fields))
+                self._unwritten_values += len(each.rows) * (VALUES_BESIDE_FIELDS + len(each.rows[0].fields))
                 if len(payload) > LARGE_BYTES and RereadMark(each.turbine, each.source, received_ms) in self._marked:
                     self.large_messages.append((received_ms, each._replace(rows=each.rows[-_ROWS_ANNOUNCED:])))
         if self._unwritten_values > BLOCK_VALUES:

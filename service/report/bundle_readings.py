@@ -38,7 +38,7 @@ BLOCKS_SUFFIX = ".blocks"
 _LENGTH = struct.Struct(">I")
 _LARGEST_BLOCK_BYTES = 2**28
 _WRITING = "Writing the readings"
-_NO_BLOCK = (struct.error, zlib.error, ValueError, LookupError, TypeError, OverflowError, StopIteration, MemoryError)
+_BAD_BLOCK = (struct.error, zlib.error, ValueError, LookupError, TypeError, OverflowError, StopIteration, MemoryError)
 
 
 class ReadingsFile(BaseModel):
@@ -146,7 +146,7 @@ class LoadedReadings:
                 (day,) = arrivals.by_day()
                 if {len(arrivals.rows.fields[name]) for name in arrivals.rows.fields} - {len(arrivals)}:
                     raise ValueError("its columns differ in length")
-            except _NO_BLOCK as error:
+            except _BAD_BLOCK as error:
                 raise InputError(f"it holds something that is no block of readings ({error})") from None
             insert_packed(self._connection, turbine, day, arrivals, packed)
             yield len(arrivals)

@@ -123,7 +123,7 @@ def _read_dense(header: dict[str, Any], body: NDArray[np.uint8]) -> tuple[NDArra
         numbers[marks == _MINUS_ZERO] = -0.0
     columns, texts = iter(numbers), header["texts"]
     fields = {name: np.array(texts[name], dtype=object) if name in texts else next(columns) for name in header["names"]}
-    return table[:_LEADING_COLUMNS].copy(), compacted(header["rows"], fields)  # 0.1.0 stored sparse rows this way too
+    return table[:_LEADING_COLUMNS].copy(), compacted(header["rows"], fields)  # 0.1.0 had only dense blocks
 
 
 def _sparse(arrivals: Arrivals, fields: SparseColumns) -> tuple[dict[str, Any], bytes]:

@@ -70,6 +70,7 @@ def store_parts(database: Database, file: BufferedRandom, held: Sequence[BlockIn
 
 
 def _batches_of_parts(file: IO[bytes], held: Sequence[BlockInFile]) -> Iterator[list[dict[str, Any]]]:
+    """Rows of `bundle_parts`, a transaction's worth at a time. A part is some bytes, and then perhaps one block."""
     end = file.seek(0, 2)
     batch, batch_start = [], file.seek(0)
     for block in (*held, None):

@@ -1,4 +1,4 @@
-"""Note how far issuing, exports, uploads and recalculations have come, so that any worker can tell."""
+"""Store the progress of issuing, exports, uploads and recalculations, so that any worker can report it."""
 
 import uuid
 from collections.abc import Callable
@@ -16,7 +16,7 @@ Kind: TypeAlias = Literal[
     "issuing", "upload", "withdrawal", "calculation", "readings.csv", "proposed.csv", "segments.csv", "tables.xlsx"
 ]
 Progress: TypeAlias = Callable[[str, float], None]
-"""Is told the step in words, and the share of it that is done."""
+"""A callback that takes the current step in words, and the share of it that is done."""
 
 _NOTED_EVERY_MS = SECOND_MS
 _SHOWN_FOR_MS = 15 * SECOND_MS  # after its last note, since a crash or a cancelled download leaves its row behind
@@ -35,7 +35,7 @@ class RunningJob(NamedTuple):
 
 
 class Job:
-    """A job that ends within a second writes nothing."""
+    """A context manager that stores a job's progress while it runs. One that ends within a second writes nothing."""
 
     def __init__(self, database: Database, turbine: str, kind: Kind) -> None:
         self.id, self._database, self._noted_ms, self._has_row = uuid.uuid4().hex, database, now_ms(), False

@@ -15,6 +15,7 @@ class ScratchBlocks:
     def __init__(self, file: IO[bytes], source: str) -> None:
         self.source, self._file = source, file
         self._by_day: defaultdict[int, list[tuple[BlockSize, int, int]]] = defaultdict(list)
+        """Each block's size, and its offset and length in the file."""
 
     @property
     def days(self) -> list[int]:

@@ -55,7 +55,7 @@ def merge_readings(batches: Sequence[ReadingsBatch]) -> MergedReadings:
 
 
 class _Merger:
-    """Takes columns over sorted rows, of which `is_new` marks the first of each time."""
+    """Reduces each column to one reading a time. The rows are sorted, and `is_new` marks each time's first."""
 
     def __init__(self, is_new: Mask, step_ms: Floats) -> None:
         self.size, self.index = int(np.count_nonzero(is_new)), is_new.cumsum() - 1
@@ -75,7 +75,9 @@ class _Merger:
         first = given[is_first]
         self.kept[name] = kept = Cells(index[first], values[first])
         self.steps_ms[name] = Cells(kept.at, self._step_ms[at][first])
-        self.conflicts[index[given[values[given] != kept.values[is_first.cumsum() - 1]]]] += counted  # once a time
+        self.conflicts[index[given[values[given] != kept.values[is_first.cumsum() - 1]]]] += (
+            counted  # a repeat adds once
+        )
         refused = index[values == REFUSED]
         if counted and (len(refused) or is_expected is not None):
             is_missing = np.zeros(self.size, np.bool_) if is_expected is None else is_expected.copy()

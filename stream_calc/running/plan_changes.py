@@ -1,6 +1,7 @@
-"""How far an edit of the plan reaches: into the rows, the judging of all segments, the sectors, or only the wording.
+"""What an edit of the plan makes stale: the segments, their assessment, the sectors, or only the wording.
 
-A key that is not listed here reaches the rows, which is slow but never wrong. A property test edits the others.
+A key that is not listed here has the rows read again, which is slow but never wrong. A property test edits each
+listed key.
 """
 
 from hashlib import sha256
@@ -34,7 +35,7 @@ JUDGING: _Keys = {
 
 
 class Digests(NamedTuple):
-    """What a step keeps of the plan, to tell how far a change reaches."""
+    """Hashes of parts of the plan. The checkpoint keeps them, so that the next step can tell what has changed."""
 
     plan: str
     readings: str
