@@ -1,5 +1,6 @@
 """Read the tables that describe a site: its layout and its calibration."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ _KINDS = {"turbine": "turbine", "obstacle": "obstacle"} | dict.fromkeys(_MASTS, 
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "0", "falsch", "faux"), False
 )
+_LATITUDE_HEADING = re.compile(r"(^|\t)lat(itude(_deg)?)?\t", re.IGNORECASE)
 _USUAL_WIDTH_DEG = 10
 _SITE_M, _OTHER_SITE_M, _DEGREE_M = 5_000, 50_000, 111_000
 
@@ -47,8 +49,11 @@ def read_layout(path: Path) -> Layout:
     table = read_table(path, named_rows=True)
     if len(table) > MAX_STRUCTURES:
         raise table.error(f"a layout has at most {MAX_STRUCTURES:,} rows. Keep those near the site.")
-    if table.find("latitude_deg", "latitude", "lat") is None and table.find("easting", "northing", "x") is not None:
-        raise table.error("give latitude and longitude in WGS84 degrees. A map grid's north is not true north.")
+    if table.find("latitude_deg", "latitude", "lat") is None:
+        if table.find("easting", "northing", "x") is not None:
+            raise table.error("give latitude and longitude in WGS84 degrees. A map grid's north is not true north.")
+        if any(_LATITUDE_HEADING.search(line) for line in table.remarks):  # the names were taken for a title
+            raise table.error("this row's units are not known. Write them like deg, m and kW, or delete the row.")
     columns: dict[str, list[Any]] = {
         "name": table.texts(table.column(*_NAMES)),
         "latitude_deg": table.numbers(table.column("latitude_deg", "latitude", "lat")),

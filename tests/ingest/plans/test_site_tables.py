@@ -44,6 +44,11 @@ def test_wakes_are_seen_from_the_turbine_and_from_the_mast(tmp_path):
     assert Plan.model_validate_json(plan.model_dump_json()) == plan
 
 
+def test_a_layout_may_have_a_row_of_units(tmp_path):
+    with_units = load(tmp_path, LAYOUT.replace("\n", "\n-,-,deg,deg,m,m,m\n", 1))
+    assert with_units == load(tmp_path, LAYOUT)
+
+
 @pytest.mark.parametrize("kind", ["Met tower", "met_mast", "SoDAR"])
 def test_a_mast_with_its_size_is_no_obstacle(tmp_path, kind):
     plan = load(tmp_path, LAYOUT.replace("mast,0.00226,0,,,", f"{kind},0.00226,0,,80,1"))
@@ -82,6 +87,7 @@ def test_a_row_under_the_rotor_is_the_turbine_itself(tmp_path):
         (LAYOUT + "T3,turbine,0.003,0,,,\n", 'id = "t1"', "line 6: a turbine needs rotor_diameter_m"),
         (LAYOUT + "T3,turbine,98,0,80,,\n", 'id = "t1"', "line 6: latitude_deg"),
         (LAYOUT + "t2,turbine,0.1,0,80,,\n", 'id = "t1"', 'two rows are named "t2"'),
+        (LAYOUT.replace("\n", "\ntext,text,WGS84,WGS84,m,m,m\n", 1), 'id = "t1"', "line 2: this row's units are not"),
         ("name,easting,northing,diameter\nT1,500000,5400000,80\n", 'id = "t1"', "WGS84"),
     ],
 )
