@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from ingest.simulator.farm import Event, SimulatedFarm
+from stream_calc.plan.categories import CATEGORY_NAMES
 from tests.support.browser import Tab
 from tests.support.command import windwatch_here
 from tests.support.farms import rows_of, write_long
@@ -26,6 +27,9 @@ def test_the_costliest_stop_is_found_from_the_fleet_and_corrected(browser, tmp_p
         assert tab.traces("From potential to actual energy")["Lost"]["y"][-1] == lost_mwh
 
         tab.press("Correct…", tab.card("The costliest events").locator("tbody tr").first)
+        options = tab.page.locator('dialog select[name="category"] option')
+        expect(options).to_have_count(len(CATEGORY_NAMES))
+        assert options.evaluate_all("options => options.map((each) => each.value)") == CATEGORY_NAMES
         tab.submit("Propose", category="force_majeure", reason="Lightning", author="Owner")
         [entry] = service.get("/turbines/farm-2/logbook")["items"]
         assert (entry["from"], entry["category"]) == ("2025-01-06T00:00:00Z", "force_majeure")
