@@ -1,4 +1,4 @@
-"""Named columns of equal length, cell_count in full or, where most cells are empty, as the values given and their rows.
+"""Named columns of equal length, held in full or, where most cells are empty, as the values given and their rows.
 
 A logger that stamps each of 200 signals apart fills one cell in 200. Code that may meet such a table reads it through
 `cells_of`, whose cost follows the values. Indexing it by name builds that one column in full.
@@ -17,7 +17,7 @@ Column: TypeAlias = NDArray[Any]
 Columns: TypeAlias = Mapping[str, Column]
 
 EVERY_ROW = slice(None)
-_CELLS_PER_VALUE = 4  # an emptier table is cell_count as sparse columns
+_CELLS_PER_VALUE = 4  # an emptier table is held as sparse columns
 
 
 class Cells(NamedTuple):
