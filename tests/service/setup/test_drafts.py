@@ -76,7 +76,7 @@ def test_a_plan_that_was_saved_on_windows_keeps_its_comments_and_line_ends(tmp_p
     path, text = tmp_path / "plan.toml", '[turbine]\r\nid = "t1"  # Gelände Süd\r\ncut_in_mps = 3\r\n'
     path.write_bytes(text.encode(encoding))
     draft = PlanDraft(tmp_path, path, "t1")
-    draft.save(draft.propose({"turbine": {"id": "t1", "cut_in_mps": 4}}))
+    draft.save(draft.prepare({"turbine": {"id": "t1", "cut_in_mps": 4}}))
     assert path.read_bytes().decode() == text.replace("= 3", "= 4")
 
 
@@ -111,7 +111,7 @@ def test_a_new_test_does_not_take_over_a_retired_turbines_record(service):
 
 def test_pasted_text_is_previewed_as_the_saved_file_is_read(tmp_path):
     draft = PlanDraft(tmp_path)
-    proposal = draft.propose({"turbine": {"id": "t1"}, "test": {"parties": ["Su\u0308d\xa0AG", "Maker"]}})
+    proposal = draft.prepare({"turbine": {"id": "t1"}, "test": {"parties": ["Su\u0308d\xa0AG", "Maker"]}})
     assert proposal.plan.test.parties == load_plan(draft.save(proposal)).test.parties == ("Süd AG", "Maker")
 
 
@@ -119,8 +119,8 @@ def test_a_value_that_was_edited_by_hand_meanwhile_can_be_set_back(tmp_path):
     path = write_plan(tmp_path, "t1", "cut_in_mps = 3")
     draft = PlanDraft(tmp_path, path, "t1")
     write_plan(tmp_path, "t1", "cut_in_mps = 4")
-    assert draft.propose(draft.tables).plan.turbine.cut_in_mps == 4
-    assert draft.propose(draft.tables, {"turbine": {"id": "t1", "cut_in_mps": 4}}).plan.turbine.cut_in_mps == 3
+    assert draft.prepare(draft.tables).plan.turbine.cut_in_mps == 4
+    assert draft.prepare(draft.tables, {"turbine": {"id": "t1", "cut_in_mps": 4}}).plan.turbine.cut_in_mps == 3
 
 
 @pytest.mark.parametrize(
