@@ -96,6 +96,12 @@ class AnnualFigures(NamedTuple):
     farm: str | None = None
     losses: Losses | None = None
     neighbours: Neighbours | None = None
+    until_ms: float = inf
+    """The acceptance verdict can turn without a new revision: as unknown time runs on, or the test ends."""
+
+
+def _current_until_ms(plan: Plan, time_ms: int) -> int:
+    return start_of(plan, time_ms - GRACE_MS) + plan.segment_ms + GRACE_MS
 
 
 class ResultsCache:
@@ -118,7 +124,7 @@ class ResultsCache:
             time_ms = now_ms()
             is_current = cached and cached.revision == view.revision and time_ms < cached.until_ms
             if cached is None or not is_current or (cached.in_brief and not in_brief):
-                until_ms = start_of(view.plan, time_ms - GRACE_MS) + view.plan.segment_ms + GRACE_MS
+                until_ms = _current_until_ms(view.plan, time_ms)
                 cached = _CachedResults(view.revision, until_ms, in_brief, view.results(time_ms, in_brief=in_brief))
             with self._lock:
                 self._cached[turbine_id] = cached
@@ -134,13 +140,15 @@ class ResultsCache:
         end_s = time.monotonic() + (within_s or inf)
         known = {turbine: self._annual.get(turbine, AnnualFigures()) for turbine in revisions}
         for turbine in sorted(known, key=lambda each: known[each].built_s):
-            if known[turbine].revision != revisions[turbine] and time.monotonic() < end_s:
+            is_current = known[turbine].revision == revisions[turbine] and now_ms() < known[turbine].until_ms
+            if not is_current and time.monotonic() < end_s:
                 self._annual[turbine] = known[turbine] = self._build_annual_figures(connection, turbine)
         return known
 
     def _build_annual_figures(self, connection: Connection, turbine_id: str) -> AnnualFigures:
         try:
             if view := stored_view(connection, turbine_id):
+                until_ms = _current_until_ms(view.plan, now_ms())
                 results = self.as_calculated(turbine_id, view, in_brief=True)
                 aer, degradation = results.aer, results.degradation
                 return AnnualFigures(
@@ -159,6 +167,7 @@ class ResultsCache:
                     own_reference=results.own_reference,
                     losses=results.losses,
                     neighbours=results.neighbours,
+                    until_ms=until_ms if results.acceptance else inf,
                 )
         except DATABASE_ERRORS:
             raise

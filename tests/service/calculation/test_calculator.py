@@ -23,6 +23,7 @@ from stream_calc.pieces import PIECE_VALUES
 from stream_calc.rows import Row, Rows
 from stream_calc.running.step import advance
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
+from tests.support.cases import NOON_MS, plan_of, records
 from tests.support.simulated import START_MS, simulated_plan
 
 
@@ -173,3 +174,15 @@ def test_a_long_calculation_and_a_withdrawal_show_their_progress(database, own, 
     assert seen == [(kind, share) for kind in ("calculation", "withdrawal") for share in (0, 0.25, 0.5, 0.75)]
     with database.reading() as connection:
         assert running_jobs(connection, "a") == []
+
+
+def test_the_fleets_verdict_follows_the_clock_when_a_logger_stops_before_the_end(database, monkeypatch):
+    plan = plan_of(test={"end": "2026-03-14T18:00:00Z"}, acceptance={"min_ter": 0.95})
+    import_rows(database, plan, "segments", "records", [records(12)])
+    steps.StepRunner(database, LiveHub()).take([ServedTurbine("t1", plan, 1, "main")], large=True)
+    cache = ResultsCache()
+    for hours, verdict in ((5, "in_progress"), (7, "accepted")):
+        monkeypatch.setattr("service.calculation.views.now_ms", lambda hours=hours: NOON_MS + hours * HOUR_MS)
+        with database.reading() as connection:
+            revisions = {"t1": stored_view(connection, "t1").revision}
+            assert cache.annual_figures(connection, revisions, None)["t1"].acceptance == verdict
