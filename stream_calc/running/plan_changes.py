@@ -1,7 +1,7 @@
 """What an edit of the plan makes stale: the segments, their assessment, the sectors, or only the wording.
 
-A key that is not listed here has the rows read again, which is slow but never wrong. A property test edits each
-listed key.
+A key that is not listed here has the rows read again, which is slow but never wrong. A new key in a table that is
+listed whole counts as listed. Tests edit the listed keys, and form segments without them.
 """
 
 from hashlib import sha256

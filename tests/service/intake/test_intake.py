@@ -89,6 +89,14 @@ def test_repeats_conflicts_and_merges_are_told_apart_across_restarts(database):
     assert stored(database, counts) == Counts(rows=3, duplicates=3, conflicts=1, refused=1)
 
 
+def test_broken_messages_in_a_batch_neither_join_nor_cost_their_neighbours(database):
+    whole = json.dumps(row(9)).encode()
+    broken = [whole[:-1] + b', "note": "', b'"}', b"[" + whole + b",", whole + b"]", whole + whole, b"", b"{"]
+    deliver(database, *(each for second, payload in enumerate(broken) for each in (payload, row(second))))
+    assert stored(database, counts) == Counts(rows=7, refused=7)
+    assert stored(database, read_arrivals)[0].rows.fields["power_kw"].tolist() == list(range(7))
+
+
 def test_a_message_is_read_under_the_plan_in_effect_when_it_came(database):
     async def session():
         async with leading(database) as intake:

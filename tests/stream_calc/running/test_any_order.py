@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from stream_calc.plan import Plan
 from stream_calc.running.plan_changes import JUDGING, SECTORS, WORDING
-from stream_calc.times import DAY_MS, MINUTE_MS
+from stream_calc.segments.forming import read_segments
+from stream_calc.segments.table import on_grid
+from stream_calc.times import ALL_TIME, DAY_MS, MINUTE_MS
 from tests.support.cases import LATER_MS, NOON_MS, analysed, entry, plan_of, rows_of
 from tests.support.running import Running, assert_same_analysis
 
@@ -211,6 +213,16 @@ def sited_test(seed):
 def test_every_key_that_is_said_not_to_reach_the_rows_is_among_the_edits():
     for table, keys in (each for group in (WORDING, SECTORS, JUDGING) for each in group.items()):
         assert EDITS[table].keys() >= (keys or set())
+
+
+def test_segments_are_formed_without_the_keys_that_are_said_not_to_reach_the_rows():
+    """A new key in a table that is listed whole has no edit above. Reading one of these raises AttributeError."""
+    running = sited_test(1)
+    plan = running.plan.model_copy(deep=True)
+    for table, keys in (each for group in (WORDING, JUDGING) for each in group.items()):
+        for key in keys or [None]:
+            vars(getattr(plan, table) if key else plan).pop(key or table)
+    assert len(read_segments(plan, running, [], on_grid(plan, ALL_TIME), LATER_MS)) > 150
 
 
 @pytest.mark.parametrize("table", EDITS)
