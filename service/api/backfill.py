@@ -40,6 +40,11 @@ router = APIRouter(prefix="/turbines/{id}", tags=["back-fill"])
 
 _BRIEF_WAIT_S, _LONG_WAIT_S = 3, 600
 
+FileName = Annotated[str, Query(min_length=1, max_length=255, description="The file's name.")]
+UploadSource = Annotated[str | None, Query(description="By default the plan's first.")]
+UploadAuthor = Annotated[Person | None, Query(description="A named token's own name takes its place.")]
+UploadPreview = Annotated[bool, Query(description="Count the rows, and store nothing.")]
+
 
 class Upload(BaseModel):
     id: int | None = Field(description="Null in a preview.")
@@ -116,10 +121,10 @@ async def upload_a_file(
     service: ServiceDep,
     turbine: TurbineDep,
     caller: CallerDep,
-    name: Annotated[str, Query(min_length=1, max_length=255, description="The file's name.")] = "upload",
-    source: Annotated[str | None, Query(description="By default the plan's first.")] = None,
-    author: Annotated[Person | None, Query(description="A named token's own name takes its place.")] = None,
-    preview: Annotated[bool, Query(description="Count the rows, and store nothing.")] = False,
+    name: FileName = "upload",
+    source: UploadSource = None,
+    author: UploadAuthor = None,
+    preview: UploadPreview = False,
     replaces: Annotated[int | None, Query(ge=1, le=10**15, description="The import that this file corrects.")] = None,
 ) -> Preview | Upload:
     """The whole file is checked before the answer, and one with a fault stores nothing. Storing goes on afterwards.

@@ -15,6 +15,7 @@ from sqlalchemy import Connection
 from ingest.plans.editing import Tables, remarks_of, tables_of
 from ingest.setup.drafting.topic import write_as_table
 from service.access.policy import author_of
+from service.api.backfill import FileName
 from service.api.commissioning import recent_rows
 from service.api.decisions import announce, store_staged
 from service.api.dependencies import FILE_AS_BODY, CallerDep, Page, PagingDep, ServiceDep, find_turbine
@@ -190,7 +191,7 @@ def _draft_of_turbine(connection: Connection, service: Service, turbine_id: str)
 async def send_a_file(
     request: Request,
     draft: DraftDep,
-    name: Annotated[str, Query(min_length=1, max_length=255, description="The file's name.")],
+    name: FileName,
     key: Annotated[str | None, Query(description="The key that will name it, like `site.layout`.")] = None,
 ) -> DraftState:
     """Without `key`, the plan is drafted again from all such files: data, a curve, a mast or certificates."""

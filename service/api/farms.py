@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Annotated
 
-from fastapi import APIRouter, BackgroundTasks, Depends, Path, Query, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Depends, Path, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from service.access.policy import author_of
-from service.api.backfill import Upload, upload_of
+from service.api.backfill import FileName, Upload, UploadAuthor, UploadPreview, UploadSource, upload_of
 from service.api.decisions import announce, pack_on_other_worker, store_staged
 from service.api.dependencies import CAUGHT_UP, FILE_AS_BODY, CallerDep, ServiceDep
 from service.decisions.uploads import record_upload
@@ -22,7 +22,6 @@ from service.storage.derived import calculation_revisions
 from service.storage.imports import Import, StagedRows, begin_import, preview_import
 from service.storage.plans import ServedTurbine, fleet_overview
 from stream_calc.errors import ErrorCode, InputError
-from stream_calc.logbook import Person
 from stream_calc.standards.farm.totals import FarmTotals, farm_totals
 
 router = APIRouter(prefix="/farms/{farm}", tags=["farms"])
@@ -90,10 +89,10 @@ async def upload_a_farms_file(
     service: ServiceDep,
     members: MembersDep,
     caller: CallerDep,
-    name: Annotated[str, Query(min_length=1, max_length=255, description="The file's name.")] = "upload",
-    source: Annotated[str | None, Query(description="By default the plan's first.")] = None,
-    author: Annotated[Person | None, Query(description="A named token's own name takes its place.")] = None,
-    preview: Annotated[bool, Query(description="Count the rows, and store nothing.")] = False,
+    name: FileName = "upload",
+    source: UploadSource = None,
+    author: UploadAuthor = None,
+    preview: UploadPreview = False,
 ) -> FarmUpload:
     """The file, long or wide, is read once. Each turbine gets an import of its own, to follow, agree or withdraw."""
     by, plans = author_of(service.access, caller, author), [each.plan for each in members]
