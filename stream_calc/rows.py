@@ -1,6 +1,6 @@
 """Rows as a source sent them, before any mapping. Files, messages and storage all use these types."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -55,11 +55,6 @@ class Rows:
     def compact(self) -> "Rows":
         """The same rows, with sparse fields if most of their cells are empty."""
         return Rows(self.source, self.time_ms, compacted(len(self), self.fields))
-
-    def slices(self, most_cells: int) -> Iterator[slice]:
-        """Consecutive rows whose fields, in full, have at most that many cells."""
-        step = max(most_cells // max(len(self.fields), 1), 1)
-        return (slice(start, start + step) for start in range(0, len(self), step))
 
 
 def concatenate_rows(parts: Sequence[Rows]) -> Rows:

@@ -74,7 +74,7 @@ def write_bundle(
 ) -> tuple[ReportData, list[BlockInFile]]:
     """The results are computed from the files as written. Also gives where in `file` the stored blocks lie."""
     hashes: dict[str, str] = {}
-    held, files = [], []
+    file_blocks, files = [], []
     with ZipFile(file, "w", ZIP_DEFLATED) as bundle:
 
         def add_pieces(path: str, pieces: Iterable[Piece]) -> None:
@@ -83,7 +83,7 @@ def write_bundle(
             with bundle.open(member, "w", force_zip64=member.compress_type == ZIP_STORED) as opened:
                 for content, block_id in pieces:
                     if block_id is not None:
-                        held.append(BlockInFile(block_id, file.tell(), len(content)))
+                        file_blocks.append(BlockInFile(block_id, file.tell(), len(content)))
                     opened.write(content)
                     hashed.update(content)
             hashes[path] = hashed.hexdigest()
@@ -115,7 +115,7 @@ def write_bundle(
         manifest = Manifest(**about, readings=files, sha256=hashes).model_dump_json(indent=1).encode()
         bundle.writestr(MANIFEST, manifest)
         bundle.writestr(SIGNATURE, key.sign(manifest))
-    return report, held
+    return report, file_blocks
 
 
 def recompute(

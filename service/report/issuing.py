@@ -128,7 +128,7 @@ def overtaken_by(result: issued_results.StoredResult, test: Snapshot, now: Resul
 
 
 def issue(
-    store: Database,
+    database: Database,
     test: Snapshot,
     view: CalculationView,
     author: str,
@@ -156,12 +156,12 @@ def issue(
     details = IssueDetails(issued_results.next_number(snapshot, turbine), to_datetime(issued_ms), author, note)
     with TemporaryFile() as file:
         readings = readings_files(snapshot, view.plan, job.progress)
-        report_data, held = write_bundle(
+        report_data, file_blocks = write_bundle(
             file, view.plan, view.logbook, readings, details, notice, History.of(test), key, job.progress
         )
         check_shown(report_data.results)  # rows may have been stored that the view did not have yet
         report = ZipFile(file).read(REPORT)
-        stored = issued_results.store_parts(store, file, held, job)
+        stored = issued_results.store_parts(database, file, file_blocks, job)
     summary, ter = issue_summary(report_data, counts.counts(snapshot, turbine).rows), report_data.results.ter
     result = issued_results.StoredResult(
         turbine, details.number, issued_ms, author, note, stored.sha256, stored.size_bytes, summary
@@ -169,7 +169,7 @@ def issue(
     event = Event(
         "result", str(details.number), "done", issued_ms, author, reason=note, terms={"ter": ter and ter.value}
     )
-    with store.writing() as connection:
+    with database.writing() as connection:
         if not issued_results.is_whole(connection, stored):
             raise Problem(503, "Issuing stalled for too long, so nothing was issued. Try again.", {"Retry-After": "5"})
         issued_results.store_result(connection, result, report)

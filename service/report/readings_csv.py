@@ -19,7 +19,7 @@ _RUNS_AS_FORMULA = tuple("=+-@\t\r\n")
 _GUARD = "'"
 """Put before text that a spreadsheet would run as a formula, and before empty text."""
 CELLS_AT_ONCE = 100_000
-"""No call that formats so few keeps other threads waiting for more than some milliseconds."""
+"""Formatting this many holds the GIL for only a few milliseconds."""
 
 
 def header(names: Iterable[str]) -> str:
@@ -47,9 +47,10 @@ def value_cells(columns: Iterable[Column]) -> Iterator[list[str]]:
             yield listed[2:-2].translate(None, delete=b"null").decode().split("],[")
 
 
-def slices(rows: int, cells_a_row: int) -> Iterator[slice]:
+def slices(row_count: int, cells_a_row: int) -> Iterator[slice]:
+    """Consecutive rows, about `CELLS_AT_ONCE` cells at a time."""
     step = max(CELLS_AT_ONCE // cells_a_row, 1)
-    return (slice(first, first + step) for first in range(0, rows, step))
+    return (slice(first, first + step) for first in range(0, row_count, step))
 
 
 def row_slices(rows: Rows, columns: int) -> Iterator[slice]:

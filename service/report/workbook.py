@@ -4,7 +4,7 @@ The sheets are written as text (ECMA-376 part 1, clause 18), since openpyxl is t
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from html import escape
 from io import BytesIO
@@ -18,6 +18,7 @@ import numpy as np
 from service.report.data import ReportData
 from service.report.outline import outline
 from service.report.table import Cell, Figure, Table
+from service.storage.jobs import Progress, no_progress
 
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN, _RELATIONS = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"', f"{_SCHEMAS}/officeDocument/2006/relationships"
@@ -39,7 +40,7 @@ _DAY_ZERO, _DAY = datetime(1899, 12, 30, tzinfo=UTC), timedelta(days=1)
 _ROWS_AT_ONCE = 1000
 
 
-def workbook(report: ReportData, progress: Callable[[str, float], None] | None = None) -> bytes:
+def workbook(report: ReportData, progress: Progress = no_progress) -> bytes:
     parts = outline(report, all_segments=True)
     tables = [block for part in parts for block in part.blocks if isinstance(block, Table)]
     file, done, total = BytesIO(), 0, sum(len(table.rows) + 4 for table in tables)
@@ -53,8 +54,7 @@ def workbook(report: ReportData, progress: Callable[[str, float], None] | None =
                 while some := list(islice(rows, _ROWS_AT_ONCE)):
                     sheet.write("".join(some).encode())
                     done += len(some)
-                    if progress:
-                        progress("Writing the tables", done / total)
+                    progress("Writing the tables", done / total)
                 sheet.write(b"</sheetData></worksheet>")
     return file.getvalue()
 

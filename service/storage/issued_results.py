@@ -49,12 +49,12 @@ def next_number(connection: Connection, turbine: str) -> int:
     return (connection.scalar(select(func.max(issued.c.number)).where(issued.c.turbine == turbine)) or 0) + 1
 
 
-def store_parts(database: Database, file: BufferedRandom, held: Sequence[BlockInFile], job: Job) -> StoredFile:
+def store_parts(database: Database, file: BufferedRandom, file_blocks: Sequence[BlockInFile], job: Job) -> StoredFile:
     """Store a bundle's file, which holds those blocks. Nothing refers to its parts until `store_result`."""
     _delete_abandoned_parts(database, job)
     file.seek(0)
     digest, size_bytes, count = file_digest(file, "sha256").hexdigest(), file.tell(), 0
-    for parts in _batches_of_parts(file, held):
+    for parts in _batches_of_parts(file, file_blocks):
         with database.writing() as connection:
             job.note(connection, "Storing the bundle", file.tell() / size_bytes)
             # A block may have changed since the file was written. The lock keeps it as it is until the trigger
@@ -69,11 +69,11 @@ def store_parts(database: Database, file: BufferedRandom, held: Sequence[BlockIn
     return StoredFile(digest, size_bytes, count)
 
 
-def _batches_of_parts(file: IO[bytes], held: Sequence[BlockInFile]) -> Iterator[list[dict[str, Any]]]:
+def _batches_of_parts(file: IO[bytes], file_blocks: Sequence[BlockInFile]) -> Iterator[list[dict[str, Any]]]:
     """Rows of `bundle_parts`, a transaction's worth at a time. A part is some bytes, and then perhaps one block."""
     end = file.seek(0, 2)
     batch, batch_start = [], file.seek(0)
-    for block in (*held, None):
+    for block in (*file_blocks, None):
         until = block.offset if block else end
         while True:
             part: dict[str, Any] = {"content": file.read(min(until - file.tell(), _PART_BYTES))}
