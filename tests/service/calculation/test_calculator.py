@@ -13,6 +13,7 @@ from service.calculation.calculator import Calculator
 from service.calculation.views import ResultsCache, empty_view, stored_view
 from service.live import LiveHub
 from service.storage.database import Database
+from service.storage.derived import TurbineStore
 from service.storage.imports import import_rows, withdraw_import
 from service.storage.jobs import Job, running_jobs
 from service.storage.plans import ServedTurbine, Turbines
@@ -179,7 +180,9 @@ def test_a_long_calculation_and_a_withdrawal_show_their_progress(database, own, 
 def test_the_fleets_verdict_follows_the_clock_when_a_logger_stops_before_the_end(database, monkeypatch):
     plan = plan_of(test={"end": "2026-03-14T18:00:00Z"}, acceptance={"min_ter": 0.95})
     import_rows(database, plan, "segments", "records", [records(12)])
-    steps.StepRunner(database, LiveHub()).take([ServedTurbine("t1", plan, 1, "main")], large=True)
+    with database.writing() as connection:
+        store = TurbineStore(connection, "t1")
+        store.save(advance(plan, [], store, [], NOON_MS + 5 * HOUR_MS).writes)
     cache = ResultsCache()
     for hours, verdict in ((5, "in_progress"), (7, "accepted")):
         monkeypatch.setattr("service.calculation.views.now_ms", lambda hours=hours: NOON_MS + hours * HOUR_MS)
