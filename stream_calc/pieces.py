@@ -52,7 +52,7 @@ def pieces_of(
 
 
 def daily_pieces_of(span: Span, sizes: Iterable[BlockSize], most_values: int = PIECE_VALUES) -> list[Span]:
-    """The same within each UTC day that has a block. No block may cross midnight."""
+    """As `pieces_of`, within each UTC day that has a block. No block may cross midnight."""
     by_day: dict[int, list[BlockSize]] = {}
     for each in sizes:
         by_day.setdefault(each.first_ms // DAY_MS, []).append(each)

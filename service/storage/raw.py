@@ -70,7 +70,7 @@ def stream_arrivals(connection: Connection, turbine: str, from_ms: int = 0, to_m
 
 
 def sizes(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> list[BlockSize]:
-    """Of the blocks that touch the span. Those that begin in one minute count as one."""
+    """The sizes of the blocks that touch the span. Those that begin in one minute count as one."""
     return [BlockSize(*map(int, row)) for row in connection.execute(_SIZES, _span(turbine, from_ms, to_ms))]
 
 
@@ -82,7 +82,7 @@ def windows(
 
 
 def daily_windows(connection: Connection, turbine: str, from_ms: int = 0, to_ms: int = END_MS) -> list[Span]:
-    """The same, but each lies within one UTC day."""
+    """As `windows`, but each lies within one UTC day."""
     return daily_pieces_of(Span(from_ms, to_ms), sizes(connection, turbine, from_ms, to_ms))
 
 
@@ -113,7 +113,7 @@ class StoredBlock(NamedTuple):
 
 
 def stored_blocks(connection: Connection, turbine: str) -> list[StoredBlock]:
-    """Those that count, sorted."""
+    """The turbine's blocks that are not withdrawn, by day, source and import."""
     query = select(*blocks.c[StoredBlock._fields[:-1]], func.length(blocks.c.packed)).where(_NOT_WITHDRAWN)
     return sorted(StoredBlock._make(row) for row in connection.execute(query, {"turbine": turbine}))
 

@@ -17,7 +17,7 @@ from stream_calc.times import DAY_MS, Span
 
 
 def counts_by_import(connection: Connection, plan: Plan, source: str, span: Span) -> dict[int, RowCounts]:
-    """The stored rows of a span, as they count now. The key of messages is `MESSAGES`."""
+    """For each import, the counts of its stored rows in a span. Rows from messages have the key `MESSAGES`."""
     totals = defaultdict[int, RowCounts](RowCounts)
     for classified in classify_stored(connection, plan, source, span):
         for number, counts in classified.counts_by_import().items():
@@ -60,7 +60,7 @@ class Recount:
 
     @classmethod
     def of(cls, connection: Connection, plan: Plan, reached: Callable[[Span], None]) -> "Recount":
-        """`reached` is told each window before it is read."""
+        """`reached` is called with each window before it is read."""
         found, totals = cls(plan.turbine.id), defaultdict[int, RowCounts](RowCounts)
         for row in connection.execute(select(conflict_days).filter_by(turbine=found.turbine)):
             found.more_conflicts[row.source, row.day] -= row.conflicts

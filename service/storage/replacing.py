@@ -54,7 +54,7 @@ def days_with_messages(connection: Connection, turbine: str, source: str) -> set
 
 
 class Difference(NamedTuple):
-    """Between a window's stored rows and a new reading of their messages."""
+    """How a window's stored rows differ from a new reading of their messages."""
 
     wrong: Ints
     """The stored rows that must go, by their places in the order of arrival."""
