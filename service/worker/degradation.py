@@ -39,6 +39,9 @@ class _Screening(NamedTuple):
     """Steps have no cheap test. They show over weeks, so each new day, late row or edit counts, but no one segment."""
 
 
+_UNKNOWN = _Screening("unknown")
+
+
 def _screen(view: CalculationView | None) -> _Screening:
     if view is None or not _is_long(view):
         return _Screening()
@@ -58,7 +61,7 @@ class _Watcher:
     def __init__(self, service: Service, with_open_alerts: Iterable[str]) -> None:
         self._service = service
         self._screened_revisions: dict[str, int] = {}
-        self._behind_alerts = dict.fromkeys(with_open_alerts, _Screening("unknown"))
+        self._behind_alerts = dict.fromkeys(with_open_alerts, _UNKNOWN)
         """The screening of the results from which each turbine's alerts were last stored."""
         self._changed: dict[str, None] = {}
         self._urgent: dict[str, bool] = {}
@@ -108,6 +111,9 @@ class _Watcher:
         service = self._service
         with service.database.reading() as connection:
             revisions = calculation_revisions(connection)
+        for turbine in self._screened_revisions.keys() - service.turbines.own.keys():
+            del self._screened_revisions[turbine]  # it may return, with its alerts resolved by its retirement
+            self._behind_alerts[turbine] = _UNKNOWN
         changed = [
             turbine
             for turbine, revision in revisions.items()
@@ -130,7 +136,7 @@ class _Watcher:
         self._urgent.pop(turbine, None)
         self._waiting.pop(turbine, None)
         if turbine not in service.turbines.own:
-            self._screened_revisions.pop(turbine, None)
+            self._screened_revisions[turbine] = -1  # no revision, so it is screened again if it returns
             return
         with service.database.reading() as connection:
             view = stored_view(connection, turbine)

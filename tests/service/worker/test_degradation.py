@@ -9,7 +9,7 @@ import pytest
 from ingest.simulator.farm import SimulatedFarm
 from service.calculation.steps import StepRunner
 from service.live import LiveHub
-from service.storage.alerts import open_alerts
+from service.storage.alerts import open_alerts, resolve_all
 from service.storage.database import Database
 from service.storage.imports import import_rows
 from service.storage.plans import ServedTurbine
@@ -40,7 +40,7 @@ def service(tmp_path, monkeypatch):
         )
 
 
-def test_a_fall_in_output_alerts_at_once(service):
+def test_a_fall_in_output_alerts_at_once_and_again_after_a_retirement(service):
     def add(hours, power_share):
         for plan, rows in zip(service.plans, rows_of(SimulatedFarm(turbines=3), 150).values(), strict=True):
             rows = rows.take(slice(None, None, 6)).take(hours)
@@ -65,6 +65,12 @@ def test_a_fall_in_output_alerts_at_once(service):
             await until(lambda: watcher._behind_alerts)
             assert not kinds() & {"degradation", "output_step"}
             add(slice(24 * 120, None), 0.8)
+            await until(lambda: kinds() >= {"degradation", "output_step"})
+            served, service.turbines.own = service.turbines.own, {}  # it is retired, and then its plan returns
+            await until(lambda: not watcher._screened_revisions)
+            with service.database.writing() as connection:
+                resolve_all(connection, "farm-1")
+            service.turbines.own = served
             await until(lambda: kinds() >= {"degradation", "output_step"})
 
     asyncio.run(check())
