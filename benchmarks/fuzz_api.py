@@ -37,7 +37,9 @@ def findings(folder: Path, examples: int, seed: int, phases: str) -> str:
         entry = service.post("/turbines/t1/logbook", period | {"reason": "A mast visit", "author": "Operator"})
         (folder / "schemathesis.toml").write_text(_CONFIGURATION.format(entry=entry["id"]))
         service.calculated("t1", rows=len(records))
-        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", "--no-color"]
+        document = f"{service.url}/openapi.json"
+        service.http.get(document).raise_for_status()  # building it can take longer than schemathesis waits
+        command = [sys.executable, "-m", "schemathesis.cli", "run", document, "--no-color"]
         command += ["--checks", _CHECKS, "--phases", phases, "--max-examples", str(examples), "--seed", str(seed)]
         command += ["--generation-database", "none", "--suppress-health-check", "all", "--request-timeout", "120"]
         variables = environment(NO_PROXY="127.0.0.1", PYTHONHASHSEED="0")

@@ -110,7 +110,7 @@ def test_a_mail_servers_code_says_whether_to_try_again(address, is_permanent):
 def test_a_mail_server_is_greeted_with_a_full_name_or_else_the_address(monkeypatch, known_as, greeting):
     monkeypatch.setattr(socket, "gethostname", lambda: "mast")
     monkeypatch.setattr(socket, "getfqdn", lambda: known_as)
-    monkeypatch.setattr(mail, "_full_name", mail._full_name.__wrapped__)
+    monkeypatch.setattr(mail, "_fully_qualified_name", mail._fully_qualified_name.__wrapped__)
     with MailReceiver() as server:
         send(notice_of(), smtp=server.url, email_to=["site@example.org"])
     assert server.greeting == greeting

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from io import BytesIO
 from itertools import islice
 from zipfile import ZipFile
@@ -82,10 +83,10 @@ def test_the_auditors_script_reads_it(bundle):
     [
         (lambda content: content[:-1], "it holds something that is no block"),
         (lambda content: content + b"\0", "it holds something that is no block"),
-        (lambda content: content[4 + int.from_bytes(content[:4]) :], "it has 146,"),
+        (lambda content: content[4 + int.from_bytes(content[:4]) :], rf"it has [\d,]+ rows, but .* {ROWS:,}$"),
     ],
 )
 def test_altered_blocks_are_found_despite_a_mended_hash(bundle, tmp_path, change, fault):
     content = ZipFile(BytesIO(bundle)).read(UPLOADED)
     forged = altered(bundle, tmp_path / "b.zip", UPLOADED, content, change(content), mend_hash=True)
-    assert any(each.startswith(f"{UPLOADED}: {fault}") for each in verify_bundle(forged).faults)
+    assert any(re.match(f"{UPLOADED}: {fault}", each) for each in verify_bundle(forged).faults)
