@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import tomlkit
 
+from ingest.errors import printable
+
 _WIDTH = 118
 
 
@@ -73,15 +75,11 @@ class DraftPlan:
 
 
 def _comment(text: str) -> str:
-    return textwrap.fill(_printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
+    return textwrap.fill(printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
 
 
 def _line(key: str, line: DraftKey) -> str:
-    remark = f"  # {_printable(line.remark)}" if line.remark else ""
+    remark = f"  # {printable(line.remark)}" if line.remark else ""
     return f"{'' if line.is_set else '# '}{key} = {_toml_value(line.value)}{remark}"
 
 
