@@ -8,7 +8,7 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -62,7 +62,7 @@ class Database:
         self.uuid = ""
         self.hung_after_s: float | None = None
         """PostgreSQL ends a `writing` transaction that is idle for so long, since other workers may wait for it."""
-        self._write_lock = threading.Lock()
+        self._write_lock, self._next_to_write = threading.Lock(), threading.Lock()
         self._held = ExitStack()
 
     @classmethod
@@ -114,14 +114,23 @@ class Database:
 
     @contextmanager
     def writing_on(self, connection: Connection) -> Iterator[None]:
-        with self.write_lock(), connection.begin():
+        with self._turn_to_write() if self.file else nullcontext(), connection.begin():
             if self.file:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield
 
-    def write_lock(self) -> AbstractContextManager[object]:
-        """SQLite has one writer at a time. Waiting on a lock is quicker than its own sleeping and polling."""
-        return self._write_lock if self.file else ExitStack()
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """SQLite has one writer at a time. Waiting on a lock is quicker than its own sleeping and polling.
+
+        With one lock alone, a job of many transactions would take it again before a waiting thread has woken.
+        """
+        with self._next_to_write:
+            self._write_lock.acquire()
+        try:
+            yield
+        finally:
+            self._write_lock.release()
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:

@@ -143,7 +143,9 @@ async def _linked_to_fleet(service: Service) -> AsyncIterator[None]:
 
 
 def _tune_process() -> None:
-    sys.setswitchinterval(0.001)  # the longest that a calculating thread keeps a message waiting, at each turn
+    # A thread's wait for its turn starts afresh whenever numpy lets go of the interpreter for a moment. With a longer
+    # interval, a job that works column by column would keep messages waiting until its end.
+    sys.setswitchinterval(0.0002)
     gc.set_threshold(20_000, 20, 20)  # messages make many short-lived objects, and hardly a cycle
     if platform.libc_ver()[0] == "glibc":  # or each thread would keep the memory of the largest job that it has done
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
