@@ -84,7 +84,7 @@ def _floats(cells: Sequence[str]) -> Floats:
         with suppress(ValueError):  # JSON has no "+5", "05" or ".5"
             values = orjson.loads(b"[%b]" % text.replace(b",,", b",null,").replace(b",,", b",null,")[1:-1])
             if len(values) == len(cells):
-                return np.array(values, dtype=np.float64)
+                return np.fromiter(values, np.float64, len(values))
     return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=np.float64)
 
 

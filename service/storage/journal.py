@@ -6,7 +6,8 @@ be partly packed. The worker's bookmark says which part, and is committed togeth
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import orjson
 from sqlalchemy import Connection, bindparam, select
@@ -24,7 +25,8 @@ _TRIM = journal.delete().where(_OWN, journal.c.number < bindparam("before"))
 _UNPACKED = select(bookmarks.c.unpacked)
 
 
-class PackingProgress(NamedTuple):
+@dataclass(frozen=True)
+class PackingProgress:
     through: int
     """No row of a later entry is in a block."""
     unpacked: Mapping[str, Sequence[int]]
@@ -35,7 +37,7 @@ class PackingProgress(NamedTuple):
     def is_packed(self, turbine: str, number: int) -> bool:
         return number <= self.through and (turbine not in self.unpacked or number < self.unpacked[turbine][0])
 
-    @property
+    @cached_property
     def first_needed(self) -> int:
         return min([self.originals_through + 1, *(first for first, _ in self.unpacked.values())])
 
@@ -70,8 +72,8 @@ def read_bookmark(connection: Connection, worker: str) -> PackingProgress:
 
 
 def write_bookmark(connection: Connection, worker: str, bookmark: PackingProgress) -> None:
-    row = bookmark._asdict() | {"worker": worker, "unpacked": orjson.dumps(bookmark.unpacked)}
-    upsert(connection, bookmarks, [row])
+    row = {"worker": worker, "through": bookmark.through, "originals_through": bookmark.originals_through}
+    upsert(connection, bookmarks, [row | {"unpacked": orjson.dumps(bookmark.unpacked)}])
 
 
 def unpacked_rows(connection: Connection) -> Counter[str]:
