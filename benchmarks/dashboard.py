@@ -19,6 +19,8 @@ from tests.support.simulated import as_messages, simulated_plan
 
 _VIEWS = ("live", "performance", "availability", "sensors", "segments")
 _TARGET_S = 1.5
+_NEW_WINDOW_S = 2
+"""Chromium goes on building a new window for about a second, which is no part of a visit."""
 _READINGS = 8
 """Of memory, over the stream."""
 _BURST_MS = MINUTE_MS
@@ -48,6 +50,7 @@ def _drawing(browser: Browser, service: Service, address: str, repeats: int) -> 
     found = []
     for _ in range(repeats):
         with Tab(browser, service.url) as tab:
+            time.sleep(_NEW_WINDOW_S)
             first = _draw(tab, service, address)
             tab.open("turbines/long/alerts")
             found.append((*first, *_draw(tab, service, address)))
