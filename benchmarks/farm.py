@@ -56,10 +56,11 @@ def accuracy(folder: Path, farms: float = 25, scatter_percent: float = 1.5) -> N
         dated.append(abs((to_ms(steps[0].time) - farm.start_ms) / DAY_MS - step_day) if len(steps) == 1 else np.inf)
         sizes += [each.percent for each in steps]
         free_kw = farm.records(stopped, DAYS).free_power_kw
-        events = {to_ms(each.from_): each.lost_kwh for each in found[farm.name(stopped)].results.losses.events}
+        events = found[farm.name(stopped)].results.losses.events
         for stop in stops:
             true_kwh = free_kw[round(144 * stop.from_day) : round(144 * stop.to_day)].sum() / 6
-            cost_kwh = events.get(farm.start_ms + round(stop.from_day * DAY_MS), 0)
+            began_ms = farm.start_ms + round(stop.from_day * DAY_MS)
+            cost_kwh = sum(each.lost_kwh for each in events if to_ms(each.from_) <= began_ms < to_ms(each.to))
             costs.append((stop.to_day - stop.from_day, true_kwh, 100 * (cost_kwh / max(true_kwh, 1) - 1)))
     for name, results in (("healthy farms", healthy), ("beside a turbine that stepped", bystanders)):
         trends = sum(each.trend.finding != "none_shown" for each in results)
