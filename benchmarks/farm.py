@@ -5,8 +5,6 @@ python -m benchmarks.farm planted PLAN DATA
 python -m benchmarks.farm scale [TURBINES...]
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from dataclasses import replace
@@ -14,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.support import cost_of
 from ingest.plans import load_turbine_plans
 from ingest.simulator.farm import Change, Event, SimulatedFarm
 from service.cli.farm_files import FarmFile, analyse_farm_files
@@ -24,6 +23,7 @@ from stream_calc.standards.duration.trend import Step
 from stream_calc.standards.farm.neighbours import neighbours, sum_pairs
 from stream_calc.standards.model import Context, Inputs
 from stream_calc.times import DAY_MS, to_ms
+from tests.support.command import command_line, environment
 from tests.support.farms import analysed, plans_of, rows_of, write_long, write_wide
 
 DAYS, LOOK_DAYS = 365, 15
@@ -121,18 +121,8 @@ def scale(sizes: list[int], folder: Path) -> None:
 
 
 def _time_analyse(name: str, plan: Path, data: Path) -> None:
-    """The peak is read from /proc: a child's `ru_maxrss` begins at its parent's size."""
-    program = (
-        "import atexit, runpy, sys;"
-        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr));"
-        "runpy.run_module('service', run_name='__main__')"
-    )
-    before = os.times()
-    command = [sys.executable, "-c", program, "analyse", str(plan), str(data), "--json"]
-    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
-    cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
-    peak_mib = int(done.stderr.split(b"VmHWM:")[1].split()[0]) / 1024
-    print(f"{name}, {data.stat().st_size / 1e6:.0f} MB: {cpu_s:.1f} s of CPU, {peak_mib:.0f} MiB")
+    cost = cost_of(command_line("analyse", plan, data, "--json"), environment())
+    print(f"{name}, {data.stat().st_size / 1e6:.0f} MB: {cost.cpu_s:.1f} s of CPU, {cost.peak_mb:.0f} MB of memory")
 
 
 if __name__ == "__main__":

@@ -268,8 +268,7 @@ def measure(subject: Subject, name: str) -> tuple[Cost, float]:
     pid, command = subject.service.process.pid, subject.commands().get(name)
     if name in ("analyse", "upload", "preview"):
         _ = subject.files  # writing them is no part of the operation
-    for each in (pid, "self"):  # the peak becomes the present size; a command inherits this process's
-        Path(f"/proc/{each}/clear_refs").write_text("5")
+    Path(f"/proc/{pid}/clear_refs").write_text("5")  # the peak becomes the present size
     with other_turbine(subject.service.mqtt_port) as waits_s:
         if command:
             cost = cost_of(command_line(*command()), environment())

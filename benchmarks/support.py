@@ -4,10 +4,18 @@ import os
 import platform
 import re
 import subprocess
-import time
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+_RUN_AND_MEASURE = """
+import resource, subprocess, sys, time
+began_s = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
+"""
 
 
 class Cost(NamedTuple):
@@ -28,13 +36,13 @@ def peak_mb(pid: int) -> float:
 
 
 def cost_of(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Cost:
-    """Run a command to its end, which must be a success."""
-    began_s = time.perf_counter()
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    return Cost(time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
+    """Run a command to its end, which must be a success.
+
+    A process's peak memory begins at the size of its parent, so a small one in between starts it.
+    """
+    starter = [sys.executable, "-I", "-S", "-c", _RUN_AND_MEASURE]
+    printed = subprocess.run([*starter, *command], env=environment, stdout=subprocess.PIPE, check=True).stdout
+    return Cost(*map(float, printed.split()))
 
 
 def against(ratio: float, at_most: float) -> str:
