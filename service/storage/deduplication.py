@@ -49,7 +49,7 @@ class ClassifiedRows:
         source = np.repeat([sources.index(each) for each in sources], list(map(len, parts)))
         source = source[ranked] if others else source
         readings = [each.given() for each in cells_of(self.table.rows.fields).values()]
-        self._own = np.isin(self.table.order, rows.order)
+        self._own = ranked < len(rows)
         self._is_first = ~_seen_before(time_ms, source)
         self._fills, self.conflicts = np.zeros((2, len(time_ms)), dtype=bool)
         first_of_stamp = first_with_key(time_ms)
