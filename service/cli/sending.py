@@ -162,12 +162,17 @@ def _import_from(response: httpx.Response) -> dict[str, Any]:
 
 
 def _print_import(entry: dict[str, Any]) -> None:
-    if entry["state"] not in ("preview", "done"):
-        raise InputError(f"{entry['name']}, import {entry['id']}: {entry['problem'] or 'it was withdrawn meanwhile.'}")
-    outcome = "Nothing was stored" if entry["state"] == "preview" else f"Stored as import {entry['id']}"
-    print("{name}: {total:,} rows of {source}, {first} to {last}".format_map(entry))
+    counts = "{new:,} new, {merged:,} merged, {repeated:,} repeated, {conflicting:,} conflicting.".format_map(entry)
+    match entry["state"]:
+        case "preview":
+            outcome = f"{counts} Nothing was stored."
+        case "done":
+            outcome = f"{counts} Stored as import {entry['id']}."
+        case "proposed":
+            outcome = f"Proposed as import {entry['id']}. It waits for the consent of {', '.join(entry['awaiting'])}."
+        case _:
+            problem = entry["problem"] or "it was withdrawn meanwhile."
+            raise InputError(f"{entry['name']}, import {entry['id']}: {problem}")
     print(
-        "  {new:,} new, {merged:,} merged, {repeated:,} repeated, {conflicting:,} conflicting.".format_map(entry),
-        end="",
+        "{name}: {total:,} rows of {source}, {first} to {last}".format_map(entry), outcome, *entry["notes"], sep="\n  "
     )
-    print(f" {outcome}.", *entry["notes"], sep="\n  ")
