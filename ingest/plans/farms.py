@@ -77,13 +77,6 @@ def with_neighbours(farm_id: str, plans: Sequence[Plan], structures: Sequence[St
         return _distance_m(places[one], places[other]) if places else abs(order[one] - order[other])
 
     as_neighbours = {name: _plan_as_neighbour(plan) for name, plan in by_id.items()}
-    nearest: dict[str, list[str]] = {}
-    read_by: dict[str, list[str]] = {name: [] for name in by_id}
-    for name, plan in by_id.items():
-        others = sorted((apart(name, each), each) for each in ratings_kw if each != name)
-        nearest[name] = [each for _, each in others[: _farm_options(plan).neighbours]]
-        for each in nearest[name]:
-            read_by[each].append(name)
 
     def neighbour(of: str, name: str) -> Neighbour:
         return Neighbour(
@@ -94,8 +87,9 @@ def with_neighbours(farm_id: str, plans: Sequence[Plan], structures: Sequence[St
         )
 
     def farm_of(name: str, plan: Plan) -> Farm:
-        found = tuple(neighbour(name, each) for each in nearest[name])
-        return _farm_options(plan).model_copy(update={"id": farm_id, "nearest": found, "read_by": tuple(read_by[name])})
+        others = sorted((apart(name, each), each) for each in ratings_kw if each != name)
+        found = tuple(neighbour(name, each) for _, each in others[: _farm_options(plan).neighbours])
+        return _farm_options(plan).model_copy(update={"id": farm_id, "nearest": found})
 
     return [plan.model_copy(update={"farm": farm_of(name, plan)}) for name, plan in by_id.items()]
 

@@ -52,7 +52,7 @@ def add_rows(
     stored_counts.arrivals += row_counts.total
     stored_counts.rows += row_counts.distinct
     stored_counts.duplicates += row_counts.repeated
-    mark_rows_stale(connection, stored_counts.turbine, plan, spans_ms)
+    mark_rows_stale(connection, stored_counts.turbine, spans_ms)
     return row_counts
 
 

@@ -12,6 +12,7 @@ from sqlalchemy import Column, ColumnElement, Connection, Row, bindparam, func, 
 from service.storage.database import Database, storable, upsert
 from service.storage.history import Event, append
 from service.storage.reread_marks import freeze_other_readers
+from service.storage.stale import store_neighbours
 from service.storage.tables import calculations, plan_versions, refused_plan_files, turbine_counts, turbines
 from service.storage.workers import leading_workers
 from stream_calc.plan import Plan
@@ -38,7 +39,7 @@ class PlanChange(BaseModel):
     after: Any
 
 
-def changes_between(before: Plan | dict[str, Any], after: Plan) -> list[PlanChange]:
+def changes_between(before: Plan | dict[str, Any], after: Plan | dict[str, Any]) -> list[PlanChange]:
     return list(_changes("", _as_json(before), _as_json(after)))
 
 
@@ -143,6 +144,7 @@ def register(
         problem = storable(each.problem or "") or None
         rows.append({"id": turbine, "worker": worker, "plan_problem": problem} | versions._asdict() | file)
     upsert(connection, turbines, rows)
+    store_neighbours(connection, [each.plan for each in own.values()])
     return own
 
 

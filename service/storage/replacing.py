@@ -45,7 +45,7 @@ def removing_rows(
         stored_counts.newest_ms.pop(source, None)
         if (last_ms := last_stamp_ms(connection, stored_counts.turbine, source)) is not None:
             stored_counts.newest_ms[source] = last_ms
-    mark_rows_stale(connection, stored_counts.turbine, plan, [span])
+    mark_rows_stale(connection, stored_counts.turbine, [span])
 
 
 def days_with_messages(connection: Connection, turbine: str, source: str) -> set[int]:

@@ -154,6 +154,14 @@ stale_spans = Table(
     comment="Stamps whose segments have to be calculated again",
 )
 
+neighbours = Table(
+    "neighbours",
+    metadata,
+    Column("neighbour", Text, primary_key=True),
+    Column("turbine", Text, primary_key=True),
+    comment="Whose rows each turbine's plan in force reads, besides its own",
+)
+
 conflict_days = Table(
     "conflict_days",
     metadata,
