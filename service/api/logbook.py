@@ -79,7 +79,8 @@ def list_entries(service: ServiceDep, turbine: TurbineDep, paging: PagingDep, _:
 def entries_as_csv(service: ServiceDep, turbine: TurbineDep, _: HealthDep) -> Response:
     """The file that `windwatch analyse --logbook` takes."""
     with service.database.reading() as connection:
-        text = logbook_csv(Snapshot(connection, turbine.id).entries.values())
+        test = Snapshot(connection, turbine.id)
+        text = logbook_csv(test.entries.values(), test.plan)
     return Response(text, headers=attachment(f"{turbine.id}-logbook.csv"), media_type="text/csv")
 
 

@@ -36,6 +36,12 @@ class HeadlineFigures(BaseModel):
     predicted_kwh: float | None
     availability_percent: float | None
     production_h: float | None
+    warranty_ratio: float | None = None
+    warranty_threshold: float | None = None
+    lost_kwh: float | None = None
+    production_availability_percent: float | None = None
+    technical_production_availability_percent: float | None = None
+    time_availability_percent: float | None = None
     degradation: str | None
     segments: dict[str, Any]
     verdicts: dict[str, str] = Field(default={}, description="By the result's title.")
@@ -43,7 +49,7 @@ class HeadlineFigures(BaseModel):
 
     @classmethod
     def of(cls, results: Results) -> "HeadlineFigures":
-        ter = results.ter
+        ter, warranty, losses = results.ter, results.warranty, results.losses
         verdicts = {entry.title: getattr(value, "verdict", None) for _, entry, value in shown_results(results)}
         return cls(
             ter=ter and ter.value,
@@ -53,6 +59,12 @@ class HeadlineFigures(BaseModel):
             predicted_kwh=ter and ter.predicted_kwh,
             availability_percent=results.availability and results.availability.percent,
             production_h=results.duration and results.duration.production_h,
+            warranty_ratio=warranty and warranty.ratio,
+            warranty_threshold=warranty and warranty.threshold,
+            lost_kwh=losses and losses.total_lost_kwh,
+            production_availability_percent=losses and losses.production_availability_percent,
+            technical_production_availability_percent=losses and losses.technical_production_availability_percent,
+            time_availability_percent=losses and losses.time_availability_percent,
             degradation=results.degradation and results.degradation.verdict,
             segments=results.segments.model_dump(mode="json"),
             verdicts={title: verdict for title, verdict in verdicts.items() if isinstance(verdict, str)},
@@ -66,6 +78,12 @@ _FIGURES = (
     ("valid_hours", "valid time", "{:,.2f} h"),
     ("availability_percent", "availability", "{:.3f} %"),
     ("production_h", "production in the duration test", "{:,.1f} h"),
+    ("warranty_ratio", "the warranty's ratio", "{:.4f}"),
+    ("warranty_threshold", "the ratio that passes", "{:.4f}"),
+    ("lost_kwh", "lost energy", "{:,.0f} kWh"),
+    ("production_availability_percent", "availability by production", "{:.3f} %"),
+    ("technical_production_availability_percent", "technical availability by production", "{:.3f} %"),
+    ("time_availability_percent", "technical availability by time", "{:.3f} %"),
 )
 
 

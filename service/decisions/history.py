@@ -179,6 +179,8 @@ def _sentence(event: Event, title: str) -> str:
             return f"The rows of {title} were stored."
         case "entry", "proposed" if event.terms and event.terms["author"] != event.author:
             return f"{who} imported {title}, which bears the name of {event.terms['author']}."
+        case "entry", "proposed" if not event.subject.isdigit():
+            return "A sensor's alert proposed a rejection."
         case "retirement", "done":
             return f"{who} retired the turbine."
         case kind, "done":

@@ -14,6 +14,7 @@ from service.decisions.subjects import EntryDecision, EntryWithdrawal, entry_ter
 from service.storage.history import Event, Kind, Step
 from stream_calc.effects import DurationEffect, DurationFigures, Effect, effect_of
 from stream_calc.logbook import NEEDS_A_PERIOD, OPEN_END, Entry, Proposal
+from stream_calc.plan import Plan
 from stream_calc.running.step import totals_under
 from stream_calc.segments.proposed import is_from_an_alert
 from stream_calc.segments.totals import Totals
@@ -161,13 +162,14 @@ class LogbookView:
         return self._totals[counted]
 
 
-def logbook_csv(entries: Collection[Entry]) -> str:
+def logbook_csv(entries: Collection[Entry], plan: Plan) -> str:
+    """In a farm each row names its turbine, since `analyse` applies a row that names none to all of them."""
     text = StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    columns = (*_COLUMNS, "category") if any(each.category for each in entries) else _COLUMNS
+    columns = (*_COLUMNS, "category", "turbine") if plan.farm or any(each.category for each in entries) else _COLUMNS
     writer.writerow(columns)
     for entry in entries:
-        fields = entry.model_dump(mode="json") | {"agreed_by": "; ".join(entry.agreed_by)}
+        fields = entry.model_dump(mode="json") | {"agreed_by": "; ".join(entry.agreed_by), "turbine": plan.turbine.id}
         if entry.to == OPEN_END and entry.action in NEEDS_A_PERIOD:
             fields["to"] = ""
         writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in map(fields.get, columns))

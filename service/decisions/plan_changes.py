@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from service.storage.plans import PlanChange
+from service.storage.plans import PlanChange, changes_between
 from stream_calc.plan.table import KEY_UNITS
 
 _ITEMS = {"instruments": "instrument", "sources": "source"}
@@ -28,6 +28,8 @@ def changes_in_words(changes: Sequence[PlanChange], old: dict[str, Any], new: di
     """A line for each change, like "slope of A-1041: 1.004 to 1.02". The plans are their JSON."""
     lines = []
     for change in changes:
+        if change.key.startswith("farm.nearest"):
+            continue
         name, unit = _name_and_unit(change.key.split("."), old, new)
         if _CURVE.fullmatch(change.key):
             lines += [f"{each.name}: {_points_text(each)}" for each in curve_changes([change], old, new)]
@@ -37,7 +39,19 @@ def changes_in_words(changes: Sequence[PlanChange], old: dict[str, Any], new: di
             lines.append(f"{name} removed: {_text(change.before)}")
         else:
             lines.append(f"{name}: {_text(change.before)} to {_text(change.after)}{unit}")
-    return list(dict.fromkeys(lines))
+    return list(dict.fromkeys([*lines, *_neighbours_in_words(old, new)]))
+
+
+def _neighbours_in_words(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    """By their names: their places in the list move when a turbine joins, and each holds a whole plan."""
+    before, after = (
+        {each["plan"]["turbine"]["id"]: each for each in _at(plan, ["farm", "nearest"]) or ()} for plan in (old, new)
+    )
+    if list(before) != list(after):
+        yield f"neighbours: {_text(list(before))} to {_text(list(after))}"
+    for name in filter(before.__contains__, after):
+        one, other = (each[name]["plan"] | each[name] | {"plan": None} for each in (before, after))
+        yield from (f"neighbour {name}, {line}" for line in changes_in_words(changes_between(one, other), one, other))
 
 
 def curve_changes(changes: Sequence[PlanChange], old: dict[str, Any], new: dict[str, Any]) -> list[CurveChange]:
@@ -113,6 +127,6 @@ def _text(value: Any) -> str:
                 or "none"
             )
         case dict():
-            given = {key: each for key, each in value.items() if each not in (None, [], {})}
+            given = {key: each for key, each in value.items() if each not in (None, [], {}) and key != "nearest"}
             return ", ".join(f"{key.replace('_', ' ')} {_text([each])}" for key, each in given.items())
     return str(value)

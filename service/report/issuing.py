@@ -22,8 +22,8 @@ from service.report.data import IssueDetails, ReportData
 from service.report.verification import JsonDifference, differences
 from service.storage import counts, issued_results
 from service.storage.database import Database
-from service.storage.history import Event, append
-from service.storage.imports import imports_of
+from service.storage.history import Event, append, events
+from service.storage.imports import imports_in_states
 from service.storage.jobs import Job
 from service.storage.plans import changes_between
 from stream_calc.plan import Plan
@@ -124,6 +124,10 @@ def overtaken_by(result: issued_results.StoredResult, test: Snapshot, now: Resul
         return None
     if any(each.holds for each in since):
         return "The figures have moved since. The history shows what was decided."
+    for neighbour in test.plan.neighbours:
+        decided = events(test.connection, neighbour.id, with_effects=False)
+        if any(each.holds and each.kind.startswith("import") and each.time_ms >= result.issued_ms for each in decided):
+            return f"The figures have moved since. The history of its neighbour {neighbour.id} shows what was decided."
     return "The figures have moved since, though nothing was decided."
 
 
@@ -145,9 +149,9 @@ def issue(
         if shown and shown != FiguresToIssue.of(test, results).shown:
             raise Problem(409, "The figures are no longer those that were shown, so nothing was issued. Look again.")
 
-    is_importing = any(each.turbine == turbine for each in unfinished_imports(snapshot)) or any(
-        not each.is_abandoned for each in imports_of(snapshot, turbine, state="storing")
-    )
+    read = {turbine, *(each.id for each in test.plan.neighbours)}
+    storing = [each for each in imports_in_states(snapshot, ["storing"]) if not each.is_abandoned]
+    is_importing = any(each.turbine in read for each in (*unfinished_imports(snapshot), *storing))
     if view.plan != test.plan or not set(test.stored_entries) <= set(view.logbook) or (test.parties and is_importing):
         raise Problem(
             503, "A decision is still being carried out, so nothing was issued. Try again.", {"Retry-After": "5"}

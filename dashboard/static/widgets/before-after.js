@@ -10,7 +10,15 @@ const FIGURES = [
   ["Valid hours", "valid_hours", 1],
   ["Availability (%)", "availability_percent", 2],
 ];
-const PRODUCTION = ["Hours of the duration test", "production_h", 1];
+const IF_MOVED = [
+  ["Hours of the duration test", "production_h", 1],
+  ["The warranty's ratio", "warranty_ratio", 4],
+  ["The ratio that passes", "warranty_threshold", 4],
+  ["Lost energy (kWh)", "lost_kwh", 0],
+  ["Availability by production (%)", "production_availability_percent", 2],
+  ["Technical availability by production (%)", "technical_production_availability_percent", 2],
+  ["Technical availability by time (%)", "time_availability_percent", 2],
+];
 
 export function beforeAfterTable({ before, after, blanked = {} }, beforeLabel, afterLabel) {
   const change = ([, name, digits]) =>
@@ -22,7 +30,7 @@ export function beforeAfterTable({ before, after, blanked = {} }, beforeLabel, a
     rightColumn("Change", change),
   ];
   const rows = FIGURES.filter(([, name]) => name in before);
-  if (before.production_h !== after.production_h) rows.push(PRODUCTION);
+  rows.push(...IF_MOVED.filter(([, name, digits]) => number(before[name], digits) !== number(after[name], digits)));
   const verdicts = Object.entries(after.verdicts ?? {}).filter(
     ([title, verdict]) => (before.verdicts[title] ?? verdict) !== verdict,
   );

@@ -37,7 +37,7 @@ EVERY_KIND = [
 
 @pytest.mark.parametrize("entries", [[], EVERY_KIND[:1], EVERY_KIND], ids=["none", "one", "every kind"])
 def test_an_exported_logbook_reads_back(entries):
-    assert read(logbook_csv(entries)) == entries
+    assert read(logbook_csv(entries, plan_of())) == entries
 
 
 def test_a_wind_analysts_cleaning_log_is_read_as_rejections():
@@ -107,7 +107,7 @@ def test_the_screens_words_are_understood_and_no_remark_is_dropped():
 
 def test_an_open_end_reads_back_and_is_refused_after_a_date_alone():
     entries = read("from,to,reason\n2026-03-14 12:00,,x")
-    assert read(logbook_csv(entries)) == entries
+    assert read(logbook_csv(entries, plan_of())) == entries
     with pytest.raises(InputError, match="that one day, or until further notice"):
         read("from,to,reason\n2026-03-14,,x")
 
