@@ -36,7 +36,7 @@ FILE_KEYS = (*_TABLE_READERS, _CURVE)
 """The table and name of each key whose value names a file."""
 _TURBINES = ("farm", "turbines")
 _OF_THE_WHOLE_FARM = ("turbines", "overrides")
-_FILLED_BY_LOADING = ("id", "nearest", "read_by")
+_FILLED_BY_LOADING = ("id", "nearest")
 
 _MAX_PLAN_BYTES = 2**20
 

@@ -51,15 +51,13 @@ class Neighbour(PlanTable):
 
 
 class Farm(PlanTable):
-    """[farm]. Loading turns its `turbines` and `overrides` into a plan for each turbine, and fills the last three."""
+    """[farm]. Loading turns its `turbines` and `overrides` into a plan for each turbine, and fills the last two."""
 
     neighbours: int = Field(4, ge=0, le=12)
     wake_diameters: float = Field(20, ge=0, le=20)
     min_step_percent: Positive = 1.5
     id: Name | None = None
     nearest: tuple[Neighbour, ...] = ()
-    read_by: tuple[Name, ...] = ()
-    """The turbines that have this one among their `nearest`."""
 
 
 class Plan(PlanTable):
@@ -166,7 +164,8 @@ class Plan(PlanTable):
         if self.iec.normalisation == "handbook" and self.turbine.rated_power_kw is None:
             raise ValueError('iec.normalisation = "handbook" needs turbine.rated_power_kw')
         _check_distinct([source.name for source in self.sources], "sources: two are named")
-        _check_distinct([*CHANNELS, *(each.name for each in self.channels)], "channels: there is already a channel")
+        reserved = CHANNELS.keys() - {"power_limit_kw", "wind_turbulence_intensity"}  # plans of 0.1.0 may declare these
+        _check_distinct([*reserved, *(each.name for each in self.channels)], "channels: there is already a channel")
         for each in self.channels:
             if split_statistic(each.name)[1] or each.name in (*DERIVED_QUANTITIES, "time", "start", "state", "reasons"):
                 raise ValueError(f'channels: the name "{each.name}" has another meaning; choose another')

@@ -82,3 +82,9 @@ def test_the_line_of_a_mistake_is_right_where_tables_are_split_up(tmp_path):
     (tmp_path / "plan.toml").write_text(text)
     with pytest.raises(InputError, match="line 7"):
         load_plan(tmp_path / "plan.toml")
+
+
+@pytest.mark.parametrize("name", ["power_limit_kw", "wind_turbulence_intensity"])
+def test_a_plan_of_0_1_0_may_declare_a_channel_that_is_built_in_now(name):
+    plan = Plan.model_validate({"turbine": {"id": "t"}, "channels": [{"name": name, "max": 3000}]})
+    assert [each.name for each in plan.channels] == [name]
