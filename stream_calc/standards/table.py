@@ -156,7 +156,15 @@ class StandardResults(ResultModel):
     )
 
     losses: Losses | None = entry(
-        Standard.farm, "Lost energy", losses, sums=sum_losses, headline=("production_availability_percent",)
+        Standard.farm,
+        "Lost energy",
+        losses,
+        sums=sum_losses,
+        headline=(
+            "production_availability_percent",
+            "technical_production_availability_percent",
+            "time_availability_percent",
+        ),
     )
     neighbours: Neighbours | None = entry(Standard.farm, "Change against the neighbours", neighbours, sums=sum_pairs)
 

@@ -205,7 +205,7 @@ def trend(inputs: Inputs) -> Trend:
     has_seasons = _season_percent(inputs) > _SLIGHT_SEASON_PERCENT
     if span_days < (_FULL_YEAR_DAYS if has_seasons else _MIN_TREND_DAYS):
         needed = "a year of data, to tell it from the seasons" if has_seasons else f"{_MIN_TREND_DAYS} days of data"
-        raise Unavailable(f"A trend takes {needed}; there are {span_days:.0f} days.")
+        raise Unavailable(f"A trend takes {needed}; this is day {span_days:.0f}.")
     if len(daily.days) < _MIN_DAYS_WITH_DATA:
         raise Unavailable(f"A trend takes data on {_MIN_DAYS_WITH_DATA} different days. Supply more data.")
     change, (drift, basis) = inputs.require(_change), _drift_percent_a_year(inputs, daily)

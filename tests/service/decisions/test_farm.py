@@ -105,6 +105,14 @@ def test_an_issued_result_says_that_a_neighbours_decision_overtook_it(service):
     assert "its neighbour farm-2" in service.get("/turbines/farm-1/issued/1")["overtaken"]
 
 
+def test_a_corrected_category_overtakes_an_issued_result(service):
+    service.post("/turbines/farm-1/issued", {"author": "Lab"})
+    service.post("/turbines/farm-1/logbook", STOP | {"action": "time_class", "category": "scheduled_maintenance"})
+    agree(service, "farm-1", "entry")
+    service.calculated("farm-1")
+    assert service.get("/turbines/farm-1/issued/1")["overtaken"]
+
+
 def test_nothing_is_issued_while_a_neighbours_upload_is_half_stored(service):
     engine = create_engine(service.db, poolclass=NullPool)
     with engine.begin() as connection:
