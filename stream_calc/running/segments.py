@@ -199,8 +199,8 @@ class SegmentUpdate:
         for side, direction in sides:
             for number in self.pages.numbers(stretches, side)[::direction]:
                 outwards = self.pages.load([number])[0].within(side).take(slice(None, None, direction))
-                has_produced = np.logical_or.accumulate(outwards.output_kw > 0)
-                for start_ms in outwards.start_ms[(outwards.output_kw <= 0) & ~has_produced][-1:].tolist():
+                has_produced = np.logical_or.accumulate(outwards.produced)
+                for start_ms in outwards.start_ms[outwards.idled & ~has_produced][-1:].tolist():
                     span = Span(min(span.from_ms, start_ms), max(span.to_ms, start_ms + self.plan.segment_ms))
                 if has_produced.any():
                     break

@@ -291,6 +291,16 @@ class AssessedSegments(Segments):
     reference_power_kw = _Column()
     predicted_kwh = _Column()
 
+    @property
+    def produced(self) -> Mask:
+        """By its power or, where that is missing, by the on-line signal."""
+        return np.where(np.isnan(self.output_kw), self["online"], self.output_kw) > 0
+
+    @property
+    def idled(self) -> Mask:
+        """The opposite of `produced`, where either signal has a value."""
+        return np.where(np.isnan(self.output_kw), self["online"], self.output_kw) <= 0
+
     @cached_property
     def reasons(self) -> Ints:
         """Bits of `Reason`. A pending segment carries the one that would reject it if the test ended now."""

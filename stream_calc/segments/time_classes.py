@@ -110,7 +110,7 @@ def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, exclud
 
 def _idle_for_too_long(plan: Plan, segments: AssessedSegments, said_available: Mask) -> Mask:
     """Stretches without power, despite `said_available`, that hold `duration.max_idle_hours` of good wind."""
-    limits, idle = plan.duration, said_available & (segments.output_kw <= 0)
+    limits, idle = plan.duration, said_available & segments.idled
     if not idle.any():
         return idle
     windy = idle & _is_good_wind(plan, _wind_by_any_anemometer_mps(plan, segments), _RESTART_SHARE_OF_CUT_OUT)
@@ -134,7 +134,7 @@ def _stretches_without_production(segments: AssessedSegments, marked: Mask, coun
     firsts, lasts = places[: max(len(places) - count + 1, 0)], places[count - 1 :]
     if not len(firsts):
         return np.zeros(len(segments), dtype=np.bool_)
-    produced = np.cumsum(segments.output_kw > 0)
+    produced = np.cumsum(segments.produced)
     joined = (produced[firsts] == produced[lasts]) & (segments.end_ms[lasts] - segments.start_ms[firsts] <= within_ms)
     opened, closed = (np.bincount(each[joined], minlength=len(segments) + 1) for each in (firsts, lasts + 1))
     return np.cumsum(opened - closed)[:-1] > 0

@@ -92,7 +92,7 @@ def battery(window: Window) -> Condition:
 def status(window: Window) -> Condition:
     """Report a status that power and wind contradict. Production, or a status that admits the stop, ends it."""
     limits, contradicted = window.plan.duration, window["status_contradicted"] == 1
-    cleared = (window.segments.output_kw > 0) | (window["turbine_available"] < limits.min_available_share)
+    cleared = window.segments.produced | (window["turbine_available"] < limits.min_available_share)
 
     def diagnose(at: int) -> Diagnosis:
         evidence = (

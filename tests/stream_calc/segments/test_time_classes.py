@@ -71,7 +71,14 @@ def test_available_without_power_is_unknown_from_two_hours_of_good_wind():
     assert classes(wind=22, count=20, power_kw=0, turbine_available=1) == "o" * 20  # it waits after a storm
 
 
-@pytest.mark.parametrize("seed", range(6))
+def test_where_power_is_missing_the_on_line_signal_checks_the_status():
+    blind = {"wind": 8, "power_kw": NAN, "turbine_available": 1}
+    assert classes(**blind, online=[1, *[0] * 12, 1]) == f"o{'?' * 12}o"
+    assert classes(**blind, online=[*[0] * 6, 1, *[0] * 6]) == "o" * 13
+    assert classes(**blind, count=14) == "o" * 14
+
+
+@pytest.mark.parametrize("seed", range(8))
 def test_long_calms_and_stops_get_the_same_classes_in_any_order(seed):
     random, data = np.random.default_rng(seed), faults.healthy(days=12, seed=seed)
     spell = np.cumsum(random.random(len(data.day)) < 1 / 150)
@@ -81,6 +88,8 @@ def test_long_calms_and_stops_get_the_same_classes_in_any_order(seed):
     data["power_kw"] = np.where(lost, NAN, data["power_kw"] * running)
     if seed % 2:
         data["turbine_available"] = 1
+    if seed > 4:
+        data["online"], data["power_kw"] = running, np.where(spell % 2, NAN, data["power_kw"])
     rows, as_of_ms = data.rows(), faults.START_MS + 13 * DAY_MS
     batches, live = np.array_split(np.arange(len(rows)), 40), Running(faults.plan_of())
     for number in range(40) if seed < 2 else random.permutation(40):
