@@ -22,6 +22,8 @@ from stream_calc.times import MINUTE_MS
 
 COMPASS_DEG = np.arange(0.05, 360, 0.1)
 """The middle of each tenth of a degree. Test these with `in_arcs` to measure what some arcs cover."""
+IMPOSSIBLE_STEPS = {"air_temperature_c": 15.0, "air_pressure_hpa": 20.0}
+"""Within an hour, more than any front brings."""
 
 
 def in_arcs(direction_deg: Floats, arcs_deg: Iterable[tuple[float, float]]) -> Mask:
@@ -134,9 +136,19 @@ def air_columns(plan: Plan, segments: Segments, latest_end_ms: int) -> tuple[dic
     return columns, possible & np.isnan(density)
 
 
+def has_spike(segments: Segments, channel: str) -> Mask:
+    """Where the air's extremes lie too far apart. Error codes among the samples can leave a mean that looks right."""
+    return segments[f"{channel}_max"] - segments[f"{channel}_min"] > IMPOSSIBLE_STEPS[channel]
+
+
+def without_spikes(segments: Segments, channel: str) -> Floats:
+    """The means of temperature or pressure, less those that a spike has spoilt."""
+    return np.where(has_spike(segments, channel), np.nan, segments[channel])
+
+
 def _interpolated(plan: Plan, segments: Segments, channel: str, latest_end_ms: int) -> tuple[Floats, Mask]:
     """Fill gaps linearly between readings that are close enough. Also say where a reading to come may do so."""
-    values, start_ms = segments[channel], segments.start_ms
+    values, start_ms = without_spikes(segments, channel), segments.start_ms
     lacking = np.isnan(values)
     if np.count_nonzero(lacking) in (0, len(values)):
         return values, np.zeros(len(values), dtype=np.bool_)

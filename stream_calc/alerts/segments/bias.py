@@ -6,10 +6,11 @@ from math import nan
 import numpy as np
 
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
-from stream_calc.alerts.segments.sensors import IMPOSSIBLE_STEPS, jumped
+from stream_calc.alerts.segments.sensors import jumped
 from stream_calc.alerts.segments.window import Window
 from stream_calc.channels import CHANNELS, label_of
 from stream_calc.formulas.air import WEATHER_PRESSURE_SHARE
+from stream_calc.segments.conditions import IMPOSSIBLE_STEPS
 from stream_calc.segments.power_limits import lowest_power_kw
 
 _MIN_MINUTES = 60

@@ -8,6 +8,7 @@ from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Mask
 from stream_calc.channels import CHANNELS, label_of
+from stream_calc.segments.conditions import IMPOSSIBLE_STEPS, has_spike
 from stream_calc.segments.power_limits import NO_POWER_SHARE, exceeds_the_wind, may_be_a_cap
 from stream_calc.times import HOUR_MS
 
@@ -21,8 +22,6 @@ _MISSING_MINUTES = 120
 """Longer than the hour between readings that PTC 42 allows."""
 _LONGEST_CALM_HOURS = 48
 _SPIKE_MPS = 5.0
-IMPOSSIBLE_STEPS = {"air_temperature_c": 15.0, "air_pressure_hpa": 20.0}
-"""From one reading to the next within an hour, more than any front brings."""
 _CLIPPED_DEVIATIONS = 2.0
 """Free turbulence peaks about three deviations above its mean."""
 
@@ -200,13 +199,14 @@ def jumped(window: Window, channel: str) -> Mask:
 
 
 def _jumps(window: Window, channel: str) -> Condition:
-    """Detect a spike in a channel's means, which shows as two impossible steps: away, and back."""
-    value, previous = window[channel], window.previous(channel)
-    known, symptom = np.isfinite(value), jumped(window, channel)
+    """Detect spikes within segments, or one in the means, which shows as two impossible steps: away, and back."""
+    value, previous, within = window[channel], window.previous(channel), has_spike(window.segments, channel)
+    known, symptom = np.isfinite(value) | within, jumped(window, channel) | within
 
     def diagnose(at: int) -> Diagnosis:
         unit = CHANNELS[channel].unit
-        evidence = f"{label_of(channel)} jumped twice, last from {previous[at]:.1f} to {value[at]:.1f} {unit}."
+        old, new = (window[f"{channel}_min"], window[f"{channel}_max"]) if within[at] else (previous, value)
+        evidence = f"{label_of(channel)} jumped twice, last from {old[at]:.1f} to {new[at]:.1f} {unit}."
         return Diagnosis(channel, "spikes", evidence)
 
     return Condition(f"spikes {channel}", "spikes", known, symptom, diagnose, Trigger(needed=2, among=6, to_resolve=36))

@@ -14,6 +14,7 @@ from stream_calc.channels import STANDSTILL_MPS, STILL_CUP_SD_MPS
 from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers
 from stream_calc.segments import AssessedSegments, Reason
+from stream_calc.segments.conditions import IMPOSSIBLE_STEPS, without_spikes
 from stream_calc.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 CUPS = ("wind_speed_1_mps", "wind_speed_2_mps")
@@ -35,9 +36,10 @@ class Window:
         self.start_ms, self.end_ms = segments.start_ms, segments.end_ms
         self.cups = anemometers(plan)
         self._previous: dict[str, Floats] = {}
+        self._air = {name: without_spikes(segments, name) for name in IMPOSSIBLE_STEPS}
 
     def __getitem__(self, name: str) -> Floats:
-        return self.segments[name]
+        return self._air[name] if name in self._air else self.segments[name]
 
     def segments_in(self, minutes: float) -> int:
         """The number of segments that cover this time."""

@@ -12,7 +12,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import anemometers, instruments_by_date, rated_power_kw, reference_of
 from stream_calc.plan.sectors import invalid_sectors_deg
 from stream_calc.readings.calibration import swap_times_ms
-from stream_calc.segments.conditions import anemometer_limit_mps, in_arcs
+from stream_calc.segments.conditions import IMPOSSIBLE_STEPS, anemometer_limit_mps, has_spike, in_arcs
 from stream_calc.segments.power_limits import MAX_PEAK_FACTOR, highest_power_kw, lowest_power_kw
 from stream_calc.segments.proposed import is_from_an_alert, suspect
 from stream_calc.segments.rules.agreement import covered_up_to_mps, limited_values
@@ -144,6 +144,10 @@ def _no_density(segment: _Segment) -> Iterator[str]:
         shown = _format_pair(density, lowest if density < lowest else highest, 3)[0]
         yield f"The air density was {shown} kg/m³, and the reference table covers {lowest:g} to {highest:g} kg/m³."
         return
+    for channel in IMPOSSIBLE_STEPS:
+        if has_spike(segment.table, channel)[0]:
+            (label, unit), low, high = segment.label_and_unit(channel), f"{channel}_min", f"{channel}_max"
+            yield f"The {label} ranged from {segment[low]:.1f} to {segment[high]:.1f} {unit}, so its mean is not used."
     columns = {"temperature": "test_temperature_c", "pressure": "test_pressure_hpa"}
     if lacking := [name for name, column in columns.items() if isnan(segment[column])]:
         gap_minutes = segment.plan.rules.max_density_gap_minutes

@@ -7,7 +7,8 @@ from stream_calc.segments.rules.evidence import evidence, surroundings
 from tests.support import faults
 
 AT = 18  # 03:00
-USUAL = {"power_kw_count": 600, "power_kw_min": 0, "online": 1, "power_limit_kw": faults.RATED_KW}
+USUAL = {"air_temperature_c_min": 10, "air_temperature_c_max": 14}
+USUAL |= {"power_kw_count": 600, "power_kw_min": 0, "online": 1, "power_limit_kw": faults.RATED_KW}
 
 
 def told(changes, tables):
@@ -35,6 +36,12 @@ def wind(first_mps, second_mps=None):
         ("not_online", {"power_kw": -3}, {}, "Mean power was -3.00 kW, and must be above 0."),
         ("anemometer_disagreement", wind(20, 19.399), {}, "That is 0.601 m/s apart, and the limit is 0.6 m/s."),
         ("no_density", {"air_density_kgm3": np.nan}, {}, "It has no air pressure."),
+        (
+            "no_density",
+            {"air_density_kgm3": np.nan, "air_temperature_c_min": 10, "air_temperature_c_max": 85},
+            {},
+            "The air temperature ranged from 10.0 to 85.0 deg C, so its mean is not used.",
+        ),
         (
             "impossible_power",
             {"power_kw": 9000},

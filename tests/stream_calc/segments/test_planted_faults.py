@@ -298,3 +298,18 @@ def test_only_directions_with_an_adjustment_count():
     assert results.ter.value == approx(1, abs=0.002)
     assert (segments.has(Reason.no_adjustment) == (records["wind_direction_deg"] >= 180)).all()
     assert segments.counts_in(ResultGroup.wind).all()
+
+
+@pytest.mark.parametrize(("channel", "code"), [("air_temperature_c", 85), ("air_pressure_hpa", 500)])
+def test_error_codes_within_a_mean_of_the_air_do_not_reach_the_ter(channel, code):
+    records = healthy(days=10)
+    del records.columns["air_density_kgm3"]
+    records["air_pressure_hpa"] = 1.225 * (records["air_temperature_c"] + 273) / 0.3485
+    spoilt, true = (records.day >= 3) & (records.day < 7), records[channel]
+    read = np.where(spoilt, code, true)
+    records[f"{channel}_min"], records[f"{channel}_max"] = np.minimum(true, read), np.maximum(true, read)
+    records[channel] = np.where(spoilt, true + np.sign(code - true) * 14, true)  # too little to show as a jump
+    results = results_both_ways(plan_of(), records)
+    assert results.ter.value == pytest.approx(1, abs=1e-6)
+    assert results.segments.rejected["no_density"] > 400
+    assert ("spikes", channel) in [(each.kind, each.channel) for each in results.alerts]
