@@ -19,7 +19,7 @@ SECTORS = NO_DIRECTION + 1
 
 _AGREEMENTS_NEEDED = 3
 """A sector in which the cups agreed so often is not in the mast's shadow."""
-_SHADOW_WIDTH_DEG = 45
+SHADOW_WIDTH_DEG = 45
 
 
 @dataclass
@@ -94,7 +94,7 @@ def disagreement(pair: CupPair, shaded: Mask, agreements: list[int]) -> Conditio
             return finding
         turn_deg = np.abs((window[VANE][symptoms] - window.carried["shadow_deg"] + 180) % 360 - 180)
         same_cup = pair.second_is_low[symptoms] == (finding.channel == CUPS[1])
-        elsewhere = symptoms[(turn_deg > _SHADOW_WIDTH_DEG) & same_cup & ~shaded[symptoms]]
+        elsewhere = symptoms[(turn_deg > SHADOW_WIDTH_DEG) & same_cup & ~shaded[symptoms]]
         if not len(elsewhere):
             return finding
         at = int(elsewhere[0])

@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from stream_calc.alerts.segments.disagreement import NO_DIRECTION, SECTORS, CupPair
+from stream_calc.alerts.segments.disagreement import NO_DIRECTION, SECTOR_DEG, SECTORS, SHADOW_WIDTH_DEG, CupPair
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, Window
 from stream_calc.arrays import Mask
@@ -38,6 +38,10 @@ class RatioSums:
     def add(self, sector: int, sum_ppm: int, count: int) -> None:
         old_ppm, old_count = self.by_sector.get(sector, (0, 0))
         self.by_sector[sector] = (old_ppm + sum_ppm, old_count + count)
+
+    def mean_ppm(self) -> float:
+        sums = self.by_sector.values()
+        return sum(sum_ppm for sum_ppm, _ in sums) / sum(count for _, count in sums)
 
     def means_ppm(self, min_count: int) -> dict[int, int]:
         """Each sector's mean. It is rounded coarsely, so that a late segment seldom makes every later day stale."""
@@ -105,8 +109,13 @@ def _end_day(window: Window, history: RatioHistory) -> float | None:
         return None
     _vote_on_shade(history)
     limits, shift_percent = window.limits, _shift_percent(window, history)
-    if 3 * history.baseline_days < limits.drift_baseline_days:  # too young to judge by
-        shift_percent = 0.0
+    if shift_percent is not None and 3 * history.baseline_days < limits.drift_baseline_days:
+        # A young baseline is trusted only for a large shift away from agreement. One towards it may be a recovery.
+        today_ppm = history.today.mean_ppm()
+        if not _have_parted(today_ppm - shift_percent * _PPM_PER_PERCENT, today_ppm, _bias_percent(window)):
+            shift_percent = 0.0
+    if _is_unusual(window, history):
+        return shift_percent
     if history.baseline_days < limits.drift_baseline_days:
         if abs(shift_percent or 0) < limits.drift_percent:
             _extend_baseline(window, history)
@@ -120,9 +129,38 @@ def _shift_percent(window: Window, history: RatioHistory) -> float | None:
     known = today.keys() & baseline_ppm.keys() - set(history.shaded())
     count = sum(today[sector][1] for sector in known)
     if count < window.segments_in(_MIN_DAY_MINUTES):
-        return None
+        return _shift_in_new_sectors_percent(window, history)
     excess_ppm = sum(today[sector][0] - today[sector][1] * baseline_ppm[sector] for sector in known)
     return excess_ppm / count / _PPM_PER_PERCENT
+
+
+def _shift_in_new_sectors_percent(window: Window, history: RatioHistory) -> float | None:
+    """Against the baseline's median, if that shows a large shift in more directions than a mast can shade."""
+    today_ppm = history.today.means_ppm(window.segments_in(_MIN_SECTOR_MINUTES)).values()
+    if not history.baseline_ppm or len(today_ppm) * SECTOR_DEG <= SHADOW_WIDTH_DEG:
+        return None
+    usual_ppm, now_ppm = median(history.baseline_ppm.values()), median(today_ppm)
+    if all(_have_parted(usual_ppm, each, _bias_percent(window)) for each in today_ppm):
+        return (now_ppm - usual_ppm) / _PPM_PER_PERCENT
+    return None
+
+
+def _have_parted(before_ppm: float, now_ppm: float, limit_percent: float) -> bool:
+    return abs(now_ppm - before_ppm) >= limit_percent * _PPM_PER_PERCENT and abs(now_ppm) > abs(before_ppm)
+
+
+def _bias_percent(window: Window) -> float:
+    return max(window.plan.rules.anemometer_limit_percent, window.limits.drift_percent)
+
+
+def _is_unusual(window: Window, history: RatioHistory) -> bool:
+    """Whether today's ratio is far from the baseline's median, as on the day when a cup fails.
+
+    The shift cannot show that in directions that the baseline lacks, and the fault would become their baseline.
+    """
+    if not history.baseline_ppm:
+        return False
+    return _have_parted(median(history.baseline_ppm.values()), history.today.mean_ppm(), _bias_percent(window) / 2)
 
 
 def _extend_baseline(window: Window, history: RatioHistory) -> None:
@@ -160,11 +198,9 @@ def _drifts(window: Window, shifts: dict[int, float]) -> list[Condition]:
 
     The rule on disagreement also allows 0.5 m/s, and so lets such a cup through in all but strong wind.
     """
-    rules = window.plan.rules
     found = [_drift(window, shifts, "anemometer_drift", window.limits.drift_percent, _DRIFT_TRIGGER)]
-    if rules.anemometer_disagreement == "reject":
-        limit_percent = max(rules.anemometer_limit_percent, window.limits.drift_percent)
-        found.append(_drift(window, shifts, "biased_sensor", limit_percent, _BIAS_TRIGGER))
+    if window.plan.rules.anemometer_disagreement == "reject":
+        found.append(_drift(window, shifts, "biased_sensor", _bias_percent(window), _BIAS_TRIGGER))
     return found
 
 

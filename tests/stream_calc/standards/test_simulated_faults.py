@@ -34,7 +34,7 @@ def test_one_fault_gives_no_wrong_figure(seed, name):
     assert wrong_figures(trial, analysed(trial)) == []
 
 
-@pytest.mark.parametrize("seed", [*range(1, 20, 2), 51, 131, 447, 1037])
+@pytest.mark.parametrize("seed", [*range(1, 20, 2), 51, 131, 447, 1037, 1255, 1439])
 def test_a_pair_of_faults_gives_no_wrong_figure(seed):
     trial = drawn(seed)
     assert len(trial.names) == 2
@@ -45,6 +45,14 @@ def test_a_pair_of_faults_gives_no_wrong_figure(seed):
 def test_a_fault_in_samples_gives_no_wrong_figure(seed, name):
     trial = drawn(seed, (name,), days=15, sampled=True)
     assert wrong_figures(trial, analysed(trial)) == []
+
+
+@pytest.mark.parametrize("seed", [159, 2037, 2059])
+def test_a_pair_of_faults_in_samples_leaves_a_right_ter(seed):
+    trial = drawn(seed, days=15, sampled=True)
+    analysis = analysed(trial)
+    assert analysis.results.ter
+    assert wrong_figures(trial, analysis) == []
 
 
 @pytest.mark.parametrize("sampled", [False, True])
@@ -65,6 +73,12 @@ def both_ways(trial, **site):
 @pytest.mark.parametrize("name", SEEDS_THAT_WERE_WRONG)
 def test_the_running_calculation_agrees_in_any_order(name):
     assert both_ways(drawn(SEEDS_THAT_WERE_WRONG[name], (name,), days=24)).ter
+
+
+@pytest.mark.parametrize("seed", [26, 46, 86, 106])
+def test_a_cup_that_goes_wrong_in_the_first_days_leaves_the_planted_ter(seed):
+    trial = drawn(seed, ("swapped cup, 5 % fast",), days=15)
+    assert both_ways(trial).ter.value == pytest.approx(trial.scenario.energy_ratio, abs=0.015)
 
 
 @pytest.mark.parametrize(

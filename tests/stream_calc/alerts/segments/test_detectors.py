@@ -127,6 +127,11 @@ def test_a_drift_of_two_percent_is_found_within_two_weeks(tmp_path, from_day, ga
     assert from_day < (to_ms(alert.opened) - scenario.start_ms) / DAY_MS <= from_day + 14
 
 
+def test_a_cup_that_recovers_in_the_first_days_is_not_held_to_its_fault(tmp_path):
+    alerts = simulated_alerts(tmp_path, Scenario(faults=(CupFault(0, 1, gain=0.95),)), 20)
+    assert [each for each in alerts if each.kind == "biased_sensor" and each.state == "open"] == []
+
+
 def test_half_a_percent_is_no_drift_and_nor_is_a_new_cup(tmp_path):
     assert simulated_alerts(tmp_path, Scenario(faults=(CupFault(21, gain=0.995),)), 45) == []
     swap = f'[[instruments]]\nchannel = "{CUP_2}"\nfrom = 2025-01-22\n'
