@@ -7,7 +7,7 @@ import numpy as np
 from stream_calc.alerts.segments.episodes import Condition, Diagnosis, Trigger
 from stream_calc.alerts.segments.window import CUPS, VANE, Window
 from stream_calc.arrays import Mask
-from stream_calc.channels import CHANNELS, label_of
+from stream_calc.channels import CHANNELS, STANDSTILL_MPS, label_of
 from stream_calc.segments.conditions import IMPOSSIBLE_STEPS, has_spike
 from stream_calc.segments.power_limits import NO_POWER_SHARE, exceeds_the_wind, may_be_a_cap
 from stream_calc.times import HOUR_MS
@@ -21,6 +21,8 @@ _ESSENTIAL_CHANNELS = (*CUPS, VANE, "power_kw", "air_temperature_c", "air_pressu
 _MISSING_MINUTES = 120
 """Longer than the hour between readings that PTC 42 allows."""
 _LONGEST_CALM_HOURS = 48
+_EDGE_TURBULENCE = 0.25
+"""A cup that stands for 6 % of a segment gives this much by that alone."""
 _SPIKE_MPS = 5.0
 _CLIPPED_DEVIATIONS = 2.0
 """Free turbulence peaks about three deviations above its mean."""
@@ -36,7 +38,8 @@ def stuck_sensors(window: Window) -> Iterator[Condition]:
     for cup in window.cups:
         frozen = window.cup_is_constant[cup] & (window[cup] >= window.limits.calm_mps) & logger_runs
         symptom = frozen | (window.windy & window.cup_at_standstill[cup]) | (windy & window.cup_is_constant[cup])
-        yield _stuck(window, cup, symptom, window.cup_varies[cup] & ~window.cup_at_standstill[cup])
+        stuck = _stuck(window, cup, symptom, window.cup_varies[cup] & ~window.cup_at_standstill[cup])
+        yield _with_edges(window, cup, stuck)
     yield _stuck(window, VANE, vane_is_constant & windy, vane_varies)
     if rated_kw := window.plan.turbine.rated_power_kw:
         yield _stuck_power(window, rated_kw, power_is_constant & logger_runs, power_varies)
@@ -66,6 +69,16 @@ def _stuck(window: Window, channel: str, symptom: Mask, healthy: Mask, minutes: 
         weight = np.where(is_sampled, needed, np.where(np.isnan(window[f"{channel}_sd"]), 1 / _NO_SD_FACTOR, 1))
     trigger = Trigger(needed, among, to_resolve=window.segments_in(30) if minutes is None else 1)
     return Condition(f"stuck {channel}", "stuck_sensor", symptom | healthy, symptom, diagnose, trigger, weight)
+
+
+def _with_edges(window: Window, cup: str, stuck: Condition) -> Condition:
+    """Add the segments in which the cup stopped or started again. They belong to an alert's period, but open none."""
+    stood_in_part = (window[f"{cup}_min"] < STANDSTILL_MPS) & (window[f"{cup}_sd"] > _EDGE_TURBULENCE * window[cup])
+    edge = stood_in_part & window.producing & ~stuck.symptom
+    if not np.count_nonzero(edge):
+        return stuck
+    weight = np.where(edge, 0.0, 1.0 if stuck.weight is None else stuck.weight)
+    return stuck._replace(judged=stuck.judged | edge, symptom=stuck.symptom | edge, weight=weight)
 
 
 def _stuck_power(window: Window, rated_kw: float, is_constant: Mask, varies: Mask) -> Condition:
