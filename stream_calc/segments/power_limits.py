@@ -68,11 +68,16 @@ def is_impossible(plan: Plan, segments: AssessedSegments) -> Mask:
 def output_kw(plan: Plan, segments: AssessedSegments, highest_tenths: int) -> Floats:
     """The power that tells whether the turbine ran: NaN if impossibly low, and 0 within the transducer's accuracy.
 
+    It is NaN too where an error code among the samples may be all that puts the mean on its side of 0.
     If the test's highest power is under a tenth of rated, the unit is likely wrong, and small values are kept.
     """
     power_kw = segments.mean_power_kw
     zero_kw = NO_POWER_SHARE * (rated_power_kw(plan) or 0) if highest_tenths else 0
-    return np.where(power_kw < lowest_power_kw(plan), np.nan, np.where(power_kw <= zero_kw, 0, power_kw))
+    peak_kw = MAX_PEAK_FACTOR * highest_power_kw(segments.test_wind_speed_mps, plan)
+    raised = (segments["power_kw_max"] > peak_kw) & (segments["power_kw_min"] <= zero_kw)
+    lowered = (segments["power_kw_min"] < -peak_kw) & (power_kw <= zero_kw)
+    tells_nothing = raised | lowered | (power_kw < lowest_power_kw(plan))
+    return np.where(tells_nothing, np.nan, np.where(power_kw <= zero_kw, 0, power_kw))
 
 
 def power_tenths(plan: Plan, power_kw: Floats) -> Floats:

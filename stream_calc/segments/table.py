@@ -268,7 +268,7 @@ class AssessedSegments(Segments):
     test_wind_speed_mps = _Column()
     """Vt: Vm with the site's adjustment."""
     output_kw = _Column()
-    """Mean power, but NaN if it is impossibly low, and 0 if it is no more than a turbine at rest may read."""
+    """Mean power, but NaN if it cannot show whether the turbine ran, and 0 if one at rest may read as much."""
     turbulence_intensity = _Column()
     gust_mps = _Column()
     """The highest 3 s mean of a declared anemometer. Only samples give one."""
@@ -294,12 +294,12 @@ class AssessedSegments(Segments):
     @property
     def produced(self) -> Mask:
         """By its power or, where that is missing, by the on-line signal."""
-        return np.where(np.isnan(self.output_kw), self["online"], self.output_kw) > 0
+        return np.where(np.isnan(self.mean_power_kw), self["online"], self.output_kw) > 0
 
     @property
     def idled(self) -> Mask:
-        """The opposite of `produced`, where either signal has a value."""
-        return np.where(np.isnan(self.output_kw), self["online"], self.output_kw) <= 0
+        """The opposite of `produced`, where the signal tells."""
+        return np.where(np.isnan(self.mean_power_kw), self["online"], self.output_kw) <= 0
 
     @cached_property
     def reasons(self) -> Ints:

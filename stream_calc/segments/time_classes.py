@@ -62,7 +62,7 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
         known = np.isfinite(available) & (segments["turbine_available_share"] > limits.unknown_sample_share + 1e-9)
         stopped = available.round(9) < limits.min_available_share
         contradicted = _idle_for_too_long(plan, segments, known & ~stopped & ~excluded)
-        unknown = ~known | contradicted
+        unknown = ~known | contradicted | _idle_without_anemometers(plan, segments, ~stopped & ~excluded)
     air_c = segments["air_temperature_c"]
     unknown |= (air_c < limits.min_temperature_c) | (air_c > limits.max_temperature_c)
     unknown |= segments["logger_battery_v"].round(9) <= limits.min_battery_v
@@ -82,6 +82,12 @@ def time_classes(inputs: RuleInput, inferred: bool) -> TimeClasses:
     return TimeClasses(final, contradicted, brief & ~unknown, stood_still, classes)
 
 
+def ran_by_the_meter(segments: AssessedSegments) -> Mask:
+    """Where there is no power, but the meter ran on."""
+    mismatch = segments["meter_findings"].astype(np.int64) & MeterFinding.system_mismatch.value > 0
+    return (segments.output_kw <= 0) & mismatch
+
+
 def _lasts_a_day(segments: AssessedSegments, marked: Mask) -> Mask:
     return _stretches_without_production(segments, marked, DAY_MS // segments.length_ms, DAY_MS + _ALLOWED_GAPS_MS)
 
@@ -93,9 +99,7 @@ def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, exclud
     power in which the meter ran on.
     """
     power_kw, wind_mps = segments.output_kw, _wind_by_any_anemometer_mps(plan, segments)
-    meter_ran_on = (power_kw <= 0) & (
-        segments["meter_findings"].astype(np.int64) & MeterFinding.system_mismatch.value > 0
-    )
+    meter_ran_on = ran_by_the_meter(segments)
     idle = (power_kw <= 0) & ~excluded & ~meter_ran_on
     unknown = np.isnan(power_kw + wind_mps) | meter_ran_on
     if cut_in_mps(plan) is None:
@@ -103,9 +107,17 @@ def _unknown_and_stopped_by_power(plan: Plan, segments: AssessedSegments, exclud
     longest_ms = plan.duration.max_calm_hours * HOUR_MS + 2 * plan.segment_ms
     stopped = idle & _is_good_wind(plan, wind_mps)
     stopped |= idle & _stretches_without_production(segments, stopped, 2, longest_ms)
-    still = idle & (wind_mps < STANDSTILL_MPS)
-    unknown |= still & _lasts_a_day(segments, still)  # the anemometers are iced or dead
+    unknown |= _idle_without_anemometers(plan, segments, idle)
     return unknown & ~stopped, stopped
+
+
+def _idle_without_anemometers(plan: Plan, segments: AssessedSegments, among: Mask) -> Mask:
+    """A day without power in which no cup turns is no calm. They are iced or dead, and could hide a stop."""
+    idle = among & segments.idled
+    if not idle.any():
+        return idle
+    still = idle & (_wind_by_any_anemometer_mps(plan, segments) < STANDSTILL_MPS)
+    return still & _lasts_a_day(segments, still)
 
 
 def _idle_for_too_long(plan: Plan, segments: AssessedSegments, said_available: Mask) -> Mask:

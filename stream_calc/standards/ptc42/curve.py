@@ -15,6 +15,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import rated_power_kw, reference_of, required_reference, segment_h
 from stream_calc.plan.options import CurveFit
 from stream_calc.segments import AssessedSegments, Reason
+from stream_calc.segments.time_classes import ran_by_the_meter
 from stream_calc.standards.mismatch import require_matching_inputs
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.ptc42.ter import NO_VALID_SEGMENT
@@ -160,9 +161,12 @@ def aer_from(unmerged: KeyedSums, inputs: Inputs) -> Aer:
 
 
 def sum_stops(segments: AssessedSegments, context: Context) -> dict[str, KeyedSums]:
-    """Count by wind speed bin the segments without power that no signal puts down to a fault, the grid or a limit."""
+    """Count by wind speed bin the segments without power that no signal puts down to a fault, the grid or a limit.
+
+    Where the meter ran on, it was the power signal that failed.
+    """
     wind_mps, plan = segments.test_wind_speed_mps, context.plan
-    explained = segments.has(Reason.curtailed)
+    explained = segments.has(Reason.curtailed) | ran_by_the_meter(segments)
     for status in ("turbine_available", "system_available"):
         explained |= segments[status] < plan.duration.min_available_share
     stopped = (segments.mean_power_kw <= 0) & np.isfinite(wind_mps) & ~explained

@@ -54,6 +54,18 @@ def test_a_day_in_which_no_anemometer_turns_is_no_calm():
     assert classes(wind=0, count=144, power_kw=0) == "?" * 144
 
 
+def test_a_status_of_available_is_not_believed_through_such_a_day():
+    assert classes(wind=0, count=143, power_kw=0, turbine_available=1) == "o" * 143
+    assert classes(wind=0, count=144, power_kw=0, turbine_available=1) == "?" * 144
+    assert classes(wind=0, count=144, power_kw=500, turbine_available=1) == "o" * 144
+    assert classes(wind=0, count=144, power_kw=0, turbine_available=0) == "N" * 144
+
+
+def test_an_error_code_among_the_samples_shows_neither_production_nor_a_stop():
+    extremes = {"power_kw_min": [0, 400, -32768, -32768], "power_kw_max": [32767, 32767, 500, 500]}
+    assert classes(wind=8, power_kw=[100, 550, -50, 300], **extremes) == "?o?o"
+
+
 def test_a_stop_that_the_grid_or_a_limit_of_zero_explains_is_excluded():
     stop = {"wind": 8, "power_kw": 0, "system_available": [0, 1, 1], "power_limit_kw": [1000, 0, 1000]}
     assert classes(**stop) == "EEN"

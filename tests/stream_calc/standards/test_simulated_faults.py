@@ -47,11 +47,12 @@ def test_a_fault_in_samples_gives_no_wrong_figure(seed, name):
     assert wrong_figures(trial, analysed(trial)) == []
 
 
-@pytest.mark.parametrize("seed", [159, 2037, 2059])
-def test_a_pair_of_faults_in_samples_leaves_a_right_ter(seed):
+@pytest.mark.parametrize("seed", [159, 2037, 2059, 3216, 3397, 3412, 3415, 3453])
+def test_faults_in_samples_leave_right_figures(seed):
     trial = drawn(seed, days=15, sampled=True)
     analysis = analysed(trial)
     assert analysis.results.ter
+    assert analysis.results.availability.percent
     assert wrong_figures(trial, analysis) == []
 
 
