@@ -169,7 +169,7 @@ def sum_stops(segments: AssessedSegments, context: Context) -> dict[str, KeyedSu
     explained = segments.has(Reason.curtailed) | ran_by_the_meter(segments)
     for status in ("turbine_available", "system_available"):
         explained |= segments[status] < plan.duration.min_available_share
-    stopped = (segments.output_kw <= 0) & np.isfinite(wind_mps) & ~explained
+    stopped = (segments.mean_power_kw <= 0) & np.isfinite(segments.output_kw + wind_mps) & ~explained
     return {"stops": KeyedSums.of(edge_bin(wind_mps[stopped], plan.rules.bin_width_mps))}
 
 

@@ -47,7 +47,7 @@ def test_a_fault_in_samples_gives_no_wrong_figure(seed, name):
     assert wrong_figures(trial, analysed(trial)) == []
 
 
-@pytest.mark.parametrize("seed", [159, 2037, 2059, 3216, 3397, 3412, 3415, 3453, 7126])
+@pytest.mark.parametrize("seed", [159, 2037, 2059, 3216, 3397, 3412, 3415, 3453, 7126, 9276])
 def test_faults_in_samples_leave_right_figures(seed):
     trial = drawn(seed, days=15, sampled=True)
     analysis = analysed(trial)
