@@ -84,6 +84,8 @@ def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
     limit_mps = anemometer_limit_mps(plan, segments)
     intensities = [segments[f"{cup}_sd"] / np.where(segments[cup] > 0, segments[cup], np.nan) for cup in (one, other)]
     turbulence = (np.fmin(*intensities) + np.fmax(*intensities)) / 2  # of the cups that have one
+    if all(each.name != "wind_turbulence_intensity" for each in plan.channels):  # a plan's own may be in percent
+        turbulence = np.where(np.isnan(turbulence), segments["wind_turbulence_intensity"], turbulence)
     other_is_higher = (segments[f"{other}_gust"] > segments[f"{one}_gust"]) | np.isnan(segments[f"{one}_gust"])
     return {
         "measured_wind_speed_mps": measured_mps,
@@ -91,7 +93,7 @@ def wind_columns(plan: Plan, segments: Segments) -> dict[str, Floats | Mask]:
         **profile_columns(plan, segments, test_mps),
         **change_columns(segments, measured_mps),
         "cups_disagree": round_for_binning(np.abs(segments[one] - segments[other])) > round_for_binning(limit_mps),
-        "turbulence_intensity": np.where(np.isnan(turbulence), segments["wind_turbulence_intensity"], turbulence),
+        "turbulence_intensity": turbulence,
         "gust_mps": np.where(other_is_higher, segments[f"{other}_gust"], segments[f"{one}_gust"]),
         "gust_time_ms": np.where(other_is_higher, segments[f"{other}_gust_ms"], segments[f"{one}_gust_ms"]),
     }

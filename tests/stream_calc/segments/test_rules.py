@@ -14,6 +14,7 @@ from tests.support.cases import NOON_MS, analysed, classes, entry, plan_of, reco
 SECTORS = {"site": {"invalid_sectors_deg": [[340, 20], [90, 100]]}}
 TWO_COLUMNS = {"speeds_mps": [3, 13], "densities_kgm3": [1.1, 1.3], "power_kw": [[0, 0], [900, 1100]]}
 LIMITS = [{"channel": "power_factor", "min": 0.9}, {"channel": "turbulence_intensity", "max": 0.2}]
+IN_PERCENT = {"name": "wind_turbulence_intensity", "unit": "%"}
 
 
 def alone(tables, **fields):
@@ -48,6 +49,8 @@ def alone(tables, **fields):
         ({"rules": {"limits": LIMITS}}, {"reactive_power_kvar": 0, "wind_speed_1_mps_sd": 1.7}, "outside_limits"),
         ({"rules": {"limits": LIMITS}}, {"reactive_power_kvar": 0}, "incomplete"),
         ({"rules": {"limits": LIMITS}}, {"wind_speed_1_mps_sd": 1.6}, "incomplete"),
+        ({"rules": {"limits": LIMITS[1:]}}, {"wind_turbulence_intensity": 0.12}, "valid"),
+        ({"rules": {"limits": LIMITS[1:]}, "channels": [IN_PERCENT]}, {"wind_turbulence_intensity": 12}, "incomplete"),
         ({}, {"power_kw": 1300}, "valid"),
         ({}, {"power_kw": 1301}, "impossible_power"),
         ({}, {"turbine_available": 0.9}, "not_online"),
