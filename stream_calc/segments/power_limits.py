@@ -68,16 +68,19 @@ def is_impossible(plan: Plan, segments: AssessedSegments) -> Mask:
 def output_kw(plan: Plan, segments: AssessedSegments, highest_tenths: int) -> Floats:
     """The power that tells whether the turbine ran: NaN if impossibly low, and 0 within the transducer's accuracy.
 
-    It is NaN too where an error code among the samples may be all that puts the mean on its side of 0.
+    It is NaN too where an error code among the samples may be all that puts the mean on its side of 0, and for one
+    impossible mean between two without power. A series of those is more likely production in the wrong unit.
     If the test's highest power is under a tenth of rated, the unit is likely wrong, and small values are kept.
     """
     power_kw = segments.mean_power_kw
     zero_kw = NO_POWER_SHARE * (rated_power_kw(plan) or 0) if highest_tenths else 0
-    peak_kw = MAX_PEAK_FACTOR * highest_power_kw(segments.test_wind_speed_mps, plan)
+    highest_kw = highest_power_kw(segments.test_wind_speed_mps, plan)
+    peak_kw, idle = MAX_PEAK_FACTOR * highest_kw, power_kw <= zero_kw
     raised = (segments["power_kw_max"] > peak_kw) & (segments["power_kw_min"] <= zero_kw)
-    lowered = (segments["power_kw_min"] < -peak_kw) & (power_kw <= zero_kw)
+    raised[1:-1] |= (power_kw > highest_kw)[1:-1] & idle[:-2] & idle[2:]
+    lowered = (segments["power_kw_min"] < -peak_kw) & idle
     tells_nothing = raised | lowered | (power_kw < lowest_power_kw(plan))
-    return np.where(tells_nothing, np.nan, np.where(power_kw <= zero_kw, 0, power_kw))
+    return np.where(tells_nothing, np.nan, np.where(idle, 0, power_kw))
 
 
 def power_tenths(plan: Plan, power_kw: Floats) -> Floats:

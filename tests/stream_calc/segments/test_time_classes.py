@@ -66,6 +66,11 @@ def test_an_error_code_among_the_samples_shows_neither_production_nor_a_stop():
     assert classes(wind=8, power_kw=[100, 550, -50, 300], **extremes) == "?o?o"
 
 
+def test_a_record_with_an_error_code_does_not_end_a_stop():
+    assert classes(wind=[8, 2, 2, 2, 8], power_kw=[0, 0, 9999, 0, 0]) == "NN?NN"
+    assert classes(wind=8, power_kw=[0, 500_000, 510_000, 0]) == "NooN"  # in watts
+
+
 def test_a_stop_that_the_grid_or_a_limit_of_zero_explains_is_excluded():
     stop = {"wind": 8, "power_kw": 0, "system_available": [0, 1, 1], "power_limit_kw": [1000, 0, 1000]}
     assert classes(**stop) == "EEN"
@@ -100,6 +105,8 @@ def test_long_calms_and_stops_get_the_same_classes_in_any_order(seed):
     data["power_kw"] = np.where(lost, NAN, data["power_kw"] * running)
     if seed % 2:
         data["turbine_available"] = 1
+    if seed in (0, 2, 3):
+        data["power_kw"] = np.where(random.random(len(spell)) < 0.03, 9999, data["power_kw"])
     if seed > 4:
         data["online"], data["power_kw"] = running, np.where(spell % 2, NAN, data["power_kw"])
     rows, as_of_ms = data.rows(), faults.START_MS + 13 * DAY_MS

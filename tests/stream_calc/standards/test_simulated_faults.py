@@ -34,7 +34,7 @@ def test_one_fault_gives_no_wrong_figure(seed, name):
     assert wrong_figures(trial, analysed(trial)) == []
 
 
-@pytest.mark.parametrize("seed", [*range(1, 20, 2), 51, 131, 447, 1037, 1255, 1439])
+@pytest.mark.parametrize("seed", [*range(1, 20, 2), 51, 131, 447, 1037, 1255, 1439, 6141, 8319])
 def test_a_pair_of_faults_gives_no_wrong_figure(seed):
     trial = drawn(seed)
     assert len(trial.names) == 2
