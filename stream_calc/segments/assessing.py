@@ -56,7 +56,7 @@ class DataProgress(NamedTuple):
 def reach_ms(plan: Plan) -> tuple[int, int]:
     """How far back and how far ahead other segments can affect a segment's assessment."""
     rules = plan.rules
-    meter_minutes = 3 * rules.max_meter_gap_minutes + 4 if rules.energy == "meter" else 0
+    meter_minutes = 4 * rules.max_meter_gap_minutes + 4 if rules.energy == "meter" else 0
     run_minutes = max(rules.min_run_minutes, cap_segments(plan) * rules.segment_minutes)
     minutes = run_minutes + rules.max_density_gap_minutes + meter_minutes
     ahead = ceil(minutes / rules.segment_minutes) + 2

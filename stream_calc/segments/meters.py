@@ -15,6 +15,8 @@ from stream_calc.segments.table import Segments
 from stream_calc.times import HOUR_MS, MINUTE_MS
 
 _NEAR_EDGE_MS = MINUTE_MS
+_WHOLE_STEP_SHARE = 0.9
+"""Of mean power times time. Next to a frozen reading, a smaller step is taken to be incomplete."""
 _NEXT = "_next"
 """The suffix of the open segment's first reading, which is kept with the closed segment before it."""
 
@@ -66,8 +68,12 @@ def meter_energy(
     else:
         total_kw = np.bincount(span, power_kw).astype(np.float64)[span]
         share = np.divide(power_kw, total_kw, out=share, where=total_kw > 1e-9)
-        findings = _against_power(plan, step_kwh, counted_kwh, total_kw * segments.hours_each)
-        step_kwh = np.where(findings & MeterFinding.system_mismatch.value, np.nan, step_kwh)
+        power_kwh = total_kw * segments.hours_each
+        findings = _against_power(plan, step_kwh, counted_kwh, power_kwh)
+        faulty = findings & MeterFinding.system_mismatch.value > 0
+        if len(frozen := span[faulty & (step_kwh == 0)]):  # a meter seldom stops or starts again just as it is read
+            faulty |= np.isin(span, [frozen - 1, frozen + 1]) & (counted_kwh < _WHOLE_STEP_SHARE * power_kwh)
+        step_kwh = np.where(faulty, np.nan, step_kwh)
     share *= slope
     awaited = span == len(edge_ms)
     # A sample for the latest edge may yet come, in the segment after it.

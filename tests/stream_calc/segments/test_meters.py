@@ -68,6 +68,14 @@ def test_segments_wait_for_the_next_reading_until_it_is_over_an_hour_late(more, 
     assert verdicts(metered(hourly(0, 600) + [None] * more)) == ["valid"] * 6 + [verdict] * more
 
 
+def test_the_steps_in_which_a_meter_froze_and_went_on_do_not_count():
+    def counted(*readings):
+        return metered(readings, {"min_run_minutes": 0}, power_kw=600).measured_kwh
+
+    assert_allclose(counted(0, 100, 140, 140, 140, 210, 310), [100, nan, nan, nan, nan, 100])
+    assert_allclose(counted(0, 100, 200, 200, 200, 300, 360), [100, 100, nan, nan, 100, 60])
+
+
 def test_readings_over_an_hour_apart_do_not_count():
     assert verdicts(metered([0, *[None] * 6, 700])) == ["meter_fault"] * 7
 
