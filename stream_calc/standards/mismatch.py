@@ -128,6 +128,12 @@ def require_matching_power(inputs: Inputs) -> None:
         raise Unavailable(found[0].text)
 
 
+def require_matching_air(inputs: Inputs) -> None:
+    """Withhold a comparison of months: a wrong density does not scale them alike."""
+    for found in _air(inputs.sums["air_levels"]):
+        raise Unavailable(found.text)
+
+
 def _is_frequent(count: float, total: float) -> bool:
     return count >= _MIN_SEGMENTS and count > _MIN_SHARE * total
 

@@ -15,6 +15,7 @@ from stream_calc.plan import Plan
 from stream_calc.plan.derived import cut_out_mps, month_name, month_of, segment_h
 from stream_calc.segments import AssessedSegments
 from stream_calc.standards.duration.trend import OutputTrend, Step, Trend, steps, sum_days, trend
+from stream_calc.standards.mismatch import require_matching_air
 from stream_calc.standards.model import Context, Inputs, ResultModel
 from stream_calc.standards.normalised import NO_FIT_SEGMENT, binned
 from stream_calc.standards.normalised import normalised as normalise
@@ -145,6 +146,7 @@ def _judged_months(sums: Sums, plan: Plan) -> tuple[_MonthlyEnergy, Mask, Judgem
 
 
 def degradation(inputs: Inputs) -> Degradation:
+    require_matching_air(inputs)
     sums, plan, reasons = inputs.sums, inputs.plan, inputs.reasons
     normalised = len(sums["months_normalised"]) > 0
     if not len(bin_sums := sums["months_measured"]):

@@ -34,7 +34,7 @@ def test_one_fault_gives_no_wrong_figure(seed, name):
     assert wrong_figures(trial, analysed(trial)) == []
 
 
-@pytest.mark.parametrize("seed", [*range(1, 20, 2), 51, 131, 447, 1037, 1255, 1439, 6141, 8319])
+@pytest.mark.parametrize("seed", [*range(1, 20, 2), 51, 131, 447, 1037, 1255, 1439, 6141, 8209, 8319])
 def test_a_pair_of_faults_gives_no_wrong_figure(seed):
     trial = drawn(seed)
     assert len(trial.names) == 2
@@ -47,7 +47,7 @@ def test_a_fault_in_samples_gives_no_wrong_figure(seed, name):
     assert wrong_figures(trial, analysed(trial)) == []
 
 
-@pytest.mark.parametrize("seed", [159, 2037, 2059, 3216, 3397, 3412, 3415, 3453, 7126, 9276])
+@pytest.mark.parametrize("seed", [159, 2037, 2059, 3216, 3397, 3412, 3415, 3453, 7099, 7126, 9276])
 def test_faults_in_samples_leave_right_figures(seed):
     trial = drawn(seed, days=15, sampled=True)
     analysis = analysed(trial)
@@ -90,3 +90,4 @@ def test_air_in_a_wrong_unit_throughout_is_named(wrong):
     found = both_ways(summer._replace(scenario=replace(summer.scenario, faults=(wrong,))), elevation_m=50)
     assert found.ter is None
     assert wrong.channel in found.unavailable["ter"]
+    assert wrong.channel in found.unavailable["degradation"]
