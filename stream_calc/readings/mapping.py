@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 from math import inf, nan
 from typing import Any, NamedTuple, TypeVar
 
@@ -175,8 +176,17 @@ def _source_mappings(plan: Plan) -> dict[str, _SourceMapping]:
 
 
 def _source_mapping(plan: Plan, source: Source) -> _SourceMapping:
+    targets = _targets_by_column(tuple(plan.mapping(source).items()), tuple(plan.known_channels.items()))
+    missing = numbers_of(np.array(source.missing, dtype=object))
+    return _SourceMapping(source, targets, [*SENTINELS, *missing[np.isfinite(missing)].tolist()])
+
+
+@lru_cache  # a fleet's turbines mostly share their mappings, which take some 70 kB each
+def _targets_by_column(
+    mapped: tuple[tuple[str, ChannelMap], ...], known: tuple[tuple[str, Channel], ...]
+) -> dict[str, list[_Target]]:
     """A statistic with no scaling of its own takes that of its channel's mean."""
-    mapping, channels = plan.mapping(source), plan.known_channels
+    mapping, channels = dict(mapped), dict(known)
     targets: dict[str, list[_Target]] = {}
     for name, own in mapping.items():
         base, statistic = split_statistic(name)
@@ -185,8 +195,7 @@ def _source_mapping(plan: Plan, source: Source) -> _SourceMapping:
         if scale.slope < 0:
             statistic = _SWAPPED_BY_NEGATIVE_SLOPE.get(statistic, statistic)
         targets.setdefault(own.column, []).append(_Target(base + statistic, channels[base], statistic, scale))
-    missing = numbers_of(np.array(source.missing, dtype=object))
-    return _SourceMapping(source, targets, [*SENTINELS, *missing[np.isfinite(missing)].tolist()])
+    return targets
 
 
 def _match_fields(mapping: _SourceMapping, fields: Iterable[str]) -> Iterator[tuple[_Target, Conversion, str]]:
