@@ -146,7 +146,8 @@ def concatenated(parts: Sequence[tuple[int, Columns]]) -> Columns:
 def _joined(row_count: int, parts: list[tuple[int, Cells]]) -> Cells:
     values = np.concatenate([cells.values for _, cells in parts])
     if values.dtype == object:
-        values[values != values] = None  # NaN from the parts that had only numbers
+        # From the parts that had only numbers. A column with text is stored as JSON, which has no NaN or infinity.
+        values[(values != values) | (values == np.inf) | (values == -np.inf)] = None
     if len(values) == row_count:
         return Cells(EVERY_ROW, values)
     return Cells(np.concatenate([cells.positions + start for start, cells in parts]), values)

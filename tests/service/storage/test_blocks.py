@@ -70,3 +70,11 @@ def test_sparse_rows_that_were_stored_as_a_full_table_open_as_sparse(monkeypatch
     fields = unpack(packed, "samples", 4).rows.fields
     assert cells_held(fields) == 50
     np.testing.assert_array_equal(list(fields.values()), table)
+
+
+def test_an_infinity_that_joins_text_is_missing_before_and_after_it_is_stored():
+    numbers = arrivals_of(range(3), {"a": np.array([np.inf, -np.inf, 1.5])})
+    text = arrivals_of([3], {"a": np.array(["Err"], dtype=object)})
+    rows = concatenate_rows([numbers.rows, text.rows])
+    back = unpack(pack(arrivals_of(rows.time_ms, rows.fields)), "samples", 4).rows
+    assert rows.fields["a"].tolist() == back.fields["a"].tolist() == [None, None, 1.5, "Err"]
