@@ -4,7 +4,9 @@ Run it once when a schema is released: python -m tests.service.storage.make_rele
 """
 
 import gzip
+import sqlite3
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 from service.storage.backups import back_up
@@ -43,4 +45,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name, Service(Path(name), PLAN) as running:
         fill(running)
         back_up(running.db, Path(name, "backup"))
+        with closing(sqlite3.connect(Path(name, "backup"))) as backup:  # the checkout's place is not published
+            backup.executescript(f"UPDATE turbines SET plan_file = '/{PLAN.relative_to(ROOT)}'; VACUUM")
         (FOLDER / f"{REVISIONS[-1]}.db.gz").write_bytes(gzip.compress(Path(name, "backup").read_bytes(), mtime=0))
